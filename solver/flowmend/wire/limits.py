@@ -1,0 +1,23 @@
+"""The largest input that is accepted."""
+
+JOBS = 10_000
+MACHINES = 1_000
+STAGES = 30
+OPERATIONS = JOBS * STAGES
+STOPS = 50_000
+CALENDARS = 100
+SHIFTS = 50
+HOLIDAYS = 5_000
+FAMILIES = 1_000
+EVENTS_AT_ONCE = 1_000
+ID_LENGTH = 128
+NESTING = 16
+BUDGET_SECONDS = 300
+ITERATIONS = 100_000
+THREADS = 256
+HORIZON_YEARS = 100
+MAGNITUDE = 1e15
+"""Of a weight, a power or a time as it is written."""
+SLOWDOWN = 1_000
+PROBLEMS = 100
+"""How many problems one error lists."""
