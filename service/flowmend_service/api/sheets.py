@@ -1,0 +1,113 @@
+"""Spreadsheets over HTTP: a shop's upload, a schedule's export and the template."""
+
+from collections.abc import AsyncGenerator, Mapping
+from typing import Any, Literal
+from urllib.parse import quote
+
+from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from python_multipart.exceptions import FormParserError
+from starlette.datastructures import UploadFile
+from starlette.formparsers import MultiPartException, MultiPartParser
+
+import flowmend
+from flowmend import sheets
+from flowmend.errors import refuse
+from flowmend.sheets.options import DATES, DECIMALS, HELP
+
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+ZIP = "application/zip"
+MAX_FILES = 50
+
+_FILE = {"type": "string", "format": "binary"}
+_TEXTS = {"type": "array", "items": {"type": "string"}}
+_SCHEMAS: dict[str, dict[str, Any]] = {
+    "map": _TEXTS,
+    "set": _TEXTS,
+    "decimal": {"type": "string", "enum": list(DECIMALS)},
+    "dates": {"type": "string", "enum": list(DATES)},
+}
+
+UPLOAD_PARAMETERS: list[dict[str, Any]] = [
+    {
+        "name": name,
+        "in": "query",
+        "description": f"Spreadsheets: {text}",
+        "schema": _SCHEMAS.get(name, {"type": "string"}),
+    }
+    for name, text in HELP.items()
+]
+UPLOAD_CONTENT: dict[str, Any] = {
+    **{media_type: {"schema": _FILE} for media_type in (XLSX, ZIP, "text/csv")},
+    "multipart/form-data": {
+        "schema": {"type": "object", "required": ["file"], "properties": {"file": {"type": "array", "items": _FILE}}}
+    },
+}
+
+router = APIRouter(tags=["spreadsheets"])
+
+
+async def shop_from_request(request: Request, body: bytes) -> flowmend.Shop:
+    """Reads JSON, a workbook, a CSV file, a zip or a form of several files. Leaves `request.state.warnings`."""
+    query = request.query_params
+    options = sheets.SheetOptions.parse(
+        columns=query.getlist("map"),
+        settings=query.getlist("set"),
+        stages=query.get("stages"),
+        encoding=query.get("encoding"),
+        decimal=query.get("decimal"),
+        dates=query.get("dates"),
+    )
+    media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    if media_type == "multipart/form-data":
+        files = await _form_files(request, body)
+    else:
+        files = [("body.json" if media_type.endswith("json") else "", body)]
+    imported = await run_in_threadpool(sheets.read_shop, files, options)
+    request.state.warnings = imported.warnings
+    return imported.shop
+
+
+async def _form_files(request: Request, body: bytes) -> list[tuple[str, bytes]]:
+    async def content() -> AsyncGenerator[bytes, None]:
+        yield body
+
+    try:
+        form = await MultiPartParser(request.headers, content(), max_files=MAX_FILES).parse()
+    except (MultiPartException, FormParserError) as error:
+        raise refuse("", f"the form cannot be read: {error}") from None
+    try:
+        files = []
+        for name, part in form.multi_items():
+            if not isinstance(part, UploadFile):
+                raise refuse(ascii(name[:60])[1:-1], "is not a file; options belong in the query")
+            files.append((part.filename or "", await part.read()))
+        return files
+    finally:
+        await form.close()
+
+
+def export_response(revision: Mapping[str, Any], format: Literal["csv", "xlsx"], shop_id: str) -> Response:
+    name = f"{shop_id}-{revision['revision']}.{format}"
+    if format == "csv":
+        return _download(sheets.export_csv(revision), "text/csv; charset=utf-8", name)
+    return _download(sheets.export_xlsx(revision), XLSX, name)
+
+
+@router.get(
+    "/v1/template",
+    summary="Download a spreadsheet template",
+    response_class=Response,
+    responses={200: {"content": {XLSX: {"schema": _FILE}, ZIP: {"schema": _FILE}}}},
+)
+def template(format: Literal["xlsx", "csv"] = "xlsx") -> Response:
+    """A small shop to overwrite with your own: a workbook or, with `format=csv`, a zip of CSV files."""
+    if format == "csv":
+        return _download(sheets.template_zip(), ZIP, "flowmend-template.zip")
+    return _download(sheets.template_xlsx(), XLSX, "flowmend-template.xlsx")
+
+
+def _download(content: bytes, media_type: str, name: str) -> Response:
+    plain = "".join(char if char.isascii() and (char.isalnum() or char in "-._") else "_" for char in name)
+    disposition = f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name, safe='')}"
+    return Response(content, media_type=media_type, headers={"Content-Disposition": disposition})

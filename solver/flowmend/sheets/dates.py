@@ -1,0 +1,117 @@
+"""Dates, clock times and weekdays, however a locale spells them. Each function raises ValueError with advice."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta
+from fractions import Fraction
+
+from flowmend.sheets.grid import Cell, quoted, shown
+from flowmend.sheets.numbers import plain, readings
+
+_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+)
+_DAY_GROUPS = {"daily": "mon-sun", "all": "mon-sun", "weekdays": "mon-fri", "weekend": "sat-sun"}
+
+_CLOCK = r"(?P<hour>\d{1,2})(?::(?P<minute>\d\d)(?::(?P<second>\d\d))?)?\s*(?P<half>[ap]m)?"
+_THEN_CLOCK = rf"(?:[\s,t]+(?=\d+(?::|\s*[ap]m)){_CLOCK})?"
+_OPEN_ORDER = re.compile(rf"(?P<first>\d\d?)[/-](?P<next>\d\d?)[/-](?P<year>\d{{4}}){_THEN_CLOCK}")
+_FIXED_ORDERS = [
+    re.compile(form + _THEN_CLOCK)
+    for form in (
+        r"(?P<year>\d{4})[-/.年](?P<month>\d\d?)[-/.月](?P<day>\d\d?)日?",
+        r"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?(?P<year>\d{4})",
+        r"(?P<day>\d\d?)\.?[ -](?P<month>[a-z]{3,9})\.?[ -](?P<year>\d{4})",
+        r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4})",
+    )
+]
+_EXCEL_EPOCH = datetime(1899, 12, 30)
+
+
+def date_order(cells: Iterable[Cell]) -> str | None:
+    """Whether the day or the month comes first, if some of these cells prove it and none contradicts."""
+    matches = [match for cell in cells if isinstance(cell, str) and (match := _OPEN_ORDER.fullmatch(cell.lower()))]
+    proven = {order for match in matches for order, day in (("dmy", "first"), ("mdy", "next")) if int(match[day]) > 12}
+    return proven.pop() if len(proven) == 1 else None
+
+
+def moment(cell: Cell, order: str | None) -> datetime:
+    """A date with its time of day, midnight if it has none."""
+    if isinstance(cell, date):
+        return cell if isinstance(cell, datetime) else datetime.combine(cell, time())
+    text = plain(shown(cell)).lower()
+    if re.match(r"\d{4}-\d\d-\d\d", text):
+        with suppress(ValueError):
+            return datetime.fromisoformat(text.upper())
+    if match := _OPEN_ORDER.fullmatch(text):
+        first, following = int(match["first"]), int(match["next"])
+        if order not in ("dmy", "mdy") and first != following and max(first, following) <= 12:
+            raise ValueError(f"{quoted(cell)} may have the day or the month first; set the option dates to dmy or mdy")
+        day_first = order == "dmy" or (order != "mdy" and first > 12)
+        day, month = (first, following) if day_first else (following, first)
+    elif match := next(filter(None, (form.fullmatch(text) for form in _FIXED_ORDERS)), None):
+        day, name = int(match["day"]), match["month"]
+        month = int(name) if name.isdigit() else next((n for n, m in enumerate(_MONTHS, 1) if m.startswith(name)), 0)
+    else:
+        raise ValueError(f"{quoted(cell)} is neither a number nor a date such as 2027-01-31 06:00")
+    try:
+        return datetime(int(match["year"]), month, day) + _since_midnight(match)
+    except (ValueError, OverflowError):
+        raise ValueError(f"{quoted(cell)} is not a date that exists") from None
+
+
+def from_serial(days: Fraction) -> datetime:
+    """The date that Excel stores as this number of days, to the second."""
+    if not 20_000 < days < 100_000:
+        raise ValueError("is a number but not a date; write one such as 2027-01-31 06:00")
+    return _EXCEL_EPOCH + timedelta(seconds=round(days * 86400))
+
+
+def time_of_day(cell: Cell) -> str:
+    """A shift's start or end as HH:MM, where the end of the day is 24:00."""
+    if isinstance(cell, time):
+        seconds = cell.hour * 3600 + cell.minute * 60 + cell.second + cell.microsecond / 1e6
+    elif isinstance(cell, timedelta):
+        seconds = cell.total_seconds()
+    elif cell == date(1900, 1, 1):  # 24:00 in a cell formatted hh:mm
+        seconds = 86400
+    elif match := re.fullmatch(_CLOCK, plain(shown(cell)).lower()):
+        seconds = _since_midnight(match).total_seconds()
+    elif (found := readings(shown(cell))) and 0 < min(found.values()) < 1:  # a time whose format was lost
+        seconds = float(min(found.values())) * 86400
+    else:
+        seconds = -1
+    minutes, rest = divmod(round(seconds), 60)
+    if rest or not 0 <= minutes <= 1440:
+        raise ValueError(f"{quoted(cell)} is not a time of day such as 06:00")
+    return f"{minutes // 60:02}:{minutes % 60:02}"
+
+
+def weekdays(cell: Cell) -> list[str]:
+    """`Mon-Wed, Fri` as mon, tue, wed, fri."""
+    days: list[int] = []
+    text = re.sub(r"\s*(?:[-\u2013\u2014]|\bto\b)\s*", "-", plain(shown(cell)).lower().replace(".", ""))
+    for part in filter(None, re.split(r"[\s,;/]+", text)):
+        first, dash, last = _DAY_GROUPS.get(part, part).partition("-")
+        start, end = _weekday(first), _weekday(last if dash else first)
+        days += [(start + step) % 7 for step in range((end - start) % 7 + 1)]
+    return [_DAYS[day][:3] for day in sorted(set(days))]
+
+
+def _weekday(name: str) -> int:
+    for index, day in enumerate(_DAYS):
+        if len(name) >= 2 and day.startswith(name):
+            return index
+    raise ValueError(f"{quoted(name)} is not a weekday; write days as in mon-fri or mon, wed")
+
+
+def _since_midnight(match: re.Match[str]) -> timedelta:
+    hour, minute, second = (int(match[part] or 0) for part in ("hour", "minute", "second"))
+    if minute > 59 or second > 59 or hour > (12 if match["half"] else 24):
+        raise ValueError(f"{match[0]!r} is not a time of day such as 06:00")
+    if match["half"]:
+        hour = hour % 12 + (12 if match["half"] == "pm" else 0)
+    return timedelta(hours=hour, minutes=minute, seconds=second)

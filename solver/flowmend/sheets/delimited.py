@@ -1,0 +1,121 @@
+"""CSV files: their encoding, their separator and their cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from contextlib import suppress
+from itertools import islice
+
+from flowmend.errors import refuse
+from flowmend.sheets.grid import MAX_CELLS, Cell, Grid, place, tidy
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gbk", "big5", "cp932", "cp949")
+_SEPARATORS = "\t;,|"
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_GUARDED = re.compile(r"'+[=+\-@]")
+
+
+def marked_encoding(raw: bytes) -> str | None:
+    """The encoding that the first bytes prove: a byte-order mark, or the zero bytes of UTF-16."""
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    if len(raw) >= 4 and raw[0] and raw[2] and not raw[1] and not raw[3]:
+        return "utf-16-le"
+    if len(raw) >= 4 and raw[1] and raw[3] and not raw[0] and not raw[2]:
+        return "utf-16-be"
+    return None
+
+
+def read_csv(name: str, title: str, raw: bytes, encoding: str | None) -> Grid:
+    text = _decode(title, raw, encoding)
+    separator, rows = _split(title, text)
+    cells: list[list[Cell]] = [[_unguard(tidy(cell)) for cell in row] for row in rows]
+    return Grid(name, title, cells, decimal_point=separator == ",")
+
+
+def _decode(title: str, raw: bytes, encoding: str | None) -> str:
+    """Never guess a code page: on a short file the guess is often wrong, and nothing shows it."""
+    marked = marked_encoding(raw)
+    if not marked:
+        with suppress(UnicodeError):
+            text = raw.decode()
+            # A few Chinese characters in GBK are also valid UTF-8, where they come out below U+0800.
+            if not (encoding and _is_double_byte(encoding) and max(text, default="") < "\u0800"):
+                return text
+    chosen = marked or encoding or "utf-8"
+    try:
+        return raw.decode(chosen)
+    except UnicodeError:
+        raise _undecodable(title, raw, chosen) from None
+
+
+def _is_double_byte(encoding: str) -> bool:
+    return len(b"\xd2\xbb".decode(encoding, "replace")) == 1
+
+
+def _undecodable(title: str, raw: bytes, encoding: str) -> Exception:
+    """Point at the first cell that does not decode, and show what each common code page makes of it."""
+    encoding = encoding.removesuffix("-sig")
+    try:
+        text = raw.decode(encoding, "surrogateescape")
+        rows = _split(title, text)[1]
+        row, column, cell = next(
+            (r, c, cell) for r, cells in enumerate(rows) for c, cell in enumerate(cells) if _UNDECODED.search(cell)
+        )
+        stored = cell.encode(encoding, "surrogateescape")
+    except (UnicodeError, StopIteration):
+        return refuse(title, f"is not valid {encoding} text; it may be damaged. Save it again as CSV UTF-8")
+    if encoding == "utf-8" and "\x00" in text:
+        return refuse(title, "is not a CSV file, an .xlsx workbook or JSON")
+    readings = []
+    for page in _CODE_PAGES:
+        with suppress(UnicodeError):
+            readings.append(f"{stored.decode(page)[:24]!r} in {page}")
+    advice = "Set the option encoding to the one that is right, or save the file as CSV UTF-8"
+    if encoding == "utf-8" and len(re.findall("[\x80-\ud7ff]", text)) > len(_UNDECODED.findall(text)):
+        advice = "The rest of the file is UTF-8, so type this cell again"
+    message = f"is not {encoding.upper()} text: it reads {', '.join(readings) or 'as nothing known'}. {advice}"
+    return refuse(place(title, row, column), message)
+
+
+def _split(title: str, text: str) -> tuple[str, list[list[str]]]:
+    # Lines that are no part of the table are emptied rather than dropped, to keep the row numbers.
+    text = re.sub(r"(?m)^```\w*(?=\r?$)", "", text.lstrip("\ufeff"))
+    if declared := re.match(r'(?i)"?sep=([^\r\n"])"?(?=[\r\n])', text):
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator = max(_SEPARATORS, key=lambda candidate: _even_rows(text[:100_000], candidate))
+    if text.count(separator) + text.count("\n") > MAX_CELLS:
+        raise refuse(title, f"has more than {MAX_CELLS:,} cells")
+    rows: list[list[str]] = []
+    try:
+        rows.extend(csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True))
+    except (csv.Error, ValueError) as error:
+        message = f"cannot be split into cells ({error}); look for a quotation mark that is not closed"
+        raise refuse(place(title, len(rows)), message) from None
+    return separator, rows
+
+
+def _even_rows(sample: str, separator: str) -> int:
+    """How many rows this separator cuts into the same number of cells."""
+    widths: Counter[int] = Counter()
+    with suppress(csv.Error):
+        for row in islice(csv.reader(io.StringIO(sample, newline=""), delimiter=separator), 200):
+            widths[len(row)] += 1
+    return max((count for width, count in widths.items() if width > 1), default=0)
+
+
+def _unguard(cell: str) -> str:
+    """Drop the apostrophe with which an export keeps a name such as `=1+1` from being a formula."""
+    return cell[1:] if cell.startswith("'") and _GUARDED.match(cell) else cell

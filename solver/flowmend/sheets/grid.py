@@ -1,0 +1,72 @@
+"""The cells of one sheet or CSV file, and how to point a planner at one of them."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+
+MAX_CELLS = 20_000_000
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A cell that is not empty but has no value. It is refused only if its column is used."""
+
+    reason: str
+
+
+Cell = str | float | bool | date | datetime | time | timedelta | Unreadable
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of cells, from row 1 and column A. An empty cell is the empty string."""
+
+    name: str
+    title: str
+    rows: list[list[Cell]]
+    #: Whether a number with one dot surely has a decimal point, as in a file separated by commas.
+    decimal_point: bool = False
+    #: A workbook may hold sheets that are none of our business; a CSV file was sent on purpose.
+    in_workbook: bool = False
+
+    def place(self, row: int | None = None, column: int | None = None) -> str:
+        return place(self.title, row, column)
+
+
+def place(title: str, row: int | None = None, column: int | None = None) -> str:
+    """A position as a spreadsheet shows it, from indices that count from 0."""
+    parts = [title]
+    if row is not None:
+        parts.append(f"row {row + 1}")
+    if column is not None:
+        parts.append(f"column {column_letters(column)}")
+    return ", ".join(parts)
+
+
+def column_letters(column: int) -> str:
+    before, last = divmod(column, 26)
+    return (column_letters(before - 1) if before else "") + chr(ord("A") + last)
+
+
+def tidy(text: str) -> str:
+    """The text without what nobody can see: padding, and the two ways to store an accent."""
+    text = text.strip().strip("\x00\u200b\ufeff").strip()
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+def loose(text: str) -> str:
+    """A name with case, letter width and punctuation between words evened out, to compare headings."""
+    return re.sub(r"[\s_.:*-]+", " ", unicodedata.normalize("NFKC", text).casefold()).strip()
+
+
+def shown(cell: Cell) -> str:
+    """A cell as the planner sees it."""
+    if isinstance(cell, float):
+        return f"{cell:.15g}"
+    return "" if isinstance(cell, Unreadable) else str(cell)
+
+
+def quoted(cell: Cell) -> str:
+    text = shown(cell)
+    return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -1,0 +1,79 @@
+"""The `shop` table: a setting a row."""
+
+from collections.abc import Callable
+from typing import Any, get_args
+
+from flowmend.sheets.grid import Grid, loose, quoted
+from flowmend.sheets.headings import Column
+from flowmend.sheets.numbers import SECONDS
+from flowmend.sheets.reading import Reading
+from flowmend.sheets.row import Row, Spelling, suggestion
+from flowmend.sheets.table import Table, each_row
+from flowmend.wire.shop import Term
+
+_UNITS = {1: "second", 60: "minute", 3600: "hour"}
+_WEIGHTS = {f"weight_{term}": term for term in get_args(Term)}
+_READERS: dict[str, Callable[[Row, str], object]] = {
+    "timezone": Row.text,
+    "transport_power": Row.amount,
+    "keep_finished": Row.duration,
+    "default_repair": Row.duration,
+}
+SETTINGS = ("time_unit", "origin", *_READERS, *_WEIGHTS)
+
+
+class _Option(Row):
+    def place(self, name: str) -> str:
+        return f"option set ({self.cells[0]})"
+
+
+class _Value:
+    """Errors about a setting point at its value."""
+
+    def __init__(self, row: Row) -> None:
+        self.row = row
+
+    def place(self, name: str) -> str:
+        return self.row.place("value")
+
+
+def read_settings(tables: list[Table], reading: Reading) -> dict[str, Any]:
+    """Also tells `reading` the time unit and origin, which every other table needs."""
+    rows: dict[str, Row] = {}
+
+    def add(row: Row) -> None:
+        if _name(row) in rows:
+            raise row.error("setting", f"is also set in {rows[_name(row)].place('')}")
+        rows[_name(row)] = row
+
+    each_row(tables, add)
+    columns = {name: Column(index, name, name) for index, name in enumerate(("setting", "value"))}
+    spelling = Spelling(reading.options.decimal, reading.options.dates)
+    for cells in reading.options.settings.items():
+        option = _Option(Grid("", "", [], decimal_point=True), 0, [*cells], columns, spelling, reading)
+        rows[_name(option)] = option
+
+    rows = {name: row for name, row in rows.items() if row.has("value")}
+    shop: dict[str, Any] = {}
+    if row := rows.get("time_unit"):
+        reading.unit_seconds = SECONDS.get(row.text("value").lower(), 0)
+        if reading.unit_seconds not in _UNITS:
+            raise row.error("value", f"{quoted(row.text('value'))} is not one of second, minute and hour")
+        shop["time_unit"] = _UNITS[reading.unit_seconds]
+    if row := rows.get("origin"):
+        reading.origin = row.moment("value")
+        shop["origin"] = reading.origin.isoformat()
+    for name, row in rows.items():
+        reading.sources[f"weights.{_WEIGHTS[name]}" if name in _WEIGHTS else name] = _Value(row)
+        if name in _WEIGHTS:
+            shop.setdefault("weights", {})[_WEIGHTS[name]] = row.amount("value")
+        elif name in _READERS:
+            shop[name] = _READERS[name](row, "value")
+    return shop
+
+
+def _name(row: Row) -> str:
+    name = loose(row.text("setting")).replace(" ", "_").replace("weights_", "weight_").replace("time_zone", "timezone")
+    if name not in SETTINGS:
+        raise row.error("setting", f"{quoted(row.text('setting'))} is not a setting{suggestion(name, SETTINGS)}")
+    return name

@@ -1,0 +1,137 @@
+"""A whole shop from its tables."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import flowmend
+from flowmend.errors import refuse
+from flowmend.sheets import dates
+from flowmend.sheets.files import Source, gather, is_json, read_grids
+from flowmend.sheets.jobs import read_jobs
+from flowmend.sheets.options import SheetOptions
+from flowmend.sheets.plant import Plant, read_plant
+from flowmend.sheets.reading import Reading
+from flowmend.sheets.row import Row
+from flowmend.sheets.settings import read_settings
+from flowmend.sheets.table import each_row
+from flowmend.sheets.tables import Tables, sort_tables
+from flowmend.wire.reading import load_shop
+from flowmend.wire.shop import Shop
+
+
+@dataclass(frozen=True)
+class Imported:
+    """A shop, and what was passed over or assumed on the way to it."""
+
+    shop: Shop
+    warnings: list[str]
+
+
+def read_shop(sources: Iterable[Source], options: SheetOptions | None = None) -> Imported:
+    """Reads a shop from one JSON file, or from workbooks, CSV files, and folders or zips of CSV files.
+
+    A source is a path, or a file's name and content. Errors name the sheet, row and column.
+    """
+    files, reading = gather(sources), Reading(options or SheetOptions())
+    if len(files) == 1 and is_json(files[0]):
+        return Imported(_from_json(files[0][1], reading.options), [])
+    tables = sort_tables(read_grids(files, reading.options.encoding), reading)
+    document = read_settings(tables["shop"], reading)
+    plant = read_plant(tables, reading)
+    jobs = read_jobs(tables, plant)
+    _add_setups(tables, plant, {job.get("family") for job in jobs.values()})
+    document |= {
+        "stages": list(plant.stages.values()),
+        "machines": list(plant.machines.values()),
+        "jobs": list(jobs.values()),
+        "calendars": _calendars(tables, plant),
+        "downtime": _downtime(tables, plant),
+        "schedule": _schedule(tables, plant, jobs) or None,
+    }
+    with reading.pointing_at_cells():
+        shop = load_shop(document)
+        flowmend.check_shop(shop)
+    return Imported(shop, reading.warnings)
+
+
+def _from_json(raw: bytes, options: SheetOptions) -> Shop:
+    if options.columns or options.stages or options.settings:
+        raise refuse("", "the options map, stages and set are for spreadsheets, and this is JSON")
+    return load_shop(raw)
+
+
+def _add_setups(tables: Tables, plant: Plant, families: set[str | None]) -> None:
+    unused: dict[str, str] = {}
+
+    def add(row: Row) -> None:
+        stage = plant.stages[row.one_of("stage", plant.stages, "stages")]
+        before, after, time = row.text("from"), row.text("to"), row.duration("time")
+        times = stage.setdefault("setup", {}).setdefault("matrix", {}).setdefault(before, {})
+        if times.setdefault(after, time) != time:
+            raise row.error("time", f"the setup from {before!r} to {after!r} is already {times[after]}")
+        for column in ("from", "to"):
+            if row.text(column) not in families:
+                unused.setdefault(row.text(column), row.place(column))
+
+    each_row(tables["setups"], add)
+    plant.reading.warnings += [f"{at}: no job is of family {name!r}" for name, at in list(unused.items())[:5]]
+
+
+def _calendars(tables: Tables, plant: Plant) -> dict[str, dict[str, list[Any]]]:
+    calendars: dict[str, dict[str, list[Any]]] = {}
+    sources = plant.reading.sources
+
+    def add_shift(row: Row) -> None:
+        name = row.text("calendar")
+        shifts = calendars.setdefault(name, {"shifts": [], "holidays": []})["shifts"]
+        hours = {column: row.read(column, dates.time_of_day) for column in ("start", "end")}
+        sources.setdefault("calendars", row)
+        sources.setdefault(f"calendars.{name}", row)
+        sources[f"calendars.{name}.shifts[{len(shifts)}]"] = row
+        shifts.append({"days": row.read("days", dates.weekdays), **hours})
+
+    def add_holiday(row: Row) -> None:
+        if not calendars:
+            raise row.error("date", "a holiday needs a calendar, and there is no table of shifts")
+        for name in (
+            [row.one_of("calendar", calendars, "calendars of the shifts")] if row.has("calendar") else calendars
+        ):
+            calendars[name]["holidays"].append(row.moment("date").date())
+
+    each_row(tables["shifts"], add_shift)
+    each_row(tables["holidays"], add_holiday)
+    used = {machine.get("calendar") for machine in plant.machines.values()}
+    plant.reading.warnings += [f"no machine has the calendar {name!r}" for name in calendars if name not in used]
+    return calendars
+
+
+def _downtime(tables: Tables, plant: Plant) -> list[dict[str, Any]]:
+    stops: list[dict[str, Any]] = []
+
+    def add(row: Row) -> None:
+        plant.reading.sources[f"downtime[{len(stops)}]"] = row
+        stops.append(_slot(row, plant))
+
+    each_row(tables["downtime"], add)
+    return stops
+
+
+def _schedule(tables: Tables, plant: Plant, jobs: dict[str, Any]) -> list[dict[str, Any]]:
+    operations: list[dict[str, Any]] = []
+
+    def add(row: Row) -> None:
+        slot = _slot(row, plant)
+        stage = row.text("stage") if row.has("stage") else plant.machines[slot["machine"]]["stage"]
+        plant.reading.sources[f"schedule[{len(operations)}]"] = row
+        job = row.one_of("job", jobs, "jobs")
+        plant.reading.sources[f"schedule {job!r} {stage!r}"] = row
+        operations.append({"job": job, "stage": stage, **slot, **row.given(setup_start=row.instant)})
+
+    each_row(tables["schedule"], add)
+    return operations
+
+
+def _slot(row: Row, plant: Plant) -> dict[str, Any]:
+    machine = row.one_of("machine", plant.machines, "machines")
+    return {"machine": machine, "start": row.instant("start"), "end": row.instant("end")}

@@ -1,0 +1,66 @@
+"""Sorts the sheets and files of an import into the tables that they hold."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from flowmend.errors import refuse
+from flowmend.sheets.grid import Grid, loose, shown
+from flowmend.sheets.headings import Header, find_header, is_complete, lacks_columns, named_layouts
+from flowmend.sheets.layout import LAYOUTS
+from flowmend.sheets.reading import Reading
+from flowmend.sheets.table import Table
+
+Tables = Mapping[str, list[Table]]
+
+_NOT_OF_THE_SHOP = ("read me", "events")
+
+
+def sort_tables(grids: Sequence[Grid], reading: Reading) -> Tables:
+    mapping = column_mapping(reading)
+    _check_mapping(grids, reading)
+    wanted = [grid for grid in grids if mapping.get(loose(grid.name)) != "" and not is_blank(grid)]
+    wanted = [grid for grid in wanted if loose(grid.name) not in _NOT_OF_THE_SHOP]
+    tables: dict[str, list[Table]] = defaultdict(list)
+    unnamed: list[tuple[Grid, Header]] = []
+    for grid in wanted:
+        layouts = named_layouts(grid, mapping)
+        header = find_header(grid, layouts, mapping, named=True) if layouts else None
+        if header and not header.missing:
+            tables[header.layout.name].append(Table(grid, header, reading))
+            continue
+        by_columns = find_header(grid, list(LAYOUTS.values()), mapping, named=False)
+        # A lone file may well be called shop.csv whatever it holds.
+        if header and not (header.layout.name == "shop" and is_complete(by_columns, named=False)):
+            raise lacks_columns(grid, header, named=True)
+        unnamed.append((grid, by_columns))
+
+    named = set(tables)
+    for grid, header in unnamed:
+        if is_complete(header, named=False) and not (grid.in_workbook and header.layout.name in named):
+            tables[header.layout.name].append(Table(grid, header, reading))
+        elif grid.in_workbook:
+            reading.warnings.append(f"{grid.title} was ignored")
+        else:
+            raise lacks_columns(grid, header, named=False)
+    if not tables["jobs"] and not tables["times"]:
+        if unknown := [(grid, header) for grid, header in unnamed if not is_complete(header, named=False)]:
+            raise lacks_columns(*max(unknown, key=lambda pair: len(pair[0].rows)), named=False)
+        raise refuse("", "there is no table of jobs or times; the template shows what is needed")
+    return tables
+
+
+def column_mapping(reading: Reading) -> dict[str, str]:
+    return {loose(theirs): ours for theirs, ours in reading.options.columns.items()}
+
+
+def is_blank(grid: Grid) -> bool:
+    return not any(shown(cell) for row in grid.rows for cell in row)
+
+
+def _check_mapping(grids: Sequence[Grid], reading: Reading) -> None:
+    if reading.options.columns:
+        names = {loose(grid.name) for grid in grids}
+        names |= {loose(shown(cell)) for grid in grids for row in grid.rows[:200] for cell in row}
+        for theirs in reading.options.columns:
+            if loose(theirs) not in names:
+                raise refuse("option map", f"no column, sheet or file is called {theirs!r}")
