@@ -1,0 +1,95 @@
+// Keeps the state in step with the service: picks a shop, follows its stream and starts over after any failure.
+
+import { Schedule } from "../plan/schedule.js";
+import { state, update } from "../state.js";
+import { ApiError, requestJson, serviceTime, shopPath, storedKey } from "./http.js";
+import { readStream } from "./stream.js";
+
+const LONGEST_PAUSE_MS = 8000;
+const NOTHING_SHOWN = { live: null, past: null, preview: null, before: null, job: null, history: [] };
+
+let following = new AbortController();
+let wanted = null;
+
+/** Follows the given shop, by default the one last asked for. Without one, it follows the first. */
+export async function follow(shopId = wanted) {
+  wanted = shopId;
+  following.abort();
+  const { signal } = (following = new AbortController());
+  let failures = 0;
+  while (!signal.aborted) {
+    try {
+      await connect(signal, () => {
+        failures = 0;
+        update({ connection: "live", heardAt: serviceTime() });
+      });
+    } catch (error) {
+      if (signal.aborted) return;
+      if (error.status === 401) return lock();
+      if (!(error instanceof ApiError)) console.warn(error);
+      // One dropped stream is routine behind a proxy. A second failure in a row is worth an alarm.
+      update({ connection: failures++ ? "stale" : "connecting" });
+    }
+    // The random part keeps a hundred screens from all returning at the same instant.
+    const pause = state.live || failures ? Math.min(250 * 2 ** failures, LONGEST_PAUSE_MS) : 2000;
+    await new Promise((resume) => setTimeout(resume, pause * (0.5 + Math.random() / 2)));
+  }
+}
+
+function lock() {
+  const problem = storedKey() && "The service does not accept that key.";
+  update({ ...NOTHING_SHOWN, problem, screen: "locked", connection: "connecting" });
+}
+
+async function connect(signal, onSign) {
+  const shops = await listShops();
+  signal.throwIfAborted();
+  const shopId = [wanted, state.shopId].find((id) => shops.includes(id)) ?? shops[0];
+  const asked = state.shopId ?? wanted;
+  if (shopId && asked && shopId !== wanted && shopId !== asked) {
+    update({ notice: `There is no shop named ${asked}, so this is ${shopId}.` });
+  }
+  if (shopId === undefined) {
+    update({ ...NOTHING_SHOWN, shops, shopId: null, screen: "welcome" });
+    return onSign();
+  }
+  const [shop, revision] = await Promise.all(["", "/schedule"].map((rest) => requestJson(shopPath(shopId, rest))));
+  signal.throwIfAborted();
+  const same = shopId === state.shopId && JSON.stringify(revision) === JSON.stringify(state.live?.revision);
+  const replaced = shopId !== state.shopId || revision.revision <= state.live?.number;
+  const live = same ? state.live : new Schedule(shop, revision);
+  update({ ...(!same && replaced ? NOTHING_SHOWN : {}), shops, shopId, live, screen: "board" });
+  await readStream(shopPath(shopId, "/stream"), {
+    lastId: live.number,
+    signal,
+    onSign,
+    onMessage: ({ name, data }) => !name && receive(shopId, JSON.parse(data)), // "deleted" just ends the stream
+  });
+}
+
+async function listShops() {
+  const ids = [];
+  for (let cursor = null, first = true; first || cursor; first = false) {
+    const page = await requestJson(cursor ? `v1/shops?after=${encodeURIComponent(cursor)}` : "v1/shops");
+    ids.push(...page.shops.map((shop) => shop.id));
+    cursor = page.next;
+  }
+  return ids;
+}
+
+/** Takes a revision from the stream or from the reply to an event, whichever comes first. */
+export async function receive(shopId, revision) {
+  const isNews = () => shopId === state.shopId && revision.revision > state.live?.number;
+  if (!isNews()) return;
+  // The shop itself changes when a job is added or it is put anew, and may have in a revision that we missed.
+  const { events } = revision;
+  const same = revision.revision === state.live.number + 1 && events.length && !events.some((event) => event.job?.id);
+  const shop = same ? state.live.shop : await requestJson(shopPath(shopId));
+  if (isNews()) update({ live: new Schedule(shop, revision) });
+}
+
+export async function fetchRevision(number) {
+  const { shopId, live } = state;
+  if (number === live.number) return live;
+  return new Schedule(live.shop, await requestJson(shopPath(shopId, `/revisions/${number}`)));
+}

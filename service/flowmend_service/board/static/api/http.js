@@ -1,0 +1,66 @@
+// Requests to the service: the key, problem documents, and the service's time.
+
+const KEY = "flowmend.key";
+const PATIENCE_MS = 45_000;
+
+export class ApiError extends Error {
+  /** `status` is 0 where the service did not answer. */
+  constructor(status, message) {
+    super(message);
+    this.status = status;
+  }
+}
+
+export const storedKey = () => sessionStorage.getItem(KEY) ?? localStorage.getItem(KEY);
+
+export function storeKey(key, remember) {
+  for (const storage of [sessionStorage, localStorage]) storage.removeItem(KEY);
+  if (key) (remember ? localStorage : sessionStorage).setItem(KEY, key);
+}
+
+let skewMs = 0;
+
+/** The service's time in milliseconds: the clock of a wall screen is often wrong. */
+export const serviceTime = () => Date.now() + skewMs;
+
+function noteTime(response) {
+  // The header counts whole seconds and is renewed once a second, so a small difference means nothing.
+  const difference = Date.parse(response.headers.get("Date")) - Date.now();
+  if (Number.isFinite(difference)) skewMs = Math.abs(difference) > 5000 ? difference : 0;
+}
+
+export const shopPath = (id, rest = "") => `v1/shops/${encodeURIComponent(id)}${rest}`;
+
+/** Paths are relative, so the board also works under a proxy's prefix. */
+export async function request(path, { json, headers = {}, signal = AbortSignal.timeout(PATIENCE_MS), ...options } = {}) {
+  const key = storedKey();
+  if (key) headers = { ...headers, Authorization: `Bearer ${key}` };
+  if (json !== undefined) {
+    headers = { ...headers, "Content-Type": "application/json" };
+    options.body = JSON.stringify(json);
+  }
+  const response = await fetch(path, { ...options, headers, signal, cache: "no-store" }).catch(() => {
+    throw new ApiError(0, "The service did not answer.");
+  });
+  noteTime(response);
+  if (!response.ok) throw new ApiError(response.status, await explain(response));
+  return response;
+}
+
+export async function requestJson(path, options) {
+  const response = await request(path, options);
+  if (response.status === 202) throw new ApiError(202, "The event is recorded, and counts as soon as a worker is free.");
+  return response.json();
+}
+
+async function explain(response) {
+  const problem = await response.json().catch(() => ({}));
+  return problem.detail ?? problem.title ?? `The service answered ${response.status}.`;
+}
+
+/** A plain link could not send the key. */
+export async function download(path, filename) {
+  const href = URL.createObjectURL(await (await request(path)).blob());
+  Object.assign(document.createElement("a"), { href, download: filename }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}

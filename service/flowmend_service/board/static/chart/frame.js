@@ -1,0 +1,106 @@
+// What surrounds the bars: grid, time axis, names of the rows, the line for now.
+
+const fitted = new Map();
+
+/** The text, cut with an ellipsis if it is wider than `width` in the context's font. */
+function fit(context, text, width) {
+  const key = `${context.font}|${width}|${text}`;
+  if (!fitted.has(key)) {
+    const characters = [...text];
+    let label = text;
+    while (characters.pop() && context.measureText(label).width > width) label = `${characters.join("")}…`;
+    if (fitted.size > 10_000) fitted.clear();
+    fitted.set(key, label);
+  }
+  return fitted.get(key);
+}
+
+export function drawGrid({ context, view, theme, lanes, ticks }) {
+  context.fillStyle = theme.card;
+  context.fillRect(0, 0, view.width, view.height);
+  for (const tick of ticks) {
+    context.fillStyle = tick.major ? theme.line : theme.grid;
+    context.fillRect(Math.round(view.x(tick.t)), view.top, 1, view.contentHeight);
+  }
+  for (const lane of lanes.filter(({ factory }) => factory !== undefined)) {
+    context.fillStyle = theme.band;
+    context.fillRect(0, view.y(lane), view.width, lane.height);
+  }
+}
+
+export function drawNames({ context, view, theme, lanes, now, hover }) {
+  const { rem } = theme;
+  context.textAlign = "left";
+  for (const lane of lanes) {
+    const [top, middle] = [view.y(lane), view.y(lane) + lane.height / 2 + 1];
+    const { row } = lane;
+    const write = (text, x, width, colour, font) => {
+      Object.assign(context, { fillStyle: colour, font });
+      context.fillText(fit(context, text, width), x, middle);
+    };
+    context.fillStyle = row && hover?.row !== row ? theme.card : theme.band;
+    context.fillRect(0, top, view.left, lane.height);
+    if (!row || lane.opensStage) {
+      context.fillStyle = theme.line;
+      context.fillRect(0, top, view.width, 1);
+    }
+    if (!row) {
+      write(lane.factory, 0.75 * rem, view.width / 2, theme.text, theme.font(0.95, 700));
+      continue;
+    }
+    if (lane.opensStage || lane === lanes[0]) {
+      write(row.stage, 0.75 * rem, view.stageWidth - rem, theme.muted, theme.font(0.85));
+    }
+    const down = row.downAt(now);
+    const room = view.left - view.stageWidth - 1.6 * rem;
+    write(row.id, view.stageWidth, room, down ? theme.bad : theme.text, theme.font(0.92, down ? 700 : 500));
+    if (down) write("✕", view.left - 1.3 * rem, 2 * rem, theme.bad, theme.font(0.9, 700));
+  }
+  context.fillStyle = theme.line;
+  context.fillRect(view.left, 0, 1, view.height);
+  context.fillRect(0, view.top + view.contentHeight - view.scroll, view.width, 1);
+}
+
+export function drawAxis({ context, view, theme, ticks, schedule, now }) {
+  const { clock } = schedule;
+  const middle = view.top / 2 + 1;
+  context.fillStyle = theme.card;
+  context.fillRect(0, 0, view.width, view.top);
+  context.fillStyle = theme.line;
+  context.fillRect(0, view.top - 1, view.width, 1);
+  Object.assign(context, { fillStyle: theme.text, font: theme.font(0.88, 600), textAlign: "left" });
+  context.fillText(clock.caption(view.start), 0.75 * theme.rem, middle, view.left - theme.rem);
+
+  const label = `Now ${clock.time(now, now)}`;
+  const half = context.measureText(label).width / 2 + 0.55 * theme.rem;
+  const x = Math.round(view.x(now));
+  const inView = x >= view.left && x <= view.width;
+  const centre = Math.min(Math.max(x, view.left + half), view.width - half);
+
+  context.textAlign = "center";
+  for (const tick of ticks) {
+    context.fillStyle = tick.major ? theme.text : theme.muted;
+    context.font = theme.font(0.85, tick.major ? 700 : 400);
+    const [at, reach] = [view.x(tick.t), context.measureText(tick.label).width / 2 + 3];
+    const covered = inView && Math.abs(at - centre) < half + reach;
+    if (!covered && at - reach > view.left - theme.rem && at + reach < view.width) context.fillText(tick.label, at, middle);
+  }
+  if (!inView) return;
+  context.fillStyle = theme.accent;
+  context.fillRect(x - 1, middle, 2, view.height);
+  context.beginPath();
+  context.roundRect(centre - half, middle - 0.8 * theme.rem, 2 * half, 1.5 * theme.rem, theme.rem);
+  context.fill();
+  Object.assign(context, { fillStyle: theme.onAccent, font: theme.font(0.88, 600) });
+  context.fillText(label, centre, middle);
+}
+
+export function drawScrollbar({ context, view, theme }) {
+  if (!view.overflow) return;
+  const track = view.height - view.top;
+  const share = track / view.contentHeight;
+  context.fillStyle = theme.muted;
+  context.beginPath();
+  context.roundRect(view.width - 7, view.top + view.scroll * share, 5, track * share, 3);
+  context.fill();
+}

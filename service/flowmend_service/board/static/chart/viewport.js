@@ -1,0 +1,93 @@
+// Which part of the schedule is in view, and where on the canvas it lies.
+
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+
+export class Viewport {
+  start = 0;
+  span = 1;
+  scroll = 0;
+  lanes = []; // {top, height} and either a `row` or a `factory` heading
+  contentHeight = 0;
+
+  /** Stacks the rows under their factories. They grow to fill the canvas, or scroll if there are too many. */
+  arrange(rows, width, height, rem) {
+    Object.assign(this, { width, height, top: Math.round(2.3 * rem) });
+    const longest = (key) => rows.reduce((most, row) => Math.max(most, row[key].length), 0);
+    this.stageWidth = Math.round(clamp(1.3 + longest("stage") * 0.5, 3, 7) * rem);
+    this.left = Math.round(Math.min(this.stageWidth + clamp(2.2 + longest("id") * 0.55, 5, 12) * rem, width * 0.4));
+    const heading = Math.round(1.6 * rem);
+    const room = height - this.top - heading * new Set(rows.map((row) => row.factory)).size;
+    const rowHeight = Math.floor(clamp(room / rows.length, 1.4 * rem, 4.5 * rem));
+    this.lanes = [];
+    this.contentHeight = 0;
+    const add = (lane) => {
+      this.lanes.push({ ...lane, top: this.contentHeight });
+      this.contentHeight += lane.height;
+    };
+    rows.forEach((row, index) => {
+      const opensFactory = row.factory !== rows[index - 1]?.factory;
+      if (opensFactory) add({ factory: row.factory, height: heading });
+      add({ row, height: rowHeight, opensStage: opensFactory || row.stage !== rows[index - 1].stage });
+    });
+    this.scrollBy(0);
+  }
+
+  get end() {
+    return this.start + this.span;
+  }
+
+  get scale() {
+    return (this.width - this.left) / this.span;
+  }
+
+  get overflow() {
+    return Math.max(0, this.contentHeight - (this.height - this.top));
+  }
+
+  x(t) {
+    return this.left + (t - this.start) * this.scale;
+  }
+
+  y(lane) {
+    return this.top + lane.top - Math.round(this.scroll);
+  }
+
+  timeAt(x) {
+    return this.start + (x - this.left) / this.scale;
+  }
+
+  laneAt(y) {
+    return y < this.top ? undefined : this.lanes.find((lane) => y < this.y(lane) + lane.height);
+  }
+
+  visibleLanes() {
+    return this.lanes.filter((lane) => this.y(lane) + lane.height > this.top && this.y(lane) < this.height);
+  }
+
+  /** The times that the user cannot pan or zoom away from. */
+  bound(first, last) {
+    Object.assign(this, { first, last, extent: last - first || 1 });
+  }
+
+  show(start, end) {
+    this.span = clamp(end - start, this.extent / 20_000, this.extent * 4);
+    this.start = clamp(start, this.first - this.span * 0.8, this.last - this.span * 0.1);
+  }
+
+  pan(pixels) {
+    const shift = pixels / this.scale;
+    this.show(this.start + shift, this.end + shift);
+  }
+
+  /** The time under `x` stays where it is. */
+  zoom(factor, x) {
+    const anchor = this.timeAt(x);
+    const span = clamp(this.span / factor, this.extent / 20_000, this.extent * 4);
+    const start = anchor - ((anchor - this.start) * span) / this.span;
+    this.show(start, start + span);
+  }
+
+  scrollBy(pixels) {
+    this.scroll = clamp(this.scroll + pixels, 0, this.overflow);
+  }
+}

@@ -1,0 +1,46 @@
+// Builds elements. Strings only ever become text nodes, so a name such as <b>x</b> stays text.
+
+export const $ = (id) => document.getElementById(id);
+
+const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
+
+/** `h("p.muted", {title: "…"}, "text", child)`. The properties are optional; empty children are left out. */
+export function h(selector, ...children) {
+  const [tag, ...classes] = selector.split(".");
+  const element = document.createElement(tag);
+  element.classList.add(...classes.filter(Boolean));
+  const properties = children[0]?.constructor === Object ? children.shift() : {};
+  for (const [name, value] of Object.entries(properties)) {
+    if (name === "role" || name.includes("-")) element.setAttribute(name, value);
+    else element[name] = value;
+  }
+  element.append(...present(children));
+  return element;
+}
+
+/** Replaces the children. The keyboard focus returns to the element with the same `data-key`. */
+export function fill(element, ...children) {
+  const key = element.contains(document.activeElement) && document.activeElement.dataset.key;
+  element.replaceChildren(...present(children));
+  if (key) element.querySelector(`[data-key="${CSS.escape(key)}"]`)?.focus({ preventScroll: true });
+}
+
+export const option = (value, label = value) => h("option", { value }, label);
+
+export function swatch(colour) {
+  const element = h("span.swatch");
+  element.style.background = colour;
+  return element;
+}
+
+export function table(selector, headings, rows) {
+  const head = h("tr", headings.map((heading) => h("th", { scope: "col" }, heading)));
+  return h(selector, h("thead", head), h("tbody", rows));
+}
+
+/** A row of buttons of which one is pressed. Returns the function that shows which. */
+export function segments(element, choose) {
+  const buttons = [...element.querySelectorAll("button")];
+  for (const button of buttons) button.onclick = () => choose(button.value);
+  return (value) => buttons.forEach((button) => button.setAttribute("aria-pressed", button.value === value));
+}

@@ -1,0 +1,62 @@
+// Everything the board shows follows from this one object.
+
+export const state = {
+  screen: "loading", // loading, locked, welcome or board
+  connection: "connecting", // connecting, live or stale
+  heardAt: null, // when the service last gave a sign of life
+  shops: [],
+  shopId: null,
+  live: null, // the current Schedule
+  past: null, // an earlier Schedule that the user picked
+  preview: null, // {schedule, event, id, madeAt, note}
+  before: null, // the Schedule before the one shown, while "Before" is pressed
+  history: [], // summaries of the newest revisions, newest first
+  theme: null,
+  view: "chart",
+  colour: "job",
+  search: "",
+  factory: "",
+  stage: "",
+  machine: "",
+  job: null, // the job being followed
+  busy: null, // what the board is waiting for
+  problem: null,
+  notice: null,
+  tick: 0, // rises as the clock moves on
+  today: null, // times on another day are written with their day
+};
+
+/** The revision that the page is about. */
+export const shown = () => state.preview?.schedule ?? state.past ?? state.live;
+
+const watchers = [];
+
+/** Calls `render` whenever one of the space-separated `keys` changes. */
+export function watch(keys, render) {
+  watchers.push({ keys: keys.split(" "), render });
+}
+
+/** Like `watch`, for what draws the shown revision: also called when that changes, and never without one. */
+export function watchShown(keys, render) {
+  watch(`live past preview ${keys}`, () => shown() && render(shown()));
+}
+
+export function update(changes) {
+  const changed = Object.keys(changes).filter((key) => state[key] !== changes[key]);
+  Object.assign(state, changes);
+  for (const { keys, render } of watchers) {
+    if (keys.some((key) => changed.includes(key))) render();
+  }
+}
+
+/** Runs something the user asked for, and shows a failure in a banner. */
+export async function attempt(busy, action) {
+  update({ busy, problem: null });
+  try {
+    await action();
+  } catch (error) {
+    update({ problem: error.message });
+  } finally {
+    update({ busy: null });
+  }
+}
