@@ -1,0 +1,1 @@
+"""Flowmend as a service: the HTTP API, the store, the workers, the command line, the client and the board."""

@@ -1,0 +1,3 @@
+from flowmend_service.cli import main
+
+main()

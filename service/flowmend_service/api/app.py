@@ -1,0 +1,39 @@
+"""Puts the routes together."""
+
+from functools import cache
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi_swagger import patch_fastapi
+from starlette.types import ASGIApp
+
+from flowmend_service import board
+from flowmend_service.api import events, health, schedules, sheets, shops, spec, stream
+from flowmend_service.api.context import Service
+from flowmend_service.api.gate import Gate
+from flowmend_service.api.problems import explain_errors
+
+
+def routes() -> FastAPI:
+    app = FastAPI(
+        title="Flowmend",
+        version=version("flowmend"),
+        description="Post what happened on the shop floor, and get the best revised schedule within a time budget.",
+        docs_url=None,
+        redoc_url=None,
+        swagger_ui_oauth2_redirect_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    for part in (events, schedules, shops, stream, sheets, health, board):
+        app.include_router(part.router)
+    explain_errors(app)
+    patch_fastapi(app, redirect_from_root_to_docs=False, swagger_ui_parameters={"validatorUrl": None})
+    app.openapi = cache(lambda: spec.describe(app))  # type: ignore[method-assign]
+    return app
+
+
+def create_app(service: Service) -> ASGIApp:
+    app = routes()
+    app.state.service = service
+    return Gate(app, service)

@@ -1,0 +1,58 @@
+"""What the routes work with."""
+
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from fastapi import Request
+from redis.exceptions import RedisError
+
+from flowmend_service.api.bodies import Bodies
+from flowmend_service.api.metrics import Metrics
+from flowmend_service.settings import Settings
+from flowmend_service.store import Store
+from flowmend_service.store.changes import Topic
+from flowmend_service.tasks import Tasks
+
+T = TypeVar("T")
+
+
+@dataclass
+class Service:
+    settings: Settings
+    store: Store
+    tasks: Tasks
+    starting: str | None = "starting"
+    """What keeps the process from being ready, if anything does."""
+    closed: bool = False
+    metrics: Metrics = field(default_factory=Metrics)
+    bodies: Bodies = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.bodies = Bodies(self.settings.max_body_bytes)
+        self.store.changes.on_report.append(self.metrics.observe)
+
+    def close(self) -> None:
+        """Ends every stream and every wait for a worker."""
+        self.closed = True
+        self.store.changes.wake_all()
+
+    async def wait_for(self, topic: Topic, look: Callable[[], Awaitable[T | None]], seconds: float) -> T | None:
+        """Waits, through an outage too, until `look` finds something. None if time runs out or the service closes."""
+        deadline = time.monotonic() + seconds
+        with self.store.changes.watch(topic) as watch:
+            while True:
+                last_look = self.closed or time.monotonic() > deadline
+                with suppress(RedisError):
+                    if (found := await look()) is not None:
+                        return found
+                if last_look:
+                    return None
+                await watch.changed()
+
+
+def service_of(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service

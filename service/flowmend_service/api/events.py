@@ -1,0 +1,138 @@
+"""Posting events, and reading the log."""
+
+import asyncio
+from contextlib import suppress
+from typing import Annotated, cast
+
+from fastapi import APIRouter, Depends, Header, Path, Request, Response
+from pydantic_core import to_json
+from redis.exceptions import RedisError
+from starlette.background import BackgroundTask
+
+import flowmend
+from flowmend_service.api import examples, spec
+from flowmend_service.api.accept import accept, names_of, stored_form
+from flowmend_service.api.cloudevents import EVENT_CONTENT, events_from_request
+from flowmend_service.api.context import service_of
+from flowmend_service.api.parameters import SOLVE_PARAMETERS, IfMatch, Paging, ShopId, SolveQuery, solve_query
+from flowmend_service.api.problems import problem_response
+from flowmend_service.api.replies import check_match, revision_response, shop_path
+from flowmend_service.api.schemas import Failure, LogEntry, LogPage
+from flowmend_service.api.solving import patience, received_at, run_job, stamp
+from flowmend_service.errors import NoSuchShop
+from flowmend_service.store.events import Logged
+from flowmend_service.store.jobs import Job
+from flowmend_service.store.records import Head
+from flowmend_service.store.shops import Shops
+
+router = APIRouter(prefix="/v1/shops/{shop}/events", tags=["events"])
+
+QUICK_TO_PARSE = 16_384
+_ONE_OR_MORE = {"anyOf": [spec.ref("Event"), {"type": "array", "items": spec.ref("Event"), "minItems": 1}]}
+_BODY = {"application/json": {"schema": _ONE_OR_MORE, "examples": examples.EVENTS}, **EVENT_CONTENT}
+
+
+@router.post(
+    "",
+    responses={
+        200: spec.revision_reply("The revised schedule."),
+        202: {"model": LogEntry, "description": "The event is stored and will be applied. `Location` has its state."},
+        **spec.problems(404, 408, 410, 412, 413, 429),
+    },
+    openapi_extra={"parameters": SOLVE_PARAMETERS, "requestBody": {"required": True, "content": _BODY}},
+)
+async def post_events(
+    shop: ShopId,
+    request: Request,
+    idempotency_key: Annotated[str | None, Header(description="Makes a retry safe, as an event's `id` does.")] = None,
+    prefer: Annotated[str | None, Header(description="`respond-async` asks for 202 at once.")] = None,
+    if_match: IfMatch = None,
+) -> Response:
+    """Records one event, or an array with the same `at`, and repairs the schedule within the budget."""
+    service, query = service_of(request), solve_query(request)
+    async with service.bodies.read(request) as body:
+        if len(body) < QUICK_TO_PARSE:
+            events = events_from_request(request.headers, body)
+        else:
+            events = await asyncio.to_thread(events_from_request, request.headers, body)
+    del body
+    ids = names_of(events, idempotency_key)
+    head = await service.store.shops.head(shop)
+    if query.dry_run:
+        check_match(if_match, head)
+        return await _preview(request, head, events, query)
+
+    logged, is_new = await accept(request, head, events, ids, query, if_match)
+    headers = {} if is_new else {"Idempotent-Replayed": "true"}
+    if "respond-async" in (prefer or "").lower():
+        return _accepted(shop, logged, {**headers, "Preference-Applied": "respond-async"})
+    outcome = logged.outcome or await service.wait_for(
+        (head.generation, logged.sequence),
+        lambda: service.store.events.outcome(head, logged.sequence),
+        patience(service, logged.entry.options),
+    )
+    if outcome and outcome.fault:
+        return problem_response(outcome.fault, headers)
+    if outcome and outcome.revision:
+        head = head._replace(revision=outcome.revision)
+        with suppress(RedisError):
+            revision = await service.store.shops.revision(head, head.revision)
+            headers |= {"ETag": head.etag(), "Content-Location": shop_path(shop, "revisions", head.revision)}
+            response = revision_response(request, revision, headers)
+            response.background = BackgroundTask(_load_plan, service.store.shops, head)
+            return response
+    # The event is stored and will count, so an error would be untrue, and would invite a second copy of it.
+    return _accepted(shop, logged._replace(outcome=outcome), headers)
+
+
+async def _load_plan(shops: Shops, head: Head) -> None:
+    """Parses the new plan after the reply, rather than within the budget of the next event."""
+    with suppress(RedisError, NoSuchShop):
+        await shops.plan(head)
+
+
+async def _preview(request: Request, head: Head, events: list[flowmend.Event], query: SolveQuery) -> Response:
+    now = received_at(request)
+    head, plan = await service_of(request).store.shops.plan(head)
+    await asyncio.to_thread(flowmend.check_events, plan, events, now)
+    job = Job(shop=head.shop, base=head, events=stored_form(events), **await stamp(request, query, now))
+    done, preview = await run_job(request, job)
+    if done.fault:
+        return problem_response(done.fault)
+    assert preview
+    return revision_response(request, preview, {})
+
+
+def _accepted(shop: str, logged: Logged, headers: dict[str, str]) -> Response:
+    location = shop_path(shop, "events", logged.entry.id)
+    return Response(to_json(_shown(logged)), 202, {**headers, "Location": location}, "application/json")
+
+
+def _shown(logged: Logged) -> LogEntry:
+    sequence, entry, outcome = logged
+    return {
+        "id": entry.id,
+        "sequence": sequence,
+        "state": "pending" if outcome is None else "failed" if outcome.fault else "applied",
+        "revision": outcome.revision if outcome else None,
+        "received_at": entry.received_at,
+        "options": entry.options,
+        "events": entry.events,
+        "error": cast(Failure, outcome.fault.model_dump()) if outcome and outcome.fault else None,
+    }
+
+
+@router.get("", responses=spec.problems(404))
+async def list_events(shop: ShopId, request: Request, paging: Annotated[Paging, Depends()]) -> LogPage:
+    """The log, in the order in which it is applied."""
+    store = service_of(request).store
+    head = await store.shops.head(shop)
+    sequences, cursor = paging.window(1, head.accepted)
+    return {"events": [_shown(logged) for logged in await store.events.read(head, sequences)], "next": cursor}
+
+
+@router.get("/{id:path}", responses=spec.problems(404))
+async def get_event(shop: ShopId, event_id: Annotated[str, Path(alias="id")], request: Request) -> LogEntry:
+    """An entry of the log, by the `id` of any of its events or by its `Idempotency-Key`."""
+    store = service_of(request).store
+    return _shown(await store.events.lookup(await store.shops.head(shop), event_id))

@@ -1,0 +1,40 @@
+"""Liveness, readiness and metrics."""
+
+from fastapi import APIRouter, Request, Response
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from redis.exceptions import RedisError
+
+from flowmend_service.api import spec
+from flowmend_service.api.context import service_of
+from flowmend_service.api.schemas import Alive, Ready
+from flowmend_service.errors import Unavailable
+
+router = APIRouter(tags=["operations"])
+
+
+@router.get("/healthz")
+async def alive() -> Alive:
+    """The process answers."""
+    return {"status": "ok"}
+
+
+@router.get("/readyz", responses=spec.problems(503))
+async def ready(request: Request) -> Ready:
+    """The store is reachable and, if this process has a worker, its kernels are compiled."""
+    service = service_of(request)
+    if service.starting:
+        raise Unavailable(service.starting)
+    await service.store.connection.clock()
+    return {"status": "ready", "workers": await service.tasks.count_workers()}
+
+
+@router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+async def metrics(request: Request) -> Response:
+    """For Prometheus. It answers while the store is away, too."""
+    service = service_of(request)
+    try:
+        service.metrics.survey(await service.store.shops.all(), await service.tasks.count_workers())
+        service.metrics.store_up.set(1)
+    except RedisError:
+        service.metrics.store_up.set(0)
+    return Response(generate_latest(service.metrics.registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)

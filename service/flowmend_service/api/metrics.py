@@ -1,0 +1,46 @@
+"""Prometheus metrics.
+
+Every commit is announced to every API process, so each of them reports the repairs of all workers, and workers need
+no port. Requests are counted by the process that answers them.
+"""
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+from flowmend_service.store.records import Head, Report
+
+SECONDS = (0.01, 0.025, 0.05, 0.11, 0.25, 0.55, 1.1, 2.2, 5.5, 11, 33, 66, 330)
+"""Just above the usual budgets, so that a punctual repair and a late one fall in different buckets."""
+SHARES = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        self.requests = Counter("flowmend_requests", "Requests answered.", ["method", "status"], registry=registry)
+        self.store_up = Gauge("flowmend_store_up", "Whether the store answered this scrape.", registry=registry)
+        self._workers = Gauge("flowmend_workers", "Workers seen in the last ten seconds.", registry=registry)
+        self._shops = Gauge("flowmend_shops", "Shops in the store.", registry=registry)
+        self._queued = Gauge("flowmend_queue_depth", "Events accepted and not yet applied.", registry=registry)
+        self._events = Counter("flowmend_events", "Events settled.", ["outcome"], registry=registry)
+        self._fallbacks = Counter("flowmend_fallbacks", "Failed searches that gave the baseline.", registry=registry)
+        self._seconds = Histogram(
+            "flowmend_repair_seconds", "From an event's first byte to its commit.", buckets=SECONDS, registry=registry
+        )
+        self._gain = Histogram(
+            "flowmend_repair_gain_ratio", "Share of the baseline's objective saved.", buckets=SHARES, registry=registry
+        )
+        for outcome in ("applied", "failed"):
+            self._events.labels(outcome)
+
+    def observe(self, report: Report) -> None:
+        self._events.labels("failed" if report.failed else "applied").inc()
+        self._fallbacks.inc(report.fallback)
+        self._seconds.observe(report.seconds)
+        if report.gain is not None:
+            self._gain.observe(report.gain)
+
+    def survey(self, heads: list[Head], workers: int) -> None:
+        self._shops.set(len(heads))
+        self._queued.set(sum(head.pending for head in heads))
+        self._workers.set(workers)

@@ -1,0 +1,79 @@
+"""The OpenAPI document. Routes read their own bodies, for speed and for better messages, so it is told about them."""
+
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+from pydantic import TypeAdapter
+
+import flowmend
+from flowmend_service.api import examples, schemas
+from flowmend_service.api.access import is_guarded
+from flowmend_service.api.problems import MEDIA_TYPE
+
+Part = dict[str, Any]
+
+MEANINGS = {
+    401: "The key is missing or not known.",
+    403: "The key may only read, or the request comes from a foreign page or host name.",
+    404: "There is no such shop, event or revision.",
+    408: "The body did not arrive in time.",
+    409: "The shop exists with another definition.",
+    410: "The revision is no longer kept.",
+    412: "`If-Match` does not name the current revision, or events are waiting.",
+    413: "The body is too large.",
+    422: "The input cannot be used. `errors` names each field, with its job, stage or machine.",
+    429: "Too many events are waiting for this shop. Try again after `Retry-After` seconds.",
+    503: "The store or the workers are not available. Try again after `Retry-After` seconds.",
+}
+ETAG: Part = {"ETag": {"description": "Names this revision of this shop.", "schema": {"type": "string"}}}
+NOT_MODIFIED: Part = {"description": "The caller has this revision already.", "headers": ETAG}
+
+
+def ref(name: str) -> Part:
+    return {"$ref": f"#/components/schemas/{name}"}
+
+
+def revision_reply(description: str, **other_types: Part) -> Part:
+    content = {"application/json": {"schema": ref("Revision")}, **other_types}
+    return {"description": description, "headers": ETAG, "content": content}
+
+
+def problems(*statuses: int) -> dict[int | str, Part]:
+    return {
+        status: {"description": MEANINGS[status], "content": {MEDIA_TYPE: {"schema": ref("ProblemDocument")}}}
+        for status in statuses
+    }
+
+
+def _schemas() -> Part:
+    named: Part = {"Shop": flowmend.Shop, "Event": flowmend.Event, "Revision": flowmend.Revision}
+    named["ProblemDocument"] = schemas.ProblemDocument
+    roots, shared = TypeAdapter.json_schemas(
+        [(name, "validation", TypeAdapter(kind)) for name, kind in named.items()],
+        ref_template="#/components/schemas/{model}",
+    )
+    found: Part = shared["$defs"] | {"Event": roots["Event", "validation"]}
+    shop = {**found["Shop"], "description": "A shop as it is now, with its current jobs and weights."}
+    extra = {"id": {"type": "string"}, "revision": {"type": "integer"}}
+    found["CurrentShop"] = shop | {"title": "CurrentShop", "properties": extra | shop["properties"]}
+    found["ProblemDocument"]["examples"] = [examples.PROBLEM]
+    found["Revision"]["examples"] = [examples.REVISION]
+    return found
+
+
+def describe(app: FastAPI) -> Part:
+    document = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
+    components = document.setdefault("components", {})
+    components["schemas"] = dict(sorted((components.get("schemas", {}) | _schemas()).items()))
+    for unused in ("HTTPValidationError", "ValidationError"):
+        components["schemas"].pop(unused, None)
+    components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    for path, operations in document["paths"].items():
+        for operation in operations.values():
+            common = problems(401, 403, 422, 503) if is_guarded(path) else {}
+            replies = operation["responses"] | {str(status): reply for status, reply in common.items()}
+            operation["responses"] = dict(sorted(replies.items()))
+            if is_guarded(path):
+                operation["security"] = [{"key": []}, {}]  # Optional, because an installation may have no keys.
+    return document

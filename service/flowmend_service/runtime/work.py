@@ -1,0 +1,44 @@
+"""`flowmend worker`: a worker alone."""
+
+import asyncio
+import logging
+
+from flowmend_service.errors import SetupError
+from flowmend_service.runtime import process
+from flowmend_service.settings import Settings
+from flowmend_service.store import Store, open_store
+from flowmend_service.store.embedded import socket_path, socket_url
+from flowmend_service.tasks import open_tasks
+from flowmend_service.worker import Worker
+
+log = logging.getLogger(__name__)
+
+
+def work(settings: Settings) -> None:
+    if settings.redis_url:
+        url = settings.redis_url.get_secret_value()
+    elif socket_path(settings.data_dir).exists():
+        url = socket_url(settings.data_dir)
+    else:
+        raise SetupError(
+            f"no store to work for: set FLOWMEND_REDIS_URL, or run `flowmend serve` on {settings.data_dir}"
+        )
+    process.run(lambda stopping: _work(settings, url, stopping))
+    log.info("stopped")
+    process.leave()
+
+
+async def _prepare(store: Store) -> None:
+    await process.reach_store(store)
+    await process.load_kernels()
+    process.settle_memory()
+
+
+async def _work(settings: Settings, url: str, stopping: asyncio.Event) -> None:
+    async with open_store(url, settings) as store, open_tasks(url) as tasks, asyncio.TaskGroup() as group:
+        if not await process.unless_stopped(_prepare(store), stopping):
+            return
+        worker = Worker(store, tasks, settings)
+        group.create_task(worker.run(stopping))
+        if await process.unless_stopped(worker.started(), stopping):
+            log.info("ready to work", extra={"threads": settings.threads, "concurrency": settings.concurrency})

@@ -1,0 +1,72 @@
+"""Everything an installation can set. Each field is the environment variable `FLOWMEND_<NAME>`."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from flowmend_service.errors import SetupError
+
+Keys = Annotated[tuple[SecretStr, ...], NoDecode]
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="FLOWMEND_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
+
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=0, le=65535)
+    data_dir: Path = Path("flowmend-data")
+    redis_url: SecretStr | None = None
+
+    write_keys: Keys = ()
+    read_keys: Keys = ()
+    allow_open: bool = False
+
+    threads: int = Field(default_factory=usable_cores, ge=1)
+    concurrency: int = Field(4, ge=1, le=256)
+    keep_revisions: int | None = Field(None, ge=1)
+
+    max_body_bytes: int = Field(64 * 2**20, ge=1024)
+    max_queued: int = Field(1000, ge=1)
+    grace_seconds: float = Field(30, ge=0)
+
+    log_format: Literal["auto", "json", "text"] = "auto"
+    log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
+
+    @field_validator("write_keys", "read_keys", mode="before")
+    @classmethod
+    def _split(cls, keys: object) -> object:
+        return [key.strip() for key in keys.split(",") if key.strip()] if isinstance(keys, str) else keys
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _upper(cls, level: object) -> object:
+        return level.upper() if isinstance(level, str) else level
+
+    @field_validator("redis_url")
+    @classmethod
+    def _known_scheme(cls, url: SecretStr | None) -> SecretStr | None:
+        if url and not url.get_secret_value().startswith(("redis://", "rediss://", "unix://")):
+            raise ValueError("must begin with redis://, rediss:// or unix://")
+        return url
+
+    @property
+    def has_keys(self) -> bool:
+        return bool(self.write_keys or self.read_keys)
+
+
+def load_settings(**flags: object) -> Settings:
+    """Reads the environment. Flags that were given (are not None) win over it."""
+    try:
+        return Settings(**{name: value for name, value in flags.items() if value is not None})  # type: ignore[arg-type]
+    except ValidationError as error:
+        faults = (f"FLOWMEND_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors())
+        raise SetupError("; ".join(faults)) from None

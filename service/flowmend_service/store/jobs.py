@@ -1,0 +1,86 @@
+"""Work for a worker that is not in any log, because nothing is promised until it is done: first plans and dry runs."""
+
+import json
+from typing import NamedTuple
+
+from flowmend_service.store import codec
+from flowmend_service.store.connection import Connection, to_seconds
+from flowmend_service.store.keys import job_key, shop_keys
+from flowmend_service.store.records import Fault, Head, Json, Record, Request, new_token
+from flowmend_service.store.revisions import Body, Draft
+
+PREVIEW_SECONDS = 600
+PREVIEWS_KEPT = 16
+
+
+class Job(Request):
+    shop: str
+    base: Head | None = None
+    """The shop as the caller saw it, if it exists."""
+    events: list[Json] | None = None
+    """For a preview of a repair. Without them, the job is to plan the definition that is stored beside it."""
+    fingerprint: str | None = None
+    """Of the definition, if its plan is to be committed."""
+    warnings: tuple[str, ...] = ()
+
+
+class Done(Record):
+    """A job's result: a fault, the head of the shop that it defined, or neither for a dry run."""
+
+    fault: Fault | None = None
+    head: Head | None = None
+    written: bool = False
+
+
+class Taken(NamedTuple):
+    token: str
+    job: Job
+    definition: bytes | None
+    waited: float
+
+
+class Jobs:
+    def __init__(self, connection: Connection) -> None:
+        self._connection, self._redis = connection, connection.redis
+
+    async def submit(self, job: Job, definition: bytes | None, lifetime: float) -> str:
+        token = new_token()
+        fields = {"job": job.encode()} | ({"definition": codec.mark(definition)} if definition else {})
+        async with self._redis.pipeline() as pipeline:
+            await pipeline.hset(job_key(token), mapping=fields).expire(job_key(token), int(lifetime) + 1).execute()
+        return token
+
+    async def take(self, token: str) -> Taken | None:
+        """None if the job is done, or its caller has given up."""
+        async with self._redis.pipeline(transaction=False) as pipeline:
+            pipeline.hmget(job_key(token), ["job", "definition", "done"]).time()
+            (stored, definition, done), clock = await pipeline.execute()
+        if done or not stored:
+            return None
+        job = Job.decode(stored)
+        return Taken(token, job, definition and codec.unmark(definition), max(0, to_seconds(clock) - job.stored_at))
+
+    async def is_wanted(self, token: str) -> bool:
+        return bool(await self._redis.exists(job_key(token)))
+
+    async def finish(self, token: str, done: Done, body: Body | None = None) -> None:
+        fields = {"done": done.encode()} | ({"body": body.packed} if body else {})
+        async with self._redis.pipeline() as pipeline:
+            pipeline.hset(job_key(token), mapping=fields).expire(job_key(token), 60)
+            await pipeline.publish(self._connection.channel, json.dumps({"job": token})).execute()
+
+    async def result(self, token: str) -> tuple[Done, Body | None] | None:
+        done, body = await self._redis.hmget(job_key(token), ["done", "body"])
+        return (Done.decode(done), Body(body) if body else None) if done else None
+
+    async def discard(self, token: str) -> None:
+        await self._redis.unlink(job_key(token))
+
+    async def keep_preview(self, head: Head, name: str, draft: Draft) -> None:
+        kept = (name, draft.packed_plan, PREVIEW_SECONDS, PREVIEWS_KEPT)
+        await self._connection.run("preview", head.shop, head.generation, head.revision, *kept)
+
+    async def preview(self, head: Head, name: str) -> bytes | None:
+        """The packed plan that a dry run of this name gave for the current revision."""
+        packed: bytes | None = await self._redis.hget(shop_keys(head.shop).previews, name)
+        return packed

@@ -1,0 +1,10 @@
+#!lua flags=no-writes
+-- The first entry without an outcome, with all that a worker needs to begin on it.
+if field('generation') ~= generation then
+    return {}
+end
+local entry = redis.call('HGET', log, count('applied') + 1)
+if not entry then
+    return {}
+end
+return {read_head(), entry, redis.call('TIME'), count('crashes') or 0, redis.call('EXISTS', previews)}

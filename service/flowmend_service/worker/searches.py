@@ -1,0 +1,94 @@
+"""Runs searches on threads, and decides how long each may take and on how many cores."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Callable, Coroutine, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from statistics import median
+from typing import TypeVar
+
+import flowmend
+from flowmend.wire import limits
+from flowmend_service.store.records import Request
+
+T = TypeVar("T")
+
+REPLY_SECONDS = 0.002
+"""From a commit to the last byte of its reply."""
+FIXED_SIZE = 500
+"""The part of a commit's cost that is the same for every shop, as a number of operations."""
+
+
+def seconds_left(budget: float, spent: float, waited: float) -> float:
+    """What a search gets of a budget, after `spent` in the API and `waited` in the queue.
+
+    The queue cannot take the last half. Otherwise the end of a burst, whose plan the floor will run, got no search.
+    """
+    return max(budget - spent - waited, min(budget - spent, budget / 2))
+
+
+class Search:
+    def __init__(self, options: flowmend.Options, deadline: float, size: int, pool: ThreadPoolExecutor) -> None:
+        self.options, self.size = options, size
+        self.control = flowmend.Control(deadline=deadline)
+        self.deadline = deadline
+        self.ended: float | None = None
+        self._pool = pool
+
+    def end(self) -> None:
+        """Marks the moment from which time is spent on storing the answer."""
+        self.ended = time.monotonic()
+
+    async def run(self, work: Callable[[], T], unwanted: Coroutine[object, object, None]) -> T:
+        """Runs `work`, and cuts it short when `unwanted` returns or fails."""
+        loop = asyncio.get_running_loop()
+        watcher = asyncio.create_task(unwanted)
+        watcher.add_done_callback(self._cut_short)
+        limit = loop.call_later(limits.BUDGET_SECONDS, self.control.stop)  # A search by count has no deadline.
+        try:
+            return await loop.run_in_executor(self._pool, work)
+        finally:
+            limit.cancel()
+            watcher.cancel()
+
+    def _cut_short(self, watcher: asyncio.Task[None]) -> None:
+        if not watcher.cancelled():
+            watcher.exception()  # The store is away. The commit will report that.
+        self.control.stop()
+
+
+class Searches:
+    def __init__(self, threads: int, concurrency: int) -> None:
+        self.closing = False
+        self._threads = min(threads, limits.THREADS)
+        self._pool = ThreadPoolExecutor(concurrency, "search")
+        self._running: set[Search] = set()
+        self._commit_costs = deque([6e-6], maxlen=9)  # Seconds an operation, as measured on this host and store.
+
+    @contextmanager
+    def open(self, request: Request, waited: float, began: float, operations: int) -> Iterator[Search]:
+        """Spans a search and its commit. `began` is when the request had waited for `waited` seconds."""
+        options = flowmend.Options(**request.options)
+        # Searches that overlap share the cores, but one that must repeat exactly needs the same number each time.
+        sharing = 1 if options.iterations is not None else len(self._running) + 1
+        options = options.model_copy(update={"threads": max(1, self._threads // sharing)})
+        size = operations + FIXED_SIZE
+        margin = REPLY_SECONDS + size * median(self._commit_costs)
+        search = Search(options, began + seconds_left(options.budget, request.spent, waited) - margin, size, self._pool)
+        if self.closing:
+            search.control.stop()
+        self._running.add(search)
+        try:
+            yield search
+        finally:
+            self._running.remove(search)
+        if search.ended:
+            self._commit_costs.append((time.monotonic() - search.ended) / size)
+
+    def close(self) -> None:
+        """Has every search, running or yet to start, give its best so far."""
+        self.closing = True
+        for search in self._running:
+            search.control.stop()
