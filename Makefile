@@ -1,0 +1,47 @@
+# Needs Python 3.11 or later. Everything else is installed into .venv.
+
+PYTHON ?= $(firstword $(shell command -v python3.11) python3)
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+
+.PHONY: run test lint openapi pins
+
+## Serve the demo shop on http://127.0.0.1:8000. Pass flags as in: make run ARGS="--port 9000"
+run: .venv/installed
+	exec $(BIN)/flowmend serve --demo $(ARGS)
+
+## Run the tests. Choose some as in: make test ARGS=tests/service
+test: .venv/installed-for-tests
+	$(BIN)/python -m pytest $(ARGS)
+
+## Check style, types and the container files.
+lint: .venv/installed-for-tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/hadolint Dockerfile
+	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
+
+## Write openapi/openapi.json again, after a change to the API.
+openapi: .venv/installed
+	$(BIN)/python openapi/generate.py
+
+## Bring constraints.txt in line with pyproject.toml. Add ARGS=--upgrade for newer versions.
+pins: .venv/installed
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate --output-file constraints.txt $(ARGS)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Flowmend needs Python 3.11 or later: make PYTHON=/path/to/python")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing Flowmend into .venv; this takes about a minute."
+	$(INSTALL) .
+	@touch $@
+
+.venv/installed-for-tests: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing Flowmend and its test tools into .venv; this takes a minute or two."
+	$(INSTALL) ".[test]"
+	@touch $@ .venv/installed
