@@ -8,6 +8,7 @@ from flowmend.wire.options import Algorithm
 from flowmend.wire.shop import Term, TimeUnit
 
 Set = Literal["completed", "running", "right_shift", "parallel", "full"]
+Stopped = Literal["budget", "iterations", "bound", "exhausted", "interrupted", "not_needed", "failed"]
 
 
 class Objective(TypedDict):
@@ -96,7 +97,7 @@ class Search(TypedDict):
     evaluations: int
     seed: int
     threads: int
-    stopped: Literal["budget", "iterations", "bound", "exhausted", "interrupted", "not_needed", "failed"]
+    stopped: Stopped
     fallback: bool
 
 

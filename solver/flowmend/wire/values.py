@@ -52,9 +52,7 @@ def _id(value: object) -> str:
 
 def _number(value: object) -> int | float | None:
     """The value as a number, also when it is quoted, or None if it is something else."""
-    if isinstance(value, str) and _NUMBER.fullmatch(value.strip()):
-        value = float(value)
-    elif isinstance(value, Decimal):
+    if (isinstance(value, str) and _NUMBER.fullmatch(value.strip())) or isinstance(value, Decimal):
         value = float(value)
     if isinstance(value, bool) or not isinstance(value, int | float):
         return None

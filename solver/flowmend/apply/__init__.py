@@ -1,0 +1,1 @@
+"""Apply: gives a shop and its events their meaning, and works out what has happened by the clock."""

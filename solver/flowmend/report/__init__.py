@@ -1,0 +1,1 @@
+"""Publish: turns a state into what users read."""

@@ -1,0 +1,220 @@
+"""One thread's working copy of a solution, with the edits that moves are made of. Every edit can be undone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flowmend.search.jit import Floats, Ints, inline
+from flowmend.search.problem import FAR, FREE, NONE, Problem
+from flowmend.search.rules import price, work_on
+
+EDITS, RETIMED_OPS, RETIMED_MACHINES, EFFORT, MOVABLE = range(5)
+"""Entries of `Den.count`."""
+CHANGE, LEVEL, NEW_LEVEL, SOFTNESS = range(4)
+"""Entries of `Den.value`: the cost of the edits so far; the soft makespan before and after them; how soft it is."""
+
+_LIFT, _DROP, _EXCHANGE = range(3)
+_PADDING = 16  # words between arrays, so that no two threads write to one cache line
+
+
+class Den(NamedTuple):
+    # The sequences of all machines, in one array with room for every operation that each could take
+    sequence: Ints
+    head: Ints
+    """By machine: its first slot in `sequence`."""
+    top: Ints
+    """By machine: the slot after its last operation."""
+
+    # By operation
+    machine: Ints
+    slot: Ints
+    work: Ints
+    start: Ints
+    end: Ints
+    tail: Ints
+    """The longest chain of work from its start to the end of the schedule."""
+    pressure: Floats
+    """What the objective loses for each tick that it ends later."""
+
+    # By machine
+    finish: Ints
+    span_cost: Floats
+    finish_pressure: Floats
+    """The part of the makespan's rate that bears on its last operation."""
+    stale: Ints
+    """One bit for each machine that must be timed again, from slot `stale_from` at least to slot `stale_to`."""
+    stale_from: Ints
+    stale_to: Ints
+
+    # What is needed to undo a move
+    edits: Ints
+    old_times: Ints
+    old_finishes: Ints
+    old_span_costs: Floats
+
+    movable: Ints
+    """The operations that this thread may move."""
+    territory: Ints
+    """By factory: 1 if this thread may change it."""
+    count: Ints
+    value: Floats
+    random: Ints
+    knob: Floats
+    tally: Floats
+
+
+def new_den(problem: Problem) -> Den:
+    ops, machines = problem.ops, problem.machines
+    room = (problem.work.reshape(problem.jobs, machines) != NONE).sum(axis=0) + 1
+    sizes = dict.fromkeys(Den._fields, machines)
+    sizes |= dict.fromkeys(("machine", "slot", "work", "start", "end", "tail", "pressure", "movable"), ops)
+    sizes |= {"sequence": int(room.sum()), "edits": 16 * (ops + 4), "old_times": 3 * ops, "old_finishes": 2 * machines}
+    sizes |= {"territory": problem.factories, "count": 8, "value": 8, "random": 1, "knob": 32, "tally": 64}
+    block, arrays, offset = np.zeros(sum(sizes.values()) + _PADDING * (len(sizes) + 1), np.int64), {}, _PADDING
+    for name, size in sizes.items():
+        part = block[offset : offset + size]
+        arrays[name] = part.view(np.float64) if Den.__annotations__[name] is Floats else part
+        offset += size + _PADDING
+    den = Den(**arrays)
+    den.head[:] = np.cumsum(room) - room
+    return den
+
+
+@inline
+def ready_time(problem: Problem, den: Den, op: int) -> int:
+    """When the job is there for this operation."""
+    return int(max(problem.release[op], den.end[max(op - 1, 0)] + problem.lag[op]))
+
+
+@inline
+def first_open_slot(problem: Problem, den: Den, op: int, machine: int) -> int:
+    """The earliest slot that `op` may take: behind what resumes, leads or is frozen."""
+    head = den.head[machine]
+    if problem.last_fixed[machine] != NONE and problem.freedom[op] == FREE:
+        return int(den.slot[problem.last_fixed[machine]] + 1)
+    resuming = head < den.top[machine] and den.sequence[head] == problem.resumes[machine]
+    return int(head + problem.leading[machine] + resuming)
+
+
+@inline
+def may_replace(problem: Problem, den: Den, op: int, other: int) -> bool:
+    """Whether `op` may take the machine and slot of `other`."""
+    machine, slot = den.machine[other], den.slot[other]
+    if work_on(problem, op, machine) == NONE:
+        return False
+    if op == problem.resumes[machine]:
+        return bool(slot == den.head[machine])
+    if other == problem.resumes[machine] and problem.last_fixed[machine] == NONE:
+        return True
+    return bool(slot >= first_open_slot(problem, den, op, machine))
+
+
+@inline
+def mark_stale(den: Den, machine: int, low: int, high: int) -> None:
+    den.stale[machine >> 6] |= 1 << (machine & 63)
+    den.stale_from[machine] = min(den.stale_from[machine], low)
+    den.stale_to[machine] = max(den.stale_to[machine], high)
+
+
+@inline
+def mark_fresh(den: Den, machine: int) -> None:
+    den.stale[machine >> 6] &= ~(1 << (machine & 63))
+    den.stale_from[machine], den.stale_to[machine] = FAR, NONE
+
+
+@inline
+def lift(problem: Problem, den: Den, op: int) -> None:
+    """Takes an operation out of its sequence."""
+    machine, slot = den.machine[op], den.slot[op]
+    _record(den, _LIFT, op, machine, slot)
+    den.value[CHANGE] -= price(problem, op, machine, den.work[op])
+    _close_up(den, machine, slot)
+    mark_stale(den, machine, slot, slot)
+
+
+@inline
+def drop(problem: Problem, den: Den, op: int, machine: int, slot: int) -> None:
+    """Puts a lifted operation into a sequence."""
+    _record(den, _DROP, op, machine, slot)
+    _open_up(den, machine, slot)
+    _seat(problem, den, op, machine, slot)
+    den.value[CHANGE] += price(problem, op, machine, den.work[op])
+    mark_stale(den, machine, slot, max(slot, den.stale_to[machine]) + 1)
+
+
+@inline
+def exchange(problem: Problem, den: Den, op: int, other: int) -> None:
+    """Two operations of one stage trade machines and slots."""
+    _record(den, _EXCHANGE, op, other, 0)
+    for each in (op, other):
+        den.value[CHANGE] -= price(problem, each, den.machine[each], den.work[each])
+    _trade(problem, den, op, other)
+    for each in (op, other):
+        den.value[CHANGE] += price(problem, each, den.machine[each], den.work[each])
+        mark_stale(den, den.machine[each], den.slot[each], den.slot[each] + 1)
+
+
+@inline
+def keep(den: Den) -> None:
+    den.count[EDITS] = den.count[RETIMED_OPS] = den.count[RETIMED_MACHINES] = 0
+    den.value[CHANGE], den.value[LEVEL] = 0.0, den.value[NEW_LEVEL]
+
+
+@inline
+def undo(problem: Problem, den: Den) -> None:
+    for index in range(den.count[EDITS] - 4, -1, -4):
+        kind, op, machine, slot = den.edits[index], den.edits[index + 1], den.edits[index + 2], den.edits[index + 3]
+        if kind == _EXCHANGE:
+            other = machine
+            _trade(problem, den, op, other)
+            mark_fresh(den, den.machine[op])
+            machine = den.machine[other]
+        elif kind == _DROP:
+            _close_up(den, machine, slot)
+        else:
+            _open_up(den, machine, slot)
+            _seat(problem, den, op, machine, slot)
+        mark_fresh(den, machine)
+    for index in range(0, den.count[RETIMED_OPS], 3):
+        op = den.old_times[index]
+        den.start[op], den.end[op] = den.old_times[index + 1], den.old_times[index + 2]
+    for index in range(den.count[RETIMED_MACHINES]):
+        machine = den.old_finishes[2 * index]
+        den.finish[machine], den.span_cost[machine] = den.old_finishes[2 * index + 1], den.old_span_costs[index]
+    den.value[NEW_LEVEL] = den.value[LEVEL]
+    keep(den)
+
+
+@inline
+def _record(den: Den, kind: int, op: int, machine: int, slot: int) -> None:
+    index = den.count[EDITS]
+    den.edits[index], den.edits[index + 1], den.edits[index + 2], den.edits[index + 3] = kind, op, machine, slot
+    den.count[EDITS] = index + 4
+
+
+@inline
+def _seat(problem: Problem, den: Den, op: int, machine: int, slot: int) -> None:
+    den.sequence[slot], den.machine[op], den.slot[op], den.work[op] = op, machine, slot, work_on(problem, op, machine)
+
+
+@inline
+def _trade(problem: Problem, den: Den, op: int, other: int) -> None:
+    machine, slot = den.machine[op], den.slot[op]
+    _seat(problem, den, op, den.machine[other], den.slot[other])
+    _seat(problem, den, other, machine, slot)
+
+
+@inline
+def _close_up(den: Den, machine: int, slot: int) -> None:
+    den.top[machine] -= 1
+    for index in range(slot, den.top[machine]):
+        op = den.sequence[index] = den.sequence[index + 1]
+        den.slot[op] = index
+
+
+@inline
+def _open_up(den: Den, machine: int, slot: int) -> None:
+    for index in range(den.top[machine], slot, -1):
+        op = den.sequence[index] = den.sequence[index - 1]
+        den.slot[op] = index
+    den.top[machine] += 1

@@ -1,0 +1,58 @@
+"""Runs one search: encodes the open work, bounds it, lets an algorithm hunt, and decodes its catch."""
+
+import math
+import os
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from flowmend.search.bound import lower_bound, relaxation
+from flowmend.search.encode import Encoding
+from flowmend.search.hunt import Catch, Hunt
+from flowmend.search.igwo import pack
+from flowmend.search.jit import is_cached
+from flowmend.search.polish import polish
+from flowmend.search.request import Found, Request
+
+ALGORITHMS: dict[str, Callable[[Hunt], Catch]] = {"igwo": pack.hunt, "igwo-paper": pack.hunt}
+_KERNELS = (lower_bound, *pack.KERNELS)
+_BOUND_STEPS = 200
+_BOUND_SHARE = 0.03
+_WRAP_UP = 9e-6, 12e-6, 3e-4
+"""Seconds kept back to time, validate and report the answer: for each operation, each open one, and once."""
+
+
+def run(request: Request) -> Found:
+    options, control, rest = request.options, request.control, request.rest
+    encoding = Encoding(request)
+    problem, by_count = encoding.problem, options.iterations is not None
+    began = time.monotonic()
+    wrap_up = _WRAP_UP[0] * (len(rest.fixed) + problem.ops) + _WRAP_UP[1] * problem.ops + _WRAP_UP[2]
+    deadline = math.inf if by_count else request.deadline - wrap_up
+    bound = lower_bound(problem, relaxation(problem), _BOUND_STEPS, _BOUND_SHARE * (deadline - began))
+    bound = max(0.0, bound) if math.isfinite(bound) else 0.0
+    if request.only_bound:
+        return Found("not_needed", lower_bound=bound)
+    if request.start_value <= bound * (1 + 1e-9):
+        return Found("bound", lower_bound=bound)
+
+    def report(value: float) -> None:
+        if control.on_progress:
+            control.on_progress(time.monotonic() - request.began, value)
+
+    stop, threads = np.frombuffer(control._flag, np.int64), options.threads or _cores()
+    start = encoding.wolf(request.start.sequences)
+    hunt = Hunt(problem, start, bound, options.seed, threads, options.iterations, deadline, stop, report)
+    catch = ALGORITHMS[options.algorithm](hunt)
+    seconds = time.monotonic() - began
+    runs = None if catch.wolf is None else polish(rest, encoding.sequences(catch.wolf), request.previous)
+    return Found(catch.stopped, runs, bound, seconds, catch.evaluations, threads)
+
+
+def all_cached() -> bool:
+    return all(map(is_cached, _KERNELS))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

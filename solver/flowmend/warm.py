@@ -1,0 +1,30 @@
+"""Gets the kernels ready, by solving a tiny shop with each algorithm."""
+
+from flowmend.engine import plan, repair
+from flowmend.errors import FlowmendError
+from flowmend.wire.options import Options
+from flowmend.wire.reading import load_events, load_shop
+
+_SHOP = {
+    "stages": [{"id": "first"}, {"id": "second"}],
+    "machines": [
+        {"id": f"{stage}-{number}", "factory": "only", "stage": stage, "power": 2, "idle_power": 1}
+        for stage in ("first", "second")
+        for number in (1, 2)
+    ],
+    "jobs": [
+        {"id": f"job-{time}", "times": {"first-1": time, "first-2": 7, "second-1": 9 - time, "second-2": 4}}
+        for time in range(2, 8)
+    ],
+}
+_BREAKDOWN = {"type": "breakdown", "machine": "first-1", "at": 1, "duration": 9}
+
+
+def warm_up() -> None:
+    """Compiles the kernels, or loads them from the cache on disk, so that no later call has to."""
+    shop, events = load_shop(_SHOP), load_events(_BREAKDOWN)
+    for options in (Options(iterations=2, threads=2), Options(algorithm="igwo-paper", iterations=1)):
+        first = plan(shop, options)
+        for revision in (first.revision, repair(first, events, options).revision):
+            if revision["search"]["fallback"]:
+                raise FlowmendError(f"The kernels do not work here. {revision['warnings'][0]}")
