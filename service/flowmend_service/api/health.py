@@ -20,7 +20,7 @@ async def alive() -> Alive:
 
 @router.get("/readyz", responses=spec.problems(503))
 async def ready(request: Request) -> Ready:
-    """The store is reachable and, if this process has a worker, its kernels are compiled."""
+    """The store is reachable and the kernels are compiled."""
     service = service_of(request)
     if service.starting:
         raise Unavailable(service.starting)

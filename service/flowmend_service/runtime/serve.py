@@ -80,7 +80,7 @@ async def _serve(
         server = _Server(config)
         group.create_task(server.serve([listener]))
         working = None
-        if await process.unless_stopped(_prepare(service, demo, with_worker), stopping):
+        if await process.unless_stopped(_prepare(service, demo), stopping):
             if with_worker:
                 worker = Worker(store, tasks, settings)
                 working = group.create_task(worker.run(stopping))
@@ -97,12 +97,11 @@ async def _serve(
         service.close()
 
 
-async def _prepare(service: Service, demo: bool, with_worker: bool) -> None:
+async def _prepare(service: Service, demo: bool) -> None:
     service.starting = "waiting for the store"
     await process.reach_store(service.store)
-    if with_worker:
-        service.starting = "compiling the search kernels"
-        await process.load_kernels()
+    service.starting = "compiling the search kernels"
+    await process.load_kernels()  # Without a worker too: a schedule that is adopted gets a lower bound.
     while demo:
         try:
             await _add_demo(service.store)
@@ -115,7 +114,6 @@ async def _prepare(service: Service, demo: bool, with_worker: bool) -> None:
 async def _add_demo(store: Store) -> None:
     if await store.shops.find("demo"):
         return
-    await process.load_kernels()
     now = datetime.now(UTC)
     shop = flowmend.load_shop(demo_shop(now))
     draft = await asyncio.to_thread(lambda: Draft.of(flowmend.plan(shop, now=now), 1))
