@@ -76,7 +76,7 @@ def _events(attributes: Mapping[str, Any], data: object, prefix: str) -> list[fl
             raise refuse(prefix + name, "a CloudEvent needs this attribute, as text")
     if attributes["specversion"] != "1.0":
         raise refuse(prefix + "specversion", "must be 1.0")
-    items = data if isinstance(data, list) else [data]
+    items: list[Any] = data if isinstance(data, list) else [data]
     if not all(isinstance(item, dict) for item in items):
         raise refuse("data", "must be an event, or an array of events, in JSON")
     shared = {"type": attributes["type"].rpartition(".")[2], "at": attributes.get("time")}

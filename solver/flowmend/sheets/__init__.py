@@ -3,10 +3,9 @@
 A file becomes a `grid` of cells, a grid a `table` with known columns, and the tables a `shop`.
 """
 
-from flowmend.sheets.events import read_events
 from flowmend.sheets.export import export_csv, export_xlsx
+from flowmend.sheets.importing import Imported, read_events, read_shop
 from flowmend.sheets.options import SheetOptions
-from flowmend.sheets.shop import Imported, read_shop
 from flowmend.sheets.template import template_xlsx, template_zip
 
 __all__ = [

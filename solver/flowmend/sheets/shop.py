@@ -1,15 +1,12 @@
 """A whole shop from its tables."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import flowmend
-from flowmend.errors import refuse
 from flowmend.sheets import dates
-from flowmend.sheets.files import Source, gather, is_json, read_grids
+from flowmend.sheets.grid import Grid
 from flowmend.sheets.jobs import read_jobs
-from flowmend.sheets.options import SheetOptions
 from flowmend.sheets.plant import Plant, read_plant
 from flowmend.sheets.reading import Reading
 from flowmend.sheets.row import Row
@@ -20,23 +17,8 @@ from flowmend.wire.reading import load_shop
 from flowmend.wire.shop import Shop
 
 
-@dataclass(frozen=True)
-class Imported:
-    """A shop, and what was passed over or assumed on the way to it."""
-
-    shop: Shop
-    warnings: list[str]
-
-
-def read_shop(sources: Iterable[Source], options: SheetOptions | None = None) -> Imported:
-    """Reads a shop from one JSON file, or from workbooks, CSV files, and folders or zips of CSV files.
-
-    A source is a path, or a file's name and content. Errors name the sheet, row and column.
-    """
-    files, reading = gather(sources), Reading(options or SheetOptions())
-    if len(files) == 1 and is_json(files[0]):
-        return Imported(_from_json(files[0][1], reading.options), [])
-    tables = sort_tables(read_grids(files, reading.options.encoding), reading)
+def shop_in(grids: Sequence[Grid], reading: Reading) -> Shop:
+    tables = sort_tables(grids, reading)
     document = read_settings(tables["shop"], reading)
     plant = read_plant(tables, reading)
     jobs = read_jobs(tables, plant)
@@ -52,13 +34,7 @@ def read_shop(sources: Iterable[Source], options: SheetOptions | None = None) ->
     with reading.pointing_at_cells():
         shop = load_shop(document)
         flowmend.check_shop(shop)
-    return Imported(shop, reading.warnings)
-
-
-def _from_json(raw: bytes, options: SheetOptions) -> Shop:
-    if options.columns or options.stages or options.settings:
-        raise refuse("", "the options map, stages and set are for spreadsheets, and this is JSON")
-    return load_shop(raw)
+    return shop
 
 
 def _add_setups(tables: Tables, plant: Plant, families: set[str | None]) -> None:

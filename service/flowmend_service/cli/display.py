@@ -1,0 +1,115 @@
+"""A revision for a person at a terminal. Names are always plain `Text`, so that `[red]` in one is no markup."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from flowmend import Revision
+
+MOVES_SHOWN = 15
+JOBS_SHOWN = 10
+
+
+def table(title: str | None, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
+    """Columns of numbers are aligned right."""
+    rows = list(rows)
+    result = Table(title=title and Text(title, "bold"), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
+    for index, heading in enumerate(headings):
+        numeric = any(isinstance(row[index], int | float) for row in rows)
+        result.add_column(Text(heading), justify="right" if numeric else "left", overflow="fold")
+    for row in rows:
+        result.add_row(*(Text(number(cell) if isinstance(cell, int | float) else str(cell)) for cell in row))
+    return result
+
+
+def number(value: float) -> str:
+    return f"{value:,.2f}".rstrip("0").rstrip(".")
+
+
+def show_outcome(console: Console, revision: Revision, before: Revision | None = None) -> None:
+    """The objective beside the plain right shift, what moved and why, and which jobs are late."""
+    console.print(Text(_headline(revision), "bold"))
+    columns: dict[str, Mapping[str, Any]] = {"before": before["objective"]} if before else {}
+    columns |= {"right shift": revision["baseline"], "repaired": revision["objective"]} if revision["events"] else {}
+    columns = columns or {"planned": revision["objective"]}
+    terms = [*(term for term in revision["objective"] if term != "value"), "value"]
+    rows = [
+        ["objective" if term == "value" else term, *(values[term] for values in columns.values())] for term in terms
+    ]
+    console.print(table(None, ["", *columns], rows))
+    _show_moves(console, revision)
+    _show_late_jobs(console, revision)
+    for warning in revision["warnings"]:
+        console.print(Text(f"Warning: {warning}", "yellow"))
+
+
+def show_operations(console: Console, revision: Revision) -> None:
+    operations = sorted(revision["operations"], key=lambda op: (op["factory"], op["machine"], op["start"]))
+    rows = ([op["factory"], op["machine"], op["job"], op["stage"], *_span(op), op["set"]] for op in operations)
+    headings = ["factory", "machine", "job", "stage", "start", "end", "set"]
+    console.print(table(f"Revision {revision['revision']}", headings, rows))
+
+
+def one_line(revision: Revision) -> str:
+    objective, moves = revision["objective"], len(revision["moves"])
+    return f"{_cause(revision)}: {moves} moved, makespan {number(objective['makespan'])}"
+
+
+def _cause(revision: Revision) -> str:
+    events = [" ".join(filter(None, (event["type"], _subject(event)))) for event in revision["events"]]
+    cause = ", ".join(events[:3]) + (f" and {len(events) - 3} more" if len(events) > 3 else "")
+    when = _clock(revision["at_time"]) if "at_time" in revision else number(revision["at"])
+    return f"Revision {revision['revision']}" + (f", after {cause} at {when}" if events else "")
+
+
+def _subject(event: Mapping[str, Any]) -> str | None:
+    subject = event.get("job") or event.get("machine")
+    return str(subject["id"]) if isinstance(subject, dict) else subject
+
+
+def _headline(revision: Revision) -> str:
+    value, baseline, search = revision["objective"]["value"], revision["baseline"]["value"], revision["search"]
+    line = f"{_cause(revision)}: {len(revision['operations']):,} operations, times in {revision['time_unit']}s"
+    if revision["events"] and value < baseline:
+        line += f"\n{1 - value / baseline:.1%} better than the plain right shift"
+        line += f" ({search['algorithm']}, {search['seconds']:.2f} s)"
+    return line
+
+
+def _show_moves(console: Console, revision: Revision) -> None:
+    # A change of machine asks more of an operator than a change of time, so those come first.
+    moves = sorted(revision["moves"], key=lambda m: (m["from"]["machine"] == m["to"]["machine"], m["to"]["start"]))
+    if moves:
+        rows = ([m["job"], m["stage"], _slot(m["from"]), _slot(m["to"]), m["reason"]] for m in moves[:MOVES_SHOWN])
+        console.print(table(_count("Moved", len(moves), MOVES_SHOWN), ["job", "stage", "from", "to", "why"], rows))
+    elif revision["events"]:
+        console.print("Nothing moved.")
+
+
+def _show_late_jobs(console: Console, revision: Revision) -> None:
+    late = sorted((job for job in revision["jobs"] if job["tardiness"]), key=lambda job: -job["tardiness"])
+    if late:
+        rows = ([job["id"], job["tardiness"]] for job in late[:JOBS_SHOWN])
+        console.print(table(_count("Late", len(late), JOBS_SHOWN), ["job", f"{revision['time_unit']}s late"], rows))
+
+
+def _count(title: str, count: int, shown: int) -> str:
+    return f"{title}: {count:,}" + (f" (first {shown})" if count > shown else "")
+
+
+def _slot(slot: Mapping[str, Any]) -> str:
+    start, end = (number(time) if isinstance(time, int | float) else time for time in _span(slot))
+    return f"{slot['machine']} {start} to {end}"
+
+
+def _span(span: Mapping[str, Any]) -> list[Any]:
+    return [_clock(span[f"{side}_time"]) if f"{side}_time" in span else span[side] for side in ("start", "end")]
+
+
+def _clock(timestamp: str) -> str:
+    return datetime.fromisoformat(timestamp).strftime("%d %b %H:%M")

@@ -1,0 +1,191 @@
+"""The commands that talk to a running service."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import flowmend
+from flowmend import sheets
+from flowmend_service.cli import flags
+from flowmend_service.cli.outcome import check_output, print_json, reporting, warn, write_schedule
+
+if TYPE_CHECKING:
+    from flowmend_service.client import Client
+
+
+def register(app: typer.Typer) -> None:
+    for command in (load, post, show, watch, shops):
+        app.command(rich_help_panel="Talk to a service")(command)
+
+
+def load(
+    shop: flags.ShopId,
+    files: flags.ShopFiles,
+    replace: Annotated[bool, typer.Option("--replace", help="Replace the shop if it exists.")] = False,
+    dry_run: flags.DryRun = False,
+    as_json: flags.Json = False,
+    budget: flags.Budget = None,
+    algorithm: flags.Algorithm = None,
+    seed: flags.Seed = None,
+    iterations: flags.Iterations = None,
+    columns: flags.Map = None,
+    stages: flags.Stages = None,
+    settings: flags.Set = None,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    dates: flags.Dates = None,
+    url: flags.Url = flags.URL,
+    key: flags.Key = None,
+    retry_for: flags.RetryFor = flags.RETRY_FOR,
+) -> None:
+    """Make a shop from files, and plan it unless it brings a schedule."""
+    from flowmend_service.client import Refused
+
+    options = flags.search_options(budget=budget, algorithm=algorithm, seed=seed, iterations=iterations)
+    with reporting(as_json), _connect(url, key, retry_for) as client:
+        imported = sheets.read_shop(files, flags.sheet_options(columns, stages, settings, encoding, decimal, dates))
+        warn(imported.warnings)
+        if imported.events:
+            warn(["the events in the file are not posted; `flowmend post` does that"])
+        try:
+            revision = client.put_shop(shop, imported.shop, dry_run=dry_run, **options)
+        except Refused as refusal:
+            if refusal.status != 409:
+                raise
+            if not replace:
+                raise Refused(
+                    409, {"detail": f"there is another shop {shop!r}; pass --replace to replace it"}
+                ) from None
+            revision = client.put_shop(shop, imported.shop, if_match="*", **options)
+        _show_outcome(revision, as_json)
+
+
+def post(
+    shop: flags.ShopId,
+    event: Annotated[
+        list[str] | None,
+        typer.Argument(help="As in: breakdown machine=cut-1 duration=20", metavar="[TYPE FIELD=VALUE...]"),
+    ] = None,
+    file: Annotated[Path | None, typer.Option(help="Or JSON with one event or several; - is standard input.")] = None,
+    event_id: Annotated[str | None, typer.Option("--id", help="Makes it safe to run the command again.")] = None,
+    if_match: Annotated[int | None, typer.Option(help="Only if this revision is the current one.")] = None,
+    dry_run: flags.DryRun = False,
+    as_json: flags.Json = False,
+    budget: flags.Budget = None,
+    algorithm: flags.Algorithm = None,
+    interrupted: flags.Interrupted = None,
+    seed: flags.Seed = None,
+    iterations: flags.Iterations = None,
+    freeze: flags.Freeze = None,
+    url: flags.Url = flags.URL,
+    key: flags.Key = None,
+    retry_for: flags.RetryFor = flags.RETRY_FOR,
+) -> None:
+    """Report an event, and show the repaired schedule."""
+    if bool(event) == bool(file):
+        raise typer.BadParameter("give an event, as in `breakdown machine=cut-1`, or else --file")
+    options = flags.search_options(
+        budget=budget, algorithm=algorithm, interrupted=interrupted, seed=seed, iterations=iterations, freeze=freeze
+    )
+    with reporting(as_json), _connect(url, key, retry_for) as client:
+        events = flowmend.load_events(_event(event) if event else sys.stdin.buffer.read() if str(file) == "-" else file)
+        revision = client.post(shop, events, idempotency_key=event_id, if_match=if_match, dry_run=dry_run, **options)
+        _show_outcome(revision, as_json)
+
+
+def _event(words: list[str]) -> dict[str, object]:
+    """Values stay text, so that the job 007 keeps its zeros; the library reads numbers from text."""
+    event: dict[str, object] = {"type": words[0]}
+    for word in words[1:]:
+        name, equals, value = word.partition("=")
+        if not equals or name in event:
+            raise typer.BadParameter(f"{word!r} is not FIELD=VALUE, or its field is given twice")
+        event[name] = False if (name, value) == ("started", "false") else value or None
+    return event
+
+
+def show(
+    shop: flags.ShopId,
+    revision: Annotated[int | None, typer.Option(min=1, help="An earlier revision.")] = None,
+    factory: Annotated[str | None, typer.Option(help="Only this factory.")] = None,
+    machine: Annotated[str | None, typer.Option(help="Only this machine.")] = None,
+    job: Annotated[str | None, typer.Option(help="Only this job.")] = None,
+    as_json: flags.Json = False,
+    output: flags.Output = None,
+    url: flags.Url = flags.URL,
+    key: flags.Key = None,
+    retry_for: flags.RetryFor = flags.RETRY_FOR,
+) -> None:
+    """Show a shop's schedule and what last moved, or export it."""
+    from rich.console import Console
+
+    from flowmend_service.cli import display
+
+    check_output(output)
+    with reporting(as_json), _connect(url, key, retry_for) as client:
+        schedule = client.schedule(shop, revision, factory=factory, machine=machine, job=job)
+        if output:
+            write_schedule(output, schedule)
+        if as_json:
+            print_json(schedule)
+        elif not output:
+            display.show_operations(Console(), schedule)
+            display.show_outcome(Console(), schedule)
+
+
+def watch(
+    shop: flags.ShopId,
+    after: Annotated[int | None, typer.Option(min=0, help="Begin after this revision.")] = None,
+    as_json: flags.Json = False,
+    url: flags.Url = flags.URL,
+    key: flags.Key = None,
+    retry_for: flags.RetryFor = flags.RETRY_FOR,
+) -> None:
+    """Print a line for each revision, as it comes."""
+    from flowmend_service.cli import display
+
+    with reporting(as_json), _connect(url, key, retry_for) as client:
+        for revision in client.watch(shop, after):
+            if as_json:
+                print_json(revision)
+            else:
+                typer.echo(display.one_line(revision))
+
+
+def shops(
+    as_json: flags.Json = False,
+    url: flags.Url = flags.URL,
+    key: flags.Key = None,
+    retry_for: flags.RetryFor = flags.RETRY_FOR,
+) -> None:
+    """List the shops."""
+    from rich.console import Console
+
+    from flowmend_service.cli import display
+
+    with reporting(as_json), _connect(url, key, retry_for) as client:
+        found = client.shops()
+        if as_json:
+            print_json(found)
+        else:
+            rows = ([shop["id"], shop["revision"], shop["pending"]] for shop in found)
+            Console().print(display.table(None, ["shop", "revision", "events waiting"], rows))
+
+
+def _connect(url: str, key: str | None, retry_for: float) -> "Client":
+    from flowmend_service.client import Client
+
+    return Client(url, key, retry_for=retry_for)
+
+
+def _show_outcome(revision: flowmend.Revision, as_json: bool) -> None:
+    from rich.console import Console
+
+    from flowmend_service.cli import display
+
+    if as_json:
+        print_json(revision)
+    else:
+        display.show_outcome(Console(), revision)

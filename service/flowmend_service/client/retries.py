@@ -1,0 +1,36 @@
+"""When to try again, and how long to wait before it."""
+
+import random
+import time
+
+import httpx
+
+from flowmend_service.client.errors import Refused, Unavailable
+
+TRY_AGAIN = (408, 429, 502, 503, 504)
+FIRST_PAUSE, LONGEST_PAUSE = 0.1, 5.0
+
+
+class Retries:
+    """Backs off with jitter, so that a plant's clients do not all return at once after an outage."""
+
+    def __init__(self, seconds: float, url: httpx.URL, idempotency_key: str | None = None) -> None:
+        self._seconds, self._url, self._key = seconds, url, idempotency_key
+        self._deadline: float | None = None
+        self._pause = FIRST_PAUSE
+        self.count = 0
+
+    def wait(self, cause: httpx.Response | Exception) -> None:
+        """Sleeps until the next try. Raises Unavailable once the time since the first failure is up."""
+        if self._deadline is None:
+            self._deadline = time.monotonic() + self._seconds
+        left = self._deadline - time.monotonic()
+        asked = cause.headers.get("retry-after", "") if isinstance(cause, httpx.Response) else ""
+        least = int(asked) if asked.isdecimal() else 0
+        if left <= least:
+            reason = Refused.of(cause) if isinstance(cause, httpx.Response) else str(cause) or type(cause).__name__
+            where = f"{self._url.scheme}://{self._url.netloc.decode()}"
+            raise Unavailable(f"no answer from {where}: {reason}", self._key)
+        time.sleep(min(left, least + self._pause * random.uniform(0.5, 1)))
+        self._pause = min(2 * self._pause, LONGEST_PAUSE)
+        self.count += 1

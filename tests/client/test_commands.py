@@ -1,0 +1,164 @@
+"""The commands, as a shell sees them: what they print where, and how they exit."""
+
+import json
+import signal
+import subprocess
+import uuid
+
+import openpyxl
+import pytest
+from typer.testing import CliRunner
+
+from flowmend_service.cli import app
+from flowmend_service.loadtest.figures import figures
+from flowmend_service.loadtest.shop import random_shop
+from tests.processes import FLOWMEND, clean_env, free_port
+
+QUICK = ("--iterations", 5)
+
+
+def run(*words, **more):
+    return CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False, **more)
+
+
+@pytest.fixture(autouse=True)
+def plain_shell(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "160")
+    monkeypatch.delenv("FLOWMEND_KEY", raising=False)
+    monkeypatch.setenv("FLOWMEND_URL", f"http://127.0.0.1:{free_port()}")
+
+
+@pytest.fixture
+def service(plain_shell, monkeypatch, service_url):
+    monkeypatch.setenv("FLOWMEND_URL", service_url)
+
+
+def rows(result):
+    return [line.split() for line in result.stdout.splitlines()]
+
+
+def test_solve_shows_before_and_after(example_file):
+    result = run("solve", example_file, *QUICK)
+    assert result.exit_code == 0
+    assert ["makespan", "21", "40", "28"] in rows(result)
+    assert "25.1% better than the plain right shift" in result.stdout
+    assert ["A", "cut", "cut-1", "0", "to", "10", "cut-2", "6", "to", "18"] in [row[:10] for row in rows(result)]
+
+
+def test_solve_prints_only_json_when_asked(example_file):
+    revision = json.loads(run("solve", example_file, "--json", *QUICK).stdout)
+    assert (revision["objective"]["value"], revision["baseline"]["value"]) == (60.9, 81.3)
+
+
+def test_solve_repairs_events_of_the_same_time_together_and_others_in_turn(example_file, tmp_path):
+    (tmp_path / "log.csv").write_text(
+        "type;machine;at;duration\nbreakdown;cut-1;4;2\nbreakdown;cut-2;4;2\nreplan;;9;\n"
+    )
+    revision = json.loads(run("solve", example_file, "--events", "log.csv", "--json", *QUICK).stdout)
+    assert (revision["revision"], revision["at"], len(revision["downtime"])) == (3, 9, 2)
+
+
+def test_the_template_is_planned_and_exported_and_never_overwritten(tmp_path):
+    assert run("template").exit_code == 0
+    assert run("solve", "shop.xlsx", "-o", "plan.xlsx", *QUICK).exit_code == 0
+    assert openpyxl.load_workbook(tmp_path / "plan.xlsx")["schedule"].max_row == 12
+    assert (run("template").exit_code, run("solve", "shop.xlsx", "-o", "plan.pdf").exit_code) == (1, 2)
+
+
+def test_convert_prints_the_shop_and_warns_apart_from_it(tmp_path):
+    (tmp_path / "orders.csv").write_text("nr,t,note\n007,4,x\n")
+    result = run("convert", "orders.csv", "--map", "nr=job", "--map", "t=cut", "--stages", "cut:2")
+    assert json.loads(result.stdout)["jobs"] == [{"id": "007", "times": {"cut-1": 4, "cut-2": 4}}]
+    assert result.stderr == "warning: orders.csv, row 1, column C: the column 'note' was ignored\n"
+
+
+def test_a_name_is_not_taken_for_markup(tmp_path):
+    (tmp_path / "jobs.csv").write_text("job,cut\n[/red]:smile:,4\n")
+    assert "[/red]:smile:" in run("solve", "jobs.csv", "--stages", "cut:1", *QUICK).stdout
+
+
+def test_a_long_search_shows_progress_and_ctrl_c_keeps_its_best(tmp_path):
+    (tmp_path / "shop.json").write_text(json.dumps(random_shop(60, seed=0)))
+    command = [*FLOWMEND, "solve", "shop.json", "--budget", "30", "--threads", "1", "--json"]
+    with subprocess.Popen(command, env=clean_env(), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as child:
+        try:
+            assert any(line.startswith("Planning") and "best" in line for line in child.stderr)
+            child.send_signal(signal.SIGINT)
+            revision = json.loads(child.communicate(timeout=60)[0])
+        finally:
+            child.kill()
+    assert (revision["search"]["stopped"], len(revision["operations"])) == ("interrupted", 360)
+
+
+def test_a_shop_is_loaded_broken_shown_and_exported(service, example_file, tmp_path):
+    shop = uuid.uuid4().hex
+    assert json.loads(run("load", shop, example_file, "--json").stdout)["revision"] == 1
+    for _ in range(2):
+        posted = run("post", shop, "breakdown", "machine=cut-1", "at=4", "duration=20", "--id", "e1", *QUICK)
+        assert "Revision 2, after breakdown cut-1 at 4" in posted.stdout
+    assert ["north", "cut-2", "A", "cut", "6", "18", "parallel"] in rows(run("show", shop, "--machine", "cut-2"))
+    assert [shop, "2", "0"] in rows(run("shops"))
+    run("show", shop, "--revision", 1, "-o", "first.csv")
+    assert "A,cut,north,cut-1,,0,10" in (tmp_path / "first.csv").read_text()
+
+
+def test_events_can_be_piped_in(service, shop):
+    result = run("post", shop, "--file", "-", "--dry-run", "--json", *QUICK, input='{"type": "replan", "at": 2}')
+    assert json.loads(result.stdout)["at"] == 2
+    assert json.loads(run("show", shop, "--json").stdout)["revision"] == 1
+
+
+def test_watch_prints_a_line_as_each_revision_comes(service_url, client, shop):
+    command = [*FLOWMEND, "watch", shop, "--url", service_url]
+    with subprocess.Popen(command, env=clean_env(), stdout=subprocess.PIPE, text=True) as child:
+        try:
+            assert child.stdout.readline() == "Revision 1: 0 moved, makespan 21\n"
+            client.post(shop, {"type": "breakdown", "machine": "cut-1", "at": 4, "duration": 20}, iterations=5)
+            assert child.stdout.readline().startswith("Revision 2, after breakdown cut-1 at 4: ")
+        finally:
+            client.delete_shop(shop)
+        assert child.wait(30) == 0
+
+
+def test_each_kind_of_failure_has_its_exit_code(service, shop):
+    run("template")
+    failures = {
+        1: run("post", shop, "breakdown", "machine=cut-9", "at=1"),
+        2: run("post", shop, "replan", "--budget", 0),
+        3: run("shops", "--url", f"http://127.0.0.1:{free_port()}", "--retry-for", 0),
+        4: run("show", "nonesuch"),
+        5: run("load", shop, "shop.xlsx"),
+    }
+    assert {code: (result.exit_code, result.stdout) for code, result in failures.items()} == {
+        c: (c, "") for c in failures
+    }
+    assert "cut-9" in failures[1].stderr
+    assert "--replace" in failures[5].stderr
+    assert run("load", shop, "shop.xlsx", "--replace", *QUICK).exit_code == 0
+
+
+def test_a_missing_key_has_its_exit_code(servers):
+    url = servers.serve("--no-worker", env={"FLOWMEND_READ_KEYS": "secret"}).url
+    assert run("shops", "--url", url).exit_code == 6
+    assert run("shops", "--url", url, "--json", env={"FLOWMEND_KEY": "secret"}).stdout == "[]\n"
+
+
+def test_with_json_an_error_is_json_too():
+    result = run("solve", "nonesuch.json", "--json")
+    assert (result.exit_code, json.loads(result.stderr)["errors"][0]["field"]) == (1, "nonesuch.json")
+
+
+def test_a_load_test_counts_every_request_and_leaves_nothing_behind(service, client):
+    flags = ("--seconds", 1, "--shops", 2, "--posters", 2, "--pollers", 5, "--poll-every", 0.25, "--jobs", 10)
+    result = run("loadtest", *flags, "--budget", 0.05, "--json")
+    report = json.loads(result.stdout)
+    assert (result.exit_code, report["errors"]) == (0, {})
+    assert report["requests"]["poll"]["count"] == 20
+    assert report["requests"]["event"]["count"] >= 2
+    assert not [shop for shop in client.shops() if shop["id"].startswith("loadtest-")]
+
+
+def test_percentiles_are_times_that_were_measured():
+    found = figures([number / 1000 for number in range(200, 0, -1)], duration=4)
+    assert found == {"count": 200, "per_second": 50, "p50_ms": 100, "p90_ms": 180, "p99_ms": 198, "max_ms": 200}
