@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from flowmend.search import paper
 from flowmend.search.bound import lower_bound, relaxation
 from flowmend.search.encode import Encoding
 from flowmend.search.hunt import Catch, Hunt
@@ -15,8 +16,8 @@ from flowmend.search.jit import is_cached
 from flowmend.search.polish import polish
 from flowmend.search.request import Found, Request
 
-ALGORITHMS: dict[str, Callable[[Hunt], Catch]] = {"igwo": pack.hunt, "igwo-paper": pack.hunt}
-_KERNELS = (lower_bound, *pack.KERNELS)
+ALGORITHMS: dict[str, Callable[[Hunt], Catch]] = {"igwo": pack.hunt, "igwo-paper": paper.hunt}
+_KERNELS = (lower_bound, *pack.KERNELS, *paper.KERNELS)
 _BOUND_STEPS = 200
 _BOUND_SHARE = 0.03
 _WRAP_UP = 9e-6, 12e-6, 3e-4
