@@ -7,6 +7,7 @@ from typing import Any
 
 from flowmend.apply import jobs, machines
 from flowmend.apply.floor import Floor
+from flowmend.apply.past import settle_past
 from flowmend.apply.progress import progress
 from flowmend.apply.retire import drop_cancelled, retire_finished
 from flowmend.errors import InputError, refuse
@@ -28,6 +29,7 @@ _HANDLERS: dict[str, Callable[[Floor, Any, int], None]] = {
     "unpin": jobs.unpin,
     "replan": jobs.replan,
 }
+_FROM_THE_FLOOR = ("breakdown", "repaired", "maintenance", "slowdown", "progress")
 
 
 def apply_events(state: State, events: Sequence[Event], now: datetime | None) -> Floor:
@@ -46,6 +48,11 @@ def apply_events(state: State, events: Sequence[Event], now: datetime | None) ->
         except InputError as error:
             problems = (replace(each, field=event_field(index, len(events), each.field)) for each in error.problems)
             raise InputError(problems) from None
+        if event.type in _FROM_THE_FLOOR:
+            floor.new_pins.clear()  # what happens after a pin in the batch is not refused for its sake
+        if event.type == "progress" and (index + 1 == len(events) or events[index + 1].type != "progress"):
+            settle_past(floor)
+    machines.lose_runs_that_cannot_pause(floor)
     drop_cancelled(floor)
     retire_finished(floor)
     return floor

@@ -15,6 +15,7 @@ class Floor:
     def __init__(self, previous: State, clock: int) -> None:
         self.previous, self.plant, self.scale, self.clock = previous, previous.plant, previous.plant.scale, clock
         self.jobs, self.weights = dict(previous.jobs), previous.weights
+        self.planned = previous.by_key
         self.begun = {key: run for key, run in previous.by_key.items() if run.start < clock or run.fact}
         self.scrapped = list(previous.scrapped)
         self.factors = dict(previous.factors)
@@ -28,6 +29,7 @@ class Floor:
         """Machines that these events have failed."""
         self.new_downtime: dict[str, list[Window]] = {}
         self.new_pins: set[Key] = set()
+        """Pins that are refused if they cannot be kept. All others give way."""
         self.restarted: dict[Key, Run] = {}
         """Operations that cannot pause and must start over, with the run that they lost."""
         self.hit: set[Key] = set()
@@ -53,11 +55,11 @@ class Floor:
 
     def visiting(self, name: str, stage: str) -> Job:
         job = self.job(name)
+        if stage not in self.plant.stages:
+            raise refuse("stage", "the shop has no such stage", job=name, stage=stage)
         if stage not in job.route:
-            message = (
-                "the job does not visit this stage" if stage in self.plant.stages else "the shop has no such stage"
-            )
-            raise refuse("stage", message, job=name, stage=stage)
+            message = "the job is cancelled, and " if job.cancelled else "the job "
+            raise refuse("stage", f"{message}does not visit this stage", job=name, stage=stage)
         return job
 
     def able_machine(self, job: Job, stage: str, name: str) -> Machine:
@@ -87,6 +89,15 @@ class Floor:
 
     def as_scrap(self, run: Run) -> Scrap:
         return Scrap(run.job, run.stage, run.machine, run.start, self.clock, self.jobs[run.job].family)
+
+    def family_of(self, run: Run | Scrap) -> str | None:
+        return run.family if isinstance(run, Scrap) else self.jobs[run.job].family
+
+    def warn_of_an_early_end(self, run: Run, end: int, next_run: Run | Scrap) -> None:
+        where = f"it was at {next_run.stage}" if next_run.job == run.job else f"job {next_run.job} was there"
+        self.warnings.append(
+            f"Job {run.job} is taken to have finished on {run.machine} by {self.scale.say(end)}, as {where} by then."
+        )
 
     def give_way(self, pin: Pin, because: str) -> None:
         del self.pins[pin.job, pin.stage]

@@ -11,12 +11,20 @@ from flowmend.wire import events, limits
 
 def job_added(floor: Floor, event: events.JobAdded, at: int) -> None:
     job = read_job(event.job, floor.plant, "job")
-    if job.id in floor.jobs:
-        raise refuse("job.id", "is a duplicate: the working plan has a job with this id", job=job.id)
+    if old := floor.jobs.pop(job.id, None):
+        if not old.cancelled or (old.id, old.route[0]) in floor.begun:
+            raise refuse("job.id", "is a duplicate: the working plan has a job with this id", job=job.id)
+        _forget(floor, job.id)  # cancelled and sent anew in one batch
     if len(floor.jobs) >= limits.JOBS:
         raise refuse("job", f"a working plan may have at most {limits.JOBS} jobs", job=job.id)
     floor.jobs[job.id] = job
     floor.opportunity = True
+
+
+def _forget(floor: Floor, job: str) -> None:
+    floor.planned = {key: run for key, run in floor.planned.items() if run.job != job}
+    floor.pins = {key: pin for key, pin in floor.pins.items() if pin.job != job}
+    floor.holds = {key: hold for key, hold in floor.holds.items() if hold.job != job}
 
 
 def job_updated(floor: Floor, event: events.JobUpdated, at: int) -> None:
@@ -52,6 +60,8 @@ def job_cancelled(floor: Floor, event: events.JobCancelled, at: int) -> None:
 
 def pin(floor: Floor, event: events.Pin, at: int) -> None:
     job = floor.visiting(event.job, event.stage)
+    if job.cancelled:
+        raise refuse("job", "the job is cancelled", job=job.id)
     machine, key = floor.able_machine(job, event.stage, event.machine), (event.job, event.stage)
     about = {"job": job.id, "stage": event.stage, "machine": machine.id}
     start = None if event.start is None else floor.scale.instant(event.start, "start", **about)
@@ -63,7 +73,7 @@ def pin(floor: Floor, event: events.Pin, at: int) -> None:
     floor.pins.pop(key, None)  # the newest pin comes last
     floor.pins[key] = Pin(job.id, event.stage, machine.id, start)
     floor.new_pins.add(key)
-    planned = floor.previous.by_key.get(key)
+    planned = floor.planned.get(key)
     if planned is None or planned.machine != machine.id or start not in (None, planned.start):
         floor.hit.add(key)
 

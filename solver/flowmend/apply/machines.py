@@ -37,28 +37,39 @@ def maintenance(floor: Floor, event: Maintenance, at: int) -> None:
 
 
 def repaired(floor: Floor, event: Repaired, at: int) -> None:
-    name, clock = floor.machine(event.machine).id, floor.clock
-    own = [stop for stop in floor.stops if stop.machine == name]
-    failures = [stop for stop in own if stop.kind == "breakdown" and stop.start <= at]
-    current = [stop for stop in own if stop.kind == "planned" and stop.start <= at and clock < stop.end]
-    expected = max((stop.end for stop in failures), default=at)
-    overdue = expected < at and not _seen_working(floor, name, expected)
-    ends = {stop: at if overdue and stop.end == expected else min(stop.end, clock) for stop in failures or current}
-    if not ends:
+    name, clock, say = floor.machine(event.machine).id, floor.clock, floor.scale.say
+    begun = [stop for stop in floor.stops if stop.machine == name and stop.start - stop.late_by <= at]
+    failures = [stop for stop in begun if stop.kind == "breakdown"]
+    planned = [stop for stop in begun if stop.kind == "planned" and at <= stop.end]
+    if not failures and not planned:
         floor.warnings.append(f"{name} is reported repaired but was not down, so nothing changes.")
         return
-    closed = [stop._replace(end=end, kind="repaired") for stop, end in ends.items()]
+    ends = {stop: min(stop.end, clock) for stop in failures + planned}
+    last = max(ends, key=lambda stop: stop.end)
+    if last.end < at and _seen_working(floor, name, last.end):
+        floor.warnings.append(f"{name} is known to have worked since {say(last.end)}, so nothing changes.")
+    elif last.end < at:
+        ends[last] = at
+    if failures and last.kind == "planned" and last.end > clock:
+        floor.warnings.append(f"The planned stop of {name} until {say(last.end)} ends with the repair.")
+    closed = [stop._replace(end=end, kind="repaired") for stop, end in ends.items() if stop.start < end]
     floor.set_stops([stop for stop in floor.stops if stop not in ends] + closed)
-    floor.opportunity |= any(stop.end > clock for stop in ends)
-    if overdue:
-        late = f"{floor.scale.say(at)}, not {floor.scale.say(expected)}"
-        floor.warnings.append(f"{name} was down until {late}: work that was planned for that time is made up.")
-        floor.new_downtime.setdefault(name, []).append((expected, at))
-        for run in [run for run in floor.begun.values() if run.machine == name and run.end > expected]:
-            floor.begun[run.key] = run._replace(end=floor.lines[name].advance(run.start, run.work))
-        settle_past(floor)
+    floor.new_downtime[name] = [stop for stop in floor.new_downtime.get(name, ()) if stop[0] != clock]
+    floor.opportunity |= last.end > clock
+    if ends[last] > last.end:
+        _make_up(floor, name, last.end, at)
     elif running := floor.running_on(name):
         _retime(floor, running)
+
+
+def _make_up(floor: Floor, machine: str, expected: int, actual: int) -> None:
+    """A repair took longer than was assumed, so what the machine was to do meanwhile has not happened."""
+    late = f"{floor.scale.say(actual)}, not {floor.scale.say(expected)}"
+    floor.warnings.append(f"{machine} was down until {late}: work that was planned for that time is made up.")
+    floor.new_downtime[machine].append((expected, actual))
+    for run in [run for run in floor.begun.values() if run.machine == machine and run.start < expected < run.end]:
+        floor.begun[run.key] = run._replace(end=floor.lines[machine].advance(run.start, run.work))
+    settle_past(floor)
 
 
 def slowdown(floor: Floor, event: Slowdown, at: int) -> None:
@@ -68,7 +79,7 @@ def slowdown(floor: Floor, event: Slowdown, at: int) -> None:
         floor.factors[name] = event.factor
     floor.opportunity |= event.factor < before
     if event.factor != before:
-        floor.hit |= {run.key for run in floor.previous.runs if run.machine == name and event.factor > before}
+        floor.hit |= {run.key for run in floor.planned.values() if run.machine == name and event.factor > before}
         if run := floor.running_on(name):
             done = floor.lines[name].working(run.start, floor.clock)
             _retime(floor, run._replace(work=done + max(1, round((run.work - done) * event.factor / before))))
@@ -83,7 +94,8 @@ def _add_stop(floor: Floor, stop: Stop) -> bool:
         return False
     if len(floor.stops) >= limits.STOPS:
         raise refuse("machine", f"a shop may have at most {limits.STOPS} stops", machine=stop.machine)
-    stop = stop._replace(start=max(stop.start, floor.clock))
+    if stop.start < floor.clock:
+        stop = stop._replace(start=floor.clock, late_by=floor.clock - stop.start)
     floor.set_stops([*floor.stops, stop])
     floor.new_downtime.setdefault(stop.machine, []).append((stop.start, stop.end))
     if run := floor.running_on(stop.machine):
@@ -92,38 +104,53 @@ def _add_stop(floor: Floor, stop: Stop) -> bool:
 
 
 def _retime(floor: Floor, run: Run) -> None:
-    """Gives a run in progress its new end or, if it would have to pause and cannot, loses it."""
+    """Gives a run in progress its new end."""
     line = floor.lines[run.machine]
-    end = line.advance(run.start, run.work)
+    end = line.advance(floor.clock, run.work - line.working(run.start, floor.clock))
     if end > HORIZON:
         message = f"the operation would end beyond the horizon of {limits.HORIZON_YEARS} years"
         raise refuse("machine", message, job=run.job, stage=run.stage, machine=run.machine)
-    if (
-        end > floor.begun[run.key].end
-        and not floor.plant.stages[run.stage].resumable
-        and line.windows(floor.clock, end)
-    ):
-        floor.scrap(run)
-        floor.warnings.append(f"Job {run.job} cannot pause at {run.stage}, so its run on {run.machine} is lost.")
-    else:
-        floor.begun[run.key] = run._replace(end=end)
+    floor.begun[run.key] = run._replace(end=end)
+
+
+def lose_runs_that_cannot_pause(floor: Floor) -> None:
+    """Decided once a batch is in, as a later event of it may show that the run is not stopped after all."""
+    clock, stages = floor.clock, floor.plant.stages
+    for run in [run for run in floor.begun.values() if run.end > clock and not stages[run.stage].resumable]:
+        stops, was = floor.lines[run.machine].windows(clock, run.end), floor.planned.get(run.key)
+        if not stops or (was and was.machine == run.machine and run.end <= was.end and was.fact == run.fact):
+            continue
+        stopped = any(start < run.end and clock < end for start, end in floor.new_downtime.get(run.machine, ()))
+        if stopped or floor.factors.get(run.machine, 1) > floor.previous.factors.get(run.machine, 1):
+            floor.scrap(run)
+            floor.warnings.append(f"Job {run.job} cannot pause at {run.stage}, so its run on {run.machine} is lost.")
+        else:
+            floor.warnings.append(
+                f"Job {run.job} cannot pause at {run.stage}, but will not be done when {run.machine} stops at "
+                f"{floor.scale.say(max(clock, stops[0][0]))}. The plan has it go on afterwards; report if it does not."
+            )
 
 
 def _release_pins(floor: Floor, machine: str, until: int) -> None:
+    """Frees what is pinned to the machine and would have run there before the repair."""
     for key, pin in list(floor.pins.items()):
-        run = floor.begun.get(key) or floor.previous.by_key.get(key)
-        if pin.machine == machine and run and run.end > floor.clock and run.start < until and key not in floor.new_pins:
+        run = floor.begun.get(key) or floor.planned.get(key)
+        over = key in floor.begun and floor.begun[key].end <= floor.clock
+        start = pin.start if pin.start is not None else run.start if run else floor.clock
+        if pin.machine == machine and start < until and not over:
             floor.give_way(pin, f"the machine is down until {floor.scale.say(until)}")
 
 
 def _seen_working(floor: Floor, machine: str, since: int) -> bool:
-    """Whether a report shows that the machine did work after `since`."""
+    """Whether a report, or the history, shows that the machine did work after `since`."""
     for run in floor.begun.values():
-        if run.machine == machine and run.end > since:
+        if run.machine == machine and (run.end > since or run.start == since):
             route = floor.jobs[run.job].route
             later = (floor.begun.get((run.job, stage)) for stage in route[route.index(run.stage) + 1 :])
-            if run.fact and (run.fact.seen is None or run.fact.seen > since):
+            if run.fact and (run.fact.seen is None or run.fact.seen > since or run.start >= since):
                 return True
             if any(other and other.fact for other in later):
                 return True
-    return any(scrap.machine == machine and scrap.end > since for scrap in floor.scrapped)
+    retired = floor.last_retired.get(machine)
+    lost = any(scrap.machine == machine and scrap.end > since for scrap in floor.scrapped)
+    return lost or (retired is not None and retired.end > since)

@@ -33,9 +33,13 @@ def retire_finished(floor: Floor) -> None:
         if machine not in floor.last_retired or floor.last_retired[machine].end <= end:
             floor.last_retired[machine] = LastRun(end, family)
 
+    def is_published(job: str, stage: str) -> bool:
+        return floor.begun[job, stage] == floor.planned.get((job, stage))
+
     for job in list(floor.jobs.values()):
         last = floor.begun.get((job.id, job.route[-1]))
-        if last and last.end < cutoff:
+        # A job that these events have changed stays for one revision, so that the history has it as it really ran.
+        if last and last.end < cutoff and all(is_published(job.id, stage) for stage in job.route):
             for stage in job.route:
                 run = floor.begun.pop((job.id, stage))
                 remember(run.machine, run.end, job.family)
@@ -47,6 +51,8 @@ def retire_finished(floor: Floor) -> None:
         remember(lost.machine, lost.end, lost.family)
     floor.scrapped = [lost for lost in floor.scrapped if lost not in gone]
 
-    oldest = min([cutoff, *(run.start for run in floor.begun.values()), *(lost.start for lost in floor.scrapped)])
-    if any(stop.end < oldest for stop in floor.stops):
+    if any(stop.end < cutoff for stop in floor.stops):
+        runs = [run for run in (*floor.begun.values(), *floor.planned.values()) if run.job in floor.jobs]
+        starts = [run.start if run.setup_start is None else run.setup_start for run in runs]
+        oldest = min([cutoff, *starts, *(lost.start for lost in floor.scrapped)])
         floor.set_stops([stop for stop in floor.stops if stop.end >= oldest])

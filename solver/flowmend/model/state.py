@@ -36,7 +36,7 @@ class Fact(NamedTuple):
     start: bool = False
     end: bool = False
     seen: int | None = None
-    """The latest time at which the operation is known to have been under way."""
+    """The latest time at which the operation is known to have been under way. None if no report has timed it."""
 
 
 class Run(NamedTuple):
@@ -81,6 +81,8 @@ class Stop(NamedTuple):
     end: int
     kind: Literal["planned", "breakdown", "repaired"]
     """A breakdown's end is an estimate until a `repaired` event confirms it."""
+    late_by: int = 0
+    """How long before `start` a breakdown that was reported late really began."""
 
 
 class Pin(NamedTuple):

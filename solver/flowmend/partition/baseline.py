@@ -38,7 +38,7 @@ def right_shift(rest: Remaining, first: Sequences | None = None) -> Solution:
 
 def _as_planned(rest: Remaining, first: Sequences) -> Sequences:
     machines = rest.plant.machines
-    place = {run.key: index for index, run in enumerate(rest.floor.previous.runs)}
+    place = {run.key: index for index, run in enumerate(rest.floor.planned.values())}
     leading = {task for tasks in first.values() for task in tasks}
     ordered: dict[str, list[tuple[tuple[int, ...], Task]]] = defaultdict(list)
     for job, tasks in rest.by_job.items():

@@ -19,7 +19,7 @@ class Cursor:
     def place(self, task: Task, ready: int) -> Run:
         """The task's earliest run from `ready` on, if it came next."""
         line, job, stage = self._line, task.job, task.stage
-        if task.resumes and task.interrupted and task.interrupted.machine == self.machine:
+        if task.interrupted and self.resumes(task):
             return task.interrupted
         work = self._rest.work(task, self.machine)
         setup = self._setup(task) if stage.setup else 0
@@ -27,8 +27,12 @@ class Cursor:
             start = line.start(max(ready, self.free), work, stage.resumable)
             return Run(job.id, stage.id, self.machine, start, line.advance(start, work), work)
         start = line.start(max(ready, self.set_up_by(task)), work, stage.resumable)
-        setup_start = self._opening.prepared_since if self._is_prepared(task) else line.retreat(start, setup)
+        setup_start = self._setup_start(task, start, setup)
         return Run(job.id, stage.id, self.machine, start, line.advance(start, work), work, setup_start)
+
+    def resumes(self, task: Task) -> bool:
+        """Whether the task would go on with the run that it has begun."""
+        return task.resumes and task.interrupted is not None and task.interrupted.machine == self.machine
 
     def set_up_by(self, task: Task) -> int:
         """When the machine can be ready for the task, if it came next."""
@@ -37,6 +41,15 @@ class Cursor:
 
     def _setup(self, task: Task) -> int:
         return task.stage.setup.between(self.family, task.job.family) if task.stage.setup and self.has_run else 0
+
+    def _setup_start(self, task: Task, start: int, setup: int) -> int:
+        """Just in time, unless it has begun or was planned earlier for this very start."""
+        if self._is_prepared(task):
+            return self._opening.prepared_since
+        latest, was = self._line.retreat(start, setup), task.planned
+        if was and was.setup_start is not None and (was.machine, was.start) == (self.machine, start):
+            return was.setup_start if self.free <= was.setup_start <= latest else latest
+        return latest
 
     def _is_prepared(self, task: Task) -> bool:
         return self._first and self._opening.prepared == task.key

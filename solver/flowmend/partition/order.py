@@ -29,6 +29,7 @@ def decide_interrupted(rest: Remaining, baseline: Solution, mode: Interrupted) -
             tied[task] = parallel or task.interrupted.machine
             if parallel:
                 moved.setdefault(parallel, []).append(task)
+    rest.floor.new_pins.clear()  # the baseline has kept them, so the events are not refused for the rule's sake
     start = right_shift(rest, moved) if moved else baseline
     for task, machine in tied.items():
         task.only = machine

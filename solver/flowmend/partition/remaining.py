@@ -54,13 +54,13 @@ class Remaining:
 
     def __init__(self, floor: Floor) -> None:
         self.floor, self.plant, self.clock, self.lines = floor, floor.plant, floor.clock, floor.lines
-        self.fixed: list[Run] = []
         self.by_job: dict[str, list[Task]] = {}
         self.factories: dict[str, tuple[str, ...]] = {}
         """Where each job may be made, pins aside."""
         self._fit: dict[tuple[int, int], bool] = {}
         paused = {run.key: run for run in floor.begun.values() if self._may_move(run)}
         self.fixed = [run for key, run in floor.begun.items() if key not in paused]
+        self._lost = {(lost.job, lost.stage) for lost in floor.scrapped}
         lost_in = {lost.job: self.plant.machines[lost.machine].factory for lost in floor.scrapped}
         for job in floor.jobs.values():
             self._open(job, paused, lost_in.get(job.id))
@@ -119,29 +119,33 @@ class Remaining:
             run.machine in floor.broken
             and run.end > self.clock
             and self.lines[run.machine].up(self.clock) > self.clock
+            and self.plant.stages[run.stage].resumable
             and not floor.jobs[run.job].cancelled
             and run.key not in floor.pins
         )
 
     def _open(self, job: Job, paused: dict[Key, Run], factory: str | None) -> None:
-        floor, plant = self.floor, self.plant
-        tasks, arrival = [], job.release
+        floor, plant, clock = self.floor, self.plant, self.clock
+        tasks, left, arrival = [], 0, job.release
         for name in job.route:
             key, stage = (job.id, name), plant.stages[name]
-            run = floor.begun.get(key)
-            if run:
+            if run := floor.begun.get(key):
                 factory = plant.machines[run.machine].factory
                 if key not in paused:
-                    arrival = run.end + stage.transport
+                    left, arrival = run.end, run.end + stage.transport
                     continue
+            # An operation that has started once needs no release and no transport: the job is there.
+            release = max(clock, left if run or key in self._lost else arrival)
+            if key in floor.holds:
+                release = max(release, floor.holds[key].until)
             interrupted = run or floor.restarted.get(key)
-            release = (
-                self.clock if run else max(self.clock, arrival, floor.holds[key].until if key in floor.holds else 0)
-            )
-            tasks.append(Task(key, job, stage, release, floor.previous.by_key.get(key), interrupted, run is not None))
+            tasks.append(Task(key, job, stage, release, floor.planned.get(key), interrupted, run is not None))
+            arrival = 0
         if tasks:
             self.by_job[job.id] = tasks
-            self.factories[job.id] = self._able_factories(tasks, (factory,) if factory else job.factories)
+            self.factories[job.id] = self._able_factories(
+                tasks, (factory,) if factory in job.factories else job.factories
+            )
 
     def _able_factories(self, tasks: list[Task], factories: tuple[str, ...]) -> tuple[str, ...]:
         rigid = [task for task in tasks if not task.stage.resumable]
@@ -161,8 +165,7 @@ class Remaining:
         runs: list[Run | Scrap] = [*floor.scrapped, *self.fixed, *map(floor.as_scrap, paused)]
         last = {run.machine: run for run in sorted(runs, key=lambda run: (run.end, run.start))}
         for name, run in last.items():
-            family = run.family if isinstance(run, Scrap) else floor.jobs[run.job].family
-            openings[name] = Opening(max(self.clock, run.end), run.end, True, family)
+            openings[name] = Opening(max(self.clock, run.end), run.end, True, floor.family_of(run))
         since = {name: run.end for name, run in last.items()}
         for name, retired in floor.last_retired.items():
             if retired.end > since.get(name, -1):
@@ -180,7 +183,7 @@ class Remaining:
         for key, pin in reversed(list(floor.pins.items())):  # a newer pin wins
             if run := floor.begun.get(key):
                 if run.machine != pin.machine or pin.start not in (None, run.start):
-                    floor.give_way(pin, f"it was reported on {run.machine} from {self.plant.scale.say(run.start)}")
+                    floor.give_way(pin, f"it began on {run.machine} at {self.plant.scale.say(run.start)}")
                 continue
             task = next(task for task in self.by_job[pin.job] if task.key == key)
             allowed = self.allowed_factories(pin.job)

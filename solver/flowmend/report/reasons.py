@@ -21,7 +21,7 @@ class Reasons:
         floor = self._floor
         if run.fact is not None and run.fact != was.fact:
             return "as the floor reported" if run.reported else "follows from what the floor reported about other work"
-        if run.key in floor.pins and (run.key in floor.new_pins or run.machine != was.machine):
+        if run.key in floor.pins and floor.pins[run.key] not in floor.previous.pins:
             return f"pinned to {run.machine}" + (f" at {self._say(run.start)}" if floor.pins[run.key].start else "")
         if run.machine != was.machine:
             return self._stop(was) or self._other_machine(was, run)

@@ -130,6 +130,8 @@ def _jobs(state: State, previous: State | None) -> list[reply.JobOutcome]:
             tardiness=0 if job.due is None else number(max(0, end - job.due)),
             delay=number(delayed.get(job.id, 0)),
         )
+        if job.family is not None:
+            outcome["family"] = job.family
         if job.cancelled:
             outcome["cancelled"] = True
         outcomes.append(outcome)

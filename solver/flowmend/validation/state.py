@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from flowmend.errors import InvalidSchedule, Problem
 from flowmend.model.shifts import Window, merged, off_shift
-from flowmend.model.state import Job, Run, Scrap, State
+from flowmend.model.state import Job, Key, Run, Scrap, State
 
 
 def broken(run: Run | Scrap, message: str) -> InvalidSchedule:
@@ -26,8 +26,9 @@ def check_state(state: State) -> None:
             raise broken(run, "belongs to no job's route")
         seen.add((run.job, run.stage))
         on_machine[run.machine].append(run)
+    started_over = {(lost.job, lost.stage): lost for lost in state.scrapped}
     for job in state.jobs.values():
-        _check_job(state, job)
+        _check_job(state, job, started_over)
     stops: dict[str, list[Window]] = defaultdict(list)
     for stop in state.stops:
         stops[stop.machine].append((stop.start, stop.end))
@@ -42,7 +43,7 @@ def check_state(state: State) -> None:
             raise broken(run, "starts before the floor expects it to")
 
 
-def _check_job(state: State, job: Job) -> None:
+def _check_job(state: State, job: Job, started_over: dict[Key, Scrap]) -> None:
     plant, say = state.plant, state.plant.scale.say
     before = None
     for stage in job.route:
@@ -54,18 +55,27 @@ def _check_job(state: State, job: Job) -> None:
         if not 0 <= run.start <= run.end:
             raise broken(run, "ends before it starts, or starts before time 0")
         begun = run.has_begun(state.clock)
+        lost = started_over.get((job.id, stage))  # if there is one, the job has been here already
         if before is None:
-            ready = 0 if begun else job.release
+            ready = 0 if begun or lost else job.release
+            if lost and not begun and _has_left(state, job, run):
+                raise broken(run, "changes factory after it began")
         elif plant.machines[before.machine].factory != plant.machines[run.machine].factory:
             raise broken(run, f"is in another factory than the job's operation on {before.machine}")
         else:
-            ready = before.end + (0 if run.fact else plant.stages[before.stage].transport)
+            ready = before.end + (0 if run.fact or lost else plant.stages[before.stage].transport)
         if run.start < ready:
             raise broken(run, f"starts at {say(run.start)}, before the job is there at {say(ready)}")
         time, factor = job.times[run.machine], state.factors.get(run.machine)
         if not begun and run.work != (due := time if factor is None else round(time * factor)):
             raise broken(run, _wrong_length(state, run.work, due))
         before = run
+
+
+def _has_left(state: State, job: Job, run: Run) -> bool:
+    machines = state.plant.machines
+    bound_to = [machines[other.machine].factory for other in state.scrapped if other.job == job.id][-1]
+    return bound_to in job.factories and machines[run.machine].factory != bound_to
 
 
 def _check_machine(state: State, machine: str, runs: list[Run | Scrap], stops: list[Window]) -> None:

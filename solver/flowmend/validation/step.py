@@ -5,7 +5,8 @@ from itertools import pairwise
 from typing import Any
 
 from flowmend.errors import InvalidSchedule, Problem
-from flowmend.model.state import Key, Run, State, Stop
+from flowmend.model.shifts import Window, merged
+from flowmend.model.state import Key, Run, State
 from flowmend.validation.state import broken
 
 
@@ -21,7 +22,7 @@ def check_step(previous: State, state: State, events: Sequence[Mapping[str, Any]
     slowed = {event["machine"] for event in events if event["type"] == "slowdown"}
     lost = {scrap[:5] for scrap in state.scrapped}
     cancelled = {event["job"] for event in events if event["type"] == "job_cancelled"}
-    _check_no_job_is_lost(previous, state, cancelled | {job for job, _ in reports})
+    _check_no_job_is_lost(previous, state, cancelled)
 
     for run in state.runs:
         was = previous.by_key.get((run.job, run.stage))
@@ -41,7 +42,7 @@ def check_step(previous: State, state: State, events: Sequence[Mapping[str, Any]
                 raise broken(run, "had begun and changed its length")
         elif was.fact and was.key not in reports and run.has_begun(clock):
             kept = (not was.fact.start or run.start == was.start) and (not was.fact.end or run.end == was.end)
-            if not kept or (was.reported and run.machine != was.machine):
+            if not kept or (was.fact.machine and run.fact and run.machine != was.machine):
                 raise broken(run, "differs from what the floor reported")
 
 
@@ -58,11 +59,13 @@ def check_frozen(state: State, frozen: Mapping[str, Iterable[Key]]) -> None:
 
 
 def _outlasted(previous: State, state: State, event: Mapping[str, Any]) -> bool:
-    def down_until(stops: Iterable[Stop]) -> int:
-        ends = (stop.end for stop in stops if stop.machine == event["machine"] and stop.kind != "planned")
-        return max(ends, default=0)
+    """Whether the event says that a machine was down at a time when it was taken to work."""
 
-    return event["type"] == "repaired" and down_until(state.stops) > down_until(previous.stops)
+    def down(plan: State) -> list[Window]:
+        own = (stop for stop in plan.stops if stop.machine == event["machine"])
+        return [(stop.start, min(stop.end, state.clock)) for stop in own]
+
+    return event["type"] == "repaired" and merged(down(previous) + down(state)) != merged(down(previous))
 
 
 def _check_setup_start(run: Run, was: Run | None, clock: int) -> None:
@@ -71,11 +74,11 @@ def _check_setup_start(run: Run, was: Run | None, clock: int) -> None:
         raise broken(run, "is set up before the event")
 
 
-def _check_no_job_is_lost(previous: State, state: State, named: set[str]) -> None:
-    """A job leaves when it is cancelled or long over, be that by the plan or by a report."""
+def _check_no_job_is_lost(previous: State, state: State, cancelled: set[str]) -> None:
+    """A job leaves when it is cancelled or long over."""
     long_ago = state.clock - state.plant.keep_finished
     for job in previous.jobs.values():
-        if job.id not in state.jobs and job.id not in named and not job.cancelled:
+        if job.id not in state.jobs and job.id not in cancelled and not job.cancelled:
             last = previous.by_key[job.id, job.route[-1]]
-            if (last.start if named else last.end) >= long_ago:
+            if last.end >= long_ago:
                 raise broken(last, "has left the plan unfinished")

@@ -77,6 +77,7 @@ class JobOutcome(TypedDict):
     due: float | None
     tardiness: float
     delay: float
+    family: NotRequired[str]
     cancelled: NotRequired[bool]
 
 
