@@ -67,14 +67,12 @@ async function connect(signal, onSign) {
   });
 }
 
-async function listShops() {
-  const ids = [];
-  for (let cursor = null, first = true; first || cursor; first = false) {
-    const page = await requestJson(cursor ? `v1/shops?after=${encodeURIComponent(cursor)}` : "v1/shops");
-    ids.push(...page.shops.map((shop) => shop.id));
-    cursor = page.next;
-  }
-  return ids;
+const listShops = async () => (await requestJson("v1/shops")).shops.map((shop) => shop.id);
+
+/** No stream tells of new shops. A failure here is left to the stream to report. */
+export async function refreshShops() {
+  const shops = await listShops().catch(() => state.shops);
+  if (shops.join("\n") !== state.shops.join("\n")) update({ shops });
 }
 
 /** Takes a revision from the stream or from the reply to an event, whichever comes first. */
@@ -83,7 +81,7 @@ export async function receive(shopId, revision) {
   if (!isNews()) return;
   // The shop itself changes when a job is added or it is put anew, and may have in a revision that we missed.
   const { events } = revision;
-  const same = revision.revision === state.live.number + 1 && events.length && !events.some((event) => event.job?.id);
+  const same = revision.revision === state.live.number + 1 && events.length && events.every(({ type }) => type !== "job_added");
   const shop = same ? state.live.shop : await requestJson(shopPath(shopId));
   if (isNews()) update({ live: new Schedule(shop, revision) });
 }

@@ -1,19 +1,22 @@
-// Stops, setups and operations, and the trail of the job being followed.
+// Stops, setups and operations.
 
 import { INK, SETS } from "./palette.js";
+import { measurer } from "./text.js";
 
 const FAINT = 0.16;
-const PAST = 0.5;
+const PAST = 0.6;
+const SLIVER = 6; // pixels
+const ROUNDING = 0.22; // rem
 
 /** The stretch of canvas that a time span takes, kept near the canvas so that huge zooms draw quickly. */
-function place(view, start, end) {
+export function place(view, start, end) {
   const x = Math.round(Math.max(view.x(start), view.left - 20));
   return [x, Math.max(1, Math.round(Math.min(view.x(end), view.width + 20)) - x)];
 }
 
 const inView = (view, spans) => spans.filter((span) => span.end > view.start && span.from < view.end);
 
-function barBand(view, lane) {
+export function barBand(view, lane) {
   const margin = Math.round(lane.height * 0.14);
   return [view.y(lane) + margin + 1, lane.height - 2 * margin - 1];
 }
@@ -31,112 +34,113 @@ export function drawStops({ context, view, theme, lanes }) {
   }
 }
 
+/** Changing the canvas's colour or opacity costs more than filling a bar, so bars that share both are drawn together. */
 export function drawOperations(scene) {
-  const { context, view, theme, lanes, stands, now } = scene;
-  Object.assign(context, { font: theme.font(0.82, 600), textAlign: "center" });
+  const { context, view, theme, lanes, stands, now, followed } = scene;
+  const byJob = scene.colour === "job";
+  const layers = new Map([FAINT, PAST, 1].map((opacity) => [opacity, new Map()]));
   for (const lane of lanes.filter(({ row }) => row)) {
-    const band = barBand(view, lane);
+    const [y, height] = barBand(view, lane);
     for (const run of inView(view, lane.row.scrapped)) {
       context.globalAlpha = stands(run.job) ? 1 : FAINT;
-      outline(context, place(view, run.start, run.end), band, theme.bad);
+      outline(context, place(view, run.start, run.end), [y, height], theme.bad);
     }
     for (const operation of inView(view, lane.row.operations)) {
-      const past = scene.colour === "job" && operation.end <= now && operation.job !== scene.followed;
-      context.globalAlpha = !stands(operation.job) ? FAINT : past ? PAST : 1;
-      drawOperation(scene, operation, band);
+      const { job, start, end } = operation;
+      const layer = layers.get(!stands(job) ? FAINT : byJob && end <= now && job !== followed ? PAST : 1);
+      const fill = byJob ? job.colour : SETS[operation.set].colour;
+      const [x, width] = place(view, start, end);
+      if (!layer.has(fill)) layer.set(fill, []);
+      layer.get(fill).push({ operation, x, y, width, height });
     }
   }
-  context.globalAlpha = 1;
+  for (const [opacity, layer] of layers) {
+    context.globalAlpha = opacity;
+    for (const [fill, bars] of layer) {
+      context.fillStyle = fill;
+      for (const bar of bars) drawBody(scene, bar);
+    }
+    // A sliver has no room for detail, and there may be thousands of them.
+    const wide = [...layer.values()].flatMap((bars) => bars.filter((bar) => bar.width >= SLIVER));
+    for (const detail of [drawSetups, drawOutlines, drawLateCorners, drawLabels]) detail(scene, wide);
+  }
 }
 
-function drawOperation({ context, view, theme, colour, hover, marksMoves }, operation, [y, height]) {
-  const { job, pieces } = operation;
-  const fill = colour === "job" ? job.colour : SETS[operation.set].colour;
-  const [left, length] = place(view, operation.start, operation.end);
-  context.fillStyle = fill;
-  // A sliver has no room for detail, and there may be thousands of them.
-  if (length < 6) return context.fillRect(left, y, Math.max(1, length - 1), height);
+/** Where the machine works on the operation: one box, or several if it pauses. */
+function boxes(view, { operation: { pieces }, x, width }) {
+  if (pieces.length === 1 || width < SLIVER) return [[x, width]];
+  return pieces.filter(({ start, end }) => end > view.start && start < view.end).map((p) => place(view, p.start, p.end));
+}
 
-  if (pieces.length > 1) context.fillRect(left, y + height / 2 - 1, length - 1, 2);
-  const boxes = pieces.map((piece) => place(view, piece.start, piece.end));
-  const outlined = hover?.operation === operation || (marksMoves && operation.changedMachine);
-  for (const [x, width] of boxes.filter(([x]) => x < view.width)) {
-    if (width < 14) context.fillRect(x, y, Math.max(1, width - 1), height);
+function drawBody({ context, view, theme }, bar) {
+  const { y, height } = bar;
+  if (bar.operation.pieces.length > 1) context.fillRect(bar.x, Math.round(y + height / 2) - 1, bar.width - 1, 2);
+  for (const [x, width] of boxes(view, bar)) {
+    if (width < 1.5 * theme.rem || height < 1.3 * theme.rem) context.fillRect(x, y, Math.max(1, width - 1), height);
     else {
       context.beginPath();
-      context.roundRect(x, y, width - 1, height, 0.22 * theme.rem);
+      context.roundRect(x, y, width - 1, height, ROUNDING * theme.rem);
       context.fill();
     }
-    if (outlined && width > 3) {
-      Object.assign(context, { strokeStyle: theme.text, lineWidth: 2 });
-      context.beginPath();
-      context.roundRect(x + 0.5, y, width - 2, height, 0.22 * theme.rem);
-      context.stroke();
-      context.lineWidth = 1;
+  }
+}
+
+function drawSetups({ context, view, theme }, bars) {
+  context.fillStyle = theme.muted;
+  for (const { operation, y, height } of bars) {
+    for (const piece of operation.setup) {
+      const [x, width] = place(view, piece.start, piece.end);
+      context.fillRect(x, Math.round(y + height * 0.4), width, Math.round(height * 0.2));
     }
   }
+}
 
-  context.fillStyle = theme.muted;
-  for (const piece of operation.setup) {
-    const [x, width] = place(view, piece.start, piece.end);
-    context.fillRect(x, Math.round(y + height * 0.4), width, Math.round(height * 0.2));
-  }
-  if (job.late) {
-    const [right, size] = [left + length - 1, Math.min(0.7 * theme.rem, length - 1)];
+function drawOutlines({ context, view, theme, hover, marksMoves }, bars) {
+  Object.assign(context, { strokeStyle: theme.text, lineWidth: 2 });
+  for (const bar of bars) {
+    if (hover?.operation !== bar.operation && !(marksMoves && bar.operation.changedMachine)) continue;
     context.beginPath();
-    for (const [x, down] of [[right - size, 0], [right, 0], [right, size]]) context.lineTo(x, y + down);
-    context.closePath();
-    Object.assign(context, { fillStyle: theme.bad, strokeStyle: theme.card });
-    context.fill();
+    for (const [x, width] of boxes(view, bar).filter((box) => box[1] > 3)) {
+      context.roundRect(x + 1, bar.y, width - 3, bar.height, ROUNDING * theme.rem);
+    }
     context.stroke();
   }
-  if (length > theme.rem) drawLabel(context, view, operation, boxes, y + height / 2 + 1);
+  context.lineWidth = 1;
+}
+
+function drawLateCorners({ context, theme }, bars) {
+  Object.assign(context, { fillStyle: theme.bad, strokeStyle: theme.card });
+  for (const { operation, x, y, width } of bars) {
+    if (!operation.job.late) continue;
+    const [right, size] = [x + width - 1, Math.min(0.7 * theme.rem, width - 1)];
+    context.beginPath();
+    context.moveTo(right - size, y);
+    context.lineTo(right, y + size);
+    if (width > theme.rem) context.stroke();
+    context.lineTo(right, y);
+    context.fill();
+  }
 }
 
 /** The job's id, in the widest part of the bar that is in view. */
-function drawLabel(context, view, operation, boxes, middle) {
-  const [from, to] = boxes
-    .map(([x, width]) => [Math.max(x, view.left), Math.min(x + width - 1, view.width)])
-    .reduce((widest, box) => (box[1] - box[0] > widest[1] - widest[0] ? box : widest));
-  const { id } = operation.job;
-  const room = to - from - 3;
-  const width = context.measureText(id).width;
-  // Order numbers differ at the end, so that is the part to keep.
-  const keep = Math.floor((id.length * room) / width) - 2;
-  const label = width * 0.85 <= room ? id : keep >= 3 ? `…${[...id].slice(-keep).join("")}` : "";
-  context.fillStyle = INK;
-  if (label) context.fillText(label, (from + to) / 2, middle, room);
+function drawLabels({ context, view, theme }, bars) {
+  Object.assign(context, { fillStyle: INK, font: theme.font(0.8, 600), textAlign: "left" });
+  const measure = measurer(context);
+  for (const bar of bars.filter(({ width }) => width > theme.rem)) {
+    const [from, to] = boxes(view, bar)
+      .map(([x, width]) => [Math.max(x, view.left), Math.min(x + width - 1, view.width)])
+      .reduce((widest, box) => (box[1] - box[0] > widest[1] - widest[0] ? box : widest), [0, 0]);
+    const { id } = bar.operation.job;
+    // Order numbers differ at the end, so that is the part to keep.
+    const keep = Math.floor((id.length * (to - from)) / measure(id)) - 2;
+    const label = measure(id) < to - from ? id : keep >= 3 && `…${[...id].slice(-keep).join("")}`;
+    if (label) context.fillText(label, Math.round((from + to - measure(label)) / 2), bar.y + (bar.height >> 1) + 1);
+  }
 }
 
-function outline(context, [x, width], [y, height], colour) {
+export function outline(context, [x, width], [y, height], colour) {
   context.strokeStyle = colour;
   context.setLineDash([4, 3]);
   context.strokeRect(x + 0.5, y + 0.5, Math.max(1, width - 2), height - 1);
   context.setLineDash([]);
-}
-
-/** Links the followed job's operations, and shows where they were before and when the job is due. */
-export function drawTrail({ context, view, theme, followed, marksMoves }) {
-  if (!followed) return;
-  const laneOf = (machine) => view.lanes.find((lane) => lane.row?.id === machine);
-  for (const { move } of marksMoves ? followed.operations : []) {
-    const lane = move?.from && laneOf(move.from.machine);
-    if (lane) outline(context, place(view, move.from.start, move.from.end), barBand(view, lane), theme.text);
-  }
-  const steps = followed.operations.filter((operation) => laneOf(operation.machine));
-  const middle = ({ machine }) => view.y(laneOf(machine)) + laneOf(machine).height / 2;
-  Object.assign(context, { strokeStyle: theme.text, lineWidth: 1.5 });
-  context.beginPath();
-  steps.slice(1).forEach((next, index) => {
-    const [x1, y1, x2, y2] = [view.x(steps[index].end), middle(steps[index]), view.x(next.start), middle(next)];
-    context.moveTo(x1, y1);
-    context.bezierCurveTo(x1 + theme.rem, y1, x2 - theme.rem, y2, x2, y2);
-  });
-  context.stroke();
-  context.lineWidth = 1;
-  if (followed.due === null) return;
-  const x = Math.round(view.x(followed.due));
-  Object.assign(context, { fillStyle: followed.late ? theme.bad : theme.good, textAlign: "left" });
-  for (let y = view.top; y < view.height; y += 8) context.fillRect(x - 1, y, 2, 5);
-  context.fillText("Due", x + 5, view.top + 0.85 * theme.rem);
 }

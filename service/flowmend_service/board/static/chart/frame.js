@@ -1,19 +1,6 @@
 // What surrounds the bars: grid, time axis, names of the rows, the line for now.
 
-const fitted = new Map();
-
-/** The text, cut with an ellipsis if it is wider than `width` in the context's font. */
-function fit(context, text, width) {
-  const key = `${context.font}|${width}|${text}`;
-  if (!fitted.has(key)) {
-    const characters = [...text];
-    let label = text;
-    while (characters.pop() && context.measureText(label).width > width) label = `${characters.join("")}…`;
-    if (fitted.size > 10_000) fitted.clear();
-    fitted.set(key, label);
-  }
-  return fitted.get(key);
-}
+import { fit } from "./text.js";
 
 export function drawGrid({ context, view, theme, lanes, ticks }) {
   context.fillStyle = theme.card;
@@ -68,30 +55,37 @@ export function drawAxis({ context, view, theme, ticks, schedule, now }) {
   context.fillRect(0, 0, view.width, view.top);
   context.fillStyle = theme.line;
   context.fillRect(0, view.top - 1, view.width, 1);
-  Object.assign(context, { fillStyle: theme.text, font: theme.font(0.88, 600), textAlign: "left" });
-  context.fillText(clock.caption(view.start), 0.75 * theme.rem, middle, view.left - theme.rem);
 
-  const label = `Now ${clock.time(now, now)}`;
-  const half = context.measureText(label).width / 2 + 0.55 * theme.rem;
+  context.font = theme.font(0.88, 600);
   const x = Math.round(view.x(now));
   const inView = x >= view.left && x <= view.width;
+  const label = `Now ${clock.time(now, now)}`;
+  const half = context.measureText(label).width / 2 + 0.55 * theme.rem;
   const centre = Math.min(Math.max(x, view.left + half), view.width - half);
 
   context.textAlign = "center";
+  let firstLabelled = inView ? { t: now } : null;
   for (const tick of ticks) {
     context.fillStyle = tick.major ? theme.text : theme.muted;
     context.font = theme.font(0.85, tick.major ? 700 : 400);
     const [at, reach] = [view.x(tick.t), context.measureText(tick.label).width / 2 + 3];
     const covered = inView && Math.abs(at - centre) < half + reach;
-    if (!covered && at - reach > view.left - theme.rem && at + reach < view.width) context.fillText(tick.label, at, middle);
+    if (covered || at - reach < view.left - theme.rem || at + reach > view.width) continue;
+    context.fillText(tick.label, at, middle);
+    if (!firstLabelled || tick.t < firstLabelled.t) firstLabelled = tick;
   }
+  // The corner names the day of the first label, unless that label is a day's name itself.
+  const caption = clock.caption(!firstLabelled || firstLabelled.major ? view.start : firstLabelled.t);
+  Object.assign(context, { fillStyle: theme.text, font: theme.font(0.88, 600), textAlign: "left" });
+  context.fillText(caption, 0.75 * theme.rem, middle, view.left - 2 * theme.rem);
+
   if (!inView) return;
   context.fillStyle = theme.accent;
   context.fillRect(x - 1, middle, 2, view.height);
   context.beginPath();
   context.roundRect(centre - half, middle - 0.8 * theme.rem, 2 * half, 1.5 * theme.rem, theme.rem);
   context.fill();
-  Object.assign(context, { fillStyle: theme.onAccent, font: theme.font(0.88, 600) });
+  Object.assign(context, { fillStyle: theme.onAccent, textAlign: "center" });
   context.fillText(label, centre, middle);
 }
 

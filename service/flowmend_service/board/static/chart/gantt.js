@@ -4,11 +4,12 @@ import { $, segments } from "../dom.js";
 import { reportBreakdown, reportRepair } from "../forms/machine.js";
 import { filtered } from "../plan/filter.js";
 import { shown, state, update, watch, watchShown } from "../state.js";
-import { drawOperations, drawStops, drawTrail } from "./bars.js";
+import { drawOperations, drawStops } from "./bars.js";
 import { drawAxis, drawGrid, drawNames, drawScrollbar } from "./frame.js";
 import { listen } from "./gestures.js";
 import { readTheme } from "./palette.js";
 import { showTooltip } from "./tooltip.js";
+import { drawTrail } from "./trail.js";
 import { Viewport } from "./viewport.js";
 
 const OPENING_BARS = 32; // about how many operations of one machine the first view spans

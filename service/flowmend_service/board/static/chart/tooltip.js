@@ -4,6 +4,8 @@ import { $, fill, h, swatch } from "../dom.js";
 import { STOPS, describeDue } from "../plan/words.js";
 import { SETS } from "./palette.js";
 
+const GAP = 14;
+
 const total = (pieces) => pieces.reduce((sum, { start, end }) => sum + end - start, 0);
 
 function facts(pairs) {
@@ -42,7 +44,10 @@ export function showTooltip(schedule, target, at) {
   tooltip.hidden = !content;
   if (!content) return;
   fill(tooltip, content);
-  const beside = (position, size, room) => Math.max(0, position + 16 + size < room ? position + 16 : position - 12 - size);
-  tooltip.style.left = `${beside(at.x, tooltip.offsetWidth, $("chart").clientWidth)}px`;
-  tooltip.style.top = `${beside(at.y, tooltip.offsetHeight, $("chart").clientHeight)}px`;
+  // Below and to the left if there is room: a job's trail runs from the upper left to the lower right.
+  const [width, height] = [tooltip.offsetWidth, tooltip.offsetHeight];
+  const left = at.x > width + GAP ? at.x - width - GAP : at.x + GAP;
+  const top = at.y + GAP + height < $("chart").clientHeight ? at.y + GAP : at.y - height - GAP;
+  tooltip.style.left = `${Math.max(0, Math.min(left, $("chart").clientWidth - width))}px`;
+  tooltip.style.top = `${Math.max(0, top)}px`;
 }

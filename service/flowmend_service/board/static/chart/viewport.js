@@ -13,7 +13,7 @@ export class Viewport {
   arrange(rows, width, height, rem) {
     Object.assign(this, { width, height, top: Math.round(2.3 * rem) });
     const longest = (key) => rows.reduce((most, row) => Math.max(most, row[key].length), 0);
-    this.stageWidth = Math.round(clamp(1.3 + longest("stage") * 0.5, 3, 7) * rem);
+    this.stageWidth = Math.round(clamp(1.7 + longest("stage") * 0.5, 3, 7) * rem);
     this.left = Math.round(Math.min(this.stageWidth + clamp(2.2 + longest("id") * 0.55, 5, 12) * rem, width * 0.4));
     const heading = Math.round(1.6 * rem);
     const room = height - this.top - heading * new Set(rows.map((row) => row.factory)).size;

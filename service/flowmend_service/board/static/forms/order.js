@@ -42,7 +42,7 @@ export async function addOrder() {
     { open: !jobs.length },
     h("summary", "Family, weight and times"),
     h("div.fields", field("Family", family), field("Weight", weight, "An ordinary job has 1.")),
-    h("p.muted", `${clock.sign} on each machine that can run it:`),
+    h("p.muted", `Time in ${clock.unit}s on each machine that can run it:`),
     h("div.fields", [...times].map(([machine, input]) => field(machine, input))),
   );
   details.addEventListener("invalid", () => (details.open = true), true);

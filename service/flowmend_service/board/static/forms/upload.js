@@ -1,6 +1,6 @@
 // Loading a shop: the user's files, or the demo.
 
-import { follow } from "../api/follow.js";
+import { follow, refreshShops } from "../api/follow.js";
 import { requestJson, shopPath } from "../api/http.js";
 import { h, option } from "../dom.js";
 import { state, update } from "../state.js";
@@ -8,6 +8,7 @@ import { checkbox, field, openDialog } from "./dialog.js";
 import { withKey } from "./key.js";
 
 const UPLOAD_PATIENCE_MS = 300_000;
+const DATES = { dmy: "Day first (dmy)", mdy: "Month first (mdy)", serial: "Excel's serial", numbers: "Plain numbers" };
 
 async function putShop(id, query, content, replace) {
   const revision = await withKey(async () => {
@@ -27,6 +28,7 @@ export async function startDemo() {
     const json = await requestJson(`demo-shop.json?${new URLSearchParams({ timezone })}`);
     await putShop("demo", "", { json }, replace);
   };
+  await refreshShops();
   if (!state.shops.includes("demo")) return load(false);
   openDialog({
     title: "Start the demo afresh?",
@@ -47,7 +49,7 @@ function readingOptions() {
     ["stages", "Stages (stages)", h("input", { placeholder: "SMD:4,AOI:5" }), "In order, with machine counts."],
     ["encoding", "Encoding (encoding)", h("input", { placeholder: "cp1252" })],
     ["decimal", "Decimal sign (decimal)", choice({ point: "Point: 1.5", comma: "Comma: 1,5" })],
-    ["dates", "Dates (dates)", choice({ dmy: "Day first (dmy)", mdy: "Month first (mdy)", serial: "Excel serial" })],
+    ["dates", "Dates (dates)", choice(DATES)],
   ];
 }
 
@@ -75,6 +77,8 @@ export function uploadShop() {
     action: "Upload and plan",
     working: "Planning…",
     async submit() {
+      await refreshShops();
+      name.oninput();
       if (exists() && !replace.checked) throw new Error("A shop has that name. Choose another, or tick Replace.");
       const body = new FormData();
       for (const file of files.files) body.append("file", file);

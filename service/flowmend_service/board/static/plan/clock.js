@@ -141,7 +141,8 @@ class WallClock extends PlainClock {
     if (this.unit === "second" && seconds < 600) return `${number(seconds)} s`;
     const minutes = Math.round(seconds / 60);
     if (minutes < 60) return `${minutes} min`;
-    return `${number(Math.floor(minutes / 60))} h${minutes % 60 ? ` ${minutes % 60} min` : ""}`;
+    if (minutes >= 600) return `${number(Math.round(minutes / 6) / 10)} h`;
+    return `${Math.floor(minutes / 60)} h${minutes % 60 ? ` ${minutes % 60} min` : ""}`;
   }
 
   ticks(start, end, gap) {

@@ -90,8 +90,7 @@ export class Schedule {
 }
 
 function jobsOf(shop, revision) {
-  const added = revision.events.filter(({ type }) => type === "job_added").map(({ job }) => job);
-  const families = new Map([...shop.jobs, ...added].map(({ id, family }) => [id, family]));
+  const families = new Map(shop.jobs.map(({ id, family }) => [id, family]));
   const describe = (job) => ({ family: families.get(job.id), colour: jobColour(job.id), late: job.tardiness > 0 });
   return new Map(revision.jobs.map((job) => [job.id, { ...job, ...describe(job), operations: [] }]));
 }

@@ -10,7 +10,7 @@ const EVENTS = {
   maintenance: (event) => `Stop planned on ${event.machine}`,
   slowdown: ({ machine, factor }) => (factor === 1 ? `${machine} at full speed` : `${machine} takes ${factor}× as long`),
   progress: (event) => `Progress of ${event.job} at ${event.stage}`,
-  job_added: (event) => `Order ${event.job.id} added`,
+  job_added: (event) => `Order ${event.job} added`,
   job_updated: (event) => `Order ${event.job} changed`,
   job_cancelled: (event) => `Order ${event.job} cancelled`,
   pin: (event) => `${event.job} pinned to ${event.machine}`,

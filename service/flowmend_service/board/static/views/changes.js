@@ -5,17 +5,17 @@ import { number } from "../plan/clock.js";
 import { describeDue, describeEvent, describeShift, headline } from "../plan/words.js";
 import { state, update, watch, watchShown } from "../state.js";
 
-const FIRST = { late: 4, machine: 12, time: 6 }; // entries of each list before "Show more"
+const FIRST = { late: 3, machine: 12, time: 6 }; // entries of each list before "Show more"
 let limits = { ...FIRST };
 
 function summary(schedule) {
   const { clock, revision } = schedule;
   const { events, search, warnings } = revision;
-  const effort = search.evaluations ? ` · ${number(search.evaluations)} tries in ${number(search.seconds)} s` : "";
+  const effort = search.evaluations ? ` · searched for ${number(search.seconds)} s` : "";
   return h(
     "section",
     h("h2", headline(events)),
-    h("p.muted", `At ${clock.fullTime(schedule.at)}${effort}`),
+    h("p.muted", `${clock.dated ? "" : "At "}${clock.fullTime(schedule.at)}${effort}`),
     events.length > 1 && h("p", events.slice(1).map(describeEvent).join(" · ")),
     warnings.map((warning) => h("p.warning", warning)),
     schedule.repaired
@@ -31,7 +31,7 @@ function comparison({ clock, revision }) {
     const cells = [earlier, revision.baseline, revision.objective].map((terms) => (terms ? format(terms[term]) : "–"));
     return h("tr", h("th", { scope: "row" }, label), cells.map((cell) => h("td", cell)));
   };
-  return table("table.comparison", [h("span.unseen", "Measure"), "Before", "Right shift", "Mended"], [
+  return table("table.comparison", [h("span.unseen", "Measure"), "Before", "Right shift", "After"], [
     row("Makespan", "makespan", (t) => clock.time(t), before),
     row("Energy", "energy", number, before),
     row("Delay", "delay", duration),
@@ -63,7 +63,10 @@ function list(schedule, name, title, items, describe) {
 
 function render(schedule) {
   const { clock } = schedule;
-  const moved = schedule.operations.filter(({ move }) => move).sort((a, b) => a.move.from.start - b.move.from.start);
+  // First what the event itself hit, then the knock-on moves, each in the order of the old plan.
+  const hit = new Set(schedule.revision.events.map((event) => event.machine));
+  const order = ({ move: a }, { move: b }) => hit.has(b.from.machine) - hit.has(a.from.machine) || a.from.start - b.from.start;
+  const moved = schedule.operations.filter(({ move }) => move).sort(order);
   const describeMove = ({ job, stage, move, changedMachine }) => {
     const where = changedMachine ? `${move.from.machine} → ${move.to.machine}` : `on ${move.to.machine}`;
     const shift = h("span.muted", describeShift(move, clock));
@@ -89,7 +92,7 @@ function renderJob(schedule) {
   if (!job) return fill($("job"));
   const steps = job.operations.map(({ stage, machine, start, end, move }) => [
     h("tr", h("td", stage), h("td", machine), h("td", clock.span(start, end))),
-    move && h("tr.why", h("td", { colSpan: 3 }, `Was ${move.from.machine} at ${clock.time(move.from.start)}. ${move.reason}`)),
+    move && h("tr.why", h("td", { colSpan: 3 }, `Was ${move.from.machine} at ${clock.time(move.from.start)} · ${move.reason}`)),
   ]);
   const stop = h("button", { onclick: () => update({ job: null }), "data-key": "stop" }, "Show all");
   fill(

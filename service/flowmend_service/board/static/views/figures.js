@@ -5,7 +5,9 @@ import { number } from "../plan/clock.js";
 import { count } from "../plan/words.js";
 import { state, watchShown } from "../state.js";
 
-const card = (title, value, note) => h("div.card", h("h2", title), h("strong", { title: value }, value), note);
+function card(title, value, note) {
+  return h("div.card", h("h2", title), h(value.length > 11 ? "strong.long" : "strong", { title: value }, value), note);
+}
 
 function render(schedule) {
   const { clock, jobs, late, rows } = schedule;
@@ -21,7 +23,7 @@ function render(schedule) {
   const now = state.past ? schedule.at : clock.now();
   const down = rows.filter((row) => row.downAt(now));
   const back = down.length === 1 && `${down[0].id} down until ${clock.time(down[0].downAt(now).end)}`;
-  const lateness = late.length ? `${duration(late.reduce((sum, job) => sum + job.tardiness, 0))} in all` : "all on time";
+  const lateness = late.length ? `${duration(late.reduce((sum, job) => sum + job.tardiness, 0))} late in all` : "none is late";
   const operations = count(schedule.operations.length, "operation");
 
   fill(

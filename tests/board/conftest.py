@@ -1,0 +1,73 @@
+import json
+import os
+import uuid
+from pathlib import Path
+from urllib.parse import urlencode
+
+import httpx
+import pytest
+from playwright.sync_api import expect
+
+from tests.board.browser import Board, chromium, find_chromium
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+# Not for the session: Playwright keeps an event loop running, and asyncio.run in other tests would refuse to start.
+@pytest.fixture(scope="module")
+def browser():
+    if find_chromium() is None:
+        give_up = pytest.fail if os.environ.get("FLOWMEND_REQUIRE_BROWSER") else pytest.skip
+        give_up("the board's tests need Chromium: install it, or name it in FLOWMEND_CHROMIUM")
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens the board. A script error, a breach of the content policy or a request to another host fails the test."""
+    contexts, faults = [], []
+
+    def visit(url, device=None, **address):
+        contexts.append(browser.new_context(**{"viewport": {"width": 1600, "height": 900}, **(device or {})}))
+        page = contexts[-1].new_page()
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+        page.on("request", lambda sent: sent.url.removeprefix("blob:").startswith(url) or faults.append(sent.url))
+        page.goto(f"{url}/#{urlencode(address)}")
+        return Board(page)
+
+    yield visit
+    for context in contexts:
+        context.close()
+    assert faults == []
+
+
+@pytest.fixture
+def two_jobs():
+    return json.loads((EXAMPLES / "two-jobs.json").read_text())["shop"]
+
+
+@pytest.fixture
+def api(service_url):
+    """A client for one shop of the test's own, named `api.shop`, at the path `api.path`."""
+    with httpx.Client(base_url=service_url, timeout=60, params={"budget": 0.2}) as client:
+        client.shop = f"board-{uuid.uuid4().hex[:8]}"
+        client.path = f"/v1/shops/{client.shop}"
+        yield client
+        client.delete(client.path)
+
+
+@pytest.fixture
+def board_of(visit, api, service_url):
+    """Puts a shop, posts events to it, and opens its board."""
+
+    def board_of(shop, *events, **options):
+        api.put(api.path, json=shop).raise_for_status()
+        for event in events:
+            api.post(f"{api.path}/events", json=event).raise_for_status()
+        board = visit(service_url, shop=api.shop, **options)
+        expect(board.page.locator("#connection")).to_have_text("Live")
+        return board
+
+    return board_of

@@ -1,0 +1,118 @@
+import csv
+import io
+from datetime import UTC, datetime
+
+import openpyxl
+from playwright.sync_api import expect
+
+from flowmend_service.demo import demo_shop
+
+BREAKDOWN = {"type": "breakdown", "machine": "cut-1", "at": 4, "duration": 20}
+
+
+def preview_breakdown(board):
+    board.page.mouse.click(*board.spot("cut-1"))
+    board.field("At minute").fill("4")
+    board.field("Repair takes (minutes)").fill("20")
+    board.button("Preview").click()
+    expect(board.page.locator("#banners")).to_contain_text("Preview. cut-1 broke down.")
+
+
+def current(api):
+    return api.get(f"{api.path}/schedule").json()
+
+
+def test_a_preview_counts_only_once_it_is_applied(board_of, api, two_jobs):
+    board = board_of(two_jobs)
+    preview_breakdown(board)
+    expect(board.page.locator("#changes")).to_contain_text("60.9")
+    board.button("Discard").click()
+    expect(board.page.locator("#changes h2")).to_have_text("First plan")
+    assert current(api)["revision"] == 1
+
+    preview_breakdown(board)
+    board.button("Apply").click()
+    expect(board.page.locator("#banners")).to_be_empty()
+    assert (current(api)["revision"], current(api)["objective"]["value"]) == (2, 60.9)
+
+
+def test_what_is_applied_is_no_worse_than_the_preview_even_with_no_time_to_search(board_of, api):
+    board = board_of(demo_shop(datetime.now(UTC)))
+    board.button("Report breakdown").click()
+    board.field("Machine").select_option("laser-1")
+    board.button("2 h").click()
+    with board.page.expect_response("**/events?dry_run=true") as answer:
+        board.button("Preview").click()
+    previewed = answer.value.json()
+    assert previewed["objective"]["value"] < previewed["baseline"]["value"]
+
+    board.page.route("**/events", lambda route: route.continue_(url=f"{route.request.url}?budget=0.001"))
+    board.button("Apply").click()
+    expect(board.page.locator("#announcer")).to_contain_text("Revision 2")
+    assert current(api)["at"] == previewed["at"]
+    assert current(api)["objective"]["value"] <= previewed["objective"]["value"]
+
+
+def test_a_preview_that_another_event_overtook_is_made_again_and_not_applied(board_of, api, two_jobs):
+    board = board_of(two_jobs)
+    preview_breakdown(board)
+    api.post(f"{api.path}/events", json={**BREAKDOWN, "machine": "cut-2", "at": 3}).raise_for_status()
+    board.button("Apply").click()
+    expect(board.page.locator("#banners")).to_contain_text("The schedule changed meanwhile")
+    assert current(api)["revision"] == 2
+    board.button("Apply").click()
+    expect(board.page.locator("#announcer")).to_have_text("Revision 3: cut-1 broke down.")
+
+
+def test_applying_again_after_a_lost_reply_counts_once(board_of, api, two_jobs):
+    def lose_reply(route):
+        route.fetch()
+        route.abort()
+
+    board = board_of(two_jobs)
+    preview_breakdown(board)
+    board.page.route("**/events", lose_reply, times=1)
+    board.button("Apply").click()
+    expect(board.page.get_by_role("alert")).to_contain_text("did not answer")
+    board.button("Apply").click()
+    expect(board.page.locator("#banners")).to_be_empty()
+    assert current(api)["revision"] == 2
+
+
+def test_a_repair_is_offered_for_the_machine_that_is_down(board_of, api, two_jobs):
+    board = board_of(two_jobs, BREAKDOWN)
+    board.button("Report repair").click()
+    expect(board.field("Machine")).to_have_value("cut-1")
+    board.field("At minute").fill("5")
+    board.button("Preview").click()
+    board.button("Apply").click()
+    expect(board.page.locator("#announcer")).to_have_text("Revision 3: cut-1 repaired.")
+    assert current(api)["downtime"] == [{"machine": "cut-1", "start": 4, "end": 5}]
+
+
+def test_a_rush_order_copies_a_job_and_a_refusal_keeps_what_was_typed(board_of, api, two_jobs):
+    board = board_of(two_jobs)
+    board.button("Rush order").click()
+    board.field("Made like").select_option(label="B")
+    board.field("Due at minute").fill("17")
+    board.field("Order").fill("A")
+    board.button("Preview").click()
+    expect(board.page.get_by_role("dialog").get_by_role("alert")).to_contain_text("A")
+    board.field("Order").fill("C")
+    board.button("Preview").click()
+    board.button("Apply").click()
+    expect(board.page.locator("#announcer")).to_have_text("Revision 2: Order C added.")
+    added = api.get(api.path).json()["jobs"][-1]
+    assert (added["id"], added["due"], added["weight"], added["times"]) == ("C", 17, 5, two_jobs["jobs"][1]["times"])
+
+
+def test_the_schedule_exports_to_csv_and_excel(board_of, two_jobs):
+    def export(name):
+        with board.page.expect_download() as download:
+            board.choose_from_menu(name)
+        return download.value.path().read_bytes()
+
+    board = board_of(two_jobs, BREAKDOWN)
+    rows = list(csv.DictReader(io.StringIO(export("to CSV").decode("utf-8-sig"))))
+    assert [row["machine"] for row in rows if row["job"] == "A"] == ["cut-2", "weld-1"]
+    assert openpyxl.load_workbook(io.BytesIO(export("to Excel"))).active.max_row == len(rows) + 1
