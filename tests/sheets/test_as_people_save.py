@@ -105,6 +105,10 @@ def test_a_date_is_read_in_any_clear_spelling(cell):
     assert jobs_of(files, **DATED)["A"]["due"] == "2027-01-31T14:30:00"
 
 
+def test_a_number_among_smaller_ones_is_not_suspected_of_being_a_date():
+    assert jobs_of(csv_files(**PLANT, jobs="job,cut,due\nA,1,46392\nB,1,900\n"), **DATED)["A"]["due"] == 46392
+
+
 def test_one_clear_date_settles_the_others_of_its_table():
     files = csv_files(**PLANT, jobs="job,cut,due\nA,1,01/02/2027\nB,1,13/02/2027\n")
     assert jobs_of(files, **DATED)["A"]["due"] == "2027-02-01T00:00:00"
@@ -143,6 +147,10 @@ def test_a_cell_without_a_clear_time_is_not_taken_for_an_empty_one(cell, message
     error = refusal(workbook(**PLANT, jobs=[["job", "cut-1", "cut-2"], ["A", 5, cell]]))
     assert error.startswith("sheet 'jobs', row 2, column C (cut-2): ")
     assert message in error
+
+
+def test_a_no_break_space_in_a_name_is_a_space():
+    assert list(jobs_of(csv_files(**PLANT, jobs="job\nA 1\n", times="job,cut\nA\u00a01,5\n"))) == ["A 1"]
 
 
 def test_ids_are_read_as_excel_shows_them():

@@ -188,9 +188,10 @@ def test_what_is_passed_over_or_assumed_is_said():
     files = workbook(
         notes="Ask Ann", machines=MACHINES, jobs="job,cut,weld,remark\nA,1,2,rush\na,1,2,", old="job,cut\nZ,1"
     )
-    assert read(files).warnings == [
+    assert read(files + workbook(stops="machine,start,end\ncut-1,1,2")).warnings == [
         "sheet 'notes' was ignored",
         "sheet 'old' was ignored",
+        "sheet 'stops' was read as the table 'downtime', by its columns",
         "there is no table of stages, so their order is that of the machines: cut, weld",
         "sheet 'jobs', row 1, column D: the column 'remark' was ignored",
         "'A' and 'a' look alike, but were read as two jobs",

@@ -70,6 +70,11 @@ def from_serial(days: Fraction) -> datetime:
     return _EXCEL_EPOCH + timedelta(seconds=round(days * 86400))
 
 
+def could_be_serial(number: Fraction, origin: datetime) -> bool:
+    """Whether Excel's date of this number lies within a year of the shop's origin."""
+    return 20_000 < number < 100_000 and -31 <= (from_serial(number).date() - origin.date()).days <= 366
+
+
 def time_of_day(cell: Cell) -> str:
     """A shift's start or end as HH:MM, where the end of the day is 24:00."""
     if isinstance(cell, time):

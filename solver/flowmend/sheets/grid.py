@@ -50,9 +50,9 @@ def column_letters(column: int) -> str:
 
 
 def tidy(text: str) -> str:
-    """The text without what nobody can see: padding, and the two ways to store an accent."""
+    """The text without what nobody can see: padding, no-break spaces, and the two ways to store an accent."""
     text = text.strip().strip("\x00\u200b\ufeff").strip()
-    return text if text.isascii() else unicodedata.normalize("NFC", text)
+    return text if text.isascii() else unicodedata.normalize("NFC", text.replace("\u00a0", " "))
 
 
 def loose(text: str) -> str:

@@ -1,7 +1,7 @@
 """One row of a table. Each reader gives a value for the wire, or an error with the cell's place."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime, time
 from difflib import get_close_matches
 from fractions import Fraction
@@ -29,6 +29,10 @@ class Spelling:
 
     decimal: str | None
     dates: str | None
+    #: The columns in which every number could be Excel's number for a date.
+    like_serials: Collection[str] = ()
+    #: What its durations came to. A large table repeats the same few, and exact arithmetic is slow.
+    durations: dict[object, Value] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,7 @@ class Row:
 
     def given(self, **readers: Callable[[str], object]) -> dict[str, object]:
         """The values of those columns that are not empty."""
-        return {name: read(name) for name, read in readers.items() if self.has(name)}
+        return {name: read(name) for name, read in readers.items() if name in self.columns and self.has(name)}
 
     def read(self, name: str, parse: Callable[[Cell], T]) -> T:
         cell = self.cell(name)
@@ -75,7 +79,8 @@ class Row:
             raise self.error(name, str(error)) from None
 
     def text(self, name: str) -> str:
-        return self.read(name, _text)
+        cell = self.cell(name)
+        return cell if cell and isinstance(cell, str) else self.read(name, _text)
 
     def one_of(self, name: str, known: Collection[str], table: str) -> str:
         text = self.text(name)
@@ -93,10 +98,13 @@ class Row:
         return self.read(name, lambda cell: _wire(self._number(cell)))
 
     def duration(self, name: str) -> Value:
-        return self.read(name, lambda cell: self._duration(cell, self.columns[name].unit))
+        cell, unit, known = self.cell(name), self.columns[name].unit, self.spelling.durations
+        if (key := (cell, type(cell), unit)) not in known:  # with its type, as True equals 1.0
+            known[key] = self.read(name, lambda cell: self._duration(cell, unit))
+        return known[key]
 
     def instant(self, name: str) -> Value:
-        return self.read(name, lambda cell: self._instant(cell, self.columns[name].unit))
+        return self.read(name, lambda cell: self._instant(cell, name))
 
     def moment(self, name: str) -> datetime:
         return self.read(name, self._moment)
@@ -120,14 +128,14 @@ class Row:
             _wire(units) if (units * 10**6).denominator == 1 else f"PT{_wire(seconds):f}".rstrip("0").rstrip(".") + "S"
         )
 
-    def _instant(self, cell: Cell, unit: str | None) -> Value:
+    def _instant(self, cell: Cell, name: str) -> Value:
         if isinstance(cell, time):
             raise ValueError(f"{cell:%H:%M} is a time without a date; write one such as 2027-01-31 {cell:%H:%M}")
         amount, scale = numbers.split_unit(cell)
         if not numbers.is_number(amount):
             return self._moment(cell).isoformat()
-        value, scale = self._number(amount), scale or _unit_seconds(unit)
-        if scale is None and self._is_serial(value):
+        value, scale = self._number(amount), scale or _unit_seconds(self.columns[name].unit)
+        if scale is None and self._is_serial(value, name):
             return dates.from_serial(value).isoformat()
         return _wire(value * scale / self.reading.unit_seconds if scale else value)
 
@@ -136,17 +144,14 @@ class Row:
             return dates.from_serial(min(numbers.readings(shown(cell)).values(), default=Fraction(0)))
         return dates.moment(cell, self.spelling.dates)
 
-    def _is_serial(self, value: Fraction) -> bool:
+    def _is_serial(self, value: Fraction, name: str) -> bool:
         """Whether a number is a date that has lost its format. It is refused if it could be."""
         if self.reading.options.dates:
             return self.reading.options.dates == "serial" and value > 20_000
-        if self.reading.origin is None or not 20_000 < value < 100_000:
-            return False
-        day = dates.from_serial(value).date()
-        if -31 <= (day - self.reading.origin.date()).days <= 366:
+        if value and name in self.spelling.like_serials:
             raise ValueError(
-                f"{_wire(value)} may be Excel's number for {day} or a time since the origin; "
-                "set the option dates to serial or numbers"
+                f"{_wire(value)} may be Excel's number for {dates.from_serial(value).date()} or a time since the "
+                "origin; set the option dates to serial or numbers"
             )
         return False
 

@@ -39,7 +39,11 @@ class Table:
         texts = {"job", "machine", "stage", "factory", "family", "calendar", "from", "to", "id"}
         cells = {cell for name, column in self.columns.items() if name not in texts for cell in self.cells(column)}
         options = self.reading.options
-        spelling = Spelling(options.decimal or numbers.decimal_mark(cells), options.dates or dates.date_order(cells))
+        spelling = Spelling(
+            options.decimal or numbers.decimal_mark(cells),
+            options.dates or dates.date_order(cells),
+            [name for name, column in self.columns.items() if self._is_like_serials(column)],
+        )
         return [Row(self.grid, index, row, self.columns, spelling, self.reading) for index, row in self._data]
 
     def cells(self, column: Column) -> Iterator[Cell]:
@@ -69,6 +73,13 @@ class Table:
                 raise refuse(self.place(column), message)
             self.reading.warnings.append(f"{self.place(column)}: the column {quoted(column.heading)} was ignored")
         self.others = []
+
+    def _is_like_serials(self, column: Column) -> bool:
+        origin = self.reading.origin
+        found = (numbers.readings(shown(cell)).values() for cell in self.cells(column))
+        return origin is not None and all(
+            any(dates.could_be_serial(number, origin) for number in either) for either in found if any(either)
+        )
 
     def _take_units(self) -> None:
         if not self._data:

@@ -12,7 +12,8 @@ from flowmend.sheets.table import Table
 
 Tables = Mapping[str, list[Table]]
 
-_NOT_OF_THE_SHOP = ("read me", "events")
+# The template's first sheet, events, and what an export holds besides its schedule.
+_NOT_OF_THE_SHOP = ("read me", "events", "moves", "job ends", "summary")
 
 
 def sort_tables(grids: Sequence[Grid], reading: Reading) -> Tables:
@@ -38,6 +39,8 @@ def sort_tables(grids: Sequence[Grid], reading: Reading) -> Tables:
     for grid, header in unnamed:
         if is_complete(header, named=False) and not (grid.in_workbook and header.layout.name in named):
             tables[header.layout.name].append(Table(grid, header, reading))
+            if grid.in_workbook and len(wanted) > 1:
+                reading.warnings.append(f"{grid.title} was read as the table {header.layout.name!r}, by its columns")
         elif grid.in_workbook:
             reading.warnings.append(f"{grid.title} was ignored")
         else:

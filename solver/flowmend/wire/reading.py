@@ -13,14 +13,23 @@ from pydantic_core import ErrorDetails
 
 from flowmend.errors import InputError, Problem, refuse
 from flowmend.wire import limits
+from flowmend.wire.bulk import check_bulk, with_items_checked
 from flowmend.wire.events import Event
+from flowmend.wire.labels import with_clear_labels
 from flowmend.wire.shop import Shop
 from flowmend.wire.values import Document, shown
 
 _EVENT: TypeAdapter[Event] = TypeAdapter(Event)
 _STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b"[]{},:"))
 _BRACES_AS_BRACKETS = bytes.maketrans(b"{}", b"[]")
+_SLIPS = {
+    "//": "there is a comment",
+    "/*": "there is a comment",
+    "```": "there is a Markdown fence",
+    "'": "text needs double quotation marks",
+    "\u201c": "text needs straight quotation marks",
+}
 _KINDS = {"jobs": "job", "machines": "machine", "stages": "stage", "job": "job"}
 
 
@@ -30,11 +39,11 @@ def read_json(raw: bytes) -> object:
         text = raw.decode(json.detect_encoding(raw))
     except UnicodeDecodeError as error:
         raise refuse("", f"byte {error.start} is not {error.encoding.upper()} text; save it as UTF-8") from None
-    _check_nesting(text)
+    _check_structure(text)
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
-        raise refuse("", f"not JSON: {error.msg} at line {error.lineno}, column {error.colno}") from None
+        raise refuse("", f"not JSON: {_json_fault(error)} at line {error.lineno}, column {error.colno}") from None
     except InputError:
         raise
     except ValueError:
@@ -47,7 +56,7 @@ def load_shop(source: object) -> Shop:
         return source
     data = _parsed(source, "shop")
     try:
-        return Shop.model_validate(data)
+        return with_clear_labels(Shop.model_validate(with_items_checked(data)))
     except ValidationError as error:
         raise InputError(_problem(detail, detail["loc"], data, "") for detail in _details(error)) from None
 
@@ -61,6 +70,8 @@ def load_events(source: object) -> list[Event]:
     events: list[Event] = []
     problems: list[Problem] = []
     for index, item in enumerate(items):
+        if len(problems) >= limits.PROBLEMS:
+            break
         try:
             events.append(_EVENT.validate_python(item))
         except ValidationError as error:
@@ -90,8 +101,20 @@ def _parsed(source: object, wrapper: str) -> object:
     return source
 
 
-def _check_nesting(text: str) -> None:
-    brackets = _STRING.sub("", text).encode().translate(_BRACES_AS_BRACKETS, _NOT_BRACKETS)
+def _json_fault(error: json.JSONDecodeError) -> str:
+    """Names the slips that people make, for which the parser's own words are no help."""
+    before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos : error.pos + 3]
+    if not before and not after:
+        return "there is nothing"
+    if before.endswith(",") and after.startswith(("}", "]")):
+        return "a comma follows the last item"
+    return next((fault for start, fault in _SLIPS.items() if after.startswith(start)), error.msg)
+
+
+def _check_structure(text: str) -> None:
+    skeleton = _STRING.sub("", text).encode().translate(_BRACES_AS_BRACKETS, _NOT_STRUCTURE)
+    check_bulk(skeleton)
+    brackets = skeleton.translate(None, b",:")
     for _ in range(limits.NESTING):
         brackets = brackets.replace(b"[]", b"")
     if b"[]" in brackets or brackets.count(b"[") > limits.NESTING:
