@@ -4,6 +4,7 @@ from functools import cache
 from importlib.metadata import version
 
 from fastapi import FastAPI
+from fastapi.responses import JSONResponse
 from fastapi_swagger import patch_fastapi
 from starlette.types import ASGIApp
 
@@ -19,6 +20,7 @@ def routes() -> FastAPI:
         title="Flowmend",
         version=version("flowmend"),
         description="Post what happened on the shop floor, and get the best revised schedule within a time budget.",
+        openapi_url=None,
         docs_url=None,
         redoc_url=None,
         swagger_ui_oauth2_redirect_url=None,
@@ -28,8 +30,11 @@ def routes() -> FastAPI:
     for part in (events, schedules, shops, stream, sheets, health, board):
         app.include_router(part.router)
     explain_errors(app)
-    patch_fastapi(app, redirect_from_root_to_docs=False, swagger_ui_parameters={"validatorUrl": None})
     app.openapi = cache(lambda: spec.describe(app))  # type: ignore[method-assign]
+    # FastAPI's own route would build the document on the event loop, and its examples take a search.
+    app.openapi_url = "/openapi.json"
+    app.add_route(app.openapi_url, lambda _: JSONResponse(app.openapi()), include_in_schema=False)
+    patch_fastapi(app, redirect_from_root_to_docs=False, swagger_ui_parameters={"validatorUrl": None})
     return app
 
 

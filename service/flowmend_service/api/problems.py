@@ -13,17 +13,22 @@ from starlette.routing import Match
 
 from flowmend import FormatError, InputError, Problem
 from flowmend_service.errors import Refusal, Unavailable
-from flowmend_service.store.records import Fault
+from flowmend_service.store.records import Fault, Json
 
 log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
 
 
+def problem_document(fault: Fault) -> Json:
+    # Python renames some statuses from one version to the next.
+    title = {413: "Content Too Large", 422: "Unprocessable Content"}.get(fault.status, HTTPStatus(fault.status).phrase)
+    return {"type": "about:blank", "title": title, "status": fault.status, **fault.model_dump()}
+
+
 def problem_response(fault: Fault, headers: Mapping[str, str] | None = None) -> Response:
-    document = {"type": "about:blank", "title": HTTPStatus(fault.status).phrase, **fault.model_dump()}
     retry = Unavailable.headers if fault.status == Unavailable.status else {}
-    return Response(json.dumps(document), fault.status, {**retry, **(headers or {})}, MEDIA_TYPE)
+    return Response(json.dumps(problem_document(fault)), fault.status, {**retry, **(headers or {})}, MEDIA_TYPE)
 
 
 def refusal_response(error: Refusal | InputError) -> Response:

@@ -25,6 +25,10 @@ log = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1/shops", tags=["shops"])
 
 _BODY = {"application/json": {"schema": spec.ref("Shop"), "example": examples.SHOP}, **UPLOAD_CONTENT}
+_LINKS = {
+    name: {"operationId": name, "parameters": {"shop": "$request.path.shop"}}
+    for name in ("get_shop", "get_schedule", "post_events", "list_events", "list_revisions", "delete_shop")
+}
 
 
 @router.get("")
@@ -37,7 +41,7 @@ async def list_shops(request: Request) -> ShopList:
     "/{shop}",
     responses={
         200: spec.revision_reply("The shop was there already, was replaced, or this is a dry run."),
-        201: spec.revision_reply("The shop was made. This is its first revision."),
+        201: spec.revision_reply("The shop was made. This is its first revision.") | {"links": _LINKS},
         **spec.problems(404, 408, 409, 412, 413),
     },
     openapi_extra={
@@ -64,9 +68,9 @@ async def put_shop(shop: ShopId, request: Request, if_match: IfMatch = None) -> 
         return await _current(request, base, 200)
     if base:
         check_match(if_match, base)
-    elif if_match:
+    elif if_match is not None:
         raise Stale(f"there is no shop {shop!r} for If-Match to name")
-    if base and not if_match and not query.dry_run:
+    if base and if_match is None and not query.dry_run:
         raise already_exists(shop)
 
     if definition.schedule is not None:  # Nothing is searched, so no worker is needed.

@@ -57,8 +57,8 @@ def _schemas() -> Part:
     shop = {**found["Shop"], "description": "A shop as it is now, with its current jobs and weights."}
     extra = {"id": {"type": "string"}, "revision": {"type": "integer"}}
     found["CurrentShop"] = shop | {"title": "CurrentShop", "properties": extra | shop["properties"]}
-    found["ProblemDocument"]["examples"] = [examples.PROBLEM]
-    found["Revision"]["examples"] = [examples.REVISION]
+    for name, answer in examples.answers().items():
+        found[name]["examples"] = [answer]
     return found
 
 

@@ -18,7 +18,9 @@ from flowmend_service.store.records import Head
 router = APIRouter(tags=["schedules"])
 
 PING_SECONDS = 15
-_REPLY = {"description": "Revisions, as they come.", "content": {"text/event-stream": {"schema": {"type": "string"}}}}
+_DATA = {"type": "string", "contentMediaType": "application/json", "description": "A revision."}
+_MESSAGE = {"type": "object", "properties": {"id": {"type": "string"}, "event": {"type": "string"}, "data": _DATA}}
+_REPLY = {"description": "Revisions, as they come.", "content": {"text/event-stream": {"schema": _MESSAGE}}}
 
 
 @router.get("/v1/shops/{shop}/stream", response_class=Response, responses={200: _REPLY, **spec.problems(404)})

@@ -1,0 +1,57 @@
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.processes import clean_env
+from tests.service.calls import connect, make, problem
+from tests.service.plants import BREAKDOWN, ROOT
+
+SPEC = ROOT / "openapi" / "openapi.json"
+
+
+def test_the_committed_spec_is_the_one_that_is_served(api):
+    assert api.get("/openapi.json").json() == json.loads(SPEC.read_bytes()), "run `make openapi`"
+
+
+def test_the_examples_are_what_the_service_answers(api):
+    spec = api.get("/openapi.json").json()
+    schemas, paths = spec["components"]["schemas"], spec["paths"]
+    definition = paths["/v1/shops/{shop}"]["put"]["requestBody"]["content"]["application/json"]["example"]
+    events = paths["/v1/shops/{shop}/events"]["post"]["requestBody"]["content"]["application/json"]["examples"]
+    replies = {
+        name: api.post(f"{make(api, definition)}/events", json=event["value"], params={"budget": 0.2})
+        for name, event in events.items()
+    }
+    assert {name: reply.status_code for name, reply in replies.items()} == dict.fromkeys(events, 200)
+    unrepeatable = {"search": None, "lower_bound": None}
+    assert replies["breakdown"].json() | unrepeatable == schemas["Revision"]["examples"][0] | unrepeatable
+    refused = api.post(f"{make(api)}/events", json=BREAKDOWN | {"machine": "cut-9"})
+    assert [refused.json()] == schemas["ProblemDocument"]["examples"]
+
+
+def test_the_docs_page_needs_nothing_from_outside(api, service_url):
+    links = re.findall(r"https?://[^\"'\s]+", api.get("/docs").text)
+    assert links
+    assert all(link.startswith(service_url) and api.get(link).is_success for link in links)
+
+
+def test_unknown_routes_and_methods_get_problem_documents(api):
+    problem(api.get("/v1/nothing"), 404)
+    reply = api.patch("/v1/shops/s")
+    problem(reply, 405)
+    assert set(reply.headers["allow"].split(", ")) == {"GET", "PUT", "DELETE"}
+
+
+def test_schemathesis_finds_no_server_error_and_no_mismatch(servers, tmp_path):
+    server = servers.serve()
+    with connect(server.url) as api:
+        api.post(f"{make(api, path='/v1/shops/known')}/events", json=BREAKDOWN | {"id": "first"})
+    settings = Path(__file__).with_name("schemathesis.toml")
+    command = [Path(sys.executable).with_name("schemathesis"), "--config-file", settings, "run", SPEC]
+    ended = subprocess.run(
+        [*command, "--url", server.url], cwd=tmp_path, env=clean_env(), capture_output=True, text=True, timeout=280
+    )
+    assert ended.returncode == 0, ended.stdout[-8000:] + ended.stderr
+    assert "Traceback" not in server.output()
