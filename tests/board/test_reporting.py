@@ -26,7 +26,9 @@ def test_a_preview_counts_only_once_it_is_applied(board_of, api, two_jobs):
     board = board_of(two_jobs)
     preview_breakdown(board)
     expect(board.page.locator("#changes")).to_contain_text("60.9")
-    board.button("Discard").click()
+    expect(board.button("Rush order")).to_be_disabled()
+    expect(board.button("Discard")).to_be_focused()
+    board.page.keyboard.press("Enter")
     expect(board.page.locator("#changes h2")).to_have_text("First plan")
     assert current(api)["revision"] == 1
 
@@ -57,6 +59,7 @@ def test_a_preview_that_another_event_overtook_is_made_again_and_not_applied(boa
     board = board_of(two_jobs)
     preview_breakdown(board)
     api.post(f"{api.path}/events", json={**BREAKDOWN, "machine": "cut-2", "at": 3}).raise_for_status()
+    expect(board.page.locator("#banners")).to_contain_text("The live plan has changed since")
     board.button("Apply").click()
     expect(board.page.locator("#banners")).to_contain_text("The schedule changed meanwhile")
     assert current(api)["revision"] == 2

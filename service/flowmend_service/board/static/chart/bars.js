@@ -7,6 +7,7 @@ const FAINT = 0.16;
 const PAST = 0.6;
 const SLIVER = 6; // pixels
 const ROUNDING = 0.22; // rem
+const MOST_ROUNDED = 400; // bars in view; round corners take several times as long to paint
 
 /** The stretch of canvas that a time span takes, kept near the canvas so that huge zooms draw quickly. */
 export function place(view, start, end) {
@@ -39,6 +40,7 @@ export function drawOperations(scene) {
   const { context, view, theme, lanes, stands, now, followed } = scene;
   const byJob = scene.colour === "job";
   const layers = new Map([FAINT, PAST, 1].map((opacity) => [opacity, new Map()]));
+  let count = 0;
   for (const lane of lanes.filter(({ row }) => row)) {
     const [y, height] = barBand(view, lane);
     for (const run of inView(view, lane.row.scrapped)) {
@@ -52,13 +54,14 @@ export function drawOperations(scene) {
       const [x, width] = place(view, start, end);
       if (!layer.has(fill)) layer.set(fill, []);
       layer.get(fill).push({ operation, x, y, width, height });
+      count++;
     }
   }
   for (const [opacity, layer] of layers) {
     context.globalAlpha = opacity;
     for (const [fill, bars] of layer) {
       context.fillStyle = fill;
-      for (const bar of bars) drawBody(scene, bar);
+      for (const bar of bars) drawBody(scene, bar, count <= MOST_ROUNDED);
     }
     // A sliver has no room for detail, and there may be thousands of them.
     const wide = [...layer.values()].flatMap((bars) => bars.filter((bar) => bar.width >= SLIVER));
@@ -72,11 +75,11 @@ function boxes(view, { operation: { pieces }, x, width }) {
   return pieces.filter(({ start, end }) => end > view.start && start < view.end).map((p) => place(view, p.start, p.end));
 }
 
-function drawBody({ context, view, theme }, bar) {
+function drawBody({ context, view, theme }, bar, rounded) {
   const { y, height } = bar;
   if (bar.operation.pieces.length > 1) context.fillRect(bar.x, Math.round(y + height / 2) - 1, bar.width - 1, 2);
   for (const [x, width] of boxes(view, bar)) {
-    if (width < 1.5 * theme.rem || height < 1.3 * theme.rem) context.fillRect(x, y, Math.max(1, width - 1), height);
+    if (!rounded || width < SLIVER) context.fillRect(x, y, Math.max(1, width - 1), height);
     else {
       context.beginPath();
       context.roundRect(x, y, width - 1, height, ROUNDING * theme.rem);

@@ -81,7 +81,9 @@ export function drawAxis({ context, view, theme, ticks, schedule, now }) {
 
   if (!inView) return;
   context.fillStyle = theme.accent;
+  context.globalAlpha = 0.65; // so that a label under the line stays readable
   context.fillRect(x - 1, middle, 2, view.height);
+  context.globalAlpha = 1;
   context.beginPath();
   context.roundRect(centre - half, middle - 0.8 * theme.rem, 2 * half, 1.5 * theme.rem, theme.rem);
   context.fill();

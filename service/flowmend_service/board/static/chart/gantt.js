@@ -113,7 +113,7 @@ function point(at) {
 
 function tap(at) {
   const target = hit(at);
-  if (target?.name) {
+  if (target?.name && !state.preview) {
     const down = state.live.rows.find((row) => row.id === target.row.id)?.downAt(now());
     return (down ? reportRepair : reportBreakdown)(target.row.id);
   }

@@ -21,7 +21,9 @@ function staleBanner() {
 }
 
 function previewBanner({ schedule, note }) {
-  const text = note ?? `${headline(schedule.revision.events)}. Nothing counts until you apply it.`;
+  const overtaken = state.live.number >= schedule.number && !state.busy;
+  const advice = overtaken ? "The live plan has changed since." : (note ?? "Nothing counts until you apply it.");
+  const text = `${headline(schedule.revision.events)}. ${advice}`;
   return banner("preview", "Preview.", text, button("Discard", discard), button("Apply", apply, "primary"));
 }
 
@@ -49,6 +51,9 @@ export function startBanners() {
     if (text !== written) fill($("banners"), content);
     written = text;
   });
+  // The button that opened the form is disabled now, so the keyboard needs somewhere else to be.
+  const focusPreview = () => $("banners").querySelector(".preview button")?.focus();
+  addEventListener("close", focusPreview, true);
   watch("connection screen", () => {
     $("connection").dataset.state = state.connection;
     $("connection").textContent = state.screen === "locked" ? "" : CONNECTION[state.connection];

@@ -45,6 +45,8 @@ export function startHeader() {
     $("shop").value = state.shopId;
     document.title = state.shopId ? `${state.shopId} · Flowmend` : "Flowmend";
   });
+  // A second report would silently replace the first.
+  watch("preview", () => [...$("actions").children].forEach((button) => (button.disabled = Boolean(state.preview))));
   $("shop").onchange = () => follow($("shop").value);
   $("report-breakdown").onclick = () => reportBreakdown(state.machine);
   $("report-repair").onclick = () => reportRepair();
