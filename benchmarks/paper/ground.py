@@ -1,0 +1,120 @@
+"""What the rivals hunt with: igwo-paper's encoding, decoder and crossover, applied to a whole pack at a time."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from flowmend.search.chance import below
+from flowmend.search.hunt import Catch, Hunt
+from flowmend.search.jit import Ints
+from flowmend.search.paper.chains import Pack, member, new_pack, parallel_machines, random_factory
+from flowmend.search.paper.decode import decode
+from flowmend.search.paper.desk import Desk, new_desks, sequences
+from flowmend.search.paper.generation import Share, populate
+from flowmend.search.paper.operators import cross, random_segment
+from flowmend.search.paper.pack import Best
+from flowmend.search.problem import NONE, Problem
+
+SIZE = 100
+"""Every algorithm's population in the paper."""
+_kernel = numba.njit(_nrt=False, error_model="numpy")  # as the functions that these call were compiled
+
+
+class Ground:
+    def __init__(self, hunt: Hunt) -> None:
+        self.hunt, self.problem, self.rng = hunt, hunt.problem, np.random.default_rng(hunt.seed)
+        self.desk, self.best = new_desks(hunt.problem, hunt.start, 1)[0], Best(hunt)
+        self.desk.random[0] = self.rng.integers(2**63)
+        self.evaluations = self.generations = 0
+
+    def progress(self) -> Iterator[float]:
+        """For each generation, the share of the run that is over."""
+        hunt, began = self.hunt, time.monotonic()
+        while self.best.reason_to_stop(self.generations) is None:
+            by_time = hunt.iterations is None
+            yield (
+                (time.monotonic() - began) / (hunt.deadline - began) if by_time else self.generations / hunt.iterations
+            )
+            self.generations += 1
+
+    def chance(self, probability: float) -> NDArray[np.bool_]:
+        return self.rng.random(SIZE) < probability
+
+    def anyone(self) -> Ints:
+        return self.rng.integers(SIZE, size=SIZE)
+
+    def flights(self) -> Ints:
+        """Numbers of steps with the heavy tail of a Levy flight of exponent 1.5."""
+        return np.minimum(1 + self.rng.pareto(1.5, SIZE), self.problem.ops).astype(np.int64)
+
+    def random_pack(self) -> Pack:
+        pack = new_pack(self.problem, SIZE)
+        share = Share(np.arange(SIZE), self.rng.integers(2**63, size=SIZE), math.inf, self.hunt.stop)
+        self.evaluations += populate(self.problem, self.desk, 0, share, pack)
+        self.best.watch(pack)
+        return pack
+
+    def vary(self, pack: Pack, mates: Pack, mate: Ints, steps: Ints) -> Pack:
+        """A child for each member: crossed with its mate unless that is NONE, then moved by so many random steps."""
+        children = Pack(*(rows.copy() for rows in pack))
+        children.value[(mate != NONE) | (steps > 0)] = math.nan
+        _vary(self.problem, self.desk, pack, mates, mate, steps, children)
+        return self.evaluate(children)
+
+    def evaluate(self, pack: Pack) -> Pack:
+        """Decodes the members whose value is NaN."""
+        unknown = np.flatnonzero(np.isnan(pack.value))
+        _evaluate(self.problem, self.desk, pack, unknown)
+        self.evaluations += len(unknown)
+        self.best.watch(pack)
+        return pack
+
+
+def as_algorithm(rival: Callable[[Ground], None]) -> Callable[[Hunt], Catch]:
+    def hunt(hunt: Hunt) -> Catch:
+        ground = Ground(hunt)
+        rival(ground)
+        decode(hunt.problem, ground.desk, ground.best.wolf)
+        return Catch(sequences(ground.desk), ground.evaluations, ground.best.reason_to_stop(ground.generations))
+
+    return hunt
+
+
+def keep_better(pack: Pack, children: Pack) -> None:
+    better = children.value < pack.value
+    for rows, new in zip(pack, children, strict=True):
+        rows[better] = new[better]
+
+
+def fittest(one: Pack, other: Pack) -> Pack:
+    """The best of two packs, best first."""
+    ranks = np.concatenate([one.value, other.value]).argsort(kind="stable")[:SIZE]
+    return Pack(*(np.concatenate(rows)[ranks] for rows in zip(one, other, strict=True)))
+
+
+@_kernel
+def _evaluate(problem: Problem, desk: Desk, pack: Pack, members: Ints) -> None:
+    for index in members:
+        pack.value[index] = decode(problem, desk, member(pack, index))
+
+
+@_kernel
+def _vary(problem: Problem, desk: Desk, pack: Pack, mates: Pack, mate: Ints, steps: Ints, children: Pack) -> None:
+    for index in range(len(mate)):
+        child = member(children, index)
+        if mate[index] != NONE:
+            low, high = random_segment(problem.ops, desk.random)
+            cross(problem.first_op, desk, member(mates, mate[index]), member(pack, index), low, high, child)
+        for _ in range(steps[index]):  # a step changes one of the three chains
+            chain, op, other = below(desk.random, 3), below(desk.random, problem.ops), below(desk.random, problem.ops)
+            job = problem.job[op]
+            if chain == 0:
+                child.order[op], child.order[other] = child.order[other], child.order[op]
+            elif chain == 1:
+                child.factory[job] = random_factory(problem, job, desk.random)
+            else:
+                child.machine[op] = below(desk.random, parallel_machines(problem, op, child.factory[job])[1])

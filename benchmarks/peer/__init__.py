@@ -1,0 +1,1 @@
+"""Flowmend against OR-Tools CP-SAT."""

@@ -1,0 +1,68 @@
+"""Runs CP-SAT on a case, and lets Flowmend's validator and objective judge every answer that it gives."""
+
+from typing import TypedDict
+
+from ortools.sat.python import cp_model
+
+from benchmarks.harness import Case
+from benchmarks.peer.model import Placement, RepairModel
+from flowmend.apply.events import apply_events
+from flowmend.model.objective import evaluate
+from flowmend.model.scale import TICKS
+from flowmend.model.state import Run
+from flowmend.partition.remaining import Remaining
+from flowmend.validation import check_state, check_step
+
+
+class Trace(TypedDict):
+    seconds: float
+    """How long it ran, without building the model."""
+    points: list[tuple[float, float]]
+    """The time and objective value of each improvement, starting with the hint at time 0."""
+
+
+class _Recorder(cp_model.CpSolverSolutionCallback):
+    def __init__(self) -> None:
+        super().__init__()
+        self.solutions: list[tuple[float, list[int]]] = []
+
+    def on_solution_callback(self) -> None:
+        self.solutions.append((self.wall_time, list(self.response_proto.solution)))
+
+
+def solve(case: Case, seconds: float) -> Trace:
+    repair, solver, recorder = RepairModel(case), cp_model.CpSolver(), _Recorder()
+    settings = solver.parameters
+    settings.max_time_in_seconds, settings.num_workers = seconds, 2
+    # With its default settings CP-SAT is still presolving the 120-job cases after half a minute.
+    settings.use_lns_only, settings.max_presolve_iterations = True, 1
+    settings.cp_model_probing_level = settings.symmetry_level = 0
+    status = solver.solve(repair.model, recorder)
+    if status in (cp_model.INFEASIBLE, cp_model.MODEL_INVALID):
+        raise RuntimeError(f"the model of {case.name} is {solver.status_name(status)}")
+    points = [(0.0, case.reference["right_shift"])]
+    for time, solution in recorder.solutions:
+        if (value := judge(case, repair.placement(solution))) < points[-1][1]:
+            points.append((time, value))
+    return Trace(seconds=solver.wall_time, points=points)
+
+
+def judge(case: Case, placement: Placement) -> float:
+    """The objective value of an answer. Raises InvalidSchedule if it breaks a rule.
+
+    The public API takes no repair from outside, so this builds the plan's state itself.
+    """
+    before = case.plan._state
+    rest, ticks = Remaining(apply_events(before, case.events, None)), TICKS[before.plant.scale.unit]
+    runs = {}
+    for task in sorted(rest.tasks, key=lambda task: placement[task.key][1]):
+        machine, start = placement[task.key]
+        work = task.job.times[machine]
+        stays = task.interrupted is not None and task.interrupted.machine == machine
+        runs[task.key] = (
+            task.interrupted if stays else Run(*task.key, machine, start * ticks, start * ticks + work, work)
+        )
+    state = rest.state(runs)
+    check_state(state)
+    check_step(before, state, case.document["events"])
+    return evaluate(state, before, rest.lines)["value"]

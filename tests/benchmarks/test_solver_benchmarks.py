@@ -1,0 +1,96 @@
+"""Each benchmark runs, on the least that it can. The figures themselves are not judged here."""
+
+import json
+import random
+
+import pytest
+
+import flowmend
+from benchmarks import growth, makespan, repair, threads
+from benchmarks.generator import draw_breakdowns, draw_shop
+from benchmarks.harness import load_case
+
+SMALL = "1x2x20x3-raw"
+QUICK = ["--cases", SMALL, "--seeds", "1"]
+
+
+@pytest.fixture
+def extras():
+    for module in ("ortools", "matplotlib", "scipy"):
+        pytest.importorskip(module, reason="needs the `benchmarks` extra")
+
+
+def test_the_generator_draws_from_the_ranges_of_the_paper():
+    rng = random.Random(0)
+    shop = draw_shop(4, 20, 6, rng)
+    flowmend.check_shop(flowmend.load_shop(shop))
+    assert {time for job in shop["jobs"] for time in job["times"].values()} == set(range(10, 21))
+    assert {machine["power"] for machine in shop["machines"]} == set(range(5, 11))
+    times = [event["at"] for event in draw_breakdowns(shop, 30, rng)]
+    assert times == sorted(times)
+    assert 10 <= times[0] < times[-1] <= 80
+
+
+def test_the_repair_score_counts_from_the_right_shift():
+    case = load_case(SMALL)
+    assert case.recovered(case.repair(algorithm="right-shift")[0]["objective"]["value"]) == 0
+    assert case.recovered(case.reference["best_known"]) == 1
+    assert repair.main([*QUICK, "--budgets", "0.3"])[0.3] > 0
+
+
+def test_the_makespan_gap_is_read_from_a_folder(tmp_path):
+    (tmp_path / "7.txt").write_text("2\n2\n1 1\n5 1\n1 5\n")  # the second job first gives 7
+    (tmp_path / "best_known.csv").write_text("instance,best_known\n7,8\n")
+    assert makespan.main([str(tmp_path), "--budget", "0.3", "--seeds", "1"]) == 7 / 8 - 1
+
+
+def test_threads_are_compared(capsys):
+    ratio = threads.main([*QUICK, "--budget", "0.3"])
+    assert f"{ratio:.2f}" in capsys.readouterr().out
+
+
+def test_growth_is_measured_in_a_process_of_its_own():
+    (size,) = growth.main(["--jobs", "30", "--budget", "0.1", "--seeds", "1"])
+    assert 0 < size.outside < size.reply
+    assert 0 < size.allocated < size.peak
+
+
+def test_cpsat_runs_once_and_is_raced_and_plotted(extras, tmp_path):
+    from benchmarks.peer.__main__ import main
+
+    traces, plot = tmp_path / "traces.json", tmp_path / "plot.png"
+    arguments = [*QUICK, "--seconds", "1", "--longest", "0.1", "--traces", str(traces), "--plot", str(plot)]
+    main([*arguments, "--only-cpsat"])
+    (saved,) = json.loads(traces.read_text()).values()
+    (result,) = main(arguments)
+    assert result.trace == saved
+    assert result.rungs
+    assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_cpsat_model_holds_the_right_shift_and_the_judge_refuses_a_wrong_answer(extras):
+    from ortools.sat.python import cp_model
+
+    from benchmarks.peer.cpsat import judge
+    from benchmarks.peer.model import RepairModel
+
+    case, solver = load_case(SMALL), cp_model.CpSolver()
+    model = RepairModel(case)
+    solver.parameters.fix_variables_to_their_hinted_value = True
+    assert solver.solve(model.model) == cp_model.OPTIMAL
+    placement = model.placement(list(solver.response_proto.solution))
+    assert judge(case, placement) == case.reference["right_shift"]
+    last = max(placement, key=lambda key: placement[key][1])
+    with pytest.raises(flowmend.InvalidSchedule):
+        judge(case, placement | {last: (placement[last][0], 0)})
+
+
+def test_the_experiment_of_the_paper_runs_every_algorithm(extras, tmp_path, capsys):
+    from benchmarks.paper.__main__ import main
+    from benchmarks.paper.trial import PAPER_SECONDS, VARIANTS
+
+    arguments = ["--sizes", "2x3x40x3", "--generations", "30", "--processes", "1", "--scores", str(tmp_path / "s.json")]
+    ((scores,),) = main(arguments).values()
+    assert len(PAPER_SECONDS) == 37
+    assert all(scores[name].evaluations >= 100 and len(scores[name].seconds) == 2 for name in (*VARIANTS, "igwo"))
+    assert "GWO (reconstruction)" in capsys.readouterr().out
