@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
@@ -15,16 +15,16 @@ MOVES_SHOWN = 15
 JOBS_SHOWN = 10
 
 
-def table(title: str | None, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
+def table(title: str | None, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Group:
     """Columns of numbers are aligned right."""
     rows = list(rows)
-    result = Table(title=title and Text(title, "bold"), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
+    result = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for index, heading in enumerate(headings):
         numeric = any(isinstance(row[index], int | float) for row in rows)
         result.add_column(Text(heading), justify="right" if numeric else "left", overflow="fold")
     for row in rows:
         result.add_row(*(Text(number(cell) if isinstance(cell, int | float) else str(cell)) for cell in row))
-    return result
+    return Group(*([Text(title, "bold")] if title else []), result, Text())
 
 
 def number(value: float) -> str:
@@ -33,7 +33,7 @@ def number(value: float) -> str:
 
 def show_outcome(console: Console, revision: Revision, before: Revision | None = None) -> None:
     """The objective beside the plain right shift, what moved and why, and which jobs are late."""
-    console.print(Text(_headline(revision), "bold"))
+    console.print(Text(_headline(revision), "bold"), end="\n\n")
     columns: dict[str, Mapping[str, Any]] = {"before": before["objective"]} if before else {}
     columns |= {"right shift": revision["baseline"], "repaired": revision["objective"]} if revision["events"] else {}
     columns = columns or {"planned": revision["objective"]}
