@@ -30,6 +30,11 @@ from flowmend.wire.shop import Shop
 
 log = logging.getLogger("flowmend")
 
+_DERIVED_LATE = (
+    "The shop began with no jobs and no `weights`, so these are derived from the jobs just added, and stay. "
+    "If it is to hold many more, give it `weights`."
+)
+
 
 def plan(
     shop: Shop, options: Options | None = None, *, control: Control | None = None, now: datetime | None = None
@@ -120,10 +125,12 @@ class _Step:
     def run(self) -> Plan:
         options, floor = self.call.options, self.floor
         window = floor.scale.duration(options.freeze or 0, "freeze")
-        rest = Remaining(floor)
+        rest = Remaining(floor, must_resume=options.interrupted == "resume")
         shifted = right_shift(rest)
         if floor.previous.weights is None and floor.jobs:
             floor.weights = derive_weights(rest.state(shifted.runs), floor.lines)
+            if self.before:
+                floor.warnings.append(_DERIVED_LATE)
         baseline = best = self._answer(floor.previous if self.adopted else rest.state(shifted.runs))
         start, order, searches = shifted, Order({}, {}, set()), self._is_worth_a_search(rest, shifted)
         if searches:

@@ -163,9 +163,9 @@ class Day:
                 elsewhere = unsure or self.books.factory(ops[key].machine) != self.books.factory(machine)
                 if undone or elsewhere or (high >= min(times) if later else low <= max(times)):
                     return True
-            elif key[1] == op.stage and (unsure or ops[key].machine == machine):
-                if low <= max(times) and min(times) <= high:
-                    return True
+            same_machine = key[1] == op.stage and (unsure or ops[key].machine == machine)
+            if same_machine and low <= max(times) and min(times) <= high:
+                return True
         return False
 
     def _pin(self):
@@ -192,9 +192,10 @@ class Day:
                 continue
             ready = max(ready, self.auditor.holds.get((op.job, stage), 0))
             if stage == op.stage:
-                return self._place(op.job, machine, ready + self._steps(0, 3), begun)[0]
+                break
             end = min(self._place(op.job, other, ready, begun)[1] for other in books.able(op.job, stage, factory))
             ready = end + books.transport(stage)
+        return self._place(op.job, machine, ready + self._steps(0, 3), begun)[0]
 
     def _place(self, job, machine, ready, begun):
         books, work = self.books, self.books.work(job, machine)

@@ -6,43 +6,36 @@ import random
 import pytest
 
 import flowmend
-from tests.solver.audit import Auditor
+from tests.solver.plants import ALGORITHMS, Live
 from tests.solver.random_events import Day
 from tests.solver.random_shops import Maker, seeds
 
-ALGORITHMS = ["igwo", "igwo-paper", "right-shift"]
 MODES = [None, "rule", "resume", "best"]
 
 
-class Trial:
-    """A shop under audit. A failure prints what was sent, so that it can be replayed."""
+class Trial(Live):
+    """A failure prints what was sent, so that it can be replayed."""
 
     def __init__(self, maker, algorithm):
         print(json.dumps(maker.shop))
-        options = flowmend.Options(algorithm=algorithm, iterations=1, threads=1)
-        self.plan = flowmend.plan(flowmend.load_shop(maker.shop), options)
-        self.auditor = Auditor(maker.shop, self.plan.revision)
+        super().__init__(maker.shop, algorithm)
         self.day, self._rng = Day(maker, self.auditor), maker.rng
 
-    def post(self, events, **asked):
+    def post(self, *events, **asked):
         print(json.dumps([events, asked]))
-        options = flowmend.Options(iterations=1, threads=1, seed=self._rng.randrange(9), **asked)
-        after = flowmend.repair(self.plan, flowmend.load_events(events), options)
-        flowmend.validate(after, self.plan)
-        self.auditor.follow(events, json.loads(json.dumps(after.revision)), **asked)
-        self.plan = after
+        super().post(*events, seed=self._rng.randrange(9), **asked)
 
 
 @pytest.mark.parametrize("interrupted", MODES[1:])
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
-@pytest.mark.parametrize("seed", seeds(12))
+@pytest.mark.parametrize("seed", seeds(15))
 def test_a_chain_of_breakdowns_is_repaired_by_the_rules(seed, algorithm, interrupted):
     trial = Trial(Maker(random.Random(f"{seed}{algorithm}{interrupted}")), algorithm)
     for _ in range(6):
-        trial.post(trial.day.breakdowns(), algorithm=algorithm, interrupted=interrupted)
+        trial.post(*trial.day.breakdowns(), interrupted=interrupted)
 
 
-@pytest.mark.parametrize("seed", seeds(60))
+@pytest.mark.parametrize("seed", seeds(100))
 def test_a_real_plant_takes_whatever_its_day_brings(seed):
     rng = random.Random(seed)
     maker = Maker(rng, real=True)
@@ -51,7 +44,7 @@ def test_a_real_plant_takes_whatever_its_day_brings(seed):
         events, doubtful = trial.day.events()
         freeze = rng.choice([None, None, maker.length(1, 40)])
         try:
-            trial.post(events, algorithm=rng.choice(ALGORITHMS), interrupted=rng.choice(MODES), freeze=freeze)
+            trial.post(*events, algorithm=rng.choice(ALGORITHMS), interrupted=rng.choice(MODES), freeze=freeze)
         except flowmend.InputError as error:
             assert doubtful, f"something possible was refused: {error}"
             assert all(problem.field and problem.job for problem in error.problems)

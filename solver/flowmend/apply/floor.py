@@ -36,7 +36,13 @@ class Floor:
         """Operations that these events concern directly, which `freeze` therefore does not hold."""
         self.opportunity = False
         """Whether a better plan may have become possible, even if the old one still holds."""
+        self.reports: set[Key] = set()
         self.retired: list[str] = []
+        self._said: dict[int, str] = {}
+
+    def say(self, time: int) -> str:
+        """A point in time for a warning or a reason."""
+        return self._said.get(time) or self._said.setdefault(time, self.scale.say_briefly(time, self.clock))
 
     def set_stops(self, stops: list[Stop]) -> None:
         self.stops = list(stops)
@@ -96,7 +102,7 @@ class Floor:
     def warn_of_an_early_end(self, run: Run, end: int, next_run: Run | Scrap) -> None:
         where = f"it was at {next_run.stage}" if next_run.job == run.job else f"job {next_run.job} was there"
         self.warnings.append(
-            f"Job {run.job} is taken to have finished on {run.machine} by {self.scale.say(end)}, as {where} by then."
+            f"Job {run.job} is taken to have finished on {run.machine} by {self.say(end)}, as {where} by then."
         )
 
     def give_way(self, pin: Pin, because: str) -> None:

@@ -22,7 +22,7 @@ def breakdown(floor: Floor, event: Breakdown, at: int) -> None:
         end = at + floor.plant.default_repair
         floor.warnings.append(
             f"The breakdown of {name} gives no duration, so {scale.say_duration(end - at)} (`default_repair`) are "
-            f"assumed, until {scale.say(end)}. Post `repaired` when it works again."
+            f"assumed, until {floor.say(end)}. Post `repaired` when it works again."
         )
     if _add_stop(floor, Stop(name, at, end, "breakdown")):
         floor.broken.add(name)
@@ -32,12 +32,12 @@ def breakdown(floor: Floor, event: Breakdown, at: int) -> None:
 def maintenance(floor: Floor, event: Maintenance, at: int) -> None:
     stop = read_stop(floor.plant, event.machine, event.start, event.end)
     if at == floor.clock and stop.start < floor.clock < stop.end:
-        floor.warnings.append(f"The stop of {stop.machine} is counted from the clock, {floor.scale.say(at)}.")
+        floor.warnings.append(f"The stop of {stop.machine} is counted from the clock, {floor.say(at)}.")
     _add_stop(floor, stop)
 
 
 def repaired(floor: Floor, event: Repaired, at: int) -> None:
-    name, clock, say = floor.machine(event.machine).id, floor.clock, floor.scale.say
+    name, clock, say = floor.machine(event.machine).id, floor.clock, floor.say
     begun = [stop for stop in floor.stops if stop.machine == name and stop.start - stop.late_by <= at]
     failures = [stop for stop in begun if stop.kind == "breakdown"]
     planned = [stop for stop in begun if stop.kind == "planned" and at <= stop.end]
@@ -64,7 +64,7 @@ def repaired(floor: Floor, event: Repaired, at: int) -> None:
 
 def _make_up(floor: Floor, machine: str, expected: int, actual: int) -> None:
     """A repair took longer than was assumed, so what the machine was to do meanwhile has not happened."""
-    late = f"{floor.scale.say(actual)}, not {floor.scale.say(expected)}"
+    late = f"{floor.say(actual)}, not {floor.say(expected)}"
     floor.warnings.append(f"{machine} was down until {late}: work that was planned for that time is made up.")
     floor.new_downtime[machine].append((expected, actual))
     for run in [run for run in floor.begun.values() if run.machine == machine and run.start < expected < run.end]:
@@ -127,7 +127,7 @@ def lose_runs_that_cannot_pause(floor: Floor) -> None:
         else:
             floor.warnings.append(
                 f"Job {run.job} cannot pause at {run.stage}, but will not be done when {run.machine} stops at "
-                f"{floor.scale.say(max(clock, stops[0][0]))}. The plan has it go on afterwards; report if it does not."
+                f"{floor.say(max(clock, stops[0][0]))}. The plan has it go on afterwards; report if it does not."
             )
 
 
@@ -138,7 +138,7 @@ def _release_pins(floor: Floor, machine: str, until: int) -> None:
         over = key in floor.begun and floor.begun[key].end <= floor.clock
         start = pin.start if pin.start is not None else run.start if run else floor.clock
         if pin.machine == machine and start < until and not over:
-            floor.give_way(pin, f"the machine is down until {floor.scale.say(until)}")
+            floor.give_way(pin, f"the machine is down until {floor.say(until)}")
 
 
 def _seen_working(floor: Floor, machine: str, since: int) -> bool:

@@ -76,7 +76,7 @@ def _fit_earlier_stages(floor: Floor, job: Job, taken: dict[str, _Taken]) -> lis
             run = floor.begun[job.id, stage.id] = _inferred(floor, job, stage.id, factory, low, high, taken)
             if not was_over:
                 floor.warnings.append(
-                    f"Job {job.id} is taken to have left {stage.id} by {floor.scale.say(run.end)}, "
+                    f"Job {job.id} is taken to have left {stage.id} by {floor.say(run.end)}, "
                     f"as it was reported at a later stage."
                 )
         taken[run.machine].add(run)

@@ -33,6 +33,7 @@ def progress(floor: Floor, event: Progress, at: int) -> None:
                 f"The end of job {event.job} at {event.stage}, {floor.scale.say(report.end)}, has not come yet "
                 f"and is taken as an estimate."
             )
+        floor.reports.add(key)
         _revive(floor, report)
         accept(floor, (_as_run(floor, report, machine) for machine in _machines(floor, report)))
     floor.hit.add(key)

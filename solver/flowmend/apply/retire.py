@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from flowmend.apply.floor import Floor
-from flowmend.model.state import LastRun
+from flowmend.model.state import Job, LastRun
 
 
 def drop_cancelled(floor: Floor) -> None:
@@ -33,13 +33,15 @@ def retire_finished(floor: Floor) -> None:
         if machine not in floor.last_retired or floor.last_retired[machine].end <= end:
             floor.last_retired[machine] = LastRun(end, family)
 
-    def is_published(job: str, stage: str) -> bool:
-        return floor.begun[job, stage] == floor.planned.get((job, stage))
+    def is_published(job: Job) -> bool:
+        was = floor.previous.jobs.get(job.id)
+        keys = ((job.id, stage) for stage in job.route)
+        return was is not None and was.route == job.route and all(floor.begun[k] == floor.planned.get(k) for k in keys)
 
     for job in list(floor.jobs.values()):
         last = floor.begun.get((job.id, job.route[-1]))
         # A job that these events have changed stays for one revision, so that the history has it as it really ran.
-        if last and last.end < cutoff and all(is_published(job.id, stage) for stage in job.route):
+        if last and last.end < cutoff and is_published(job):
             for stage in job.route:
                 run = floor.begun.pop((job.id, stage))
                 remember(run.machine, run.end, job.family)

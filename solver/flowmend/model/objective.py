@@ -1,7 +1,7 @@
 """The objective, in exact arithmetic. The search has a faster estimate of its own; replies use this one."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
 
@@ -68,9 +68,8 @@ def tardiness(state: State) -> Decimal:
 
 def changes(state: State, previous: State | None) -> int:
     """The number of operations on another machine than in the revision before."""
-    now = state.by_key
-    before = previous.by_key.items() if previous else ()
-    return sum(key in now and now[key].machine != run.machine for key, run in before)
+    before = previous.by_key if previous else {}
+    return sum(before.get(key, run).machine != run.machine for key, run in state.by_key.items())
 
 
 def energy(state: State, lines: Mapping[str, Timeline]) -> Decimal:
@@ -80,27 +79,18 @@ def energy(state: State, lines: Mapping[str, Timeline]) -> Decimal:
     return machine_energy(plant, [*state.runs, *state.scrapped], lines) + _exact(plant.transport_power) * carried
 
 
-@dataclass(slots=True)
-class _Use:
-    first: int
-    last: int
-    busy: int = 0
-
-
 def machine_energy(plant: Plant, runs: Iterable[Run | Scrap], lines: Mapping[str, Timeline]) -> Decimal:
     """What the machines draw for the given runs and between them, downtime excluded."""
-    uses: dict[str, _Use] = {}
+    spans: dict[str, list[tuple[int, int]]] = defaultdict(list)
     for run in runs:
-        use = uses.get(run.machine) or uses.setdefault(run.machine, _Use(run.start, run.end))
-        use.busy += lines[run.machine].working(run.start, run.end)
-        if run.start < use.first:
-            use.first = run.start
-        if run.end > use.last:
-            use.last = run.end
+        spans[run.machine].append((run.start, run.end))
     total = Decimal(0)
-    for name, use in uses.items():
-        machine, idle = plant.machines[name], lines[name].working(use.first, use.last) - use.busy
-        total += _exact(machine.power) * use.busy + _exact(machine.idle_power) * idle
+    for name, own in spans.items():
+        machine, line = plant.machines[name], lines[name]
+        starts, ends = zip(*own, strict=True)
+        busy = sum(ends) - sum(starts) if line.always_up else sum(map(line.working, starts, ends))
+        idle = line.working(min(starts), max(ends)) - busy
+        total += _exact(machine.power) * busy + _exact(machine.idle_power) * idle
     return total
 
 

@@ -82,8 +82,18 @@ class Scale:
         moment = self.moment(ticks)
         return moment.strftime("%a %d %b %H:%M:%S" if moment.second else "%a %d %b %H:%M")
 
+    def say_briefly(self, ticks: int, now: int) -> str:
+        """As one would say it on the floor at `now`: the day only if it is another one, and seconds only if they count."""
+        if self.origin is None:
+            return self.say_length(ticks)
+        moment = self.moment(ticks)
+        days = abs(moment.toordinal() - self.moment(now).toordinal())
+        day = "" if days == 0 else "%a " if days < 4 else "%a %d %b "
+        return moment.strftime(day + ("%H:%M:%S" if moment.second and self.unit == "second" else "%H:%M"))
+
     def say_length(self, ticks: int) -> str:
-        return f"{self.number(ticks):.6f}".rstrip("0").rstrip(".")
+        whole, part = divmod(ticks, TICKS[self.unit])
+        return f"{self.number(ticks):.6f}".rstrip("0").rstrip(".") if part else str(whole)
 
     def say_duration(self, ticks: int) -> str:
         length = self.say_length(ticks)

@@ -1,8 +1,10 @@
 """Turns a weekly calendar of wall-clock shifts into stretches of time."""
 
+from bisect import bisect_right
 from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
+from itertools import islice
 from zoneinfo import ZoneInfo
 
 from flowmend.model.plant import Calendar
@@ -26,15 +28,20 @@ def merged(windows: Iterable[Window]) -> list[Window]:
 def off_shift(calendar: Calendar, scale: Scale, start: int, end: int) -> list[Window]:
     """The time outside the calendar's shifts, cut to `start` and `end`."""
     first, last = scale.moment(start).toordinal() - 2, scale.moment(end).toordinal() + 1
-    blocks = range(first // _BLOCK, last // _BLOCK + 1)
+    hours = _working_hours(calendar, scale, first // _BLOCK, last // _BLOCK)
     gaps = []
-    for opens, closes in merged(shift for block in blocks for shift in _shifts(calendar, scale, block)):
+    for opens, closes in islice(hours, max(0, bisect_right(hours, (start, start)) - 1), None):
         if opens >= end:
             break
         if opens > start:
             gaps.append((start, opens))
         start = max(start, closes)
     return [*gaps, (start, end)] if start < end else gaps
+
+
+@lru_cache(maxsize=128)
+def _working_hours(calendar: Calendar, scale: Scale, first: int, last: int) -> list[Window]:
+    return merged(shift for block in range(first, last + 1) for shift in _shifts(calendar, scale, block))
 
 
 @lru_cache(maxsize=4096)

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
+from functools import cached_property
 from itertools import accumulate
 
 from flowmend.model.plant import Calendar, Plant
@@ -21,6 +22,8 @@ class Timeline:
     def __init__(self, stops: Iterable[Window], calendar: Calendar | None, scale: Scale) -> None:
         self.stops = merged(stops)
         self.always_up = not self.stops and calendar is None
+        self.clear_from = 4 * NEVER if calendar else self.stops[-1][1] if self.stops else -NEVER
+        """From this time on, the machine is never down."""
         self._calendar, self._scale = calendar, scale
         self._low, self._high = (NEVER, -NEVER) if calendar else (-NEVER, 2 * NEVER)
         self._index(self.stops)
@@ -32,18 +35,18 @@ class Timeline:
         return list(zip(self._starts[first:last], self._ends[first:last], strict=True))
 
     def working(self, start: int, end: int) -> int:
-        if self.always_up:
+        if start >= self.clear_from:
             return end - start
         self._cover(start, end)
         return self._worked(end) - self._worked(start)
 
     def up(self, time: int) -> int:
         """The first moment from `time` on at which the machine works."""
-        return time if self.always_up else self.advance(time, 1) - 1
+        return time if time >= self.clear_from else self.advance(time, 1) - 1
 
     def advance(self, start: int, work: int) -> int:
         """When `work` that begins at `start` is done."""
-        if self.always_up or work == 0:
+        if start >= self.clear_from or work == 0:
             return start + work
         end = start + work
         while end <= HORIZON:
@@ -56,7 +59,7 @@ class Timeline:
 
     def retreat(self, end: int, work: int) -> int:
         """The latest start from which `work` is done by `end`. Negative if there is none."""
-        if self.always_up or work == 0:
+        if end - work >= self.clear_from or work == 0:
             return end - work
         start = end - work
         while start >= 0:
@@ -70,10 +73,10 @@ class Timeline:
     def start(self, time: int, work: int, resumable: bool) -> int:
         """The first start from `time` on for an operation. One that cannot pause must fit between stops."""
         start = self.up(time)
-        if resumable or self.always_up:
+        if resumable or start >= self.clear_from:
             return start
-        give_up = max(time, self._irregular_until()) + _YEAR
-        while start <= min(give_up, HORIZON):
+        give_up = min(max(time, self._irregular_until) + _YEAR, HORIZON)
+        while start <= give_up:
             in_the_way = self.windows(start, start + work)
             if not in_the_way:
                 return start
@@ -83,13 +86,14 @@ class Timeline:
     def latest_start(self, end: int, work: int, resumable: bool, earliest: int) -> int:
         """The last start of an operation that must end by `end`. `earliest` is one that is known to do."""
         start = self.retreat(end, work)
-        while start > earliest and not self.always_up:
+        while earliest < start < self.clear_from:
             in_the_way = self.windows(start, start + (1 if resumable else max(work, 1)))
             if not in_the_way:
                 break
             start = in_the_way[0][0] - max(work, 1)
         return max(start, earliest)
 
+    @cached_property
     def _irregular_until(self) -> int:
         # Holidays only take shifts away, so what fits no shift in a year without them fits none.
         holidays = self._calendar.holidays if self._calendar else ()

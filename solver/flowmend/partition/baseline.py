@@ -27,7 +27,7 @@ def right_shift(rest: Remaining, first: Sequences | None = None) -> Solution:
     runs = lay_out(rest, sequences, not_before)
     if len(runs) < len(rest.tasks):
         runs |= _append_new_jobs(rest, sequences, runs)
-    if any(task.pinned_start not in (None, runs[task.key].start) for task in rest.tasks):
+    if rest.floor.pins and any(task.pinned_start not in (None, runs[task.key].start) for task in rest.tasks):
         sequences, runs = keep_pinned_starts(rest, sequences, not_before)
     for run in runs.values():
         if run.end > HORIZON:
@@ -37,28 +37,31 @@ def right_shift(rest: Remaining, first: Sequences | None = None) -> Solution:
 
 
 def _as_planned(rest: Remaining, first: Sequences) -> Sequences:
-    machines = rest.plant.machines
-    place = {run.key: index for index, run in enumerate(rest.floor.planned.values())}
+    place = {key: index for index, key in enumerate(rest.floor.planned)}
     leading = {task for tasks in first.values() for task in tasks}
-    ordered: dict[str, list[tuple[tuple[int, ...], Task]]] = defaultdict(list)
+    ordered: dict[str, list[tuple[bool, int, int, int, Task]]] = defaultdict(list)
     for job, tasks in rest.by_job.items():
         if tasks[0].planned is None and tasks[0].interrupted is None:
             continue
         allowed = rest.allowed_factories(job)
         for task in tasks:
-            was = task.interrupted or task.planned
-            factory = machines[was.machine].factory if was and machines[was.machine].factory in allowed else allowed[0]
-            if was and machines[was.machine].factory == factory and rest.fits(task, was.machine):
-                machine = task.only or was.machine
-            else:
-                machine = task.only or min(rest.able(task, factory), key=task.job.times.__getitem__)
-            start = task.pinned_start if task.pinned_start is not None else was.start if was else HORIZON
             if task not in leading:
-                ordered[machine].append(((not task.resumes, start, place.get(task.key, 0)), task))
+                was = task.interrupted or task.planned
+                start = task.pinned_start if task.pinned_start is not None else was.start if was else HORIZON
+                entries = ordered[task.only or _usual_machine(rest, task, was, allowed)]
+                entries.append((not task.resumes, start, place.get(task.key, 0), len(entries), task))
     sequences: Sequences = defaultdict(list, {machine: list(tasks) for machine, tasks in first.items()})
     for machine, entries in ordered.items():
-        sequences[machine] += [task for _, task in sorted(entries, key=lambda entry: entry[0])]
+        sequences[machine] += [entry[-1] for entry in sorted(entries)]
     return sequences
+
+
+def _usual_machine(rest: Remaining, task: Task, was: Run | None, allowed: tuple[str, ...]) -> str:
+    """The planned one or, if that has become impossible, the fastest."""
+    factory = rest.plant.machines[was.machine].factory if was else None
+    if was and factory in allowed and (task.stage.resumable or rest.fits(task, was.machine)):
+        return was.machine
+    return min(rest.able(task, factory if factory in allowed else allowed[0]), key=task.job.times.__getitem__)
 
 
 def _append_new_jobs(rest: Remaining, sequences: Sequences, runs: dict[Key, Run]) -> dict[Key, Run]:

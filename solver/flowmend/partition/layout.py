@@ -72,10 +72,19 @@ def lay_out(rest: Remaining, sequences: Sequences, not_before: Mapping[Key, int]
     runs: dict[Key, Run] = {}
     arrival: dict[str, int] = {}
     for machine, tasks in by_stage(rest, sequences):
-        cursor = Cursor(rest, machine)
+        cursor, stage = Cursor(rest, machine), tasks[0].stage
+        plain = stage.setup is None and machine not in rest.floor.factors
+        clear_from = rest.lines[machine].clear_from
         for task in tasks:
-            wanted = not_before.get(task.key, 0) if task.pinned_start is None else task.pinned_start
-            run = runs[task.key] = cursor.place(task, max(task.release, arrival.get(task.job.id, 0), wanted))
-            cursor.take(task, run)
-            arrival[run.job] = run.end + task.stage.transport
+            key, job = task.key, task.job
+            wanted = not_before.get(key, 0) if task.pinned_start is None else task.pinned_start
+            ready = max(task.release, arrival.get(job.id, 0), wanted, cursor.free)
+            if plain and ready >= clear_from and not task.resumes:  # as `place` would, in half the time
+                work = job.times[machine]
+                run = Run(job.id, stage.id, machine, ready, ready + work, work)
+                cursor.free = run.end
+            else:
+                run = cursor.place(task, ready)
+                cursor.take(task, run)
+            runs[key], arrival[job.id] = run, run.end + stage.transport
     return runs

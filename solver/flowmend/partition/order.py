@@ -3,6 +3,7 @@
 from itertools import pairwise
 from typing import NamedTuple
 
+from flowmend.errors import InputError
 from flowmend.partition.baseline import Solution, right_shift
 from flowmend.partition.remaining import Remaining, Sequences, Task
 from flowmend.wire.options import Interrupted
@@ -22,17 +23,20 @@ class Order(NamedTuple):
 def decide_interrupted(rest: Remaining, baseline: Solution, mode: Interrupted) -> tuple[Solution, Sequences]:
     """Ties interrupted tasks to a machine, unless `mode` is best. Returns the first solution and the tasks moved."""
     moved: Sequences = {}
-    tied: dict[Task, str] = {}
-    for task in rest.tasks:
-        if mode != "best" and task.interrupted and task.only is None and rest.fits(task, task.interrupted.machine):
-            parallel = _parallel_machine(rest, task, task.interrupted.machine) if mode == "rule" else None
-            tied[task] = parallel or task.interrupted.machine
-            if parallel:
-                moved.setdefault(parallel, []).append(task)
-    rest.floor.new_pins.clear()  # the baseline has kept them, so the events are not refused for the rule's sake
-    start = right_shift(rest, moved) if moved else baseline
-    for task, machine in tied.items():
-        task.only = machine
+    tied = [task for task in rest.tasks if task.interrupted and task.only is None and mode != "best"]
+    for task in tied if mode == "rule" else ():
+        if task.interrupted and (parallel := _parallel_machine(rest, task, task.interrupted.machine)):
+            moved.setdefault(parallel, []).append(task)
+    start = baseline
+    if moved:
+        rest.floor.new_pins = set(rest.floor.pins)  # the baseline keeps them all, so none gives way to the rule
+        try:
+            start = right_shift(rest, moved)
+        except InputError:
+            rest.floor.warnings.append("The interrupted work stays, as the `rule` would move it in the way of a pin.")
+            moved = {}
+    for task in tied:
+        task.only = start.runs[task.key].machine
     # A pinned start can still come between a moved task and the front of its machine.
     leading = {machine: tasks for machine, tasks in moved.items() if start.sequences[machine][: len(tasks)] == tasks}
     return start, leading

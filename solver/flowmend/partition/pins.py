@@ -70,7 +70,8 @@ def _best_attempt(rest: Remaining, sequences: Sequences, not_before: dict[Key, i
         if not late:
             break
         hurried = _hurried(rest, best, late, choose_machines)
-        attempt = _around_pins(rest, _to_the_front(best.sequences, hurried), not_before, best.hurried | _keys(hurried))
+        in_front = _to_the_front(rest, best.sequences, hurried)
+        attempt = _around_pins(rest, in_front, not_before, best.hurried | _keys(hurried))
         if _harm(rest, attempt) < _harm(rest, best):
             best = attempt
     return best
@@ -92,31 +93,31 @@ def _before(rest: Remaining, task: Task) -> list[Task]:
 def _hurried(rest: Remaining, attempt: _Attempt, late: list[Task], choose_machines: bool) -> dict[Task, str]:
     """The tasks that the late ones wait for, each with the machine on which it should go first."""
     hurried: dict[Task, str] = {}
-    cursors: dict[str, Cursor] = {}
+    cursors = {machine: Cursor(rest, machine) for machine in rest.plant.machines}
+    for machine, tasks in attempt.sequences.items():
+        if cursors[machine].resumes(tasks[0]):
+            cursors[machine].take(tasks[0], attempt.runs[tasks[0].key])
     for pinned in {task.job.id: task for task in late}.values():
-        arrival = 0
+        arrival, may_scrap = 0, not rest.must_resume or pinned.key in rest.floor.new_pins
         for task in _before(rest, pinned):
             run = attempt.runs[task.key]
-            if task.pinned_start is None and not task.resumes:
-                chooses = choose_machines and task.only is None
+            if task.pinned_start is None:
+                chooses = choose_machines and task.only is None and (may_scrap or not task.interrupted)
                 able = rest.able(task, rest.plant.machines[run.machine].factory) if chooses else [run.machine]
-                ready = max(arrival, task.release)
-                places = (cursors.setdefault(name, Cursor(rest, name)).place(task, ready) for name in able)
+                places = (cursors[machine].place(task, max(arrival, task.release)) for machine in able)
                 run = min(places, key=lambda place: place.end)
-                cursors[run.machine].take(task, run)
-                hurried[task] = run.machine
+                if not cursors[run.machine].resumes(task):
+                    cursors[run.machine].take(task, run)
+                    hurried[task] = run.machine
             arrival = run.end + task.stage.transport
     return hurried
 
 
-def _to_the_front(sequences: Sequences, hurried: dict[Task, str]) -> Sequences:
+def _to_the_front(rest: Remaining, sequences: Sequences, hurried: dict[Task, str]) -> Sequences:
     result = {machine: [task for task in tasks if task not in hurried] for machine, tasks in sequences.items()}
     for task, machine in reversed(hurried.items()):
         tasks = result.setdefault(machine, [])
-        stays_first = bool(
-            tasks and tasks[0].resumes and tasks[0].interrupted and tasks[0].interrupted.machine == machine
-        )
-        tasks.insert(int(stays_first), task)
+        tasks.insert(1 if tasks and Cursor(rest, machine).resumes(tasks[0]) else 0, task)
     return result
 
 

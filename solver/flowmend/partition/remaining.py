@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from operator import attrgetter
 
 from flowmend.apply.floor import Floor
 from flowmend.errors import refuse
@@ -52,13 +53,16 @@ Sequences = dict[str, list[Task]]
 class Remaining:
     """The paper's sets (section 1.2): completed and running operations are fixed, and the others are tasks."""
 
-    def __init__(self, floor: Floor) -> None:
+    def __init__(self, floor: Floor, must_resume: bool = False) -> None:
+        self.must_resume = must_resume
+        """Whether interrupted operations stay on their machines, even where moving one would save a pin."""
         self.floor, self.plant, self.clock, self.lines = floor, floor.plant, floor.clock, floor.lines
         self.by_job: dict[str, list[Task]] = {}
         self.factories: dict[str, tuple[str, ...]] = {}
         """Where each job may be made, pins aside."""
         self._fit: dict[tuple[int, int], bool] = {}
-        paused = {run.key: run for run in floor.begun.values() if self._may_move(run)}
+        on_broken = (run for run in floor.begun.values() if run.machine in floor.broken)
+        paused = {run.key: run for run in on_broken if self._may_move(run)}
         self.fixed = [run for key, run in floor.begun.items() if key not in paused]
         self._lost = {(lost.job, lost.stage) for lost in floor.scrapped}
         lost_in = {lost.job: self.plant.machines[lost.machine].factory for lost in floor.scrapped}
@@ -104,7 +108,7 @@ class Remaining:
         down = {stop.machine for stop in state.stops if stop.kind == "breakdown" and stop.start <= clock < stop.end}
         sets: dict[Key, Set] = {}
         for run in self.fixed:
-            sets[run.key] = "completed" if run.end <= clock else "right_shift" if run.machine in down else "running"
+            sets[run[:2]] = "completed" if run.end <= clock else "right_shift" if run.machine in down else "running"
         for task in self.tasks:
             if task.interrupted is None:
                 sets[task.key] = "full"
@@ -116,8 +120,7 @@ class Remaining:
     def _may_move(self, run: Run) -> bool:
         floor = self.floor
         return (
-            run.machine in floor.broken
-            and run.end > self.clock
+            run.end > self.clock
             and self.lines[run.machine].up(self.clock) > self.clock
             and self.plant.stages[run.stage].resumable
             and not floor.jobs[run.job].cancelled
@@ -135,7 +138,8 @@ class Remaining:
                     left, arrival = run.end, run.end + stage.transport
                     continue
             # An operation that has started once needs no release and no transport: the job is there.
-            release = max(clock, left if run or key in self._lost else arrival)
+            ready = left if run or key in self._lost else arrival
+            release = ready if ready > clock else clock
             if key in floor.holds:
                 release = max(release, floor.holds[key].until)
             interrupted = run or floor.restarted.get(key)
@@ -149,6 +153,8 @@ class Remaining:
 
     def _able_factories(self, tasks: list[Task], factories: tuple[str, ...]) -> tuple[str, ...]:
         rigid = [task for task in tasks if not task.stage.resumable]
+        if not rigid:
+            return factories
         able = tuple(factory for factory in factories if all(self.able(task, factory) for task in rigid))
         if able:
             return able
@@ -163,7 +169,7 @@ class Remaining:
         openings = {name: Opening(self.clock) for name in self.plant.machines}
         # A paused run has been worked on up to the clock, whether it goes on or is scrapped.
         runs: list[Run | Scrap] = [*floor.scrapped, *self.fixed, *map(floor.as_scrap, paused)]
-        last = {run.machine: run for run in sorted(runs, key=lambda run: (run.end, run.start))}
+        last = {run.machine: run for run in sorted(runs, key=attrgetter("end", "start"))}
         for name, run in last.items():
             openings[name] = Opening(max(self.clock, run.end), run.end, True, floor.family_of(run))
         since = {name: run.end for name, run in last.items()}

@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
+from operator import attrgetter
 from typing import Any, cast, get_args
 
 from flowmend.apply.floor import Floor
 from flowmend.model.objective import delays, weights_of
-from flowmend.model.scale import DAY, Scale
+from flowmend.model.scale import DAY, TICKS, Scale
 from flowmend.model.shifts import off_shift
 from flowmend.model.state import Key, Run, State
 from flowmend.report.reasons import Reasons
@@ -33,7 +35,7 @@ class Outcome:
 def render(floor: Floor, state: State, previous: State | None, outcome: Outcome) -> reply.Revision:
     scale, spans = floor.scale, _Spans(floor.scale)
     counts = Counter(outcome.sets.values())
-    runs = sorted(state.runs, key=lambda run: (run.start, run.end))
+    runs = sorted(state.runs, key=attrgetter("start", "end"))
     warnings = list(dict.fromkeys(floor.warnings))
     if len(warnings) > _WARNINGS:
         warnings[_WARNINGS:] = [f"And {len(warnings) - _WARNINGS} more warnings."]
@@ -53,18 +55,18 @@ def render(floor: Floor, state: State, previous: State | None, outcome: Outcome)
         "timezone": scale.timezone,
         "weights": dict(weights_of(state)),
         "moves": _moves(floor, state, previous, runs, spans) if previous else [],
-        "operations": [_operation(state, run, outcome.sets[run.job, run.stage], spans) for run in runs],
+        "operations": _operations(state, runs, outcome.sets, spans),
         "jobs": _jobs(state, previous),
         "retired": floor.retired,
         "pins": [
             {**pin._asdict(), "start": None if pin.start is None else scale.number(pin.start)} for pin in state.pins
         ],
         "downtime": [
-            {"machine": machine, **spans(*stop)} for machine, line in floor.lines.items() for stop in line.stops
+            spans({"machine": machine}, *stop) for machine, line in floor.lines.items() for stop in line.stops
         ],
         "off_shift": _off_shift(state, spans),
         "scrapped": [
-            {"job": lost.job, "stage": lost.stage, "machine": lost.machine, **spans(lost.start, lost.end)}
+            spans({"job": lost.job, "stage": lost.stage, "machine": lost.machine}, lost.start, lost.end)
             for lost in state.scrapped
         ],
     }
@@ -72,32 +74,32 @@ def render(floor: Floor, state: State, previous: State | None, outcome: Outcome)
 
 
 class _Spans:
-    """Writes stretches of time. Many operations share an instant, and a timestamp is slow to format."""
+    """Adds a stretch of time to an entry. Many operations share an instant, and a timestamp is slow to format."""
 
     def __init__(self, scale: Scale) -> None:
-        self._scale = scale
-        self._stamps: dict[int, str] = {}
+        self._size = TICKS[scale.unit]
+        self._stamp = None if scale.origin is None else cache(scale.timestamp)
 
-    def __call__(self, start: int, end: int) -> dict[str, Any]:
-        number = self._scale.number
-        if self._scale.origin is None:
-            return {"start": number(start), "end": number(end)}
-        return {
-            "start": number(start),
-            "end": number(end),
-            "start_time": self._stamp(start),
-            "end_time": self._stamp(end),
-        }
-
-    def _stamp(self, ticks: int) -> str:
-        return self._stamps.get(ticks) or self._stamps.setdefault(ticks, self._scale.timestamp(ticks))
+    def __call__(self, entry: dict[str, Any], start: int, end: int) -> dict[str, Any]:
+        size = self._size
+        entry["start"] = start / size if start % size else start // size
+        entry["end"] = end / size if end % size else end // size
+        if self._stamp:
+            entry["start_time"], entry["end_time"] = self._stamp(start), self._stamp(end)
+        return entry
 
 
-def _operation(state: State, run: Run, kind: reply.Set, spans: _Spans) -> dict[str, Any]:
-    factory = state.plant.machines[run.machine].factory
-    operation = {"job": run.job, "stage": run.stage, "factory": factory, "machine": run.machine}
-    setup = {} if run.setup_start is None else {"setup_start": state.plant.scale.number(run.setup_start)}
-    return {**operation, **spans(run.start, run.end), **setup, "set": kind}
+def _operations(state: State, runs: list[Run], sets: Mapping[Key, reply.Set], spans: _Spans) -> list[dict[str, Any]]:
+    machines, operations = state.plant.machines, []
+    for job, stage, machine, start, end, _, setup_start, _ in runs:
+        entry = spans(
+            {"job": job, "stage": stage, "factory": machines[machine].factory, "machine": machine}, start, end
+        )
+        if setup_start is not None:
+            entry["setup_start"] = state.plant.scale.number(setup_start)
+        entry["set"] = sets[job, stage]
+        operations.append(entry)
+    return operations
 
 
 def _moves(floor: Floor, state: State, previous: State, runs: list[Run], spans: _Spans) -> list[dict[str, Any]]:
@@ -105,14 +107,14 @@ def _moves(floor: Floor, state: State, previous: State, runs: list[Run], spans: 
     changed = [(was, run) for run in runs if (was := before.get((run.job, run.stage))) and was[2:5] != run[2:5]]
     if not changed:
         return []
-    reasons = Reasons(floor, state)
+    reasons = Reasons(floor, state, runs)
     changed.sort(key=lambda pair: pair[0].start)
     return [
         {
             "job": run.job,
             "stage": run.stage,
-            "from": {"machine": was.machine, **spans(was.start, was.end)},
-            "to": {"machine": run.machine, **spans(run.start, run.end)},
+            "from": spans({"machine": was.machine}, was.start, was.end),
+            "to": spans({"machine": run.machine}, run.start, run.end),
             "reason": reasons.why(was, run),
         }
         for was, run in changed
@@ -145,6 +147,6 @@ def _off_shift(state: State, spans: _Spans) -> dict[str, list[dict[str, Any]]]:
     start = max(0, min([state.clock, *(run.start for run in state.runs)]) - DAY, state.clock - _CALENDAR_SHOWN)
     end = min(max([state.clock, *state.job_ends.values()]) + DAY, state.clock + _CALENDAR_SHOWN)
     return {
-        name: [spans(*window) for window in off_shift(calendar, state.plant.scale, start, end)]
+        name: [spans({}, *window) for window in off_shift(calendar, state.plant.scale, start, end)]
         for name, calendar in state.plant.calendars.items()
     }

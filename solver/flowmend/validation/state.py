@@ -1,12 +1,15 @@
 """The rules that one plan must keep."""
 
 from bisect import bisect_right
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Container
 from itertools import pairwise
+from operator import attrgetter
 
 from flowmend.errors import InvalidSchedule, Problem
+from flowmend.model.plant import Setup
 from flowmend.model.shifts import Window, merged, off_shift
-from flowmend.model.state import Job, Key, Run, Scrap, State
+from flowmend.model.state import Job, Key, LastRun, Run, Scrap, State
 
 
 def broken(run: Run | Scrap, message: str) -> InvalidSchedule:
@@ -18,22 +21,21 @@ def check_state(state: State) -> None:
     on_machine: dict[str, list[Run | Scrap]] = defaultdict(list)
     for lost in state.scrapped:
         on_machine[lost.machine].append(lost)
-    seen = set()
     for run in state.runs:
-        if (run.job, run.stage) in seen:
-            raise broken(run, "is listed twice")
         if run.job not in state.jobs or run.stage not in state.jobs[run.job].route:
             raise broken(run, "belongs to no job's route")
-        seen.add((run.job, run.stage))
         on_machine[run.machine].append(run)
-    started_over = {(lost.job, lost.stage): lost for lost in state.scrapped}
+    if len(state.by_key) < len(state.runs):
+        twice = Counter(run.key for run in state.runs).most_common(1)[0][0]
+        raise broken(state.by_key[twice], "is listed twice")
+    started_over = {(lost.job, lost.stage) for lost in state.scrapped}
     for job in state.jobs.values():
         _check_job(state, job, started_over)
     stops: dict[str, list[Window]] = defaultdict(list)
     for stop in state.stops:
         stops[stop.machine].append((stop.start, stop.end))
     for machine, runs in on_machine.items():
-        _check_machine(state, machine, sorted(runs, key=lambda run: (run.start, run.end)), stops[machine])
+        _check_machine(state, machine, sorted(runs, key=attrgetter("start", "end")), stops[machine])
     for pin in state.pins:
         run = state.by_key[pin.job, pin.stage]
         if run.machine != pin.machine or pin.start not in (None, run.start):
@@ -43,33 +45,30 @@ def check_state(state: State) -> None:
             raise broken(run, "starts before the floor expects it to")
 
 
-def _check_job(state: State, job: Job, started_over: dict[Key, Scrap]) -> None:
-    plant, say = state.plant, state.plant.scale.say
-    before = None
+def _check_job(state: State, job: Job, started_over: Container[Key]) -> None:
+    machines, say = state.plant.machines, state.plant.scale.say
+    before, factory, left, arrival = None, None, 0, job.release
     for stage in job.route:
-        run = state.by_key.get((job.id, stage))
+        run = state.by_key.get(key := (job.id, stage))
         if run is None:
             raise InvalidSchedule(Problem("", "the operation is missing", job.id, stage))
-        if run.machine not in job.times or plant.machines[run.machine].stage != stage:
+        _, _, machine, start, end, work, _, fact = run
+        time = job.times.get(machine)
+        if time is None or machines[machine].stage != stage:
             raise broken(run, "cannot run on this machine")
-        if not 0 <= run.start <= run.end:
+        if not 0 <= start <= end:
             raise broken(run, "ends before it starts, or starts before time 0")
-        begun = run.has_begun(state.clock)
-        lost = started_over.get((job.id, stage))  # if there is one, the job has been here already
-        if before is None:
-            ready = 0 if begun or lost else job.release
-            if lost and not begun and _has_left(state, job, run):
-                raise broken(run, "changes factory after it began")
-        elif plant.machines[before.machine].factory != plant.machines[run.machine].factory:
+        if before and machines[machine].factory != factory:
             raise broken(run, f"is in another factory than the job's operation on {before.machine}")
-        else:
-            ready = before.end + (0 if run.fact or lost else plant.stages[before.stage].transport)
-        if run.start < ready:
-            raise broken(run, f"starts at {say(run.start)}, before the job is there at {say(ready)}")
-        time, factor = job.times[run.machine], state.factors.get(run.machine)
-        if not begun and run.work != (due := time if factor is None else round(time * factor)):
-            raise broken(run, _wrong_length(state, run.work, due))
-        before = run
+        begun, lost = start < state.clock or fact is not None, key in started_over
+        if lost and not begun and not before and _has_left(state, job, run):
+            raise broken(run, "changes factory after it began")
+        # A job that was reported here, or has started here once, needs no release and no transport.
+        if start < arrival and start < (ready := left if fact or lost or (begun and not before) else arrival):
+            raise broken(run, f"starts at {say(start)}, before the job is there at {say(ready)}")
+        if not begun and work != (due := round(time * state.factors[machine]) if machine in state.factors else time):
+            raise broken(run, _wrong_length(state, work, due))
+        before, factory, left, arrival = run, machines[machine].factory, end, end + state.plant.stages[stage].transport
 
 
 def _has_left(state: State, job: Job, run: Run) -> bool:
@@ -93,16 +92,28 @@ def _check_machine(state: State, machine: str, runs: list[Run | Scrap], stops: l
         if second.start < first.end:
             raise broken(second, f"starts at {say(second.start)}, while job {first.job} runs there")
 
-    retired = state.last_retired.get(machine)
-    last = None if retired is None else (retired.end, retired.family)
+    clear_from = down.last_end
     for run in runs:
-        if isinstance(run, Run):
-            if run.fact is None:
-                _check_hours(state, run, down, stage.resumable)
-            if stage.setup and last and not run.has_begun(state.clock):
-                _check_setup(state, run, down, last[0], stage.setup.between(last[1], state.jobs[run.job].family))
-        if last is None or run.end >= last[0]:
-            last = run.end, run.family if isinstance(run, Scrap) else state.jobs[run.job].family
+        if isinstance(run, Run) and run.fact is None and (run.start < clear_from or run.end - run.start != run.work):
+            _check_hours(state, run, down, stage.resumable)
+    if stage.setup:
+        _check_setups(state, machine, runs, down, stage.setup)
+
+
+def _check_setups(state: State, machine: str, runs: list[Run | Scrap], down: "_Downtime", setup: Setup) -> None:
+    last = state.last_retired.get(machine)
+    for run in runs:
+        family = run.family if isinstance(run, Scrap) else state.jobs[run.job].family
+        if last and isinstance(run, Run) and not run.has_begun(state.clock):
+            needed, begins = (
+                setup.between(last.family, family),
+                run.start if run.setup_start is None else run.setup_start,
+            )
+            if needed and (begins < last.end or run.start - begins - down.within(begins, run.start) < needed):
+                length = state.plant.scale.say_duration(needed)
+                raise broken(run, f"leaves no room for the setup of {length} after the job before it")
+        if last is None or run.end >= last.end:
+            last = LastRun(run.end, family)
 
 
 def _earliest(runs: list[Run | Scrap]) -> int:
@@ -114,6 +125,7 @@ def _earliest(runs: list[Run | Scrap]) -> int:
 class _Downtime:
     def __init__(self, windows: list[Window]) -> None:
         self._windows, self._ends = windows, [end for _, end in windows]
+        self.last_end = self._ends[-1] if windows else 0
 
     def within(self, start: int, end: int) -> int:
         total, index = 0, bisect_right(self._ends, start)
@@ -131,13 +143,6 @@ def _check_hours(state: State, run: Run, down: _Downtime, resumable: bool) -> No
         raise broken(run, _wrong_length(state, run.end - run.start - paused, run.work))
     if paused and not resumable:
         raise broken(run, "pauses, which this stage cannot")
-
-
-def _check_setup(state: State, run: Run, down: _Downtime, free: int, setup: int) -> None:
-    begins = run.start if run.setup_start is None else run.setup_start
-    if setup and (begins < free or run.start - begins - down.within(begins, run.start) < setup):
-        needed = state.plant.scale.say_duration(setup)
-        raise broken(run, f"leaves no room for the setup of {needed} after the job before it")
 
 
 def _wrong_length(state: State, length: int, due: int) -> str:

@@ -29,7 +29,10 @@ def check_step(previous: State, state: State, events: Sequence[Mapping[str, Any]
         if was is None or not was.has_begun(clock):
             if run.start < clock and not (corrected and run.fact):
                 raise broken(run, "starts before the event")
-            _check_setup_start(run, was, clock)
+            if run.setup_start is not None and run.setup_start < clock and not _was_set_up(run, was):
+                raise broken(run, "is set up before the event")
+        elif run is was:
+            continue
         elif was.machine in hit and was.end > clock and (*was[:4], clock) in lost:
             if run.start < clock and not corrected:
                 raise broken(run, "starts over before the event")
@@ -68,10 +71,8 @@ def _outlasted(previous: State, state: State, event: Mapping[str, Any]) -> bool:
     return event["type"] == "repaired" and merged(down(previous) + down(state)) != merged(down(previous))
 
 
-def _check_setup_start(run: Run, was: Run | None, clock: int) -> None:
-    began = was is not None and (was.machine, was.setup_start) == (run.machine, run.setup_start)
-    if run.setup_start is not None and run.setup_start < clock and not began:
-        raise broken(run, "is set up before the event")
+def _was_set_up(run: Run, was: Run | None) -> bool:
+    return was is not None and (was.machine, was.setup_start) == (run.machine, run.setup_start)
 
 
 def _check_no_job_is_lost(previous: State, state: State, cancelled: set[str]) -> None:

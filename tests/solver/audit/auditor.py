@@ -6,6 +6,7 @@ import pytest
 
 from tests.solver.audit import rules
 from tests.solver.audit.books import Books, joined
+from tests.solver.audit.reasons import check_reason
 from tests.solver.audit.reply import Reply, objective
 
 
@@ -18,7 +19,8 @@ class Auditor:
         self.reported = set()
         """The operations that a report has placed on the floor."""
         self.stops = [[m, a, b, "planned", a] for m, stops in self.books.stops.items() for a, b in stops]
-        self._retired, self._scrapped = defaultdict(list), {}
+        self._retired, self._scrapped, self._families = defaultdict(list), {}, {}
+        self._has_reports = self._corrected = False
         reply = Reply(self.books, first)
         assert first["revision"] == 1 and reply.clock == 0 and first["weights"] == shop.get("weights", first["weights"])
         if "schedule" in shop:
@@ -93,6 +95,9 @@ class Auditor:
         rules.check_jobs(books, reply, lambda op: self.is_open(op, reply))
         rules.check_machines(books, reply, lambda op: self.is_open(op, reply), family_of, self._retired)
         rules.check_lists(books, reply, before)
+        for move in reply.raw["moves"]:
+            key = move["job"], move["stage"]
+            check_reason(books, reply, before.ops[key], reply.ops[key], move["reason"])
         terms = objective(books, reply.raw["weights"], reply.ops, reply.scrapped, before.ops if before else {})
         assert reply.raw["objective"] == pytest.approx(terms, rel=1e-9, abs=1e-9)
         since = min([reply.clock, *(op.start for op in reply.ops.values())])
@@ -152,7 +157,7 @@ class Auditor:
                 self.facts.pop(key, None)
                 self.reported.discard(key)
             elif self._corrected:
-                self._check_inference(was, op, reply, ends)
+                self._check_inference(was, op, reply)
             elif was:
                 assert (op.machine, op.start) == (was.machine, was.start), f"{was} had begun, and became {op}"
                 assert abs(op.end - ends[key]) <= 4 * rules.SLACK, f"{op} should end at {ends[key]}"
@@ -162,7 +167,7 @@ class Auditor:
                 if op.setup_start is not None and op.setup_start < clock:
                     assert (op.machine, op.setup_start) == (before.ops[key].machine, before.ops[key].setup_start)
 
-    def _check_inference(self, was, op, reply, ends):
+    def _check_inference(self, was, op, reply):
         """Without a report on its job, past work stays on its machine, and can only slip or have ended early."""
         if op.job in self._reported_jobs or self.is_open(op, reply):
             return
@@ -182,10 +187,10 @@ class Auditor:
             assert not raw["moves"], "what disturbs nothing moves nothing"
         elif mode == "rule":
             for was in before.ops.values():
-                if was.machine in failed and was.start < reply.clock < was.end and ends[was.key] > was.end:
-                    if not books.jobs[was.job].get("cancelled"):
-                        op = reply.ops[was.key]
-                        rules.check_the_papers_rule(books, was, op, reply, lambda op: self.is_open(op, reply))
+                stopped = was.machine in failed and was.start < reply.clock < was.end < ends[was.key]
+                if stopped and not books.jobs[was.job].get("cancelled"):
+                    op = reply.ops[was.key]
+                    rules.check_the_papers_rule(books, was, op, reply, lambda op: self.is_open(op, reply))
 
     def _check_pins(self, reply):
         assert reply.pins.keys() <= self.pins.keys()
@@ -225,8 +230,6 @@ class Auditor:
                 assert forgotten or scrapped or self._retired[machine] or self._has_reports, "a late repair is ignored"
         for stop in own:
             stop[2:4] = min(stop[2], reply.clock), "repaired"
-
-    _has_reports = False
 
     def _slowdown(self, event, at, reply):
         self.books.factors[event["machine"]] = event["factor"]

@@ -1,8 +1,8 @@
 """The auditor's own record of a shop, kept from what was sent. Times are whole microseconds."""
 
+import re
 from collections import defaultdict
 from datetime import UTC, datetime, time, timedelta
-from itertools import count
 from zoneinfo import ZoneInfo
 
 SECOND = 10**6
@@ -38,6 +38,9 @@ class Books:
         self._shifts = {}
 
     def ticks(self, value):
+        if isinstance(value, str) and value.startswith("PT"):
+            sizes = {"H": 3_600 * SECOND, "M": 60 * SECOND, "S": SECOND}
+            return sum(int(number) * sizes[unit] for number, unit in re.findall(r"(\d+)([HMS])", value))
         if isinstance(value, str):
             return (self._utc(value) - self.origin) // timedelta(microseconds=1)
         return round(value * self.unit)
@@ -105,18 +108,19 @@ class Books:
         return self.working(machine, moment, moment + 1) == 1
 
     def finish(self, machine, start, work):
-        for doubling in count():
+        reach = work
+        while reach:
             left = work
-            for a, b in self.up_times(machine, start, start + (work << doubling)):
+            for a, b in self.up_times(machine, start, start + reach):
                 if left <= b - a:
                     return a + left
                 left -= b - a
-            if work == 0:
-                return start
+            reach *= 2
+        return start
 
     def first_start(self, machine, ready, work):
         needed = 1 if self.resumable(self.machines[machine]["stage"]) else max(work, 1)
-        for doubling in count():
-            for a, b in self.up_times(machine, ready, ready + (max(needed, self.unit) << doubling)):
-                if b - a >= needed:
-                    return a
+        reach = max(needed, self.unit)
+        while not (starts := [a for a, b in self.up_times(machine, ready, ready + reach) if b - a >= needed]):
+            reach *= 2
+        return starts[0]

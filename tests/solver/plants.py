@@ -1,0 +1,100 @@
+"""Small shops that can be checked by hand, and a way to play events on them under audit."""
+
+import json
+from pathlib import Path
+
+import flowmend
+from tests.solver.audit import Auditor
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+ALGORITHMS = ["igwo", "igwo-paper", "right-shift"]
+EVERY_DAY = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+
+
+def two_jobs(**changes):
+    """cut-1: A 0-10. cut-2: B 0-6. weld-1: B 8-13, A 13-21. Transport takes 2. A takes 12 on cut-2, B 9 on cut-1."""
+    return json.loads((EXAMPLES / "two-jobs.json").read_bytes())["shop"] | changes
+
+
+def shop_of(jobs, schedule=None, stages=None, calendar=None, **fields):
+    """A machine is named `stage-n` or `stage-n@factory`. A job is its times, with any other fields among them."""
+    names = dict.fromkeys(name for times in jobs.values() for name in times if "-" in name)
+    shop = {
+        "stages": [{"id": s} | (stages or {}).get(s, {}) for s in dict.fromkeys(name.split("-")[0] for name in names)],
+        "machines": [
+            {"id": name, "stage": name.split("-")[0], "factory": name.partition("@")[2] or "north"}
+            | ({"calendar": "hours"} if calendar else {})
+            for name in names
+        ],
+        "jobs": [
+            {"id": job, "times": {k: v for k, v in given.items() if k in names}}
+            | {k: v for k, v in given.items() if k not in names}
+            for job, given in jobs.items()
+        ],
+        "weights": {"makespan": 1, "delay": 0.1, "changes": 0.01, "tardiness": 2},
+    }
+    if calendar:
+        shop["calendars"] = {"hours": calendar}
+    if schedule:
+        keys = "job", "machine", "start", "end"
+        shop["schedule"] = [dict(zip(keys, row, strict=True), stage=row[1].split("-")[0]) for row in schedule]
+    return shop | fields
+
+
+def daily(*shifts, **fields):
+    return {"shifts": [{"days": EVERY_DAY, "start": start, "end": end} for start, end in shifts], **fields}
+
+
+class Live:
+    """A shop that takes events. Every revision is validated, and audited."""
+
+    def __init__(self, shop, algorithm="igwo", iterations=1):
+        self._algorithm, self._iterations = algorithm, iterations
+        self.plan = flowmend.plan(flowmend.load_shop(shop), self._options())
+        self.auditor = Auditor(shop, self.revision)
+
+    def _options(self, seed=0, **asked):
+        return flowmend.Options(
+            **{"algorithm": self._algorithm, "iterations": self._iterations, "threads": 1, "seed": seed} | asked
+        )
+
+    @property
+    def revision(self):
+        return self.plan.revision
+
+    @property
+    def warnings(self):
+        return " ".join(self.revision["warnings"])
+
+    def post(self, *events, seed=0, **asked):
+        after = flowmend.repair(self.plan, flowmend.load_events(events), self._options(seed, **asked))
+        flowmend.validate(after, self.plan)
+        self.auditor.follow(events, json.loads(json.dumps(after.revision)), **{"algorithm": self._algorithm} | asked)
+        self.plan = after
+        return after.revision
+
+    def operation(self, job, stage):
+        return next(op for op in self.revision["operations"] if (op["job"], op["stage"]) == (job, stage))
+
+    def place(self, job, stage):
+        op = self.operation(job, stage)
+        return op["machine"], op["start"], op["end"]
+
+    def reason(self, job, stage):
+        return next(move["reason"] for move in self.revision["moves"] if (move["job"], move["stage"]) == (job, stage))
+
+
+def event(kind, at, **fields):
+    return {"type": kind, "at": at, **fields}
+
+
+def breakdown(machine, at, duration):
+    return event("breakdown", at, machine=machine, duration=duration)
+
+
+def progress(job, stage, at, **facts):
+    return event("progress", at, job=job, stage=stage, **facts)
+
+
+def pin(job, machine, at, **start):
+    return event("pin", at, job=job, stage=machine.split("-")[0], machine=machine, **start)
