@@ -95,6 +95,8 @@ def test_a_damaged_store_is_reported_and_left_as_it_is(tmp_path):
 def test_serve_waits_for_an_outside_store_and_warns_if_it_could_lose_data(servers):
     store = servers.redis(appendonly="no", maxmemory_policy="allkeys-lru")
     store.stop()
+    store.command += ["--requirepass", "hush-hush"]
+    store.url = store.url.replace("//", "//:hush-hush@")
     server = servers.serve("--no-worker", env={"FLOWMEND_REDIS_URL": store.url}, wait=False)
     until(lambda: "does not answer" in server.output(), 60)
     with connect(server.url) as api:
@@ -104,3 +106,17 @@ def test_serve_waits_for_an_outside_store_and_warns_if_it_could_lose_data(server
         assert api.get("/readyz").json() == {"status": "ready", "workers": 0}
     assert "not durable" in server.output()
     assert "evicts keys" in server.output()
+    assert "hush-hush" not in server.output()
+
+
+def test_a_first_start_says_that_it_compiles_is_not_ready_and_can_be_stopped(servers, tmp_path):
+    server = servers.serve(env={"NUMBA_CACHE_DIR": tmp_path / "empty"}, wait=False)
+    until(lambda: "compiling" in server.output(), 60)
+    with connect(server.url) as api:
+        assert "compiling" in problem(api.get("/readyz"), 503)["detail"]
+        assert api.get("/healthz").status_code == 200
+    child = store_pid(server)
+    assert server.stop() == 0
+    assert "ready at" not in server.output()
+    with pytest.raises(ProcessLookupError):
+        os.kill(child, 0)

@@ -67,7 +67,7 @@ async def reach_store(store: Store) -> None:
     told = False
     while True:
         try:
-            for warning in await store.connection.durability_warnings():
+            for warning in await store.connection.inspect():
                 log.warning(warning)
             break
         except RedisError as error:

@@ -77,7 +77,7 @@ class Changes:
 
     async def remember(self, shop: str, reading: Awaitable[Head | None]) -> Head | None:
         # The slot is made before the read, so news that arrives meanwhile discards it along with the answer.
-        seen = self._seen[shop] = _Sighting()
+        seen = self._seen.setdefault(shop, _Sighting())
         head = None
         try:
             head = await reading

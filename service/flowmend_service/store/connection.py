@@ -9,6 +9,7 @@ from redis.asyncio import BlockingConnectionPool, Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
+from flowmend_service.errors import SetupError
 from flowmend_service.store.keys import shop_keys
 
 Value = bytes | str | int | float
@@ -45,9 +46,14 @@ class Connection:
     async def clock(self) -> float:
         return to_seconds(await self.redis.time())
 
-    async def durability_warnings(self) -> list[str]:
-        """The ways in which this server's settings could lose an acknowledged event."""
-        info = await self.redis.info()
+    async def inspect(self) -> list[str]:
+        """Refuses a server that is too old. Returns the ways in which its settings could lose an acknowledged event."""
+        try:
+            info = await self.redis.info()
+        except exceptions.NoPermissionError:
+            return ["Redis does not allow INFO, so whether it is durable and keeps its keys cannot be checked"]
+        if int(str(info["redis_version"]).partition(".")[0]) < 7:
+            raise SetupError(f"the store is Redis {info['redis_version']}, and Flowmend needs Redis 7 or Valkey")
         warnings = []
         if info.get("maxmemory_policy", "noeviction") != "noeviction":
             warnings.append(f"Redis evicts keys (maxmemory-policy {info['maxmemory_policy']}); set noeviction")
