@@ -79,9 +79,8 @@ export async function refreshShops() {
 export async function receive(shopId, revision) {
   const isNews = () => shopId === state.shopId && revision.revision > state.live?.number;
   if (!isNews()) return;
-  // The shop itself changes when a job is added or it is put anew, and may have in a revision that we missed.
-  const { events } = revision;
-  const same = revision.revision === state.live.number + 1 && events.length && events.every(({ type }) => type !== "job_added");
+  // The machines change only when the shop is put anew: in a revision without events, or in one that we missed.
+  const same = revision.revision === state.live.number + 1 && revision.events.length > 0;
   const shop = same ? state.live.shop : await requestJson(shopPath(shopId));
   if (isNews()) update({ live: new Schedule(shop, revision) });
 }

@@ -20,7 +20,7 @@ export async function preview(event, note = null) {
   const { shopId, live } = state;
   const revision = await post(shopId, "?dry_run=true", { json: event });
   if (shopId !== state.shopId) return;
-  const schedule = new Schedule({ ...live.shop, jobs: live.shop.jobs.concat(event.job ?? []) }, revision);
+  const schedule = new Schedule(live.shop, revision);
   update({ preview: { schedule, event, note, id: newId(), madeAt: Date.now() }, past: null });
 }
 

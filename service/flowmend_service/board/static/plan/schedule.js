@@ -42,7 +42,7 @@ export class Schedule {
   constructor(shop, revision) {
     Object.assign(this, { shop, revision, number: revision.revision, at: revision.at, clock: clockOf(revision) });
     const rows = new Map(shop.machines.map((machine) => [machine.id, new Row(machine)]));
-    this.jobs = jobsOf(shop, revision);
+    this.jobs = new Map(revision.jobs.map((job) => [job.id, readJob(job)]));
 
     // An old revision may be of machines that the shop no longer has.
     for (const { machine: id, factory, stage } of revision.operations) {
@@ -89,11 +89,7 @@ export class Schedule {
   }
 }
 
-function jobsOf(shop, revision) {
-  const families = new Map(shop.jobs.map(({ id, family }) => [id, family]));
-  const describe = (job) => ({ family: families.get(job.id), colour: jobColour(job.id), late: job.tardiness > 0 });
-  return new Map(revision.jobs.map((job) => [job.id, { ...job, ...describe(job), operations: [] }]));
-}
+const readJob = (job) => ({ ...job, colour: jobColour(job.id), late: job.tardiness > 0, operations: [] });
 
 function inFlowOrder(rows, stages) {
   const factories = [...new Set(rows.map((row) => row.factory))];
