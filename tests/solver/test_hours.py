@@ -121,6 +121,12 @@ def test_a_breakdown_makes_an_operation_that_cannot_pause_start_over(algorithm):
     assert live.reason("A", "oven") == "cannot pause, so it starts over: oven-1 is down until 7"
 
 
+def test_a_stopped_run_that_cannot_pause_is_lost_even_if_it_would_still_end_in_time():
+    live = Live(shop_of({"A": {"oven-1": 10}}, stages=RIGID))
+    live.post(breakdown("oven-1", 2, 1), event("slowdown", 2, machine="oven-1", factor=0.5))
+    assert live.place("A", "oven") == ("oven-1", 3, 8)
+
+
 def test_a_run_is_not_lost_if_the_same_batch_says_that_it_was_done():
     live = Live(shop_of({"A": {"oven-1": 10}}, stages=RIGID))
     reply = live.post(breakdown("oven-1", 9, 30), progress("A", "oven", 9, end=8))

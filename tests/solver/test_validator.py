@@ -1,4 +1,4 @@
-"""The validator rejects each kind of broken schedule. These tests reach into a plan, as nothing public can break one."""
+"""The validator rejects each kind of broken schedule. The tests reach into a plan, as no call can break one."""
 
 from dataclasses import replace
 

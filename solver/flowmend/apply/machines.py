@@ -118,7 +118,8 @@ def lose_runs_that_cannot_pause(floor: Floor) -> None:
     clock, stages = floor.clock, floor.plant.stages
     for run in [run for run in floor.begun.values() if run.end > clock and not stages[run.stage].resumable]:
         stops, was = floor.lines[run.machine].windows(clock, run.end), floor.planned.get(run.key)
-        if not stops or (was and was.machine == run.machine and run.end <= was.end and was.fact == run.fact):
+        known = run.fact and was and (was.machine, was.fact) == (run.machine, run.fact) and run.end <= was.end
+        if not stops or known:
             continue
         stopped = any(start < run.end and clock < end for start, end in floor.new_downtime.get(run.machine, ()))
         if stopped or floor.factors.get(run.machine, 1) > floor.previous.factors.get(run.machine, 1):

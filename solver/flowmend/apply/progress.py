@@ -138,7 +138,8 @@ def _with_earlier_reports(floor: Floor, report: _Report, machine: str, begun: Ru
     job, stage, at, named, start, end, remaining = report
     if end is not None and end > floor.clock:
         at = max(at, start or 0)
-        end, remaining = None, floor.lines[machine].working(at, end) or end - at
+        remaining = floor.lines[machine].working(at, end) or end - at
+        end = None
     seen = None
     if begun and (known := begun.fact):
         named = machine if known.machine else named

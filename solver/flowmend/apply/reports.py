@@ -14,7 +14,7 @@ from flowmend.model.state import Job, Run
 
 def accept(floor: Floor, choices: Iterable[Run]) -> None:
     """Records one of these readings of a report, which differ in the machine. The first is the likeliest."""
-    tried = []
+    tried: list[tuple[Run, list[Run]]] = []
     for run in choices:
         if not (rivals := _rivals(floor, run)):
             if tried or (not _names_its_machine(run) and run.key not in floor.planned):

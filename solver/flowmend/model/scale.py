@@ -83,7 +83,7 @@ class Scale:
         return moment.strftime("%a %d %b %H:%M:%S" if moment.second else "%a %d %b %H:%M")
 
     def say_briefly(self, ticks: int, now: int) -> str:
-        """As one would say it on the floor at `now`: the day only if it is another one, and seconds only if they count."""
+        """As one would say it at `now`: the day only if it is another one, and seconds only if they count."""
         if self.origin is None:
             return self.say_length(ticks)
         moment = self.moment(ticks)

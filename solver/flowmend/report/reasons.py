@@ -7,6 +7,8 @@ from operator import attrgetter
 from flowmend.apply.floor import Floor
 from flowmend.model.state import Key, Run, State
 
+_INFERRED = "follows from a report on other work"
+
 
 class Reasons:
     """Looks for the nearest cause: a report, a pin, a stop, the job's operation before, the machine's."""
@@ -19,7 +21,9 @@ class Reasons:
         self._ahead: dict[Key, Run] = {}
         for run in runs:
             on_machine = self._on[run.machine]
-            if on_machine and on_machine[-1].end <= run.start:
+            if on_machine and run.start < on_machine[-1].end:
+                continue  # an inferred run of no length, within another
+            if on_machine:
                 self._ahead[run.job, run.stage] = on_machine[-1]
             on_machine.append(run)
 
@@ -43,7 +47,7 @@ class Reasons:
         if run.key not in floor.reports:
             stays = (run.fact, run.machine, run.start) == (was.fact, was.machine, was.start)
             paced = floor.factors.get(run.machine) != floor.previous.factors.get(run.machine)
-            return None if stays and (paced or run.work == was.work) else "follows from a report on other work"
+            return None if stays and (paced or run.work == was.work) else _INFERRED
         if run.end > floor.clock:
             return f"as reported, it is running on {run.machine} and should end at {self._say(run.end)}"
         return f"as reported, it ran on {run.machine} until {self._say(run.end)}"
@@ -68,7 +72,7 @@ class Reasons:
         if floor.factors.get(old.id, 1) > 1:
             return f"{old.id} is slowed and takes {floor.factors[old.id]:g} times as long"
         if run.end < was.end:
-            return f"ends {floor.scale.say_duration(was.end - run.end)} sooner on {new.id}"
+            return f"ends {floor.scale.say_duration(was.end - run.end)} sooner on {new.id} than was planned on {old.id}"
         others = self._on[old.id]
         index = bisect_right(others, was.start, key=attrgetter("end"))
         if index < len(others) and (other := others[index]).start < was.end and other.end > was.start:
@@ -114,6 +118,8 @@ class Reasons:
             return f"{reason}; {self._hours(run)}" if closed else reason
         if closed:
             return self._hours(run)
+        if run.start < self._floor.clock:
+            return _INFERRED
         if run.setup_start is not None:
             return f"waits for the changeover on {run.machine}"
         return f"starts later so that {run.machine} stands idle for less time"

@@ -148,8 +148,8 @@ class Auditor:
         failed = {event["machine"] for event in events if event["type"] == "breakdown"}
         lost = {run.key: run for run in reply.scrapped if run.end == clock}
         for key, op in reply.ops.items():
-            was, started_over = begun.get(key), key in lost and lost[key] not in before.scrapped
-            if started_over or (was and was.start == clock and key in lost and op.place != was.place):
+            was = begun.get(key)
+            if key in lost and reply.scrapped.count(lost[key]) > before.scrapped.count(lost[key]):
                 assert lost[key].machine in hit and op.start >= clock and op.set in ("parallel", "right_shift"), op
                 assert self._corrected or lost[key].place == (was.machine, was.start, clock)
                 assert books.factory(op.machine) == books.factory(lost[key].machine)
@@ -257,7 +257,7 @@ class Auditor:
             facts |= {name: time for name, time in told.items() if time <= reply.clock}
             if "machine" in event and (told or "remaining" in event or "machine" in facts):
                 facts["machine"] = event["machine"]
-            if told or "remaining" in event or (key in reply.ops and reply.ops[key].set == "right_shift"):
+            if told or "remaining" in event or _starts_now(reply, key):
                 self.reported.add(key)
             self.holds.pop(key, None)
 
@@ -282,6 +282,10 @@ class Auditor:
 
     def _replan(self, event, at, reply):
         pass
+
+
+def _starts_now(reply, key):
+    return key in reply.ops and reply.ops[key].start == reply.clock and reply.ops[key].set in ("running", "right_shift")
 
 
 def _from(since, windows):
