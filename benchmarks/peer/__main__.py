@@ -52,7 +52,7 @@ def _report(results: Sequence[Result], longest: float) -> None:
     rows, sooner, than_found = [], [], []
     for name, trace, _, reached in results:
         found, value = trace["points"][-1]
-        rows.append([name, f"{value:,.2f}", f"{found:.1f} s"])
+        rows.append([name, f"{value:,.2f}", f"{found:.1f} s", f"{trace['cores']:.2f}"])
         if reached is None:
             rows[-1] += [f"not in {longest:g} s", "", ""]
             continue
@@ -60,8 +60,16 @@ def _report(results: Sequence[Result], longest: float) -> None:
         than_found.append(found / reached.seconds if found else 1)  # both start with the right shift
         rows[-1] += [f"{1000 * reached.seconds:.1f} ms", f"{sooner[-1]:,.0f}", f"{than_found[-1]:,.0f}"]
     if len(sooner) == len(results):
-        rows.append(["geometric mean", "", "", "", *(f"{geometric_mean(r):,.0f}" for r in (sooner, than_found))])
-    headings = "case", "CP-SAT's value", "found after", "igwo has it after", "times sooner", "than CP-SAT found it"
+        rows.append(["geometric mean", "", "", "", "", *(f"{geometric_mean(r):,.0f}" for r in (sooner, than_found))])
+    headings = (
+        "case",
+        "CP-SAT's value",
+        "found after",
+        "cores",
+        "igwo has it after",
+        "times sooner",
+        "than CP-SAT found it",
+    )
     show(headings, rows)
 
 

@@ -44,13 +44,13 @@ def plant(rng, idle=1):
     return {"stages": stages, "machines": machines, "jobs": jobs, "downtime": downtime, "weights": weights}
 
 
-def trouble(rng, plan, at, may_pin):
+def trouble(rng, plan, at):
     """A breakdown under a running operation, and often a pinned start."""
     operations = plan.revision["operations"]
     running = [op for op in operations if op["start"] < at < op["end"]] or operations
     events = [{"type": "breakdown", "machine": rng.choice(running)["machine"], "duration": rng.randint(1, 9), "at": at}]
     later = [op for op in operations if op["start"] > at + 3]
-    if later and may_pin and rng.random() < 0.8:
+    if later and rng.random() < 0.8:
         op = rng.choice(later)
         pin = {"type": "pin", "at": at} | {key: op[key] for key in ("job", "stage", "machine", "start")}
         try:
@@ -84,7 +84,7 @@ def test_it_keeps_every_rule_of_a_real_plant_and_prices_what_it_returns(seed):
         values = []
         control = flowmend.Control(on_progress=lambda _, value, values=values: values.append(value))
         chosen = options(iterations=2, interrupted=rng.choice(["rule", "resume", "best"]), freeze=rng.choice([0, 12]))
-        events = trouble(rng, plan, at, may_pin=chosen.interrupted != "rule")  # earlier pins do meet the rule
+        events = trouble(rng, plan, at)
         with patch.dict(ALGORITHMS, {"igwo-paper": checked_hunt}):
             before, plan = plan, flowmend.repair(plan, events, chosen, control=control)
         assert not plan.revision["search"]["fallback"], plan.revision["warnings"]
