@@ -8,39 +8,49 @@ from flowmend.search.jit import Floats, Ints, inline
 from flowmend.search.problem import FAR, FREE, NONE, Problem
 from flowmend.search.rules import price, work_on
 
-EDITS, RETIMED_OPS, RETIMED_MACHINES, EFFORT, MOVABLE = range(5)
+EDITS, RETIMED_OPS, RETIMED_MACHINES, EFFORT, JUDGED, MOVABLE, MIGRANTS = range(7)
 """Entries of `Den.count`."""
-CHANGE, LEVEL, NEW_LEVEL, SOFTNESS = range(4)
-"""Entries of `Den.value`: the cost of the edits so far; the soft makespan before and after them; how soft it is."""
+CHANGE, LURE, LEVEL, NEW_LEVEL, SOFTNESS, GAINED, RECORD = range(7)
+"""Entries of `Den.value`: what the edits so far change in prices, and the bonus that they earn; the soft makespan
+before and after them; how soft it is; what all kept moves have gained, the makespan aside; the best value met."""
 
 _LIFT, _DROP, _EXCHANGE = range(3)
 _PADDING = 16  # words between arrays, so that no two threads write to one cache line
 
 
 class Den(NamedTuple):
-    # The sequences of all machines, in one array with room for every operation that each could take
     sequence: Ints
+    """All machines' sequences, each with room for every operation that it could take.
+
+    Each stands between two guards, operations numbered from `ops` on, so that every operation has two neighbours.
+    The first guard ends when the machine is free. The second stands for the machine's finish.
+    """
     head: Ints
-    """By machine: its first slot in `sequence`."""
+    """By machine: the slot of its first operation."""
     top: Ints
     """By machine: the slot after its last operation."""
 
-    # By operation
+    # By operation, guards included
     machine: Ints
     slot: Ints
     work: Ints
+    ready: Ints
+    """When its job is there."""
     start: Ints
     end: Ints
     tail: Ints
     """The longest chain of work from its start to the end of the schedule."""
     pressure: Floats
     """What the objective loses for each tick that it ends later."""
+    job_slack_until: Ints
+    """Ending before this gains its job nothing; each tick after it costs `job_pressure`."""
+    job_pressure: Floats
+    job_tail: Ints
+    """The longest chain from its end on that goes through the rest of its job."""
 
     # By machine
     finish: Ints
     span_cost: Floats
-    finish_pressure: Floats
-    """The part of the makespan's rate that bears on its last operation."""
     stale: Ints
     """One bit for each machine that must be timed again, from slot `stale_from` at least to slot `stale_to`."""
     stale_from: Ints
@@ -52,37 +62,52 @@ class Den(NamedTuple):
     old_finishes: Ints
     old_span_costs: Floats
 
-    movable: Ints
-    """The operations that this thread may move."""
     territory: Ints
     """By factory: 1 if this thread may change it."""
+    movable: Ints
+    """The operations in the territory that may move."""
+    migrants: Ints
+    """The first operations of the jobs that may change factory within the territory."""
     count: Ints
     value: Floats
     random: Ints
-    knob: Floats
-    tally: Floats
 
 
-def new_den(problem: Problem) -> Den:
-    ops, machines = problem.ops, problem.machines
-    room = (problem.work.reshape(problem.jobs, machines) != NONE).sum(axis=0) + 1
-    sizes = dict.fromkeys(Den._fields, machines)
-    sizes |= dict.fromkeys(("machine", "slot", "work", "start", "end", "tail", "pressure", "movable"), ops)
-    sizes |= {"sequence": int(room.sum()), "edits": 16 * (ops + 4), "old_times": 3 * ops, "old_finishes": 2 * machines}
-    sizes |= {"territory": problem.factories, "count": 8, "value": 8, "random": 1, "knob": 32, "tally": 64}
+def new_den(problem: Problem, seed: int) -> Den:
+    ops, machines, fields = problem.ops, problem.machines, Den._fields
+    room = (problem.work.reshape(problem.jobs, machines) != NONE).sum(axis=0) + 2
+    sizes = dict.fromkeys(fields, machines)
+    sizes |= dict.fromkeys(fields[fields.index("machine") : fields.index("finish")], ops + 2 * machines)
+    sizes |= {"sequence": int(room.sum()), "edits": 16 * (ops + 4), "old_times": 4 * ops, "old_finishes": 2 * machines}
+    sizes |= {"territory": problem.factories, "movable": ops, "migrants": problem.jobs}
+    sizes |= {"count": 8, "value": 8, "random": 1}
     block, arrays, offset = np.zeros(sum(sizes.values()) + _PADDING * (len(sizes) + 1), np.int64), {}, _PADDING
     for name, size in sizes.items():
         part = block[offset : offset + size]
         arrays[name] = part.view(np.float64) if Den.__annotations__[name] is Floats else part
         offset += size + _PADDING
     den = Den(**arrays)
-    den.head[:] = np.cumsum(room) - room
+    den.head[:] = np.cumsum(room) - room + 1
+    den.sequence[den.head - 1] = np.arange(ops, ops + machines)
+    den.end[ops : ops + machines] = problem.free
+    den.end[ops + machines :] = FAR
+    den.random[0] = seed
     return den
 
 
 @inline
+def closing_guard(problem: Problem, machine: int) -> int:
+    return problem.ops + problem.machines + machine
+
+
+@inline
+def real(problem: Problem, op: int) -> int:
+    """NONE for a guard."""
+    return op if op < problem.ops else NONE
+
+
+@inline
 def ready_time(problem: Problem, den: Den, op: int) -> int:
-    """When the job is there for this operation."""
     return int(max(problem.release[op], den.end[max(op - 1, 0)] + problem.lag[op]))
 
 
@@ -92,8 +117,7 @@ def first_open_slot(problem: Problem, den: Den, op: int, machine: int) -> int:
     head = den.head[machine]
     if problem.last_fixed[machine] != NONE and problem.freedom[op] == FREE:
         return int(den.slot[problem.last_fixed[machine]] + 1)
-    resuming = head < den.top[machine] and den.sequence[head] == problem.resumes[machine]
-    return int(head + problem.leading[machine] + resuming)
+    return int(head + problem.leading[machine] + (den.sequence[head] == problem.resumes[machine]))
 
 
 @inline
@@ -137,7 +161,7 @@ def drop(problem: Problem, den: Den, op: int, machine: int, slot: int) -> None:
     """Puts a lifted operation into a sequence."""
     _record(den, _DROP, op, machine, slot)
     _open_up(den, machine, slot)
-    _seat(problem, den, op, machine, slot)
+    seat(problem, den, op, machine, slot)
     den.value[CHANGE] += price(problem, op, machine, den.work[op])
     mark_stale(den, machine, slot, max(slot, den.stale_to[machine]) + 1)
 
@@ -157,7 +181,7 @@ def exchange(problem: Problem, den: Den, op: int, other: int) -> None:
 @inline
 def keep(den: Den) -> None:
     den.count[EDITS] = den.count[RETIMED_OPS] = den.count[RETIMED_MACHINES] = 0
-    den.value[CHANGE], den.value[LEVEL] = 0.0, den.value[NEW_LEVEL]
+    den.value[CHANGE], den.value[LURE], den.value[LEVEL] = 0.0, 0.0, den.value[NEW_LEVEL]
 
 
 @inline
@@ -173,11 +197,12 @@ def undo(problem: Problem, den: Den) -> None:
             _close_up(den, machine, slot)
         else:
             _open_up(den, machine, slot)
-            _seat(problem, den, op, machine, slot)
+            seat(problem, den, op, machine, slot)
         mark_fresh(den, machine)
-    for index in range(0, den.count[RETIMED_OPS], 3):
+    for index in range(0, den.count[RETIMED_OPS], 4):
         op = den.old_times[index]
-        den.start[op], den.end[op] = den.old_times[index + 1], den.old_times[index + 2]
+        den.ready[op], den.start[op] = den.old_times[index + 1], den.old_times[index + 2]
+        den.end[op] = den.old_times[index + 3]
     for index in range(den.count[RETIMED_MACHINES]):
         machine = den.old_finishes[2 * index]
         den.finish[machine], den.span_cost[machine] = den.old_finishes[2 * index + 1], den.old_span_costs[index]
@@ -193,28 +218,28 @@ def _record(den: Den, kind: int, op: int, machine: int, slot: int) -> None:
 
 
 @inline
-def _seat(problem: Problem, den: Den, op: int, machine: int, slot: int) -> None:
+def seat(problem: Problem, den: Den, op: int, machine: int, slot: int) -> None:
     den.sequence[slot], den.machine[op], den.slot[op], den.work[op] = op, machine, slot, work_on(problem, op, machine)
 
 
 @inline
 def _trade(problem: Problem, den: Den, op: int, other: int) -> None:
     machine, slot = den.machine[op], den.slot[op]
-    _seat(problem, den, op, den.machine[other], den.slot[other])
-    _seat(problem, den, other, machine, slot)
+    seat(problem, den, op, den.machine[other], den.slot[other])
+    seat(problem, den, other, machine, slot)
 
 
 @inline
 def _close_up(den: Den, machine: int, slot: int) -> None:
-    den.top[machine] -= 1
     for index in range(slot, den.top[machine]):
         op = den.sequence[index] = den.sequence[index + 1]
         den.slot[op] = index
+    den.top[machine] -= 1
 
 
 @inline
 def _open_up(den: Den, machine: int, slot: int) -> None:
-    for index in range(den.top[machine], slot, -1):
+    for index in range(den.top[machine] + 1, slot, -1):
         op = den.sequence[index] = den.sequence[index - 1]
         den.slot[op] = index
     den.top[machine] += 1

@@ -1,30 +1,40 @@
-"""Moves within one stage. Each edits the den and returns True, unless its estimate is above `allowed`."""
+"""Moves within one stage. Each edits the den and returns True, unless it looks dearer than `allowed`."""
 
 from flowmend.search.chance import below, bits
-from flowmend.search.igwo.den import Den, drop, exchange, first_open_slot, lift, may_replace
+from flowmend.search.igwo.den import EFFORT, Den, drop, exchange, first_open_slot, lift, may_replace
 from flowmend.search.igwo.pressure import estimate, overshoot
+from flowmend.search.igwo.tactics import Tactics
 from flowmend.search.jit import inline
 from flowmend.search.problem import FIXED, NONE, Problem
 from flowmend.search.rules import price, work_on
 
+DEAR, _DEAR_TRADE = 0.75, 0.5
+"""How much dearer a machine may be, in typical operations, for a move and for a trade to be worth an estimate."""
+_REACH = 1.4
+
 
 @inline
 def slot_at(den: Den, machine: int, time: int) -> int:
-    """The slot of the machine's first operation that ends after `time`."""
+    """The slot of the machine's first operation that ends after `time`, or its top."""
     low, count = den.head[machine], den.top[machine] - den.head[machine]
     while count > 0:  # a binary search without a branch to mispredict
         half = count >> 1
-        passed = den.end[den.sequence[low + half]] <= time
-        low, count = low + passed * (count - half), half
+        low += (den.end[den.sequence[low + half]] <= time) * (count - half)
+        count = half
+    den.count[EFFORT] += 2
     return int(low)
 
 
 @inline
-def near(den: Den, op: int) -> int:
-    """A time around the operation's middle: mostly within its length, now and then many lengths away."""
+def near(den: Den, tactics: Tactics, op: int) -> int:
+    """A time around the operation's middle: mostly within a typical length or two, now and then many."""
     dice = bits(den.random)
-    reach = int(den.knob[3]) << (0 if dice & 3 else 1 if dice & 12 else 3 if dice & 48 else 6)
-    return int(den.start[op] + (den.work[op] >> 1) + (reach >> 7) * (((dice >> 8) & 255) - 128))
+    farther = ((dice & 3) == 0) + 2 * ((dice & 15) == 0) + 3 * ((dice & 63) == 0)
+    return int(
+        den.start[op]
+        + (den.work[op] >> 1)
+        + (int(_REACH / 128 * tactics.work) << farther) * (((dice >> 8) & 255) - 128)
+    )
 
 
 @inline
@@ -47,13 +57,23 @@ def open_slot(problem: Problem, den: Den, op: int, machine: int, wanted: int) ->
 
 
 @inline
-def _rival(problem: Problem, den: Den, op: int) -> int:
+def dearer(problem: Problem, den: Den, tactics: Tactics, op: int, machine: int) -> float:
+    """How much more energy and machine time the operation takes there. The quickest test of a move."""
+    work, own, time_rate = work_on(problem, op, machine), den.machine[op], 0.8 * tactics.time_rate
+    here = (problem.work_rate[own] + time_rate) * den.work[op]
+    return float((problem.work_rate[machine] + time_rate) * work - here)
+
+
+@inline
+def _rival(problem: Problem, den: Den, tactics: Tactics, op: int, allowed: float) -> int:
     """An operation on a parallel machine at about the same time, whose place `op` may take; or NONE."""
     machine = parallel_machine(problem, den, op)
-    if machine == NONE or den.top[machine] == den.head[machine]:
+    if machine == NONE or dearer(problem, den, tactics, op, machine) > 0.5 * allowed + _DEAR_TRADE * tactics.worth:
         return NONE
-    other = den.sequence[min(slot_at(den, machine, near(den, op)), den.top[machine] - 1)]
-    return int(other) if problem.freedom[other] != FIXED and may_replace(problem, den, op, other) else NONE
+    other = den.sequence[min(slot_at(den, machine, near(den, tactics, op)), den.top[machine] - 1)]
+    if other >= problem.ops or problem.freedom[other] == FIXED or not may_replace(problem, den, op, other):
+        return NONE
+    return int(other)
 
 
 @inline
@@ -64,12 +84,13 @@ def _replacing(problem: Problem, den: Den, old: int, new: int) -> tuple[float, i
 
 
 @inline
-def relocate(problem: Problem, den: Den, op: int, allowed: float) -> bool:
+def relocate(problem: Problem, den: Den, tactics: Tactics, op: int, allowed: float) -> bool:
     """The operation goes to a parallel machine."""
     machine = parallel_machine(problem, den, op)
-    if machine == NONE:
+    relief = DEAR * tactics.worth + 0.5 * den.pressure[op] * den.work[op]
+    if machine == NONE or dearer(problem, den, tactics, op, machine) > allowed + relief:
         return False
-    slot = open_slot(problem, den, op, machine, slot_at(den, machine, near(den, op)))
+    slot = open_slot(problem, den, op, machine, slot_at(den, machine, near(den, tactics, op)))
     there, longest = estimate(problem, den, machine, slot, slot, op, NONE)
     if there + _replacing(problem, den, op, NONE)[0] + overshoot(problem, den, longest) > allowed:
         return False
@@ -79,9 +100,9 @@ def relocate(problem: Problem, den: Den, op: int, allowed: float) -> bool:
 
 
 @inline
-def swap(problem: Problem, den: Den, op: int, allowed: float) -> bool:
+def swap(problem: Problem, den: Den, tactics: Tactics, op: int, allowed: float) -> bool:
     """Two operations on parallel machines trade places."""
-    other = _rival(problem, den, op)
+    other = _rival(problem, den, tactics, op, allowed)
     if other == NONE or not may_replace(problem, den, other, op):
         return False
     (here, chain), (there, longest) = _replacing(problem, den, op, other), _replacing(problem, den, other, op)
@@ -92,8 +113,8 @@ def swap(problem: Problem, den: Den, op: int, allowed: float) -> bool:
 
 
 @inline
-def overtake(problem: Problem, den: Den, op: int, allowed: float) -> bool:
-    """The operation trades places with its neighbour on the machine."""
+def overtake(problem: Problem, den: Den, tactics: Tactics, op: int, allowed: float) -> bool:
+    """The operation trades places with one of its neighbours on the machine."""
     machine = den.machine[op]
     slot = den.slot[op] - below(den.random, 2)
     if slot + 1 >= den.top[machine] or slot < first_open_slot(problem, den, op, machine):
@@ -110,18 +131,16 @@ def overtake(problem: Problem, den: Den, op: int, allowed: float) -> bool:
 
 
 @inline
-def eject(problem: Problem, den: Den, op: int, allowed: float) -> bool:
+def eject(problem: Problem, den: Den, tactics: Tactics, op: int, allowed: float) -> bool:
     """The operation takes another's place, and that one goes to a third machine: into a gap, or in a ring of three."""
-    other = _rival(problem, den, op)
-    if other == NONE:
-        return False
-    machine = parallel_machine(problem, den, other)
+    other = _rival(problem, den, tactics, op, allowed)
+    machine = NONE if other == NONE else parallel_machine(problem, den, other)
     if machine == NONE or machine == den.machine[op]:
         return False
     cost, longest = _replacing(problem, den, other, op)
-    if overshoot(problem, den, longest) > allowed + den.knob[4]:
+    if overshoot(problem, den, longest) > allowed + DEAR * tactics.worth:
         return False
-    slot = open_slot(problem, den, other, machine, slot_at(den, machine, near(den, other)))
+    slot = open_slot(problem, den, other, machine, slot_at(den, machine, near(den, tactics, other)))
     third = den.sequence[slot] if slot < den.top[machine] and below(den.random, 4) else NONE
     if third != NONE and (problem.freedom[third] == FIXED or not may_replace(problem, den, third, op)):
         return False
@@ -136,16 +155,4 @@ def eject(problem: Problem, den: Den, op: int, allowed: float) -> bool:
         drop(problem, den, other, machine, slot)
     else:
         exchange(problem, den, other, third)
-    return True
-
-
-@inline
-def resequence(problem: Problem, den: Den, op: int) -> bool:
-    """The operation goes to another place on its machine. Never estimated, so it can find what estimates miss."""
-    machine, old = den.machine[op], den.slot[op]
-    wanted = min(slot_at(den, machine, near(den, op)) + below(den.random, 3) - 1, den.top[machine] - 1)
-    if wanted == old or wanted < den.head[machine]:
-        return False
-    lift(problem, den, op)
-    drop(problem, den, op, machine, open_slot(problem, den, op, machine, wanted))
     return True

@@ -2,125 +2,117 @@
 
 A backward pass gives each operation its pressure, the objective's slope in its end time, and its tail. A move is
 then judged by the operations that it displaces directly: their shift times their pressure, plus whatever their
-longest chain would add to the makespan.
+longest chain would add to the makespan. Stops are ignored, and the pass may be a few moves old.
 """
 
-from flowmend.search.igwo.den import EFFORT, LEVEL, Den, ready_time
+from flowmend.search.igwo.den import EFFORT, LEVEL, Den, closing_guard, real
+from flowmend.search.igwo.tactics import Tactics
 from flowmend.search.igwo.timing import closeness, makespan
 from flowmend.search.jit import inline
 from flowmend.search.problem import NONE, Problem
-from flowmend.search.rules import is_last, job_cost, price, setup_time, work_on
+from flowmend.search.rules import is_last, price, setup_time, work_on
 
 
 @inline
-def makespan_rate(problem: Problem, den: Den) -> float:
-    return float(problem.makespan_rate + problem.overrun_rate * (den.value[LEVEL] > problem.last_makespan))
-
-
-@inline
-def refresh_pressure(problem: Problem, den: Den) -> None:
+def refresh_pressure(problem: Problem, den: Den, tactics: Tactics) -> None:
     latest = makespan(problem, den)
     total = closeness(den, problem.fixed_makespan, latest)
     for index in range(problem.closers):
         total += closeness(den, den.finish[problem.closing[index]], latest)
-    rate = makespan_rate(problem, den) / total
+    rate = (problem.makespan_rate + problem.overrun_rate * (den.value[LEVEL] > problem.last_makespan)) / total
     for index in range(problem.closers):
         machine = problem.closing[index]
-        den.finish_pressure[machine] = rate * closeness(den, den.finish[machine], latest)
+        share = rate * closeness(den, den.finish[machine], latest)
+        den.pressure[closing_guard(problem, machine)] = problem.idle_rate[machine] + share
     for machine in range(problem.machines - 1, -1, -1):
         if den.territory[problem.factory[machine]]:
-            _press_machine(problem, den, machine)
+            _press_machine(problem, den, tactics, machine)
 
 
 @inline
-def _press_machine(problem: Problem, den: Den, machine: int) -> None:
-    head, tail = den.head[machine], 0
-    from_machine = problem.idle_rate[machine] + den.finish_pressure[machine]
-    for slot in range(den.top[machine] - 1, head - 1, -1):
+def _press_machine(problem: Problem, den: Den, tactics: Tactics, machine: int) -> None:
+    guard, tail = closing_guard(problem, machine), 0
+    from_machine = den.pressure[guard] = max(den.pressure[guard], problem.idle_rate[machine])
+    for slot in range(den.top[machine] - 1, den.head[machine] - 1, -1):
         op = den.sequence[slot]
         if is_last(problem, op):
-            job, end = problem.job[op], den.end[op]
-            from_job = problem.delay_rate * (end > problem.ended[job]) + problem.due_rate[job] * (
-                end > problem.due[job]
-            )
+            from_job = _press_job_end(problem, den, op)
         else:
-            from_job = den.pressure[op + 1] * _job_share(problem, den, op + 1)
-            tail = max(tail, problem.lag[op + 1] + den.tail[op + 1])
-        den.pressure[op] = from_machine + from_job
-        tail += den.work[op]
-        den.tail[op] = tail
-        from_machine = den.pressure[op] * (1.0 - _job_share(problem, den, op))
-        if not problem.plain[machine] and slot > head:
-            tail += setup_time(problem, machine, den.sequence[slot - 1], op)
-    den.count[EFFORT] += den.top[machine] - head
+            from_job = den.job_pressure[op] * _job_share(tactics, den.end[op] - den.job_slack_until[op])
+        tail = den.tail[op] = max(tail, den.job_tail[op]) + den.work[op]
+        pressure = den.pressure[op] = from_machine + from_job
+        before = den.sequence[slot - 1]
+        setup = setup_between(problem, machine, before, op)
+        free, lag = den.end[before] + setup, problem.lag[op]
+        if lag >= 0:
+            den.job_slack_until[op - 1], den.job_pressure[op - 1], den.job_tail[op - 1] = (
+                free - lag,
+                pressure,
+                lag + tail,
+            )
+        from_machine, tail = pressure * (1.0 - _job_share(tactics, den.ready[op] - free)), tail + setup
+    den.count[EFFORT] += den.top[machine] - den.head[machine]
 
 
 @inline
-def _job_share(problem: Problem, den: Den, op: int) -> float:
-    """How far the operation waits for its job rather than for its machine, from 0 to 1."""
-    lead = ready_time(problem, den, op) - _machine_ready(problem, den, op)
-    return float(min(1.0, max(0.0, 0.5 + lead * den.knob[1])))
+def _press_job_end(problem: Problem, den: Den, op: int) -> float:
+    """Delay and tardiness have a corner each. The estimate keeps the one that is nearest below, or else above."""
+    job, end = problem.job[op], den.end[op]
+    ended, due = problem.ended[job], problem.due[job]
+    corner = max(ended, due) if end > max(ended, due) else min(ended, due)
+    den.job_slack_until[op] = corner
+    den.job_pressure[op] = problem.delay_rate * (ended <= corner) + problem.due_rate[job] * (due <= corner)
+    return float(den.job_pressure[op] * (end > corner))
 
 
 @inline
-def _machine_ready(problem: Problem, den: Den, op: int) -> int:
-    return free_before(problem, den, den.machine[op], den.slot[op], op)
+def _job_share(tactics: Tactics, lead: int) -> float:
+    """How far an operation waits for its job rather than its machine, from 0 to 1, if the job is `lead` later."""
+    return min(1.0, max(0.0, 0.5 + lead * (1.5 / tactics.work)))
 
 
 @inline
-def free_before(problem: Problem, den: Den, machine: int, slot: int, op: int) -> int:
-    """When the machine would be ready for `op` in this slot, stops aside."""
-    before = den.sequence[slot - 1] if slot > den.head[machine] else NONE
-    free = problem.free[machine] if before == NONE else den.end[before]
-    return int(free if problem.plain[machine] else free + setup_time(problem, machine, before, op))
+def setup_between(problem: Problem, machine: int, before: int, op: int) -> int:
+    """Either may be a guard."""
+    if problem.plain[machine] or op >= problem.ops:
+        return 0
+    return setup_time(problem, machine, real(problem, before), op)
 
 
 @inline
 def estimate(problem: Problem, den: Den, machine: int, low: int, high: int, op: int, second: int) -> tuple[float, int]:
     """For putting `op` and `second` (either may be NONE) in place of the slots from `low` up to `high`.
 
-    Returns the change in cost, less the prices of what leaves, and the longest chain through the change.
+    Returns the change in cost, without the prices of what leaves, and the longest chain through the change.
     """
-    head, top = den.head[machine], den.top[machine]
-    before = den.sequence[low - 1] if low > head else NONE
-    end = problem.free[machine] if before == NONE else den.end[before]
-    cost, longest, first_start = 0.0, 0, NONE
-    for each in (op, second):
-        if each != NONE:
-            end += 0 if problem.plain[machine] else setup_time(problem, machine, before, each)
-            start, work = max(end, ready_time(problem, den, each)), work_on(problem, each, machine)
-            end, before, first_start = start + work, each, start if first_start == NONE else first_start
-            on_job, chain = job_effect(problem, den, each, end)
-            cost, longest = cost + price(problem, each, machine, work) + on_job, max(longest, chain)
-    idle_rate, counts_from_start = problem.idle_rate[machine], problem.idled[machine] == NONE and low == head
-    if high < top:
-        after = den.sequence[high]
-        end += 0 if problem.plain[machine] else setup_time(problem, machine, before, after)
-        start = max(end, ready_time(problem, den, after))
-        was = max(_machine_ready(problem, den, after), ready_time(problem, den, after))
-        cost, longest = cost + den.pressure[after] * (start - was), max(longest, start + den.tail[after])
-        if counts_from_start:
-            cost -= idle_rate * ((start if first_start == NONE else first_start) - den.start[den.sequence[head]])
-    elif low == head:
-        since = first_start if counts_from_start else problem.free[machine] - problem.idled[machine]
-        cost += (0.0 if first_start == NONE else idle_rate * (end - since)) - den.span_cost[machine]
-        cost += den.finish_pressure[machine] * (end - den.finish[machine])
-    else:
-        cost += (idle_rate + den.finish_pressure[machine]) * (end - den.finish[machine])
+    den.count[EFFORT] += 2
+    before, after, last = den.sequence[low - 1], den.sequence[high], den.sequence[high - 1]
+    cost, longest, end, first_start = 0.0, 0, den.end[before], NONE
+    if op != NONE:
+        first_start, end, cost, longest = _placed(problem, den, machine, before, end, op)
+        before = op
+    if second != NONE:
+        _, end, more, chain = _placed(problem, den, machine, before, end, second)
+        before, cost, longest = second, cost + more, max(longest, chain)
+    start = max(end + setup_between(problem, machine, before, after), den.ready[after])
+    was = max(den.end[last] + setup_between(problem, machine, last, after), den.ready[after])
+    cost, longest = cost + den.pressure[after] * (start - was), max(longest, start + den.tail[after])
+    if problem.idled[machine] == NONE and low == den.head[machine]:  # idle time counts from the first start
+        old_start = den.start[den.sequence[low]] if low < den.top[machine] else problem.free[machine]
+        cost -= problem.idle_rate[machine] * ((start if op == NONE else first_start) - old_start)
     return cost, longest
 
 
 @inline
-def job_effect(problem: Problem, den: Den, op: int, end: int) -> tuple[float, int]:
-    """What it costs the rest of its job if the operation ends at `end`, and how long that chain is."""
-    if is_last(problem, op):
-        return job_cost(problem, problem.job[op], end) - job_cost(problem, problem.job[op], den.end[op]), end
-    waits, lag = _machine_ready(problem, den, op + 1), problem.lag[op + 1]
-    shift = max(waits, end + lag) - max(waits, den.end[op] + lag)
-    return den.pressure[op + 1] * shift, end + lag + den.tail[op + 1]
+def _placed(problem: Problem, den: Den, machine: int, before: int, free: int, op: int) -> tuple[int, int, float, int]:
+    """The operation's start and end there, its price with what its job gains or loses, and its job's chain."""
+    start, work = max(free + setup_between(problem, machine, before, op), den.ready[op]), work_on(problem, op, machine)
+    end, slack_until = start + work, den.job_slack_until[op]
+    on_job = den.job_pressure[op] * (max(end, slack_until) - max(den.end[op], slack_until))
+    return start, end, price(problem, op, machine, work) + on_job, end + den.job_tail[op]
 
 
 @inline
 def overshoot(problem: Problem, den: Den, longest: int) -> float:
-    """The cost of a chain that outlasts the makespan."""
-    return float((problem.makespan_rate + problem.overrun_rate) * max(0.0, longest - den.value[LEVEL])) * den.knob[2]
+    """The cost of a chain that outlasts the makespan. It seldom comes alone, so it counts for more."""
+    return float(1.8 * (problem.makespan_rate + problem.overrun_rate) * max(0.0, longest - den.value[LEVEL]))

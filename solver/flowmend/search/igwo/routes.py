@@ -3,36 +3,37 @@
 import math
 
 from flowmend.search.chance import below, uniform
-from flowmend.search.igwo.den import EFFORT, MOVABLE, Den, drop, exchange, lift, may_replace, ready_time
+from flowmend.search.igwo.den import EFFORT, LURE, MIGRANTS, Den, drop, exchange, lift, may_replace, ready_time
 from flowmend.search.igwo.moves import near, open_slot, slot_at
-from flowmend.search.igwo.pressure import free_before, overshoot
+from flowmend.search.igwo.pressure import overshoot, setup_between
+from flowmend.search.igwo.tactics import Tactics
 from flowmend.search.jit import inline
 from flowmend.search.problem import FIXED, NONE, Problem
-from flowmend.search.rules import price, setup_time, work_on
+from flowmend.search.rules import price, work_on
 
 
 @inline
-def _neighbour(problem: Problem, den: Den, op: int, factory: int) -> int:
-    """An operation of the same stage in the factory, at about the same time; or NONE."""
-    group = problem.stage[op] * problem.factories + factory
+def _neighbour(problem: Problem, den: Den, tactics: Tactics, op: int) -> int:
+    """Another operation of the same stage and factory, at about the same time; or NONE."""
+    group = problem.stage[op] * problem.factories + problem.factory[den.machine[op]]
     machine = problem.group[group] + below(den.random, problem.group[group + 1] - problem.group[group])
-    if den.top[machine] == den.head[machine]:
-        return NONE
-    slot = min(slot_at(den, machine, near(den, op)), den.top[machine] - 1)
-    slot -= den.sequence[slot] == op
-    return int(den.sequence[slot]) if slot >= den.head[machine] and den.sequence[slot] != op else NONE
+    slot = min(slot_at(den, machine, near(den, tactics, op)), den.top[machine] - 1)
+    other = den.sequence[slot - (den.sequence[slot] == op)]
+    return int(other) if other < problem.ops else NONE
 
 
 @inline
-def trade_places(problem: Problem, den: Den, op: int) -> bool:
+def trade_places(problem: Problem, den: Den, tactics: Tactics, op: int) -> bool:
     """Two jobs of one factory trade places at this stage and some that follow, wherever both may."""
-    other = _neighbour(problem, den, op, problem.factory[den.machine[op]])
+    other = _neighbour(problem, den, tactics, op)
     if other == NONE:
         return False
-    job, other_job = problem.job[op], problem.job[other]
-    stop = min(problem.first_op[job + 1], op + 2 + below(den.random, 2 * problem.stages))
+    stop, other_stop = (
+        min(_job_stop(problem, op), op + 2 + below(den.random, 2 * problem.stages)),
+        _job_stop(problem, other),
+    )
     traded = False
-    while op < stop and other < problem.first_op[other_job + 1]:
+    while op < stop and other < other_stop:
         ahead = problem.stage[op] - problem.stage[other]
         both_free = problem.freedom[op] != FIXED and problem.freedom[other] != FIXED
         if ahead == 0 and both_free and may_replace(problem, den, op, other) and may_replace(problem, den, other, op):
@@ -43,55 +44,74 @@ def trade_places(problem: Problem, den: Den, op: int) -> bool:
 
 
 @inline
-def reroute(problem: Problem, den: Den, op: int, migrate: bool, paired: bool) -> bool:
-    """Takes a job's operations out from `op` on, and puts each where it fits best.
+def reroute(problem: Problem, den: Den, tactics: Tactics, op: int, paired: bool) -> tuple[int, int, int]:
+    """Picks a job to be fitted in anew from `op` on, and perhaps a neighbour to trade times with.
 
-    With `migrate` the whole job goes to another factory. With `paired` a second job, from where the first is going,
-    takes over the first one's time and factory.
+    Like `migrate`, returns arguments for `refit`, of which the first is NONE if there is no such move.
     """
-    job, home = problem.job[op], problem.factory[den.machine[op]]
-    factory = home
-    if migrate:
-        op, factory = (
-            problem.first_op[job],
-            problem.factory[den.machine[den.movable[below(den.random, den.count[MOVABLE])]]],
-        )
-        if below(den.random, 4) == 0:
-            factory = below(den.random, problem.factories)
-        if factory == home or not den.territory[factory] or not problem.may_use[job * problem.factories + factory]:
-            return False
-    other = _neighbour(problem, den, op, factory) if paired else NONE
-    if paired and other == NONE:
-        return False
-    if paired and migrate:
-        other = problem.first_op[problem.job[other]]
-        if not problem.may_use[problem.job[other] * problem.factories + home]:
-            return False
+    other = _neighbour(problem, den, tactics, op) if paired else NONE
+    return NONE if paired and other == NONE else op, other, problem.factory[den.machine[op]]
+
+
+@inline
+def migrate(problem: Problem, den: Den, tactics: Tactics, paired: bool, allowed: float) -> tuple[int, int, int]:
+    """Picks a job that would suit another factory better, and perhaps one from there to take its place.
+
+    A job squeezed into a full factory looks bad until its neighbours have adapted, so it would never be accepted
+    on its merits. While the annealer is hot, the move is therefore lured with a multiple of the affinity it gains.
+    """
+    if den.count[MIGRANTS] == 0:
+        return NONE, NONE, NONE
+    op = den.migrants[below(den.random, den.count[MIGRANTS])]
+    other = den.migrants[below(den.random, den.count[MIGRANTS])] if paired else NONE
+    home = problem.factory[den.machine[op]]
+    factory = problem.factory[den.machine[other]] if paired else below(den.random, problem.factories)
+    gain = _gain(problem, tactics, op, home, factory) + (
+        _gain(problem, tactics, other, factory, home) if paired else 0.0
+    )
+    if factory == home or not den.territory[factory] or not -gain < allowed:
+        return NONE, NONE, NONE
+    den.value[LURE] = gain if paired else 0.2 * gain
+    return op, other, factory
+
+
+@inline
+def _gain(problem: Problem, tactics: Tactics, op: int, home: int, factory: int) -> float:
+    row = problem.job[op] * problem.factories
+    return float(tactics.affinity[row + factory] - tactics.affinity[row + home])
+
+
+@inline
+def refit(problem: Problem, den: Den, tactics: Tactics, op: int, other: int, factory: int) -> bool:
+    """Takes out the rest of a job and fits it into `factory`. A second job, if any, takes its old time and factory."""
     for first in (op, other):
-        for each in range(first, _stop(problem, first)):
+        for each in range(first, _job_stop(problem, first)):
             if problem.freedom[each] == FIXED:
+                den.value[LURE] = 0.0
                 return False
     for first in (op, other):
-        for each in range(first, _stop(problem, first)):
+        for each in range(first, _job_stop(problem, first)):
             lift(problem, den, each)
-    wanted = den.start[other] if paired else near(den, op) - (den.work[op] >> 1)
-    for first, where, time in ((op, factory, wanted), (other, home, den.start[op])):
+    wanted = near(den, tactics, op) - (den.work[op] >> 1) if other == NONE else den.start[other]
+    for first, where, time in ((op, factory, wanted), (other, problem.factory[den.machine[op]], den.start[op])):
         if first != NONE:
-            _fit_in(problem, den, first, where, time)
+            _fit_in(problem, den, tactics, first, where, time)
     return True
 
 
 @inline
-def _stop(problem: Problem, op: int) -> int:
+def _job_stop(problem: Problem, op: int) -> int:
+    """The number after the last operation of this one's job."""
     return NONE if op == NONE else int(problem.first_op[problem.job[op] + 1])
 
 
 @inline
-def _fit_in(problem: Problem, den: Den, first: int, factory: int, wanted: int) -> None:
+def _fit_in(problem: Problem, den: Den, tactics: Tactics, first: int, factory: int, wanted: int) -> None:
     """Drops the job's lifted operations one by one, each where its price, its end and what it pushes cost least."""
     ready = ready_time(problem, den, first)
-    haste = den.knob[5] * (0.3 + 1.4 * uniform(den.random))
-    for op in range(first, _stop(problem, first)):
+    rate = tactics.worth / tactics.work
+    haste = rate * (0.3 + 1.4 * uniform(den.random))
+    for op in range(first, _job_stop(problem, first)):
         group = problem.stage[op] * problem.factories + factory
         lowest, best, best_slot, best_end = math.inf, NONE, NONE, 0
         for machine in range(problem.group[group], problem.group[group + 1]):
@@ -99,17 +119,18 @@ def _fit_in(problem: Problem, den: Den, first: int, factory: int, wanted: int) -
             if work == NONE:
                 continue
             slot = open_slot(problem, den, op, machine, slot_at(den, machine, max(ready, wanted) + (work >> 1)))
-            end = max(ready, free_before(problem, den, machine, slot, op)) + work
-            cost = price(problem, op, machine, work) + haste * end
-            if slot < den.top[machine]:
-                after = den.sequence[slot]
-                clear = end if problem.plain[machine] else end + setup_time(problem, machine, op, after)
-                cost += (den.knob[6] + den.pressure[after]) * max(0, clear - den.start[after])
-                cost += den.knob[7] * overshoot(problem, den, clear + den.tail[after])
+            before, after = den.sequence[slot - 1], den.sequence[slot]
+            end = max(ready, den.end[before] + setup_between(problem, machine, before, op)) + work
+            cost = price(problem, op, machine, work) + haste * end + 0.2 * tactics.worth * uniform(den.random)
+            if after < problem.ops:
+                clear = end + setup_between(problem, machine, op, after)
+                cost += (rate + den.pressure[after]) * max(0, clear - den.start[after])
+                cost += 0.07 * overshoot(problem, den, clear + den.tail[after])
             else:
-                cost += problem.idle_rate[machine] * (end - max(den.finish[machine], end - work))
+                unused = before >= problem.ops and problem.idled[machine] == NONE
+                cost += problem.idle_rate[machine] * (work if unused else end - den.end[before])
             if cost < lowest or best == NONE:
                 lowest, best, best_slot, best_end = cost, machine, slot, end
         drop(problem, den, op, best, best_slot)
         ready = max(best_end + problem.lag[op + 1], 0)
-        den.count[EFFORT] += 3 * (problem.group[group + 1] - problem.group[group])
+        den.count[EFFORT] += 2 * (problem.group[group + 1] - problem.group[group]) + 4

@@ -11,42 +11,65 @@ from flowmend.search.igwo.den import (
     RETIMED_OPS,
     SOFTNESS,
     Den,
+    closing_guard,
     keep,
     mark_fresh,
     mark_stale,
     ready_time,
+    real,
+    seat,
 )
 from flowmend.search.jit import inline, kernel, lowest_bit, unchecked
-from flowmend.search.problem import FAR, NONE, Problem, Wolf
-from flowmend.search.rules import is_last, job_cost, makespan_cost, price, run_after, span_cost, work_on
+from flowmend.search.problem import FAR, Problem, Wolf
+from flowmend.search.rules import is_last, job_cost, makespan_cost, price, run_after, span_cost
 
 
 @kernel
-def load(problem: Problem, den: Den, wolf: Wolf) -> float:
-    """Makes the wolf the den's solution. Returns its objective value, which is infinite if it breaks a pin."""
-    problem, den, wolf = unchecked(problem), unchecked(den), unchecked(wolf)
-    for machine in range(problem.machines):
-        den.top[machine] = den.head[machine]
-        mark_fresh(den, machine)
-    cost = problem.constant
+def load(problem: Problem, den: Den, wolf: Wolf, softness: float) -> tuple[float, float]:
+    """Makes the wolf the den's solution, with the whole shop as its territory.
+
+    Returns its objective value, and that value with a soft makespan. Both are infinite if it breaks a pin.
+    """
+    problem, den = unchecked(problem), unchecked(den)
+    for factory in range(problem.factories):
+        den.territory[factory] = 1
+    den.value[SOFTNESS] = softness
+    cost = problem.constant if restore(problem, den, unchecked(wolf)) else math.inf
     for op in range(problem.ops):
-        machine = den.machine[op] = wolf.machine[op]
-        den.slot[op], den.work[op] = den.head[machine] + wolf.place[op], work_on(problem, op, machine)
-        den.sequence[den.slot[op]] = op
-        den.top[machine] += 1
-        den.start[op] = den.end[op] = 0
-        cost += price(problem, op, machine, den.work[op])
-    for machine in range(problem.machines):
-        mark_stale(den, machine, den.head[machine], den.top[machine])
-    den.value[SOFTNESS] = 0.0
-    keep(den)
-    feasible = retime(problem, den) < math.inf
-    keep(den)
+        cost += price(problem, op, den.machine[op], den.work[op])
     for machine in range(problem.machines):
         cost += den.span_cost[machine]
     for job in range(problem.jobs):
         cost += job_cost(problem, job, den.end[problem.first_op[job + 1] - 1])
-    return cost + makespan_cost(problem, den.value[LEVEL]) if feasible else math.inf
+    return cost + makespan_cost(problem, float(makespan(problem, den))), cost + makespan_cost(problem, den.value[LEVEL])
+
+
+@inline
+def restore(problem: Problem, den: Den, wolf: Wolf) -> bool:
+    """Takes the wolf's sequences within the territory, and times them. False if they break a pin."""
+    for machine in range(problem.machines):
+        if den.territory[problem.factory[machine]]:
+            den.top[machine] = den.head[machine]
+            mark_fresh(den, machine)
+    for op in range(problem.ops):
+        machine = wolf.machine[op]
+        if den.territory[problem.factory[machine]]:
+            seat(problem, den, op, machine, den.head[machine] + wolf.place[op])
+            den.top[machine] += 1
+    for machine in range(problem.machines):
+        if den.territory[problem.factory[machine]]:
+            den.sequence[den.top[machine]] = closing_guard(problem, machine)
+            mark_stale(den, machine, den.head[machine], den.top[machine])
+    feasible = retime(problem, den) < math.inf
+    keep(den)
+    return feasible
+
+
+@inline
+def write(problem: Problem, den: Den, wolf: Wolf) -> None:
+    for op in range(problem.ops):
+        wolf.machine[op], wolf.place[op] = den.machine[op], den.slot[op] - den.head[den.machine[op]]
+    den.count[EFFORT] += problem.ops >> 4
 
 
 @inline
@@ -56,7 +79,7 @@ def retime(problem: Problem, den: Den) -> float:
     for word in range((problem.machines + 63) >> 6):
         while den.stale[word]:  # machines are numbered by stage, so staleness only spreads to higher bits
             change += _retime_machine(problem, den, 64 * word + lowest_bit(den.stale[word]))
-    den.count[EFFORT] += den.count[RETIMED_OPS] // 3 + 2 * den.count[RETIMED_MACHINES] + 8
+    den.count[EFFORT] += den.count[RETIMED_OPS] // 4 + 2 * den.count[RETIMED_MACHINES] + 8
     den.value[NEW_LEVEL] = soft_makespan(problem, den)
     return float(change + makespan_cost(problem, den.value[NEW_LEVEL]) - makespan_cost(problem, den.value[LEVEL]))
 
@@ -66,23 +89,24 @@ def _retime_machine(problem: Problem, den: Den, machine: int) -> float:
     head, top, plain = den.head[machine], den.top[machine], problem.plain[machine]
     first, must_reach = min(den.stale_from[machine], top), den.stale_to[machine]
     mark_fresh(den, machine)
-    before = den.sequence[first - 1] if first > head else NONE
-    end = den.end[before] if first > head else problem.free[machine]
+    before, end = real(problem, den.sequence[first - 1]), den.end[den.sequence[first - 1]]
     change, saved = 0.0, den.count[RETIMED_OPS]
     for slot in range(first, top):
         op = den.sequence[slot]
+        ready = ready_time(problem, den, op)
         if plain:
-            start = max(end, ready_time(problem, den, op))
+            start = max(end, ready)
             end = start + den.work[op]
         else:
-            start, end = run_after(problem, machine, before, end, op, ready_time(problem, den, op))
+            start, end = run_after(problem, machine, before, end, op, ready)
             if end >= FAR:
                 change, end = math.inf, den.end[op]
             before = op
         old_end = den.end[op]
-        den.old_times[saved], den.old_times[saved + 1], den.old_times[saved + 2] = op, den.start[op], old_end
-        saved += 3
-        den.start[op], den.end[op] = start, end
+        den.old_times[saved], den.old_times[saved + 1] = op, den.ready[op]
+        den.old_times[saved + 2], den.old_times[saved + 3] = den.start[op], old_end
+        saved += 4
+        den.ready[op], den.start[op], den.end[op] = ready, start, end
         if end == old_end:
             if slot >= must_reach:
                 break
