@@ -1,8 +1,8 @@
 """What a load test found."""
 
 import math
+import threading
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
 from typing import TypedDict
 
 
@@ -23,14 +23,25 @@ class Report(TypedDict):
     errors: dict[str, int]
 
 
-@dataclass
 class Tally:
-    seconds: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
-    errors: Counter[str] = field(default_factory=Counter)
+    """Shared by the clients' threads."""
+
+    def __init__(self) -> None:
+        self._seconds: dict[str, list[float]] = defaultdict(list)
+        self._errors: list[str] = []
+        self._lock = threading.Lock()
+
+    def add(self, kind: str, seconds: float) -> None:
+        with self._lock:
+            self._seconds[kind].append(seconds)
+
+    def fail(self, error: str) -> None:
+        with self._lock:
+            self._errors.append(error)
 
     def report(self, duration: float) -> Report:
-        requests = {kind: figures(times, duration) for kind, times in sorted(self.seconds.items())}
-        return {"seconds": round(duration, 2), "requests": requests, "errors": dict(self.errors)}
+        requests = {kind: figures(times, duration) for kind, times in sorted(self._seconds.items())}
+        return {"seconds": round(duration, 2), "requests": requests, "errors": dict(Counter(self._errors))}
 
 
 def figures(seconds: list[float], duration: float) -> Figures:

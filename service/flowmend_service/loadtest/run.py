@@ -1,16 +1,18 @@
 """Makes shops of its own, puts them under load for a set time, and removes them."""
 
-import asyncio
 import gc
 import random
 import secrets
+import threading
 import time
 from collections.abc import Callable
-from contextlib import AsyncExitStack, ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import httpx
+from pydantic_core import from_json
 
 from flowmend import Revision
 from flowmend_service.client import Client, ClientError, SolveOptions
@@ -19,6 +21,7 @@ from flowmend_service.loadtest.figures import Report, Tally
 from flowmend_service.loadtest.shop import next_breakdown, random_shop
 
 PAUSE_AFTER_ERROR = 0.2
+SECONDS_TO_START_A_THREAD = 0.002
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +47,7 @@ def run_load(url: str, key: str | None, load: Load, tell: Callable[[str], None] 
             shops[shop] = client.put_shop(shop, random_shop(load.jobs, number), **load.options)
             cleanup.callback(_remove, client, shop, tell)
         tell(f"Running for {load.seconds:g} s")
-        return asyncio.run(_Run(url, key, load, shops).report())
+        return _Run(url, key, load, shops).report()
 
 
 def _remove(client: Client, shop: str, tell: Callable[[str], None]) -> None:
@@ -55,69 +58,86 @@ def _remove(client: Client, shop: str, tell: Callable[[str], None]) -> None:
 
 
 class _Run:
-    def __init__(self, url: str, key: str | None, load: Load, shops: dict[str, Revision]) -> None:
-        self._url, self._key, self._load, self._shops = url, key, load, shops
-        self._tally, self._start, self._end = Tally(), 0.0, 0.0
+    """A thread and a connection for each client.
 
-    async def report(self) -> Report:
-        load, names, tls = self._load, list(self._shops), httpx.create_ssl_context()
-        settings: dict[str, Any] = {"headers": bearer(self._key), "timeout": timeout(load.options), "verify": tls}
-        async with AsyncExitStack() as stack:
-            # A connection each, as in a plant. One shared pool would also be the slowest part of the test.
-            clients = [
-                await stack.enter_async_context(httpx.AsyncClient(base_url=self._url, **settings))
-                for _ in range(load.posters + load.pollers)
-            ]
-            posters, pollers = clients[: load.posters], clients[load.posters :]
-            for client in clients:
-                await self._send(client, "connect", "GET", "/healthz")
+    This process shares the cores with the service that it measures, so it must be frugal: httpx's blocking client
+    takes a third of the processor time of its asynchronous one.
+    """
+
+    def __init__(self, url: str, key: str | None, load: Load, shops: dict[str, Revision]) -> None:
+        self._load, self._shops, self._tally = load, shops, Tally()
+        self._settings: dict[str, Any] = {
+            "base_url": url,
+            "headers": bearer(key),
+            "timeout": timeout(load.options),
+            "verify": httpx.create_ssl_context(),
+        }
+        self._start, self._stopped = 0.0, threading.Event()
+
+    def report(self) -> Report:
+        load, names = self._load, list(self._shops)
+        roles = [(self._post, n) for n in range(load.posters)] + [(self._poll, n) for n in range(load.pollers)]
+        with ExitStack() as stack:
+            clients = [stack.enter_context(httpx.Client(**self._settings)) for _ in roles]
+            pool = stack.enter_context(ThreadPoolExecutor(len(roles) or 1))
+            stack.callback(self._stopped.set)  # for Ctrl-C
             gc.collect()
             gc.freeze()  # or this process's own pauses would count against the service
             stack.callback(gc.unfreeze)
-            self._start = time.perf_counter()
-            self._end = self._start + load.seconds
-            await asyncio.gather(
-                *(self._post(client, names[n % len(names)], n) for n, client in enumerate(posters)),
-                *(self._poll(client, names[n % len(names)], n / len(pollers)) for n, client in enumerate(pollers)),
-            )
+            self._start = time.perf_counter() + SECONDS_TO_START_A_THREAD * len(roles)
+            runs = [
+                pool.submit(role, client, names[n % len(names)], n)
+                for client, (role, n) in zip(clients, roles, strict=True)
+            ]
+            for run in runs:
+                run.result()
             return self._tally.report(max(time.perf_counter() - self._start, load.seconds))
 
-    async def _post(self, client: httpx.AsyncClient, shop: str, seed: int) -> None:
-        rng = random.Random(seed)
-        while time.perf_counter() < self._end:
-            event = {**next_breakdown(self._shops[shop], rng), "id": secrets.token_hex(8)}
-            sent, path = time.perf_counter(), f"/v1/shops/{shop}/events"
-            if response := await self._send(client, "event", "POST", path, json=event, params=self._load.options):
-                took = time.perf_counter() - sent
-                self._shops[shop] = revision = response.json()
-                self._tally.seconds["event"].append(took)
-                self._tally.seconds["event, outside the search"].append(took - revision["search"]["seconds"])
-            else:
-                await asyncio.sleep(PAUSE_AFTER_ERROR)
+    def _waits_until(self, due: float) -> bool:
+        """False once the test is over. Clients that have fallen behind get as long again to catch up."""
+        now, end = time.perf_counter(), self._start + self._load.seconds
+        return due < end and now < end + self._load.seconds and not self._stopped.wait(due - now)
 
-    async def _poll(self, client: httpx.AsyncClient, shop: str, phase: float) -> None:
+    def _post(self, client: httpx.Client, shop: str, number: int) -> None:
+        rng, due = random.Random(number), self._start
+        while self._waits_until(due):
+            event = {**next_breakdown(self._shops[shop], rng), "id": secrets.token_hex(8)}
+            options = cast(dict[str, Any], self._load.options)
+            request = client.build_request("POST", f"/v1/shops/{shop}/events", json=event, params=options)
+            sent = time.perf_counter()
+            response = self._send(client, "event", request, httpx.Response.read)
+            due = time.perf_counter()
+            if response is None:
+                due += PAUSE_AFTER_ERROR
+            else:
+                self._shops[shop] = revision = from_json(response.content)
+                self._tally.add("event", due - sent)
+                self._tally.add("event, outside the search", due - sent - revision["search"]["seconds"])
+
+    def _poll(self, client: httpx.Client, shop: str, number: int) -> None:
         """Time counts from when a poll was due, so that a stalled service cannot hide the polls that it held up."""
-        due = self._start + phase * self._load.poll_every
-        headers: dict[str, str] = {}
-        while due < self._end and time.perf_counter() < self._end + self._load.seconds:
-            await asyncio.sleep(due - time.perf_counter())
-            if response := await self._send(client, "poll", "GET", f"/v1/shops/{shop}/schedule", headers=headers):
+        due = self._start + self._load.poll_every * number / self._load.pollers
+        request = client.build_request("GET", f"/v1/shops/{shop}/schedule")
+        while self._waits_until(due):
+            # The whole body is received, but unpacking it is the screen's work and not the service's.
+            if response := self._send(client, "poll", request, lambda response: list(response.iter_raw())):
                 took = time.perf_counter() - due
-                for kind in ("poll", "poll, unchanged" if response.status_code == 304 else "poll, changed"):
-                    self._tally.seconds[kind].append(took)
-                headers = {"If-None-Match": response.headers["etag"]}
+                self._tally.add("poll", took)
+                self._tally.add("poll, unchanged" if response.status_code == 304 else "poll, changed", took)
+                request.headers["If-None-Match"] = response.headers["etag"]
             due += self._load.poll_every
 
-    async def _send(
-        self, client: httpx.AsyncClient, kind: str, method: str, path: str, **more: Any
+    def _send(
+        self, client: httpx.Client, kind: str, request: httpx.Request, read: Callable[[httpx.Response], object]
     ) -> httpx.Response | None:
         """No retries: a failure is a finding."""
         try:
-            response = await client.request(method, path, **more)
+            with closing(client.send(request, stream=True)) as response:
+                read(response)
         except httpx.TransportError as error:
-            self._tally.errors[f"{kind}: {type(error).__name__}"] += 1
+            self._tally.fail(f"{kind}: {type(error).__name__}")
             return None
         if response.status_code not in (200, 304):
-            self._tally.errors[f"{kind}: HTTP {response.status_code}"] += 1
+            self._tally.fail(f"{kind}: HTTP {response.status_code}")
             return None
         return response
