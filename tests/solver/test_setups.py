@@ -19,7 +19,8 @@ def test_the_matrix_wins_over_same_and_change_and_the_first_job_needs_no_setup(f
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS[:2])
 def test_the_search_orders_jobs_to_save_changeovers(algorithm):
-    assert Live(dyeing("black", "white", "black"), algorithm, iterations=3).revision["objective"]["makespan"] == 20
+    live = Live(dyeing("black", "white", "black", "white"), algorithm, iterations=3)
+    assert live.revision["objective"]["makespan"] == 26
 
 
 def test_a_setup_runs_before_the_job_arrives_and_draws_idle_power():
