@@ -1,6 +1,6 @@
 """How smoothly the board zooms and pans at 7,200 operations: `python -m benchmarks.board`.
 
-Needs the test extra and Chromium. Chromium draws in software here, so a real screen does no worse.
+Needs the test extra and Chromium. Chromium draws in software here, without a GPU.
 """
 
 import random
