@@ -59,8 +59,9 @@ def _report(results: Sequence[Result], longest: float) -> None:
         sooner.append(trace["seconds"] / reached.seconds)
         than_found.append(found / reached.seconds if found else 1)  # both start with the right shift
         rows[-1] += [f"{1000 * reached.seconds:.1f} ms", f"{sooner[-1]:,.0f}", f"{than_found[-1]:,.0f}"]
-    if len(sooner) == len(results):
-        rows.append(["geometric mean", "", "", "", "", *(f"{geometric_mean(r):,.0f}" for r in (sooner, than_found))])
+    if sooner:
+        label = f"geometric mean of the {len(sooner)} reached" if len(sooner) < len(results) else "geometric mean"
+        rows.append([label, "", "", "", "", *(f"{geometric_mean(r):,.0f}" for r in (sooner, than_found))])
     headings = (
         "case",
         "CP-SAT's value",
