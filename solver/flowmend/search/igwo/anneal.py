@@ -20,11 +20,12 @@ from flowmend.search.igwo.den import (
     undo,
 )
 from flowmend.search.igwo.focus import choose_raid, survey
-from flowmend.search.igwo.moves import eject, overtake, relocate, swap
+from flowmend.search.igwo.moves import eject, jump, overtake, relocate, swap
 from flowmend.search.igwo.pressure import refresh_pressure
 from flowmend.search.igwo.routes import migrate, refit, reroute, trade_places
 from flowmend.search.igwo.tactics import (
     EJECT,
+    JUMP,
     MIGRATE,
     MIGRATE_PAIR,
     OVERTAKE,
@@ -167,6 +168,8 @@ def _propose(problem: Problem, den: Den, tactics: Tactics, move: int, op: int, a
         return swap(problem, den, tactics, op, allowed)
     if move == OVERTAKE:
         return overtake(problem, den, tactics, op, allowed)
+    if move == JUMP:
+        return jump(problem, den, tactics, op, allowed)
     if move == EJECT:
         return eject(problem, den, tactics, op, allowed)
     if move == SHIFT_BLOCK:

@@ -131,6 +131,21 @@ def overtake(problem: Problem, den: Den, tactics: Tactics, op: int, allowed: flo
 
 
 @inline
+def jump(problem: Problem, den: Den, tactics: Tactics, op: int, allowed: float) -> bool:
+    """The operation goes two to five places on or back on its machine."""
+    machine, old, step = den.machine[op], den.slot[op], below(den.random, 8)
+    slot = old + 3 + (step >> 1) if step & 1 else old - 2 - (step >> 1)
+    if op == problem.resumes[machine] or not first_open_slot(problem, den, op, machine) <= slot <= den.top[machine]:
+        return False
+    cost = estimate(problem, den, machine, slot, slot, op, NONE)[0] + _replacing(problem, den, op, NONE)[0]
+    if cost - (step & 1) * den.job_pressure[op] * den.work[op] > allowed:  # those that it passes move up
+        return False
+    lift(problem, den, op)
+    drop(problem, den, op, machine, slot - (step & 1))
+    return True
+
+
+@inline
 def eject(problem: Problem, den: Den, tactics: Tactics, op: int, allowed: float) -> bool:
     """The operation takes another's place, and that one goes to a third machine: into a gap, or in a ring of three."""
     other = _rival(problem, den, tactics, op, allowed)

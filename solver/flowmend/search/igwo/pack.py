@@ -97,7 +97,7 @@ class _Pack:
 
     def _outing(self, leader: Rated, since: float, until: float, warmth: float) -> Rated:
         rounds = min(_ROUNDS, max(3, int((until - since) * self._crew.effort / _ROUND_EFFORT)))
-        opening = math.ceil(rounds * self._style.opening)
+        opening = round(rounds * self._style.opening ** (1 if self._tactics.coupling > K.get("c", .15) else 3))
         ends = np.linspace(since, until, rounds + 1)[1:].tolist()
         heat = np.geomspace(K["hot"] * warmth, K["cold"], opening + 1) * self._tactics.heat
         softness = np.geomspace(K["soft"] * self._tactics.work, self._hard, opening + 1)

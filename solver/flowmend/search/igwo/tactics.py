@@ -10,21 +10,21 @@ import numpy as np
 from flowmend.search.jit import Floats, Ints
 from flowmend.search.problem import FAR, NONE, Problem, Wolf
 
-RELOCATE, SWAP, OVERTAKE, EJECT, SHIFT_BLOCK, TRADE_BLOCKS, TRADE_PLACES = range(7)
-REROUTE, REROUTE_PAIR, MIGRATE, MIGRATE_PAIR = range(7, 11)
+RELOCATE, SWAP, OVERTAKE, JUMP, EJECT, SHIFT_BLOCK, TRADE_BLOCKS, TRADE_PLACES = range(8)
+REROUTE, REROUTE_PAIR, MIGRATE, MIGRATE_PAIR = range(8, 12)
 DRAWS = 256
 """The length of a table from which one entry is drawn at random."""
 
 _LUCK = -np.log((np.arange(4 * DRAWS) + 0.5) / (4 * DRAWS))
 K = {
     **dict(
-        hmk=0.34,
+        mj=20, floor2=.6, open2=.05, hmk=0.34,
         hrest=0.042,
         m0=52,
         m1=130,
         m2=100,
         m3=42,
-        m4=1.1,
+        m4=3,
         m5=1.1,
         m6=0.2,
         m7=0.2,
@@ -32,12 +32,12 @@ K = {
         m9=6,
         blocks=15,
         blam=1.1,
-        floor=0.35,
+        floor=0.05,
         hot=0.7,
         cold=0.25,
         soft=0.9,
         hard=0.03,
-        rhot=8,
+        rhot=12,
         rcold=0.13,
         rsoft=0.4,
         ohot=0.1,
@@ -66,6 +66,8 @@ class Tactics(NamedTuple):
     """Factories to draw from, the ones that the event has hurt most often."""
     leeway: float
     """How far a move's estimate may exceed what is allowed, before the move is dropped untimed."""
+    coupling: float
+    """The makespan's part in `time_rate`: how much the factories depend on each other."""
 
 
 def fit(problem: Problem, start: Wolf, ends: Ints) -> Tactics:
@@ -85,9 +87,10 @@ def fit(problem: Problem, start: Wolf, ends: Ints) -> Tactics:
         work * (makespan_rate + job_rate + 0.2 * energy_rate) + problem.change_cost,
     )
     heat, worth = max(heat, 1e-200), max(worth, 1e-200)
+    coupling = makespan_rate / time_rate if makespan_rate else 0.0
     affinity = _affinity(problem, K["blam"] * time_rate, 0.16 * worth)
     return Tactics(
-        heat, work, time_rate, worth, _menu(problem), _LUCK, affinity, _raid_factories(problem, used, ends), 0.2 * heat
+        heat, work, time_rate, worth, _menu(problem), _LUCK, affinity, _raid_factories(problem, used, ends, coupling), 0.2 * heat, coupling
     )
 
 
@@ -115,6 +118,7 @@ def _menu(problem: Problem) -> Ints:
         K["m6"],
         K["m7"],
     )
+    weights[JUMP] = K["mj"]
     weights[[MIGRATE, MIGRATE_PAIR]] = np.array([K["m8"], K["m9"]]) * migrants
     # Every kind of move that can apply keeps a place on the menu.
     return _table(np.where(weights > 0, np.maximum(weights, weights.sum() / (DRAWS - 16)), 0))
@@ -141,8 +145,8 @@ def _affinity(problem: Problem, time_rate: float, softness: float) -> Floats:
     return affinity.ravel()
 
 
-def _raid_factories(problem: Problem, used: Ints, ends: Ints) -> Ints:
+def _raid_factories(problem: Problem, used: Ints, ends: Ints, coupling: float) -> Ints:
     last = problem.first_op[1:] - 1
     hurt = np.bincount(problem.factory[used[last]], np.maximum(0, ends[last] - problem.ended), problem.factories)
     size = np.bincount(problem.factory[used], minlength=problem.factories) / problem.ops
-    return _table(K["floor"] * size + hurt / max(hurt.sum(), 1))
+    return _table((K["floor"] + K["floor2"] * coupling) * size + hurt / max(hurt.sum(), 1))
