@@ -43,7 +43,9 @@ def main(arguments: Sequence[str] | None = None) -> dict[str, float]:
     for style in args.styles:
         by_seed = [mean(shares[style, name][seed] for name in args.cases) for seed in seeds]
         means[style], error = mean(by_seed), stdev(by_seed) / len(seeds) ** 0.5 if len(seeds) > 1 else 0
-        rows.append((style, *(f"{mean(shares[style, name]):.1%}" for name in args.cases), f"{means[style]:.1%} ± {error:.1%}"))
+        rows.append(
+            (style, *(f"{mean(shares[style, name]):.1%}" for name in args.cases), f"{means[style]:.1%} ± {error:.1%}")
+        )
     show(("style", *args.cases, "mean ± standard error"), rows)
     return means
 

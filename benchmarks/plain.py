@@ -56,7 +56,9 @@ def main(arguments: Sequence[str] | None = None) -> float:
             _run(case, bare, 1)
             ratios = []
             for _ in range(args.pairs):
-                (full_time, full_plan), (bare_time, bare_plan) = (_run(case, each, args.iterations) for each in (ALGORITHMS["igwo"], bare))
+                (full_time, full_plan), (bare_time, bare_plan) = (
+                    _run(case, each, args.iterations) for each in (ALGORITHMS["igwo"], bare)
+                )
                 if full_plan != bare_plan:
                     raise RuntimeError(f"the two searches differ on {case.name}")
                 ratios.append(bare_time / full_time)

@@ -14,6 +14,7 @@ from flowmend.apply.shop import read_shop
 from flowmend.control import Control
 from flowmend.errors import InvalidSchedule
 from flowmend.model.objective import derive_weights, evaluate
+from flowmend.model.scale import HORIZON
 from flowmend.model.state import State
 from flowmend.partition.baseline import Solution, right_shift
 from flowmend.partition.order import Order, decide_interrupted, freeze, is_decided
@@ -43,8 +44,8 @@ def plan(
 
     Raises InputError if the shop cannot be planned. A first plan starts at time 0, whatever `now` is.
     """
-    call = _Call.begin(options, control)
     shop = load_shop(shop)
+    call = _Call.begin(options, control, searches=shop.schedule is None)
     state = read_shop(shop)
     if shop.schedule is not None:
         state = adopt_schedule(state, shop.schedule)
@@ -82,7 +83,11 @@ def check_shop(shop: Shop) -> None:
 
 def check_events(plan: Plan, events: Event | Sequence[Event], now: datetime | None = None) -> None:
     """Raises the InputError that `repair` would, without a search."""
-    right_shift(Remaining(apply_events(plan._state, load_events(events), now)))
+    events = load_events(events)
+    floor = apply_events(plan._state, events, now)
+    # The commonest event is checked quickest: a stop that ends can delay work, but cannot leave it without a place.
+    if any(event.type != "breakdown" for event in events) or _last_end(floor) > HORIZON // 4:
+        right_shift(Remaining(floor))
 
 
 def validate(plan: Plan, previous: Plan | None = None) -> None:
@@ -100,8 +105,13 @@ class _Call:
     deadline: float
 
     @staticmethod
-    def begin(options: Options | None, control: Control | None) -> "_Call":
-        began, options, control = time.monotonic(), options or Options(), control or Control()
+    def begin(options: Options | None, control: Control | None, searches: bool = True) -> "_Call":
+        options, control = options or Options(), control or Control()
+        if searches and options.iterations is None and options.algorithm != "right-shift":
+            from flowmend.warm import load_kernels  # which itself plans, by iterations
+
+            load_kernels(options.algorithm)  # once a process; it would leave the first call no time to search
+        began = time.monotonic()
         return _Call(options, control, began, began + options.budget if control.deadline is None else control.deadline)
 
 
@@ -121,10 +131,12 @@ class _Step:
     events: list[dict[str, Any]]
     hint: Plan | None = None
     adopted: bool = False
+    wrap_up: float = 0
 
     def run(self) -> Plan:
         options, floor = self.call.options, self.floor
         window = floor.scale.duration(options.freeze or 0, "freeze")
+        began = time.monotonic()
         rest = Remaining(floor, must_resume=options.interrupted == "resume")
         shifted = right_shift(rest)
         if floor.previous.weights is None and floor.jobs:
@@ -132,6 +144,7 @@ class _Step:
             if self.before:
                 floor.warnings.append(_DERIVED_LATE)
         baseline = best = self._answer(floor.previous if self.adopted else rest.state(shifted.runs))
+        self.wrap_up = _wrap_up(time.monotonic() - began, len(baseline.state.runs))
         start, order, searches = shifted, Order({}, {}, set()), self._is_worth_a_search(rest, shifted)
         if searches:
             mode = options.interrupted or ("rule" if options.algorithm == "igwo-paper" else "best")
@@ -177,7 +190,7 @@ class _Step:
                     call.options,
                     call.control,
                     call.began,
-                    call.deadline,
+                    call.deadline - self.wrap_up,
                 )
             )
             if found.runs is not None:
@@ -231,6 +244,18 @@ class _Step:
         )
         unfinished = found.stopped in ("interrupted", "failed")
         return Plan(render(self.floor, best.state, self._previous, outcome), best.state, unfinished)
+
+
+def _last_end(floor: Floor) -> int:
+    return max([0, *floor.previous.job_ends.values(), *(stop.end for stop in floor.stops)])
+
+
+def _wrap_up(baseline_seconds: float, operations: int) -> float:
+    """Seconds to keep back for timing, validating and reporting the answer.
+
+    The baseline is work of the same kind, so its time tells how fast this processor is on this shop.
+    """
+    return 3e-4 + min(max(2.5 * baseline_seconds, 15e-6 * operations), 70e-6 * operations)
 
 
 def _summary(event: Event) -> dict[str, Any]:

@@ -1,8 +1,10 @@
 """Gets the kernels ready, by solving a tiny shop with each algorithm."""
 
+from functools import cache
+
 from flowmend.engine import plan, repair
 from flowmend.errors import FlowmendError
-from flowmend.wire.options import Options
+from flowmend.wire.options import Algorithm, Options
 from flowmend.wire.reading import load_events, load_shop
 
 _SHOP = {
@@ -22,9 +24,15 @@ _BREAKDOWN = {"type": "breakdown", "machine": "first-1", "at": 1, "duration": 9}
 
 def warm_up() -> None:
     """Compiles the kernels, or loads them from the cache on disk, so that no later call has to."""
-    shop, events = load_shop(_SHOP), load_events(_BREAKDOWN)
-    for options in (Options(iterations=2, threads=2), Options(algorithm="igwo-paper", iterations=1)):
-        first = plan(shop, options)
-        for revision in (first.revision, repair(first, events, options).revision):
-            if revision["search"]["fallback"]:
-                raise FlowmendError(f"The kernels do not work here. {revision['warnings'][0]}")
+    for algorithm in ("igwo", "igwo-paper"):
+        if failure := load_kernels(algorithm):
+            raise FlowmendError(f"The kernels do not work here. {failure}")
+
+
+@cache
+def load_kernels(algorithm: Algorithm) -> str | None:
+    """Returns what went wrong, if anything did."""
+    options = Options(algorithm=algorithm, iterations=1, threads=2)
+    first = plan(load_shop(_SHOP), options)
+    revisions = first.revision, repair(first, load_events(_BREAKDOWN), options).revision
+    return next((revision["warnings"][0] for revision in revisions if revision["search"]["fallback"]), None)

@@ -2,6 +2,8 @@
 
 import json
 import random
+import subprocess
+import sys
 from dataclasses import replace
 from unittest.mock import patch
 
@@ -31,7 +33,7 @@ def hunt_of(call):
     hunts = []
     with patch.dict(ALGORITHMS, igwo=lambda hunt: (hunts.append(hunt), Catch(None, 0, "budget"))[1]):
         call()
-    return hunts[0]
+    return hunts[-1]
 
 
 def first_hunt(shop):
@@ -49,7 +51,9 @@ def blank(problem):
 def textbook(seed, jobs=12, sizes=(2, 5, 1, 3)):
     rng = random.Random(seed)
     times = [[rng.randint(1, 99) for _ in sizes] for _ in range(jobs)]
-    rows = {f"j{j}": {f"s{s}-{k}": row[s] for s, n in enumerate(sizes) for k in range(n)} for j, row in enumerate(times)}
+    rows = {
+        f"j{j}": {f"s{s}-{k}": row[s] for s, n in enumerate(sizes) for k in range(n)} for j, row in enumerate(times)
+    }
     return shop_of(rows, stages={"s0": {"transport": 7}, "s2": {"transport": 2}}, weights={"makespan": 1})
 
 
@@ -69,7 +73,7 @@ def case_hunt():
 
 def test_the_kernels_value_of_the_right_shift_is_the_objectives():
     plan, event = flowmend.plan(two_jobs()), {"type": "breakdown", "machine": "cut-1", "at": 4, "duration": 20}
-    hunt = hunt_of(lambda: flowmend.repair(plan, event))
+    hunt = hunt_of(lambda: flowmend.repair(plan, event, flowmend.Options(iterations=1)))
     assert value_of(hunt.problem, hunt.start) == pytest.approx(81.3)
 
 
@@ -90,13 +94,19 @@ def test_thousands_of_incremental_timings_add_up_to_a_fresh_one(request, shop, r
 
 
 def test_tracking_takes_each_factory_from_the_wolf_that_plans_it_better():
-    jobs = {f"{size}-{f}": {f"cut-{f}@{f}": time, "due": due} for f in "ns" for size, time, due in [("a", 1, 1), ("b", 9, 10)]}
-    problem = first_hunt(shop_of(jobs | {"c": {"cut-n@n": 1, "release": 50, "due": 0}}, weights={"tardiness": 1})).problem
+    jobs = {
+        f"{size}-{f}": {f"cut-{f}@{f}": time, "due": due}
+        for f in "ns"
+        for size, time, due in [("a", 1, 1), ("b", 9, 10)]
+    }
+    problem = first_hunt(
+        shop_of(jobs | {"c": {"cut-n@n": 1, "due": 1}}, weights={"tardiness": 1})
+    ).problem
     machine = np.array([0, 0, 1, 1, 0])
     good_north, good_south = Wolf(machine, np.array([0, 1, 1, 0, 2])), Wolf(machine, np.array([1, 0, 0, 1, 2]))
     leaders = Leaders(problem, new_den(problem, 0), 1.0, good_north)
     child = leaders.track(leaders.rate(good_south), leaders.ranked[0])
-    assert (leaders.ranked[0].value, child.value) == pytest.approx((51 + 9, 51))
+    assert (leaders.ranked[0].value, child.value) == pytest.approx((10 + 9, 10))
     assert child.wolf.place.tolist() == [0, 1, 0, 1, 2]
 
 
@@ -135,7 +145,9 @@ def scaled(document, weights=1, time=1):
         part |= {name: number * time for name, number in part.items() if not isinstance(number, str)}
     plan = flowmend.plan(shop)
     values = [
-        flowmend.repair(plan, events, flowmend.Options(iterations=15, seed=seed, threads=1)).revision["objective"]["value"]
+        flowmend.repair(plan, events, flowmend.Options(iterations=15, seed=seed, threads=1)).revision["objective"][
+            "value"
+        ]
         for seed in range(3)
     ]
     return sum(values) / 3 / weights / time
@@ -156,7 +168,10 @@ def test_the_bound_is_as_good_as_the_linear_programs_and_below_the_best_known(na
 
 
 def test_the_search_stops_when_it_meets_the_bound():
-    shop = shop_of({"a": {"cut-1": 2, "cut-2": 9}, "b": {"cut-1": 5, "cut-2": 9}, "c": {"cut-1": 10, "cut-2": 10}}, weights={"makespan": 1})
+    shop = shop_of(
+        {"a": {"cut-1": 2, "cut-2": 9}, "b": {"cut-1": 5, "cut-2": 9}, "c": {"cut-1": 10, "cut-2": 10}},
+        weights={"makespan": 1},
+    )
     revision = flowmend.plan(shop, flowmend.Options(iterations=10_000)).revision
     assert (revision["search"]["stopped"], revision["objective"]["value"]) == ("bound", 10)
 
@@ -165,6 +180,15 @@ def test_the_search_stops_when_nothing_is_left_to_try():
     event = {"type": "breakdown", "machine": "cut-1", "at": 4, "duration": 20}
     revision = flowmend.repair(flowmend.plan(two_jobs()), event, flowmend.Options(iterations=10_000)).revision
     assert (revision["search"]["stopped"], revision["objective"]["value"]) == ("exhausted", 60.9)
+
+
+def test_the_first_call_of_a_process_searches_although_it_must_load_the_kernels():
+    script = (
+        "import flowmend, sys; case = sys.argv[1]; plan = flowmend.plan(flowmend.load_shop(case));"
+        "print(flowmend.repair(plan, flowmend.load_events(case)).revision['objective']['value'])"
+    )
+    command = [sys.executable, "-c", script, str(EXAMPLES / "two-jobs.json")]
+    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "60.9\n"
 
 
 def test_a_whole_family_changes_places_when_setups_are_lopsided():

@@ -24,7 +24,7 @@ class Request:
     control: Control
     began: float
     deadline: float
-    """By `time.monotonic()`, for the whole call."""
+    """By `time.monotonic()`, for the search."""
 
 
 @dataclass(frozen=True)

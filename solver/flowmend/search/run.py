@@ -20,8 +20,6 @@ ALGORITHMS: dict[str, Callable[[Hunt], Catch]] = {"igwo": pack.hunt, "igwo-paper
 _KERNELS = (lower_bound, *pack.KERNELS, *paper.KERNELS)
 _BOUND_STEPS = 200
 _BOUND_SHARE = 0.03
-_WRAP_UP = 9e-6, 12e-6, 3e-4
-"""Seconds kept back to time, validate and report the answer: for each operation, each open one, and once."""
 
 
 def run(request: Request) -> Found:
@@ -29,8 +27,7 @@ def run(request: Request) -> Found:
     encoding = Encoding(request)
     problem, by_count = encoding.problem, options.iterations is not None
     began = time.monotonic()
-    wrap_up = _WRAP_UP[0] * (len(rest.fixed) + problem.ops) + _WRAP_UP[1] * problem.ops + _WRAP_UP[2]
-    deadline = math.inf if by_count else request.deadline - wrap_up
+    deadline = math.inf if by_count else request.deadline
     bound = lower_bound(problem, relaxation(problem), _BOUND_STEPS, _BOUND_SHARE * (deadline - began))
     bound = max(0.0, bound) if math.isfinite(bound) else 0.0
     if request.only_bound:
@@ -42,7 +39,7 @@ def run(request: Request) -> Found:
         if control.on_progress:
             control.on_progress(time.monotonic() - request.began, value)
 
-    stop, threads = np.frombuffer(control._flag, np.int64), options.threads or _cores()
+    stop, threads = np.frombuffer(memoryview(control._flag), np.int64), options.threads or _cores()
     start = encoding.wolf(request.start.sequences)
     hunt = Hunt(problem, start, bound, options.seed, threads, options.iterations, deadline, stop, report)
     catch = ALGORITHMS[options.algorithm](hunt)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from flowmend.search.chance import bits, uniform
+from flowmend.search.chance import below, bits, uniform
 from flowmend.search.igwo.blocks import shift_block, trade_blocks
 from flowmend.search.igwo.crew import Spell
 from flowmend.search.igwo.den import (
@@ -48,6 +48,8 @@ _REFRESH = 11
 """Effort between two backward passes, as a multiple of the effort of one."""
 _RAID_EFFORT = 1_300
 """For each operation of a raid."""
+_MELT = 100
+"""Some raids are this much hotter, mostly small ones: a missed shift is a barrier that no fitted heat crosses."""
 _ANYTHING = 1e300
 
 
@@ -71,17 +73,18 @@ def anneal(
     """
     problem, den, tactics = unchecked(problem), unchecked(den), unchecked(tactics)
     last, best, deadline = unchecked(last), unchecked(best), seconds() + spell.seconds
-    den.count[EFFORT], den.count[JUDGED], den.value[GAINED] = 0, 0, 0.0
+    den.counter[EFFORT], den.counter[JUDGED], den.value[GAINED] = 0, 0, 0.0
     first_value = den.value[RECORD] = makespan_cost(problem, float(makespan(problem, den)))
     first_soft_value = soft_value = _soft_value(problem, den, spell.hard)
     write(problem, den, last)
     write(problem, den, best)
-    while den.count[EFFORT] < spell.effort and seconds() < deadline and not spell.stop[0]:
-        gained, hot, effort = den.value[GAINED], spell.hot, spell.effort - den.count[EFFORT]
+    while den.counter[EFFORT] < spell.effort and seconds() < deadline and not spell.stop[0]:
+        gained, hot, effort = den.value[GAINED], spell.hot, spell.effort - den.counter[EFFORT]
         if outing.raiding:
             choose_raid(problem, den, tactics)
             hot = spell.cold * (spell.hot / spell.cold) ** (0.5 + 0.5 * uniform(den.random))
-            effort = max(1, min(effort, _RAID_EFFORT * den.count[MOVABLE]))
+            hot *= _MELT if below(den.random, 8 + den.counter[MOVABLE]) < 4 else 1
+            effort = max(1, min(effort, _RAID_EFFORT * den.counter[MOVABLE]))
         else:
             survey(problem, den, 0, problem.stages, 0, 0, FAR)
         cooling = Spell(hot, spell.cold, spell.soft, spell.hard, effort, deadline - seconds(), spell.stop)
@@ -95,7 +98,7 @@ def anneal(
         write(problem, den, last)
         if not outing.raiding:
             break
-    return int(den.count[JUDGED]), first_soft_value - soft_value, float(first_value - den.value[RECORD])
+    return int(den.counter[JUDGED]), first_soft_value - soft_value, float(first_value - den.value[RECORD])
 
 
 @inline
@@ -108,27 +111,27 @@ def _soft_value(problem: Problem, den: Den, softness: float) -> float:
 
 @inline
 def _cool(problem: Problem, den: Den, tactics: Tactics, spell: Spell, outing: Outing, best: Wolf) -> None:
-    began, spent, movable = seconds(), den.count[EFFORT], den.count[MOVABLE]
+    began, spent, movable = seconds(), den.counter[EFFORT], den.counter[MOVABLE]
     temperature, move, changed, next_refresh, next_look, lure = spell.hot, RELOCATE, True, 0, 0, 0.0
     while movable:
-        if den.count[EFFORT] >= next_look:
-            progress = max((den.count[EFFORT] - spent) / spell.effort, (seconds() - began) / spell.seconds)
+        if den.counter[EFFORT] >= next_look:
+            progress = max((den.counter[EFFORT] - spent) / spell.effort, (seconds() - began) / spell.seconds)
             if spell.stop[0] or not 0 <= progress < 1:
                 break
-            temperature, next_look = spell.hot * (spell.cold / spell.hot) ** progress, den.count[EFFORT] + _LOOK_EVERY
+            temperature, next_look = spell.hot * (spell.cold / spell.hot) ** progress, den.counter[EFFORT] + _LOOK_EVERY
             _soft_value(problem, den, spell.soft * (spell.hard / spell.soft) ** progress)
             lure = outing.lure * max(0.0, 1 - (outing.since + progress * (outing.until - outing.since)) / 0.55)
-        if changed and den.count[EFFORT] >= next_refresh:
-            before = den.count[EFFORT]
+        if changed and den.counter[EFFORT] >= next_refresh:
+            before = den.counter[EFFORT]
             refresh_pressure(problem, den, tactics)
-            changed, next_refresh = False, before + _REFRESH * (den.count[EFFORT] - before)
+            changed, next_refresh = False, before + _REFRESH * (den.counter[EFFORT] - before)
 
         dice = bits(den.random)
-        if den.count[JUDGED] & 7 == 0:  # the same kind of move several times running is easier to predict
+        if den.counter[JUDGED] & 7 == 0:  # the same kind of move several times running is easier to predict
             move = tactics.menu[dice & 255]
         op, allowed = den.movable[((dice >> 32) * movable) >> 31], temperature * tactics.luck[(dice >> 8) & 1023]
-        den.count[JUDGED] += 1
-        den.count[EFFORT] += 1
+        den.counter[JUDGED] += 1
+        den.counter[EFFORT] += 1
         # Now and then a move is timed whatever its estimate, so that none is ruled out for good.
         if _propose(
             problem,
@@ -139,7 +142,7 @@ def _cool(problem: Problem, den: Den, tactics: Tactics, spell: Spell, outing: Ou
             min(allowed + tactics.leeway, _ANYTHING) if (dice >> 18) & 255 else _ANYTHING,
         ):
             changed |= _settle(problem, den, tactics, allowed + lure * den.value[LURE], best)
-    den.count[EFFORT] += 10
+    den.counter[EFFORT] += 10
 
 
 @inline

@@ -49,7 +49,7 @@ def _carry(problem: Problem, den: Den, source: int, count: int, machine: int, sl
         op = den.sequence[source]
         lift(problem, den, op)
         drop(problem, den, op, machine, slot + index)
-    den.count[EFFORT] += 4 * count
+    den.counter[EFFORT] += 4 * count
 
 
 @inline

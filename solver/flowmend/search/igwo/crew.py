@@ -1,6 +1,5 @@
 """The threads of one hunt, and its clock."""
 
-import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
@@ -49,12 +48,13 @@ class Crew:
             return 1.0
         return self._given if self._counted else min(1.0, 1 - self._hunt.seconds_left() / self._seconds)
 
-    def spell(self, until: float, heat: tuple[float, float], softness: tuple[float, float]) -> Spell:
-        """A spell that lasts until this share of the budget is gone."""
-        share, self._given = until - self._given, until
+    def spell(self, share: tuple[float, float], heat: tuple[float, float], softness: tuple[float, float]) -> Spell:
+        """A spell that lasts from one share of the budget to another. One that starts late is cut by at most half."""
+        length, self._given = share[1] - share[0], share[1]
         if self._counted:
-            return Spell(*heat, *softness, max(1, round(share * self.effort)), 1e9, self._hunt.stop)
-        seconds = self._hunt.deadline - (1 - until) * self._seconds - time.monotonic()
+            return Spell(*heat, *softness, max(1, round(length * self.effort)), 1e9, self._hunt.stop)
+        left = self._hunt.seconds_left()
+        seconds = min(left, max(left - (1 - share[1]) * self._seconds, 0.5 * length * self._seconds))
         return Spell(*heat, *softness, FAR, max(seconds, 1e-9), self._hunt.stop)
 
     def each(self, task: Callable[[int], Result]) -> list[Result]:

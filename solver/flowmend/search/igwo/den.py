@@ -1,6 +1,6 @@
 """One thread's working copy of a solution, with the edits that moves are made of. Every edit can be undone."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from flowmend.search.problem import FAR, FREE, NONE, Problem
 from flowmend.search.rules import price, work_on
 
 EDITS, RETIMED_OPS, RETIMED_MACHINES, EFFORT, JUDGED, MOVABLE, MIGRANTS = range(7)
-"""Entries of `Den.count`."""
+"""Entries of `Den.counter`."""
 CHANGE, LURE, LEVEL, NEW_LEVEL, SOFTNESS, GAINED, RECORD = range(7)
 """Entries of `Den.value`: what the edits so far change in prices, and the bonus that they earn; the soft makespan
 before and after them; how soft it is; what all kept moves have gained, the makespan aside; the best value met."""
@@ -68,9 +68,20 @@ class Den(NamedTuple):
     """The operations in the territory that may move."""
     migrants: Ints
     """The first operations of the jobs that may change factory within the territory."""
-    count: Ints
+    counter: Ints
     value: Floats
     random: Ints
+
+
+def workspace(kind: type, sizes: dict[str, int]) -> dict[str, Any]:
+    """Zeroed arrays for these fields of a named tuple, close together in one block of memory."""
+    block, arrays, offset = np.zeros(sum(sizes.values()) + _PADDING * (len(sizes) + 1), np.int64), {}, _PADDING
+    for name, size in sizes.items():
+        arrays[name] = block[offset : offset + size].view(
+            np.float64 if kind.__annotations__[name] is Floats else np.int64
+        )
+        offset += size + _PADDING
+    return arrays
 
 
 def new_den(problem: Problem, seed: int) -> Den:
@@ -80,13 +91,8 @@ def new_den(problem: Problem, seed: int) -> Den:
     sizes |= dict.fromkeys(fields[fields.index("machine") : fields.index("finish")], ops + 2 * machines)
     sizes |= {"sequence": int(room.sum()), "edits": 16 * (ops + 4), "old_times": 4 * ops, "old_finishes": 2 * machines}
     sizes |= {"territory": problem.factories, "movable": ops, "migrants": problem.jobs}
-    sizes |= {"count": 8, "value": 8, "random": 1}
-    block, arrays, offset = np.zeros(sum(sizes.values()) + _PADDING * (len(sizes) + 1), np.int64), {}, _PADDING
-    for name, size in sizes.items():
-        part = block[offset : offset + size]
-        arrays[name] = part.view(np.float64) if Den.__annotations__[name] is Floats else part
-        offset += size + _PADDING
-    den = Den(**arrays)
+    sizes |= {"counter": 8, "value": 8, "random": 1}
+    den = Den(**workspace(Den, sizes))
     den.head[:] = np.cumsum(room) - room + 1
     den.sequence[den.head - 1] = np.arange(ops, ops + machines)
     den.end[ops : ops + machines] = problem.free
@@ -180,13 +186,13 @@ def exchange(problem: Problem, den: Den, op: int, other: int) -> None:
 
 @inline
 def keep(den: Den) -> None:
-    den.count[EDITS] = den.count[RETIMED_OPS] = den.count[RETIMED_MACHINES] = 0
+    den.counter[EDITS] = den.counter[RETIMED_OPS] = den.counter[RETIMED_MACHINES] = 0
     den.value[CHANGE], den.value[LURE], den.value[LEVEL] = 0.0, 0.0, den.value[NEW_LEVEL]
 
 
 @inline
 def undo(problem: Problem, den: Den) -> None:
-    for index in range(den.count[EDITS] - 4, -1, -4):
+    for index in range(den.counter[EDITS] - 4, -1, -4):
         kind, op, machine, slot = den.edits[index], den.edits[index + 1], den.edits[index + 2], den.edits[index + 3]
         if kind == _EXCHANGE:
             other = machine
@@ -199,11 +205,11 @@ def undo(problem: Problem, den: Den) -> None:
             _open_up(den, machine, slot)
             seat(problem, den, op, machine, slot)
         mark_fresh(den, machine)
-    for index in range(0, den.count[RETIMED_OPS], 4):
+    for index in range(0, den.counter[RETIMED_OPS], 4):
         op = den.old_times[index]
         den.ready[op], den.start[op] = den.old_times[index + 1], den.old_times[index + 2]
         den.end[op] = den.old_times[index + 3]
-    for index in range(den.count[RETIMED_MACHINES]):
+    for index in range(den.counter[RETIMED_MACHINES]):
         machine = den.old_finishes[2 * index]
         den.finish[machine], den.span_cost[machine] = den.old_finishes[2 * index + 1], den.old_span_costs[index]
     den.value[NEW_LEVEL] = den.value[LEVEL]
@@ -212,9 +218,9 @@ def undo(problem: Problem, den: Den) -> None:
 
 @inline
 def _record(den: Den, kind: int, op: int, machine: int, slot: int) -> None:
-    index = den.count[EDITS]
+    index = den.counter[EDITS]
     den.edits[index], den.edits[index + 1], den.edits[index + 2], den.edits[index + 3] = kind, op, machine, slot
-    den.count[EDITS] = index + 4
+    den.counter[EDITS] = index + 4
 
 
 @inline

@@ -7,8 +7,7 @@ sequences cannot do in one step. That makes it the better search for a first pla
 import math
 from typing import NamedTuple
 
-import numpy as np
-
+from flowmend.search.igwo.den import workspace
 from flowmend.search.jit import Floats, Ints, inline, kernel, unchecked
 from flowmend.search.problem import FAR, NONE, Problem, Wolf
 from flowmend.search.rules import is_last, job_cost, price, run_after, span_cost, work_on
@@ -52,30 +51,12 @@ class Desk(NamedTuple):
 
 
 def new_desk(problem: Problem, haste: float, alike: Ints, grain: int, seed: int) -> Desk:
-    def ints(size: int) -> Ints:
-        return np.zeros(size + 16, np.int64)[:size]  # the padding keeps threads off each other's cache lines
-
-    jobs, machines = (ints(problem.jobs) for _ in range(7)), (ints(problem.machines) for _ in range(4))
-    order, home, best_order, best_home, *by_job = jobs
-    cost, finish = (ints(problem.factories).view(np.float64) for _ in range(2))
-    random = ints(1)
-    random[0] = seed
-    return Desk(
-        order,
-        home,
-        best_order,
-        best_home,
-        haste,
-        alike,
-        grain,
-        *by_job,
-        *machines,
-        cost,
-        finish,
-        ints(problem.ops),
-        ints(problem.ops),
-        random,
-    )
+    sizes = dict.fromkeys(("order", "home", "best_order", "best_home", "queue", "next_op", "ready"), problem.jobs)
+    sizes |= dict.fromkeys(("free", "last", "taken", "first_start"), problem.machines)
+    sizes |= dict.fromkeys(("cost", "finish"), problem.factories) | {"plan": problem.ops, "places": problem.ops}
+    desk = Desk(haste=haste, alike=alike, grain=grain, **workspace(Desk, sizes | {"random": 1}))
+    desk.random[0] = seed
+    return desk
 
 
 @kernel

@@ -48,5 +48,5 @@ def survey(problem: Problem, den: Den, first_stage: int, stop_stage: int, time: 
             choices += problem.may_use[job * problem.factories + factory] & den.territory[factory]
         den.migrants[migrants] = first
         migrants += choices > 1 and movable > before
-    den.count[MOVABLE], den.count[MIGRANTS] = movable, migrants
-    den.count[EFFORT] += problem.ops >> 3
+    den.counter[MOVABLE], den.counter[MIGRANTS] = movable, migrants
+    den.counter[EFFORT] += problem.ops >> 3

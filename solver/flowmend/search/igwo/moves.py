@@ -21,7 +21,7 @@ def slot_at(den: Den, machine: int, time: int) -> int:
         half = count >> 1
         low += (den.end[den.sequence[low + half]] <= time) * (count - half)
         count = half
-    den.count[EFFORT] += 2
+    den.counter[EFFORT] += 2
     return int(low)
 
 

@@ -37,7 +37,9 @@ def anneal_order(problem: Problem, desk: Desk, spell: Spell) -> int:
         desk.home[job], desk.home[other] = away, home if swapping else desk.home[other]
         for step in range(1 + (home != away)):
             _weigh(problem, desk, away if step else home)
-            effort += problem.ops // (problem.factories * 7) + 8 if desk.grain else problem.ops // problem.factories + 8
+            effort += (
+                problem.ops // (problem.factories * 7) + 8 if desk.grain else 2 * problem.ops // problem.factories + 8
+            )
         tried += 1
         candidate = _value(problem, desk, spell.soft)
         if candidate <= value - temperature * math.log(1.0 - uniform(desk.random)):

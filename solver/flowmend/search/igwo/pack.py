@@ -8,6 +8,7 @@ worse. After every round they track each other, and at the end the leaders, by c
 import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,9 +16,9 @@ from flowmend.search.hunt import Catch, Hunt
 from flowmend.search.igwo import ordering
 from flowmend.search.igwo.anneal import Outing, anneal
 from flowmend.search.igwo.crew import Crew, Spell
-from flowmend.search.igwo.den import new_den
+from flowmend.search.igwo.den import EFFORT, new_den
 from flowmend.search.igwo.leaders import Leaders, Rated, blend
-from flowmend.search.igwo.tactics import K, fit
+from flowmend.search.igwo.tactics import fit
 from flowmend.search.igwo.timing import load
 from flowmend.search.jit import Ints
 from flowmend.search.problem import Wolf
@@ -29,8 +30,14 @@ _OUTING_EFFORT = 200
 """Times the square of the number of operations: a longer anneal gains less than a second one would."""
 _PATIENCE = 12_000
 """Likewise: after so much effort with no gain, there is nothing left to try."""
-_ROUND_EFFORT = 200_000
-_ROUNDS = 24
+_ROUND_EFFORT, _ROUNDS = 200_000, 24
+"""A round is long enough to outweigh the Python between two of them, and an outing has no more than these."""
+_LOOSELY_COUPLED = 0.15
+"""Below this `Tactics.coupling` the factories that no event has hurt have little to gain, so raids do all the work."""
+_OPENING_HEAT, _RAID_HEAT = (0.7, 0.2), (9.0, 0.11)
+"""From and to, in units of `Tactics.heat`."""
+_OPENING_SOFTNESS, _RAID_SOFTNESS, _FINAL_SOFTNESS = 0.9, 0.4, 0.03
+"""In typical operations."""
 
 
 @dataclass(frozen=True)
@@ -62,30 +69,26 @@ class _Pack:
         self._tactics = fit(hunt.problem, hunt.start, self._dens[0].end)
         if not style.estimates:
             self._tactics = self._tactics._replace(leeway=math.inf)
-        self._hard = K["hard"] * self._tactics.work
+        self._hard = _FINAL_SOFTNESS * self._tactics.work
         self.leaders = Leaders(hunt.problem, self._dens[0], self._hard, hunt.start)
-        self.evaluations, self._reported, self._last_gain = 0, self.leaders.best.value, 0.0
+        self.evaluations, self._reported, self._in_vain = 0, self.leaders.best.value, 0
 
     def hunt(self) -> Stopped:
         crew, leaders = self._crew, self.leaders
         if self._style.dispatch:
             self._order_jobs()
-        effort = max(_OUTING_EFFORT * self._problem.ops**2 / crew.size, _ROUND_EFFORT / 8)
-        began = min(crew.spent, 1 - 1e-6)
-        outings = max(1, int((1 - began) * crew.effort / effort)) if self._style.outings else 1
-        edges = np.linspace(began, 1, outings + 1).tolist()
-        for number in range(outings):
-            if reason := self._is_done():
-                return reason
-            leader = leaders.ranked[self._random.integers(len(leaders.ranked)) if number else 0]
-            # Later outings try other temperatures, which makes up for a poor fit.
-            wolf = self._outing(
-                leader, edges[number], edges[number + 1], 3 ** self._random.uniform(0, 2) if number else 1
-            )
-            for leader in leaders.ranked if self._style.tracking and outings > 1 else ():
-                leaders.admit(leaders.track(wolf, leader))
+        effort = max(_OUTING_EFFORT * self._problem.ops**2 / crew.size, _ROUND_EFFORT / 4)
+        leader, warmth = leaders.ranked[0], 1.0
+        while not (stopped := self._is_done()):
+            since = crew.spent
+            to_come = max(1, int((1 - since) * crew.effort / effort)) if self._style.outings else 1
+            wolf = self._outing(leader, since, since + (1 - since) / to_come, warmth)
+            for other in leaders.ranked if self._style.tracking and crew.spent < 1 else ():
+                leaders.admit(leaders.track(wolf, other))
             leaders.admit(wolf)
-        return self._is_done() or self._out_of_budget()
+            # Later outings try other temperatures, which makes up for a poor fit.
+            leader, warmth = leaders.ranked[self._random.integers(len(leaders.ranked))], 3 ** self._random.uniform(0, 2)
+        return stopped
 
     def _order_jobs(self) -> None:
         for wolf, tried in ordering.search(self._hunt, self._crew, self._tactics, self._dens[0].start, self._random):
@@ -96,27 +99,30 @@ class _Pack:
                 break
 
     def _outing(self, leader: Rated, since: float, until: float, warmth: float) -> Rated:
-        rounds = min(_ROUNDS, max(3, int((until - since) * self._crew.effort / _ROUND_EFFORT)))
-        opening = round(rounds * self._style.opening ** (1 if self._tactics.coupling > K.get("c", .15) else 3))
-        ends = np.linspace(since, until, rounds + 1)[1:].tolist()
-        heat = np.geomspace(K["hot"] * warmth, K["cold"], opening + 1) * self._tactics.heat
-        softness = np.geomspace(K["soft"] * self._tactics.work, self._hard, opening + 1)
+        effort = (until - since) * self._crew.effort
+        rounds = min(_ROUNDS, max(3, int(effort / _ROUND_EFFORT)))
+        # A short anneal cannot repair as much disorder, so it stays cooler.
+        warmth *= min(1.2, (effort * self._crew.size / self._problem.ops / 60_000) ** 0.25)
+        tactics, crew = self._tactics, self._crew
+        raids_only = tactics.coupling < _LOOSELY_COUPLED and self._style.opening < 1
+        opening = 0 if raids_only else round(rounds * self._style.opening)
+        hot, cold = tactics.heat * warmth, tactics.heat * min(1, warmth)
+        heat = np.geomspace(_OPENING_HEAT[0] * hot, _OPENING_HEAT[1] * cold, opening + 1).tolist()
+        softness = np.geomspace(_OPENING_SOFTNESS * tactics.work, self._hard, opening + 1).tolist()
         rated = leader
-        for number, end in enumerate(ends):
+        for number, share in enumerate(pairwise(np.linspace(since, until, rounds + 1).tolist())):
             if self._is_done():
                 break
             if number < opening:
-                spell = self._crew.spell(
-                    end, (heat[number], heat[number + 1]), (softness[number], softness[number + 1])
-                )
+                spell = crew.spell(share, (heat[number], heat[number + 1]), (softness[number], softness[number + 1]))
                 rated = self._open(rated.wolf, spell, number / opening, (number + 1) / opening)
                 if number == opening - 1 and self._style.tracking:
                     rated = self.leaders.track(rated, leader)
             else:
-                temperatures = K["rhot"] * warmth * self._tactics.heat, K["rcold"] * self._tactics.heat
-                rated = self._raid(
-                    rated, self._crew.spell(end, temperatures, (K["rsoft"] * self._tactics.work, self._hard))
+                spell = crew.spell(
+                    share, (_RAID_HEAT[0] * hot, _RAID_HEAT[1] * cold), (_RAID_SOFTNESS * tactics.work, self._hard)
                 )
+                rated = self._raid(rated, spell)
         return rated
 
     def _open(self, wolf: Wolf, spell: Spell, since: float, until: float) -> Rated:
@@ -156,6 +162,7 @@ class _Pack:
             return judged, gain, last, value - record, best
 
         results = self._crew.each(task)
+        self._in_vain += sum(int(den.counter[EFFORT]) for den in self._dens)
         for judged, _, _, best_value, best in results:
             self.evaluations += judged
             if best_value < self.leaders.best.value - 1e-6 * self._tactics.heat:
@@ -166,14 +173,10 @@ class _Pack:
         """Also reports progress."""
         value, crew = self.leaders.best.value, self._crew
         if value < self._reported - 1e-6 * self._tactics.heat:
-            self._reported, self._last_gain = value, crew.spent
+            self._reported, self._in_vain = value, 0
             self._hunt.report(value)
         if value <= self._hunt.lower_bound * (1 + 1e-9):
             return "bound"
         if crew.spent >= 1:
-            return self._out_of_budget()
-        in_vain = (crew.spent - self._last_gain) * crew.effort * crew.size
-        return "exhausted" if in_vain > _PATIENCE * max(self._problem.ops, 6) ** 2 else None
-
-    def _out_of_budget(self) -> Stopped:
-        return "budget" if self._hunt.iterations is None else "iterations"
+            return "budget" if self._hunt.iterations is None else "iterations"
+        return "exhausted" if self._in_vain > _PATIENCE * max(self._problem.ops, 6) ** 2 else None

@@ -51,7 +51,7 @@ def _press_machine(problem: Problem, den: Den, tactics: Tactics, machine: int) -
                 lag + tail,
             )
         from_machine, tail = pressure * (1.0 - _job_share(tactics, den.ready[op] - free)), tail + setup
-    den.count[EFFORT] += den.top[machine] - den.head[machine]
+    den.counter[EFFORT] += den.top[machine] - den.head[machine]
 
 
 @inline
@@ -85,7 +85,7 @@ def estimate(problem: Problem, den: Den, machine: int, low: int, high: int, op: 
 
     Returns the change in cost, without the prices of what leaves, and the longest chain through the change.
     """
-    den.count[EFFORT] += 2
+    den.counter[EFFORT] += 2
     before, after, last = den.sequence[low - 1], den.sequence[high], den.sequence[high - 1]
     cost, longest, end, first_start = 0.0, 0, den.end[before], NONE
     if op != NONE:

@@ -60,10 +60,10 @@ def migrate(problem: Problem, den: Den, tactics: Tactics, paired: bool, allowed:
     A job squeezed into a full factory looks bad until its neighbours have adapted, so it would never be accepted
     on its merits. While the annealer is hot, the move is therefore lured with a multiple of the affinity it gains.
     """
-    if den.count[MIGRANTS] == 0:
+    if den.counter[MIGRANTS] == 0:
         return NONE, NONE, NONE
-    op = den.migrants[below(den.random, den.count[MIGRANTS])]
-    other = den.migrants[below(den.random, den.count[MIGRANTS])] if paired else NONE
+    op = den.migrants[below(den.random, den.counter[MIGRANTS])]
+    other = den.migrants[below(den.random, den.counter[MIGRANTS])] if paired else NONE
     home = problem.factory[den.machine[op]]
     factory = problem.factory[den.machine[other]] if paired else below(den.random, problem.factories)
     gain = _gain(problem, tactics, op, home, factory) + (
@@ -133,4 +133,4 @@ def _fit_in(problem: Problem, den: Den, tactics: Tactics, first: int, factory: i
                 lowest, best, best_slot, best_end = cost, machine, slot, end
         drop(problem, den, op, best, best_slot)
         ready = max(best_end + problem.lag[op + 1], 0)
-        den.count[EFFORT] += 2 * (problem.group[group + 1] - problem.group[group]) + 4
+        den.counter[EFFORT] += 2 * (problem.group[group + 1] - problem.group[group]) + 4

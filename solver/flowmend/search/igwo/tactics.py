@@ -15,36 +15,21 @@ REROUTE, REROUTE_PAIR, MIGRATE, MIGRATE_PAIR = range(8, 12)
 DRAWS = 256
 """The length of a table from which one entry is drawn at random."""
 
-_LUCK = -np.log((np.arange(4 * DRAWS) + 0.5) / (4 * DRAWS))
-K = {
-    **dict(
-        mj=20, floor2=.6, open2=.05, hmk=0.34,
-        hrest=0.042,
-        m0=52,
-        m1=130,
-        m2=100,
-        m3=42,
-        m4=3,
-        m5=1.1,
-        m6=0.2,
-        m7=0.2,
-        m8=1,
-        m9=6,
-        blocks=15,
-        blam=1.1,
-        floor=0.05,
-        hot=0.7,
-        cold=0.25,
-        soft=0.9,
-        hard=0.03,
-        rhot=12,
-        rcold=0.13,
-        rsoft=0.4,
-        ohot=0.1,
-        ocold=0.015,
-        oshare=0.5,
-    )
+_LUC_MENU = {
+    RELOCATE: 65,
+    SWAP: 150,
+    OVERTAKE: 110,
+    JUMP: 20,
+    EJECT: 38,
+    SHIFT_BLOCK: 3,
+    TRADE_BLOCKS: 1,
+    TRADE_PLACES: 1,
+    REROUTE: 0.2,
+    REROUTE_PAIR: 0.2,
+    MIGRATE: 1,
+    MIGRATE_PAIR: 5.5,
 }
+"""How often each move is tried. Those without an estimate cost the most, and are the rarest."""
 
 
 class Tactics(NamedTuple):
@@ -74,23 +59,32 @@ def fit(problem: Problem, start: Wolf, ends: Ints) -> Tactics:
     """`ends` are the operations' ends in `start`."""
     used = start.machine
     work = float(problem.work[problem.job * problem.machines + used].mean()) + _typical_setup(problem, used) + 1
-    machines = np.count_nonzero(np.bincount(used))
+    machines = int(np.count_nonzero(np.bincount(used)))
     makespan_rate = (problem.makespan_rate + problem.overrun_rate) / machines
     job_rate = (
         float((problem.delay_rate * (problem.ended < FAR) + problem.due_rate * (problem.due < FAR)).sum()) / machines
     )
     energy_rate = float(np.maximum(problem.work_rate, problem.idle_rate)[used].mean())
     # A makespan is a maximum, whose rugged landscape needs far more heat than the sums in the other terms.
-    heat = work * (K["hmk"] * makespan_rate + K["hrest"] * (job_rate + 0.25 * energy_rate)) + 0.1 * problem.change_cost
+    heat = work * (0.31 * makespan_rate + 0.04 * (job_rate + 0.25 * energy_rate)) + 0.1 * problem.change_cost
     time_rate, worth = (
         makespan_rate + job_rate,
         work * (makespan_rate + job_rate + 0.2 * energy_rate) + problem.change_cost,
     )
     heat, worth = max(heat, 1e-200), max(worth, 1e-200)
     coupling = makespan_rate / time_rate if makespan_rate else 0.0
-    affinity = _affinity(problem, K["blam"] * time_rate, 0.16 * worth)
+    affinity = _affinity(problem, time_rate, 0.16 * worth)
     return Tactics(
-        heat, work, time_rate, worth, _menu(problem), _LUCK, affinity, _raid_factories(problem, used, ends, coupling), 0.2 * heat, coupling
+        heat,
+        work,
+        time_rate,
+        worth,
+        _menu(problem),
+        _LUCK,
+        affinity,
+        _raid_factories(problem, used, ends, coupling),
+        0.2 * heat,
+        coupling,
     )
 
 
@@ -105,22 +99,15 @@ def _table(weights: Floats) -> Ints:
 
 
 def _menu(problem: Problem) -> Ints:
-    """Blocks matter where setups do, or where parallel machines are alike so that a block costs the same on each."""
-    blocks = K["blocks"] if problem.setup_change.any() or problem.setups.size or not problem.work_rate.any() else 1
-    parallel = np.diff(problem.group).max() > 1
-    migrants = (problem.may_use.reshape(problem.jobs, -1).sum(axis=1) > 1).any()
-    weights = np.zeros(MIGRATE_PAIR + 1)
-    weights[[RELOCATE, SWAP, EJECT, TRADE_BLOCKS]] = np.array([K["m0"], K["m1"], K["m3"], 1.0 * blocks]) * parallel
-    weights[[OVERTAKE, SHIFT_BLOCK, TRADE_PLACES, REROUTE, REROUTE_PAIR]] = (
-        K["m2"],
-        K["m4"] * blocks,
-        K["m5"],
-        K["m6"],
-        K["m7"],
-    )
-    weights[JUMP] = K["mj"]
-    weights[[MIGRATE, MIGRATE_PAIR]] = np.array([K["m8"], K["m9"]]) * migrants
-    # Every kind of move that can apply keeps a place on the menu.
+    weights = np.array([_MENU[move] for move in range(len(_MENU))], np.float64)
+    # Blocks matter where setups do, or where no machine is dearer than another.
+    if problem.setup_change.any() or problem.setups.size or not problem.work_rate.any():
+        weights[[SHIFT_BLOCK, TRADE_BLOCKS]] = 30, 15
+    if np.diff(problem.group).max() < 2:
+        weights[[RELOCATE, SWAP, EJECT, TRADE_BLOCKS]] = 0
+    if problem.may_use.sum() == problem.jobs:
+        weights[[MIGRATE, MIGRATE_PAIR]] = 0
+    # Every kind of move that can apply keeps a place in the table.
     return _table(np.where(weights > 0, np.maximum(weights, weights.sum() / (DRAWS - 16)), 0))
 
 
@@ -149,4 +136,4 @@ def _raid_factories(problem: Problem, used: Ints, ends: Ints, coupling: float) -
     last = problem.first_op[1:] - 1
     hurt = np.bincount(problem.factory[used[last]], np.maximum(0, ends[last] - problem.ended), problem.factories)
     size = np.bincount(problem.factory[used], minlength=problem.factories) / problem.ops
-    return _table((K["floor"] + K["floor2"] * coupling) * size + hurt / max(hurt.sum(), 1))
+    return _table((0.04 + 0.55 * coupling) * size + hurt / max(hurt.sum(), 1))

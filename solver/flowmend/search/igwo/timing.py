@@ -69,7 +69,7 @@ def restore(problem: Problem, den: Den, wolf: Wolf) -> bool:
 def write(problem: Problem, den: Den, wolf: Wolf) -> None:
     for op in range(problem.ops):
         wolf.machine[op], wolf.place[op] = den.machine[op], den.slot[op] - den.head[den.machine[op]]
-    den.count[EFFORT] += problem.ops >> 4
+    den.counter[EFFORT] += problem.ops >> 4
 
 
 @inline
@@ -79,7 +79,7 @@ def retime(problem: Problem, den: Den) -> float:
     for word in range((problem.machines + 63) >> 6):
         while den.stale[word]:  # machines are numbered by stage, so staleness only spreads to higher bits
             change += _retime_machine(problem, den, 64 * word + lowest_bit(den.stale[word]))
-    den.count[EFFORT] += den.count[RETIMED_OPS] // 4 + 2 * den.count[RETIMED_MACHINES] + 8
+    den.counter[EFFORT] += den.counter[RETIMED_OPS] // 4 + 2 * den.counter[RETIMED_MACHINES] + 8
     den.value[NEW_LEVEL] = soft_makespan(problem, den)
     return float(change + makespan_cost(problem, den.value[NEW_LEVEL]) - makespan_cost(problem, den.value[LEVEL]))
 
@@ -90,7 +90,7 @@ def _retime_machine(problem: Problem, den: Den, machine: int) -> float:
     first, must_reach = min(den.stale_from[machine], top), den.stale_to[machine]
     mark_fresh(den, machine)
     before, end = real(problem, den.sequence[first - 1]), den.end[den.sequence[first - 1]]
-    change, saved = 0.0, den.count[RETIMED_OPS]
+    change, saved = 0.0, den.counter[RETIMED_OPS]
     for slot in range(first, top):
         op = den.sequence[slot]
         ready = ready_time(problem, den, op)
@@ -114,11 +114,11 @@ def _retime_machine(problem: Problem, den: Den, machine: int) -> float:
             change += job_cost(problem, problem.job[op], end) - job_cost(problem, problem.job[op], old_end)
         else:
             mark_stale(den, den.machine[op + 1], den.slot[op + 1], den.slot[op + 1])
-    den.count[RETIMED_OPS] = saved
+    den.counter[RETIMED_OPS] = saved
 
-    index = den.count[RETIMED_MACHINES]
+    index = den.counter[RETIMED_MACHINES]
     den.old_finishes[2 * index], den.old_finishes[2 * index + 1] = machine, den.finish[machine]
-    den.old_span_costs[index], den.count[RETIMED_MACHINES] = den.span_cost[machine], index + 1
+    den.old_span_costs[index], den.counter[RETIMED_MACHINES] = den.span_cost[machine], index + 1
     if top > head:
         den.finish[machine] = den.end[den.sequence[top - 1]]
         den.span_cost[machine] = span_cost(problem, machine, den.start[den.sequence[head]], den.finish[machine])
