@@ -15,7 +15,8 @@ REROUTE, REROUTE_PAIR, MIGRATE, MIGRATE_PAIR = range(8, 12)
 DRAWS = 256
 """The length of a table from which one entry is drawn at random."""
 
-_LUC_MENU = {
+_LUCK = -np.log((np.arange(4 * DRAWS) + 0.5) / (4 * DRAWS))
+_MENU = {
     RELOCATE: 65,
     SWAP: 150,
     OVERTAKE: 110,
