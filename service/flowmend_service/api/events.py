@@ -75,6 +75,7 @@ async def post_events(
         return problem_response(outcome.fault, headers)
     if outcome and outcome.revision:
         head = head._replace(revision=outcome.revision)
+        service.store.changes.forget(shop)  # The caller's next poll must see it, even if the news is still on its way.
         with suppress(RedisError):
             revision = await service.store.shops.revision(head, head.revision)
             headers |= {"ETag": head.etag(), "Content-Location": shop_path(shop, "revisions", head.revision)}

@@ -1,7 +1,8 @@
-"""What every request passes first: the clock starts, access is checked, and an unchanged poll is answered."""
+"""What every request passes first: the clock starts, access is checked, and most polls are answered."""
 
 import time
 
+from fastapi import Request, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from flowmend import InputError
@@ -9,17 +10,16 @@ from flowmend.errors import refuse
 from flowmend_service.api.access import Access, is_guarded
 from flowmend_service.api.context import Service
 from flowmend_service.api.problems import refusal_response
-from flowmend_service.api.replies import REVALIDATE
+from flowmend_service.api.replies import not_modified, revision_response
 from flowmend_service.errors import Refusal
 
 SHOPS, SCHEDULE = "/v1/shops/", "/schedule"
-_REVALIDATE = [(name.lower().encode(), value.encode()) for name, value in REVALIDATE.items()]
 
 
 class Gate:
     def __init__(self, app: ASGIApp, service: Service) -> None:
         self._app, self._access = app, Access(service.settings)
-        self._changes, self._requests = service.store.changes, service.metrics.requests
+        self._store, self._requests = service.store, service.metrics.requests
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         scope["received"] = time.monotonic()
@@ -40,14 +40,16 @@ class Gate:
             await refusal_response(error)(scope, receive, counted)
             return
 
-        if method == "GET" and self._is_unchanged(path, etag := headers.get(b"if-none-match")):
-            await counted({"type": "http.response.start", "status": 304, "headers": [(b"etag", etag), *_REVALIDATE]})
-            await send({"type": "http.response.body"})
-        else:
-            await self._app(scope, receive, counted)
+        is_poll = method == "GET" and path.startswith(SHOPS) and path.endswith(SCHEDULE)
+        reply = self._answer_poll(scope, headers.get(b"if-none-match", b"").decode("latin-1")) if is_poll else None
+        await (reply or self._app)(scope, receive, counted)
 
-    def _is_unchanged(self, path: str, etag: bytes | None) -> bool:
-        """Most requests are screens asking whether there is news. If none has been heard, the store is not asked."""
-        if etag is None or not (path.startswith(SHOPS) and path.endswith(SCHEDULE)):
-            return False
-        return self._changes.current_etag(path[len(SHOPS) : -len(SCHEDULE)]) == etag.decode("latin-1")
+    def _answer_poll(self, scope: Scope, if_none_match: str) -> Response | None:
+        """Most requests are screens asking for the schedule. While no news has been heard, the store is not asked."""
+        head = self._store.changes.recent_head(scope["path"][len(SHOPS) : -len(SCHEDULE)])
+        if head is None:
+            return None
+        if unchanged := not_modified(if_none_match, head.etag()):
+            return unchanged
+        body = None if scope["query_string"] else self._store.shops.at_hand(head)
+        return revision_response(Request(scope), body, {"ETag": head.etag()}) if body else None

@@ -48,8 +48,7 @@ async def _messages(service: Service, head: Head, sent: int) -> AsyncIterator[by
         while True:
             last_look = service.closed
             try:
-                if changes.current_etag(head.shop) != head.etag():
-                    head = await _latest(service, head)
+                head = await _latest(service, head)
                 for number in range(max(sent + 1, head.oldest), head.revision + 1):
                     with suppress(Gone):
                         yield b"id: %d\ndata: %b\n\n" % (number, (await shops.revision(head, number)).json)
@@ -68,7 +67,7 @@ async def _messages(service: Service, head: Head, sent: int) -> AsyncIterator[by
 
 
 async def _latest(service: Service, head: Head) -> Head:
-    now = await service.store.shops.head(head.shop)
+    now = service.store.changes.recent_head(head.shop) or await service.store.shops.head(head.shop)
     if now.generation != head.generation:
         raise NoSuchShop(head.shop)
     return now

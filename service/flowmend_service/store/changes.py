@@ -43,7 +43,7 @@ class Watch:
 
 @dataclass
 class _Sighting:
-    etag: str | None = None
+    head: Head | None = None
     expires: float = 0
 
 
@@ -70,10 +70,10 @@ class Changes:
         for topic in self._watches:
             self._wake(topic)
 
-    def current_etag(self, shop: str) -> str | None:
-        """The shop's ETag, if it was read within the last second and nothing has been heard of the shop since."""
+    def recent_head(self, shop: str) -> Head | None:
+        """The shop's head, if it was read within the last second and nothing has been heard of the shop since."""
         seen = self._seen.get(shop)
-        return seen.etag if seen and time.monotonic() < seen.expires else None
+        return seen.head if seen and time.monotonic() < seen.expires else None
 
     async def remember(self, shop: str, reading: Awaitable[Head | None]) -> Head | None:
         # The slot is made before the read, so news that arrives meanwhile discards it along with the answer.
@@ -83,7 +83,7 @@ class Changes:
             head = await reading
         finally:
             if head and self.listening.is_set():
-                seen.etag, seen.expires = head.etag(), time.monotonic() + LOOK_AGAIN
+                seen.head, seen.expires = head, time.monotonic() + LOOK_AGAIN
             else:
                 self.forget(shop)
         return head

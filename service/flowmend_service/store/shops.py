@@ -63,6 +63,10 @@ class Shops:
         self._plans.put(now, now.revision, plan, len(packed))
         return now, plan
 
+    def at_hand(self, head: Head) -> Body | None:
+        """The current revision, if this process has it."""
+        return self._bodies.get(head, head.revision)
+
     async def revision(self, head: Head, number: int) -> Body:
         if body := self._bodies.get(head, number):
             return body
