@@ -1,6 +1,7 @@
 # Needs Python 3.11 or later. Everything else is installed into .venv.
 
 PYTHON ?= $(firstword $(shell command -v python3.11) python3)
+EXTRAS ?= test
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
@@ -43,5 +44,5 @@ $(BIN)/pip:
 
 .venv/installed-for-tests: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing Flowmend and its test tools into .venv; this takes a minute or two."
-	$(INSTALL) ".[test]"
+	$(INSTALL) ".[$(EXTRAS)]"
 	@touch $@ .venv/installed

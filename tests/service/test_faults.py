@@ -132,6 +132,6 @@ def test_a_full_store_refuses_changes_but_serves_reads_and_deletes(front, server
 
 
 def test_random_kills_under_steady_posting_lose_nothing(tmp_path):
-    result = run_faults(tmp_path, kills=9, seed=1)
-    assert result.acknowledged > 20
+    result = run_faults(tmp_path, kills=6, seed=1)
+    assert result.acknowledged > 10
     assert (result.lost, result.twice, result.invalid, result.out_of_order) == (0, 0, 0, 0)

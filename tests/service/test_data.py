@@ -1,0 +1,122 @@
+"""Backups, retention, and what earlier releases stored."""
+
+import json
+import shutil
+import zipfile
+
+import pytest
+
+from flowmend_service.store.keys import shop_keys
+from tests.processes import run_flowmend
+from tests.service.calls import connect, make, pages, problem, settled, stream
+from tests.service.plants import ASYNC, BREAKDOWN, SHIFT
+from tests.service.stored import FOLDER, everything
+
+RELEASES = sorted(FOLDER.glob("format-*"))
+
+
+def succeeds(*args, env=None):
+    ended = run_flowmend(*args, env=env)
+    assert ended.returncode == 0, ended.stderr
+    return ended.stdout
+
+
+def check_release(api, release):
+    """What was readable then reads the same, the waiting event is applied, retries are known, and work goes on."""
+    expected = json.loads((release / "expected.json").read_bytes())
+    for path, content in expected["replies"].items():
+        assert api.get(path).json() == content, path
+    shop, event = expected["waiting"]
+    assert settled(api, shop, event["id"])["state"] == "applied"
+    assert api.post(f"{shop}/events", json=event).headers["idempotent-replayed"] == "true"
+    for shop, event in expected["next"].items():
+        revision = api.post(f"{shop}/events", json=event, params={"iterations": 1}).json()
+        assert revision["events"][0]["type"] == event["type"]
+        assert not revision["search"]["fallback"]
+
+
+def test_there_is_a_stored_fixture():
+    assert RELEASES
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_a_data_folder_of_any_release_opens(servers, tmp_path, release):
+    shutil.unpack_archive(release / "data-folder.zip", tmp_path / "data")
+    with connect(servers.serve("--data-dir", tmp_path / "data").url) as api:
+        check_release(api, release)
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_a_backup_of_any_release_restores(servers, tmp_path, release):
+    succeeds("restore", release / "backup.zip", "--data-dir", tmp_path / "data")
+    with connect(servers.serve("--data-dir", tmp_path / "data").url) as api:
+        check_release(api, release)
+
+
+def test_a_backup_moves_running_shops_with_their_history_to_another_store(servers, tmp_path):
+    env = {"FLOWMEND_REDIS_URL": servers.redis().url}
+    source, target, file = servers.serve(wait=False), servers.serve(env=env), tmp_path / "backup.zip"
+    with connect(source.wait_ready().url) as old, connect(target.url) as new:
+        shop, _ = make(old), make(old, path="/v1/shops/Werk {Süd}")
+        replies = [old.post(f"{shop}/events", json=BREAKDOWN | {"id": name}, params=SHIFT).json() for name in "abc"]
+        assert "revisions 1 to 4" in succeeds("backup", file, "--data-dir", source.data_dir)
+        succeeds("restore", file, env=env)
+        assert everything(new) == everything(old)
+        assert new.post(f"{shop}/events", json=BREAKDOWN | {"id": "b"}).json() == replies[1]
+
+        later = new.post(f"{shop}/events", json=BREAKDOWN | {"id": "d"}, params=SHIFT)
+        assert "--replace" in run_flowmend("restore", file, env=env).stderr
+        assert new.get(shop).json()["revision"] == 5
+        succeeds("restore", file, "--replace", env=env)
+        assert everything(new) == everything(old)
+        other = new.post(f"{shop}/events", json=BREAKDOWN | {"id": "d", "duration": 90}, params=SHIFT)
+        assert (other.json()["revision"], other.json()["downtime"][0]["end"]) == (5, 94)
+        assert other.headers["etag"] != later.headers["etag"]
+
+
+def test_a_damaged_or_newer_backup_is_refused_whole(servers, tmp_path):
+    store, whole = servers.redis(), RELEASES[-1] / "backup.zip"
+
+    def rewritten(change):
+        with zipfile.ZipFile(whole) as source, zipfile.ZipFile(tmp_path / "changed.zip", "w") as copy:
+            for name in source.namelist():
+                copy.writestr(name, change(name, source.read(name)))
+        return (tmp_path / "changed.zip").read_bytes()
+
+    for content, cause in [
+        (whole.read_bytes()[:-100], "not a whole Flowmend backup"),
+        (rewritten(lambda name, raw: b"" if name == "1/log.jsonl" else raw), "has 0 entries"),
+        (rewritten(lambda _, raw: raw.replace(b'"format": 1', b'"format": 99')), "upgrade Flowmend"),
+    ]:
+        (tmp_path / "bad.zip").write_bytes(content)
+        ended = run_flowmend("restore", tmp_path / "bad.zip", env={"FLOWMEND_REDIS_URL": store.url})
+        assert (ended.returncode, cause in ended.stderr) == (1, True), ended.stderr
+        with store.client() as client:
+            assert client.keys() == []
+
+
+def test_a_backup_of_a_mistyped_folder_is_an_error_and_not_an_empty_file(tmp_path):
+    assert run_flowmend("backup", tmp_path / "backup.zip", "--data-dir", tmp_path / "typo").returncode == 1
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_retention_drops_old_revisions_but_a_retry_still_counts_once(servers):
+    store = servers.redis()
+    with connect(servers.serve(env={"FLOWMEND_REDIS_URL": store.url, "FLOWMEND_KEEP_REVISIONS": 2}).url) as api:
+        shop = make(api, path="/v1/shops/s")
+        for name in "abcd":
+            api.post(f"{shop}/events", json=BREAKDOWN | {"id": name}, params=SHIFT)
+        assert [summary["revision"] for summary in pages(api, f"{shop}/revisions")] == [4, 5]
+        problem(api.get(f"{shop}/revisions/3"), 410)
+        problem(api.post(f"{shop}/events", json=BREAKDOWN | {"id": "a"}), 410)
+        with stream(api, shop, after=1) as messages:
+            assert next(messages)["id"] == "4"
+
+        with store.client() as client:
+            assert client.hlen(shop_keys("s").revisions) == 2
+            client.hset(shop_keys("s").head, "format", 2)
+            refused = api.post(f"{shop}/events", json=BREAKDOWN, headers=ASYNC)
+            assert "upgrade Flowmend" in problem(refused, 503)["detail"]
+            client.hset(shop_keys("s").head, "format", 1)
+            api.delete(shop)
+            assert client.keys("flowmend:{shop:*") + client.keys("flowmend:shops") == []
