@@ -1,6 +1,6 @@
 """What the service costs under load, with real processes on loopback. Each part ends by itself.
 
-python -m benchmarks.load [screens] [polls] [overhead] [workers]
+python -m benchmarks.load [screens] [polls] [overhead] [workers] [--iterations 50]
 """
 
 import argparse
@@ -107,7 +107,7 @@ def overhead(servers, count=60):
         print(f"{name}: median {found['p50_ms']} ms, p90 {found['p90_ms']} ms, most {found['max_ms']} ms")
 
 
-def workers(servers, iterations=3):
+def workers(servers, iterations):
     """Events a second with one worker of one thread, then two. Each event is a fixed amount of work."""
     env = {"FLOWMEND_REDIS_URL": servers.redis().url}
     url, rates = servers.serve("--no-worker", env=env).url, []
@@ -124,13 +124,15 @@ def main():
     parts = {part.__name__: part for part in (screens, polls, overhead, workers)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="part", help=f"any of {', '.join(parts)}; all by default")
-    names = parser.parse_args().parts or parts
+    parser.add_argument("--iterations", type=int, default=50, help="of each search in the part `workers`")
+    arguments = parser.parse_args()
+    names = arguments.parts or parts
     if unknown := set(names) - set(parts):
         parser.error(f"there is no part {unknown.pop()}")
     for name in names:
         print(f"\n{name}: {parts[name].__doc__}", flush=True)
         with tempfile.TemporaryDirectory() as folder, Servers(Path(folder)) as servers:
-            parts[name](servers)
+            parts[name](servers, *[arguments.iterations] if name == "workers" else [])
 
 
 if __name__ == "__main__":
