@@ -37,7 +37,8 @@ def with_items_checked(shop: object) -> object:
     for name, model in _LISTS.items():
         if not isinstance(items := shop.get(name), list):
             continue
-        checked[name] = kept = []
+        kept: list[object] = []
+        checked[name] = kept
         for item in items:
             if kept and problems >= limits.PROBLEMS:
                 break
