@@ -6,7 +6,7 @@ import random
 import pytest
 
 import flowmend
-from benchmarks import growth, makespan, repair, threads
+from benchmarks import ablation, growth, makespan, repair, threads
 from benchmarks.generator import draw_breakdowns, draw_shop
 from benchmarks.harness import load_case
 
@@ -29,6 +29,12 @@ def test_the_generator_draws_from_the_ranges_of_the_paper():
     times = [event["at"] for event in draw_breakdowns(shop, 30, rng)]
     assert times == sorted(times)
     assert 10 <= times[0] < times[-1] <= 80
+
+
+def test_the_ablation_runs_every_style():
+    shares = ablation.main([*QUICK, "--iterations", "2"])
+    assert shares.keys() == ablation.STYLES.keys()
+    assert min(shares.values()) > 0
 
 
 def test_the_repair_score_counts_from_the_right_shift():

@@ -99,9 +99,7 @@ def test_tracking_takes_each_factory_from_the_wolf_that_plans_it_better():
         for f in "ns"
         for size, time, due in [("a", 1, 1), ("b", 9, 10)]
     }
-    problem = first_hunt(
-        shop_of(jobs | {"c": {"cut-n@n": 1, "due": 1}}, weights={"tardiness": 1})
-    ).problem
+    problem = first_hunt(shop_of(jobs | {"c": {"cut-n@n": 1, "due": 1}}, weights={"tardiness": 1})).problem
     machine = np.array([0, 0, 1, 1, 0])
     good_north, good_south = Wolf(machine, np.array([0, 1, 1, 0, 2])), Wolf(machine, np.array([1, 0, 0, 1, 2]))
     leaders = Leaders(problem, new_den(problem, 0), 1.0, good_north)
@@ -145,7 +143,7 @@ def scaled(document, weights=1, time=1):
         part |= {name: number * time for name, number in part.items() if not isinstance(number, str)}
     plan = flowmend.plan(shop)
     values = [
-        flowmend.repair(plan, events, flowmend.Options(iterations=15, seed=seed, threads=1)).revision["objective"][
+        flowmend.repair(plan, events, flowmend.Options(iterations=40, seed=seed, threads=2)).revision["objective"][
             "value"
         ]
         for seed in range(3)
@@ -165,6 +163,12 @@ def test_the_bound_is_as_good_as_the_linear_programs_and_below_the_best_known(na
     case = load_case(name)
     bound = case.repair(iterations=0)[0]["lower_bound"]
     assert 0.98 * case.reference["lp_bound"] <= bound <= case.reference["best_known"]
+
+
+def test_the_bound_sees_the_load_on_identical_machines():
+    shop = textbook(0, jobs=60, sizes=(3, 3))
+    load = max(sum(job["times"][machine] for job in shop["jobs"]) for machine in ("s0-0", "s1-0")) / 3
+    assert flowmend.plan(shop, flowmend.Options(iterations=0)).revision["lower_bound"] > 0.98 * load
 
 
 def test_the_search_stops_when_it_meets_the_bound():

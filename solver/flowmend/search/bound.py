@@ -14,7 +14,8 @@ from flowmend.search.jit import Floats, Ints, inline, kernel, seconds, unchecked
 from flowmend.search.problem import FAR, NONE, Problem
 from flowmend.search.rules import job_cost, makespan_cost, price, work_on
 
-_STEP = 2.0
+_STEP, _CALM = 1.0, 0.98
+"""The first step's length, and how much of it each next one keeps."""
 
 
 class Relaxation(NamedTuple):
@@ -67,7 +68,7 @@ def lower_bound(problem: Problem, relaxed: Relaxation, steps: int, time_limit: f
         best = max(best, value + rate * level)
         if seconds() > deadline:
             break
-        pace = _STEP / math.sqrt(step + 4.0) / max(abs(level), 1.0)
+        pace = _STEP * _CALM**step / max(abs(level), 1.0)
         for index in range(size):
             relaxed.share[index] *= math.exp(min(0.5, max(-0.5, pace * (relaxed.height[index] - level))))
         overrun = min(1.0, max(0.0, overrun + pace * (level - problem.last_makespan)))
@@ -143,11 +144,31 @@ def _route_all(problem: Problem, relaxed: Relaxation, rate: float, least: int) -
             work = work_on(problem, op, machine)
             value += _running_cost(problem, op, machine, work)
             length += _length(problem, op, machine, work)
-            relaxed.height[machine] += work
+            _spread_load(problem, relaxed, op, machine)
         relaxed.height[machines + job] = length
         end = _cheapest_end(problem, relaxed, job)
         value += job_cost(problem, job, end) + relaxed.urgency[job] * (length - end)
     return value
+
+
+@inline
+def _spread_load(problem: Problem, relaxed: Relaxation, op: int, chosen: int) -> None:
+    """Machines that tie share the work. Otherwise identical ones would take turns at getting all of it."""
+    group, work = problem.stage[op] * problem.factories + problem.factory[chosen], work_on(problem, op, chosen)
+    ties = 0
+    for machine in range(problem.group[group], problem.group[group + 1]):
+        ties += _is_tied(problem, relaxed, op, machine, chosen)
+    for machine in range(problem.group[group], problem.group[group + 1]):
+        relaxed.height[machine] += work / ties if _is_tied(problem, relaxed, op, machine, chosen) else 0.0
+
+
+@inline
+def _is_tied(problem: Problem, relaxed: Relaxation, op: int, machine: int, chosen: int) -> bool:
+    work = work_on(problem, op, chosen)
+    if relaxed.share[machine] != relaxed.share[chosen] or work_on(problem, op, machine) != work:
+        return False
+    same_cost = _running_cost(problem, op, machine, work) == _running_cost(problem, op, chosen, work)
+    return same_cost and _length(problem, op, machine, work) == _length(problem, op, chosen, work)
 
 
 @inline

@@ -30,13 +30,15 @@ _OUTING_EFFORT = 200
 """Times the square of the number of operations: a longer anneal gains less than a second one would."""
 _PATIENCE = 12_000
 """Likewise: after so much effort with no gain, there is nothing left to try."""
+_THOROUGH = 120_000
+"""The effort for each operation from which on an anneal can afford its full heat."""
 _ROUND_EFFORT, _ROUNDS = 200_000, 24
 """A round is long enough to outweigh the Python between two of them, and an outing has no more than these."""
 _LOOSELY_COUPLED = 0.15
 """Below this `Tactics.coupling` the factories that no event has hurt have little to gain, so raids do all the work."""
-_OPENING_HEAT, _RAID_HEAT = (0.7, 0.2), (9.0, 0.11)
+_OPENING_HEAT, _RAID_HEAT = (1.9, 0.35), (8.0, 0.11)
 """From and to, in units of `Tactics.heat`."""
-_OPENING_SOFTNESS, _RAID_SOFTNESS, _FINAL_SOFTNESS = 0.9, 0.4, 0.03
+_OPENING_SOFTNESS, _RAID_SOFTNESS, _FINAL_SOFTNESS = 0.55, 0.4, 0.03
 """In typical operations."""
 
 
@@ -44,11 +46,11 @@ _OPENING_SOFTNESS, _RAID_SOFTNESS, _FINAL_SOFTNESS = 0.9, 0.4, 0.03
 class Style:
     """The parts of the search, so that a benchmark can leave each of them out."""
 
-    opening: float = 0.25
-    """The share of an outing that anneals the whole shop. Raids take the rest."""
+    opening: float = 0.6
+    """The share of a long outing that anneals the whole shop. Raids take the rest, and at 1 there are none."""
     tracking: bool = True
     outings: bool = True
-    lure: float = 8.0
+    lure: float = 7.5
     estimates: bool = True
     dispatch: bool = True
 
@@ -77,7 +79,7 @@ class _Pack:
         crew, leaders = self._crew, self.leaders
         if self._style.dispatch:
             self._order_jobs()
-        effort = max(_OUTING_EFFORT * self._problem.ops**2 / crew.size, _ROUND_EFFORT / 4)
+        effort = max(_OUTING_EFFORT * self._problem.ops**2 / crew.size, 2 * _ROUND_EFFORT)
         leader, warmth = leaders.ranked[0], 1.0
         while not (stopped := self._is_done()):
             since = crew.spent
@@ -101,13 +103,13 @@ class _Pack:
     def _outing(self, leader: Rated, since: float, until: float, warmth: float) -> Rated:
         effort = (until - since) * self._crew.effort
         rounds = min(_ROUNDS, max(3, int(effort / _ROUND_EFFORT)))
-        # A short anneal cannot repair as much disorder, so it stays cooler.
-        warmth *= min(1.2, (effort * self._crew.size / self._problem.ops / 60_000) ** 0.25)
-        tactics, crew = self._tactics, self._crew
-        raids_only = tactics.coupling < _LOOSELY_COUPLED and self._style.opening < 1
-        opening = 0 if raids_only else round(rounds * self._style.opening)
-        hot, cold = tactics.heat * warmth, tactics.heat * min(1, warmth)
-        heat = np.geomspace(_OPENING_HEAT[0] * hot, _OPENING_HEAT[1] * cold, opening + 1).tolist()
+        tactics, crew, style = self._tactics, self._crew, self._style
+        # A short anneal cannot repair as much disorder, so it stays cooler and dares less.
+        depth = min(1.0, effort * crew.size / self._problem.ops / _THOROUGH) ** 0.25
+        coupled = tactics.coupling > _LOOSELY_COUPLED
+        opening = rounds if style.opening >= 1 else round(rounds * style.opening * depth) * coupled
+        hot, cold = tactics.heat * depth * warmth, tactics.heat * depth
+        heat = np.geomspace(_OPENING_HEAT[0] * hot * depth, _OPENING_HEAT[1] * cold, opening + 1).tolist()
         softness = np.geomspace(_OPENING_SOFTNESS * tactics.work, self._hard, opening + 1).tolist()
         rated = leader
         for number, share in enumerate(pairwise(np.linspace(since, until, rounds + 1).tolist())):
@@ -115,8 +117,9 @@ class _Pack:
                 break
             if number < opening:
                 spell = crew.spell(share, (heat[number], heat[number + 1]), (softness[number], softness[number + 1]))
-                rated = self._open(rated.wolf, spell, number / opening, (number + 1) / opening)
-                if number == opening - 1 and self._style.tracking:
+                outing = Outing(False, style.lure * depth**2, number / opening, (number + 1) / opening)
+                rated = self._open(rated.wolf, spell, outing)
+                if number == opening - 1 and style.tracking:
                     rated = self.leaders.track(rated, leader)
             else:
                 spell = crew.spell(
@@ -125,16 +128,16 @@ class _Pack:
                 rated = self._raid(rated, spell)
         return rated
 
-    def _open(self, wolf: Wolf, spell: Spell, since: float, until: float) -> Rated:
+    def _open(self, wolf: Wolf, spell: Spell, outing: Outing) -> Rated:
         """One round of the anneal of the whole shop. The threads divide the factories among them."""
         problem, crew = self._problem, self._crew
         home = problem.factory[wolf.machine]
         busy = np.bincount(home, minlength=problem.factories) > 0
         teams = min(crew.size, int(busy.sum()))
-        if since < 0.6 and teams == problem.factories and self._random.random() < 0.5:
+        if outing.since < 0.6 and teams == problem.factories and self._random.random() < 0.5:
             teams = max(1, teams // 2)  # a job can only migrate within a territory
         owner = np.argsort(np.lexsort((self._random.random(problem.factories), ~busy))) % teams
-        results = self._anneal(wolf, spell, Outing(False, 0.3 * self._style.lure, since, until), owner, teams)
+        results = self._anneal(wolf, spell, outing, owner, teams)
         for team in range(teams):
             _, last = max(results[team::teams], key=lambda result: result[0])
             wolf = blend(owner[home] == team, last, wolf)
