@@ -195,6 +195,14 @@ def test_the_first_call_of_a_process_searches_although_it_must_load_the_kernels(
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "60.9\n"
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_job_leaves_a_broken_factory_for_one_that_suits_it_worse(seed):
+    jobs = {"a": {"cut-1@n": 6, "due": 44}, "b": {"cut-1@n": 5, "cut-2@s": 14, "due": 18}}
+    live = Live(shop_of(jobs, [("a", "cut-1@n", 0, 6), ("b", "cut-1@n", 6, 11)]))
+    live.post({"type": "breakdown", "machine": "cut-1@n", "at": 1, "duration": 14}, seed=seed)
+    assert live.place("b", "cut") == ("cut-2@s", 1, 15)
+
+
 def test_a_whole_family_changes_places_when_setups_are_lopsided():
     setup = {"matrix": {"black": {"white": 15}, "white": {"black": 10}}}
     jobs = {f"{family}{n}": {"paint-1": 4, "family": family} for family in ("black", "white") for n in (1, 2)}

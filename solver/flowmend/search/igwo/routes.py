@@ -9,7 +9,7 @@ from flowmend.search.igwo.pressure import overshoot, setup_between
 from flowmend.search.igwo.tactics import Tactics
 from flowmend.search.jit import inline
 from flowmend.search.problem import FIXED, NONE, Problem
-from flowmend.search.rules import price, work_on
+from flowmend.search.rules import job_cost, price, work_on
 
 
 @inline
@@ -69,6 +69,9 @@ def migrate(problem: Problem, den: Den, tactics: Tactics, paired: bool, allowed:
     gain = _gain(problem, tactics, op, home, factory) + (
         _gain(problem, tactics, other, factory, home) if paired else 0.0
     )
+    if not paired:  # a job that is late where it is may gain more than its affinity says
+        last = _job_stop(problem, op) - 1
+        allowed += job_cost(problem, problem.job[op], den.end[last]) + den.pressure[op] * den.work[op]
     if factory == home or not den.territory[factory] or not -gain < allowed:
         return NONE, NONE, NONE
     den.value[LURE] = gain if paired else 0.2 * gain

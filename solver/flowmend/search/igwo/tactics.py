@@ -108,6 +108,8 @@ def _menu(problem: Problem) -> Ints:
         weights[[RELOCATE, SWAP, EJECT, TRADE_BLOCKS]] = 0
     if problem.may_use.sum() == problem.jobs:
         weights[[MIGRATE, MIGRATE_PAIR]] = 0
+    if problem.ops < 40:  # the common moves of a small shop are soon all tried
+        weights **= 0.5
     # Every kind of move that can apply keeps a place in the table.
     return _table(np.where(weights > 0, np.maximum(weights, weights.sum() / (DRAWS - 16)), 0))
 
