@@ -48,6 +48,9 @@ def test_names_stay_text_in_a_workbook_and_times_are_the_shops_wall_clock():
     assert [row[0] for row in rows] == NAMES
     assert abs(rows[0][headings.index("start_time")] - datetime(2027, 1, 4, 7)) < timedelta(seconds=1)
     assert book["moves"].max_row == len(NAMES) + 1
+    move, job = (dict(zip(*list(book[name].values)[:2], strict=True)) for name in ("moves", "job ends"))
+    assert abs(move["to_start_time"] - datetime(2027, 1, 4, 7)) < timedelta(seconds=1)
+    assert abs(job["end_time"] - datetime(2027, 1, 4, 7, 1, 30)) < timedelta(seconds=1) and job["due_time"] is None
 
 
 @pytest.mark.parametrize(("name", "export"), [("plant-1.csv", sheets.export_csv), ("plant-1.xlsx", sheets.export_xlsx)])

@@ -203,6 +203,7 @@ def test_what_is_passed_over_or_assumed_is_said():
     [
         ({"jobs": "job,cut,wled\nA,1,2"}, "jobs.csv, row 1, column C: 'wled' holds numbers but is no machine or stage"),
         ({"jobs": "job,cut,famly\nA,1,x"}, "column C: 'famly' is not a known column; if it is not 'family'"),
+        ({"jobs": "job,cut,wled\nA,1,2"}, "as in 'wled=weld'"),
         ({"jobs": "job,cut,due,Due\nA,1,2,3"}, "column D: 'Due' holds numbers"),
         ({"times": "job,machine,time,time\nA,cut-1,1,2"}, "column D: is a second column for 'time'"),
         ({"jobs": "job,cut,cut\nA,1,2"}, "column C: is a second column for stage 'cut'"),

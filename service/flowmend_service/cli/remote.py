@@ -55,9 +55,7 @@ def load(
             if refusal.status != 409:
                 raise
             if not replace:
-                raise Refused(
-                    409, {"detail": f"there is another shop {shop!r}; pass --replace to replace it"}
-                ) from None
+                raise Refused(409, {"detail": f"shop {shop!r} already exists; pass --replace to replace it"}) from None
             revision = client.put_shop(shop, imported.shop, if_match="*", **options)
         _show_outcome(revision, as_json)
 

@@ -41,6 +41,7 @@ def apply_events(state: State, events: Sequence[Event], now: datetime | None) ->
         floor.warnings.append(
             f"The event is late: it is dated {scale.say(at)}, before the shop's clock, "
             f"and is applied at the clock, {scale.say(state.clock)}."
+            + (" The shop's `origin` has not come yet: to try an event, give it a later `at`." if at < 0 else "")
         )
     for index, event in enumerate(events):
         try:

@@ -74,7 +74,9 @@ class Reasons:
         if run.end < was.end:
             return f"ends {floor.scale.say_duration(was.end - run.end)} sooner on {new.id} than was planned on {old.id}"
         others = self._on[old.id]
-        index = bisect_right(others, was.start, key=attrgetter("end"))
+        route = job.route[: job.route.index(run.stage)]
+        there = max(was.start, self._state.by_key[run.job, route[-1]].end if route else 0)
+        index = bisect_right(others, there, key=attrgetter("end"))  # what ends before the job comes is no obstacle
         if index < len(others) and (other := others[index]).start < was.end and other.end > was.start:
             return f"{old.id} is needed for job {other.job} until {self._say(other.end)}"
         if run.work * new.power < floor.work(job, old.id) * old.power:

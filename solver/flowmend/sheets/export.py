@@ -1,7 +1,7 @@
 """A revision as a spreadsheet. Its schedule can be loaded again as the table `schedule`."""
 
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -24,12 +24,33 @@ def export_xlsx(revision: Mapping[str, Any]) -> bytes:
         [_wall_clock(field, zone) if name in _CLOCK else field for name, field in zip(headings, row, strict=True)]
         for row in rows
     ]
-    sheets = {"moves": _moves(revision), "job ends": _jobs(revision), "summary": _summary(revision)}
+    moves = _with_clock(_moves(revision), ("from_start", "from_end", "to_start", "to_end"), revision)
+    sheets = {
+        "moves": moves,
+        "job ends": _with_clock(_jobs(revision), ("end", "due"), revision),
+        "summary": _summary(revision),
+    }
     return xlsx_bytes({"schedule": [headings, *schedule], **sheets})
 
 
 def _wall_clock(timestamp: Field, zone: ZoneInfo) -> datetime:
     return datetime.fromisoformat(str(timestamp)).astimezone(zone).replace(tzinfo=None)
+
+
+def _with_clock(table: Rows, names: tuple[str, ...], revision: Mapping[str, Any]) -> Rows:
+    """Adds a date cell for each of these columns of times, if the shop has an origin."""
+    if not revision["origin"]:
+        return table
+    origin, zone = datetime.fromisoformat(revision["origin"]), ZoneInfo(revision["timezone"])
+    unit = timedelta(**{f"{revision['time_unit']}s": 1})
+    headings, *rows = table
+    columns = [list(headings).index(name) for name in names]
+
+    def date(time: Field) -> Field:
+        return _wall_clock((origin + unit * time).isoformat(), zone) if isinstance(time, int | float) else None
+
+    dated = ([*row, *(date(row[column]) for column in columns)] for row in rows)
+    return [[*headings, *(f"{name}_time" for name in names)], *dated]
 
 
 def _operations(revision: Mapping[str, Any]) -> Rows:

@@ -139,8 +139,9 @@ def _refuse_if_times(table: Table, column: Column, names: list[str]) -> None:
     cells = list(table.cells(column))
     if cells and all(is_number(cell) or isinstance(cell, Unreadable) or cell == "-" for cell in cells):
         hint = suggestion(column.name, [*names, *JOB_FIELDS]) or "."
+        meant = next((name for name in names if repr(name) in hint), names[0])
         message = (
-            f"{quoted(column.name)} holds numbers but is no machine or stage{hint} Say which it is with the option "
-            f"map, as in '{column.heading}={names[0]}', or ignore it with '{column.heading}='"
+            f"{quoted(column.name)} holds numbers but is no machine or stage{hint} Rename the column, say which it is "
+            f"with the option map, as in '{column.heading}={meant}', or ignore it with '{column.heading}='"
         )
         raise refuse(table.place(column), message)

@@ -22,6 +22,8 @@ def check_reason(books, reply, was, op, reason):
     elif named := says(r"(\S+) is needed for job (\S+) until"):
         other = reply.ops[named[2], op.stage]
         assert other.machine == named[1] == was.machine and other.start < was.end and was.start < other.end
+        earlier = books.route(op.job)[: books.route(op.job).index(op.stage)]
+        assert all(reply.ops[op.job, stage].end < other.end for stage in earlier), (op, reason)
     elif says(r"ends .* sooner|\S+ works again earlier"):
         assert op.end < was.end, (op, reason)
     elif says("moves up"):
