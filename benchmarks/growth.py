@@ -1,6 +1,7 @@
 """Reply time, gain, time outside the search and memory of a repair, as a shop of four factories gets more jobs."""
 
 import argparse
+import gc
 import multiprocessing
 import random
 import resource
@@ -36,6 +37,8 @@ class Growth(NamedTuple):
 def measure(jobs: int, budget: float, seeds: int) -> Growth:
     """Runs in a process of its own, since a process's peak memory never falls."""
     flowmend.warm_up()
+    gc.freeze()  # as a worker does
+    gc.set_threshold(50_000, 10, 10)
     rng = random.Random(jobs)
     shop = flowmend.load_shop(draw_shop(_FACTORIES, jobs, _STAGES, rng))
     plan = searched(flowmend.plan(shop, flowmend.Options(budget=3 * budget)))

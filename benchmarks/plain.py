@@ -25,7 +25,9 @@ _CONSTANTS = {"plain": "True", "last_fixed": "-1", "freedom": "0"}
 def _write_bare_copy(folder: Path) -> None:
     source = Path(flowmend.search.__file__).parent
     for path in source.rglob("*.py"):
-        text = path.read_text(encoding="utf-8").replace("flowmend.search", "bare_search")
+        text = re.sub(r"flowmend\.search(?!\.problem)", "bare_search", path.read_text(encoding="utf-8"))
+        # Numba tells named tuples apart by their names, and would take a slow path on every call of a namesake.
+        text = re.sub(r"\b(Den|Desk|Outing|Spell|Tactics)\b", r"Bare\1", text)
         for field, value in _CONSTANTS.items():
             text = re.sub(rf"problem\.{field}\[\w+\]", value, text)
         target = folder / "bare_search" / path.relative_to(source)

@@ -26,7 +26,7 @@ def ladder(longest: float) -> Iterator[float]:
 
 
 def race(case: Case, target: float, seeds: int, longest: float, plotted: float) -> tuple[list[Rung], Rung | None]:
-    """Every rung that was run, and the first at or below the target.
+    """Every rung that was run, and the first from which on all are at or below the target.
 
     igwo cools to fit its budget, so a long run's early progress says nothing about a short run. Past the target,
     only every fourth rung is run, for the plot.
@@ -38,6 +38,5 @@ def race(case: Case, target: float, seeds: int, longest: float, plotted: float) 
         runs = [case.repair(budget=budget, seed=seed) for seed in range(seeds)]
         seconds = max(budget, median(seconds for _, seconds in runs))
         rungs.append(Rung(seconds, median(revision["objective"]["value"] for revision, _ in runs)))
-        if not reached and rungs[-1].value <= target + 1e-6:
-            reached = rungs[-1]
+        reached = (reached or rungs[-1]) if rungs[-1].value <= target + 1e-6 else None
     return rungs, reached

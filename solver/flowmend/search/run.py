@@ -20,6 +20,8 @@ ALGORITHMS: dict[str, Callable[[Hunt], Catch]] = {"igwo": pack.hunt, "igwo-paper
 _KERNELS = (lower_bound, *pack.KERNELS, *paper.KERNELS)
 _BOUND_STEPS = 200
 _BOUND_SHARE = 0.03
+_LEAST_SECONDS = 0.035
+"""The first milliseconds bring most of the gain, so the search gets them even if that makes the reply late."""
 
 
 def run(request: Request) -> Found:
@@ -27,7 +29,7 @@ def run(request: Request) -> Found:
     encoding = Encoding(request)
     problem, by_count = encoding.problem, options.iterations is not None
     began = time.monotonic()
-    deadline = math.inf if by_count else request.deadline
+    deadline = math.inf if by_count else max(request.deadline, began + min(_LEAST_SECONDS, options.budget / 3))
     bound = lower_bound(problem, relaxation(problem), _BOUND_STEPS, _BOUND_SHARE * (deadline - began))
     bound = max(0.0, bound) if math.isfinite(bound) else 0.0
     if request.only_bound:

@@ -88,8 +88,11 @@ class _Pack:
             for other in leaders.ranked if self._style.tracking and crew.spent < 1 else ():
                 leaders.admit(leaders.track(wolf, other))
             leaders.admit(wolf)
-            # Later outings try other temperatures, which makes up for a poor fit.
-            leader, warmth = leaders.ranked[self._random.integers(len(leaders.ranked))], 3 ** self._random.uniform(0, 2)
+            # Later outings raid at other temperatures, which makes up for a poor fit.
+            leader, warmth = (
+                leaders.ranked[self._random.integers(len(leaders.ranked))],
+                3 ** self._random.uniform(-0.5, 1),
+            )
         return stopped
 
     def _order_jobs(self) -> None:
@@ -108,8 +111,8 @@ class _Pack:
         depth = min(1.0, effort * crew.size / self._problem.ops / _THOROUGH) ** 0.25
         coupled = tactics.coupling > _LOOSELY_COUPLED
         opening = rounds if style.opening >= 1 else round(rounds * style.opening * depth) * coupled
-        hot, cold = tactics.heat * depth * warmth, tactics.heat * depth
-        heat = np.geomspace(_OPENING_HEAT[0] * hot * depth, _OPENING_HEAT[1] * cold, opening + 1).tolist()
+        unit = tactics.heat * depth
+        heat = np.geomspace(_OPENING_HEAT[0] * unit * depth, _OPENING_HEAT[1] * unit, opening + 1).tolist()
         softness = np.geomspace(_OPENING_SOFTNESS * tactics.work, self._hard, opening + 1).tolist()
         rated = leader
         for number, share in enumerate(pairwise(np.linspace(since, until, rounds + 1).tolist())):
@@ -123,7 +126,9 @@ class _Pack:
                     rated = self.leaders.track(rated, leader)
             else:
                 spell = crew.spell(
-                    share, (_RAID_HEAT[0] * hot, _RAID_HEAT[1] * cold), (_RAID_SOFTNESS * tactics.work, self._hard)
+                    share,
+                    (_RAID_HEAT[0] * unit * warmth, _RAID_HEAT[1] * unit),
+                    (_RAID_SOFTNESS * tactics.work, self._hard),
                 )
                 rated = self._raid(rated, spell)
         return rated
