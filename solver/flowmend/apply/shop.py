@@ -93,7 +93,9 @@ def _plant(shop: wire.Shop) -> Plant:
     return Plant(
         scale=scale,
         stages=stages,
-        machines={machine.id: Machine(**dict(machine)) for machine in shop.machines},
+        machines={
+            machine.id: Machine(*(getattr(machine, name) for name in Machine.__slots__)) for machine in shop.machines
+        },
         calendars={name: _calendar(calendar) for name, calendar in shop.calendars.items()},
         transport_power=shop.transport_power,
         keep_finished=scale.duration(shop.keep_finished, "keep_finished"),

@@ -2,8 +2,16 @@
 
 JOBS = 10_000
 MACHINES = 1_000
-STAGES = 30
-OPERATIONS = JOBS * STAGES
+STAGES = 200
+STEPS = 500
+"""Of one job or product."""
+OPERATIONS = 300_000
+PRODUCTS = 5_000
+RESOURCES = 2_000
+UNITS = 1_000
+"""Of one resource."""
+NEEDS = 8
+"""Of one step or machine."""
 STOPS = 50_000
 CALENDARS = 100
 SHIFTS = 50

@@ -2,15 +2,27 @@
 
 import re
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from flowmend.wire import limits
-from flowmend.wire.values import Amount, Document, Duration, Id, Instant, Timestamp, shown
+from flowmend.wire.values import Amount, Document, Duration, DurationOrTable, Id, Instant, Timestamp, shown
 
 TimeUnit = Literal["second", "minute", "hour"]
-Term = Literal["makespan", "energy", "delay", "makespan_delay", "tardiness", "changes"]
+Tracking = Literal["plan", "reports"]
+Term = Literal[
+    "makespan",
+    "energy",
+    "delay",
+    "makespan_delay",
+    "tardiness",
+    "changes",
+    "flow_time",
+    "order_changes",
+    "next_changes",
+]
+Reported = Literal["machine", "start", "end"]
 Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 
 
@@ -57,7 +69,7 @@ class Setup(Document):
 
 
 class Stage(Document):
-    """One step of the flow. `transport` is the time from leaving it to the job's next operation."""
+    """A work centre. `transport` is the time from leaving it to the job's next operation."""
 
     id: Id
     transport: Duration = 0
@@ -74,55 +86,171 @@ class Machine(Document):
     power: Amount = 0
     idle_power: Amount = 0
     calendar: Id | None = None
+    active: bool = Field(default=True, description="False: it finishes its operation and takes no more.")
+    needs: list[Id] = Field(default=[], max_length=limits.NEEDS, description="Resources that all its work needs.")
+    family: Id | None = Field(default=None, description="What it is set up for at the start.")
+    setup: Setup | None = Field(default=None, description="Setups of its own, in place of its stage's.")
+    switch_off_after: Duration | None = Field(default=None, description="In place of the shop's.")
+
+
+class Resource(Document):
+    """A tool, a mould or a crew. An operation holds one of its `count` units from start to end."""
+
+    id: Id
+    count: int = Field(default=1, ge=1, le=limits.UNITS)
+    factory: Id | None = Field(default=None, description="The one factory that has it. Without, all share it.")
+    calendar: Id | None = None
+
+
+class Step(Document):
+    """One operation of a route. It takes its time, plus `per_piece` for each piece of the job's `quantity`."""
+
+    id: Id
+    times: dict[Id, Duration] | None = Field(
+        default=None, min_length=1, max_length=limits.MACHINES, description="For each machine that can run it."
+    )
+    stage: Id | None = None
+    time: Duration | None = Field(default=None, description="For all machines of `stage`.")
+    per_piece: DurationOrTable | None = None
+    needs: list[Id] = Field(default=[], max_length=limits.NEEDS, description="Resources, one unit of each.")
+
+    @model_validator(mode="after")
+    def _has_a_time(self) -> Self:
+        if self.times is not None and self.time is not None:
+            raise ValueError("give `times`, or `stage` and `time`, not both")
+        if self.times is None and self.stage is None and not isinstance(self.per_piece, dict):
+            raise ValueError("give `times`, or `stage` and `time`")
+        if self.times is None and self.time is None and self.per_piece is None:
+            raise ValueError("give `time` or `per_piece`")
+        return self
+
+
+class Product(Document):
+    """A route that orders share."""
+
+    steps: list[Step] = Field(min_length=1, max_length=limits.STEPS)
+    family: Id | None = None
 
 
 class Job(Document):
-    """`times` maps each machine that can run the job to its duration. A stage with no such machine is skipped."""
+    """An order. Its route is given by `times`, by `steps` or by a `product`."""
 
     id: Id
-    times: dict[Id, Duration] = Field(min_length=1, max_length=limits.MACHINES)
+    times: dict[Id, Duration] | None = Field(
+        default=None,
+        min_length=1,
+        max_length=limits.MACHINES,
+        description="For each machine that can run it. The job visits those machines' stages, in the shop's order.",
+    )
+    steps: list[Step] | None = Field(default=None, min_length=1, max_length=limits.STEPS)
+    product: Id | None = None
+    quantity: Amount = 1
+    after: list[Id] = Field(default=[], max_length=limits.JOBS, description="Jobs that must end before it starts.")
     release: Instant = 0
     due: Instant | None = None
     weight: Amount = 1
     family: Id | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _times_are_the_default_route(cls, data: Any) -> Any:
+        """So that the error for a job without any route names a field."""
+        if isinstance(data, dict) and all(data.get(name) is None for name in ("times", "steps", "product")):
+            return {**data, "times": {}}
+        return data
+
+    @model_validator(mode="after")
+    def _one_route(self) -> Self:
+        if (self.times is not None) + (self.steps is not None) + (self.product is not None) > 1:
+            raise ValueError("give only one of `times`, `steps` and `product`")
+        return self
+
+
+def one_of(document: Document, first: str, second: str) -> None:
+    if (getattr(document, first) is None) == (getattr(document, second) is None):
+        raise ValueError(f"give either `{first}` or `{second}`")
+
 
 class Downtime(Document):
-    """A known stop of a machine."""
+    """A known stop of a machine or a resource."""
 
-    machine: Id
+    machine: Id | None = None
+    resource: Id | None = None
     start: Instant
     end: Instant
+    kind: Literal["planned", "breakdown"] = Field(
+        default="planned", description="A patch passes over breakdowns, which only events can change."
+    )
+
+    @model_validator(mode="after")
+    def _of_one_thing(self) -> Self:
+        one_of(self, "machine", "resource")
+        return self
+
+
+class ExtraHours(Document):
+    """Working hours besides the shifts, of one machine or of all that follow a calendar."""
+
+    machine: Id | None = None
+    calendar: Id | None = None
+    start: Instant
+    end: Instant
+
+    @model_validator(mode="after")
+    def _of_one_thing(self) -> Self:
+        one_of(self, "machine", "calendar")
+        return self
 
 
 class Assignment(Document):
     """One operation of a running plan. The operations of a reply can be sent as they are."""
 
     job: Id
-    stage: Id
+    stage: Id | None = None
+    step: Id | None = Field(default=None, description="Needed where the job visits the stage twice.")
     machine: Id
     start: Instant
     end: Instant
     setup_start: Instant | None = None
+    reported: list[Reported] = Field(
+        default=[], max_length=3, description="What the floor has reported, which is taken as it is."
+    )
+    done: Amount = Field(default=0, description="The share of its work that earlier runs did, below 1.")
     factory: Id | None = Field(default=None, exclude=True, description="Ignored.")
     set: str | None = Field(default=None, exclude=True, description="Ignored.")
     start_time: str | None = Field(default=None, exclude=True, description="Ignored.")
     end_time: str | None = Field(default=None, exclude=True, description="Ignored.")
+    needs: list[Id] | None = Field(default=None, exclude=True, description="Ignored.")
+    overdue: bool | None = Field(default=None, exclude=True, description="Ignored.")
 
 
 class Shop(Document):
-    """Factories with the same stages, the jobs to make in them and, optionally, the plan that they are running."""
+    """Factories, the jobs to make in them and, optionally, the plan that they are running."""
 
     time_unit: TimeUnit = "minute"
     origin: Timestamp | None = Field(default=None, description="The instant of time 0.")
     timezone: Id = Field(default="UTC", description="An IANA name, such as Europe/Berlin.")
+    tracking: Tracking = Field(
+        default="plan", description="With `reports`, nothing has begun or ended until the floor reports it."
+    )
+    live: bool = Field(default=False, description="Whether the shop runs on the wall clock. Needs an `origin`.")
     stages: list[Stage] = Field(min_length=1, max_length=limits.STAGES)
     machines: list[Machine] = Field(min_length=1, max_length=limits.MACHINES)
+    resources: list[Resource] = Field(default=[], max_length=limits.RESOURCES)
+    products: dict[Id, Product] = Field(default={}, max_length=limits.PRODUCTS)
     jobs: list[Job] = Field(max_length=limits.JOBS)
     transport_power: Amount = 0
+    switch_off_after: Duration | None = Field(
+        default=None, description="How long a machine idles before it is switched off. An hour under derived weights."
+    )
     weights: dict[Term, Amount] | None = Field(default=None, description="Derived from the shop if left out.")
     downtime: list[Downtime] = Field(default=[], max_length=limits.STOPS)
+    overtime: list[ExtraHours] = Field(default=[], max_length=limits.STOPS)
     calendars: dict[Id, Calendar] = Field(default={}, max_length=limits.CALENDARS)
     keep_finished: Duration = "PT24H"
     default_repair: Duration = "PT60M"
     schedule: list[Assignment] | None = Field(default=None, max_length=limits.OPERATIONS)
+    id: str | None = Field(
+        default=None, exclude=True, description="Ignored, so that a shop can be sent as it was read."
+    )
+    revision: int | None = Field(default=None, exclude=True, description="Ignored.")

@@ -84,6 +84,20 @@ def _duration(value: object) -> int | float | str:
     raise ValueError(f"must be a number such as 12.5 or an ISO 8601 duration such as PT1H30M, not {shown(value)}")
 
 
+def _duration_or_table(value: object) -> int | float | str | dict[str, int | float | str]:
+    if not isinstance(value, dict):
+        return _duration(value)
+    if not 1 <= len(value) <= limits.MACHINES:
+        raise ValueError(f"must name 1 to {limits.MACHINES} machines, not {len(value)}")
+    table = {}
+    for machine, time in value.items():
+        try:
+            table[_id(machine)] = _duration(time)
+        except ValueError as error:
+            raise ValueError(f"for machine {shown(machine)} {error}") from None
+    return table
+
+
 def _timestamp(value: object) -> str:
     if isinstance(value, datetime):
         return value.isoformat()
@@ -129,6 +143,18 @@ Duration = Annotated[
     PlainValidator(_duration),
     _PLAIN,
     _number_or("PT1H30M", "A number of the shop's time units, or an ISO 8601 duration."),
+]
+_DURATIONS = [_NUMBER_SCHEMA, {"type": "string", "examples": ["PT12S"]}]
+DurationOrTable = Annotated[
+    int | float | str | dict[str, int | float | str],
+    PlainValidator(_duration_or_table),
+    _PLAIN,
+    WithJsonSchema(
+        {
+            "anyOf": [*_DURATIONS, {"type": "object", "additionalProperties": {"anyOf": _DURATIONS}}],
+            "description": "A duration, or one for each machine.",
+        }
+    ),
 ]
 Instant = Annotated[
     int | float | str,
