@@ -11,7 +11,7 @@ import pytest
 
 import flowmend
 from flowmend import sheets
-from flowmend.sheets.dates import time_of_day, weekdays
+from flowmend.sheets.cells.dates import time_of_day, weekdays
 from tests.sheets.files import DATED, PLANT, csv_files, jobs_of, read, refusal, workbook
 
 CLEAN = "job,machine,time\n007,cut-1,10.5\nMüller,weld-1,1200\n"
@@ -221,7 +221,7 @@ def test_a_broken_file_is_refused_with_the_cause(files, message):
 
 
 def test_an_archive_is_measured_before_it_is_unpacked(monkeypatch):
-    monkeypatch.setattr(sheets.files, "MAX_UNPACKED_BYTES", 2**20)
+    monkeypatch.setattr(sheets.files.sources, "MAX_UNPACKED_BYTES", 2**20)
     assert "unpacks to more than 1 MB" in refusal(large_zip())
 
 

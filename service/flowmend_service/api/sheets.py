@@ -49,8 +49,23 @@ router = APIRouter(tags=["spreadsheets"])
 
 async def shop_from_request(request: Request, body: bytes) -> flowmend.Shop:
     """Reads JSON, a workbook, a CSV file, a zip or a form of several files. Leaves `request.state.warnings`."""
+    options = _options(request)
+    imported = await run_in_threadpool(sheets.read_shop, await _files(request, body), options)
+    request.state.warnings = imported.warnings
+    return imported.shop
+
+
+async def patch_from_request(request: Request, body: bytes, current: dict[str, Any]) -> dict[str, Any]:
+    """What the body says about the shop `current`. JSON is taken as it is. Leaves `request.state.warnings`."""
+    options = _options(request)
+    patch = await run_in_threadpool(sheets.read_patch, await _files(request, body), current, options)
+    request.state.warnings = patch.warnings
+    return patch.shop
+
+
+def _options(request: Request) -> sheets.SheetOptions:
     query = request.query_params
-    options = sheets.SheetOptions.parse(
+    return sheets.SheetOptions.parse(
         columns=query.getlist("map"),
         settings=query.getlist("set"),
         stages=query.get("stages"),
@@ -58,14 +73,13 @@ async def shop_from_request(request: Request, body: bytes) -> flowmend.Shop:
         decimal=query.get("decimal"),
         dates=query.get("dates"),
     )
+
+
+async def _files(request: Request, body: bytes) -> list[tuple[str, bytes]]:
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     if media_type == "multipart/form-data":
-        files = await _form_files(request, body)
-    else:
-        files = [("body.json" if media_type.endswith("json") else "", body)]
-    imported = await run_in_threadpool(sheets.read_shop, files, options)
-    request.state.warnings = imported.warnings
-    return imported.shop
+        return await _form_files(request, body)
+    return [("body.json" if media_type.endswith("json") else "", body)]
 
 
 async def _form_files(request: Request, body: bytes) -> list[tuple[str, bytes]]:

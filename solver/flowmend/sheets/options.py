@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from flowmend.errors import refuse
-from flowmend.sheets.grid import quoted, tidy
+from flowmend.sheets.files.grid import quoted, tidy
 
 DECIMALS = ("point", "comma")
 DATES = ("dmy", "mdy", "serial", "numbers")

@@ -13,7 +13,7 @@ from xml.parsers import expat
 from zipfile import ZipFile
 
 from flowmend.errors import refuse
-from flowmend.sheets.grid import Cell, Unreadable
+from flowmend.sheets.files.grid import Cell, Unreadable
 
 _REFERENCE = re.compile(r"([A-Za-z]+)(\d+)")
 _NEVER_CALCULATED = Unreadable("holds a formula with no result; open the workbook in a spreadsheet and save it")

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Any, get_args
 
-from flowmend.sheets.grid import Grid, loose, quoted
-from flowmend.sheets.headings import Column
-from flowmend.sheets.numbers import SECONDS
-from flowmend.sheets.reading import Reading
-from flowmend.sheets.row import Row, Spelling, suggestion
-from flowmend.sheets.table import Table, each_row
+from flowmend.sheets.cells.numbers import SECONDS
+from flowmend.sheets.context import Context
+from flowmend.sheets.files.grid import Grid, loose, quoted
+from flowmend.sheets.recognise.headings import Column
+from flowmend.sheets.recognise.row import Row, Spelling, suggestion
+from flowmend.sheets.recognise.table import Table, each_row
 from flowmend.wire.shop import Term
 
 _UNITS = {1: "second", 60: "minute", 3600: "hour"}
@@ -37,8 +37,8 @@ class _Value:
         return self.row.place("value")
 
 
-def read_settings(tables: list[Table], reading: Reading) -> dict[str, Any]:
-    """Also tells `reading` the time unit and origin, which every other table needs."""
+def read_settings(tables: list[Table], context: Context) -> dict[str, Any]:
+    """Also tells `context` the time unit and origin, which every other table needs."""
     rows: dict[str, Row] = {}
 
     def add(row: Row) -> None:
@@ -48,23 +48,23 @@ def read_settings(tables: list[Table], reading: Reading) -> dict[str, Any]:
 
     each_row(tables, add)
     columns = {name: Column(index, name, name) for index, name in enumerate(("setting", "value"))}
-    spelling = Spelling(reading.options.decimal, reading.options.dates)
-    for cells in reading.options.settings.items():
-        option = _Option(Grid("", "", [], decimal_point=True), 0, [*cells], columns, spelling, reading)
+    spelling = Spelling(context.options.decimal, context.options.dates)
+    for cells in context.options.settings.items():
+        option = _Option(Grid("", "", [], decimal_point=True), 0, [*cells], columns, spelling, context)
         rows[_name(option)] = option
 
     rows = {name: row for name, row in rows.items() if row.has("value")}
     shop: dict[str, Any] = {}
     if row := rows.get("time_unit"):
-        reading.unit_seconds = SECONDS.get(row.text("value").lower(), 0)
-        if reading.unit_seconds not in _UNITS:
+        context.unit_seconds = SECONDS.get(row.text("value").lower(), 0)
+        if context.unit_seconds not in _UNITS:
             raise row.error("value", f"{quoted(row.text('value'))} is not one of second, minute and hour")
-        shop["time_unit"] = _UNITS[reading.unit_seconds]
+        shop["time_unit"] = _UNITS[context.unit_seconds]
     if row := rows.get("origin"):
-        reading.origin = row.moment("value")
-        shop["origin"] = reading.origin.isoformat()
+        context.origin = row.moment("value")
+        shop["origin"] = context.origin.isoformat()
     for name, row in rows.items():
-        reading.sources[f"weights.{_WEIGHTS[name]}" if name in _WEIGHTS else name] = _Value(row)
+        context.sources[f"weights.{_WEIGHTS[name]}" if name in _WEIGHTS else name] = _Value(row)
         if name in _WEIGHTS:
             shop.setdefault("weights", {})[_WEIGHTS[name]] = row.amount("value")
         elif name in _READERS:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 from fractions import Fraction
 
-from flowmend.sheets.grid import Cell, quoted
+from flowmend.sheets.files.grid import Cell, quoted
 
 SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),

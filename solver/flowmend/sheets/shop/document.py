@@ -4,23 +4,23 @@ from collections.abc import Sequence
 from typing import Any
 
 import flowmend
-from flowmend.sheets import dates
-from flowmend.sheets.grid import Grid
-from flowmend.sheets.jobs import read_jobs
-from flowmend.sheets.plant import Plant, read_plant
-from flowmend.sheets.reading import Reading
-from flowmend.sheets.row import Row
-from flowmend.sheets.settings import read_settings
-from flowmend.sheets.table import each_row
-from flowmend.sheets.tables import Tables, sort_tables
+from flowmend.sheets.cells import dates
+from flowmend.sheets.context import Context
+from flowmend.sheets.files.grid import Grid
+from flowmend.sheets.recognise.row import Row
+from flowmend.sheets.recognise.sorting import Tables, sort_tables
+from flowmend.sheets.recognise.table import each_row
+from flowmend.sheets.shop.jobs import read_jobs
+from flowmend.sheets.shop.plant import Plant, read_plant
+from flowmend.sheets.shop.settings import read_settings
 from flowmend.wire.reading import load_shop
 from flowmend.wire.shop import Shop
 
 
-def shop_in(grids: Sequence[Grid], reading: Reading) -> Shop:
-    tables = sort_tables(grids, reading)
-    document = read_settings(tables["shop"], reading)
-    plant = read_plant(tables, reading)
+def shop_in(grids: Sequence[Grid], context: Context) -> Shop:
+    tables = sort_tables(grids, context)
+    document = read_settings(tables["shop"], context)
+    plant = read_plant(tables, context)
     jobs = read_jobs(tables, plant)
     _add_setups(tables, plant, {job.get("family") for job in jobs.values()})
     document |= {
@@ -31,7 +31,7 @@ def shop_in(grids: Sequence[Grid], reading: Reading) -> Shop:
         "downtime": _downtime(tables, plant),
         "schedule": _schedule(tables, plant, jobs) or None,
     }
-    with reading.pointing_at_cells():
+    with context.pointing_at_cells():
         shop = load_shop(document)
         flowmend.check_shop(shop)
     return shop
@@ -51,12 +51,12 @@ def _add_setups(tables: Tables, plant: Plant, families: set[str | None]) -> None
                 unused.setdefault(row.text(column), row.place(column))
 
     each_row(tables["setups"], add)
-    plant.reading.warnings += [f"{at}: no job is of family {name!r}" for name, at in list(unused.items())[:5]]
+    plant.context.warnings += [f"{at}: no job is of family {name!r}" for name, at in list(unused.items())[:5]]
 
 
 def _calendars(tables: Tables, plant: Plant) -> dict[str, dict[str, list[Any]]]:
     calendars: dict[str, dict[str, list[Any]]] = {}
-    sources = plant.reading.sources
+    sources = plant.context.sources
 
     def add_shift(row: Row) -> None:
         name = row.text("calendar")
@@ -78,7 +78,7 @@ def _calendars(tables: Tables, plant: Plant) -> dict[str, dict[str, list[Any]]]:
     each_row(tables["shifts"], add_shift)
     each_row(tables["holidays"], add_holiday)
     used = {machine.get("calendar") for machine in plant.machines.values()}
-    plant.reading.warnings += [f"no machine has the calendar {name!r}" for name in calendars if name not in used]
+    plant.context.warnings += [f"no machine has the calendar {name!r}" for name in calendars if name not in used]
     return calendars
 
 
@@ -86,7 +86,7 @@ def _downtime(tables: Tables, plant: Plant) -> list[dict[str, Any]]:
     stops: list[dict[str, Any]] = []
 
     def add(row: Row) -> None:
-        plant.reading.sources[f"downtime[{len(stops)}]"] = row
+        plant.context.sources[f"downtime[{len(stops)}]"] = row
         stops.append(_slot(row, plant))
 
     each_row(tables["downtime"], add)
@@ -99,9 +99,9 @@ def _schedule(tables: Tables, plant: Plant, jobs: dict[str, Any]) -> list[dict[s
     def add(row: Row) -> None:
         slot = _slot(row, plant)
         stage = row.text("stage") if row.has("stage") else plant.machines[slot["machine"]]["stage"]
-        plant.reading.sources[f"schedule[{len(operations)}]"] = row
+        plant.context.sources[f"schedule[{len(operations)}]"] = row
         job = row.one_of("job", jobs, "jobs")
-        plant.reading.sources[f"schedule {job!r} {stage!r}"] = row
+        plant.context.sources[f"schedule {job!r} {stage!r}"] = row
         operations.append({"job": job, "stage": stage, **slot, **row.given(setup_start=row.instant)})
 
     each_row(tables["schedule"], add)

@@ -9,7 +9,7 @@ from contextlib import suppress
 from itertools import islice
 
 from flowmend.errors import refuse
-from flowmend.sheets.grid import MAX_CELLS, Cell, Grid, place, tidy
+from flowmend.sheets.files.grid import MAX_CELLS, Cell, Grid, place, tidy
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (

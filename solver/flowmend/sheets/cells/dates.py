@@ -6,8 +6,8 @@ from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from fractions import Fraction
 
-from flowmend.sheets.grid import Cell, quoted, shown
-from flowmend.sheets.numbers import plain, readings
+from flowmend.sheets.cells.numbers import plain, readings
+from flowmend.sheets.files.grid import Cell, quoted, shown
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _MONTHS = (

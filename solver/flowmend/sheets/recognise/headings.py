@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from itertools import islice
 
 from flowmend.errors import InputError, refuse
-from flowmend.sheets.grid import Grid, loose, shown
-from flowmend.sheets.layout import LAYOUTS, SYNONYMS, Layout
-from flowmend.sheets.numbers import SECONDS
+from flowmend.sheets.cells.numbers import SECONDS
+from flowmend.sheets.files.grid import Grid, loose, shown
+from flowmend.sheets.recognise.vocabulary import LAYOUTS, SYNONYMS, Layout
 
 _ROWS_SEARCHED = 50
 _UNIT = re.compile(

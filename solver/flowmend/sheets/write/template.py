@@ -4,7 +4,7 @@ import io
 from datetime import date, datetime, time, timedelta
 from zipfile import ZIP_DEFLATED, ZipFile
 
-from flowmend.sheets.writing import Rows, csv_bytes, xlsx_bytes
+from flowmend.sheets.write.formats import Rows, csv_bytes, xlsx_bytes
 
 _READ_ME: Rows = [
     ["sheet", "what goes in it"],

@@ -8,11 +8,11 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from flowmend.errors import InputError, refuse
-from flowmend.sheets.grid import loose, quoted, shown
-from flowmend.sheets.reading import Reading
-from flowmend.sheets.row import Row
-from flowmend.sheets.table import each_row
-from flowmend.sheets.tables import Tables
+from flowmend.sheets.context import Context
+from flowmend.sheets.files.grid import loose, quoted, shown
+from flowmend.sheets.recognise.row import Row
+from flowmend.sheets.recognise.sorting import Tables
+from flowmend.sheets.recognise.table import each_row
 from flowmend.wire import limits
 
 FACTORY = "main"
@@ -22,7 +22,7 @@ FACTORY = "main"
 class Plant:
     """Stages and machines as on the wire, by id."""
 
-    reading: Reading
+    context: Context
     stages: dict[str, dict[str, Any]] = field(default_factory=dict)
     machines: dict[str, dict[str, Any]] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
@@ -39,7 +39,7 @@ class Plant:
             stage["setup"] = {column.removeprefix("setup_"): time for column, time in setup.items()}
         if row.has("machines"):
             self.counts[name] = _count(row.amount("machines"), row.place("machines"))
-        self.reading.sources[f"stages[{len(self.stages)}]"] = row
+        self.context.sources[f"stages[{len(self.stages)}]"] = row
         self.stages[name] = stage
 
     def add_machine(self, row: Row) -> None:
@@ -48,7 +48,7 @@ class Plant:
             raise row.error("machine", f"{quoted(name)} is listed twice; names must differ across factories too")
         stage = row.one_of("stage", self.stages, "stages") if self.stages else row.text("stage")
         details = row.given(power=row.amount, idle_power=row.amount, calendar=row.text)
-        self.reading.sources[f"machines[{len(self.machines)}]"] = row
+        self.context.sources[f"machines[{len(self.machines)}]"] = row
         self.machines[name] = {"id": name, "factory": _factory(row), "stage": stage, **details}
 
     def add_machine_of_time(self, row: Row) -> None:
@@ -64,12 +64,12 @@ class Plant:
         return max(fits, key=len, default=None)
 
 
-def read_plant(tables: Tables, reading: Reading) -> Plant:
-    plant = Plant(reading)
+def read_plant(tables: Tables, context: Context) -> Plant:
+    plant = Plant(context)
     each_row(tables["stages"], plant.add_stage)
-    if reading.options.stages and plant.stages:
+    if context.options.stages and plant.stages:
         raise refuse("option stages", "there is also a table of stages; keep one of the two")
-    for name, count in reading.options.stages.items():
+    for name, count in context.options.stages.items():
         plant.stages[name] = {"id": name}
         if count is not None:
             plant.counts[name] = _count(count, "option stages")
@@ -78,7 +78,7 @@ def read_plant(tables: Tables, reading: Reading) -> Plant:
     if plant.machines and not plant.stages:
         plant.stages = {machine["stage"]: {"id": machine["stage"]} for machine in plant.machines.values()}
         order = ", ".join(plant.stages)
-        reading.warnings.append(f"there is no table of stages, so their order is that of the machines: {order}")
+        context.warnings.append(f"there is no table of stages, so their order is that of the machines: {order}")
     if not plant.stages:
         raise _no_stages(tables)
     if len(plant.stages) > limits.STAGES:
@@ -101,7 +101,7 @@ def _machines_from_times(plant: Plant, tables: Tables) -> None:
     for stage in plant.stages:
         if not plant.machines_of(stage):
             if stage not in plant.counts:
-                plant.reading.warnings.append(f"stage {stage!r} has no number of machines, so it was given one")
+                plant.context.warnings.append(f"stage {stage!r} has no number of machines, so it was given one")
             for name in (f"{stage}-{number + 1}" for number in range(plant.counts.get(stage, 1))):
                 plant.machines[name] = {"id": name, "factory": FACTORY, "stage": stage}
     stages = list(plant.stages)

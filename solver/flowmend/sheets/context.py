@@ -16,7 +16,7 @@ class Located(Protocol):
 
 
 @dataclass
-class Reading:
+class Context:
     options: SheetOptions
     unit_seconds: int = 60
     origin: datetime | None = None

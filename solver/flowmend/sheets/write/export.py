@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from flowmend.sheets.writing import Field, Rows, csv_bytes, xlsx_bytes
+from flowmend.sheets.write.formats import Field, Rows, csv_bytes, xlsx_bytes
 
 _OPERATION = ("job", "stage", "factory", "machine", "setup_start", "start", "end", "set")
 _CLOCK = ("start_time", "end_time")

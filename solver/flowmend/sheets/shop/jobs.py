@@ -4,14 +4,14 @@ from functools import partial
 from typing import Any
 
 from flowmend.errors import InputError, Problem, refuse
-from flowmend.sheets.grid import Unreadable, loose, quoted
-from flowmend.sheets.headings import Column
-from flowmend.sheets.layout import JOB_FIELDS
-from flowmend.sheets.numbers import is_number
-from flowmend.sheets.plant import Plant
-from flowmend.sheets.row import Row, Value, suggestion
-from flowmend.sheets.table import Table, each_row
-from flowmend.sheets.tables import Tables
+from flowmend.sheets.cells.numbers import is_number
+from flowmend.sheets.files.grid import Unreadable, loose, quoted
+from flowmend.sheets.recognise.headings import Column
+from flowmend.sheets.recognise.row import Row, Value, suggestion
+from flowmend.sheets.recognise.sorting import Tables
+from flowmend.sheets.recognise.table import Table, each_row
+from flowmend.sheets.recognise.vocabulary import JOB_FIELDS
+from flowmend.sheets.shop.plant import Plant
 from flowmend.wire import limits
 
 #: Where a time holds: ("machine", id) or ("stage", id).
@@ -91,13 +91,13 @@ class _OrderBook:
         self._warn_of_lookalikes("jobs", list(self.jobs))
         self._warn_of_lookalikes("families", [job["family"] for job in self.jobs.values() if "family" in job])
         used = {self.plant.machines[machine]["stage"] for job in self.jobs.values() for machine in job["times"]}
-        self.plant.reading.warnings += [f"no job has a time at stage {s!r}" for s in self.plant.stages if s not in used]
+        self.plant.context.warnings += [f"no job has a time at stage {s!r}" for s in self.plant.stages if s not in used]
         return self.jobs
 
     def _job(self, row: Row) -> str:
         name = row.one_of("job", self.jobs, "jobs") if self.closed else row.text("job")
         if name not in self.jobs:
-            self.plant.reading.sources[f"jobs[{len(self.jobs)}]"] = self.rows[name] = row
+            self.plant.context.sources[f"jobs[{len(self.jobs)}]"] = self.rows[name] = row
             self.jobs[name], self.times[name] = {"id": name}, {}
         for field, value in row.given(release=row.instant, due=row.instant, weight=row.amount, family=row.text).items():
             if self.jobs[name].setdefault(field, value) != value:
@@ -113,7 +113,7 @@ class _OrderBook:
         first: dict[str, str] = {}
         for name in dict.fromkeys(names):
             if (other := first.setdefault(loose(name), name)) != name:
-                self.plant.reading.warnings.append(f"{other!r} and {name!r} look alike, but were read as two {kind}")
+                self.plant.context.warnings.append(f"{other!r} and {name!r} look alike, but were read as two {kind}")
                 return
 
 

@@ -6,8 +6,8 @@ from zipfile import ZipFile
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
 from flowmend.errors import refuse
-from flowmend.sheets.grid import MAX_CELLS, Cell, Grid, place, tidy
-from flowmend.sheets.markup import Markup, scan_workbook
+from flowmend.sheets.files.grid import MAX_CELLS, Cell, Grid, place, tidy
+from flowmend.sheets.files.xlsx import Markup, scan_workbook
 
 
 def read_workbook(title: str, raw: bytes, archive: ZipFile) -> list[Grid]:

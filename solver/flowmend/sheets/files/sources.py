@@ -8,9 +8,9 @@ from pathlib import Path, PurePosixPath
 from zipfile import BadZipFile, ZipFile
 
 from flowmend.errors import refuse
-from flowmend.sheets.delimited import marked_encoding, read_csv
-from flowmend.sheets.grid import Grid
-from flowmend.sheets.workbook import read_workbook
+from flowmend.sheets.files.delimited import marked_encoding, read_csv
+from flowmend.sheets.files.grid import Grid
+from flowmend.sheets.files.workbook import read_workbook
 
 MAX_UNPACKED_BYTES = 256 * 2**20
 _TEXT_SUFFIXES = (".csv", ".tsv")

@@ -6,11 +6,11 @@ from difflib import get_close_matches
 from functools import cached_property
 
 from flowmend.errors import InputError, Problem, refuse
-from flowmend.sheets import dates, numbers
-from flowmend.sheets.grid import Cell, Grid, loose, quoted, shown
-from flowmend.sheets.headings import Column, Header
-from flowmend.sheets.reading import Reading
-from flowmend.sheets.row import Row, Spelling
+from flowmend.sheets.cells import dates, numbers
+from flowmend.sheets.context import Context
+from flowmend.sheets.files.grid import Cell, Grid, loose, quoted, shown
+from flowmend.sheets.recognise.headings import Column, Header
+from flowmend.sheets.recognise.row import Row, Spelling
 from flowmend.wire import limits
 
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "合计", "总计", "合計")
@@ -18,8 +18,8 @@ _OTHER_UNITS = ("", "w", "kw", "kwh")
 
 
 class Table:
-    def __init__(self, grid: Grid, header: Header, reading: Reading) -> None:
-        self.grid, self.layout, self.header_row, self.reading = grid, header.layout, header.row, reading
+    def __init__(self, grid: Grid, header: Header, context: Context) -> None:
+        self.grid, self.layout, self.header_row, self.context = grid, header.layout, header.row, context
         self.columns = dict(header.known)
         #: Columns that the layout does not name. In a wide table, some of them turn out to be machines or stages.
         self.others = [column for column in header.others if column.name]
@@ -38,13 +38,13 @@ class Table:
     def rows(self) -> list[Row]:
         texts = {"job", "machine", "stage", "factory", "family", "calendar", "from", "to", "id"}
         cells = {cell for name, column in self.columns.items() if name not in texts for cell in self.cells(column)}
-        options = self.reading.options
+        options = self.context.options
         spelling = Spelling(
             options.decimal or numbers.decimal_mark(cells),
             options.dates or dates.date_order(cells),
             [name for name, column in self.columns.items() if self._is_like_serials(column)],
         )
-        return [Row(self.grid, index, row, self.columns, spelling, self.reading) for index, row in self._data]
+        return [Row(self.grid, index, row, self.columns, spelling, self.context) for index, row in self._data]
 
     def cells(self, column: Column) -> Iterator[Cell]:
         return (row[column.index] for _, row in self._data if column.index < len(row) and row[column.index] != "")
@@ -71,11 +71,11 @@ class Table:
             if close := get_close_matches(name, absent, 1, 0.75):
                 message = f"{column.heading!r} is not a known column; if it is not {names[close[0]]!r}, {advice}"
                 raise refuse(self.place(column), message)
-            self.reading.warnings.append(f"{self.place(column)}: the column {quoted(column.heading)} was ignored")
+            self.context.warnings.append(f"{self.place(column)}: the column {quoted(column.heading)} was ignored")
         self.others = []
 
     def _is_like_serials(self, column: Column) -> bool:
-        origin = self.reading.origin
+        origin = self.context.origin
         found = (numbers.readings(shown(cell)).values() for cell in self.cells(column))
         return origin is not None and all(
             any(dates.could_be_serial(number, origin) for number in either) for either in found if any(either)
@@ -103,7 +103,7 @@ class Table:
             index, cells = self._data[-1]
             labels = [shown(cell) for cell in cells if cell != "" and not numbers.is_number(cell)]
             if len(labels) == 1 and loose(labels[0]) in _TOTALS:
-                self.reading.warnings.append(f"{self.grid.place(index)}: the row of totals was ignored")
+                self.context.warnings.append(f"{self.grid.place(index)}: the row of totals was ignored")
                 del self._data[-1]
 
     def _check_unheaded(self) -> None:

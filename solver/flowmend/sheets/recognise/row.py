@@ -8,10 +8,10 @@ from fractions import Fraction
 from typing import TypeVar
 
 from flowmend.errors import InputError, refuse
-from flowmend.sheets import dates, numbers
-from flowmend.sheets.grid import Cell, Grid, Unreadable, loose, quoted, shown
-from flowmend.sheets.headings import Column
-from flowmend.sheets.reading import Reading
+from flowmend.sheets.cells import dates, numbers
+from flowmend.sheets.context import Context
+from flowmend.sheets.files.grid import Cell, Grid, Unreadable, loose, quoted, shown
+from flowmend.sheets.recognise.headings import Column
 from flowmend.wire import limits
 from flowmend.wire.values import duration_seconds
 
@@ -42,7 +42,7 @@ class Row:
     cells: list[Cell]
     columns: Mapping[str, Column]
     spelling: Spelling
-    reading: Reading
+    context: Context
 
     def has(self, name: str) -> bool:
         cell = self.cell(name)
@@ -122,7 +122,7 @@ class Row:
             if scale is None:
                 return _wire(self._number(amount))
             seconds = self._number(amount) * scale
-        units = seconds / self.reading.unit_seconds
+        units = seconds / self.context.unit_seconds
         # 20 minutes are no exact decimal number of hours.
         return (
             _wire(units) if (units * 10**6).denominator == 1 else f"PT{_wire(seconds):f}".rstrip("0").rstrip(".") + "S"
@@ -137,7 +137,7 @@ class Row:
         value, scale = self._number(amount), scale or _unit_seconds(self.columns[name].unit)
         if scale is None and self._is_serial(value, name):
             return dates.from_serial(value).isoformat()
-        return _wire(value * scale / self.reading.unit_seconds if scale else value)
+        return _wire(value * scale / self.context.unit_seconds if scale else value)
 
     def _moment(self, cell: Cell) -> datetime:
         if numbers.is_number(cell):
@@ -146,8 +146,8 @@ class Row:
 
     def _is_serial(self, value: Fraction, name: str) -> bool:
         """Whether a number is a date that has lost its format. It is refused if it could be."""
-        if self.reading.options.dates:
-            return self.reading.options.dates == "serial" and value > 20_000
+        if self.context.options.dates:
+            return self.context.options.dates == "serial" and value > 20_000
         if value and name in self.spelling.like_serials:
             raise ValueError(
                 f"{_wire(value)} may be Excel's number for {dates.from_serial(value).date()} or a time since the "

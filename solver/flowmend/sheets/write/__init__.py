@@ -1,0 +1,1 @@
+"""From revisions and the template to files."""
