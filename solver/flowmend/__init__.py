@@ -1,14 +1,14 @@
-"""Flowmend plans a distributed hybrid flow shop, and repairs the plan when something happens."""
+"""Flowmend plans the jobs of one or more factories, and repairs the plan when something happens."""
 
 from flowmend.control import Control
 from flowmend.engine import check_events, check_shop, plan, repair, validate
 from flowmend.errors import FlowmendError, FormatError, InputError, InvalidSchedule, Problem
+from flowmend.events import Event, load_events
 from flowmend.search import is_compiled
 from flowmend.storage import Plan
 from flowmend.warm import warm_up
-from flowmend.wire.events import Event
 from flowmend.wire.options import Options
-from flowmend.wire.reading import load_events, load_shop, read_json
+from flowmend.wire.reading import load_shop, read_json
 from flowmend.wire.reply import Revision
 from flowmend.wire.shop import Shop
 

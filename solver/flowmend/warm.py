@@ -4,8 +4,9 @@ from functools import cache
 
 from flowmend.engine import plan, repair
 from flowmend.errors import FlowmendError
+from flowmend.events import load_events
 from flowmend.wire.options import Algorithm, Options
-from flowmend.wire.reading import load_events, load_shop
+from flowmend.wire.reading import load_shop
 
 _SHOP = {
     "stages": [{"id": "first"}, {"id": "second"}],

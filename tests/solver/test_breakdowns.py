@@ -7,15 +7,18 @@ def test_the_two_job_example_gives_its_known_answer():
     live = Live(two_jobs())
     reply = live.post(breakdown("cut-1", 4, 20))
     terms = {"makespan": 28, "energy": 259, "delay": 7, "makespan_delay": 7, "tardiness": 0, "changes": 1}
-    assert reply["objective"] == {"value": 60.9, **terms}
+    assert reply["objective"] == {"value": 60.9, **terms, "flow_time": 41, "order_changes": 0, "next_changes": 0}
     terms = {"makespan": 40, "energy": 223, "delay": 19, "makespan_delay": 19, "tardiness": 0, "changes": 0}
-    assert reply["baseline"] == {"value": 81.3, **terms}
+    assert reply["baseline"] == {"value": 81.3, **terms, "flow_time": 53, "order_changes": 0, "next_changes": 0}
     assert reply["partition"] == {"completed": 0, "running": 1, "right_shift": 0, "parallel": 1, "full": 2}
-    assert reply["scrapped"] == [{"job": "A", "stage": "cut", "machine": "cut-1", "start": 0, "end": 4}]
+    assert reply["scrapped"] == [
+        {"job": "A", "stage": "cut", "step": "cut", "machine": "cut-1", "cause": "stop", "start": 0, "end": 4}
+    ]
     assert reply["downtime"] == [{"machine": "cut-1", "start": 4, "end": 24}]
     assert reply["moves"][0] == {
         "job": "A",
         "stage": "cut",
+        "step": "cut",
         "from": {"machine": "cut-1", "start": 0, "end": 10},
         "to": {"machine": "cut-2", "start": 6, "end": 18},
         "reason": "cut-1 is down until 24",
@@ -133,11 +136,12 @@ def test_the_end_of_maintenance_is_not_taken_for_the_end_of_an_old_breakdown():
     assert [(stop["start"], stop["end"]) for stop in reply["downtime"]] == [(7, 8), (30, 40)]
 
 
-def test_a_late_event_is_applied_at_the_clock_and_keeps_its_own_end():
+def test_a_late_event_counts_from_its_own_time_and_leaves_the_clock_alone():
     live = Live(two_jobs())
     live.post(event("replan", 10))
     reply = live.post(breakdown("weld-1", 7, 5))
-    assert reply["at"] == 10 and reply["downtime"] == [{"machine": "weld-1", "start": 10, "end": 12}]
+    assert reply["at"] == 10 and reply["downtime"] == [{"machine": "weld-1", "start": 7, "end": 12}]
+    assert live.place("B", "weld") == ("weld-1", 12, 17)
     assert "The event is late" in live.warnings
 
 
@@ -145,8 +149,10 @@ def test_a_late_repair_ends_a_breakdown_that_was_reported_late():
     live = Live(two_jobs())
     live.post(event("replan", 10))
     live.post(event("breakdown", 5, machine="weld-1"))
-    assert live.post(event("repaired", 8, machine="weld-1"))["downtime"] == []
-    assert live.place("B", "weld") == ("weld-1", 8, 13)
+    assert live.post(event("repaired", 8, machine="weld-1"))["downtime"] == [
+        {"machine": "weld-1", "start": 5, "end": 8}
+    ]
+    assert live.place("B", "weld") == ("weld-1", 10, 15)
 
 
 def test_a_slowdown_stretches_what_is_left_until_it_ends():

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import flowmend
-from flowmend import engine
+from flowmend import revise
 from tests.solver.audit import Auditor
 from tests.solver.plants import ALGORITHMS, EXAMPLES, Live, breakdown, event, two_jobs
 from tests.solver.random_shops import Maker
@@ -105,18 +105,18 @@ def crash(found):
     raise MemoryError("no room")
 
 
-def start_too_early(found):
-    return replace(found, runs={key: run._replace(start=0, end=run.work) for key, run in found.runs.items()})
+def out_of_route_order(found):
+    return replace(found, solution=found.solution[::-1])
 
 
 def lose_an_operation(found):
-    return replace(found, runs={key: run for key, run in found.runs.items() if key != ("B", "weld")})
+    return replace(found, solution=[entry for entry in found.solution if entry[0].key != ("B", "weld")])
 
 
-@pytest.mark.parametrize("fault", [crash, start_too_early, lose_an_operation])
+@pytest.mark.parametrize("fault", [crash, out_of_route_order, lose_an_operation])
 def test_a_search_that_crashes_or_answers_invalidly_gives_the_baseline_with_a_warning(first, monkeypatch, fault):
-    search = engine.search
-    monkeypatch.setattr(engine, "search", lambda request: fault(search(request)))
+    search = revise.search
+    monkeypatch.setattr(revise, "search", lambda request: fault(search(request)))
     after = flowmend.repair(first, BREAKDOWN, ONCE)
     flowmend.validate(after, first)
     reply = after.revision
@@ -137,7 +137,9 @@ def test_a_plan_stored_in_the_first_format_still_opens_and_can_be_repaired():
     flowmend.validate(plan)
     after = flowmend.repair(plan, [event("maintenance", plan.revision["at"], machine="saw-1", start=900, end=901)])
     flowmend.validate(after, plan)
-    assert all(after.revision[name] == plan.revision[name] for name in ("operations", "pins", "scrapped"))
+    for name in ("operations", "pins", "scrapped", "jobs"):
+        for old, new in zip(plan.revision[name], after.revision[name], strict=True):
+            assert {**old, "delay": 0}.items() <= {**new, "delay": 0}.items()
 
 
 @pytest.mark.parametrize("raw", [b"", b"[]", b"\xff", b'{"format": 1}', b'{"format": 1, "revision": {}, "state": 3}'])
@@ -176,7 +178,7 @@ def test_checking_input_loads_neither_the_compiler_nor_the_service():
 @pytest.mark.parametrize(
     ("folder", "barred"),
     [
-        (Path(flowmend.__file__).with_name("validation"), ("flowmend.search", "flowmend.partition", "flowmend.apply")),
+        (Path(flowmend.__file__).with_name("validation"), ("flowmend.search", "flowmend.partition", "flowmend.past")),
         (Path(__file__).with_name("audit"), ("flowmend",)),
     ],
 )

@@ -117,7 +117,9 @@ def test_a_breakdown_makes_an_operation_that_cannot_pause_start_over(algorithm):
     live = Live(shop_of({"A": {"oven-1": 10}}, stages=RIGID), algorithm)
     reply = live.post(breakdown("oven-1", 4, 3))
     assert live.place("A", "oven") == ("oven-1", 7, 17)
-    assert reply["scrapped"] == [{"job": "A", "stage": "oven", "machine": "oven-1", "start": 0, "end": 4}]
+    assert reply["scrapped"] == [
+        {"job": "A", "stage": "oven", "step": "oven", "machine": "oven-1", "cause": "stop", "start": 0, "end": 4}
+    ]
     assert live.reason("A", "oven") == "cannot pause, so it starts over: oven-1 is down until 7"
 
 

@@ -29,7 +29,7 @@ def test_a_pin_holds_through_later_searches_until_it_is_taken_away(algorithm):
     assert live.reason("B", "saw") == "pinned to saw-2 at 50"
     reply = live.post(event("replan", 0))
     assert live.place("B", "saw") == ("saw-2", 50, 60)
-    assert reply["pins"] == [{"job": "B", "stage": "saw", "machine": "saw-2", "start": 50}]
+    assert reply["pins"] == [{"job": "B", "stage": "saw", "step": "saw", "machine": "saw-2", "start": 50}]
     assert live.post(event("unpin", 0, job="B", stage="saw"))["pins"] == []
     assert (live.place("B", "saw")[1] < 50) == (algorithm != "right-shift")
 

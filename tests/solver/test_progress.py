@@ -44,7 +44,7 @@ def test_an_early_finish_lets_later_work_move_up():
     live = Live(two_jobs())
     live.post(progress("B", "cut", 2, end=2))
     assert live.place("A", "weld") == ("weld-1", 12, 20)
-    assert live.reason("B", "cut") == "as reported, it ran on cut-2 until 2"
+    assert live.reason("B", "cut") == "as reported, it ran until 2"
 
 
 def test_work_that_was_assumed_to_follow_an_overrun_has_not_begun():

@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 
 import flowmend
-from flowmend.model.state import Hold, Pin, Scrap, Stop
+from flowmend.model.facts import Asset, Speed, Stop
+from flowmend.model.state import EarlierRun, Pin
 from flowmend.validation import check_frozen
 from tests.solver.plants import Live, breakdown, daily, event, progress, shop_of
 
@@ -24,6 +25,14 @@ def with_state(plan, **changes):
     return replace(plan, _state=replace(plan._state, **changes))
 
 
+def with_facts(plan, **changes):
+    return with_state(plan, facts=replace(plan._state.facts, **changes))
+
+
+def lost(job, machine, family):
+    return [EarlierRun(job, "saw", machine, 0, MINUTE, MINUTE, family, "stop", 0, 0)]
+
+
 def with_run(plan, job, stage, **changes):
     changes = {name: value * MINUTE if isinstance(value, int) else value for name, value in changes.items()}
     runs = [run._replace(**changes) if run.key == (job, stage) else run for run in plan._state.runs]
@@ -31,13 +40,13 @@ def with_run(plan, job, stage, **changes):
 
 
 def down(machine, start, end):
-    return [Stop(machine, start * MINUTE, end * MINUTE, "planned")]
+    return [Stop(Asset("machine", machine), start * MINUTE, end * MINUTE, "planned")]
 
 
 BROKEN = {
     "the operation is missing": lambda plan: with_state(plan, runs=plan._state.runs[:-1]),
     "is listed twice": lambda plan: with_state(plan, runs=[*plan._state.runs, plan._state.runs[0]]),
-    "belongs to no job's route": lambda plan: with_state(plan, jobs={"A": plan._state.jobs["A"]}),
+    "belongs to no job's route": lambda plan: with_facts(plan, jobs={"A": plan._state.jobs["A"]}),
     "cannot run on this machine": lambda plan: with_run(plan, "A", "saw", machine="oven-1"),
     "ends before it starts": lambda plan: with_run(plan, "A", "saw", start=11),
     "is in another factory": lambda plan: with_run(plan, "A", "oven", machine="oven-2@south"),
@@ -45,10 +54,10 @@ BROKEN = {
     "starts at 11, before the job is there": lambda plan: with_run(plan, "A", "oven", start=11, end=16),
     "works for 9 minutes and takes 10": lambda plan: with_run(plan, "A", "saw", end=9),
     "works for 8 minutes and takes 10": lambda plan: with_run(plan, "A", "saw", end=8, work=8),
-    "works for 10 minutes and takes 20": lambda plan: with_state(plan, factors={"saw-1": 2}),
+    "works for 10 minutes and takes 20": lambda plan: with_facts(plan, speeds={"saw-1": (Speed(0, 2),)}),
     "works for 7 minutes and takes 10": lambda plan: with_state(plan, stops=down("saw-1", 2, 5)),
     "while job A runs there": lambda plan: with_run(plan, "A", "saw", start=6, end=16),
-    "while job Z runs there": lambda plan: with_state(plan, scrapped=[Scrap("Z", "saw", "saw-1", 0, MINUTE, None)]),
+    "while job Z runs there": lambda plan: with_state(plan, earlier_runs=lost("Z", "saw-1", None)),
     "while the machine is down": lambda plan: with_state(with_run(plan, "A", "saw", end=11), stops=down("saw-1", 0, 1)),
     "pauses, which this stage cannot": lambda plan: with_state(
         with_run(plan, "B", "oven", end=46), stops=down("oven-1", 42, 43)
@@ -57,10 +66,8 @@ BROKEN = {
     "no room for the setup of 14 minutes": lambda plan: with_state(plan, stops=down("oven-1", 30, 31)),
     "is not where it is pinned": lambda plan: with_state(plan, pins=[Pin("B", "saw", "saw-2", None)]),
     "not where it is pinned": lambda plan: with_state(plan, pins=[Pin("B", "saw", "saw-1", 16 * MINUTE)]),
-    "before the floor expects it": lambda plan: with_state(plan, holds=[Hold("B", "saw", 16 * MINUTE)]),
-    "changes factory after it began": lambda plan: with_state(
-        plan, scrapped=[Scrap("B", "saw", "saw-3@south", 0, MINUTE, "b")]
-    ),
+    "before the floor expects it": lambda plan: with_state(plan, not_before={("B", "saw"): 16 * MINUTE}),
+    "changes factory after it began": lambda plan: with_state(plan, earlier_runs=lost("B", "saw-3@south", "b")),
 }
 
 
@@ -78,7 +85,7 @@ def test_work_outside_the_shifts_is_rejected():
 
 def without_b(plan):
     runs = [run for run in plan._state.runs if run.job == "A"]
-    return with_state(plan, jobs={"A": plan._state.jobs["A"]}, runs=runs)
+    return with_state(with_facts(plan, jobs={"A": plan._state.jobs["A"]}), runs=runs)
 
 
 REWRITES = [

@@ -1,1 +1,1 @@
-"""What a shop is, in exact time: the plant, its machines' hours, the working plan and its objective."""
+"""What a shop is, in exact time: the plant, its jobs, the facts about them, the working plan and its objective."""

@@ -4,113 +4,148 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from functools import lru_cache
+from itertools import pairwise
+from operator import itemgetter
+from typing import cast
 
+from flowmend.model.facts import Stop
+from flowmend.model.job import Key
 from flowmend.model.plant import Plant
 from flowmend.model.scale import TICKS
-from flowmend.model.state import Run, Scrap, State
+from flowmend.model.state import EarlierRun, Run, State
 from flowmend.model.timeline import Timeline
 from flowmend.wire.reply import Objective
 from flowmend.wire.shop import Term
 
 _WITHOUT_JOBS: dict[Term, float] = {"makespan": 1}
+_SPAN = itemgetter(3, 4)
 
 
 def evaluate(state: State, previous: State | None, lines: Mapping[str, Timeline]) -> Objective:
     """Every term of a plan in the shop's time unit, and their weighted sum."""
     size = TICKS[state.plant.scale.unit]
+    moved, reordered, replaced = changes(state, previous) if previous else (0, 0, 0)
     terms: dict[Term, Decimal] = {
-        "makespan": Decimal(makespan(state)) / size,
+        "makespan": Decimal(state.makespan) / size,
         "energy": energy(state, lines) / size,
         "delay": Decimal(sum(delays(state, previous).values())) / size,
         "makespan_delay": Decimal(makespan_delay(state, previous)) / size,
         "tardiness": tardiness(state) / size,
-        "changes": Decimal(changes(state, previous)),
+        "changes": Decimal(moved),
+        "flow_time": flow_time(state) / size,
+        "order_changes": Decimal(reordered),
+        "next_changes": Decimal(replaced),
     }
     value = sum((_exact(weight) * terms[term] for term, weight in weights_of(state).items()), Decimal(0))
-    return Objective(
-        value=_plain(value),
-        makespan=_plain(terms["makespan"]),
-        energy=_plain(terms["energy"]),
-        delay=_plain(terms["delay"]),
-        makespan_delay=_plain(terms["makespan_delay"]),
-        tardiness=_plain(terms["tardiness"]),
-        changes=int(terms["changes"]),
-    )
+    return cast(Objective, {"value": _plain(value), **{term: _plain(amount) for term, amount in terms.items()}})
 
 
 def weights_of(state: State) -> dict[Term, float]:
-    return _WITHOUT_JOBS if state.weights is None else state.weights
-
-
-def makespan(state: State) -> int:
-    """max over operations of their end."""
-    return max(state.job_ends.values(), default=0)
+    return _WITHOUT_JOBS if state.facts.weights is None else state.facts.weights
 
 
 def makespan_delay(state: State, previous: State | None) -> int:
     """max(0, makespan - the makespan of the revision before), if that one had a job."""
-    return max(0, makespan(state) - makespan(previous)) if previous and previous.runs else 0
+    return max(0, state.makespan - previous.makespan) if previous and previous.runs else 0
 
 
 def delays(state: State, previous: State | None) -> dict[str, int]:
-    """max(0, end - end in the revision before), for each job that is late by this measure and not cancelled."""
+    """max(0, end - end in the revision before), for each job that is late by this measure."""
     before = previous.job_ends if previous else {}
-    later = ((job, end - before.get(job, end)) for job, end in state.job_ends.items())
-    return {job: delay for job, delay in later if delay > 0 and not state.jobs[job].cancelled}
+    return {job: end - before[job] for job, end in state.job_ends.items() if end > before.get(job, end)}
 
 
 def tardiness(state: State) -> Decimal:
     """sum over jobs of weight * max(0, end - due)."""
-    ends = state.job_ends
-    late = ((job, ends[job.id] - job.due) for job in state.jobs.values() if job.due is not None)
-    return sum((_exact(job.weight) * time for job, time in late if time > 0), Decimal(0))
+    jobs = ((state.jobs[name], end) for name, end in state.job_ends.items())
+    return _weighted((job.weight, end - job.due) for job, end in jobs if job.due is not None and end > job.due)
 
 
-def changes(state: State, previous: State | None) -> int:
-    """The number of operations on another machine than in the revision before."""
-    before = previous.by_key if previous else {}
-    return sum(before.get(key, run).machine != run.machine for key, run in state.by_key.items())
+def flow_time(state: State) -> Decimal:
+    """sum over jobs of weight * (end - release). A job that began before its release counts from its start."""
+    jobs, runs = ((state.jobs[name], end) for name, end in state.job_ends.items()), state.by_key
+    return _weighted((job.weight, end - min(job.release, runs[job.steps[0].key].start)) for job, end in jobs)
+
+
+def changes(state: State, previous: State) -> tuple[int, int, int]:
+    """How many operations are on another machine than in the revision before; how many directly follow one that was
+    to come after them on their machine; and how many working machines have another operation next."""
+    before, clock, moved = previous.by_key, state.clock, 0
+    queues: dict[str, list[Run | None]] = defaultdict(list)
+    waiting: set[Key] = set()
+    for key, run in state.by_key.items():
+        was = before.get(key)
+        if was is not None and was.machine != run.machine:
+            moved, was = moved + 1, None
+        if run.start >= clock and run.evidence is None:
+            queues[run.machine].append(was)
+            waiting.add(key)
+    pairs = (pair for queue in queues.values() for pair in pairwise(queue))
+    reordered = sum(1 for first, second in pairs if first and second and second.start < first.start)
+    firsts = next_up(previous, waiting, state.stops, clock)
+    return moved, reordered, sum((queues[machine] or [None])[0] is not before[key] for machine, key in firsts.items())
+
+
+def next_up(previous: State, waiting: set[Key], stops: Iterable[Stop], clock: int) -> dict[str, Key]:
+    """Which of the waiting operations each machine was to run first. Machines that are broken down have none."""
+    firsts: dict[str, Run] = {}
+    for key, run in previous.by_key.items():
+        if key in waiting and ((first := firsts.get(run.machine)) is None or run.start < first.start):
+            firsts[run.machine] = run
+    for stop in stops:
+        if stop.kind == "breakdown" and stop.asset.kind == "machine" and stop.start <= clock < stop.end:
+            firsts.pop(stop.asset.id, None)
+    return {machine: run.key for machine, run in firsts.items()}
 
 
 def energy(state: State, lines: Mapping[str, Timeline]) -> Decimal:
-    """working time * power + time between runs * idle power + transport time * transport power."""
-    plant = state.plant
-    carried = sum(plant.stages[stage].transport for job in state.jobs.values() for stage in job.route[:-1])
-    return machine_energy(plant, [*state.runs, *state.scrapped], lines) + _exact(plant.transport_power) * carried
+    """working time * power + idle time * idle power + transport time * transport power."""
+    drawn = machine_energy(state.plant, [*state.runs, *state.earlier_runs], lines)
+    return drawn + _exact(state.plant.transport_power) * transport_time(state)
 
 
-def machine_energy(plant: Plant, runs: Iterable[Run | Scrap], lines: Mapping[str, Timeline]) -> Decimal:
+def transport_time(state: State) -> int:
+    """Between each two runs of a job."""
+    whole, runs = state.job_ends, state.by_key
+    return sum(
+        job.transport if job.id in whole else sum(a.transport for a, b in pairwise(job.steps) if b.key in runs)
+        for job in state.jobs.values()
+    )
+
+
+def machine_energy(plant: Plant, runs: Iterable[Run | EarlierRun], lines: Mapping[str, Timeline]) -> Decimal:
     """What the machines draw for the given runs and between them, downtime excluded."""
-    spans: dict[str, list[tuple[int, int]]] = defaultdict(list)
+    own: dict[str, list[Run | EarlierRun]] = defaultdict(list)
     for run in runs:
-        spans[run.machine].append((run.start, run.end))
+        own[run.machine].append(run)
     total = Decimal(0)
-    for name, own in spans.items():
-        machine, line = plant.machines[name], lines[name]
-        starts, ends = zip(*own, strict=True)
-        busy = sum(ends) - sum(starts) if line.always_up else sum(map(line.working, starts, ends))
-        idle = line.working(min(starts), max(ends)) - busy
-        total += _exact(machine.power) * busy + _exact(machine.idle_power) * idle
+    for name, sequence in own.items():
+        machine = plant.machines[name]
+        total += _exact(machine.power) * sum([run.work for run in sequence])
+        if machine.idle_power:
+            total += _exact(machine.idle_power) * _idle_time(plant, name, sorted(sequence, key=_SPAN), lines[name])
     return total
 
 
-def derive_weights(state: State, lines: Mapping[str, Timeline]) -> dict[Term, float]:
-    """Weights that fit the size of a first plan, in which one time unit of makespan costs 1.
+def _idle_time(plant: Plant, machine: str, runs: list[Run | EarlierRun], line: Timeline) -> int:
+    """Each gap until the machine is switched off, and the time in which a run pauses for a resource."""
+    longest, free, idle = plant.switch_off_of(machine), runs[0].start, 0
+    for run in runs:
+        if run.start > free:
+            gap = run.start - free if line.always_up else line.working(free, run.start)
+            idle += gap if longest is None or gap < longest else longest
+        if run.end > free:
+            free = run.end
+    if plant.resources:
+        idle += sum(max(0, line.working(run.start, run.end) - run.work) for run in runs)
+    return idle
 
-    1% of the makespan, 1% of the energy, a mean delay of 1% of the makespan and moving a tenth of the operations
-    each cost the same. One job that is a time unit past its due date costs twice a time unit of makespan.
-    """
-    size = TICKS[state.plant.scale.unit]
-    span = max(makespan(state) - min(run.start for run in state.runs), 1) / size
-    drawn = float(energy(state, lines)) / size
-    weights: dict[Term, float] = {
-        "makespan": 1,
-        "energy": span / drawn if drawn else 0,
-        "delay": 1 / len(state.jobs),
-        "tardiness": 2,
-        "changes": 0.1 * span / len(state.runs),
-    }
-    return {term: float(f"{weight:.4g}") for term, weight in weights.items()}
+
+def _weighted(times: Iterable[tuple[float, int]]) -> Decimal:
+    totals: dict[float, int] = defaultdict(int)
+    for weight, time in times:
+        totals[weight] += time
+    return sum((_exact(weight) * time for weight, time in totals.items()), Decimal(0))
 
 
 @lru_cache(maxsize=4096)

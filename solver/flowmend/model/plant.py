@@ -1,10 +1,11 @@
-"""The parts of a shop that no event changes. Times are ticks."""
+"""A shop's master data, apart from its jobs. Times are ticks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 from flowmend.model.scale import Scale
+from flowmend.wire.shop import Tracking
 
 
 class Shift(NamedTuple):
@@ -50,6 +51,36 @@ class Machine:
     power: float
     idle_power: float
     calendar: str | None
+    active: bool = True
+    needs: tuple[str, ...] = ()
+    family: str | None = None
+    setup: Setup | None = None
+    switch_off_after: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Resource:
+    id: str
+    count: int
+    factory: str | None
+    calendar: str | None
+
+
+class StepData(NamedTuple):
+    """A step as it was given, before a job's quantity and the plant's machines are applied to it."""
+
+    id: str
+    times: dict[str, int] | None = None
+    stage: str | None = None
+    time: int | None = None
+    per_piece: int | dict[str, int] | None = None
+    needs: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Product:
+    steps: tuple[StepData, ...]
+    family: str | None
 
 
 @dataclass(frozen=True)
@@ -61,6 +92,11 @@ class Plant:
     transport_power: float
     keep_finished: int
     default_repair: int
+    resources: dict[str, Resource] = field(default_factory=dict)
+    products: dict[str, Product] = field(default_factory=dict)
+    tracking: Tracking = "plan"
+    live: bool = False
+    switch_off_after: int | None = None
 
     @cached_property
     def groups(self) -> dict[tuple[str, str], list[str]]:
@@ -71,5 +107,35 @@ class Plant:
         return groups
 
     @cached_property
+    def at_stage(self) -> dict[str, list[str]]:
+        """The machines of each stage, in all factories."""
+        machines: dict[str, list[str]] = {stage: [] for stage in self.stages}
+        for machine in self.machines.values():
+            machines[machine.stage].append(machine.id)
+        return machines
+
+    @cached_property
     def factories(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(machine.factory for machine in self.machines.values()))
+
+    @cached_property
+    def factory_of(self) -> dict[str, str]:
+        return {machine.id: machine.factory for machine in self.machines.values()}
+
+    @cached_property
+    def inactive(self) -> frozenset[str]:
+        return frozenset(machine.id for machine in self.machines.values() if not machine.active)
+
+    def setup_of(self, machine: str) -> Setup | None:
+        own = self.machines[machine]
+        return own.setup or self.stages[own.stage].setup
+
+    def switch_off_of(self, machine: str) -> int | None:
+        """How long the machine idles before it is switched off, if it ever is."""
+        own = self.machines[machine].switch_off_after
+        return self.switch_off_after if own is None else own
+
+    def needs_on(self, machine: str, needs: tuple[str, ...]) -> tuple[str, ...]:
+        """The resources that work with these needs holds on this machine."""
+        own = self.machines[machine].needs
+        return tuple(dict.fromkeys((*needs, *own))) if own and needs else own or needs

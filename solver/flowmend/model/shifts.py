@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from itertools import islice
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from flowmend.model.plant import Calendar
@@ -23,6 +24,30 @@ def merged(windows: Iterable[Window]) -> list[Window]:
         elif start < end:
             joined.append((start, end))
     return joined
+
+
+def without(windows: list[Window], holes: Iterable[Window]) -> list[Window]:
+    for low, high in holes:
+        parts = (part for start, end in windows for part in ((start, min(end, low)), (max(start, high), end)))
+        windows = [(start, end) for start, end in parts if start < end]
+    return windows
+
+
+class Rota(NamedTuple):
+    """The working hours of a machine or a resource."""
+
+    calendar: Calendar | None
+    former: tuple[tuple[int, Calendar | None], ...] = ()
+    """Earlier calendars, each with the time until which it held."""
+    overtime: tuple[Window, ...] = ()
+
+    def closed(self, scale: Scale, start: int, end: int) -> list[Window]:
+        windows: list[Window] = []
+        for until, calendar in (*self.former, (end, self.calendar)):
+            if calendar and start < min(until, end):
+                windows += off_shift(calendar, scale, start, min(until, end))
+            start = max(start, until)
+        return without(windows, self.overtime)
 
 
 def off_shift(calendar: Calendar, scale: Scale, start: int, end: int) -> list[Window]:

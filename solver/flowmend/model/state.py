@@ -1,138 +1,160 @@
-"""The working plan: all that one revision hands to the next. Times are ticks.
+"""The working plan: the facts, and what one revision assumed and decided. Times are ticks.
 
-These classes are the stored format, field for field: see `flowmend.storage` before changing one.
+These classes and those of the facts are the stored format: see `flowmend.storage` before changing one.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+from flowmend.model.facts import Facts, Stop
+from flowmend.model.job import Job, Key
 from flowmend.model.plant import Plant
-from flowmend.wire.shop import Term
-
-Key = tuple[str, str]
-"""An operation: its job and its stage."""
 
 
-@dataclass(frozen=True, slots=True)
-class Job:
-    id: str
-    times: dict[str, int]
-    route: tuple[str, ...]
-    """The stages that it visits, in order."""
-    factories: tuple[str, ...]
-    """The factories that can make all of it."""
-    release: int
-    due: int | None
-    weight: float
-    family: str | None
-    cancelled: bool = False
-
-
-class Fact(NamedTuple):
-    """Which parts of a run the floor has reported. With none, the run was inferred from reports about others."""
+class Evidence(NamedTuple):
+    """Which parts of a run the floor has reported."""
 
     machine: bool = False
     start: bool = False
     end: bool = False
-    seen: int | None = None
-    """The latest time at which the operation is known to have been under way. None if no report has timed it."""
+    direct: bool = True
+    """False if no report is about this run, which only follows from one on a later step."""
+    overdue: bool = False
+    """It should have ended by now, and has not been reported to."""
+
+
+IMPLIED = Evidence(direct=False)
 
 
 class Run(NamedTuple):
     """An operation in its place."""
 
     job: str
-    stage: str
+    step: str
     machine: str
     start: int
     end: int
     work: int
     """Working time: its length without pauses."""
     setup_start: int | None = None
-    fact: Fact | None = None
+    evidence: Evidence | None = None
+    """None if the run is only planned, or assumed to have gone as planned."""
 
     @property
     def key(self) -> Key:
-        return self.job, self.stage
-
-    @property
-    def reported(self) -> bool:
-        return self.fact is not None and self.fact.seen is not None
+        return self.job, self.step
 
     def has_begun(self, clock: int) -> bool:
-        return self.start < clock or self.fact is not None
+        return self.start < clock or self.evidence is not None
 
 
-class Scrap(NamedTuple):
-    """A run that was lost."""
+class EarlierRun(NamedTuple):
+    """A run of an operation that did not complete it."""
 
     job: str
-    stage: str
+    step: str
     machine: str
     start: int
     end: int
+    work: int
     family: str | None
+    fate: Literal["partial", "stop", "rework"]
+    """Its work is kept; or lost to a stop; or lost as the step is done again."""
+    share: float = 0
+    """Of the operation's work, if that is kept."""
+    decided: int | None = None
+    """When a revision gave it up. None if it follows from reports."""
+
+    @property
+    def key(self) -> Key:
+        return self.job, self.step
 
 
-class Stop(NamedTuple):
-    machine: str
-    start: int
-    end: int
-    kind: Literal["planned", "breakdown", "repaired"]
-    """A breakdown's end is an estimate until a `repaired` event confirms it."""
-    late_by: int = 0
-    """How long before `start` a breakdown that was reported late really began."""
+def all_of(runs: Iterable[Run], earlier_runs: Iterable[EarlierRun]) -> list[Run | EarlierRun]:
+    return [*earlier_runs, *runs]
 
 
 class Pin(NamedTuple):
     job: str
-    stage: str
+    step: str
     machine: str
     start: int | None
 
 
-class Hold(NamedTuple):
-    """An operation that the floor does not expect to start before `until`."""
+class SetUp(NamedTuple):
+    """A machine was left set up for a family, by something that is not a run of the working plan."""
 
-    job: str
-    stage: str
-    until: int
-
-
-class LastRun(NamedTuple):
-    """What a machine last did, of the runs that have left the working plan."""
-
+    start: int
     end: int
     family: str | None
 
 
 @dataclass(frozen=True)
 class State:
-    plant: Plant
-    jobs: dict[str, Job]
-    weights: dict[Term, float] | None
-    """None until they can be derived, which needs a job."""
+    facts: Facts
     clock: int = 0
     runs: list[Run] = field(default_factory=list)
-    """Those of one machine are in the order in which it runs them."""
-    scrapped: list[Scrap] = field(default_factory=list)
+    """Those of one machine are in the order in which it runs them. A cancelled or held job lacks its last ones."""
+    earlier_runs: list[EarlierRun] = field(default_factory=list)
     stops: list[Stop] = field(default_factory=list)
-    factors: dict[str, float] = field(default_factory=dict)
-    """The slowdowns in force, by machine."""
+    """What follows from the facts at this clock."""
     pins: list[Pin] = field(default_factory=list)
-    holds: list[Hold] = field(default_factory=list)
-    last_retired: dict[str, LastRun] = field(default_factory=dict)
+    not_before: dict[Key, int] = field(default_factory=dict)
+    """When the floor expects operations to start at the earliest."""
+    set_up: dict[str, SetUp] = field(default_factory=dict)
+    """By machine."""
+    unplanned: dict[str, str] = field(default_factory=dict)
+    """The jobs whose open work has no place, each with the job that is held: itself, or one that it waits for."""
+    revised_from: int = 0
+    """The earliest time on which the events of this revision bear."""
+    heard: int = 0
+    """The clock at the last event that was not a tick."""
+    drift: float = 0
+    """How far reports have taken the plan since the last search: see `flowmend.calm`."""
+
+    @property
+    def plant(self) -> Plant:
+        return self.facts.plant
+
+    @property
+    def jobs(self) -> dict[str, Job]:
+        return self.facts.jobs
 
     @cached_property
     def by_key(self) -> dict[Key, Run]:
-        return {(run.job, run.stage): run for run in self.runs}
+        return {run[:2]: run for run in self.runs}
 
     @cached_property
     def job_ends(self) -> dict[str, int]:
-        runs = self.by_key
-        return {job.id: runs[key].end for job in self.jobs.values() if (key := (job.id, job.route[-1])) in runs}
+        """Of the jobs that are planned to their end and not cancelled."""
+        runs, about = self.by_key, self.facts.about
+        last = ((job.id, runs.get(job.steps[-1].key)) for job in self.jobs.values())
+        return {job: run.end for job, run in last if run and about(job).cancelled is None}
+
+    @cached_property
+    def makespan(self) -> int:
+        return max([run.end for run in self.runs], default=0)
+
+    @cached_property
+    def current_stops(self) -> list[Stop]:
+        """Without those that are long over and before every run, which are only kept for the sake of late events."""
+        oldest = self.clock - self.plant.keep_finished
+        if any(stop.end < oldest for stop in self.stops):
+            starts = [run.start if run.setup_start is None else run.setup_start for run in self.runs]
+            oldest = min([oldest, *starts, *(run.start for run in self.earlier_runs)])
+        return [stop for stop in self.stops if stop.end >= oldest]
+
+    @cached_property
+    def done(self) -> dict[Key, float]:
+        return shares_done(self.earlier_runs)
 
 
-def slowed(time: int, factor: float | None) -> int:
-    return time if factor is None else round(time * factor)
+def shares_done(earlier_runs: list[EarlierRun]) -> dict[Key, float]:
+    """The share of each operation's work that its partial runs have done."""
+    done: dict[Key, float] = {}
+    for run in earlier_runs:
+        if run.fate == "partial":
+            done[run.key] = min(1, done.get(run.key, 0) + run.share)
+    return done

@@ -5,10 +5,8 @@ from collections.abc import Iterable
 from functools import cached_property
 from itertools import accumulate
 
-from flowmend.model.plant import Calendar, Plant
 from flowmend.model.scale import DAY, HORIZON, Scale
-from flowmend.model.shifts import Window, merged, off_shift
-from flowmend.model.state import Stop
+from flowmend.model.shifts import Rota, Window, merged
 
 NEVER = 2 * HORIZON
 """The answer where the answer would lie beyond the horizon."""
@@ -17,16 +15,26 @@ _YEAR = 366 * DAY  # shifts repeat within this, clock changes included
 
 
 class Timeline:
-    """One machine's downtime. A calendar has no end, so it is unrolled as far as it is asked about."""
+    """The downtime of a machine, or of a machine and resources together.
 
-    def __init__(self, stops: Iterable[Window], calendar: Calendar | None, scale: Scale) -> None:
-        self.stops = merged(stops)
-        self.always_up = not self.stops and calendar is None
-        self.clear_from = 4 * NEVER if calendar else self.stops[-1][1] if self.stops else -NEVER
-        """From this time on, the machine is never down."""
-        self._calendar, self._scale = calendar, scale
-        self._low, self._high = (NEVER, -NEVER) if calendar else (-NEVER, 2 * NEVER)
+    A calendar has no end, so it is unrolled as far as it is asked about. For that reason threads must not share one.
+    """
+
+    def __init__(self, stops: Iterable[Window], rotas: tuple[Rota, ...], scale: Scale) -> None:
+        self.stops, self.rotas = merged(stops), rotas
+        self.always_up = not self.stops and not rotas
+        self.clear_from = 4 * NEVER if rotas else self.stops[-1][1] if self.stops else -NEVER
+        """From this time on, it is never down."""
+        self._scale = scale
+        self._low, self._high = (NEVER, -NEVER) if rotas else (-NEVER, 2 * NEVER)
         self._index(self.stops)
+
+    def with_overtime(self, window: Window) -> "Timeline":
+        rotas = tuple(rota._replace(overtime=(*rota.overtime, window)) for rota in self.rotas)
+        return Timeline(self.stops, rotas, self._scale)
+
+    def shifts_only(self) -> "Timeline":
+        return Timeline((), self.rotas, self._scale)
 
     def windows(self, start: int, end: int) -> list[Window]:
         """The downtime that reaches into the given stretch."""
@@ -96,8 +104,8 @@ class Timeline:
     @cached_property
     def _irregular_until(self) -> int:
         # Holidays only take shifts away, so what fits no shift in a year without them fits none.
-        holidays = self._calendar.holidays if self._calendar else ()
-        years = int(holidays[-1][:4]) + 1 - self._scale.moment(0).year if holidays else 0
+        holidays = [day for rota in self.rotas if rota.calendar for day in rota.calendar.holidays[-1:]]
+        years = int(max(holidays)[:4]) + 1 - self._scale.moment(0).year if holidays else 0
         return max(years * _YEAR, self.stops[-1][1] if self.stops else 0)
 
     def _worked(self, time: int) -> int:
@@ -108,31 +116,17 @@ class Timeline:
         return time - self._lost[passed]
 
     def _cover(self, start: int, end: int) -> None:
-        if self._calendar is None or (self._low <= start and end <= self._high):
+        if not self.rotas or (self._low <= start and end <= self._high):
             return
         low, high = min(start, self._low), max(end, self._high)
         margin = max(7 * DAY, high - low)
         self._low = low if low == self._low else max(low - margin, min(low, 0))
         self._high = high if high == self._high else min(high + margin, max(high, HORIZON + DAY))
-        self._index(merged([*self.stops, *off_shift(self._calendar, self._scale, self._low, self._high)]))
+        closed = (window for rota in self.rotas for window in rota.closed(self._scale, self._low, self._high))
+        self._index(merged([*self.stops, *closed]))
 
     def _index(self, windows: list[Window]) -> None:
         self._starts = [start for start, _ in windows]
         self._ends = [end for _, end in windows]
         self._lost = [0, *accumulate(end - start for start, end in windows)]
         self._worked_before = [start - lost for start, lost in zip(self._starts, self._lost, strict=False)]
-
-
-def timelines(plant: Plant, stops: Iterable[Stop]) -> dict[str, Timeline]:
-    """A timeline for every machine. Machines with the same hours share one."""
-    own: dict[str, list[Window]] = {}
-    for stop in stops:
-        own.setdefault(stop.machine, []).append((stop.start, stop.end))
-    shared: dict[tuple[str | None, tuple[Window, ...]], Timeline] = {}
-    lines = {}
-    for machine in plant.machines.values():
-        hours = machine.calendar, tuple(own.get(machine.id, ()))
-        if hours not in shared:
-            shared[hours] = Timeline(hours[1], plant.calendars.get(machine.calendar or ""), plant.scale)
-        lines[machine.id] = shared[hours]
-    return lines

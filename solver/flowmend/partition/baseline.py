@@ -1,98 +1,114 @@
 """The plain right shift: the answer that needs no search, and the search's first solution."""
 
-from collections import defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from flowmend.errors import refuse
+from flowmend.master.routes import route_field
+from flowmend.model.job import Key
 from flowmend.model.scale import HORIZON
-from flowmend.model.state import Key, Run
-from flowmend.partition.layout import Cursor, lay_out
+from flowmend.model.state import Run
+from flowmend.partition.layout import Layout, in_order_of_time, lay_out, stays_paused
 from flowmend.partition.pins import keep_pinned_starts
-from flowmend.partition.remaining import Remaining, Sequences, Task
+from flowmend.partition.remaining import Remaining, Solution, Task
 from flowmend.wire import limits
 
 
-class Solution(NamedTuple):
-    sequences: Sequences
+class Timed(NamedTuple):
+    solution: Solution
+    """In order of time."""
     runs: dict[Key, Run]
 
 
-def right_shift(rest: Remaining, first: Sequences | None = None) -> Solution:
+def right_shift(rest: Remaining, first: Mapping[Task, str] | None = None) -> Timed:
     """Every task keeps its machine and order, and starts as early as it can but not before it was planned.
 
-    A job that has no place in the plan yet goes behind all others. The tasks in `first` go next on their machines.
+    Work that has no place in the plan yet goes behind all other. The tasks in `first` go next on the given machines.
     """
-    sequences = _as_planned(rest, first or {})
-    not_before = {task.key: task.planned.start for task in rest.tasks if task.planned and not task.interrupted}
-    runs = lay_out(rest, sequences, not_before)
-    if len(runs) < len(rest.tasks):
-        runs |= _append_new_jobs(rest, sequences, runs)
-    if rest.floor.pins and any(task.pinned_start not in (None, runs[task.key].start) for task in rest.tasks):
-        sequences, runs = keep_pinned_starts(rest, sequences, not_before)
-    for run in runs.values():
-        if run.end > HORIZON:
-            message = f"the operation would end beyond the horizon of {limits.HORIZON_YEARS} years"
-            raise refuse("times", message, job=run.job, stage=run.stage, machine=run.machine)
-    return Solution(sequences, runs)
+    solution, new = _as_planned(rest, first or {})
+    not_before = {task.key: task.planned.start for task, _ in solution if task.planned and not task.interrupted}
+    layout = Layout(rest)
+    layout.extend(solution, not_before)
+    runs = layout.runs
+    if new:
+        solution += _append(rest, layout, new)
+        if rest.units:  # in order of time, a task may find a unit that the order above had passed over
+            runs = lay_out(rest, solution := in_order_of_time(solution, runs), not_before)
+    if rest.ledger.pins and any(task.pinned_start not in (None, runs[task.key].start) for task in rest.tasks):
+        solution, runs = keep_pinned_starts(rest, in_order_of_time(solution, runs), not_before)
+    for task, machine in solution:
+        if runs[task.key].end > HORIZON:
+            never = task.needs or rest.plant.machines[machine].needs
+            cause = ", as if its machine and its resources never worked at the same time" if never else ""
+            message = f"the operation would end beyond the horizon of {limits.HORIZON_YEARS} years{cause}"
+            raise refuse(route_field(task.job.data), message, **task.job.about(task.step.id), machine=machine)
+    return Timed(in_order_of_time(solution, runs), runs)
 
 
-def _as_planned(rest: Remaining, first: Sequences) -> Sequences:
-    place = {key: index for index, key in enumerate(rest.floor.planned)}
-    leading = {task for tasks in first.values() for task in tasks}
-    ordered: dict[str, list[tuple[bool, int, int, int, Task]]] = defaultdict(list)
+def _as_planned(rest: Remaining, first: Mapping[Task, str]) -> tuple[Solution, list[list[Task]]]:
+    """The tasks that have a place, in their order; and those that have none, by job."""
+    floor, factory_of = rest.floor, rest.plant.factory_of
+    position = {key: index for index, key in enumerate(floor.planned)}
+    places: dict[Task, tuple[int, int, int]] = {}
+    solution: Solution = []
+    new: list[list[Task]] = []
     for job, tasks in rest.by_job.items():
-        if tasks[0].planned is None and tasks[0].interrupted is None:
-            continue
-        allowed = rest.allowed_factories(job)
-        for task in tasks:
-            if task not in leading:
-                was = task.interrupted or task.planned
-                start = task.pinned_start if task.pinned_start is not None else was.start if was else HORIZON
-                entries = ordered[task.only or _usual_machine(rest, task, was, allowed)]
-                entries.append((not task.resumes, start, place.get(task.key, 0), len(entries), task))
-    sequences: Sequences = defaultdict(list, {machine: list(tasks) for machine, tasks in first.items()})
-    for machine, entries in ordered.items():
-        sequences[machine] += [entry[-1] for entry in sorted(entries)]
-    return sequences
+        was = tasks[0].interrupted or tasks[0].planned
+        allowed = rest.allowed_factories(job) if rest.ledger.pins else rest.factories[job]
+        home = factory_of[was.machine] if was and factory_of[was.machine] in allowed else allowed[0]
+        # A job that waits for a hold or a rework to end must not keep others waiting behind it.
+        delay = max(0, tasks[0].release - was.start) if was and job in floor.holds and not tasks[0].resumes else 0
+        behind = max((places.get(other, (2, 0, 0)) for other in tasks[0].after), default=(-2, 0, 0))
+        for index, task in enumerate(tasks):
+            was = task.interrupted or task.planned
+            if was is None or task.key in floor.displaced or behind[0] == 2:
+                new.append(tasks[index:])
+                break
+            machine = first.get(task) or task.only or was.machine
+            if machine not in task.times or factory_of[machine] != home:
+                choices = rest.choices(task, home)
+                machine = min(choices, key=choices.__getitem__)
+            start = was.start + delay if task.pinned_start is None else task.pinned_start
+            rank = -2 if stays_paused(task, machine) else -1 if task in first else 0
+            behind = places[task] = max(behind, (rank, start, position.get(task.key, 0)))
+            solution.append((task, machine))
+    solution.sort(key=lambda entry: places[entry[0]])
+    return solution, new
 
 
-def _usual_machine(rest: Remaining, task: Task, was: Run | None, allowed: tuple[str, ...]) -> str:
-    """The planned one or, if that has become impossible, the fastest."""
-    factory = rest.plant.machines[was.machine].factory if was else None
-    if was and factory in allowed and (task.stage.resumable or rest.fits(task, was.machine)):
-        return was.machine
-    return min(rest.able(task, factory if factory in allowed else allowed[0]), key=task.job.times.__getitem__)
-
-
-def _append_new_jobs(rest: Remaining, sequences: Sequences, runs: dict[Key, Run]) -> dict[Key, Run]:
+def _append(rest: Remaining, layout: Layout, new: list[list[Task]]) -> Solution:
     """Job by job, most urgent first, in the factory where each would end soonest."""
-    cursors = {machine: Cursor(rest, machine) for machine in rest.plant.machines}
-    for machine, tasks in sequences.items():
-        if tasks:
-            cursors[machine].take(tasks[-1], runs[tasks[-1].key])
-    new = [tasks for tasks in rest.by_job.values() if tasks[0].key not in runs]
-    new.sort(key=lambda tasks: (tasks[0].release, HORIZON if tasks[0].job.due is None else tasks[0].job.due))
-    added = {}
+    urgency: dict[Task, tuple[int, int]] = {}
     for tasks in new:
-        routes = (_soonest_route(rest, tasks, factory, cursors) for factory in rest.allowed_factories(tasks[0].job.id))
-        for task, run in zip(tasks, min(routes, key=lambda route: route[-1].end), strict=True):
-            cursors[run.machine].take(task, run)
-            sequences.setdefault(run.machine, []).append(task)
-            added[task.key] = run
+        own = tasks[0].release, HORIZON if tasks[0].job.due is None else tasks[0].job.due
+        urgency[tasks[-1]] = max([own, *(urgency[other] for other in tasks[0].after if other in urgency)])
+    added: Solution = []
+    for tasks in sorted(new, key=lambda tasks: urgency[tasks[-1]]):
+        before, arrival = tasks[0].before, layout.arrival(tasks[0])
+        home = (rest.plant.factory_of[layout.runs[before.key].machine],) if before else None
+        routes = (
+            _soonest_route(rest, layout, tasks, name, arrival)
+            for name in home or rest.allowed_factories(tasks[0].job.id)
+        )
+        route = [
+            (task, run.machine) for task, run in zip(tasks, min(routes, key=lambda runs: runs[-1].end), strict=True)
+        ]
+        layout.extend(route, {})
+        added += route
     return added
 
 
-def _soonest_route(rest: Remaining, tasks: list[Task], factory: str, cursors: dict[str, Cursor]) -> list[Run]:
-    route, arrival = [], 0
+def _soonest_route(rest: Remaining, layout: Layout, tasks: list[Task], factory: str, arrival: int) -> list[Run]:
+    route, cursors = [], layout.cursors
     for task in tasks:
-        ready, times = max(arrival, task.release, task.pinned_start or 0), task.job.times
-        able = [task.only] if task.only else rest.able(task, factory)
+        ready = max(arrival, task.release, task.pinned_start or 0)
         # Stops and setups only add to this estimate, so most machines need no exact timing.
-        hopes = sorted((max(ready, cursors[machine].free) + times[machine], machine) for machine in able)
-        best = cursors[hopes[0][1]].place(task, ready)
+        choices = rest.choices(task, factory).items()
+        hopes = sorted((max(ready, cursors[machine].free) + work, machine) for machine, work in choices)
+        best = layout.place(task, hopes[0][1], ready)
         for hope, machine in hopes[1:]:
             if hope < best.end:
-                best = min(best, cursors[machine].place(task, ready), key=lambda run: run.end)
+                best = min(best, layout.place(task, machine, ready), key=lambda run: run.end)
         route.append(best)
-        arrival = best.end + task.stage.transport
+        arrival = best.end + task.transport
     return route

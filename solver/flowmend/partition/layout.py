@@ -1,34 +1,34 @@
-"""Gives times to machine sequences. In a flow shop any sequences can be timed, in one pass, stage by stage."""
+"""Gives times to a solution: each task, in turn, starts as soon as its job, its machine and its resources allow."""
 
-from collections.abc import Iterator, Mapping
+from bisect import bisect_right, insort
+from collections.abc import Mapping
 
-from flowmend.model.state import Key, Run
-from flowmend.partition.remaining import Remaining, Sequences, Task
+from flowmend.model.job import Key
+from flowmend.model.state import Run
+from flowmend.partition.remaining import Remaining, Solution, Task
 
 
 class Cursor:
     """The end of one machine's sequence while it is being laid out."""
 
-    __slots__ = ("_first", "_line", "_opening", "_rest", "family", "free", "has_run", "machine")
+    __slots__ = ("_first", "_opening", "_rest", "_setup", "family", "free", "has_run", "machine", "plain_from")
 
     def __init__(self, rest: Remaining, machine: str) -> None:
-        self._rest, self.machine, self._line = rest, machine, rest.lines[machine]
+        self._rest, self.machine, self._setup = rest, machine, rest.plant.setup_of(machine)
         self._opening = opening = rest.openings[machine]
         self.free, self.family, self.has_run, self._first = opening.free, opening.family, opening.has_run, True
+        self.plain_from = rest.lines[machine].clear_from
+        """From this time on, work that needs no resource just takes its time."""
+        if self._setup or rest.plant.machines[machine].needs:
+            self.plain_from = 1 << 62
 
     def place(self, task: Task, ready: int) -> Run:
         """The task's earliest run from `ready` on, if it came next."""
-        line, job, stage = self._line, task.job, task.stage
         if task.interrupted and self.resumes(task):
             return task.interrupted
-        work = self._rest.work(task, self.machine)
-        setup = self._setup(task) if stage.setup else 0
-        if not setup:
-            start = line.start(max(ready, self.free), work, stage.resumable)
-            return Run(job.id, stage.id, self.machine, start, line.advance(start, work), work)
-        start = line.start(max(ready, self.set_up_by(task)), work, stage.resumable)
-        setup_start = self._setup_start(task, start, setup)
-        return Run(job.id, stage.id, self.machine, start, line.advance(start, work), work, setup_start)
+        line, work = self._rest.line(self.machine, task.needs), task.times[self.machine]
+        start = line.start(max(ready, self.set_up_by(task)), work, task.resumable)
+        return Run(*task.key, self.machine, start, line.advance(start, work), work, self._setup_start(task, start))
 
     def resumes(self, task: Task) -> bool:
         """Whether the task would go on with the run that it has begun."""
@@ -36,17 +36,23 @@ class Cursor:
 
     def set_up_by(self, task: Task) -> int:
         """When the machine can be ready for the task, if it came next."""
-        since = self._opening.prepared_since if self._is_prepared(task) else self.free
-        return max(self.free, self._line.advance(since, self._setup(task)))
+        if self._is_prepared(task):
+            return max(self.free, self._opening.prepared_by)
+        return self._rest.lines[self.machine].advance(self.free, self._setup_time(task))
 
-    def _setup(self, task: Task) -> int:
-        return task.stage.setup.between(self.family, task.job.family) if task.stage.setup and self.has_run else 0
+    def take(self, task: Task, run: Run) -> None:
+        self.free, self.family, self.has_run, self._first = run.end, task.job.family, True, False
 
-    def _setup_start(self, task: Task, start: int, setup: int) -> int:
+    def _setup_time(self, task: Task) -> int:
+        return self._setup.between(self.family, task.job.family) if self._setup and self.has_run else 0
+
+    def _setup_start(self, task: Task, start: int) -> int | None:
         """Just in time, unless it has begun or was planned earlier for this very start."""
         if self._is_prepared(task):
             return self._opening.prepared_since
-        latest, was = self._line.retreat(start, setup), task.planned
+        if not (setup := self._setup_time(task)):
+            return None
+        latest, was = self._rest.lines[self.machine].retreat(start, setup), task.planned
         if was and was.setup_start is not None and (was.machine, was.start) == (self.machine, start):
             return was.setup_start if self.free <= was.setup_start <= latest else latest
         return latest
@@ -54,37 +60,80 @@ class Cursor:
     def _is_prepared(self, task: Task) -> bool:
         return self._first and self._opening.prepared == task.key
 
+
+class Layout:
+    """A plan in the making."""
+
+    def __init__(self, rest: Remaining) -> None:
+        self._rest = rest
+        self.runs: dict[Key, Run] = {}
+        self.cursors = {machine: Cursor(rest, machine) for machine in rest.plant.machines}
+        self.units = {name: list(free) for name, free in rest.units.items()}
+        """By resource: when its units are free, in order."""
+
+    def arrival(self, task: Task) -> int:
+        """When the job is there."""
+        if task.before:
+            return max(task.release, self.runs[task.before.key].end + task.before.transport)
+        return max([task.release, *(self.runs[other.key].end for other in task.after)])
+
+    def place(self, task: Task, machine: str, ready: int) -> Run:
+        """The task's earliest run from `ready` on, if it came next on this machine."""
+        for name in self._rest.plant.needs_on(machine, task.needs) if self.units else ():
+            ready = max(ready, self.units[name][0])
+        return self.cursors[machine].place(task, ready)
+
     def take(self, task: Task, run: Run) -> None:
-        self.free, self.family, self.has_run, self._first = run.end, task.job.family, True, False
+        self.runs[task.key] = run
+        self.cursors[run.machine].take(task, run)
+        self.hold_units(task, run)
 
+    def hold_units(self, task: Task, run: Run) -> None:
+        """Of each resource it takes the unit that came free last, which leaves the others to earlier work."""
+        for name in self._rest.plant.needs_on(run.machine, task.needs) if self.units else ():
+            free = self.units[name]
+            insort(free, max(free.pop(max(0, bisect_right(free, max(run.start, self._rest.clock)) - 1)), run.end))
 
-def by_stage(rest: Remaining, sequences: Sequences) -> Iterator[tuple[str, list[Task]]]:
-    """The machines that have tasks, first stage first."""
-    for stage in rest.plant.stages:
-        for factory in rest.plant.factories:
-            for machine in rest.plant.groups.get((factory, stage), ()):
-                if sequences.get(machine):
-                    yield machine, sequences[machine]
-
-
-def lay_out(rest: Remaining, sequences: Sequences, not_before: Mapping[Key, int]) -> dict[Key, Run]:
-    """Starts every task as early as it can, but not before its pin or its time in `not_before`."""
-    runs: dict[Key, Run] = {}
-    arrival: dict[str, int] = {}
-    for machine, tasks in by_stage(rest, sequences):
-        cursor, stage = Cursor(rest, machine), tasks[0].stage
-        plain = stage.setup is None and machine not in rest.floor.factors
-        clear_from = rest.lines[machine].clear_from
-        for task in tasks:
-            key, job = task.key, task.job
+    def extend(self, solution: Solution, not_before: Mapping[Key, int]) -> None:
+        runs, cursors = self.runs, self.cursors
+        for task, machine in solution:
+            key, cursor, before = task.key, cursors[machine], task.before
+            ready = self.arrival(task) if before is None else runs[before.key].end + before.transport
             wanted = not_before.get(key, 0) if task.pinned_start is None else task.pinned_start
-            ready = max(task.release, arrival.get(job.id, 0), wanted, cursor.free)
-            if plain and ready >= clear_from and not task.resumes:  # as `place` would, in half the time
-                work = job.times[machine]
-                run = Run(job.id, stage.id, machine, ready, ready + work, work)
-                cursor.free = run.end
-            else:
-                run = cursor.place(task, ready)
-                cursor.take(task, run)
-            runs[key], arrival[job.id] = run, run.end + stage.transport
-    return runs
+            ready = max(ready, wanted, task.release, cursor.free)
+            if ready < cursor.plain_from or task.needs or task.resumes:
+                self.take(task, self.place(task, machine, ready))
+                continue
+            # As `place` and `take` would, in a fraction of the time. An unchanged run stays the same object.
+            end, was = ready + task.times[machine], task.planned
+            same = was and was[2:] == (machine, ready, end, end - ready, None, None)
+            runs[key] = was if was and same else Run(key[0], key[1], machine, ready, end, end - ready)
+            cursor.free = end
+
+
+def lay_out(rest: Remaining, solution: Solution, not_before: Mapping[Key, int]) -> dict[Key, Run]:
+    """Starts every task as early as it can, but not before its pin or its time in `not_before`."""
+    layout = Layout(rest)
+    layout.extend(resumed_first(solution) if rest.paused else solution, not_before)
+    return layout.runs
+
+
+def resumed_first(solution: Solution) -> Solution:
+    """A paused task that stays has its machine and its resources already."""
+    return sorted(solution, key=lambda entry: not stays_paused(*entry))
+
+
+def stays_paused(task: Task, machine: str) -> bool:
+    return task.resumes and task.interrupted is not None and task.interrupted.machine == machine
+
+
+def in_order_of_time(solution: Solution, runs: Mapping[Key, Run]) -> Solution:
+    """Laid out in this order, no task starts later than it does in `runs`."""
+    return sorted(solution, key=lambda entry: runs[entry[0].key][3:5])
+
+
+def by_machine(solution: Solution) -> dict[str, list[Task]]:
+    sequences: dict[str, list[Task]] = {}
+    for task, machine in solution:
+        sequences.setdefault(machine, []).append(task)
+    return sequences

@@ -1,15 +1,16 @@
 """Between the partition's objects and the kernels' arrays."""
 
 from collections.abc import Iterable
-from itertools import accumulate, repeat
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
-from flowmend.model.objective import machine_energy, makespan
+from flowmend.model.objective import machine_energy
 from flowmend.model.scale import DAY, HORIZON, TICKS
+from flowmend.partition.constraints import Sequences
 from flowmend.partition.layout import Cursor
-from flowmend.partition.remaining import Sequences
+from flowmend.partition.remaining import Remaining, Solution
 from flowmend.search.jit import Floats, Ints
 from flowmend.search.problem import FAR, FIXED, FREE, NONE, URGENT, Problem, Wolf
 from flowmend.search.request import Request
@@ -24,6 +25,11 @@ def _floats(values: Iterable[float]) -> Floats:
     return np.fromiter(values, np.float64)
 
 
+def is_flow_shop(rest: Remaining) -> bool:
+    plain = not rest.plant.resources and not any(machine.setup for machine in rest.plant.machines.values())
+    return plain and all(job.data.times is not None and not job.data.after for job in rest.floor.jobs.values())
+
+
 class Encoding:
     """Numbers the open work. `problem` is the result."""
 
@@ -35,7 +41,7 @@ class Encoding:
         self._machine = {name: index for index, name in enumerate(self._names)}
         self._op = {task.key: index for index, task in enumerate(rest.tasks)}
         self._jobs = [tasks[0].job for tasks in rest.by_job.values()]
-        self._weights = rest.floor.weights or {}
+        self._weights = rest.floor.facts.weights or {}
         families, listed = self._number_families()
         self.problem = Problem(
             ops=len(rest.tasks),
@@ -59,24 +65,22 @@ class Encoding:
             wolf.machine[ops], wolf.place[ops] = self._machine[name], np.arange(len(ops))
         return wolf
 
-    def sequences(self, wolf: Wolf) -> Sequences:
-        sequences: Sequences = {}
+    def solution(self, wolf: Wolf) -> Solution:
         order = np.lexsort((wolf.place, wolf.machine))
-        for op, machine in zip(order.tolist(), wolf.machine[order].tolist(), strict=True):
-            sequences.setdefault(self._names[machine], []).append(self._rest.tasks[op])
-        return sequences
+        places = zip(order.tolist(), wolf.machine[order].tolist(), strict=True)
+        return [(self._rest.tasks[op], self._names[machine]) for op, machine in places]
 
     def _rate(self, term: Term) -> float:
         return self._weights.get(term, 0) / TICKS[self._rest.plant.scale.unit]
 
     def _by_operation(self) -> dict[str, Any]:
-        rest, order, clock = self._rest, self._request.order, self._rest.clock
+        rest, order, clock = self._rest, self._request.constraints, self._rest.clock
         stage = {name: index for index, name in enumerate(rest.plant.stages)}
         fixed = {task for held in (order.leading, order.frozen) for tasks in held.values() for task in tasks}
-        lags = [[-FAR, *(task.stage.transport for task in tasks[:-1])] for tasks in rest.by_job.values()]
+        lags = [[-FAR, *(task.transport for task in tasks[:-1])] for tasks in rest.by_job.values()]
         return {
             "job": np.repeat(np.arange(len(lags), dtype=np.int64), _ints(map(len, lags))),
-            "stage": _ints(stage[task.stage.id] for task in rest.tasks),
+            "stage": _ints(stage[task.step.id] for task in rest.tasks),
             "release": _ints(max(task.release, task.pinned_start or 0) - clock for task in rest.tasks),
             "lag": _ints([*(lag for job in lags for lag in job), -FAR]),
             "planned": _ints(self._machine[task.planned.machine] if task.planned else NONE for task in rest.tasks),
@@ -93,7 +97,7 @@ class Encoding:
         ended = previous.job_ends if previous else {}
         allowed = [rest.allowed_factories(job.id) for job in self._jobs]
         may_use = _ints(factory in factories for factories in allowed for factory in rest.plant.factories)
-        last_stages = {job.route[-1] for job in self._jobs}
+        last_stages = {job.steps[-1].id for job in self._jobs}
         closing = _ints(self._machine[name] for name in self._names if rest.plant.machines[name].stage in last_stages)
         return {
             "first_op": _ints([0, *accumulate(map(len, rest.by_job.values()))]),
@@ -101,34 +105,22 @@ class Encoding:
             "ended": _ints(ended[job.id] - clock if job.id in ended else FAR for job in self._jobs),
             "due": _ints(FAR if job.due is None else job.due - clock for job in self._jobs),
             "due_rate": _floats(job.weight for job in self._jobs) * self._rate("tardiness"),
-            "work": self._work(may_use.reshape(len(self._jobs), len(rest.plant.factories))),
+            "work": self._work(),
             "may_use": may_use,
             "closing": closing,
             "closers": len(closing),
         }
 
-    def _work(self, may_use: Ints) -> Ints:
-        rest, plant, names = self._rest, self._rest.plant, self._names
-        work = np.empty((len(self._jobs), len(names)), np.int64)
-        for row, job in zip(work, self._jobs, strict=True):
-            row[:] = list(map(job.times.get, names, repeat(NONE)))
-        for name, factor in rest.floor.factors.items():
-            column = work[:, self._machine[name]]
-            column[column != NONE] = np.rint(column[column != NONE] * float(factor))
-        work[may_use[:, [plant.factories.index(plant.machines[name].factory) for name in names]] == 0] = NONE
-        for row, tasks in zip(work, rest.by_job.values(), strict=True):
+    def _work(self) -> Ints:
+        work = np.full((len(self._jobs), len(self._names)), NONE, np.int64)
+        for row, tasks in zip(work, self._rest.by_job.values(), strict=True):
             for task in tasks:
-                if task.resumes and task.interrupted:
-                    row[self._machine[task.interrupted.machine]] = rest.work(task, task.interrupted.machine)
-                if task.only or not task.stage.resumable:
-                    for factory in rest.allowed_factories(task.job.id):
-                        able = [task.only] if task.only else rest.able(task, factory)
-                        barred = set(plant.groups[factory, task.stage.id]).difference(able)
-                        row[[self._machine[name] for name in barred]] = NONE
+                choices = self._rest.choices(task)
+                row[[self._machine[name] for name in choices]] = list(choices.values())
         return work.ravel()
 
     def _by_machine(self) -> dict[str, Any]:
-        rest, plant, order = self._rest, self._rest.plant, self._request.order
+        rest, plant, order = self._rest, self._rest.plant, self._request.constraints
         machines = [plant.machines[name] for name in self._names]
         free = {name: min(rest.lines[name].up(rest.openings[name].free), HORIZON) for name in self._names}
         ends = {name: rest.openings[name].last_end for name in self._names}
@@ -219,22 +211,20 @@ class Encoding:
         rest, previous, clock = self._rest, self._request.previous, self._rest.clock
         floor, plant = rest.floor, rest.plant
         ended, planned = (previous.job_ends, previous.by_key) if previous else ({}, {})
-        paused = [floor.as_scrap(task.interrupted) for task in rest.tasks if task.resumes and task.interrupted]
-        carried = sum(plant.stages[stage].transport for job in floor.jobs.values() for stage in job.route[:-1])
-        drawn = float(machine_energy(plant, [*rest.fixed, *floor.scrapped, *paused], rest.lines))
+        drawn = float(machine_energy(plant, [*rest.fixed, *floor.earlier_runs, *rest.paused], rest.lines))
+        carried = sum(tasks[0].job.transport for tasks in rest.by_job.values())
         constant = self._rate("makespan") * clock + self._rate("energy") * (drawn + plant.transport_power * carried)
         change_cost = float(self._weights.get("changes", 0))
-        constant += change_cost * sum(
-            planned.get(run.key, run).machine != run.machine for run in rest.fixed if run.fact
-        )
+        constant += change_cost * sum(planned.get(run.key, run).machine != run.machine for run in rest.fixed)
         for job in floor.jobs.values():
-            if job.id not in rest.by_job and not job.cancelled:
-                end = floor.begun[job.id, job.route[-1]].end
-                constant += self._rate("delay") * max(0, end - ended.get(job.id, end))
-                constant += self._rate("tardiness") * job.weight * max(0, end - (end if job.due is None else job.due))
+            last = floor.begun.get(job.steps[-1].key)
+            if last and job.id not in rest.by_job and floor.facts.about(job.id).cancelled is None:
+                constant += self._rate("energy") * plant.transport_power * job.transport
+                constant += self._rate("delay") * max(0, last.end - ended.get(job.id, last.end))
+                constant += self._rate("tardiness") * job.weight * max(0, 0 if job.due is None else last.end - job.due)
         return {
             "fixed_makespan": max((run.end for run in rest.fixed), default=0) - clock,
-            "last_makespan": makespan(previous) - clock if previous and previous.runs else FAR,
+            "last_makespan": previous.makespan - clock if previous and previous.runs else FAR,
             "makespan_rate": self._rate("makespan"),
             "overrun_rate": self._rate("makespan_delay"),
             "delay_rate": self._rate("delay"),

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from flowmend.control import Control
-from flowmend.model.state import Key, Run, State
-from flowmend.partition.baseline import Solution
-from flowmend.partition.order import Order
-from flowmend.partition.remaining import Remaining
+from flowmend.model.state import State
+from flowmend.partition.baseline import Timed
+from flowmend.partition.constraints import Constraints
+from flowmend.partition.remaining import Remaining, Solution
 from flowmend.wire.options import Options
 from flowmend.wire.reply import Stopped
 
@@ -14,12 +14,11 @@ from flowmend.wire.reply import Stopped
 @dataclass(frozen=True)
 class Request:
     rest: Remaining
-    start: Solution
-    order: Order
+    start: Timed
+    constraints: Constraints
     previous: State | None
     start_value: float
-    """The objective value of `start`."""
-    only_bound: bool
+    """The objective value of the answer in hand, which has the machines and order of `start`."""
     options: Options
     control: Control
     began: float
@@ -30,7 +29,7 @@ class Request:
 @dataclass(frozen=True)
 class Found:
     stopped: Stopped
-    runs: dict[Key, Run] | None = None
+    solution: Solution | None = None
     lower_bound: float = 0
     seconds: float = 0
     evaluations: int = 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from flowmend.events import Event, load_events
 from flowmend.sheets.context import Context
 from flowmend.sheets.files.grid import Grid, loose
 from flowmend.sheets.recognise import vocabulary
@@ -9,8 +10,6 @@ from flowmend.sheets.recognise.headings import find_header, lacks_columns
 from flowmend.sheets.recognise.row import Row
 from flowmend.sheets.recognise.sorting import column_mapping
 from flowmend.sheets.recognise.table import Table, each_row
-from flowmend.wire.events import Event
-from flowmend.wire.reading import load_events
 
 
 def events_in(grids: Sequence[Grid], context: Context) -> list[Event]:

@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from flowmend.errors import refuse
+from flowmend.events import Event, load_events
 from flowmend.sheets.cells.numbers import SECONDS
 from flowmend.sheets.context import Context
 from flowmend.sheets.events import events_in
@@ -15,8 +16,7 @@ from flowmend.sheets.options import SheetOptions
 from flowmend.sheets.recognise.sorting import is_blank
 from flowmend.sheets.shop.document import shop_in
 from flowmend.sheets.shop.patch import patch_in
-from flowmend.wire.events import Event
-from flowmend.wire.reading import load_events, load_shop, read_json
+from flowmend.wire.reading import load_shop, read_json
 from flowmend.wire.shop import Shop
 
 

@@ -1,4 +1,8 @@
-"""Validate: checks a plan against the rules of the model. It shares no code with the search or the baseline."""
+"""Checks a plan against the rules of the model.
+
+It shares the model's own definitions with the rest of the library, such as what a setup takes and when a calendar is
+closed. It shares no code with what makes plans: the past, the baseline and the search.
+"""
 
 from flowmend.validation.state import check_state
 from flowmend.validation.step import check_frozen, check_step

@@ -2,124 +2,164 @@
 
 from bisect import bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Container
-from itertools import pairwise
-from operator import attrgetter
+from operator import itemgetter
 
 from flowmend.errors import InvalidSchedule, Problem
+from flowmend.model.facts import FOREVER, SKEW, Asset
+from flowmend.model.hours import rota_of
+from flowmend.model.job import Job, Key, Step
 from flowmend.model.plant import Setup
-from flowmend.model.shifts import Window, merged, off_shift
-from flowmend.model.state import Job, Key, LastRun, Run, Scrap, State
+from flowmend.model.shifts import Window, merged
+from flowmend.model.state import EarlierRun, Run, SetUp, State, all_of
+
+_ROUNDING = 2
+_SPAN = itemgetter(3, 4)
 
 
-def broken(run: Run | Scrap, message: str) -> InvalidSchedule:
-    return InvalidSchedule(Problem("", message, run.job, run.stage, run.machine))
+def broken(state: State, run: Run | EarlierRun, message: str) -> InvalidSchedule:
+    job = state.jobs.get(run.job)
+    stage = job.about(run.step)["stage"] if job else run.step
+    step = "" if stage == run.step else f"step {run.step!r} "
+    return InvalidSchedule(Problem("", step + message, run.job, stage, run.machine))
 
 
 def check_state(state: State) -> None:
     """Raises InvalidSchedule at the first rule that is broken. What the floor reported is taken as it came."""
-    on_machine: dict[str, list[Run | Scrap]] = defaultdict(list)
-    for lost in state.scrapped:
-        on_machine[lost.machine].append(lost)
-    for run in state.runs:
-        if run.job not in state.jobs or run.stage not in state.jobs[run.job].route:
-            raise broken(run, "belongs to no job's route")
-        on_machine[run.machine].append(run)
     if len(state.by_key) < len(state.runs):
         twice = Counter(run.key for run in state.runs).most_common(1)[0][0]
-        raise broken(state.by_key[twice], "is listed twice")
-    started_over = {(lost.job, lost.stage) for lost in state.scrapped}
-    for job in state.jobs.values():
-        _check_job(state, job, started_over)
-    stops: dict[str, list[Window]] = defaultdict(list)
-    for stop in state.stops:
-        stops[stop.machine].append((stop.start, stop.end))
+        raise broken(state, state.by_key[twice], "is listed twice")
+    on_machine: dict[str, list[Run | EarlierRun]] = defaultdict(list)
+    for each in all_of(state.runs, state.earlier_runs):
+        on_machine[each.machine].append(each)
+    started_once = {run.key: run for run in state.earlier_runs if run.fate != "rework"}
+    if sum(_check_job(state, job, started_once) for job in state.jobs.values()) < len(state.runs):
+        stray = (run for run in state.runs if run.job not in state.jobs or run.step not in state.jobs[run.job].step)
+        raise broken(state, next(stray), "belongs to no job's route")
+    downtime = _Downtimes(state)
     for machine, runs in on_machine.items():
-        _check_machine(state, machine, sorted(runs, key=attrgetter("start", "end")), stops[machine])
+        _check_machine(state, machine, sorted(runs, key=_SPAN), downtime)
+    if state.plant.resources:
+        _check_resources(state)
     for pin in state.pins:
-        run = state.by_key[pin.job, pin.stage]
+        run = state.by_key[pin.job, pin.step]
         if run.machine != pin.machine or pin.start not in (None, run.start):
-            raise broken(run, "is not where it is pinned")
-    for hold in state.holds:
-        if (run := state.by_key[hold.job, hold.stage]).start < hold.until:
-            raise broken(run, "starts before the floor expects it to")
+            raise broken(state, run, "is not where it is pinned")
+    for key, time in state.not_before.items():
+        if key in state.by_key and (run := state.by_key[key]).start < time:
+            raise broken(state, run, "starts before the floor expects it to")
 
 
-def _check_job(state: State, job: Job, started_over: Container[Key]) -> None:
-    machines, say = state.plant.machines, state.plant.scale.say
-    before, factory, left, arrival = None, None, 0, job.release
-    for stage in job.route:
-        run = state.by_key.get(key := (job.id, stage))
+def _check_job(state: State, job: Job, started_once: dict[Key, EarlierRun]) -> int:
+    """Returns the number of its runs."""
+    factory_of, runs, clock = state.plant.factory_of, state.by_key, state.clock
+    known = state.facts.about(job.id)
+    held = known.held()[-1].until if known.holds and known.held() else 0
+    may_stop = known.cancelled is not None or job.id in state.unplanned
+    before, left, arrival = None, 0, job.release
+    for step in job.steps:
+        run = runs.get(step.key)
         if run is None:
-            raise InvalidSchedule(Problem("", "the operation is missing", job.id, stage))
-        _, _, machine, start, end, work, _, fact = run
-        time = job.times.get(machine)
-        if time is None or machines[machine].stage != stage:
-            raise broken(run, "cannot run on this machine")
+            if not may_stop or any(later.key in runs for later in job.steps[step.index :]):
+                raise InvalidSchedule(Problem("", "the operation is missing", **job.about(step.id)))
+            if known.cancelled is None and not _is_held_for_good(state, state.unplanned[job.id]):
+                raise InvalidSchedule(Problem("", "is not planned, although nothing is held", job.id))
+            return step.index
+        _, _, machine, start, end, _, _, evidence = run
         if not 0 <= start <= end:
-            raise broken(run, "ends before it starts, or starts before time 0")
-        if before and machines[machine].factory != factory:
-            raise broken(run, f"is in another factory than the job's operation on {before.machine}")
-        begun, lost = start < state.clock or fact is not None, key in started_over
-        if lost and not begun and not before and _has_left(state, job, run):
-            raise broken(run, "changes factory after it began")
-        # A job that was reported here, or has started here once, needs no release and no transport.
-        if start < arrival and start < (ready := left if fact or lost or (begun and not before) else arrival):
-            raise broken(run, f"starts at {say(start)}, before the job is there at {say(ready)}")
-        if not begun and work != (due := round(time * state.factors[machine]) if machine in state.factors else time):
-            raise broken(run, _wrong_length(state, work, due))
-        before, factory, left, arrival = run, machines[machine].factory, end, end + state.plant.stages[stage].transport
+            raise broken(state, run, "ends before it starts, or starts before time 0")
+        if before and factory_of[machine] != factory_of[before.machine]:
+            raise broken(state, run, f"is in another factory than the job's operation on {before.machine}")
+        if start >= clock and evidence is None:
+            if may_stop or start < held:
+                raise broken(state, run, "is planned although its job is held or cancelled")
+            once = started_once.get(step.key)
+            if once and not before and factory_of[once.machine] != factory_of[machine]:
+                raise broken(state, run, "changes factory after it began")
+            if not before and not once:
+                arrival = max([arrival, *(state.job_ends.get(other, 0) for other in job.data.after)])
+            _check_open(state, run, step, left if once else arrival)
+        elif start < left - (SKEW if evidence else 0):
+            raise broken(state, run, f"starts at {state.plant.scale.say(start)}, before the job's step before is over")
+        before, left, arrival = run, end, end + step.transport
+    return len(job.steps)
 
 
-def _has_left(state: State, job: Job, run: Run) -> bool:
-    machines = state.plant.machines
-    bound_to = [machines[other.machine].factory for other in state.scrapped if other.job == job.id][-1]
-    return bound_to in job.factories and machines[run.machine].factory != bound_to
+def _is_held_for_good(state: State, job: str) -> bool:
+    return any(hold.until == FOREVER for hold in state.facts.about(job).held())
 
 
-def _check_machine(state: State, machine: str, runs: list[Run | Scrap], stops: list[Window]) -> None:
-    plant, say = state.plant, state.plant.scale.say
-    calendar, stage = plant.machines[machine].calendar, plant.stages[plant.machines[machine].stage]
-    if calendar is not None:
-        stops = stops + off_shift(
-            plant.calendars[calendar], plant.scale, _earliest(runs), max(run.end for run in runs) + 1
-        )
-    down = _Downtime(merged(stops))
+def _check_open(state: State, run: Run, step: Step, ready: int) -> None:
+    time = step.able.get(run.machine)
+    if time is None:
+        raise broken(state, run, "cannot run on this machine")
+    if run.start < ready:
+        say = state.plant.scale.say
+        raise broken(state, run, f"starts at {say(run.start)}, before the job is there at {say(ready)}")
+    if run.work != time or run.machine in state.facts.speeds or state.done:
+        due = round(time * (1 - state.done.get(step.key, 0)) * state.facts.factor(run.machine))
+        if abs(run.work - due) > _ROUNDING:
+            raise broken(state, run, _wrong_length(state, run.work, due))
 
-    # An inferred run for which there was no room has no length, and may lie anywhere.
-    solid = [run for run in runs if run.start < run.end or not (isinstance(run, Scrap) or run.has_begun(state.clock))]
-    for first, second in pairwise(solid):
-        if second.start < first.end:
-            raise broken(second, f"starts at {say(second.start)}, while job {first.job} runs there")
 
-    clear_from = down.last_end
+def _check_machine(state: State, machine: str, runs: list[Run | EarlierRun], downtimes: "_Downtimes") -> None:
+    clock, own, has_resources = state.clock, downtimes.of(machine, None), bool(state.plant.resources)
+    ahead: Run | EarlierRun | None = None
     for run in runs:
-        if isinstance(run, Run) and run.fact is None and (run.start < clear_from or run.end - run.start != run.work):
-            _check_hours(state, run, down, stage.resumable)
-    if stage.setup:
-        _check_setups(state, machine, runs, down, stage.setup)
+        is_open = isinstance(run, Run) and run.start >= clock and run.evidence is None
+        # A run of no length for which the reports left no room may lie anywhere.
+        if is_open or run.start < run.end:
+            if ahead and run.start < ahead.end and not (_is_reported(run) and _is_reported(ahead)):
+                say = state.plant.scale.say
+                raise broken(state, run, f"starts at {say(run.start)}, while job {ahead.job} runs there")
+            ahead = ahead if ahead and ahead.end > run.end else run
+        if isinstance(run, Run) and run.evidence is None and run.end >= clock:
+            down = downtimes.of(machine, state.jobs[run.job].step[run.step].needs) if has_resources else own
+            if run.start < down.last_end or run.end - run.start != run.work:
+                _check_hours(state, run, down)
+    if setup := state.plant.setup_of(machine):
+        _check_setups(state, machine, runs, own, setup)
 
 
-def _check_setups(state: State, machine: str, runs: list[Run | Scrap], down: "_Downtime", setup: Setup) -> None:
-    last = state.last_retired.get(machine)
+def _is_reported(run: Run | EarlierRun) -> bool:
+    return run.decided is None if isinstance(run, EarlierRun) else bool(run.evidence and run.evidence.direct)
+
+
+def _check_setups(state: State, machine: str, runs: list[Run | EarlierRun], down: "_Downtime", setup: Setup) -> None:
+    first = state.plant.machines[machine].family
+    last = state.set_up.get(machine) or (None if first is None else SetUp(0, 0, first))
     for run in runs:
-        family = run.family if isinstance(run, Scrap) else state.jobs[run.job].family
-        if last and isinstance(run, Run) and not run.has_begun(state.clock):
-            needed, begins = (
-                setup.between(last.family, family),
-                run.start if run.setup_start is None else run.setup_start,
-            )
-            if needed and (begins < last.end or run.start - begins - down.within(begins, run.start) < needed):
+        family = run.family if isinstance(run, EarlierRun) else state.jobs[run.job].family
+        is_open = isinstance(run, Run) and not run.has_begun(state.clock)
+        if last and isinstance(run, Run) and is_open:
+            needed = setup.between(last.family, family)
+            begins = run.start if run.setup_start is None else run.setup_start
+            is_done = last.start == begins < last.end <= run.start and last.family == family
+            if (
+                needed
+                and not is_done
+                and (begins < last.end or run.start - begins - down.within(begins, run.start) < needed)
+            ):
                 length = state.plant.scale.say_duration(needed)
-                raise broken(run, f"leaves no room for the setup of {length} after the job before it")
-        if last is None or run.end >= last.end:
-            last = LastRun(run.end, family)
+                raise broken(state, run, f"leaves no room for the setup of {length} after the job before it")
+        # A partial run of no length only says how much was done before the shop was made.
+        is_real = isinstance(run, Run) or run.start < run.end or run.fate != "partial"
+        if is_real and (last is None or is_open or run.end > last.start or last.start == last.end == run.end):
+            last = SetUp(run.end, run.end, family)
 
 
-def _earliest(runs: list[Run | Scrap]) -> int:
-    return min(
-        [runs[0].start, *(run.setup_start for run in runs if isinstance(run, Run) and run.setup_start is not None)]
-    )
+def _check_resources(state: State) -> None:
+    plant = state.plant
+    users: dict[str, list[Run]] = defaultdict(list)
+    for run in state.runs:
+        if run.end > max(run.start, state.clock):
+            for name in plant.needs_on(run.machine, state.jobs[run.job].step[run.step].needs):
+                users[name].append(run)
+    for name, runs in users.items():
+        ends: list[int] = []
+        for run in sorted(runs, key=lambda run: (run.start, not run.has_begun(state.clock))):
+            ends = [end for end in ends if end > run.start] + [run.end]
+            if len(ends) > plant.resources[name].count and not run.has_begun(state.clock):
+                raise broken(state, run, f"starts at {plant.scale.say(run.start)}, when no unit of {name!r} is free")
 
 
 class _Downtime:
@@ -135,14 +175,42 @@ class _Downtime:
         return total
 
 
-def _check_hours(state: State, run: Run, down: _Downtime, resumable: bool) -> None:
+class _Downtimes:
+    """Over the time that the unfinished runs take up."""
+
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self._stops: dict[Asset, list[Window]] = defaultdict(list)
+        for stop in state.stops:
+            self._stops[stop.asset].append((stop.start, stop.end))
+        self._known: dict[object, _Downtime] = {}
+        self._since = state.clock
+        if state.plant.calendars or state.facts.former_calendars:
+            runs = (run for run in state.runs if run.end >= state.clock)
+            self._since = min((run.start if run.setup_start is None else run.setup_start for run in runs), default=0)
+
+    def of(self, machine: str, needs: tuple[str, ...] | None) -> _Downtime:
+        """With `needs` None, of the machine alone."""
+        state = self._state
+        if (machine, needs) not in self._known:
+            resources = () if needs is None else state.plant.needs_on(machine, needs)
+            windows: list[Window] = []
+            for asset in (Asset("machine", machine), *(Asset("resource", name) for name in resources)):
+                rota = rota_of(state.facts, asset)
+                windows += self._stops.get(asset, [])
+                windows += rota.closed(state.plant.scale, self._since, state.makespan + 1) if rota else []
+            self._known[machine, needs] = _Downtime(merged(windows))
+        return self._known[machine, needs]
+
+
+def _check_hours(state: State, run: Run, down: _Downtime) -> None:
     if down.within(run.start, run.start + 1):
-        raise broken(run, f"starts at {state.plant.scale.say(run.start)}, while the machine is down")
+        raise broken(state, run, f"starts at {state.plant.scale.say(run.start)}, while the machine is down")
     paused = down.within(run.start, run.end)
     if run.end - run.start - paused != run.work:
-        raise broken(run, _wrong_length(state, run.end - run.start - paused, run.work))
-    if paused and not resumable:
-        raise broken(run, "pauses, which this stage cannot")
+        raise broken(state, run, _wrong_length(state, run.end - run.start - paused, run.work))
+    if paused and not state.jobs[run.job].step[run.step].resumable:
+        raise broken(state, run, "pauses, which this stage cannot")
 
 
 def _wrong_length(state: State, length: int, due: int) -> str:

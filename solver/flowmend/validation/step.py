@@ -1,52 +1,67 @@
-"""The rules between one revision and the next: the past stays as it was."""
+"""The rules between one revision and the next: the past stays as it was, unless a fact says otherwise."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
-from typing import Any
 
 from flowmend.errors import InvalidSchedule, Problem
-from flowmend.model.shifts import Window, merged
-from flowmend.model.state import Key, Run, State
+from flowmend.model.job import Key
+from flowmend.model.state import Run, State
 from flowmend.validation.state import broken
 
 
-def check_step(previous: State, state: State, events: Sequence[Mapping[str, Any]]) -> None:
-    """Raises InvalidSchedule if `state` cannot follow from `previous` by these events."""
-    clock, machines = state.clock, state.plant.machines
+def check_step(previous: State, state: State) -> None:
+    """Raises InvalidSchedule if `state` cannot follow from `previous`."""
+    clock, facts, known = state.clock, state.facts, previous.facts
     if clock < previous.clock:
         raise InvalidSchedule(Problem("at", "the clock runs backwards"))
-    reports = {(event["job"], event["stage"]) for event in events if event["type"] == "progress"}
-    # Only a report, or a repair that took longer than was assumed, says that the past was not as planned.
-    corrected = bool(reports) or any(_outlasted(previous, state, event) for event in events)
-    hit = {event["machine"] for event in events if event["type"] in ("breakdown", "maintenance", "slowdown")}
-    slowed = {event["machine"] for event in events if event["type"] == "slowdown"}
-    lost = {scrap[:5] for scrap in state.scrapped}
-    cancelled = {event["job"] for event in events if event["type"] == "job_cancelled"}
-    _check_no_job_is_lost(previous, state, cancelled)
-
-    for run in state.runs:
-        was = previous.by_key.get((run.job, run.stage))
-        if was is None or not was.has_begun(clock):
-            if run.start < clock and not (corrected and run.fact):
-                raise broken(run, "starts before the event")
+    _check_no_job_is_lost(previous, state)
+    assumed_until = clock if state.plant.tracking == "plan" else facts.reports_since
+    has_reports = bool(facts.reports or known.reports)
+    set_aside = {run.key for run in state.earlier_runs}.union(run.key for run in previous.earlier_runs)
+    before = previous.by_key
+    for key, run in state.by_key.items():
+        was = before.get(key)
+        if run.evidence is not None:
+            if run is not was:
+                _check_reported(previous, state, run, was)
+        elif was is None or not was.has_begun(assumed_until):
+            if run.start < clock:
+                raise broken(state, run, "starts before the event")
             if run.setup_start is not None and run.setup_start < clock and not _was_set_up(run, was):
-                raise broken(run, "is set up before the event")
-        elif run is was:
+                raise broken(state, run, "is set up before the event")
+        elif run is was or run == was:
             continue
-        elif was.machine in hit and was.end > clock and (*was[:4], clock) in lost:
-            if run.start < clock and not corrected:
-                raise broken(run, "starts over before the event")
-            if machines[run.machine].factory != machines[was.machine].factory and not corrected:
-                raise broken(run, "changes factory after it began")
-        elif not corrected:
-            if (run.machine, run.start) != (was.machine, was.start) or (was.end <= clock and run.end != was.end):
-                raise broken(run, "had begun and was changed")
-            if run.work != was.work and run.machine not in slowed:
-                raise broken(run, "had begun and changed its length")
-        elif was.fact and was.key not in reports and run.has_begun(clock):
-            kept = (not was.fact.start or run.start == was.start) and (not was.fact.end or run.end == was.end)
-            if not kept or (was.fact.machine and run.fact and run.machine != was.machine):
-                raise broken(run, "differs from what the floor reported")
+        elif key in set_aside:
+            if any(run.start < each.end for each in state.earlier_runs if each[:2] == key):
+                raise broken(state, run, "starts over before the event")
+        elif run.start < clock and (run.machine != was.machine or run.start < was.start):
+            raise broken(state, run, "had begun and was changed")
+        elif not has_reports and not _is_explained(previous, state, was):
+            if run[2:4] != was[2:4] or (was.end <= clock and run.end != was.end):
+                raise broken(state, run, "had begun and was changed")
+            if run.work != was.work:
+                raise broken(state, run, "had begun and changed its length")
+
+
+def _is_explained(previous: State, state: State, was: Run) -> bool:
+    """Whether the facts have changed in a way that may bear on an assumed run, other than by making it pause."""
+    now, then = state.facts, previous.facts
+    is_late = state.revised_from < previous.clock or any(
+        stop not in previous.stops and stop.start < state.clock for stop in state.stops
+    )
+    is_same = (now.speeds, now.about_jobs, now.overtime) == (then.speeds, then.about_jobs, then.overtime)
+    return was.end >= state.revised_from and (is_late or not is_same or now.plant is not then.plant)
+
+
+def _check_reported(previous: State, state: State, run: Run, was: Run | None) -> None:
+    evidence, reports = run.evidence, state.facts.reports.get(run.key, ())
+    assert evidence is not None
+    for name in ("machine", "start", "end"):
+        if getattr(evidence, name) and getattr(run, name) not in [getattr(report, name) for report in reports]:
+            raise broken(state, run, "differs from what the floor reported")
+    is_unchanged = reports == previous.facts.reports.get(run.key)
+    if is_unchanged and was and was.evidence and was.evidence.end and evidence.end and run.end != was.end:
+        raise broken(state, run, "differs from what the floor reported")
 
 
 def check_frozen(state: State, frozen: Mapping[str, Iterable[Key]]) -> None:
@@ -55,31 +70,23 @@ def check_frozen(state: State, frozen: Mapping[str, Iterable[Key]]) -> None:
         runs = [state.by_key[key] for key in keys]
         for run in runs:
             if run.machine != machine:
-                raise broken(run, f"is frozen on {machine}")
+                raise broken(state, run, f"is frozen on {machine}")
         for first, second in pairwise(runs):
             if second.start < first.start:
-                raise broken(second, f"is frozen behind job {first.job}")
-
-
-def _outlasted(previous: State, state: State, event: Mapping[str, Any]) -> bool:
-    """Whether the event says that a machine was down at a time when it was taken to work."""
-
-    def down(plan: State) -> list[Window]:
-        own = (stop for stop in plan.stops if stop.machine == event["machine"])
-        return [(stop.start, min(stop.end, state.clock)) for stop in own]
-
-    return event["type"] == "repaired" and merged(down(previous) + down(state)) != merged(down(previous))
+                raise broken(state, second, f"is frozen behind job {first.job}")
 
 
 def _was_set_up(run: Run, was: Run | None) -> bool:
     return was is not None and (was.machine, was.setup_start) == (run.machine, run.setup_start)
 
 
-def _check_no_job_is_lost(previous: State, state: State, cancelled: set[str]) -> None:
-    """A job leaves when it is cancelled or long over."""
+def _check_no_job_is_lost(previous: State, state: State) -> None:
+    """A job leaves when it is long over. One that was cancelled stays until that, too, is long ago."""
     long_ago = state.clock - state.plant.keep_finished
-    for job in previous.jobs.values():
-        if job.id not in state.jobs and job.id not in cancelled and not job.cancelled:
-            last = previous.by_key[job.id, job.route[-1]]
-            if last.end >= long_ago:
-                raise broken(last, "has left the plan unfinished")
+    for name in previous.jobs.keys() - state.jobs.keys():
+        last = previous.by_key.get(previous.jobs[name].steps[-1].key)
+        is_over = last is not None and last.end < long_ago
+        if last and state.plant.tracking == "reports" and last.start >= state.facts.reports_since:
+            is_over = is_over and last.evidence is not None and last.end <= previous.clock
+        if not is_over and previous.facts.about(name).cancelled is None:
+            raise InvalidSchedule(Problem("", "has left the plan unfinished", name))

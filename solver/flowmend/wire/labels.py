@@ -17,10 +17,20 @@ def with_clear_labels(shop: Shop) -> Shop:
     if clash := _first_clash([machine.factory for machine in machines]):
         index, message = clash
         raise refuse(f"machines[{index}].factory", message, machine=machines[index].id)
-    if any(stage.setup for stage in shop.stages) and (clash := _first_clash([job.family for job in shop.jobs])):
+    has_setups = any(stage.setup for stage in shop.stages) or any(machine.setup for machine in machines)
+    if has_setups and (clash := _first_clash([job.family for job in shop.jobs])):
         index, message = clash
         raise refuse(f"jobs[{index}].family", message, job=shop.jobs[index].id)
     return shop.model_copy(update={"machines": machines})
+
+
+def likeness(name: str) -> str:
+    """Equal for names that differ only in case, spacing or punctuation."""
+    return "".join(filter(str.isalnum, _folded(name))) or name
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().strip().rstrip(".")
 
 
 def _as_seen(name: str) -> str:
@@ -31,7 +41,7 @@ def _first_clash(names: Sequence[str | None]) -> tuple[int, str] | None:
     first: dict[str, str] = {}
     for index, name in enumerate(names):
         if name is not None:
-            other = first.setdefault(unicodedata.normalize("NFKC", name).casefold().strip().rstrip("."), name)
+            other = first.setdefault(_folded(name), name)
             if other != name:
                 show = ascii if _as_seen(name) == _as_seen(other) else repr
                 return index, f"{show(name)} looks like {show(other)}; spell them the same, or clearly differently"

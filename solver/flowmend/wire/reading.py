@@ -8,18 +8,16 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from flowmend.errors import InputError, Problem, refuse
 from flowmend.wire import limits
 from flowmend.wire.bulk import check_bulk, with_items_checked
-from flowmend.wire.events import Event
 from flowmend.wire.labels import with_clear_labels
 from flowmend.wire.shop import Shop
 from flowmend.wire.values import Document, shown
 
-_EVENT: TypeAdapter[Event] = TypeAdapter(Event)
 _STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b"[]{},:"))
 _BRACES_AS_BRACKETS = bytes.maketrans(b"{}", b"[]")
@@ -54,41 +52,19 @@ def load_shop(source: object) -> Shop:
     """Reads a shop from parsed JSON, bytes or the path of a JSON file. `{"shop": ...}` is unwrapped."""
     if isinstance(source, Shop):
         return source
-    data = _parsed(source, "shop")
+    data = parsed(source, "shop")
     try:
         return with_clear_labels(Shop.model_validate(with_items_checked(data)))
     except ValidationError as error:
-        raise InputError(_problem(detail, detail["loc"], data, "") for detail in _details(error)) from None
+        raise InputError(problems_of(error, data)) from None
 
 
-def load_events(source: object) -> list[Event]:
-    """Reads one event or an array of them, from the same sources as `load_shop`. `{"events": ...}` is unwrapped."""
-    data = _parsed(source, "events")
-    items = data if isinstance(data, list | tuple) else [data]
-    if not 1 <= len(items) <= limits.EVENTS_AT_ONCE:
-        raise refuse("events", f"send 1 to {limits.EVENTS_AT_ONCE} events at once, not {len(items)}")
-    events: list[Event] = []
-    problems: list[Problem] = []
-    for index, item in enumerate(items):
-        if len(problems) >= limits.PROBLEMS:
-            break
-        try:
-            events.append(_EVENT.validate_python(item))
-        except ValidationError as error:
-            prefix = event_field(index, len(items), "")
-            # A location starts with the event's type, which is no field.
-            problems += [_problem(detail, detail["loc"][1:], item, prefix) for detail in _details(error)]
-    if problems:
-        raise InputError(problems[: limits.PROBLEMS])
-    return events
+def problems_of(error: ValidationError, data: object, prefix: str = "", skip: int = 0) -> list[Problem]:
+    """`data` is what was being validated. `skip` leaves out the first parts of each location."""
+    return [_problem(detail, detail["loc"][skip:], data, prefix) for detail in _details(error)]
 
 
-def event_field(index: int, count: int, field: str) -> str:
-    """The name of an event's field, with the event's place if there are several."""
-    return field if count == 1 else f"[{index}].{field}".rstrip(".")
-
-
-def _parsed(source: object, wrapper: str) -> object:
+def parsed(source: object, wrapper: str) -> object:
     if isinstance(source, str | os.PathLike):
         try:
             source = Path(source).read_bytes()

@@ -5,14 +5,14 @@ from typing import Any, Literal, NotRequired
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
 from flowmend.wire.options import Algorithm
-from flowmend.wire.shop import Term, TimeUnit
+from flowmend.wire.shop import Reported, Term, TimeUnit, Tracking
 
 Set = Literal["completed", "running", "right_shift", "parallel", "full"]
 Stopped = Literal["budget", "iterations", "bound", "exhausted", "interrupted", "not_needed", "failed"]
 
 
 class Objective(TypedDict):
-    """The weighted sum, and every term."""
+    """The weighted sum, and every term. Revisions stored in format 1 lack the last three."""
 
     value: float
     makespan: float
@@ -21,6 +21,9 @@ class Objective(TypedDict):
     makespan_delay: float
     tardiness: float
     changes: int
+    flow_time: NotRequired[float]
+    order_changes: NotRequired[int]
+    next_changes: NotRequired[int]
 
 
 class Partition(TypedDict):
@@ -48,29 +51,68 @@ class Slot(Span):
     machine: str
 
 
-class Scrapped(Slot):
-    """A run that was lost."""
+class Down(Slot):
+    """A machine's stops that touch, as one. `open`: it is down until it is reported back, and `end` is an estimate."""
+
+    open: NotRequired[bool]
+
+
+class ResourceDown(Span):
+    """Like `Down`, of a resource."""
+
+    resource: str
+    open: NotRequired[bool]
+
+
+class ExtraHoursInForce(Span):
+    """Overtime of a machine, or of all that follow a calendar."""
+
+    machine: NotRequired[str]
+    calendar: NotRequired[str]
+
+
+class PartialRun(Slot):
+    """A run that was interrupted, and whose work is kept."""
 
     job: str
     stage: str
+    step: NotRequired[str]
+
+
+class Scrapped(PartialRun):
+    """A run that was lost."""
+
+    cause: NotRequired[Literal["stop", "rework"]]
 
 
 class Operation(Slot):
-    """One job at one stage. `setup_start` is there if a setup comes before it."""
+    """One step of one job.
+
+    Where they apply: `setup_start`; the resources that it `needs`; what the floor has `reported` of it; the share that
+    partial runs have `done`; and `overdue`, if it should have been reported as ended by now.
+    """
 
     job: str
     stage: str
+    step: NotRequired[str]
     factory: str
     set: Set
     setup_start: NotRequired[float]
+    needs: NotRequired[list[str]]
+    reported: NotRequired[list[Reported]]
+    done: NotRequired[float]
+    overdue: NotRequired[bool]
 
 
-Move = TypedDict("Move", {"job": str, "stage": str, "from": Slot, "to": Slot, "reason": str})
+Move = TypedDict("Move", {"job": str, "stage": str, "step": NotRequired[str], "from": Slot, "to": Slot, "reason": str})
 Move.__doc__ = "An operation that differs from the revision before, and why."
 
 
 class JobOutcome(TypedDict):
-    """When a job ends: `tardiness` after its due date, `delay` after its end in the revision before."""
+    """When a job ends: `tardiness` after its due date, `delay` after its end in the revision before.
+
+    For a job that is cancelled, or held without an end, `end` is that of its last run so far, or else the clock.
+    """
 
     id: str
     end: float
@@ -79,6 +121,16 @@ class JobOutcome(TypedDict):
     delay: float
     family: NotRequired[str]
     cancelled: NotRequired[bool]
+    held: NotRequired[bool]
+
+
+class Held(TypedDict):
+    """A job that stands still. Without `until` its open work is not planned. It may only wait for one that is held."""
+
+    job: str
+    since: float
+    until: float | None
+    waits_for: NotRequired[str]
 
 
 class Pinned(TypedDict):
@@ -86,8 +138,25 @@ class Pinned(TypedDict):
 
     job: str
     stage: str
+    step: NotRequired[str]
     machine: str
     start: float | None
+
+
+class Slowed(TypedDict):
+    """A slowdown that is in force."""
+
+    machine: str
+    factor: float
+
+
+class ResourceInUse(TypedDict):
+    """One of the shop's resources."""
+
+    id: str
+    count: int
+    factory: NotRequired[str]
+    calendar: NotRequired[str]
 
 
 class Search(TypedDict):
@@ -103,7 +172,7 @@ class Search(TypedDict):
 
 
 class Revision(TypedDict):
-    """A whole schedule, with how it came about."""
+    """A whole schedule, with how it came about. Revisions stored in format 1 lack `step` and the last fields."""
 
     revision: int
     at: float
@@ -122,8 +191,16 @@ class Revision(TypedDict):
     jobs: list[JobOutcome]
     retired: list[str]
     pins: list[Pinned]
-    downtime: list[Slot]
+    downtime: list[Down]
     off_shift: dict[str, list[Span]]
     scrapped: list[Scrapped]
     search: Search
     warnings: list[str]
+    tracking: NotRequired[Tracking]
+    live: NotRequired[bool]
+    held: NotRequired[list[Held]]
+    partial: NotRequired[list[PartialRun]]
+    slowdowns: NotRequired[list[Slowed]]
+    overtime: NotRequired[list[ExtraHoursInForce]]
+    resources: NotRequired[list[ResourceInUse]]
+    resource_downtime: NotRequired[list[ResourceDown]]

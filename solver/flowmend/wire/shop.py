@@ -250,6 +250,9 @@ class Shop(Document):
     keep_finished: Duration = "PT24H"
     default_repair: Duration = "PT60M"
     schedule: list[Assignment] | None = Field(default=None, max_length=limits.OPERATIONS)
+    plan_missing: bool = Field(
+        default=False, description="Whether `schedule` may leave out jobs, or their last steps, which then go last."
+    )
     id: str | None = Field(
         default=None, exclude=True, description="Ignored, so that a shop can be sent as it was read."
     )

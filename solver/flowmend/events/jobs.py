@@ -1,0 +1,205 @@
+"""Events about a whole job."""
+
+from dataclasses import replace
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
+
+from flowmend.errors import refuse
+from flowmend.events.base import BaseEvent
+from flowmend.events.ledger import Ledger
+from flowmend.master.advice import advice
+from flowmend.master.jobs import read_job
+from flowmend.master.merge import Merge, path_name
+from flowmend.master.routes import check_no_circle
+from flowmend.master.shop import check_size
+from flowmend.model.facts import ALWAYS, FOREVER, Hold, JobFacts, with_fact
+from flowmend.model.job import Job
+from flowmend.wire import shop as wire
+from flowmend.wire.values import Amount, Id, Instant
+
+
+class JobAdded(BaseEvent):
+    """A new order."""
+
+    type: Literal["job_added"]
+    job: wire.Job
+
+    example: ClassVar[dict[str, Any]] = {"job": {"id": "C", "times": {"cut-2": 5, "weld-1": 4}, "due": 20}}
+
+    def sentence(self) -> str:
+        return f"job {self.job.id} was added"
+
+    def summary(self) -> dict[str, Any]:
+        return super().summary() | {"job": self.job.id}
+
+    @model_serializer(mode="wrap")
+    def _defaults_of_routes_are_left_out(self, handler: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        # A retry is known by its content, also if the first try was logged in format 1, which lacks these fields.
+        data = handler(self)
+        for name, default in (("quantity", 1), ("after", [])):
+            if data.get("job", {}).get(name) == default:
+                del data["job"][name]
+        return data
+
+    def record(self, ledger: Ledger, at: int) -> None:
+        job = read_job(self.job, ledger.plant, "job", ledger.facts.jobs.keys() | {self.job.id})
+        if job.id in ledger.facts.jobs:
+            _forget_cancelled(ledger, ledger.facts.jobs[job.id])
+        known = ledger.facts
+        ledger.update(
+            jobs={**known.jobs, job.id: job}, about_jobs={**known.about_jobs, job.id: JobFacts({path_name(): at})}
+        )
+        check_size(ledger.facts.jobs.values(), "job")
+        if job.data.after:
+            check_no_circle(ledger.facts.jobs, {job.id: "job"})
+        ledger.warnings += advice(ledger.facts, [job])
+        ledger.opportunity = True
+
+
+def _forget_cancelled(ledger: Ledger, old: Job) -> None:
+    """Frees the id of a job that was cancelled before it began."""
+    cancelled, starts = ledger.facts.about(old.id).cancelled, [ledger.began(step.key) for step in old.steps]
+    if cancelled is None or any(start is not None and start < cancelled for start in starts):
+        raise refuse("job.id", "is a duplicate: the working plan has a job with this id", job=old.id)
+    ledger.update(reports={key: reports for key, reports in ledger.facts.reports.items() if key[0] != old.id})
+    ledger.pins = {key: pin for key, pin in ledger.pins.items() if pin.job != old.id}
+    ledger.sent_anew.add(old.id)
+
+
+class JobUpdated(BaseEvent):
+    """An order has changed. `due: null` takes its due date away."""
+
+    type: Literal["job_updated"]
+    job: Id
+    due: Instant | None = None
+    release: Instant | None = None
+    weight: Amount | None = None
+
+    example: ClassVar[dict[str, Any]] = {"job": "A", "due": 20, "weight": 3}
+
+    @property
+    def drops_due(self) -> bool:
+        return self.due is None and "due" in self.model_fields_set
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if self.due is None and self.release is None and self.weight is None and not self.drops_due:
+            raise ValueError("give any of `due`, `release` and `weight`")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _null_due_is_kept_only_if_meant(self, handler: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        # A return annotation would replace the model's own schema.
+        data = handler(self)
+        if self.due is None:
+            data.pop("due", None)
+        return {**data, "due": None} if self.drops_due else data
+
+    def sentence(self) -> str:
+        return f"job {self.job} was changed"
+
+    def record(self, ledger: Ledger, at: int) -> None:
+        job, scale = ledger.open_job(self.job, at), ledger.scale
+        given: dict[str, float | None] = {"due": None} if self.drops_due else {}
+        if self.due is not None:
+            given["due"] = scale.instant(self.due, "due", job=job.id)
+        if self.release is not None:
+            given["release"] = max(0, scale.instant(self.release, "release", job=job.id))
+        if self.weight is not None:
+            given["weight"] = self.weight
+        merge = Merge(ledger.facts.about(job.id).dates, at)
+        merged = merge.into({"due": job.due, "release": job.release, "weight": job.weight}, given, "")
+        fields: dict[str, Any] = {"due": None, **merged}
+        ledger.note(job.id, dates=merge.dates)
+        if merge.outdated:
+            ledger.warnings.append(f"A newer event has changed job {job.id}, and what it set stands.")
+        if (changed := replace(job, data=job.data._replace(**fields), **fields)) != job:
+            ledger.update(jobs={**ledger.facts.jobs, job.id: changed})
+            note_change(ledger, job, changed, at)
+            ledger.warnings += advice(ledger.facts, [changed])
+
+
+def note_change(ledger: Ledger, old: Job, new: Job, at: int) -> None:
+    began = ledger.began(old.steps[0].key)
+    if new.release != old.release and began is not None and began < at:
+        ledger.warnings.append(f"Job {new.id} has begun, so its new release does not move it.")
+    ledger.hit |= {step.key for step in new.steps}
+    ledger.opportunity = True
+    ledger.good_news |= new.release < old.release or (new.steps, new.data.after) != (old.steps, old.data.after)
+
+
+class JobCancelled(BaseEvent):
+    """A running operation finishes, and the rest of the job is dropped."""
+
+    type: Literal["job_cancelled"]
+    job: Id
+
+    example: ClassVar[dict[str, Any]] = {"job": "B"}
+
+    def sentence(self) -> str:
+        return f"job {self.job} was cancelled"
+
+    def record(self, ledger: Ledger, at: int) -> None:
+        job, known = ledger.job(self.job), ledger.facts.about(self.job)
+        if known.dates.get(path_name(), ALWAYS) > at:
+            ledger.warnings.append(f"Job {job.id} was added after this cancellation, and stays.")
+            return
+        began = ledger.began(job.steps[-1].key)
+        if (known.cancelled is not None and known.cancelled <= at) or (began is not None and began < at):
+            ledger.warnings.append(f"Job {job.id} has no operation left to drop.")
+        else:
+            ledger.open_up()
+            waiting = [other.id for other in ledger.facts.jobs.values() if job.id in other.data.after]
+            ledger.warnings += [f"Job {name} no longer waits for job {job.id}, which is cancelled." for name in waiting]
+        ledger.note(job.id, cancelled=at if known.cancelled is None else min(at, known.cancelled))
+
+
+class JobHeld(BaseEvent):
+    """A job stands still. It frees its machine and keeps the work done."""
+
+    type: Literal["job_held"]
+    job: Id
+    until: Instant | None = Field(default=None, description="Without it, the job is not planned until `job_resumed`.")
+
+    example: ClassVar[dict[str, Any]] = {"job": "A", "until": 30}
+
+    def sentence(self) -> str:
+        return f"job {self.job} is held"
+
+    def record(self, ledger: Ledger, at: int) -> None:
+        job = ledger.open_job(self.job, at)
+        until = FOREVER if self.until is None else ledger.scale.instant(self.until, "until", job=job.id)
+        if until < at:
+            raise refuse("until", f"lies before the hold, which is at {ledger.scale.say(at)}", job=job.id)
+        last = ledger.previous.by_key.get(job.steps[-1].key)
+        if last and last.has_begun(ledger.assumed_until) and last.end <= at and not last.evidence:
+            ledger.warnings.append(f"Job {job.id} is finished, so there is nothing to hold.")
+        _add_hold(ledger, job, Hold(at, until))
+
+
+class JobResumed(BaseEvent):
+    """A held job may go on."""
+
+    type: Literal["job_resumed"]
+    job: Id
+
+    example: ClassVar[dict[str, Any]] = {"job": "A"}
+
+    def sentence(self) -> str:
+        return f"job {self.job} may go on"
+
+    def record(self, ledger: Ledger, at: int) -> None:
+        job = ledger.open_job(self.job, at)
+        if not any(hold.at <= at <= hold.until for hold in ledger.facts.about(job.id).held()):
+            ledger.warnings.append(f"Job {job.id} was not held at {ledger.say(at)}.")
+        _add_hold(ledger, job, Hold(at, at))
+
+
+def _add_hold(ledger: Ledger, job: Job, hold: Hold) -> None:
+    before = ledger.facts.about(job.id)
+    ledger.note(job.id, holds=with_fact(before.holds, hold))
+    if ledger.facts.about(job.id).held() != before.held():
+        ledger.hit |= {step.key for step in job.steps}
+        ledger.new_pins.clear()
+        ledger.open_up()

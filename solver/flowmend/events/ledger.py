@@ -1,0 +1,129 @@
+"""A draft of the next facts, in which events are recorded."""
+
+from dataclasses import replace
+from typing import Any
+
+from flowmend.errors import refuse
+from flowmend.model.facts import NO_FACTS, Notice, with_fact
+from flowmend.model.job import Job, Key, Step
+from flowmend.model.plant import Plant
+from flowmend.model.scale import Scale
+from flowmend.model.state import Pin, State
+
+
+class Ledger:
+    """Handlers only write down what they are told. `flowmend.past` works out what follows from it."""
+
+    def __init__(self, previous: State, clock: int) -> None:
+        self.previous, self.facts, self.clock = previous, previous.facts, clock
+        self.pins = {(pin.job, pin.step): pin for pin in previous.pins}
+        self.set_up = dict(previous.set_up)
+        self.heard = previous.heard
+        self.revised_from = clock
+        """The earliest time on which the events bear."""
+
+        self.warnings: list[str] = []
+        self.prefix = ""
+        """What an error puts before a field's name, to say which event of several it means."""
+        self.reported: dict[Key, str] = {}
+        """The operations that the events report on, each with its event's `prefix`."""
+        self.new_pins: dict[Key, str] = {}
+        """Likewise. These are refused if they cannot be kept, while all other pins give way."""
+        self.new_notices: list[Notice] = []
+        self.sent_anew: set[str] = set()
+        """Jobs that have taken the id of a cancelled one."""
+        self.hit: set[Key] = set()
+        """Operations that the events concern directly, which `freeze` therefore does not hold."""
+        self.routine = True
+        """Whether the events only say how work goes on."""
+        self.opportunity = False
+        """Whether a better plan may have become possible, even if the old one still holds."""
+        self.good_news = False
+        """Whether work may be able to start earlier."""
+        self._said: dict[int, str] = {}
+
+    @property
+    def plant(self) -> Plant:
+        return self.facts.plant
+
+    @property
+    def scale(self) -> Scale:
+        return self.facts.plant.scale
+
+    @property
+    def assumed_until(self) -> int:
+        """Work that was planned to start before this is taken to have begun, unless a fact says otherwise."""
+        return self.clock if self.plant.tracking == "plan" else self.facts.reports_since
+
+    def say(self, time: int) -> str:
+        """A point in time for a warning or a reason."""
+        return self._said.get(time) or self._said.setdefault(time, self.scale.say_briefly(time, self.clock))
+
+    def update(self, **changes: Any) -> None:
+        self.facts = replace(self.facts, **changes)
+
+    def note(self, job: str, **changes: Any) -> None:
+        """Changes what is known about a job, apart from its data and its reports."""
+        known = self.facts.about_jobs
+        self.update(about_jobs={**known, job: known.get(job, NO_FACTS)._replace(**changes)})
+
+    def notice(self, notice: Notice) -> None:
+        if notice not in self.facts.notices:
+            self.new_notices.append(notice)
+        self.update(notices=with_fact(self.facts.notices, notice))
+
+    def revise(self, since: int) -> None:
+        self.revised_from = min(self.revised_from, since)
+
+    def open_up(self) -> None:
+        """The events are good news, and worth a search."""
+        self.opportunity = self.good_news = True
+
+    def give_way(self, pin: Pin, because: str) -> None:
+        del self.pins[pin.job, pin.step]
+        self.new_pins.pop((pin.job, pin.step), None)
+        self.hit.add((pin.job, pin.step))
+        self.opportunity = True
+        step = self.facts.jobs[pin.job].name_of(pin.step)
+        self.warnings.append(f"The pin of job {pin.job} at {step} on {pin.machine} gives way: {because}.")
+
+    def job(self, name: str) -> Job:
+        if name not in self.facts.jobs:
+            message = "the working plan has no such job; one that is long finished or cancelled is only in the history"
+            raise refuse("job", message, job=name)
+        return self.facts.jobs[name]
+
+    def open_job(self, name: str, at: int) -> Job:
+        """Refuses a job that had been cancelled by `at`."""
+        job, cancelled = self.job(name), self.facts.about(name).cancelled
+        if cancelled is not None and cancelled <= at:
+            raise refuse("job", "the job is cancelled", job=name)
+        return job
+
+    def step(self, job: Job, stage: str | None, step: str | None) -> Step:
+        """The operation that an event names, by its step, its stage or both."""
+        if stage is not None and stage not in self.plant.stages:
+            raise refuse("stage", "the shop has no such stage", job=job.id, stage=stage)
+        if step is not None and step not in job.step:
+            raise refuse("step", f"the job has no step {step!r}; its steps are {', '.join(job.step)}", job=job.id)
+        if step is not None and stage is not None and stage not in job.step[step].stages:
+            raise refuse("stage", f"step {step!r} is at {job.step[step].stages[0]!r}", job=job.id, stage=stage)
+        visits = [job.step[step]] if step is not None else [each for each in job.steps if stage in each.stages]
+        if not visits:
+            raise refuse("stage", "the job does not visit this stage", job=job.id, stage=stage)
+        if len(visits) > 1:
+            choice = " or ".join(repr(each.id) for each in visits)
+            raise refuse(
+                "step", f"the job visits this stage more than once: give `step` {choice}", job=job.id, stage=stage
+            )
+        return visits[0]
+
+    def began(self, key: Key) -> int | None:
+        """When an operation first began, as far as was known or assumed before these events were worked out."""
+        run = None if key[0] in self.sent_anew else self.previous.by_key.get(key)
+        starts = [run.start] if run and run.has_begun(self.assumed_until) else []
+        starts += [each.start for each in self.previous.earlier_runs if each.key == key and each.fate == "partial"]
+        reports = self.facts.reports.get(key, ())
+        if reports and reports[-1].not_before is None:
+            starts.append(reports[-1].at)
+        return min(starts, default=None)

@@ -1,0 +1,198 @@
+"""Records a change of master data."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from flowmend.errors import InputError, refuse
+from flowmend.events.jobs import note_change
+from flowmend.events.ledger import Ledger
+from flowmend.events.machines import add_overtime
+from flowmend.master.advice import advice
+from flowmend.master.describe import describe_job, describe_plant
+from flowmend.master.jobs import read_job, read_job_data
+from flowmend.master.merge import Json, Merge, by_id
+from flowmend.master.routes import build_job, check_no_circle, given_steps
+from flowmend.master.shop import check_size, read_overtime, read_plant, read_stop
+from flowmend.model.facts import NO_FACTS, Asset, FormerCalendar, FormerTimes, Notice, with_fact
+from flowmend.model.job import Job, JobData
+from flowmend.model.plant import Calendar, Plant, StepData
+from flowmend.model.state import SetUp
+from flowmend.wire import limits
+from flowmend.wire import shop as wire
+from flowmend.wire.reading import load_shop, problems_of
+from flowmend.wire.values import Document, shown
+
+_APART = ("id", "revision", "jobs", "downtime", "overtime", "schedule")
+_FORMER_TIMES_KEPT = 20
+"""Of one job."""
+
+Part = TypeVar("Part", bound=Document)
+
+
+def apply_patch(ledger: Ledger, patch: Json, at: int) -> None:
+    before = ledger.facts
+    if patch.get("schedule") is not None:
+        raise refuse("shop.schedule", "cannot be patched: report what has run, and pin what must stay")
+    _patch_plant(ledger, {name: part for name, part in patch.items() if name not in _APART}, at)
+    changed = _patch_jobs(ledger, by_id(patch.get("jobs", []), "shop.jobs"), before.plant, at)
+    if "downtime" in patch:
+        _replace_downtime(ledger, _items(wire.Downtime, patch["downtime"], "shop.downtime"), at)
+    hours = enumerate(_items(wire.ExtraHours, patch.get("overtime"), "shop.overtime"))
+    add_overtime(ledger, [read_overtime(ledger.plant, each, f"shop.overtime[{index}].") for index, each in hours])
+    if ledger.plant is not before.plant or ledger.facts.weights != before.weights:
+        changed = list(ledger.facts.jobs.values())
+        ledger.open_up()
+    ledger.warnings += advice(ledger.facts, changed)
+    ledger.routine &= not ledger.opportunity
+    ledger.new_pins.clear()
+
+
+def _patch_plant(ledger: Ledger, patch: Json, at: int) -> None:
+    old, merge = ledger.plant, Merge(ledger.facts.dates, at)
+    for name in patch.keys() - wire.Shop.model_fields.keys():
+        patch[name] = patch[name] or False  # also a null must be refused as an unknown field
+    document = describe_plant(old, ledger.facts.weights)
+    merged = merge.into(document, patch, "shop")
+    ledger.update(dates=merge.dates)
+    if merge.outdated:
+        ledger.warnings.append("A newer event has changed some of the same data, and what it set stands.")
+    if merged == document:
+        return
+    with _in_terms_of(patch, merged):
+        shop = load_shop(merged | {"jobs": []})
+        new = read_plant(shop)
+    for field, same in (
+        ("time_unit", new.scale.unit == old.scale.unit),
+        ("origin", new.scale.origin == old.scale.origin),
+    ):
+        if not same:
+            raise refuse(f"shop.{field}", "cannot change, as every stored time depends on it; make a new shop")
+    ledger.update(weights=None if shop.weights is None else dict(shop.weights))
+    if new != old or list(new.stages) != list(old.stages):
+        _keep_the_plants_past(ledger, old, new, at)
+        ledger.update(plant=new)
+
+
+def _keep_the_plants_past(ledger: Ledger, old: Plant, new: Plant, at: int) -> None:
+    begun = [run for run in ledger.previous.runs if run.has_begun(ledger.assumed_until)]
+    used = {run.machine for run in begun} | {run.machine for run in ledger.previous.earlier_runs}
+    if gone := old.resources.keys() - new.resources.keys():
+        raise refuse("shop.resources", f"cannot remove {min(gone)!r}; take it out of the `needs` instead")
+    for name, was in old.machines.items():
+        machine = new.machines[name]
+        if name in used and (machine.factory, machine.stage) != (was.factory, was.stage):
+            message = "cannot change the factory or stage of a machine that has work on record: set it `active: false`"
+            raise refuse("shop.machines", f"{message}, and add another", machine=name)
+        if machine.family != was.family and machine.family is not None:
+            ledger.set_up[name] = SetUp(at, at, machine.family)
+    calendars, former = _calendars(new), ledger.facts.former_calendars
+    for asset, calendar in _calendars(old).items():
+        if calendars[asset] != calendar and at > 0:
+            former = with_fact(former, FormerCalendar(at, asset, calendar))
+    since = at if new.tracking != old.tracking else ledger.facts.reports_since
+    ledger.update(former_calendars=former, reports_since=since)
+
+
+def _calendars(plant: Plant) -> dict[Asset, Calendar | None]:
+    names = {Asset("machine", each.id): each.calendar for each in plant.machines.values()}
+    names |= {Asset("resource", each.id): each.calendar for each in plant.resources.values()}
+    return {asset: plant.calendars.get(name or "") for asset, name in names.items()}
+
+
+def _patch_jobs(ledger: Ledger, patches: Mapping[str, Json], old_plant: Plant, at: int) -> list[Job]:
+    """Returns the jobs that have changed or are new."""
+    plant, jobs, known = ledger.plant, dict(ledger.facts.jobs), dict(ledger.facts.about_jobs)
+    fields = {name: f"shop.jobs[{index}]" for index, name in enumerate(patches)}
+    ids, changed = jobs.keys() | patches.keys(), []
+    for name in dict.fromkeys([*(jobs if plant is not old_plant else ()), *patches]):
+        old, about, field = jobs.get(name), known.get(name, NO_FACTS), fields.get(name, "shop.jobs")
+        document = describe_job(old.data, plant.scale) if old else {"id": name}
+        merged, merge = document, Merge(about.dates, at)
+        if name in patches and about.cancelled is None:
+            merged = merge.into(document, patches[name], field)
+            known[name] = about = about._replace(dates=merge.dates)
+        if merge.outdated:
+            ledger.warnings.append(f"A newer event has changed job {name}, and what it set stands.")
+        if old is None:
+            jobs[name] = read_job(_validated(wire.Job, merged, field, job=name), plant, field, ids)
+            changed.append(jobs[name])
+            ledger.opportunity = True
+        elif merged != document or plant is not old_plant:
+            data = read_job_data(_validated(wire.Job, merged, field, job=name), plant, field, ids)
+            jobs[name] = job = build_job(data._replace(route=_route(ledger, old, old_plant, data, at)), plant, field)
+            if job != old:
+                known[name] = about._replace(former_times=_former_times(about.former_times, old, job, at))
+                note_change(ledger, old, job, at)
+                changed.append(job)
+    check_size(jobs.values(), "shop.jobs")
+    check_no_circle(jobs, fields)
+    reports = {key: each for key, each in ledger.facts.reports.items() if key[1] in jobs[key[0]].step}
+    ledger.update(jobs=jobs, about_jobs=known, reports=reports)
+    return changed
+
+
+def _route(ledger: Ledger, old: Job, old_plant: Plant, data: JobData, at: int) -> tuple[str | StepData, ...] | None:
+    """A job keeps the steps that it has begun, and takes of its new route those that come after them."""
+    given = [step.id for step in given_steps(data, ledger.plant)]
+    if given == [step.id for step in given_steps(old.data, old_plant)]:
+        return old.data.route
+    count = max((step.index + 1 for step in old.steps if ledger.began(step.key) is not None), default=0)
+    begun = [step.id for step in old.steps[:count]]
+    ahead = given[max((given.index(name) + 1 for name in begun if name in given), default=0) :]
+    last = ledger.previous.by_key.get(old.steps[-1].key)
+    if count == len(old.steps) and last and last.end <= at and data[:4] == old.data[:4]:
+        ahead = []  # a change to its product does not reopen a finished job
+    elif begun + ahead != given:
+        ledger.warnings.append(f"Job {old.id} has begun, so its route changes only after {old.name_of(begun[-1])}.")
+    if begun + ahead == given:
+        return None
+    kept = (
+        step.id if step.id in given else StepData(step.id, step.times, needs=step.needs) for step in old.steps[:count]
+    )
+    return (*kept, *ahead)
+
+
+def _former_times(former: tuple[FormerTimes, ...], old: Job, new: Job, at: int) -> tuple[FormerTimes, ...]:
+    for step in old.steps:
+        if step.id in new.step and new.step[step.id].times != step.times:
+            former = with_fact(former, FormerTimes(at, step.id, step.times))
+    return former[-max(_FORMER_TIMES_KEPT, len(new.steps)) :]
+
+
+def _replace_downtime(ledger: Ledger, given: list[wire.Downtime], at: int) -> None:
+    stops = [read_stop(ledger.plant, stop, f"shop.downtime[{index}].") for index, stop in enumerate(given)]
+    new = [Notice(at, "unplanned"), *(Notice(at, "planned", *stop[:3]) for stop in stops if stop.kind == "planned")]
+    ledger.update(notices=tuple(sorted([*ledger.facts.notices, *new], key=lambda notice: notice.at)))
+
+
+def _items(model: type[Part], items: Any, field: str) -> list[Part]:
+    if not isinstance(items or [], list) or len(items or []) > limits.STOPS:
+        raise refuse(field, f"must be a list of at most {limits.STOPS} entries, not {shown(items)}")
+    return [_validated(model, item, f"{field}[{index}]") for index, item in enumerate(items or [])]
+
+
+def _validated(model: type[Part], data: Any, field: str, **about: Any) -> Part:
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        raise InputError(replace(problem, **about) for problem in problems_of(error, data, field)) from None
+
+
+@contextmanager
+def _in_terms_of(patch: Json, merged: Json) -> Iterator[None]:
+    """An error about the merged shop names an item by its place in the patch, where the user can find it."""
+
+    def renumbered(match: re.Match[str]) -> str:
+        given, name = list(by_id(patch.get(match[1], []), "")), merged[match[1]][int(match[2])]["id"]
+        return f"{match[1]}[{given.index(name)}]" if name in given else match[1]
+
+    try:
+        yield
+    except InputError as error:
+        item = re.compile(r"^(stages|machines|resources)\[(\d+)\]")
+        raise InputError(replace(p, field=f"shop.{item.sub(renumbered, p.field)}") for p in error.problems) from None

@@ -1,0 +1,98 @@
+"""Adopts the plan that a floor is already running."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from flowmend.errors import refuse
+from flowmend.master.routes import build_job
+from flowmend.model.facts import Facts, Report
+from flowmend.model.hours import Hours
+from flowmend.model.job import Job, Key, Step
+from flowmend.model.state import EarlierRun, Evidence, Run, State
+from flowmend.model.stops import StopLog
+from flowmend.wire.shop import Assignment
+
+ROUNDING = 2
+"""Ticks by which times such as 1/3 can disagree once each is rounded to a tick."""
+_SHARE_ROUNDING = 1e-4
+
+
+def adopt_schedule(facts: Facts, schedule: Sequence[Assignment]) -> State:
+    """The state with this schedule as its plan, which is still to be validated."""
+    plant, stops = facts.plant, StopLog(facts, ()).stops()
+    hours, jobs, runs = Hours(facts, stops), dict(facts.jobs), []
+    given = [(_run(facts, each, f"schedule[{index}]"), each.done) for index, each in enumerate(schedule)]
+    earlier_runs: list[EarlierRun] = []
+    arrival: dict[str, int] = {}
+    last_on: dict[str, Run] = {}
+    for run, done in sorted(given, key=lambda each: (*each[0][3:5], jobs[each[0].job].step[each[0].step].index)):
+        job, before, own = jobs[run.job], last_on.get(run.machine), hours.lines[run.machine]
+        step, rules = job.step[run.step], plant.setup_of(run.machine)
+        family = jobs[before.job].family if before else plant.machines[run.machine].family
+        setup = rules.between(family, job.family) if rules and (before or family is not None) else 0
+        earliest = max(arrival.get(job.id, 0), own.advance(before.end if before else 0, setup))
+        start = earliest if 0 < earliest - run.start <= ROUNDING else run.start
+        work, time = hours.line(run.machine, step.needs).working(start, run.end), step.times.get(run.machine, 0)
+        if done:
+            share = 1 - work / time if time and abs(1 - work / time - done) < _SHARE_ROUNDING else done
+            earlier_runs.append(EarlierRun(*run[:3], start, start, 0, job.family, "partial", share, 0))
+        elif 0 < abs(work - time) <= ROUNDING and job.data.times is not None:
+            jobs[job.id] = build_job(job.data._replace(times={**job.data.times, run.machine: work}), plant)
+        setup_start = own.retreat(start, setup) if run.setup_start is None else run.setup_start
+        last_on[run.machine] = run._replace(start=start, work=work, setup_start=setup_start if setup else None)
+        arrival[job.id] = run.end + step.transport
+        runs.append(last_on[run.machine])
+    clock = max((run.end if run.evidence.end else run.start for run in runs if run.evidence), default=0)
+    reports: dict[Key, tuple[Report, ...]] = {run.key: (_report(run, clock),) for run in runs if run.evidence}
+    since = clock if plant.tracking == "reports" else 0
+    return State(replace(facts, jobs=jobs, reports=reports, reports_since=since), clock, runs, earlier_runs, stops)
+
+
+def _report(run: Run, clock: int) -> Report:
+    if run.end > clock:
+        return Report(clock, run.machine, run.start, expected_end=run.end, planned_time=run.work)
+    return Report(run.end, run.machine, run.start, run.end, planned_time=run.work)
+
+
+def _run(facts: Facts, assignment: Assignment, field: str) -> Run:
+    plant, machine = facts.plant, assignment.machine
+    stage = assignment.stage or (plant.machines[machine].stage if machine in plant.machines else None)
+    about = {"job": assignment.job, **({"stage": stage} if stage else {}), "machine": machine}
+    for kind, known in (("job", facts.jobs), ("stage", plant.stages), ("machine", plant.machines)):
+        if kind in about and about[kind] not in known:
+            raise refuse(f"{field}.{kind}", f"the shop has no such {kind}", **about)
+    step = _step(facts.jobs[assignment.job], assignment, stage or "", field, about)
+    is_reported = bool({"start", "end"}.intersection(assignment.reported))
+    if plant.machines[machine].stage not in step.stages:
+        raise refuse(f"{field}.machine", "cannot run on this machine", **about)
+    if machine not in step.times and not is_reported:
+        raise refuse(f"{field}.machine", "the job has no time for this machine", **about)
+    if assignment.done >= 1:
+        raise refuse(f"{field}.done", "must be below 1", **about)
+    start = plant.scale.instant(assignment.start, f"{field}.start", **about)
+    end = plant.scale.instant(assignment.end, f"{field}.end", **about)
+    if start < 0:
+        raise refuse(f"{field}.start", "lies before the shop's `origin`", **about)
+    if end < start:
+        raise refuse(f"{field}.end", "lies before `start`", **about)
+    setup_start = assignment.setup_start
+    if setup_start is not None:
+        setup_start = plant.scale.instant(setup_start, f"{field}.setup_start", **about)
+    evidence = Evidence(True, True, "end" in assignment.reported) if is_reported else None
+    return Run(*step.key, machine, start, end, 0, setup_start, evidence)
+
+
+def _step(job: Job, assignment: Assignment, stage: str, field: str, about: dict[str, str]) -> Step:
+    if assignment.step is not None:
+        if assignment.step not in job.step:
+            raise refuse(f"{field}.step", f"the job has no such step; its steps are {', '.join(job.step)}", **about)
+        return job.step[assignment.step]
+    visits = [step for step in job.steps if stage in step.stages]
+    if len(visits) > 1:
+        visits = [step for step in visits if assignment.machine in step.times] or visits
+    if len(visits) > 1:
+        choice = " or ".join(repr(step.id) for step in visits)
+        raise refuse(f"{field}.step", f"the job visits this stage more than once: give `step` {choice}", **about)
+    if not visits:
+        raise refuse(f"{field}.stage", "the job does not visit this stage", **about)
+    return visits[0]

@@ -1,0 +1,210 @@
+"""From a shop as users write it to its first facts."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import date
+from typing import get_args
+from zoneinfo import ZoneInfo
+
+from flowmend.errors import InputError, Problem, refuse
+from flowmend.master.jobs import read_job, read_needs, read_steps
+from flowmend.master.routes import check_no_circle
+from flowmend.model.facts import ALWAYS, Asset, Facts, Overtime, Stop
+from flowmend.model.job import Job
+from flowmend.model.plant import Calendar, Machine, Plant, Product, Resource, Setup, Shift, Stage
+from flowmend.model.scale import Scale, read_timestamp
+from flowmend.wire import limits
+from flowmend.wire import shop as wire
+
+DAYS: tuple[wire.Day, ...] = get_args(wire.Day)
+MINUTES_A_DAY = 1_440
+
+
+def read_shop(shop: wire.Shop) -> Facts:
+    """Resolves names and times. Raises InputError with every job that is wrong."""
+    plant = read_plant(shop)
+    check_unique(shop.jobs, "job")
+    fields = {job.id: f"jobs[{index}]" for index, job in enumerate(shop.jobs)}
+    jobs: dict[str, Job] = {}
+    problems: list[Problem] = []
+    for job in shop.jobs:
+        try:
+            jobs[job.id] = read_job(job, plant, fields[job.id], fields)
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(problems[: limits.PROBLEMS])
+    check_no_circle(jobs, fields)
+    check_size(jobs.values(), "jobs")
+    stops = [read_stop(plant, stop, f"downtime[{index}].") for index, stop in enumerate(shop.downtime)]
+    extra = {read_overtime(plant, hours, f"overtime[{index}].") for index, hours in enumerate(shop.overtime)}
+    return Facts(
+        plant,
+        jobs,
+        None if shop.weights is None else dict(shop.weights),
+        known_stops=tuple(stops),
+        overtime=in_order(extra),
+    )
+
+
+def check_size(jobs: Iterable[Job], field: str) -> None:
+    counts = [len(job.steps) for job in jobs]
+    if len(counts) > limits.JOBS or sum(counts) > limits.OPERATIONS:
+        raise refuse(field, f"a working plan may have at most {limits.JOBS} jobs and {limits.OPERATIONS} operations")
+
+
+def read_asset(plant: Plant, machine: str | None, resource: str | None, prefix: str = "") -> Asset:
+    if machine is None:
+        if resource is None or resource not in plant.resources:
+            raise refuse(f"{prefix}resource", f"the shop has no resource {resource!r}")
+        return Asset("resource", resource)
+    if machine not in plant.machines:
+        hint = "; for a resource, give `resource`" if machine in plant.resources else ""
+        raise refuse(f"{prefix}machine", f"the shop has no such machine{hint}", machine=machine)
+    return Asset("machine", machine)
+
+
+def read_stop(plant: Plant, stop: wire.Downtime, prefix: str = "") -> Stop:
+    asset = read_asset(plant, stop.machine, stop.resource, prefix)
+    start, end = _span(plant.scale, stop, prefix)
+    return Stop(asset, max(0, start), end, stop.kind, start if stop.kind == "breakdown" else ALWAYS)
+
+
+def read_overtime(plant: Plant, hours: wire.ExtraHours, prefix: str = "") -> Overtime:
+    if hours.machine is not None:
+        read_asset(plant, hours.machine, None, prefix)
+    elif hours.calendar not in plant.calendars:
+        raise refuse(f"{prefix}calendar", f"the shop has no calendar {hours.calendar!r}")
+    return Overtime(hours.machine, hours.calendar, *_span(plant.scale, hours, prefix))
+
+
+def in_order(overtime: Iterable[Overtime]) -> tuple[Overtime, ...]:
+    return tuple(sorted(overtime, key=lambda each: (each.start, each.end, each.machine or "", each.calendar or "")))
+
+
+def _span(scale: Scale, given: wire.Downtime | wire.ExtraHours, prefix: str) -> tuple[int, int]:
+    about = {} if given.machine is None else {"machine": given.machine}
+    start = scale.instant(given.start, f"{prefix}start", **about)
+    end = scale.instant(given.end, f"{prefix}end", **about)
+    if end < start:
+        raise refuse(f"{prefix}end", "lies before `start`", **about)
+    return start, end
+
+
+def read_plant(shop: wire.Shop) -> Plant:
+    scale = _scale(shop)
+    check_unique(shop.stages, "stage")
+    check_unique(shop.machines, "machine")
+    check_unique(shop.resources, "resource")
+    resources = {each.id: _resource(each, shop, f"resources[{index}]") for index, each in enumerate(shop.resources)}
+    stages = {stage.id: _stage(stage, scale, f"stages[{index}]") for index, stage in enumerate(shop.stages)}
+    plant = Plant(
+        scale=scale,
+        stages=stages,
+        machines={},
+        calendars={name: _calendar(calendar) for name, calendar in shop.calendars.items()},
+        transport_power=shop.transport_power,
+        keep_finished=scale.duration(shop.keep_finished, "keep_finished"),
+        default_repair=scale.duration(shop.default_repair, "default_repair"),
+        resources=resources,
+        tracking=shop.tracking,
+        live=shop.live,
+        switch_off_after=_optional(scale, shop.switch_off_after, "switch_off_after"),
+    )
+    machines = {each.id: _machine(each, plant, f"machines[{index}]") for index, each in enumerate(shop.machines)}
+    for field, purpose in (("calendars", "to say which day and hour time 0 is"), ("live", "to tell the time")):
+        if getattr(shop, field) and scale.origin is None:
+            raise refuse("origin", f"is required with `{field}`, {purpose}")
+    plant = replace(plant, machines=machines)
+    products = {
+        name: Product(read_steps(product.steps, plant, f"products.{name}.steps", {}), product.family)
+        for name, product in shop.products.items()
+    }
+    return replace(plant, products=products)
+
+
+def _scale(shop: wire.Shop) -> Scale:
+    try:
+        ZoneInfo(shop.timezone)
+    except (KeyError, ValueError, OSError):
+        raise refuse("timezone", f"{shop.timezone!r} is not an IANA time zone such as Europe/Berlin") from None
+    origin = None if shop.origin is None else read_timestamp(shop.origin, shop.timezone, "origin")
+    return Scale(shop.time_unit, origin, shop.timezone)
+
+
+def _optional(scale: Scale, value: float | str | None, field: str, **about: str) -> int | None:
+    return None if value is None else scale.duration(value, field, **about)
+
+
+def _stage(stage: wire.Stage, scale: Scale, field: str) -> Stage:
+    transport = scale.duration(stage.transport, f"{field}.transport", stage=stage.id)
+    return Stage(stage.id, transport, stage.resumable, _setup(stage.setup, scale, field, stage=stage.id))
+
+
+def _setup(setup: wire.Setup | None, scale: Scale, field: str, **about: str) -> Setup | None:
+    if setup is None:
+        return None
+    known: dict[float | str, int] = {}
+
+    def ticks(value: float | str, *path: str) -> int:
+        if value not in known:
+            known[value] = scale.duration(value, ".".join([field, "setup", *path]), **about)
+        return known[value]
+
+    matrix = {
+        before: {after: ticks(time, "matrix", before, after) for after, time in row.items()}
+        for before, row in setup.matrix.items()
+    }
+    return Setup(ticks(setup.same, "same"), ticks(setup.change, "change"), matrix)
+
+
+def _machine(machine: wire.Machine, plant: Plant, field: str) -> Machine:
+    about = {"machine": machine.id}
+    if machine.stage not in plant.stages:
+        raise refuse(f"{field}.stage", f"the shop has no stage {machine.stage!r}", **about)
+    if machine.calendar is not None and machine.calendar not in plant.calendars:
+        raise refuse(f"{field}.calendar", f"the shop has no calendar {machine.calendar!r}", **about)
+    needs = read_needs(machine.needs, plant.resources, f"{field}.needs", about)
+    for name in needs:
+        if (home := plant.resources[name].factory) not in (None, machine.factory):
+            raise refuse(f"{field}.needs", f"resource {name!r} is in another factory, {home!r}", **about)
+    return Machine(
+        machine.id,
+        machine.factory,
+        machine.stage,
+        machine.power,
+        machine.idle_power,
+        machine.calendar,
+        machine.active,
+        needs,
+        machine.family,
+        _setup(machine.setup, plant.scale, field, **about),
+        _optional(plant.scale, machine.switch_off_after, f"{field}.switch_off_after", **about),
+    )
+
+
+def _resource(resource: wire.Resource, shop: wire.Shop, field: str) -> Resource:
+    if resource.calendar is not None and resource.calendar not in shop.calendars:
+        raise refuse(f"{field}.calendar", f"the shop has no calendar {resource.calendar!r} for {resource.id!r}")
+    if resource.factory is not None and all(machine.factory != resource.factory for machine in shop.machines):
+        raise refuse(f"{field}.factory", f"no machine is in factory {resource.factory!r}, where {resource.id!r} is")
+    return Resource(resource.id, resource.count, resource.factory, resource.calendar)
+
+
+def _calendar(calendar: wire.Calendar) -> Calendar:
+    shifts = set()
+    for shift in calendar.shifts:
+        start, end = (int(text[:2]) * 60 + int(text[3:]) for text in (shift.start, shift.end))
+        while end <= start:
+            end += MINUTES_A_DAY
+        shifts |= {Shift(DAYS.index(day), start, end) for day in shift.days}
+    return Calendar(tuple(sorted(shifts)), tuple(sorted(set(map(date.isoformat, calendar.holidays)))))
+
+
+def check_unique(parts: Iterable[wire.Job | wire.Machine | wire.Stage | wire.Resource], kind: str) -> None:
+    seen: set[str] = set()
+    for index, part in enumerate(parts):
+        if part.id in seen:
+            about = {} if kind == "resource" else {kind: part.id}
+            raise refuse(f"{kind}s[{index}].id", f"is a duplicate: another {kind} has the id {part.id!r}", **about)
+        seen.add(part.id)

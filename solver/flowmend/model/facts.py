@@ -1,0 +1,166 @@
+"""What is known about a shop, each fact with the time at which it happened. Nothing here is assumed or planned.
+
+Facts are kept in order of their dates, so the order in which they arrived leaves no trace, except among those of one
+date. Times are ticks.
+"""
+
+from bisect import bisect_right
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import Literal, NamedTuple, TypeVar
+
+from flowmend.model.job import Job, Key
+from flowmend.model.plant import Calendar, Plant
+from flowmend.model.scale import HORIZON, SECOND
+from flowmend.wire.shop import Term
+
+ALWAYS = -2 * HORIZON
+"""The date of what came with the shop."""
+FOREVER = 2 * HORIZON
+SKEW = 60 * SECOND
+"""How far the clocks of two reporters may differ."""
+
+
+class Asset(NamedTuple):
+    """Something that can be down."""
+
+    kind: Literal["machine", "resource"]
+    id: str
+
+
+class Stop(NamedTuple):
+    asset: Asset
+    start: int
+    end: int
+    kind: Literal["planned", "breakdown"]
+    told: int = ALWAYS
+    """When it became known."""
+    confirmed: bool = False
+    """Whether its end is a fact. Until then it is an estimate."""
+
+
+class Notice(NamedTuple):
+    """News of downtime. `flowmend.model.stops` says which stops follow from a series of these."""
+
+    at: int
+    kind: Literal["breakdown", "planned", "repaired", "worked", "unplanned"]
+    """`worked`: it was seen at work. `unplanned`: the planned stops that have not begun, of every asset, are off."""
+    asset: Asset | None = None
+    start: int = 0
+    end: int = 0
+
+
+class Speed(NamedTuple):
+    at: int
+    factor: float
+
+
+class Overtime(NamedTuple):
+    machine: str | None
+    calendar: str | None
+    start: int
+    end: int
+
+
+class FormerCalendar(NamedTuple):
+    """The shifts that an asset worked until a change of master data at `at`."""
+
+    at: int
+    asset: Asset
+    calendar: Calendar | None
+
+
+class Report(NamedTuple):
+    """What the floor said of one operation."""
+
+    at: int
+    machine: str | None = None
+    start: int | None = None
+    end: int | None = None
+    remaining: int | None = None
+    expected_end: int | None = None
+    not_before: int | None = None
+    """If given, the operation had not begun, and will not before then."""
+    planned_time: int | None = None
+    """What it was planned to take, if `machine` is one for which the job has no time."""
+
+
+class Hold(NamedTuple):
+    """A job stands still from `at` on. One that ends at once is a `job_resumed`."""
+
+    at: int
+    until: int
+
+
+class Rework(NamedTuple):
+    at: int
+    step: str
+
+
+class FormerTimes(NamedTuple):
+    """What a step took until a change of master data at `at`."""
+
+    at: int
+    step: str
+    times: dict[str, int]
+
+
+class JobFacts(NamedTuple):
+    dates: dict[str, int] = {}  # noqa: RUF012, never changed in place
+    """When each of its fields was last set, by path."""
+    cancelled: int | None = None
+    holds: tuple[Hold, ...] = ()
+    reworks: tuple[Rework, ...] = ()
+    former_times: tuple[FormerTimes, ...] = ()
+
+    def held(self) -> list[Hold]:
+        """The stretches in which the job stands still. Each hold or resumption replaces the end of the one before."""
+        stretches: list[Hold] = []
+        for hold in self.holds:
+            if stretches and hold.at < stretches[-1].until:
+                stretches[-1] = Hold(stretches[-1].at, hold.until)
+            elif hold.at < hold.until:
+                stretches.append(hold)
+        return [hold for hold in stretches if hold.at < hold.until]
+
+
+NO_FACTS = JobFacts()
+
+
+@dataclass(frozen=True)
+class Facts:
+    plant: Plant
+    jobs: dict[str, Job]
+    weights: dict[Term, float] | None
+    """None until they can be derived, which needs a job."""
+    dates: dict[str, int] = field(default_factory=dict)
+    """When each field of the master data outside the jobs was last set, by path."""
+    about_jobs: dict[str, JobFacts] = field(default_factory=dict)
+    reports: dict[Key, tuple[Report, ...]] = field(default_factory=dict)
+    known_stops: tuple[Stop, ...] = ()
+    """Those that came with the shop, or follow from notices too old to be kept one by one."""
+    notices: tuple[Notice, ...] = ()
+    speeds: dict[str, tuple[Speed, ...]] = field(default_factory=dict)
+    overtime: tuple[Overtime, ...] = ()
+    former_calendars: tuple[FormerCalendar, ...] = ()
+    reports_since: int = 0
+    """Under `tracking: reports`, when that began. Work planned before then is still assumed."""
+
+    def about(self, job: str) -> JobFacts:
+        return self.about_jobs.get(job, NO_FACTS)
+
+    def factor(self, machine: str) -> float:
+        """The slowdown in force."""
+        return self.speeds[machine][-1].factor if machine in self.speeds else 1
+
+
+Dated = TypeVar("Dated", bound=Notice | Speed | FormerCalendar | Report | Hold | Rework | FormerTimes)
+
+
+def with_fact(facts: tuple[Dated, ...], fact: Dated) -> tuple[Dated, ...]:
+    """Puts a fact in its place by date, behind others of that date. One that is there already counts once."""
+    ordered: list[Dated] = list(facts)
+    place: int = bisect_right(ordered, fact.at, key=attrgetter("at"))
+    if not place or facts[place - 1] != fact:
+        ordered.insert(place, fact)
+    return tuple(ordered)

@@ -1,0 +1,79 @@
+"""A job: what was given of it, and the route that follows from that in its plant. Times are ticks."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from flowmend.model.plant import StepData
+
+Key = tuple[str, str]
+"""An operation: its job and its step."""
+
+
+class JobData(NamedTuple):
+    """A job as it was given. It has one of `times`, `steps` and `product`."""
+
+    id: str
+    times: dict[str, int] | None
+    steps: tuple[StepData, ...] | None
+    product: str | None
+    quantity: float
+    after: tuple[str, ...]
+    release: int
+    due: int | None
+    weight: float
+    family: str | None
+    route: tuple[str | StepData, ...] | None = None
+    """Where the route was changed after the job began, the one that it really takes: steps by id, or former ones."""
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    id: str
+    key: Key
+    index: int
+    times: dict[str, int]
+    """For the job's whole quantity, by machine."""
+    able: dict[str, int]
+    """Those of `times` that a plan may use: active machines, in factories that have the resources."""
+    stages: tuple[str, ...]
+    """Those of its machines; nearly always one. They agree in `transport` and `resumable`."""
+    transport: int
+    resumable: bool
+    needs: tuple[str, ...]
+    factories: frozenset[str]
+    """Those that have a machine in `able`."""
+    shortest: int
+    least_energy: float
+    """What the work draws on the machine that needs least, in power x ticks."""
+
+
+@dataclass(frozen=True)
+class Job:
+    data: JobData
+    id: str
+    release: int
+    due: int | None
+    weight: float
+    family: str | None
+    steps: tuple[Step, ...]
+    factories: tuple[str, ...]
+    """The factories that can make all of it."""
+
+    @cached_property
+    def step(self) -> dict[str, Step]:
+        return {step.id: step for step in self.steps}
+
+    @cached_property
+    def transport(self) -> int:
+        """Along the whole route."""
+        return sum(step.transport for step in self.steps[:-1])
+
+    def name_of(self, step: str) -> str:
+        """A step in a sentence: its stage, and its id where that is another word."""
+        stage = self.step[step].stages[0] if step in self.step else step
+        return stage if stage == step else f"{stage} (step {step})"
+
+    def about(self, step: str) -> dict[str, str]:
+        """How an error names an operation."""
+        return {"job": self.id, "stage": self.step[step].stages[0] if step in self.step else step}

@@ -1,0 +1,47 @@
+"""The weights of a shop that brings none."""
+
+from collections.abc import Mapping
+
+from flowmend.model.objective import energy
+from flowmend.model.scale import TICKS
+from flowmend.model.state import State
+from flowmend.model.timeline import Timeline
+from flowmend.wire.shop import Term
+
+SWITCH_OFF_AFTER = TICKS["hour"]
+
+_TARDINESS = 2
+_FLOW_TIME = 0.5
+"""Of a time unit of mean flow time."""
+_CHANGE, _ORDER_CHANGE, _NEXT_CHANGE = 0.1, 0.05, 0.15
+"""In units of the makespan that one operation stands for."""
+
+
+def derive_weights(state: State, lines: Mapping[str, Timeline]) -> dict[Term, float]:
+    """Weights that fit the size of a first plan, in which one time unit of makespan costs 1.
+
+    1% of the makespan, 1% of the energy and a mean delay of 1% of the makespan each cost the same.
+    """
+    size = TICKS[state.plant.scale.unit]
+    span = max(_busy_span(state), 1) / size
+    drawn, operation = float(energy(state, lines)) / size, span / len(state.runs)
+    weights: dict[Term, float] = {
+        "makespan": 1,
+        "energy": span / drawn if drawn else 0,
+        "delay": 1 / len(state.jobs),
+        "tardiness": _TARDINESS,
+        "changes": _CHANGE * operation,
+        "flow_time": _FLOW_TIME / (sum(job.weight for job in state.jobs.values()) or len(state.jobs)),
+        "order_changes": _ORDER_CHANGE * operation,
+        "next_changes": _NEXT_CHANGE * operation,
+    }
+    return {term: float(f"{weight:.4g}") for term, weight in weights.items()}
+
+
+def _busy_span(state: State) -> int:
+    """The plan's length without the stretches in which no job is under way, such as the wait for a far-off order."""
+    jobs = [[state.by_key[step.key] for step in job.steps if step.key in state.by_key] for job in state.jobs.values()]
+    span = covered = 0
+    for start, end in sorted((runs[0].start, runs[-1].end) for runs in jobs if runs):
+        span, covered = span + max(0, end - max(start, covered)), max(covered, end)
+    return span

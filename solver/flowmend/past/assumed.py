@@ -1,0 +1,266 @@
+"""Where no fact says otherwise, the floor is taken to have followed the plan.
+
+What is only assumed gives way: it keeps its machine and order and slips, and has not begun if it slips to the clock.
+"""
+
+from operator import attrgetter
+
+from flowmend.errors import refuse
+from flowmend.model.facts import ALWAYS, FOREVER
+from flowmend.model.job import Job, Step
+from flowmend.model.scale import HORIZON
+from flowmend.model.state import EarlierRun, Run
+from flowmend.model.timeline import Timeline
+from flowmend.past.estimates import finish
+from flowmend.past.floor import Bookings, Floor
+from flowmend.wire import limits
+
+
+def assume_the_plan(floor: Floor) -> None:
+    ledger, begun = floor.ledger, floor.begun
+    _revise_earlier_runs(floor)
+    redone = _undo_reworked(floor)
+    until, since = ledger.assumed_until, ledger.revised_from
+    last_aside = {run.key: run.end for run in sorted(floor.earlier_runs, key=attrgetter("end"))}
+    doubtful = []
+    for key, run in floor.planned.items():
+        if run.start >= until or key in begun or key in redone or key in floor.restarted:
+            continue
+        if key in last_aside and (run.start < last_aside[key] or (run.evidence and run.evidence.direct)):
+            continue  # this is the run that the reports show to have been interrupted
+        if run.end < since and run.evidence is None:
+            begun[key] = run
+        else:
+            doubtful.append(run)
+    if doubtful:
+        _Slip(floor).follow(sorted(doubtful, key=lambda run: (run.start, run.end, floor.step_of(run).index)))
+
+
+def _revise_earlier_runs(floor: Floor) -> None:
+    """Those that were only assumed give way to reported runs, and to stops that were reported late."""
+    if all(run.decided is None for run in floor.earlier_runs):
+        return
+    reported: list[Run | EarlierRun] = [
+        *floor.begun.values(),
+        *(run for run in floor.earlier_runs if run.decided is None),
+    ]
+    for index, run in enumerate(floor.earlier_runs):
+        if run.decided is None or run.start == run.end:
+            continue
+        rivals = (other for other in reported if other.machine == run.machine and other.start < run.end)
+        end = min([run.end, *(max(run.start, other.start) for other in rivals if other.end > run.start)])
+        step = floor.step_of(run)
+        line = floor.hours.line(run.machine, step.needs)
+        share = _share(floor, step, run.machine, line, run.start, end) if run.fate == "partial" else 0
+        floor.earlier_runs[index] = run._replace(end=end, work=line.working(run.start, end), share=share)
+
+
+def _share(floor: Floor, step: Step, machine: str, line: Timeline, start: int, end: int) -> float:
+    time = floor.time_at(step, machine, FOREVER)
+    return min(1, floor.hours.usual_time(line, machine, start, end) / time) if time else 0
+
+
+def _undo_reworked(floor: Floor) -> set[tuple[str, str]]:
+    """Returns the operations that the events send back. What they had done goes on record as lost."""
+    redone = set()
+    for name, known in floor.facts.about_jobs.items():
+        if not known.reworks or known.reworks == floor.previous.facts.about(name).reworks:
+            continue
+        job = floor.jobs[name]
+        for rework in set(known.reworks).difference(floor.previous.facts.about(name).reworks):
+            steps = job.steps[job.step[rework.step].index :]
+            keys = {step.key for step in steps}
+            floor.earlier_runs = [
+                run._replace(fate="rework", share=0)
+                if run.key in keys and run.fate == "partial" and run.start < rework.at
+                else run
+                for run in floor.earlier_runs
+            ]
+            for step in steps:
+                run = floor.planned.get(step.key)
+                if (
+                    run
+                    and step.key not in redone
+                    and run.has_begun(floor.ledger.assumed_until)
+                    and run.start < rework.at
+                ):
+                    _record_as_reworked(floor, run, min(run.end, rework.at))
+            if any(run.key in keys and run.fate == "rework" for run in floor.earlier_runs):
+                redone |= keys
+    floor.displaced |= redone
+    return redone
+
+
+def _record_as_reworked(floor: Floor, run: Run, end: int) -> None:
+    if not (run.evidence and run.evidence.direct) and not any(
+        other.key == run.key and other.end > run.start for other in floor.earlier_runs
+    ):
+        floor.earlier_runs.append(floor.as_lost(run, end)._replace(fate="rework"))
+
+
+class _Slip:
+    def __init__(self, floor: Floor) -> None:
+        self._floor, self._booked = floor, floor.bookings()
+        self._free: dict[str, int] = {}
+        self._undone: list[str] = []
+
+    def follow(self, runs: list[Run]) -> None:
+        floor = self._floor
+        for run in runs:
+            job = floor.jobs[run.job]
+            step = job.step[run.step]
+            placed = self._placed(job, step, run, self._earliest(job, step, run))
+            if placed:
+                floor.begun[run.key], self._free[run.machine] = placed, placed.end
+                self._booked[run.machine].add(placed)
+        if self._undone:
+            more = f" and {len(self._undone) - 5} more" if len(self._undone) > 5 else ""
+            named = ", ".join(self._undone[:5])
+            floor.warnings.append(f"Work that cannot have begun as planned is planned anew: job {named}{more}.")
+
+    def _earliest(self, job: Job, step: Step, run: Run) -> int:
+        """As far as its job and the master data go."""
+        floor, known = self._floor, self._floor.facts.about(job.id)
+        earliest = max(run.start, self._free.get(run.machine, 0), floor.not_before.get(step.key, 0))
+        was_there = run.evidence is not None or any(other[:2] == step.key for other in floor.earlier_runs)
+        if step.index:
+            before = floor.begun.get(job.steps[step.index - 1].key)
+            if before is None or floor.plant.factory_of[before.machine] != floor.plant.factory_of[run.machine]:
+                return FOREVER
+            earliest = max(earliest, before.end + (0 if was_there else floor.step_of(before).transport))
+        elif not was_there:
+            if earliest >= known.dates.get("release", ALWAYS):
+                earliest = max(earliest, job.release)
+            for other in job.data.after if earliest >= known.dates.get("after", ALWAYS) else ():
+                if other in floor.jobs and floor.facts.about(other).cancelled is None:
+                    last = floor.begun.get(floor.jobs[other].steps[-1].key)
+                    redone = floor.redone_at(floor.jobs[other], floor.jobs[other].steps[-1]) > run.start
+                    earliest = earliest if redone else max(earliest, last.end if last else FOREVER)
+        if run.machine not in step.able and earliest >= self._barred_since(step, run.machine):
+            return FOREVER
+        return earliest
+
+    def _barred_since(self, step: Step, machine: str) -> int:
+        facts = self._floor.facts
+        changes = [each.at for each in facts.about(step.key[0]).former_times if each.step == step.id]
+        changes += [
+            at for path, at in facts.dates.items() if path.startswith(("machines\x1f" + machine + "\x1f", "resources"))
+        ]
+        return max(changes, default=FOREVER)
+
+    def _placed(self, job: Job, step: Step, run: Run, earliest: int) -> Run | None:
+        """The run's first place from `earliest` on, if that is before the clock."""
+        floor, booked = self._floor, self._booked[run.machine]
+        cancelled, holds = floor.facts.about(job.id).cancelled, floor.holds.get(job.id, ())
+        until = floor.ledger.assumed_until if cancelled is None else min(floor.ledger.assumed_until, cancelled)
+        line, is_first_try = floor.hours.line(run.machine, step.needs), run.evidence is None
+        while earliest < until:
+            stays = is_first_try and earliest == run.start and self._can_stay(run, line, booked)
+            placed = self._retimed(step, run, line) if stays else self._slipped(job, step, run, line, booked, earliest)
+            if placed.start >= until:
+                break
+            if placed.end > HORIZON:
+                message = f"the operation would end beyond the horizon of {limits.HORIZON_YEARS} years"
+                raise refuse("machine", message, **job.about(step.id), machine=run.machine)
+            is_first_try, hold = (
+                False,
+                next((h for h in holds if h.at < max(placed.end, placed.start + 1) and placed.start < h.until), None),
+            )
+            down = [] if step.resumable else line.windows(placed.start, placed.end)
+            end = min(placed.end, hold.at if hold else FOREVER, down[0][0] if down else FOREVER)
+            in_the_way = booked.first_within(placed.start if stays else earliest, end)
+            if hold and hold.at <= placed.start:
+                earliest = hold.until
+            elif in_the_way and stays and self._ends_early(placed, line, in_the_way):
+                return placed._replace(end=in_the_way.start, work=line.working(placed.start, in_the_way.start))
+            elif in_the_way:
+                earliest = in_the_way.end
+            elif (free := self._resources_free(step, placed, end)) > placed.start:
+                earliest = free
+            elif end == placed.end:
+                return placed
+            elif step.resumable:
+                self._keep_partial(step, placed, line, end)
+                return None
+            else:
+                floor.lose(placed, min(end, floor.clock))
+                booked.add(floor.earlier_runs[-1])
+                earliest = end
+        if cancelled is None and not holds and run.key not in floor.restarted and run.key not in floor.not_before:
+            self._undone.append(f"{job.id} at {job.name_of(step.id)}")
+        return None
+
+    def _can_stay(self, run: Run, line: Timeline, booked: Bookings) -> bool:
+        """Whether the machine was up at the start, and had room and time for the setup."""
+        if run.setup_start is not None:
+            own, former = self._floor.lines[run.machine], self._floor.former_hours.lines[run.machine]
+            lost_time = own.working(run.setup_start, run.start) < former.working(run.setup_start, run.start)
+            if lost_time or booked.first_within(run.setup_start, run.start):
+                return False
+        return line.up(run.start) == run.start
+
+    def _retimed(self, step: Step, run: Run, line: Timeline) -> Run:
+        """The same work from the same start, under the hours, speeds and times that are known now."""
+        floor, machine = self._floor, run.machine
+        now, then = floor.facts, floor.previous.facts
+        former = then.jobs[run.job].step[run.step]
+        if now.speeds.get(machine) == then.speeds.get(machine) and former.times.get(machine) == step.times.get(machine):
+            end = line.advance(run.start, run.work)
+            return run if end == run.end else run._replace(end=end)
+        time = floor.former_hours.usual_time(
+            floor.former_hours.line(machine, former.needs), machine, run.start, run.end
+        )
+        end = floor.hours.finish(line, machine, run.start, time)
+        changes = [each.at for each in now.about(run.job).former_times if each not in then.about(run.job).former_times]
+        if machine in step.times and changes and min(changes) < end:
+            time += step.times[machine] - former.times.get(machine, step.times[machine])
+            end = max(min(changes), floor.hours.finish(line, machine, run.start, time))
+        return run._replace(end=end, work=line.working(run.start, end))
+
+    def _slipped(self, job: Job, step: Step, run: Run, line: Timeline, booked: Bookings, earliest: int) -> Run:
+        floor, machine = self._floor, run.machine
+        own, rules, ahead = floor.lines[machine], floor.plant.setup_of(machine), booked.last_by(earliest)
+        if ahead:
+            setup, free = rules.between(floor.family_of(ahead), job.family) if rules else 0, ahead.end
+        else:
+            free = run.start if run.setup_start is None else run.setup_start
+            setup = floor.former_hours.lines[machine].working(free, run.start)
+        ready = max(earliest, own.advance(free, setup))
+        time = floor.time_at(step, machine, ready) * (1 - floor.done(step.key))
+        start = line.start(ready, round(time * floor.hours.factor_at(machine, ready)), step.resumable)
+        if start >= floor.clock:
+            return run._replace(start=start)
+        end = finish(floor, step, machine, line, start, time)
+        return Run(*run[:3], start, end, line.working(start, end), own.retreat(start, setup) if setup else None)
+
+    def _ends_early(self, run: Run, line: Timeline, following: Run | EarlierRun) -> bool:
+        """The machine has moved on to other work, and this run was mostly done."""
+        if not 0 < run.work <= 2 * line.working(run.start, max(run.start, following.start)):
+            return False
+        when = f"by {self._floor.say(following.start)}, as job {following.job} was there by then"
+        self._floor.warnings.append(f"Job {run.job} is taken to have finished on {run.machine} {when}.")
+        return True
+
+    def _resources_free(self, step: Step, run: Run, end: int) -> int:
+        """The run's start if a unit of each resource was free all the while. Otherwise when to try again."""
+        floor, free = self._floor, run.start
+        needs = floor.plant.needs_on(run.machine, step.needs)
+        if not needs or run.start < floor.ledger.revised_from == floor.previous.clock == floor.clock:
+            return free
+        others = [other for other in floor.begun.values() if other.start < end and other.end > run.start]
+        for name in needs:
+            users = [o for o in others if name in floor.plant.needs_on(o.machine, floor.step_of(o).needs)]
+            count = max(
+                plant.resources[name].count for plant in (floor.plant, floor.previous.plant) if name in plant.resources
+            )
+            for moment in {run.start, *(user.start for user in users if user.start > run.start)}:
+                ends = [user.end for user in users if user.start <= moment < user.end]
+                free = max(free, min(ends)) if len(ends) >= count else free
+        return free
+
+    def _keep_partial(self, step: Step, run: Run, line: Timeline, end: int) -> None:
+        floor = self._floor
+        share = _share(floor, step, run.machine, line, run.start, end)
+        partial = floor.as_lost(run, end)._replace(fate="partial", share=share)
+        floor.earlier_runs.append(partial)
+        self._booked[run.machine].add(partial)

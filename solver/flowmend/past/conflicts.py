@@ -1,0 +1,91 @@
+"""Gives each spell a machine, and refuses a report that cannot be true together with another."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import pairwise
+
+from flowmend.errors import refuse
+from flowmend.model.facts import SKEW
+from flowmend.model.job import Job
+from flowmend.past.floor import Floor
+from flowmend.past.spells import Spell
+
+
+def choose_machines(floor: Floor, by_job: dict[str, list[Spell]]) -> None:
+    """A machine that no report names is the planned one, unless other reports rule that out."""
+    placed: dict[str, list[Spell]] = defaultdict(list)
+    unnamed, homes = [], {}
+    for job, spells in by_job.items():
+        named = [spell for spell in spells if spell.machine is not None]
+        for spell in named:
+            spell.on = spell.machine or ""
+            placed[spell.on].append(spell)
+        for first, second in pairwise(spell for spell in named if spell.fate != "rework"):
+            if floor.plant.factory_of[first.on] != floor.plant.factory_of[second.on]:
+                refuse_conflict(floor, first, second)
+        if named:
+            homes[job] = floor.plant.factory_of[named[-1].on]
+        unnamed += [spell for spell in spells if spell.machine is None]
+    for spell in sorted(unnamed, key=lambda spell: (spell.step.key in floor.ledger.reported, spell.first)):
+        choices = _choices(floor, spell, homes.get(spell.job.id))
+        free = (name for name in choices if not any(_overlap(spell, other) for other in placed[name]))
+        was = floor.planned.get(spell.step.key)
+        spell.on = next(free, choices[0])
+        placed[spell.on].append(spell)
+        homes[spell.job.id] = floor.plant.factory_of[spell.on]
+        if spell is by_job[spell.job.id][-1] and (was is None or was.machine != spell.on) and spell.fate is None:
+            floor.warnings.append(
+                f"Job {spell.job.id} is taken to have run {spell.job.name_of(spell.step.id)} on {spell.on}: no report "
+                f"names its machine, and this one fits the other reports."
+            )
+
+
+def _choices(floor: Floor, spell: Spell, home: str | None) -> list[str]:
+    """The likeliest first. A spell that was taken up again is still on the machine where it was."""
+    factory_of, step = floor.plant.factory_of, spell.step
+    runs = [run for run in floor.previous.earlier_runs if run[:2] == step.key and run.start <= spell.first < run.end]
+    planned = floor.planned.get(step.key)
+    usual = spell.on or (runs[0].machine if runs else planned.machine if planned else None)
+    home = home or next((factory_of[run.machine] for s in spell.job.steps if (run := floor.begun.get(s.key))), None)
+    able = [name for name in step.times if factory_of[name] in ((home,) if home else spell.job.factories)]
+    able.sort(key=lambda name: (usual is not None and factory_of[name] != factory_of[usual], step.times[name]))
+    first = [usual] if usual is not None and home in (None, factory_of[usual]) else []
+    return [*first, *able] or [*step.times]
+
+
+def _overlap(spell: Spell, other: Spell) -> bool:
+    """Whether both are known to have been on a machine at one time, or to have started there together."""
+    if spell.step is other.step:
+        return False
+    if spell.start is not None and spell.start == other.start:
+        return spell.end != spell.start and other.end != other.start
+    return spell.first + SKEW < other.last and other.first + SKEW < spell.last
+
+
+def check_route_order(floor: Floor, job: Job, spells: Iterable[Spell]) -> None:
+    """`spells` are in the order of the job's route."""
+    for first, second in pairwise(spells):
+        if first.step.index < second.step.index and (first.round == second.round or first.fate != "rework"):
+            first.is_passed = True
+            if first.last > second.first + SKEW + (second.start is None):
+                refuse_conflict(floor, first, second)
+
+
+def refuse_conflict(floor: Floor, one: Spell, another: Spell) -> None:
+    """Blames the newer report. Two that were both accepted before stay as they are."""
+    new = [spell for spell in (one, another) if spell.step.key in floor.ledger.reported]
+    if not new:
+        return
+    spell, say, factory_of = new[-1], floor.scale.say, floor.plant.factory_of
+    other = another if spell is one else one
+    where = f"job {other.job.id} was reported at {other.job.name_of(other.step.id)} on {other.on}"
+    if factory_of[other.on] != factory_of[spell.on]:
+        field, message = "machine", f"{where}, which is in another factory"
+    else:
+        since = other.last if other.start is None else other.start
+        when = f"at {say(since)}" if since == other.last else f"from {say(since)} to {say(other.last)}"
+        field = "start" if spell.start is not None else "end" if spell.end is not None else "at"
+        field = "end" if spell is one and spell.end is not None else field
+        message = f"{where} {when}, and both cannot be true; if that report was wrong, correct or retract it first"
+    prefix = floor.ledger.reported[spell.step.key]
+    raise refuse(prefix + field, message, **spell.job.about(spell.step.id), machine=spell.on)

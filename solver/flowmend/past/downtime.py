@@ -1,0 +1,91 @@
+"""The stops at the clock, and how they differ from those of the revision before."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from flowmend.events.ledger import Ledger
+from flowmend.model.facts import ALWAYS, Asset, Facts, Notice, Stop
+from flowmend.model.job import Key
+from flowmend.model.shifts import Window, merged, without
+from flowmend.model.state import State
+from flowmend.model.stops import StopLog
+
+
+def read_stops(facts: Facts, previous: State) -> StopLog:
+    watched = {notice.asset for notice in facts.notices if notice.asset and notice.kind != "worked"}
+    watched |= {stop.asset for stop in facts.known_stops if not stop.confirmed}
+    seen = sightings(facts, previous, facts.reports) if watched else ()
+    return StopLog(facts, [*facts.notices, *(Notice(at, "worked", asset) for asset, at in seen if asset in watched)])
+
+
+def sightings(facts: Facts, previous: State, keys: Iterable[Key]) -> Iterator[tuple[Asset, int]]:
+    """When the reports on these operations show a machine or a resource at work."""
+    plant, moved = facts.plant, {run.key: run.decided or 0 for run in previous.earlier_runs if run.fate == "stop"}
+    machines = {name: Asset("machine", name) for name in plant.machines}
+    for key in keys:
+        reports, run = facts.reports.get(key, ()), previous.by_key.get(key)
+        named = next((report.machine for report in reports if report.machine), None)
+        for report in reports:
+            if key in moved and report.at > moved[key]:
+                named = None
+            named = report.machine or named
+            machine = named or (run.machine if run else None)
+            if machine is None or report.not_before is not None:
+                continue
+            times = [time for time in (report.start, report.end) if time is not None]
+            if report.end is None and (report.start is None or report.remaining or report.expected_end):
+                times.append(report.at)
+            needs = plant.needs_on(machine, facts.jobs[key[0]].step[key[1]].needs) if plant.resources else ()
+            for time in times:
+                yield machines[machine], time
+                yield from ((Asset("resource", name), time) for name in needs)
+
+
+def compare_stops(ledger: Ledger, log: StopLog, stops: list[Stop]) -> dict[Asset, list[Window]]:
+    """Returns the downtime that is new. Notes in the ledger what the differences mean."""
+    _warn_of_repairs(ledger, log, stops)
+    if stops == ledger.previous.stops:
+        return {}
+    old, new, added = _windows(ledger.previous.stops), _windows(stops), {}
+    moved_on = {stop.asset for stop in ledger.previous.stops if log.is_open(stop)}
+    for asset in old.keys() | new.keys():
+        more, less = without(new[asset], old[asset]), without(old[asset], new[asset])
+        ledger.revise(min((start for start, _ in more + less), default=ledger.clock))
+        if more:
+            added[asset] = more
+            ledger.routine &= asset in moved_on
+        if less:
+            ledger.open_up()
+            ledger.routine = False
+    return added
+
+
+def _windows(stops: list[Stop]) -> dict[Asset, list[Window]]:
+    windows: dict[Asset, list[Window]] = defaultdict(list)
+    for stop in stops:
+        windows[stop.asset].append((stop.start, stop.end))
+    return defaultdict(list, {asset: merged(own) for asset, own in windows.items()})
+
+
+def _warn_of_repairs(ledger: Ledger, log: StopLog, stops: list[Stop]) -> None:
+    say, warnings = ledger.say, ledger.warnings
+    for notice in ledger.new_notices:
+        name = notice.asset.id if notice.asset else ""
+        verdict, expected = log.verdicts.get(notice, ("", ALWAYS))
+        if verdict == "not_down":
+            warnings.append(f"{name} is reported repaired but was not down, so nothing changes.")
+        elif verdict == "has_worked":
+            warnings.append(f"{name} is known to have worked since {say(expected)}, so nothing changes.")
+        elif verdict == "lengthened":
+            late = f"{say(notice.at)}, not {say(expected)}"
+            warnings.append(f"{name} was down until {late}: work that was planned for that time is made up.")
+        elif verdict == "ended":
+            planned = (stop for stop in stops if stop.asset == notice.asset and stop.start <= notice.at < stop.end)
+            warnings += [f"{name} is repaired, but stays down as planned until {say(stop.end)}." for stop in planned]
+        elif notice.kind == "planned" and notice.start == notice.end:
+            warnings.append(f"The stop of {name} has no length, so nothing changes.")
+    were_open = {stop[:2] for stop in ledger.previous.stops if log.is_open(stop)}
+    repaired = {notice.asset for notice in ledger.new_notices}
+    for stop in stops:
+        if stop.confirmed and stop[:2] in were_open and stop.asset not in repaired:
+            warnings.append(f"Work is reported on {stop.asset.id}, so it is taken to be back since {say(stop.end)}.")

@@ -1,0 +1,152 @@
+"""The shop floor at the clock: a draft of the next state."""
+
+from bisect import bisect_right, insort
+from collections import defaultdict
+from functools import cached_property
+from operator import attrgetter
+
+from flowmend.events.ledger import Ledger
+from flowmend.model.facts import ALWAYS, Facts, Hold
+from flowmend.model.hours import Hours
+from flowmend.model.job import Job, Key, Step
+from flowmend.model.state import EarlierRun, Run, State, all_of
+from flowmend.past.downtime import compare_stops, read_stops
+
+_SPAN, _END = attrgetter("start", "end"), attrgetter("end")
+
+
+class Bookings:
+    """The runs on one machine whose place is settled."""
+
+    def __init__(self) -> None:
+        self.runs: list[Run | EarlierRun] = []
+
+    def add(self, run: Run | EarlierRun) -> None:
+        if run.start < run.end or (isinstance(run, Run) and not self.first_within(run.start, run.end)):
+            insort(self.runs, run, key=_SPAN)
+
+    def last_by(self, time: int) -> Run | EarlierRun | None:
+        over = bisect_right(self.runs, time, key=_END)
+        return self.runs[over - 1] if over else None
+
+    def first_within(self, start: int, end: int) -> Run | EarlierRun | None:
+        over = bisect_right(self.runs, start, key=_END)
+        return self.runs[over] if over < len(self.runs) and self.runs[over].start < end else None
+
+
+class Floor:
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger, self.previous, self.clock = ledger, ledger.previous, ledger.clock
+        self.plant, self.scale, self.say, self.warnings = ledger.plant, ledger.scale, ledger.say, ledger.warnings
+        self.stop_log = read_stops(ledger.facts, self.previous)
+        self.stops = self.stop_log.stops_at(self.clock)
+        self.new_downtime = compare_stops(ledger, self.stop_log, self.stops)
+        self.hours = Hours(ledger.facts, self.stops)
+        self.lines = self.hours.lines
+
+        self.planned = self.previous.by_key
+        """Each operation's place in the revision before."""
+        self.begun: dict[Key, Run] = {}
+        self.earlier_runs = list(self.previous.earlier_runs)
+        self.restarted: dict[Key, Run] = {}
+        """Operations that cannot pause and must start over, with the run that they have just lost."""
+        self.displaced: set[Key] = set()
+        """Operations whose planned place says nothing of where they belong now."""
+        self.not_before: dict[Key, int] = {}
+        self.named: dict[Key, str] = {}
+        """Operations that are over, and of which only the machine is reported."""
+        self.prepared: dict[str, tuple[Key, int, int]] = {}
+        """By machine: the operation whose setup has begun, with that setup's start and end."""
+        self.retired: list[str] = []
+        if self.jobs is not self.previous.jobs:
+            self._forget_what_is_gone()
+
+    @property
+    def facts(self) -> Facts:
+        return self.ledger.facts
+
+    @property
+    def jobs(self) -> dict[str, Job]:
+        return self.ledger.facts.jobs
+
+    @cached_property
+    def former_hours(self) -> Hours:
+        """As the revision before had them."""
+        return Hours(self.previous.facts, self.previous.stops)
+
+    @cached_property
+    def holds(self) -> dict[str, list[Hold]]:
+        return {job: held for job, known in self.facts.about_jobs.items() if known.holds and (held := known.held())}
+
+    def bookings(self) -> dict[str, Bookings]:
+        """Of what has been placed so far."""
+        booked: dict[str, Bookings] = defaultdict(Bookings)
+        for run in sorted(all_of(self.begun.values(), self.earlier_runs), key=_SPAN):
+            if run.start < run.end:
+                booked[run.machine].runs.append(run)
+            else:
+                booked[run.machine].add(run)
+        return booked
+
+    def step_of(self, run: Run | EarlierRun) -> Step:
+        return self.jobs[run.job].step[run.step]
+
+    def family_of(self, run: Run | EarlierRun) -> str | None:
+        return run.family if isinstance(run, EarlierRun) else self.jobs[run.job].family
+
+    def redone_at(self, job: Job, step: Step) -> int:
+        """When the job was last sent back to this step or an earlier one."""
+        reworks = (each for each in self.facts.about(job.id).reworks if each.step in job.step)
+        return max((each.at for each in reworks if job.step[each.step].index <= step.index), default=ALWAYS)
+
+    def time_at(self, step: Step, machine: str, at: int, otherwise: int | None = None) -> int:
+        """What the step took on the machine, by the master data in force at a time."""
+        former = [each for each in self.facts.about(step.key[0]).former_times if each.step == step.id]
+        tables = [each.times for each in former if each.at > at] + [step.times] + [each.times for each in former[::-1]]
+        found = next((times[machine] for times in tables if machine in times), otherwise)
+        return step.shortest if found is None else found
+
+    def done(self, key: Key) -> float:
+        """The share of an operation's work that its partial runs have done."""
+        return min(1, sum(run.share for run in self.earlier_runs if run.fate == "partial" and run[:2] == key))
+
+    def as_lost(self, run: Run, end: int) -> EarlierRun:
+        """A run that this revision gives up, and that worked no later than `end`."""
+        line = self.hours.line(run.machine, self.step_of(run).needs)
+        work = line.working(run.start, end)
+        return EarlierRun(*run[:4], line.advance(run.start, work), work, self.family_of(run), "stop", 0, self.clock)
+
+    def lose(self, run: Run, end: int) -> None:
+        """For a run that is stopped and cannot pause."""
+        self.earlier_runs.append(self.as_lost(run, end))
+        self.restarted[run.key] = run
+        step = self.jobs[run.job].name_of(run.step)
+        self.warnings.append(f"Job {run.job} cannot pause at {step}, so its run on {run.machine} is lost.")
+
+    def state(self, runs: list[Run], lost: list[EarlierRun], unplanned: dict[str, str]) -> State:
+        """The state with these runs, and these lost runs besides the earlier ones."""
+        ledger = self.ledger
+        return State(
+            ledger.facts,
+            self.clock,
+            runs,
+            [*self.earlier_runs, *lost],
+            self.stops,
+            list(ledger.pins.values()),
+            {key: time for key, time in self.not_before.items() if time > self.clock and key not in self.begun},
+            ledger.set_up,
+            unplanned,
+            ledger.revised_from,
+            ledger.heard,
+        )
+
+    def _forget_what_is_gone(self) -> None:
+        """Steps that a change of route has removed, and the old self of a job that was sent anew."""
+        jobs, anew = self.jobs, self.ledger.sent_anew
+
+        def exists(job: str, step: str) -> bool:
+            return job in jobs and step in jobs[job].step
+
+        self.planned = {key: run for key, run in self.planned.items() if exists(*key) and run.job not in anew}
+        self.ledger.pins = {key: pin for key, pin in self.ledger.pins.items() if exists(*key)}
+        self.earlier_runs = [run for run in self.earlier_runs if exists(*run.key) and run.job not in anew]

@@ -1,0 +1,90 @@
+"""A job that is reported at a step has passed the steps before it, even if nobody has reported them."""
+
+from collections import defaultdict
+
+from flowmend.model.facts import FOREVER
+from flowmend.model.job import Job, Key, Step
+from flowmend.model.state import IMPLIED, EarlierRun, Run
+from flowmend.past.floor import Bookings, Floor
+
+
+def imply_earlier_steps(floor: Floor) -> None:
+    reports, begun = floor.facts.reports, floor.begun
+    set_aside: dict[Key, list[EarlierRun]] = defaultdict(list)
+    for run in floor.earlier_runs:
+        set_aside[run.key].append(run)
+    reached: dict[str, int] = {}
+    for name, step_id in (*begun, *(key for key in set_aside if key in reports)):
+        reached[name] = max(reached.get(name, 0), floor.jobs[name].step[step_id].index)
+    jobs = [floor.jobs[name] for name in sorted(reached)]
+    jobs = [job for job in jobs if any(step.key not in begun for step in job.steps[: reached[job.id]])]
+    booked = floor.bookings() if jobs else {}
+    for job in jobs:
+        later: list[Run | EarlierRun] = []
+        for step in reversed(job.steps[: reached[job.id] + 1]):
+            if step.key not in begun:
+                _imply(floor, job, step, later, set_aside.get(step.key, []), booked)
+            later += set_aside.get(step.key, []) if step.key in reports else []
+            later += [begun[step.key]] if step.key in begun else []
+
+
+def _imply(
+    floor: Floor,
+    job: Job,
+    step: Step,
+    later: list[Run | EarlierRun],
+    own: list[EarlierRun],
+    booked: dict[str, Bookings],
+) -> None:
+    redone, factory_of = floor.redone_at(job, step), floor.plant.factory_of
+    following = min((run for run in later if run.start >= redone), key=lambda run: run.start, default=None)
+    if following is None:
+        return
+    before = [run.end for each in job.steps[: step.index] if (run := floor.begun.get(each.key))]
+    low = min(following.start, max([0, redone, *before, *(run.end for run in own)]))
+    high, factory = max(low, following.start - step.transport), factory_of[following.machine]
+    was = floor.planned.get(step.key)
+    machine = _machine(floor, step, was, factory)
+    evidence = IMPLIED._replace(machine=floor.named.get(step.key) == machine)
+    was_over = was is not None and was.has_begun(floor.ledger.assumed_until) and was.end <= floor.clock
+    if was and was_over and was.machine == machine and low <= was.start and was.end <= following.start:
+        fits = was.start == was.end or not booked[machine].first_within(was.start, was.end)
+    else:
+        fits = False
+    if was and fits:
+        work = floor.hours.line(machine, step.needs).working(was.start, was.end)
+        run = was if (was.evidence, was.work) == (evidence, work) else was._replace(work=work, evidence=evidence)
+    else:
+        run = _fitted(floor, step, machine, was, low, high, booked[machine])._replace(evidence=evidence)
+        floor.ledger.revise(run.start)
+        if not was_over:
+            floor.warnings.append(
+                f"Job {job.id} is taken to have left {job.name_of(step.id)} by {floor.say(run.end)}, "
+                f"as it was reported at a later stage."
+            )
+    floor.begun[step.key] = run
+    booked[machine].add(run)
+
+
+def _machine(floor: Floor, step: Step, was: Run | None, factory: str) -> str:
+    factory_of = floor.plant.factory_of
+    known = [floor.named.get(step.key), was.machine if was else None]
+    fastest = sorted(step.times, key=lambda name: (name not in step.able, step.times[name]))
+    return next((name for name in (*known, *fastest) if name and factory_of[name] == factory), fastest[0])
+
+
+def _fitted(floor: Floor, step: Step, machine: str, was: Run | None, low: int, high: int, booked: Bookings) -> Run:
+    """The run as late between `low` and `high` as its machine had room, cut short if it must be."""
+    line, end = floor.hours.line(machine, step.needs), high
+    time = floor.time_at(step, machine, FOREVER) * (1 - floor.done(step.key))
+    work = round(time * floor.hours.factor_at(machine, high))
+    while in_the_way := booked.first_within(end - 1, end):
+        end = in_the_way.start
+    if end <= low:
+        return Run(*step.key, machine, high, high, 0)
+    ahead = booked.last_by(end - 1)
+    low = max(low, ahead.end if ahead else 0)
+    as_assumed = was is not None and low <= was.start < min(end, floor.ledger.assumed_until)
+    start = was.start if was and as_assumed else max(low, line.retreat(end, work))
+    end = min(end, line.advance(start, work))
+    return Run(*step.key, machine, start, end, line.working(start, end))

@@ -1,0 +1,100 @@
+"""Keeps the state small: lets what is long over leave for the history."""
+
+from dataclasses import replace
+
+from flowmend.model.facts import Asset, Notice
+from flowmend.model.job import Job
+from flowmend.model.scale import DAY
+from flowmend.model.state import EarlierRun, Run, SetUp, all_of
+from flowmend.model.stops import StopLog
+from flowmend.past.downtime import sightings
+from flowmend.past.floor import Floor
+
+
+def retire_finished(floor: Floor) -> None:
+    """Removes the jobs that ended more than `keep_finished` ago, and the facts that only they had met."""
+    cutoff = floor.clock - floor.plant.keep_finished
+    if cutoff < 0:
+        return
+    if over := [job for job in floor.jobs.values() if _is_long_over(floor, job, cutoff)]:
+        _retire(floor, over)
+    _seal_notices(floor, min(cutoff, floor.clock - DAY))
+    _forget_old_hours(floor, cutoff)
+
+
+def _is_long_over(floor: Floor, job: Job, cutoff: int) -> bool:
+    cancelled, last = floor.facts.about(job.id).cancelled, floor.begun.get(job.steps[-1].key)
+    if (last is None or last.end >= cutoff) if cancelled is None else (cancelled >= cutoff and last is None):
+        return False
+    runs = [run for step in job.steps if (run := floor.begun.get(step.key))]
+    if any(run.end >= cutoff for run in all_of(runs, (run for run in floor.earlier_runs if run.job == job.id))):
+        return False
+    # A job that the events have changed stays for one revision, so that the history has it as it really ran.
+    return all(floor.begun.get(step.key) == floor.planned.get(step.key) for step in job.steps)
+
+
+def _retire(floor: Floor, jobs: list[Job]) -> None:
+    ledger, facts, names = floor.ledger, floor.facts, {job.id for job in jobs}
+    keys = [step.key for job in jobs for step in job.steps]
+    runs: list[Run | EarlierRun] = [run for run in floor.earlier_runs if run.job in names]
+    runs += [floor.begun[key] for key in keys if key in floor.begun]
+    for run in sorted(runs, key=lambda run: (run.end, run.start)):
+        if run.machine not in ledger.set_up or ledger.set_up[run.machine].start <= run.end:
+            ledger.set_up[run.machine] = SetUp(run.end, run.end, floor.family_of(run))
+    floor.retired = [job.id for job in jobs if job.steps[0].key in floor.begun]
+
+    # That a machine has worked decides when its stops ended, so it must outlive the job that showed it.
+    worked = set(sightings(facts, floor.previous, keys))
+    worked |= {(Asset("machine", run.machine), run.end - 1) for run in runs if run.start < ledger.assumed_until}
+    stopped = {stop.asset for stop in floor.stops}
+    notices = [*facts.notices, *(Notice(at, "worked", asset) for asset, at in sorted(worked) if asset in stopped)]
+
+    floor.begun = {key: run for key, run in floor.begun.items() if run.job not in names}
+    floor.earlier_runs = [run for run in floor.earlier_runs if run.job not in names]
+    ledger.pins = {key: pin for key, pin in ledger.pins.items() if pin.job not in names}
+    ledger.update(
+        jobs={name: _without_waits(job, names) for name, job in facts.jobs.items() if name not in names},
+        about_jobs={name: known for name, known in facts.about_jobs.items() if name not in names},
+        reports={key: reports for key, reports in facts.reports.items() if key[0] not in names},
+        notices=tuple(sorted(notices, key=lambda notice: notice.at)),
+    )
+
+
+def _without_waits(job: Job, gone: set[str]) -> Job:
+    if gone.isdisjoint(job.data.after):
+        return job
+    return replace(job, data=job.data._replace(after=tuple(name for name in job.data.after if name not in gone)))
+
+
+def _seal_notices(floor: Floor, before: int) -> None:
+    """Old notices give way to the stops that follow from them."""
+    facts = floor.facts
+    if not facts.notices or facts.notices[0].at >= before:
+        return
+    seen = (Notice(at, "worked", asset) for asset, at in sightings(facts, floor.previous, facts.reports))
+    log = StopLog(facts, (notice for notice in (*facts.notices, *seen) if notice.at < before))
+    floor.ledger.update(known_stops=tuple(log.sealed()), notices=tuple(n for n in facts.notices if n.at >= before))
+
+
+def _forget_old_hours(floor: Floor, cutoff: int) -> None:
+    facts = floor.facts
+    ends = [stop.end for stop in floor.stops] + [each.end for each in facts.overtime]
+    ends += [each.at for each in facts.former_calendars] + [speeds[0].at for speeds in facts.speeds.values()]
+    if min(ends, default=cutoff) >= cutoff:
+        return
+    runs = [run for run in (*floor.begun.values(), *floor.planned.values()) if run.job in facts.jobs]
+    starts = [run.start if run.setup_start is None else run.setup_start for run in runs]
+    oldest = min([cutoff, *starts, *(run.start for run in floor.earlier_runs)])
+    gone = {stop for stop in floor.stops if stop.end < oldest}.intersection(facts.known_stops)
+    speeds = {
+        machine: own[max(0, sum(speed.at <= oldest for speed in own) - 1) :]
+        for machine, own in facts.speeds.items()
+        if own[-1].at > oldest or own[-1].factor != 1
+    }
+    floor.stops = [stop for stop in floor.stops if stop not in gone]
+    floor.ledger.update(
+        known_stops=tuple(stop for stop in facts.known_stops if stop not in gone),
+        overtime=tuple(each for each in facts.overtime if each.end >= oldest),
+        former_calendars=tuple(each for each in facts.former_calendars if each.at >= oldest),
+        speeds=speeds,
+    )

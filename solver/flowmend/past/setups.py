@@ -1,0 +1,49 @@
+"""Setups are never reported, so they are taken to go as planned once their machine is free."""
+
+from flowmend.model.state import EarlierRun, Run, SetUp, all_of
+from flowmend.past.floor import Floor
+
+
+def last_runs(floor: Floor) -> dict[str, Run | EarlierRun]:
+    """Each machine's latest run, of those that have begun."""
+    last: dict[str, Run | EarlierRun] = {}
+    for run in all_of(floor.begun.values(), floor.earlier_runs):
+        other = last.get(run.machine)
+        if other is None or (run.end, run.start) >= (other.end, other.start):
+            last[run.machine] = run
+    return last
+
+
+def last_family(floor: Floor, machine: str, last: Run | EarlierRun | None) -> SetUp | None:
+    """What the machine is set up for, and since when. None if that is not known, so that no setup is needed."""
+    known = floor.ledger.set_up.get(machine)
+    if last and (known is None or last.end > known.start):
+        return SetUp(last.end, last.end, floor.family_of(last))
+    family = floor.plant.machines[machine].family
+    return known or (None if family is None else SetUp(0, 0, family))
+
+
+def follow_setups(floor: Floor) -> None:
+    """Notes the setups that have begun. One that is over leaves its machine set up, whatever becomes of its job."""
+    clock, previous = floor.clock, floor.previous
+    begun = [run for run in previous.runs if run.setup_start is not None and run.setup_start < clock]
+    waiting = [run for run in begun if run.key not in floor.begun and not run.evidence]
+    if not waiting:
+        return
+    last = last_runs(floor)
+    first_open: dict[str, Run] = {}
+    for run in previous.runs:
+        if run.key not in floor.begun:
+            first_open.setdefault(run.machine, run)
+    for run in waiting:
+        machine, since, rules = run.machine, run.setup_start or 0, floor.plant.setup_of(run.machine)
+        state, family = last_family(floor, machine, last.get(machine)), previous.jobs[run.job].family
+        if first_open[machine] is not run or state is None or rules is None or state.start > since:
+            continue
+        if state.start < since or state.start == state.end:
+            state = SetUp(since, floor.lines[machine].advance(since, rules.between(state.family, family)), family)
+        cancelled = floor.facts.about(run.job).cancelled
+        if state.end <= min(clock, clock if cancelled is None else cancelled):
+            floor.ledger.set_up[machine] = state
+        if run.key in floor.planned and floor.jobs[run.job].family == state.family:
+            floor.prepared[machine] = run.key, since, state.end

@@ -1,0 +1,204 @@
+"""Reads the reports on one operation as spells of work: stretches in which it was on one machine."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from flowmend.errors import refuse
+from flowmend.model.facts import ALWAYS, FOREVER, Report
+from flowmend.model.job import Job, Key, Step
+from flowmend.model.state import EarlierRun
+from flowmend.past.floor import Floor
+
+Fate = Literal["partial", "stop", "rework"]
+Starts = Mapping[str, list[tuple[int, Key]]]
+"""By machine: when which operation is reported to have started there."""
+
+
+@dataclass(slots=True, eq=False)
+class Spell:
+    job: Job
+    step: Step
+    sighted: int
+    """The date of its first report."""
+    heard: int
+    """The date of its last report."""
+    machine: str | None = None
+    start: int | None = None
+    end: int | None = None
+    seen: int | None = None
+    """The last time, its start aside, at which it is known to have been under way."""
+    estimate: Report | None = None
+    """The last word on how much is left."""
+    planned_time: int | None = None
+    fate: Fate | None = None
+    """Set if it is known not to have completed the operation."""
+    until: int = FOREVER
+    """When it was interrupted, if that is known."""
+    round: int = 0
+    """How often the job had been sent back before it."""
+    earliest: int = 0
+    """It cannot have begun before this."""
+
+    # Set as the spells of all operations are put in their places
+    on: str = ""
+    begins: int = 0
+    is_resumption: bool = False
+    is_passed: bool = False
+    """Whether the job has been reported at a later step."""
+
+    @property
+    def first(self) -> int:
+        """The earliest time at which it is known to have been on its machine."""
+        if self.start is not None:
+            return self.start
+        return min(self.sighted, FOREVER if self.end is None else self.end - 1)
+
+    @property
+    def last(self) -> int:
+        return self.end if self.end is not None else self.first if self.seen is None else self.seen
+
+    @property
+    def is_timed(self) -> bool:
+        return self.start is not None or self.end is not None or self.seen is not None
+
+    def take(self, report: Report) -> None:
+        """A newer report adds to the older ones, or corrects them."""
+        self.heard = report.at
+        if report.machine is not None:
+            self.machine, self.planned_time = report.machine, report.planned_time
+        if report.start is not None:
+            self.start = report.start
+            if self.seen is not None and self.seen < report.start:
+                self.seen = self.estimate = None
+        if report.end is not None:
+            self.end, self.estimate = report.end, None
+        elif report.remaining is not None or report.expected_end is not None:
+            self.end, self.seen, self.estimate = None, report.at, report
+
+
+def read_spells(floor: Floor, job: Job, step: Step, starts: Starts) -> list[Spell]:
+    """In order. Those that a revision has given up are left out, unless the reports show that they went on."""
+    spells: list[Spell] = []
+    reworks = [each for each in floor.facts.about(job.id).reworks if each.step in job.step]
+    cuts = [each.at for each in reworks if job.step[each.step].index <= step.index]
+    reports = floor.facts.reports[step.key]
+    for since, until in zip([ALWAYS, *cuts], [*cuts, FOREVER], strict=True):
+        own = [each for each in reports if since <= _moment(each) < until] if cuts else reports
+        for spell in _Reader(floor, job, step, starts).read(own):
+            spell.earliest = max(spell.earliest, since)
+            spell.round = sum(each.at <= max(since, spell.first) for each in reworks)
+            if until < FOREVER:
+                spell.fate, spell.until = "rework", min(spell.until, until)
+            spells.append(spell)
+    return spells
+
+
+def _moment(report: Report) -> int:
+    """A time at which the reported work was under way."""
+    if report.end is not None:
+        return report.end - (report.start != report.end)
+    return report.at if report.start is None else report.start
+
+
+class _Reader:
+    def __init__(self, floor: Floor, job: Job, step: Step, starts: Starts) -> None:
+        self._floor, self._job, self._step, self._starts = floor, job, step, starts
+        self._own = [run for run in floor.earlier_runs if run.decided is not None and run[:2] == step.key]
+
+    def read(self, reports: Iterable[Report]) -> list[Spell]:
+        floor, key = self._floor, self._step.key
+        spells: list[Spell] = []
+        spell: Spell | None = None
+        for report in reports:
+            floor.not_before.pop(key, None)
+            if spell and spell.end is None and (report.start != spell.start or report.start is None or self._own):
+                found = self._interruption(spell, report)
+                if found == "pause":
+                    spell.heard, spell.seen = report.at, max(spell.seen or 0, report.start or 0)
+                    report = report._replace(start=None)
+                elif found:
+                    spell.fate, spell.until = found
+                    spells.append(spell)
+                    spell = None
+            if report.not_before is not None:
+                spell, floor.not_before[key] = None, report.not_before
+                continue
+            spell = spell or Spell(self._job, self._step, report.at, report.at, earliest=self._after(spells))
+            spell.take(report)
+        if spell:
+            self._check(spell)
+            spells.append(spell)
+        return [spell for spell in spells if not self._is_given_up(spell)] if self._own else spells
+
+    def _after(self, spells: list[Spell]) -> int:
+        return spells[-1].until if spells else 0
+
+    def _interruption(self, spell: Spell, report: Report) -> tuple[Fate, int] | Literal["pause"] | None:
+        """What lies between a spell and a report that is about a later one. None if the report is about this one."""
+        floor, planned = self._floor, self._floor.planned.get(self._step.key)
+        machine = spell.machine or (planned.machine if planned else None)
+        elsewhere = spell.machine is not None and report.machine not in (None, spell.machine)
+        restart = report.at if report.not_before is not None else report.start
+        if (lost := self._loss(spell)) and self._is_after_loss(report, restart, lost):
+            return "stop", lost.end
+        if restart is None and elsewhere:
+            restart = _moment(report)
+        # A report that puts the start before the last word on the spell corrects it.
+        if restart is None or restart <= spell.first or restart < spell.heard or machine is None:
+            return None
+        pushed = [start for start, key in self._starts.get(machine, ()) if key != self._step.key]
+        breaks = [hold.at for hold in floor.holds.get(self._job.id, ())] + pushed * (report.not_before is None)
+        if breaks := [time for time in breaks if spell.first < time <= restart]:
+            return "partial" if self._step.resumable else "stop", min(breaks)
+        down = floor.hours.line(machine, self._step.needs).windows(spell.first + 1, restart + 1)
+        if not down or down[0][0] < spell.first or report.not_before is not None:
+            return None
+        return "pause" if self._step.resumable and not elsewhere else ("stop", down[0][0])
+
+    def _is_after_loss(self, report: Report, restart: int | None, lost: EarlierRun) -> bool:
+        if restart is not None:
+            return restart >= lost.end and restart > lost.start
+        if report.machine is not None and (report.machine != lost.machine or self._step.resumable):
+            return report.machine != lost.machine
+        return (report.at if report.end is None else report.end) > (lost.decided or 0)
+
+    def _loss(self, spell: Spell) -> EarlierRun | None:
+        """The run that a revision gave up, if this spell is that run."""
+        for run in self._own:
+            within = (
+                spell.first <= (run.decided or 0) if spell.start is None else spell.start < max(run.end, run.start + 1)
+            )
+            if run.fate == "stop" and within and spell.machine in (None, run.machine) and spell.earliest <= run.start:
+                return run
+        return None
+
+    def _is_given_up(self, spell: Spell) -> bool:
+        """Also takes back what a revision had assumed of this spell, where the reports now tell."""
+        floor, lost = self._floor, self._loss(spell)
+        if lost and spell.end is None and spell.last <= (lost.decided or 0):
+            if self._step.key in floor.ledger.reported and spell.fate is None:
+                step = self._job.name_of(self._step.id)
+                floor.warnings.append(f"The report on job {self._job.id} at {step} is about a run that was lost since.")
+            return True
+        for run in self._own:
+            told = run is lost or (run.fate != "stop" and spell.first < run.end and run.start < spell.until)
+            if told and run in floor.earlier_runs:
+                floor.earlier_runs.remove(run)
+                if spell.start is None:
+                    spell.begins, spell.on = run.start, run.machine
+                elif spell.machine is None:
+                    spell.on = run.machine
+        return False
+
+    def _check(self, spell: Spell) -> None:
+        if spell.start is None or spell.end is None or spell.start <= spell.end:
+            return
+        say, key = self._floor.scale.say, self._step.key
+        if key in self._floor.ledger.reported:
+            known = self._floor.previous.facts.reports.get(key, ())
+            new = [each for each in self._floor.facts.reports[key] if each not in known]
+            field = self._floor.ledger.reported[key] + ("end" if any(r.end is not None for r in new) else "start")
+            message = f"the operation would end at {say(spell.end)}, before its start at {say(spell.start)}"
+            raise refuse(field, f"{message}; if it is done again, post `rework` first", **self._job.about(key[1]))
+        spell.start = None

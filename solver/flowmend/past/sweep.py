@@ -1,0 +1,247 @@
+"""Goes through all spells in order of time, and ends each by its report or by what came next."""
+
+import heapq
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import count
+
+from flowmend.errors import refuse
+from flowmend.model.facts import FOREVER, SKEW
+from flowmend.model.scale import HORIZON
+from flowmend.model.state import EarlierRun, Evidence, Run, all_of
+from flowmend.past.conflicts import refuse_conflict
+from flowmend.past.estimates import expected_end, overdue_end
+from flowmend.past.floor import Floor
+from flowmend.past.spells import Fate, Spell
+
+
+class Sweep:
+    def __init__(self, floor: Floor) -> None:
+        self._floor = floor
+        self._queue: list[tuple[tuple[int, ...], int, Spell]] = []
+        self._numbers = count()
+        self._on_machine: dict[str, Spell] = {}
+        self._of_job: dict[str, Spell] = {}
+        """The spells that have begun and are not ended yet."""
+
+    def run(self, routes: Iterable[list[Spell]]) -> None:
+        """Each list holds one job's spells, in the order of its route."""
+        for spells in routes:
+            place: tuple[int, ...] = ()
+            for spell in spells:
+                place = self._enqueue(spell, place)
+        while self._queue:
+            self._begin(heapq.heappop(self._queue)[2])
+        for spell in list(self._on_machine.values()):
+            self._end(spell, FOREVER)
+
+    def _enqueue(self, spell: Spell, behind: tuple[int, ...] = ()) -> tuple[int, ...]:
+        """Of two that start together, a very short one came first. Otherwise the shorter pushed the longer off."""
+        is_short = spell.end is not None and spell.end - spell.first <= SKEW
+        place = max(behind, (spell.first, 0, spell.last) if is_short else (spell.first, 1, -(spell.end or FOREVER)))
+        heapq.heappush(self._queue, (place, next(self._numbers), spell))
+        return place
+
+    def _begin(self, spell: Spell) -> None:
+        before, earlier = self._on_machine.get(spell.on), self._of_job.get(spell.job.id)
+        if spell.is_resumption and spell.end is None and self._is_still_waiting(spell, before):
+            return self._correct_what_is_left(spell)
+        if before and before is not earlier:
+            self._push_off(before, spell)
+        spell.begins = self._guess_start(spell, before, earlier) if spell.start is None else spell.start
+        if earlier:
+            transport = earlier.step.transport if earlier.step is not spell.step else 0
+            self._end(earlier, spell.begins - transport, spell)
+        if before and before is not earlier:
+            self._end(before, spell.begins, spell)
+        self._on_machine[spell.on] = self._of_job[spell.job.id] = spell
+        for hold in self._floor.holds.get(spell.job.id, ()):
+            if spell.begins <= hold.at < spell.until and hold.at + SKEW < spell.last:
+                if spell.end is None or hold.until < spell.end:
+                    self._split(spell, hold.at, hold.until if hold.until <= spell.last else hold.at)
+                break
+        return None
+
+    def _push_off(self, before: Spell, spell: Spell) -> None:
+        """Where the machine's last spell is known to have gone on after this one began."""
+        if before.last <= spell.first + SKEW:
+            return
+        if before.end is not None and (spell.heard if spell.end is None else spell.end) >= before.end:
+            refuse_conflict(self._floor, before, spell)
+        else:
+            self._split(before, FOREVER, spell.first)
+
+    def _split(self, spell: Spell, until: int, resumed_after: int) -> None:
+        """What is reported of the time after an interruption becomes a spell of its own."""
+        later = replace(spell, start=None, sighted=spell.last, earliest=resumed_after, begins=0, is_resumption=True)
+        self._enqueue(later)
+        spell.sighted, spell.end, spell.seen, spell.estimate = spell.first, None, None, None
+        spell.until = min(spell.until, until)
+        spell.fate = spell.fate if spell.fate == "rework" else "partial" if spell.step.resumable else "stop"
+
+    def _is_still_waiting(self, spell: Spell, before: Spell | None) -> bool:
+        """Whether a report of the time left came while the job was held, or its machine had other work."""
+        if any(hold.at <= spell.first < hold.until for hold in self._floor.holds.get(spell.job.id, ())):
+            return True
+        if before is None or before.step is spell.step:
+            return False
+        return spell.first < (expected_end(self._floor, before) if before.end is None else before.end)
+
+    def _correct_what_is_left(self, spell: Spell) -> None:
+        floor, key = self._floor, spell.step.key
+        if (earlier := self._of_job.get(spell.job.id)) and earlier.step is spell.step:
+            self._end(earlier, spell.first)
+        own = [index for index, run in enumerate(floor.earlier_runs) if run.key == key and run.fate == "partial"]
+        if own and spell.estimate:
+            run = floor.earlier_runs[own[-1]]
+            floor.earlier_runs[own[-1]] = run._replace(share=run.share + self._share(spell, spell.first))
+
+    def _guess_start(self, spell: Spell, before: Spell | None, earlier: Spell | None) -> int:
+        """As was assumed if that can be, and otherwise as the work done suggests; after what was there before."""
+        floor, step, latest = self._floor, spell.step, spell.first + (spell.first + 1 == spell.end)
+        was, assumed_until = floor.planned.get(step.key), floor.ledger.assumed_until
+        if spell.begins:
+            guess = spell.begins
+        elif was and spell.earliest <= was.start < min(latest, assumed_until):
+            guess = was.start
+        else:
+            time = floor.time_at(step, spell.on, latest, spell.planned_time) * (1 - self._done_before(spell, earlier))
+            work, line = round(time * floor.hours.factor_at(spell.on, latest)), floor.hours.line(spell.on, step.needs)
+            told = spell.estimate
+            left = (told.remaining or line.working(told.at, told.expected_end or 0)) if told else 0
+            done = max(0, work - left) if spell.is_timed else 0
+            guess = line.retreat(spell.last, done)
+        ends = [spell.earliest]
+        for other in filter(None, (before, earlier)):
+            expected = expected_end(floor, other) if other.end is None and other.fate is None else FOREVER
+            ends += [other.begins, other.last, *([expected] if expected < latest else [])]
+        near = (
+            run
+            for run in all_of(floor.begun.values(), floor.earlier_runs)
+            if spell.on == run.machine or run.job == step.key[0]
+        )
+        ends += [run.end for run in near]
+        if step.index and (assumed := floor.planned.get(spell.job.steps[step.index - 1].key)):
+            ends += [assumed.end] * (
+                assumed.evidence is None and assumed.start < assumed_until and assumed.end < latest
+            )
+        return max(0, min(latest, max(guess, *(end for end in ends if end <= latest + SKEW), 0)))
+
+    def _done_before(self, spell: Spell, earlier: Spell | None) -> float:
+        done = self._floor.done(spell.step.key)
+        if earlier and earlier.step is spell.step and earlier.fate == "partial":
+            done += self._share(earlier, min(earlier.until, spell.first))
+        return done
+
+    def _end(self, spell: Spell, border: int, following: Spell | None = None) -> None:
+        """`border` is when its machine or its job went on to `following`."""
+        floor = self._floor
+        del self._on_machine[spell.on], self._of_job[spell.job.id]
+        if spell.end is not None:
+            return self._complete(spell, spell.end)
+        holds = floor.holds.get(spell.job.id, ())
+        held = min((hold.at for hold in holds if spell.last - SKEW <= hold.at >= spell.begins), default=FOREVER)
+        cut, expected = max(min(border, spell.until, held), spell.begins, spell.last), expected_end(floor, spell)
+        is_assumed = spell.begins < floor.ledger.assumed_until or floor.plant.tracking == "plan"
+        if spell.fate:
+            return self._set_aside(
+                spell, min(cut, expected) if is_assumed and spell.fate == "rework" else cut, spell.fate
+            )
+        if not spell.is_passed and self._is_lost(spell, min(cut, expected if is_assumed else FOREVER), expected):
+            return None
+        if (is_assumed and expected <= cut) or (
+            cut == FOREVER and (expected > floor.clock or expected == spell.begins)
+        ):
+            return self._complete(spell, expected)
+        if cut == FOREVER:
+            return self._complete(spell, overdue_end(floor, spell, expected), overdue=True)
+        if spell.is_passed or cut == spell.until or (held > cut and self._is_mostly_done(spell, cut, expected)):
+            self._warn_of_an_early_end(spell, cut, expected, following)
+            return self._complete(spell, cut)
+        return self._set_aside(spell, cut, "partial" if spell.step.resumable else "stop")
+
+    def _is_mostly_done(self, spell: Spell, cut: int, expected: int) -> bool:
+        """Then the machine has moved on because it was finished, unless the floor has just said how much is left."""
+        if spell.estimate and spell.estimate.at >= cut - SKEW and expected > cut + SKEW:
+            return False
+        line = self._floor.hours.line(spell.on, spell.step.needs)
+        return expected <= cut + min(SKEW, cut - spell.begins) or line.working(spell.begins, cut) >= line.working(
+            cut, expected
+        )
+
+    def _is_lost(self, spell: Spell, cut: int, expected: int) -> bool:
+        """A run that cannot pause is lost to a stop that has come since the last word on it."""
+        floor, step = self._floor, spell.step
+        if step.resumable:
+            return False
+        end = min(cut, max(expected, floor.clock + 1))
+        stops = [
+            stop for asset in floor.hours.assets(spell.on, step.needs) for stop in floor.hours.stops_of.get(asset, ())
+        ]
+        hits = [stop.start for stop in stops if stop.told >= spell.last and spell.last < stop.end and stop.start < end]
+        if hits:
+            run = Run(*step.key, spell.on, spell.begins, expected, 0)
+            floor.lose(run, max(spell.begins, min([floor.clock, *hits])))
+        elif step.key in floor.ledger.reported and cut > floor.clock < expected:
+            for start, _ in floor.hours.line(spell.on, step.needs).windows(floor.clock, expected)[:1]:
+                floor.warnings.append(
+                    f"Job {spell.job.id} cannot pause at {spell.job.name_of(step.id)}, but will not be done when "
+                    f"{spell.on} stops at {floor.say(max(floor.clock, start))}. The plan has it go on afterwards; "
+                    f"report if it does not."
+                )
+        return bool(hits)
+
+    def _share(self, spell: Spell, cut: int) -> float:
+        """Of the operation's work, what is done by `cut` beyond the partial runs on record."""
+        floor, expected = self._floor, expected_end(self._floor, spell)
+        time = floor.time_at(spell.step, spell.on, FOREVER, spell.planned_time)
+        line = floor.hours.line(spell.on, spell.step.needs)
+        left = floor.hours.usual_time(line, spell.on, cut, expected) if expected > cut else time / 10
+        return 1 - floor.done(spell.step.key) - left / time if time else 0
+
+    def _complete(self, spell: Spell, end: int, overdue: bool = False) -> None:
+        floor, step, start = self._floor, spell.step, min(spell.begins, end)
+        if spell.fate == "rework":
+            return self._set_aside(spell, end, "rework")
+        if end > HORIZON:
+            raise refuse("remaining", "the operation would end beyond the horizon", **spell.job.about(step.id))
+        was, line = floor.planned.get(step.key), floor.hours.line(spell.on, step.needs)
+        setup_start = was.setup_start if was and (was.machine, was.start) == (spell.on, start) else None
+        evidence = Evidence(spell.machine is not None, spell.start is not None, spell.end is not None, True, overdue)
+        run = Run(*step.key, spell.on, start, end, line.working(start, end), setup_start, evidence)
+        floor.begun[step.key] = was if was is not None and was == run else run
+        if spell.start is not None and step.key in floor.ledger.reported and not (was and was.evidence):
+            self._warn_of_odd_hours(spell, line.up(start) > start)
+        return None
+
+    def _set_aside(self, spell: Spell, end: int, fate: Fate) -> None:
+        floor, step, end = self._floor, spell.step, min(end, self._floor.clock)
+        if end > spell.begins:
+            work = floor.hours.line(spell.on, step.needs).working(spell.begins, end)
+            share = self._share(spell, end) if fate == "partial" else 0
+            run = EarlierRun(*step.key, spell.on, spell.begins, end, work, spell.job.family, fate, share)
+            floor.earlier_runs.append(run)
+            if fate != "rework" and not any(old[:4] == run[:4] for old in floor.previous.earlier_runs):
+                outcome = "keeps the work done" if fate == "partial" else "must start over"
+                floor.warnings.append(
+                    f"Job {run.job} left {run.machine} unfinished at {floor.say(end)}, and {outcome}."
+                )
+
+    def _warn_of_an_early_end(self, spell: Spell, end: int, expected: int, following: Spell | None) -> None:
+        floor, was = self._floor, self._floor.planned.get(spell.step.key)
+        is_news = was is None or was.evidence is None or was.end > floor.previous.clock
+        if following and is_news and (end < expected or floor.plant.tracking == "reports"):
+            job = following.job
+            where = f"it was at {job.name_of(following.step.id)}" if job is spell.job else f"job {job.id} was there"
+            floor.warnings.append(
+                f"Job {spell.job.id} is taken to have finished on {spell.on} by {floor.say(end)}, as {where} by then."
+            )
+
+    def _warn_of_odd_hours(self, spell: Spell, was_down: bool) -> None:
+        floor, started = self._floor, f"Job {spell.job.id} is reported to have started on {spell.on}"
+        if was_down:
+            is_down = any(start <= floor.clock < end for start, end in floor.lines[spell.on].stops)
+            advice = " If it works again, post `repaired`." if is_down else ""
+            floor.warnings.append(f"{started} at {floor.say(spell.begins)}, when that was down or off shift.{advice}")
+        if any(hold.at < spell.begins <= floor.clock < hold.until for hold in floor.holds.get(spell.job.id, ())):
+            floor.warnings.append(f"{started} although it is held. If it may go on, post `job_resumed`.")

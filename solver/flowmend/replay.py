@@ -1,0 +1,137 @@
+"""Takes an event back, by playing the later ones again without it. Whoever keeps the log says which those are."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import NamedTuple
+
+from flowmend.control import Control
+from flowmend.engine import repair
+from flowmend.errors import InputError
+from flowmend.events import Event
+from flowmend.events.ledger import Ledger
+from flowmend.events.posting import record_post
+from flowmend.model.state import State
+from flowmend.partition.baseline import right_shift
+from flowmend.partition.remaining import Remaining
+from flowmend.past import settle
+from flowmend.revise import Call, Reviser
+from flowmend.storage import Plan
+from flowmend.wire.options import Options
+
+_FEW_POSTS, _FEW_SEARCHES = 20, 3
+"""So short a history is played again with its searches. After a longer one, the floor has settled into the plans that
+it was given, so the present machines and orders are the better start."""
+_REPORTS_AT_ONCE = 50
+
+
+class Post(NamedTuple):
+    events: Sequence[Event]
+    now: datetime | None
+    options: Options
+    searched: bool
+
+
+def retract(
+    plan: Plan,
+    base: Plan,
+    posts: Sequence[Post],
+    events: Sequence[Event],
+    options: Options | None = None,
+    *,
+    control: Control | None = None,
+    now: datetime | None = None,
+) -> Plan:
+    """The revision after `plan` in which, since `base`, only `posts` have happened.
+
+    `events` is the post that holds the retraction. Any other events in it are applied afterwards.
+    """
+    call, warnings = Call.begin(options, control), list[str]()
+    posts = [post._replace(events=kept) for post in posts if (kept := [e for e in post.events if e.type != "retract"])]
+    is_short = len(posts) <= _FEW_POSTS and sum(post.searched for post in posts) <= _FEW_SEARCHES
+    if is_short:
+        state = _with_searches(base, posts, call, warnings)._state
+    else:
+        state = _without_searches(base._state, posts, warnings)
+    ledger = Ledger(state if is_short else _as_the_floor_went(state, plan._state), state.clock)
+    ledger.facts = state.facts
+    ledger.warnings += warnings
+    if not is_short:
+        ledger.revise(0)
+        ledger.open_up()
+    if others := [(index, event) for index, event in enumerate(events) if event.type != "retract"]:
+        record_post(ledger, others, len(events), now)
+    before = replace(plan, _unfinished=base._unfinished and not posts)
+    return Reviser(call, settle(ledger), before, [event.summary() for event in events], rewinds=True).run()
+
+
+def _with_searches(plan: Plan, posts: Sequence[Post], call: Call, warnings: list[str]) -> Plan:
+    searches = sum(post.searched for post in posts)
+    for post in posts:
+        left = max(0, call.deadline - time.monotonic()) * 0.8
+        control = Control(time.monotonic() + left / max(1, searches))
+        searches -= post.searched
+        try:
+            options = post.options.model_copy(update={"threads": call.options.threads or post.options.threads})
+            plan = repair(plan, post.events, options, control=control, now=post.now)
+        except InputError as error:
+            warnings.append(_dropped(post, error))
+    return plan
+
+
+def _without_searches(state: State, posts: Sequence[Post], warnings: list[str]) -> State:
+    """Reports are taken in many at a time, as their order of arrival does not matter."""
+    batches: list[list[Post]] = []
+    for post in posts:
+        joins = batches and len(batches[-1]) < _REPORTS_AT_ONCE and _is_report(batches[-1][-1])
+        if joins and _is_report(post):
+            batches[-1].append(post)
+        else:
+            batches.append([post])
+    for batch in batches:
+        try:
+            state = _shifted(state, batch)
+        except InputError:
+            for post in batch:
+                try:
+                    state = _shifted(state, [post])
+                except InputError as error:
+                    warnings.append(_dropped(post, error))
+    return state
+
+
+def _is_report(post: Post) -> bool:
+    return all(event.type in ("progress", "tick") for event in post.events)
+
+
+def _shifted(state: State, posts: Sequence[Post]) -> State:
+    ledger = Ledger(state, state.clock)
+    for post in posts:
+        record_post(ledger, list(enumerate(post.events)), len(post.events), post.now)
+    rest = Remaining(settle(ledger))
+    return rest.state(right_shift(rest).runs)
+
+
+def _as_the_floor_went(replayed: State, present: State) -> State:
+    """The replayed state, with the present plan for each job of which the same is known in both."""
+    if replayed.clock != present.clock:
+        return replayed
+    ours, theirs = replayed.facts, present.facts
+    same = {
+        job.id
+        for job in ours.jobs.values()
+        if theirs.jobs.get(job.id) == job
+        and ours.about(job.id) == theirs.about(job.id)
+        and all(ours.reports.get(step.key) == theirs.reports.get(step.key) for step in job.steps)
+        and all(run.machine in ours.plant.machines for step in job.steps if (run := present.by_key.get(step.key)))
+    }
+    runs = [run for run in present.runs if run.job in same] + [run for run in replayed.runs if run.job not in same]
+    aside = [run for run in present.earlier_runs if run.job in same]
+    aside += [run for run in replayed.earlier_runs if run.job not in same]
+    return replace(replayed, runs=sorted(runs, key=lambda run: (run.start, run.end)), earlier_runs=aside)
+
+
+def _dropped(post: Post, error: InputError) -> str:
+    told = "; ".join(event.sentence() for event in post.events[:3])
+    return f"Without the retracted event, a later post ({told}) is not possible, and no longer counts: {error}"
