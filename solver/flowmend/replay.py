@@ -1,4 +1,4 @@
-"""Takes an event back, by playing the later ones again without it. Whoever keeps the log says which those are."""
+"""Repairs that build on earlier ones, for whoever keeps a shop's log: taking an event back, and applying a preview."""
 
 import time
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from flowmend.engine import repair
 from flowmend.errors import InputError
 from flowmend.events import Event
 from flowmend.events.ledger import Ledger
-from flowmend.events.posting import record_post
+from flowmend.events.posting import record_events, record_post
 from flowmend.model.state import State
 from flowmend.partition.baseline import right_shift
 from flowmend.partition.remaining import Remaining
@@ -31,6 +31,17 @@ class Post(NamedTuple):
     now: datetime | None
     options: Options
     searched: bool
+
+
+def apply_preview(
+    plan: Plan, events: Sequence[Event], preview: Plan, options: Options | None = None, *, now: datetime | None = None
+) -> Plan:
+    """The revision after `plan` with the machines and sequences of `preview`, an earlier repair for the same events.
+
+    There is no search. Work is later than in the preview only where the clock has moved on since.
+    """
+    call, floor = Call.begin(options, None, searches=False), settle(record_events(plan._state, events, now))
+    return Reviser(call, floor, plan, [event.summary() for event in events], preview=preview).run()
 
 
 def retract(

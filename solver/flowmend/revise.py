@@ -12,7 +12,7 @@ from flowmend.model.job import Key
 from flowmend.model.objective import evaluate
 from flowmend.model.state import Run, State
 from flowmend.model.weights import SWITCH_OFF_AFTER, derive_weights
-from flowmend.partition.baseline import Timed, right_shift
+from flowmend.partition.baseline import Timed, as_in, right_shift
 from flowmend.partition.bound import quick_bound
 from flowmend.partition.constraints import Constraints, decide_interrupted, freeze, is_decided
 from flowmend.partition.layout import lay_out
@@ -72,6 +72,8 @@ class Reviser:
     events: list[dict[str, Any]]
     hint: Plan | None = None
     adopted: bool = False
+    preview: Plan | None = None
+    """An earlier answer to the same events, whose machines and sequences are to be kept."""
     rewinds: bool = False
     """Whether the floor does not follow from `before`, because an event was taken back."""
 
@@ -85,6 +87,8 @@ class Reviser:
             self._derive_weights(rest, shifted)
         baseline = best = self._answer(rest, shifted.runs)
         wrap_up = _wrap_up(time.monotonic() - began, len(baseline.state.runs))
+        if self.preview is not None:
+            return self._as_previewed(rest, self.preview, baseline.objective)
         is_free = options.algorithm != "right-shift"
         if is_free and self.before and self._is_good_news():
             best = min(self._timed(rest, shifted.solution, set()), baseline, key=lambda answer: answer.value)
@@ -113,6 +117,13 @@ class Reviser:
     @property
     def _is_owed(self) -> bool:
         return self.before is not None and self.before._unfinished
+
+    def _as_previewed(self, rest: Remaining, preview: Plan, baseline: Objective) -> Plan:
+        best = self._answer(rest, as_in(rest, preview._state).runs)
+        best = best._replace(state=replace(best.state, drift=preview._state.drift))
+        self._validate(best.state, _FREE)
+        plan = self._publish(rest, best, baseline, Found("not_needed"))
+        return replace(plan, revision={**plan.revision, "search": preview.revision["search"]})
 
     def _derive_weights(self, rest: Remaining, shifted: Timed) -> None:
         ledger = self.floor.ledger

@@ -7,7 +7,7 @@ from flowmend.errors import refuse
 from flowmend.master.routes import route_field
 from flowmend.model.job import Key
 from flowmend.model.scale import HORIZON
-from flowmend.model.state import Run
+from flowmend.model.state import Run, State
 from flowmend.partition.layout import Layout, in_order_of_time, lay_out, stays_paused
 from flowmend.partition.pins import keep_pinned_starts
 from flowmend.partition.remaining import Remaining, Solution, Task
@@ -20,13 +20,27 @@ class Timed(NamedTuple):
     runs: dict[Key, Run]
 
 
+def as_in(rest: Remaining, plan: State) -> Timed:
+    """The machines, order and starts of another plan for the same work, shifted where the clock has passed them."""
+    places = {task: run for task in rest.tasks if (run := plan.by_key.get(task.key))}
+    return _shifted(rest, places, {key: index for index, key in enumerate(plan.by_key)}, {})
+
+
 def right_shift(rest: Remaining, first: Mapping[Task, str] | None = None) -> Timed:
     """Every task keeps its machine and order, and starts as early as it can but not before it was planned.
 
     Work that has no place in the plan yet goes behind all other. The tasks in `first` go next on the given machines.
     """
-    solution, new = _as_planned(rest, first or {})
-    not_before = {task.key: task.planned.start for task, _ in solution if task.planned and not task.interrupted}
+    floor = rest.floor
+    places = {task: run for task in rest.tasks if (run := task.interrupted or task.planned)}
+    if floor.displaced:
+        places = {task: run for task, run in places.items() if task.key not in floor.displaced}
+    return _shifted(rest, places, {key: index for index, key in enumerate(floor.planned)}, first or {})
+
+
+def _shifted(rest: Remaining, places: dict[Task, Run], position: dict[Key, int], first: Mapping[Task, str]) -> Timed:
+    solution, new = _in_their_order(rest, places, position, first)
+    not_before = {task.key: run.start for task, _ in solution if (run := places[task]) is not task.interrupted}
     layout = Layout(rest)
     layout.extend(solution, not_before)
     runs = layout.runs
@@ -45,23 +59,24 @@ def right_shift(rest: Remaining, first: Mapping[Task, str] | None = None) -> Tim
     return Timed(in_order_of_time(solution, runs), runs)
 
 
-def _as_planned(rest: Remaining, first: Mapping[Task, str]) -> tuple[Solution, list[list[Task]]]:
+def _in_their_order(
+    rest: Remaining, runs: dict[Task, Run], position: dict[Key, int], first: Mapping[Task, str]
+) -> tuple[Solution, list[list[Task]]]:
     """The tasks that have a place, in their order; and those that have none, by job."""
     floor, factory_of = rest.floor, rest.plant.factory_of
-    position = {key: index for index, key in enumerate(floor.planned)}
     places: dict[Task, tuple[int, int, int]] = {}
     solution: Solution = []
     new: list[list[Task]] = []
     for job, tasks in rest.by_job.items():
-        was = tasks[0].interrupted or tasks[0].planned
+        was = runs.get(tasks[0])
         allowed = rest.allowed_factories(job) if rest.ledger.pins else rest.factories[job]
         home = factory_of[was.machine] if was and factory_of[was.machine] in allowed else allowed[0]
         # A job that waits for a hold or a rework to end must not keep others waiting behind it.
         delay = max(0, tasks[0].release - was.start) if was and job in floor.holds and not tasks[0].resumes else 0
         behind = max((places.get(other, (2, 0, 0)) for other in tasks[0].after), default=(-2, 0, 0))
         for index, task in enumerate(tasks):
-            was = task.interrupted or task.planned
-            if was is None or task.key in floor.displaced or behind[0] == 2:
+            was = runs.get(task)
+            if was is None or behind[0] == 2:
                 new.append(tasks[index:])
                 break
             machine = first.get(task) or task.only or was.machine

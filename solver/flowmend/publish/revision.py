@@ -14,6 +14,7 @@ from flowmend.model.scale import DAY, TICKS, Scale
 from flowmend.model.shifts import Rota
 from flowmend.model.state import EarlierRun, Pin, Run, State
 from flowmend.past import Floor
+from flowmend.publish.instructions import instructions
 from flowmend.publish.reasons import Reasons
 from flowmend.wire import reply
 
@@ -45,6 +46,12 @@ def render(floor: Floor, state: State, previous: State | None, outcome: Outcome)
     if len(warnings) > _WARNINGS:
         warnings[_WARNINGS:] = [f"And {len(warnings) - _WARNINGS} more warnings."]
     aside = sorted(state.earlier_runs, key=itemgetter(3, 4))
+
+    def shown(run: Run) -> Json:
+        """A retraction may have taken away the machine of a run from the revision before."""
+        known = state if run.machine in state.plant.machines or previous is None else previous
+        return spans(_named(known, run), run.start, run.end)
+
     revision = {
         "revision": outcome.number,
         "at": scale.number(state.clock),
@@ -62,6 +69,7 @@ def render(floor: Floor, state: State, previous: State | None, outcome: Outcome)
         "tracking": state.plant.tracking,
         "live": state.plant.live,
         "weights": dict(weights_of(state)),
+        "instructions": instructions(floor, state, previous, runs, shown) if previous else [],
         "moves": _moves(floor, state, previous, runs, spans, outcome.events) if previous else [],
         "operations": _operations(state, runs, outcome.sets, spans),
         "jobs": _jobs(floor, state, previous),
@@ -127,7 +135,7 @@ class _Spans:
         return entry
 
 
-def _named(state: State, run: EarlierRun | Pin) -> Json:
+def _named(state: State, run: Run | EarlierRun | Pin) -> Json:
     return {"job": run.job, "stage": state.plant.machines[run.machine].stage, "step": run.step, "machine": run.machine}
 
 

@@ -71,15 +71,15 @@ class ExtraHoursInForce(Span):
     calendar: NotRequired[str]
 
 
-class PartialRun(Slot):
-    """A run that was interrupted, and whose work is kept."""
+class Placed(Slot):
+    """A run of an operation."""
 
     job: str
     stage: str
     step: NotRequired[str]
 
 
-class Scrapped(PartialRun):
+class Scrapped(Placed):
     """A run that was lost."""
 
     cause: NotRequired[Literal["stop", "rework"]]
@@ -106,6 +106,22 @@ class Operation(Slot):
 
 Move = TypedDict("Move", {"job": str, "stage": str, "step": NotRequired[str], "from": Slot, "to": Slot, "reason": str})
 Move.__doc__ = "An operation that differs from the revision before, and why."
+
+
+class Instruction(TypedDict):
+    """What somebody must be told by the time `by`.
+
+    `next`: the machine is to run `next` instead of `replaces`. `transfer`: the job's material must go to the machine's
+    factory, from `from_factory`.
+    """
+
+    machine: str
+    kind: Literal["next", "transfer"]
+    next: Placed | None
+    replaces: Placed | None
+    from_factory: NotRequired[str]
+    by: float
+    text: str
 
 
 class JobOutcome(TypedDict):
@@ -199,7 +215,8 @@ class Revision(TypedDict):
     tracking: NotRequired[Tracking]
     live: NotRequired[bool]
     held: NotRequired[list[Held]]
-    partial: NotRequired[list[PartialRun]]
+    partial: NotRequired[list[Placed]]
+    instructions: NotRequired[list[Instruction]]
     slowdowns: NotRequired[list[Slowed]]
     overtime: NotRequired[list[ExtraHoursInForce]]
     resources: NotRequired[list[ResourceInUse]]

@@ -1,0 +1,96 @@
+"""What to tell whom: for each machine whose next work has changed, what it should run now."""
+
+from collections.abc import Callable
+from typing import Any
+
+from flowmend.model.job import Key
+from flowmend.model.state import Run, State
+from flowmend.past import Floor
+
+Json = dict[str, Any]
+
+
+def instructions(
+    floor: Floor, state: State, previous: State, runs: list[Run], shown: Callable[[Run], Json]
+) -> list[Json]:
+    """Material that must change factory comes first, then the most urgent. `runs` are the state's, by start."""
+    clock, now, was = state.clock, dict[str, Run](), dict[str, Run]()
+    for run in runs:
+        if not run.has_begun(clock):
+            now.setdefault(run.machine, run)
+    for run in previous.runs:
+        if _was_waiting(floor, state, run) and (run.machine not in was or run.start < was[run.machine].start):
+            was[run.machine] = run
+    changed = [name for name in state.plant.machines if _key(now.get(name)) != _key(was.get(name))]
+    found = sorted(_transfers(floor, state, previous, shown), key=lambda each: each[0])
+    found += sorted(
+        (_next(floor, state, name, now.get(name), was.get(name), shown) for name in changed), key=lambda each: each[0]
+    )
+    return [{**instruction, "by": floor.scale.number(by)} for by, instruction in found]
+
+
+def _key(run: Run | None) -> Key | None:
+    return run.key if run else None
+
+
+def _was_waiting(floor: Floor, state: State, run: Run) -> bool:
+    """Whether the operation, as planned before, is still to begin: it is waiting, or it has been dropped."""
+    now = state.by_key.get(run[:2])
+    if now is None:
+        return not run.has_begun(floor.ledger.assumed_until) and run.job not in floor.retired
+    return not now.has_begun(state.clock) and not _was_taken_off(floor, state, run)
+
+
+def _was_taken_off(floor: Floor, state: State, run: Run) -> bool:
+    return run.has_begun(floor.ledger.assumed_until) and any(other[:4] == run[:4] for other in state.earlier_runs)
+
+
+def _label(state: State, run: Run) -> str:
+    """The job, with the step where the job alone would not say which."""
+    job = state.jobs.get(run.job)
+    visits = sum(run.machine in step.times for step in job.steps) if job else 1
+    return run.job if visits < 2 else f"{run.job} (step {run.step})"
+
+
+def _next(
+    floor: Floor, state: State, machine: str, now: Run | None, was: Run | None, shown: Callable[[Run], Json]
+) -> tuple[int, Json]:
+    # Somebody must know before the machine is set up for either operation.
+    begins = [run.start if run.setup_start is None else run.setup_start for run in (now, was) if run]
+    free = max(
+        (run.end for run in floor.begun.values() if run.machine == machine and run is state.by_key.get(run[:2])),
+        default=0,
+    )
+    by = max(min(begins), floor.lines[machine].up(max(state.clock, free)))
+    if now is None:
+        assert was is not None
+        text = f"do not run {_label(state, was)}{_whither(state, was)}; nothing else is planned here"
+    else:
+        moved = next((run for run in state.earlier_runs if run[:2] == now[:2] and run.decided == state.clock), None)
+        source = f" (take it off {moved.machine})" if moved and moved.machine != machine else ""
+        text = f"run {_label(state, now)} next{source}" + (f", not {_label(state, was)}" if was else "")
+    entry = {"machine": machine, "kind": "next", "next": now and shown(now), "replaces": was and shown(was)}
+    return by, {**entry, "text": f"{machine}: {text}"}
+
+
+def _whither(state: State, was: Run) -> str:
+    now = state.by_key.get(was[:2])
+    if now:
+        return f", which goes to {now.machine}"
+    return ", which is held" if was.job in state.unplanned else ", which is dropped"
+
+
+def _transfers(floor: Floor, state: State, previous: State, shown: Callable[[Run], Json]) -> list[tuple[int, Json]]:
+    factory_of, found = state.plant.factory_of, []
+    for job in state.jobs.values() if len(state.plant.factories) > 1 else ():
+        now, was = state.by_key.get(job.steps[0].key), previous.by_key.get(job.steps[0].key)
+        if now and was and not now.has_begun(state.clock):
+            old, new = previous.plant.factory_of[was.machine], factory_of[now.machine]
+            if old != new:
+                starts = f"it starts on {now.machine} at {floor.say(now.start)}"
+                text = f"Send the material of {job.id} from {old} to {new}: {starts}"
+                entry = {"machine": now.machine, "kind": "transfer", "next": shown(now), "replaces": shown(was)}
+                found.append(
+                    (max(state.clock, min(now.start, was.start)), {**entry, "from_factory": old, "text": text})
+                )
+    return found
