@@ -38,7 +38,7 @@ class Auditor:
         begun = {key: op for key, op in before.ops.items() if op.start < clock or not self.is_open(op, before)}
         left = {key: books.working(op.machine, clock, op.end) for key, op in begun.items() if op.end > clock}
         left = {key: work / books.factors[begun[key].machine] for key, work in left.items()}
-        self._corrected = "progress" in types
+        self._corrected = "progress" in types or at < before.clock
         for event in events:
             getattr(self, f"_{event['type']}")(event, at, reply)
         self._forget_old_stops(reply)
@@ -59,7 +59,7 @@ class Auditor:
             assert raw["objective"] == raw["baseline"]
         assert mode != "resume" or not raw["partition"]["parallel"] or before.pins or "pin" in types
         plain = all(books.resumable(stage) and "setup" not in books.stages[stage] for stage in books.stages)
-        if types == {"breakdown"} and plain and not (before.pins or raw["retired"] or self.reported):
+        if types == {"breakdown"} and at == clock and plain and not (before.pins or raw["retired"] or self.reported):
             self._check_breakdown({event["machine"] for event in events}, reply, ends, mode)
         if freeze and not self._corrected and not (before.pins or reply.pins or "pin" in types):
             jobs = {event["job"] for event in events if isinstance(event.get("job"), str)}
@@ -98,7 +98,7 @@ class Auditor:
         for move in reply.raw["moves"]:
             key = move["job"], move["stage"]
             check_reason(books, reply, before.ops[key], reply.ops[key], move["reason"])
-        terms = objective(books, reply.raw["weights"], reply.ops, reply.scrapped, before.ops if before else {})
+        terms = self._objective(reply, reply.ops, reply.scrapped)
         assert reply.raw["objective"] == pytest.approx(terms, rel=1e-9, abs=1e-9)
         since = min([reply.clock, *(op.start for op in reply.ops.values())])
         for machine in books.machines:
@@ -115,6 +115,15 @@ class Auditor:
         for key, until in self.holds.items():
             assert until <= reply.clock or reply.ops[key].start >= until or reply.is_fixed(reply.ops[key])
         self.reply = reply
+
+    def _objective(self, reply, ops, scrapped):
+        broken = {m for m, start, end, kind, _ in self.stops if kind == "breakdown" and start <= reply.clock < end}
+        before = self.reply.ops if self.reply else {}
+
+        def is_open(op):
+            return op.start >= reply.clock and self.is_open(reply.ops[op.key], reply)
+
+        return objective(self.books, reply.raw["weights"], ops, scrapped, before, broken, is_open)
 
     def _see_jobs_leave(self, reply, begun):
         books, before, cutoff = self.books, self.reply, reply.clock - self.books.keep_finished
@@ -145,13 +154,14 @@ class Auditor:
     def _check_past(self, events, reply, begun, ends):
         books, before, clock = self.books, self.reply, reply.clock
         hit = {event["machine"] for event in events if event["type"] in ("breakdown", "maintenance", "slowdown")}
-        failed = {event["machine"] for event in events if event["type"] == "breakdown"}
-        lost = {run.key: run for run in reply.scrapped if run.end == clock}
+        failed = {stop[0] for stop in self.stops if stop[3] == "breakdown" and stop[1] <= clock < stop[2]}
+        lost = {run.key: run for run in reply.scrapped if run.end == clock or run not in before.scrapped}
         for key, op in reply.ops.items():
             was = begun.get(key)
             if key in lost and reply.scrapped.count(lost[key]) > before.scrapped.count(lost[key]):
-                assert lost[key].machine in hit and op.start >= clock and op.set in ("parallel", "right_shift"), op
-                assert self._corrected or lost[key].place == (was.machine, was.start, clock)
+                assert not books.is_up(lost[key].machine, clock) or lost[key].machine in hit
+                assert op.start >= clock and op.set in ("parallel", "right_shift"), op
+                assert self._corrected or lost[key].place[:2] == (was.machine, was.start)
                 assert books.factory(op.machine) == books.factory(lost[key].machine)
                 assert not books.resumable(op.stage) or op.machine != lost[key].machine in failed
                 self.facts.pop(key, None)
@@ -181,7 +191,7 @@ class Auditor:
     def _check_breakdown(self, failed, reply, ends, mode):
         books, before, raw = self.books, self.reply, reply.raw
         shifted = rules.right_shifted(books, before, reply.clock, ends)
-        expected = objective(books, raw["weights"], shifted, before.scrapped, before.ops)
+        expected = self._objective(reply, shifted, before.scrapped)
         assert raw["baseline"] == pytest.approx(expected, rel=1e-9, abs=1e-9)
         if all(op.place == before.ops[key].place for key, op in shifted.items()):
             assert not raw["moves"], "what disturbs nothing moves nothing"
@@ -208,13 +218,13 @@ class Auditor:
         length = books.ticks(event["duration"]) if "duration" in event else books.default_repair
         end = books.ticks(event["until"]) if "until" in event else at + length
         assert event.keys() & {"duration", "until"} or any("default_repair" in w for w in reply.raw["warnings"])
-        if end > reply.clock:
-            self.stops.append([event["machine"], reply.clock, end, "breakdown", at])
+        if end > at:
+            self.stops.append([event["machine"], at, end, "breakdown", at])
 
     def _maintenance(self, event, at, reply):
         start, end = self.books.ticks(event["start"]), self.books.ticks(event["end"])
-        if end > max(start, reply.clock):
-            self.stops.append([event["machine"], max(start, reply.clock), end, "planned", start])
+        if end > start:
+            self.stops.append([event["machine"], start, end, "planned", start])
 
     def _repaired(self, event, at, reply):
         machine = event["machine"]
@@ -229,7 +239,7 @@ class Auditor:
                 scrapped = any(lost.machine == machine for lost in (*self.reply.scrapped, *reply.scrapped))
                 assert forgotten or scrapped or self._retired[machine] or self._has_reports, "a late repair is ignored"
         for stop in own:
-            stop[2:4] = min(stop[2], reply.clock), "repaired"
+            stop[2:4] = min(stop[2], at), "repaired"
 
     def _slowdown(self, event, at, reply):
         self.books.factors[event["machine"]] = event["factor"]

@@ -66,6 +66,11 @@ class Books:
     def work(self, job, machine):
         return round(self.ticks(self.jobs[job]["times"][machine]) * self.factors[machine])
 
+    def switch_off(self, machine):
+        usual = self.shop.get("switch_off_after", None if "weights" in self.shop else "PT1H")
+        after = self.machines[machine].get("switch_off_after", usual)
+        return float("inf") if after is None else self.ticks(after)
+
     def transport(self, stage):
         return self.ticks(self.stages[stage].get("transport", 0))
 

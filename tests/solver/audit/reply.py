@@ -59,7 +59,7 @@ def by_machine(runs):
     return lines
 
 
-def objective(books, weights, ops, scrapped, before):
+def objective(books, weights, ops, scrapped, before, broken=(), is_open=lambda op: False):
     """`before` holds the operations of the revision before."""
     ends, ended = job_ends(ops), job_ends(before)
     live = {job: end for job, end in ends.items() if not books.jobs[job].get("cancelled")}
@@ -68,19 +68,35 @@ def objective(books, weights, ops, scrapped, before):
     for machine, runs in by_machine([*ops.values(), *scrapped]).items():
         busy = sum(books.working(machine, run.start, run.end) for run in runs)
         solid = [run for run in runs if run.start < run.end or not any(o.start < run.start < o.end for o in runs)]
-        idle = sum(books.working(machine, first.end, second.start) for first, second in pairwise(solid))
+        gaps = [books.working(machine, first.end, second.start) for first, second in pairwise(solid)]
+        idle = sum(min(gap, books.switch_off(machine)) for gap in gaps)
         energy += busy * books.machines[machine].get("power", 0) + idle * books.machines[machine].get("idle_power", 0)
     for job in ends:
         route = [stage for stage in books.stages if (job, stage) in ops]
         energy += sum(map(books.transport, route[:-1])) * books.shop.get("transport_power", 0)
+
+    def began(job):
+        return min(books.ticks(books.jobs[job].get("release", 0)), ops[job, books.route(job)[0]].start)
+
     makespan = max(ends.values(), default=0)
     times = {
         "makespan": makespan,
         "energy": energy,
         "delay": sum(max(0, end - ended.get(job, end)) for job, end in live.items()),
         "makespan_delay": max(0, makespan - max(ended.values(), default=makespan)),
+        "flow_time": sum(books.jobs[job].get("weight", 1) * (end - began(job)) for job, end in live.items()),
         "tardiness": sum(books.jobs[job].get("weight", 1) * max(0, live[job] - due[job]) for job in due),
     }
     terms = {name: ticks / books.unit for name, ticks in times.items()}
     terms["changes"] = sum(key in before and before[key].machine != op.machine for key, op in ops.items())
+    queues = by_machine(op for op in ops.values() if is_open(op))
+    stayed = {key for key, op in ops.items() if key in before and before[key].machine == op.machine}
+    pairs = [(a.key, b.key) for queue in queues.values() for a, b in pairwise(queue)]
+    terms["order_changes"] = sum({a, b} <= stayed and before[b].start < before[a].start for a, b in pairs)
+    planned = by_machine(was for key, was in before.items() if key in ops and is_open(ops[key]))
+    terms["next_changes"] = sum(
+        [op.key for op in queues[machine][:1]] != [queue[0].key]
+        for machine, queue in planned.items()
+        if machine not in broken
+    )
     return {"value": sum(weight * terms[name] for name, weight in weights.items()), **terms}
