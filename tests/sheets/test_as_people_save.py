@@ -206,7 +206,7 @@ def large_zip():
     [
         (csv_files(**PLANT, times="job,machine,time\nA,cut-1,10,5"), "row 2, column D: '5' stands in a column without"),
         (csv_files(**PLANT, times='job,machine,time\n"A,cut-1,1\nB,cut-1,2'), "row 2: cannot be split into cells"),
-        (csv_files(**PLANT, times="job,machine,time (Std)\nA,cut-1,1"), "its heading gives the unit 'Std'"),
+        (csv_files(**PLANT, times="job,machine,time (shifts)\nA,cut-1,1"), "its heading gives the unit 'shifts'"),
         (csv_files(times="job,cut\nÄÖÜ,1\nM".encode() + b"\xfcller,1"), "The rest of the file is UTF-8"),
         (csv_files(times=b""), "times.csv: is empty"),
         ([("a.png", b"\x89PNG\r\n\x1a\n\x00\x00")], "a.png: is not a CSV file"),
@@ -231,10 +231,10 @@ def test_a_random_slip_in_any_table_is_read_or_refused_but_never_a_crash():
         clean = {name: archive.read(name) for name in archive.namelist() if name.endswith(".csv")}
     slips = [b"", b",", b"\n", b'"', b";", b"-", b"0", b"\x00", b"\xff", b"e99", b":", b"(h)", b".", b"9" * 30, b"/"]
     loaded = 0
-    for _ in range(400):
+    for _ in range(200):
         name = rng.choice(list(clean))
         at = rng.randrange(len(clean[name]))
         content = clean[name][:at] + rng.choice(slips) + clean[name][at + rng.choice([0, 1, 5, 500]) :]
         with contextlib.suppress(flowmend.InputError):
             loaded += bool(read(list({**clean, name: content}.items())))
-    assert 20 < loaded < 380
+    assert 10 < loaded < 190

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import openpyxl
 import pytest
@@ -12,6 +12,7 @@ from flowmend import sheets
 from tests.sheets.files import read, workbook
 
 NAMES = ["=1+1", "+49", "-x", "@A1", "'=x", "007", 'a,"b"', "订单", "http://example.com", "<r>&</r>"]
+NOW = datetime(2027, 1, 4, 9, 41, tzinfo=UTC)
 QUICK = flowmend.Options(iterations=1)
 
 
@@ -56,8 +57,8 @@ def test_names_stay_text_in_a_workbook_and_times_are_the_shops_wall_clock():
 @pytest.mark.parametrize(("name", "export"), [("plant-1.csv", sheets.export_csv), ("plant-1.xlsx", sheets.export_xlsx)])
 def test_an_export_loads_again_as_the_running_schedule(name, export):
     template = [("shop.xlsx", sheets.template_xlsx(date(2027, 1, 4)))]
-    planned = flowmend.plan(read(template).shop, QUICK).revision
-    again = flowmend.plan(read([*template, (name, export(planned))]).shop).revision
+    planned = flowmend.plan(read(template).shop, QUICK, now=NOW).revision
+    again = flowmend.plan(read([*template, (name, export(planned))]).shop, now=NOW).revision
     assert again["search"]["evaluations"] == 0
     assert again["operations"] == planned["operations"]
 
@@ -77,4 +78,4 @@ def test_awkward_names_survive_the_way_through_a_csv_file():
 def test_both_templates_are_the_same_shop_and_load_without_a_warning():
     as_workbook, as_zip = read([("", sheets.template_xlsx())]), read([("", sheets.template_zip())])
     assert as_workbook == as_zip
-    assert (len(as_workbook.shop.jobs), as_workbook.warnings) == (4, [])
+    assert (len(as_workbook.shop.jobs), as_workbook.warnings) == (6, [])

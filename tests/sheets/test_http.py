@@ -28,7 +28,8 @@ def test_the_template_can_be_sent_back_as_it_is(http, shop, format):
     assert "attachment" in template.headers["content-disposition"]
     reply = http.put(shop, content=template.content)
     assert reply.status_code == 201, reply.text
-    assert (len(reply.json()["operations"]), reply.json()["warnings"]) == (11, [])
+    assert (len(reply.json()["operations"]), reply.json()["warnings"]) == (17, [])
+    assert reply.json()["live"]
 
 
 def test_a_form_of_csv_files_takes_its_options_from_the_query(http, shop):

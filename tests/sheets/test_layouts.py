@@ -265,5 +265,5 @@ def test_events_are_read_from_a_table():
             {"type": "job_updated", "at": 9, "job": "A", "due": "2027-01-05T08:00:00"},
         ]
     )
-    with pytest.raises(flowmend.InputError, match=r"log.csv, row 2, column B \(machine\): is required"):
-        sheets.read_events(csv_files(log="type,machine\nbreakdown,"), shop)
+    with pytest.raises(flowmend.InputError, match=r"log.csv, row 2, column B \(job\): is required"):
+        sheets.read_events(csv_files(log="type,job\njob_cancelled,"), shop)

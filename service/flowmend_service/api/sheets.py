@@ -1,11 +1,13 @@
 """Spreadsheets over HTTP: a shop's upload, a schedule's export and the template."""
 
+import gzip
 from collections.abc import AsyncGenerator, Mapping
 from typing import Any, Literal
 from urllib.parse import quote
 
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
+from pydantic_core import to_json
 from python_multipart.exceptions import FormParserError
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
@@ -16,6 +18,7 @@ from flowmend.errors import refuse
 from flowmend.sheets.options import DATES, DECIMALS, HELP
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+XLS, ODS = "application/vnd.ms-excel", "application/vnd.oasis.opendocument.spreadsheet"
 ZIP = "application/zip"
 MAX_FILES = 50
 
@@ -38,7 +41,7 @@ UPLOAD_PARAMETERS: list[dict[str, Any]] = [
     for name, text in HELP.items()
 ]
 UPLOAD_CONTENT: dict[str, Any] = {
-    **{media_type: {"schema": _FILE} for media_type in (XLSX, ZIP, "text/csv")},
+    **{media_type: {"schema": _FILE} for media_type in (XLSX, XLS, ODS, ZIP, "text/csv")},
     "multipart/form-data": {
         "schema": {"type": "object", "required": ["file"], "properties": {"file": {"type": "array", "items": _FILE}}}
     },
@@ -51,7 +54,7 @@ async def shop_from_request(request: Request, body: bytes) -> flowmend.Shop:
     """Reads JSON, a workbook, a CSV file, a zip or a form of several files. Leaves `request.state.warnings`."""
     options = _options(request)
     imported = await run_in_threadpool(sheets.read_shop, await _files(request, body), options)
-    request.state.warnings = imported.warnings
+    request.state.warnings, request.state.understood = imported.warnings, imported.understood
     return imported.shop
 
 
@@ -59,8 +62,19 @@ async def patch_from_request(request: Request, body: bytes, current: dict[str, A
     """What the body says about the shop `current`. JSON is taken as it is. Leaves `request.state.warnings`."""
     options = _options(request)
     patch = await run_in_threadpool(sheets.read_patch, await _files(request, body), current, options)
-    request.state.warnings = patch.warnings
+    request.state.warnings, request.state.understood = patch.warnings, patch.understood
     return patch.shop
+
+
+def with_understood(request: Request, response: Response) -> Response:
+    """Adds `understood` to the revision that answers an upload of spreadsheets."""
+    understood: sheets.Understood | None = getattr(request.state, "understood", None)
+    if understood is None or not understood.tables or response.status_code not in (200, 201):
+        return response
+    headers = {name: value for name, value in response.headers.items() if name != "content-length"}
+    revision = gzip.decompress(response.body) if headers.pop("content-encoding", None) else bytes(response.body)
+    body = revision.rstrip().removesuffix(b"}") + b',"understood":' + to_json(understood.as_json()) + b"}"
+    return Response(body, response.status_code, headers)
 
 
 def _options(request: Request) -> sheets.SheetOptions:

@@ -4,12 +4,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
+import typer
 from rich import box
 from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
 from flowmend import Revision
+from flowmend.sheets import Understood
 
 MOVES_SHOWN = 15
 JOBS_SHOWN = 10
@@ -31,6 +33,12 @@ def number(value: float) -> str:
     return f"{value:,.2f}".rstrip("0").rstrip(".")
 
 
+def say_understood(understood: Understood | None) -> None:
+    """On standard error, beside the warnings of the same load."""
+    for line in understood.lines() if understood else ():
+        typer.echo(line, err=True)
+
+
 def show_outcome(console: Console, revision: Revision, before: Revision | None = None) -> None:
     """The objective beside the plain right shift, what moved and why, and which jobs are late."""
     console.print(Text(_headline(revision), "bold"), end="\n\n")
@@ -50,7 +58,7 @@ def show_outcome(console: Console, revision: Revision, before: Revision | None =
 
 def show_operations(console: Console, revision: Revision) -> None:
     operations = sorted(revision["operations"], key=lambda op: (op["factory"], op["machine"], op["start"]))
-    rows = ([op["factory"], op["machine"], op["job"], op["stage"], *_span(op), op["set"]] for op in operations)
+    rows = ([op["factory"], op["machine"], op["job"], _step(op), *_span(op), op["set"]] for op in operations)
     headings = ["factory", "machine", "job", "stage", "start", "end", "set"]
     console.print(table(f"Revision {revision['revision']}", headings, rows))
 
@@ -68,7 +76,7 @@ def _cause(revision: Revision) -> str:
 
 
 def _subject(event: Mapping[str, Any]) -> str | None:
-    subject = event.get("job") or event.get("machine")
+    subject = next(filter(None, map(event.get, ("job", "machine", "resource", "calendar", "event"))), None)
     return str(subject["id"]) if isinstance(subject, dict) else subject
 
 
@@ -85,7 +93,7 @@ def _show_moves(console: Console, revision: Revision) -> None:
     # A change of machine asks more of an operator than a change of time, so those come first.
     moves = sorted(revision["moves"], key=lambda m: (m["from"]["machine"] == m["to"]["machine"], m["to"]["start"]))
     if moves:
-        rows = ([m["job"], m["stage"], _slot(m["from"]), _slot(m["to"]), m["reason"]] for m in moves[:MOVES_SHOWN])
+        rows = ([m["job"], _step(m), _slot(m["from"]), _slot(m["to"]), m["reason"]] for m in moves[:MOVES_SHOWN])
         console.print(table(_count("Moved", len(moves), MOVES_SHOWN), ["job", "stage", "from", "to", "why"], rows))
     elif revision["events"]:
         console.print("Nothing moved.")
@@ -100,6 +108,11 @@ def _show_late_jobs(console: Console, revision: Revision) -> None:
 
 def _count(title: str, count: int, shown: int) -> str:
     return f"{title}: {count:,}" + (f" (first {shown})" if count > shown else "")
+
+
+def _step(operation: Mapping[str, Any]) -> str:
+    stage, step = operation["stage"], operation.get("step")
+    return f"{stage}" if step in (None, stage) else f"{stage} ({step})"
 
 
 def _slot(slot: Mapping[str, Any]) -> str:

@@ -27,7 +27,7 @@ def _service(text: str, variable: str) -> Any:
 
 
 ShopFiles = Annotated[
-    list[Path], typer.Argument(help="A JSON file, a workbook, CSV files, or a folder or zip of them.")
+    list[Path], typer.Argument(help="A JSON file, or workbooks and CSV files, or a folder or zip of them.")
 ]
 ShopId = Annotated[str, typer.Argument(help="The shop's id in the service.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON for programs.")]

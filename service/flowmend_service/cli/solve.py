@@ -1,6 +1,7 @@
 """The commands that work on files, with no server."""
 
 import json
+from datetime import UTC, datetime
 from itertools import groupby
 from pathlib import Path
 from typing import Annotated
@@ -10,8 +11,11 @@ import typer
 import flowmend
 from flowmend import sheets
 from flowmend.errors import refuse
+from flowmend.replay import Post, retract
 from flowmend_service.cli import flags
+from flowmend_service.cli.history import History
 from flowmend_service.cli.outcome import check_output, print_json, reporting, warn, write_file, write_schedule
+from flowmend_service.cli.pipes import outliving_the_reader
 
 
 def register(app: typer.Typer) -> None:
@@ -51,10 +55,11 @@ def solve(
         budget=budget, algorithm=algorithm, interrupted=interrupted, seed=seed, iterations=iterations, freeze=freeze
     )
     options = flowmend.Options(**search, **flags.search_options(threads=threads))
-    with reporting(as_json):
+    with reporting(as_json), outliving_the_reader():
         reading = flags.sheet_options(columns, stages, settings, encoding, decimal, dates)
         imported = sheets.read_shop(shop, reading)
         warn(imported.warnings)
+        display.say_understood(imported.understood)
         if events:
             imported = sheets.read_events([events], imported.shop, reading)
             warn(imported.warnings)
@@ -64,8 +69,15 @@ def solve(
             display.show_outcome(console, plan.revision)
             if not output:
                 display.show_operations(console, plan.revision)
+        history, may_retract = History(), any(map(_is_retract, imported.events))
         for together in _by_time(imported.events):
-            before, plan = plan, searches.repair(plan, together)
+            before, now = plan, datetime.now(UTC)
+            if _is_retract(together[0]):
+                plan = retract(plan, *history.rewind(together), together, options)
+            else:
+                plan = searches.repair(plan, together)
+            if may_retract:
+                history.add(before, Post(together, now, options, plan.revision["search"]["stopped"] != "not_needed"))
             display.show_outcome(console, plan.revision, before.revision)
         if output:
             write_schedule(output, plan.revision)
@@ -74,8 +86,14 @@ def solve(
 
 
 def _by_time(events: list[flowmend.Event]) -> list[list[flowmend.Event]]:
-    """Neighbours with the same `at` are repaired together."""
-    return [list(group) for _, group in groupby(events, key=lambda event: event.at)]
+    """Neighbours with the same `at` are repaired together. A retract stands apart, as it may name its neighbour."""
+    return [
+        list(group) for _, group in groupby(events, key=lambda event: id(event) if _is_retract(event) else (event.at,))
+    ]
+
+
+def _is_retract(event: flowmend.Event) -> bool:
+    return event.type == "retract"
 
 
 def convert(
@@ -88,10 +106,13 @@ def convert(
     dates: flags.Dates = None,
 ) -> None:
     """Check a shop's files, and print the shop as JSON."""
+    from flowmend_service.cli.display import say_understood
+
     with reporting(as_json=False):
         imported = sheets.read_shop(shop, flags.sheet_options(columns, stages, settings, encoding, decimal, dates))
         warn(imported.warnings)
         flowmend.check_shop(imported.shop)
+        say_understood(imported.understood)
         typer.echo(json.dumps(imported.shop.model_dump(mode="json", exclude_defaults=True), indent=2))
 
 

@@ -6,6 +6,7 @@ columns, `cells` reads single values, and `shop` builds the document. `write` is
 
 from flowmend.sheets.load import Imported, Patch, read_events, read_patch, read_shop
 from flowmend.sheets.options import SheetOptions
+from flowmend.sheets.understood import Understood
 from flowmend.sheets.write.export import export_csv, export_xlsx
 from flowmend.sheets.write.template import template_xlsx, template_zip
 
@@ -13,6 +14,7 @@ __all__ = [
     "Imported",
     "Patch",
     "SheetOptions",
+    "Understood",
     "export_csv",
     "export_xlsx",
     "read_events",

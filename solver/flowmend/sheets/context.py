@@ -1,14 +1,21 @@
-"""What one import knows and learns while it goes through the tables."""
+"""What one load knows and learns while it goes through the tables."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Protocol
+from fractions import Fraction
+from typing import Any, Protocol
 
 from flowmend.errors import InputError, Problem
 from flowmend.sheets.options import SheetOptions
+from flowmend.wire import limits
+
+Json = dict[str, Any]
+#: A number or a text, as a time stands in a shop's document.
+Value = int | float | str
+_LARGEST = int(limits.MAGNITUDE)
 
 
 class Located(Protocol):
@@ -18,12 +25,36 @@ class Located(Protocol):
 @dataclass
 class Context:
     options: SheetOptions
+    #: The shop that the tables change or add events to. None if they make a new one.
+    current: Mapping[str, Any] | None = None
     unit_seconds: int = 60
     origin: datetime | None = None
+    timezone: str = "UTC"
+    #: `piece` or `lot`: what a time is for, where its heading does not say.
+    times_per: str | None = None
     warnings: list[str] = field(default_factory=list)
     #: The row that each part of the document came from, by its path, such as `jobs[3]` or
     #: `schedule 'A' 'cut'`.
     sources: dict[str, Located] = field(default_factory=dict)
+
+    @property
+    def is_patch(self) -> bool:
+        return self.current is not None
+
+    def existing(self, part: str) -> dict[str, Json]:
+        """The current shop's machines, jobs, products and so on, by id."""
+        found = (self.current or {}).get(part) or {}
+        return dict(found) if isinstance(found, Mapping) else {item["id"]: item for item in found}
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def wire_duration(self, units: Fraction) -> Value:
+        """20 minutes are no exact decimal number of hours, so they are written as PT1200S."""
+        if 10**40 % units.denominator == 0:
+            return wire_number(units)
+        return f"PT{wire_number(units * self.unit_seconds):f}".rstrip("0").rstrip(".") + "S"
 
     @contextmanager
     def pointing_at_cells(self) -> Iterator[None]:
@@ -34,6 +65,9 @@ class Context:
             raise InputError(map(self._located, error.problems)) from None
 
     def _located(self, problem: Problem) -> Problem:
+        if self.origin is None and "`origin`" in problem.message + f"`{problem.field}`":
+            advice = "Give it with the option set, as in 'origin=2027-01-04 06:00'"
+            problem = replace(problem, message=f"{problem.message}. {advice}")
         path = problem.field
         if row := self.sources.get(f"{path} {problem.job!r} {problem.stage!r}"):
             return replace(problem, field=row.place(""))
@@ -42,3 +76,9 @@ class Context:
                 name = path[end:].strip(".").replace(".", "_")
                 return replace(problem, field=self.sources[path[:end]].place(name))
         return problem
+
+
+def wire_number(value: Fraction) -> int | float:
+    if not 0 <= value.numerator <= _LARGEST * value.denominator:
+        raise ValueError("must not be negative" if value < 0 else f"must be at most {limits.MAGNITUDE:g}")
+    return int(value) if value.denominator == 1 else float(value)

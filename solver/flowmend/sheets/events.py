@@ -6,7 +6,7 @@ from flowmend.events import Event, load_events
 from flowmend.sheets.context import Context
 from flowmend.sheets.files.grid import Grid, loose
 from flowmend.sheets.recognise import vocabulary
-from flowmend.sheets.recognise.headings import find_header, lacks_columns
+from flowmend.sheets.recognise.headings import HeaderFinder, lacks_columns
 from flowmend.sheets.recognise.row import Row
 from flowmend.sheets.recognise.sorting import column_mapping
 from flowmend.sheets.recognise.table import Table, each_row
@@ -14,7 +14,8 @@ from flowmend.sheets.recognise.table import Table, each_row
 
 def events_in(grids: Sequence[Grid], context: Context) -> list[Event]:
     """The events of the grid that looks most like a table of them."""
-    headers = [(grid, find_header(grid, [vocabulary.EVENTS], column_mapping(context), named=True)) for grid in grids]
+    finder = HeaderFinder(column_mapping(context))
+    headers = [(grid, finder.find(grid, [vocabulary.EVENTS], ("name",))) for grid in grids]
     grid, header = max(headers, key=lambda pair: (not pair[1].missing, len(pair[1].known)))
     if header.missing:
         raise lacks_columns(grid, header, named=True)
@@ -32,8 +33,8 @@ def _event(row: Row) -> Event:
         started=row.flag,
     )
     kind = loose(row.text("type")).replace(" ", "_")
-    if kind == "job_added":
-        raise row.error("type", "a new job has more times than fit in a row; give this event as JSON")
+    if kind in ("job_added", "shop_updated"):
+        raise row.error("type", f"{kind} has more to say than fits in a row; give this event as JSON")
     row.context.sources[""] = row
     with row.context.pointing_at_cells():
         return load_events({"type": kind, **fields})[0]

@@ -1,21 +1,22 @@
-"""The way in: files of any supported kind to a shop and its events."""
+"""The way in: files of any supported kind to a shop, its events, or a patch of it."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
 from flowmend.errors import refuse
 from flowmend.events import Event, load_events
-from flowmend.sheets.cells.numbers import SECONDS
-from flowmend.sheets.context import Context
+from flowmend.sheets.cells.durations import SECONDS
+from flowmend.sheets.context import Context, Json
 from flowmend.sheets.events import events_in
 from flowmend.sheets.files.grid import Grid, loose
-from flowmend.sheets.files.sources import Source, gather, is_json, read_grids
+from flowmend.sheets.files.sources import File, Source, gather, is_json, read_grids
 from flowmend.sheets.options import SheetOptions
-from flowmend.sheets.recognise.sorting import is_blank
-from flowmend.sheets.shop.document import shop_in
-from flowmend.sheets.shop.patch import patch_in
+from flowmend.sheets.recognise.sorting import Tables, is_blank, sort_tables
+from flowmend.sheets.recognise.table import Table
+from flowmend.sheets.shop.document import patch_in, shop_in, with_schedule
+from flowmend.sheets.understood import Understood, of_patch, of_shop
 from flowmend.wire.reading import load_shop, read_json
 from flowmend.wire.shop import Shop
 
@@ -27,6 +28,8 @@ class Imported:
     shop: Shop
     events: list[Event]
     warnings: list[str]
+    #: None if only events were read.
+    understood: Understood | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -35,30 +38,38 @@ class Patch:
 
     shop: dict[str, Any]
     warnings: list[str]
+    #: None for JSON, which is taken as it is.
+    understood: Understood | None = field(default=None, compare=False)
 
 
 def read_shop(sources: Iterable[Source], options: SheetOptions | None = None) -> Imported:
-    """Reads one JSON file, or workbooks, CSV files, and folders or zips of CSV files.
+    """Reads workbooks, CSV files, and folders or zips of them; or one JSON file, perhaps with a table `schedule`.
 
     A source is a path, or a file's name and content. An `InputError` names the sheet, row and column.
     """
-    files, context = gather(sources), Context(options or SheetOptions())
-    if len(files) == 1 and is_json(files[0]):
-        return _from_json(files[0][1], context.options)
-    grids = read_grids(files, context.options.encoding)
-    shop = shop_in(grids, context)
-    named = [grid for grid in _filled(grids) if loose(grid.name) == "events"]
-    return Imported(shop, events_in(named, context) if named else [], context.warnings)
+    context = Context(options or SheetOptions())
+    files = gather(sources, context.warnings)
+    if _is_json(files):
+        document = _json_object(files, context.options)
+        shop = load_shop(document)
+        return Imported(shop, load_events(document) if document.get("events") else [], [], of_shop(shop))
+    if len(documents := [file for file in files if is_json(file)]) == 1:
+        return _with_schedule(documents[0], [file for file in files if file is not documents[0]], context)
+    grids = _grids(files, context)
+    tables = sort_tables(grids, context)
+    shop = shop_in(tables, context)
+    named = [grid for grid in grids if loose(grid.name) == "events" and not is_blank(grid)]
+    return Imported(shop, events_in(named, context) if named else [], context.warnings, of_shop(shop, _used(tables)))
 
 
 def read_events(sources: Iterable[Source], shop: Shop, options: SheetOptions | None = None) -> Imported:
     """Reads events for a shop from a JSON file, a CSV file or a workbook."""
-    files = gather(sources)
-    if len(files) == 1 and is_json(files[0]):
-        return Imported(shop, load_events(files[0][1]), [])
     origin = datetime.fromisoformat(shop.origin) if shop.origin else None
-    context = Context(options or SheetOptions(), SECONDS[shop.time_unit], origin)
-    grids = _filled(read_grids(files, context.options.encoding))
+    context = Context(options or SheetOptions(), None, SECONDS[shop.time_unit], origin, shop.timezone)
+    files = gather(sources, context.warnings)
+    if _is_json(files):
+        return Imported(shop, load_events(files[0][1]), [])
+    grids = [grid for grid in _grids(files, context) if not is_blank(grid)]
     events = events_in(grids, context) if grids else []
     if not events:
         raise refuse("events", "the file holds no events")
@@ -66,29 +77,56 @@ def read_events(sources: Iterable[Source], shop: Shop, options: SheetOptions | N
 
 
 def read_patch(sources: Iterable[Source], current: Mapping[str, Any], options: SheetOptions | None = None) -> Patch:
-    """Reads changes to the shop `current`, which is a `Plan.shop`. JSON is taken as it is."""
-    files, options = gather(sources), options or SheetOptions()
-    if len(files) == 1 and is_json(files[0]):
-        return Patch(_json_object(files[0][1], options), [])
+    """Reads changes to the shop `current`, which is a `Plan.shop`, from any of the tables and columns.
+
+    An empty cell says nothing, and a dash takes a value away.
+    """
+    context = _context_of(current, options or SheetOptions(), [])
+    files = gather(sources, context.warnings)
+    if _is_json(files):
+        return Patch(_json_object(files, context.options), [])
+    tables = sort_tables(_grids(files, context), context)
+    patch = patch_in(tables, context)
+    return Patch(patch, context.warnings, of_patch(patch, current, _used(tables)))
+
+
+def _with_schedule(file: File, others: list[File], context: Context) -> Imported:
+    """A shop in JSON, such as the service gives, and its exported schedule."""
+    grids = _grids(others, context)
+    tables = sort_tables(grids, replace(context, current={}))
+    if any(found for name, found in tables.items() if name != "schedule"):
+        raise refuse(file[0] or "the file", "is JSON, which cannot be combined with any table but a schedule")
+    document = _json_object([file], SheetOptions())
+    shop = load_shop(document)
+    context = _context_of(shop.model_dump(mode="json", exclude_none=True), context.options, context.warnings)
+    tables = sort_tables(grids, context)
+    shop = with_schedule(tables, context)
+    events = load_events(document) if document.get("events") else []
+    return Imported(shop, events, context.warnings, of_shop(shop, _used(tables)))
+
+
+def _context_of(current: Mapping[str, Any], options: SheetOptions, warnings: list[str]) -> Context:
     origin = datetime.fromisoformat(current["origin"]) if current.get("origin") else None
-    context = Context(options, SECONDS[current["time_unit"]], origin)
-    return Patch(patch_in(read_grids(files, options.encoding), current, context), context.warnings)
+    unit, timezone = SECONDS[current["time_unit"]], current.get("timezone", "UTC")
+    return Context(options, current, unit, origin, timezone, warnings=warnings)
 
 
-def _filled(grids: list[Grid]) -> list[Grid]:
-    return [grid for grid in grids if not is_blank(grid)]
+def _is_json(files: list[File]) -> bool:
+    return len(files) == 1 and is_json(files[0])
 
 
-def _json_object(raw: bytes, options: SheetOptions) -> dict[str, Any]:
+def _json_object(files: list[File], options: SheetOptions) -> Json:
     if options.columns or options.stages or options.settings:
         raise refuse("", "the options map, stages and set are for spreadsheets, and this is JSON")
-    document = read_json(raw)
+    document = read_json(files[0][1])
     if not isinstance(document, dict):
         raise refuse("", "a shop must be a JSON object")
     return document
 
 
-def _from_json(raw: bytes, options: SheetOptions) -> Imported:
-    document = _json_object(raw, options)
-    shop = load_shop(document)
-    return Imported(shop, load_events(document) if document.get("events") else [], [])
+def _grids(files: list[File], context: Context) -> list[Grid]:
+    return read_grids(files, context.options.encoding, context.warnings)
+
+
+def _used(tables: Tables) -> list[Table]:
+    return [table for found in tables.values() for table in found if table.rows]

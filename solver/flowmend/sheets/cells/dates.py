@@ -18,24 +18,68 @@ _DAY_GROUPS = {"daily": "mon-sun", "all": "mon-sun", "weekdays": "mon-fri", "wee
 
 _CLOCK = r"(?P<hour>\d{1,2})(?::(?P<minute>\d\d)(?::(?P<second>\d\d))?)?\s*(?P<half>[ap]m)?"
 _THEN_CLOCK = rf"(?:[\s,t]+(?=\d+(?::|\s*[ap]m)){_CLOCK})?"
-_OPEN_ORDER = re.compile(rf"(?P<first>\d\d?)[/-](?P<next>\d\d?)[/-](?P<year>\d{{4}}){_THEN_CLOCK}")
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_OPEN_ORDER = re.compile(rf"(?P<first>\d\d?)[/-](?P<next>\d\d?)[/-]{_YEAR}{_THEN_CLOCK}")
 _FIXED_ORDERS = [
     re.compile(form + _THEN_CLOCK)
     for form in (
         r"(?P<year>\d{4})[-/.年](?P<month>\d\d?)[-/.月](?P<day>\d\d?)日?",
-        r"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?(?P<year>\d{4})",
-        r"(?P<day>\d\d?)\.?[ -](?P<month>[a-z]{3,9})\.?[ -](?P<year>\d{4})",
-        r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4})",
+        rf"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?{_YEAR}",
+        rf"(?P<day>\d\d?)\.?[ /-]?(?P<month>[a-z]{{3,9}})\.?[ /-]?{_YEAR}",
+        rf"(?P<month>[a-z]{{3,9}})\.? (?P<day>\d\d?),? {_YEAR}",
     )
 ]
+_DIGITS = re.compile(r"(?:19[89]|20\d)\d{5}(?:\d{4}(?:\d\d)?)?")
+_NO_DATE = re.compile(
+    r"0+[./-]0+[./-]0+|00000000|99991231|(?:0001|1753|9999)-\d\d-\d\d.*|\d\d?[./]\d\d?[./](?:0001|9999).*"
+)
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 
 
 def date_order(cells: Iterable[Cell]) -> str | None:
     """Whether the day or the month comes first, if some of these cells prove it and none contradicts."""
     matches = [match for cell in cells if isinstance(cell, str) and (match := _OPEN_ORDER.fullmatch(cell.lower()))]
-    proven = {order for match in matches for order, day in (("dmy", "first"), ("mdy", "next")) if int(match[day]) > 12}
+    proven = {order for match in matches if (order := _proven_order(match))}
     return proven.pop() if len(proven) == 1 else None
+
+
+def _proven_order(match: re.Match[str]) -> str | None:
+    """13/02/27 proves nothing, as it may begin with its year."""
+    if int(match["first"]) > 12:
+        return "dmy" if len(match["year"]) == 4 else None
+    return "mdy" if int(match["next"]) > 12 else None
+
+
+def is_no_date(cell: Cell) -> bool:
+    """What ERP systems write where a date is not set."""
+    return cell.year == 9999 if isinstance(cell, date) else bool(_NO_DATE.fullmatch(shown(cell)))
+
+
+def from_digits(cell: Cell) -> datetime | None:
+    """The date that is written as 20270203, 202702030600 or 20270203060000."""
+    if _DIGITS.fullmatch(text := shown(cell)):
+        with suppress(ValueError):
+            return datetime.strptime(text.ljust(14, "0"), "%Y%m%d%H%M%S")
+    return None
+
+
+def could_be_digits(cell: Cell, origin: datetime) -> bool:
+    """Whether a number such as 270203 or 3022027 is a date near the origin in some order of its parts."""
+    text = shown(cell)
+    if not (text.isascii() and text.isdigit() and 5 <= len(text) <= 8):
+        return False
+    for form in ("%y%m%d", "%d%m%y", "%m%d%y") if len(text) <= 6 else ("%d%m%Y", "%m%d%Y"):
+        with suppress(ValueError):
+            if abs(datetime.strptime(text.zfill(len(text) + len(text) % 2), form).date() - origin.date()).days <= 366:
+                return True
+    return False
+
+
+def is_date(cell: Cell) -> bool:
+    for order in ("dmy", "mdy"):
+        with suppress(ValueError):
+            return bool(moment(cell, order))
+    return False
 
 
 def moment(cell: Cell, order: str | None) -> datetime:
@@ -48,17 +92,18 @@ def moment(cell: Cell, order: str | None) -> datetime:
             return datetime.fromisoformat(text.upper())
     if match := _OPEN_ORDER.fullmatch(text):
         first, following = int(match["first"]), int(match["next"])
-        if order not in ("dmy", "mdy") and first != following and max(first, following) <= 12:
+        order = order if order in ("dmy", "mdy") else _proven_order(match)
+        if order is None and first != following:
             raise ValueError(f"{quoted(cell)} may have the day or the month first; set the option dates to dmy or mdy")
-        day_first = order == "dmy" or (order != "mdy" and first > 12)
-        day, month = (first, following) if day_first else (following, first)
+        day, month = (first, following) if order == "dmy" else (following, first)
     elif match := next(filter(None, (form.fullmatch(text) for form in _FIXED_ORDERS)), None):
         day, name = int(match["day"]), match["month"]
         month = int(name) if name.isdigit() else next((n for n, m in enumerate(_MONTHS, 1) if m.startswith(name)), 0)
     else:
         raise ValueError(f"{quoted(cell)} is neither a number nor a date such as 2027-01-31 06:00")
     try:
-        return datetime(int(match["year"]), month, day) + _since_midnight(match)
+        year = int(match["year"]) + (2000 if len(match["year"]) == 2 else 0)
+        return datetime(year, month, day) + _since_midnight(match)
     except (ValueError, OverflowError):
         raise ValueError(f"{quoted(cell)} is not a date that exists") from None
 
@@ -70,9 +115,11 @@ def from_serial(days: Fraction) -> datetime:
     return _EXCEL_EPOCH + timedelta(seconds=round(days * 86400))
 
 
-def could_be_serial(number: Fraction, origin: datetime) -> bool:
-    """Whether Excel's date of this number lies within a year of the shop's origin."""
-    return 20_000 < number < 100_000 and -31 <= (from_serial(number).date() - origin.date()).days <= 366
+def could_be_serial(number: Fraction, origin: datetime | None) -> bool:
+    """Whether Excel's date of this number lies within three years of the origin or, without one, in 2020 to 2049."""
+    if origin is None:
+        return 43_831 <= number < 54_789
+    return 20_000 < number < 100_000 and abs(from_serial(number).date() - origin.date()).days <= 3 * 366
 
 
 def time_of_day(cell: Cell) -> str:

@@ -1,20 +1,13 @@
-"""Numbers and durations, however a locale spells them. Each function raises ValueError with advice."""
+"""Numbers, however a locale spells them. Each function raises ValueError with advice."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from datetime import date, datetime, time, timedelta
+from datetime import date
 from fractions import Fraction
 
 from flowmend.sheets.files.grid import Cell, quoted
-
-SECONDS = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
-    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
-    **dict.fromkeys(("d", "day", "days"), 86400),
-}
 
 _EXPONENT = r"(?:[eE][+-]?\d{1,3})?"
 _SPELLINGS = {
@@ -22,9 +15,6 @@ _SPELLINGS = {
     "comma": re.compile(rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[. ']\d{{3}})+)(?:,\d*)?|,\d+){_EXPONENT}", re.ASCII),
 }
 _PLAIN = {"point": str.maketrans("", "", ", '"), "comma": str.maketrans(",", ".", ". '")}
-_WITH_UNIT = re.compile(r"(.*\d)\s*([a-zA-Z]+)")
-_CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d))?")
-_EXCEL_DAY_0 = datetime(1899, 12, 31)
 
 
 def plain(text: str) -> str:
@@ -73,25 +63,3 @@ def number(cell: Cell, mark: str | None, *, decimal_point: bool = False) -> Frac
         return found["point"]
     either = " or ".join(f"{float(value):.15g}" for value in sorted(found.values()))
     raise ValueError(f"{quoted(cell)} may be {either}; set the option decimal to point or comma")
-
-
-def split_unit(cell: Cell) -> tuple[Cell, int | None]:
-    """`90 min` as `90` and the seconds in its unit."""
-    if isinstance(cell, str) and (match := _WITH_UNIT.fullmatch(plain(cell))) and match[2].lower() in SECONDS:
-        return match[1], SECONDS[match[2].lower()]
-    return cell, None
-
-
-def clock_seconds(cell: Cell) -> Fraction | None:
-    """The length of a duration that is written like a clock, or None if the cell is something else."""
-    if isinstance(cell, date) and cell.year == 1900:  # 25:00 in a cell formatted hh:mm
-        cell = (cell if isinstance(cell, datetime) else datetime.combine(cell, time())) - _EXCEL_DAY_0
-    if isinstance(cell, time):
-        cell = datetime.combine(_EXCEL_DAY_0, cell) - _EXCEL_DAY_0
-    if isinstance(cell, timedelta):
-        return Fraction(round(cell / timedelta(milliseconds=1)), 1000)
-    if isinstance(cell, str) and (match := _CLOCK.fullmatch(plain(cell))):
-        if match[3] is None:
-            raise ValueError(f"{quoted(cell)} may be hours or minutes; write {match[0]}:00 for hours, or a number")
-        return Fraction(int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3]))
-    return None

@@ -2,8 +2,11 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
+from functools import lru_cache
+from typing import Self
 
 MAX_CELLS = 20_000_000
 
@@ -15,6 +18,18 @@ class Unreadable:
     reason: str
 
 
+class Measured(float):
+    """A number whose format shows a unit behind it."""
+
+    unit: str
+
+    def __new__(cls, value: float, unit: str) -> Self:
+        number = super().__new__(cls, value)
+        number.unit = unit
+        return number
+
+
+Position = tuple[int, int]
 Cell = str | float | bool | date | datetime | time | timedelta | Unreadable
 
 
@@ -29,6 +44,13 @@ class Grid:
     decimal_point: bool = False
     #: A workbook may hold sheets that are none of our business; a CSV file was sent on purpose.
     in_workbook: bool = False
+    #: The name of a sheet's workbook.
+    file: str = ""
+    #: For each row, the columns that only repeat a cell that is merged across them.
+    spread: Mapping[int, list[range]] = field(default_factory=dict)
+
+    def is_spread(self, row: int, column: int) -> bool:
+        return any(column in columns for columns in self.spread.get(row, ()))
 
     def place(self, row: int | None = None, column: int | None = None) -> str:
         return place(self.title, row, column)
@@ -55,6 +77,7 @@ def tidy(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFC", text.replace("\u00a0", " "))
 
 
+@lru_cache(maxsize=4096)
 def loose(text: str) -> str:
     """A name with case, letter width and punctuation between words evened out, to compare headings."""
     return re.sub(r"[\s_.:*-]+", " ", unicodedata.normalize("NFKC", text).casefold()).strip()

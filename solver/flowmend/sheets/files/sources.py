@@ -4,25 +4,30 @@ import io
 import os
 import zlib
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from zipfile import BadZipFile, ZipFile
 
 from flowmend.errors import refuse
 from flowmend.sheets.files.delimited import marked_encoding, read_csv
-from flowmend.sheets.files.grid import Grid
+from flowmend.sheets.files.grid import Grid, loose
+from flowmend.sheets.files.ods import scan_ods
 from flowmend.sheets.files.workbook import read_workbook
+from flowmend.sheets.files.xls import scan_xls
+from flowmend.sheets.files.xlsx import scan_xlsx
 
 MAX_UNPACKED_BYTES = 256 * 2**20
-_TEXT_SUFFIXES = (".csv", ".tsv")
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
+_XLS, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
+_WEB_PAGES = ("<html", "<!doctype", "<?xml", "<table", "mime-version:")
 
 #: A file's name, which may be empty, and its content.
 File = tuple[str, bytes]
-#: A file in memory, or the path of a file or of a folder of CSV files.
+#: A file in memory, or the path of a file or of a folder of tables.
 Source = File | str | os.PathLike[str]
 
 
-def gather(sources: Iterable[Source]) -> list[File]:
+def gather(sources: Iterable[Source], warnings: list[str]) -> list[File]:
     files: list[File] = []
     for source in sources:
         if isinstance(source, tuple):
@@ -30,59 +35,97 @@ def gather(sources: Iterable[Source]) -> list[File]:
             continue
         path = Path(source)
         try:
-            paths = [entry for entry in sorted(path.iterdir()) if _is_table(entry.name)] if path.is_dir() else [path]
+            paths = [path]
+            if path.is_dir():
+                paths = [path / name for name in _tables(sorted(entry.name for entry in path.iterdir()), warnings)]
             files += [(_printable(entry.name), entry.read_bytes()) for entry in paths]
         except OSError as error:
             raise refuse(_printable(str(path)), f"cannot be read: {error.strerror}") from None
         if not paths:
-            raise refuse(_printable(str(path)), "holds no .csv file")
+            raise refuse(_printable(str(path)), "holds no .csv file and no workbook")
     return files
 
 
 def is_json(file: File) -> bool:
     name, raw = file
-    start = raw[:1024].decode(marked_encoding(raw) or "utf-8", "ignore").lstrip()
-    return name.lower().endswith(".json") or start.startswith(("{", "[", "//", "```json"))
+    return name.lower().endswith(".json") or _start(raw).startswith(("{", "[", "//", "```json"))
 
 
-def read_grids(files: Iterable[File], encoding: str | None) -> list[Grid]:
-    grids: list[Grid] = []
-    for name, raw in files:
+def read_grids(files: Iterable[File], encoding: str | None, warnings: list[str]) -> list[Grid]:
+    reader = _Reader(encoding, warnings)
+    grids = [grid for name, raw in files for grid in reader.read(name, raw)]
+    if len({grid.file for grid in grids if grid.in_workbook}) > 1:
+        return [replace(grid, title=f"{grid.file}, {grid.title}") if grid.file else grid for grid in grids]
+    return grids
+
+
+class _Reader:
+    def __init__(self, encoding: str | None, warnings: list[str]) -> None:
+        self.encoding, self.warnings = encoding, warnings
+
+    def read(self, name: str, raw: bytes, room: list[int] | None = None) -> list[Grid]:
+        """`room` is given within a zip: the bytes that all its members together may still unpack to."""
         title = name or "the file"
         if not raw.strip():
             raise refuse(title, "is empty")
         if is_json((name, raw)):
             raise refuse(title, "is JSON, which cannot be combined with other files")
-        if raw.startswith(_OLD_EXCEL):
-            raise refuse(title, "is an old .xls workbook or has a password; save it as .xlsx without one")
-        if raw.startswith(b"PK\x03\x04"):
-            grids += _read_archive(title, raw, encoding)
+        if _start(raw).lower().startswith(_WEB_PAGES):
+            raise refuse(
+                title, "is a web page or XML, whatever its name; open it in a spreadsheet and save it as .xlsx"
+            )
+        if raw.startswith(_XLS):
+            return _of_file(name, read_workbook(title, raw, scan_xls(title, raw)))
+        if raw.startswith(_ZIP):
+            return self._read_archive(name, raw, room)
+        return [read_csv(stem(name), title, raw, self.encoding)]
+
+    def _read_archive(self, name: str, raw: bytes, room: list[int] | None) -> list[Grid]:
+        title, is_nested, room = name or "the file", room is not None, room or [MAX_UNPACKED_BYTES]
+        try:
+            with ZipFile(io.BytesIO(raw)) as archive:
+                names = archive.namelist()
+                room[0] -= sum(entry.file_size for entry in archive.infolist())
+                if room[0] < 0:
+                    raise refuse(title, f"unpacks to more than {MAX_UNPACKED_BYTES >> 20} MB")
+                if "xl/workbook.xml" in names:
+                    return _of_file(name, read_workbook(title, raw, scan_xlsx(title, archive)))
+                if "content.xml" in names:
+                    return _of_file(name, read_workbook(title, raw, scan_ods(title, archive)))
+                members = [] if is_nested else _tables(names, self.warnings)
+                files = [(PurePosixPath(member).name, archive.read(member)) for member in members]
+        except (BadZipFile, zlib.error, EOFError, OSError, RuntimeError, UnicodeError) as error:
+            raise refuse(title, f"is a damaged or locked workbook or zip file ({error})") from None
+        if not files:
+            raise refuse(title, "is neither a workbook that can be read nor a zip of tables; save it as .xlsx")
+        return [grid for member, content in files for grid in self.read(member, content, room)]
+
+
+def _of_file(name: str, grids: list[Grid]) -> list[Grid]:
+    return [replace(grid, file=name) for grid in grids]
+
+
+def _tables(names: Iterable[str], warnings: list[str]) -> list[str]:
+    """Those files of a folder or zip that hold tables."""
+    tables, others = [], []
+    for name in names:
+        path = PurePosixPath(name)
+        if name.endswith("/") or path.name.startswith((".", "~$")) or loose(path.stem) in ("read me", "readme"):
+            continue
+        if path.suffix.lower() in _SUFFIXES:
+            tables.append(name)
         else:
-            grids.append(read_csv(_stem(name), title, raw, encoding))
-    return grids
+            others.append(repr(_printable(path.name)))
+    if others:
+        warnings.append(f"ignored, as neither CSV files nor workbooks: {', '.join(others[:10])}")
+    return tables
 
 
-def _read_archive(title: str, raw: bytes, encoding: str | None) -> list[Grid]:
-    try:
-        with ZipFile(io.BytesIO(raw)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
-                raise refuse(title, f"unpacks to more than {MAX_UNPACKED_BYTES >> 20} MB")
-            if "xl/workbook.xml" in archive.namelist():
-                return read_workbook(title, raw, archive)
-            files = [(PurePosixPath(name).name, archive.read(name)) for name in archive.namelist() if _is_table(name)]
-    except (BadZipFile, zlib.error, EOFError, OSError, RuntimeError, UnicodeError) as error:
-        raise refuse(title, f"is a damaged or locked workbook or zip file ({error})") from None
-    if not files:
-        raise refuse(title, "is neither an .xlsx workbook nor a zip of CSV files; save it as .xlsx")
-    return [read_csv(_stem(name), name, content, encoding) for name, content in files]
+def _start(raw: bytes) -> str:
+    return raw[:1024].decode(marked_encoding(raw) or "utf-8", "ignore").lstrip()
 
 
-def _is_table(name: str) -> bool:
-    path = PurePosixPath(name)
-    return path.suffix.lower() in _TEXT_SUFFIXES and not path.name.startswith((".", "~$"))
-
-
-def _stem(name: str) -> str:
+def stem(name: str) -> str:
     return PurePosixPath(name.replace("\\", "/")).stem
 
 

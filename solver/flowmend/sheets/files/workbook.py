@@ -1,17 +1,42 @@
-"""Excel workbooks. Calamine reads the values; `markup` adds what it passes over."""
+"""Workbooks of any kind. Calamine reads the values; a `Markup` for each sheet adds what it passes over.
+
+Calamine gives an empty cell for `#N/A` and for a formula that was never calculated, which in a table of times would
+silently mean "this machine cannot run this job". It gives 7 for a cell that shows 007, and 1.5 for one that shows
+1.5 h. And it allocates the whole rectangle around a sheet's cells, so that size has to be known first.
+"""
 
 import io
-from zipfile import ZipFile
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
-from flowmend.errors import refuse
-from flowmend.sheets.files.grid import MAX_CELLS, Cell, Grid, place, tidy
-from flowmend.sheets.files.xlsx import Markup, scan_workbook
+from flowmend.errors import InputError, refuse
+from flowmend.sheets.files.grid import MAX_CELLS, Cell, Grid, Position, Unreadable, place, tidy
+
+NEVER_CALCULATED = Unreadable("holds a formula with no result; open the workbook in a spreadsheet and save it")
 
 
-def read_workbook(title: str, raw: bytes, archive: ZipFile) -> list[Grid]:
-    markups = scan_workbook(title, archive)
+@dataclass
+class Markup:
+    """The size of a sheet, and the cells whose plain value would mislead."""
+
+    height: int = 0
+    width: int = 0
+    cells: dict[Position, Cell] = field(default_factory=dict)
+    #: The corners of merged cells, where Calamine does not tell them.
+    merged: list[tuple[Position, Position]] = field(default_factory=list)
+
+
+def unreadable(title: str, error: Exception) -> InputError:
+    return refuse(title, f"is not a readable workbook ({error}); open it and save it again as .xlsx")
+
+
+def error_cell(text: str) -> Unreadable:
+    return Unreadable(f"holds the error {text[:20]}")
+
+
+def read_workbook(title: str, raw: bytes, markups: Mapping[str, Markup]) -> list[Grid]:
     if sum(markup.height * markup.width for markup in markups.values()) > MAX_CELLS:
         name, largest = max(markups.items(), key=lambda item: item[1].height * item[1].width)
         where = place(_sheet_title(name), largest.height - 1, largest.width - 1)
@@ -21,7 +46,7 @@ def read_workbook(title: str, raw: bytes, archive: ZipFile) -> list[Grid]:
             names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
             return [_grid(book.get_sheet_by_name(name), markups[name]) for name in names if name in markups]
     except (CalamineError, ValueError, OverflowError) as error:
-        raise refuse(title, f"is not a readable workbook ({error}); open it and save it again as .xlsx") from None
+        raise unreadable(title, error) from None
 
 
 def _sheet_title(name: str) -> str:
@@ -35,9 +60,12 @@ def _grid(sheet: CalamineSheet, markup: Markup) -> Grid:
             row[column] = tidy(value) if isinstance(value, str) else float(value) if type(value) is int else value
     for (r, c), cell in markup.cells.items():
         rows[r][c] = cell
-    # A factory's name merged down beside its machines holds for each of them.
-    for (top, left), (bottom, right) in sheet.merged_cell_ranges or []:
-        if left == right < markup.width:
-            for row in rows[top + 1 : bottom + 1]:
-                row[left] = rows[top][left]
-    return Grid(sheet.name, _sheet_title(sheet.name), rows, in_workbook=True)
+    # A factory's name merged down beside its machines holds for each of them, as does a time merged across two.
+    spread: dict[int, list[range]] = {}
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or markup.merged:
+        columns = range(left + 1, min(right + 1, markup.width))
+        for index in range(top, min(bottom + 1, markup.height)) if left < markup.width else ():
+            rows[index][left : columns.stop] = [rows[top][left]] * (len(columns) + 1)
+            if columns:
+                spread.setdefault(index, []).append(columns)
+    return Grid(sheet.name, _sheet_title(sheet.name), rows, in_workbook=True, spread=spread)

@@ -1,44 +1,30 @@
-"""What only a workbook's XML tells.
-
-Calamine gives an empty cell for `#N/A` and for a formula that was never calculated, which in a table of times would
-silently mean "this machine cannot run this job". It gives 7 for a cell that shows 007. And it allocates the whole
-rectangle around a sheet's cells, so that size has to be known first.
-"""
+"""The markup of an .xlsx workbook, from its XML."""
 
 import posixpath
 import re
-from dataclasses import dataclass, field
 from xml.etree.ElementTree import Element, ParseError, fromstring
 from xml.parsers import expat
 from zipfile import ZipFile
 
-from flowmend.errors import refuse
-from flowmend.sheets.files.grid import Cell, Unreadable
+from flowmend.sheets.files.formats import NumberFormat, number_format
+from flowmend.sheets.files.workbook import NEVER_CALCULATED, Markup, error_cell, unreadable
 
 _REFERENCE = re.compile(r"([A-Za-z]+)(\d+)")
-_NEVER_CALCULATED = Unreadable("holds a formula with no result; open the workbook in a spreadsheet and save it")
+#: The formats for times that a workbook may use without declaring them.
+_BUILT_IN: dict[str | None, str | None] = dict.fromkeys(("18", "19", "20", "21", "45", "46", "47"), "h:mm:ss")
 
 
-@dataclass
-class Markup:
-    """The size of a sheet, and the cells whose plain value would mislead."""
-
-    height: int = 0
-    width: int = 0
-    cells: dict[tuple[int, int], Cell] = field(default_factory=dict)
-
-
-def scan_workbook(title: str, archive: ZipFile) -> dict[str, Markup]:
+def scan_xlsx(title: str, archive: ZipFile) -> dict[str, Markup]:
     try:
         targets = {link.get("Id"): link.get("Target", "") for link in _find(archive, "xl/_rels/workbook.xml.rels")}
-        digits = _zero_padding(archive)
+        formats = _formats(archive)
         markups = {}
         for sheet in _find(archive, "xl/workbook.xml", "sheets"):
             link = next((value for name, value in sheet.attrib.items() if name.endswith("}id")), None)
             path = posixpath.normpath(posixpath.join("/xl", targets[link])).lstrip("/")
-            markups[sheet.get("name", "")] = _Scanner(digits).scan(archive.read(path))
+            markups[sheet.get("name", "")] = _Scanner(formats).scan(archive.read(path))
     except (KeyError, ValueError, OverflowError, ParseError, expat.ExpatError) as error:
-        raise refuse(title, f"is not a readable workbook ({error}); open it and save it again as .xlsx") from None
+        raise unreadable(title, error) from None
     return markups
 
 
@@ -46,20 +32,21 @@ def _find(archive: ZipFile, path: str, parent: str = ".") -> list[Element]:
     return fromstring(archive.read(path)).findall("*" if parent == "." else f"{{*}}{parent}/*")
 
 
-def _zero_padding(archive: ZipFile) -> dict[str, int]:
-    """For each cell style with a format such as 000, its number of digits."""
+def _formats(archive: ZipFile) -> dict[str, NumberFormat | None]:
+    """The number format of each cell style."""
     if "xl/styles.xml" not in archive.namelist():
         return {}
-    formats = {entry.get("numFmtId"): entry.get("formatCode") for entry in _find(archive, "xl/styles.xml", "numFmts")}
-    codes = [formats.get(style.get("numFmtId")) or "" for style in _find(archive, "xl/styles.xml", "cellXfs")]
-    return {str(index): len(code) for index, code in enumerate(codes) if re.fullmatch("0{2,40}", code)}
+    declared = _find(archive, "xl/styles.xml", "numFmts")
+    codes = _BUILT_IN | {entry.get("numFmtId"): entry.get("formatCode") for entry in declared}
+    styles = enumerate(_find(archive, "xl/styles.xml", "cellXfs"))
+    return {str(index): number_format(codes.get(style.get("numFmtId")) or "") for index, style in styles}
 
 
 class _Scanner:
     """One streaming pass over a sheet."""
 
-    def __init__(self, digits: dict[str, int]) -> None:
-        self.digits = digits
+    def __init__(self, formats: dict[str, NumberFormat | None]) -> None:
+        self.formats = formats
         self.markup = Markup()
         self.row = self.column = -1
         self.attributes: dict[str, str] = {}
@@ -99,13 +86,13 @@ class _Scanner:
             raise ValueError("a cell lies outside every row")
         markup, kind = self.markup, self.attributes.get("t", "n")
         markup.height, markup.width = max(markup.height, self.row + 1), max(markup.width, self.column + 1)
-        digits = self.digits.get(self.attributes.get("s", ""))
+        style = self.formats.get(self.attributes.get("s", ""))
         if kind == "e":
-            markup.cells[self.row, self.column] = Unreadable(f"holds the error {self.value[:20]}")
+            markup.cells[self.row, self.column] = error_cell(self.value)
         elif self.formula and not self.value and kind == "n":
-            markup.cells[self.row, self.column] = _NEVER_CALCULATED
-        elif digits and kind == "n" and self.value and float(self.value).is_integer():
-            markup.cells[self.row, self.column] = f"{int(float(self.value)):0{digits}d}"
+            markup.cells[self.row, self.column] = NEVER_CALCULATED
+        elif style and kind == "n" and self.value and (shown := style.cell(float(self.value))) is not None:
+            markup.cells[self.row, self.column] = shown
 
 
 def _column_index(letters: str) -> int:

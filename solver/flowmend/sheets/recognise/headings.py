@@ -1,33 +1,23 @@
-"""Which table a grid holds, in which row its headings stand, and what each of them means."""
+"""In which row a grid's headings stand, which table they make, and what each of them means."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import groupby, islice
 
 from flowmend.errors import InputError, refuse
-from flowmend.sheets.cells.numbers import SECONDS
+from flowmend.sheets.cells.durations import could_be_length, parse_unit
 from flowmend.sheets.files.grid import Grid, loose, shown
-from flowmend.sheets.recognise.vocabulary import LAYOUTS, SYNONYMS, Layout
+from flowmend.sheets.recognise.column import Column
+from flowmend.sheets.recognise.vocabulary import HEADINGS, LAYOUTS, RUN_COLUMNS, Layout, squeezed
 
 _ROWS_SEARCHED = 50
-_UNIT = re.compile(
-    rf"(.+?)\s*[(\[\uff08]\s*(?:in )?(.*?)\s*[)\]\uff09]|(.+?)[\s_,/]+(?:in[ _])?({'|'.join(SECONDS)})", re.IGNORECASE
-)
-
-
-@dataclass(frozen=True)
-class Column:
-    index: int
-    heading: str
-    #: The heading after the planner's mapping.
-    name: str
-    unit: str | None = None
-
-    def without_unit(self) -> "Column":
-        """`time (min)` as `time`, with its unit."""
-        match = _UNIT.fullmatch(self.name) if len(self.name) < 200 else None
-        return Column(self.index, self.heading, match[1] or match[3], match[2] or match[4]) if match else self
+_NOTE_ON_UNITS = re.compile(r"\b(?:times?|durations?|zeiten)\b\W+(?:are |given )*(?:in )?(\w+)\W*$", re.IGNORECASE)
+#: Odoo puts this before the columns of an order's operations.
+_OF_OPERATIONS = re.compile(r"(?:work ?orders?|operations)/", re.IGNORECASE)
+#: These keep their meaning even if a stage or machine has the same name.
+_NEVER_PLACES = ("job", "time", "release", "due", "weight", "family", "factory")
 
 
 @dataclass(frozen=True)
@@ -39,41 +29,67 @@ class Header:
 
     @property
     def missing(self) -> list[str]:
-        return [name for name in self.layout.required if name not in self.known]
+        groups = (*((name,) for name in self.layout.required), *self.layout.choices)
+        return [group[0] for group in groups if self.known.keys().isdisjoint(group)]
+
+    @property
+    def columns(self) -> list[Column]:
+        return sorted([*self.known.values(), *self.others], key=lambda column: column.index)
 
 
-def named_layouts(grid: Grid, mapping: Mapping[str, str]) -> list[Layout]:
-    """The tables that the grid's name stands for. Jobs and times may be long or wide under either name."""
-    name = loose(mapping.get(loose(grid.name), grid.name)).removesuffix("s")
-    for layout in LAYOUTS.values():
-        if name in (known.removesuffix("s") for known in (layout.name, *layout.other_names)):
-            return [LAYOUTS["times"], LAYOUTS["jobs"]] if layout.name in ("times", "jobs") else [layout]
-    return []
+@dataclass(frozen=True)
+class HeaderFinder:
+    mapping: Mapping[str, str]
+    #: The shop's stages and machines, as `loose` names. In a wide table, `mould` or `transport` may be one of them.
+    places: Collection[str] = ()
+    #: In a patch, a table may have any of its columns, so long as it says what is to change.
+    partial: bool = False
 
+    def find(self, grid: Grid, layouts: Sequence[Layout], keys: Sequence[str] = ()) -> Header:
+        """The row and table that fit best, which is how titles are passed over. It may still lack columns.
 
-def find_header(grid: Grid, layouts: Sequence[Layout], mapping: Mapping[str, str], *, named: bool) -> Header:
-    """The row and table that fit best, which is how titles are passed over. It may still lack columns."""
-    headers = [
-        _match(row, columns, layout, named=named) for row, columns in _top_rows(grid, mapping) for layout in layouts
-    ]
-    if not named:
+        `keys` are given if the grid's name says what it holds. They are headings such as `id` for its first column.
+        """
+        if self.partial:
+            layouts = [_relaxed(layout) if keys else layout for layout in layouts]
+        rows = list(_top_rows(grid, self.mapping))
+        rows = [(row, columns) for row, columns in rows if any(_is_familiar(c, keys) for c in columns)] or rows
+        headers = [self._match(row, columns, layout, keys) for row, columns in rows for layout in layouts]
         with_job = {header.row for header in headers if "job" in header.known}
-        headers = [header for header in headers if "job" in header.layout.required or header.row not in with_job]
-    best = max(headers, key=lambda header: (is_complete(header, named=named), len(header.known), len(header.others)))
-    if best.layout.name == "jobs" and any(loose(column.name) == "machine" for column in best.others):
-        return _match(best.row, [*best.known.values(), *best.others], LAYOUTS["times"], named=named)  # lacking `time`
-    return best
+        headers = [header for header in headers if "job" in header.layout.columns or header.row not in with_job]
+        best = max(headers, key=lambda h: (self.is_complete(h, named=bool(keys)), len(h.known), len(h.others)))
+        if best.layout.name == "jobs":
+            # Operations, which lack their time or, in a patch, keep it.
+            times = self._match(best.row, best.columns, LAYOUTS["times"], keys)
+            if self.partial and times.known.keys() & {"step", "stage", "machine"}:
+                return replace(times, layout=replace(times.layout, choices=(), optional=times.layout.columns[1:]))
+            if {"stage", "setup"} <= times.known.keys() or any(loose(c.name) == "machine" for c in best.others):
+                return times
+        return best
 
+    def is_complete(self, header: Header, *, named: bool) -> bool:
+        """One familiar word does not make a table of a sheet of notes."""
+        known = header.known.keys()
+        if header.layout.name == "products":
+            gives_times = not known.isdisjoint(RUN_COLUMNS) or any(map(self.is_place, header.others))
+            gives_more = {"product", "family"} <= known or (self.partial and "step" in known)
+            return not header.missing and (gives_times or gives_more)
+        return not header.missing and (named or len(known) > 1 or ("job" in known and bool(header.others)))
 
-def is_complete(header: Header, *, named: bool) -> bool:
-    """One familiar word does not make a table of a sheet of notes."""
-    enough = named or len(header.known) > 1 or ("job" in header.known and bool(header.others))
-    return enough and not header.missing
+    def is_place(self, column: Column) -> bool:
+        names = loose(column.name), loose(column.without_unit().name)
+        return any(name in self.places or name.rstrip("0123456789 ") in self.places for name in names)
+
+    def _match(self, row: int, columns: list[Column], layout: Layout, keys: Sequence[str]) -> Header:
+        known = _known(columns, layout, keys)
+        if layout.name in ("jobs", "times", "products") and not known.keys() & {"machine", "stage"}:
+            known = {name: c for name, c in known.items() if name in _NEVER_PLACES or not self.is_place(c)}
+        taken = {column.index for column in known.values()}
+        return Header(layout, row, known, [column for column in columns if column.index not in taken])
 
 
 def lacks_columns(grid: Grid, header: Header, *, named: bool) -> InputError:
-    columns = sorted([*header.known.values(), *header.others], key=lambda column: column.index)
-    found = f"Its headings are {', '.join(repr(column.heading[:30]) for column in columns[:12])}"
+    found = f"Its headings are {', '.join(repr(column.heading[:30]) for column in header.columns[:12])}"
     if not named and "job" not in header.known:
         message = (
             f"is not a table that Flowmend knows. {found}. Times need the columns job, machine and time, or job and "
@@ -85,31 +101,93 @@ def lacks_columns(grid: Grid, header: Header, *, named: bool) -> InputError:
     return refuse(grid.place(header.row), message)
 
 
-def _top_rows(grid: Grid, mapping: Mapping[str, str]) -> Iterator[tuple[int, list[Column]]]:
-    filled = ((index, row) for index, row in enumerate(grid.rows) if any(cell != "" for cell in row))
-    for index, row in islice(filled, _ROWS_SEARCHED):
-        headings = ((column, shown(cell)) for column, cell in enumerate(row))
-        yield index, [Column(column, text, mapping.get(loose(text), text)) for column, text in headings if text]
+def _is_familiar(column: Column, keys: Sequence[str]) -> bool:
+    spellings = (spelling for name in (column.name, column.heading) for spelling in _spellings(name))
+    return any(spelling in HEADINGS or spelling in keys for spelling in spellings)
 
 
-def _match(row: int, columns: list[Column], layout: Layout, *, named: bool) -> Header:
-    by_name: dict[str, Column] = {}
+@lru_cache(maxsize=4096)
+def _spellings(name: str) -> tuple[str, ...]:
+    """With and without its unit."""
+    return tuple(squeezed(_OF_OPERATIONS.sub("", text)) for text in (name, Column(0, name, name).without_unit().name))
+
+
+def _relaxed(layout: Layout) -> Layout:
+    if layout.name != "machines":
+        return layout
+    return replace(layout, required=("machine",), optional=layout.columns[1:])
+
+
+def _known(columns: list[Column], layout: Layout, keys: Sequence[str]) -> dict[str, Column]:
     used = [column for column in columns if column.name]
-    # A mapping that is meant for another table leaves this table's own heading as it is.
-    unmapped = [Column(column.index, column.heading, column.heading) for column in used]
-    if "job" not in layout.required:
-        used += unmapped
-    mapped_first = sorted(used, key=lambda column: column.name == column.heading)
-    for column in (*mapped_first, *map(Column.without_unit, mapped_first)):
-        by_name.setdefault(loose(column.name), column)
-
+    if "job" not in layout.required:  # A mapping that is meant for another table leaves this table's headings alone.
+        used += [replace(column, name=column.heading) for column in used if column.name != column.heading]
+    key = layout.columns[0]
+    if "job" in layout.required and any(_OF_OPERATIONS.match(column.name) for column in used):
+        keys = (*keys, "reference")
+    fallbacks = {name: [(10_000 + rank, key)] for rank, name in enumerate(keys)}
+    fits = []
+    for column in used:
+        whole, bare = _spellings(column.name)
+        is_bare = whole not in layout.spellings and whole not in fallbacks
+        for rank, name in layout.spellings.get(bare if is_bare else whole) or fallbacks.get(bare, []):
+            is_mass = name == "weight" and is_bare and column.without_unit().unit in ("kg", "g", "t", "lb", "lbs")
+            if not is_mass and not (name == "job" and _OF_OPERATIONS.match(column.name)):
+                order = name not in layout.required, rank, is_bare, column.name == column.heading, column.index
+                fits.append((order, name, column.without_unit()))
     known: dict[str, Column] = {}
     taken: set[int] = set()
-    spellings = [(name, loose(name)) for name in layout.columns]
-    spellings += [(name, synonym) for name in layout.columns for synonym in SYNONYMS.get(name, ())]
-    spellings += [(layout.required[0], "id"), (layout.required[0], "name")] if named else []
-    for name, spelling in spellings:
-        if name not in known and spelling in by_name and by_name[spelling].index not in taken:
-            known[name] = by_name[spelling]
-            taken.add(known[name].index)
-    return Header(layout, row, known, [column for column in columns if column.index not in taken])
+    for _, name, column in sorted(fits, key=lambda fit: fit[0]):
+        if name not in known and column.index not in taken:
+            known[name] = column
+            taken.add(column.index)
+    # Business Central says in `Type` whether `No.` is a work centre or a machine.
+    rest = {squeezed(column.name): column for column in used if column.index not in taken}
+    if "step" in known and "machine" in layout.columns and {"type", "no"} <= rest.keys():
+        known.setdefault("machine", rest["no"])
+    return known
+
+
+def _top_rows(grid: Grid, mapping: Mapping[str, str]) -> Iterator[tuple[int, list[Column]]]:
+    """The rows that may be headings, each with what the rows above say about its columns."""
+    filled = ((index, row) for index, row in enumerate(grid.rows) if any(cell != "" for cell in row))
+    note: str | None = None
+    above: list[str] = []
+    for index, row in islice(filled, _ROWS_SEARCHED):
+        texts = [shown(cell) for cell in row]
+        if not above and _heads_groups(grid, index):
+            above = texts
+            continue
+        columns, group = [], ""
+        for column, text in enumerate(texts + [""] * (len(above) - len(texts))):
+            own = above[column] if column < len(above) else ""
+            group = (own or group) if text and text != own else ""
+            if (heading := text or own) and not grid.is_spread(index, column):
+                unit = Column(column, group, group).without_unit().unit or group
+                columns.append(replace(Column.mapped(column, heading, mapping), unit_above=_if_unit(unit) or note))
+        yield index, columns
+        above = []
+        if len(set(filter(None, texts))) <= 2:
+            notes = (_if_unit(match[1]) for text in texts if (match := _NOTE_ON_UNITS.search(text[:200])))
+            note = next(notes, None) or note
+
+
+def _if_unit(text: str) -> str | None:
+    return text if parse_unit(text) else None
+
+
+def _heads_groups(grid: Grid, index: int) -> bool:
+    """Whether this is the upper of two rows of headings, in which one heading stands over several of the lower."""
+    if index + 1 == len(grid.rows):
+        return False
+    upper, lower = grid.rows[index], grid.rows[index + 1]
+    if not all(isinstance(cell, str) for cell in (*upper, *lower)) or (upper[0] and lower[:1] not in ([""], upper[:1])):
+        return False
+    if any(could_be_length(cell) or parse_unit(shown(cell).strip("()[]")) for cell in lower):
+        return False
+    group, groups = "", []
+    for column, cell in enumerate(lower):
+        group = (shown(upper[column]) if column < len(upper) else "") or group
+        groups.append((group, cell) if cell and cell != group else ("", ""))
+    sizes = [len({cell for _, cell in run}) for name, run in groupby(groups, key=lambda pair: pair[0]) if name]
+    return any(size > 1 for size in sizes) and (len(sizes) > 1 or not groups[0][0])

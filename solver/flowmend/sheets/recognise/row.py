@@ -1,26 +1,29 @@
 """One row of a table. Each reader gives a value for the wire, or an error with the cell's place."""
 
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, time
 from difflib import get_close_matches
 from fractions import Fraction
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from flowmend.errors import InputError, refuse
-from flowmend.sheets.cells import dates, numbers
-from flowmend.sheets.context import Context
-from flowmend.sheets.files.grid import Cell, Grid, Unreadable, loose, quoted, shown
-from flowmend.sheets.recognise.headings import Column
-from flowmend.wire import limits
+from flowmend.sheets.cells import dates, durations, numbers
+from flowmend.sheets.cells.durations import Unit
+from flowmend.sheets.context import Context, Value, wire_number
+from flowmend.sheets.files.grid import Cell, Grid, Measured, Unreadable, loose, quoted, shown
+from flowmend.sheets.recognise.column import Column, words
 from flowmend.wire.values import duration_seconds
 
 T = TypeVar("T")
-Value = int | float | str
 
 _YES = ("yes", "y", "true", "1", "x", "ja", "wahr", "是")
 _NO = ("no", "n", "false", "0", "nein", "falsch", "否")
 _DASHES = ("-", "\u2013", "\u2014")
+_NOTHING = {"", *_DASHES}
+_PIECES = re.compile(rf"(?<=\d)\s*{durations.PIECE}\.?$", re.IGNORECASE)
+_SEPARATORS = re.compile(r"\s*[,;+|\n]\s*")
 
 
 @dataclass(frozen=True)
@@ -29,10 +32,9 @@ class Spelling:
 
     decimal: str | None
     dates: str | None
-    #: The columns in which every number could be Excel's number for a date.
-    like_serials: Collection[str] = ()
-    #: What its durations came to. A large table repeats the same few, and exact arithmetic is slow.
-    durations: dict[object, Value] = field(default_factory=dict)
+    cells_of: Callable[[Column], list[Cell]] = lambda _: []
+    #: What its cells came to. A large table repeats the same few, and exact arithmetic is slow.
+    known: dict[object, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,11 @@ class Row:
     context: Context
 
     def has(self, name: str) -> bool:
-        cell = self.cell(name)
-        return cell != "" and cell not in _DASHES
+        return name in self.columns and self.cell(name) not in _NOTHING
+
+    def clears(self, name: str) -> bool:
+        """In a patch, an empty cell says nothing and a dash takes the value away."""
+        return self.context.is_patch and self.cell(name) in _DASHES
 
     def cell(self, name: str) -> Cell:
         column = self.columns.get(name)
@@ -54,7 +59,7 @@ class Row:
 
     def place(self, name: str) -> str:
         if name == "id" and name not in self.columns:
-            name = next((kind for kind in ("job", "machine", "stage") if kind in self.columns), name)
+            name = next((kind for kind in ("job", "machine", "stage", "resource") if kind in self.columns), name)
         column = self.columns.get(name)
         return (
             f"{self.grid.place(self.index, column.index)} ({column.heading})" if column else self.grid.place(self.index)
@@ -63,9 +68,17 @@ class Row:
     def error(self, name: str, message: str) -> InputError:
         return refuse(self.place(name), message)
 
-    def given(self, **readers: Callable[[str], object]) -> dict[str, object]:
-        """The values of those columns that are not empty."""
-        return {name: read(name) for name, read in readers.items() if name in self.columns and self.has(name)}
+    def given(self, **readers: Callable[[str], object]) -> dict[str, Any]:
+        """The values of those columns that are not empty, and None for those that a patch clears."""
+        values: dict[str, Any] = {}
+        for name, read in readers.items():
+            if name not in self.columns:
+                continue
+            if self.clears(name):
+                values[name] = None
+            elif self.has(name) and not (read == self.instant and dates.is_no_date(self.cell(name))):
+                values[name] = read(name)
+        return values
 
     def read(self, name: str, parse: Callable[[Cell], T]) -> T:
         cell = self.cell(name)
@@ -83,10 +96,17 @@ class Row:
         return cell if cell and isinstance(cell, str) else self.read(name, _text)
 
     def one_of(self, name: str, known: Collection[str], table: str) -> str:
-        text = self.text(name)
+        return self.among(name, self.text(name), known, table)
+
+    def among(self, name: str, text: str, known: Collection[str], table: str) -> str:
         if text not in known:
             raise self.error(name, f"{quoted(text)} is not among the {table}{suggestion(text, known)}")
         return text
+
+    def names(self, name: str, known: Collection[str] = ()) -> list[str]:
+        """A list such as `mould 7, setter`, unless the whole cell is one of the known names."""
+        text = self.text(name)
+        return [text] if text in known else list(dict.fromkeys(filter(None, _SEPARATORS.split(text))))
 
     def flag(self, name: str) -> bool:
         word = self.read(name, shown).lower()
@@ -95,13 +115,49 @@ class Row:
         return word in _YES
 
     def amount(self, name: str) -> int | float:
-        return self.read(name, lambda cell: _wire(self._number(cell)))
+        return self.read(name, lambda cell: wire_number(self._number(cell)))
+
+    def pieces(self, name: str) -> Fraction:
+        def parse(cell: Cell) -> Fraction:
+            wire_number(count := self._number(_PIECES.sub("", cell) if isinstance(cell, str) else cell))
+            return count
+
+        return self.read(name, parse)
+
+    def length(self, name: str, unit: Unit | None = None) -> tuple[Fraction, bool]:
+        """A duration in the shop's unit, and whether a unit such as `min/piece` makes it that of one piece."""
+        column, cell = self.columns[name], self.cell(name)
+        own = shown(self.cells[at]) if (at := column.unit_index) is not None and at < len(self.cells) else ""
+
+        def parse(cell: Cell) -> tuple[Fraction, bool]:
+            headed = durations.known_unit(column.unit or column.unit_above, "its heading")
+            chosen = unit or durations.known_unit(own, "its row") if unit or own else headed
+            if headed.pieces and not chosen.pieces:
+                chosen = Unit(chosen.seconds, headed.pieces)
+            elif chosen.seconds is None and column.unit_above:
+                chosen = Unit(durations.known_unit(column.unit_above, "its heading").seconds, chosen.pieces)
+            found = durations.length(cell, chosen, self._number, self.context.unit_seconds)
+            wire_number(found[0])
+            return found
+
+        key = (cell, type(cell), getattr(cell, "unit", ""), column.unit, column.unit_above, own, unit)  # True == 1.0
+        if key not in self.spelling.known:
+            self.spelling.known[key] = self.read(name, parse)
+        found: tuple[Fraction, bool] = self.spelling.known[key]
+        return found
 
     def duration(self, name: str) -> Value:
-        cell, unit, known = self.cell(name), self.columns[name].unit, self.spelling.durations
-        if (key := (cell, type(cell), unit)) not in known:  # with its type, as True equals 1.0
-            known[key] = self.read(name, lambda cell: self._duration(cell, unit))
-        return known[key]
+        units, is_per_piece = self.length(name)
+        if is_per_piece:
+            raise self.error(name, "cannot be a time for each piece")
+        return self.as_written(name, units)
+
+    def as_written(self, name: str, units: Fraction) -> Value:
+        """The cell's length for the wire. An ISO 8601 duration stays one."""
+        cell = self.cell(name)
+        if isinstance(cell, str) and cell.startswith(("P", "p")) and duration_seconds(cell.upper()) is not None:
+            return cell.upper()
+        return self.read(name, lambda _: self.context.wire_duration(units))
 
     def instant(self, name: str) -> Value:
         return self.read(name, lambda cell: self._instant(cell, name))
@@ -112,48 +168,67 @@ class Row:
     def _number(self, cell: Cell) -> Fraction:
         return numbers.number(cell, self.spelling.decimal, decimal_point=self.grid.decimal_point)
 
-    def _duration(self, cell: Cell, unit: str | None) -> Value:
-        if isinstance(cell, str) and duration_seconds(cell.upper()) is not None:
-            return cell.upper()
-        seconds = numbers.clock_seconds(cell)
-        if seconds is None:
-            amount, scale = numbers.split_unit(cell)
-            scale = scale or _unit_seconds(unit)
-            if scale is None:
-                return _wire(self._number(amount))
-            seconds = self._number(amount) * scale
-        units = seconds / self.context.unit_seconds
-        # 20 minutes are no exact decimal number of hours.
-        return (
-            _wire(units) if (units * 10**6).denominator == 1 else f"PT{_wire(seconds):f}".rstrip("0").rstrip(".") + "S"
-        )
-
     def _instant(self, cell: Cell, name: str) -> Value:
         if isinstance(cell, time):
             raise ValueError(f"{cell:%H:%M} is a time without a date; write one such as 2027-01-31 {cell:%H:%M}")
-        amount, scale = numbers.split_unit(cell)
+        amount, unit = durations.split_unit(cell)
         if not numbers.is_number(amount):
             return self._moment(cell).isoformat()
-        value, scale = self._number(amount), scale or _unit_seconds(self.columns[name].unit)
-        if scale is None and self._is_serial(value, name):
-            return dates.from_serial(value).isoformat()
-        return _wire(value * scale / self.context.unit_seconds if scale else value)
+        value, unit = self._number(amount), unit or durations.known_unit(self.columns[name].unit, "its heading")
+        if unit.seconds:
+            return wire_number(value * unit.seconds / self.context.unit_seconds)
+        day = self._date_in_number(cell, value, name)
+        return day.isoformat() if day else wire_number(value)
 
     def _moment(self, cell: Cell) -> datetime:
         if numbers.is_number(cell):
-            return dates.from_serial(min(numbers.readings(shown(cell)).values(), default=Fraction(0)))
+            serial = min(numbers.readings(shown(cell)).values(), default=Fraction(0))
+            return dates.from_digits(cell) or dates.from_serial(serial)
         return dates.moment(cell, self.spelling.dates)
 
-    def _is_serial(self, value: Fraction, name: str) -> bool:
-        """Whether a number is a date that has lost its format. It is refused if it could be."""
-        if self.context.options.dates:
-            return self.context.options.dates == "serial" and value > 20_000
-        if value and name in self.spelling.like_serials:
+    def _date_in_number(self, cell: Cell, value: Fraction, name: str) -> datetime | None:
+        """A date that has lost its format. If the number only could be one, it is refused."""
+        told = self.context.options.dates
+        if told == "numbers" or value <= 10_000 or name.startswith("exported"):
+            return None
+        if (key := ("looks", name)) not in self.spelling.known:
+            self.spelling.known[key] = self._look_of(self.columns[name])
+        looks = self.spelling.known[key]
+        if looks == "digits":
+            return self.read(name, self._moment)
+        if told == "serial" and value > 20_000:
+            return dates.from_serial(value)
+        if looks == "serials" and 20_000 < value < 100_000:
             raise ValueError(
-                f"{_wire(value)} may be Excel's number for {dates.from_serial(value).date()} or a time since the "
+                f"{wire_number(value)} may be Excel's number for {dates.from_serial(value).date()} or a time since the "
                 "origin; set the option dates to serial or numbers"
             )
-        return False
+        if looks == "unclear":
+            raise ValueError(
+                f"{wire_number(value)} may be a date without its separators or a time since the origin; write it as in "
+                "2027-01-31, or set the option dates to numbers"
+            )
+        return None
+
+    def _look_of(self, column: Column) -> str | None:
+        """What kind of dates most of a column's numbers look like."""
+        origin = self.context.origin
+        cells = [c for c in self.spelling.cells_of(column) if numbers.is_number(c) and not dates.is_no_date(c)]
+        values = {c: numbers.readings(shown(c)).values() for c in cells if not isinstance(c, Measured)}
+        cells = [cell for cell in values if any(values[cell])]
+
+        def most(test: Callable[[Cell], object]) -> bool:
+            return 2 * sum(1 for cell in cells if test(cell)) > len(cells)
+
+        if "exported_start" in self.columns or ("start_time" in self.columns and "start" in self.columns):
+            return None  # an export
+        if most(dates.from_digits):
+            return "digits"
+        is_dated = origin or {"date", "datum", "termin"} & set(words(column.heading))
+        if is_dated and most(lambda cell: any(dates.could_be_serial(number, origin) for number in values[cell])):
+            return "serials"
+        is_digits = origin and "date" in words(column.heading) and most(lambda c: dates.could_be_digits(c, origin))
+        return "unclear" if is_digits else None
 
 
 def suggestion(text: str, known: Collection[str]) -> str:
@@ -171,15 +246,3 @@ def _text(cell: Cell) -> str:
     if isinstance(cell, float) and abs(cell) >= 1e15:
         raise ValueError("is a number too long for Excel to keep its digits; format it as text and type it again")
     return shown(cell)
-
-
-def _unit_seconds(unit: str | None) -> int | None:
-    if unit and unit.lower().rstrip(".") not in numbers.SECONDS:
-        raise ValueError(f"its heading gives the unit {unit!r}, which is none of s, min, h and d")
-    return numbers.SECONDS[unit.lower().rstrip(".")] if unit else None
-
-
-def _wire(value: Fraction) -> int | float:
-    if not 0 <= value <= limits.MAGNITUDE:
-        raise ValueError("must not be negative" if value < 0 else f"must be at most {limits.MAGNITUDE:g}")
-    return int(value) if value.denominator == 1 else float(value)

@@ -1,113 +1,109 @@
-"""A whole shop from its tables."""
+"""A whole shop from its tables, or the patch that they are of a shop."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable
 
 import flowmend
-from flowmend.sheets.cells import dates
-from flowmend.sheets.context import Context
-from flowmend.sheets.files.grid import Grid
-from flowmend.sheets.recognise.row import Row
-from flowmend.sheets.recognise.sorting import Tables, sort_tables
-from flowmend.sheets.recognise.table import each_row
+from flowmend.errors import refuse
+from flowmend.sheets.context import Context, Json
+from flowmend.sheets.files.grid import loose
+from flowmend.sheets.recognise.sorting import Tables
+from flowmend.sheets.shop.changes import route_changes
+from flowmend.sheets.shop.hours import read_calendars, read_spans
+from flowmend.sheets.shop.implied import read_plant
 from flowmend.sheets.shop.jobs import read_jobs
-from flowmend.sheets.shop.plant import Plant, read_plant
+from flowmend.sheets.shop.plant import Plant
+from flowmend.sheets.shop.products import Products
+from flowmend.sheets.shop.schedule import add_schedule
 from flowmend.sheets.shop.settings import read_settings
+from flowmend.sheets.shop.setups import add_setups
 from flowmend.wire.reading import load_shop
 from flowmend.wire.shop import Shop
 
 
-def shop_in(grids: Sequence[Grid], context: Context) -> Shop:
-    tables = sort_tables(grids, context)
-    document = read_settings(tables["shop"], context)
-    plant = read_plant(tables, context)
-    jobs = read_jobs(tables, plant)
-    _add_setups(tables, plant, {job.get("family") for job in jobs.values()})
-    document |= {
-        "stages": list(plant.stages.values()),
-        "machines": list(plant.machines.values()),
-        "jobs": list(jobs.values()),
-        "calendars": _calendars(tables, plant),
-        "downtime": _downtime(tables, plant),
-        "schedule": _schedule(tables, plant, jobs) or None,
-    }
-    with context.pointing_at_cells():
+def shop_in(tables: Tables, context: Context) -> Shop:
+    document, plant = _document(tables, context)
+    _warn_of_idle_stages(document, plant)
+    return _checked(document, tables, plant)
+
+
+def with_schedule(tables: Tables, context: Context) -> Shop:
+    """The current shop with the schedule in these tables."""
+    return _checked(dict(context.current or {}), tables, Plant(context))
+
+
+def _checked(document: Json, tables: Tables, plant: Plant) -> Shop:
+    add_schedule(tables["schedule"], plant, document)
+    with plant.context.pointing_at_cells():
         shop = load_shop(document)
         flowmend.check_shop(shop)
     return shop
 
 
-def _add_setups(tables: Tables, plant: Plant, families: set[str | None]) -> None:
-    unused: dict[str, str] = {}
-
-    def add(row: Row) -> None:
-        stage = plant.stages[row.one_of("stage", plant.stages, "stages")]
-        before, after, time = row.text("from"), row.text("to"), row.duration("time")
-        times = stage.setdefault("setup", {}).setdefault("matrix", {}).setdefault(before, {})
-        if times.setdefault(after, time) != time:
-            raise row.error("time", f"the setup from {before!r} to {after!r} is already {times[after]}")
-        for column in ("from", "to"):
-            if row.text(column) not in families:
-                unused.setdefault(row.text(column), row.place(column))
-
-    each_row(tables["setups"], add)
-    plant.context.warnings += [f"{at}: no job is of family {name!r}" for name, at in list(unused.items())[:5]]
+def patch_in(tables: Tables, context: Context) -> Json:
+    if table := next((table for table in tables["schedule"] if table.rows), None):
+        message = "a schedule is no change to a shop's data. Report progress or pin operations, or replace the shop"
+        raise refuse(table.grid.title, message)
+    document, _ = _document(tables, context)
+    document["jobs"] = [job for job in document["jobs"] if len(job) > 1]
+    # A table of downtime with no rows says that there is none.
+    return {
+        name: part for name, part in document.items() if part not in ([], {}) or (name == "downtime" and tables[name])
+    }
 
 
-def _calendars(tables: Tables, plant: Plant) -> dict[str, dict[str, list[Any]]]:
-    calendars: dict[str, dict[str, list[Any]]] = {}
-    sources = plant.context.sources
-
-    def add_shift(row: Row) -> None:
-        name = row.text("calendar")
-        shifts = calendars.setdefault(name, {"shifts": [], "holidays": []})["shifts"]
-        hours = {column: row.read(column, dates.time_of_day) for column in ("start", "end")}
-        sources.setdefault("calendars", row)
-        sources.setdefault(f"calendars.{name}", row)
-        sources[f"calendars.{name}.shifts[{len(shifts)}]"] = row
-        shifts.append({"days": row.read("days", dates.weekdays), **hours})
-
-    def add_holiday(row: Row) -> None:
-        if not calendars:
-            raise row.error("date", "a holiday needs a calendar, and there is no table of shifts")
-        for name in (
-            [row.one_of("calendar", calendars, "calendars of the shifts")] if row.has("calendar") else calendars
-        ):
-            calendars[name]["holidays"].append(row.moment("date").date())
-
-    each_row(tables["shifts"], add_shift)
-    each_row(tables["holidays"], add_holiday)
-    used = {machine.get("calendar") for machine in plant.machines.values()}
-    plant.context.warnings += [f"no machine has the calendar {name!r}" for name in calendars if name not in used]
-    return calendars
-
-
-def _downtime(tables: Tables, plant: Plant) -> list[dict[str, Any]]:
-    stops: list[dict[str, Any]] = []
-
-    def add(row: Row) -> None:
-        plant.context.sources[f"downtime[{len(stops)}]"] = row
-        stops.append(_slot(row, plant))
-
-    each_row(tables["downtime"], add)
-    return stops
+def _document(tables: Tables, context: Context) -> tuple[Json, Plant]:
+    document = read_settings(tables["shop"], context)
+    plant = read_plant(tables, context)
+    lists_all_stages = plant.stages.keys() == plant.said["stages"].keys()
+    products = Products(tables, plant)
+    jobs = read_jobs(tables, plant, products)
+    families = [each["family"] for each in (*jobs.values(), *plant.machines.values()) if each.get("family")]
+    _warn_of_lookalikes("jobs", jobs, context)
+    _warn_of_lookalikes("families", families, context)
+    current = (*context.existing("jobs").values(), *products.existing.values())
+    add_setups(
+        tables["setups"], plant, {*families, *products.families.values(), *(each.get("family") for each in current)}
+    )
+    if plant.assumed_resources:
+        names = ", ".join(map(repr, plant.assumed_resources[:20]))
+        context.warn(f"there is no table of resources, so there is one of each: {names}")
+    calendars = read_calendars(tables, plant)
+    with_hours = {"machine": plant.machines, "calendar": {**context.existing("calendars"), **calendars}}
+    return document | {
+        "stages": plant.listed("stages", reorders=lists_all_stages),
+        "machines": plant.listed("machines"),
+        "resources": plant.listed("resources"),
+        "products": _products(products),
+        "jobs": list(jobs.values()),
+        "calendars": calendars,
+        "downtime": read_spans(
+            tables["downtime"], "downtime", {"machine": plant.machines, "resource": plant.resources}
+        ),
+        "overtime": read_spans(tables["overtime"], "overtime", with_hours),
+    }, plant
 
 
-def _schedule(tables: Tables, plant: Plant, jobs: dict[str, Any]) -> list[dict[str, Any]]:
-    operations: list[dict[str, Any]] = []
-
-    def add(row: Row) -> None:
-        slot = _slot(row, plant)
-        stage = row.text("stage") if row.has("stage") else plant.machines[slot["machine"]]["stage"]
-        plant.context.sources[f"schedule[{len(operations)}]"] = row
-        job = row.one_of("job", jobs, "jobs")
-        plant.context.sources[f"schedule {job!r} {stage!r}"] = row
-        operations.append({"job": job, "stage": stage, **slot, **row.given(setup_start=row.instant)})
-
-    each_row(tables["schedule"], add)
-    return operations
+def _products(products: Products) -> Json:
+    said: Json = {}
+    for name in filter(products.__contains__, dict.fromkeys([*products.routes, *products.families])):
+        route = products.routes[name].document() if name in products.routes else {}
+        family = {"family": products.families[name]} if name in products.families else {}
+        if changes := route_changes(products.existing.get(name, {}), route) | family:
+            said[name] = changes
+    return said
 
 
-def _slot(row: Row, plant: Plant) -> dict[str, Any]:
-    machine = row.one_of("machine", plant.machines, "machines")
-    return {"machine": machine, "start": row.instant("start"), "end": row.instant("end")}
+def _warn_of_lookalikes(kind: str, names: Iterable[str], context: Context) -> None:
+    first = {loose(name): name for name in context.existing(kind)}
+    for name in dict.fromkeys(names):
+        if (other := first.setdefault(loose(name), name)) != name:
+            context.warn(f"{other!r} and {name!r} look alike, but were read as two {kind}")
+            return
+
+
+def _warn_of_idle_stages(document: Json, plant: Plant) -> None:
+    owners = (*document["jobs"], *document["products"].values())
+    steps = [step for owner in owners for step in owner.get("steps", [owner])]
+    machines = {name for step in steps for name in step.get("times", ())}
+    used = {step.get("stage") for step in steps} | {plant.machines[name]["stage"] for name in machines}
+    plant.context.warnings += [f"no job has a time at stage {stage!r}" for stage in plant.stages if stage not in used]

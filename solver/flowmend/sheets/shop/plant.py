@@ -1,139 +1,151 @@
-"""Stages and machines: from their own tables or, where those are missing, from the option `stages` and the times."""
+"""Stages, machines and resources, from their own tables."""
 
-import re
 from collections import defaultdict
-from contextlib import suppress
-from dataclasses import dataclass, field
-from graphlib import CycleError, TopologicalSorter
-from typing import Any
+from collections.abc import Iterable
+from functools import cached_property
 
-from flowmend.errors import InputError, refuse
-from flowmend.sheets.context import Context
-from flowmend.sheets.files.grid import loose, quoted, shown
+from flowmend.errors import refuse
+from flowmend.sheets.cells.numbers import is_number
+from flowmend.sheets.context import Context, Json
+from flowmend.sheets.files.grid import quoted
+from flowmend.sheets.recognise.column import words
 from flowmend.sheets.recognise.row import Row
-from flowmend.sheets.recognise.sorting import Tables
-from flowmend.sheets.recognise.table import each_row
+from flowmend.sheets.recognise.table import Table
+from flowmend.sheets.recognise.vocabulary import LAYOUTS, squeezed
 from flowmend.wire import limits
 
 FACTORY = "main"
+_CREWS = {"operator", "operators", "crew", "resources"}
 
 
-@dataclass
 class Plant:
-    """Stages and machines as on the wire, by id."""
+    """`stages`, `machines` and `resources` hold all that can be named; `said` holds what the files say about them."""
 
-    context: Context
-    stages: dict[str, dict[str, Any]] = field(default_factory=dict)
-    machines: dict[str, dict[str, Any]] = field(default_factory=dict)
-    counts: dict[str, int] = field(default_factory=dict)
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.stages, self.machines, self.resources = map(context.existing, ("stages", "machines", "resources"))
+        self.said: dict[str, dict[str, Json]] = {"stages": {}, "machines": {}, "resources": {}}
+        #: For stages whose machines are not listed: how many there are, and their calendar.
+        self.counts: dict[str, int] = {}
+        self.calendars: dict[str, str] = {}
+        #: Whether the order of the stages is the order of a flow, and not just the one in which they were met.
+        self.is_ordered = True
+        self.lists_resources = context.is_patch
+        self.assumed_resources: list[str] = []
 
-    def machines_of(self, stage: str) -> list[str]:
-        return [name for name, machine in self.machines.items() if machine["stage"] == stage]
+    @cached_property
+    def members(self) -> dict[str, list[str]]:
+        """Each stage's machines, once all are known."""
+        members = defaultdict(list)
+        for name, machine in self.machines.items():
+            members[machine["stage"]].append(name)
+        return members
+
+    @property
+    def factories(self) -> list[str]:
+        return list(dict.fromkeys(machine["factory"] for machine in self.machines.values()))
+
+    def say(self, kind: str, name: str, row: Row | None = None, **fields: object) -> Json:
+        """Adds to what the document holds about a stage, machine or resource, and returns that."""
+        known: dict[str, Json] = getattr(self, kind)
+        if row and name not in self.said[kind]:
+            self.context.sources[f"{kind}[{len(self.said[kind])}]"] = row
+        entry = self.said[kind].setdefault(name, {"id": name})
+        entry |= fields
+        known[name] = known.get(name, {}) | entry
+        return entry
 
     def add_stage(self, row: Row) -> None:
-        name = row.text("stage")
-        if name in self.stages:
-            raise row.error("stage", f"{quoted(name)} is listed twice")
-        stage = {"id": name, **row.given(transport=row.duration, resumable=row.flag)}
-        if setup := row.given(setup_same=row.duration, setup_change=row.duration):
-            stage["setup"] = {column.removeprefix("setup_"): time for column, time in setup.items()}
+        name = self._once("stages", row, "stage")
+        self.say("stages", name, row, **row.given(transport=row.duration, resumable=row.flag), **_setup(row))
         if row.has("machines"):
-            self.counts[name] = _count(row.amount("machines"), row.place("machines"))
-        self.context.sources[f"stages[{len(self.stages)}]"] = row
-        self.stages[name] = stage
+            self.counts[name] = count_of_machines(row.amount("machines"), row.place("machines"))
+        if row.has("calendar"):
+            self.calendars[name] = row.text("calendar")
 
     def add_machine(self, row: Row) -> None:
-        name = row.text("machine")
-        if name in self.machines:
-            raise row.error("machine", f"{quoted(name)} is listed twice; names must differ across factories too")
-        stage = row.one_of("stage", self.stages, "stages") if self.stages else row.text("stage")
-        details = row.given(power=row.amount, idle_power=row.amount, calendar=row.text)
-        self.context.sources[f"machines[{len(self.machines)}]"] = row
-        self.machines[name] = {"id": name, "factory": _factory(row), "stage": stage, **details}
+        name = self._once("machines", row, "machine", "; names must differ across factories too")
+        fields: Json = {}
+        if row.has("stage") or name not in self.machines:
+            if "stage" not in row.columns:
+                row.one_of("machine", self.machines, "machines, and a new one needs a stage")
+            fields["stage"] = row.one_of("stage", self.stages, "stages") if self.stages else row.text("stage")
+        if row.has("factory") or name not in self.machines:
+            fields["factory"] = self.factory_of(row)
+        fields |= row.given(power=row.amount, idle_power=row.amount, calendar=row.text, active=row.flag)
+        fields |= row.given(family=row.text, switch_off_after=row.duration) | _setup(row)
+        if (needs := self.needs(row)) is not None:
+            fields["needs"] = needs
+        self.say("machines", name, row, **fields)
 
-    def add_machine_of_time(self, row: Row) -> None:
-        if row.has("machine") and (name := row.text("machine")) not in self.machines:
-            stage = row.one_of("stage", self.stages, "stages") if row.has("stage") else self.stage_in_name(name)
-            if stage is None:
-                raise row.error("machine", f"{quoted(name)} begins with no stage's name; add a table of machines")
-            self.machines[name] = {"id": name, "factory": _factory(row), "stage": stage}
+    def add_resource(self, row: Row) -> None:
+        name = self._once("resources", row, "resource")
+        self.say("resources", name, row, **row.given(count=row.amount, factory=row.text, calendar=row.text))
 
-    def stage_in_name(self, machine: str) -> str | None:
-        """`RF1` for `RF1-2`, if there is such a stage."""
-        fits = [stage for stage in self.stages if re.match(rf"{re.escape(loose(stage))}(?: |\d|$)", loose(machine))]
-        return max(fits, key=len, default=None)
+    def factory_of(self, row: Row) -> str:
+        """Of a new machine."""
+        if "factory" in row.columns:
+            return row.text("factory")
+        factories = {machine["factory"] for machine in self.context.existing("machines").values()}
+        if len(factories) > 1:
+            raise row.error("machine", "is a new machine in a shop with several factories; add the column 'factory'")
+        return next(iter(factories), FACTORY)
 
+    def needs(self, row: Row) -> list[str] | None:
+        """The resources that a row names in any of its columns for them. None if it says nothing."""
+        columns = [name for name in row.columns if name.startswith("needs")]
+        names: list[str] = []
+        for column in filter(row.has, columns):
+            names += [self._resource(row, column, name) for name in row.names(column, self.resources)]
+        return list(dict.fromkeys(names)) if names or any(map(row.clears, columns)) else None
 
-def read_plant(tables: Tables, context: Context) -> Plant:
-    plant = Plant(context)
-    each_row(tables["stages"], plant.add_stage)
-    if context.options.stages and plant.stages:
-        raise refuse("option stages", "there is also a table of stages; keep one of the two")
-    for name, count in context.options.stages.items():
-        plant.stages[name] = {"id": name}
-        if count is not None:
-            plant.counts[name] = _count(count, "option stages")
+    def _resource(self, row: Row, column: str, name: str) -> str:
+        if name not in self.resources:
+            heading = row.columns[column].heading
+            if is_number(name) and len(name) <= 3 and _CREWS & set(words(heading)):
+                message = f"{name} may be a number of people. Name the crew instead, or ignore the column: '{heading}='"
+                raise row.error(column, message)
+            if self.lists_resources:
+                row.among(column, name, self.resources, "resources")
+            self.say("resources", name, row)
+            self.assumed_resources.append(name)
+        return name
 
-    each_row(tables["machines"], plant.add_machine)
-    if plant.machines and not plant.stages:
-        plant.stages = {machine["stage"]: {"id": machine["stage"]} for machine in plant.machines.values()}
-        order = ", ".join(plant.stages)
-        context.warnings.append(f"there is no table of stages, so their order is that of the machines: {order}")
-    if not plant.stages:
-        raise _no_stages(tables)
-    if len(plant.stages) > limits.STAGES:
-        raise refuse("stages", f"there are {len(plant.stages)} stages, and at most {limits.STAGES} are allowed")
-    if not plant.machines:
-        _machines_from_times(plant, tables)
-    for stage, count in plant.counts.items():
-        if (found := len(plant.machines_of(stage))) != count:
-            raise refuse("stages", f"should have {count} machines, but the tables name {found}", stage=stage)
-    return plant
+    def _once(self, kind: str, row: Row, column: str, more: str = "") -> str:
+        name = row.text(column)
+        if name in self.said[kind]:
+            raise row.error(column, f"{quoted(name)} is listed twice{more}")
+        return name
 
-
-def _machines_from_times(plant: Plant, tables: Tables) -> None:
-    each_row(tables["times"], plant.add_machine_of_time)
-    stage_names = set(map(loose, plant.stages))
-    for column in (other.without_unit() for table in tables["jobs"] for other in table.others):
-        stage = plant.stage_in_name(column.name)
-        if stage and loose(column.name) not in stage_names and re.search(r"(?:\d| \w)$", loose(column.name)):
-            plant.machines.setdefault(column.name, {"id": column.name, "factory": FACTORY, "stage": stage})
-    for stage in plant.stages:
-        if not plant.machines_of(stage):
-            if stage not in plant.counts:
-                plant.context.warnings.append(f"stage {stage!r} has no number of machines, so it was given one")
-            for name in (f"{stage}-{number + 1}" for number in range(plant.counts.get(stage, 1))):
-                plant.machines[name] = {"id": name, "factory": FACTORY, "stage": stage}
-    stages = list(plant.stages)
-    names = sorted(plant.machines, key=lambda name: (stages.index(plant.machines[name]["stage"]), len(name), name))
-    plant.machines = {name: plant.machines[name] for name in names}
+    def listed(self, kind: str, reorders: bool = False) -> list[Json]:
+        """What was said, as a list. In a patch it keeps the shop's order, which a list of them all would change."""
+        said = self.said[kind]
+        existing = {} if reorders else self.context.existing(kind)
+        known = (name for name in existing if name in said)
+        return [said[next(known) if name in existing else name] for name in said]
 
 
-def _factory(row: Row) -> str:
-    return row.text("factory") if "factory" in row.columns else FACTORY
+def adopt_needs(tables: Iterable[Table], plant: Plant) -> None:
+    """A table may have several columns of resources, such as `Mould` and `Operator`, or `Tool 1` and `Tool 2`."""
+    spellings = {
+        spelling for spelling, fits in LAYOUTS["times"].spellings.items() if any(n == "needs" for _, n in fits)
+    }
+    for table in tables:
+        machine = table.columns.get("machine") if table.layout.name != "machines" else None
+        for column in (*table.others, *filter(None, [machine])):
+            spelling = squeezed(column.name).rstrip("0123456789")
+            first = next(table.cells(column), "")
+            # `Resource` is a machine in one system and a tool in another.
+            if spelling in spellings or (spelling.startswith("resource") and first in plant.resources):
+                table.adopt(f"needs {column.index}", column, "needs")
 
 
-def _count(count: float, where: str) -> int:
+def count_of_machines(count: float, where: str) -> int:
     if count != int(count) or not 1 <= count <= limits.MACHINES:
         raise refuse(where, f"the number of machines must be a whole number from 1 to {limits.MACHINES}")
     return int(count)
 
 
-def _no_stages(tables: Tables) -> InputError:
-    """The order of stages is too important to guess, so the guess is only offered."""
-    guess = "cut:2,weld:3"
-    routes: dict[str, dict[str, None]] = defaultdict(dict)
-    for row in (row for table in tables["times"] for row in table.rows):
-        stage = shown(row.cell("stage")) or re.sub(r"[\s_.-]*\d+$", "", shown(row.cell("machine")))
-        routes[shown(row.cell("job"))][stage] = None
-    order: TopologicalSorter[str] = TopologicalSorter()
-    for route in map(list, routes.values()):
-        for step, stage in enumerate(route):
-            order.add(stage, *route[max(step - 1, 0) : step])
-    with suppress(CycleError):
-        guess = ",".join(list(order.static_order())[: limits.STAGES]) or guess
-    message = (
-        "nothing says which stages there are. Add a table of stages or machines, or list them in order with the "
-        f"option stages, as in {guess!r}"
-    )
-    return refuse((tables["times"] or tables["jobs"])[0].grid.title, message)
+def _setup(row: Row) -> Json:
+    setup = row.given(setup_same=row.duration, setup_change=row.duration)
+    return {"setup": {column.removeprefix("setup_"): time for column, time in setup.items()}} if setup else {}

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any, get_args
 
-from flowmend.sheets.cells.numbers import SECONDS
+from flowmend.sheets.cells.durations import SECONDS
 from flowmend.sheets.context import Context
 from flowmend.sheets.files.grid import Grid, loose, quoted
-from flowmend.sheets.recognise.headings import Column
+from flowmend.sheets.recognise.column import Column
 from flowmend.sheets.recognise.row import Row, Spelling, suggestion
 from flowmend.sheets.recognise.table import Table, each_row
 from flowmend.wire.shop import Term
@@ -15,11 +15,15 @@ _UNITS = {1: "second", 60: "minute", 3600: "hour"}
 _WEIGHTS = {f"weight_{term}": term for term in get_args(Term)}
 _READERS: dict[str, Callable[[Row, str], object]] = {
     "timezone": Row.text,
+    "tracking": lambda row, name: row.text(name).lower(),
+    "live": Row.flag,
+    "plan_missing": Row.flag,
+    "switch_off_after": Row.duration,
     "transport_power": Row.amount,
     "keep_finished": Row.duration,
     "default_repair": Row.duration,
 }
-SETTINGS = ("time_unit", "origin", *_READERS, *_WEIGHTS)
+SETTINGS = ("time_unit", "origin", "times_per", *_READERS, *_WEIGHTS)
 
 
 class _Option(Row):
@@ -38,7 +42,7 @@ class _Value:
 
 
 def read_settings(tables: list[Table], context: Context) -> dict[str, Any]:
-    """Also tells `context` the time unit and origin, which every other table needs."""
+    """Also tells `context` what every other table needs, such as the time unit and origin."""
     rows: dict[str, Row] = {}
 
     def add(row: Row) -> None:
@@ -53,8 +57,11 @@ def read_settings(tables: list[Table], context: Context) -> dict[str, Any]:
         option = _Option(Grid("", "", [], decimal_point=True), 0, [*cells], columns, spelling, context)
         rows[_name(option)] = option
 
+    cleared = [name for name, row in rows.items() if row.clears("value") and name in _READERS]
+    shop: dict[str, Any] = dict.fromkeys(cleared)
     rows = {name: row for name, row in rows.items() if row.has("value")}
-    shop: dict[str, Any] = {}
+    if row := rows.get("times_per"):
+        context.times_per = row.among("value", row.text("value").lower(), ("piece", "lot"), "choices piece and lot")
     if row := rows.get("time_unit"):
         context.unit_seconds = SECONDS.get(row.text("value").lower(), 0)
         if context.unit_seconds not in _UNITS:
@@ -69,6 +76,7 @@ def read_settings(tables: list[Table], context: Context) -> dict[str, Any]:
             shop.setdefault("weights", {})[_WEIGHTS[name]] = row.amount("value")
         elif name in _READERS:
             shop[name] = _READERS[name](row, "value")
+    context.timezone = shop.get("timezone") or context.timezone
     return shop
 
 

@@ -1,14 +1,19 @@
-"""A revision as a spreadsheet. Its schedule can be loaded again as the table `schedule`."""
+"""A revision as a spreadsheet. Its schedule can be edited and loaded again as the table `schedule`."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from flowmend.sheets.write.formats import Field, Rows, csv_bytes, xlsx_bytes
+from flowmend.sheets.recognise.vocabulary import EXPORTED
+from flowmend.sheets.write.encoding import Field, Rows, csv_bytes, xlsx_bytes
 
 _OPERATION = ("job", "stage", "factory", "machine", "setup_start", "start", "end", "set")
 _CLOCK = ("start_time", "end_time")
+_MORE = ("step", "needs", "reported", "done")
+_SPANS_IN_A_CELL = 150
+"""So that, with the longest names, a cell stays within the 32,767 characters that Excel allows."""
 
 
 def export_csv(revision: Mapping[str, Any]) -> bytes:
@@ -54,17 +59,48 @@ def _with_clock(table: Rows, names: tuple[str, ...], revision: Mapping[str, Any]
 
 
 def _operations(revision: Mapping[str, Any]) -> Rows:
-    headings = _OPERATION + (_CLOCK if revision["origin"] else ())
-    return [headings, *([operation.get(name) for name in headings] for operation in revision["operations"])]
+    headings = (*_OPERATION, *(_CLOCK if revision["origin"] else ()), *_MORE, *EXPORTED)
+    operations, overtime = revision["operations"], revision.get("overtime", ())
+    carried = {
+        "machine_stops": _beside(operations, revision["downtime"], "machine"),
+        "resource_stops": _beside(operations, revision.get("resource_downtime", ()), "resource"),
+        "machine_overtime": _beside(operations, overtime, "machine"),
+        "calendar_overtime": _beside(operations, overtime, "calendar"),
+    }
+    rows: list[Sequence[Field]] = [headings]
+    for index, operation in enumerate(operations):
+        fields = {**operation, **{f"exported_{name}": operation[name] for name in ("machine", "start", "end")}}
+        fields |= {name: ", ".join(operation[name]) for name in ("needs", "reported") if name in operation}
+        fields |= {name: " | ".join(spans[index]) for name, spans in carried.items() if spans.get(index)}
+        rows.append([fields.get(name) for name in headings])
+    return rows
+
+
+def _beside(
+    operations: Sequence[Mapping[str, Any]], spans: Iterable[Mapping[str, Any]], kind: str
+) -> dict[int, list[str]]:
+    """The stops or extra hours to write in each row of the schedule: each by the first work that it concerns."""
+    users: dict[str, list[int]] = defaultdict(list)
+    for index, operation in sorted(enumerate(operations), key=lambda pair: pair[1]["end"]):
+        for name in operation.get("needs", ()) if kind == "resource" else [operation["machine"]]:
+            users[name].append(index)
+    texts: dict[int, list[str]] = defaultdict(list)
+    for span in (span for span in spans if span.get(kind) and operations):
+        own = users[span[kind]] or [0]
+        row = next((index for index in own if operations[index]["end"] > span["start"]), own[-1])
+        while len(texts[row]) >= _SPANS_IN_A_CELL and row + 1 < len(operations):
+            row += 1
+        texts[row].append(f"{span[kind]}: {span['start']} to {span['end']}")
+    return texts
 
 
 def _moves(revision: Mapping[str, Any]) -> Rows:
     parts = [(side, name) for side in ("from", "to") for name in ("machine", "start", "end")]
     rows = (
-        [move["job"], move["stage"], *(move[side][name] for side, name in parts), move["reason"]]
+        [move["job"], move["stage"], *(move[side][name] for side, name in parts), move["reason"], move.get("step")]
         for move in revision["moves"]
     )
-    return [["job", "stage", *(f"{side}_{name}" for side, name in parts), "reason"], *rows]
+    return [["job", "stage", *(f"{side}_{name}" for side, name in parts), "reason", "step"], *rows]
 
 
 def _jobs(revision: Mapping[str, Any]) -> Rows:

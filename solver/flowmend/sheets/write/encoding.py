@@ -7,10 +7,12 @@ from datetime import date, datetime
 
 import xlsxwriter
 
+from flowmend.sheets.recognise.vocabulary import NAME_COLUMNS
+
 Field = str | float | date | None
 Rows = Sequence[Sequence[Field]]
 
-_TEXT_COLUMNS = ("job", "machine", "stage", "factory", "family", "calendar", "from", "to")
+_TEXT_COLUMNS = {*NAME_COLUMNS, "needs", "exported_machine"}
 
 
 def csv_bytes(rows: Rows) -> bytes:

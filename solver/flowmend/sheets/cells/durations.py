@@ -1,0 +1,145 @@
+"""Lengths of time and their units. Each function raises ValueError with advice."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from fractions import Fraction
+from functools import lru_cache
+
+from flowmend.sheets.cells.numbers import plain, readings
+from flowmend.sheets.files.grid import Cell, Measured, quoted
+from flowmend.wire.values import duration_seconds
+
+SECONDS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek", "sekunden", "秒"), 1),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes", "minuten", "分钟"), 60),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "std", "stunden", "小时"), 3600),
+    **dict.fromkeys(("d", "day", "days", "tag", "tage"), 86400),
+}
+PIECE = r"(?:pcs?|pces?|pieces?|parts?|units?|items?|ea|each|st|stk|stück)"
+"""A pattern for what a time may be given per."""
+
+_TIME = "|".join(sorted(SECONDS, key=len, reverse=True))
+_PER = r"\s*(?:/|\bper\b)\s*"
+_PER_PIECES = re.compile(rf"({_TIME})?{_PER}(?=\w)([1-9]\d{{0,5}})?\s*{PIECE}?")
+_RATE = re.compile(rf"{PIECE}?{_PER}({_TIME})")
+_CLOCK_UNITS = {"h": re.compile(r"\[?hh?\]?:mm(:ss)?|h:min"), "min": re.compile(r"\[?mm?\]?:ss|min:s(ec)?")}
+_CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d))?")
+_WITH_UNIT = re.compile(r"([\d\s.,'+-]*\d(?:e[+-]?\d+)?)\s*([^\W\d].*)")
+_PART = re.compile(rf"(\d{{1,6}})\s*({_TIME})\.?\s*")
+_EXCEL_DAY_0 = datetime(1899, 12, 31)
+
+
+@dataclass(frozen=True)
+class Unit:
+    """`min`, `h:mm`, `s/piece`, `h/100` or `pcs/h`."""
+
+    seconds: int | None = None
+    #: For how many pieces the time is, if the unit says so.
+    pieces: int | None = None
+    is_rate: bool = False
+    is_clock: bool = False
+
+
+@lru_cache(maxsize=256)
+def parse_unit(text: str) -> Unit | None:
+    text = plain(text).lower().replace(".", "").strip()
+    if text in SECONDS:
+        return Unit(SECONDS[text])
+    if match := _RATE.fullmatch(text):
+        return Unit(SECONDS[match[1]], 1, is_rate=True)
+    if match := _PER_PIECES.fullmatch(text):
+        return Unit(SECONDS.get(match[1]), int(match[2] or 1))
+    return next(
+        (Unit(SECONDS[name], is_clock=True) for name, form in _CLOCK_UNITS.items() if form.fullmatch(text)), None
+    )
+
+
+def known_unit(text: str | None, whose: str) -> Unit:
+    unit = parse_unit(text) if text else Unit()
+    if unit is None:
+        raise ValueError(f"{whose} gives the unit {text!r}, which is none of s, min, h and d")
+    return unit
+
+
+def split_unit(cell: Cell) -> tuple[Cell, Unit | None]:
+    """`90 min`, typed so or shown so by its format, as `90` and its unit."""
+    if isinstance(cell, Measured):
+        return float(cell), known_unit(cell.unit, "its format")
+    match = _WITH_UNIT.fullmatch(plain(cell).lower()) if isinstance(cell, str) and len(cell) < 100 else None
+    return (match[1], unit) if match and (unit := parse_unit(match[2])) else (cell, None)
+
+
+def length(cell: Cell, unit: Unit, number: Callable[[Cell], Fraction], shop_unit: int) -> tuple[Fraction, bool]:
+    """The cell in the shop's time unit, and whether its own unit or else `unit` makes it the time of one piece."""
+    seconds = _spelt_out(cell, unit)
+    if seconds is None:
+        amount, own = split_unit(cell)
+        value = number(amount)
+        if own:
+            unit = Unit(own.seconds, own.pieces or unit.pieces, own.is_rate)
+        if value < 0:
+            raise ValueError("must not be negative")
+        if unit.is_clock and value.denominator != 1:
+            raise ValueError(f"{quoted(cell)} stands under a heading that asks for a time such as 1:30")
+        if unit.is_rate and not value:
+            raise ValueError("a rate must be above 0")
+        seconds = (1 / value if unit.is_rate else value) * (unit.seconds or shop_unit)
+    return seconds / shop_unit / (unit.pieces or 1), unit.pieces is not None
+
+
+def could_be_length(cell: Cell) -> bool:
+    if not isinstance(cell, str):
+        return isinstance(cell, float | time | timedelta)
+    try:
+        return _spelt_out(cell, Unit(3600)) is not None or bool(readings(str(split_unit(cell)[0])))
+    except ValueError:
+        return False
+
+
+def _spelt_out(cell: Cell, unit: Unit) -> Fraction | None:
+    """The seconds of a duration that is written like a clock or in several parts, or None for anything else."""
+    if isinstance(cell, date) and cell.year == 1900:  # 25:00 in a cell formatted as a date
+        cell = (cell if isinstance(cell, datetime) else datetime.combine(cell, time())) - _EXCEL_DAY_0
+    if isinstance(cell, time):
+        cell = datetime.combine(_EXCEL_DAY_0, cell) - _EXCEL_DAY_0
+    if isinstance(cell, timedelta):
+        if unit == Unit(60, is_clock=True) and cell >= timedelta(hours=1) and not cell.seconds % 60:
+            raise ValueError(f"holds {cell}, but its heading says minutes and seconds; write it as in 0:01:30")
+        return Fraction(round(cell / timedelta(milliseconds=1)), 1000)
+    if not isinstance(cell, str) or cell.isdigit():
+        return None
+    if (seconds := duration_seconds(cell.upper())) is not None:
+        return Fraction(seconds)
+    amount, own = (cell, None) if ":" not in cell else _clock_and_unit(plain(cell).lower())
+    if match := _CLOCK.fullmatch(plain(amount)):
+        if match[3] is not None:
+            return Fraction(int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3]))
+        # Under `min`, 1:30 is as often an hour and a half that somebody forgot to convert.
+        size = own or (unit.seconds if unit.is_clock or unit.seconds == 3600 else None)
+        if size not in (60, 3600):
+            raise ValueError(f"{quoted(cell)} may be hours or minutes; write {match[0]}:00 for hours, or a number")
+        return (int(match[1]) + Fraction(int(match[2]), 60)) * size
+    return _in_parts(plain(cell).lower())
+
+
+def _clock_and_unit(text: str) -> tuple[str, int | None]:
+    clock = text.rstrip("abcdefghijklmnopqrstuvwxyz. ")
+    size = SECONDS.get(text[len(clock) :].strip(". "))
+    return (clock, size) if size else (text, None)
+
+
+def _in_parts(text: str) -> Fraction | None:
+    """`1 h 30 min`, or `1h30`, whose last unit goes without saying."""
+    parts: list[tuple[int, int]] = []
+    while match := _PART.match(text):
+        parts.append((SECONDS[match[2]], int(match[1])))
+        text = text[match.end() :]
+    if parts and parts[-1][0] in (60, 3600) and re.fullmatch(r"[0-5]\d", text):
+        parts.append((parts[-1][0] // 60, int(text)))
+    elif text:
+        return None
+    sizes = [size for size, _ in parts]
+    is_whole = len(parts) > 1 and sizes == sorted(set(sizes), reverse=True)
+    return Fraction(sum(size * count for size, count in parts)) if is_whole else None

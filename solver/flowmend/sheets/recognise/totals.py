@@ -1,0 +1,135 @@
+"""Rows that sum up other rows.
+
+A label alone proves little, and so does a sum alone: job C may just take as long as A and B together.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date, time, timedelta
+from functools import lru_cache
+from math import isclose
+from statistics import fmean
+
+from flowmend.sheets.cells.durations import Unit, length
+from flowmend.sheets.cells.numbers import readings
+from flowmend.sheets.files.grid import Cell, Unreadable, loose, shown
+
+Line = tuple[int, list[Cell]]
+
+_TOTAL = (
+    "(?:grand |sub ?|overall )?totals?|sum|summe|gesamt(?:summe|ergebnis)?|zwischensumme|ergebnis|result|totale|totaal"
+    "|totalt|total général|somme|suma|soma|summa|razem|celkem|toplam|итого|всего|合计|总计|小计|合計|総計|합계|σ"  # noqa: RUF001
+    "|average|avg|mean|mittelwert|durchschnitt|moyenne|promedio|平均值?"
+)
+_IS_TOTAL = re.compile(f"(?:{_TOTAL})(?: (?:time|hours|minutes))?")
+_HAS_TOTAL = re.compile(rf"(?:{_TOTAL}) .+|.+ (?:{_TOTAL})")
+_STATISTIC = re.compile("max(?:imum)?|min(?:imum)?|count|anzahl|median")
+_TAIL = 6
+_MISSES = 20
+"""Adding up takes time, so after this many rows that were no total, only the end of the table is looked at."""
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Judges the rows of one table."""
+
+    lines: Sequence[Line]
+    #: The column that names a row, and those that a row of a long table cannot do without.
+    key: int
+    places: Sequence[int]
+    #: The columns in which a sum could stand.
+    amounts: Sequence[int]
+
+    def find(self) -> tuple[list[int], list[int]]:
+        """The positions in `lines` of the totals, and of the rows that only may be."""
+        found: list[int] = []
+        doubtful: list[int] = []
+        misses = 0
+        for at, (_, cells) in enumerate(self.lines if len(self.lines) > 1 else ()):
+            name = shown(_cell(cells, self.key))
+            lacks_place = bool(self.places) and _cell(cells, self.places[0]) in ("", name)
+            lacks_place = lacks_place and all(_cell(cells, c) in ("", name) for c in self.places)
+            is_near_end = len(self.lines) - at <= _TAIL
+            is_unusual = lacks_place or (_has_total_word(name) if name else not self.places)
+            if (is_near_end and (self.amounts or not name)) or (is_unusual and (is_near_end or misses < _MISSES)):
+                verdict = self._is_total(at, name, lacks_place, found)
+                misses += not verdict
+                if verdict is not False:
+                    (found if verdict else doubtful).append(at)
+        return found, doubtful
+
+    def _is_total(self, at: int, name: str, lacks_place: bool, found: list[int]) -> bool | None:
+        labels = _labels(self.lines[at][1])
+        label = labels[0] if len(labels) == 1 else ""
+        has_word, is_near_end = _has_total_word(label), len(self.lines) - at <= _TAIL
+        if self.places and not lacks_place and not has_word:
+            return False
+        is_last = is_near_end and all(_sums_up(cells) for _, cells in self.lines[at + 1 :])
+        if (has_word and lacks_place) or (is_last and _IS_TOTAL.fullmatch(label)):
+            return True
+        is_marked = lacks_place or not name or has_word
+        section = [cells for _, cells in self.lines[found[-1] + 1 if found else 0 : at]]
+        if is_marked and self._agreeing(at, section, sum):
+            return True
+        dropped = set(found)
+        above = [cells for index, (_, cells) in enumerate(self.lines[:at]) if index not in dropped]
+        if found[-1:] == [at - 1] and (_STATISTIC.fullmatch(label) or self._is_statistic(at, name, above)):
+            return True
+        agreeing = self._agreeing(at, above or [cells for _, cells in self.lines[1:] if has_word], sum)
+        if not agreeing or is_marked:
+            return bool(agreeing)
+        if len(above) < 2:
+            return False
+        evidence = (agreeing > 1) + (len(above) > 2) + self._is_odd(name, above)
+        return True if label and _is_word(name) and evidence > 1 else None if evidence else False
+
+    def _is_statistic(self, at: int, name: str, rows: list[list[Cell]]) -> bool:
+        return self._is_odd(name, rows) and any(self._agreeing(at, rows, way) for way in (fmean, max, min, len))
+
+    def _is_odd(self, name: str, rows: list[list[Cell]]) -> bool:
+        """A word among names such as `A` or `J-17`."""
+        return _is_word(name) and not any(_is_word(shown(_cell(cells, self.key))) for cells in rows)
+
+    def _agreeing(self, at: int, rows: list[list[Cell]], way: Callable[[list[float]], float]) -> int:
+        """In how many columns the row holds this function of the others. 0 unless that is most of them."""
+        agrees = []
+        for column in self.amounts:
+            if value := amount(_cell(self.lines[at][1], column)):
+                parts = [part for cells in rows if (part := amount(_cell(cells, column))) is not None]
+                agrees.append(bool(parts) and isclose(value, way(parts), rel_tol=1e-3))
+        return sum(agrees) if 2 * sum(agrees) > len(agrees) else 0
+
+
+@lru_cache(maxsize=4096, typed=True)
+def amount(cell: Cell) -> float | None:
+    """A number that is good enough to add up a column, whatever its unit and decimal mark."""
+    if isinstance(cell, float):
+        return cell
+    try:
+        return float(length(cell, Unit(3600), lambda text: min(readings(shown(text)).values()), 3600)[0])
+    except (ValueError, OverflowError):
+        return None
+
+
+def _cell(cells: list[Cell], column: int) -> Cell:
+    return cells[column] if column < len(cells) else ""
+
+
+def _labels(cells: list[Cell]) -> list[str]:
+    texts = (cell for cell in cells if not isinstance(cell, date | time | timedelta | Unreadable))
+    return list(dict.fromkeys(filter(None, (loose(shown(cell)) for cell in texts if amount(cell) is None))))
+
+
+def _sums_up(cells: list[Cell]) -> bool:
+    return all(_IS_TOTAL.fullmatch(label) or _STATISTIC.fullmatch(label) for label in _labels(cells))
+
+
+@lru_cache(maxsize=256)
+def _has_total_word(name: str) -> bool:
+    name = loose(name[:200])
+    return bool(_IS_TOTAL.fullmatch(name) or _HAS_TOTAL.fullmatch(name))
+
+
+def _is_word(name: str) -> bool:
+    return not any(map(str.isdigit, name)) and (len(name) > 2 or not name.isascii())

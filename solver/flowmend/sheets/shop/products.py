@@ -1,0 +1,95 @@
+"""Products: routes that orders share, and lists that give a product its family or its routing."""
+
+from functools import partial
+
+from flowmend.sheets.context import Json
+from flowmend.sheets.recognise.row import Row
+from flowmend.sheets.recognise.sorting import Tables
+from flowmend.sheets.recognise.table import Table, each_row
+from flowmend.sheets.shop.operations import LongTable, WideTable
+from flowmend.sheets.shop.plant import Plant
+from flowmend.sheets.shop.routes import Route
+from flowmend.sheets.shop.timing import is_long
+
+
+class Products:
+    def __init__(self, tables: Tables, plant: Plant) -> None:
+        self.plant, self.existing = plant, plant.context.existing("products")
+        self.routes: dict[str, Route] = {}
+        self.families: dict[str, str | None] = {}
+        #: The routing that a product uses, where routes go by a number of their own.
+        self.routings: dict[str, str] = {}
+        #: The columns of an order that may name its route, best first.
+        self.keys: list[str] = []
+        of_orders = {name for table in (*tables["jobs"], *tables["times"]) for name in table.columns}
+        for table in tables["products"]:
+            self._read(table, "routing" if "routing" in of_orders and "routing" in table.columns else table.key)
+        self.keys = list(dict.fromkeys([*self.keys, "product", "routing"]))
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.routes or name in self.existing
+
+    def names(self) -> list[str]:
+        return [*self.existing, *self.routes]
+
+    def route_named(self, row: Row) -> tuple[str, str] | None:
+        """The column in which an order names its route, and that route's name, which may be unknown."""
+        named = [(key, self._route_of(row.text(key))) for key in self.keys if row.has(key)]
+        return next((pair for pair in named if pair[1] in self), next(iter(named), None))
+
+    def document(self, name: str) -> Json:
+        """The whole product, as the files leave it."""
+        route = self.routes[name].document() if name in self.routes else {"steps": self.existing[name]["steps"]}
+        family = self.families.get(name, self.existing.get(name, {}).get("family"))
+        return route | ({"family": family} if family else {})
+
+    def _route_of(self, name: str) -> str:
+        return name if name in self else self.routings.get(name, name)
+
+    def _read(self, table: Table, key: str) -> None:
+        if is_long(table):
+            long = LongTable(table, self.plant)
+            each_row([table], lambda row: long.add(self._route(key, row), _with_no_lot_size(row), None))
+        elif (wide := WideTable(table, self.plant)).targets:
+            wide.refuse_unclaimed_times()
+            each_row([table], lambda row: wide.add(self._route(key, row), row, None))
+        else:
+            each_row([table], partial(self._add_facts, table.key))
+            return
+        self.keys.append(key)
+
+    def _route(self, key: str, row: Row) -> Route:
+        name = self._add_facts(key, row)
+        if name not in self.routes:
+            self.plant.context.sources[f"products.{name}"] = row
+            self.routes[name] = Route.of(self.plant, f"product {name!r}", self.existing.get(name, {}))
+            self.routes[name].is_product = True
+        return self.routes[name]
+
+    def _add_facts(self, key: str, row: Row) -> str:
+        name = row.text(key)
+        for family in row.given(family=row.text).values() if key != "family" else ():
+            if self.families.setdefault(name, family) != family:
+                raise row.error("family", f"product {name!r} already has the family {self.families[name]!r}")
+        if (
+            key == "product"
+            and row.has("routing")
+            and self.routings.setdefault(name, row.text("routing")) != row.text("routing")
+        ):
+            raise row.error("routing", f"product {name!r} already has the routing {self.routings[name]!r}; keep one")
+        return name
+
+
+def _with_no_lot_size(row: Row) -> Row:
+    if row.has("lot_size") and row.pieces("lot_size") not in (0, 1):
+        raise unclear_lot_size(row)
+    return row
+
+
+def unclear_lot_size(row: Row) -> Exception:
+    heading = row.columns["lot_size"].heading
+    message = (
+        f"if the run time is for this many pieces, use the option map: '{heading}=base_quantity'; if it has no bearing "
+        f"on the time, ignore it with '{heading}='"
+    )
+    return row.error("lot_size", message)

@@ -1,0 +1,212 @@
+"""The route of one job or product: collects its rows, puts its steps in order, and writes it for the wire."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any, Self
+
+from flowmend.sheets.context import Json, Value
+from flowmend.sheets.files.grid import quoted
+from flowmend.sheets.recognise.row import Row
+from flowmend.sheets.shop.plant import Plant
+from flowmend.sheets.shop.timing import Timing
+from flowmend.wire.values import duration_seconds
+
+#: Where a time holds: ("machine", id) or ("stage", id).
+Target = tuple[str, str]
+
+_NUMBERED = re.compile(r"(?i)(?:op|step|s)?[ ._-]*(\d{1,15}(?:\.\d{1,6})?)")
+
+
+@dataclass
+class Step:
+    id: str
+    stage: str
+    timings: dict[Target, Timing] = field(default_factory=dict)
+    needs: list[str] | None = None
+    #: The first row that speaks of it, and where these rows gave times. A patch finds steps that have neither.
+    row: Row | None = None
+    given: set[Target] = field(default_factory=set)
+    is_finished: bool = False
+
+
+@dataclass
+class Route:
+    plant: Plant
+    #: Whose it is, for messages: `job 'A'`.
+    owner: str
+    steps: dict[str, Step] = field(default_factory=dict)
+    #: Whether the steps have an order of their own. Otherwise it is that of the stages.
+    is_own: bool = False
+    #: Whether its rows have step ids, and whether other rows stand between them.
+    has_ids: bool | None = None
+    is_scattered: bool = False
+    is_product: bool = False
+    _last: Step | None = None
+
+    @classmethod
+    def of(cls, plant: Plant, owner: str, document: Mapping[str, Any]) -> Self:
+        """The route that a job or product of the current shop has."""
+        route, unit = cls(plant, owner, is_own="steps" in document), plant.context.unit_seconds
+
+        def length(time: Any, machine: str) -> Fraction | None:
+            time = time.get(machine) if isinstance(time, dict) else time
+            if isinstance(time, str):
+                return Fraction(duration_seconds(time) or 0) / unit
+            return None if time is None else Fraction(str(time))
+
+        for name, time in document.get("times", {}).items():
+            stage = plant.machines[name]["stage"]
+            route.steps.setdefault(stage, Step(stage, stage)).timings["machine", name] = Timing(length(time, name))
+        for step in document.get("steps", ()):
+            fixed, piece = step.get("times") or step.get("time"), step.get("per_piece")
+            named = next((table for table in (fixed, piece) if isinstance(table, dict)), {})
+            targets = [("machine", name) for name in named] or [("stage", step["stage"])]
+            timings = {target: Timing(length(fixed, target[1]), length(piece, target[1])) for target in targets}
+            stage = step.get("stage") or plant.machines[targets[0][1]]["stage"]
+            route.steps[step["id"]] = Step(step["id"], stage, timings, step.get("needs"))
+        return route
+
+    def step_for(self, row: Row, stage: str | None, *, own_order: bool) -> Step:
+        """The step that a row is about, which is new unless the row is another machine for one that is known."""
+        has_id = row.has("step")
+        if self.has_ids not in (None, has_id):
+            raise row.error("step", f"{self.owner} has operations with and without a number; give each one")
+        self.has_ids = has_id
+        name = row.text("step") if has_id else self._known_at(row, stage)
+        self.is_own |= own_order and (has_id or "step" not in row.columns or "job" not in row.columns)
+        if self.is_own and own_order and not (has_id and _NUMBERED.fullmatch(name)):
+            name = self._visit(name)
+        if name not in self.steps:
+            if stage is None:
+                row.among("step", name, self.steps, f"steps of {self.owner}, and a new one needs a stage or machine")
+            self.steps[name] = Step(name, stage or "")
+        step = self._last = self.steps[name]
+        if stage not in (None, step.stage) and step.row is None:  # A patch moves it to another stage.
+            step.stage, step.timings = stage or "", {}
+        step.row = step.row or row
+        return step
+
+    def set_time(self, step: Step, target: Target, timing: Timing | None, row: Row, column: str) -> None:
+        """None takes the time away."""
+        if target in step.given:
+            more = "" if self.has_ids else ". If it comes there twice, number its operations in a column 'step'"
+            raise row.error(column, f"{self.owner} already has a time for {target[0]} {target[1]!r}{more}")
+        if target[0] == "stage" and step.given and self.stage_of(next(iter(step.given))) != target[1]:
+            raise row.error(column, f"{self.owner} already has an operation {step.id!r}, at {step.stage!r}")
+        step.given.add(target)
+        if not self.plant.context.is_patch:
+            step.timings[target] = timing or Timing(None)
+            return
+        if target[0] == "machine" and not step.timings.keys() <= step.given:
+            step.timings = {("machine", name): each for name, each in self._by_machine(step).items()}
+        kept = [each for each in step.timings if each[0] == "machine" and each not in step.given]
+        for each in (kept if target[0] == "stage" else []) or [target]:
+            old = step.timings.get(each, Timing(None))
+            if timing is None:
+                step.timings.pop(each, None)
+            else:
+                fixed = old.fixed if timing.fixed is None else timing.fixed
+                step.timings[each] = Timing(fixed, old.piece if timing.piece is None else timing.piece, timing.written)
+
+    def stage_of(self, target: Target) -> str:
+        return str(self.plant.machines[target[1]]["stage"]) if target[0] == "machine" else target[1]
+
+    def keep_to(self, factory: str) -> None:
+        for step in self.steps.values():
+            timings = self._by_machine(step)
+            inside = [name for name in timings if self.plant.machines[name]["factory"] == factory]
+            if len(inside) < len(timings):
+                step.timings = {("machine", name): timings[name] for name in inside}
+
+    def in_order(self) -> list[Step]:
+        steps = list(self.steps.values())
+        rank = {stage: index for index, stage in enumerate(self.plant.stages)}
+        as_flow = sorted(steps, key=lambda step: rank[step.stage])
+        numbers = {step.id: float(match[1]) for step in steps if (match := _NUMBERED.fullmatch(step.id))}
+        if self.has_ids and len(numbers) == len(steps):
+            return sorted(steps, key=lambda step: numbers[step.id])
+        row = steps[-1].row if steps else None
+        if row and len(steps) > 1 and not self.plant.context.is_patch:
+            self._check_order_of_rows(row, is_flow=self.plant.is_ordered and steps == as_flow)
+        return steps if self.is_own else as_flow
+
+    def document(self) -> Json:
+        """`times` for a job of a flow shop, and `steps` for any other."""
+        steps = self.in_order()
+        self._check_neighbours(steps)
+        steps = [step for step in steps if step.timings and not step.is_finished]
+        has_more = any(step.needs or any(each.piece for each in step.timings.values()) for step in steps)
+        if self.is_own or self.is_product or has_more:
+            return {"steps": [self._step(step) for step in steps]}
+        times = {name: self._fixed(timing) for step in steps for name, timing in self._by_machine(step).items()}
+        return {"times": {name: times[name] for name in self.plant.machines if name in times}}
+
+    def _known_at(self, row: Row, stage: str | None) -> str:
+        """The id for a row without one: its stage, or in a patch the one step that is there."""
+        there = [step.id for step in self.steps.values() if step.stage == stage]
+        if stage is None or stage in there or not there:
+            return stage or row.text("stage")
+        if len(there) > 1:
+            raise row.error("stage", f"{self.owner} comes to {stage!r} at the steps {', '.join(there)}; name the step")
+        return there[0]
+
+    def _visit(self, name: str) -> str:
+        """A name that comes again after another one is a second visit: `cut`, `weld`, `cut (2)`."""
+        visit, count = name, 1
+        while visit in self.steps and self.steps[visit].row and self.steps[visit] is not self._last:
+            count += 1
+            visit = f"{name} ({count})"
+        return visit
+
+    def _check_order_of_rows(self, row: Row, *, is_flow: bool) -> None:
+        advice = "number the operations in a column 'step'"
+        if (
+            is_flow
+            or (self.is_scattered and not self.is_own)
+            or ("machine" not in row.columns and "stage" not in row.columns)
+        ):
+            return
+        if self.is_scattered:
+            raise row.error("step", f"the rows of {self.owner} are not together, so their order is unclear; {advice}")
+        taken = "their rows" if self.is_own else "the stages, not that of their rows"
+        if self.plant.is_ordered:
+            self.plant.context.warn(f"{row.grid.title}: operations follow the order of {taken}; for another, {advice}")
+
+    def _check_neighbours(self, steps: list[Step]) -> None:
+        """A route that branches cannot be planned as a chain without saying so."""
+        for first, then in pairwise(steps):
+            for step, column, other in ((first, "next_step", then), (then, "previous_step", first)):
+                if (row := step.row) and row.has(column) and row.text(column).lstrip("0") != other.id.lstrip("0"):
+                    message = (
+                        f"is {quoted(row.text(column))}, where the operations' numbers give {other.id!r}. To run the "
+                        f"operations one after the other, ignore the column: '{row.columns[column].heading}='"
+                    )
+                    raise row.error(column, message)
+
+    def _by_machine(self, step: Step) -> dict[str, Timing]:
+        """A machine's own time wins over that of its stage."""
+        members, items = self.plant.members, step.timings.items()
+        by_stage = {name: timing for (kind, at), timing in items if kind == "stage" for name in members[at]}
+        return by_stage | {at: timing for (kind, at), timing in items if kind == "machine"}
+
+    def _step(self, step: Step) -> Json:
+        document: Json = {"id": step.id}
+        timings = self._by_machine(step)
+        if list(step.timings) == [("stage", step.stage)]:
+            document["stage"] = step.stage
+            if (timing := step.timings["stage", step.stage]).fixed or not timing.piece:
+                document["time"] = self._fixed(timing)
+        else:
+            document["times"] = {name: self._fixed(timing) for name, timing in timings.items()}
+        if any(timing.piece for timing in timings.values()):
+            rates = {name: self.plant.context.wire_duration(t.piece or Fraction(0)) for name, t in timings.items()}
+            document["per_piece"] = rates if len(set(rates.values())) > 1 else next(iter(rates.values()))
+        return document | ({"needs": step.needs} if step.needs else {})
+
+    def _fixed(self, timing: Timing) -> Value:
+        if timing.written is not None:
+            return timing.written
+        return self.plant.context.wire_duration(timing.fixed or Fraction(0))

@@ -1,0 +1,140 @@
+"""The running plan: typed in, or exported and perhaps edited.
+
+An export has each time twice, as a number and on the clock, and a copy of what it was. The copy tells which of the
+two a planner has changed. The export also carries the stops, without which a paused operation would seem too long.
+"""
+
+import re
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from math import isclose
+from zoneinfo import ZoneInfo
+
+from flowmend.sheets.context import Context, Json, Value
+from flowmend.sheets.files.grid import quoted, shown
+from flowmend.sheets.recognise.row import Row
+from flowmend.sheets.recognise.table import Table, each_row
+from flowmend.sheets.shop.plant import Plant
+
+_SPAN = re.compile(r"(.+?): (-?[\d.e+-]+) to ([\d.e+-]+)(?: \| |$)")
+_CARRIED = {
+    "machine_stops": ("downtime", "machine"),
+    "resource_stops": ("downtime", "resource"),
+    "machine_overtime": ("overtime", "machine"),
+    "calendar_overtime": ("overtime", "calendar"),
+}
+
+
+def add_schedule(tables: list[Table], plant: Plant, document: Json) -> None:
+    context, jobs = plant.context, {job["id"] for job in document["jobs"]}
+    operations: list[Json] = []
+    known = {part: {_key(span, context) for span in document[part]} for part in ("downtime", "overtime")}
+
+    def add(row: Row) -> None:
+        for column, (part, kind) in _CARRIED.items():
+            for span in _spans(row, column, kind):
+                if (key := _key(span, context)) not in known[part]:
+                    known[part].add(key)
+                    context.sources[f"{part}[{len(document[part])}]"] = row
+                    document[part].append(span)
+        operation = _operation(row, plant, row.one_of("job", jobs, "jobs"))
+        context.sources[f"schedule[{len(operations)}]"] = row
+        context.sources[f"schedule {operation['job']!r} {operation['stage']!r}"] = row
+        operations.append(operation)
+
+    each_row(tables, add)
+    document["schedule"] = operations or None
+    # An export has no rows for jobs that are held, or that have come into the files since.
+    if operations and any("exported_start" in table.columns for table in tables):
+        document.setdefault("plan_missing", True)
+
+
+def _operation(row: Row, plant: Plant, job: str) -> Json:
+    machine = row.one_of("machine", plant.machines, "machines")
+    is_moved = row.has("exported_machine") and row.text("exported_machine") != machine
+    stage = row.text("stage") if row.has("stage") and not is_moved else plant.machines[machine]["stage"]
+    operation: Json = {"job": job, "stage": stage, "machine": machine}
+    if row.has("step") and (row.text("step") != stage or "exported_start" in row.columns):
+        operation["step"] = row.text("step")
+    (start, start_shift), (end, end_shift) = _side(row, "start"), _side(row, "end")
+    if start_shift and not end_shift and row.has("exported_end"):
+        end = round(row.amount("exported_end") + start_shift, 9)
+        row.context.warn(f"{row.grid.title}: where only a start was changed, its end was moved with it")
+    operation |= {"start": start, "end": end, **row.given(done=row.amount)}
+    if not (is_moved or start_shift) and "exported_start" not in row.columns:
+        operation |= row.given(setup_start=row.instant)
+    elif not (is_moved or start_shift):
+        operation |= row.given(setup_start=row.amount)
+    if row.has("reported"):
+        operation["reported"] = [
+            row.among("reported", n, ("machine", "start", "end"), "reports") for n in row.names("reported")
+        ]
+    return operation
+
+
+def _side(row: Row, name: str) -> tuple[Value, float]:
+    """The start or the end, and by how much the planner has moved it since the export."""
+    context, clock = row.context, f"{name}_time"
+    columns = [column for column in (name, clock) if row.has(column)] or [name if name in row.columns else clock]
+    if context.origin is None:
+        columns = columns[:1]
+    values = {column: row.instant(column) for column in columns}
+    exported = row.amount(f"exported_{name}") if row.has(f"exported_{name}") else None
+    if exported is None and len(values) == 1:
+        return values[columns[0]], 0
+    numbers = {column: _numbers(value, context) for column, value in values.items()}
+    edited = [c for c in columns if exported is None or not _is_among(exported, numbers[c], c == clock, context)]
+    if len(edited) == 2 and not _is_among(numbers[name][0], numbers[clock], True, context):
+        heading = row.columns[name].heading
+        message = (
+            f"{quoted(row.cell(clock))} disagrees with {quoted(heading)}, which is {shown(row.cell(name))}. Make "
+            "them agree, or empty the one that is wrong"
+        )
+        raise row.error(clock, message)
+    if not edited:
+        return exported or 0, 0
+    return values[edited[0]], 0 if exported is None else numbers[edited[0]][0] - exported
+
+
+def _is_among(number: float, numbers: list[float], on_clock: bool, context: Context) -> bool:
+    """A spreadsheet that saves a CSV file again may drop the seconds of a clock time."""
+    slack = 1 / context.unit_seconds if on_clock else 0
+    whole_minute = number - number % (60 / context.unit_seconds)
+    return any(
+        isclose(number, each, rel_tol=1e-9, abs_tol=slack) or (on_clock and isclose(whole_minute, each, abs_tol=slack))
+        for each in numbers
+    )
+
+
+def _numbers(value: Value, context: Context) -> list[float]:
+    """The time since the origin. On the night on which the clocks go back, a clock time has two."""
+    if not isinstance(value, str) or context.origin is None:
+        return [0.0 if isinstance(value, str) else value]
+    try:
+        zone = ZoneInfo(context.timezone)
+    except (KeyError, ValueError, OSError):  # The shop's own check names the setting.
+        zone = ZoneInfo("UTC")
+
+    def seconds(moment: datetime, fold: int = 0) -> float:
+        aware = moment if moment.tzinfo else moment.replace(tzinfo=zone, fold=fold)
+        return (aware - datetime(1970, 1, 1, tzinfo=UTC)).total_seconds()
+
+    moment = datetime.fromisoformat(value)
+    return [(seconds(moment, fold) - seconds(context.origin)) / context.unit_seconds for fold in (0, 1)]
+
+
+def _spans(row: Row, column: str, kind: str) -> list[Json]:
+    """From `cut-1: 4 to 34 | cut-1: 60 to 90`."""
+    text = row.text(column) if row.has(column) else ""
+    try:
+        if _SPAN.sub("", text):
+            raise ValueError
+        spans = [(name, float(start), float(end)) for name, start, end in _SPAN.findall(text)]
+    except ValueError:
+        raise row.error(column, f"{quoted(text)} is not a list such as 'cut-1: 4 to 34 | cut-2: 60 to 90'") from None
+    return [{kind: name, "start": max(start, 0), "end": end} for name, start, end in spans]
+
+
+def _key(span: Mapping[str, Value], context: Context) -> tuple[object, ...]:
+    times = (round(max(0, _numbers(span[side], context)[0]), 6) for side in ("start", "end"))
+    return *(span.get(kind) for kind in ("machine", "resource", "calendar")), *times

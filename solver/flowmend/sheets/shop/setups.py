@@ -1,0 +1,72 @@
+"""Setups between families: a list with a row for each pair, or a from/to grid."""
+
+from collections.abc import Collection
+from functools import partial
+
+from flowmend.errors import refuse
+from flowmend.sheets.context import Json
+from flowmend.sheets.files.grid import loose
+from flowmend.sheets.recognise.column import Column
+from flowmend.sheets.recognise.matrix import MATRIX, SETUP_WORDS
+from flowmend.sheets.recognise.row import Row
+from flowmend.sheets.recognise.table import Table, each_row
+from flowmend.sheets.shop.plant import Plant
+
+#: Whose setups they are: ("stages", id) or ("machines", id).
+_Owner = tuple[str, str]
+
+
+def add_setups(tables: list[Table], plant: Plant, families: Collection[str | None]) -> None:
+    unused: dict[str, str] = {}
+
+    def add(owner: _Owner, row: Row, pair: dict[str, str], column: str) -> None:
+        setup: Json = plant.say(*owner).setdefault("setup", {})
+        times = setup.setdefault("matrix", {}).setdefault(pair["from"], {})
+        time = None if row.clears(column) else row.duration(column)
+        if times.setdefault(pair["to"], time) != time:
+            raise row.error(column, f"the setup from {pair['from']!r} to {pair['to']!r} is already {times[pair['to']]}")
+        for side, family in pair.items():
+            if family not in families:
+                unused.setdefault(family, row.place(side if side in row.columns else column))
+
+    def add_listed(table: Table, row: Row) -> None:
+        column = "machine" if row.has("machine") else "stage"
+        if column in row.columns:
+            owner = f"{column}s", row.one_of(column, getattr(plant, f"{column}s"), f"{column}s")
+        else:
+            owner = _owner_by_name(table, plant)
+        add(owner, row, {side: row.text(side) for side in ("from", "to")}, "time")
+
+    def add_line(owner: _Owner, side: str, across: dict[str, str], row: Row) -> None:
+        for column, family in across.items():
+            if row.has(column):
+                add(owner, row, {side: row.text(side), "to" if side == "from" else "from": family}, column)
+
+    for table in tables:
+        if table.layout is MATRIX:
+            owner, across = _owner_by_name(table, plant), {f"family {c.index}": c for c in table.others}
+            for name, column in across.items():
+                table.adopt(name, column, f"setup time at {owner[1]}")
+            each_row([table], partial(add_line, owner, table.key, {name: c.name for name, c in across.items()}))
+        else:
+            each_row([table], partial(add_listed, table))
+    plant.context.warnings += [f"{at}: no job is of family {name!r}" for name, at in list(unused.items())[:5]]
+
+
+def _owner_by_name(table: Table, plant: Plant) -> _Owner:
+    """The stage or machine that the sheet's name, its title or its corner names."""
+    owners = {loose(name): (kind, name) for kind in ("machines", "stages") for name in getattr(plant, kind)}
+    above = [cell for row in table.grid.rows[: table.header_row] for cell in row if isinstance(cell, str)]
+    for text in (table.grid.name, table.columns[table.key].heading, *above):
+        bare = loose(Column(0, text, text).without_unit().name)
+        rest = " ".join(SETUP_WORDS.sub(" ", bare).split()).removeprefix("for ").removeprefix("at ")
+        if owner := owners.get(loose(text)) or owners.get(rest):
+            return owner
+    if len(plant.stages) == 1:
+        return "stages", next(iter(plant.stages))
+    name = f"setups {next(iter(plant.stages))}"
+    message = (
+        f"does not say for which stage its setups are. Call it {name!r}, or use the option map: "
+        f"'{table.grid.name}={name}'"
+    )
+    raise refuse(table.grid.title, message)
