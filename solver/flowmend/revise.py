@@ -105,7 +105,7 @@ class Reviser:
             found, best = self._search(rest, start, constraints, best, least_gain, self.call.deadline - wrap_up)
         else:
             found = Found("not_needed")
-            best = best._replace(state=replace(best.state, drift=drift.total if drift else floor.previous.drift))
+            best = best._replace(state=best.state.with_drift(drift.total if drift else floor.previous.drift))
         if found.solution is None:
             self._validate(best.state, constraints)
         return self._publish(rest, self._or_hint(best, constraints), baseline.objective, found)
@@ -120,7 +120,7 @@ class Reviser:
 
     def _as_previewed(self, rest: Remaining, preview: Plan, baseline: Objective) -> Plan:
         best = self._answer(rest, as_in(rest, preview._state).runs)
-        best = best._replace(state=replace(best.state, drift=preview._state.drift))
+        best = best._replace(state=best.state.with_drift(preview._state.drift))
         self._validate(best.state, _FREE)
         plan = self._publish(rest, best, baseline, Found("not_needed"))
         return replace(plan, revision={**plan.revision, "search": preview.revision["search"]})
@@ -222,7 +222,7 @@ class Reviser:
         return _Answer(state, evaluate(state, self._previous, self.floor.lines))
 
     def _validate(self, state: State, constraints: Constraints) -> None:
-        check_state(state)
+        check_state(state, self._previous)
         check_frozen(state, {machine: [task.key for task in tasks] for machine, tasks in constraints.frozen.items()})
         if self._previous is not None and not self.rewinds:
             check_step(self._previous, state)

@@ -6,6 +6,7 @@ date. Times are ticks.
 
 from bisect import bisect_right
 from dataclasses import dataclass, field
+from functools import cached_property
 from operator import attrgetter
 from typing import Literal, NamedTuple, TypeVar
 
@@ -145,6 +146,10 @@ class Facts:
     former_calendars: tuple[FormerCalendar, ...] = ()
     reports_since: int = 0
     """Under `tracking: reports`, when that began. Work planned before then is still assumed."""
+
+    @cached_property
+    def cancelled(self) -> frozenset[str]:
+        return frozenset(job for job, known in self.about_jobs.items() if known.cancelled is not None)
 
     def about(self, job: str) -> JobFacts:
         return self.about_jobs.get(job, NO_FACTS)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 from flowmend.model.plant import StepData
@@ -68,6 +69,14 @@ class Job:
     def transport(self) -> int:
         """Along the whole route."""
         return sum(step.transport for step in self.steps[:-1])
+
+    @cached_property
+    def least_after(self) -> list[tuple[int, float]]:
+        """For each step: the least time, transport included, and the least energy that the steps after it take."""
+        least = [(0, 0.0)]
+        for step, following in reversed(list(pairwise(self.steps))):
+            least.append((least[-1][0] + step.transport + following.shortest, least[-1][1] + following.least_energy))
+        return least[::-1]
 
     def name_of(self, step: str) -> str:
         """A step in a sentence: its stage, and its id where that is another word."""

@@ -1,24 +1,24 @@
 """The objective, in exact arithmetic. The search has a faster estimate of its own; replies use this one."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from functools import lru_cache
 from itertools import pairwise
-from operator import itemgetter
+from operator import attrgetter
 from typing import cast
 
 from flowmend.model.facts import Stop
 from flowmend.model.job import Key
 from flowmend.model.plant import Plant
 from flowmend.model.scale import TICKS
-from flowmend.model.state import EarlierRun, Run, State
+from flowmend.model.state import EarlierRun, Run, State, sequences
 from flowmend.model.timeline import Timeline
 from flowmend.wire.reply import Objective
 from flowmend.wire.shop import Term
 
 _WITHOUT_JOBS: dict[Term, float] = {"makespan": 1}
-_SPAN = itemgetter(3, 4)
+_WORK = attrgetter("work")
 
 
 def evaluate(state: State, previous: State | None, lines: Mapping[str, Timeline]) -> Objective:
@@ -70,28 +70,34 @@ def flow_time(state: State) -> Decimal:
 def changes(state: State, previous: State) -> tuple[int, int, int]:
     """How many operations are on another machine than in the revision before; how many directly follow one that was
     to come after them on their machine; and how many working machines have another operation next."""
-    before, clock, moved = previous.by_key, state.clock, 0
-    queues: dict[str, list[Run | None]] = defaultdict(list)
+    before, clock, moved, reordered = previous.by_key, state.clock, 0, 0
+    firsts: dict[str, Key] = {}
+    last_starts: dict[str, int] = {}  # by machine: when its last waiting operation so far was to start there
     waiting: set[Key] = set()
     for key, run in state.by_key.items():
-        was = before.get(key)
-        if was is not None and was.machine != run.machine:
+        was, machine = before.get(key), run.machine
+        if was is not run and was is not None and was.machine != machine:
             moved, was = moved + 1, None
         if run.start >= clock and run.evidence is None:
-            queues[run.machine].append(was)
             waiting.add(key)
-    pairs = (pair for queue in queues.values() for pair in pairwise(queue))
-    reordered = sum(1 for first, second in pairs if first and second and second.start < first.start)
-    firsts = next_up(previous, waiting, state.stops, clock)
-    return moved, reordered, sum((queues[machine] or [None])[0] is not before[key] for machine, key in firsts.items())
+            start = -1 if was is None else was.start
+            if machine not in firsts:
+                firsts[machine] = key
+            elif 0 <= start < last_starts[machine]:
+                reordered += 1
+            last_starts[machine] = start
+    planned = next_up(previous, waiting, state.stops, clock)
+    return moved, reordered, sum(firsts.get(machine) != key for machine, key in planned.items())
 
 
 def next_up(previous: State, waiting: set[Key], stops: Iterable[Stop], clock: int) -> dict[str, Key]:
     """Which of the waiting operations each machine was to run first. Machines that are broken down have none."""
     firsts: dict[str, Run] = {}
-    for key, run in previous.by_key.items():
-        if key in waiting and ((first := firsts.get(run.machine)) is None or run.start < first.start):
-            firsts[run.machine] = run
+    for machine, runs in previous.by_machine.items():
+        for run in runs:
+            if run[:2] in waiting:
+                firsts[machine] = run
+                break
     for stop in stops:
         if stop.kind == "breakdown" and stop.asset.kind == "machine" and stop.start <= clock < stop.end:
             firsts.pop(stop.asset.id, None)
@@ -100,7 +106,7 @@ def next_up(previous: State, waiting: set[Key], stops: Iterable[Stop], clock: in
 
 def energy(state: State, lines: Mapping[str, Timeline]) -> Decimal:
     """working time * power + idle time * idle power + transport time * transport power."""
-    drawn = machine_energy(state.plant, [*state.runs, *state.earlier_runs], lines)
+    drawn = _drawn(state.plant, state.on_machine, lines)
     return drawn + _exact(state.plant.transport_power) * transport_time(state)
 
 
@@ -115,27 +121,31 @@ def transport_time(state: State) -> int:
 
 def machine_energy(plant: Plant, runs: Iterable[Run | EarlierRun], lines: Mapping[str, Timeline]) -> Decimal:
     """What the machines draw for the given runs and between them, downtime excluded."""
-    own: dict[str, list[Run | EarlierRun]] = defaultdict(list)
-    for run in runs:
-        own[run.machine].append(run)
-    total = Decimal(0)
-    for name, sequence in own.items():
+    return _drawn(plant, sequences(runs), lines)
+
+
+def _drawn(
+    plant: Plant, on_machine: Mapping[str, Sequence[Run | EarlierRun]], lines: Mapping[str, Timeline]
+) -> Decimal:
+    times: list[tuple[float, int]] = []
+    for name, runs in on_machine.items():
         machine = plant.machines[name]
-        total += _exact(machine.power) * sum([run.work for run in sequence])
+        times.append((machine.power, sum(map(_WORK, runs))))
         if machine.idle_power:
-            total += _exact(machine.idle_power) * _idle_time(plant, name, sorted(sequence, key=_SPAN), lines[name])
-    return total
+            times.append((machine.idle_power, _idle_time(plant, name, runs, lines[name])))
+    return _weighted(times)
 
 
-def _idle_time(plant: Plant, machine: str, runs: list[Run | EarlierRun], line: Timeline) -> int:
+def _idle_time(plant: Plant, machine: str, runs: Sequence[Run | EarlierRun], line: Timeline) -> int:
     """Each gap until the machine is switched off, and the time in which a run pauses for a resource."""
     longest, free, idle = plant.switch_off_of(machine), runs[0].start, 0
     for run in runs:
-        if run.start > free:
-            gap = run.start - free if line.always_up else line.working(free, run.start)
+        start, end = run[3:5]
+        if start > free:
+            gap = start - free if line.always_up else line.working(free, start)
             idle += gap if longest is None or gap < longest else longest
-        if run.end > free:
-            free = run.end
+        if end > free:
+            free = end
     if plant.resources:
         idle += sum(max(0, line.working(run.start, run.end) - run.work) for run in runs)
     return idle

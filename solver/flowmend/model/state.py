@@ -3,10 +3,13 @@
 These classes and those of the facts are the stored format: see `flowmend.storage` before changing one.
 """
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple
+from operator import itemgetter
+from typing import Literal, NamedTuple, TypeVar
 
 from flowmend.model.facts import Facts, Stop
 from flowmend.model.job import Job, Key
@@ -76,6 +79,19 @@ def all_of(runs: Iterable[Run], earlier_runs: Iterable[EarlierRun]) -> list[Run 
     return [*earlier_runs, *runs]
 
 
+AnyRun = TypeVar("AnyRun", bound=Run | EarlierRun)
+
+
+def sequences(runs: Iterable[AnyRun]) -> dict[str, list[AnyRun]]:
+    """Each machine's runs, in order of time."""
+    own: dict[str, list[AnyRun]] = defaultdict(list)
+    for run in runs:
+        own[run.machine].append(run)
+    for sequence in own.values():
+        sequence.sort(key=itemgetter(3, 4))
+    return dict(own)
+
+
 class Pin(NamedTuple):
     job: str
     step: str
@@ -122,16 +138,38 @@ class State:
     def jobs(self) -> dict[str, Job]:
         return self.facts.jobs
 
+    def with_drift(self, drift: float) -> "State":
+        """Unlike `replace`, this keeps the tables below, which do not depend on it."""
+        state = copy(self)
+        object.__setattr__(state, "drift", drift)
+        return state
+
     @cached_property
     def by_key(self) -> dict[Key, Run]:
         return {run[:2]: run for run in self.runs}
 
     @cached_property
+    def by_machine(self) -> dict[str, list[Run]]:
+        return sequences(self.runs)
+
+    @cached_property
+    def on_machine(self) -> Mapping[str, Sequence[Run | EarlierRun]]:
+        """Like `by_machine`, with the earlier runs."""
+        used = {run.machine for run in self.earlier_runs}
+        return {
+            **self.by_machine,
+            **sequences(all_of((r for m in used for r in self.by_machine.get(m, ())), self.earlier_runs)),
+        }
+
+    @cached_property
     def job_ends(self) -> dict[str, int]:
         """Of the jobs that are planned to their end and not cancelled."""
-        runs, about = self.by_key, self.facts.about
-        last = ((job.id, runs.get(job.steps[-1].key)) for job in self.jobs.values())
-        return {job: run.end for job, run in last if run and about(job).cancelled is None}
+        runs, cancelled = self.by_key, self.facts.cancelled
+        return {
+            name: run.end
+            for name, job in self.jobs.items()
+            if (run := runs.get(job.steps[-1].key)) and name not in cancelled
+        }
 
     @cached_property
     def makespan(self) -> int:

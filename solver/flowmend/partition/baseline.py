@@ -1,10 +1,13 @@
 """The plain right shift: the answer that needs no search, and the search's first solution."""
 
 from collections.abc import Mapping
+from itertools import count
+from operator import attrgetter
 from typing import NamedTuple
 
 from flowmend.errors import refuse
 from flowmend.master.routes import route_field
+from flowmend.model.facts import FOREVER
 from flowmend.model.job import Key
 from flowmend.model.scale import HORIZON
 from flowmend.model.state import Run, State
@@ -12,6 +15,8 @@ from flowmend.partition.layout import Layout, in_order_of_time, lay_out, stays_p
 from flowmend.partition.pins import keep_pinned_starts
 from flowmend.partition.remaining import Remaining, Solution, Task
 from flowmend.wire import limits
+
+_END = attrgetter("end")
 
 
 class Timed(NamedTuple):
@@ -23,7 +28,7 @@ class Timed(NamedTuple):
 def as_in(rest: Remaining, plan: State) -> Timed:
     """The machines, order and starts of another plan for the same work, shifted where the clock has passed them."""
     places = {task: run for task in rest.tasks if (run := plan.by_key.get(task.key))}
-    return _shifted(rest, places, {key: index for index, key in enumerate(plan.by_key)}, {})
+    return _shifted(rest, places, dict(zip(plan.by_key, count())), {})
 
 
 def right_shift(rest: Remaining, first: Mapping[Task, str] | None = None) -> Timed:
@@ -35,7 +40,7 @@ def right_shift(rest: Remaining, first: Mapping[Task, str] | None = None) -> Tim
     places = {task: run for task in rest.tasks if (run := task.interrupted or task.planned)}
     if floor.displaced:
         places = {task: run for task, run in places.items() if task.key not in floor.displaced}
-    return _shifted(rest, places, {key: index for index, key in enumerate(floor.planned)}, first or {})
+    return _shifted(rest, places, dict(zip(floor.planned, count())), first or {})
 
 
 def _shifted(rest: Remaining, places: dict[Task, Run], position: dict[Key, int], first: Mapping[Task, str]) -> Timed:
@@ -50,7 +55,7 @@ def _shifted(rest: Remaining, places: dict[Task, Run], position: dict[Key, int],
             runs = lay_out(rest, solution := in_order_of_time(solution, runs), not_before)
     if rest.ledger.pins and any(task.pinned_start not in (None, runs[task.key].start) for task in rest.tasks):
         solution, runs = keep_pinned_starts(rest, in_order_of_time(solution, runs), not_before)
-    for task, machine in solution:
+    for task, machine in solution if max([0, *map(_END, runs.values())]) > HORIZON else ():
         if runs[task.key].end > HORIZON:
             never = task.needs or rest.plant.machines[machine].needs
             cause = ", as if its machine and its resources never worked at the same time" if never else ""
@@ -63,32 +68,39 @@ def _in_their_order(
     rest: Remaining, runs: dict[Task, Run], position: dict[Key, int], first: Mapping[Task, str]
 ) -> tuple[Solution, list[list[Task]]]:
     """The tasks that have a place, in their order; and those that have none, by job."""
-    floor, factory_of = rest.floor, rest.plant.factory_of
-    places: dict[Task, tuple[int, int, int]] = {}
+    floor, factory_of, is_special = rest.floor, rest.plant.factory_of, bool(first or rest.paused)
+    # A place is one number, by which tasks sort quickly: the start, and then the position among equals.
+    size = len(position) + 1
+    nowhere, last_places = FOREVER * size, dict[Task, int]()
     solution: Solution = []
+    places: list[int] = []
     new: list[list[Task]] = []
     for job, tasks in rest.by_job.items():
         was = runs.get(tasks[0])
         allowed = rest.allowed_factories(job) if rest.ledger.pins else rest.factories[job]
         home = factory_of[was.machine] if was and factory_of[was.machine] in allowed else allowed[0]
-        # A job that waits for a hold or a rework to end must not keep others waiting behind it.
+        # A job that waits for a hold to end must not keep others waiting behind it.
         delay = max(0, tasks[0].release - was.start) if was and job in floor.holds and not tasks[0].resumes else 0
-        behind = max((places.get(other, (2, 0, 0)) for other in tasks[0].after), default=(-2, 0, 0))
+        behind = max([-2, *(last_places.get(other, nowhere) for other in tasks[0].after)])
         for index, task in enumerate(tasks):
             was = runs.get(task)
-            if was is None or behind[0] == 2:
+            if was is None or behind == nowhere:
                 new.append(tasks[index:])
                 break
-            machine = first.get(task) or task.only or was.machine
+            machine = (is_special and first.get(task)) or task.only or was.machine
             if machine not in task.times or factory_of[machine] != home:
                 choices = rest.choices(task, home)
                 machine = min(choices, key=choices.__getitem__)
-            start = was.start + delay if task.pinned_start is None else task.pinned_start
-            rank = -2 if stays_paused(task, machine) else -1 if task in first else 0
-            behind = places[task] = max(behind, (rank, start, position.get(task.key, 0)))
+            place = (was.start + delay if task.pinned_start is None else task.pinned_start) * size + position[task.key]
+            if is_special:
+                place = -2 if stays_paused(task, machine) else -1 if task in first else place
+            if place > behind:
+                behind = place
             solution.append((task, machine))
-    solution.sort(key=lambda entry: places[entry[0]])
-    return solution, new
+            places.append(behind)
+        else:
+            last_places[tasks[-1]] = behind
+    return [solution[index] for index in sorted(range(len(places)), key=places.__getitem__)], new
 
 
 def _append(rest: Remaining, layout: Layout, new: list[list[Task]]) -> Solution:

@@ -10,14 +10,13 @@ def quick_bound(rest: Remaining, state: State) -> float:
     """As if each job had the shop to itself. `state` is any plan of this work."""
     weights, machines, previous = rest.floor.facts.weights or {}, rest.plant.machines, rest.floor.previous.job_ends
     ends, energy = dict(state.job_ends), sum([run.work * machines[run.machine].power for run in rest.fixed])
+    pace = min([1, *map(rest.floor.facts.factor, rest.floor.facts.speeds)]) * (1 - 1e-9)
     for name, tasks in rest.by_job.items():
-        end = 0
-        for task in tasks:
-            step = task.step
-            is_usual = task.times is step.able
-            end = max(end, task.release) + (step.shortest if is_usual else min(task.times.values())) + task.transport
-            energy += step.least_energy if is_usual else 0
-        ends[name] = end - tasks[-1].transport
+        first = tasks[0]
+        # Only a job's first task can be partly done, and only a slowdown makes the others differ from their steps.
+        time, work = first.job.least_after[first.step.index]
+        ends[name] = first.release + min(first.times.values()) + int(time * pace)
+        energy += work * pace + (first.step.least_energy if first.times is first.step.able else 0)
     jobs = [(state.jobs[name], end) for name, end in ends.items()]
     terms = {
         "makespan": max([0, *ends.values(), *(run.end for run in rest.fixed)]),

@@ -100,7 +100,9 @@ class Layout:
             key, cursor, before = task.key, cursors[machine], task.before
             ready = self.arrival(task) if before is None else runs[before.key].end + before.transport
             wanted = not_before.get(key, 0) if task.pinned_start is None else task.pinned_start
-            ready = max(ready, wanted, task.release, cursor.free)
+            for bound in (wanted, task.release, cursor.free):
+                if bound > ready:
+                    ready = bound
             if ready < cursor.plain_from or task.needs or task.resumes:
                 self.take(task, self.place(task, machine, ready))
                 continue
@@ -129,7 +131,8 @@ def stays_paused(task: Task, machine: str) -> bool:
 
 def in_order_of_time(solution: Solution, runs: Mapping[Key, Run]) -> Solution:
     """Laid out in this order, no task starts later than it does in `runs`."""
-    return sorted(solution, key=lambda entry: runs[entry[0].key][3:5])
+    spans = [runs[task.key][3:5] for task, _ in solution]
+    return [solution[index] for index in sorted(range(len(solution)), key=spans.__getitem__)]
 
 
 def by_machine(solution: Solution) -> dict[str, list[Task]]:

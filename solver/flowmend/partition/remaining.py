@@ -167,7 +167,7 @@ class Remaining:
 
     def _open(self, job: Job, paused: dict[Key, Run]) -> None:
         floor, begun, factory_of = self.floor, self.floor.begun, self.plant.factory_of
-        if floor.facts.about(job.id).cancelled is not None:
+        if job.id in floor.facts.cancelled:
             return
         steps, factory, left, arrival = job.steps, None, 0, job.release
         for step in job.steps:
@@ -182,12 +182,13 @@ class Remaining:
             factory, arrival = factory or factory_of[once.machine], left
         elif factory is None:
             arrival = max([arrival, *self._wait_for_parts(job, after)])
-        if self._hold(job) == FOREVER:
+        held = self._hold(job)
+        if held == FOREVER:
             self.unplanned[job.id] = job.id
         if job.id in self.unplanned:
             return
         tasks: list[Task] = []
-        ready, is_plain = max(arrival, self.clock, self._hold(job)), not self._factors and not self._done
+        ready, is_plain = max(arrival, self.clock, held), not self._factors and not self._done
         for step in steps:
             key, run = step.key, paused.get(step.key)
             times = step.able if is_plain and step.resumable and not run else self._times(step, run)

@@ -10,23 +10,20 @@ from flowmend.past import Floor
 Json = dict[str, Any]
 
 
-def instructions(
-    floor: Floor, state: State, previous: State, runs: list[Run], shown: Callable[[Run], Json]
-) -> list[Json]:
-    """Material that must change factory comes first, then the most urgent. `runs` are the state's, by start."""
-    clock, now, was = state.clock, dict[str, Run](), dict[str, Run]()
-    for run in runs:
-        if not run.has_begun(clock):
-            now.setdefault(run.machine, run)
-    for run in previous.runs:
-        if _was_waiting(floor, state, run) and (run.machine not in was or run.start < was[run.machine].start):
-            was[run.machine] = run
+def instructions(floor: Floor, state: State, previous: State, shown: Callable[[Run], Json]) -> list[Json]:
+    """Material that must change factory comes first, then the most urgent."""
+    now = _firsts(state, lambda run: not run.has_begun(state.clock))
+    was = _firsts(previous, lambda run: floor.begun.get(run[:2]) is not run and _was_waiting(floor, state, run))
     changed = [name for name in state.plant.machines if _key(now.get(name)) != _key(was.get(name))]
     found = sorted(_transfers(floor, state, previous, shown), key=lambda each: each[0])
     found += sorted(
         (_next(floor, state, name, now.get(name), was.get(name), shown) for name in changed), key=lambda each: each[0]
     )
     return [{**instruction, "by": floor.scale.number(by)} for by, instruction in found]
+
+
+def _firsts(state: State, is_waiting: Callable[[Run], bool]) -> dict[str, Run]:
+    return {name: run for name, runs in state.by_machine.items() if (run := next(filter(is_waiting, runs), None))}
 
 
 def _key(run: Run | None) -> Key | None:
@@ -57,10 +54,7 @@ def _next(
 ) -> tuple[int, Json]:
     # Somebody must know before the machine is set up for either operation.
     begins = [run.start if run.setup_start is None else run.setup_start for run in (now, was) if run]
-    free = max(
-        (run.end for run in floor.begun.values() if run.machine == machine and run is state.by_key.get(run[:2])),
-        default=0,
-    )
+    free = max((run.end for run in state.by_machine.get(machine, ()) if run.has_begun(state.clock)), default=0)
     by = max(min(begins), floor.lines[machine].up(max(state.clock, free)))
     if now is None:
         assert was is not None

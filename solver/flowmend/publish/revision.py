@@ -69,7 +69,7 @@ def render(floor: Floor, state: State, previous: State | None, outcome: Outcome)
         "tracking": state.plant.tracking,
         "live": state.plant.live,
         "weights": dict(weights_of(state)),
-        "instructions": instructions(floor, state, previous, runs, shown) if previous else [],
+        "instructions": instructions(floor, state, previous, shown) if previous else [],
         "moves": _moves(floor, state, previous, runs, spans, outcome.events) if previous else [],
         "operations": _operations(state, runs, outcome.sets, spans),
         "jobs": _jobs(floor, state, previous),

@@ -61,7 +61,10 @@ def write_state(state: State) -> bytes:
     facts = state.facts
     rest = {name: getattr(facts, name) for name in _OF_FACTS if name not in ("plant", "jobs")}
     rest |= {name: getattr(state, name) for name in _OF_STATE}
-    rest |= {"reports": list(facts.reports.items()), "not_before": list(state.not_before.items())}
+    # Plain tuples are written several times as fast as named ones.
+    rest["reports"] = [(key, list(map(tuple, reports))) for key, reports in facts.reports.items()]
+    rest["runs"] = [run[:] if run.evidence is None else (*run[:7], run.evidence[:]) for run in state.runs]
+    rest["not_before"] = list(state.not_before.items())
     jobs = b",".join(map(_written, facts.jobs.values()))
     return b'{"plant":%b,"jobs":[%b],%b' % (_written(facts.plant), jobs, to_json(rest)[1:])
 

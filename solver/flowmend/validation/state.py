@@ -2,18 +2,19 @@
 
 from bisect import bisect_right
 from collections import Counter, defaultdict
-from operator import itemgetter
+from collections.abc import Sequence
+from dataclasses import fields
 
 from flowmend.errors import InvalidSchedule, Problem
-from flowmend.model.facts import FOREVER, SKEW, Asset
+from flowmend.model.facts import FOREVER, SKEW, Asset, Facts
 from flowmend.model.hours import rota_of
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.plant import Setup
 from flowmend.model.shifts import Window, merged
-from flowmend.model.state import EarlierRun, Run, SetUp, State, all_of
+from flowmend.model.state import EarlierRun, Run, SetUp, State
 
 _ROUNDING = 2
-_SPAN = itemgetter(3, 4)
+_ALL_BUT_REPORTS = [field.name for field in fields(Facts) if field.name != "reports"]
 
 
 def broken(state: State, run: Run | EarlierRun, message: str) -> InvalidSchedule:
@@ -23,21 +24,28 @@ def broken(state: State, run: Run | EarlierRun, message: str) -> InvalidSchedule
     return InvalidSchedule(Problem("", step + message, run.job, stage, run.machine))
 
 
-def check_state(state: State) -> None:
-    """Raises InvalidSchedule at the first rule that is broken. What the floor reported is taken as it came."""
+def check_state(state: State, valid: State | None = None) -> None:
+    """Raises InvalidSchedule at the first rule that is broken. What the floor reported is taken as it came.
+
+    `valid` is an earlier state that has passed. Jobs and machines that have not changed since are not checked again.
+    """
     if len(state.by_key) < len(state.runs):
         twice = Counter(run.key for run in state.runs).most_common(1)[0][0]
         raise broken(state, state.by_key[twice], "is listed twice")
-    on_machine: dict[str, list[Run | EarlierRun]] = defaultdict(list)
-    for each in all_of(state.runs, state.earlier_runs):
-        on_machine[each.machine].append(each)
+    changed = _changed_runs(state, valid)
+    for run in changed:
+        if run.job not in state.jobs or run.step not in state.jobs[run.job].step:
+            raise broken(state, run, "belongs to no job's route")
+    is_whole = changed is state.runs
+    jobs, machines = {run.job for run in changed}, {run.machine for run in changed}
     started_once = {run.key: run for run in state.earlier_runs if run.fate != "rework"}
-    if sum(_check_job(state, job, started_once) for job in state.jobs.values()) < len(state.runs):
-        stray = (run for run in state.runs if run.job not in state.jobs or run.step not in state.jobs[run.job].step)
-        raise broken(state, next(stray), "belongs to no job's route")
+    for job in state.jobs.values():
+        if is_whole or job.id in jobs or job.data.after:
+            _check_job(state, job, started_once)
     downtime = _Downtimes(state)
-    for machine, runs in on_machine.items():
-        _check_machine(state, machine, sorted(runs, key=_SPAN), downtime)
+    for machine, runs in state.on_machine.items():
+        if is_whole or machine in machines or state.plant.setup_of(machine):
+            _check_machine(state, machine, runs, downtime)
     if state.plant.resources:
         _check_resources(state)
     for pin in state.pins:
@@ -49,8 +57,20 @@ def check_state(state: State) -> None:
             raise broken(state, run, "starts before the floor expects it to")
 
 
-def _check_job(state: State, job: Job, started_once: dict[Key, EarlierRun]) -> int:
-    """Returns the number of its runs."""
+def _changed_runs(state: State, valid: State | None) -> list[Run]:
+    """All of them, unless reports and the clock are all that is new."""
+    if valid is None or valid.clock > state.clock or valid.by_key.keys() != state.by_key.keys():
+        return state.runs
+    surroundings = ("earlier_runs", "stops", "unplanned")
+    if any(getattr(state, name) != getattr(valid, name) for name in surroundings):
+        return state.runs
+    if any(getattr(state.facts, name) is not getattr(valid.facts, name) for name in _ALL_BUT_REPORTS):
+        return state.runs
+    before = valid.by_key
+    return [run for key, run in state.by_key.items() if run is not before[key]]
+
+
+def _check_job(state: State, job: Job, started_once: dict[Key, EarlierRun]) -> None:
     factory_of, runs, clock = state.plant.factory_of, state.by_key, state.clock
     known = state.facts.about(job.id)
     held = known.held()[-1].until if known.holds and known.held() else 0
@@ -63,7 +83,7 @@ def _check_job(state: State, job: Job, started_once: dict[Key, EarlierRun]) -> i
                 raise InvalidSchedule(Problem("", "the operation is missing", **job.about(step.id)))
             if known.cancelled is None and not _is_held_for_good(state, state.unplanned[job.id]):
                 raise InvalidSchedule(Problem("", "is not planned, although nothing is held", job.id))
-            return step.index
+            return
         _, _, machine, start, end, _, _, evidence = run
         if not 0 <= start <= end:
             raise broken(state, run, "ends before it starts, or starts before time 0")
@@ -81,7 +101,6 @@ def _check_job(state: State, job: Job, started_once: dict[Key, EarlierRun]) -> i
         elif start < left - (SKEW if evidence else 0):
             raise broken(state, run, f"starts at {state.plant.scale.say(start)}, before the job's step before is over")
         before, left, arrival = run, end, end + step.transport
-    return len(job.steps)
 
 
 def _is_held_for_good(state: State, job: str) -> bool:
@@ -101,7 +120,7 @@ def _check_open(state: State, run: Run, step: Step, ready: int) -> None:
             raise broken(state, run, _wrong_length(state, run.work, due))
 
 
-def _check_machine(state: State, machine: str, runs: list[Run | EarlierRun], downtimes: "_Downtimes") -> None:
+def _check_machine(state: State, machine: str, runs: Sequence[Run | EarlierRun], downtimes: "_Downtimes") -> None:
     clock, own, has_resources = state.clock, downtimes.of(machine, None), bool(state.plant.resources)
     ahead: Run | EarlierRun | None = None
     for run in runs:
@@ -124,7 +143,9 @@ def _is_reported(run: Run | EarlierRun) -> bool:
     return run.decided is None if isinstance(run, EarlierRun) else bool(run.evidence and run.evidence.direct)
 
 
-def _check_setups(state: State, machine: str, runs: list[Run | EarlierRun], down: "_Downtime", setup: Setup) -> None:
+def _check_setups(
+    state: State, machine: str, runs: Sequence[Run | EarlierRun], down: "_Downtime", setup: Setup
+) -> None:
     first = state.plant.machines[machine].family
     last = state.set_up.get(machine) or (None if first is None else SetUp(0, 0, first))
     for run in runs:

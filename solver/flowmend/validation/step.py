@@ -21,9 +21,10 @@ def check_step(previous: State, state: State) -> None:
     before = previous.by_key
     for key, run in state.by_key.items():
         was = before.get(key)
+        if run is was and (run.evidence is not None or run.start >= clock):
+            continue
         if run.evidence is not None:
-            if run is not was:
-                _check_reported(previous, state, run, was)
+            _check_reported(previous, state, run, was)
         elif was is None or not was.has_begun(assumed_until):
             if run.start < clock:
                 raise broken(state, run, "starts before the event")
