@@ -145,12 +145,16 @@ class JobCancelled(BaseEvent):
         if known.dates.get(path_name(), ALWAYS) > at:
             ledger.warnings.append(f"Job {job.id} was added after this cancellation, and stays.")
             return
-        began = ledger.began(job.steps[-1].key)
-        if (known.cancelled is not None and known.cancelled <= at) or (began is not None and began < at):
+        last = ledger.previous.by_key.get(job.steps[-1].key)
+        is_last_begun = last is not None and last.has_begun(ledger.assumed_until) and last.start < at
+        if (known.cancelled is not None and known.cancelled <= at) or is_last_begun:
             ledger.warnings.append(f"Job {job.id} has no operation left to drop.")
         else:
             ledger.open_up()
+        if known.cancelled is None and not (last and is_last_begun and last.end <= at):
             waiting = [other.id for other in ledger.facts.jobs.values() if job.id in other.data.after]
+            if waiting:
+                ledger.open_up()
             ledger.warnings += [f"Job {name} no longer waits for job {job.id}, which is cancelled." for name in waiting]
         ledger.note(job.id, cancelled=at if known.cancelled is None else min(at, known.cancelled))
 

@@ -79,10 +79,10 @@ def _warn_of_repairs(ledger: Ledger, log: StopLog, stops: list[Stop]) -> None:
         elif verdict == "lengthened":
             late = f"{say(notice.at)}, not {say(expected)}"
             warnings.append(f"{name} was down until {late}: work that was planned for that time is made up.")
-        elif verdict == "ended":
+        if verdict in ("ended", "lengthened"):
             planned = (stop for stop in stops if stop.asset == notice.asset and stop.start <= notice.at < stop.end)
             warnings += [f"{name} is repaired, but stays down as planned until {say(stop.end)}." for stop in planned]
-        elif notice.kind == "planned" and notice.start == notice.end:
+        if notice.kind == "planned" and notice.start == notice.end:
             warnings.append(f"The stop of {name} has no length, so nothing changes.")
     were_open = {stop[:2] for stop in ledger.previous.stops if log.is_open(stop)}
     repaired = {notice.asset for notice in ledger.new_notices}

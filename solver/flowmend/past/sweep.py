@@ -102,7 +102,7 @@ class Sweep:
         was, assumed_until = floor.planned.get(step.key), floor.ledger.assumed_until
         if spell.begins:
             guess = spell.begins
-        elif was and spell.earliest <= was.start < min(latest, assumed_until):
+        elif was and not spell.is_resumption and spell.earliest <= was.start < min(latest, assumed_until):
             guess = was.start
         else:
             time = floor.time_at(step, spell.on, latest, spell.planned_time) * (1 - self._done_before(spell, earlier))
