@@ -1,8 +1,12 @@
-"""A simulated month of one plant, over HTTP: `python -m benchmarks.month`.
+"""A simulated month of one plant that reports every start and end, over HTTP.
 
-5,000 jobs arrive and finish. The last repair should be as prompt, and its reply as small, as an early one.
+python -m benchmarks.month [--days 30]
+
+5,000 jobs arrive and finish, and three machines fail each day. The last day should be as prompt as an early one, and
+the store should grow by little.
 """
 
+import argparse
 import random
 import statistics
 import tempfile
@@ -12,16 +16,18 @@ from pathlib import Path
 from typing import Any
 
 import httpx
+import redis
 from rich.progress import track
 
+from benchmarks.service_floor import Floor
+from flowmend_service.store.embedded import socket_url
 from tests.processes import Servers
 
 JOBS, DAYS, ROUNDS_A_DAY = 5_000, 30, 12
 ROUNDS = DAYS * ROUNDS_A_DAY
 ROUND = 24 * 60 // ROUNDS_A_DAY
 NOTICE = 570  # minutes between an order and its material, which keeps about 100 jobs open
-BUDGET, ROUTINE_BUDGET = 0.2, 0.1
-PERIODS = [(3, 7), (8, 14), (15, 22), (23, 30)]  # in the first two days the plan is still filling
+BUDGET = 0.2
 STAGES = ["cut", "bend", "weld", "coat"]
 MACHINES = [(f"{site}-{stage}-{n}", site, stage) for site in ("north", "south") for stage in STAGES for n in (1, 2, 3)]
 SHOP = "/v1/shops/month"
@@ -47,6 +53,7 @@ def plant() -> Json:
             for name, site, stage in MACHINES
         ],
         "jobs": [],
+        "tracking": "reports",
         "weights": {"makespan": 1, "energy": 0.005, "delay": 0.01, "tardiness": 2, "changes": 0.2},
     }
 
@@ -62,76 +69,85 @@ def orders(rng: random.Random, number: int) -> list[Json]:
     return events
 
 
-def overruns(rng: random.Random, reply: Json, at: int) -> list[Json]:
-    running = [op for op in reply["operations"] if op["start"] < at < op["end"]]
-    return [
-        {"type": "progress", "job": op["job"], "stage": op["stage"], "remaining": rng.randint(5, 40)}
-        for op in rng.sample(running, min(2, len(running)))
-    ]
-
-
 class Month:
-    def __init__(self, client: httpx.Client) -> None:
-        self.client, self.rng = client, random.Random(0)
-        self.reply: Json = client.put(SHOP, json=plant()).raise_for_status().json()
-        self.last_shown: dict[str, int] = {}
-        """For each job that has left the working plan, the last revision that has it."""
-        self.samples: dict[int, list[dict[str, float]]] = defaultdict(list)
+    def __init__(self, client: httpx.Client, store: redis.Redis, folder: Path) -> None:
+        self.client, self.store, self.folder, self.rng = client, store, folder, random.Random(0)
+        self.floor = Floor(client.put(SHOP, json=plant()).raise_for_status().json())
+        self.samples: dict[str, list[float]] = defaultdict(list)
+        self.kept: dict[int, bytes] = {}
+        """Some replies as they came, to be compared with the history at the end."""
 
-    def post(self, at: int, events: list[Json], **options: Any) -> tuple[float, int]:
-        """The milliseconds that the reply took, and its size."""
+    def post(self, events: list[Json]) -> None:
         began = time.perf_counter()
-        response = self.client.post(f"{SHOP}/events", json=[event | {"at": at} for event in events], params=options)
+        response = self.client.post(f"{SHOP}/events", json=events, params={"budget": BUDGET})
         took = 1_000 * (time.perf_counter() - began)
-        if not options.get("dry_run"):
-            self.reply = response.raise_for_status().json()
-            assert not self.reply["search"]["fallback"], self.reply["warnings"]
-            self.last_shown |= dict.fromkeys(self.reply["retired"], self.reply["revision"] - 1)
-        return took, len(response.raise_for_status().content)
+        assert response.status_code == 200, response.text
+        self.floor.revision = revision = response.json()
+        assert not revision["search"]["fallback"], revision["warnings"]
+        self.samples["routine" if revision["search"]["stopped"] == "not_needed" else "searched"].append(took)
+        self.samples["jobs"].append(len(revision["jobs"]))
+        if revision["revision"] % 97 == 0:
+            self.kept[revision["revision"]] = response.content
+
+    def work_until(self, at: int) -> None:
+        while report := self.floor.next_report(at):
+            self.post([report])
+        self.floor.now = at
 
     def play_round(self, number: int) -> None:
         at = number * ROUND
-        self.post(at, orders(self.rng, number) + overruns(self.rng, self.reply, at), budget=ROUTINE_BUDGET)
+        self.post([event | {"at": at} for event in orders(self.rng, number)])
         if number % 4 == 3:
-            machine = self.rng.choice([op["machine"] for op in self.reply["operations"] if op["end"] > at][:24])
-            breakdown = [{"type": "breakdown", "machine": machine, "duration": 90}]
-            unsearched, _ = self.post(at + 30, breakdown, algorithm="right-shift", dry_run=True)
-            took, size = self.post(at + 30, breakdown, budget=BUDGET)
-            self.samples[number // ROUNDS_A_DAY + 1].append(
-                {
-                    "open jobs": sum(job["end"] > at + 30 for job in self.reply["jobs"]),
-                    "jobs in the plan": len(self.reply["jobs"]),
-                    "reply, ms": took,
-                    "without a search, ms": unsearched,
-                    "reply, kB": size / 1_000,
-                }
-            )
-            self.post(at + 90, [{"type": "repaired", "machine": machine}], budget=ROUTINE_BUDGET)
+            self.work_until(at + 30)
+            # An idle one, because this floor does not model work that is taken off a machine.
+            machine = self.rng.choice([name for name, _, _ in MACHINES if self.floor.is_idle(name)] or [None])
+            for kind, until in (("breakdown", at + 110), ("repaired", at + 110)) if machine else ():
+                self.post([{"type": kind, "machine": machine, "at": self.floor.now}])
+                self.floor.down ^= {machine}
+                self.work_until(until)
+        self.work_until(at + ROUND)
+
+    def row(self, day: int) -> str:
+        """The figures since the last row."""
+        samples, self.samples = self.samples, defaultdict(list)
+        memory = sum(self.store.memory_usage(key, samples=0) for key in self.store.keys("flowmend:{shop:*"))
+        disk = sum(path.stat().st_size for path in (self.folder / "appendonlydir").iterdir())
+        cells = [
+            f"{day}",
+            f"{self.floor.revision['revision']:,}",
+            f"{statistics.median(samples['jobs']):.0f}",
+            f"{len(samples['searched']) / len(samples['jobs']):.0%}",
+            f"{statistics.median(samples['routine']):.0f} ms",
+            f"{statistics.quantiles(samples['routine'], n=100)[-1]:.0f} ms",
+            f"{statistics.median(samples['searched']):.0f} ms",
+            f"{memory / 1e6:.1f} MB",
+            f"{disk / 1e6:.0f} MB",
+        ]
+        return f"| {' | '.join(cells)} |"
 
     def check_the_history(self) -> None:
-        """Once all is over, every job has left the plan, and can be read in the revision before it did."""
-        self.post((DAYS + 5) * 24 * 60, [{"type": "replan"}])
-        assert len(self.last_shown) == JOBS and not self.reply["operations"]
-        for number in track(sorted(set(self.last_shown.values())), "Reading the history"):
-            revision = self.client.get(f"{SHOP}/revisions/{number}").raise_for_status().json()
-            shown = {op["job"] for op in revision["operations"] if op["stage"] == STAGES[-1]}
-            assert {job for job, last in self.last_shown.items() if last == number} <= shown
+        for number, reply in self.kept.items():
+            assert self.client.get(f"{SHOP}/revisions/{number}").content == reply, number
 
 
-def main() -> None:
-    with tempfile.TemporaryDirectory() as folder, Servers(Path(folder)) as servers:
-        month = Month(httpx.Client(base_url=servers.serve().url, timeout=120))
-        for number in track(range(ROUNDS), "A month"):
-            month.play_round(number)
+def main(days: int) -> None:
+    rows, shown = [], {2, 3, 5, 10, 20, days}
+    with tempfile.TemporaryDirectory() as folder, Servers(Path(folder), fork=False) as servers:
+        # The month passes in minutes, so "a day" on the wall clock would keep all of it within a retract's reach.
+        server = servers.serve(env={"FLOWMEND_RETRACT_HOURS": 0, "FLOWMEND_RETRACT_EVENTS": 1400})
+        store = redis.Redis.from_url(socket_url(server.data_dir))
+        month = Month(httpx.Client(base_url=server.url, timeout=120), store, server.data_dir)
+        for day in track(range(1, days + 1), "A month"):
+            for number in range((day - 1) * ROUNDS_A_DAY, day * ROUNDS_A_DAY):
+                month.play_round(number)
+            if day in shown:
+                rows.append(month.row(day))
         month.check_the_history()
-    names = list(month.samples[DAYS][0])
-    print(f"{month.reply['revision']} revisions. Medians over breakdowns, at a budget of {BUDGET} s:\n")
-    print("| days |", " | ".join(names), "|\n" + "| --- " * (len(names) + 1) + "|")
-    for first, last in PERIODS:
-        samples = [sample for day in range(first, last + 1) for sample in month.samples[day]]
-        medians = (f"{statistics.median(sample[name] for sample in samples):.0f}" for name in names)
-        print(f"| {first} to {last} |", " | ".join(medians), "|")
+    print("| to day | revisions | jobs in the plan | searched | routine reply | p99 | searched reply | memory | disk |")
+    print("| ---: " * 9 + "|", *rows, sep="\n")
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--days", type=int, default=DAYS)
+    main(parser.parse_args().days)

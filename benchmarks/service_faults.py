@@ -1,6 +1,9 @@
-"""Kills API processes, workers and Redis at random under steady posting, then audits every shop.
+"""Harms API processes, workers and the store at random under steady posting, then audits every shop.
 
-python -m benchmarks.service_faults [--kills 100] [--seed 0]
+python -m benchmarks.service_faults [--faults 1000] [--seed 0]
+
+The faults are SIGKILL of an API process, a worker or the store; a rollback, in which the store is killed and loses the
+last moments of its journal; and a full disk. The events are of every type. Shops are made anew every 50 faults.
 """
 
 import argparse
@@ -14,114 +17,119 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from datetime import datetime
+from pathlib import Path
 
 import httpx
 
+from benchmarks.service_audit import Sent, audit, random_event, shop
 from tests.processes import Servers, until
-from tests.service.calls import connect, make, pages
-from tests.service.plants import ASYNC, breakdown, check_revision, random_shop
+from tests.service.calls import connect, make
+from tests.service.plants import ASYNC
 
-SHOPS, POSTERS_A_SHOP = 3, 2
+SHOPS, POSTERS_A_SHOP, ROUND = 3, 2, 50
 GIVE_UP_SECONDS = 120
 
 
 @dataclass
 class Result:
-    kills: Counter = field(default_factory=Counter)
-    retries: int = 0
+    faults: Counter = field(default_factory=Counter)
+    applied: Counter = field(default_factory=Counter)
     acknowledged: int = 0
-    lost: int = 0
-    twice: int = 0
-    out_of_order: int = 0
-    invalid: int = 0
+    refused: int = 0
+    rolled_back: int = 0
+    """Acknowledged while the store wrote what a rollback then took from it."""
+    retries: int = 0
     fallbacks: int = 0
-    longest_wait: float = 0
+    wrong: list = field(default_factory=list)
 
 
 class Mes:
     """Posts to one shop as a careful MES would: an id for each event, and the same post again until it is taken."""
 
     def __init__(self, apis, seed):
-        self.apis, self.definition = apis, random_shop(12, 3, 2, seed, times=(200, 900))
+        self.apis, self.definition = apis, shop(seed)
         self.path = make(apis[0], self.definition)
-        self.replies, self.retries, self._clock = {}, [], itertools.count(1)
+        self.sent, self.retries, self._clock = [], 0, itertools.count(1)
 
     def post_until(self, done, rng):
-        while not done.wait(rng.uniform(0, 0.4)):
-            at, machine = next(self._clock), rng.choice(self.definition["machines"])["id"]
-            event = breakdown(at, machine, rng.randint(1, 8), id=f"e{at}")
-            self.replies[event["id"]] = until(lambda e=event: self._try(e, rng), GIVE_UP_SECONDS, pause=0.2).json()
+        while not done.wait(rng.uniform(0, 0.5)):
+            event, began = random_event(rng, self.definition, next(self._clock), self.sent), time.monotonic()
+            reply = until(lambda e=event: self._try(e, rng), GIVE_UP_SECONDS, pause=0.2)
+            self.sent.append(Sent(event, began, time.monotonic(), reply.status_code, reply.json()))
 
     def _try(self, event, rng):
-        api, headers = rng.choice(self.apis), rng.choice([{}, ASYNC])
+        api, headers = rng.choice(self.apis), rng.choice([{}, {}, ASYNC])
         try:
-            reply = api.post(f"{self.path}/events", json=event, params={"budget": 0.1}, headers=headers, timeout=5)
+            reply = api.post(f"{self.path}/events", json=event, params={"budget": 0.05}, headers=headers, timeout=5)
             if reply.status_code != 503:
-                return reply.raise_for_status()
+                return reply
             assert "retry-after" in reply.headers
         except httpx.TransportError:
             pass
-        self.retries.append(event["id"])
+        self.retries += 1
         return None
 
-    def audit(self, api, result):
-        log, summaries = pages(api, f"{self.path}/events"), pages(api, f"{self.path}/revisions")
-        history = [api.get(f"{self.path}/revisions/{summary['revision']}").json() for summary in summaries]
-        applied = [event["id"] for revision in history for event in revision["events"]]
-        result.retries += len(self.retries)
-        result.acknowledged += len(self.replies)
-        result.lost += len(self.replies.keys() - set(applied))
-        result.twice += len(applied) - len(set(applied))
-        result.out_of_order += sum(a != b for a, b in itertools.zip_longest(applied, (entry["id"] for entry in log)))
-        result.fallbacks += sum(revision["search"]["fallback"] for revision in history)
-        for before, revision in itertools.pairwise(history):
-            reply = self.replies[revision["events"][0]["id"]]
-            try:
-                check_revision(self.definition, revision, before)
-                assert "operations" not in reply or reply == revision, "the caller was told something else"
-            except AssertionError:
-                result.invalid += 1
-        for entry, summary in zip(log, summaries[1:], strict=False):
-            waited = datetime.fromisoformat(summary["committed_at"]) - datetime.fromisoformat(entry["received_at"])
-            result.longest_wait = max(result.longest_wait, round(waited.total_seconds(), 1))
 
+class Faults:
+    """A victim is started again at once, and the next fault does not wait for it."""
 
-def kill_at_random(groups, kills, rng, result):
-    """Each kind is hit equally often. A victim is started again at once, and the next kill does not wait for it."""
-    for number in range(kills):
-        if number % len(groups) == 0:
-            kinds = rng.sample(list(groups), len(groups))
-        kind = kinds.pop()
-        running = until(lambda kind=kind: [each for each in groups[kind] if each.is_ready()], GIVE_UP_SECONDS)
-        time.sleep(rng.uniform(0.5, 2.5))
-        victim = rng.choice(running)
+    def __init__(self, store, fronts, workers, rng):
+        self._store, self._rng = store, rng
+        self.lost = []
+        """The stretches of time whose writes a rollback took."""
+        self.kinds = {
+            "api": lambda: self._kill(fronts),
+            "worker": lambda: self._kill(workers),
+            "store": lambda: self._kill([store]),
+            "rollback": self._roll_back,
+            "full disk": self._fill_disk,
+        }
+
+    def _kill(self, group):
+        victim = self._rng.choice(until(lambda: [each for each in group if each.is_ready()], GIVE_UP_SECONDS))
+        time.sleep(self._rng.uniform(0.2, 1.2))
         assert victim.popen.poll() is None, f"a process ended by itself:\n{victim.output()}"
         victim.kill()
         victim.start(wait=False)
-        result.kills[kind] += 1
-        print(f"\rkill {number + 1} of {kills}", end="", file=sys.stderr)
-    print(file=sys.stderr)
+
+    def _roll_back(self):
+        self._store.wait_ready()
+        began, length = time.monotonic(), self._store.journal().stat().st_size
+        time.sleep(self._rng.uniform(0.1, 0.6))
+        self._store.roll_back(length)
+        self.lost.append((began, time.monotonic()))
+
+    def _fill_disk(self):
+        """The store dies of it, and again when it has been started on the same disk."""
+        self._store.wait_ready()
+        self._store.limit_journal(self._rng.randrange(200, 6000))
+        for is_freed in (False, True):
+            until(lambda: self._store.popen.poll() is not None, GIVE_UP_SECONDS)
+            if is_freed:
+                self._store.limit_journal(None)
+            self._store.start(wait=False)
 
 
-def run_faults(folder, kills, seed):
-    rng, result, done = random.Random(seed), Result(), threading.Event()
+def run_faults(folder, faults, seed, result=None):
+    rng, result, done = random.Random(seed), result or Result(), threading.Event()
     with Servers(folder) as servers, ExitStack() as stack:
-        store = servers.redis()
-        env = {"FLOWMEND_REDIS_URL": store.url}
-        workers = [servers.worker("--threads", 1, env=env, wait=False) for _ in range(2)]
-        fronts = [servers.serve("--no-worker", env=env, wait=False) for _ in range(2)]
-        apis = [stack.enter_context(connect(front.wait_ready().url)) for front in fronts]
-        plants = [Mes(apis, seed + number) for number in range(SHOPS)]
-        for worker in workers:
-            worker.wait_ready()
+        store = servers.redis(auto_aof_rewrite_percentage=0)  # A rollback needs the journal to stay one file.
+        env = {"FLOWMEND_REDIS_URL": store.url, "FLOWMEND_THREADS": 1}
+        workers = [servers.worker(env=env) for _ in range(2)]
+        fronts = [servers.serve("--no-worker", env=env), servers.serve(env=env)]
+        apis = [stack.enter_context(connect(front.url)) for front in fronts]
+        plants, harm = [Mes(apis, seed + number) for number in range(SHOPS)], Faults(store, fronts, workers, rng)
 
         with ThreadPoolExecutor(SHOPS * POSTERS_A_SHOP) as pool:
             posters = [
                 pool.submit(mes.post_until, done, random.Random(rng.random())) for mes in plants * POSTERS_A_SHOP
             ]
             try:
-                kill_at_random({"api": fronts, "worker": workers, "redis": [store]}, kills, rng, result)
+                kinds = itertools.chain.from_iterable(rng.sample(list(harm.kinds), 5) for _ in range(faults))
+                for kind in itertools.islice(kinds, faults):
+                    harm.kinds[kind]()
+                    result.faults[kind] += 1
+                    print(f"\rfault {result.faults.total()}", end="", file=sys.stderr)
             finally:
                 done.set()
         for poster in posters:
@@ -129,19 +137,27 @@ def run_faults(folder, kills, seed):
 
         for process in (store, *fronts, *workers):
             process.wait_ready()
-        until(lambda: not any(shop["pending"] for shop in apis[0].get("/v1/shops").json()["shops"]), GIVE_UP_SECONDS)
+        until(lambda: _is_settled(apis[0]), GIVE_UP_SECONDS)
         for mes in plants:
-            mes.audit(apis[0], result)
+            result.retries += mes.retries
+            audit(apis[0], mes.path, mes.sent, harm.lost, result)
     return result
+
+
+def _is_settled(api):
+    reply = api.get("/v1/shops")
+    return reply.is_success and not any(each["pending"] for each in reply.json()["shops"])
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--faults", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        outcome = run_faults(scratch, arguments.kills, arguments.seed)
+    arguments, outcome = parser.parse_args(), Result()
+    for first in range(0, arguments.faults, ROUND):
+        with tempfile.TemporaryDirectory() as scratch:
+            run_faults(Path(scratch), min(ROUND, arguments.faults - first), arguments.seed + first, outcome)
+    print(file=sys.stderr)
     for name, value in vars(outcome).items():
-        print(f"{name.replace('_', ' '):14} {dict(value) if name == 'kills' else value}")
-    sys.exit(bool(outcome.lost or outcome.twice or outcome.out_of_order or outcome.invalid))
+        print(f"{name.replace('_', ' '):14} {dict(value) if isinstance(value, Counter) else value}")
+    sys.exit(bool(outcome.wrong))

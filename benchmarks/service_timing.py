@@ -1,4 +1,4 @@
-"""Where a budget goes, how fast a burst settles, how long starts and takeovers take, and how the history grows.
+"""Where a budget goes, how fast a burst settles, and how long starts and takeovers take.
 
 python -m benchmarks.service_timing
 """
@@ -36,7 +36,7 @@ def budgets(api):
         print(f"budget {budget} s: {reply}; {median(searches):.0f} ms of search")
 
 
-def burst(api, store):
+def burst(api):
     shop = make(api, SHOP)
     events = [breakdown(100, machine["id"]) for machine in SHOP["machines"][:20]]
     with ThreadPoolExecutor(len(events)) as pool:
@@ -45,10 +45,6 @@ def burst(api, store):
     print(
         f"20 breakdowns at once, 1 s each: settled in {seconds:.2f} s, {last['search']['seconds']:.2f} s for the last"
     )
-    with store.client() as client:
-        sizes = {key.rpartition(b":")[2]: client.memory_usage(key, samples=0) for key in client.keys("*{shop:*")}
-    history, log = sizes[b"revisions"] + sizes[b"summaries"], sizes[b"log"] + sizes[b"outcomes"] + sizes[b"ids"]
-    print(f"in the store: {history / 21 / 1000:.0f} kB a revision, {log / 20:.0f} bytes an event")
 
 
 def memory(process):
@@ -68,7 +64,7 @@ def main(servers):
     env = {"FLOWMEND_REDIS_URL": store.url}
     with connect(servers.serve("--no-worker", env=env).url) as api:
         first = servers.worker(env=env)
-        burst(api, store)
+        burst(api)
         shop = make(api, SHOP)
         api.post(f"{shop}/events", json=breakdown(100), params={"budget": 20}, headers=ASYNC)
         servers.worker(env=env)
@@ -78,5 +74,5 @@ def main(servers):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch, Servers(scratch) as started:
+    with tempfile.TemporaryDirectory() as scratch, Servers(scratch, fork=False) as started:
         main(started)

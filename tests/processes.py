@@ -4,10 +4,12 @@ import contextlib
 import itertools
 import os
 import re
+import resource
 import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -15,6 +17,8 @@ import redis
 
 from flowmend_service.errors import SetupError
 from flowmend_service.store.embedded import DURABLE, EmbeddedStore, server_binary
+from flowmend_service.store.journal import last_journal
+from tests.forking import Forked, can_fork
 
 FLOWMEND = [sys.executable, "-m", "flowmend_service"]
 START_SECONDS = 600  # The first start compiles the kernels.
@@ -33,7 +37,16 @@ def clean_env(env=None):
 
 def run_flowmend(*args, env=None):
     """Runs a command that is expected to end by itself."""
-    return subprocess.run([*FLOWMEND, *map(str, args)], env=clean_env(env), capture_output=True, text=True, timeout=120)
+    command, env = [*FLOWMEND, *map(str, args)], clean_env(env)
+    if not can_fork(command, env):
+        return subprocess.run(command, env=env, capture_output=True, text=True, timeout=120)
+    with tempfile.TemporaryDirectory() as folder:
+        outputs = Path(folder, "out"), Path(folder, "err")
+        child = Forked(command, env, *outputs)
+        try:
+            return subprocess.CompletedProcess(command, child.wait(120), *(path.read_text() for path in outputs))
+        finally:
+            child.kill()
 
 
 def until(check, seconds=20, pause=0.02):
@@ -50,15 +63,19 @@ class Process:
 
     url = None
 
-    def __init__(self, command, log, env=None):
+    def __init__(self, command, log, env=None, fork=False):
+        self._fork = fork
         self.command, self.log, self.env = [str(word) for word in command], log, clean_env(env)
 
     def start(self, wait=True):
         with self.log.open("ab") as output:
             self._skip = output.tell()
-            self.popen = subprocess.Popen(
-                self.command, env=self.env, stdin=subprocess.DEVNULL, stdout=output, stderr=output
-            )
+            if self._fork and can_fork(self.command, self.env):
+                self.popen = Forked(self.command, self.env, self.log, self.log)
+            else:
+                self.popen = subprocess.Popen(
+                    self.command, env=self.env, stdin=subprocess.DEVNULL, stdout=output, stderr=output
+                )
         return self.wait_ready() if wait else self
 
     def wait_ready(self):
@@ -94,6 +111,8 @@ class Process:
 
 
 class RedisProcess(Process):
+    _limit = resource.RLIM_INFINITY
+
     def client(self):
         return redis.Redis.from_url(self.url, retry=None, socket_timeout=5)
 
@@ -102,12 +121,40 @@ class RedisProcess(Process):
             return client.ping()
         return False
 
+    def journal(self):
+        return last_journal(self.folder)
+
+    def roll_back(self, length):
+        """Kills the server and starts it without the end of its journal, as a failover to a late replica does."""
+        self.kill()
+        os.truncate(self.journal(), length)
+        self.start()
+
+    def limit_journal(self, room=None):
+        """The disk is full after `room` more bytes of journal, also after a restart. None frees it."""
+        self._limit = resource.RLIM_INFINITY if room is None else self.journal().stat().st_size + room
+        self._apply_limit()
+
+    def _apply_limit(self):
+        with contextlib.suppress(ProcessLookupError):
+            resource.prlimit(self.popen.pid, resource.RLIMIT_CORE, (0, 0))
+            resource.prlimit(self.popen.pid, resource.RLIMIT_FSIZE, (self._limit, resource.RLIM_INFINITY))
+
+    def start(self, wait=True):
+        super().start(wait=False)
+        if self._limit != resource.RLIM_INFINITY:
+            self._apply_limit()
+        return self.wait_ready() if wait else self
+
 
 class Servers:
-    """Starts processes with their files under `folder`, and stops them all on leaving the `with` block."""
+    """Starts processes with their files under `folder`, and stops them all on leaving the `with` block.
 
-    def __init__(self, folder):
-        self.folder, self._started = Path(folder), []
+    Whatever measures a start, or a process's memory, passes `fork=False`: see `forking.py`.
+    """
+
+    def __init__(self, folder, fork=True):
+        self.folder, self._fork, self._started = Path(folder), fork, []
 
     def __enter__(self):
         return self
@@ -124,13 +171,13 @@ class Servers:
         """`flowmend serve` on a port that it keeps across restarts. `args` may override the port and the folder."""
         port, folder = free_port(), self.folder / f"data-{len(self._started)}"
         command = [*program, "serve", "--port", port, "--data-dir", folder, *args]
-        process = Process(command, self._log("serve"), env)
+        process = Process(command, self._log("serve"), env, self._fork)
         process.url = f"http://127.0.0.1:{_last(command, '--port')}"
         process.data_dir = Path(_last(command, "--data-dir"))
         return self._start(process, wait)
 
     def worker(self, *args, env=None, wait=True, program=FLOWMEND):
-        return self._start(Process([*program, "worker", *args], self._log("worker"), env), wait)
+        return self._start(Process([*program, "worker", *args], self._log("worker"), env, self._fork), wait)
 
     def redis(self, binary=None, **options):
         """A durable outside store: the bundled Valkey, unless `binary` names another server."""
@@ -139,7 +186,17 @@ class Servers:
         options = DURABLE | {"bind": "127.0.0.1", "port": port, "dir": folder} | options
         flags = [word for name, value in options.items() for word in (f"--{name.replace('_', '-')}", value)]
         process = RedisProcess([binary or server_binary(), *flags], self._log("redis"))
-        process.url = f"redis://127.0.0.1:{port}/0"
+        process.url, process.port, process.folder = f"redis://127.0.0.1:{options['port']}/0", options["port"], folder
+        return self._start(process, wait=True)
+
+    def sentinel(self, primary, name):
+        """One sentinel that watches `primary`, and fails over after half a second."""
+        port, config = free_port(), self.folder / f"sentinel-{len(self._started)}.conf"
+        watching = [f"monitor {name} 127.0.0.1 {primary.port} 1", f"down-after-milliseconds {name} 500"]
+        lines = ["bind 127.0.0.1", f"port {port}", f'dir "{self.folder}"', *(f"sentinel {each}" for each in watching)]
+        config.write_text("\n".join([*lines, f"sentinel failover-timeout {name} 2000", ""]))
+        process = RedisProcess([server_binary(), config, "--sentinel"], self._log("sentinel"))
+        process.url, process.port = f"redis://127.0.0.1:{port}", port
         return self._start(process, wait=True)
 
     def _log(self, kind):

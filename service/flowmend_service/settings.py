@@ -1,6 +1,7 @@
 """Everything an installation can set. Each field is the environment variable `FLOWMEND_<NAME>`."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -10,6 +11,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from flowmend_service.errors import SetupError
 
 Keys = Annotated[tuple[SecretStr, ...], NoDecode]
+SCHEMES = ("redis", "rediss", "unix", "redis+sentinel", "rediss+sentinel")
 
 
 def usable_cores() -> int:
@@ -33,6 +35,8 @@ class Settings(BaseSettings):
     threads: int = Field(default_factory=usable_cores, ge=1)
     concurrency: int = Field(4, ge=1, le=256)
     keep_revisions: int | None = Field(None, ge=1)
+    retract_events: int = Field(1000, ge=1)
+    retract_hours: float = Field(24, ge=0)
 
     max_body_bytes: int = Field(64 * 2**20, ge=1024)
     max_queued: int = Field(1000, ge=1)
@@ -54,8 +58,8 @@ class Settings(BaseSettings):
     @field_validator("redis_url")
     @classmethod
     def _known_scheme(cls, url: SecretStr | None) -> SecretStr | None:
-        if url and not url.get_secret_value().startswith(("redis://", "rediss://", "unix://")):
-            raise ValueError("must begin with redis://, rediss:// or unix://")
+        if url:
+            _check_url(url.get_secret_value())
         return url
 
     @property
@@ -63,10 +67,33 @@ class Settings(BaseSettings):
         return bool(self.write_keys or self.read_keys)
 
 
+def _check_url(url: str) -> None:
+    """No message repeats any part of the URL, since a mistake can move the password into any part."""
+    from docket._redis_sentinel import is_sentinel_url, parse_sentinel_url
+    from redis.connection import parse_url
+
+    scheme, _, rest = url.partition("://")
+    if scheme not in SCHEMES:
+        raise ValueError(f"must begin with one of {', '.join(f'{each}://' for each in SCHEMES)}")
+    credentials = rest.rpartition("@")[0]
+    if scheme != "unix" and set(credentials) & set("/?#[]") and not _is_in_query(rest):
+        raise ValueError("its user or password holds / ? # [ or ], which must be percent-encoded, as %2F for /")
+    try:
+        parse_sentinel_url(url) if is_sentinel_url(url) else parse_url(url)  # type: ignore[no-untyped-call]
+    except ValueError:
+        form = "host[:port][,host...]/service[/db]" if is_sentinel_url(url) else "host[:port][/db]"
+        raise ValueError(f"is not of the form {scheme}://[user:password@]{form}[?option=value]") from None
+
+
+def _is_in_query(rest: str) -> bool:
+    """Whether the last @ belongs to an option, as in `host/0?password=a@b`."""
+    return bool(re.fullmatch(r"([^/?#]*@)?[^/?#@:]+(:\d+)?(/[\w./-]*)?\?\w+=[^#]*@[^#/]*", rest))
+
+
 def load_settings(**flags: object) -> Settings:
     """Reads the environment. Flags that were given (are not None) win over it."""
     try:
         return Settings(**{name: value for name, value in flags.items() if value is not None})  # type: ignore[arg-type]
     except ValidationError as error:
-        faults = (f"FLOWMEND_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors())
-        raise SetupError("; ".join(faults)) from None
+        faults = ((str(each["loc"][0]).upper(), each["msg"].removeprefix("Value error, ")) for each in error.errors())
+        raise SetupError("; ".join(f"FLOWMEND_{name}: {message}" for name, message in faults)) from None

@@ -11,15 +11,17 @@ from contextvars import ContextVar
 from datetime import timedelta
 from typing import Annotated, Protocol
 
-from docket import ConcurrencyLimit, CurrentExecution, Docket, Execution
+from docket import ConcurrencyLimit, CurrentExecution, Docket, Execution, Worker
+from redis.exceptions import ReadOnlyError
 from redis.exceptions import TimeoutError as RedisTimeout
 
+from flowmend_service.store import Store
 from flowmend_service.store.keys import TASKS
 from flowmend_service.store.records import Head
 
 
 class Handler(Protocol):
-    async def apply_events(self, shop: str, generation: str, through: int, *, redelivered: bool) -> None: ...
+    async def apply_events(self, shop: str, generation: str, through: int) -> None: ...
 
     async def run_job(self, token: str, *, redelivered: bool) -> None: ...
 
@@ -30,10 +32,21 @@ handler: ContextVar[Handler] = ContextVar("handler")
 _EXECUTION = CurrentExecution()
 
 
-async def apply_events(
-    shop: str, generation: Annotated[str, ConcurrencyLimit(1)], through: int, execution: Execution = _EXECUTION
-) -> None:
-    await handler.get().apply_events(shop, generation, through, redelivered=execution.redelivered)
+class _Limit(ConcurrencyLimit):
+    @classmethod
+    async def _cancel_subscriber(cls, docket: Docket) -> None:
+        """Left out for the reason that `Taker` gives."""
+
+
+class Taker(Worker):
+    async def _cancellation_listener(self) -> None:
+        """No task is ever cancelled. Docket would subscribe to a pattern, which an ACL has to list to the letter."""
+        if self._processing_session:
+            self._processing_session.cancellation_ready.set()
+
+
+async def apply_events(shop: str, generation: Annotated[str, _Limit(1)], through: int) -> None:
+    await handler.get().apply_events(shop, generation, through)
 
 
 async def run_job(token: str, execution: Execution = _EXECUTION) -> None:
@@ -41,25 +54,36 @@ async def run_job(token: str, execution: Execution = _EXECUTION) -> None:
 
 
 class Tasks:
-    def __init__(self, docket: Docket) -> None:
-        self.docket = docket
+    """Docket publishes each change of a task, so where Redis allows no channels, workers poll instead."""
+
+    def __init__(self, docket: Docket, store: Store) -> None:
+        self.docket, self._store = docket, store
         docket.register(apply_events)
         docket.register(run_job)
+        store.connection.on_reconnect.append(self._disconnect)
 
     async def wake(self, head: Head, through: int) -> None:
         """Asks for a shop's log to be applied up to an entry. Does nothing if that was asked already."""
-        await self._add("apply_events", f"{head.generation}-{through}", head.shop, head.generation, through)
+        if self._store.condition.has_channels:
+            await self._add("apply_events", f"{head.generation}-{through}", head.shop, head.generation, through)
 
     async def start(self, token: str) -> None:
-        await self._add("run_job", token, token)
-
-    async def count_workers(self) -> int:
-        async with _patience():
-            return len(await self.docket.workers())
+        if self._store.condition.has_channels:
+            await self._add("run_job", token, token)
+        else:
+            await self._store.jobs.offer(token)
 
     async def _add(self, task: str, key: str, *args: object) -> None:
         async with _patience():
-            await self.docket.add(task, key=key)(*args)
+            try:
+                await self.docket.add(task, key=key)(*args)
+            except ReadOnlyError:
+                await self._store.connection.reconnect()
+                await self.docket.add(task, key=key)(*args)
+
+    async def _disconnect(self) -> None:
+        async with self.docket.redis() as redis:
+            await redis.connection_pool.disconnect()  # type: ignore[attr-defined]
 
 
 @asynccontextmanager
@@ -73,6 +97,11 @@ async def _patience() -> AsyncIterator[None]:
 
 
 @asynccontextmanager
-async def open_tasks(url: str) -> AsyncIterator[Tasks]:
-    async with Docket(TASKS, url, execution_ttl=timedelta(0)) as docket:
-        yield Tasks(docket)
+async def open_tasks(url: str, store: Store) -> AsyncIterator[Tasks]:
+    # Workers are counted by heartbeats of our own, on the store's clock, so Docket's need hardly ever be written.
+    async with Docket(TASKS, url, execution_ttl=timedelta(0), heartbeat_interval=timedelta(minutes=1)) as docket:
+        tasks = Tasks(docket, store)
+        try:
+            yield tasks
+        finally:
+            store.connection.on_reconnect.clear()

@@ -62,7 +62,7 @@ def test_solve_repairs_events_of_the_same_time_together_and_others_in_turn(examp
 def test_the_template_is_planned_and_exported_and_never_overwritten(tmp_path):
     assert run("template").exit_code == 0
     assert run("solve", "shop.xlsx", "-o", "plan.xlsx", *QUICK).exit_code == 0
-    assert openpyxl.load_workbook(tmp_path / "plan.xlsx")["schedule"].max_row == 12
+    assert openpyxl.load_workbook(tmp_path / "plan.xlsx")["schedule"].max_row == 18
     assert (run("template").exit_code, run("solve", "shop.xlsx", "-o", "plan.pdf").exit_code) == (1, 2)
 
 
@@ -70,7 +70,7 @@ def test_convert_prints_the_shop_and_warns_apart_from_it(tmp_path):
     (tmp_path / "orders.csv").write_text("nr,t,note\n007,4,x\n")
     result = run("convert", "orders.csv", "--map", "nr=job", "--map", "t=cut", "--stages", "cut:2")
     assert json.loads(result.stdout)["jobs"] == [{"id": "007", "times": {"cut-1": 4, "cut-2": 4}}]
-    assert result.stderr == "warning: orders.csv, row 1, column C: the column 'note' was ignored\n"
+    assert result.stderr.startswith("warning: orders.csv, row 1, column C: the column 'note' was ignored\nRead 1 job")
 
 
 def test_a_name_is_not_taken_for_markup(tmp_path):
@@ -81,7 +81,13 @@ def test_a_name_is_not_taken_for_markup(tmp_path):
 def test_a_long_search_shows_progress_and_ctrl_c_keeps_its_best(tmp_path):
     (tmp_path / "shop.json").write_text(json.dumps(random_shop(60, seed=0)))
     command = [*FLOWMEND, "solve", "shop.json", "--budget", "30", "--threads", "1", "--json"]
-    with subprocess.Popen(command, env=clean_env(), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as child:
+    # A shell starts a background job with SIGINT ignored, which children inherit. A handler is reset instead.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        child = subprocess.Popen(command, env=clean_env(), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
+    with child:
         try:
             assert any(line.startswith("Planning") and "best" in line for line in child.stderr)
             child.send_signal(signal.SIGINT)
@@ -101,6 +107,16 @@ def test_a_shop_is_loaded_broken_shown_and_exported(service, example_file, tmp_p
     assert [shop, "2", "0"] in rows(run("shops"))
     run("show", shop, "--revision", 1, "-o", "first.csv")
     assert "A,cut,north,cut-1,,0,10" in (tmp_path / "first.csv").read_text()
+
+
+def test_a_shop_is_updated_from_a_table_and_the_update_is_taken_back(service, shop, client, tmp_path):
+    (tmp_path / "dates.csv").write_text("job,due\nB,30\n")
+    updated = run("update", shop, "dates.csv", "--at", 3, "--id", "u", "--json", *QUICK)
+    assert (updated.exit_code, json.loads(updated.stdout or "{}").get("at")) == (0, 3), updated.stderr
+    assert [job["due"] for job in client.schedule(shop)["jobs"]] == [None, 30]
+    assert "Revision 3" in run("retract", shop, "u").stdout
+    assert [job["due"] for job in client.schedule(shop)["jobs"]] == [None, None]
+    assert json.loads(run("post", shop, "job_held", "job=B", "at=1", "--json", *QUICK).stdout)["held"][0]["job"] == "B"
 
 
 def test_events_can_be_piped_in(service, shop):

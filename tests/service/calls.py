@@ -28,6 +28,13 @@ def make(api, definition=TWO_JOBS, path=None):
     return path
 
 
+def post(api, shop, events, headers=None, **options):
+    """The revision that the events give. They are not searched unless an option says so."""
+    reply = api.post(f"{shop}/events", json=events, params=options or {"algorithm": "right-shift"}, headers=headers)
+    assert reply.status_code == 200, reply.text
+    return reply.json()
+
+
 def problem(reply, status):
     assert reply.status_code == status, reply.text
     assert reply.headers["content-type"] == "application/problem+json"
@@ -61,7 +68,7 @@ def metric(api, name):
 
 
 @contextlib.contextmanager
-def stream(api, shop, after=None):
+def stream(api, shop, after=None, etag=None):
     """Gives an iterator over a stream's messages, each a dict of its fields with `data` parsed."""
 
     def messages(lines):
@@ -75,6 +82,9 @@ def stream(api, shop, after=None):
                 yield fields | {"data": json.loads(fields["data"])}
             fields = {}
 
-    with api.stream("GET", f"{shop}/stream", headers={} if after is None else {"Last-Event-ID": str(after)}) as reply:
+    seen = {
+        name: str(value) for name, value in (("Last-Event-ID", after), ("Last-Event-ETag", etag)) if value is not None
+    }
+    with api.stream("GET", f"{shop}/stream", headers=seen) as reply:
         assert reply.headers["content-type"].startswith("text/event-stream")
         yield messages(reply.iter_lines())

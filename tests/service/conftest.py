@@ -13,6 +13,13 @@ def api(service_url):
         yield client
 
 
+@pytest.fixture
+def cold_servers(tmp_path):
+    """Each process is a new interpreter, as in a plant."""
+    with Servers(tmp_path / "cold", fork=False) as started:
+        yield started
+
+
 def system_redis():
     binary = shutil.which("redis-server")
     if binary is None:

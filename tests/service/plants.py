@@ -51,6 +51,14 @@ def breakdown(at=1, machine="m0-0", duration=50, **more):
     return {"type": "breakdown", "machine": machine, "at": at, "duration": duration, **more}
 
 
+def retract(name, **more):
+    return {"type": "retract", "event": name, **more}
+
+
+def places(revision):
+    return sorted((op["job"], op["stage"], op["machine"], op["start"], op["end"]) for op in revision["operations"])
+
+
 def check_revision(shop, revision, before=None):
     """For a `random_shop` and breakdowns: every operation once, in order, for its time, alone, and the past kept."""
     placed = {(operation["job"], operation["stage"]): operation for operation in revision["operations"]}

@@ -6,9 +6,11 @@ Run it when the format version goes up. The folder of a format that has been rel
 import json
 import shutil
 import tempfile
+import time
 from pathlib import Path
 from urllib.parse import quote
 
+from flowmend_service.store.blocks import BLOCK
 from flowmend_service.store.codec import FORMAT
 from tests.processes import Servers, run_flowmend
 from tests.service.calls import connect, make, pages
@@ -45,6 +47,13 @@ def plant_day(api, shop):
         {"type": "job_added", "job": jobs[0] | {"id": "rush"}},
         {"type": "job_updated", "job": jobs[0]["id"], "weight": 5},
         {"type": "job_cancelled", "job": jobs[-1]["id"]},
+        {"type": "job_held", "job": "rush", "id": "hold"},
+        {"type": "job_resumed", "job": "rush", "id": "resume"},
+        {"type": "retract", "event": "resume"},
+        {"type": "overtime", "machine": machine, "start": at + 900, "end": at + 1200},
+        {"type": "shop_updated", "shop": {"machines": [{"id": machine, "power": 11}]}},
+        {"type": "rework", "job": early["job"], "stage": early["stage"]},
+        *({"type": "tick", "at": at + 6 + minute} for minute in range(BLOCK)),
     ]:
         at = event.get("at", at)
         reply = api.post(f"{shop}/events", json=event | {"at": at}, params={"iterations": 2})
@@ -60,6 +69,7 @@ def write(target, scratch):
             unpin = plant_day(api, plant)
             small = make(api, path=f"/v1/shops/{quote('zwei {Aufträge}')}")
             api.post(f"{small}/events", json=BREAKDOWN | {"id": "first"}).raise_for_status()
+            time.sleep(5)  # For the first block to be sealed.
             replies = everything(api)
         server.stop()
         server = servers.serve("--no-worker", "--data-dir", server.data_dir)
@@ -68,7 +78,8 @@ def write(target, scratch):
             api.post(f"{small}/events", json=waiting, headers=ASYNC).raise_for_status()
         run_flowmend("backup", target / "backup.zip", "--data-dir", server.data_dir).check_returncode()
     shutil.make_archive(target / "data-folder", "zip", server.data_dir, "appendonlydir")
-    kept = [f"{plant}/events", f"{plant}/revisions", f"{small}/events/first", f"{small}/revisions/2"]
+    kept = [f"{plant}/revisions/{number}" for number in (5, BLOCK + 4)]
+    kept += [f"{plant}/events", f"{plant}/revisions", f"{small}/events/first", f"{small}/revisions/2"]
     expected = {
         "replies": {path: replies[path] for path in kept},
         "waiting": [small, waiting],

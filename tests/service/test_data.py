@@ -6,10 +6,11 @@ import zipfile
 
 import pytest
 
+from flowmend_service.store.codec import FORMAT
 from flowmend_service.store.keys import shop_keys
 from tests.processes import run_flowmend
 from tests.service.calls import connect, make, pages, problem, settled, stream
-from tests.service.plants import ASYNC, BREAKDOWN, SHIFT
+from tests.service.plants import ASYNC, BREAKDOWN, SHIFT, places, retract
 from tests.service.stored import FOLDER, everything
 
 RELEASES = sorted(FOLDER.glob("format-*"))
@@ -33,6 +34,14 @@ def check_release(api, release):
         revision = api.post(f"{shop}/events", json=event, params={"iterations": 1}).json()
         assert revision["events"][0]["type"] == event["type"]
         assert not revision["search"]["fallback"]
+        before = api.get(f"{shop}/revisions/{revision['revision'] - 1}").json()
+        name = pages(api, f"{shop}/events")[-1]["id"]
+        assert places(api.post(f"{shop}/events", json=retract(name)).json()) == places(before)
+    taken_back = api.post(f"{expected['waiting'][0]}/events", json=retract("first"), params=SHIFT)
+    if release.name == "format-1":
+        assert "'first' was applied by a release" in problem(taken_back, 422)["detail"]
+    else:
+        assert "cut-1" not in {stop["machine"] for stop in taken_back.json()["downtime"]}
 
 
 def test_there_is_a_stored_fixture():
@@ -51,6 +60,15 @@ def test_a_backup_of_any_release_restores(servers, tmp_path, release):
     succeeds("restore", release / "backup.zip", "--data-dir", tmp_path / "data")
     with connect(servers.serve("--data-dir", tmp_path / "data").url) as api:
         check_release(api, release)
+
+
+def test_a_store_of_format_1_is_backed_up_whole_before_anything_has_touched_it(servers, tmp_path):
+    shutil.unpack_archive(RELEASES[0] / "data-folder.zip", tmp_path / "old")
+    (tmp_path / "old" / "flowmend.lock").touch()
+    succeeds("backup", tmp_path / "backup.zip", "--data-dir", tmp_path / "old")
+    succeeds("restore", tmp_path / "backup.zip", "--data-dir", tmp_path / "new")
+    with connect(servers.serve("--data-dir", tmp_path / "new").url) as api:
+        check_release(api, RELEASES[0])
 
 
 def test_a_backup_moves_running_shops_with_their_history_to_another_store(servers, tmp_path):
@@ -86,7 +104,8 @@ def test_a_damaged_or_newer_backup_is_refused_whole(servers, tmp_path):
     for content, cause in [
         (whole.read_bytes()[:-100], "not a whole Flowmend backup"),
         (rewritten(lambda name, raw: b"" if name == "1/log.jsonl" else raw), "has 0 entries"),
-        (rewritten(lambda _, raw: raw.replace(b'"format": 1', b'"format": 99')), "upgrade Flowmend"),
+        (rewritten(lambda _, raw: raw.replace(b'"format": %d' % FORMAT, b'"format": 99')), "upgrade Flowmend"),
+        (rewritten(lambda name, raw: raw[:-9] if name.startswith("1/states/") else raw), "damaged"),
     ]:
         (tmp_path / "bad.zip").write_bytes(content)
         ended = run_flowmend("restore", tmp_path / "bad.zip", env={"FLOWMEND_REDIS_URL": store.url})
@@ -113,10 +132,9 @@ def test_retention_drops_old_revisions_but_a_retry_still_counts_once(servers):
             assert next(messages)["id"] == "4"
 
         with store.client() as client:
-            assert client.hlen(shop_keys("s").revisions) == 2
-            client.hset(shop_keys("s").head, "format", 2)
+            client.hset(shop_keys("s").head, "format", FORMAT + 1)
             refused = api.post(f"{shop}/events", json=BREAKDOWN, headers=ASYNC)
             assert "upgrade Flowmend" in problem(refused, 503)["detail"]
-            client.hset(shop_keys("s").head, "format", 1)
+            client.hset(shop_keys("s").head, "format", FORMAT)
             api.delete(shop)
             assert client.keys("flowmend:{shop:*") + client.keys("flowmend:shops") == []

@@ -82,15 +82,46 @@ def test_a_crashed_search_gives_the_baseline_and_a_crashed_baseline_fails_only_i
     assert api.post(f"{shop}/events", json=BREAKDOWN, params=SHIFT).json()["revision"] == 3
 
 
-def test_an_event_that_kills_every_worker_that_searches_it_gets_the_baseline(front, servers):
+def test_an_event_that_kills_every_worker_that_searches_it_gets_the_baseline_and_harms_no_other(front, servers):
     api, _, env = front
-    worker, shop = servers.worker(env=env, program=SABOTAGED), make(api)
-    api.post(f"{shop}/events", json=BREAKDOWN | {"id": "search kills"}, headers=ASYNC)
-    for _ in range(3):
-        assert worker.popen.wait(60) == -signal.SIGKILL
+    deadly, innocent = make(api), make(api, random_shop())
+    api.post(f"{innocent}/events", json=breakdown(id="beside"), params={"budget": 1}, headers=ASYNC)
+    api.post(f"{deadly}/events", json=BREAKDOWN | {"id": "search kills"}, headers=ASYNC)
+    assert outlive(api, servers.worker(env=env, program=SABOTAGED, wait=False)) in (2, 3)
+    assert api.get(f"{deadly}/schedule").json()["search"]["fallback"]
+    beside = api.get(f"{innocent}/revisions/2").json()
+    assert (beside["search"]["fallback"], beside["search"]["evaluations"] > 0) == (False, True)
+
+
+def test_an_event_that_always_kills_its_worker_fails_alone(front, servers):
+    api, _, env = front
+    deadly, innocent = make(api), make(api, random_shop())
+    api.post(f"{innocent}/events", json=breakdown(id="beside"), params={"budget": 1}, headers=ASYNC)
+    api.post(f"{deadly}/events", json=BREAKDOWN | {"id": "everything kills"}, headers=ASYNC)
+    assert outlive(api, servers.worker(env=env, program=SABOTAGED, wait=False)) in (5, 6)
+    assert "died" in settled(api, deadly, "everything kills")["error"]["detail"]
+    assert not api.get(f"{innocent}/revisions/2").json()["search"]["fallback"]
+    assert api.post(f"{deadly}/events", json=BREAKDOWN, params=SHIFT).json()["revision"] == 2
+
+
+def outlive(api, worker):
+    """Starts the worker again whenever it dies, until no event is waiting. Returns how often that was."""
+    for deaths in range(10):
+        until(lambda: worker.popen.poll() or metric(api, "flowmend_queue_depth") == 0, pause=0.1)
+        if not worker.popen.poll():
+            return deaths
         worker.start(wait=False)
-    assert settled(api, shop, "search kills", seconds=60)["revision"] == 2
-    assert api.get(f"{shop}/schedule").json()["search"]["fallback"]
+    raise AssertionError("the event goes on killing workers")
+
+
+def test_a_worker_is_counted_whatever_its_clock_says(servers):
+    env = {"FLOWMEND_REDIS_URL": servers.redis().url}
+    worker = servers.worker(env=env | {"CLOCK_BEHIND": 600}, program=SABOTAGED)
+    with connect(servers.serve("--no-worker", env=env).url) as api:
+        assert metric(api, "flowmend_workers") == 1
+        assert api.post(f"{make(api)}/events", json=BREAKDOWN).json()["objective"]["value"] == 60.9
+        worker.stop()
+        assert metric(api, "flowmend_workers") == 0
 
 
 def test_while_the_store_is_away_callers_are_told_to_retry_and_all_recovers_by_itself(front, servers):
@@ -131,7 +162,7 @@ def test_a_full_store_refuses_changes_but_serves_reads_and_deletes(front, server
     assert settled(api, shop, "e")["revision"] == 2
 
 
-def test_random_kills_under_steady_posting_lose_nothing(tmp_path):
-    result = run_faults(tmp_path, kills=6, seed=1)
-    assert result.acknowledged > 10
-    assert (result.lost, result.twice, result.invalid, result.out_of_order) == (0, 0, 0, 0)
+def test_random_faults_under_steady_posting_lose_nothing_that_the_store_kept(tmp_path):
+    result = run_faults(tmp_path, faults=5, seed=1)
+    assert (result.acknowledged > 10, len(result.faults)) == (True, 5)
+    assert result.wrong == []

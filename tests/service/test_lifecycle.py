@@ -19,8 +19,8 @@ def store_pid(server):
     return int((server.data_dir / "store.pid").read_text())
 
 
-def test_sigterm_commits_the_best_so_far_ends_streams_and_leaves_no_child(servers):
-    server = servers.serve("--demo")
+def test_sigterm_commits_the_best_so_far_ends_streams_and_leaves_no_child(cold_servers):
+    server = cold_servers.serve("--demo")
     child = store_pid(server)
     with connect(server.url) as api, ThreadPoolExecutor() as pool:
         shop, demo = make(api, random_shop()), api.get("/v1/shops/demo/schedule")
@@ -75,6 +75,11 @@ def test_a_start_that_cannot_work_says_why_in_one_line(tmp_path):
             (["serve", "--port", taken.getsockname()[1]], {}, "cannot listen on 127.0.0.1"),
             (["serve"], {"FLOWMEND_THREADS": "many"}, "FLOWMEND_THREADS"),
             (["serve"], {"FLOWMEND_REDIS_URL": "http://:secret@localhost"}, "FLOWMEND_REDIS_URL"),
+            (["serve"], {"FLOWMEND_REDIS_URL": "redis://:secret/word@127.0.0.1:1/0"}, "percent-encoded"),
+            (["worker"], {"FLOWMEND_REDIS_URL": "redis://user:1/secret@127.0.0.1:1"}, "percent-encoded"),
+            (["worker"], {"FLOWMEND_REDIS_URL": "redis://:secret#@127.0.0.1:1"}, "percent-encoded"),
+            (["worker"], {"FLOWMEND_REDIS_URL": "redis://127.0.0.1:secret"}, "not of the form"),
+            (["worker"], {"FLOWMEND_REDIS_URL": "redis+sentinel://:secret@127.0.0.1:1"}, "/service"),
             (["worker"], {}, "no store to work for"),
         ]:
             ended = run_flowmend(*args, "--data-dir", tmp_path / "data", env=env)

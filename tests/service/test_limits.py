@@ -35,7 +35,10 @@ def test_a_body_at_the_limit_is_taken(api):
         (dict.fromkeys(range(6000), 1), "more than 5,000 members"),
         (b"", "not JSON"),
         (b"\xff\xfe\xfd", "UTF"),
-        (unplanned(TWO_JOBS) | {"stages": [{"id": f"s{n}"} for n in range(limits.STAGES + 1)]}, "at most 30"),
+        (
+            unplanned(TWO_JOBS) | {"stages": [{"id": f"s{n}"} for n in range(limits.STAGES + 1)]},
+            f"most {limits.STAGES}",
+        ),
         (unplanned(TWO_JOBS) | {"jobs": [{"id": n, "times": {"cut-1": 1}} for n in range(limits.JOBS + 1)]}, "at most"),
         (unplanned(TWO_JOBS) | {"jobs": [{"id": "A" * 129, "times": {"cut-1": 1}}]}, "at most 128"),
         (unplanned(TWO_JOBS) | {"jobs": [{"id": "A", "times": {"cut-1": 1}, "release": 1e14}]}, "release"),

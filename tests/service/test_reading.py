@@ -63,7 +63,8 @@ def test_the_stream_starts_at_the_current_revision_and_follows(any_api):
     shop = make(any_api)
     post(any_api, shop)
     with stream(any_api, shop) as messages:
-        assert next(messages) == {"id": "2", "data": any_api.get(f"{shop}/schedule").json()}
+        current = any_api.get(f"{shop}/schedule")
+        assert next(messages) == {"id": "2", "etag": current.headers["etag"], "data": current.json()}
         post(any_api, shop, 3)
         assert [next(messages)["data"]["revision"] for _ in range(3)] == [3, 4, 5]
 

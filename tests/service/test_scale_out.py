@@ -119,7 +119,7 @@ def test_logs_are_json_lines_that_follow_an_event_by_its_id(plant):
 
     def messages(process):
         lines = map(json.loads, process.output().splitlines())
-        return [line["message"] for line in lines if line.get("event_id") == 'trace "me"']
+        return [(line["message"], line["what"]) for line in lines if line.get("event_id") == 'trace "me"']
 
-    assert messages(plant.first) == ["event accepted"]
-    assert until(lambda: messages(plant.worker)) == ["event applied"]
+    assert messages(plant.first) == [("event accepted", "cut-1 broke down")]
+    assert until(lambda: messages(plant.worker)) == [("event applied", "cut-1 broke down")]

@@ -20,8 +20,10 @@ def test_the_examples_are_what_the_service_answers(api):
     schemas, paths = spec["components"]["schemas"], spec["paths"]
     definition = paths["/v1/shops/{shop}"]["put"]["requestBody"]["content"]["application/json"]["example"]
     events = paths["/v1/shops/{shop}/events"]["post"]["requestBody"]["content"]["application/json"]["examples"]
+    shops = {name: make(api, definition) for name in events}
+    shops["take an event back"] = shops["breakdown of unknown length, safe to retry"]
     replies = {
-        name: api.post(f"{make(api, definition)}/events", json=event["value"], params={"budget": 0.2})
+        name: api.post(f"{shops[name]}/events", json=event["value"], params={"budget": 0.2})
         for name, event in events.items()
     }
     assert {name: reply.status_code for name, reply in replies.items()} == dict.fromkeys(events, 200)
@@ -39,9 +41,9 @@ def test_the_docs_page_needs_nothing_from_outside(api, service_url):
 
 def test_unknown_routes_and_methods_get_problem_documents(api):
     problem(api.get("/v1/nothing"), 404)
-    reply = api.patch("/v1/shops/s")
+    reply = api.post("/v1/shops/s")
     problem(reply, 405)
-    assert set(reply.headers["allow"].split(", ")) == {"GET", "PUT", "DELETE"}
+    assert set(reply.headers["allow"].split(", ")) == {"GET", "PUT", "PATCH", "DELETE"}
 
 
 def test_schemathesis_finds_no_server_error_and_no_mismatch(servers, tmp_path):

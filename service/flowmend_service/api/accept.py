@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from contextlib import suppress
-from datetime import datetime
+from typing import NamedTuple
 
 from fastapi import Request
 from redis.exceptions import RedisError
@@ -11,13 +11,16 @@ from redis.exceptions import RedisError
 import flowmend
 from flowmend.errors import refuse
 from flowmend_service.api.context import service_of
-from flowmend_service.api.parameters import SolveQuery, check_id
+from flowmend_service.api.parameters import MAX_NUMBER, SolveQuery, check_id
 from flowmend_service.api.replies import check_match
-from flowmend_service.api.solving import received_at, stamp
+from flowmend_service.api.solving import received_at, spent_by, stamp
 from flowmend_service.errors import Stale
 from flowmend_service.store import Store
 from flowmend_service.store.events import Logged
 from flowmend_service.store.records import Entry, Head, Json, new_token
+from flowmend_service.store.retracts import has_retract, without_search
+from flowmend_service.worker import settling
+from flowmend_service.worker.absorb import absorb, is_routine
 
 log = logging.getLogger(__name__)
 
@@ -46,45 +49,75 @@ def names_of(events: list[flowmend.Event], key: str | None) -> list[str]:
     return list(dict.fromkeys(name for _, name in named)) or [new_token()]
 
 
-async def accept(
-    request: Request, head: Head, events: list[flowmend.Event], ids: list[str], query: SolveQuery, if_match: str | None
-) -> tuple[Logged, bool]:
+class Post(NamedTuple):
+    """Events as a request brought them."""
+
+    events: list[flowmend.Event]
+    ids: list[str]
+    query: SolveQuery
+    if_match: str | None
+    at_once: bool
+    """Whether the caller wants 202 as soon as they are stored."""
+    warnings: tuple[str, ...] = ()
+    upload: str | None = None
+
+
+async def accept(request: Request, head: Head, post: Post) -> tuple[Logged, bool]:
     """Returns the entry in the log, and whether this call put it there."""
-    service, now, stored = service_of(request), received_at(request), stored_form(events)
+    service, now = service_of(request), received_at(request)
+    about = {"id": post.ids[0], "events": stored_form(post.events), "warnings": post.warnings, "upload": post.upload}
+    entry = Entry(**about, **await stamp(request, post.query, now))
     try:
-        conditional = check_match(if_match, head)
-        await _check(service.store, head, events, now)
+        conditional, checked = check_match(post.if_match, head), False
+        if service.has_worker and not post.at_once and is_routine(entry):
+            turn = service.turns.setdefault(head.shop, asyncio.Lock())
+            has_to_wait = turn.locked()
+            async with turn:
+                if has_to_wait:
+                    head = await service.store.shops.head(head.shop)
+                    check_match(post.if_match, head)
+                checked = not head.pending
+                if checked and (logged := await absorb(service.store, head, entry, post.ids)):
+                    return logged, logged.entry == entry
+        if not checked:
+            await _check(service.store, head, post.events, entry)
     except (flowmend.InputError, Stale):
         # A retry may be refused for the very reason that its first try succeeded.
-        if first := await service.store.events.find_retry(head, ids, stored):
+        if first := await service.store.events.find_retry(head, post.ids, entry):
             return first, False
         raise
-    entry = Entry(id=ids[0], events=stored, **await stamp(request, query, now))
-    logged = await service.store.events.append(head, entry, ids, if_unchanged=conditional)
+    spent = spent_by(request)
+    entry = entry.model_copy(update={"spent": spent, "stored_at": entry.stored_at + spent - entry.spent})
+    logged = await service.store.events.append(head, entry, post.ids, if_unchanged=conditional)
     if logged.outcome is None:
         with suppress(RedisError):  # The entry is safe, and the workers' sweep will find it.
             await service.tasks.wake(head, logged.sequence)
     if is_new := logged.entry == entry:
-        log.info("event accepted", extra={"shop": head.shop, "event_id": entry.id, "sequence": logged.sequence})
+        log.info("event accepted", extra=settling.about(head, entry, logged.sequence))
     return logged, is_new
 
 
-async def _check(store: Store, head: Head, events: list[flowmend.Event], now: datetime) -> None:
+async def _check(store: Store, head: Head, events: list[flowmend.Event], entry: Entry) -> None:
     """Refuses what a worker would refuse, so that it does not enter the log."""
+    if has_retract(entry.events):  # What the other events meet is known only after the replay, which a worker does.
+        await store.retracts.resolve(head, entry.events, await store.retracts.reach(head), MAX_NUMBER)
+        return
     head, plan = await store.shops.plan(head)
     try:
-        await asyncio.to_thread(flowmend.check_events, plan, events, now)
+        await asyncio.to_thread(flowmend.check_events, plan, events, entry.received_at)
     except flowmend.InputError:
         if not head.pending:
             raise
-        if head.pending <= LOOK_AHEAD:  # The events may be about a job that a waiting entry adds.
-            waiting = await store.events.read(head, range(head.applied + 1, head.accepted + 1))
-            await asyncio.to_thread(lambda: flowmend.check_events(_played(plan, waiting), events, now))
+        if head.pending > LOOK_AHEAD:
+            return
+        # The events may be about a job that a waiting entry adds, or brings back.
+        waiting = [logged.entry for logged in await store.events.read(head, range(head.applied + 1, head.accepted + 1))]
+        if not any(has_retract(each.events) for each in waiting):
+            await asyncio.to_thread(lambda: flowmend.check_events(_played(plan, waiting), events, entry.received_at))
 
 
-def _played(plan: flowmend.Plan, waiting: list[Logged]) -> flowmend.Plan:
-    shift = flowmend.Options(algorithm="right-shift")
-    for _, entry, _ in waiting:
+def _played(plan: flowmend.Plan, waiting: list[Entry]) -> flowmend.Plan:
+    for entry in waiting:
         with suppress(flowmend.InputError):
-            plan = flowmend.repair(plan, flowmend.load_events(entry.events), shift, now=entry.received_at)
+            plan = without_search(plan, entry)
     return plan

@@ -1,10 +1,12 @@
 """What the routes work with."""
 
+import asyncio
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TypeVar
+from weakref import WeakValueDictionary
 
 from fastapi import Request
 from redis.exceptions import RedisError
@@ -26,7 +28,10 @@ class Service:
     tasks: Tasks
     starting: str | None = "starting"
     """What keeps the process from being ready, if anything does."""
+    has_worker: bool = False
     closed: bool = False
+    turns: WeakValueDictionary[str, asyncio.Lock] = field(default_factory=WeakValueDictionary)
+    """By shop: held while a routine report is applied within its request."""
     metrics: Metrics = field(default_factory=Metrics)
     bodies: Bodies = field(init=False)
 

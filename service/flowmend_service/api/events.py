@@ -4,25 +4,35 @@ import asyncio
 from contextlib import suppress
 from typing import Annotated, cast
 
-from fastapi import APIRouter, Depends, Header, Path, Request, Response
+from fastapi import APIRouter, Depends, Path, Request, Response
 from pydantic_core import to_json
 from redis.exceptions import RedisError
 from starlette.background import BackgroundTask
 
 import flowmend
 from flowmend_service.api import examples, spec
-from flowmend_service.api.accept import accept, names_of, stored_form
+from flowmend_service.api.accept import Post, accept, names_of, stored_form
 from flowmend_service.api.cloudevents import EVENT_CONTENT, events_from_request
 from flowmend_service.api.context import service_of
-from flowmend_service.api.parameters import SOLVE_PARAMETERS, IfMatch, Paging, ShopId, SolveQuery, solve_query
+from flowmend_service.api.parameters import (
+    SOLVE_PARAMETERS,
+    IdempotencyKey,
+    IfMatch,
+    Paging,
+    Prefer,
+    ShopId,
+    solve_query,
+)
 from flowmend_service.api.problems import problem_response
 from flowmend_service.api.replies import check_match, revision_response, shop_path
 from flowmend_service.api.schemas import Failure, LogEntry, LogPage
 from flowmend_service.api.solving import patience, received_at, run_job, stamp
-from flowmend_service.errors import NoSuchShop
-from flowmend_service.store.events import Logged
+from flowmend_service.errors import NoSuchShop, NotFound
+from flowmend_service.store.events import Logged, lost
 from flowmend_service.store.jobs import Job
-from flowmend_service.store.records import Head
+from flowmend_service.store.records import Head, Json
+from flowmend_service.store.retracts import has_retract
+from flowmend_service.store.revisions import Body
 from flowmend_service.store.shops import Shops
 
 router = APIRouter(prefix="/v1/shops/{shop}/events", tags=["events"])
@@ -32,20 +42,23 @@ _ONE_OR_MORE = {"anyOf": [spec.ref("Event"), {"type": "array", "items": spec.ref
 _BODY = {"application/json": {"schema": _ONE_OR_MORE, "examples": examples.EVENTS}, **EVENT_CONTENT}
 
 
+POST_REPLIES: dict[int | str, Json] = {
+    200: spec.revision_reply("The revised schedule."),
+    202: {"model": LogEntry, "description": "The event is stored and will be applied. `Location` has its state."},
+    **spec.problems(404, 408, 410, 412, 413, 429),
+}
+
+
 @router.post(
     "",
-    responses={
-        200: spec.revision_reply("The revised schedule."),
-        202: {"model": LogEntry, "description": "The event is stored and will be applied. `Location` has its state."},
-        **spec.problems(404, 408, 410, 412, 413, 429),
-    },
+    responses=POST_REPLIES,
     openapi_extra={"parameters": SOLVE_PARAMETERS, "requestBody": {"required": True, "content": _BODY}},
 )
 async def post_events(
     shop: ShopId,
     request: Request,
-    idempotency_key: Annotated[str | None, Header(description="Makes a retry safe, as an event's `id` does.")] = None,
-    prefer: Annotated[str | None, Header(description="`respond-async` asks for 202 at once.")] = None,
+    idempotency_key: IdempotencyKey = None,
+    prefer: Prefer = None,
     if_match: IfMatch = None,
 ) -> Response:
     """Records one event, or an array with the same `at`, and repairs the schedule within the budget."""
@@ -56,34 +69,57 @@ async def post_events(
         else:
             events = await asyncio.to_thread(events_from_request, request.headers, body)
     del body
-    ids = names_of(events, idempotency_key)
-    head = await service.store.shops.head(shop)
-    if query.dry_run:
-        check_match(if_match, head)
-        return await _preview(request, head, events, query)
+    post = Post(events, names_of(events, idempotency_key), query, if_match, wants_202(prefer))
+    return await answer(request, await service.store.shops.head(shop), post)
 
-    logged, is_new = await accept(request, head, events, ids, query, if_match)
+
+def wants_202(prefer: str | None) -> bool:
+    return "respond-async" in (prefer or "").lower()
+
+
+async def answer(request: Request, head: Head, post: Post) -> Response:
+    """Records a post and waits for its revision, or previews it."""
+    service, shop = service_of(request), head.shop
+    if post.query.dry_run:
+        check_match(post.if_match, head)
+        return await _preview(request, head, post)
+
+    logged, is_new = await accept(request, head, post)
     headers = {} if is_new else {"Idempotent-Replayed": "true"}
-    if "respond-async" in (prefer or "").lower():
+    if post.at_once:
         return _accepted(shop, logged, {**headers, "Preference-Applied": "respond-async"})
     outcome = logged.outcome or await service.wait_for(
         (head.generation, logged.sequence),
-        lambda: service.store.events.outcome(head, logged.sequence),
+        lambda: service.store.events.outcome(head, logged),
         patience(service, logged.entry.options),
     )
     if outcome and outcome.fault:
         return problem_response(outcome.fault, headers)
     if outcome and outcome.revision:
-        head = head._replace(revision=outcome.revision)
+        head = head._replace(revision=outcome.revision, commit=outcome.commit)
         service.store.changes.forget(shop)  # The caller's next poll must see it, even if the news is still on its way.
         with suppress(RedisError):
-            revision = await service.store.shops.revision(head, head.revision)
+            revision = await _revision_of(service.store.shops, head, logged)
             headers |= {"ETag": head.etag(), "Content-Location": shop_path(shop, "revisions", head.revision)}
             response = revision_response(request, revision, headers)
-            response.background = BackgroundTask(_load_plan, service.store.shops, head)
+            if is_new and not service.has_worker:
+                response.background = BackgroundTask(_load_plan, service.store.shops, head)
             return response
     # The event is stored and will count, so an error would be untrue, and would invite a second copy of it.
     return _accepted(shop, logged._replace(outcome=outcome), headers)
+
+
+async def _revision_of(shops: Shops, head: Head, logged: Logged) -> Body:
+    """The very commit that `head` names. The store may have lost it since it gave the outcome."""
+    try:
+        body = shops.at_hand(head) or await shops.past_revision(head, head.revision)
+    except NoSuchShop:
+        raise
+    except NotFound:
+        raise lost(logged.entry.id) from None
+    if body.commit != head.commit:
+        raise lost(logged.entry.id)
+    return body
 
 
 async def _load_plan(shops: Shops, head: Head) -> None:
@@ -92,11 +128,12 @@ async def _load_plan(shops: Shops, head: Head) -> None:
         await shops.plan(head)
 
 
-async def _preview(request: Request, head: Head, events: list[flowmend.Event], query: SolveQuery) -> Response:
-    now = received_at(request)
-    head, plan = await service_of(request).store.shops.plan(head)
-    await asyncio.to_thread(flowmend.check_events, plan, events, now)
-    job = Job(shop=head.shop, base=head, events=stored_form(events), **await stamp(request, query, now))
+async def _preview(request: Request, head: Head, post: Post) -> Response:
+    now, events = received_at(request), stored_form(post.events)
+    if not has_retract(events):
+        head, plan = await service_of(request).store.shops.plan(head)
+        await asyncio.to_thread(flowmend.check_events, plan, post.events, now)
+    job = Job(shop=head.shop, base=head, events=events, warnings=post.warnings, **await stamp(request, post.query, now))
     done, preview = await run_job(request, job)
     if done.fault:
         return problem_response(done.fault)

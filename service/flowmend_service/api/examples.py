@@ -27,6 +27,8 @@ SHOP: dict[str, Any] = {
     ],
 }
 
+PATCH = {"machines": [{"id": "cut-2", "power": 7}], "jobs": [{"id": "B", "due": 30}]}
+
 _BREAKDOWN = {"type": "breakdown", "machine": "cut-1", "at": 4, "duration": 20}
 _EVENTS = {
     "breakdown": _BREAKDOWN,
@@ -39,6 +41,10 @@ _EVENTS = {
     "new due date": {"type": "job_updated", "job": "A", "at": 4, "due": 20, "weight": 3},
     "cancellation": {"type": "job_cancelled", "job": "B", "at": 4},
     "pin": {"type": "pin", "job": "A", "stage": "weld", "machine": "weld-1", "at": 4, "start": 15},
+    "hold": {"type": "job_held", "job": "B", "at": 4, "until": 30},
+    "rework": {"type": "rework", "job": "B", "stage": "cut", "at": 7},
+    "new master data": {"type": "shop_updated", "at": 4, "shop": PATCH},
+    "take an event back": {"type": "retract", "event": "mes-4711"},
     "replan": {"type": "replan", "at": 4},
 }
 EVENTS = {name: {"value": event} for name, event in _EVENTS.items()}

@@ -20,12 +20,14 @@ async def alive() -> Alive:
 
 @router.get("/readyz", responses=spec.problems(503))
 async def ready(request: Request) -> Ready:
-    """The store is reachable and the kernels are compiled."""
+    """The store is reachable and takes writes, and the kernels are loaded."""
     service = service_of(request)
     if service.starting:
         raise Unavailable(service.starting)
-    await service.store.connection.clock()
-    return {"status": "ready", "workers": await service.tasks.count_workers()}
+    workers = await service.store.connection.count_workers()
+    if service.store.condition.unfit:
+        raise Unavailable(service.store.condition.unfit)
+    return {"status": "ready", "workers": workers}
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
@@ -33,7 +35,8 @@ async def metrics(request: Request) -> Response:
     """For Prometheus. It answers while the store is away, too."""
     service = service_of(request)
     try:
-        service.metrics.survey(await service.store.shops.all(), await service.tasks.count_workers())
+        store = service.store
+        service.metrics.survey(await store.shops.all(), await store.connection.count_workers(), store.condition)
         service.metrics.store_up.set(1)
     except RedisError:
         service.metrics.store_up.set(0)

@@ -6,6 +6,7 @@ no port. Requests are counted by the process that answers them.
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
+from flowmend_service.store.condition import Condition
 from flowmend_service.store.records import Head, Report
 
 SECONDS = (0.01, 0.025, 0.05, 0.11, 0.25, 0.55, 1.1, 2.2, 5.5, 11, 33, 66, 330)
@@ -30,6 +31,10 @@ class Metrics:
         self._gain = Histogram(
             "flowmend_repair_gain_ratio", "Share of the baseline's objective saved.", buckets=SHARES, registry=registry
         )
+        self._durable = Gauge("flowmend_store_durable", "Whether its settings keep every write.", registry=registry)
+        self._memory = Gauge("flowmend_store_memory_bytes", "Memory that the store uses.", registry=registry)
+        self._journal = Gauge("flowmend_store_journal_bytes", "The size of its files on disk.", registry=registry)
+        self._full = Gauge("flowmend_store_full_ratio", "Share of its room that is used.", ["room"], registry=registry)
         for outcome in ("applied", "failed"):
             self._events.labels(outcome)
 
@@ -40,7 +45,12 @@ class Metrics:
         if report.gain is not None:
             self._gain.observe(report.gain)
 
-    def survey(self, heads: list[Head], workers: int) -> None:
+    def survey(self, heads: list[Head], workers: int, condition: Condition) -> None:
         self._shops.set(len(heads))
         self._queued.set(sum(head.pending for head in heads))
         self._workers.set(workers)
+        self._durable.set(not condition.warnings)
+        self._journal.set(condition.journal_bytes)
+        self._memory.set(condition.room["memory"].used if "memory" in condition.room else 0)
+        for name, (used, limit) in condition.room.items():
+            self._full.labels(name).set(used / limit)

@@ -33,6 +33,8 @@ ShopId = Annotated[
     AfterValidator(check_id),
 ]
 IfMatch = Annotated[str | None, Header(description="The ETag or the number of the revision that must be current.")]
+IdempotencyKey = Annotated[str | None, Header(description="Makes a retry safe, as an event's `id` does.")]
+Prefer = Annotated[str | None, Header(description="`respond-async` asks for 202 at once.")]
 IfNoneMatch = Annotated[str | None, Header(description="The ETag that the caller has.")]
 
 

@@ -7,7 +7,7 @@ from http import HTTPStatus
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from redis.exceptions import OutOfMemoryError, RedisError
+from redis.exceptions import OutOfMemoryError, ReadOnlyError, RedisError
 from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
@@ -37,7 +37,7 @@ def refusal_response(error: Refusal | InputError) -> Response:
 
 def _methods(request: Request) -> Iterator[str]:
     """Starlette names only those of the first route that has the path."""
-    for method in ("GET", "PUT", "POST", "DELETE"):
+    for method in ("GET", "PUT", "POST", "PATCH", "DELETE"):
         if any(route.matches({**request.scope, "method": method})[0] == Match.FULL for route in request.app.routes):
             yield method
 
@@ -58,6 +58,8 @@ async def _explain(request: Request, error: Exception) -> Response:
             log.error("the store is full")
             return refusal_response(Unavailable("the store is full; try again when room has been made"))
         case RedisError():
+            if isinstance(error, ReadOnlyError):
+                await request.app.state.service.store.connection.reconnect()
             if request.app.state.service.store.changes.listening.is_set():  # Otherwise the outage is in the log.
                 log.warning("the store refused a request", extra={"error": str(error)[:200]})
             return refusal_response(Unavailable("the store is not available; try again shortly"))

@@ -10,7 +10,7 @@ from flowmend_service.store.records import Head
 from flowmend_service.store.revisions import Body
 
 REVALIDATE = {"Cache-Control": "no-cache", "Vary": "Accept-Encoding"}
-WORTH_COMPRESSING = 1024
+WORTH_COMPRESSING = 4096
 _GZIP = re.compile(r"\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))", re.IGNORECASE)
 
 
@@ -19,8 +19,7 @@ def shop_path(shop: str, *parts: str | int) -> str:
 
 
 def revision_response(request: Request, body: Body, headers: dict[str, str], status: int = 200) -> Response:
-    """Revisions are stored gzipped, so a client that accepts that gets the stored bytes."""
-    if len(body.packed) > WORTH_COMPRESSING and _GZIP.search(request.headers.get("accept-encoding", "")):
+    if len(body.json) > WORTH_COMPRESSING and _GZIP.search(request.headers.get("accept-encoding", "")):
         return Response(body.gzipped, status, {**REVALIDATE, **headers, "Content-Encoding": "gzip"}, "application/json")
     return Response(body.json, status, {**REVALIDATE, **headers}, "application/json")
 

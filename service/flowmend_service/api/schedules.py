@@ -48,10 +48,10 @@ async def get_schedule(
 @router.get("/revisions", responses=spec.problems(404))
 async def list_revisions(shop: ShopId, request: Request, paging: Annotated[Paging, Depends()]) -> RevisionPage:
     """The history, without the operations."""
-    shops = service_of(request).store.shops
-    head = await shops.head(shop)
+    store = service_of(request).store
+    head = await store.shops.head(shop)
     numbers, cursor = paging.window(head.oldest, head.revision)
-    return {"revisions": cast(list[Summary], await shops.summaries(head, numbers)), "next": cursor}
+    return {"revisions": cast(list[Summary], await store.history.summaries(head, numbers)), "next": cursor}
 
 
 @router.get("/revisions/{n}", responses=_REPLIES)
@@ -67,7 +67,8 @@ async def get_revision(
 ) -> Response:
     """One revision, as it was when it was made."""
     head = await service_of(request).store.shops.head(shop)
-    if n <= head.revision and (unchanged := not_modified(if_none_match, head.etag(n))):
+    etag = await service_of(request).store.history.etag(head, n) if if_none_match else None
+    if etag and (unchanged := not_modified(if_none_match, etag)):
         return unchanged
     return await _show(request, head, n, {"factory": factory, "machine": machine, "job": job}, format)
 
@@ -76,7 +77,8 @@ async def _show(
     request: Request, head: Head, number: int, only: dict[str, list[str] | None], format: Format
 ) -> Response:
     shops = service_of(request).store.shops
-    body, etag = await shops.revision(head, number), {"ETag": head.etag(number)}
+    body = await shops.revision(head, number)
+    etag = {"ETag": body.etag(head)}
     wanted = {kind: set(names) for kind, names in only.items() if names}
     if format == "json" and not wanted:
         return revision_response(request, body, etag)

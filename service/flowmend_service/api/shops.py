@@ -1,23 +1,33 @@
-"""Making, reading and removing shops."""
+"""Making, changing, reading and removing shops."""
 
 import asyncio
+import hashlib
 import logging
 
 from fastapi import APIRouter, Request, Response
 from pydantic_core import to_json
 
 import flowmend
+from flowmend.errors import refuse
 from flowmend_service.api import examples, spec
+from flowmend_service.api.accept import Post, names_of
 from flowmend_service.api.context import service_of
-from flowmend_service.api.parameters import SOLVE_PARAMETERS, IfMatch, ShopId, solve_query
+from flowmend_service.api.events import POST_REPLIES, answer, wants_202
+from flowmend_service.api.parameters import SOLVE_PARAMETERS, IdempotencyKey, IfMatch, Prefer, ShopId, solve_query
 from flowmend_service.api.problems import problem_response
 from flowmend_service.api.replies import REVALIDATE, check_match, revision_response, shop_path
 from flowmend_service.api.schemas import ShopList
-from flowmend_service.api.sheets import UPLOAD_CONTENT, UPLOAD_PARAMETERS, shop_from_request
+from flowmend_service.api.sheets import (
+    UPLOAD_CONTENT,
+    UPLOAD_PARAMETERS,
+    patch_from_request,
+    shop_from_request,
+    with_understood,
+)
 from flowmend_service.api.solving import received_at, run_job, stamp
 from flowmend_service.errors import Stale
 from flowmend_service.store.jobs import Job
-from flowmend_service.store.records import Head, shop_fingerprint
+from flowmend_service.store.records import Head, fingerprint, shop_fingerprint
 from flowmend_service.store.revisions import Draft
 from flowmend_service.store.shops import already_exists
 
@@ -25,6 +35,14 @@ log = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1/shops", tags=["shops"])
 
 _BODY = {"application/json": {"schema": spec.ref("Shop"), "example": examples.SHOP}, **UPLOAD_CONTENT}
+_CHANGE = {"schema": {"type": "object", "description": "Any part of a shop."}, "example": examples.PATCH}
+_PATCH = {"application/json": _CHANGE, "application/merge-patch+json": _CHANGE, **UPLOAD_CONTENT}
+_AT = {
+    "name": "at",
+    "in": "query",
+    "description": "When the change holds from. By default now in a live shop, and the shop's clock in any other.",
+    "schema": {"type": "string"},
+}
 _LINKS = {
     name: {"operationId": name, "parameters": {"shop": "$request.path.shop"}}
     for name in ("get_shop", "get_schedule", "post_events", "list_events", "list_revisions", "delete_shop")
@@ -54,6 +72,10 @@ async def put_shop(shop: ShopId, request: Request, if_match: IfMatch = None) -> 
 
     The same body again changes nothing. Another body needs `If-Match`, and becomes the shop's next revision.
     """
+    return with_understood(request, await _define(request, shop, if_match))
+
+
+async def _define(request: Request, shop: str, if_match: str | None) -> Response:
     service, now = service_of(request), received_at(request)
     shops = service.store.shops
     query = solve_query(request, [parameter["name"] for parameter in UPLOAD_PARAMETERS])
@@ -74,8 +96,7 @@ async def put_shop(shop: ShopId, request: Request, if_match: IfMatch = None) -> 
         raise already_exists(shop)
 
     if definition.schedule is not None:  # Nothing is searched, so no worker is needed.
-        number = base.revision + 1 if base else 1
-        draft = await asyncio.to_thread(lambda: Draft.of(flowmend.plan(definition, now=now), number, warnings))
+        draft = await asyncio.to_thread(lambda: Draft.first(flowmend.plan(definition, now=now), base, warnings))
         if query.dry_run:
             return revision_response(request, draft.body, {})
         head, written = await shops.define(shop, digest, draft, base)
@@ -102,7 +123,50 @@ def _checked(definition: flowmend.Shop) -> bytes:
 async def _current(request: Request, head: Head, status: int) -> Response:
     body = await service_of(request).store.shops.revision(head, head.revision)
     location = {"Location": shop_path(head.shop)} if status == 201 else {}
-    return revision_response(request, body, {"ETag": head.etag(), **location}, status)
+    return revision_response(request, body, {"ETag": body.etag(head), **location}, status)
+
+
+@router.patch(
+    "/{shop}",
+    responses=POST_REPLIES,
+    openapi_extra={
+        "parameters": [*SOLVE_PARAMETERS, _AT, *UPLOAD_PARAMETERS],
+        "requestBody": {"required": True, "content": _PATCH},
+    },
+)
+async def patch_shop(
+    shop: ShopId,
+    request: Request,
+    idempotency_key: IdempotencyKey = None,
+    prefer: Prefer = None,
+    if_match: IfMatch = None,
+) -> Response:
+    """Changes master data and keeps the past: it posts a `shop_updated` whose `shop` is the body.
+
+    Lists merge by `id` and maps by key, and `null` removes a key. What `GET` returns changes nothing.
+    """
+    service = service_of(request)
+    query = solve_query(request, ["at", *(parameter["name"] for parameter in UPLOAD_PARAMETERS)])
+    if len(dates := request.query_params.getlist("at")) > 1:
+        raise refuse("at", "is given twice")
+    async with service.bodies.read(request) as body:
+        head, plan = await service.store.shops.plan(await service.store.shops.head(shop))
+        patch = await patch_from_request(request, body, await asyncio.to_thread(lambda: plan.shop))
+        event = {"type": "shop_updated", "shop": patch} | ({"at": dates[0]} if dates else {})
+        events = await asyncio.to_thread(flowmend.load_events, [event])
+        upload = _fingerprint(request, body) if idempotency_key else None
+    del body
+    ids, warnings = names_of(events, idempotency_key), tuple(getattr(request.state, "warnings", ()))
+    post = Post(events, ids, query, if_match, wants_202(prefer), warnings, upload)
+    return with_understood(request, await answer(request, head, post))
+
+
+def _fingerprint(request: Request, body: bytes) -> str:
+    """Equal for two tries of one upload. A form's boundary is new in each."""
+    boundary = request.headers.get("content-type", "").partition("boundary=")[2].partition(";")[0].strip('"')
+    content = hashlib.sha256(body.replace(boundary.encode("latin-1"), b"") if boundary else body).hexdigest()
+    read_with = ["at", *(parameter["name"] for parameter in UPLOAD_PARAMETERS)]
+    return fingerprint([content, [request.query_params.getlist(name) for name in read_with]])
 
 
 @router.get(

@@ -17,19 +17,19 @@ from flowmend_service.store.records import Json
 from flowmend_service.store.revisions import Body
 
 
-def _spent(request: Request) -> float:
+def spent_by(request: Request) -> float:
     received: float = request.scope["received"]
     return time.monotonic() - received
 
 
 def received_at(request: Request) -> datetime:
-    return datetime.now(UTC) - timedelta(seconds=_spent(request))
+    return datetime.now(UTC) - timedelta(seconds=spent_by(request))
 
 
 async def stamp(request: Request, query: SolveQuery, now: datetime) -> dict[str, Any]:
     """The fields of a stored request, to be taken just before it is stored."""
     clock = await service_of(request).store.connection.clock()
-    return {"options": query.stored, "received_at": now, "stored_at": clock, "spent": _spent(request)}
+    return {"options": query.stored, "received_at": now, "stored_at": clock, "spent": spent_by(request)}
 
 
 def patience(service: Service, options: Json) -> float:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import AsyncIterator
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Annotated
 
 from fastapi import APIRouter, Header, Request, Response
@@ -12,8 +13,10 @@ from redis.exceptions import RedisError
 from flowmend_service.api import spec
 from flowmend_service.api.context import Service, service_of
 from flowmend_service.api.parameters import MAX_NUMBER, ShopId
-from flowmend_service.errors import Gone, NoSuchShop
-from flowmend_service.store.records import Head
+from flowmend_service.errors import Gone, NoSuchShop, NotFound
+from flowmend_service.store import Store
+from flowmend_service.store.records import Head, etag
+from flowmend_service.store.revisions import Body
 
 router = APIRouter(tags=["schedules"])
 
@@ -28,46 +31,84 @@ async def stream_revisions(
     shop: ShopId,
     request: Request,
     last_event_id: Annotated[int | None, Header(ge=0, le=MAX_NUMBER, description="The last revision seen.")] = None,
+    last_event_etag: Annotated[str | None, Header(description="The `etag` of the last message seen.")] = None,
 ) -> Response:
     """A message for each revision, its `id` being the number, from the current one or after `Last-Event-ID`.
 
-    If the shop is removed, an event named `deleted` ends the stream.
+    If the revision that was last seen is no longer part of the shop's history, because the shop was restored or the
+    store lost commits, the stream goes on from the current one, and that message has the field `reset`. If the shop is
+    gone, an event named `deleted` ends the stream, whose data has `lost` if nobody removed it.
     """
     service = service_of(request)
-    head = await service.store.shops.head(shop)
-    # A number from the future belongs to a shop that once had this id.
-    sent = head.revision - 1 if last_event_id is None or last_event_id > head.revision else last_event_id
     headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
-    return EventSourceResponse(_messages(service, head, sent), headers=headers)
+    seen = last_event_etag if last_event_id is not None else None
+    generation = seen.strip('"').partition("-")[0] if seen else (await service.store.shops.head(shop)).generation
+    return EventSourceResponse(_messages(service, _Reader(shop, generation, last_event_id, seen)), headers=headers)
 
 
-async def _messages(service: Service, head: Head, sent: int) -> AsyncIterator[bytes]:
-    shops, changes, spoke = service.store.shops, service.store.changes, time.monotonic()
+@dataclass
+class _Reader:
+    """Where one reader is in a shop's history."""
+
+    shop: str
+    generation: str
+    sent: int | None
+    etag: str | None
+    """Of revision `sent`, if it is known."""
+
+    async def catch_up(self, store: Store) -> AsyncIterator[bytes]:
+        head = store.changes.recent_head(self.shop) or await store.shops.head(self.shop)
+        if head.etag() == self.etag:
+            return
+        if head.generation != self.generation and await store.shops.was_removed(self.generation):
+            raise NoSuchShop(self.shop)
+        if self.sent is None or not await self._is_on_course(store, head):
+            head = await store.shops.head(self.shop)  # The one at hand may only be behind the reader's.
+            if self.sent is None or not await self._is_on_course(store, head):
+                reset = b"" if self.sent is None else b"reset: true\n"
+                yield reset + self._message(head, await store.shops.revision(head, head.revision))
+                return
+        for number in range(max(self.sent + 1, head.oldest), head.revision + 1):
+            with suppress(Gone):
+                body = await store.shops.revision(head, number)
+                if self.etag and number == self.sent + 1 and self.etag != etag(head.generation, self.sent, body.parent):
+                    return  # The history has just changed. The next look sees how.
+                yield self._message(head, body)
+
+    async def _is_on_course(self, store: Store, head: Head) -> bool:
+        """Whether the revision that was last sent is still in the history, as far as can be told."""
+        if head.generation != self.generation or self.sent is None or self.sent > head.revision:
+            return False
+        if self.etag is None or self.sent < head.oldest - 1:
+            return True
+        if self.sent == head.revision:
+            return self.etag == head.etag()
+        return self.etag == etag(head.generation, self.sent, (await store.shops.revision(head, self.sent + 1)).parent)
+
+    def _message(self, head: Head, body: Body) -> bytes:
+        self.generation, self.sent, self.etag = head.generation, body.number, body.etag(head)
+        return b"id: %d\netag: %b\ndata: %b\n\n" % (body.number, self.etag.encode(), body.json)
+
+
+async def _messages(service: Service, reader: _Reader) -> AsyncIterator[bytes]:
+    store, spoke = service.store, time.monotonic()
     yield b"retry: 1000\n\n"
-    with changes.watch(head.shop) as watch:
+    with store.changes.watch(reader.shop) as watch:
         while True:
             last_look = service.closed
-            try:
-                head = await _latest(service, head)
-                for number in range(max(sent + 1, head.oldest), head.revision + 1):
-                    with suppress(Gone):
-                        yield b"id: %d\ndata: %b\n\n" % (number, (await shops.revision(head, number)).json)
-                    sent, spoke = number, time.monotonic()
+            with suppress(RedisError):  # No ping either, so that a screen can tell that it is stale.
+                try:
+                    async for message in reader.catch_up(store):
+                        yield message
+                        spoke = time.monotonic()
+                except NotFound:  # The shop or a revision went while it was read.
+                    removed = await store.shops.was_removed(reader.generation)
+                    if removed or not await store.shops.find(reader.shop):
+                        yield b"event: deleted\ndata: %b\n\n" % (b"{}" if removed else b'{"lost":true}')
+                        return
                 if time.monotonic() - spoke > PING_SECONDS:
                     yield KEEPALIVE_COMMENT
                     spoke = time.monotonic()
-            except NoSuchShop:
-                yield b"event: deleted\ndata: {}\n\n"
-                return
-            except RedisError:
-                pass  # No ping either, so that a screen can tell that it is stale.
             if last_look:
                 return
             await watch.changed()
-
-
-async def _latest(service: Service, head: Head) -> Head:
-    now = service.store.changes.recent_head(head.shop) or await service.store.shops.head(head.shop)
-    if now.generation != head.generation:
-        raise NoSuchShop(head.shop)
-    return now

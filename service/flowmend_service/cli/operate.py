@@ -24,7 +24,7 @@ Concurrency = Annotated[int | None, typer.Option(min=1, help="Shops searched at 
 
 
 def register(app: typer.Typer) -> None:
-    for command in (serve, worker, backup, restore):
+    for command in (serve, worker, backup, restore, repair_store):
         app.command(rich_help_panel="Run the service")(command)
 
 
@@ -72,10 +72,27 @@ def restore(
     replace: Annotated[bool, typer.Option("--replace", help="Overwrite shops that have the same id.")] = False,
 ) -> None:
     """Put the shops of a backup into the store. The service may be running."""
-    from flowmend_service.store.backup import restore
+    from flowmend_service.store.restore import restore
 
     with _set_up(data_dir=data_dir) as settings:
         _with_store(settings, lambda store: restore(store, file, _tell("restored"), replace=replace))
+
+
+def repair_store(data_dir: DataDir = None) -> None:
+    """Cut a damaged end off the embedded store's journal, and keep a copy of it. The service must be stopped."""
+    from flowmend_service.store.embedded import EmbeddedStore
+
+    with _set_up(data_dir=data_dir) as settings:
+        if not (settings.data_dir / "appendonlydir").is_dir():
+            raise SetupError(f"there is no store in {settings.data_dir}; pass --data-dir")
+        repaired = EmbeddedStore(settings.data_dir).repair()
+    if repaired is None:
+        typer.echo("the end of the journal is whole; nothing was changed")
+        return
+    damage, copy = repaired
+    typer.echo(f"kept the first {damage.whole:,} bytes of {damage.journal}")
+    typer.echo(f"moved the other {damage.size - damage.whole:,} to {copy}")
+    typer.echo("the changes in them are lost: have the MES post its recent events again")
 
 
 @contextmanager

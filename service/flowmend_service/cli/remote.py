@@ -14,9 +14,12 @@ from flowmend_service.cli.outcome import check_output, print_json, reporting, wa
 if TYPE_CHECKING:
     from flowmend_service.client import Client
 
+EventId = Annotated[str | None, typer.Option("--id", help="Makes it safe to run the command again.")]
+IfMatch = Annotated[int | None, typer.Option(help="Only if this revision is the current one.")]
+
 
 def register(app: typer.Typer) -> None:
-    for command in (load, post, show, watch, shops):
+    for command in (load, update, post, retract, show, watch, shops):
         app.command(rich_help_panel="Talk to a service")(command)
 
 
@@ -41,12 +44,14 @@ def load(
     retry_for: flags.RetryFor = flags.RETRY_FOR,
 ) -> None:
     """Make a shop from files, and plan it unless it brings a schedule."""
+    from flowmend_service.cli import display
     from flowmend_service.client import Refused
 
     options = flags.search_options(budget=budget, algorithm=algorithm, seed=seed, iterations=iterations)
     with reporting(as_json), _connect(url, key, retry_for) as client:
         imported = sheets.read_shop(files, flags.sheet_options(columns, stages, settings, encoding, decimal, dates))
         warn(imported.warnings)
+        display.say_understood(imported.understood)
         if imported.events:
             warn(["the events in the file are not posted; `flowmend post` does that"])
         try:
@@ -60,6 +65,48 @@ def load(
         _show_outcome(revision, as_json)
 
 
+def update(
+    shop: flags.ShopId,
+    files: Annotated[list[Path], typer.Argument(help="JSON or spreadsheets with any part of a shop.")],
+    at: Annotated[str | None, typer.Option(help="When the change holds from.", show_default="now")] = None,
+    event_id: EventId = None,
+    if_match: IfMatch = None,
+    dry_run: flags.DryRun = False,
+    as_json: flags.Json = False,
+    budget: flags.Budget = None,
+    algorithm: flags.Algorithm = None,
+    interrupted: flags.Interrupted = None,
+    seed: flags.Seed = None,
+    iterations: flags.Iterations = None,
+    freeze: flags.Freeze = None,
+    columns: flags.Map = None,
+    stages: flags.Stages = None,
+    settings: flags.Set = None,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    dates: flags.Dates = None,
+    url: flags.Url = flags.URL,
+    key: flags.Key = None,
+    retry_for: flags.RetryFor = flags.RETRY_FOR,
+) -> None:
+    """Change a shop's jobs, machines or other master data, and keep what has happened."""
+    from flowmend_service.cli import display
+
+    options = flags.search_options(
+        budget=budget, algorithm=algorithm, interrupted=interrupted, seed=seed, iterations=iterations, freeze=freeze
+    )
+    with reporting(as_json), _connect(url, key, retry_for) as client:
+        current = {name: part for name, part in client.shop(shop).items() if name not in ("id", "revision")}
+        reading = flags.sheet_options(columns, stages, settings, encoding, decimal, dates)
+        patch = sheets.read_patch(files, current, reading)
+        warn(patch.warnings)
+        display.say_understood(patch.understood)
+        revision = client.update_shop(
+            shop, patch.shop, at=at, idempotency_key=event_id, if_match=if_match, dry_run=dry_run, **options
+        )
+        _show_outcome(revision, as_json)
+
+
 def post(
     shop: flags.ShopId,
     event: Annotated[
@@ -67,8 +114,8 @@ def post(
         typer.Argument(help="As in: breakdown machine=cut-1 duration=20", metavar="[TYPE FIELD=VALUE...]"),
     ] = None,
     file: Annotated[Path | None, typer.Option(help="Or JSON with one event or several; - is standard input.")] = None,
-    event_id: Annotated[str | None, typer.Option("--id", help="Makes it safe to run the command again.")] = None,
-    if_match: Annotated[int | None, typer.Option(help="Only if this revision is the current one.")] = None,
+    event_id: EventId = None,
+    if_match: IfMatch = None,
     dry_run: flags.DryRun = False,
     as_json: flags.Json = False,
     budget: flags.Budget = None,
@@ -90,6 +137,27 @@ def post(
     with reporting(as_json), _connect(url, key, retry_for) as client:
         events = flowmend.load_events(_event(event) if event else sys.stdin.buffer.read() if str(file) == "-" else file)
         revision = client.post(shop, events, idempotency_key=event_id, if_match=if_match, dry_run=dry_run, **options)
+        _show_outcome(revision, as_json)
+
+
+def retract(
+    shop: flags.ShopId,
+    event: Annotated[str, typer.Argument(help="The event's id, or the --id of its post.")],
+    event_id: EventId = None,
+    if_match: IfMatch = None,
+    dry_run: flags.DryRun = False,
+    as_json: flags.Json = False,
+    budget: flags.Budget = None,
+    algorithm: flags.Algorithm = None,
+    freeze: flags.Freeze = None,
+    url: flags.Url = flags.URL,
+    key: flags.Key = None,
+    retry_for: flags.RetryFor = flags.RETRY_FOR,
+) -> None:
+    """Take an event back: the shop becomes what it would be without it."""
+    options = flags.search_options(budget=budget, algorithm=algorithm, freeze=freeze)
+    with reporting(as_json), _connect(url, key, retry_for) as client:
+        revision = client.retract(shop, event, idempotency_key=event_id, if_match=if_match, dry_run=dry_run, **options)
         _show_outcome(revision, as_json)
 
 

@@ -101,11 +101,34 @@ class Client:
         give the event an `id`.
         """
         response = self._post(shop, events, idempotency_key, _if_match(if_match), options)
-        return (
-            self.wait(shop, json_of(response)["id"])
-            if response.status_code == 202
-            else cast(Revision, json_of(response))
-        )
+        return self._revision(shop, response)
+
+    def update_shop(
+        self,
+        shop: str,
+        changes: Mapping[str, Any],
+        *,
+        at: float | str | None = None,
+        idempotency_key: str | None = None,
+        if_match: int | None = None,
+        **options: Unpack[SolveOptions],
+    ) -> Revision:
+        """Changes master data and keeps the past. `changes` is any part of a shop; None in it removes a key."""
+        event = {"type": "shop_updated", "shop": dict(changes), "at": at}
+        return self.post(shop, event, idempotency_key=idempotency_key, if_match=if_match, **options)
+
+    def retract(
+        self,
+        shop: str,
+        event_id: str,
+        *,
+        idempotency_key: str | None = None,
+        if_match: int | None = None,
+        **options: Unpack[SolveOptions],
+    ) -> Revision:
+        """Takes back the event that has this `id`, or the whole post that had this idempotency key."""
+        event = {"type": "retract", "event": event_id}
+        return self.post(shop, event, idempotency_key=idempotency_key, if_match=if_match, **options)
 
     def submit(
         self, shop: str, events: Events, *, idempotency_key: str | None = None, **options: Unpack[SolveOptions]
@@ -153,7 +176,9 @@ class Client:
     def watch(self, shop: str, after: int | None = None) -> Iterator[Revision]:
         """Yields the current revision, or those `after` a number, and then each new one. Ends if the shop is removed.
 
-        A lost connection is taken up again without a gap or a repeat, for however long it takes.
+        A lost connection is taken up again without a gap or a repeat, for however long it takes. If the shop is
+        restored from a backup, or the store loses revisions, a warning is logged and it goes on from the current
+        revision, whose number may then be one that was seen before. If the store has lost the shop, it raises Refused.
         """
         return follow(self._connection, _path(shop, "stream"), after)
 
@@ -165,6 +190,10 @@ class Client:
             key = uuid.uuid4().hex
         body = [event.model_dump(mode="json", exclude_none=True) for event in checked]
         return self._connection.send("POST", _path(shop, "events"), body=body, params=options, headers=headers, key=key)
+
+    def _revision(self, shop: str, response: httpx.Response) -> Revision:
+        reply = json_of(response)
+        return self.wait(shop, reply["id"]) if response.status_code == 202 else cast(Revision, reply)
 
     def _pages(self, shop: str, kind: str) -> Iterator[Any]:
         page = self._connection.get(_path(shop, kind))

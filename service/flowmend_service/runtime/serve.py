@@ -65,7 +65,7 @@ def _listen(settings: Settings) -> socket.socket:
 async def _serve(
     settings: Settings, url: str, listener: socket.socket, stopping: asyncio.Event, demo: bool, with_worker: bool
 ) -> None:
-    async with open_store(url, settings) as store, open_tasks(url) as tasks, asyncio.TaskGroup() as group:
+    async with open_store(url, settings) as store, open_tasks(url, store) as tasks, asyncio.TaskGroup() as group:
         service = Service(settings, store, tasks)
         config = uvicorn.Config(
             create_app(service),
@@ -84,7 +84,8 @@ async def _serve(
             if with_worker:
                 worker = Worker(store, tasks, settings)
                 working = group.create_task(worker.run(stopping))
-                await process.unless_stopped(worker.started(), stopping)
+                await process.unless_stopped(worker.started.wait(), stopping)
+                service.has_worker = True
             service.starting = None
             host = f"[{settings.host}]" if ":" in settings.host else settings.host
             log.info(f"ready at http://{host}:{listener.getsockname()[1]}")
@@ -100,14 +101,17 @@ async def _serve(
 async def _prepare(service: Service, demo: bool) -> None:
     service.starting = "waiting for the store"
     await process.reach_store(service.store)
-    service.starting = "compiling the search kernels"
-    await process.load_kernels()  # Without a worker too: a schedule that is adopted gets a lower bound.
+    service.starting = "loading the search kernels"
+    # Without a worker too: a schedule that is adopted gets a lower bound.
+    await process.load_kernels(lambda: setattr(service, "starting", "compiling the search kernels"))
+    service.starting = "adding the demo shop" if demo else "starting"
     while demo:
         try:
             await _add_demo(service.store)
             break
         except RedisError:
             await asyncio.sleep(1)
+    service.starting = "waiting for the store to take writes"
     process.settle_memory()
 
 
@@ -116,6 +120,6 @@ async def _add_demo(store: Store) -> None:
         return
     now = datetime.now(UTC)
     shop = flowmend.load_shop(demo_shop(now))
-    draft = await asyncio.to_thread(lambda: Draft.of(flowmend.plan(shop, now=now), 1))
+    draft = await asyncio.to_thread(lambda: Draft.first(flowmend.plan(shop, now=now)))
     with suppress(Conflict):  # Another process was first.
         await store.shops.define("demo", shop_fingerprint(shop), draft, None)

@@ -35,10 +35,10 @@ async def _prepare(store: Store) -> None:
 
 
 async def _work(settings: Settings, url: str, stopping: asyncio.Event) -> None:
-    async with open_store(url, settings) as store, open_tasks(url) as tasks, asyncio.TaskGroup() as group:
+    async with open_store(url, settings) as store, open_tasks(url, store) as tasks, asyncio.TaskGroup() as group:
         if not await process.unless_stopped(_prepare(store), stopping):
             return
         worker = Worker(store, tasks, settings)
         group.create_task(worker.run(stopping))
-        if await process.unless_stopped(worker.started(), stopping):
+        if await process.unless_stopped(worker.started.wait(), stopping):
             log.info("ready to work", extra={"threads": settings.threads, "concurrency": settings.concurrency})

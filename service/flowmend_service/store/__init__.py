@@ -6,18 +6,26 @@ from contextlib import asynccontextmanager
 
 from flowmend_service.settings import Settings
 from flowmend_service.store.changes import Changes
+from flowmend_service.store.condition import Condition
 from flowmend_service.store.connection import Connection
 from flowmend_service.store.events import EventLog
+from flowmend_service.store.history import History
 from flowmend_service.store.jobs import Jobs
+from flowmend_service.store.retracts import Retracts
 from flowmend_service.store.shops import Shops
+from flowmend_service.store.upkeep import Upkeep
 
 
 class Store:
     def __init__(self, url: str, settings: Settings) -> None:
         self.connection = Connection(url)
+        self.condition = Condition(self.connection, None if settings.redis_url else settings.data_dir)
         self.changes = Changes(self.connection)
-        self.shops = Shops(self.connection, self.changes, settings.keep_revisions)
+        self.history = History(self.connection)
+        self.shops = Shops(self.connection, self.changes, self.history, settings.keep_revisions)
         self.events = EventLog(self.connection, self.shops, settings.max_queued)
+        self.retracts = Retracts(self.connection, self.events, self.history)
+        self.upkeep = Upkeep(self.connection, self.shops, self.events, self.retracts, settings)
         self.jobs = Jobs(self.connection)
 
 
@@ -25,11 +33,12 @@ class Store:
 async def open_store(url: str, settings: Settings) -> AsyncIterator[Store]:
     """Succeeds even while Redis is away; calls then raise RedisError until it is back."""
     store = Store(url, settings)
-    listener = asyncio.create_task(store.changes.listen())
+    watchers = [asyncio.create_task(store.changes.listen()), asyncio.create_task(store.condition.watch())]
     try:
         yield store
     finally:
-        while not listener.done():  # A read on a subscription can swallow a cancellation.
-            listener.cancel()
-            await asyncio.wait([listener], timeout=0.1)
-        await store.connection.redis.aclose()
+        for watcher in watchers:
+            while not watcher.done():  # A read on a subscription can swallow a cancellation.
+                watcher.cancel()
+                await asyncio.wait([watcher], timeout=0.1)
+        await store.connection.close()

@@ -1,4 +1,4 @@
-"""Keeps the newest value for each shop, up to a total size."""
+"""Keeps one value for each shop, up to a total size."""
 
 from collections import OrderedDict
 from typing import Generic, NamedTuple, TypeVar
@@ -9,34 +9,30 @@ T = TypeVar("T")
 
 
 class _Held(NamedTuple, Generic[T]):
-    generation: str
-    revision: int
+    etag: str
     value: T
     size: int
 
 
 class Newest(Generic[T]):
-    """A value is found only by its generation and revision, which never change meaning, so it is never stale."""
+    """A value is found only by the commit that it belongs to, so it is never stale."""
 
     def __init__(self, capacity: int) -> None:
         self._room = capacity
         self._held: OrderedDict[str, _Held[T]] = OrderedDict()
 
-    def get(self, head: Head, revision: int) -> T | None:
+    def get(self, head: Head) -> T | None:
         held = self._held.get(head.shop)
-        if held is None or (held.generation, held.revision) != (head.generation, revision):
+        if held is None or held.etag != head.etag():
             return None
         self._held.move_to_end(head.shop)
         return held.value
 
-    def put(self, head: Head, revision: int, value: T, size: int) -> None:
-        held = self._held.get(head.shop)
-        if held and held.generation == head.generation and held.revision > revision:
-            return
+    def put(self, head: Head, value: T, size: int) -> None:
         self.drop(head.shop)
         while self._held and size > self._room:
             self.drop(next(iter(self._held)))
-        self._held[head.shop] = _Held(head.generation, revision, value, size)
+        self._held[head.shop] = _Held(head.etag(), value, size)
         self._room -= size
 
     def drop(self, shop: str) -> None:

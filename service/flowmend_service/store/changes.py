@@ -9,10 +9,10 @@ import logging
 import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 
-from redis.exceptions import RedisError
+from redis.exceptions import NoPermissionError, RedisError
 
 from flowmend_service.store.connection import Connection
 from flowmend_service.store.records import Head, Json, Report
@@ -20,6 +20,7 @@ from flowmend_service.store.records import Head, Json, Report
 log = logging.getLogger(__name__)
 
 LOOK_AGAIN = 1.0
+POLL_SECONDS = 0.1
 Topic = str | tuple[str, int]
 """A shop's id, (generation, sequence number) for the outcome of one entry, or (token, 0) for the end of a job."""
 
@@ -94,13 +95,26 @@ class Changes:
     async def listen(self) -> None:
         """Runs until cancelled, through any outage."""
         while True:
-            with suppress(RedisError, OSError):
+            try:
                 await self._subscribe()
+            except NoPermissionError:
+                await self._poll()
+                continue
+            except (RedisError, OSError):
+                pass
             if self.listening.is_set():
                 log.warning("the store is away; waiting for it")
             self.listening.clear()
             self._seen.clear()
             await asyncio.sleep(0.1)
+
+    async def _poll(self) -> None:
+        """Where Redis allows no channels, waiters look often. Whether it still refuses is tried now and then."""
+        self.listening.clear()
+        self._seen.clear()
+        for _ in range(50):
+            self.wake_all()
+            await asyncio.sleep(POLL_SECONDS)
 
     async def _subscribe(self) -> None:
         async with self._connection.redis.pubsub() as subscription:

@@ -1,32 +1,77 @@
-"""The stored form of a value: a byte with the format version, then JSON, gzipped where it is large."""
+"""The stored form of a value: a byte that names its encoding, then the value."""
 
-import gzip
-import zlib
+import sys
+
+from isal import isal_zlib
 
 from flowmend import FormatError
 
-FORMAT = 1
-_MARK = bytes([FORMAT])
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+FORMAT = 2
+"""Of a shop and of a backup. Every earlier format is still read."""
+
+PLAIN = b"\x01"
+"""JSON, gzipped where it is large. Format 1 stored everything so."""
+WHOLE = b"\x02"
+"""A Zstandard frame."""
+DELTA = b"\x03"
+"""A Zstandard frame whose prefix is an earlier value, so that it holds only the difference."""
+
+_GZIP = 31
+_LONGEST_WINDOW = 27
+"""What Zstandard reads without being told. Beyond 128 MiB, differences only get larger."""
 
 
 def require_format(version: int) -> None:
-    if version != FORMAT:
-        raise FormatError(f"the data is in format {version} and this release reads format {FORMAT}; upgrade Flowmend")
+    if not 1 <= version <= FORMAT:
+        raise FormatError(f"the data is in format {version} and this release reads up to {FORMAT}; upgrade Flowmend")
 
 
 def mark(payload: bytes) -> bytes:
-    return _MARK + payload
+    return PLAIN + payload
 
 
 def unmark(stored: bytes) -> bytes:
-    require_format(stored[0])
+    if not stored.startswith(PLAIN):
+        raise _unknown(stored)
     return stored[1:]
 
 
-def pack(json: bytes) -> bytes:
-    # Level 1, because this runs between the end of a search and its reply.
-    return mark(zlib.compress(json, level=1, wbits=zlib.MAX_WBITS | 16))
+def gzip(json: bytes) -> bytes:
+    return isal_zlib.compress(json, 1, _GZIP)
 
 
-def unpack(stored: bytes) -> bytes:
-    return gzip.decompress(unmark(stored))
+def pack(value: bytes, base: bytes | None = None, *, tightly: bool = False) -> bytes:
+    """Compresses a value, against `base` if there is one. `tightly` takes far longer."""
+    size, setting = len(value) + len(base or b""), zstd.CompressionParameter
+    options: dict[int, int] = {
+        setting.compression_level: 15 if tightly else 1,
+        setting.window_log: min(max(size.bit_length(), 10), _LONGEST_WINDOW),
+        # Without it the quick levels lose their place in a long base, and differences come out many times as large.
+        setting.enable_long_distance_matching: bool(base) and size > 2**15,
+        setting.checksum_flag: True,
+    }
+    if not base:
+        return WHOLE + zstd.compress(value, options=options)
+    return DELTA + zstd.compress(value, options=options, zstd_dict=zstd.ZstdDict(base, is_raw=True).as_prefix)
+
+
+def unpack(stored: bytes, base: bytes | None = None) -> bytes:
+    try:
+        if stored.startswith(PLAIN):
+            return isal_zlib.decompress(stored[1:], _GZIP)
+        if stored.startswith(WHOLE):
+            return zstd.decompress(stored[1:])
+        if stored.startswith(DELTA) and base:
+            return zstd.decompress(stored[1:], zstd_dict=zstd.ZstdDict(base, is_raw=True).as_prefix)
+    except Exception as error:  # Each library has its own kind.
+        raise FormatError(f"a stored value is damaged: {error}") from None
+    raise _unknown(stored)
+
+
+def _unknown(stored: bytes) -> FormatError:
+    return FormatError(f"a stored value has the unknown encoding {stored[:1].hex()}; upgrade Flowmend")

@@ -1,18 +1,29 @@
 """The connection to Redis, and the scripts that make each change to a shop atomic."""
 
+from collections.abc import Awaitable, Callable
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
+from docket._redis_sentinel import is_sentinel_url, parse_sentinel_url  # So that Docket and we read a URL alike.
 from redis import exceptions
 from redis.asyncio import BlockingConnectionPool, Redis
 from redis.asyncio.retry import Retry
+from redis.asyncio.sentinel import Sentinel, SentinelConnectionPool
 from redis.backoff import NoBackoff
 
-from flowmend_service.errors import SetupError
-from flowmend_service.store.keys import shop_keys
+from flowmend_service.store.keys import WORKERS, removed_key, shop_keys
 
 Value = bytes | str | int | float
+
+WORKER_SECONDS = 10
+"""A worker that has not been heard for so long is not counted."""
+
+_NOTE = "#!lua flags=allow-oom\nredis.call('SET', KEYS[1], 1, 'EX', ARGV[1])"
+_BEAT = """#!lua flags=allow-oom
+local now = redis.call('TIME')[1]
+redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', now - ARGV[2])
+redis.call('ZADD', KEYS[1], now, ARGV[1])"""
 
 
 @cache
@@ -22,50 +33,70 @@ def _source(name: str) -> str:
     return "\n".join([flags, (folder / "prelude.lua").read_text("utf-8"), body])
 
 
+class _SentinelPool(SentinelConnectionPool, BlockingConnectionPool):  # type: ignore[misc]
+    """Asks the sentinels for the primary, and makes a burst of requests wait for a connection rather than fail."""
+
+
+def _pool(url: str) -> BlockingConnectionPool:
+    # One immediate retry replaces a pooled connection that died with its server. Every script may run twice.
+    retry = Retry(NoBackoff(), 1, supported_errors=(exceptions.ConnectionError,))
+    limits: dict[str, Any] = {"socket_timeout": 5, "socket_connect_timeout": 2, "retry": retry}
+    options = {"max_connections": 64, "timeout": 5, **limits}
+    if not is_sentinel_url(url):
+        return BlockingConnectionPool.from_url(url, **options)
+    found = parse_sentinel_url(url)
+    asking = limits | {"socket_timeout": 1, "socket_connect_timeout": 1} | found.sentinel_kwargs
+    sentinel = Sentinel(found.sentinels, sentinel_kwargs=asking)
+    options |= {"db": found.db, **found.connection_kwargs}
+    return _SentinelPool(found.service_name, sentinel, **options)  # type: ignore[no-untyped-call]
+
+
 class Connection:
     def __init__(self, url: str) -> None:
-        # One immediate retry replaces a pooled connection that died with its server. Every script may run twice.
-        pool = BlockingConnectionPool.from_url(
-            url,
-            max_connections=64,
-            timeout=5,
-            socket_timeout=5,
-            socket_connect_timeout=2,
-            retry=Retry(NoBackoff(), 1, supported_errors=(exceptions.ConnectionError,)),
-        )
+        self._pool = _pool(url)
         # Typed loosely: redis-py declares every reply as bytes or text, and ours are always bytes.
-        self.redis: Any = Redis.from_pool(pool)
+        self.redis: Any = Redis.from_pool(self._pool)
         # Channels ignore the database number, so two installations on one server would hear each other.
-        self.channel = f"flowmend:changes:{pool.connection_kwargs.get('db', 0)}"
+        self.channel = f"flowmend:changes:{self._pool.connection_kwargs.get('db', 0)}"
+        self.on_reconnect: list[Callable[[], Awaitable[None]]] = []
         self._script = cache(lambda name: self.redis.register_script(_source(name)))
 
     async def run(self, script: str, shop: str, generation: str, *args: Value, staged: tuple[str, ...] = ()) -> Any:
         """Runs `lua/<script>.lua` on one shop's keys."""
-        return await self._script(script)([*shop_keys(shop), *staged], [self.channel, shop, generation, *args])
+        keys, values = [*shop_keys(shop), *staged], [self.channel, shop, generation, *args]
+        try:
+            return await self._script(script)(keys, values)
+        except exceptions.ReadOnlyError:
+            await self.reconnect()
+            return await self._script(script)(keys, values)
+
+    async def reconnect(self) -> None:
+        """Drops every connection. A primary that is demoted keeps them open, while its name moves to the new one."""
+        await self._pool.disconnect()
+        for drop_others in self.on_reconnect:
+            await drop_others()
 
     async def clock(self) -> float:
         return to_seconds(await self.redis.time())
 
-    async def inspect(self) -> list[str]:
-        """Refuses a server that is too old. Returns the ways in which its settings could lose an acknowledged event."""
-        try:
-            info = await self.redis.info()
-        except exceptions.NoPermissionError:
-            return ["Redis does not allow INFO, so whether it is durable and keeps its keys cannot be checked"]
-        if int(str(info["redis_version"]).partition(".")[0]) < 7:
-            raise SetupError(f"the store is Redis {info['redis_version']}, and Flowmend needs Redis 7 or Valkey")
-        warnings = []
-        if info.get("maxmemory_policy", "noeviction") != "noeviction":
-            warnings.append(f"Redis evicts keys (maxmemory-policy {info['maxmemory_policy']}); set noeviction")
-        if not info.get("aof_enabled"):
-            return [*warnings, "Redis is not durable (appendonly no): a restart loses acknowledged events"]
-        try:
-            fsync = (await self.redis.config_get("appendfsync"))["appendfsync"]
-        except (exceptions.ResponseError, KeyError):
-            return [*warnings, "Redis does not show its appendfsync setting; it is not durable unless that is always"]
-        if fsync != "always":
-            warnings.append(f"Redis is not durable (appendfsync {fsync}): a power cut loses acknowledged events")
-        return warnings
+    async def note_removal(self, generation: str, seconds: int) -> None:
+        await self.redis.eval(_NOTE, 1, removed_key(generation), seconds)
+
+    async def beat(self, worker: str) -> None:
+        """Says that a worker is alive. It is timed by the store, because hosts' clocks differ."""
+        await self.redis.eval(_BEAT, 1, WORKERS, worker, WORKER_SECONDS)
+
+    async def sign_off(self, worker: str) -> None:
+        await self.redis.zrem(WORKERS, worker)
+
+    async def count_workers(self) -> int:
+        return int(await self.redis.zcount(WORKERS, await self.clock() - WORKER_SECONDS, "+inf"))
+
+    async def close(self) -> None:
+        await self.redis.aclose()
+        if isinstance(self._pool, _SentinelPool):
+            for sentinel in self._pool.sentinel_manager.sentinels:
+                await sentinel.aclose()
 
 
 def to_seconds(reply: tuple[Any, Any]) -> float:

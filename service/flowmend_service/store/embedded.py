@@ -8,22 +8,26 @@ import hashlib
 import logging
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
 import threading
 import time
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, Self
 from urllib.parse import quote
 
 from flowmend_service.errors import SetupError
+from flowmend_service.store import journal
 
 log = logging.getLogger(__name__)
 
 DURABLE = {"appendonly": "yes", "appendfsync": "always", "save": "", "maxmemory-policy": "noeviction"}
 MAX_SOCKET_PATH = 100
+LITTLE_ROOM = 2**20
 
 
 class FolderInUse(SetupError):
@@ -79,13 +83,7 @@ class EmbeddedStore:
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            try:
-                self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-                lock = stack.enter_context((self.folder / "flowmend.lock").open("ab"))
-            except OSError as error:
-                raise SetupError(f"cannot use the data folder {self.folder}: {error.strerror}") from None
-            if not _try_lock(lock):
-                raise FolderInUse(f"the data folder {self.folder} is in use by another flowmend process")
+            stack.enter_context(self._folder_lock())
             self._spawn()
             stack.callback(self._stop)
             self._await_ready()
@@ -99,17 +97,73 @@ class EmbeddedStore:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def _spawn(self) -> None:
-        options = DURABLE | {"port": "0", "unixsocket": str(socket_path(self.folder)), "unixsocketperm": "600"}
-        options |= {"dir": str(self.folder), "pidfile": "store.pid", "loglevel": "warning"}
-        command = [server_binary(), *(word for name, value in options.items() for word in (f"--{name}", value))]
-        with (self.folder / "store.lock").open("ab") as lock, (self.folder / "store.log").open("ab") as output:
+    def repair(self) -> tuple[journal.Damage, Path] | None:
+        """Cuts a damaged journal back, with no server running. Returns the damage and the copy of it."""
+        with self._folder_lock(), self._server_lock():
+            damage = journal.find_damage(self.folder)
+            if damage is None:
+                return None
+            copy = journal.repair(damage)
+            self._note_length()
+            return damage, copy
+
+    @contextmanager
+    def _folder_lock(self) -> Iterator[None]:
+        try:
+            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            lock = (self.folder / "flowmend.lock").open("ab")
+        except OSError as error:
+            raise SetupError(f"cannot use the data folder {self.folder}: {error.strerror}") from None
+        with lock:
+            if not _try_lock(lock):
+                raise FolderInUse(f"the data folder {self.folder} is in use by another flowmend process")
+            yield
+
+    @contextmanager
+    def _server_lock(self) -> Iterator[BinaryIO]:
+        with (self.folder / "store.lock").open("ab") as lock:
             deadline = time.monotonic() + 60
             while not _try_lock(lock):
                 if time.monotonic() > deadline:
                     raise SetupError(f"an earlier store still runs on {self.folder}; its process id is in store.pid")
                 self._say(b"SHUTDOWN")
                 time.sleep(0.02)
+            yield lock
+
+    def _check_journal(self) -> None:
+        """A journal that stops short is cut back, as the server itself would do, but not in silence."""
+        damage, last = journal.find_damage(self.folder), journal.last_journal(self.folder)
+        if damage and not damage.is_cut:
+            raise SetupError(
+                f"the store did not start: the last {damage.size - damage.whole:,} bytes of {damage.journal} are "
+                f"damaged. Restore a backup, or give them up with `flowmend repair-store --data-dir {self.folder}`"
+            )
+        about: dict[str, object] = {"journal": str(last)}
+        if damage:
+            about |= {"bytes_dropped": damage.size - damage.whole, "copy": None}
+            with suppress(SetupError):  # On a full disk there is no room for the copy, and the server cuts it back.
+                about["copy"] = str(journal.repair(damage))
+            log.error("the store's journal ended in the middle of a change, which is lost", extra=about)
+        with suppress(OSError, ValueError):
+            name, length = (self.folder / "store.length").read_text().split()
+            if last and last.name == name and (missing := int(length) - last.stat().st_size) > 0:
+                message = "the store's journal is shorter than it was, so changes are lost; post recent events again"
+                log.error(message, extra=about | {"bytes_missing": missing})
+        self._note_length()
+
+    def _note_length(self) -> None:
+        """A journal that is cut between two changes looks whole. Only its earlier length shows the loss."""
+        with suppress(OSError):
+            if last := journal.last_journal(self.folder):
+                (self.folder / "store.length").write_text(f"{last.name} {last.stat().st_size}\n")
+
+    def _spawn(self) -> None:
+        options = DURABLE | {"port": "0", "unixsocket": str(socket_path(self.folder)), "unixsocketperm": "600"}
+        options |= {"dir": str(self.folder), "pidfile": "store.pid", "loglevel": "warning"}
+        command = [server_binary(), *(word for name, value in options.items() for word in (f"--{name}", value))]
+        with self._server_lock() as lock, (self.folder / "store.log").open("ab") as output:
+            self._check_journal()
+            self._log_start = output.tell()
             # In its own session, so that Ctrl-C does not stop it before the last commit.
             self._server = subprocess.Popen(
                 command,
@@ -124,30 +178,50 @@ class EmbeddedStore:
     def _await_ready(self) -> None:
         while not self._say(b"PING").startswith(b"+PONG"):
             if self._server.poll() is not None:
-                last_words = (self.folder / "store.log").read_text(errors="replace").splitlines()[-3:]
-                raise SetupError("\n".join([f"the store on {self.folder} did not start:", *last_words]))
+                raise SetupError("\n".join([f"the store on {self.folder} did not start:", *self._last_words()]))
             time.sleep(0.01)
 
     def _keep_alive(self) -> None:
-        pause = 0.1
+        pause, noted = 0.1, time.monotonic()
         while not self._closing.wait(pause):
             if self._server.poll() is None:
                 pause = 0.1
+                if time.monotonic() - noted > 5:
+                    noted = time.monotonic()
+                    self._note_length()
                 continue
-            log.error("the embedded store stopped; starting it again", extra={"exit_code": self._server.returncode})
+            self._report_death()
             pause = min(2 * pause, 5)
             try:
                 self._spawn()
-            except (OSError, SetupError):
-                log.exception("the embedded store could not be started")
+            except (OSError, SetupError) as error:
+                log.error("the embedded store could not be started", extra={"reason": str(error)})
+
+    def _report_death(self) -> None:
+        said, free = self._last_words(), None
+        with suppress(OSError):
+            free = shutil.disk_usage(self.folder).free
+        # With no room for its journal it has none for its log either, so its last words may not tell.
+        is_full = (free is not None and free < LITTLE_ROOM) or self._server.returncode == -signal.SIGXFSZ
+        cause = " because its disk is full" if is_full or any("No space left" in line for line in said) else ""
+        about = {"exit_code": self._server.returncode, "folder": str(self.folder), "free_bytes": free, "said": said}
+        log.error(f"the embedded store stopped{cause}; starting it again", extra=about)
+
+    def _last_words(self) -> list[str]:
+        with suppress(OSError), (self.folder / "store.log").open("rb") as file:
+            file.seek(max(self._log_start, file.seek(0, os.SEEK_END) - 4096))
+            return file.read().decode(errors="replace").splitlines()[-3:]
+        return []
 
     def _stop(self) -> None:
         self._server.terminate()
+        self._server.send_signal(signal.SIGCONT)
         try:
-            self._server.wait(10)
+            self._server.wait(5)
         except subprocess.TimeoutExpired:
             self._server.kill()  # Safe: every write was synced before it was answered.
             self._server.wait()
+        self._note_length()
         if (parent := socket_path(self.folder).parent) != self.folder:
             shutil.rmtree(parent, ignore_errors=True)
 

@@ -1,13 +1,15 @@
 """Each shop's log of events: the one truth about what has been promised and what has been done."""
 
+import hashlib
+import json
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from flowmend import InputError, Problem
-from flowmend_service.errors import NoSuchShop, NotFound, QueueFull, Stale
-from flowmend_service.store.connection import Connection, to_seconds
+from flowmend_service.errors import NoSuchShop, NotFound, QueueFull, Stale, Unavailable
+from flowmend_service.store.connection import Connection, Value, to_seconds
 from flowmend_service.store.keys import shop_keys
-from flowmend_service.store.records import Entry, Head, Json, Outcome, Report
+from flowmend_service.store.records import Entry, Head, Outcome, Report
 from flowmend_service.store.revisions import Draft
 from flowmend_service.store.shops import Shops
 
@@ -23,42 +25,71 @@ class Turn(NamedTuple):
 
     head: Head
     entry: Entry
+    digest: str
+    """Of the stored entry. A store that loses it gives its place in the log to another."""
     waited: float
     """Seconds since it was stored."""
-    crashes: int
-    """How many workers have died on it."""
+    attempts: list[str]
+    """The workers that have begun on it and have neither finished nor withdrawn."""
     has_previews: bool
+
+
+class Link(NamedTuple):
+    """One event that a retract takes back."""
+
+    place: int
+    """Of the retract, among the events of its entry."""
+    sequence: int
+    target: int
+    """The place of the event in the entry `sequence`."""
+
+
+class Settlement(NamedTuple):
+    """All that is stored when an entry has had its turn."""
+
+    outcome: Outcome
+    report: Report
+    draft: Draft | None = None
+    links: Sequence[Link] = ()
 
 
 class EventLog:
     def __init__(self, connection: Connection, shops: Shops, max_queued: int) -> None:
         self._connection, self._shops, self._max_queued = connection, shops, max_queued
 
-    async def append(self, head: Head, entry: Entry, ids: list[str], *, if_unchanged: bool) -> Logged:
-        """Stores an entry durably. Returns what the log then holds, which for a retry is the first try."""
-        base = head.revision if if_unchanged else 0
+    async def append(
+        self, head: Head, entry: Entry, ids: list[str], *, if_unchanged: bool, settled: Settlement | None = None
+    ) -> Logged:
+        """Stores an entry durably. Returns what the log then holds, which for a retry is the first try.
+
+        An entry that comes `settled` is committed in the same step, which always needs the shop to be unchanged.
+        """
+        base = head.version if if_unchanged or settled else ""
+        commit = self._arguments(entry, settled) if settled else ()
         verdict, number = await self._connection.run(
-            "append", head.shop, head.generation, entry.encode(), base, self._max_queued, *ids
+            "append", head.shop, head.generation, entry.encode(), json.dumps(ids), base, self._max_queued, *commit
         )
         if verdict == b"missing":
             raise NoSuchShop(head.shop)
         if verdict == b"stale":
-            raise Stale(f"shop {head.shop!r} has moved on from revision {base}, or has events waiting")
+            raise Stale(f"shop {head.shop!r} has moved on from revision {head.revision}, or has events waiting")
         if verdict == b"full":
             raise QueueFull(f"shop {head.shop!r} has {number} events waiting, which is the limit")
         if verdict == b"known":
-            return await self._first_try(head, number, ids, entry.events)
-        return Logged(number, entry, None)
+            return await self._first_try(head, number, ids, entry)
+        if settled and settled.draft:
+            self._shops.note(settled.draft.head_after(head)._replace(accepted=number, applied=number), settled.draft)
+        return Logged(number, entry, settled.outcome if settled else None)
 
-    async def find_retry(self, head: Head, ids: list[str], events: list[Json]) -> Logged | None:
+    async def find_retry(self, head: Head, ids: list[str], entry: Entry) -> Logged | None:
         """An earlier post under one of these ids."""
         known = await self._shops.read(head, shop_keys(head.shop).ids, ids)
         sequence = next((int(number) for number in known if number), None)
-        return await self._first_try(head, sequence, ids, events) if sequence else None
+        return await self._first_try(head, sequence, ids, entry) if sequence else None
 
-    async def _first_try(self, head: Head, sequence: int, ids: list[str], events: list[Json]) -> Logged:
-        (first,) = await self.read(head, [sequence])
-        if first.entry.events != events:
+    async def _first_try(self, head: Head, sequence: int, ids: list[str], entry: Entry) -> Logged:
+        first = await self._named(head, sequence, ids)
+        if not entry.repeats(first.entry):
             name = next(name for name in ids if name in first.entry.names)
             raise InputError([Problem("id", f"{name!r} was used before, for other content (entry {sequence})")])
         return first
@@ -67,39 +98,65 @@ class EventLog:
         (sequence,) = await self._shops.read(head, shop_keys(head.shop).ids, [event_id])
         if sequence is None:
             raise NotFound(f"shop {head.shop!r} has no event {event_id!r}")
-        return (await self.read(head, [int(sequence)]))[0]
+        return await self._named(head, int(sequence), [event_id])
+
+    async def outcome(self, head: Head, logged: Logged) -> Outcome | None:
+        return (await self._named(head, logged.sequence, [logged.entry.id])).outcome
+
+    async def _named(self, head: Head, sequence: int, ids: list[str]) -> Logged:
+        found = await self.read(head, [sequence])
+        if not found or found[0].entry.names.isdisjoint(ids):
+            raise lost(ids[0])
+        return found[0]
 
     async def read(self, head: Head, sequences: Sequence[int]) -> list[Logged]:
+        if not sequences:
+            return []
         keys = shop_keys(head.shop)
-        entries = await self._shops.read(head, keys.log, sequences)
-        outcomes = await self._shops.read(head, keys.outcomes, sequences)
+        async with self._connection.redis.pipeline(transaction=False) as pipeline:
+            pipeline.hmget(keys.log, list(sequences)).hmget(keys.outcomes, list(sequences))
+            entries, outcomes, generation = await pipeline.hget(keys.head, "generation").execute()
+        if generation != head.generation.encode():
+            raise NoSuchShop(head.shop)
         return [
             Logged(sequence, Entry.decode(entry), Outcome.decode(outcome) if outcome else None)
             for sequence, entry, outcome in zip(sequences, entries, outcomes, strict=True)
             if entry
         ]
 
-    async def outcome(self, head: Head, sequence: int) -> Outcome | None:
-        (stored,) = await self._shops.read(head, shop_keys(head.shop).outcomes, [sequence])
-        return Outcome.decode(stored) if stored else None
-
     async def next(self, shop: str, generation: str) -> Turn | None:
         reply = await self._connection.run("next", shop, generation)
         if not reply or not (head := Head.read(shop, reply[0])):
             return None
-        entry = Entry.decode(reply[1])
-        return Turn(head, entry, max(0, to_seconds(reply[2]) - entry.stored_at), reply[3], bool(reply[4]))
+        _, stored, clock, attempts, has_previews = reply
+        entry, digest = Entry.decode(stored), hashlib.sha1(stored, usedforsecurity=False).hexdigest()
+        waited = max(0, to_seconds(clock) - entry.stored_at)
+        return Turn(head, entry, digest, waited, [name.decode() for name in attempts], bool(has_previews))
 
-    async def count_crash(self, shop: str, generation: str, through: int) -> None:
-        await self._connection.run("crashed", shop, generation, through)
+    async def begin(self, turn: Turn, worker: str) -> None:
+        """Leaves a mark that stays if the worker dies on this entry."""
+        await self._connection.run("attempt", turn.head.shop, turn.head.generation, turn.head.applied, worker)
 
-    async def commit(self, head: Head, outcome: Outcome, draft: Draft | None, report: Report) -> bool:
-        """Settles the entry after `head.applied`. False if another worker was first, or the shop has gone."""
-        check = (head.applied, head.revision)
-        revision = (*draft.stored, self._shops.keep) if draft else ()
+    async def withdraw(self, shop: str, worker: str) -> None:
+        await self._connection.redis.hdel(shop_keys(shop).attempts, worker)
+
+    async def commit(self, turn: Turn, settled: Settlement) -> bool:
+        """Settles the entry after `head.applied`. False if another worker was first, or the shop is not as it was."""
+        head = turn.head
+        check = (head.applied, head.version, turn.digest)
         done = await self._connection.run(
-            "commit", head.shop, head.generation, *check, outcome.encode(), report.model_dump_json(), *revision
+            "commit", head.shop, head.generation, *check, *self._arguments(turn.entry, settled)
         )
-        if done and draft:
-            self._shops.note(head._replace(revision=head.revision + 1), draft)
+        if done and settled.draft:
+            self._shops.note(settled.draft.head_after(head)._replace(applied=head.applied + 1), settled.draft)
         return bool(done)
+
+    def _arguments(self, entry: Entry, settled: Settlement) -> tuple[Value, ...]:
+        """As `settle` in `lua/prelude.lua` takes them."""
+        outcome, report, draft, links = settled
+        about = outcome.encode(), report.model_dump_json(), json.dumps(links) if links else "", int(not entry.is_tick)
+        return *about, *(draft.arguments(self._shops.keep) if draft else ())
+
+
+def lost(event_id: str) -> Unavailable:
+    return Unavailable(f"the store has lost its last writes, and event {event_id!r} with them; send it again")

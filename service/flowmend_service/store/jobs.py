@@ -1,13 +1,16 @@
 """Work for a worker that is not in any log, because nothing is promised until it is done: first plans and dry runs."""
 
 import json
+from contextlib import suppress
 from typing import NamedTuple
+
+from redis.exceptions import NoPermissionError
 
 from flowmend_service.store import codec
 from flowmend_service.store.connection import Connection, to_seconds
-from flowmend_service.store.keys import job_key, shop_keys
+from flowmend_service.store.keys import OFFERS, job_key, shop_keys
 from flowmend_service.store.records import Fault, Head, Json, Record, Request, new_token
-from flowmend_service.store.revisions import Body, Draft
+from flowmend_service.store.revisions import Body
 
 PREVIEW_SECONDS = 600
 PREVIEWS_KEPT = 16
@@ -60,25 +63,34 @@ class Jobs:
         job = Job.decode(stored)
         return Taken(token, job, definition and codec.unmark(definition), max(0, to_seconds(clock) - job.stored_at))
 
+    async def offer(self, token: str) -> None:
+        async with self._redis.pipeline() as pipeline:
+            await pipeline.rpush(OFFERS, token).expire(OFFERS, PREVIEW_SECONDS).execute()
+
+    async def take_offer(self) -> str | None:
+        token: bytes | None = await self._redis.lpop(OFFERS)
+        return token.decode() if token else None
+
     async def is_wanted(self, token: str) -> bool:
         return bool(await self._redis.exists(job_key(token)))
 
     async def finish(self, token: str, done: Done, body: Body | None = None) -> None:
-        fields = {"done": done.encode()} | ({"body": body.packed} if body else {})
+        fields = {"done": done.encode()} | ({"body": codec.pack(body.json)} if body else {})
         async with self._redis.pipeline() as pipeline:
-            pipeline.hset(job_key(token), mapping=fields).expire(job_key(token), 60)
-            await pipeline.publish(self._connection.channel, json.dumps({"job": token})).execute()
+            await pipeline.hset(job_key(token), mapping=fields).expire(job_key(token), 60).execute()
+        with suppress(NoPermissionError):  # The caller looks again by itself.
+            await self._redis.publish(self._connection.channel, json.dumps({"job": token}))
 
     async def result(self, token: str) -> tuple[Done, Body | None] | None:
         done, body = await self._redis.hmget(job_key(token), ["done", "body"])
-        return (Done.decode(done), Body(body) if body else None) if done else None
+        return (Done.decode(done), Body(codec.unpack(body)) if body else None) if done else None
 
     async def discard(self, token: str) -> None:
         await self._redis.unlink(job_key(token))
 
-    async def keep_preview(self, head: Head, name: str, draft: Draft) -> None:
-        kept = (name, draft.packed_plan, PREVIEW_SECONDS, PREVIEWS_KEPT)
-        await self._connection.run("preview", head.shop, head.generation, head.revision, *kept)
+    async def keep_preview(self, head: Head, name: str, packed_plan: bytes) -> None:
+        kept = (name, packed_plan, PREVIEW_SECONDS, PREVIEWS_KEPT)
+        await self._connection.run("preview", head.shop, head.generation, head.version, *kept)
 
     async def preview(self, head: Head, name: str) -> bytes | None:
         """The packed plan that a dry run of this name gave for the current revision."""

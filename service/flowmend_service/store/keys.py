@@ -10,6 +10,12 @@ from urllib.parse import quote
 INDEX = "flowmend:shops"
 """generation -> shop id. Written before a shop is made and cleared after it is removed, so it never misses one."""
 
+WORKERS = "flowmend:workers"
+"""Each worker's name, scored by when it was last heard, on the store's clock."""
+
+OFFERS = "flowmend:offers"
+"""The tokens of jobs that wait for a worker, where Redis allows no channels and Docket cannot carry them."""
+
 TASKS = "flowmend:{tasks}"
 """The prefix of Docket's keys."""
 
@@ -18,7 +24,7 @@ class ShopKeys(NamedTuple):
     """A shop's hashes, in the order in which `lua/prelude.lua` names them."""
 
     head: str
-    """format, id, generation, fingerprint, the counters of `Head`, and the current plan"""
+    """format, id, and the fields of `Head`"""
     log: str
     """sequence number -> Entry"""
     outcomes: str
@@ -26,9 +32,17 @@ class ShopKeys(NamedTuple):
     ids: str
     """event id or idempotency key -> sequence number"""
     revisions: str
-    """number -> the revision's JSON"""
+    """number -> the JSON of a revision that is not in a block yet, mostly as a difference from the one before"""
     summaries: str
-    """number -> the few fields that the history lists"""
+    """number -> the few fields that the history lists of such a revision"""
+    blocks: str
+    """index -> a block of revisions, and `<index>s` -> their summaries"""
+    states: str
+    """number -> what the library needs to go on from that revision: see `states.py`"""
+    retracts: str
+    """sequence number -> what the retracts in that entry took back"""
+    attempts: str
+    """worker -> 1, for each that has begun on the next entry and has not finished"""
     previews: str
     """what a dry run asked -> the plan that it gave"""
 
@@ -36,6 +50,11 @@ class ShopKeys(NamedTuple):
 def shop_keys(shop: str, area: str = "") -> ShopKeys:
     prefix = f"flowmend:{{shop:{quote(shop, safe='')}}}:{area}"
     return ShopKeys(*(prefix + name for name in ShopKeys._fields))
+
+
+def removed_key(generation: str) -> str:
+    """Tells a shop that was removed from one that the store has lost."""
+    return f"flowmend:removed:{generation}"
 
 
 def job_key(token: str) -> str:

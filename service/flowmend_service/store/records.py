@@ -17,6 +17,13 @@ from flowmend_service.store import codec
 
 Json = dict[str, Any]
 
+_COMMON_WORDS = (
+    b'"type":"tick"}]}"type":"breakdown","machine":"","remaining":,"start":"20,"end":"20","step":"","stage":"'
+    b'{"options":{"budget":1.0,"algorithm":"igwo","seed":0},"received_at":"20Z","spent":0.00,"stored_at":1,"id":"'
+    b'","events":[{"id":"","at":"20+00:00","type":"progress","job":"'
+)
+"""What a record is compressed against. It is part of the stored format: not one byte of it may change."""
+
 
 def new_token() -> str:
     """A unique name that begins with the second in which it was made."""
@@ -50,36 +57,58 @@ class Head(NamedTuple):
     """The sequence number of the last entry in the log."""
     applied: int
     """The sequence number of the last entry that has an outcome."""
+    commit: str = ""
+    """A random name for the current revision. A store that loses commits gives their numbers out again, but not this.
+
+    Revisions of format 1 have none.
+    """
+    sealed: int = 0
+    """The last revision that has been moved into a block."""
+    lapses: int = 0
+    """The Unix time at which the shop is due a tick, or 0."""
 
     @classmethod
     def read(cls, shop: str, fields: Sequence[bytes | None]) -> Self | None:
         """From the values of HEAD_FIELDS; None if there is no such shop."""
         if fields[0] is None:
             return None
-        version, generation, digest, *counters = (field or b"" for field in fields)
+        version, generation, digest, *counters, commit, sealed, lapses = (field or b"" for field in fields)
         codec.require_format(int(version))
-        return cls(shop, generation.decode(), digest.decode(), *map(int, counters))
+        revision, oldest, accepted, applied = map(int, counters)
+        later = commit.decode(), int(sealed or 0), int(lapses or 0)
+        return cls(shop, generation.decode(), digest.decode(), revision, oldest, accepted, applied, *later)
 
     @property
     def pending(self) -> int:
         return self.accepted - self.applied
 
-    def etag(self, revision: int | None = None) -> str:
-        return f'"{self.generation}-{revision or self.revision}"'
+    @property
+    def version(self) -> str:
+        """What a script compares before it changes the shop."""
+        return f"{self.revision}-{self.commit}"
+
+    def etag(self) -> str:
+        return etag(self.generation, self.revision, self.commit)
 
 
 HEAD_FIELDS = ["format", *Head._fields[1:]]
+
+
+def etag(generation: str, revision: int, commit: str) -> str:
+    return f'"{generation}-{revision}-{commit}"' if commit else f'"{generation}-{revision}"'
 
 
 class Record(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     def encode(self) -> bytes:
-        return codec.mark(self.model_dump_json(exclude_none=True).encode())
+        json = self.model_dump_json(exclude_defaults=True).encode()
+        return min(codec.mark(json), codec.pack(json, _COMMON_WORDS), key=len)
 
     @classmethod
     def decode(cls, stored: bytes) -> Self:
-        return cls.model_validate_json(codec.unmark(stored))
+        is_plain = stored.startswith(codec.PLAIN)
+        return cls.model_validate_json(codec.unmark(stored) if is_plain else codec.unpack(stored, _COMMON_WORDS))
 
 
 class Request(Record):
@@ -99,11 +128,22 @@ class Entry(Request):
 
     id: str
     events: list[Json]
+    warnings: tuple[str, ...] = ()
+    """From reading the spreadsheets that the events were made of."""
+    upload: str | None = None
+    """A fingerprint of those spreadsheets. What they mean depends on the shop, so a retry is known by this."""
 
     @property
     def names(self) -> set[str]:
         """The ids under which it is found."""
         return {self.id, *(event["id"] for event in self.events if "id" in event)}
+
+    def repeats(self, first: Self) -> bool:
+        return self.events == first.events or (self.upload is not None and self.upload == first.upload)
+
+    @property
+    def is_tick(self) -> bool:
+        return all(event["type"] == "tick" for event in self.events)
 
     @property
     def preview_name(self) -> str:
@@ -136,6 +176,8 @@ class Outcome(Record):
 
     revision: int | None = None
     fault: Fault | None = None
+    commit: str = ""
+    searched: bool = False
 
 
 class Report(Record):

@@ -1,33 +1,39 @@
-"""Shops: which there are, their current plans and their history."""
+"""Shops: which there are, and their current plans."""
 
-import asyncio
+import logging
 from collections.abc import Sequence
 
-from pydantic_core import from_json
-
 import flowmend
-from flowmend_service.errors import Conflict, Gone, NoSuchShop, NotFound, Stale
-from flowmend_service.store import codec
+from flowmend import FormatError
+from flowmend_service.errors import Conflict, NoSuchShop, Stale
 from flowmend_service.store.cache import Newest
 from flowmend_service.store.changes import Changes
 from flowmend_service.store.connection import Connection
-from flowmend_service.store.keys import INDEX, shop_keys
-from flowmend_service.store.records import HEAD_FIELDS, Head, Json, new_token, token_age
-from flowmend_service.store.revisions import Body, Draft, read_plan
+from flowmend_service.store.history import History
+from flowmend_service.store.keys import INDEX, removed_key, shop_keys
+from flowmend_service.store.records import HEAD_FIELDS, Head, new_token, token_age
+from flowmend_service.store.revisions import Body, Draft, Snapshot
 
-CACHE_BYTES = 2 * 2**20
-"""For each of the two caches, counted compressed. Parsed, that is some tens of megabytes."""
+log = logging.getLogger(__name__)
+
+SNAPSHOT_BYTES, BODY_BYTES = 32 * 2**20, 16 * 2**20
+"""The sizes of the two caches, counted as JSON."""
+REMOVED_SECONDS = 7 * 24 * 3600
 
 
 class Shops:
-    def __init__(self, connection: Connection, changes: Changes, keep_revisions: int | None) -> None:
+    def __init__(self, connection: Connection, changes: Changes, history: History, keep_revisions: int | None) -> None:
         self.keep = keep_revisions or 0
-        self._connection, self._redis, self._changes = connection, connection.redis, changes
-        self._plans = Newest[flowmend.Plan](CACHE_BYTES)
-        self._bodies = Newest[Body](CACHE_BYTES)
+        self._connection, self._redis, self._changes, self._history = connection, connection.redis, changes, history
+        self._snapshots = Newest[Snapshot](SNAPSHOT_BYTES)
+        self._bodies = Newest[Body](BODY_BYTES)
+        self._seen: dict[str, Head] = {}
 
     async def find(self, shop: str) -> Head | None:
-        return Head.read(shop, await self._redis.hmget(shop_keys(shop).head, HEAD_FIELDS))
+        before = self._seen.get(shop)
+        head = Head.read(shop, await self._redis.hmget(shop_keys(shop).head, HEAD_FIELDS))
+        await self._compare(shop, before, head)
+        return head
 
     async def head(self, shop: str) -> Head:
         head = await self._changes.remember(shop, self.find(shop))
@@ -37,51 +43,75 @@ class Shops:
 
     async def all(self) -> list[Head]:
         """Every shop, by id."""
+        before = dict(self._seen)
         index = [(token.decode(), shop.decode()) for token, shop in (await self._redis.hgetall(INDEX)).items()]
         async with self._redis.pipeline(transaction=False) as pipeline:
             for _, shop in index:
                 pipeline.hmget(shop_keys(shop).head, HEAD_FIELDS)
             replies = await pipeline.execute()
-        heads = []
+        heads = {}
         for (generation, shop), fields in zip(index, replies, strict=True):
             head = Head.read(shop, fields)
             if head and head.generation == generation:
-                heads.append(head)
+                heads[shop] = head
+                await self._compare(shop, before.get(shop), head)
             elif token_age(generation) > 24 * 3600:  # Left by a process that died while making or removing a shop.
                 await self._redis.hdel(INDEX, generation)
-        return sorted(heads)
+        for shop in before.keys() - heads.keys():
+            await self.find(shop)
+        return sorted(heads.values())
+
+    async def _compare(self, shop: str, before: Head | None, now: Head | None) -> None:
+        """Tells the log if the store has gone back in time. `before` was known before `now` was asked for."""
+        is_news = self._seen.get(shop) is before
+        if now:
+            self._seen[shop] = now
+        else:
+            self._seen.pop(shop, None)
+        if before is None or not is_news:
+            return
+        about = {"shop": shop, "had_revision": before.revision, "had_events": before.accepted}
+        if now is None:
+            if not await self.was_removed(before.generation):
+                log.error("the store has lost a shop", extra=about)
+        elif now.generation == before.generation and (
+            now.accepted < before.accepted or (now.revision <= before.revision and now.version != before.version)
+        ):
+            log.error("the store has lost commits", extra=about | {"revision": now.revision, "events": now.accepted})
+
+    async def was_removed(self, generation: str) -> bool:
+        """Whether a shop was removed on request within the last week."""
+        return bool(await self._redis.exists(removed_key(generation)))
+
+    async def snapshot(self, head: Head) -> tuple[Head, Snapshot]:
+        """The current snapshot with its head, which is `head` unless the shop has moved on."""
+        if snapshot := self._snapshots.get(head):
+            return head, snapshot
+        now, snapshot = await self._history.snapshot(head)
+        if snapshot is None:
+            raise FormatError(f"the plan of shop {head.shop!r} is missing from the store")
+        self._hold(now, snapshot)
+        return now, snapshot
 
     async def plan(self, head: Head) -> tuple[Head, flowmend.Plan]:
-        """The current plan with its head, which is `head` unless the shop has moved on."""
-        if plan := self._plans.get(head, head.revision):
-            return head, plan
-        *fields, packed = await self._redis.hmget(shop_keys(head.shop).head, [*HEAD_FIELDS, "plan"])
-        now = Head.read(head.shop, fields)
-        if now is None or now.generation != head.generation:
-            raise NoSuchShop(head.shop)
-        plan = await asyncio.to_thread(read_plan, packed)
-        self._plans.put(now, now.revision, plan, len(packed))
-        return now, plan
+        head, snapshot = await self.snapshot(head)
+        return head, snapshot.plan
 
     def at_hand(self, head: Head) -> Body | None:
         """The current revision, if this process has it."""
-        return self._bodies.get(head, head.revision)
+        return self._bodies.get(head)
 
     async def revision(self, head: Head, number: int) -> Body:
-        if body := self._bodies.get(head, number):
+        if number == head.revision and (body := self.at_hand(head)):
             return body
-        (packed,) = await self.read(head, shop_keys(head.shop).revisions, [number])
-        if packed is None and 1 <= number <= head.revision:
-            raise Gone(f"revision {number} of shop {head.shop!r} is no longer kept")
-        if packed is None:
-            raise NotFound(f"shop {head.shop!r} has no revision {number}; the latest is {head.revision}")
-        body = Body(packed)
-        self._bodies.put(head, number, body, len(packed))
+        body = await self._history.revision(head, number)
+        if body.etag(head) == head.etag():
+            self._bodies.put(head, body, len(body.json))
         return body
 
-    async def summaries(self, head: Head, numbers: Sequence[int]) -> list[Json]:
-        stored = await self.read(head, shop_keys(head.shop).summaries, numbers)
-        return [from_json(codec.unmark(summary)) for summary in stored if summary]
+    async def past_revision(self, head: Head, number: int) -> Body:
+        """Leaves the cache alone, for `head` need not be the current one."""
+        return await self._history.revision(head, number)
 
     async def read(self, head: Head, key: str, fields: Sequence[int | str]) -> list[bytes | None]:
         """Fields of one of the shop's hashes, certain to be of this generation."""
@@ -96,10 +126,10 @@ class Shops:
 
     async def define(self, shop: str, fingerprint: str, draft: Draft, replacing: Head | None) -> tuple[Head, bool]:
         """Makes or replaces a shop. Returns its head, and False if somebody else had just made the same one."""
-        generation, base = (replacing.generation, replacing.revision) if replacing else (new_token(), 0)
+        generation, base = (replacing.generation, replacing.version) if replacing else (new_token(), "")
         await self._redis.hset(INDEX, generation, shop)
         done, fields = await self._connection.run(
-            "define", shop, generation, base, codec.FORMAT, fingerprint, *draft.stored, self.keep
+            "define", shop, generation, base, fingerprint, *draft.arguments(self.keep)
         )
         head = Head.read(shop, fields)
         if head is None or head.generation != generation:
@@ -115,14 +145,20 @@ class Shops:
     def note(self, head: Head, draft: Draft) -> None:
         """Saves this process from reading back the revision that it has just committed."""
         self._changes.forget(head.shop)
-        self._plans.put(head, head.revision, draft.plan, len(draft.packed_plan))
-        self._bodies.put(head, head.revision, draft.body, len(draft.body.packed))
+        self._seen[head.shop] = head
+        self._hold(head, draft.snapshot)
+
+    def _hold(self, head: Head, snapshot: Snapshot) -> None:
+        self._snapshots.put(head, snapshot, snapshot.size)
+        self._bodies.put(head, snapshot.body, len(snapshot.body.json))
 
     async def delete(self, head: Head, *, if_unchanged: bool) -> None:
-        if not await self._connection.run("delete", head.shop, head.generation, head.revision if if_unchanged else 0):
+        await self._connection.note_removal(head.generation, REMOVED_SECONDS)
+        if not await self._connection.run("delete", head.shop, head.generation, head.version if if_unchanged else ""):
+            await self._redis.unlink(removed_key(head.generation))
             raise Stale(f"shop {head.shop!r} has moved on from revision {head.revision}")
         self._changes.forget(head.shop)
-        self._plans.drop(head.shop)
+        self._snapshots.drop(head.shop)
         self._bodies.drop(head.shop)
         await self._redis.hdel(INDEX, head.generation)
 

@@ -4,27 +4,28 @@ import asyncio
 import logging
 import os
 import socket
+from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
 from datetime import timedelta
 
-import docket
 from redis.exceptions import RedisError
 
 from flowmend import FormatError
 from flowmend_service.errors import NoSuchShop
 from flowmend_service.settings import Settings
-from flowmend_service.store import Store
-from flowmend_service.store.records import new_token
-from flowmend_service.tasks import Tasks, handler
+from flowmend_service.store import Store, upkeep
+from flowmend_service.store.records import Head, new_token
+from flowmend_service.tasks import Taker, Tasks, handler
 from flowmend_service.worker.apply import apply_events
 from flowmend_service.worker.jobs import run_job
 from flowmend_service.worker.searches import Searches
+from flowmend_service.worker.ticks import tick_if_due
 
 log = logging.getLogger(__name__)
 
 LEASE = timedelta(seconds=3)
 """How long a worker may be silent before another takes over its shop."""
-SWEEP_SECONDS = 2
+SWEEP_SECONDS, BEAT_SECONDS, POLL_SECONDS = 1, 3, 0.1
 
 
 class Worker:
@@ -32,20 +33,15 @@ class Worker:
         self._store, self._tasks, self._concurrency = store, tasks, settings.concurrency
         self._searches = Searches(settings.threads, settings.concurrency)
         self._name = f"{socket.gethostname()}-{os.getpid()}-{new_token()[-6:]}"
-
-    async def started(self) -> None:
-        """Returns when `run` is taking tasks."""
-        while True:
-            with suppress(RedisError):
-                if any(worker.name == self._name for worker in await self._tasks.docket.workers()):
-                    return
-            await asyncio.sleep(0.02)
+        self._polled: dict[str, asyncio.Task[None]] = {}
+        self._damaged: set[str] = set()
+        self.started = asyncio.Event()
 
     async def run(self, stopping: asyncio.Event) -> None:
         """Works until `stopping` is set, then commits the best so far of every running search."""
         handler.set(self)
         async with (
-            docket.Worker(
+            Taker(
                 self._tasks.docket,
                 name=self._name,
                 concurrency=self._concurrency,
@@ -56,32 +52,75 @@ class Worker:
             asyncio.TaskGroup() as group,
         ):
             taking = group.create_task(taker.run_forever())
-            group.create_task(self._sweep(stopping))
+            chores = [(self._beat, BEAT_SECONDS), (self._sweep, SWEEP_SECONDS), (self._tidy, SWEEP_SECONDS)]
+            for chore, seconds in [*chores, (self._poll, POLL_SECONDS)]:
+                group.create_task(_repeat(chore, seconds, stopping))
             try:
                 await stopping.wait()
             finally:
                 self._searches.close()
             taking.cancel()  # Docket takes this as the signal to finish its tasks and take no more.
+        await asyncio.gather(*self._polled.values(), return_exceptions=True)
+        with suppress(RedisError):
+            await self._store.connection.sign_off(self._name)
 
-    async def apply_events(self, shop: str, generation: str, through: int, *, redelivered: bool) -> None:
-        if redelivered:
-            await self._store.events.count_crash(shop, generation, through)
+    async def apply_events(self, shop: str, generation: str, through: int) -> None:
         with suppress(NoSuchShop):
-            await apply_events(self._store, self._searches, shop, generation, through)
+            await apply_events(self._store, self._searches, self._name, shop, generation, through)
 
     async def run_job(self, token: str, *, redelivered: bool) -> None:
         await run_job(self._store, self._searches, token, redelivered=redelivered)
 
-    async def _sweep(self, stopping: asyncio.Event) -> None:
-        """Finds entries whose task was lost, as when an API process dies right after appending one."""
-        while not stopping.is_set():
-            try:
-                for head in await self._store.shops.all():
-                    if head.pending:
-                        await self._tasks.wake(head, head.accepted)
-            except RedisError:
-                pass  # The store's listener has reported the outage.
-            except FormatError as error:
-                log.error("the store cannot be swept", extra={"reason": str(error)})
-            with suppress(TimeoutError):
-                await asyncio.wait_for(stopping.wait(), SWEEP_SECONDS)
+    async def _beat(self) -> None:
+        await self._store.connection.beat(self._name)
+        self.started.set()
+
+    async def _sweep(self) -> None:
+        """Posts the ticks that are due, and finds entries whose task was lost, as when an API process dies."""
+        for head in await self._store.shops.all():
+            if through := head.accepted if head.pending else await tick_if_due(self._store, head):
+                await self._tasks.wake(head, through)
+
+    async def _tidy(self) -> None:
+        while due := list(filter(self._needs_tidying, await self._store.shops.all())):
+            for head in due:
+                if self._searches.closing:
+                    return
+                try:
+                    await self._store.upkeep.tidy(head)
+                except (RedisError, NoSuchShop):
+                    return
+                except Exception:
+                    log.exception("the history cannot be sealed, and will take more room", extra={"shop": head.shop})
+                    self._damaged.add(head.generation)
+
+    def _needs_tidying(self, head: Head) -> bool:
+        return upkeep.is_due(head) and head.generation not in self._damaged
+
+    async def _poll(self) -> None:
+        """Stands in for Docket, which cannot work where Redis allows no channels."""
+        if self._store.condition.has_channels:
+            return
+        for head in await self._store.shops.all():
+            if head.pending and head.generation not in self._polled and len(self._polled) < self._concurrency:
+                self._start(head.generation, self.apply_events(head.shop, head.generation, head.accepted))
+        if len(self._polled) < self._concurrency and (token := await self._store.jobs.take_offer()):
+            self._start(token, self.run_job(token, redelivered=False))
+
+    def _start(self, name: str, work: Coroutine[object, object, None]) -> None:
+        self._polled[name] = asyncio.create_task(work)
+        self._polled[name].add_done_callback(lambda _: self._polled.pop(name))
+
+
+async def _repeat(chore: Callable[[], Awaitable[None]], seconds: float, stopping: asyncio.Event) -> None:
+    told = None
+    while not stopping.is_set():
+        try:
+            await chore()
+        except (RedisError, NoSuchShop):
+            pass  # The store's watchers report an outage.
+        except FormatError as error:
+            if told != (told := str(error)):
+                log.error("the store cannot be read", extra={"reason": told})
+        with suppress(TimeoutError):
+            await asyncio.wait_for(stopping.wait(), seconds)

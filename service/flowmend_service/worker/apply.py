@@ -1,48 +1,91 @@
 """Applies a shop's log, entry by entry: repair, then commit under a version check."""
 
+import asyncio
 import logging
 import time
+from contextlib import suppress
+from dataclasses import dataclass
+
+from redis.exceptions import RedisError
 
 import flowmend
 from flowmend_service.store import Store
 from flowmend_service.store.events import Turn
-from flowmend_service.store.records import Fault, Head, Outcome, Report
-from flowmend_service.store.revisions import Draft, read_plan
+from flowmend_service.store.records import Fault, Head
+from flowmend_service.store.retracts import Rewind, has_retract
+from flowmend_service.store.revisions import Draft, Snapshot, read_plan
 from flowmend_service.worker.searches import Search, Searches
+from flowmend_service.worker.settling import about, settlement, tell, was_searched
 
 log = logging.getLogger(__name__)
 
-SEARCH_TRIES = 3
-"""An entry on which this many workers have died gets the baseline; after as many again it is marked failed."""
+FRESH_SECONDS = 1
+"""No worker can have died on an entry and been replaced so soon, so beginning on it is not worth a write to disk."""
+ALONE, UNSEARCHED, GIVEN_UP = 1, 2, 5
+"""How many marks of dead workers make an entry run alone, get the baseline, and fail. A fresh try leaves none."""
+LONGEST_PAUSE = 4
 
 
-async def apply_events(store: Store, searches: Searches, shop: str, generation: str, through: int) -> None:
+async def apply_events(store: Store, searches: Searches, worker: str, shop: str, generation: str, through: int) -> None:
     """Applies the entries up to `through`. Later ones have their own tasks, which queue behind other shops'."""
+    pause, marked = 0.1, False
     while not searches.closing:
+        try:
+            turn = await _next_turn(store, worker, shop, generation)
+            if turn is None or turn.head.applied >= through:
+                return
+            async with searches.admit(alone=len(turn.attempts) >= ALONE):
+                if marked := bool(turn.attempts) or turn.waited > FRESH_SECONDS:
+                    await store.events.begin(turn, worker)
+                committed = await _apply(store, searches, turn)
+            if committed and turn.head.applied + 1 == through:
+                return
+        except RedisError as error:
+            hint = "the store failed while an event was applied; it is tried again. If this repeats, check its disk"
+            log.warning(hint, extra={"shop": shop, "error": str(error)[:200]})
+            await _withdraw(store, searches, shop, worker, marked)
+            await searches.rest(pause := min(2 * pause, LONGEST_PAUSE))
+
+
+async def _next_turn(store: Store, worker: str, shop: str, generation: str) -> Turn | None:
+    turn = await store.events.next(shop, generation)
+    if turn and len(turn.attempts) >= UNSEARCHED:
+        await asyncio.sleep(0.5)  # After an outage, those who are alive withdraw within this time.
         turn = await store.events.next(shop, generation)
-        if turn is None or turn.head.applied >= through:
+    return turn and turn._replace(attempts=[name for name in turn.attempts if name != worker])
+
+
+async def _withdraw(store: Store, searches: Searches, shop: str, worker: str, marked: bool) -> None:
+    """Waits for the store and takes this worker's mark away, so that the store's fault is not laid on the event."""
+    while True:
+        with suppress(RedisError):
+            await (store.events.withdraw(shop, worker) if marked else store.connection.clock())
             return
-        if await _apply(store, searches, turn) and turn.head.applied + 1 == through:
+        if searches.closing:
             return
+        await asyncio.sleep(0.05)
 
 
 async def _apply(store: Store, searches: Searches, turn: Turn) -> bool:
     began, head, entry = time.monotonic(), turn.head, turn.entry
-    latest, plan = await store.shops.plan(head)
-    if latest.revision != head.revision:
+    latest, before = await store.shops.snapshot(head)
+    if latest.version != head.version:
         return False
     preview = await store.jobs.preview(head, entry.preview_name) if turn.has_previews else None
-    with searches.open(entry, turn.waited, began, len(plan.revision["operations"])) as search:
+    with searches.open(entry, turn.waited, began, len(before.plan.revision["operations"])) as search:
         if _gives_way(search, head):
             search.control.stop()
-        result = await search.run(lambda: _repair(turn, plan, preview, search), _overtaken(store, head, search))
-        report = _report(result, entry.spent + turn.waited + time.monotonic() - began)
-        if isinstance(result, Fault):
-            committed = await store.events.commit(head, Outcome(fault=result), None, report)
+        try:
+            rewind = await store.retracts.rewind(head, before.plan, entry.events) if has_retract(entry.events) else None
+        except flowmend.InputError as error:
+            settled = settlement(Fault.of(error), entry.spent + turn.waited)
         else:
-            committed = await store.events.commit(head, Outcome(revision=head.revision + 1), result, report)
+            made = await search.run(_Repair(turn, before, preview, rewind, search).run, _overtaken(store, turn, search))
+            seconds = entry.spent + turn.waited + time.monotonic() - began
+            settled = settlement(made, seconds, rewind.links if rewind else ())
+        committed = await store.events.commit(turn, settled)
     if committed:
-        _log(turn, result, report)
+        tell(head, entry, settled)
     return committed
 
 
@@ -51,58 +94,69 @@ def _gives_way(search: Search, head: Head) -> bool:
     return head.pending > 1 and (search.options.iterations is None or time.monotonic() > search.deadline)
 
 
-async def _overtaken(store: Store, head: Head, search: Search) -> None:
+async def _overtaken(store: Store, turn: Turn, search: Search) -> None:
+    head = turn.head
     with store.changes.watch(head.shop) as watch:
         while True:
-            now = await store.shops.find(head.shop)
-            if not now or (now.generation, now.applied) != (head.generation, head.applied) or _gives_way(search, now):
+            now = await store.events.next(head.shop, head.generation)
+            if not now or (now.head.version, now.digest) != (head.version, turn.digest) or _gives_way(search, now.head):
                 return
             await watch.changed()
 
 
-def _repair(turn: Turn, plan: flowmend.Plan, preview: bytes | None, search: Search) -> Draft | Fault:
-    entry, number = turn.entry, turn.head.revision + 1
-    if turn.crashes >= 2 * SEARCH_TRIES:
-        return Fault(detail=f"{turn.crashes} workers died while applying this event, so it was given up", status=500)
-    try:
-        events = flowmend.load_events(entry.events)
+@dataclass(frozen=True)
+class _Repair:
+    """The part of a turn that runs on a thread: the search, then the baseline if that fails, then a fault."""
+
+    turn: Turn
+    before: Snapshot
+    preview: bytes | None
+    rewind: Rewind | None
+    search: Search
+
+    def run(self) -> Draft | Fault:
+        deaths = len(self.turn.attempts)
+        if deaths >= GIVEN_UP:
+            return Fault(detail=f"{deaths} workers or more died applying this event, so it was given up", status=500)
         try:
-            if turn.crashes < SEARCH_TRIES:
-                hint = read_plan(preview) if preview else None
-                repaired = flowmend.repair(
-                    plan, events, search.options, control=search.control, now=entry.received_at, hint=hint
-                )
-                search.end()
-                return Draft.of(repaired, number, event_id=entry.id)
+            return (deaths < UNSEARCHED and self._searched()) or self._shifted()
+        except flowmend.InputError as error:
+            return Fault.of(error)
+        except Exception:
+            self._log("the baseline crashed")
+            return Fault(
+                detail="the event could not be applied because of a fault in Flowmend; see its log", status=500
+            )
+
+    def _searched(self) -> Draft | None:
+        try:
+            hint = read_plan(self.preview) if self.preview else None
+            plan = self._repair(self.search.options, self.search.control, hint)
+            self.search.end()
+            repeatable = not (was_searched(plan) or hint or self.rewind)
+            return Draft.after(self.before, plan, self.turn.entry.id, self._warnings, repeatable=repeatable)
         except flowmend.InputError:
             raise
         except Exception:
-            log.exception("the repair crashed", extra=_about(turn))
-        baseline = search.options.model_copy(update={"algorithm": "right-shift"})
-        shifted = flowmend.repair(plan, events, baseline, now=entry.received_at)
-        warning = "The search failed, so this is the plain right shift."
-        return Draft.of(shifted, number, [warning], event_id=entry.id, fallback=True)
-    except flowmend.InputError as error:
-        return Fault.of(error)
-    except Exception:
-        log.exception("the baseline crashed", extra=_about(turn))
-        return Fault(detail="the event could not be applied because of a fault in Flowmend; see its log", status=500)
+            self._log("the repair crashed")
+            return None
 
+    def _shifted(self) -> Draft:
+        plan = self._repair(self.search.options.model_copy(update={"algorithm": "right-shift"}), None, None)
+        warnings = ["The search failed, so this is the plain right shift.", *self._warnings]
+        return Draft.after(self.before, plan, self.turn.entry.id, warnings, repeatable=False, fallback=True)
 
-def _report(result: Draft | Fault, seconds: float) -> Report:
-    if isinstance(result, Fault):
-        return Report(seconds=seconds, failed=True)
-    value, baseline = result.plan.revision["objective"]["value"], result.plan.revision["baseline"]["value"]
-    return Report(seconds=seconds, fallback=result.fallback, gain=1 - value / baseline if baseline > 0 else 0)
+    def _repair(
+        self, options: flowmend.Options, control: flowmend.Control | None, hint: flowmend.Plan | None
+    ) -> flowmend.Plan:
+        plan, now, events = self.before.plan, self.turn.entry.received_at, flowmend.load_events(self.turn.entry.events)
+        if self.rewind:
+            return self.rewind.apply(plan, events, options, control, now)
+        return flowmend.repair(plan, events, options, control=control, now=now, hint=hint)
 
+    @property
+    def _warnings(self) -> list[str]:
+        return [*self.turn.entry.warnings, *(self.rewind.warnings if self.rewind else ())]
 
-def _about(turn: Turn) -> dict[str, object]:
-    return {"shop": turn.head.shop, "event_id": turn.entry.id, "sequence": turn.head.applied + 1}
-
-
-def _log(turn: Turn, result: Draft | Fault, report: Report) -> None:
-    if isinstance(result, Fault):
-        log.error("event failed", extra=_about(turn) | {"reason": result.detail})
-        return
-    figures = {"revision": turn.head.revision + 1, "seconds": round(report.seconds, 3), "fallback": report.fallback}
-    log.log(logging.WARNING if report.fallback else logging.INFO, "event applied", extra=_about(turn) | figures)
+    def _log(self, message: str) -> None:
+        log.exception(message, extra=about(self.turn.head, self.turn.entry, self.turn.head.applied + 1))

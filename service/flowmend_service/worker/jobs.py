@@ -8,11 +8,12 @@ from redis.exceptions import RedisError
 
 import flowmend
 from flowmend_service.errors import Refusal, Unavailable
-from flowmend_service.store import Store
+from flowmend_service.store import Store, codec
 from flowmend_service.store.changes import LOOK_AGAIN
 from flowmend_service.store.jobs import Done, Taken
 from flowmend_service.store.records import Fault, Head, Json, preview_name
-from flowmend_service.store.revisions import Draft
+from flowmend_service.store.retracts import has_retract
+from flowmend_service.store.revisions import Body, Draft, preview_body
 from flowmend_service.worker.searches import Searches
 
 log = logging.getLogger(__name__)
@@ -25,10 +26,11 @@ async def run_job(store: Store, searches: Searches, token: str, *, redelivered: 
     try:
         if redelivered:  # Nothing was promised, and running it again could kill one worker after another.
             raise Unavailable("the worker was lost while it worked on this request; send it again")
-        if taken.job.base and taken.job.events:
-            await _preview(store, searches, taken, taken.job.base, taken.job.events)
-        else:
-            await _plan(store, searches, taken)
+        async with searches.admit():
+            if taken.job.base and taken.job.events:
+                await _preview(store, searches, taken, taken.job.base, taken.job.events)
+            else:
+                await _plan(store, searches, taken)
     except (flowmend.InputError, Refusal) as error:
         await store.jobs.finish(token, Done(fault=Fault.of(error)))
     except RedisError:
@@ -47,7 +49,7 @@ async def _plan(store: Store, searches: Searches, taken: Taken) -> None:
         def plan() -> Draft:
             made = flowmend.plan(shop, search.options, control=search.control, now=job.received_at)
             search.end()
-            return Draft.of(made, job.base.revision + 1 if job.base else 1, job.warnings)
+            return Draft.first(made, job.base, job.warnings)
 
         draft = await search.run(plan, _abandoned(store, taken.token))
         if job.fingerprint is None:
@@ -60,17 +62,22 @@ async def _plan(store: Store, searches: Searches, taken: Taken) -> None:
 async def _preview(store: Store, searches: Searches, taken: Taken, base: Head, events: list[Json]) -> None:
     began, job = time.monotonic(), taken.job
     head, plan = await store.shops.plan(base)
+    rewind = await store.retracts.rewind(head, plan, events) if has_retract(events) else None
     with searches.open(job, taken.waited, began, len(plan.revision["operations"])) as search:
 
-        def repair() -> Draft:
+        def repair() -> tuple[Body, bytes]:
             parsed = flowmend.load_events(events)
-            made = flowmend.repair(plan, parsed, search.options, control=search.control, now=job.received_at)
+            if rewind:
+                made = rewind.apply(plan, parsed, search.options, search.control, job.received_at)
+            else:
+                made = flowmend.repair(plan, parsed, search.options, control=search.control, now=job.received_at)
             search.end()
-            return Draft.of(made, head.revision + 1)
+            warnings = [*job.warnings, *(rewind.warnings if rewind else ())]
+            return preview_body(made, head.revision + 1, warnings), codec.pack(made.to_bytes())
 
-        draft = await search.run(repair, _abandoned(store, taken.token))
-        await store.jobs.keep_preview(head, preview_name(events, job.options), draft)
-        await store.jobs.finish(taken.token, Done(), draft.body)
+        body, packed_plan = await search.run(repair, _abandoned(store, taken.token))
+        await store.jobs.keep_preview(head, preview_name(events, job.options), packed_plan)
+        await store.jobs.finish(taken.token, Done(), body)
 
 
 async def _abandoned(store: Store, token: str) -> None:

@@ -3,9 +3,9 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import asynccontextmanager, contextmanager, suppress
 from statistics import median
 from typing import TypeVar
 
@@ -19,6 +19,8 @@ REPLY_SECONDS = 0.002
 """From a commit to the last byte of its reply."""
 FIXED_SIZE = 500
 """The part of a commit's cost that is the same for every shop, as a number of operations."""
+SUSPECT_SECONDS = 5
+"""The longest search of an entry that runs alone, since every other shop of that worker waits for it."""
 
 
 def seconds_left(budget: float, spent: float, waited: float) -> float:
@@ -61,11 +63,55 @@ class Search:
 
 class Searches:
     def __init__(self, threads: int, concurrency: int) -> None:
-        self.closing = False
+        self._closing = asyncio.Event()
+        self._door, self._empty, self._inside = asyncio.Lock(), asyncio.Event(), 0
+        self._clearing = False
         self._threads = min(threads, limits.THREADS)
         self._pool = ThreadPoolExecutor(concurrency, "search")
         self._running: set[Search] = set()
         self._commit_costs = deque([6e-6], maxlen=9)  # Seconds an operation, as measured on this host and store.
+
+    @property
+    def closing(self) -> bool:
+        return self._closing.is_set()
+
+    async def rest(self, seconds: float) -> None:
+        """Sleeps, unless the worker closes."""
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._closing.wait(), seconds)
+
+    @asynccontextmanager
+    async def admit(self, *, alone: bool = False) -> AsyncIterator[None]:
+        """Spans a piece of work. What may kill the process runs `alone`, so that nothing else is blamed with it."""
+        async with self._door:
+            if alone:
+                await self._clear()
+                limit = asyncio.get_running_loop().call_later(SUSPECT_SECONDS, self._cut_short)
+                try:
+                    yield
+                finally:
+                    limit.cancel()
+                return
+            self._inside += 1
+        try:
+            yield
+        finally:
+            self._inside -= 1
+            self._empty.set()
+
+    async def _clear(self) -> None:
+        self._clearing = True
+        try:
+            self._cut_short()
+            while self._inside:
+                self._empty.clear()
+                await self._empty.wait()
+        finally:
+            self._clearing = False
+
+    def _cut_short(self) -> None:
+        for search in self._running:
+            search.control.stop()
 
     @contextmanager
     def open(self, request: Request, waited: float, began: float, operations: int) -> Iterator[Search]:
@@ -77,7 +123,7 @@ class Searches:
         size = operations + FIXED_SIZE
         margin = REPLY_SECONDS + size * median(self._commit_costs)
         search = Search(options, began + seconds_left(options.budget, request.spent, waited) - margin, size, self._pool)
-        if self.closing:
+        if self.closing or self._clearing:
             search.control.stop()
         self._running.add(search)
         try:
@@ -89,6 +135,5 @@ class Searches:
 
     def close(self) -> None:
         """Has every search, running or yet to start, give its best so far."""
-        self.closing = True
-        for search in self._running:
-            search.control.stop()
+        self._closing.set()
+        self._cut_short()

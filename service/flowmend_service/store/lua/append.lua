@@ -1,28 +1,35 @@
 #!lua
--- Adds an entry to the log under all its ids, unless one of them is known. Returns a verdict and a number.
-local entry, base, limit = unpack(ARGV, 4, 6)
+-- Adds an entry to the log under all its ids, unless one of them is known, and settles it if its outcome comes along.
+-- Returns a verdict and a number.
+local entry, names, base, limit, outcome = unpack(ARGV, 4, 8)
+names = cjson.decode(names)
 
 if field('generation') ~= generation then
     return {'missing', 0}
 end
-for i = 7, #ARGV do
-    local known = redis.call('HGET', ids, ARGV[i])
+for _, name in ipairs(names) do
+    local known = redis.call('HGET', ids, name)
     if known then
         return {'known', tonumber(known)}
     end
 end
-local pending = count('accepted') - count('applied')
-if base ~= '0' and (field('revision') ~= base or pending > 0) then
+if base ~= '' and not is_idle_at(base) then
     return {'stale', count('revision')}
 end
+local pending = count('accepted') - count('applied')
 if pending >= tonumber(limit) then
     return {'full', pending}
 end
 
 local sequence = redis.call('HINCRBY', head, 'accepted', 1)
+upgrade()
 redis.call('HSET', log, sequence, entry)
-for i = 7, #ARGV do
-    redis.call('HSET', ids, ARGV[i], sequence)
+for _, name in ipairs(names) do
+    redis.call('HSET', ids, name, sequence)
 end
-announce({accepted = sequence})
+if outcome then
+    settle(unpack(ARGV, 8))
+else
+    announce({accepted = sequence})
+end
 return {'added', sequence}

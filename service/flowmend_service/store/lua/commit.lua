@@ -1,17 +1,15 @@
 #!lua flags=allow-oom
--- Gives the entry after `applied` its outcome and, if it has one, its revision. Returns whether it did.
--- This version check is what makes an event count once, however many workers believe that it is theirs.
-local applied, base, outcome, report, plan, body, summary, keep = unpack(ARGV, 4)
+-- Settles the entry after `applied`. Returns whether it did.
+-- This check is what makes an event count once, however many workers believe that it is theirs. It names the commit
+-- and the entry, and not only their numbers, which a store that has lost its last writes gives out again.
+local applied, base, digest = unpack(ARGV, 4, 6)
 
-if field('generation') ~= generation or field('applied') ~= applied or field('revision') ~= base then
+if field('generation') ~= generation or field('applied') ~= applied or version() ~= base then
     return 0
 end
-
-local sequence = redis.call('HINCRBY', head, 'applied', 1)
-redis.call('HSET', outcomes, sequence, outcome)
-redis.call('HDEL', head, 'crashes')
-if plan then
-    add_revision(plan, body, summary, keep)
+if redis.sha1hex(redis.call('HGET', log, applied + 1) or '') ~= digest then
+    return 0
 end
-announce({applied = sequence, report = report})
+upgrade()
+settle(unpack(ARGV, 7))
 return 1

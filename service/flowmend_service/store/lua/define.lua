@@ -1,19 +1,22 @@
 #!lua
--- Makes a shop (`base` is 0) or replaces the definition of one that is idle at revision `base`.
+-- Makes a shop (`base` is empty) or replaces the definition of one that is idle at the version `base`.
 -- Returns whether it did, and the head as it is afterwards.
-local base, format, fingerprint, plan, body, summary, keep = unpack(ARGV, 4)
+local base, fingerprint = unpack(ARGV, 4, 5)
 
-if base == '0' then
+if base == '' then
     if redis.call('EXISTS', head) == 1 then
         return {0, read_head()}
     end
-    redis.call('HSET', head, 'format', format, 'id', shop, 'generation', generation,
+    redis.call('HSET', head, 'format', FORMAT, 'id', shop, 'generation', generation,
         'revision', 0, 'oldest', 1, 'accepted', 0, 'applied', 0)
-elseif field('generation') ~= generation or field('revision') ~= base or field('accepted') ~= field('applied') then
+elseif field('generation') ~= generation or not is_idle_at(base) then
     return {0, read_head()}
 end
 
+upgrade()
 redis.call('HSET', head, 'fingerprint', fingerprint)
-add_revision(plan, body, summary, keep)
+add_revision(unpack(ARGV, 6))
+begin_reach('replaced')
+redis.call('UNLINK', retracts)
 announce({})
 return {1, read_head()}

@@ -7,4 +7,4 @@ local entry = redis.call('HGET', log, count('applied') + 1)
 if not entry then
     return {}
 end
-return {read_head(), entry, redis.call('TIME'), count('crashes') or 0, redis.call('EXISTS', previews)}
+return {read_head(), entry, redis.call('TIME'), redis.call('HKEYS', attempts), redis.call('EXISTS', previews)}

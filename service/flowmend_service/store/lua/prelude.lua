@@ -1,6 +1,7 @@
 -- Put in front of every script: a shop's keys, the three arguments that all take, and what they share.
-local head, log, outcomes, ids, revisions, summaries, previews = unpack(KEYS)
-local SHOP_KEYS = 7
+local head, log, outcomes, ids, revisions, summaries, blocks, states, retracts, attempts, previews = unpack(KEYS)
+local SHOP_KEYS, FORMAT, BLOCK = 11, 2, 32
+local PLAIN, DELTA, STEP = 1, 3, string.byte('s') -- First bytes: see codec.py and states.py.
 local channel, shop, generation = unpack(ARGV, 1, 3)
 
 local function field(name)
@@ -12,29 +13,100 @@ local function count(name)
 end
 
 local function read_head()
-    return redis.call('HMGET', head, 'format', 'generation', 'fingerprint', 'revision', 'oldest', 'accepted', 'applied')
+    return redis.call('HMGET', head, 'format', 'generation', 'fingerprint', 'revision', 'oldest', 'accepted', 'applied',
+        'commit', 'sealed', 'lapses')
 end
 
--- Only a wake-up call: listeners read the truth from the keys, and look again by themselves if none comes.
+local function version()
+    return field('revision') .. '-' .. (field('commit') or '')
+end
+
+local function is_idle_at(base)
+    return version() == base and field('accepted') == field('applied')
+end
+
+-- Only a wake-up call, which may be refused: listeners read the truth from the keys, and look again by themselves.
 local function announce(news)
     news.shop, news.generation = shop, generation
-    redis.call('PUBLISH', channel, cjson.encode(news))
+    redis.pcall('PUBLISH', channel, cjson.encode(news))
 end
 
--- Makes a revision current, and drops those beyond the last `keep` (0 keeps all), a bounded number at a time.
-local function add_revision(plan, body, summary, keep)
+local function begin_reach(cause)
+    redis.call('HSET', head, 'reach', count('applied') + 1, 'reach_cause', cause, 'reach_posts', 0)
+end
+
+-- Brings a shop of format 1 up to date, before the first write that an earlier release could not read.
+local function upgrade()
+    if count('format') < FORMAT then
+        redis.call('HSET', states, field('revision'), field('plan'))
+        redis.call('HDEL', head, 'plan', 'crashes')
+        redis.call('HSET', head, 'format', FORMAT)
+        begin_reach('upgraded')
+    end
+end
+
+-- Makes a revision current. Those beyond the last `keep` (0 keeps all) are hidden here, and dropped by trim.lua.
+local function add_revision(about, state, body, summary)
+    about = cjson.decode(about)
     local number = redis.call('HINCRBY', head, 'revision', 1)
-    redis.call('HSET', head, 'plan', plan)
+    local oldest = about.keep > 0 and math.max(count('oldest'), number - about.keep + 1) or count('oldest')
+    redis.call('HSET', head, 'commit', about.commit, 'lapses', about.lapses, 'oldest', oldest)
+    redis.call('HSET', states, number, state)
     redis.call('HSET', revisions, number, body)
     redis.call('HSET', summaries, number, summary)
     redis.call('UNLINK', previews)
-    keep = tonumber(keep)
-    if keep > 0 then
-        local oldest = count('oldest')
-        for old = oldest, math.min(number - keep, oldest + 999) do
-            redis.call('HDEL', revisions, old)
-            redis.call('HDEL', summaries, old)
-            redis.call('HSET', head, 'oldest', old + 1)
+end
+
+-- Gives the entry after `applied` its outcome and, if it has one, its revision.
+local function settle(outcome, report, links, is_post, about, ...)
+    local sequence = redis.call('HINCRBY', head, 'applied', 1)
+    redis.call('HSET', outcomes, sequence, outcome)
+    redis.call('UNLINK', attempts)
+    if about then
+        add_revision(about, ...)
+        redis.call('HINCRBY', head, 'reach_posts', is_post)
+    end
+    if links ~= '' then
+        redis.call('HSET', retracts, sequence, links)
+    end
+    announce({applied = sequence, report = report})
+end
+
+-- A revision's block, or its summary and then its record with each one that it rests on.
+local function read_revision(number)
+    local summary = redis.call('HGET', summaries, number)
+    if not summary then
+        local block = math.floor((number - 1) / BLOCK)
+        local sealed = redis.call('HMGET', blocks, block .. 's', block)
+        return sealed[1] and {'sealed', sealed[1], sealed[2]} or {}
+    end
+    local found = {'loose', summary}
+    repeat
+        local record = redis.call('HGET', revisions, number)
+        found[#found + 1], number = record, number - 1
+    until record:byte() ~= DELTA
+    return found
+end
+
+-- The last revision, at or before `number`, whose state is kept. Each block begins with a checkpoint.
+local function last_state(number)
+    for each = number, math.max(1, number - BLOCK + 1), -1 do
+        if redis.call('HEXISTS', states, each) == 1 then
+            return each
         end
+    end
+end
+
+-- A state's record with each one that it rests on, and the number of the last of them.
+local function read_state(number)
+    local chain = {}
+    while true do
+        local record = redis.call('HGET', states, number)
+        chain[#chain + 1] = record
+        local base = record:byte() == PLAIN and 0 or struct.unpack('>I4', record, 2)
+        if base == 0 then
+            return chain, number
+        end
+        number = base
     end
 end

@@ -2,7 +2,7 @@
 -- Keeps the plan that a dry run gave, as long as the revision that it started from is current.
 local base, name, plan, seconds, limit = unpack(ARGV, 4)
 
-if field('generation') ~= generation or field('revision') ~= base then
+if field('generation') ~= generation or version() ~= base then
     return
 end
 if redis.call('HLEN', previews) >= tonumber(limit) then

@@ -1,0 +1,14 @@
+#!lua flags=no-writes
+-- The head and, if one is kept, the last state at or before a revision (0 is the current one), with its revision.
+if field('generation') ~= generation then
+    return {}
+end
+local current = count('revision')
+if count('format') == 1 then
+    return {read_head(), current, read_revision(current), {field('plan')}}
+end
+local number = last_state(ARGV[4] == '0' and current or tonumber(ARGV[4]))
+if not number then
+    return {read_head()}
+end
+return {read_head(), number, read_revision(number), (read_state(number))}

@@ -1,0 +1,135 @@
+"""Puts the shops of a backup, of any format, into the store. The service need not be stopped."""
+
+import zipfile
+import zlib
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from redis.exceptions import OutOfMemoryError
+
+import flowmend
+from flowmend_service.errors import SetupError
+from flowmend_service.store import Store, codec
+from flowmend_service.store.backup import PAGE, REACH_FIELDS, Line, Manifest, Progress
+from flowmend_service.store.keys import INDEX, shop_keys
+from flowmend_service.store.records import HEAD_FIELDS, Head, new_token
+from flowmend_service.store.states import State, base_of, is_whole_plan
+
+STAGING_SECONDS = 24 * 3600
+BATCH_BYTES = 2**20
+STORED_AS_THEY_ARE = ("states", "retracts", "revisions", "summaries", "blocks")
+
+Field = tuple[str, str | int, bytes | str | int]
+"""The name of one of a shop's hashes, a field and its value."""
+
+
+class _Saved:
+    """One shop in a backup."""
+
+    def __init__(self, archive: zipfile.ZipFile, format: int, folder: int, listed: dict[str, str | int]) -> None:
+        self._archive, self._format, self._folder, self._listed = archive, format, folder, listed
+        self.head = Head(**{name: listed[name] for name in Head._fields if name in listed})  # type: ignore[arg-type]
+
+    def check(self) -> None:
+        fields = self.contents(self.head)
+        states = {int(field): value for name, field, value in fields if name == "states" and isinstance(value, bytes)}
+        chain = [states[self.head.revision]]
+        while base := base_of(chain[-1]):
+            chain.append(states[base])
+        if is_whole_plan(chain[0]):
+            flowmend.Plan.from_bytes(codec.unpack(chain[0]))
+        else:
+            State.read(self.head.revision, chain)
+
+    def contents(self, head: Head) -> Iterator[Field]:
+        """Everything that makes up the shop, each field once."""
+        yield "head", "format", codec.FORMAT
+        yield "head", "id", head.shop
+        yield from (("head", name, getattr(head, name)) for name in HEAD_FIELDS[1:])
+        yield from self._format_1() if self._format == 1 else self._format_2()
+        sequence = 0
+        with self._archive.open(f"{self._folder}/log.jsonl") as lines:
+            for sequence, line in enumerate(map(Line.model_validate_json, lines), 1):
+                yield "log", sequence, line.entry.encode()
+                yield from (("ids", name, sequence) for name in line.entry.names)
+                if line.outcome:
+                    yield "outcomes", sequence, line.outcome.encode()
+        if sequence != head.accepted:
+            raise ValueError(f"the log of shop {head.shop!r} has {sequence} entries instead of {head.accepted}")
+
+    def _format_1(self) -> Iterator[Field]:
+        """The current plan, and each revision and its summary, as plain JSON."""
+        head = self.head
+        yield from zip(["head"] * 3, REACH_FIELDS, (head.applied + 1, "upgraded", 0), strict=True)
+        yield "states", head.revision, codec.mark(codec.gzip(self._read("plan.json")))
+        for number in range(head.oldest, head.revision + 1):
+            yield "revisions", number, codec.pack(self._read(f"revisions/{number}.json"))
+            yield "summaries", number, codec.mark(self._read(f"revisions/{number}.summary.json"))
+
+    def _format_2(self) -> Iterator[Field]:
+        yield from (("head", name, self._listed[name]) for name in REACH_FIELDS)
+        prefixes = tuple(f"{self._folder}/{name}/" for name in STORED_AS_THEY_ARE)
+        paths = {path for path in self._archive.namelist() if path.startswith(prefixes) and not path.endswith("/")}
+        if len(paths) != self._listed["files"]:
+            raise ValueError(f"shop {self.head.shop!r} has {len(paths)} files instead of {self._listed['files']}")
+        for path in sorted(paths):
+            _, name, field = path.split("/")
+            yield name, field, self._archive.read(path)
+
+    def _read(self, name: str) -> bytes:
+        return self._archive.read(f"{self._folder}/{name}")
+
+
+async def restore(store: Store, path: Path, done: Progress, *, replace: bool) -> None:
+    """The whole file is checked first, and each shop then appears in one step."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            manifest = Manifest.model_validate_json(archive.read("manifest.json"))
+            codec.require_format(manifest.format)
+            shops = [_Saved(archive, manifest.format, *each) for each in enumerate(manifest.shops)]
+            taken = [repr(saved.head.shop) for saved in shops if await store.shops.find(saved.head.shop)]
+            if taken and not replace:
+                raise SetupError(f"the store already has {', '.join(taken)}; pass --replace to overwrite")
+            for saved in shops:
+                saved.check()
+            for saved in shops:
+                await _load(store, saved, replace)
+                done(saved.head)
+    except OSError as error:
+        raise SetupError(f"cannot read {path}: {error.strerror}") from None
+    except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError) as error:
+        raise SetupError(f"{path} is not a whole Flowmend backup: {str(error).splitlines()[0]}") from None
+
+
+async def _load(store: Store, saved: _Saved, replace: bool) -> None:
+    # A new generation, because its future will differ from the one that caches and screens may have seen.
+    head, redis = saved.head._replace(generation=new_token()), store.connection.redis
+    staged, sizes, waiting = shop_keys(head.shop, f"{head.generation}:"), Counter[str](), 0
+    try:
+        async with redis.pipeline(transaction=False) as pipeline:
+            for name, field, value in saved.contents(head):
+                pipeline.hset(getattr(staged, name), field, value).expire(getattr(staged, name), STAGING_SECONDS)
+                sizes[name] += 1
+                waiting += len(value) if isinstance(value, bytes) else 0
+                if len(pipeline) >= PAGE or waiting > BATCH_BYTES:
+                    await pipeline.execute()
+                    waiting = 0
+            await pipeline.hset(INDEX, head.generation, head.shop).execute()
+        counts = (sizes[name] for name in staged._fields)
+        verdict, before = await store.connection.run(
+            "restore", head.shop, head.generation, int(replace), *counts, staged=staged
+        )
+    except OutOfMemoryError:
+        verdict, before = b"full", b""
+    finally:
+        await redis.unlink(*staged)
+    if unused := before if verdict == b"done" else head.generation:
+        await redis.hdel(INDEX, unused)
+    if verdict == b"taken":
+        raise SetupError(f"shop {head.shop!r} was made during the restore; pass --replace to overwrite it")
+    if verdict != b"done":
+        raise SetupError(
+            f"the store has no room for shop {head.shop!r} beside what it holds, so that shop was left as it was; "
+            "raise maxmemory, and set maxmemory-policy to noeviction"
+        )
