@@ -181,11 +181,15 @@ def test_an_orders_plant_holds_it_there():
         ({"orders": "job,item\nA,chiar", "routing": "item,stage,time\nchair,cut,1"}, "did you mean 'chair'?"),
         ({"times": "job,stage,time\nA,cut,1\nA,weld,1\nA,cut,2"}, "number its operations in a column 'step'"),
         ({"times": "job,step,stage,time\nA,10,cut,1\nA,10,weld,1"}, "already has an operation '10', at 'cut'"),
+        ({"times": "job,step,machine,time\nA,1,cut-1,1\nA,1,weld-1,1"}, "already has an operation '1', at 'cut'"),
         ({"times": "job,step,stage,time\nA,10,cut,1\nA,,weld,1"}, "has operations with and without a number"),
         ({"times": "job,stage,setup,run\nA,weld,1,1\nB,weld,1,1\nA,cut,1,1"}, "rows of job 'A' are not together"),
         ({"times": "job,stage,setup time\nA,cut,1"}, "has no column 'time'"),
         ({"times": "job,stage,rate,qty\nA,cut,30,5"}, "'rate' needs its unit"),
         ({"jobs": "job,quantity,cut\nA,5,1"}, "may be the time for one piece or for the whole quantity"),
+        ({"orders": "job,item\nA,x", "routing": "item,stage,time\nX,cut,1\nx,weld,1"}, "'x' looks like 'X'"),
+        ({"times": "job,op,stage,time,tool\nA,1,cut,1,M 7\nA,2,cut,1,m-7"}, "'m-7' looks like 'M 7'"),
+        ({"times": "job,stage,per_piece,qty\nA,cut,1,"}, "(qty): is empty, and the job has times for each piece"),
         ({"jobs": "job,after,cut\nA,Z,1"}, "column B (after): 'Z' is not among the jobs"),
         ({"jobs": "job,mould,cut,weld\nA,M,1,1"}, "say in their rows which of them needs this"),
         ({"jobs": "job,route,cut,weld\nA,weld > cut,1,1"}, "lists stages, which is not how a route is read"),
@@ -194,6 +198,15 @@ def test_an_orders_plant_holds_it_there():
 )
 def test_a_route_that_is_unclear_is_pointed_at(tables, message):
     assert message in refusal(csv_files(**PLANT, **tables))
+
+
+def test_a_slip_in_a_work_centres_name_does_not_make_another_machine():
+    assert "'SAW' looks like 'Saw'" in refusal(csv_files(export="Order,Op,WC,Time\nA,10,Saw,1\nB,10,SAW,1"))
+
+
+def test_a_setup_without_a_run_time_gets_a_warning():
+    warnings = read(csv_files(**PLANT, times="job,stage,setup,run\nA,cut,5,\nA,weld,5,0")).warnings
+    assert "times.csv, row 2, column D (run): is empty, so the operation takes only its setup time" in warnings
 
 
 def test_a_load_says_what_it_understood():

@@ -175,7 +175,7 @@ def test_an_unknown_column_of_times_is_refused_whatever_else_it_holds(cells):
     [
         ("setups", "from/to,white,black\nwhite,0,20\nblack,45,0", {"columns": {"setups": "setups weld"}}),
         ("setups", "from/to,white,black\nwhite,0,20\nblack,45,0", {"columns": {"setups": "weld"}}),
-        ("Weld changeovers", ",white,black\nwhite,0,20\nblack,45,0", {}),
+        ("Weld changeovers", ",White,BLACK\nwhite,0,20\nblack,45,0", {}),
         ("setups_weld", "to \\ from,white,black\nwhite,0,45\nblack,20,0", {}),
         ("setups", "weld (s),white,black\nwhite,0,1200\nblack,2700,0", {}),
         ("setups weld", "from,to,time\nwhite,white,0\nwhite,black,20\nblack,white,45\nblack,black,0", {}),
@@ -190,6 +190,19 @@ def test_a_grid_of_setups_is_read_once_something_names_its_stage(name, grid, opt
 def test_a_stage_may_be_called_like_a_column():
     files = csv_files(stages="stage\nmould\nsetup\ntransport", jobs="job,mould,setup,transport\nA,1,2,3")
     assert routes_of(files) == {"A": "mould 1, setup 2, transport 3"}
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"), [("Transport", "by rail"), ("Standard", "ISO"), ("Batch", 4471), ("Sequence", 3), ("Item", 7)]
+)
+def test_an_everyday_heading_over_a_remark_changes_nothing(heading, cell):
+    table = f"job,machine,time,{heading}\nA,cut-1,10,{cell}\nA,weld-1,20,{cell}"
+    assert jobs_of(csv_files(export=table), **USUAL) == {"A": {"times": {"cut-1": 10, "weld-1": 20}}}
+
+
+def test_a_work_order_beside_a_stop_does_not_make_it_an_operation():
+    files = csv_files(jobs="job,cut\nA,1", stops="machine,from,to,Work order\ncut-1,0,9,PM-17")
+    assert [stop.end for stop in read(files, **USUAL).shop.downtime] == [9]
 
 
 def test_sheets_that_the_plan_does_not_need_stay_out_of_it():

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 
 from flowmend.errors import InputError, refuse
 from flowmend.sheets.cells.durations import could_be_length, parse_unit
@@ -18,6 +18,10 @@ _NOTE_ON_UNITS = re.compile(r"\b(?:times?|durations?|zeiten)\b\W+(?:are |given )
 _OF_OPERATIONS = re.compile(r"(?:work ?orders?|operations)/", re.IGNORECASE)
 #: These keep their meaning even if a stage or machine has the same name.
 _NEVER_PLACES = ("job", "time", "release", "due", "weight", "family", "factory")
+#: Under these headings words are a remark, as in `Transport: by rail`.
+_EVERYDAY = ("run", "rate", "standard", "setup", "wait", "transport", "quantity")
+#: In a list of these, `id` yields only to the headings up to this one.
+_BEFORE_ID = {"jobs": "orderid", "machines": "machinename", "stages": "stagename"}
 
 
 @dataclass(frozen=True)
@@ -54,13 +58,13 @@ class HeaderFinder:
             layouts = [_relaxed(layout) if keys else layout for layout in layouts]
         rows = list(_top_rows(grid, self.mapping))
         rows = [(row, columns) for row, columns in rows if any(_is_familiar(c, keys) for c in columns)] or rows
-        headers = [self._match(row, columns, layout, keys) for row, columns in rows for layout in layouts]
+        headers = [self._match(grid, row, columns, layout, keys) for row, columns in rows for layout in layouts]
         with_job = {header.row for header in headers if "job" in header.known}
         headers = [header for header in headers if "job" in header.layout.columns or header.row not in with_job]
         best = max(headers, key=lambda h: (self.is_complete(h, named=bool(keys)), len(h.known), len(h.others)))
         if best.layout.name == "jobs":
             # Operations, which lack their time or, in a patch, keep it.
-            times = self._match(best.row, best.columns, LAYOUTS["times"], keys)
+            times = self._match(grid, best.row, best.columns, LAYOUTS["times"], keys)
             if self.partial and times.known.keys() & {"step", "stage", "machine"}:
                 return replace(times, layout=replace(times.layout, choices=(), optional=times.layout.columns[1:]))
             if {"stage", "setup"} <= times.known.keys() or any(loose(c.name) == "machine" for c in best.others):
@@ -80,8 +84,10 @@ class HeaderFinder:
         names = loose(column.name), loose(column.without_unit().name)
         return any(name in self.places or name.rstrip("0123456789 ") in self.places for name in names)
 
-    def _match(self, row: int, columns: list[Column], layout: Layout, keys: Sequence[str]) -> Header:
+    def _match(self, grid: Grid, row: int, columns: list[Column], layout: Layout, keys: Sequence[str]) -> Header:
         known = _known(columns, layout, keys)
+        if layout.name in ("jobs", "times", "products"):
+            known = {name: c for name, c in known.items() if name not in _EVERYDAY or not _holds_words(grid, row, c)}
         if layout.name in ("jobs", "times", "products") and not known.keys() & {"machine", "stage"}:
             known = {name: c for name, c in known.items() if name in _NEVER_PLACES or not self.is_place(c)}
         taken = {column.index for column in known.values()}
@@ -112,6 +118,15 @@ def _spellings(name: str) -> tuple[str, ...]:
     return tuple(squeezed(_OF_OPERATIONS.sub("", text)) for text in (name, Column(0, name, name).without_unit().name))
 
 
+def _holds_words(grid: Grid, row: int, column: Column) -> bool:
+    if column.name != column.heading:
+        return False
+    below = (cells[column.index] for cells in islice(grid.rows, row + 1, None) if column.index < len(cells))
+    cells = (cell for cell in below if cell not in ("", "-"))
+    first = next(cells, None)
+    return first is not None and all(isinstance(c, str) and not any(map(str.isdigit, c)) for c in chain([first], cells))
+
+
 def _relaxed(layout: Layout) -> Layout:
     if layout.name != "machines":
         return layout
@@ -126,6 +141,8 @@ def _known(columns: list[Column], layout: Layout, keys: Sequence[str]) -> dict[s
     if "job" in layout.required and any(_OF_OPERATIONS.match(column.name) for column in used):
         keys = (*keys, "reference")
     fallbacks = {name: [(10_000 + rank, key)] for rank, name in enumerate(keys)}
+    if "id" in keys and layout.name in _BEFORE_ID:
+        fallbacks["id"] = [(layout.spellings[_BEFORE_ID[layout.name]][0][0], key)]
     fits = []
     for column in used:
         whole, bare = _spellings(column.name)

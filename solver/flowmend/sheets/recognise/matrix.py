@@ -35,13 +35,18 @@ def matrix_header(grid: Grid, mapping: Mapping[str, str]) -> Header | None:
         ways = [word for word in words(texts[corner]) if word in _WAYS]
         if not (ways or SETUP_WORDS.search(f"{grid.name} {loose(texts[corner])}")):
             continue
-        firsts = {shown(cells[corner]) for cells in below if corner < len(cells)}
-        if len(ways) > 1 or 2 * len(firsts & {*names.values()}) > len(names):
+        firsts = {loose(shown(cells[corner])): shown(cells[corner]) for cells in below if corner < len(cells)}
+        if len(ways) > 1 or 2 * sum(loose(text) in firsts for text in names.values()) > len(names):
+            spelt = {
+                text: text if text in firsts.values() else firsts.get(loose(text), text) for text in names.values()
+            }
             column = Column(corner, texts[corner], texts[corner])
             titles = (shown(cell) for cells in grid.rows[:index] for cell in cells if cell != "")
             units = (Column(0, text, text).without_unit().unit for text in (column.name, grid.name, *titles))
             unit = next((unit for unit in units if unit and parse_unit(unit)), None)
-            others = [Column(at, text, mapping.get(loose(text), text) and text, unit) for at, text in names.items()]
+            others = [
+                Column(at, text, mapping.get(loose(text), text) and spelt[text], unit) for at, text in names.items()
+            ]
             return Header(
                 MATRIX, index, {"to" if ways[:1] in (["to"], ["nach"]) and ways[1:] else "from": column}, others
             )

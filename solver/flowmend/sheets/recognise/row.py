@@ -103,6 +103,14 @@ class Row:
             raise self.error(name, f"{quoted(text)} is not among the {table}{suggestion(text, known)}")
         return text
 
+    def new_name(self, name: str, text: str, known: dict[str, str]) -> str:
+        """A name that no table declares, so that a slip would make a second thing. `known` is by `loose` names."""
+        if (other := known.setdefault(loose(text), text)) != text:
+            raise self.error(
+                name, f"{quoted(text)} looks like {quoted(other)}; spell them the same, or clearly differently"
+            )
+        return text
+
     def names(self, name: str, known: Collection[str] = ()) -> list[str]:
         """A list such as `mould 7, setter`, unless the whole cell is one of the known names."""
         text = self.text(name)

@@ -20,6 +20,7 @@ Tables = Mapping[str, list[Table]]
 # The template's first sheet, events, and what an export holds besides its schedule.
 _NOT_OF_THE_SHOP = ("read me", "events", "moves", "job ends", "summary")
 _BY_COLUMNS = [layout for layout in LAYOUTS.values() if layout.name != "overtime"]
+_OF_STOPS = ("machine", "start", "end")
 _ALSO = {"times": ("times", "jobs", "products"), "jobs": ("times", "jobs")}
 """Jobs and times may be long or wide under either name."""
 
@@ -141,13 +142,26 @@ def _settled(found: list[_Found], context: Context) -> list[_Found]:
             is_alone = not kinds & {"jobs", "times"}
             if not times.missing and (is_alone or times.known.keys() & {"setup", *RUN_COLUMNS[1:]}):
                 each = replace(each, header=times)
+            elif squeezed(each.header.known["job"].name).startswith(("wo", "mo")):  # a work order for maintenance
+                columns = {name: column for name, column in each.header.known.items() if name in _OF_STOPS}
+                others = [column for column in each.header.columns if column not in columns.values()]
+                if len(columns) == len(_OF_STOPS) and not _names_a_job(each, found):
+                    each = replace(each, header=Header(LAYOUTS["downtime"], each.header.row, columns, others))
         elif grid.in_workbook and each.by in ("columns", "likely"):
-            is_idle = name == "resources" and not needs and grid.name != "resources"
+            is_idle = name == "resources" and not needs and loose(each.header.known["resource"].name) != "resource"
             is_spare = name in named and (name, each.by) != ("products", "likely")
             if is_spare or is_idle or _is_glossary(each, found):
                 each = replace(each, by="")
         settled.append(each)
     return settled
+
+
+def _names_a_job(sheet: _Found, found: Sequence[_Found]) -> bool:
+    def jobs(each: _Found) -> set[str]:
+        at, rows = each.header.known["job"].index, each.grid.rows[each.header.row + 1 :]
+        return {shown(row[at]) for row in rows if at < len(row)} - {""}
+
+    return any(jobs(sheet) & jobs(each) for each in found if each is not sheet and "job" in each.header.known)
 
 
 def _is_glossary(sheet: _Found, found: Sequence[_Found]) -> bool:

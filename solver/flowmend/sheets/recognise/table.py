@@ -52,6 +52,10 @@ class Table:
         if self.layout.name in ("times", "products"):
             self._take_columns_of_units()
             self._repeat_keys()
+            step = self.columns.get("step")
+            is_sequence = step and squeezed(step.name) in ("seq", "sequence")
+            if step and is_sequence and self._depends_on(step, self.key) and not self._is_unique(self.key):
+                self.others.append(self.columns.pop("step"))  # that of the jobs, and not of a job's operations
 
     @cached_property
     def rows(self) -> list[Row]:
@@ -113,16 +117,10 @@ class Table:
         about = unknown.bearing(column, cells, {*self.columns, *self.dates_given}, partial(self._depends_on, column))
         if about is None:
             return None
-        return (
-            f"{quoted(column.heading)} seems to bear on {about}, but is not a column that Flowmend reads. Say which "
-            f"it is, as in '{column.heading}={self._example(about)}', or {advice}"
-        )
-
-    def _example(self, about: str) -> str:
-        hints = {"due": "due", "release": "release", "dates": "due", "quantities": "quantity", "order": "step"}
-        hints |= {"tools": "needs", "capacity": "machines", "times": "setup"}
-        fitting = (name for word, name in hints.items() if word in about and name in self.layout.columns)
-        return next(fitting, self.layout.columns[-1])
+        hints = (name for word, name in unknown.MAPPINGS.items() if word in about and name in self.layout.columns)
+        mapping = next((f"Say which it is, as in '{column.heading}={name}', or" for name in hints), "To do without,")
+        doubt = f"{quoted(column.heading)} seems to bear on {about}, but is not a column that Flowmend reads"
+        return f"{doubt}. {mapping} {advice}"
 
     def _depends_on(self, column: Column, name: str) -> bool:
         if name not in self.columns:
@@ -131,6 +129,9 @@ class Table:
         at = self.columns[name].index, column.index
         pairs = ((row[at[0]], row[at[1]]) for _, row in self._data if max(at) < len(row) and row[at[1]] != "")
         return all(seen.setdefault(key, value) == value for key, value in pairs)
+
+    def _is_unique(self, name: str) -> bool:
+        return len(set(self.cells(self.columns[name]))) == len(self._data)
 
     def _is_empty(self, index: int, cells: list[Cell]) -> bool:
         """Blank, a ruled line, or a section's title that is merged across the whole table."""

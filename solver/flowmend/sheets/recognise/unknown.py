@@ -23,7 +23,7 @@ _TIMES = {*SECONDS} - {"s", "m", "h", "d", "day", "tag", "min"} | _set(
     "waiting move transport teardown cooling curing drying lag overlap ahead break labor labour vgw standard "
     "tiempo temps tempo durée duración durata czas tijd"
 )
-_QUANTITIES = _set("qty quantity quantities pieces pcs units batch scrap cantidad quantité quantità aantal")
+_QUANTITIES = _set("qty quantity quantities pieces pcs units scrap cantidad quantité quantità aantal")
 _FACTORS = _set("efficiency utilization utilisation yield oee factor cavities cavity concurrent capacity splits")
 _CREWS = _set("operators workers persons people employees crew machines")
 _STEMS = ("zeit", "dauer", "menge", "rüst", "时间", "時間", "工时", "数量")
@@ -39,6 +39,9 @@ _NOTHING = _set("no n false none nein n/a na")
 #: A slip in one of these is looked for. The other columns have names too close to everyday words.
 _OFTEN_MISTYPED = _set("quantity setup product step needs after per_piece")
 _NEVER_MISTYPED = _set("run rate wait standard status complete routing done reported count active calendar_overtime")
+#: The column to suggest, by a word of what `bearing` returns.
+MAPPINGS = {"due": "due", "release": "release", "dates": "due", "quantities": "quantity", "order": "step"}
+MAPPINGS |= {"tools": "needs", "capacity": "machines", "times": "teardown"}
 
 
 def bearing(
@@ -59,13 +62,15 @@ def bearing(
         is_open = wanted and wanted[0] not in present and "job" in present and depends_on("job")
         return f"a job's {wanted[0]} date" if is_open else None
     if holds_times(cells):
-        return _of_numbers(column, found, {amount(cell) for cell in cells}, present)
+        return _of_numbers(column, found, {amount(cell) for cell in cells}, present, depends_on("job"))
     if found & _ROUTES or (found & _PLACES and not any(map(depends_on, ("machine", "stage")))):
         return "routes or tools"
     return None
 
 
-def _of_numbers(column: Column, found: set[str], values: set[float | None], present: Collection[str]) -> str | None:
+def _of_numbers(
+    column: Column, found: set[str], values: set[float | None], present: Collection[str], is_of_job: bool
+) -> str | None:
     if values <= {0}:
         return None
     if found & (_FACTORS | _CREWS):
@@ -73,9 +78,15 @@ def _of_numbers(column: Column, found: set[str], values: set[float | None], pres
     unit = column.without_unit().unit
     if found & _TIMES or (unit and unit != "m" and parse_unit(unit)) or any(map(column.heading.lower().count, _STEMS)):
         return "times"
-    if found & _QUANTITIES or {"lot", "size"} <= found:
+    is_work = not {"job", "product", "routing"}.isdisjoint(present)
+    if is_work and (found & _QUANTITIES or ("size" in found and found & {"lot", "batch"})):
         return "quantities"
-    if found & _ORDERING and len(values) > 1 and ("step" not in present or found & {"seq", "sequence"}):
+    if (
+        found & _ORDERING
+        and len(values) > 1
+        and not is_of_job
+        and ("step" not in present or found & {"seq", "sequence"})
+    ):
         return "the order of operations" if {"machine", "stage"} & {*present} and "job" in present else None
     if found & (_DUE | _RELEASE) - {"available", "end"} and "job" in present and "due" not in present:
         return "a job's dates"

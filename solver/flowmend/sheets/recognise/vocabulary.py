@@ -28,7 +28,7 @@ def _keys(text: str) -> tuple[str, ...]:
 #: Other headings for a column, best first. They count only where the table lacks the heading itself.
 SYNONYMS: dict[str, tuple[str, ...]] = {
     "job": (
-        *_names("job id, job name"),
+        *_names("job id, job name, order, order id"),
         *_keys("production order, prod order, manufacturing order, order, job, shop order, works order, work order"),
         *_keys("mo, wo, auftrag, fertigungsauftrag"),
         *_names("auftragsnummer, aufnr"),

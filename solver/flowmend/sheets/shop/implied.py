@@ -57,11 +57,16 @@ def _stages_from_others(plant: Plant, long: list[Table], is_routed: bool) -> Non
     if is_routed:
         plant.is_ordered = False
         if not plant.stages:
-            each_row(long, lambda row: plant.say("stages", row.text(_stage_column(row))))
+            each_row(long, partial(_add_stage_of_row, plant))
     elif plant.stages:
         plant.context.warn(
             f"there is no table of stages, so their order is that of the machines: {', '.join(plant.stages)}"
         )
+
+
+def _add_stage_of_row(plant: Plant, row: Row) -> None:
+    column = _stage_column(row)
+    plant.say("stages", row.new_name(column, row.text(column), plant.spellings["stages"]))
 
 
 def _stage_column(row: Row) -> str:
@@ -91,6 +96,7 @@ def _add_machine_of_row(plant: Plant, row: Row) -> None:
     stage = row.one_of("stage", plant.stages, "stages") if row.has("stage") else _stage_in_name(plant, name)
     if stage is None and len(plant.stages) > 1:
         raise row.error("machine", f"{quoted(name)} begins with no stage's name; add a table of machines")
+    row.new_name("machine", name, plant.spellings["machines"])
     plant.say("machines", name, factory=plant.factory_of(row), stage=stage or next(iter(plant.stages)))
 
 

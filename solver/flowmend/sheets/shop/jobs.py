@@ -241,6 +241,7 @@ class _OrderBook:
         if row := order.later.get("needs"):
             if len(route.steps) > 1:
                 message = f"job {name!r} has several operations; say in their rows which of them needs this"
+                message += f", or ignore the column: '{row.columns['needs'].heading}='"
                 raise row.error("needs", message)
             for step in route.steps.values():
                 step.needs = list(dict.fromkeys([*(step.needs or ()), *(self.plant.needs(row) or ())]))
@@ -248,6 +249,8 @@ class _OrderBook:
 
     def _check_quantity(self, order: _Order, route: Json) -> None:
         if order.quantity is None and not order.current and any("per_piece" in step for step in route.get("steps", ())):
+            if "quantity" in order.row.columns:
+                raise order.row.error("quantity", "is empty, and the job has times for each piece")
             self.context.warn(f"{order.row.grid.title}: a job without a quantity was taken to be one piece")
 
 

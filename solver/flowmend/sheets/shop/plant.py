@@ -32,6 +32,8 @@ class Plant:
         self.is_ordered = True
         self.lists_resources = context.is_patch
         self.assumed_resources: list[str] = []
+        #: Of the stages, machines and resources that only the times name.
+        self.spellings: dict[str, dict[str, str]] = defaultdict(dict)
 
     @cached_property
     def members(self) -> dict[str, list[str]]:
@@ -107,7 +109,7 @@ class Plant:
                 raise row.error(column, message)
             if self.lists_resources:
                 row.among(column, name, self.resources, "resources")
-            self.say("resources", name, row)
+            self.say("resources", row.new_name(column, name, self.spellings["resources"]), row)
             self.assumed_resources.append(name)
         return name
 

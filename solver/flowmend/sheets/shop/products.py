@@ -2,7 +2,9 @@
 
 from functools import partial
 
+from flowmend.errors import InputError
 from flowmend.sheets.context import Json
+from flowmend.sheets.files.grid import loose
 from flowmend.sheets.recognise.row import Row
 from flowmend.sheets.recognise.sorting import Tables
 from flowmend.sheets.recognise.table import Table, each_row
@@ -21,6 +23,7 @@ class Products:
         self.routings: dict[str, str] = {}
         #: The columns of an order that may name its route, best first.
         self.keys: list[str] = []
+        self._spellings = {loose(name): name for name in self.existing}
         of_orders = {name for table in (*tables["jobs"], *tables["times"]) for name in table.columns}
         for table in tables["products"]:
             self._read(table, "routing" if "routing" in of_orders and "routing" in table.columns else table.key)
@@ -61,6 +64,8 @@ class Products:
     def _route(self, key: str, row: Row) -> Route:
         name = self._add_facts(key, row)
         if name not in self.routes:
+            if name not in self.existing:
+                row.new_name(key, name, self._spellings)
             self.plant.context.sources[f"products.{name}"] = row
             self.routes[name] = Route.of(self.plant, f"product {name!r}", self.existing.get(name, {}))
             self.routes[name].is_product = True
@@ -86,7 +91,7 @@ def _with_no_lot_size(row: Row) -> Row:
     return row
 
 
-def unclear_lot_size(row: Row) -> Exception:
+def unclear_lot_size(row: Row) -> InputError:
     heading = row.columns["lot_size"].heading
     message = (
         f"if the run time is for this many pieces, use the option map: '{heading}=base_quantity'; if it has no bearing "

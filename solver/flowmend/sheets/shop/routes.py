@@ -94,7 +94,9 @@ class Route:
         if target in step.given:
             more = "" if self.has_ids else ". If it comes there twice, number its operations in a column 'step'"
             raise row.error(column, f"{self.owner} already has a time for {target[0]} {target[1]!r}{more}")
-        if target[0] == "stage" and step.given and self.stage_of(next(iter(step.given))) != target[1]:
+        # Machines that stand for stages of their own may take each other's place.
+        is_own_stage = target[1] == self.stage_of(target) and target[0] == "machine" and not self.plant.is_ordered
+        if step.given and self.stage_of(target) != step.stage and not is_own_stage:
             raise row.error(column, f"{self.owner} already has an operation {step.id!r}, at {step.stage!r}")
         step.given.add(target)
         if not self.plant.context.is_patch:

@@ -67,6 +67,8 @@ class Timer:
         setup = sum(setups, _ZERO) if setups else None
         runs = {name: self._run(row, name, pieces) for name in self.runs if row.has(name)}
         if not runs:
+            if setup is not None and not self.context.is_patch:
+                self.context.warn(f"{row.place(self.runs[0])}: is empty, so the operation takes only its setup time")
             return None if setup is None else Timing(setup)
         rates = [name for name in runs if runs[name].piece]
         main = rates[0] if rates else max(runs, key=lambda name: (bool(runs[name].fixed), name == "total_time"))
