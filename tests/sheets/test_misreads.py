@@ -65,6 +65,8 @@ def test_a_file_that_leaves_something_open_is_refused_with_the_question(names, m
     [
         ("job,cut,weld\nA,10,20\nB,30,40\nYhteensä,40,60", A_AND_B),
         ("job,cut,weld\nA,10,20\nB,30,40\n,40,60", A_AND_B),
+        ("job,cut,weld\nA,10,20\nB,30,40\n2 jobs,40,60", A_AND_B),
+        ("job,cut,weld\nA,10,20\nB,30,40\nKeskiarvo,20,30", A_AND_B),
         ("job,cut,weld\nTotal,40,60\nA,10,20\nB,30,40", A_AND_B),
         ("job,cut,weld\nA,10,20\nB,30,40\nTotal week 5,40,60\nKeskiarvo,20,30\nMax,30,40", A_AND_B),
         ("job,cut,weld\nA,10,20\nSubtotal,10,20\nB,30,40\nSubtotal,30,40\nGrand total,40,60", A_AND_B),
@@ -88,6 +90,8 @@ def test_a_total_is_known_by_its_sums_and_a_job_is_not_taken_for_one(table, rout
         "job;cut (mm:ss)\nA;90:00",
         "All times in hours\njob;cut\nA;1,5",
         "job;Time (h);\n;cut;weld\nA;1,5;",
+        "Unit:;hours\njob;cut\nA;1,5",
+        "job;cut;unit\nA;1,5;h",
         "job;stage;Hours\nA;cut;1,5",
         "job;stage;time;unit\nA;cut;1,5;H",
     ],
@@ -125,6 +129,7 @@ def test_a_date_may_be_short(cell, dates):
         ([46421, 46350, 2958465], {}, "may be Excel's number"),
         ([46421, "13/02/2027"], {"dates": "dmy"}, "may be Excel's number"),
         ([46421], {"settings": {}}, "may be Excel's number"),
+        (["13022027"], {}, "may be a date without its separators"),
         ([270213], {}, "may be a date without its separators"),
         ([datetime(2027, 2, 13)], {"settings": {}}, "Give it with the option set, as in 'origin="),
     ],
@@ -185,6 +190,11 @@ def test_a_grid_of_setups_is_read_once_something_names_its_stage(name, grid, opt
     cut, weld = read([CASES / "21-setup-grid/jobs.csv", *csv_files(**{name: grid})], **USUAL | options).shop.stages
     assert cut.setup is None
     assert weld.setup.matrix == {"white": {"white": 0, "black": 20}, "black": {"white": 45, "black": 0}}
+
+
+def test_rows_that_come_back_to_a_stage_without_numbers_get_a_warning():
+    files = csv_files(times="job,machine,time\nA,cut-1,20\nA,weld-1,10\nA,cut-2,10")
+    assert "a job's rows come back to 'cut', which was read as a choice" in read(files, **TWO_CUTTERS).warnings[0]
 
 
 def test_a_stage_may_be_called_like_a_column():

@@ -7,7 +7,7 @@ from datetime import datetime
 import pytest
 import xlwt
 
-from tests.sheets.files import DATED, jobs_of, refusal
+from tests.sheets.files import DATED, jobs_of, refusal, workbook
 
 STAGES = {"stages": {"cut": 2, "weld": 1}, **DATED}
 HEADINGS = ["job", "due", "cut-1", "cut-2", "weld"]
@@ -76,6 +76,13 @@ def test_zeros_units_long_times_and_merged_cells_are_read_as_shown(files):
 @pytest.mark.parametrize("make", [xls, ods])
 def test_an_error_is_not_taken_for_an_empty_cell(make):
     assert "sheet 'jobs', row 3, column C (cut-1): holds the error #N/A" in refusal(make(error=True), **STAGES)
+
+
+def test_an_absurd_date_is_refused():
+    def style(book):
+        book["jobs"]["B2"].number_format = "yyyy-mm-dd"
+
+    assert "shop.xlsx: is not a readable workbook" in refusal(workbook(style, jobs=[["job", "due"], ["A", -1e300]]))
 
 
 def test_repeated_cells_are_counted_before_they_are_made():

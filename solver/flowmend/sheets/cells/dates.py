@@ -29,6 +29,7 @@ _FIXED_ORDERS = [
         rf"(?P<month>[a-z]{{3,9}})\.? (?P<day>\d\d?),? {_YEAR}",
     )
 ]
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* +")
 _DIGITS = re.compile(r"(?:19[89]|20\d)\d{5}(?:\d{4}(?:\d\d)?)?")
 _NO_DATE = re.compile(
     r"0+[./-]0+[./-]0+|00000000|99991231|(?:0001|1753|9999)-\d\d-\d\d.*|\d\d?[./]\d\d?[./](?:0001|9999).*"
@@ -66,7 +67,7 @@ def from_digits(cell: Cell) -> datetime | None:
 def could_be_digits(cell: Cell, origin: datetime) -> bool:
     """Whether a number such as 270203 or 3022027 is a date near the origin in some order of its parts."""
     text = shown(cell)
-    if not (text.isascii() and text.isdigit() and 5 <= len(text) <= 8):
+    if not (text.isascii() and text.isdigit() and 6 <= len(text) <= 8):
         return False
     for form in ("%y%m%d", "%d%m%y", "%m%d%y") if len(text) <= 6 else ("%d%m%Y", "%m%d%Y"):
         with suppress(ValueError):
@@ -86,7 +87,7 @@ def moment(cell: Cell, order: str | None) -> datetime:
     """A date with its time of day, midnight if it has none."""
     if isinstance(cell, date):
         return cell if isinstance(cell, datetime) else datetime.combine(cell, time())
-    text = plain(shown(cell)).lower()
+    text = _WEEKDAY.sub("", plain(shown(cell)).lower())
     if re.match(r"\d{4}-\d\d-\d\d", text):
         with suppress(ValueError):
             return datetime.fromisoformat(text.upper())

@@ -13,7 +13,7 @@ from flowmend.sheets.files.delimited import marked_encoding, read_csv
 from flowmend.sheets.files.grid import Grid, loose
 from flowmend.sheets.files.ods import scan_ods
 from flowmend.sheets.files.workbook import read_workbook
-from flowmend.sheets.files.xls import scan_xls
+from flowmend.sheets.files.xls import read_xls
 from flowmend.sheets.files.xlsx import scan_xlsx
 
 MAX_UNPACKED_BYTES = 256 * 2**20
@@ -75,7 +75,7 @@ class _Reader:
                 title, "is a web page or XML, whatever its name; open it in a spreadsheet and save it as .xlsx"
             )
         if raw.startswith(_XLS):
-            return _of_file(name, read_workbook(title, raw, scan_xls(title, raw)))
+            return _of_file(name, read_xls(title, raw))
         if raw.startswith(_ZIP):
             return self._read_archive(name, raw, room)
         return [read_csv(stem(name), title, raw, self.encoding)]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from flowmend.sheets.cells.durations import parse_unit
+from flowmend.sheets.cells.durations import SECONDS, parse_unit
 from flowmend.sheets.files.grid import loose
 
 _BRACKETS = re.compile(r"(.+?)\s*[(\[\uff08]\s*(?:in )?(.*?)\s*[)\]\uff09](\s*(?:/|per ).+)?", re.IGNORECASE)
@@ -13,6 +13,7 @@ _WORD_START = re.compile(r"(?<=[\s,/])\S|/")
 _LIKE_A_UNIT = re.compile(r".{1,3}|.*[/%].*|weeks?|shifts?|months?", re.IGNORECASE)
 #: As a heading's last word, these mean something else as often as a unit.
 _ONLY_IN_BRACKETS = ("m", "std", "tag")
+_UNIT_WORDS = {word for word in SECONDS if len(word) > 3 and word.endswith(("s", "n"))} | {"hrs"}
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Column:
         """A heading that is renamed keeps its unit."""
         bare, unit = _split(heading)
         name = mapping.get(loose(heading), mapping.get(loose(bare), heading) if unit else heading)
+        unit = unit or next((word for word in words(heading) if word in _UNIT_WORDS), None)
         keeps = name != heading and unit and (parse_unit(unit) or _LIKE_A_UNIT.fullmatch(unit))
         return cls(index, heading, name, unit if keeps else None)
 

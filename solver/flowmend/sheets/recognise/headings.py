@@ -13,7 +13,9 @@ from flowmend.sheets.recognise.column import Column
 from flowmend.sheets.recognise.vocabulary import HEADINGS, LAYOUTS, RUN_COLUMNS, Layout, squeezed
 
 _ROWS_SEARCHED = 50
-_NOTE_ON_UNITS = re.compile(r"\b(?:times?|durations?|zeiten)\b\W+(?:are |given )*(?:in )?(\w+)\W*$", re.IGNORECASE)
+_NOTE_ON_UNITS = re.compile(
+    r"\b(?:times?|durations?|zeiten|units?|einheit)\b\W+(?:are |given )*(?:in )?(\w+)\W*$", re.IGNORECASE
+)
 #: Odoo puts this before the columns of an order's operations.
 _OF_OPERATIONS = re.compile(r"(?:work ?orders?|operations)/", re.IGNORECASE)
 #: These keep their meaning even if a stage or machine has the same name.
@@ -185,8 +187,8 @@ def _top_rows(grid: Grid, mapping: Mapping[str, str]) -> Iterator[tuple[int, lis
         yield index, columns
         above = []
         if len(set(filter(None, texts))) <= 2:
-            notes = (_if_unit(match[1]) for text in texts if (match := _NOTE_ON_UNITS.search(text[:200])))
-            note = next(notes, None) or note
+            match = _NOTE_ON_UNITS.search(" ".join(dict.fromkeys(texts))[:400])
+            note = (match and _if_unit(match[1])) or note
 
 
 def _if_unit(text: str) -> str | None:

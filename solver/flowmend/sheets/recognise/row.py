@@ -235,7 +235,7 @@ class Row:
         is_dated = origin or {"date", "datum", "termin"} & set(words(column.heading))
         if is_dated and most(lambda cell: any(dates.could_be_serial(number, origin) for number in values[cell])):
             return "serials"
-        is_digits = origin and "date" in words(column.heading) and most(lambda c: dates.could_be_digits(c, origin))
+        is_digits = origin and most(lambda cell: dates.could_be_digits(cell, origin))
         return "unclear" if is_digits else None
 
 

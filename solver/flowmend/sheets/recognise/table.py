@@ -50,7 +50,7 @@ class Table:
         self._drop_totals()
         self._check_unheaded()
         if self.layout.name in ("times", "products"):
-            self._take_columns_of_units()
+            self.take_columns_of_units(_LENGTHS)
             self._repeat_keys()
             step = self.columns.get("step")
             is_sequence = step and squeezed(step.name) in ("seq", "sequence")
@@ -106,7 +106,8 @@ class Table:
             return f"is a second column for {name!r}; rename it, or {advice}"
         if any(cells == list(self.cells(known)) for known in self.columns.values()) and len(set(cells)) > 1:
             return None
-        if meant := unknown.mistyped(column, cells, [n for n in self.layout.columns if n not in self.columns]):
+        absent = [name for name in self.layout.columns if name not in self.columns]
+        if meant := unknown.mistyped(column, cells, absent):
             return f"{column.heading!r} is not a known column; if it is not {meant!r}, {advice}"
         if name in self.columns and name != "weight":
             return f"is a second column for {name!r}; rename it, or {advice}"
@@ -117,7 +118,7 @@ class Table:
         about = unknown.bearing(column, cells, {*self.columns, *self.dates_given}, partial(self._depends_on, column))
         if about is None:
             return None
-        hints = (name for word, name in unknown.MAPPINGS.items() if word in about and name in self.layout.columns)
+        hints = (name for name, word in unknown.MAPPINGS.items() if word in about and name in absent)
         mapping = next((f"Say which it is, as in '{column.heading}={name}', or" for name in hints), "To do without,")
         doubt = f"{quoted(column.heading)} seems to bear on {about}, but is not a column that Flowmend reads"
         return f"{doubt}. {mapping} {advice}"
@@ -158,12 +159,11 @@ class Table:
         self.columns = {name: with_unit(column) for name, column in self.columns.items()}
         self.others = [with_unit(column) for column in self.others]
 
-    def _take_columns_of_units(self) -> None:
-        """A column of units is for the time that its heading names, or the one to its left, or else for all times."""
-        lengths = {name: column for name, column in self.columns.items() if name in _LENGTHS}
-        unnamed = [
-            column for column in self.others if _UNIT_WORDS & set(words(column.name)) and self._has_units(column)
-        ]
+    def take_columns_of_units(self, names: Collection[str]) -> None:
+        """For the times in these columns. Units are for the time that their heading names, or else the one to their
+        left, or else for all."""
+        lengths = {name: column for name, column in self.columns.items() if name in names}
+        unnamed = [c for c in self.others if lengths and _UNIT_WORDS & set(words(c.name)) and self._has_units(c)]
         sources: dict[str, Column] = {}
         for column in unnamed:
             self.adopt(f"unit {column.index}", column, "time_unit")

@@ -20,7 +20,7 @@ Line = tuple[int, list[Cell]]
 _TOTAL = (
     "(?:grand |sub ?|overall )?totals?|sum|summe|gesamt(?:summe|ergebnis)?|zwischensumme|ergebnis|result|totale|totaal"
     "|totalt|total général|somme|suma|soma|summa|razem|celkem|toplam|итого|всего|合计|总计|小计|合計|総計|합계|σ"  # noqa: RUF001
-    "|average|avg|mean|mittelwert|durchschnitt|moyenne|promedio|平均值?"
+    "|ø|average|avg|mean|mittelwert|durchschnitt|moyenne|promedio|平均值?"
 )
 _IS_TOTAL = re.compile(f"(?:{_TOTAL})(?: (?:time|hours|minutes))?")
 _HAS_TOTAL = re.compile(rf"(?:{_TOTAL}) .+|.+ (?:{_TOTAL})")
@@ -45,14 +45,17 @@ class Totals:
         """The positions in `lines` of the totals, and of the rows that only may be."""
         found: list[int] = []
         doubtful: list[int] = []
-        misses = 0
+        misses, usual = 0, _shape(shown(_cell(self.lines[0][1], self.key))) if self.lines else ""
         for at, (_, cells) in enumerate(self.lines if len(self.lines) > 1 else ()):
             name = shown(_cell(cells, self.key))
             lacks_place = bool(self.places) and _cell(cells, self.places[0]) in ("", name)
             lacks_place = lacks_place and all(_cell(cells, c) in ("", name) for c in self.places)
             is_near_end = len(self.lines) - at <= _TAIL
             is_unusual = lacks_place or (_has_total_word(name) if name else not self.places)
-            if (is_near_end and (self.amounts or not name)) or (is_unusual and (is_near_end or misses < _MISSES)):
+            is_unusual = is_unusual or bool(self.amounts and not self.places and _shape(name) != usual)
+            if (is_near_end and (self.amounts or is_unusual)) or (
+                is_unusual and (misses < _MISSES or _has_total_word(name))
+            ):
                 verdict = self._is_total(at, name, lacks_place, found)
                 misses += not verdict
                 if verdict is not False:
@@ -76,20 +79,22 @@ class Totals:
         above = [cells for index, (_, cells) in enumerate(self.lines[:at]) if index not in dropped]
         if found[-1:] == [at - 1] and (_STATISTIC.fullmatch(label) or self._is_statistic(at, name, above)):
             return True
-        agreeing = self._agreeing(at, above or [cells for _, cells in self.lines[1:] if has_word], sum)
-        if not agreeing or is_marked:
-            return bool(agreeing)
-        if len(above) < 2:
-            return False
-        evidence = (agreeing > 1) + (len(above) > 2) + self._is_odd(name, above)
-        return True if label and _is_word(name) and evidence > 1 else None if evidence else False
+        if is_marked:
+            return bool(self._agreeing(at, above or [cells for _, cells in self.lines[1:] if has_word], sum))
+        agreeing, size = max((self._agreeing(at, rows, sum), len(rows)) for rows in (section, above))
+        is_odd = self._is_odd(name, above)
+        if not agreeing or size < 2:
+            is_varied = len({tuple(_cell(cells, column) for column in self.amounts) for cells in above}) > 1
+            return is_odd and is_varied and is_near_end and self._agreeing(at, above, fmean) > 1
+        signs = (agreeing > 1) + (size > 2) + is_odd + _is_word(name)
+        return True if label and signs > 1 and (is_odd or _is_word(name)) else None if signs else False
 
     def _is_statistic(self, at: int, name: str, rows: list[list[Cell]]) -> bool:
         return self._is_odd(name, rows) and any(self._agreeing(at, rows, way) for way in (fmean, max, min, len))
 
     def _is_odd(self, name: str, rows: list[list[Cell]]) -> bool:
-        """A word among names such as `A` or `J-17`."""
-        return _is_word(name) and not any(_is_word(shown(_cell(cells, self.key))) for cells in rows)
+        """Such as `All` or `Week 5`, among names such as `A` or `J-17`."""
+        return _shape(name) not in {_shape(shown(_cell(cells, self.key))) for cells in rows}
 
     def _agreeing(self, at: int, rows: list[list[Cell]], way: Callable[[list[float]], float]) -> int:
         """In how many columns the row holds this function of the others. 0 unless that is most of them."""
@@ -129,6 +134,12 @@ def _sums_up(cells: list[Cell]) -> bool:
 def _has_total_word(name: str) -> bool:
     name = loose(name[:200])
     return bool(_IS_TOTAL.fullmatch(name) or _HAS_TOTAL.fullmatch(name))
+
+
+def _shape(name: str) -> str:
+    """`J-17` as `a-0`, and `Week 5` as `word 0`."""
+    letters = re.sub(r"[^\W\d]+", lambda run: "word" if _is_word(run[0]) else "a", name[:200])
+    return re.sub(r"\d+", "0", letters)
 
 
 def _is_word(name: str) -> bool:

@@ -21,7 +21,7 @@ _HARMLESS = _set(
 _TIMES = {*SECONDS} - {"s", "m", "h", "d", "day", "tag", "min"} | _set(
     "time times duration setup setups changeover run runtime cycle takt rate speed output throughput queue wait "
     "waiting move transport teardown cooling curing drying lag overlap ahead break labor labour vgw standard "
-    "tiempo temps tempo durée duración durata czas tijd"
+    "prep preparation cleaning loading unloading tiempo temps tempo durée duración durata czas tijd"
 )
 _QUANTITIES = _set("qty quantity quantities pieces pcs units scrap cantidad quantité quantità aantal")
 _FACTORS = _set("efficiency utilization utilisation yield oee factor cavities cavity concurrent capacity splits")
@@ -38,10 +38,12 @@ _RELEASE = _set("release earliest available availability arrival ready")
 _NOTHING = _set("no n false none nein n/a na")
 #: A slip in one of these is looked for. The other columns have names too close to everyday words.
 _OFTEN_MISTYPED = _set("quantity setup product step needs after per_piece")
-_NEVER_MISTYPED = _set("run rate wait standard status complete routing done reported count active calendar_overtime")
-#: The column to suggest, by a word of what `bearing` returns.
-MAPPINGS = {"due": "due", "release": "release", "dates": "due", "quantities": "quantity", "order": "step"}
-MAPPINGS |= {"tools": "needs", "capacity": "machines", "times": "teardown"}
+_NEVER_MISTYPED = _set(
+    "lot_time total_time run rate wait standard status complete routing done reported count active calendar_overtime"
+)
+#: The columns to suggest, each for a word of what `bearing` returns.
+MAPPINGS = {"release": "release", "due": "date", "quantity": "quantities", "step": "order", "needs": "tools"}
+MAPPINGS |= {"machines": "capacity", "setup": "times", "teardown": "times"}
 
 
 def bearing(
@@ -75,6 +77,12 @@ def _of_numbers(
         return None
     if found & (_FACTORS | _CREWS):
         return None if values <= {0, 1} or (values <= {0, 100} and "capacity" not in found) else "capacity"
+    if found & {"sum", "total"} and not found & _QUANTITIES and {"machine", "stage"}.isdisjoint(present):
+        return None  # what the operations add up to
+    if found & {"amount", "count", "anzahl", "volume"} and "job" in present and "quantity" not in present:
+        return "quantities" if "setup" in present or "product" in present else None
+    if found <= {"no", "nr", "num", "number"} and all(value and not value % 10 for value in values):
+        found = {"step"}
     unit = column.without_unit().unit
     if found & _TIMES or (unit and unit != "m" and parse_unit(unit)) or any(map(column.heading.lower().count, _STEMS)):
         return "times"

@@ -38,7 +38,10 @@ class LongTable:
         route.is_scattered |= route.has_ids is not None and self.last is not route
         self.last = route
         targets = self._targets(row)
+        before = route.last
         step = route.step_for(row, route.stage_of(targets[0]) if targets else None, own_order=self.own_order)
+        if step is not before and step.given and not (self.own_order or route.is_scattered):
+            self._warn_of_return(step, row, targets[0])
         step.is_finished |= done
         column = next(iter(self.timer.runs), "setup")
         timing = Timing(None) if done else self.timer.timing(row, pieces)
@@ -51,6 +54,15 @@ class LongTable:
                 route.set_time(step, target, timing, row, column)
         if self.has_needs:
             self._add_needs(route, step, row)
+
+    def _warn_of_return(self, step: Step, row: Row, target: Target) -> None:
+        """Rows that go through one factory after the other come back to each stage, too."""
+        factories = [self.plant.machines[at]["factory"] for kind, at in (target, *step.given) if kind == "machine"]
+        if len(factories) > 1 and factories[0] in factories[1:]:
+            self.plant.context.warn(
+                f"{row.grid.title}: a job's rows come back to {step.stage!r}, which was read as a choice of machines; "
+                "for a second visit, number the operations in a column 'step'"
+            )
 
     def _add_needs(self, route: Route, step: Step, row: Row) -> None:
         needs = self.plant.needs(row)
@@ -96,7 +108,7 @@ class LongTable:
 class WideTable:
     def __init__(self, table: Table, plant: Plant) -> None:
         """Finds the columns that are named after a machine or stage."""
-        self.table, self.plant, self.timer = table, plant, Timer(table)
+        self.table, self.plant = table, plant
         exact: dict[str, Target] = {name: ("stage", name) for name in plant.stages}
         exact |= {name: ("machine", name) for name in plant.machines}
         alike = {loose(name): target for name, target in exact.items()}
@@ -109,6 +121,8 @@ class WideTable:
                     table.adopt(key, column, f"time at {key}")
                     self.targets[key] = target
                     break
+        table.take_columns_of_units(self.targets)
+        self.timer = Timer(table)
 
     def refuse_unclaimed_times(self, *, is_list: bool = False) -> None:
         """Beside times, a column of numbers that nobody claims may be a misspelt machine.

@@ -7,6 +7,7 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Any, Self
 
+from flowmend.errors import refuse
 from flowmend.sheets.context import Json, Value
 from flowmend.sheets.files.grid import quoted
 from flowmend.sheets.recognise.row import Row
@@ -44,7 +45,7 @@ class Route:
     has_ids: bool | None = None
     is_scattered: bool = False
     is_product: bool = False
-    _last: Step | None = None
+    last: Step | None = None
 
     @classmethod
     def of(cls, plant: Plant, owner: str, document: Mapping[str, Any]) -> Self:
@@ -83,7 +84,7 @@ class Route:
             if stage is None:
                 row.among("step", name, self.steps, f"steps of {self.owner}, and a new one needs a stage or machine")
             self.steps[name] = Step(name, stage or "")
-        step = self._last = self.steps[name]
+        step = self.last = self.steps[name]
         if stage not in (None, step.stage) and step.row is None:  # A patch moves it to another stage.
             step.stage, step.timings = stage or "", {}
         step.row = step.row or row
@@ -142,7 +143,7 @@ class Route:
         steps = [step for step in steps if step.timings and not step.is_finished]
         has_more = any(step.needs or any(each.piece for each in step.timings.values()) for step in steps)
         if self.is_own or self.is_product or has_more:
-            return {"steps": [self._step(step) for step in steps]}
+            return {"steps": [self._checked_step(step) for step in steps]}
         times = {name: self._fixed(timing) for step in steps for name, timing in self._by_machine(step).items()}
         return {"times": {name: times[name] for name in self.plant.machines if name in times}}
 
@@ -158,7 +159,7 @@ class Route:
     def _visit(self, name: str) -> str:
         """A name that comes again after another one is a second visit: `cut`, `weld`, `cut (2)`."""
         visit, count = name, 1
-        while visit in self.steps and self.steps[visit].row and self.steps[visit] is not self._last:
+        while visit in self.steps and self.steps[visit].row and self.steps[visit] is not self.last:
             count += 1
             visit = f"{name} ({count})"
         return visit
@@ -193,6 +194,12 @@ class Route:
         members, items = self.plant.members, step.timings.items()
         by_stage = {name: timing for (kind, at), timing in items if kind == "stage" for name in members[at]}
         return by_stage | {at: timing for (kind, at), timing in items if kind == "machine"}
+
+    def _checked_step(self, step: Step) -> Json:
+        try:
+            return self._step(step)
+        except ValueError as error:
+            raise refuse(step.row.place("") if step.row else "", f"the time of {self.owner} {error}") from None
 
     def _step(self, step: Step) -> Json:
         document: Json = {"id": step.id}

@@ -7,6 +7,7 @@ from flowmend.errors import InputError, refuse
 from flowmend.sheets.cells.durations import Unit, parse_unit, split_unit
 from flowmend.sheets.context import Value
 from flowmend.sheets.files.grid import Cell, loose, quoted
+from flowmend.sheets.recognise.column import words
 from flowmend.sheets.recognise.row import Row
 from flowmend.sheets.recognise.table import Table
 from flowmend.sheets.recognise.vocabulary import RUN_COLUMNS
@@ -124,7 +125,9 @@ class Timer:
         if self.context.times_per:
             return self.context.times_per == "piece"
         # An ERP's pair of setup and run time, and a time for a base quantity, are for pieces by their nature.
-        if "base_quantity" in row.columns or (name == "run" and self.setups):
+        # "Run hours", though, is as often the estimate for the lot.
+        is_paired = name == "run" and self.setups and words(row.columns[name].heading)[1:] not in (["hours"], ["hrs"])
+        if "base_quantity" in row.columns or is_paired:
             return True
         if pieces is None:
             where = self.table.grid.title
