@@ -85,3 +85,25 @@ def test_a_schedule_downloads_under_the_shops_name_whatever_that_is(http):
     assert as_csv.text.splitlines()[1].startswith("'=1+1,cut,main,cut-1,,0,5")
     cell = openpyxl.load_workbook(io.BytesIO(as_xlsx.content))["schedule"]["A2"]
     assert (cell.value, cell.data_type) == ("=1+1", "s")
+
+
+def test_an_upload_is_answered_with_what_was_understood(http, shop):
+    export = "Order,Op,Work centre,Setup time,Run time,Quantity\nA,10,cut,15,2,30\nA,20,weld,30,0.5,30\n"
+    for params in ({"dry_run": "true"}, {}, {}):
+        understood = http.put(shop, content=export, params=params).json()["understood"]
+        assert (understood["jobs"], understood["operations"], understood["hours"]) == (1, 2, 2)
+        assert understood["tables"][0]["columns"]["Run time"] == "time per piece"
+
+
+def test_a_spreadsheet_changes_a_shop_and_its_export_loads_again(http, shop):
+    http.put(shop, content="job,due,cut\nA,90,10\nB,,20\n", params={"stages": "cut:1"}).raise_for_status()
+    changed = http.patch(shop, content="Nr;due;cut (h)\nA;-;\nC;5;0,5\n", params={"map": "Nr=job"}).json()
+    assert {job["id"]: job["due"] for job in changed["jobs"]} == {"A": None, "B": None, "C": 5}
+    assert (changed["objective"]["makespan"], changed["understood"]["jobs"]) == (60, 2)
+
+    broken = http.post(f"{shop}/events", json={"type": "breakdown", "machine": "cut-1", "at": 3, "duration": 7}).json()
+    files = {"shop.json": http.get(shop), "plan.xlsx": http.get(f"{shop}/schedule", params={"format": "xlsx"})}
+    again = http.put(f"{shop}-copy", files=[("file", (name, reply.content)) for name, reply in files.items()]).json()
+    assert [(op["job"], op["end"]) for op in again["operations"]] == [
+        (op["job"], op["end"]) for op in broken["operations"]
+    ]
