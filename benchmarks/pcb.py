@@ -61,7 +61,8 @@ def faults(orders, operations, stop=None):
 def play(api, orders, options, with_rule=True):
     """The first plan, a breakdown in the middle of an operation a tenth into it, and the repair."""
     shop = f"/v1/shops/pcb-{'with' if with_rule else 'without'}-rule"
-    planned = api.put(shop, files=tables(orders, with_rule), params=options).raise_for_status().json()
+    whole = {"set": "keep_finished=P365D"}  # so that the check sees the finished orders too
+    planned = api.put(shop, files=tables(orders, with_rule), params=options | whole).raise_for_status().json()
     lines = (op for op in planned["operations"] if op["stage"] == "SMD")
     hit = min(lines, key=lambda op: abs(op["start"] - planned["objective"]["makespan"] / 10))
     at = (hit["start"] + hit["end"]) / 2

@@ -88,6 +88,8 @@ def test_a_patch_holds_only_what_the_files_say_and_the_shop_takes_it(plan, table
         ({"times": "job,stage,time per lot\nB,cut,7"}, {"B": "cut 7, weld 10"}),
         ({"times": "job,step,machine,per_piece\nB,10,cut-1,3"}, {"B": "cut 35, weld 10"}),
         ({"times": "job,step,stage,setup\nB,30,cut,4"}, {"B": "cut 25, cut 4"}),
+        ({"times": "job,step,time\nB,30,-"}, {"B": "cut 25"}),
+        ({"times": "job,step,setup,status\nC,10,9,done\nC,30,4,"}, {"C": "cut 45, weld 4"}),
         ({"times": "job,step,setup\nC,30,4"}, {"C": "cut 45, weld 4"}),
         ({"times": "job,op,stage,time\nA,1,weld,3\nA,2,cut,4"}, {"A": "weld 3, cut 4"}),
     ],

@@ -17,6 +17,8 @@ def route_changes(current: Mapping[str, Any], route: Json) -> Json:
     steps = [{"id": step["id"]} | _step_changes(before.get(step["id"], {}), step) for step in route["steps"]]
     # All of them are named if one is new, since that says where it goes.
     steps = [step for step in steps if len(step) > 1 or is_new]
+    kept = {step["id"] for step in route["steps"]}
+    steps += [{"id": name, "remove": True} for name in before if name not in kept]
     return {"steps": steps} if steps else {}
 
 

@@ -166,7 +166,14 @@ class _OrderBook:
         return own[0] if own else order.pieces
 
     def _done(self, row: Row) -> Fraction:
-        return row.pieces("done_quantity") if row.has("done_quantity") else Fraction(0)
+        done = row.pieces("done_quantity") if row.has("done_quantity") else Fraction(0)
+        if done and row.text("job") in self.existing:
+            heading = row.columns["done_quantity"].heading
+            self.context.warn(
+                f"{row.grid.title}: pieces that are done were taken off the times. If the shop has followed that work, "
+                f"it now counts twice; then ignore the column: '{heading}='"
+            )
+        return done
 
     def _is_finished(self, name: str, row: Row) -> bool:
         """What a schedule still holds stays, whatever its status."""

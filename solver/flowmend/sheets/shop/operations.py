@@ -42,6 +42,8 @@ class LongTable:
         step = route.step_for(row, route.stage_of(targets[0]) if targets else None, own_order=self.own_order)
         if step is not before and step.given and not (self.own_order or route.is_scattered):
             self._warn_of_return(step, row, targets[0])
+        if done and self.plant.context.is_patch and step.timings and not step.is_finished:
+            return  # The shop has it, and learns of its end from the floor.
         step.is_finished |= done
         column = next(iter(self.timer.runs), "setup")
         timing = Timing(None) if done else self.timer.timing(row, pieces)
