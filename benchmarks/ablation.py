@@ -8,18 +8,13 @@ from statistics import mean, stdev
 from unittest.mock import patch
 
 from benchmarks.harness import case_names, load_case, progress, show, warm_up
-from flowmend.search.igwo.pack import Style, hunt
+from flowmend.search.igwo.pack import search
+from flowmend.search.igwo.parameters import Parameters
 from flowmend.search.run import ALGORITHMS
 
 STYLES = {
-    "igwo": Style(),
-    "local search alone": Style(opening=1, tracking=False, outings=False),
-    "no raids": Style(opening=1),
-    "no opening": Style(opening=0),
-    "no tracking": Style(tracking=False),
-    "one outing": Style(outings=False),
-    "no estimates": Style(estimates=False),
-    "no lure": Style(lure=0),
+    "igwo": Parameters(),
+    "no tracking": Parameters(tracking=False),
 }
 
 
@@ -36,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> dict[str, float]:
     cases, seeds = [load_case(name) for name in args.cases], range(args.seeds)
     shares = {}
     for style, case in progress(list(product(args.styles, cases)), "Styles and cases"):
-        with patch.dict(ALGORITHMS, igwo=partial(hunt, style=STYLES[style])):
+        with patch.dict(ALGORITHMS, igwo=partial(search, parameters=STYLES[style])):
             runs = [case.repair(iterations=args.iterations, seed=seed, threads=2)[0] for seed in seeds]
         shares[style, case.name] = [case.recovered(run["objective"]["value"]) for run in runs]
     rows, means = [], {}

@@ -1,19 +1,20 @@
-"""What the rivals hunt with: igwo-paper's encoding, decoder and crossover, applied to a whole pack at a time."""
+"""What the rivals search with: igwo-paper's encoding, decoder and crossover, applied to a whole pack at a time."""
 
 import math
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from flowmend.search.algorithm import SearchInput, SearchResult
 from flowmend.search.chance import below
-from flowmend.search.hunt import Catch, Hunt
 from flowmend.search.jit import Ints
-from flowmend.search.paper.chains import Pack, member, new_pack, parallel_machines, random_factory
+from flowmend.search.paper.chains import Pack, in_machine_order, member, new_pack, parallel_machines, random_factory
 from flowmend.search.paper.decode import decode
-from flowmend.search.paper.desk import Desk, new_desks, sequences
+from flowmend.search.paper.desk import Desk, decoded, new_desks
 from flowmend.search.paper.generation import Share, populate
 from flowmend.search.paper.operators import cross, random_segment
 from flowmend.search.paper.pack import Best
@@ -25,19 +26,21 @@ _kernel = numba.njit(_nrt=False, error_model="numpy")  # as the functions that t
 
 
 class Ground:
-    def __init__(self, hunt: Hunt) -> None:
-        self.hunt, self.problem, self.rng = hunt, hunt.problem, np.random.default_rng(hunt.seed)
-        self.desk, self.best = new_desks(hunt.problem, hunt.start, 1)[0], Best(hunt)
+    def __init__(self, given: SearchInput) -> None:
+        self.given, self.problem, self.rng = given, given.problem, np.random.default_rng(given.seed)
+        self.desk, self.best = new_desks(given.problem, given.start, 1)[0], Best(given)
         self.desk.random[0] = self.rng.integers(2**63)
         self.evaluations = self.generations = 0
 
     def progress(self) -> Iterator[float]:
         """For each generation, the share of the run that is over."""
-        hunt, began = self.hunt, time.monotonic()
+        given, began = self.given, time.monotonic()
         while self.best.reason_to_stop(self.generations) is None:
-            by_time = hunt.iterations is None
+            by_time = given.iterations is None
             yield (
-                (time.monotonic() - began) / (hunt.deadline - began) if by_time else self.generations / hunt.iterations
+                (time.monotonic() - began) / (given.deadline - began)
+                if by_time
+                else self.generations / given.iterations
             )
             self.generations += 1
 
@@ -53,7 +56,7 @@ class Ground:
 
     def random_pack(self) -> Pack:
         pack = new_pack(self.problem, SIZE)
-        share = Share(np.arange(SIZE), self.rng.integers(2**63, size=SIZE), math.inf, self.hunt.stop)
+        share = Share(np.arange(SIZE), self.rng.integers(2**63, size=SIZE), math.inf, self.given.stop)
         self.evaluations += populate(self.problem, self.desk, 0, share, pack)
         self.best.watch(pack)
         return pack
@@ -74,14 +77,14 @@ class Ground:
         return pack
 
 
-def as_algorithm(rival: Callable[[Ground], None]) -> Callable[[Hunt], Catch]:
-    def hunt(hunt: Hunt) -> Catch:
-        ground = Ground(hunt)
+def as_algorithm(rival: Callable[[Ground], None]) -> Callable[[SearchInput], SearchResult]:
+    def search(given: SearchInput) -> SearchResult:
+        ground = Ground(replace(given, problem=in_machine_order(given.problem)))
         rival(ground)
-        decode(hunt.problem, ground.desk, ground.best.wolf)
-        return Catch(sequences(ground.desk), ground.evaluations, ground.best.reason_to_stop(ground.generations))
+        decode(given.problem, ground.desk, ground.best.wolf)
+        return SearchResult(decoded(ground.desk), ground.evaluations, ground.best.reason_to_stop(ground.generations))
 
-    return hunt
+    return search
 
 
 def keep_better(pack: Pack, children: Pack) -> None:
@@ -97,7 +100,7 @@ def fittest(one: Pack, other: Pack) -> Pack:
 
 
 @_kernel
-def _evaluate(problem: Problem, desk: Desk, pack: Pack, members: Ints) -> None:
+def _evaluate(problem: Problem, desk: Desk, pack: Pack, in_machine_order, members: Ints) -> None:
     for index in members:
         pack.value[index] = decode(problem, desk, member(pack, index))
 
@@ -117,4 +120,4 @@ def _vary(problem: Problem, desk: Desk, pack: Pack, mates: Pack, mate: Ints, ste
             elif chain == 1:
                 child.factory[job] = random_factory(problem, job, desk.random)
             else:
-                child.machine[op] = below(desk.random, parallel_machines(problem, op, child.factory[job])[1])
+                child.machine[op] = below(desk.random, parallel_machines(problem, op, child.factory[job]))

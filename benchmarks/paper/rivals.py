@@ -78,9 +78,10 @@ def _encircle(positions: Floats, leaders: Floats, reach: float, random: Ints) ->
 def _read_keys(problem: Problem, positions: Floats) -> Pack:
     """Operations go in the order of their keys. The other keys pick a share of the way along the choices."""
     order, machine, factory = np.split(positions, [problem.ops, 2 * problem.ops], axis=1)
-    allowed = problem.may_use.reshape(problem.jobs, problem.factories)
+    sizes = np.diff(problem.first_option).reshape(problem.ops, -1)
+    allowed = (sizes[problem.first_op[:-1]] > 0).astype(np.int64)
     choices = np.argsort(-allowed, kind="stable")
     factories = choices[np.arange(problem.jobs), (factory * allowed.sum(axis=1)).astype(np.int64)]
-    counts = np.diff(problem.group)[problem.stage * problem.factories + factories[:, problem.job]]
+    counts = sizes[np.arange(problem.ops), factories[:, problem.job]]
     chains = problem.job[order.argsort()], factories, (machine * counts).astype(np.int64)
     return Pack(*map(np.ascontiguousarray, chains), np.full(SIZE, np.nan))

@@ -13,13 +13,13 @@ from benchmarks.generator import WEIGHTS, draw_breakdowns, draw_shop
 from benchmarks.harness import read_table, searched
 from benchmarks.paper.rivals import RIVALS
 from flowmend.search import paper
-from flowmend.search.hunt import Catch, Hunt
+from flowmend.search.algorithm import SearchInput, SearchResult
 from flowmend.search.run import ALGORITHMS
 
 PRINTED = "igwo-paper"
-VARIANTS: dict[str, Callable[[Hunt], Catch]] = {
-    "random start": partial(paper.hunt, settings=paper.Settings(by_neh=0)),
-    "no tabu search": partial(paper.hunt, settings=paper.Settings(tabu_steps=0)),
+VARIANTS: dict[str, Callable[[SearchInput], SearchResult]] = {
+    "random start": partial(paper.search, settings=paper.Settings(by_neh=0)),
+    "no tabu search": partial(paper.search, settings=paper.Settings(tabu_steps=0)),
     **RIVALS,
 }
 """These take igwo-paper's place inside the library, so that their answers pass the same validator."""
@@ -92,7 +92,7 @@ def _repair_all(
         events = flowmend.load_events([breakdown, {"type": "replan", "at": breakdown["at"]}])
         algorithm, seed = PRINTED if name in VARIANTS else name, 100 * plan.number + run
         options = flowmend.Options(algorithm=algorithm, interrupted="rule", seed=seed, threads=1, **limit)
-        with patch.dict(ALGORITHMS, {PRINTED: VARIANTS.get(name, paper.hunt)}):
+        with patch.dict(ALGORITHMS, {PRINTED: VARIANTS.get(name, paper.search)}):
             began = time.perf_counter()
             plan = searched(flowmend.repair(plan, events, options))
             seconds.append(time.perf_counter() - began)

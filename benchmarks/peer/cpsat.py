@@ -4,11 +4,11 @@ from concurrent.futures import ThreadPoolExecutor
 from time import process_time, sleep
 from typing import TypedDict
 
+from flowmend.apply.events import apply_events
 from ortools.sat.python import cp_model
 
 from benchmarks.harness import Case
 from benchmarks.peer.model import Placement, RepairModel
-from flowmend.apply.events import apply_events
 from flowmend.model.objective import evaluate
 from flowmend.model.scale import TICKS
 from flowmend.model.state import Run

@@ -20,7 +20,7 @@ from flowmend.partition.remaining import Remaining, Solution
 from flowmend.partition.slack import chosen_starts, with_waits
 from flowmend.past import Floor
 from flowmend.publish.revision import Outcome, render
-from flowmend.search import Found, Request, search
+from flowmend.search import Found, Request, load_kernels, search
 from flowmend.storage import Plan
 from flowmend.validation import check_frozen, check_state, check_step
 from flowmend.wire.options import Options
@@ -46,8 +46,6 @@ class Call:
     def begin(options: Options | None, control: Control | None, searches: bool = True) -> "Call":
         options, control = options or Options(), control or Control()
         if searches and options.iterations is None and options.algorithm != "right-shift" and not control.stopped:
-            from flowmend.warm import load_kernels  # which itself plans, by iterations
-
             load_kernels(options.algorithm)  # once a process; it would leave the first call no time to search
         began = time.monotonic()
         return Call(options, control, began, began + options.budget if control.deadline is None else control.deadline)
@@ -173,6 +171,7 @@ class Reviser:
         try:
             keeps_starts = self.before is not None and not self._is_good_news()
             chosen = chosen_starts(rest, start) if keeps_starts else set()
+            start = Timed(start.solution, first.state.by_key)  # the same order, but work may have moved up
             request = Request(
                 rest, start, constraints, self._previous, first.value, call.options, call.control, call.began, deadline
             )

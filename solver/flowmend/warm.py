@@ -1,10 +1,9 @@
-"""Gets the kernels ready, by solving a tiny shop with each algorithm."""
-
-from functools import cache
+"""Gets the kernels ready, and tries them on a tiny shop."""
 
 from flowmend.engine import plan, repair
 from flowmend.errors import FlowmendError
 from flowmend.events import load_events
+from flowmend.search import SEARCHES, load_kernels
 from flowmend.wire.options import Algorithm, Options
 from flowmend.wire.reading import load_shop
 
@@ -23,17 +22,15 @@ _SHOP = {
 _BREAKDOWN = {"type": "breakdown", "machine": "first-1", "at": 1, "duration": 9}
 
 
-def warm_up() -> None:
-    """Compiles the kernels, or loads them from the cache on disk, so that no later call has to."""
-    for algorithm in ("igwo", "igwo-paper"):
-        if failure := load_kernels(algorithm):
-            raise FlowmendError(f"The kernels do not work here. {failure}")
+def warm_up(*algorithms: Algorithm) -> None:
+    """Compiles the kernels, or loads them from the cache on disk, so that no later call has to.
 
-
-@cache
-def load_kernels(algorithm: Algorithm) -> str | None:
-    """Returns what went wrong, if anything did."""
-    options = Options(algorithm=algorithm, iterations=1, threads=2)
-    first = plan(load_shop(_SHOP), options)
-    revisions = first.revision, repair(first, load_events(_BREAKDOWN), options).revision
-    return next((revision["warnings"][0] for revision in revisions if revision["search"]["fallback"]), None)
+    Those of the given algorithms, or else of all. `warm_up("igwo")` is all that a plant needs.
+    """
+    for algorithm in algorithms or SEARCHES:
+        load_kernels(algorithm)
+        options = Options(algorithm=algorithm, iterations=1, threads=2)
+        first = plan(load_shop(_SHOP), options)
+        for revision in (first.revision, repair(first, load_events(_BREAKDOWN), options).revision):
+            if revision["search"]["fallback"]:
+                raise FlowmendError(f"The kernels do not work here. {revision['warnings'][0]}")

@@ -1,19 +1,35 @@
 """Search: the compiled algorithms. Numba is imported only when one of them is needed."""
 
 from flowmend.search.request import Found, Request
+from flowmend.search.support import refuse_unsupported
+from flowmend.wire.options import Algorithm
+
+SEARCHES: tuple[Algorithm, ...] = ("igwo", "igwo-paper")
 
 
 def search(request: Request) -> Found:
+    """Raises InputError if the algorithm does not serve this kind of shop."""
     from flowmend.search.run import run
 
+    refuse_unsupported(request.rest, request.options.algorithm)
     return run(request)
 
 
-def is_compiled() -> bool:
-    """Whether `warm_up` will find the kernels in the cache. Compiling takes about a minute, loading a moment."""
-    from flowmend.search.run import all_cached
+def load_kernels(algorithm: Algorithm) -> None:
+    """Compiles what the algorithm needs, or loads it from the cache on disk. Only the first call takes any time."""
+    from flowmend.search.jit import load
+    from flowmend.search.run import kernels_of
 
-    return all_cached()
+    for kernel in kernels_of(algorithm):
+        load(kernel)
 
 
-__all__ = ["Found", "Request", "is_compiled", "search"]
+def is_compiled(*algorithms: Algorithm) -> bool:
+    """Whether `warm_up` will find the kernels in the cache. Compiling takes under a minute, loading a moment."""
+    from flowmend.search.jit import is_cached
+    from flowmend.search.run import kernels_of
+
+    return all(is_cached(kernel) for algorithm in algorithms or SEARCHES for kernel in kernels_of(algorithm))
+
+
+__all__ = ["SEARCHES", "Found", "Request", "is_compiled", "load_kernels", "refuse_unsupported", "search"]

@@ -6,19 +6,21 @@ cheapest route by itself, and the total is a valid bound. Gradient steps then ra
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from flowmend.search.jit import Floats, Ints, inline, kernel, seconds, unchecked
+from flowmend.search.jit import Floats, Ints, inline, kernel, seconds
 from flowmend.search.problem import FAR, NONE, Problem
-from flowmend.search.rules import job_cost, makespan_cost, price, work_on
+from flowmend.search.rules import job_cost, machine_cost, makespan_cost, may_enter, options, work_on
+from flowmend.search.structs import Struct
 
 _STEP, _CALM = 1.0, 0.98
 """The first step's length, and how much of it each next one keeps."""
+_JOB_SHARE = 0.05
+"""A job's first part in the makespan's price, if a machine's is 1."""
 
 
-class Relaxation(NamedTuple):
+class Relaxation(Struct):
     """`share` and `height` have an entry for each machine, then each job, then one for the plain least makespan."""
 
     share: Floats
@@ -27,27 +29,48 @@ class Relaxation(NamedTuple):
     """The makespan that it asks for, under the present routes."""
     overhead: Floats
     """By machine: time before its first operation can start and after its last can end."""
+    least_start: Ints
     least_end: Ints
     """By job."""
     urgency: Floats
-    """By job: the price of its length, for delay and tardiness."""
+    """By job: the price of its length, for delay, tardiness and flow time."""
     route: Ints
-    """By stage, twice: the best route so far, and the one being tried."""
+    tried_route: Ints
+    """By step of the job in hand: the best machines so far, and those being tried."""
+    least_makespan: int
+    """As far as fixed runs and resources go."""
 
 
 def relaxation(problem: Problem) -> Relaxation:
-    size = problem.machines + problem.jobs + 1
-    share = np.concatenate([np.full(problem.machines, 1.0), np.full(problem.jobs, 0.05), [0.05]])
-    overhead, least_end = np.zeros(2 * problem.machines), np.zeros(problem.jobs, np.int64)
-    return Relaxation(
-        share, np.zeros(size), overhead, least_end, np.zeros(problem.jobs), np.zeros(2 * problem.stages, np.int64)
-    )
+    sizes = {
+        "share height": problem.machines + problem.jobs + 1,
+        "overhead": 2 * problem.machines,
+        "least_start least_end urgency": problem.jobs,
+        "route tried_route": int(np.diff(problem.first_op).max()),
+    }
+    relaxed = Relaxation.zeroed(sizes, least_makespan=max(problem.fixed_makespan, _busiest_resource(problem)))
+    relaxed.share[: problem.machines], relaxed.share[problem.machines :] = 1.0, _JOB_SHARE
+    relaxed.urgency[:] = problem.flow_rate
+    return relaxed
+
+
+def _busiest_resource(problem: Problem) -> int:
+    """When a resource's units are through at the earliest, with the work that needs it on whatever machine."""
+    if not problem.kit_size:
+        return 0
+    firsts = problem.first_option[:: problem.factories]
+    counts, op = np.diff(firsts), np.repeat(np.arange(problem.ops), np.diff(firsts))
+    shortest = np.minimum.reduceat(problem.work[problem.work_row[op] + problem.option], firsts[:-1])
+    needed = problem.kit_resource.reshape(-1, problem.kit_size)[problem.kit[problem.kit_row[op] + problem.option]]
+    pairs, times = np.unique((op[:, None] * problem.resources + needed)[needed != NONE], return_counts=True)
+    users, resources = np.divmod(pairs[times == counts[pairs // problem.resources]], problem.resources)
+    load = np.bincount(resources, shortest[users], problem.resources) / np.diff(problem.first_unit)
+    return int(((load + problem.unit_free[problem.first_unit[:-1]]) * (load > 0)).max())
 
 
 @kernel
 def lower_bound(problem: Problem, relaxed: Relaxation, steps: int, time_limit: float) -> float:
-    problem, relaxed, deadline = unchecked(problem), unchecked(relaxed), seconds() + time_limit
-    least = _least_times(problem, relaxed)
+    deadline, least = seconds() + time_limit, _least_times(problem, relaxed)
     size, best, overrun = problem.machines + problem.jobs + 1, -math.inf, 0.0
     for step in range(steps):
         # The first step prices nothing but the least makespan, which is the whole truth in a small shop.
@@ -60,7 +83,7 @@ def lower_bound(problem: Problem, relaxed: Relaxation, steps: int, time_limit: f
         value, level = _route_all(problem, relaxed, rate, least), 0.0
         for index in range(size):
             level += relaxed.share[index] * relaxed.height[index]
-        corner = float(max(least, problem.last_makespan if problem.overrun_rate else least))
+        corner = float(max(least, problem.planned_makespan if problem.overrun_rate else least))
         corner = float(least) if corner > FAR / 2 else corner
         value += min(
             makespan_cost(problem, float(least)) - rate * least, makespan_cost(problem, corner) - rate * corner
@@ -71,7 +94,7 @@ def lower_bound(problem: Problem, relaxed: Relaxation, steps: int, time_limit: f
         pace = _STEP * _CALM**step / max(abs(level), 1.0)
         for index in range(size):
             relaxed.share[index] *= math.exp(min(0.5, max(-0.5, pace * (relaxed.height[index] - level))))
-        overrun = min(1.0, max(0.0, overrun + pace * (level - problem.last_makespan)))
+        overrun = min(1.0, max(0.0, overrun + pace * (level - problem.planned_makespan)))
         _reprice_jobs(problem, relaxed, step)
     return problem.constant + best
 
@@ -79,31 +102,33 @@ def lower_bound(problem: Problem, relaxed: Relaxation, steps: int, time_limit: f
 @inline
 def _least_times(problem: Problem, relaxed: Relaxation) -> int:
     """Each job's earliest end if it had the shop to itself, and each machine's overhead. Returns the least makespan."""
-    least, machines = problem.fixed_makespan, problem.machines
+    least, machines = relaxed.least_makespan, problem.machines
     for machine in range(2 * machines):
         relaxed.overhead[machine] = FAR
     for job in range(problem.jobs):
-        relaxed.least_end[job] = FAR
+        first = problem.first_op[job]
+        relaxed.least_start[job], relaxed.least_end[job] = problem.release[first], FAR
+        for index in range(problem.first_after[first], problem.first_after[first + 1]):
+            awaited = problem.job[problem.after[index]]  # it has a lower number
+            relaxed.least_start[job] = max(relaxed.least_start[job], relaxed.least_end[awaited])
         for factory in range(problem.factories):
-            if not problem.may_use[job * problem.factories + factory]:
+            if not may_enter(problem, job, factory):
                 continue
-            end, tail = 0, 0
-            for op in range(problem.first_op[job], problem.first_op[job + 1]):
-                ready, end = max(problem.release[op], end + problem.lag[op]), FAR
-                group = problem.stage[op] * problem.factories + factory
-                for machine in range(problem.group[group], problem.group[group + 1]):
-                    work = work_on(problem, op, machine)
-                    if work != NONE:
-                        start = max(ready, problem.free[machine])
-                        relaxed.overhead[machine], end = min(relaxed.overhead[machine], start), min(end, start + work)
+            end, tail = relaxed.least_start[job], 0
+            for op in range(first, problem.first_op[job + 1]):
+                ready, end = max(problem.release[op], end + max(problem.lag[op], 0)), FAR
+                for option in range(*options(problem, op, factory)):
+                    machine = problem.option[option]
+                    start = max(ready, problem.free[machine])
+                    relaxed.overhead[machine] = min(relaxed.overhead[machine], start)
+                    end = min(end, start + work_on(problem, op, machine))
             relaxed.least_end[job] = min(relaxed.least_end[job], end)
-            for op in range(problem.first_op[job + 1] - 1, problem.first_op[job] - 1, -1):
-                group, shortest = problem.stage[op] * problem.factories + factory, FAR
-                for machine in range(problem.group[group], problem.group[group + 1]):
-                    work = work_on(problem, op, machine)
-                    if work != NONE:
-                        relaxed.overhead[machines + machine] = min(relaxed.overhead[machines + machine], tail)
-                        shortest = min(shortest, work)
+            for op in range(problem.first_op[job + 1] - 1, first - 1, -1):
+                shortest = FAR
+                for option in range(*options(problem, op, factory)):
+                    machine = problem.option[option]
+                    relaxed.overhead[machines + machine] = min(relaxed.overhead[machines + machine], tail)
+                    shortest = min(shortest, work_on(problem, op, machine))
                 tail += shortest + problem.lag[op]
         least = max(least, relaxed.least_end[job])
     for machine in range(machines):  # a machine may stay unused, so its overhead alone must not ask for more
@@ -114,7 +139,7 @@ def _least_times(problem: Problem, relaxed: Relaxation) -> int:
 @inline
 def _route_all(problem: Problem, relaxed: Relaxation, rate: float, least: int) -> float:
     """Gives each job its cheapest route under the prices. Returns their cost, without the makespan's part."""
-    machines, stages, value = problem.machines, problem.stages, 0.0
+    machines, value = problem.machines, 0.0
     for machine in range(machines):
         relaxed.height[machine] = relaxed.overhead[machine]
     relaxed.height[machines + problem.jobs] = least
@@ -122,28 +147,28 @@ def _route_all(problem: Problem, relaxed: Relaxation, rate: float, least: int) -
         first, stop = problem.first_op[job], problem.first_op[job + 1]
         length_rate, cheapest = relaxed.urgency[job] + rate * relaxed.share[machines + job], math.inf
         for factory in range(problem.factories):
-            if not problem.may_use[job * problem.factories + factory]:
+            if not may_enter(problem, job, factory):
                 continue
             total = 0.0
             for op in range(first, stop):
-                group, lowest = problem.stage[op] * problem.factories + factory, math.inf
-                for machine in range(problem.group[group], problem.group[group + 1]):
+                lowest = math.inf
+                for option in range(*options(problem, op, factory)):
+                    machine = problem.option[option]
                     work = work_on(problem, op, machine)
-                    cost = _running_cost(problem, op, machine, work) + rate * relaxed.share[machine] * work
-                    cost += length_rate * _length(problem, op, machine, work)
-                    if work != NONE and cost < lowest:
-                        lowest, relaxed.route[stages + op - first] = cost, machine
+                    cost = machine_cost(problem, op, machine, work) + rate * relaxed.share[machine] * work
+                    cost += length_rate * _length(problem, relaxed, op, machine)
+                    if cost < lowest:
+                        lowest, relaxed.tried_route[op - first] = cost, machine
                 total += lowest
             if total < cheapest:
                 cheapest = total
                 for step in range(stop - first):
-                    relaxed.route[step] = relaxed.route[stages + step]
+                    relaxed.route[step] = relaxed.tried_route[step]
         length = 0
         for op in range(first, stop):
             machine = relaxed.route[op - first]
-            work = work_on(problem, op, machine)
-            value += _running_cost(problem, op, machine, work)
-            length += _length(problem, op, machine, work)
+            value += machine_cost(problem, op, machine, work_on(problem, op, machine))
+            length += _length(problem, relaxed, op, machine)
             _spread_load(problem, relaxed, op, machine)
         relaxed.height[machines + job] = length
         end = _cheapest_end(problem, relaxed, job)
@@ -154,12 +179,12 @@ def _route_all(problem: Problem, relaxed: Relaxation, rate: float, least: int) -
 @inline
 def _spread_load(problem: Problem, relaxed: Relaxation, op: int, chosen: int) -> None:
     """Machines that tie share the work. Otherwise identical ones would take turns at getting all of it."""
-    group, work = problem.stage[op] * problem.factories + problem.factory[chosen], work_on(problem, op, chosen)
-    ties = 0
-    for machine in range(problem.group[group], problem.group[group + 1]):
-        ties += _is_tied(problem, relaxed, op, machine, chosen)
-    for machine in range(problem.group[group], problem.group[group + 1]):
-        relaxed.height[machine] += work / ties if _is_tied(problem, relaxed, op, machine, chosen) else 0.0
+    (first, stop), ties = options(problem, op, problem.factory[chosen]), 0
+    for option in range(first, stop):
+        ties += _is_tied(problem, relaxed, op, problem.option[option], chosen)
+    for option in range(first, stop):
+        if _is_tied(problem, relaxed, op, problem.option[option], chosen):
+            relaxed.height[problem.option[option]] += work_on(problem, op, chosen) / ties
 
 
 @inline
@@ -167,26 +192,22 @@ def _is_tied(problem: Problem, relaxed: Relaxation, op: int, machine: int, chose
     work = work_on(problem, op, chosen)
     if relaxed.share[machine] != relaxed.share[chosen] or work_on(problem, op, machine) != work:
         return False
-    same_cost = _running_cost(problem, op, machine, work) == _running_cost(problem, op, chosen, work)
-    return same_cost and _length(problem, op, machine, work) == _length(problem, op, chosen, work)
+    same_cost = machine_cost(problem, op, machine, work) == machine_cost(problem, op, chosen, work)
+    return same_cost and _length(problem, relaxed, op, machine) == _length(problem, relaxed, op, chosen)
 
 
 @inline
-def _running_cost(problem: Problem, op: int, machine: int, work: int) -> float:
-    return float(price(problem, op, machine, work) + problem.idle_rate[machine] * work)
-
-
-@inline
-def _length(problem: Problem, op: int, machine: int, work: int) -> int:
+def _length(problem: Problem, relaxed: Relaxation, op: int, machine: int) -> int:
     """What the operation adds to its job's end, at the least."""
-    return int(work + (problem.lag[op] if problem.lag[op] >= 0 else max(problem.release[op], problem.free[machine])))
+    wait = problem.lag[op] if problem.lag[op] >= 0 else max(relaxed.least_start[problem.job[op]], problem.free[machine])
+    return int(wait + work_on(problem, op, machine))
 
 
 @inline
 def _cheapest_end(problem: Problem, relaxed: Relaxation, job: int) -> int:
     """The end that minimises the job's cost less its priced length: the least end, or a corner of that cost."""
     best = least = relaxed.least_end[job]
-    for corner in (problem.ended[job], problem.due[job]):
+    for corner in (problem.planned_end[job], problem.due[job]):
         if least < corner < FAR:
             gain = job_cost(problem, job, best) - job_cost(problem, job, corner)
             if gain + relaxed.urgency[job] * (corner - best) > 0:
@@ -197,7 +218,10 @@ def _cheapest_end(problem: Problem, relaxed: Relaxation, job: int) -> int:
 @inline
 def _reprice_jobs(problem: Problem, relaxed: Relaxation, step: int) -> None:
     for job in range(problem.jobs):
-        steepest = problem.delay_rate * (problem.ended[job] < FAR) + problem.due_rate[job] * (problem.due[job] < FAR)
+        steepest = problem.delay_rate * (problem.planned_end[job] < FAR) + problem.due_rate[job] * (
+            problem.due[job] < FAR
+        )
         excess = relaxed.height[problem.machines + job] - _cheapest_end(problem, relaxed, job)
         change = steepest * (1.0 if excess > 0 else -1.0 if excess < 0 else 0.0) / (step + 2)
-        relaxed.urgency[job] = min(steepest, max(0.0, relaxed.urgency[job] + change))
+        flat = problem.flow_rate[job]
+        relaxed.urgency[job] = min(flat + steepest, max(flat, relaxed.urgency[job] + change))

@@ -1,5 +1,7 @@
 """Random numbers for kernels: SplitMix64, with its state in a one-element array that the caller owns."""
 
+import math
+
 import numpy as np
 
 from flowmend.search.jit import Ints, inline
@@ -27,3 +29,15 @@ def below(random: Ints, limit: int) -> int:
 def uniform(random: Ints) -> float:
     """A number from 0 up to, but not including, 1."""
     return (bits(random) >> 10) * 2.0**-53
+
+
+@inline
+def exponential(random: Ints) -> float:
+    """With a mean of 1."""
+    return -math.log(1.0 - uniform(random))
+
+
+@inline
+def normal(random: Ints) -> float:
+    """Nearly so, with a mean of 0 and a deviation of 1."""
+    return 2 * (uniform(random) + uniform(random) + uniform(random)) - 3

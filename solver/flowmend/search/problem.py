@@ -1,114 +1,187 @@
 """The open work as flat arrays, for the kernels.
 
-Operations are numbered job by job in route order, so `op + 1` follows `op` unless `op` is its job's last. Machines
-are numbered stage by stage and, within a stage, factory by factory. Times are ticks after the clock. Rates are
-objective value for each tick.
+Operations are numbered job by job in route order, so `op + 1` follows `op` unless `op` is its job's last. Times are
+ticks after the clock. Rates are objective value for each tick. A field `first_x` has one entry more than its owners:
+owner `n` has the entries of `x` from `first_x[n]` up to `first_x[n + 1]`.
 """
 
-from typing import NamedTuple
+import numpy as np
 
 from flowmend.search.jit import Floats, Ints
+from flowmend.search.structs import Struct
 
 NONE = -1
 FAR = 1 << 58
 """Later than any time, with room left to add to it."""
 
-FREE, URGENT, FIXED = 0, 1, 2
-"""An operation may go behind its machine's frozen ones; or between them too; or is itself frozen or leading."""
+FREE, URGENT = -2, -1
+"""Values of `Problem.hold`: an operation goes behind its machine's frozen ones, or may go between them too."""
+BUCKETS = 128
 
 
-class Problem(NamedTuple):
+class Hours(Struct, constant=True):
+    """Downtime, by timeline. The last stop of each starts at its horizon and never ends. Timeline 0 has no other."""
+
+    stop_start: Ints
+    stop_end: Ints
+    down_before: Ints
+    """The length of the timeline's earlier stops."""
+    bucket_bits: int
+    """A time falls in bucket `time >> bucket_bits`, or else in the last."""
+    bucket_stop: Ints
+    """[timeline * BUCKETS + bucket]: the first stop that ends after the bucket begins."""
+
+
+class Problem(Struct, constant=True):
     ops: int
     jobs: int
     machines: int
-    stages: int
     factories: int
+    flow: bool
+    """Whether every job goes from lower machines to higher ones, and waits for nothing but those. Then any sequences
+    can be timed, machine by machine."""
+    separable: bool
+    """Whether the factories share nothing but the makespan."""
 
     # By operation
     job: Ints
     stage: Ints
+    """The first stage among its machines'."""
     release: Ints
     lag: Ints
     """Transport from the operation before it, or -FAR for a job's first. Has one more entry, a -FAR."""
-    planned: Ints
-    """Its machine in the revision before, or NONE."""
     pinned_start: Ints
     """FAR without a pin. `release` holds the pinned start too, so any later start breaks the pin."""
-    freedom: Ints
+    hold: Ints
+    """FREE, URGENT, or for a leading or frozen operation its place among those of its machine."""
+    irregular: Ints
+    """1 if its machine's hours alone do not time it: it is pinned, or needs a resource that has downtime."""
+    resumable: Ints
+    planned_machine: Ints
+    """In the revision before, or NONE."""
+    planned_rank: Ints
+    """Rises along each machine's planned sequence."""
+    first_after: Ints
+    after: Ints
+    """The operations of other jobs that must end before it starts."""
+
+    # Where an operation can run
+    first_option: Ints
+    """By op * factories + factory. A factory in which the job cannot be made has no options."""
+    option: Ints
+    """Machines, the quickest first."""
+    lowest_machine: Ints
+    highest_machine: Ints
+    work_row: Ints
+    work: Ints
+    """[work_row[op] + machine], from its lowest machine to its highest: the working time, or NONE."""
 
     # By job
     first_op: Ints
-    """Has one more entry, the number of operations."""
     family: Ints
-    ended: Ints
-    """Its end in the revision before, or FAR."""
+    """By operation, which saves a look-up."""
+    planned_end: Ints
+    """In the revision before, or FAR."""
     due: Ints
     due_rate: Floats
-    work: Ints
-    """[job * machines + machine]: the working time, or NONE where the job may not go."""
-    may_use: Ints
-    """[job * factories + factory]: 1 if the job may be made there."""
+    flow_rate: Floats
 
     # By machine
-    group: Ints
-    """[stage * factories + factory]: the first of these parallel machines. Has one more entry."""
     factory: Ints
     free: Ints
     """When it can first work."""
     idled: Ints
     """Working time between its last fixed run and `free`, or NONE if it has no run from which to count."""
+    switch_off: Ints
+    """The most idle time that one gap costs."""
     work_rate: Floats
     idle_rate: Floats
-    plain: Ints
-    """1 if it has no stop after `free`, no setups and no pinned start: the fast path."""
-    resumable: Ints
+    timeline: Ints
     resumes: Ints
     """The interrupted operation that may stay here only by going first, or NONE."""
     leading: Ints
     """How many operations the paper's rule has put first."""
-    last_fixed: Ints
+    last_held: Ints
     """The last of its leading and frozen operations, or NONE."""
-    first_stop: Ints
-    last_stop: Ints
-    """Its stops are `first_stop` to `last_stop`. The last one starts at the horizon and never ends."""
-    last_family: Ints
-    """Of its last fixed run, or NONE if it has never run."""
+    next_up: Ints
+    """The operation that was planned first, or NONE."""
+    closing: Ints
+    """The machines on which a job can end, of which there are `closers`."""
+    closers: int
+    hours: Hours
+    horizon: int
+    """Nothing ends later."""
+
+    # Setups, by machine
+    has_setups: Ints
+    first_family: Ints
+    """What it is set up for, or NONE."""
     prepared: Ints
     """The operation whose setup is under way, or NONE. That setup is over at `prepared_by`."""
     prepared_by: Ints
     setup_same: Ints
     setup_change: Ints
-    setup_matrix: Ints
-    """Where its stage's table starts in `setups`, or NONE."""
-
-    # By stop
-    stop_start: Ints
-    stop_end: Ints
-    down_before: Ints
-    """The length of the machine's earlier stops."""
-
+    setup_table: Ints
+    """Where its table starts in `setups`, or NONE."""
     setups: Ints
-    """[setup_matrix + before * listed + after], for the families below `listed`; NONE where it says nothing."""
+    """[setup_table + before * listed + after], for the families below `listed`."""
     listed: int
-    closing: Ints
-    """The machines on which a job can end, of which there are `closers`."""
-    closers: int
 
+    # Resources. A kit is what an operation needs on one machine: its own resources and the machine's
+    kit_size: int
+    """The most resources in a kit; 0 in a shop without any."""
+    kit_row: Ints
+    kit: Ints
+    """[kit_row[op] + machine]."""
+    kit_timeline: Ints
+    kit_resource: Ints
+    """[kit * kit_size + n], filled up with NONE."""
+    resources: int
+    units: int
+    first_unit: Ints
+    """By resource."""
+    unit_free: Ints
+
+    # The objective
     fixed_makespan: int
     """The latest end among the fixed runs."""
-    last_makespan: int
-    """The makespan of the revision before, or FAR."""
+    planned_makespan: int
+    """In the revision before, or FAR."""
     makespan_rate: float
     overrun_rate: float
-    """For the makespan beyond `last_makespan`."""
+    """For the makespan beyond `planned_makespan`."""
     delay_rate: float
     change_cost: float
+    order_change_cost: float
+    next_change_cost: float
     constant: float
     """The part of the objective that no choice changes."""
 
 
-class Wolf(NamedTuple):
-    """A solution: for each operation its machine, and its place in that machine's sequence, from 0."""
+class Wolf(Struct, constant=True):
+    """A solution. Taken in `order`, each operation goes last on its machine and takes the units that are free first."""
 
+    order: Ints
     machine: Ints
-    place: Ints
+    """By operation."""
+    start: Ints
+    """By operation: what timing gave, if the wolf has been timed."""
+
+
+def new_wolf(problem: Problem) -> Wolf:
+    order, machine, start = np.zeros((3, problem.ops), np.int64)
+    return Wolf(order=order, machine=machine, start=start)
+
+
+def in_order_of(times: Ints | Floats, order: Ints, machine: Ints) -> Wolf:
+    """`order` decides ties."""
+    return Wolf(order=order[np.argsort(times[order], kind="stable")], machine=machine, start=times.astype(np.int64))
+
+
+def counts_only_makespan(problem: Problem) -> bool:
+    by_job = (
+        problem.delay_rate * (problem.planned_end < FAR) + problem.due_rate * (problem.due < FAR) + problem.flow_rate
+    )
+    by_change = problem.change_cost + problem.order_change_cost + problem.next_change_cost
+    changes_count = by_change and (problem.planned_machine != NONE).any()
+    return not (by_job.any() or problem.work_rate.any() or problem.idle_rate.any() or changes_count)

@@ -18,7 +18,7 @@ class Request:
     constraints: Constraints
     previous: State | None
     start_value: float
-    """The objective value of the answer in hand, which has the machines and order of `start`."""
+    """The objective value of `start`, the answer in hand."""
     options: Options
     control: Control
     began: float

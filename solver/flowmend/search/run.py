@@ -1,23 +1,24 @@
-"""Runs one search: encodes the open work, bounds it, lets an algorithm hunt, and decodes its catch."""
+"""Runs one search: encodes the open work, bounds it, lets an algorithm search, and decodes its result."""
 
 import math
 import os
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from flowmend.partition.layout import by_machine
 from flowmend.search import paper
+from flowmend.search.algorithm import SearchInput, SearchResult
 from flowmend.search.bound import lower_bound, relaxation
-from flowmend.search.encode import Encoding, is_flow_shop
-from flowmend.search.hunt import Catch, Hunt
+from flowmend.search.encoding import Encoding
 from flowmend.search.igwo import pack
-from flowmend.search.jit import is_cached
 from flowmend.search.request import Found, Request
+from flowmend.search.rules import schedule_value
+from flowmend.wire.options import Algorithm
 
-ALGORITHMS: dict[str, Callable[[Hunt], Catch]] = {"igwo": pack.hunt, "igwo-paper": paper.hunt}
-_KERNELS = (lower_bound, *pack.KERNELS, *paper.KERNELS)
+ALGORITHMS: dict[str, Callable[[SearchInput], SearchResult]] = {"igwo": pack.search, "igwo-paper": paper.search}
+_KERNELS: dict[str, tuple[Any, ...]] = {"igwo": pack.KERNELS, "igwo-paper": paper.KERNELS}
 _BOUND_STEPS = 200
 _BOUND_SHARE = 0.03
 _LEAST_SECONDS = 0.035
@@ -25,9 +26,7 @@ _LEAST_SECONDS = 0.035
 
 
 def run(request: Request) -> Found:
-    options, control, rest = request.options, request.control, request.rest
-    if not is_flow_shop(rest):
-        return Found("not_needed")
+    options, control = request.options, request.control
     encoding = Encoding(request)
     problem, by_count = encoding.problem, options.iterations is not None
     began = time.monotonic()
@@ -42,16 +41,26 @@ def run(request: Request) -> Found:
             control.on_progress(time.monotonic() - request.began, value)
 
     stop, threads = np.frombuffer(memoryview(control._flag), np.int64), options.threads or _cores()
-    start = encoding.wolf(by_machine(request.start.solution))
-    hunt = Hunt(problem, start, bound, options.seed, threads, options.iterations, deadline, stop, report)
-    catch = ALGORITHMS[options.algorithm](hunt)
+    given = SearchInput(
+        problem,
+        encoding.start,
+        request.start_value,
+        bound,
+        options.seed,
+        threads,
+        options.iterations,
+        deadline,
+        stop,
+        report,
+    )
+    result = ALGORITHMS[options.algorithm](given)
     seconds = time.monotonic() - began
-    solution = None if catch.wolf is None else encoding.solution(catch.wolf)
-    return Found(catch.stopped, solution, bound, seconds, catch.evaluations, threads)
+    solution = None if result.wolf is None else encoding.solution(result.wolf)
+    return Found(result.stopped, solution, bound, seconds, result.evaluations, threads)
 
 
-def all_cached() -> bool:
-    return all(map(is_cached, _KERNELS))
+def kernels_of(algorithm: Algorithm) -> tuple[Any, ...]:
+    return (schedule_value, lower_bound, *_KERNELS[algorithm]) if algorithm in _KERNELS else ()
 
 
 def _cores() -> int:

@@ -60,7 +60,7 @@ def test_decoding_passes_a_gap_that_is_too_short(change, expected):
     assert starts(desk) == expected
 
 
-def test_a_machine_number_wraps_and_skips_machines_that_cannot_run_the_job():
+def test_a_machine_number_wraps_among_the_machines_that_can_run_the_job():
     problem, desk = encoded(shop_of([{"a0": 1, "a1": 1, "a2": 1}, {"a0": 1}, {"a1": 1, "a2": 1}]))
     decode(problem, desk, chains([0, 1, 2], [0, 0, 0], [4, 1, 0]))
     assert desk.machine.tolist() == [1, 0, 1]

@@ -7,8 +7,8 @@ import numba
 import numpy as np
 
 import flowmend
-from flowmend.search.hunt import Catch
-from flowmend.search.paper.chains import Chains
+from flowmend.search.algorithm import SearchResult
+from flowmend.search.paper.chains import Chains, in_machine_order
 from flowmend.search.paper.desk import new_desks
 from flowmend.search.run import ALGORITHMS
 
@@ -43,8 +43,8 @@ def shop_of(times, **more):
 
 def encoded(shop):
     """The problem that the search gets for a first plan of this shop, and a desk for it."""
-    hunts = []
-    spy = {"igwo-paper": lambda hunt: hunts.append(hunt) or Catch(None, 0, "iterations")}
+    inputs = []
+    spy = {"igwo-paper": lambda given: inputs.append(given) or SearchResult(None, 0, "iterations")}
     with patch.dict(ALGORITHMS, spy), patch("flowmend.search.run.lower_bound", return_value=0.0):
         flowmend.plan(flowmend.load_shop(shop), flowmend.Options(algorithm="igwo-paper", iterations=0))
-    return hunts[0].problem, new_desks(hunts[0].problem, hunts[0].start, 1)[0]
+    return in_machine_order(inputs[0].problem), new_desks(inputs[0].problem, inputs[0].start, 1)[0]

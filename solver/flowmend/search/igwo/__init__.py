@@ -1,1 +1,1 @@
-"""The default algorithm: a pack of wolves whose local search is an annealer on machine sequences."""
+"""`igwo`: a pack of annealing wolves. docs/algorithm.md describes it."""

@@ -1,188 +1,166 @@
 """The wolves' local search: simulated annealing on machine sequences, within a territory of factories."""
 
-from typing import NamedTuple
+import math
 
-from flowmend.search.chance import below, bits, uniform
-from flowmend.search.igwo.blocks import shift_block, trade_blocks
-from flowmend.search.igwo.crew import Spell
-from flowmend.search.igwo.den import (
-    EFFORT,
-    GAINED,
-    JUDGED,
-    LEVEL,
-    LURE,
-    MOVABLE,
-    NEW_LEVEL,
-    RECORD,
-    SOFTNESS,
-    Den,
-    keep,
-    undo,
-)
-from flowmend.search.igwo.focus import choose_raid, survey
-from flowmend.search.igwo.moves import eject, jump, overtake, relocate, swap
-from flowmend.search.igwo.pressure import refresh_pressure
-from flowmend.search.igwo.routes import migrate, refit, reroute, trade_places
-from flowmend.search.igwo.tactics import (
-    EJECT,
-    JUMP,
-    MIGRATE,
-    MIGRATE_PAIR,
-    OVERTAKE,
-    RELOCATE,
-    REROUTE_PAIR,
-    SHIFT_BLOCK,
-    SWAP,
-    TRADE_BLOCKS,
-    TRADE_PLACES,
-    Tactics,
-)
-from flowmend.search.igwo.timing import makespan, restore, retime, soft_makespan, write
-from flowmend.search.jit import inline, kernel, seconds, unchecked
-from flowmend.search.problem import FAR, NONE, Problem, Wolf
-from flowmend.search.rules import makespan_cost
+from flowmend.search.chance import bits, uniform
+from flowmend.search.igwo.cooling import Cooling, between, progress_of
+from flowmend.search.igwo.marginals import refresh_marginals
+from flowmend.search.igwo.moves import propose
+from flowmend.search.igwo.precedence import sort_by_start
+from flowmend.search.igwo.solution import keep, undo
+from flowmend.search.igwo.state import DRAWS, OCTAVES, STEPS, Annealer
+from flowmend.search.igwo.subproblem import choose_subproblem, choose_territory
+from flowmend.search.igwo.timing import load, makespans, retime, soft_value, store, value
+from flowmend.search.jit import inline, kernel, routine, seconds
+from flowmend.search.problem import Wolf
 
+_BATCH = 8
+"""Moves of one kind in a row, which the processor predicts better than a mix."""
 _LOOK_EVERY = 1_000
 """Effort between two looks at the clock and the stop flag: some tens of microseconds."""
-_REFRESH = 11
-"""Effort between two backward passes, as a multiple of the effort of one."""
-_RAID_EFFORT = 1_300
-"""For each operation of a raid."""
-_MELT = 100
-"""Some raids are this much hotter, mostly small ones: a missed shift is a barrier that no fitted heat crosses."""
-_ANYTHING = 1e300
-
-
-class Outing(NamedTuple):
-    raiding: bool
-    lure: float
-    """See `migrate`. It fades away as the anneal cools."""
-    since: float
-    until: float
-    """The part of one whole anneal that the spell is."""
+_SORT_EVERY = 200
+"""Effort between two sortings of the order, for each operation."""
+_NO_LIMIT = 1e300
+_ROUNDING = 1e-6
+"""Of the unit of temperature: a smaller change in value is none."""
 
 
 @kernel
-def anneal(
-    problem: Problem, den: Den, tactics: Tactics, spell: Spell, outing: Outing, last: Wolf, best: Wolf
-) -> tuple[int, float, float]:
-    """Anneals the den's territory or, when raiding, one small part of the shop after another.
+def anneal(annealer: Annealer, cooling: Cooling, wolf: Wolf, last: Wolf, best: Wolf) -> tuple[float, float]:
+    """Anneals the wolf within the territory or, if the cooling is `in_parts`, one subproblem after another.
 
-    Writes where it ends to `last`, and the best that it met to `best`. Returns how many moves it judged, what `last`
-    has gained with a soft makespan, and what `best` has gained with the true one.
+    Writes where it ends to `last`, and the best that it met to `best`. Returns the soft value of the first and the
+    true value of the second. With no effort to spend, this just times and rates the wolf.
     """
-    problem, den, tactics = unchecked(problem), unchecked(den), unchecked(tactics)
-    last, best, deadline = unchecked(last), unchecked(best), seconds() + spell.seconds
-    den.counter[EFFORT], den.counter[JUDGED], den.value[GAINED] = 0, 0, 0.0
-    first_value = den.value[RECORD] = makespan_cost(problem, float(makespan(problem, den)))
-    first_soft_value = soft_value = _soft_value(problem, den, spell.hard)
-    write(problem, den, last)
-    write(problem, den, best)
-    while den.counter[EFFORT] < spell.effort and seconds() < deadline and not spell.stop[0]:
-        gained, hot, effort = den.value[GAINED], spell.hot, spell.effort - den.counter[EFFORT]
-        if outing.raiding:
-            choose_raid(problem, den, tactics)
-            hot = spell.cold * (spell.hot / spell.cold) ** (0.5 + 0.5 * uniform(den.random))
-            hot *= _MELT if below(den.random, 8 + den.counter[MOVABLE]) < 4 else 1
-            effort = max(1, min(effort, _RAID_EFFORT * den.counter[MOVABLE]))
+    solution, deadline = annealer.solution, seconds() + cooling.seconds
+    solution.effort, solution.softness = 0, cooling.hard
+    annealer.best_value = load(solution, wolf)
+    reached = soft_value(solution)
+    store(solution, last)
+    store(solution, best)
+    if reached == math.inf or cooling.effort == 0:
+        return reached, annealer.best_value
+    if not cooling.in_parts:
+        choose_territory(annealer)
+        _cool(annealer, cooling, cooling.hot, cooling.effort, deadline, best)
+        store(solution, last)
+        return soft_value(solution), annealer.best_value
+    while solution.effort < cooling.effort and seconds() < deadline and not cooling.stop[0]:
+        choose_subproblem(annealer)
+        effort = min(cooling.effort - solution.effort, int(annealer.parameters.part_effort * annealer.movable_count))
+        _cool(annealer, cooling, _starting_temperature(annealer, cooling), max(effort, 1), deadline, best)
+        tolerance = annealer.parameters.part_tolerance * annealer.scales.temperature
+        if soft_value(solution) <= reached + _threshold(annealer, tolerance, bits(annealer.random)):
+            reached = soft_value(solution)
+            store(solution, last)
         else:
-            survey(problem, den, 0, problem.stages, 0, 0, FAR)
-        cooling = Spell(hot, spell.cold, spell.soft, spell.hard, effort, deadline - seconds(), spell.stop)
-        _cool(problem, den, tactics, cooling, outing, best)
-        reached = _soft_value(problem, den, spell.hard)
-        if outing.raiding and reached > soft_value + 0.1 * tactics.heat * tactics.luck[bits(den.random) & 1023]:
-            restore(problem, den, last)
-            den.value[GAINED] = gained
-            continue
-        soft_value = reached
-        write(problem, den, last)
-        if not outing.raiding:
+            load(solution, last)
+    return reached, annealer.best_value
+
+
+@routine
+def _cool(annealer: Annealer, cooling: Cooling, hot: float, effort: int, deadline: float, best: Wolf) -> None:
+    solution, parameters = annealer.solution, annealer.parameters
+    began, spent, changed, next_refresh, next_sort = seconds(), solution.effort, True, 0, 0
+    while annealer.movable_count:
+        progress = progress_of(cooling, (solution.effort - spent) / effort, began, deadline)
+        if progress >= 1:
             break
-    return int(den.counter[JUDGED]), first_soft_value - soft_value, float(first_value - den.value[RECORD])
+        temperature = between(hot, cooling.cold, progress)
+        bonus = cooling.bonus * max(0.0, 1 - progress * cooling.bonus_fade)
+        annealer.load_rate = parameters.load_price * temperature / annealer.scales.work
+        _soften(annealer, between(cooling.soft, cooling.hard, progress))
+        if not annealer.problem.flow and solution.effort >= next_sort:
+            _sort_order(annealer, best)
+            next_sort = solution.effort + _SORT_EVERY * annealer.problem.ops
+        next_look = solution.effort + _LOOK_EVERY
+        while solution.effort < next_look:
+            if changed and solution.effort >= next_refresh:
+                before = solution.effort
+                refresh_marginals(annealer)
+                changed, next_refresh = False, before + int(parameters.refresh_ratio * (solution.effort - before))
+            changed |= _try_moves(annealer, cooling, temperature, bonus, best)
+    _soften(annealer, cooling.hard)
+    solution.effort += 10
 
 
 @inline
-def _soft_value(problem: Problem, den: Den, softness: float) -> float:
-    """Sets the softness. Returns the objective with that soft makespan, but for a constant."""
-    den.value[SOFTNESS] = softness
-    den.value[LEVEL] = den.value[NEW_LEVEL] = soft_makespan(problem, den)
-    return float(makespan_cost(problem, den.value[LEVEL]) - den.value[GAINED])
-
-
-@inline
-def _cool(problem: Problem, den: Den, tactics: Tactics, spell: Spell, outing: Outing, best: Wolf) -> None:
-    began, spent, movable = seconds(), den.counter[EFFORT], den.counter[MOVABLE]
-    temperature, move, changed, next_refresh, next_look, lure = spell.hot, RELOCATE, True, 0, 0, 0.0
-    while movable:
-        if den.counter[EFFORT] >= next_look:
-            progress = max((den.counter[EFFORT] - spent) / spell.effort, (seconds() - began) / spell.seconds)
-            if spell.stop[0] or not 0 <= progress < 1:
-                break
-            temperature, next_look = spell.hot * (spell.cold / spell.hot) ** progress, den.counter[EFFORT] + _LOOK_EVERY
-            _soft_value(problem, den, spell.soft * (spell.hard / spell.soft) ** progress)
-            lure = outing.lure * max(0.0, 1 - (outing.since + progress * (outing.until - outing.since)) / 0.55)
-        if changed and den.counter[EFFORT] >= next_refresh:
-            before = den.counter[EFFORT]
-            refresh_pressure(problem, den, tactics)
-            changed, next_refresh = False, before + _REFRESH * (den.counter[EFFORT] - before)
-
-        dice = bits(den.random)
-        if den.counter[JUDGED] & 7 == 0:  # the same kind of move several times running is easier to predict
-            move = tactics.menu[dice & 255]
-        op, allowed = den.movable[((dice >> 32) * movable) >> 31], temperature * tactics.luck[(dice >> 8) & 1023]
-        den.counter[JUDGED] += 1
-        den.counter[EFFORT] += 1
+def _try_moves(annealer: Annealer, cooling: Cooling, temperature: float, bonus: float, best: Wolf) -> bool:
+    """Select, propose, accept or undo, for a few moves of one kind. Returns whether any was accepted."""
+    solution, statistics, scales = annealer.solution, annealer.statistics, annealer.scales
+    entry = scales.menu[bits(annealer.random) & (DRAWS - 1)]
+    spent, accepted, leeway = solution.effort, 0, annealer.parameters.leeway * scales.temperature
+    for _ in range(_BATCH):
+        dice = bits(annealer.random)
+        op, threshold = _draw_operation(annealer, entry & 1, dice), _threshold(annealer, temperature, dice)
         # Now and then a move is timed whatever its estimate, so that none is ruled out for good.
-        if _propose(
-            problem,
-            den,
-            tactics,
-            move,
-            op,
-            min(allowed + tactics.leeway, _ANYTHING) if (dice >> 18) & 255 else _ANYTHING,
-        ):
-            changed |= _settle(problem, den, tactics, allowed + lure * den.value[LURE], best)
-    den.counter[EFFORT] += 10
+        is_blind = (dice >> 10) & cooling.blind_mask == 0
+        if not propose(entry >> 1, (annealer, op, _NO_LIMIT if is_blind else min(threshold + leeway, _NO_LIMIT))):
+            continue
+        change = retime(solution)
+        statistics.timed[entry] += 1
+        if is_blind:
+            _note_uphill(annealer, change)
+        if change + annealer.load_rate * solution.load_change <= threshold + bonus * annealer.affinity_gain:
+            keep(solution)
+            _note_if_best(annealer, best)
+            statistics.travel[entry] += abs(change)
+            accepted += 1
+        else:
+            undo(solution)
+        annealer.affinity_gain = 0.0
+    solution.effort += _BATCH
+    statistics.tried[entry] += _BATCH
+    statistics.accepted[entry] += accepted
+    statistics.effort[entry] += solution.effort - spent
+    return accepted > 0
 
 
 @inline
-def _settle(problem: Problem, den: Den, tactics: Tactics, allowed: float, best: Wolf) -> bool:
-    """Times the edits, and keeps them if they cost no more than is allowed."""
-    change = retime(problem, den)
-    if not change <= allowed:
-        undo(problem, den)
-        return False
-    den.value[GAINED] += (
-        makespan_cost(problem, den.value[NEW_LEVEL]) - makespan_cost(problem, den.value[LEVEL]) - change
-    )
-    keep(den)
-    value = makespan_cost(problem, float(makespan(problem, den))) - den.value[GAINED]
-    if value < den.value[RECORD] - 1e-6 * tactics.heat:
-        den.value[RECORD] = value
-        write(problem, den, best)
-    return True
+def _draw_operation(annealer: Annealer, critical: int, dice: int) -> int:
+    if critical:
+        return int(annealer.critical[((dice >> 32) * annealer.critical_count) >> 31])
+    return int(annealer.movable[((dice >> 32) * annealer.movable_count) >> 31])
 
 
 @inline
-def _propose(problem: Problem, den: Den, tactics: Tactics, move: int, op: int, allowed: float) -> bool:
-    if move == RELOCATE:
-        return relocate(problem, den, tactics, op, allowed)
-    if move == SWAP:
-        return swap(problem, den, tactics, op, allowed)
-    if move == OVERTAKE:
-        return overtake(problem, den, tactics, op, allowed)
-    if move == JUMP:
-        return jump(problem, den, tactics, op, allowed)
-    if move == EJECT:
-        return eject(problem, den, tactics, op, allowed)
-    if move == SHIFT_BLOCK:
-        return shift_block(problem, den, tactics, op)
-    if move == TRADE_BLOCKS:
-        return trade_blocks(problem, den, tactics, op, allowed)
-    if move == TRADE_PLACES:
-        return trade_places(problem, den, tactics, op)
-    if move < MIGRATE:
-        op, other, factory = reroute(problem, den, tactics, op, move == REROUTE_PAIR)
-    else:
-        op, other, factory = migrate(problem, den, tactics, move == MIGRATE_PAIR, allowed)
-    return op != NONE and refit(problem, den, tactics, op, other, factory)
+def _threshold(annealer: Annealer, temperature: float, dice: int) -> float:
+    """The Metropolis rule, drawn before the move: the most that it may cost."""
+    return float(temperature * annealer.scales.thresholds[dice & (DRAWS - 1)])
+
+
+@inline
+def _starting_temperature(annealer: Annealer, cooling: Cooling) -> float:
+    parameters = annealer.parameters
+    melts = uniform(annealer.random) * (2 * parameters.melt_size + annealer.movable_count) < parameters.melt_size
+    return between(cooling.hot, cooling.cold, 0.5 * uniform(annealer.random)) * (parameters.melt_heat if melts else 1)
+
+
+@inline
+def _soften(annealer: Annealer, softness: float) -> None:
+    annealer.solution.softness = softness
+    annealer.solution.soft_makespan = makespans(annealer.solution)[1]
+
+
+@inline
+def _sort_order(annealer: Annealer, best: Wolf) -> None:
+    """Sorting may hand out the units differently, so the solution is timed again."""
+    sort_by_start(annealer.solution)
+    if annealer.problem.kit_size:
+        store(annealer.solution, annealer.spare)
+        load(annealer.solution, annealer.spare)
+        _note_if_best(annealer, best)
+
+
+@inline
+def _note_if_best(annealer: Annealer, best: Wolf) -> None:
+    if value(annealer.solution) < annealer.best_value - _ROUNDING * annealer.scales.temperature:
+        annealer.best_value = value(annealer.solution)
+        store(annealer.solution, best)
+
+
+@inline
+def _note_uphill(annealer: Annealer, change: float) -> None:
+    place = STEPS * (math.log2(max(change / annealer.scales.worth, 1e-300)) + OCTAVES / 2)
+    if 0 <= place < STEPS * OCTAVES:
+        annealer.statistics.uphill[int(place)] += 1

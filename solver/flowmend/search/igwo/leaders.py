@@ -1,13 +1,15 @@
-"""The three best wolves, and how another wolf tracks them."""
+"""The three best wolves, and how other wolves track them."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from flowmend.search.igwo.den import Den
-from flowmend.search.igwo.timing import load
-from flowmend.search.problem import Problem, Wolf
+from flowmend.search.igwo.anneal import anneal
+from flowmend.search.igwo.cooling import Cooling
+from flowmend.search.igwo.state import Annealer
+from flowmend.search.problem import Wolf, in_order_of, new_wolf
 
 LEADERS = 3
 
@@ -22,40 +24,66 @@ class Rated(NamedTuple):
 class Leaders:
     """Alpha, beta and delta. Also remembers the best true value of every wolf that it has rated."""
 
-    def __init__(self, problem: Problem, den: Den, softness: float, first: Wolf) -> None:
-        self._problem, self._den, self._softness = problem, den, softness
+    def __init__(self, annealer: Annealer, first: Wolf) -> None:
+        self._annealer, self._problem = annealer, annealer.problem
+        self.rating = Cooling(effort=0, seconds=0, stop=np.zeros(1, np.int64))
         self.best = Rated(math.inf, math.inf, first)
-        self.ranked = [self.rate(first)]
+        self.ranked: list[Rated] = []
 
     def rate(self, wolf: Wolf) -> Rated:
-        value, soft = load(self._problem, self._den, wolf, self._softness)
-        rated = Rated(soft, value, wolf)
-        if value < self.best.value:
-            self.best = rated
+        """Times a copy of the wolf. Its values are infinite if it breaks a rule."""
+        timed = new_wolf(self._problem)
+        rated = Rated(*anneal(self._annealer, self.rating, wolf, timed, timed), timed)
+        self.note(rated)
         return rated
 
+    def note(self, rated: Rated) -> None:
+        if rated.value < self.best.value:
+            self.best = rated
+
     def admit(self, rated: Rated) -> None:
-        if not any(math.isclose(rated.soft, leader.soft, rel_tol=1e-12) for leader in self.ranked):
+        known = any(math.isclose(rated.soft, leader.soft, rel_tol=1e-12) for leader in self.ranked)
+        if not known and rated.soft < math.inf:
             self.ranked = sorted([*self.ranked, rated], key=lambda each: each.soft)[:LEADERS]
 
     def track(self, follower: Rated, leader: Rated) -> Rated:
-        """Crossover: starts from the better wolf, and takes from the other each factory that improves it.
+        """Path relinking: starts from the better wolf, and takes from the other each part that improves it.
 
-        Factories share nothing but the makespan, so a factory's plan is a gene that keeps its worth in another wolf.
-        Factories between which the two place a job differently go together.
+        A part is what two wolves do differently in one factory. Factories between which the two place a job
+        differently go together.
         """
+        problem = self._problem
         child, other = (leader, follower.wolf) if leader.soft < follower.soft else (follower, leader.wolf)
-        differs = (child.wolf.machine != other.machine) | (child.wolf.place != other.place)
-        here, there = self._problem.factory[child.wolf.machine], self._problem.factory[other.machine]
-        gene = np.arange(self._problem.factories)
-        for pair in np.unique((here * len(gene) + there)[here != there]).tolist():
-            gene[gene == gene[pair // len(gene)]] = gene[pair % len(gene)]
-        genes = np.flatnonzero(np.bincount(gene[here[differs]]))
-        for each in genes if len(genes) > 1 else ():
-            mixed = self.rate(blend(gene[here] == each, other, child.wolf))
+        differs = (child.wolf.machine != other.machine) | (child.wolf.start != other.start)
+        here, there = problem.factory[child.wolf.machine], problem.factory[other.machine]
+        part = np.arange(problem.factories) * problem.separable
+        for pair in set((here * len(part) + there)[here != there].tolist()):
+            part[part == part[pair // len(part)]] = part[pair % len(part)]
+        parts = np.flatnonzero(np.bincount(part[here[differs]]))
+        for each in parts if len(parts) > 1 else ():
+            mixed = self.rate(splice(part[here] == each, other, child.wolf))
             child = mixed if mixed.soft < child.soft else child
         return child
 
+    def encircle(self, leader: Rated, pull: float, random: np.random.Generator) -> Rated:
+        """A wolf between this leader and another: each start moves by the share `pull` towards the other's.
 
-def blend(mask: np.typing.NDArray[np.bool_], inside: Wolf, outside: Wolf) -> Wolf:
-    return Wolf(np.where(mask, inside.machine, outside.machine), np.where(mask, inside.place, outside.place))
+        Whatever order the two agree on is kept, so no cycle can come of it. That share of the operations also takes
+        the other's machine, if it is in the same factory.
+        """
+        problem, others = self._problem, [each.wolf for each in self.ranked if each is not leader]
+        if not others or not pull:
+            return leader
+        own, other = leader.wolf, others[random.integers(len(others))]
+        near = problem.factory[own.machine] == problem.factory[other.machine]
+        machine = np.where(near & (random.random(problem.ops) < pull), other.machine, own.machine)
+        between = self.rate(in_order_of(own.start + near * pull * (other.start - own.start), own.order, machine))
+        return between if between.soft < math.inf else leader
+
+
+def splice(mask: NDArray[np.bool_], inside: Wolf, outside: Wolf) -> Wolf:
+    """For a mask over whole factories that share nothing."""
+    order = np.concatenate([inside.order[mask[inside.order]], outside.order[~mask[outside.order]]])
+    return in_order_of(
+        np.where(mask, inside.start, outside.start), order, np.where(mask, inside.machine, outside.machine)
+    )

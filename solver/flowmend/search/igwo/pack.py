@@ -1,190 +1,186 @@
 """The pack: one wolf for each thread, led by the three best solutions so far.
 
-The budget is spent in outings. An outing sets off from a leader and anneals the whole shop once. Then its wolves
-raid: each heats one small part after another (the mutation), anneals it (the local search) and keeps what is no
-worse. After every round they track each other, and at the end the leaders, by crossover of whole factories.
+The budget is spent in restarts. A restart sets off from among the leaders and anneals the whole shop once. Then each
+wolf heats one subproblem after another (the mutation), anneals it (the local search) and keeps what is no worse.
+After every round the wolves track each other, and at the end the leaders.
 """
 
-import math
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from flowmend.search.hunt import Catch, Hunt
-from flowmend.search.igwo import ordering
-from flowmend.search.igwo.anneal import Outing, anneal
-from flowmend.search.igwo.crew import Crew, Spell
-from flowmend.search.igwo.den import EFFORT, new_den
-from flowmend.search.igwo.leaders import Leaders, Rated, blend
-from flowmend.search.igwo.tactics import fit
-from flowmend.search.igwo.timing import load
-from flowmend.search.jit import Ints
-from flowmend.search.problem import Wolf
+from flowmend.search.algorithm import SearchInput, SearchResult
+from flowmend.search.igwo import starts
+from flowmend.search.igwo.anneal import anneal
+from flowmend.search.igwo.calm import calm, has_plan
+from flowmend.search.igwo.cooling import Cooling
+from flowmend.search.igwo.leaders import Rated, splice
+from flowmend.search.igwo.parameters import Parameters
+from flowmend.search.igwo.scales import FEW_OPS
+from flowmend.search.igwo.tabu import suits_tabu_search, tabu_search
+from flowmend.search.igwo.threads import Threads
+from flowmend.search.igwo.wolves import Wolves
+from flowmend.search.problem import in_order_of
 from flowmend.wire.reply import Stopped
 
-KERNELS = (load, anneal, *ordering.KERNELS)
-
-_OUTING_EFFORT = 200
-"""Times the square of the number of operations: a longer anneal gains less than a second one would."""
-_PATIENCE = 12_000
-"""Likewise: after so much effort with no gain, there is nothing left to try."""
-_THOROUGH = 120_000
-"""The effort for each operation from which on an anneal can afford its full heat."""
-_ROUND_EFFORT, _ROUNDS = 200_000, 24
-"""A round is long enough to outweigh the Python between two of them, and an outing has no more than these."""
-_LOOSELY_COUPLED = 0.15
-"""Below this `Tactics.coupling` the factories that no event has hurt have little to gain, so raids do all the work."""
-_OPENING_HEAT, _RAID_HEAT = (1.9, 0.35), (8.0, 0.11)
-"""From and to, in units of `Tactics.heat`."""
-_OPENING_SOFTNESS, _RAID_SOFTNESS, _FINAL_SOFTNESS = 0.55, 0.4, 0.03
-"""In typical operations."""
+KERNELS = (anneal, tabu_search, *starts.KERNELS)
+_LEAST_OPS = 6
+"""A smaller shop gets as much patience as one of this size."""
 
 
-@dataclass(frozen=True)
-class Style:
-    """The parts of the search, so that a benchmark can leave each of them out."""
-
-    opening: float = 0.6
-    """The share of a long outing that anneals the whole shop. Raids take the rest, and at 1 there are none."""
-    tracking: bool = True
-    outings: bool = True
-    lure: float = 7.5
-    estimates: bool = True
-    dispatch: bool = True
+def search(given: SearchInput, parameters: Parameters | None = None) -> SearchResult:
+    with ThreadPoolExecutor(given.threads, thread_name_prefix="flowmend-search") as pool:
+        pack = Pack(given, parameters or Parameters(), Threads(given, pool))
+        return pack.run()
 
 
-def hunt(hunt: Hunt, style: Style = Style()) -> Catch:
-    with ThreadPoolExecutor(hunt.threads, thread_name_prefix="flowmend-search") as pool:
-        pack = _Pack(hunt, style, Crew(hunt, pool))
-        stopped = pack.hunt()
-    return Catch(pack.leaders.best.wolf, pack.evaluations, "interrupted" if hunt.stop[0] else stopped)
+class Pack:
+    def __init__(self, given: SearchInput, parameters: Parameters, threads: Threads) -> None:
+        self._given, self._parameters, self._threads, self._problem = given, parameters, threads, given.problem
+        self._random = np.random.default_rng(given.seed)
+        self.wolves = Wolves(given, parameters, threads, self._random)
+        self._leaders, self._reported, self._gained_at = self.wolves.leaders, given.start_value, 0
+        self._restarts = 0
+        self._until = 1 - parameters.calm_share * has_plan(given.problem)
+        """The share of the budget that is for the search proper."""
 
+    def run(self) -> SearchResult:
+        self._make_first_plans()
+        by_tabu = self._tabu_search_wins()
+        while not (stopped := self._reason_to_stop()):
+            # Only annealing takes jobs to other factories, and sees what shifts and pins do.
+            anneals = not by_tabu or (self._restarts + 1) % self._parameters.annealing_turn == 0
+            for wolf in self._annealing_restart(by_tabu) if anneals else self._tabu_restart():
+                for leader in self._leaders.ranked if self._parameters.tracking and self._threads.spent < 1 else ():
+                    self._leaders.admit(self._leaders.track(wolf, leader))
+                self._leaders.admit(wolf)
+            self._restarts += 1
+        best = calm(self._given, self.wolves, self._threads) if self._until < 1 else self._leaders.best.wolf
+        best = in_order_of(best.start, best.order, best.machine)
+        return SearchResult(best, self.wolves.evaluations, "interrupted" if self._given.stop[0] else stopped)
 
-class _Pack:
-    def __init__(self, hunt: Hunt, style: Style, crew: Crew) -> None:
-        self._hunt, self._style, self._crew, self._problem = hunt, style, crew, hunt.problem
-        self._random = np.random.default_rng(hunt.seed)
-        self._dens = [new_den(hunt.problem, int(seed)) for seed in self._random.integers(2**62, size=crew.size)]
-        load(hunt.problem, self._dens[0], hunt.start, 0.0)
-        self._tactics = fit(hunt.problem, hunt.start, self._dens[0].end)
-        if not style.estimates:
-            self._tactics = self._tactics._replace(leeway=math.inf)
-        self._hard = _FINAL_SOFTNESS * self._tactics.work
-        self.leaders = Leaders(hunt.problem, self._dens[0], self._hard, hunt.start)
-        self.evaluations, self._reported, self._in_vain = 0, self.leaders.best.value, 0
+    def _tabu_search_wins(self) -> bool:
+        """Where both could serve, each has a short try from the same wolf."""
+        if not suits_tabu_search(self._problem) or self._problem.ops < FEW_OPS or self._reason_to_stop():
+            return False
+        share = min(self._parameters.trial_share, self._tabu_share())
+        wolf, annealed = self._leaders.ranked[0], []
+        if len(self._problem.option) > self._problem.ops * self._parameters.trial_options:
+            self.wolves.calibrate(wolf)
+            annealed.append(self._leaders.rate(self._anneal(wolf, share, 1.0).wolf))
+        searched = self.wolves.tabu_search([wolf] * self._threads.size, self._threads.cooling(share))
+        for each in (*annealed, *searched):
+            self._leaders.admit(each)
+        return not annealed or min(each.value for each in searched) <= annealed[0].value
 
-    def hunt(self) -> Stopped:
-        crew, leaders = self._crew, self.leaders
-        if self._style.dispatch:
-            self._order_jobs()
-        effort = max(_OUTING_EFFORT * self._problem.ops**2 / crew.size, 2 * _ROUND_EFFORT)
-        leader, warmth = leaders.ranked[0], 1.0
-        while not (stopped := self._is_done()):
-            since = crew.spent
-            to_come = max(1, int((1 - since) * crew.effort / effort)) if self._style.outings else 1
-            wolf = self._outing(leader, since, since + (1 - since) / to_come, warmth)
-            for other in leaders.ranked if self._style.tracking and crew.spent < 1 else ():
-                leaders.admit(leaders.track(wolf, other))
-            leaders.admit(wolf)
-            # Later outings raid at other temperatures, which makes up for a poor fit.
-            leader, warmth = (
-                leaders.ranked[self._random.integers(len(leaders.ranked))],
-                3 ** self._random.uniform(-0.5, 1),
-            )
-        return stopped
+    def _tabu_restart(self) -> list[Rated]:
+        self._restarts += not self._restarts
+        wolves = [self._set_off() for _ in range(self._threads.size)]
+        return self.wolves.tabu_search(wolves, self._threads.cooling(self._next_share(self._tabu_share())))
 
-    def _order_jobs(self) -> None:
-        for wolf, tried in ordering.search(self._hunt, self._crew, self._tactics, self._dens[0].start, self._random):
-            self.evaluations += tried
+    def _tabu_share(self) -> float:
+        parameters = self._parameters
+        effort = max(parameters.tabu_effort * self._problem.ops**2, parameters.round_effort)
+        return min(effort / self._threads.effort, 1 / parameters.tabu_runs)
+
+    def _annealing_restart(self, briefly: bool) -> list[Rated]:
+        parameters, threads = self._parameters, self._threads
+        effort = max(parameters.restart_effort * self._problem.ops**2 / threads.size, 2 * parameters.round_effort)
+        warmth = parameters.warmth_low * (parameters.warmth_high / parameters.warmth_low) ** self._random.random()
+        self.wolves.calibrate(self._leaders.ranked[0])
+        share = self._next_share(self._tabu_share() if briefly else effort / threads.effort)
+        return [self._anneal(self._set_off(), share, warmth if self._restarts else 1)]
+
+    def _set_off(self) -> Rated:
+        """The first restart sets off from the best wolf, and later ones from between two leaders."""
+        leaders, parameters = self._leaders, self._parameters
+        if not self._restarts:
+            return leaders.ranked[0]
+        leader = leaders.ranked[self._random.integers(len(leaders.ranked))]
+        return leaders.encircle(leader, parameters.pull * parameters.tracking, self._random)
+
+    def _next_share(self, wanted: float) -> float:
+        """What is left of the budget, in equal parts of at least this size."""
+        left = self._until - self._threads.spent
+        return left / max(1, int(left / wanted))
+
+    def _make_first_plans(self) -> None:
+        leaders = self._leaders
+        if self._reason_to_stop():
+            return
+        for wolf, judged in starts.first_plans(self._threads, self.wolves.annealers, leaders.ranked[0].wolf):
+            self.wolves.judged_elsewhere += judged
             if wolf is not None:
-                self.leaders.admit(self.leaders.rate(wolf))
-            if self._is_done():
+                leaders.admit(leaders.rate(wolf))
+                self.wolves.weigh(leaders.ranked[0])
+            if self._reason_to_stop() == "bound":
                 break
 
-    def _outing(self, leader: Rated, since: float, until: float, warmth: float) -> Rated:
-        effort = (until - since) * self._crew.effort
-        rounds = min(_ROUNDS, max(3, int(effort / _ROUND_EFFORT)))
-        tactics, crew, style = self._tactics, self._crew, self._style
-        # A short anneal cannot repair as much disorder, so it stays cooler and dares less.
-        depth = min(1.0, effort * crew.size / self._problem.ops / _THOROUGH) ** 0.25
-        coupled = tactics.coupling > _LOOSELY_COUPLED
-        opening = rounds if style.opening >= 1 else round(rounds * style.opening * depth) * coupled
-        unit = tactics.heat * depth
-        heat = np.geomspace(_OPENING_HEAT[0] * unit * depth, _OPENING_HEAT[1] * unit, opening + 1).tolist()
-        softness = np.geomspace(_OPENING_SOFTNESS * tactics.work, self._hard, opening + 1).tolist()
-        rated = leader
-        for number, share in enumerate(pairwise(np.linspace(since, until, rounds + 1).tolist())):
-            if self._is_done():
+    def _anneal(self, wolf: Rated, share: float, warmth: float) -> Rated:
+        parameters, threads, scales = self._parameters, self._threads, self.wolves.scales
+        since, effort, origin = threads.spent, share * threads.effort, wolf
+        rounds = min(parameters.rounds, max(3, int(effort / parameters.round_effort)))
+        depth = min(1.0, effort * threads.size / self._problem.ops / parameters.thorough_effort)
+        depth **= parameters.haste_exponent
+        is_loose = (
+            has_plan(self._problem) and self._problem.factories > 1 and self.wolves.coupling < parameters.loose_coupling
+        )
+        whole = 0 if is_loose else round(rounds * parameters.whole_share * (depth if parameters.whole_share < 1 else 1))
+        unit, hard = scales.temperature * depth, parameters.final_softness * scales.work
+        heat = np.geomspace(parameters.whole_hot * depth, parameters.whole_cold, whole + 1) * unit
+        softness = np.geomspace(parameters.whole_softness * scales.work, hard, whole + 1)
+        bonus = (
+            parameters.migration_bonus * depth**2 * (1 - np.arange(rounds + 1) / max(whole, 1) / parameters.bonus_until)
+        )
+        for number in range(rounds):
+            if self._reason_to_stop():
                 break
-            if number < opening:
-                spell = crew.spell(share, (heat[number], heat[number + 1]), (softness[number], softness[number + 1]))
-                outing = Outing(False, style.lure * depth**2, number / opening, (number + 1) / opening)
-                rated = self._open(rated.wolf, spell, outing)
-                if number == opening - 1 and style.tracking:
-                    rated = self.leaders.track(rated, leader)
+            cooling = threads.cooling(share / rounds, since + share * (number + 1) / rounds)
+            if number < whole:
+                cooling.hot, cooling.cold = heat[number : number + 2]
+                cooling.soft, cooling.hard = softness[number : number + 2]
+                if bonus[number] > 0:
+                    cooling.bonus, cooling.bonus_fade = bonus[number], 1 - bonus[number + 1] / bonus[number]
+                wolf = self._anneal_whole(wolf, cooling)
+                if number == whole - 1 and parameters.tracking:
+                    wolf = self._leaders.track(wolf, origin)
             else:
-                spell = crew.spell(
-                    share,
-                    (_RAID_HEAT[0] * unit * warmth, _RAID_HEAT[1] * unit),
-                    (_RAID_SOFTNESS * tactics.work, self._hard),
-                )
-                rated = self._raid(rated, spell)
-        return rated
+                cooling.hot, cooling.cold = parameters.part_hot * unit * warmth, parameters.part_cold * unit
+                cooling.soft, cooling.hard, cooling.in_parts = parameters.part_softness * scales.work, hard, True
+                cooling.bonus, cooling.bonus_fade = parameters.migration_bonus, 1 / parameters.bonus_until
+                wolf = self._anneal_parts(wolf, cooling)
+        return wolf
 
-    def _open(self, wolf: Wolf, spell: Spell, outing: Outing) -> Rated:
-        """One round of the anneal of the whole shop. The threads divide the factories among them."""
-        problem, crew = self._problem, self._crew
-        home = problem.factory[wolf.machine]
+    def _anneal_whole(self, wolf: Rated, cooling: Cooling) -> Rated:
+        """One round. The threads divide the factories among them, and those that share a territory compete."""
+        problem, home = self._problem, self._problem.factory[wolf.wolf.machine]
         busy = np.bincount(home, minlength=problem.factories) > 0
-        teams = min(crew.size, int(busy.sum()))
-        if outing.since < 0.6 and teams == problem.factories and self._random.random() < 0.5:
+        teams = min(self._threads.size, int(busy.sum())) if problem.separable else 1
+        if cooling.bonus and teams == problem.factories and self._random.random() < 0.5:
             teams = max(1, teams // 2)  # a job can only migrate within a territory
         owner = np.argsort(np.lexsort((self._random.random(problem.factories), ~busy))) % teams
-        results = self._anneal(wolf, spell, outing, owner, teams)
-        for team in range(teams):
-            _, last = max(results[team::teams], key=lambda result: result[0])
-            wolf = blend(owner[home] == team, last, wolf)
-        return self.leaders.rate(wolf)
+        results = self.wolves.anneal(wolf, cooling, [owner == number % teams for number in range(self._threads.size)])
+        merged = min(results[::teams], key=lambda result: result.soft).wolf
+        for team in range(1, teams):
+            merged = splice(owner[home] == team, min(results[team::teams], key=lambda result: result.soft).wolf, merged)
+        return self._leaders.rate(merged)
 
-    def _raid(self, rated: Rated, spell: Spell) -> Rated:
-        everywhere = np.zeros(self._problem.factories, np.int64)
-        results = self._anneal(rated.wolf, spell, Outing(True, self._style.lure, 0.0, 1.0), everywhere, 1)
-        (_, first), *others = sorted(results, key=lambda result: -result[0])
-        rated = self.leaders.rate(first)
-        for gain, wolf in others if self._style.tracking else ():
-            if gain > 0:
-                rated = self.leaders.track(rated, self.leaders.rate(wolf))
-        return rated
+    def _anneal_parts(self, wolf: Rated, cooling: Cooling) -> Rated:
+        best, *others = sorted(self.wolves.anneal(wolf, cooling), key=lambda result: result.soft)
+        for other in others if self._parameters.tracking else ():
+            if other.soft < wolf.soft:
+                best = self._leaders.track(best, other)
+        return best
 
-    def _anneal(self, wolf: Wolf, spell: Spell, outing: Outing, owner: Ints, teams: int) -> list[tuple[float, Wolf]]:
-        """Lets every thread anneal its own copy. Returns what each has gained, and where it ended."""
-
-        def task(number: int) -> tuple[int, float, Wolf, float, Wolf]:
-            den = self._dens[number]
-            last, best = (Wolf(np.empty_like(wolf.machine), np.empty_like(wolf.place)) for _ in range(2))
-            value, _ = load(self._problem, den, wolf, 0.0)
-            den.territory[:] = owner == number % teams
-            judged, gain, record = anneal(self._problem, den, self._tactics, spell, outing, last, best)
-            return judged, gain, last, value - record, best
-
-        results = self._crew.each(task)
-        self._in_vain += sum(int(den.counter[EFFORT]) for den in self._dens)
-        for judged, _, _, best_value, best in results:
-            self.evaluations += judged
-            if best_value < self.leaders.best.value - 1e-6 * self._tactics.heat:
-                self.leaders.rate(best)
-        return [(gain, last) for _, gain, last, _, _ in results]
-
-    def _is_done(self) -> Stopped | None:
+    def _reason_to_stop(self) -> Stopped | None:
         """Also reports progress."""
-        value, crew = self.leaders.best.value, self._crew
-        if value < self._reported - 1e-6 * self._tactics.heat:
-            self._reported, self._in_vain = value, 0
-            self._hunt.report(value)
-        if value <= self._hunt.lower_bound * (1 + 1e-9):
+        value, given, wolves = self._leaders.best.value, self._given, self.wolves
+        if value < self._reported - 1e-9 * abs(value):
+            self._reported, self._gained_at = value, wolves.effort
+            given.report(value)
+        if value <= given.lower_bound * (1 + 1e-9):
             return "bound"
-        if crew.spent >= 1:
-            return "budget" if self._hunt.iterations is None else "iterations"
-        return "exhausted" if self._in_vain > _PATIENCE * max(self._problem.ops, 6) ** 2 else None
+        if self._threads.spent >= self._until - 1e-9:
+            return "budget" if given.iterations is None else "iterations"
+        patience = self._parameters.patience * max(self._problem.ops, _LEAST_OPS) ** 2
+        return "exhausted" if wolves.effort - self._gained_at > patience else None

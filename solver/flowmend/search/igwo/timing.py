@@ -1,159 +1,288 @@
-"""Incremental timing: after an edit, only the operations that it displaces are timed again."""
+"""Incremental timing: after a move, only the operations that it may displace are timed again.
+
+A flow shop is timed machine by machine, and any other shop in `Solution.order`.
+"""
 
 import math
 
-from flowmend.search.igwo.den import (
-    CHANGE,
-    EFFORT,
-    LEVEL,
-    NEW_LEVEL,
-    RETIMED_MACHINES,
-    RETIMED_OPS,
-    SOFTNESS,
-    Den,
+from flowmend.search.igwo.precedence import list_time, reorder
+from flowmend.search.igwo.solution import (
+    Solution,
+    arrival,
+    begin_move,
     closing_guard,
     keep,
-    mark_fresh,
-    mark_stale,
     ready_time,
     real,
+    relink,
     seat,
+    touch,
 )
-from flowmend.search.jit import inline, kernel, lowest_bit, unchecked
-from flowmend.search.problem import FAR, Problem, Wolf
-from flowmend.search.rules import is_last, job_cost, makespan_cost, price, run_after, span_cost
+from flowmend.search.jit import inline, lowest_bit, routine
+from flowmend.search.problem import FAR, FREE, NONE, URGENT, Wolf
+from flowmend.search.rules import (
+    first_free_unit,
+    idle_cost,
+    is_last,
+    job_cost,
+    kit_of,
+    makespan_cost,
+    next_stop,
+    run_after,
+)
 
 
-@kernel
-def load(problem: Problem, den: Den, wolf: Wolf, softness: float) -> tuple[float, float]:
-    """Makes the wolf the den's solution, with the whole shop as its territory.
-
-    Returns its objective value, and that value with a soft makespan. Both are infinite if it breaks a pin.
-    """
-    problem, den = unchecked(problem), unchecked(den)
-    for factory in range(problem.factories):
-        den.territory[factory] = 1
-    den.value[SOFTNESS] = softness
-    cost = problem.constant if restore(problem, den, unchecked(wolf)) else math.inf
-    for op in range(problem.ops):
-        cost += price(problem, op, den.machine[op], den.work[op])
+@routine
+def load(solution: Solution, wolf: Wolf) -> float:
+    """Makes the wolf the working solution. Returns its objective value, which is infinite if it breaks a rule."""
+    problem = solution.problem
+    begin_move(solution)
     for machine in range(problem.machines):
-        cost += den.span_cost[machine]
-    for job in range(problem.jobs):
-        cost += job_cost(problem, job, den.end[problem.first_op[job + 1] - 1])
-    return cost + makespan_cost(problem, float(makespan(problem, den))), cost + makespan_cost(problem, den.value[LEVEL])
-
-
-@inline
-def restore(problem: Problem, den: Den, wolf: Wolf) -> bool:
-    """Takes the wolf's sequences within the territory, and times them. False if they break a pin."""
+        solution.top[machine] = solution.head[machine]
+    for rank in range(problem.ops):
+        op = solution.order[rank] = wolf.order[rank]
+        machine, solution.rank[op] = wolf.machine[op], rank
+        seat(solution, op, machine, solution.top[machine])
+        solution.top[machine] += 1
+        solution.place_cost[op] = solution.time_cost[op] = 0.0
+        touch(solution, op)
     for machine in range(problem.machines):
-        if den.territory[problem.factory[machine]]:
-            den.top[machine] = den.head[machine]
-            mark_fresh(den, machine)
+        guard = closing_guard(problem, machine)
+        seat(solution, guard, machine, solution.top[machine])
+        solution.place_cost[guard] = 0.0
+        touch(solution, guard)
+    solution.cost, solution.soft_makespan = problem.constant, 0.0
+    if retime(solution) == math.inf:
+        solution.new_cost = math.inf
+    keep(solution)
+    return value(solution)
+
+
+@routine
+def store(solution: Solution, wolf: Wolf) -> None:
+    problem, rank = solution.problem, 0
+    for machine in range(problem.machines if problem.flow else 0):
+        for slot in range(solution.head[machine], solution.top[machine]):
+            solution.order[rank] = solution.sequence[slot]
+            rank += 1
     for op in range(problem.ops):
-        machine = wolf.machine[op]
-        if den.territory[problem.factory[machine]]:
-            seat(problem, den, op, machine, den.head[machine] + wolf.place[op])
-            den.top[machine] += 1
-    for machine in range(problem.machines):
-        if den.territory[problem.factory[machine]]:
-            den.sequence[den.top[machine]] = closing_guard(problem, machine)
-            mark_stale(den, machine, den.head[machine], den.top[machine])
-    feasible = retime(problem, den) < math.inf
-    keep(den)
-    return feasible
+        wolf.order[op], wolf.machine[op] = solution.order[op], solution.machine[op]
+        wolf.start[op] = list_time(solution, op)
+    solution.effort += problem.ops >> 2
 
 
 @inline
-def write(problem: Problem, den: Den, wolf: Wolf) -> None:
-    for op in range(problem.ops):
-        wolf.machine[op], wolf.place[op] = den.machine[op], den.slot[op] - den.head[den.machine[op]]
-    den.counter[EFFORT] += problem.ops >> 4
+def value(solution: Solution) -> float:
+    return solution.cost + makespan_cost(solution.problem, float(solution.makespan))
 
 
 @inline
-def retime(problem: Problem, den: Den) -> float:
-    """Times the stale machines, and those that they disturb in turn. Returns what the edits change in the cost."""
-    change = den.value[CHANGE]
-    for word in range((problem.machines + 63) >> 6):
-        while den.stale[word]:  # machines are numbered by stage, so staleness only spreads to higher bits
-            change += _retime_machine(problem, den, 64 * word + lowest_bit(den.stale[word]))
-    den.counter[EFFORT] += den.counter[RETIMED_OPS] // 4 + 2 * den.counter[RETIMED_MACHINES] + 8
-    den.value[NEW_LEVEL] = soft_makespan(problem, den)
-    return float(change + makespan_cost(problem, den.value[NEW_LEVEL]) - makespan_cost(problem, den.value[LEVEL]))
+def soft_value(solution: Solution) -> float:
+    return solution.cost + makespan_cost(solution.problem, solution.soft_makespan)
+
+
+@routine
+def retime(solution: Solution) -> float:
+    """Times the move in hand. Returns what it changes in the soft value, or infinity if it breaks a rule."""
+    problem, change, checked = solution.problem, 0.0, NONE
+    for index in range(solution.touched_count):
+        op = solution.touched[index]
+        change += relink(solution, op)
+        if solution.machine[op] != checked:
+            checked = solution.machine[op]
+            change += 0.0 if _keeps_held_order(solution, checked) else math.inf
+    solution.effort += 2 * solution.touched_count + 8
+    if change == math.inf:
+        return change
+    change += _time_by_machine(solution) if problem.flow else _time_in_order(solution)
+    solution.effort += solution.timed_count
+    if change == math.inf:
+        return change
+    solution.new_cost = solution.cost + change
+    solution.new_makespan, solution.new_soft_makespan = makespans(solution)
+    return change + makespan_cost(problem, solution.new_soft_makespan) - makespan_cost(problem, solution.soft_makespan)
 
 
 @inline
-def _retime_machine(problem: Problem, den: Den, machine: int) -> float:
-    head, top, plain = den.head[machine], den.top[machine], problem.plain[machine]
-    first, must_reach = min(den.stale_from[machine], top), den.stale_to[machine]
-    mark_fresh(den, machine)
-    before, end = real(problem, den.sequence[first - 1]), den.end[den.sequence[first - 1]]
-    change, saved = 0.0, den.counter[RETIMED_OPS]
-    for slot in range(first, top):
-        op = den.sequence[slot]
-        ready = ready_time(problem, den, op)
-        if plain:
-            start = max(end, ready)
-            end = start + den.work[op]
-        else:
-            start, end = run_after(problem, machine, before, end, op, ready)
-            if end >= FAR:
-                change, end = math.inf, den.end[op]
-            before = op
-        old_end = den.end[op]
-        den.old_times[saved], den.old_times[saved + 1] = op, den.ready[op]
-        den.old_times[saved + 2], den.old_times[saved + 3] = den.start[op], old_end
-        saved += 4
-        den.ready[op], den.start[op], den.end[op] = ready, start, end
-        if end == old_end:
+def _keeps_held_order(solution: Solution, machine: int) -> bool:
+    """Whether what resumes is first, and the leading and frozen operations follow with only urgent ones between."""
+    problem, head = solution.problem, solution.head[machine]
+    resumes, last_held = problem.resumes[machine], problem.last_held[machine]
+    if resumes != NONE and solution.machine[resumes] == machine:
+        if solution.slot[resumes] != head:
+            return False
+        head += problem.hold[resumes] < 0
+    if last_held == NONE:
+        return True
+    expected = 0
+    for slot in range(head, solution.slot[last_held] + 1):
+        hold = problem.hold[solution.sequence[slot]]
+        if hold == FREE or (expected < problem.leading[machine] if hold == URGENT else hold != expected):
+            return False
+        expected += hold != URGENT
+    return True
+
+
+@inline
+def _time_by_machine(solution: Solution) -> float:
+    for index in range(solution.touched_count):
+        op = solution.touched[index]
+        _mark_stale(solution, solution.machine[op], solution.slot[op])
+    change = 0.0
+    for word in range((solution.problem.machines + 63) >> 6):
+        while solution.stale[word]:  # jobs go from lower machines to higher ones, and so does staleness
+            change += _time_machine(solution, 64 * word + lowest_bit(solution.stale[word]))
+    return change
+
+
+@inline
+def _mark_stale(solution: Solution, machine: int, slot: int) -> None:
+    solution.stale[machine >> 6] |= 1 << (machine & 63)
+    solution.stale_from[machine] = min(solution.stale_from[machine], slot)
+    solution.stale_to[machine] = max(solution.stale_to[machine], slot)
+
+
+@inline
+def _time_machine(solution: Solution, machine: int) -> float:
+    first, must_reach = solution.stale_from[machine], solution.stale_to[machine]
+    solution.stale[machine >> 6] &= ~(1 << (machine & 63))
+    solution.stale_from[machine], solution.stale_to[machine] = FAR, 0
+    change, free, count = 0.0, solution.end[solution.sequence[first - 1]], solution.timed_count
+    for slot in range(first, solution.top[machine]):
+        op = solution.sequence[slot]
+        old_end = solution.end[op]
+        free, dearer = _time_operation(solution, op, machine, free, arrival(solution, op), count)
+        change, count = change + dearer, count + 1
+        if free == old_end:
             if slot >= must_reach:
                 break
-        elif is_last(problem, op):
-            change += job_cost(problem, problem.job[op], end) - job_cost(problem, problem.job[op], old_end)
-        else:
-            mark_stale(den, den.machine[op + 1], den.slot[op + 1], den.slot[op + 1])
-    den.counter[RETIMED_OPS] = saved
+        elif not is_last(solution.problem, op):
+            _mark_stale(solution, solution.machine[op + 1], solution.slot[op + 1])
+    solution.timed_count = count
+    solution.effort += 2
+    return change
 
-    index = den.counter[RETIMED_MACHINES]
-    den.old_finishes[2 * index], den.old_finishes[2 * index + 1] = machine, den.finish[machine]
-    den.old_span_costs[index], den.counter[RETIMED_MACHINES] = den.span_cost[machine], index + 1
-    if top > head:
-        den.finish[machine] = den.end[den.sequence[top - 1]]
-        den.span_cost[machine] = span_cost(problem, machine, den.start[den.sequence[head]], den.finish[machine])
-    else:
-        den.finish[machine], den.span_cost[machine] = -FAR, 0.0
-    return float(change + den.span_cost[machine] - den.old_span_costs[index])
+
+@routine
+def _time_in_order(solution: Solution) -> float:
+    problem, rank = solution.problem, solution.rank
+    if not reorder(solution):
+        return math.inf
+    first, last = problem.ops, NONE
+    for index in range(solution.touched_count):
+        op = solution.touched[index]
+        first, last = min(first, rank[op] if op < problem.ops else first), max(last, rank[op])
+    if problem.kit_size:
+        return _time_with_resources(solution, min(first, solution.reordered_from))
+    if problem.first_after[problem.ops]:
+        last = problem.ops - 1
+    change, at = 0.0, first
+    while at <= last:
+        op = solution.order[at]
+        old_end, free = solution.end[op], solution.end[solution.before[op]]
+        end, dearer = _time_operation(solution, op, solution.machine[op], free, ready_time(solution, op), at - first)
+        reach = max(rank[solution.sequence[solution.slot[op] + 1]], rank[op + 1] * (problem.lag[op + 1] >= 0))
+        change, at, last = change + dearer, at + 1, max(last, reach * (end != old_end))
+    solution.timed_count = at - first
+    return change
 
 
 @inline
-def soft_makespan(problem: Problem, den: Den) -> float:
-    """A little more than the makespan, by how many machines finish close to it.
+def _time_with_resources(solution: Solution, first: int) -> float:
+    """Every operation takes the units that are free first. Those before `first` keep their times."""
+    problem, size, change = solution.problem, solution.problem.kit_size, 0.0
+    for unit in range(problem.units):
+        solution.unit_free[unit], solution.unit_holder[unit] = problem.unit_free[unit], NONE
+    for at in range(problem.ops):
+        op = solution.order[at]
+        machine = solution.machine[op]
+        kit, ready, needs = kit_of(problem, op, machine) * size, 0, 0
+        while needs < size and problem.kit_resource[kit + needs] != NONE:
+            unit = first_free_unit(problem, solution.unit_free, problem.kit_resource[kit + needs])
+            ready, solution.stack[needs] = max(ready, solution.unit_free[unit]), unit
+            if op == problem.resumes[machine] and solution.unit_holder[unit] != NONE:
+                change = math.inf
+            needs += 1
+        if at >= first:
+            ready, free = max(ready, ready_time(solution, op)), solution.end[solution.before[op]]
+            change += _time_operation(solution, op, machine, free, ready, at - first)[1]
+        for need in range(size):
+            holder = NONE
+            if need < needs:
+                unit = solution.stack[need]
+                holder = solution.unit_holder[unit]
+                solution.unit_free[unit], solution.unit_holder[unit] = solution.end[op], op
+            solution.new_unit_before[op * size + need] = holder
+    solution.timed_count = max(0, problem.ops - first)
+    solution.effort += problem.ops
+    return change
+
+
+@inline
+def _time_operation(solution: Solution, op: int, machine: int, free: int, ready: int, entry: int) -> tuple[int, float]:
+    """Returns its end and the change in cost. Its old times go to this entry of the log."""
+    problem = solution.problem
+    start = max(free + solution.setup[op], ready)
+    end = start + solution.work[op]
+    if (free >= solution.up_from[machine]) & (end < solution.up_until[machine]) & (solution.irregular[op] == 0):
+        cost = problem.idle_rate[machine] * min(start - free, problem.switch_off[machine])
+    else:
+        start, end, cost = _time_by_all_rules(solution, op, machine, free, ready)
+    if is_last(problem, op):
+        cost += job_cost(problem, problem.job[op], end)
+    old_cost = solution.old_time_costs[entry] = solution.time_cost[op]
+    solution.old_times[3 * entry], solution.old_times[3 * entry + 1] = op, solution.start[op]
+    solution.old_times[3 * entry + 2] = solution.end[op]
+    solution.start[op], solution.end[op], solution.time_cost[op] = start, end, cost
+    return end, cost - old_cost
+
+
+@routine
+def _time_by_all_rules(solution: Solution, op: int, machine: int, free: int, ready: int) -> tuple[int, int, float]:
+    """The start, the end and the idle cost, which is infinite if the operation has no place."""
+    problem, hours, before = solution.problem, solution.problem.hours, real(solution.problem, solution.before[op])
+    start, end = run_after(problem, machine, before, free, op, ready)
+    solution.effort += 4
+    if end >= FAR:
+        return free, free, math.inf
+    stop = next_stop(hours, problem.timeline[machine], end)
+    is_first = stop == 0 or hours.stop_end[stop - 1] == FAR
+    solution.up_from[machine] = 0 if is_first else hours.stop_end[stop - 1]
+    solution.up_until[machine] = hours.stop_start[stop]
+    return start, end, idle_cost(problem, machine, before, free, op, start, end)
+
+
+@routine
+def makespans(solution: Solution) -> tuple[int, float]:
+    """The makespan, and the soft one: a little more, by how many machines finish close to it.
 
     The true makespan does not move until the last of several late machines does, which leaves a search blind.
     """
-    latest = makespan(problem, den)
-    if den.value[SOFTNESS] == 0:
-        return float(latest)
-    total = closeness(den, problem.fixed_makespan, latest)
+    problem, latest = solution.problem, solution.problem.fixed_makespan
     for index in range(problem.closers):
-        total += closeness(den, den.finish[problem.closing[index]], latest)
-    return float(latest + den.value[SOFTNESS] * math.log(total))
+        last = solution.sequence[solution.top[problem.closing[index]] - 1]
+        finish = solution.finish[index] = solution.end[last] if last < problem.ops else -FAR
+        latest = max(latest, finish)
+    solution.effort += problem.closers >> 1
+    if solution.softness == 0:
+        return latest, float(latest)
+    return latest, latest + solution.softness * math.log(crowding(solution, latest))
 
 
 @inline
-def makespan(problem: Problem, den: Den) -> int:
-    latest = problem.fixed_makespan
-    for index in range(problem.closers):
-        latest = max(latest, den.finish[problem.closing[index]])
-    return latest
+def crowding(solution: Solution, latest: int) -> float:
+    """How many machines finish close to the latest, as `makespans` last found them."""
+    sharpness = 1 / solution.softness
+    total = closeness(solution.problem.fixed_makespan - latest, sharpness)
+    for index in range(solution.problem.closers):
+        total += closeness(solution.finish[index] - latest, sharpness)
+    return total
 
 
 @inline
-def closeness(den: Den, finish: int, latest: int) -> float:
-    """Nearly exp((finish - latest) / softness), from three multiplications."""
-    root = max(0.0, 1.0 + (finish - latest) * (0.125 / den.value[SOFTNESS]))
+def closeness(lead: int, sharpness: float) -> float:
+    """Nearly exp(lead * sharpness) for a lead below 0, as (1 + x / 8) ** 8."""
+    root = max(0.0, 1.0 + lead * (0.125 * sharpness))
     root *= root
     root *= root
-    return float(root * root)
+    return root * root

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from flowmend.search.chance import below
-from flowmend.search.jit import Floats, Ints, inline
+from flowmend.search.jit import Floats, Ints, Rows, inline
 from flowmend.search.problem import Problem
+from flowmend.search.rules import may_enter, options
 
 
 class Chains(NamedTuple):
@@ -17,17 +18,23 @@ class Chains(NamedTuple):
     factory: Ints
     """FS, by job."""
     machine: Ints
-    """KS, by operation: a number from 0 among the parallel machines of its factory and stage."""
+    """KS, by operation: a number from 0 among the machines of its factory that can run it."""
 
 
 class Pack(NamedTuple):
     """The chains of many wolves, a row for each."""
 
-    order: Ints
-    factory: Ints
-    machine: Ints
+    order: Rows
+    factory: Rows
+    machine: Rows
     value: Floats
     """Infinite for a wolf that breaks a rule, or is not there yet."""
+
+
+def in_machine_order(problem: Problem) -> Problem:
+    """The paper numbers parallel machines as they stand, and not by speed."""
+    groups = np.repeat(np.arange(problem.ops * problem.factories), np.diff(problem.first_option))
+    return problem.replace(option=problem.option[np.lexsort((problem.option, groups))])
 
 
 def new_pack(problem: Problem, size: int) -> Pack:
@@ -57,10 +64,10 @@ def offer(pack: Pack, index: int, wolf: Chains, value: float) -> None:
 
 
 @inline
-def parallel_machines(problem: Problem, op: int, factory: int) -> tuple[int, int]:
-    """The first machine of the operation's stage in this factory, and how many there are."""
-    group = problem.stage[op] * problem.factories + factory
-    return problem.group[group], problem.group[group + 1] - problem.group[group]
+def parallel_machines(problem: Problem, op: int, factory: int) -> int:
+    """How many machines of this factory can run the operation."""
+    first, stop = options(problem, op, factory)
+    return stop - first
 
 
 @inline
@@ -76,7 +83,7 @@ def random_factory(problem: Problem, job: int, random: Ints) -> int:
     """One of those in which the job may be made."""
     while True:
         factory = below(random, problem.factories)
-        if problem.may_use[job * problem.factories + factory]:
+        if may_enter(problem, job, factory):
             return factory
 
 
@@ -87,5 +94,5 @@ def randomise(problem: Problem, wolf: Chains, random: Ints) -> None:
         wolf.factory[job] = random_factory(problem, job, random)
     for op in range(problem.ops):
         wolf.order[op] = problem.job[op]
-        wolf.machine[op] = below(random, parallel_machines(problem, op, wolf.factory[problem.job[op]])[1])
+        wolf.machine[op] = below(random, parallel_machines(problem, op, wolf.factory[problem.job[op]]))
     shuffle(wolf.order, 0, problem.ops, random)

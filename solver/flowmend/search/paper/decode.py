@@ -2,17 +2,25 @@
 
 import math
 
-from flowmend.search.jit import inline, kernel, unchecked
-from flowmend.search.paper.chains import Chains, parallel_machines
+from flowmend.search.jit import inline, kernel
+from flowmend.search.paper.chains import Chains
 from flowmend.search.paper.desk import Desk
 from flowmend.search.problem import FAR, FREE, NONE, Problem
-from flowmend.search.rules import job_cost, makespan_cost, price, run_after, span_cost, work_on
+from flowmend.search.rules import (
+    idle_cost,
+    job_cost,
+    machine_cost,
+    makespan_cost,
+    options,
+    order_cost,
+    run_after,
+    work_on,
+)
 
 
 @kernel
 def decode(problem: Problem, desk: Desk, wolf: Chains) -> float:
     """Lays the wolf out on the desk. Returns its objective value, which is infinite if it breaks a rule."""
-    problem, desk, wolf = unchecked(problem), unchecked(desk), unchecked(wolf)
     assign(problem, desk, wolf)
     _line_up(problem, desk, wolf)
     clear(problem, desk)
@@ -21,29 +29,31 @@ def decode(problem: Problem, desk: Desk, wolf: Chains) -> float:
         op = desk.queue[index]
         if place(problem, desk, op) >= FAR:
             return math.inf
-        value += price(problem, op, desk.machine[op], work_on(problem, op, desk.machine[op]))
+    for op in range(problem.ops):
+        machine, before = desk.machine[op], desk.before[op]
+        free = problem.free[machine] if before == NONE else desk.end[before]
+        value += machine_cost(problem, op, machine, work_on(problem, op, machine))
+        value += order_cost(problem, machine, before, op)
+        value += idle_cost(problem, machine, before, free, op, desk.start[op], desk.end[op])
     for machine in range(problem.machines):
-        if desk.last[machine] != NONE:
-            value += span_cost(problem, machine, desk.first_start[machine], desk.end[desk.last[machine]])
+        value += order_cost(problem, machine, desk.last[machine], NONE)
     makespan = problem.fixed_makespan
     for job in range(problem.jobs):
         end = desk.end[problem.first_op[job + 1] - 1]
         value += job_cost(problem, job, end)
         makespan = max(makespan, end)
-    return value + makespan_cost(problem, makespan)
+    return value + makespan_cost(problem, float(makespan))
 
 
 @inline
 def assign(problem: Problem, desk: Desk, wolf: Chains) -> None:
-    """Reads FS and KS. A number out of range wraps, and passes on from a machine that cannot run the job."""
+    """Reads FS and KS. A number out of range wraps."""
     for op in range(problem.ops):
         machine = desk.held_on[op]
         if machine == NONE:
-            first, count = parallel_machines(problem, op, wolf.factory[problem.job[op]])
+            first, stop = options(problem, op, wolf.factory[problem.job[op]])
             number = wolf.machine[op]
-            machine = first + (number if number < count else number % count)
-            while work_on(problem, op, machine) == NONE:
-                machine = machine + 1 if machine + 1 < first + count else first
+            machine = problem.option[first + (number if number < stop - first else number % (stop - first))]
         desk.machine[op] = machine
 
 
@@ -59,7 +69,7 @@ def _line_up(problem: Problem, desk: Desk, wolf: Chains) -> None:
 
     A machine serves one stage, so going by stages gives the same schedule as going straight through OS.
     """
-    for stage in range(problem.stages):
+    for stage in range(desk.stages):
         desk.queued[stage] = desk.stage_offset[stage]
     for machine in range(problem.machines):
         op = problem.resumes[machine]
@@ -92,15 +102,16 @@ def place(problem: Problem, desk: Desk, op: int) -> int:
     if problem.lag[op] >= 0:
         ready = max(ready, desk.end[op - 1] + problem.lag[op])
     before, after, limit = desk.last[machine], NONE, FAR
-    barrier = problem.last_fixed[machine] if problem.freedom[op] == FREE else desk.last_leading[machine]
+    barrier = problem.last_held[machine] if problem.hold[op] == FREE else desk.last_leading[machine]
     if desk.held_on[op] != NONE:
         barrier = before
     best_before, best_after, best_start, best_end = before, NONE, FAR, FAR
+    is_plain = not (problem.timeline[machine] or problem.has_setups[machine] or problem.irregular[op])
     while True:  # from the back, since no gap that closes before the job arrives needs a look
         free = problem.free[machine] if before == NONE else desk.end[before]
         start = max(free, ready)
         end = start + work
-        if end <= limit and not problem.plain[machine]:
+        if end <= limit and not is_plain:
             start, end = run_after(problem, machine, before, free, op, ready)
             if end <= limit and after != NONE and run_after(problem, machine, op, end, after, limit)[0] > limit:
                 end = FAR
@@ -112,8 +123,6 @@ def place(problem: Problem, desk: Desk, op: int) -> int:
         before, after, limit = desk.before[before], before, desk.start[before]
 
     desk.start[op], desk.end[op], desk.before[op] = best_start, best_end, best_before
-    if best_before == NONE:
-        desk.first_start[machine] = best_start
     if best_after == NONE:
         desk.last[machine] = op
     else:

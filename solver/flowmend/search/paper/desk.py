@@ -1,15 +1,14 @@
 """What one thread works on: the schedule being decoded, and what a real plant has decided in advance."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
 from flowmend.search.jit import Ints
-from flowmend.search.problem import FAR, FIXED, NONE, Problem, Wolf
+from flowmend.search.problem import FAR, NONE, Problem, Wolf, in_order_of
+from flowmend.search.structs import Struct
 
 
-class Desk(NamedTuple):
+class Desk(Struct):
     # Decided in advance, and shared between threads
     held: Ints
     """The operations that are placed before all others, in the running plan's order, ending with NONE."""
@@ -17,6 +16,7 @@ class Desk(NamedTuple):
     """By operation: its machine if it is held, or NONE."""
     last_leading: Ints
     """By machine: the last operation that the paper's rule has put first, or NONE."""
+    stages: int
     stage_offset: Ints
     """By stage: how many operations the earlier stages have."""
 
@@ -29,7 +29,6 @@ class Desk(NamedTuple):
 
     # The schedule, by machine
     last: Ints
-    first_start: Ints
 
     # Scratch space
     queue: Ints
@@ -42,29 +41,33 @@ class Desk(NamedTuple):
 
 
 def new_desks(problem: Problem, start: Wolf, count: int) -> list[Desk]:
-    is_held = _held(problem)
-    held = np.flatnonzero(is_held)
-    held = held[np.lexsort((start.place[held], start.machine[held]))]
+    is_held, by_stage = _held(problem), np.bincount(problem.stage)
     last_leading = np.full(problem.machines, NONE, np.int64)
-    leaders = np.flatnonzero(start.place == problem.leading[start.machine] - 1)
+    leaders = np.flatnonzero((problem.hold >= 0) & (problem.hold == problem.leading[start.machine] - 1))
     last_leading[start.machine[leaders]] = leaders
-    by_stage = np.bincount(problem.stage, minlength=problem.stages)
-    decided = np.append(held, NONE), np.where(is_held, start.machine, NONE), last_leading, by_stage.cumsum() - by_stage
-    ops, jobs, machines = problem.ops, problem.jobs, problem.machines
-    sizes = ops, ops, ops, ops, machines, machines, ops, problem.stages, jobs, ops, jobs, jobs, 1
-    return [Desk(*decided, *(_apart(size) for size in sizes)) for _ in range(count)]
+    decided = {
+        "held": np.append(start.order[is_held[start.order]], NONE),
+        "held_on": np.where(is_held, start.machine, NONE),
+        "last_leading": last_leading,
+        "stages": len(by_stage),
+        "stage_offset": by_stage.cumsum() - by_stage,
+    }
+    sizes = {
+        "machine start end before queue marked next_op jobs line": problem.ops,
+        "last": problem.machines,
+        "queued random": len(by_stage),
+    }
+    return [Desk.zeroed(sizes, **decided) for _ in range(count)]
 
 
-def sequences(desk: Desk) -> Wolf:
+def decoded(desk: Desk) -> Wolf:
     """The schedule last decoded."""
-    place, before = np.zeros_like(desk.machine), desk.before.tolist()
-    for op in desk.last.tolist():
-        backwards = []
+    backwards, before = [], desk.before.tolist()
+    for op in desk.last[::-1].tolist():
         while op != NONE:
             backwards.append(op)
             op = before[op]
-        place[backwards] = np.arange(len(backwards))[::-1]
-    return Wolf(desk.machine.copy(), place)
+    return in_order_of(desk.start.copy(), np.array(backwards[::-1]), desk.machine.copy())
 
 
 def _held(problem: Problem) -> NDArray[np.bool_]:
@@ -73,14 +76,9 @@ def _held(problem: Problem) -> NDArray[np.bool_]:
     A random order would hardly ever bring a job to its pinned start in time. The running plan does.
     """
     pinned = problem.pinned_start < FAR
-    held: NDArray[np.bool_] = (problem.freedom == FIXED) | pinned
+    held: NDArray[np.bool_] = (problem.hold >= 0) | pinned
     if pinned.any():
         latest = np.full(problem.jobs, NONE)
         np.maximum.at(latest, problem.job[held], np.flatnonzero(held))
         held = np.arange(problem.ops) <= latest[problem.job]
     return held
-
-
-def _apart(size: int) -> Ints:
-    """An array that shares no cache line with another thread's."""
-    return np.zeros(size + 16, np.int64)[8 : 8 + size]

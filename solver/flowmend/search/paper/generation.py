@@ -6,7 +6,7 @@ Every wolf has its own seed and reads only the generation before, so the number 
 from typing import NamedTuple
 
 from flowmend.search.chance import below, uniform
-from flowmend.search.jit import Ints, inline, kernel, seconds
+from flowmend.search.jit import Ints, Rows, inline, kernel, seconds
 from flowmend.search.paper.chains import Pack, copy, member, offer, randomise
 from flowmend.search.paper.clock import Clock, is_over
 from flowmend.search.paper.decode import decode
@@ -75,7 +75,7 @@ def advance(
     old: Pack,
     new: Pack,
     spare: Pack,
-    tabu: Ints,
+    tabu: Rows,
 ) -> int:
     """One turn of the main loop (section 2.6). Returns the number of evaluations."""
     clock, evaluations = Clock(seconds() + share.seconds, share.stop), 0

@@ -1,6 +1,6 @@
 """The NEH heuristic (section 2.2), which orders the jobs for the factories and machines that a wolf already has."""
 
-from flowmend.search.jit import inline, unchecked
+from flowmend.search.jit import inline
 from flowmend.search.paper.chains import Chains, shuffle
 from flowmend.search.paper.clock import Clock, is_over
 from flowmend.search.paper.decode import assign, clear, place
@@ -15,25 +15,24 @@ def neh(problem: Problem, desk: Desk, wolf: Chains, clock: Clock) -> None:
 
     Factories do not meet, so each is lined up by itself. Once the time is over, jobs just go to the back.
     """
-    bare, pad, chains = unchecked(problem), unchecked(desk), unchecked(wolf)
-    assign(bare, pad, chains)
-    for job in range(bare.jobs):
-        pad.jobs[job] = job
-    _bring_longest(bare, pad, 0)
-    _bring_longest(bare, pad, 1)
-    shuffle(desk.jobs, 2, bare.jobs, desk.random)
+    assign(problem, desk, wolf)
+    for job in range(problem.jobs):
+        desk.jobs[job] = job
+    _bring_longest(problem, desk, 0)
+    _bring_longest(problem, desk, 1)
+    shuffle(desk.jobs, 2, problem.jobs, desk.random)
     written = 0
-    for factory in range(bare.factories):
+    for factory in range(problem.factories):
         count = 0
-        for index in range(bare.jobs):
-            if chains.factory[pad.jobs[index]] == factory:
-                pad.line[count] = pad.jobs[index]
+        for index in range(problem.jobs):
+            if wolf.factory[desk.jobs[index]] == factory:
+                desk.line[count] = desk.jobs[index]
                 count += 1
-                _insert_last(bare, pad, count, clock)
+                _insert_last(problem, desk, count, clock)
         for index in range(count):
-            job = pad.line[index]
-            for _ in range(bare.first_op[job], bare.first_op[job + 1]):
-                chains.order[written] = job
+            job = desk.line[index]
+            for _ in range(problem.first_op[job], problem.first_op[job + 1]):
+                wolf.order[written] = job
                 written += 1
 
 

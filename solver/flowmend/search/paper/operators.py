@@ -50,7 +50,7 @@ def mutate(problem: Problem, base: Ints, plus: Ints, minus: Ints, scale: float, 
     for op in range(problem.ops):
         number = base[op]
         if plus[op] != minus[op] and uniform(random) < scale:
-            count = parallel_machines(problem, op, child.factory[problem.job[op]])[1]
+            count = parallel_machines(problem, op, child.factory[problem.job[op]])
             number = minus[op] if uniform(random) <= 0.5 else (number + 1 + below(random, count - 1)) % count
         child.machine[op] = number
 

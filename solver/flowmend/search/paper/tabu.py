@@ -3,7 +3,7 @@
 import math
 
 from flowmend.search.chance import below
-from flowmend.search.jit import Ints, inline
+from flowmend.search.jit import Ints, Rows, inline
 from flowmend.search.paper.chains import Pack, copy, member, offer
 from flowmend.search.paper.clock import Clock, is_over
 from flowmend.search.paper.decode import decode
@@ -24,7 +24,7 @@ def admit(tabu: Ints, step: int, move: int) -> bool:
 
 @inline
 def tabu_search(
-    problem: Problem, desk: Desk, pack: Pack, index: int, spare: Pack, tabu: Ints, steps: int, clock: Clock
+    problem: Problem, desk: Desk, pack: Pack, index: int, spare: Pack, tabu: Rows, steps: int, clock: Clock
 ) -> int:
     """Improves one wolf in place, and returns the number of evaluations. `tabu` has a row for OS and one for KS.
 

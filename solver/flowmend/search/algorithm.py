@@ -11,10 +11,12 @@ from flowmend.wire.reply import Stopped
 
 
 @dataclass(frozen=True)
-class Hunt:
+class SearchInput:
     problem: Problem
     start: Wolf
     """The running plan's sequences, or a greedy first plan. It keeps every rule."""
+    start_value: float
+    """With its own times, which may be later than need be."""
     lower_bound: float
     seed: int
     threads: int
@@ -31,7 +33,7 @@ class Hunt:
         return self.deadline - time.monotonic()
 
 
-class Catch(NamedTuple):
+class SearchResult(NamedTuple):
     wolf: Wolf | None
     """The best solution found, if there was time for one."""
     evaluations: int

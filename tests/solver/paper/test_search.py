@@ -7,6 +7,7 @@ import pytest
 
 import flowmend
 from flowmend.search import paper
+from flowmend.search.problem import FREE
 from flowmend.search.run import ALGORITHMS
 from tests.solver.paper.tools import shop_of
 
@@ -41,6 +42,7 @@ def plant(rng, idle=1):
     stops = [(machine["id"], rng.randint(0, 40)) for machine in rng.sample(machines, 3)]
     downtime = [{"machine": machine, "start": start, "end": start + 6} for machine, start in stops]
     weights = {"makespan": 1, "energy": 0.1, "delay": 0.3, "makespan_delay": 1, "tardiness": 0.5, "changes": 0.2}
+    weights |= {"flow_time": 0.1, "order_changes": 0.3, "next_changes": 0.4}
     return {"stages": stages, "machines": machines, "jobs": jobs, "downtime": downtime, "weights": weights}
 
 
@@ -61,19 +63,19 @@ def trouble(rng, plan, at):
     return flowmend.load_events(events)
 
 
-def checked_hunt(hunt):
+def checked_search(given):
     """Fails the search, which the engine then reports, if it finds nothing or breaks the decided order."""
-    catch, problem = paper.hunt(hunt), hunt.problem
-    assert catch.wolf is not None
+    result, problem = paper.search(given), given.problem
+    assert result.wolf is not None
     for machine in range(problem.machines):
         ours, planned = (
-            sorted((wolf.machine == machine).nonzero()[0], key=wolf.place.item) for wolf in (catch.wolf, hunt.start)
+            wolf.order[wolf.machine[wolf.order] == machine].tolist() for wolf in (result.wolf, given.start)
         )
         assert ours[: problem.leading[machine]] == planned[: problem.leading[machine]]
         assert problem.resumes[machine] not in ours[1:]
-        if problem.last_fixed[machine] >= 0:
-            assert problem.freedom[ours[: ours.index(problem.last_fixed[machine])]].all()
-    return catch
+        if problem.last_held[machine] >= 0:
+            assert FREE not in problem.hold[ours[: ours.index(problem.last_held[machine])]]
+    return result
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -85,7 +87,7 @@ def test_it_keeps_every_rule_of_a_real_plant_and_prices_what_it_returns(seed):
         control = flowmend.Control(on_progress=lambda _, value, values=values: values.append(value))
         chosen = options(iterations=2, interrupted=rng.choice(["rule", "resume", "best"]), freeze=rng.choice([0, 12]))
         events = trouble(rng, plan, at)
-        with patch.dict(ALGORITHMS, {"igwo-paper": checked_hunt}):
+        with patch.dict(ALGORITHMS, {"igwo-paper": checked_search}):
             before, plan = plan, flowmend.repair(plan, events, chosen, control=control)
         assert not plan.revision["search"]["fallback"], plan.revision["warnings"]
         flowmend.validate(plan, before)
@@ -119,8 +121,25 @@ def test_the_deadline_cuts_neh_short(large_shop):
 def test_the_stop_flag_cuts_neh_short(large_shop):
     control = flowmend.Control()
     with patch.dict(
-        ALGORITHMS, {"igwo-paper": lambda hunt: threading.Timer(0.1, control.stop).start() or paper.hunt(hunt)}
+        ALGORITHMS, {"igwo-paper": lambda given: threading.Timer(0.1, control.stop).start() or paper.search(given)}
     ):
         search = flowmend.plan(large_shop, options(iterations=100), control=control).revision["search"]
     assert (search["stopped"], search["fallback"]) == ("interrupted", False)
     assert search["evaluations"] < 100
+
+
+@pytest.mark.parametrize(
+    ("job", "named"),
+    [
+        ({"after": ["0"], "times": {"a1": 1}}, "`after`"),
+        ({"steps": [{"id": "1", "stage": "a", "time": 1, "needs": ["jig"]}]}, "`needs`"),
+        ({"steps": [{"id": stage, "stage": stage, "time": 1} for stage in "ba"]}, "`steps`"),
+        ({"steps": [{"id": step, "stage": "a", "time": 1} for step in "12"]}, "`steps`"),
+    ],
+)
+def test_it_refuses_by_name_what_the_papers_shop_lacks(job, named):
+    shop = shop_of([{"a1": 2, "b1": 3}], resources=[{"id": "jig"}])
+    shop["jobs"].append({"id": "odd"} | job)
+    with pytest.raises(flowmend.InputError, match=named) as refusal:
+        flowmend.plan(shop, options(iterations=1))
+    assert (refusal.value.problems[0].field, refusal.value.problems[0].job) == ("algorithm", "odd")

@@ -1,0 +1,106 @@
+"""Ends a repair by putting operations back on their planned machine and in their planned order where that is cheap.
+
+The best plan is annealed, nearly cold, with a small extra price on each change. The price rises for as long as the
+plan gives back no more than a sliver of what the search has gained. Of plans that cost the same, the calmer so wins.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flowmend.search.algorithm import SearchInput
+from flowmend.search.igwo.anneal import anneal
+from flowmend.search.igwo.leaders import Rated
+from flowmend.search.igwo.scales import MoveWeights
+from flowmend.search.igwo.threads import Threads
+from flowmend.search.igwo.wolves import Wolves
+from flowmend.search.problem import NONE, Problem, Wolf, new_wolf
+
+_STEPS = 5
+_FIRST_PRICE, _RAISE = 1.0, 3.0
+"""At the first price all changes together cost this many allowances. Each step multiplies it, or divides it."""
+_HEAT = 0.5, 0.1
+"""Of the price."""
+_REVERSIONS = {"reversion": 100.0}
+_ENOUGH = 20_000
+"""Effort for each step and operation."""
+
+
+class _Candidate(NamedTuple):
+    unrest: float
+    value: float
+    wolf: Wolf
+
+
+def has_plan(problem: Problem) -> bool:
+    return bool((problem.planned_machine != NONE).any())
+
+
+def count_changes(problem: Problem, wolf: Wolf) -> tuple[int, int, int]:
+    """Of machine, of order, and of a machine's next operation."""
+    planned, order = problem.planned_machine, wolf.order[np.argsort(wolf.machine[wolf.order], kind="stable")]
+    machine, rank = wolf.machine[order], problem.planned_rank[order]
+    stays, follows = planned[order] == machine, machine[1:] == machine[:-1]
+    firsts = order[np.append(True, ~follows)]
+    return (
+        int(np.count_nonzero((planned != wolf.machine) & (planned != NONE))),
+        int(np.count_nonzero(follows & stays[1:] & stays[:-1] & (rank[1:] < rank[:-1]))),
+        int(
+            np.count_nonzero(problem.next_up != NONE)
+            - np.count_nonzero(problem.next_up[wolf.machine[firsts]] == firsts)
+        ),
+    )
+
+
+def calm(given: SearchInput, wolves: Wolves, threads: Threads) -> Wolf:
+    problem, parameters, leaders = given.problem, wolves.parameters, wolves.leaders
+    counts = np.array([1, parameters.calm_order, parameters.calm_next])
+    gain, rounding = given.start_value - leaders.best.value, 1e-12 * abs(leaders.best.value)
+    is_optimal = leaders.best.value <= given.lower_bound * (1 + 1e-9)  # and is said to be, so it must stay so
+    allowance = rounding + (0.0 if is_optimal else parameters.calm_allowance * gain)
+
+    def candidate(rated: Rated) -> _Candidate:
+        return _Candidate(float(counts @ count_changes(problem, rated.wolf)), rated.value, rated.wolf)
+
+    calmest, met = candidate(leaders.best), [candidate(leaders.best)]
+    price, factor = _FIRST_PRICE * parameters.calm_allowance * gain / max(calmest.unrest, 1), _RAISE
+    for _ in range(_STEPS):
+        if given.stop[0] or gain <= rounding or not calmest.unrest:
+            break
+        share = min(parameters.calm_share / _STEPS, _ENOUGH * problem.ops / threads.effort)
+        new = [
+            candidate(leaders.rate(each))
+            for each in _anneal_priced(wolves, threads, calmest.wolf, share, price * counts)
+        ]
+        met, limit = met + new, leaders.best.value + allowance
+        calmest = min((each for each in met if each.value <= limit), key=lambda each: each[:2])
+        if any(each.value <= limit for each in new):
+            price *= factor
+        else:
+            factor **= 0.5
+            price /= factor
+    return calmest.wolf
+
+
+def _anneal_priced(
+    wolves: Wolves, threads: Threads, wolf: Wolf, share: float, prices: np.typing.NDArray[np.float64]
+) -> list[Wolf]:
+    problem, hard = wolves.annealers[0].problem, 1e-3 * wolves.parameters.final_softness * wolves.scales.work
+    priced = problem.replace(
+        change_cost=problem.change_cost + prices[0],
+        order_change_cost=problem.order_change_cost + prices[1],
+        next_change_cost=problem.next_change_cost + prices[2],
+    )
+    scales = wolves.scales.replace(menu=MoveWeights(priced, wolves.parameters, _REVERSIONS).prior_menu)
+    cooling = threads.cooling(share, hot=_HEAT[0] * prices[0], cold=_HEAT[1] * prices[0], soft=hard, hard=hard)
+    annealers = [
+        each.replace(problem=priced, scales=scales, solution=each.solution.replace(problem=priced))
+        for each in wolves.annealers
+    ]
+    results = [new_wolf(problem) for _ in annealers]
+    for annealer in annealers:
+        annealer.territory[:] = 1
+    threads.each(lambda number: anneal(annealers[number], cooling, wolf, annealers[number].spare, results[number]))
+    for copy, annealer in zip(annealers, wolves.annealers, strict=True):
+        annealer.solution.serial = copy.solution.serial
+    return results

@@ -1,0 +1,96 @@
+"""Moves that change the order on one machine or at one resource."""
+
+from flowmend.search.chance import below
+from flowmend.search.igwo.estimate import append, append_run, begin, close, past, total
+from flowmend.search.igwo.moves.draws import block_around, distance, is_held
+from flowmend.search.igwo.solution import exchange, open_slot, ready_time, rotate, touch
+from flowmend.search.igwo.state import Annealer
+from flowmend.search.jit import routine
+from flowmend.search.problem import NONE
+
+
+@routine
+def adjacent_swap(annealer: Annealer, op: int, limit: float) -> bool:
+    """The operation trades places with one of its neighbours."""
+    solution, machine = annealer.solution, annealer.solution.machine[op]
+    slot = solution.slot[op] - below(annealer.random, 2)
+    if slot + 1 >= solution.top[machine] or slot < open_slot(solution, op, machine, solution.head[machine]):
+        return False
+    return _rotate_if_cheap(annealer, machine, slot, slot + 1, slot + 2, limit)
+
+
+@routine
+def insertion(annealer: Annealer, op: int, limit: float) -> bool:
+    """The operation goes some places on or back."""
+    return _shift(annealer, op, annealer.solution.slot[op], annealer.solution.slot[op] + 1, limit)
+
+
+@routine
+def block_insertion(annealer: Annealer, op: int, limit: float) -> bool:
+    """Several neighbours go some places on or back together (Or-opt)."""
+    low, high = block_around(annealer, op)
+    return _shift(annealer, op, low, high, limit)
+
+
+@routine
+def interchange(annealer: Annealer, op: int, limit: float) -> bool:
+    """The operation trades places with one that is further off."""
+    solution, machine, slot = annealer.solution, annealer.solution.machine[op], annealer.solution.slot[op]
+    first, top = open_slot(solution, op, machine, solution.head[machine]), solution.top[machine]
+    step = 1 + distance(annealer, top - first)
+    low = slot - step * below(annealer.random, 2)
+    high = low + step
+    if low < first or high >= top:
+        return False
+    early, late = solution.sequence[low], solution.sequence[high]
+    stretch = append_run(annealer, append(annealer, begin(annealer, machine, low), late), low + 1, high)
+    if total(annealer, close(annealer, append(annealer, stretch, early), high + 1)) > limit:
+        return False
+    exchange(solution, early, late)
+    return True
+
+
+@routine
+def resource_swap(annealer: Annealer, op: int, limit: float) -> bool:
+    """The operation takes its turn at a resource before the one that had its unit, or before an earlier one still."""
+    problem, solution, marginals = annealer.problem, annealer.solution, annealer.marginals
+    need = below(annealer.random, problem.kit_size)
+    holder = solution.unit_before[op * problem.kit_size + need]
+    if holder == NONE or holder == solution.before[op] or is_held(problem, holder):
+        return False
+    earlier = solution.unit_before[holder * problem.kit_size + need]
+    if earlier != NONE and below(annealer.random, 4) == 0:
+        holder = earlier
+    elif problem.units == problem.resources:  # with one unit of each, the two just trade turns
+        start = max(ready_time(solution, op), solution.end[solution.before[op]] + solution.setup[op])
+        end = max(start, 0 if earlier == NONE else solution.end[earlier]) + solution.work[op] + solution.work[holder]
+        behind = solution.sequence[solution.slot[holder] + 1]
+        latest = min(marginals.job_latest[holder], marginals.machine_latest[behind], marginals.side_latest[op])
+        if marginals.latest_rate[holder] * past(annealer, end, latest) > limit:
+            return False
+    solution.overtaker, solution.overtaken = op, holder
+    solution.moved[op] = solution.serial
+    touch(solution, op)
+    return True
+
+
+@routine
+def _shift(annealer: Annealer, op: int, low: int, high: int, limit: float) -> bool:
+    solution, machine = annealer.solution, annealer.solution.machine[op]
+    first, top = open_slot(solution, op, machine, solution.head[machine]), solution.top[machine]
+    if below(annealer.random, 2):
+        if low <= first:
+            return False
+        return _rotate_if_cheap(annealer, machine, low - distance(annealer, low - first), low, high, limit)
+    if high == top or low < first:
+        return False
+    return _rotate_if_cheap(annealer, machine, low, high, high + distance(annealer, top - high), limit)
+
+
+@routine
+def _rotate_if_cheap(annealer: Annealer, machine: int, low: int, middle: int, high: int, limit: float) -> bool:
+    stretch = append_run(annealer, begin(annealer, machine, low), middle, high)
+    if total(annealer, close(annealer, append_run(annealer, stretch, low, middle), high)) > limit:
+        return False
+    rotate(annealer.solution, low, middle, high)
+    return True

@@ -1,0 +1,163 @@
+"""Every tuned number of `igwo`. `python -m benchmarks.tune` searches for better ones on generated shops.
+
+Lengths of time are in typical operations, and temperatures in units of `Scales.temperature`, so neither the time unit
+nor the size of the weights matters. Effort is counted in units of about one operation's timing.
+"""
+
+from flowmend.search.structs import Struct
+
+
+class Parameters(Struct, constant=True):
+    # Temperature
+    worth_heat: float = 0.2
+    uphill_heat: float = 0.05
+    """The unit of temperature is the first times `Scales.worth`, but at most the second times the median cost of a
+    random uphill move. The cap binds where most of what a move costs one job, it saves another."""
+    whole_hot: float = 1.9
+    whole_cold: float = 0.35
+    """An anneal of the whole shop cools from the first to the second."""
+    part_hot: float = 8.0
+    part_cold: float = 0.11
+    """Likewise for a subproblem, which starts at a random temperature in the upper half of this range."""
+    melt_heat: float = 100.0
+    melt_size: float = 4.0
+    """A subproblem of about this many operations is this much hotter half the time, and a larger one more seldom. A
+    missed shift is a barrier that no fitted temperature crosses."""
+    part_tolerance: float = 0.1
+    """The temperature at which a subproblem's result is accepted."""
+    thorough_effort: float = 120_000.0
+    """For each operation. A shorter anneal cannot repair as much disorder, and stays cooler."""
+    haste_exponent: float = 0.25
+
+    # Guidance
+    whole_softness: float = 0.55
+    part_softness: float = 0.4
+    final_softness: float = 0.03
+    """Of the makespan."""
+    load_price: float = 0.0
+    """Temperatures charged for a typical operation's worth of extra work and setup."""
+    migration_bonus: float = 7.5
+    bonus_until: float = 0.55
+    """The share of an anneal over which the bonus fades away."""
+    single_bonus: float = 0.2
+    """The part of the bonus that a job earns if none goes the other way."""
+    affinity_softness: float = 0.16
+
+    # Estimates
+    leeway: float = 0.2
+    """How far a move's estimate may exceed the threshold before the move is dropped untimed."""
+    overshoot_weight: float = 1.8
+    """An overshoot seldom comes alone, so it counts for more."""
+    wait_blur: float = 0.67
+    """Within this span, an operation counts as waiting for both its job and its machine."""
+    refresh_ratio: float = 11.0
+    """Effort between two backward passes, as a multiple of the effort of one."""
+    dear_move: float = 0.75
+    dear_trade: float = 0.5
+    """How much dearer a machine may be, in `Scales.worth`, for a move and for a trade to be worth an estimate."""
+    time_share: float = 0.8
+    energy_share: float = 0.2
+    """What machine time and energy count for in that test."""
+
+    # Moves
+    reach: float = 1.4
+    """How far in time an operation usually moves."""
+    block_growth: float = 0.6
+    """The chance that a block takes in one more operation."""
+    quick_bias: float = 0.5
+    """The chance that a machine is drawn with a preference for quick ones."""
+    fit_haste: float = 1.0
+    fit_noise: float = 0.2
+    fit_overshoot: float = 0.07
+    """What a sooner end, chance and an overshoot count for when a job is fitted in."""
+    adaptation: float = 0.5
+    """A move's weight follows its yield to this power."""
+    weight_memory: float = 0.7
+    weight_limit: float = 10.0
+    """The most that a weight departs from its prior, as a factor."""
+    critical_share: float = 0.3
+    """The prior share of moves that start from a critical operation."""
+
+    # The budget
+    restart_effort: float = 200.0
+    """Times the square of the number of operations: a longer anneal gains less than a second one would."""
+    patience: float = 12_000.0
+    """Likewise: after so much effort with no gain, there is nothing left to try."""
+    whole_share: float = 0.6
+    """The share of a long restart that anneals the whole shop. Subproblems take the rest."""
+    loose_coupling: float = 0.15
+    """Where the makespan has a smaller part in a repair's pressure, subproblems do all the work."""
+    round_effort: float = 200_000.0
+    """A round is long enough to outweigh the Python between two of them."""
+    rounds: int = 24
+    """The most in one restart."""
+    warmth_low: float = 0.58
+    warmth_high: float = 3.0
+    """Later restarts scale the subproblems' temperature by a factor from this range, which makes up for a poor fit."""
+
+    # Subproblems
+    part_effort: float = 1_300.0
+    """For each operation."""
+    part_width: float = 8.0
+    part_slant: float = 1.2
+    """The band of time, to each side, and how much later it lies at each further stage."""
+    two_factories: float = 0.3
+    few_stages: float = 0.2
+    """The shares of subproblems that are of these kinds."""
+    unhurt_share: float = 0.04
+    coupled_share: float = 0.55
+    """How often factories that no event has hurt are chosen: at least, and more by the makespan's part."""
+
+    # Tabu search
+    tabu_tenure: float = 7.0
+    tabu_load_weight: float = 0.5
+    tabu_effort: float = 60.0
+    """Of one run, times the square of the number of operations."""
+    tabu_runs: int = 4
+    """The fewest."""
+    annealing_turn: int = 6
+    """Every so many restarts, annealing has a turn even so."""
+    trial_share: float = 0.1
+    """Of the budget, for each of annealing and tabu search to show which suits the shop."""
+    trial_options: float = 3.0
+    """With fewer machines for an operation than this, annealing does not try."""
+
+    # Tracking
+    tracking: bool = True
+    pull: float = 0.5
+    """How far towards the other leaders a restart begins."""
+
+    # First plans
+    rule_share: float = 0.1
+    order_share: float = 0.3
+    fast_order_share: float = 0.8
+    """The most of the budget that goes to fitting the dispatch rule, and to annealing the order of jobs."""
+    order_effort: float = 1_000.0
+    """Times jobs squared times operations: enough for the order of jobs."""
+    order_hot: float = 0.1
+    order_cold: float = 0.015
+    order_softness: float = 0.3
+
+    # Textbook shops
+    lanes_hot: float = 0.1
+    lanes_cold: float = 0.015
+    lanes_swaps: float = 0.6
+    lanes_near: float = 0.0
+    """The shares of moves that swap two jobs, and that stay within a few places."""
+    blend: float = 0.2
+    """What each of the two ends before the last counts for in a makespan, which gives its plateaus a slope."""
+    line_hot: float = 0.04
+    line_cold: float = 0.005
+    line_softness: float = 0.5
+    line_across: float = 0.7
+    line_refits: float = 0.15
+    """The share of moves between factories, and of those that find the best places for both jobs."""
+
+    # Calming
+    calm_share: float = 0.05
+    """Of a repair's budget."""
+    calm_allowance: float = 0.005
+    """The share of the search's gain that may be given back for a calmer plan."""
+    calm_order: float = 0.5
+    calm_next: float = 5.0
+    """What a change of order and of a machine's next operation count for, in changes of machine."""

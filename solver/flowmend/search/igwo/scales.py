@@ -1,0 +1,142 @@
+"""Fits the annealer to the shop, from what it measures there rather than from the weights.
+
+A weight that never comes to bear, such as that of a job which is never late, so has no say in the temperature.
+"""
+
+import numpy as np
+
+from flowmend.search.igwo.moves import MOVES
+from flowmend.search.igwo.parameters import Parameters
+from flowmend.search.igwo.solution import new_solution
+from flowmend.search.igwo.state import DRAWS, OCTAVES, STEPS, Annealer, Marginals, Scales, Statistics
+from flowmend.search.jit import Floats, Ints
+from flowmend.search.problem import FAR, Problem, Wolf, new_wolf
+
+_DRAWN_AT = (np.arange(DRAWS) + 0.5) / DRAWS
+_THRESHOLDS = -np.log(_DRAWN_AT)
+_TINY = 1e-200
+FEW_OPS = 40
+"""The common moves of a smaller shop are soon all tried, so the rare ones get more turns."""
+
+
+def new_annealer(problem: Problem, parameters: Parameters, scales: Scales, seed: int) -> Annealer:
+    by_op = " ".join(name for name, kind in Marginals.__annotations__.items() if kind in (Ints, Floats))
+    dated = (problem.due_rate * (problem.due < FAR)).any()
+    annealer = Annealer.zeroed(
+        {"random": 1, "territory": problem.factories, "movable critical migrants": problem.ops},
+        problem=problem,
+        parameters=parameters,
+        scales=scales,
+        solution=new_solution(problem),
+        marginals=Marginals.zeroed({by_op: problem.ops + 2 * problem.machines}, drifts=not dated),
+        statistics=Statistics.zeroed({"tried timed accepted effort travel": 2 * len(MOVES), "uphill": OCTAVES * STEPS}),
+        spare=new_wolf(problem),
+    )
+    annealer.random[0], annealer.territory[:] = seed, 1
+    return annealer
+
+
+def unmeasured_scales(problem: Problem) -> Scales:
+    """Enough to time a wolf and to find its marginals."""
+    nothing = np.zeros(DRAWS, np.int64)
+    return Scales(
+        work=1,
+        time_rate=0,
+        worth=1,
+        temperature=0,
+        thresholds=_THRESHOLDS,
+        menu=nothing,
+        affinity=np.zeros(problem.jobs * problem.factories),
+        factory_menu=nothing,
+    )
+
+
+def fit_work(annealer: Annealer) -> None:
+    solution, ops = annealer.solution, annealer.problem.ops
+    annealer.scales.work = float(solution.work[:ops].mean() + solution.setup[:ops].mean()) + 1
+
+
+def fit_worth(annealer: Annealer) -> float:
+    """From the annealer's marginals. Returns the makespan's part in them: how much the factories are coupled."""
+    problem, scales, used = annealer.problem, annealer.scales, annealer.solution.machine[: annealer.problem.ops]
+    makespan_rate = (problem.makespan_rate + problem.overrun_rate) / np.count_nonzero(np.bincount(used))
+    pressure = float(annealer.marginals.pressure[: problem.ops].mean() - problem.idle_rate[used].mean())
+    scales.time_rate = max(pressure, makespan_rate)
+    energy_rate = annealer.parameters.energy_share * np.maximum(problem.work_rate, problem.idle_rate)[used].mean()
+    changes = max(problem.change_cost, problem.order_change_cost)
+    scales.worth = max(scales.work * (scales.time_rate + energy_rate) + changes, _TINY)
+    if scales.worth == _TINY:  # nothing presses now, but some job is about to be late
+        rates = problem.delay_rate + problem.due_rate
+        scales.worth = max(scales.work * float(np.median(rates)), problem.next_change_cost, _TINY)
+    return float(makespan_rate / scales.time_rate) if makespan_rate else 0.0
+
+
+def fit_temperature(annealers: list[Annealer]) -> None:
+    """From the uphill moves that the annealers have noted."""
+    scales, parameters = annealers[0].scales, annealers[0].parameters
+    counts = np.cumsum(sum(annealer.statistics.uphill for annealer in annealers))
+    place = np.searchsorted(counts, counts[-1] / 2) if counts[-1] else STEPS * OCTAVES
+    median = 2.0 ** (float(place) / STEPS - OCTAVES / 2)
+    scales.temperature = scales.worth * min(parameters.worth_heat, parameters.uphill_heat * median)
+
+
+def fit_affinity(annealer: Annealer) -> None:
+    """Minus the cost of each job's route in a factory: by soft minima, as the best machine is often busy."""
+    problem, scales = annealer.problem, annealer.scales
+    sizes = np.diff(problem.first_option)
+    may_enter = sizes.reshape(problem.ops, -1)[problem.first_op[:-1]] > 0
+    affinity = np.where(may_enter, 0.0, -np.inf)
+    if may_enter.sum() > problem.jobs:
+        softness, groups = annealer.parameters.affinity_softness * scales.worth, np.flatnonzero(sizes)
+        rows = np.repeat(problem.work_row[groups // problem.factories], sizes[groups])
+        cost = problem.work[rows + problem.option] * (problem.work_rate + scales.time_rate)[problem.option]
+        least = np.minimum.reduceat(cost, problem.first_option[groups])
+        above = cost - np.repeat(least, sizes[groups])
+        at_step = np.zeros(len(sizes))
+        at_step[groups] = softness * np.log(np.add.reduceat(np.exp(-above / softness), problem.first_option[groups]))
+        at_step[groups] -= least
+        affinity += np.add.reduceat(at_step.reshape(problem.ops, -1), problem.first_op[:-1])
+        # A factory that is cheaper for every job is no reason for one job to go there.
+        anywhere = may_enter.all(axis=1)
+        affinity -= affinity[anywhere].mean(axis=0) if anywhere.any() else 0
+    scales.affinity = affinity.ravel()
+
+
+def fit_factory_menu(annealer: Annealer, start: Wolf, coupling: float) -> None:
+    """The factories that the event has hurt come up most. The annealer has `start` loaded."""
+    problem, parameters, last = annealer.problem, annealer.parameters, annealer.problem.first_op[1:] - 1
+    homes, delays = problem.factory[start.machine], annealer.solution.end[last] - problem.planned_end
+    hurt = np.bincount(homes[last], np.maximum(0, delays), problem.factories)
+    size = np.bincount(homes, minlength=problem.factories) / problem.ops
+    shares = (parameters.unhurt_share + parameters.coupled_share * coupling) * size + hurt / max(hurt.sum(), 1)
+    annealer.scales.factory_menu = _menu(shares)
+
+
+class MoveWeights:
+    """How often each move is drawn. A move earns turns by how far it takes the value for its effort (Hustin's rule)."""
+
+    def __init__(self, problem: Problem, parameters: Parameters, priors: dict[str, float] | None = None) -> None:
+        self._parameters = parameters
+        prior = np.array([(priors or {}).get(move.name, move.prior) * move.supports(problem) for move in MOVES], float)
+        prior **= 0.5 if problem.ops < FEW_OPS else 1
+        self._prior = np.outer(prior, [1 - parameters.critical_share, parameters.critical_share]).ravel()
+        self._travel, self._effort = np.zeros((2, len(self._prior)))
+        self._seen = np.zeros((2, len(self._prior)))
+        self.prior_menu = _menu(self._prior)
+
+    def menu(self, annealers: list[Annealer]) -> Ints:
+        """In the light of the annealers' statistics since the last call."""
+        parameters = self._parameters
+        seen = sum(np.array([each.statistics.travel, each.statistics.effort]) for each in annealers)
+        (travel, effort), self._seen = seen - self._seen, np.asarray(seen)
+        self._effort = parameters.weight_memory * self._effort + effort / max(effort.sum(), 1)
+        self._travel = parameters.weight_memory * self._travel + travel / max(travel.sum(), _TINY)
+        doubt = 0.1 / np.count_nonzero(self._prior)  # a move that was hardly tried keeps its prior
+        factor = ((self._travel + doubt * 0.1) / (self._effort + doubt * 0.1)) ** parameters.adaptation
+        return _menu(self._prior * np.clip(factor, 1 / parameters.weight_limit, parameters.weight_limit))
+
+
+def _menu(weights: Floats) -> Ints:
+    """A table to draw from. Whatever has a weight keeps a place in it."""
+    weights = np.where(weights > 0, np.maximum(weights, 1.1 * weights.sum() / DRAWS), 0)
+    return np.searchsorted(np.cumsum(weights) / weights.sum(), _DRAWN_AT).astype(np.int64)

@@ -1,0 +1,320 @@
+"""One thread's working solution, with the edits that moves are made of. Every edit can be undone."""
+
+import numpy as np
+
+from flowmend.search.jit import Floats, Ints, inline, routine
+from flowmend.search.problem import FAR, FREE, NONE, Problem
+from flowmend.search.rules import machine_cost, order_cost, setup_time, work_on
+from flowmend.search.structs import Struct
+
+_LIFT, _DROP, _EXCHANGE, _ROTATE = range(4)
+
+
+class Solution(Struct):
+    problem: Problem
+    sequence: Ints
+    """All machines' sequences, each with room for every operation that it could take.
+
+    Each stands between two guards, operations numbered from `ops` on, so that every operation has two neighbours.
+    The first guard ends when the machine is free. The second stands for the machine's finish.
+    """
+    head: Ints
+    """By machine: the slot of its first operation."""
+    top: Ints
+    """By machine: the slot after its last operation."""
+    order: Ints
+    """Outside flow shops: all operations, each after those that it waits for. It also decides who gets a resource."""
+
+    # By operation, guards included
+    machine: Ints
+    slot: Ints
+    rank: Ints
+    """Its place in `order`."""
+    before: Ints
+    """The operation or guard ahead of it on its machine."""
+    work: Ints
+    setup: Ints
+    irregular: Ints
+    """1 if plain addition cannot time it."""
+    start: Ints
+    end: Ints
+    place_cost: Floats
+    """The cost of its machine, and of following `before`."""
+    time_cost: Floats
+    """The cost of the idle time before it and, if it ends its job, of that end."""
+    unit_before: Ints
+    """[op * kit_size + n]: the operation that had its unit before it, or NONE."""
+
+    cost: float
+    """The objective value without the makespan's part."""
+    makespan: int
+    soft_makespan: float
+    softness: float
+    effort: int
+    """Work done so far, in units of about one operation's timing."""
+
+    # The move in hand
+    serial: int
+    moved: Ints
+    """By operation: the `serial` of the last move that moved it."""
+    edits: Ints
+    edit_count: int
+    touched: Ints
+    """The operations and guards that have a new machine or a new operation ahead of them."""
+    touched_count: int
+    overtaker: int
+    overtaken: int
+    """The first must come before the second in `order`. NONE unless the move asks for that."""
+    load_change: int
+    """In the machines' total of work and setups."""
+    new_cost: float
+    new_makespan: int
+    new_soft_makespan: float
+    new_unit_before: Ints
+    old_times: Ints
+    old_time_costs: Floats
+    timed_count: int
+    old_order: Ints
+    reordered_from: int
+    reordered_to: int
+
+    # Scratch space for timing
+    stale: Ints
+    """One bit for each machine that must be timed again, from slot `stale_from` at least to slot `stale_to`."""
+    stale_from: Ints
+    stale_to: Ints
+    up_from: Ints
+    up_until: Ints
+    """By machine: the stretch without downtime in which it was last timed."""
+    finish: Ints
+    unit_free: Ints
+    unit_holder: Ints
+    visit: Ints
+    stack: Ints
+
+
+def new_solution(problem: Problem) -> Solution:
+    ops, machines = problem.ops, problem.machines
+    room = np.bincount(problem.option, minlength=machines) + 2
+    sizes = {
+        "sequence": int(room.sum()),
+        "head top stale stale_from stale_to up_from up_until finish": machines,
+        "order old_order old_time_costs stack": ops + problem.kit_size,
+        "machine slot rank before work setup irregular start end place_cost time_cost": ops + 2 * machines,
+        "moved visit": ops + 2 * machines,
+        "unit_before new_unit_before": ops * problem.kit_size,
+        "unit_free unit_holder": problem.units,
+        "edits touched": 8 * (ops + machines + 4),
+        "old_times": 3 * ops,
+    }
+    solution = Solution.zeroed(sizes, problem=problem)
+    solution.head[:] = np.cumsum(room) - room + 1
+    solution.sequence[solution.head - 1] = np.arange(ops, ops + machines)
+    solution.machine[ops:] = np.tile(np.arange(machines), 2)
+    solution.end[ops : ops + machines], solution.end[ops + machines :] = problem.free, FAR
+    solution.rank[ops:], solution.stale_from[:] = NONE, FAR
+    return solution
+
+
+@inline
+def closing_guard(problem: Problem, machine: int) -> int:
+    return problem.ops + problem.machines + machine
+
+
+@inline
+def real(problem: Problem, op: int) -> int:
+    """NONE for a guard."""
+    return op if op < problem.ops else NONE
+
+
+@inline
+def arrival(solution: Solution, op: int) -> int:
+    """When the operation's job is there."""
+    problem = solution.problem
+    return int(max(problem.release[op], solution.end[max(op - 1, 0)] + problem.lag[op]))
+
+
+@inline
+def ready_time(solution: Solution, op: int) -> int:
+    """When its job is there, and the jobs that it comes after have ended."""
+    problem, ready = solution.problem, arrival(solution, op)
+    if not problem.flow:
+        for index in range(problem.first_after[op], problem.first_after[op + 1]):
+            ready = max(ready, solution.end[problem.after[index]])
+    return ready
+
+
+@inline
+def slot_at(solution: Solution, machine: int, time: int) -> int:
+    """The slot of the machine's first operation that ends after `time`, or its top."""
+    low, count = solution.head[machine], solution.top[machine] - solution.head[machine]
+    while count > 0:  # a binary search without a branch to mispredict
+        half = count >> 1
+        low += (solution.end[solution.sequence[low + half]] <= time) * (count - half)
+        count = half
+    solution.effort += 2
+    return int(low)
+
+
+@inline
+def open_slot(solution: Solution, op: int, machine: int, wanted: int) -> int:
+    """The slot nearest to `wanted` that the operation may take: behind what resumes, leads or is frozen."""
+    problem, head = solution.problem, solution.head[machine]
+    if op == problem.resumes[machine]:
+        return int(head)
+    if problem.last_held[machine] != NONE and problem.hold[op] == FREE:
+        return int(max(wanted, solution.slot[problem.last_held[machine]] + 1))
+    return int(max(wanted, head + problem.leading[machine] + (solution.sequence[head] == problem.resumes[machine])))
+
+
+@routine
+def lift(solution: Solution, op: int) -> None:
+    """Takes an operation out of its sequence."""
+    machine, slot = solution.machine[op], solution.slot[op]
+    _record(solution, _LIFT, op, machine, slot)
+    _close_up(solution, machine, slot)
+    touch(solution, solution.sequence[slot])
+
+
+@routine
+def drop(solution: Solution, op: int, machine: int, slot: int) -> None:
+    """Puts a lifted operation into a sequence."""
+    _record(solution, _DROP, op, machine, slot)
+    _open_up(solution, op, machine, slot)
+    _touch_moved(solution, op)
+
+
+@routine
+def exchange(solution: Solution, op: int, other: int) -> None:
+    """Two operations trade machines and slots."""
+    _record(solution, _EXCHANGE, op, other, 0)
+    _trade(solution, op, other)
+    _touch_moved(solution, op)
+    _touch_moved(solution, other)
+
+
+@routine
+def rotate(solution: Solution, low: int, middle: int, high: int) -> None:
+    """On one machine, the slots from `middle` up to `high` go ahead of those from `low` up to `middle`."""
+    _record(solution, _ROTATE, low, middle, high)
+    touch(solution, solution.sequence[low])
+    touch(solution, solution.sequence[middle])
+    touch(solution, solution.sequence[high])
+    _rotate(solution, low, middle, high)
+
+
+@inline
+def touch(solution: Solution, op: int) -> None:
+    solution.touched[solution.touched_count] = op
+    solution.touched_count += 1
+
+
+@inline
+def relink(solution: Solution, op: int) -> float:
+    """Brings what follows from a touched operation's place up to date. Returns the change in cost."""
+    problem, machine, before = solution.problem, solution.machine[op], solution.sequence[solution.slot[op] - 1]
+    cost = order_cost(problem, machine, real(problem, before), real(problem, op))
+    if op < problem.ops:
+        work, setup = work_on(problem, op, machine), setup_time(problem, machine, real(problem, before), op)
+        solution.load_change += work + setup - solution.work[op] - solution.setup[op]
+        solution.work[op], solution.setup[op] = work, setup
+        solution.irregular[op] = problem.irregular[op] | (before >= problem.ops)
+        cost += machine_cost(problem, op, machine, work)
+    change = cost - solution.place_cost[op]
+    solution.before[op], solution.place_cost[op] = before, cost
+    return float(change)
+
+
+@routine
+def keep(solution: Solution) -> None:
+    """Makes the move in hand, once timed, part of the solution."""
+    solution.cost, solution.makespan = solution.new_cost, solution.new_makespan
+    solution.soft_makespan = solution.new_soft_makespan
+    for claim in range(solution.problem.ops * solution.problem.kit_size):
+        solution.unit_before[claim] = solution.new_unit_before[claim]
+    begin_move(solution)
+
+
+@routine
+def undo(solution: Solution) -> None:
+    edits = solution.edits
+    for index in range(solution.edit_count - 4, -1, -4):
+        kind, first, second, third = edits[index], edits[index + 1], edits[index + 2], edits[index + 3]
+        if kind == _EXCHANGE:
+            _trade(solution, first, second)
+        elif kind == _ROTATE:
+            _rotate(solution, first, first + third - second, third)
+        elif kind == _DROP:
+            _close_up(solution, second, third)
+        else:
+            _open_up(solution, first, second, third)
+    for index in range(solution.touched_count):
+        relink(solution, solution.touched[index])
+    for index in range(solution.timed_count):
+        op = solution.old_times[3 * index]
+        solution.start[op], solution.end[op] = solution.old_times[3 * index + 1], solution.old_times[3 * index + 2]
+        solution.time_cost[op] = solution.old_time_costs[index]
+    for rank in range(solution.reordered_from, solution.reordered_to):
+        op = solution.order[rank] = solution.old_order[rank]
+        solution.rank[op] = rank
+    begin_move(solution)
+
+
+@inline
+def begin_move(solution: Solution) -> None:
+    solution.serial += 1
+    solution.edit_count = solution.touched_count = solution.timed_count = solution.load_change = 0
+    solution.reordered_from = solution.reordered_to = 0
+    solution.overtaker = solution.overtaken = NONE
+
+
+@inline
+def seat(solution: Solution, op: int, machine: int, slot: int) -> None:
+    solution.sequence[slot], solution.machine[op], solution.slot[op] = op, machine, slot
+
+
+@inline
+def _record(solution: Solution, kind: int, first: int, second: int, third: int) -> None:
+    edits, index = solution.edits, solution.edit_count
+    edits[index], edits[index + 1], edits[index + 2], edits[index + 3] = kind, first, second, third
+    solution.edit_count = index + 4
+
+
+@inline
+def _touch_moved(solution: Solution, op: int) -> None:
+    solution.moved[op] = solution.serial
+    touch(solution, op)
+    touch(solution, solution.sequence[solution.slot[op] + 1])
+
+
+@inline
+def _trade(solution: Solution, op: int, other: int) -> None:
+    machine, slot = solution.machine[op], solution.slot[op]
+    seat(solution, op, solution.machine[other], solution.slot[other])
+    seat(solution, other, machine, slot)
+
+
+@inline
+def _rotate(solution: Solution, low: int, middle: int, high: int) -> None:
+    for slot in range(low, high):
+        solution.stack[slot - low + (high - middle if slot < middle else low - middle)] = solution.sequence[slot]
+    for slot in range(low, high):
+        op = solution.sequence[slot] = solution.stack[slot - low]
+        solution.slot[op], solution.moved[op] = slot, solution.serial
+
+
+@inline
+def _close_up(solution: Solution, machine: int, slot: int) -> None:
+    for index in range(slot, solution.top[machine]):
+        op = solution.sequence[index] = solution.sequence[index + 1]
+        solution.slot[op] = index
+    solution.top[machine] -= 1
+
+
+@inline
+def _open_up(solution: Solution, op: int, machine: int, slot: int) -> None:
+    for index in range(solution.top[machine] + 1, slot, -1):
+        other = solution.sequence[index] = solution.sequence[index - 1]
+        solution.slot[other] = index
+    solution.top[machine] += 1
+    seat(solution, op, machine, slot)

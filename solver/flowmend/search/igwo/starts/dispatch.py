@@ -1,0 +1,256 @@
+"""Turns an order of jobs into a plan, for any shop.
+
+Jobs enter the shop in order, a new one whenever another leaves, so that a fixed number is in process (CONWIP).
+Operations are then placed as their jobs arrive, each on its best machine. One change in the order moves a job through
+all its steps and lets every other job adapt, which edits of machine sequences cannot do in one move.
+"""
+
+import math
+
+from flowmend.search.jit import Floats, Ints, inline, routine
+from flowmend.search.problem import FAR, NONE, Problem, Wolf, new_wolf
+from flowmend.search.rules import (
+    first_free_unit,
+    idle_cost,
+    is_last,
+    job_cost,
+    kit_of,
+    machine_cost,
+    may_enter,
+    next_stop,
+    options,
+    order_cost,
+    run_after,
+    setup_time,
+    work_on,
+)
+from flowmend.search.structs import Struct
+
+EVERYWHERE = -2
+"""In place of a factory."""
+_PLACE_BITS = 16
+_PLACE = (1 << _PLACE_BITS) - 1
+_TIME_BITS = 8
+"""An event is its time without these low bits, and its job's place in the order."""
+
+
+class Dispatcher(Struct):
+    """One thread's workspace."""
+
+    problem: Problem
+    random: Ints
+    order: Ints
+    home: Ints
+    """By job: its factory, or NONE to have the best one chosen as it enters."""
+    in_process: float
+    """Jobs for each machine."""
+    haste: float
+    """What a tick sooner is worth when a machine is chosen."""
+    setup_aversion: float
+    work_aversion: float
+    """What a tick of setup and of work count for besides, as later jobs lose them."""
+    wolf: Wolf
+    placed: int
+    """How many operations the wolf's order has."""
+    effort: int
+
+    cost: Floats
+    finish: Ints
+    """By factory: the objective without the makespan's part, and the makespan."""
+    old_cost: Floats
+    old_finish: Ints
+    best_order: Ints
+    best_home: Ints
+
+    # Scratch space
+    queue: Ints
+    place: Ints
+    next_op: Ints
+    event: Ints
+    events: Ints
+    """A heap."""
+    end: Ints
+    free: Ints
+    last: Ints
+    unit_free: Ints
+
+
+def new_dispatcher(problem: Problem, random: Ints) -> Dispatcher:
+    sizes = {
+        "order home best_order best_home queue place next_op event events": problem.jobs + 2,
+        "cost finish old_cost old_finish": problem.factories,
+        "end": problem.ops,
+        "free last": problem.machines,
+        "unit_free": problem.units,
+    }
+    return Dispatcher.zeroed(sizes, problem=problem, random=random, wolf=new_wolf(problem))
+
+
+@routine
+def dispatch(dispatcher: Dispatcher, factory: int, placed: int) -> bool:
+    """Plans the jobs of one factory or of all, and lists them from `placed` on. False if they break a rule."""
+    problem, events, dispatcher.placed = dispatcher.problem, dispatcher.events, placed
+    count, machines = _line_up(dispatcher, factory)
+    size = entered = min(count, 1 + int(dispatcher.in_process * machines))
+    for place in range(size):
+        events[place] = _enter(dispatcher, place, 0)
+    for place in range(size - 1, -1, -1):
+        _sift_down(events, size, place, events[place])
+    while size:
+        job = dispatcher.queue[events[0] & _PLACE]
+        op, awaited = dispatcher.next_op[job], _awaited_job(dispatcher, job)
+        if awaited != NONE:
+            if dispatcher.next_op[awaited] == NONE:  # it inherits the turn of the job that waits for it
+                _sift_up(events, size, _enter(dispatcher, dispatcher.place[awaited], events[0]))
+                size += 1
+                continue
+            event = max(events[0], dispatcher.event[awaited]) + (1 << _PLACE_BITS) & ~_PLACE | events[0] & _PLACE
+        elif not _place(dispatcher, op):
+            return False
+        else:
+            dispatcher.wolf.order[dispatcher.placed], dispatcher.next_op[job] = op, op + 1
+            dispatcher.placed += 1
+            event = _event(dispatcher.end[op] + max(problem.lag[op + 1], 0), events[0] & _PLACE)
+        dispatcher.event[job] = event
+        if awaited == NONE and is_last(problem, op):
+            while entered < count and dispatcher.next_op[dispatcher.queue[entered]] != NONE:
+                entered += 1
+            size -= entered == count
+            event = events[size] if entered == count else _enter(dispatcher, entered, event)
+        _sift_down(events, size, 0, event)
+    return True
+
+
+@inline
+def _line_up(dispatcher: Dispatcher, factory: int) -> tuple[int, int]:
+    """Empties the factory and queues its jobs. Returns how many jobs and machines it has."""
+    problem, count, machines = dispatcher.problem, 0, 0
+    for index in range(problem.jobs):
+        job = dispatcher.queue[count] = dispatcher.order[index]
+        dispatcher.place[job], dispatcher.next_op[job] = count, NONE
+        count += (factory == EVERYWHERE) | (dispatcher.home[job] == factory)
+    for each in range(problem.factories):
+        if (factory == EVERYWHERE) | (each == factory):
+            dispatcher.cost[each], dispatcher.finish[each] = 0.0, 0
+    for machine in range(problem.machines):
+        dispatcher.free[machine], dispatcher.last[machine] = problem.free[machine], NONE
+        machines += (factory == EVERYWHERE) | (problem.factory[machine] == factory)
+    for unit in range(problem.units):
+        dispatcher.unit_free[unit] = problem.unit_free[unit]
+    dispatcher.effort += 8 + (problem.jobs >> 2)
+    return count, machines
+
+
+@inline
+def _enter(dispatcher: Dispatcher, place: int, since: int) -> int:
+    job = dispatcher.queue[place]
+    op = dispatcher.next_op[job] = dispatcher.problem.first_op[job]
+    dispatcher.event[job] = max(since & ~_PLACE | place, _event(dispatcher.problem.release[op], place))
+    return int(dispatcher.event[job])
+
+
+@inline
+def _event(time: int, place: int) -> int:
+    return time >> _TIME_BITS << _PLACE_BITS | place
+
+
+@inline
+def _awaited_job(dispatcher: Dispatcher, job: int) -> int:
+    """One that must end before this one starts, and is not fully placed yet; or NONE."""
+    problem, op = dispatcher.problem, dispatcher.next_op[job]
+    for index in range(problem.first_after[op], problem.first_after[op + 1]):
+        if dispatcher.next_op[problem.job[problem.after[index]]] <= problem.after[index]:
+            return int(problem.job[problem.after[index]])
+    return NONE
+
+
+@inline
+def _place(dispatcher: Dispatcher, op: int) -> bool:
+    problem, job = dispatcher.problem, dispatcher.problem.job[op]
+    ready = max(problem.release[op], dispatcher.end[max(op - 1, 0)] + problem.lag[op])
+    for index in range(problem.first_after[op], problem.first_after[op + 1]):
+        ready = max(ready, dispatcher.end[problem.after[index]])
+    if dispatcher.home[job] == NONE:
+        dispatcher.home[job] = _best_factory(dispatcher, op, ready)
+    factory = dispatcher.home[job]
+    machine, start, end, _ = _best_machine(dispatcher, op, factory, ready)
+    if machine == NONE:
+        return False
+    before, free, timeline = dispatcher.last[machine], dispatcher.free[machine], problem.timeline[machine]
+    cost = machine_cost(problem, op, machine, work_on(problem, op, machine)) + order_cost(problem, machine, before, op)
+    if before == NONE or problem.irregular[op] or _meets_stop(problem, timeline, free, end):
+        cost += idle_cost(problem, machine, before, free, op, start, end)
+    else:
+        cost += problem.idle_rate[machine] * min(start - free, problem.switch_off[machine])
+    dispatcher.cost[factory] += cost + (job_cost(problem, job, end) if is_last(problem, op) else 0.0)
+    dispatcher.finish[factory] = max(dispatcher.finish[factory], end)
+    dispatcher.wolf.machine[op], dispatcher.end[op] = machine, end
+    dispatcher.last[machine], dispatcher.free[machine] = op, end
+    for need in range(problem.kit_size):
+        resource = problem.kit_resource[kit_of(problem, op, machine) * problem.kit_size + need]
+        if resource != NONE:
+            dispatcher.unit_free[first_free_unit(problem, dispatcher.unit_free, resource)] = end
+    return True
+
+
+@routine
+def _best_factory(dispatcher: Dispatcher, first: int, ready: int) -> int:
+    """Where the job's route costs least, as the machines are booked so far."""
+    problem, job, lowest, best = dispatcher.problem, dispatcher.problem.job[first], math.inf, NONE
+    for factory in range(problem.factories):
+        if may_enter(problem, job, factory):
+            total, arrival = 0.0, ready
+            for op in range(first, problem.first_op[job + 1]):
+                _, _, end, cost = _best_machine(dispatcher, op, factory, arrival)
+                total, arrival = total + cost - dispatcher.haste * arrival, end + max(problem.lag[op + 1], 0)
+            if total < lowest or best == NONE:
+                lowest, best = total, factory
+    return best
+
+
+@inline
+def _best_machine(dispatcher: Dispatcher, op: int, factory: int, ready: int) -> tuple[int, int, int, float]:
+    """The machine, or NONE; the operation's start and end there; and the cost by which it was chosen."""
+    problem, lowest, best, best_start, best_end = dispatcher.problem, math.inf, NONE, 0, 0
+    first, stop = options(problem, op, factory)
+    for option in range(first, stop):
+        machine, since = problem.option[option], ready
+        work, before, free = work_on(problem, op, machine), dispatcher.last[machine], dispatcher.free[machine]
+        for need in range(problem.kit_size):
+            resource = problem.kit_resource[kit_of(problem, op, machine) * problem.kit_size + need]
+            if resource != NONE:
+                since = max(since, dispatcher.unit_free[first_free_unit(problem, dispatcher.unit_free, resource)])
+        setup = setup_time(problem, machine, before, op)
+        start = max(since, free + setup)
+        end = start + work
+        if before == NONE or problem.irregular[op] or _meets_stop(problem, problem.timeline[machine], free, end):
+            start, end = run_after(problem, machine, before, free, op, since)
+        cost = dispatcher.haste * (end + dispatcher.setup_aversion * setup + dispatcher.work_aversion * work)
+        cost += machine_cost(problem, op, machine, work)
+        if (cost < lowest) & (end < FAR) & ((op != problem.resumes[machine]) | (before == NONE)):
+            lowest, best, best_start, best_end = cost, machine, start, end
+    dispatcher.effort += 2 + stop - first
+    return best, best_start, best_end, lowest
+
+
+@inline
+def _meets_stop(problem: Problem, timeline: int, since: int, until: int) -> bool:
+    return bool(timeline and until >= problem.hours.stop_start[next_stop(problem.hours, timeline, since)])
+
+
+@inline
+def _sift_down(heap: Ints, size: int, at: int, event: int) -> None:
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
+        child += (child + 1 < size) & (heap[child + 1] < heap[child])
+        if heap[child] >= event:
+            break
+        heap[at], at = heap[child], child
+    heap[at] = event
+
+
+@inline
+def _sift_up(heap: Ints, at: int, event: int) -> None:
+    while at and heap[(at - 1) >> 1] > event:
+        heap[at], at = heap[(at - 1) >> 1], (at - 1) >> 1
+    heap[at] = event

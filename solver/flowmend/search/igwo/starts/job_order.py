@@ -1,0 +1,217 @@
+"""Finds a good order of jobs for `dispatch`: by a priority rule that is fitted to the shop, and then by annealing.
+
+The rule is the apparent tardiness cost with setups (ATCS) of Lee, Bhaskaran and Pinedo, with the whole shop taken as
+one machine. Its constants and the dispatcher's are not looked up but searched for, as each try costs one dispatch.
+"""
+
+import math
+
+import numpy as np
+
+from flowmend.search.chance import below, exponential, normal, uniform
+from flowmend.search.igwo.cooling import Cooling, between, progress_of
+from flowmend.search.igwo.starts.dispatch import EVERYWHERE, Dispatcher, dispatch
+from flowmend.search.jit import Floats, Ints, inline, kernel, routine, seconds
+from flowmend.search.problem import FAR, NONE, Problem
+from flowmend.search.rules import family_setup, makespan_cost, may_enter
+from flowmend.search.structs import Struct
+
+_SLACK, _SETUP, _WEIGHT, _LENGTH, _PACE, _IN_PROCESS, _HASTE, _SETUP_AVERSION, _WORK_AVERSION = range(9)
+"""The rule's constants, as natural logarithms of their ratio to a sensible value."""
+_CONSTANTS = 9
+_FIRST_TRIES, _WIDE, _NARROW = 12, 1.0, 0.4
+"""The first tries change every constant widely, and later ones a few of them narrowly."""
+_NEAR = 12
+"""Places: half of the annealer's moves stay within this distance."""
+
+
+class Rule(Struct):
+    constants: Floats
+    trial: Floats
+    tries: int
+    value: float
+    """Of the plan that `constants` give."""
+    span: float
+    """Of a first plan: about how long all the work takes."""
+    haste: float
+    setup: float
+    """A typical setup, on `setup_machine`."""
+    setup_machine: int
+
+    # By job
+    length: Floats
+    """The least work on its route, as a share of all jobs'."""
+    log_length: Floats
+    log_weight: Floats
+    latest_start: Floats
+    release: Floats
+
+
+def new_rule(problem: Problem, span: float, haste: float, setup_machine: int, setup: float) -> Rule:
+    quickest = problem.option[problem.first_option[: -1 : problem.factories]]
+    work = problem.work[problem.work_row + quickest] + np.maximum(problem.lag[:-1], 0) + 1.0
+    length, weight = np.add.reduceat(work, problem.first_op[:-1]), problem.due_rate + problem.flow_rate
+    return Rule(
+        constants=np.zeros(_CONSTANTS),
+        trial=np.zeros(_CONSTANTS),
+        tries=0,
+        value=math.inf,
+        span=span,
+        haste=haste,
+        setup=max(setup, 1.0),
+        setup_machine=setup_machine,
+        length=length / length.sum(),
+        log_length=np.log(length),
+        log_weight=np.log(np.maximum(weight, 1e-3 * np.median(weight) + 1e-300)),
+        latest_start=np.minimum(problem.due - length, 2 * span),
+        release=problem.release[problem.first_op[:-1]].astype(float),
+    )
+
+
+@kernel
+def search_order(dispatcher: Dispatcher, rule: Rule, cooling: Cooling) -> int:
+    """Fits the rule if the cooling has no temperature, and otherwise anneals the dispatcher's order.
+
+    Leaves the best plan that it met in the dispatcher's wolf. Returns the number of tries, or 0 if it has no plan.
+    """
+    dispatcher.effort = 0
+    return _anneal_order(dispatcher, cooling) if cooling.hot else _fit_rule(dispatcher, rule, cooling)
+
+
+@inline
+def _fit_rule(dispatcher: Dispatcher, rule: Rule, cooling: Cooling) -> int:
+    began, first, random = seconds(), rule.tries, dispatcher.random
+    while progress_of(cooling, dispatcher.effort / cooling.effort, began, began + cooling.seconds) < 1:
+        for index in range(_CONSTANTS):
+            step = _WIDE if rule.tries < _FIRST_TRIES else (below(random, 3) == 0) * _NARROW * exponential(random)
+            rule.trial[index] = min(8.0, max(-8.0, rule.constants[index] + (rule.tries > 0) * step * normal(random)))
+        value = _follow_rule(dispatcher, rule, rule.trial)
+        rule.tries += 1
+        if value <= rule.value:
+            rule.value = value
+            for index in range(_CONSTANTS):
+                rule.constants[index] = rule.trial[index]
+    return (rule.tries - first) * (rule.tries > first and _follow_rule(dispatcher, rule, rule.constants) < math.inf)
+
+
+@routine
+def _follow_rule(dispatcher: Dispatcher, rule: Rule, constants: Floats) -> float:
+    """Orders the jobs by their priority at the time, dispatches them, and returns the plan's value."""
+    problem, order, machine = dispatcher.problem, dispatcher.order, rule.setup_machine
+    by_slack = math.exp(constants[_SLACK]) * 2 * math.sqrt(problem.jobs) / rule.span
+    by_setup, by_weight = math.exp(constants[_SETUP]) / rule.setup, math.exp(constants[_WEIGHT])
+    by_length, pace = by_weight * (1 - constants[_LENGTH]), rule.span * math.exp(0.3 * constants[_PACE])
+    time, family = 0.0, problem.first_family[machine]
+    for job in range(problem.jobs):
+        order[job], dispatcher.home[job] = job, NONE
+    for place in range(problem.jobs):
+        highest, best = -math.inf, place
+        for index in range(place, problem.jobs):
+            job = order[index]
+            wait = max(0.0, rule.latest_start[job] - time) + 4 * max(0.0, rule.release[job] - time)
+            priority = by_weight * rule.log_weight[job] - by_length * rule.log_length[job] - by_slack * wait
+            if priority > highest:
+                if family != NONE and problem.has_setups[machine]:
+                    priority -= by_setup * family_setup(problem, machine, family, problem.family[problem.first_op[job]])
+                highest, best = max(highest, priority), index if priority > highest else best
+        job = order[best]
+        order[place], order[best] = job, order[place]
+        time, family = max(time, rule.release[job]) + pace * rule.length[job], problem.family[problem.first_op[job]]
+    dispatcher.effort += problem.jobs * problem.jobs >> 3
+    dispatcher.in_process = 1.5 * math.exp(constants[_IN_PROCESS])
+    dispatcher.haste = rule.haste * math.exp(constants[_HASTE])
+    dispatcher.setup_aversion = math.exp(constants[_SETUP_AVERSION])
+    dispatcher.work_aversion = 0.5 * math.exp(constants[_WORK_AVERSION])
+    return _value(dispatcher, 0.0) if dispatch(dispatcher, EVERYWHERE, 0) else math.inf
+
+
+@inline
+def _anneal_order(dispatcher: Dispatcher, cooling: Cooling) -> int:
+    problem, random, order, homes = dispatcher.problem, dispatcher.random, dispatcher.order, dispatcher.home
+    began, tries = seconds(), 0
+    if not _dispatch_all(dispatcher):
+        return 0
+    value = record = _value(dispatcher, cooling.soft)
+    _copy(problem, order, homes, dispatcher.best_order, dispatcher.best_home)
+    while True:
+        progress = progress_of(cooling, dispatcher.effort / cooling.effort, began, began + cooling.seconds)
+        if progress >= 1:
+            break
+        source, target = _two_places(dispatcher)
+        job, other, swapping = order[source], order[target], uniform(random) < 0.5
+        home, there = homes[job], homes[other]
+        away = below(random, problem.factories) if not swapping and below(random, 8) == 0 else there
+        if not (may_enter(problem, job, away) and (not swapping or may_enter(problem, other, home))):
+            away, swapping = home, False
+        for factory in range(problem.factories):
+            dispatcher.old_cost[factory] = dispatcher.cost[factory]
+            dispatcher.old_finish[factory] = dispatcher.finish[factory]
+        _rearrange(order, source, target, swapping)
+        homes[job], homes[other], tries = away, home if swapping else there, tries + 1
+        kept = dispatch(dispatcher, home if problem.separable else EVERYWHERE, 0)
+        kept = kept and (away == home or not problem.separable or dispatch(dispatcher, away, 0))
+        candidate = _value(dispatcher, cooling.soft)
+        if kept and candidate <= value + between(cooling.hot, cooling.cold, progress) * exponential(random):
+            value = candidate
+            if value < record:
+                record = value
+                _copy(problem, order, homes, dispatcher.best_order, dispatcher.best_home)
+        else:
+            _rearrange(order, target, source, swapping)
+            homes[job], homes[other] = home, there
+            for factory in range(problem.factories):
+                dispatcher.cost[factory] = dispatcher.old_cost[factory]
+                dispatcher.finish[factory] = dispatcher.old_finish[factory]
+    _copy(problem, dispatcher.best_order, dispatcher.best_home, order, homes)
+    return tries * _dispatch_all(dispatcher)
+
+
+@routine
+def _dispatch_all(dispatcher: Dispatcher) -> bool:
+    """Factory by factory where they are separable, as the annealer does."""
+    problem, placed = dispatcher.problem, 0
+    if not problem.separable:
+        return dispatch(dispatcher, EVERYWHERE, 0)
+    for factory in range(problem.factories):
+        if not dispatch(dispatcher, factory, placed):
+            return False
+        placed = dispatcher.placed
+    return True
+
+
+@inline
+def _two_places(dispatcher: Dispatcher) -> tuple[int, int]:
+    jobs, random = dispatcher.problem.jobs, dispatcher.random
+    source, reach = below(random, jobs), _NEAR if below(random, 2) else FAR
+    low, high = max(0, source - reach), min(jobs - 1, source + reach)
+    target = low + below(random, high - low)
+    return source, target + (target >= source)
+
+
+@inline
+def _rearrange(order: Ints, source: int, target: int, swapping: bool) -> None:
+    job = order[source]
+    if swapping:
+        order[source] = order[target]
+    else:
+        step = 1 if target > source else -1
+        for index in range(source, target, step):
+            order[index] = order[index + step]
+    order[target] = job
+
+
+@inline
+def _value(dispatcher: Dispatcher, softness: float) -> float:
+    problem, cost, total = dispatcher.problem, 0.0, 0.0
+    latest = float(problem.fixed_makespan)
+    for factory in range(problem.factories):
+        cost, latest = cost + dispatcher.cost[factory], max(latest, dispatcher.finish[factory])
+    for factory in range(problem.factories if softness else 0):
+        total += math.exp((dispatcher.finish[factory] - latest) / softness)
+    return cost + makespan_cost(problem, latest + softness * math.log(max(total, 1.0)))
+
+
+@inline
+def _copy(problem: Problem, order: Ints, home: Ints, to_order: Ints, to_home: Ints) -> None:
+    for job in range(problem.jobs):
+        to_order[job], to_home[job] = order[job], home[job]

@@ -1,0 +1,103 @@
+"""What one thread's annealer knows besides its working solution."""
+
+from flowmend.search.igwo.parameters import Parameters
+from flowmend.search.igwo.solution import Solution
+from flowmend.search.jit import Floats, Ints
+from flowmend.search.problem import Problem, Wolf
+from flowmend.search.structs import Struct
+
+DRAWS = 1024
+"""The length of a table from which one entry is drawn at random."""
+OCTAVES, STEPS = 64, 4
+"""The range and resolution of the record of uphill moves."""
+
+
+class Scales(Struct, constant=True):
+    """What is typical of this shop, measured on its solutions. All threads share it."""
+
+    work: float
+    """The length of an operation, with its setup."""
+    time_rate: float
+    """What a tick of one machine's time is worth."""
+    worth: float
+    """What an operation's time and energy are worth."""
+    temperature: float
+    thresholds: Floats
+    """Quantiles of the exponential distribution: how many temperatures uphill a move may go."""
+    menu: Ints
+    """Moves to draw from, as 2 * number, plus 1 to start from a critical operation."""
+    affinity: Floats
+    """[job * factories + factory]: how well the factory's machines suit the job; -inf where it may not go."""
+    factory_menu: Ints
+    """Factories to draw subproblems from."""
+
+
+class Marginals(Struct):
+    """By operation and guard: what it would cost if it ended later. See `marginals.py`."""
+
+    pressure: Floats
+    """The objective's slope in its end."""
+    latest_end: Ints
+    latest_rate: Floats
+    """An end after `latest_end` lengthens the makespan or makes another job late, at this rate."""
+    machine_pressure: Floats
+    machine_latest: Ints
+    """What it passes on to the operation ahead of it on its machine."""
+    job_pressure: Floats
+    job_slack_until: Ints
+    """Ending before this gains the rest of its job nothing; each tick after it costs `job_pressure`."""
+    job_latest: Ints
+    job_rate: Floats
+    """As `latest_end` and `latest_rate`, but through the rest of its job alone."""
+    side_pressure: Floats
+    side_latest: Ints
+    """From operations of other jobs that wait for its end or its units."""
+    level: float
+    """The soft makespan that all this was computed for."""
+    drifts: bool
+    """Whether latest ends follow the makespan as it changes. They do unless jobs have due dates."""
+
+
+class Statistics(Struct):
+    """By entry of the menu."""
+
+    tried: Ints
+    timed: Ints
+    accepted: Ints
+    effort: Ints
+    travel: Floats
+    """The sum of the changes in value that were accepted, up or down."""
+    uphill: Ints
+    """Counts of random moves by the logarithm of their cost. The middle entry is for one `Scales.worth`."""
+
+
+class Annealer(Struct):
+    problem: Problem
+    parameters: Parameters
+    scales: Scales
+    solution: Solution
+    marginals: Marginals
+    statistics: Statistics
+    random: Ints
+    spare: Wolf
+
+    territory: Ints
+    """By factory: 1 if this thread may change it."""
+    movable: Ints
+    movable_count: int
+    """The operations that moves start from."""
+    critical: Ints
+    critical_count: int
+    """Those of them that are under more than the usual pressure."""
+    migrants: Ints
+    migrant_count: int
+    """The first operations of the jobs that may change factory within the territory."""
+    band_from: int
+    band_until: int
+    """The movable operations lie within these times."""
+
+    load_rate: float
+    """What is charged for a tick more of work or setup, on top of the objective."""
+    affinity_gain: float
+    """Of the move in hand."""
+    best_value: float

@@ -1,0 +1,93 @@
+"""The annealers of all threads, and what they have learnt about the shop."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowmend.search.algorithm import SearchInput
+from flowmend.search.igwo import scales
+from flowmend.search.igwo.anneal import anneal
+from flowmend.search.igwo.cooling import Cooling
+from flowmend.search.igwo.leaders import Leaders, Rated
+from flowmend.search.igwo.parameters import Parameters
+from flowmend.search.igwo.tabu import Tabu, new_tabu, tabu_search
+from flowmend.search.igwo.threads import Threads
+from flowmend.search.problem import new_wolf
+
+_SAMPLE_EFFORT = 30_000
+
+
+class Wolves:
+    def __init__(
+        self, given: SearchInput, parameters: Parameters, threads: Threads, random: np.random.Generator
+    ) -> None:
+        self._problem, self._threads, self.parameters = given.problem, threads, parameters
+        self.scales = scales.unmeasured_scales(given.problem)
+        seeds = random.integers(2**62, size=threads.size).tolist()
+        self.annealers = [scales.new_annealer(given.problem, parameters, self.scales, seed) for seed in seeds]
+        self._weights = scales.MoveWeights(given.problem, parameters)
+        self.leaders = Leaders(self.annealers[0], given.start)
+        self.effort, self.judged_elsewhere, self.coupling = 0, 0, 0.0
+        self.leaders.rate(given.start)
+        scales.fit_work(self.annealers[0])
+        self.leaders.rating.hard = parameters.final_softness * self.scales.work
+        self.leaders.admit(self.leaders.rate(given.start))
+        self.weigh(self.leaders.ranked[0])
+        scales.fit_factory_menu(self.annealers[0], given.start, self.coupling)
+        self._affinity_at = 0.0
+        self._tabus: list[Tabu] = []
+
+    @property
+    def evaluations(self) -> int:
+        annealed = sum(int(annealer.statistics.tried.sum()) for annealer in self.annealers)
+        return annealed + sum(tabu.judged for tabu in self._tabus) + self.judged_elsewhere
+
+    def weigh(self, wolf: Rated) -> None:
+        """Measures what time is worth in this solution."""
+        annealer, hard = self.annealers[0], self.parameters.whole_softness * self.scales.work
+        annealer.territory[:] = 1
+        no_time = Cooling(effort=1, seconds=0, stop=self.leaders.rating.stop, soft=hard, hard=hard)
+        anneal(annealer, no_time, wolf.wolf, annealer.spare, annealer.spare)
+        scales.fit_work(annealer)
+        self.coupling = scales.fit_worth(annealer)
+
+    def calibrate(self, wolf: Rated) -> None:
+        """Fits the temperature to what random moves cost in this solution."""
+        self.weigh(wolf)
+        if not 0.5 * self.scales.worth < self._affinity_at < 2 * self.scales.worth:
+            self._affinity_at = self.scales.worth
+            scales.fit_affinity(self.annealers[0])
+        for annealer in self.annealers:
+            annealer.statistics.uphill[:] = 0
+        softness, self.scales.menu = self.parameters.part_softness * self.scales.work, self._weights.prior_menu
+        self._run(wolf, self._threads.aside(_SAMPLE_EFFORT, soft=softness, hard=softness, blind_mask=0), ())
+        scales.fit_temperature(self.annealers)
+
+    def anneal(self, wolf: Rated, cooling: Cooling, territories: Sequence[NDArray[np.bool_]] = ()) -> list[Rated]:
+        """Lets every thread anneal its own copy. Returns where each ended."""
+        self.scales.menu = self._weights.menu(self.annealers)
+        return self._run(wolf, cooling, territories)
+
+    def tabu_search(self, wolves: Sequence[Rated], cooling: Cooling) -> list[Rated]:
+        """Every thread sets off from its own wolf. Returns the best that each met."""
+        self._tabus = self._tabus or [new_tabu(each.solution, each.random, self.parameters) for each in self.annealers]
+        bests = [new_wolf(self._problem) for _ in wolves]
+        self._threads.each(lambda number: tabu_search(self._tabus[number], cooling, wolves[number].wolf, bests[number]))
+        self.effort += sum(annealer.solution.effort for annealer in self.annealers)
+        return [self.leaders.rate(best) for best in bests]
+
+    def _run(self, wolf: Rated, cooling: Cooling, territories: Sequence[NDArray[np.bool_]]) -> list[Rated]:
+        def task(number: int) -> tuple[Rated, Rated]:
+            annealer, (last, best) = self.annealers[number], outputs[number]
+            soft, value = anneal(annealer, cooling, wolf.wolf, last, best)
+            return Rated(soft, np.inf, last), Rated(np.inf, value, best)
+
+        outputs = [(new_wolf(self._problem), new_wolf(self._problem)) for _ in self.annealers]
+        for number, annealer in enumerate(self.annealers):
+            annealer.territory[:] = territories[number] if territories else 1
+        results = self._threads.each(task)
+        self.effort += sum(annealer.solution.effort for annealer in self.annealers)
+        for _, best in results:
+            self.leaders.note(best)
+        return [last for last, _ in results]

@@ -1,0 +1,27 @@
+"""What an algorithm cannot plan."""
+
+from itertools import pairwise
+
+from flowmend.errors import refuse
+from flowmend.partition.remaining import Remaining
+from flowmend.wire.options import Algorithm
+
+
+def refuse_unsupported(rest: Remaining, algorithm: Algorithm) -> None:
+    """Raises InputError if the algorithm is the paper's, and the open work has what the paper's shop lacks."""
+    if algorithm != "igwo-paper":
+        return
+    position = {stage: index for index, stage in enumerate(rest.plant.stages)}
+    for job, tasks in rest.by_job.items():
+        stages = [position[stage] for task in tasks for stage in task.step.stages]
+        if tasks[0].after:
+            lacking = "jobs that wait for others (`after`)"
+        elif rest.plant.resources and any(
+            rest.plant.needs_on(name, task.needs) for task in tasks for name in task.times
+        ):
+            lacking = "resources (`needs`)"
+        elif len(stages) > len(tasks) or any(first >= second for first, second in pairwise(stages)):
+            lacking = "`steps` that do not follow the order of the stages, one stage each"
+        else:
+            continue
+        raise refuse("algorithm", f"igwo-paper plans the paper's flow shop, which has no {lacking}; use igwo", job=job)
