@@ -7,10 +7,19 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
+import flowmend
+
 HEAD_START = timedelta(hours=2)
 
 
-def demo_shop(now: datetime, timezone: str | None = None) -> dict[str, Any]:
+def demo_shop(now: datetime, timezone: str | None = None, *, budget: float = 0.7) -> dict[str, Any]:
+    """The demo as a live shop. Its first plan would start now, so it brings the one that it has run since time 0."""
+    plant = demo_plant(now, timezone)
+    morning = flowmend.plan(flowmend.load_shop(plant), flowmend.Options(budget=budget))
+    return {**plant, "live": True, "schedule": morning.revision["operations"]}
+
+
+def demo_plant(now: datetime, timezone: str | None = None) -> dict[str, Any]:
     """The example plant with its day begun about two hours before `now`.
 
     Releases, due dates and planned stops move with the origin. Shifts stay on the wall clock of `timezone`, which is

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import uuid
 from pathlib import Path
 from urllib.parse import urlencode
@@ -8,7 +9,8 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
-from tests.board.browser import Board, chromium, find_chromium
+from tests.board.browser import DEVICES, Board, chromium, find_chromium
+from tests.board.floor import Floor
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -28,19 +30,30 @@ def visit(browser):
     """Opens the board. A script error, a breach of the content policy or a request to another host fails the test."""
     contexts, faults = [], []
 
-    def visit(url, device=None, **address):
+    def visit(url, device=None, path="", **address):
         contexts.append(browser.new_context(**{"viewport": {"width": 1600, "height": 900}, **(device or {})}))
         page = contexts[-1].new_page()
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
         page.on("request", lambda sent: sent.url.removeprefix("blob:").startswith(url) or faults.append(sent.url))
-        page.goto(f"{url}/#{urlencode(address)}")
-        return Board(page)
+        page.route(re.compile("dry_run"), lambda route: route.continue_(url=f"{route.request.url}&budget=0.15"))
+        page.goto(f"{url}/{path}#{urlencode(address)}")
+        return Board(page, touch=bool(device and device.get("has_touch")))
 
     yield visit
     for context in contexts:
         context.close()
     assert faults == []
+
+
+@pytest.fixture(params=DEVICES)
+def device(request):
+    return DEVICES[request.param]
+
+
+@pytest.fixture
+def floor(api):
+    return Floor(api)
 
 
 @pytest.fixture

@@ -11,16 +11,18 @@ TABLET = {"viewport": {"width": 820, "height": 1180}, "has_touch": True, "is_mob
 def test_a_breakdown_posted_elsewhere_appears_with_what_moved_and_why(board_of, api, two_jobs):
     board = board_of(two_jobs)
     assert board.colour("cut-2", 15.5) == EMPTY
-    reply = api.post(f"{api.path}/events", json=BREAKDOWN).json()
+    api.post(f"{api.path}/events", json=BREAKDOWN).raise_for_status()
 
     changes = board.page.locator("#changes")
     expect(changes.get_by_role("heading", level=2)).to_have_text("cut-1 broke down")
+    changes.get_by_text("Moved to another machine").click()
     expect(changes.locator("[data-list=machine] li")).to_contain_text(["A cut-1 → cut-2"])
-    expect(changes).to_contain_text(reply["moves"][0]["reason"])
-    for measure, cells in {"Makespan": "21 40 28", "Total cost": "– 81.3 60.9"}.items():  # noqa: RUF001
+    expect(changes).to_contain_text("cut-1 is down until 24")
+    changes.get_by_text("Figures before and after").click()
+    for measure, cells in {"Last order ends": "21 40 28", "Total cost": "– 81.3 60.9"}.items():  # noqa: RUF001
         expect(changes.get_by_role("row", name=measure).get_by_role("cell")).to_have_text(cells.split())
-    expect(board.page.locator("#figures")).to_contain_text("12 min sooner than right shift")
-    expect(board.page.locator("#figures")).to_contain_text("36 more than right shift")
+    expect(board.page.locator("#figures")).to_contain_text("12 min sooner than just waiting")
+    expect(board.page.locator("#figures")).to_contain_text("36 more than just waiting")
     assert board.colour("cut-2", 15.5) != EMPTY
 
 
@@ -38,10 +40,10 @@ def test_before_and_earlier_revisions_show_the_plan_as_it_was(board_of, two_jobs
     assert board.colour("cut-2", 15.5) == job_a
 
 
-def test_colouring_by_set_tells_the_sets_apart(board_of, two_jobs):
+def test_colouring_by_status_tells_the_sets_apart(board_of, two_jobs):
     board = board_of(two_jobs, BREAKDOWN)
     assert board.colour("cut-2", 15.5) == board.colour("weld-1", 26.5)
-    board.button("By set").click()
+    board.button("Status").click()
     spots = {"Running": ("cut-2", 5), "Starts over": ("cut-2", 15.5), "Not started": ("weld-1", 26.5)}
     for label, spot in spots.items():
         red, green, blue = bytes.fromhex(board.colour(*spot)[1:])
@@ -58,8 +60,9 @@ def test_hovering_gives_details_and_a_click_follows_the_job(board_of, two_jobs):
     expect(tooltip).to_contain_text("Lost run of A")
 
     job_a, job_b = board.colour("weld-1", 26.5), board.colour("weld-1", 12)
-    board.page.mouse.click(*board.spot("cut-2", 15.5))
-    expect(tooltip).to_contain_text(re.compile(r"A · cut.*6.18.*Wascut-1, 0.10"))
+    board.press("cut-2", 15.5)
+    expect(board.page.get_by_role("dialog")).to_contain_text(re.compile(r"A · cut.*6.18.*Wascut-1, 0.10"))
+    board.page.keyboard.press("Escape")
     expect(board.page.locator("#job")).to_contain_text(re.compile(r"cut-2.*weld-1"))
     assert board.colour("weld-1", 26.5) == job_a
     assert board.colour("weld-1", 12) != job_b
@@ -88,10 +91,8 @@ def test_the_wheel_zooms_about_the_pointer_and_dragging_and_arrows_pan(board_of,
 def test_on_a_tablet_a_pinch_zooms_a_tap_follows_and_nothing_sticks_out(board_of, two_jobs):
     board = board_of(two_jobs, BREAKDOWN, device=TABLET)
     (start, end), (x, y) = board.window(), board.spot("cut-2", 14)
-    touch = board.page.context.new_cdp_session(board.page)
     for phase, reach in [("touchStart", 50), ("touchMove", 75), ("touchMove", 100), ("touchEnd", None)]:
-        fingers = [{"x": x + side * reach, "y": y, "id": side + 1} for side in (-1, 1) if reach]
-        touch.send("Input.dispatchTouchEvent", {"type": phase, "touchPoints": fingers})
+        board.finger(phase, *[(x + side * reach, y) for side in (-1, 1) if reach])
     assert board.window()[1] - board.window()[0] == pytest.approx((end - start) / 2, rel=0.05)
 
     board.page.touchscreen.tap(*board.spot("cut-2", 14))
@@ -104,7 +105,7 @@ def test_filters_narrow_the_chart_and_outlast_a_reload(board_of, two_jobs):
     board.page.get_by_role("searchbox").fill("WELD")
     assert board.machines() == ["weld-1"]
     board.page.get_by_role("searchbox").fill("")
-    board.page.get_by_label("Stage").select_option("cut")
+    board.page.get_by_label("Stage", exact=True).select_option("cut")
     board.page.reload()
     expect(board.page.get_by_label("Stage")).to_have_value("cut")
     assert board.machines() == ["cut-1", "cut-2"]
@@ -120,9 +121,12 @@ def test_markup_in_any_name_stays_text(board_of):
         "schedule": [{"job": job, "stage": name, "machine": name, "start": 0, "end": 10}],
     }
     board = board_of(shop, {"type": "breakdown", "machine": name, "at": 1, "duration": 100})
-    board.page.mouse.click(*board.spot(spare, 6))
-    for part in ("#tooltip", "#job", "#changes", "#history", "#factory", "#figures"):
+    board.page.mouse.move(*board.spot(spare, 6))
+    expect(board.page.locator("#tooltip")).to_contain_text(job)
+    board.press(spare, 6)
+    for part in ("dialog", "#tell", "#job", "#changes", "#history", "#stage", "#figures"):
         expect(board.page.locator(part)).to_contain_text(name)
+    board.choose("Close")
     board.button("Machine lists").click()
     expect(board.page.locator("#lists")).to_contain_text(job)
     board.button("Rush order").click()

@@ -10,7 +10,8 @@ BREAKDOWN = {"type": "breakdown", "machine": "cut-1", "at": 4, "duration": 20}
 
 
 def test_a_new_user_starts_the_demo_and_then_uploads_the_template(visit, servers, tmp_path):
-    board = visit(servers.serve().url)
+    url = servers.serve().url
+    board = visit(url)
     page = board.page
     with page.expect_download() as download:
         page.locator("#welcome").get_by_role("button", name="Download the Excel template").click()
@@ -18,28 +19,35 @@ def test_a_new_user_starts_the_demo_and_then_uploads_the_template(visit, servers
     page.get_by_role("button", name="Try the demo").click()
     expect(page.locator("#figures")).to_contain_text("of 40")
     assert "laser-1" in board.machines()
+    demo = httpx.get(f"{url}/v1/shops/demo/schedule").json()
+    assert demo["live"]
+    assert min(demo["partition"]["completed"], demo["partition"]["running"]) > 0
 
-    board.choose_from_menu("Upload a shop")
+    board.choose_from_menu("Upload or update")
     board.field("Files").set_input_files(tmp_path / "my plant.xlsx")
     board.button("Upload and plan").click()
+    expect(page.get_by_role("dialog", name="What was understood")).to_contain_text(
+        re.compile(r"17 operations, 11 h of work.*sheet .machines.")
+    )
+    board.choose("Show the plan")
     expect(page.get_by_label("Shop", exact=True)).to_have_value("my-plant")
     page.get_by_label("Shop", exact=True).select_option("demo")
     expect(page.locator("#figures")).to_contain_text("of 40")
 
 
-def test_an_upload_names_its_fault_takes_a_mapping_and_replaces_only_when_told(board_of, api, two_jobs):
+def test_an_upload_names_its_fault_takes_a_mapping_and_replaces_or_updates_as_told(board_of, api, two_jobs):
     def choose(text):
         board.field("Files").set_input_files({"name": "times.csv", "mimeType": "text/csv", "buffer": text.encode()})
 
     board = board_of(two_jobs)
     problem = board.page.get_by_role("dialog").get_by_role("alert")
-    board.choose_from_menu("Upload a shop")
+    board.choose_from_menu("Upload or update")
     board.field("Name of the shop").fill(api.shop)
     choose("lot,machine,time\nX,saw,soon\n")
     board.button("Upload and plan").click()
     expect(problem).to_contain_text("A shop has that name")
 
-    board.field("Replace the shop of that name").check()
+    board.field("A shop has that name").select_option("replace")
     board.page.get_by_text("How to read the files").click()
     board.field("Column names (map)").fill("lot=job")
     board.field("Stages (stages)").fill("saw")
@@ -49,6 +57,15 @@ def test_an_upload_names_its_fault_takes_a_mapping_and_replaces_only_when_told(b
     board.button("Upload and plan").click()
     expect(board.page.locator("#announcer")).to_have_text("Revision 2: First plan.")
     assert board.machines() == ["saw"]
+
+    board.choose("Show the plan")
+    board.choose_from_menu("Upload or update")
+    board.field("Name of the shop").fill(api.shop)
+    board.field("A shop has that name").select_option("update")
+    choose("job,machine,time\nY,saw,4\n")
+    board.button("Upload and plan").click()
+    expect(board.page.locator("#announcer")).to_have_text("Revision 3: Shop data changed.")
+    assert [job["id"] for job in api.get(api.path).json()["jobs"]] == ["X", "Y"]
 
 
 def test_a_read_key_watches_and_a_write_key_is_asked_for_to_report(visit, servers, two_jobs):

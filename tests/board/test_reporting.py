@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 from datetime import UTC, datetime
 
 import openpyxl
@@ -11,8 +12,9 @@ BREAKDOWN = {"type": "breakdown", "machine": "cut-1", "at": 4, "duration": 20}
 
 
 def preview_breakdown(board):
-    board.page.mouse.click(*board.spot("cut-1"))
-    board.field("At minute").fill("4")
+    board.press("cut-1")
+    board.choose("Broke down")
+    board.field("When (minute)").fill("4")
     board.field("Repair takes (minutes)").fill("20")
     board.button("Preview").click()
     expect(board.page.locator("#banners")).to_contain_text("Preview. cut-1 broke down.")
@@ -25,8 +27,7 @@ def current(api):
 def test_a_preview_counts_only_once_it_is_applied(board_of, api, two_jobs):
     board = board_of(two_jobs)
     preview_breakdown(board)
-    expect(board.page.locator("#changes")).to_contain_text("60.9")
-    expect(board.button("Rush order")).to_be_disabled()
+    expect(board.page.locator("#tell")).to_contain_text(re.compile("You would tell the floor.*cut-2 run A next"))
     expect(board.button("Discard")).to_be_focused()
     board.page.keyboard.press("Enter")
     expect(board.page.locator("#changes h2")).to_have_text("First plan")
@@ -39,11 +40,11 @@ def test_a_preview_counts_only_once_it_is_applied(board_of, api, two_jobs):
 
 
 def test_what_is_applied_is_no_worse_than_the_preview_even_with_no_time_to_search(board_of, api):
-    board = board_of(demo_shop(datetime.now(UTC)))
+    board = board_of(demo_shop(datetime.now(UTC), budget=0.2))
     board.button("Report breakdown").click()
     board.field("Machine").select_option("laser-1")
     board.button("2 h").click()
-    with board.page.expect_response("**/events?dry_run=true") as answer:
+    with board.page.expect_response(re.compile("dry_run")) as answer:
         board.button("Preview").click()
     previewed = answer.value.json()
     assert previewed["objective"]["value"] < previewed["baseline"]["value"]
@@ -61,7 +62,7 @@ def test_a_preview_that_another_event_overtook_is_made_again_and_not_applied(boa
     api.post(f"{api.path}/events", json={**BREAKDOWN, "machine": "cut-2", "at": 3}).raise_for_status()
     expect(board.page.locator("#banners")).to_contain_text("The live plan has changed since")
     board.button("Apply").click()
-    expect(board.page.locator("#banners")).to_contain_text("The schedule changed meanwhile")
+    expect(board.page.locator("#banners")).to_contain_text("The plan changed meanwhile")
     assert current(api)["revision"] == 2
     board.button("Apply").click()
     expect(board.page.locator("#announcer")).to_have_text("Revision 3: cut-1 broke down.")
@@ -74,7 +75,7 @@ def test_applying_again_after_a_lost_reply_counts_once(board_of, api, two_jobs):
 
     board = board_of(two_jobs)
     preview_breakdown(board)
-    board.page.route("**/events", lose_reply, times=1)
+    board.page.route(re.compile("/events"), lose_reply, times=1)
     board.button("Apply").click()
     expect(board.page.get_by_role("alert")).to_contain_text("did not answer")
     board.button("Apply").click()
@@ -86,7 +87,7 @@ def test_a_repair_is_offered_for_the_machine_that_is_down(board_of, api, two_job
     board = board_of(two_jobs, BREAKDOWN)
     board.button("Report repair").click()
     expect(board.field("Machine")).to_have_value("cut-1")
-    board.field("At minute").fill("5")
+    board.field("When (minute)").fill("5")
     board.button("Preview").click()
     board.button("Apply").click()
     expect(board.page.locator("#announcer")).to_have_text("Revision 3: cut-1 repaired.")
@@ -97,7 +98,7 @@ def test_a_rush_order_copies_a_job_and_a_refusal_keeps_what_was_typed(board_of, 
     board = board_of(two_jobs)
     board.button("Rush order").click()
     board.field("Made like").select_option(label="B")
-    board.field("Due at minute").fill("17")
+    board.field("Wanted by (minute)").fill("17")
     board.field("Order").fill("A")
     board.button("Preview").click()
     expect(board.page.get_by_role("dialog").get_by_role("alert")).to_contain_text("A")

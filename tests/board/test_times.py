@@ -48,13 +48,17 @@ def test_the_machine_list_is_reached_by_keyboard_and_reads_as_a_table(board_of, 
     expect(rows).to_have_text([re.compile(line) for line in lines])
 
 
-def test_printing_gives_every_machines_whole_list_even_from_the_chart(board_of, two_jobs):
+def test_printing_gives_every_machines_whole_list_with_its_date_and_revision(board_of, api, two_jobs):
     del two_jobs["schedule"]
     two_jobs["jobs"] = [{"id": f"J{n}", "times": {"weld-1": 5}} for n in range(9)]
     board = board_of(two_jobs)
     board.page.evaluate("dispatchEvent(new Event('beforeprint'))")
     board.page.emulate_media(media="print")
     expect(board.page.get_by_role("table", name="Next on weld-1").get_by_role("rowheader")).to_have_count(9)
+    stamp = re.compile(rf"weld-1 · {api.shop} · revision 1 · printed \d+ \w+ \d{{4}}")
+    expect(board.page.get_by_role("table", name="Next on weld-1").locator("thead")).to_contain_text(stamp)
+    expect(board.page.get_by_role("table", name="Next on weld-1").get_by_text("J8")).to_be_visible()
+    board.look("printed")
     expect(board.page.locator("canvas")).to_be_hidden()
     expect(board.button("Report breakdown")).to_be_hidden()
 
@@ -65,6 +69,7 @@ def test_a_time_typed_in_a_form_is_the_shops_time(board_of, api, morning):
     board.field("When").fill("2052-03-04T10:20")
     board.button("30 min").click()
     board.button("Preview").click()
+    board.choose("Yes, that time is right")
     board.button("Apply").click()
     expect(board.page.locator("#announcer")).to_have_text("Revision 2: brake broke down.")
     (stop,) = api.get(f"{api.path}/schedule").json()["downtime"]

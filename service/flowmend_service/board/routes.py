@@ -9,7 +9,7 @@ from typing import NamedTuple
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import JSONResponse
 
-from flowmend_service.demo import demo_shop
+from flowmend_service.demo import demo_plant
 
 STATIC = Path(__file__).with_name("static")
 
@@ -52,6 +52,11 @@ async def page(request: Request) -> Response:
     return await static_file("index.html", request)
 
 
+@router.get("/machine")
+async def machine_page(request: Request) -> Response:
+    return await static_file("machine.html", request)
+
+
 @router.get("/board/{name:path}")
 async def static_file(name: str, request: Request) -> Response:
     asset = assets().get(name)
@@ -65,4 +70,4 @@ async def static_file(name: str, request: Request) -> Response:
 
 @router.get("/demo-shop.json")
 def demo(timezone: str | None = None) -> Response:
-    return JSONResponse(demo_shop(datetime.now(UTC), timezone), headers={"Cache-Control": "no-store"})
+    return JSONResponse(demo_plant(datetime.now(UTC), timezone), headers={"Cache-Control": "no-store"})

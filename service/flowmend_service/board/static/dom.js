@@ -2,6 +2,7 @@
 
 export const $ = (id) => document.getElementById(id);
 
+const written = new WeakMap();
 const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
 
 /** `h("p.muted", {title: "…"}, "text", child)`. The properties are optional; empty children are left out. */
@@ -31,6 +32,24 @@ export function swatch(colour) {
   const element = h("span.swatch");
   element.style.background = colour;
   return element;
+}
+
+/** One of the chart's small signs, from its outline in a square of 16. */
+export function icon(outline) {
+  const [svg, path] = ["svg", "path"].map((tag) => document.createElementNS("http://www.w3.org/2000/svg", tag));
+  svg.setAttribute("viewBox", "0 0 16 16");
+  svg.setAttribute("aria-hidden", true);
+  path.setAttribute("d", outline);
+  svg.append(path);
+  return svg;
+}
+
+/** Fills only if the content differs: a screen reader loses its place, and a finger its button, in what is put back. */
+export function refill(element, ...children) {
+  const content = present(children);
+  const text = content.map((child) => child.outerHTML ?? child).join();
+  if (text !== written.get(element)) fill(element, content);
+  written.set(element, text);
 }
 
 export function table(selector, headings, rows) {

@@ -2,14 +2,18 @@
 
 import { startFromAddress } from "./address.js";
 import { refreshShops } from "./api/follow.js";
+import { startHistory } from "./api/history.js";
 import { startChart } from "./chart/gantt.js";
 import { state, update, watch } from "./state.js";
 import { startBanners } from "./views/banners.js";
 import { startChanges } from "./views/changes.js";
 import { startFigures } from "./views/figures.js";
 import { startHeader } from "./views/header.js";
-import { startHistory } from "./views/history.js";
+import { startInstructions } from "./views/instructions.js";
+import { startLegend } from "./views/legend.js";
 import { startLists } from "./views/lists.js";
+import { startOptions } from "./views/options.js";
+import { startRevisions } from "./views/revisions.js";
 import { startTools } from "./views/tools.js";
 
 const TICK_MS = 5000;
@@ -17,9 +21,8 @@ const SHOPS_MS = 30_000;
 
 // In this order: the chart measures the page and reads its colours once the rest is in place.
 watch("theme", () => (document.documentElement.dataset.theme = state.theme));
-for (const start of [startHeader, startBanners, startTools, startHistory, startFigures, startChanges, startLists, startChart]) {
-  start();
-}
+const parts = [startHistory, startHeader, startBanners, startTools, startRevisions, startFigures, startOptions];
+for (const start of [...parts, startInstructions, startChanges, startLists, startLegend, startChart]) start();
 startFromAddress();
 
 setInterval(() => {

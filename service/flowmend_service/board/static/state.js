@@ -8,9 +8,11 @@ export const state = {
   shopId: null,
   live: null, // the current Schedule
   past: null, // an earlier Schedule that the user picked
-  preview: null, // {schedule, event, id, madeAt, note}
+  options: [], // the previews, one or two: {schedule, base, events, waiting, token, id, note}
+  preview: null, // the one of them that is shown
   before: null, // the Schedule before the one shown, while "Before" is pressed
   history: [], // summaries of the newest revisions, newest first
+  given: [], // the recent revisions' instructions, newest first: {revision, instructions}
   theme: null,
   view: "chart",
   colour: "job",
@@ -18,16 +20,22 @@ export const state = {
   factory: "",
   stage: "",
   machine: "",
-  job: null, // the job being followed
+  late: "", // "only" brings out the late orders
+  job: null, // the order being followed
+  spot: null, // where the chart is asked to go: {machine or resource, job, t}
   busy: null, // what the board is waiting for
   problem: null,
   notice: null,
+  done: null, // what this screen has just sent: {text, id}
   tick: 0, // rises as the clock moves on
   today: null, // times on another day are written with their day
 };
 
 /** The revision that the page is about. */
 export const shown = () => state.preview?.schedule ?? state.past ?? state.live;
+
+/** An earlier revision is read as of its own time. */
+export const nowIn = (schedule) => (schedule === state.past ? schedule.at : schedule.clock.now());
 
 const watchers = [];
 

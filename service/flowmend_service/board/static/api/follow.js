@@ -6,7 +6,8 @@ import { ApiError, requestJson, serviceTime, shopPath, storedKey } from "./http.
 import { readStream } from "./stream.js";
 
 const LONGEST_PAUSE_MS = 8000;
-const NOTHING_SHOWN = { live: null, past: null, preview: null, before: null, job: null, history: [] };
+const NOTHING_SHOWN = { live: null, past: null, options: [], preview: null, before: null, job: null, done: null, history: [], given: [] };
+const CHANGES_THE_SHOP = ["job_added", "job_updated", "shop_updated", "retract"];
 
 let following = new AbortController();
 let wanted = null;
@@ -55,7 +56,8 @@ async function connect(signal, onSign) {
   }
   const [shop, revision] = await Promise.all(["", "/schedule"].map((rest) => requestJson(shopPath(shopId, rest))));
   signal.throwIfAborted();
-  const same = shopId === state.shopId && JSON.stringify(revision) === JSON.stringify(state.live?.revision);
+  const content = ({ events, operations, warnings, revision: number, at } = {}) => JSON.stringify([number, at, events, warnings, operations]);
+  const same = shopId === state.shopId && content(revision) === content(state.live?.revision);
   const replaced = shopId !== state.shopId || revision.revision <= state.live?.number;
   const live = same ? state.live : new Schedule(shop, revision);
   update({ ...(!same && replaced ? NOTHING_SHOWN : {}), shops, shopId, live, screen: "board" });
@@ -63,8 +65,15 @@ async function connect(signal, onSign) {
     lastId: live.number,
     signal,
     onSign,
-    onMessage: ({ name, data }) => !name && receive(shopId, JSON.parse(data)), // "deleted" just ends the stream
+    onMessage: ({ name, data, reset }) => !name && (reset ? startOver : receive)(shopId, JSON.parse(data)), // "deleted" just ends the stream
   });
+}
+
+/** After a restore the numbers start again lower, and nothing that was known of the history holds. */
+async function startOver(shopId, revision) {
+  const live = new Schedule(await requestJson(shopPath(shopId)), revision);
+  const notice = `The service went back to an earlier state, revision ${live.number}. Report again what is missing.`;
+  if (shopId === state.shopId) update({ ...NOTHING_SHOWN, live, notice });
 }
 
 const listShops = async () => (await requestJson("v1/shops")).shops.map((shop) => shop.id);
@@ -79,8 +88,10 @@ export async function refreshShops() {
 export async function receive(shopId, revision) {
   const isNews = () => shopId === state.shopId && revision.revision > state.live?.number;
   if (!isNews()) return;
-  // The machines change only when the shop is put anew: in a revision without events, or in one that we missed.
-  const same = revision.revision === state.live.number + 1 && revision.events.length > 0;
+  // The shop is also put anew by a revision without events, and perhaps by one that we missed.
+  const { events } = revision;
+  const follows = revision.revision === state.live.number + 1;
+  const same = follows && events.length > 0 && !events.some(({ type }) => CHANGES_THE_SHOP.includes(type));
   const shop = same ? state.live.shop : await requestJson(shopPath(shopId));
   if (isNews()) update({ live: new Schedule(shop, revision) });
 }

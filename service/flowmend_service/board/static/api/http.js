@@ -5,9 +5,9 @@ const PATIENCE_MS = 45_000;
 
 export class ApiError extends Error {
   /** `status` is 0 where the service did not answer. */
-  constructor(status, message) {
+  constructor(status, message, errors = []) {
     super(message);
-    this.status = status;
+    Object.assign(this, { status, errors });
   }
 }
 
@@ -43,7 +43,7 @@ export async function request(path, { json, headers = {}, signal = AbortSignal.t
     throw new ApiError(0, "The service did not answer.");
   });
   noteTime(response);
-  if (!response.ok) throw new ApiError(response.status, await explain(response));
+  if (!response.ok && response.status !== 304) throw await failure(response);
   return response;
 }
 
@@ -53,9 +53,9 @@ export async function requestJson(path, options) {
   return response.json();
 }
 
-async function explain(response) {
+async function failure(response) {
   const problem = await response.json().catch(() => ({}));
-  return problem.detail ?? problem.title ?? `The service answered ${response.status}.`;
+  return new ApiError(response.status, problem.detail ?? problem.title ?? `The service answered ${response.status}.`, problem.errors);
 }
 
 /** A plain link could not send the key. */

@@ -1,47 +1,73 @@
-// An event is previewed with a dry run, and applied only to the revision that was previewed.
+// Events are previewed with a dry run, and its token applies just that plan. Two previews can stand side by side.
 
+import { samePlan } from "../plan/outcome.js";
 import { Schedule } from "../plan/schedule.js";
+import { headline, isRoutine } from "../plan/words.js";
 import { attempt, state, update } from "../state.js";
-import { withKey } from "../forms/key.js";
-import { receive } from "./follow.js";
-import { requestJson, shopPath } from "./http.js";
+import { newId, postEvents, postOnce } from "./events.js";
+import { fetchRevision, receive } from "./follow.js";
 
-// The service starts from a preview that it remembers, so it never applies a worse plan. It remembers for 10 min.
-const TRUSTED_MS = 300_000;
+const REMADE = "The plan changed meanwhile, or the preview grew old, so this is a new one. Check it, then apply.";
 
-// crypto.randomUUID needs HTTPS, which a plant's network may lack.
-const newId = () => `board-${[...crypto.getRandomValues(new Uint32Array(3))].map((n) => n.toString(36)).join("")}`;
-
-const post = (shopId, query, options) =>
-  withKey(() => requestJson(shopPath(shopId, `/events${query}`), { method: "POST", ...options }));
-
-/** The event must carry its `at`, so that applying it later means the same. */
-export async function preview(event, note = null) {
+/** `waiting` asks for the plain right shift. The events carry their `at`, so that applying them later means the same. */
+async function dryRun({ events, waiting = false }, note = null) {
   const { shopId, live } = state;
-  const revision = await post(shopId, "?dry_run=true", { json: event });
-  if (shopId !== state.shopId) return;
-  const schedule = new Schedule(live.shop, revision);
-  update({ preview: { schedule, event, note, id: newId(), madeAt: Date.now() }, past: null });
+  const query = { dry_run: true, ...(waiting && { algorithm: "right-shift" }) };
+  const revision = await postEvents(shopId, live, events, { query });
+  const base = revision.revision === live.number + 1 ? live : await fetchRevision(revision.revision - 1);
+  if (shopId !== state.shopId) throw new Error("Another shop is on screen now.");
+  return { schedule: new Schedule(base.shop, revision), base, events, waiting, note, token: revision.preview, id: newId() };
 }
 
-export const discard = () => update({ preview: null, problem: null });
+/** Shows what the events would do. A preview that is on screen stays, as the other option. */
+export async function preview(events, { waiting } = {}) {
+  const other = state.preview;
+  const made = await dryRun({ events, waiting });
+  // Options can only be compared from the same plan.
+  const isOvertaken = other && other.base.number !== made.base.number;
+  const first = isOvertaken ? await dryRun(other) : other;
+  update({ options: first ? [first, made] : [made], preview: made, past: null, job: null, done: null, problem: null });
+}
 
-export function apply() {
+export const describeOption = ({ schedule, waiting }) => headline(schedule.revision.events) + (waiting ? ", just waiting" : "");
+
+export const discard = () => update({ options: [], preview: null, problem: null });
+
+async function commit(option) {
   const { shopId } = state;
-  const pending = state.preview;
+  const { events, id, token, base } = option;
+  const condition = token ? { query: { preview: token } } : { headers: { "If-Match": `"${base.number}"` } };
+  await receive(shopId, await postEvents(shopId, base, events, { id, ...condition }));
+  update({ options: [], preview: null, done: { text: `Applied. ${describeOption(option)}.`, id } });
+}
+
+const isOvertaken = ({ status }) => status === 409 || status === 412;
+
+export function apply(option) {
   return attempt("Applying…", async () => {
-    // After a lost reply the event may already count. Then only sending it again, under its id, is safe.
-    if (!pending.sent && Date.now() - pending.madeAt > TRUSTED_MS) {
-      return preview(pending.event, "The preview had grown old and was made again. Check it, then apply.");
-    }
-    pending.sent = true;
-    const headers = { "If-Match": `"${pending.schedule.number - 1}"`, "Idempotency-Key": pending.id };
     try {
-      await receive(shopId, await post(shopId, "", { json: pending.event, headers }));
-      update({ preview: null });
+      return await commit(option);
     } catch (error) {
-      if (error.status !== 412) throw error;
-      await preview(pending.event, "The schedule changed meanwhile, so this is a new preview. Check it, then apply.");
+      if (!isOvertaken(error)) throw error;
     }
+    const again = await dryRun(option, REMADE);
+    // On a floor that reports all the time, a preview is soon overtaken by news that changes nothing in it.
+    const since = state.history.filter(({ revision }) => revision > option.base.number && revision <= again.base.number);
+    const isQuiet = since.length === again.base.number - option.base.number && since.every(({ events }) => isRoutine(events));
+    const swap = (options) => update({ options, preview: again });
+    if (isQuiet && samePlan(option.schedule, again.schedule)) {
+      swap(state.options.map((each) => (each === option ? again : each)));
+      return commit(again).catch((error) => isOvertaken(error) || Promise.reject(error));
+    }
+    swap(await Promise.all(state.options.map((each) => (each === option ? again : dryRun(each, REMADE)))));
   });
+}
+
+/** For news that needs no decision, such as a start. */
+export async function report(events) {
+  const { shopId, live } = state;
+  const { revision, id } = await postOnce(shopId, live, events);
+  await receive(shopId, revision);
+  const isUndo = events[0].type === "retract";
+  update({ job: null, past: null, done: isUndo ? { text: "Undone." } : { text: `${headline(revision.events)}.`, id } });
 }

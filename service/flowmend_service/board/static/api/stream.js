@@ -45,8 +45,9 @@ export function messageParser() {
     for (const line of lines.map((raw) => raw.replace(/\r$/, ""))) {
       if (line.startsWith("data:")) message.data.push(line.slice(5).replace(/^ /, ""));
       else if (line.startsWith("event:")) message.name = line.slice(6).trim();
+      else if (line.startsWith("reset:")) message.reset = true;
       else if (line === "") {
-        if (message.data.length) messages.push({ name: message.name, data: message.data.join("\n") });
+        if (message.data.length) messages.push({ ...message, data: message.data.join("\n") });
         message = { name: null, data: [] };
       }
     }

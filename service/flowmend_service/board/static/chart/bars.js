@@ -1,4 +1,4 @@
-// Stops, setups and operations.
+// Operations and their setups.
 
 import { INK, SETS } from "./palette.js";
 import { measurer } from "./text.js";
@@ -15,42 +15,26 @@ export function place(view, start, end) {
   return [x, Math.max(1, Math.round(Math.min(view.x(end), view.width + 20)) - x)];
 }
 
-const inView = (view, spans) => spans.filter((span) => span.end > view.start && span.from < view.end);
+export const inView = (view, spans) => spans.filter((span) => span.end > view.start && span.from < view.end);
 
 export function barBand(view, lane) {
   const margin = Math.round(lane.height * 0.14);
   return [view.y(lane) + margin + 1, lane.height - 2 * margin - 1];
 }
 
-export function drawStops({ context, view, theme, lanes }) {
-  for (const lane of lanes) {
-    for (const stop of inView(view, lane.row?.stops ?? [])) {
-      const [x, width] = place(view, stop.start, stop.end);
-      context.fillStyle = theme[stop.kind];
-      context.fillRect(x, view.y(lane), width, lane.height);
-      if (stop.kind === "closed") continue;
-      context.strokeStyle = stop.kind === "down" ? theme.bad : theme.warn;
-      context.strokeRect(x + 0.5, view.y(lane) + 1.5, width - 1, lane.height - 2);
-    }
-  }
-}
-
 /** Changing the canvas's colour or opacity costs more than filling a bar, so bars that share both are drawn together. */
 export function drawOperations(scene) {
-  const { context, view, theme, lanes, stands, now, followed } = scene;
+  const { context, view, theme, lanes, stands, asOf, followed, schedule } = scene;
   const byJob = scene.colour === "job";
   const layers = new Map([FAINT, PAST, 1].map((opacity) => [opacity, new Map()]));
   let count = 0;
   for (const lane of lanes.filter(({ row }) => row)) {
     const [y, height] = barBand(view, lane);
-    for (const run of inView(view, lane.row.scrapped)) {
-      context.globalAlpha = stands(run.job) ? 1 : FAINT;
-      outline(context, place(view, run.start, run.end), [y, height], theme.bad);
-    }
     for (const operation of inView(view, lane.row.operations)) {
       const { job, start, end } = operation;
-      const layer = layers.get(!stands(job) ? FAINT : byJob && end <= now && job !== followed ? PAST : 1);
-      const fill = byJob ? job.colour : SETS[operation.set].colour;
+      const status = schedule.status(operation, asOf);
+      const layer = layers.get(!stands(job) ? FAINT : byJob && status === "completed" && job !== followed ? PAST : 1);
+      const fill = byJob ? job.colour : SETS[status].colour;
       const [x, width] = place(view, start, end);
       if (!layer.has(fill)) layer.set(fill, []);
       layer.get(fill).push({ operation, x, y, width, height });
@@ -65,7 +49,7 @@ export function drawOperations(scene) {
     }
     // A sliver has no room for detail, and there may be thousands of them.
     const wide = [...layer.values()].flatMap((bars) => bars.filter((bar) => bar.width >= SLIVER));
-    for (const detail of [drawSetups, drawOutlines, drawLateCorners, drawLabels]) detail(scene, wide);
+    for (const detail of [drawSetups, drawReported, drawOutlines, drawLateCorners, drawLabels]) detail(scene, wide);
   }
 }
 
@@ -95,6 +79,15 @@ function drawSetups({ context, view, theme }, bars) {
       const [x, width] = place(view, piece.start, piece.end);
       context.fillRect(x, Math.round(y + height * 0.4), width, Math.round(height * 0.2));
     }
+  }
+}
+
+/** A dark foot under what the floor has reported. All else is planned or assumed. */
+function drawReported({ context, view, theme }, bars) {
+  context.fillStyle = INK;
+  const thickness = Math.max(2, Math.round(0.18 * theme.rem));
+  for (const bar of bars.filter(({ operation }) => operation.reported.length)) {
+    for (const [x, width] of boxes(view, bar)) context.fillRect(x + 2, bar.y + bar.height - thickness - 2, width - 5, thickness);
   }
 }
 

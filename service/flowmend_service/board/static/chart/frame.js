@@ -1,6 +1,7 @@
 // What surrounds the bars: grid, time axis, names of the rows, the line for now.
 
-import { fit } from "./text.js";
+import { number } from "../plan/clock.js";
+import { fit, measurer } from "./text.js";
 
 export function drawGrid({ context, view, theme, lanes, ticks }) {
   context.fillStyle = theme.card;
@@ -9,13 +10,13 @@ export function drawGrid({ context, view, theme, lanes, ticks }) {
     context.fillStyle = tick.major ? theme.line : theme.grid;
     context.fillRect(Math.round(view.x(tick.t)), view.top, 1, view.contentHeight);
   }
-  for (const lane of lanes.filter(({ factory }) => factory !== undefined)) {
+  for (const lane of lanes.filter(({ row }) => !row)) {
     context.fillStyle = theme.band;
     context.fillRect(0, view.y(lane), view.width, lane.height);
   }
 }
 
-export function drawNames({ context, view, theme, lanes, now, hover }) {
+export function drawNames({ context, view, theme, lanes, asOf, hover, lit }) {
   const { rem } = theme;
   context.textAlign = "left";
   for (const lane of lanes) {
@@ -25,23 +26,28 @@ export function drawNames({ context, view, theme, lanes, now, hover }) {
       Object.assign(context, { fillStyle: colour, font });
       context.fillText(fit(context, text, width), x, middle);
     };
-    context.fillStyle = row && hover?.row !== row ? theme.card : theme.band;
+    context.fillStyle = lane === lit ? theme.accentWash : row && hover?.row !== row ? theme.card : theme.band;
     context.fillRect(0, top, view.left, lane.height);
+    context.fillStyle = theme.accent;
+    if (lane === lit) context.fillRect(0, top, 0.25 * rem, lane.height);
     if (!row || lane.opensStage) {
       context.fillStyle = theme.line;
       context.fillRect(0, top, view.width, 1);
     }
     if (!row) {
-      write(lane.factory, 0.75 * rem, view.width / 2, theme.text, theme.font(0.95, 700));
+      write(lane.group, 0.75 * rem, view.width * 0.8, theme.text, theme.font(0.95, 700));
       continue;
     }
-    if (lane.opensStage || lane === lanes[0]) {
+    if (row.stage && view.stageWidth > rem && (lane.opensStage || lane === lanes[0])) {
       write(row.stage, 0.75 * rem, view.stageWidth - rem, theme.muted, theme.font(0.85));
     }
-    const down = row.downAt(now);
-    const room = view.left - view.stageWidth - 1.6 * rem;
-    write(row.id, view.stageWidth, room, down ? theme.bad : theme.text, theme.font(0.92, down ? 700 : 500));
-    if (down) write("✕", view.left - 1.3 * rem, 2 * rem, theme.bad, theme.font(0.9, 700));
+    const down = row.downAt(asOf);
+    const sign = down ? "✕" : !row.active ? "off" : row.slowdown ? `×${number(row.slowdown)}` : "";
+    context.font = theme.font(0.8, 700);
+    const [left, signWidth] = [row.stage ? view.stageWidth : 0.75 * rem, measurer(context)(sign) + 0.4 * rem];
+    const colour = down ? theme.bad : row.active ? theme.text : theme.muted;
+    write(row.id, left, view.left - left - signWidth - 0.1 * rem, colour, theme.font(0.92, down ? 700 : 500));
+    if (sign) write(sign, view.left - signWidth, signWidth, row.slowdown && !down ? theme.warn : colour, theme.font(0.8, 700));
   }
   context.fillStyle = theme.line;
   context.fillRect(view.left, 0, 1, view.height);

@@ -5,7 +5,7 @@ const JOB_COLOURS = ["#77aadd", "#ee8866", "#eedd88", "#44bb99", "#ffaabb", "#99
 
 // Okabe and Ito's colours, and a grey.
 export const SETS = {
-  completed: { label: "Completed", colour: "#c3cad4" },
+  completed: { label: "Finished", colour: "#c3cad4" },
   running: { label: "Running", colour: "#009e73" },
   right_shift: { label: "Waits for the repair", colour: "#e69f00" },
   parallel: { label: "Starts over", colour: "#f0e442" },
@@ -25,15 +25,19 @@ export function jobColour(id) {
 export function readTheme(context) {
   const style = getComputedStyle(document.documentElement);
   const colour = (name) => style.getPropertyValue(`--${name}`).trim();
-  const names = ["card", "band", "line", "grid", "text", "muted", "accent", "bad", "good", "warn"];
+  const names = ["card", "band", "line", "grid", "text", "muted", "accent", "bad", "good", "warn", "hold", "load", "full"];
   const rem = parseFloat(style.fontSize);
   return {
     ...Object.fromEntries(names.map((name) => [name, colour(name)])),
     onAccent: colour("on-accent"),
+    accentWash: colour("accent-wash"),
+    warnWash: colour("warn-wash"),
+    goodWash: colour("good-wash"),
     rem,
     font: (size, weight = 400) => `${weight} ${size * rem}px ${style.fontFamily}`,
     closed: hatch(context, colour("closed"), colour("hatch"), 1),
     down: hatch(context, colour("bad-wash"), colour("bad"), 1),
+    held: hatch(context, colour("hold-wash"), colour("hold"), -1),
     planned: hatch(context, colour("warn-wash"), colour("warn"), -1),
   };
 }

@@ -1,41 +1,34 @@
 // Details of whatever is under the pointer.
 
 import { $, fill, h, swatch } from "../dom.js";
-import { STOPS, describeDue } from "../plan/words.js";
-import { SETS } from "./palette.js";
+import { STOPS, describeCondition, describeHold, describeStep, some } from "../plan/words.js";
+import { nowIn } from "../state.js";
+import { facts, operationFacts } from "../views/facts.js";
 
 const GAP = 14;
 
-const total = (pieces) => pieces.reduce((sum, { start, end }) => sum + end - start, 0);
-
-function facts(pairs) {
-  return h("dl", Object.entries(pairs).map(([name, value]) => value && [h("dt", name), h("dd", value)]));
-}
-
-function describe({ clock }, { row, name, operation, scrapped, stop }) {
-  if (name) return [h("b", row.id), h("p.muted", `${row.stage} in ${row.factory}. Click to report on it.`)];
-  if (operation) {
-    const { job, move, pieces, setup } = operation;
-    return [
-      h("b", swatch(job.colour), `${job.id} · ${operation.stage}`),
-      facts({
-        Machine: row.id + (operation.pinned ? " (pinned)" : ""),
-        Time: clock.span(operation.start, operation.end),
-        Work: clock.duration(total(pieces)) + (pieces.length > 1 ? ", with a pause" : ""),
-        Setup: setup.length > 0 && `${clock.duration(total(setup))} from ${clock.time(operation.from)}`,
-        Family: job.family,
-        Job: `ends ${clock.time(job.end)}, ${describeDue(job, clock)}`,
-        Set: SETS[operation.set].label,
-        Was: move && `${move.from.machine}, ${clock.span(move.from.start, move.from.end)}`,
-        Why: move?.reason,
-      }),
-    ];
+function describe(schedule, { row, t, name, operation, earlier, stop, overtime, load }) {
+  const { clock } = schedule;
+  if (row.kind === "hold") return (name || stop) && [h("b", row.id), h("p.muted", describeHold(row.job.hold, clock))];
+  if (name) {
+    const about = [row.stage && `${row.stage} in ${row.factory}`, describeCondition(row, clock, nowIn(schedule)), "Click to report on it."];
+    return [h("b", row.id), about.map((text) => text && h("p.muted", text))];
   }
-  const span = scrapped ?? stop;
+  if (operation) return [h("b", swatch(operation.job.colour), `${operation.job.id} · ${describeStep(operation)}`), operationFacts(schedule, operation)];
+  const span = earlier ?? stop ?? load ?? overtime;
   if (!span) return null;
-  const title = scrapped ? `Lost run of ${scrapped.job.id}` : STOPS[stop.kind];
-  const length = clock.duration(span.end - span.start);
-  return [h("b", title), facts({ Machine: row.id, Time: `${clock.span(span.start, span.end)} (${length})` })];
+  const users = span === load && row.users.filter(({ start, end }) => start <= t && t < end);
+  const run = earlier && (earlier.kept ? "Part of" : earlier.cause === "rework" ? "Reworked run of" : "Lost run of");
+  const title = earlier ? `${run} ${earlier.job.id}` : stop ? STOPS[stop.kind] : load ? `${load.used} of ${row.count} in use` : "Overtime";
+  return [
+    h("b", title),
+    facts({
+      On: row.id,
+      Time: `${clock.span(span.start, span.end)} (${clock.duration(span.end - span.start)})`,
+      End: span.open && "an estimate; it is down until reported repaired",
+      For: users && some(users.map(({ job, machine }) => `${job.id} on ${machine}`)),
+    }),
+  ];
 }
 
 export function showTooltip(schedule, target, at) {

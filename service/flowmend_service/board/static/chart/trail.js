@@ -5,7 +5,7 @@ import { barBand, outline, place } from "./bars.js";
 /** Links the followed job's operations, and shows where they were before and when the job is due. */
 export function drawTrail({ context, view, theme, followed, marksMoves }) {
   if (!followed) return;
-  const laneOf = (machine) => view.lanes.find((lane) => lane.row?.id === machine);
+  const laneOf = (machine) => view.laneOf({ machine });
   for (const { move } of marksMoves ? followed.operations : []) {
     const lane = move?.from && laneOf(move.from.machine);
     if (lane) outline(context, place(view, move.from.start, move.from.end), barBand(view, lane), theme.text);

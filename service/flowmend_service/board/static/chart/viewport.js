@@ -1,23 +1,27 @@
 // Which part of the schedule is in view, and where on the canvas it lies.
 
+const COARSE = matchMedia("(pointer: coarse)"); // a finger needs taller rows
+
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 export class Viewport {
   start = 0;
   span = 1;
   scroll = 0;
-  lanes = []; // {top, height} and either a `row` or a `factory` heading
+  lanes = []; // {top, height} and either a `row` or the heading of a `group`
   contentHeight = 0;
 
-  /** Stacks the rows under their factories. They grow to fill the canvas, or scroll if there are too many. */
+  /** Stacks the rows under their headings. They grow to fill the canvas, or scroll if there are too many. */
   arrange(rows, width, height, rem) {
     Object.assign(this, { width, height, top: Math.round(2.3 * rem) });
     const longest = (key) => rows.reduce((most, row) => Math.max(most, row[key].length), 0);
-    this.stageWidth = Math.round(clamp(1.7 + longest("stage") * 0.5, 3, 7) * rem);
-    this.left = Math.round(Math.min(this.stageWidth + clamp(2.2 + longest("id") * 0.55, 5, 12) * rem, width * 0.4));
+    // A phone has no room for the stages' names.
+    this.stageWidth = Math.round((width < 36 * rem ? 0.75 : clamp(1.7 + longest("stage") * 0.5, 3, 7)) * rem);
+    const signs = rows.some((row) => row.slowdown || !row.active) ? 2.9 : 2;
+    this.left = Math.round(Math.min(this.stageWidth + clamp(signs + longest("id") * 0.55, 5, 12) * rem, width * 0.4));
     const heading = Math.round(1.6 * rem);
-    const room = height - this.top - heading * new Set(rows.map((row) => row.factory)).size;
-    const rowHeight = Math.floor(clamp(room / rows.length, 1.4 * rem, 4.5 * rem));
+    const room = height - this.top - heading * new Set(rows.map((row) => row.group)).size;
+    const rowHeight = Math.floor(clamp(room / rows.length, (COARSE.matches ? 2.1 : 1.4) * rem, 4.5 * rem));
     this.lanes = [];
     this.contentHeight = 0;
     const add = (lane) => {
@@ -25,9 +29,9 @@ export class Viewport {
       this.contentHeight += lane.height;
     };
     rows.forEach((row, index) => {
-      const opensFactory = row.factory !== rows[index - 1]?.factory;
-      if (opensFactory) add({ factory: row.factory, height: heading });
-      add({ row, height: rowHeight, opensStage: opensFactory || row.stage !== rows[index - 1].stage });
+      const opensGroup = row.group !== rows[index - 1]?.group;
+      if (opensGroup) add({ group: row.group, height: heading });
+      add({ row, height: rowHeight, opensStage: opensGroup || row.stage !== rows[index - 1].stage });
     });
     this.scrollBy(0);
   }
@@ -58,6 +62,31 @@ export class Viewport {
 
   laneAt(y) {
     return y < this.top ? undefined : this.lanes.find((lane) => y < this.y(lane) + lane.height);
+  }
+
+  /** The lane of `{machine}`, `{resource}` or `{hold}`. */
+  laneOf(named) {
+    return this.lanes.find(({ row }) => row && named[row.kind] === row.id);
+  }
+
+  /** What lies at a point: a row's name, or the spans of that row at that time. */
+  hit({ x, y }) {
+    const row = this.laneAt(y)?.row;
+    if (!row) return null;
+    if (x < this.left) return { row, name: true };
+    const [t, slack] = [this.timeAt(x), (COARSE.matches ? 6 : 2) / this.scale];
+    const under = (spans, by = 0) => spans.findLast((span) => span.from - by <= t && t <= span.end + by);
+    const [earlier, stop, overtime, load] = [row.earlier, row.stops, row.overtime, row.load].map((spans) => under(spans));
+    const operation = under(row.operations) ?? under(row.operations, slack);
+    // A breakdown is more to the point than the operation that pauses for it.
+    const isPaused = stop && stop.kind !== "closed" && !operation?.pieces.some(({ start, end }) => start - slack <= t && t <= end + slack);
+    return { row, t, earlier, stop, overtime, load, operation: isPaused ? undefined : operation };
+  }
+
+  showLane(lane) {
+    if (!lane) return;
+    const y = this.y(lane);
+    if (y < this.top || y + lane.height > this.height) this.scrollBy(y - (this.top + this.height - lane.height) / 2);
   }
 
   visibleLanes() {

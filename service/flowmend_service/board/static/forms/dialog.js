@@ -1,36 +1,92 @@
-// A modal form that stays open, with what was typed, until it succeeds or is cancelled.
+// Modal dialogs: a form that keeps what was typed until it succeeds, and a sheet of things to choose from.
 
-import { h } from "../dom.js";
+import { fill, h } from "../dom.js";
 
-/** Resolves to whether the form was submitted. An error thrown by `submit` is shown in the form. */
-export function openDialog({ title, body, action, working = action, submit }) {
-  const problem = h("p.problem", { role: "alert", hidden: true });
-  const confirm = h("button.primary", action);
-  const cancel = h("button", { type: "button", onclick: () => dialog.close() }, "Cancel");
-  const form = h("form", h("h2", title), body, problem, h("footer", cancel, confirm));
-  const dialog = h("dialog", { "aria-label": title }, form);
+const GAP = 12;
 
-  form.onsubmit = async (event) => {
-    event.preventDefault();
-    Object.assign(confirm, { disabled: true, textContent: working });
-    problem.hidden = true;
-    try {
-      await submit();
-      dialog.close("submitted");
-    } catch (error) {
-      Object.assign(problem, { hidden: false, textContent: error.message });
-      Object.assign(confirm, { disabled: false, textContent: action });
-      confirm.focus();
-    }
-  };
+/** Resolves to the dialog's return value once it is closed. */
+export function present(dialog) {
   document.body.append(dialog);
   dialog.showModal();
   return new Promise((resolve) => {
     dialog.onclose = () => {
       dialog.remove();
-      resolve(dialog.returnValue === "submitted");
+      resolve(dialog.returnValue);
     };
   });
+}
+
+export const plainButton = (label, onclick, kind = "") => h(`button.${kind}`, { type: "button", onclick }, label);
+
+/**
+ * Resolves to whether the form was submitted. An error thrown by `submit` is shown in the form.
+ * `doubt` may return a question to be answered first: `{text, answers}`, each answer a label and what to do before sending.
+ */
+export async function openDialog({ title, body, action, working = action, submit, doubt, cancel = "Cancel" }) {
+  const problem = h("p.problem", { role: "alert", hidden: true });
+  const question = h("div.question", { role: "alert", hidden: true });
+  const confirm = h("button.primary", action);
+  const footer = h("footer", cancel && plainButton(cancel, () => dialog.close()), confirm);
+  const form = h("form", h("h2", title), body, question, problem, footer);
+  const dialog = h("dialog", { "aria-label": title }, form);
+
+  async function send() {
+    Object.assign(confirm, { disabled: true, textContent: working });
+    problem.hidden = question.hidden = true;
+    try {
+      await submit?.();
+      dialog.close("submitted");
+    } catch (error) {
+      Object.assign(problem, { hidden: false, textContent: error.message });
+      Object.assign(confirm, { disabled: false, textContent: action });
+      confirm.focus();
+      problem.scrollIntoView({ block: "center" });
+    }
+  }
+
+  form.oninput = () => (question.hidden = true);
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    const asked = doubt?.();
+    if (!asked) return send();
+    const answer = ([label, first]) => plainButton(label, () => (first?.(), form.reportValidity() && send()));
+    fill(question, h("p", asked.text), h("div.chips", asked.answers.map(answer)));
+    question.hidden = false;
+    question.scrollIntoView({ block: "center" });
+  };
+  return (await present(dialog)) === "submitted";
+}
+
+/** `groups` maps a heading to `[label, action, kind]`s. The sheet opens beside `near`, a place on the page, if there is room. */
+export async function openSheet({ title, mark, body, groups, near }) {
+  const actions = [];
+  const choice = ([label, action, kind]) => {
+    const index = actions.push(action) - 1;
+    return plainButton(label, () => dialog.close(String(index)), kind);
+  };
+  const section = ([heading, choices]) =>
+    choices.some(Boolean) && h("section", heading && h("h3", heading), h("div.grid", choices.filter(Boolean).map(choice)));
+  const close = h("button.close", { type: "button", "aria-label": "Close", onclick: () => dialog.close() }, "✕");
+  const content = h("div", h("header", h("h2", mark, title), close), body, Object.entries(groups).map(section));
+  const dialog = h("dialog.sheet", { "aria-label": title }, content);
+  // The tap that opened the sheet is followed by a click on whatever now lies under the finger.
+  let pressed = false;
+  dialog.onpointerdown = () => (pressed = true);
+  dialog.addEventListener("click", (event) => event.detail && !pressed && event.stopPropagation(), true);
+  dialog.onclick = ({ target }) => pressed && target === dialog && dialog.close();
+  const closed = present(dialog);
+  dialog.querySelector(".grid button")?.focus({ preventScroll: true });
+  if (near && matchMedia("(min-width: 601px)").matches) place(dialog, near);
+  const chosen = await closed;
+  if (chosen) await actions[chosen]();
+}
+
+function place(dialog, { x, y, width: across = 0 }) {
+  dialog.classList.add("placed");
+  const { offsetWidth: width, offsetHeight: height } = dialog;
+  const left = x + across + 2 * GAP + width < innerWidth ? x + across + GAP : x - GAP - width;
+  dialog.style.left = `${Math.max(GAP, left)}px`;
+  dialog.style.top = `${Math.max(GAP, Math.min(y - height / 3, innerHeight - height - GAP))}px`;
 }
 
 let fields = 0;
@@ -46,21 +102,8 @@ export const checkbox = (label, control) => h("label.check", Object.assign(contr
 
 export const numberInput = (properties) => h("input", { type: "number", min: 0, step: "any", ...properties });
 
-/** A point in the shop's time. The service reads a local time in the shop's zone, whatever the browser's is. */
-export function timeInput(clock) {
-  const input = clock.dated ? h("input", { type: "datetime-local" }) : numberInput();
-  const read = () => (input.value === "" ? undefined : clock.dated ? input.value : input.valueAsNumber);
-  return { input, read };
-}
-
-/** When an event happens. Left as it is, that is the moment of asking for the preview. */
-export function whenField(clock) {
-  const { input, read } = timeInput(clock);
-  const offered = clock.dated ? clock.local(clock.now()).slice(0, 16) : String(clock.now());
-  Object.assign(input, { value: offered, required: true });
-  const present = () => (clock.now() === clock.at ? clock.at : clock.timestamp(clock.now()));
-  return {
-    element: field(clock.dated ? "When" : `At ${clock.unit}`, input, clock.dated && `${clock.zone} time`),
-    read: () => (input.value === offered ? present() : read()),
-  };
+/** Buttons that each fill in a usual value, from `{label: value}`. */
+export function chips(name, values, choose) {
+  const buttons = Object.entries(values).map(([label, value]) => plainButton(label, () => choose(value)));
+  return h("div.chips", { role: "group", "aria-label": name }, buttons);
 }

@@ -1,59 +1,128 @@
-// Reporting that a machine has failed, or works again.
+// What can happen to a machine, a tool or an operator.
 
-import { preview } from "../api/preview.js";
 import { h, option } from "../dom.js";
-import { state } from "../state.js";
-import { field, numberInput, openDialog, whenField } from "./dialog.js";
+import { count, describeCondition } from "../plan/words.js";
+import { shown, state, update } from "../state.js";
+import { chips, field, numberInput, openSheet } from "./dialog.js";
+import { decide, eventForm, rowSelect } from "./event.js";
+import { inUnits, lengthField, spanFields } from "./time.js";
 
-const USUAL_MINUTES = { "15 min": 15, "30 min": 30, "1 h": 60, "2 h": 120, "4 h": 240, "8 h": 480 };
+const everything = ({ rows, resources }) => [...rows, ...resources];
 
-function machineSelect(rows, chosen) {
-  const groups = [...new Set(rows.map((row) => row.factory))].map((label) => {
-    const own = rows.filter((row) => row.factory === label);
-    return h("optgroup", { label }, own.map((row) => option(row.id, `${row.id} (${row.stage})`)));
-  });
-  const select = h("select", { required: true }, option("", "Choose a machine"), groups);
-  select.value = rows.length === 1 ? rows[0].id : (chosen ?? "");
-  return select;
-}
+export const operatorPage = (machine) => `machine#${new URLSearchParams({ shop: state.shopId, machine })}`;
 
-export function reportBreakdown(machineId) {
-  const { clock, rows } = state.live;
-  const machine = machineSelect(rows, machineId);
-  const when = whenField(clock);
-  const length = numberInput({ placeholder: "Not known" });
-  const chips = Object.entries(USUAL_MINUTES).map(([label, minutes]) => {
-    const onclick = () => (length.value = (minutes * 60_000) / clock.unitMs);
-    return h("button", { type: "button", onclick }, label);
-  });
-  return openDialog({
+export function reportBreakdown(row, relate) {
+  const machine = rowSelect(everything(shown()), row);
+  const length = lengthField(state.live.clock, "Repair takes", { placeholder: "Not known" });
+  return eventForm({
     title: "Report a breakdown",
-    body: [
-      field("Machine", machine),
-      h("div.fields.wide", when.element, field(`Repair takes (${clock.unit}s)`, length)),
-      h("div.chips", { role: "group", "aria-label": "Usual repair times" }, chips),
-    ],
-    action: "Preview",
-    working: "Mending the plan…",
-    submit() {
-      const duration = length.value === "" ? undefined : length.valueAsNumber;
-      return preview({ type: "breakdown", machine: machine.value, at: when.read(), duration });
-    },
+    body: [field("Machine", machine.select), length.element],
+    fact: true,
+    relate,
+    build: () => ({ type: "breakdown", ...machine.read().subject, duration: length.read() }),
   });
 }
 
-/** Offers every machine that has broken down: one whose repair is overdue no longer shows as down. */
-export function reportRepair(machineId) {
-  const { clock, rows } = state.live;
-  const down = rows.filter((row) => row.downAt(clock.now()));
-  const broken = rows.filter((row) => row.stops.some((stop) => stop.kind !== "closed" && stop.start <= clock.now()));
-  const machine = machineSelect(broken.length ? broken : rows, machineId ?? (down.length === 1 ? down[0].id : ""));
-  const when = whenField(clock);
-  return openDialog({
+/** Offers every machine that has broken down: one whose repair is overdue may no longer show as down. */
+export function reportRepair(row) {
+  const [rows, now] = [everything(state.live), state.live.clock.now()];
+  const down = rows.filter((each) => each.downAt(now));
+  const broken = rows.filter((each) => each.id === row?.id || each.stops.some((stop) => stop.kind !== "closed" && stop.start <= now));
+  const machine = rowSelect(broken.length ? broken : rows, row ?? (down.length === 1 ? down[0] : null));
+  return eventForm({
     title: "Report a repair",
-    body: [!broken.length && h("p.muted", "No machine is known to be down."), field("Machine", machine), when.element],
-    action: "Preview",
-    working: "Mending the plan…",
-    submit: () => preview({ type: "repaired", machine: machine.value, at: when.read() }),
+    body: [!broken.length && h("p.muted", "No machine is known to be down."), field("Machine", machine.select)],
+    fact: true,
+    build: () => ({ type: "repaired", ...machine.read().subject }),
+  });
+}
+
+function planMaintenance(row) {
+  const { clock } = state.live;
+  const quarter = inUnits(15, clock);
+  const span = spanFields(clock, clock.dated ? clock.snap(clock.now() + quarter / 2, quarter) : clock.now(), inUnits(60, clock));
+  return eventForm({
+    title: `Plan maintenance on ${row.id}`,
+    body: span.element,
+    build: () => ({ type: "maintenance", ...row.subject, ...span.read() }),
+  });
+}
+
+function reportSlowdown(row) {
+  const factor = numberInput({ required: true, min: 0.01, value: row.slowdown ?? 1.5 });
+  const usual = { "Normal speed": 1, "A quarter longer": 1.25, "Half as long again": 1.5, "Twice as long": 2 };
+  return eventForm({
+    title: `${row.id} runs slower`,
+    body: [
+      field("Work takes this many times as long", factor, "It holds until you set the machine back to normal speed."),
+      chips("Usual slowdowns", usual, (value) => (factor.value = value)),
+    ],
+    fact: true,
+    build: () => ({ type: "slowdown", machine: row.id, factor: factor.valueAsNumber }),
+  });
+}
+
+/** The start of the next closed hours, and up to two hours of them. A night is a likelier time for overtime than a break. */
+function endOfShift(row, clock) {
+  const closed = row.stops.filter((stop) => stop.kind === "closed" && stop.end > clock.now());
+  const stop = closed.find(({ start, end }) => end - start > inUnits(60, clock)) ?? closed[0];
+  const start = Math.max(stop?.start ?? 0, clock.now());
+  return [start, Math.min(inUnits(120, clock), (stop?.end ?? Infinity) - start)];
+}
+
+export const hasShifts = (schedule) => everything(schedule).some((row) => row.calendar);
+
+/** For one machine, or for all that share its shifts. A resource has overtime only with its calendar. */
+export function planOvertime(chosen) {
+  const { clock } = state.live;
+  const rows = everything(shown()).filter((row) => row.calendar);
+  const calendars = [...new Set(rows.map((row) => row.calendar))].map((calendar) => {
+    const members = rows.filter((row) => row.calendar === calendar);
+    return { label: `All ${members.length} on ${calendar}`, row: members[0], subject: { calendar } };
+  });
+  const machines = rows.filter((row) => row.kind === "machine").map((row) => ({ label: row.id, row, subject: row.subject }));
+  const choices = [...calendars, ...machines];
+  const who = h("select", choices.map(({ label }) => option(label)));
+  const isChosen = ({ subject }) => (chosen.kind === "machine" ? subject.machine === chosen.id : subject.calendar === chosen.calendar);
+  who.selectedIndex = chosen ? choices.findIndex(isChosen) : 0;
+  const from = () => endOfShift(choices[who.selectedIndex].row, clock);
+  const span = spanFields(clock, ...from());
+  who.onchange = () => span.moveTo(...from());
+  return eventForm({
+    title: "Add overtime",
+    body: [field("Who works", who), span.element],
+    build: () => ({ type: "overtime", ...choices[who.selectedIndex].subject, ...span.read() }),
+  });
+}
+
+export function openMachine(row, near) {
+  const { clock } = shown();
+  const [now, isMachine] = [clock.now(), row.kind === "machine"];
+  const [down, condition] = [row.downAt(now), describeCondition(row, clock, now)];
+  const wasDown = row.stops.some((stop) => stop.kind !== "closed" && stop.start <= now);
+  const what = isMachine ? `${row.stage} in ${row.factory}` : count(row.count, "unit");
+  const use = (label, active) => [label, () => decide(label, { type: "shop_updated", shop: { machines: [{ id: row.id, active }] } })];
+  return openSheet({
+    title: row.id,
+    near,
+    body: h("p.muted", what, condition && [" · ", h(down ? "b.bad" : "b", condition)]),
+    groups: {
+      Report: [
+        down && ["Repaired", () => reportRepair(row), "primary"],
+        [down ? "Down for longer" : "Broke down", () => reportBreakdown(row), down ? "" : "primary"],
+        !down && wasDown && ["Repaired", () => reportRepair(row)],
+        isMachine && ["Runs slower", () => reportSlowdown(row)],
+        row.slowdown && ["Normal speed again", () => decide("Normal speed again", { type: "slowdown", machine: row.id, factor: 1 })],
+      ],
+      Plan: [
+        ["Maintenance", () => planMaintenance(row)],
+        row.calendar && ["Overtime", () => planOvertime(row)],
+        isMachine && (row.active ? use("Take out of use", false) : use("Put back in use", true)),
+      ],
+      Open: [
+        isMachine && ["Its list", () => update({ view: "list", machine: row.id })],
+        isMachine && ["Operator's page", () => location.assign(operatorPage(row.id))],
+      ],
+    },
   });
 }

@@ -1,72 +1,85 @@
-// Adding a rush order, most quickly as a copy of a job that the shop already has.
+// Adding a rush order, most quickly as one of the shop's products or a copy of an order that it already has.
 
-import { requestJson, shopPath } from "../api/http.js";
-import { preview } from "../api/preview.js";
 import { h, option } from "../dom.js";
 import { state } from "../state.js";
-import { field, numberInput, openDialog, timeInput, whenField } from "./dialog.js";
+import { field, numberInput } from "./dialog.js";
+import { eventForm } from "./event.js";
+import { timeField } from "./time.js";
 
 const RUSH_WEIGHT = 5;
 
-function freeId(jobs) {
-  const taken = new Set(jobs.map((job) => job.id));
+function freeId({ number, jobs }) {
   // From the revision's number, since an earlier rush order may have left the working plan.
-  let n = state.live.number;
-  while (taken.has(`RUSH-${n}`)) n++;
+  let n = number;
+  while (jobs.has(`RUSH-${n}`)) n++;
   return `RUSH-${n}`;
 }
 
-export async function addOrder() {
-  const { jobs, machines } = await requestJson(shopPath(state.shopId));
-  const { clock } = state.live;
-  const id = h("input", { required: true, value: freeId(jobs) });
-  const family = h("input");
-  const weight = numberInput({ required: true, value: RUSH_WEIGHT });
-  const due = timeInput(clock);
-  const when = whenField(clock);
-  const times = new Map(machines.map((machine) => [machine.id, h("input", { inputMode: "decimal" })]));
-  const model = h("select", jobs.map((job, index) => option(index, job.family ? `${job.id} (${job.family})` : job.id)));
-  model.onchange = () => {
-    const job = jobs[model.value];
-    const known = new Map(Object.entries(job?.times ?? {}));
-    family.value = job?.family ?? "";
-    for (const [machine, input] of times) input.value = known.get(machine) ?? "";
-  };
-  model.selectedIndex = Math.max(0, jobs.findIndex((job) => job.id === state.job));
-  model.onchange();
-  due.input.required = true;
-  due.input.value = clock.dated ? clock.local(dueSoon()).slice(0, 16) : Math.ceil(dueSoon());
+/** What an order can be made like, each with the fields of a job that give its route. */
+function models({ shop, jobs }) {
+  const quantityOf = (product) => shop.jobs.findLast((job) => job.product === product)?.quantity;
+  const products = Object.keys(shop.products ?? {}).map((product) => ({ label: product, product, quantity: quantityOf(product) }));
+  const label = (job) => (job.family ? `${job.id} (${job.family})` : job.id);
+  const orders = shop.jobs.filter((job) => !job.product && !jobs.get(job.id)?.cancelled);
+  return [...products, ...orders.map((job) => ({ ...job, label: label(job) }))];
+}
 
-  const details = h(
-    "details",
-    { open: !jobs.length },
-    h("summary", "Family, weight and times"),
-    h("div.fields", field("Family", family), field("Weight", weight, "An ordinary job has 1.")),
+/** `tried` is an order in a preview, to be tried again with other figures. */
+export function addOrder(tried) {
+  const { clock, shop } = state.live;
+  const choices = tried ? [{ ...tried, label: tried.product ?? tried.id }] : models(state.live);
+  const id = h("input", { required: true, value: tried?.id ?? freeId(state.live) });
+  const [family, quantity] = [h("input"), numberInput()];
+  const weight = numberInput({ required: true, value: tried?.weight ?? RUSH_WEIGHT });
+  const due = timeField(clock, "Wanted by", { value: dueSoon() });
+  if (tried) due.input.value = tried.due;
+  const times = new Map(shop.machines.map((machine) => [machine.id, h("input", { inputMode: "decimal" })]));
+  const timeFields = h(
+    "div.stack",
     h("p.muted", `Time in ${clock.unit}s on each machine that can run it:`),
     h("div.fields", [...times].map(([machine, input]) => field(machine, input))),
   );
+  const pieces = field("Quantity", quantity);
+  const model = h("select", choices.map(({ label }, index) => option(index, label)));
+  const chosen = () => choices[model.selectedIndex] ?? { times: {} };
+  model.onchange = () => {
+    const known = new Map(Object.entries(chosen().times ?? {}));
+    [family.value, quantity.value] = [chosen().family ?? "", chosen().quantity ?? 1];
+    [timeFields.hidden, pieces.hidden] = [!chosen().times, Boolean(chosen().times)];
+    for (const [machine, input] of times) input.value = known.get(machine) ?? "";
+  };
+  const followed = shop.jobs.find((job) => job.id === state.job);
+  const isLike = (choice) => (followed.product ? choice.product === followed.product : choice.id === followed.id);
+  model.selectedIndex = followed ? Math.max(0, choices.findIndex(isLike)) : 0;
+  model.onchange();
+
+  const details = h(
+    "details",
+    { open: !choices.length },
+    h("summary", "Family, priority and times"),
+    h("div.fields", field("Family", family), field("Priority", weight, "An ordinary order has 1.")),
+    timeFields,
+  );
   details.addEventListener("invalid", () => (details.open = true), true);
-  openDialog({
+  return eventForm({
     title: "Add a rush order",
-    body: [
-      h("div.fields.wide", field("Order", id), jobs.length > 0 && field("Made like", model)),
-      h("div.fields.wide", when.element, field(clock.dated ? "Due" : `Due at ${clock.unit}`, due.input)),
-      details,
-    ],
-    action: "Preview",
-    working: "Fitting it in…",
-    submit() {
+    body: [h("div.fields.wide", field("Order", id), choices.length > 0 && field("Made like", model), pieces, due.element), details],
+    fact: !clock.dated,
+    relate: tried ? "instead" : "with",
+    build() {
       // Sent as typed: the service reads numbers and ISO durations, and names the machine whose time it cannot read.
       const typed = [...times].map(([machine, input]) => [machine, input.value.trim()]).filter(([, time]) => time);
-      const job = { id: id.value.trim(), family: family.value.trim() || undefined, due: due.read() };
-      Object.assign(job, { weight: weight.valueAsNumber, times: Object.fromEntries(typed) });
-      return preview({ type: "job_added", at: when.read(), job });
+      const { product, steps } = chosen();
+      const route = pieces.hidden ? { times: Object.fromEntries(typed) } : { product, steps, quantity: quantity.valueAsNumber };
+      const job = { id: id.value.trim(), family: family.value.trim() || undefined, due: due.read(), weight: weight.valueAsNumber };
+      return { type: "job_added", job: { ...job, ...route } };
     },
   });
 }
 
-/** Tight but possible: a typical operation for each stage, and half as much again for waiting. */
+/** Tight but possible: a typical operation for each step, and half as much again for waiting. */
 function dueSoon() {
-  const { clock, typicalLength, shop } = state.live;
-  return clock.now() + 1.5 * typicalLength * shop.stages.length;
+  const { clock, typicalLength, operations, jobs } = state.live;
+  const lead = 1.5 * typicalLength * Math.ceil(operations.length / jobs.size || 1);
+  return clock.snap(clock.now() + lead, clock.step(lead / 30));
 }

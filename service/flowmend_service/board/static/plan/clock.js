@@ -13,10 +13,11 @@ const STEPS_MS = [
 ];
 
 const digits = new Intl.NumberFormat("en", { maximumFractionDigits: 2 });
+const tenths = new Intl.NumberFormat("en", { maximumFractionDigits: 1 });
 const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const dayName = new Intl.DateTimeFormat("en-GB", { weekday: "short", day: "numeric", month: "short", timeZone: "UTC" });
 
-export const number = (value) => (Math.abs(value) >= 1000 ? whole : digits).format(value);
+export const number = (value) => (Math.abs(value) >= 100 ? whole : digits).format(value);
 
 export const clockOf = (revision) => (revision.origin ? new WallClock(revision) : new PlainClock(revision));
 
@@ -34,13 +35,37 @@ class PlainClock {
     return this.at;
   }
 
+  /** A time as an event gives it. */
+  stamp(t) {
+    return t;
+  }
+
+  /** The reverse. */
+  read(value) {
+    return value;
+  }
+
+  rounded(value) {
+    return (this.unit === "hour" ? digits : tenths).format(value);
+  }
+
+  /** A promise is never rounded down. */
+  roundUp(t) {
+    const parts = this.unit === "hour" ? 100 : 10;
+    return Math.ceil(t * parts - 1e-6) / parts;
+  }
+
   /** A point in time, as short as it can be without ambiguity. */
   time(t) {
-    return digits.format(t);
+    return this.rounded(t);
   }
 
   fullTime(t) {
-    return `${this.unit} ${digits.format(t)}`;
+    return `${this.unit} ${this.rounded(t)}`;
+  }
+
+  date(t) {
+    return this.fullTime(t);
   }
 
   span(start, end) {
@@ -48,13 +73,24 @@ class PlainClock {
   }
 
   duration(length) {
-    return `${number(length)} ${this.sign}`;
+    const text = length >= 10 && this.unit !== "hour" ? whole.format(length) : this.rounded(length);
+    return `${length > 0 && text === "0" ? "under 0.1" : text} ${this.sign}`;
+  }
+
+  /** The smallest round length of time that is at least `gap`. */
+  step(gap) {
+    const power = 10 ** Math.floor(Math.log10(gap));
+    return [1, 2, 5, 10].map((n) => n * power).find((size) => size >= gap);
+  }
+
+  /** The nearest round time. */
+  snap(t, step) {
+    return Number((Math.round(t / step) * step).toPrecision(12));
   }
 
   /** Round times from `start` to `end`, at least `gap` apart. */
   ticks(start, end, gap) {
-    const power = 10 ** Math.floor(Math.log10(gap));
-    const step = [1, 2, 5, 10].map((n) => n * power).find((size) => size >= gap);
+    const step = this.step(gap);
     const ticks = [];
     for (let n = Math.max(0, Math.ceil(start / step)); n * step <= end; n++) {
       ticks.push({ t: n * step, label: String(Number((n * step).toPrecision(12))) });
@@ -104,13 +140,39 @@ class WallClock extends PlainClock {
     return (ms - this.originMs) / this.unitMs;
   }
 
-  /** Never before the shop's own clock, which is ahead of ours in a plan for next week. */
-  now() {
-    return Math.max(this.at, this.of(serviceTime()));
+  /** The shop's time at a local time such as `2026-03-02T06:00`. */
+  parse(local) {
+    const ms = Date.parse(`${local}Z`);
+    return Number.isNaN(ms) ? NaN : this.of(ms - this.#offset(ms - this.#offset(ms)));
   }
 
-  timestamp(t) {
-    return new Date(this.#instant(t)).toISOString();
+  /** In whole seconds, and never before the shop's own clock, which is ahead of ours in a plan for next week. */
+  now() {
+    return Math.max(this.at, this.of(Math.floor(serviceTime() / 1000) * 1000));
+  }
+
+  stamp(t) {
+    return t === this.at ? t : new Date(this.#instant(t)).toISOString();
+  }
+
+  read(value) {
+    if (typeof value !== "string") return value;
+    return /(Z|[+-]\d\d:?\d\d)$/i.test(value) ? this.of(Date.parse(value)) : this.parse(value);
+  }
+
+  roundUp(t) {
+    const size = this.unit === "second" ? 1000 : MINUTE;
+    return this.of(Math.ceil(this.#instant(t) / size) * size);
+  }
+
+  step(gap) {
+    const least = Math.max(gap * this.unitMs, this.unit === "second" ? 0 : MINUTE);
+    return (STEPS_MS.find((size) => size >= least) ?? least) / this.unitMs;
+  }
+
+  snap(t, step) {
+    const [ms, size] = [this.#instant(t), Math.round(step * this.unitMs)];
+    return this.of(Math.round((ms + this.#offset(ms)) / size) * size - this.#offset(ms));
   }
 
   hour(t, seconds = this.unit === "second") {
@@ -131,17 +193,23 @@ class WallClock extends PlainClock {
     return `${this.day(t)} ${this.hour(t)}`;
   }
 
+  /** With the year, for paper and for a date that is in doubt. */
+  date(t) {
+    return `${this.day(t)} ${this.local(t).slice(0, 4)}, ${this.hour(t)}`;
+  }
+
   span(start, end) {
     return `${this.time(start)}–${this.time(end, start)}`;
   }
 
   duration(length) {
     const seconds = (length * this.unitMs) / 1000;
-    if (seconds && Math.round(seconds) < 60) return `${digits.format(seconds)} s`;
-    if (this.unit === "second" && seconds < 600) return `${number(seconds)} s`;
+    if (this.unit === "second" && seconds < 600) return super.duration(seconds);
+    if (seconds > 0 && seconds < 45) return "under 1 min";
     const minutes = Math.round(seconds / 60);
     if (minutes < 60) return `${minutes} min`;
-    if (minutes >= 600) return `${number(Math.round(minutes / 6) / 10)} h`;
+    if (minutes >= 6000) return `${whole.format(minutes / 1440)} days`;
+    if (minutes >= 600) return `${Math.round(minutes / 60)} h`;
     return `${Math.floor(minutes / 60)} h${minutes % 60 ? ` ${minutes % 60} min` : ""}`;
   }
 

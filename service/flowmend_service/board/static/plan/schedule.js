@@ -1,86 +1,125 @@
-// A revision arranged for reading: by machine and by job.
+// A revision arranged for reading: by machine and by order.
 
 import { jobColour } from "../chart/palette.js";
 import { clockOf } from "./clock.js";
+import { Row, byStart, without } from "./rows.js";
 
-const byStart = (a, b) => a.start - b.start;
-const key = ({ job, stage }) => `${job}\n${stage}`;
 const collator = new Intl.Collator("en", { numeric: true });
+const NONE = Object.freeze([]);
+// Revisions stored in format 1 lack these.
+const LATER_FIELDS = ["held", "partial", "instructions", "slowdowns", "overtime", "resources", "resource_downtime"];
 
-/** One machine. Every span in it has `from`, where it begins to take room, which for an operation is its setup. */
-class Row {
-  operations = [];
-  scrapped = [];
-  stops = []; // of kind closed (off shift), down, or planned (still to come when the revision was made)
-
-  constructor({ id, factory, stage, calendar }) {
-    Object.assign(this, { id, factory, stage, calendar });
-  }
-
-  addStop({ start, end }, kind) {
-    this.stops.push({ start, from: start, end, kind });
-  }
-
-  downAt(t) {
-    return this.stops.find((stop) => stop.kind !== "closed" && stop.start <= t && t < stop.end);
-  }
-
-  /** The parts of a span in which the machine works. */
-  working(start, end) {
-    const pieces = [];
-    let from = start;
-    for (const stop of this.stops.filter((other) => other.end > start && other.start < end).sort(byStart)) {
-      if (stop.start > from) pieces.push({ start: from, end: stop.start });
-      from = Math.max(from, stop.end);
-    }
-    if (from < end) pieces.push({ start: from, end });
-    return pieces;
-  }
-}
+/** Names an operation, or a move, pin or run of it. In format 1 a step is known by its stage. */
+export const keyOf = ({ job, step, stage }) => `${job.id ?? job}\n${step ?? stage}`;
 
 export class Schedule {
+  #machines;
+  #resources;
+  #byKey = new Map();
+
   constructor(shop, revision) {
     Object.assign(this, { shop, revision, number: revision.revision, at: revision.at, clock: clockOf(revision) });
-    const rows = new Map(shop.machines.map((machine) => [machine.id, new Row(machine)]));
+    const given = { ...Object.fromEntries(LATER_FIELDS.map((name) => [name, NONE])), ...revision };
+    this.instructions = given.instructions;
+    this.byReports = revision.tracking === "reports";
     this.jobs = new Map(revision.jobs.map((job) => [job.id, readJob(job)]));
+    this.#readRows(given);
+    this.#readOperations(given);
+    this.holds = given.held.filter(({ job }) => this.jobs.has(job)).map((hold) => this.#readHold(hold));
 
-    // An old revision may be of machines that the shop no longer has.
-    for (const { machine: id, factory, stage } of revision.operations) {
-      if (!rows.has(id)) rows.set(id, new Row({ id, factory, stage }));
-    }
-    const offShift = new Map(Object.entries(revision.off_shift));
-    for (const row of rows.values()) offShift.get(row.calendar)?.forEach((span) => row.addStop(span, "closed"));
-    for (const stop of revision.downtime) rows.get(stop.machine)?.addStop(stop, stop.start > this.at ? "planned" : "down");
-    for (const run of revision.scrapped) {
-      rows.get(run.machine)?.scrapped.push({ ...run, from: run.start, job: this.jobs.get(run.job) ?? { id: run.job } });
-    }
-
-    const moves = new Map(revision.moves.map((move) => [key(move), move]));
-    const pins = new Set(revision.pins.map(key));
-    this.operations = revision.operations.toSorted(byStart).map((given) => {
-      const { machine, stage, set, start, end } = given;
-      const [row, job, move] = [rows.get(machine), this.jobs.get(given.job), moves.get(key(given))];
-      const from = given.setup_start ?? start;
-      const pieces = row.working(start, end);
-      const operation = {
-        ...{ job, stage, machine, set, from, start, end, move },
-        changedMachine: Boolean(move && move.from.machine !== machine),
-        pinned: pins.has(key(given)),
-        pieces: pieces.length ? pieces : [{ start, end }],
-        setup: from < start ? row.working(from, start) : [],
-      };
-      row.operations.push(operation);
-      job.operations.push(operation);
-      return operation;
-    });
-
-    this.rows = inFlowOrder([...rows.values()], shop.stages);
+    this.rows = inFlowOrder([...this.#machines.values()], shop.stages);
+    this.resources = [...this.#resources.values()];
     this.late = [...this.jobs.values()].filter((job) => job.late).sort((a, b) => b.tardiness - a.tardiness);
+    this.overdue = this.operations.filter((operation) => operation.overdue);
     this.start = this.operations[0]?.start ?? this.at;
     this.end = this.operations.reduce((latest, { end }) => Math.max(latest, end), this.start);
     const lengths = this.operations.map(({ start, end }) => end - start).sort((a, b) => a - b);
     this.typicalLength = lengths[lengths.length >> 1] || 3_600_000 / this.clock.unitMs;
     if (this.end === this.start) this.end += this.typicalLength;
+  }
+
+  #readRows(revision) {
+    const machines = (this.#machines = new Map());
+    const add = (machine) => machines.has(machine.id) || machines.set(machine.id, new Row("machine", machine.factory, machine));
+    this.shop.machines.forEach(add);
+    // An old revision may be of machines that the shop no longer has.
+    for (const { machine: id, factory, stage } of revision.operations) add({ id, factory, stage });
+    this.#resources = new Map(revision.resources.map((each) => [each.id, new Row("resource", "Tools and operators", each)]));
+
+    const offShift = new Map(Object.entries(revision.off_shift));
+    for (const row of [...machines.values(), ...this.#resources.values()]) {
+      const isOwn = (extra) => (extra.calendar ? extra.calendar === row.calendar : machines.get(extra.machine) === row);
+      row.setHours(offShift.get(row.calendar) ?? NONE, revision.overtime.filter(isOwn));
+    }
+    for (const stop of [...revision.downtime, ...revision.resource_downtime]) {
+      this.rowOf(stop)?.addStop(stop, stop.start > this.at ? "planned" : "down");
+    }
+    for (const { machine, factor } of revision.slowdowns) {
+      if (machines.has(machine)) machines.get(machine).slowdown = factor;
+    }
+    for (const run of [...revision.scrapped, ...revision.partial.map((each) => ({ ...each, kept: true }))]) {
+      const job = this.jobs.get(run.job) ?? readJob({ id: run.job });
+      machines.get(run.machine)?.earlier.push({ ...run, from: run.start, job });
+    }
+  }
+
+  #readOperations(revision) {
+    const moves = new Map(revision.moves.map((move) => [keyOf(move), move]));
+    const pins = new Map(revision.pins.map((pin) => [keyOf(pin), pin]));
+    this.operations = revision.operations.toSorted(byStart).map((given) => {
+      const { machine, stage, factory, set, start, end, step = stage, needs = NONE, reported = NONE } = given;
+      const [key, row, job] = [keyOf(given), this.#machines.get(machine), this.jobs.get(given.job)];
+      const tools = needs.map((id) => this.#resources.get(id)).filter(Boolean);
+      let stops = tools.length ? [row, ...tools].flatMap((each) => each.stops) : row.stops;
+      // The floor is right: what it began or ended outside the shifts ran there.
+      if (reported.length) stops = stops.filter((stop) => stop.kind !== "closed" || (stop.start > start && stop.end < end));
+      const [from, move, pieces] = [given.setup_start ?? start, moves.get(key), without(given, stops)];
+      const operation = {
+        key, job, step, stage, factory, machine, set, from, start, end, move, needs, reported,
+        done: given.done ?? 0,
+        overdue: Boolean(given.overdue),
+        changedMachine: Boolean(move && move.from.machine !== machine),
+        pin: pins.get(key),
+        pieces: pieces.length ? pieces : [{ start, end }],
+        setup: from < start ? without({ start: from, end: start }, row.stops) : NONE,
+      };
+      for (const list of [row.operations, job.operations, ...tools.map((tool) => tool.users)]) list.push(operation);
+      this.#byKey.set(key, operation);
+      return operation;
+    });
+  }
+
+  #readHold(hold) {
+    const row = Object.assign(new Row("hold", "On hold", { id: hold.job }), { job: this.jobs.get(hold.job) });
+    row.addStop({ start: hold.since, end: hold.until ?? Infinity }, "held");
+    row.job.hold = hold;
+    return row;
+  }
+
+  machine(id) {
+    return this.#machines.get(id);
+  }
+
+  /** The machine or resource that an event or a stop names. */
+  rowOf({ machine, resource }) {
+    return this.#machines.get(machine) ?? this.#resources.get(resource);
+  }
+
+  /** The operation that something names by its job, and its step or stage. */
+  find(named) {
+    return this.#byKey.get(keyOf(named)) ?? this.jobs.get(named.job)?.operations.find(({ stage }) => stage === named.stage && !named.step);
+  }
+
+  /** The operation's set at `now`. Unless the floor reports, work goes on as planned after a revision. */
+  status({ set, start, end }, now) {
+    if (this.byReports || now <= this.at) return set;
+    return end <= now ? "completed" : set === "full" && start <= now ? "running" : set;
+  }
+
+  /** Whether the operation has yet to begin on the machine that it is planned for. */
+  waits(operation, now) {
+    const status = this.status(operation, now);
+    return status === "full" || (status === "parallel" && (this.byReports || operation.start >= now));
   }
 
   /** Whether an event led to it, so that there is a right shift to compare with. */
@@ -89,7 +128,7 @@ export class Schedule {
   }
 }
 
-const readJob = (job) => ({ ...job, colour: jobColour(job.id), late: job.tardiness > 0, operations: [] });
+const readJob = (job) => ({ ...job, colour: jobColour(job.id), late: job.tardiness > 0, hold: null, operations: [] });
 
 function inFlowOrder(rows, stages) {
   const factories = [...new Set(rows.map((row) => row.factory))];

@@ -1,39 +1,117 @@
-// Events, moves and due dates as an operator would say them.
+// Events, figures, moves and due dates as a supervisor would say them.
 
+import { state } from "../state.js";
 import { number } from "./clock.js";
 
-export const STOPS = { down: "Down", planned: "Planned stop", closed: "Off shift" };
+export const STOPS = { down: "Down", planned: "Planned stop", closed: "Off shift", held: "On hold" };
 
-const EVENTS = {
-  breakdown: (event) => `${event.machine} broke down`,
-  repaired: (event) => `${event.machine} repaired`,
-  maintenance: (event) => `Stop planned on ${event.machine}`,
-  slowdown: ({ machine, factor }) => (factor === 1 ? `${machine} at full speed` : `${machine} takes ${factor}× as long`),
-  progress: (event) => `Progress of ${event.job} at ${event.stage}`,
-  job_added: (event) => `Order ${event.job} added`,
-  job_updated: (event) => `Order ${event.job} changed`,
-  job_cancelled: (event) => `Order ${event.job} cancelled`,
-  pin: (event) => `${event.job} pinned to ${event.machine}`,
-  unpin: (event) => `${event.job} unpinned at ${event.stage}`,
-  replan: () => "Planned again",
+/** The one name of each term of the objective, and what kind of figure it is. */
+export const TERMS = {
+  makespan: ["Last order ends", "time"],
+  tardiness: ["Lateness", "duration"],
+  delay: ["Delay of all orders", "duration"],
+  makespan_delay: ["Delay of the last order", "duration"],
+  flow_time: ["Time in the shop", "duration"],
+  energy: ["Energy", "number"],
+  changes: ["Moved to another machine", "number"],
+  order_changes: ["Changes of sequence", "number"],
+  next_changes: ["Changes of next work", "number"],
+  value: ["Total cost", "number"],
 };
 
-export const describeEvent = (event) => EVENTS[event.type]?.(event) ?? event.type;
+export const sayTerm = (term, value, clock) => (TERMS[term][1] === "number" ? number(value) : clock[TERMS[term][1]](value));
+
+const asset = ({ machine, resource }) => machine ?? resource;
+const stepOf = ({ stage, step }) => stage ?? (/^\d/.test(step) ? `step ${step}` : step);
+
+function progress(event) {
+  const where = event.machine ? `on ${event.machine}` : `at ${stepOf(event)}`;
+  if (event.started === false) return `${event.job} has not started ${where}`;
+  // A start or an end that lies ahead is an estimate.
+  const clock = state.live?.clock;
+  const isAhead = (time) => (clock?.read(time) - clock?.read(event.at)) * clock?.unitMs > 60_000;
+  if (isAhead(event.start)) return `${event.job} starts late ${where}`;
+  if (isAhead(event.end)) return `${event.job} has a new end ${where}`;
+  if (event.end !== undefined || event.remaining === 0) return `${event.job} finished ${where}`;
+  if (event.remaining !== undefined) return `${event.job} has a new end ${where}`;
+  return `${event.job} ${event.start === undefined ? "is running" : "started"} ${where}`;
+}
+
+/** The ids by which the events of a revision in the history can be taken back. */
+export const idsOf = ({ events, event_id }) => [...new Set(events.map(({ id }) => id ?? event_id))].filter(Boolean);
+
+function retraction({ event: id }) {
+  const entry = state.history.find((each) => each.event_id === id || idsOf(each).includes(id));
+  if (!entry) return "An earlier report was undone";
+  const own = entry.events.filter((event) => event.id === id);
+  const text = headline(own.length ? own : entry.events);
+  return text.startsWith("Undone: ") ? text.replace("Undone", "Restored") : `Undone: ${text.replace(/^Restored: /, "")}`;
+}
+
+const EVENTS = {
+  breakdown: (event) => `${asset(event)} broke down`,
+  repaired: (event) => `${asset(event)} repaired`,
+  maintenance: (event) => `Maintenance on ${asset(event)}`,
+  slowdown: ({ machine, factor }) => (factor === 1 ? `${machine} at normal speed` : `${machine} takes ${number(factor)}× as long`),
+  overtime: ({ machine, calendar }) => (machine ? `Overtime on ${machine}` : `Overtime for ${calendar}`),
+  progress,
+  rework: (event) => `${event.job} sent to rework at ${stepOf(event)}`,
+  job_added: (event) => `Order ${event.job.id ?? event.job} added`,
+  job_updated: (event) => `Order ${event.job} changed`,
+  job_cancelled: (event) => `Order ${event.job} cancelled`,
+  job_held: (event) => `Order ${event.job} put on hold`,
+  job_resumed: (event) => `Order ${event.job} resumed`,
+  pin: (event) => `${event.job} pinned to ${event.machine}`,
+  unpin: (event) => `${event.job} unpinned at ${stepOf(event)}`,
+  shop_updated: () => "Shop data changed",
+  retract: retraction,
+  replan: () => "Planned again",
+  tick: () => "Time moved on",
+};
+
+export const describeEvent = (event) => EVENTS[event.type]?.(event) ?? event.type.replaceAll("_", " ");
 
 export function headline(events) {
   if (!events.length) return "First plan";
-  return describeEvent(events[0]) + (events.length > 1 ? `, and ${events.length - 1} more` : "");
+  if (events.length > 2) return `${describeEvent(events[0])}, and ${events.length - 1} more`;
+  return events.map(describeEvent).join(" + ");
 }
 
+/** Whether the events only say how work goes on. */
+export const isRoutine = (events) => events.length > 0 && events.every(({ type }) => type === "progress" || type === "tick");
+
 export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
+
+/** The first few names, and how many more there are. */
+export const some = (names, most = 5) => names.slice(0, most).join(", ") + (names.length > most ? ` and ${names.length - most} more` : "");
+
+/** An operation within its order: the stage, and the step where that has a name of its own. */
+export const describeStep = ({ stage, step }) => (step === stage ? stage : `${stage}, step ${step}`);
 
 export function describeShift({ from, to }, clock) {
   const [by, verb] = to.start === from.start ? [to.end - from.end, "ends "] : [to.start - from.start, ""];
   return by ? `${verb}${clock.duration(Math.abs(by))} ${by > 0 ? "later" : "earlier"}` : "same time";
 }
 
+export function describeHold({ until, waits_for }, clock) {
+  if (waits_for) return `waits for ${waits_for}, which is on hold`;
+  return until === null ? "on hold until it is resumed" : `on hold until ${clock.time(until)}`;
+}
+
 export function describeDue(job, clock) {
   if (job.cancelled) return "cancelled";
+  if (job.hold?.until === null) return describeHold(job.hold, clock) + (job.due === null ? "" : `, due ${clock.time(job.due)}`);
   if (job.due === null) return "no due date";
   return `due ${clock.time(job.due)}, ${job.late ? `${clock.duration(job.tardiness)} late` : "on time"}`;
+}
+
+export const describeDown = ({ end, open }, clock) => (open ? `down, expected back at ${clock.time(end)}` : `down until ${clock.time(end)}`);
+
+/** What is out of the ordinary on a machine or a resource at `now`, or null. */
+export function describeCondition(row, clock, now) {
+  const [down, closed] = [row.downAt(now), row.closedAt(now)];
+  if (down) return describeDown(down, clock);
+  if (!row.active) return "out of use";
+  if (closed) return `off shift until ${clock.time(closed.end)}`;
+  return row.slowdown && `takes ${number(row.slowdown)}× as long`;
 }

@@ -1,99 +1,139 @@
-// The story of one revision: what happened, how it compares, which jobs are late, what moved and why.
+// The story of one revision: what happened, which orders need attention, how it compares, what moved and why.
 
+import { undoneRevisions } from "../api/history.js";
 import { $, fill, h, swatch, table } from "../dom.js";
+import { openOperation, openOrder } from "../forms/operation.js";
+import { canUndo, undo } from "../forms/undo.js";
 import { number } from "../plan/clock.js";
-import { describeDue, describeEvent, describeShift, headline } from "../plan/words.js";
-import { state, update, watch, watchShown } from "../state.js";
+import { plain } from "../plan/plain.js";
+import { sceneOf } from "../plan/scene.js";
+import { TERMS, describeDue, describeEvent, describeHold, describeShift, describeStep, headline, sayTerm } from "../plan/words.js";
+import { shown, state, update, watch, watchShown } from "../state.js";
 
-const FIRST = { late: 3, machine: 12, time: 6 }; // entries of each list before "Show more"
+const FIRST = { overdue: 5, held: 5, late: 5, machine: 12, time: 6 }; // entries of each list before "Show more"
+const CARRIED_OVER = ["makespan", "energy", "tardiness", "flow_time"]; // the other terms measure one revision's change
 let limits = { ...FIRST };
+const opened = new Set();
 
 function summary(schedule) {
   const { clock, revision } = schedule;
-  const { events, search, warnings } = revision;
-  const effort = search.evaluations ? ` · searched for ${number(search.seconds)} s` : "";
+  const { events, warnings } = revision;
+  const spot = sceneOf(schedule);
+  const isUndone = !state.preview && undoneRevisions().has(schedule.number);
+  const link = (label, onclick) => h("button.link", { onclick, "data-key": label }, label);
   return h(
     "section",
-    h("h2", headline(events)),
-    h("p.muted", `${clock.dated ? "" : "At "}${clock.fullTime(schedule.at)}${effort}`),
-    events.length > 1 && h("p", events.slice(1).map(describeEvent).join(" · ")),
-    warnings.map((warning) => h("p.warning", warning)),
-    schedule.repaired
-      ? comparison(schedule)
-      : h("p.hint", "After a breakdown, a repair or a new order, this panel shows what moved and why."),
+    h("h2", headline(events), isUndone && h("span.tag", "Undone")),
+    h(
+      "p.about",
+      h("span.muted", `${clock.dated ? "" : "At "}${clock.fullTime(schedule.at)}`),
+      spot && link("Show on chart", () => update({ view: "chart", spot: { ...spot } })),
+      !state.preview && !isUndone && canUndo(revision) && link("Undo this", () => undo(schedule.number)),
+    ),
+    events.length > 2 && h("p", events.slice(1, 20).map(describeEvent).join(" · ")),
+    warnings.map((warning) => h("p.warning", plain(warning, schedule))),
+    !schedule.repaired && h("p.hint", "Click an operation or a machine's name to report on it. Drag an operation to move it."),
   );
+}
+
+/** Stays open, or shut, from one revision to the next. Its content is made only when it is looked at. */
+function fold(name, title, size, content) {
+  const ontoggle = ({ target }) => {
+    if (target.open === opened.has(name)) return;
+    opened[target.open ? "add" : "delete"](name);
+    render(shown());
+  };
+  const heading = h("summary", { "data-key": `fold ${name}` }, title, size && h("span.tag", size));
+  return h("details", { open: opened.has(name), ontoggle, "data-list": name }, heading, opened.has(name) && content());
 }
 
 function comparison({ clock, revision }) {
   const before = state.history.find((entry) => entry.revision === revision.revision - 1)?.objective;
-  const duration = (length) => clock.duration(length);
-  const row = (label, term, format, earlier) => {
-    const cells = [earlier, revision.baseline, revision.objective].map((terms) => (terms ? format(terms[term]) : "–"));
-    return h("tr", h("th", { scope: "row" }, label), cells.map((cell) => h("td", cell)));
+  const counts = (term) => term in revision.objective && (term === "value" || term === "makespan" || revision.weights[term] > 0);
+  const row = (term) => {
+    const values = [CARRIED_OVER.includes(term) ? before : null, revision.baseline, revision.objective].map((terms) => terms?.[term]);
+    const cells = values.map((value) => h("td", value === undefined ? "–" : sayTerm(term, value, clock)));
+    return h("tr", h("th", { scope: "row" }, TERMS[term][0]), cells);
   };
-  return table("table.comparison", [h("span.unseen", "Measure"), "Before", "Right shift", "After"], [
-    row("Makespan", "makespan", (t) => clock.time(t), before),
-    row("Energy", "energy", number, before),
-    row("Delay", "delay", duration),
-    row("Tardiness", "tardiness", duration, before),
-    row("Total cost", "value", number),
-  ]);
+  return [
+    table("table.comparison", [h("span.unseen", "Figure"), "Before", "Just waiting", "This plan"], Object.keys(TERMS).filter(counts).map(row)),
+    h("p.hint", "Just waiting keeps every machine and sequence. Lateness and time in the shop count each order by its priority."),
+  ];
 }
 
-function entry(job, key, title, aside, detail) {
-  const properties = { "data-key": key, onclick: () => update({ job: job.id }) };
-  return h("li", h("button", properties, h("span", swatch(job.colour), h("b", job.id), title), aside, h("small", detail)));
+function entry(job, key, title, aside, detail, onclick = () => update({ job: job.id })) {
+  return h("li", h("button", { "data-key": key, onclick }, h("span", swatch(job.colour), h("b", job.id), title), aside, h("small", detail)));
 }
 
-function list(schedule, name, title, items, describe) {
-  if (!items.length) return null;
+function entries(name, items, describe) {
   const rest = items.length - limits[name];
   const onclick = () => {
     limits[name] += 100;
-    render(schedule);
+    render(shown());
   };
-  return h(
-    "section",
-    { "data-list": name },
-    h("h3", title, h("span.tag", number(items.length))),
+  return [
     h("ul.entries", items.slice(0, limits[name]).map(describe)),
     rest > 0 && h("button.link", { onclick, "data-key": name }, `Show ${Math.min(rest, 100)} more`),
-  );
+  ];
 }
 
-function render(schedule) {
+function list(name, title, items, describe) {
+  const heading = h("h3", title, h("span.tag", number(items.length)));
+  return items.length > 0 && h("section", { "data-list": name }, heading, entries(name, items, describe));
+}
+
+/** The past can be read, but not acted on. */
+const acting = (open, subject) => (state.past ? undefined : ({ currentTarget }) => open(subject, currentTarget.getBoundingClientRect()));
+
+function attention(schedule) {
   const { clock } = schedule;
-  // First what the event itself hit, then the knock-on moves, each in the order of the old plan.
-  const hit = new Set(schedule.revision.events.map((event) => event.machine));
-  const order = ({ move: a }, { move: b }) => hit.has(b.from.machine) - hit.has(a.from.machine) || a.from.start - b.from.start;
-  const moved = schedule.operations.filter(({ move }) => move).sort(order);
-  const describeMove = ({ job, stage, move, changedMachine }) => {
-    const where = changedMachine ? `${move.from.machine} → ${move.to.machine}` : `on ${move.to.machine}`;
-    const shift = h("span.muted", describeShift(move, clock));
-    return entry(job, `${job.id}\n${stage}`, ` ${where}`, shift, move.reason);
+  const overdue = (operation) => {
+    const { job, key, machine, start } = operation;
+    return entry(job, key, ` on ${machine}`, null, `started ${clock.time(start)}; its end is not reported`, acting(openOperation, operation));
   };
-  const describeLate = (job) => {
+  const held = ({ job }) => {
+    const since = h("span.muted", `since ${clock.time(job.hold.since)}`);
+    return entry(job, `held ${job.id}`, job.family && ` ${job.family}`, since, describeHold(job.hold, clock), acting(openOrder, job));
+  };
+  const late = (job) => {
     const by = h("span.bad", `${clock.duration(job.tardiness)} late`);
     return entry(job, job.id, job.family && ` ${job.family}`, by, `due ${clock.time(job.due)}, ends ${clock.time(job.end)}`);
   };
-  fill(
-    $("changes"),
-    summary(schedule),
-    list(schedule, "late", "Late jobs", schedule.late, describeLate),
-    list(schedule, "machine", "Moved to another machine", moved.filter((o) => o.changedMachine), describeMove),
-    list(schedule, "time", "Moved in time", moved.filter((o) => !o.changedMachine), describeMove),
-    schedule.repaired && !moved.length && h("section.muted", "Nothing that was planned had to move."),
-  );
+  return [
+    list("overdue", "Reports overdue", schedule.overdue, overdue),
+    list("held", "On hold", schedule.holds, held),
+    list("late", "Late orders", schedule.late, late),
+  ];
 }
+
+function moves(schedule) {
+  const moved = schedule.operations.filter(({ move }) => move);
+  const describe = ({ job, key, move, changedMachine }) => {
+    const where = changedMachine ? `${move.from.machine} → ${move.to.machine}` : `on ${move.to.machine}`;
+    return entry(job, key, ` ${where}`, h("span.muted", describeShift(move, schedule.clock)), plain(move.reason, schedule));
+  };
+  const folded = (name, title, items) => items.length > 0 && fold(name, title, number(items.length), () => entries(name, items, describe));
+  return [
+    folded("machine", TERMS.changes[0], moved.filter((operation) => operation.changedMachine)),
+    folded("time", "Moved in time", moved.filter((operation) => !operation.changedMachine)),
+    !moved.length && h("section.muted", "Nothing that was planned had to move."),
+    fold("figures", "Figures before and after", null, () => comparison(schedule)),
+  ];
+}
+
+const render = (schedule) => fill($("changes"), summary(schedule), attention(schedule), schedule.repaired && moves(schedule));
 
 function renderJob(schedule) {
   const { clock, jobs } = state.before ?? schedule;
   const job = jobs.get(state.job);
   if (!job) return fill($("job"));
-  const steps = job.operations.map(({ stage, machine, start, end, move }) => [
-    h("tr", h("td", stage), h("td", machine), h("td", clock.span(start, end))),
-    move && h("tr.why", h("td", { colSpan: 3 }, `Was ${move.from.machine} at ${clock.time(move.from.start)} · ${move.reason}`)),
-  ]);
+  const steps = job.operations.map((operation) => {
+    const { key, machine, start, end, move } = operation;
+    const onclick = !state.before && acting(openOperation, operation);
+    const step = onclick ? h("button.link", { onclick, "data-key": key }, describeStep(operation)) : describeStep(operation);
+    const why = move && `Was ${move.from.machine} at ${clock.time(move.from.start)} · ${plain(move.reason, schedule)}`;
+    return [h("tr", h("td", step), h("td", machine), h("td.time", clock.span(start, end))), why && h("tr.why", h("td", { colSpan: 3 }, why))];
+  });
   const stop = h("button", { onclick: () => update({ job: null }), "data-key": "stop" }, "Show all");
   fill(
     $("job"),
@@ -101,13 +141,13 @@ function renderJob(schedule) {
       "section",
       h("header", h("h2", swatch(job.colour), job.id), stop),
       h(job.late ? "p.bad" : "p.muted", [job.family, describeDue(job, clock)].filter(Boolean).join(" · ")),
-      table("table", ["Stage", "Machine", "Time"], steps),
+      steps.length > 0 && table("table", ["Step", "Machine", "Time"], steps),
     ),
   );
 }
 
 export function startChanges() {
-  watch("live past preview", () => (limits = { ...FIRST }));
+  watch("past preview shopId", () => (limits = { ...FIRST }));
   watchShown("history today", render);
   watchShown("job before today", renderJob);
   watch("job", () => state.job !== null && $("story").scrollTo(0, 0));

@@ -1,42 +1,40 @@
-// The figures along the top, each beside what a plain right shift would have given.
+// The figures along the top.
 
-import { $, fill, h } from "../dom.js";
+import { $, h, refill } from "../dom.js";
 import { number } from "../plan/clock.js";
-import { count } from "../plan/words.js";
-import { state, watchShown } from "../state.js";
+import { TERMS, count, describeDown, sayTerm, some } from "../plan/words.js";
+import { nowIn, watchShown } from "../state.js";
 
 function card(title, value, note) {
   return h("div.card", h("h2", title), h(value.length > 11 ? "strong.long" : "strong", { title: value }, value), note);
 }
 
-function render(schedule) {
-  const { clock, jobs, late, rows } = schedule;
-  const { objective, baseline } = schedule.revision;
-  const duration = (length) => clock.duration(length);
-  const versus = (term, format, [less, more], otherwise) => {
-    if (!schedule.repaired) return h("p.muted", otherwise);
-    const saved = baseline[term] - objective[term];
-    if (!saved) return h("p.muted", "same as right shift");
-    const difference = `${format(Math.abs(saved))} ${saved > 0 ? less : more}`;
-    return h("p.muted", h(saved > 0 ? "b.good" : "b", difference), " than right shift");
-  };
-  const now = state.past ? schedule.at : clock.now();
-  const down = rows.filter((row) => row.downAt(now));
-  const back = down.length === 1 && `${down[0].id} down until ${clock.time(down[0].downAt(now).end)}`;
-  const lateness = late.length ? `${duration(late.reduce((sum, job) => sum + job.tardiness, 0))} late in all` : "none is late";
-  const operations = count(schedule.operations.length, "operation");
+/** A count that should be 0, and the names behind it. */
+const tally = (title, names, none) => card(title, number(names.length), names.length ? h("p.bad", some(names, 3)) : h("p.muted", none));
 
-  fill(
+function render(schedule) {
+  const { clock, jobs, late, holds, overdue } = schedule;
+  const { objective, baseline } = schedule.revision;
+  const term = (name, format, [less, more], otherwise) => {
+    const saved = baseline[name] - objective[name];
+    const difference = h(saved > 0 ? "b.good" : "b", `${format(Math.abs(saved))} ${saved > 0 ? less : more}`);
+    const note = schedule.repaired && saved ? [difference, " than just waiting"] : otherwise;
+    return card(TERMS[name][0], sayTerm(name, objective[name], clock), h("p.muted", note));
+  };
+  const now = nowIn(schedule);
+  const rows = schedule.rows.filter((row) => row.active);
+  const down = [...rows, ...schedule.resources].filter((row) => row.downAt(now));
+  const stopped = down.length === 1 ? `${down[0].id} ${describeDown(down[0].downAt(now), clock)}` : `${some(down.map((row) => row.id), 3)} down`;
+  const worst = late.length > 0 && `${late.length > 1 ? "worst: " : ""}${late[0].id}, ${clock.duration(late[0].tardiness)} late`;
+
+  refill(
     $("figures"),
-    card("Last job ends", clock.time(objective.makespan), versus("makespan", duration, ["sooner", "later"], operations)),
-    card("Delay of all jobs", duration(objective.delay), versus("delay", duration, ["less", "more"], "nothing has moved")),
-    card("Energy", number(objective.energy), versus("energy", number, ["less", "more"], `power × ${clock.unit}s`)),
-    card("Late jobs", `${number(late.length)} of ${number(jobs.size)}`, h(late.length ? "p.bad" : "p.muted", lateness)),
-    card(
-      "Machines up",
-      `${rows.length - down.length} of ${rows.length}`,
-      down.length ? h("p.bad", back || `${down.length} down`) : h("p.muted", "none down"),
-    ),
+    card("Late orders", `${number(late.length)} of ${number(jobs.size)}`, worst ? h("p.bad", worst) : h("p.muted", "none is late")),
+    card("Machines up", `${rows.filter((row) => !down.includes(row)).length} of ${rows.length}`, down.length ? h("p.bad", stopped) : h("p.muted", "none down")),
+    term("makespan", (length) => clock.duration(length), ["sooner", "later"], count(schedule.operations.length, "operation")),
+    schedule.byReports && tally("Reports overdue", overdue.map(({ machine }) => machine), "all ends are in"),
+    (holds.length > 0 || !objective.energy) && tally("On hold", holds.map(({ id }) => id), "no order is held"),
+    objective.energy > 0 && term("energy", number, ["less", "more"], `power × ${clock.unit}s`),
   );
 }
 

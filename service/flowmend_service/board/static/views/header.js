@@ -3,6 +3,7 @@
 import { follow } from "../api/follow.js";
 import { download, serviceTime, shopPath } from "../api/http.js";
 import { $, fill, h, option } from "../dom.js";
+import { decide } from "../forms/event.js";
 import { askKey, withKey } from "../forms/key.js";
 import { reportBreakdown, reportRepair } from "../forms/machine.js";
 import { addOrder } from "../forms/order.js";
@@ -33,7 +34,7 @@ function renderClock() {
 
 function renderScreen() {
   for (const name of ["welcome", "locked", "board"]) $(name).hidden = state.screen !== name;
-  for (const name of ["shop", "views", "actions", "export-xlsx", "export-csv"]) $(name).hidden = state.screen !== "board";
+  for (const name of ["shop", "views", "actions", "of-shop"]) $(name).hidden = state.screen !== "board";
   if (state.screen === "locked") ACTIONS.key();
 }
 
@@ -43,14 +44,14 @@ export function startHeader() {
   watch("shops shopId", () => {
     fill($("shop"), state.shops.map((id) => option(id)));
     $("shop").value = state.shopId;
+    $("operators").href = `machine#${new URLSearchParams({ shop: state.shopId })}`;
     document.title = state.shopId ? `${state.shopId} · Flowmend` : "Flowmend";
   });
-  // A second report would silently replace the first.
-  watch("preview", () => [...$("actions").children].forEach((button) => (button.disabled = Boolean(state.preview))));
   $("shop").onchange = () => follow($("shop").value);
-  $("report-breakdown").onclick = () => reportBreakdown(state.machine);
+  $("report-breakdown").onclick = () => reportBreakdown(state.live.machine(state.machine));
   $("report-repair").onclick = () => reportRepair();
-  $("add-order").onclick = () => attempt(null, addOrder);
+  $("add-order").onclick = () => addOrder();
+  $("replan").onclick = () => decide("Plan again", { type: "replan" });
   $("export-xlsx").onclick = () => exportAs("xlsx");
   $("export-csv").onclick = () => exportAs("csv");
   $("theme").onclick = () => update({ theme: state.theme === "dark" ? "light" : "dark" });

@@ -1,83 +1,104 @@
 // What is next on each machine, as tables: for paper, the keyboard and screen readers.
 
-import { $, fill, h, swatch, table } from "../dom.js";
+import { $, h, refill, swatch } from "../dom.js";
+import { openMachine, operatorPage } from "../forms/machine.js";
+import { openOperation } from "../forms/operation.js";
 import { filtered } from "../plan/filter.js";
-import { STOPS } from "../plan/words.js";
-import { shown, state, update, watchShown } from "../state.js";
+import { STOPS, describeCondition } from "../plan/words.js";
+import { nowIn, shown, state, update, watchShown } from "../state.js";
 
 const GLANCE = 5; // operations listed for each machine when several are on screen
 
-function operationRow(operation, clock, now) {
-  const { job, move, start, end, from } = operation;
+/** Looks its subject up when it is pressed: a table that reads the same stays on screen across revisions. */
+function opener(label, key, open, find) {
+  const onclick = ({ currentTarget }) => open(find(shown()), currentTarget.getBoundingClientRect());
+  return state.past ? label : h("button.name", { onclick, "data-key": key }, label);
+}
+
+function operationRow(operation, schedule, now, isFirst) {
+  const { clock } = schedule;
+  const { job, key, step, stage, move, start, end, from, needs } = operation;
+  const isNow = !schedule.waits(operation, now) || (isFirst && start <= now && !schedule.byReports);
   const notes = [
-    start <= now && h("span.tag", "Now"),
+    isNow && h("span.tag", "Now"),
+    operation.overdue && h("span.tag.bad", "Overdue"),
     job.late && h("span.tag.bad", "Late"),
     [
+      step !== stage && `Step ${step}.`,
       from < start && start > now && `Set up from ${clock.time(from)}.`,
+      needs.length > 0 && `Needs ${needs.join(", ")}.`,
+      operation.done > 0 && `${Math.round(operation.done * 100)}% is done.`,
       operation.changedMachine && `Moved from ${move.from.machine}.`,
       operation.pieces.length > 1 && `Pauses at ${clock.time(operation.pieces[0].end)}.`,
-      operation.pinned && "Pinned.",
+      operation.pin && "Pinned.",
     ].filter(Boolean).join(" "),
   ];
+  const name = opener(job.id, key, openOperation, (current) => current.find(operation));
   return h(
-    start <= now ? "tr.current" : "tr",
-    h("td", clock.span(start, end)),
-    h("th", { scope: "row" }, swatch(job.colour), job.id, job.family && h("small", ` ${job.family}`)),
-    h("td", job.due === null ? "–" : clock.time(job.due)),
-    h("td", notes),
+    isNow ? "tr.current" : "tr",
+    h("td.time", clock.span(start, end)),
+    h("th", { scope: "row" }, swatch(job.colour), name, job.family && h("small", ` ${job.family}`)),
+    h("td.time", job.due === null ? "–" : clock.time(job.due)),
+    h("td.notes", notes),
   );
 }
 
 function stopRow(stop, clock) {
-  const cells = [h("td", clock.span(stop.start, stop.end)), h("td", { colSpan: 3 }, STOPS[stop.kind])];
+  const cells = [h("td.time", clock.span(stop.start, stop.end)), h("td", { colSpan: 3 }, STOPS[stop.kind])];
   return h(stop.kind === "closed" ? "tr.muted" : "tr.bad", cells);
 }
 
-function queue(row, { clock }, now, matches, limit) {
-  const coming = row.operations.filter((operation) => operation.end > now && matches(operation.job));
+function queue(row, schedule, { now, matches, limit, stamp }) {
+  const { clock } = schedule;
+  const coming = row.operations.filter((operation) => schedule.status(operation, now) !== "completed" && matches(operation.job));
   const listed = coming.slice(0, limit);
   const stops = row.stops.filter((stop) => stop.end > now && stop.start < (listed.at(-1)?.end ?? now));
   const lines = [...listed, ...stops]
     .sort((a, b) => a.start - b.start)
-    .map((item) => (item.job ? operationRow(item, clock, now) : stopRow(item, clock)));
-  const grid = table("table", ["Time", "Job", "Due", "Notes"], lines);
-  grid.setAttribute("aria-label", `Next on ${row.id}`);
+    .map((item) => (item.job ? operationRow(item, schedule, now, item === listed[0]) : stopRow(item, clock)));
+  // In the table's head, so that every sheet of a long list, and every list that is cut out, has it.
+  const stamped = stamp && h("tr.stamp", h("td", { colSpan: 4 }, `${row.id} · ${stamp}`));
+  const head = h("thead", stamped, h("tr", ["Time", "Order", "Due", "Notes"].map((name) => h("th", { scope: "col" }, name))));
   const onclick = () => {
     update({ machine: row.id });
     $("lists").focus();
   };
+  const condition = describeCondition(row, clock, now);
+  const name = opener(row.id, `machine ${row.id}`, openMachine, (current) => current.machine(row.id));
   return h(
     "section.card.queue",
-    h("h3", row.id, h("small", ` ${row.stage} · ${row.factory} `), row.downAt(now) && h("span.tag.bad", "Down")),
-    lines.length > 0 && grid,
-    !coming.length && h("p.muted", "Nothing more is planned."),
-    coming.length > limit && h("button.link", { onclick, "data-key": row.id }, `All ${coming.length} on ${row.id}`),
+    h("h3", name, h("small", ` ${row.stage} · ${row.factory} `), condition && h(row.downAt(now) ? "span.tag.bad" : "span.tag", condition)),
+    (lines.length > 0 || stamp) && h("table", { "aria-label": `Next on ${row.id}` }, head, h("tbody", lines)),
+    !coming.length && h("p.muted", state.late || state.search ? "Nothing here matches the filters." : "Nothing more is planned."),
+    h(
+      "footer",
+      coming.length > limit && h("button.link", { onclick, "data-key": row.id }, `All ${coming.length} on ${row.id}`),
+      h("a", { href: operatorPage(row.id), "aria-label": `Operator's page of ${row.id}` }, "Operator's page"),
+    ),
   );
 }
-
-let written = null;
 
 function render(schedule, printing = false) {
   if (state.view !== "list" && !printing) return;
   const { clock } = schedule;
-  const now = state.past ? schedule.at : clock.now();
-  const selection = filtered(schedule);
-  const rows = state.machine ? schedule.rows.filter((row) => row.id === state.machine) : selection.rows;
-  const limit = printing || rows.length === 1 ? Infinity : GLANCE;
-  const source = `${state.shopId} · ${state.preview ? "preview, not applied" : `revision ${schedule.number}`}`;
-  const content = [
-    h("h2", "What is next", h("small", ` ${source}${printing ? ` · from ${clock.fullTime(now)}` : ""}`)),
-    h("div.queues", rows.map((row) => queue(row, schedule, now, selection.matches, limit))),
+  const { matches, rows: chosen } = filtered(schedule);
+  const rows = state.machine ? schedule.rows.filter((row) => row.id === state.machine) : chosen;
+  const revision = state.preview ? "preview, not applied" : `revision ${schedule.number}${state.past ? ", no longer current" : ""}`;
+  const only = [state.late && "late orders only", state.search && `only "${state.search}"`];
+  const source = [state.shopId, revision, ...only].filter(Boolean).join(" · ");
+  const today = clock.dated ? clock.date(clock.now()) : new Date().toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" });
+  const stamp = printing && `${source} · printed ${today}`;
+  const context = { now: nowIn(schedule), matches, stamp, limit: printing || rows.length === 1 ? Infinity : GLANCE };
+  refill(
+    $("lists"),
+    h("h2", "What is next", h("small", ` ${stamp || source}`)),
+    h("div.queues", rows.map((row) => queue(row, schedule, context))),
     !rows.length && h("p.muted", "No machine matches the filters."),
-  ].filter(Boolean);
-  // A screen reader loses its place when the tables are replaced, so leave them be while they say the same.
-  const text = content.map((element) => element.textContent).join();
-  if (text !== written) fill($("lists"), content);
-  written = text;
+  );
 }
 
 export function startLists() {
-  watchShown("view search factory stage machine tick", render);
+  watchShown("view search factory stage machine late tick", render);
   addEventListener("beforeprint", () => shown() && render(shown(), true));
   addEventListener("afterprint", () => shown() && render(shown()));
   $("print").onclick = () => print();

@@ -1,0 +1,39 @@
+// Posting events, from the board and from an operator's page.
+
+import { withKey } from "../forms/key.js";
+import { plainError } from "../plan/plain.js";
+import { requestJson, shopPath } from "./http.js";
+
+// crypto.randomUUID needs HTTPS, which a plant's network may lack.
+export const newId = () => `board-${[...crypto.getRandomValues(new Uint32Array(3))].map((n) => n.toString(36)).join("")}`;
+
+/** Resolves to the revision. With an `id`, sending it again counts once. A refusal is put in the words of `schedule`. */
+export async function postEvents(shopId, schedule, events, { id, query = {}, headers = {} }) {
+  const search = String(new URLSearchParams(query));
+  const options = { method: "POST", json: events, headers: { ...headers, ...(id && { "Idempotency-Key": id }) } };
+  try {
+    return await withKey(() => requestJson(shopPath(shopId, `/events${search && `?${search}`}`), options));
+  } catch (error) {
+    throw Object.assign(error, { message: plainError(error, schedule) });
+  }
+}
+
+/** Whether the post may count although it failed, so that only the same post under the same id is safe to send. */
+export const mayHaveCounted = ({ status }) => status === 0 || status === 202 || status > 500;
+
+let unanswered = null;
+
+/** Posts with no preview, and resolves to `{revision, id}`. The same report after a lost reply is the first one again. */
+export async function postOnce(shopId, schedule, events) {
+  const undated = events.map((event) => Object.entries(event).map(([name, value]) => (value === event.at ? name : [name, value])));
+  const meaning = JSON.stringify([shopId, undated]);
+  const isRetry = unanswered?.meaning === meaning && Date.now() - unanswered.sentAt < 300_000;
+  const post = isRetry ? unanswered : { meaning, events, id: newId(), sentAt: Date.now() };
+  unanswered = null;
+  try {
+    return { revision: await postEvents(shopId, schedule, post.events, post), id: post.id };
+  } catch (error) {
+    if (mayHaveCounted(error)) unanswered = post;
+    throw error;
+  }
+}

@@ -1,0 +1,39 @@
+// The details of an operation, for the chart's tooltip and the operation's sheet.
+
+import { SETS } from "../chart/palette.js";
+import { h } from "../dom.js";
+import { plain } from "../plan/plain.js";
+import { describeDue, describeHold } from "../plan/words.js";
+import { nowIn } from "../state.js";
+
+const total = (pieces) => pieces.reduce((sum, { start, end }) => sum + end - start, 0);
+
+export function facts(pairs) {
+  return h("dl.facts", Object.entries(pairs).map(([name, value]) => (value ? [h("dt", name), h("dd", value)] : null)));
+}
+
+function describeStatus(schedule, operation) {
+  if (operation.overdue) return h("b.bad", "Overdue: its end has not been reported");
+  const status = schedule.status(operation, nowIn(schedule));
+  const isKnown = status === "completed" ? operation.reported.includes("end") : operation.reported.length > 0;
+  return SETS[status].label + (status === "completed" || status === "running" ? (isKnown ? ", as reported" : ", presumably") : "");
+}
+
+export function operationFacts(schedule, operation) {
+  const { clock } = schedule;
+  const { job, move, pieces, setup, pin, done } = operation;
+  const isPlanned = !job.cancelled && job.hold?.until !== null;
+  return facts({
+    Status: describeStatus(schedule, operation),
+    Machine: operation.machine + (pin ? `, pinned${pin.start === null ? "" : ` at ${clock.time(pin.start)}`}` : ""),
+    Time: clock.span(operation.start, operation.end),
+    Work: clock.duration(total(pieces)) + (pieces.length > 1 ? ", with a pause" : "") + (done ? `; ${Math.round(done * 100)}% was done before` : ""),
+    Setup: setup.length > 0 && `${clock.duration(total(setup))} from ${clock.time(operation.from)}`,
+    Needs: operation.needs.join(", "),
+    Family: job.family,
+    Order: h(job.late ? "span.bad" : "span", isPlanned && `ends ${clock.time(job.end)}, `, describeDue(job, clock)),
+    Hold: isPlanned && job.hold && describeHold(job.hold, clock),
+    Was: move && `${move.from.machine}, ${clock.span(move.from.start, move.from.end)}`,
+    Why: move && plain(move.reason, schedule),
+  });
+}

@@ -1,0 +1,53 @@
+"""What the service says, as the board says it."""
+
+from typing import get_args
+
+import pytest
+
+from flowmend.events import TYPES
+from flowmend.wire.shop import Term
+
+PLAIN = """async ([texts, names]) => {
+    const { plain } = await import("./board/plan/plain.js");
+    const { clockOf } = await import("./board/plan/clock.js");
+    const clock = clockOf({ origin: "2026-03-02T06:00:00Z", time_unit: "minute", at: 0 });
+    const schedule = { clock, rows: [], resources: [], jobs: new Map(names.map((name) => [name, {}])) };
+    return texts.map((text) => plain(text, schedule));
+}"""
+
+
+@pytest.fixture
+def page(visit, service_url):
+    return visit(service_url).page
+
+
+def test_warnings_and_reasons_are_rounded_and_name_no_field(page):
+    said = {
+        "ends 112.864233 minutes sooner on saw-2": "ends 1 h 53 min sooner on saw-2",
+        "as reported, 0.2 minutes of work are left": "as reported, under 1 min of work is left",
+        "waits for job J4 to leave saw at 13:20, then for the changeover": (
+            "waits for order J4 to leave saw at 13:20, then for the setup"
+        ),
+        "so 60 minutes (`default_repair`) are assumed. Post `repaired` when it works again.": (
+            "so 1 h is assumed. Report it repaired when it works again."
+        ),
+        "dated Mon 02 Mar 08:10:33. If its date is wrong, `retract` it.": (
+            "dated Mon 02 Mar 08:10. If its date is wrong, undo it."
+        ),
+        "the shop's weights give `tardiness` none": "the shop's weights give lateness none",
+        "waits for job 2026.0415 and job night job": "waits for order 2026.0415 and order night job",
+    }
+    assert page.evaluate(PLAIN, [list(said), ["2026.0415", "night job"]]) == list(said.values())
+
+
+def test_every_event_and_every_term_has_a_name_of_its_own(page):
+    script = """async ([events, terms]) => {
+        const { TERMS, describeEvent } = await import("./board/plan/words.js");
+        return [events.map(describeEvent), terms.map((term) => TERMS[term][0])];
+    }"""
+    events = [{"type": name, **kind.example} for name, kind in TYPES.items()]
+    headlines, names = page.evaluate(script, [events, list(get_args(Term))])
+    assert len(set(names)) == len(get_args(Term))
+    for name, headline in zip(TYPES, headlines, strict=True):
+        assert headline != name.replace("_", " ")
+        assert "undefined" not in headline
