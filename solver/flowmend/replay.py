@@ -82,6 +82,7 @@ def _with_searches(plan: Plan, posts: Sequence[Post], call: Call, warnings: list
     for post in posts:
         left = max(0, call.deadline - time.monotonic()) * 0.8
         control = Control(time.monotonic() + left / max(1, searches))
+        control._flag = call.control._flag  # stopping the call stops these searches too
         searches -= post.searched
         try:
             options = post.options.model_copy(update={"threads": call.options.threads or post.options.threads})

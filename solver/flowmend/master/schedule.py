@@ -21,7 +21,10 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment]) -> State:
     """The state with this schedule as its plan, which is still to be validated."""
     plant, stops = facts.plant, StopLog(facts, ()).stops()
     hours, jobs, runs = Hours(facts, stops), dict(facts.jobs), []
-    given = [(_run(facts, each, f"schedule[{index}]"), each.done) for index, each in enumerate(schedule)]
+    given = [
+        (_run(facts, each, f"schedule[{index}]"), 1 - (1 - each.done) * each.pace)
+        for index, each in enumerate(schedule)
+    ]
     earlier_runs: list[EarlierRun] = []
     arrival: dict[str, int] = {}
     last_on: dict[str, Run] = {}
@@ -33,9 +36,11 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment]) -> State:
         earliest = max(arrival.get(job.id, 0), own.advance(before.end if before else 0, setup))
         start = earliest if 0 < earliest - run.start <= ROUNDING else run.start
         work, time = hours.line(run.machine, step.needs).working(start, run.end), step.times.get(run.machine, 0)
-        if done:
-            share = 1 - work / time if time and abs(1 - work / time - done) < _SHARE_ROUNDING else done
-            earlier_runs.append(EarlierRun(*run[:3], start, start, 0, job.family, "partial", share, 0))
+        if done and not run.evidence:
+            share = (
+                1 - work / time if time and abs(1 - work / time - done) < _SHARE_ROUNDING * max(1, abs(done)) else done
+            )
+            earlier_runs.append(EarlierRun(*run[:3], 0, 0, 0, job.family, "partial", share, 0))
         elif 0 < abs(work - time) <= ROUNDING and job.data.times is not None:
             jobs[job.id] = build_job(job.data._replace(times={**job.data.times, run.machine: work}), plant)
         setup_start = own.retreat(start, setup) if run.setup_start is None else run.setup_start

@@ -76,7 +76,8 @@ class EarlierRun(NamedTuple):
 
 
 def all_of(runs: Iterable[Run], earlier_runs: Iterable[EarlierRun]) -> list[Run | EarlierRun]:
-    return [*earlier_runs, *runs]
+    """Those that took up a machine. A partial run of no length only carries the `done` of an imported schedule."""
+    return [*(run for run in earlier_runs if run.start < run.end or run.fate != "partial"), *runs]
 
 
 AnyRun = TypeVar("AnyRun", bound=Run | EarlierRun)

@@ -140,8 +140,8 @@ def _named(state: State, run: Run | EarlierRun | Pin) -> Json:
 
 
 def _operations(state: State, runs: list[Run], sets: Mapping[Key, reply.Set], spans: _Spans) -> list[Json]:
-    plant, done, operations = state.plant, state.done, []
-    for job, step, name, start, end, _, setup_start, evidence in runs:
+    plant, done, clock, speeds, operations = state.plant, state.done, state.clock, state.facts.speeds, []
+    for job, step, name, start, end, work, setup_start, evidence in runs:
         machine = plant.machines[name]
         entry = spans(
             {"job": job, "stage": machine.stage, "step": step, "factory": machine.factory, "machine": name}, start, end
@@ -158,6 +158,12 @@ def _operations(state: State, runs: list[Run], sets: Mapping[Key, reply.Set], sp
                 entry["overdue"] = True
         if done and done.get((job, step), 0) > 0:
             entry["done"] = min(round(done[job, step], 6), 0.999999)
+        if (start < clock or evidence or done or name in speeds) and not (
+            evidence and (evidence.start or evidence.end)
+        ):
+            usual = state.jobs[job].step[step].times.get(name, 0) * (1 - entry.get("done", 0))
+            if usual and abs(work / usual - 1) > 1e-5:
+                entry["pace"] = round(work / usual, 6)
         operations.append(entry)
     return operations
 

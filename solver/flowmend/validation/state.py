@@ -162,9 +162,7 @@ def _check_setups(
             ):
                 length = state.plant.scale.say_duration(needed)
                 raise broken(state, run, f"leaves no room for the setup of {length} after the job before it")
-        # A partial run of no length only says how much was done before the shop was made.
-        is_real = isinstance(run, Run) or run.start < run.end or run.fate != "partial"
-        if is_real and (last is None or is_open or run.end > last.start or last.start == last.end == run.end):
+        if last is None or is_open or run.end > last.start or last.start == last.end == run.end:
             last = SetUp(run.end, run.end, family)
 
 

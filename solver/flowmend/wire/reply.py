@@ -89,7 +89,8 @@ class Operation(Slot):
     """One step of one job.
 
     Where they apply: `setup_start`; the resources that it `needs`; what the floor has `reported` of it; the share that
-    partial runs have `done`; and `overdue`, if it should have been reported as ended by now.
+    partial runs have `done`; its `pace`, if it takes that many times its usual time; and `overdue`, if it should have
+    been reported as ended by now.
     """
 
     job: str
@@ -101,6 +102,7 @@ class Operation(Slot):
     needs: NotRequired[list[str]]
     reported: NotRequired[list[Reported]]
     done: NotRequired[float]
+    pace: NotRequired[float]
     overdue: NotRequired[bool]
 
 

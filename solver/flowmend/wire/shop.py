@@ -216,6 +216,7 @@ class Assignment(Document):
         default=[], max_length=3, description="What the floor has reported, which is taken as it is."
     )
     done: Amount = Field(default=0, description="The share of its work that earlier runs did, below 1.")
+    pace: Amount = Field(default=1, description="How many times its usual time this one operation takes.")
     factory: Id | None = Field(default=None, exclude=True, description="Ignored.")
     set: str | None = Field(default=None, exclude=True, description="Ignored.")
     start_time: str | None = Field(default=None, exclude=True, description="Ignored.")

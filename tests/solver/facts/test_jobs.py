@@ -5,6 +5,7 @@ import pytest
 import flowmend
 from tests.solver.facts.shops import TRACKINGS, end, in_every_order, line, played, queue, report, start
 from tests.solver.plants import event, shop_of
+from tests.solver.stories import places
 
 both = pytest.mark.parametrize("tracking", TRACKINGS)
 SETUP = {"cut": {"setup": {"change": 30}}}
@@ -124,3 +125,13 @@ def test_rework_of_a_later_step_leaves_the_earlier_ones():
 def test_a_second_run_without_rework_is_refused_with_the_way_out():
     with pytest.raises(flowmend.InputError, match="post `rework` first"):
         played(queue(), report("A", 60, start=0, end=60), start("A", 200))
+
+
+@pytest.mark.parametrize(
+    "news",
+    [hold("A", 40, until=300), report("A", 40, remaining=45), event("slowdown", 40, machine="cut-1", factor=1.7)],
+    ids=lambda news: news["type"],
+)
+def test_operations_of_unusual_length_load_again_as_they_are(news):
+    log = played(line(), news)
+    assert places(played(log.plan.shop | {"schedule": log.revision["operations"]}).revision) == places(log.revision)
