@@ -3,7 +3,7 @@
 python -m benchmarks.service_faults [--faults 1000] [--seed 0]
 
 The faults are SIGKILL of an API process, a worker or the store; a rollback, in which the store is killed and loses the
-last moments of its journal; and a full disk. The events are of every type. Shops are made anew every 50 faults.
+last few commits in its journal; and a full disk. The events are of every type. Shops are made anew every 50 faults.
 """
 
 import argparse
@@ -58,9 +58,9 @@ class Mes:
             self.sent.append(Sent(event, began, time.monotonic(), reply.status_code, reply.json()))
 
     def _try(self, event, rng):
-        api, headers = rng.choice(self.apis), rng.choice([{}, {}, ASYNC])
+        api, headers = rng.choice(self.apis), rng.choice([{}, ASYNC])
         try:
-            reply = api.post(f"{self.path}/events", json=event, params={"budget": 0.05}, headers=headers, timeout=5)
+            reply = api.post(f"{self.path}/events", json=event, params={"budget": 0.05}, headers=headers, timeout=2)
             if reply.status_code != 503:
                 return reply
             assert "retry-after" in reply.headers
@@ -95,9 +95,14 @@ class Faults:
     def _roll_back(self):
         self._store.wait_ready()
         began, length = time.monotonic(), self._store.journal().stat().st_size
-        time.sleep(self._rng.uniform(0.1, 0.6))
+        enough = self._commits() + self._rng.randint(1, 8)
+        until(lambda: self._commits() >= enough, GIVE_UP_SECONDS)
         self._store.roll_back(length)
         self.lost.append((began, time.monotonic()))
+
+    def _commits(self):
+        with self._store.client() as client:
+            return sum(int(client.hget(key, "applied")) for key in client.keys("flowmend:{shop:*}:head"))
 
     def _fill_disk(self):
         """The store dies of it, and again when it has been started on the same disk."""

@@ -1,6 +1,6 @@
 """What a routine report costs over HTTP, beside an earlier release: its reply, memory, journal, and reading it back.
 
-python -m benchmarks.service_reports OLDER_CHECKOUT [--reports 640] [--case 3x4x120x6-balanced] [--budget 1]
+python -m benchmarks.service_reports OLDER_CHECKOUT [--reports 640] [--case 3x4x120x6-balanced] [--shop JSON]
 
 The services run side by side, each with its embedded store, and take turns, a report each. The earlier release is asked
 for `right-shift`, its quickest answer. This one gets the default options.
@@ -101,8 +101,9 @@ if __name__ == "__main__":
     parser.add_argument("--reports", type=int, default=640)
     parser.add_argument("--case", default="3x4x120x6-balanced")
     parser.add_argument("--budget", type=float)
+    parser.add_argument("--shop", type=json.loads, default={}, help="fields to add to the shop, such as an origin")
     arguments = parser.parse_args()
-    case = json.loads((CASES / f"{arguments.case}.json").read_bytes())["shop"]
+    case = json.loads((CASES / f"{arguments.case}.json").read_bytes())["shop"] | arguments.shop
     with tempfile.TemporaryDirectory() as scratch, Servers(scratch, fork=False) as started:
         budget = {"budget": arguments.budget} if arguments.budget else {}
         compare(started, arguments.older, case, arguments.reports, budget)

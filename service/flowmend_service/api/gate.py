@@ -1,11 +1,14 @@
 """What every request passes first: the clock starts, access is checked, and most polls are answered."""
 
+import re
 import time
+from contextlib import suppress
 
 from fastapi import Request, Response
+from redis.exceptions import RedisError
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from flowmend import InputError
+from flowmend import FlowmendError, InputError
 from flowmend.errors import refuse
 from flowmend_service.api.access import Access, is_guarded
 from flowmend_service.api.context import Service
@@ -14,6 +17,7 @@ from flowmend_service.api.replies import not_modified, revision_response
 from flowmend_service.errors import Refusal
 
 SHOPS, SCHEDULE = "/v1/shops/", "/schedule"
+REVISION = re.compile(r"/v1/shops/([^/]+)/revisions/([1-9][0-9]{0,11})")
 
 
 class Gate:
@@ -42,7 +46,18 @@ class Gate:
 
         is_poll = method == "GET" and path.startswith(SHOPS) and path.endswith(SCHEDULE)
         reply = self._answer_poll(scope, headers.get(b"if-none-match", b"").decode("latin-1")) if is_poll else None
+        if method == "GET" and not scope["query_string"] and b"if-none-match" not in headers:
+            reply = reply or await self._answer_read(scope)
         await (reply or self._app)(scope, receive, counted)
+
+    async def _answer_read(self, scope: Scope) -> Response | None:
+        """A plain read of the history. Routing would take as long as decoding it. Errors are left to the route."""
+        found = REVISION.fullmatch(scope["path"])
+        if found and (head := self._store.changes.recent_head(found[1])):
+            with suppress(FlowmendError, RedisError):
+                body = await self._store.shops.revision(head, int(found[2]))
+                return revision_response(Request(scope), body, {"ETag": body.etag(head)})
+        return None
 
     def _answer_poll(self, scope: Scope, if_none_match: str) -> Response | None:
         """Most requests are screens asking for the schedule. While no news has been heard, the store is not asked."""

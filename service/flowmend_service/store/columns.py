@@ -44,6 +44,11 @@ _LISTS = ("moves", "operations", "jobs")
 _HOLE = re.compile(rb"[\x01-\x1f]")
 _UNITS = {"second": 10**6, "minute": 60 * 10**6, "hour": 3600 * 10**6}
 _EPOCH = datetime(1970, 1, 1)
+_DIGITS = np.array(
+    [(14, 600 * 10**6, 6), (15, 60 * 10**6, 10), (17, 10**7, 6), (18, 10**6, 10)]
+    + [(25 - power, 10**power, 10) for power in range(6)]
+).T
+"""Of each digit after the hour in a timestamp: its place, the microseconds that it counts, and its base."""
 
 
 class Words:
@@ -219,13 +224,23 @@ def _offsets(spans: Iterable[Item], unit: int) -> list[tuple[int, int, str]]:
 
 
 def _stamps(instants: Ints, offsets: Sequence[Sequence[Any]]) -> NDArray[Any]:
-    stamps: list[bytes] = []
+    found = []
     parts = np.split(instants, np.searchsorted(instants, [first for first, _, _ in offsets[1:]]))
     for part, (_, zero, offset) in zip(parts, offsets, strict=True):
-        # Joined, since one pass over the whole text is quicker than one over each stamp.
-        text = b"".join(stamp + b"\n" for stamp in (part + zero).astype("M8[us]").astype("S26").tolist())
-        stamps += text.replace(b".000000\n", b"\n").replace(b"\n", offset.encode() + b"\n").splitlines()
-    return np.array(stamps, object)
+        found.append(np.strings.add(_wall_clock(part + zero), offset.encode()))
+    return np.concatenate(found).astype(object)
+
+
+def _wall_clock(local: Ints) -> NDArray[np.bytes_]:
+    """As `isoformat` writes it. NumPy's own formatting takes a microsecond each, so it gets only the days."""
+    days, within = np.divmod(local, 24 * _UNITS["hour"])
+    distinct, places = np.unique(days, return_inverse=True)
+    dates = np.strings.add(distinct.astype("M8[D]").astype("S10"), b"T00:00:00.000000")
+    text = dates.view(np.uint8).reshape(len(distinct), 26)[places]
+    text[:, _DIGITS[0]] += (within[:, None] // _DIGITS[1] % _DIGITS[2]).astype(np.uint8)
+    text[:, 11:13] = np.column_stack(np.divmod(within // _UNITS["hour"], 10)) + ord("0")
+    text[within % _UNITS["second"] == 0, 19:] = 0
+    return text.view("S26").ravel()
 
 
 def _shape(item: Item, places: dict[str, int], **given: bytes) -> bytes:
