@@ -12,7 +12,8 @@ RUN python -m venv /opt/flowmend \
 FROM python:3.11-slim-bookworm
 
 RUN useradd --uid 10001 --no-create-home flowmend \
-    && install --directory --owner flowmend --mode 700 /data /var/cache/flowmend
+    && install --directory --owner flowmend --mode 700 /data \
+    && install --directory --owner flowmend --mode 755 /var/cache/flowmend
 COPY --from=build /opt/flowmend /opt/flowmend
 
 # On an address other than loopback it refuses to start until FLOWMEND_WRITE_KEYS is set.
@@ -25,7 +26,8 @@ USER 10001
 WORKDIR /data
 
 # The kernels are compiled for the processor that builds the image. On another model, a container compiles them again.
-RUN python -c "import flowmend; flowmend.warm_up()"
+# Anybody may read them, so they also serve a container with a read-only root or another user.
+RUN python -c "import flowmend; flowmend.warm_up()" && chmod -R a+rX /var/cache/flowmend
 
 VOLUME /data
 EXPOSE 8000

@@ -58,9 +58,9 @@ class Mes:
             self.sent.append(Sent(event, began, time.monotonic(), reply.status_code, reply.json()))
 
     def _try(self, event, rng):
-        api, headers = rng.choice(self.apis), rng.choice([{}, ASYNC])
+        api, headers = rng.choice(self.apis), ASYNC if rng.random() < 0.8 else {}
         try:
-            reply = api.post(f"{self.path}/events", json=event, params={"budget": 0.05}, headers=headers, timeout=2)
+            reply = api.post(f"{self.path}/events", json=event, params={"budget": 0.05}, headers=headers, timeout=1)
             if reply.status_code != 503:
                 return reply
             assert "retry-after" in reply.headers

@@ -20,7 +20,7 @@ import redis
 from benchmarks.service_floor import Floor
 from flowmend_service.store.embedded import socket_url
 from tests.processes import Servers
-from tests.service.calls import connect, make
+from tests.service.calls import connect, make, pages, post
 
 CASES = Path(__file__).with_name("cases")
 WARM_UP = 32
@@ -52,6 +52,12 @@ class Side:
         began = time.perf_counter()
         self.api.get(f"{self.shop}/revisions/{number}").raise_for_status()
         self.reads.append(1000 * (time.perf_counter() - began))
+
+    def retract(self, back):
+        name = pages(self.api, f"{self.shop}/events", limit=1000)[-back]["id"]
+        began = time.perf_counter()
+        post(self.api, self.shop, {"type": "retract", "event": name}, budget=1)
+        return 1000 * (time.perf_counter() - began)
 
     def memory(self):
         return sum(self.store.memory_usage(key, samples=0) for key in self.store.keys("flowmend:{shop:*"))
@@ -93,6 +99,9 @@ def compare(servers, older, definition, reports, options):
             f"{statistics.median(side.reads):.1f} ms",
         ]
         print(f"| {name} |", " | ".join(cells), "|")
+    side = sides["`tracking: reports`"]
+    for back in (1, WARM_UP + reports):
+        print(f"a retract from {back} posts back: {side.retract(back):.0f} ms")
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from flowmend_service.store.blocks import BLOCK
 from flowmend_service.store.keys import shop_keys
 from tests.processes import run_flowmend, until
 from tests.service.calls import connect, make, pages, post, problem, stream
-from tests.service.plants import ROOT, SHIFT, breakdown, random_shop
+from tests.service.plants import ROOT, SHIFT, breakdown, places, random_shop, retract
 from tests.service.stored import everything
 
 PLANT = json.loads((ROOT / "examples" / "plant.json").read_bytes())
@@ -98,6 +98,10 @@ def test_sealed_revisions_are_read_listed_streamed_and_backed_up_as_they_were_an
         with connect(servers.serve("--data-dir", tmp_path / "copy").url) as copy:
             assert everything(copy) == everything(api)
             assert post(copy, shop, breakdown(20))["operations"] == post(api, shop, breakdown(20))["operations"]
+
+        # The state after revision 60 is gone, and is made again from the checkpoint at 33.
+        later = [retract(entry["id"]) for entry in pages(api, f"{shop}/events") if entry["revision"] > 60]
+        assert places(post(api, shop, later)) == places(replies[60].json())
 
 
 def test_what_is_beyond_both_retention_and_a_retract_s_reach_is_dropped(servers, tmp_path):

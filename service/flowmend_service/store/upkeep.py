@@ -30,17 +30,18 @@ class Upkeep:
         self._connection, self._shops, self._log = connection, shops, log
         self._retracts, self._settings = retracts, settings
 
-    async def tidy(self, head: Head) -> None:
-        """Seals the next block, and trims if that was the last one due."""
+    async def tidy(self, head: Head) -> bool:
+        """Seals the next block, and trims if that was the last one due. False if another worker was first."""
         block, keys = block_of(head.sealed + 1), shop_keys(head.shop)
         records = await self._shops.read(head, keys.revisions, numbers_in(block))
         summaries = await self._shops.read(head, keys.summaries, numbers_in(block))
         if [record is None for record in records] != [summary is None for summary in summaries]:
-            return  # Another worker has sealed it meanwhile.
+            return False
         sealed = await asyncio.to_thread(_seal, summaries, records) if any(records) else Sealed(b"", b"")
         done = await self._connection.run("seal", head.shop, head.generation, block, summaries[-1] or b"", *sealed)
         if done and not is_due(head._replace(sealed=head.sealed + BLOCK)):
             await self._trim(head)
+        return bool(done)
 
     async def _trim(self, head: Head) -> None:
         reach = await self._retracts.reach(head)

@@ -82,20 +82,21 @@ class Worker:
                 await self._tasks.wake(head, through)
 
     async def _tidy(self) -> None:
-        while due := list(filter(self._needs_tidying, await self._store.shops.all())):
-            for head in due:
-                if self._searches.closing:
-                    return
-                try:
-                    await self._store.upkeep.tidy(head)
-                except (RedisError, NoSuchShop):
-                    return
-                except Exception:
-                    log.exception("the history cannot be sealed, and will take more room", extra={"shop": head.shop})
-                    self._damaged.add(head.generation)
+        """Seals a block of each shop that has a full one, round after round, until none is left."""
+        while any([await self._seal(head) for head in await self._store.shops.all() if upkeep.is_due(head)]):
+            pass
 
-    def _needs_tidying(self, head: Head) -> bool:
-        return upkeep.is_due(head) and head.generation not in self._damaged
+    async def _seal(self, head: Head) -> bool:
+        if self._searches.closing or head.generation in self._damaged:
+            return False
+        try:
+            return await self._store.upkeep.tidy(head)
+        except (RedisError, NoSuchShop):
+            raise
+        except Exception:
+            log.exception("the history cannot be sealed, and will take more room", extra={"shop": head.shop})
+            self._damaged.add(head.generation)
+            return False
 
     async def _poll(self) -> None:
         """Stands in for Docket, which cannot work where Redis allows no channels."""
