@@ -17,7 +17,6 @@ from typing import Any
 
 import httpx
 import redis
-from rich.progress import track
 
 from benchmarks.service_floor import Floor
 from flowmend_service.store.embedded import socket_url
@@ -131,20 +130,19 @@ class Month:
 
 
 def main(days: int) -> None:
-    rows, shown = [], {2, 3, 5, 10, 20, days}
+    print("| to day | revisions | jobs in the plan | searched | routine reply | p99 | searched reply | memory | disk |")
+    print("| ---: " * 9 + "|")
     with tempfile.TemporaryDirectory() as folder, Servers(Path(folder), fork=False) as servers:
         # The month passes in minutes, so "a day" on the wall clock would keep all of it within a retract's reach.
         server = servers.serve(env={"FLOWMEND_RETRACT_HOURS": 0, "FLOWMEND_RETRACT_EVENTS": 1400})
         store = redis.Redis.from_url(socket_url(server.data_dir))
         month = Month(httpx.Client(base_url=server.url, timeout=120), store, server.data_dir)
-        for day in track(range(1, days + 1), "A month"):
+        for day in range(1, days + 1):
             for number in range((day - 1) * ROUNDS_A_DAY, day * ROUNDS_A_DAY):
                 month.play_round(number)
-            if day in shown:
-                rows.append(month.row(day))
+            if day in (1, 2, 3, days) or day % 5 == 0:
+                print(month.row(day), flush=True)
         month.check_the_history()
-    print("| to day | revisions | jobs in the plan | searched | routine reply | p99 | searched reply | memory | disk |")
-    print("| ---: " * 9 + "|", *rows, sep="\n")
 
 
 if __name__ == "__main__":
