@@ -38,6 +38,9 @@ def stories(operations):
         "a broken tool": [{"type": "breakdown", "resource": "frame jig", "at": on_jig["start"] + 5}],
         "another length": [{"type": "progress", **job, **step, "start": at, "end": at + 77, "at": at + 77}],
         "more to do": [{"type": "progress", **job, **step, "start": at - 7, "remaining": 99, "at": at}],
+        "a hold": [{"type": "job_held", **job, "at": at}, {"type": "job_resumed", **job, "at": at + 60}],
+        "a slowdown": [{"type": "slowdown", "machine": first["machine"], "factor": 1.5, "at": at}],
+        "an estimate": [{"type": "progress", **job, **step, "remaining": 99, "at": at}],
         "rework": [{"type": "rework", **job, **step, "at": first["end"] + 30}],
         "overtime": [{"type": "overtime", "calendar": "two shifts", "start": 100, "end": 360, "at": 50}],
     }

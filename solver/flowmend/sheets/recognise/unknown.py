@@ -38,9 +38,8 @@ _RELEASE = _set("release earliest available availability arrival ready")
 _NOTHING = _set("no n false none nein n/a na")
 #: A slip in one of these is looked for. The other columns have names too close to everyday words.
 _OFTEN_MISTYPED = _set("quantity setup product step needs after per_piece")
-_NEVER_MISTYPED = _set(
-    "lot_time total_time run rate wait standard status complete routing done reported count active calendar_overtime"
-)
+_NEVER_MISTYPED = _set("lot_time total_time run rate wait standard status complete routing count active")
+_NEVER_MISTYPED |= _set("done pace reported calendar_overtime")
 #: The columns to suggest, each for a word of what `bearing` returns.
 MAPPINGS = {"release": "release", "due": "date", "quantity": "quantities", "step": "order", "needs": "tools"}
 MAPPINGS |= {"machines": "capacity", "setup": "times", "teardown": "times"}

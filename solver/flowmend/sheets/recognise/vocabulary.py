@@ -167,7 +167,7 @@ EXPORTED = (
 LAYOUTS = {
     layout.name: layout
     for layout in (
-        Layout("schedule", ("job", "machine"), ("stage", "step", "setup_start", "reported", "done", *EXPORTED),
+        Layout("schedule", ("job", "machine"), ("stage", "step", "setup_start", "reported", "done", "pace", *EXPORTED),
                (("start", "start_time"), ("end", "end_time")), derived=("factory", "set", "needs")),
         Layout("times", ("job",), (*_STEP, *_ORDER, "step_quantity"), (RUN_COLUMNS,), synonyms=_OF_STEPS,
                other_names=("processing times", "operations", "routing"),

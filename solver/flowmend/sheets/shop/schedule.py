@@ -61,6 +61,8 @@ def _operation(row: Row, plant: Plant, job: str) -> Json:
         end = round(row.amount("exported_end") + start_shift, 9)
         row.context.warn(f"{row.grid.title}: where only a start was changed, its end was moved with it")
     operation |= {"start": start, "end": end, **row.given(done=row.amount)}
+    if not is_moved:  # A slowdown is the machine's.
+        operation |= row.given(pace=row.amount)
     if not (is_moved or start_shift) and "exported_start" not in row.columns:
         operation |= row.given(setup_start=row.instant)
     elif not (is_moved or start_shift):

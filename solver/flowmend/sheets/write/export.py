@@ -11,7 +11,7 @@ from flowmend.sheets.write.encoding import Field, Rows, csv_bytes, xlsx_bytes
 
 _OPERATION = ("job", "stage", "factory", "machine", "setup_start", "start", "end", "set")
 _CLOCK = ("start_time", "end_time")
-_MORE = ("step", "needs", "reported", "done")
+_MORE = ("step", "needs", "reported", "done", "pace")
 _SPANS_IN_A_CELL = 150
 """So that, with the longest names, a cell stays within the 32,767 characters that Excel allows."""
 
