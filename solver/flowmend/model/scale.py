@@ -15,6 +15,9 @@ DAY = 86_400 * SECOND
 HORIZON = limits.HORIZON_YEARS * 365 * DAY  # below 2**53, so a float holds any time exactly
 TICKS = {"second": SECOND, "minute": 60 * SECOND, "hour": 3_600 * SECOND}
 
+EXACT, _ROUNDED = 6, 2
+"""Decimals of a time in an error, where the last one may be the fault; and in a reason or a warning."""
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TICK = timedelta(microseconds=1)
 
@@ -80,23 +83,24 @@ class Scale:
         if self.origin is None:
             return self.say_length(ticks)
         moment = self.moment(ticks)
-        return moment.strftime("%a %d %b %H:%M:%S" if moment.second else "%a %d %b %H:%M")
+        year = "%Y " if moment.year != self.moment(0).year else ""
+        return moment.strftime(f"%a %d %b {year}" + ("%H:%M:%S" if moment.second else "%H:%M"))
 
     def say_briefly(self, ticks: int, now: int) -> str:
         """As one would say it at `now`: the day only if it is another one, and seconds only if they count."""
         if self.origin is None:
-            return self.say_length(ticks)
+            return self.say_length(ticks, _ROUNDED)
         moment = self.moment(ticks)
         days = abs(moment.toordinal() - self.moment(now).toordinal())
-        day = "" if days == 0 else "%a " if days < 4 else "%a %d %b "
+        day = "" if days == 0 else "%a " if days < 4 else "%a %d %b " if days < 180 else "%a %d %b %Y "
         return moment.strftime(day + ("%H:%M:%S" if moment.second and self.unit == "second" else "%H:%M"))
 
-    def say_length(self, ticks: int) -> str:
+    def say_length(self, ticks: int, decimals: int = EXACT) -> str:
         whole, part = divmod(ticks, TICKS[self.unit])
-        return f"{self.number(ticks):.6f}".rstrip("0").rstrip(".") if part else str(whole)
+        return f"{self.number(ticks):.{decimals}f}".rstrip("0").rstrip(".") if part else str(whole)
 
-    def say_duration(self, ticks: int) -> str:
-        length = self.say_length(ticks)
+    def say_duration(self, ticks: int, decimals: int = _ROUNDED) -> str:
+        length = self.say_length(ticks, decimals)
         return f"{length} {self.unit}{'' if length == '1' else 's'}"
 
 

@@ -1,6 +1,7 @@
 """What to tell whom: for each machine whose next work has changed, what it should run now."""
 
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 from flowmend.model.job import Key
@@ -14,12 +15,37 @@ def instructions(floor: Floor, state: State, previous: State, shown: Callable[[R
     """Material that must change factory comes first, then the most urgent."""
     now = _firsts(state, lambda run: not run.has_begun(state.clock))
     was = _firsts(previous, lambda run: floor.begun.get(run[:2]) is not run and _was_waiting(floor, state, run))
-    changed = [name for name in state.plant.machines if _key(now.get(name)) != _key(was.get(name))]
-    found = sorted(_transfers(floor, state, previous, shown), key=lambda each: each[0])
-    found += sorted(
-        (_next(floor, state, name, now.get(name), was.get(name), shown) for name in changed), key=lambda each: each[0]
+    stopped = {run.machine: run for run in _taken_off(floor, state, previous)}
+    found = []
+    for name in state.plant.machines:
+        if name in stopped:
+            found.append(_stop(state, stopped[name], now.get(name), shown))
+        elif _key(now.get(name)) != _key(was.get(name)):
+            found.append(_next(floor, state, name, now.get(name), was.get(name), shown))
+    ordered = (*sorted(_transfers(floor, state, previous, shown), key=itemgetter(0)), *sorted(found, key=itemgetter(0)))
+    return [{**instruction, "by": floor.scale.number(by)} for by, instruction in ordered]
+
+
+def _taken_off(floor: Floor, state: State, previous: State) -> list[Run]:
+    """The runs that would be under way now had this revision not ended them. What the floor ended is no news to it."""
+    ours = (
+        run for run in state.earlier_runs if run.decided is not None or run.fate == "rework" or run.job in floor.holds
     )
-    return [{**instruction, "by": floor.scale.number(by)} for by, instruction in found]
+    runs = (was for run in ours if (was := previous.by_key.get(run.key)) and was[2:4] == run[2:4])
+    return [run for run in runs if run.end > state.clock]
+
+
+def _stop(state: State, run: Run, following: Run | None, shown: Callable[[Run], Json]) -> tuple[int, Json]:
+    now = state.by_key.get(run.key)
+    if any(other.fate == "rework" and other[:4] == run[:4] for other in state.earlier_runs):
+        why = "it goes to rework"
+    elif now is None or any(hold.until > state.clock for hold in state.facts.about(run.job).held()):
+        why = "it is held" if run.job not in state.facts.cancelled else "it is cancelled"
+    else:
+        why = f"it starts over on {now.machine}" if now.machine != run.machine else "it starts over"
+    then = "nothing else is planned here" if following is None else f"run {_label(state, following)} next"
+    entry = {"machine": run.machine, "kind": "stop", "next": following and shown(following), "replaces": shown(run)}
+    return state.clock, {**entry, "text": f"{run.machine}: take {_label(state, run)} off, as {why}; {then}"}
 
 
 def _firsts(state: State, is_waiting: Callable[[Run], bool]) -> dict[str, Run]:

@@ -10,6 +10,7 @@ from flowmend.model.facts import FOREVER, SKEW, Asset, Facts
 from flowmend.model.hours import rota_of
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.plant import Setup
+from flowmend.model.scale import EXACT
 from flowmend.model.shifts import Window, merged
 from flowmend.model.state import EarlierRun, Run, SetUp, State
 
@@ -234,4 +235,4 @@ def _check_hours(state: State, run: Run, down: _Downtime) -> None:
 
 def _wrong_length(state: State, length: int, due: int) -> str:
     say = state.plant.scale.say_duration
-    return f"has the wrong length: it works for {say(length)} and takes {say(due)}"
+    return f"has the wrong length: it works for {say(length, EXACT)} and takes {say(due, EXACT)}"

@@ -113,12 +113,12 @@ Move.__doc__ = "An operation that differs from the revision before, and why."
 class Instruction(TypedDict):
     """What somebody must be told by the time `by`.
 
-    `next`: the machine is to run `next` instead of `replaces`. `transfer`: the job's material must go to the machine's
-    factory, from `from_factory`.
+    `next`: the machine is to run `next` instead of `replaces`. `stop`: likewise, where `replaces` is under way and must
+    be taken off. `transfer`: the job's material must go to the machine's factory, from `from_factory`.
     """
 
     machine: str
-    kind: Literal["next", "transfer"]
+    kind: Literal["next", "stop", "transfer"]
     next: Placed | None
     replaces: Placed | None
     from_factory: NotRequired[str]

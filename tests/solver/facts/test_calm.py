@@ -75,9 +75,14 @@ def test_instructions_name_only_the_machines_whose_next_work_has_changed():
     log = played(queue(twin=True), down(10, duration=500))
     texts = [each["text"] for each in log.revision["instructions"]]
     assert texts == [
+        "cut-1: take A off, as it starts over on cut-2; nothing else is planned here",
         "cut-2: run A next (take it off cut-1)",
-        "cut-1: do not run B, which goes to cut-2; nothing else is planned here",
     ]
+
+
+def test_a_machine_is_told_to_stop_a_job_that_is_held_even_if_its_next_one_stays():
+    (told,) = played(queue("AB"), event("job_held", 40, job="A")).revision["instructions"]
+    assert (told["kind"], told["by"], told["text"]) == ("stop", 40, "cut-1: take A off, as it is held; run B next")
 
 
 def test_material_that_must_change_factory_is_the_first_instruction():
