@@ -68,7 +68,7 @@ def metric(api, name):
 
 
 @contextlib.contextmanager
-def stream(api, shop, after=None, etag=None):
+def stream(api, shop, after=None, etag=None, **params):
     """Gives an iterator over a stream's messages, each a dict of its fields with `data` parsed."""
 
     def messages(lines):
@@ -85,6 +85,6 @@ def stream(api, shop, after=None, etag=None):
     seen = {
         name: str(value) for name, value in (("Last-Event-ID", after), ("Last-Event-ETag", etag)) if value is not None
     }
-    with api.stream("GET", f"{shop}/stream", headers=seen) as reply:
+    with api.stream("GET", f"{shop}/stream", headers=seen, params=params) as reply:
         assert reply.headers["content-type"].startswith("text/event-stream")
         yield messages(reply.iter_lines())

@@ -43,7 +43,7 @@ def test_unknown_routes_and_methods_get_problem_documents(api):
     problem(api.get("/v1/nothing"), 404)
     reply = api.post("/v1/shops/s")
     problem(reply, 405)
-    assert set(reply.headers["allow"].split(", ")) == {"GET", "PUT", "PATCH", "DELETE"}
+    assert set(reply.headers["allow"].split(", ")) == {"GET", "HEAD", "PUT", "PATCH", "DELETE"}
 
 
 def test_schemathesis_finds_no_server_error_and_no_mismatch(servers, tmp_path):

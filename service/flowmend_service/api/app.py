@@ -3,16 +3,17 @@
 from functools import cache
 from importlib.metadata import version
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from fastapi.responses import JSONResponse
 from fastapi_swagger import patch_fastapi
 from starlette.types import ASGIApp
 
 from flowmend_service import board
-from flowmend_service.api import events, health, schedules, sheets, shops, spec, stream
+from flowmend_service.api import events, health, machines, schedules, sheets, shops, spec, stream
 from flowmend_service.api.context import Service
 from flowmend_service.api.gate import Gate
 from flowmend_service.api.problems import explain_errors
+from flowmend_service.api.queries import check_names
 
 
 def routes() -> FastAPI:
@@ -24,10 +25,11 @@ def routes() -> FastAPI:
         docs_url=None,
         redoc_url=None,
         swagger_ui_oauth2_redirect_url=None,
+        dependencies=[Depends(check_names)],
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    for part in (events, schedules, shops, stream, sheets, health, board):
+    for part in (events, schedules, machines, shops, stream, sheets, health, board):
         app.include_router(part.router)
     explain_errors(app)
     app.openapi = cache(lambda: spec.describe(app))  # type: ignore[method-assign]

@@ -10,11 +10,13 @@ from redis.exceptions import RedisError
 from starlette.background import BackgroundTask
 
 import flowmend
-from flowmend_service.api import examples, spec
+from flowmend.errors import refuse
+from flowmend_service.api import examples, previews, spec
 from flowmend_service.api.accept import Post, accept, names_of, stored_form
 from flowmend_service.api.cloudevents import EVENT_CONTENT, events_from_request
 from flowmend_service.api.context import service_of
 from flowmend_service.api.parameters import (
+    PREVIEW_PARAMETER,
     SOLVE_PARAMETERS,
     IdempotencyKey,
     IfMatch,
@@ -24,6 +26,7 @@ from flowmend_service.api.parameters import (
     solve_query,
 )
 from flowmend_service.api.problems import problem_response
+from flowmend_service.api.queries import warnings_field
 from flowmend_service.api.replies import check_match, revision_response, shop_path
 from flowmend_service.api.schemas import Failure, LogEntry, LogPage
 from flowmend_service.api.solving import patience, received_at, run_job, stamp
@@ -45,14 +48,17 @@ _BODY = {"application/json": {"schema": _ONE_OR_MORE, "examples": examples.EVENT
 POST_REPLIES: dict[int | str, Json] = {
     200: spec.revision_reply("The revised schedule."),
     202: {"model": LogEntry, "description": "The event is stored and will be applied. `Location` has its state."},
-    **spec.problems(404, 408, 410, 412, 413, 429),
+    **spec.problems(404, 408, 409, 410, 412, 413, 429),
 }
 
 
 @router.post(
     "",
     responses=POST_REPLIES,
-    openapi_extra={"parameters": SOLVE_PARAMETERS, "requestBody": {"required": True, "content": _BODY}},
+    openapi_extra={
+        "parameters": [*SOLVE_PARAMETERS, PREVIEW_PARAMETER],
+        "requestBody": {"required": True, "content": _BODY},
+    },
 )
 async def post_events(
     shop: ShopId,
@@ -62,7 +68,7 @@ async def post_events(
     if_match: IfMatch = None,
 ) -> Response:
     """Records one event, or an array with the same `at`, and repairs the schedule within the budget."""
-    service, query = service_of(request), solve_query(request)
+    service, query = service_of(request), solve_query(request, ["preview"])
     async with service.bodies.read(request) as body:
         if len(body) < QUICK_TO_PARSE:
             events = events_from_request(request.headers, body)
@@ -80,11 +86,18 @@ def wants_202(prefer: str | None) -> bool:
 async def answer(request: Request, head: Head, post: Post) -> Response:
     """Records a post and waits for its revision, or previews it."""
     service, shop = service_of(request), head.shop
+    token = request.query_params.get("preview")
+    if len(request.query_params.getlist("preview")) > 1:
+        raise refuse("preview", "is given twice")
     if post.query.dry_run:
         check_match(post.if_match, head)
+        if token is not None:
+            return revision_response(request, await previews.renew(request, head, post, token), {})
         return await _preview(request, head, post)
 
-    logged, is_new = await accept(request, head, post)
+    logged, is_new = await (
+        accept(request, head, post) if token is None else previews.apply(request, head, post, token)
+    )
     headers = {} if is_new else {"Idempotent-Replayed": "true"}
     if post.at_once:
         return _accepted(shop, logged, {**headers, "Preference-Applied": "respond-async"})
@@ -166,7 +179,8 @@ async def list_events(shop: ShopId, request: Request, paging: Annotated[Paging, 
     store = service_of(request).store
     head = await store.shops.head(shop)
     sequences, cursor = paging.window(1, head.accepted)
-    return {"events": [_shown(logged) for logged in await store.events.read(head, sequences)], "next": cursor}
+    entries = [_shown(logged) for logged in await store.events.read(head, sequences)]
+    return {"events": entries, "next": cursor, **warnings_field(request)}
 
 
 @router.get("/{id:path}", responses=spec.problems(404))

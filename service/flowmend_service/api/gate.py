@@ -13,6 +13,7 @@ from flowmend.errors import refuse
 from flowmend_service.api.access import Access, is_guarded
 from flowmend_service.api.context import Service
 from flowmend_service.api.problems import refusal_response
+from flowmend_service.api.queries import warning_headers
 from flowmend_service.api.replies import not_modified, revision_response
 from flowmend_service.errors import Refusal
 
@@ -26,10 +27,14 @@ class Gate:
         self._store, self._requests = service.store, service.metrics.requests
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        scope["received"] = time.monotonic()
+        scope["received"], scope["warnings"] = time.monotonic(), []
         method, path, headers = scope["method"], scope["path"], dict(scope["headers"])
+        if method == "HEAD":  # Routed as GET. The server keeps its own scope, and so leaves out the body.
+            scope = {**scope, "method": "GET", "headers_only": True}
 
         async def counted(message: Message) -> None:
+            if scope["warnings"] and message["type"] == "http.response.start":
+                message["headers"] = [*message["headers"], *warning_headers(scope)]
             await send(message)
             if message["type"] == "http.response.start":
                 self._requests.labels(method, message["status"]).inc()
@@ -44,7 +49,7 @@ class Gate:
             await refusal_response(error)(scope, receive, counted)
             return
 
-        is_poll = method == "GET" and path.startswith(SHOPS) and path.endswith(SCHEDULE)
+        is_poll = scope["method"] == "GET" and path.startswith(SHOPS) and path.endswith(SCHEDULE)
         reply = self._answer_poll(scope, headers.get(b"if-none-match", b"").decode("latin-1")) if is_poll else None
         if method == "GET" and not scope["query_string"] and b"if-none-match" not in headers:
             reply = reply or await self._answer_read(scope)

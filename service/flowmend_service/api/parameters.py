@@ -71,6 +71,12 @@ def _described(name: str, schema: dict[str, Any]) -> dict[str, Any]:
 
 
 SOLVE_PARAMETERS = [_described(name, schema) for name, schema in _SCHEMAS.items()]
+PREVIEW_PARAMETER = {
+    "name": "preview",
+    "in": "query",
+    "description": "The token of a dry run of the same events, whose machines and sequences are to be applied.",
+    "schema": {"type": "string"},
+}
 
 
 def solve_query(request: Request, others: Collection[str] = ()) -> SolveQuery:

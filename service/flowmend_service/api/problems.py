@@ -39,7 +39,7 @@ def _methods(request: Request) -> Iterator[str]:
     """Starlette names only those of the first route that has the path."""
     for method in ("GET", "PUT", "POST", "PATCH", "DELETE"):
         if any(route.matches({**request.scope, "method": method})[0] == Match.FULL for route in request.app.routes):
-            yield method
+            yield from (method, "HEAD") if method == "GET" else (method,)
 
 
 async def _explain(request: Request, error: Exception) -> Response:

@@ -30,7 +30,7 @@ def _tags(header: str) -> set[str]:
 
 
 def not_modified(if_none_match: str | None, etag: str) -> Response | None:
-    if if_none_match and _tags(if_none_match) & {"*", etag.strip('"')}:
+    if if_none_match and _tags(if_none_match) & {"*", *_tags(etag)}:
         return Response(status_code=304, headers={**REVALIDATE, "ETag": etag})
     return None
 

@@ -8,16 +8,27 @@ from pydantic_core import to_json
 
 from flowmend_service.api import spec
 from flowmend_service.api.context import service_of
-from flowmend_service.api.filters import narrow
+from flowmend_service.api.directory import directory_of
+from flowmend_service.api.filters import Filters, changes
 from flowmend_service.api.parameters import MAX_NUMBER, IfNoneMatch, Paging, ShopId
+from flowmend_service.api.queries import warn, warnings_field, warnings_of
 from flowmend_service.api.replies import REVALIDATE, not_modified, revision_response
 from flowmend_service.api.schemas import RevisionPage, Summary
 from flowmend_service.api.sheets import export_response
+from flowmend_service.errors import Gone
 from flowmend_service.store.records import Head, Json
+from flowmend_service.store.revisions import Body
 
 router = APIRouter(prefix="/v1/shops/{shop}", tags=["schedules"])
 
-Only = Annotated[list[str] | None, Query(description="Only what concerns these. May be repeated.")]
+Since = Annotated[
+    int | None,
+    Query(
+        ge=0,
+        le=MAX_NUMBER,
+        description="Only the operations that differ from this revision, and those that are `gone`.",
+    ),
+]
 Format = Literal["json", "csv", "xlsx"]
 
 _FILE: Json = {"schema": {"type": "string", "format": "binary"}}
@@ -33,16 +44,14 @@ _REPLIES: dict[int | str, Json] = {
 async def get_schedule(
     shop: ShopId,
     request: Request,
-    factory: Only = None,
-    machine: Only = None,
-    job: Only = None,
+    filters: Annotated[Filters, Depends()],
+    since: Since = None,
     format: Format = "json",
     if_none_match: IfNoneMatch = None,
 ) -> Response:
     """The current revision. Filters narrow its lists; the objective remains that of the whole shop."""
     head = await service_of(request).store.shops.head(shop)
-    only = {"factory": factory, "machine": machine, "job": job}
-    return not_modified(if_none_match, head.etag()) or await _show(request, head, head.revision, only, format)
+    return not_modified(if_none_match, head.etag()) or await _show(request, head, head.revision, filters, since, format)
 
 
 @router.get("/revisions", responses=spec.problems(404))
@@ -51,7 +60,8 @@ async def list_revisions(shop: ShopId, request: Request, paging: Annotated[Pagin
     store = service_of(request).store
     head = await store.shops.head(shop)
     numbers, cursor = paging.window(head.oldest, head.revision)
-    return {"revisions": cast(list[Summary], await store.history.summaries(head, numbers)), "next": cursor}
+    summaries = cast(list[Summary], await store.history.summaries(head, numbers))
+    return {"revisions": summaries, "next": cursor, **warnings_field(request)}
 
 
 @router.get("/revisions/{n}", responses=_REPLIES)
@@ -59,9 +69,8 @@ async def get_revision(
     shop: ShopId,
     n: Annotated[int, Path(ge=1, le=MAX_NUMBER)],
     request: Request,
-    factory: Only = None,
-    machine: Only = None,
-    job: Only = None,
+    filters: Annotated[Filters, Depends()],
+    since: Since = None,
     format: Format = "json",
     if_none_match: IfNoneMatch = None,
 ) -> Response:
@@ -70,26 +79,48 @@ async def get_revision(
     etag = await service_of(request).store.history.etag(head, n) if if_none_match else None
     if etag and (unchanged := not_modified(if_none_match, etag)):
         return unchanged
-    return await _show(request, head, n, {"factory": factory, "machine": machine, "job": job}, format)
+    return await _show(request, head, n, filters, since, format)
 
 
 async def _show(
-    request: Request, head: Head, number: int, only: dict[str, list[str] | None], format: Format
+    request: Request, head: Head, number: int, filters: Filters, since: int | None, format: Format
 ) -> Response:
     shops = service_of(request).store.shops
     body = await shops.revision(head, number)
     etag = {"ETag": body.etag(head)}
-    wanted = {kind: set(names) for kind, names in only.items() if names}
-    if format == "json" and not wanted:
+    if format == "json" and not filters and since is None and not warnings_of(request):
         return revision_response(request, body, etag)
-    machines = (await shops.plan(head))[1].shop["machines"] if "factory" in wanted else []
+    machines = (await directory_of(shops, head)).machines if filters else {}
+    earlier = await _earlier(request, head, since) if since else None
 
     def render() -> Response:
-        revision = narrow(body.data, wanted, machines) if wanted else body.data
+        revision = filters.narrow(body.data, machines)
+        if filters:
+            warn(request, *filters.unmatched(body.data, machines))
+        if since is not None:
+            revision = changes(revision, filters.narrow(earlier.data, machines) if earlier else None)
+        revision = revision | {"warnings": [*warnings_of(request), *revision["warnings"]]}
         if format == "json":
-            return Response(to_json(revision), media_type="application/json")
+            return revision_response(request, Body(to_json(revision)), {})
         return export_response(revision, format, head.shop)
 
     response = await asyncio.to_thread(render)
     response.headers.update({**REVALIDATE, **etag})
     return response
+
+
+async def _earlier(request: Request, head: Head, number: int) -> Body | None:
+    """The revision to compare with. A caller whose revision is not to be had needs the whole schedule, not an error."""
+    try:
+        if number <= head.revision:
+            body = await service_of(request).store.shops.revision(head, number)
+            held = request.headers.get("if-none-match", "")
+            if not held or not_modified(held, body.etag(head)):
+                return body
+            why = "is not the one that If-None-Match names"
+        else:
+            why = "does not exist"
+    except Gone:
+        why = "is no longer kept"
+    warn(request, f"Revision {number} {why}, so this is the whole schedule.")
+    return None

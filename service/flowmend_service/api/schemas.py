@@ -5,7 +5,8 @@ from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
-from flowmend.wire.reply import Objective, Partition, Search
+from flowmend.wire.reply import Objective, Operation, Partition, Revision, Search
+from flowmend.wire.shop import TimeUnit, Tracking
 
 
 class Cause(TypedDict):
@@ -43,6 +44,7 @@ class ShopEntry(TypedDict):
 
 class ShopList(TypedDict):
     shops: list[ShopEntry]
+    warnings: NotRequired[list[str]]
 
 
 class LogEntry(TypedDict):
@@ -61,6 +63,7 @@ class LogEntry(TypedDict):
 class LogPage(TypedDict):
     events: list[LogEntry]
     next: int | None
+    warnings: NotRequired[list[str]]
 
 
 class Summary(TypedDict):
@@ -83,6 +86,50 @@ class Summary(TypedDict):
 class RevisionPage(TypedDict):
     revisions: list[Summary]
     next: int | None
+    warnings: NotRequired[list[str]]
+
+
+class GoneOperation(TypedDict):
+    """An operation that has left the schedule or the filter, and where it was."""
+
+    job: str
+    stage: str
+    step: NotRequired[str]
+    factory: str
+    machine: str
+
+
+class Changes(Revision):
+    """A revision with only the operations that differ from revision `since`. If that is null, it has them all."""
+
+    since: int | None
+    gone: list[GoneOperation]
+
+
+class Preview(Revision):
+    """What events would do. Posting them with this token as `preview` applies it."""
+
+    preview: str
+
+
+class MachineList(TypedDict):
+    """A machine's state and its unfinished operations, in order. `current` is the one of them that has begun."""
+
+    machine: str
+    factory: str
+    stage: str
+    state: Literal["running", "idle", "down", "off_shift", "inactive"]
+    down_until: NotRequired[float]
+    down_until_time: NotRequired[str]
+    slowdown: NotRequired[float]
+    current: Operation | None
+    operations: list[Operation]
+    tracking: Tracking
+    time_unit: TimeUnit
+    origin: str | None
+    timezone: str
+    revision: int
+    warnings: NotRequired[list[str]]
 
 
 class Alive(TypedDict):

@@ -13,8 +13,17 @@ from flowmend_service.api import examples, spec
 from flowmend_service.api.accept import Post, names_of
 from flowmend_service.api.context import service_of
 from flowmend_service.api.events import POST_REPLIES, answer, wants_202
-from flowmend_service.api.parameters import SOLVE_PARAMETERS, IdempotencyKey, IfMatch, Prefer, ShopId, solve_query
+from flowmend_service.api.parameters import (
+    PREVIEW_PARAMETER,
+    SOLVE_PARAMETERS,
+    IdempotencyKey,
+    IfMatch,
+    Prefer,
+    ShopId,
+    solve_query,
+)
 from flowmend_service.api.problems import problem_response
+from flowmend_service.api.queries import warnings_field
 from flowmend_service.api.replies import REVALIDATE, check_match, revision_response, shop_path
 from flowmend_service.api.schemas import ShopList
 from flowmend_service.api.sheets import (
@@ -52,7 +61,10 @@ _LINKS = {
 @router.get("")
 async def list_shops(request: Request) -> ShopList:
     heads = await service_of(request).store.shops.all()
-    return {"shops": [{"id": head.shop, "revision": head.revision, "pending": head.pending} for head in heads]}
+    return {
+        "shops": [{"id": head.shop, "revision": head.revision, "pending": head.pending} for head in heads],
+        **warnings_field(request),
+    }
 
 
 @router.put(
@@ -130,7 +142,7 @@ async def _current(request: Request, head: Head, status: int) -> Response:
     "/{shop}",
     responses=POST_REPLIES,
     openapi_extra={
-        "parameters": [*SOLVE_PARAMETERS, _AT, *UPLOAD_PARAMETERS],
+        "parameters": [*SOLVE_PARAMETERS, PREVIEW_PARAMETER, _AT, *UPLOAD_PARAMETERS],
         "requestBody": {"required": True, "content": _PATCH},
     },
 )
@@ -146,7 +158,7 @@ async def patch_shop(
     Lists merge by `id` and maps by key, and `null` removes a key. What `GET` returns changes nothing.
     """
     service = service_of(request)
-    query = solve_query(request, ["at", *(parameter["name"] for parameter in UPLOAD_PARAMETERS)])
+    query = solve_query(request, ["at", "preview", *(parameter["name"] for parameter in UPLOAD_PARAMETERS)])
     if len(dates := request.query_params.getlist("at")) > 1:
         raise refuse("at", "is given twice")
     async with service.bodies.read(request) as body:

@@ -16,9 +16,9 @@ Part = dict[str, Any]
 MEANINGS = {
     401: "The key is missing or not known.",
     403: "The key may only read, or the request comes from a foreign page or host name.",
-    404: "There is no such shop, event or revision.",
+    404: "There is no such shop, machine, event or revision.",
     408: "The body did not arrive in time.",
-    409: "The shop exists with another definition.",
+    409: "The shop exists with another definition, or the preview no longer fits.",
     410: "The revision is no longer kept.",
     412: "`If-Match` does not name the current revision, or events are waiting.",
     413: "The body is too large.",
@@ -28,6 +28,11 @@ MEANINGS = {
 }
 ETAG: Part = {"ETag": {"description": "Names this revision of this shop.", "schema": {"type": "string"}}}
 NOT_MODIFIED: Part = {"description": "The caller has this revision already.", "headers": ETAG}
+_ONLY_IN = {
+    "since": "With `since`: the revision from which `operations` differ. Null if they are all there.",
+    "gone": "With `since`: the operations that have left the schedule, or the filter.",
+    "preview": "In a dry run of events: the token that applies this plan.",
+}
 
 
 def ref(name: str) -> Part:
@@ -48,7 +53,7 @@ def problems(*statuses: int) -> dict[int | str, Part]:
 
 def _schemas() -> Part:
     named: Part = {"Shop": flowmend.Shop, "Event": flowmend.Event, "Revision": flowmend.Revision}
-    named["ProblemDocument"] = schemas.ProblemDocument
+    named |= {name: getattr(schemas, name) for name in ("ProblemDocument", "MachineList", "Changes", "Preview")}
     roots, shared = TypeAdapter.json_schemas(
         [(name, "validation", TypeAdapter(kind)) for name, kind in named.items()],
         ref_template="#/components/schemas/{model}",
@@ -57,6 +62,12 @@ def _schemas() -> Part:
     shop = {**found["Shop"], "description": "A shop as it is now, with its current jobs and weights."}
     extra = {"id": {"type": "string"}, "revision": {"type": "integer"}}
     found["CurrentShop"] = shop | {"title": "CurrentShop", "properties": extra | shop["properties"]}
+    # One type for every reply with a schedule, so that a generated client need not tell them apart.
+    for variant in ("Changes", "Preview"):
+        added = found.pop(variant)
+        for name in added["properties"].keys() - found["Revision"]["properties"].keys():
+            found["Revision"]["properties"][name] = added["properties"][name] | {"description": _ONLY_IN[name]}
+    found["Revision"]["properties"] = dict(sorted(found["Revision"]["properties"].items()))
     for name, answer in examples.answers().items():
         found[name]["examples"] = [answer]
     return found

@@ -1,21 +1,26 @@
 """Publishes revisions as server-sent events. They are read from the history, so no reader misses one."""
 
+import asyncio
 import time
 from collections.abc import AsyncIterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Request, Response
+from fastapi import APIRouter, Depends, Header, Query, Request, Response
 from fastapi.sse import KEEPALIVE_COMMENT, EventSourceResponse
+from pydantic_core import to_json
 from redis.exceptions import RedisError
 
 from flowmend_service.api import spec
 from flowmend_service.api.context import Service, service_of
+from flowmend_service.api.directory import directory_of
+from flowmend_service.api.filters import Filters, changes
 from flowmend_service.api.parameters import MAX_NUMBER, ShopId
+from flowmend_service.api.queries import warn, warnings_of
 from flowmend_service.errors import Gone, NoSuchShop, NotFound
 from flowmend_service.store import Store
-from flowmend_service.store.records import Head, etag
+from flowmend_service.store.records import Head, Json, etag
 from flowmend_service.store.revisions import Body
 
 router = APIRouter(tags=["schedules"])
@@ -24,12 +29,15 @@ PING_SECONDS = 15
 _DATA = {"type": "string", "contentMediaType": "application/json", "description": "A revision."}
 _MESSAGE = {"type": "object", "properties": {"id": {"type": "string"}, "event": {"type": "string"}, "data": _DATA}}
 _REPLY = {"description": "Revisions, as they come.", "content": {"text/event-stream": {"schema": _MESSAGE}}}
+_SINCE = "The revision that you have, or 0. Each message then has only the operations that differ from the one before."
 
 
 @router.get("/v1/shops/{shop}/stream", response_class=Response, responses={200: _REPLY, **spec.problems(404)})
 async def stream_revisions(
     shop: ShopId,
     request: Request,
+    filters: Annotated[Filters, Depends()],
+    since: Annotated[int | None, Query(ge=0, le=MAX_NUMBER, description=_SINCE)] = None,
     last_event_id: Annotated[int | None, Header(ge=0, le=MAX_NUMBER, description="The last revision seen.")] = None,
     last_event_etag: Annotated[str | None, Header(description="The `etag` of the last message seen.")] = None,
 ) -> Response:
@@ -42,8 +50,51 @@ async def stream_revisions(
     service = service_of(request)
     headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
     seen = last_event_etag if last_event_id is not None else None
-    generation = seen.strip('"').partition("-")[0] if seen else (await service.store.shops.head(shop)).generation
-    return EventSourceResponse(_messages(service, _Reader(shop, generation, last_event_id, seen)), headers=headers)
+    if request.scope.get("headers_only") or not seen:
+        head = await service.store.shops.head(shop)
+        generation = head.generation
+        if filters:
+            directory = await directory_of(service.store.shops, head)
+            warn(request, *filters.unmatched(directory.revision, directory.machines))
+    else:
+        generation = seen.strip('"').partition("-")[0]
+    if request.scope.get("headers_only"):
+        return EventSourceResponse(iter(()), headers=headers)
+    view = _View(filters, since is not None, warnings_of(request))
+    reader = _Reader(shop, generation, since or None if last_event_id is None else last_event_id, seen, view)
+    return EventSourceResponse(_messages(service, reader), headers=headers)
+
+
+@dataclass
+class _View:
+    """What one reader wants of each revision."""
+
+    filters: Filters
+    only_changes: bool
+    warnings: list[str]
+    """About the request. They go with the first message."""
+    last: Json | None = None
+    """The revision that was last sent, narrowed."""
+
+    async def show(self, store: Store, head: Head, body: Body, after: int | None) -> bytes:
+        """`after` is the revision that the reader has, if the history goes on from there."""
+        if not (self.filters or self.only_changes or self.warnings):
+            return body.json
+        machines = (await directory_of(store.shops, head)).machines if self.filters else {}
+        earlier = None
+        if self.only_changes and after and self.last is None:
+            with suppress(Gone):
+                earlier = await store.shops.revision(head, after)
+
+        def render() -> bytes:
+            revision = self.filters.narrow(body.data, machines)
+            if self.only_changes:
+                last = self.filters.narrow(earlier.data, machines) if earlier else self.last
+                self.last, revision = revision, changes(revision, last if after else None)
+            warnings, self.warnings = [*self.warnings, *revision["warnings"]], []
+            return to_json(revision | {"warnings": warnings})
+
+        return await asyncio.to_thread(render)
 
 
 @dataclass
@@ -55,6 +106,7 @@ class _Reader:
     sent: int | None
     etag: str | None
     """Of revision `sent`, if it is known."""
+    view: _View
 
     async def catch_up(self, store: Store) -> AsyncIterator[bytes]:
         head = store.changes.recent_head(self.shop) or await store.shops.head(self.shop)
@@ -66,14 +118,14 @@ class _Reader:
             head = await store.shops.head(self.shop)  # The one at hand may only be behind the reader's.
             if self.sent is None or not await self._is_on_course(store, head):
                 reset = b"" if self.sent is None else b"reset: true\n"
-                yield reset + self._message(head, await store.shops.revision(head, head.revision))
+                yield reset + await self._message(store, head, await store.shops.revision(head, head.revision), None)
                 return
         for number in range(max(self.sent + 1, head.oldest), head.revision + 1):
             with suppress(Gone):
                 body = await store.shops.revision(head, number)
                 if self.etag and number == self.sent + 1 and self.etag != etag(head.generation, self.sent, body.parent):
                     return  # The history has just changed. The next look sees how.
-                yield self._message(head, body)
+                yield await self._message(store, head, body, self.sent)
 
     async def _is_on_course(self, store: Store, head: Head) -> bool:
         """Whether the revision that was last sent is still in the history, as far as can be told."""
@@ -85,9 +137,10 @@ class _Reader:
             return self.etag == head.etag()
         return self.etag == etag(head.generation, self.sent, (await store.shops.revision(head, self.sent + 1)).parent)
 
-    def _message(self, head: Head, body: Body) -> bytes:
+    async def _message(self, store: Store, head: Head, body: Body, after: int | None) -> bytes:
+        data = await self.view.show(store, head, body, after)
         self.generation, self.sent, self.etag = head.generation, body.number, body.etag(head)
-        return b"id: %d\netag: %b\ndata: %b\n\n" % (body.number, self.etag.encode(), body.json)
+        return b"id: %d\netag: %b\ndata: %b\n\n" % (body.number, self.etag.encode(), data)
 
 
 async def _messages(service: Service, reader: _Reader) -> AsyncIterator[bytes]:

@@ -11,6 +11,7 @@ from flowmend_service.store.connection import Connection
 from flowmend_service.store.events import EventLog
 from flowmend_service.store.history import History
 from flowmend_service.store.jobs import Jobs
+from flowmend_service.store.previews import Previews
 from flowmend_service.store.retracts import Retracts
 from flowmend_service.store.shops import Shops
 from flowmend_service.store.upkeep import Upkeep
@@ -27,6 +28,7 @@ class Store:
         self.retracts = Retracts(self.connection, self.events, self.history)
         self.upkeep = Upkeep(self.connection, self.shops, self.events, self.retracts, settings)
         self.jobs = Jobs(self.connection)
+        self.previews = Previews(self.connection)
 
 
 @asynccontextmanager

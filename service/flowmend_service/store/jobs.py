@@ -8,12 +8,11 @@ from redis.exceptions import NoPermissionError
 
 from flowmend_service.store import codec
 from flowmend_service.store.connection import Connection, to_seconds
-from flowmend_service.store.keys import OFFERS, job_key, shop_keys
+from flowmend_service.store.keys import OFFERS, job_key
 from flowmend_service.store.records import Fault, Head, Json, Record, Request, new_token
 from flowmend_service.store.revisions import Body
 
-PREVIEW_SECONDS = 600
-PREVIEWS_KEPT = 16
+OFFER_SECONDS = 600
 
 
 class Job(Request):
@@ -65,7 +64,7 @@ class Jobs:
 
     async def offer(self, token: str) -> None:
         async with self._redis.pipeline() as pipeline:
-            await pipeline.rpush(OFFERS, token).expire(OFFERS, PREVIEW_SECONDS).execute()
+            await pipeline.rpush(OFFERS, token).expire(OFFERS, OFFER_SECONDS).execute()
 
     async def take_offer(self) -> str | None:
         token: bytes | None = await self._redis.lpop(OFFERS)
@@ -87,12 +86,3 @@ class Jobs:
 
     async def discard(self, token: str) -> None:
         await self._redis.unlink(job_key(token))
-
-    async def keep_preview(self, head: Head, name: str, packed_plan: bytes) -> None:
-        kept = (name, packed_plan, PREVIEW_SECONDS, PREVIEWS_KEPT)
-        await self._connection.run("preview", head.shop, head.generation, head.version, *kept)
-
-    async def preview(self, head: Head, name: str) -> bytes | None:
-        """The packed plan that a dry run of this name gave for the current revision."""
-        packed: bytes | None = await self._redis.hget(shop_keys(head.shop).previews, name)
-        return packed

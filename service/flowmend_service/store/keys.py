@@ -44,7 +44,7 @@ class ShopKeys(NamedTuple):
     attempts: str
     """worker -> 1, for each that has begun on the next entry and has not finished"""
     previews: str
-    """what a dry run asked -> the plan that it gave"""
+    """token -> what a dry run asked, and the plan that it gave"""
 
 
 def shop_keys(shop: str, area: str = "") -> ShopKeys:

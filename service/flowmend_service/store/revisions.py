@@ -39,6 +39,10 @@ class Body:
     def etag(self, head: Head) -> str:
         return etag(head.generation, self.number, self.commit)
 
+    def with_token(self, token: str) -> "Body":
+        """As the reply to a dry run."""
+        return Body(b'%b,"preview":%b}' % (self.json[:-1], to_json(token)), self.number)
+
     @cached_property
     def gzipped(self) -> bytes:
         return codec.gzip(self.json)

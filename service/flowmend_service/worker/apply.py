@@ -71,7 +71,7 @@ async def _apply(store: Store, searches: Searches, turn: Turn) -> bool:
     latest, before = await store.shops.snapshot(head)
     if latest.version != head.version:
         return False
-    preview = await store.jobs.preview(head, entry.preview_name) if turn.has_previews else None
+    preview = await store.previews.hint(head, entry.preview_name) if turn.has_previews else None
     with searches.open(entry, turn.waited, began, len(before.plan.revision["operations"])) as search:
         if _gives_way(search, head):
             search.control.stop()

@@ -11,7 +11,7 @@ from flowmend_service.errors import Refusal, Unavailable
 from flowmend_service.store import Store, codec
 from flowmend_service.store.changes import LOOK_AGAIN
 from flowmend_service.store.jobs import Done, Taken
-from flowmend_service.store.records import Fault, Head, Json, preview_name
+from flowmend_service.store.records import Fault, Head, Json
 from flowmend_service.store.retracts import has_retract
 from flowmend_service.store.revisions import Body, Draft, preview_body
 from flowmend_service.worker.searches import Searches
@@ -76,8 +76,8 @@ async def _preview(store: Store, searches: Searches, taken: Taken, base: Head, e
             return preview_body(made, head.revision + 1, warnings), codec.pack(made.to_bytes())
 
         body, packed_plan = await search.run(repair, _abandoned(store, taken.token))
-        await store.jobs.keep_preview(head, preview_name(events, job.options), packed_plan)
-        await store.jobs.finish(taken.token, Done(), body)
+        token = await store.previews.keep(head, events, job.options, job.received_at, packed_plan)
+        await store.jobs.finish(taken.token, Done(), body.with_token(token))
 
 
 async def _abandoned(store: Store, token: str) -> None:

@@ -54,7 +54,6 @@ local function add_revision(about, state, body, summary)
     redis.call('HSET', states, number, state)
     redis.call('HSET', revisions, number, body)
     redis.call('HSET', summaries, number, summary)
-    redis.call('UNLINK', previews)
 end
 
 -- Gives the entry after `applied` its outcome and, if it has one, its revision.

@@ -1,12 +1,14 @@
 #!lua
--- Keeps the plan that a dry run gave, as long as the revision that it started from is current.
-local base, name, plan, seconds, limit = unpack(ARGV, 4)
+-- Keeps what a dry run gave, in place of the oldest if there are too many. A token begins with its time.
+local token, preview, seconds, limit = unpack(ARGV, 4)
 
-if field('generation') ~= generation or version() ~= base then
+if field('generation') ~= generation then
     return
 end
-if redis.call('HLEN', previews) >= tonumber(limit) then
-    redis.call('HDEL', previews, redis.call('HRANDFIELD', previews))
+local tokens = redis.call('HKEYS', previews)
+if #tokens >= tonumber(limit) then
+    table.sort(tokens)
+    redis.call('HDEL', previews, tokens[1])
 end
-redis.call('HSET', previews, name, plan)
+redis.call('HSET', previews, token, preview)
 redis.call('EXPIRE', previews, seconds)

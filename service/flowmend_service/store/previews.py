@@ -1,0 +1,69 @@
+"""The plans that dry runs gave, kept for a while under their tokens."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from flowmend_service.store.connection import Connection
+from flowmend_service.store.keys import shop_keys
+from flowmend_service.store.records import Head, Json, Record, fingerprint, new_token, preview_name
+
+SECONDS, KEPT = 600, 32
+"""For how long a preview is kept, and how many of one shop."""
+
+
+class Question(Record):
+    """What a dry run asked."""
+
+    base: Head
+    events: str
+    """From `events_digest`."""
+    options: Json
+    asked_at: datetime
+    stored_at: float
+    """On the store's clock."""
+
+
+class Preview(NamedTuple):
+    question: Question
+    packed_plan: bytes
+
+
+def events_digest(events: list[Json]) -> str:
+    """Equal for the same events, whatever their ids."""
+    return fingerprint([{**event, "id": None} for event in events])
+
+
+def _ending(head: Head, name: str) -> str:
+    """Tokens that answer the same problem end alike, so that a post without one finds them."""
+    return fingerprint([head.version, name])[:16]
+
+
+class Previews:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    async def keep(self, head: Head, events: list[Json], options: Json, asked_at: datetime, packed_plan: bytes) -> str:
+        """Returns the token."""
+        token, clock = new_token() + _ending(head, preview_name(events, options)), await self._connection.clock()
+        question = Question(
+            base=head, events=events_digest(events), options=options, asked_at=asked_at, stored_at=clock
+        ).encode()
+        stored = len(question).to_bytes(4) + question + packed_plan
+        await self._connection.run("preview", head.shop, head.generation, token, stored, SECONDS, KEPT)
+        return token
+
+    async def find(self, head: Head, token: str) -> Preview | None:
+        stored = await self._connection.redis.hget(shop_keys(head.shop).previews, token.encode(errors="replace"))
+        if not stored:
+            return None
+        cut = 4 + int.from_bytes(stored[:4])
+        question = Question.decode(stored[4:cut])
+        is_fresh = await self._connection.clock() < question.stored_at + SECONDS
+        return Preview(question, stored[cut:]) if is_fresh and question.base.generation == head.generation else None
+
+    async def hint(self, head: Head, name: str) -> bytes | None:
+        """The packed plan of the last dry run of this name on the current revision."""
+        tokens = [token.decode() for token in await self._connection.redis.hkeys(shop_keys(head.shop).previews)]
+        last = max((token for token in tokens if token.endswith(_ending(head, name))), default=None)
+        preview = await self.find(head, last) if last else None
+        return preview.packed_plan if preview else None
