@@ -73,6 +73,8 @@ def retract(
         ledger.open_up()
     if others := [(index, event) for index, event in enumerate(events) if event.type != "retract"]:
         record_post(ledger, others, len(events), now)
+    else:
+        ledger.routine = False  # the drift that the plan had then is no reason for a search now
     before = replace(plan, _unfinished=base._unfinished and not posts)
     return Reviser(call, settle(ledger), before, [event.summary() for event in events], rewinds=True).run()
 

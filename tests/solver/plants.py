@@ -5,6 +5,7 @@ from pathlib import Path
 
 import flowmend
 from tests.solver.audit import Auditor
+from tests.solver.stories import NOW, Log
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 ALGORITHMS = ["igwo", "igwo-paper", "right-shift"]
@@ -45,43 +46,26 @@ def daily(*shifts, **fields):
     return {"shifts": [{"days": EVERY_DAY, "start": start, "end": end} for start, end in shifts], **fields}
 
 
-class Live:
+class Live(Log):
     """A shop that takes events. Every revision is validated, and audited."""
 
-    def __init__(self, shop, algorithm="igwo", iterations=1):
-        self._algorithm, self._iterations = algorithm, iterations
-        self.plan = flowmend.plan(flowmend.load_shop(shop), self._options())
-        self.auditor = Auditor(shop, self.revision)
-
-    def _options(self, seed=0, **asked):
-        return flowmend.Options(
-            **{"algorithm": self._algorithm, "iterations": self._iterations, "threads": 1, "seed": seed} | asked
-        )
-
-    @property
-    def revision(self):
-        return self.plan.revision
-
-    @property
-    def warnings(self):
-        return " ".join(self.revision["warnings"])
+    def __init__(self, shop, algorithm="igwo", iterations=1, now=NOW):
+        self._usual = {"algorithm": algorithm, "iterations": iterations, "threads": 1, "seed": 0}
+        super().__init__(shop, flowmend.Options(**self._usual), now)
+        self.auditor = Auditor(shop, self.revision, now)
 
     def post(self, *events, seed=0, **asked):
-        after = flowmend.repair(self.plan, flowmend.load_events(events), self._options(seed, **asked))
-        flowmend.validate(after, self.plan)
-        self.auditor.follow(events, json.loads(json.dumps(after.revision)), **{"algorithm": self._algorithm} | asked)
-        self.plan = after
-        return after.revision
+        self.options = flowmend.Options(**self._usual | {"seed": seed} | asked)
+        reply = super().post(*events)
+        asked = {"algorithm": self.options.algorithm} | asked
+        if not self.has_dropped_a_post:
+            self.auditor.follow(events, json.loads(json.dumps(reply)), now=self.now, **asked)
+        return reply
 
-    def operation(self, job, stage):
-        return next(op for op in self.revision["operations"] if (op["job"], op["stage"]) == (job, stage))
-
-    def place(self, job, stage):
-        op = self.operation(job, stage)
-        return op["machine"], op["start"], op["end"]
-
-    def reason(self, job, stage):
-        return next(move["reason"] for move in self.revision["moves"] if (move["job"], move["stage"]) == (job, stage))
+    @property
+    def has_dropped_a_post(self):
+        """After a retraction. Only a sentence says which, so the auditor cannot follow any further."""
+        return "no longer counts" in self.warnings
 
 
 def event(kind, at, **fields):

@@ -1,33 +1,42 @@
 """Seeded random events for a shop that an auditor follows, and whether the service may refuse them."""
 
-from collections import defaultdict
 from datetime import timedelta
+
+from tests.solver.audit.rules import has_started_once, work_of
+from tests.solver.random_patches import Patches
 
 KINDS = {
     "breakdown": 5,
     "repaired": 3,
     "maintenance": 2,
     "slowdown": 2,
-    "progress": 9,
-    "job_added": 6,
+    "overtime": 1,
+    "progress": 12,
+    "rework": 1,
+    "job_added": 5,
     "job_updated": 2,
     "job_cancelled": 1,
+    "job_held": 2,
+    "job_resumed": 2,
     "pin": 4,
     "unpin": 1,
-    "replan": 1,
+    "shop_updated": 4,
+    "tick": 1,
 }
+ON_OPERATIONS = ("progress", "rework", "pin", "unpin")
 
 
 class Day:
     """Times are the auditor's microseconds until they are written into an event."""
 
     def __init__(self, maker, auditor):
-        self.maker, self.rng, self.auditor, self.books = maker, maker.rng, auditor, auditor.books
-        self._kinds = {kind: weight * self.rng.choice([0, 1, 1, 1, 3]) for kind, weight in KINDS.items()} | {
-            "replan": 1
-        }
-        self._claims = defaultdict(list)
-        self._pending = []
+        self.maker, self.rng, self.auditor, self.count = maker, maker.rng, auditor, 0
+        self._kinds = {kind: weight * self.rng.choice([0, 1, 1, 1, 3]) for kind, weight in KINDS.items()}
+        self._kinds["replan"] = 1
+
+    @property
+    def books(self):
+        return self.auditor.books
 
     def breakdowns(self):
         self._choose_time(late=False)
@@ -35,20 +44,20 @@ class Day:
 
     def events(self):
         """A batch, and whether something in it may be impossible."""
-        self._choose_time(late=self.rng.random() < 0.1)
-        self._doubtful, self._pending, batch = False, [], []
-        self._open = [job for job, facts in self.books.jobs.items() if not facts.get("cancelled")]
+        self._choose_time(late=self.rng.random() < 0.12)
+        self._doubtful, self._claims, batch, facts = False, [], [], self.auditor.facts
+        self.open_jobs = [job for job in self.books.jobs if job not in facts.cancelled]
+        self.open_jobs = [job for job in self.open_jobs if self.books.added[job] <= self.at]
         size = self.rng.choice([1, 1, 1, 1, 2, 3, 5])
         self._alone = size == 1
         for kind in self.rng.choices(list(self._kinds), self._kinds.values(), k=size):
-            needs_a_job = kind in ("progress", "job_updated", "job_cancelled", "pin", "unpin")
-            kind = "job_added" if needs_a_job and not self._open else kind
+            if (kind in ON_OPERATIONS and not self._operations()) or (kind.startswith("job") and not self.open_jobs):
+                kind = "job_added"
             batch.append(self._dated(kind, getattr(self, f"_{kind}")()))
         return batch, self._doubtful
 
-    def accepted(self):
-        for key, times in self._pending:
-            self._claims[key] += times
+    def may_be_refused(self):
+        self._doubtful = True
 
     def _choose_time(self, late):
         rng, reply = self.rng, self.auditor.reply
@@ -59,7 +68,7 @@ class Day:
             self.at = rng.choice(edges[:4]) + rng.choice([0, self._steps(0, 2)])
         else:
             self.at = reply.clock + self._steps(0, rng.choice([0, 5, 10, 10, 60]))
-        self.clock = max(self.at, reply.clock)
+        self.clock, self.is_late = max(self.at, reply.clock), self.at < reply.clock
 
     def _steps(self, low, high):
         return self.books.ticks(self.maker.length(low, high))
@@ -72,58 +81,105 @@ class Day:
             return (self.books.origin + timedelta(microseconds=ticks)).isoformat()
         return self._number(ticks)
 
+    def soon(self):
+        return self._instant(self.at + self._steps(0, 50))
+
     def _dated(self, kind, fields):
-        return {"type": kind, "at": self._instant(self.at), **fields}
+        self.count += 1
+        return {"type": kind, "id": f"e{self.count}", "at": self._instant(self.at), **fields}
 
     def _machine(self):
         busy = [op.machine for op in self.auditor.reply.ops.values() if op.start <= self.clock < op.end]
         return self.rng.choice(busy if busy and self.rng.random() < 0.6 else list(self.books.machines))
 
+    def _asset(self):
+        if self.books.resources and self.rng.random() < 0.3:
+            return {"resource": self.rng.choice(list(self.books.resources))}
+        return {"machine": self._machine()}
+
+    def _operations(self):
+        return [op for op in self.auditor.reply.ops.values() if op.job in self.open_jobs]
+
     def _operation(self):
-        ops = [op for op in self.auditor.reply.ops.values() if op.job in self._open]
-        near = sorted(ops, key=lambda op: min(abs(op.start - self.clock), abs(op.end - self.clock)))
+        near = sorted(self._operations(), key=lambda op: min(abs(op.start - self.clock), abs(op.end - self.clock)))
         return self.rng.choice(near[: self.rng.choice([3, 6, None])])
+
+    def _named(self, key):
+        stage = self.books.step(key).stage
+        is_clear = sum(step.stage == stage for step in self.books.route(key[0]).values()) == 1
+        return {"job": key[0], **({"stage": stage} if is_clear and self.rng.random() < 0.5 else {"step": key[1]})}
 
     def _breakdown(self):
         length = self._steps(0, 30)
-        end = self.rng.choice(
-            [{"duration": self._number(length)}] * 3 + [{"until": self._instant(self.at + length)}, {}]
-        )
-        return {"machine": self._machine(), **end}
+        ends = [{"duration": self._number(length)}] * 3 + [{"until": self._instant(self.at + length)}, {}]
+        return self._asset() | self.rng.choice(ends)
 
     def _repaired(self):
-        down = [stop[0] for stop in self.auditor.stops if stop[3] != "repaired"]
-        return {"machine": self.rng.choice(down[-2:]) if down and self.rng.random() < 0.8 else self._machine()}
+        down = [
+            (stop.start, asset) for asset, stops in self.auditor.stops.items() for stop in stops if not stop.is_ended
+        ]
+        if down and self.rng.random() < 0.8:
+            return dict([self.rng.choice(sorted(down)[-3:])[1]])
+        return self._asset()
 
-    def _maintenance(self):
+    def _window(self):
         start = max(0, self.at + self._steps(-3, 25))
-        return {
-            "machine": self._machine(),
-            "start": self._instant(start),
-            "end": self._instant(start + self._steps(0, 15)),
-        }
+        return {"start": self._instant(start), "end": self._instant(start + self._steps(0, 15))}
+
+    def planned_stop(self):
+        return self._asset() | self._window()
+
+    _maintenance = planned_stop
+
+    def _overtime(self):
+        calendars = [{"calendar": name} for name in self.books.shop.get("calendars", ())]
+        return self.rng.choice([{"machine": self._machine()}] * 3 + calendars) | self._window()
 
     def _slowdown(self):
         return {"machine": self._machine(), "factor": self.rng.choice([1, 1, 0.5, 1.3, 2, 3])}
 
+    def new_job(self):
+        self._doubtful |= any(machine.get("active") is False for machine in self.books.machines.values())
+        return self.maker.job(self._number(self.at), others=self.open_jobs)
+
     def _job_added(self):
-        return {"job": self.maker.job(self._number(self.at))}
+        return {"job": self.new_job()}
 
     def _job_updated(self):
-        soon = self._instant(self.at + self._steps(0, 50))
-        change = self.rng.choice([{"due": soon}, {"due": None}, {"release": soon}, {"weight": 4}])
-        return {"job": self.rng.choice(self._open), **change}
+        change = self.rng.choice([{"due": self.soon()}, {"due": None}, {"release": self.soon()}, {"weight": 4}])
+        return {"job": self.rng.choice(self.open_jobs), **change}
 
     def _job_cancelled(self):
-        return {"job": self._open.pop(self.rng.randrange(len(self._open)))}
+        return {"job": self.open_jobs.pop(self.rng.randrange(len(self.open_jobs)))}
+
+    def _job_held(self):
+        job = self._operation().job if self._operations() else self.rng.choice(self.open_jobs)
+        return {"job": job} | self.rng.choice([{}, {"until": self._instant(self.at + self._steps(0, 30))}])
+
+    def _job_resumed(self):
+        held = [entry["job"] for entry in self.auditor.reply.raw["held"] if entry["job"] in self.open_jobs]
+        return {"job": self.rng.choice(held or self.open_jobs)}
+
+    def _rework(self):
+        return self._named(self._operation().key)
+
+    def _shop_updated(self):
+        return {"shop": Patches(self).any()}
 
     def _replan(self):
         return {}
 
+    _tick = _replan
+
     def _unpin(self):
-        pinned = [key for key in self.auditor.pins if key[0] in self._open]
-        job, stage = self.rng.choice(pinned) if pinned else self._operation().key
-        return {"job": job, "stage": stage}
+        pinned = [key for key in self.auditor.facts.pins if key[0] in self.open_jobs]
+        return self._named(self.rng.choice(pinned) if pinned else self._operation().key)
+
+    def _machines_for(self, op):
+        """Those in a factory that can make the whole job."""
+        books = self.books
+        steps = books.route(op.job).values()
+        return [m for m in books.able(op.key) if all(books.able(step.key, books.factory(m)) for step in steps)]
 
     def _progress(self):
         rng, op = self.rng, self._operation()
@@ -134,72 +190,82 @@ class Day:
             [{"start": start}, {"end": end}, {"start": start, "end": end}, {"remaining": left}] * 2
             + [{"start": start, "remaining": left}, {}, None]
         )
-        event = {"job": op.job, "stage": op.stage}
+        event = self._named(op.key)
         if times is None:
             event["started"], times = False, {}
-        elif not times or rng.random() < 0.4:
-            event["machine"] = rng.choice([op.machine, *self.books.able(op.job, op.stage)])
+        elif not times or rng.random() < 0.5:
+            event["machine"] = rng.choice([op.machine, *self._machines_for(op)])
         moments = [times[name] for name in ("start", "end") if name in times]
-        if not moments or "remaining" in times or times.get("end", 0) > self.clock:
+        if not moments or "remaining" in times or times.get("end", 0) > self.at:
             moments.append(self.at)
         self._doubtful |= self._may_collide(op, event, times, moments)
-        self._pending.append((op.key, moments))
+        self._claims.append((op.key, moments))
         return event | {n: self._number(t) if n == "remaining" else self._instant(t) for n, t in times.items()}
 
     def _may_collide(self, op, event, names, moments):
-        """Only another report can make a report impossible, and only one that claims the same job or machine."""
-        ops, stages = self.auditor.reply.ops, list(self.books.stages)
-        claims = [(key, times) for key, times in (*self._claims.items(), *self._pending) if key in ops]
+        """Only another report can make a report impossible, and only one that claims the same job or stage."""
+        books, ops = self.books, self.auditor.reply.ops
+        claims = [(key, each.sightings) for key, own in self.auditor.facts.reports.items() for each in own]
+        claims = [(key, times) for key, times in (*claims, *self._claims) if times]
         own = [time for key, times in claims if key == op.key for time in times]
         if own and (names.get("start", 0) > min(own) or names.get("end", self.at) < max(own)):
             return True  # it may start after its reported end, or end before its reported start
         machine, low, high = event.get("machine", op.machine), min(own + moments), max(own + moments)
         for key in {key for key, _ in claims} - {op.key}:
             times = [time for other, told in claims if other == key for time in told]
-            unsure = not self._alone
+            places = {run.machine for run in self.auditor.reply.runs_of(key)}
+            places |= {each.machine for each in self.auditor.facts.reports.get(key, ()) if each.machine}
+            unsure = not self._alone or key not in ops
             if key[0] == op.job:
-                later = stages.index(key[1]) > stages.index(op.stage)
-                undone = later and (event.get("started") is False or high > self.clock)
-                elsewhere = unsure or self.books.factory(ops[key].machine) != self.books.factory(machine)
+                later = books.step(key) in books.later(op.key)
+                undone = later and (event.get("started") is False or high > self.at)
+                elsewhere = unsure or any(books.factory(m) != books.factory(machine) for m in places)
                 if undone or elsewhere or (high >= min(times) if later else low <= max(times)):
                     return True
-            same_machine = key[1] == op.stage and (unsure or ops[key].machine == machine)
+            same_machine = books.step(key).stage == books.stage(machine) and (unsure or machine in places)
             if same_machine and low <= max(times) and min(times) <= high:
                 return True
         return False
 
     def _pin(self):
         rng, op = self.rng, self._operation()
-        machine = rng.choice([op.machine, *self.books.able(op.job, op.stage)])
-        event = {"job": op.job, "stage": op.stage, "machine": machine}
-        possible = self._possible_start(op, machine) if self._alone else None
+        machine = rng.choice([op.machine, *self._machines_for(op)])
+        possible = self._possible_start(op, machine) if self._alone and not self.is_late else None
         start = rng.choice([None, possible, possible, op.start, self.clock + self._steps(0, 40)])
-        as_planned = self._alone and machine == op.machine and start in (None, op.start)
+        has_slipped = self.books.waits_for_reports and self.clock > self.auditor.reply.clock
+        as_planned = self._alone and machine == op.machine and start in (None, op.start) and not has_slipped
         self._doubtful |= not as_planned and (possible is None or start not in (None, possible))
-        return event if start is None else event | {"start": self._instant(start)}
+        return self._named(op.key) | {"machine": machine} | ({} if start is None else {"start": self._instant(start)})
 
     def _possible_start(self, op, machine):
-        """A start that the operation can make if its job goes first everywhere, or None if it cannot go there."""
-        books, reply, factory = self.books, self.auditor.reply, self.books.factory(machine)
-        runs = [*reply.ops.values(), *reply.scrapped]
-        begun = [run for run in runs if run.start < self.clock or not self.auditor.is_open(run, reply)]
+        """A start that the operation can make if its job goes first everywhere, or None if that is hard to tell."""
+        books, facts, reply, factory = self.books, self.auditor.facts, self.auditor.reply, self.books.factory(machine)
+        begun = [run for run in reply.runs if not run.is_open or run.start < self.clock]
         if op in begun or any(run.job == op.job and books.factory(run.machine) != factory for run in begun):
             return None
-        ready = max(self.clock, books.ticks(books.jobs[op.job].get("release", 0)))
-        for stage in books.route(op.job):
-            if reply.ops[op.job, stage] in begun:
-                ready = max(ready, reply.ops[op.job, stage].end + books.transport(stage))
-                continue
-            ready = max(ready, self.auditor.holds.get((op.job, stage), 0))
-            if stage == op.stage:
-                break
-            end = min(self._place(op.job, other, ready, begun)[1] for other in books.able(op.job, stage, factory))
-            ready = end + books.transport(stage)
-        return self._place(op.job, machine, ready + self._steps(0, 3), begun)[0]
+        if facts.waits(op.job) or machine not in self._machines_for(op) or has_started_once(facts, reply, op.key):
+            return None
+        if books.waits_for_reports and self.clock > reply.clock:
+            return None
+        ready = max(self.clock, books.release(op.job), facts.held_until(op.job))
+        for step in books.earlier(op.key):
+            before = reply.ops[step.key]
+            if before not in begun:
+                ready = max(ready, facts.not_before(step.key))
+                before = before._replace(
+                    end=min(self._place(before, m, ready, begun)[1] for m in books.able(step.key, factory))
+                )
+            ready = max(ready, before.end + step.transport)
+        return self._place(op, machine, max(ready, facts.not_before(op.key)) + self._steps(0, 3), begun)[0]
 
-    def _place(self, job, machine, ready, begun):
-        books, work = self.books, self.books.work(job, machine)
-        longest_setup = self._steps(9, 9) if "setup" in books.stages[books.machines[machine]["stage"]] else 0
-        free = max([self.clock, *(run.end for run in begun if run.machine == machine)])
-        start = books.first_start(machine, max(ready, books.finish(machine, free, longest_setup)), work)
-        return start, books.finish(machine, start, work)
+    def _place(self, op, machine, ready, begun):
+        books, hours = self.books, self.auditor.facts.hours
+        op, work = (
+            op._replace(machine=machine, needs=books.needs(op.key, machine)),
+            work_of(self.auditor.facts, op, machine),
+        )
+        has_setups = "setup" in books.machines[machine] or "setup" in books.stages[books.stage(machine)]
+        free = max([self.clock, *(run.end for run in begun if set(run.uses) & set(op.uses))])
+        free = hours.finish(op.uses[:1], free, self._steps(9, 9) if has_setups else 0)
+        start = hours.first_start(op.uses, max(ready, free), work, books.step(op.key).resumable)
+        return start, hours.finish(op.uses, start, work)

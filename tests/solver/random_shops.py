@@ -6,6 +6,7 @@ from datetime import date, timedelta
 DAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 FAMILIES = ["red", "blue", "white", None]
 TERMS = ["makespan", "energy", "delay", "makespan_delay", "tardiness", "changes"]
+NEWER_TERMS = ["flow_time", "order_changes", "next_changes"]
 STEPS = [("minute", 1), ("minute", 5), ("minute", 0.1), ("second", 60), ("hour", 0.05)]
 CALENDARS = {
     "lunch": [(DAYS, "06:00", "10:00"), (DAYS, "10:20", "12:00"), (DAYS, "12:30", "23:00")],
@@ -23,9 +24,9 @@ def seeds(usual):
 class Maker:
     """Makes one shop and further jobs for it. Its times are multiples of `step`."""
 
-    def __init__(self, rng, real=False, factories=3, stages=4, machines=3, jobs=9):
+    def __init__(self, rng, real=False, factories=3, stages=4, machines=3, jobs=9, step=None):
         self.rng, self.real, self._made = rng, real, 0
-        unit, self.step = rng.choice(STEPS)
+        unit, self.step = step or rng.choice(STEPS)
         self.zero_times = rng.random() < 0.3
         self.shop = shop = {"time_unit": unit, "transport_power": rng.choice([0, 1.5])}
         shop["stages"] = [self._stage(f"s{number}") for number in range(rng.randint(1, stages))]
@@ -45,14 +46,17 @@ class Maker:
     def length(self, low, high):
         return round(self.rng.randint(low, high) * self.step, 6)
 
-    def job(self, now=0):
+    def _time(self):
+        return 0 if self.zero_times and self.rng.random() < 0.2 else self.length(1, 20)
+
+    def job(self, now=0, others=()):
         rng, machines = self.rng, self.shop["machines"]
         route = [stage["id"] for stage in self.shop["stages"] if rng.random() < 0.85] or ["s0"]
         able = [m["id"] for m in machines if m["stage"] in route and rng.random() < 0.8]
         for stage in route:
             able.append(rng.choice([m["id"] for m in machines if (m["factory"], m["stage"]) == ("f0", stage)]))
         self._made += 1
-        times = {name: 0 if self.zero_times and rng.random() < 0.2 else self.length(1, 20) for name in able}
+        times = {name: self._time() for name in able}
         job = {"id": f"j{self._made}", "times": times}
         if rng.random() < 0.3:
             job["release"] = round(now + self.length(0, 30), 6)
@@ -93,3 +97,79 @@ class Maker:
             for machine in shop["machines"]:
                 if rng.random() < 0.5:
                     machine["calendar"] = rng.choice(["lunch", *CALENDARS])
+
+
+class PlantMaker(Maker):
+    """Also routes, products, resources, jobs that wait for each other, either tracking, and every term."""
+
+    def __init__(self, rng, **size):
+        self._is_ready = False
+        super().__init__(rng, real=True, **size)
+        shop, self.has_routes, self._is_ready = self.shop, rng.random() < 0.65, True
+        if "weights" in shop:
+            shop["weights"] |= {term: rng.choice([0.1, 1, 3]) for term in NEWER_TERMS if rng.random() < 0.5}
+        if rng.random() < 0.4:
+            shop["switch_off_after"] = self.length(0, 10)
+        if rng.random() < 0.4:
+            shop["tracking"] = "reports"
+        if "origin" in shop and rng.random() < 0.3:
+            shop["live"] = True
+        if self.has_routes and rng.random() < 0.6:
+            self._add_resources()
+        for machine in shop["machines"]:
+            for name, value in (
+                ("family", rng.choice(FAMILIES[:3])),
+                ("setup", {"same": self.length(0, 1), "change": self.length(0, 6)}),
+                ("switch_off_after", self.length(0, 10)),
+            ):
+                if rng.random() < 0.15:
+                    machine[name] = value
+        if self.has_routes:
+            shop["products"] = {name: {"steps": self.steps(), "family": rng.choice(FAMILIES[:3])} for name in "pq"}
+        count, shop["jobs"] = len(shop["jobs"]), []
+        for _ in range(count):
+            shop["jobs"].append(self.job(others=[job["id"] for job in shop["jobs"]]))
+
+    def _add_resources(self):
+        rng, shop = self.rng, self.shop
+        shop["resources"] = [{"id": f"r{n}", "count": rng.choice([1, 1, 2, 3])} for n in range(rng.randint(1, 3))]
+        for resource in shop["resources"]:
+            if rng.random() < 0.25:
+                resource["factory"] = "f0"
+            if "calendars" in shop and rng.random() < 0.3:
+                resource["calendar"] = rng.choice(["lunch", "weekdays"])
+        for machine in shop["machines"]:
+            resource = rng.choice(shop["resources"])
+            if rng.random() < 0.2 and resource.get("factory", machine["factory"]) == machine["factory"]:
+                machine["needs"] = [resource["id"]]
+
+    def job(self, now=0, others=()):
+        """It may come `after` any of `others`."""
+        rng, job = self.rng, super().job(now)
+        if not self._is_ready or not self.has_routes:
+            return job
+        if rng.random() < 0.8:
+            del job["times"]
+            job |= {"product": rng.choice("pq")} if rng.random() < 0.35 else {"steps": self.steps()}
+            job["quantity"] = rng.choice([1, 2, 5])
+        if others and rng.random() < 0.25:
+            job["after"] = rng.sample(others, min(len(others), rng.choice([1, 1, 2])))
+        return job
+
+    def steps(self):
+        return [self.step_named(str(10 * number)) for number in range(1, self.rng.randint(2, 5))]
+
+    def step_named(self, name):
+        rng, stage = self.rng, self.rng.choice(self.shop["stages"])["id"]
+        machines = [machine for machine in self.shop["machines"] if machine["stage"] == stage]
+        able = [machine["id"] for machine in machines if machine is machines[0] or rng.random() < 0.8]
+        if rng.random() < 0.4:
+            step = {"id": name, "stage": stage, "time": self._time()}
+        else:
+            step = {"id": name, "times": {machine: self._time() for machine in able}}
+        if rng.random() < 0.3:
+            by_machine = "times" in step and rng.random() < 0.5
+            step["per_piece"] = {machine: self.length(0, 1) for machine in able} if by_machine else self.length(0, 1)
+        if needs := [each["id"] for each in self.shop.get("resources", []) if rng.random() < 0.35]:
+            step["needs"] = needs
+        return step

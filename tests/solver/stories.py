@@ -37,7 +37,11 @@ class Log:
         events = flowmend.load_events(events)
         if named := {event.event for event in events if event.type == "retract"}:
             self._gone |= named
-            first = min(n for n, post in enumerate(self._posts) if any(e.id in self._gone for e in post.events))
+            first = len(self._posts)
+            for number, post in reversed(list(enumerate(self._posts))):
+                first = number if any(event.id in named for event in post.events) else first
+                if any(event.id in named for earlier in self._posts[:number] for event in earlier.events):
+                    named |= {event.event for event in post.events if event.type == "retract"}
             posts = [post._replace(events=[e for e in post.events if e.id not in self._gone]) for post in self._posts]
             plan = retract(self.plan, self.plans[first], posts[first:], events, self.options, now=self.now)
         else:

@@ -166,7 +166,9 @@ def _former_times(former: tuple[FormerTimes, ...], old: Job, new: Job, at: int) 
 
 def _replace_downtime(ledger: Ledger, given: list[wire.Downtime], at: int) -> None:
     stops = [read_stop(ledger.plant, stop, f"shop.downtime[{index}].") for index, stop in enumerate(given)]
-    new = [Notice(at, "unplanned"), *(Notice(at, "planned", *stop[:3]) for stop in stops if stop.kind == "planned")]
+    begun = {stop[:3] for stop in ledger.previous.stops if stop.start < at}
+    planned = (stop[:3] for stop in stops if stop.kind == "planned" and stop[:3] not in begun)
+    new = [Notice(at, "unplanned"), *(Notice(at, "planned", *stop) for stop in planned)]
     ledger.update(notices=tuple(sorted([*ledger.facts.notices, *new], key=lambda notice: notice.at)))
 
 

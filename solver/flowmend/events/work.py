@@ -1,5 +1,6 @@
 """Events about the work on one operation."""
 
+from collections.abc import Iterable
 from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -111,10 +112,13 @@ def add_report(ledger: Ledger, step: Step, report: Report) -> None:
 
 def _on_machine(ledger: Ledger, job: Job, step: Step, report: Report, name: str) -> Report:
     _check_machine(ledger, job, step, name)
+    planned = ledger.previous.by_key.get(step.key)
+    if report == Report(report.at) and planned and planned.has_begun(ledger.assumed_until) and planned.end <= report.at:
+        is_over = ledger.plant.tracking == "plan" or planned.end <= ledger.previous.clock
+        report = report._replace(assumed_end=planned.end if is_over else None)
     if name in step.times:
         return report._replace(machine=name)
     earlier = [each.planned_time for each in ledger.facts.reports.get(step.key, ()) if each.planned_time is not None]
-    planned = ledger.previous.by_key.get(step.key)
     time = earlier[0] if earlier else step.times.get(planned.machine if planned else "", step.shortest)
     ledger.warnings.append(
         f"Job {job.id} has no time for {name}, so its planned {ledger.scale.say_duration(time)} are assumed there."
@@ -159,11 +163,23 @@ class Rework(OperationEvent):
     def record(self, ledger: Ledger, at: int) -> None:
         job = ledger.open_job(self.job, at)
         step = ledger.step(job, self.stage, self.step)
-        if all(ledger.began(each.key) is None for each in job.steps[step.index :]):
+        starts = [start for each in job.steps[step.index :] if (start := ledger.began(each.key)) is not None]
+        ledger.revise(min(starts, default=at))
+        if not starts:
             ledger.warnings.append(f"Job {job.id} has not begun {job.name_of(step.id)}, so there is nothing to redo.")
+        if facts.Rework(at, step.id) not in ledger.facts.about(job.id).reworks:
+            _put_before_rework(ledger, job.steps[step.index :], at)
         ledger.note(job.id, reworks=with_fact(ledger.facts.about(job.id).reworks, facts.Rework(at, step.id)))
         ledger.hit |= {each.key for each in job.steps}
         ledger.open_up()
+
+
+def _put_before_rework(ledger: Ledger, steps: Iterable[Step], at: int) -> None:
+    """Events of one date count in the order of their arrival."""
+    reports = dict(ledger.facts.reports)
+    for key in [step.key for step in steps if step.key in reports]:
+        reports[key] = tuple(each._replace(is_before_rework=True) if each.at == at else each for each in reports[key])
+    ledger.update(reports=reports)
 
 
 class Pin(OperationEvent):

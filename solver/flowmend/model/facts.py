@@ -84,6 +84,25 @@ class Report(NamedTuple):
     """If given, the operation had not begun, and will not before then."""
     planned_time: int | None = None
     """What it was planned to take, if `machine` is one for which the job has no time."""
+    assumed_end: int | None = None
+    """Of a report that only names the machine of an operation which was taken to be over."""
+    is_before_rework: bool = False
+    """Whether a `rework` of the same date came after it."""
+
+    @property
+    def moment(self) -> int:
+        """A time at which the reported work was under way."""
+        if self.end is not None and self.end != self.start:
+            return self.end - 1
+        return min(self.at - self.is_before_rework, FOREVER if self.start is None else self.start)
+
+
+class Booking(NamedTuple):
+    """A reported run of a job that has left the working plan."""
+
+    machine: str
+    start: int
+    end: int
 
 
 class Hold(NamedTuple):
@@ -146,6 +165,8 @@ class Facts:
     former_calendars: tuple[FormerCalendar, ...] = ()
     reports_since: int = 0
     """Under `tracking: reports`, when that began. Work planned before then is still assumed."""
+    bookings: tuple[Booking, ...] = ()
+    """Those next to a reported run of the working plan, whose start or end may follow from them."""
 
     @cached_property
     def cancelled(self) -> frozenset[str]:

@@ -69,10 +69,39 @@ class EarlierRun(NamedTuple):
     """Of the operation's work, if that is kept."""
     decided: int | None = None
     """When a revision gave it up. None if it follows from reports."""
+    is_reported: bool = False
+    """Whether the floor has reported it, which it may have before or after it was given up."""
 
     @property
     def key(self) -> Key:
         return self.job, self.step
+
+    @property
+    def is_real(self) -> bool:
+        """A partial run of no length only says that the job has been there, and how much is done."""
+        return self.start < self.end or self.fate != "partial"
+
+
+class History:
+    """Finds the run of an operation that a report is about."""
+
+    def __init__(self, runs: Mapping[Key, Run], earlier_runs: Iterable[EarlierRun]) -> None:
+        self._runs = runs
+        self._earlier: dict[Key, list[EarlierRun]] = {}
+        for run in sorted(earlier_runs, key=itemgetter(3, 4)):
+            self._earlier.setdefault(run.key, []).append(run)
+
+    def at(self, key: Key, time: int) -> Run | EarlierRun | None:
+        """The first that had not been given up by then, or else the last."""
+        run = None
+        for run in self._earlier.get(key, ()):
+            if time < max(run.end, run.start + 1, run.decided or 0):
+                return run
+        return self._runs.get(key, run)
+
+
+def was_reported(run: Run | EarlierRun) -> bool:
+    return run.is_reported if isinstance(run, EarlierRun) else bool(run.evidence and run.evidence.direct)
 
 
 def all_of(runs: Iterable[Run], earlier_runs: Iterable[EarlierRun]) -> list[Run | EarlierRun]:
@@ -156,11 +185,13 @@ class State:
     @cached_property
     def on_machine(self) -> Mapping[str, Sequence[Run | EarlierRun]]:
         """Like `by_machine`, with the earlier runs."""
-        used = {run.machine for run in self.earlier_runs}
-        return {
-            **self.by_machine,
-            **sequences(all_of((r for m in used for r in self.by_machine.get(m, ())), self.earlier_runs)),
-        }
+        earlier = [run for run in self.earlier_runs if run.is_real]
+        shared = (run for machine in {run.machine for run in earlier} for run in self.by_machine.get(machine, ()))
+        return {**self.by_machine, **sequences(all_of(shared, earlier))}
+
+    @cached_property
+    def history(self) -> History:
+        return History(self.by_key, self.earlier_runs)
 
     @cached_property
     def job_ends(self) -> dict[str, int]:

@@ -30,7 +30,8 @@ class StopLog:
 
     def stops(self) -> list[Stop]:
         """With the ends as they were estimated."""
-        real = (stop for stops in self._stops.values() for stop in stops if max(stop.start, 0) < stop.end)
+        real = (stop for stops in self._stops.values() for stop in stops)
+        real = (stop for stop in real if max(stop.start, 0) < stop.end or self.is_open(stop))
         return sorted(stop._replace(start=0) if stop.start < 0 else stop for stop in real)
 
     def stops_at(self, clock: int) -> list[Stop]:
@@ -77,8 +78,6 @@ class StopLog:
                     stops[index] = stop._replace(end=at, confirmed=True)
 
     def _break_down(self, stops: list[Stop], new: Stop) -> None:
-        if new.end == new.start and new.start >= self._awaits_repair_from:
-            new = new._replace(end=new.start + 1)  # it is down all the same, until it is reported back
         for index, stop in enumerate(stops):
             if self.is_open(stop):
                 stops[index] = new._replace(start=min(stop.start, new.start), end=max(stop.end, new.end))

@@ -9,7 +9,7 @@ from flowmend.errors import refuse
 from flowmend.model.facts import ALWAYS, FOREVER
 from flowmend.model.job import Job, Step
 from flowmend.model.scale import HORIZON
-from flowmend.model.state import EarlierRun, Run
+from flowmend.model.state import EarlierRun, Run, all_of
 from flowmend.model.timeline import Timeline
 from flowmend.past.estimates import finish
 from flowmend.past.floor import Bookings, Floor
@@ -18,8 +18,8 @@ from flowmend.wire import limits
 
 def assume_the_plan(floor: Floor) -> None:
     ledger, begun = floor.ledger, floor.begun
-    _revise_earlier_runs(floor)
     redone = _undo_reworked(floor)
+    _revise_earlier_runs(floor)
     until, since = ledger.assumed_until, ledger.revised_from
     last_aside = {run.key: run.end for run in sorted(floor.earlier_runs, key=attrgetter("end"))}
     doubtful = []
@@ -38,14 +38,11 @@ def assume_the_plan(floor: Floor) -> None:
 
 def _revise_earlier_runs(floor: Floor) -> None:
     """Those that were only assumed give way to reported runs, and to stops that were reported late."""
-    if all(run.decided is None for run in floor.earlier_runs):
+    if all(run.is_reported for run in floor.earlier_runs):
         return
-    reported: list[Run | EarlierRun] = [
-        *floor.begun.values(),
-        *(run for run in floor.earlier_runs if run.decided is None),
-    ]
+    reported = all_of(floor.begun.values(), (run for run in floor.earlier_runs if run.is_reported))
     for index, run in enumerate(floor.earlier_runs):
-        if run.decided is None or run.start == run.end:
+        if run.is_reported or run.start == run.end:
             continue
         rivals = (other for other in reported if other.machine == run.machine and other.start < run.end)
         end = min([run.end, *(max(run.start, other.start) for other in rivals if other.end > run.start)])
@@ -122,6 +119,8 @@ class _Slip:
         """As far as its job and the master data go."""
         floor, known = self._floor, self._floor.facts.about(job.id)
         earliest = max(run.start, self._free.get(run.machine, 0), floor.not_before.get(step.key, 0))
+        if known.reworks:
+            earliest = max(earliest, floor.redone_at(job, step))
         was_there = run.evidence is not None or any(other[:2] == step.key for other in floor.earlier_runs)
         if step.index:
             before = floor.begun.get(job.steps[step.index - 1].key)

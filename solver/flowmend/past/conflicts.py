@@ -20,19 +20,24 @@ def choose_machines(floor: Floor, by_job: dict[str, list[Spell]]) -> None:
         for spell in named:
             spell.on = spell.machine or ""
             placed[spell.on].append(spell)
-        for first, second in pairwise(spell for spell in named if spell.fate != "rework"):
+        # Only a job that goes back to its first step may change factory.
+        anew = floor.redone_at(floor.jobs[job], floor.jobs[job].steps[0])
+        named = [spell for spell in named if spell.until > anew]
+        for first, second in pairwise(named):
             if floor.plant.factory_of[first.on] != floor.plant.factory_of[second.on]:
                 refuse_conflict(floor, first, second)
         if named:
             homes[job] = floor.plant.factory_of[named[-1].on]
         unnamed += [spell for spell in spells if spell.machine is None]
     for spell in sorted(unnamed, key=lambda spell: (spell.step.key in floor.ledger.reported, spell.first)):
-        choices = _choices(floor, spell, homes.get(spell.job.id))
-        free = (name for name in choices if not any(_overlap(spell, other) for other in placed[name]))
+        is_present = spell.until > floor.redone_at(spell.job, spell.job.steps[0])
+        choices = _choices(floor, spell, homes.get(spell.job.id) if is_present else None)
+        free = (name for name in choices if not any(_rules_out(floor, spell, other) for other in placed[name]))
         was = floor.planned.get(spell.step.key)
         spell.on = next(free, choices[0])
         placed[spell.on].append(spell)
-        homes[spell.job.id] = floor.plant.factory_of[spell.on]
+        if is_present:
+            homes[spell.job.id] = floor.plant.factory_of[spell.on]
         if spell is by_job[spell.job.id][-1] and (was is None or was.machine != spell.on) and spell.fate is None:
             floor.warnings.append(
                 f"Job {spell.job.id} is taken to have run {spell.job.name_of(spell.step.id)} on {spell.on}: no report "
@@ -43,9 +48,7 @@ def choose_machines(floor: Floor, by_job: dict[str, list[Spell]]) -> None:
 def _choices(floor: Floor, spell: Spell, home: str | None) -> list[str]:
     """The likeliest first. A spell that was taken up again is still on the machine where it was."""
     factory_of, step = floor.plant.factory_of, spell.step
-    runs = [run for run in floor.previous.earlier_runs if run[:2] == step.key and run.start <= spell.first < run.end]
-    planned = floor.planned.get(step.key)
-    usual = spell.on or (runs[0].machine if runs else planned.machine if planned else None)
+    usual = spell.on or floor.machine_at(step.key, spell.first)
     home = home or next((factory_of[run.machine] for s in spell.job.steps if (run := floor.begun.get(s.key))), None)
     able = [name for name in step.times if factory_of[name] in ((home,) if home else spell.job.factories)]
     able.sort(key=lambda name: (usual is not None and factory_of[name] != factory_of[usual], step.times[name]))
@@ -53,9 +56,9 @@ def _choices(floor: Floor, spell: Spell, home: str | None) -> list[str]:
     return [*first, *able] or [*step.times]
 
 
-def _overlap(spell: Spell, other: Spell) -> bool:
-    """Whether both are known to have been on a machine at one time, or to have started there together."""
-    if spell.step is other.step:
+def _rules_out(floor: Floor, spell: Spell, other: Spell) -> bool:
+    """Whether it is news that both were on a machine at one time, or started there together."""
+    if spell.step is other.step or floor.ledger.reported.keys().isdisjoint((spell.step.key, other.step.key)):
         return False
     if spell.start is not None and spell.start == other.start:
         return spell.end != spell.start and other.end != other.start

@@ -7,30 +7,26 @@ from flowmend.events.ledger import Ledger
 from flowmend.model.facts import ALWAYS, Asset, Facts, Notice, Stop
 from flowmend.model.job import Key
 from flowmend.model.shifts import Window, merged, without
-from flowmend.model.state import State
+from flowmend.model.state import History
 from flowmend.model.stops import StopLog
 
 
-def read_stops(facts: Facts, previous: State) -> StopLog:
+def read_stops(facts: Facts, history: History) -> StopLog:
     watched = {notice.asset for notice in facts.notices if notice.asset and notice.kind != "worked"}
     watched |= {stop.asset for stop in facts.known_stops if not stop.confirmed}
-    seen = sightings(facts, previous, facts.reports) if watched else ()
+    seen = sightings(facts, history, facts.reports) if watched else ()
     return StopLog(facts, [*facts.notices, *(Notice(at, "worked", asset) for asset, at in seen if asset in watched)])
 
 
-def sightings(facts: Facts, previous: State, keys: Iterable[Key]) -> Iterator[tuple[Asset, int]]:
+def sightings(facts: Facts, history: History, keys: Iterable[Key]) -> Iterator[tuple[Asset, int]]:
     """When the reports on these operations show a machine or a resource at work."""
-    plant, moved = facts.plant, {run.key: run.decided or 0 for run in previous.earlier_runs if run.fate == "stop"}
+    plant = facts.plant
     machines = {name: Asset("machine", name) for name in plant.machines}
     for key in keys:
-        reports, run = facts.reports.get(key, ()), previous.by_key.get(key)
-        named = next((report.machine for report in reports if report.machine), None)
-        for report in reports:
-            if key in moved and report.at > moved[key]:
-                named = None
-            named = report.machine or named
-            machine = named or (run.machine if run else None)
-            if machine is None or report.not_before is not None:
+        for report in facts.reports.get(key, ()):
+            run = None if report.machine else history.at(key, report.moment - (report.start is None))
+            machine = run.machine if run else report.machine
+            if not machine or report.not_before is not None:
                 continue
             times = [time for time in (report.start, report.end) if time is not None]
             if report.end is None and (report.start is None or report.remaining or report.expected_end):

@@ -20,12 +20,16 @@ def expected_end(floor: Floor, spell: Spell) -> int:
         return _as_told(floor, spell, line, told.at, told.expected_end)
     if told and told.remaining is not None:
         since, time = told.at, told.remaining / hours.factor_at(machine, told.at)
-    if spell.start is not None and line.rotas and line.shifts_only().up(spell.start) > spell.start:
-        # Who starts outside the shift works overtime, and is taken to finish the operation.
-        closed = line.shifts_only().windows(spell.start, spell.start + 1)[0]
-        if since < closed[1]:
-            line = line.with_overtime((spell.start, closed[1]))
-    return max(finish(floor, step, machine, line, since, time), spell.last)
+    return max(finish(floor, step, machine, working_hours(floor, spell), since, time), spell.last)
+
+
+def working_hours(floor: Floor, spell: Spell) -> Timeline:
+    """Who starts outside the shift works overtime, and is taken to finish the operation."""
+    line = floor.hours.line(spell.on, spell.step.needs)
+    if spell.start is None or not line.rotas:
+        return line
+    closed = line.shifts_only().windows(spell.start, spell.start + 1)
+    return line.with_overtime((spell.start, closed[0][1])) if closed else line
 
 
 def finish(floor: Floor, step: Step, machine: str, line: Timeline, since: int, time: float) -> int:

@@ -9,7 +9,7 @@ from flowmend.events.ledger import Ledger
 from flowmend.model.facts import ALWAYS, Facts, Hold
 from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key, Step
-from flowmend.model.state import EarlierRun, Run, State, all_of
+from flowmend.model.state import EarlierRun, History, Run, State, all_of, was_reported
 from flowmend.past.downtime import compare_stops, read_stops
 
 _SPAN, _END = attrgetter("start", "end"), attrgetter("end")
@@ -35,10 +35,12 @@ class Bookings:
 
 
 class Floor:
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: Ledger, history: History) -> None:
+        """`history` says on which machine work was, where a report does not."""
+        self.history = history
         self.ledger, self.previous, self.clock = ledger, ledger.previous, ledger.clock
         self.plant, self.scale, self.say, self.warnings = ledger.plant, ledger.scale, ledger.say, ledger.warnings
-        self.stop_log = read_stops(ledger.facts, self.previous)
+        self.stop_log = read_stops(ledger.facts, history)
         self.stops = self.stop_log.stops_at(self.clock)
         self.new_downtime = compare_stops(ledger, self.stop_log, self.stops)
         self.hours = Hours(ledger.facts, self.stops)
@@ -88,6 +90,14 @@ class Floor:
                 booked[run.machine].add(run)
         return booked
 
+    def shown_at(self, key: Key, time: int) -> Run | EarlierRun | None:
+        """The run that the revision before had for an operation at a time."""
+        return None if key[0] in self.ledger.sent_anew else self.previous.history.at(key, time)
+
+    def machine_at(self, key: Key, time: int) -> str | None:
+        run = self.shown_at(key, time)
+        return run.machine if run else None
+
     def step_of(self, run: Run | EarlierRun) -> Step:
         return self.jobs[run.job].step[run.step]
 
@@ -114,7 +124,8 @@ class Floor:
         """A run that this revision gives up, and that worked no later than `end`."""
         line = self.hours.line(run.machine, self.step_of(run).needs)
         work = line.working(run.start, end)
-        return EarlierRun(*run[:4], line.advance(run.start, work), work, self.family_of(run), "stop", 0, self.clock)
+        end = line.advance(run.start, work)
+        return EarlierRun(*run[:4], end, work, self.family_of(run), "stop", 0, self.clock, was_reported(run))
 
     def lose(self, run: Run, end: int) -> None:
         """For a run that is stopped and cannot pause."""

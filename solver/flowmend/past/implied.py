@@ -23,7 +23,8 @@ def imply_earlier_steps(floor: Floor) -> None:
         later: list[Run | EarlierRun] = []
         for step in reversed(job.steps[: reached[job.id] + 1]):
             if step.key not in begun:
-                _imply(floor, job, step, later, set_aside.get(step.key, []), booked)
+                so_far = [run for each in job.steps[: step.index + 1] for run in set_aside.get(each.key, ())]
+                _imply(floor, job, step, later, so_far, booked)
             later += set_aside.get(step.key, []) if step.key in reports else []
             later += [begun[step.key]] if step.key in begun else []
 
@@ -33,15 +34,16 @@ def _imply(
     job: Job,
     step: Step,
     later: list[Run | EarlierRun],
-    own: list[EarlierRun],
+    set_aside: list[EarlierRun],
     booked: dict[str, Bookings],
 ) -> None:
     redone, factory_of = floor.redone_at(job, step), floor.plant.factory_of
-    following = min((run for run in later if run.start >= redone), key=lambda run: run.start, default=None)
+    since = (run for run in later if run.start >= redone and (run.end > redone or isinstance(run, Run)))
+    following = min(since, key=lambda run: run.start, default=None)
     if following is None:
         return
     before = [run.end for each in job.steps[: step.index] if (run := floor.begun.get(each.key))]
-    low = min(following.start, max([0, redone, *before, *(run.end for run in own)]))
+    low = min(following.start, max([0, redone, *before, *(run.end for run in set_aside)]))
     high, factory = max(low, following.start - step.transport), factory_of[following.machine]
     was = floor.planned.get(step.key)
     machine = _machine(floor, step, was, factory)

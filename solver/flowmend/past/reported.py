@@ -4,23 +4,30 @@ from collections import defaultdict
 
 from flowmend.model.facts import SKEW
 from flowmend.model.job import Key
+from flowmend.model.state import History
 from flowmend.past.conflicts import check_route_order, choose_machines
 from flowmend.past.floor import Floor
 from flowmend.past.spells import Spell, read_spells
 from flowmend.past.sweep import Sweep
 
 
-def place_reported_runs(floor: Floor) -> None:
+def place_reported_runs(floor: Floor) -> bool:
+    """Returns whether a report that names no machine is taken to be of another one than was shown before."""
     reports, jobs = floor.facts.reports, floor.jobs
     keys = _unsettled(floor)
-    floor.earlier_runs = [run for run in floor.earlier_runs if run.decided is not None or _stands(floor, run.key, keys)]
+    floor.earlier_runs = [
+        run._replace(is_reported=False) if run.key in keys else run
+        for run in floor.earlier_runs
+        if run.decided is not None or (run.key in reports and run.key not in keys)
+    ]
     floor.begun = {key: floor.planned[key] for key in reports if key not in keys}
     starts: dict[str, list[tuple[int, Key]]] = defaultdict(list)
     for key in keys:
-        planned = floor.planned.get(key)
         for report in reports[key]:
-            if report.start is not None and (machine := report.machine or (planned and planned.machine)):
+            if report.start is not None and (machine := report.machine or floor.machine_at(key, report.start)):
                 starts[machine].append((report.start, key))
+    for machine, start, _ in floor.facts.bookings:
+        starts[machine].append((start, ("", "")))
     by_job: dict[str, list[Spell]] = defaultdict(list)
     for name, step in sorted(keys):
         by_job[name] += read_spells(floor, jobs[name], jobs[name].step[step], starts)
@@ -31,10 +38,11 @@ def place_reported_runs(floor: Floor) -> None:
     for name, spells in by_job.items():
         check_route_order(floor, jobs[name], spells)
     Sweep(floor).run(by_job.values())
-
-
-def _stands(floor: Floor, key: Key, unsettled: set[Key]) -> bool:
-    return key in floor.facts.reports and key not in unsettled
+    unnamed = [
+        (key, each.moment - (each.start is None)) for key in keys for each in reports[key] if each.machine is None
+    ]
+    placed = History(floor.begun, floor.earlier_runs)
+    return any((run := placed.at(*each)) and run.machine != floor.machine_at(*each) for each in unnamed)
 
 
 def _unsettled(floor: Floor) -> set[Key]:
@@ -42,23 +50,20 @@ def _unsettled(floor: Floor) -> set[Key]:
     reports, known, planned, ledger = floor.facts.reports, floor.previous.facts.reports, floor.planned, floor.ledger
     changed = [key for key, own in reports.items() if known.get(key) is not own]
     for key in changed:
-        if (run := planned.get(key)) and run.has_begun(ledger.assumed_until):
-            ledger.revise(run.start)
+        job = floor.jobs[key[0]]
+        for step in job.steps[job.step[key[1]].index :]:
+            if (run := planned.get(step.key)) and run.has_begun(ledger.assumed_until):
+                ledger.revise(run.start)
     if any(_changes_factory(floor, key) for key in changed):
         ledger.revise(0)
     margin = SKEW + max(stage.transport for stage in floor.plant.stages.values())
     since = ledger.revised_from
     while True:
-        keys = {
-            key
-            for key in reports
-            if (run := planned.get(key)) is None
-            or run.end >= since - margin
-            or run.evidence is None
-            or not run.evidence.direct
-        }.union(changed)
+        recent = since - margin
+        keys = {key for key in reports if (run := planned.get(key)) is None or run.end >= recent or not run.evidence}
+        keys.update(changed)
         # An interrupted operation can only be placed together with the work that interrupted it.
-        first = min((run.start for run in floor.earlier_runs if run.decided is None and run.key in keys), default=since)
+        first = min((run.start for run in floor.earlier_runs if run.key in keys), default=since)
         if first >= since:
             return keys
         since = first
@@ -76,9 +81,8 @@ def _set_aside_bare_machines(floor: Floor, spells: list[Spell]) -> None:
     for index, spell in reversed(list(enumerate(spells))):
         if spell.is_timed or spell.machine is None:
             continue
-        was = floor.planned.get(spell.step.key)
         if any(later.step.index > spell.step.index and later.first <= spell.sighted for later in spells[index + 1 :]):
             floor.named[spell.step.key] = spells.pop(index).machine or ""
-        elif was and was.start < min(spell.sighted, floor.ledger.assumed_until) and was.start >= spell.earliest:
-            spell.until = spell.sighted if was.end <= spell.sighted and spell.fate is None else spell.until
-            spell.sighted = min(spell.sighted, max(was.start, was.end - 1))
+        elif spell.assumed_end is not None and spell.assumed_end > spell.earliest:
+            spell.until = spell.heard if spell.fate is None else spell.until
+            spell.sighted = min(spell.sighted, spell.assumed_end - 1)

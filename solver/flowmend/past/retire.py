@@ -1,11 +1,13 @@
 """Keeps the state small: lets what is long over leave for the history."""
 
 from dataclasses import replace
+from itertools import pairwise
+from operator import attrgetter
 
-from flowmend.model.facts import Asset, Notice
+from flowmend.model.facts import Asset, Booking, Notice
 from flowmend.model.job import Job
 from flowmend.model.scale import DAY
-from flowmend.model.state import EarlierRun, Run, SetUp, all_of
+from flowmend.model.state import EarlierRun, Run, SetUp, all_of, was_reported
 from flowmend.model.stops import StopLog
 from flowmend.past.downtime import sightings
 from flowmend.past.floor import Floor
@@ -36,7 +38,7 @@ def _is_long_over(floor: Floor, job: Job, cutoff: int) -> bool:
 def _retire(floor: Floor, jobs: list[Job]) -> None:
     ledger, facts, names = floor.ledger, floor.facts, {job.id for job in jobs}
     keys = [step.key for job in jobs for step in job.steps]
-    runs: list[Run | EarlierRun] = [run for run in floor.earlier_runs if run.job in names]
+    runs: list[Run | EarlierRun] = [run for run in floor.earlier_runs if run.job in names and run.is_real]
     runs += [floor.begun[key] for key in keys if key in floor.begun]
     for run in sorted(runs, key=lambda run: (run.end, run.start)):
         if run.machine not in ledger.set_up or ledger.set_up[run.machine].start <= run.end:
@@ -44,7 +46,7 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
     floor.retired = [job.id for job in jobs if job.steps[0].key in floor.begun]
 
     # That a machine has worked decides when its stops ended, so it must outlive the job that showed it.
-    worked = set(sightings(facts, floor.previous, keys))
+    worked = set(sightings(facts, floor.history, keys))
     worked |= {(Asset("machine", run.machine), run.end - 1) for run in runs if run.start < ledger.assumed_until}
     stopped = {stop.asset for stop in floor.stops}
     notices = [*facts.notices, *(Notice(at, "worked", asset) for asset, at in sorted(worked) if asset in stopped)]
@@ -53,11 +55,20 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
     floor.earlier_runs = [run for run in floor.earlier_runs if run.job not in names]
     ledger.pins = {key: pin for key, pin in ledger.pins.items() if pin.job not in names}
     ledger.update(
+        bookings=_still_needed(floor, [*facts.bookings, *(Booking(*run[2:5]) for run in runs if was_reported(run))]),
         jobs={name: _without_waits(job, names) for name, job in facts.jobs.items() if name not in names},
         about_jobs={name: known for name, known in facts.about_jobs.items() if name not in names},
         reports={key: reports for key, reports in facts.reports.items() if key[0] not in names},
         notices=tuple(sorted(notices, key=lambda notice: notice.at)),
     )
+
+
+def _still_needed(floor: Floor, bookings: list[Booking]) -> tuple[Booking, ...]:
+    runs = [run for run in all_of(floor.begun.values(), floor.earlier_runs) if was_reported(run)]
+    in_order = sorted([*bookings, *runs], key=attrgetter("machine", "start", "end"))
+    pairs = ((first, second) for first, second in pairwise(in_order) if first.machine == second.machine)
+    mixed = (pair for pair in pairs if isinstance(pair[0], Booking) != isinstance(pair[1], Booking))
+    return tuple(dict.fromkeys(each for pair in mixed for each in pair if isinstance(each, Booking)))
 
 
 def _without_waits(job: Job, gone: set[str]) -> Job:
@@ -71,7 +82,7 @@ def _seal_notices(floor: Floor, before: int) -> None:
     facts = floor.facts
     if not facts.notices or facts.notices[0].at >= before:
         return
-    seen = (Notice(at, "worked", asset) for asset, at in sightings(facts, floor.previous, facts.reports))
+    seen = (Notice(at, "worked", asset) for asset, at in sightings(facts, floor.history, facts.reports))
     log = StopLog(facts, (notice for notice in (*facts.notices, *seen) if notice.at < before))
     floor.ledger.update(known_stops=tuple(log.sealed()), notices=tuple(n for n in facts.notices if n.at >= before))
 

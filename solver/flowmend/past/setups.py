@@ -7,7 +7,7 @@ from flowmend.past.floor import Floor
 def last_runs(floor: Floor) -> dict[str, Run | EarlierRun]:
     """Each machine's latest run, of those that have begun."""
     last: dict[str, Run | EarlierRun] = {}
-    for run in all_of(floor.begun.values(), floor.earlier_runs):
+    for run in all_of(floor.begun.values(), (run for run in floor.earlier_runs if run.is_real)):
         other = last.get(run.machine)
         if other is None or (run.end, run.start) >= (other.end, other.start):
             last[run.machine] = run

@@ -31,10 +31,14 @@ class Spell:
     estimate: Report | None = None
     """The last word on how much is left."""
     planned_time: int | None = None
+    assumed_end: int | None = None
+    """Set if it was taken to be over when its machine was reported."""
     fate: Fate | None = None
     """Set if it is known not to have completed the operation."""
     until: int = FOREVER
     """When it was interrupted, if that is known."""
+    decided: int | None = None
+    """When a revision gave it up."""
     round: int = 0
     """How often the job had been sent back before it."""
     earliest: int = 0
@@ -43,6 +47,8 @@ class Spell:
     # Set as the spells of all operations are put in their places
     on: str = ""
     begins: int = 0
+    ahead_of: tuple[int, ...] = (FOREVER,)
+    """The last place in the order of all spells that is before its job's next one."""
     is_resumption: bool = False
     is_passed: bool = False
     """Whether the job has been reported at a later step."""
@@ -66,7 +72,7 @@ class Spell:
         """A newer report adds to the older ones, or corrects them."""
         self.heard = report.at
         if report.machine is not None:
-            self.machine, self.planned_time = report.machine, report.planned_time
+            self.machine, self.planned_time, self.assumed_end = report.machine, report.planned_time, report.assumed_end
         if report.start is not None:
             self.start = report.start
             if self.seen is not None and self.seen < report.start:
@@ -78,33 +84,29 @@ class Spell:
 
 
 def read_spells(floor: Floor, job: Job, step: Step, starts: Starts) -> list[Spell]:
-    """In order. Those that a revision has given up are left out, unless the reports show that they went on."""
+    """In order. One that a revision has given up is lost, unless the reports show that it went on."""
     spells: list[Spell] = []
     reworks = [each for each in floor.facts.about(job.id).reworks if each.step in job.step]
     cuts = [each.at for each in reworks if job.step[each.step].index <= step.index]
     reports = floor.facts.reports[step.key]
     for since, until in zip([ALWAYS, *cuts], [*cuts, FOREVER], strict=True):
-        own = [each for each in reports if since <= _moment(each) < until] if cuts else reports
-        for spell in _Reader(floor, job, step, starts).read(own):
+        own = [each for each in reports if since <= each.moment < until] if cuts else reports
+        assumed = [run for run in floor.earlier_runs if run[:2] == step.key and since <= run.start < until]
+        for spell in _Reader(floor, job, step, starts, assumed).read(own):
             spell.earliest = max(spell.earliest, since)
-            spell.round = sum(each.at <= max(since, spell.first) for each in reworks)
+            if spell.start is not None and spell.start < since:
+                spell.start = None  # that was the start of the time before
+            spell.round = sum(each.at <= max(since, min(spell.first, until - 1)) for each in reworks)
             if until < FOREVER:
-                spell.fate, spell.until = "rework", min(spell.until, until)
+                spell.fate, spell.until = "stop" if spell.decided else "rework", min(spell.until, until)
             spells.append(spell)
     return spells
 
 
-def _moment(report: Report) -> int:
-    """A time at which the reported work was under way."""
-    if report.end is not None:
-        return report.end - (report.start != report.end)
-    return report.at if report.start is None else report.start
-
-
 class _Reader:
-    def __init__(self, floor: Floor, job: Job, step: Step, starts: Starts) -> None:
-        self._floor, self._job, self._step, self._starts = floor, job, step, starts
-        self._own = [run for run in floor.earlier_runs if run.decided is not None and run[:2] == step.key]
+    def __init__(self, floor: Floor, job: Job, step: Step, starts: Starts, assumed: list[EarlierRun]) -> None:
+        """`assumed` are the earlier runs that revisions have put on record."""
+        self._floor, self._job, self._step, self._starts, self._own = floor, job, step, starts, assumed
 
     def read(self, reports: Iterable[Report]) -> list[Spell]:
         floor, key = self._floor, self._step.key
@@ -126,24 +128,31 @@ class _Reader:
                 continue
             spell = spell or Spell(self._job, self._step, report.at, report.at, earliest=self._after(spells))
             spell.take(report)
+            while spells and spell.start is not None and spell.start < max(spells[-1].last, spells[-1].first + 1):
+                spells.pop()  # it is corrected
+                spell.earliest = self._after(spells)
         if spell:
             self._check(spell)
             spells.append(spell)
-        return [spell for spell in spells if not self._is_given_up(spell)] if self._own else spells
+        for spell in spells if self._own else ():
+            self._take_over_assumptions(spell)
+        return spells
 
     def _after(self, spells: list[Spell]) -> int:
         return spells[-1].until if spells else 0
 
     def _interruption(self, spell: Spell, report: Report) -> tuple[Fate, int] | Literal["pause"] | None:
         """What lies between a spell and a report that is about a later one. None if the report is about this one."""
-        floor, planned = self._floor, self._floor.planned.get(self._step.key)
-        machine = spell.machine or (planned.machine if planned else None)
+        floor, factory_of = self._floor, self._floor.plant.factory_of
+        machine = spell.machine or floor.machine_at(self._step.key, spell.first)
         elsewhere = spell.machine is not None and report.machine not in (None, spell.machine)
+        if spell.machine and report.machine and factory_of[spell.machine] != factory_of[report.machine]:
+            return None
         restart = report.at if report.not_before is not None else report.start
         if (lost := self._loss(spell)) and self._is_after_loss(report, restart, lost):
             return "stop", lost.end
         if restart is None and elsewhere:
-            restart = _moment(report)
+            restart = report.moment
         # A report that puts the start before the last word on the spell corrects it.
         if restart is None or restart <= spell.first or restart < spell.heard or machine is None:
             return None
@@ -163,33 +172,36 @@ class _Reader:
             return report.machine != lost.machine
         return (report.at if report.end is None else report.end) > (lost.decided or 0)
 
+    def _shown(self, spell: Spell) -> EarlierRun | None:
+        """Which of the assumed runs the revision before had for this spell."""
+        shown = self._floor.shown_at(self._step.key, spell.first - (spell.start is None))
+        return next((run for run in self._own if shown and run[:5] == shown[:5]), None)
+
     def _loss(self, spell: Spell) -> EarlierRun | None:
         """The run that a revision gave up, if this spell is that run."""
-        for run in self._own:
-            within = (
-                spell.first <= (run.decided or 0) if spell.start is None else spell.start < max(run.end, run.start + 1)
-            )
-            if run.fate == "stop" and within and spell.machine in (None, run.machine) and spell.earliest <= run.start:
-                return run
-        return None
+        if not self._own or (run := self._shown(spell)) is None or run.fate != "stop":
+            return None
+        within = spell.start is None or spell.start < max(run.end, run.start + 1)
+        return run if within and spell.machine in (None, run.machine) and spell.earliest <= run.start else None
 
-    def _is_given_up(self, spell: Spell) -> bool:
-        """Also takes back what a revision had assumed of this spell, where the reports now tell."""
+    def _take_over_assumptions(self, spell: Spell) -> None:
+        """The spell takes the place of what a revision had put on record of it."""
         floor, lost = self._floor, self._loss(spell)
         if lost and spell.end is None and spell.last <= (lost.decided or 0):
             if self._step.key in floor.ledger.reported and spell.fate is None:
                 step = self._job.name_of(self._step.id)
                 floor.warnings.append(f"The report on job {self._job.id} at {step} is about a run that was lost since.")
-            return True
+            spell.fate, spell.until, spell.decided = "stop", min(spell.until, lost.end), lost.decided
+            spell.sighted, spell.seen, spell.estimate = lost.start, None, None
         for run in self._own:
-            told = run is lost or (run.fate != "stop" and spell.first < run.end and run.start < spell.until)
+            is_shown = run.fate != "stop" and run is self._shown(spell)
+            told = run is lost or (spell.first < run.end and (is_shown or run.start < spell.last))
             if told and run in floor.earlier_runs:
                 floor.earlier_runs.remove(run)
                 if spell.start is None:
                     spell.begins, spell.on = run.start, run.machine
                 elif spell.machine is None:
                     spell.on = run.machine
-        return False
 
     def _check(self, spell: Spell) -> None:
         if spell.start is None or spell.end is None or spell.start <= spell.end:

@@ -6,19 +6,24 @@ from dataclasses import replace
 from itertools import count
 
 from flowmend.errors import refuse
-from flowmend.model.facts import FOREVER, SKEW
+from flowmend.model.facts import FOREVER, SKEW, Booking
 from flowmend.model.scale import HORIZON
-from flowmend.model.state import EarlierRun, Evidence, Run, all_of
+from flowmend.model.state import EarlierRun, Evidence, Run, all_of, was_reported
 from flowmend.past.conflicts import refuse_conflict
-from flowmend.past.estimates import expected_end, overdue_end
+from flowmend.past.estimates import expected_end, overdue_end, working_hours
 from flowmend.past.floor import Floor
 from flowmend.past.spells import Fate, Spell
+
+
+def _place(first: int, end: int | None) -> tuple[int, ...]:
+    """Of two that start together, a very short one came first. Otherwise the shorter pushed the longer off."""
+    return (first, 0, end) if end is not None and end - first <= SKEW else (first, 1, -(end or FOREVER))
 
 
 class Sweep:
     def __init__(self, floor: Floor) -> None:
         self._floor = floor
-        self._queue: list[tuple[tuple[int, ...], int, Spell]] = []
+        self._queue: list[tuple[tuple[int, ...], int, Spell | Booking]] = []
         self._numbers = count()
         self._on_machine: dict[str, Spell] = {}
         self._of_job: dict[str, Spell] = {}
@@ -28,19 +33,26 @@ class Sweep:
         """Each list holds one job's spells, in the order of its route."""
         for spells in routes:
             place: tuple[int, ...] = ()
-            for spell in spells:
-                place = self._enqueue(spell, place)
+            for index, spell in enumerate(spells):
+                place = max(place, _place(spell.first, spell.end))
+                self._enqueue(spell, (*place, turn := next(self._numbers)))
+                if index:
+                    spells[index - 1].ahead_of = (*place, turn - 1)
+        for booking in self._floor.facts.bookings:
+            self._enqueue(booking, (*_place(booking.start, booking.end), FOREVER))
         while self._queue:
-            self._begin(heapq.heappop(self._queue)[2])
+            following = heapq.heappop(self._queue)[2]
+            if isinstance(following, Spell):
+                self._begin(following)
+            elif before := self._on_machine.get(following.machine):
+                if before.last > following.start + SKEW:
+                    self._split(before, FOREVER, following.start)
+                self._end(before, following.start)
         for spell in list(self._on_machine.values()):
             self._end(spell, FOREVER)
 
-    def _enqueue(self, spell: Spell, behind: tuple[int, ...] = ()) -> tuple[int, ...]:
-        """Of two that start together, a very short one came first. Otherwise the shorter pushed the longer off."""
-        is_short = spell.end is not None and spell.end - spell.first <= SKEW
-        place = max(behind, (spell.first, 0, spell.last) if is_short else (spell.first, 1, -(spell.end or FOREVER)))
+    def _enqueue(self, spell: Spell | Booking, place: tuple[int, ...]) -> None:
         heapq.heappush(self._queue, (place, next(self._numbers), spell))
-        return place
 
     def _begin(self, spell: Spell) -> None:
         before, earlier = self._on_machine.get(spell.on), self._of_job.get(spell.job.id)
@@ -49,6 +61,8 @@ class Sweep:
         if before and before is not earlier:
             self._push_off(before, spell)
         spell.begins = self._guess_start(spell, before, earlier) if spell.start is None else spell.start
+        if spell.assumed_end is not None and not spell.is_timed:
+            spell.sighted = spell.begins
         if earlier:
             transport = earlier.step.transport if earlier.step is not spell.step else 0
             self._end(earlier, spell.begins - transport, spell)
@@ -74,7 +88,7 @@ class Sweep:
     def _split(self, spell: Spell, until: int, resumed_after: int) -> None:
         """What is reported of the time after an interruption becomes a spell of its own."""
         later = replace(spell, start=None, sighted=spell.last, earliest=resumed_after, begins=0, is_resumption=True)
-        self._enqueue(later)
+        self._enqueue(later, min((*_place(later.first, later.end), FOREVER), spell.ahead_of))
         spell.sighted, spell.end, spell.seen, spell.estimate = spell.first, None, None, None
         spell.until = min(spell.until, until)
         spell.fate = spell.fate if spell.fate == "rework" else "partial" if spell.step.resumable else "stop"
@@ -99,16 +113,18 @@ class Sweep:
     def _guess_start(self, spell: Spell, before: Spell | None, earlier: Spell | None) -> int:
         """As was assumed if that can be, and otherwise as the work done suggests; after what was there before."""
         floor, step, latest = self._floor, spell.step, spell.first + (spell.first + 1 == spell.end)
-        was, assumed_until = floor.planned.get(step.key), floor.ledger.assumed_until
+        was, assumed_until = floor.shown_at(step.key, spell.first - 1), floor.ledger.assumed_until
         if spell.begins:
             guess = spell.begins
+        elif was and was_reported(was) and spell.earliest <= was.start < min(latest, floor.ledger.revised_from):
+            guess = was.start  # the events do not bear on it
         elif was and not spell.is_resumption and spell.earliest <= was.start < min(latest, assumed_until):
             guess = was.start
         else:
             time = floor.time_at(step, spell.on, latest, spell.planned_time) * (1 - self._done_before(spell, earlier))
             work, line = round(time * floor.hours.factor_at(spell.on, latest)), floor.hours.line(spell.on, step.needs)
             told = spell.estimate
-            left = (told.remaining or line.working(told.at, told.expected_end or 0)) if told else 0
+            left = (told.remaining or line.shifts_only().working(told.at, told.expected_end or 0)) if told else 0
             done = max(0, work - left) if spell.is_timed else 0
             guess = line.retreat(spell.last, done)
         ends = [spell.earliest]
@@ -120,7 +136,7 @@ class Sweep:
             for run in all_of(floor.begun.values(), floor.earlier_runs)
             if spell.on == run.machine or run.job == step.key[0]
         )
-        ends += [run.end for run in near]
+        ends += [run.end for run in near] + [each.end for each in floor.facts.bookings if each.machine == spell.on]
         if step.index and (assumed := floor.planned.get(spell.job.steps[step.index - 1].key)):
             ends += [assumed.end] * (
                 assumed.evidence is None and assumed.start < assumed_until and assumed.end < latest
@@ -180,7 +196,7 @@ class Sweep:
         ]
         hits = [stop.start for stop in stops if stop.told >= spell.last and spell.last < stop.end and stop.start < end]
         if hits:
-            run = Run(*step.key, spell.on, spell.begins, expected, 0)
+            run = Run(*step.key, spell.on, spell.begins, expected, 0, None, Evidence())
             floor.lose(run, max(spell.begins, min([floor.clock, *hits])))
         elif step.key in floor.ledger.reported and cut > floor.clock < expected:
             for start, _ in floor.hours.line(spell.on, step.needs).windows(floor.clock, expected)[:1]:
@@ -195,7 +211,7 @@ class Sweep:
         """Of the operation's work, what is done by `cut` beyond the partial runs on record."""
         floor, expected = self._floor, expected_end(self._floor, spell)
         time = floor.time_at(spell.step, spell.on, FOREVER, spell.planned_time)
-        line = floor.hours.line(spell.on, spell.step.needs)
+        line = working_hours(floor, spell)
         left = floor.hours.usual_time(line, spell.on, cut, expected) if expected > cut else time / 10
         return 1 - floor.done(spell.step.key) - left / time if time else 0
 
@@ -209,19 +225,25 @@ class Sweep:
         setup_start = was.setup_start if was and (was.machine, was.start) == (spell.on, start) else None
         evidence = Evidence(spell.machine is not None, spell.start is not None, spell.end is not None, True, overdue)
         run = Run(*step.key, spell.on, start, end, line.working(start, end), setup_start, evidence)
-        floor.begun[step.key] = was if was is not None and was == run else run
+        if was == run:
+            floor.begun[step.key] = was
+        else:
+            floor.begun[step.key] = run
+            floor.ledger.revise(start)
         if spell.start is not None and step.key in floor.ledger.reported and not (was and was.evidence):
             self._warn_of_odd_hours(spell, line.up(start) > start)
         return None
 
     def _set_aside(self, spell: Spell, end: int, fate: Fate) -> None:
         floor, step, end = self._floor, spell.step, min(end, self._floor.clock)
-        if end > spell.begins:
-            work = floor.hours.line(spell.on, step.needs).working(spell.begins, end)
-            share = self._share(spell, end) if fate == "partial" else 0
-            run = EarlierRun(*step.key, spell.on, spell.begins, end, work, spell.job.family, fate, share)
-            floor.earlier_runs.append(run)
-            if fate != "rework" and not any(old[:4] == run[:4] for old in floor.previous.earlier_runs):
+        start = min(spell.begins, end)
+        work = floor.hours.line(spell.on, step.needs).working(start, end)
+        share = self._share(spell, end) if fate == "partial" else 0
+        run = EarlierRun(*step.key, spell.on, start, end, work, spell.job.family, fate, share, spell.decided, True)
+        floor.earlier_runs.append(run)
+        if not any(old[:5] == run[:5] for old in floor.previous.earlier_runs):
+            floor.ledger.revise(start)
+            if fate != "rework" and start < end and spell.decided is None:
                 outcome = "keeps the work done" if fate == "partial" else "must start over"
                 floor.warnings.append(
                     f"Job {run.job} left {run.machine} unfinished at {floor.say(end)}, and {outcome}."

@@ -5,11 +5,9 @@ from collections import defaultdict
 from operator import attrgetter
 
 from flowmend.model.job import Key, Step
-from flowmend.model.state import Run, State
+from flowmend.model.state import EarlierRun, Run, State
 from flowmend.past import Floor
 from flowmend.past.setups import last_family
-
-_INFERRED = "follows from a report on other work"
 
 
 class Reasons:
@@ -18,11 +16,14 @@ class Reasons:
     def __init__(self, floor: Floor, state: State, previous: State, runs: list[Run]) -> None:
         """`runs` are those of the state, by start and end."""
         self._floor, self._state, self._previous, self._say = floor, state, previous, floor.say
+        self._inferred = "follows from a report on other work"
+        if not floor.ledger.reported:
+            self._inferred = f"follows from what is now known of the time up to {floor.say(floor.clock)}"
         self._old_pins = set(previous.pins)
         known = {run[:4] for run in previous.earlier_runs}
-        self._set_aside = {run.key: run for run in state.earlier_runs if run[:4] not in known}
+        self._set_aside = {run.key: run for run in state.earlier_runs if run[:4] not in known and run.is_real}
         self._on: dict[str, list[Run]] = defaultdict(list)
-        self._ahead: dict[Key, Run] = {}
+        self._ahead: dict[Key, Run | EarlierRun] = {}
         for run in runs:
             on_machine = self._on[run.machine]
             if on_machine and run.end < on_machine[-1].end:
@@ -30,6 +31,10 @@ class Reasons:
             if on_machine:
                 self._ahead[run[:2]] = on_machine[-1]
             on_machine.append(run)
+        for aside in filter(attrgetter("is_real"), state.earlier_runs):
+            for run in [run for run in self._on[aside.machine] if run.start >= aside.end][:1]:
+                if (ahead := self._ahead.get(run.key)) is None or ahead.end < aside.end:
+                    self._ahead[run.key] = aside
         self._users: dict[str, list[Run]] = defaultdict(list)
         for run in sorted(runs, key=attrgetter("end")) if floor.plant.resources else ():
             for name in floor.plant.needs_on(run.machine, floor.step_of(run).needs):
@@ -64,7 +69,7 @@ class Reasons:
             return f"is overdue and not reported as ended, so it is now expected to end at {say(run.end)}"
         if run.key not in floor.ledger.reported:
             is_running = run.end > floor.clock and run[2:4] == was[2:4]
-            return None if is_running or (run[2:4] == was[2:4] and run.work == was.work) else _INFERRED
+            return None if is_running or (run[2:4] == was[2:4] and run.work == was.work) else self._inferred
         where, told = f" on {run.machine}" * evidence.machine, floor.facts.reports[run.key][-1]
         if evidence.end:
             return f"as reported, it ran{where}{f' from {say(run.start)}' * evidence.start} until {say(run.end)}"
@@ -75,7 +80,8 @@ class Reasons:
         elif told.expected_end is not None:
             said = f"it is expected to end{where} at {say(told.expected_end)}"
         else:
-            said = f"it started{where} at {say(run.start)}" if evidence.start else f"it is under way{where}"
+            state = "is" if run.end > floor.clock else "was"
+            said = f"it started{where} at {say(run.start)}" if evidence.start else f"it {state} under way{where}"
         outlook = f"it should end at {say(run.end)}" if run.end > floor.clock else f"it was over by {say(run.end)}"
         return f"as reported, {said}" + ("" if told.expected_end == run.end else f"; {outlook}")
 
@@ -135,7 +141,7 @@ class Reasons:
                 pace = "its usual time again" if factor == 1 else f"{factor:g} times as long"
                 return f"work on {run.machine} takes {pace}"
             if run.end <= floor.clock and floor.ledger.reported:
-                return _INFERRED
+                return self._inferred
             return f"takes {floor.scale.say_duration(run.work)} on {run.machine}"
         if run.end < was.end:
             has_more_hours = (
@@ -149,13 +155,13 @@ class Reasons:
             return stop
         ready, reason = self._last_wait(run)
         # One that cannot pause may also be put off by a stop that it would have run into.
-        closed = self._is_closed(run, max(ready, was.start))
+        closed = self._closed(run, max(ready, was.start))
         if ready > was.start:
-            return f"{reason}; {self._hours(run)}" if closed else reason
+            return f"{reason}; {closed}" if closed else reason
         if closed:
-            return self._hours(run)
+            return closed
         if run.start < self._floor.clock:
-            return _INFERRED
+            return self._inferred
         if run.setup_start is not None and run.setup_start <= ready:
             return f"waits for the changeover on {run.machine}"
         return self._own_choice(run)
@@ -163,14 +169,13 @@ class Reasons:
     def _earlier(self, run: Run) -> str:
         """Names what it still waits for, since that is what fixes its time."""
         ready, reason = self._last_wait(run)
-        if ready < run.start and not self._is_closed(run, ready):
+        if self._first_start(run, ready) < run.start:
             return f"moves up, but {self._own_choice(run)}"
-        if ready == run.start and ready > max(self._machine_free(run), self._floor.clock):
-            return f"moves up, and now {reason}"
+        if ready > max(self._machine_free(run), self._floor.clock):
+            closed = self._closed(run, ready)
+            return f"moves up, and now {reason}" + (f"; {closed}" if closed else "")
         ahead = self._ahead.get(run[:2])
         after = f", after job {ahead.job}" if ahead and ahead.end > self._floor.clock else ""
-        if self._is_closed(run, ready) and ready > max(self._machine_free(run), self._floor.clock):
-            return f"moves up, and now {reason}; {self._hours(run)}"
         return f"moves up: {run.machine} can take it at {self._say(run.start)}{after}"
 
     def _own_choice(self, run: Run) -> str:
@@ -179,14 +184,14 @@ class Reasons:
             return f"is pinned at {self._say(run.start)}"
         for name in floor.plant.needs_on(run.machine, floor.step_of(run).needs):
             return f"waits its turn for {name}"
-        if floor.plant.machines[run.machine].idle_power and (floor.facts.weights or {}).get("energy"):
+        saves_power = floor.plant.machines[run.machine].idle_power and (floor.facts.weights or {}).get("energy")
+        if saves_power and run.key not in self._ahead:
             return f"starts later than it could, so that {run.machine} stands idle for less time"
         return "keeps close to the start that was planned for it"
 
-    def _is_closed(self, run: Run, since: int) -> bool:
+    def _first_start(self, run: Run, since: int) -> int:
         step = self._floor.step_of(run)
-        line = self._floor.hours.line(run.machine, step.needs)
-        return since < run.start and line.start(since, run.work, step.resumable) > since
+        return min(run.start, self._floor.hours.line(run.machine, step.needs).start(since, run.work, step.resumable))
 
     def _before(self, run: Run, step: Step) -> Run | None:
         return self._state.by_key[self._state.jobs[run.job].steps[step.index - 1].key] if step.index else None
@@ -252,9 +257,10 @@ class Reasons:
                     waits.append((last.end, f"waits for job {last.job} to free {name} at {say(last.end)}"))
         return max((wait for wait in waits if wait[0] <= run.start), key=lambda wait: wait[0], default=None)
 
-    def _hours(self, run: Run) -> str:
-        floor, step = self._floor, self._floor.step_of(run)
-        assets = floor.hours.assets(run.machine, step.needs)
-        name = next((a.id for a in assets if floor.hours.of([a]).windows(run.start - 1, run.start)), run.machine)
+    def _closed(self, run: Run, since: int) -> str | None:
+        """Names the downtime that keeps the operation from starting at a time."""
+        floor, step, opens = self._floor, self._floor.step_of(run), self._first_start(run, since)
+        assets = floor.hours.assets(run.machine, step.needs) if opens > since else ()
+        name = next((each.id for each in assets if floor.hours.of([each]).windows(opens - 1, opens)), None)
         fault = "is down or off shift" if step.resumable else "has no stretch long enough"
-        return f"{name} {fault} until {self._say(run.start)}"
+        return name and f"{name} {fault} until {self._say(opens)}"

@@ -8,7 +8,7 @@ from pydantic import TypeAdapter
 from pydantic_core import to_json
 
 from flowmend.master.routes import build_job
-from flowmend.model.facts import Facts, FormerCalendar, JobFacts, Notice, Overtime, Report, Speed, Stop
+from flowmend.model.facts import Booking, Facts, FormerCalendar, JobFacts, Notice, Overtime, Report, Speed, Stop
 from flowmend.model.job import Job, JobData
 from flowmend.model.plant import Plant
 from flowmend.model.state import EarlierRun, Pin, Run, SetUp, State
@@ -44,6 +44,7 @@ class _Stored:
     revised_from: int = 0
     heard: int = 0
     drift: float = 0
+    bookings: tuple[Booking, ...] = ()
 
 
 _OF_FACTS = [each.name for each in fields(Facts)]

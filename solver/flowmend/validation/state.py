@@ -12,7 +12,7 @@ from flowmend.model.job import Job, Key, Step
 from flowmend.model.plant import Setup
 from flowmend.model.scale import EXACT
 from flowmend.model.shifts import Window, merged
-from flowmend.model.state import EarlierRun, Run, SetUp, State
+from flowmend.model.state import EarlierRun, Run, SetUp, State, was_reported
 
 _ROUNDING = 2
 _ALL_BUT_REPORTS = [field.name for field in fields(Facts) if field.name != "reports"]
@@ -128,7 +128,7 @@ def _check_machine(state: State, machine: str, runs: Sequence[Run | EarlierRun],
         is_open = isinstance(run, Run) and run.start >= clock and run.evidence is None
         # A run of no length for which the reports left no room may lie anywhere.
         if is_open or run.start < run.end:
-            if ahead and run.start < ahead.end and not (_is_reported(run) and _is_reported(ahead)):
+            if ahead and run.start < ahead.end and not (was_reported(run) and was_reported(ahead)):
                 say = state.plant.scale.say
                 raise broken(state, run, f"starts at {say(run.start)}, while job {ahead.job} runs there")
             ahead = ahead if ahead and ahead.end > run.end else run
@@ -140,15 +140,12 @@ def _check_machine(state: State, machine: str, runs: Sequence[Run | EarlierRun],
         _check_setups(state, machine, runs, own, setup)
 
 
-def _is_reported(run: Run | EarlierRun) -> bool:
-    return run.decided is None if isinstance(run, EarlierRun) else bool(run.evidence and run.evidence.direct)
-
-
 def _check_setups(
     state: State, machine: str, runs: Sequence[Run | EarlierRun], down: "_Downtime", setup: Setup
 ) -> None:
     first = state.plant.machines[machine].family
-    last = state.set_up.get(machine) or (None if first is None else SetUp(0, 0, first))
+    known = state.set_up.get(machine)
+    last = known or (None if first is None else SetUp(0, 0, first))
     for run in runs:
         family = run.family if isinstance(run, EarlierRun) else state.jobs[run.job].family
         is_open = isinstance(run, Run) and not run.has_begun(state.clock)
@@ -163,7 +160,7 @@ def _check_setups(
             ):
                 length = state.plant.scale.say_duration(needed)
                 raise broken(state, run, f"leaves no room for the setup of {length} after the job before it")
-        if last is None or is_open or run.end > last.start or last.start == last.end == run.end:
+        if last is None or is_open or (run.end > last.start if last is known else run.end >= last.end):
             last = SetUp(run.end, run.end, family)
 
 

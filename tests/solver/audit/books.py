@@ -1,131 +1,196 @@
-"""The auditor's own record of a shop, kept from what was sent. Times are whole microseconds."""
+"""The auditor's own record of a shop's master data, kept from what was sent. Times are whole microseconds."""
 
 import re
-from collections import defaultdict
-from datetime import UTC, datetime, time, timedelta
+from datetime import UTC, datetime, timedelta
+from math import inf
+from operator import itemgetter
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 SECOND = 10**6
+MINUTE = 60 * SECOND
 DAY = 86_400 * SECOND
-UNITS = {"second": SECOND, "minute": 60 * SECOND, "hour": 3_600 * SECOND}
-WEEKDAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+UNITS = {"second": SECOND, "minute": MINUTE, "hour": 3_600 * SECOND}
+UNKNOWN = object()
+"""In place of a family: a machine of which nothing is known needs no setup."""
 
 
-def joined(windows):
-    out = []
-    for start, end in sorted(window for window in windows if window[0] < window[1]):
-        if out and start <= out[-1][1]:
-            out[-1] = out[-1][0], max(out[-1][1], end)
+class Step(NamedTuple):
+    job: str
+    id: str
+    times: dict
+    needs: tuple
+    stage: str
+    transport: int
+    resumable: bool
+
+    @property
+    def key(self):
+        return self.job, self.id
+
+
+def patched(old, patch):
+    new = dict(old)
+    for group in (("times", "steps", "product"), ("times", "time")) if "id" in old else ():
+        if any(patch.get(name) is not None for name in group):
+            new = {name: value for name, value in new.items() if name not in group or name in patch}
+    for name, value in patch.items():
+        if value is None:
+            new.pop(name, None)
+        elif isinstance(value, dict):
+            new[name] = patched(new[name] if isinstance(new.get(name), dict) else {}, value)
+        elif name in ("stages", "machines", "resources", "steps"):
+            items = {item["id"]: item for item in new.get(name, [])}
+            items |= {item["id"]: patched(items.get(item["id"], {}), item) for item in value}
+            new[name] = [item for item in items.values() if not item.get("remove")]
+            if name == "steps" and all(item["id"].isdecimal() for item in new[name]):
+                new[name].sort(key=lambda item: int(item["id"]))
         else:
-            out.append((start, end))
-    return out
+            new[name] = value
+    return new
 
 
 class Books:
+    """Every change is kept with its date, and the present is what they give in order of those dates."""
+
     def __init__(self, shop):
-        self.shop, self.unit = shop, UNITS[shop.get("time_unit", "minute")]
-        self.zone = ZoneInfo(shop.get("timezone", "UTC"))
+        self.unit, self.zone = UNITS[shop.get("time_unit", "minute")], ZoneInfo(shop.get("timezone", "UTC"))
         self.origin = self._utc(shop["origin"]) if "origin" in shop else None
-        self.stages = {stage["id"]: stage for stage in shop["stages"]}
-        self.machines = {machine["id"]: machine for machine in shop["machines"]}
-        self.jobs = {job["id"]: dict(job) for job in shop["jobs"]}
-        self.keep_finished = self.ticks(shop["keep_finished"]) if "keep_finished" in shop else DAY
-        self.default_repair = self.ticks(shop["default_repair"]) if "default_repair" in shop else 3_600 * SECOND
-        self.stops = defaultdict(list)
-        for stop in shop.get("downtime", []):
-            self.stops[stop["machine"]].append((self.ticks(stop["start"]), self.ticks(stop["end"])))
-        self.factors = defaultdict(lambda: 1)
-        self._shifts = {}
+        self.jobs, self._job_changes, self._changes, self._routes = {}, {}, [], {}
+        self.added, self.kept = {}, {}
+        """By job: when it came, and the steps that it had begun when its route was changed."""
+        self.change_plant(-inf, shop)
+        for job in shop.get("jobs", []):
+            self.add_job(-inf, job)
+
+    def change_plant(self, at, patch):
+        self._changes = sorted([*self._changes, (at, patch)], key=itemgetter(0))
+        self.eras, self.shop, self._routes = [], {}, {}
+        for since, change in self._changes:
+            self.shop = patched(self.shop, {name: part for name, part in change.items() if name != "jobs"})
+            self.eras.append((since, self.shop))
+        self.stages, self.machines, self.resources = (
+            {item["id"]: item for item in self.shop.get(name, [])} for name in ("stages", "machines", "resources")
+        )
+        self.assets = [("machine", name) for name in self.machines] + [("resource", name) for name in self.resources]
+        self.keep_finished = self.ticks(self.shop.get("keep_finished", "PT24H"))
+        self.default_repair = self.ticks(self.shop.get("default_repair", "PT1H"))
+        self.waits_for_reports = self.shop.get("tracking") == "reports"
+
+    def add_job(self, at, job):
+        self._job_changes[job["id"]], self.added[job["id"]] = [], at
+        self.kept.pop(job["id"], None)
+        self.change_job(at, job)
+
+    def change_job(self, at, patch):
+        name = patch["id"]
+        changes = self._job_changes[name]
+        if not changes or changes[0][0] <= at:
+            changes[:] = sorted([*changes, (at, patch)], key=itemgetter(0))
+        self.jobs[name] = {}
+        for _, change in changes:
+            self.jobs[name] = patched(self.jobs[name], change)
+        self._routes.pop(name, None)
+
+    def keep_begun(self, job, steps):
+        self.kept[job] = steps
+        self._routes.pop(job, None)
 
     def ticks(self, value):
         if isinstance(value, str) and value.startswith("PT"):
-            sizes = {"H": 3_600 * SECOND, "M": 60 * SECOND, "S": SECOND}
+            sizes = {"H": 3_600 * SECOND, "M": MINUTE, "S": SECOND}
             return sum(int(number) * sizes[unit] for number, unit in re.findall(r"(\d+)([HMS])", value))
         if isinstance(value, str):
             return (self._utc(value) - self.origin) // timedelta(microseconds=1)
         return round(value * self.unit)
+
+    def is_said(self, text, time):
+        """Whether a sentence names this time."""
+        if self.origin is None:
+            return abs(float(text) * self.unit - time) <= self.unit / 10**6
+        moment = (self.origin + timedelta(microseconds=time)).astimezone(self.zone)
+        forms = (day + hour for day in ("", "%a ", "%a %d %b ") for hour in ("%H:%M", "%H:%M:%S"))
+        return any(text == moment.strftime(form) for form in forms)
 
     def _utc(self, text):
         moment = datetime.fromisoformat(text)
         return (moment if moment.tzinfo else moment.replace(tzinfo=self.zone)).astimezone(UTC)
 
     def route(self, job):
-        visited = {self.machines[machine]["stage"] for machine in self.jobs[job]["times"]}
-        return [stage for stage in self.stages if stage in visited]
+        """The job's steps by id, in their order."""
+        if job not in self._routes:
+            given = {step["id"]: self._step(job, step) for step in self.given_steps(job)}
+            begun, ahead = self.kept.get(job, ([], list(given)))
+            steps = [*(given.get(step.id, step) for step in begun), *map(given.get, ahead)]
+            self._routes[job] = {step.id: step for step in steps}
+        return self._routes[job]
+
+    def given_steps(self, job):
+        data = self.jobs[job]
+        if "times" not in data:
+            return data.get("steps") or self.shop["products"][data["product"]]["steps"]
+        at = {name: {m: t for m, t in data["times"].items() if self.stage(m) == name} for name in self.stages}
+        return [{"id": name, "times": times} for name, times in at.items() if times]
+
+    def _step(self, job, given):
+        rate, pieces = given.get("per_piece", 0), self.jobs[job].get("quantity", 1)
+        machines = rate if isinstance(rate, dict) else [m for m in self.machines if self.stage(m) == given.get("stage")]
+        times = {
+            m: self.ticks(time) + round(self.ticks(rate[m] if isinstance(rate, dict) else rate) * pieces)
+            for m, time in (given.get("times") or dict.fromkeys(machines, given.get("time", 0))).items()
+        }
+        stage = self.stages[self.stage(next(iter(times)))]
+        habits = self.ticks(stage.get("transport", 0)), stage.get("resumable", True)
+        return Step(job, given["id"], times, tuple(given.get("needs", ())), stage["id"], *habits)
+
+    def step(self, key):
+        return self.route(key[0])[key[1]]
+
+    def named(self, event):
+        """The operation that an event or a row of a schedule is about."""
+        steps = self.route(event["job"]).values()
+        if "step" in event:
+            return event["job"], event["step"]
+        (step,) = (step for step in steps if event["stage"] in map(self.stage, step.times))
+        return step.key
+
+    def earlier(self, key):
+        steps = list(self.route(key[0]).values())
+        return steps[: steps.index(self.step(key))]
+
+    def later(self, key):
+        return list(self.route(key[0]).values())[len(self.earlier(key)) + 1 :]
+
+    def stage(self, machine):
+        return self.machines[machine]["stage"]
 
     def factory(self, machine):
         return self.machines[machine]["factory"]
 
-    def able(self, job, stage, factory=None):
-        """The machines that can run an operation, in a factory that can make the whole job."""
-        times = self.jobs[job]["times"]
-        places = {(self.factory(machine), self.machines[machine]["stage"]) for machine in times}
-        machines = [m for m in times if self.machines[m]["stage"] == stage and factory in (None, self.factory(m))]
-        return [m for m in machines if all((self.factory(m), other) in places for other in self.route(job))]
+    def family(self, job):
+        data = self.jobs[job]
+        return data.get("family", self.shop.get("products", {}).get(data.get("product"), {}).get("family"))
 
-    def work(self, job, machine):
-        return round(self.ticks(self.jobs[job]["times"][machine]) * self.factors[machine])
+    def release(self, job):
+        return max(0, self.ticks(self.jobs[job].get("release", 0)))
 
-    def switch_off(self, machine):
-        usual = self.shop.get("switch_off_after", None if "weights" in self.shop else "PT1H")
-        after = self.machines[machine].get("switch_off_after", usual)
-        return float("inf") if after is None else self.ticks(after)
+    def needs(self, key, machine):
+        return tuple(dict.fromkeys([*self.step(key).needs, *self.machines[machine].get("needs", ())]))
 
-    def transport(self, stage):
-        return self.ticks(self.stages[stage].get("transport", 0))
+    def able(self, key, factory=None):
+        """The machines that a plan may give the operation."""
+        homes = {self.resources[name].get("factory") for name in self.step(key).needs} - {None}
+        active = [m for m in self.step(key).times if self.machines[m].get("active", True)]
+        return [m for m in active if homes <= {self.factory(m)} and factory in (None, self.factory(m))]
 
-    def resumable(self, stage):
-        return self.stages[stage].get("resumable", True)
-
-    def setup(self, stage, before, after):
-        rules = self.stages[stage].get("setup", {})
+    def setup(self, machine, before, after):
+        if before is UNKNOWN:
+            return 0
+        rules = self.machines[machine].get("setup", self.stages[self.stage(machine)].get("setup", {}))
         usual = rules.get("same" if before == after else "change", 0)
         return self.ticks(rules.get("matrix", {}).get(before, {}).get(after, usual))
 
-    def up_times(self, machine, start, end):
-        """The stretches between `start` and `end` in which the machine works."""
-        calendar, stretches = self.machines[machine].get("calendar"), [(start, end)]
-        if calendar:
-            days = range(start // DAY - 3, end // DAY + 3)
-            shifts = joined(shift for day in days for shift in self._shifts_of(calendar, day))
-            stretches = [(max(a, start), min(b, end)) for a, b in shifts]
-        for stops, resumes in self.stops[machine]:
-            if stops < min(resumes, end) and start < resumes:
-                stretches = [part for a, b in stretches for part in ((a, min(b, stops)), (max(a, resumes), b))]
-                stretches = [(a, b) for a, b in stretches if a < b]
-        return [(a, b) for a, b in stretches if a < b]
-
-    def _shifts_of(self, name, offset):
-        if (name, offset) not in self._shifts:
-            calendar, day = self.shop["calendars"][name], self.origin.date() + timedelta(days=offset)
-            self._shifts[name, offset] = shifts = []
-            for shift in calendar["shifts"]:
-                if WEEKDAYS[day.weekday()] in shift["days"] and day.isoformat() not in calendar.get("holidays", []):
-                    opens, closes = (datetime.combine(day, time.fromisoformat(shift[e])) for e in ("start", "end"))
-                    closes += timedelta(days=closes <= opens)
-                    shifts.append((self.ticks(opens.isoformat()), self.ticks(closes.isoformat())))
-        return self._shifts[name, offset]
-
-    def working(self, machine, start, end):
-        return sum(b - a for a, b in self.up_times(machine, start, end))
-
-    def is_up(self, machine, moment):
-        return self.working(machine, moment, moment + 1) == 1
-
-    def finish(self, machine, start, work):
-        reach = work
-        while reach:
-            left = work
-            for a, b in self.up_times(machine, start, start + reach):
-                if left <= b - a:
-                    return a + left
-                left -= b - a
-            reach *= 2
-        return start
-
-    def first_start(self, machine, ready, work):
-        needed = 1 if self.resumable(self.machines[machine]["stage"]) else max(work, 1)
-        reach = max(needed, self.unit)
-        while not (starts := [a for a, b in self.up_times(machine, ready, ready + reach) if b - a >= needed]):
-            reach *= 2
-        return starts[0]
+    def switch_off(self, machine):
+        usual = self.shop.get("switch_off_after", None if "weights" in self.eras[0][1] else "PT1H")
+        after = self.machines[machine].get("switch_off_after", usual)
+        return inf if after is None else self.ticks(after)

@@ -1,55 +1,95 @@
-"""A reply with its times in microseconds, and the objective that its operations have."""
+"""A reply with its times in microseconds."""
 
 from collections import defaultdict
-from itertools import pairwise
 from typing import NamedTuple
+
+from tests.solver.audit.hours import assets
 
 
 class Op(NamedTuple):
+    """An operation or, with a `set` of `partial`, `stop` or `rework`, an earlier run of one."""
+
     job: str
-    stage: str
+    step: str
     machine: str
     start: int
     end: int
-    set: str = "scrapped"
+    set: str = "full"
     setup_start: int | None = None
+    needs: tuple = ()
+    is_open: bool = False
+    """Whether it has not begun."""
+    reported: tuple = ()
+    overdue: bool = False
+    done: float = 0
 
     @property
     def key(self):
-        return self.job, self.stage
+        return self.job, self.step
 
     @property
     def place(self):
         return self.machine, self.start, self.end
 
-
-def read_op(books, entry):
-    for edge in ("start", "end") if books.origin else ():
-        assert books.ticks(entry[f"{edge}_time"]) == books.ticks(entry[edge])
-    setup_start = books.ticks(entry["setup_start"]) if "setup_start" in entry else None
-    times = books.ticks(entry["start"]), books.ticks(entry["end"])
-    return Op(entry["job"], entry["stage"], entry["machine"], *times, entry.get("set", "scrapped"), setup_start)
+    @property
+    def uses(self):
+        return assets(self.machine, self.needs)
 
 
 class Reply:
-    def __init__(self, books, raw):
-        self.raw, self.clock = raw, books.ticks(raw["at"])
-        self.ops = {(entry["job"], entry["stage"]): read_op(books, entry) for entry in raw["operations"]}
+    def __init__(self, facts, raw):
+        self._books = books = facts.books
+        self.raw, self.clock, self.warnings = raw, books.ticks(raw["at"]), " ".join(raw["warnings"])
+        self.earlier_runs = [self._run(entry) for entry in (*raw["scrapped"], *raw["partial"])]
+        self.ops = {(entry["job"], entry["step"]): self._operation(facts, entry) for entry in raw["operations"]}
         assert len(self.ops) == len(raw["operations"]), "an operation is listed twice"
-        self.scrapped = [read_op(books, entry) for entry in raw["scrapped"]]
-        self.pins = {(pin["job"], pin["stage"]): pin for pin in raw["pins"]}
-        self.ends = job_ends(self.ops)
+        self.runs = [*self.earlier_runs, *self.ops.values()]
+        self.pins = {(pin["job"], pin["step"]): pin for pin in raw["pins"]}
+        self.ends = job_ends(facts, self.ops)
+        self.queues = by_machine(op for op in self.ops.values() if op.is_open)
+        self.families = {job: books.family(job) for job in books.jobs}
+        self.factories = {name: machine["factory"] for name, machine in books.machines.items()}
+        self.stops = defaultdict(list)
+        for kind, name in (("machine", "downtime"), ("resource", "resource_downtime")):
+            for entry in raw[name]:
+                self.stops[kind, entry[kind]].append(self.span(entry))
 
-    def is_fixed(self, op):
-        """Whether the operation has begun. One that was reported to start at the clock has."""
-        return op.start < self.clock or op.set in ("completed", "running")
+    def span(self, entry):
+        ticks = self._books.ticks
+        for edge in ("start", "end") if self._books.origin else ():
+            assert ticks(entry[f"{edge}_time"]) == ticks(entry[edge])
+        return ticks(entry["start"]), ticks(entry["end"])
+
+    def runs_of(self, key):
+        return [run for run in self.runs if run.key == key]
+
+    def _run(self, entry):
+        books, key, machine = self._books, (entry["job"], entry["step"]), entry["machine"]
+        assert entry["stage"] == books.stage(machine) and key[1] in books.route(key[0]), entry
+        return Op(*key, machine, *self.span(entry), entry.get("cause", "partial"), None, books.needs(key, machine))
+
+    def _operation(self, facts, entry):
+        run, books = self._run(entry), self._books
+        assert tuple(entry.get("needs", ())) == run.needs and entry["factory"] == books.factory(run.machine), entry
+        # One that was reported to start at the clock has begun, also if it is stopped at once.
+        is_stopped = entry["set"] == "right_shift" and not facts.hours.is_up(run.uses, self.clock)
+        is_lost = any(other.key == run.key and other.end == self.clock for other in self.earlier_runs)
+        is_stopped |= entry["set"] == "right_shift" and books.step(run.key).resumable and not is_lost
+        has_begun = run.start < self.clock or entry["set"] in ("completed", "running")
+        return run._replace(
+            set=entry["set"],
+            setup_start=books.ticks(entry["setup_start"]) if "setup_start" in entry else None,
+            is_open=not (has_begun or "reported" in entry or (is_stopped and run.start == self.clock)),
+            reported=tuple(entry.get("reported", ())),
+            overdue=entry.get("overdue", False),
+            done=entry.get("done", 0),
+        )
 
 
-def job_ends(ops):
-    ends = defaultdict(int)
-    for op in ops.values():
-        ends[op.job] = max(ends[op.job], op.end)
-    return dict(ends)
+def job_ends(facts, ops):
+    """Of the jobs that are planned to their end, and not cancelled."""
+    lasts = (ops.get((job, list(facts.books.route(job))[-1])) for job in facts.books.jobs if job not in facts.cancelled)
+    return {op.job: op.end for op in lasts if op}
 
 
 def by_machine(runs):
@@ -57,46 +97,3 @@ def by_machine(runs):
     for run in sorted(runs, key=lambda run: (run.start, run.end)):
         lines[run.machine].append(run)
     return lines
-
-
-def objective(books, weights, ops, scrapped, before, broken=(), is_open=lambda op: False):
-    """`before` holds the operations of the revision before."""
-    ends, ended = job_ends(ops), job_ends(before)
-    live = {job: end for job, end in ends.items() if not books.jobs[job].get("cancelled")}
-    due = {job: books.ticks(books.jobs[job]["due"]) for job in live if books.jobs[job].get("due") is not None}
-    energy = 0
-    for machine, runs in by_machine([*ops.values(), *scrapped]).items():
-        busy = sum(books.working(machine, run.start, run.end) for run in runs)
-        solid = [run for run in runs if run.start < run.end or not any(o.start < run.start < o.end for o in runs)]
-        gaps = [books.working(machine, first.end, second.start) for first, second in pairwise(solid)]
-        idle = sum(min(gap, books.switch_off(machine)) for gap in gaps)
-        energy += busy * books.machines[machine].get("power", 0) + idle * books.machines[machine].get("idle_power", 0)
-    for job in ends:
-        route = [stage for stage in books.stages if (job, stage) in ops]
-        energy += sum(map(books.transport, route[:-1])) * books.shop.get("transport_power", 0)
-
-    def began(job):
-        return min(books.ticks(books.jobs[job].get("release", 0)), ops[job, books.route(job)[0]].start)
-
-    makespan = max(ends.values(), default=0)
-    times = {
-        "makespan": makespan,
-        "energy": energy,
-        "delay": sum(max(0, end - ended.get(job, end)) for job, end in live.items()),
-        "makespan_delay": max(0, makespan - max(ended.values(), default=makespan)),
-        "flow_time": sum(books.jobs[job].get("weight", 1) * (end - began(job)) for job, end in live.items()),
-        "tardiness": sum(books.jobs[job].get("weight", 1) * max(0, live[job] - due[job]) for job in due),
-    }
-    terms = {name: ticks / books.unit for name, ticks in times.items()}
-    terms["changes"] = sum(key in before and before[key].machine != op.machine for key, op in ops.items())
-    queues = by_machine(op for op in ops.values() if is_open(op))
-    stayed = {key for key, op in ops.items() if key in before and before[key].machine == op.machine}
-    pairs = [(a.key, b.key) for queue in queues.values() for a, b in pairwise(queue)]
-    terms["order_changes"] = sum({a, b} <= stayed and before[b].start < before[a].start for a, b in pairs)
-    planned = by_machine(was for key, was in before.items() if key in ops and is_open(ops[key]))
-    terms["next_changes"] = sum(
-        [op.key for op in queues[machine][:1]] != [queue[0].key]
-        for machine, queue in planned.items()
-        if machine not in broken
-    )
-    return {"value": sum(weight * terms[name] for name, weight in weights.items()), **terms}

@@ -1,122 +1,175 @@
-"""What must hold of one reply, and of the options that it was asked for with."""
+"""What must hold of the work in one reply."""
 
 from collections import Counter
-from itertools import combinations, pairwise
+from itertools import pairwise
+from math import inf
 
-from tests.solver.audit.reply import Op, by_machine
+from tests.solver.audit.books import MINUTE
+from tests.solver.audit.hours import assets
+from tests.solver.audit.reply import by_machine
 
 SLACK = 2
 """Microseconds that rounding a slowed time may cost."""
 
 
-def check_jobs(books, reply, is_open):
-    assert {op.job for op in reply.ops.values()} == books.jobs.keys()
-    started_once = {lost.key for lost in reply.scrapped}
-    for job, facts in books.jobs.items():
+def work_of(facts, op, machine=None):
+    """What is left of an operation that has not begun."""
+    machine = machine or op.machine
+    return round(facts.books.step(op.key).times[machine] * (1 - op.done) * facts.hours.factor(machine))
+
+
+def slack_of(facts, op):
+    """`done` is given to six places."""
+    whole = max(facts.books.step(op.key).times.values()) * facts.hours.factor(op.machine)
+    return SLACK + (whole / 10**6 if op.done else 0)
+
+
+def has_started_once(facts, reply, key):
+    """Then the job is there, and waits for no release, transport or other job."""
+    op, redone = reply.ops.get(key), max(facts.redone(key), default=0)
+    is_reported = any(time >= redone for report in facts.standing(key) for time in report.sightings)
+    return is_reported or bool(op and op.done) or any(run.set in ("partial", "stop") for run in reply.runs_of(key))
+
+
+def arrival(facts, reply, key):
+    """When the job can be at an operation that has not begun."""
+    books, earlier, is_there = facts.books, facts.books.earlier(key), has_started_once(facts, reply, key)
+    times = [reply.clock, facts.not_before(key), facts.held_until(key[0])]
+    if earlier:
+        times.append(reply.ops[earlier[-1].key].end + (0 if is_there else earlier[-1].transport))
+    elif not is_there:
+        times += [books.release(key[0]), *(reply.ends.get(job, inf) for job in facts.waits(key[0]))]
+    return max(times)
+
+
+def check_jobs(facts, reply):
+    books, unplanned = facts.books, held_for_good(reply)
+    for job in books.jobs:
         route = books.route(job)
-        ops = [reply.ops[job, stage] for stage in books.stages if (job, stage) in reply.ops]
-        assert [op.stage for op in ops] == route[: len(ops) if facts.get("cancelled") else None], f"{job}'s route"
-        assert len({books.factory(op.machine) for op in ops}) == 1, f"{job} is in several factories"
+        ops = [reply.ops[step.key] for step in route.values() if step.key in reply.ops]
+        stands = job in facts.cancelled or job in unplanned
+        assert [op.step for op in ops] == list(route)[: len(ops) if stands else None], f"{job}'s route"
+        assert len({books.factory(op.machine) for op in ops}) <= 1, f"{job} is in several factories"
         for first, second in pairwise(ops):
-            carried = books.transport(first.stage) if is_open(second) and second.key not in started_once else 0
-            assert second.start >= first.end + carried, f"{second} starts before the job is there"
+            skew = (
+                MINUTE if not second.is_open and (facts.reports.get(second.key) or facts.is_passed(second.key)) else 0
+            )
+            assert second.start >= first.end - skew, f"{second} starts before {first} is over"
+            assert second.is_open or not first.is_open, f"{second} has begun before {first}"
         for op in ops:
-            assert op.machine in books.able(job, op.stage) and 0 <= op.start <= op.end, op
-            if is_open(op):
-                assert not facts.get("cancelled"), f"{op} is cancelled"
-                if op is ops[0] and op.key not in started_once:
-                    assert op.start >= books.ticks(facts.get("release", 0)), f"{op} is not released"
-                check_hours(books, op, books.work(job, op.machine))
+            assert 0 <= op.start <= op.end, op
+            if op.is_open:
+                assert not stands, f"{op} is cancelled or held"
+                assert op.machine in books.able(op.key), f"{op} cannot run there"
+                assert op.start >= arrival(facts, reply, op.key), f"{op} starts before the job is there"
+                work = work_of(facts, op)
+                if not op.done and any(each.remaining or each.expected_end for each in facts.reports.get(op.key, ())):
+                    work = max(work, facts.hours.working(op.uses, op.start, op.end))  # more than the whole may be left
+                check_hours(facts, op, work)
 
 
-def check_hours(books, op, work):
-    assert abs(books.working(op.machine, op.start, op.end) - work) <= SLACK, f"{op} has the wrong length"
-    assert books.is_up(op.machine, op.start), f"{op} starts while its machine is down"
-    assert op.start == op.end or books.is_up(op.machine, op.end - 1), f"{op} ends later than its work"
-    assert books.resumable(op.stage) or op.end - op.start <= work + SLACK, f"{op} pauses"
+def held_for_good(reply):
+    return {entry["job"]: entry for entry in reply.raw["held"] if entry["until"] is None}
 
 
-def check_machines(books, reply, is_open, family_of, retired):
-    """`retired` holds each machine's runs that have left the working plan."""
-    for machine, runs in by_machine([*reply.scrapped, *reply.ops.values()]).items():
-        solid = [run for run in runs if run.start < run.end or is_open(run)]
+def check_hours(facts, op, work):
+    hours, slack = facts.hours, slack_of(facts, op)
+    assert abs(hours.working(op.uses, op.start, op.end) - work) <= slack, f"{op} has the wrong length"
+    assert hours.is_up(op.uses, op.start), f"{op} starts while its machine or a resource is down"
+    assert op.start == op.end or hours.is_up(op.uses, op.end - 1), f"{op} ends later than its work"
+    assert facts.books.step(op.key).resumable or op.end - op.start <= work + slack, f"{op} pauses"
+
+
+def check_machines(facts, reply, set_up):
+    """`set_up` has, for each machine, the states that it may be in: since when it is set up for which family."""
+    books = facts.books
+    for machine, runs in by_machine(reply.runs).items():
+        solid = [run for run in runs if run.start < run.end or run.is_open]
         for first, second in pairwise(solid):
-            assert second.start >= first.end, f"{first} and {second} overlap"
-        done = [*retired[machine], *((run.end, family_of(run)) for run in runs if not is_open(run))]
-        free = max((end for end, _ in done), default=None)
-        # Of runs that end at one instant, the reply does not say which was last.
-        families = {family for end, family in done if end == free}
-        for op in filter(is_open, runs):
-            setups = {books.setup(op.stage, family, family_of(op)) for family in families} or {0}
+            are_reported = all(facts.reports.get(run.key) and not run.is_open for run in (first, second))
+            overlap = min(first.end - second.start, second.end - first.start)
+            assert second.start >= first.end or (are_reported and overlap <= MINUTE), f"{first} and {second} overlap"
+        states = set_up[machine]
+        for op in reply.queues[machine]:
+            family = books.family(op.job)
+            needs = [(free, books.setup(machine, last, family)) for free, last in states] or [(0, 0)]
             if op.setup_start is None:
-                assert 0 in setups, f"{op} shows no setup"
+                assert any(time == 0 for _, time in needs), f"{op} shows no setup"
+            elif op.setup_start >= reply.clock:  # one that has begun is checked with the past
+                room = facts.hours.working(assets(machine), op.setup_start, op.start)
+                assert any(time for _, time in needs), f"{op} shows a setup that it does not need"
+                assert any(free <= op.setup_start and 0 < time <= room for free, time in needs), f"{op} has no room"
             else:
-                assert max(setups) > 0, f"{op} shows a setup that it does not need"
-                room = books.working(machine, op.setup_start, op.start)
-                assert free <= op.setup_start and room >= min(setups - {0}), f"{op} has no room for its setup"
-            free, families = op.end, {family_of(op)}
+                assert op is reply.queues[machine][0], f"{op} is set up before the work ahead of it"
+            states = {(op.end, family)}
 
 
-def check_lists(books, reply, before):
-    """The reply's summaries agree with its operations."""
-    raw, old = reply.raw, before.ops if before else {}
+def users(reply, resource, moment):
+    return [op for op in reply.ops.values() if resource in op.needs and op.start <= moment < op.end]
+
+
+def check_resources(facts, reply):
+    for op in reply.ops.values():
+        for name in op.needs if op.is_open and op.start < op.end else ():
+            count = facts.books.resources[name].get("count", 1)
+            assert len(users(reply, name, op.start)) <= count, f"{op} finds no unit of {name} free"
+
+
+def check_held(facts, reply):
+    books, expected = facts.books, {}
+
+    def cause(job):
+        """The job, held without an end, that keeps this one from being planned."""
+        first = job, next(iter(books.route(job)))
+        if facts.held_until(job) == inf:
+            return {job}
+        has_begun = has_started_once(facts, reply, first) or (first in reply.ops and not reply.ops[first].is_open)
+        others = () if has_begun else (name for name in facts.waits(job) if name not in reply.ends)
+        return set().union(*map(cause, others))
+
+    for job in books.jobs.keys() - facts.cancelled.keys():
+        if job not in reply.ends:
+            expected[job] = cause(job)
+        elif facts.held_until(job) > reply.clock < reply.ends[job]:
+            expected[job] = {job}
+    assert {entry["job"] for entry in reply.raw["held"]} == expected.keys(), "the held jobs"
+    for entry in reply.raw["held"]:
+        assert entry.get("waits_for", entry["job"]) in expected[entry["job"]], entry
+        since, until = facts.holds(entry.get("waits_for", entry["job"]))[-1]
+        assert (books.ticks(entry["since"]), inf if entry["until"] is None else books.ticks(entry["until"])) == (
+            since,
+            until,
+        )
+
+
+def check_lists(facts, reply, before):
+    """The reply's summaries agree with its operations, and with the facts."""
+    books, raw, old = facts.books, reply.raw, before.ops if before else {}
     assert {name: n for name, n in raw["partition"].items() if n} == Counter(op.set for op in reply.ops.values())
-    assert all(entry["factory"] == books.factory(entry["machine"]) for entry in raw["operations"])
     moved = {key: (old[key].place, op.place) for key, op in reply.ops.items() if old.get(key, op).place != op.place}
     places = {
-        (move["job"], move["stage"]): tuple(
-            (move[side]["machine"], books.ticks(move[side]["start"]), books.ticks(move[side]["end"]))
-            for side in ("from", "to")
-        )
+        (move["job"], move["step"]): tuple((move[side]["machine"], *reply.span(move[side])) for side in ("from", "to"))
         for move in raw["moves"]
     }
-    assert places == moved and all(move["reason"] for move in raw["moves"])
-    assert {job["id"]: books.ticks(job["end"]) for job in raw["jobs"]} == reply.ends
-    assert all(job.get("family") == books.jobs[job["id"]].get("family") for job in raw["jobs"])
+    assert places == moved
+    assert {job["id"] for job in raw["jobs"]} == {op.job for op in reply.ops.values()} | held_for_good(reply).keys()
+    for job in raw["jobs"]:
+        name, end = job["id"], books.ticks(job["end"])
+        assert job.get("family") == books.family(name) and job.get("cancelled", False) == (name in facts.cancelled)
+        assert job.get("held", False) == any(entry["job"] == name for entry in raw["held"])
+        if name in reply.ends:
+            due, was = books.jobs[name].get("due"), before.ends.get(name, end) if before else end
+            assert end == reply.ends[name] and books.ticks(job["delay"]) == max(0, end - was), job
+            assert books.ticks(job["tardiness"]) == (0 if due is None else max(0, end - books.ticks(due))), job
     for op in reply.ops.values():
-        if op.start < reply.clock:
+        if not op.is_open:
             assert op.set == "completed" if op.end <= reply.clock else op.set in ("running", "right_shift"), op
+    assert all(run.end <= reply.clock for run in reply.earlier_runs), "an earlier run ends after the clock"
+    slowed = {name: facts.hours.factor(name) for name in books.machines if facts.hours.factor(name) != 1}
+    assert {entry["machine"]: entry["factor"] for entry in raw["slowdowns"]} == slowed
+    assert {each["id"]: each["count"] for each in raw["resources"]} == {
+        name: each.get("count", 1) for name, each in books.resources.items()
+    }
+    assert (raw["tracking"], raw["live"]) == (books.shop.get("tracking", "plan"), books.shop.get("live", False))
     assert 0 <= raw["lower_bound"] <= raw["objective"]["value"]
     assert not raw["search"]["fallback"], raw["warnings"]
-
-
-def right_shifted(books, before, clock, ends):
-    """The baseline of a shop without setups or pins. `ends` are those of the operations that have begun."""
-    ops, free, arrival = {}, {}, {}
-    for was in sorted(before.ops.values(), key=lambda op: (list(books.stages).index(op.stage), op.start, op.end)):
-        start, end = was.start, ends.get(was.key)
-        if end is None:
-            work = books.work(was.job, was.machine)
-            ready = max(clock, was.start, free.get(was.machine, 0), arrival.get(was.job, 0))
-            start = books.first_start(was.machine, ready, work)
-            end = books.finish(was.machine, start, work)
-        ops[was.key] = Op(was.job, was.stage, was.machine, start, end)
-        free[was.machine], arrival[was.job] = end, end + books.transport(was.stage)
-    return ops
-
-
-def check_the_papers_rule(books, was, op, reply, is_open):
-    up = [m for m in books.able(was.job, was.stage, books.factory(was.machine)) if books.is_up(m, reply.clock)]
-    repair = books.first_start(was.machine, reply.clock, 1) - reply.clock
-    fastest = min((books.work(was.job, machine) for machine in up), default=None)
-    if fastest is None or fastest > books.work(was.job, was.machine) + repair:
-        assert op.machine == was.machine, f"{op} should have stayed"
-    else:
-        assert op.machine in up and books.work(op.job, op.machine) == fastest, f"{op} is not on the fastest machine"
-        ahead = [o for o in reply.ops.values() if o.machine == op.machine and is_open(o) and o.start < op.start]
-        assert all(other.set == "parallel" for other in ahead), f"{op} does not go next"
-
-
-def check_freeze(before, reply, window, jobs_hit, machines_hit, is_open):
-    held = [
-        was
-        for was in before.ops.values()
-        if reply.clock <= was.start < reply.clock + window
-        if was.job not in jobs_hit and was.machine not in machines_hit and was.key in reply.ops
-        if is_open(reply.ops[was.key])
-    ]
-    for was in held:
-        assert reply.ops[was.key].machine == was.machine, f"{was} was frozen"
-    for first, second in combinations(held, 2):
-        if first.machine == second.machine and first.start < second.start:
-            assert reply.ops[first.key].start <= reply.ops[second.key].start, f"{second} has overtaken {first}"

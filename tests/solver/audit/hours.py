@@ -1,0 +1,110 @@
+"""When machines and resources work, and how fast. An asset is `("machine", id)` or `("resource", id)`."""
+
+from collections import defaultdict
+from datetime import datetime, time, timedelta
+from itertools import pairwise
+from math import inf
+
+from tests.solver.audit.books import DAY
+
+WEEKDAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+
+
+def joined(windows):
+    out = []
+    for start, end in sorted(window for window in windows if window[0] < window[1]):
+        if out and start <= out[-1][1]:
+            out[-1] = out[-1][0], max(out[-1][1], end)
+        else:
+            out.append((start, end))
+    return out
+
+
+def without(stretches, holes):
+    for low, high in holes:
+        if stretches and low < min(high, stretches[-1][1]) and stretches[0][0] < high:
+            parts = (part for a, b in stretches for part in ((a, min(b, low)), (max(a, high), b)))
+            stretches = [(a, b) for a, b in parts if a < b]
+    return stretches
+
+
+def assets(machine, needs=()):
+    return [("machine", machine), *(("resource", name) for name in needs)]
+
+
+class Hours:
+    def __init__(self, books):
+        self._books, self._shifts = books, {}
+        self.stops, self.speeds = defaultdict(list), defaultdict(list)
+        self.overtime = []
+
+    def shifts(self, asset, start, end):
+        """The asset's working hours, stops aside."""
+        eras, stretches = self._books.eras, []
+        for (since, shop), (until, _) in zip(eras, [*eras[1:], (inf, None)], strict=True):
+            low, high = max(start, since), min(end, until)
+            if low >= high:
+                continue
+            name = next((each.get("calendar") for each in shop.get(f"{asset[0]}s", []) if each["id"] == asset[1]), None)
+            own = [(low, high)]
+            if name:
+                days = range(low // DAY - 2, high // DAY + 2)
+                own = [shift for day in days for shift in self._shifts_of(shop["calendars"][name], day)]
+                own += [(a, b) for who, a, b in self.overtime if who in (asset, ("calendar", name))]
+            stretches += [(max(a, low), min(b, high)) for a, b in own]
+        return joined(stretches)
+
+    def _shifts_of(self, calendar, offset):
+        if (id(calendar), offset) not in self._shifts:
+            books, day, shifts = self._books, self._books.origin.date() + timedelta(days=offset), []
+            for shift in calendar["shifts"]:
+                if WEEKDAYS[day.weekday()] in shift["days"] and day.isoformat() not in calendar.get("holidays", []):
+                    opens, closes = (datetime.combine(day, time.fromisoformat(shift[e])) for e in ("start", "end"))
+                    closes += timedelta(days=closes <= opens)
+                    shifts.append((books.ticks(opens.isoformat()), books.ticks(closes.isoformat())))
+            self._shifts[id(calendar), offset] = calendar, shifts  # held, so that its id is not used again
+        return self._shifts[id(calendar), offset][1]
+
+    def up_times(self, used, start, end):
+        """The stretches between `start` and `end` in which all these assets work."""
+        stretches = [(start, end)] if start < end else []
+        for asset in used:
+            if "calendars" in self._books.shop:
+                stretches = [shift for a, b in stretches for shift in self.shifts(asset, a, b)]
+            stretches = without(stretches, self.stops[asset])
+        return stretches
+
+    def working(self, used, start, end):
+        return sum(b - a for a, b in self.up_times(used, start, end))
+
+    def is_up(self, used, moment):
+        return self.working(used, moment, moment + 1) == 1
+
+    def finish(self, used, start, work):
+        reach = work
+        while reach:
+            left = work
+            for a, b in self.up_times(used, start, start + reach):
+                if left <= b - a:
+                    return a + left
+                left -= b - a
+            reach *= 2
+        return start
+
+    def first_start(self, used, ready, work=0, resumable=True):
+        """`inf` if work that cannot pause fits no shift."""
+        needed = 1 if resumable else max(work, 1)
+        reach = max(needed, self._books.unit)
+        while not (starts := [a for a, b in self.up_times(used, ready, ready + reach) if b - a >= needed]):
+            if (reach := reach * 4) > needed + 200 * DAY:
+                return inf
+        return starts[0]
+
+    def factor(self, machine, at=inf):
+        return [1, *(factor for since, factor in self.speeds[machine] if since <= at)][-1]
+
+    def usual_time(self, used, start, end):
+        """What the work between two times would take at the machine's usual speed."""
+        machine = used[0][1]
+        edges = [start, *(at for at, _ in self.speeds[machine] if start < at < end), end]
+        return sum(self.working(used, a, b) / self.factor(machine, a) for a, b in pairwise(edges))

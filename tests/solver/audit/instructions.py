@@ -1,0 +1,50 @@
+"""Whether the instructions tell each machine whose next work has changed, and no other."""
+
+
+def check_instructions(facts, reply, before):
+    books, told = facts.books, reply.raw["instructions"]
+    order = [(each["kind"] != "transfer", each["by"]) for each in told]
+    assert order == sorted(order), "transfers come first, then the most urgent"
+    for each in told:
+        assert books.ticks(each["by"]) >= reply.clock and each["machine"] in each["text"], each
+        for name, source in (("next", reply), ("replaces", before)):
+            if entry := each[name]:
+                assert source.ops[entry["job"], entry["step"]].place == (entry["machine"], *reply.span(entry)), each
+                assert entry["job"] in each["text"], each
+        assert not each["next"] or books.ticks(each["by"]) <= reply.span(each["next"])[0], f"too late: {each}"
+    transfers = {
+        each["next"]["job"]: (each["from_factory"], each["machine"]) for each in told if "from_factory" in each
+    }
+    assert transfers == _transfers(books, reply, before)
+    nexts = {each["machine"]: each for each in told if each["kind"] == "next"}
+    assert len(nexts) + len(transfers) == len(told)
+    for machine in books.machines:
+        now, entry = _first(reply.queues[machine]), nexts.get(machine)
+        planned = [was for was in before.ops.values() if was.machine == machine]
+        # Of work that is gone or was interrupted, the reply does not say whether it had begun.
+        sure = [was for was in planned if was.is_open and was.key in reply.ops and reply.ops[was.key].is_open]
+        sure = [was for was in sure if len(reply.runs_of(was.key)) == 1]
+        unsure = [
+            was for was in planned if was not in sure and (was.key not in reply.ops or reply.ops[was.key].is_open)
+        ]
+        unsure = [was for was in unsure if not sure or was.start <= sure[0].start]
+        possible = {_first(sure), *(was.key for was in unsure)}
+        if entry:
+            named = [entry[name] and (entry[name]["job"], entry[name]["step"]) for name in ("next", "replaces")]
+            assert named[0] == now and named[1] in possible - {now}, entry
+        else:
+            assert now in possible, f"{machine} is not told to run {now}"
+
+
+def _first(ops):
+    return ops[0].key if ops else None
+
+
+def _transfers(books, reply, before):
+    firsts = ((job, next(iter(books.route(job)))) for job in books.jobs)
+    pairs = [(before.ops[key], reply.ops[key]) for key in firsts if key in before.ops and key in reply.ops]
+    return {
+        op.job: (before.factories[was.machine], op.machine)
+        for was, op in pairs
+        if op.is_open and before.factories[was.machine] != books.factory(op.machine)
+    }

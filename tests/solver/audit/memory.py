@@ -1,0 +1,131 @@
+"""What a reply does not show, but earlier ones did: the jobs that have left, and what machines are set up for."""
+
+from collections import defaultdict
+from itertools import chain
+
+from tests.solver.audit.books import UNKNOWN
+from tests.solver.audit.hours import assets
+from tests.solver.audit.reply import Op
+
+
+class Memory:
+    def __init__(self):
+        self._worked = defaultdict(list)
+        """By job that has left: the assets on which it was at work, and when."""
+        self._marks = defaultdict(list)
+        """By machine: `(time, family, is_sure)` for each retired run, setup and change of master data."""
+        self._families = {}
+        """Of each earlier run, as its job's may change."""
+
+    def see_jobs_leave(self, facts, reply, before, begun):
+        """`begun` is None if the events may have changed the past."""
+        books, cutoff, retired = facts.books, reply.clock - facts.books.keep_finished, reply.raw["retired"]
+        for job in list(books.jobs):
+            was, is_cancelled = [run for run in before.runs if run.job == job], job in facts.cancelled
+            if job in retired:
+                ran = [run for run in was if not (run.is_open and (books.waits_for_reports or is_cancelled))]
+                ran += [run for run in was if is_cancelled and run.is_open and run.start < facts.cancelled[job]] * (
+                    not books.waits_for_reports
+                )
+                assert is_cancelled or all(step.key in {run.key for run in ran} for step in books.route(job).values())
+                assert max(run.end for run in ran) < cutoff, f"{job} is retired too soon"
+                assert is_cancelled or not books.waits_for_reports or all(run.end <= before.clock for run in ran), (
+                    f"{job} has left the plan unfinished"
+                )
+                self._let_go(facts, job, ran)
+            elif job in reply.ends:
+                is_same = all(
+                    before.ops.get(key) and before.ops[key][:5] == op[:5]
+                    for key, op in reply.ops.items()
+                    if key[0] == job
+                )
+                is_due = begun is not None and is_same and all(run.end < cutoff for run in reply.runs if run.job == job)
+                assert not is_due or (job in before.ends and facts.reports), f"{job} should be retired"
+            elif is_cancelled and not any(run.job == job for run in reply.runs) and facts.cancelled[job] < cutoff:
+                self._let_go(facts, job, [run for run in was if run in before.earlier_runs])
+        for run in before.earlier_runs if begun is not None else ():
+            assert run.job not in books.jobs or run[:4] in {other[:4] for other in reply.earlier_runs}, (
+                f"{run} is forgotten"
+            )
+
+    def _let_go(self, facts, job, runs):
+        for run in runs:
+            self._marks[run.machine].append((run.end, self._families.get(run[:4], facts.books.family(job)), True))
+            if not facts.books.waits_for_reports:
+                self._worked[job].append((("machine", run.machine), run.end - 1))
+        self._worked[job] += _sightings(facts, runs, job)
+        facts.forget(job)
+
+    def rewind(self, facts, raw):
+        """After a retraction, a job that the reply lacks has left, and no setup is certain."""
+        listed = {entry["job"] for name in ("operations", "scrapped", "partial", "held") for entry in raw[name]}
+        for job in facts.books.jobs.keys() - listed:
+            facts.forget(job)
+        for job in listed:
+            self._worked.pop(job, None)
+        families = {
+            None,
+            *(family for marks in self._marks.values() for _, family, _ in marks),
+            *map(facts.books.family, facts.books.jobs),
+        }
+        clock = facts.books.ticks(raw["at"])
+        for machine in facts.books.machines:
+            self._marks[machine] = [(clock, family, False) for family in families]
+
+    def sightings(self, facts, before, raw):
+        """By asset: when it is known to have been at work."""
+        ticks, rows = facts.books.ticks, (*raw["scrapped"], *raw["partial"], *raw["operations"])
+        runs = [Op(row["job"], row["step"], row["machine"], ticks(row["start"]), ticks(row["end"])) for row in rows]
+        runs += [run for run in before.runs if run.job in raw["retired"]] if before else []
+        seen = defaultdict(list)
+        for asset, time in chain(_sightings(facts, runs), *self._worked.values()):
+            seen[asset].append(time)
+        return seen
+
+    def follow_setups(self, facts, reply, before, events, at, is_calm):
+        """A setup that was to be over by now has left its machine set up, unless something came between."""
+        for event in events:
+            for machine in event["shop"].get("machines", ()) if event["type"] == "shop_updated" else ():
+                if machine.get("family"):
+                    self._marks[machine["id"]].append((at, machine["family"], False))
+        for machine, queue in before.queues.items():
+            for was in queue:
+                op = reply.ops.get(was.key)
+                if was.setup_start is not None and was.setup_start < reply.clock and (op is None or op.is_open):
+                    is_sure = (
+                        is_calm and was is queue[0] and was.start <= reply.clock and not facts.books.waits_for_reports
+                    )
+                    self._marks[machine].append((min(was.start, reply.clock), before.families[was.job], is_sure))
+                if op and not op.is_open:
+                    self._marks[machine].append((op.start, before.families[was.job], False))
+
+    def set_up(self, facts, reply):
+        """By machine: the states that it may be in before its waiting work, as `(since, family)`."""
+        books, states = facts.books, {}
+        self._families = {run[:4]: self._families.get(run[:4], books.family(run.job)) for run in reply.earlier_runs}
+        for name, machine in books.machines.items():
+            marks = [(0, machine["family"], True)] if "family" in machine else []
+            marks += self._marks[name]
+            for run in reply.runs:
+                if run.machine == name and not run.is_open:
+                    marks.append((run.end, books.family(run.job), True))
+                    marks.append((run.end, self._families.get(run[:4], marks[-1][1]), True))
+            last = max((time for time, _, is_sure in marks if is_sure), default=None)
+            states[name] = {(last or 0, family) for time, family, _ in marks if last is None or time >= last}
+            if last is None and states[name]:
+                states[name].add((0, UNKNOWN))
+        return states
+
+
+def _sightings(facts, runs, job=None):
+    """A report that names no machine is about the run that is nearest in time."""
+    for key, reports in facts.reports.items():
+        own = [run for run in runs if run.key == key]
+        for report in reports if job in (None, key[0]) else ():
+            moment = report.moment + (-0.5 if report.start is None else 0.5)
+            near = min(
+                own, key=lambda run: max(0, run.start - moment, moment - max(run.end, run.start + 1)), default=None
+            )
+            machine = report.machine or (near and near.machine)
+            for time in report.sightings if machine else ():
+                yield from ((asset, time) for asset in assets(machine, facts.books.needs(key, machine)))

@@ -1,0 +1,134 @@
+"""What must hold of the work that has begun: it follows the reports, and else the plan before."""
+
+from math import inf
+
+from tests.solver.audit.books import MINUTE, SECOND
+from tests.solver.audit.rules import SLACK, slack_of
+
+
+def check_reports(facts, reply):
+    for op in reply.ops.values():
+        for name in op.reported:
+            told = [getattr(report, name) for report in facts.reports.get(op.key, ())]
+            assert getattr(op, name) in told, f"nobody reported the {name} of {op}"
+    for key in facts.reports:
+        _check_last_words(facts, reply, key)
+
+
+def _check_last_words(facts, reply, key):
+    """The newest word on an operation's start, end and machine is true of one of its runs."""
+    reports, runs, redone = facts.standing(key), reply.runs_of(key), facts.redone(key)
+    if not reports:
+        op = reply.ops.get(key)
+        assert not op or op.start >= facts.not_before(key) or facts.is_passed(key), f"{op} had not begun by then"
+        return
+    starts, last = [each.start for each in reports if each.start is not None], reports[-1]
+    if redone and min(time for each in reports for time in each.sightings) <= max(redone):
+        return  # reports may be about either round
+    if last.end is not None:
+        assert any(run.end == last.end for run in runs), f"{runs} differ from the reported end, {last.end}"
+    if last.start is not None and not _may_be_cut_off(facts, reply, key, last.start):
+        taken_up = len(set(starts)) > 1 or any(each.start is None for each in reports)
+        assert any(run.start == last.start or (taken_up and run.start < last.start <= run.end) for run in runs), (
+            f"{runs} differ from the reported start, {last.start}"
+        )
+    if last.machine and not any(_may_be_cut_off(facts, reply, key, time) for time in (*starts, last.at)):
+        assert any(run.machine == last.machine for run in runs), f"{runs} are not on {last.machine}"
+
+
+def _may_be_cut_off(facts, reply, key, time):
+    """A run that was interrupted as it began is not listed."""
+    return (
+        time < reply.clock - facts.books.keep_finished  # by a job that has left
+        or any(since <= time <= until for since, until in facts.holds(key[0]))
+        or any(run.key != key and run.start <= time <= run.end for run in reply.runs)
+        or any(start <= time <= end for stops in facts.hours.stops.values() for start, end in stops)
+    )
+
+
+def check_nothing_is_assumed(facts, reply, before):
+    """Under `tracking: reports`."""
+    for op in reply.ops.values():
+        if op.is_open:
+            continue
+        reports, is_passed = facts.reports.get(op.key, ()), facts.is_passed(op.key)
+        assert is_passed or any(each.not_before is None for each in reports), f"{op} has begun without a report"
+        is_news = before is not None and op != before.ops.get(op.key)
+        if is_news and op.set == "completed" and op.start < op.end and not is_passed and "end" not in op.reported:
+            following = (run for run in reply.runs if run.machine == op.machine and run.key != op.key)
+            is_told = any(each.machine and each.at >= op.end for each in reports)
+            is_told |= any(
+                op.end - MINUTE <= time
+                for key in facts.reports
+                if key != op.key
+                for each in facts.reports[key]
+                for time in each.sightings
+                if each.machine in (None, op.machine)
+            )
+            assert is_told or any(not run.is_open and run.start >= op.end for run in following), f"{op} is not over"
+        if op.overdue:
+            times = facts.books.step(op.key).times
+            whole, left = times.get(op.machine, max(times.values())), facts.hours.working(op.uses, reply.clock, op.end)
+            assert op.set != "completed" and left <= max(whole / 10, 2 * SECOND) + SLACK, f"the new estimate of {op}"
+
+
+def check_assumed_work(facts, reply, before):
+    """What is only assumed keeps its machine, can only slip, and gives way to every fact."""
+    books, hours = facts.books, facts.hours
+    for op in reply.ops.values():
+        if op.is_open or any(each.not_before is None for each in facts.reports.get(op.key, ())):
+            continue
+        if facts.is_passed(op.key):
+            continue
+        was = before.ops.get(op.key) if before else op
+        assert was and op.machine == was.machine and op.start >= was.start, f"{was} became {op}"
+        assert op.start < facts.cancelled.get(op.job, inf), f"{op} began after it was cancelled"
+        assert op.start >= max(facts.redone(op.key), default=0), f"{op} is not done again"
+        assert not any(a < op.end and op.start < b for a, b in facts.holds(op.job)), f"{op} ran during a hold"
+        if op.job in facts.retimed or any(facts.reports.get(step.key) for step in books.later(op.key)):
+            continue
+        assert hours.is_up(op.uses, op.start), f"{op} began while its machine or a resource was down"
+        step, done = books.step(op.key), hours.usual_time(op.uses, op.start, op.end)
+        assert step.resumable or hours.working(op.uses, op.start, op.end) == op.end - op.start, f"{op} paused"
+        if op.machine in step.times and not facts.reports.get(op.key):
+            whole, slack = step.times[op.machine] * (1 - op.done), 10 * SLACK + slack_of(facts, op)
+            may_be_cut = op.end <= reply.clock and (
+                any(facts.reports.values()) or reply.earlier_runs or was.end == op.end
+            )
+            assert whole * (0 if may_be_cut else 1) - slack <= done <= whole + slack, f"{op} has the wrong length"
+
+
+def check_undisturbed(facts, reply, before, ends, hit):
+    """After events that say nothing of the past. `ends` are those of the operations that had begun."""
+    books, clock = facts.books, reply.clock
+    new = {run.key: run for run in reply.earlier_runs if run[:5] not in {old[:5] for old in before.earlier_runs}}
+    for key, was in before.ops.items():
+        op = reply.ops.get(key)
+        if key in new:
+            _check_set_aside(facts, was, new[key], op, clock, hit)
+        elif op and key in ends and not (was.start == clock and op.is_open) and clock not in facts.redone(key):
+            assert (op.machine, op.start) == (was.machine, was.start), f"{was} had begun, and became {op}"
+            assert ends[key] is None or abs(op.end - ends[key]) <= 4 * SLACK, f"{op} should end at {ends[key]}"
+        elif op and key not in ends:
+            assert op.is_open and op.set == "full", f"{op} starts before the event"
+            if op.setup_start is not None and op.setup_start < clock:
+                assert (op.machine, op.setup_start) == (was.machine, was.setup_start), f"{op} is set up too soon"
+        elif op is None and key in ends and was.job in books.jobs:
+            assert was.start == clock or clock in facts.redone(key), f"{was} had begun, and is gone"
+    assert all(op.is_open for key, op in reply.ops.items() if key not in before.ops), "new work has begun"
+
+
+def _check_set_aside(facts, was, run, op, clock, hit):
+    books, step = facts.books, facts.books.step(was.key)
+    assert run.place[:2] == was.place[:2] and (op is None or op.is_open), f"{was} became {run} and {op}"
+    if run.set == "rework":
+        assert clock in facts.redone(was.key), f"{run} was not sent back"
+    elif any(since == clock for since, _ in facts.holds(was.job)):
+        assert run.set == ("partial" if step.resumable else "stop"), run
+    elif op:
+        assert run.set == "stop" and op.set in ("parallel", "right_shift"), (run, op)
+        assert books.factory(op.machine) == books.factory(run.machine), (run, op)
+        if step.resumable:
+            assert op.machine != run.machine and run.machine in hit.broken, f"{run} is lost for no reason"
+        else:
+            assert not hit.assets.isdisjoint(run.uses) or not facts.hours.is_up(run.uses, run.end), run

@@ -1,0 +1,95 @@
+"""Reports that meet a rework, a lost run or a retired job, in orders and at instants that a floor seldom picks."""
+
+import pytest
+
+import flowmend
+from tests.solver.facts.shops import TRACKINGS, down, end, line, patch, played, queue, repaired, report, start
+from tests.solver.plants import event, shop_of
+
+
+def rework(job, at, stage="cut"):
+    return event("rework", at, job=job, stage=stage)
+
+
+def test_a_breakdown_of_no_length_lasts_until_its_repair_where_the_floor_reports():
+    log = played(queue(tracking="reports"), down(10, duration=0))
+    (stop,) = log.revision["downtime"]
+    assert stop["open"] and stop["end"] >= 10 + 1 / 60
+
+
+@pytest.mark.parametrize("tracking", TRACKINGS)
+def test_a_rework_sends_back_a_step_that_was_reported_long_before(tracking):
+    log = played(line(tracking=tracking), report("A", 120, "weld", start=60, end=120), event("tick", 400))
+    log.post(rework("A", 500, "weld"))
+    assert log.place("A", "weld")[1] >= 500 and log.spans("scrapped") == [(60, 120)]
+
+
+def test_a_second_rework_keeps_every_earlier_run_on_record():
+    log = played(queue("A"), start("A", 10), rework("A", 100), rework("A", 200), event("tick", 300))
+    assert log.spans("scrapped") == [(10, 70), (100, 160)] and log.place("A") == ("cut-1", 200, 260)
+
+
+@pytest.mark.parametrize("tracking", TRACKINGS)
+def test_a_start_and_a_rework_of_one_date_count_in_the_order_of_their_arrival(tracking):
+    shop = line(tracking=tracking)
+    assert played(shop, start("A", 70, "weld"), rework("A", 70)).operation("A", "cut")["set"] == "full"
+    assert played(shop, rework("A", 70), start("A", 70)).operation("A", "cut")["set"] == "running"
+
+
+def test_a_reworked_job_stays_in_the_factory_where_its_earlier_steps_ran():
+    times = dict.fromkeys(["cut-1", "weld-1", "cut-2@south", "weld-2@south"], 10)
+    shop = shop_of({"A": times}, [("A", "cut-1", 0, 10), ("A", "weld-1", 10, 20)])
+    log = played(shop, end("A", 20, "weld", machine="weld-1"), rework("A", 30, "weld"))
+    with pytest.raises(flowmend.InputError, match="another factory"):
+        log.post(start("A", 40, "weld", machine="weld-2@south"))
+    log.post(rework("A", 50))
+    log.post(start("A", 60, machine="cut-2@south"))
+    assert log.place("A", "weld")[0] == "weld-2@south"
+
+
+def test_a_lost_run_still_shows_that_the_job_before_it_had_finished():
+    shop = queue("AB", tracking="reports", stages={"cut": {"resumable": False}})
+    log = played(shop, start("A", 0), start("B", 60), down(70, duration=30), event("tick", 80))
+    assert log.place("A") == ("cut-1", 0, 60) and log.spans("scrapped") == [(60, 70)]
+
+
+def test_a_job_that_was_pushed_off_stays_off_when_the_other_job_has_retired():
+    shop = queue("AB", tracking="reports", keep_finished=30)
+    log = played(shop, start("A", 0), start("B", 10), end("B", 70), event("tick", 200))
+    assert log.revision["retired"] == ["B"]
+    log.post(event("tick", 210))
+    assert log.spans("partial") == [(0, 10)] and log.place("A") == ("cut-1", 210, 260)
+
+
+def test_a_report_on_an_early_step_is_checked_against_a_later_step_that_is_long_over():
+    log = played(line(), report("A", 120, "weld", start=60, end=120), event("tick", 400))
+    with pytest.raises(flowmend.InputError, match="both cannot be true"):
+        log.post(report("A", 500, start=450, end=500))
+
+
+def test_the_machine_of_a_step_that_the_job_has_left_stays_as_reported():
+    log = played(line(), report("A", 100, "weld", start=50, end=100), report("A", 300, machine="cut-1"))
+    log.post(event("tick", 400))
+    assert log.place("A", "cut") == ("cut-1", 0, 50)
+
+
+def test_a_start_that_is_guessed_makes_assumed_work_give_way():
+    shop = shop_of(
+        {"A": {"cut-1": 60}, "B": {"cut-1": 60, "cut-2": 60}}, [("A", "cut-1", 0, 60), ("B", "cut-2", 200, 260)]
+    )
+    log = played(shop, event("tick", 100), report("B", 100, machine="cut-1", remaining=10))
+    assert (log.place("A"), log.place("B")) == (("cut-1", 0, 50), ("cut-1", 50, 110))
+
+
+def test_the_shop_as_read_adds_no_stop_for_a_breakdown_that_is_over():
+    log = played(queue(tracking="reports"), down(0, duration=5), start("A", 30))
+    shop = log.plan.shop
+    log.post(patch(30, **shop))
+    assert log.plan.shop == shop
+
+
+def test_a_partial_run_does_not_end_the_breakdown_of_the_machine_for_its_rest():
+    log = played(queue("A", twin=True, tracking="reports"), down(0, "cut-2", duration=5), start("A", 10))
+    log.post(event("job_held", 20, job="A", until=100), event("pin", 20, job="A", stage="cut", machine="cut-2"))
+    log.post(repaired(50, "cut-2"))
+    assert log.spans("downtime") == [(0, 50)]
