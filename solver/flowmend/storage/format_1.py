@@ -55,9 +55,10 @@ def read_state(old: Any) -> State:
 
 
 def _stop(machine: str, start: int, end: int, kind: str, _late_by: int = 0) -> Stop:
+    """Each counts as known from the start, since the runs allow for it already."""
     if kind == "planned":
         return Stop(Asset("machine", machine), start, end, "planned")
-    return Stop(Asset("machine", machine), start, end, "breakdown", start, confirmed=kind == "repaired")
+    return Stop(Asset("machine", machine), start, end, "breakdown", confirmed=kind == "repaired")
 
 
 def _evidence(fact: list[Any] | None) -> Evidence | None:
@@ -72,5 +73,5 @@ def _report(run: list[Any], clock: int) -> Report:
     machine, start = machine if names_machine else None, start if has_start else None
     if has_end:
         return Report(end, machine, start, end)
-    at = clock if end > clock else min(end, seen if seen is not None else run[3])
+    at = min(clock, end) if has_start or end > clock else min(end, seen if seen is not None else run[3])
     return Report(at, machine, start, expected_end=end)

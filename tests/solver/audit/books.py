@@ -105,9 +105,9 @@ class Books:
         return round(value * self.unit)
 
     def is_said(self, text, time):
-        """Whether a sentence names this time."""
+        """Whether a sentence names this time. Numbers there have two decimals."""
         if self.origin is None:
-            return abs(float(text) * self.unit - time) <= self.unit / 10**6
+            return abs(float(text) * self.unit - time) <= self.unit / 200 + 1
         moment = (self.origin + timedelta(microseconds=time)).astimezone(self.zone)
         forms = (day + hour for day in ("", "%a ", "%a %d %b ") for hour in ("%H:%M", "%H:%M:%S"))
         return any(text == moment.strftime(form) for form in forms)

@@ -16,10 +16,16 @@ def check_instructions(facts, reply, before):
         each["next"]["job"]: (each["from_factory"], each["machine"]) for each in told if "from_factory" in each
     }
     assert transfers == _transfers(books, reply, before)
-    nexts = {each["machine"]: each for each in told if each["kind"] == "next"}
+    nexts = {each["machine"]: each for each in told if each["kind"] != "transfer"}
     assert len(nexts) + len(transfers) == len(told)
     for machine in books.machines:
         now, entry = _first(reply.queues[machine]), nexts.get(machine)
+        if entry and entry["kind"] == "stop":
+            assert _key(entry["next"]) == now and _is_taken_off(reply, before.ops[_key(entry["replaces"])]), entry
+            continue
+        for was in before.ops.values():
+            is_held = (was.machine, reply.clock) in [(machine, since) for since, _ in facts.holds(was.job)]
+            assert not (is_held and not was.is_open and _is_taken_off(reply, was)), f"nobody is told to take {was} off"
         planned = [was for was in before.ops.values() if was.machine == machine]
         # Of work that is gone or was interrupted, the reply does not say whether it had begun.
         sure = [was for was in planned if was.is_open and was.key in reply.ops and reply.ops[was.key].is_open]
@@ -30,10 +36,24 @@ def check_instructions(facts, reply, before):
         unsure = [was for was in unsure if not sure or was.start <= sure[0].start]
         possible = {_first(sure), *(was.key for was in unsure)}
         if entry:
-            named = [entry[name] and (entry[name]["job"], entry[name]["step"]) for name in ("next", "replaces")]
-            assert named[0] == now and named[1] in possible - {now}, entry
+            assert _key(entry["next"]) == now and _key(entry["replaces"]) in possible - {now}, entry
         else:
             assert now in possible, f"{machine} is not told to run {now}"
+
+
+def _is_taken_off(reply, was):
+    return (
+        (was.end > reply.clock and any(run[:4] == was[:4] for run in reply.earlier_runs)) or _has_done_nothing(reply, was)
+    )
+
+
+def _has_done_nothing(reply, was):
+    """Then no partial run is listed."""
+    return was.start == reply.clock < was.end and (was.key not in reply.ops or reply.ops[was.key].is_open)
+
+
+def _key(entry):
+    return entry and (entry["job"], entry["step"])
 
 
 def _first(ops):

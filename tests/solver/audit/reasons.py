@@ -41,7 +41,7 @@ class Move:
         return found[0][0](self, *found[0][1].groups())
 
     def lasts(self, text, ticks):
-        return abs(float(text) * self.books.unit - ticks) <= self.books.unit / 10**6 + SLACK
+        return abs(float(text) * self.books.unit - ticks) <= self.books.unit / 200 + SLACK
 
     def asset(self, name):
         return ("machine" if name in self.books.machines else "resource", name)
