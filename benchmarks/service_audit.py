@@ -61,7 +61,7 @@ def audit(api, path, sent, lost, result):
     history = [api.get(f"{path}/revisions/{each['revision']}").json() for each in pages(api, f"{path}/revisions")]
     by_id = {entry["id"]: entry for entry in log}
     result.applied += Counter(entry["events"][0]["type"] for entry in applied)
-    result.fallbacks += sum(revision["search"]["fallback"] for revision in history)
+    result.fallbacks += Counter(each["warnings"][0] for each in history if each["search"]["fallback"])
 
     if len(by_id) < len(log):
         wrong.append("an event is in the log twice")

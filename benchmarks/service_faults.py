@@ -39,7 +39,8 @@ class Result:
     rolled_back: int = 0
     """Acknowledged while the store wrote what a rollback then took from it."""
     retries: int = 0
-    fallbacks: int = 0
+    fallbacks: Counter = field(default_factory=Counter)
+    """By the warning that gives the cause."""
     wrong: list = field(default_factory=list)
 
 
