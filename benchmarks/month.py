@@ -73,6 +73,7 @@ class Month:
         self.client, self.store, self.folder, self.rng = client, store, folder, random.Random(0)
         self.floor = Floor(client.put(SHOP, json=plant()).raise_for_status().json())
         self.samples: dict[str, list[float]] = defaultdict(list)
+        self.fallbacks: list[str] = []
         self.kept: dict[int, bytes] = {}
         """Some replies as they came, to be compared with the history at the end."""
 
@@ -82,7 +83,7 @@ class Month:
         took = 1_000 * (time.perf_counter() - began)
         assert response.status_code == 200, response.text
         self.floor.revision = revision = response.json()
-        assert not revision["search"]["fallback"], revision["warnings"]
+        self.fallbacks += revision["warnings"][:1] if revision["search"]["fallback"] else []
         self.samples["routine" if revision["search"]["stopped"] == "not_needed" else "searched"].append(took)
         self.samples["jobs"].append(len(revision["jobs"]))
         if revision["revision"] % 97 == 0:
@@ -143,6 +144,7 @@ def main(days: int) -> None:
             if day in (1, 2, 3, days) or day % 5 == 0:
                 print(month.row(day), flush=True)
         month.check_the_history()
+    assert not month.fallbacks, f"{len(month.fallbacks)} searches failed: {set(month.fallbacks)}"
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """What a routine report costs over HTTP, beside an earlier release: its reply, memory, journal, and reading it back.
 
-python -m benchmarks.service_reports OLDER_CHECKOUT [--reports 640] [--case 3x4x120x6-balanced] [--shop JSON]
+python -m benchmarks.service_reports OLDER_CHECKOUT [--reports 320] [--case 3x4x120x6-balanced] [--shop JSON]
 
 The services run side by side, each with its embedded store, and take turns, a report each. The earlier release is asked
 for `right-shift`, its quickest answer. This one gets the default options.
@@ -107,7 +107,7 @@ def compare(servers, older, definition, reports, options):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("older", type=Path, help="a checkout of the release to compare with")
-    parser.add_argument("--reports", type=int, default=640)
+    parser.add_argument("--reports", type=int, default=320)
     parser.add_argument("--case", default="3x4x120x6-balanced")
     parser.add_argument("--budget", type=float)
     parser.add_argument("--shop", type=json.loads, default={}, help="fields to add to the shop, such as an origin")

@@ -82,7 +82,8 @@ def test_sealed_revisions_are_read_listed_streamed_and_backed_up_as_they_were_an
         until(lambda: client.hget(keys.head, "sealed") == b"64")
         assert sum(len(reply.json()["moves"]) for reply in replies.values()) > 100 * len(replies)
         assert sum(map(len, client.hvals(keys.blocks))) < 1000 * len(replies)
-        assert (client.hkeys(keys.revisions), sorted(client.hkeys(keys.states))) == ([b"65"], [b"1", b"33", b"65"])
+        assert client.hkeys(keys.revisions) == [b"65"]
+        assert sorted(map(int, client.hkeys(keys.states))) == [1, *range(33, 66)]
 
         for number, first in replies.items():
             again = api.get(f"{shop}/revisions/{number}")
@@ -99,9 +100,9 @@ def test_sealed_revisions_are_read_listed_streamed_and_backed_up_as_they_were_an
             assert everything(copy) == everything(api)
             assert post(copy, shop, breakdown(20))["operations"] == post(api, shop, breakdown(20))["operations"]
 
-        # The state after revision 60 is gone, and is made again from the checkpoint at 33.
-        later = [retract(entry["id"]) for entry in pages(api, f"{shop}/events") if entry["revision"] > 60]
-        assert places(post(api, shop, later)) == places(replies[60].json())
+        # The state after revision 20 is gone, and is made again from the checkpoint at 1.
+        later = [retract(entry["id"]) for entry in pages(api, f"{shop}/events") if entry["revision"] > 20]
+        assert places(post(api, shop, later)) == places(replies[20].json())
 
 
 def test_what_is_beyond_both_retention_and_a_retract_s_reach_is_dropped(servers, tmp_path):

@@ -1,7 +1,7 @@
 """The library's state after each revision: what the next repair starts from, and what a retract goes back to.
 
 A state is stored as its difference from an earlier one. Most are **steps**, which differ from the revision before and
-are dropped when their block is sealed, because the library can make them again from the log. The others are
+are dropped a block or two later, because the library can make them again from the log. The others are
 **checkpoints**, which differ from the checkpoint before and stay for as long as a retract may need them. One is taken
 at the start of each block, and wherever a replay would not give the same result, as after a search.
 """

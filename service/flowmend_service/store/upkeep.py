@@ -19,7 +19,7 @@ from flowmend_service.store.shops import Shops
 
 
 def is_due(head: Head) -> bool:
-    """A block is sealed once the next has begun, for the current state rests on its block's steps."""
+    """A block is sealed once the next has begun, so the current revision is always loose."""
     return head.revision > head.sealed + BLOCK
 
 
