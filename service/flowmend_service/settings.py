@@ -1,11 +1,13 @@
 """Everything an installation can set. Each field is the environment variable `FLOWMEND_<NAME>`."""
 
+import base64
 import os
 import re
 from pathlib import Path
 from typing import Annotated, Literal
+from urllib.parse import urlsplit
 
-from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic import Field, SecretStr, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from flowmend_service.errors import SetupError
@@ -32,6 +34,9 @@ class Settings(BaseSettings):
     read_keys: Keys = ()
     allow_open: bool = False
 
+    webhooks: Keys = ()
+    webhook_secret: Keys = Field((), validate_default=True)
+
     threads: int = Field(default_factory=usable_cores, ge=1)
     concurrency: int = Field(4, ge=1, le=256)
     keep_revisions: int | None = Field(None, ge=1)
@@ -45,7 +50,7 @@ class Settings(BaseSettings):
     log_format: Literal["auto", "json", "text"] = "auto"
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
 
-    @field_validator("write_keys", "read_keys", mode="before")
+    @field_validator("write_keys", "read_keys", "webhooks", "webhook_secret", mode="before")
     @classmethod
     def _split(cls, keys: object) -> object:
         return [key.strip() for key in keys.split(",") if key.strip()] if isinstance(keys, str) else keys
@@ -62,9 +67,49 @@ class Settings(BaseSettings):
             _check_url(url.get_secret_value())
         return url
 
+    @field_validator("webhooks")
+    @classmethod
+    def _web_addresses(cls, urls: tuple[SecretStr, ...]) -> tuple[SecretStr, ...]:
+        for number, url in enumerate(urls, 1):
+            if not _is_web_address(url.get_secret_value()):
+                raise ValueError(f"address {number} is not a URL such as https://mes.example.com/flowmend")
+        return tuple(dict.fromkeys(urls))
+
+    @field_validator("webhook_secret")
+    @classmethod
+    def _can_sign(cls, secrets: tuple[SecretStr, ...], info: ValidationInfo) -> tuple[SecretStr, ...]:
+        how = 'make one with: echo "whsec_$(openssl rand -base64 32)"'
+        if info.data.get("webhooks") and not secrets:
+            raise ValueError(f"is needed to sign what is sent to FLOWMEND_WEBHOOKS; {how}")
+        if not all(map(_signing_key, secrets)):
+            raise ValueError(f"must be whsec_ and then Base64; {how}")
+        return secrets
+
+    @property
+    def webhook_keys(self) -> list[bytes]:
+        return list(map(_signing_key, self.webhook_secret))
+
     @property
     def has_keys(self) -> bool:
         return bool(self.write_keys or self.read_keys)
+
+
+def _is_web_address(url: str) -> bool:
+    import httpx
+
+    try:
+        return urlsplit(url).port != 0 and httpx.URL(url).scheme in ("http", "https") and bool(httpx.URL(url).host)
+    except (ValueError, httpx.InvalidURL):
+        return False
+
+
+def _signing_key(secret: SecretStr) -> bytes:
+    """Empty if the secret is malformed."""
+    text = secret.get_secret_value().removeprefix("whsec_").rstrip("=")
+    try:
+        return base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
+    except ValueError:
+        return b""
 
 
 def _check_url(url: str) -> None:

@@ -1,6 +1,8 @@
 """Events as the official CloudEvents SDK sends them."""
 
+import hashlib
 import json
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 
 import httpx
@@ -69,3 +71,63 @@ def test_a_bad_cloudevent_is_refused_by_its_field(service_url, shop, change, fie
     headers = {"Content-Type": "application/cloudevents+json; charset=utf-8"}
     reply = httpx.post(f"{service_url}/v1/shops/{shop}/events", json=ENVELOPE | change, headers=headers)
     assert (reply.status_code, reply.json()["errors"][0]["field"]) == (422, field)
+
+
+@pytest.fixture
+def raw(service_url, shop):
+    """Posts with headers as they are given, and returns the revision's number or else the status."""
+
+    def raw(data=BREAKDOWN, **headers):
+        sent = {name.replace("_", "-"): value.encode() for name, value in headers.items()}
+        if "ce-id" in sent:
+            sent = {"ce-specversion": "1.0", "ce-source": "/mes", "ce-type": "breakdown", **sent}
+        reply = httpx.post(f"{service_url}/v1/shops/{shop}/events?algorithm=right-shift", json=data, headers=sent)
+        return reply.json().get("revision", reply.status_code)
+
+    return raw
+
+
+def test_headers_are_unquoted_and_percent_decoded_once(raw):
+    assert [raw(ce_id=name) for name in (r'"a\"b"', "a%22b", '"a%22b"', "a%2522b")] == [2, 2, 2, 3]
+    assert raw(ENVELOPE | {"id": 'a"b'}) == 2
+    assert [raw(ce_id=name) for name in ("S%C3%A4ge", "S%c3%a4ge", "Säge", '"x', "x", "%C0%A0")] == [4, 4, 4, 5, 6, 422]
+
+
+def test_an_idempotency_key_is_a_structured_string(raw, client, shop):
+    event = {"type": "breakdown", **BREAKDOWN}
+    assert [raw(event, Idempotency_Key=key) for key in (r'"a\"b\\"', 'a"b\\', r'"a\"b\\";v=1', "a%22b")] == [2, 2, 2, 3]
+    assert client.post(shop, event, idempotency_key='a"b\\')["revision"] == client.event(shop, 'a"b\\')["revision"] == 2
+
+
+@pytest.mark.parametrize(
+    "kind", ["com.example.breakdown.v1", "breakdown.V2", "mes.v1.breakdown", "x.breakdown.v1beta2"]
+)
+def test_a_version_in_the_type_is_passed_over(raw, kind):
+    assert raw(ce_id="1", ce_type=kind) == 2
+
+
+def test_cloudevents_with_different_ids_never_collide_through_an_id_in_their_data(raw, client, shop):
+    same, other = BREAKDOWN | {"id": "row-7"}, BREAKDOWN | {"id": "row-7", "duration": 30}
+    assert [raw(same, ce_id="1"), raw(same, ce_id="2"), raw(other, ce_id="3")] == [2, 3, 4]
+    assert [raw(same, ce_id="1"), raw(same, ce_id="2"), raw(other, ce_id="3")] == [2, 3, 4]
+    assert raw(same | {"id": "row-8"}, ce_id="1") == 422
+    assert client.event(shop, "row-7")["revision"] == 2
+    with ThreadPoolExecutor(8) as pool:
+        numbers = pool.map(lambda n: raw(BREAKDOWN | {"id": "new", "duration": 1 + n % 2}, ce_id=f"c{n}"), range(8))
+        assert sorted(numbers) == list(range(5, 13))
+
+
+def test_a_retry_of_what_the_first_release_logged_is_recognised(raw):
+    """That release let an `id` in the data win, and kept the backslashes of a header. Plain posts make such entries."""
+    event, source = {"type": "breakdown", **BREAKDOWN}, hashlib.sha256(b"/mes").hexdigest()[:12]
+    assert [raw(event | {"id": "row-7"}), raw(BREAKDOWN | {"id": "row-7"}, ce_id="1")] == [2, 2]
+    assert [raw(event | {"id": rf"a\"b@{source}"}), raw(ce_id=r'"a\"b"')] == [3, 3]
+    assert [raw(event, Idempotency_Key=r"k\"1"), raw(event, Idempotency_Key=r'"k\"1"')] == [4, 4]
+    assert raw(BREAKDOWN | {"id": "row-7", "duration": 5}, ce_id="2") == 5
+
+
+def test_a_retract_names_an_earlier_cloudevent_by_its_id(raw, client, shop):
+    raw(ce_id="4711")
+    assert raw({"event": "4711"}, ce_id="1", ce_type="retract", ce_source="/other") == 422
+    assert [raw({"event": "4711"}, ce_id="4712", ce_type="retract") for _ in range(2)] == [3, 3]
+    assert client.schedule(shop)["downtime"] == []

@@ -10,6 +10,7 @@ from redis.exceptions import RedisError
 
 import flowmend
 from flowmend.errors import refuse
+from flowmend_service.api.cloudevents import Envelope
 from flowmend_service.api.context import service_of
 from flowmend_service.api.parameters import MAX_NUMBER, SolveQuery, check_id
 from flowmend_service.api.replies import check_match
@@ -38,9 +39,8 @@ def names_of(events: list[flowmend.Event], key: str | None) -> list[str]:
     if len(set(ids)) < len(ids):
         raise refuse("id", f"{next(name for name in ids if ids.count(name) > 1)!r} is the id of two of the events")
     named = [("id", name) for name in ids]
-    if key is not None:  # Headers arrive as Latin-1, and the draft standard puts the key in quotes.
-        text = key.encode("latin-1").decode(errors="replace")
-        named.insert(0, ("Idempotency-Key", text[1:-1] if text[:1] == text[-1:] == '"' else text))
+    if key is not None:
+        named.insert(0, ("Idempotency-Key", key))
     for field, name in named:
         try:
             check_id(name)
@@ -53,13 +53,18 @@ class Post(NamedTuple):
     """Events as a request brought them."""
 
     events: list[flowmend.Event]
-    ids: list[str]
     query: SolveQuery
     if_match: str | None
     at_once: bool
     """Whether the caller wants 202 as soon as they are stored."""
     warnings: tuple[str, ...] = ()
     upload: str | None = None
+    key: str | None = None
+    """The header `Idempotency-Key`, as it came."""
+    envelope: Envelope | None = None
+    former_envelope: Envelope | None = None
+    ids: list[str] = []  # noqa: RUF012
+    """Given by `naming.named`."""
 
 
 async def accept(request: Request, head: Head, post: Post) -> tuple[Logged, bool]:

@@ -12,9 +12,10 @@ from starlette.background import BackgroundTask
 import flowmend
 from flowmend.errors import refuse
 from flowmend_service.api import examples, previews, spec
-from flowmend_service.api.accept import Post, accept, names_of, stored_form
+from flowmend_service.api.accept import Post, accept, stored_form
 from flowmend_service.api.cloudevents import EVENT_CONTENT, events_from_request
 from flowmend_service.api.context import service_of
+from flowmend_service.api.naming import named
 from flowmend_service.api.parameters import (
     PREVIEW_PARAMETER,
     SOLVE_PARAMETERS,
@@ -71,11 +72,12 @@ async def post_events(
     service, query = service_of(request), solve_query(request, ["preview"])
     async with service.bodies.read(request) as body:
         if len(body) < QUICK_TO_PARSE:
-            events = events_from_request(request.headers, body)
+            received = events_from_request(request.headers, body)
         else:
-            events = await asyncio.to_thread(events_from_request, request.headers, body)
+            received = await asyncio.to_thread(events_from_request, request.headers, body)
     del body
-    post = Post(events, names_of(events, idempotency_key), query, if_match, wants_202(prefer))
+    post = Post(received.events, query, if_match, wants_202(prefer), key=idempotency_key)
+    post = post._replace(envelope=received.envelope, former_envelope=received.former_envelope)
     return await answer(request, await service.store.shops.head(shop), post)
 
 
@@ -90,14 +92,13 @@ async def answer(request: Request, head: Head, post: Post) -> Response:
     if len(request.query_params.getlist("preview")) > 1:
         raise refuse("preview", "is given twice")
     if post.query.dry_run:
+        post = await named(service.store, head, post)
         check_match(post.if_match, head)
         if token is not None:
             return revision_response(request, await previews.renew(request, head, post, token), {})
         return await _preview(request, head, post)
 
-    logged, is_new = await (
-        accept(request, head, post) if token is None else previews.apply(request, head, post, token)
-    )
+    logged, is_new = await _record(request, head, post, token)
     headers = {} if is_new else {"Idempotent-Replayed": "true"}
     if post.at_once:
         return _accepted(shop, logged, {**headers, "Preference-Applied": "respond-async"})
@@ -120,6 +121,23 @@ async def answer(request: Request, head: Head, post: Post) -> Response:
             return response
     # The event is stored and will count, so an error would be untrue, and would invite a second copy of it.
     return _accepted(shop, logged._replace(outcome=outcome), headers)
+
+
+async def _record(request: Request, head: Head, post: Post, token: str | None) -> tuple[Logged, bool]:
+    """Another CloudEvent may take an `id` in this one's data at the last moment. This one is then named anew."""
+    store = service_of(request).store
+    ready = await named(store, head, post)
+    while True:
+        try:
+            logged, is_new = await (
+                accept(request, head, ready) if token is None else previews.apply(request, head, ready, token)
+            )
+            if is_new or not post.envelope or (again := await named(store, head, post)).ids == ready.ids:
+                return logged, is_new
+        except flowmend.InputError:
+            if not post.envelope or (again := await named(store, head, post)).ids == ready.ids:
+                raise
+        ready = again
 
 
 async def _revision_of(shops: Shops, head: Head, logged: Logged) -> Body:

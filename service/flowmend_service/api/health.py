@@ -8,6 +8,7 @@ from flowmend_service.api import spec
 from flowmend_service.api.context import service_of
 from flowmend_service.api.schemas import Alive, Ready
 from flowmend_service.errors import Unavailable
+from flowmend_service.store.deliveries import address_name
 
 router = APIRouter(tags=["operations"])
 
@@ -36,7 +37,11 @@ async def metrics(request: Request) -> Response:
     service = service_of(request)
     try:
         store = service.store
-        service.metrics.survey(await store.shops.all(), await store.connection.count_workers(), store.condition)
+        heads = await store.shops.all()
+        service.metrics.survey(heads, await store.connection.count_workers(), store.condition)
+        for number, url in enumerate(service.settings.webhooks, 1):
+            backlog = await store.deliveries.backlog(heads, address_name(url.get_secret_value()))
+            service.metrics.backlog.labels(number).set(backlog)
         service.metrics.store_up.set(1)
     except RedisError:
         service.metrics.store_up.set(0)

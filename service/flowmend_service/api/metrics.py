@@ -35,6 +35,7 @@ class Metrics:
         self._memory = Gauge("flowmend_store_memory_bytes", "Memory that the store uses.", registry=registry)
         self._journal = Gauge("flowmend_store_journal_bytes", "The size of its files on disk.", registry=registry)
         self._full = Gauge("flowmend_store_full_ratio", "Share of its room that is used.", ["room"], registry=registry)
+        self.backlog = Gauge("flowmend_webhook_backlog", "Revisions not yet taken.", ["address"], registry=registry)
         for outcome in ("applied", "failed"):
             self._events.labels(outcome)
 

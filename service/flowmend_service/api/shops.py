@@ -10,7 +10,7 @@ from pydantic_core import to_json
 import flowmend
 from flowmend.errors import refuse
 from flowmend_service.api import examples, spec
-from flowmend_service.api.accept import Post, names_of
+from flowmend_service.api.accept import Post
 from flowmend_service.api.context import service_of
 from flowmend_service.api.events import POST_REPLIES, answer, wants_202
 from flowmend_service.api.parameters import (
@@ -168,8 +168,8 @@ async def patch_shop(
         events = await asyncio.to_thread(flowmend.load_events, [event])
         upload = _fingerprint(request, body) if idempotency_key else None
     del body
-    ids, warnings = names_of(events, idempotency_key), tuple(getattr(request.state, "warnings", ()))
-    post = Post(events, ids, query, if_match, wants_202(prefer), warnings, upload)
+    warnings = tuple(getattr(request.state, "warnings", ()))
+    post = Post(events, query, if_match, wants_202(prefer), warnings, upload, idempotency_key)
     return with_understood(request, await answer(request, head, post))
 
 

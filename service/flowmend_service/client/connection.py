@@ -40,7 +40,7 @@ class Connection:
         if key is not None:
             if not key.isprintable():
                 raise ClientError("the idempotency key holds a character that cannot be sent in a header")
-            fields["Idempotency-Key"] = f'"{key}"'
+            fields["Idempotency-Key"] = '"{}"'.format(key.replace("\\", "\\\\").replace('"', '\\"'))
         retries = Retries(self.retry_for, self.http.base_url, key)
         while True:
             try:

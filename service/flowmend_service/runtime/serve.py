@@ -23,6 +23,7 @@ from flowmend_service.store.embedded import EmbeddedStore
 from flowmend_service.store.records import shop_fingerprint
 from flowmend_service.store.revisions import Draft
 from flowmend_service.tasks import open_tasks
+from flowmend_service.webhooks import Webhooks
 from flowmend_service.worker import Worker
 
 log = logging.getLogger(__name__)
@@ -79,8 +80,9 @@ async def _serve(
         )
         server = _Server(config)
         group.create_task(server.serve([listener]))
-        working = None
-        if await process.unless_stopped(_prepare(service, demo), stopping):
+        working, webhooks = None, Webhooks(store, settings, stopping)
+        if await process.unless_stopped(_prepare(service, webhooks, demo), stopping):
+            group.create_task(webhooks.run())
             if with_worker:
                 worker = Worker(store, tasks, settings)
                 working = group.create_task(worker.run(stopping))
@@ -98,9 +100,10 @@ async def _serve(
         service.close()
 
 
-async def _prepare(service: Service, demo: bool) -> None:
+async def _prepare(service: Service, webhooks: Webhooks, demo: bool) -> None:
     service.starting = "waiting for the store"
     await process.reach_store(service.store)
+    await webhooks.register()
     service.starting = "loading the search kernels"
     # Without a worker too: a schedule that is adopted gets a lower bound.
     await process.load_kernels(lambda: setattr(service, "starting", "compiling the search kernels"))

@@ -9,6 +9,7 @@ from flowmend_service.settings import Settings
 from flowmend_service.store import Store, open_store
 from flowmend_service.store.embedded import socket_path, socket_url
 from flowmend_service.tasks import open_tasks
+from flowmend_service.webhooks import Webhooks
 from flowmend_service.worker import Worker
 
 log = logging.getLogger(__name__)
@@ -28,16 +29,19 @@ def work(settings: Settings) -> None:
     process.leave()
 
 
-async def _prepare(store: Store) -> None:
+async def _prepare(store: Store, webhooks: Webhooks) -> None:
     await process.reach_store(store)
+    await webhooks.register()
     await process.load_kernels()
     process.settle_memory()
 
 
 async def _work(settings: Settings, url: str, stopping: asyncio.Event) -> None:
     async with open_store(url, settings) as store, open_tasks(url, store) as tasks, asyncio.TaskGroup() as group:
-        if not await process.unless_stopped(_prepare(store), stopping):
+        webhooks = Webhooks(store, settings, stopping)
+        if not await process.unless_stopped(_prepare(store, webhooks), stopping):
             return
+        group.create_task(webhooks.run())
         worker = Worker(store, tasks, settings)
         group.create_task(worker.run(stopping))
         if await process.unless_stopped(worker.started.wait(), stopping):

@@ -8,6 +8,7 @@ from flowmend_service.settings import Settings
 from flowmend_service.store.changes import Changes
 from flowmend_service.store.condition import Condition
 from flowmend_service.store.connection import Connection
+from flowmend_service.store.deliveries import Deliveries
 from flowmend_service.store.events import EventLog
 from flowmend_service.store.history import History
 from flowmend_service.store.jobs import Jobs
@@ -28,6 +29,7 @@ class Store:
         self.retracts = Retracts(self.connection, self.events, self.history)
         self.upkeep = Upkeep(self.connection, self.shops, self.events, self.retracts, settings)
         self.jobs = Jobs(self.connection)
+        self.deliveries = Deliveries(self.connection, self.shops)
         self.previews = Previews(self.connection)
 
 

@@ -51,6 +51,7 @@ class _Sighting:
 class Changes:
     def __init__(self, connection: Connection) -> None:
         self.on_report: list[Callable[[Report], None]] = []
+        self.on_change: list[Callable[[str], None]] = []
         self.listening = asyncio.Event()
         self._connection = connection
         self._watches: defaultdict[Topic, set[Watch]] = defaultdict(set)
@@ -139,6 +140,9 @@ class Changes:
             for observe in self.on_report:
                 observe(Report.model_validate_json(news["report"]))
         self._wake(news["shop"])
+        if "accepted" not in news:
+            for tell in self.on_change:
+                tell(news["shop"])
 
     def _wake(self, topic: Topic) -> None:
         for watch in self._watches.get(topic, ()):

@@ -16,6 +16,9 @@ WORKERS = "flowmend:workers"
 OFFERS = "flowmend:offers"
 """The tokens of jobs that wait for a worker, where Redis allows no channels and Docket cannot carry them."""
 
+WEBHOOKS = "flowmend:webhooks"
+"""The digests of the webhooks' addresses that have been set, now or earlier."""
+
 TASKS = "flowmend:{tasks}"
 """The prefix of Docket's keys."""
 
@@ -24,7 +27,7 @@ class ShopKeys(NamedTuple):
     """A shop's hashes, in the order in which `lua/prelude.lua` names them."""
 
     head: str
-    """format, id, and the fields of `Head`"""
+    """format, id, the fields of `Head`, and those of `deliveries.py`"""
     log: str
     """sequence number -> Entry"""
     outcomes: str

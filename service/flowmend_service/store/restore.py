@@ -46,6 +46,7 @@ class _Saved:
         """Everything that makes up the shop, each field once."""
         yield "head", "format", codec.FORMAT
         yield "head", "id", head.shop
+        yield "head", "restored_after", head.revision - 1  # Webhooks go on from the current revision.
         yield from (("head", name, getattr(head, name)) for name in HEAD_FIELDS[1:])
         yield from self._format_1() if self._format == 1 else self._format_2()
         sequence = 0

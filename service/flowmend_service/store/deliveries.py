@@ -1,0 +1,68 @@
+"""How far each webhook's address has got in each shop's history, and which process is sending to it.
+
+Both are fields of the shop's head, so they go with the shop, and go back with it if the store loses its last writes.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from flowmend_service.store.connection import Connection
+from flowmend_service.store.keys import WEBHOOKS, shop_keys
+from flowmend_service.store.records import Head, fingerprint
+from flowmend_service.store.shops import Shops
+
+_ADD = "#!lua flags=allow-oom\nredis.call('SADD', KEYS[1], ARGV[1])"
+
+
+def address_name(url: str) -> str:
+    """An address may hold a secret, so the store gets only a digest."""
+    return fingerprint(url)[:16]
+
+
+class Cursor(NamedTuple):
+    """The last revision that an address has taken."""
+
+    number: int
+    commit: str | None
+    """None if it has taken none, and is to begin after `number`."""
+
+    @staticmethod
+    def read(stored: bytes) -> "Cursor":
+        number, dash, commit = stored.decode().partition("-")
+        return Cursor(int(number), commit if dash else None)
+
+    def is_at(self, head: Head) -> bool:
+        return self == (head.revision, head.commit)
+
+
+class Deliveries:
+    def __init__(self, connection: Connection, shops: Shops) -> None:
+        self._connection, self._redis, self._shops = connection, connection.redis, shops
+
+    async def register(self, address: str) -> None:
+        """A new address begins with the current revision of the shops that there are, and with the first of others."""
+        if not await self._redis.sismember(WEBHOOKS, address):
+            for head in await self._shops.all():
+                await self._connection.run("subscribe", head.shop, head.generation, address)
+            await self._redis.eval(_ADD, 1, WEBHOOKS, address)
+
+    async def claim(
+        self, head: Head, address: str, process: str, seconds: float, sent: Cursor | None
+    ) -> tuple[Head, Cursor | None]:
+        """Notes what was `sent`, and holds the lease for `seconds` if there is more. Returns the head as it is now.
+
+        There is no cursor if another process holds the lease, or the shop is gone.
+        """
+        version = f"{sent.number}-{sent.commit}" if sent else ""
+        reply = await self._connection.run("deliver", head.shop, head.generation, address, process, seconds, version)
+        now = Head.read(head.shop, reply[0]) if reply else None
+        return (now, Cursor.read(reply[1])) if now else (head, None)
+
+    async def backlog(self, heads: Sequence[Head], address: str) -> int:
+        """How many revisions of these shops the address has yet to take."""
+        async with self._redis.pipeline(transaction=False) as pipeline:
+            for head in heads:
+                pipeline.hmget(shop_keys(head.shop).head, [f"sent:{address}", "restored_after"])
+            stored = await pipeline.execute()
+        taken = (Cursor.read(sent or restored or b"0").number for sent, restored in stored)
+        return sum(max(0, head.revision - number) for head, number in zip(heads, taken, strict=True))
