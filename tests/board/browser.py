@@ -51,7 +51,8 @@ class Board:
     """A page, and what a person can do with the parts of it that are drawn rather than written."""
 
     def __init__(self, page, touch=False):
-        self.page, self.touch = page, touch
+        self.page, self.touch, self.previews = page, touch, []
+        page.on("response", lambda reply: "dry_run" in reply.url and self.previews.append(reply))
 
     def look(self, name):
         """Checks that the page fits its screen and speaks plainly. Keeps a picture in FLOWMEND_SCREENSHOTS, if set."""

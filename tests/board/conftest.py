@@ -14,6 +14,8 @@ from tests.board.floor import Floor
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
+SEARCH = {"iterations": 3}  # by count: quick, and the same however busy the computer is
+
 
 # Not for the session: Playwright keeps an event loop running, and asyncio.run in other tests would refuse to start.
 @pytest.fixture(scope="module")
@@ -36,7 +38,7 @@ def visit(browser):
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
         page.on("request", lambda sent: sent.url.removeprefix("blob:").startswith(url) or faults.append(sent.url))
-        page.route(re.compile("dry_run"), lambda route: route.continue_(url=f"{route.request.url}&budget=0.15"))
+        page.route(re.compile("dry_run"), lambda route: route.continue_(url=f"{route.request.url}&{urlencode(SEARCH)}"))
         page.goto(f"{url}/{path}#{urlencode(address)}")
         return Board(page, touch=bool(device and device.get("has_touch")))
 
@@ -64,7 +66,7 @@ def two_jobs():
 @pytest.fixture
 def api(service_url):
     """A client for one shop of the test's own, named `api.shop`, at the path `api.path`."""
-    with httpx.Client(base_url=service_url, timeout=60, params={"budget": 0.2}) as client:
+    with httpx.Client(base_url=service_url, timeout=60, params=SEARCH) as client:
         client.shop = f"board-{uuid.uuid4().hex[:8]}"
         client.path = f"/v1/shops/{client.shop}"
         yield client

@@ -79,11 +79,13 @@ class Floor:
         return operation["machine"], operation["start"] + min(12, (operation["end"] - operation["start"]) / 2)
 
     def applied(self, board, headline):
-        """Applies the preview on screen, which must have this headline. Returns the new revision."""
+        """Applies the preview on screen, which must have this headline. Returns the revision, which is its plan."""
         expect(board.page.locator(".banner.preview")).to_contain_text(f"Preview. {headline}.")
         board.button("Apply").click()
         expect(board.page.locator("#toast")).to_contain_text(f"Applied. {headline}.")
-        return self.current()
+        revision = self.current()
+        assert places(revision) == places(board.previews[-1].json())
+        return revision
 
 
 def places(revision):

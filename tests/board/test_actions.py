@@ -121,7 +121,7 @@ def test_a_machine_breaks_is_repaired_serviced_slowed_given_overtime_and_taken_o
     assert slowed["slowdowns"] == [{"machine": "press-1", "factor": 2}]
 
     ask("press-2", "Take out of use")
-    assert "press-2" not in [machine for machine, _, _ in places(floor.applied(board, "Shop data changed"))]
+    assert "press-2" not in [machine for machine, _, _ in places(floor.applied(board, "press-2 out of use"))]
     expect(board.page.locator("#figures")).to_contain_text("Machines up2 of 2")
     board.look("marks")
 
@@ -153,8 +153,7 @@ def test_waiting_and_overtime_are_compared_and_the_chosen_one_is_applied_and_und
     board.choose("Overtime")
     board.choose("Compare")
     late = board.page.locator("#options").get_by_role("row", name="Late orders").locator("td:not(.current)")
-    expect(late).to_have_text([re.compile(r"^\d$"), re.compile(r"^\d ✓$")])
-    fewer = int(late.last.inner_text()[0])
+    expect(late).to_have_text([re.compile("^[123]$"), "0 ✓"])
     board.look("options")
     board.button("Show A").click()
     expect(board.page.locator("#changes h2")).to_have_text("trim-1 broke down")
@@ -163,7 +162,7 @@ def test_waiting_and_overtime_are_compared_and_the_chosen_one_is_applied_and_und
     board.button("Apply B").click()
     both = "trim-1 broke down + Overtime for day"
     expect(board.page.locator("#toast")).to_contain_text(both)
-    assert sum(job["tardiness"] > 0 for job in floor.current()["jobs"]) == fewer
+    assert [job["tardiness"] for job in floor.current()["jobs"]] == [0, 0, 0]
 
     board.button("Undo…").click()
     expect(board.button(f"Undo: {both}")).to_be_visible()
@@ -171,3 +170,26 @@ def test_waiting_and_overtime_are_compared_and_the_chosen_one_is_applied_and_und
     board.choose(f"Undo: {both}")
     undone = floor.applied(board, f"Undone: {both}")
     assert (undone["downtime"], undone["overtime"], places(undone)) == ([], [], places(before))
+
+
+def test_a_rush_order_gets_a_promise_and_names_the_order_that_it_makes_late(board, floor):
+    floor.post({"type": "maintenance", "machine": "trim-1", "start": 90, "end": 120})  # The shift is now full.
+    expect(board.page.locator("#announcer")).to_contain_text("Revision 2")
+    board.button("Rush order").click()
+    board.field("Made like").select_option(label="lid")
+    board.field("Quantity").fill("40")
+    board.field("Wanted by").fill(floor.local(160))
+    board.look("rush")
+    board.choose("Preview")
+    verdict = board.page.locator(".verdict")
+    expect(verdict).to_contain_text("RUSH-2 can be promised for")
+    said = verdict.inner_text()
+    board.look("promise")
+
+    jobs = {job["id"]: job for job in floor.applied(board, "Order RUSH-2 added")["jobs"]}
+    promised = re.search(r"(\d\d:\d\d), in time", said)[1]
+    assert floor.hour(jobs["RUSH-2"]["end"] - 0.5) <= promised <= floor.hour(jobs["RUSH-2"]["end"] + 1)
+    late = [name for name, job in jobs.items() if job["tardiness"]]
+    assert re.findall(r"Makes late: (\w+) \(", said) == late != []
+    added = floor.api.get(floor.api.path).json()["jobs"][-1]
+    assert (added["product"], added["quantity"]) == ("lid", 40)

@@ -25,6 +25,15 @@ def test_instructions_outlast_reports_and_a_reload_until_they_are_carried_out(bo
     expect(line).to_have_count(0)
 
 
+def test_an_order_to_take_work_off_stands_until_the_hold_is_undone(board_of, floor):
+    board = board_of(floor.shop(), {"type": "job_held", "job": "A", "id": "hold"})
+    line = board.page.locator("#tell li", has_text="take A")
+    expect(line).to_have_text(re.compile(r"press-1 take A .* off, as it is held; run \w next now"))
+    floor.post({"type": "retract", "event": "hold"})
+    expect(board.page.locator("#changes h2")).to_have_text("Undone: Order A put on hold")
+    expect(line).to_have_count(0)
+
+
 def test_a_change_of_factory_stands_first_and_in_sight(board_of, device):
     machines = [{"id": f"saw-{side}", "factory": side, "stage": "saw"} for side in ("north", "south")]
     jobs = [{"id": name, "times": {"saw-north": 30, "saw-south": 30}} for name in "ABC"]
@@ -159,7 +168,7 @@ def test_the_chart_shows_load_slowdowns_overtime_pins_and_overdue_reports(board_
         expect(tooltip).to_contain_text(re.compile(text))
     board.look("floor")
     assert board.colour("mould", 80) == board.colour("press-2", 10) == EMPTY
-    assert board.colour("mould", 110) == "#f0b44c"
+    assert board.colour("mould", 110) == "#b5d3f5"
     assert board.colour("press-2", 200) == "#fff3d1"
     assert board.colour("press-1", 110) == board.colour("press-1", 165) == board.colour("trim-1", 186)
 
@@ -174,7 +183,7 @@ def test_the_chart_and_the_lists_are_filtered_to_late_orders(board_of, floor):
     assert board.colour("press-1", 90) != on_time
     board.button("Machine lists").click()
     board.page.reload()
-    expect(board.page.locator("#lists").get_by_role("rowheader")).to_have_text(["C", "C"])
+    expect(board.page.locator("#lists").get_by_role("rowheader")).to_have_text(["C step 10", "C step 20"])
 
 
 def test_the_lists_fit_and_open_the_same_choices_as_the_chart(board_of, floor, device):

@@ -79,7 +79,8 @@ def test_a_change_from_elsewhere_arrives_and_is_pointed_out(page_of, floor):
     expect(region(board, "Next").locator("strong")).to_have_text("C")
     floor.post({"type": "pin", "job": "B", "step": "10", "machine": "press-2", "start": 40})
     board.page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
-    expect(region(board, "Next")).to_contain_text("Changed: run B next, not C.")
+    expect(board.page.locator(".change")).to_have_text("Changed: run B next, not C.")
+    expect(region(board, "Next").locator("strong")).to_have_text("B")
     board.look("operator-changed")
 
 

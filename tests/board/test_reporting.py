@@ -7,6 +7,7 @@ import openpyxl
 from playwright.sync_api import expect
 
 from flowmend_service.demo import demo_shop
+from tests.board.floor import places
 
 BREAKDOWN = {"type": "breakdown", "machine": "cut-1", "at": 4, "duration": 20}
 
@@ -39,7 +40,7 @@ def test_a_preview_counts_only_once_it_is_applied(board_of, api, two_jobs):
     assert (current(api)["revision"], current(api)["objective"]["value"]) == (2, 60.9)
 
 
-def test_what_is_applied_is_no_worse_than_the_preview_even_with_no_time_to_search(board_of, api):
+def test_what_is_applied_is_the_preview_even_after_a_report_that_changes_nothing_in_it(board_of, api):
     board = board_of(demo_shop(datetime.now(UTC), budget=0.2))
     board.button("Report breakdown").click()
     board.field("Machine").select_option("laser-1")
@@ -49,11 +50,12 @@ def test_what_is_applied_is_no_worse_than_the_preview_even_with_no_time_to_searc
     previewed = answer.value.json()
     assert previewed["objective"]["value"] < previewed["baseline"]["value"]
 
-    board.page.route("**/events", lambda route: route.continue_(url=f"{route.request.url}?budget=0.001"))
+    over = next(each for each in previewed["operations"] if each["set"] == "completed")
+    report = {name: over[name] for name in ("job", "step", "machine", "start", "end")}
+    api.post(f"{api.path}/events", json={"type": "progress", "at": previewed["at"], **report}).raise_for_status()
     board.button("Apply").click()
-    expect(board.page.locator("#announcer")).to_contain_text("Revision 2")
-    assert current(api)["at"] == previewed["at"]
-    assert current(api)["objective"]["value"] <= previewed["objective"]["value"]
+    expect(board.page.locator("#announcer")).to_have_text("Revision 3: laser-1 broke down.")
+    assert places(current(api)) == places(previewed)
 
 
 def test_a_preview_that_another_event_overtook_is_made_again_and_not_applied(board_of, api, two_jobs):

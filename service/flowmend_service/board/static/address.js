@@ -4,7 +4,16 @@ import { follow } from "./api/follow.js";
 import { state, update, watch } from "./state.js";
 
 const preferredTheme = matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light";
-const DEFAULTS = { view: "chart", colour: "job", theme: preferredTheme, factory: "", stage: "", machine: "", search: "", late: "" };
+const DEFAULTS = {
+  view: "chart",
+  colour: "job",
+  theme: preferredTheme,
+  factory: "",
+  stage: "",
+  machine: "",
+  search: "",
+  late: "",
+};
 const CHOICES = { view: ["chart", "list"], colour: ["job", "set"], theme: ["light", "dark"], late: ["only"] };
 
 function read() {

@@ -53,7 +53,10 @@ export function refill(element, ...children) {
 }
 
 export function table(selector, headings, rows) {
-  const head = h("tr", headings.map((heading) => h("th", { scope: "col" }, heading)));
+  const head = h(
+    "tr",
+    headings.map((heading) => h("th", { scope: "col" }, heading)),
+  );
   return h(selector, h("thead", head), h("tbody", rows));
 }
 

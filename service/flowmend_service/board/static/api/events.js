@@ -8,9 +8,9 @@ import { requestJson, shopPath } from "./http.js";
 export const newId = () => `board-${[...crypto.getRandomValues(new Uint32Array(3))].map((n) => n.toString(36)).join("")}`;
 
 /** Resolves to the revision. With an `id`, sending it again counts once. A refusal is put in the words of `schedule`. */
-export async function postEvents(shopId, schedule, events, { id, query = {}, headers = {} }) {
+export async function postEvents(shopId, schedule, events, { id, query = {} }) {
   const search = String(new URLSearchParams(query));
-  const options = { method: "POST", json: events, headers: { ...headers, ...(id && { "Idempotency-Key": id }) } };
+  const options = { method: "POST", json: events, headers: id ? { "Idempotency-Key": id } : {} };
   try {
     return await withKey(() => requestJson(shopPath(shopId, `/events${search && `?${search}`}`), options));
   } catch (error) {
@@ -19,13 +19,15 @@ export async function postEvents(shopId, schedule, events, { id, query = {}, hea
 }
 
 /** Whether the post may count although it failed, so that only the same post under the same id is safe to send. */
-export const mayHaveCounted = ({ status }) => status === 0 || status === 202 || status > 500;
+const mayHaveCounted = ({ status }) => status === 0 || status === 202 || status > 500;
 
 let unanswered = null;
 
 /** Posts with no preview, and resolves to `{revision, id}`. The same report after a lost reply is the first one again. */
 export async function postOnce(shopId, schedule, events) {
-  const undated = events.map((event) => Object.entries(event).map(([name, value]) => (value === event.at ? name : [name, value])));
+  const undated = events.map((event) =>
+    Object.entries(event).map(([name, value]) => (value === event.at ? name : [name, value])),
+  );
   const meaning = JSON.stringify([shopId, undated]);
   const isRetry = unanswered?.meaning === meaning && Date.now() - unanswered.sentAt < 300_000;
   const post = isRetry ? unanswered : { meaning, events, id: newId(), sentAt: Date.now() };

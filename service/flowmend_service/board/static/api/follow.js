@@ -6,7 +6,17 @@ import { ApiError, requestJson, serviceTime, shopPath, storedKey } from "./http.
 import { readStream } from "./stream.js";
 
 const LONGEST_PAUSE_MS = 8000;
-const NOTHING_SHOWN = { live: null, past: null, options: [], preview: null, before: null, job: null, done: null, history: [], given: [] };
+const NOTHING_SHOWN = {
+  live: null,
+  past: null,
+  options: [],
+  preview: null,
+  before: null,
+  job: null,
+  done: null,
+  history: [],
+  given: [],
+};
 const CHANGES_THE_SHOP = ["job_added", "job_updated", "shop_updated", "retract"];
 
 let following = new AbortController();
@@ -56,7 +66,8 @@ async function connect(signal, onSign) {
   }
   const [shop, revision] = await Promise.all(["", "/schedule"].map((rest) => requestJson(shopPath(shopId, rest))));
   signal.throwIfAborted();
-  const content = ({ events, operations, warnings, revision: number, at } = {}) => JSON.stringify([number, at, events, warnings, operations]);
+  const content = ({ events, operations, warnings, revision: number, at } = {}) =>
+    JSON.stringify([number, at, events, warnings, operations]);
   const same = shopId === state.shopId && content(revision) === content(state.live?.revision);
   const replaced = shopId !== state.shopId || revision.revision <= state.live?.number;
   const live = same ? state.live : new Schedule(shop, revision);

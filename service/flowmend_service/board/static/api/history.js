@@ -21,8 +21,14 @@ function remember(revisions) {
   }
   // A wall screen runs for months: keep the newest, and what surrounds the one being read.
   const newest = Math.max(...known.keys());
-  const reach = Math.min(newest - 10 * PAGE, (state.past?.number ?? newest) - PAGE, ...revisions.map((each) => each.revision));
-  update({ history: [...known.values()].filter((entry) => entry.revision >= reach).sort((a, b) => b.revision - a.revision) });
+  const reach = Math.min(
+    newest - 10 * PAGE,
+    (state.past?.number ?? newest) - PAGE,
+    ...revisions.map((each) => each.revision),
+  );
+  update({
+    history: [...known.values()].filter((entry) => entry.revision >= reach).sort((a, b) => b.revision - a.revision),
+  });
 }
 
 function keepInstructions({ revision, instructions = [] }) {
@@ -36,7 +42,9 @@ async function lookBack() {
   const { shopId, live, history } = state;
   const firstPlan = history.find(({ events }) => !events.length)?.revision ?? 0;
   const mayInstruct = ({ events, objective }) => !isRoutine(events) || objective.next_changes > 0 || objective.changes > 0;
-  const missed = history.filter((entry) => entry.revision > firstPlan && entry.revision < live.number && mayInstruct(entry));
+  const missed = history.filter(
+    (entry) => entry.revision > firstPlan && entry.revision < live.number && mayInstruct(entry),
+  );
   for (const { revision } of missed.slice(0, LOOKED_BACK)) {
     if (state.given.some((entry) => entry.revision === revision)) continue;
     const found = await requestJson(shopPath(shopId, `/revisions/${revision}`));
@@ -52,7 +60,10 @@ function noteLive() {
   keepInstructions(revision);
   remember([revision]);
   // Without the list the arrows still work, and the next revision tries again.
-  if (!follows || state.history.length < Math.min(PAGE, number)) loadHistory().then(lookBack).catch(() => {});
+  if (!follows || state.history.length < Math.min(PAGE, number))
+    loadHistory()
+      .then(lookBack)
+      .catch(() => {});
   else if (revision.events.some(({ type }) => type === "retract")) loadHistory().catch(() => {});
 }
 

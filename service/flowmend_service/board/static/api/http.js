@@ -55,7 +55,11 @@ export async function requestJson(path, options) {
 
 async function failure(response) {
   const problem = await response.json().catch(() => ({}));
-  return new ApiError(response.status, problem.detail ?? problem.title ?? `The service answered ${response.status}.`, problem.errors);
+  return new ApiError(
+    response.status,
+    problem.detail ?? problem.title ?? `The service answered ${response.status}.`,
+    problem.errors,
+  );
 }
 
 /** A plain link could not send the key. */

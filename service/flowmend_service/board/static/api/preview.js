@@ -6,17 +6,35 @@ import { headline, isRoutine } from "../plan/words.js";
 import { attempt, state, update } from "../state.js";
 import { newId, postEvents, postOnce } from "./events.js";
 import { fetchRevision, receive } from "./follow.js";
+import { loadHistory } from "./history.js";
 
+const TRIES = 3;
 const REMADE = "The plan changed meanwhile, or the preview grew old, so this is a new one. Check it, then apply.";
 
-/** `waiting` asks for the plain right shift. The events carry their `at`, so that applying them later means the same. */
-async function dryRun({ events, waiting = false }, note = null) {
+/**
+ * `waiting` asks for the plain right shift. The events carry their `at`, so that applying them later means the same.
+ * With the token of an earlier preview as `like`, there is no search: its sequences are laid over the present plan.
+ */
+async function dryRun({ events, waiting = false }, { note = null, like } = {}) {
   const { shopId, live } = state;
-  const query = { dry_run: true, ...(waiting && { algorithm: "right-shift" }) };
+  const query = { dry_run: true, ...(like ? { preview: like } : waiting && { algorithm: "right-shift" }) };
   const revision = await postEvents(shopId, live, events, { query });
   const base = revision.revision === live.number + 1 ? live : await fetchRevision(revision.revision - 1);
   if (shopId !== state.shopId) throw new Error("Another shop is on screen now.");
   return { schedule: new Schedule(base.shop, revision), base, events, waiting, note, token: revision.preview, id: newId() };
+}
+
+const isOvertaken = ({ status }) => status === 409;
+
+/** The option on the present plan. After routine reports it stays as it was, as far as it can; after other news it is made anew. */
+async function renew(option) {
+  const kept = await dryRun(option, { note: REMADE, like: option.token }).catch((error) => {
+    if (!isOvertaken(error)) throw error;
+  });
+  const [from, to] = [option.base.number, kept?.base.number];
+  if (to > state.history[0].revision) await loadHistory();
+  const reports = state.history.filter(({ revision, events }) => revision > from && revision <= to && isRoutine(events));
+  return reports.length === to - from ? { ...kept, isKept: true } : dryRun(option, { note: REMADE });
 }
 
 /** Shows what the events would do. A preview that is on screen stays, as the other option. */
@@ -24,42 +42,37 @@ export async function preview(events, { waiting } = {}) {
   const other = state.preview;
   const made = await dryRun({ events, waiting });
   // Options can only be compared from the same plan.
-  const isOvertaken = other && other.base.number !== made.base.number;
-  const first = isOvertaken ? await dryRun(other) : other;
+  const first = other && other.base.number !== made.base.number ? await renew(other) : other;
   update({ options: first ? [first, made] : [made], preview: made, past: null, job: null, done: null, problem: null });
 }
 
-export const describeOption = ({ schedule, waiting }) => headline(schedule.revision.events) + (waiting ? ", just waiting" : "");
+export const describeOption = ({ events, waiting }) => headline(events) + (waiting ? ", just waiting" : "");
 
 export const discard = () => update({ options: [], preview: null, problem: null });
 
 async function commit(option) {
   const { shopId } = state;
   const { events, id, token, base } = option;
-  const condition = token ? { query: { preview: token } } : { headers: { "If-Match": `"${base.number}"` } };
-  await receive(shopId, await postEvents(shopId, base, events, { id, ...condition }));
+  await receive(shopId, await postEvents(shopId, base, events, { id, query: { preview: token } }));
   update({ options: [], preview: null, done: { text: `Applied. ${describeOption(option)}.`, id } });
 }
 
-const isOvertaken = ({ status }) => status === 409 || status === 412;
-
-export function apply(option) {
+/** On a floor that reports all the time, a preview is soon overtaken by news that changes nothing in it. */
+export function apply(chosen) {
   return attempt("Applying…", async () => {
-    try {
-      return await commit(option);
-    } catch (error) {
-      if (!isOvertaken(error)) throw error;
+    let option = chosen;
+    for (let tries = 0; tries < TRIES; tries++) {
+      try {
+        return await commit(option);
+      } catch (error) {
+        if (!isOvertaken(error)) throw error;
+      }
+      const [old, again] = [option, await renew(option)];
+      update({ options: state.options.map((each) => (each === old ? again : each)), preview: (option = again) });
+      if (!again.isKept || !samePlan(chosen.schedule, again.schedule)) break;
     }
-    const again = await dryRun(option, REMADE);
-    // On a floor that reports all the time, a preview is soon overtaken by news that changes nothing in it.
-    const since = state.history.filter(({ revision }) => revision > option.base.number && revision <= again.base.number);
-    const isQuiet = since.length === again.base.number - option.base.number && since.every(({ events }) => isRoutine(events));
-    const swap = (options) => update({ options, preview: again });
-    if (isQuiet && samePlan(option.schedule, again.schedule)) {
-      swap(state.options.map((each) => (each === option ? again : each)));
-      return commit(again).catch((error) => isOvertaken(error) || Promise.reject(error));
-    }
-    swap(await Promise.all(state.options.map((each) => (each === option ? again : dryRun(each, REMADE)))));
+    const options = await Promise.all(state.options.map((each) => (each === option ? each : renew(each))));
+    update({ options });
   });
 }
 

@@ -24,7 +24,7 @@ export function barBand(view, lane) {
 
 /** Changing the canvas's colour or opacity costs more than filling a bar, so bars that share both are drawn together. */
 export function drawOperations(scene) {
-  const { context, view, theme, lanes, stands, asOf, followed, schedule } = scene;
+  const { context, view, lanes, stands, asOf, followed, schedule } = scene;
   const byJob = scene.colour === "job";
   const layers = new Map([FAINT, PAST, 1].map((opacity) => [opacity, new Map()]));
   let count = 0;
@@ -87,7 +87,8 @@ function drawReported({ context, view, theme }, bars) {
   context.fillStyle = INK;
   const thickness = Math.max(2, Math.round(0.18 * theme.rem));
   for (const bar of bars.filter(({ operation }) => operation.reported.length)) {
-    for (const [x, width] of boxes(view, bar)) context.fillRect(x + 2, bar.y + bar.height - thickness - 2, width - 5, thickness);
+    for (const [x, width] of boxes(view, bar))
+      context.fillRect(x + 2, bar.y + bar.height - thickness - 2, width - 5, thickness);
   }
 }
 

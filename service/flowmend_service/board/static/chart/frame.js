@@ -47,10 +47,11 @@ export function drawNames({ context, view, theme, lanes, asOf, hover, lit }) {
     const [left, signWidth] = [row.stage ? view.stageWidth : 0.75 * rem, measurer(context)(sign) + 0.4 * rem];
     const colour = down ? theme.bad : row.active ? theme.text : theme.muted;
     write(row.id, left, view.left - left - signWidth - 0.1 * rem, colour, theme.font(0.92, down ? 700 : 500));
-    if (sign) write(sign, view.left - signWidth, signWidth, row.slowdown && !down ? theme.warn : colour, theme.font(0.8, 700));
+    if (sign)
+      write(sign, view.left - signWidth, signWidth, row.slowdown && !down ? theme.warn : colour, theme.font(0.8, 700));
   }
   context.fillStyle = theme.line;
-  context.fillRect(view.left, 0, 1, view.height);
+  for (const lane of lanes.filter(({ row }) => row)) context.fillRect(view.left, view.y(lane), 1, lane.height);
   context.fillRect(0, view.top + view.contentHeight - view.scroll, view.width, 1);
 }
 

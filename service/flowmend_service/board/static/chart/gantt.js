@@ -19,7 +19,6 @@ import { showTooltip } from "./tooltip.js";
 import { drawTrail } from "./trail.js";
 import { Viewport } from "./viewport.js";
 
-const OPENING_BARS = 32; // about how many operations of one machine the first view spans
 const NARROWEST_HANDLE = 10; // pixels; among thinner bars a drag pans
 const EDGE = 24; // pixels within which a carried bar pushes the view along
 const LAYERS = [
@@ -35,6 +34,8 @@ let theme, schedule, matches, hover, frame, lift, grip;
 let cursor = null; // the operation that the keyboard is on, perhaps of an earlier revision
 let scene = null; // where the event happened
 let mode = "now"; // "now" and "fit" keep the view up to date by themselves; "free" leaves it to the user
+let modeToResume = null; // after a preview or the past has led the view away
+let subject = null; // the revision whose event was last gone to
 
 const now = () => state.live.clock.now();
 const canAct = () => !state.past && !state.before;
@@ -50,7 +51,7 @@ function draw() {
     asOf: nowIn(schedule),
     colour: state.colour,
     marksMoves: !state.before,
-    ringed: selected() ?? (scene?.operation && schedule.find(scene.operation)),
+    ringed: !lift && (selected() ?? (scene?.operation && schedule.find(scene.operation))),
     lit: scene && view.laneOf(scene),
     stands: (job) => (followed ? job === followed : matches(job)),
     lanes: view.visibleLanes(),
@@ -89,7 +90,9 @@ function frameTime() {
   const margin = (end - start || 1) * 0.015;
   if (mode === "fit" || (mode === "now" && !underWay)) return view.show(start - margin, end + margin);
   if (mode !== "now") return;
-  const bars = (OPENING_BARS * (view.width - view.left)) / ((view.width < 50 * theme.rem ? 110 : 70) * theme.rem);
+  // A typical bar has room for its order's id.
+  const id = shown().operations.at(-1)?.job.id ?? "";
+  const bars = (view.width - view.left) / (Math.min(Math.max(0.5 * id.length + 1, 2.5), 6) * theme.rem);
   const span = Math.min(typicalLength * bars, end - start + 2 * margin);
   const from = Math.max(start - margin, Math.min(focus - span * 0.15, end + margin - span));
   view.show(from, from + span);
@@ -114,7 +117,11 @@ function command(name) {
 }
 
 const showMode = segments($("zoom"), command);
-const setMode = (name) => showMode((mode = name));
+
+function setMode(name) {
+  [mode, modeToResume] = [name, null];
+  showMode(name);
+}
 
 function point(at) {
   const was = hover;
@@ -182,7 +189,8 @@ function putDown(isMeant) {
 function bring(spot) {
   move(() => {
     view.showLane(view.laneOf(spot));
-    if (spot.t < view.start || spot.t > view.end - view.span * 0.05) view.show(spot.t - view.span * 0.3, spot.t + view.span * 0.7);
+    if (spot.t < view.start || spot.t > view.end - view.span * 0.05)
+      view.show(spot.t - view.span * 0.3, spot.t + view.span * 0.7);
   });
 }
 
@@ -203,17 +211,20 @@ function goTo(spot) {
 }
 
 /** Goes to a new revision's event. News from elsewhere does not take the view from someone who has moved it. */
-let subject = null;
 function followEvents(next) {
   if (next === subject) return;
-  const isNews = next === state.live && subject?.number < next.number;
+  const isLive = next === state.live;
+  const isNews = isLive && subject?.number < next.number;
   subject = next;
-  if (next === state.live && isRoutine(next.revision.events)) return;
+  if (isLive && modeToResume) setMode(modeToResume);
+  if (isLive && isRoutine(next.revision.events)) return;
   scene = sceneOf(next);
   refresh();
   if (!scene || !schedule || lift || (isNews && mode === "free")) return;
-  if (next === state.live) view.showLane(view.laneOf(scene));
-  else bring(scene);
+  if (isLive) return view.showLane(view.laneOf(scene));
+  const was = modeToResume ?? mode;
+  bring(scene);
+  modeToResume = was;
 }
 
 /** Brings the followed job into view, unless some of it is there already. */
@@ -234,9 +245,15 @@ export function startChart() {
   listen(canvas, { move, tap, hover: point, pickUp: pickUpAt, carry, putDown });
   listenToKeys(canvas, {
     ...{ view, move, command, select, bring, open, pickUp, putDown },
-    get schedule() { return schedule; },
-    get cursor() { return selected(); },
-    get lift() { return lift; },
+    get schedule() {
+      return schedule;
+    },
+    get cursor() {
+      return selected();
+    },
+    get lift() {
+      return lift;
+    },
   });
   new ResizeObserver(refresh).observe(canvas);
   watch("shopId", () => ((cursor = scene = null), setMode("now")));

@@ -27,7 +27,8 @@ export function listen(canvas, on) {
     clearTimeout(resting);
     on.putDown(false);
     mode = pointers.size > 1 ? "pan" : "press";
-    if (mode === "press" && event.pointerType !== "mouse") resting = setTimeout(() => on.pickUp(origin, true) && (mode = "carry"), LONG_PRESS_MS);
+    if (mode === "press" && event.pointerType !== "mouse")
+      resting = setTimeout(() => on.pickUp(origin, true) && (mode = "carry"), LONG_PRESS_MS);
   };
 
   canvas.onpointermove = (event) => {

@@ -20,7 +20,10 @@ export class Lift {
     Object.assign(this, { operation, view, rem, clock: schedule.clock, machine: operation.machine });
     this.machines = able.filter((machine) => view.laneOf({ machine }));
     // A pin in the coming minute would be in the past by the time it is applied.
-    this.earliest = Math.max(earliestStart(schedule, operation, now), schedule.revision.live ? now + 60_000 / this.clock.unitMs : 0);
+    this.earliest = Math.max(
+      earliestStart(schedule, operation, now),
+      schedule.revision.live ? now + 60_000 / this.clock.unitMs : 0,
+    );
   }
 
   get #step() {
@@ -77,7 +80,13 @@ export function drawLift({ context, view, theme, lanes, lift }) {
   }
   const home = view.laneOf({ machine: operation.machine });
   const lane = view.laneOf({ machine: lift.machine }) ?? home;
-  if (home) context.fillRect(place(view, operation.start, operation.end)[0], view.y(home) + 1, place(view, operation.start, operation.end)[1], home.height - 1);
+  if (home)
+    context.fillRect(
+      place(view, operation.start, operation.end)[0],
+      view.y(home) + 1,
+      place(view, operation.start, operation.end)[1],
+      home.height - 1,
+    );
   context.globalAlpha = 1;
   if (!home) return;
   outline(context, place(view, operation.start, operation.end), barBand(view, home), theme.text);
@@ -90,7 +99,8 @@ export function drawLift({ context, view, theme, lanes, lift }) {
   context.fill();
   context.stroke();
   Object.assign(context, { fillStyle: INK, font: theme.font(0.8, 600), textAlign: "center", lineWidth: 1 });
-  if (context.measureText(operation.job.id).width < width) context.fillText(operation.job.id, x + width / 2, y + height / 2 + 1);
+  if (context.measureText(operation.job.id).width < width)
+    context.fillText(operation.job.id, x + width / 2, y + height / 2 + 1);
 
   // Above the bar, where a finger does not hide it.
   context.font = theme.font(0.92, 700);

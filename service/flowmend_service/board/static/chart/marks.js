@@ -30,7 +30,8 @@ function caption({ context, view, theme }, lane, span, colour, texts) {
 }
 
 function stopCaption({ kind, end, open }, clock) {
-  if (kind === "held") return [end === Infinity ? "On hold until it is resumed" : `On hold until ${clock.time(end)}`, "On hold"];
+  if (kind === "held")
+    return [end === Infinity ? "On hold until it is resumed" : `On hold until ${clock.time(end)}`, "On hold"];
   if (open) return [`Down, expected back at ${clock.time(end)}`, `Back at ${clock.time(end)}?`, "Down"];
   return kind === "down" ? [`Down until ${clock.time(end)}`, "Down"] : ["Planned stop"];
 }
@@ -82,16 +83,20 @@ export function drawHours(scene) {
 
 /** As high as the share of its units that are in use. */
 function drawLoad({ context, view, theme }, lane) {
-  const { count, load } = lane.row;
+  const { count, load, users } = lane.row;
   const [y, height] = barBand(view, lane);
   Object.assign(context, { font: theme.font(0.75, 600), textAlign: "center" });
-  for (const { start, end, used } of inView(view, load)) {
+  const measure = measurer(context);
+  // A single tool is simply with one order or another.
+  for (const { start, end, job, used = 1 } of inView(view, count === 1 ? users : load)) {
     const [[x, width], level] = [place(view, start, end), Math.max(2, Math.round(height * Math.min(1, used / count)))];
-    context.fillStyle = used >= count ? theme.full : theme.load;
-    context.fillRect(x, y + height - level, width, level);
-    if (count === 1 || width < 2.2 * theme.rem) continue;
-    context.fillStyle = used >= count ? INK : theme.text;
-    context.fillText(`${number(used)}/${number(count)}`, x + width / 2, y + height / 2 + 1);
+    const isFull = count > 1 && used >= count;
+    context.fillStyle = isFull ? theme.full : theme.load;
+    context.fillRect(x, y + height - level, job ? Math.max(1, width - 1) : width, level);
+    const label = width > theme.rem && (job?.id ?? `${number(used)}/${number(count)}`);
+    if (!label || measure(label) > width - 4) continue;
+    context.fillStyle = isFull ? INK : theme.text;
+    context.fillText(label, x + width / 2, y + (job ? height / 2 + 1 : height - Math.min(height / 2 - 1, 0.6 * theme.rem)));
   }
 }
 

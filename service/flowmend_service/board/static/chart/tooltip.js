@@ -11,15 +11,29 @@ function describe(schedule, { row, t, name, operation, earlier, stop, overtime, 
   const { clock } = schedule;
   if (row.kind === "hold") return (name || stop) && [h("b", row.id), h("p.muted", describeHold(row.job.hold, clock))];
   if (name) {
-    const about = [row.stage && `${row.stage} in ${row.factory}`, describeCondition(row, clock, nowIn(schedule)), "Click to report on it."];
+    const about = [
+      row.stage && `${row.stage} in ${row.factory}`,
+      describeCondition(row, clock, nowIn(schedule)),
+      "Click to report on it.",
+    ];
     return [h("b", row.id), about.map((text) => text && h("p.muted", text))];
   }
-  if (operation) return [h("b", swatch(operation.job.colour), `${operation.job.id} · ${describeStep(operation)}`), operationFacts(schedule, operation)];
+  if (operation)
+    return [
+      h("b", swatch(operation.job.colour), `${operation.job.id} · ${describeStep(operation)}`),
+      operationFacts(schedule, operation),
+    ];
   const span = earlier ?? stop ?? load ?? overtime;
   if (!span) return null;
   const users = span === load && row.users.filter(({ start, end }) => start <= t && t < end);
   const run = earlier && (earlier.kept ? "Part of" : earlier.cause === "rework" ? "Reworked run of" : "Lost run of");
-  const title = earlier ? `${run} ${earlier.job.id}` : stop ? STOPS[stop.kind] : load ? `${load.used} of ${row.count} in use` : "Overtime";
+  const title = earlier
+    ? `${run} ${earlier.job.id}`
+    : stop
+      ? STOPS[stop.kind]
+      : load
+        ? `${load.used} of ${row.count} in use`
+        : "Overtime";
   return [
     h("b", title),
     facts({

@@ -14,11 +14,17 @@ export class Viewport {
   /** Stacks the rows under their headings. They grow to fill the canvas, or scroll if there are too many. */
   arrange(rows, width, height, rem) {
     Object.assign(this, { width, height, top: Math.round(2.3 * rem) });
-    const longest = (key) => rows.reduce((most, row) => Math.max(most, row[key].length), 0);
+    const longestStage = rows.reduce((most, row) => Math.max(most, row.stage.length), 0);
     // A phone has no room for the stages' names.
-    this.stageWidth = Math.round((width < 36 * rem ? 0.75 : clamp(1.7 + longest("stage") * 0.5, 3, 7)) * rem);
+    this.stageWidth = Math.round((width < 36 * rem ? 0.75 : clamp(1.7 + longestStage * 0.55, 3, 7)) * rem);
     const signs = rows.some((row) => row.slowdown || !row.active) ? 2.9 : 2;
-    this.left = Math.round(Math.min(this.stageWidth + clamp(signs + longest("id") * 0.55, 5, 12) * rem, width * 0.4));
+    const needs = (row) => (row.stage ? this.stageWidth : 0.75 * rem) + clamp(signs + row.id.length * 0.55, 5, 12) * rem;
+    this.left = Math.round(
+      Math.min(
+        rows.reduce((most, row) => Math.max(most, needs(row)), 7 * rem),
+        width * 0.4,
+      ),
+    );
     const heading = Math.round(1.6 * rem);
     const room = height - this.top - heading * new Set(rows.map((row) => row.group)).size;
     const rowHeight = Math.floor(clamp(room / rows.length, (COARSE.matches ? 2.1 : 1.4) * rem, 4.5 * rem));
@@ -79,7 +85,8 @@ export class Viewport {
     const [earlier, stop, overtime, load] = [row.earlier, row.stops, row.overtime, row.load].map((spans) => under(spans));
     const operation = under(row.operations) ?? under(row.operations, slack);
     // A breakdown is more to the point than the operation that pauses for it.
-    const isPaused = stop && stop.kind !== "closed" && !operation?.pieces.some(({ start, end }) => start - slack <= t && t <= end + slack);
+    const isPaused =
+      stop && stop.kind !== "closed" && !operation?.pieces.some(({ start, end }) => start - slack <= t && t <= end + slack);
     return { row, t, earlier, stop, overtime, load, operation: isPaused ? undefined : operation };
   }
 

@@ -3,6 +3,7 @@
 import { fill, h } from "../dom.js";
 
 const GAP = 12;
+const ECHO_MS = 500;
 
 /** Resolves to the dialog's return value once it is closed. */
 export function present(dialog) {
@@ -70,10 +71,11 @@ export async function openSheet({ title, mark, body, groups, near }) {
   const content = h("div", h("header", h("h2", mark, title), close), body, Object.entries(groups).map(section));
   const dialog = h("dialog.sheet", { "aria-label": title }, content);
   // The tap that opened the sheet is followed by a click on whatever now lies under the finger.
-  let pressed = false;
-  dialog.onpointerdown = () => (pressed = true);
-  dialog.addEventListener("click", (event) => event.detail && !pressed && event.stopPropagation(), true);
-  dialog.onclick = ({ target }) => pressed && target === dialog && dialog.close();
+  let isEcho = true;
+  dialog.onpointerdown = () => (isEcho = false);
+  setTimeout(dialog.onpointerdown, ECHO_MS);
+  dialog.addEventListener("click", (event) => event.detail && isEcho && event.stopImmediatePropagation(), true);
+  dialog.onclick = ({ target }) => target === dialog && dialog.close();
   const closed = present(dialog);
   dialog.querySelector(".grid button")?.focus({ preventScroll: true });
   if (near && matchMedia("(min-width: 601px)").matches) place(dialog, near);

@@ -20,14 +20,19 @@ function afterPreviewed(events) {
 export function eventForm({ title, body, build, fact = false, routine = false, relate = "with" }) {
   const when = whenField(state.live);
   const other = !routine && state.preview;
-  const relation = other && h("select", option("with", `As well as: ${describeOption(other)}`), option("instead", "Instead of it"));
+  const relation =
+    other && h("select", option("with", `As well as: ${describeOption(other)}`), option("instead", "Instead of it"));
   const joins = () => other && other === state.preview && relation.value === "with";
   const showWhen = () => (when.element.hidden = !fact || Boolean(joins()));
   if (relation) Object.assign(relation, { value: relate, onchange: showWhen });
   showWhen();
   return openDialog({
     title,
-    body: [body, relation && field("Second option", relation, "It is shown beside the preview that you have."), when.element],
+    body: [
+      body,
+      relation && field("Second option", relation, "It is shown beside the preview that you have."),
+      when.element,
+    ],
     action: routine ? "Report" : other ? "Compare" : "Preview",
     working: routine ? "Reporting…" : "Mending the plan…",
     doubt: () => !joins() && when.doubt(),
@@ -51,10 +56,15 @@ export function rowSelect(rows, chosen) {
   const groups = [...new Set(rows.map((row) => row.group))].map((label) => {
     const own = rows.filter((row) => row.group === label);
     const value = (row) => (row.kind === "machine" ? row.id : `resource\n${row.id}`);
-    return h("optgroup", { label }, own.map((row) => option(value(row), row.stage ? `${row.id} (${row.stage})` : row.id)));
+    return h(
+      "optgroup",
+      { label },
+      own.map((row) => option(value(row), row.stage ? `${row.id} (${row.stage})` : row.id)),
+    );
   });
   const select = h("select", { required: true }, option("", "Choose a machine"), groups);
   const listed = [...new Set(rows.map((row) => row.group))].flatMap((group) => rows.filter((row) => row.group === group));
-  select.selectedIndex = rows.length === 1 ? 1 : 1 + listed.findIndex((row) => row.kind === chosen?.kind && row.id === chosen.id);
+  select.selectedIndex =
+    rows.length === 1 ? 1 : 1 + listed.findIndex((row) => row.kind === chosen?.kind && row.id === chosen.id);
   return { select, read: () => listed[select.selectedIndex - 1] };
 }

@@ -27,7 +27,9 @@ export function reportBreakdown(row, relate) {
 export function reportRepair(row) {
   const [rows, now] = [everything(state.live), state.live.clock.now()];
   const down = rows.filter((each) => each.downAt(now));
-  const broken = rows.filter((each) => each.id === row?.id || each.stops.some((stop) => stop.kind !== "closed" && stop.start <= now));
+  const broken = rows.filter(
+    (each) => each.id === row?.id || each.stops.some((stop) => stop.kind !== "closed" && stop.start <= now),
+  );
   const machine = rowSelect(broken.length ? broken : rows, row ?? (down.length === 1 ? down[0] : null));
   return eventForm({
     title: "Report a repair",
@@ -40,7 +42,11 @@ export function reportRepair(row) {
 function planMaintenance(row) {
   const { clock } = state.live;
   const quarter = inUnits(15, clock);
-  const span = spanFields(clock, clock.dated ? clock.snap(clock.now() + quarter / 2, quarter) : clock.now(), inUnits(60, clock));
+  const span = spanFields(
+    clock,
+    clock.dated ? clock.snap(clock.now() + quarter / 2, quarter) : clock.now(),
+    inUnits(60, clock),
+  );
   return eventForm({
     title: `Plan maintenance on ${row.id}`,
     body: span.element,
@@ -80,10 +86,16 @@ export function planOvertime(chosen) {
     const members = rows.filter((row) => row.calendar === calendar);
     return { label: `All ${members.length} on ${calendar}`, row: members[0], subject: { calendar } };
   });
-  const machines = rows.filter((row) => row.kind === "machine").map((row) => ({ label: row.id, row, subject: row.subject }));
+  const machines = rows
+    .filter((row) => row.kind === "machine")
+    .map((row) => ({ label: row.id, row, subject: row.subject }));
   const choices = [...calendars, ...machines];
-  const who = h("select", choices.map(({ label }) => option(label)));
-  const isChosen = ({ subject }) => (chosen.kind === "machine" ? subject.machine === chosen.id : subject.calendar === chosen.calendar);
+  const who = h(
+    "select",
+    choices.map(({ label }) => option(label)),
+  );
+  const isChosen = ({ subject }) =>
+    chosen.kind === "machine" ? subject.machine === chosen.id : subject.calendar === chosen.calendar;
   who.selectedIndex = chosen ? choices.findIndex(isChosen) : 0;
   const from = () => endOfShift(choices[who.selectedIndex].row, clock);
   const span = spanFields(clock, ...from());
@@ -101,7 +113,10 @@ export function openMachine(row, near) {
   const [down, condition] = [row.downAt(now), describeCondition(row, clock, now)];
   const wasDown = row.stops.some((stop) => stop.kind !== "closed" && stop.start <= now);
   const what = isMachine ? `${row.stage} in ${row.factory}` : count(row.count, "unit");
-  const use = (label, active) => [label, () => decide(label, { type: "shop_updated", shop: { machines: [{ id: row.id, active }] } })];
+  const use = (label, active) => [
+    label,
+    () => decide(label, { type: "shop_updated", shop: { machines: [{ id: row.id, active }] } }),
+  ];
   return openSheet({
     title: row.id,
     near,
@@ -112,7 +127,10 @@ export function openMachine(row, near) {
         [down ? "Down for longer" : "Broke down", () => reportBreakdown(row), down ? "" : "primary"],
         !down && wasDown && ["Repaired", () => reportRepair(row)],
         isMachine && ["Runs slower", () => reportSlowdown(row)],
-        row.slowdown && ["Normal speed again", () => decide("Normal speed again", { type: "slowdown", machine: row.id, factor: 1 })],
+        row.slowdown && [
+          "Normal speed again",
+          () => decide("Normal speed again", { type: "slowdown", machine: row.id, factor: 1 }),
+        ],
       ],
       Plan: [
         ["Maintenance", () => planMaintenance(row)],

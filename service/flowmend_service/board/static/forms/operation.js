@@ -38,12 +38,19 @@ function reportLonger(operation) {
 
 function reportLateStart(operation) {
   const { clock } = state.live;
-  const start = timeField(clock, "Cannot start before", { required: false, hint: "Leave it empty if it can start at any moment." });
+  const start = timeField(clock, "Cannot start before", {
+    required: false,
+    hint: "Leave it empty if it can start at any moment.",
+  });
   return eventForm({
     title: `${operation.job.id} starts late`,
     body: [h("p.muted", `It was to start on ${operation.machine} at ${clock.time(operation.start)}.`), start.element],
     fact: true,
-    build: () => ({ type: "progress", ...named(operation), ...(start.time() > clock.now() ? { start: start.read() } : { started: false }) }),
+    build: () => ({
+      type: "progress",
+      ...named(operation),
+      ...(start.time() > clock.now() ? { start: start.read() } : { started: false }),
+    }),
   });
 }
 
@@ -60,7 +67,10 @@ export function pinOperation(operation, { machine: id = operation.machine, start
 }
 
 function rework(operation, begun) {
-  const step = h("select", begun.map((each) => option(each.step, describeStep(each))));
+  const step = h(
+    "select",
+    begun.map((each) => option(each.step, describeStep(each))),
+  );
   step.value = (begun.includes(operation) ? operation : begun.at(-1)).step;
   return eventForm({
     title: `Send ${operation.job.id} to rework`,
@@ -75,19 +85,31 @@ function hold(job) {
   const until = timeField(state.live.clock, "Until", { value: job.hold?.until ?? undefined, required: false, hint });
   return eventForm({
     title: `Put ${job.id} on hold`,
-    body: [h("p.muted", "The order leaves its machine at once. The work done is kept, where its stage can pause."), until.element],
+    body: [
+      h("p.muted", "The order leaves its machine at once. The work done is kept, where its stage can pause."),
+      until.element,
+    ],
     build: () => ({ type: "job_held", job: job.id, until: until.read() }),
   });
 }
 
 function changeOrder(job) {
-  const due = timeField(state.live.clock, "Due", { value: job.due ?? undefined, required: false, hint: "Leave it empty for none." });
+  const due = timeField(state.live.clock, "Due", {
+    value: job.due ?? undefined,
+    required: false,
+    hint: "Leave it empty for none.",
+  });
   const offered = due.input.value;
   const weight = numberInput({ required: true, value: shown().shop.jobs.find(({ id }) => id === job.id)?.weight ?? 1 });
   return eventForm({
     title: `Change ${job.id}`,
     body: h("div.fields.wide", due.element, field("Priority", weight, "An ordinary order has 1.")),
-    build: () => ({ type: "job_updated", job: job.id, weight: weight.valueAsNumber, ...(due.input.value !== offered && { due: due.read() ?? null }) }),
+    build: () => ({
+      type: "job_updated",
+      job: job.id,
+      weight: weight.valueAsNumber,
+      ...(due.input.value !== offered && { due: due.read() ?? null }),
+    }),
   });
 }
 

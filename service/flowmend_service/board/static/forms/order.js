@@ -18,7 +18,11 @@ function freeId({ number, jobs }) {
 /** What an order can be made like, each with the fields of a job that give its route. */
 function models({ shop, jobs }) {
   const quantityOf = (product) => shop.jobs.findLast((job) => job.product === product)?.quantity;
-  const products = Object.keys(shop.products ?? {}).map((product) => ({ label: product, product, quantity: quantityOf(product) }));
+  const products = Object.keys(shop.products ?? {}).map((product) => ({
+    label: product,
+    product,
+    quantity: quantityOf(product),
+  }));
   const label = (job) => (job.family ? `${job.id} (${job.family})` : job.id);
   const orders = shop.jobs.filter((job) => !job.product && !jobs.get(job.id)?.cancelled);
   return [...products, ...orders.map((job) => ({ ...job, label: label(job) }))];
@@ -37,10 +41,16 @@ export function addOrder(tried) {
   const timeFields = h(
     "div.stack",
     h("p.muted", `Time in ${clock.unit}s on each machine that can run it:`),
-    h("div.fields", [...times].map(([machine, input]) => field(machine, input))),
+    h(
+      "div.fields",
+      [...times].map(([machine, input]) => field(machine, input)),
+    ),
   );
   const pieces = field("Quantity", quantity);
-  const model = h("select", choices.map(({ label }, index) => option(index, label)));
+  const model = h(
+    "select",
+    choices.map(({ label }, index) => option(index, label)),
+  );
   const chosen = () => choices[model.selectedIndex] ?? { times: {} };
   model.onchange = () => {
     const known = new Map(Object.entries(chosen().times ?? {}));
@@ -63,15 +73,25 @@ export function addOrder(tried) {
   details.addEventListener("invalid", () => (details.open = true), true);
   return eventForm({
     title: "Add a rush order",
-    body: [h("div.fields.wide", field("Order", id), choices.length > 0 && field("Made like", model), pieces, due.element), details],
+    body: [
+      h("div.fields.wide", field("Order", id), choices.length > 0 && field("Made like", model), pieces, due.element),
+      details,
+    ],
     fact: !clock.dated,
     relate: tried ? "instead" : "with",
     build() {
       // Sent as typed: the service reads numbers and ISO durations, and names the machine whose time it cannot read.
       const typed = [...times].map(([machine, input]) => [machine, input.value.trim()]).filter(([, time]) => time);
       const { product, steps } = chosen();
-      const route = pieces.hidden ? { times: Object.fromEntries(typed) } : { product, steps, quantity: quantity.valueAsNumber };
-      const job = { id: id.value.trim(), family: family.value.trim() || undefined, due: due.read(), weight: weight.valueAsNumber };
+      const route = pieces.hidden
+        ? { times: Object.fromEntries(typed) }
+        : { product, steps, quantity: quantity.valueAsNumber };
+      const job = {
+        id: id.value.trim(),
+        family: family.value.trim() || undefined,
+        due: due.read(),
+        weight: weight.valueAsNumber,
+      };
       return { type: "job_added", job: { ...job, ...route } };
     },
   });

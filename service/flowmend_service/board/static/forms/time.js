@@ -12,7 +12,9 @@ export const inUnits = (minutes, clock) => (minutes * 60_000) / clock.unitMs;
 /** A point in the shop's time. The service reads a local time in the shop's zone, whatever the browser's is. */
 export function timeField(clock, label, { value, hint, required = true } = {}) {
   const step = clock.unit === "second" ? 1 : 60;
-  const input = clock.dated ? h("input", { type: "datetime-local", step, max: "9000-01-01T00:00", required }) : numberInput({ required });
+  const input = clock.dated
+    ? h("input", { type: "datetime-local", step, max: "9000-01-01T00:00", required })
+    : numberInput({ required });
   const set = (t) => (input.value = clock.dated ? clock.local(t).slice(0, step === 1 ? 19 : 16) : Number(t.toFixed(6)));
   if (value !== undefined) set(value);
   return {
@@ -42,7 +44,10 @@ export function spanFields(clock, from, length) {
   start.input.oninput = () => last(length);
   end.input.oninput = () => start.input.value && end.input.value && (length = Math.max(0, end.time() - start.time()));
   return {
-    element: [h("div.fields.wide", start.element, end.element), chips("Usual lengths", USUAL_MINUTES, (usual) => last(inUnits(usual, clock)))],
+    element: [
+      h("div.fields.wide", start.element, end.element),
+      chips("Usual lengths", USUAL_MINUTES, (usual) => last(inUnits(usual, clock))),
+    ],
     read: () => ({ start: start.read(), end: end.read() }),
     moveTo: (t, newLength) => (start.set(t), last(newLength)),
   };
@@ -54,7 +59,10 @@ export function whenField(schedule) {
   const when = timeField(clock, "When", { value: clock.now(), hint: clock.dated && `${clock.zone} time` });
   const offered = when.input.value;
   const isNow = () => when.input.value === offered;
-  const useNow = [`No, use ${clock.dated ? "the present time" : clock.fullTime(clock.now())}`, () => (when.input.value = offered)];
+  const useNow = [
+    `No, use ${clock.dated ? "the present time" : clock.fullTime(clock.now())}`,
+    () => (when.input.value = offered),
+  ];
 
   function doubt() {
     const t = isNow() ? clock.now() : when.time();
@@ -62,7 +70,8 @@ export function whenField(schedule) {
     const goOn = ["Yes, that time is right"];
     if (clock.dated && ahead * clock.unitMs > AHEAD_MS) {
       const future = `${clock.date(t)} is ${clock.duration(ahead)} from now.`;
-      if (!revision.live) return { text: `${future} The plan would move on to then. Is that right?`, answers: [useNow, goOn] };
+      if (!revision.live)
+        return { text: `${future} The plan would move on to then. Is that right?`, answers: [useNow, goOn] };
       const text = `${future} Only what has happened can be reported; a stop still to come is maintenance. Did you mean now?`;
       return { text, answers: [["Yes, use the present time", useNow[1]]] };
     }

@@ -22,8 +22,15 @@ export async function openHistory() {
   await loadHistory();
   const list = h("ul.history");
   const routine = h("input", { checked: true, onchange: render });
-  const older = plainButton("Show older", () => attempt(null, () => loadHistory(state.history.at(-1).revision).then(render)), "link");
-  const footer = h("footer", plainButton("Close", () => dialog.close()));
+  const older = plainButton(
+    "Show older",
+    () => attempt(null, () => loadHistory(state.history.at(-1).revision).then(render)),
+    "link",
+  );
+  const footer = h(
+    "footer",
+    plainButton("Close", () => dialog.close()),
+  );
   const content = h("div.stack", h("h2", "History"), checkbox("Show starts and ends too", routine), list, older, footer);
   const dialog = h("dialog", { "aria-label": "History" }, content);
 
@@ -34,7 +41,11 @@ export async function openHistory() {
       const text = headline(events);
       const button = h("button", { "aria-label": `Undo: ${text}`, onclick: () => dialog.close(revision) }, "Undo");
       const about = h("small.muted", `${state.live.clock.fullTime(at)} · revision ${revision}`);
-      return h("li", h("div", h(undone.has(revision) ? "s" : "b", text), about), undone.has(revision) ? h("span.tag", "Undone") : button);
+      return h(
+        "li",
+        h("div", h(undone.has(revision) ? "s" : "b", text), about),
+        undone.has(revision) ? h("span.tag", "Undone") : button,
+      );
     };
     fill(list, entries.length ? entries.map(line) : h("li.muted", "There is nothing to undo."));
     older.hidden = state.history.at(-1).revision === 1;

@@ -43,7 +43,11 @@ function showUnderstood(id, revision) {
     body: [
       h("p", h("b", plain(first, schedule))),
       revision.warnings.map((warning) => h("p.warning", plain(warning, schedule))),
-      rest.length > 0 && h("ul.understood", rest.map((line) => h("li", line))),
+      rest.length > 0 &&
+        h(
+          "ul.understood",
+          rest.map((line) => h("li", line)),
+        ),
     ],
     action: "Show the plan",
     cancel: null,
@@ -70,7 +74,12 @@ export async function startDemo() {
   });
 }
 
-const choice = (labels) => h("select", option("", "Work it out"), Object.entries(labels).map((pair) => option(...pair)));
+const choice = (labels) =>
+  h(
+    "select",
+    option("", "Work it out"),
+    Object.entries(labels).map((pair) => option(...pair)),
+  );
 
 /** The options of PUT /v1/shops/{shop}, which its error messages name. One with several lines is sent once a line. */
 function readingOptions() {
@@ -85,9 +94,17 @@ function readingOptions() {
 }
 
 export async function uploadShop() {
-  const files = h("input", { type: "file", multiple: true, required: true, accept: ".xlsx,.xls,.ods,.csv,.tsv,.txt,.zip,.json" });
+  const files = h("input", {
+    type: "file",
+    multiple: true,
+    required: true,
+    accept: ".xlsx,.xls,.ods,.csv,.tsv,.txt,.zip,.json",
+  });
   const name = h("input", { required: true });
-  const how = h("select", Object.entries(EXISTING).map((pair) => option(...pair)));
+  const how = h(
+    "select",
+    Object.entries(EXISTING).map((pair) => option(...pair)),
+  );
   const replacing = field("A shop has that name", how);
   const options = readingOptions();
   const exists = () => state.shops.includes(name.value.trim());
@@ -104,7 +121,14 @@ export async function uploadShop() {
       field("Files", files, "One workbook, several CSV files, a zip of them, or one JSON file."),
       field("Name of the shop", name),
       replacing,
-      h("details", h("summary", "How to read the files"), h("div.fields.wide", options.map(([, ...rest]) => field(...rest)))),
+      h(
+        "details",
+        h("summary", "How to read the files"),
+        h(
+          "div.fields.wide",
+          options.map(([, ...rest]) => field(...rest)),
+        ),
+      ),
     ],
     action: "Upload and plan",
     working: "Planning…",
@@ -114,7 +138,11 @@ export async function uploadShop() {
       if (exists() && !how.value) throw new Error("A shop has that name. Choose another, or say what to do with it.");
       const body = new FormData();
       for (const file of files.files) body.append("file", file);
-      const lines = (control) => control.value.split("\n").map((line) => line.trim()).filter(Boolean);
+      const lines = (control) =>
+        control.value
+          .split("\n")
+          .map((line) => line.trim())
+          .filter(Boolean);
       const query = options.flatMap(([key, , control]) => lines(control).map((line) => [key, line]));
       reply = await sendShop(name.value.trim(), new URLSearchParams(query), { body }, exists() ? how.value : "new");
       show(name.value.trim());

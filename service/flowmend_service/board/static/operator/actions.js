@@ -13,7 +13,7 @@ const RECEIPT_MS = 60_000;
 async function send(event, text) {
   const { id } = await postOnce(state.shopId, state.live, [event]);
   const done = { text, id: event.type === "retract" ? null : id };
-  await refresh().catch(() => update({ connection: "stale" }));
+  await refresh(true).catch(() => update({ connection: "stale" }));
   update({ done });
   setTimeout(() => state.done === done && update({ done: null }), RECEIPT_MS);
 }
@@ -43,7 +43,10 @@ export function stop() {
   const { machine, live } = state;
   const lasting = (duration) => () => report(`${machine} has stopped`, () => ({ type: "breakdown", machine, duration }));
   const usual = Object.entries(USUAL_MINUTES).map(([label, minutes]) => [label, lasting(inUnits(minutes, live.clock))]);
-  return openSheet({ title: `For how long is ${machine} down?`, groups: { "": [...usual, ["I don't know", lasting(undefined), "primary"]] } });
+  return openSheet({
+    title: `For how long is ${machine} down?`,
+    groups: { "": [...usual, ["I don't know", lasting(undefined), "primary"]] },
+  });
 }
 
 /** For an operation that is not the next one. */
@@ -51,6 +54,11 @@ export function offer(operation) {
   return openSheet({
     title: `${operation.job.id} · ${describeStep(operation)}`,
     body: h("p.muted", `It is planned for ${state.live.clock.span(operation.start, operation.end)}.`),
-    groups: { "": [["Start this one", () => start(operation), "primary"], ["It is done", () => finish(operation)]] },
+    groups: {
+      "": [
+        ["Start this one", () => start(operation), "primary"],
+        ["It is done", () => finish(operation)],
+      ],
+    },
   });
 }

@@ -6,28 +6,33 @@ import { Schedule } from "../plan/schedule.js";
 import { state, update } from "../state.js";
 
 const POLL_MS = 4000;
+const POLLS_TO_REREAD = 15; // a new due date, for one, changes no list
 const PATIENCE_MS = 10_000;
 
 let tag = null;
 
 const jobsOf = (shop) => new Set(shop.jobs.map((job) => job.id));
 
-/** Reads the schedule if the machine's state or list has changed, and the shop if that names an order new to us. */
-export async function refresh() {
+/** If the machine's state or list has changed, reads its schedule, which also has due dates, stops and instructions. */
+export async function refresh(isSure = false) {
   const { shopId, machine, live } = state;
-  const headers = tag ? { "If-None-Match": tag } : {};
+  const headers = tag && !isSure ? { "If-None-Match": tag } : {};
   const signal = AbortSignal.timeout(PATIENCE_MS);
-  const answer = await request(shopPath(shopId, `/schedule?${new URLSearchParams({ machine })}`), { headers, signal });
+  const answer = await request(shopPath(shopId, `/machines/${encodeURIComponent(machine)}`), { headers, signal });
   if (answer.status !== 304) {
     const revision = await requestJson(shopPath(shopId, `/schedule?${new URLSearchParams({ machine })}`));
     const known = live && jobsOf(live.shop);
-    const isKnown = known && revision.operations.every(({ job }) => known.has(job)) && revision.events.every(({ type }) => type !== "shop_updated");
+    const isKnown =
+      known &&
+      revision.operations.every(({ job }) => known.has(job)) &&
+      revision.events.every(({ type }) => type !== "shop_updated");
     const shop = isKnown ? live.shop : await requestJson(shopPath(shopId));
-    if (!shop.machines.some(({ id }) => id === machine)) throw new ApiError(404, `${shopId} has no machine named ${machine}.`);
     // A slow poll must not put back what a report has just replaced.
     if (state.live === live || revision.revision >= state.live.number) {
       tag = answer.headers.get("ETag");
-      const instructions = (revision.instructions ?? []).filter((each) => each.machine === machine && each.kind === "next");
+      const instructions = (revision.instructions ?? []).filter(
+        (each) => each.machine === machine && each.kind !== "transfer",
+      );
       const given = instructions.length ? [{ revision: revision.revision, instructions }] : state.given;
       update({ live: new Schedule(shop, revision), given });
     }
@@ -54,8 +59,8 @@ export async function follow(shopId, machine) {
       if (error.status === 401) return update({ problem: "This page needs a key. Load it again to enter one." });
       if (error.status === 404) update({ live: null, problem: error.message });
       else if (failures++ || !state.live) update({ connection: "stale" });
-      if (!state.live) tag = null;
     }
+    if (!state.live || state.tick % POLLS_TO_REREAD === POLLS_TO_REREAD - 1) tag = null;
     update({ tick: state.tick + 1 });
     await new Promise((resume) => {
       setTimeout(resume, POLL_MS);

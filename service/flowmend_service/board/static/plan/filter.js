@@ -14,6 +14,11 @@ export function filtered(schedule) {
   const matches = (job) => (!state.late || job.late) && (!words || named.length > 0 || jobs.has(job));
 
   const ids = new Set(rows.map((row) => row.id));
-  const serves = (resource) => rows.length === schedule.rows.length || resource.users.some(({ machine }) => ids.has(machine));
-  return { rows, extra: [...schedule.resources.filter(serves), ...schedule.holds.filter(({ job }) => matches(job))], matches };
+  const serves = (resource) =>
+    rows.length === schedule.rows.length || resource.users.some(({ machine }) => ids.has(machine));
+  return {
+    rows,
+    extra: [...schedule.resources.filter(serves), ...schedule.holds.filter(({ job }) => matches(job))],
+    matches,
+  };
 }

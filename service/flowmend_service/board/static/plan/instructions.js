@@ -2,6 +2,8 @@
 
 function stands({ kind, machine, next, replaces }, schedule, now) {
   const firstWaiting = schedule.machine(machine)?.operations.find((operation) => schedule.waits(operation, now));
+  const taken = kind === "stop" && schedule.find(replaces);
+  if (taken && taken.machine === machine && taken.start === replaces.start && !schedule.waits(taken, now)) return false; // undone
   if (!next) return !firstWaiting && now < replaces.end;
   const operation = schedule.find(next);
   // Work that is only assumed to have begun proves nothing: nobody may have been told.

@@ -17,12 +17,18 @@ export function lateness(schedule, base) {
 /** Sentences, each with its `tone`: the promise for a new order first, then who pays for it. */
 export function verdict(schedule, base) {
   const { clock } = schedule;
-  const added = schedule.revision.events.filter(({ type }) => type === "job_added").map(({ job }) => schedule.jobs.get(job));
+  const added = schedule.revision.events
+    .filter(({ type }) => type === "job_added")
+    .map(({ job }) => schedule.jobs.get(job));
   const promise = (job) => {
     const missed = job.late ? `, ${clock.duration(job.tardiness)} after it is wanted` : job.due === null ? "" : ", in time";
-    return { tone: job.late ? "bad" : "good", text: `${job.id} can be promised for ${clock.fullTime(clock.roundUp(job.end))}${missed}.` };
+    return {
+      tone: job.late ? "bad" : "good",
+      text: `${job.id} can be promised for ${clock.fullTime(clock.roundUp(job.end))}${missed}.`,
+    };
   };
   const { newly, worse, saved } = lateness(schedule, base);
+  const transfers = schedule.instructions.filter(({ kind }) => kind === "transfer").map(({ next }) => next.job);
   const by = (jobs, length) => some(jobs.map((job) => `${job.id} (${length(job)})`));
   const more = (job) => `+${clock.duration(job.tardiness - base.jobs.get(job.id).tardiness)}`;
   return [
@@ -31,12 +37,21 @@ export function verdict(schedule, base) {
     worse.length && { tone: "bad", text: `Later still: ${by(worse, more)}.` },
     !newly.length && !worse.length && { tone: "good", text: `Makes no ${added.length ? "other " : ""}order late.` },
     saved.length && { tone: "good", text: `Back on time: ${some(saved.map((job) => job.id))}.` },
+    transfers.length && { tone: "warn", text: `To another factory: ${some(transfers)}.` },
   ].filter(Boolean);
 }
 
 /** Whether every machine has the same work in the same sequence in both, and the same orders are late. */
 export function samePlan(a, b) {
-  const keys = (row) => row?.operations.filter((operation) => a.find(operation) && b.find(operation)).map(({ key }) => key).join();
-  const late = (schedule) => schedule.late.map(({ id }) => id).sort().join();
+  const keys = (row) =>
+    row?.operations
+      .filter((operation) => a.find(operation) && b.find(operation))
+      .map(({ key }) => key)
+      .join();
+  const late = (schedule) =>
+    schedule.late
+      .map(({ id }) => id)
+      .sort()
+      .join();
   return late(a) === late(b) && a.rows.every((row) => keys(row) === keys(b.machine(row.id)));
 }

@@ -26,7 +26,10 @@ const PHRASES = [
   [/post a `pin`/g, "pin it"],
   [/`retract` it/g, "undo it"],
   [/ To try an event, give it a later `at`\./g, ""],
-  [/The event is late: it is dated (.+?), before the shop's clock, .+?\. It counts from its own time\./g, "This was reported afterwards, and counts from $1."],
+  [
+    /The event is late: it is dated (.+?), before the shop's clock, .+?\. It counts from its own time\./g,
+    "This was reported afterwards, and counts from $1.",
+  ],
   [/\bretracted\b/g, "undone"],
   [/`([^`]+)`/g, (_, name) => (Object.hasOwn(FIELDS, name) ? FIELDS[name] : name.replaceAll("_", " "))],
   [/\bchangeover\b/g, "setup"],
@@ -49,7 +52,9 @@ const guards = new WeakMap();
 function guardOf(schedule) {
   if (!guards.has(schedule)) {
     const rows = [...schedule.rows, ...schedule.resources].flatMap((row) => [row.id, row.stage, row.factory ?? ""]);
-    const names = [...schedule.jobs.keys(), ...rows].filter((name) => /job|`|\d[.: ]/i.test(name)).sort((a, b) => b.length - a.length);
+    const names = [...schedule.jobs.keys(), ...rows]
+      .filter((name) => /job|`|\d[.: ]/i.test(name))
+      .sort((a, b) => b.length - a.length);
     const escaped = [...new Set(names)].map((name) => name.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&"));
     guards.set(schedule, names.length ? new RegExp(`(?<!\\w)(${escaped.join("|")})(?!\\w)`) : null);
   }

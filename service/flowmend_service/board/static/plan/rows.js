@@ -48,7 +48,9 @@ export class Row {
 
   /** An open breakdown outlasts its estimated end. */
   downAt(t) {
-    return this.stops.find(({ kind, start, end, open }) => (kind === "down" || kind === "planned") && start <= t && (t < end || open));
+    return this.stops.find(
+      ({ kind, start, end, open }) => (kind === "down" || kind === "planned") && start <= t && (t < end || open),
+    );
   }
 
   closedAt(t) {
@@ -64,7 +66,12 @@ export class Row {
     }
     const steps = [...changes].filter(([, change]) => change).sort(([a], [b]) => a - b);
     let used = 0;
-    const spans = steps.map(([start, change], n) => ({ start, from: start, end: steps[n + 1]?.[0], used: (used += change) }));
+    const spans = steps.map(([start, change], n) => ({
+      start,
+      from: start,
+      end: steps[n + 1]?.[0],
+      used: (used += change),
+    }));
     return (this.#load = spans.filter((span) => span.used > 0));
   }
 }

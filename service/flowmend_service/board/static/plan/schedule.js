@@ -10,7 +10,7 @@ const NONE = Object.freeze([]);
 const LATER_FIELDS = ["held", "partial", "instructions", "slowdowns", "overtime", "resources", "resource_downtime"];
 
 /** Names an operation, or a move, pin or run of it. In format 1 a step is known by its stage. */
-export const keyOf = ({ job, step, stage }) => `${job.id ?? job}\n${step ?? stage}`;
+const keyOf = ({ job, step, stage }) => `${job.id ?? job}\n${step ?? stage}`;
 
 export class Schedule {
   #machines;
@@ -31,7 +31,10 @@ export class Schedule {
     this.resources = [...this.#resources.values()];
     this.late = [...this.jobs.values()].filter((job) => job.late).sort((a, b) => b.tardiness - a.tardiness);
     this.overdue = this.operations.filter((operation) => operation.overdue);
-    this.start = this.operations[0]?.start ?? this.at;
+    this.start = [...revision.scrapped, ...given.partial].reduce(
+      (first, { start }) => Math.min(first, start),
+      this.operations[0]?.start ?? this.at,
+    );
     this.end = this.operations.reduce((latest, { end }) => Math.max(latest, end), this.start);
     const lengths = this.operations.map(({ start, end }) => end - start).sort((a, b) => a - b);
     this.typicalLength = lengths[lengths.length >> 1] || 3_600_000 / this.clock.unitMs;
@@ -40,11 +43,14 @@ export class Schedule {
 
   #readRows(revision) {
     const machines = (this.#machines = new Map());
-    const add = (machine) => machines.has(machine.id) || machines.set(machine.id, new Row("machine", machine.factory, machine));
+    const add = (machine) =>
+      machines.has(machine.id) || machines.set(machine.id, new Row("machine", machine.factory, machine));
     this.shop.machines.forEach(add);
     // An old revision may be of machines that the shop no longer has.
     for (const { machine: id, factory, stage } of revision.operations) add({ id, factory, stage });
-    this.#resources = new Map(revision.resources.map((each) => [each.id, new Row("resource", "Tools and operators", each)]));
+    this.#resources = new Map(
+      revision.resources.map((each) => [each.id, new Row("resource", "Tools and operators", each)]),
+    );
 
     const offShift = new Map(Object.entries(revision.off_shift));
     for (const row of [...machines.values(), ...this.#resources.values()]) {
@@ -75,7 +81,19 @@ export class Schedule {
       if (reported.length) stops = stops.filter((stop) => stop.kind !== "closed" || (stop.start > start && stop.end < end));
       const [from, move, pieces] = [given.setup_start ?? start, moves.get(key), without(given, stops)];
       const operation = {
-        key, job, step, stage, factory, machine, set, from, start, end, move, needs, reported,
+        key,
+        job,
+        step,
+        stage,
+        factory,
+        machine,
+        set,
+        from,
+        start,
+        end,
+        move,
+        needs,
+        reported,
         done: given.done ?? 0,
         overdue: Boolean(given.overdue),
         changedMachine: Boolean(move && move.from.machine !== machine),
@@ -107,7 +125,10 @@ export class Schedule {
 
   /** The operation that something names by its job, and its step or stage. */
   find(named) {
-    return this.#byKey.get(keyOf(named)) ?? this.jobs.get(named.job)?.operations.find(({ stage }) => stage === named.stage && !named.step);
+    return (
+      this.#byKey.get(keyOf(named)) ??
+      this.jobs.get(named.job)?.operations.find(({ stage }) => stage === named.stage && !named.step)
+    );
   }
 
   /** The operation's set at `now`. Unless the floor reports, work goes on as planned after a revision. */

@@ -48,11 +48,18 @@ function retraction({ event: id }) {
   return text.startsWith("Undone: ") ? text.replace("Undone", "Restored") : `Undone: ${text.replace(/^Restored: /, "")}`;
 }
 
+/** A revision lists only the parts of a patch. The board's own is known in full while it is previewed. */
+function patch({ shop }) {
+  const [machine] = shop.machines ?? [];
+  return machine?.active === undefined ? "Shop data changed" : `${machine.id} ${machine.active ? "back in" : "out of"} use`;
+}
+
 const EVENTS = {
   breakdown: (event) => `${asset(event)} broke down`,
   repaired: (event) => `${asset(event)} repaired`,
   maintenance: (event) => `Maintenance on ${asset(event)}`,
-  slowdown: ({ machine, factor }) => (factor === 1 ? `${machine} at normal speed` : `${machine} takes ${number(factor)}× as long`),
+  slowdown: ({ machine, factor }) =>
+    factor === 1 ? `${machine} at normal speed` : `${machine} takes ${number(factor)}× as long`,
   overtime: ({ machine, calendar }) => (machine ? `Overtime on ${machine}` : `Overtime for ${calendar}`),
   progress,
   rework: (event) => `${event.job} sent to rework at ${stepOf(event)}`,
@@ -63,7 +70,7 @@ const EVENTS = {
   job_resumed: (event) => `Order ${event.job} resumed`,
   pin: (event) => `${event.job} pinned to ${event.machine}`,
   unpin: (event) => `${event.job} unpinned at ${stepOf(event)}`,
-  shop_updated: () => "Shop data changed",
+  shop_updated: patch,
   retract: retraction,
   replan: () => "Planned again",
   tick: () => "Time moved on",
@@ -78,12 +85,14 @@ export function headline(events) {
 }
 
 /** Whether the events only say how work goes on. */
-export const isRoutine = (events) => events.length > 0 && events.every(({ type }) => type === "progress" || type === "tick");
+export const isRoutine = (events) =>
+  events.length > 0 && events.every(({ type }) => type === "progress" || type === "tick");
 
 export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
 
 /** The first few names, and how many more there are. */
-export const some = (names, most = 5) => names.slice(0, most).join(", ") + (names.length > most ? ` and ${names.length - most} more` : "");
+export const some = (names, most = 5) =>
+  names.slice(0, most).join(", ") + (names.length > most ? ` and ${names.length - most} more` : "");
 
 /** An operation within its order: the stage, and the step where that has a name of its own. */
 export const describeStep = ({ stage, step }) => (step === stage ? stage : `${stage}, step ${step}`);
@@ -100,12 +109,14 @@ export function describeHold({ until, waits_for }, clock) {
 
 export function describeDue(job, clock) {
   if (job.cancelled) return "cancelled";
-  if (job.hold?.until === null) return describeHold(job.hold, clock) + (job.due === null ? "" : `, due ${clock.time(job.due)}`);
+  if (job.hold?.until === null)
+    return describeHold(job.hold, clock) + (job.due === null ? "" : `, due ${clock.time(job.due)}`);
   if (job.due === null) return "no due date";
   return `due ${clock.time(job.due)}, ${job.late ? `${clock.duration(job.tardiness)} late` : "on time"}`;
 }
 
-export const describeDown = ({ end, open }, clock) => (open ? `down, expected back at ${clock.time(end)}` : `down until ${clock.time(end)}`);
+export const describeDown = ({ end, open }, clock) =>
+  open ? `down, expected back at ${clock.time(end)}` : `down until ${clock.time(end)}`;
 
 /** What is out of the ordinary on a machine or a resource at `now`, or null. */
 export function describeCondition(row, clock, now) {

@@ -11,40 +11,80 @@ import { chooseSecondOption, letterOf } from "./options.js";
 const CONNECTION = { connecting: "Connecting…", live: "Live", stale: "Stale" };
 const DONE_MS = 15_000;
 
-const button = (label, onclick, kind = "") => h(`button.${kind}`, { onclick, "data-key": label, disabled: !!state.busy }, label);
+const button = (label, onclick, kind = "") =>
+  h(`button.${kind}`, { onclick, "data-key": label, disabled: !!state.busy }, label);
 
 const banner = (kind, title, text, ...buttons) =>
-  h(`div.banner.${kind}`, { role: kind === "alarm" ? "alert" : "status" }, h("p", title && h("b", `${title} `), text), buttons);
+  h(
+    `div.banner.${kind}`,
+    { role: kind === "alarm" ? "alert" : "status" },
+    h("p", title && h("b", `${title} `), text),
+    buttons,
+  );
 
 function staleBanner() {
   const { live, heardAt } = state;
   if (!live || !heardAt) return banner("alarm", "No connection.", "The service does not answer. Trying again.");
   const since = live.clock.dated ? live.clock.fullTime(live.clock.of(heardAt)) : new Date(heardAt).toLocaleString();
-  return banner("alarm", "This schedule may be out of date.", `Nothing heard from the service since ${since}. Trying again.`);
+  return banner(
+    "alarm",
+    "This schedule may be out of date.",
+    `Nothing heard from the service since ${since}. Trying again.`,
+  );
 }
 
 function previewBanner(option) {
   const { schedule, base, note } = option;
   const isOvertaken = state.history.some(({ revision, events }) => revision > base.number && !isRoutine(events));
-  const advice = state.busy ?? (isOvertaken ? "The live plan has changed since." : (note ?? "Nothing counts until you apply it."));
-  const outcome = h("span.verdict", verdict(schedule, base).map(({ tone, text }) => h(`span.${tone}`, `${text} `)));
+  const advice =
+    state.busy ?? (isOvertaken ? "The live plan has changed since." : (note ?? "Nothing counts until you apply it."));
+  const outcome = h(
+    "span.verdict",
+    verdict(schedule, base).map(({ tone, text }) => h(`span.${tone}`, `${text} `)),
+  );
   const text = [`${describeOption(option)}. `, h("span.advice", `${advice} `), outcome];
-  if (state.options.length === 2) return banner("preview", `Preview of ${letterOf(option)}.`, text, button("Discard both", discard));
+  if (state.options.length === 2)
+    return banner("preview", `Preview of ${letterOf(option)}.`, text, button("Discard both", discard));
   const compare = button("Compare…", ({ target }) => chooseSecondOption(target.getBoundingClientRect()));
-  return banner("preview", "Preview.", text, button("Discard", discard), compare, button("Apply", () => apply(state.preview), "primary"));
+  return banner(
+    "preview",
+    "Preview.",
+    text,
+    button("Discard", discard),
+    compare,
+    button("Apply", () => apply(state.preview), "primary"),
+  );
 }
 
 function banners() {
-  const { busy, connection, live, notice, past, preview, problem } = state;
+  const { connection, live, notice, past, preview, problem } = state;
   const back = button("Back to live", () => update({ past: null }), "primary");
   const demoIsOver = state.shopId === "demo" && live?.clock.dated && live.clock.now() > live.end;
   return [
     connection === "stale" && staleBanner(),
-    problem && banner("alarm", null, problem, button("Dismiss", () => update({ problem: null }))),
-    notice && banner("", null, notice, button("Dismiss", () => update({ notice: null }))),
+    problem &&
+      banner(
+        "alarm",
+        null,
+        problem,
+        button("Dismiss", () => update({ problem: null })),
+      ),
+    notice &&
+      banner(
+        "",
+        null,
+        notice,
+        button("Dismiss", () => update({ notice: null })),
+      ),
     preview && previewBanner(preview),
     past && banner("", `Revision ${past.number} of ${live.number}.`, "This is not the current plan.", back),
-    demoIsOver && banner("", null, "The demo's day is over.", button("Start it afresh", () => attempt(null, startDemo))),
+    demoIsOver &&
+      banner(
+        "",
+        null,
+        "The demo's day is over.",
+        button("Start it afresh", () => attempt(null, startDemo)),
+      ),
   ];
 }
 

@@ -7,7 +7,16 @@ import { canUndo, undo } from "../forms/undo.js";
 import { number } from "../plan/clock.js";
 import { plain } from "../plan/plain.js";
 import { sceneOf } from "../plan/scene.js";
-import { TERMS, describeDue, describeEvent, describeHold, describeShift, describeStep, headline, sayTerm } from "../plan/words.js";
+import {
+  TERMS,
+  describeDue,
+  describeEvent,
+  describeHold,
+  describeShift,
+  describeStep,
+  headline,
+  sayTerm,
+} from "../plan/words.js";
 import { shown, state, update, watch, watchShown } from "../state.js";
 
 const FIRST = { overdue: 5, held: 5, late: 5, machine: 12, time: 6 }; // entries of each list before "Show more"
@@ -27,12 +36,16 @@ function summary(schedule) {
     h(
       "p.about",
       h("span.muted", `${clock.dated ? "" : "At "}${clock.fullTime(schedule.at)}`),
-      spot && link("Show on chart", () => update({ view: "chart", spot: { ...spot } })),
-      !state.preview && !isUndone && canUndo(revision) && link("Undo this", () => undo(schedule.number)),
+      h(
+        "span.links",
+        spot && link("Show on chart", () => update({ view: "chart", spot: { ...spot } })),
+        !state.preview && !isUndone && canUndo(revision) && link("Undo this", () => undo(schedule.number)),
+      ),
     ),
     events.length > 2 && h("p", events.slice(1, 20).map(describeEvent).join(" · ")),
     warnings.map((warning) => h("p.warning", plain(warning, schedule))),
-    !schedule.repaired && h("p.hint", "Click an operation or a machine's name to report on it. Drag an operation to move it."),
+    !schedule.repaired &&
+      h("p.hint", "Click an operation or a machine's name to report on it. Drag an operation to move it."),
   );
 }
 
@@ -49,20 +62,39 @@ function fold(name, title, size, content) {
 
 function comparison({ clock, revision }) {
   const before = state.history.find((entry) => entry.revision === revision.revision - 1)?.objective;
-  const counts = (term) => term in revision.objective && (term === "value" || term === "makespan" || revision.weights[term] > 0);
+  const counts = (term) =>
+    term in revision.objective && (term === "value" || term === "makespan" || revision.weights[term] > 0);
   const row = (term) => {
-    const values = [CARRIED_OVER.includes(term) ? before : null, revision.baseline, revision.objective].map((terms) => terms?.[term]);
+    const values = [CARRIED_OVER.includes(term) ? before : null, revision.baseline, revision.objective].map(
+      (terms) => terms?.[term],
+    );
     const cells = values.map((value) => h("td", value === undefined ? "–" : sayTerm(term, value, clock)));
     return h("tr", h("th", { scope: "row" }, TERMS[term][0]), cells);
   };
   return [
-    table("table.comparison", [h("span.unseen", "Figure"), "Before", "Just waiting", "This plan"], Object.keys(TERMS).filter(counts).map(row)),
-    h("p.hint", "Just waiting keeps every machine and sequence. Lateness and time in the shop count each order by its priority."),
+    table(
+      "table.comparison",
+      [h("span.unseen", "Figure"), "Before", "Just waiting", "This plan"],
+      Object.keys(TERMS).filter(counts).map(row),
+    ),
+    h(
+      "p.hint",
+      "Just waiting keeps every machine and sequence. Lateness and time in the shop count each order by its priority.",
+    ),
   ];
 }
 
 function entry(job, key, title, aside, detail, onclick = () => update({ job: job.id })) {
-  return h("li", h("button", { "data-key": key, onclick }, h("span", swatch(job.colour), h("b", job.id), title), aside, h("small", detail)));
+  return h(
+    "li",
+    h(
+      "button",
+      { "data-key": key, onclick },
+      h("span", swatch(job.colour), h("b", job.id), title),
+      aside,
+      h("small", detail),
+    ),
+  );
 }
 
 function entries(name, items, describe) {
@@ -83,21 +115,42 @@ function list(name, title, items, describe) {
 }
 
 /** The past can be read, but not acted on. */
-const acting = (open, subject) => (state.past ? undefined : ({ currentTarget }) => open(subject, currentTarget.getBoundingClientRect()));
+const acting = (open, subject) =>
+  state.past ? undefined : ({ currentTarget }) => open(subject, currentTarget.getBoundingClientRect());
 
 function attention(schedule) {
   const { clock } = schedule;
   const overdue = (operation) => {
     const { job, key, machine, start } = operation;
-    return entry(job, key, ` on ${machine}`, null, `started ${clock.time(start)}; its end is not reported`, acting(openOperation, operation));
+    return entry(
+      job,
+      key,
+      ` on ${machine}`,
+      null,
+      `started ${clock.time(start)}; its end is not reported`,
+      acting(openOperation, operation),
+    );
   };
   const held = ({ job }) => {
     const since = h("span.muted", `since ${clock.time(job.hold.since)}`);
-    return entry(job, `held ${job.id}`, job.family && ` ${job.family}`, since, describeHold(job.hold, clock), acting(openOrder, job));
+    return entry(
+      job,
+      `held ${job.id}`,
+      job.family && ` ${job.family}`,
+      since,
+      describeHold(job.hold, clock),
+      acting(openOrder, job),
+    );
   };
   const late = (job) => {
     const by = h("span.bad", `${clock.duration(job.tardiness)} late`);
-    return entry(job, job.id, job.family && ` ${job.family}`, by, `due ${clock.time(job.due)}, ends ${clock.time(job.end)}`);
+    return entry(
+      job,
+      job.id,
+      job.family && ` ${job.family}`,
+      by,
+      `due ${clock.time(job.due)}, ends ${clock.time(job.end)}`,
+    );
   };
   return [
     list("overdue", "Reports overdue", schedule.overdue, overdue),
@@ -112,16 +165,26 @@ function moves(schedule) {
     const where = changedMachine ? `${move.from.machine} → ${move.to.machine}` : `on ${move.to.machine}`;
     return entry(job, key, ` ${where}`, h("span.muted", describeShift(move, schedule.clock)), plain(move.reason, schedule));
   };
-  const folded = (name, title, items) => items.length > 0 && fold(name, title, number(items.length), () => entries(name, items, describe));
+  const folded = (name, title, items) =>
+    items.length > 0 && fold(name, title, number(items.length), () => entries(name, items, describe));
   return [
-    folded("machine", TERMS.changes[0], moved.filter((operation) => operation.changedMachine)),
-    folded("time", "Moved in time", moved.filter((operation) => !operation.changedMachine)),
+    folded(
+      "machine",
+      TERMS.changes[0],
+      moved.filter((operation) => operation.changedMachine),
+    ),
+    folded(
+      "time",
+      "Moved in time",
+      moved.filter((operation) => !operation.changedMachine),
+    ),
     !moved.length && h("section.muted", "Nothing that was planned had to move."),
     fold("figures", "Figures before and after", null, () => comparison(schedule)),
   ];
 }
 
-const render = (schedule) => fill($("changes"), summary(schedule), attention(schedule), schedule.repaired && moves(schedule));
+const render = (schedule) =>
+  fill($("changes"), summary(schedule), attention(schedule), schedule.repaired && moves(schedule));
 
 function renderJob(schedule) {
   const { clock, jobs } = state.before ?? schedule;
@@ -130,9 +193,14 @@ function renderJob(schedule) {
   const steps = job.operations.map((operation) => {
     const { key, machine, start, end, move } = operation;
     const onclick = !state.before && acting(openOperation, operation);
-    const step = onclick ? h("button.link", { onclick, "data-key": key }, describeStep(operation)) : describeStep(operation);
+    const step = onclick
+      ? h("button.link", { onclick, "data-key": key }, describeStep(operation))
+      : describeStep(operation);
     const why = move && `Was ${move.from.machine} at ${clock.time(move.from.start)} · ${plain(move.reason, schedule)}`;
-    return [h("tr", h("td", step), h("td", machine), h("td.time", clock.span(start, end))), why && h("tr.why", h("td", { colSpan: 3 }, why))];
+    return [
+      h("tr", h("td", step), h("td", machine), h("td.time", clock.span(start, end))),
+      why && h("tr.why", h("td", { colSpan: 3 }, why)),
+    ];
   });
   const stop = h("button", { onclick: () => update({ job: null }), "data-key": "stop" }, "Show all");
   fill(

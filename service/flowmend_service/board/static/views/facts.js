@@ -9,14 +9,20 @@ import { nowIn } from "../state.js";
 const total = (pieces) => pieces.reduce((sum, { start, end }) => sum + end - start, 0);
 
 export function facts(pairs) {
-  return h("dl.facts", Object.entries(pairs).map(([name, value]) => (value ? [h("dt", name), h("dd", value)] : null)));
+  return h(
+    "dl.facts",
+    Object.entries(pairs).map(([name, value]) => (value ? [h("dt", name), h("dd", value)] : null)),
+  );
 }
 
 function describeStatus(schedule, operation) {
   if (operation.overdue) return h("b.bad", "Overdue: its end has not been reported");
   const status = schedule.status(operation, nowIn(schedule));
   const isKnown = status === "completed" ? operation.reported.includes("end") : operation.reported.length > 0;
-  return SETS[status].label + (status === "completed" || status === "running" ? (isKnown ? ", as reported" : ", presumably") : "");
+  return (
+    SETS[status].label +
+    (status === "completed" || status === "running" ? (isKnown ? ", as reported" : ", presumably") : "")
+  );
 }
 
 export function operationFacts(schedule, operation) {
@@ -27,7 +33,10 @@ export function operationFacts(schedule, operation) {
     Status: describeStatus(schedule, operation),
     Machine: operation.machine + (pin ? `, pinned${pin.start === null ? "" : ` at ${clock.time(pin.start)}`}` : ""),
     Time: clock.span(operation.start, operation.end),
-    Work: clock.duration(total(pieces)) + (pieces.length > 1 ? ", with a pause" : "") + (done ? `; ${Math.round(done * 100)}% was done before` : ""),
+    Work:
+      clock.duration(total(pieces)) +
+      (pieces.length > 1 ? ", with a pause" : "") +
+      (done ? `; ${Math.round(done * 100)}% was done before` : ""),
     Setup: setup.length > 0 && `${clock.duration(total(setup))} from ${clock.time(operation.from)}`,
     Needs: operation.needs.join(", "),
     Family: job.family,

@@ -10,7 +10,8 @@ function card(title, value, note) {
 }
 
 /** A count that should be 0, and the names behind it. */
-const tally = (title, names, none) => card(title, number(names.length), names.length ? h("p.bad", some(names, 3)) : h("p.muted", none));
+const tally = (title, names) =>
+  card(title, number(names.length), names.length ? h("p.bad", some(names, 3)) : h("p.muted", "none"));
 
 function render(schedule) {
   const { clock, jobs, late, holds, overdue } = schedule;
@@ -24,17 +25,47 @@ function render(schedule) {
   const now = nowIn(schedule);
   const rows = schedule.rows.filter((row) => row.active);
   const down = [...rows, ...schedule.resources].filter((row) => row.downAt(now));
-  const stopped = down.length === 1 ? `${down[0].id} ${describeDown(down[0].downAt(now), clock)}` : `${some(down.map((row) => row.id), 3)} down`;
-  const worst = late.length > 0 && `${late.length > 1 ? "worst: " : ""}${late[0].id}, ${clock.duration(late[0].tardiness)} late`;
+  const stopped =
+    down.length === 1
+      ? `${down[0].id} ${describeDown(down[0].downAt(now), clock)}`
+      : `${some(
+          down.map((row) => row.id),
+          3,
+        )} down`;
+  const worst =
+    late.length > 0 && `${late.length > 1 ? "worst: " : ""}${late[0].id}, ${clock.duration(late[0].tardiness)} late`;
 
   refill(
     $("figures"),
-    card("Late orders", `${number(late.length)} of ${number(jobs.size)}`, worst ? h("p.bad", worst) : h("p.muted", "none is late")),
-    card("Machines up", `${rows.filter((row) => !down.includes(row)).length} of ${rows.length}`, down.length ? h("p.bad", stopped) : h("p.muted", "none down")),
-    term("makespan", (length) => clock.duration(length), ["sooner", "later"], count(schedule.operations.length, "operation")),
-    schedule.byReports && tally("Reports overdue", overdue.map(({ machine }) => machine), "all ends are in"),
-    (holds.length > 0 || !objective.energy) && tally("On hold", holds.map(({ id }) => id), "no order is held"),
-    objective.energy > 0 && term("energy", number, ["less", "more"], `power × ${clock.unit}s`),
+    card(
+      "Late orders",
+      `${number(late.length)} of ${number(jobs.size)}`,
+      worst ? h("p.bad", worst) : h("p.muted", "none is late"),
+    ),
+    card(
+      "Machines up",
+      `${rows.filter((row) => !down.includes(row)).length} of ${rows.length}`,
+      down.length ? h("p.bad", stopped) : h("p.muted", "none down"),
+    ),
+    term(
+      "makespan",
+      (length) => clock.duration(length),
+      ["sooner", "later"],
+      count(schedule.operations.length, "operation"),
+    ),
+    schedule.byReports &&
+      tally(
+        "Reports overdue",
+        overdue.map(({ machine }) => machine),
+      ),
+    holds.length > 0 &&
+      tally(
+        "On hold",
+        holds.map(({ id }) => id),
+      ),
+    objective.energy > 0 &&
+      !(schedule.byReports && holds.length) &&
+      term("energy", number, ["less", "more"], `power × ${clock.unit}s`),
   );
 }
 

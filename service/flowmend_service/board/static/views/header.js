@@ -11,7 +11,8 @@ import { startDemo, uploadShop } from "../forms/upload.js";
 import { attempt, state, update, watch } from "../state.js";
 
 const save = (path, filename) => attempt(null, () => withKey(() => download(path, filename)));
-const exportAs = (format) => save(shopPath(state.shopId, `/schedule?format=${format}`), `${state.shopId}-schedule.${format}`);
+const exportAs = (format) =>
+  save(shopPath(state.shopId, `/schedule?format=${format}`), `${state.shopId}-schedule.${format}`);
 
 const ACTIONS = {
   upload: uploadShop,
@@ -29,7 +30,11 @@ function renderClock() {
   const clock = state.live?.clock;
   if (!clock?.dated) return fill($("clock"));
   const t = clock.of(serviceTime());
-  fill($("clock"), clock.hour(t, false), h("small", `${clock.day(t)} · ${clock.zone.split("/").at(-1).replaceAll("_", " ")}`));
+  fill(
+    $("clock"),
+    clock.hour(t, false),
+    h("small", `${clock.day(t)} · ${clock.zone.split("/").at(-1).replaceAll("_", " ")}`),
+  );
 }
 
 function renderScreen() {
@@ -42,7 +47,10 @@ export function startHeader() {
   watch("screen", renderScreen);
   watch("live tick", renderClock);
   watch("shops shopId", () => {
-    fill($("shop"), state.shops.map((id) => option(id)));
+    fill(
+      $("shop"),
+      state.shops.map((id) => option(id)),
+    );
     $("shop").value = state.shopId;
     $("operators").href = `machine#${new URLSearchParams({ shop: state.shopId })}`;
     document.title = state.shopId ? `${state.shopId} · Flowmend` : "Flowmend";

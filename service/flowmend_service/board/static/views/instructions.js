@@ -25,11 +25,12 @@ function instructionsOf(schedule) {
   return schedule.instructions.map((instruction, n) => ({ ...instruction, id: String(n) }));
 }
 
-/** The service's sentence without its machine, with the order to run in bold. */
-function whatToRun({ text, machine, next }, schedule) {
+/** The service's sentence without its machine, with the order to run or to take off in bold. */
+function whatToRun({ text, kind, machine, next, replaces }, schedule) {
   const words = text.replace(`${machine}: `, "");
-  const lead = `run ${next?.job}`;
-  return next && words.startsWith(lead) ? ["run ", h("b", next.job), words.slice(lead.length)] : plain(words, schedule);
+  const [verb, job] = kind === "stop" ? ["take ", replaces.job] : ["run ", next?.job];
+  if (!words.startsWith(verb + job)) return plain(words, schedule);
+  return [verb, h(kind === "stop" ? "b.bad" : "b", job), words.slice((verb + job).length)];
 }
 
 function deadline({ by }, schedule) {
@@ -52,7 +53,13 @@ function line(who, instructions, told, content) {
 }
 
 function machineLine(instruction, schedule, told) {
-  const parts = [h("b.who", instruction.machine), " ", h("span.what", whatToRun(instruction, schedule)), " ", deadline(instruction, schedule)];
+  const parts = [
+    h("b.who", instruction.machine),
+    " ",
+    h("span.what", whatToRun(instruction, schedule)),
+    " ",
+    deadline(instruction, schedule),
+  ];
   return line(instruction.machine, [instruction], told, pointer(instruction, ...parts));
 }
 
@@ -69,7 +76,8 @@ function transferLines(transfers, schedule, told) {
 function render(schedule) {
   const all = instructionsOf(schedule);
   const told = schedule === state.live ? new Set(toldSoFar()) : null;
-  const [transfers, machines] = ["transfer", "next"].map((kind) => all.filter((instruction) => instruction.kind === kind));
+  const transfers = all.filter(({ kind }) => kind === "transfer");
+  const machines = all.filter(({ kind }) => kind !== "transfer");
   const open = all.filter(({ id }) => !told?.has(id));
   // Those that are told stay in place, so that the next box does not slide under the finger.
   const last = machines.filter((instruction) => open.includes(instruction))[FIRST];
@@ -82,16 +90,33 @@ function render(schedule) {
   $("tell").classList.toggle("urgent", open.length > 0);
   refill(
     $("tell"),
-    h("header", h("h2", title, open.length > 0 && h("span.tag", open.length)), told && all.length > 0 && h("small.muted", "Told")),
+    h(
+      "header",
+      h("h2", title, open.length > 0 && h("span.tag", open.length)),
+      told && all.length > 0 && h("small.muted", "Told"),
+    ),
     transfers.length > 0 && h("ul.transfers", transferLines(transfers, schedule, told)),
-    machines.length > 0 && h("ul.machines", listed.map((instruction) => machineLine(instruction, schedule, told))),
-    listed.length < machines.length && h("button.link", { onclick, "data-key": "all" }, `Show ${machines.length - listed.length} more machines`),
-    !all.length && h("p.muted", schedule.repaired && !schedule.revision.instructions ? "This revision has no instructions on record." : "Nothing. Every machine goes on with its list."),
+    machines.length > 0 &&
+      h(
+        "ul.machines",
+        listed.map((instruction) => machineLine(instruction, schedule, told)),
+      ),
+    listed.length < machines.length &&
+      h("button.link", { onclick, "data-key": "all" }, `Show ${machines.length - listed.length} more machines`),
+    !all.length &&
+      h(
+        "p.muted",
+        schedule.repaired && !schedule.revision.instructions
+          ? "This revision has no instructions on record."
+          : "Nothing now. No machine's next work has changed.",
+      ),
   );
 }
 
 export function startInstructions() {
   watch("given past preview", () => (showsAll = false));
   watchShown("given tick", render);
+  // On a small screen the list is far above the chart, and it is what to read after applying a plan.
+  watch("done", () => state.done && state.live.instructions.length > 0 && $("tell").scrollIntoView({ block: "nearest" }));
   addEventListener("storage", () => shown() && render(shown()));
 }

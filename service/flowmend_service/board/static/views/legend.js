@@ -25,8 +25,8 @@ function render({ rows: machines, resources, holds, operations, late }) {
     ["pin", "Pinned", operations.some(({ pin }) => pin)],
     ["held", STOPS.held, holds.length],
     ["overdue", "Report overdue", operations.some(({ overdue }) => overdue)],
-    ["load", "In use", resources.some(({ count }) => count > 1)],
-    ["full", "All in use", resources.length],
+    ["load", "In use", resources.length],
+    ["full", "All in use", resources.some(({ count }) => count > 1)],
   ];
   const sign = (mark) => (BADGES[mark] ? h(`span.badge.${mark}`, icon(BADGES[mark].outline)) : h(`span.swatch.${mark}`));
   refill(

@@ -24,20 +24,22 @@ function operationRow(operation, schedule, now, isFirst) {
     operation.overdue && h("span.tag.bad", "Overdue"),
     job.late && h("span.tag.bad", "Late"),
     [
-      step !== stage && `Step ${step}.`,
       from < start && start > now && `Set up from ${clock.time(from)}.`,
       needs.length > 0 && `Needs ${needs.join(", ")}.`,
       operation.done > 0 && `${Math.round(operation.done * 100)}% is done.`,
       operation.changedMachine && `Moved from ${move.from.machine}.`,
       operation.pieces.length > 1 && `Pauses at ${clock.time(operation.pieces[0].end)}.`,
       operation.pin && "Pinned.",
-    ].filter(Boolean).join(" "),
+    ]
+      .filter(Boolean)
+      .join(" "),
   ];
+  const detail = [job.family, step !== stage && `step ${step}`].filter(Boolean).join(", ");
   const name = opener(job.id, key, openOperation, (current) => current.find(operation));
   return h(
     isNow ? "tr.current" : "tr",
     h("td.time", clock.span(start, end)),
-    h("th", { scope: "row" }, swatch(job.colour), name, job.family && h("small", ` ${job.family}`)),
+    h("th", { scope: "row" }, swatch(job.colour), name, detail && h("small", ` ${detail}`)),
     h("td.time", job.due === null ? "–" : clock.time(job.due)),
     h("td.notes", notes),
   );
@@ -50,7 +52,9 @@ function stopRow(stop, clock) {
 
 function queue(row, schedule, { now, matches, limit, stamp }) {
   const { clock } = schedule;
-  const coming = row.operations.filter((operation) => schedule.status(operation, now) !== "completed" && matches(operation.job));
+  const coming = row.operations.filter(
+    (operation) => schedule.status(operation, now) !== "completed" && matches(operation.job),
+  );
   const listed = coming.slice(0, limit);
   const stops = row.stops.filter((stop) => stop.end > now && stop.start < (listed.at(-1)?.end ?? now));
   const lines = [...listed, ...stops]
@@ -58,7 +62,14 @@ function queue(row, schedule, { now, matches, limit, stamp }) {
     .map((item) => (item.job ? operationRow(item, schedule, now, item === listed[0]) : stopRow(item, clock)));
   // In the table's head, so that every sheet of a long list, and every list that is cut out, has it.
   const stamped = stamp && h("tr.stamp", h("td", { colSpan: 4 }, `${row.id} · ${stamp}`));
-  const head = h("thead", stamped, h("tr", ["Time", "Order", "Due", "Notes"].map((name) => h("th", { scope: "col" }, name))));
+  const head = h(
+    "thead",
+    stamped,
+    h(
+      "tr",
+      ["Time", "Order", "Due", "Notes"].map((name) => h("th", { scope: "col" }, name)),
+    ),
+  );
   const onclick = () => {
     update({ machine: row.id });
     $("lists").focus();
@@ -67,9 +78,15 @@ function queue(row, schedule, { now, matches, limit, stamp }) {
   const name = opener(row.id, `machine ${row.id}`, openMachine, (current) => current.machine(row.id));
   return h(
     "section.card.queue",
-    h("h3", name, h("small", ` ${row.stage} · ${row.factory} `), condition && h(row.downAt(now) ? "span.tag.bad" : "span.tag", condition)),
+    h(
+      "h3",
+      name,
+      h("small", ` ${row.stage} · ${row.factory} `),
+      condition && h(row.downAt(now) ? "span.tag.bad" : "span.tag", condition),
+    ),
     (lines.length > 0 || stamp) && h("table", { "aria-label": `Next on ${row.id}` }, head, h("tbody", lines)),
-    !coming.length && h("p.muted", state.late || state.search ? "Nothing here matches the filters." : "Nothing more is planned."),
+    !coming.length &&
+      h("p.muted", state.late || state.search ? "Nothing here matches the filters." : "Nothing more is planned."),
     h(
       "footer",
       coming.length > limit && h("button.link", { onclick, "data-key": row.id }, `All ${coming.length} on ${row.id}`),
@@ -83,16 +100,23 @@ function render(schedule, printing = false) {
   const { clock } = schedule;
   const { matches, rows: chosen } = filtered(schedule);
   const rows = state.machine ? schedule.rows.filter((row) => row.id === state.machine) : chosen;
-  const revision = state.preview ? "preview, not applied" : `revision ${schedule.number}${state.past ? ", no longer current" : ""}`;
+  const revision = state.preview
+    ? "preview, not applied"
+    : `revision ${schedule.number}${state.past ? ", no longer current" : ""}`;
   const only = [state.late && "late orders only", state.search && `only "${state.search}"`];
   const source = [state.shopId, revision, ...only].filter(Boolean).join(" · ");
-  const today = clock.dated ? clock.date(clock.now()) : new Date().toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" });
+  const today = clock.dated
+    ? clock.date(clock.now())
+    : new Date().toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" });
   const stamp = printing && `${source} · printed ${today}`;
   const context = { now: nowIn(schedule), matches, stamp, limit: printing || rows.length === 1 ? Infinity : GLANCE };
   refill(
     $("lists"),
     h("h2", "What is next", h("small", ` ${stamp || source}`)),
-    h("div.queues", rows.map((row) => queue(row, schedule, context))),
+    h(
+      "div.queues",
+      rows.map((row) => queue(row, schedule, context)),
+    ),
     !rows.length && h("p.muted", "No machine matches the filters."),
   );
 }

@@ -24,7 +24,10 @@ export function chooseSecondOption(near) {
       "": [
         hasShifts(schedule) && ["Overtime", () => planOvertime()],
         events[0].type !== "retract" && [waiting ? "Moving work" : "Just waiting", again],
-        events[0].type === "breakdown" && ["Another repair time", () => reportBreakdown(schedule.rowOf(events[0]), "instead")],
+        events[0].type === "breakdown" && [
+          "Another repair time",
+          () => reportBreakdown(schedule.rowOf(events[0]), "instead"),
+        ],
         events[0].type === "job_added" && ["Another date", () => addOrder(events[0].job)],
       ],
     },
@@ -33,16 +36,32 @@ export function chooseSecondOption(near) {
 
 /** Each measure gives a number, of which less is better, and its words. The current plan has none of a change. */
 function measures({ clock }, base) {
-  const term = (name) => [TERMS[name][0], ({ revision }) => [revision.objective[name], sayTerm(name, revision.objective[name], clock)]];
+  const term = (name) => [
+    TERMS[name][0],
+    ({ revision }) => [revision.objective[name], sayTerm(name, revision.objective[name], clock)],
+  ];
   const ofChange = (measure) => (schedule) => (schedule === base ? [0, "–"] : measure(schedule));
-  const names = (jobs) => [jobs.length, jobs.length ? some(jobs.map((job) => job.id), 4) : "none"];
+  const names = (jobs) => [
+    jobs.length,
+    jobs.length
+      ? some(
+          jobs.map((job) => job.id),
+          4,
+        )
+      : "none",
+  ];
   const tell = ({ instructions }) => {
     const transfers = instructions.filter(({ kind }) => kind === "transfer").length;
     const material = transfers ? `, ${count(transfers, "order")} to another factory` : "";
     return [instructions.length, count(instructions.length - transfers, "machine") + material];
   };
-  const added = state.options.flatMap(({ events }) => events.filter(({ type }) => type === "job_added").map(({ job }) => job.id));
-  const promise = (id) => ({ jobs }) => (jobs.has(id) && !base.jobs.has(id) ? [jobs.get(id).end, clock.time(clock.roundUp(jobs.get(id).end))] : [NaN, "–"]);
+  const added = state.options.flatMap(({ events }) =>
+    events.filter(({ type }) => type === "job_added").map(({ job }) => job.id),
+  );
+  const promise =
+    (id) =>
+    ({ jobs }) =>
+      jobs.has(id) && !base.jobs.has(id) ? [jobs.get(id).end, clock.time(clock.roundUp(jobs.get(id).end))] : [NaN, "–"];
   return [
     ...[...new Set(added)].map((id) => [`${id} can be promised for`, promise(id)]),
     ["Late orders", ({ late }) => [late.length, number(late.length)]],
@@ -63,7 +82,11 @@ function render() {
   const column = (option) => (option === state.preview ? ".shown" : "");
   const heading = (option) => {
     const letter = letterOf(option);
-    const show = { onclick: () => update({ preview: option }), "aria-pressed": option === state.preview, "data-key": `show ${letter}` };
+    const show = {
+      onclick: () => update({ preview: option }),
+      "aria-pressed": option === state.preview,
+      "data-key": `show ${letter}`,
+    };
     const commit = { onclick: () => apply(option), disabled: Boolean(busy), "data-key": `apply ${letter}` };
     const buttons = h("span.chips", h("button", show, `Show ${letter}`), h("button.primary", commit, `Apply ${letter}`));
     return h(`th${column(option)}`, { scope: "col" }, h("div", h("span", `${letter}: ${describeOption(option)}`), buttons));
@@ -72,7 +95,10 @@ function render() {
     const values = options.map((option) => measure(option.schedule));
     const cell = ([value, text], n) => {
       const isBetter = value < values[1 - n][0] && text !== values[1 - n][1];
-      return h(`td${column(options[n])}`, isBetter ? h("b.good", text, h("span", { "aria-label": "better", role: "img" }, " ✓")) : text);
+      return h(
+        `td${column(options[n])}`,
+        isBetter ? h("b.good", text, h("span", { "aria-label": "better", role: "img" }, " ✓")) : text,
+      );
     };
     return h("tr", h("th", { scope: "row" }, label), h("td.current", measure(base)[1]), values.map(cell));
   };

@@ -10,7 +10,12 @@ function renderFilters({ rows }) {
     const values = [...new Set(rows.map((row) => row[name === "machine" ? "id" : name]))];
     const offered = [...$(name).options].map(({ value }) => value);
     // Replacing the options would close the list in the hands of someone choosing from it.
-    if (offered.join("\n") !== ["", ...values].join("\n")) fill($(name), option("", everything), values.map((v) => option(v)));
+    if (offered.join("\n") !== ["", ...values].join("\n"))
+      fill(
+        $(name),
+        option("", everything),
+        values.map((v) => option(v)),
+      );
     if (state[name] && !values.includes(state[name])) update({ [name]: "" });
     $(name).value = state[name];
     if (name === "factory") $(name).hidden = values.length < 2;
