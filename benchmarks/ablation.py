@@ -1,48 +1,62 @@
-"""What each part of igwo adds: the share recovered on the cases when that part is left out."""
+"""What each part of igwo adds: how much worse the generated shops come out when that part is left out."""
 
 import argparse
+import json
+import math
 from collections.abc import Sequence
-from functools import partial
 from itertools import product
+from pathlib import Path
 from statistics import mean, stdev
-from unittest.mock import patch
+from typing import Any
 
-from benchmarks.harness import case_names, load_case, progress, show, warm_up
-from flowmend.search.igwo.pack import search
-from flowmend.search.igwo.parameters import Parameters
-from flowmend.search.run import ALGORITHMS
+from benchmarks.harness import RESULTS, progress, show, warm_up
+from benchmarks.kinds import KINDS
+from benchmarks.trials import best_value, search_input
 
-STYLES = {
-    "igwo": Parameters(),
-    "no tracking": Parameters(tracking=False),
+STYLES: dict[str, dict[str, Any]] = {
+    "no tracking": {"tracking": False},
+    "no subproblems": {"whole_share": 1, "repair_whole_share": 1, "loose_coupling": 0},
+    "no estimates": {"leeway": math.inf},
+    "no learnt weights": {"adaptation": 0},
+    "no fresh plans": {"fresh_plans": False},
+    "no tabu search": {"tabu_search": False},
+    "no load price": {"load_price": 0, "sole_load_price": 0},
+    "no migration bonus": {"migration_bonus": 0},
 }
+_FIRST_SHOP = 100
+"""The tuner has not seen these."""
 
 
 def main(arguments: Sequence[str] | None = None) -> dict[str, float]:
-    """Returns the mean share recovered in each style."""
+    """Returns each style's mean loss, as a share of the objective."""
     parser = argparse.ArgumentParser("python -m benchmarks.ablation", description=__doc__)
-    parser.add_argument("--cases", nargs="+", choices=case_names(), default=case_names(), metavar="NAME")
-    parser.add_argument("--styles", nargs="+", choices=list(STYLES), default=list(STYLES), metavar="NAME")
-    parser.add_argument("--iterations", type=int, default=250, help="250 take about a second")
-    parser.add_argument("--seeds", type=int, default=6)
+    parser.add_argument("--kinds", nargs="+", choices=list(KINDS), default=list(KINDS), metavar="KIND")
+    parser.add_argument("--styles", nargs="*", choices=list(STYLES), default=list(STYLES), metavar="NAME")
+    parser.add_argument("--with", dest="own", action="append", default=[], metavar="JSON", help="parameters to try too")
+    parser.add_argument("--iterations", type=int, default=300, help="400 take about a second")
+    parser.add_argument("--shops", type=int, default=4, help="of each kind")
+    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--folder", type=Path, default=RESULTS / "shops", help="keeps the encoded shops")
     args = parser.parse_args(arguments)
 
-    warm_up()
-    cases, seeds = [load_case(name) for name in args.cases], range(args.seeds)
-    shares = {}
-    for style, case in progress(list(product(args.styles, cases)), "Styles and cases"):
-        with patch.dict(ALGORITHMS, igwo=partial(search, parameters=STYLES[style])):
-            runs = [case.repair(iterations=args.iterations, seed=seed, threads=2)[0] for seed in seeds]
-        shares[style, case.name] = [case.recovered(run["objective"]["value"]) for run in runs]
-    rows, means = [], {}
-    for style in args.styles:
-        by_seed = [mean(shares[style, name][seed] for name in args.cases) for seed in seeds]
-        means[style], error = mean(by_seed), stdev(by_seed) / len(seeds) ** 0.5 if len(seeds) > 1 else 0
-        rows.append(
-            (style, *(f"{mean(shares[style, name]):.1%}" for name in args.cases), f"{means[style]:.1%} ± {error:.1%}")
-        )
-    show(("style", *args.cases, "mean ± standard error"), rows)
-    return means
+    warm_up("igwo")
+    styles = {name: STYLES[name] for name in args.styles} | {text[:40]: json.loads(text) for text in args.own}
+    losses: dict[str, dict[str, list[float]]] = {name: {kind: [] for kind in args.kinds} for name in styles}
+    for kind, number, seed in progress(list(product(args.kinds, range(args.shops), range(args.seeds))), "Shops"):
+        given = search_input(kind, _FIRST_SHOP + number, args.folder)
+        whole = best_value(given, {}, args.iterations, seed)
+        for name, parameters in styles.items():
+            value = best_value(given, parameters, args.iterations, seed)
+            losses[name][kind].append((value - whole) / max(value, whole, 1e-300))
+    rows = [(kind, *(f"{mean(losses[name][kind]):+.2%}" for name in styles)) for kind in args.kinds]
+    pooled = {name: [loss for own in losses[name].values() for loss in own] for name in styles}
+    errors = (stdev(own) / len(own) ** 0.5 if len(own) > 1 else 0 for own in pooled.values())
+    rows.append(
+        ("mean", *(f"{mean(own):+.2%} ± {error:.2%}" for own, error in zip(pooled.values(), errors, strict=True)))
+    )
+    counts = (f"{sum(x > 1e-9 for x in own)} : {sum(x < -1e-9 for x in own)}" for own in pooled.values())
+    show(("kind", *styles), [*rows, ("worse : better", *counts)])
+    return {name: mean(own) for name, own in pooled.items()}
 
 
 if __name__ == "__main__":

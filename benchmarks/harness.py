@@ -71,9 +71,9 @@ def timed_repair(
     return searched(repaired).revision, time.perf_counter() - began
 
 
-def warm_up() -> None:
+def warm_up(*algorithms: Any) -> None:
     with Console(stderr=True).status("Loading the kernels" if flowmend.is_compiled() else "Compiling the kernels"):
-        flowmend.warm_up()
+        flowmend.warm_up(*algorithms)
 
 
 def progress(items: Iterable[Item], description: str, total: int | None = None) -> Iterator[Item]:

@@ -100,7 +100,7 @@ def fittest(one: Pack, other: Pack) -> Pack:
 
 
 @_kernel
-def _evaluate(problem: Problem, desk: Desk, pack: Pack, in_machine_order, members: Ints) -> None:
+def _evaluate(problem: Problem, desk: Desk, pack: Pack, members: Ints) -> None:
     for index in members:
         pack.value[index] = decode(problem, desk, member(pack, index))
 

@@ -20,6 +20,8 @@ PRINTED = "igwo-paper"
 VARIANTS: dict[str, Callable[[SearchInput], SearchResult]] = {
     "random start": partial(paper.search, settings=paper.Settings(by_neh=0)),
     "no tabu search": partial(paper.search, settings=paper.Settings(tabu_steps=0)),
+    "tabu from all": partial(paper.search, settings=paper.Settings(tabu_from_all=True)),
+    "always replace": partial(paper.search, settings=paper.Settings(always_replace=True)),
     **RIVALS,
 }
 """These take igwo-paper's place inside the library, so that their answers pass the same validator."""

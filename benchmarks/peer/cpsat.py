@@ -4,15 +4,16 @@ from concurrent.futures import ThreadPoolExecutor
 from time import process_time, sleep
 from typing import TypedDict
 
-from flowmend.apply.events import apply_events
 from ortools.sat.python import cp_model
 
 from benchmarks.harness import Case
 from benchmarks.peer.model import Placement, RepairModel
+from flowmend.events.posting import record_events
 from flowmend.model.objective import evaluate
 from flowmend.model.scale import TICKS
 from flowmend.model.state import Run
 from flowmend.partition.remaining import Remaining
+from flowmend.past import settle
 from flowmend.validation import check_state, check_step
 
 _WORKERS = 2
@@ -79,16 +80,16 @@ def judge(case: Case, placement: Placement) -> float:
     The public API takes no repair from outside, so this builds the plan's state itself.
     """
     before = case.plan._state
-    rest, ticks = Remaining(apply_events(before, case.events, None)), TICKS[before.plant.scale.unit]
+    rest, ticks = Remaining(settle(record_events(before, case.events, None))), TICKS[before.plant.scale.unit]
     runs = {}
     for task in sorted(rest.tasks, key=lambda task: placement[task.key][1]):
         machine, start = placement[task.key]
-        work = task.job.times[machine]
+        work = task.times[machine]
         stays = task.interrupted is not None and task.interrupted.machine == machine
         runs[task.key] = (
             task.interrupted if stays else Run(*task.key, machine, start * ticks, start * ticks + work, work)
         )
     state = rest.state(runs)
     check_state(state)
-    check_step(before, state, case.document["events"])
+    check_step(before, state)
     return evaluate(state, before, rest.lines)["value"]

@@ -2,11 +2,12 @@
 
 import json
 import random
+from pathlib import Path
 
 import pytest
 
 import flowmend
-from benchmarks import ablation, growth, makespan, repair, threads
+from benchmarks import ablation, growth, kinds, makespan, plants, repair, threads, tune, versions
 from benchmarks.generator import draw_breakdowns, draw_shop
 from benchmarks.harness import load_case
 
@@ -16,7 +17,7 @@ QUICK = ["--cases", SMALL, "--seeds", "1"]
 
 @pytest.fixture
 def extras():
-    for module in ("ortools", "matplotlib", "scipy"):
+    for module in ("ortools", "matplotlib", "scipy", "pyjobshop"):
         pytest.importorskip(module, reason="needs the `benchmarks` extra")
 
 
@@ -31,10 +32,26 @@ def test_the_generator_draws_from_the_ranges_of_the_paper():
     assert 10 <= times[0] < times[-1] <= 80
 
 
-def test_the_ablation_runs_every_style():
-    shares = ablation.main([*QUICK, "--iterations", "2"])
-    assert shares.keys() == ablation.STYLES.keys()
-    assert min(shares.values()) > 0
+@pytest.mark.parametrize("kind", kinds.KINDS)
+def test_every_kind_of_generated_shop_is_valid(kind):
+    task = kinds.draw(kind, 0)
+    flowmend.check_shop(flowmend.load_shop(task.shop))
+    assert task == kinds.draw(kind, 0) != kinds.draw(kind, 1)
+
+
+def test_the_ablation_shows_what_a_job_shop_loses_without_tabu_search(tmp_path):
+    losses = ablation.main(["--kinds", "job-shop", "--shops", "1", "--iterations", "10", "--folder", str(tmp_path)])
+    assert losses.keys() == ablation.STYLES.keys()
+    assert losses["no tabu search"] > 0 == losses["no migration bonus"]
+
+
+def test_the_tuner_moves_only_the_chosen_parameters_and_goes_on_where_it_stopped(tmp_path):
+    arguments = ["--kinds", "changeovers", "--shops", "1", "--iterations", "2", "--seconds", "0.3"]
+    arguments += ["--parameters", "job_heat", "--folder", str(tmp_path), "--state", str(tmp_path / "state.json")]
+    assert tune.main(arguments).keys() == {"job_heat"}
+    first = json.loads((tmp_path / "state.json").read_text())
+    tune.main(arguments)
+    assert json.loads((tmp_path / "state.json").read_text())["steps"] > first["steps"] > 0
 
 
 def test_the_repair_score_counts_from_the_right_shift():
@@ -48,6 +65,40 @@ def test_the_makespan_gap_is_read_from_a_folder(tmp_path):
     (tmp_path / "7.txt").write_text("2\n2\n1 1\n5 1\n1 5\n")  # the second job first gives 7
     (tmp_path / "best_known.csv").write_text("instance,best_known\n7,8\n")
     assert makespan.main([str(tmp_path), "--budget", "0.3", "--seeds", "1"]) == 7 / 8 - 1
+
+
+SUITES = {
+    # By hand: each best value needs the one right order or choice of machine.
+    "distributed": ("3 2 2\n0 5 1 1\n0 1 1 5\n0 3 1 3", 7),
+    "changeovers": (
+        "Process Times: 2 2 Weights: 1 3 Duedates: 3 3 Setup Times: -1 0 0 -1 1 1 0 1 4 1 0 2 End Problem",
+        4,
+    ),
+    "parallel": ("3 2 2\n0 2 1 9\n0 2 1 9\n0 9 1 4\nSSD\nM0\n0 7 1 1 0 1 1 1 0\nM1\n0 1 1 1 0 1 1 1 0", 5),
+    "job_shop": ("2 2\n2 1 1 3 1 2 2\n2 1 2 4 2 1 1 2 9", 6),
+    "tools": ("2 2\n2 1 1 3 1 2 2\n2 1 2 4 1 1 1", 6),
+}
+
+
+def test_both_solvers_find_the_optimum_of_a_tiny_instance_in_each_format(extras, tmp_path):
+    from benchmarks.suites.__main__ import main
+
+    for suite, (text, _) in SUITES.items():
+        (tmp_path / suite).write_text(text)
+    rows = (f"{suite},1,{best},{suite}\n" for suite, (_, best) in SUITES.items())
+    (tmp_path / "best_known.csv").write_text("suite,instance,best_known,file\n" + "".join(rows))
+    gaps = main([str(tmp_path), "--budgets", "2", "--seeds", "1", "--race"])
+    assert gaps == {(suite, f"{solver}, 2 s"): 0 for suite in SUITES for solver in ("Flowmend", "PyJobShop")}
+
+
+def test_the_plants_are_compared_with_their_best_known_plans():
+    gaps = plants.main(["--cases", "60-repair", "--budget", "0.1", "--seeds", "1"])
+    assert gaps.keys() == {"60-repair", *plants.HARMLESS} and gaps["60-repair"] > -0.1
+
+
+def test_a_version_is_compared_with_a_checkout():
+    arguments = [str(Path(__file__).parents[2]), "--cases", SMALL, "--jobs", "40", "--budget", "0.1", "--turns", "1"]
+    assert [ratio > 0 for ratio in versions.main(arguments).values()] == [True, True]
 
 
 def test_threads_are_compared(capsys):

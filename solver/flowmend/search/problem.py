@@ -40,6 +40,8 @@ class Problem(Struct, constant=True):
     flow: bool
     """Whether every job goes from lower machines to higher ones, and waits for nothing but those. Then any sequences
     can be timed, machine by machine."""
+    plain: bool
+    """Whether no machine has a setup or a stop ahead, and changes of order cost nothing. Kernels then skip those."""
     separable: bool
     """Whether the factories share nothing but the makespan."""
 

@@ -6,6 +6,7 @@ keeps both calling and compiling quick, and a kernel can assign to a number. Ker
 under NUMBA_BOUNDSCHECK=1 they get real arrays, so that a wrong index raises.
 """
 
+from functools import partial
 from typing import Any, ClassVar, Self, dataclass_transform
 
 import numba
@@ -78,6 +79,10 @@ class Struct:
         for name, value in changes.items():
             setattr(copy, name, value)
         return copy
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Addresses mean nothing in another process."""
+        return partial(type(self), **{name: getattr(self, name) for name in self._numba_type_.fields}), ()
 
     @classmethod
     def zeroed(cls, sizes: dict[str, int], **values: Any) -> Self:

@@ -51,7 +51,7 @@ class Bench:
         stop = np.zeros(1, np.int64)
         self.given = SearchInput(self.problem, self.start, request.start_value, 0, seed, 1, 1, np.inf, stop, [].append)
         self.parameters, self.threads = Parameters(**parameters), Threads(self.given, None)
-        self.wolves = Wolves(self.given, self.parameters, self.threads, np.random.default_rng(seed))
+        self.wolves = Wolves(self.given, self.parameters, self.threads)
         self.leaders, self.annealer, self.scales = self.wolves.leaders, self.wolves.annealers[0], self.wolves.scales
         self.wolves.calibrate(self.leaders.ranked[0])
 
@@ -59,10 +59,10 @@ class Bench:
         """Returns the last wolf with its soft value, and the best with its value."""
         if only:
             priors = {move.name: float(move.name == only) for move in MOVES}
-            self.scales.menu = MoveWeights(self.problem, self.parameters, priors).prior_menu
+            self.scales.menu = MoveWeights(self.problem, self.parameters.replace(**priors)).prior_menu
         hot, softness = heat * self.scales.temperature, self.leaders.rating.hard
         last, best = new_wolf(self.problem), new_wolf(self.problem)
-        self.annealer.territory[:] = 1
+        self.annealer.allowed[:] = 1
         plan = cooling(effort, hot=hot, cold=hot, soft=softness, hard=softness, **schedule)
         soft, value = anneal(self.annealer, plan, wolf or self.start, last, best)
         return (last, soft), (best, value)

@@ -45,10 +45,11 @@ class Encoding:
         )
         fields["irregular"] = fields["irregular"] | (fields["pinned_start"] < FAR)
         fields["flow"] &= not fields["kit_size"] and not len(fields["after"])
+        fields |= self._objective()
+        orders_count = (fields["order_change_cost"] or fields["next_change_cost"]) and request.previous
+        fields["plain"] = not (fields["has_setups"].any() or fields["timeline"].any() or orders_count)
         fields["separable"] &= not len(fields["after"])
-        self.problem = Problem(
-            ops=len(job), job=job, first_op=first_op, hours=timelines.hours(), **fields, **self._objective()
-        )
+        self.problem = Problem(ops=len(job), job=job, first_op=first_op, hours=timelines.hours(), **fields)
         # What no choice changes is what the kernels' terms leave of the first solution's exact value.
         scratch = np.empty(len(self._names), np.int64)
         self.problem.constant = request.start_value - schedule_value(

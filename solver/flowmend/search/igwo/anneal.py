@@ -4,7 +4,7 @@ import math
 
 from flowmend.search.chance import bits, uniform
 from flowmend.search.igwo.cooling import Cooling, between, progress_of
-from flowmend.search.igwo.marginals import refresh_marginals
+from flowmend.search.igwo.marginals import follow_makespan, refresh_marginals
 from flowmend.search.igwo.moves import propose
 from flowmend.search.igwo.precedence import sort_by_start
 from flowmend.search.igwo.solution import keep, undo
@@ -16,7 +16,7 @@ from flowmend.search.problem import Wolf
 
 _BATCH = 8
 """Moves of one kind in a row, which the processor predicts better than a mix."""
-_LOOK_EVERY = 1_000
+_LOOK_EVERY = 2_000
 """Effort between two looks at the clock and the stop flag: some tens of microseconds."""
 _SORT_EVERY = 200
 """Effort between two sortings of the order, for each operation."""
@@ -68,7 +68,7 @@ def _cool(annealer: Annealer, cooling: Cooling, hot: float, effort: int, deadlin
             break
         temperature = between(hot, cooling.cold, progress)
         bonus = cooling.bonus * max(0.0, 1 - progress * cooling.bonus_fade)
-        annealer.load_rate = parameters.load_price * temperature / annealer.scales.work
+        _price_load(annealer, annealer.scales.load_price * temperature / annealer.scales.work)
         _soften(annealer, between(cooling.soft, cooling.hard, progress))
         if not annealer.problem.flow and solution.effort >= next_sort:
             _sort_order(annealer, best)
@@ -103,6 +103,7 @@ def _try_moves(annealer: Annealer, cooling: Cooling, temperature: float, bonus: 
             _note_uphill(annealer, change)
         if change + annealer.load_rate * solution.load_change <= threshold + bonus * annealer.affinity_gain:
             keep(solution)
+            follow_makespan(annealer)
             _note_if_best(annealer, best)
             statistics.travel[entry] += abs(change)
             accepted += 1
@@ -137,9 +138,17 @@ def _starting_temperature(annealer: Annealer, cooling: Cooling) -> float:
 
 
 @inline
+def _price_load(annealer: Annealer, rate: float) -> None:
+    problem, annealer.load_rate = annealer.problem, rate
+    for machine in range(problem.machines):
+        annealer.busy_rate[machine] = problem.work_rate[machine] - problem.idle_rate[machine] + rate
+
+
+@inline
 def _soften(annealer: Annealer, softness: float) -> None:
     annealer.solution.softness = softness
     annealer.solution.soft_makespan = makespans(annealer.solution)[1]
+    follow_makespan(annealer)
 
 
 @inline

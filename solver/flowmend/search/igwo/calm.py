@@ -12,18 +12,9 @@ from flowmend.search.algorithm import SearchInput
 from flowmend.search.igwo.anneal import anneal
 from flowmend.search.igwo.leaders import Rated
 from flowmend.search.igwo.scales import MoveWeights
-from flowmend.search.igwo.threads import Threads
 from flowmend.search.igwo.wolves import Wolves
+from flowmend.search.jit import Floats
 from flowmend.search.problem import NONE, Problem, Wolf, new_wolf
-
-_STEPS = 5
-_FIRST_PRICE, _RAISE = 1.0, 3.0
-"""At the first price all changes together cost this many allowances. Each step multiplies it, or divides it."""
-_HEAT = 0.5, 0.1
-"""Of the price."""
-_REVERSIONS = {"reversion": 100.0}
-_ENOUGH = 20_000
-"""Effort for each step and operation."""
 
 
 class _Candidate(NamedTuple):
@@ -52,7 +43,7 @@ def count_changes(problem: Problem, wolf: Wolf) -> tuple[int, int, int]:
     )
 
 
-def calm(given: SearchInput, wolves: Wolves, threads: Threads) -> Wolf:
+def calm(given: SearchInput, wolves: Wolves) -> Wolf:
     problem, parameters, leaders = given.problem, wolves.parameters, wolves.leaders
     counts = np.array([1, parameters.calm_order, parameters.calm_next])
     gain, rounding = given.start_value - leaders.best.value, 1e-12 * abs(leaders.best.value)
@@ -63,15 +54,15 @@ def calm(given: SearchInput, wolves: Wolves, threads: Threads) -> Wolf:
         return _Candidate(float(counts @ count_changes(problem, rated.wolf)), rated.value, rated.wolf)
 
     calmest, met = candidate(leaders.best), [candidate(leaders.best)]
-    price, factor = _FIRST_PRICE * parameters.calm_allowance * gain / max(calmest.unrest, 1), _RAISE
-    for _ in range(_STEPS):
+    # At the first price, all changes together cost the allowance.
+    price, factor = parameters.calm_allowance * gain / max(calmest.unrest, 1), parameters.calm_raise
+    for _ in range(parameters.calm_steps):
         if given.stop[0] or gain <= rounding or not calmest.unrest:
             break
-        share = min(parameters.calm_share / _STEPS, _ENOUGH * problem.ops / threads.effort)
-        new = [
-            candidate(leaders.rate(each))
-            for each in _anneal_priced(wolves, threads, calmest.wolf, share, price * counts)
-        ]
+        share = min(
+            parameters.calm_share / parameters.calm_steps, parameters.calm_effort * problem.ops / wolves.threads.effort
+        )
+        new = [candidate(leaders.rate(each)) for each in _anneal_priced(wolves, calmest.wolf, share, price * counts)]
         met, limit = met + new, leaders.best.value + allowance
         calmest = min((each for each in met if each.value <= limit), key=lambda each: each[:2])
         if any(each.value <= limit for each in new):
@@ -82,25 +73,31 @@ def calm(given: SearchInput, wolves: Wolves, threads: Threads) -> Wolf:
     return calmest.wolf
 
 
-def _anneal_priced(
-    wolves: Wolves, threads: Threads, wolf: Wolf, share: float, prices: np.typing.NDArray[np.float64]
-) -> list[Wolf]:
-    problem, hard = wolves.annealers[0].problem, 1e-3 * wolves.parameters.final_softness * wolves.scales.work
+def _anneal_priced(wolves: Wolves, wolf: Wolf, share: float, prices: Floats) -> list[Wolf]:
+    problem, parameters = wolves.problem, wolves.parameters
+    hard = 1e-6 * wolves.scales.work
     priced = problem.replace(
+        plain=False,
         change_cost=problem.change_cost + prices[0],
         order_change_cost=problem.order_change_cost + prices[1],
         next_change_cost=problem.next_change_cost + prices[2],
     )
-    scales = wolves.scales.replace(menu=MoveWeights(priced, wolves.parameters, _REVERSIONS).prior_menu)
-    cooling = threads.cooling(share, hot=_HEAT[0] * prices[0], cold=_HEAT[1] * prices[0], soft=hard, hard=hard)
+    scales = wolves.scales.replace(
+        menu=MoveWeights(priced, parameters.replace(reversion=parameters.calm_reversion)).prior_menu
+    )
+    cooling = wolves.threads.cooling(
+        share, hot=parameters.calm_hot * prices[0], cold=parameters.calm_cold * prices[0], soft=hard, hard=hard
+    )
     annealers = [
         each.replace(problem=priced, scales=scales, solution=each.solution.replace(problem=priced))
         for each in wolves.annealers
     ]
     results = [new_wolf(problem) for _ in annealers]
     for annealer in annealers:
-        annealer.territory[:] = 1
-    threads.each(lambda number: anneal(annealers[number], cooling, wolf, annealers[number].spare, results[number]))
+        annealer.allowed[:] = 1
+    wolves.threads.each(
+        lambda number: anneal(annealers[number], cooling, wolf, annealers[number].spare, results[number])
+    )
     for copy, annealer in zip(annealers, wolves.annealers, strict=True):
         annealer.solution.serial = copy.solution.serial
     return results

@@ -1,27 +1,17 @@
 """Estimates what a move costs without timing it, so that only the promising ones are timed.
 
-A move describes each changed stretch of a machine's sequence: it `begin`s at a slot, `append`s the operations that
-would come there, and `close`s at the first slot that stays. Those operations are timed, and the marginals price what
-that does to all others. The marginals may be a few moves old.
+A move describes each changed stretch of a machine's sequence: it `begin`s at a slot, appends the operations that
+would come there (`shift` for the machine's own, `bring` for others), and `close`s at the first slot that stays. Those
+operations are timed, and the marginals price what that does to all others. The marginals may be a few moves old.
 """
 
 from typing import NamedTuple
 
-from flowmend.search.igwo.marginals import makespan_rate
 from flowmend.search.igwo.solution import arrival, real
 from flowmend.search.igwo.state import Annealer
-from flowmend.search.jit import inline
+from flowmend.search.jit import inline, routine
 from flowmend.search.problem import NONE
-from flowmend.search.rules import (
-    is_last,
-    job_cost,
-    machine_cost,
-    next_stop,
-    order_cost,
-    run_after,
-    setup_time,
-    work_on,
-)
+from flowmend.search.rules import change_cost, next_stop, order_cost, run_after, setup_time, work_on
 
 
 class Estimate(NamedTuple):
@@ -46,27 +36,26 @@ def begin(annealer: Annealer, machine: int, slot: int) -> Stretch:
 
 
 @inline
-def append(annealer: Annealer, stretch: Stretch, op: int) -> Stretch:
-    problem, solution, marginals, machine = annealer.problem, annealer.solution, annealer.marginals, stretch.machine
-    work, old_end = work_on(problem, op, machine), solution.end[op]
-    end, cost = _follow(annealer, stretch, op, work, arrival(solution, op))
-    # Idle time is priced as a machine's span less its work, and the span through the pressure on its last operation.
-    cost += problem.idle_rate[solution.machine[op]] * solution.work[op] - problem.idle_rate[machine] * work
-    if is_last(problem, op):
-        cost += job_cost(problem, problem.job[op], end) - job_cost(problem, problem.job[op], old_end)
-        overshoot = makespan_rate(annealer) * (end - solution.soft_makespan)
-    else:
-        slack_until = marginals.job_slack_until[op]
-        cost += marginals.job_pressure[op] * (max(end, slack_until) - max(old_end, slack_until))
-        overshoot = marginals.job_rate[op] * past(annealer, end, marginals.job_latest[op])
-    return Stretch(machine, op, end, cost, max(stretch.overshoot, overshoot))
+def shift(annealer: Annealer, stretch: Stretch, op: int) -> Stretch:
+    return _append(annealer, stretch, op, annealer.solution.work[op], 0.0)
 
 
 @inline
-def append_run(annealer: Annealer, stretch: Stretch, low: int, high: int) -> Stretch:
+def bring(annealer: Annealer, stretch: Stretch, op: int) -> Stretch:
+    problem, solution, machine = annealer.problem, annealer.solution, stretch.machine
+    own, work = solution.machine[op], work_on(problem, op, machine)
+    cost = annealer.busy_rate[machine] * work - annealer.busy_rate[own] * solution.work[op]
+    if problem.change_cost:
+        cost += change_cost(problem, op, machine) - change_cost(problem, op, own)
+    return _append(annealer, stretch, op, work, cost)
+
+
+@inline
+def shift_run(annealer: Annealer, stretch: Stretch, low: int, high: int) -> Stretch:
     """Appends the operations in the slots from `low` up to `high`."""
     for slot in range(low, high):
-        stretch = append(annealer, stretch, annealer.solution.sequence[slot])
+        stretch = shift(annealer, stretch, annealer.solution.sequence[slot])
+    annealer.solution.effort += high - low
     return stretch
 
 
@@ -74,13 +63,14 @@ def append_run(annealer: Annealer, stretch: Stretch, low: int, high: int) -> Str
 def close(annealer: Annealer, stretch: Stretch, slot: int) -> Estimate:
     problem, solution, marginals = annealer.problem, annealer.solution, annealer.marginals
     op = solution.sequence[slot]
-    was_free = solution.end[solution.before[op]]
+    solution.effort += 2
     if op >= problem.ops:
-        cost = order_cost(problem, stretch.machine, real(problem, stretch.last), NONE) - solution.place_cost[op]
-        cost += marginals.pressure[op] * (stretch.free - was_free) - _late_opening(annealer, stretch, stretch.free)
+        cost = marginals.pressure[op] * (stretch.free - solution.end[solution.before[op]])
+        if stretch.last >= problem.ops or solution.before[op] >= problem.ops:
+            cost += _emptiness(annealer, stretch, op)
         return Estimate(stretch.cost + cost, stretch.overshoot)
     ready = arrival(solution, op)
-    if not problem.flow and solution.start[op] > was_free + solution.setup[op]:
+    if not problem.flow and solution.start[op] > solution.end[solution.before[op]] + solution.setup[op]:
         ready = solution.start[op]  # it may be waiting for a resource or another job
     end, cost = _follow(annealer, stretch, op, solution.work[op], ready)
     overshoot = marginals.latest_rate[op] * past(annealer, end, marginals.latest_end[op])
@@ -91,7 +81,7 @@ def close(annealer: Annealer, stretch: Stretch, slot: int) -> Estimate:
 def replacing(annealer: Annealer, old: int, new: int) -> Estimate:
     """For putting `new` in the place of `old`."""
     slot = annealer.solution.slot[old]
-    return close(annealer, append(annealer, begin(annealer, annealer.solution.machine[old], slot), new), slot + 1)
+    return close(annealer, bring(annealer, begin(annealer, annealer.solution.machine[old], slot), new), slot + 1)
 
 
 @inline
@@ -102,7 +92,7 @@ def removing(annealer: Annealer, op: int) -> Estimate:
 
 @inline
 def inserting(annealer: Annealer, op: int, machine: int, slot: int) -> Estimate:
-    return close(annealer, append(annealer, begin(annealer, machine, slot), op), slot)
+    return close(annealer, bring(annealer, begin(annealer, machine, slot), op), slot)
 
 
 @inline
@@ -117,35 +107,51 @@ def total(annealer: Annealer, estimate: Estimate) -> float:
 
 @inline
 def past(annealer: Annealer, end: int, latest: int) -> float:
-    marginals = annealer.marginals
-    return float(end - latest - marginals.drifts * (annealer.solution.soft_makespan - marginals.level))
+    return float(end - latest - annealer.marginals.drift)
+
+
+@inline
+def _append(annealer: Annealer, stretch: Stretch, op: int, work: int, dearer: float) -> Stretch:
+    solution, marginals = annealer.solution, annealer.marginals
+    end, cost = _follow(annealer, stretch, op, work, arrival(solution, op))
+    slack_until = marginals.job_slack_until[op]
+    cost += dearer + marginals.job_pressure[op] * (max(end, slack_until) - max(solution.end[op], slack_until))
+    overshoot = marginals.job_rate[op] * past(annealer, end, marginals.job_latest[op])
+    return Stretch(stretch.machine, op, end, cost, max(stretch.overshoot, overshoot))
 
 
 @inline
 def _follow(annealer: Annealer, stretch: Stretch, op: int, work: int, ready: int) -> tuple[int, float]:
-    """The operation's end if it came next, and the stretch's cost with what its new place changes."""
+    """The operation's end if it came next, and the stretch's cost with what its new neighbour changes."""
     problem, solution, machine = annealer.problem, annealer.solution, stretch.machine
-    before, timeline = real(problem, stretch.last), problem.timeline[machine]
-    setup = setup_time(problem, machine, before, op)
-    start = max(stretch.free + setup, ready)
+    start, cost = max(stretch.free, ready), stretch.cost
     end = start + work
-    if timeline and end >= problem.hours.stop_start[next_stop(problem.hours, timeline, stretch.free)]:
-        start, end = run_after(problem, machine, before, stretch.free, op, ready)
-        start, end = min(start, problem.horizon), min(end, problem.horizon)
-        solution.effort += 2
-    cost = machine_cost(problem, op, machine, work) + order_cost(problem, machine, before, op) - solution.place_cost[op]
-    cost += annealer.load_rate * (work + setup - solution.work[op] - solution.setup[op])
-    solution.effort += 1
-    return end, stretch.cost + cost - _late_opening(annealer, stretch, start)
+    if not problem.plain:
+        before, timeline = real(problem, stretch.last), problem.timeline[machine]
+        setup = setup_time(problem, machine, before, op)
+        start = max(stretch.free + setup, ready)
+        end = start + work
+        if timeline and end >= problem.hours.stop_start[next_stop(problem.hours, timeline, stretch.free)]:
+            start, end = run_after(problem, machine, before, stretch.free, op, ready)
+            start, end = min(start, problem.horizon), min(end, problem.horizon)
+            solution.effort += 2
+        cost += order_cost(problem, machine, before, op) - solution.order_cost[op]
+        cost += annealer.load_rate * (setup - solution.setup[op])
+    if annealer.opening_rate[machine] and stretch.last >= problem.ops:
+        first = solution.sequence[solution.head[machine]]
+        cost -= annealer.opening_rate[machine] * (
+            start - (solution.start[first] if first < problem.ops else stretch.free)
+        )
+    return end, cost
 
 
-@inline
-def _late_opening(annealer: Annealer, stretch: Stretch, start: int) -> float:
-    """The idle power that a machine which has not run yet saves if the stretch makes it start at `start`."""
+@routine
+def _emptiness(annealer: Annealer, stretch: Stretch, guard: int) -> float:
+    """What else it changes if the machine is left empty, or is so no more."""
     problem, solution, machine = annealer.problem, annealer.solution, stretch.machine
-    if stretch.last < problem.ops or problem.idled[machine] != NONE:
-        return 0.0
-    first = solution.sequence[solution.head[machine]]
-    return float(
-        problem.idle_rate[machine] * (start - (solution.start[first] if first < problem.ops else stretch.free))
-    )
+    cost = order_cost(problem, machine, real(problem, stretch.last), NONE) - solution.order_cost[guard]
+    if stretch.last >= problem.ops and solution.before[guard] < problem.ops:
+        cost += annealer.opening_rate[machine] * (
+            solution.start[solution.sequence[solution.head[machine]]] - stretch.free
+        )
+    return float(cost)

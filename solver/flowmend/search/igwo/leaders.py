@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from flowmend.search.igwo.anneal import anneal
 from flowmend.search.igwo.cooling import Cooling
 from flowmend.search.igwo.state import Annealer
-from flowmend.search.problem import Wolf, in_order_of, new_wolf
+from flowmend.search.problem import Problem, Wolf, in_order_of, new_wolf
 
 LEADERS = 3
 
@@ -27,6 +27,7 @@ class Leaders:
     def __init__(self, annealer: Annealer, first: Wolf) -> None:
         self._annealer, self._problem = annealer, annealer.problem
         self.rating = Cooling(effort=0, seconds=0, stop=np.zeros(1, np.int64))
+        self._cuts = annealer.parameters.cuts
         self.best = Rated(math.inf, math.inf, first)
         self.ranked: list[Rated] = []
 
@@ -49,8 +50,8 @@ class Leaders:
     def track(self, follower: Rated, leader: Rated) -> Rated:
         """Path relinking: starts from the better wolf, and takes from the other each part that improves it.
 
-        A part is what two wolves do differently in one factory. Factories between which the two place a job
-        differently go together.
+        A part is what the two do differently in one factory, or there before or after some time. Factories between
+        which the two place a job differently go together.
         """
         problem = self._problem
         child, other = (leader, follower.wolf) if leader.soft < follower.soft else (follower, leader.wolf)
@@ -63,6 +64,19 @@ class Leaders:
         for each in parts if len(parts) > 1 else ():
             mixed = self.rate(splice(part[here] == each, other, child.wolf))
             child = mixed if mixed.soft < child.soft else child
+        return self._track_in_time(child, other)
+
+    def _track_in_time(self, child: Rated, other: Wolf) -> Rated:
+        """Tries the other's beginning or end, cut at a few times among those at which the two differ."""
+        problem, own = self._problem, child.wolf
+        differing = np.flatnonzero((own.machine != other.machine) | (own.start != other.start))
+        if len(differing) < 2 * self._cuts:
+            return child
+        times = np.sort(own.start[differing])[len(differing) * np.arange(1, self._cuts + 1) // (self._cuts + 1)]
+        for time in times.tolist():
+            for first, second in ((own, other), (other, own)):
+                mixed = self.rate(join(problem, first, second, time))
+                child = mixed if mixed.soft < child.soft else child
         return child
 
     def encircle(self, leader: Rated, pull: float, random: np.random.Generator) -> Rated:
@@ -77,8 +91,17 @@ class Leaders:
         own, other = leader.wolf, others[random.integers(len(others))]
         near = problem.factory[own.machine] == problem.factory[other.machine]
         machine = np.where(near & (random.random(problem.ops) < pull), other.machine, own.machine)
-        between = self.rate(in_order_of(own.start + near * pull * (other.start - own.start), own.order, machine))
+        between = self.rate(in_order_of((1 - pull) * own.start + pull * other.start, own.order, machine))
         return between if between.soft < math.inf else leader
+
+
+def join(problem: Problem, first: Wolf, second: Wolf, time: int) -> Wolf:
+    """What the first starts before `time`, and then the rest as the second has it. No cycle can come of that."""
+    early = first.start < time
+    begun = early[problem.first_op[problem.job]]
+    moved = begun & (problem.factory[first.machine] != problem.factory[second.machine])
+    order = np.concatenate([first.order[early[first.order]], second.order[~early[second.order]]])
+    return Wolf(order=order, machine=np.where(early | moved, first.machine, second.machine), start=first.start)
 
 
 def splice(mask: NDArray[np.bool_], inside: Wolf, outside: Wolf) -> Wolf:

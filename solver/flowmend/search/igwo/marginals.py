@@ -37,7 +37,13 @@ def refresh_marginals(annealer: Annealer) -> None:
 
 
 @inline
-def makespan_rate(annealer: Annealer) -> float:
+def follow_makespan(annealer: Annealer) -> None:
+    marginals = annealer.marginals
+    marginals.drift = int(annealer.solution.soft_makespan - marginals.level) * marginals.drifts
+
+
+@inline
+def _makespan_rate(annealer: Annealer) -> float:
     problem = annealer.problem
     return problem.makespan_rate + problem.overrun_rate * (annealer.marginals.level > problem.planned_makespan)
 
@@ -45,13 +51,13 @@ def makespan_rate(annealer: Annealer) -> float:
 @inline
 def _press_finishes(annealer: Annealer) -> None:
     problem, solution, marginals = annealer.problem, annealer.solution, annealer.marginals
-    latest, marginals.level = makespans(solution)
+    (latest, marginals.level), marginals.drift = makespans(solution), 0
     for machine in range(problem.machines):
         guard = closing_guard(problem, machine)
         marginals.pressure[guard] = marginals.machine_pressure[guard] = problem.idle_rate[machine]
         marginals.machine_latest[guard] = FAR
     if solution.softness:
-        rate = makespan_rate(annealer) / crowding(solution, latest)
+        rate = _makespan_rate(annealer) / crowding(solution, latest)
         for index in range(problem.closers):
             guard = closing_guard(problem, problem.closing[index])
             share = rate * closeness(solution.finish[index] - latest, 1 / solution.softness)
@@ -63,14 +69,14 @@ def _press(annealer: Annealer, op: int) -> None:
     """Takes in what follows the operation, and passes that on to what it waits for."""
     problem, solution, marginals = annealer.problem, annealer.solution, annealer.marginals
     if is_last(problem, op):
-        pressure = _press_job_end(annealer, op)
+        pressure, latest, rate = _press_job_end(annealer, op)
     else:
         pressure = marginals.job_pressure[op] * _share(annealer, solution.end[op] - marginals.job_slack_until[op])
+        latest, rate = marginals.job_latest[op], marginals.job_rate[op]
     behind = solution.sequence[solution.slot[op] + 1]
     pressure += marginals.machine_pressure[behind]
-    by_job = marginals.job_latest[op] < marginals.machine_latest[behind]
-    latest = min(marginals.job_latest[op], marginals.machine_latest[behind])
-    rate = marginals.job_rate[op] if by_job else marginals.latest_rate[behind]
+    rate = rate if latest < marginals.machine_latest[behind] else marginals.latest_rate[behind]
+    latest = min(latest, marginals.machine_latest[behind])
     if not problem.flow:
         pressure, latest = pressure + marginals.side_pressure[op], min(latest, marginals.side_latest[op])
     marginals.pressure[op], marginals.latest_end[op], marginals.latest_rate[op] = pressure, latest, rate
@@ -90,15 +96,27 @@ def _press(annealer: Annealer, op: int) -> None:
 
 
 @inline
-def _press_job_end(annealer: Annealer, op: int) -> float:
+def _press_job_end(annealer: Annealer, op: int) -> tuple[float, int, float]:
+    """The job's own pressure, latest end and rate.
+
+    Its cost has up to two corners, and a slope below both. For estimates of its last operation, `job_slack_until` is
+    the lowest corner that it has passed, or else the next one.
+    """
     problem, marginals = annealer.problem, annealer.marginals
-    job, end, rate = problem.job[op], annealer.solution.end[op], makespan_rate(annealer)
-    latest, due = int(marginals.level) if rate else FAR, problem.due[job]
+    job, end, rate = problem.job[op], annealer.solution.end[op], _makespan_rate(annealer)
+    due = problem.due[job] if problem.due_rate[job] else FAR
+    planned = problem.planned_end[job] if problem.delay_rate else FAR
+    corner = -FAR if problem.flow_rate[job] else min(due, planned)
+    reach, latest = max(end, corner), int(marginals.level) if rate else FAR
+    slope = problem.flow_rate[job] + problem.delay_rate * (reach >= planned) + problem.due_rate[job] * (reach >= due)
+    marginals.job_slack_until[op], marginals.job_pressure[op] = corner, slope
+    marginals.job_latest[op], marginals.job_rate[op] = latest, rate
     if end <= due < latest:
         latest, rate = due, problem.due_rate[job]
-    marginals.job_latest[op], marginals.job_rate[op] = latest, rate
-    slope = problem.delay_rate * (end > problem.planned_end[job]) + problem.due_rate[job] * (end > due)
-    return float(slope + problem.flow_rate[job])
+        if reach < due:
+            marginals.job_latest[op], marginals.job_rate[op] = latest, rate
+    pressure = problem.flow_rate[job] + problem.delay_rate * (end > planned) + problem.due_rate[job] * (end > due)
+    return float(pressure), int(latest), float(rate)
 
 
 @routine

@@ -9,13 +9,24 @@ from flowmend.search.structs import Struct
 
 class Parameters(Struct, constant=True):
     # Temperature
-    worth_heat: float = 0.2
-    uphill_heat: float = 0.05
-    """The unit of temperature is the first times `Scales.worth`, but at most the second times the median cost of a
-    random uphill move. The cap binds where most of what a move costs one job, it saves another."""
+    makespan_heat: float = 0.3
+    sole_makespan_heat: float = 0.5
+    job_heat: float = 0.07
+    energy_heat: float = 0.012
+    change_heat: float = 0.1
+    """The unit of temperature has these shares of what a typical operation is worth to each kind of term. A makespan
+    is a maximum, whose rugged landscape needs far more heat than the sums in the other terms, and more still
+    where nothing else counts."""
+    uphill_heat: float = 0.08
+    """It is at most this share of the median cost of a random uphill move. That binds where most of what a move costs
+    one job, it saves another."""
+    sample_effort: int = 30_000
+    """For finding that median."""
     whole_hot: float = 1.9
     whole_cold: float = 0.35
     """An anneal of the whole shop cools from the first to the second."""
+    final_cold: float = 0.2
+    """In place of the second, if no subproblems follow."""
     part_hot: float = 8.0
     part_cold: float = 0.11
     """Likewise for a subproblem, which starts at a random temperature in the upper half of this range."""
@@ -34,8 +45,10 @@ class Parameters(Struct, constant=True):
     part_softness: float = 0.4
     final_softness: float = 0.03
     """Of the makespan."""
-    load_price: float = 0.0
-    """Temperatures charged for a typical operation's worth of extra work and setup."""
+    load_price: float = 0.2
+    sole_load_price: float = 2.0
+    """See `Scales.load_price`; the second where only the makespan counts. Without it, heat fills all slack with slow
+    machines and long setups, as there are more of those than of quick ones."""
     migration_bonus: float = 7.5
     bonus_until: float = 0.55
     """The share of an anneal over which the bonus fades away."""
@@ -55,9 +68,34 @@ class Parameters(Struct, constant=True):
     dear_move: float = 0.75
     dear_trade: float = 0.5
     """How much dearer a machine may be, in `Scales.worth`, for a move and for a trade to be worth an estimate."""
+    job_share: float = 0.4
+    """What the pressure of jobs counts for in the worth of machine time. Jobs that give way gain most of it back."""
     time_share: float = 0.8
     energy_share: float = 0.2
     """What machine time and energy count for in that test."""
+
+    # How often each move is drawn until the search has learnt better. The dearest to judge are the rarest
+    adjacent_swap: float = 110.0
+    insertion: float = 20.0
+    interchange: float = 8.0
+    block_insertion: float = 8.0
+    resource_swap: float = 60.0
+    relocation: float = 55.0
+    best_relocation: float = 10.0
+    swap: float = 150.0
+    ejection: float = 38.0
+    cross_exchange: float = 6.0
+    job_swap: float = 1.0
+    job_insertion: float = 0.5
+    pair_insertion: float = 0.3
+    migration: float = 1.0
+    migration_swap: float = 5.5
+    reversion: float = 3.0
+    setup_boost: float = 3.0
+    one_step_boost: float = 6.0
+    """See `Move.groups` and `Move.far`."""
+    few_ops: int = 40
+    """The common moves of a smaller shop are soon all tried, so the rare ones get more turns. It has no tabu search."""
 
     # Moves
     reach: float = 1.4
@@ -83,8 +121,17 @@ class Parameters(Struct, constant=True):
     """Times the square of the number of operations: a longer anneal gains less than a second one would."""
     patience: float = 12_000.0
     """Likewise: after so much effort with no gain, there is nothing left to try."""
+    one_step_restart: float = 10.0
+    """A factor for `restart_effort` where each job is one operation."""
     whole_share: float = 0.6
-    """The share of a long restart that anneals the whole shop. Subproblems take the rest."""
+    repair_whole_share: float = 0.5
+    """The share of a restart that anneals the whole shop, for a fresh plan and a running one. Subproblems follow."""
+    least_parts: float = 2.0
+    """One factory whose plan spans fewer times `part_width` has no subproblems."""
+    joint_rounds: float = 0.5
+    """The share of rounds in which threads that could each have one factory share them, so that jobs can migrate."""
+    own_territory: float = 0.3
+    """A factory is worth a thread of its own if it has this share of the subproblems of the most hurt one."""
     loose_coupling: float = 0.15
     """Where the makespan has a smaller part in a repair's pressure, subproblems do all the work."""
     round_effort: float = 200_000.0
@@ -109,6 +156,7 @@ class Parameters(Struct, constant=True):
     """How often factories that no event has hurt are chosen: at least, and more by the makespan's part."""
 
     # Tabu search
+    tabu_search: bool = True
     tabu_tenure: float = 7.0
     tabu_load_weight: float = 0.5
     tabu_effort: float = 60.0
@@ -124,16 +172,28 @@ class Parameters(Struct, constant=True):
 
     # Tracking
     tracking: bool = True
+    cuts: int = 4
+    """How many times a wolf tries to go over from one plan to another."""
     pull: float = 0.5
     """How far towards the other leaders a restart begins."""
 
-    # First plans
-    rule_share: float = 0.1
-    order_share: float = 0.3
-    fast_order_share: float = 0.8
-    """The most of the budget that goes to fitting the dispatch rule, and to annealing the order of jobs."""
+    # Fresh plans
+    fresh_plans: bool = True
+    repair_rule_share: float = 0.015
+    rule_share: float = 0.06
+    order_share: float = 0.25
+    fast_order_share: float = 0.9
+    """The most of the budget that goes to a first try of the dispatch rule in a repair, to fitting the rule, and to
+    annealing the order of jobs in any shop and in a textbook one."""
+    rule_tries: float = 400.0
+    """The rule has few constants, so more tries find nothing."""
+    rule_promise: float = 1.5
+    """A repair goes on fitting if the rule's plan is at most this many times as far from the bound as its own."""
+    order_tries: float = 40.0
+    """For each job: if the budget has no room for these, the order is not annealed."""
     order_effort: float = 1_000.0
-    """Times jobs squared times operations: enough for the order of jobs."""
+    line_effort: float = 100.0
+    """Times jobs squared times operations: enough for the order of jobs, and for that on single machines."""
     order_hot: float = 0.1
     order_cold: float = 0.015
     order_softness: float = 0.3
@@ -142,12 +202,12 @@ class Parameters(Struct, constant=True):
     lanes_hot: float = 0.1
     lanes_cold: float = 0.015
     lanes_swaps: float = 0.6
-    lanes_near: float = 0.0
+    lanes_near: float = 0.3
     """The shares of moves that swap two jobs, and that stay within a few places."""
     blend: float = 0.2
     """What each of the two ends before the last counts for in a makespan, which gives its plateaus a slope."""
-    line_hot: float = 0.04
-    line_cold: float = 0.005
+    line_hot: float = 0.2
+    line_cold: float = 0.015
     line_softness: float = 0.5
     line_across: float = 0.7
     line_refits: float = 0.15
@@ -158,6 +218,16 @@ class Parameters(Struct, constant=True):
     """Of a repair's budget."""
     calm_allowance: float = 0.005
     """The share of the search's gain that may be given back for a calmer plan."""
+    calm_steps: int = 4
+    calm_raise: float = 3.0
+    """The price of a change is multiplied by this after each step that stays within the allowance."""
+    calm_hot: float = 0.5
+    calm_cold: float = 0.1
+    """In prices of a change."""
+    calm_effort: float = 2_000.0
+    """The most for each step and operation."""
+    calm_reversion: float = 100.0
+    """The weight of that move."""
     calm_order: float = 0.5
     calm_next: float = 5.0
     """What a change of order and of a machine's next operation count for, in changes of machine."""

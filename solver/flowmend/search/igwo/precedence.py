@@ -75,6 +75,17 @@ def _unplaced_predecessor(solution: Solution, op: int) -> int:
     return NONE
 
 
+@inline
+def follows_routes(solution: Solution) -> bool:
+    """Whether the order has each operation behind those of its own and other jobs that it waits for."""
+    problem, rank, follows = solution.problem, solution.rank, True
+    for op in range(problem.ops):
+        follows &= problem.lag[op] < 0 or rank[op - 1] < rank[op]
+        for index in range(problem.first_after[op], problem.first_after[op + 1]):
+            follows &= rank[problem.after[index]] < rank[op]
+    return follows
+
+
 @routine
 def sort_by_start(solution: Solution) -> None:
     """Keeps the stretches short that `reorder` and timing work on. An insertion sort, as little has changed."""

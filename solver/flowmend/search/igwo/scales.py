@@ -10,20 +10,24 @@ from flowmend.search.igwo.parameters import Parameters
 from flowmend.search.igwo.solution import new_solution
 from flowmend.search.igwo.state import DRAWS, OCTAVES, STEPS, Annealer, Marginals, Scales, Statistics
 from flowmend.search.jit import Floats, Ints
-from flowmend.search.problem import FAR, Problem, Wolf, new_wolf
+from flowmend.search.problem import FAR, NONE, Problem, Wolf, counts_only_makespan, new_wolf
 
 _DRAWN_AT = (np.arange(DRAWS) + 0.5) / DRAWS
 _THRESHOLDS = -np.log(_DRAWN_AT)
 _TINY = 1e-200
-FEW_OPS = 40
-"""The common moves of a smaller shop are soon all tried, so the rare ones get more turns."""
 
 
 def new_annealer(problem: Problem, parameters: Parameters, scales: Scales, seed: int) -> Annealer:
     by_op = " ".join(name for name, kind in Marginals.__annotations__.items() if kind in (Ints, Floats))
     dated = (problem.due_rate * (problem.due < FAR)).any()
     annealer = Annealer.zeroed(
-        {"random": 1, "territory": problem.factories, "movable critical migrants": problem.ops},
+        {
+            "random": 1,
+            "allowed territory": problem.factories,
+            "movable critical migrants": problem.ops,
+            "busy_rate": problem.machines,
+        },
+        opening_rate=problem.idle_rate * (problem.idled == NONE),
         problem=problem,
         parameters=parameters,
         scales=scales,
@@ -32,7 +36,7 @@ def new_annealer(problem: Problem, parameters: Parameters, scales: Scales, seed:
         statistics=Statistics.zeroed({"tried timed accepted effort travel": 2 * len(MOVES), "uphill": OCTAVES * STEPS}),
         spare=new_wolf(problem),
     )
-    annealer.random[0], annealer.territory[:] = seed, 1
+    annealer.random[0], annealer.allowed[:] = seed, 1
     return annealer
 
 
@@ -42,6 +46,9 @@ def unmeasured_scales(problem: Problem) -> Scales:
     return Scales(
         work=1,
         time_rate=0,
+        makespan_rate=0,
+        load_price=0,
+        energy_rate=0,
         worth=1,
         temperature=0,
         thresholds=_THRESHOLDS,
@@ -61,8 +68,12 @@ def fit_worth(annealer: Annealer) -> float:
     problem, scales, used = annealer.problem, annealer.scales, annealer.solution.machine[: annealer.problem.ops]
     makespan_rate = (problem.makespan_rate + problem.overrun_rate) / np.count_nonzero(np.bincount(used))
     pressure = float(annealer.marginals.pressure[: problem.ops].mean() - problem.idle_rate[used].mean())
-    scales.time_rate = max(pressure, makespan_rate)
-    energy_rate = annealer.parameters.energy_share * np.maximum(problem.work_rate, problem.idle_rate)[used].mean()
+    scales.time_rate = makespan_rate + annealer.parameters.job_share * max(0.0, pressure - makespan_rate)
+    scales.makespan_rate, scales.energy_rate = (
+        makespan_rate,
+        np.maximum(problem.work_rate, problem.idle_rate)[used].mean(),
+    )
+    energy_rate = annealer.parameters.energy_share * scales.energy_rate
     changes = max(problem.change_cost, problem.order_change_cost)
     scales.worth = max(scales.work * (scales.time_rate + energy_rate) + changes, _TINY)
     if scales.worth == _TINY:  # nothing presses now, but some job is about to be late
@@ -77,7 +88,13 @@ def fit_temperature(annealers: list[Annealer]) -> None:
     counts = np.cumsum(sum(annealer.statistics.uphill for annealer in annealers))
     place = np.searchsorted(counts, counts[-1] / 2) if counts[-1] else STEPS * OCTAVES
     median = 2.0 ** (float(place) / STEPS - OCTAVES / 2)
-    scales.temperature = scales.worth * min(parameters.worth_heat, parameters.uphill_heat * median)
+    problem, job_rate = annealers[0].problem, scales.time_rate - scales.makespan_rate
+    makespan_heat = parameters.sole_makespan_heat if counts_only_makespan(problem) else parameters.makespan_heat
+    rate = makespan_heat * scales.makespan_rate + parameters.job_heat * job_rate
+    scales.load_price = parameters.sole_load_price if counts_only_makespan(problem) else parameters.load_price
+    heat = scales.work * (rate + parameters.energy_heat * scales.energy_rate)
+    heat += parameters.change_heat * max(problem.change_cost, problem.order_change_cost)
+    scales.temperature = min(heat or parameters.job_heat * scales.worth, parameters.uphill_heat * median * scales.worth)
 
 
 def fit_affinity(annealer: Annealer) -> None:
@@ -115,10 +132,12 @@ def fit_factory_menu(annealer: Annealer, start: Wolf, coupling: float) -> None:
 class MoveWeights:
     """How often each move is drawn. A move earns turns by how far it takes the value for its effort (Hustin's rule)."""
 
-    def __init__(self, problem: Problem, parameters: Parameters, priors: dict[str, float] | None = None) -> None:
+    def __init__(self, problem: Problem, parameters: Parameters) -> None:
         self._parameters = parameters
-        prior = np.array([(priors or {}).get(move.name, move.prior) * move.supports(problem) for move in MOVES], float)
-        prior **= 0.5 if problem.ops < FEW_OPS else 1
+        prior = np.array([getattr(parameters, move.name) * move.supports(problem) for move in MOVES], float)
+        prior *= np.where([move.groups for move in MOVES], parameters.setup_boost, 1) ** problem.has_setups.any()
+        prior *= np.where([move.far for move in MOVES], parameters.one_step_boost, 1) ** (problem.ops == problem.jobs)
+        prior **= 0.5 if problem.ops < parameters.few_ops else 1
         self._prior = np.outer(prior, [1 - parameters.critical_share, parameters.critical_share]).ravel()
         self._travel, self._effort = np.zeros((2, len(self._prior)))
         self._seen = np.zeros((2, len(self._prior)))
@@ -131,8 +150,8 @@ class MoveWeights:
         (travel, effort), self._seen = seen - self._seen, np.asarray(seen)
         self._effort = parameters.weight_memory * self._effort + effort / max(effort.sum(), 1)
         self._travel = parameters.weight_memory * self._travel + travel / max(travel.sum(), _TINY)
-        doubt = 0.1 / np.count_nonzero(self._prior)  # a move that was hardly tried keeps its prior
-        factor = ((self._travel + doubt * 0.1) / (self._effort + doubt * 0.1)) ** parameters.adaptation
+        doubt = 0.01 / np.count_nonzero(self._prior)  # a move that was hardly tried keeps its prior
+        factor = ((self._travel + doubt) / (self._effort + doubt)) ** parameters.adaptation
         return _menu(self._prior * np.clip(factor, 1 / parameters.weight_limit, parameters.weight_limit))
 
 

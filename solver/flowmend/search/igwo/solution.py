@@ -38,8 +38,9 @@ class Solution(Struct):
     """1 if plain addition cannot time it."""
     start: Ints
     end: Ints
-    place_cost: Floats
-    """The cost of its machine, and of following `before`."""
+    machine_cost: Floats
+    order_cost: Floats
+    """Of following `before`."""
     time_cost: Floats
     """The cost of the idle time before it and, if it ends its job, of that end."""
     unit_before: Ints
@@ -100,7 +101,7 @@ def new_solution(problem: Problem) -> Solution:
         "sequence": int(room.sum()),
         "head top stale stale_from stale_to up_from up_until finish": machines,
         "order old_order old_time_costs stack": ops + problem.kit_size,
-        "machine slot rank before work setup irregular start end place_cost time_cost": ops + 2 * machines,
+        "machine slot rank before work setup irregular start end machine_cost order_cost time_cost": ops + 2 * machines,
         "moved visit": ops + 2 * machines,
         "unit_before new_unit_before": ops * problem.kit_size,
         "unit_free unit_holder": problem.units,
@@ -213,15 +214,17 @@ def touch(solution: Solution, op: int) -> None:
 def relink(solution: Solution, op: int) -> float:
     """Brings what follows from a touched operation's place up to date. Returns the change in cost."""
     problem, machine, before = solution.problem, solution.machine[op], solution.sequence[solution.slot[op] - 1]
-    cost = order_cost(problem, machine, real(problem, before), real(problem, op))
+    change, solution.before[op] = 0.0, before
+    if not problem.plain:
+        cost = order_cost(problem, machine, real(problem, before), real(problem, op))
+        change, solution.order_cost[op] = cost - solution.order_cost[op], cost
     if op < problem.ops:
         work, setup = work_on(problem, op, machine), setup_time(problem, machine, real(problem, before), op)
         solution.load_change += work + setup - solution.work[op] - solution.setup[op]
         solution.work[op], solution.setup[op] = work, setup
         solution.irregular[op] = problem.irregular[op] | (before >= problem.ops)
-        cost += machine_cost(problem, op, machine, work)
-    change = cost - solution.place_cost[op]
-    solution.before[op], solution.place_cost[op] = before, cost
+        cost = machine_cost(problem, op, machine, work)
+        change, solution.machine_cost[op] = change + cost - solution.machine_cost[op], cost
     return float(change)
 
 

@@ -19,9 +19,14 @@ class Scales(Struct, constant=True):
     """The length of an operation, with its setup."""
     time_rate: float
     """What a tick of one machine's time is worth."""
+    makespan_rate: float
+    """The makespan's part in that."""
+    energy_rate: float
     worth: float
     """What an operation's time and energy are worth."""
     temperature: float
+    load_price: float
+    """Temperatures charged for a typical operation's worth of extra work and setup."""
     thresholds: Floats
     """Quantiles of the exponential distribution: how many temperatures uphill a move may go."""
     menu: Ints
@@ -54,6 +59,8 @@ class Marginals(Struct):
     """From operations of other jobs that wait for its end or its units."""
     level: float
     """The soft makespan that all this was computed for."""
+    drift: int
+    """How much later all latest ends have become since."""
     drifts: bool
     """Whether latest ends follow the makespan as it changes. They do unless jobs have due dates."""
 
@@ -81,8 +88,9 @@ class Annealer(Struct):
     random: Ints
     spare: Wolf
 
+    allowed: Ints
     territory: Ints
-    """By factory: 1 if this thread may change it."""
+    """By factory: 1 if this thread may change it, and if it is working on it now."""
     movable: Ints
     movable_count: int
     """The operations that moves start from."""
@@ -98,6 +106,11 @@ class Annealer(Struct):
 
     load_rate: float
     """What is charged for a tick more of work or setup, on top of the objective."""
+    busy_rate: Floats
+    """By machine: what a tick of work costs over a tick of idling, with `load_rate`. Estimates price idle time as a
+    machine's span less its work, and the span through the pressure on its last operation."""
+    opening_rate: Floats
+    """By machine: the idle power that a later start saves, if it has not run yet."""
     affinity_gain: float
     """Of the move in hand."""
     best_value: float

@@ -9,7 +9,7 @@ from flowmend.search.problem import FAR
 from flowmend.search.rules import may_enter
 
 _TRIES = 8
-"""For each factory, to find an operation in a given one."""
+"""For each factory, to draw one that fits, or an operation in it."""
 
 
 @routine
@@ -17,9 +17,15 @@ def choose_subproblem(annealer: Annealer) -> None:
     """One factory or two, and there a band of time. In a flow shop it slants through the stages as a job does."""
     problem, parameters, solution, random = annealer.problem, annealer.parameters, annealer.solution, annealer.random
     factory = annealer.scales.factory_menu[below(random, DRAWS)]
-    second = below(random, problem.factories) if uniform(random) < parameters.two_factories else factory
+    for _ in range(_TRIES * problem.factories):
+        if not annealer.allowed[factory]:
+            factory = annealer.scales.factory_menu[below(random, DRAWS)]
+    second = factory
+    for _ in range(_TRIES if uniform(random) < parameters.two_factories else 0):
+        if second == factory or not annealer.allowed[second]:
+            second = below(random, problem.factories)
     for each in range(problem.factories):
-        annealer.territory[each] = (each == factory) | (each == second)
+        annealer.territory[each] = annealer.allowed[each] & ((each == factory) | (each == second))
     centre = below(random, problem.ops)
     for _ in range(_TRIES * problem.factories):
         if problem.factory[solution.machine[centre]] != factory:
@@ -37,6 +43,8 @@ def choose_subproblem(annealer: Annealer) -> None:
 
 @inline
 def choose_territory(annealer: Annealer) -> None:
+    for factory in range(annealer.problem.factories):
+        annealer.territory[factory] = annealer.allowed[factory]
     _survey(annealer, 0, FAR, 0, 0, FAR)
 
 

@@ -5,7 +5,7 @@ A flow shop is timed machine by machine, and any other shop in `Solution.order`.
 
 import math
 
-from flowmend.search.igwo.precedence import list_time, reorder
+from flowmend.search.igwo.precedence import follows_routes, list_time, reorder
 from flowmend.search.igwo.solution import (
     Solution,
     arrival,
@@ -44,15 +44,15 @@ def load(solution: Solution, wolf: Wolf) -> float:
         machine, solution.rank[op] = wolf.machine[op], rank
         seat(solution, op, machine, solution.top[machine])
         solution.top[machine] += 1
-        solution.place_cost[op] = solution.time_cost[op] = 0.0
+        solution.machine_cost[op] = solution.order_cost[op] = solution.time_cost[op] = 0.0
         touch(solution, op)
     for machine in range(problem.machines):
         guard = closing_guard(problem, machine)
         seat(solution, guard, machine, solution.top[machine])
-        solution.place_cost[guard] = 0.0
+        solution.order_cost[guard] = 0.0
         touch(solution, guard)
     solution.cost, solution.soft_makespan = problem.constant, 0.0
-    if retime(solution) == math.inf:
+    if retime(solution) == math.inf or not (problem.flow or follows_routes(solution)):
         solution.new_cost = math.inf
     keep(solution)
     return value(solution)
@@ -241,6 +241,11 @@ def _time_operation(solution: Solution, op: int, machine: int, free: int, ready:
 def _time_by_all_rules(solution: Solution, op: int, machine: int, free: int, ready: int) -> tuple[int, int, float]:
     """The start, the end and the idle cost, which is infinite if the operation has no place."""
     problem, hours, before = solution.problem, solution.problem.hours, real(solution.problem, solution.before[op])
+    if problem.plain and not problem.irregular[op] and op != problem.prepared[machine] and before == NONE:
+        start, idled = max(free, ready), problem.idled[machine]
+        solution.up_from[machine], solution.up_until[machine] = 0, problem.horizon
+        gap = 0 if idled == NONE else min(idled + start - free, problem.switch_off[machine])
+        return start, start + solution.work[op], problem.idle_rate[machine] * gap
     start, end = run_after(problem, machine, before, free, op, ready)
     solution.effort += 4
     if end >= FAR:
@@ -263,7 +268,7 @@ def makespans(solution: Solution) -> tuple[int, float]:
         last = solution.sequence[solution.top[problem.closing[index]] - 1]
         finish = solution.finish[index] = solution.end[last] if last < problem.ops else -FAR
         latest = max(latest, finish)
-    solution.effort += problem.closers >> 1
+    solution.effort += problem.closers >> 2
     if solution.softness == 0:
         return latest, float(latest)
     return latest, latest + solution.softness * math.log(crowding(solution, latest))

@@ -15,16 +15,13 @@ from flowmend.search.igwo.tabu import Tabu, new_tabu, tabu_search
 from flowmend.search.igwo.threads import Threads
 from flowmend.search.problem import new_wolf
 
-_SAMPLE_EFFORT = 30_000
-
 
 class Wolves:
-    def __init__(
-        self, given: SearchInput, parameters: Parameters, threads: Threads, random: np.random.Generator
-    ) -> None:
-        self._problem, self._threads, self.parameters = given.problem, threads, parameters
+    def __init__(self, given: SearchInput, parameters: Parameters, threads: Threads) -> None:
+        self.problem, self.threads, self.parameters = given.problem, threads, parameters
         self.scales = scales.unmeasured_scales(given.problem)
-        seeds = random.integers(2**62, size=threads.size).tolist()
+        self.random = np.random.default_rng(given.seed)
+        seeds = self.random.integers(2**62, size=threads.size).tolist()
         self.annealers = [scales.new_annealer(given.problem, parameters, self.scales, seed) for seed in seeds]
         self._weights = scales.MoveWeights(given.problem, parameters)
         self.leaders = Leaders(self.annealers[0], given.start)
@@ -46,7 +43,7 @@ class Wolves:
     def weigh(self, wolf: Rated) -> None:
         """Measures what time is worth in this solution."""
         annealer, hard = self.annealers[0], self.parameters.whole_softness * self.scales.work
-        annealer.territory[:] = 1
+        annealer.allowed[:] = 1
         no_time = Cooling(effort=1, seconds=0, stop=self.leaders.rating.stop, soft=hard, hard=hard)
         anneal(annealer, no_time, wolf.wolf, annealer.spare, annealer.spare)
         scales.fit_work(annealer)
@@ -61,7 +58,9 @@ class Wolves:
         for annealer in self.annealers:
             annealer.statistics.uphill[:] = 0
         softness, self.scales.menu = self.parameters.part_softness * self.scales.work, self._weights.prior_menu
-        self._run(wolf, self._threads.aside(_SAMPLE_EFFORT, soft=softness, hard=softness, blind_mask=0), ())
+        self._run(
+            wolf, self.threads.aside(self.parameters.sample_effort, soft=softness, hard=softness, blind_mask=0), ()
+        )
         scales.fit_temperature(self.annealers)
 
     def anneal(self, wolf: Rated, cooling: Cooling, territories: Sequence[NDArray[np.bool_]] = ()) -> list[Rated]:
@@ -72,8 +71,8 @@ class Wolves:
     def tabu_search(self, wolves: Sequence[Rated], cooling: Cooling) -> list[Rated]:
         """Every thread sets off from its own wolf. Returns the best that each met."""
         self._tabus = self._tabus or [new_tabu(each.solution, each.random, self.parameters) for each in self.annealers]
-        bests = [new_wolf(self._problem) for _ in wolves]
-        self._threads.each(lambda number: tabu_search(self._tabus[number], cooling, wolves[number].wolf, bests[number]))
+        bests = [new_wolf(self.problem) for _ in wolves]
+        self.threads.each(lambda number: tabu_search(self._tabus[number], cooling, wolves[number].wolf, bests[number]))
         self.effort += sum(annealer.solution.effort for annealer in self.annealers)
         return [self.leaders.rate(best) for best in bests]
 
@@ -83,10 +82,10 @@ class Wolves:
             soft, value = anneal(annealer, cooling, wolf.wolf, last, best)
             return Rated(soft, np.inf, last), Rated(np.inf, value, best)
 
-        outputs = [(new_wolf(self._problem), new_wolf(self._problem)) for _ in self.annealers]
+        outputs = [(new_wolf(self.problem), new_wolf(self.problem)) for _ in self.annealers]
         for number, annealer in enumerate(self.annealers):
-            annealer.territory[:] = territories[number] if territories else 1
-        results = self._threads.each(task)
+            annealer.allowed[:] = territories[number] if territories else 1
+        results = self.threads.each(task)
         self.effort += sum(annealer.solution.effort for annealer in self.annealers)
         for _, best in results:
             self.leaders.note(best)

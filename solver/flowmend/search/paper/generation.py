@@ -3,6 +3,7 @@
 Every wolf has its own seed and reads only the generation before, so the number of threads changes nothing.
 """
 
+import math
 from typing import NamedTuple
 
 from flowmend.search.chance import below, uniform
@@ -30,6 +31,9 @@ class Settings(NamedTuple):
     scale: float = 0.5
     tabu_length: int = 5
     tabu_steps: int = 100
+    tabu_from_all: bool = False
+    always_replace: bool = False
+    """Other fair readings of the text: tabu search from every wolf, and children that replace a better follower too."""
 
 
 class Share(NamedTuple):
@@ -89,6 +93,8 @@ def advance(
             leader = roles.leaders[below(desk.random, 3)]
             low, high = random_segment(problem.ops, desk.random)
             child = member(spare, 0)
+            if settings.always_replace:
+                new.value[index] = math.inf
             for keeper, giver in ((index, leader), (leader, index)):
                 cross(problem.first_op, desk, member(old, keeper), member(old, giver), low, high, child)
                 offer(new, index, child, decode(problem, desk, child))
@@ -96,10 +102,12 @@ def advance(
         if follows and uniform(desk.random) < settings.mutation:
             mutant, (a, b, c) = member(spare, 0), three_wolves(settings.wolves, desk.random)
             copy(member(new, index), mutant)
+            if settings.always_replace:
+                new.value[index] = math.inf
             mutate(problem, old.machine[a], old.machine[b], old.machine[c], settings.scale, mutant, desk.random)
             offer(new, index, mutant, decode(problem, desk, mutant))
             evaluations += 1
-        if index == roles.searcher:
+        if index == roles.searcher or settings.tabu_from_all:
             evaluations += tabu_search(problem, desk, new, index, spare, tabu, settings.tabu_steps, clock)
     return evaluations
 

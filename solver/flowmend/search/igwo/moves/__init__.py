@@ -1,4 +1,4 @@
-"""The moves. To add one, write its function and list it in `MOVES`.
+"""The moves. To add one, write its function, list it in `MOVES`, and give it a weight in `Parameters`.
 
 A move is given an operation that is free to move, and a limit. It edits the working solution and returns True, unless
 it does not apply or its estimate exceeds the limit. It may break any rule but one: each job stays in one factory, on
@@ -18,9 +18,11 @@ from flowmend.search.problem import NONE, Problem
 
 class Move(NamedTuple):
     propose: Callable[[Annealer, int, float], bool]
-    prior: float
-    """How often it is drawn until the search has learnt better. The dearest to judge are the rarest."""
     supports: Callable[[Problem], bool] = lambda problem: True
+    groups: bool = False
+    """Whether it can bring jobs of one family together. It is then drawn more in a shop with setups."""
+    far: bool = False
+    """Whether it reaches far on a machine. It is then drawn more if no route confines the operations."""
 
     @property
     def name(self) -> str:
@@ -45,22 +47,22 @@ def _has_plan(problem: Problem) -> bool:
 
 
 MOVES = (
-    Move(sequencing.adjacent_swap, 110),
-    Move(sequencing.insertion, 20),
-    Move(sequencing.interchange, 8),
-    Move(sequencing.block_insertion, 8),
-    Move(sequencing.resource_swap, 60, lambda problem: problem.kit_size > 0),
-    Move(assignment.relocation, 55, _has_parallel_machines),
-    Move(assignment.best_relocation, 10, _has_parallel_machines),
-    Move(assignment.swap, 150, _has_parallel_machines),
-    Move(assignment.ejection, 38, _has_parallel_machines),
-    Move(assignment.cross_exchange, 6, _has_parallel_machines),
-    Move(jobs.job_swap, 1, _has_routes),
-    Move(jobs.job_insertion, 0.5, _has_routes),
-    Move(jobs.pair_insertion, 0.3, _has_routes),
-    Move(jobs.migration, 1, _has_migrants),
-    Move(jobs.migration_swap, 5.5, _has_migrants),
-    Move(jobs.reversion, 3, _has_plan),
+    Move(sequencing.adjacent_swap),
+    Move(sequencing.insertion, far=True),
+    Move(sequencing.interchange, far=True),
+    Move(sequencing.block_insertion, groups=True, far=True),
+    Move(sequencing.resource_swap, lambda problem: problem.kit_size > 0),
+    Move(assignment.relocation, _has_parallel_machines),
+    Move(assignment.best_relocation, _has_parallel_machines, groups=True, far=True),
+    Move(assignment.swap, _has_parallel_machines),
+    Move(assignment.ejection, _has_parallel_machines),
+    Move(assignment.cross_exchange, _has_parallel_machines, groups=True),
+    Move(jobs.job_swap, _has_routes),
+    Move(jobs.job_insertion, _has_routes),
+    Move(jobs.pair_insertion, _has_routes),
+    Move(jobs.migration, _has_migrants),
+    Move(jobs.migration_swap, _has_migrants),
+    Move(jobs.reversion, _has_plan),
 )
 
 propose = switch([move.propose for move in MOVES])

@@ -5,9 +5,9 @@ import math
 from flowmend.search.chance import below
 from flowmend.search.igwo.estimate import (
     Estimate,
-    append_run,
     begin,
     both,
+    bring,
     close,
     inserting,
     removing,
@@ -43,7 +43,7 @@ def swap(annealer: Annealer, op: int, limit: float) -> bool:
     other = _rival(annealer, op, limit)
     if other == NONE or not may_replace(annealer, other, op):
         return False
-    if total(annealer, both(_replacing(annealer, op, other), _replacing(annealer, other, op))) > limit:
+    if total(annealer, both(replacing(annealer, op, other), replacing(annealer, other, op))) > limit:
         return False
     exchange(annealer.solution, op, other)
     return True
@@ -112,7 +112,7 @@ def may_replace(annealer: Annealer, op: int, other: int) -> bool:
     return may_use(annealer.problem, op, annealer.solution.machine[other])
 
 
-@routine
+@inline
 def _relocate(annealer: Annealer, op: int, spread: int, limit: float) -> bool:
     solution, machine = annealer.solution, parallel_machine(annealer, op)
     relief = annealer.parameters.dear_move * annealer.scales.worth
@@ -141,7 +141,7 @@ def _dearer(annealer: Annealer, op: int, machine: int) -> float:
     return float((problem.work_rate[machine] + time_rate) * work_on(problem, op, machine) - here)
 
 
-@routine
+@inline
 def _rival(annealer: Annealer, op: int, limit: float) -> int:
     """An operation on a parallel machine at about the same time, whose place `op` could take; or NONE."""
     machine, allowance = parallel_machine(annealer, op), annealer.parameters.dear_trade * annealer.scales.worth
@@ -162,7 +162,12 @@ def _inserting(annealer: Annealer, op: int, machine: int, slot: int) -> Estimate
 
 @routine
 def _splicing(annealer: Annealer, machine: int, low: int, high: int, first: int, stop: int) -> Estimate:
-    return close(annealer, append_run(annealer, begin(annealer, machine, low), first, stop), high)
+    """For putting another machine's slots from `first` up to `stop` in place of those from `low` up to `high`."""
+    stretch = begin(annealer, machine, low)
+    for slot in range(first, stop):
+        stretch = bring(annealer, stretch, annealer.solution.sequence[slot])
+    annealer.solution.effort += stop - first
+    return close(annealer, stretch, high)
 
 
 @inline

@@ -42,9 +42,10 @@ def parallel_machine(annealer: Annealer, op: int) -> int:
     first, stop = options(problem, op, problem.factory[own])
     if stop - first < 2:
         return NONE
-    dice, index = bits(annealer.random), below(annealer.random, stop - first - 1)
-    if (dice & 255) < 256 * annealer.parameters.quick_bias:
-        index = ((dice >> 32) * (index + 1)) >> 31
+    dice = bits(annealer.random)
+    index = ((dice >> 32) * (stop - first - 1)) >> 31
+    quicker = ((dice >> 8 & 0xFFFFFF) * (index + 1)) >> 24
+    index = quicker if (dice & 255) < 256 * annealer.parameters.quick_bias else index
     machine = problem.option[first + index]
     return int(problem.option[stop - 1] if machine == own else machine)
 

@@ -1,7 +1,7 @@
 """Moves that change the order on one machine or at one resource."""
 
 from flowmend.search.chance import below
-from flowmend.search.igwo.estimate import append, append_run, begin, close, past, total
+from flowmend.search.igwo.estimate import begin, close, past, shift, shift_run, total
 from flowmend.search.igwo.moves.draws import block_around, distance, is_held
 from flowmend.search.igwo.solution import exchange, open_slot, ready_time, rotate, touch
 from flowmend.search.igwo.state import Annealer
@@ -16,20 +16,25 @@ def adjacent_swap(annealer: Annealer, op: int, limit: float) -> bool:
     slot = solution.slot[op] - below(annealer.random, 2)
     if slot + 1 >= solution.top[machine] or slot < open_slot(solution, op, machine, solution.head[machine]):
         return False
-    return _rotate_if_cheap(annealer, machine, slot, slot + 1, slot + 2, limit)
+    first, second = solution.sequence[slot], solution.sequence[slot + 1]
+    stretch = shift(annealer, shift(annealer, begin(annealer, machine, slot), second), first)
+    if total(annealer, close(annealer, stretch, slot + 2)) > limit:
+        return False
+    exchange(solution, first, second)
+    return True
 
 
 @routine
 def insertion(annealer: Annealer, op: int, limit: float) -> bool:
     """The operation goes some places on or back."""
-    return _shift(annealer, op, annealer.solution.slot[op], annealer.solution.slot[op] + 1, limit)
+    return _slide(annealer, op, annealer.solution.slot[op], annealer.solution.slot[op] + 1, limit)
 
 
 @routine
 def block_insertion(annealer: Annealer, op: int, limit: float) -> bool:
     """Several neighbours go some places on or back together (Or-opt)."""
     low, high = block_around(annealer, op)
-    return _shift(annealer, op, low, high, limit)
+    return _slide(annealer, op, low, high, limit)
 
 
 @routine
@@ -43,8 +48,8 @@ def interchange(annealer: Annealer, op: int, limit: float) -> bool:
     if low < first or high >= top:
         return False
     early, late = solution.sequence[low], solution.sequence[high]
-    stretch = append_run(annealer, append(annealer, begin(annealer, machine, low), late), low + 1, high)
-    if total(annealer, close(annealer, append(annealer, stretch, early), high + 1)) > limit:
+    stretch = shift_run(annealer, shift(annealer, begin(annealer, machine, low), late), low + 1, high)
+    if total(annealer, close(annealer, shift(annealer, stretch, early), high + 1)) > limit:
         return False
     exchange(solution, early, late)
     return True
@@ -75,7 +80,7 @@ def resource_swap(annealer: Annealer, op: int, limit: float) -> bool:
 
 
 @routine
-def _shift(annealer: Annealer, op: int, low: int, high: int, limit: float) -> bool:
+def _slide(annealer: Annealer, op: int, low: int, high: int, limit: float) -> bool:
     solution, machine = annealer.solution, annealer.solution.machine[op]
     first, top = open_slot(solution, op, machine, solution.head[machine]), solution.top[machine]
     if below(annealer.random, 2):
@@ -89,8 +94,8 @@ def _shift(annealer: Annealer, op: int, low: int, high: int, limit: float) -> bo
 
 @routine
 def _rotate_if_cheap(annealer: Annealer, machine: int, low: int, middle: int, high: int, limit: float) -> bool:
-    stretch = append_run(annealer, begin(annealer, machine, low), middle, high)
-    if total(annealer, close(annealer, append_run(annealer, stretch, low, middle), high)) > limit:
+    stretch = shift_run(annealer, begin(annealer, machine, low), middle, high)
+    if total(annealer, close(annealer, shift_run(annealer, stretch, low, middle), high)) > limit:
         return False
     rotate(annealer.solution, low, middle, high)
     return True

@@ -1,87 +1,94 @@
-"""First plans, from searches over the order of jobs. They run unless a plan is worth staying close to."""
+"""Fresh plans, from searches over the order of jobs. A repair goes on with them if they come close to its plan."""
 
-import math
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from flowmend.search.igwo.cooling import Cooling
 from flowmend.search.igwo.parameters import Parameters
-from flowmend.search.igwo.starts.dispatch import Dispatcher, new_dispatcher
-from flowmend.search.igwo.starts.job_order import Rule, new_rule, search_order
+from flowmend.search.igwo.starts.dispatch import new_dispatcher
+from flowmend.search.igwo.starts.job_order import new_rule, search_order
 from flowmend.search.igwo.starts.lineup import anneal_lineup
 from flowmend.search.igwo.starts.textbook import Textbook, as_textbook, best_wolf, new_lineup
-from flowmend.search.igwo.state import Annealer
-from flowmend.search.igwo.threads import Threads
+from flowmend.search.igwo.wolves import Wolves
 from flowmend.search.problem import NONE, Problem, Wolf
 
 KERNELS = (search_order, anneal_lineup)
 _ROUNDS = 3
-_RULE_TRIES = 400
-"""The rule has few constants, so more tries find nothing."""
 
 
-def first_plans(threads: Threads, annealers: list[Annealer], start: Wolf) -> Iterator[tuple[Wolf | None, int]]:
-    """Yields each thread's best wolf after each round, with the moves judged. The first annealer has `start` loaded."""
-    problem, parameters, scales = annealers[0].problem, annealers[0].parameters, annealers[0].scales
-    anchored = (problem.delay_rate or problem.change_cost) and (problem.planned_machine != NONE).mean() > 0.5
-    if anchored or problem.jobs < 3 or (problem.hold >= 0).any():
+def fresh_plans(wolves: Wolves, lower_bound: float) -> Iterator[Wolf]:
+    """Yields each thread's best wolf after each round."""
+    problem, start = wolves.problem, wolves.leaders.best.wolf
+    if not wolves.parameters.fresh_plans or problem.jobs < 3 or (problem.hold >= 0).any():
         return
-    span = max(annealers[0].solution.makespan, 1)
+    span = max(wolves.annealers[0].solution.makespan, 1)
     # Which way round a textbook shop is easier cannot be told in advance, so every second thread plans it backwards.
     if (forwards := as_textbook(problem, span, False)) and (backwards := as_textbook(problem, span, True)):
-        shops = [backwards if number % 2 else forwards for number in range(threads.size)]
-        yield from _by_lineup(threads, annealers, shops, start)
-        return
-    setups = np.bincount(annealers[0].solution.machine, annealers[0].solution.setup) * problem.has_setups
-    machine = int(np.argmax(setups + problem.has_setups))
-    haste = scales.worth / scales.work
-    rules = [new_rule(problem, span, haste, machine, _typical_setup(problem, machine)) for _ in annealers]
-    dispatchers = [new_dispatcher(problem, annealer.random) for annealer in annealers]
-    effort = _RULE_TRIES * (problem.jobs**2 / 8 + 4 * len(problem.option))
-    cooling = threads.cooling(min(parameters.rule_share, effort / threads.effort))
-    yield from _by_dispatch(threads, dispatchers, rules, cooling)
-    if problem.flow and problem.ops > problem.jobs and math.isfinite(min(rule.value for rule in rules)):
-        yield from _by_job_order(threads, annealers[0], dispatchers, rules)
+        yield from _by_lineup(wolves, [backwards if n % 2 else forwards for n in range(wolves.threads.size)], start)
+    else:
+        yield from _by_dispatch(wolves, span, lower_bound)
 
 
-def _by_job_order(
-    threads: Threads, annealer: Annealer, dispatchers: list[Dispatcher], rules: list[Rule]
-) -> Iterator[tuple[Wolf | None, int]]:
-    parameters, scales = annealer.parameters, annealer.scales
-    share = _order_share(threads, annealer.problem, parameters, parameters.order_share)
-    heat = np.geomspace(parameters.order_hot, parameters.order_cold, _ROUNDS + 1) * scales.worth
-    softness = parameters.order_softness * scales.work
-    for number in range(_ROUNDS if share else 0):
-        cooling = threads.cooling(share / _ROUNDS, hot=heat[number], cold=heat[number + 1], soft=softness)
-        yield from _by_dispatch(threads, dispatchers, rules, cooling)
+def _by_dispatch(wolves: Wolves, span: int, lower_bound: float) -> Iterator[Wolf]:
+    problem, parameters, scales, threads = wolves.problem, wolves.parameters, wolves.scales, wolves.threads
+    solution, running = wolves.annealers[0].solution, wolves.leaders.best.value
+    machine = int(np.argmax((np.bincount(solution.machine, solution.setup) + 1) * problem.has_setups))
+    rule = partial(new_rule, problem, span, scales.worth / scales.work, machine, _typical_setup(problem, machine))
+    rules, dispatchers = (
+        [rule() for _ in wolves.annealers],
+        [new_dispatcher(problem, a.random) for a in wolves.annealers],
+    )
+
+    def one_round(cooling: Cooling) -> Iterator[Wolf]:
+        tries = threads.each(lambda number: search_order(dispatchers[number], rules[number], cooling))
+        wolves.judged_elsewhere += sum(tries)
+        return (dispatcher.wolf for dispatcher, count in zip(dispatchers, tries, strict=True) if count)
+
+    one_dispatch = 2 * problem.ops + len(problem.option) / problem.factories
+    enough = parameters.rule_tries * (problem.jobs**2 / 8 + 3 * one_dispatch) / threads.effort
+    if (problem.planned_machine != NONE).mean() > 0.5:
+        yield from one_round(threads.cooling(min(parameters.repair_rule_share, enough)))
+        reached = min(each.value for each in rules) + problem.constant
+        if reached - lower_bound > parameters.rule_promise * (running - lower_bound):
+            return
+    yield from one_round(threads.cooling(min(parameters.rule_share, enough)))
+    share = _order_share(wolves, parameters.order_share, parameters.order_effort)
+    is_affordable = share * threads.effort > parameters.order_tries * problem.jobs * one_dispatch
+    if problem.flow and problem.ops > problem.jobs and is_affordable and wolves.leaders.best.value < running:
+        heat = np.geomspace(parameters.order_hot, parameters.order_cold, _ROUNDS + 1) * scales.worth
+        for hot, cold in pairwise(heat):
+            softness = parameters.order_softness * scales.work
+            yield from one_round(threads.cooling(share / _ROUNDS, hot=hot, cold=cold, soft=softness))
 
 
-def _by_dispatch(
-    threads: Threads, dispatchers: list[Dispatcher], rules: list[Rule], cooling: Cooling
-) -> Iterator[tuple[Wolf | None, int]]:
-    results = threads.each(lambda number: search_order(dispatchers[number], rules[number], cooling))
-    for dispatcher, tries in zip(dispatchers, results, strict=True):
-        yield dispatcher.wolf if tries else None, tries
-
-
-def _by_lineup(
-    threads: Threads, annealers: list[Annealer], shops: list[Textbook], start: Wolf
-) -> Iterator[tuple[Wolf | None, int]]:
-    problem, parameters, scales = annealers[0].problem, annealers[0].parameters, annealers[0].scales
-    lineups = [new_lineup(shop, problem, start, each.random) for shop, each in zip(shops, annealers, strict=True)]
-    share, unit = _order_share(threads, problem, parameters, parameters.fast_order_share), scales.work / shops[0].grain
-    heat, softness = _lineup_heat(parameters, shops[0])
+def _by_lineup(wolves: Wolves, shops: list[Textbook], start: Wolf) -> Iterator[Wolf]:
+    problem, parameters, threads, unit = (
+        wolves.problem,
+        wolves.parameters,
+        wolves.threads,
+        wolves.scales.work / shops[0].grain,
+    )
+    lineups = [
+        new_lineup(shop, problem, start, each.random) for shop, each in zip(shops, wolves.annealers, strict=True)
+    ]
+    effort = parameters.line_effort if shops[0].single_machines else parameters.order_effort
+    share, (heat, softness) = (
+        _order_share(wolves, parameters.fast_order_share, effort),
+        _lineup_heat(parameters, shops[0]),
+    )
 
     def task(cooling: Cooling, number: int) -> int:
         return anneal_lineup(lineups[number], parameters, cooling)
 
-    for number in range(_ROUNDS):
-        hot, cold, soft = heat[number] * unit, heat[number + 1] * unit, softness * unit
-        judged = threads.each(partial(task, threads.cooling(share / _ROUNDS, hot=hot, cold=cold, soft=soft, hard=soft)))
-        for lineup, count in zip(lineups, judged, strict=True):
-            yield best_wolf(lineup, problem), count
+    for hot, cold in pairwise(heat):
+        cooling = threads.cooling(
+            share / _ROUNDS, hot=hot * unit, cold=cold * unit, soft=softness * unit, hard=softness * unit
+        )
+        wolves.judged_elsewhere += sum(threads.each(partial(task, cooling)))
+        yield from (best_wolf(lineup, problem) for lineup in lineups)
 
 
 def _lineup_heat(parameters: Parameters, shop: Textbook) -> tuple[list[float], float]:
@@ -93,8 +100,8 @@ def _lineup_heat(parameters: Parameters, shop: Textbook) -> tuple[list[float], f
     return (np.geomspace(hot, cold, _ROUNDS + 1) / shop.factories).tolist(), softness
 
 
-def _order_share(threads: Threads, problem: Problem, parameters: Parameters, most: float) -> float:
-    return min(most, parameters.order_effort * problem.jobs**2 * problem.ops / threads.effort)
+def _order_share(wolves: Wolves, most: float, effort: float) -> float:
+    return min(most, effort * wolves.problem.jobs**2 * wolves.problem.ops / wolves.threads.effort)
 
 
 def _typical_setup(problem: Problem, machine: int) -> float:

@@ -17,10 +17,13 @@ from flowmend.search.rules import family_setup, makespan_cost, may_enter
 from flowmend.search.structs import Struct
 
 _SLACK, _SETUP, _WEIGHT, _LENGTH, _PACE, _IN_PROCESS, _HASTE, _SETUP_AVERSION, _WORK_AVERSION = range(9)
-"""The rule's constants, as natural logarithms of their ratio to a sensible value."""
-_CONSTANTS = 9
+_USUAL = 2.0, 0.4, 0.4, 1.3, 1.0, 0.9, 0.5, 2.0, 1.2
+"""The rule's constants, and where the search for them begins. It varies the logarithm of their ratio to these."""
+_CONSTANTS = len(_USUAL)
 _FIRST_TRIES, _WIDE, _NARROW = 12, 1.0, 0.4
 """The first tries change every constant widely, and later ones a few of them narrowly."""
+_UNRELEASED = 4
+"""What time until a job's release counts for, beside its slack."""
 _NEAR = 12
 """Places: half of the annealer's moves stay within this distance."""
 
@@ -98,9 +101,12 @@ def _fit_rule(dispatcher: Dispatcher, rule: Rule, cooling: Cooling) -> int:
 def _follow_rule(dispatcher: Dispatcher, rule: Rule, constants: Floats) -> float:
     """Orders the jobs by their priority at the time, dispatches them, and returns the plan's value."""
     problem, order, machine = dispatcher.problem, dispatcher.order, rule.setup_machine
-    by_slack = math.exp(constants[_SLACK]) * 2 * math.sqrt(problem.jobs) / rule.span
-    by_setup, by_weight = math.exp(constants[_SETUP]) / rule.setup, math.exp(constants[_WEIGHT])
-    by_length, pace = by_weight * (1 - constants[_LENGTH]), rule.span * math.exp(0.3 * constants[_PACE])
+    by_slack = _constant(constants, _SLACK) * math.sqrt(problem.jobs) / rule.span
+    by_setup, by_weight = _constant(constants, _SETUP) / rule.setup, _constant(constants, _WEIGHT)
+    by_length, pace = (
+        by_weight * math.log(_constant(constants, _LENGTH)),
+        rule.span * _constant(constants, _PACE) ** (1 / 3),
+    )
     time, family = 0.0, problem.first_family[machine]
     for job in range(problem.jobs):
         order[job], dispatcher.home[job] = job, NONE
@@ -108,7 +114,7 @@ def _follow_rule(dispatcher: Dispatcher, rule: Rule, constants: Floats) -> float
         highest, best = -math.inf, place
         for index in range(place, problem.jobs):
             job = order[index]
-            wait = max(0.0, rule.latest_start[job] - time) + 4 * max(0.0, rule.release[job] - time)
+            wait = max(0.0, rule.latest_start[job] - time) + _UNRELEASED * max(0.0, rule.release[job] - time)
             priority = by_weight * rule.log_weight[job] - by_length * rule.log_length[job] - by_slack * wait
             if priority > highest:
                 if family != NONE and problem.has_setups[machine]:
@@ -118,11 +124,18 @@ def _follow_rule(dispatcher: Dispatcher, rule: Rule, constants: Floats) -> float
         order[place], order[best] = job, order[place]
         time, family = max(time, rule.release[job]) + pace * rule.length[job], problem.family[problem.first_op[job]]
     dispatcher.effort += problem.jobs * problem.jobs >> 3
-    dispatcher.in_process = 1.5 * math.exp(constants[_IN_PROCESS])
-    dispatcher.haste = rule.haste * math.exp(constants[_HASTE])
-    dispatcher.setup_aversion = math.exp(constants[_SETUP_AVERSION])
-    dispatcher.work_aversion = 0.5 * math.exp(constants[_WORK_AVERSION])
+    dispatcher.in_process, dispatcher.haste = (
+        _constant(constants, _IN_PROCESS),
+        rule.haste * _constant(constants, _HASTE),
+    )
+    dispatcher.setup_aversion = _constant(constants, _SETUP_AVERSION)
+    dispatcher.work_aversion = _constant(constants, _WORK_AVERSION)
     return _value(dispatcher, 0.0) if dispatch(dispatcher, EVERYWHERE, 0) else math.inf
+
+
+@inline
+def _constant(constants: Floats, which: int) -> float:
+    return _USUAL[which] * math.exp(constants[which])
 
 
 @inline

@@ -1,0 +1,1 @@
+"""Public suites of scheduling instances, and a race with PyJobShop on them."""

@@ -1,0 +1,114 @@
+"""Reads the suites' own file formats into shops. Every job gets `steps`, which is what both solvers are given."""
+
+import gzip
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+Document = dict[str, Any]
+_MAKESPAN, _TARDINESS = {"makespan": 1}, {"tardiness": 1}
+_TARDINESS_JOBS = 100
+
+
+def _shop(machines: dict[str, Document], routes: list[list[Document]], weights: Document, **by_job: Any) -> Document:
+    """A route is a list of steps without ids. `by_job` has a list of values for each further field of the jobs."""
+    listed = [{"id": name, "factory": "F", "stage": "S"} | fields for name, fields in machines.items()]
+    jobs = [
+        {"id": f"J{job}", "steps": [{"id": str(number)} | step for number, step in enumerate(route)]}
+        | {field: values[job] for field, values in by_job.items()}
+        for job, route in enumerate(routes)
+    ]
+    stages = [{"id": stage} for stage in dict.fromkeys(machine["stage"] for machine in listed)]
+    return {"stages": stages, "machines": listed, "jobs": jobs, "weights": weights}
+
+
+def _numbers(text: str) -> Iterator[int]:
+    return map(int, text.split())
+
+
+def distributed(text: str, _: str) -> Document:
+    """Jobs, stages and factories; then a row of times for each job, in some files each after its stage's number."""
+    jobs, stages, factories, *times = _numbers(text)
+    times = times[1::2] if len(times) == 2 * jobs * stages else times
+    lines = [[f"F{factory}S{stage}" for factory in range(factories)] for stage in range(stages)]
+    machines = {
+        name: {"factory": f"F{f}", "stage": f"S{s}"} for s, line in enumerate(lines) for f, name in enumerate(line)
+    }
+    routes = [
+        [{"times": dict.fromkeys(lines[s], times[job * stages + s])} for s in range(stages)] for job in range(jobs)
+    ]
+    return _shop(machines, routes, _MAKESPAN)
+
+
+def tardiness(text: str, instance: str) -> Document:
+    """OR-Library's wt100: for each instance in turn its times, weights and due dates."""
+    size, numbers = _TARDINESS_JOBS, list(_numbers(text))
+    first = 3 * size * (int(instance) - 1)
+    times, weights, dues = (numbers[first + part * size :][:size] for part in range(3))
+    return _shop({"M": {}}, [[{"times": {"M": time}}] for time in times], _TARDINESS, weight=weights, due=dues)
+
+
+def changeovers(text: str, _: str) -> Document:
+    """Cicirello's sections. A setup is a line of two jobs and a time, and job -1 is the machine's first state."""
+    parts = re.split(r"Process Times:|Weights:|Duedates:|Setup Times:|End Problem", text)
+    times, weights, dues, setups = (list(_numbers(part)) for part in parts[1:5])
+    matrix: dict[str, dict[str, int]] = {}
+    for index in range(0, len(setups), 3):
+        matrix.setdefault(str(setups[index]), {})[str(setups[index + 1])] = setups[index + 2]
+    machines, families = {"M": {"family": "-1", "setup": {"matrix": matrix}}}, list(map(str, range(len(times))))
+    routes = [[{"times": {"M": time}}] for time in times]
+    return _shop(machines, routes, _TARDINESS, weight=weights, due=dues, family=families)
+
+
+def parallel(text: str, _: str) -> Document:
+    """Vallada and Ruiz: for each job pairs of machine and time; after `SSD`, each machine's name and setup matrix."""
+    head, tail = text.split("SSD")
+    jobs, count, *numbers = _numbers(head)
+    times, families, machines = numbers[-2 * jobs * count :][1::2], list(map(str, range(jobs))), {}
+    for machine, table in enumerate(re.split(r"M\d+", tail)[1:]):
+        cells = _numbers(table)
+        rows = {before: dict(zip(families, cells, strict=False)) | {before: 0} for before in families}
+        machines[f"M{machine}"] = {"setup": {"matrix": rows}}
+    routes = [[{"times": dict(zip(machines, times[job * count :], strict=False))}] for job in range(jobs)]
+    return _shop(machines, routes, _MAKESPAN, family=families)
+
+
+def _flexible_routes(text: str) -> list[list[dict[str, int]]]:
+    """After a heading, a line for each job: how many steps, and for each how many pairs of machine and time."""
+    lines = (_numbers(line) for line in text.splitlines()[1:] if line.strip())
+    return [[{f"M{next(n)}": next(n) for _ in range(next(n))} for _ in range(next(n))] for n in lines]
+
+
+def job_shop(text: str, _: str) -> Document:
+    routes = _flexible_routes(text)
+    machines: dict[str, Document] = {name: {} for route in routes for times in route for name in times}
+    return _shop(machines, [[{"times": times} for times in route] for route in routes], _MAKESPAN)
+
+
+def tools(text: str, _: str) -> Document:
+    """A job shop whose machines are given as tools, with a bench for each job."""
+    routes = [
+        [{"times": {f"B{job}": time}, "needs": [tool]} for times in route for tool, time in times.items()]
+        for job, route in enumerate(_flexible_routes(text))
+    ]
+    resources = [{"id": tool} for tool in dict.fromkeys(step["needs"][0] for route in routes for step in route)]
+    return _shop({f"B{job}": {} for job in range(len(routes))}, routes, _MAKESPAN) | {"resources": resources}
+
+
+READERS: dict[str, Callable[[str, str], Document]] = {
+    "distributed": distributed,
+    "distributed_large": distributed,
+    "tardiness": tardiness,
+    "changeovers": changeovers,
+    "parallel": parallel,
+    "job_shop": job_shop,
+    "work_centres": job_shop,
+    "tools": tools,
+}
+
+
+def read_instance(folder: Path, row: dict[str, str]) -> Document:
+    path = folder / row["file"]
+    raw = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
+    return READERS[row["suite"]](raw.decode(), row["instance"])
