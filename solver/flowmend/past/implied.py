@@ -9,12 +9,12 @@ from flowmend.past.floor import Bookings, Floor
 
 
 def imply_earlier_steps(floor: Floor) -> None:
-    reports, begun = floor.facts.reports, floor.begun
+    begun = floor.begun
     set_aside: dict[Key, list[EarlierRun]] = defaultdict(list)
     for run in floor.earlier_runs:
         set_aside[run.key].append(run)
     reached: dict[str, int] = {}
-    for name, step_id in (*begun, *(key for key in set_aside if key in reports)):
+    for name, step_id in (*begun, *(run.key for run in floor.earlier_runs if run.is_reported)):
         reached[name] = max(reached.get(name, 0), floor.jobs[name].step[step_id].index)
     jobs = [floor.jobs[name] for name in sorted(reached)]
     jobs = [job for job in jobs if any(step.key not in begun for step in job.steps[: reached[job.id]])]
@@ -25,7 +25,7 @@ def imply_earlier_steps(floor: Floor) -> None:
             if step.key not in begun:
                 so_far = [run for each in job.steps[: step.index + 1] for run in set_aside.get(each.key, ())]
                 _imply(floor, job, step, later, so_far, booked)
-            later += set_aside.get(step.key, []) if step.key in reports else []
+            later += [run for run in set_aside.get(step.key, ()) if run.is_reported]
             later += [begun[step.key]] if step.key in begun else []
 
 

@@ -8,14 +8,14 @@ from typing import Any
 
 from flowmend.model.facts import ALWAYS, Asset, JobFacts, Report, Speed, Stop
 from flowmend.model.hours import Hours
-from flowmend.model.state import Evidence, State
+from flowmend.model.state import IMPLIED, Evidence, State
 from flowmend.storage import format_2
 
 
 def read_state(old: Any) -> State:
     clock, jobs = old["clock"], old["jobs"].values()
     stops = sorted(_stop(*stop) for stop in old["stops"])
-    runs = [(*run[:7], _evidence(run[7])) for run in old["runs"]]
+    runs = [(*run[:7], _evidence(run[7]) or (IMPLIED if run[7] and run[3] >= clock else None)) for run in old["runs"]]
     reports = {(run[0], run[1]): [_report(run, clock)] for run in old["runs"] if _evidence(run[7])}
     reports |= {(job, stage): [Report(clock, not_before=until)] for job, stage, until in old["holds"]}
     state = format_2.read_state(
@@ -62,7 +62,7 @@ def _stop(machine: str, start: int, end: int, kind: str, _late_by: int = 0) -> S
 
 
 def _evidence(fact: list[Any] | None) -> Evidence | None:
-    """A run that was only inferred from others becomes an assumed one."""
+    """A run that was only inferred from others has none of its own."""
     if fact is None or (fact[3] is None and not fact[0]):
         return None
     return Evidence(fact[0], fact[1], fact[2])

@@ -42,9 +42,8 @@ def check_instructions(facts, reply, before):
 
 
 def _is_taken_off(reply, was):
-    return (
-        (was.end > reply.clock and any(run[:4] == was[:4] for run in reply.earlier_runs)) or _has_done_nothing(reply, was)
-    )
+    is_on_record = any(run[:4] == was[:4] for run in reply.earlier_runs)
+    return (was.end > reply.clock and is_on_record) or _has_done_nothing(reply, was)
 
 
 def _has_done_nothing(reply, was):
