@@ -207,6 +207,8 @@ class Day:
         books, ops = self.books, self.auditor.reply.ops
         claims = [(key, each.sightings) for key, own in self.auditor.facts.reports.items() for each in own]
         claims = [(key, times) for key, times in (*claims, *self._claims) if times]
+        if self.auditor.facts.reworks.get(op.job) and any(key[0] == op.job for key, _ in claims):
+            return True  # what was done before still binds the job's factory and its earlier steps
         own = [time for key, times in claims if key == op.key for time in times]
         if own and (names.get("start", 0) > min(own) or names.get("end", self.at) < max(own)):
             return True  # it may start after its reported end, or end before its reported start

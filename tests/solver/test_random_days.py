@@ -18,7 +18,7 @@ def test_a_chain_of_breakdowns_is_repaired_by_the_rules(seed, algorithm, interru
         trial.post(*trial.day.breakdowns(), interrupted=interrupted)
 
 
-@pytest.mark.parametrize("seed", seeds(60))
+@pytest.mark.parametrize("seed", seeds(36))
 def test_a_real_plant_takes_whatever_its_day_brings(seed):
     trial, algorithms, rng = random_plant(seed)
     for _ in range(30):

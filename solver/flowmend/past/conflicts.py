@@ -1,7 +1,6 @@
 """Gives each spell a machine, and refuses a report that cannot be true together with another."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from itertools import pairwise
 
 from flowmend.errors import refuse
@@ -29,7 +28,7 @@ def choose_machines(floor: Floor, by_job: dict[str, list[Spell]]) -> None:
         if named:
             homes[job] = floor.plant.factory_of[named[-1].on]
         unnamed += [spell for spell in spells if spell.machine is None]
-    for spell in sorted(unnamed, key=lambda spell: (spell.step.key in floor.ledger.reported, spell.first)):
+    for spell in sorted(unnamed, key=lambda spell: (_turn(floor, spell, unnamed, placed, homes), spell.first)):
         is_present = spell.until > floor.redone_at(spell.job, spell.job.steps[0])
         choices = _choices(floor, spell, homes.get(spell.job.id) if is_present else None)
         free = (name for name in choices if not any(_rules_out(floor, spell, other) for other in placed[name]))
@@ -43,6 +42,18 @@ def choose_machines(floor: Floor, by_job: dict[str, list[Spell]]) -> None:
                 f"Job {spell.job.id} is taken to have run {spell.job.name_of(spell.step.id)} on {spell.on}: no report "
                 f"names its machine, and this one fits the other reports."
             )
+
+
+def _turn(
+    floor: Floor, spell: Spell, unnamed: list[Spell], named: dict[str, list[Spell]], homes: dict[str, str]
+) -> int:
+    """A spell that is newly reported takes a machine that the others leave. If they leave none, it chooses first."""
+    if spell.step.key not in floor.ledger.reported:
+        return 1
+    rivals = (other for other in unnamed if _rules_out(floor, spell, other))
+    taken = {floor.machine_at(other.step.key, other.first) for other in rivals}
+    choices = (name for name in _choices(floor, spell, homes.get(spell.job.id)) if name not in taken)
+    return 2 if any(not any(_rules_out(floor, spell, other) for other in named[name]) for name in choices) else 0
 
 
 def _choices(floor: Floor, spell: Spell, home: str | None) -> list[str]:
@@ -65,10 +76,15 @@ def _rules_out(floor: Floor, spell: Spell, other: Spell) -> bool:
     return spell.first + SKEW < other.last and other.first + SKEW < spell.last
 
 
-def check_route_order(floor: Floor, job: Job, spells: Iterable[Spell]) -> None:
+def check_route_order(floor: Floor, job: Job, spells: list[Spell]) -> None:
     """`spells` are in the order of the job's route."""
-    for first, second in pairwise(spells):
-        if first.step.index < second.step.index and (first.round == second.round or first.fate != "rework"):
+    pairs = [(a, b) for a, b in pairwise(spells) if a.round == b.round or a.fate != "rework"]
+    # A step that is not done again stays behind the job, also where what came after it is.
+    for undone in (spell for spell in spells if spell.fate == "rework"):
+        kept = (spell for spell in spells if spell.fate != "rework")
+        pairs += [(spell, undone) for spell in kept if floor.redone_at(job, spell.step) < undone.first]
+    for first, second in pairs:
+        if first.step.index < second.step.index:
             first.is_passed = True
             if first.last > second.first + SKEW + (second.start is None):
                 refuse_conflict(floor, first, second)

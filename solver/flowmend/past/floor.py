@@ -129,6 +129,10 @@ class Floor:
 
     def lose(self, run: Run, end: int) -> None:
         """For a run that is stopped and cannot pause."""
+        for known in self.previous.earlier_runs:
+            if known[:4] == run[:4] and known.decided is not None and known.is_reported and was_reported(run):
+                self.earlier_runs = [*(other for other in self.earlier_runs if other[:4] != run[:4]), known]
+                return
         self.earlier_runs.append(self.as_lost(run, end))
         self.restarted[run.key] = run
         step = self.jobs[run.job].name_of(run.step)

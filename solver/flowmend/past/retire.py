@@ -32,6 +32,8 @@ def _is_long_over(floor: Floor, job: Job, cutoff: int) -> bool:
     if any(run.end >= cutoff for run in all_of(runs, (run for run in floor.earlier_runs if run.job == job.id))):
         return False
     # A job that the events have changed stays for one revision, so that the history has it as it really ran.
+    if cancelled is not None and job.id not in floor.previous.facts.cancelled:
+        return False
     return all(floor.begun.get(step.key) == floor.planned.get(step.key) for step in job.steps)
 
 

@@ -99,6 +99,8 @@ def read_spells(floor: Floor, job: Job, step: Step, starts: Starts) -> list[Spel
             spell.round = sum(each.at <= max(since, min(spell.first, until - 1)) for each in reworks)
             if until < FOREVER:
                 spell.fate, spell.until = "stop" if spell.decided else "rework", min(spell.until, until)
+                if spell.seen is not None and spell.seen > until:
+                    spell.seen = spell.estimate = None
             spells.append(spell)
     return spells
 

@@ -133,7 +133,8 @@ class Auditor:
             is_ignored = f"{asset[1]} is reported repaired but was not down" in " ".join(raw["warnings"])
             is_ignored |= f"{asset[1]} is known to have worked" in " ".join(raw["warnings"])
             if is_ignored and asset in self._has_forgotten:
-                self._ignored.add((asset, [each for each in facts.notices[asset] if each[1] == "repaired"][-1]))
+                *older, last = (each for each in facts.notices[asset] if each[1] == "repaired")
+                self._ignored |= set() if last in older else {(asset, last)}
             notices = [
                 *(each for each in facts.notices[asset] if (asset, each) not in self._ignored),
                 *((at, "worked", at, at) for at in worked[asset]),

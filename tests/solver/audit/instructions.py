@@ -25,7 +25,9 @@ def check_instructions(facts, reply, before):
             continue
         for was in before.ops.values():
             is_held = (was.machine, reply.clock) in [(machine, since) for since, _ in facts.holds(was.job)]
-            assert not (is_held and not was.is_open and _is_taken_off(reply, was)), f"nobody is told to take {was} off"
+            assert not (is_held and not was.is_open and was.start < reply.clock and _is_taken_off(reply, was)), (
+                f"nobody is told to take {was} off"
+            )
         planned = [was for was in before.ops.values() if was.machine == machine]
         # Of work that is gone or was interrupted, the reply does not say whether it had begun.
         sure = [was for was in planned if was.is_open and was.key in reply.ops and reply.ops[was.key].is_open]

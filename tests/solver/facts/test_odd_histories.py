@@ -93,3 +93,22 @@ def test_a_partial_run_does_not_end_the_breakdown_of_the_machine_for_its_rest():
     log.post(event("job_held", 20, job="A", until=100), event("pin", 20, job="A", stage="cut", machine="cut-2"))
     log.post(repaired(50, "cut-2"))
     assert log.spans("downtime") == [(0, 50)]
+
+
+def test_a_cancellation_that_is_older_than_keep_finished_is_taken():
+    log = played(queue("A", keep_finished=5), event("job_held", 10, job="A"), event("tick", 100))
+    log.post(event("job_cancelled", 50, job="A"))
+    assert log.revision["held"] == [] and log.post(event("tick", 110))["partial"] == []
+
+
+def test_a_step_before_a_rework_cannot_be_under_way_again():
+    log = played(line(), report("A", 120, "weld", start=60, end=120), rework("A", 130, "weld"))
+    with pytest.raises(flowmend.InputError, match="both cannot be true"):
+        log.post(report("A", 140, remaining=30))
+
+
+def test_a_run_whose_machine_was_guessed_makes_room_for_a_report_that_has_no_other():
+    jobs = {"A": {"cut-1": 60, "cut-2": 60}, "B": {"cut-1": 60}}
+    log = played(shop_of(jobs, [("A", "cut-1", 0, 60), ("B", "cut-1", 60, 120)]), report("A", 60, start=0, end=60))
+    log.post(report("B", 90, start=30, end=90))
+    assert (log.place("A"), log.place("B")) == (("cut-2", 0, 60), ("cut-1", 30, 90))
