@@ -20,6 +20,8 @@ services:
       FLOWMEND_REDIS_URL: redis://redis:6379/0
       FLOWMEND_WRITE_KEYS: ${FLOWMEND_WRITE_KEYS:?set it to one or more secret keys, separated by commas}
       FLOWMEND_READ_KEYS: ${FLOWMEND_READ_KEYS:-}
+      FLOWMEND_WEBHOOKS: ${FLOWMEND_WEBHOOKS:-} # Sent from here, since the workers have no route out.
+      FLOWMEND_WEBHOOK_SECRET: ${FLOWMEND_WEBHOOK_SECRET:-}
       FLOWMEND_KEEP_REVISIONS: ${FLOWMEND_KEEP_REVISIONS:-}
     ports: ["8000:8000"]
     networks: [default, store]

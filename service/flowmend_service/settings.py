@@ -1,6 +1,5 @@
 """Everything an installation can set. Each field is the environment variable `FLOWMEND_<NAME>`."""
 
-import base64
 import os
 import re
 from pathlib import Path
@@ -11,6 +10,7 @@ from pydantic import Field, SecretStr, ValidationError, ValidationInfo, field_va
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from flowmend_service.errors import SetupError
+from flowmend_service.signatures import signing_key
 
 Keys = Annotated[tuple[SecretStr, ...], NoDecode]
 SCHEMES = ("redis", "rediss", "unix", "redis+sentinel", "rediss+sentinel")
@@ -81,13 +81,13 @@ class Settings(BaseSettings):
         how = 'make one with: echo "whsec_$(openssl rand -base64 32)"'
         if info.data.get("webhooks") and not secrets:
             raise ValueError(f"is needed to sign what is sent to FLOWMEND_WEBHOOKS; {how}")
-        if not all(map(_signing_key, secrets)):
+        if not all(signing_key(secret.get_secret_value()) for secret in secrets):
             raise ValueError(f"must be whsec_ and then Base64; {how}")
         return secrets
 
     @property
     def webhook_keys(self) -> list[bytes]:
-        return list(map(_signing_key, self.webhook_secret))
+        return [signing_key(secret.get_secret_value()) for secret in self.webhook_secret]
 
     @property
     def has_keys(self) -> bool:
@@ -101,15 +101,6 @@ def _is_web_address(url: str) -> bool:
         return urlsplit(url).port != 0 and httpx.URL(url).scheme in ("http", "https") and bool(httpx.URL(url).host)
     except (ValueError, httpx.InvalidURL):
         return False
-
-
-def _signing_key(secret: SecretStr) -> bytes:
-    """Empty if the secret is malformed."""
-    text = secret.get_secret_value().removeprefix("whsec_").rstrip("=")
-    try:
-        return base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
-    except ValueError:
-        return b""
 
 
 def _check_url(url: str) -> None:

@@ -178,3 +178,10 @@ def test_a_load_test_counts_every_request_and_leaves_nothing_behind(service, cli
 def test_percentiles_are_times_that_were_measured():
     found = figures([number / 1000 for number in range(200, 0, -1)], duration=4)
     assert found == {"count": 200, "per_second": 50, "p50_ms": 100, "p90_ms": 180, "p99_ms": 198, "max_ms": 200}
+
+
+def test_a_dry_run_names_the_token_that_applies_it(service, shop):
+    words = ("post", shop, "breakdown", "machine=cut-1", "at=4", "duration=20")
+    token = run(*words, "--dry-run", "--algorithm", "right-shift").stdout.split()[-1]
+    assert json.loads(run(*words, "--preview", token, "--json").stdout)["objective"]["value"] == 81.3
+    assert run(*words, "--preview", token).exit_code == 5

@@ -44,7 +44,10 @@ log = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1/shops", tags=["shops"])
 
 _BODY = {"application/json": {"schema": spec.ref("Shop"), "example": examples.SHOP}, **UPLOAD_CONTENT}
-_CHANGE = {"schema": {"type": "object", "description": "Any part of a shop."}, "example": examples.PATCH}
+_CHANGE = {
+    "schema": {"type": "object", "additionalProperties": True, "description": "Any part of a shop."},
+    "example": examples.PATCH,
+}
 _PATCH = {"application/json": _CHANGE, "application/merge-patch+json": _CHANGE, **UPLOAD_CONTENT}
 _AT = {
     "name": "at",

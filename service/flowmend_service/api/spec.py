@@ -1,5 +1,6 @@
 """The OpenAPI document. Routes read their own bodies, for speed and for better messages, so it is told about them."""
 
+import json
 from typing import Any
 
 from fastapi import FastAPI
@@ -10,6 +11,8 @@ import flowmend
 from flowmend_service.api import examples, schemas
 from flowmend_service.api.access import is_guarded
 from flowmend_service.api.problems import MEDIA_TYPE
+from flowmend_service.api.queries import HEADER
+from flowmend_service.webhooks.receiver import TYPE
 
 Part = dict[str, Any]
 
@@ -39,6 +42,37 @@ def ref(name: str) -> Part:
     return {"$ref": f"#/components/schemas/{name}"}
 
 
+_TEXT: Part = {"type": "string"}
+_WARNING = {
+    HEADER: {"description": "A query parameter or a name that had no effect. Percent-encoded.", "schema": _TEXT}
+}
+_DELIVERY: Part = {
+    "type": "object",
+    "required": ["specversion", "id", "source", "type", "subject", "data"],
+    "properties": {
+        "specversion": {"const": "1.0"},
+        "id": _TEXT | {"description": "The same in every try."},
+        "source": _TEXT | {"description": "The shop's path."},
+        "type": {"const": TYPE},
+        "subject": _TEXT | {"description": "The shop's id."},
+        "time": _TEXT | {"format": "date-time"},
+        "reset": {"type": "boolean", "description": "It may not follow the revision that came before it."},
+        "datacontenttype": {"const": "application/json"},
+        "data": ref("Revision"),
+    },
+}
+_WEBHOOK: Part = {
+    "operationId": "revision_made",
+    "summary": "Sent to each address in FLOWMEND_WEBHOOKS, for each revision, signed as Standard Webhooks says",
+    "parameters": [
+        {"name": f"webhook-{name}", "in": "header", "required": True, "schema": _TEXT}
+        for name in ("id", "timestamp", "signature")
+    ],
+    "requestBody": {"required": True, "content": {"application/cloudevents+json": {"schema": _DELIVERY}}},
+    "responses": {"2XX": {"description": "Taken. After any other answer it is sent again."}},
+}
+
+
 def revision_reply(description: str, **other_types: Part) -> Part:
     content = {"application/json": {"schema": ref("Revision")}, **other_types}
     return {"description": description, "headers": ETAG, "content": content}
@@ -51,6 +85,13 @@ def problems(*statuses: int) -> dict[int | str, Part]:
     }
 
 
+def _describe_defaults(schemas: Part) -> None:
+    """Generators take a field with a `default` for one that is always there, and then demand it of a request."""
+    for field in (field for schema in schemas.values() for field in schema.get("properties", {}).values()):
+        if (default := field.pop("default", None)) not in (None, [], {}):
+            field["description"] = f"{field.get('description', '')} By default `{json.dumps(default)}`.".lstrip()
+
+
 def _schemas() -> Part:
     named: Part = {"Shop": flowmend.Shop, "Event": flowmend.Event, "Revision": flowmend.Revision}
     named |= {name: getattr(schemas, name) for name in ("ProblemDocument", "MachineList", "Changes", "Preview")}
@@ -59,6 +100,7 @@ def _schemas() -> Part:
         ref_template="#/components/schemas/{model}",
     )
     found: Part = shared["$defs"] | {"Event": roots["Event", "validation"]}
+    _describe_defaults(found)
     shop = {**found["Shop"], "description": "A shop as it is now, with its current jobs and weights."}
     extra = {"id": {"type": "string"}, "revision": {"type": "integer"}}
     found["CurrentShop"] = shop | {"title": "CurrentShop", "properties": extra | shop["properties"]}
@@ -80,11 +122,15 @@ def describe(app: FastAPI) -> Part:
     for unused in ("HTTPValidationError", "ValidationError"):
         components["schemas"].pop(unused, None)
     components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    document["webhooks"] = {"revision": {"post": _WEBHOOK}}
     for path, operations in document["paths"].items():
-        for operation in operations.values():
+        for method, operation in operations.items():
             common = problems(401, 403, 422, 503) if is_guarded(path) else {}
             replies = operation["responses"] | {str(status): reply for status, reply in common.items()}
             operation["responses"] = dict(sorted(replies.items()))
             if is_guarded(path):
+                if method in ("get", "delete"):
+                    success = next(iter(operation["responses"].values()))
+                    success["headers"] = success.get("headers", {}) | _WARNING
                 operation["security"] = [{"key": []}, {}]  # Optional, because an installation may have no keys.
     return document

@@ -1,8 +1,10 @@
 """A revision for a person at a terminal. Names are always plain `Text`, so that `[red]` in one is no markup."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 from rich import box
@@ -10,8 +12,9 @@ from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
-from flowmend import Revision
-from flowmend.sheets import Understood
+if TYPE_CHECKING:
+    from flowmend import Revision
+    from flowmend.sheets import Understood
 
 MOVES_SHOWN = 15
 JOBS_SHOWN = 10
@@ -50,6 +53,7 @@ def show_outcome(console: Console, revision: Revision, before: Revision | None =
         ["objective" if term == "value" else term, *(values[term] for values in columns.values())] for term in terms
     ]
     console.print(table(None, ["", *columns], rows))
+    _show_instructions(console, revision)
     _show_moves(console, revision)
     _show_late_jobs(console, revision)
     for warning in revision["warnings"]:
@@ -87,6 +91,12 @@ def _headline(revision: Revision) -> str:
         line += f"\n{1 - value / baseline:.1%} better than the plain right shift"
         line += f" ({search['algorithm']}, {search['seconds']:.2f} s)"
     return line
+
+
+def _show_instructions(console: Console, revision: Revision) -> None:
+    if instructions := revision.get("instructions"):
+        console.print(Text(_count("Tell the floor", len(instructions), MOVES_SHOWN), "bold"))
+        console.print(Text("\n".join(each["text"] for each in instructions[:MOVES_SHOWN])), end="\n\n")
 
 
 def _show_moves(console: Console, revision: Revision) -> None:

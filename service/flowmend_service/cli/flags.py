@@ -1,25 +1,28 @@
 """Options that several commands share."""
 
 from enum import StrEnum
+from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from pydantic import ValidationError
 
-from flowmend.sheets.options import HELP, SheetOptions
-from flowmend.wire import options
+if TYPE_CHECKING:
+    from flowmend_service.cli.sheet_flags import Dates as Dates
+    from flowmend_service.cli.sheet_flags import Decimal as Decimal
+    from flowmend_service.cli.sheet_flags import Encoding as Encoding
+    from flowmend_service.cli.sheet_flags import Map as Map
+    from flowmend_service.cli.sheet_flags import Set as Set
+    from flowmend_service.cli.sheet_flags import Stages as Stages
+    from flowmend_service.cli.sheet_flags import sheet_options as sheet_options
 
-AlgorithmName = StrEnum("AlgorithmName", {name: name for name in get_args(options.Algorithm)})  # type: ignore[misc]
-InterruptedName = StrEnum("InterruptedName", {name: name for name in get_args(options.Interrupted)})  # type: ignore[misc]
+# As in `flowmend.Options`, which takes longer to load than all else that a remote command needs. A test compares them.
+AlgorithmName = StrEnum("AlgorithmName", {name: name for name in ("igwo", "igwo-paper", "right-shift")})  # type: ignore[misc]
+InterruptedName = StrEnum("InterruptedName", {name: name for name in ("rule", "resume", "best")})  # type: ignore[misc]
 
 
 def _search(text: str, default: str | bool = False, **more: Any) -> Any:
     return typer.Option(help=text, show_default=default, rich_help_panel="Search", **more)
-
-
-def _sheets(name: str) -> Any:
-    return typer.Option(f"--{name}", help=HELP[name], show_default=False, rich_help_panel="Spreadsheets")
 
 
 def _service(text: str, variable: str) -> Any:
@@ -44,13 +47,6 @@ Iterations = Annotated[int | None, _search("Stop by count instead of by time, so
 Freeze = Annotated[str | None, _search("Keep what starts within this time in its place.", metavar="TIME")]
 Threads = Annotated[int | None, _search("Threads for the search.", "all cores")]
 
-Map = Annotated[list[str] | None, _sheets("map")]
-Stages = Annotated[str | None, _sheets("stages")]
-Set = Annotated[list[str] | None, _sheets("set")]
-Encoding = Annotated[str | None, _sheets("encoding")]
-Decimal = Annotated[str | None, _sheets("decimal")]
-Dates = Annotated[str | None, _sheets("dates")]
-
 Url = Annotated[str, _service("Where the service is.", "FLOWMEND_URL")]
 Key = Annotated[
     str | None, _service("A read or write key. Others can see a flag, so prefer the variable.", "FLOWMEND_KEY")
@@ -63,8 +59,14 @@ RETRY_FOR = 10
 def search_options(**flags: object) -> dict[str, Any]:
     """Those that were given, checked as the library does."""
     given = {name: str(flag) if isinstance(flag, StrEnum) else flag for name, flag in flags.items() if flag is not None}
+    if not given:
+        return given
+    from pydantic import ValidationError
+
+    from flowmend import Options
+
     try:
-        options.Options.model_validate(given)
+        Options.model_validate(given)
     except ValidationError as error:
         fault = error.errors()[0]
         raise typer.BadParameter(
@@ -73,14 +75,9 @@ def search_options(**flags: object) -> dict[str, Any]:
     return given
 
 
-def sheet_options(
-    columns: list[str] | None,
-    stages: str | None,
-    settings: list[str] | None,
-    encoding: str | None,
-    decimal: str | None,
-    dates: str | None,
-) -> SheetOptions:
-    return SheetOptions.parse(
-        columns=columns or (), stages=stages, settings=settings or (), encoding=encoding, decimal=decimal, dates=dates
-    )
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(import_module("flowmend_service.cli.sheet_flags"), name)

@@ -1,6 +1,5 @@
 """The commands that run and look after the service. Each flag overrides the `FLOWMEND_` variable of its name."""
 
-import asyncio
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -117,6 +116,8 @@ def _tell(verb: str) -> Callable[["Head"], None]:
 
 def _with_store(settings: "Settings", use: Callable[["Store"], Awaitable[None]]) -> None:
     """Uses the outside store, the embedded one of a running `serve`, or else one started for the purpose."""
+    import asyncio
+
     from redis.exceptions import RedisError
 
     from flowmend_service.store import open_store

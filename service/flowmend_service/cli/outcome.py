@@ -1,5 +1,7 @@
 """How a command ends: its result on standard output, all else on standard error, and an exit code."""
 
+from __future__ import annotations
+
 import io
 import json
 import sys
@@ -11,7 +13,8 @@ from pathlib import Path
 
 import typer
 
-from flowmend import FlowmendError, Problem, Revision, sheets
+import flowmend
+from flowmend import FlowmendError, Problem
 from flowmend.errors import refuse
 
 PROBLEMS_SHOWN = 20
@@ -81,7 +84,9 @@ def check_output(path: Path | None) -> None:
         raise typer.BadParameter(f"there is no folder {path.parent}", param_hint="--output")
 
 
-def write_schedule(path: Path, revision: Revision) -> None:
+def write_schedule(path: Path, revision: flowmend.Revision) -> None:
+    from flowmend import sheets
+
     export = {".xlsx": sheets.export_xlsx, ".csv": sheets.export_csv}.get(path.suffix.lower())
     write_file(path, export(revision) if export else json.dumps(revision).encode())
 

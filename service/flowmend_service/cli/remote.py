@@ -1,5 +1,7 @@
 """The commands that talk to a running service."""
 
+from __future__ import annotations
+
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import flowmend
-from flowmend import sheets
 from flowmend_service.cli import flags
 from flowmend_service.cli.outcome import check_output, print_json, reporting, warn, write_schedule
 
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
 EventId = Annotated[str | None, typer.Option("--id", help="Makes it safe to run the command again.")]
 IfMatch = Annotated[int | None, typer.Option(help="Only if this revision is the current one.")]
+Preview = Annotated[str | None, typer.Option(help="Apply what a dry run showed, by its token.", metavar="TOKEN")]
+Only = Annotated[str | None, typer.Option(help="Only what concerns this one.")]
 
 
 def register(app: typer.Typer) -> None:
@@ -44,6 +47,7 @@ def load(
     retry_for: flags.RetryFor = flags.RETRY_FOR,
 ) -> None:
     """Make a shop from files, and plan it unless it brings a schedule."""
+    from flowmend import sheets
     from flowmend_service.cli import display
     from flowmend_service.client import Refused
 
@@ -72,6 +76,7 @@ def update(
     event_id: EventId = None,
     if_match: IfMatch = None,
     dry_run: flags.DryRun = False,
+    preview: Preview = None,
     as_json: flags.Json = False,
     budget: flags.Budget = None,
     algorithm: flags.Algorithm = None,
@@ -90,6 +95,7 @@ def update(
     retry_for: flags.RetryFor = flags.RETRY_FOR,
 ) -> None:
     """Change a shop's jobs, machines or other master data, and keep what has happened."""
+    from flowmend import sheets
     from flowmend_service.cli import display
 
     options = flags.search_options(
@@ -102,7 +108,14 @@ def update(
         warn(patch.warnings)
         display.say_understood(patch.understood)
         revision = client.update_shop(
-            shop, patch.shop, at=at, idempotency_key=event_id, if_match=if_match, dry_run=dry_run, **options
+            shop,
+            patch.shop,
+            at=at,
+            idempotency_key=event_id,
+            if_match=if_match,
+            dry_run=dry_run,
+            preview=preview,
+            **options,
         )
         _show_outcome(revision, as_json)
 
@@ -117,6 +130,7 @@ def post(
     event_id: EventId = None,
     if_match: IfMatch = None,
     dry_run: flags.DryRun = False,
+    preview: Preview = None,
     as_json: flags.Json = False,
     budget: flags.Budget = None,
     algorithm: flags.Algorithm = None,
@@ -135,8 +149,10 @@ def post(
         budget=budget, algorithm=algorithm, interrupted=interrupted, seed=seed, iterations=iterations, freeze=freeze
     )
     with reporting(as_json), _connect(url, key, retry_for) as client:
-        events = flowmend.load_events(_event(event) if event else sys.stdin.buffer.read() if str(file) == "-" else file)
-        revision = client.post(shop, events, idempotency_key=event_id, if_match=if_match, dry_run=dry_run, **options)
+        events = _event(event) if event else flowmend.load_events(sys.stdin.buffer.read() if str(file) == "-" else file)
+        revision = client.post(
+            shop, events, idempotency_key=event_id, if_match=if_match, dry_run=dry_run, preview=preview, **options
+        )
         _show_outcome(revision, as_json)
 
 
@@ -146,6 +162,7 @@ def retract(
     event_id: EventId = None,
     if_match: IfMatch = None,
     dry_run: flags.DryRun = False,
+    preview: Preview = None,
     as_json: flags.Json = False,
     budget: flags.Budget = None,
     algorithm: flags.Algorithm = None,
@@ -157,7 +174,9 @@ def retract(
     """Take an event back: the shop becomes what it would be without it."""
     options = flags.search_options(budget=budget, algorithm=algorithm, freeze=freeze)
     with reporting(as_json), _connect(url, key, retry_for) as client:
-        revision = client.retract(shop, event, idempotency_key=event_id, if_match=if_match, dry_run=dry_run, **options)
+        revision = client.retract(
+            shop, event, idempotency_key=event_id, if_match=if_match, dry_run=dry_run, preview=preview, **options
+        )
         _show_outcome(revision, as_json)
 
 
@@ -175,9 +194,9 @@ def _event(words: list[str]) -> dict[str, object]:
 def show(
     shop: flags.ShopId,
     revision: Annotated[int | None, typer.Option(min=1, help="An earlier revision.")] = None,
-    factory: Annotated[str | None, typer.Option(help="Only this factory.")] = None,
-    machine: Annotated[str | None, typer.Option(help="Only this machine.")] = None,
-    job: Annotated[str | None, typer.Option(help="Only this job.")] = None,
+    factory: Only = None,
+    machine: Only = None,
+    job: Only = None,
     as_json: flags.Json = False,
     output: flags.Output = None,
     url: flags.Url = flags.URL,
@@ -185,18 +204,19 @@ def show(
     retry_for: flags.RetryFor = flags.RETRY_FOR,
 ) -> None:
     """Show a shop's schedule and what last moved, or export it."""
-    from rich.console import Console
-
-    from flowmend_service.cli import display
-
     check_output(output)
     with reporting(as_json), _connect(url, key, retry_for) as client:
         schedule = client.schedule(shop, revision, factory=factory, machine=machine, job=job)
         if output:
+            warn(schedule["warnings"])
             write_schedule(output, schedule)
         if as_json:
             print_json(schedule)
         elif not output:
+            from rich.console import Console
+
+            from flowmend_service.cli import display
+
             display.show_operations(Console(), schedule)
             display.show_outcome(Console(), schedule)
 
@@ -204,20 +224,24 @@ def show(
 def watch(
     shop: flags.ShopId,
     after: Annotated[int | None, typer.Option(min=0, help="Begin after this revision.")] = None,
+    factory: Only = None,
+    machine: Only = None,
+    job: Only = None,
     as_json: flags.Json = False,
     url: flags.Url = flags.URL,
     key: flags.Key = None,
     retry_for: flags.RetryFor = flags.RETRY_FOR,
 ) -> None:
     """Print a line for each revision, as it comes."""
-    from flowmend_service.cli import display
-
     with reporting(as_json), _connect(url, key, retry_for) as client:
-        for revision in client.watch(shop, after):
+        for revision in client.watch(shop, after, factory=factory, machine=machine, job=job):
             if as_json:
                 print_json(revision)
             else:
+                from flowmend_service.cli import display
+
                 typer.echo(display.one_line(revision))
+                warn(revision["warnings"])
 
 
 def shops(
@@ -227,31 +251,33 @@ def shops(
     retry_for: flags.RetryFor = flags.RETRY_FOR,
 ) -> None:
     """List the shops."""
-    from rich.console import Console
-
-    from flowmend_service.cli import display
-
     with reporting(as_json), _connect(url, key, retry_for) as client:
         found = client.shops()
         if as_json:
             print_json(found)
         else:
+            from rich.console import Console
+
+            from flowmend_service.cli import display
+
             rows = ([shop["id"], shop["revision"], shop["pending"]] for shop in found)
             Console().print(display.table(None, ["shop", "revision", "events waiting"], rows))
 
 
-def _connect(url: str, key: str | None, retry_for: float) -> "Client":
-    from flowmend_service.client import Client
+def _connect(url: str, key: str | None, retry_for: float) -> Client:
+    from flowmend_service.cli.terminal import TerminalClient
 
-    return Client(url, key, retry_for=retry_for)
+    return TerminalClient(url, key, retry_for=retry_for)
 
 
 def _show_outcome(revision: flowmend.Revision, as_json: bool) -> None:
+    if as_json:
+        print_json(revision)
+        return
     from rich.console import Console
 
     from flowmend_service.cli import display
 
-    if as_json:
-        print_json(revision)
-    else:
-        display.show_outcome(Console(), revision)
+    display.show_outcome(Console(), revision)
+    if token := revision.get("preview"):
+        typer.echo(f"Nothing has changed. To apply this very plan, replace --dry-run with: --preview {token}")

@@ -1,5 +1,7 @@
 """The commands that work on files, with no server."""
 
+from __future__ import annotations
+
 import json
 from datetime import UTC, datetime
 from itertools import groupby
@@ -9,11 +11,8 @@ from typing import Annotated
 import typer
 
 import flowmend
-from flowmend import sheets
 from flowmend.errors import refuse
-from flowmend.replay import Post, retract
 from flowmend_service.cli import flags
-from flowmend_service.cli.history import History
 from flowmend_service.cli.outcome import check_output, print_json, reporting, warn, write_file, write_schedule
 from flowmend_service.cli.pipes import outliving_the_reader
 
@@ -47,7 +46,10 @@ def solve(
     """Plan a shop, or take the schedule that it brings, and repair it after each event."""
     from rich.console import Console
 
+    from flowmend import sheets
+    from flowmend.replay import Post, retract
     from flowmend_service.cli import display
+    from flowmend_service.cli.history import History
     from flowmend_service.cli.progress import Searches
 
     check_output(output)
@@ -106,6 +108,7 @@ def convert(
     dates: flags.Dates = None,
 ) -> None:
     """Check a shop's files, and print the shop as JSON."""
+    from flowmend import sheets
     from flowmend_service.cli.display import say_understood
 
     with reporting(as_json=False):
@@ -120,6 +123,8 @@ def template(
     file: Annotated[Path, typer.Argument(help="A .xlsx workbook, or a .zip of CSV files.")] = Path("shop.xlsx"),
 ) -> None:
     """Write a small shop to overwrite with your own."""
+    from flowmend import sheets
+
     make = {".xlsx": sheets.template_xlsx, ".zip": sheets.template_zip}.get(file.suffix.lower())
     if make is None:
         raise typer.BadParameter("must end in .xlsx or .zip", param_hint="FILE")

@@ -1,24 +1,28 @@
 """The calls of the API, one method each."""
 
+from __future__ import annotations
+
 import ssl
 import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal, Self, TypedDict, Unpack, cast
+from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, Unpack, cast
 from urllib.parse import quote
 
 import httpx
 
 import flowmend
-from flowmend import Event, Revision, Shop
 from flowmend.wire import limits
-from flowmend.wire.options import Algorithm, Interrupted
-from flowmend_service.api.schemas import LogEntry, ShopEntry, Summary
 from flowmend_service.client.connection import DEFAULT_URL, Connection, json_of
 from flowmend_service.client.errors import ClientError, Refused, Unavailable
 from flowmend_service.client.stream import follow
 
-Events = Event | Mapping[str, Any] | Sequence[Event | Mapping[str, Any]]
+if TYPE_CHECKING:  # The model takes long to load, and a client that only reads has no use for it.
+    from flowmend import Event, Revision, Shop
+    from flowmend.wire.options import Algorithm, Interrupted
+    from flowmend_service.api.schemas import Changes, LogEntry, MachineList, Preview, ShopEntry, Summary
+
+    Events = Event | Mapping[str, Any] | Sequence[Event | Mapping[str, Any]]
 
 
 class SolveOptions(TypedDict, total=False):
@@ -31,6 +35,15 @@ class SolveOptions(TypedDict, total=False):
     iterations: int
     freeze: float | str
     dry_run: bool
+    preview: str | None
+
+
+class Filters(TypedDict, total=False):
+    """Only what concerns these. Each is one name, or several."""
+
+    factory: str | Sequence[str] | None
+    machine: str | Sequence[str] | None
+    job: str | Sequence[str] | None
 
 
 class Client:
@@ -63,7 +76,7 @@ class Client:
         self._connection.http.close()
 
     def shops(self) -> list[ShopEntry]:
-        return cast(list[ShopEntry], self._connection.get("/v1/shops")["shops"])
+        return cast("list[ShopEntry]", self._connection.get("/v1/shops")["shops"])
 
     def shop(self, shop: str) -> dict[str, Any]:
         """The shop as it is now, with the jobs that events have left it."""
@@ -80,7 +93,7 @@ class Client:
         """Makes a shop. To replace one, `if_match` names its current revision, or is `*` for any."""
         body = flowmend.load_shop(definition).model_dump(mode="json", exclude_none=True)
         response = self._connection.send("PUT", _path(shop), body=body, params=options, headers=_if_match(if_match))
-        return cast(Revision, json_of(response))
+        return cast("Revision", json_of(response))
 
     def delete_shop(self, shop: str) -> None:
         """Removes a shop with its history."""
@@ -102,6 +115,11 @@ class Client:
         """
         response = self._post(shop, events, idempotency_key, _if_match(if_match), options)
         return self._revision(shop, response)
+
+    def preview(self, shop: str, events: Events, **options: Unpack[SolveOptions]) -> Preview:
+        """What the events would do. To apply that very plan, `post` them with the reply's `preview` as an option."""
+        options["dry_run"] = True
+        return cast("Preview", self.post(shop, events, **options))
 
     def update_shop(
         self,
@@ -150,7 +168,7 @@ class Client:
         return self.schedule(shop, entry["revision"])
 
     def event(self, shop: str, event_id: str) -> LogEntry:
-        return cast(LogEntry, self._connection.get(_path(shop, "events", event_id)))
+        return cast("LogEntry", self._connection.get(_path(shop, "events", event_id)))
 
     def events(self, shop: str) -> Iterator[LogEntry]:
         """The whole log, oldest first."""
@@ -164,36 +182,65 @@ class Client:
         self,
         shop: str,
         revision: int | None = None,
-        *,
-        factory: str | None = None,
-        machine: str | None = None,
-        job: str | None = None,
+        **filters: Unpack[Filters],
     ) -> Revision:
         """The current revision or an earlier one, narrowed to a factory, machine or job if one is given."""
         path = _path(shop, "schedule") if revision is None else _path(shop, "revisions", str(revision))
-        return cast(Revision, self._connection.get(path, factory=factory, machine=machine, job=job))
+        return cast("Revision", self._connection.get(path, **filters))
 
-    def watch(self, shop: str, after: int | None = None) -> Iterator[Revision]:
+    def changes(self, shop: str, since: int, **filters: Unpack[Filters]) -> Changes:
+        """The current revision with only the operations that differ from revision `since`, and those that are `gone`.
+
+        If that revision is not to be had, the reply has all operations, and its `since` is None.
+        """
+        return cast("Changes", self._connection.get(_path(shop, "schedule"), since=since, **filters))
+
+    def machine(self, shop: str, machine: str) -> MachineList:
+        """A machine's state and its unfinished operations, in order."""
+        return cast("MachineList", self._connection.get(_path(shop, "machines", machine)))
+
+    def watch_machine(self, shop: str, machine: str, every: float = 1) -> Iterator[MachineList]:
+        """Yields a machine's state and list, and again whenever they change. It asks once in `every` seconds."""
+        held: dict[str, str] = {}
+        while True:
+            try:
+                response = self._connection.send("GET", _path(shop, "machines", machine), headers=held)
+            except Unavailable:
+                if not held:
+                    raise
+            else:
+                if response.is_success:
+                    yield json_of(response)
+                    held = {"If-None-Match": response.headers["etag"]}
+            time.sleep(every)
+
+    def watch(self, shop: str, after: int | None = None, **filters: Unpack[Filters]) -> Iterator[Revision]:
         """Yields the current revision, or those `after` a number, and then each new one. Ends if the shop is removed.
 
         A lost connection is taken up again without a gap or a repeat, for however long it takes. If the shop is
         restored from a backup, or the store loses revisions, a warning is logged and it goes on from the current
         revision, whose number may then be one that was seen before. If the store has lost the shop, it raises Refused.
         """
-        return follow(self._connection, _path(shop, "stream"), after)
+        return follow(self._connection, _path(shop, "stream"), after, filters)
+
+    def watch_changes(self, shop: str, since: int = 0, **filters: Unpack[Filters]) -> Iterator[Changes]:
+        """Like `watch`, but each revision has only what differs from the one before, as in `changes`."""
+        return follow(self._connection, _path(shop, "stream"), None, {"since": since, **filters})
+
+    def _encoded(self, events: Events) -> list[dict[str, Any]]:
+        return [event.model_dump(mode="json", exclude_none=True) for event in flowmend.load_events(events)]
 
     def _post(
         self, shop: str, events: Events, key: str | None, headers: dict[str, str], options: SolveOptions
     ) -> httpx.Response:
-        checked = flowmend.load_events(events)
-        if key is None and all(event.id is None for event in checked):
+        body = self._encoded(events)
+        if key is None and all(event.get("id") is None for event in body):
             key = uuid.uuid4().hex
-        body = [event.model_dump(mode="json", exclude_none=True) for event in checked]
         return self._connection.send("POST", _path(shop, "events"), body=body, params=options, headers=headers, key=key)
 
     def _revision(self, shop: str, response: httpx.Response) -> Revision:
         reply = json_of(response)
-        return self.wait(shop, reply["id"]) if response.status_code == 202 else cast(Revision, reply)
+        return self.wait(shop, reply["id"]) if response.status_code == 202 else cast("Revision", reply)
 
     def _pages(self, shop: str, kind: str) -> Iterator[Any]:
         page = self._connection.get(_path(shop, kind))

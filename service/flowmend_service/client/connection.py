@@ -1,7 +1,8 @@
 """Sends a request until it is answered."""
 
+import logging
 import ssl
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import httpx
@@ -9,6 +10,8 @@ import httpx
 from flowmend.wire import limits
 from flowmend_service.client.errors import ClientError, Refused
 from flowmend_service.client.retries import TRY_AGAIN, Retries
+
+log = logging.getLogger(__name__)
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 CONNECT_SECONDS = 5
@@ -19,7 +22,11 @@ SILENCE_SECONDS = 40
 class Connection:
     def __init__(self, url: str, key: str | None, retry_for: float, verify: ssl.SSLContext | bool) -> None:
         self.retry_for = retry_for
-        self.http = httpx.Client(base_url=checked_url(url), headers=bearer(key), verify=verify, timeout=timeout({}))
+        self.on_wait: Callable[[str], None] = log.info
+        address = checked_url(url)
+        if address.scheme == "http":  # Reading the certificate authorities would take longer than most calls.
+            verify = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        self.http = httpx.Client(base_url=address, headers=bearer(key), verify=verify, timeout=timeout({}))
 
     def get(self, path: str, **params: object) -> Any:
         return json_of(self.send("GET", path, params=params))
@@ -41,7 +48,7 @@ class Connection:
             if not key.isprintable():
                 raise ClientError("the idempotency key holds a character that cannot be sent in a header")
             fields["Idempotency-Key"] = '"{}"'.format(key.replace("\\", "\\\\").replace('"', '\\"'))
-        retries = Retries(self.retry_for, self.http.base_url, key)
+        retries = Retries(self.retry_for, self.http.base_url, self.on_wait, key)
         while True:
             try:
                 response = self.http.request(
@@ -50,6 +57,8 @@ class Connection:
             except httpx.TransportError as error:
                 retries.wait(error)
                 continue
+            if response.status_code == 304:
+                return response
             # If an earlier try removed the shop and its answer was lost, "not found" is success.
             if response.is_success or (method == "DELETE" and response.status_code == 404 and retries.count):
                 return response

@@ -1,7 +1,9 @@
 """When to try again, and how long to wait before it."""
 
+import math
 import random
 import time
+from collections.abc import Callable
 
 import httpx
 
@@ -14,8 +16,11 @@ FIRST_PAUSE, LONGEST_PAUSE = 0.1, 5.0
 class Retries:
     """Backs off with jitter, so that a plant's clients do not all return at once after an outage."""
 
-    def __init__(self, seconds: float, url: httpx.URL, idempotency_key: str | None = None) -> None:
+    def __init__(
+        self, seconds: float, url: httpx.URL, tell: Callable[[str], None], idempotency_key: str | None = None
+    ) -> None:
         self._seconds, self._url, self._key = seconds, url, idempotency_key
+        self._tell = tell
         self._deadline: float | None = None
         self._pause = FIRST_PAUSE
         self.count = 0
@@ -27,10 +32,18 @@ class Retries:
         left = self._deadline - time.monotonic()
         asked = cause.headers.get("retry-after", "") if isinstance(cause, httpx.Response) else ""
         least = int(asked) if asked.isdecimal() else 0
+        where = f"{self._url.scheme}://{self._url.netloc.decode()}"
         if left <= least:
-            reason = Refused.of(cause) if isinstance(cause, httpx.Response) else str(cause) or type(cause).__name__
-            where = f"{self._url.scheme}://{self._url.netloc.decode()}"
-            raise Unavailable(f"no answer from {where}: {reason}", self._key)
+            raise Unavailable(f"no answer from {where}: {_reason(cause)}", self._key)
+        if not self.count:
+            limit = f", for up to {self._seconds:g} s" if math.isfinite(self._seconds) else ""
+            self._tell(f"waiting for {where}{limit}: {_reason(cause)}")
         time.sleep(min(left, least + self._pause * random.uniform(0.5, 1)))
         self._pause = min(2 * self._pause, LONGEST_PAUSE)
         self.count += 1
+
+
+def _reason(cause: httpx.Response | Exception) -> str:
+    if isinstance(cause, httpx.Response):
+        return "the stream has ended" if cause.is_success else str(Refused.of(cause))
+    return str(cause) or type(cause).__name__

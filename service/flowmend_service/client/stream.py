@@ -3,11 +3,11 @@
 import json
 import logging
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import httpx
 
-from flowmend import Revision
 from flowmend_service.client.connection import Connection, not_flowmend
 from flowmend_service.client.errors import Refused
 from flowmend_service.client.retries import TRY_AGAIN, Retries
@@ -17,25 +17,26 @@ log = logging.getLogger(__name__)
 _RESET = "The shop was restored, or its store lost the last revisions. Going on from revision %d."
 
 
-def follow(connection: Connection, path: str, after: int | None) -> Iterator[Revision]:
+def follow(connection: Connection, path: str, after: int | None, query: Mapping[str, Any]) -> Iterator[Any]:
     """A wrong address should fail as any call does, so patience is endless only once a stream has opened."""
     http, has_opened = connection.http, False
-    retries = Retries(connection.retry_for, http.base_url)
+    retries = Retries(connection.retry_for, http.base_url, connection.on_wait)
+    params = {name: value for name, value in query.items() if value is not None}
     seen = {} if after is None else {"Last-Event-ID": str(after)}
     while True:
         try:
-            with http.stream("GET", path, headers=seen) as response:
+            with http.stream("GET", path, params=params, headers=seen) as response:
                 if response.is_success:
                     if not response.headers.get("content-type", "").startswith("text/event-stream"):
                         raise not_flowmend(response)
-                    has_opened, retries = True, Retries(math.inf, http.base_url)
+                    has_opened, retries = True, Retries(math.inf, http.base_url, connection.on_wait)
                     for fields, data in _messages(response.iter_bytes()):
                         if fields.get("event") == "deleted":
                             if json.loads(data or "{}").get("lost"):
                                 raise _vanished("the store has lost the shop; restore a backup, or make it again")
                             return
                         if data:
-                            revision: Revision = json.loads(data)
+                            revision = json.loads(data)
                             if "reset" in fields:
                                 log.warning(_RESET, revision["revision"])
                             seen = {"Last-Event-ID": str(revision["revision"])}

@@ -1,8 +1,6 @@
 """One address, and a request to it: a CloudEvent in structured mode, signed as Standard Webhooks says."""
 
 import asyncio
-import base64
-import hmac
 import time
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,6 +9,7 @@ from urllib.parse import quote
 import httpx
 from pydantic_core import to_json
 
+from flowmend_service.signatures import signature
 from flowmend_service.store.deliveries import address_name
 from flowmend_service.store.records import Head
 from flowmend_service.store.revisions import Body
@@ -77,12 +76,10 @@ class Receiver:
 
     def _headers(self, message: Message) -> dict[str, str]:
         now = str(int(time.time()))
-        signed = f"{message.id}.{now}.".encode() + message.body
-        signatures = (base64.b64encode(hmac.digest(key, signed, "sha256")).decode() for key in self._keys)
         return {
             "Content-Type": "application/cloudevents+json; charset=utf-8",
             "User-Agent": "Flowmend",
             "webhook-id": message.id,
             "webhook-timestamp": now,
-            "webhook-signature": " ".join(f"v1,{signature}" for signature in signatures),
+            "webhook-signature": " ".join(signature(key, message.id, now, message.body) for key in self._keys),
         }
