@@ -211,12 +211,13 @@ def test_a_setup_without_a_run_time_gets_a_warning():
 
 def test_a_load_says_what_it_understood():
     table = (
-        "Order,Op,Work centre,Setup (h),Run time,Qty,Deadline,Text\nA,10,cut,1,2,30,2027-01-08,x\nB,10,cut,0,3,10,90,y"
+        "Order,Op,Work centre,Setup (h),Run (min),Qty,Deadline,Text\nA,10,cut,1,2,30,2027-01-08,x\nB,10,cut,0,3,10,90,y"
     )
     understood = read(csv_files(export=table), **DATED).understood
     assert (understood.jobs, understood.operations, understood.hours) == (2, 2, 2.5)
     assert understood.lines() == [
         "Read 2 jobs, 2 operations, 2.5 hours of work; due from 04 Jan 2027 07:30 to 08 Jan 2027 00:00.",
         "export.csv (times, 2 rows): Order = job, Op = step, Work centre = stage, Setup (h) = setup (h), "
-        "Run time = time per piece, Qty = quantity, Deadline = due; not used: Text",
+        "Run (min) = time per piece (min), Qty = quantity, Deadline = due; not used: Text",
+        "A due date without a time is 00:00 on that day; for another, set due_time=17:00.",
     ]

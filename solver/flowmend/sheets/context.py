@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from fractions import Fraction
 from typing import Any, Protocol
 
@@ -32,6 +32,14 @@ class Context:
     timezone: str = "UTC"
     #: `piece` or `lot`: what a time is for, where its heading does not say.
     times_per: str | None = None
+    #: `merge` or `replace`: what an order's own rows do to the route of its product.
+    order_rows: str = "merge"
+    #: The time of day of a due date that has none.
+    due_time: timedelta | None = None
+    #: Whether a setting gives the time unit.
+    has_unit: bool = False
+    #: How something was read that could have been meant otherwise, for the summary.
+    notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     #: The row that each part of the document came from, by its path, such as `jobs[3]` or
     #: `schedule 'A' 'cut'`.
@@ -49,6 +57,10 @@ class Context:
     def warn(self, warning: str) -> None:
         if warning not in self.warnings:
             self.warnings.append(warning)
+
+    def note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
 
     def wire_duration(self, units: Fraction) -> Value:
         """20 minutes are no exact decimal number of hours, so they are written as PT1200S."""

@@ -25,14 +25,17 @@ def events_in(grids: Sequence[Grid], context: Context) -> list[Event]:
 
 
 def _event(row: Row) -> Event:
+    kind = loose(row.text("type")).replace(" ", "_")
+    instants = dict.fromkeys(vocabulary.EVENT_INSTANTS, row.instant) | {"due": row.due}
+    if kind != "progress" and not row.has("job"):  # a stretch of a machine's or resource's time
+        instants |= {"end": row.end, "until": row.end}
     fields = row.given(
         **dict.fromkeys(vocabulary.EVENT_NAMES, row.text),
-        **dict.fromkeys(vocabulary.EVENT_INSTANTS, row.instant),
+        **instants,
         **dict.fromkeys(vocabulary.EVENT_DURATIONS, row.duration),
         **dict.fromkeys(vocabulary.EVENT_AMOUNTS, row.amount),
         started=row.flag,
     )
-    kind = loose(row.text("type")).replace(" ", "_")
     if kind in ("job_added", "shop_updated"):
         raise row.error("type", f"{kind} has more to say than fits in a row; give this event as JSON")
     row.context.sources[""] = row

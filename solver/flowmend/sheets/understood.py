@@ -1,13 +1,15 @@
 """What a load made of the files, so that a planner can see at a glance whether it is right."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from flowmend.sheets.cells.durations import SECONDS, parse_unit
+from flowmend.sheets.cells.numbers import multiple
 from flowmend.sheets.context import Json
+from flowmend.sheets.files.grid import some
 from flowmend.sheets.recognise.table import Table
 from flowmend.wire.shop import Job, Shop
 from flowmend.wire.values import duration_seconds
@@ -40,6 +42,7 @@ class Understood:
     Attributes:
         hours: of work, with each operation on its fastest machine and without setups between families.
         first_due, last_due: timestamps or, in a shop without an origin, numbers of its time unit.
+        notes: what was assumed where the files leave it open, such as a unit.
     """
 
     jobs: int
@@ -49,6 +52,7 @@ class Understood:
     last_due: str | float | None
     time_unit: str
     tables: list[TableRead] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def lines(self) -> list[str]:
         """The same in sentences."""
@@ -57,26 +61,57 @@ class Understood:
             parts += [_count(self.operations, "operation"), f"{_count(self.hours, 'hour')} of work"]
         first, last = (_when(due, self.time_unit) for due in (self.first_due, self.last_due))
         dues = f"due {first}" if first == last else f"due from {first} to {last}"
-        return [f"Read {', '.join(parts)}; {dues if first else 'no due dates'}.", *map(_table_line, self.tables)]
+        size = f"Read {', '.join(parts)}; {dues if first else 'no due dates'}."
+        return [size, *map(_printable, (*map(_table_line, self.tables), *self.notes))]
 
     def as_json(self) -> Json:
         return {**asdict(self), "lines": self.lines()}
 
 
-def of_shop(shop: Shop, tables: Iterable[Table] = ()) -> Understood:
+def of_shop(shop: Shop, tables: Sequence[Table] = ()) -> Understood:
     unit = SECONDS[shop.time_unit]
     stages = {machine.id: machine.stage for machine in shop.machines}
     lengths = [length for job in shop.jobs for length in _shortest_times(job, shop, stages, unit)]
     clock = {"time_unit": shop.time_unit, "origin": shop.origin, "timezone": shop.timezone}
     first, last = _range((job.due for job in shop.jobs), clock)
     hours = round(sum(lengths) * unit / 3600, 2)
-    return Understood(len(shop.jobs), len(lengths), hours, first, last, shop.time_unit, list(map(_read, tables)))
+    return Understood(
+        len(shop.jobs),
+        len(lengths),
+        hours,
+        first,
+        last,
+        shop.time_unit,
+        list(map(_read, tables)),
+        _notes(tables, shop.time_unit),
+    )
 
 
-def of_patch(patch: Json, current: Mapping[str, Any], tables: Iterable[Table]) -> Understood:
+def of_patch(patch: Json, current: Mapping[str, Any], tables: Sequence[Table]) -> Understood:
     jobs = patch.get("jobs", [])
     first, last = _range((job.get("due") for job in jobs), current)
-    return Understood(len(jobs), None, None, first, last, current["time_unit"], list(map(_read, tables)))
+    return Understood(
+        len(jobs),
+        None,
+        None,
+        first,
+        last,
+        current["time_unit"],
+        list(map(_read, tables)),
+        _notes(tables, current["time_unit"]),
+    )
+
+
+def _notes(tables: Sequence[Table], unit: str) -> list[str]:
+    if not tables:
+        return []
+    context = tables[0].context
+    bare = [t.columns[name].heading for t in tables for name, seconds in t.units_of_times().items() if seconds is None]
+    notes = [f"Times without a unit were read as {unit}s: {some(bare)}."] if bare and not context.has_unit else []
+    for column in (column for table in tables for name, column in table.columns.items() if name.endswith("quantity")):
+        if (size := multiple(column.heading)) != 1:
+            notes.append(f"{column.heading} was multiplied by {size:,}; a time per piece is for a single one.")
+    return [*notes, *context.notes]
 
 
 def _shortest_times(job: Job, shop: Shop, stages: Mapping[str, str], unit: int) -> list[float]:
@@ -135,6 +170,10 @@ def _table_line(table: TableRead) -> str:
     more = f" and {len(columns) - _COLUMNS_SHOWN} more" if len(columns) > _COLUMNS_SHOWN else ""
     line = f"{table.source} ({table.table}, {_count(table.rows, 'row')}): {', '.join(columns[:_COLUMNS_SHOWN])}{more}"
     line += f"; not used: {', '.join(table.ignored[:_COLUMNS_SHOWN])}" if table.ignored else ""
+    return line
+
+
+def _printable(line: str) -> str:
     return "".join(char if char.isprintable() else " " for char in line)
 
 

@@ -109,6 +109,16 @@ def moment(cell: Cell, order: str | None) -> datetime:
         raise ValueError(f"{quoted(cell)} is not a date that exists") from None
 
 
+def is_day(cell: Cell) -> bool:
+    """Whether a cell that holds a date gives no time of day, not even 00:00."""
+    if isinstance(cell, date):
+        return not isinstance(cell, datetime)
+    text = plain(shown(cell)).lower()
+    if found := readings(text):
+        return len(text) <= 8 and min(found.values()).denominator == 1
+    return not re.search(r":|\d\s*[ap]m|\dt\d|^\d{4}-\d\d-\d\d \d", text)
+
+
 def from_serial(days: Fraction) -> datetime:
     """The date that Excel stores as this number of days, to the second."""
     if not 20_000 < days < 100_000:

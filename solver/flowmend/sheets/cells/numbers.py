@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from datetime import date
 from fractions import Fraction
+from functools import lru_cache
 
 from flowmend.sheets.files.grid import Cell, quoted
 
@@ -15,6 +16,21 @@ _SPELLINGS = {
     "comma": re.compile(rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[. ']\d{{3}})+)(?:,\d*)?|,\d+){_EXPONENT}", re.ASCII),
 }
 _PLAIN = {"point": str.maketrans("", "", ", '"), "comma": str.maketrans(",", ".", ". '")}
+_MULTIPLES = {
+    1_000_000: r"1[,.' ]?000[,.' ]?000|millions?|mio",
+    10_000: r"10[,.' ]?000|万件?",
+    1_000: r"1[,.' ]?000s?|000s?|k|kpcs?|thousands?|tsd|tausend|千件?",
+    100: r"100s?|hundreds?",
+    12: r"dozens?|doz",
+}
+
+
+@lru_cache(maxsize=256)
+def multiple(text: str) -> int:
+    """How many pieces a heading or unit such as `Quantity (1000 pcs)` counts as one."""
+    text = plain(text).lower().replace("_", " ")
+    fits = (size for size, form in _MULTIPLES.items() if re.search(rf"(?:\b|(?<=x))(?:{form})(?:\b|(?=pc|st))", text))
+    return next(fits, 1)
 
 
 def plain(text: str) -> str:

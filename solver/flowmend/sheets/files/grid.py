@@ -2,13 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from typing import Self
 
 MAX_CELLS = 20_000_000
+
+_NAMES_SHOWN = 20
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,13 @@ def tidy(text: str) -> str:
 def loose(text: str) -> str:
     """A name with case, letter width and punctuation between words evened out, to compare headings."""
     return re.sub(r"[\s_.:*-]+", " ", unicodedata.normalize("NFKC", text).casefold()).strip()
+
+
+def some(names: Iterable[str]) -> str:
+    """The first of these names for a message, each once."""
+    unique = list(dict.fromkeys(names))
+    more = f" and {len(unique) - _NAMES_SHOWN:,} more" if len(unique) > _NAMES_SHOWN else ""
+    return ", ".join(map(quoted, unique[:_NAMES_SHOWN])) + more
 
 
 def shown(cell: Cell) -> str:

@@ -69,6 +69,8 @@ class _Scanner:
             return  # The workbook is refused by its size.
         if (cell := self._cell(self.shown.strip())) is not None:
             markup.cells |= {(row, column): cell for row in rows for column in columns}
+        elif self.attributes.get("office:value-type") == "date" and ":" in self.shown:
+            markup.timed += [(row, column) for row in rows for column in columns]
         down, across = (_count(self.attributes, f"{way}-spanned") - 1 for way in ("rows", "columns"))
         if down or across:
             markup.merged += [((r, c), (r + down, c + across)) for r in rows for c in columns]

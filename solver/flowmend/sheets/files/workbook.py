@@ -8,6 +8,7 @@ silently mean "this machine cannot run this job". It gives 7 for a cell that sho
 import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date, datetime, time
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
@@ -24,6 +25,8 @@ class Markup:
     height: int = 0
     width: int = 0
     cells: dict[Position, Cell] = field(default_factory=dict)
+    #: Dates that show a time of day. Calamine drops that of midnight, and a date alone can mean the whole day.
+    timed: list[Position] = field(default_factory=list)
     #: The corners of merged cells.
     merged: list[tuple[Position, Position]] = field(default_factory=list)
 
@@ -71,6 +74,9 @@ def grid_of(name: str, markup: Markup, plain: Sequence[Sequence[Cell]]) -> Grid:
     for row, values in zip(rows, plain, strict=False):
         for column, value in enumerate(values[: markup.width]):
             row[column] = tidy(value) if isinstance(value, str) else float(value) if type(value) is int else value
+    for r, c in markup.timed:
+        if type(day := rows[r][c]) is date:
+            rows[r][c] = datetime.combine(day, time())
     for (r, c), cell in markup.cells.items():
         rows[r][c] = cell
     # A factory's name merged down beside its machines holds for each of them, as does a time merged across two.

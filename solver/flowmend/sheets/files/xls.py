@@ -1,7 +1,7 @@
 """Workbooks as Excel wrote them until 2003, and as many ERP systems still do. xlrd tells values and formats alike."""
 
 import io
-from datetime import timedelta
+from datetime import datetime, time, timedelta
 
 import xlrd
 
@@ -44,7 +44,9 @@ def _value(cell: xlrd.sheet.Cell, style: NumberFormat | None, datemode: int) -> 
     if cell.ctype != xlrd.XL_CELL_DATE:
         return float(cell.value)
     try:
-        moment: Cell = xlrd.xldate_as_datetime(cell.value, datemode)
+        moment: datetime = xlrd.xldate_as_datetime(cell.value, datemode)
     except (OverflowError, ValueError):
         return Unreadable("is formatted as a date, but is none")
+    if moment.year > 1904 and moment.time() == time() and not (style and style.is_date_and_time):
+        return moment.date()
     return timedelta(seconds=round(cell.value * 86400, 3)) if cell.value < 1 else moment

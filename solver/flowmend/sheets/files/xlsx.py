@@ -12,6 +12,7 @@ from flowmend.sheets.files.workbook import NEVER_CALCULATED, Markup, error_cell,
 _REFERENCE = re.compile(r"([A-Za-z]+)(\d+)")
 #: The formats for times that a workbook may use without declaring them.
 _BUILT_IN: dict[str | None, str | None] = dict.fromkeys(("18", "19", "20", "21", "45", "46", "47"), "h:mm:ss")
+_BUILT_IN["22"] = "m/d/yy h:mm"
 
 
 def scan_xlsx(title: str, archive: ZipFile) -> dict[str, Markup]:
@@ -91,6 +92,8 @@ class _Scanner:
             markup.cells[self.row, self.column] = error_cell(self.value)
         elif self.formula and not self.value and kind == "n":
             markup.cells[self.row, self.column] = NEVER_CALCULATED
+        elif style and style.is_date_and_time:
+            markup.timed.append((self.row, self.column))
         elif style and kind == "n" and self.value and (shown := style.cell(float(self.value))) is not None:
             markup.cells[self.row, self.column] = shown
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from difflib import get_close_matches
 from fractions import Fraction
 from typing import Any, TypeVar
@@ -23,7 +23,8 @@ _NO = ("no", "n", "false", "0", "nein", "falsch", "否")
 _DASHES = ("-", "\u2013", "\u2014")
 _NOTHING = {"", *_DASHES}
 _PIECES = re.compile(rf"(?<=\d)\s*{durations.PIECE}\.?$", re.IGNORECASE)
-_SEPARATORS = re.compile(r"\s*[,;+|\n]\s*")
+_SEPARATORS = re.compile(r"\s*[;+|\n]\s*")
+_NONE = re.compile(r"none|no|n/?a|n a|nil|null|nothing|not (?:needed|required|applicable)|no tools?|keine?s?|ohne|无|")
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,9 @@ class Row:
                 continue
             if self.clears(name):
                 values[name] = None
-            elif self.has(name) and not (read == self.instant and dates.is_no_date(self.cell(name))):
+            elif self.has(name) and not (
+                read in (self.instant, self.due, self.end) and dates.is_no_date(self.cell(name))
+            ):
                 values[name] = read(name)
         return values
 
@@ -111,10 +114,22 @@ class Row:
             )
         return text
 
-    def names(self, name: str, known: Collection[str] = ()) -> list[str]:
-        """A list such as `mould 7, setter`, unless the whole cell is one of the known names."""
+    def names(self, name: str, known: Collection[str] = (), whole: re.Pattern[str] | None = None) -> list[str]:
+        """A list such as `mould 7, setter`, without words such as `none`.
+
+        A comma does not split a known name, or one that looks like `whole`.
+        """
         text = self.text(name)
-        return [text] if text in known else list(dict.fromkeys(filter(None, _SEPARATORS.split(text))))
+        names: list[str] = []
+        for part in [text] if text in known else _SEPARATORS.split(text):
+            items = re.split(r"\s*,\s*", part)
+            if part in known or (whole and whole.fullmatch(part) and not all(item in known for item in items)):
+                items = [part]
+            while items:
+                size = 2 if ", ".join(items[:2]) in known else 1
+                names.append(", ".join(items[:size]))
+                del items[:size]
+        return [n for n in dict.fromkeys(names) if n in known or not _NONE.fullmatch(loose(n).strip("()"))]
 
     def flag(self, name: str) -> bool:
         word = self.read(name, shown).lower()
@@ -127,7 +142,8 @@ class Row:
 
     def pieces(self, name: str) -> Fraction:
         def parse(cell: Cell) -> Fraction:
-            wire_number(count := self._number(_PIECES.sub("", cell) if isinstance(cell, str) else cell))
+            count = self._number(_PIECES.sub("", cell) if isinstance(cell, str) else cell)
+            wire_number(count := count * numbers.multiple(self.columns[name].heading))
             return count
 
         return self.read(name, parse)
@@ -169,6 +185,29 @@ class Row:
 
     def instant(self, name: str) -> Value:
         return self.read(name, lambda cell: self._instant(cell, name))
+
+    def due(self, name: str) -> Value:
+        """A date alone is due at the setting `due_time`."""
+        value = self.instant(name)
+        if not (isinstance(value, str) and dates.is_day(self.cell(name))):
+            return value
+        if self.context.due_time is None:
+            self.context.note("A due date without a time is 00:00 on that day; for another, set due_time=17:00.")
+        return self._later(name, value, self.context.due_time or timedelta())
+
+    def end(self, name: str) -> Value:
+        """Of a stop or of overtime, where a date alone includes that day."""
+        value = self.instant(name)
+        if not (isinstance(value, str) and dates.is_day(self.cell(name))):
+            return value
+        self.context.note(f"{self.grid.title}: an end without a time includes that whole day.")
+        return self._later(name, value, timedelta(days=1))
+
+    def _later(self, name: str, day: str, by: timedelta) -> str:
+        try:
+            return (datetime.fromisoformat(day) + by).isoformat()
+        except OverflowError:
+            raise self.error(name, f"{day[:10]} is too far off") from None
 
     def moment(self, name: str) -> datetime:
         return self.read(name, self._moment)

@@ -13,7 +13,7 @@ from flowmend.sheets.recognise.column import Column
 from flowmend.sheets.recognise.headings import Header, HeaderFinder, lacks_columns
 from flowmend.sheets.recognise.matrix import SETUP_WORDS, matrix_header
 from flowmend.sheets.recognise.table import Table
-from flowmend.sheets.recognise.vocabulary import HEADINGS, LAYOUTS, RUN_COLUMNS, Layout, squeezed
+from flowmend.sheets.recognise.vocabulary import HEADINGS, LAYOUTS, RUN_COLUMNS, Layout, is_of_links, squeezed
 
 Tables = Mapping[str, list[Table]]
 
@@ -149,7 +149,9 @@ def _settled(found: list[_Found], context: Context) -> list[_Found]:
                     each = replace(each, header=Header(LAYOUTS["downtime"], each.header.row, columns, others))
         elif grid.in_workbook and each.by in ("columns", "likely"):
             is_idle = name == "resources" and not needs and loose(each.header.known["resource"].name) != "resource"
-            is_spare = name in named and (name, each.by) != ("products", "likely")
+            is_spare = (
+                name in named and (name, each.by) != ("products", "likely") and not is_of_links(each.header.known)
+            )
             if is_spare or is_idle or _is_glossary(each, found):
                 each = replace(each, by="")
         settled.append(each)

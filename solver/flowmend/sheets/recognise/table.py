@@ -10,7 +10,7 @@ from flowmend.errors import InputError, Problem, refuse
 from flowmend.sheets.cells import dates, numbers
 from flowmend.sheets.cells.durations import PIECE, parse_unit
 from flowmend.sheets.context import Context
-from flowmend.sheets.files.grid import Cell, Grid, loose, quoted, shown
+from flowmend.sheets.files.grid import Cell, Grid, Measured, loose, quoted, shown
 from flowmend.sheets.recognise import unknown
 from flowmend.sheets.recognise.column import Column, words
 from flowmend.sheets.recognise.headings import Header
@@ -38,6 +38,8 @@ class Table:
         self.meanings: dict[str, str] = {}
         #: The columns about a job's dates that any table of the load has.
         self.dates_given: Collection[str] = ()
+        #: Whether an order is named only in the first of its rows.
+        self.repeats_keys = False
         self.key = next(name for name in self.layout.columns if name in self.columns)
         self._headed = {column.index for column in header.columns}
         heading_cells = grid.rows[header.row]
@@ -84,6 +86,19 @@ class Table:
         self.columns = {key: known for key, known in self.columns.items() if known.index != column.index}
         self.ignored.append(column)
 
+    def units_of_times(self) -> dict[str, int | None]:
+        """For each column of times, the seconds of its heading's unit, or None if it has numbers without any unit."""
+        found: dict[str, int | None] = {}
+        for name, column in self.columns.items():
+            if name not in _LENGTHS and not self.meanings.get(name, "").startswith(("time at", "setup time at")):
+                continue
+            units = (parse_unit(text) for text in (column.unit, column.unit_above) if text)
+            if seconds := next((unit.seconds for unit in units if unit and unit.seconds), None):
+                found[name] = seconds
+            elif column.unit_index is None and name != "standard" and any(map(_is_bare, self.cells(column))):
+                found[name] = None
+        return found
+
     def ignore_others(self) -> None:
         """Passes over unknown columns with a warning, unless the plan may be wrong without one."""
         derived = set(map(squeezed, self.layout.derived))
@@ -118,8 +133,8 @@ class Table:
         about = unknown.bearing(column, cells, {*self.columns, *self.dates_given}, partial(self._depends_on, column))
         if about is None:
             return None
-        hints = (name for name, word in unknown.MAPPINGS.items() if word in about and name in absent)
-        mapping = next((f"Say which it is, as in '{column.heading}={name}', or" for name in hints), "To do without,")
+        meant = unknown.likely_meaning(column, about)
+        mapping = f"Say which it is, as in '{column.heading}={meant}', or" if meant in absent else "To do without,"
         doubt = f"{quoted(column.heading)} seems to bear on {about}, but is not a column that Flowmend reads"
         return f"{doubt}. {mapping} {advice}"
 
@@ -188,6 +203,7 @@ class Table:
         keys = [cells[at] if at < len(cells) else "" for _, cells in self._data]
         if "" not in keys or keys[0] == "" or any(first == then != "" for first, then in pairwise(keys)):
             return
+        self.repeats_keys = True
         name: Cell = ""
         for position, (index, cells) in enumerate(self._data):
             name = keys[position] if keys[position] != "" else name
@@ -221,6 +237,10 @@ class Table:
                     message = f"{quoted(cells[column])} stands in a column without a heading; give it one"
                     comma = ", or if a comma has split a number or name, put that in quotation marks"
                     raise refuse(self.grid.place(index, column), message + comma * self.grid.decimal_point)
+
+
+def _is_bare(cell: Cell) -> bool:
+    return numbers.is_number(cell) and not isinstance(cell, Measured) and bool(shown(cell).strip("0.,"))
 
 
 def _holds_values(name: str) -> bool:

@@ -5,6 +5,7 @@ from difflib import get_close_matches
 
 from flowmend.sheets.cells.dates import is_date
 from flowmend.sheets.cells.durations import SECONDS, could_be_length, parse_unit
+from flowmend.sheets.cells.numbers import multiple
 from flowmend.sheets.files.grid import Cell, Unreadable, loose, shown
 from flowmend.sheets.recognise.column import Column, words
 from flowmend.sheets.recognise.totals import amount
@@ -39,10 +40,33 @@ _NOTHING = _set("no n false none nein n/a na")
 #: A slip in one of these is looked for. The other columns have names too close to everyday words.
 _OFTEN_MISTYPED = _set("quantity setup product step needs after per_piece")
 _NEVER_MISTYPED = _set("lot_time total_time run rate wait standard status complete routing count active")
-_NEVER_MISTYPED |= _set("done pace reported calendar_overtime")
-#: The columns to suggest, each for a word of what `bearing` returns.
-MAPPINGS = {"release": "release", "due": "date", "quantity": "quantities", "step": "order", "needs": "tools"}
-MAPPINGS |= {"machines": "capacity", "setup": "times", "teardown": "times"}
+_NEVER_MISTYPED |= _set("done pace reported calendar_overtime set parent order_status")
+#: The column to suggest, by what `bearing` returns: a heading needs one of these words, and no other but fillers.
+_LIKELY = (
+    ("quantities", "quantity", _QUANTITIES - {"scrap"} | _set("amount count anzahl volume size menge 数量")),
+    ("routes or tools", "needs", _set("tool tools mould mold fixture operator")),
+    ("routes or tools", "after", _set("predecessor predecessors prerequisite depends dependency")),
+    ("routes or tools", "parent", _set("parent superior successor successors")),
+    ("capacity", "machines", _set("machines")),
+    ("times", "setup", _set("setup setups changeover prep preparation")),
+    ("times", "teardown", _set("teardown cleaning unloading")),
+)
+_FILLERS = {*SECONDS} | _set(
+    "no nr id number of in to x the time times duration std standard planned plan est order orders job lot batch total "
+    "required req needed used make build main parallel thousand thousands"
+)
+
+
+def likely_meaning(column: Column, about: str) -> str | None:
+    """The column to suggest for one that bears on `about`. None unless its heading leaves little doubt."""
+    found = set(words(column.heading))
+    if about.startswith("a job's"):
+        return "due" if found & _DUE else "release"
+    if about == "the order of operations":
+        return "step"
+    return next(
+        (name for topic, name, hints in _LIKELY if topic == about and found & hints and found <= hints | _FILLERS), None
+    )
 
 
 def bearing(
@@ -57,6 +81,12 @@ def bearing(
     cells = [cell for cell in cells if loose(shown(cell)) not in ("", *_NOTHING) or isinstance(cell, Unreadable)]
     if not cells or found & _HARMLESS:
         return None
+    if (
+        found & {"unit", "uom", "einheit"}
+        and "quantity" in present
+        and any(multiple(shown(c)) != 1 for c in set(cells))
+    ):
+        return "quantities"
     if 2 * sum(map(is_date, cells[:50])) > len(cells[:50]):
         # Dates that differ along a job's route are the plan of the system that made the file.
         wanted = [name for name, hints in (("due", _DUE), ("release", _RELEASE)) if found & hints]

@@ -1,7 +1,7 @@
 """The tables that Flowmend reads, and the names by which planners and ERP systems know them and their columns."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
@@ -84,7 +84,9 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
         "quantity, quantity produced, confirmed yield, confirmed quantity, delivered quantity, gutmenge, lmnga"
     ),
     "lot_size": _names("losgröße"),
-    "status": _names("routing status, operation status, op status, system status, order status, state"),
+    "status": _names("routing status, operation status, op status, system status, state"),
+    "order_status": _names("job status, production order status, prod order status, mo status, auftragsstatus"),
+    "parent": _keys("parent order, parent job, parent production order, parent work order, superior order"),
     "complete": _names("op complete, job complete, completed, finished"),
     "needs": (
         *_names("resources, tools, tooling, production resource/tool, prt"),
@@ -154,7 +156,7 @@ _STEP = (
     *("standard_format", "standard_basis", "time_unit", "setup_unit", "run_unit"),
     *("transport", "transport_unit", "wait", "wait_unit", "next_step", "previous_step"),
 )
-_ORDER = (*JOB_FIELDS, "product", "routing", "done_quantity", "status", "complete")
+_ORDER = (*JOB_FIELDS, "product", "routing", "parent", "done_quantity", "status", "order_status", "complete")
 _SETUP = ("setup_same", "setup_change")
 _OF_STEPS = {"machine": _keys("resource"), "time": _names("hours, minutes")}
 #: What an export adds to a schedule, so that it can be edited and loaded again.
@@ -167,8 +169,9 @@ EXPORTED = (
 LAYOUTS = {
     layout.name: layout
     for layout in (
-        Layout("schedule", ("job", "machine"), ("stage", "step", "setup_start", "reported", "done", "pace", *EXPORTED),
-               (("start", "start_time"), ("end", "end_time")), derived=("factory", "set", "needs")),
+        Layout("schedule", ("job", "machine"),
+               ("stage", "step", "setup_start", "set", "reported", "done", "pace", *EXPORTED),
+               (("start", "start_time"), ("end", "end_time")), derived=("factory", "needs")),
         Layout("times", ("job",), (*_STEP, *_ORDER, "step_quantity"), (RUN_COLUMNS,), synonyms=_OF_STEPS,
                other_names=("processing times", "operations", "routing"),
                likely_names=("steps", "routes", "routing lines", "order operations")),
@@ -202,5 +205,18 @@ EVENTS = Layout("events", ("type",), (*EVENT_NAMES, *EVENT_INSTANTS, *EVENT_DURA
 
 #: Columns that hold names, whose cells say nothing about how the table writes numbers and dates.
 NAME_COLUMNS = {*EVENT_NAMES, *_names("factory, family, from, to, product, routing, after, next_step, previous_step")}
+NAME_COLUMNS |= {"parent"}
 #: Every squeezed heading that some table knows.
 HEADINGS = {spelling for layout in (*LAYOUTS.values(), EVENTS) for spelling in layout.spellings}
+
+
+def is_of_links(columns: Collection[str]) -> bool:
+    """Whether a table with these columns says only which jobs wait for which."""
+    return len(columns) > 1 and {"job"} <= set(columns) <= {"job", "after", "parent"}
+
+
+def is_step_heading(heading: str) -> bool:
+    """`Op` or `Operation No.`, but not `Sequence`, which a list of orders may have too."""
+    return squeezed(heading).startswith(("op", "step", "vorgang")) and any(
+        name == "step" for _, name in LAYOUTS["times"].spellings.get(squeezed(heading), ())
+    )

@@ -50,7 +50,7 @@ def read_spans(tables: list[Table], part: str, owners: Mapping[str, Collection[s
         kind = next((kind for kind in (given[0], *owners) if row.text(given[0]) in owners[kind]), given[0])
         row.context.sources[f"{part}[{len(spans)}]"] = row
         name = row.one_of(given[0], owners[kind], f"{kind}s")
-        spans.append({kind: name, "start": row.instant("start"), "end": row.instant("end")})
+        spans.append({kind: name, "start": row.instant("start"), "end": row.end("end")})
 
     each_row(tables, add)
     return spans

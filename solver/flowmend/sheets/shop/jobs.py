@@ -7,26 +7,24 @@ from fractions import Fraction
 from functools import partial
 
 from flowmend.errors import InputError, Problem, refuse
-from flowmend.sheets.cells.dates import is_date, is_no_date
 from flowmend.sheets.context import Json, wire_number
-from flowmend.sheets.files.grid import loose, quoted, shown
+from flowmend.sheets.files.grid import quoted, shown, some
 from flowmend.sheets.recognise.row import Row
 from flowmend.sheets.recognise.sorting import Tables
-from flowmend.sheets.recognise.table import each_row
-from flowmend.sheets.recognise.vocabulary import JOB_FIELDS
+from flowmend.sheets.recognise.table import Table, each_row
+from flowmend.sheets.recognise.vocabulary import JOB_FIELDS, is_of_links, is_step_heading
 from flowmend.sheets.shop.changes import route_changes
+from flowmend.sheets.shop.links import Links, warn_of_last_waits
+from flowmend.sheets.shop.merging import merge
 from flowmend.sheets.shop.operations import LongTable, WideTable, add_transport
 from flowmend.sheets.shop.plant import Plant
 from flowmend.sheets.shop.products import Products, unclear_lot_size
 from flowmend.sheets.shop.routes import Route
+from flowmend.sheets.shop.statuses import Statuses
 from flowmend.sheets.shop.timing import ONE
 from flowmend.wire import limits
 
-_FINISHED = re.compile(
-    r"finished|done|completed?|closed|cancell?ed|cancel|erledigt|fertig|abgeschlossen|storniert"
-    r"|.*\b(?:cnf|teco|clsd|dlfl|tabg)\b.*"  # SAP's confirmed, technically completed, closed and deleted
-)
-_ABOUT_ORDERS = {*JOB_FIELDS, "product", "routing"}
+_ABOUT_ORDERS = {*JOB_FIELDS, "product", "routing", "parent"}
 
 
 @dataclass
@@ -42,6 +40,10 @@ class _Order:
     is_finished: bool = False
 
     @property
+    def row_of_product(self) -> Row:
+        return self.later.get("product") or self.later.get("routing") or self.row
+
+    @property
     def pieces(self) -> Fraction:
         if self.quantity is None:
             return Fraction(str(self.current["quantity"])) if "quantity" in self.current else ONE
@@ -55,62 +57,89 @@ def read_jobs(tables: Tables, plant: Plant, products: Products) -> dict[str, Jso
     has_times = tables["times"] or products.names() or plant.context.is_patch or any(each.targets for each in wide)
     for each in wide:
         each.refuse_unclaimed_times(is_list=bool(has_times and not each.targets))
+    links = [each for each in wide if is_of_links(each.table.columns)]
     # The table without times is the list of jobs, so that a slip in another table cannot make up a job.
-    for each in sorted(wide, key=lambda each: bool(each.targets)):
-        each_row([each.table], partial(book.add_wide, each, set()))
+    for each in sorted((each for each in wide if each not in links), key=lambda each: bool(each.targets)):
+        each_row([each.table], partial(book.add_wide, each, {}))
         book.is_closed |= not each.targets and bool(book.orders)
     for table in tables["times"]:
-        each_row([table], partial(book.add_long, LongTable(table, plant)))
+        long = LongTable(table, plant)
+        each_row([table], partial(book.add_long, long, book.statuses.orders_over(table)))
+    each_row([each.table for each in links], book.order_of)
     if not book.orders and not plant.context.is_patch:
         raise refuse((tables["times"] or tables["jobs"])[0].grid.title, "has headings but no jobs below them")
+    book.merge_with_products()
     add_transport([*products.routes.values(), *filter(None, (order.route for order in book.orders.values()))], plant)
     return book.documents()
 
 
 class _OrderBook:
     def __init__(self, plant: Plant, products: Products, scheduled: Collection[str]) -> None:
-        self.plant, self.products, self.context, self.scheduled = plant, products, plant.context, scheduled
+        self.plant, self.products, self.context = plant, products, plant.context
         self.existing = self.context.existing("jobs")
         self.orders: dict[str, _Order] = {}
         self.is_closed = False
-        self.finished_rows = 0
+        self.statuses, self.links = Statuses(self.context, scheduled), Links(self.context)
 
-    def add_wide(self, wide: WideTable, seen: set[str], row: Row) -> None:
-        name, order = self._order(row)
-        if name in seen:
-            raise row.error("job", f"{quoted(name)} is listed twice")
-        seen.add(name)
+    def add_wide(self, wide: WideTable, seen: dict[str, Row], row: Row) -> None:
+        name, order = self.order_of(row)
+        if (first := seen.setdefault(name, row)) is not row:
+            differing = {column for column in row.columns if row.cell(column) != first.cell(column)}
+            if not is_of_links({"job", *differing}):
+                raise row.error("job", f"{quoted(name)} is listed twice")
+            return
         if (column := next(filter(row.has, ("quantity", "lot_size")), None)) is not None:
             order.quantity = (
                 row.pieces(column) if column == "quantity" else order.quantity or row.pieces(column) or None
             )
         left = order.pieces - self._done(row)
-        order.is_finished = self._is_finished(name, row) or (left <= 0 < order.pieces)
-        self.finished_rows += order.is_finished
+        order.is_finished = self.statuses.is_over(name, row) or (left <= 0 < order.pieces)
+        if order.is_finished:
+            _refuse_end_of_one_operation(wide.table, row)
+            self.statuses.leave_out(name)
         if left != order.pieces:
             order.quantity = max(left, Fraction(0))
         order.later |= {column: row for column in ("factory", "needs") if row.has(column)}
         if not order.is_finished and any(row.cell(column) != "" for column in wide.targets):
             wide.add(self._route(name, order, row), row, order.pieces)
 
-    def add_long(self, long: LongTable, row: Row) -> None:
-        name, order = self._order(row)
+    def add_long(self, long: LongTable, over: Collection[str], row: Row) -> None:
+        name, order = self.order_of(row)
+        if name in over:
+            order.is_finished = True
+            self.statuses.leave_out(name)
         if order.is_finished:
             return
         pieces = self._pieces_of_operation(order, row)
         left = pieces - self._done(row) if "done_quantity" in row.columns else pieces
-        done = self._is_finished(name, row) or (left is not pieces and left <= 0 < pieces)
-        self.finished_rows += done
+        done = self.statuses.is_over(name, row) or (left is not pieces and left <= 0 < pieces)
+        if done:
+            self.statuses.leave_out(name)
         whole = left is not order.pieces and left != order.pieces
         long.add(self._route(name, order, row), row, left, whole=whole, done=done)
+
+    def merge_with_products(self) -> None:
+        merged = []
+        for name, order in self.orders.items() if self.context.order_rows == "merge" else ():
+            product = self._route_of_product(order) if order.route and not order.current else None
+            if order.route and product and not order.is_finished and merge(order.route, product):
+                merged.append(name)
+        if merged:
+            self.context.warn(
+                f"operations that the rows of {some(merged)} do not name were taken from the product; if an order's "
+                "rows are its whole route, use the option set: 'order_rows=replace'"
+            )
 
     def documents(self) -> dict[str, Json]:
         for order in self.orders.values():
             steps = order.route.steps.values() if order.route else ()
             order.is_finished |= bool(steps) and all(step.is_finished for step in steps)
-        if self.finished_rows:
-            rows = "1 row is" if self.finished_rows == 1 else f"{self.finished_rows:,} rows are"
-            self.context.warn(f"{rows} finished or cancelled, and left out")
+        self.statuses.report()
+        for name, others in self.links.after(self.existing, self.orders).items():
+            if name not in self.orders:  # a parent that the shop has
+                self.orders[name] = _Order(self.orders[others[-1]].row, {"id": name}, self.existing[name])
+            waits = [each for each in others if each in self.existing or not self.orders[each].is_finished]
+            self.orders[name].fields["after"] = waits
         jobs: dict[str, Json] = {}
         problems: list[Problem] = []
         for name, order in self.orders.items():
@@ -122,9 +151,11 @@ class _OrderBook:
                 problems += error.problems
         if problems:
             raise InputError(problems[: limits.PROBLEMS])
+        routes = {name: self.orders[name].route or self._route_of_product(self.orders[name]) for name in jobs}
+        warn_of_last_waits({name: route for name, route in routes.items() if route}, self.existing | jobs, self.context)
         return jobs
 
-    def _order(self, row: Row) -> tuple[str, _Order]:
+    def order_of(self, row: Row) -> tuple[str, _Order]:
         name = row.text("job")
         if name not in self.orders:
             if self.is_closed and name not in self.existing:
@@ -133,17 +164,20 @@ class _OrderBook:
         order = self.orders[name]
         if _ABOUT_ORDERS.isdisjoint(row.columns):
             return name, order
-        for column, value in row.given(
-            release=row.instant, due=row.instant, weight=row.amount, family=row.text
-        ).items():
+        for column, value in row.given(release=row.instant, due=row.due, weight=row.amount, family=row.text).items():
             if order.fields.setdefault(column, value) != value:
                 raise row.error(column, f"job {name!r} already has the {column} {order.fields[column]}")
-        for column in ("after", "product", "routing"):
+        self.links.add(name, row)
+        for column in ("product", "routing"):
             if column in row.columns and (row.has(column) or row.clears(column)):
-                first = order.later.setdefault(column, row)
-                if column == "after" and row.cell(column) != first.cell(column):
-                    raise row.error(column, f"job {name!r} is already after {shown(first.cell(column))}")
+                order.later.setdefault(column, row)
         return name, order
+
+    def _route_of_product(self, order: _Order) -> Route | None:
+        named = (
+            self.products.route_named(order.row_of_product) if self.products.routes or self.products.existing else None
+        )
+        return self.products.route(named[1]) if named and named[1] in self.products else None
 
     def _route(self, name: str, order: _Order, row: Row) -> Route:
         """In a patch, rows change the route that the job has, unless they number one that had no numbers."""
@@ -175,31 +209,11 @@ class _OrderBook:
             )
         return done
 
-    def _is_finished(self, name: str, row: Row) -> bool:
-        """What a schedule still holds stays, whatever its status."""
-        if name in self.scheduled:
-            return False
-        if (
-            row.has("complete")
-            and not is_no_date(cell := row.cell("complete"))
-            and (is_date(cell) or row.flag("complete"))
-        ):
-            return True
-        return row.has("status") and bool(_FINISHED.fullmatch(loose(shown(row.cell("status")))))
-
     def _document(self, name: str, order: _Order) -> Json:
         job = order.fields
         if order.quantity is not None:
             job["quantity"] = wire_number(order.quantity)
-        if row := order.later.get("after"):
-            known = {**self.existing, **self.orders}
-            names = (
-                [row.among("after", each, known, "jobs") for each in row.names("after", known)]
-                if row.has("after")
-                else []
-            )
-            job["after"] = [each for each in names if each in self.existing or not self.orders[each].is_finished]
-        row = order.later.get("product") or order.later.get("routing") or order.row
+        row = order.row_of_product
         made = row.text("product") if row.has("product") else ""
         if (family := self.products.families.get(made)) and (order.route or made not in self.products):
             job.setdefault("family", family)
@@ -259,6 +273,17 @@ class _OrderBook:
             if "quantity" in order.row.columns:
                 raise order.row.error("quantity", "is empty, and the job has times for each piece")
             self.context.warn(f"{order.row.grid.title}: a job without a quantity was taken to be one piece")
+
+
+def _refuse_end_of_one_operation(table: Table, row: Row) -> None:
+    """A list of orders and operations without times looks like a list of orders."""
+    has_times = any(meaning.startswith("time at") for meaning in table.meanings.values())
+    if not has_times and (column := next((c for c in table.ignored if is_step_heading(c.name)), None)):
+        message = (
+            f"may end one operation or the whole order. For the operation, add its work centre and run time; for the "
+            f"order, ignore the column with the option map: '{column.heading}='"
+        )
+        raise refuse(row.place("job"), message)
 
 
 def _renumbers(row: Row) -> bool:

@@ -1,5 +1,6 @@
 """Stages, machines and resources, from their own tables."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
@@ -16,6 +17,11 @@ from flowmend.wire import limits
 
 FACTORY = "main"
 _CREWS = {"operator", "operators", "crew", "resources"}
+_SURNAME_FIRST = re.compile(r"[^\d,]+, ?[^\d,]+")
+_ONE_ROW_EACH = (
+    ". A resource has one count and one calendar. Give it a calendar with all its shifts and the smallest count; any "
+    "more can be a resource of their own, such as 'early setter', for the operations that name it"
+)
 
 
 class Plant:
@@ -81,7 +87,7 @@ class Plant:
         self.say("machines", name, row, **fields)
 
     def add_resource(self, row: Row) -> None:
-        name = self._once("resources", row, "resource")
+        name = self._once("resources", row, "resource", _ONE_ROW_EACH)
         self.say("resources", name, row, **row.given(count=row.amount, factory=row.text, calendar=row.text))
 
     def factory_of(self, row: Row) -> str:
@@ -98,8 +104,13 @@ class Plant:
         columns = [name for name in row.columns if name.startswith("needs")]
         names: list[str] = []
         for column in filter(row.has, columns):
-            names += [self._resource(row, column, name) for name in row.names(column, self.resources)]
-        return list(dict.fromkeys(names)) if names or any(map(row.clears, columns)) else None
+            is_person = "operator" in words(row.columns[column].heading) and not self.lists_resources
+            found = row.names(column, self.resources, _SURNAME_FIRST if is_person else None)
+            if is_person and any("," in name for name in found):
+                heading = quoted(row.columns[column].heading)
+                self.context.warn(f"{row.grid.title}: a name with a comma in {heading} is one person; join two with +")
+            names += [self._resource(row, column, name) for name in found]
+        return list(dict.fromkeys(names)) if any(row.has(c) or row.clears(c) for c in columns) else None
 
     def _resource(self, row: Row, column: str, name: str) -> str:
         if name not in self.resources:

@@ -40,6 +40,9 @@ class Products:
         named = [(key, self._route_of(row.text(key))) for key in self.keys if row.has(key)]
         return next((pair for pair in named if pair[1] in self), next(iter(named), None))
 
+    def route(self, name: str) -> Route:
+        return self.routes.get(name) or Route.of(self.plant, f"product {name!r}", self.existing[name])
+
     def document(self, name: str) -> Json:
         """The whole product, as the files leave it."""
         route = self.routes[name].document() if name in self.routes else {"steps": self.existing[name]["steps"]}

@@ -1,6 +1,5 @@
 """The route of one job or product: collects its rows, puts its steps in order, and writes it for the wire."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -8,6 +7,7 @@ from itertools import pairwise
 from typing import Any, Self
 
 from flowmend.errors import refuse
+from flowmend.sheets.cells.steps import step_number, step_numbers
 from flowmend.sheets.context import Json, Value
 from flowmend.sheets.files.grid import quoted
 from flowmend.sheets.recognise.row import Row
@@ -17,8 +17,6 @@ from flowmend.wire.values import duration_seconds
 
 #: Where a time holds: ("machine", id) or ("stage", id).
 Target = tuple[str, str]
-
-_NUMBERED = re.compile(r"(?i)(?:op|step|s)?[ ._-]*(\d{1,15}(?:\.\d{1,6})?)")
 
 
 @dataclass
@@ -31,6 +29,8 @@ class Step:
     row: Row | None = None
     given: set[Target] = field(default_factory=set)
     is_finished: bool = False
+    #: Whether an order has it from its product.
+    is_inherited: bool = False
 
 
 @dataclass
@@ -78,7 +78,7 @@ class Route:
         self.has_ids = has_id
         name = row.text("step") if has_id else self._known_at(row, stage)
         self.is_own |= own_order and (has_id or "step" not in row.columns or "job" not in row.columns)
-        if self.is_own and own_order and not (has_id and _NUMBERED.fullmatch(name)):
+        if self.is_own and own_order and not (has_id and (number := step_number(name)) and not number.series):
             name = self._visit(name)
         if name not in self.steps:
             if stage is None:
@@ -128,10 +128,11 @@ class Route:
         steps = list(self.steps.values())
         rank = {stage: index for index, stage in enumerate(self.plant.stages)}
         as_flow = sorted(steps, key=lambda step: rank[step.stage])
-        numbers = {step.id: float(match[1]) for step in steps if (match := _NUMBERED.fullmatch(step.id))}
-        if self.has_ids and len(numbers) == len(steps):
-            return sorted(steps, key=lambda step: numbers[step.id])
         row = steps[-1].row if steps else None
+        if self.has_ids and (numbers := step_numbers(list(self.steps))):
+            if row and len(set(numbers.values())) < len(steps):
+                row.context.warn(f"{row.grid.title}: operations with the same number follow the order of their rows")
+            return sorted(steps, key=lambda step: numbers[step.id])
         if row and len(steps) > 1 and not self.plant.context.is_patch:
             self._check_order_of_rows(row, is_flow=self.plant.is_ordered and steps == as_flow)
         return steps if self.is_own else as_flow
@@ -172,17 +173,18 @@ class Route:
             or ("machine" not in row.columns and "stage" not in row.columns)
         ):
             return
-        if self.is_scattered:
+        if self.is_scattered and not any(step.is_inherited for step in self.steps.values()):
             raise row.error("step", f"the rows of {self.owner} are not together, so their order is unclear; {advice}")
         taken = "their rows" if self.is_own else "the stages, not that of their rows"
-        if self.plant.is_ordered:
+        if self.plant.is_ordered or self.is_own:
             self.plant.context.warn(f"{row.grid.title}: operations follow the order of {taken}; for another, {advice}")
 
     def _check_neighbours(self, steps: list[Step]) -> None:
         """A route that branches cannot be planned as a chain without saying so."""
         for first, then in pairwise(steps):
             for step, column, other in ((first, "next_step", then), (then, "previous_step", first)):
-                if (row := step.row) and row.has(column) and row.text(column).lstrip("0") != other.id.lstrip("0"):
+                row = None if step.is_inherited else step.row
+                if row and row.has(column) and row.text(column).lstrip("0") != other.id.lstrip("0"):
                     message = (
                         f"is {quoted(row.text(column))}, where the operations' numbers give {other.id!r}. To run the "
                         f"operations one after the other, ignore the column: '{row.columns[column].heading}='"

@@ -10,13 +10,18 @@ from datetime import UTC, datetime
 from math import isclose
 from zoneinfo import ZoneInfo
 
+from flowmend.master.shop import read_shop
+from flowmend.model.hours import Hours
+from flowmend.model.stops import StopLog
 from flowmend.sheets.context import Context, Json, Value
 from flowmend.sheets.files.grid import quoted, shown
 from flowmend.sheets.recognise.row import Row
 from flowmend.sheets.recognise.table import Table, each_row
 from flowmend.sheets.shop.plant import Plant
+from flowmend.wire.reading import load_shop
 
 _SPAN = re.compile(r"(.+?): (-?[\d.e+-]+) to ([\d.e+-]+)(?: \| |$)")
+_SETS = ("completed", "running", "right_shift", "parallel", "full")
 _CARRIED = {
     "machine_stops": ("downtime", "machine"),
     "resource_stops": ("downtime", "resource"),
@@ -28,6 +33,7 @@ _CARRIED = {
 def add_schedule(tables: list[Table], plant: Plant, document: Json) -> None:
     context, jobs = plant.context, {job["id"] for job in document["jobs"]}
     operations: list[Json] = []
+    shifted: list[tuple[Json, Row]] = []
     known = {part: {_key(span, context) for span in document[part]} for part in ("downtime", "overtime")}
 
     def add(row: Row) -> None:
@@ -41,12 +47,41 @@ def add_schedule(tables: list[Table], plant: Plant, document: Json) -> None:
         context.sources[f"schedule[{len(operations)}]"] = row
         context.sources[f"schedule {operation['job']!r} {operation['stage']!r}"] = row
         operations.append(operation)
+        if (
+            _side(row, "start")[1]
+            and not _side(row, "end")[1]
+            and all(map(row.has, ("exported_start", "exported_end")))
+        ):
+            shifted.append((operation, row))
 
     each_row(tables, add)
     document["schedule"] = operations or None
     # An export has no rows for jobs that are held, or that have come into the files since.
     if operations and any("exported_start" in table.columns for table in tables):
         document.setdefault("plan_missing", True)
+    if shifted:
+        with context.pointing_at_cells():
+            _move_ends(shifted, document)
+
+
+def _move_ends(shifted: list[tuple[Json, Row]], document: Json) -> None:
+    """Where only a start was changed, the end follows in working time, across shifts and stops."""
+    facts = read_shop(load_shop(document | {"schedule": None}))
+    hours, scale = Hours(facts, StopLog(facts, ()).stops()), facts.plant.scale
+    for operation, row in shifted:
+        machine, job = operation["machine"], facts.jobs[operation["job"]]
+        step = job.step.get(operation.get("step") or operation["stage"])
+        if step is None or machine not in step.times:
+            continue  # The check of the schedule says what is wrong.
+        line = hours.line(machine, step.needs)
+        if row.has("exported_machine") and row.text("exported_machine") != machine:
+            work = round(step.times[machine] * max(0, 1 - operation.get("done", 0)))
+        else:
+            work = line.working(
+                *(scale.instant(row.amount(c), row.place(c)) for c in ("exported_start", "exported_end"))
+            )
+        if (start := scale.instant(operation["start"], row.place("start"))) >= 0:
+            operation["end"] = scale.number(line.advance(start, work))
 
 
 def _operation(row: Row, plant: Plant, job: str) -> Json:
@@ -67,6 +102,8 @@ def _operation(row: Row, plant: Plant, job: str) -> Json:
         operation |= row.given(setup_start=row.instant)
     elif not (is_moved or start_shift):
         operation |= row.given(setup_start=row.amount)
+    if not (is_moved or start_shift) and row.cell("set") in _SETS:
+        operation["set"] = row.cell("set")
     if row.has("reported"):
         operation["reported"] = [
             row.among("reported", n, ("machine", "start", "end"), "reports") for n in row.names("reported")

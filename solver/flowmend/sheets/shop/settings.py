@@ -1,8 +1,10 @@
 """The `shop` table: a setting a row."""
 
 from collections.abc import Callable
+from datetime import timedelta
 from typing import Any, get_args
 
+from flowmend.sheets.cells.dates import time_of_day
 from flowmend.sheets.cells.durations import SECONDS
 from flowmend.sheets.context import Context
 from flowmend.sheets.files.grid import Grid, loose, quoted
@@ -23,7 +25,7 @@ _READERS: dict[str, Callable[[Row, str], object]] = {
     "keep_finished": Row.duration,
     "default_repair": Row.duration,
 }
-SETTINGS = ("time_unit", "origin", "times_per", *_READERS, *_WEIGHTS)
+SETTINGS = ("time_unit", "origin", "times_per", "order_rows", "due_time", *_READERS, *_WEIGHTS)
 
 
 class _Option(Row):
@@ -62,7 +64,14 @@ def read_settings(tables: list[Table], context: Context) -> dict[str, Any]:
     rows = {name: row for name, row in rows.items() if row.has("value")}
     if row := rows.get("times_per"):
         context.times_per = row.among("value", row.text("value").lower(), ("piece", "lot"), "choices piece and lot")
+    if row := rows.get("order_rows"):
+        choices = ("merge", "replace")
+        context.order_rows = row.among("value", row.text("value").lower(), choices, "choices merge and replace")
+    if row := rows.get("due_time"):
+        hours, minutes = map(int, row.read("value", time_of_day).split(":"))
+        context.due_time = timedelta(hours=hours, minutes=minutes)
     if row := rows.get("time_unit"):
+        context.has_unit = True
         context.unit_seconds = SECONDS.get(row.text("value").lower(), 0)
         if context.unit_seconds not in _UNITS:
             raise row.error("value", f"{quoted(row.text('value'))} is not one of second, minute and hour")

@@ -59,6 +59,24 @@ class Timer:
         has_units = any(column.unit_index is not None for column in table.columns.values())
         self._is_simple = len(self.runs) <= 1 and "base_quantity" not in table.columns and not has_units
         self._known: dict[tuple[str, Cell], Timing] = {}
+        self._check_units()
+
+    def _check_units(self) -> None:
+        """A time without a unit, beside one in another unit than the shop's, may well be meant in that."""
+        units, columns = self.table.units_of_times(), self.table.columns
+        bare = [name for name, seconds in units.items() if seconds is None]
+        other = next(
+            (name for name, seconds in units.items() if seconds not in (None, self.context.unit_seconds)), None
+        )
+        if not bare or other is None or self.context.has_unit:
+            return
+        heading, beside = columns[bare[0]].heading, quoted(columns[other].heading)
+        if bare[0] in self.runs and other in self.setups:
+            meant = " or ".join(f"'{heading}={bare[0]} ({unit})'" for unit in ("h", "min", "s"))
+            raise self._about_column(bare[0], f"has no unit, unlike {beside}. Give it with the option map: {meant}")
+        self.context.warn(
+            f"{self.table.grid.title}: {quoted(heading)} has no unit, so it is in the shop's, unlike {beside}"
+        )
 
     def timing(self, row: Row, pieces: Fraction | None) -> Timing | None:
         """`pieces` is None for a product, whose lots may have any size. None if the row has no time at all."""
