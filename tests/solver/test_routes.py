@@ -186,3 +186,17 @@ def test_a_bad_route_is_refused_with_its_field_and_job(jobs, says):
     with pytest.raises(flowmend.InputError) as error:
         Log(shop(jobs, **MOULD))
     assert says in str(error.value)
+
+
+def test_an_assembly_that_has_begun_goes_on_with_a_warning_when_its_part_is_sent_back_and_loads_again():
+    log = Log(assembly())
+    reply = log.post(event("rework", 27, job="Q", stage="cut"))
+    assert log.place("A")[1:] == (25, 30) and "Job A comes after job Q but has begun" in log.warnings
+    assert Log(log.plan.shop | {"schedule": reply["operations"]}).place("A")[1:] == (25, 30)
+
+
+def test_more_pieces_after_a_step_is_over_get_a_warning():
+    route = steps({"stage": "cut", "per_piece": 1}, {"stage": "weld", "per_piece": 1})
+    log = Log(shop({"A": route | {"quantity": 10}}))
+    log.post(event("shop_updated", 12, shop={"jobs": [{"id": "A", "quantity": 20}]}))
+    assert "finished cut (step 10) with 10 pieces" in log.warnings and log.place("A", "20")[2] == 30

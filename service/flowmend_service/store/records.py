@@ -39,7 +39,8 @@ def fingerprint(value: object) -> str:
 
 
 def shop_fingerprint(shop: flowmend.Shop) -> str:
-    return fingerprint(shop.model_dump(mode="json", exclude_defaults=True))
+    """An operation's `set` is left out, as it was when format 1 took a shop's fingerprint."""
+    return fingerprint(shop.model_dump(mode="json", exclude_defaults=True, exclude={"schedule": {"__all__": {"set"}}}))
 
 
 class Head(NamedTuple):

@@ -124,6 +124,13 @@ def note_change(ledger: Ledger, old: Job, new: Job, at: int) -> None:
     began = ledger.began(old.steps[0].key)
     if new.release != old.release and began is not None and began < at:
         ledger.warnings.append(f"Job {new.id} has begun, so its new release does not move it.")
+    runs = (run for step in old.steps if (run := ledger.previous.by_key.get(step.key)))
+    over = [run.step for run in runs if run.has_begun(ledger.assumed_until) and run.end <= at]
+    if over and new.data.quantity > old.data.quantity:
+        ledger.warnings.append(
+            f"Job {new.id} has finished {old.name_of(over[-1])} with {old.data.quantity:g} pieces, so only its later "
+            f"steps take the new quantity. To make the others from the start, add a job for them."
+        )
     ledger.hit |= {step.key for step in new.steps}
     ledger.opportunity = True
     ledger.good_news |= new.release < old.release or (new.steps, new.data.after) != (old.steps, old.data.after)

@@ -170,6 +170,13 @@ class Rework(OperationEvent):
         if facts.Rework(at, step.id) not in ledger.facts.about(job.id).reworks:
             _put_before_rework(ledger, job.steps[step.index :], at)
         ledger.note(job.id, reworks=with_fact(ledger.facts.about(job.id).reworks, facts.Rework(at, step.id)))
+        for other in ledger.facts.jobs.values():
+            began = ledger.began(other.steps[0].key) if job.id in other.data.after else None
+            if began is not None and began < at:
+                ledger.warnings.append(
+                    f"Job {other.id} comes after job {job.id} but has begun, so it goes on. "
+                    f"If it must wait for the rework, hold it or send it to rework too."
+                )
         ledger.hit |= {each.key for each in job.steps}
         ledger.open_up()
 

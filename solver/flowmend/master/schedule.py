@@ -15,6 +15,7 @@ from flowmend.wire.shop import Assignment
 ROUNDING = 2
 """Ticks by which times such as 1/3 can disagree once each is rounded to a tick."""
 _SHARE_ROUNDING = 1e-4
+_BEGUN = ("completed", "running", "right_shift")
 
 
 def adopt_schedule(facts: Facts, schedule: Sequence[Assignment]) -> State:
@@ -47,10 +48,22 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment]) -> State:
         last_on[run.machine] = run._replace(start=start, work=work, setup_start=setup_start if setup else None)
         arrival[job.id] = run.end + step.transport
         runs.append(last_on[run.machine])
+    _free_what_has_begun(jobs, runs, {each.job for each in schedule if each.set in _BEGUN})
     clock = max((run.end if run.evidence.end else run.start for run in runs if run.evidence), default=0)
     reports: dict[Key, tuple[Report, ...]] = {run.key: (_report(run, clock),) for run in runs if run.evidence}
     since = clock if plant.tracking == "reports" else 0
     return State(replace(facts, jobs=jobs, reports=reports, reports_since=since), clock, runs, earlier_runs, stops)
+
+
+def _free_what_has_begun(jobs: dict[str, Job], runs: list[Run], begun: set[str]) -> None:
+    """A job that a reply showed as begun waits for nothing, even if its release or a part's rework came later."""
+    ends, starts = {run.job: run.end for run in runs}, {run.job: run.start for run in reversed(runs)}
+    for job in map(jobs.__getitem__, begun):
+        start = starts[job.id]
+        after = tuple(name for name in job.data.after if ends.get(name, start + 1) <= start)
+        if job.release > start or after != job.data.after:
+            release = min(job.release, start)
+            jobs[job.id] = replace(job, data=job.data._replace(release=release, after=after), release=release)
 
 
 def _report(run: Run, clock: int) -> Report:

@@ -218,7 +218,7 @@ class Assignment(Document):
     done: Amount = Field(default=0, description="The share of its work that earlier runs did, below 1.")
     pace: Amount = Field(default=1, description="How many times its usual time this one operation takes.")
     factory: Id | None = Field(default=None, exclude=True, description="Ignored.")
-    set: str | None = Field(default=None, exclude=True, description="Ignored.")
+    set: str | None = Field(default=None, description="A job that has begun need not wait for its release or parts.")
     start_time: str | None = Field(default=None, exclude=True, description="Ignored.")
     end_time: str | None = Field(default=None, exclude=True, description="Ignored.")
     needs: list[Id] | None = Field(default=None, exclude=True, description="Ignored.")
