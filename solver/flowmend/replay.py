@@ -15,7 +15,7 @@ from flowmend.events.posting import record_events, record_post
 from flowmend.model.state import State
 from flowmend.partition.baseline import right_shift
 from flowmend.partition.remaining import Remaining
-from flowmend.past import settle
+from flowmend.past import Floor, settle
 from flowmend.revise import Call, Reviser
 from flowmend.storage import Plan
 from flowmend.wire.options import Options
@@ -76,7 +76,25 @@ def retract(
     else:
         ledger.routine = False  # the drift that the plan had then is no reason for a search now
     before = replace(plan, _unfinished=base._unfinished and not posts)
-    return Reviser(call, settle(ledger), before, [event.summary() for event in events], rewinds=True).run()
+    floor = settle(ledger)
+    _warn_of_assumed_work(floor, plan._state)
+    return Reviser(call, floor, before, [event.summary() for event in events], rewinds=True).run()
+
+
+def _warn_of_assumed_work(floor: Floor, present: State) -> None:
+    """The floor followed the plans that it was given, so work that only the replay has begun may never have been."""
+    doubtful = [
+        f"{run.job} at {floor.jobs[run.job].name_of(run.step)}"
+        for key, run in floor.begun.items()
+        if run.evidence is None and run.job in present.jobs
+        if key not in present.by_key or not present.by_key[key].has_begun(floor.clock)
+    ]
+    if doubtful:
+        named = ", ".join(doubtful[:5]) + (f" and {len(doubtful) - 5} more" if len(doubtful) > 5 else "")
+        floor.warnings.append(
+            f"Without the retracted event, job {named} would have begun by now, and is taken to have. "
+            f"If it has not, report `started: false`."
+        )
 
 
 def _with_searches(plan: Plan, posts: Sequence[Post], call: Call, warnings: list[str]) -> Plan:

@@ -135,7 +135,7 @@ class Reviser:
     def _is_good_news(self) -> bool:
         """Whether a machine or a job may be free earlier than the plan before had it."""
         floor = self.floor
-        if floor.ledger.good_news:
+        if floor.ledger.good_news or any(job in floor.facts.cancelled for job, _ in floor.restarted):
             return True
         changed = ((run, was) for key, run in floor.begun.items() if (was := floor.planned.get(key)) is not run)
         if any(was and (run.end < was.end or run.machine != was.machine) for run, was in changed):

@@ -205,7 +205,7 @@ class Day:
     def _may_collide(self, op, event, names, moments):
         """Only another report can make a report impossible, and only one that claims the same job or stage."""
         books, ops = self.books, self.auditor.reply.ops
-        claims = [(key, each.sightings) for key, own in self.auditor.facts.reports.items() for each in own]
+        claims = [(key, each.moments) for key, own in self.auditor.facts.reports.items() for each in own]
         claims = [(key, times) for key, times in (*claims, *self._claims) if times]
         if self.auditor.facts.reworks.get(op.job) and any(key[0] == op.job for key, _ in claims):
             return True  # what was done before still binds the job's factory and its earlier steps

@@ -126,7 +126,7 @@ def _patch_jobs(ledger: Ledger, patches: Mapping[str, Json], old_plant: Plant, a
             data = read_job_data(_validated(wire.Job, merged, field, job=name), plant, field, ids)
             jobs[name] = job = build_job(data._replace(route=_route(ledger, old, old_plant, data, at)), plant, field)
             if job != old:
-                known[name] = about._replace(former_times=_former_times(about.former_times, old, job, at))
+                known[name] = about._replace(former_times=_former_times(ledger, old, job, at))
                 note_change(ledger, old, job, at)
                 changed.append(job)
     check_size(jobs.values(), "shop.jobs")
@@ -157,10 +157,12 @@ def _route(ledger: Ledger, old: Job, old_plant: Plant, data: JobData, at: int) -
     return (*kept, *ahead)
 
 
-def _former_times(former: tuple[FormerTimes, ...], old: Job, new: Job, at: int) -> tuple[FormerTimes, ...]:
+def _former_times(ledger: Ledger, old: Job, new: Job, at: int) -> tuple[FormerTimes, ...]:
+    former = ledger.facts.about(old.id).former_times
     for step in old.steps:
         if step.id in new.step and new.step[step.id].times != step.times:
-            former = with_fact(former, FormerTimes(at, step.id, step.times))
+            reports = sum(report.at == at for report in ledger.facts.reports.get(step.key, ()))
+            former = with_fact(former, FormerTimes(at, step.id, step.times, reports))
     return former[-max(_FORMER_TIMES_KEPT, len(new.steps)) :]
 
 
@@ -169,6 +171,13 @@ def _replace_downtime(ledger: Ledger, given: list[wire.Downtime], at: int) -> No
     begun = {stop[:3] for stop in ledger.previous.stops if stop.start < at}
     planned = (stop[:3] for stop in stops if stop.kind == "planned" and stop[:3] not in begun)
     new = [Notice(at, "unplanned"), *(Notice(at, "planned", *stop) for stop in planned)]
+    kept = {stop[:3] for stop in stops}
+    for stop in ledger.previous.stops:
+        if stop.kind == "planned" and stop.start >= max(at, ledger.clock) and stop.told <= at and stop[:3] not in kept:
+            when = f"from {ledger.say(stop.start)} to {ledger.say(stop.end)}"
+            ledger.warnings.append(
+                f"The planned stop of {stop.asset.id} {when} is off, as `downtime` does not list it."
+            )
     ledger.update(notices=tuple(sorted([*ledger.facts.notices, *new], key=lambda notice: notice.at)))
 
 

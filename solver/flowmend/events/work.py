@@ -1,6 +1,7 @@
 """Events about the work on one operation."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -96,11 +97,22 @@ class Progress(OperationEvent):
                 f"The end of {name}, {scale.say(end)}, has not come yet and is taken as an estimate."
             )
             return Report(at, start=start, expected_end=end)
-        return Report(at, None, start, at if remaining == 0 and end is None else end, remaining or None)
+        return Report(
+            at, None, start, at if remaining == 0 and end is None else end, remaining if end is None else None
+        )
 
 
 def add_report(ledger: Ledger, step: Step, report: Report) -> None:
     reports = with_fact(ledger.facts.reports.get(step.key, ()), report)
+    # `remaining: 0` says that the operation is over, and no more: it does not move an end that is known.
+    redone = [rework.at for rework in ledger.facts.about(step.key[0]).reworks]
+    repeats = [
+        second
+        for first, second in pairwise(reports)
+        if second.remaining == 0 and second.start is None and first.end is not None
+        if second.machine in (None, first.machine) and not any(first.at <= at <= second.at for at in redone)
+    ]
+    reports = tuple(each for each in reports if each not in repeats)
     estimates = [each for each in reports if each.start is None and (each.remaining or each.expected_end)]
     if len(estimates) > _ESTIMATES_KEPT and estimates[1].machine in (None, estimates[-1].machine):
         reports = tuple(each for each in reports if each is not estimates[1])

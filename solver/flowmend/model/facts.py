@@ -123,6 +123,8 @@ class FormerTimes(NamedTuple):
     at: int
     step: str
     times: dict[str, int]
+    reports: int = 0
+    """How many reports on the step, of the same date, came before the change."""
 
 
 class JobFacts(NamedTuple):

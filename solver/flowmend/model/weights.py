@@ -1,7 +1,7 @@
 """The weights of a shop that brings none."""
 
 from collections.abc import Mapping
-from statistics import median
+from statistics import median_low
 
 from flowmend.model.objective import energy
 from flowmend.model.scale import TICKS
@@ -15,7 +15,7 @@ _TARDINESS = 2
 _FLOW_TIME = 0.5
 """Of a time unit of mean flow time."""
 _CHANGE, _ORDER_CHANGE, _NEXT_CHANGE = 0.2, 0.1, 0.4
-"""In units of what one operation's share of the span costs."""
+"""In units of what a typical operation costs, if its time is shared among all machines."""
 _LATE_SHARE = 0.1
 """Of the jobs with a due date, so many are taken to be late when a change is weighed."""
 
@@ -27,12 +27,11 @@ def derive_weights(state: State, lines: Mapping[str, Timeline]) -> dict[Term, fl
     """
     size = TICKS[state.plant.scale.unit]
     span = max(_busy_span(state), 1) / size
-    drawn, dated = (
-        float(energy(state, lines)) / size,
-        [job.weight for job in state.jobs.values() if job.due is not None],
-    )
-    # The median keeps one very heavy job from making every change dear.
-    operation = span / len(state.runs) * (1 + _TARDINESS * _LATE_SHARE * len(dated) * median(dated or [0]))
+    drawn = float(energy(state, lines)) / size
+    # Medians, so that one very long or very heavy job does not make every change dear.
+    dated = [job.weight for job in state.jobs.values() if job.due is not None]
+    operation = median_low(run.work for run in state.runs) / size / len(state.plant.machines)
+    operation *= 1 + _TARDINESS * _LATE_SHARE * len(dated) * median_low(dated or [0])
     weights: dict[Term, float] = {
         "makespan": 1,
         "energy": span / drawn if drawn else 0,

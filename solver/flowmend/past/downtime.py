@@ -23,15 +23,22 @@ def sightings(facts: Facts, history: History, keys: Iterable[Key]) -> Iterator[t
     plant = facts.plant
     machines = {name: Asset("machine", name) for name in plant.machines}
     for key in keys:
+        step, known = facts.jobs[key[0]].step[key[1]], None
         for report in facts.reports.get(key, ()):
             run = None if report.machine else history.at(key, report.moment - (report.start is None))
             machine = run.machine if run else report.machine
             if not machine or report.not_before is not None:
                 continue
             times = [time for time in (report.start, report.end) if time is not None]
-            if report.end is None and (report.start is None or report.remaining or report.expected_end):
+            if report.start is not None:
+                known = report.start, step.times.get(machine, step.shortest)
+            # A terminal goes on sending the time left while its machine stands. Only the work done since shows more.
+            if report.end is None and known is None:
                 times.append(report.at)
-            needs = plant.needs_on(machine, facts.jobs[key[0]].step[key[1]].needs) if plant.resources else ()
+            elif known and report.remaining and report.remaining < known[1]:
+                times.append(min(report.at, known[0] + known[1] - report.remaining))
+            known = (report.at, report.remaining) if report.remaining else known
+            needs = plant.needs_on(machine, step.needs) if plant.resources else ()
             for time in times:
                 yield machines[machine], time
                 yield from ((Asset("resource", name), time) for name in needs)

@@ -2,13 +2,16 @@
 
 from flowmend.model.facts import FOREVER
 from flowmend.model.job import Step
-from flowmend.model.scale import SECOND
+from flowmend.model.scale import SECOND, TICKS
 from flowmend.model.timeline import Timeline
 from flowmend.past.floor import Floor
 from flowmend.past.spells import Spell
 
 _OVERRUN_STEPS = 20
 """An overdue operation is expected to go on for one or two such parts of its time."""
+
+
+_OVERTIME = 4 * TICKS["hour"]
 
 
 def expected_end(floor: Floor, spell: Spell) -> int:
@@ -20,16 +23,26 @@ def expected_end(floor: Floor, spell: Spell) -> int:
         return _as_told(floor, spell, line, told.at, told.expected_end)
     if told and told.remaining is not None:
         since, time = told.at, told.remaining / hours.factor_at(machine, told.at)
+        # New times of the same date count if they came after the report.
+        earlier = floor.facts.reports[step.key].index(told)
+        order = sum(each.at == told.at for each in floor.facts.reports[step.key][:earlier])
+        changes = floor.facts.about(spell.job.id).former_times
+        if any(each.step == step.id and each.at == told.at and each.reports > order for each in changes):
+            time = max(0, time + floor.time_at(step, machine, told.at) - floor.time_at(step, machine, told.at - 1))
     return max(finish(floor, step, machine, working_hours(floor, spell), since, time), spell.last)
 
 
 def working_hours(floor: Floor, spell: Spell) -> Timeline:
-    """Who starts outside the shift works overtime, and is taken to finish the operation."""
+    """Who starts outside the shift works overtime, and is taken to go on for up to half a shift."""
     line = floor.hours.line(spell.on, spell.step.needs)
     if spell.start is None or not line.rotas:
         return line
     closed = line.shifts_only().windows(spell.start, spell.start + 1)
-    return line.with_overtime((spell.start, closed[0][1])) if closed else line
+    return (
+        line.with_overtime((spell.start, spell.start + _OVERTIME if spell.step.resumable else closed[0][1]))
+        if closed
+        else line
+    )
 
 
 def finish(floor: Floor, step: Step, machine: str, line: Timeline, since: int, time: float) -> int:
@@ -45,6 +58,8 @@ def finish(floor: Floor, step: Step, machine: str, line: Timeline, since: int, t
 def overdue_end(floor: Floor, spell: Spell, expected: int) -> int:
     """A new estimate after the clock. It moves in steps, so that the plan stays as it is between two of them."""
     line = floor.hours.line(spell.on, spell.step.needs)
+    if not spell.step.resumable:  # it does not stop for the end of a shift
+        line = Timeline(line.stops, (), floor.scale)
     step = max(floor.time_at(spell.step, spell.on, FOREVER, spell.planned_time) // _OVERRUN_STEPS, SECOND)
     return line.advance(expected, (line.working(expected, floor.clock) // step + 2) * step)
 

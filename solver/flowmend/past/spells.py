@@ -50,6 +50,8 @@ class Spell:
     ahead_of: tuple[int, ...] = (FOREVER,)
     """The last place in the order of all spells that is before its job's next one."""
     is_resumption: bool = False
+    was_due: bool = False
+    """Of a resumption: whether the operation should have been over by the time that it was pushed off."""
     is_passed: bool = False
     """Whether the job has been reported at a later step."""
 
@@ -169,7 +171,11 @@ class _Reader:
 
     def _is_after_loss(self, report: Report, restart: int | None, lost: EarlierRun) -> bool:
         if restart is not None:
-            return restart >= lost.end and restart > lost.start
+            # A floor that starts it again where it was, although the plan had it elsewhere, has not moved it.
+            planned = self._floor.planned.get(self._step.key)
+            was_moved = planned is not None and planned.machine != lost.machine and planned.evidence is None
+            stayed = self._step.resumable and report.start is not None and report.machine == lost.machine and was_moved
+            return restart >= lost.end and restart > lost.start and not stayed
         if report.machine is not None and (report.machine != lost.machine or self._step.resumable):
             return report.machine != lost.machine
         return (report.at if report.end is None else report.end) > (lost.decided or 0)

@@ -61,6 +61,8 @@ class Sweep:
         if before and before is not earlier:
             self._push_off(before, spell)
         spell.begins = self._guess_start(spell, before, earlier) if spell.start is None else spell.start
+        if before and before is not earlier and spell.is_resumption and self._was_due(spell, before):
+            refuse_conflict(self._floor, spell, before)
         if spell.assumed_end is not None and not spell.is_timed:
             spell.sighted = spell.begins
         if earlier:
@@ -85,11 +87,21 @@ class Sweep:
         else:
             self._split(before, FOREVER, spell.first)
 
+    def _was_due(self, resumed: Spell, other: Spell) -> bool:
+        """Whether an operation had done its time when the other began, which has hardly got anywhere since.
+
+        Then it was booked off late, and did not take its machine back.
+        """
+        if resumed.end is None or other.end is not None or other.start is None or not resumed.was_due:
+            return False
+        return not self._is_mostly_done(other, resumed.end, expected_end(self._floor, other))
+
     def _split(self, spell: Spell, until: int, resumed_after: int) -> None:
         """What is reported of the time after an interruption becomes a spell of its own."""
         later = replace(spell, start=None, sighted=spell.last, earliest=resumed_after, begins=0, is_resumption=True)
         self._enqueue(later, min((*_place(later.first, later.end), FOREVER), spell.ahead_of))
         spell.sighted, spell.end, spell.seen, spell.estimate = spell.first, None, None, None
+        later.was_due = until == FOREVER and expected_end(self._floor, spell) <= resumed_after + SKEW
         spell.until = min(spell.until, until)
         spell.fate = spell.fate if spell.fate == "rework" else "partial" if spell.step.resumable else "stop"
 

@@ -1,6 +1,7 @@
 """What the events have said, each with its date."""
 
 from collections import defaultdict
+from itertools import pairwise
 from math import inf
 from operator import itemgetter
 from typing import NamedTuple
@@ -17,6 +18,7 @@ class Report(NamedTuple):
     remaining: int | None = None
     expected_end: int | None = None
     not_before: int | None = None
+    is_only_over: bool = False
 
     @property
     def moment(self):
@@ -26,12 +28,24 @@ class Report(NamedTuple):
         return self.at if self.start is None else self.start
 
     @property
-    def sightings(self):
-        """When it shows its machine at work."""
+    def moments(self):
+        """When it says that the operation was on its machine."""
+        is_now = self.end is None and (self.start is None or self.remaining or self.expected_end)
+        times = (self.start, self.end, self.at if is_now else None)
+        return [time for time in times if time is not None and self.not_before is None]
+
+    def sightings(self, earlier, usual):
+        """When it shows its machine at work. Of work known to be there, a status shows only what was done since."""
         if self.not_before is not None:
             return []
-        is_now = self.end is None and (self.start is None or self.remaining or self.expected_end)
-        return [time for time in (self.start, self.end, self.at if is_now else None) if time is not None]
+        marks = [(each.start, usual(each)) for each in [self] if each.start is not None]
+        for each in reversed(earlier):
+            marks += [(each.at, each.remaining)] if each.remaining else []
+            marks += [(each.start, usual(each))] if each.start is not None else []
+        status = self.at if self.end is None and not marks else None
+        if marks and self.remaining and self.remaining < marks[0][1]:
+            status = min(self.at, sum(marks[0]) - self.remaining)
+        return [time for time in (self.start, self.end, status) if time is not None]
 
 
 def _insert(facts, fact):
@@ -136,7 +150,12 @@ class Facts:
             report = Report(at, machine, start, expected_end=end)
         else:
             report = Report(at, machine, start, at if left == 0 and end is None else end, left or None)
-        _insert(self.reports[books.named(event)], report)
+        reports, redone = self.reports[books.named(event)], [at for at, _ in self.reworks[event["job"]]]
+        _insert(reports, report._replace(is_only_over=left == 0 and start is None and end is None))
+        for first, second in reversed(list(pairwise(reports))):
+            is_repeat = second.is_only_over and first.end is not None and second.machine in (None, first.machine)
+            if is_repeat and not any(first.at <= time <= second.at for time in redone):
+                reports.remove(second)
 
     def _rework(self, event, at):
         _insert(self.reworks[event["job"]], (at, self.books.named(event)[1]))

@@ -121,11 +121,15 @@ def _sightings(facts, runs, job=None):
     """A report that names no machine is about the run that is nearest in time."""
     for key, reports in facts.reports.items():
         own = [run for run in runs if run.key == key]
-        for report in reports if job in (None, key[0]) else ():
-            moment = report.moment + (-0.5 if report.start is None else 0.5)
-            near = min(
-                own, key=lambda run: max(0, run.start - moment, moment - max(run.end, run.start + 1)), default=None
-            )
-            machine = report.machine or (near and near.machine)
-            for time in report.sightings if machine else ():
-                yield from ((asset, time) for asset in assets(machine, facts.books.needs(key, machine)))
+        placed = [report._replace(machine=_machine(report, own)) for report in reports if job in (None, key[0])]
+        placed = [report for report in placed if report.machine]
+        times = facts.books.step(key).times if placed else {}
+        for index, report in enumerate(placed):
+            for time in report.sightings(placed[:index], lambda each, t=times: t.get(each.machine, min(t.values()))):
+                yield from ((asset, time) for asset in assets(report.machine, facts.books.needs(key, report.machine)))
+
+
+def _machine(report, runs):
+    moment = report.moment + (-0.5 if report.start is None else 0.5)
+    near = min(runs, key=lambda run: max(0, run.start - moment, moment - max(run.end, run.start + 1)), default=None)
+    return report.machine or (near and near.machine)

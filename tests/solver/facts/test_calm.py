@@ -100,3 +100,16 @@ def test_a_preview_is_applied_with_its_machines_and_sequences_and_only_retimed_f
     later = apply_preview(plan, flowmend.load_events(down(13, duration=500)), preview)
     assert same.revision == preview.revision | {"lower_bound": same.revision["lower_bound"]}
     assert places(later.revision) == [(job, machine, a + 3, b + 3) for job, machine, a, b in places(preview.revision)]
+
+
+def test_one_long_job_elsewhere_does_not_make_a_good_change_too_dear():
+    jobs = {**{job: {"cut-1": 60} for job in "ABC"}, "L": {"weld-1": 1440}}
+    schedule = [("A", "cut-1", 0, 60), ("B", "cut-1", 60, 120), ("C", "cut-1", 120, 180), ("L", "weld-1", 0, 1440)]
+    log = played(shop_of(jobs, schedule, weights=None), event("job_updated", 10, job="C", due=120))
+    assert log.place("C")[2] == 120
+
+
+def test_a_machine_that_is_back_early_gets_its_work_back_even_beside_a_longer_job():
+    jobs = {**{job: {"cut-1": 60, "cut-2": 60} for job in "ABCD"}, "L": {"weld-1": 480}}
+    log = played(shop_of(jobs, weights=None), down(0, duration=600), event("repaired", 20, machine="cut-1"))
+    assert max(log.place(job)[2] for job in "ABCD") == 140

@@ -104,3 +104,8 @@ def test_events_about_a_job_whose_order_is_taken_back_are_dropped_with_a_warning
 def test_the_library_says_how_to_take_an_event_back_without_the_service():
     with pytest.raises(flowmend.InputError, match="repair the earlier plan again"):
         flowmend.repair(Log(queue()).plan, [retract("oops")])
+
+
+def test_work_that_only_a_retraction_has_begun_gets_a_warning():
+    log = played(queue("ABCD"), event("job_cancelled", 10, job="B", id="oops"), event("tick", 150), retract("oops"))
+    assert "job B at cut would have begun by now" in log.warnings

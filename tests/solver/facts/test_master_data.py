@@ -158,3 +158,16 @@ def test_input_that_will_have_no_effect_gets_a_warning(change, says):
 def test_families_that_differ_in_a_number_are_not_taken_for_a_slip():
     setup = {"id": "cut", "setup": {"matrix": {"steel-1040": {"steel-1041": 5}}}}
     assert played(queue(), patch(30, jobs=[{"id": "B", "family": "steel-1045"}], stages=[setup])).warnings == ""
+
+
+def test_new_pieces_count_after_a_report_of_the_same_date_and_are_in_a_report_that_follows_them():
+    left, more = report("A", 20, remaining=40), patch(20, jobs=[{"id": "A", "quantity": 120}])
+    assert (played(routed(), left, more).place("A", "10")[2], played(routed(), more, left).place("A", "10")[2]) == (
+        70,
+        60,
+    )
+
+
+def test_a_patch_names_the_planned_stops_that_it_removes():
+    log = played(queue(), event("maintenance", 5, machine="cut-1", start=120, end=180), patch(10, downtime=[]))
+    assert "The planned stop of cut-1 from 120 to 180 is off" in log.warnings

@@ -151,3 +151,38 @@ def test_a_terminal_that_keeps_sending_the_time_left_does_not_make_the_plan_grow
         queue(tracking="reports"), start("A", 0), *(report("A", at, remaining=60 - at) for at in range(10, 40))
     )
     assert len(log.plans[-1].to_bytes()) == len(log.plans[-10].to_bytes())
+
+
+@both
+def test_an_end_that_is_booked_minutes_after_the_next_start_does_not_erase_that_start(tracking):
+    log = played(queue(tracking=tracking), start("A", 0), start("B", 60))
+    with pytest.raises(flowmend.InputError, match=r"end .*: job B was reported at cut on cut-1 at 60"):
+        log.post(end("A", 62))
+    log.post(end("B", 120))
+    assert (log.place("A")[1:], log.place("B")[1:]) == ((0, 60), (60, 120))
+
+
+@both
+def test_no_time_left_a_second_time_does_not_move_the_end(tracking):
+    posts = start("A", 0), report("A", 60, remaining=0), start("B", 60)
+    log = played(queue(tracking=tracking), *posts, report("A", 90, remaining=0))
+    assert (log.place("A")[1:], log.place("B")[1:]) == ((0, 60), (60, 120))
+
+
+@both
+def test_a_job_that_the_floor_starts_again_on_its_repaired_machine_keeps_its_work(tracking):
+    log = played(queue("A", twin=True, tracking=tracking), start("A", 0, machine="cut-1"), down(50, duration=300))
+    assert log.place("A")[0] == "cut-2"
+    log.options = log.options.model_copy(update={"algorithm": "right-shift"})
+    log.post(repaired(53), start("A", 53, machine="cut-1"))
+    assert log.place("A") == ("cut-1", 0, 63) and log.revision["scrapped"] == []
+
+
+def test_a_long_job_that_is_begun_after_the_shift_is_not_taken_to_run_all_night():
+    log = played(shop_of({"A": {"cut-1": 600}}, tracking="reports", **DAY_SHIFT), start("A", 485))
+    assert log.place("A")[2] == 1440 + 360
+
+
+def test_an_overdue_operation_that_cannot_pause_goes_on_past_the_end_of_the_shift():
+    shop = shop_of({"A": {"cut-1": 470}}, stages={"cut": {"resumable": False}}, tracking="reports", **DAY_SHIFT)
+    assert played(shop, start("A", 0), event("tick", 471)).place("A")[2] == 517

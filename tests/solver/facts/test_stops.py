@@ -88,10 +88,21 @@ def test_under_reports_a_machine_that_is_never_repaired_never_gets_work():
         assert all(op["start"] >= stop["end"] for op in log.revision["operations"])
 
 
-@pytest.mark.parametrize("work", [start("B", 100), end("A", 100), report("A", 100, remaining=5)])
+@pytest.mark.parametrize("work", [start("B", 100), end("A", 100)])
 def test_under_reports_work_on_a_broken_machine_shows_that_it_is_back(work):
     for log in in_every_order(queue(tracking="reports"), start("A", 0), down(10), work):
         assert log.revision["downtime"] == [{"machine": "cut-1", "start": 10, "end": 100}]
+
+
+def test_under_reports_the_time_left_shows_that_a_machine_is_back_only_if_work_was_done_since():
+    log = played(queue(tracking="reports"), start("A", 0), down(20), report("A", 25, remaining=40))
+    assert log.post(report("A", 30, remaining=40))["downtime"][0]["open"]
+    assert "open" not in log.post(report("A", 100, remaining=5))["downtime"][0] and log.place("A")[2] == 105
+
+
+def test_a_machine_takes_other_work_when_the_run_of_a_cancelled_job_is_lost():
+    shop = queue("AB", stages={"cut": {"resumable": False}})
+    assert played(shop, event("job_cancelled", 10, job="A"), down(20, duration=10)).place("B")[1] == 30
 
 
 def test_booking_a_job_off_as_its_machine_fails_does_not_show_that_it_is_back():
