@@ -22,7 +22,7 @@ class StopLog:
         self._first_told: dict[tuple[Asset, int, int], int] = {}
         self.verdicts: dict[Notice, tuple[Verdict, int]] = {}
         """What each `repaired` did, with the time at which its stop had been taken to end."""
-        for stop in facts.known_stops:
+        for stop in (stop for stop in facts.known_stops if stop.start < stop.end or stop.kind == "breakdown"):
             self._stops[stop.asset].append(stop)
             self._first_told[stop[:3]] = stop.told
         for notice in sorted(notices, key=attrgetter("at")):
@@ -65,7 +65,7 @@ class StopLog:
         stops = self._stops[asset]
         if kind == "planned":
             # A list of planned stops is often sent again, with those that are under way or were ended early.
-            if not any(stop.start == start and (stop.confirmed or stop.end == end) for stop in stops):
+            if start < end and not any(stop.start == start and (stop.confirmed or stop.end == end) for stop in stops):
                 stops.append(Stop(asset, start, end, "planned", self._first_told.setdefault((asset, start, end), at)))
         elif kind == "breakdown":
             self._break_down(stops, Stop(asset, at, end, "breakdown", at))

@@ -14,7 +14,7 @@ SWITCH_OFF_AFTER = TICKS["hour"]
 _TARDINESS = 2
 _FLOW_TIME = 0.5
 """Of a time unit of mean flow time."""
-_CHANGE, _ORDER_CHANGE, _NEXT_CHANGE = 0.2, 0.1, 0.4
+_CHANGE, _ORDER_CHANGE, _NEXT_CHANGE = 0.15, 0.1, 0.4
 """In units of what a typical operation costs, if its time is shared among all machines."""
 _LATE_SHARE = 0.1
 """Of the jobs with a due date, so many are taken to be late when a change is weighed."""

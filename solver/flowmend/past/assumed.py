@@ -33,7 +33,11 @@ def assume_the_plan(floor: Floor) -> None:
         else:
             doubtful.append(run)
     if doubtful:
-        _Slip(floor).follow(sorted(doubtful, key=lambda run: (run.start, run.end, floor.step_of(run).index)))
+        _Slip(floor).follow(
+            sorted(
+                doubtful, key=lambda run: (*run[3:5], len(floor.jobs[run.job].data.after) > 0, floor.step_of(run).index)
+            )
+        )
 
 
 def _revise_earlier_runs(floor: Floor) -> None:
@@ -171,7 +175,8 @@ class _Slip:
             if hold and hold.at <= placed.start:
                 earliest = hold.until
             elif in_the_way and stays and self._ends_early(placed, line, in_the_way):
-                return placed._replace(end=in_the_way.start, work=line.working(placed.start, in_the_way.start))
+                work = line.working(placed.start, in_the_way.start)
+                return placed._replace(end=line.advance(placed.start, work), work=work)
             elif in_the_way:
                 earliest = in_the_way.end
             elif (free := self._resources_free(step, placed, end)) > placed.start:

@@ -81,7 +81,11 @@ def _set_aside_bare_machines(floor: Floor, spells: list[Spell]) -> None:
     for index, spell in reversed(list(enumerate(spells))):
         if spell.is_timed or spell.machine is None:
             continue
-        if any(later.step.index > spell.step.index and later.first <= spell.sighted for later in spells[index + 1 :]):
+        passed = [
+            each for each in spells[index + 1 :] if each.step.index > spell.step.index and each.first <= spell.sighted
+        ]
+        homes = {floor.plant.factory_of[each.machine] for each in (spell, *passed) if each.machine}
+        if passed and len(homes) == 1:  # one in another factory stays, to be refused
             floor.named[spell.step.key] = spells.pop(index).machine or ""
         elif spell.assumed_end is not None and spell.assumed_end > spell.earliest:
             spell.until = spell.heard if spell.fate is None else spell.until

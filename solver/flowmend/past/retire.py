@@ -34,6 +34,9 @@ def _is_long_over(floor: Floor, job: Job, cutoff: int) -> bool:
     # A job that the events have changed stays for one revision, so that the history has it as it really ran.
     if cancelled is not None and job.id not in floor.previous.facts.cancelled:
         return False
+    was = floor.previous.jobs.get(job.id)
+    if was is None or was.step.keys() != job.step.keys():
+        return False
     return all(floor.begun.get(step.key) == floor.planned.get(step.key) for step in job.steps)
 
 

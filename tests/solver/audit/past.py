@@ -23,7 +23,7 @@ def _check_last_words(facts, reply, key):
         assert not op or op.start >= facts.not_before(key) or facts.is_passed(key), f"{op} had not begun by then"
         return
     starts, last = [each.start for each in reports if each.start is not None], reports[-1]
-    if redone and min(time for each in reports for time in each.sightings) <= max(redone):
+    if redone and min(time for each in reports for time in each.moments) <= max(redone):
         return  # reports may be about either round
     if last.end is not None:
         assert any(run.end == last.end for run in runs), f"{runs} differ from the reported end, {last.end}"
@@ -62,7 +62,7 @@ def check_nothing_is_assumed(facts, reply, before):
                 for key in facts.reports
                 if key != op.key
                 for each in facts.reports[key]
-                for time in each.sightings
+                for time in each.moments
                 if each.machine in (None, op.machine)
             )
             assert is_told or any(not run.is_open and run.start >= op.end for run in following), f"{op} is not over"

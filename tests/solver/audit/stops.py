@@ -28,7 +28,7 @@ def stops_from(notices, waits_for_reports):
         elif kind == "breakdown":
             stops.append(Stop(start, end, kind, start, is_open=waits_for_reports))
         elif kind == "planned":
-            if not any(stop.start == start and (stop.is_ended or stop.end == end) for stop in stops):
+            if start < end and not any(stop.start == start and (stop.is_ended or stop.end == end) for stop in stops):
                 stops.append(Stop(start, end, kind))
         elif kind == "unplanned":
             stops = [stop for stop in stops if stop.kind != "planned" or stop.start < at]

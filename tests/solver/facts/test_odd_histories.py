@@ -112,3 +112,16 @@ def test_a_run_whose_machine_was_guessed_makes_room_for_a_report_that_has_no_oth
     log = played(shop_of(jobs, [("A", "cut-1", 0, 60), ("B", "cut-1", 60, 120)]), report("A", 60, start=0, end=60))
     log.post(report("B", 90, start=30, end=90))
     assert (log.place("A"), log.place("B")) == (("cut-2", 0, 60), ("cut-1", 30, 90))
+
+
+def test_a_job_whose_open_steps_are_removed_is_shown_once_before_it_leaves():
+    steps = [{"id": "10", "stage": "cut", "time": 60}, {"id": "20", "stage": "weld", "time": 60}]
+    shop = line(tracking="reports", keep_finished=5) | {"jobs": [{"id": "A", "steps": steps}], "schedule": None}
+    shorter = event("shop_updated", 500, shop={"jobs": [{"id": "A", "steps": [{"id": "20", "remove": True}]}]})
+    log = played(shop, report("A", 60, start=0, end=60), shorter)
+    assert log.revision["retired"] == [] and log.post(event("tick", 500))["retired"] == ["A"]
+
+
+def test_a_repair_does_not_lengthen_a_stop_that_had_no_length():
+    log = played(line(), event("maintenance", 5, machine="cut-1", start=10, end=10), repaired(100))
+    assert log.revision["downtime"] == [] and "was not down" in log.warnings
