@@ -39,6 +39,8 @@ def report(revision: flowmend.Revision) -> Iterator[str]:
         was, now = move["from"]["machine"], move["to"]["machine"]
         where = f"on {now}" if was == now else f"from {was} to {now}"
         yield f"    {move['job']} {where}: {move['reason']}"
+    for instruction in revision.get("instructions", [])[:3]:
+        yield f"  > {instruction['text']}"
     for warning in revision["warnings"]:
         yield textwrap.fill(warning, 100, initial_indent="  ! ", subsequent_indent="    ")
 
