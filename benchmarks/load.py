@@ -87,8 +87,9 @@ def overhead(servers, count=60):
     options, rng, shop = {"iterations": 1}, random.Random(0), random_shop(JOBS, seed=0)
     flowmend.warm_up()
     with Client(servers.serve().url) as client:
-        first = client.put_shop("plant", shop)
-        plan = flowmend.plan(flowmend.load_shop(shop | {"schedule": first["operations"], "weights": first["weights"]}))
+        shop |= {"schedule": client.put_shop("plant", shop, dry_run=True)["operations"]}
+        client.put_shop("plant", shop)
+        plan = flowmend.plan(flowmend.load_shop(shop))
         direct, added = [], []
         for _ in range(count):
             event = next_breakdown(plan.revision, rng)
