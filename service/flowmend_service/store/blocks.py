@@ -4,7 +4,7 @@ A block is one compressed text. Its first line lists the length of each part tha
 revision, and then each column of all the revisions together, so that what stayed the same costs next to nothing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -33,10 +33,21 @@ def numbers_in(block: int) -> range:
     return range(block * BLOCK + 1, (block + 1) * BLOCK + 1)
 
 
-def seal(summaries: Sequence[bytes], revisions: Sequence[bytes]) -> Sealed:
-    """From the JSON of each; both are empty for one that retention has dropped. Every revision is read back first."""
+def seal(
+    summaries: Sequence[bytes], revisions: Sequence[bytes], give_way: Callable[[], object] = lambda: None
+) -> Sealed:
+    """From the JSON of each; both are empty for one that retention has dropped. Every revision is read back first.
+
+    `give_way` is called every few milliseconds, and may keep the thread waiting.
+    """
+
+    def gently() -> Iterator[bytes]:
+        for json in revisions:
+            give_way()
+            yield json
+
     listed, words = b"\n".join(summaries), Words()
-    rests, tables = zip(*(_taken_apart(json, words) for json in revisions), strict=True)
+    rests, tables = zip(*(_taken_apart(json, words) for json in gently()), strict=True)
     parts, layout = [b"\0".join(words.numbers), *rests], {}
     for name in COLUMNS:
         values = np.concatenate([table[name] for table in tables])
@@ -45,7 +56,7 @@ def seal(summaries: Sequence[bytes], revisions: Sequence[bytes]) -> Sealed:
         parts.append((values // factor).astype(f"<i{width}").tobytes())
         layout[name] = width, factor, [len(table[name]) for table in tables]
     text = b"".join([to_json([list(map(len, parts)), layout]), b"\n", *parts])
-    if any(_read(text, place) != json for place, json in enumerate(revisions)):
+    if any(_read(text, place) != json for place, json in enumerate(gently())):
         raise ValueError("a sealed block does not read back as it was written")
     return Sealed(codec.pack(listed, tightly=True), codec.pack(text, listed, tightly=True))
 

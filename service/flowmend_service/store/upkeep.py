@@ -5,7 +5,9 @@ Any worker may do it at any time. Each change is one script, which checks that i
 
 import asyncio
 import json
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 from flowmend_service.settings import Settings
 from flowmend_service.store import codec
@@ -16,6 +18,9 @@ from flowmend_service.store.keys import shop_keys
 from flowmend_service.store.records import Head
 from flowmend_service.store.retracts import PAGE, Reach, Retracts, deepest
 from flowmend_service.store.shops import Shops
+
+GIVE_WAY_SECONDS = 0.05
+"""How long sealing waits for replies, at each revision. Once it is two blocks behind, it does not wait."""
 
 
 def is_due(head: Head) -> bool:
@@ -29,6 +34,20 @@ class Upkeep:
     ) -> None:
         self._connection, self._shops, self._log = connection, shops, log
         self._retracts, self._settings = retracts, settings
+        self._replies, self._quiet = 0, threading.Event()
+        self._quiet.set()
+
+    @contextmanager
+    def held_back(self) -> Iterator[None]:
+        """Spans work that somebody waits for. Sealing would take turns with it for the GIL, and double its time."""
+        self._replies += 1
+        self._quiet.clear()
+        try:
+            yield
+        finally:
+            self._replies -= 1
+            if not self._replies:
+                self._quiet.set()
 
     async def tidy(self, head: Head) -> bool:
         """Seals the next block, and trims if that was the last one due. False if another worker was first."""
@@ -37,7 +56,12 @@ class Upkeep:
         summaries = await self._shops.read(head, keys.summaries, numbers_in(block))
         if [record is None for record in records] != [summary is None for summary in summaries]:
             return False
-        sealed = await asyncio.to_thread(_seal, summaries, records) if any(records) else Sealed(b"", b"")
+        patience = GIVE_WAY_SECONDS if head.revision <= head.sealed + 3 * BLOCK else 0
+
+        def give_way() -> None:
+            self._quiet.wait(patience)
+
+        sealed = await asyncio.to_thread(_seal, summaries, records, give_way) if any(records) else Sealed(b"", b"")
         done = await self._connection.run("seal", head.shop, head.generation, block, summaries[-1] or b"", *sealed)
         if done and not is_due(head._replace(sealed=head.sealed + BLOCK)):
             await self._trim(head)
@@ -70,8 +94,8 @@ class Upkeep:
         return first, dropped
 
 
-def _seal(summaries: Sequence[bytes | None], records: Sequence[bytes | None]) -> Sealed:
+def _seal(summaries: Sequence[bytes | None], records: Sequence[bytes | None], give_way: Callable[[], None]) -> Sealed:
     revisions = [b""]
     for record in records:
         revisions.append(codec.unpack(record, revisions[-1]) if record else b"")
-    return seal([codec.unmark(summary) if summary else b"" for summary in summaries], revisions[1:])
+    return seal([codec.unmark(summary) if summary else b"" for summary in summaries], revisions[1:], give_way)

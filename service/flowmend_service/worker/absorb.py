@@ -31,7 +31,8 @@ async def absorb(store: Store, head: Head, entry: Entry, ids: list[str]) -> Logg
     now, before = await store.shops.snapshot(head)
     if now.version != head.version or now.pending:
         return None
-    draft = await asyncio.to_thread(_repair, before, entry)
+    with store.upkeep.held_back():
+        draft = await asyncio.to_thread(_repair, before, entry)
     if draft is None:
         return None
     settled = settlement(draft, entry.spent + time.monotonic() - began)
