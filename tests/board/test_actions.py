@@ -135,11 +135,13 @@ def test_a_bar_is_dragged_to_a_machine_or_a_time_and_unpinned(board, floor):
     board.choose("Unpin")
     assert floor.applied(board, "A unpinned at step 30")["pins"] == []
 
-    board.drag(("press-1", 90), ("press-2", 90), lambda: board.look("dragging"))
+    machine, time = floor.place("B", "10")
+    (other,) = {"press-1", "press-2"} - {machine}
+    board.drag((machine, time), (other, time), lambda: board.look("dragging"))
     expect(board.page.locator(".banner.preview")).to_be_visible()
     assert floor.current()["pins"] == []
-    (pin,) = floor.applied(board, "B pinned to press-2")["pins"]
-    assert (pin["job"], pin["step"], pin["machine"], pin["start"]) == ("B", "10", "press-2", None)
+    (pin,) = floor.applied(board, f"B pinned to {other}")["pins"]
+    assert (pin["job"], pin["step"], pin["machine"], pin["start"]) == ("B", "10", other, None)
 
 
 def test_waiting_and_overtime_are_compared_and_the_chosen_one_is_applied_and_undone(board, floor):
