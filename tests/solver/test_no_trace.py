@@ -13,11 +13,6 @@ from tests.solver.test_true_histories import facts_of, told, true_floor
 PLAN = ("at", "operations", "scrapped", "partial", "held", "pins", "downtime", "resource_downtime", "slowdowns")
 
 
-def known_fault(all_seeds, seed, reason):
-    marks = pytest.mark.xfail(reason=reason, raises=AssertionError)
-    return [pytest.param(each, marks=marks) if each == seed else each for each in all_seeds]
-
-
 def plan_of(plan):
     """An operation is only `parallel` or `right_shift` in the revision in which it lost its run."""
     parts = {name: plan.revision[name] for name in PLAN} | {"shop": plan.shop}
@@ -38,9 +33,7 @@ def assert_same(plan, other):
         assert ours[name] == theirs[name], name
 
 
-@pytest.mark.parametrize(
-    "seed", known_fault(seeds(12), 3, "a report with no machine, on work pushed off, ends a breakdown")
-)
+@pytest.mark.parametrize("seed", seeds(12))
 def test_a_tick_at_the_clock_and_the_shop_as_a_patch_change_nothing(seed):
     trial, algorithms, rng = random_plant(seed)
     for _ in range(20):
@@ -51,9 +44,7 @@ def test_a_tick_at_the_clock_and_the_shop_as_a_patch_change_nothing(seed):
             assert_same(plan, flowmend.repair(plan, [nothing | {"at": at}], trial.options, now=trial.now))
 
 
-@pytest.mark.parametrize(
-    "seed", known_fault(seeds(6), 0, "a guessed start moves once more after a rework of other work")
-)
+@pytest.mark.parametrize("seed", seeds(6))
 def test_a_stored_plan_is_repaired_as_the_one_in_memory_is(seed):
     trial, algorithms, _ = random_plant(seed)
     for _ in range(15):

@@ -1,6 +1,7 @@
 """The weights of a shop that brings none."""
 
 from collections.abc import Mapping
+from math import sqrt
 from statistics import median_low
 
 from flowmend.model.objective import energy
@@ -14,8 +15,12 @@ SWITCH_OFF_AFTER = TICKS["hour"]
 _TARDINESS = 2
 _FLOW_TIME = 0.5
 """Of a time unit of mean flow time."""
-_CHANGE, _ORDER_CHANGE, _NEXT_CHANGE = 0.15, 0.1, 0.4
-"""In units of what a typical operation costs, if its time is shared among all machines."""
+_CHANGE, _ORDER_CHANGE, _NEXT_CHANGE = 0.09, 0.05, 0.2
+"""In typical operations, over the root of the number of machines.
+
+One operation matters less to a large shop, which lowers the price. But a large shop also has more changes that gain a
+little, and the root keeps their number in bounds.
+"""
 _LATE_SHARE = 0.1
 """Of the jobs with a due date, so many are taken to be late when a change is weighed."""
 
@@ -30,7 +35,7 @@ def derive_weights(state: State, lines: Mapping[str, Timeline]) -> dict[Term, fl
     drawn = float(energy(state, lines)) / size
     # Medians, so that one very long or very heavy job does not make every change dear.
     dated = [job.weight for job in state.jobs.values() if job.due is not None]
-    operation = median_low(run.work for run in state.runs) / size / len(state.plant.machines)
+    operation = median_low(run.work for run in state.runs) / size / sqrt(len(state.plant.machines))
     operation *= 1 + _TARDINESS * _LATE_SHARE * len(dated) * median_low(dated or [0])
     weights: dict[Term, float] = {
         "makespan": 1,

@@ -2,7 +2,7 @@
 
 from flowmend.events.ledger import Ledger
 from flowmend.model.state import History
-from flowmend.past.assumed import assume_the_plan
+from flowmend.past.assumed import assume_the_plan, revise_earlier_runs
 from flowmend.past.downtime import read_stops
 from flowmend.past.floor import Floor
 from flowmend.past.implied import imply_earlier_steps
@@ -14,6 +14,7 @@ from flowmend.past.setups import follow_setups
 def settle(ledger: Ledger) -> Floor:
     """Raises InputError if a new report cannot be true together with another."""
     floor = _as_reported(ledger)
+    revise_earlier_runs(floor)
     imply_earlier_steps(floor)
     assume_the_plan(floor)
     follow_setups(floor)

@@ -19,7 +19,6 @@ from flowmend.wire import limits
 def assume_the_plan(floor: Floor) -> None:
     ledger, begun = floor.ledger, floor.begun
     redone = _undo_reworked(floor)
-    _revise_earlier_runs(floor)
     until, since = ledger.assumed_until, ledger.revised_from
     last_aside = {run.key: run.end for run in sorted(floor.earlier_runs, key=attrgetter("end"))}
     doubtful = []
@@ -40,7 +39,7 @@ def assume_the_plan(floor: Floor) -> None:
         )
 
 
-def _revise_earlier_runs(floor: Floor) -> None:
+def revise_earlier_runs(floor: Floor) -> None:
     """Those that were only assumed give way to reported runs, and to stops that were reported late."""
     if all(run.is_reported for run in floor.earlier_runs):
         return

@@ -98,8 +98,8 @@ def _forget_old_hours(floor: Floor, cutoff: int) -> None:
     ends += [each.at for each in facts.former_calendars] + [speeds[0].at for speeds in facts.speeds.values()]
     if min(ends, default=cutoff) >= cutoff:
         return
-    runs = [run for run in (*floor.begun.values(), *floor.planned.values()) if run.job in facts.jobs]
-    starts = [run.start if run.setup_start is None else run.setup_start for run in runs]
+    starts = [run.start if run.setup_start is None else run.setup_start for run in floor.begun.values()]
+    starts += [since for _, since, _ in floor.prepared.values()]
     oldest = min([cutoff, *starts, *(run.start for run in floor.earlier_runs)])
     gone = {stop for stop in floor.stops if stop.end < oldest}.intersection(facts.known_stops)
     speeds = {
