@@ -13,8 +13,8 @@ from flowmend.wire.shop import Term
 SWITCH_OFF_AFTER = TICKS["hour"]
 
 _TARDINESS = 2
-_FLOW_TIME = 0.5
-"""Of a time unit of mean flow time."""
+_DELAY, _FLOW_TIME = 1, 0.5
+"""Of a time unit of mean delay, and of mean flow time."""
 _CHANGE, _ORDER_CHANGE, _NEXT_CHANGE = 0.09, 0.05, 0.2
 """In typical operations, over the root of the number of machines.
 
@@ -40,7 +40,7 @@ def derive_weights(state: State, lines: Mapping[str, Timeline]) -> dict[Term, fl
     weights: dict[Term, float] = {
         "makespan": 1,
         "energy": span / drawn if drawn else 0,
-        "delay": 1 / len(state.jobs),
+        "delay": _DELAY / len(state.jobs),
         "tardiness": _TARDINESS,
         "changes": _CHANGE * operation,
         "flow_time": _FLOW_TIME / (sum(job.weight for job in state.jobs.values()) or len(state.jobs)),
