@@ -50,8 +50,8 @@ class Leaders:
     def track(self, follower: Rated, leader: Rated) -> Rated:
         """Path relinking: starts from the better wolf, and takes from the other each part that improves it.
 
-        A part is what the two do differently in one factory, or there before or after some time. Factories between
-        which the two place a job differently go together.
+        A part is what the two do differently in one factory. Factories between which the two place a job differently
+        go together. If that leaves one part, it is cut in time.
         """
         problem = self._problem
         child, other = (leader, follower.wolf) if leader.soft < follower.soft else (follower, leader.wolf)
@@ -64,7 +64,7 @@ class Leaders:
         for each in parts if len(parts) > 1 else ():
             mixed = self.rate(splice(part[here] == each, other, child.wolf))
             child = mixed if mixed.soft < child.soft else child
-        return self._track_in_time(child, other)
+        return child if len(parts) > 1 else self._track_in_time(child, other)
 
     def _track_in_time(self, child: Rated, other: Wolf) -> Rated:
         """Tries the other's beginning or end, cut at a few times among those at which the two differ."""

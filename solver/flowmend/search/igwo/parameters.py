@@ -54,7 +54,7 @@ class Parameters(Struct, constant=True):
     """The share of an anneal over which the bonus fades away."""
     single_bonus: float = 0.2
     """The part of the bonus that a job earns if none goes the other way."""
-    affinity_softness: float = 0.16
+    affinity_softness: float = 0.13
 
     # Estimates
     leeway: float = 0.2
@@ -65,7 +65,7 @@ class Parameters(Struct, constant=True):
     """Within this span, an operation counts as waiting for both its job and its machine."""
     refresh_ratio: float = 11.0
     """Effort between two backward passes, as a multiple of the effort of one."""
-    dear_move: float = 0.75
+    dear_move: float = 0.6
     dear_trade: float = 0.5
     """How much dearer a machine may be, in `Scales.worth`, for a move and for a trade to be worth an estimate."""
     job_share: float = 0.4
@@ -76,7 +76,7 @@ class Parameters(Struct, constant=True):
 
     # How often each move is drawn until the search has learnt better. The dearest to judge are the rarest
     adjacent_swap: float = 110.0
-    insertion: float = 20.0
+    insertion: float = 14.0
     interchange: float = 8.0
     block_insertion: float = 8.0
     resource_swap: float = 60.0
@@ -89,10 +89,10 @@ class Parameters(Struct, constant=True):
     job_insertion: float = 0.5
     pair_insertion: float = 0.3
     migration: float = 1.0
-    migration_swap: float = 5.5
+    migration_swap: float = 8.0
     reversion: float = 3.0
     setup_boost: float = 3.0
-    one_step_boost: float = 6.0
+    one_step_boost: float = 12.0
     """See `Move.groups` and `Move.far`."""
     few_ops: int = 40
     """The common moves of a smaller shop are soon all tried, so the rare ones get more turns. It has no tabu search."""
@@ -121,9 +121,10 @@ class Parameters(Struct, constant=True):
     """Times the square of the number of operations: a longer anneal gains less than a second one would."""
     patience: float = 12_000.0
     """Likewise: after so much effort with no gain, there is nothing left to try."""
-    one_step_restart: float = 10.0
-    """A factor for `restart_effort` where each job is one operation."""
-    whole_share: float = 0.6
+    one_step_restart: float = 1.5
+    one_step_width: float = 3.0
+    """Factors for `restart_effort` and `part_width` where each job is one operation."""
+    whole_share: float = 0.65
     repair_whole_share: float = 0.5
     """The share of a restart that anneals the whole shop, for a fresh plan and a running one. Subproblems follow."""
     least_parts: float = 2.0
@@ -134,7 +135,7 @@ class Parameters(Struct, constant=True):
     """A factory is worth a thread of its own if it has this share of the subproblems of the most hurt one."""
     loose_coupling: float = 0.15
     """Where the makespan has a smaller part in a repair's pressure, subproblems do all the work."""
-    round_effort: float = 200_000.0
+    round_effort: float = 500_000.0
     """A round is long enough to outweigh the Python between two of them."""
     rounds: int = 24
     """The most in one restart."""
@@ -202,7 +203,7 @@ class Parameters(Struct, constant=True):
     lanes_hot: float = 0.1
     lanes_cold: float = 0.015
     lanes_swaps: float = 0.6
-    lanes_near: float = 0.3
+    lanes_near: float = 0.6
     """The shares of moves that swap two jobs, and that stay within a few places."""
     blend: float = 0.2
     """What each of the two ends before the last counts for in a makespan, which gives its plateaus a slope."""

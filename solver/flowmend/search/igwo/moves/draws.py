@@ -29,9 +29,13 @@ def time_near(annealer: Annealer, op: int) -> int:
 
 @inline
 def distance(annealer: Annealer, most: int) -> int:
-    """A number of slots from 1 to `most`, each doubling of which is about half as likely."""
+    """A number of slots from 1 to `most`, each doubling of which is about half as likely.
+
+    If no route confines the operations, it is any such number half the time.
+    """
     dice = bits(annealer.random)
     span = min(most, 4 << (((dice & 1) == 0) + ((dice & 3) == 0) + ((dice & 7) == 0) + 2 * ((dice & 15) == 0)))
+    span = most if annealer.problem.ops == annealer.problem.jobs and dice & 16 else span
     return 1 + (((dice >> 32) * span) >> 31)
 
 

@@ -3,10 +3,11 @@
 from flowmend.search.chance import below
 from flowmend.search.igwo.estimate import begin, close, past, shift, shift_run, total
 from flowmend.search.igwo.moves.draws import block_around, distance, is_held
-from flowmend.search.igwo.solution import exchange, open_slot, ready_time, rotate, touch
+from flowmend.search.igwo.solution import exchange, open_slot, ready_time, real, rotate, touch
 from flowmend.search.igwo.state import Annealer
-from flowmend.search.jit import routine
+from flowmend.search.jit import inline, routine
 from flowmend.search.problem import NONE
+from flowmend.search.rules import setup_time
 
 
 @routine
@@ -94,8 +95,26 @@ def _slide(annealer: Annealer, op: int, low: int, high: int, limit: float) -> bo
 
 @routine
 def _rotate_if_cheap(annealer: Annealer, machine: int, low: int, middle: int, high: int, limit: float) -> bool:
+    if annealer.problem.ops == annealer.problem.jobs and _rotation_slope(annealer, machine, low, middle, high) > limit:
+        return False
     stretch = shift_run(annealer, begin(annealer, machine, low), middle, high)
     if total(annealer, close(annealer, shift_run(annealer, stretch, low, middle), high)) > limit:
         return False
     rotate(annealer.solution, low, middle, high)
     return True
+
+
+@inline
+def _rotation_slope(annealer: Annealer, machine: int, low: int, middle: int, high: int) -> float:
+    """A first estimate in constant time, for jobs of one step: each run's shift times the pressure that is its own."""
+    problem, solution, pressure = annealer.problem, annealer.solution, annealer.marginals.pressure
+    before, first, second = solution.sequence[low - 1], solution.sequence[low], solution.sequence[middle]
+    first_end, second_end, after = solution.sequence[middle - 1], solution.sequence[high - 1], solution.sequence[high]
+    sooner = solution.end[before] + setup_time(problem, machine, real(problem, before), second) - solution.start[second]
+    later = solution.end[second_end] + sooner + setup_time(problem, machine, second_end, first) - solution.start[first]
+    behind = solution.end[first_end] + later - solution.end[second_end]
+    if after < problem.ops:
+        behind += setup_time(problem, machine, first_end, after) - solution.setup[after]
+    solution.effort += 2
+    cost = later * (pressure[first] - pressure[second]) + sooner * (pressure[second] - pressure[after])
+    return float(cost + behind * (pressure[after] + annealer.load_rate))
