@@ -48,14 +48,15 @@ def calm(given: SearchInput, wolves: Wolves) -> Wolf:
     counts = np.array([1, parameters.calm_order, parameters.calm_next])
     gain, rounding = given.start_value - leaders.best.value, 1e-12 * abs(leaders.best.value)
     is_optimal = leaders.best.value <= given.lower_bound * (1 + 1e-9)  # and is said to be, so it must stay so
-    allowance = rounding + (0.0 if is_optimal else parameters.calm_allowance * gain)
+    sliver = parameters.calm_allowance * min(gain, leaders.best.value)
+    allowance = rounding + (0.0 if is_optimal else sliver)
 
     def candidate(rated: Rated) -> _Candidate:
         return _Candidate(float(counts @ count_changes(problem, rated.wolf)), rated.value, rated.wolf)
 
     calmest, met = candidate(leaders.best), [candidate(leaders.best)]
     # At the first price, all changes together cost the allowance.
-    price, factor = parameters.calm_allowance * gain / max(calmest.unrest, 1), parameters.calm_raise
+    price, factor = (sliver or parameters.calm_allowance * gain) / max(calmest.unrest, 1), parameters.calm_raise
     for _ in range(parameters.calm_steps):
         if given.stop[0] or gain <= rounding or not calmest.unrest:
             break

@@ -11,7 +11,7 @@ class Parameters(Struct, constant=True):
     # Temperature
     makespan_heat: float = 0.3
     sole_makespan_heat: float = 0.5
-    job_heat: float = 0.07
+    job_heat: float = 0.06
     energy_heat: float = 0.012
     change_heat: float = 0.1
     """The unit of temperature has these shares of what a typical operation is worth to each kind of term. A makespan
@@ -75,24 +75,24 @@ class Parameters(Struct, constant=True):
     """What machine time and energy count for in that test."""
 
     # How often each move is drawn until the search has learnt better. The dearest to judge are the rarest
-    adjacent_swap: float = 110.0
+    adjacent_swap: float = 90.0
     insertion: float = 14.0
-    interchange: float = 8.0
-    block_insertion: float = 8.0
+    interchange: float = 5.0
+    block_insertion: float = 4.0
     resource_swap: float = 60.0
     relocation: float = 55.0
-    best_relocation: float = 10.0
+    best_relocation: float = 5.0
     swap: float = 150.0
     ejection: float = 38.0
-    cross_exchange: float = 6.0
-    job_swap: float = 1.0
-    job_insertion: float = 0.5
-    pair_insertion: float = 0.3
+    cross_exchange: float = 3.0
+    job_swap: float = 0.7
+    job_insertion: float = 0.3
+    pair_insertion: float = 0.2
     migration: float = 1.0
     migration_swap: float = 8.0
-    reversion: float = 3.0
-    setup_boost: float = 3.0
-    one_step_boost: float = 12.0
+    reversion: float = 1.0
+    setup_boost: float = 5.0
+    one_step_boost: float = 16.0
     """See `Move.groups` and `Move.far`."""
     few_ops: int = 40
     """The common moves of a smaller shop are soon all tried, so the rare ones get more turns. It has no tabu search."""
@@ -119,7 +119,7 @@ class Parameters(Struct, constant=True):
     # The budget
     restart_effort: float = 200.0
     """Times the square of the number of operations: a longer anneal gains less than a second one would."""
-    patience: float = 12_000.0
+    patience: float = 36_000.0
     """Likewise: after so much effort with no gain, there is nothing left to try."""
     one_step_restart: float = 1.5
     one_step_width: float = 3.0
@@ -181,7 +181,7 @@ class Parameters(Struct, constant=True):
     # Fresh plans
     fresh_plans: bool = True
     repair_rule_share: float = 0.015
-    rule_share: float = 0.06
+    rule_share: float = 0.08
     order_share: float = 0.25
     fast_order_share: float = 0.9
     """The most of the budget that goes to a first try of the dispatch rule in a repair, to fitting the rule, and to
@@ -218,7 +218,7 @@ class Parameters(Struct, constant=True):
     calm_share: float = 0.05
     """Of a repair's budget."""
     calm_allowance: float = 0.005
-    """The share of the search's gain that may be given back for a calmer plan."""
+    """The share of the search's gain, and at most of the plan's value, that may be given back for a calmer plan."""
     calm_steps: int = 4
     calm_raise: float = 3.0
     """The price of a change is multiplied by this after each step that stays within the allowance."""

@@ -141,7 +141,7 @@ class MoveWeights:
         self._prior = np.outer(prior, [1 - parameters.critical_share, parameters.critical_share]).ravel()
         self._travel, self._effort = np.zeros((2, len(self._prior)))
         self._seen = np.zeros((2, len(self._prior)))
-        self.prior_menu = _menu(self._prior)
+        self.prior_menu = _move_menu(self._prior)
 
     def menu(self, annealers: list[Annealer]) -> Ints:
         """In the light of the annealers' statistics since the last call."""
@@ -152,10 +152,15 @@ class MoveWeights:
         self._travel = parameters.weight_memory * self._travel + travel / max(travel.sum(), _TINY)
         doubt = 0.01 / np.count_nonzero(self._prior)  # a move that was hardly tried keeps its prior
         factor = ((self._travel + doubt) / (self._effort + doubt)) ** parameters.adaptation
-        return _menu(self._prior * np.clip(factor, 1 / parameters.weight_limit, parameters.weight_limit))
+        return _move_menu(self._prior * np.clip(factor, 1 / parameters.weight_limit, parameters.weight_limit))
+
+
+def _move_menu(weights: Floats) -> Ints:
+    """Every move that applies keeps a place, from any operation."""
+    is_kept = (weights > 0) & (np.arange(len(weights)) % 2 == 0)
+    return _menu(np.maximum(weights, is_kept * 1.1 * weights.sum() / DRAWS))
 
 
 def _menu(weights: Floats) -> Ints:
-    """A table to draw from. Whatever has a weight keeps a place in it."""
-    weights = np.where(weights > 0, np.maximum(weights, 1.1 * weights.sum() / DRAWS), 0)
+    """A table to draw from."""
     return np.searchsorted(np.cumsum(weights) / weights.sum(), _DRAWN_AT).astype(np.int64)

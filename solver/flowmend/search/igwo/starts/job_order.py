@@ -17,7 +17,7 @@ from flowmend.search.rules import family_setup, makespan_cost, may_enter
 from flowmend.search.structs import Struct
 
 _SLACK, _SETUP, _WEIGHT, _LENGTH, _PACE, _IN_PROCESS, _HASTE, _SETUP_AVERSION, _WORK_AVERSION = range(9)
-_USUAL = 2.0, 0.4, 0.4, 1.3, 1.0, 0.9, 0.5, 2.0, 1.2
+_USUAL = 0.5, 0.7, 0.3, 1.6, 0.25, 0.6, 0.8, 2.5, 0.8
 """The rule's constants, and where the search for them begins. It varies the logarithm of their ratio to these."""
 _CONSTANTS = len(_USUAL)
 _FIRST_TRIES, _WIDE, _NARROW = 12, 1.0, 0.4
