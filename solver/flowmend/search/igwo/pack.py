@@ -31,8 +31,19 @@ def search(given: SearchInput, parameters: Parameters | None = None) -> SearchRe
         return pack.run()
 
 
+def _for_one_step(usual: Parameters) -> Parameters:
+    return usual.replace(
+        restart_effort=usual.restart_effort * usual.one_step_restart,
+        part_width=usual.part_width * usual.one_step_parts,
+        part_effort=usual.part_effort * usual.one_step_parts,
+        job_heat=usual.job_heat * usual.one_step_heat,
+        uphill_heat=usual.uphill_heat * usual.one_step_heat,
+    )
+
+
 class Pack:
     def __init__(self, given: SearchInput, parameters: Parameters, threads: Threads) -> None:
+        parameters = _for_one_step(parameters) if given.problem.ops == given.problem.jobs else parameters
         self._given, self._parameters, self._threads, self._problem = given, parameters, threads, given.problem
         self.wolves = Wolves(given, parameters, threads)
         self._leaders, self._random = self.wolves.leaders, self.wolves.random
@@ -88,7 +99,6 @@ class Pack:
     def _annealing_restart(self, briefly: bool) -> list[Rated]:
         parameters, threads = self._parameters, self._threads
         effort = max(parameters.restart_effort * self._problem.ops**2 / threads.size, 2 * parameters.round_effort)
-        effort *= parameters.one_step_restart if self._problem.ops == self._problem.jobs else 1
         self.wolves.calibrate(self._leaders.ranked[0])
         wolf = self._set_off()
         return [self._anneal(wolf, self._next_share(self._tabu_share() if briefly else effort / threads.effort))]

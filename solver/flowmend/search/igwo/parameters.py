@@ -75,7 +75,7 @@ class Parameters(Struct, constant=True):
     """What machine time and energy count for in that test."""
 
     # How often each move is drawn until the search has learnt better. The dearest to judge are the rarest
-    adjacent_swap: float = 90.0
+    adjacent_swap: float = 70.0
     insertion: float = 14.0
     interchange: float = 5.0
     block_insertion: float = 4.0
@@ -121,9 +121,11 @@ class Parameters(Struct, constant=True):
     """Times the square of the number of operations: a longer anneal gains less than a second one would."""
     patience: float = 36_000.0
     """Likewise: after so much effort with no gain, there is nothing left to try."""
-    one_step_restart: float = 1.5
-    one_step_width: float = 3.0
-    """Factors for `restart_effort` and `part_width` where each job is one operation."""
+    one_step_restart: float = 3.0
+    one_step_parts: float = 3.0
+    one_step_heat: float = 1.8
+    """Where each job is one operation, factors for `restart_effort`, for `part_width` and `part_effort`, and for
+    `job_heat` and `uphill_heat`. No route confines such a job, so good plans differ over longer distances."""
     whole_share: float = 0.65
     repair_whole_share: float = 0.5
     """The share of a restart that anneals the whole shop, for a fresh plan and a running one. Subproblems follow."""
@@ -188,8 +190,8 @@ class Parameters(Struct, constant=True):
     annealing the order of jobs in any shop and in a textbook one."""
     rule_tries: float = 400.0
     """The rule has few constants, so more tries find nothing."""
-    rule_promise: float = 1.5
-    """A repair goes on fitting if the rule's plan is at most this many times as far from the bound as its own."""
+    rule_promise: float = 0.75
+    """A repair goes on fitting if the rule's plan is at most this share as far from the bound as its own."""
     order_tries: float = 40.0
     """For each job: if the budget has no room for these, the order is not annealed."""
     order_effort: float = 1_000.0

@@ -34,7 +34,6 @@ def choose_subproblem(annealer: Annealer) -> None:
         problem.stage[centre],
         parameters.part_width * annealer.scales.work * 2.0 ** (2 * uniform(random) - 1),
     )
-    width *= parameters.one_step_width if problem.ops == problem.jobs else 1.0
     first, stop = 0, FAR
     if second == factory and uniform(random) < parameters.few_stages:
         first, stop, width = stage - below(random, 2), stage + 1 + below(random, 2), 2 * width

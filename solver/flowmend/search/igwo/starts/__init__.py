@@ -1,4 +1,4 @@
-"""Fresh plans, from searches over the order of jobs. A repair goes on with them if they come close to its plan."""
+"""Fresh plans, from searches over the order of jobs. A repair goes on with them only if they are clearly better."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -50,7 +50,7 @@ def _by_dispatch(wolves: Wolves, span: int, lower_bound: float) -> Iterator[Wolf
     one_dispatch = 2 * problem.ops + len(problem.option) / problem.factories
     enough = parameters.rule_tries * (problem.jobs**2 / 8 + 3 * one_dispatch) / threads.effort
     if (problem.planned_machine != NONE).mean() > 0.5:
-        yield from one_round(threads.cooling(min(parameters.repair_rule_share, enough)))
+        one_round(threads.cooling(min(parameters.repair_rule_share, enough)))
         reached = min(each.value for each in rules) + problem.constant
         if reached - lower_bound > parameters.rule_promise * (running - lower_bound):
             return
