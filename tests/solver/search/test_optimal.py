@@ -65,6 +65,4 @@ def test_igwo_matches_exhaustive_search_and_the_bound_stays_below(seed, kind):
         best, found = optimum(request), search(replace(request, options=quick(iterations=5)))
         ours = value_of(request, lay_out(request.rest, found.solution or request.start.solution, {}))
         assert found.lower_bound <= best + 1e-6
-        # A repair may give back a sliver of its gain for a calmer plan.
-        allowance = 0.005 * max(0, request.start_value - best) if request.previous else 0
-        assert best - 1e-6 <= ours <= best + allowance + 1e-6
+        assert ours == pytest.approx(best)

@@ -79,8 +79,9 @@ def test_a_far_off_stop_changes_no_plan():
 def test_a_heavy_job_that_is_never_late_has_no_say_in_the_temperature():
     shop = draw("tardiness", 0).shop
     heavy = {"id": "heavy", "times": {"M": 50}, "weight": 1_000_000, "due": 1_000_000}
-    plain, loaded = (Bench(first_request(each)).scales for each in (shop, shop | {"jobs": [*shop["jobs"], heavy]}))
-    assert loaded.temperature == pytest.approx(plain.temperature, rel=0.5)
+    requests = map(first_request, (shop, shop | {"jobs": [*shop["jobs"], heavy]}))
+    plain, loaded = (np.mean([Bench(each, seed).scales.temperature for seed in range(8)]) for each in requests)
+    assert loaded == pytest.approx(plain, rel=0.5)
 
 
 @pytest.mark.parametrize("kind", KINDS[1:])

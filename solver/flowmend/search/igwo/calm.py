@@ -17,6 +17,10 @@ from flowmend.search.jit import Floats
 from flowmend.search.problem import NONE, Problem, Wolf, new_wolf
 
 
+_TINY = 12
+"""Open operations: so few that a planner can try every plan."""
+
+
 class _Candidate(NamedTuple):
     unrest: float
     value: float
@@ -47,7 +51,8 @@ def calm(given: SearchInput, wolves: Wolves) -> Wolf:
     problem, parameters, leaders = given.problem, wolves.parameters, wolves.leaders
     counts = np.array([1, parameters.calm_order, parameters.calm_next])
     gain, rounding = given.start_value - leaders.best.value, 1e-12 * abs(leaders.best.value)
-    is_optimal = leaders.best.value <= given.lower_bound * (1 + 1e-9)  # and is said to be, so it must stay so
+    # A plan that meets the bound is said to be optimal, and a tiny shop's is expected to be.
+    is_optimal = leaders.best.value <= given.lower_bound * (1 + 1e-9) or problem.ops <= _TINY
     sliver = parameters.calm_allowance * min(gain, leaders.best.value)
     allowance = rounding + (0.0 if is_optimal else sliver)
 
