@@ -89,7 +89,11 @@ class Reviser:
             return self._as_previewed(rest, self.preview, baseline.objective)
         is_free = options.algorithm != "right-shift"
         if is_free and self.before and self._is_good_news():
-            best = min(self._timed(rest, shifted.solution, set()), baseline, key=lambda answer: answer.value)
+            best = min(
+                self._timed(rest, shifted.solution, set(), (shifted, baseline)),
+                baseline,
+                key=lambda answer: answer.value,
+            )
         drift = calm.Drift(rest, best.state) if self.before and ledger.routine else None
         searches, constraints, start = self._is_worth_a_search(rest, shifted, drift), _FREE, shifted
         if searches:
@@ -190,15 +194,20 @@ class Reviser:
             self.floor.warnings.insert(0, f"The search {what}, so this is the baseline: {error}")
             return Found("failed"), first
 
-    def _timed(self, rest: Remaining, solution: Solution, chosen: set[Key]) -> _Answer:
+    def _timed(
+        self, rest: Remaining, solution: Solution, chosen: set[Key], known: tuple[Timed, _Answer] | None = None
+    ) -> _Answer:
         """Everything as early as it can be, unless waiting is cheaper or keeps a planner's starts at no cost."""
+
+        def answer(runs: dict[Key, Run]) -> _Answer:
+            return known[1] if known and known[0].runs == runs else self._answer(rest, runs)
+
         earliest = Timed(solution, lay_out(rest, solution, {}))
-        best = self._answer(rest, earliest.runs)
-        if earliest.runs and (runs := with_waits(rest, earliest, chosen)):
-            waiting = self._answer(rest, runs)
-            if waiting.value < best.value or (chosen and waiting.value == best.value):
-                return waiting
-        return best
+        runs = with_waits(rest, earliest, chosen) if earliest.runs else None
+        if runs is None:
+            return answer(earliest.runs)
+        waiting, best = answer(runs), answer(earliest.runs)
+        return waiting if waiting.value < best.value or (chosen and waiting.value == best.value) else best
 
     def _or_hint(self, best: _Answer, constraints: Constraints) -> _Answer:
         if self.hint is None or self.hint.revision["objective"]["value"] >= best.value:

@@ -37,6 +37,10 @@ def right_shift(rest: Remaining, first: Mapping[Task, str] | None = None) -> Tim
     Work that has no place in the plan yet goes behind all other. The tasks in `first` go next on the given machines.
     """
     floor = rest.floor
+    if not first and (solution := _as_before(rest)) is not None:
+        layout = Layout(rest)
+        layout.extend(solution, {task.key: task.planned.start for task in rest.tasks if task.planned})
+        return _checked(rest, solution, layout.runs)
     places = {task: run for task in rest.tasks if (run := task.interrupted or task.planned)}
     if floor.displaced:
         places = {task: run for task, run in places.items() if task.key not in floor.displaced}
@@ -55,6 +59,36 @@ def _shifted(rest: Remaining, places: dict[Task, Run], position: dict[Key, int],
             runs = lay_out(rest, solution := in_order_of_time(solution, runs), not_before)
     if rest.ledger.pins and any(task.pinned_start not in (None, runs[task.key].start) for task in rest.tasks):
         solution, runs = keep_pinned_starts(rest, in_order_of_time(solution, runs), not_before)
+    return _checked(rest, solution, runs)
+
+
+def _as_before(rest: Remaining) -> Solution | None:
+    """The order of the revision before, where that needs no second look: after most reports and breakdowns."""
+    floor, now, then = rest.floor, rest.floor.facts, rest.floor.previous.facts
+    if now.jobs is not then.jobs or now.plant is not then.plant or now.speeds is not then.speeds:
+        return None
+    if (
+        rest.ledger.pins
+        or rest.paused
+        or floor.holds
+        or floor.displaced
+        or floor.earlier_runs != floor.previous.earlier_runs
+    ):
+        return None
+    if rest.units or any(tasks[0].after for tasks in rest.by_job.values()):
+        return None
+    waiting, factory_of, since = {task.key: task for task in rest.tasks}, rest.plant.factory_of, floor.previous.clock
+    solution = [
+        (waiting[key], run.machine)
+        for key, run in floor.planned.items()
+        if key in waiting and run.start >= since and run.evidence is None
+    ]
+    firsts = ((tasks[0].planned, rest.factories[job]) for job, tasks in rest.by_job.items())
+    stay = all(run and factory_of[run.machine] in factories for run, factories in firsts)
+    return solution if stay and len(solution) == len(waiting) else None
+
+
+def _checked(rest: Remaining, solution: Solution, runs: dict[Key, Run]) -> Timed:
     for task, machine in solution if max([0, *map(_END, runs.values())]) > HORIZON else ():
         if runs[task.key].end > HORIZON:
             never = task.needs or rest.plant.machines[machine].needs

@@ -2,10 +2,14 @@
 
 from bisect import bisect_right, insort
 from collections.abc import Mapping
+from functools import partial
 
 from flowmend.model.job import Key
 from flowmend.model.state import Run
 from flowmend.partition.remaining import Remaining, Solution, Task
+
+_run = partial(tuple.__new__, Run)
+"""`Run._make`, without its call in Python."""
 
 
 class Cursor:
@@ -100,16 +104,16 @@ class Layout:
             key, cursor, before = task.key, cursors[machine], task.before
             ready = self.arrival(task) if before is None else runs[before.key].end + before.transport
             wanted = not_before.get(key, 0) if task.pinned_start is None else task.pinned_start
-            for bound in (wanted, task.release, cursor.free):
-                if bound > ready:
-                    ready = bound
+            ready = wanted if wanted > ready else ready
+            ready = task.release if task.release > ready else ready
+            ready = cursor.free if cursor.free > ready else ready
             if ready < cursor.plain_from or task.needs or task.resumes:
                 self.take(task, self.place(task, machine, ready))
                 continue
             # As `place` and `take` would, in a fraction of the time. An unchanged run stays the same object.
             end, was = ready + task.times[machine], task.planned
-            same = was and was[2:] == (machine, ready, end, end - ready, None, None)
-            runs[key] = was if was and same else Run(key[0], key[1], machine, ready, end, end - ready)
+            fields = key[0], key[1], machine, ready, end, end - ready, None, None
+            runs[key] = was if was is not None and tuple.__eq__(was, fields) else _run(fields)
             cursor.free = end
 
 

@@ -47,6 +47,9 @@ def render(floor: Floor, state: State, previous: State | None, outcome: Outcome)
         warnings[_WARNINGS:] = [f"And {len(warnings) - _WARNINGS} more warnings."]
     aside = sorted(state.earlier_runs, key=itemgetter(3, 4))
 
+    moves = _moves(floor, state, previous, runs, spans, outcome.events) if previous else []
+    is_changed = previous is not None and bool(moves or state.by_key.keys() != previous.by_key.keys())
+
     def shown(run: Run) -> Json:
         """A retraction may have taken away the machine of a run from the revision before."""
         known = state if run.machine in state.plant.machines or previous is None else previous
@@ -69,8 +72,8 @@ def render(floor: Floor, state: State, previous: State | None, outcome: Outcome)
         "tracking": state.plant.tracking,
         "live": state.plant.live,
         "weights": dict(weights_of(state)),
-        "instructions": instructions(floor, state, previous, shown) if previous else [],
-        "moves": _moves(floor, state, previous, runs, spans, outcome.events) if previous else [],
+        "instructions": instructions(floor, state, previous, shown) if previous and is_changed else [],
+        "moves": moves,
         "operations": _operations(state, runs, outcome.sets, spans),
         "jobs": _jobs(floor, state, previous),
         "retired": floor.retired,
@@ -141,11 +144,20 @@ def _named(state: State, run: Run | EarlierRun | Pin) -> Json:
 
 def _operations(state: State, runs: list[Run], sets: Mapping[Key, reply.Set], spans: _Spans) -> list[Json]:
     plant, done, clock, speeds, operations = state.plant, state.done, state.clock, state.facts.speeds, []
+    machines, size, has_origin = plant.machines, TICKS[plant.scale.unit], plant.scale.origin is not None
     for job, step, name, start, end, work, setup_start, evidence in runs:
-        machine = plant.machines[name]
-        entry = spans(
-            {"job": job, "stage": machine.stage, "step": step, "factory": machine.factory, "machine": name}, start, end
-        )
+        machine = machines[name]
+        entry: Json = {
+            "job": job,
+            "stage": machine.stage,
+            "step": step,
+            "factory": machine.factory,
+            "machine": name,
+            "start": start / size if start % size else start // size,
+            "end": end / size if end % size else end // size,
+        }
+        if has_origin:
+            spans(entry, start, end)
         if setup_start is not None:
             entry["setup_start"] = plant.scale.number(setup_start)
         entry["set"] = sets[job, step]
