@@ -24,8 +24,8 @@ def expected_end(floor: Floor, spell: Spell) -> int:
     if told and told.remaining is not None:
         since, time = told.at, told.remaining / hours.factor_at(machine, told.at)
         # New times of the same date count if they came after the report.
-        earlier = floor.facts.reports[step.key].index(told)
-        order = sum(each.at == told.at for each in floor.facts.reports[step.key][:earlier])
+        together = (each for each in floor.facts.reports[step.key] if each.at == told.at)
+        order = max((index for index, each in enumerate(together) if each.remaining), default=0)
         changes = floor.facts.about(spell.job.id).former_times
         if any(each.step == step.id and each.at == told.at and each.reports > order for each in changes):
             time = max(0, time + floor.time_at(step, machine, told.at) - floor.time_at(step, machine, told.at - 1))
