@@ -16,7 +16,6 @@ from flowmend.search.igwo.wolves import Wolves
 from flowmend.search.jit import Floats
 from flowmend.search.problem import NONE, Problem, Wolf, new_wolf
 
-
 _TINY = 12
 """Open operations: so few that a planner can try every plan."""
 
