@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from flowmend.partition.bound import quick_bound
 from flowmend.partition.constraints import Constraints, decide_interrupted, freeze, is_decided
 from flowmend.partition.layout import lay_out
 from flowmend.partition.remaining import Remaining, Solution
-from flowmend.partition.slack import chosen_starts, with_waits
+from flowmend.partition.slack import with_waits
 from flowmend.past import Floor
 from flowmend.publish.revision import Outcome, render
 from flowmend.search import Found, Request, load_kernels, search
@@ -90,7 +91,7 @@ class Reviser:
         is_free = options.algorithm != "right-shift"
         if is_free and self.before and self._is_good_news():
             best = min(
-                self._timed(rest, shifted.solution, set(), (shifted, baseline)),
+                self._timed(rest, shifted.solution, (), baseline),
                 baseline,
                 key=lambda answer: answer.value,
             )
@@ -174,7 +175,7 @@ class Reviser:
             return Found("interrupted"), first
         try:
             keeps_starts = self.before is not None and not self._is_good_news()
-            chosen = chosen_starts(rest, start) if keeps_starts else set()
+            chosen = start.waiting if keeps_starts else ()
             start = Timed(start.solution, first.state.by_key)  # the same order, but work may have moved up
             request = Request(
                 rest, start, constraints, self._previous, first.value, call.options, call.control, call.began, deadline
@@ -195,19 +196,13 @@ class Reviser:
             return Found("failed"), first
 
     def _timed(
-        self, rest: Remaining, solution: Solution, chosen: set[Key], known: tuple[Timed, _Answer] | None = None
+        self, rest: Remaining, solution: Solution, chosen: Collection[Key], known: _Answer | None = None
     ) -> _Answer:
         """Everything as early as it can be, unless waiting is cheaper or keeps a planner's starts at no cost."""
-
-        def answer(runs: dict[Key, Run]) -> _Answer:
-            return known[1] if known and known[0].runs == runs else self._answer(rest, runs)
-
-        earliest = Timed(solution, lay_out(rest, solution, {}))
-        runs = with_waits(rest, earliest, chosen) if earliest.runs else None
-        if runs is None:
-            return answer(earliest.runs)
-        waiting, best = answer(runs), answer(earliest.runs)
-        return waiting if waiting.value < best.value or (chosen and waiting.value == best.value) else best
+        state = with_waits(rest, Timed(solution, lay_out(rest, solution, {})), chosen)
+        if known and known.state.by_key == state.by_key:
+            return known
+        return _Answer(state, evaluate(state, self._previous, self.floor.lines))
 
     def _or_hint(self, best: _Answer, constraints: Constraints) -> _Answer:
         if self.hint is None or self.hint.revision["objective"]["value"] >= best.value:

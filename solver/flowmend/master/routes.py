@@ -66,6 +66,7 @@ def _step(job: JobData, step: StepData, index: int, plant: Plant, field: str) ->
         frozenset(map(plant.factory_of.__getitem__, able)),
         min(times.values()),
         min([time * machines[name].power for name, time in times.items()]),
+        plant.pack(able),
     )
 
 

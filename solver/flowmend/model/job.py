@@ -1,6 +1,6 @@
 """A job: what was given of it, and the route that follows from that in its plant. Times are ticks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -47,6 +47,8 @@ class Step:
     shortest: int
     least_energy: float
     """What the work draws on the machine that needs least, in power x ticks."""
+    packed: tuple[bytes, bytes] = field(compare=False, repr=False)
+    """`able` as the search reads it: see `Plant.pack`."""
 
 
 @dataclass(frozen=True)

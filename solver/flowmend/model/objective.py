@@ -1,7 +1,7 @@
 """The objective, in exact arithmetic. The search has a faster estimate of its own; replies use this one."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from functools import lru_cache
 from itertools import pairwise
@@ -57,14 +57,17 @@ def delays(state: State, previous: State | None) -> dict[str, int]:
 
 def tardiness(state: State) -> Decimal:
     """sum over jobs of weight * max(0, end - due)."""
-    jobs = ((state.jobs[name], end) for name, end in state.job_ends.items())
+    jobs = zip(map(state.jobs.__getitem__, state.job_ends), state.job_ends.values(), strict=True)
     return _weighted((job.weight, end - job.due) for job, end in jobs if job.due is not None and end > job.due)
 
 
 def flow_time(state: State) -> Decimal:
     """sum over jobs of weight * (end - release). A job that began before its release counts from its start."""
-    jobs, runs = ((state.jobs[name], end) for name, end in state.job_ends.items()), state.by_key
-    return _weighted((job.weight, end - min(job.release, runs[job.steps[0].key].start)) for job, end in jobs)
+    ends, runs = state.job_ends, state.by_key
+    return _weighted(
+        (job.weight, end - (job.release and min(job.release, runs[job.steps[0].key].start)))
+        for job, end in zip(map(state.jobs.__getitem__, ends), ends.values(), strict=True)
+    )
 
 
 def changes(state: State, previous: State) -> tuple[int, int, int]:
@@ -73,29 +76,31 @@ def changes(state: State, previous: State) -> tuple[int, int, int]:
     before, clock, moved, reordered = previous.by_key, state.clock, 0, 0
     firsts: dict[str, Key] = {}
     last_starts: dict[str, int] = {}  # by machine: when its last waiting operation so far was to start there
-    waiting: set[Key] = set()
-    for key, run in state.by_key.items():
-        was, machine = before.get(key), run.machine
+    for run, was in zip(state.by_key.values(), map(before.get, state.by_key), strict=True):
+        machine = run.machine
         if was is not run and was is not None and was.machine != machine:
             moved, was = moved + 1, None
         if run.start >= clock and run.evidence is None:
-            waiting.add(key)
             start = -1 if was is None else was.start
             if machine not in firsts:
-                firsts[machine] = key
+                firsts[machine] = run.key
             elif 0 <= start < last_starts[machine]:
                 reordered += 1
             last_starts[machine] = start
-    planned = next_up(previous, waiting, state.stops, clock)
+
+    def is_waiting(key: Key) -> bool:
+        return key in state.by_key and not state.by_key[key].has_begun(clock)
+
+    planned = next_up(previous, is_waiting, state.stops, clock)
     return moved, reordered, sum(firsts.get(machine) != key for machine, key in planned.items())
 
 
-def next_up(previous: State, waiting: set[Key], stops: Iterable[Stop], clock: int) -> dict[str, Key]:
+def next_up(previous: State, is_waiting: Callable[[Key], bool], stops: Iterable[Stop], clock: int) -> dict[str, Key]:
     """Which of the waiting operations each machine was to run first. Machines that are broken down have none."""
     firsts: dict[str, Run] = {}
     for machine, runs in previous.by_machine.items():
         for run in runs:
-            if run[:2] in waiting:
+            if is_waiting(run[:2]):
                 firsts[machine] = run
                 break
     for stop in stops:
@@ -107,7 +112,8 @@ def next_up(previous: State, waiting: set[Key], stops: Iterable[Stop], clock: in
 def energy(state: State, lines: Mapping[str, Timeline]) -> Decimal:
     """working time * power + idle time * idle power + transport time * transport power."""
     drawn = _drawn(state.plant, state.on_machine, lines)
-    return drawn + _exact(state.plant.transport_power) * transport_time(state)
+    power = state.plant.transport_power
+    return drawn + _exact(power) * transport_time(state) if power else drawn
 
 
 def transport_time(state: State) -> int:
@@ -140,7 +146,7 @@ def _idle_time(plant: Plant, machine: str, runs: Sequence[Run | EarlierRun], lin
     """Each gap until the machine is switched off, and the time in which a run pauses for a resource."""
     longest, free, idle = plant.switch_off_of(machine), runs[0].start, 0
     for run in runs:
-        start, end = run[3:5]
+        start, end = run.start, run.end
         if start > free:
             gap = start - free if line.always_up else line.working(free, start)
             idle += gap if longest is None or gap < longest else longest

@@ -1,5 +1,6 @@
 """A shop's master data, apart from its jobs. Times are ticks."""
 
+from array import array
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -125,6 +126,14 @@ class Plant:
     @cached_property
     def inactive(self) -> frozenset[str]:
         return frozenset(machine.id for machine in self.machines.values() if not machine.active)
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.machines)}
+
+    def pack(self, times: dict[str, int]) -> tuple[bytes, bytes]:
+        """The machines' places in `machines`, and the times, as 64-bit integers. A shop's are quickly joined."""
+        return array("q", [*map(self._numbers.__getitem__, times)]).tobytes(), array("q", [*times.values()]).tobytes()
 
     def setup_of(self, machine: str) -> Setup | None:
         own = self.machines[machine]

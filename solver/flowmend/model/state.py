@@ -142,7 +142,8 @@ class State:
     facts: Facts
     clock: int = 0
     runs: list[Run] = field(default_factory=list)
-    """Those of one machine are in the order in which it runs them. A cancelled or held job lacks its last ones."""
+    """Those of one machine or one job that have not begun are in the order in which they will. A cancelled or held
+    job lacks its last ones."""
     earlier_runs: list[EarlierRun] = field(default_factory=list)
     stops: list[Stop] = field(default_factory=list)
     """What follows from the facts at this clock."""
@@ -173,6 +174,11 @@ class State:
         state = copy(self)
         object.__setattr__(state, "drift", drift)
         return state
+
+    def indexed(self, by_key: dict[Key, Run]) -> "State":
+        """For a maker that has this table at hand."""
+        vars(self)["by_key"] = by_key
+        return self
 
     @cached_property
     def by_key(self) -> dict[Key, Run]:
@@ -205,7 +211,7 @@ class State:
 
     @cached_property
     def makespan(self) -> int:
-        return max([run.end for run in self.runs], default=0)
+        return max(map(itemgetter(4), self.runs), default=0)
 
     @cached_property
     def current_stops(self) -> list[Stop]:

@@ -93,6 +93,8 @@ class Timeline:
 
     def latest_start(self, end: int, work: int, resumable: bool, earliest: int) -> int:
         """The last start of an operation that must end by `end`. `earliest` is one that is known to do."""
+        if earliest >= self.clear_from:
+            return end - work if end - work > earliest else earliest
         start = self.retreat(end, work)
         while earliest < start < self.clear_from:
             in_the_way = self.windows(start, start + (1 if resumable else max(work, 1)))

@@ -1,6 +1,6 @@
 """The plain right shift: the answer that needs no search, and the search's first solution."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import count
 from operator import attrgetter
 from typing import NamedTuple
@@ -21,8 +21,10 @@ _END = attrgetter("end")
 
 class Timed(NamedTuple):
     solution: Solution
-    """In order of time."""
+    """In order of time, where that matters: in a shop with resources."""
     runs: dict[Key, Run]
+    waiting: Collection[Key] = ()
+    """The tasks that could start earlier, and only keep their planned start."""
 
 
 def as_in(rest: Remaining, plan: State) -> Timed:
@@ -39,8 +41,8 @@ def right_shift(rest: Remaining, first: Mapping[Task, str] | None = None) -> Tim
     floor = rest.floor
     if not first and (solution := _as_before(rest)) is not None:
         layout = Layout(rest)
-        layout.extend(solution, {task.key: task.planned.start for task in rest.tasks if task.planned})
-        return _checked(rest, solution, layout.runs)
+        layout.extend(solution, None)
+        return _checked(rest, Timed(solution, layout.runs, layout.waiting))
     places = {task: run for task in rest.tasks if (run := task.interrupted or task.planned)}
     if floor.displaced:
         places = {task: run for task, run in places.items() if task.key not in floor.displaced}
@@ -59,7 +61,7 @@ def _shifted(rest: Remaining, places: dict[Task, Run], position: dict[Key, int],
             runs = lay_out(rest, solution := in_order_of_time(solution, runs), not_before)
     if rest.ledger.pins and any(task.pinned_start not in (None, runs[task.key].start) for task in rest.tasks):
         solution, runs = keep_pinned_starts(rest, in_order_of_time(solution, runs), not_before)
-    return _checked(rest, solution, runs)
+    return _checked(rest, Timed(in_order_of_time(solution, runs), runs, layout.waiting))
 
 
 def _as_before(rest: Remaining) -> Solution | None:
@@ -67,35 +69,30 @@ def _as_before(rest: Remaining) -> Solution | None:
     floor, now, then = rest.floor, rest.floor.facts, rest.floor.previous.facts
     if now.jobs is not then.jobs or now.plant is not then.plant or now.speeds is not then.speeds:
         return None
-    if (
-        rest.ledger.pins
-        or rest.paused
-        or floor.holds
-        or floor.displaced
-        or floor.earlier_runs != floor.previous.earlier_runs
-    ):
+    if rest.ledger.pins or floor.holds or floor.displaced or floor.earlier_runs != floor.previous.earlier_runs:
         return None
     if rest.units or any(tasks[0].after for tasks in rest.by_job.values()):
         return None
-    waiting, factory_of, since = {task.key: task for task in rest.tasks}, rest.plant.factory_of, floor.previous.clock
-    solution = [
-        (waiting[key], run.machine)
-        for key, run in floor.planned.items()
-        if key in waiting and run.start >= since and run.evidence is None
+    since, factory_of = floor.previous.clock, rest.plant.factory_of
+    solution = [(rest.task_of[run.key], run.machine) for run in rest.paused]
+    solution += [
+        (task, run.machine)
+        for task, run in zip(map(rest.task_of.get, floor.planned), floor.planned.values(), strict=True)
+        if task and run.start >= since and run.evidence is None and not task.resumes
     ]
     firsts = ((tasks[0].planned, rest.factories[job]) for job, tasks in rest.by_job.items())
     stay = all(run and factory_of[run.machine] in factories for run, factories in firsts)
-    return solution if stay and len(solution) == len(waiting) else None
+    return solution if stay and len(solution) == len(rest.tasks) else None
 
 
-def _checked(rest: Remaining, solution: Solution, runs: dict[Key, Run]) -> Timed:
-    for task, machine in solution if max([0, *map(_END, runs.values())]) > HORIZON else ():
-        if runs[task.key].end > HORIZON:
+def _checked(rest: Remaining, timed: Timed) -> Timed:
+    for task, machine in timed.solution if max(map(_END, timed.runs.values()), default=0) > HORIZON else ():
+        if timed.runs[task.key].end > HORIZON:
             never = task.needs or rest.plant.machines[machine].needs
             cause = ", as if its machine and its resources never worked at the same time" if never else ""
             message = f"the operation would end beyond the horizon of {limits.HORIZON_YEARS} years{cause}"
             raise refuse(route_field(task.job.data), message, **task.job.about(task.step.id), machine=machine)
-    return Timed(in_order_of_time(solution, runs), runs)
+    return timed
 
 
 def _in_their_order(

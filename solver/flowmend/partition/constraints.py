@@ -26,7 +26,7 @@ class Constraints(NamedTuple):
 def decide_interrupted(rest: Remaining, baseline: Timed, mode: Interrupted) -> tuple[Timed, Sequences]:
     """Ties interrupted tasks to a machine, unless `mode` is best. Returns the first solution and the tasks moved."""
     moved: dict[Task, str] = {}
-    tied = [task for task in rest.tasks if task.interrupted and task.only is None and mode != "best"]
+    tied = [task for task in rest.tasks if task.interrupted and task.only is None] if mode != "best" else []
     for task in tied if mode == "rule" else ():
         if task.interrupted and (parallel := _parallel_machine(rest, task, task.interrupted.machine)):
             moved[task] = parallel
@@ -40,6 +40,8 @@ def decide_interrupted(rest: Remaining, baseline: Timed, mode: Interrupted) -> t
             moved = {}
     for task in tied:
         task.only = start.runs[task.key].machine
+    if not moved:
+        return start, {}
     # A pinned start can still come between a moved task and the front of its machine.
     sequences, leading = by_machine(start.solution), by_machine([each for each in start.solution if each[0] in moved])
     return start, {machine: tasks for machine, tasks in leading.items() if sequences[machine][: len(tasks)] == tasks}

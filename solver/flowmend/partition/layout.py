@@ -2,14 +2,13 @@
 
 from bisect import bisect_right, insort
 from collections.abc import Mapping
-from functools import partial
 
 from flowmend.model.job import Key
 from flowmend.model.state import Run
 from flowmend.partition.remaining import Remaining, Solution, Task
 
-_run = partial(tuple.__new__, Run)
-"""`Run._make`, without its call in Python."""
+_new_tuple = tuple.__new__
+"""Makes a `Run` without its constructor's call in Python."""
 
 
 class Cursor:
@@ -74,6 +73,8 @@ class Layout:
         self.cursors = {machine: Cursor(rest, machine) for machine in rest.plant.machines}
         self.units = {name: list(free) for name, free in rest.units.items()}
         """By resource: when its units are free, in order."""
+        self.waiting: set[Key] = set()
+        """The tasks that `extend` has start later than they could, for no reason but their `not_before`."""
 
     def arrival(self, task: Task) -> int:
         """When the job is there."""
@@ -98,29 +99,43 @@ class Layout:
             free = self.units[name]
             insort(free, max(free.pop(max(0, bisect_right(free, max(run.start, self._rest.clock)) - 1)), run.end))
 
-    def extend(self, solution: Solution, not_before: Mapping[Key, int]) -> None:
+    def extend(self, solution: Solution, not_before: Mapping[Key, int] | None) -> None:
+        """With `not_before` None, no task starts before it was planned to."""
         runs, cursors = self.runs, self.cursors
         for task, machine in solution:
-            key, cursor, before = task.key, cursors[machine], task.before
+            key, cursor, before, was = task.key, cursors[machine], task.before, task.planned
             ready = self.arrival(task) if before is None else runs[before.key].end + before.transport
-            wanted = not_before.get(key, 0) if task.pinned_start is None else task.pinned_start
-            ready = wanted if wanted > ready else ready
             ready = task.release if task.release > ready else ready
             ready = cursor.free if cursor.free > ready else ready
+            if task.pinned_start is not None:
+                ready, wanted = max(ready, task.pinned_start), 0
+            elif not_before is None:
+                wanted = was.start if was and not task.interrupted else 0
+            else:
+                wanted = not_before.get(key, 0) if not_before else 0
             if ready < cursor.plain_from or task.needs or task.resumes:
-                self.take(task, self.place(task, machine, ready))
+                run = self.place(task, machine, ready)
+                if run.start < wanted:
+                    self.waiting.add(key)
+                    run = self.place(task, machine, wanted)
+                self.take(task, run)
                 continue
             # As `place` and `take` would, in a fraction of the time. An unchanged run stays the same object.
-            end, was = ready + task.times[machine], task.planned
-            fields = key[0], key[1], machine, ready, end, end - ready, None, None
-            runs[key] = was if was is not None and tuple.__eq__(was, fields) else _run(fields)
-            cursor.free = end
+            if ready < wanted:
+                self.waiting.add(key)
+                ready = wanted
+            work = task.times[machine]
+            end = cursor.free = ready + work
+            if was and was.start == ready and was[2:] == (machine, ready, end, work, None, None):
+                runs[key] = was
+            else:
+                runs[key] = _new_tuple(Run, (key[0], key[1], machine, ready, end, work, None, None))
 
 
 def lay_out(rest: Remaining, solution: Solution, not_before: Mapping[Key, int]) -> dict[Key, Run]:
     """Starts every task as early as it can, but not before its pin or its time in `not_before`."""
     layout = Layout(rest)
-    layout.extend(resumed_first(solution) if rest.paused else solution, not_before)
+    layout.extend(resumed_first(solution) if rest.paused and rest.units else solution, not_before)
     return layout.runs
 
 

@@ -90,12 +90,14 @@ class Remaining:
         self._started_once = {run.key: run for run in floor.earlier_runs if run.fate != "rework"}
         self._broken = {s.asset for s in floor.stops if s.kind == "breakdown" and s.start <= self.clock < s.end}
         paused = {run.key: run for run in floor.begun.values() if self._may_move(run)} if self._broken else {}
-        self.fixed = [run for key, run in floor.begun.items() if key not in paused]
+        self._fixed = {key: run for key, run in floor.begun.items() if key not in paused} if paused else floor.begun
+        self.fixed = list(self._fixed.values())
         self.paused = [floor.as_lost(run, self.clock) for run in paused.values()]
         """What the paused tasks have done so far, and lose if they move."""
         for job in self._in_order_of_waiting():
             self._open(job, paused)
-        self.tasks = [task for tasks in self.by_job.values() for task in tasks]
+        self.task_of = {task.key: task for tasks in self.by_job.values() for task in tasks}
+        self.tasks = list(self.task_of.values())
         self.openings = self._openings()
         self.units = self._units()
         """By resource: when each unit is free of fixed runs."""
@@ -103,8 +105,10 @@ class Remaining:
 
     @cached_property
     def next_up(self) -> dict[str, Key]:
-        waiting = {task.key for task in self.tasks if not task.resumes}
-        return next_up(self.floor.previous, waiting, self.floor.stops, self.clock)
+        def is_waiting(key: Key) -> bool:
+            return key in self.task_of and not self.task_of[key].resumes
+
+        return next_up(self.floor.previous, is_waiting, self.floor.stops, self.clock)
 
     def choices(self, task: Task, factory: str | None = None) -> dict[str, int]:
         """The machines that the task may use, in one factory or in any that its job may, with its work there."""
@@ -122,19 +126,17 @@ class Remaining:
     def state(self, runs: dict[Key, Run]) -> State:
         """The whole plan, given a run for every task."""
         lost = [run for run in self.paused if runs[run.key].machine != run.machine]
-        return self.floor.state([*self.fixed, *runs.values()], lost, self.unplanned)
+        by_key = self._fixed | runs
+        return self.floor.state(list(by_key.values()), lost, self.unplanned).indexed(by_key)
 
     def sets(self, state: State) -> dict[Key, Set]:
         clock = self.clock
-        sets: dict[Key, Set] = {}
-        for run in self.fixed:
-            sets[run[:2]] = "completed" if run.end <= clock else "right_shift" if self._is_stopped(run) else "running"
-        for task in self.tasks:
-            if task.interrupted is None:
-                sets[task.key] = "full"
-            else:
-                stays = state.by_key[task.key].machine == task.interrupted.machine
-                sets[task.key] = "right_shift" if stays else "parallel"
+        sets: dict[Key, Set] = dict.fromkeys(self.task_of, "full")
+        for key, run in self._fixed.items():
+            sets[key] = "completed" if run.end <= clock else "right_shift" if self._is_stopped(run) else "running"
+        for key in (*(run.key for run in self.paused), *self.floor.restarted):
+            if (task := self.task_of.get(key)) and task.interrupted:
+                sets[key] = "right_shift" if state.by_key[key].machine == task.interrupted.machine else "parallel"
         return sets
 
     def _is_stopped(self, run: Run) -> bool:
@@ -189,19 +191,18 @@ class Remaining:
             return
         tasks: list[Task] = []
         ready, is_plain = max(arrival, self.clock, held), not self._factors and not self._done
+        run, planned, not_before, task = paused.get(steps[0].key), floor.planned, floor.not_before, None
         for step in steps:
-            key, run = step.key, paused.get(step.key)
+            key = step.key
             times = step.able if is_plain and step.resumable and not run else self._times(step, run)
-            release = max(ready, floor.not_before.get(key, 0)) if floor.not_before else ready
+            release = max(ready, not_before.get(key, 0)) if not_before else ready
             task = Task(
-                key, job, step, times, release, step.transport, step.resumable, step.needs, floor.planned.get(key)
+                key, job, step, times, release, step.transport, step.resumable, step.needs, planned.get(key), task
             )
             if run or floor.restarted:
                 task.interrupted, task.resumes = run or floor.restarted.get(key), run is not None
-            if tasks:
-                task.before = tasks[-1]
             tasks.append(task)
-            ready = self.clock
+            ready, run = self.clock, None
         tasks[0].after = tuple(after)
         self.by_job[job.id] = tasks
         self.factories[job.id] = self._able_factories(tasks, (factory,) if factory else self.plant.factories)
@@ -238,7 +239,7 @@ class Remaining:
 
     def _able_factories(self, tasks: list[Task], factories: tuple[str, ...]) -> tuple[str, ...]:
         job, factory_of = tasks[0].job, self.plant.factory_of
-        able = tuple(name for name in factories if name in job.factories)
+        able = factories if factories == job.factories else tuple(name for name in factories if name in job.factories)
         if len(able) < len(factories):  # the steps that a factory lacks may be behind the job
             able = tuple(name for name in factories if all(name in task.step.factories for task in tasks))
         if not able:
@@ -265,9 +266,8 @@ class Remaining:
             run, state = last.get(name), last_family(floor, name, last.get(name))
             free = max(self.clock, run.end) if run else self.clock
             openings[name] = Opening(free, run.end if run else None, state is not None, state.family if state else None)
-        waiting = {task.key for task in self.tasks if not task.interrupted} if floor.prepared else ()
         for name, (key, since, until) in floor.prepared.items():
-            if key in waiting:
+            if key in self.task_of and not self.task_of[key].interrupted:
                 openings[name].prepared, openings[name].prepared_since, openings[name].prepared_by = key, since, until
         return openings
 
@@ -283,8 +283,7 @@ class Remaining:
     def _place_pins(self) -> None:
         floor, ledger, say = self.floor, self.ledger, self.plant.scale.say
         for key, pin in reversed(list(ledger.pins.items())):  # a newer pin wins
-            run = floor.begun.get(key)
-            task = next((task for task in self.by_job.get(pin.job, ()) if task.key == key), None)
+            run, task = floor.begun.get(key), self.task_of.get(key)
             if run and (run.machine != pin.machine or pin.start not in (None, run.start)):
                 self.drop_pin(pin, "stage", f"it began on {run.machine} at {say(run.start)}")
             elif (run and run.end <= self.clock) or floor.facts.about(pin.job).cancelled is not None:

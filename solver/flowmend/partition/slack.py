@@ -1,76 +1,94 @@
 """Where work should wait although it could start: to save idle power, or to keep a start that a planner chose."""
 
-from collections.abc import Container
+from collections.abc import Collection
+from operator import attrgetter
 
 from flowmend.model.job import Key
+from flowmend.model.objective import energy
 from flowmend.model.scale import HORIZON
-from flowmend.model.state import Run
+from flowmend.model.state import Run, State
 from flowmend.partition.baseline import Timed
-from flowmend.partition.layout import Layout, lay_out
+from flowmend.partition.layout import lay_out
 from flowmend.partition.remaining import Remaining, Task
 
 
-def chosen_starts(rest: Remaining, baseline: Timed) -> set[Key]:
-    """The tasks that the plan before had wait for nothing. Flowmend's own plans have next to none."""
-    layout, chosen = Layout(rest), set()
-    for task, machine in baseline.solution:
-        run = baseline.runs[task.key]
-        kept = task.planned and task.planned.start == run.start and task.pinned_start is None
-        if kept and layout.place(task, machine, layout.arrival(task)).start < run.start:
-            chosen.add(task.key)
-        layout.take(task, run)
-    return chosen
-
-
-def with_waits(rest: Remaining, earliest: Timed, chosen: Container[Key]) -> dict[Key, Run] | None:
-    """The solution with each wait that costs its job nothing. None if there is no such wait.
+def with_waits(rest: Remaining, earliest: Timed, chosen: Collection[Key]) -> State:
+    """The plan with each wait that costs its job nothing, if that saves energy or keeps a chosen start for free.
 
     A machine that has not run yet starts as late as is free, and the tasks in `chosen` keep their planned starts.
     """
+    early, starts = rest.state(earliest.runs), _later_starts(rest, earliest, chosen)
+    if not starts:
+        return early
+    late = rest.state(lay_out(rest, earliest.solution, starts))
+    is_priced = (rest.floor.facts.weights or {}).get("energy")
+    saved = energy(early, rest.lines) - energy(late, rest.lines) if is_priced else 0
+    return late if saved > 0 or (chosen and saved == 0) else early
+
+
+def _later_starts(rest: Remaining, earliest: Timed, chosen: Collection[Key]) -> dict[Key, int]:
     weights, machines = rest.floor.facts.weights or {}, rest.plant.machines
     idling = {name for name, machine in machines.items() if machine.idle_power and weights.get("energy")}
-    firsts = {machine: task for task, machine in reversed(earliest.solution)}
-    openers = {task.key for name, task in firsts.items() if name in idling and rest.openings[name].last_end is None}
-    if not openers and not chosen:
-        return None
-    latest, wanted = _latest_starts(rest, earliest, idling), {}
-    for task, _ in earliest.solution:
-        if task.key in openers:
-            wanted[task.key] = latest[task]
-        elif task.key in chosen and task.planned:
-            wanted[task.key] = min(latest[task], task.planned.start)
-    waits = any(start > earliest.runs[key].start for key, start in wanted.items())
-    return lay_out(rest, earliest.solution, wanted) if waits else None
+    unused = {name for name in idling if rest.openings[name].last_end is None}
+    firsts = {machine: task for task, machine in reversed(earliest.solution)} if unused else {}
+    wanted = {task: HORIZON for name, task in firsts.items() if name in unused}
+    for task in map(rest.task_of.__getitem__, chosen):
+        if task.planned and task.planned.start > earliest.runs[task.key].start:
+            wanted.setdefault(task, task.planned.start)
+    if not wanted:
+        return {}
+    latest = _latest_starts(rest, earliest, idling)
+    starts = {task.key: min(start, latest[task]) for task, start in wanted.items()}
+    return {key: start for key, start in starts.items() if start > earliest.runs[key].start}
+
+
+class _Backlog:
+    """The work on one machine that a backward pass has seen so far."""
+
+    __slots__ = ("first", "idles", "line", "needed", "switch_off")
+
+    def __init__(self, rest: Remaining, machine: str, makespan: int, idles: bool) -> None:
+        self.line, self.switch_off, self.idles = rest.lines[machine], rest.plant.switch_off_of(machine), idles
+        self.first: Run | None = None
+        self.needed = makespan
+        """When that work needs the machine."""
+
+    def is_switched_off_after(self, run: Run) -> bool:
+        if self.first is None or self.switch_off is None:
+            return self.first is None
+        return self.line.working(run.end, self.first.start) >= self.switch_off
 
 
 def _latest_starts(rest: Remaining, earliest: Timed, idling: set[str]) -> dict[Task, int]:
     """How late each task can start without a job ending at a higher cost, or a machine idling for longer."""
-    makespan = max(run.end for run in (*earliest.runs.values(), *rest.fixed))
+    runs, plant = earliest.runs, rest.plant
+    makespan = max(map(attrgetter("end"), (*runs.values(), *rest.fixed)))
+    backlogs = {name: _Backlog(rest, name, makespan, name in idling) for name in plant.machines}
     latest: dict[Task, int] = {}
     needed: dict[Task, int] = {}  # when the tasks that wait for it need it to be over
-    machine_needed: dict[str, tuple[int, Run]] = {}
     resource_needed: dict[str, int] = {}
     for task, machine in reversed(earliest.solution):
-        run, own = earliest.runs[task.key], rest.lines[machine]
-        limit, following = machine_needed.get(machine, (makespan, None))
-        switch_off = rest.plant.switch_off_of(machine)
-        ends_a_stretch = not following or (
-            switch_off is not None and own.working(run.end, following.start) >= switch_off
-        )
-        if machine in idling and ends_a_stretch:
-            limit = run.end
+        run, backlog = runs[task.key], backlogs[machine]
+        limit = needed.get(task, HORIZON)
+        limit = backlog.needed if backlog.needed < limit else limit
         if task.step is task.job.steps[-1]:
             limit = min(limit, _free_until(rest, task, run))
-        needs = rest.plant.needs_on(machine, task.needs)
-        limit = min([limit, needed.get(task, HORIZON), *(resource_needed.get(name, HORIZON) for name in needs)])
+        needs = plant.needs_on(machine, task.needs) if rest.units else ()
+        for name in needs:
+            limit = min(limit, resource_needed.get(name, HORIZON))
         start = run.start
-        if task.pinned_start is None and not task.resumes and limit > run.end:
-            start = rest.line(machine, task.needs).latest_start(limit, run.work, task.resumable, run.start)
-        latest[task] = start
-        setup = 0 if run.setup_start is None else own.working(run.setup_start, run.start)
-        machine_needed[machine] = own.retreat(start, setup), run
-        for other in task.predecessors:
-            needed[other] = min(needed.get(other, HORIZON), start - (other.transport if task.before else 0))
+        may_wait = limit > run.end and task.pinned_start is None and not task.resumes
+        if may_wait and not (backlog.idles and backlog.is_switched_off_after(run)):
+            line = rest.line(machine, task.needs) if needs else backlog.line
+            start = line.latest_start(limit, run.work, task.resumable, start)
+        latest[task] = backlog.needed = start
+        backlog.first = run
+        if run.setup_start is not None:
+            backlog.needed = backlog.line.retreat(start, backlog.line.working(run.setup_start, run.start))
+        if before := task.before:
+            needed[before] = start - before.transport
+        for other in task.after:
+            needed[other] = min(needed.get(other, HORIZON), start)
         for name in needs:
             resource_needed[name] = min(resource_needed.get(name, HORIZON), start)
     return latest

@@ -2,48 +2,65 @@
 
 from bisect import bisect_right
 from collections import defaultdict
+from itertools import accumulate
 from operator import attrgetter
 
-from flowmend.model.job import Key, Step
+from flowmend.model.job import Step
 from flowmend.model.state import EarlierRun, Run, State
 from flowmend.past import Floor
 from flowmend.past.setups import last_family
+
+_END = attrgetter("end")
 
 
 class Reasons:
     """Looks for the nearest cause: a report, a pin, a stop, the job's operation before, the machine's."""
 
-    def __init__(self, floor: Floor, state: State, previous: State, runs: list[Run]) -> None:
-        """`runs` are those of the state, by start and end."""
+    def __init__(self, floor: Floor, state: State, previous: State) -> None:
         self._floor, self._state, self._previous, self._say = floor, state, previous, floor.say
+        self._jobs, self._runs = state.jobs, state.by_key
         self._inferred = "follows from a report on other work"
         if not floor.ledger.reported:
             self._inferred = f"follows from what is now known of the time up to {floor.say(floor.clock)}"
         self._old_pins = set(previous.pins)
         known = {run[:4] for run in previous.earlier_runs}
         self._set_aside = {run.key: run for run in state.earlier_runs if run[:4] not in known and run.is_real}
+        self._marked = {job for job, _ in (*floor.ledger.pins, *floor.restarted, *self._set_aside)}
+        self._stopped = {asset.id for asset in floor.new_downtime if asset.kind == "machine"}
+        self._has_other_waits = bool(floor.not_before or floor.holds or floor.plant.resources)
         self._on: dict[str, list[Run]] = defaultdict(list)
-        self._ahead: dict[Key, Run | EarlierRun] = {}
-        for run in runs:
-            on_machine = self._on[run.machine]
-            if on_machine and run.end < on_machine[-1].end:
-                continue  # an implied run of no length, within another
-            if on_machine:
-                self._ahead[run[:2]] = on_machine[-1]
-            on_machine.append(run)
+        self._ahead: dict[int, Run | EarlierRun] = {}
+        """By the `id` of a run."""
+        for machine, sequence in state.by_machine.items():
+            self._on[machine] = on_machine = sequence
+            if (ends := list(map(_END, sequence))) != sorted(ends):  # an implied run of no length lies within another
+                within = (end < latest for end, latest in zip(ends, accumulate(ends, max), strict=True))
+                self._on[machine] = on_machine = [
+                    run for run, hidden in zip(sequence, within, strict=True) if not hidden
+                ]
+            self._ahead.update(zip(map(id, on_machine[1:]), on_machine, strict=False))
         for aside in filter(attrgetter("is_real"), state.earlier_runs):
             for run in [run for run in self._on[aside.machine] if run.start >= aside.end][:1]:
-                if (ahead := self._ahead.get(run.key)) is None or ahead.end < aside.end:
-                    self._ahead[run.key] = aside
+                if (ahead := self._ahead.get(id(run))) is None or ahead.end < aside.end:
+                    self._ahead[id(run)] = aside
         self._users: dict[str, list[Run]] = defaultdict(list)
-        for run in sorted(runs, key=attrgetter("end")) if floor.plant.resources else ():
+        for run in sorted(state.runs, key=attrgetter("end", "start")) if floor.plant.resources else ():
             for name in floor.plant.needs_on(run.machine, floor.step_of(run).needs):
                 self._users[name].append(run)
 
     def why(self, was: Run, run: Run) -> str:
-        floor, key = self._floor, run[:2]
         if run.evidence and (reason := self._report(was, run)):
             return reason
+        if run.job in self._marked and (reason := self._pin_or_new_run(was, run)):
+            return reason
+        if run.machine != was.machine:
+            return self._stop(was) or self._other_machine(was, run)
+        if run.start == was.start:
+            return self._other_end(was, run)
+        return self._later(was, run) if run.start > was.start else self._earlier(run)
+
+    def _pin_or_new_run(self, was: Run, run: Run) -> str | None:
+        floor, key = self._floor, run.key
         pin = floor.ledger.pins.get(key)
         if pin and pin not in self._old_pins and (pin.start is not None or run.machine != was.machine):
             return f"pinned to {run.machine}" + ("" if pin.start is None else f" at {self._say(run.start)}")
@@ -53,11 +70,7 @@ class Reasons:
             return "is done again, as the job was sent back"
         if aside and aside.fate == "partial":
             return f"left {aside.machine} unfinished at {self._say(aside.end)}, and this is the rest"
-        if run.machine != was.machine:
-            return self._stop(was) or self._other_machine(was, run)
-        if run.start == was.start:
-            return self._other_end(was, run)
-        return self._later(was, run) if run.start > was.start else self._earlier(run)
+        return None
 
     def _report(self, was: Run, run: Run) -> str | None:
         """Only what was reported is called so."""
@@ -88,7 +101,7 @@ class Reasons:
     def _stop(self, was: Run) -> str | None:
         """Names the new stop that covers the operation's old place."""
         floor = self._floor
-        if not floor.new_downtime or was.machine not in floor.plant.machines:
+        if not (was.machine in self._stopped or self._users) or was.machine not in floor.plant.machines:
             return None
         for asset in floor.hours.assets(was.machine, floor.step_of(was).needs):
             for start, end in floor.new_downtime.get(asset, ()):
@@ -99,7 +112,7 @@ class Reasons:
         return None
 
     def _other_machine(self, was: Run, run: Run) -> str:
-        floor, step = self._floor, self._floor.step_of(run)
+        floor, step = self._floor, self._jobs[run.job].step[run.step]
         if was.machine not in step.able:
             is_inactive = was.machine in floor.plant.inactive
             return f"{was.machine} is no longer active" if is_inactive else f"it can no longer run on {was.machine}"
@@ -112,7 +125,7 @@ class Reasons:
             return f"ends {floor.scale.say_duration(was.end - run.end)} sooner on {new.id} than was planned on {old.id}"
         others, before = self._on[old.id], self._before(run, step)
         there = max(was.start, before.end if before else 0)
-        index = bisect_right(others, there, key=attrgetter("end"))  # what ends before the job comes is no obstacle
+        index = bisect_right(others, there, key=_END)  # what ends before the job comes is no obstacle
         if index < len(others) and (other := others[index]).start < was.end and other.end > was.start:
             return f"{old.id} is needed for job {other.job} until {self._say(other.end)}"
         work = step.times[old.id] * (1 - self._state.done.get(run.key, 0)) * factor
@@ -126,7 +139,7 @@ class Reasons:
 
     def _other_factory(self, run: Run, old: str, new: str) -> str:
         floor = self._floor
-        if floor.jobs[run.job].steps[0].key in floor.begun:
+        if self._jobs[run.job].steps[0].key in floor.begun:
             return f"the job was reported in {new}, so the rest of it runs there"
         end = self._state.job_ends[run.job]
         gain = self._previous.job_ends.get(run.job, end) - end
@@ -155,7 +168,7 @@ class Reasons:
             return stop
         ready, reason = self._last_wait(run)
         # One that cannot pause may also be put off by a stop that it would have run into.
-        closed = self._closed(run, max(ready, was.start))
+        closed = ready < run.start and self._closed(run, max(ready, was.start))
         if ready > was.start:
             return f"{reason}; {closed}" if closed else reason
         if closed:
@@ -169,12 +182,12 @@ class Reasons:
     def _earlier(self, run: Run) -> str:
         """Names what it still waits for, since that is what fixes its time."""
         ready, reason = self._last_wait(run)
-        if self._first_start(run, ready) < run.start:
+        if ready < run.start and self._first_start(run, ready) < run.start:
             return f"moves up, but {self._own_choice(run)}"
-        if ready > max(self._machine_free(run), self._floor.clock):
-            closed = self._closed(run, ready)
+        ahead = self._ahead.get(id(run))
+        if ready > self._floor.clock and ready > self._machine_free(run, ahead):
+            closed = ready < run.start and self._closed(run, ready)
             return f"moves up, and now {reason}" + (f"; {closed}" if closed else "")
-        ahead = self._ahead.get(run[:2])
         after = f", after job {ahead.job}" if ahead and ahead.end > self._floor.clock else ""
         return f"moves up: {run.machine} can take it at {self._say(run.start)}{after}"
 
@@ -185,7 +198,7 @@ class Reasons:
         for name in floor.plant.needs_on(run.machine, floor.step_of(run).needs):
             return f"waits its turn for {name}"
         saves_power = floor.plant.machines[run.machine].idle_power and (floor.facts.weights or {}).get("energy")
-        if saves_power and run.key not in self._ahead:
+        if saves_power and id(run) not in self._ahead:
             return f"starts later than it could, so that {run.machine} stands idle for less time"
         return "keeps close to the start that was planned for it"
 
@@ -194,11 +207,11 @@ class Reasons:
         return min(run.start, self._floor.hours.line(run.machine, step.needs).start(since, run.work, step.resumable))
 
     def _before(self, run: Run, step: Step) -> Run | None:
-        return self._state.by_key[self._state.jobs[run.job].steps[step.index - 1].key] if step.index else None
+        return self._runs[self._jobs[run.job].steps[step.index - 1].key] if step.index else None
 
-    def _machine_free(self, run: Run) -> int:
+    def _machine_free(self, run: Run, ahead: Run | EarlierRun | None) -> int:
         """When the machine can be set up for the operation."""
-        floor, ahead = self._floor, self._ahead.get(run[:2])
+        floor = self._floor
         rules = floor.plant.setup_of(run.machine) if run.setup_start is not None else None
         state = last_family(floor, run.machine, ahead) if rules else None
         if rules is None or state is None or run.setup_start is None:
@@ -211,14 +224,18 @@ class Reasons:
 
     def _last_wait(self, run: Run) -> tuple[int, str]:
         """What the operation waits for longest, and until when. Of equals, the first of these."""
-        floor, job, say = self._floor, self._state.jobs[run.job], self._say
-        step, ahead, free = job.step[run.step], self._ahead.get(run[:2]), self._machine_free(run)
-        before = self._before(run, step)
-        arrival = min(run.start, before.end + job.steps[step.index - 1].transport) if before else 0
+        floor, job, say, ahead = self._floor, self._jobs[run.job], self._say, self._ahead.get(id(run))
+        step, free, before, arrival = job.step[run.step], self._machine_free(run, ahead), None, 0
+        if step.index:
+            earlier = job.steps[step.index - 1]
+            before = self._runs[earlier.key]
+            arrival = min(run.start, before.end + earlier.transport)
         clock = floor.clock if floor.clock <= run.start else 0
-        ready, other = max(free, arrival, clock), self._other_wait(run, step, before is None)
-        if other and other[0] >= ready:
-            return other
+        ready = max(free, arrival, clock)
+        if not before or self._has_other_waits:
+            other = self._other_wait(run, step, before is None)
+            if other and other[0] >= ready:
+                return other
         if ready == free and ahead and (ahead.end >= clock or free == ahead.end):
             then = ", then for the changeover" if free > ahead.end else ""
             return ready, f"waits for job {ahead.job} to leave {run.machine} at {say(ahead.end)}{then}"
@@ -229,7 +246,7 @@ class Reasons:
         return ready, f"had not begun by {say(ready)}"
 
     def _other_wait(self, run: Run, step: Step, is_first: bool) -> tuple[int, str] | None:
-        floor, job, say, waits = self._floor, self._state.jobs[run.job], self._say, []
+        floor, job, say, waits = self._floor, self._jobs[run.job], self._say, []
         if time := floor.not_before.get(step.key):
             waits.append(
                 (
@@ -250,7 +267,7 @@ class Reasons:
                 waits.append((end, f"waits for job {name} to end at {say(end)}"))
         for name in floor.plant.needs_on(run.machine, step.needs) if self._users else ():
             users = self._users[name]
-            place = bisect_right(users, run.start, key=attrgetter("end"))
+            place = bisect_right(users, run.start, key=_END)
             if place and (last := users[place - 1]).job != run.job and last.machine != run.machine:
                 busy = sum(other.start < last.end and other is not run for other in users[place:])
                 if busy + sum(other.end == last.end for other in users[:place]) >= floor.plant.resources[name].count:

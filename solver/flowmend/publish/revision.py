@@ -41,13 +41,12 @@ class Outcome:
 def render(floor: Floor, state: State, previous: State | None, outcome: Outcome) -> reply.Revision:
     scale, spans, facts = floor.scale, _Spans(floor.scale), state.facts
     counts = Counter(outcome.sets.values())
-    runs = sorted(state.runs, key=itemgetter(3, 4))
     warnings = list(dict.fromkeys(floor.warnings))
     if len(warnings) > _WARNINGS:
         warnings[_WARNINGS:] = [f"And {len(warnings) - _WARNINGS} more warnings."]
     aside = sorted(state.earlier_runs, key=itemgetter(3, 4))
 
-    moves = _moves(floor, state, previous, runs, spans, outcome.events) if previous else []
+    moves = _moves(floor, state, previous, spans, outcome.events) if previous else []
     is_changed = previous is not None and bool(moves or state.by_key.keys() != previous.by_key.keys())
 
     def shown(run: Run) -> Json:
@@ -74,7 +73,7 @@ def render(floor: Floor, state: State, previous: State | None, outcome: Outcome)
         "weights": dict(weights_of(state)),
         "instructions": instructions(floor, state, previous, shown) if previous and is_changed else [],
         "moves": moves,
-        "operations": _operations(state, runs, outcome.sets, spans),
+        "operations": _operations(state, outcome.sets, spans),
         "jobs": _jobs(floor, state, previous),
         "retired": floor.retired,
         "held": _held(floor, state),
@@ -137,15 +136,25 @@ class _Spans:
             entry["end_time"] = stamps.get(end) or stamps.setdefault(end, self._scale.timestamp(end))
         return entry
 
+    def of(self, run: Run) -> Json:
+        size, start, end = self._size, run.start, run.end
+        if self._stamps is not None:
+            return self({"machine": run.machine}, start, end)
+        return {
+            "machine": run.machine,
+            "start": start / size if start % size else start // size,
+            "end": end / size if end % size else end // size,
+        }
+
 
 def _named(state: State, run: Run | EarlierRun | Pin) -> Json:
     return {"job": run.job, "stage": state.plant.machines[run.machine].stage, "step": run.step, "machine": run.machine}
 
 
-def _operations(state: State, runs: list[Run], sets: Mapping[Key, reply.Set], spans: _Spans) -> list[Json]:
+def _operations(state: State, sets: Mapping[Key, reply.Set], spans: _Spans) -> list[Json]:
     plant, done, clock, speeds, operations = state.plant, state.done, state.clock, state.facts.speeds, []
     machines, size, has_origin = plant.machines, TICKS[plant.scale.unit], plant.scale.origin is not None
-    for job, step, name, start, end, work, setup_start, evidence in runs:
+    for key, (job, step, name, start, end, work, setup_start, evidence) in state.by_key.items():
         machine = machines[name]
         entry: Json = {
             "job": job,
@@ -160,7 +169,7 @@ def _operations(state: State, runs: list[Run], sets: Mapping[Key, reply.Set], sp
             spans(entry, start, end)
         if setup_start is not None:
             entry["setup_start"] = plant.scale.number(setup_start)
-        entry["set"] = sets[job, step]
+        entry["set"] = sets[key]
         if plant.resources and (needs := plant.needs_on(name, state.jobs[job].step[step].needs)):
             entry["needs"] = list(needs)
         if evidence:
@@ -168,8 +177,8 @@ def _operations(state: State, runs: list[Run], sets: Mapping[Key, reply.Set], sp
                 entry["reported"] = reported
             if evidence.overdue:
                 entry["overdue"] = True
-        if done and done.get((job, step), 0) > 0:
-            entry["done"] = min(round(done[job, step], 6), 0.999999)
+        if done and done.get(key, 0) > 0:
+            entry["done"] = min(round(done[key], 6), 0.999999)
         if (start < clock or evidence or done or name in speeds) and not (
             evidence and (evidence.start or evidence.end)
         ):
@@ -177,30 +186,28 @@ def _operations(state: State, runs: list[Run], sets: Mapping[Key, reply.Set], sp
             if usual and abs(work / usual - 1) > 1e-5:
                 entry["pace"] = round(work / usual, 6)
         operations.append(entry)
+    operations.sort(key=itemgetter("start", "end"))
     return operations
 
 
-def _moves(
-    floor: Floor, state: State, previous: State, runs: list[Run], spans: _Spans, events: list[Json]
-) -> list[Json]:
-    before, machines = previous.by_key, state.plant.machines
-    pairs = ((before.get(run[:2]), run) for run in runs)
-    changed = [(was, run) for was, run in pairs if was and was is not run and was[2:5] != run[2:5]]
+def _moves(floor: Floor, state: State, previous: State, spans: _Spans, events: list[Json]) -> list[Json]:
+    pairs = zip(map(previous.by_key.get, state.by_key), state.by_key.values(), strict=True)
+    changed = [(was.start, was, run) for was, run in pairs if was is not run and was and was[2:5] != run[2:5]]
     if not changed:
         return []
     retracted = next((event["event"] for event in events if event["type"] == "retract"), None)
-    reasons = Reasons(floor, state, previous, runs)
-    changed.sort(key=lambda pair: pair[0].start)
+    why, machines = Reasons(floor, state, previous).why, state.plant.machines
+    changed.sort(key=itemgetter(0))
     return [
         {
             "job": run.job,
             "stage": machines[run.machine].stage,
             "step": run.step,
-            "from": spans({"machine": was.machine}, was.start, was.end),
-            "to": spans({"machine": run.machine}, run.start, run.end),
-            "reason": reasons.why(was, run) if retracted is None else f"event {retracted} was taken back",
+            "from": spans.of(was),
+            "to": spans.of(run),
+            "reason": why(was, run) if retracted is None else f"event {retracted} was taken back",
         }
-        for was, run in changed
+        for _, was, run in changed
     ]
 
 

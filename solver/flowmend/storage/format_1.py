@@ -16,6 +16,8 @@ def read_state(old: Any) -> State:
     clock, jobs = old["clock"], old["jobs"].values()
     stops = sorted(_stop(*stop) for stop in old["stops"])
     runs = [(*run[:7], _evidence(run[7]) or (IMPLIED if run[7] and run[3] >= clock else None)) for run in old["runs"]]
+    stages = list(old["plant"]["stages"])
+    runs.sort(key=lambda run: (run[3], run[4], stages.index(run[1])))
     reports = {(run[0], run[1]): [_report(run, clock)] for run in old["runs"] if _evidence(run[7])}
     reports |= {(job, stage): [Report(clock, not_before=until)] for job, stage, until in old["holds"]}
     state = format_2.read_state(

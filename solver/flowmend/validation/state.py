@@ -34,15 +34,15 @@ def check_state(state: State, valid: State | None = None) -> None:
         twice = Counter(run.key for run in state.runs).most_common(1)[0][0]
         raise broken(state, state.by_key[twice], "is listed twice")
     changed = _changed_runs(state, valid)
-    for run in changed:
-        if run.job not in state.jobs or run.step not in state.jobs[run.job].step:
-            raise broken(state, run, "belongs to no job's route")
     is_whole = changed is state.runs
-    jobs, machines = {run.job for run in changed}, {run.machine for run in changed}
-    started_once = {run.key: run for run in state.earlier_runs if run.fate != "rework"}
+    jobs, machines = ((), ()) if is_whole else ({run.job for run in changed}, {run.machine for run in changed})
+    started_once, on_routes = {run.key: run for run in state.earlier_runs if run.fate != "rework"}, 0
     for job in state.jobs.values():
         if is_whole or job.id in jobs or job.data.after:
-            _check_job(state, job, started_once)
+            on_routes += _check_job(state, job, started_once)
+    for run in state.runs if is_whole and on_routes < len(state.runs) else ():
+        if run.job not in state.jobs or run.step not in state.jobs[run.job].step:
+            raise broken(state, run, "belongs to no job's route")
     downtime = _Downtimes(state)
     for machine, runs in state.on_machine.items():
         if is_whole or machine in machines or state.plant.setup_of(machine):
@@ -71,9 +71,10 @@ def _changed_runs(state: State, valid: State | None) -> list[Run]:
     return [run for key, run in state.by_key.items() if run is not before[key]]
 
 
-def _check_job(state: State, job: Job, started_once: dict[Key, EarlierRun]) -> None:
-    factory_of, runs, clock = state.plant.factory_of, state.by_key, state.clock
-    known = state.facts.about(job.id)
+def _check_job(state: State, job: Job, started_once: dict[Key, EarlierRun]) -> int:
+    """Returns how many runs it has."""
+    facts, runs, clock = state.facts, state.by_key, state.clock
+    known, factory_of, is_usual = facts.about(job.id), facts.plant.factory_of, not facts.speeds and not state.done
     held = known.held()[-1].until if known.holds and known.held() else 0
     may_stop = known.cancelled is not None or job.id in state.unplanned
     before, left, arrival = None, 0, job.release
@@ -84,8 +85,8 @@ def _check_job(state: State, job: Job, started_once: dict[Key, EarlierRun]) -> N
                 raise InvalidSchedule(Problem("", "the operation is missing", **job.about(step.id)))
             if known.cancelled is None and not _is_held_for_good(state, state.unplanned[job.id]):
                 raise InvalidSchedule(Problem("", "is not planned, although nothing is held", job.id))
-            return
-        _, _, machine, start, end, _, _, evidence = run
+            return step.index
+        _, _, machine, start, end, work, _, evidence = run
         if not 0 <= start <= end:
             raise broken(state, run, "ends before it starts, or starts before time 0")
         if before and factory_of[machine] != factory_of[before.machine]:
@@ -93,15 +94,17 @@ def _check_job(state: State, job: Job, started_once: dict[Key, EarlierRun]) -> N
         if start >= clock and evidence is None:
             if may_stop or start < held:
                 raise broken(state, run, "is planned although its job is held or cancelled")
-            once = started_once.get(step.key)
+            once = started_once and started_once.get(step.key)
             if once and not before and factory_of[once.machine] != factory_of[machine]:
                 raise broken(state, run, "changes factory after it began")
-            if not before and not once:
+            if not before and not once and job.data.after:
                 arrival = max([arrival, *(state.job_ends.get(other, 0) for other in job.data.after)])
-            _check_open(state, run, step, left if once else arrival)
+            if not is_usual or start < arrival or work != step.able.get(machine):
+                _check_open(state, run, step, left if once else arrival)
         elif start < left - (SKEW if evidence else 0):
             raise broken(state, run, f"starts at {state.plant.scale.say(start)}, before the job's step before is over")
         before, left, arrival = run, end, end + step.transport
+    return len(job.steps)
 
 
 def _is_held_for_good(state: State, job: str) -> bool:
@@ -124,17 +127,19 @@ def _check_open(state: State, run: Run, step: Step, ready: int) -> None:
 def _check_machine(state: State, machine: str, runs: Sequence[Run | EarlierRun], downtimes: "_Downtimes") -> None:
     clock, own, has_resources = state.clock, downtimes.of(machine, None), bool(state.plant.resources)
     ahead: Run | EarlierRun | None = None
+    free = 0
     for run in runs:
-        is_open = isinstance(run, Run) and run.start >= clock and run.evidence is None
+        start, end = run.start, run.end
         # A run of no length for which the reports left no room may lie anywhere.
-        if is_open or run.start < run.end:
-            if ahead and run.start < ahead.end and not (was_reported(run) and was_reported(ahead)):
+        if start < end or (isinstance(run, Run) and not run.has_begun(clock)):
+            if start < free and ahead and not (was_reported(run) and was_reported(ahead)):
                 say = state.plant.scale.say
-                raise broken(state, run, f"starts at {say(run.start)}, while job {ahead.job} runs there")
-            ahead = ahead if ahead and ahead.end > run.end else run
-        if isinstance(run, Run) and run.evidence is None and run.end >= clock:
+                raise broken(state, run, f"starts at {say(start)}, while job {ahead.job} runs there")
+            if end >= free:
+                ahead, free = run, end
+        if end >= clock and isinstance(run, Run) and run.evidence is None:
             down = downtimes.of(machine, state.jobs[run.job].step[run.step].needs) if has_resources else own
-            if run.start < down.last_end or run.end - run.start != run.work:
+            if start < down.last_end or end - start != run.work:
                 _check_hours(state, run, down)
     if setup := state.plant.setup_of(machine):
         _check_setups(state, machine, runs, own, setup)

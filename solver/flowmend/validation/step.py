@@ -18,9 +18,7 @@ def check_step(previous: State, state: State) -> None:
     assumed_until = clock if state.plant.tracking == "plan" else facts.reports_since
     has_reports = bool(facts.reports or known.reports)
     set_aside = {run.key for run in state.earlier_runs}.union(run.key for run in previous.earlier_runs)
-    before = previous.by_key
-    for key, run in state.by_key.items():
-        was = before.get(key)
+    for (key, run), was in zip(state.by_key.items(), map(previous.by_key.get, state.by_key), strict=True):
         if run is was and (run.evidence is not None or run.start >= clock):
             continue
         if run.evidence is not None:

@@ -1,7 +1,8 @@
 """Between the partition's objects and the kernels' arrays."""
 
 from collections.abc import Mapping
-from operator import attrgetter
+from itertools import count
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
@@ -26,17 +27,17 @@ class Encoding:
 
     def __init__(self, request: Request) -> None:
         self._request, self._rest, rest = request, request.rest, request.rest
-        self._op = {task.key: index for index, task in enumerate(rest.tasks)}
+        self._op = dict(zip(rest.tasks, count()))
         self._jobs = [tasks[0].job for tasks in rest.by_job.values()]
         first_op = offsets(ints(map(len, rest.by_job.values())))
         job = np.repeat(np.arange(len(self._jobs)), np.diff(first_op))
         options = Options(rest, first_op[job + 1] - 1 - np.arange(len(job)))
         self._names = options.names
         self._machine = {name: index for index, name in enumerate(self._names)}
-        runs = [request.start.runs[task.key] for task in rest.tasks]
+        runs = list(map(request.start.runs.__getitem__, rest.task_of))
         starts, ends = ints(map(attrgetter("start"), runs)), ints(map(attrgetter("end"), runs))
-        order = ints(self._op[task.key] for task, _ in request.start.solution)
-        machine = ints(self._machine[run.machine] for run in runs)
+        order = ints(map(self._op.__getitem__, map(itemgetter(0), request.start.solution)))
+        machine = ints(map(self._machine.__getitem__, map(attrgetter("machine"), runs)))
         self.start = in_order_of(starts - rest.clock, order, machine)
         timelines = Timelines(rest.clock, int(ends.max()))
         fields = options.fields() | self._by_operation(first_op) | self._by_job() | self._by_machine(timelines)
@@ -57,8 +58,8 @@ class Encoding:
         )
 
     def solution(self, wolf: Wolf) -> Solution:
-        tasks, machines = self._rest.tasks, wolf.machine[wolf.order].tolist()
-        return [(tasks[op], self._names[machine]) for op, machine in zip(wolf.order.tolist(), machines, strict=True)]
+        tasks = map(self._rest.tasks.__getitem__, wolf.order.tolist())
+        return list(zip(tasks, map(self._names.__getitem__, wolf.machine[wolf.order].tolist()), strict=True))
 
     def _weight(self, term: Term) -> float:
         return float((self._rest.floor.facts.weights or {}).get(term, 0))
@@ -70,11 +71,14 @@ class Encoding:
         tasks, decided, clock = self._rest.tasks, self._request.constraints, self._rest.clock
         lag = ints([0, *map(attrgetter("transport"), tasks)])
         lag[first_op] = -FAR
-        pinned = ints(FAR if task.pinned_start is None else task.pinned_start - clock for task in tasks)
-        hold = np.full(len(tasks), FREE)
-        hold[[self._op[task.key] for task in decided.urgent]] = URGENT
+        pinned, hold, awaited = np.full(len(tasks), FAR), np.full(len(tasks), FREE), np.zeros(len(tasks), np.int64)
+        for task in filter(None, map(self._rest.task_of.get, self._rest.ledger.pins)):
+            pinned[self._op[task]] = FAR if task.pinned_start is None else task.pinned_start - clock
+        after = [own[0].after for own in self._rest.by_job.values()]
+        awaited[first_op[:-1]] = ints(map(len, after))
+        hold[[self._op[task] for task in decided.urgent]] = URGENT
         for name in decided.leading.keys() | decided.frozen.keys():
-            held = [self._op[task.key] for task in (*decided.leading.get(name, ()), *decided.frozen.get(name, ()))]
+            held = [self._op[task] for task in (*decided.leading.get(name, ()), *decided.frozen.get(name, ()))]
             hold[held] = np.arange(len(held))
         planned = [task.planned for task in tasks]
         return {
@@ -83,10 +87,10 @@ class Encoding:
             "pinned_start": pinned,
             "hold": hold,
             "resumable": ints(map(attrgetter("resumable"), tasks)),
-            "planned_machine": ints(self._machine[run.machine] if run else NONE for run in planned),
-            "planned_rank": ints(run.start if run else 0 for run in planned),
-            "first_after": offsets(ints(len(task.after) for task in tasks)),
-            "after": ints(self._op[other.key] for task in tasks for other in task.after),
+            "planned_machine": ints([self._machine[run.machine] if run else NONE for run in planned]),
+            "planned_rank": ints([run.start if run else 0 for run in planned]),
+            "first_after": offsets(awaited),
+            "after": ints(self._op[other] for others in after for other in others),
         }
 
     def _by_job(self) -> dict[str, Any]:
@@ -105,7 +109,7 @@ class Encoding:
         machines, openings = [plant.machines[name] for name in names], [rest.openings[name] for name in names]
         lines = [rest.lines[name] for name in names]
         free = [min(line.up(opening.free), HORIZON) for line, opening in zip(lines, openings, strict=True)]
-        resumes = {task.interrupted.machine: task.key for task in rest.tasks if task.resumes and task.interrupted}
+        resumes = {run.machine: run.key for run in rest.paused}
         last_held = {name: tasks[-1].key for name, tasks in (decided.leading | decided.frozen).items()}
         return {
             "free": ints(free) - rest.clock,
@@ -127,7 +131,7 @@ class Encoding:
         }
 
     def _ops_by_machine(self, keys: Mapping[str, Key]) -> Ints:
-        return ints(self._op[keys[name]] if name in keys else NONE for name in self._names)
+        return ints(self._op[self._rest.task_of[keys[name]]] if name in keys else NONE for name in self._names)
 
     def _objective(self) -> dict[str, Any]:
         rest, previous = self._rest, self._request.previous

@@ -1,6 +1,5 @@
 """Numbers the machines, and lists where each operation can run."""
 
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -19,18 +18,20 @@ class Options:
 
     def __init__(self, rest: Remaining, steps_left: Ints) -> None:
         plant = rest.plant
-        times = [task.times if task.only is None else rest.choices(task) for task in rest.tasks]
-        names = list(plant.machines)
-        number = {name: index for index, name in enumerate(names)}
+        packed = [
+            task.step.packed if task.times is task.step.able and task.only is None else plant.pack(rest.choices(task))
+            for task in rest.tasks
+        ]
+        names, (machines, times) = list(plant.machines), zip(*packed, strict=True)
         stages, factories = ({name: n for n, name in enumerate(each)} for each in (plant.stages, plant.factories))
         stage = ints(stages[machine.stage] for machine in plant.machines.values())
         factory = ints(factories[machine.factory] for machine in plant.machines.values())
-        self.op = np.repeat(np.arange(len(times)), ints(map(len, times)))
-        machine = ints(map(number.__getitem__, chain.from_iterable(times)))
-        self.work = ints(chain.from_iterable(map(dict.values, times)))
+        machine, self.work = (np.frombuffer(b"".join(each), np.int64) for each in (machines, times))
+        self.op = np.repeat(np.arange(len(times)), ints(map(len, times)) // machine.itemsize)
 
-        homes = map(rest.allowed_factories, rest.by_job)
-        of_jobs = np.array([[name in own for name in factories] for own in homes])
+        rows: dict[tuple[str, ...], int] = {}
+        row_of_job = ints(rows.setdefault(rest.allowed_factories(job), len(rows)) for job in rest.by_job)
+        of_jobs = np.array([[name in own for name in factories] for own in rows])[row_of_job]
         if not of_jobs.all():
             allowed = np.repeat(of_jobs, ints(map(len, rest.by_job.values())), axis=0)
             kept = allowed[self.op, factory[machine]]
