@@ -66,7 +66,7 @@ def retract(
     else:
         state = _without_searches(base._state, posts, warnings)
     ledger = Ledger(state if is_short else _as_the_floor_went(state, plan._state), state.clock)
-    ledger.facts = state.facts
+    ledger.facts, ledger.has_events = state.facts, True
     ledger.warnings += warnings
     if not is_short:
         ledger.revise(0)

@@ -39,7 +39,7 @@ class Trial(Live):
         try:
             self.post(*events, algorithm=rng.choice(algorithms), interrupted=rng.choice(MODES), freeze=freeze)
         except flowmend.InputError as error:
-            assert doubtful or _lacks_a_machine(error), f"something possible was refused: {error}"
+            assert doubtful or _lacks_a_machine(error, events), f"something possible was refused: {error}"
             assert all(problem.field and problem.job for problem in error.problems)
             with pytest.raises(flowmend.InputError):
                 flowmend.check_events(self.plan, flowmend.load_events(events), self.now)
@@ -49,9 +49,10 @@ class Trial(Live):
         return True
 
 
-def _lacks_a_machine(error):
-    """Work may have been made too long for any shift, or be due again on a machine that is no longer active."""
-    return "fits no shift" in str(error) or "inactive machines" in str(error)
+def _lacks_a_machine(error, events):
+    """Work may have been made too long for any shift, or master data may have taken its last machine."""
+    changes_the_shop = any(event["type"] == "shop_updated" for event in events)
+    return "fits no shift" in str(error) or (changes_the_shop and "inactive machines" in str(error))
 
 
 def random_plant(seed, algorithms=None):

@@ -22,6 +22,8 @@ class Ledger:
         self.revised_from = clock
         """The earliest time on which the events bear."""
 
+        self.has_events = False
+        """False for a first plan."""
         self.warnings: list[str] = []
         self.prefix = ""
         """What an error puts before a field's name, to say which event of several it means."""

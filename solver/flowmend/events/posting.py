@@ -26,6 +26,7 @@ def record_post(ledger: Ledger, events: Sequence[tuple[int, Event]], count: int,
     """Each event comes with its place in a post of `count`."""
     named = [(f"[{index}]." if count > 1 else "", event) for index, event in events]
     at = _time_of(ledger, named, now)
+    ledger.has_events = True
     _move_clock(ledger, at, now, [event for _, event in named])
     for ledger.prefix, event in named:
         try:

@@ -122,7 +122,8 @@ def _in_their_order(
             if machine not in task.times or factory_of[machine] != home:
                 choices = rest.choices(task, home)
                 machine = min(choices, key=choices.__getitem__)
-            place = (was.start + delay if task.pinned_start is None else task.pinned_start) * size + position[task.key]
+            start = was.start + delay if task.pinned_start is None else task.pinned_start
+            place = start * size + position.get(task.key, 0)  # a paused run may not have been in the plan before
             if is_special:
                 place = -2 if stays_paused(task, machine) else -1 if task in first else place
             if place > behind:

@@ -13,6 +13,7 @@ from flowmend.model.scale import HORIZON
 from flowmend.model.state import EarlierRun, Pin, Run, State, shares_done
 from flowmend.past import Floor
 from flowmend.past.setups import last_family, last_runs
+from flowmend.past.stranded import with_inactive_machines
 from flowmend.wire.reply import Set
 
 
@@ -189,6 +190,8 @@ class Remaining:
             self.unplanned[job.id] = job.id
         if job.id in self.unplanned:
             return
+        if self.plant.inactive:
+            steps = with_inactive_machines(floor, job, steps, factory)
         tasks: list[Task] = []
         ready, is_plain = max(arrival, self.clock, held), not self._factors and not self._done
         run, planned, not_before, task = paused.get(steps[0].key), floor.planned, floor.not_before, None

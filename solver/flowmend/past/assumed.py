@@ -18,12 +18,11 @@ from flowmend.wire import limits
 
 def assume_the_plan(floor: Floor) -> None:
     ledger, begun = floor.ledger, floor.begun
-    redone = _undo_reworked(floor)
     until, since = ledger.assumed_until, ledger.revised_from
     last_aside = {run.key: run.end for run in sorted(floor.earlier_runs, key=attrgetter("end"))}
     doubtful = []
     for key, run in floor.planned.items():
-        if run.start >= until or key in begun or key in redone or key in floor.restarted:
+        if run.start >= until or key in begun or key in floor.displaced or key in floor.restarted:
             continue
         if key in last_aside and (run.start < last_aside[key] or (run.evidence and run.evidence.direct)):
             continue  # this is the run that the reports show to have been interrupted
@@ -60,9 +59,9 @@ def _share(floor: Floor, step: Step, machine: str, line: Timeline, start: int, e
     return min(1, floor.hours.usual_time(line, machine, start, end) / time) if time else 0
 
 
-def _undo_reworked(floor: Floor) -> set[tuple[str, str]]:
-    """Returns the operations that the events send back. What they had done goes on record as lost."""
-    redone = set()
+def undo_reworked(floor: Floor) -> None:
+    """The operations that the events send back lose their places. What they had done goes on record as lost."""
+    redone = floor.displaced
     for name, known in floor.facts.about_jobs.items():
         if not known.reworks or known.reworks == floor.previous.facts.about(name).reworks:
             continue
@@ -87,8 +86,6 @@ def _undo_reworked(floor: Floor) -> set[tuple[str, str]]:
                     _record_as_reworked(floor, run, min(run.end, rework.at))
             if any(run.key in keys and run.fate == "rework" for run in floor.earlier_runs):
                 redone |= keys
-    floor.displaced |= redone
-    return redone
 
 
 def _record_as_reworked(floor: Floor, run: Run, end: int) -> None:
@@ -124,7 +121,7 @@ class _Slip:
         earliest = max(run.start, self._free.get(run.machine, 0), floor.not_before.get(step.key, 0))
         if known.reworks:
             earliest = max(earliest, floor.redone_at(job, step))
-        was_there = run.evidence is not None or any(other[:2] == step.key for other in floor.earlier_runs)
+        was_there = any(other[:2] == step.key for other in floor.earlier_runs)
         if step.index:
             before = floor.begun.get(job.steps[step.index - 1].key)
             if before is None or floor.plant.factory_of[before.machine] != floor.plant.factory_of[run.machine]:
@@ -138,8 +135,9 @@ class _Slip:
                     last = floor.begun.get(floor.jobs[other].steps[-1].key)
                     redone = floor.redone_at(floor.jobs[other], floor.jobs[other].steps[-1]) > run.start
                     earliest = earliest if redone else max(earliest, last.end if last else FOREVER)
-        if run.machine not in step.able and earliest >= self._barred_since(step, run.machine):
-            return FOREVER
+        if run.machine not in step.able and earliest >= (since := self._barred_since(step, run.machine)):
+            had_no_other = run.start >= since and run.machine not in floor.previous.jobs[job.id].step[step.id].able
+            return earliest if had_no_other and floor.plant.factory_of[run.machine] not in step.factories else FOREVER
         return earliest
 
     def _barred_since(self, step: Step, machine: str) -> int:

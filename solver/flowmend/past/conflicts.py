@@ -1,7 +1,7 @@
 """Gives each spell a machine, and refuses a report that cannot be true together with another."""
 
 from collections import defaultdict
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 from flowmend.errors import refuse
 from flowmend.model.facts import SKEW
@@ -78,12 +78,7 @@ def _rules_out(floor: Floor, spell: Spell, other: Spell) -> bool:
 
 def check_route_order(floor: Floor, job: Job, spells: list[Spell]) -> None:
     """`spells` are in the order of the job's route."""
-    pairs = [(a, b) for a, b in pairwise(spells) if a.round == b.round or a.fate != "rework"]
-    # A step that is not done again stays behind the job, also where what came after it is.
-    for undone in (spell for spell in spells if spell.fate == "rework"):
-        kept = (spell for spell in spells if spell.fate != "rework")
-        pairs += [(spell, undone) for spell in kept if floor.redone_at(job, spell.step) < undone.first]
-    for first, second in pairs:
+    for first, second in combinations(spells, 2) if floor.facts.about(job.id).reworks else pairwise(spells):
         if first.step.index < second.step.index:
             first.is_passed = True
             if first.last > second.first + SKEW + (second.start is None):

@@ -20,7 +20,7 @@ def expected_end(floor: Floor, spell: Spell) -> int:
     line, since = hours.line(machine, step.needs), spell.begins
     time = floor.time_at(step, machine, since, spell.planned_time) * (1 - floor.done(step.key))
     if told and told.expected_end is not None:
-        return _as_told(floor, spell, line, told.at, told.expected_end)
+        return max(_as_told(floor, spell, line, told.at, told.expected_end), spell.last)
     if told and told.remaining is not None:
         since, time = told.at, told.remaining / hours.factor_at(machine, told.at)
         # New times of the same date count if they came after the report.

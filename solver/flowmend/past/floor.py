@@ -22,7 +22,9 @@ class Bookings:
         self.runs: list[Run | EarlierRun] = []
 
     def add(self, run: Run | EarlierRun) -> None:
-        if run.start < run.end or (isinstance(run, Run) and not self.first_within(run.start, run.end)):
+        """An implied run of no length only says that there was no room for it, so it takes none."""
+        is_real = isinstance(run, Run) and (run.evidence is None or run.evidence.direct)
+        if run.start < run.end or (is_real and not self.first_within(run.start, run.end)):
             insort(self.runs, run, key=_SPAN)
 
     def last_by(self, time: int) -> Run | EarlierRun | None:
@@ -95,7 +97,7 @@ class Floor:
         return None if key[0] in self.ledger.sent_anew else self.previous.history.at(key, time)
 
     def machine_at(self, key: Key, time: int) -> str | None:
-        run = self.shown_at(key, time)
+        run = None if key[0] in self.ledger.sent_anew else self.history.at(key, time)
         return run.machine if run else None
 
     def step_of(self, run: Run | EarlierRun) -> Step:

@@ -38,13 +38,13 @@ def _imply(
     booked: dict[str, Bookings],
 ) -> None:
     redone, factory_of = floor.redone_at(job, step), floor.plant.factory_of
-    since = (run for run in later if run.start >= redone and (run.end > redone or isinstance(run, Run)))
-    following = min(since, key=lambda run: run.start, default=None)
-    if following is None:
+    since = [run for run in later if _is_after(floor, run, redone)]
+    if not since:
         return
+    following, last = min(since, key=lambda run: run.start), max(since, key=lambda run: (isinstance(run, Run), run.end))
     before = [run.end for each in job.steps[: step.index] if (run := floor.begun.get(each.key))]
     low = min(following.start, max([0, redone, *before, *(run.end for run in set_aside)]))
-    high, factory = max(low, following.start - step.transport), factory_of[following.machine]
+    high, factory = max(low, following.start - step.transport), factory_of[last.machine]
     was = floor.planned.get(step.key)
     machine = _machine(floor, step, was, factory)
     evidence = IMPLIED._replace(machine=floor.named.get(step.key) == machine)
@@ -66,6 +66,13 @@ def _imply(
             )
     floor.begun[step.key] = run
     booked[machine].add(run)
+
+
+def _is_after(floor: Floor, run: Run | EarlierRun, rework: int) -> bool:
+    """Of a run of no length at the instant of the rework, only the order of the events tells."""
+    if isinstance(run, EarlierRun) and run.start == run.end == rework:
+        return any(report.moment == rework for report in floor.facts.reports.get(run.key, ()))
+    return run.start >= rework
 
 
 def _machine(floor: Floor, step: Step, was: Run | None, factory: str) -> str:

@@ -79,7 +79,7 @@ def _changes_factory(floor: Floor, key: Key) -> bool:
 def _set_aside_bare_machines(floor: Floor, spells: list[Spell]) -> None:
     """A report of only the machine says that the operation is under way there, unless it is over."""
     for index, spell in reversed(list(enumerate(spells))):
-        if spell.is_timed or spell.machine is None:
+        if spell.is_timed or spell.machine is None or spell.decided is not None:
             continue
         passed = [
             each for each in spells[index + 1 :] if each.step.index > spell.step.index and each.first <= spell.sighted

@@ -39,8 +39,8 @@ class Spell:
     """When it was interrupted, if that is known."""
     decided: int | None = None
     """When a revision gave it up."""
-    round: int = 0
-    """How often the job had been sent back before it."""
+    round: int = ALWAYS
+    """When the job was last sent back to this step or an earlier one, before it."""
     earliest: int = 0
     """It cannot have begun before this."""
 
@@ -98,9 +98,9 @@ def read_spells(floor: Floor, job: Job, step: Step, starts: Starts) -> list[Spel
             spell.earliest = max(spell.earliest, since)
             if spell.start is not None and spell.start < since:
                 spell.start = None  # that was the start of the time before
-            spell.round = sum(each.at <= max(since, min(spell.first, until - 1)) for each in reworks)
+            spell.round = since
             if until < FOREVER:
-                spell.fate, spell.until = "stop" if spell.decided else "rework", min(spell.until, until)
+                spell.fate, spell.until = "rework" if spell.decided is None else "stop", min(spell.until, until)
                 if spell.seen is not None and spell.seen > until:
                     spell.seen = spell.estimate = None
             spells.append(spell)
@@ -113,7 +113,7 @@ class _Reader:
         self._floor, self._job, self._step, self._starts, self._own = floor, job, step, starts, assumed
 
     def read(self, reports: Iterable[Report]) -> list[Spell]:
-        floor, key = self._floor, self._step.key
+        floor, key, factory_of = self._floor, self._step.key, self._floor.plant.factory_of
         spells: list[Spell] = []
         spell: Spell | None = None
         for report in reports:
@@ -134,6 +134,10 @@ class _Reader:
             spell.take(report)
             while spells and spell.start is not None and spell.start < max(spells[-1].last, spells[-1].first + 1):
                 spells.pop()  # it is corrected
+                spell.earliest = self._after(spells)
+            if spells and report.machine:  # a job does not change factory, so what ran in another is corrected too
+                home = factory_of[report.machine]
+                spells = [each for each in spells if factory_of[each.machine or report.machine] == home]
                 spell.earliest = self._after(spells)
         if spell:
             self._check(spell)

@@ -126,10 +126,12 @@ class Sweep:
         """As was assumed if that can be, and otherwise as the work done suggests; after what was there before."""
         floor, step, latest = self._floor, spell.step, spell.first + (spell.first + 1 == spell.end)
         was, assumed_until = floor.shown_at(step.key, spell.first - 1), floor.ledger.assumed_until
-        if spell.begins:
+        if 0 < spell.begins < latest:
             guess = spell.begins
         elif was and was_reported(was) and spell.earliest <= was.start < min(latest, floor.ledger.revised_from):
             guess = was.start  # the events do not bear on it
+        elif was and was_reported(was) and was.start == latest and step.key not in floor.ledger.reported:
+            guess = latest
         elif was and not spell.is_resumption and spell.earliest <= was.start < min(latest, assumed_until):
             guess = was.start
         else:
@@ -137,7 +139,7 @@ class Sweep:
             work, line = round(time * floor.hours.factor_at(spell.on, latest)), floor.hours.line(spell.on, step.needs)
             told = spell.estimate
             left = (told.remaining or line.shifts_only().working(told.at, told.expected_end or 0)) if told else 0
-            done = max(0, work - left) if spell.is_timed else 0
+            done = max(0, work - left) if spell.is_timed or spell.assumed_end is not None else 0
             guess = line.retreat(spell.last, done)
         ends = [spell.earliest]
         for other in filter(None, (before, earlier)):
@@ -145,7 +147,7 @@ class Sweep:
             ends += [other.begins, other.last, *([expected] if expected < latest else [])]
         near = (
             run
-            for run in all_of(floor.begun.values(), floor.earlier_runs)
+            for run in all_of(floor.begun.values(), (run for run in floor.earlier_runs if run.start < latest))
             if spell.on == run.machine or run.job == step.key[0]
         )
         ends += [run.end for run in near] + [each.end for each in floor.facts.bookings if each.machine == spell.on]

@@ -44,7 +44,7 @@ def render(floor: Floor, state: State, previous: State | None, outcome: Outcome)
     warnings = list(dict.fromkeys(floor.warnings))
     if len(warnings) > _WARNINGS:
         warnings[_WARNINGS:] = [f"And {len(warnings) - _WARNINGS} more warnings."]
-    aside = sorted(state.earlier_runs, key=itemgetter(3, 4))
+    aside = sorted(state.earlier_runs, key=itemgetter(3, 4, 0, 1, 2))
 
     moves = _moves(floor, state, previous, spans, outcome.events) if previous else []
     is_changed = previous is not None and bool(moves or state.by_key.keys() != previous.by_key.keys())

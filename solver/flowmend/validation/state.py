@@ -113,6 +113,12 @@ def _is_held_for_good(state: State, job: str) -> bool:
 
 def _check_open(state: State, run: Run, step: Step, ready: int) -> None:
     time = step.able.get(run.machine)
+    if (
+        time is None
+        and run.machine in state.plant.inactive
+        and state.plant.factory_of[run.machine] not in step.factories
+    ):
+        time = step.times.get(run.machine)  # it has no active one there
     if time is None:
         raise broken(state, run, "cannot run on this machine")
     if run.start < ready:

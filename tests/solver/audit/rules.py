@@ -60,7 +60,9 @@ def check_jobs(facts, reply):
             assert 0 <= op.start <= op.end, op
             if op.is_open:
                 assert not stands, f"{op} is cancelled or held"
-                assert op.machine in books.able(op.key), f"{op} cannot run there"
+                is_stranded = f"Job {job} has no active machine" in reply.warnings
+                able = books.able(op.key, books.factory(op.machine)) or [*route[op.step].times] * is_stranded
+                assert op.machine in able, f"{op} cannot run there"
                 assert op.start >= arrival(facts, reply, op.key), f"{op} starts before the job is there"
                 work = work_of(facts, op)
                 if not op.done and any(each.remaining or each.expected_end for each in facts.reports.get(op.key, ())):

@@ -125,3 +125,87 @@ def test_a_job_whose_open_steps_are_removed_is_shown_once_before_it_leaves():
 def test_a_repair_does_not_lengthen_a_stop_that_had_no_length():
     log = played(line(), event("maintenance", 5, machine="cut-1", start=10, end=10), repaired(100))
     assert log.revision["downtime"] == [] and "was not down" in log.warnings
+
+
+def stays_on_a_tick(log):
+    before = log.revision
+    after = log.post(event("tick", before["at"]))
+    places = [[op | {"set": None} for op in each["operations"]] for each in (before, after)]
+    return places[0] == places[1] and all(before[name] == after[name] for name in ("scrapped", "partial"))
+
+
+def test_the_rework_of_a_later_step_does_not_excuse_a_report_out_of_the_routes_order():
+    shop = shop_of({"A": dict.fromkeys(["cut-1", "weld-1", "pack-1"], 20)})
+    log = played(shop, start("A", 20, "weld"), rework("A", 50, "pack"))
+    with pytest.raises(flowmend.InputError, match="both cannot be true"):
+        log.post(start("A", 70))
+
+
+def test_assumed_work_that_is_sent_back_gives_way_to_a_report_of_the_same_post():
+    log = played(queue("AB"), [report("B", 10, start=5), rework("A", 10)])
+    assert log.spans("scrapped") == [(0, 5)] and log.place("B") == ("cut-1", 5, 65)
+
+
+def test_a_job_that_was_not_planned_can_be_reported_on_a_broken_machine():
+    log = played(queue("AB"), start("A", 0), down(30, duration=20), event("job_held", 35, job="A"))
+    log.post(event("job_resumed", 35, job="A"))
+    assert log.place("A") == ("cut-1", 0, 80)
+
+
+def test_a_late_rework_leaves_a_paused_run_first_on_its_machine():
+    log = played(queue("AB"), start("A", 0), report("A", 45, start=40, remaining=55), down(45, duration=5))
+    log.post(rework("A", 40))
+    assert log.place("A") == ("cut-1", 40, 105) and log.place("B")[1] == 105
+
+
+def two_factories(**fields):
+    times = dict.fromkeys(["cut-1", "weld-1", "cut-2@south", "weld-2@south"], 10)
+    return shop_of({"A": times}, [("A", "cut-1", 0, 10), ("A", "weld-1", 10, 20)], **fields)
+
+
+def test_an_implied_step_is_in_the_factory_of_the_latest_run():
+    log = played(two_factories(), end("A", 20, "weld", machine="weld-1"))
+    log.post(start("A", 50, "weld", machine="weld-2@south", remaining=10))
+    log.post(rework("A", 20, "weld"))
+    assert log.place("A", "cut")[0] == "cut-2@south"
+
+
+def test_a_report_corrects_the_factory_also_after_a_lost_run():
+    shop = two_factories(stages={"cut": {"resumable": False}}, tracking="reports")
+    log = played(shop, start("A", 0, machine="cut-1"), down(5, duration=5), start("A", 20, machine="cut-1"))
+    log.post(report("A", 25, start=20, machine="cut-2@south"))
+    assert log.place("A", "cut") == ("cut-2@south", 20, 30) and stays_on_a_tick(log)
+
+
+def test_a_guessed_start_of_a_reworked_run_stays():
+    log = played(queue("AB"), rework("B", 100), report("B", 100, end=5, machine="cut-1"))
+    assert log.spans("scrapped") == [(0, 5)] and stays_on_a_tick(log)
+
+
+def test_a_run_that_is_lost_at_time_zero_stays_lost_after_a_rework():
+    shop = queue("A", tracking="reports", stages={"cut": {"resumable": False}})
+    log = played(shop, [down(0, duration=5), report("A", 0, start=0, remaining=10)], rework("A", 70))
+    assert log.spans("scrapped") == [(0, 0)] and stays_on_a_tick(log)
+
+
+def test_a_step_that_is_no_longer_implied_waits_for_its_release():
+    shop = shop_of({"A": {"cut-1": 60, "weld-1": 60, "release": 50}})
+    log = played(shop, start("A", 30, "weld"), report("A", 40, "weld", started=False))
+    assert log.place("A", "cut") == ("cut-1", 50, 110)
+
+
+def test_a_report_at_the_instant_of_a_rework_still_implies_the_step_before_when_it_is_sent_back():
+    log = played(line(), [rework("A", 200), report("A", 200, "weld", start=200, end=200)], rework("A", 230, "weld"))
+    assert log.place("A", "cut") == ("cut-1", 200, 200)
+
+
+def test_work_that_is_open_again_takes_an_inactive_machine_if_it_has_no_other():
+    log = played(queue("A"), patch(70, machines=[{"id": "cut-1", "active": False}]), rework("A", 80))
+    assert log.place("A") == ("cut-1", 80, 140) and "no active machine" in log.warnings
+    log.post(event("tick", 90))
+    assert log.place("A") == ("cut-1", 80, 140)
+
+
+def test_a_late_breakdown_is_taken_although_it_undoes_work_on_an_inactive_machine():
+    log = played(queue("AB"), patch(70, machines=[{"id": "cut-1", "active": False}]), down(50, duration=40))
+    assert log.place("B") == ("cut-1", 100, 160)
