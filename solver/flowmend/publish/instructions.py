@@ -36,16 +36,30 @@ def _taken_off(floor: Floor, state: State, previous: State) -> list[Run]:
 
 
 def _stop(state: State, run: Run, following: Run | None, shown: Callable[[Run], Json]) -> tuple[int, Json]:
-    now = state.by_key.get(run.key)
+    now, label = state.by_key.get(run.key), _label(state, run)
+    is_next, anew = following is not None and following.key == run.key, None
     if any(other.fate == "rework" and other[:4] == run[:4] for other in state.earlier_runs):
         why = "it goes to rework"
+        if now and is_next and _is_ready(state, now):
+            anew = why
     elif now is None or any(hold.until > state.clock for hold in state.facts.about(run.job).held()):
         why = "it is held" if run.job not in state.facts.cancelled else "it is cancelled"
     else:
         why = f"it starts over on {now.machine}" if now.machine != run.machine else "it starts over"
-    then = "nothing else is planned here" if following is None else f"run {_label(state, following)} next"
+        anew = "the work so far is lost" if is_next else None
+    if following is None:
+        then = "nothing else is planned here"
+    else:
+        then = "nothing else runs here before it is back" if is_next else f"run {_label(state, following)} next"
+    text = f"start {label} over, as {anew}" if anew else f"take {label} off, as {why}; {then}"
     entry = {"machine": run.machine, "kind": "stop", "next": following and shown(following), "replaces": shown(run)}
-    return state.clock, {**entry, "text": f"{run.machine}: take {_label(state, run)} off, as {why}; {then}"}
+    return state.clock, {**entry, "text": f"{run.machine}: {text}"}
+
+
+def _is_ready(state: State, run: Run) -> bool:
+    """Whether the job needs no other work before this run."""
+    others = (state.by_key.get(step.key) for step in state.jobs[run.job].steps)
+    return not any(other and state.clock < other.end <= run.start for other in others)
 
 
 def _firsts(state: State, is_waiting: Callable[[Run], bool]) -> dict[str, Run]:
