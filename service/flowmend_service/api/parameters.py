@@ -86,7 +86,8 @@ def solve_query(request: Request, others: Collection[str] = ()) -> SolveQuery:
         if name in others:
             continue
         if name not in _SCHEMAS or name in given:
-            fault = "is given twice" if name in given else f"is not an option; they are {', '.join(_SCHEMAS)}"
+            known = ", ".join((*_SCHEMAS, *others))
+            fault = "is given twice" if name in given else f"is not an option; they are {known}"
             raise flowmend.InputError(flowmend.Problem(name[: limits.ID_LENGTH], fault))
         given[name] = value
     try:
