@@ -22,7 +22,7 @@ def test_an_operation_is_reported_late_finished_started_and_sent_to_rework(board
     board.choose("Running late")
     board.field("Work still left (minutes)").fill("25")
     board.choose("Preview")
-    now = floor.applied(board, "A has a new end on press-1")["at"]
+    now = floor.applied(board, "A needs 25 min more on press-1")["at"]
     assert floor.operation("A", "10")["end"] == pytest.approx(now + 25, abs=1)
 
     board.press("press-1", 20)
@@ -128,7 +128,9 @@ def test_a_machine_breaks_is_repaired_serviced_slowed_given_overtime_and_taken_o
 
 def test_a_bar_is_dragged_to_a_machine_or_a_time_and_unpinned(board, floor):
     board.drag(("press-2", 130), ("press-2", 155))
-    (pin,) = floor.applied(board, "A pinned to press-2")["pins"]
+    expect(board.page.locator(".banner.preview")).to_be_visible()
+    hour = floor.hour(board.previews[-1].json()["pins"][0]["start"])
+    (pin,) = floor.applied(board, f"A pinned to press-2 at {hour}")["pins"]
     assert (pin["step"], pin["start"]) == ("30", pytest.approx(145, abs=3))
     assert floor.operation("A", "30")["start"] == pin["start"]
     board.press(*floor.place("A", "30"))

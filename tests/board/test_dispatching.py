@@ -28,20 +28,100 @@ def test_instructions_outlast_reports_and_a_reload_until_they_are_carried_out(bo
 def test_an_order_to_take_work_off_stands_until_the_hold_is_undone(board_of, floor):
     board = board_of(floor.shop(), {"type": "job_held", "job": "A", "id": "hold"})
     line = board.page.locator("#tell li", has_text="take A")
-    expect(line).to_have_text(re.compile(r"press-1 take A .* off, as it is held; run \w next now"))
+    expect(line).to_have_text(re.compile(r"press-1 take A .* off, as it is on hold; run \w next now"))
     floor.post({"type": "retract", "event": "hold"})
     expect(board.page.locator("#changes h2")).to_have_text("Undone: Order A put on hold")
     expect(line).to_have_count(0)
+    called_off = board.page.locator("#tell li", has_text="carry on")
+    expect(called_off).to_have_text("press-1 carry on with A after all now")
+    board.page.reload()
+    expect(called_off).to_have_count(1)
+    floor.post({"type": "progress", "job": "A", "step": "10", "remaining": 0})
+    expect(called_off).to_have_count(0)
+
+
+def saws(*jobs):
+    """Two factories with a saw each. All jobs are planned in the north, for 30 minutes each."""
+    return {
+        "stages": [{"id": "saw"}],
+        "machines": [{"id": f"saw-{side}", "factory": side, "stage": "saw"} for side in ("north", "south")],
+        "jobs": [{"id": name, "times": {"saw-north": 30, "saw-south": 30}} for name in jobs],
+        "schedule": [
+            {"job": job, "stage": "saw", "machine": "saw-north", "start": 30 * n, "end": 30 * n + 30}
+            for n, job in enumerate(jobs)
+        ],
+    }
+
+
+def test_a_screen_that_is_opened_late_has_the_instructions_of_long_ago(board_of):
+    move = {"type": "pin", "job": "B", "stage": "saw", "machine": "saw-south", "start": 20, "at": 5}
+    others = [{"type": "job_updated", "job": "A", "due": 500 + n, "at": 5} for n in range(6)]
+    reports = [{"type": "progress", "job": "A", "stage": "saw", "remaining": 25, "at": 5}] * 50
+    board = board_of(saws("A", "B"), move, *others, *reports)
+    expect(board.page.locator("#tell .transfers")).to_have_text("Send material from north to south B by 20 ")
+
+
+def test_a_deadline_comes_forward_with_its_work(board_of, floor):
+    move = {"type": "pin", "job": "B", "stage": "saw", "machine": "saw-south", "start": 25, "at": 5}
+    board = board_of(saws("A", "B"), move)
+    deadlines = board.page.locator("#tell li", has_text=re.compile("to south|saw-south run")).locator(".when")
+    expect(deadlines).to_have_text(["by 25", "by 25"])
+    assert floor.post({**move, "start": 10})["instructions"] == []
+    expect(deadlines).to_have_text(["by 10", "by 10"])
+
+
+@pytest.mark.parametrize(
+    ("event", "told"),
+    [
+        ({"type": "rework", "job": "A", "stage": "saw"}, "start A over, as it goes to rework"),
+        ({"type": "breakdown", "machine": "saw-north", "duration": 2}, "start A over, as the work so far is lost"),
+        (
+            {"type": "job_held", "job": "A", "until": 7},
+            "take A off, as it is on hold; nothing else runs here before it is back",
+        ),
+    ],
+)
+def test_nobody_is_told_to_take_an_order_off_and_to_run_it_in_one_breath(board_of, event, told):
+    shop = saws("A")
+    shop["stages"][0]["resumable"] = False
+    del shop["jobs"][0]["times"]["saw-south"]
+    board = board_of(shop, {**event, "at": 5})
+    expect(board.page.locator("#tell .what")).to_have_text(told)
+
+
+def test_waiting_is_compared_with_another_repair_time_and_lateness_says_that_it_counts_priority(board_of, floor):
+    shop = floor.shop()
+    shop["jobs"][2]["weight"] = 3
+    board = board_of(shop)
+    board.press("press-1")
+    for choice in ("Broke down", "4 h", "Preview"):
+        board.choose(choice)
+    board.button("Compare…").click()
+    board.choose("Just waiting")
+    expect(board.button("Apply B")).to_be_visible()
+    board.button("Compare…").click()
+    for choice in ("Another repair time", "1 h", "Compare"):
+        board.choose(choice)
+    headings = ["A: press-1 broke down, just waiting (repair takes 4 h)", "B: press-1 broke down (repair takes 1 h)"]
+    expect(board.page.locator("#options thead div")).to_contain_text(headings)
+    expect(board.page.locator("#options")).to_contain_text("Lateness × priority")  # noqa: RUF001
+
+
+def test_lateness_agrees_with_the_times_beside_it_and_a_shift_of_seconds_is_no_move(board_of, floor):
+    shop = floor.shop()
+    shop["jobs"][2]["due"] = 170
+    shop["calendars"]["day"]["shifts"][0]["end"] = floor.hour(300)
+    board = board_of(shop)
+    slip = {"type": "progress", "job": "A", "step": "10", "end": f"{floor.local(60)}:50"}
+    assert floor.api.post(f"{floor.api.path}/events?algorithm=right-shift", json=slip).json()["moves"]
+    expect(board.page.locator("#changes")).to_contain_text("Nothing that was planned had to move.")
+    assert floor.operation("C", "20")["end"] == pytest.approx(180 + 5 / 6, abs=0.01)
+    late = f"C10 min latedue {floor.hour(170)}, ends {floor.hour(180)}"
+    expect(board.page.locator("[data-list=late] li")).to_have_text(late)
 
 
 def test_a_change_of_factory_stands_first_and_in_sight(board_of, device):
-    machines = [{"id": f"saw-{side}", "factory": side, "stage": "saw"} for side in ("north", "south")]
-    jobs = [{"id": name, "times": {"saw-north": 30, "saw-south": 30}} for name in "ABC"]
-    schedule = [
-        {"job": job, "stage": "saw", "machine": "saw-north", "start": 30 * n, "end": 30 * n + 30}
-        for n, job in enumerate("ABC")
-    ]
-    shop = {"stages": [{"id": "saw"}], "machines": machines, "jobs": jobs, "schedule": schedule}
+    shop = saws("A", "B", "C")
     board = board_of(shop, {"type": "breakdown", "machine": "saw-north", "at": 5, "duration": 500}, device=device)
     lines = board.page.locator("#tell li")
     expect(lines.first).to_have_text(re.compile(r"Send material from north to south [BC] .*[BC] "))
@@ -112,7 +192,7 @@ def test_the_keyboard_alone_chooses_a_bar_moves_it_and_applies_the_pin(board_of,
     press("Enter")
     expect(board.button("Discard")).to_be_focused()
     press("Tab", "Tab", "Enter")
-    expect(board.page.locator("#toast")).to_contain_text("Applied. B pinned to press-2.")
+    expect(board.page.locator("#toast")).to_contain_text(f"Applied. B pinned to press-2 at {hour}.")
     assert floor.hour(floor.operation("B", "10")["start"]) == hour < floor.hour(60)
 
 

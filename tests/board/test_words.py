@@ -35,6 +35,8 @@ def test_warnings_and_reasons_are_rounded_and_name_no_field(page):
             "dated Mon 02 Mar 08:10. If its date is wrong, undo it."
         ),
         "the shop's weights give `tardiness` none": "the shop's weights give lateness none",
+        "event board-128d7ll14jw64 was taken back": "follows from the undo",
+        "do not run J4, which is held": "do not run J4, which is on hold",
         "waits for job 2026.0415 and job night job": "waits for order 2026.0415 and order night job",
     }
     assert page.evaluate(PLAIN, [list(said), ["2026.0415", "night job"]]) == list(said.values())

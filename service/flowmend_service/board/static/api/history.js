@@ -5,7 +5,9 @@ import { state, update, watch } from "../state.js";
 import { requestJson, shopPath } from "./http.js";
 
 const PAGE = 50;
-const LOOKED_BACK = 4; // revisions that a screen fetches for the instructions that it has missed
+const LOOKED_BACK = 500; // revisions among which a screen looks for the instructions that it has missed
+
+let heard = { through: 0, isLooking: false }; // the instructions of all revisions up to `through` are accounted for
 
 export async function loadHistory(after) {
   const { shopId } = state;
@@ -38,33 +40,44 @@ function keepInstructions({ revision, instructions = [] }) {
 }
 
 /** A summary does not hold instructions, but tells where there may be some. */
-async function lookBack() {
-  const { shopId, live, history } = state;
-  const firstPlan = history.find(({ events }) => !events.length)?.revision ?? 0;
-  const mayInstruct = ({ events, objective }) => !isRoutine(events) || objective.next_changes > 0 || objective.changes > 0;
-  const missed = history.filter(
-    (entry) => entry.revision > firstPlan && entry.revision < live.number && mayInstruct(entry),
-  );
-  for (const { revision } of missed.slice(0, LOOKED_BACK)) {
-    if (state.given.some((entry) => entry.revision === revision)) continue;
-    const found = await requestJson(shopPath(shopId, `/revisions/${revision}`));
-    if (shopId === state.shopId) keepInstructions(found);
+const mayInstruct = ({ events, objective }) => !isRoutine(events) || objective.next_changes > 0 || objective.changes > 0;
+
+/** Reads the instructions that were given before this screen was opened, or while it was cut off. */
+async function lookBack(mine) {
+  while (mine === heard && mine.through < state.live?.number) {
+    const { shopId, live } = state;
+    const limit = Math.min(LOOKED_BACK, live.number - mine.through);
+    const query = new URLSearchParams({ order: "desc", after: live.number, limit });
+    const { revisions } = await requestJson(shopPath(shopId, `/revisions?${query}`));
+    const firstPlan = [live.revision, ...revisions].find(({ events }) => !events.length)?.revision ?? 0;
+    const missed = revisions.filter((entry) => entry.revision > Math.max(firstPlan, mine.through) && mayInstruct(entry));
+    for (const { revision } of missed.slice(0, PAGE)) {
+      if (state.given.some((entry) => entry.revision === revision)) continue;
+      const found = await requestJson(shopPath(shopId, `/revisions/${revision}`));
+      if (mine !== heard) return;
+      keepInstructions(found);
+    }
+    mine.through = live.number;
   }
 }
 
 function noteLive() {
-  if (!state.live) return;
+  if (!state.live) return void (heard = { through: 0, isLooking: false });
   const { revision, number } = state.live;
   const follows = state.history[0]?.revision === number - 1;
+  if (!state.history.length || !revision.events.length) heard = { through: 0, isLooking: false };
   if (!revision.events.length) update({ given: [] });
+  if (!revision.events.length || heard.through === number - 1) heard.through = number;
   keepInstructions(revision);
   remember([revision]);
-  // Without the list the arrows still work, and the next revision tries again.
-  if (!follows || state.history.length < Math.min(PAGE, number))
-    loadHistory()
-      .then(lookBack)
-      .catch(() => {});
-  else if (revision.events.some(({ type }) => type === "retract")) loadHistory().catch(() => {});
+  // Without the list the arrows still work. After a failure of either, the next revision tries again.
+  const isIncomplete = !follows || state.history.length < Math.min(PAGE, number);
+  if (isIncomplete || revision.events.some(({ type }) => type === "retract")) loadHistory().catch(() => {});
+  if (heard.isLooking) return;
+  const mine = Object.assign(heard, { isLooking: true });
+  lookBack(mine)
+    .catch(() => {})
+    .finally(() => (mine.isLooking = false));
 }
 
 /** The revisions of the history whose events no longer count. */

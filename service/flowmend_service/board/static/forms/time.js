@@ -56,7 +56,7 @@ export function spanFields(clock, from, length) {
 /** When an event happens. Left as it is, that is the moment of sending. `doubt` is for `openDialog`. */
 export function whenField(schedule) {
   const { clock, revision, end } = schedule;
-  const when = timeField(clock, "When", { value: clock.now(), hint: clock.dated && `${clock.zone} time` });
+  const when = timeField(clock, "When", { value: clock.now(), hint: clock.dated && `${clock.place} time` });
   const offered = when.input.value;
   const isNow = () => when.input.value === offered;
   const useNow = [

@@ -3,6 +3,7 @@
 import { $, h, refill, swatch } from "../dom.js";
 import { number } from "../plan/clock.js";
 import { standing } from "../plan/instructions.js";
+import { plain } from "../plan/plain.js";
 import { describeCondition, describeStep } from "../plan/words.js";
 import { state, update } from "../state.js";
 import { finish, offer, resume, start, stop, undo } from "./actions.js";
@@ -157,7 +158,10 @@ export function render() {
         `${machine} ${row.slowdown && condition.startsWith("takes") ? "" : "is "}${condition}`,
       ),
     change &&
-      h(change.kind === "stop" ? "p.change.stop" : "p.change", `Changed: ${change.text.replace(`${machine}: `, "")}.`),
+      h(
+        change.kind === "stop" ? "p.change.stop" : "p.change",
+        `Changed: ${plain(change.text.replace(`${machine}: `, ""), schedule)}.`,
+      ),
     current ? card("Now", current, schedule, now) : empty("Now", "Nothing is running."),
     next ? card("Next", next, schedule, now) : empty("Next", "Nothing more is planned."),
     rest.length > 0 && later(rest, schedule),

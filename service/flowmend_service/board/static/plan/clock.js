@@ -72,6 +72,11 @@ class PlainClock {
     return `${this.time(start)}–${this.time(end)}`;
   }
 
+  /** From one time to another, as someone who reads the two would reckon it. */
+  between(start, end) {
+    return end - start;
+  }
+
   duration(length) {
     const text = length >= 10 && this.unit !== "hour" ? whole.format(length) : this.rounded(length);
     return `${length > 0 && text === "0" ? "under 0.1" : text} ${this.sign}`;
@@ -111,6 +116,7 @@ class WallClock extends PlainClock {
     super(revision);
     this.originMs = Date.parse(revision.origin);
     this.zone = revision.timezone ?? "UTC";
+    this.place = this.zone.split("/").at(-1).replaceAll("_", " ");
     const fields = Object.fromEntries(["year", "month", "day", "hour", "minute"].map((name) => [name, "numeric"]));
     this.parts = new Intl.DateTimeFormat("en", { ...fields, hourCycle: "h23", timeZone: this.zone });
   }
@@ -202,10 +208,15 @@ class WallClock extends PlainClock {
     return `${this.time(start)}–${this.time(end, start)}`;
   }
 
+  between(start, end) {
+    const minutes = Math.floor(this.#instant(end) / MINUTE) - Math.floor(this.#instant(start) / MINUTE);
+    return minutes && this.unit !== "second" ? (minutes * MINUTE) / this.unitMs : end - start;
+  }
+
   duration(length) {
     const seconds = (length * this.unitMs) / 1000;
     if (this.unit === "second" && seconds < 600) return super.duration(seconds);
-    if (seconds > 0 && seconds < 45) return "under 1 min";
+    if (seconds > 0 && seconds < 59.999) return "under 1 min";
     const minutes = Math.round(seconds / 60);
     if (minutes < 60) return `${minutes} min`;
     if (minutes >= 6000) return `${whole.format(minutes / 1440)} days`;

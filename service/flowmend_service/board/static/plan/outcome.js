@@ -21,19 +21,21 @@ export function verdict(schedule, base) {
     .filter(({ type }) => type === "job_added")
     .map(({ job }) => schedule.jobs.get(job));
   const promise = (job) => {
-    const missed = job.late ? `, ${clock.duration(job.tardiness)} after it is wanted` : job.due === null ? "" : ", in time";
+    const end = clock.roundUp(job.end);
+    const kept = job.due === null ? "" : ", in time";
+    const missed = job.late ? `, ${clock.duration(clock.between(job.due, end))} after it is wanted` : kept;
     return {
       tone: job.late ? "bad" : "good",
-      text: `${job.id} can be promised for ${clock.fullTime(clock.roundUp(job.end))}${missed}.`,
+      text: `${job.id} can be promised for ${clock.fullTime(end)}${missed}.`,
     };
   };
   const { newly, worse, saved } = lateness(schedule, base);
   const transfers = schedule.instructions.filter(({ kind }) => kind === "transfer").map(({ next }) => next.job);
   const by = (jobs, length) => some(jobs.map((job) => `${job.id} (${length(job)})`));
-  const more = (job) => `+${clock.duration(job.tardiness - base.jobs.get(job.id).tardiness)}`;
+  const more = (job) => `+${clock.duration(job.lateBy - base.jobs.get(job.id).lateBy)}`;
   return [
     ...added.filter(Boolean).map(promise),
-    newly.length && { tone: "bad", text: `Makes late: ${by(newly, (job) => clock.duration(job.tardiness))}.` },
+    newly.length && { tone: "bad", text: `Makes late: ${by(newly, (job) => clock.duration(job.lateBy))}.` },
     worse.length && { tone: "bad", text: `Later still: ${by(worse, more)}.` },
     !newly.length && !worse.length && { tone: "good", text: `Makes no ${added.length ? "other " : ""}order late.` },
     saved.length && { tone: "good", text: `Back on time: ${some(saved.map((job) => job.id))}.` },

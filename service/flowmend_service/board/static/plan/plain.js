@@ -30,7 +30,8 @@ const PHRASES = [
     /The event is late: it is dated (.+?), before the shop's clock, .+?\. It counts from its own time\./g,
     "This was reported afterwards, and counts from $1.",
   ],
-  [/\bretracted\b/g, "undone"],
+  [/\b(retracted|taken back)\b/g, "undone"],
+  [/\b(is|was|not) held\b/g, "$1 on hold"],
   [/`([^`]+)`/g, (_, name) => (Object.hasOwn(FIELDS, name) ? FIELDS[name] : name.replaceAll("_", " "))],
   [/\bchangeover\b/g, "setup"],
   [/(?<![\w-])([Aa]) job\b/g, "$1n order"],
@@ -62,6 +63,7 @@ function guardOf(schedule) {
 }
 
 export function plain(text, schedule) {
+  if (/^event .+ was taken back$/.test(text)) return "follows from the undo"; // An event's id tells a person nothing.
   const guard = guardOf(schedule);
   return (guard ? text.split(guard) : [text]).map((part, n) => (n % 2 ? part : rewrite(part, schedule.clock))).join("");
 }

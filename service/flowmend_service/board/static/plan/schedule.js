@@ -23,6 +23,7 @@ export class Schedule {
     this.instructions = given.instructions;
     this.byReports = revision.tracking === "reports";
     this.jobs = new Map(revision.jobs.map((job) => [job.id, readJob(job)]));
+    for (const job of this.jobs.values()) job.lateBy = job.late ? this.clock.between(job.due, job.due + job.tardiness) : 0;
     this.#readRows(given);
     this.#readOperations(given);
     this.holds = given.held.filter(({ job }) => this.jobs.has(job)).map((hold) => this.#readHold(hold));

@@ -19,10 +19,21 @@ export const TERMS = {
   value: ["Total cost", "number"],
 };
 
+/** Where orders differ in priority, these two are more than the sum over the orders, and their names say so. */
+export function nameTerm(term, shop) {
+  const previewed = state.options.flatMap(({ events }) => events.map((event) => (event.job?.id ? event.job : event)));
+  const hasPriority = ({ weight = 1 }) => weight !== 1;
+  const isWeighted = ["tardiness", "flow_time"].includes(term) && [...shop.jobs, ...previewed].some(hasPriority);
+  return TERMS[term][0] + (isWeighted ? " × priority" : "");
+}
+
 export const sayTerm = (term, value, clock) => (TERMS[term][1] === "number" ? number(value) : clock[TERMS[term][1]](value));
 
 const asset = ({ machine, resource }) => machine ?? resource;
 const stepOf = ({ stage, step }) => stage ?? (/^\d/.test(step) ? `step ${step}` : step);
+
+const timeOf = (value) => state.live?.clock.time(state.live.clock.read(value));
+const lengthOf = (value) => (typeof value === "number" ? state.live?.clock.duration(value) : undefined);
 
 function progress(event) {
   const where = event.machine ? `on ${event.machine}` : `at ${stepOf(event)}`;
@@ -31,9 +42,9 @@ function progress(event) {
   const clock = state.live?.clock;
   const isAhead = (time) => (clock?.read(time) - clock?.read(event.at)) * clock?.unitMs > 60_000;
   if (isAhead(event.start)) return `${event.job} starts late ${where}`;
-  if (isAhead(event.end)) return `${event.job} has a new end ${where}`;
+  if (isAhead(event.end)) return `${event.job} runs until ${timeOf(event.end)} ${where}`;
   if (event.end !== undefined || event.remaining === 0) return `${event.job} finished ${where}`;
-  if (event.remaining !== undefined) return `${event.job} has a new end ${where}`;
+  if (event.remaining !== undefined) return `${event.job} needs ${lengthOf(event.remaining) ?? "some"} more ${where}`;
   return `${event.job} ${event.start === undefined ? "is running" : "started"} ${where}`;
 }
 
@@ -68,7 +79,8 @@ const EVENTS = {
   job_cancelled: (event) => `Order ${event.job} cancelled`,
   job_held: (event) => `Order ${event.job} put on hold`,
   job_resumed: (event) => `Order ${event.job} resumed`,
-  pin: (event) => `${event.job} pinned to ${event.machine}`,
+  pin: ({ job, machine, start = null }) =>
+    `${job} pinned to ${machine}${start === null || !state.live ? "" : ` at ${timeOf(start)}`}`,
   unpin: (event) => `${event.job} unpinned at ${stepOf(event)}`,
   shop_updated: patch,
   retract: retraction,
@@ -84,6 +96,14 @@ export function headline(events) {
   return events.map(describeEvent).join(" + ");
 }
 
+/** What a headline leaves out, and two options may differ in. */
+export function particulars({ type, duration, start, end, until, job }) {
+  if (type === "breakdown" && lengthOf(duration)) return `repair takes ${lengthOf(duration)}`;
+  if (type === "overtime" || type === "maintenance") return `${timeOf(start)}–${timeOf(end)}`;
+  if (type === "job_held" && until) return `until ${timeOf(until)}`;
+  return type === "job_added" && job.due ? `wanted by ${timeOf(job.due)}` : null;
+}
+
 /** Whether the events only say how work goes on. */
 export const isRoutine = (events) =>
   events.length > 0 && events.every(({ type }) => type === "progress" || type === "tick");
@@ -92,13 +112,14 @@ export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
 
 /** The first few names, and how many more there are. */
 export const some = (names, most = 5) =>
-  names.slice(0, most).join(", ") + (names.length > most ? ` and ${names.length - most} more` : "");
+  names.length > most + 1 ? `${names.slice(0, most).join(", ")} and ${names.length - most} more` : names.join(", ");
 
 /** An operation within its order: the stage, and the step where that has a name of its own. */
 export const describeStep = ({ stage, step }) => (step === stage ? stage : `${stage}, step ${step}`);
 
 export function describeShift({ from, to }, clock) {
-  const [by, verb] = to.start === from.start ? [to.end - from.end, "ends "] : [to.start - from.start, ""];
+  const [edge, verb] = to.start === from.start ? ["end", "ends "] : ["start", ""];
+  const by = clock.between(from[edge], to[edge]);
   return by ? `${verb}${clock.duration(Math.abs(by))} ${by > 0 ? "later" : "earlier"}` : "same time";
 }
 
@@ -112,7 +133,7 @@ export function describeDue(job, clock) {
   if (job.hold?.until === null)
     return describeHold(job.hold, clock) + (job.due === null ? "" : `, due ${clock.time(job.due)}`);
   if (job.due === null) return "no due date";
-  return `due ${clock.time(job.due)}, ${job.late ? `${clock.duration(job.tardiness)} late` : "on time"}`;
+  return `due ${clock.time(job.due)}, ${job.late ? `${clock.duration(job.lateBy)} late` : "on time"}`;
 }
 
 export const describeDown = ({ end, open }, clock) =>

@@ -43,9 +43,9 @@ function previewBanner(option) {
     verdict(schedule, base).map(({ tone, text }) => h(`span.${tone}`, `${text} `)),
   );
   const text = [`${describeOption(option)}. `, h("span.advice", `${advice} `), outcome];
-  if (state.options.length === 2)
-    return banner("preview", `Preview of ${letterOf(option)}.`, text, button("Discard both", discard));
   const compare = button("Compare…", ({ target }) => chooseSecondOption(target.getBoundingClientRect()));
+  if (state.options.length === 2)
+    return banner("preview", `Preview of ${letterOf(option)}.`, text, button("Discard both", discard), compare);
   return banner(
     "preview",
     "Preview.",

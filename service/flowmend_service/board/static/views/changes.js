@@ -15,6 +15,7 @@ import {
   describeShift,
   describeStep,
   headline,
+  nameTerm,
   sayTerm,
 } from "../plan/words.js";
 import { shown, state, update, watch, watchShown } from "../state.js";
@@ -60,7 +61,7 @@ function fold(name, title, size, content) {
   return h("details", { open: opened.has(name), ontoggle, "data-list": name }, heading, opened.has(name) && content());
 }
 
-function comparison({ clock, revision }) {
+function comparison({ clock, revision, shop }) {
   const before = state.history.find((entry) => entry.revision === revision.revision - 1)?.objective;
   const counts = (term) =>
     term in revision.objective && (term === "value" || term === "makespan" || revision.weights[term] > 0);
@@ -69,7 +70,7 @@ function comparison({ clock, revision }) {
       (terms) => terms?.[term],
     );
     const cells = values.map((value) => h("td", value === undefined ? "–" : sayTerm(term, value, clock)));
-    return h("tr", h("th", { scope: "row" }, TERMS[term][0]), cells);
+    return h("tr", h("th", { scope: "row" }, nameTerm(term, shop)), cells);
   };
   return [
     table(
@@ -77,10 +78,7 @@ function comparison({ clock, revision }) {
       [h("span.unseen", "Figure"), "Before", "Just waiting", "This plan"],
       Object.keys(TERMS).filter(counts).map(row),
     ),
-    h(
-      "p.hint",
-      "Just waiting keeps every machine and sequence. Lateness and time in the shop count each order by its priority.",
-    ),
+    h("p.hint", "Just waiting keeps every machine and sequence."),
   ];
 }
 
@@ -143,7 +141,7 @@ function attention(schedule) {
     );
   };
   const late = (job) => {
-    const by = h("span.bad", `${clock.duration(job.tardiness)} late`);
+    const by = h("span.bad", `${clock.duration(job.lateBy)} late`);
     return entry(
       job,
       job.id,
@@ -160,7 +158,11 @@ function attention(schedule) {
 }
 
 function moves(schedule) {
-  const moved = schedule.operations.filter(({ move }) => move);
+  // Nearly every report shifts the work behind it by some seconds, which is no news.
+  const { dated, unit, unitMs } = schedule.clock;
+  const isSlight = ({ from, to }) =>
+    dated && unit !== "second" && ["start", "end"].every((edge) => Math.abs(to[edge] - from[edge]) * unitMs < 59_999);
+  const moved = schedule.operations.filter(({ move, changedMachine }) => move && (changedMachine || !isSlight(move)));
   const describe = ({ job, key, move, changedMachine }) => {
     const where = changedMachine ? `${move.from.machine} → ${move.to.machine}` : `on ${move.to.machine}`;
     return entry(job, key, ` ${where}`, h("span.muted", describeShift(move, schedule.clock)), plain(move.reason, schedule));

@@ -16,8 +16,12 @@ const tally = (title, names) =>
 function render(schedule) {
   const { clock, jobs, late, holds, overdue } = schedule;
   const { objective, baseline } = schedule.revision;
+  const savings = {
+    makespan: clock.between(objective.makespan, baseline.makespan),
+    energy: objective.energy < 100 ? baseline.energy - objective.energy : Math.round(baseline.energy - objective.energy),
+  };
   const term = (name, format, [less, more], otherwise) => {
-    const saved = baseline[name] - objective[name];
+    const saved = savings[name];
     const difference = h(saved > 0 ? "b.good" : "b", `${format(Math.abs(saved))} ${saved > 0 ? less : more}`);
     const note = schedule.repaired && saved ? [difference, " than just waiting"] : otherwise;
     return card(TERMS[name][0], sayTerm(name, objective[name], clock), h("p.muted", note));
@@ -33,7 +37,7 @@ function render(schedule) {
           3,
         )} down`;
   const worst =
-    late.length > 0 && `${late.length > 1 ? "worst: " : ""}${late[0].id}, ${clock.duration(late[0].tardiness)} late`;
+    late.length > 0 && `${late.length > 1 ? "worst: " : ""}${late[0].id}, ${clock.duration(late[0].lateBy)} late`;
 
   refill(
     $("figures"),

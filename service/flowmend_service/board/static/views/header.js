@@ -33,7 +33,7 @@ function renderClock() {
   fill(
     $("clock"),
     clock.hour(t, false),
-    h("small", `${clock.day(t)} · ${clock.zone.split("/").at(-1).replaceAll("_", " ")}`),
+    h("small", `${clock.day(t)} · ${clock.place}`),
   );
 }
 

@@ -27,9 +27,10 @@ function instructionsOf(schedule) {
 
 /** The service's sentence without its machine, with the order to run or to take off in bold. */
 function whatToRun({ text, kind, machine, next, replaces }, schedule) {
-  const words = text.replace(`${machine}: `, "");
-  const [verb, job] = kind === "stop" ? ["take ", replaces.job] : ["run ", next?.job];
-  if (!words.startsWith(verb + job)) return plain(words, schedule);
+  const words = plain(text.replace(`${machine}: `, ""), schedule);
+  const job = (kind === "stop" ? replaces : next)?.job;
+  const verb = ["run ", "take ", "start ", "carry on with "].find((each) => words.startsWith(each + job));
+  if (!verb) return words;
   return [verb, h(kind === "stop" ? "b.bad" : "b", job), words.slice((verb + job).length)];
 }
 

@@ -3,7 +3,7 @@
 import { BADGES } from "../chart/marks.js";
 import { SETS } from "../chart/palette.js";
 import { $, h, icon, refill, swatch } from "../dom.js";
-import { STOPS } from "../plan/words.js";
+import { STOPS, TERMS } from "../plan/words.js";
 import { state, watchShown } from "../state.js";
 
 function render({ rows: machines, resources, holds, operations, late }) {
@@ -17,7 +17,7 @@ function render({ rows: machines, resources, holds, operations, late }) {
     ["overtime", "Overtime", rows.some((row) => row.overtime.length)],
     ["slow", "Changed speed", rows.some((row) => row.slowdown)],
     ["setup", "Setup", operations.some(({ setup }) => setup.length)],
-    ["moved", "Changed machine", operations.some(({ changedMachine }) => changedMachine)],
+    ["moved", TERMS.changes[0], operations.some(({ changedMachine }) => changedMachine)],
     ["reported", "Reported", operations.some(({ reported }) => reported.length)],
     ["scrapped", "Lost run", hasRun(false)],
     ["partial", "Part done", hasRun(true)],

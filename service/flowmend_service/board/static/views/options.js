@@ -7,7 +7,7 @@ import { hasShifts, planOvertime, reportBreakdown } from "../forms/machine.js";
 import { addOrder } from "../forms/order.js";
 import { number } from "../plan/clock.js";
 import { lateness } from "../plan/outcome.js";
-import { TERMS, count, sayTerm, some } from "../plan/words.js";
+import { TERMS, count, nameTerm, particulars, sayTerm, some } from "../plan/words.js";
 import { attempt, state, update, watch } from "../state.js";
 
 export const letterOf = (option) => "AB"[state.options.indexOf(option)];
@@ -35,9 +35,9 @@ export function chooseSecondOption(near) {
 }
 
 /** Each measure gives a number, of which less is better, and its words. The current plan has none of a change. */
-function measures({ clock }, base) {
+function measures({ clock, shop }, base) {
   const term = (name) => [
-    TERMS[name][0],
+    nameTerm(name, shop),
     ({ revision }) => [revision.objective[name], sayTerm(name, revision.objective[name], clock)],
   ];
   const ofChange = (measure) => (schedule) => (schedule === base ? [0, "–"] : measure(schedule));
@@ -89,7 +89,9 @@ function render() {
     };
     const commit = { onclick: () => apply(option), disabled: Boolean(busy), "data-key": `apply ${letter}` };
     const buttons = h("span.chips", h("button", show, `Show ${letter}`), h("button.primary", commit, `Apply ${letter}`));
-    return h(`th${column(option)}`, { scope: "col" }, h("div", h("span", `${letter}: ${describeOption(option)}`), buttons));
+    const details = option.events.map(particulars).filter(Boolean).join("; ");
+    const title = h("span", `${letter}: ${describeOption(option)}`, details && h("small.muted", ` (${details})`));
+    return h(`th${column(option)}`, { scope: "col" }, h("div", title, buttons));
   };
   const row = ([label, measure]) => {
     const values = options.map((option) => measure(option.schedule));
