@@ -216,11 +216,16 @@ class State:
     @cached_property
     def current_stops(self) -> list[Stop]:
         """Without those that are long over and before every run, which are only kept for the sake of late events."""
-        oldest = self.clock - self.plant.keep_finished
-        if any(stop.end < oldest for stop in self.stops):
-            starts = [run.start if run.setup_start is None else run.setup_start for run in self.runs]
-            oldest = min([oldest, *starts, *(run.start for run in self.earlier_runs)])
-        return [stop for stop in self.stops if stop.end >= oldest]
+        return [stop for stop in self.stops if self.is_current(stop.end)]
+
+    def is_current(self, time: int) -> bool:
+        """Whether a time is recent, or not before every run."""
+        return time >= self.clock - self.plant.keep_finished or time >= self._first_start
+
+    @cached_property
+    def _first_start(self) -> int:
+        starts = [run.start if run.setup_start is None else run.setup_start for run in self.runs]
+        return min([self.clock, *starts, *(run.start for run in self.earlier_runs)])
 
     @cached_property
     def done(self) -> dict[Key, float]:

@@ -256,8 +256,15 @@ class _Slip:
             )
             for moment in {run.start, *(user.start for user in users if user.start > run.start)}:
                 ends = [user.end for user in users if user.start <= moment < user.end]
-                free = max(free, min(ends)) if len(ends) >= count else free
+                if len(ends) >= count and len(ends) >= self._used_before(name, moment):
+                    free = max(free, min(ends))
         return free
+
+    def _used_before(self, resource: str, moment: int) -> int:
+        """The units that the past of the revision before has in use, which may be more than there are now."""
+        floor = self._floor
+        runs = (run for run in floor.planned.values() if run.start <= moment < min(run.end, floor.previous.clock))
+        return sum(resource in floor.plant.needs_on(run.machine, floor.step_of(run).needs) for run in runs)
 
     def _keep_partial(self, step: Step, run: Run, line: Timeline, end: int) -> None:
         floor = self._floor

@@ -32,7 +32,7 @@ def choose_machines(floor: Floor, by_job: dict[str, list[Spell]]) -> None:
         is_present = spell.until > floor.redone_at(spell.job, spell.job.steps[0])
         choices = _choices(floor, spell, homes.get(spell.job.id) if is_present else None)
         free = (name for name in choices if not any(_rules_out(floor, spell, other) for other in placed[name]))
-        was = floor.planned.get(spell.step.key)
+        was = floor.planned.get(spell.step.key) or floor.shown_at(spell.step.key, spell.first)
         spell.on = next(free, choices[0])
         placed[spell.on].append(spell)
         if is_present:
@@ -59,7 +59,7 @@ def _turn(
 def _choices(floor: Floor, spell: Spell, home: str | None) -> list[str]:
     """The likeliest first. A spell that was taken up again is still on the machine where it was."""
     factory_of, step = floor.plant.factory_of, spell.step
-    usual = spell.on or floor.machine_at(step.key, spell.first)
+    usual = spell.on or floor.machine_at(step.key, min(spell.first, spell.until - 1))
     home = home or next((factory_of[run.machine] for s in spell.job.steps if (run := floor.begun.get(s.key))), None)
     able = [name for name in step.times if factory_of[name] in ((home,) if home else spell.job.factories)]
     able.sort(key=lambda name: (usual is not None and factory_of[name] != factory_of[usual], step.times[name]))

@@ -7,7 +7,7 @@ from flowmend.events.ledger import Ledger
 from flowmend.model.facts import ALWAYS, Asset, Facts, Notice, Stop
 from flowmend.model.job import Key
 from flowmend.model.shifts import Window, merged, without
-from flowmend.model.state import History
+from flowmend.model.state import History, Run
 from flowmend.model.stops import StopLog
 
 
@@ -24,11 +24,16 @@ def sightings(facts: Facts, history: History, keys: Iterable[Key]) -> Iterator[t
     machines = {name: Asset("machine", name) for name in plant.machines}
     for key in keys:
         step, known = facts.jobs[key[0]].step[key[1]], None
-        for report in facts.reports.get(key, ()):
+        reports = facts.reports.get(key, ())
+        for index, report in enumerate(reports):
             run = None if report.machine else history.at(key, report.moment - (report.start is None))
             machine = run.machine if run else report.machine
             if not machine or report.not_before is not None:
                 continue
+            if run and any(
+                isinstance(run, Run) or each.at <= run.start for each in reports[index:] if each.not_before is not None
+            ):
+                continue  # it was taken back, and says nothing of where the operation has been planned since
             times = [time for time in (report.start, report.end) if time is not None]
             if report.start is not None:
                 known = report.start, step.times.get(machine, step.shortest)

@@ -54,6 +54,12 @@ def _unsettled(floor: Floor) -> set[Key]:
         for step in job.steps[job.step[key[1]].index :]:
             if (run := planned.get(step.key)) and run.has_begun(ledger.assumed_until):
                 ledger.revise(run.start)
+    if floor.facts.about_jobs is not floor.previous.facts.about_jobs:
+        # A hold or a rework may show that what was taken for a correction is about a run of its own.
+        for (name, _), own in reports.items():
+            now, then = floor.facts.about(name), floor.previous.facts.about(name)
+            if len(own) > 1 and (now.holds, now.reworks) != (then.holds, then.reworks):
+                ledger.revise(min(report.moment for report in own))
     if any(_changes_factory(floor, key) for key in changed):
         ledger.revise(0)
     margin = SKEW + max(stage.transport for stage in floor.plant.stages.values())

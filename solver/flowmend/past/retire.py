@@ -34,6 +34,8 @@ def _is_long_over(floor: Floor, job: Job, cutoff: int) -> bool:
     # A job that the events have changed stays for one revision, so that the history has it as it really ran.
     if cancelled is not None and job.id not in floor.previous.facts.cancelled:
         return False
+    if cancelled is None and last and last.start >= floor.ledger.assumed_until and last.end > floor.previous.clock:
+        return False  # only these events show that it has ended
     was = floor.previous.jobs.get(job.id)
     if was is None or was.step.keys() != job.step.keys():
         return False
@@ -89,7 +91,10 @@ def _seal_notices(floor: Floor, before: int) -> None:
         return
     seen = (Notice(at, "worked", asset) for asset, at in sightings(facts, floor.history, facts.reports))
     log = StopLog(facts, (notice for notice in (*facts.notices, *seen) if notice.at < before))
-    floor.ledger.update(known_stops=tuple(log.sealed()), notices=tuple(n for n in facts.notices if n.at >= before))
+    sealed = tuple(log.sealed())
+    floor.ledger.update(known_stops=sealed, notices=tuple(n for n in facts.notices if n.at >= before))
+    certain = {stop._replace(confirmed=False): stop for stop in sealed}
+    floor.stops = [certain.get(stop, stop) for stop in floor.stops]
 
 
 def _forget_old_hours(floor: Floor, cutoff: int) -> None:

@@ -32,13 +32,14 @@ def follow_setups(floor: Floor) -> None:
         return
     last = last_runs(floor)
     first_open: dict[str, Run] = {}
+    set_aside = {run[:4] for run in floor.earlier_runs}
     for run in previous.runs:
-        if run.key not in floor.begun:
+        if run.key not in floor.begun and run[:4] not in set_aside:
             first_open.setdefault(run.machine, run)
     for run in waiting:
         machine, since, rules = run.machine, run.setup_start or 0, floor.plant.setup_of(run.machine)
         state, family = last_family(floor, machine, last.get(machine)), previous.jobs[run.job].family
-        if first_open[machine] is not run or state is None or rules is None or state.start > since:
+        if first_open.get(machine) is not run or state is None or rules is None or state.start > since:
             continue
         if state.start < since or state.start == state.end:
             state = SetUp(since, floor.lines[machine].advance(since, rules.between(state.family, family)), family)

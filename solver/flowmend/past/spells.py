@@ -37,6 +37,8 @@ class Spell:
     """Set if it is known not to have completed the operation."""
     until: int = FOREVER
     """When it was interrupted, if that is known."""
+    is_cut_off: bool = False
+    """Whether the operation is known to have gone on after it, so that it was not over in its usual time."""
     decided: int | None = None
     """When a revision gave it up."""
     round: int = ALWAYS
@@ -124,7 +126,9 @@ class _Reader:
                     spell.heard, spell.seen = report.at, max(spell.seen or 0, report.start or 0)
                     report = report._replace(start=None)
                 elif found:
-                    spell.fate, spell.until = found
+                    (spell.fate, spell.until), spell.is_cut_off = found, True
+                    if report.not_before is not None and spell.last > spell.until:
+                        spell.seen = spell.estimate = None  # it was not taken up again after all
                     spells.append(spell)
                     spell = None
             if report.not_before is not None:
@@ -165,7 +169,10 @@ class _Reader:
         if restart is None or restart <= spell.first or restart < spell.heard or machine is None:
             return None
         pushed = [start for start, key in self._starts.get(machine, ()) if key != self._step.key]
-        breaks = [hold.at for hold in floor.holds.get(self._job.id, ())] + pushed * (report.not_before is None)
+        # Word of where it is, at the very instant of a hold, is about the run that the hold ends.
+        is_status = report.start is None and report.not_before is None
+        holds = [hold.at for hold in floor.holds.get(self._job.id, ()) if not (is_status and hold.at == restart)]
+        breaks = holds + pushed * (report.not_before is None)
         if breaks := [time for time in breaks if spell.first < time <= restart]:
             return "partial" if self._step.resumable else "stop", min(breaks)
         down = floor.hours.line(machine, self._step.needs).windows(spell.first + 1, restart + 1)

@@ -27,8 +27,9 @@ def with_inactive_machines(floor: Floor, job: Job, steps: tuple[Step, ...], fact
                 f"Job {job.id} has no active machine for {job.name_of(step)}, so it is planned on an inactive one."
                 for step in spare
             )
+            pack, home = floor.plant.pack, frozenset([name])
             return tuple(
-                replace(step, able=spare[step.id], factories=frozenset([name])) if step.id in spare else step
+                replace(step, able=able, packed=pack(able), factories=home) if (able := spare.get(step.id)) else step
                 for step in steps
             )
     return steps

@@ -66,7 +66,7 @@ class Sweep:
         if spell.assumed_end is not None and not spell.is_timed:
             spell.sighted = spell.begins
         if earlier:
-            transport = earlier.step.transport if earlier.step is not spell.step else 0
+            transport = earlier.step.transport if earlier.step.index < spell.step.index else 0
             self._end(earlier, spell.begins - transport, spell)
         if before and before is not earlier:
             self._end(before, spell.begins, spell)
@@ -100,9 +100,9 @@ class Sweep:
         """What is reported of the time after an interruption becomes a spell of its own."""
         later = replace(spell, start=None, sighted=spell.last, earliest=resumed_after, begins=0, is_resumption=True)
         self._enqueue(later, min((*_place(later.first, later.end), FOREVER), spell.ahead_of))
-        spell.sighted, spell.end, spell.seen, spell.estimate = spell.first, None, None, None
+        spell.sighted, spell.end, spell.seen, spell.estimate = min(spell.first, until), None, None, None
         later.was_due = until == FOREVER and expected_end(self._floor, spell) <= resumed_after + SKEW
-        spell.until = min(spell.until, until)
+        spell.until, spell.is_cut_off = min(spell.until, until), True
         spell.fate = spell.fate if spell.fate == "rework" else "partial" if spell.step.resumable else "stop"
 
     def _is_still_waiting(self, spell: Spell, before: Spell | None) -> bool:
@@ -126,6 +126,11 @@ class Sweep:
         """As was assumed if that can be, and otherwise as the work done suggests; after what was there before."""
         floor, step, latest = self._floor, spell.step, spell.first + (spell.first + 1 == spell.end)
         was, assumed_until = floor.shown_at(step.key, spell.first - 1), floor.ledger.assumed_until
+        if (
+            spell.job.id in floor.holds and not spell.is_resumption
+        ):  # it may have been shown as the run that a hold ended
+            own = (run for run in floor.previous.earlier_runs if run.key == step.key and run.is_reported)
+            was = next((run for run in own if run.decided is None and spell.earliest <= run.start < run.end), was)
         if 0 < spell.begins < latest:
             guess = spell.begins
         elif was and was_reported(was) and spell.earliest <= was.start < min(latest, floor.ledger.revised_from):
@@ -139,16 +144,22 @@ class Sweep:
             work, line = round(time * floor.hours.factor_at(spell.on, latest)), floor.hours.line(spell.on, step.needs)
             told = spell.estimate
             left = (told.remaining or line.shifts_only().working(told.at, told.expected_end or 0)) if told else 0
-            done = max(0, work - left) if spell.is_timed or spell.assumed_end is not None else 0
-            guess = line.retreat(spell.last, done)
-        ends = [spell.earliest]
+            if spell.is_timed:
+                guess = line.retreat(spell.last, max(0, work - left))
+            else:
+                guess = (
+                    line.retreat(spell.last, 0) if spell.assumed_end is None else line.retreat(spell.assumed_end, work)
+                )
+        ends = [spell.earliest, *(hold.until for hold in floor.holds.get(spell.job.id, ()) if hold.until <= latest)]
         for other in filter(None, (before, earlier)):
             expected = expected_end(floor, other) if other.end is None and other.fate is None else FOREVER
             ends += [other.begins, other.last, *([expected] if expected < latest else [])]
         near = (
             run
-            for run in all_of(floor.begun.values(), (run for run in floor.earlier_runs if run.start < latest))
-            if spell.on == run.machine or run.job == step.key[0]
+            for run in all_of(
+                floor.begun.values(), (run for run in floor.earlier_runs if run.start < min(run.end, latest))
+            )
+            if spell.on == run.machine or (run.job == step.key[0] and floor.step_of(run).index <= step.index)
         )
         ends += [run.end for run in near] + [each.end for each in floor.facts.bookings if each.machine == spell.on]
         if step.index and (assumed := floor.planned.get(spell.job.steps[step.index - 1].key)):
@@ -174,9 +185,8 @@ class Sweep:
         cut, expected = max(min(border, spell.until, held), spell.begins, spell.last), expected_end(floor, spell)
         is_assumed = spell.begins < floor.ledger.assumed_until or floor.plant.tracking == "plan"
         if spell.fate:
-            return self._set_aside(
-                spell, min(cut, expected) if is_assumed and spell.fate == "rework" else cut, spell.fate
-            )
+            may_be_over = is_assumed and spell.fate == "rework" and not spell.is_cut_off
+            return self._set_aside(spell, min(cut, expected) if may_be_over else cut, spell.fate)
         if not spell.is_passed and self._is_lost(spell, min(cut, expected if is_assumed else FOREVER), expected):
             return None
         if (is_assumed and expected <= cut) or (

@@ -59,6 +59,7 @@ def _check_reported(previous: State, state: State, run: Run, was: Run | None) ->
         if getattr(evidence, name) and getattr(run, name) not in [getattr(report, name) for report in reports]:
             raise broken(state, run, "differs from what the floor reported")
     is_unchanged = reports == previous.facts.reports.get(run.key)
+    is_unchanged &= state.facts.about(run.job).reworks == previous.facts.about(run.job).reworks
     if is_unchanged and was and was.evidence and was.evidence.end and evidence.end and run.end != was.end:
         raise broken(state, run, "differs from what the floor reported")
 

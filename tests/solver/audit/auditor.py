@@ -28,6 +28,7 @@ class Auditor:
     def __init__(self, shop, first, now=None):
         self._shop, self._posts, self.facts, self.reply, self._memory = shop, [], Facts(shop), None, Memory()
         self.stops, self._forgotten, self._has_forgotten, self._ignored = {}, 0, set(), set()
+        self._repairs = set()
         reply, books = self._read(first), self.books
         assert first["revision"] == 1 and reply.clock == (max(0, self._wall_clock(now)) if shop.get("live") else 0)
         for row in shop.get("schedule", []):
@@ -132,9 +133,10 @@ class Auditor:
         for asset in books.assets:
             is_ignored = f"{asset[1]} is reported repaired but was not down" in " ".join(raw["warnings"])
             is_ignored |= f"{asset[1]} is known to have worked" in " ".join(raw["warnings"])
+            repairs = {(asset, each) for each in facts.notices[asset] if each[1] == "repaired"}
             if is_ignored and asset in self._has_forgotten:
-                *older, last = (each for each in facts.notices[asset] if each[1] == "repaired")
-                self._ignored |= set() if last in older else {(asset, last)}
+                self._ignored |= repairs - self._repairs
+            self._repairs |= repairs
             notices = [
                 *(each for each in facts.notices[asset] if (asset, each) not in self._ignored),
                 *((at, "worked", at, at) for at in worked[asset]),
@@ -172,6 +174,10 @@ class Auditor:
         for event in events:
             if event["type"] in ("progress", "shop_updated"):
                 return False
+            if event["type"] in ("job_held", "job_resumed") and self.facts.held_until(event["job"]) <= clock:
+                cut = (run for run in self.reply.earlier_runs if run.job == event["job"] and run.end == clock)
+                if any(self.facts.reports.get(run.key) for run in cut):
+                    return False  # a hold that ends at its own instant has not interrupted the reported run
             if event["type"] == "overtime" and self.books.ticks(event["start"]) < clock:
                 return False
         stops = self.facts.hours.stops

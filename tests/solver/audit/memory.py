@@ -14,6 +14,7 @@ class Memory:
         """By job that has left: the assets on which it was at work, and when."""
         self._marks = defaultdict(list)
         """By machine: `(time, family, is_sure)` for each retired run, setup and change of master data."""
+        self._last_shown = {}
         self._families = {}
         """Of each earlier run, as its job's may change."""
 
@@ -75,8 +76,15 @@ class Memory:
     def sightings(self, facts, before, raw):
         """By asset: when it is known to have been at work."""
         ticks, rows = facts.books.ticks, (*raw["scrapped"], *raw["partial"], *raw["operations"])
-        runs = [Op(row["job"], row["step"], row["machine"], ticks(row["start"]), ticks(row["end"])) for row in rows]
+        runs = [
+            Op(row["job"], row["step"], row["machine"], ticks(row["start"]), ticks(row["end"]), row.get("set"))
+            for row in rows
+        ]
         runs += [run for run in before.runs if run.job in raw["retired"]] if before else []
+        # A run that was held as it began is not listed, so it is where its operation was last shown.
+        listed = {run.key for run in runs}
+        runs += [run for key, run in self._last_shown.items() if key not in listed and key in facts.reports]
+        self._last_shown |= {run.key: run for run in runs}
         seen = defaultdict(list)
         for asset, time in chain(_sightings(facts, runs), *self._worked.values()):
             seen[asset].append(time)
@@ -88,6 +96,10 @@ class Memory:
             for machine in event["shop"].get("machines", ()) if event["type"] == "shop_updated" else ():
                 if machine.get("family"):
                     self._marks[machine["id"]].append((at, machine["family"], False))
+        for was in before.ops.values():
+            op = reply.ops.get(was.key)
+            if was.setup_start is not None and not was.is_open and (op is None or op.place[:2] != was.place[:2]):
+                self._marks[was.machine].append((was.start, before.families[was.job], False))
         for machine, queue in before.queues.items():
             for was in queue:
                 op = reply.ops.get(was.key)
@@ -121,7 +133,11 @@ def _sightings(facts, runs, job=None):
     """A report that names no machine is about the run that is nearest in time."""
     for key, reports in facts.reports.items():
         own = [run for run in runs if run.key == key]
-        placed = [report._replace(machine=_machine(report, own)) for report in reports if job in (None, key[0])]
+        placed = [
+            each._replace(machine=_machine(each, own, reports[n:]))
+            for n, each in enumerate(reports)
+            if job in (None, key[0])
+        ]
         placed = [report for report in placed if report.machine]
         times = facts.books.step(key).times if placed else {}
         for index, report in enumerate(placed):
@@ -129,7 +145,11 @@ def _sightings(facts, runs, job=None):
                 yield from ((asset, time) for asset in assets(report.machine, facts.books.needs(key, report.machine)))
 
 
-def _machine(report, runs):
+def _machine(report, runs, later):
+    """One that a later report has taken back can only be about a run that was set aside before that."""
     moment = report.moment + (-0.5 if report.start is None else 0.5)
     near = min(runs, key=lambda run: max(0, run.start - moment, moment - max(run.end, run.start + 1)), default=None)
+    is_aside = near and near.set in (None, "partial", "stop", "rework")
+    if near and any(each.not_before is not None and (each.at <= near.start or not is_aside) for each in later):
+        return report.machine
     return report.machine or (near and near.machine)

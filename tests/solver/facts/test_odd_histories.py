@@ -209,3 +209,68 @@ def test_work_that_is_open_again_takes_an_inactive_machine_if_it_has_no_other():
 def test_a_late_breakdown_is_taken_although_it_undoes_work_on_an_inactive_machine():
     log = played(queue("AB"), patch(70, machines=[{"id": "cut-1", "active": False}]), down(50, duration=40))
     assert log.place("B") == ("cut-1", 100, 160)
+
+
+def test_a_job_that_a_late_report_shows_to_have_ended_is_shown_so_before_it_leaves():
+    log = played(queue("AB", tracking="reports", keep_finished=5), start("A", 0), report("B", 200, end=120))
+    assert log.place("A") == ("cut-1", 0, 60) and "A" in log.post(event("tick", 200))["retired"]
+
+
+def test_a_late_rework_may_change_which_reported_end_counts():
+    log = played(queue("A"), end("A", 25), report("A", 25, end=15), rework("A", 15))
+    assert log.spans("scrapped") == [(0, 15)] and log.place("A") == ("cut-1", 15, 25)
+
+
+def test_a_late_hold_that_brings_back_a_withdrawn_start_keeps_the_route_in_order():
+    shop = shop_of({"A": dict.fromkeys(["cut-1", "weld-1", "pack-1"], 20)}, stages={"pack": {"resumable": False}})
+    log = played(shop, start("A", 70), report("A", 110, "pack", start=70), report("A", 170, "pack", started=False))
+    log.post(event("job_held", 140, job="A", until=150))
+    assert log.place("A", "cut")[2] <= log.place("A", "weld")[1]
+
+
+def test_a_guessed_start_lies_after_a_hold_that_is_over():
+    log = played(queue("A"), event("job_held", 70, job="A", until=80), report("A", 100, remaining=5))
+    assert log.place("A") == ("cut-1", 80, 105) and stays_on_a_tick(log)
+
+
+def test_a_rework_does_not_shorten_a_run_that_was_pushed_off():
+    log = played(queue("AB"), start("A", 0), start("B", 100), report("A", 110, remaining=5), rework("A", 120))
+    assert log.spans("scrapped") == [(0, 100)]
+
+
+def test_a_reworked_run_stays_on_its_machine_when_the_job_is_planned_elsewhere():
+    log = played(
+        queue("A", twin=True), report("A", 10, remaining=10), patch(10, machines=[{"id": "cut-1", "active": False}])
+    )
+    log.post(rework("A", 10))
+    assert log.revision["scrapped"][0]["machine"] == "cut-1" and stays_on_a_tick(log)
+
+
+def test_a_start_that_is_taken_back_does_not_end_a_breakdown_where_the_job_is_planned_next():
+    log = played(queue("A", twin=True, tracking="reports"), down(0, "cut-2", duration=5), start("A", 10))
+    log.post(report("A", 20, started=False), event("pin", 20, job="A", stage="cut", machine="cut-2"))
+    assert log.post(event("tick", 20))["downtime"][0]["open"]
+
+
+def test_fewer_units_of_a_resource_do_not_move_work_that_has_begun():
+    shop = shop_of({"A": {"cut-1": 60}, "B": {"cut-2": 90}}, resources=[{"id": "crew", "count": 2}])
+    shop["machines"] = [machine | {"needs": ["crew"]} for machine in shop["machines"]]
+    log = played(shop, patch(70, resources=[{"id": "crew", "count": 1}]), event("tick", 80))
+    assert log.place("B") == ("cut-2", 0, 90)
+
+
+def test_a_setup_that_is_over_is_not_done_again_because_the_job_before_is_sent_back():
+    jobs = {"A": {"cut-1": 60, "family": "red"}, "B": {"cut-1": 60, "family": "blue"}}
+    shop = shop_of(jobs, [("A", "cut-1", 0, 60), ("B", "cut-1", 70, 130)], {"cut": {"setup": {"change": 10}}})
+    log = played(shop, [rework("A", 70), event("job_held", 70, job="A")])
+    assert log.place("B") == ("cut-1", 70, 130)
+
+
+def test_the_shop_as_read_drops_old_hours_at_once():
+    log = played(
+        queue("A", keep_finished=5), event("overtime", 0, machine="cut-1", start=0, end=5), down(10, duration=5)
+    )
+    log.post(event("tick", 2000))
+    shop = log.plan.shop
+    log.post(event("tick", 2000))
+    assert log.plan.shop == shop
