@@ -155,7 +155,7 @@ class Reviser:
         if self.floor.ledger.opportunity or self._is_owed:
             return True
         if drift:
-            return drift.total >= calm.SEARCH_AT
+            return drift.total >= calm.SEARCH_AT and drift.total > self.floor.previous.drift
         planned = self.floor.planned
         runs = (*rest.fixed, *shifted.runs.values())
         return any((was := planned.get(run[:2])) is None or was[2:5] != run[2:5] for run in runs)

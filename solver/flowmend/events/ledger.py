@@ -70,6 +70,10 @@ class Ledger:
         self.update(about_jobs={**known, job: known.get(job, NO_FACTS)._replace(**changes)})
 
     def notice(self, notice: Notice) -> None:
+        """One that only repeats the last of its date on its asset counts once."""
+        same_date = [each for each in self.facts.notices if each.at == notice.at and each.asset in (notice.asset, None)]
+        if notice.asset and same_date[-1:] == [notice]:
+            return
         if notice not in self.facts.notices:
             self.new_notices.append(notice)
         self.update(notices=with_fact(self.facts.notices, notice))

@@ -216,7 +216,8 @@ class _Slip:
         if machine in step.times and changes and min(changes) < end:
             time += step.times[machine] - former.times.get(machine, step.times[machine])
             end = max(min(changes), floor.hours.finish(line, machine, run.start, time))
-        return run._replace(end=end, work=line.working(run.start, end))
+        work = line.working(run.start, end)
+        return run._replace(end=line.advance(run.start, work), work=work)
 
     def _slipped(self, job: Job, step: Step, run: Run, line: Timeline, booked: Bookings, earliest: int) -> Run:
         floor, machine = self._floor, run.machine

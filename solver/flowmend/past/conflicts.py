@@ -81,6 +81,8 @@ def check_route_order(floor: Floor, job: Job, spells: list[Spell]) -> None:
     for first, second in combinations(spells, 2) if floor.facts.about(job.id).reworks else pairwise(spells):
         if first.step.index < second.step.index:
             first.is_passed = True
+            if second.taken_up is not None and second.first + SKEW < first.last <= second.taken_up + SKEW:
+                second.start = second.taken_up  # the job was not there before, so that start corrects the first
             if first.last > second.first + SKEW + (second.start is None):
                 refuse_conflict(floor, first, second)
 

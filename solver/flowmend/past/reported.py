@@ -23,9 +23,16 @@ def place_reported_runs(floor: Floor) -> bool:
     floor.begun = {key: floor.planned[key] for key in reports if key not in keys}
     starts: dict[str, list[tuple[int, Key]]] = defaultdict(list)
     for key in keys:
+        is_guessed = all(report.start is None for report in reports[key])
         for report in reports[key]:
             if report.start is not None and (machine := report.machine or floor.machine_at(key, report.start)):
                 starts[machine].append((report.start, key))
+            elif (
+                is_guessed
+                and report.end is not None
+                and (machine := report.machine or floor.machine_at(key, report.end - 1))
+            ):
+                starts[machine].append((report.end - SKEW, key))  # by then at the latest, whoever's clock is right
     for machine, start, _ in floor.facts.bookings:
         starts[machine].append((start, ("", "")))
     by_job: dict[str, list[Spell]] = defaultdict(list)

@@ -71,7 +71,8 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
 
 
 def _still_needed(floor: Floor, bookings: list[Booking]) -> tuple[Booking, ...]:
-    runs = [run for run in all_of(floor.begun.values(), floor.earlier_runs) if was_reported(run)]
+    present: list[Run | EarlierRun] = [*floor.begun.values(), *floor.earlier_runs]
+    runs = [run for run in present if was_reported(run)]
     in_order = sorted([*bookings, *runs], key=attrgetter("machine", "start", "end"))
     pairs = ((first, second) for first, second in pairwise(in_order) if first.machine == second.machine)
     mixed = (pair for pair in pairs if isinstance(pair[0], Booking) != isinstance(pair[1], Booking))

@@ -28,6 +28,8 @@ class Spell:
     end: int | None = None
     seen: int | None = None
     """The last time, its start aside, at which it is known to have been under way."""
+    taken_up: int | None = None
+    """A second start, after downtime."""
     estimate: Report | None = None
     """The last word on how much is left."""
     planned_time: int | None = None
@@ -78,7 +80,7 @@ class Spell:
         if report.machine is not None:
             self.machine, self.planned_time, self.assumed_end = report.machine, report.planned_time, report.assumed_end
         if report.start is not None:
-            self.start = report.start
+            self.start, self.taken_up = report.start, self.taken_up if report.start == self.start else None
             if self.seen is not None and self.seen < report.start:
                 self.seen = self.estimate = None
         if report.end is not None:
@@ -124,7 +126,7 @@ class _Reader:
                 found = self._interruption(spell, report)
                 if found == "pause":
                     spell.heard, spell.seen = report.at, max(spell.seen or 0, report.start or 0)
-                    report = report._replace(start=None)
+                    spell.taken_up, report = report.start, report._replace(start=None)
                 elif found:
                     (spell.fate, spell.until), spell.is_cut_off = found, True
                     if report.not_before is not None and spell.last > spell.until:

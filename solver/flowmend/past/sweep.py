@@ -152,7 +152,8 @@ class Sweep:
                 )
         ends = [spell.earliest, *(hold.until for hold in floor.holds.get(spell.job.id, ()) if hold.until <= latest)]
         for other in filter(None, (before, earlier)):
-            expected = expected_end(floor, other) if other.end is None and other.fate is None else FOREVER
+            may_be_over = other.end is None and other.fate in (None, "rework") and not other.is_cut_off
+            expected = expected_end(floor, other) if may_be_over else FOREVER
             ends += [other.begins, other.last, *([expected] if expected < latest else [])]
         near = (
             run
@@ -189,9 +190,7 @@ class Sweep:
             return self._set_aside(spell, min(cut, expected) if may_be_over else cut, spell.fate)
         if not spell.is_passed and self._is_lost(spell, min(cut, expected if is_assumed else FOREVER), expected):
             return None
-        if (is_assumed and expected <= cut) or (
-            cut == FOREVER and (expected > floor.clock or expected == spell.begins)
-        ):
+        if (is_assumed and expected <= cut) or expected == spell.begins or (cut == FOREVER and expected > floor.clock):
             return self._complete(spell, expected)
         if cut == FOREVER:
             return self._complete(spell, overdue_end(floor, spell, expected), overdue=True)

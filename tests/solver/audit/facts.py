@@ -126,7 +126,9 @@ class Facts:
         self.notices[_asset(event)].append((at, "planned", max(0, start), end))
 
     def _repaired(self, event, at):
-        self.notices[_asset(event)].append((at, "repaired", at, at))
+        notices, notice = self.notices[_asset(event)], (at, "repaired", at, at)
+        if [each for each in notices if each[0] == at][-1:] != [notice]:  # said twice, it counts once
+            notices.append(notice)
 
     def _slowdown(self, event, at):
         _insert(self.hours.speeds[event["machine"]], (at, event["factor"]))

@@ -149,7 +149,7 @@ def _machine(report, runs, later):
     """One that a later report has taken back can only be about a run that was set aside before that."""
     moment = report.moment + (-0.5 if report.start is None else 0.5)
     near = min(runs, key=lambda run: max(0, run.start - moment, moment - max(run.end, run.start + 1)), default=None)
-    is_aside = near and near.set in (None, "partial", "stop", "rework")
+    is_aside = near and near.set in (None, "partial", "stop", "rework") and moment <= near.end + 1
     if near and any(each.not_before is not None and (each.at <= near.start or not is_aside) for each in later):
         return report.machine
     return report.machine or (near and near.machine)

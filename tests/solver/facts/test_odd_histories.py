@@ -274,3 +274,36 @@ def test_the_shop_as_read_drops_old_hours_at_once():
     shop = log.plan.shop
     log.post(event("tick", 2000))
     assert log.plan.shop == shop
+
+
+def test_a_late_breakdown_does_not_bring_back_a_start_from_before_the_job_was_there():
+    log = played(line(tracking="reports"), start("A", 15, "weld"), report("A", 35, "weld", start=30), start("A", 25))
+    log.post(down(15, "weld-1", duration=60))
+    assert log.place("A", "cut")[1:] == (25, 30) and log.place("A", "weld")[1] == 30
+
+
+def test_a_job_that_was_pushed_off_as_it_began_stays_off_when_the_other_job_has_retired():
+    shop = queue("AB", tracking="reports", keep_finished=30)
+    log = played(shop, report("A", 75, machine="cut-1"), end("B", 115, machine="cut-1"), event("tick", 400))
+    assert log.place("A") == ("cut-1", 400, 460) and stays_on_a_tick(log)
+
+
+def test_a_second_start_after_another_jobs_end_takes_the_operation_up_again():
+    log = played(queue("AB", tracking="reports"), start("A", 0), end("B", 70), start("A", 80))
+    assert log.spans("partial") == [(0, 10)] and log.place("A") == ("cut-1", 80, 130)
+
+
+def test_a_repair_that_is_told_twice_leaves_the_planned_stop():
+    stops = down(10, duration=30), event("maintenance", 10, machine="cut-1", start=20, end=50)
+    log = played(queue(twin=True), *stops, [repaired(25), repaired(25, "cut-2"), repaired(25)])
+    assert log.spans("downtime") == [(10, 50)]
+
+
+def test_a_paused_run_whose_new_time_is_already_done_ended_when_it_paused():
+    log = played(queue("A"), down(45, duration=100), patch(95, jobs=[{"id": "A", "times": {"cut-1": 30}}]))
+    assert log.place("A") == ("cut-1", 0, 45) and stays_on_a_tick(log)
+
+
+def test_an_operation_of_no_time_does_not_last_until_the_next_job():
+    shop = shop_of({"A": {"cut-1": 0}, "B": {"cut-1": 60}}, tracking="reports")
+    assert played(shop, start("A", 10), start("B", 90)).place("A") == ("cut-1", 10, 10)
