@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from flowmend.model.facts import FOREVER
 from flowmend.model.job import Job, Key, Step
-from flowmend.model.state import IMPLIED, EarlierRun, Run
+from flowmend.model.state import IMPLIED, EarlierRun, Run, was_reported
 from flowmend.past.floor import Bookings, Floor
 
 
@@ -42,6 +42,7 @@ def _imply(
     if not since:
         return
     following, last = min(since, key=lambda run: run.start), max(since, key=lambda run: (isinstance(run, Run), run.end))
+    last = next((run for each in job.steps if (run := floor.begun.get(each.key)) and was_reported(run)), last)
     before = [run.end for each in job.steps[: step.index] if (run := floor.begun.get(each.key))]
     low = min(following.start, max([0, redone, *before, *(run.end for run in set_aside)]))
     high, factory = max(low, following.start - step.transport), factory_of[last.machine]
@@ -71,7 +72,8 @@ def _imply(
 def _is_after(floor: Floor, run: Run | EarlierRun, rework: int) -> bool:
     """Of a run of no length at the instant of the rework, only the order of the events tells."""
     if isinstance(run, EarlierRun) and run.start == run.end == rework:
-        return any(report.moment == rework for report in floor.facts.reports.get(run.key, ()))
+        reports = floor.facts.reports.get(run.key, ())
+        return any(report.moment == rework for report in reports) and reports[-1].not_before is None
     return run.start >= rework
 
 

@@ -1,9 +1,10 @@
 """Puts the reported work in its places. It depends on the reports' dates alone, not on the order of their arrival."""
 
 from collections import defaultdict
+from itertools import pairwise
 
-from flowmend.model.facts import SKEW
-from flowmend.model.job import Key
+from flowmend.model.facts import FOREVER, SKEW, Report
+from flowmend.model.job import Job, Key
 from flowmend.model.state import History
 from flowmend.past.conflicts import check_route_order, choose_machines
 from flowmend.past.floor import Floor
@@ -12,7 +13,11 @@ from flowmend.past.sweep import Sweep
 
 
 def place_reported_runs(floor: Floor) -> bool:
-    """Returns whether a report that names no machine is taken to be of another one than was shown before."""
+    """Returns whether the reports must be read again.
+
+    That is so if one that names no machine is taken to be of another than was shown before, or if a run no longer
+    fits with one of its job that was taken as settled.
+    """
     reports, jobs = floor.facts.reports, floor.jobs
     keys = _unsettled(floor)
     floor.earlier_runs = [
@@ -45,11 +50,22 @@ def place_reported_runs(floor: Floor) -> bool:
     for name, spells in by_job.items():
         check_route_order(floor, jobs[name], spells)
     Sweep(floor).run(by_job.values())
+    if not all(_is_in_order(floor, jobs[name]) for name in by_job):
+        floor.ledger.revise(0)
+        return True
     unnamed = [
         (key, each.moment - (each.start is None)) for key in keys for each in reports[key] if each.machine is None
     ]
     placed = History(floor.begun, floor.earlier_runs)
     return any((run := placed.at(*each)) and run.machine != floor.machine_at(*each) for each in unnamed)
+
+
+def _is_in_order(floor: Floor, job: Job) -> bool:
+    factory_of, runs = floor.plant.factory_of, (run for step in job.steps if (run := floor.begun.get(step.key)))
+    return all(
+        first.end <= second.start + SKEW and factory_of[first.machine] == factory_of[second.machine]
+        for first, second in pairwise(runs)
+    )
 
 
 def _unsettled(floor: Floor) -> set[Key]:
@@ -65,7 +81,7 @@ def _unsettled(floor: Floor) -> set[Key]:
         # A hold or a rework may show that what was taken for a correction is about a run of its own.
         for (name, _), own in reports.items():
             now, then = floor.facts.about(name), floor.previous.facts.about(name)
-            if len(own) > 1 and (now.holds, now.reworks) != (then.holds, then.reworks):
+            if (now.holds, now.reworks) != (then.holds, then.reworks) and _has_a_correction(own):
                 ledger.revise(min(report.moment for report in own))
     if any(_changes_factory(floor, key) for key in changed):
         ledger.revise(0)
@@ -80,6 +96,11 @@ def _unsettled(floor: Floor) -> set[Key]:
         if first >= since:
             return keys
         since = first
+
+
+def _has_a_correction(reports: tuple[Report, ...]) -> bool:
+    starts, machines = {each.start for each in reports} - {None}, {each.machine for each in reports} - {None}
+    return len(starts) > 1 or len(machines) > 1 or any(each.not_before is not None for each in reports)
 
 
 def _changes_factory(floor: Floor, key: Key) -> bool:
@@ -97,9 +118,12 @@ def _set_aside_bare_machines(floor: Floor, spells: list[Spell]) -> None:
         passed = [
             each for each in spells[index + 1 :] if each.step.index > spell.step.index and each.first <= spell.sighted
         ]
-        homes = {floor.plant.factory_of[each.machine] for each in (spell, *passed) if each.machine}
+        current = (each for each in spells if each.until == spell.until == FOREVER)
+        homes = {floor.plant.factory_of[each.machine] for each in (spell, *passed, *current) if each.machine}
         if passed and len(homes) == 1:  # one in another factory stays, to be refused
             floor.named[spell.step.key] = spells.pop(index).machine or ""
-        elif spell.assumed_end is not None and spell.assumed_end > spell.earliest:
+        elif spell.assumed_end is not None and spell.assumed_end > max(
+            [spell.earliest, *(each.last for each in spells[:index] if each.is_timed)]
+        ):
             spell.until = spell.heard if spell.fate is None else spell.until
             spell.sighted = min(spell.sighted, spell.assumed_end - 1)

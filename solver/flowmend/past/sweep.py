@@ -84,8 +84,7 @@ class Sweep:
             return
         if before.end is not None and (spell.heard if spell.end is None else spell.end) >= before.end:
             refuse_conflict(self._floor, before, spell)
-        else:
-            self._split(before, FOREVER, spell.first)
+        self._split(before, FOREVER, spell.first)
 
     def _was_due(self, resumed: Spell, other: Spell) -> bool:
         """Whether an operation had done its time when the other began, which has hardly got anywhere since.

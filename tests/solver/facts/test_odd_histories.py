@@ -307,3 +307,17 @@ def test_a_paused_run_whose_new_time_is_already_done_ended_when_it_paused():
 def test_an_operation_of_no_time_does_not_last_until_the_next_job():
     shop = shop_of({"A": {"cut-1": 0}, "B": {"cut-1": 60}}, tracking="reports")
     assert played(shop, start("A", 10), start("B", 90)).place("A") == ("cut-1", 10, 10)
+
+
+def test_a_step_that_was_settled_is_read_again_if_the_next_one_moves_before_its_end():
+    log = played(line(tracking="reports"), start("A", 0), start("A", 60, "weld"), start("B", 100))
+    log.post(start("A", 125, "weld", remaining=10))
+    log.post(down(120, "weld-1", duration=20))
+    assert log.place("A", "cut")[2] == log.place("A", "weld")[1] == 60
+
+
+def test_the_machine_of_a_step_that_is_passed_binds_the_jobs_factory():
+    times = dict.fromkeys([f"{stage}-{n}" for stage in ("cut", "weld", "pack") for n in ("1", "2@south")], 10)
+    log = played(shop_of({"A": times}), report("A", 35, "pack", start=25), report("A", 40, "weld", machine="weld-1"))
+    with pytest.raises(flowmend.InputError, match="another factory"):
+        log.post(report("A", 45, start=5, machine="cut-2@south"))
