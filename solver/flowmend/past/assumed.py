@@ -67,6 +67,8 @@ def undo_reworked(floor: Floor) -> None:
             continue
         job = floor.jobs[name]
         for rework in set(known.reworks).difference(floor.previous.facts.about(name).reworks):
+            if rework.step not in job.step:
+                continue  # the same post has removed the step
             steps = job.steps[job.step[rework.step].index :]
             keys = {step.key for step in steps}
             floor.earlier_runs = [

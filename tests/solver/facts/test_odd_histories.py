@@ -321,3 +321,12 @@ def test_the_machine_of_a_step_that_is_passed_binds_the_jobs_factory():
     log = played(shop_of({"A": times}), report("A", 35, "pack", start=25), report("A", 40, "weld", machine="weld-1"))
     with pytest.raises(flowmend.InputError, match="another factory"):
         log.post(report("A", 45, start=5, machine="cut-2@south"))
+
+
+def test_a_post_may_send_a_job_back_to_a_step_and_remove_that_step():
+    steps = [{"id": "10", "stage": "cut", "time": 60}, {"id": "20", "stage": "weld", "time": 60}]
+    shop = line() | {"jobs": [{"id": "A", "steps": steps}], "schedule": None}
+    log = played(
+        shop, [rework("A", 30, "weld"), patch(30, jobs=[{"id": "A", "steps": [{"id": "20", "remove": True}]}])]
+    )
+    assert log.place("A") == ("cut-1", 0, 60)
