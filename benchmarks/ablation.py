@@ -20,7 +20,8 @@ STYLES: dict[str, dict[str, Any]] = {
     "no learnt weights": {"adaptation": 0},
     "no fresh plans": {"fresh_plans": False},
     "no tabu search": {"tabu_search": False},
-    "no load price": {"load_price": 0, "sole_load_price": 0},
+    "no load price": {"load_price": 0, "sole_load_price": 0, "scarce_load_price": 0},
+    "no scarcity": {"scarce_load_price": 0, "affinity_scarcity": 0},
     "no migration bonus": {"migration_bonus": 0},
 }
 _FIRST_SHOP = 100

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import flowmend
-from benchmarks.generator import WEIGHTS, draw_breakdowns, draw_shop
+from benchmarks.generator import WEIGHTS, draw_shop
 
 Document = dict[str, Any]
 _MAKESPAN = {"makespan": 1}
@@ -17,14 +17,16 @@ class Task(NamedTuple):
     """A first plan, or the repair of one."""
 
     shop: Document
-    events: list[Document] | None = None
+    events: Callable[[flowmend.Plan], list[Document]] | None = None
+    """Draws them for the running plan."""
 
     def prepare(self) -> Callable[[flowmend.Options], flowmend.Plan]:
         """Makes the running plan, if there is to be one."""
         shop = flowmend.load_shop(self.shop)
         if self.events is None:
             return lambda options: flowmend.plan(shop, options)
-        plan, events = flowmend.plan(shop, _PLANNING), flowmend.load_events(self.events)
+        plan = flowmend.plan(shop, _PLANNING)
+        events = flowmend.load_events(self.events(plan))
         return lambda options: flowmend.repair(plan, events, options)
 
 
@@ -46,10 +48,7 @@ def _paper_repair(rng: random.Random, balanced: bool) -> Task:
         terms = flowmend.plan(shop, flowmend.Options(iterations=20, threads=2)).revision["objective"]
         rate = round(0.3 * terms["energy"] / terms["makespan"], 1)
         shop["weights"] = {"makespan": rate, "energy": 0.3, "delay": round(rate / len(shop["jobs"]), 2)}
-    events = draw_breakdowns(shop, factories - 1, rng)
-    return Task(
-        shop, [event | {"at": events[0]["at"]} for event in events] + [{"type": "replan", "at": events[0]["at"]}]
-    )
+    return _broken(shop, rng, count=factories - 1, shortest=15, longest=25)
 
 
 def _plant(rng: random.Random) -> Document:
@@ -81,11 +80,19 @@ def _plant(rng: random.Random) -> Document:
     return shop | ({"weights": own} if rng.random() < 0.5 else {})
 
 
-def _broken(shop: Document, rng: random.Random) -> Task:
-    machine = rng.choice([machine["id"] for machine in shop["machines"] if machine["id"].endswith("0")])
-    return Task(
-        shop, [{"type": "breakdown", "machine": machine, "at": 120, "duration": 180}, {"type": "replan", "at": 120}]
-    )
+def _broken(shop: Document, rng: random.Random, count: int = 1, shortest: int = 180, longest: int = 180) -> Task:
+    """Machines that are at work fail at one time, early in the plan."""
+
+    def breakdowns(plan: flowmend.Plan) -> list[Document]:
+        operations = plan.revision["operations"]
+        at = operations[round(rng.uniform(0.04, 0.25) * len(operations))]["start"] + 1
+        busy = sorted(op["machine"] for op in operations if op["start"] < at < op["end"])
+        return [
+            {"type": "breakdown", "machine": machine, "at": at, "duration": rng.randint(shortest, longest)}
+            for machine in rng.sample(busy, min(count, len(busy)))
+        ]
+
+    return Task(shop, breakdowns)
 
 
 def _routes(rng: random.Random, jobs: int, centres: int, parallel: int) -> Document:

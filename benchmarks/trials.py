@@ -1,8 +1,9 @@
-"""Runs igwo with given parameters on the generated shops, by iterations, so that a busy machine changes nothing."""
+"""Runs igwo with given parameters on the generated shops."""
 
 import pickle
 from dataclasses import replace
 from pathlib import Path
+from time import monotonic
 from typing import Any
 from unittest.mock import patch
 
@@ -28,8 +29,11 @@ def search_input(kind: str, number: int, folder: Path) -> SearchInput:
     return replace(pickle.loads(path.read_bytes()), stop=np.zeros(1, np.int64))
 
 
-def best_value(given: SearchInput, parameters: dict[str, Any], iterations: int, seed: int) -> float:
-    """Before calming."""
+def best_value(given: SearchInput, parameters: dict[str, Any], budget: int | float, seed: int) -> float:
+    """Before calming. A whole number is iterations, which a busy machine does not change, and any other seconds."""
     values = [given.start_value]
-    search(replace(given, iterations=iterations, seed=seed, report=values.append), Parameters(**parameters))
+    limit = (
+        {"iterations": budget} if isinstance(budget, int) else {"iterations": None, "deadline": monotonic() + budget}
+    )
+    search(replace(given, seed=seed, report=values.append, **limit), Parameters(**parameters))
     return values[-1]

@@ -40,17 +40,17 @@ def values_of(logs: dict[str, float]) -> dict[str, float]:
 
 def step(state: dict[str, Any], args: argparse.Namespace) -> None:
     rng, logs = random.Random(state["steps"]), state["logs"]
-    kind, number, iterations = rng.choice(args.kinds), rng.randrange(args.shops), rng.choice(args.iterations)
+    kind, number, budget = rng.choice(args.kinds), rng.randrange(args.shops), rng.choice(args.budgets)
     given, signs = search_input(kind, number, args.folder), {name: rng.choice((-1, 1)) for name in args.parameters}
     up, down = (
         best_value(
-            given, values_of({n: logs[n] + way * _NUDGE * signs.get(n, 0) for n in logs}), iterations, state["steps"]
+            given, values_of({n: logs[n] + way * _NUDGE * signs.get(n, 0) for n in logs}), budget, state["steps"]
         )
         for way in (1, -1)
     )
     # Each shop's differences count by their size beside that shop's usual ones, so that no kind outweighs another.
-    total, count = state["spreads"].get(f"{kind} {number}", (0.0, 0))
-    total, count = state["spreads"][f"{kind} {number}"] = total + abs(up - down), count + 1
+    total, count = state["spreads"].get(f"{kind} {number} {budget}", (0.0, 0))
+    total, count = state["spreads"][f"{kind} {number} {budget}"] = total + abs(up - down), count + 1
     worse = max(-2.0, min(2.0, (up - down) * count / total)) if total else 0.0
     for name, sign in signs.items():
         logs[name] -= _STRIDE * worse * sign + _PULL_BACK * logs[name]
@@ -63,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> dict[str, float]:
     parser.add_argument("--kinds", nargs="+", choices=list(KINDS), default=list(KINDS), metavar="KIND")
     parser.add_argument("--parameters", nargs="+", choices=tunable(), default=tunable(), metavar="NAME")
     parser.add_argument("--shops", type=int, default=4, help="of each kind")
-    parser.add_argument("--iterations", nargs="+", type=int, default=[30, 100, 300])
+    parser.add_argument("--budgets", nargs="+", type=float, default=[0.06, 0.2, 0.6], help="seconds, for one run")
     parser.add_argument("--seconds", type=float, default=3600)
     parser.add_argument("--folder", type=Path, default=RESULTS / "shops", help="keeps the encoded shops")
     parser.add_argument("--state", type=Path, default=RESULTS / "tune.json", help="delete it to start afresh")

@@ -46,7 +46,7 @@ def test_the_ablation_shows_what_a_job_shop_loses_without_tabu_search(tmp_path):
 
 
 def test_the_tuner_moves_only_the_chosen_parameters_and_goes_on_where_it_stopped(tmp_path):
-    arguments = ["--kinds", "changeovers", "--shops", "1", "--iterations", "2", "--seconds", "0.3"]
+    arguments = ["--kinds", "changeovers", "--shops", "1", "--budgets", "0.01", "--seconds", "0.3"]
     arguments += ["--parameters", "job_heat", "--folder", str(tmp_path), "--state", str(tmp_path / "state.json")]
     assert tune.main(arguments).keys() == {"job_heat"}
     first = json.loads((tmp_path / "state.json").read_text())

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from flowmend.search.jit import Ints
+from flowmend.search.jit import Floats, Ints
 from flowmend.search.problem import Problem, Wolf
 from flowmend.wire.reply import Stopped
 
@@ -18,6 +18,8 @@ class SearchInput:
     start_value: float
     """With its own times, which may be later than need be."""
     lower_bound: float
+    scarcity: Floats
+    """By machine: how far the lower bound depends on its time. The mean is 1, and a bottleneck has more."""
     seed: int
     threads: int
     iterations: int | None

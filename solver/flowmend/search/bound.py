@@ -54,6 +54,12 @@ def relaxation(problem: Problem) -> Relaxation:
     return relaxed
 
 
+def scarcity(problem: Problem, relaxed: Relaxation) -> Floats:
+    """The machines' prices, as `lower_bound` has left them, over their mean."""
+    prices = np.nan_to_num(relaxed.share[: problem.machines]) + 1e-300
+    return np.asarray(prices / prices.mean())
+
+
 def _busiest_resource(problem: Problem) -> int:
     """When a resource's units are through at the earliest, with the work that needs it on whatever machine."""
     if not problem.kit_size:

@@ -49,7 +49,10 @@ class Bench:
         self.request, self.encoding = request, Encoding(request)
         self.problem, self.start = self.encoding.problem, self.encoding.start
         stop = np.zeros(1, np.int64)
-        self.given = SearchInput(self.problem, self.start, request.start_value, 0, seed, 1, 1, np.inf, stop, [].append)
+        alike = np.ones(self.problem.machines)
+        self.given = SearchInput(
+            self.problem, self.start, request.start_value, 0, alike, seed, 1, 1, np.inf, stop, [].append
+        )
         self.parameters, self.threads = Parameters(**parameters), Threads(self.given, None)
         self.wolves = Wolves(self.given, self.parameters, self.threads)
         self.leaders, self.annealer, self.scales = self.wolves.leaders, self.wolves.annealers[0], self.wolves.scales

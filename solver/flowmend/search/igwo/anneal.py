@@ -68,7 +68,7 @@ def _cool(annealer: Annealer, cooling: Cooling, hot: float, effort: int, deadlin
             break
         temperature = between(hot, cooling.cold, progress)
         bonus = cooling.bonus * max(0.0, 1 - progress * cooling.bonus_fade)
-        _price_load(annealer, annealer.scales.load_price * temperature / annealer.scales.work)
+        _price_load(annealer, temperature / annealer.scales.work)
         _soften(annealer, between(cooling.soft, cooling.hard, progress))
         if not annealer.problem.flow and solution.effort >= next_sort:
             _sort_order(annealer, best)
@@ -141,7 +141,8 @@ def _starting_temperature(annealer: Annealer, cooling: Cooling) -> float:
 def _price_load(annealer: Annealer, rate: float) -> None:
     problem, annealer.load_rate = annealer.problem, rate
     for machine in range(problem.machines):
-        annealer.busy_rate[machine] = problem.work_rate[machine] - problem.idle_rate[machine] + rate
+        busy = problem.work_rate[machine] - problem.idle_rate[machine]
+        annealer.busy_rate[machine] = busy + rate * annealer.scales.load_price[machine]
 
 
 @inline

@@ -17,6 +17,9 @@ class Parameters(Struct, constant=True):
     """The unit of temperature has these shares of what a typical operation is worth to each kind of term. A makespan
     is a maximum, whose rugged landscape needs far more heat than the sums in the other terms, and more still
     where nothing else counts."""
+    setup_heat: float = 0.55
+    """It is higher by this share of what the spread of the setups is worth to the jobs. Every change of order draws
+    new setups, which makes the landscape as rugged as they differ."""
     uphill_heat: float = 0.08
     """It is at most this share of the median cost of a random uphill move. That binds where most of what a move costs
     one job, it saves another."""
@@ -49,11 +52,15 @@ class Parameters(Struct, constant=True):
     sole_load_price: float = 2.0
     """See `Scales.load_price`; the second where only the makespan counts. Without it, heat fills all slack with slow
     machines and long setups, as there are more of those than of quick ones."""
+    scarce_load_price: float = 1.3
+    """On top of the first, times the machine's scarcity and the makespan's part in the worth of time."""
     migration_bonus: float = 7.5
     bonus_until: float = 0.55
     """The share of an anneal over which the bonus fades away."""
     single_bonus: float = 0.2
     """The part of the bonus that a job earns if none goes the other way."""
+    affinity_scarcity: float = 0.8
+    """How far a bottleneck's time counts for more in a job's affinity to a factory."""
     affinity_softness: float = 0.13
 
     # Estimates
@@ -79,6 +86,7 @@ class Parameters(Struct, constant=True):
     insertion: float = 14.0
     interchange: float = 5.0
     block_insertion: float = 4.0
+    setup_insertion: float = 600.0
     resource_swap: float = 60.0
     relocation: float = 55.0
     best_relocation: float = 5.0
@@ -102,6 +110,8 @@ class Parameters(Struct, constant=True):
     """How far in time an operation usually moves."""
     block_growth: float = 0.6
     """The chance that a block takes in one more operation."""
+    followers_tried: int = 10
+    """By `setup_insertion`."""
     quick_bias: float = 0.5
     """The chance that a machine is drawn with a preference for quick ones."""
     fit_haste: float = 1.0
@@ -121,7 +131,7 @@ class Parameters(Struct, constant=True):
     """Times the square of the number of operations: a longer anneal gains less than a second one would."""
     patience: float = 36_000.0
     """Likewise: after so much effort with no gain, there is nothing left to try."""
-    one_step_restart: float = 3.0
+    one_step_restart: float = 20.0
     one_step_parts: float = 3.0
     one_step_heat: float = 1.8
     """Where each job is one operation, factors for `restart_effort`, for `part_width` and `part_effort`, and for

@@ -31,7 +31,7 @@ def new_annealer(problem: Problem, parameters: Parameters, scales: Scales, seed:
         problem=problem,
         parameters=parameters,
         scales=scales,
-        solution=new_solution(problem),
+        solution=new_solution(problem, scales.load_price),
         marginals=Marginals.zeroed({by_op: problem.ops + 2 * problem.machines}, drifts=not dated),
         statistics=Statistics.zeroed({"tried timed accepted effort travel": 2 * len(MOVES), "uphill": OCTAVES * STEPS}),
         spare=new_wolf(problem),
@@ -40,14 +40,16 @@ def new_annealer(problem: Problem, parameters: Parameters, scales: Scales, seed:
     return annealer
 
 
-def unmeasured_scales(problem: Problem) -> Scales:
+def unmeasured_scales(problem: Problem, scarcity: Floats) -> Scales:
     """Enough to time a wolf and to find its marginals."""
     nothing = np.zeros(DRAWS, np.int64)
     return Scales(
         work=1,
         time_rate=0,
         makespan_rate=0,
-        load_price=0,
+        scarcity=scarcity,
+        machine_rate=np.zeros(problem.machines),
+        load_price=np.zeros(problem.machines),
         energy_rate=0,
         worth=1,
         temperature=0,
@@ -73,6 +75,7 @@ def fit_worth(annealer: Annealer) -> float:
         makespan_rate,
         np.maximum(problem.work_rate, problem.idle_rate)[used].mean(),
     )
+    scales.machine_rate[:] = problem.work_rate + annealer.parameters.time_share * scales.time_rate
     energy_rate = annealer.parameters.energy_share * scales.energy_rate
     changes = max(problem.change_cost, problem.order_change_cost)
     scales.worth = max(scales.work * (scales.time_rate + energy_rate) + changes, _TINY)
@@ -91,10 +94,16 @@ def fit_temperature(annealers: list[Annealer]) -> None:
     problem, job_rate = annealers[0].problem, scales.time_rate - scales.makespan_rate
     makespan_heat = parameters.sole_makespan_heat if counts_only_makespan(problem) else parameters.makespan_heat
     rate = makespan_heat * scales.makespan_rate + parameters.job_heat * job_rate
-    scales.load_price = parameters.sole_load_price if counts_only_makespan(problem) else parameters.load_price
     heat = scales.work * (rate + parameters.energy_heat * scales.energy_rate)
+    heat += parameters.setup_heat * job_rate * (problem.setups.std() if len(problem.setups) else 0)
     heat += parameters.change_heat * max(problem.change_cost, problem.order_change_cost)
     scales.temperature = min(heat or parameters.job_heat * scales.worth, parameters.uphill_heat * median * scales.worth)
+
+
+def fit_load_price(annealer: Annealer, coupling: float) -> None:
+    scales, parameters = annealer.scales, annealer.parameters
+    usual = parameters.load_price + parameters.scarce_load_price * coupling * scales.scarcity
+    scales.load_price[:] = parameters.sole_load_price if counts_only_makespan(annealer.problem) else usual
 
 
 def fit_affinity(annealer: Annealer) -> None:
@@ -106,7 +115,9 @@ def fit_affinity(annealer: Annealer) -> None:
     if may_enter.sum() > problem.jobs:
         softness, groups = annealer.parameters.affinity_softness * scales.worth, np.flatnonzero(sizes)
         rows = np.repeat(problem.work_row[groups // problem.factories], sizes[groups])
-        cost = problem.work[rows + problem.option] * (problem.work_rate + scales.time_rate)[problem.option]
+        premium = annealer.parameters.affinity_scarcity * scales.makespan_rate * (scales.scarcity - 1)
+        rates = problem.work_rate + scales.time_rate + premium
+        cost = problem.work[rows + problem.option] * rates[problem.option]
         least = np.minimum.reduceat(cost, problem.first_option[groups])
         above = cost - np.repeat(least, sizes[groups])
         at_step = np.zeros(len(sizes))

@@ -12,6 +12,8 @@ _LIFT, _DROP, _EXCHANGE, _ROTATE = range(4)
 
 class Solution(Struct):
     problem: Problem
+    load_price: Floats
+    """See `Scales.load_price`."""
     sequence: Ints
     """All machines' sequences, each with room for every operation that it could take.
 
@@ -38,6 +40,8 @@ class Solution(Struct):
     """1 if plain addition cannot time it."""
     start: Ints
     end: Ints
+    load: Floats
+    """Its work and setup, at the machine's `load_price`."""
     machine_cost: Floats
     order_cost: Floats
     """Of following `before`."""
@@ -66,8 +70,8 @@ class Solution(Struct):
     overtaker: int
     overtaken: int
     """The first must come before the second in `order`. NONE unless the move asks for that."""
-    load_change: int
-    """In the machines' total of work and setups."""
+    load_change: float
+    """In the total of `load`."""
     new_cost: float
     new_makespan: int
     new_soft_makespan: float
@@ -94,7 +98,7 @@ class Solution(Struct):
     stack: Ints
 
 
-def new_solution(problem: Problem) -> Solution:
+def new_solution(problem: Problem, load_price: Floats) -> Solution:
     ops, machines = problem.ops, problem.machines
     room = np.bincount(problem.option, minlength=machines) + 2
     sizes = {
@@ -102,13 +106,13 @@ def new_solution(problem: Problem) -> Solution:
         "head top stale stale_from stale_to up_from up_until finish": machines,
         "order old_order old_time_costs stack": ops + problem.kit_size,
         "machine slot rank before work setup irregular start end machine_cost order_cost time_cost": ops + 2 * machines,
-        "moved visit": ops + 2 * machines,
+        "load moved visit": ops + 2 * machines,
         "unit_before new_unit_before": ops * problem.kit_size,
         "unit_free unit_holder": problem.units,
         "edits touched": 8 * (ops + machines + 4),
         "old_times": 3 * ops,
     }
-    solution = Solution.zeroed(sizes, problem=problem)
+    solution = Solution.zeroed(sizes, problem=problem, load_price=load_price)
     solution.head[:] = np.cumsum(room) - room + 1
     solution.sequence[solution.head - 1] = np.arange(ops, ops + machines)
     solution.machine[ops:] = np.tile(np.arange(machines), 2)
@@ -220,8 +224,9 @@ def relink(solution: Solution, op: int) -> float:
         change, solution.order_cost[op] = cost - solution.order_cost[op], cost
     if op < problem.ops:
         work, setup = work_on(problem, op, machine), setup_time(problem, machine, real(problem, before), op)
-        solution.load_change += work + setup - solution.work[op] - solution.setup[op]
-        solution.work[op], solution.setup[op] = work, setup
+        load = solution.load_price[machine] * (work + setup)
+        solution.load_change += load - solution.load[op]
+        solution.work[op], solution.setup[op], solution.load[op] = work, setup, load
         solution.irregular[op] = problem.irregular[op] | (before >= problem.ops)
         cost = machine_cost(problem, op, machine, work)
         change, solution.machine_cost[op] = change + cost - solution.machine_cost[op], cost
@@ -266,7 +271,8 @@ def undo(solution: Solution) -> None:
 @inline
 def begin_move(solution: Solution) -> None:
     solution.serial += 1
-    solution.edit_count = solution.touched_count = solution.timed_count = solution.load_change = 0
+    solution.edit_count = solution.touched_count = solution.timed_count = 0
+    solution.load_change = 0.0
     solution.reordered_from = solution.reordered_to = 0
     solution.overtaker = solution.overtaken = NONE
 

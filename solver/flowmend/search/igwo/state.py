@@ -25,8 +25,12 @@ class Scales(Struct, constant=True):
     worth: float
     """What an operation's time and energy are worth."""
     temperature: float
-    load_price: float
-    """Temperatures charged for a typical operation's worth of extra work and setup."""
+    scarcity: Floats
+    """By machine: see `SearchInput.scarcity`."""
+    machine_rate: Floats
+    """By machine: what a tick of work there costs in energy and in time that other work could use."""
+    load_price: Floats
+    """By machine: temperatures charged for a typical operation's worth of extra work and setup."""
     thresholds: Floats
     """Quantiles of the exponential distribution: how many temperatures uphill a move may go."""
     menu: Ints
@@ -105,7 +109,7 @@ class Annealer(Struct):
     """The movable operations lie within these times."""
 
     load_rate: float
-    """What is charged for a tick more of work or setup, on top of the objective."""
+    """Times `Scales.load_price`: what is charged for a tick more of work or setup, on top of the objective."""
     busy_rate: Floats
     """By machine: what a tick of work costs over a tick of idling, with `load_rate`. Estimates price idle time as a
     machine's span less its work, and the span through the pressure on its last operation."""

@@ -19,7 +19,7 @@ from flowmend.search.problem import new_wolf
 class Wolves:
     def __init__(self, given: SearchInput, parameters: Parameters, threads: Threads) -> None:
         self.problem, self.threads, self.parameters = given.problem, threads, parameters
-        self.scales = scales.unmeasured_scales(given.problem)
+        self.scales = scales.unmeasured_scales(given.problem, given.scarcity)
         self.random = np.random.default_rng(given.seed)
         seeds = self.random.integers(2**62, size=threads.size).tolist()
         self.annealers = [scales.new_annealer(given.problem, parameters, self.scales, seed) for seed in seeds]
@@ -62,6 +62,7 @@ class Wolves:
             wolf, self.threads.aside(self.parameters.sample_effort, soft=softness, hard=softness, blind_mask=0), ()
         )
         scales.fit_temperature(self.annealers)
+        scales.fit_load_price(self.annealers[0], self.coupling)
 
     def anneal(self, wolf: Rated, cooling: Cooling, territories: Sequence[NDArray[np.bool_]] = ()) -> list[Rated]:
         """Lets every thread anneal its own copy. Returns where each ended."""

@@ -15,6 +15,9 @@ from flowmend.search.igwo.state import Annealer
 from flowmend.search.jit import switch
 from flowmend.search.problem import NONE, Problem
 
+_LONG = 15
+"""Operations for each machine. In a shorter sequence, random moves find the short setups as quickly."""
+
 
 class Move(NamedTuple):
     propose: Callable[[Annealer, int, float], bool]
@@ -41,6 +44,10 @@ def _has_routes(problem: Problem) -> bool:
     return problem.ops > problem.jobs
 
 
+def _has_long_sequences_with_setups(problem: Problem) -> bool:
+    return not _has_routes(problem) and bool(problem.has_setups.any()) and problem.ops >= _LONG * problem.machines
+
+
 def _has_plan(problem: Problem) -> bool:
     priced = problem.change_cost or problem.order_change_cost or problem.next_change_cost
     return bool(priced and (problem.planned_machine != NONE).any())
@@ -51,6 +58,7 @@ MOVES = (
     Move(sequencing.insertion, far=True),
     Move(sequencing.interchange, far=True),
     Move(sequencing.block_insertion, groups=True, far=True),
+    Move(sequencing.setup_insertion, _has_long_sequences_with_setups),
     Move(sequencing.resource_swap, lambda problem: problem.kit_size > 0),
     Move(assignment.relocation, _has_parallel_machines),
     Move(assignment.best_relocation, _has_parallel_machines, groups=True, far=True),

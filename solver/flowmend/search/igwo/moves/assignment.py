@@ -135,10 +135,10 @@ def _relocate(annealer: Annealer, op: int, spread: int, limit: float) -> bool:
 @inline
 def _dearer(annealer: Annealer, op: int, machine: int) -> float:
     """How much more energy and machine time the operation takes there. The quickest test of a move."""
-    problem, solution = annealer.problem, annealer.solution
-    time_rate = annealer.parameters.time_share * annealer.scales.time_rate
-    here = (problem.work_rate[solution.machine[op]] + time_rate) * solution.work[op]
-    return float((problem.work_rate[machine] + time_rate) * work_on(problem, op, machine) - here)
+    solution, rate = annealer.solution, annealer.scales.machine_rate
+    return float(
+        rate[machine] * work_on(annealer.problem, op, machine) - rate[solution.machine[op]] * solution.work[op]
+    )
 
 
 @inline

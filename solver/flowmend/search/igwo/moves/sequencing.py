@@ -6,7 +6,7 @@ from flowmend.search.igwo.moves.draws import block_around, distance, is_held
 from flowmend.search.igwo.solution import exchange, open_slot, ready_time, real, rotate, touch
 from flowmend.search.igwo.state import Annealer
 from flowmend.search.jit import inline, routine
-from flowmend.search.problem import NONE
+from flowmend.search.problem import FAR, NONE
 from flowmend.search.rules import setup_time
 
 
@@ -36,6 +36,33 @@ def block_insertion(annealer: Annealer, op: int, limit: float) -> bool:
     """Several neighbours go some places on or back together (Or-opt)."""
     low, high = block_around(annealer, op)
     return _slide(annealer, op, low, high, limit)
+
+
+@routine
+def setup_insertion(annealer: Annealer, op: int, limit: float) -> bool:
+    """A block insertion that gives the operation a follower with a short setup.
+
+    That fixes two of the three places at which the sequence is cut. The third is drawn among those that look cheap.
+    """
+    solution, machine, after = annealer.solution, annealer.solution.machine[op], annealer.solution.slot[op] + 1
+    first, top = open_slot(solution, op, machine, solution.head[machine]), solution.top[machine]
+    follower = _quick_follower(annealer, op, first, top)
+    if follower == NONE or after <= first:
+        return False
+    if follower < after:
+        cuts, free, since, until = (follower, follower, after), 1, follower + 1, after
+    elif below(annealer.random, 2):
+        cuts, free, since, until = (after, follower, follower), 2, follower + 1, top + 1
+    else:
+        cuts, free, since, until = (first, after, follower), 0, first, after
+    chosen, cheap = NONE, 0
+    for slot in range(since, until):
+        low, middle, high = _with_cut(cuts, free, slot)
+        if _rotation_slope(annealer, machine, low, middle, high) <= limit:
+            cheap += 1
+            chosen = slot if below(annealer.random, cheap) == 0 else chosen
+    low, middle, high = _with_cut(cuts, free, chosen)
+    return chosen != NONE and _rotate_if_cheap(annealer, machine, low, middle, high, limit)
 
 
 @routine
@@ -80,6 +107,24 @@ def resource_swap(annealer: Annealer, op: int, limit: float) -> bool:
     return True
 
 
+@inline
+def _quick_follower(annealer: Annealer, op: int, first: int, top: int) -> int:
+    """Of a few random slots, the one whose operation would need the shortest setup after this one; or NONE."""
+    solution, shortest, best = annealer.solution, FAR, NONE
+    for _ in range(min(top - first, annealer.parameters.followers_tried)):
+        slot = first + below(annealer.random, top - first)
+        setup = setup_time(annealer.problem, solution.machine[op], op, solution.sequence[slot])
+        if setup < shortest and not 0 <= slot - solution.slot[op] <= 1:
+            shortest, best = setup, slot
+    solution.effort += annealer.parameters.followers_tried >> 1
+    return best
+
+
+@inline
+def _with_cut(cuts: tuple[int, int, int], which: int, slot: int) -> tuple[int, int, int]:
+    return slot if which == 0 else cuts[0], slot if which == 1 else cuts[1], slot if which == 2 else cuts[2]
+
+
 @routine
 def _slide(annealer: Annealer, op: int, low: int, high: int, limit: float) -> bool:
     solution, machine = annealer.solution, annealer.solution.machine[op]
@@ -117,4 +162,4 @@ def _rotation_slope(annealer: Annealer, machine: int, low: int, middle: int, hig
         behind += setup_time(problem, machine, first_end, after) - solution.setup[after]
     solution.effort += 2
     cost = later * (pressure[first] - pressure[second]) + sooner * (pressure[second] - pressure[after])
-    return float(cost + behind * (pressure[after] + annealer.load_rate))
+    return float(cost + behind * (pressure[after] + annealer.load_rate * solution.load_price[machine]))
