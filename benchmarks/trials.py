@@ -25,8 +25,8 @@ def search_input(kind: str, number: int, folder: Path) -> SearchInput:
         with patch.dict(ALGORITHMS, igwo=lambda given: inputs.append(given) or SearchResult(None, 0, "iterations")):
             call(flowmend.Options(iterations=1, threads=2))
         folder.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(pickle.dumps(replace(inputs[0], report=None, stop=None)))
-    return replace(pickle.loads(path.read_bytes()), stop=np.zeros(1, np.int64))
+        path.write_bytes(pickle.dumps(replace(inputs[0], report=None, halt=None)))
+    return replace(pickle.loads(path.read_bytes()), halt=np.zeros(1, np.int64))
 
 
 def best_value(given: SearchInput, parameters: dict[str, Any], budget: int | float, seed: int) -> float:

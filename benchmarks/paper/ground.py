@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from flowmend.search.algorithm import SearchInput, SearchResult
 from flowmend.search.chance import below
+from flowmend.search.instance import NONE, Instance
 from flowmend.search.jit import Ints
 from flowmend.search.paper.chains import Pack, in_machine_order, member, new_pack, parallel_machines, random_factory
 from flowmend.search.paper.decode import decode
@@ -18,7 +19,6 @@ from flowmend.search.paper.desk import Desk, decoded, new_desks
 from flowmend.search.paper.generation import Share, populate
 from flowmend.search.paper.operators import cross, random_segment
 from flowmend.search.paper.pack import Best
-from flowmend.search.problem import NONE, Problem
 
 SIZE = 100
 """Every algorithm's population in the paper."""
@@ -27,8 +27,8 @@ _kernel = numba.njit(_nrt=False, error_model="numpy")  # as the functions that t
 
 class Ground:
     def __init__(self, given: SearchInput) -> None:
-        self.given, self.problem, self.rng = given, given.problem, np.random.default_rng(given.seed)
-        self.desk, self.best = new_desks(given.problem, given.start, 1)[0], Best(given)
+        self.given, self.instance, self.rng = given, given.instance, np.random.default_rng(given.seed)
+        self.desk, self.best = new_desks(given.instance, given.start, 1)[0], Best(given)
         self.desk.random[0] = self.rng.integers(2**63)
         self.evaluations = self.generations = 0
 
@@ -52,12 +52,12 @@ class Ground:
 
     def flights(self) -> Ints:
         """Numbers of steps with the heavy tail of a Levy flight of exponent 1.5."""
-        return np.minimum(1 + self.rng.pareto(1.5, SIZE), self.problem.ops).astype(np.int64)
+        return np.minimum(1 + self.rng.pareto(1.5, SIZE), self.instance.ops).astype(np.int64)
 
     def random_pack(self) -> Pack:
-        pack = new_pack(self.problem, SIZE)
-        share = Share(np.arange(SIZE), self.rng.integers(2**63, size=SIZE), math.inf, self.given.stop)
-        self.evaluations += populate(self.problem, self.desk, 0, share, pack)
+        pack = new_pack(self.instance, SIZE)
+        share = Share(np.arange(SIZE), self.rng.integers(2**63, size=SIZE), math.inf, self.given.halt)
+        self.evaluations += populate(self.instance, self.desk, 0, share, pack)
         self.best.watch(pack)
         return pack
 
@@ -65,13 +65,13 @@ class Ground:
         """A child for each member: crossed with its mate unless that is NONE, then moved by so many random steps."""
         children = Pack(*(rows.copy() for rows in pack))
         children.value[(mate != NONE) | (steps > 0)] = math.nan
-        _vary(self.problem, self.desk, pack, mates, mate, steps, children)
+        _vary(self.instance, self.desk, pack, mates, mate, steps, children)
         return self.evaluate(children)
 
     def evaluate(self, pack: Pack) -> Pack:
         """Decodes the members whose value is NaN."""
         unknown = np.flatnonzero(np.isnan(pack.value))
-        _evaluate(self.problem, self.desk, pack, unknown)
+        _evaluate(self.instance, self.desk, pack, unknown)
         self.evaluations += len(unknown)
         self.best.watch(pack)
         return pack
@@ -79,9 +79,9 @@ class Ground:
 
 def as_algorithm(rival: Callable[[Ground], None]) -> Callable[[SearchInput], SearchResult]:
     def search(given: SearchInput) -> SearchResult:
-        ground = Ground(replace(given, problem=in_machine_order(given.problem)))
+        ground = Ground(replace(given, instance=in_machine_order(given.instance)))
         rival(ground)
-        decode(given.problem, ground.desk, ground.best.wolf)
+        decode(given.instance, ground.desk, ground.best.wolf)
         return SearchResult(decoded(ground.desk), ground.evaluations, ground.best.reason_to_stop(ground.generations))
 
     return search
@@ -100,24 +100,24 @@ def fittest(one: Pack, other: Pack) -> Pack:
 
 
 @_kernel
-def _evaluate(problem: Problem, desk: Desk, pack: Pack, members: Ints) -> None:
+def _evaluate(instance: Instance, desk: Desk, pack: Pack, members: Ints) -> None:
     for index in members:
-        pack.value[index] = decode(problem, desk, member(pack, index))
+        pack.value[index] = decode(instance, desk, member(pack, index))
 
 
 @_kernel
-def _vary(problem: Problem, desk: Desk, pack: Pack, mates: Pack, mate: Ints, steps: Ints, children: Pack) -> None:
+def _vary(instance: Instance, desk: Desk, pack: Pack, mates: Pack, mate: Ints, steps: Ints, children: Pack) -> None:
     for index in range(len(mate)):
         child = member(children, index)
         if mate[index] != NONE:
-            low, high = random_segment(problem.ops, desk.random)
-            cross(problem.first_op, desk, member(mates, mate[index]), member(pack, index), low, high, child)
+            low, high = random_segment(instance.ops, desk.random)
+            cross(instance.first_op, desk, member(mates, mate[index]), member(pack, index), low, high, child)
         for _ in range(steps[index]):  # a step changes one of the three chains
-            chain, op, other = below(desk.random, 3), below(desk.random, problem.ops), below(desk.random, problem.ops)
-            job = problem.job[op]
+            chain, op, other = below(desk.random, 3), below(desk.random, instance.ops), below(desk.random, instance.ops)
+            job = instance.job[op]
             if chain == 0:
                 child.order[op], child.order[other] = child.order[other], child.order[op]
             elif chain == 1:
-                child.factory[job] = random_factory(problem, job, desk.random)
+                child.factory[job] = random_factory(instance, job, desk.random)
             else:
-                child.machine[op] = below(desk.random, parallel_machines(problem, op, child.factory[job]))
+                child.machine[op] = below(desk.random, parallel_machines(instance, op, child.factory[job]))

@@ -9,23 +9,23 @@ import numpy as np
 
 from benchmarks.paper.ground import SIZE, Ground, as_algorithm, fittest, keep_better
 from flowmend.search.chance import uniform
+from flowmend.search.instance import NONE, Instance
 from flowmend.search.jit import Floats, Ints
 from flowmend.search.paper.chains import Pack
-from flowmend.search.problem import NONE, Problem
 
 
 def gwo(ground: Ground) -> None:
     """Classic grey wolves: real positions, read as random keys for the three chains, circle the three best so far."""
-    problem = ground.problem
-    positions = ground.rng.random((SIZE, 2 * problem.ops + problem.jobs))
-    values = ground.evaluate(_read_keys(problem, positions)).value
+    instance = ground.instance
+    positions = ground.rng.random((SIZE, 2 * instance.ops + instance.jobs))
+    values = ground.evaluate(_read_keys(instance, positions)).value
     leaders, leading = positions[:0], values[:0]
     for progress in ground.progress():
         known = np.concatenate([leading, values])
         best = known.argsort(kind="stable")[:3]
         leaders, leading = np.concatenate([leaders, positions])[best], known[best]
         _encircle(positions, leaders, 2 * (1 - progress), ground.desk.random)
-        values = ground.evaluate(_read_keys(problem, positions)).value
+        values = ground.evaluate(_read_keys(instance, positions)).value
 
 
 def hbwo(ground: Ground) -> None:
@@ -37,7 +37,7 @@ def hbwo(ground: Ground) -> None:
         mate = np.where(ground.chance(0.5), np.where(explores, ground.anyone(), whales.value.argmin()), NONE)
         steps = ground.chance(0.5) * np.where(explores, 1, ground.flights())
         keep_better(whales, ground.vary(whales, whales, mate, steps))
-        depth = 1 + int(0.1 * ground.problem.ops * (1 - progress))
+        depth = 1 + int(0.1 * ground.instance.ops * (1 - progress))
         keep_better(whales, ground.vary(whales, whales, np.where(falls, ground.anyone(), NONE), falls * depth))
 
 
@@ -75,13 +75,13 @@ def _encircle(positions: Floats, leaders: Floats, reach: float, random: Ints) ->
             wolf[axis] = min(max(total / 3, 0.0), 1 - 1e-9)
 
 
-def _read_keys(problem: Problem, positions: Floats) -> Pack:
+def _read_keys(instance: Instance, positions: Floats) -> Pack:
     """Operations go in the order of their keys. The other keys pick a share of the way along the choices."""
-    order, machine, factory = np.split(positions, [problem.ops, 2 * problem.ops], axis=1)
-    sizes = np.diff(problem.first_option).reshape(problem.ops, -1)
-    allowed = (sizes[problem.first_op[:-1]] > 0).astype(np.int64)
+    order, machine, factory = np.split(positions, [instance.ops, 2 * instance.ops], axis=1)
+    sizes = np.diff(instance.first_option).reshape(instance.ops, -1)
+    allowed = (sizes[instance.first_op[:-1]] > 0).astype(np.int64)
     choices = np.argsort(-allowed, kind="stable")
-    factories = choices[np.arange(problem.jobs), (factory * allowed.sum(axis=1)).astype(np.int64)]
-    counts = sizes[np.arange(problem.ops), factories[:, problem.job]]
-    chains = problem.job[order.argsort()], factories, (machine * counts).astype(np.int64)
+    factories = choices[np.arange(instance.jobs), (factory * allowed.sum(axis=1)).astype(np.int64)]
+    counts = sizes[np.arange(instance.ops), factories[:, instance.job]]
+    chains = instance.job[order.argsort()], factories, (machine * counts).astype(np.int64)
     return Pack(*map(np.ascontiguousarray, chains), np.full(SIZE, np.nan))

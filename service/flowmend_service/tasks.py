@@ -23,7 +23,7 @@ from flowmend_service.store.records import Head
 class Handler(Protocol):
     async def apply_events(self, shop: str, generation: str, through: int) -> None: ...
 
-    async def run_job(self, token: str, *, redelivered: bool) -> None: ...
+    async def run_errand(self, token: str, *, redelivered: bool) -> None: ...
 
 
 handler: ContextVar[Handler] = ContextVar("handler")
@@ -49,8 +49,8 @@ async def apply_events(shop: str, generation: Annotated[str, _Limit(1)], through
     await handler.get().apply_events(shop, generation, through)
 
 
-async def run_job(token: str, execution: Execution = _EXECUTION) -> None:
-    await handler.get().run_job(token, redelivered=execution.redelivered)
+async def run_errand(token: str, execution: Execution = _EXECUTION) -> None:
+    await handler.get().run_errand(token, redelivered=execution.redelivered)
 
 
 class Tasks:
@@ -59,7 +59,7 @@ class Tasks:
     def __init__(self, docket: Docket, store: Store) -> None:
         self.docket, self._store = docket, store
         docket.register(apply_events)
-        docket.register(run_job)
+        docket.register(run_errand)
         store.connection.on_reconnect.append(self._disconnect)
 
     async def wake(self, head: Head, through: int) -> None:
@@ -69,9 +69,9 @@ class Tasks:
 
     async def start(self, token: str) -> None:
         if self._store.condition.has_channels:
-            await self._add("run_job", token, token)
+            await self._add("run_errand", token, token)
         else:
-            await self._store.jobs.offer(token)
+            await self._store.errands.offer(token)
 
     async def _add(self, task: str, key: str, *args: object) -> None:
         async with _patience():

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from flowmend.control import Control
 from flowmend.engine import repair
 from flowmend.errors import InputError
-from flowmend.events import Event
+from flowmend.events import REPORT_TYPES, Event
 from flowmend.events.ledger import Ledger
 from flowmend.events.posting import record_events, record_post
 from flowmend.model.state import State
@@ -134,7 +134,7 @@ def _without_searches(state: State, posts: Sequence[Post], warnings: list[str]) 
 
 
 def _is_report(post: Post) -> bool:
-    return all(event.type in ("progress", "tick") for event in post.events)
+    return all(event.type in REPORT_TYPES for event in post.events)
 
 
 def _shifted(state: State, posts: Sequence[Post]) -> State:

@@ -6,8 +6,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from flowmend import calm
 from flowmend.control import Control
+from flowmend.drift import LEAST_GAIN, SEARCH_AT, Drift
 from flowmend.errors import InputError, InvalidSchedule
 from flowmend.model.job import Key
 from flowmend.model.objective import evaluate
@@ -95,7 +95,7 @@ class Reviser:
                 baseline,
                 key=lambda answer: answer.value,
             )
-        drift = calm.Drift(rest, best.state) if self.before and ledger.routine else None
+        drift = Drift(rest, best.state) if self.before and ledger.routine else None
         searches, constraints, start = self._is_worth_a_search(rest, shifted, drift), _FREE, shifted
         if searches:
             mode = options.interrupted or ("rule" if options.algorithm == "igwo-paper" else "best")
@@ -104,7 +104,7 @@ class Reviser:
             if start is not shifted:
                 best = self._answer(rest, start.runs)
         if searches and is_free and not is_decided(rest, constraints):
-            least_gain = calm.LEAST_GAIN * drift.unit if drift and not self._is_owed else 0
+            least_gain = LEAST_GAIN * drift.unit if drift and not self._is_owed else 0
             found, best = self._search(rest, start, constraints, best, least_gain, self.call.deadline - wrap_up)
         else:
             found = Found("not_needed")
@@ -148,14 +148,14 @@ class Reviser:
         waits = floor.previous.not_before.items()
         return any(max(floor.not_before.get(key, 0), floor.clock) < time for key, time in waits)
 
-    def _is_worth_a_search(self, rest: Remaining, shifted: Timed, drift: calm.Drift | None) -> bool:
+    def _is_worth_a_search(self, rest: Remaining, shifted: Timed, drift: Drift | None) -> bool:
         """What disturbs nothing moves nothing, and reports only once their effects add up."""
         if self.before is None:
             return not self.adopted
         if self.floor.ledger.opportunity or self._is_owed:
             return True
         if drift:
-            return drift.total >= calm.SEARCH_AT and drift.total > self.floor.previous.drift
+            return drift.total >= SEARCH_AT and drift.total > self.floor.previous.drift
         planned = self.floor.planned
         runs = (*rest.fixed, *shifted.runs.values())
         return any((was := planned.get(run[:2])) is None or was[2:5] != run[2:5] for run in runs)

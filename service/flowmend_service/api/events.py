@@ -30,10 +30,10 @@ from flowmend_service.api.problems import problem_response
 from flowmend_service.api.queries import warnings_field
 from flowmend_service.api.replies import check_match, revision_response, shop_path
 from flowmend_service.api.schemas import Failure, LogEntry, LogPage
-from flowmend_service.api.solving import patience, received_at, run_job, stamp
+from flowmend_service.api.solving import patience, received_at, run_errand, stamp
 from flowmend_service.errors import NoSuchShop, NotFound
+from flowmend_service.store.errands import Errand
 from flowmend_service.store.events import Logged, lost
-from flowmend_service.store.jobs import Job
 from flowmend_service.store.records import Head, Json
 from flowmend_service.store.retracts import has_retract
 from flowmend_service.store.revisions import Body
@@ -164,8 +164,10 @@ async def _preview(request: Request, head: Head, post: Post) -> Response:
     if not has_retract(events):
         head, plan = await service_of(request).store.shops.plan(head)
         await asyncio.to_thread(flowmend.check_events, plan, post.events, now)
-    job = Job(shop=head.shop, base=head, events=events, warnings=post.warnings, **await stamp(request, post.query, now))
-    done, preview = await run_job(request, job)
+    errand = Errand(
+        shop=head.shop, base=head, events=events, warnings=post.warnings, **await stamp(request, post.query, now)
+    )
+    done, preview = await run_errand(request, errand)
     if done.fault:
         return problem_response(done.fault)
     assert preview

@@ -33,9 +33,9 @@ from flowmend_service.api.sheets import (
     shop_from_request,
     with_understood,
 )
-from flowmend_service.api.solving import received_at, run_job, stamp
+from flowmend_service.api.solving import received_at, run_errand, stamp
 from flowmend_service.errors import Stale
-from flowmend_service.store.jobs import Job
+from flowmend_service.store.errands import Errand
 from flowmend_service.store.records import Head, fingerprint, shop_fingerprint
 from flowmend_service.store.revisions import Draft
 from flowmend_service.store.shops import already_exists
@@ -118,8 +118,10 @@ async def _define(request: Request, shop: str, if_match: str | None) -> Response
     else:
         encoded = await asyncio.to_thread(_checked, definition)
         to_commit = None if query.dry_run else digest
-        job = Job(shop=shop, base=base, fingerprint=to_commit, warnings=warnings, **await stamp(request, query, now))
-        done, preview = await run_job(request, job, encoded)
+        errand = Errand(
+            shop=shop, base=base, fingerprint=to_commit, warnings=warnings, **await stamp(request, query, now)
+        )
+        done, preview = await run_errand(request, errand, encoded)
         if done.fault:
             return problem_response(done.fault)
         if preview:

@@ -12,7 +12,7 @@ from flowmend.wire import limits
 from flowmend_service.api.context import Service, service_of
 from flowmend_service.api.parameters import SolveQuery
 from flowmend_service.errors import Unavailable
-from flowmend_service.store.jobs import Done, Job
+from flowmend_service.store.errands import Done, Errand
 from flowmend_service.store.records import Json
 from flowmend_service.store.revisions import Body
 
@@ -38,13 +38,13 @@ def patience(service: Service, options: Json) -> float:
     return longest + service.settings.grace_seconds
 
 
-async def run_job(request: Request, job: Job, definition: bytes | None = None) -> tuple[Done, Body | None]:
+async def run_errand(request: Request, errand: Errand, definition: bytes | None = None) -> tuple[Done, Body | None]:
     service = service_of(request)
-    jobs, seconds = service.store.jobs, patience(service, job.options)
-    token = await jobs.submit(job, definition, seconds + 5)
+    errands, seconds = service.store.errands, patience(service, errand.options)
+    token = await errands.submit(errand, definition, seconds + 5)
 
     async def look() -> tuple[Done, Body | None] | None:
-        found = await jobs.result(token)
+        found = await errands.result(token)
         if found is None and await request.is_disconnected():
             raise Unavailable("the caller has hung up")
         return found
@@ -54,7 +54,7 @@ async def run_job(request: Request, job: Job, definition: bytes | None = None) -
         found = await service.wait_for((token, 0), look, seconds)
     finally:
         with suppress(RedisError):  # Stops the search if it still runs.
-            await jobs.discard(token)
+            await errands.discard(token)
     if found is None:
         raise Unavailable(f"no worker answered in time{f' ({service.starting})' if service.starting else ''}")
     return found

@@ -122,7 +122,7 @@ async def _add_demo(store: Store) -> None:
     if await store.shops.find("demo"):
         return
     now = datetime.now(UTC)
-    shop = flowmend.load_shop(demo_shop(now))
+    shop = await asyncio.to_thread(lambda: flowmend.load_shop(demo_shop(now)))
     draft = await asyncio.to_thread(lambda: Draft.first(flowmend.plan(shop, now=now)))
     with suppress(Conflict):  # Another process was first.
         await store.shops.define("demo", shop_fingerprint(shop), draft, None)

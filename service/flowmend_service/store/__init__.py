@@ -9,9 +9,9 @@ from flowmend_service.store.changes import Changes
 from flowmend_service.store.condition import Condition
 from flowmend_service.store.connection import Connection
 from flowmend_service.store.deliveries import Deliveries
+from flowmend_service.store.errands import Errands
 from flowmend_service.store.events import EventLog
 from flowmend_service.store.history import History
-from flowmend_service.store.jobs import Jobs
 from flowmend_service.store.previews import Previews
 from flowmend_service.store.retracts import Retracts
 from flowmend_service.store.shops import Shops
@@ -28,7 +28,7 @@ class Store:
         self.events = EventLog(self.connection, self.shops, settings.max_queued)
         self.retracts = Retracts(self.connection, self.events, self.history)
         self.upkeep = Upkeep(self.connection, self.shops, self.events, self.retracts, settings)
-        self.jobs = Jobs(self.connection)
+        self.errands = Errands(self.connection)
         self.deliveries = Deliveries(self.connection, self.shops)
         self.previews = Previews(self.connection)
 

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 LOOK_AGAIN = 1.0
 POLL_SECONDS = 0.1
 Topic = str | tuple[str, int]
-"""A shop's id, (generation, sequence number) for the outcome of one entry, or (token, 0) for the end of a job."""
+"""A shop's id, (generation, sequence number) for the outcome of one entry, or (token, 0) for the end of an errand."""
 
 
 class Watch:

@@ -14,7 +14,7 @@ WORKERS = "flowmend:workers"
 """Each worker's name, scored by when it was last heard, on the store's clock."""
 
 OFFERS = "flowmend:offers"
-"""The tokens of jobs that wait for a worker, where Redis allows no channels and Docket cannot carry them."""
+"""The tokens of errands that wait for a worker, where Redis allows no channels and Docket cannot carry them."""
 
 WEBHOOKS = "flowmend:webhooks"
 """The digests of the webhooks' addresses that have been set, now or earlier."""
@@ -60,5 +60,5 @@ def removed_key(generation: str) -> str:
     return f"flowmend:removed:{generation}"
 
 
-def job_key(token: str) -> str:
+def errand_key(token: str) -> str:
     return f"flowmend:job:{token}"

@@ -17,7 +17,7 @@ from flowmend_service.store import Store, upkeep
 from flowmend_service.store.records import Head, new_token
 from flowmend_service.tasks import Taker, Tasks, handler
 from flowmend_service.worker.apply import apply_events
-from flowmend_service.worker.jobs import run_job
+from flowmend_service.worker.errands import run_errand
 from flowmend_service.worker.searches import Searches
 from flowmend_service.worker.ticks import tick_if_due
 
@@ -68,8 +68,8 @@ class Worker:
         with suppress(NoSuchShop):
             await apply_events(self._store, self._searches, self._name, shop, generation, through)
 
-    async def run_job(self, token: str, *, redelivered: bool) -> None:
-        await run_job(self._store, self._searches, token, redelivered=redelivered)
+    async def run_errand(self, token: str, *, redelivered: bool) -> None:
+        await run_errand(self._store, self._searches, token, redelivered=redelivered)
 
     async def _beat(self) -> None:
         await self._store.connection.beat(self._name)
@@ -105,8 +105,8 @@ class Worker:
         for head in await self._store.shops.all():
             if head.pending and head.generation not in self._polled and len(self._polled) < self._concurrency:
                 self._start(head.generation, self.apply_events(head.shop, head.generation, head.accepted))
-        if len(self._polled) < self._concurrency and (token := await self._store.jobs.take_offer()):
-            self._start(token, self.run_job(token, redelivered=False))
+        if len(self._polled) < self._concurrency and (token := await self._store.errands.take_offer()):
+            self._start(token, self.run_errand(token, redelivered=False))
 
     def _start(self, name: str, work: Coroutine[object, object, None]) -> None:
         self._polled[name] = asyncio.create_task(work)

@@ -7,6 +7,7 @@ import asyncio
 import time
 
 import flowmend
+from flowmend.events import REPORT_TYPES
 from flowmend_service.errors import Stale
 from flowmend_service.store import Store
 from flowmend_service.store.events import Logged
@@ -15,14 +16,12 @@ from flowmend_service.store.retracts import has_retract, without_search
 from flowmend_service.store.revisions import Draft, Snapshot
 from flowmend_service.worker.settling import settlement, tell, was_searched
 
-ROUTINE = ("progress", "tick")
-"""Other events mostly need a search, and trying without one would only shorten it."""
-
 
 def is_routine(entry: Entry) -> bool:
+    """Events other than reports mostly need a search, and trying without one would only shorten it."""
     if entry.options.get("algorithm") == "right-shift":
         return not has_retract(entry.events)
-    return all(event["type"] in ROUTINE for event in entry.events)
+    return all(event["type"] in REPORT_TYPES for event in entry.events)
 
 
 async def absorb(store: Store, head: Head, entry: Entry, ids: list[str]) -> Logged | None:

@@ -47,6 +47,8 @@ def declared_types(listed: tuple[type[BaseEvent], ...]) -> dict[str, type[BaseEv
 
 
 TYPES = declared_types(get_args(get_args(Event)[0]))
+REPORT_TYPES = frozenset(name for name, kind in TYPES.items() if kind.routine and kind is not ShopUpdated)
+"""Those that never do more than say how work goes on."""
 _EVENT: TypeAdapter[Event] = TypeAdapter(Event)
 
 

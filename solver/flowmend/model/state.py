@@ -159,7 +159,7 @@ class State:
     heard: int = 0
     """The clock at the last event that was not a tick."""
     drift: float = 0
-    """How far reports have taken the plan since the last search: see `flowmend.calm`."""
+    """How far reports have taken the plan since the last search: see `flowmend.drift`."""
 
     @property
     def plant(self) -> Plant:

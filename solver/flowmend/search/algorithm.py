@@ -5,14 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from flowmend.search.instance import Instance, Wolf
 from flowmend.search.jit import Floats, Ints
-from flowmend.search.problem import Problem, Wolf
 from flowmend.wire.reply import Stopped
 
 
 @dataclass(frozen=True)
 class SearchInput:
-    problem: Problem
+    instance: Instance
     start: Wolf
     """The running plan's sequences, or a greedy first plan. It keeps every rule."""
     start_value: float
@@ -26,7 +26,7 @@ class SearchInput:
     """If given, the search ends by this count, and must repeat exactly."""
     deadline: float
     """By `time.monotonic()`; infinite with `iterations`."""
-    stop: Ints
+    halt: Ints
     """Its one entry becomes 1 when the search must end at once."""
     report: Callable[[float], None]
     """Takes each new best objective value."""

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from flowmend.search.instance import FAR, NONE, Instance
 from flowmend.search.jit import Floats, Ints, inline, kernel, seconds
-from flowmend.search.problem import FAR, NONE, Problem
 from flowmend.search.rules import job_cost, machine_cost, makespan_cost, may_enter, options, work_on
 from flowmend.search.structs import Struct
 
@@ -41,58 +41,58 @@ class Relaxation(Struct):
     """As far as fixed runs and resources go."""
 
 
-def relaxation(problem: Problem) -> Relaxation:
+def relaxation(instance: Instance) -> Relaxation:
     sizes = {
-        "share height": problem.machines + problem.jobs + 1,
-        "overhead": 2 * problem.machines,
-        "least_start least_end urgency": problem.jobs,
-        "route tried_route": int(np.diff(problem.first_op).max()),
+        "share height": instance.machines + instance.jobs + 1,
+        "overhead": 2 * instance.machines,
+        "least_start least_end urgency": instance.jobs,
+        "route tried_route": int(np.diff(instance.first_op).max()),
     }
-    relaxed = Relaxation.zeroed(sizes, least_makespan=max(problem.fixed_makespan, _busiest_resource(problem)))
-    relaxed.share[: problem.machines], relaxed.share[problem.machines :] = 1.0, _JOB_SHARE
-    relaxed.urgency[:] = problem.flow_rate
+    relaxed = Relaxation.zeroed(sizes, least_makespan=max(instance.fixed_makespan, _busiest_resource(instance)))
+    relaxed.share[: instance.machines], relaxed.share[instance.machines :] = 1.0, _JOB_SHARE
+    relaxed.urgency[:] = instance.flow_rate
     return relaxed
 
 
-def scarcity(problem: Problem, relaxed: Relaxation) -> Floats:
+def scarcity(instance: Instance, relaxed: Relaxation) -> Floats:
     """The machines' prices, as `lower_bound` has left them, over their mean."""
-    prices = np.nan_to_num(relaxed.share[: problem.machines]) + 1e-300
+    prices = np.nan_to_num(relaxed.share[: instance.machines]) + 1e-300
     return np.asarray(prices / prices.mean())
 
 
-def _busiest_resource(problem: Problem) -> int:
+def _busiest_resource(instance: Instance) -> int:
     """When a resource's units are through at the earliest, with the work that needs it on whatever machine."""
-    if not problem.kit_size:
+    if not instance.kit_size:
         return 0
-    firsts = problem.first_option[:: problem.factories]
-    counts, op = np.diff(firsts), np.repeat(np.arange(problem.ops), np.diff(firsts))
-    shortest = np.minimum.reduceat(problem.work[problem.work_row[op] + problem.option], firsts[:-1])
-    needed = problem.kit_resource.reshape(-1, problem.kit_size)[problem.kit[problem.kit_row[op] + problem.option]]
-    pairs, times = np.unique((op[:, None] * problem.resources + needed)[needed != NONE], return_counts=True)
-    users, resources = np.divmod(pairs[times == counts[pairs // problem.resources]], problem.resources)
-    load = np.bincount(resources, shortest[users], problem.resources) / np.diff(problem.first_unit)
-    return int(((load + problem.unit_free[problem.first_unit[:-1]]) * (load > 0)).max())
+    firsts = instance.first_option[:: instance.factories]
+    counts, op = np.diff(firsts), np.repeat(np.arange(instance.ops), np.diff(firsts))
+    shortest = np.minimum.reduceat(instance.work[instance.work_row[op] + instance.option], firsts[:-1])
+    needed = instance.kit_resource.reshape(-1, instance.kit_size)[instance.kit[instance.kit_row[op] + instance.option]]
+    pairs, times = np.unique((op[:, None] * instance.resources + needed)[needed != NONE], return_counts=True)
+    users, resources = np.divmod(pairs[times == counts[pairs // instance.resources]], instance.resources)
+    load = np.bincount(resources, shortest[users], instance.resources) / np.diff(instance.first_unit)
+    return int(((load + instance.unit_free[instance.first_unit[:-1]]) * (load > 0)).max())
 
 
 @kernel
-def lower_bound(problem: Problem, relaxed: Relaxation, steps: int, time_limit: float) -> float:
-    deadline, least = seconds() + time_limit, _least_times(problem, relaxed)
-    size, best, overrun = problem.machines + problem.jobs + 1, -math.inf, 0.0
+def lower_bound(instance: Instance, relaxed: Relaxation, steps: int, time_limit: float) -> float:
+    deadline, least = seconds() + time_limit, _least_times(instance, relaxed)
+    size, best, overrun = instance.machines + instance.jobs + 1, -math.inf, 0.0
     for step in range(steps):
         # The first step prices nothing but the least makespan, which is the whole truth in a small shop.
-        rate = problem.makespan_rate + overrun * problem.overrun_rate if step else 0.0
+        rate = instance.makespan_rate + overrun * instance.overrun_rate if step else 0.0
         total = 0.0
         for index in range(size):
             total += relaxed.share[index]
         for index in range(size):
             relaxed.share[index] = max(relaxed.share[index] / total, 1e-9 / size) / (1 + 1e-9)
-        value, level = _route_all(problem, relaxed, rate, least), 0.0
+        value, level = _route_all(instance, relaxed, rate, least), 0.0
         for index in range(size):
             level += relaxed.share[index] * relaxed.height[index]
-        corner = float(max(least, problem.planned_makespan if problem.overrun_rate else least))
+        corner = float(max(least, instance.planned_makespan if instance.overrun_rate else least))
         corner = float(least) if corner > FAR / 2 else corner
         value += min(
-            makespan_cost(problem, float(least)) - rate * least, makespan_cost(problem, corner) - rate * corner
+            makespan_cost(instance, float(least)) - rate * least, makespan_cost(instance, corner) - rate * corner
         )
         best = max(best, value + rate * level)
         if seconds() > deadline:
@@ -100,42 +100,42 @@ def lower_bound(problem: Problem, relaxed: Relaxation, steps: int, time_limit: f
         pace = _STEP * _CALM**step / max(abs(level), 1.0)
         for index in range(size):
             relaxed.share[index] *= math.exp(min(0.5, max(-0.5, pace * (relaxed.height[index] - level))))
-        overrun = min(1.0, max(0.0, overrun + pace * (level - problem.planned_makespan)))
-        _reprice_jobs(problem, relaxed, step)
-    return problem.constant + best
+        overrun = min(1.0, max(0.0, overrun + pace * (level - instance.planned_makespan)))
+        _reprice_jobs(instance, relaxed, step)
+    return instance.constant + best
 
 
 @inline
-def _least_times(problem: Problem, relaxed: Relaxation) -> int:
+def _least_times(instance: Instance, relaxed: Relaxation) -> int:
     """Each job's earliest end if it had the shop to itself, and each machine's overhead. Returns the least makespan."""
-    least, machines = relaxed.least_makespan, problem.machines
+    least, machines = relaxed.least_makespan, instance.machines
     for machine in range(2 * machines):
         relaxed.overhead[machine] = FAR
-    for job in range(problem.jobs):
-        first = problem.first_op[job]
-        relaxed.least_start[job], relaxed.least_end[job] = problem.release[first], FAR
-        for index in range(problem.first_after[first], problem.first_after[first + 1]):
-            awaited = problem.job[problem.after[index]]  # it has a lower number
+    for job in range(instance.jobs):
+        first = instance.first_op[job]
+        relaxed.least_start[job], relaxed.least_end[job] = instance.release[first], FAR
+        for index in range(instance.first_after[first], instance.first_after[first + 1]):
+            awaited = instance.job[instance.after[index]]  # it has a lower number
             relaxed.least_start[job] = max(relaxed.least_start[job], relaxed.least_end[awaited])
-        for factory in range(problem.factories):
-            if not may_enter(problem, job, factory):
+        for factory in range(instance.factories):
+            if not may_enter(instance, job, factory):
                 continue
             end, tail = relaxed.least_start[job], 0
-            for op in range(first, problem.first_op[job + 1]):
-                ready, end = max(problem.release[op], end + max(problem.lag[op], 0)), FAR
-                for option in range(*options(problem, op, factory)):
-                    machine = problem.option[option]
-                    start = max(ready, problem.free[machine])
+            for op in range(first, instance.first_op[job + 1]):
+                ready, end = max(instance.release[op], end + max(instance.lag[op], 0)), FAR
+                for option in range(*options(instance, op, factory)):
+                    machine = instance.option[option]
+                    start = max(ready, instance.free[machine])
                     relaxed.overhead[machine] = min(relaxed.overhead[machine], start)
-                    end = min(end, start + work_on(problem, op, machine))
+                    end = min(end, start + work_on(instance, op, machine))
             relaxed.least_end[job] = min(relaxed.least_end[job], end)
-            for op in range(problem.first_op[job + 1] - 1, first - 1, -1):
+            for op in range(instance.first_op[job + 1] - 1, first - 1, -1):
                 shortest = FAR
-                for option in range(*options(problem, op, factory)):
-                    machine = problem.option[option]
+                for option in range(*options(instance, op, factory)):
+                    machine = instance.option[option]
                     relaxed.overhead[machines + machine] = min(relaxed.overhead[machines + machine], tail)
-                    shortest = min(shortest, work_on(problem, op, machine))
-                tail += shortest + problem.lag[op]
+                    shortest = min(shortest, work_on(instance, op, machine))
+                tail += shortest + instance.lag[op]
         least = max(least, relaxed.least_end[job])
     for machine in range(machines):  # a machine may stay unused, so its overhead alone must not ask for more
         relaxed.overhead[machine] = min(least, relaxed.overhead[machine] + relaxed.overhead[machines + machine])
@@ -143,91 +143,95 @@ def _least_times(problem: Problem, relaxed: Relaxation) -> int:
 
 
 @inline
-def _route_all(problem: Problem, relaxed: Relaxation, rate: float, least: int) -> float:
+def _route_all(instance: Instance, relaxed: Relaxation, rate: float, least: int) -> float:
     """Gives each job its cheapest route under the prices. Returns their cost, without the makespan's part."""
-    machines, value = problem.machines, 0.0
+    machines, value = instance.machines, 0.0
     for machine in range(machines):
         relaxed.height[machine] = relaxed.overhead[machine]
-    relaxed.height[machines + problem.jobs] = least
-    for job in range(problem.jobs):
-        first, stop = problem.first_op[job], problem.first_op[job + 1]
+    relaxed.height[machines + instance.jobs] = least
+    for job in range(instance.jobs):
+        first, beyond = instance.first_op[job], instance.first_op[job + 1]
         length_rate, cheapest = relaxed.urgency[job] + rate * relaxed.share[machines + job], math.inf
-        for factory in range(problem.factories):
-            if not may_enter(problem, job, factory):
+        for factory in range(instance.factories):
+            if not may_enter(instance, job, factory):
                 continue
             total = 0.0
-            for op in range(first, stop):
+            for op in range(first, beyond):
                 lowest = math.inf
-                for option in range(*options(problem, op, factory)):
-                    machine = problem.option[option]
-                    work = work_on(problem, op, machine)
-                    cost = machine_cost(problem, op, machine, work) + rate * relaxed.share[machine] * work
-                    cost += length_rate * _length(problem, relaxed, op, machine)
+                for option in range(*options(instance, op, factory)):
+                    machine = instance.option[option]
+                    work = work_on(instance, op, machine)
+                    cost = machine_cost(instance, op, machine, work) + rate * relaxed.share[machine] * work
+                    cost += length_rate * _length(instance, relaxed, op, machine)
                     if cost < lowest:
                         lowest, relaxed.tried_route[op - first] = cost, machine
                 total += lowest
             if total < cheapest:
                 cheapest = total
-                for step in range(stop - first):
+                for step in range(beyond - first):
                     relaxed.route[step] = relaxed.tried_route[step]
         length = 0
-        for op in range(first, stop):
+        for op in range(first, beyond):
             machine = relaxed.route[op - first]
-            value += machine_cost(problem, op, machine, work_on(problem, op, machine))
-            length += _length(problem, relaxed, op, machine)
-            _spread_load(problem, relaxed, op, machine)
+            value += machine_cost(instance, op, machine, work_on(instance, op, machine))
+            length += _length(instance, relaxed, op, machine)
+            _spread_load(instance, relaxed, op, machine)
         relaxed.height[machines + job] = length
-        end = _cheapest_end(problem, relaxed, job)
-        value += job_cost(problem, job, end) + relaxed.urgency[job] * (length - end)
+        end = _cheapest_end(instance, relaxed, job)
+        value += job_cost(instance, job, end) + relaxed.urgency[job] * (length - end)
     return value
 
 
 @inline
-def _spread_load(problem: Problem, relaxed: Relaxation, op: int, chosen: int) -> None:
+def _spread_load(instance: Instance, relaxed: Relaxation, op: int, chosen: int) -> None:
     """Machines that tie share the work. Otherwise identical ones would take turns at getting all of it."""
-    (first, stop), ties = options(problem, op, problem.factory[chosen]), 0
-    for option in range(first, stop):
-        ties += _is_tied(problem, relaxed, op, problem.option[option], chosen)
-    for option in range(first, stop):
-        if _is_tied(problem, relaxed, op, problem.option[option], chosen):
-            relaxed.height[problem.option[option]] += work_on(problem, op, chosen) / ties
+    (first, beyond), ties = options(instance, op, instance.factory[chosen]), 0
+    for option in range(first, beyond):
+        ties += _is_tied(instance, relaxed, op, instance.option[option], chosen)
+    for option in range(first, beyond):
+        if _is_tied(instance, relaxed, op, instance.option[option], chosen):
+            relaxed.height[instance.option[option]] += work_on(instance, op, chosen) / ties
 
 
 @inline
-def _is_tied(problem: Problem, relaxed: Relaxation, op: int, machine: int, chosen: int) -> bool:
-    work = work_on(problem, op, chosen)
-    if relaxed.share[machine] != relaxed.share[chosen] or work_on(problem, op, machine) != work:
+def _is_tied(instance: Instance, relaxed: Relaxation, op: int, machine: int, chosen: int) -> bool:
+    work = work_on(instance, op, chosen)
+    if relaxed.share[machine] != relaxed.share[chosen] or work_on(instance, op, machine) != work:
         return False
-    same_cost = machine_cost(problem, op, machine, work) == machine_cost(problem, op, chosen, work)
-    return same_cost and _length(problem, relaxed, op, machine) == _length(problem, relaxed, op, chosen)
+    same_cost = machine_cost(instance, op, machine, work) == machine_cost(instance, op, chosen, work)
+    return same_cost and _length(instance, relaxed, op, machine) == _length(instance, relaxed, op, chosen)
 
 
 @inline
-def _length(problem: Problem, relaxed: Relaxation, op: int, machine: int) -> int:
+def _length(instance: Instance, relaxed: Relaxation, op: int, machine: int) -> int:
     """What the operation adds to its job's end, at the least."""
-    wait = problem.lag[op] if problem.lag[op] >= 0 else max(relaxed.least_start[problem.job[op]], problem.free[machine])
-    return int(wait + work_on(problem, op, machine))
+    wait = (
+        instance.lag[op]
+        if instance.lag[op] >= 0
+        else max(relaxed.least_start[instance.job[op]], instance.free[machine])
+    )
+    return int(wait + work_on(instance, op, machine))
 
 
 @inline
-def _cheapest_end(problem: Problem, relaxed: Relaxation, job: int) -> int:
+def _cheapest_end(instance: Instance, relaxed: Relaxation, job: int) -> int:
     """The end that minimises the job's cost less its priced length: the least end, or a corner of that cost."""
     best = least = relaxed.least_end[job]
-    for corner in (problem.planned_end[job], problem.due[job]):
+    for corner in (instance.planned_end[job], instance.due[job]):
         if least < corner < FAR:
-            gain = job_cost(problem, job, best) - job_cost(problem, job, corner)
+            gain = job_cost(instance, job, best) - job_cost(instance, job, corner)
             if gain + relaxed.urgency[job] * (corner - best) > 0:
                 best = corner
     return int(best)
 
 
 @inline
-def _reprice_jobs(problem: Problem, relaxed: Relaxation, step: int) -> None:
-    for job in range(problem.jobs):
-        steepest = problem.delay_rate * (problem.planned_end[job] < FAR) + problem.due_rate[job] * (
-            problem.due[job] < FAR
+def _reprice_jobs(instance: Instance, relaxed: Relaxation, step: int) -> None:
+    for job in range(instance.jobs):
+        steepest = instance.delay_rate * (instance.planned_end[job] < FAR) + instance.due_rate[job] * (
+            instance.due[job] < FAR
         )
-        excess = relaxed.height[problem.machines + job] - _cheapest_end(problem, relaxed, job)
+        excess = relaxed.height[instance.machines + job] - _cheapest_end(instance, relaxed, job)
         change = steepest * (1.0 if excess > 0 else -1.0 if excess < 0 else 0.0) / (step + 2)
-        flat = problem.flow_rate[job]
+        flat = instance.flow_rate[job]
         relaxed.urgency[job] = min(flat + steepest, max(flat, relaxed.urgency[job] + change))

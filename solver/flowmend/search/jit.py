@@ -90,7 +90,7 @@ def inline(function: Function) -> Function:
     return _helper(function, forceinline=True)
 
 
-def routine(function: Function) -> Function:
+def subroutine(function: Function) -> Function:
     """As `inline`, for a function that is large or seldom called, and so is better kept in one piece."""
     return _helper(function, forceinline=False)
 

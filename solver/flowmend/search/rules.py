@@ -1,67 +1,67 @@
 """The model's timing rules and cost terms, for every kernel. `before` is NONE for the first operation on a machine."""
 
-from flowmend.search.jit import Ints, inline, kernel, routine
-from flowmend.search.problem import BUCKETS, FAR, NONE, Hours, Problem, Wolf
+from flowmend.search.instance import BUCKETS, FAR, NONE, Hours, Instance, Wolf
+from flowmend.search.jit import Ints, inline, kernel, subroutine
 
 
 @inline
-def work_on(problem: Problem, op: int, machine: int) -> int:
+def work_on(instance: Instance, op: int, machine: int) -> int:
     """For a machine that the operation may use."""
-    return int(problem.work[problem.work_row[op] + machine])
+    return int(instance.work[instance.work_row[op] + machine])
 
 
 @inline
-def may_use(problem: Problem, op: int, machine: int) -> bool:
-    in_range = problem.lowest_machine[op] <= machine <= problem.highest_machine[op]
-    return bool(in_range and work_on(problem, op, machine) != NONE)
+def may_use(instance: Instance, op: int, machine: int) -> bool:
+    in_range = instance.lowest_machine[op] <= machine <= instance.highest_machine[op]
+    return bool(in_range and work_on(instance, op, machine) != NONE)
 
 
 @inline
-def options(problem: Problem, op: int, factory: int) -> tuple[int, int]:
-    """The bounds of the operation's machines in this factory, within `problem.option`."""
-    group = op * problem.factories + factory
-    return problem.first_option[group], problem.first_option[group + 1]
+def options(instance: Instance, op: int, factory: int) -> tuple[int, int]:
+    """The bounds of the operation's machines in this factory, within `instance.option`."""
+    group = op * instance.factories + factory
+    return instance.first_option[group], instance.first_option[group + 1]
 
 
 @inline
-def may_enter(problem: Problem, job: int, factory: int) -> bool:
-    first, stop = options(problem, problem.first_op[job], factory)
-    return first < stop
+def may_enter(instance: Instance, job: int, factory: int) -> bool:
+    first, beyond = options(instance, instance.first_op[job], factory)
+    return first < beyond
 
 
 @inline
-def is_last(problem: Problem, op: int) -> bool:
-    return bool(problem.lag[op + 1] < 0)
+def is_last(instance: Instance, op: int) -> bool:
+    return bool(instance.lag[op + 1] < 0)
 
 
 @inline
-def family_setup(problem: Problem, machine: int, old: int, new: int) -> int:
-    table = problem.setup_table[machine]
-    if table != NONE and max(old, new) < problem.listed:
-        return int(problem.setups[table + old * problem.listed + new])
-    return int(problem.setup_same[machine] if old == new else problem.setup_change[machine])
+def family_setup(instance: Instance, machine: int, old: int, new: int) -> int:
+    table = instance.setup_table[machine]
+    if table != NONE and max(old, new) < instance.listed:
+        return int(instance.setups[table + old * instance.listed + new])
+    return int(instance.setup_same[machine] if old == new else instance.setup_change[machine])
 
 
 @inline
-def setup_time(problem: Problem, machine: int, before: int, op: int) -> int:
-    if not problem.has_setups[machine]:
+def setup_time(instance: Instance, machine: int, before: int, op: int) -> int:
+    if not instance.has_setups[machine]:
         return 0
     if before != NONE:
-        return family_setup(problem, machine, problem.family[before], problem.family[op])
-    if problem.first_family[machine] == NONE or op == problem.resumes[machine]:
+        return family_setup(instance, machine, instance.family[before], instance.family[op])
+    if instance.first_family[machine] == NONE or op == instance.resumes[machine]:
         return 0
-    return family_setup(problem, machine, problem.first_family[machine], problem.family[op])
+    return family_setup(instance, machine, instance.first_family[machine], instance.family[op])
 
 
 @inline
-def kit_of(problem: Problem, op: int, machine: int) -> int:
-    return int(problem.kit[problem.kit_row[op] + machine])
+def kit_of(instance: Instance, op: int, machine: int) -> int:
+    return int(instance.kit[instance.kit_row[op] + machine])
 
 
 @inline
-def first_free_unit(problem: Problem, unit_free: Ints, resource: int) -> int:
-    best = problem.first_unit[resource]
-    for unit in range(best + 1, problem.first_unit[resource + 1]):
+def first_free_unit(instance: Instance, unit_free: Ints, resource: int) -> int:
+    best = instance.first_unit[resource]
+    for unit in range(best + 1, instance.first_unit[resource + 1]):
         best = unit if unit_free[unit] < unit_free[best] else best
     return int(best)
 
@@ -103,93 +103,95 @@ def occupy(hours: Hours, timeline: int, earliest: int, work: int, resumable: boo
     return start, end
 
 
-@routine
-def run_after(problem: Problem, machine: int, before: int, free: int, op: int, ready: int) -> tuple[int, int]:
+@subroutine
+def run_after(instance: Instance, machine: int, before: int, free: int, op: int, ready: int) -> tuple[int, int]:
     """The earliest start and end of `op` after `before`, which ends at `free`, with every rule of a real plant.
 
     The end is FAR if a pin or the horizon is broken.
     """
-    timeline = problem.timeline[machine]
-    if before == NONE and op == problem.prepared[machine]:
-        free = problem.prepared_by[machine]
+    timeline = instance.timeline[machine]
+    if before == NONE and op == instance.prepared[machine]:
+        free = instance.prepared_by[machine]
     else:
-        setup = setup_time(problem, machine, before, op)
-        free = occupy(problem.hours, timeline, free, setup, True)[1] if setup else free
-    if problem.kit_size:
-        timeline = problem.kit_timeline[kit_of(problem, op, machine)]
-    work, resumable = work_on(problem, op, machine), problem.resumable[op] != 0
-    start, end = occupy(problem.hours, timeline, max(free, ready), work, resumable)
-    return start, FAR if start > problem.pinned_start[op] else end
+        setup = setup_time(instance, machine, before, op)
+        free = occupy(instance.hours, timeline, free, setup, True)[1] if setup else free
+    if instance.kit_size:
+        timeline = instance.kit_timeline[kit_of(instance, op, machine)]
+    work, resumable = work_on(instance, op, machine), instance.resumable[op] != 0
+    start, end = occupy(instance.hours, timeline, max(free, ready), work, resumable)
+    return start, FAR if start > instance.pinned_start[op] else end
 
 
-@routine
-def idle_cost(problem: Problem, machine: int, before: int, free: int, op: int, start: int, end: int) -> float:
+@subroutine
+def idle_cost(instance: Instance, machine: int, before: int, free: int, op: int, start: int, end: int) -> float:
     """Idle power in the gap before the operation, until the machine is switched off, and while a resource pauses it."""
-    if problem.idle_rate[machine] == 0:
+    if instance.idle_rate[machine] == 0:
         return 0.0
-    hours, timeline = problem.hours, problem.timeline[machine]
-    start = free if op == problem.resumes[machine] else start
+    hours, timeline = instance.hours, instance.timeline[machine]
+    start = free if op == instance.resumes[machine] else start
     began = worked_by(hours, timeline, start)
     gap = began - worked_by(hours, timeline, free)
     if before == NONE:
-        gap = 0 if problem.idled[machine] == NONE else gap + problem.idled[machine]
-    paused = worked_by(hours, timeline, end) - began - work_on(problem, op, machine) if problem.irregular[op] else 0
-    return float(problem.idle_rate[machine] * (min(gap, problem.switch_off[machine]) + paused))
+        gap = 0 if instance.idled[machine] == NONE else gap + instance.idled[machine]
+    paused = worked_by(hours, timeline, end) - began - work_on(instance, op, machine) if instance.irregular[op] else 0
+    return float(instance.idle_rate[machine] * (min(gap, instance.switch_off[machine]) + paused))
 
 
 @inline
-def change_cost(problem: Problem, op: int, machine: int) -> float:
-    planned = problem.planned_machine[op]
-    return float(problem.change_cost * ((planned != machine) & (planned != NONE)))
+def change_cost(instance: Instance, op: int, machine: int) -> float:
+    planned = instance.planned_machine[op]
+    return float(instance.change_cost * ((planned != machine) & (planned != NONE)))
 
 
 @inline
-def machine_cost(problem: Problem, op: int, machine: int, work: int) -> float:
+def machine_cost(instance: Instance, op: int, machine: int, work: int) -> float:
     """What this choice of machine costs in energy and changes."""
-    return float(problem.work_rate[machine] * work + change_cost(problem, op, machine))
+    return float(instance.work_rate[machine] * work + change_cost(instance, op, machine))
 
 
 @inline
-def order_cost(problem: Problem, machine: int, before: int, op: int) -> float:
+def order_cost(instance: Instance, machine: int, before: int, op: int) -> float:
     """What it costs in changes of order that `op` follows `before`. `op` is NONE for the end of the sequence."""
-    if problem.next_change_cost == 0 and problem.order_change_cost == 0:
+    if instance.next_change_cost == 0 and instance.order_change_cost == 0:
         return 0.0
     if before == NONE:
-        return float(problem.next_change_cost * (problem.next_up[machine] != NONE and problem.next_up[machine] != op))
+        return float(
+            instance.next_change_cost * (instance.next_up[machine] != NONE and instance.next_up[machine] != op)
+        )
     if op == NONE:
         return 0.0
-    both_here = (problem.planned_machine[before] == machine) & (problem.planned_machine[op] == machine)
-    return float(problem.order_change_cost * (both_here & (problem.planned_rank[op] < problem.planned_rank[before])))
+    both_here = (instance.planned_machine[before] == machine) & (instance.planned_machine[op] == machine)
+    return float(instance.order_change_cost * (both_here & (instance.planned_rank[op] < instance.planned_rank[before])))
 
 
 @inline
-def job_cost(problem: Problem, job: int, end: int) -> float:
+def job_cost(instance: Instance, job: int, end: int) -> float:
     """Delay, tardiness, and flow time from the clock on."""
-    late, overdue = max(0, end - problem.planned_end[job]), max(0, end - problem.due[job])
-    return float(problem.delay_rate * late + problem.due_rate[job] * overdue + problem.flow_rate[job] * end)
+    late, overdue = max(0, end - instance.planned_end[job]), max(0, end - instance.due[job])
+    return float(instance.delay_rate * late + instance.due_rate[job] * overdue + instance.flow_rate[job] * end)
 
 
 @inline
-def makespan_cost(problem: Problem, makespan: float) -> float:
-    return problem.makespan_rate * makespan + problem.overrun_rate * max(0.0, makespan - problem.planned_makespan)
+def makespan_cost(instance: Instance, makespan: float) -> float:
+    return instance.makespan_rate * makespan + instance.overrun_rate * max(0.0, makespan - instance.planned_makespan)
 
 
 @kernel
-def schedule_value(problem: Problem, wolf: Wolf, end: Ints, last: Ints) -> float:
+def schedule_value(instance: Instance, wolf: Wolf, end: Ints, last: Ints) -> float:
     """The objective value of a wolf with these ends and its own starts. `last` is scratch space, by machine."""
-    value, makespan = problem.constant, problem.fixed_makespan
-    for machine in range(problem.machines):
+    value, makespan = instance.constant, instance.fixed_makespan
+    for machine in range(instance.machines):
         last[machine] = NONE
-    for index in range(problem.ops):
+    for index in range(instance.ops):
         op = wolf.order[index]
         machine = wolf.machine[op]
         before = last[machine]
-        free = problem.free[machine] if before == NONE else end[before]
-        value += machine_cost(problem, op, machine, work_on(problem, op, machine))
-        value += order_cost(problem, machine, before, op)
-        value += idle_cost(problem, machine, before, free, op, wolf.start[op], end[op])
-        value += job_cost(problem, problem.job[op], end[op]) if is_last(problem, op) else 0.0
+        free = instance.free[machine] if before == NONE else end[before]
+        value += machine_cost(instance, op, machine, work_on(instance, op, machine))
+        value += order_cost(instance, machine, before, op)
+        value += idle_cost(instance, machine, before, free, op, wolf.start[op], end[op])
+        value += job_cost(instance, instance.job[op], end[op]) if is_last(instance, op) else 0.0
         last[machine], makespan = op, max(makespan, end[op])
-    for machine in range(problem.machines):
-        value += order_cost(problem, machine, last[machine], NONE)
-    return value + makespan_cost(problem, float(makespan))
+    for machine in range(instance.machines):
+        value += order_cost(instance, machine, last[machine], NONE)
+    return value + makespan_cost(instance, float(makespan))

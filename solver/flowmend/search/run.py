@@ -28,11 +28,11 @@ _LEAST_SECONDS = 0.035
 def run(request: Request) -> Found:
     options, control = request.options, request.control
     encoding = Encoding(request)
-    problem, by_count = encoding.problem, options.iterations is not None
+    instance, by_count = encoding.instance, options.iterations is not None
     began = time.monotonic()
     deadline = math.inf if by_count else max(request.deadline, began + min(_LEAST_SECONDS, options.budget / 3))
-    relaxed = relaxation(problem)
-    bound = lower_bound(problem, relaxed, _BOUND_STEPS, _BOUND_SHARE * (deadline - began))
+    relaxed = relaxation(instance)
+    bound = lower_bound(instance, relaxed, _BOUND_STEPS, _BOUND_SHARE * (deadline - began))
     bound = max(0.0, bound) if math.isfinite(bound) else 0.0
     if request.start_value <= bound * (1 + 1e-9):
         return Found("bound", lower_bound=bound)
@@ -41,18 +41,18 @@ def run(request: Request) -> Found:
         if control.on_progress:
             control.on_progress(time.monotonic() - request.began, value)
 
-    stop, threads = np.frombuffer(memoryview(control._flag), np.int64), options.threads or _cores()
+    halt, threads = np.frombuffer(memoryview(control._flag), np.int64), options.threads or _cores()
     given = SearchInput(
-        problem,
+        instance,
         encoding.start,
         request.start_value,
         bound,
-        scarcity(problem, relaxed),
+        scarcity(instance, relaxed),
         options.seed,
         threads,
         options.iterations,
         deadline,
-        stop,
+        halt,
         report,
     )
     result = ALGORITHMS[options.algorithm](given)

@@ -162,7 +162,7 @@ def _read(table: Table) -> TableRead:
         is_told = unit and unit.lower() != name and (parsed := parse_unit(unit)) and parsed.seconds
         columns[column.heading] = f"{meaning} ({unit})" if is_told else meaning
     ignored = [column.heading for column in sorted(table.ignored, key=lambda column: column.index)]
-    return TableRead(table.grid.title, table.layout.name, len(table.rows), columns, ignored)
+    return TableRead(table.grid.title, table.table_kind.name, len(table.rows), columns, ignored)
 
 
 def _table_line(table: TableRead) -> str:

@@ -26,22 +26,22 @@ def everyone(size, seed=0):
 
 
 def first_pack(times, size, by_neh):
-    problem, desk = encoded(shop_of(times))
-    pack = new_pack(problem, size)
-    assert populate(problem, desk, by_neh, everyone(size), pack) == size
-    return problem, desk, pack
+    instance, desk = encoded(shop_of(times))
+    pack = new_pack(instance, size)
+    assert populate(instance, desk, by_neh, everyone(size), pack) == size
+    return instance, desk, pack
 
 
-def next_pack(problem, desk, old, settings, searcher):
-    new, leaders = new_pack(problem, settings.wolves), old.value.argsort(kind="stable")[:3]
-    scratch = new_pack(problem, 2), np.empty((2, settings.tabu_length), np.int64)
+def next_pack(instance, desk, old, settings, searcher):
+    new, leaders = new_pack(instance, settings.wolves), old.value.argsort(kind="stable")[:3]
+    scratch = new_pack(instance, 2), np.empty((2, settings.tabu_length), np.int64)
     share = everyone(settings.wolves, seed=1)
-    return new, advance(problem, desk, settings, share, Roles(leaders, searcher), old, new, *scratch)
+    return new, advance(instance, desk, settings, share, Roles(leaders, searcher), old, new, *scratch)
 
 
 def test_decoding_puts_a_later_operation_into_an_earlier_gap():
-    problem, desk = encoded(shop_of(GAP))
-    assert decode(problem, desk, chains([0, 0, 1, 1], [0, 0], [0, 0, 1, 0])) == pytest.approx(7)
+    instance, desk = encoded(shop_of(GAP))
+    assert decode(instance, desk, chains([0, 0, 1, 1], [0, 0], [0, 0, 1, 0])) == pytest.approx(7)
     assert starts(desk) == [0, 5, 0, 1]
 
 
@@ -55,14 +55,14 @@ def test_decoding_puts_a_later_operation_into_an_earlier_gap():
     ids=["late arrival", "setup", "stop"],
 )
 def test_decoding_passes_a_gap_that_is_too_short(change, expected):
-    problem, desk = encoded(shop_of(GAP, **change))
-    decode(problem, desk, chains([0, 0, 1, 1], [0, 0], [0, 0, 1, 0]))
+    instance, desk = encoded(shop_of(GAP, **change))
+    decode(instance, desk, chains([0, 0, 1, 1], [0, 0], [0, 0, 1, 0]))
     assert starts(desk) == expected
 
 
 def test_a_machine_number_wraps_among_the_machines_that_can_run_the_job():
-    problem, desk = encoded(shop_of([{"a0": 1, "a1": 1, "a2": 1}, {"a0": 1}, {"a1": 1, "a2": 1}]))
-    decode(problem, desk, chains([0, 1, 2], [0, 0, 0], [4, 1, 0]))
+    instance, desk = encoded(shop_of([{"a0": 1, "a1": 1, "a2": 1}, {"a0": 1}, {"a1": 1, "a2": 1}]))
+    decode(instance, desk, chains([0, 1, 2], [0, 0, 0], [4, 1, 0]))
     assert desk.machine.tolist() == [1, 0, 1]
 
 
@@ -76,21 +76,21 @@ def test_half_of_the_pack_is_ordered_by_neh_and_half_at_random():
 
 
 def test_order_crossover_keeps_a_segment_and_each_operation_brings_its_machine():
-    problem, desk = encoded(shop_of([{"a1": 1, "b1": 1}] * 3))
+    instance, desk = encoded(shop_of([{"a1": 1, "b1": 1}] * 3))
     keeper = chains([0, 1, 0, 2, 1, 2], [1, 1, 1], [10, 11, 12, 13, 14, 15])
     giver = chains([2, 2, 1, 0, 1, 0], [2, 2, 2], [20, 21, 22, 23, 24, 25])
     child = chains([0] * 6, [0] * 3, [0] * 6)
-    call(cross, problem.first_op, desk, keeper, giver, 2, 4, child)  # job 0's second operation and job 2's first
+    call(cross, instance.first_op, desk, keeper, giver, 2, 4, child)  # job 0's second operation and job 2's first
     assert child.order.tolist() == [2, 1, 0, 2, 0, 1]
     assert child.machine.tolist() == [20, 11, 22, 23, 14, 25]
     assert child.factory.tolist() == [2, 2, 1]
 
 
 def test_mutation_changes_the_base_only_where_the_other_two_differ():
-    problem, desk = encoded(shop_of([{"a0": 1, "a1": 1, "a2": 1}] * 2))
+    instance, desk = encoded(shop_of([{"a0": 1, "a1": 1, "a2": 1}] * 2))
     child, seen = chains([0, 1], [0, 0], [9, 9]), Counter()
     for _ in range(4000):
-        call(mutate, problem, ints(0, 0), ints(2, 1), ints(2, 2), 0.5, child, desk.random)
+        call(mutate, instance, ints(0, 0), ints(2, 1), ints(2, 2), 0.5, child, desk.random)
         seen[tuple(child.machine.tolist())] += 1 / 4000
     # Kept half the time; else a half goes to the third wolf's machine, and a half to either other machine.
     assert seen == pytest.approx({(0, 0): 1 / 2, (0, 1): 1 / 8, (0, 2): 3 / 8}, abs=0.03)
@@ -116,8 +116,8 @@ def test_a_move_is_tabu_for_as_many_steps_as_the_list_is_long():
 
 
 def test_followers_improve_and_the_three_leaders_stay():
-    problem, desk, old = first_pack(WIDE, 20, 0)
-    new, evaluations = next_pack(problem, desk, old, Settings(20, tracking=1.0, mutation=1.0, tabu_steps=0), 0)
+    instance, desk, old = first_pack(WIDE, 20, 0)
+    new, evaluations = next_pack(instance, desk, old, Settings(20, tracking=1.0, mutation=1.0, tabu_steps=0), 0)
     leaders = old.value.argsort(kind="stable")[:3]
     assert evaluations == 17 * 3
     assert (new.order[leaders] == old.order[leaders]).all()
@@ -127,9 +127,9 @@ def test_followers_improve_and_the_three_leaders_stay():
 
 
 def test_tabu_search_improves_its_wolf_and_no_other():
-    problem, desk, old = first_pack(WIDE, 20, 0)
+    instance, desk, old = first_pack(WIDE, 20, 0)
     worst = int(old.value.argmax())
-    new, evaluations = next_pack(problem, desk, old, Settings(20, tracking=0.0, mutation=0.0), worst)
+    new, evaluations = next_pack(instance, desk, old, Settings(20, tracking=0.0, mutation=0.0), worst)
     assert np.flatnonzero(new.value != old.value).tolist() == [worst]
-    assert decode(problem, desk, chains(*(chain[worst] for chain in new[:3]))) == new.value[worst] < old.value[worst]
+    assert decode(instance, desk, chains(*(chain[worst] for chain in new[:3]))) == new.value[worst] < old.value[worst]
     assert 100 < evaluations < 200  # two neighbours a step, less those that were tabu

@@ -7,7 +7,7 @@ import pytest
 
 import flowmend
 from flowmend.search import paper
-from flowmend.search.problem import FREE
+from flowmend.search.instance import FREE
 from flowmend.search.run import ALGORITHMS
 from tests.solver.paper.tools import shop_of
 
@@ -65,16 +65,16 @@ def trouble(rng, plan, at):
 
 def checked_search(given):
     """Fails the search, which the engine then reports, if it finds nothing or breaks the decided order."""
-    result, problem = paper.search(given), given.problem
+    result, instance = paper.search(given), given.instance
     assert result.wolf is not None
-    for machine in range(problem.machines):
+    for machine in range(instance.machines):
         ours, planned = (
             wolf.order[wolf.machine[wolf.order] == machine].tolist() for wolf in (result.wolf, given.start)
         )
-        assert ours[: problem.leading[machine]] == planned[: problem.leading[machine]]
-        assert problem.resumes[machine] not in ours[1:]
-        if problem.last_held[machine] >= 0:
-            assert FREE not in problem.hold[ours[: ours.index(problem.last_held[machine])]]
+        assert ours[: instance.leading[machine]] == planned[: instance.leading[machine]]
+        assert instance.resumes[machine] not in ours[1:]
+        if instance.last_held[machine] >= 0:
+            assert FREE not in instance.hold[ours[: ours.index(instance.last_held[machine])]]
     return result
 
 

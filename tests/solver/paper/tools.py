@@ -42,9 +42,9 @@ def shop_of(times, **more):
 
 
 def encoded(shop):
-    """The problem that the search gets for a first plan of this shop, and a desk for it."""
+    """The instance that the search gets for a first plan of this shop, and a desk for it."""
     inputs = []
     spy = {"igwo-paper": lambda given: inputs.append(given) or SearchResult(None, 0, "iterations")}
     with patch.dict(ALGORITHMS, spy), patch("flowmend.search.run.lower_bound", return_value=0.0):
         flowmend.plan(flowmend.load_shop(shop), flowmend.Options(algorithm="igwo-paper", iterations=0))
-    return in_machine_order(inputs[0].problem), new_desks(inputs[0].problem, inputs[0].start, 1)[0]
+    return in_machine_order(inputs[0].instance), new_desks(inputs[0].instance, inputs[0].start, 1)[0]

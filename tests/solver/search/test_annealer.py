@@ -7,7 +7,7 @@ import pytest
 
 import flowmend
 from flowmend.search.igwo.moves import MOVES
-from flowmend.search.problem import Wolf, in_order_of
+from flowmend.search.instance import Wolf, in_order_of
 from flowmend.validation import check_frozen, check_state
 from tests.solver.plants import shop_of
 from tests.solver.random_shops import seeds
@@ -42,7 +42,7 @@ def test_each_move_alone_finds_better_plans_and_keeps_every_rule(move):
     gains, entries = 0, slice(2 * MOVES.index(move), 2 * MOVES.index(move) + 2)
     for seed, kind in enumerate(("flow", "routes", "tools") * 5):
         bench = Bench(random_repair(random.Random(seed), kind, jobs=14, factories=3), seed)
-        if move.supports(bench.problem):
+        if move.supports(bench.instance):
             (shaken, _), _ = bench.anneal(20_000, 100)
             before, statistics = bench.leaders.rate(shaken).value, bench.annealer.statistics
             statistics.tried[:] = 0

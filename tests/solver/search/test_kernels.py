@@ -39,7 +39,7 @@ def test_a_deadline_that_has_passed_is_no_failure():
 
 
 def test_a_struct_refuses_a_missing_or_unknown_field():
-    with pytest.raises(TypeError, match="seconds, stop"):
+    with pytest.raises(TypeError, match="seconds, halt"):
         Cooling(effort=1)
     with pytest.raises(TypeError, match="warm"):
         cooling(1).replace(warm=2)
@@ -49,14 +49,14 @@ def test_a_struct_is_copied_and_pickled_by_value():
     first = cooling(5, hot=2.5)
     copy, unpickled = first.replace(effort=6), pickle.loads(pickle.dumps(first))
     assert [(each.effort, each.hot) for each in (first, copy, unpickled)] == [(5, 2.5), (6, 2.5), (5, 2.5)]
-    assert copy.stop is first.stop and not np.shares_memory(unpickled.stop, first.stop)
+    assert copy.halt is first.halt and not np.shares_memory(unpickled.halt, first.halt)
 
 
 def test_a_kernel_is_compiled_again_when_a_file_that_it_imports_changes():
     def sources(kernel):
         return {path.name for path in jit._sources(jit.Path(kernel.py_func.__code__.co_filename))}
 
-    assert sources(anneal) >= {"anneal.py", "sequencing.py", "estimate.py", "rules.py", "problem.py", "structs.py"}
+    assert sources(anneal) >= {"anneal.py", "sequencing.py", "estimate.py", "rules.py", "instance.py", "structs.py"}
     assert "decode.py" in sources(KERNELS[-1]) - sources(anneal)
 
 

@@ -18,7 +18,7 @@ from flowmend.search.igwo.starts.dispatch import new_dispatcher
 from flowmend.search.igwo.starts.job_order import new_rule, search_order
 from flowmend.search.igwo.starts.lineup import anneal_lineup
 from flowmend.search.igwo.starts.textbook import as_textbook, best_wolf, new_lineup
-from flowmend.search.problem import Wolf
+from flowmend.search.instance import Wolf
 from flowmend.validation import check_state
 from tests.solver.plants import shop_of
 from tests.solver.random_shops import seeds
@@ -34,11 +34,14 @@ def wolf_of(order, machine):
 @pytest.mark.parametrize("seed", seeds(3))
 def test_the_dispatcher_prices_the_plan_that_it_writes(seed, kind):
     bench = Bench(first_request(random_shop(random.Random(seed), kind, jobs=20)))
-    problem, worth = bench.problem, bench.scales.worth
-    dispatcher, rule = new_dispatcher(problem, np.array([seed])), new_rule(problem, 100 * MINUTE, 1 / MINUTE, 0, MINUTE)
+    instance, worth = bench.instance, bench.scales.worth
+    dispatcher, rule = (
+        new_dispatcher(instance, np.array([seed])),
+        new_rule(instance, 100 * MINUTE, 1 / MINUTE, 0, MINUTE),
+    )
     for schedule in ({}, {"hot": worth, "cold": worth}):
         assert search_order(dispatcher, rule, cooling(30_000, **schedule)) > 10
-        value = problem.constant + dispatcher.cost.sum() + problem.makespan_rate * dispatcher.finish.max()
+        value = instance.constant + dispatcher.cost.sum() + instance.makespan_rate * dispatcher.finish.max()
         assert bench.leaders.rate(dispatcher.wolf).value == pytest.approx(value)
         check_state(bench.state(dispatcher.wolf))
 
@@ -48,18 +51,18 @@ def test_the_dispatcher_prices_the_plan_that_it_writes(seed, kind):
 @pytest.mark.parametrize("sizes", [(2, 7, 1, 3), (1, 1, 1, 1)])
 def test_the_vector_search_finds_the_makespan_of_the_plan_that_it_writes(sizes, factories, mirrored):
     bench = Bench(first_request(textbook(0, 40, sizes, factories)), blend=0)
-    shop = as_textbook(bench.problem, 0, mirrored)
-    lineup = new_lineup(shop, bench.problem, bench.start, np.array([1]))
+    shop = as_textbook(bench.instance, 0, mirrored)
+    lineup = new_lineup(shop, bench.instance, bench.start, np.array([1]))
     anneal_lineup(lineup, bench.parameters, cooling(100_000, hot=20, cold=0.1, soft=5, hard=5))
     lineup.order[:], lineup.count[:] = lineup.best_order, lineup.best_count
     anneal_lineup(lineup, bench.parameters, cooling(1, hot=1, cold=1, soft=5, hard=5).replace(seconds=0))
-    makespan = bench.exact(best_wolf(lineup, bench.problem))
+    makespan = bench.exact(best_wolf(lineup, bench.instance))
     assert shop.grain == MINUTE and makespan == lineup.finish[: len(factories)].max() + 9 < bench.request.start_value
 
 
 def test_a_shop_is_a_textbook_one_for_as_long_as_its_work_lasts():
     def is_textbook(shop):
-        return as_textbook(Bench(first_request(shop)).problem, 2_000 * MINUTE, False) is not None
+        return as_textbook(Bench(first_request(shop)).instance, 2_000 * MINUTE, False) is not None
 
     def stopped(at):
         return textbook(0) | {"downtime": [{"machine": "s1-0n@n", "start": at, "end": at + 60}]}
@@ -133,7 +136,7 @@ def test_a_wolf_between_two_others_keeps_every_rule(seed, kind):
     bench = Bench(first_request(random_shop(random.Random(seed), kind, jobs=20)), seed)
     leaders = bench.leaders
     leaders.ranked = one, other = [leaders.rate(bench.anneal(50_000, 100)[0][0]) for _ in range(2)]
-    joined = leaders.rate(join(bench.problem, one.wolf, other.wolf, int(np.median(one.wolf.start))))
+    joined = leaders.rate(join(bench.instance, one.wolf, other.wolf, int(np.median(one.wolf.start))))
     for child in (joined, leaders.encircle(one, 0.5, np.random.default_rng(seed))):
         assert child.value not in (one.value, other.value) and bench.exact(child.wolf) == pytest.approx(child.value)
         check_state(bench.state(child.wolf))
@@ -143,7 +146,7 @@ def test_a_wolf_between_two_others_keeps_every_rule(seed, kind):
 def test_calming_counts_changes_as_the_objective_does(seed):
     bench = Bench(random_repair(random.Random(seed), KINDS[seed % 2], jobs=16), seed)
     (wolf, _), _ = bench.anneal(30_000, 100)
-    counted, exact = count_changes(bench.problem, wolf), changes(bench.state(wolf), bench.request.previous)
+    counted, exact = count_changes(bench.instance, wolf), changes(bench.state(wolf), bench.request.previous)
     assert counted == exact and sum(counted) > 0
 
 
@@ -153,7 +156,7 @@ def test_calming_undoes_many_changes_that_have_no_price_for_a_sliver_of_the_gain
     given = replace(bench.given, iterations=60, report=values.append)
     restless = search(replace(given, report=[].append), Parameters(calm_share=0)).wolf
     calm = search(given).wolf
-    assert sum(count_changes(bench.problem, calm)) < 0.8 * sum(count_changes(bench.problem, restless))
+    assert sum(count_changes(bench.instance, calm)) < 0.8 * sum(count_changes(bench.instance, restless))
     assert bench.exact(calm) <= values[-1] + 0.005 * (given.start_value - values[-1]) + 1e-6
 
 

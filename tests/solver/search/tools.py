@@ -17,7 +17,7 @@ from flowmend.search.igwo.parameters import Parameters
 from flowmend.search.igwo.scales import MoveWeights
 from flowmend.search.igwo.threads import Threads
 from flowmend.search.igwo.wolves import Wolves
-from flowmend.search.problem import new_wolf
+from flowmend.search.instance import new_wolf
 
 MINUTE = 60_000_000
 
@@ -39,7 +39,7 @@ def first_request(shop):
 
 
 def cooling(effort, **schedule):
-    return Cooling(effort=effort, seconds=1e9, stop=np.zeros(1, np.int64), **schedule)
+    return Cooling(effort=effort, seconds=1e9, halt=np.zeros(1, np.int64), **schedule)
 
 
 class Bench:
@@ -47,11 +47,11 @@ class Bench:
 
     def __init__(self, request, seed=0, **parameters):
         self.request, self.encoding = request, Encoding(request)
-        self.problem, self.start = self.encoding.problem, self.encoding.start
-        stop = np.zeros(1, np.int64)
-        alike = np.ones(self.problem.machines)
+        self.instance, self.start = self.encoding.instance, self.encoding.start
+        halt = np.zeros(1, np.int64)
+        alike = np.ones(self.instance.machines)
         self.given = SearchInput(
-            self.problem, self.start, request.start_value, 0, alike, seed, 1, 1, np.inf, stop, [].append
+            self.instance, self.start, request.start_value, 0, alike, seed, 1, 1, np.inf, halt, [].append
         )
         self.parameters, self.threads = Parameters(**parameters), Threads(self.given, None)
         self.wolves = Wolves(self.given, self.parameters, self.threads)
@@ -62,9 +62,9 @@ class Bench:
         """Returns the last wolf with its soft value, and the best with its value."""
         if only:
             priors = {move.name: float(move.name == only) for move in MOVES}
-            self.scales.menu = MoveWeights(self.problem, self.parameters.replace(**priors)).prior_menu
+            self.scales.move_wheel = MoveWeights(self.instance, self.parameters.replace(**priors)).prior_wheel
         hot, softness = heat * self.scales.temperature, self.leaders.rating.hard
-        last, best = new_wolf(self.problem), new_wolf(self.problem)
+        last, best = new_wolf(self.instance), new_wolf(self.instance)
         self.annealer.allowed[:] = 1
         plan = cooling(effort, hot=hot, cold=hot, soft=softness, hard=softness, **schedule)
         soft, value = anneal(self.annealer, plan, wolf or self.start, last, best)

@@ -15,15 +15,15 @@ from flowmend.search.encoding.hours import Timelines
 from flowmend.search.encoding.options import Options
 from flowmend.search.encoding.resources import resource_fields
 from flowmend.search.encoding.setups import setup_fields
+from flowmend.search.instance import FAR, FREE, NONE, URGENT, Instance, Wolf, in_order_of
 from flowmend.search.jit import Ints
-from flowmend.search.problem import FAR, FREE, NONE, URGENT, Problem, Wolf, in_order_of
 from flowmend.search.request import Request
 from flowmend.search.rules import schedule_value
 from flowmend.wire.shop import Term
 
 
 class Encoding:
-    """Numbers the open work. `problem` and `start` are the result."""
+    """Numbers the open work. `instance` and `start` are the result."""
 
     def __init__(self, request: Request) -> None:
         self._request, self._rest, rest = request, request.rest, request.rest
@@ -50,11 +50,11 @@ class Encoding:
         orders_count = (fields["order_change_cost"] or fields["next_change_cost"]) and request.previous
         fields["plain"] = not (fields["has_setups"].any() or fields["timeline"].any() or orders_count)
         fields["separable"] &= not len(fields["after"])
-        self.problem = Problem(ops=len(job), job=job, first_op=first_op, hours=timelines.hours(), **fields)
+        self.instance = Instance(ops=len(job), job=job, first_op=first_op, hours=timelines.hours(), **fields)
         # What no choice changes is what the kernels' terms leave of the first solution's exact value.
         scratch = np.empty(len(self._names), np.int64)
-        self.problem.constant = request.start_value - schedule_value(
-            self.problem, self.start, ends - rest.clock, scratch
+        self.instance.constant = request.start_value - schedule_value(
+            self.instance, self.start, ends - rest.clock, scratch
         )
 
     def solution(self, wolf: Wolf) -> Solution:

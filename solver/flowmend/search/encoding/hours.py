@@ -5,7 +5,7 @@ import numpy as np
 from flowmend.model.scale import DAY, HORIZON
 from flowmend.model.timeline import Timeline
 from flowmend.search.encoding.arrays import ints
-from flowmend.search.problem import BUCKETS, FAR, Hours
+from flowmend.search.instance import BUCKETS, FAR, Hours
 
 _MARGIN = 14 * DAY
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from flowmend.partition.remaining import Remaining
 from flowmend.search.encoding.arrays import ints, offsets
+from flowmend.search.instance import NONE
 from flowmend.search.jit import Ints
-from flowmend.search.problem import NONE
 
 
 class Options:

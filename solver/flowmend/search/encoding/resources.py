@@ -9,8 +9,8 @@ from flowmend.partition.remaining import Remaining
 from flowmend.search.encoding.arrays import ints, offsets
 from flowmend.search.encoding.hours import Timelines
 from flowmend.search.encoding.options import Options
+from flowmend.search.instance import NONE
 from flowmend.search.jit import Ints
-from flowmend.search.problem import NONE
 
 
 def resource_fields(

@@ -8,8 +8,8 @@ import numpy as np
 from flowmend.model.plant import Setup
 from flowmend.partition.remaining import Remaining
 from flowmend.search.encoding.arrays import ints
+from flowmend.search.instance import NONE
 from flowmend.search.jit import Ints
-from flowmend.search.problem import NONE
 
 
 def setup_fields(rest: Remaining, names: list[str], job_of_op: Ints) -> dict[str, Any]:

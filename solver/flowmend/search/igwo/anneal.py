@@ -11,13 +11,13 @@ from flowmend.search.igwo.solution import keep, undo
 from flowmend.search.igwo.state import DRAWS, OCTAVES, STEPS, Annealer
 from flowmend.search.igwo.subproblem import choose_subproblem, choose_territory
 from flowmend.search.igwo.timing import load, makespans, retime, soft_value, store, value
-from flowmend.search.jit import inline, kernel, routine, seconds
-from flowmend.search.problem import Wolf
+from flowmend.search.instance import Wolf
+from flowmend.search.jit import inline, kernel, seconds, subroutine
 
 _BATCH = 8
 """Moves of one kind in a row, which the processor predicts better than a mix."""
 _LOOK_EVERY = 2_000
-"""Effort between two looks at the clock and the stop flag: some tens of microseconds."""
+"""Effort between two looks at the clock and the halt flag: some tens of microseconds."""
 _SORT_EVERY = 200
 """Effort between two sortings of the order, for each operation."""
 _NO_LIMIT = 1e300
@@ -45,7 +45,7 @@ def anneal(annealer: Annealer, cooling: Cooling, wolf: Wolf, last: Wolf, best: W
         _cool(annealer, cooling, cooling.hot, cooling.effort, deadline, best)
         store(solution, last)
         return soft_value(solution), annealer.best_value
-    while solution.effort < cooling.effort and seconds() < deadline and not cooling.stop[0]:
+    while solution.effort < cooling.effort and seconds() < deadline and not cooling.halt[0]:
         choose_subproblem(annealer)
         effort = min(cooling.effort - solution.effort, int(annealer.parameters.part_effort * annealer.movable_count))
         _cool(annealer, cooling, _starting_temperature(annealer, cooling), max(effort, 1), deadline, best)
@@ -58,7 +58,7 @@ def anneal(annealer: Annealer, cooling: Cooling, wolf: Wolf, last: Wolf, best: W
     return reached, annealer.best_value
 
 
-@routine
+@subroutine
 def _cool(annealer: Annealer, cooling: Cooling, hot: float, effort: int, deadline: float, best: Wolf) -> None:
     solution, parameters = annealer.solution, annealer.parameters
     began, spent, changed, next_refresh, next_sort = seconds(), solution.effort, True, 0, 0
@@ -70,9 +70,9 @@ def _cool(annealer: Annealer, cooling: Cooling, hot: float, effort: int, deadlin
         bonus = cooling.bonus * max(0.0, 1 - progress * cooling.bonus_fade)
         _price_load(annealer, temperature / annealer.scales.work)
         _soften(annealer, between(cooling.soft, cooling.hard, progress))
-        if not annealer.problem.flow and solution.effort >= next_sort:
+        if not annealer.instance.flow and solution.effort >= next_sort:
             _sort_order(annealer, best)
-            next_sort = solution.effort + _SORT_EVERY * annealer.problem.ops
+            next_sort = solution.effort + _SORT_EVERY * annealer.instance.ops
         next_look = solution.effort + _LOOK_EVERY
         while solution.effort < next_look:
             if changed and solution.effort >= next_refresh:
@@ -88,7 +88,7 @@ def _cool(annealer: Annealer, cooling: Cooling, hot: float, effort: int, deadlin
 def _try_moves(annealer: Annealer, cooling: Cooling, temperature: float, bonus: float, best: Wolf) -> bool:
     """Select, propose, accept or undo, for a few moves of one kind. Returns whether any was accepted."""
     solution, statistics, scales = annealer.solution, annealer.statistics, annealer.scales
-    entry = scales.menu[bits(annealer.random) & (DRAWS - 1)]
+    entry = scales.move_wheel[bits(annealer.random) & (DRAWS - 1)]
     spent, accepted, leeway = solution.effort, 0, annealer.parameters.leeway * scales.temperature
     for _ in range(_BATCH):
         dice = bits(annealer.random)
@@ -139,9 +139,9 @@ def _starting_temperature(annealer: Annealer, cooling: Cooling) -> float:
 
 @inline
 def _price_load(annealer: Annealer, rate: float) -> None:
-    problem, annealer.load_rate = annealer.problem, rate
-    for machine in range(problem.machines):
-        busy = problem.work_rate[machine] - problem.idle_rate[machine]
+    instance, annealer.load_rate = annealer.instance, rate
+    for machine in range(instance.machines):
+        busy = instance.work_rate[machine] - instance.idle_rate[machine]
         annealer.busy_rate[machine] = busy + rate * annealer.scales.load_price[machine]
 
 
@@ -156,7 +156,7 @@ def _soften(annealer: Annealer, softness: float) -> None:
 def _sort_order(annealer: Annealer, best: Wolf) -> None:
     """Sorting may hand out the units differently, so the solution is timed again."""
     sort_by_start(annealer.solution)
-    if annealer.problem.kit_size:
+    if annealer.instance.kit_size:
         store(annealer.solution, annealer.spare)
         load(annealer.solution, annealer.spare)
         _note_if_best(annealer, best)

@@ -13,8 +13,8 @@ from flowmend.search.igwo.anneal import anneal
 from flowmend.search.igwo.leaders import Rated
 from flowmend.search.igwo.scales import MoveWeights
 from flowmend.search.igwo.wolves import Wolves
+from flowmend.search.instance import NONE, Instance, Wolf, new_wolf
 from flowmend.search.jit import Floats
-from flowmend.search.problem import NONE, Problem, Wolf, new_wolf
 
 _TINY = 12
 """Open operations: so few that a planner can try every plan."""
@@ -26,46 +26,46 @@ class _Candidate(NamedTuple):
     wolf: Wolf
 
 
-def has_plan(problem: Problem) -> bool:
-    return bool((problem.planned_machine != NONE).any())
+def has_plan(instance: Instance) -> bool:
+    return bool((instance.planned_machine != NONE).any())
 
 
-def count_changes(problem: Problem, wolf: Wolf) -> tuple[int, int, int]:
+def count_changes(instance: Instance, wolf: Wolf) -> tuple[int, int, int]:
     """Of machine, of order, and of a machine's next operation."""
-    planned, order = problem.planned_machine, wolf.order[np.argsort(wolf.machine[wolf.order], kind="stable")]
-    machine, rank = wolf.machine[order], problem.planned_rank[order]
+    planned, order = instance.planned_machine, wolf.order[np.argsort(wolf.machine[wolf.order], kind="stable")]
+    machine, rank = wolf.machine[order], instance.planned_rank[order]
     stays, follows = planned[order] == machine, machine[1:] == machine[:-1]
     firsts = order[np.append(True, ~follows)]
     return (
         int(np.count_nonzero((planned != wolf.machine) & (planned != NONE))),
         int(np.count_nonzero(follows & stays[1:] & stays[:-1] & (rank[1:] < rank[:-1]))),
         int(
-            np.count_nonzero(problem.next_up != NONE)
-            - np.count_nonzero(problem.next_up[wolf.machine[firsts]] == firsts)
+            np.count_nonzero(instance.next_up != NONE)
+            - np.count_nonzero(instance.next_up[wolf.machine[firsts]] == firsts)
         ),
     )
 
 
 def calm(given: SearchInput, wolves: Wolves) -> Wolf:
-    problem, parameters, leaders = given.problem, wolves.parameters, wolves.leaders
+    instance, parameters, leaders = given.instance, wolves.parameters, wolves.leaders
     counts = np.array([1, parameters.calm_order, parameters.calm_next])
     gain, rounding = given.start_value - leaders.best.value, 1e-12 * abs(leaders.best.value)
     # A plan that meets the bound is said to be optimal, and a tiny shop's is expected to be.
-    is_optimal = leaders.best.value <= given.lower_bound * (1 + 1e-9) or problem.ops <= _TINY
+    is_optimal = leaders.best.value <= given.lower_bound * (1 + 1e-9) or instance.ops <= _TINY
     sliver = parameters.calm_allowance * min(gain, leaders.best.value)
     allowance = rounding + (0.0 if is_optimal else sliver)
 
     def candidate(rated: Rated) -> _Candidate:
-        return _Candidate(float(counts @ count_changes(problem, rated.wolf)), rated.value, rated.wolf)
+        return _Candidate(float(counts @ count_changes(instance, rated.wolf)), rated.value, rated.wolf)
 
     calmest, met = candidate(leaders.best), [candidate(leaders.best)]
     # At the first price, all changes together cost the allowance.
     price, factor = (sliver or parameters.calm_allowance * gain) / max(calmest.unrest, 1), parameters.calm_raise
     for _ in range(parameters.calm_steps):
-        if given.stop[0] or gain <= rounding or not calmest.unrest:
+        if given.halt[0] or gain <= rounding or not calmest.unrest:
             break
         share = min(
-            parameters.calm_share / parameters.calm_steps, parameters.calm_effort * problem.ops / wolves.threads.effort
+            parameters.calm_share / parameters.calm_steps, parameters.calm_effort * instance.ops / wolves.threads.effort
         )
         new = [candidate(leaders.rate(each)) for each in _anneal_priced(wolves, calmest.wolf, share, price * counts)]
         met, limit = met + new, leaders.best.value + allowance
@@ -79,25 +79,25 @@ def calm(given: SearchInput, wolves: Wolves) -> Wolf:
 
 
 def _anneal_priced(wolves: Wolves, wolf: Wolf, share: float, prices: Floats) -> list[Wolf]:
-    problem, parameters = wolves.problem, wolves.parameters
+    instance, parameters = wolves.instance, wolves.parameters
     hard = 1e-6 * wolves.scales.work
-    priced = problem.replace(
+    priced = instance.replace(
         plain=False,
-        change_cost=problem.change_cost + prices[0],
-        order_change_cost=problem.order_change_cost + prices[1],
-        next_change_cost=problem.next_change_cost + prices[2],
+        change_cost=instance.change_cost + prices[0],
+        order_change_cost=instance.order_change_cost + prices[1],
+        next_change_cost=instance.next_change_cost + prices[2],
     )
     scales = wolves.scales.replace(
-        menu=MoveWeights(priced, parameters.replace(reversion=parameters.calm_reversion)).prior_menu
+        move_wheel=MoveWeights(priced, parameters.replace(reversion=parameters.calm_reversion)).prior_wheel
     )
     cooling = wolves.threads.cooling(
         share, hot=parameters.calm_hot * prices[0], cold=parameters.calm_cold * prices[0], soft=hard, hard=hard
     )
     annealers = [
-        each.replace(problem=priced, scales=scales, solution=each.solution.replace(problem=priced))
+        each.replace(instance=priced, scales=scales, solution=each.solution.replace(instance=priced))
         for each in wolves.annealers
     ]
-    results = [new_wolf(problem) for _ in annealers]
+    results = [new_wolf(instance) for _ in annealers]
     for annealer in annealers:
         annealer.allowed[:] = 1
     wolves.threads.each(

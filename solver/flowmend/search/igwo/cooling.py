@@ -5,11 +5,11 @@ from flowmend.search.structs import Struct
 
 
 class Cooling(Struct, constant=True):
-    """It ends with its effort, its time or the stop flag, whichever comes first."""
+    """It ends with its effort, its time or the halt flag, whichever comes first."""
 
     effort: int
     seconds: float
-    stop: Ints
+    halt: Ints
     hot: float = 0.0
     cold: float = 0.0
     soft: float = 0.0
@@ -27,7 +27,7 @@ class Cooling(Struct, constant=True):
 def progress_of(cooling: Cooling, by_effort: float, began: float, deadline: float) -> float:
     """From 0 to 1, or more once the stretch is over."""
     now = seconds()
-    if cooling.stop[0] or now >= deadline:
+    if cooling.halt[0] or now >= deadline:
         return 1.0
     return max(by_effort, (now - began) / (deadline - began))
 

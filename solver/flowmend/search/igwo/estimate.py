@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from flowmend.search.igwo.solution import arrival, real
 from flowmend.search.igwo.state import Annealer
-from flowmend.search.jit import inline, routine
-from flowmend.search.problem import NONE
+from flowmend.search.instance import NONE
+from flowmend.search.jit import inline, subroutine
 from flowmend.search.rules import change_cost, next_stop, order_cost, run_after, setup_time, work_on
 
 
@@ -42,11 +42,11 @@ def shift(annealer: Annealer, stretch: Stretch, op: int) -> Stretch:
 
 @inline
 def bring(annealer: Annealer, stretch: Stretch, op: int) -> Stretch:
-    problem, solution, machine = annealer.problem, annealer.solution, stretch.machine
-    own, work = solution.machine[op], work_on(problem, op, machine)
+    instance, solution, machine = annealer.instance, annealer.solution, stretch.machine
+    own, work = solution.machine[op], work_on(instance, op, machine)
     cost = annealer.busy_rate[machine] * work - annealer.busy_rate[own] * solution.work[op]
-    if problem.change_cost:
-        cost += change_cost(problem, op, machine) - change_cost(problem, op, own)
+    if instance.change_cost:
+        cost += change_cost(instance, op, machine) - change_cost(instance, op, own)
     return _append(annealer, stretch, op, work, cost)
 
 
@@ -61,20 +61,20 @@ def shift_run(annealer: Annealer, stretch: Stretch, low: int, high: int) -> Stre
 
 @inline
 def close(annealer: Annealer, stretch: Stretch, slot: int) -> Estimate:
-    problem, solution, marginals = annealer.problem, annealer.solution, annealer.marginals
+    instance, solution, marginals = annealer.instance, annealer.solution, annealer.marginals
     op = solution.sequence[slot]
     solution.effort += 2
-    if op >= problem.ops:
-        cost = marginals.pressure[op] * (stretch.free - solution.end[solution.before[op]])
-        if stretch.last >= problem.ops or solution.before[op] >= problem.ops:
+    if op >= instance.ops:
+        cost = marginals.cost[op] * (stretch.free - solution.end[solution.before[op]])
+        if stretch.last >= instance.ops or solution.before[op] >= instance.ops:
             cost += _emptiness(annealer, stretch, op)
         return Estimate(stretch.cost + cost, stretch.overshoot)
     ready = arrival(solution, op)
-    if not problem.flow and solution.start[op] > solution.end[solution.before[op]] + solution.setup[op]:
+    if not instance.flow and solution.start[op] > solution.end[solution.before[op]] + solution.setup[op]:
         ready = solution.start[op]  # it may be waiting for a resource or another job
     end, cost = _follow(annealer, stretch, op, solution.work[op], ready)
     overshoot = marginals.latest_rate[op] * past(annealer, end, marginals.latest_end[op])
-    return Estimate(cost + marginals.pressure[op] * (end - solution.end[op]), max(stretch.overshoot, overshoot))
+    return Estimate(cost + marginals.cost[op] * (end - solution.end[op]), max(stretch.overshoot, overshoot))
 
 
 @inline
@@ -115,7 +115,7 @@ def _append(annealer: Annealer, stretch: Stretch, op: int, work: int, dearer: fl
     solution, marginals = annealer.solution, annealer.marginals
     end, cost = _follow(annealer, stretch, op, work, arrival(solution, op))
     slack_until = marginals.job_slack_until[op]
-    cost += dearer + marginals.job_pressure[op] * (max(end, slack_until) - max(solution.end[op], slack_until))
+    cost += dearer + marginals.job_cost[op] * (max(end, slack_until) - max(solution.end[op], slack_until))
     overshoot = marginals.job_rate[op] * past(annealer, end, marginals.job_latest[op])
     return Stretch(stretch.machine, op, end, cost, max(stretch.overshoot, overshoot))
 
@@ -123,34 +123,34 @@ def _append(annealer: Annealer, stretch: Stretch, op: int, work: int, dearer: fl
 @inline
 def _follow(annealer: Annealer, stretch: Stretch, op: int, work: int, ready: int) -> tuple[int, float]:
     """The operation's end if it came next, and the stretch's cost with what its new neighbour changes."""
-    problem, solution, machine = annealer.problem, annealer.solution, stretch.machine
+    instance, solution, machine = annealer.instance, annealer.solution, stretch.machine
     start, cost = max(stretch.free, ready), stretch.cost
     end = start + work
-    if not problem.plain:
-        before, timeline = real(problem, stretch.last), problem.timeline[machine]
-        setup = setup_time(problem, machine, before, op)
+    if not instance.plain:
+        before, timeline = real(instance, stretch.last), instance.timeline[machine]
+        setup = setup_time(instance, machine, before, op)
         start = max(stretch.free + setup, ready)
         end = start + work
-        if timeline and end >= problem.hours.stop_start[next_stop(problem.hours, timeline, stretch.free)]:
-            start, end = run_after(problem, machine, before, stretch.free, op, ready)
-            start, end = min(start, problem.horizon), min(end, problem.horizon)
+        if timeline and end >= instance.hours.stop_start[next_stop(instance.hours, timeline, stretch.free)]:
+            start, end = run_after(instance, machine, before, stretch.free, op, ready)
+            start, end = min(start, instance.horizon), min(end, instance.horizon)
             solution.effort += 2
-        cost += order_cost(problem, machine, before, op) - solution.order_cost[op]
+        cost += order_cost(instance, machine, before, op) - solution.order_cost[op]
         cost += annealer.load_rate * solution.load_price[machine] * (setup - solution.setup[op])
-    if annealer.opening_rate[machine] and stretch.last >= problem.ops:
+    if annealer.opening_rate[machine] and stretch.last >= instance.ops:
         first = solution.sequence[solution.head[machine]]
         cost -= annealer.opening_rate[machine] * (
-            start - (solution.start[first] if first < problem.ops else stretch.free)
+            start - (solution.start[first] if first < instance.ops else stretch.free)
         )
     return end, cost
 
 
-@routine
+@subroutine
 def _emptiness(annealer: Annealer, stretch: Stretch, guard: int) -> float:
     """What else it changes if the machine is left empty, or is so no more."""
-    problem, solution, machine = annealer.problem, annealer.solution, stretch.machine
-    cost = order_cost(problem, machine, real(problem, stretch.last), NONE) - solution.order_cost[guard]
-    if stretch.last >= problem.ops and solution.before[guard] < problem.ops:
+    instance, solution, machine = annealer.instance, annealer.solution, stretch.machine
+    cost = order_cost(instance, machine, real(instance, stretch.last), NONE) - solution.order_cost[guard]
+    if stretch.last >= instance.ops and solution.before[guard] < instance.ops:
         cost += annealer.opening_rate[machine] * (
             solution.start[solution.sequence[solution.head[machine]]] - stretch.free
         )

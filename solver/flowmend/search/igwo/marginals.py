@@ -1,38 +1,38 @@
 """The backward pass, which finds what each operation's end is worth.
 
-Its *pressure* is the objective's slope in that end: late jobs and the makespan press on the operations that they wait
+Its *marginal cost* is the objective's slope in that end. Late jobs and the makespan pass theirs on to what they wait
 for. Its *latest end* is where a new cost sets in. With makespan alone these are criticality and the usual tail.
 """
 
 from flowmend.search.igwo.solution import closing_guard, ready_time, slot_at
 from flowmend.search.igwo.state import Annealer
 from flowmend.search.igwo.timing import closeness, crowding, makespans
-from flowmend.search.jit import inline, routine
-from flowmend.search.problem import FAR, NONE, Hours
+from flowmend.search.instance import FAR, NONE, Hours
+from flowmend.search.jit import inline, subroutine
 from flowmend.search.rules import is_last, next_stop
 
 
-@routine
+@subroutine
 def refresh_marginals(annealer: Annealer) -> None:
     """In a flow shop, only within the territory and the band of time. The rest hardly changes meanwhile."""
-    problem, solution, marginals = annealer.problem, annealer.solution, annealer.marginals
-    _press_finishes(annealer)
-    if problem.flow:
-        for machine in range(problem.machines - 1, -1, -1):
-            if annealer.territory[problem.factory[machine]]:
+    instance, solution, marginals = annealer.instance, annealer.solution, annealer.marginals
+    _price_finishes(annealer)
+    if instance.flow:
+        for machine in range(instance.machines - 1, -1, -1):
+            if annealer.territory[instance.factory[machine]]:
                 low, high = solution.head[machine], solution.top[machine]
                 if annealer.band_until < FAR:
                     low = slot_at(solution, machine, annealer.band_from)
                     high = min(high, slot_at(solution, machine, annealer.band_until) + 1)
                 for slot in range(high - 1, low - 1, -1):
-                    _press(annealer, solution.sequence[slot])
+                    _price(annealer, solution.sequence[slot])
                 solution.effort += high - low
     else:
-        for op in range(problem.ops):
-            marginals.side_pressure[op], marginals.side_latest[op] = 0.0, FAR
-        for rank in range(problem.ops - 1, -1, -1):
-            _press(annealer, solution.order[rank])
-        solution.effort += problem.ops
+        for op in range(instance.ops):
+            marginals.side_cost[op], marginals.side_latest[op] = 0.0, FAR
+        for rank in range(instance.ops - 1, -1, -1):
+            _price(annealer, solution.order[rank])
+        solution.effort += instance.ops
     _list_critical(annealer)
 
 
@@ -44,95 +44,95 @@ def follow_makespan(annealer: Annealer) -> None:
 
 @inline
 def _makespan_rate(annealer: Annealer) -> float:
-    problem = annealer.problem
-    return problem.makespan_rate + problem.overrun_rate * (annealer.marginals.level > problem.planned_makespan)
+    instance = annealer.instance
+    return instance.makespan_rate + instance.overrun_rate * (annealer.marginals.level > instance.planned_makespan)
 
 
 @inline
-def _press_finishes(annealer: Annealer) -> None:
-    problem, solution, marginals = annealer.problem, annealer.solution, annealer.marginals
+def _price_finishes(annealer: Annealer) -> None:
+    instance, solution, marginals = annealer.instance, annealer.solution, annealer.marginals
     (latest, marginals.level), marginals.drift = makespans(solution), 0
-    for machine in range(problem.machines):
-        guard = closing_guard(problem, machine)
-        marginals.pressure[guard] = marginals.machine_pressure[guard] = problem.idle_rate[machine]
+    for machine in range(instance.machines):
+        guard = closing_guard(instance, machine)
+        marginals.cost[guard] = marginals.machine_cost[guard] = instance.idle_rate[machine]
         marginals.machine_latest[guard] = FAR
     if solution.softness:
         rate = _makespan_rate(annealer) / crowding(solution, latest)
-        for index in range(problem.closers):
-            guard = closing_guard(problem, problem.closing[index])
+        for index in range(instance.closers):
+            guard = closing_guard(instance, instance.closing[index])
             share = rate * closeness(solution.finish[index] - latest, 1 / solution.softness)
-            marginals.pressure[guard] = marginals.machine_pressure[guard] = marginals.pressure[guard] + share
+            marginals.cost[guard] = marginals.machine_cost[guard] = marginals.cost[guard] + share
 
 
 @inline
-def _press(annealer: Annealer, op: int) -> None:
+def _price(annealer: Annealer, op: int) -> None:
     """Takes in what follows the operation, and passes that on to what it waits for."""
-    problem, solution, marginals = annealer.problem, annealer.solution, annealer.marginals
-    if is_last(problem, op):
-        pressure, latest, rate = _press_job_end(annealer, op)
+    instance, solution, marginals = annealer.instance, annealer.solution, annealer.marginals
+    if is_last(instance, op):
+        marginal, latest, rate = _price_job_end(annealer, op)
     else:
-        pressure = marginals.job_pressure[op] * _share(annealer, solution.end[op] - marginals.job_slack_until[op])
+        marginal = marginals.job_cost[op] * _share(annealer, solution.end[op] - marginals.job_slack_until[op])
         latest, rate = marginals.job_latest[op], marginals.job_rate[op]
     behind = solution.sequence[solution.slot[op] + 1]
-    pressure += marginals.machine_pressure[behind]
+    marginal += marginals.machine_cost[behind]
     rate = rate if latest < marginals.machine_latest[behind] else marginals.latest_rate[behind]
     latest = min(latest, marginals.machine_latest[behind])
-    if not problem.flow:
-        pressure, latest = pressure + marginals.side_pressure[op], min(latest, marginals.side_latest[op])
-    marginals.pressure[op], marginals.latest_end[op], marginals.latest_rate[op] = pressure, latest, rate
+    if not instance.flow:
+        marginal, latest = marginal + marginals.side_cost[op], min(latest, marginals.side_latest[op])
+    marginals.cost[op], marginals.latest_end[op], marginals.latest_rate[op] = marginal, latest, rate
 
-    timeline, latest_start = problem.timeline[solution.machine[op]], latest - solution.work[op]
+    timeline, latest_start = instance.timeline[solution.machine[op]], latest - solution.work[op]
     if timeline and latest < FAR >> 1:
-        latest_start = _latest_start(problem.hours, timeline, latest, solution.work[op])
+        latest_start = _latest_start(instance.hours, timeline, latest, solution.work[op])
     free, ready = solution.end[solution.before[op]] + solution.setup[op], ready_time(solution, op)
-    if problem.kit_size or problem.first_after[problem.ops]:
-        pressure = _press_others(annealer, op, pressure, latest_start, free)
-    marginals.machine_pressure[op] = pressure * (1.0 - _share(annealer, ready - free))
+    if instance.kit_size or instance.first_after[instance.ops]:
+        marginal = _pass_to_others(annealer, op, marginal, latest_start, free)
+    marginals.machine_cost[op] = marginal * (1.0 - _share(annealer, ready - free))
     marginals.machine_latest[op] = latest_start - solution.setup[op]
-    lag = problem.lag[op]
+    lag = instance.lag[op]
     if lag >= 0:
-        marginals.job_pressure[op - 1], marginals.job_slack_until[op - 1] = pressure, free - lag
+        marginals.job_cost[op - 1], marginals.job_slack_until[op - 1] = marginal, free - lag
         marginals.job_latest[op - 1], marginals.job_rate[op - 1] = latest_start - lag, rate
 
 
 @inline
-def _press_job_end(annealer: Annealer, op: int) -> tuple[float, int, float]:
-    """The job's own pressure, latest end and rate.
+def _price_job_end(annealer: Annealer, op: int) -> tuple[float, int, float]:
+    """The job's own marginal cost, latest end and rate.
 
     Its cost has up to two corners, and a slope below both. For estimates of its last operation, `job_slack_until` is
     the lowest corner that it has passed, or else the next one.
     """
-    problem, marginals = annealer.problem, annealer.marginals
-    job, end, rate = problem.job[op], annealer.solution.end[op], _makespan_rate(annealer)
-    due = problem.due[job] if problem.due_rate[job] else FAR
-    planned = problem.planned_end[job] if problem.delay_rate else FAR
-    corner = -FAR if problem.flow_rate[job] else min(due, planned)
+    instance, marginals = annealer.instance, annealer.marginals
+    job, end, rate = instance.job[op], annealer.solution.end[op], _makespan_rate(annealer)
+    due = instance.due[job] if instance.due_rate[job] else FAR
+    planned = instance.planned_end[job] if instance.delay_rate else FAR
+    corner = -FAR if instance.flow_rate[job] else min(due, planned)
     reach, latest = max(end, corner), int(marginals.level) if rate else FAR
-    slope = problem.flow_rate[job] + problem.delay_rate * (reach >= planned) + problem.due_rate[job] * (reach >= due)
-    marginals.job_slack_until[op], marginals.job_pressure[op] = corner, slope
+    slope = instance.flow_rate[job] + instance.delay_rate * (reach >= planned) + instance.due_rate[job] * (reach >= due)
+    marginals.job_slack_until[op], marginals.job_cost[op] = corner, slope
     marginals.job_latest[op], marginals.job_rate[op] = latest, rate
     if end <= due < latest:
-        latest, rate = due, problem.due_rate[job]
+        latest, rate = due, instance.due_rate[job]
         if reach < due:
             marginals.job_latest[op], marginals.job_rate[op] = latest, rate
-    pressure = problem.flow_rate[job] + problem.delay_rate * (end > planned) + problem.due_rate[job] * (end > due)
-    return float(pressure), int(latest), float(rate)
+    marginal = instance.flow_rate[job] + instance.delay_rate * (end > planned) + instance.due_rate[job] * (end > due)
+    return float(marginal), int(latest), float(rate)
 
 
-@routine
-def _press_others(annealer: Annealer, op: int, pressure: float, latest_start: int, free: int) -> float:
-    """Passes on to the holders of its units and to the jobs that it comes after. Returns the pressure that is left."""
-    problem, solution, marginals = annealer.problem, annealer.solution, annealer.marginals
-    own = max(free, problem.release[op], solution.end[max(op - 1, 0)] + problem.lag[op])
-    first, claims = problem.first_after[op], problem.kit_size
-    for index in range(claims + problem.first_after[op + 1] - first):
-        other = solution.unit_before[op * claims + index] if index < claims else problem.after[first + index - claims]
+@subroutine
+def _pass_to_others(annealer: Annealer, op: int, marginal: float, latest_start: int, free: int) -> float:
+    """Passes on to the holders of its units and to the jobs that it comes after. Returns the cost that is left."""
+    instance, solution, marginals = annealer.instance, annealer.solution, annealer.marginals
+    own = max(free, instance.release[op], solution.end[max(op - 1, 0)] + instance.lag[op])
+    first, claims = instance.first_after[op], instance.kit_size
+    for index in range(claims + instance.first_after[op + 1] - first):
+        other = solution.unit_before[op * claims + index] if index < claims else instance.after[first + index - claims]
         if other != NONE and other != solution.before[op]:
-            passed = pressure * _share(annealer, solution.end[other] - own)
-            marginals.side_pressure[other] += passed
+            passed = marginal * _share(annealer, solution.end[other] - own)
+            marginals.side_cost[other] += passed
             marginals.side_latest[other] = min(marginals.side_latest[other], latest_start)
-            pressure -= passed
-    return pressure
+            marginal -= passed
+    return marginal
 
 
 @inline
@@ -154,12 +154,12 @@ def _latest_start(hours: Hours, timeline: int, end: int, work: int) -> int:
 
 @inline
 def _list_critical(annealer: Annealer) -> None:
-    pressure, total, count = annealer.marginals.pressure, 0.0, 0
+    marginal, total, count = annealer.marginals.cost, 0.0, 0
     for index in range(annealer.movable_count):
-        total += pressure[annealer.movable[index]]
+        total += marginal[annealer.movable[index]]
     usual = total / max(annealer.movable_count, 1)
     for index in range(annealer.movable_count):
         op = annealer.critical[count] = annealer.movable[index]
-        count += pressure[op] >= usual
+        count += marginal[op] >= usual
     annealer.critical_count = max(count, 1)
     annealer.solution.effort += annealer.movable_count >> 2

@@ -17,7 +17,7 @@ from flowmend.search.igwo.restart import anneal_in_rounds
 from flowmend.search.igwo.tabu import suits_tabu_search, tabu_search
 from flowmend.search.igwo.threads import Threads
 from flowmend.search.igwo.wolves import Wolves
-from flowmend.search.problem import in_order_of
+from flowmend.search.instance import in_order_of
 from flowmend.wire.reply import Stopped
 
 KERNELS = (anneal, tabu_search, *starts.KERNELS)
@@ -43,12 +43,12 @@ def _for_one_step(usual: Parameters) -> Parameters:
 
 class Pack:
     def __init__(self, given: SearchInput, parameters: Parameters, threads: Threads) -> None:
-        parameters = _for_one_step(parameters) if given.problem.ops == given.problem.jobs else parameters
-        self._given, self._parameters, self._threads, self._problem = given, parameters, threads, given.problem
+        parameters = _for_one_step(parameters) if given.instance.ops == given.instance.jobs else parameters
+        self._given, self._parameters, self._threads, self._instance = given, parameters, threads, given.instance
         self.wolves = Wolves(given, parameters, threads)
         self._leaders, self._random = self.wolves.leaders, self.wolves.random
         self._reported, self._gained_at, self._restarts = given.start_value, 0, 0
-        self._keeps_plan = has_plan(given.problem)
+        self._keeps_plan = has_plan(given.instance)
         """Whether the best wolf descends from the running plan."""
         self._until = 1 - parameters.calm_share * self._keeps_plan
         """The share of the budget that is for the search proper."""
@@ -64,7 +64,7 @@ class Pack:
             self._restarts += 1
         best = calm(self._given, self.wolves) if self._until < 1 else self._leaders.best.wolf
         best = in_order_of(best.start, best.order, best.machine)
-        return SearchResult(best, self.wolves.evaluations, "interrupted" if self._given.stop[0] else stopped)
+        return SearchResult(best, self.wolves.evaluations, "interrupted" if self._given.halt[0] else stopped)
 
     def _make_fresh_plans(self) -> None:
         leaders, best = self._leaders, self._leaders.ranked[0]
@@ -78,12 +78,12 @@ class Pack:
 
     def _tabu_search_wins(self) -> bool:
         """Where both could serve, each has a short try from the same wolf."""
-        problem, parameters = self._problem, self._parameters
-        is_suited = parameters.tabu_search and suits_tabu_search(problem) and problem.ops >= parameters.few_ops
+        instance, parameters = self._instance, self._parameters
+        is_suited = parameters.tabu_search and suits_tabu_search(instance) and instance.ops >= parameters.few_ops
         if not is_suited or self._reason_to_stop():
             return False
         share, wolf, annealed = min(parameters.trial_share, self._tabu_share()), self._leaders.ranked[0], []
-        if len(problem.option) > problem.ops * parameters.trial_options:
+        if len(instance.option) > instance.ops * parameters.trial_options:
             self.wolves.calibrate(wolf)
             annealed.append(self._leaders.rate(self._anneal(wolf, share).wolf))
         searched = self.wolves.tabu_search([wolf] * self._threads.size, self._threads.cooling(share))
@@ -98,7 +98,7 @@ class Pack:
 
     def _annealing_restart(self, briefly: bool) -> list[Rated]:
         parameters, threads = self._parameters, self._threads
-        effort = max(parameters.restart_effort * self._problem.ops**2 / threads.size, 2 * parameters.round_effort)
+        effort = max(parameters.restart_effort * self._instance.ops**2 / threads.size, 2 * parameters.round_effort)
         self.wolves.calibrate(self._leaders.ranked[0])
         wolf = self._set_off()
         return [self._anneal(wolf, self._next_share(self._tabu_share() if briefly else effort / threads.effort))]
@@ -123,11 +123,11 @@ class Pack:
 
     def _whole_share(self) -> float:
         """How much of a restart anneals the whole shop."""
-        problem, parameters, wolves = self._problem, self._parameters, self.wolves
+        instance, parameters, wolves = self._instance, self._parameters, self.wolves
         span = wolves.leaders.ranked[0].wolf.start.max() / wolves.scales.work
-        if problem.factories == 1 and span < parameters.part_width * parameters.least_parts:
+        if instance.factories == 1 and span < parameters.part_width * parameters.least_parts:
             return 1.0
-        if self._keeps_plan and problem.factories > 1 and wolves.coupling < parameters.loose_coupling:
+        if self._keeps_plan and instance.factories > 1 and wolves.coupling < parameters.loose_coupling:
             return 0.0
         return parameters.repair_whole_share if self._keeps_plan else parameters.whole_share
 
@@ -138,7 +138,7 @@ class Pack:
 
     def _tabu_share(self) -> float:
         parameters = self._parameters
-        effort = max(parameters.tabu_effort * self._problem.ops**2, parameters.round_effort)
+        effort = max(parameters.tabu_effort * self._instance.ops**2, parameters.round_effort)
         return min(effort / self._threads.effort, 1 / parameters.tabu_runs)
 
     def _next_share(self, wanted: float) -> float:
@@ -156,5 +156,5 @@ class Pack:
             return "bound"
         if self._threads.spent >= self._until - 1e-9:
             return "budget" if given.iterations is None else "iterations"
-        patience = self._parameters.patience * max(self._problem.ops, _LEAST_OPS) ** 2
+        patience = self._parameters.patience * max(self._instance.ops, _LEAST_OPS) ** 2
         return "exhausted" if wolves.effort - self._gained_at > patience else None

@@ -76,7 +76,8 @@ class Parameters(Struct, constant=True):
     dear_trade: float = 0.5
     """How much dearer a machine may be, in `Scales.worth`, for a move and for a trade to be worth an estimate."""
     job_share: float = 0.4
-    """What the pressure of jobs counts for in the worth of machine time. Jobs that give way gain most of it back."""
+    """What the jobs' marginal costs count for in the worth of machine time.
+    Jobs that give way gain most of it back."""
     time_share: float = 0.8
     energy_share: float = 0.2
     """What machine time and energy count for in that test."""
@@ -146,7 +147,7 @@ class Parameters(Struct, constant=True):
     own_territory: float = 0.3
     """A factory is worth a thread of its own if it has this share of the subproblems of the most hurt one."""
     loose_coupling: float = 0.15
-    """Where the makespan has a smaller part in a repair's pressure, subproblems do all the work."""
+    """Where the makespan has a smaller part in a repair's marginal costs, subproblems do all the work."""
     round_effort: float = 500_000.0
     """A round is long enough to outweigh the Python between two of them."""
     rounds: int = 24

@@ -5,13 +5,13 @@ again, and any cycle lies within it (as in Marchetti-Spaccamela, Nanni and Rohne
 """
 
 from flowmend.search.igwo.solution import Solution
-from flowmend.search.jit import inline, routine
-from flowmend.search.problem import NONE
+from flowmend.search.instance import NONE
+from flowmend.search.jit import inline, subroutine
 
 _PLACED, _WAITING, _OPEN = range(3)
 
 
-@routine
+@subroutine
 def reorder(solution: Solution) -> bool:
     """Pulls forward whatever an operation now waits for. False if operations wait for each other."""
     low, high = _disordered_stretch(solution)
@@ -40,12 +40,12 @@ def reorder(solution: Solution) -> bool:
 
 @inline
 def _disordered_stretch(solution: Solution) -> tuple[int, int]:
-    problem, rank, low, high = solution.problem, solution.rank, solution.problem.ops, 0
+    instance, rank, low, high = solution.instance, solution.rank, solution.instance.ops, 0
     for index in range(solution.touched_count):
         op = solution.touched[index]
-        if op < problem.ops and rank[solution.before[op]] > rank[op]:
+        if op < instance.ops and rank[solution.before[op]] > rank[op]:
             low, high = min(low, rank[op]), max(high, rank[solution.before[op]] + 1)
-        if problem.kit_size and op == problem.resumes[solution.machine[op]] and solution.moved[op] == solution.serial:
+        if instance.kit_size and op == instance.resumes[solution.machine[op]] and solution.moved[op] == solution.serial:
             solution.overtaker, solution.overtaken = op, solution.order[0]  # it takes its units back from the clock
     if solution.overtaker == solution.overtaken:
         solution.overtaker = solution.overtaken = NONE
@@ -56,18 +56,18 @@ def _disordered_stretch(solution: Solution) -> tuple[int, int]:
 
 @inline
 def _unplaced_predecessor(solution: Solution, op: int) -> int:
-    problem, visit = solution.problem, solution.visit
+    instance, visit = solution.instance, solution.visit
     if visit[solution.before[op]] != _PLACED:
         return int(solution.before[op])
-    if problem.lag[op] >= 0 and visit[op - 1] != _PLACED:
+    if instance.lag[op] >= 0 and visit[op - 1] != _PLACED:
         return op - 1
     if op == solution.overtaken and visit[solution.overtaker] != _PLACED:
         return solution.overtaker
-    for index in range(problem.first_after[op], problem.first_after[op + 1]):
-        if visit[problem.after[index]] != _PLACED:
-            return int(problem.after[index])
+    for index in range(instance.first_after[op], instance.first_after[op + 1]):
+        if visit[instance.after[index]] != _PLACED:
+            return int(instance.after[index])
     # Operations that the move leaves alone keep their turns at the resources.
-    for claim in range(op * problem.kit_size, (op + 1) * problem.kit_size):
+    for claim in range(op * instance.kit_size, (op + 1) * instance.kit_size):
         holder = solution.unit_before[claim]
         waits = holder != NONE and visit[holder] != _PLACED
         if waits and max(solution.moved[op], solution.moved[holder]) < solution.serial:
@@ -78,31 +78,31 @@ def _unplaced_predecessor(solution: Solution, op: int) -> int:
 @inline
 def follows_routes(solution: Solution) -> bool:
     """Whether the order has each operation behind those of its own and other jobs that it waits for."""
-    problem, rank, follows = solution.problem, solution.rank, True
-    for op in range(problem.ops):
-        follows &= problem.lag[op] < 0 or rank[op - 1] < rank[op]
-        for index in range(problem.first_after[op], problem.first_after[op + 1]):
-            follows &= rank[problem.after[index]] < rank[op]
+    instance, rank, follows = solution.instance, solution.rank, True
+    for op in range(instance.ops):
+        follows &= instance.lag[op] < 0 or rank[op - 1] < rank[op]
+        for index in range(instance.first_after[op], instance.first_after[op + 1]):
+            follows &= rank[instance.after[index]] < rank[op]
     return follows
 
 
-@routine
+@subroutine
 def sort_by_start(solution: Solution) -> None:
     """Keeps the stretches short that `reorder` and timing work on. An insertion sort, as little has changed."""
     order = solution.order
-    for index in range(solution.problem.ops):
+    for index in range(solution.instance.ops):
         op, rank = order[index], index
         start = list_time(solution, op)
         while rank and list_time(solution, order[rank - 1]) > start:
             order[rank] = order[rank - 1]
             rank -= 1
         order[rank] = op
-    for rank in range(solution.problem.ops):
+    for rank in range(solution.instance.ops):
         solution.rank[order[rank]] = rank
-    solution.effort += 2 * solution.problem.ops
+    solution.effort += 2 * solution.instance.ops
 
 
 @inline
 def list_time(solution: Solution, op: int) -> int:
     """The operation's start. For one that resumes, that lies before the clock."""
-    return NONE if op == solution.problem.resumes[solution.machine[op]] else int(solution.start[op])
+    return NONE if op == solution.instance.resumes[solution.machine[op]] else int(solution.start[op])

@@ -19,7 +19,7 @@ def anneal_in_rounds(wolves: Wolves, wolf: Rated, share: float, whole_share: flo
     since, effort, origin = threads.spent, share * threads.effort, wolf
     rounds = min(parameters.rounds, max(_LEAST_ROUNDS, int(effort / parameters.round_effort)))
     depth = (
-        min(1.0, effort * threads.size / wolves.problem.ops / parameters.thorough_effort) ** parameters.haste_exponent
+        min(1.0, effort * threads.size / wolves.instance.ops / parameters.thorough_effort) ** parameters.haste_exponent
     )
     whole = round(rounds * min(1.0, whole_share))
     for number in range(rounds):
@@ -64,8 +64,8 @@ def _part_schedule(wolves: Wolves, depth: float, warmth: float) -> dict[str, Any
 
 def _anneal_whole(wolves: Wolves, wolf: Rated, cooling: Cooling) -> Rated:
     """The threads divide the factories among them, and those that share a territory compete."""
-    home = wolves.problem.factory[wolf.wolf.machine]
-    owner, teams = _divide(wolves, np.bincount(home, minlength=wolves.problem.factories), migrating=cooling.bonus > 0)
+    home = wolves.instance.factory[wolf.wolf.machine]
+    owner, teams = _divide(wolves, np.bincount(home, minlength=wolves.instance.factories), migrating=cooling.bonus > 0)
     results = wolves.anneal(wolf, cooling, [owner == number % teams for number in range(wolves.threads.size)])
     merged = min(results[::teams], key=lambda result: result.soft).wolf
     for team in range(1, teams):
@@ -75,7 +75,7 @@ def _anneal_whole(wolves: Wolves, wolf: Rated, cooling: Cooling) -> Rated:
 
 def _anneal_parts(wolves: Wolves, wolf: Rated, cooling: Cooling) -> Rated:
     """Each thread works on subproblems of its own, and tracking adds up what they gain."""
-    draws = np.bincount(wolves.scales.factory_menu, minlength=wolves.problem.factories)
+    draws = np.bincount(wolves.scales.factory_wheel, minlength=wolves.instance.factories)
     owner, teams = _divide(wolves, draws * (draws > wolves.parameters.own_territory * draws.max()), migrating=True)
     territories = [owner == number % teams for number in range(wolves.threads.size)]
     best, *others = sorted(wolves.anneal(wolf, cooling, territories), key=lambda result: result.soft)
@@ -87,8 +87,8 @@ def _anneal_parts(wolves: Wolves, wolf: Rated, cooling: Cooling) -> Rated:
 
 def _divide(wolves: Wolves, work: Ints, migrating: bool) -> tuple[Ints, int]:
     """Deals the factories out at random, those with work first. Returns each one's team, and the number of teams."""
-    problem, random = wolves.problem, wolves.random
-    teams = min(wolves.threads.size, int(np.count_nonzero(work))) if problem.separable else 1
-    if migrating and teams == problem.factories and random.random() < wolves.parameters.joint_rounds:
+    instance, random = wolves.instance, wolves.random
+    teams = min(wolves.threads.size, int(np.count_nonzero(work))) if instance.separable else 1
+    if migrating and teams == instance.factories and random.random() < wolves.parameters.joint_rounds:
         teams = max(1, teams // 2)  # a job can only migrate within a territory
-    return np.argsort(np.lexsort((random.random(problem.factories), work == 0))) % teams, teams
+    return np.argsort(np.lexsort((random.random(instance.factories), work == 0))) % teams, teams

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from flowmend.search.jit import Floats, Ints, inline, routine
-from flowmend.search.problem import FAR, FREE, NONE, Problem
+from flowmend.search.instance import FAR, FREE, NONE, Instance
+from flowmend.search.jit import Floats, Ints, inline, subroutine
 from flowmend.search.rules import machine_cost, order_cost, setup_time, work_on
 from flowmend.search.structs import Struct
 
@@ -11,7 +11,7 @@ _LIFT, _DROP, _EXCHANGE, _ROTATE = range(4)
 
 
 class Solution(Struct):
-    problem: Problem
+    instance: Instance
     load_price: Floats
     """See `Scales.load_price`."""
     sequence: Ints
@@ -98,54 +98,54 @@ class Solution(Struct):
     stack: Ints
 
 
-def new_solution(problem: Problem, load_price: Floats) -> Solution:
-    ops, machines = problem.ops, problem.machines
-    room = np.bincount(problem.option, minlength=machines) + 2
+def new_solution(instance: Instance, load_price: Floats) -> Solution:
+    ops, machines = instance.ops, instance.machines
+    room = np.bincount(instance.option, minlength=machines) + 2
     sizes = {
         "sequence": int(room.sum()),
         "head top stale stale_from stale_to up_from up_until finish": machines,
-        "order old_order old_time_costs stack": ops + problem.kit_size,
+        "order old_order old_time_costs stack": ops + instance.kit_size,
         "machine slot rank before work setup irregular start end machine_cost order_cost time_cost": ops + 2 * machines,
         "load moved visit": ops + 2 * machines,
-        "unit_before new_unit_before": ops * problem.kit_size,
-        "unit_free unit_holder": problem.units,
+        "unit_before new_unit_before": ops * instance.kit_size,
+        "unit_free unit_holder": instance.units,
         "edits touched": 8 * (ops + machines + 4),
         "old_times": 3 * ops,
     }
-    solution = Solution.zeroed(sizes, problem=problem, load_price=load_price)
+    solution = Solution.zeroed(sizes, instance=instance, load_price=load_price)
     solution.head[:] = np.cumsum(room) - room + 1
     solution.sequence[solution.head - 1] = np.arange(ops, ops + machines)
     solution.machine[ops:] = np.tile(np.arange(machines), 2)
-    solution.end[ops : ops + machines], solution.end[ops + machines :] = problem.free, FAR
+    solution.end[ops : ops + machines], solution.end[ops + machines :] = instance.free, FAR
     solution.rank[ops:], solution.stale_from[:] = NONE, FAR
     return solution
 
 
 @inline
-def closing_guard(problem: Problem, machine: int) -> int:
-    return problem.ops + problem.machines + machine
+def closing_guard(instance: Instance, machine: int) -> int:
+    return instance.ops + instance.machines + machine
 
 
 @inline
-def real(problem: Problem, op: int) -> int:
+def real(instance: Instance, op: int) -> int:
     """NONE for a guard."""
-    return op if op < problem.ops else NONE
+    return op if op < instance.ops else NONE
 
 
 @inline
 def arrival(solution: Solution, op: int) -> int:
     """When the operation's job is there."""
-    problem = solution.problem
-    return int(max(problem.release[op], solution.end[max(op - 1, 0)] + problem.lag[op]))
+    instance = solution.instance
+    return int(max(instance.release[op], solution.end[max(op - 1, 0)] + instance.lag[op]))
 
 
 @inline
 def ready_time(solution: Solution, op: int) -> int:
     """When its job is there, and the jobs that it comes after have ended."""
-    problem, ready = solution.problem, arrival(solution, op)
-    if not problem.flow:
-        for index in range(problem.first_after[op], problem.first_after[op + 1]):
-            ready = max(ready, solution.end[problem.after[index]])
+    instance, ready = solution.instance, arrival(solution, op)
+    if not instance.flow:
+        for index in range(instance.first_after[op], instance.first_after[op + 1]):
+            ready = max(ready, solution.end[instance.after[index]])
     return ready
 
 
@@ -164,15 +164,15 @@ def slot_at(solution: Solution, machine: int, time: int) -> int:
 @inline
 def open_slot(solution: Solution, op: int, machine: int, wanted: int) -> int:
     """The slot nearest to `wanted` that the operation may take: behind what resumes, leads or is frozen."""
-    problem, head = solution.problem, solution.head[machine]
-    if op == problem.resumes[machine]:
+    instance, head = solution.instance, solution.head[machine]
+    if op == instance.resumes[machine]:
         return int(head)
-    if problem.last_held[machine] != NONE and problem.hold[op] == FREE:
-        return int(max(wanted, solution.slot[problem.last_held[machine]] + 1))
-    return int(max(wanted, head + problem.leading[machine] + (solution.sequence[head] == problem.resumes[machine])))
+    if instance.last_held[machine] != NONE and instance.hold[op] == FREE:
+        return int(max(wanted, solution.slot[instance.last_held[machine]] + 1))
+    return int(max(wanted, head + instance.leading[machine] + (solution.sequence[head] == instance.resumes[machine])))
 
 
-@routine
+@subroutine
 def lift(solution: Solution, op: int) -> None:
     """Takes an operation out of its sequence."""
     machine, slot = solution.machine[op], solution.slot[op]
@@ -181,7 +181,7 @@ def lift(solution: Solution, op: int) -> None:
     touch(solution, solution.sequence[slot])
 
 
-@routine
+@subroutine
 def drop(solution: Solution, op: int, machine: int, slot: int) -> None:
     """Puts a lifted operation into a sequence."""
     _record(solution, _DROP, op, machine, slot)
@@ -189,7 +189,7 @@ def drop(solution: Solution, op: int, machine: int, slot: int) -> None:
     _touch_moved(solution, op)
 
 
-@routine
+@subroutine
 def exchange(solution: Solution, op: int, other: int) -> None:
     """Two operations trade machines and slots."""
     _record(solution, _EXCHANGE, op, other, 0)
@@ -198,7 +198,7 @@ def exchange(solution: Solution, op: int, other: int) -> None:
     _touch_moved(solution, other)
 
 
-@routine
+@subroutine
 def rotate(solution: Solution, low: int, middle: int, high: int) -> None:
     """On one machine, the slots from `middle` up to `high` go ahead of those from `low` up to `middle`."""
     _record(solution, _ROTATE, low, middle, high)
@@ -217,33 +217,33 @@ def touch(solution: Solution, op: int) -> None:
 @inline
 def relink(solution: Solution, op: int) -> float:
     """Brings what follows from a touched operation's place up to date. Returns the change in cost."""
-    problem, machine, before = solution.problem, solution.machine[op], solution.sequence[solution.slot[op] - 1]
+    instance, machine, before = solution.instance, solution.machine[op], solution.sequence[solution.slot[op] - 1]
     change, solution.before[op] = 0.0, before
-    if not problem.plain:
-        cost = order_cost(problem, machine, real(problem, before), real(problem, op))
+    if not instance.plain:
+        cost = order_cost(instance, machine, real(instance, before), real(instance, op))
         change, solution.order_cost[op] = cost - solution.order_cost[op], cost
-    if op < problem.ops:
-        work, setup = work_on(problem, op, machine), setup_time(problem, machine, real(problem, before), op)
+    if op < instance.ops:
+        work, setup = work_on(instance, op, machine), setup_time(instance, machine, real(instance, before), op)
         load = solution.load_price[machine] * (work + setup)
         solution.load_change += load - solution.load[op]
         solution.work[op], solution.setup[op], solution.load[op] = work, setup, load
-        solution.irregular[op] = problem.irregular[op] | (before >= problem.ops)
-        cost = machine_cost(problem, op, machine, work)
+        solution.irregular[op] = instance.irregular[op] | (before >= instance.ops)
+        cost = machine_cost(instance, op, machine, work)
         change, solution.machine_cost[op] = change + cost - solution.machine_cost[op], cost
     return float(change)
 
 
-@routine
+@subroutine
 def keep(solution: Solution) -> None:
     """Makes the move in hand, once timed, part of the solution."""
     solution.cost, solution.makespan = solution.new_cost, solution.new_makespan
     solution.soft_makespan = solution.new_soft_makespan
-    for claim in range(solution.problem.ops * solution.problem.kit_size):
+    for claim in range(solution.instance.ops * solution.instance.kit_size):
         solution.unit_before[claim] = solution.new_unit_before[claim]
     begin_move(solution)
 
 
-@routine
+@subroutine
 def undo(solution: Solution) -> None:
     edits = solution.edits
     for index in range(solution.edit_count - 4, -1, -4):

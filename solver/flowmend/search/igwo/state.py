@@ -2,8 +2,8 @@
 
 from flowmend.search.igwo.parameters import Parameters
 from flowmend.search.igwo.solution import Solution
+from flowmend.search.instance import Instance, Wolf
 from flowmend.search.jit import Floats, Ints
-from flowmend.search.problem import Problem, Wolf
 from flowmend.search.structs import Struct
 
 DRAWS = 1024
@@ -33,32 +33,32 @@ class Scales(Struct, constant=True):
     """By machine: temperatures charged for a typical operation's worth of extra work and setup."""
     thresholds: Floats
     """Quantiles of the exponential distribution: how many temperatures uphill a move may go."""
-    menu: Ints
+    move_wheel: Ints
     """Moves to draw from, as 2 * number, plus 1 to start from a critical operation."""
     affinity: Floats
     """[job * factories + factory]: how well the factory's machines suit the job; -inf where it may not go."""
-    factory_menu: Ints
+    factory_wheel: Ints
     """Factories to draw subproblems from."""
 
 
 class Marginals(Struct):
     """By operation and guard: what it would cost if it ended later. See `marginals.py`."""
 
-    pressure: Floats
+    cost: Floats
     """The objective's slope in its end."""
     latest_end: Ints
     latest_rate: Floats
     """An end after `latest_end` lengthens the makespan or makes another job late, at this rate."""
-    machine_pressure: Floats
+    machine_cost: Floats
     machine_latest: Ints
     """What it passes on to the operation ahead of it on its machine."""
-    job_pressure: Floats
+    job_cost: Floats
     job_slack_until: Ints
-    """Ending before this gains the rest of its job nothing; each tick after it costs `job_pressure`."""
+    """Ending before this gains the rest of its job nothing; each tick after it costs `job_cost`."""
     job_latest: Ints
     job_rate: Floats
     """As `latest_end` and `latest_rate`, but through the rest of its job alone."""
-    side_pressure: Floats
+    side_cost: Floats
     side_latest: Ints
     """From operations of other jobs that wait for its end or its units."""
     level: float
@@ -70,7 +70,7 @@ class Marginals(Struct):
 
 
 class Statistics(Struct):
-    """By entry of the menu."""
+    """By entry of the move wheel."""
 
     tried: Ints
     timed: Ints
@@ -83,7 +83,7 @@ class Statistics(Struct):
 
 
 class Annealer(Struct):
-    problem: Problem
+    instance: Instance
     parameters: Parameters
     scales: Scales
     solution: Solution
@@ -100,7 +100,7 @@ class Annealer(Struct):
     """The operations that moves start from."""
     critical: Ints
     critical_count: int
-    """Those of them that are under more than the usual pressure."""
+    """Those of them whose marginal cost is above the mean."""
     migrants: Ints
     migrant_count: int
     """The first operations of the jobs that may change factory within the territory."""
@@ -112,7 +112,7 @@ class Annealer(Struct):
     """Times `Scales.load_price`: what is charged for a tick more of work or setup, on top of the objective."""
     busy_rate: Floats
     """By machine: what a tick of work costs over a tick of idling, with `load_rate`. Estimates price idle time as a
-    machine's span less its work, and the span through the pressure on its last operation."""
+    machine's span less its work, and the span through the marginal cost on its last operation."""
     opening_rate: Floats
     """By machine: the idle power that a later start saves, if it has not run yet."""
     affinity_gain: float

@@ -4,71 +4,71 @@ from flowmend.search.chance import below, uniform
 from flowmend.search.igwo.marginals import refresh_marginals
 from flowmend.search.igwo.moves.draws import is_held
 from flowmend.search.igwo.state import DRAWS, Annealer
-from flowmend.search.jit import inline, routine
-from flowmend.search.problem import FAR
+from flowmend.search.instance import FAR
+from flowmend.search.jit import inline, subroutine
 from flowmend.search.rules import may_enter
 
 _TRIES = 8
 """For each factory, to draw one that fits, or an operation in it."""
 
 
-@routine
+@subroutine
 def choose_subproblem(annealer: Annealer) -> None:
     """One factory or two, and there a band of time. In a flow shop it slants through the stages as a job does."""
-    problem, parameters, solution, random = annealer.problem, annealer.parameters, annealer.solution, annealer.random
-    factory = annealer.scales.factory_menu[below(random, DRAWS)]
-    for _ in range(_TRIES * problem.factories):
+    instance, parameters, solution, random = annealer.instance, annealer.parameters, annealer.solution, annealer.random
+    factory = annealer.scales.factory_wheel[below(random, DRAWS)]
+    for _ in range(_TRIES * instance.factories):
         if not annealer.allowed[factory]:
-            factory = annealer.scales.factory_menu[below(random, DRAWS)]
+            factory = annealer.scales.factory_wheel[below(random, DRAWS)]
     second = factory
     for _ in range(_TRIES if uniform(random) < parameters.two_factories else 0):
         if second == factory or not annealer.allowed[second]:
-            second = below(random, problem.factories)
-    for each in range(problem.factories):
+            second = below(random, instance.factories)
+    for each in range(instance.factories):
         annealer.territory[each] = annealer.allowed[each] & ((each == factory) | (each == second))
-    centre = below(random, problem.ops)
-    for _ in range(_TRIES * problem.factories):
-        if problem.factory[solution.machine[centre]] != factory:
-            centre = below(random, problem.ops)
+    centre = below(random, instance.ops)
+    for _ in range(_TRIES * instance.factories):
+        if instance.factory[solution.machine[centre]] != factory:
+            centre = below(random, instance.ops)
     stage, width = (
-        problem.stage[centre],
+        instance.stage[centre],
         parameters.part_width * annealer.scales.work * 2.0 ** (2 * uniform(random) - 1),
     )
-    first, stop = 0, FAR
+    first, beyond = 0, FAR
     if second == factory and uniform(random) < parameters.few_stages:
-        first, stop, width = stage - below(random, 2), stage + 1 + below(random, 2), 2 * width
-    slant = int(parameters.part_slant * annealer.scales.work) * problem.flow
-    _survey(annealer, first, stop, solution.start[centre] - stage * slant, slant, int(width))
+        first, beyond, width = stage - below(random, 2), stage + 1 + below(random, 2), 2 * width
+    slant = int(parameters.part_slant * annealer.scales.work) * instance.flow
+    _survey(annealer, first, beyond, solution.start[centre] - stage * slant, slant, int(width))
 
 
 @inline
 def choose_territory(annealer: Annealer) -> None:
-    for factory in range(annealer.problem.factories):
+    for factory in range(annealer.instance.factories):
         annealer.territory[factory] = annealer.allowed[factory]
     _survey(annealer, 0, FAR, 0, 0, FAR)
 
 
-@routine
-def _survey(annealer: Annealer, first_stage: int, stop_stage: int, time: int, slant: int, width: int) -> None:
+@subroutine
+def _survey(annealer: Annealer, first_stage: int, beyond_stage: int, time: int, slant: int, width: int) -> None:
     """Lists what may move in the territory, in these stages, and within `width` of `time` + `slant` * stage."""
-    problem, solution = annealer.problem, annealer.solution
+    instance, solution = annealer.instance, annealer.solution
     movable, migrants, earliest, latest = 0, 0, FAR, 0
-    for job in range(problem.jobs):
-        first, before, choices = problem.first_op[job], movable, 0
-        if not annealer.territory[problem.factory[solution.machine[first]]]:
+    for job in range(instance.jobs):
+        first, before, choices = instance.first_op[job], movable, 0
+        if not annealer.territory[instance.factory[solution.machine[first]]]:
             continue
-        for op in range(first, problem.first_op[job + 1]):
-            stage = problem.stage[op]
-            inside = first_stage <= stage < stop_stage and abs(solution.start[op] - time - slant * stage) <= width
-            if inside and not is_held(problem, op):
+        for op in range(first, instance.first_op[job + 1]):
+            stage = instance.stage[op]
+            inside = first_stage <= stage < beyond_stage and abs(solution.start[op] - time - slant * stage) <= width
+            if inside and not is_held(instance, op):
                 annealer.movable[movable], movable = op, movable + 1
                 earliest, latest = min(earliest, solution.start[op]), max(latest, solution.end[op])
-        for factory in range(problem.factories):
-            choices += may_enter(problem, job, factory) & annealer.territory[factory]
+        for factory in range(instance.factories):
+            choices += may_enter(instance, job, factory) & annealer.territory[factory]
         annealer.migrants[migrants] = first
         migrants += choices > 1 and movable > before
     annealer.movable_count, annealer.migrant_count = movable, migrants
-    solution.effort += problem.ops >> 2
+    solution.effort += instance.ops >> 2
     annealer.band_until = FAR
     refresh_marginals(annealer)
     if width < FAR:

@@ -27,8 +27,8 @@ from flowmend.search.igwo.solution import (
     undo,
 )
 from flowmend.search.igwo.timing import load, retime, store, value
-from flowmend.search.jit import Ints, inline, kernel, routine, seconds
-from flowmend.search.problem import FAR, NONE, Problem, Wolf, counts_only_makespan
+from flowmend.search.instance import FAR, NONE, Instance, Wolf, counts_only_makespan
+from flowmend.search.jit import Ints, inline, kernel, seconds, subroutine
 from flowmend.search.rules import options, setup_time, work_on
 from flowmend.search.structs import Struct
 
@@ -63,16 +63,16 @@ class Tabu(Struct):
     """NONE for a move within a block."""
 
 
-def suits_tabu_search(problem: Problem) -> bool:
-    return not problem.flow and counts_only_makespan(problem)
+def suits_tabu_search(instance: Instance) -> bool:
+    return not instance.flow and counts_only_makespan(instance)
 
 
 def new_tabu(solution: Solution, random: Ints, parameters: Parameters) -> Tabu:
-    problem = solution.problem
+    instance = solution.instance
     sizes = {
-        "tail": problem.ops + 2 * problem.machines,
-        "follower_tail op lane lane_before lane_after": problem.ops,
-        "unit_after": problem.ops * problem.kit_size,
+        "tail": instance.ops + 2 * instance.machines,
+        "follower_tail op lane lane_before lane_after": instance.ops,
+        "unit_after": instance.ops * instance.kit_size,
     }
     path = CriticalPath.zeroed(sizes)
     settings = {"tenure": round(parameters.tabu_tenure), "load_weight": parameters.tabu_load_weight}
@@ -92,7 +92,7 @@ def tabu_search(tabu: Tabu, cooling: Cooling, wolf: Wolf, best: Wolf) -> float:
         if tabu.step % _LOOK_EVERY == 0:
             if progress_of(cooling, solution.effort / cooling.effort, began, began + cooling.seconds) >= 1:
                 break
-            if tabu.step % _SORT_EVERY == 0 and not solution.problem.flow:
+            if tabu.step % _SORT_EVERY == 0 and not solution.instance.flow:
                 _sort_order(tabu)
         find_critical_path(tabu.path, solution, tabu.random)
         if not _choose_move(tabu):
@@ -110,8 +110,8 @@ def tabu_search(tabu: Tabu, cooling: Cooling, wolf: Wolf, best: Wolf) -> float:
 
 @inline
 def _sort_order(tabu: Tabu) -> None:
-    problem = tabu.solution.problem
-    if problem.units == problem.resources:  # with several units of one, sorting could hand them out differently
+    instance = tabu.solution.instance
+    if instance.units == instance.resources:  # with several units of one, sorting could hand them out differently
         sort_by_start(tabu.solution)
 
 
@@ -132,7 +132,7 @@ def _choose_move(tabu: Tabu) -> bool:
 def _try_block(tabu: Tabu, first: int, last: int) -> None:
     """Only a move that changes one of the block's ends can shorten the path, unless there are setups."""
     solution = tabu.solution
-    if tabu.path.lane[last] == MACHINE and solution.problem.has_setups[solution.machine[tabu.path.op[last]]]:
+    if tabu.path.lane[last] == MACHINE and solution.instance.has_setups[solution.machine[tabu.path.op[last]]]:
         for place in range(first + 1, last - 1):
             _try_insertion(tabu, place, place + 1)
     for place in range(first + 1, last + 1):
@@ -145,10 +145,10 @@ def _try_block(tabu: Tabu, first: int, last: int) -> None:
             _try_insertion(tabu, last, place)
 
 
-@routine
+@subroutine
 def _try_insertion(tabu: Tabu, source: int, target: int) -> None:
     """The operation in one place of the path takes another, and those between make room."""
-    solution, path, problem = tabu.solution, tabu.path, tabu.solution.problem
+    solution, path, instance = tabu.solution, tabu.path, tabu.solution.instance
     low, high, op, other = min(source, target), max(source, target), path.op[source], path.op[target]
     lane, machine = path.lane[high], solution.machine[op]
     if source < target:  # Balas and Vazacopoulos's conditions, under which no cycle can arise
@@ -156,7 +156,7 @@ def _try_insertion(tabu: Tabu, source: int, target: int) -> None:
             return
     elif head_apart(solution, op, lane) > solution.end[other] and high > low + 1:
         return
-    if is_held(problem, op) or (lane == MACHINE and is_held(problem, other)):
+    if is_held(instance, op) or (lane == MACHINE and is_held(instance, other)):
         return
     before = path.lane_before[low + 1]
     free, longest, is_tabu = 0 if before == NONE else solution.end[before], 0, False
@@ -164,15 +164,15 @@ def _try_insertion(tabu: Tabu, source: int, target: int) -> None:
         each = op if place == target else path.op[place + (1 if source < target else -1)]
         if each != op:
             is_tabu |= _is_tabu(tabu, each, op) if source < target else _is_tabu(tabu, op, each)
-            if problem.job[each] == problem.job[op]:
+            if instance.job[each] == instance.job[op]:
                 return
         if lane == MACHINE:
-            free += setup_time(problem, machine, real(problem, before), each)
+            free += setup_time(instance, machine, real(instance, before), each)
         free = max(free, head_apart(solution, each, lane)) + solution.end[each] - solution.start[each]
         longest, before = max(longest, free + tail_apart(path, solution, each, lane)), each
     after = path.lane_after[high]
     if after != NONE:
-        free += (setup_time(problem, machine, before, after) if lane == MACHINE else 0) + path.tail[after]
+        free += (setup_time(instance, machine, before, after) if lane == MACHINE else 0) + path.tail[after]
     solution.effort += 2 + high - low
     _offer(tabu, max(longest, free), 0, is_tabu, source, target, NONE)
 
@@ -180,25 +180,25 @@ def _try_insertion(tabu: Tabu, source: int, target: int) -> None:
 @inline
 def _try_machines(tabu: Tabu, place: int) -> None:
     """On each other machine, the places from the last that cannot delay its start to the first that cannot its end."""
-    solution, path, problem, op = tabu.solution, tabu.path, tabu.solution.problem, tabu.path.op[place]
-    first, stop = options(problem, op, problem.factory[solution.machine[op]])
-    if stop - first < 2:
+    solution, path, instance, op = tabu.solution, tabu.path, tabu.solution.instance, tabu.path.op[place]
+    first, beyond = options(instance, op, instance.factory[solution.machine[op]])
+    if beyond - first < 2:
         return
     head, tail = head_apart(solution, op, MACHINE), tail_apart(path, solution, op, MACHINE)
-    for option in range(first, stop):
-        machine = problem.option[option]
-        work = work_on(problem, op, machine)
+    for option in range(first, beyond):
+        machine = instance.option[option]
+        work = work_on(instance, op, machine)
         if head + work + tail + tabu.load_weight * (work - solution.work[op]) > tabu.score:
             break
         if machine == solution.machine[op]:
             continue
-        is_tabu, lowest, best = _is_tabu(tabu, op, problem.ops + machine), FAR, NONE
+        is_tabu, lowest, best = _is_tabu(tabu, op, instance.ops + machine), FAR, NONE
         for slot in range(
             open_slot(solution, op, machine, slot_at(solution, machine, head)), solution.top[machine] + 1
         ):
             before, after = solution.sequence[slot - 1], solution.sequence[slot]
-            start = max(head, solution.end[before] + setup_time(problem, machine, real(problem, before), op))
-            behind = 0 if after >= problem.ops else setup_time(problem, machine, op, after) + path.tail[after]
+            start = max(head, solution.end[before] + setup_time(instance, machine, real(instance, before), op))
+            behind = 0 if after >= instance.ops else setup_time(instance, machine, op, after) + path.tail[after]
             longest = start + work + max(tail, behind)
             lowest, best = min(lowest, longest), slot if longest < lowest else best
             if behind <= tail or start + work + tail >= lowest:
@@ -223,7 +223,7 @@ def _make_move(tabu: Tabu) -> None:
     solution, path, source, target = tabu.solution, tabu.path, tabu.source, tabu.target
     op, until = path.op[source], tabu.step + tabu.tenure + below(tabu.random, tabu.tenure + 1)
     if tabu.machine != NONE:
-        tabu.until[_entry(op, solution.problem.ops + solution.machine[op])] = until
+        tabu.until[_entry(op, solution.instance.ops + solution.machine[op])] = until
         lift(solution, op)
         drop(solution, op, tabu.machine, target)
         return

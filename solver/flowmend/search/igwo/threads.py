@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from flowmend.search.algorithm import SearchInput
 from flowmend.search.igwo.cooling import Cooling
-from flowmend.search.problem import FAR
+from flowmend.search.instance import FAR
 
 EFFORT_PER_ITERATION = 100_000
 """For each thread."""
@@ -33,7 +33,7 @@ class Threads:
     @property
     def spent(self) -> float:
         """The share of the budget that is gone; 1 once the search must end."""
-        if self._given.stop[0] or self.effort < 1 or self._handed_out > 1 - 1e-9:
+        if self._given.halt[0] or self.effort < 1 or self._handed_out > 1 - 1e-9:
             return 1.0
         return self._handed_out if self._counted else min(1.0, 1 - self._given.seconds_left() / self._seconds)
 
@@ -46,12 +46,12 @@ class Threads:
             left = self._given.seconds_left()
             effort = FAR
             seconds = min(left, max(left - (1 - self._handed_out) * self._seconds, 0.5 * share * self._seconds))
-        return Cooling(effort=effort, seconds=max(seconds, 1e-9), stop=self._given.stop, **schedule)
+        return Cooling(effort=effort, seconds=max(seconds, 1e-9), halt=self._given.halt, **schedule)
 
     def aside(self, effort: int, **schedule: Any) -> Cooling:
         """For a small fixed effort that counts against no share."""
         seconds = _NO_HURRY if self._counted else max(self._given.seconds_left(), 1e-9)
-        return Cooling(effort=effort, seconds=seconds, stop=self._given.stop, **schedule)
+        return Cooling(effort=effort, seconds=seconds, halt=self._given.halt, **schedule)
 
     def each(self, task: Callable[[int], Result]) -> list[Result]:
         """Runs the task for every thread's number at once."""

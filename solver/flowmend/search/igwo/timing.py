@@ -18,8 +18,8 @@ from flowmend.search.igwo.solution import (
     seat,
     touch,
 )
-from flowmend.search.jit import inline, lowest_bit, routine
-from flowmend.search.problem import FAR, FREE, NONE, URGENT, Wolf
+from flowmend.search.instance import FAR, FREE, NONE, URGENT, Wolf
+from flowmend.search.jit import inline, lowest_bit, subroutine
 from flowmend.search.rules import (
     first_free_unit,
     idle_cost,
@@ -32,59 +32,59 @@ from flowmend.search.rules import (
 )
 
 
-@routine
+@subroutine
 def load(solution: Solution, wolf: Wolf) -> float:
     """Makes the wolf the working solution. Returns its objective value, which is infinite if it breaks a rule."""
-    problem = solution.problem
+    instance = solution.instance
     begin_move(solution)
-    for machine in range(problem.machines):
+    for machine in range(instance.machines):
         solution.top[machine] = solution.head[machine]
-    for rank in range(problem.ops):
+    for rank in range(instance.ops):
         op = solution.order[rank] = wolf.order[rank]
         machine, solution.rank[op] = wolf.machine[op], rank
         seat(solution, op, machine, solution.top[machine])
         solution.top[machine] += 1
         solution.machine_cost[op] = solution.order_cost[op] = solution.time_cost[op] = 0.0
         touch(solution, op)
-    for machine in range(problem.machines):
-        guard = closing_guard(problem, machine)
+    for machine in range(instance.machines):
+        guard = closing_guard(instance, machine)
         seat(solution, guard, machine, solution.top[machine])
         solution.order_cost[guard] = 0.0
         touch(solution, guard)
-    solution.cost, solution.soft_makespan = problem.constant, 0.0
-    if retime(solution) == math.inf or not (problem.flow or follows_routes(solution)):
+    solution.cost, solution.soft_makespan = instance.constant, 0.0
+    if retime(solution) == math.inf or not (instance.flow or follows_routes(solution)):
         solution.new_cost = math.inf
     keep(solution)
     return value(solution)
 
 
-@routine
+@subroutine
 def store(solution: Solution, wolf: Wolf) -> None:
-    problem, rank = solution.problem, 0
-    for machine in range(problem.machines if problem.flow else 0):
+    instance, rank = solution.instance, 0
+    for machine in range(instance.machines if instance.flow else 0):
         for slot in range(solution.head[machine], solution.top[machine]):
             solution.order[rank] = solution.sequence[slot]
             rank += 1
-    for op in range(problem.ops):
+    for op in range(instance.ops):
         wolf.order[op], wolf.machine[op] = solution.order[op], solution.machine[op]
         wolf.start[op] = list_time(solution, op)
-    solution.effort += problem.ops >> 2
+    solution.effort += instance.ops >> 2
 
 
 @inline
 def value(solution: Solution) -> float:
-    return solution.cost + makespan_cost(solution.problem, float(solution.makespan))
+    return solution.cost + makespan_cost(solution.instance, float(solution.makespan))
 
 
 @inline
 def soft_value(solution: Solution) -> float:
-    return solution.cost + makespan_cost(solution.problem, solution.soft_makespan)
+    return solution.cost + makespan_cost(solution.instance, solution.soft_makespan)
 
 
-@routine
+@subroutine
 def retime(solution: Solution) -> float:
     """Times the move in hand. Returns what it changes in the soft value, or infinity if it breaks a rule."""
-    problem, change, checked = solution.problem, 0.0, NONE
+    instance, change, checked = solution.instance, 0.0, NONE
     for index in range(solution.touched_count):
         op = solution.touched[index]
         change += relink(solution, op)
@@ -94,30 +94,32 @@ def retime(solution: Solution) -> float:
     solution.effort += 2 * solution.touched_count + 8
     if change == math.inf:
         return change
-    change += _time_by_machine(solution) if problem.flow else _time_in_order(solution)
+    change += _time_by_machine(solution) if instance.flow else _time_in_order(solution)
     solution.effort += solution.timed_count
     if change == math.inf:
         return change
     solution.new_cost = solution.cost + change
     solution.new_makespan, solution.new_soft_makespan = makespans(solution)
-    return change + makespan_cost(problem, solution.new_soft_makespan) - makespan_cost(problem, solution.soft_makespan)
+    return (
+        change + makespan_cost(instance, solution.new_soft_makespan) - makespan_cost(instance, solution.soft_makespan)
+    )
 
 
 @inline
 def _keeps_held_order(solution: Solution, machine: int) -> bool:
     """Whether what resumes is first, and the leading and frozen operations follow with only urgent ones between."""
-    problem, head = solution.problem, solution.head[machine]
-    resumes, last_held = problem.resumes[machine], problem.last_held[machine]
+    instance, head = solution.instance, solution.head[machine]
+    resumes, last_held = instance.resumes[machine], instance.last_held[machine]
     if resumes != NONE and solution.machine[resumes] == machine:
         if solution.slot[resumes] != head:
             return False
-        head += problem.hold[resumes] < 0
+        head += instance.hold[resumes] < 0
     if last_held == NONE:
         return True
     expected = 0
     for slot in range(head, solution.slot[last_held] + 1):
-        hold = problem.hold[solution.sequence[slot]]
-        if hold == FREE or (expected < problem.leading[machine] if hold == URGENT else hold != expected):
+        hold = instance.hold[solution.sequence[slot]]
+        if hold == FREE or (expected < instance.leading[machine] if hold == URGENT else hold != expected):
             return False
         expected += hold != URGENT
     return True
@@ -129,7 +131,7 @@ def _time_by_machine(solution: Solution) -> float:
         op = solution.touched[index]
         _mark_stale(solution, solution.machine[op], solution.slot[op])
     change = 0.0
-    for word in range((solution.problem.machines + 63) >> 6):
+    for word in range((solution.instance.machines + 63) >> 6):
         while solution.stale[word]:  # jobs go from lower machines to higher ones, and so does staleness
             change += _time_machine(solution, 64 * word + lowest_bit(solution.stale[word]))
     return change
@@ -156,32 +158,32 @@ def _time_machine(solution: Solution, machine: int) -> float:
         if free == old_end:
             if slot >= must_reach:
                 break
-        elif not is_last(solution.problem, op):
+        elif not is_last(solution.instance, op):
             _mark_stale(solution, solution.machine[op + 1], solution.slot[op + 1])
     solution.timed_count = count
     solution.effort += 2
     return change
 
 
-@routine
+@subroutine
 def _time_in_order(solution: Solution) -> float:
-    problem, rank = solution.problem, solution.rank
+    instance, rank = solution.instance, solution.rank
     if not reorder(solution):
         return math.inf
-    first, last = problem.ops, NONE
+    first, last = instance.ops, NONE
     for index in range(solution.touched_count):
         op = solution.touched[index]
-        first, last = min(first, rank[op] if op < problem.ops else first), max(last, rank[op])
-    if problem.kit_size:
+        first, last = min(first, rank[op] if op < instance.ops else first), max(last, rank[op])
+    if instance.kit_size:
         return _time_with_resources(solution, min(first, solution.reordered_from))
-    if problem.first_after[problem.ops]:
-        last = problem.ops - 1
+    if instance.first_after[instance.ops]:
+        last = instance.ops - 1
     change, at = 0.0, first
     while at <= last:
         op = solution.order[at]
         old_end, free = solution.end[op], solution.end[solution.before[op]]
         end, dearer = _time_operation(solution, op, solution.machine[op], free, ready_time(solution, op), at - first)
-        reach = max(rank[solution.sequence[solution.slot[op] + 1]], rank[op + 1] * (problem.lag[op + 1] >= 0))
+        reach = max(rank[solution.sequence[solution.slot[op] + 1]], rank[op + 1] * (instance.lag[op + 1] >= 0))
         change, at, last = change + dearer, at + 1, max(last, reach * (end != old_end))
     solution.timed_count = at - first
     return change
@@ -190,17 +192,17 @@ def _time_in_order(solution: Solution) -> float:
 @inline
 def _time_with_resources(solution: Solution, first: int) -> float:
     """Every operation takes the units that are free first. Those before `first` keep their times."""
-    problem, size, change = solution.problem, solution.problem.kit_size, 0.0
-    for unit in range(problem.units):
-        solution.unit_free[unit], solution.unit_holder[unit] = problem.unit_free[unit], NONE
-    for at in range(problem.ops):
+    instance, size, change = solution.instance, solution.instance.kit_size, 0.0
+    for unit in range(instance.units):
+        solution.unit_free[unit], solution.unit_holder[unit] = instance.unit_free[unit], NONE
+    for at in range(instance.ops):
         op = solution.order[at]
         machine = solution.machine[op]
-        kit, ready, needs = kit_of(problem, op, machine) * size, 0, 0
-        while needs < size and problem.kit_resource[kit + needs] != NONE:
-            unit = first_free_unit(problem, solution.unit_free, problem.kit_resource[kit + needs])
+        kit, ready, needs = kit_of(instance, op, machine) * size, 0, 0
+        while needs < size and instance.kit_resource[kit + needs] != NONE:
+            unit = first_free_unit(instance, solution.unit_free, instance.kit_resource[kit + needs])
             ready, solution.stack[needs] = max(ready, solution.unit_free[unit]), unit
-            if op == problem.resumes[machine] and solution.unit_holder[unit] != NONE:
+            if op == instance.resumes[machine] and solution.unit_holder[unit] != NONE:
                 change = math.inf
             needs += 1
         if at >= first:
@@ -213,23 +215,23 @@ def _time_with_resources(solution: Solution, first: int) -> float:
                 holder = solution.unit_holder[unit]
                 solution.unit_free[unit], solution.unit_holder[unit] = solution.end[op], op
             solution.new_unit_before[op * size + need] = holder
-    solution.timed_count = max(0, problem.ops - first)
-    solution.effort += problem.ops
+    solution.timed_count = max(0, instance.ops - first)
+    solution.effort += instance.ops
     return change
 
 
 @inline
 def _time_operation(solution: Solution, op: int, machine: int, free: int, ready: int, entry: int) -> tuple[int, float]:
     """Returns its end and the change in cost. Its old times go to this entry of the log."""
-    problem = solution.problem
+    instance = solution.instance
     start = max(free + solution.setup[op], ready)
     end = start + solution.work[op]
     if (free >= solution.up_from[machine]) & (end < solution.up_until[machine]) & (solution.irregular[op] == 0):
-        cost = problem.idle_rate[machine] * min(start - free, problem.switch_off[machine])
+        cost = instance.idle_rate[machine] * min(start - free, instance.switch_off[machine])
     else:
         start, end, cost = _time_by_all_rules(solution, op, machine, free, ready)
-    if is_last(problem, op):
-        cost += job_cost(problem, problem.job[op], end)
+    if is_last(instance, op):
+        cost += job_cost(instance, instance.job[op], end)
     old_cost = solution.old_time_costs[entry] = solution.time_cost[op]
     solution.old_times[3 * entry], solution.old_times[3 * entry + 1] = op, solution.start[op]
     solution.old_times[3 * entry + 2] = solution.end[op]
@@ -237,38 +239,38 @@ def _time_operation(solution: Solution, op: int, machine: int, free: int, ready:
     return end, cost - old_cost
 
 
-@routine
+@subroutine
 def _time_by_all_rules(solution: Solution, op: int, machine: int, free: int, ready: int) -> tuple[int, int, float]:
     """The start, the end and the idle cost, which is infinite if the operation has no place."""
-    problem, hours, before = solution.problem, solution.problem.hours, real(solution.problem, solution.before[op])
-    if problem.plain and not problem.irregular[op] and op != problem.prepared[machine] and before == NONE:
-        start, idled = max(free, ready), problem.idled[machine]
-        solution.up_from[machine], solution.up_until[machine] = 0, problem.horizon
-        gap = 0 if idled == NONE else min(idled + start - free, problem.switch_off[machine])
-        return start, start + solution.work[op], problem.idle_rate[machine] * gap
-    start, end = run_after(problem, machine, before, free, op, ready)
+    instance, hours, before = solution.instance, solution.instance.hours, real(solution.instance, solution.before[op])
+    if instance.plain and not instance.irregular[op] and op != instance.prepared[machine] and before == NONE:
+        start, idled = max(free, ready), instance.idled[machine]
+        solution.up_from[machine], solution.up_until[machine] = 0, instance.horizon
+        gap = 0 if idled == NONE else min(idled + start - free, instance.switch_off[machine])
+        return start, start + solution.work[op], instance.idle_rate[machine] * gap
+    start, end = run_after(instance, machine, before, free, op, ready)
     solution.effort += 4
     if end >= FAR:
         return free, free, math.inf
-    stop = next_stop(hours, problem.timeline[machine], end)
+    stop = next_stop(hours, instance.timeline[machine], end)
     is_first = stop == 0 or hours.stop_end[stop - 1] == FAR
     solution.up_from[machine] = 0 if is_first else hours.stop_end[stop - 1]
     solution.up_until[machine] = hours.stop_start[stop]
-    return start, end, idle_cost(problem, machine, before, free, op, start, end)
+    return start, end, idle_cost(instance, machine, before, free, op, start, end)
 
 
-@routine
+@subroutine
 def makespans(solution: Solution) -> tuple[int, float]:
     """The makespan, and the soft one: a little more, by how many machines finish close to it.
 
     The true makespan does not move until the last of several late machines does, which leaves a search blind.
     """
-    problem, latest = solution.problem, solution.problem.fixed_makespan
-    for index in range(problem.closers):
-        last = solution.sequence[solution.top[problem.closing[index]] - 1]
-        finish = solution.finish[index] = solution.end[last] if last < problem.ops else -FAR
+    instance, latest = solution.instance, solution.instance.fixed_makespan
+    for index in range(instance.closers):
+        last = solution.sequence[solution.top[instance.closing[index]] - 1]
+        finish = solution.finish[index] = solution.end[last] if last < instance.ops else -FAR
         latest = max(latest, finish)
-    solution.effort += problem.closers >> 2
+    solution.effort += instance.closers >> 2
     if solution.softness == 0:
         return latest, float(latest)
     return latest, latest + solution.softness * math.log(crowding(solution, latest))
@@ -278,8 +280,8 @@ def makespans(solution: Solution) -> tuple[int, float]:
 def crowding(solution: Solution, latest: int) -> float:
     """How many machines finish close to the latest, as `makespans` last found them."""
     sharpness = 1 / solution.softness
-    total = closeness(solution.problem.fixed_makespan - latest, sharpness)
-    for index in range(solution.problem.closers):
+    total = closeness(solution.instance.fixed_makespan - latest, sharpness)
+    for index in range(solution.instance.closers):
         total += closeness(solution.finish[index] - latest, sharpness)
     return total
 

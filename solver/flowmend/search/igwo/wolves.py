@@ -13,17 +13,17 @@ from flowmend.search.igwo.leaders import Leaders, Rated
 from flowmend.search.igwo.parameters import Parameters
 from flowmend.search.igwo.tabu import Tabu, new_tabu, tabu_search
 from flowmend.search.igwo.threads import Threads
-from flowmend.search.problem import new_wolf
+from flowmend.search.instance import new_wolf
 
 
 class Wolves:
     def __init__(self, given: SearchInput, parameters: Parameters, threads: Threads) -> None:
-        self.problem, self.threads, self.parameters = given.problem, threads, parameters
-        self.scales = scales.unmeasured_scales(given.problem, given.scarcity)
+        self.instance, self.threads, self.parameters = given.instance, threads, parameters
+        self.scales = scales.unmeasured_scales(given.instance, given.scarcity)
         self.random = np.random.default_rng(given.seed)
         seeds = self.random.integers(2**62, size=threads.size).tolist()
-        self.annealers = [scales.new_annealer(given.problem, parameters, self.scales, seed) for seed in seeds]
-        self._weights = scales.MoveWeights(given.problem, parameters)
+        self.annealers = [scales.new_annealer(given.instance, parameters, self.scales, seed) for seed in seeds]
+        self._weights = scales.MoveWeights(given.instance, parameters)
         self.leaders = Leaders(self.annealers[0], given.start)
         self.effort, self.judged_elsewhere, self.coupling = 0, 0, 0.0
         self.leaders.rate(given.start)
@@ -31,7 +31,7 @@ class Wolves:
         self.leaders.rating.hard = parameters.final_softness * self.scales.work
         self.leaders.admit(self.leaders.rate(given.start))
         self.weigh(self.leaders.ranked[0])
-        scales.fit_factory_menu(self.annealers[0], given.start, self.coupling)
+        scales.fit_factory_wheel(self.annealers[0], given.start, self.coupling)
         self._affinity_at = 0.0
         self._tabus: list[Tabu] = []
 
@@ -44,7 +44,7 @@ class Wolves:
         """Measures what time is worth in this solution."""
         annealer, hard = self.annealers[0], self.parameters.whole_softness * self.scales.work
         annealer.allowed[:] = 1
-        no_time = Cooling(effort=1, seconds=0, stop=self.leaders.rating.stop, soft=hard, hard=hard)
+        no_time = Cooling(effort=1, seconds=0, halt=self.leaders.rating.halt, soft=hard, hard=hard)
         anneal(annealer, no_time, wolf.wolf, annealer.spare, annealer.spare)
         scales.fit_work(annealer)
         self.coupling = scales.fit_worth(annealer)
@@ -57,7 +57,7 @@ class Wolves:
             scales.fit_affinity(self.annealers[0])
         for annealer in self.annealers:
             annealer.statistics.uphill[:] = 0
-        softness, self.scales.menu = self.parameters.part_softness * self.scales.work, self._weights.prior_menu
+        softness, self.scales.move_wheel = self.parameters.part_softness * self.scales.work, self._weights.prior_wheel
         self._run(
             wolf, self.threads.aside(self.parameters.sample_effort, soft=softness, hard=softness, blind_mask=0), ()
         )
@@ -66,13 +66,13 @@ class Wolves:
 
     def anneal(self, wolf: Rated, cooling: Cooling, territories: Sequence[NDArray[np.bool_]] = ()) -> list[Rated]:
         """Lets every thread anneal its own copy. Returns where each ended."""
-        self.scales.menu = self._weights.menu(self.annealers)
+        self.scales.move_wheel = self._weights.wheel(self.annealers)
         return self._run(wolf, cooling, territories)
 
     def tabu_search(self, wolves: Sequence[Rated], cooling: Cooling) -> list[Rated]:
         """Every thread sets off from its own wolf. Returns the best that each met."""
         self._tabus = self._tabus or [new_tabu(each.solution, each.random, self.parameters) for each in self.annealers]
-        bests = [new_wolf(self.problem) for _ in wolves]
+        bests = [new_wolf(self.instance) for _ in wolves]
         self.threads.each(lambda number: tabu_search(self._tabus[number], cooling, wolves[number].wolf, bests[number]))
         self.effort += sum(annealer.solution.effort for annealer in self.annealers)
         return [self.leaders.rate(best) for best in bests]
@@ -83,7 +83,7 @@ class Wolves:
             soft, value = anneal(annealer, cooling, wolf.wolf, last, best)
             return Rated(soft, np.inf, last), Rated(np.inf, value, best)
 
-        outputs = [(new_wolf(self.problem), new_wolf(self.problem)) for _ in self.annealers]
+        outputs = [(new_wolf(self.instance), new_wolf(self.instance)) for _ in self.annealers]
         for number, annealer in enumerate(self.annealers):
             annealer.allowed[:] = territories[number] if territories else 1
         results = self.threads.each(task)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flowmend.search.chance import below
+from flowmend.search.instance import Instance
 from flowmend.search.jit import Floats, Ints, Rows, inline
-from flowmend.search.problem import Problem
 from flowmend.search.rules import may_enter, options
 
 
@@ -31,14 +31,16 @@ class Pack(NamedTuple):
     """Infinite for a wolf that breaks a rule, or is not there yet."""
 
 
-def in_machine_order(problem: Problem) -> Problem:
+def in_machine_order(instance: Instance) -> Instance:
     """The paper numbers parallel machines as they stand, and not by speed."""
-    groups = np.repeat(np.arange(problem.ops * problem.factories), np.diff(problem.first_option))
-    return problem.replace(option=problem.option[np.lexsort((problem.option, groups))])
+    groups = np.repeat(np.arange(instance.ops * instance.factories), np.diff(instance.first_option))
+    return instance.replace(option=instance.option[np.lexsort((instance.option, groups))])
 
 
-def new_pack(problem: Problem, size: int) -> Pack:
-    order, factory, machine = (np.empty((size, width), np.int64) for width in (problem.ops, problem.jobs, problem.ops))
+def new_pack(instance: Instance, size: int) -> Pack:
+    order, factory, machine = (
+        np.empty((size, width), np.int64) for width in (instance.ops, instance.jobs, instance.ops)
+    )
     return Pack(order, factory, machine, np.full(size, np.inf))
 
 
@@ -64,10 +66,10 @@ def offer(pack: Pack, index: int, wolf: Chains, value: float) -> None:
 
 
 @inline
-def parallel_machines(problem: Problem, op: int, factory: int) -> int:
+def parallel_machines(instance: Instance, op: int, factory: int) -> int:
     """How many machines of this factory can run the operation."""
-    first, stop = options(problem, op, factory)
-    return stop - first
+    first, beyond = options(instance, op, factory)
+    return beyond - first
 
 
 @inline
@@ -79,20 +81,20 @@ def shuffle(values: Ints, first: int, last: int, random: Ints) -> None:
 
 
 @inline
-def random_factory(problem: Problem, job: int, random: Ints) -> int:
+def random_factory(instance: Instance, job: int, random: Ints) -> int:
     """One of those in which the job may be made."""
     while True:
-        factory = below(random, problem.factories)
-        if may_enter(problem, job, factory):
+        factory = below(random, instance.factories)
+        if may_enter(instance, job, factory):
             return factory
 
 
 @inline
-def randomise(problem: Problem, wolf: Chains, random: Ints) -> None:
+def randomise(instance: Instance, wolf: Chains, random: Ints) -> None:
     """The fully random procedure (section 2.2)."""
-    for job in range(problem.jobs):
-        wolf.factory[job] = random_factory(problem, job, random)
-    for op in range(problem.ops):
-        wolf.order[op] = problem.job[op]
-        wolf.machine[op] = below(random, parallel_machines(problem, op, wolf.factory[problem.job[op]]))
-    shuffle(wolf.order, 0, problem.ops, random)
+    for job in range(instance.jobs):
+        wolf.factory[job] = random_factory(instance, job, random)
+    for op in range(instance.ops):
+        wolf.order[op] = instance.job[op]
+        wolf.machine[op] = below(random, parallel_machines(instance, op, wolf.factory[instance.job[op]]))
+    shuffle(wolf.order, 0, instance.ops, random)

@@ -8,9 +8,9 @@ from flowmend.search.jit import Ints, inline, seconds
 class Clock(NamedTuple):
     until: float
     """By `seconds()`."""
-    stop: Ints
+    halt: Ints
 
 
 @inline
 def is_over(clock: Clock) -> bool:
-    return bool(clock.stop[0] != 0 or seconds() >= clock.until)
+    return bool(clock.halt[0] != 0 or seconds() >= clock.until)

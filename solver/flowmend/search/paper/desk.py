@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from flowmend.search.instance import FAR, NONE, Instance, Wolf, in_order_of
 from flowmend.search.jit import Ints
-from flowmend.search.problem import FAR, NONE, Problem, Wolf, in_order_of
 from flowmend.search.structs import Struct
 
 
@@ -40,10 +40,10 @@ class Desk(Struct):
     random: Ints
 
 
-def new_desks(problem: Problem, start: Wolf, count: int) -> list[Desk]:
-    is_held, by_stage = _held(problem), np.bincount(problem.stage)
-    last_leading = np.full(problem.machines, NONE, np.int64)
-    leaders = np.flatnonzero((problem.hold >= 0) & (problem.hold == problem.leading[start.machine] - 1))
+def new_desks(instance: Instance, start: Wolf, count: int) -> list[Desk]:
+    is_held, by_stage = _held(instance), np.bincount(instance.stage)
+    last_leading = np.full(instance.machines, NONE, np.int64)
+    leaders = np.flatnonzero((instance.hold >= 0) & (instance.hold == instance.leading[start.machine] - 1))
     last_leading[start.machine[leaders]] = leaders
     decided = {
         "held": np.append(start.order[is_held[start.order]], NONE),
@@ -53,8 +53,8 @@ def new_desks(problem: Problem, start: Wolf, count: int) -> list[Desk]:
         "stage_offset": by_stage.cumsum() - by_stage,
     }
     sizes = {
-        "machine start end before queue marked next_op jobs line": problem.ops,
-        "last": problem.machines,
+        "machine start end before queue marked next_op jobs line": instance.ops,
+        "last": instance.machines,
         "queued random": len(by_stage),
     }
     return [Desk.zeroed(sizes, **decided) for _ in range(count)]
@@ -70,15 +70,15 @@ def decoded(desk: Desk) -> Wolf:
     return in_order_of(desk.start.copy(), np.array(backwards[::-1]), desk.machine.copy())
 
 
-def _held(problem: Problem) -> NDArray[np.bool_]:
+def _held(instance: Instance) -> NDArray[np.bool_]:
     """Leading, frozen and pinned operations; with a pinned start, also the earlier operations of their jobs.
 
     A random order would hardly ever bring a job to its pinned start in time. The running plan does.
     """
-    pinned = problem.pinned_start < FAR
-    held: NDArray[np.bool_] = (problem.hold >= 0) | pinned
+    pinned = instance.pinned_start < FAR
+    held: NDArray[np.bool_] = (instance.hold >= 0) | pinned
     if pinned.any():
-        latest = np.full(problem.jobs, NONE)
-        np.maximum.at(latest, problem.job[held], np.flatnonzero(held))
-        held = np.arange(problem.ops) <= latest[problem.job]
+        latest = np.full(instance.jobs, NONE)
+        np.maximum.at(latest, instance.job[held], np.flatnonzero(held))
+        held = np.arange(instance.ops) <= latest[instance.job]
     return held

@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple
 
 from flowmend.search.chance import below, uniform
+from flowmend.search.instance import Instance
 from flowmend.search.jit import Ints, Rows, inline, kernel, seconds
 from flowmend.search.paper.chains import Pack, copy, member, offer, randomise
 from flowmend.search.paper.clock import Clock, is_over
@@ -15,7 +16,6 @@ from flowmend.search.paper.desk import Desk
 from flowmend.search.paper.neh import neh
 from flowmend.search.paper.operators import cross, mutate, random_segment
 from flowmend.search.paper.tabu import tabu_search
-from flowmend.search.problem import Problem
 
 _NEH_TIME = 0.5
 """The share of the time after which NEH cuts its work short: it is cubic in the number of jobs."""
@@ -43,7 +43,7 @@ class Share(NamedTuple):
     seeds: Ints
     """For the whole pack."""
     seconds: float
-    stop: Ints
+    halt: Ints
 
 
 class Roles(NamedTuple):
@@ -54,24 +54,24 @@ class Roles(NamedTuple):
 
 
 @kernel
-def populate(problem: Problem, desk: Desk, by_neh: int, share: Share, pack: Pack) -> int:
+def populate(instance: Instance, desk: Desk, by_neh: int, share: Share, pack: Pack) -> int:
     """The first pack (section 2.2), whose last wolves are ordered by NEH. Returns the number of evaluations."""
     began, evaluations = seconds(), 0
     for index in share.wolves:
-        if is_over(Clock(began + share.seconds, share.stop)):
+        if is_over(Clock(began + share.seconds, share.halt)):
             break
         wolf, desk.random[0] = member(pack, index), share.seeds[index]
-        randomise(problem, wolf, desk.random)
+        randomise(instance, wolf, desk.random)
         if index >= len(pack.value) - by_neh:
-            neh(problem, desk, wolf, Clock(began + _NEH_TIME * share.seconds, share.stop))
-        pack.value[index] = decode(problem, desk, wolf)
+            neh(instance, desk, wolf, Clock(began + _NEH_TIME * share.seconds, share.halt))
+        pack.value[index] = decode(instance, desk, wolf)
         evaluations += 1
     return evaluations
 
 
 @kernel
 def advance(
-    problem: Problem,
+    instance: Instance,
     desk: Desk,
     settings: Settings,
     share: Share,
@@ -82,7 +82,7 @@ def advance(
     tabu: Rows,
 ) -> int:
     """One turn of the main loop (section 2.6). Returns the number of evaluations."""
-    clock, evaluations = Clock(seconds() + share.seconds, share.stop), 0
+    clock, evaluations = Clock(seconds() + share.seconds, share.halt), 0
     for index in share.wolves:
         if is_over(clock):
             break
@@ -91,24 +91,24 @@ def advance(
         follows = index != roles.leaders[0] and index != roles.leaders[1] and index != roles.leaders[2]
         if follows and uniform(desk.random) < settings.tracking:
             leader = roles.leaders[below(desk.random, 3)]
-            low, high = random_segment(problem.ops, desk.random)
+            low, high = random_segment(instance.ops, desk.random)
             child = member(spare, 0)
             if settings.always_replace:
                 new.value[index] = math.inf
             for keeper, giver in ((index, leader), (leader, index)):
-                cross(problem.first_op, desk, member(old, keeper), member(old, giver), low, high, child)
-                offer(new, index, child, decode(problem, desk, child))
+                cross(instance.first_op, desk, member(old, keeper), member(old, giver), low, high, child)
+                offer(new, index, child, decode(instance, desk, child))
                 evaluations += 1
         if follows and uniform(desk.random) < settings.mutation:
             mutant, (a, b, c) = member(spare, 0), three_wolves(settings.wolves, desk.random)
             copy(member(new, index), mutant)
             if settings.always_replace:
                 new.value[index] = math.inf
-            mutate(problem, old.machine[a], old.machine[b], old.machine[c], settings.scale, mutant, desk.random)
-            offer(new, index, mutant, decode(problem, desk, mutant))
+            mutate(instance, old.machine[a], old.machine[b], old.machine[c], settings.scale, mutant, desk.random)
+            offer(new, index, mutant, decode(instance, desk, mutant))
             evaluations += 1
         if index == roles.searcher or settings.tabu_from_all:
-            evaluations += tabu_search(problem, desk, new, index, spare, tabu, settings.tabu_steps, clock)
+            evaluations += tabu_search(instance, desk, new, index, spare, tabu, settings.tabu_steps, clock)
     return evaluations
 
 

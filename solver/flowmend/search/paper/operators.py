@@ -1,10 +1,10 @@
 """How chains change: crossover and mutation (section 2.4), and the two moves of the tabu search (section 2.5)."""
 
 from flowmend.search.chance import below, uniform
+from flowmend.search.instance import Instance
 from flowmend.search.jit import Ints, inline
 from flowmend.search.paper.chains import Chains, parallel_machines
 from flowmend.search.paper.desk import Desk
-from flowmend.search.problem import Problem
 
 
 @inline
@@ -41,16 +41,16 @@ def cross(first_op: Ints, desk: Desk, keeper: Chains, giver: Chains, low: int, h
 
 
 @inline
-def mutate(problem: Problem, base: Ints, plus: Ints, minus: Ints, scale: float, child: Chains, random: Ints) -> None:
+def mutate(instance: Instance, base: Ints, plus: Ints, minus: Ints, scale: float, child: Chains, random: Ints) -> None:
     """Discrete DE/rand/1, `base + scale * (plus - minus)`, written to the child's KS.
 
     Where the two differ, and with probability `scale`, the base's machine gives way: half the time to that of
     `minus`, and otherwise to another parallel machine.
     """
-    for op in range(problem.ops):
+    for op in range(instance.ops):
         number = base[op]
         if plus[op] != minus[op] and uniform(random) < scale:
-            count = parallel_machines(problem, op, child.factory[problem.job[op]])
+            count = parallel_machines(instance, op, child.factory[instance.job[op]])
             number = minus[op] if uniform(random) <= 0.5 else (number + 1 + below(random, count - 1)) % count
         child.machine[op] = number
 

@@ -21,7 +21,7 @@ _PRINTED = Settings()
 
 def search(given: SearchInput, settings: Settings = _PRINTED) -> SearchResult:
     """As printed, the search starts afresh and not from the running plan, so it can end worse than that."""
-    given = replace(given, problem=in_machine_order(given.problem))
+    given = replace(given, instance=in_machine_order(given.instance))
     with ThreadPoolExecutor(given.threads) as pool:
         run = _Generations(given, settings, pool)
         best = Best(given)
@@ -34,7 +34,7 @@ def search(given: SearchInput, settings: Settings = _PRINTED) -> SearchResult:
             generations += 1
     if best.wolf is None:
         return SearchResult(None, run.evaluations, stopped)
-    decode(given.problem, run.desks[0], best.wolf)
+    decode(given.instance, run.desks[0], best.wolf)
     return SearchResult(decoded(run.desks[0]), run.evaluations, stopped)
 
 
@@ -54,7 +54,7 @@ class Best:
 
     def reason_to_stop(self, generations: int) -> Stopped | None:
         given = self._given
-        if given.stop[0]:
+        if given.halt[0]:
             return "interrupted"
         if self.value <= given.lower_bound * (1 + 1e-9):
             return "bound"
@@ -67,31 +67,31 @@ class _Generations:
     """The pack, and the threads that share the work on it."""
 
     def __init__(self, given: SearchInput, settings: Settings, pool: ThreadPoolExecutor) -> None:
-        problem = given.problem
+        instance = given.instance
         self._given, self._settings, self._pool = given, settings, pool
         self._rng = np.random.default_rng(given.seed)
-        self.pack, self._next = new_pack(problem, settings.wolves), new_pack(problem, settings.wolves)
-        self.desks = new_desks(problem, given.start, given.threads)
-        self._scratch = [(new_pack(problem, 2), np.empty((2, settings.tabu_length), np.int64)) for _ in self.desks]
+        self.pack, self._next = new_pack(instance, settings.wolves), new_pack(instance, settings.wolves)
+        self.desks = new_desks(instance, given.start, given.threads)
+        self._scratch = [(new_pack(instance, 2), np.empty((2, settings.tabu_length), np.int64)) for _ in self.desks]
         self._cuts = _cuts(settings, given.threads)
         self.evaluations = 0
 
     def populate(self) -> None:
-        problem, settings, threads = self._given.problem, self._settings, self._given.threads
+        instance, settings, threads = self._given.instance, self._settings, self._given.threads
         self._in_parallel(
             [np.arange(thread, settings.wolves, threads) for thread in range(threads)],
-            lambda thread, share: populate(problem, self.desks[thread], settings.by_neh, share, self.pack),
+            lambda thread, share: populate(instance, self.desks[thread], settings.by_neh, share, self.pack),
         )
 
     def advance(self) -> None:
-        problem, settings, old, new = self._given.problem, self._settings, self.pack, self._next
+        instance, settings, old, new = self._given.instance, self._settings, self.pack, self._next
         roles = Roles(old.value.argsort(kind="stable")[:3], int(self._rng.integers(settings.wolves)))
         wolves = (np.arange(settings.wolves) + roles.searcher) % settings.wolves
         new.value.fill(math.inf)
         self._in_parallel(
             [wolves[cut] for cut in self._cuts],
             lambda thread, share: advance(
-                problem, self.desks[thread], settings, share, roles, old, new, *self._scratch[thread]
+                instance, self.desks[thread], settings, share, roles, old, new, *self._scratch[thread]
             ),
         )
         self.pack, self._next = new, old
@@ -100,7 +100,7 @@ class _Generations:
         given, seeds = self._given, self._rng.integers(2**63, size=self._settings.wolves)
 
         def run(thread: int) -> int:
-            return work(thread, Share(parts[thread], seeds, given.seconds_left(), given.stop))
+            return work(thread, Share(parts[thread], seeds, given.seconds_left(), given.halt))
 
         others = [self._pool.submit(run, thread) for thread in range(1, len(parts)) if len(parts[thread])]
         self.evaluations += run(0) + sum(other.result() for other in others)

@@ -3,13 +3,13 @@
 import math
 
 from flowmend.search.chance import below
+from flowmend.search.instance import NONE, Instance
 from flowmend.search.jit import Ints, Rows, inline
 from flowmend.search.paper.chains import Pack, copy, member, offer
 from flowmend.search.paper.clock import Clock, is_over
 from flowmend.search.paper.decode import decode
 from flowmend.search.paper.desk import Desk
 from flowmend.search.paper.operators import move_to_end, move_to_front, random_segment
-from flowmend.search.problem import NONE, Problem
 
 
 @inline
@@ -24,7 +24,7 @@ def admit(tabu: Ints, step: int, move: int) -> bool:
 
 @inline
 def tabu_search(
-    problem: Problem, desk: Desk, pack: Pack, index: int, spare: Pack, tabu: Rows, steps: int, clock: Clock
+    instance: Instance, desk: Desk, pack: Pack, index: int, spare: Pack, tabu: Rows, steps: int, clock: Clock
 ) -> int:
     """Improves one wolf in place, and returns the number of evaluations. `tabu` has a row for OS and one for KS.
 
@@ -40,14 +40,14 @@ def tabu_search(
             neighbour = member(spare, chain)
             copy(wolf, neighbour)
             if chain == 0:
-                move = below(desk.random, problem.ops)
+                move = below(desk.random, instance.ops)
                 move_to_front(neighbour.order, move)
             else:
-                low, high = random_segment(problem.ops, desk.random)
-                move = high * problem.ops + low
+                low, high = random_segment(instance.ops, desk.random)
+                move = high * instance.ops + low
                 move_to_end(wolf.machine, low, high, neighbour.machine)
             allowed = admit(tabu[chain], step, move)
-            spare.value[chain] = decode(problem, desk, neighbour) if allowed else math.inf
+            spare.value[chain] = decode(instance, desk, neighbour) if allowed else math.inf
             evaluations += allowed
         better = int(spare.value[1] < spare.value[0])
         offer(pack, index, member(spare, better), spare.value[better])

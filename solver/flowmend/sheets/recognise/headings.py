@@ -10,7 +10,7 @@ from flowmend.errors import InputError, refuse
 from flowmend.sheets.cells.durations import could_be_length, parse_unit
 from flowmend.sheets.files.grid import Grid, loose, shown
 from flowmend.sheets.recognise.column import Column
-from flowmend.sheets.recognise.vocabulary import HEADINGS, LAYOUTS, RUN_COLUMNS, Layout, squeezed
+from flowmend.sheets.recognise.vocabulary import HEADINGS, RUN_COLUMNS, TABLE_KINDS, TableKind, squeezed
 
 _ROWS_SEARCHED = 50
 _NOTE_ON_UNITS = re.compile(
@@ -28,14 +28,14 @@ _BEFORE_ID = {"jobs": "orderid", "machines": "machinename", "stages": "stagename
 
 @dataclass(frozen=True)
 class Header:
-    layout: Layout
+    table_kind: TableKind
     row: int
     known: dict[str, Column]
     others: list[Column]
 
     @property
     def missing(self) -> list[str]:
-        groups = (*((name,) for name in self.layout.required), *self.layout.choices)
+        groups = (*((name,) for name in self.table_kind.required), *self.table_kind.choices)
         return [group[0] for group in groups if self.known.keys().isdisjoint(group)]
 
     @property
@@ -51,24 +51,28 @@ class HeaderFinder:
     #: In a patch, a table may have any of its columns, so long as it says what is to change.
     partial: bool = False
 
-    def find(self, grid: Grid, layouts: Sequence[Layout], keys: Sequence[str] = ()) -> Header:
+    def find(self, grid: Grid, table_kinds: Sequence[TableKind], keys: Sequence[str] = ()) -> Header:
         """The row and table that fit best, which is how titles are passed over. It may still lack columns.
 
         `keys` are given if the grid's name says what it holds. They are headings such as `id` for its first column.
         """
         if self.partial:
-            layouts = [_relaxed(layout) if keys else layout for layout in layouts]
+            table_kinds = [_relaxed(table_kind) if keys else table_kind for table_kind in table_kinds]
         rows = list(_top_rows(grid, self.mapping))
         rows = [(row, columns) for row, columns in rows if any(_is_familiar(c, keys) for c in columns)] or rows
-        headers = [self._match(grid, row, columns, layout, keys) for row, columns in rows for layout in layouts]
+        headers = [
+            self._match(grid, row, columns, table_kind, keys) for row, columns in rows for table_kind in table_kinds
+        ]
         with_job = {header.row for header in headers if "job" in header.known}
-        headers = [header for header in headers if "job" in header.layout.columns or header.row not in with_job]
+        headers = [header for header in headers if "job" in header.table_kind.columns or header.row not in with_job]
         best = max(headers, key=lambda h: (self.is_complete(h, named=bool(keys)), len(h.known), len(h.others)))
-        if best.layout.name == "jobs":
+        if best.table_kind.name == "jobs":
             # Operations, which lack their time or, in a patch, keep it.
-            times = self._match(grid, best.row, best.columns, LAYOUTS["times"], keys)
+            times = self._match(grid, best.row, best.columns, TABLE_KINDS["times"], keys)
             if self.partial and times.known.keys() & {"step", "stage", "machine"}:
-                return replace(times, layout=replace(times.layout, choices=(), optional=times.layout.columns[1:]))
+                return replace(
+                    times, table_kind=replace(times.table_kind, choices=(), optional=times.table_kind.columns[1:])
+                )
             if {"stage", "setup"} <= times.known.keys() or any(loose(c.name) == "machine" for c in best.others):
                 return times
         return best
@@ -76,7 +80,7 @@ class HeaderFinder:
     def is_complete(self, header: Header, *, named: bool) -> bool:
         """One familiar word does not make a table of a sheet of notes."""
         known = header.known.keys()
-        if header.layout.name == "products":
+        if header.table_kind.name == "products":
             gives_times = not known.isdisjoint(RUN_COLUMNS) or any(map(self.is_place, header.others))
             gives_more = {"product", "family"} <= known or (self.partial and "step" in known)
             return not header.missing and (gives_times or gives_more)
@@ -86,14 +90,14 @@ class HeaderFinder:
         names = loose(column.name), loose(column.without_unit().name)
         return any(name in self.places or name.rstrip("0123456789 ") in self.places for name in names)
 
-    def _match(self, grid: Grid, row: int, columns: list[Column], layout: Layout, keys: Sequence[str]) -> Header:
-        known = _known(columns, layout, keys)
-        if layout.name in ("jobs", "times", "products"):
+    def _match(self, grid: Grid, row: int, columns: list[Column], table_kind: TableKind, keys: Sequence[str]) -> Header:
+        known = _known(columns, table_kind, keys)
+        if table_kind.name in ("jobs", "times", "products"):
             known = {name: c for name, c in known.items() if name not in _EVERYDAY or not _holds_words(grid, row, c)}
-        if layout.name in ("jobs", "times", "products") and not known.keys() & {"machine", "stage"}:
+        if table_kind.name in ("jobs", "times", "products") and not known.keys() & {"machine", "stage"}:
             known = {name: c for name, c in known.items() if name in _NEVER_PLACES or not self.is_place(c)}
         taken = {column.index for column in known.values()}
-        return Header(layout, row, known, [column for column in columns if column.index not in taken])
+        return Header(table_kind, row, known, [column for column in columns if column.index not in taken])
 
 
 def lacks_columns(grid: Grid, header: Header, *, named: bool) -> InputError:
@@ -129,30 +133,32 @@ def _holds_words(grid: Grid, row: int, column: Column) -> bool:
     return first is not None and all(isinstance(c, str) and not any(map(str.isdigit, c)) for c in chain([first], cells))
 
 
-def _relaxed(layout: Layout) -> Layout:
-    if layout.name != "machines":
-        return layout
-    return replace(layout, required=("machine",), optional=layout.columns[1:])
+def _relaxed(table_kind: TableKind) -> TableKind:
+    if table_kind.name != "machines":
+        return table_kind
+    return replace(table_kind, required=("machine",), optional=table_kind.columns[1:])
 
 
-def _known(columns: list[Column], layout: Layout, keys: Sequence[str]) -> dict[str, Column]:
+def _known(columns: list[Column], table_kind: TableKind, keys: Sequence[str]) -> dict[str, Column]:
     used = [column for column in columns if column.name]
-    if "job" not in layout.required:  # A mapping that is meant for another table leaves this table's headings alone.
+    if (
+        "job" not in table_kind.required
+    ):  # A mapping that is meant for another table leaves this table's headings alone.
         used += [replace(column, name=column.heading) for column in used if column.name != column.heading]
-    key = layout.columns[0]
-    if "job" in layout.required and any(_OF_OPERATIONS.match(column.name) for column in used):
+    key = table_kind.columns[0]
+    if "job" in table_kind.required and any(_OF_OPERATIONS.match(column.name) for column in used):
         keys = (*keys, "reference")
     fallbacks = {name: [(10_000 + rank, key)] for rank, name in enumerate(keys)}
-    if "id" in keys and layout.name in _BEFORE_ID:
-        fallbacks["id"] = [(layout.spellings[_BEFORE_ID[layout.name]][0][0], key)]
+    if "id" in keys and table_kind.name in _BEFORE_ID:
+        fallbacks["id"] = [(table_kind.spellings[_BEFORE_ID[table_kind.name]][0][0], key)]
     fits = []
     for column in used:
         whole, bare = _spellings(column.name)
-        is_bare = whole not in layout.spellings and whole not in fallbacks
-        for rank, name in layout.spellings.get(bare if is_bare else whole) or fallbacks.get(bare, []):
+        is_bare = whole not in table_kind.spellings and whole not in fallbacks
+        for rank, name in table_kind.spellings.get(bare if is_bare else whole) or fallbacks.get(bare, []):
             is_mass = name == "weight" and is_bare and column.without_unit().unit in ("kg", "g", "t", "lb", "lbs")
             if not is_mass and not (name == "job" and _OF_OPERATIONS.match(column.name)):
-                order = name not in layout.required, rank, is_bare, column.name == column.heading, column.index
+                order = name not in table_kind.required, rank, is_bare, column.name == column.heading, column.index
                 fits.append((order, name, column.without_unit()))
     known: dict[str, Column] = {}
     taken: set[int] = set()
@@ -162,7 +168,7 @@ def _known(columns: list[Column], layout: Layout, keys: Sequence[str]) -> dict[s
             taken.add(column.index)
     # Business Central says in `Type` whether `No.` is a work centre or a machine.
     rest = {squeezed(column.name): column for column in used if column.index not in taken}
-    if "step" in known and "machine" in layout.columns and {"type", "no"} <= rest.keys():
+    if "step" in known and "machine" in table_kind.columns and {"type", "no"} <= rest.keys():
         known.setdefault("machine", rest["no"])
     return known
 

@@ -8,11 +8,11 @@ from flowmend.sheets.cells.durations import parse_unit
 from flowmend.sheets.files.grid import Grid, loose, shown
 from flowmend.sheets.recognise.column import Column, words
 from flowmend.sheets.recognise.headings import Header
-from flowmend.sheets.recognise.vocabulary import LAYOUTS
+from flowmend.sheets.recognise.vocabulary import TABLE_KINDS
 from flowmend.wire import limits
 
 SETUP_WORDS = re.compile(r"\b(?:set ?ups?|changeovers?|rüst(?:zeiten|matrix))(?: times?| matrix| grid)?\b")
-MATRIX = replace(LAYOUTS["setups"], required=(), optional=(), choices=(("from", "to"),))
+MATRIX = replace(TABLE_KINDS["setups"], required=(), optional=(), choices=(("from", "to"),))
 """Its one known column is the first, and says which way the rows are."""
 
 _ROWS_SEARCHED = 10

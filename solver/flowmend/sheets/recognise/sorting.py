@@ -13,13 +13,13 @@ from flowmend.sheets.recognise.column import Column
 from flowmend.sheets.recognise.headings import Header, HeaderFinder, lacks_columns
 from flowmend.sheets.recognise.matrix import SETUP_WORDS, matrix_header
 from flowmend.sheets.recognise.table import Table
-from flowmend.sheets.recognise.vocabulary import HEADINGS, LAYOUTS, RUN_COLUMNS, Layout, is_of_links, squeezed
+from flowmend.sheets.recognise.vocabulary import HEADINGS, RUN_COLUMNS, TABLE_KINDS, TableKind, is_of_links, squeezed
 
 Tables = Mapping[str, list[Table]]
 
 # The template's first sheet, events, and what an export holds besides its schedule.
 _NOT_OF_THE_SHOP = ("read me", "events", "moves", "job ends", "summary")
-_BY_COLUMNS = [layout for layout in LAYOUTS.values() if layout.name != "overtime"]
+_BY_COLUMNS = [table_kind for table_kind in TABLE_KINDS.values() if table_kind.name != "overtime"]
 _OF_STOPS = ("machine", "start", "end")
 _ALSO = {"times": ("times", "jobs", "products"), "jobs": ("times", "jobs")}
 """Jobs and times may be long or wide under either name."""
@@ -44,13 +44,13 @@ def sort_tables(grids: Sequence[Grid], context: Context) -> Tables:
     found = [_recognise(grid, finder, strict=False) for grid in wanted]
     finder = replace(finder, places=places | set(_places(found)))
     for index, each in enumerate(found):  # again, now that the stages and machines are known
-        if each.by != "name" or each.header.layout.name in _ALSO["times"]:
+        if each.by != "name" or each.header.table_kind.name in _ALSO["times"]:
             found[index] = _recognise(wanted[index], finder, strict=True)
     found = _settled(found, context)
 
     tables: dict[str, list[Table]] = defaultdict(list)
     for each in sorted(found, key=lambda each: each.by != "name"):
-        grid, name = each.grid, each.header.layout.name
+        grid, name = each.grid, each.header.table_kind.name
         if each.by:
             tables[name].append(Table(grid, each.header, context))
             if each.by == "columns" and grid.in_workbook and len(wanted) > 1:
@@ -89,13 +89,13 @@ def _recognise(grid: Grid, finder: HeaderFinder, *, strict: bool) -> _Found:
     grid = replace(grid, name=names[1] if re.fullmatch(r"(sheet|tabelle) ?\d*", names[0]) and names[1] else names[0])
     if header := matrix_header(grid, finder.mapping):
         return _Found(grid, header, "name")
-    layout, is_sure = _named(grid.name)
+    table_kind, is_sure = _named(grid.name)
     is_sure &= grid.name == names[0]
     named = None
-    if layout:
+    if table_kind:
         keys = ("id", "name", "no", "reference") if is_sure else ("id", "no", "code", "reference", "name")
-        layouts = [LAYOUTS[name] for name in _ALSO.get(layout.name, [layout.name])]
-        named = finder.find(grid, layouts, ("id", "name") if layout.name == "times" else keys)
+        table_kinds = [TABLE_KINDS[name] for name in _ALSO.get(table_kind.name, [table_kind.name])]
+        named = finder.find(grid, table_kinds, ("id", "name") if table_kind.name == "times" else keys)
         if is_sure and finder.is_complete(named, named=True):
             return _Found(grid, named, "name")
     by_columns = finder.find(grid, _BY_COLUMNS)
@@ -103,27 +103,27 @@ def _recognise(grid: Grid, finder: HeaderFinder, *, strict: bool) -> _Found:
     if named and finder.is_complete(named, named=True) and not (is_table and len(by_columns.known) > len(named.known)):
         return _Found(grid, named, "likely")
     # A lone file may well be called shop.csv whatever it holds.
-    if named and strict and is_sure and not (named.layout.name == "shop" and is_table):
+    if named and strict and is_sure and not (named.table_kind.name == "shop" and is_table):
         raise lacks_columns(grid, named, named=True)
     return _Found(grid, by_columns, "columns" if is_table else "")
 
 
-def _named(name: str) -> tuple[Layout | None, bool]:
+def _named(name: str) -> tuple[TableKind | None, bool]:
     """The table that this name stands for, and whether it surely does."""
     name = name.removesuffix("s")
-    for layout in LAYOUTS.values():
-        sure = () if layout.name in layout.likely_names else (layout.name, *layout.other_names)
+    for table_kind in TABLE_KINDS.values():
+        sure = () if table_kind.name in table_kind.likely_names else (table_kind.name, *table_kind.other_names)
         if name in (known.removesuffix("s") for known in sure):
-            return layout, True
-    for layout in LAYOUTS.values():
-        if any(f" {name}".endswith(f" {known.removesuffix('s')}") for known in layout.likely_names):
-            return layout, False
-    return (LAYOUTS["setups"] if SETUP_WORDS.search(name) else None), False
+            return table_kind, True
+    for table_kind in TABLE_KINDS.values():
+        if any(f" {name}".endswith(f" {known.removesuffix('s')}") for known in table_kind.likely_names):
+            return table_kind, False
+    return (TABLE_KINDS["setups"] if SETUP_WORDS.search(name) else None), False
 
 
 def _places(found: Sequence[_Found]) -> Iterator[str]:
     for each in found:
-        if each.by and each.header.layout.name in ("stages", "machines"):
+        if each.by and each.header.table_kind.name in ("stages", "machines"):
             at = [column.index for name, column in each.header.known.items() if name in ("stage", "machine")]
             rows = each.grid.rows[each.header.row + 1 :]
             yield from filter(None, (loose(shown(row[index])) for row in rows for index in at if index < len(row)))
@@ -131,14 +131,14 @@ def _places(found: Sequence[_Found]) -> Iterator[str]:
 
 def _settled(found: list[_Found], context: Context) -> list[_Found]:
     """What a sheet is, or whether it is of any use, can depend on the others."""
-    kinds = {each.header.layout.name for each in found if each.by}
-    named = {each.header.layout.name for each in found if each.by == "name"}
+    kinds = {each.header.table_kind.name for each in found if each.by}
+    named = {each.header.table_kind.name for each in found if each.by == "name"}
     needs = any("needs" in each.header.known for each in found if each.by) or context.is_patch
     settled = []
     for each in found:
-        grid, name = each.grid, each.header.layout.name
+        grid, name = each.grid, each.header.table_kind.name
         if each.by == "columns" and name == "schedule":  # operations beside the dates that an ERP has planned
-            times = HeaderFinder(column_mapping(context)).find(grid, [LAYOUTS["times"]])
+            times = HeaderFinder(column_mapping(context)).find(grid, [TABLE_KINDS["times"]])
             is_alone = not kinds & {"jobs", "times"}
             if not times.missing and (is_alone or times.known.keys() & {"setup", *RUN_COLUMNS[1:]}):
                 each = replace(each, header=times)
@@ -146,7 +146,7 @@ def _settled(found: list[_Found], context: Context) -> list[_Found]:
                 columns = {name: column for name, column in each.header.known.items() if name in _OF_STOPS}
                 others = [column for column in each.header.columns if column not in columns.values()]
                 if len(columns) == len(_OF_STOPS) and not _names_a_job(each, found):
-                    each = replace(each, header=Header(LAYOUTS["downtime"], each.header.row, columns, others))
+                    each = replace(each, header=Header(TABLE_KINDS["downtime"], each.header.row, columns, others))
         elif grid.in_workbook and each.by in ("columns", "likely"):
             is_idle = name == "resources" and not needs and loose(each.header.known["resource"].name) != "resource"
             is_spare = (
@@ -170,9 +170,9 @@ def _is_glossary(sheet: _Found, found: Sequence[_Found]) -> bool:
     """A sheet that lists headings downwards, with words beside them, explains a table and is none."""
     header = sheet.header
     rows = [row for row in sheet.grid.rows[header.row + 1 : header.row + 50] if any(cell != "" for cell in row)]
-    is_bare = len(header.known) == 1 and header.layout.name == "jobs"
+    is_bare = len(header.known) == 1 and header.table_kind.name == "jobs"
     is_prose = all(isinstance(cell, str) and not any(map(str.isdigit, cell[:1])) for row in rows for cell in row)
-    if not is_bare and not (is_prose and header.layout.name in _ALSO["times"]):
+    if not is_bare and not (is_prose and header.table_kind.name in _ALSO["times"]):
         return False
     headings = {squeezed(column.heading) for each in found if each is not sheet for column in each.header.columns}
     terms = [squeezed(shown(row[header.columns[0].index])) for row in rows]

@@ -29,7 +29,7 @@ _NAMED_ONE_BY_ONE = 3
 
 class Table:
     def __init__(self, grid: Grid, header: Header, context: Context) -> None:
-        self.grid, self.layout, self.header_row, self.context = grid, header.layout, header.row, context
+        self.grid, self.table_kind, self.header_row, self.context = grid, header.table_kind, header.row, context
         self.columns = dict(header.known)
         #: Columns that the layout does not name. In a wide table, some of them turn out to be machines or stages.
         self.others = [column for column in header.others if column.name]
@@ -40,7 +40,7 @@ class Table:
         self.dates_given: Collection[str] = ()
         #: Whether an order is named only in the first of its rows.
         self.repeats_keys = False
-        self.key = next(name for name in self.layout.columns if name in self.columns)
+        self.key = next(name for name in self.table_kind.columns if name in self.columns)
         self._headed = {column.index for column in header.columns}
         heading_cells = grid.rows[header.row]
         self._data = [
@@ -51,7 +51,7 @@ class Table:
         self._take_row_of_units()
         self._drop_totals()
         self._check_unheaded()
-        if self.layout.name in ("times", "products"):
+        if self.table_kind.name in ("times", "products"):
             self.take_columns_of_units(_LENGTHS)
             self._repeat_keys()
             step = self.columns.get("step")
@@ -101,7 +101,7 @@ class Table:
 
     def ignore_others(self) -> None:
         """Passes over unknown columns with a warning, unless the plan may be wrong without one."""
-        derived = set(map(squeezed, self.layout.derived))
+        derived = set(map(squeezed, self.table_kind.derived))
         others = [c for c in self.others if squeezed(c.name) not in derived and next(self.cells(c), None) is not None]
         if problems := [Problem(self.place(c), doubt) for c in others if (doubt := self._doubt(c))]:
             raise InputError(problems[: limits.PROBLEMS])
@@ -121,14 +121,14 @@ class Table:
             return f"is a second column for {name!r}; rename it, or {advice}"
         if any(cells == list(self.cells(known)) for known in self.columns.values()) and len(set(cells)) > 1:
             return None
-        absent = [name for name in self.layout.columns if name not in self.columns]
+        absent = [name for name in self.table_kind.columns if name not in self.columns]
         if meant := unknown.mistyped(column, cells, absent):
             return f"{column.heading!r} is not a known column; if it is not {meant!r}, {advice}"
         if name in self.columns and name != "weight":
             return f"is a second column for {name!r}; rename it, or {advice}"
-        if self.layout.name in ("schedule", "downtime", "overtime", "holidays", "events", "shop"):
+        if self.table_kind.name in ("schedule", "downtime", "overtime", "holidays", "events", "shop"):
             return None
-        if self.layout.name == "shifts" and not {"break", "breaks", "pause"} & set(words(column.heading)):
+        if self.table_kind.name == "shifts" and not {"break", "breaks", "pause"} & set(words(column.heading)):
             return None
         about = unknown.bearing(column, cells, {*self.columns, *self.dates_given}, partial(self._depends_on, column))
         if about is None:
@@ -214,7 +214,7 @@ class Table:
         places = [self.columns[name].index for name in ("machine", "stage") if name in self.columns]
         amounts = [column.index for name, column in self.columns.items() if _holds_values(name)]
         amounts += [column.index for column in self.others]
-        is_work = self.layout.name in _OF_WORK
+        is_work = self.table_kind.name in _OF_WORK
         totals = Totals(self._data, self.columns[self.key].index, places * is_work, amounts * is_work)
         found, doubtful = totals.find()
         for at in doubtful:

@@ -116,7 +116,7 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableKind:
     """A table, its columns, and the other names that its sheet or file may have."""
 
     name: str
@@ -166,34 +166,34 @@ EXPORTED = (
 )
 
 # A table without a known name is taken for the one that most of its headings fit; in a tie, the first.
-LAYOUTS = {
-    layout.name: layout
-    for layout in (
-        Layout("schedule", ("job", "machine"),
+TABLE_KINDS = {
+    table_kind.name: table_kind
+    for table_kind in (
+        TableKind("schedule", ("job", "machine"),
                ("stage", "step", "setup_start", "set", "reported", "done", "pace", *EXPORTED),
                (("start", "start_time"), ("end", "end_time")), derived=("factory", "needs")),
-        Layout("times", ("job",), (*_STEP, *_ORDER, "step_quantity"), (RUN_COLUMNS,), synonyms=_OF_STEPS,
+        TableKind("times", ("job",), (*_STEP, *_ORDER, "step_quantity"), (RUN_COLUMNS,), synonyms=_OF_STEPS,
                other_names=("processing times", "operations", "routing"),
                likely_names=("steps", "routes", "routing lines", "order operations")),
-        Layout("downtime", ("start", "end"), (), (("machine", "resource"),), other_names=("maintenance",)),
-        Layout("setups", ("from", "to", "time"), ("stage", "machine"), other_names=("changeovers",),
+        TableKind("downtime", ("start", "end"), (), (("machine", "resource"),), other_names=("maintenance",)),
+        TableKind("setups", ("from", "to", "time"), ("stage", "machine"), other_names=("changeovers",),
                synonyms={"time": _names("setup time, setup, changeover time"), "from": ("from family",),
                          "to": ("to family",)}),
-        Layout("shifts", ("calendar", "days", "start", "end"), other_names=("calendars",)),
-        Layout("holidays", ("date",), ("calendar",)),
-        Layout("machines", ("machine", "stage"),
+        TableKind("shifts", ("calendar", "days", "start", "end"), other_names=("calendars",)),
+        TableKind("holidays", ("date",), ("calendar",)),
+        TableKind("machines", ("machine", "stage"),
                ("factory", "power", "idle_power", "calendar", "active", "needs", "family", *_SETUP, "switch_off_after"),
                synonyms={"machine": _keys("resource")}),
-        Layout("jobs", ("job",), (*_ORDER, "lot_size", "factory", "needs"), other_names=("orders",),
+        TableKind("jobs", ("job",), (*_ORDER, "lot_size", "factory", "needs"), other_names=("orders",),
                likely_names=("production orders", "manufacturing orders", "work orders", "order headers")),
-        Layout("products", (), (*_STEP, *RUN_COLUMNS), (("product", "routing", "family"),), synonyms=_OF_STEPS,
+        TableKind("products", (), (*_STEP, *RUN_COLUMNS), (("product", "routing", "family"),), synonyms=_OF_STEPS,
                likely_names=("products", "items", "parts", "materials")),
-        Layout("stages", ("stage",), ("machines", "transport", "resumable", *_SETUP, "calendar"),
+        TableKind("stages", ("stage",), ("machines", "transport", "resumable", *_SETUP, "calendar"),
                likely_names=("work centres", "work centers", "resource groups")),
-        Layout("resources", ("resource",), ("count", "factory", "calendar"),
+        TableKind("resources", ("resource",), ("count", "factory", "calendar"),
                likely_names=("resources", "tools", "moulds", "molds", "operators", "crews")),
-        Layout("overtime", ("start", "end"), (), (("machine", "calendar"),), likely_names=("overtime",)),
-        Layout("shop", ("setting", "value"), other_names=("settings",)),
+        TableKind("overtime", ("start", "end"), (), (("machine", "calendar"),), likely_names=("overtime",)),
+        TableKind("shop", ("setting", "value"), other_names=("settings",)),
     )
 }  # fmt: skip
 
@@ -201,13 +201,13 @@ EVENT_NAMES = ("id", "machine", "resource", "calendar", "job", "stage", "step", 
 EVENT_INSTANTS = ("at", "until", "start", "end", "due", "release")
 EVENT_DURATIONS = ("duration", "remaining")
 EVENT_AMOUNTS = ("factor", "weight")
-EVENTS = Layout("events", ("type",), (*EVENT_NAMES, *EVENT_INSTANTS, *EVENT_DURATIONS, *EVENT_AMOUNTS, "started"))
+EVENTS = TableKind("events", ("type",), (*EVENT_NAMES, *EVENT_INSTANTS, *EVENT_DURATIONS, *EVENT_AMOUNTS, "started"))
 
 #: Columns that hold names, whose cells say nothing about how the table writes numbers and dates.
 NAME_COLUMNS = {*EVENT_NAMES, *_names("factory, family, from, to, product, routing, after, next_step, previous_step")}
 NAME_COLUMNS |= {"parent"}
 #: Every squeezed heading that some table knows.
-HEADINGS = {spelling for layout in (*LAYOUTS.values(), EVENTS) for spelling in layout.spellings}
+HEADINGS = {spelling for table_kind in (*TABLE_KINDS.values(), EVENTS) for spelling in table_kind.spellings}
 
 
 def is_of_links(columns: Collection[str]) -> bool:
@@ -218,5 +218,5 @@ def is_of_links(columns: Collection[str]) -> bool:
 def is_step_heading(heading: str) -> bool:
     """`Op` or `Operation No.`, but not `Sequence`, which a list of orders may have too."""
     return squeezed(heading).startswith(("op", "step", "vorgang")) and any(
-        name == "step" for _, name in LAYOUTS["times"].spellings.get(squeezed(heading), ())
+        name == "step" for _, name in TABLE_KINDS["times"].spellings.get(squeezed(heading), ())
     )

@@ -12,7 +12,7 @@ from flowmend.sheets.files.grid import quoted
 from flowmend.sheets.recognise.column import words
 from flowmend.sheets.recognise.row import Row
 from flowmend.sheets.recognise.table import Table
-from flowmend.sheets.recognise.vocabulary import LAYOUTS, squeezed
+from flowmend.sheets.recognise.vocabulary import TABLE_KINDS, squeezed
 from flowmend.wire import limits
 
 FACTORY = "main"
@@ -141,10 +141,10 @@ class Plant:
 def adopt_needs(tables: Iterable[Table], plant: Plant) -> None:
     """A table may have several columns of resources, such as `Mould` and `Operator`, or `Tool 1` and `Tool 2`."""
     spellings = {
-        spelling for spelling, fits in LAYOUTS["times"].spellings.items() if any(n == "needs" for _, n in fits)
+        spelling for spelling, fits in TABLE_KINDS["times"].spellings.items() if any(n == "needs" for _, n in fits)
     }
     for table in tables:
-        machine = table.columns.get("machine") if table.layout.name != "machines" else None
+        machine = table.columns.get("machine") if table.table_kind.name != "machines" else None
         for column in (*table.others, *filter(None, [machine])):
             spelling = squeezed(column.name).rstrip("0123456789")
             first = next(table.cells(column), "")

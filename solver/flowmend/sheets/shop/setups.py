@@ -43,7 +43,7 @@ def add_setups(tables: list[Table], plant: Plant, families: Collection[str | Non
                 add(owner, row, {side: row.text(side), "to" if side == "from" else "from": family}, column)
 
     for table in tables:
-        if table.layout is MATRIX:
+        if table.table_kind is MATRIX:
             owner, across = _owner_by_name(table, plant), {f"family {c.index}": c for c in table.others}
             for name, column in across.items():
                 table.adopt(name, column, f"setup time at {owner[1]}")

@@ -37,12 +37,12 @@ class Timing(NamedTuple):
 
 def is_long(table: Table) -> bool:
     """Whether it has a row for each operation, and not a column."""
-    return table.layout.name == "times" or not table.columns.keys().isdisjoint((*RUN_COLUMNS, "step"))
+    return table.table_kind.name == "times" or not table.columns.keys().isdisjoint((*RUN_COLUMNS, "step"))
 
 
 def has_own_order(table: Table) -> bool:
     """Whether its rows are routes. Otherwise its jobs go through the stages in the shop's order."""
-    return table.layout.name == "products" or not _OF_ROUTES.isdisjoint(table.columns)
+    return table.table_kind.name == "products" or not _OF_ROUTES.isdisjoint(table.columns)
 
 
 class Timer:

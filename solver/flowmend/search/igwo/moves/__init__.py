@@ -12,8 +12,8 @@ import numpy as np
 
 from flowmend.search.igwo.moves import assignment, jobs, sequencing
 from flowmend.search.igwo.state import Annealer
+from flowmend.search.instance import NONE, Instance
 from flowmend.search.jit import switch
-from flowmend.search.problem import NONE, Problem
 
 _LONG = 15
 """Operations for each machine. In a shorter sequence, random moves find the short setups as quickly."""
@@ -21,7 +21,7 @@ _LONG = 15
 
 class Move(NamedTuple):
     propose: Callable[[Annealer, int, float], bool]
-    supports: Callable[[Problem], bool] = lambda problem: True
+    supports: Callable[[Instance], bool] = lambda instance: True
     groups: bool = False
     """Whether it can bring jobs of one family together. It is then drawn more in a shop with setups."""
     far: bool = False
@@ -32,25 +32,25 @@ class Move(NamedTuple):
         return self.propose.__name__
 
 
-def _has_parallel_machines(problem: Problem) -> bool:
-    return bool(np.diff(problem.first_option).max() > 1)
+def _has_parallel_machines(instance: Instance) -> bool:
+    return bool(np.diff(instance.first_option).max() > 1)
 
 
-def _has_migrants(problem: Problem) -> bool:
-    return bool(np.count_nonzero(np.diff(problem.first_option)) > problem.ops)
+def _has_migrants(instance: Instance) -> bool:
+    return bool(np.count_nonzero(np.diff(instance.first_option)) > instance.ops)
 
 
-def _has_routes(problem: Problem) -> bool:
-    return problem.ops > problem.jobs
+def _has_routes(instance: Instance) -> bool:
+    return instance.ops > instance.jobs
 
 
-def _has_long_sequences_with_setups(problem: Problem) -> bool:
-    return not _has_routes(problem) and bool(problem.has_setups.any()) and problem.ops >= _LONG * problem.machines
+def _has_long_sequences_with_setups(instance: Instance) -> bool:
+    return not _has_routes(instance) and bool(instance.has_setups.any()) and instance.ops >= _LONG * instance.machines
 
 
-def _has_plan(problem: Problem) -> bool:
-    priced = problem.change_cost or problem.order_change_cost or problem.next_change_cost
-    return bool(priced and (problem.planned_machine != NONE).any())
+def _has_plan(instance: Instance) -> bool:
+    priced = instance.change_cost or instance.order_change_cost or instance.next_change_cost
+    return bool(priced and (instance.planned_machine != NONE).any())
 
 
 MOVES = (
@@ -59,7 +59,7 @@ MOVES = (
     Move(sequencing.interchange, far=True),
     Move(sequencing.block_insertion, groups=True, far=True),
     Move(sequencing.setup_insertion, _has_long_sequences_with_setups),
-    Move(sequencing.resource_swap, lambda problem: problem.kit_size > 0),
+    Move(sequencing.resource_swap, lambda instance: instance.kit_size > 0),
     Move(assignment.relocation, _has_parallel_machines),
     Move(assignment.best_relocation, _has_parallel_machines, groups=True, far=True),
     Move(assignment.swap, _has_parallel_machines),

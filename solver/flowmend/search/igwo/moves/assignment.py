@@ -17,27 +17,27 @@ from flowmend.search.igwo.estimate import (
 from flowmend.search.igwo.moves.draws import block_around, is_held, operation_near, parallel_machine, time_near
 from flowmend.search.igwo.solution import drop, exchange, lift, open_slot, slot_at
 from flowmend.search.igwo.state import Annealer
-from flowmend.search.jit import inline, routine
-from flowmend.search.problem import NONE
+from flowmend.search.instance import NONE
+from flowmend.search.jit import inline, subroutine
 from flowmend.search.rules import may_use, work_on
 
 _SLOTS_TRIED = 3
 """To each side, by `best_relocation`."""
 
 
-@routine
+@subroutine
 def relocation(annealer: Annealer, op: int, limit: float) -> bool:
     """The operation goes to a parallel machine, at about the same time."""
     return _relocate(annealer, op, 0, limit)
 
 
-@routine
+@subroutine
 def best_relocation(annealer: Annealer, op: int, limit: float) -> bool:
     """The operation goes to a parallel machine, in the best of several places."""
     return _relocate(annealer, op, _SLOTS_TRIED, limit)
 
 
-@routine
+@subroutine
 def swap(annealer: Annealer, op: int, limit: float) -> bool:
     """Two operations on parallel machines trade places."""
     other = _rival(annealer, op, limit)
@@ -49,10 +49,10 @@ def swap(annealer: Annealer, op: int, limit: float) -> bool:
     return True
 
 
-@routine
+@subroutine
 def ejection(annealer: Annealer, op: int, limit: float) -> bool:
     """The operation takes another's place, and that one goes to a third machine: into a gap, or in a ring of three."""
-    problem, solution, other = annealer.problem, annealer.solution, _rival(annealer, op, limit)
+    instance, solution, other = annealer.instance, annealer.solution, _rival(annealer, op, limit)
     machine = NONE if other == NONE else parallel_machine(annealer, other)
     if machine == NONE or machine == solution.machine[op]:
         return False
@@ -61,7 +61,7 @@ def ejection(annealer: Annealer, op: int, limit: float) -> bool:
         return False
     slot = open_slot(solution, other, machine, slot_at(solution, machine, time_near(annealer, other)))
     third = solution.sequence[slot]
-    if third < problem.ops and not is_held(problem, third) and may_replace(annealer, third, op):
+    if third < instance.ops and not is_held(instance, third) and may_replace(annealer, third, op):
         ring = both(_replacing(annealer, third, other), _replacing(annealer, op, third))
         if total(annealer, both(estimate, ring)) <= limit:
             exchange(solution, op, other)
@@ -80,7 +80,7 @@ def ejection(annealer: Annealer, op: int, limit: float) -> bool:
     return True
 
 
-@routine
+@subroutine
 def cross_exchange(annealer: Annealer, op: int, limit: float) -> bool:
     """A block of neighbours goes to a parallel machine, in exchange for a block that may be empty."""
     solution, own, machine = annealer.solution, annealer.solution.machine[op], parallel_machine(annealer, op)
@@ -88,18 +88,21 @@ def cross_exchange(annealer: Annealer, op: int, limit: float) -> bool:
         return False
     low, high = block_around(annealer, op)
     first = open_slot(solution, op, machine, slot_at(solution, machine, time_near(annealer, solution.sequence[low])))
-    stop = first if below(annealer.random, 3) == 0 else min(solution.top[machine], first + high - low)
-    stop = min(solution.top[machine], max(first, stop + below(annealer.random, 3) - 1))
-    if not (_may_all_use(annealer, low, high, machine) and _may_all_use(annealer, first, stop, own)):
+    beyond = first if below(annealer.random, 3) == 0 else min(solution.top[machine], first + high - low)
+    beyond = min(solution.top[machine], max(first, beyond + below(annealer.random, 3) - 1))
+    if not (_may_all_use(annealer, low, high, machine) and _may_all_use(annealer, first, beyond, own)):
         return False
-    here, there = _splicing(annealer, own, low, high, first, stop), _splicing(annealer, machine, first, stop, low, high)
+    here, there = (
+        _splicing(annealer, own, low, high, first, beyond),
+        _splicing(annealer, machine, first, beyond, low, high),
+    )
     if total(annealer, both(here, there)) > limit:
         return False
-    shared = min(high - low, stop - first)
+    shared = min(high - low, beyond - first)
     for index in range(shared):
         exchange(solution, solution.sequence[low + index], solution.sequence[first + index])
     source, target, onto = (low, first, machine) if high - low > shared else (first, low, own)
-    for index in range(shared, max(high - low, stop - first)):
+    for index in range(shared, max(high - low, beyond - first)):
         extra = solution.sequence[source + shared]
         lift(solution, extra)
         drop(solution, extra, onto, target + index)
@@ -109,14 +112,14 @@ def cross_exchange(annealer: Annealer, op: int, limit: float) -> bool:
 @inline
 def may_replace(annealer: Annealer, op: int, other: int) -> bool:
     """Whether `op` can run on the machine of `other`. Timing refuses a slot that it may not take."""
-    return may_use(annealer.problem, op, annealer.solution.machine[other])
+    return may_use(annealer.instance, op, annealer.solution.machine[other])
 
 
 @inline
 def _relocate(annealer: Annealer, op: int, spread: int, limit: float) -> bool:
     solution, machine = annealer.solution, parallel_machine(annealer, op)
     relief = annealer.parameters.dear_move * annealer.scales.worth
-    relief += 0.5 * annealer.marginals.pressure[op] * (solution.work[op] + solution.setup[op])
+    relief += 0.5 * annealer.marginals.cost[op] * (solution.work[op] + solution.setup[op])
     if machine == NONE or _dearer(annealer, op, machine) > limit + relief:
         return False
     middle, gone = slot_at(solution, machine, time_near(annealer, op)), removing(annealer, op)
@@ -137,7 +140,7 @@ def _dearer(annealer: Annealer, op: int, machine: int) -> float:
     """How much more energy and machine time the operation takes there. The quickest test of a move."""
     solution, rate = annealer.solution, annealer.scales.machine_rate
     return float(
-        rate[machine] * work_on(annealer.problem, op, machine) - rate[solution.machine[op]] * solution.work[op]
+        rate[machine] * work_on(annealer.instance, op, machine) - rate[solution.machine[op]] * solution.work[op]
     )
 
 
@@ -150,29 +153,29 @@ def _rival(annealer: Annealer, op: int, limit: float) -> int:
     return operation_near(annealer, op, machine)
 
 
-@routine
+@subroutine
 def _replacing(annealer: Annealer, old: int, new: int) -> Estimate:
     return replacing(annealer, old, new)
 
 
-@routine
+@subroutine
 def _inserting(annealer: Annealer, op: int, machine: int, slot: int) -> Estimate:
     return inserting(annealer, op, machine, slot)
 
 
-@routine
-def _splicing(annealer: Annealer, machine: int, low: int, high: int, first: int, stop: int) -> Estimate:
-    """For putting another machine's slots from `first` up to `stop` in place of those from `low` up to `high`."""
+@subroutine
+def _splicing(annealer: Annealer, machine: int, low: int, high: int, first: int, beyond: int) -> Estimate:
+    """For putting another machine's slots from `first` up to `beyond` in place of those from `low` up to `high`."""
     stretch = begin(annealer, machine, low)
-    for slot in range(first, stop):
+    for slot in range(first, beyond):
         stretch = bring(annealer, stretch, annealer.solution.sequence[slot])
-    annealer.solution.effort += stop - first
+    annealer.solution.effort += beyond - first
     return close(annealer, stretch, high)
 
 
 @inline
 def _may_all_use(annealer: Annealer, low: int, high: int, machine: int) -> bool:
     slot = low
-    while slot < high and may_use(annealer.problem, annealer.solution.sequence[slot], machine):
+    while slot < high and may_use(annealer.instance, annealer.solution.sequence[slot], machine):
         slot += 1
     return slot == high

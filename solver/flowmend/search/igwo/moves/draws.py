@@ -3,14 +3,14 @@
 from flowmend.search.chance import below, bits, uniform
 from flowmend.search.igwo.solution import slot_at
 from flowmend.search.igwo.state import Annealer
+from flowmend.search.instance import NONE, Instance
 from flowmend.search.jit import inline
-from flowmend.search.problem import NONE, Problem
 from flowmend.search.rules import options
 
 
 @inline
-def is_held(problem: Problem, op: int) -> bool:
-    return bool(problem.hold[op] >= 0)
+def is_held(instance: Instance, op: int) -> bool:
+    return bool(instance.hold[op] >= 0)
 
 
 @inline
@@ -35,23 +35,23 @@ def distance(annealer: Annealer, most: int) -> int:
     """
     dice = bits(annealer.random)
     span = min(most, 4 << (((dice & 1) == 0) + ((dice & 3) == 0) + ((dice & 7) == 0) + 2 * ((dice & 15) == 0)))
-    span = most if annealer.problem.ops == annealer.problem.jobs and dice & 16 else span
+    span = most if annealer.instance.ops == annealer.instance.jobs and dice & 16 else span
     return 1 + (((dice >> 32) * span) >> 31)
 
 
 @inline
 def parallel_machine(annealer: Annealer, op: int) -> int:
     """Another machine of the operation's factory that can run it, or NONE."""
-    problem, own = annealer.problem, annealer.solution.machine[op]
-    first, stop = options(problem, op, problem.factory[own])
-    if stop - first < 2:
+    instance, own = annealer.instance, annealer.solution.machine[op]
+    first, beyond = options(instance, op, instance.factory[own])
+    if beyond - first < 2:
         return NONE
     dice = bits(annealer.random)
-    index = ((dice >> 32) * (stop - first - 1)) >> 31
+    index = ((dice >> 32) * (beyond - first - 1)) >> 31
     quicker = ((dice >> 8 & 0xFFFFFF) * (index + 1)) >> 24
     index = quicker if (dice & 255) < 256 * annealer.parameters.quick_bias else index
-    machine = problem.option[first + index]
-    return int(problem.option[stop - 1] if machine == own else machine)
+    machine = instance.option[first + index]
+    return int(instance.option[beyond - 1] if machine == own else machine)
 
 
 @inline
@@ -59,18 +59,18 @@ def operation_near(annealer: Annealer, op: int, machine: int) -> int:
     """One that runs on this machine at about the same time and may move, or NONE."""
     solution = annealer.solution
     other = solution.sequence[min(slot_at(solution, machine, time_near(annealer, op)), solution.top[machine] - 1)]
-    return NONE if other >= annealer.problem.ops or is_held(annealer.problem, other) else int(other)
+    return NONE if other >= annealer.instance.ops or is_held(annealer.instance, other) else int(other)
 
 
 @inline
 def block_around(annealer: Annealer, op: int) -> tuple[int, int]:
     """Slots that include the operation's: half the time its run of one family, and otherwise of random length."""
-    problem, solution, machine = annealer.problem, annealer.solution, annealer.solution.machine[op]
+    instance, solution, machine = annealer.instance, annealer.solution, annealer.solution.machine[op]
     low, high, head, top = solution.slot[op], solution.slot[op] + 1, solution.head[machine], solution.top[machine]
-    if problem.has_setups[machine] and below(annealer.random, 2):
-        while low > head and problem.family[solution.sequence[low - 1]] == problem.family[op]:
+    if instance.has_setups[machine] and below(annealer.random, 2):
+        while low > head and instance.family[solution.sequence[low - 1]] == instance.family[op]:
             low -= 1
-        while high < top and problem.family[solution.sequence[high]] == problem.family[op]:
+        while high < top and instance.family[solution.sequence[high]] == instance.family[op]:
             high += 1
     if high - low == 1:
         high = min(top, high + 1)

@@ -5,12 +5,12 @@ from flowmend.search.igwo.estimate import begin, close, past, shift, shift_run, 
 from flowmend.search.igwo.moves.draws import block_around, distance, is_held
 from flowmend.search.igwo.solution import exchange, open_slot, ready_time, real, rotate, touch
 from flowmend.search.igwo.state import Annealer
-from flowmend.search.jit import inline, routine
-from flowmend.search.problem import FAR, NONE
+from flowmend.search.instance import FAR, NONE
+from flowmend.search.jit import inline, subroutine
 from flowmend.search.rules import setup_time
 
 
-@routine
+@subroutine
 def adjacent_swap(annealer: Annealer, op: int, limit: float) -> bool:
     """The operation trades places with one of its neighbours."""
     solution, machine = annealer.solution, annealer.solution.machine[op]
@@ -25,20 +25,20 @@ def adjacent_swap(annealer: Annealer, op: int, limit: float) -> bool:
     return True
 
 
-@routine
+@subroutine
 def insertion(annealer: Annealer, op: int, limit: float) -> bool:
     """The operation goes some places on or back."""
     return _slide(annealer, op, annealer.solution.slot[op], annealer.solution.slot[op] + 1, limit)
 
 
-@routine
+@subroutine
 def block_insertion(annealer: Annealer, op: int, limit: float) -> bool:
     """Several neighbours go some places on or back together (Or-opt)."""
     low, high = block_around(annealer, op)
     return _slide(annealer, op, low, high, limit)
 
 
-@routine
+@subroutine
 def setup_insertion(annealer: Annealer, op: int, limit: float) -> bool:
     """A block insertion that gives the operation a follower with a short setup.
 
@@ -65,7 +65,7 @@ def setup_insertion(annealer: Annealer, op: int, limit: float) -> bool:
     return chosen != NONE and _rotate_if_cheap(annealer, machine, low, middle, high, limit)
 
 
-@routine
+@subroutine
 def interchange(annealer: Annealer, op: int, limit: float) -> bool:
     """The operation trades places with one that is further off."""
     solution, machine, slot = annealer.solution, annealer.solution.machine[op], annealer.solution.slot[op]
@@ -83,18 +83,18 @@ def interchange(annealer: Annealer, op: int, limit: float) -> bool:
     return True
 
 
-@routine
+@subroutine
 def resource_swap(annealer: Annealer, op: int, limit: float) -> bool:
     """The operation takes its turn at a resource before the one that had its unit, or before an earlier one still."""
-    problem, solution, marginals = annealer.problem, annealer.solution, annealer.marginals
-    need = below(annealer.random, problem.kit_size)
-    holder = solution.unit_before[op * problem.kit_size + need]
-    if holder == NONE or holder == solution.before[op] or is_held(problem, holder):
+    instance, solution, marginals = annealer.instance, annealer.solution, annealer.marginals
+    need = below(annealer.random, instance.kit_size)
+    holder = solution.unit_before[op * instance.kit_size + need]
+    if holder == NONE or holder == solution.before[op] or is_held(instance, holder):
         return False
-    earlier = solution.unit_before[holder * problem.kit_size + need]
+    earlier = solution.unit_before[holder * instance.kit_size + need]
     if earlier != NONE and below(annealer.random, 4) == 0:
         holder = earlier
-    elif problem.units == problem.resources:  # with one unit of each, the two just trade turns
+    elif instance.units == instance.resources:  # with one unit of each, the two just trade turns
         start = max(ready_time(solution, op), solution.end[solution.before[op]] + solution.setup[op])
         end = max(start, 0 if earlier == NONE else solution.end[earlier]) + solution.work[op] + solution.work[holder]
         behind = solution.sequence[solution.slot[holder] + 1]
@@ -113,7 +113,7 @@ def _quick_follower(annealer: Annealer, op: int, first: int, top: int) -> int:
     solution, shortest, best = annealer.solution, FAR, NONE
     for _ in range(min(top - first, annealer.parameters.followers_tried)):
         slot = first + below(annealer.random, top - first)
-        setup = setup_time(annealer.problem, solution.machine[op], op, solution.sequence[slot])
+        setup = setup_time(annealer.instance, solution.machine[op], op, solution.sequence[slot])
         if setup < shortest and not 0 <= slot - solution.slot[op] <= 1:
             shortest, best = setup, slot
     solution.effort += annealer.parameters.followers_tried >> 1
@@ -125,7 +125,7 @@ def _with_cut(cuts: tuple[int, int, int], which: int, slot: int) -> tuple[int, i
     return slot if which == 0 else cuts[0], slot if which == 1 else cuts[1], slot if which == 2 else cuts[2]
 
 
-@routine
+@subroutine
 def _slide(annealer: Annealer, op: int, low: int, high: int, limit: float) -> bool:
     solution, machine = annealer.solution, annealer.solution.machine[op]
     first, top = open_slot(solution, op, machine, solution.head[machine]), solution.top[machine]
@@ -138,9 +138,12 @@ def _slide(annealer: Annealer, op: int, low: int, high: int, limit: float) -> bo
     return _rotate_if_cheap(annealer, machine, low, high, high + distance(annealer, top - high), limit)
 
 
-@routine
+@subroutine
 def _rotate_if_cheap(annealer: Annealer, machine: int, low: int, middle: int, high: int, limit: float) -> bool:
-    if annealer.problem.ops == annealer.problem.jobs and _rotation_slope(annealer, machine, low, middle, high) > limit:
+    if (
+        annealer.instance.ops == annealer.instance.jobs
+        and _rotation_slope(annealer, machine, low, middle, high) > limit
+    ):
         return False
     stretch = shift_run(annealer, begin(annealer, machine, low), middle, high)
     if total(annealer, close(annealer, shift_run(annealer, stretch, low, middle), high)) > limit:
@@ -151,15 +154,17 @@ def _rotate_if_cheap(annealer: Annealer, machine: int, low: int, middle: int, hi
 
 @inline
 def _rotation_slope(annealer: Annealer, machine: int, low: int, middle: int, high: int) -> float:
-    """A first estimate in constant time, for jobs of one step: each run's shift times the pressure that is its own."""
-    problem, solution, pressure = annealer.problem, annealer.solution, annealer.marginals.pressure
+    """A first estimate in constant time, for jobs of one step: each run's shift times its own marginal cost."""
+    instance, solution, marginal = annealer.instance, annealer.solution, annealer.marginals.cost
     before, first, second = solution.sequence[low - 1], solution.sequence[low], solution.sequence[middle]
     first_end, second_end, after = solution.sequence[middle - 1], solution.sequence[high - 1], solution.sequence[high]
-    sooner = solution.end[before] + setup_time(problem, machine, real(problem, before), second) - solution.start[second]
-    later = solution.end[second_end] + sooner + setup_time(problem, machine, second_end, first) - solution.start[first]
+    sooner = (
+        solution.end[before] + setup_time(instance, machine, real(instance, before), second) - solution.start[second]
+    )
+    later = solution.end[second_end] + sooner + setup_time(instance, machine, second_end, first) - solution.start[first]
     behind = solution.end[first_end] + later - solution.end[second_end]
-    if after < problem.ops:
-        behind += setup_time(problem, machine, first_end, after) - solution.setup[after]
+    if after < instance.ops:
+        behind += setup_time(instance, machine, first_end, after) - solution.setup[after]
     solution.effort += 2
-    cost = later * (pressure[first] - pressure[second]) + sooner * (pressure[second] - pressure[after])
-    return float(cost + behind * (pressure[after] + annealer.load_rate * solution.load_price[machine]))
+    cost = later * (marginal[first] - marginal[second]) + sooner * (marginal[second] - marginal[after])
+    return float(cost + behind * (marginal[after] + annealer.load_rate * solution.load_price[machine]))

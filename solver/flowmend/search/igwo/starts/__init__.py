@@ -13,7 +13,7 @@ from flowmend.search.igwo.starts.job_order import new_rule, search_order
 from flowmend.search.igwo.starts.lineup import anneal_lineup
 from flowmend.search.igwo.starts.textbook import Textbook, as_textbook, best_wolf, new_lineup
 from flowmend.search.igwo.wolves import Wolves
-from flowmend.search.problem import NONE, Problem, Wolf
+from flowmend.search.instance import NONE, Instance, Wolf
 
 KERNELS = (search_order, anneal_lineup)
 _ROUNDS = 3
@@ -21,25 +21,25 @@ _ROUNDS = 3
 
 def fresh_plans(wolves: Wolves, lower_bound: float) -> Iterator[Wolf]:
     """Yields each thread's best wolf after each round."""
-    problem, start = wolves.problem, wolves.leaders.best.wolf
-    if not wolves.parameters.fresh_plans or problem.jobs < 3 or (problem.hold >= 0).any():
+    instance, start = wolves.instance, wolves.leaders.best.wolf
+    if not wolves.parameters.fresh_plans or instance.jobs < 3 or (instance.hold >= 0).any():
         return
     span = max(wolves.annealers[0].solution.makespan, 1)
     # Which way round a textbook shop is easier cannot be told in advance, so every second thread plans it backwards.
-    if (forwards := as_textbook(problem, span, False)) and (backwards := as_textbook(problem, span, True)):
+    if (forwards := as_textbook(instance, span, False)) and (backwards := as_textbook(instance, span, True)):
         yield from _by_lineup(wolves, [backwards if n % 2 else forwards for n in range(wolves.threads.size)], start)
     else:
         yield from _by_dispatch(wolves, span, lower_bound)
 
 
 def _by_dispatch(wolves: Wolves, span: int, lower_bound: float) -> Iterator[Wolf]:
-    problem, parameters, scales, threads = wolves.problem, wolves.parameters, wolves.scales, wolves.threads
+    instance, parameters, scales, threads = wolves.instance, wolves.parameters, wolves.scales, wolves.threads
     solution, running = wolves.annealers[0].solution, wolves.leaders.best.value
-    machine = int(np.argmax((np.bincount(solution.machine, solution.setup) + 1) * problem.has_setups))
-    rule = partial(new_rule, problem, span, scales.worth / scales.work, machine, _typical_setup(problem, machine))
+    machine = int(np.argmax((np.bincount(solution.machine, solution.setup) + 1) * instance.has_setups))
+    rule = partial(new_rule, instance, span, scales.worth / scales.work, machine, _typical_setup(instance, machine))
     rules, dispatchers = (
         [rule() for _ in wolves.annealers],
-        [new_dispatcher(problem, a.random) for a in wolves.annealers],
+        [new_dispatcher(instance, a.random) for a in wolves.annealers],
     )
 
     def one_round(cooling: Cooling) -> Iterator[Wolf]:
@@ -47,17 +47,17 @@ def _by_dispatch(wolves: Wolves, span: int, lower_bound: float) -> Iterator[Wolf
         wolves.judged_elsewhere += sum(tries)
         return (dispatcher.wolf for dispatcher, count in zip(dispatchers, tries, strict=True) if count)
 
-    one_dispatch = 2 * problem.ops + len(problem.option) / problem.factories
-    enough = parameters.rule_tries * (problem.jobs**2 / 8 + 3 * one_dispatch) / threads.effort
-    if (problem.planned_machine != NONE).mean() > 0.5:
+    one_dispatch = 2 * instance.ops + len(instance.option) / instance.factories
+    enough = parameters.rule_tries * (instance.jobs**2 / 8 + 3 * one_dispatch) / threads.effort
+    if (instance.planned_machine != NONE).mean() > 0.5:
         one_round(threads.cooling(min(parameters.repair_rule_share, enough)))
-        reached = min(each.value for each in rules) + problem.constant
+        reached = min(each.value for each in rules) + instance.constant
         if reached - lower_bound > parameters.rule_promise * (running - lower_bound):
             return
     yield from one_round(threads.cooling(min(parameters.rule_share, enough)))
     share = _order_share(wolves, parameters.order_share, parameters.order_effort)
-    is_affordable = share * threads.effort > parameters.order_tries * problem.jobs * one_dispatch
-    if problem.flow and problem.ops > problem.jobs and is_affordable and wolves.leaders.best.value < running:
+    is_affordable = share * threads.effort > parameters.order_tries * instance.jobs * one_dispatch
+    if instance.flow and instance.ops > instance.jobs and is_affordable and wolves.leaders.best.value < running:
         heat = np.geomspace(parameters.order_hot, parameters.order_cold, _ROUNDS + 1) * scales.worth
         for hot, cold in pairwise(heat):
             softness = parameters.order_softness * scales.work
@@ -65,14 +65,14 @@ def _by_dispatch(wolves: Wolves, span: int, lower_bound: float) -> Iterator[Wolf
 
 
 def _by_lineup(wolves: Wolves, shops: list[Textbook], start: Wolf) -> Iterator[Wolf]:
-    problem, parameters, threads, unit = (
-        wolves.problem,
+    instance, parameters, threads, unit = (
+        wolves.instance,
         wolves.parameters,
         wolves.threads,
         wolves.scales.work / shops[0].grain,
     )
     lineups = [
-        new_lineup(shop, problem, start, each.random) for shop, each in zip(shops, wolves.annealers, strict=True)
+        new_lineup(shop, instance, start, each.random) for shop, each in zip(shops, wolves.annealers, strict=True)
     ]
     effort = parameters.line_effort if shops[0].single_machines else parameters.order_effort
     share, (heat, softness) = (
@@ -88,7 +88,7 @@ def _by_lineup(wolves: Wolves, shops: list[Textbook], start: Wolf) -> Iterator[W
             share / _ROUNDS, hot=hot * unit, cold=cold * unit, soft=softness * unit, hard=softness * unit
         )
         wolves.judged_elsewhere += sum(threads.each(partial(task, cooling)))
-        yield from (best_wolf(lineup, problem) for lineup in lineups)
+        yield from (best_wolf(lineup, instance) for lineup in lineups)
 
 
 def _lineup_heat(parameters: Parameters, shop: Textbook) -> tuple[list[float], float]:
@@ -101,10 +101,10 @@ def _lineup_heat(parameters: Parameters, shop: Textbook) -> tuple[list[float], f
 
 
 def _order_share(wolves: Wolves, most: float, effort: float) -> float:
-    return min(most, effort * wolves.problem.jobs**2 * wolves.problem.ops / wolves.threads.effort)
+    return min(most, effort * wolves.instance.jobs**2 * wolves.instance.ops / wolves.threads.effort)
 
 
-def _typical_setup(problem: Problem, machine: int) -> float:
-    table = problem.setup_table[machine]
-    listed = problem.setups[table : table + problem.listed**2] if table != NONE else ()
-    return float(np.mean(listed) if len(listed) else problem.setup_change[machine])
+def _typical_setup(instance: Instance, machine: int) -> float:
+    table = instance.setup_table[machine]
+    listed = instance.setups[table : table + instance.listed**2] if table != NONE else ()
+    return float(np.mean(listed) if len(listed) else instance.setup_change[machine])

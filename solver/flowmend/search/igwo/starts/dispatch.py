@@ -7,8 +7,8 @@ all its steps and lets every other job adapt, which edits of machine sequences c
 
 import math
 
-from flowmend.search.jit import Floats, Ints, inline, routine
-from flowmend.search.problem import FAR, NONE, Problem, Wolf, new_wolf
+from flowmend.search.instance import FAR, NONE, Instance, Wolf, new_wolf
+from flowmend.search.jit import Floats, Ints, inline, subroutine
 from flowmend.search.rules import (
     first_free_unit,
     idle_cost,
@@ -37,7 +37,7 @@ _TIME_BITS = 8
 class Dispatcher(Struct):
     """One thread's workspace."""
 
-    problem: Problem
+    instance: Instance
     random: Ints
     order: Ints
     home: Ints
@@ -75,21 +75,21 @@ class Dispatcher(Struct):
     unit_free: Ints
 
 
-def new_dispatcher(problem: Problem, random: Ints) -> Dispatcher:
+def new_dispatcher(instance: Instance, random: Ints) -> Dispatcher:
     sizes = {
-        "order home best_order best_home queue place next_op event events": problem.jobs + 2,
-        "cost finish old_cost old_finish": problem.factories,
-        "end": problem.ops,
-        "free last": problem.machines,
-        "unit_free": problem.units,
+        "order home best_order best_home queue place next_op event events": instance.jobs + 2,
+        "cost finish old_cost old_finish": instance.factories,
+        "end": instance.ops,
+        "free last": instance.machines,
+        "unit_free": instance.units,
     }
-    return Dispatcher.zeroed(sizes, problem=problem, random=random, wolf=new_wolf(problem))
+    return Dispatcher.zeroed(sizes, instance=instance, random=random, wolf=new_wolf(instance))
 
 
-@routine
+@subroutine
 def dispatch(dispatcher: Dispatcher, factory: int, placed: int) -> bool:
     """Plans the jobs of one factory or of all, and lists them from `placed` on. False if they break a rule."""
-    problem, events, dispatcher.placed = dispatcher.problem, dispatcher.events, placed
+    instance, events, dispatcher.placed = dispatcher.instance, dispatcher.events, placed
     count, machines = _line_up(dispatcher, factory)
     size = entered = min(count, 1 + int(dispatcher.in_process * machines))
     for place in range(size):
@@ -110,9 +110,9 @@ def dispatch(dispatcher: Dispatcher, factory: int, placed: int) -> bool:
         else:
             dispatcher.wolf.order[dispatcher.placed], dispatcher.next_op[job] = op, op + 1
             dispatcher.placed += 1
-            event = _event(dispatcher.end[op] + max(problem.lag[op + 1], 0), events[0] & _PLACE)
+            event = _event(dispatcher.end[op] + max(instance.lag[op + 1], 0), events[0] & _PLACE)
         dispatcher.event[job] = event
-        if awaited == NONE and is_last(problem, op):
+        if awaited == NONE and is_last(instance, op):
             while entered < count and dispatcher.next_op[dispatcher.queue[entered]] != NONE:
                 entered += 1
             size -= entered == count
@@ -124,28 +124,28 @@ def dispatch(dispatcher: Dispatcher, factory: int, placed: int) -> bool:
 @inline
 def _line_up(dispatcher: Dispatcher, factory: int) -> tuple[int, int]:
     """Empties the factory and queues its jobs. Returns how many jobs and machines it has."""
-    problem, count, machines = dispatcher.problem, 0, 0
-    for index in range(problem.jobs):
+    instance, count, machines = dispatcher.instance, 0, 0
+    for index in range(instance.jobs):
         job = dispatcher.queue[count] = dispatcher.order[index]
         dispatcher.place[job], dispatcher.next_op[job] = count, NONE
         count += (factory == EVERYWHERE) | (dispatcher.home[job] == factory)
-    for each in range(problem.factories):
+    for each in range(instance.factories):
         if (factory == EVERYWHERE) | (each == factory):
             dispatcher.cost[each], dispatcher.finish[each] = 0.0, 0
-    for machine in range(problem.machines):
-        dispatcher.free[machine], dispatcher.last[machine] = problem.free[machine], NONE
-        machines += (factory == EVERYWHERE) | (problem.factory[machine] == factory)
-    for unit in range(problem.units):
-        dispatcher.unit_free[unit] = problem.unit_free[unit]
-    dispatcher.effort += 8 + (problem.jobs >> 2)
+    for machine in range(instance.machines):
+        dispatcher.free[machine], dispatcher.last[machine] = instance.free[machine], NONE
+        machines += (factory == EVERYWHERE) | (instance.factory[machine] == factory)
+    for unit in range(instance.units):
+        dispatcher.unit_free[unit] = instance.unit_free[unit]
+    dispatcher.effort += 8 + (instance.jobs >> 2)
     return count, machines
 
 
 @inline
 def _enter(dispatcher: Dispatcher, place: int, since: int) -> int:
     job = dispatcher.queue[place]
-    op = dispatcher.next_op[job] = dispatcher.problem.first_op[job]
-    dispatcher.event[job] = max(since & ~_PLACE | place, _event(dispatcher.problem.release[op], place))
+    op = dispatcher.next_op[job] = dispatcher.instance.first_op[job]
+    dispatcher.event[job] = max(since & ~_PLACE | place, _event(dispatcher.instance.release[op], place))
     return int(dispatcher.event[job])
 
 
@@ -157,52 +157,54 @@ def _event(time: int, place: int) -> int:
 @inline
 def _awaited_job(dispatcher: Dispatcher, job: int) -> int:
     """One that must end before this one starts, and is not fully placed yet; or NONE."""
-    problem, op = dispatcher.problem, dispatcher.next_op[job]
-    for index in range(problem.first_after[op], problem.first_after[op + 1]):
-        if dispatcher.next_op[problem.job[problem.after[index]]] <= problem.after[index]:
-            return int(problem.job[problem.after[index]])
+    instance, op = dispatcher.instance, dispatcher.next_op[job]
+    for index in range(instance.first_after[op], instance.first_after[op + 1]):
+        if dispatcher.next_op[instance.job[instance.after[index]]] <= instance.after[index]:
+            return int(instance.job[instance.after[index]])
     return NONE
 
 
 @inline
 def _place(dispatcher: Dispatcher, op: int) -> bool:
-    problem, job = dispatcher.problem, dispatcher.problem.job[op]
-    ready = max(problem.release[op], dispatcher.end[max(op - 1, 0)] + problem.lag[op])
-    for index in range(problem.first_after[op], problem.first_after[op + 1]):
-        ready = max(ready, dispatcher.end[problem.after[index]])
+    instance, job = dispatcher.instance, dispatcher.instance.job[op]
+    ready = max(instance.release[op], dispatcher.end[max(op - 1, 0)] + instance.lag[op])
+    for index in range(instance.first_after[op], instance.first_after[op + 1]):
+        ready = max(ready, dispatcher.end[instance.after[index]])
     if dispatcher.home[job] == NONE:
         dispatcher.home[job] = _best_factory(dispatcher, op, ready)
     factory = dispatcher.home[job]
     machine, start, end, _ = _best_machine(dispatcher, op, factory, ready)
     if machine == NONE:
         return False
-    before, free, timeline = dispatcher.last[machine], dispatcher.free[machine], problem.timeline[machine]
-    cost = machine_cost(problem, op, machine, work_on(problem, op, machine)) + order_cost(problem, machine, before, op)
-    if before == NONE or problem.irregular[op] or _meets_stop(problem, timeline, free, end):
-        cost += idle_cost(problem, machine, before, free, op, start, end)
+    before, free, timeline = dispatcher.last[machine], dispatcher.free[machine], instance.timeline[machine]
+    cost = machine_cost(instance, op, machine, work_on(instance, op, machine)) + order_cost(
+        instance, machine, before, op
+    )
+    if before == NONE or instance.irregular[op] or _meets_stop(instance, timeline, free, end):
+        cost += idle_cost(instance, machine, before, free, op, start, end)
     else:
-        cost += problem.idle_rate[machine] * min(start - free, problem.switch_off[machine])
-    dispatcher.cost[factory] += cost + (job_cost(problem, job, end) if is_last(problem, op) else 0.0)
+        cost += instance.idle_rate[machine] * min(start - free, instance.switch_off[machine])
+    dispatcher.cost[factory] += cost + (job_cost(instance, job, end) if is_last(instance, op) else 0.0)
     dispatcher.finish[factory] = max(dispatcher.finish[factory], end)
     dispatcher.wolf.machine[op], dispatcher.end[op] = machine, end
     dispatcher.last[machine], dispatcher.free[machine] = op, end
-    for need in range(problem.kit_size):
-        resource = problem.kit_resource[kit_of(problem, op, machine) * problem.kit_size + need]
+    for need in range(instance.kit_size):
+        resource = instance.kit_resource[kit_of(instance, op, machine) * instance.kit_size + need]
         if resource != NONE:
-            dispatcher.unit_free[first_free_unit(problem, dispatcher.unit_free, resource)] = end
+            dispatcher.unit_free[first_free_unit(instance, dispatcher.unit_free, resource)] = end
     return True
 
 
-@routine
+@subroutine
 def _best_factory(dispatcher: Dispatcher, first: int, ready: int) -> int:
     """Where the job's route costs least, as the machines are booked so far."""
-    problem, job, lowest, best = dispatcher.problem, dispatcher.problem.job[first], math.inf, NONE
-    for factory in range(problem.factories):
-        if may_enter(problem, job, factory):
+    instance, job, lowest, best = dispatcher.instance, dispatcher.instance.job[first], math.inf, NONE
+    for factory in range(instance.factories):
+        if may_enter(instance, job, factory):
             total, arrival = 0.0, ready
-            for op in range(first, problem.first_op[job + 1]):
+            for op in range(first, instance.first_op[job + 1]):
                 _, _, end, cost = _best_machine(dispatcher, op, factory, arrival)
-                total, arrival = total + cost - dispatcher.haste * arrival, end + max(problem.lag[op + 1], 0)
+                total, arrival = total + cost - dispatcher.haste * arrival, end + max(instance.lag[op + 1], 0)
             if total < lowest or best == NONE:
                 lowest, best = total, factory
     return best
@@ -211,31 +213,31 @@ def _best_factory(dispatcher: Dispatcher, first: int, ready: int) -> int:
 @inline
 def _best_machine(dispatcher: Dispatcher, op: int, factory: int, ready: int) -> tuple[int, int, int, float]:
     """The machine, or NONE; the operation's start and end there; and the cost by which it was chosen."""
-    problem, lowest, best, best_start, best_end = dispatcher.problem, math.inf, NONE, 0, 0
-    first, stop = options(problem, op, factory)
-    for option in range(first, stop):
-        machine, since = problem.option[option], ready
-        work, before, free = work_on(problem, op, machine), dispatcher.last[machine], dispatcher.free[machine]
-        for need in range(problem.kit_size):
-            resource = problem.kit_resource[kit_of(problem, op, machine) * problem.kit_size + need]
+    instance, lowest, best, best_start, best_end = dispatcher.instance, math.inf, NONE, 0, 0
+    first, beyond = options(instance, op, factory)
+    for option in range(first, beyond):
+        machine, since = instance.option[option], ready
+        work, before, free = work_on(instance, op, machine), dispatcher.last[machine], dispatcher.free[machine]
+        for need in range(instance.kit_size):
+            resource = instance.kit_resource[kit_of(instance, op, machine) * instance.kit_size + need]
             if resource != NONE:
-                since = max(since, dispatcher.unit_free[first_free_unit(problem, dispatcher.unit_free, resource)])
-        setup = setup_time(problem, machine, before, op)
+                since = max(since, dispatcher.unit_free[first_free_unit(instance, dispatcher.unit_free, resource)])
+        setup = setup_time(instance, machine, before, op)
         start = max(since, free + setup)
         end = start + work
-        if before == NONE or problem.irregular[op] or _meets_stop(problem, problem.timeline[machine], free, end):
-            start, end = run_after(problem, machine, before, free, op, since)
+        if before == NONE or instance.irregular[op] or _meets_stop(instance, instance.timeline[machine], free, end):
+            start, end = run_after(instance, machine, before, free, op, since)
         cost = dispatcher.haste * (end + dispatcher.setup_aversion * setup + dispatcher.work_aversion * work)
-        cost += machine_cost(problem, op, machine, work)
-        if (cost < lowest) & (end < FAR) & ((op != problem.resumes[machine]) | (before == NONE)):
+        cost += machine_cost(instance, op, machine, work)
+        if (cost < lowest) & (end < FAR) & ((op != instance.resumes[machine]) | (before == NONE)):
             lowest, best, best_start, best_end = cost, machine, start, end
-    dispatcher.effort += 2 + stop - first
+    dispatcher.effort += 2 + beyond - first
     return best, best_start, best_end, lowest
 
 
 @inline
-def _meets_stop(problem: Problem, timeline: int, since: int, until: int) -> bool:
-    return bool(timeline and until >= problem.hours.stop_start[next_stop(problem.hours, timeline, since)])
+def _meets_stop(instance: Instance, timeline: int, since: int, until: int) -> bool:
+    return bool(timeline and until >= instance.hours.stop_start[next_stop(instance.hours, timeline, since)])
 
 
 @inline

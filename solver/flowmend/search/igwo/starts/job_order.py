@@ -11,8 +11,8 @@ import numpy as np
 from flowmend.search.chance import below, exponential, normal, uniform
 from flowmend.search.igwo.cooling import Cooling, between, progress_of
 from flowmend.search.igwo.starts.dispatch import EVERYWHERE, Dispatcher, dispatch
-from flowmend.search.jit import Floats, Ints, inline, kernel, routine, seconds
-from flowmend.search.problem import FAR, NONE, Problem
+from flowmend.search.instance import FAR, NONE, Instance
+from flowmend.search.jit import Floats, Ints, inline, kernel, seconds, subroutine
 from flowmend.search.rules import family_setup, makespan_cost, may_enter
 from flowmend.search.structs import Struct
 
@@ -50,10 +50,10 @@ class Rule(Struct):
     release: Floats
 
 
-def new_rule(problem: Problem, span: float, haste: float, setup_machine: int, setup: float) -> Rule:
-    quickest = problem.option[problem.first_option[: -1 : problem.factories]]
-    work = problem.work[problem.work_row + quickest] + np.maximum(problem.lag[:-1], 0) + 1.0
-    length, weight = np.add.reduceat(work, problem.first_op[:-1]), problem.due_rate + problem.flow_rate
+def new_rule(instance: Instance, span: float, haste: float, setup_machine: int, setup: float) -> Rule:
+    quickest = instance.option[instance.first_option[: -1 : instance.factories]]
+    work = instance.work[instance.work_row + quickest] + np.maximum(instance.lag[:-1], 0) + 1.0
+    length, weight = np.add.reduceat(work, instance.first_op[:-1]), instance.due_rate + instance.flow_rate
     return Rule(
         constants=np.zeros(_CONSTANTS),
         trial=np.zeros(_CONSTANTS),
@@ -66,8 +66,8 @@ def new_rule(problem: Problem, span: float, haste: float, setup_machine: int, se
         length=length / length.sum(),
         log_length=np.log(length),
         log_weight=np.log(np.maximum(weight, 1e-3 * np.median(weight) + 1e-300)),
-        latest_start=np.minimum(problem.due - length, 2 * span),
-        release=problem.release[problem.first_op[:-1]].astype(float),
+        latest_start=np.minimum(instance.due - length, 2 * span),
+        release=instance.release[instance.first_op[:-1]].astype(float),
     )
 
 
@@ -97,33 +97,35 @@ def _fit_rule(dispatcher: Dispatcher, rule: Rule, cooling: Cooling) -> int:
     return (rule.tries - first) * (rule.tries > first and _follow_rule(dispatcher, rule, rule.constants) < math.inf)
 
 
-@routine
+@subroutine
 def _follow_rule(dispatcher: Dispatcher, rule: Rule, constants: Floats) -> float:
     """Orders the jobs by their priority at the time, dispatches them, and returns the plan's value."""
-    problem, order, machine = dispatcher.problem, dispatcher.order, rule.setup_machine
-    by_slack = _constant(constants, _SLACK) * math.sqrt(problem.jobs) / rule.span
+    instance, order, machine = dispatcher.instance, dispatcher.order, rule.setup_machine
+    by_slack = _constant(constants, _SLACK) * math.sqrt(instance.jobs) / rule.span
     by_setup, by_weight = _constant(constants, _SETUP) / rule.setup, _constant(constants, _WEIGHT)
     by_length, pace = (
         by_weight * math.log(_constant(constants, _LENGTH)),
         rule.span * _constant(constants, _PACE) ** (1 / 3),
     )
-    time, family = 0.0, problem.first_family[machine]
-    for job in range(problem.jobs):
+    time, family = 0.0, instance.first_family[machine]
+    for job in range(instance.jobs):
         order[job], dispatcher.home[job] = job, NONE
-    for place in range(problem.jobs):
+    for place in range(instance.jobs):
         highest, best = -math.inf, place
-        for index in range(place, problem.jobs):
+        for index in range(place, instance.jobs):
             job = order[index]
             wait = max(0.0, rule.latest_start[job] - time) + _UNRELEASED * max(0.0, rule.release[job] - time)
             priority = by_weight * rule.log_weight[job] - by_length * rule.log_length[job] - by_slack * wait
             if priority > highest:
-                if family != NONE and problem.has_setups[machine]:
-                    priority -= by_setup * family_setup(problem, machine, family, problem.family[problem.first_op[job]])
+                if family != NONE and instance.has_setups[machine]:
+                    priority -= by_setup * family_setup(
+                        instance, machine, family, instance.family[instance.first_op[job]]
+                    )
                 highest, best = max(highest, priority), index if priority > highest else best
         job = order[best]
         order[place], order[best] = job, order[place]
-        time, family = max(time, rule.release[job]) + pace * rule.length[job], problem.family[problem.first_op[job]]
-    dispatcher.effort += problem.jobs * problem.jobs >> 3
+        time, family = max(time, rule.release[job]) + pace * rule.length[job], instance.family[instance.first_op[job]]
+    dispatcher.effort += instance.jobs * instance.jobs >> 3
     dispatcher.in_process, dispatcher.haste = (
         _constant(constants, _IN_PROCESS),
         rule.haste * _constant(constants, _HASTE),
@@ -140,12 +142,12 @@ def _constant(constants: Floats, which: int) -> float:
 
 @inline
 def _anneal_order(dispatcher: Dispatcher, cooling: Cooling) -> int:
-    problem, random, order, homes = dispatcher.problem, dispatcher.random, dispatcher.order, dispatcher.home
+    instance, random, order, homes = dispatcher.instance, dispatcher.random, dispatcher.order, dispatcher.home
     began, tries = seconds(), 0
     if not _dispatch_all(dispatcher):
         return 0
     value = record = _value(dispatcher, cooling.soft)
-    _copy(problem, order, homes, dispatcher.best_order, dispatcher.best_home)
+    _copy(instance, order, homes, dispatcher.best_order, dispatcher.best_home)
     while True:
         progress = progress_of(cooling, dispatcher.effort / cooling.effort, began, began + cooling.seconds)
         if progress >= 1:
@@ -153,39 +155,39 @@ def _anneal_order(dispatcher: Dispatcher, cooling: Cooling) -> int:
         source, target = _two_places(dispatcher)
         job, other, swapping = order[source], order[target], uniform(random) < 0.5
         home, there = homes[job], homes[other]
-        away = below(random, problem.factories) if not swapping and below(random, 8) == 0 else there
-        if not (may_enter(problem, job, away) and (not swapping or may_enter(problem, other, home))):
+        away = below(random, instance.factories) if not swapping and below(random, 8) == 0 else there
+        if not (may_enter(instance, job, away) and (not swapping or may_enter(instance, other, home))):
             away, swapping = home, False
-        for factory in range(problem.factories):
+        for factory in range(instance.factories):
             dispatcher.old_cost[factory] = dispatcher.cost[factory]
             dispatcher.old_finish[factory] = dispatcher.finish[factory]
         _rearrange(order, source, target, swapping)
         homes[job], homes[other], tries = away, home if swapping else there, tries + 1
-        kept = dispatch(dispatcher, home if problem.separable else EVERYWHERE, 0)
-        kept = kept and (away == home or not problem.separable or dispatch(dispatcher, away, 0))
+        kept = dispatch(dispatcher, home if instance.separable else EVERYWHERE, 0)
+        kept = kept and (away == home or not instance.separable or dispatch(dispatcher, away, 0))
         candidate = _value(dispatcher, cooling.soft)
         if kept and candidate <= value + between(cooling.hot, cooling.cold, progress) * exponential(random):
             value = candidate
             if value < record:
                 record = value
-                _copy(problem, order, homes, dispatcher.best_order, dispatcher.best_home)
+                _copy(instance, order, homes, dispatcher.best_order, dispatcher.best_home)
         else:
             _rearrange(order, target, source, swapping)
             homes[job], homes[other] = home, there
-            for factory in range(problem.factories):
+            for factory in range(instance.factories):
                 dispatcher.cost[factory] = dispatcher.old_cost[factory]
                 dispatcher.finish[factory] = dispatcher.old_finish[factory]
-    _copy(problem, dispatcher.best_order, dispatcher.best_home, order, homes)
+    _copy(instance, dispatcher.best_order, dispatcher.best_home, order, homes)
     return tries * _dispatch_all(dispatcher)
 
 
-@routine
+@subroutine
 def _dispatch_all(dispatcher: Dispatcher) -> bool:
     """Factory by factory where they are separable, as the annealer does."""
-    problem, placed = dispatcher.problem, 0
-    if not problem.separable:
+    instance, placed = dispatcher.instance, 0
+    if not instance.separable:
         return dispatch(dispatcher, EVERYWHERE, 0)
-    for factory in range(problem.factories):
+    for factory in range(instance.factories):
         if not dispatch(dispatcher, factory, placed):
             return False
         placed = dispatcher.placed
@@ -194,7 +196,7 @@ def _dispatch_all(dispatcher: Dispatcher) -> bool:
 
 @inline
 def _two_places(dispatcher: Dispatcher) -> tuple[int, int]:
-    jobs, random = dispatcher.problem.jobs, dispatcher.random
+    jobs, random = dispatcher.instance.jobs, dispatcher.random
     source, reach = below(random, jobs), _NEAR if below(random, 2) else FAR
     low, high = max(0, source - reach), min(jobs - 1, source + reach)
     target = low + below(random, high - low)
@@ -215,16 +217,16 @@ def _rearrange(order: Ints, source: int, target: int, swapping: bool) -> None:
 
 @inline
 def _value(dispatcher: Dispatcher, softness: float) -> float:
-    problem, cost, total = dispatcher.problem, 0.0, 0.0
-    latest = float(problem.fixed_makespan)
-    for factory in range(problem.factories):
+    instance, cost, total = dispatcher.instance, 0.0, 0.0
+    latest = float(instance.fixed_makespan)
+    for factory in range(instance.factories):
         cost, latest = cost + dispatcher.cost[factory], max(latest, dispatcher.finish[factory])
-    for factory in range(problem.factories if softness else 0):
+    for factory in range(instance.factories if softness else 0):
         total += math.exp((dispatcher.finish[factory] - latest) / softness)
-    return cost + makespan_cost(problem, latest + softness * math.log(max(total, 1.0)))
+    return cost + makespan_cost(instance, latest + softness * math.log(max(total, 1.0)))
 
 
 @inline
-def _copy(problem: Problem, order: Ints, home: Ints, to_order: Ints, to_home: Ints) -> None:
-    for job in range(problem.jobs):
+def _copy(instance: Instance, order: Ints, home: Ints, to_order: Ints, to_home: Ints) -> None:
+    for job in range(instance.jobs):
         to_order[job], to_home[job] = order[job], home[job]

@@ -10,14 +10,14 @@ from flowmend.search import lanes
 from flowmend.search.chance import below, uniform
 from flowmend.search.igwo.parameters import Parameters
 from flowmend.search.igwo.starts.textbook import Lineup, put, soft_finish, take
-from flowmend.search.jit import inline, routine
+from flowmend.search.jit import inline, subroutine
 from flowmend.search.lanes import LANES
 
 _NEVER = (1 << 31) - 1
 _NEAR = 8
 
 
-@routine
+@subroutine
 def move_in_lanes(lineup: Lineup, parameters: Parameters, factory: int, other: int, limit: float) -> bool:
     """A job goes to another place in this factory or the other, or trades places with the job there."""
     random, count, across = lineup.random, lineup.count[factory], factory != other
@@ -84,7 +84,7 @@ def _edit_lane(lineup: Lineup, lane: int, factory: int, other: int, side: int, s
         queue[target * LANES + lane] = job
 
 
-@routine
+@subroutine
 def _dispatch(lineup: Lineup, parameters: Parameters, factory: int, count: int, side: int) -> None:
     """Takes the queue through the stages, and leaves each lane's makespan in this side of `finishes`."""
     shop, queue, busy = lineup.shop, lineup.queue, lineup.busy

@@ -7,14 +7,14 @@ a vector holds many places. Each move is made if the soft makespan stays within 
 from flowmend.search import lanes
 from flowmend.search.chance import below, bits
 from flowmend.search.igwo.starts.textbook import Lineup, put, soft_finish, take
-from flowmend.search.jit import inline, routine
+from flowmend.search.instance import FAR, NONE
+from flowmend.search.jit import inline, subroutine
 from flowmend.search.lanes import LANES
-from flowmend.search.problem import FAR, NONE
 
 _TIE_BITS = 10
 
 
-@routine
+@subroutine
 def best_insertion(lineup: Lineup, factory: int, place: int, limit: float) -> bool:
     """The job goes to the best other place in its factory."""
     spare = lineup.shop.factories
@@ -27,7 +27,7 @@ def best_insertion(lineup: Lineup, factory: int, place: int, limit: float) -> bo
     return True
 
 
-@routine
+@subroutine
 def best_transfer(lineup: Lineup, factory: int, place: int, other: int, limit: float) -> bool:
     """The job goes to the best place in another factory."""
     target, finish = _best_place(lineup, other, other, lineup.order[factory * lineup.room + place], NONE)
@@ -42,7 +42,7 @@ def best_transfer(lineup: Lineup, factory: int, place: int, other: int, limit: f
     return True
 
 
-@routine
+@subroutine
 def best_swap(lineup: Lineup, factory: int, place: int, other: int, limit: float) -> bool:
     """The job trades places with the job of another factory that suits best."""
     shop, job, count = lineup.shop, lineup.order[factory * lineup.room + place], lineup.count[other]
@@ -73,7 +73,7 @@ def best_swap(lineup: Lineup, factory: int, place: int, other: int, limit: float
     return True
 
 
-@routine
+@subroutine
 def refit_swap(lineup: Lineup, factory: int, place: int, other: int, limit: float) -> bool:
     """The job trades factories with a random one, and each takes its best place."""
     spare, other_place = lineup.shop.factories, below(lineup.random, lineup.count[other])
@@ -90,7 +90,7 @@ def refit_swap(lineup: Lineup, factory: int, place: int, other: int, limit: floa
     return True
 
 
-@routine
+@subroutine
 def time_line(lineup: Lineup, line: int, factory: int) -> float:
     """Finds the heads and tails of a line with this factory's times. Returns its makespan."""
     shop, count, first = lineup.shop, lineup.count[line], line * lineup.room
@@ -120,7 +120,7 @@ def _row(lineup: Lineup, line: int, stage: int) -> int:
     return (line * lineup.shop.stages + stage) * lineup.room
 
 
-@routine
+@subroutine
 def _copy_without(lineup: Lineup, factory: int, place: int, line: int) -> int:
     """Times the factory's order without one job on a spare line. Returns that job."""
     lineup.count[line] = lineup.count[factory]
@@ -131,7 +131,7 @@ def _copy_without(lineup: Lineup, factory: int, place: int, line: int) -> int:
     return job
 
 
-@routine
+@subroutine
 def _best_place(lineup: Lineup, line: int, factory: int, job: int, barred: int) -> tuple[int, float]:
     """The place for a job, or NONE, and the makespan with it. Chance decides a tie."""
     _makespans(lineup, line, factory, job, 0)

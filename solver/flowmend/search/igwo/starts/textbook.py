@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from flowmend.search.jit import Floats, Ints, Narrow, inline, routine
+from flowmend.search.instance import BUCKETS, NONE, Instance, Wolf, counts_only_makespan
+from flowmend.search.jit import Floats, Ints, Narrow, inline, subroutine
 from flowmend.search.lanes import LANES
-from flowmend.search.problem import BUCKETS, NONE, Problem, Wolf, counts_only_makespan
 from flowmend.search.structs import Struct
 
 
@@ -70,29 +70,29 @@ class Lineup(Struct):
     finishes: Floats
 
 
-def as_textbook(problem: Problem, span: int, mirrored: bool) -> Textbook | None:
+def as_textbook(instance: Instance, span: int, mirrored: bool) -> Textbook | None:
     """None unless the shop is a textbook one up to the time `span`."""
-    jobs, factories, stages = problem.jobs, problem.factories, problem.ops // problem.jobs
+    jobs, factories, stages = instance.jobs, instance.factories, instance.ops // instance.jobs
     if (
-        not problem.flow
+        not instance.flow
         or stages < 2
-        or (np.diff(problem.first_op) != stages).any()
-        or not counts_only_makespan(problem)
+        or (np.diff(instance.first_op) != stages).any()
+        or not counts_only_makespan(instance)
     ):
         return None
-    first_stops = problem.hours.stop_start[problem.hours.bucket_stop[problem.timeline * BUCKETS]]
-    ruled = (problem.release, problem.free, problem.has_setups, problem.irregular, first_stops < span)
-    sizes = np.diff(problem.first_option).reshape(jobs, -1)
+    first_stops = instance.hours.stop_start[instance.hours.bucket_stop[instance.timeline * BUCKETS]]
+    ruled = (instance.release, instance.free, instance.has_setups, instance.irregular, first_stops < span)
+    sizes = np.diff(instance.first_option).reshape(jobs, -1)
     if (
         any(map(np.any, ruled))
-        or (problem.planned_machine != NONE).any()
+        or (instance.planned_machine != NONE).any()
         or (sizes != sizes[0]).any()
         or not sizes.all()
     ):
         return None
-    option = problem.option.reshape(jobs, -1)
-    work = problem.work[np.repeat(problem.work_row, sizes.reshape(-1, factories).sum(axis=1)) + problem.option]
-    times = work[problem.first_option[:-1]]
+    option = instance.option.reshape(jobs, -1)
+    work = instance.work[np.repeat(instance.work_row, sizes.reshape(-1, factories).sum(axis=1)) + instance.option]
+    times = work[instance.first_option[:-1]]
     if (option != option[0]).any() or (np.repeat(times, sizes.ravel()) != work).any():
         return None
     job_bits, table = jobs.bit_length(), times.reshape(jobs, stages, factories).T[:, :: -1 if mirrored else 1]
@@ -113,7 +113,7 @@ def as_textbook(problem: Problem, span: int, mirrored: bool) -> Textbook | None:
     )
 
 
-def new_lineup(shop: Textbook, problem: Problem, wolf: Wolf, random: Ints) -> Lineup:
+def new_lineup(shop: Textbook, instance: Instance, wolf: Wolf, random: Ints) -> Lineup:
     """With the jobs in the order and in the factories that the wolf has."""
     room, widest = (shop.jobs // LANES + 2) * LANES, int(shop.machines.max())
     sizes = {
@@ -126,23 +126,23 @@ def new_lineup(shop: Textbook, problem: Problem, wolf: Wolf, random: Ints) -> Li
         "sources targets finishes": 2 * LANES,
     }
     lineup = Lineup.zeroed(sizes, shop=shop, random=random, room=room)
-    leading = problem.first_op[1:] - 1 if shop.mirrored else problem.first_op[:-1]
+    leading = instance.first_op[1:] - 1 if shop.mirrored else instance.first_op[:-1]
     order = np.argsort(-wolf.start[leading] if shop.mirrored else wolf.start[leading], kind="stable")
     for factory in range(shop.factories):
-        jobs = order[problem.factory[wolf.machine[leading[order]]] == factory]
+        jobs = order[instance.factory[wolf.machine[leading[order]]] == factory]
         lineup.count[factory], lineup.order[factory * room : factory * room + len(jobs)] = len(jobs), jobs
     return lineup
 
 
-def best_wolf(lineup: Lineup, problem: Problem) -> Wolf:
+def best_wolf(lineup: Lineup, instance: Instance) -> Wolf:
     """Each stage takes the jobs as they arrive, on the machine that is free first."""
-    shop, order, machine = lineup.shop, [], np.empty(problem.ops, np.int64)
+    shop, order, machine = lineup.shop, [], np.empty(instance.ops, np.int64)
     for factory, count in enumerate(lineup.best_count[: shop.factories].tolist()):
         queue = [(0, job) for job in lineup.best_order[factory * lineup.room :][:count].tolist()]
         for stage, work in enumerate(shop.work.reshape(shop.factories, shop.stages, -1)[factory].tolist()):
             step = shop.stages - 1 - stage if shop.mirrored else stage
             group = step * shop.factories + factory
-            busy = [(0, each) for each in problem.option[slice(*problem.first_option[group : group + 2])].tolist()]
+            busy = [(0, each) for each in instance.option[slice(*instance.first_option[group : group + 2])].tolist()]
             ops, used = [job * shop.stages + step for _, job in queue], []
             for place, (arrival, job) in enumerate(queue):
                 queue[place] = max(arrival, busy[0][0]) + work[job], job
@@ -153,7 +153,7 @@ def best_wolf(lineup: Lineup, problem: Problem) -> Wolf:
     return Wolf(order=np.array(order[::-1] if shop.mirrored else order), machine=machine, start=np.zeros_like(machine))
 
 
-@routine
+@subroutine
 def soft_finish(lineup: Lineup, one: int, finish: float, other: int, other_finish: float) -> float:
     """A soft maximum of the factories' finishes, if two of them had these. They may be the same one."""
     old, other_old = lineup.finish[one], lineup.finish[other]

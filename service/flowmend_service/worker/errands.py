@@ -10,7 +10,7 @@ import flowmend
 from flowmend_service.errors import Refusal, Unavailable
 from flowmend_service.store import Store, codec
 from flowmend_service.store.changes import LOOK_AGAIN
-from flowmend_service.store.jobs import Done, Taken
+from flowmend_service.store.errands import Done, Taken
 from flowmend_service.store.records import Fault, Head, Json
 from flowmend_service.store.retracts import has_retract
 from flowmend_service.store.revisions import Body, Draft, preview_body
@@ -19,69 +19,69 @@ from flowmend_service.worker.searches import Searches
 log = logging.getLogger(__name__)
 
 
-async def run_job(store: Store, searches: Searches, token: str, *, redelivered: bool) -> None:
-    taken = await store.jobs.take(token)
+async def run_errand(store: Store, searches: Searches, token: str, *, redelivered: bool) -> None:
+    taken = await store.errands.take(token)
     if taken is None:
         return
     try:
         if redelivered:  # Nothing was promised, and running it again could kill one worker after another.
             raise Unavailable("the worker was lost while it worked on this request; send it again")
         async with searches.admit():
-            if taken.job.base and taken.job.events:
-                await _preview(store, searches, taken, taken.job.base, taken.job.events)
+            if taken.errand.base and taken.errand.events:
+                await _preview(store, searches, taken, taken.errand.base, taken.errand.events)
             else:
                 await _plan(store, searches, taken)
     except (flowmend.InputError, Refusal) as error:
-        await store.jobs.finish(token, Done(fault=Fault.of(error)))
+        await store.errands.finish(token, Done(fault=Fault.of(error)))
     except RedisError:
         raise
     except Exception:
-        log.exception("planning crashed", extra={"shop": taken.job.shop})
+        log.exception("planning crashed", extra={"shop": taken.errand.shop})
         fault = Fault(detail="the request failed because of a fault in Flowmend; see its log", status=500)
-        await store.jobs.finish(token, Done(fault=fault))
+        await store.errands.finish(token, Done(fault=fault))
 
 
 async def _plan(store: Store, searches: Searches, taken: Taken) -> None:
-    began, job = time.monotonic(), taken.job
+    began, errand = time.monotonic(), taken.errand
     shop = await asyncio.to_thread(flowmend.load_shop, taken.definition)
-    with searches.open(job, taken.waited, began, len(shop.jobs) * len(shop.stages)) as search:
+    with searches.open(errand, taken.waited, began, len(shop.jobs) * len(shop.stages)) as search:
 
         def plan() -> Draft:
-            made = flowmend.plan(shop, search.options, control=search.control, now=job.received_at)
+            made = flowmend.plan(shop, search.options, control=search.control, now=errand.received_at)
             search.end()
-            return Draft.first(made, job.base, job.warnings)
+            return Draft.first(made, errand.base, errand.warnings)
 
         draft = await search.run(plan, _abandoned(store, taken.token))
-        if job.fingerprint is None:
-            await store.jobs.finish(taken.token, Done(), draft.body)
-        elif await store.jobs.is_wanted(taken.token):
-            head, written = await store.shops.define(job.shop, job.fingerprint, draft, job.base)
-            await store.jobs.finish(taken.token, Done(head=head, written=written))
+        if errand.fingerprint is None:
+            await store.errands.finish(taken.token, Done(), draft.body)
+        elif await store.errands.is_wanted(taken.token):
+            head, written = await store.shops.define(errand.shop, errand.fingerprint, draft, errand.base)
+            await store.errands.finish(taken.token, Done(head=head, written=written))
 
 
 async def _preview(store: Store, searches: Searches, taken: Taken, base: Head, events: list[Json]) -> None:
-    began, job = time.monotonic(), taken.job
+    began, errand = time.monotonic(), taken.errand
     head, plan = await store.shops.plan(base)
     rewind = await store.retracts.rewind(head, plan, events) if has_retract(events) else None
-    with searches.open(job, taken.waited, began, len(plan.revision["operations"])) as search:
+    with searches.open(errand, taken.waited, began, len(plan.revision["operations"])) as search:
 
         def repair() -> tuple[Body, bytes]:
             parsed = flowmend.load_events(events)
             if rewind:
-                made = rewind.apply(plan, parsed, search.options, search.control, job.received_at)
+                made = rewind.apply(plan, parsed, search.options, search.control, errand.received_at)
             else:
-                made = flowmend.repair(plan, parsed, search.options, control=search.control, now=job.received_at)
+                made = flowmend.repair(plan, parsed, search.options, control=search.control, now=errand.received_at)
             search.end()
-            warnings = [*job.warnings, *(rewind.warnings if rewind else ())]
+            warnings = [*errand.warnings, *(rewind.warnings if rewind else ())]
             return preview_body(made, head.revision + 1, warnings), codec.pack(made.to_bytes())
 
         body, packed_plan = await search.run(repair, _abandoned(store, taken.token))
-        token = await store.previews.keep(head, events, job.options, job.received_at, packed_plan)
-        await store.jobs.finish(taken.token, Done(), body.with_token(token))
+        token = await store.previews.keep(head, events, errand.options, errand.received_at, packed_plan)
+        await store.errands.finish(taken.token, Done(), body.with_token(token))
 
 
 async def _abandoned(store: Store, token: str) -> None:
     while True:
         await asyncio.sleep(LOOK_AGAIN)
-        if not await store.jobs.is_wanted(token):
+        if not await store.errands.is_wanted(token):
             return

@@ -15,7 +15,7 @@ FAR = 1 << 58
 """Later than any time, with room left to add to it."""
 
 FREE, URGENT = -2, -1
-"""Values of `Problem.hold`: an operation goes behind its machine's frozen ones, or may go between them too."""
+"""Values of `Instance.hold`: an operation goes behind its machine's frozen ones, or may go between them too."""
 BUCKETS = 128
 
 
@@ -32,7 +32,7 @@ class Hours(Struct, constant=True):
     """[timeline * BUCKETS + bucket]: the first stop that ends after the bucket begins."""
 
 
-class Problem(Struct, constant=True):
+class Instance(Struct, constant=True):
     ops: int
     jobs: int
     machines: int
@@ -170,8 +170,8 @@ class Wolf(Struct, constant=True):
     """By operation: what timing gave, if the wolf has been timed."""
 
 
-def new_wolf(problem: Problem) -> Wolf:
-    order, machine, start = np.zeros((3, problem.ops), np.int64)
+def new_wolf(instance: Instance) -> Wolf:
+    order, machine, start = np.zeros((3, instance.ops), np.int64)
     return Wolf(order=order, machine=machine, start=start)
 
 
@@ -180,10 +180,12 @@ def in_order_of(times: Ints | Floats, order: Ints, machine: Ints) -> Wolf:
     return Wolf(order=order[np.argsort(times[order], kind="stable")], machine=machine, start=times.astype(np.int64))
 
 
-def counts_only_makespan(problem: Problem) -> bool:
+def counts_only_makespan(instance: Instance) -> bool:
     by_job = (
-        problem.delay_rate * (problem.planned_end < FAR) + problem.due_rate * (problem.due < FAR) + problem.flow_rate
+        instance.delay_rate * (instance.planned_end < FAR)
+        + instance.due_rate * (instance.due < FAR)
+        + instance.flow_rate
     )
-    by_change = problem.change_cost + problem.order_change_cost + problem.next_change_cost
-    changes_count = by_change and (problem.planned_machine != NONE).any()
-    return not (by_job.any() or problem.work_rate.any() or problem.idle_rate.any() or changes_count)
+    by_change = instance.change_cost + instance.order_change_cost + instance.next_change_cost
+    changes_count = by_change and (instance.planned_machine != NONE).any()
+    return not (by_job.any() or instance.work_rate.any() or instance.idle_rate.any() or changes_count)
