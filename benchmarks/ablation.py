@@ -21,7 +21,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "no fresh plans": {"fresh_plans": False},
     "no tabu search": {"tabu_search": False},
     "no load price": {"load_price": 0, "sole_load_price": 0, "scarce_load_price": 0},
-    "no scarcity": {"scarce_load_price": 0, "affinity_scarcity": 0},
+    "no scarcity": {"scarcity_steps": 0},
     "no migration bonus": {"migration_bonus": 0},
 }
 _FIRST_SHOP = 100

@@ -36,11 +36,21 @@ def test_the_generator_draws_from_the_ranges_of_the_paper():
 def test_every_kind_of_generated_shop_is_valid(kind):
     task = kinds.draw(kind, 0)
     flowmend.check_shop(flowmend.load_shop(task.shop))
-    assert task == kinds.draw(kind, 0) != kinds.draw(kind, 1)
+    assert task.shop == kinds.draw(kind, 0).shop != kinds.draw(kind, 1).shop
+
+
+@pytest.mark.parametrize("kind", ["energy-repair", "crews-repair"])
+def test_a_generated_repair_breaks_machines_that_are_at_work(kind):
+    task = kinds.draw(kind, 0)
+    plan = flowmend.plan(task.shop, flowmend.Options(algorithm="right-shift"))
+    events = task.events(plan)
+    assert flowmend.repair(plan, events, flowmend.Options(algorithm="right-shift")).revision["partition"][
+        "right_shift"
+    ] == len(events)
 
 
 def test_the_ablation_shows_what_a_job_shop_loses_without_tabu_search(tmp_path):
-    losses = ablation.main(["--kinds", "job-shop", "--shops", "1", "--iterations", "10", "--folder", str(tmp_path)])
+    losses = ablation.main(["--kinds", "job-shop", "--shops", "3", "--iterations", "10", "--folder", str(tmp_path)])
     assert losses.keys() == ablation.STYLES.keys()
     assert losses["no tabu search"] > 0 == losses["no migration bonus"]
 

@@ -135,7 +135,7 @@ class Layout:
 def lay_out(rest: Remaining, solution: Solution, not_before: Mapping[Key, int]) -> dict[Key, Run]:
     """Starts every task as early as it can, but not before its pin or its time in `not_before`."""
     layout = Layout(rest)
-    layout.extend(resumed_first(solution) if rest.paused and rest.units else solution, not_before)
+    layout.extend(resumed_first(solution) if rest.paused else solution, not_before)
     return layout.runs
 
 

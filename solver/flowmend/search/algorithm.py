@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from flowmend.search.instance import Instance, Wolf
-from flowmend.search.jit import Floats, Ints
+from flowmend.search.jit import Ints
 from flowmend.wire.reply import Stopped
 
 
@@ -18,8 +18,6 @@ class SearchInput:
     start_value: float
     """With its own times, which may be later than need be."""
     lower_bound: float
-    scarcity: Floats
-    """By machine: how far the lower bound depends on its time. The mean is 1, and a bottleneck has more."""
     seed: int
     threads: int
     iterations: int | None

@@ -54,12 +54,6 @@ def relaxation(instance: Instance) -> Relaxation:
     return relaxed
 
 
-def scarcity(instance: Instance, relaxed: Relaxation) -> Floats:
-    """The machines' prices, as `lower_bound` has left them, over their mean."""
-    prices = np.nan_to_num(relaxed.share[: instance.machines]) + 1e-300
-    return np.asarray(prices / prices.mean())
-
-
 def _busiest_resource(instance: Instance) -> int:
     """When a resource's units are through at the earliest, with the work that needs it on whatever machine."""
     if not instance.kit_size:

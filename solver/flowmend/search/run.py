@@ -10,7 +10,7 @@ import numpy as np
 
 from flowmend.search import paper
 from flowmend.search.algorithm import SearchInput, SearchResult
-from flowmend.search.bound import lower_bound, relaxation, scarcity
+from flowmend.search.bound import lower_bound, relaxation
 from flowmend.search.encoding import Encoding
 from flowmend.search.igwo import pack
 from flowmend.search.request import Found, Request
@@ -31,8 +31,7 @@ def run(request: Request) -> Found:
     instance, by_count = encoding.instance, options.iterations is not None
     began = time.monotonic()
     deadline = math.inf if by_count else max(request.deadline, began + min(_LEAST_SECONDS, options.budget / 3))
-    relaxed = relaxation(instance)
-    bound = lower_bound(instance, relaxed, _BOUND_STEPS, _BOUND_SHARE * (deadline - began))
+    bound = lower_bound(instance, relaxation(instance), _BOUND_STEPS, _BOUND_SHARE * (deadline - began))
     bound = max(0.0, bound) if math.isfinite(bound) else 0.0
     if request.start_value <= bound * (1 + 1e-9):
         return Found("bound", lower_bound=bound)
@@ -47,7 +46,6 @@ def run(request: Request) -> Found:
         encoding.start,
         request.start_value,
         bound,
-        scarcity(instance, relaxed),
         options.seed,
         threads,
         options.iterations,

@@ -40,8 +40,10 @@ def test_thousands_of_incremental_timings_add_up_to_the_exact_objective(seed, ki
 @pytest.mark.parametrize("move", MOVES, ids=lambda move: move.name)
 def test_each_move_alone_finds_better_plans_and_keeps_every_rule(move):
     gains, entries = 0, slice(2 * MOVES.index(move), 2 * MOVES.index(move) + 2)
-    for seed, kind in enumerate(("flow", "routes", "tools") * 5):
-        bench = Bench(random_repair(random.Random(seed), kind, jobs=14, factories=3), seed)
+    shops = [{"kind": kind, "jobs": 14, "factories": 3} for kind in ("flow", "routes", "tools") * 5]
+    shops += [{"kind": "flow", "jobs": 25, "stages": 1, "machines": 1, "factories": 1}] * 10
+    for seed, shop in enumerate(shops):
+        bench = Bench(random_repair(random.Random(seed), **shop), seed)
         if move.supports(bench.instance):
             (shaken, _), _ = bench.anneal(20_000, 100)
             before, statistics = bench.leaders.rate(shaken).value, bench.annealer.statistics

@@ -39,7 +39,7 @@ def test_a_deadline_that_has_passed_is_no_failure():
 
 
 def test_a_struct_refuses_a_missing_or_unknown_field():
-    with pytest.raises(TypeError, match="seconds, halt"):
+    with pytest.raises(TypeError, match="halt, seconds"):
         Cooling(effort=1)
     with pytest.raises(TypeError, match="warm"):
         cooling(1).replace(warm=2)

@@ -20,7 +20,7 @@ from flowmend.search.igwo.starts.lineup import anneal_lineup
 from flowmend.search.igwo.starts.textbook import as_textbook, best_wolf, new_lineup
 from flowmend.search.instance import Wolf
 from flowmend.validation import check_state
-from tests.solver.plants import shop_of
+from tests.solver.plants import daily, shop_of
 from tests.solver.random_shops import seeds
 from tests.solver.search.shops import KINDS, random_repair, random_shop, textbook
 from tests.solver.search.tools import MINUTE, Bench, cooling, first_request, quick, request_of
@@ -37,7 +37,7 @@ def test_the_dispatcher_prices_the_plan_that_it_writes(seed, kind):
     instance, worth = bench.instance, bench.scales.worth
     dispatcher, rule = (
         new_dispatcher(instance, np.array([seed])),
-        new_rule(instance, 100 * MINUTE, 1 / MINUTE, 0, MINUTE),
+        new_rule(bench.annealer, 100 * MINUTE, 0, MINUTE),
     )
     for schedule in ({}, {"hot": worth, "cold": worth}):
         assert search_order(dispatcher, rule, cooling(30_000, **schedule)) > 10
@@ -169,3 +169,13 @@ def test_a_breakdown_moves_nothing_that_gains_nothing():
     for seed in range(5):
         objective = flowmend.repair(plan, event, quick(iterations=5, seed=seed)).revision["objective"]
         assert [objective[term] for term in ("makespan", "changes", "order_changes", "next_changes")] == [11, 1, 0, 0]
+
+
+@pytest.mark.parametrize("slow", ["cut-1", "weld-1"])
+def test_the_machine_with_the_fewest_hours_is_the_scarcest(slow):
+    shop = shop_of({f"J{n}": {"cut-1": 60, "weld-1": 60} for n in range(20)}, weights={"flow_time": 1})
+    shop |= {"origin": "2027-01-04T06:00:00Z", "calendars": {"short": daily(("06:00", "10:00"))}}
+    for machine in shop["machines"]:
+        machine |= {"calendar": "short"} if machine["id"] == slow else {}
+    scarcity = dict(zip(("cut-1", "weld-1"), Bench(first_request(shop)).scales.scarcity, strict=True))
+    assert scarcity.pop(slow) > 1.9 > 0.1 > scarcity.popitem()[1]

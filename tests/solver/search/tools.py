@@ -49,10 +49,7 @@ class Bench:
         self.request, self.encoding = request, Encoding(request)
         self.instance, self.start = self.encoding.instance, self.encoding.start
         halt = np.zeros(1, np.int64)
-        alike = np.ones(self.instance.machines)
-        self.given = SearchInput(
-            self.instance, self.start, request.start_value, 0, alike, seed, 1, 1, np.inf, halt, [].append
-        )
+        self.given = SearchInput(self.instance, self.start, request.start_value, 0, seed, 1, 1, np.inf, halt, [].append)
         self.parameters, self.threads = Parameters(**parameters), Threads(self.given, None)
         self.wolves = Wolves(self.given, self.parameters, self.threads)
         self.leaders, self.annealer, self.scales = self.wolves.leaders, self.wolves.annealers[0], self.wolves.scales

@@ -54,12 +54,15 @@ class Parameters(Struct, constant=True):
     machines and long setups, as there are more of those than of quick ones."""
     scarce_load_price: float = 1.3
     """On top of the first, times the machine's scarcity and the makespan's part in the worth of time."""
+    scarcity_steps: int = 100
+    scarcity_share: float = 0.04
+    """The most steps, and the most of the budget, for finding that."""
     migration_bonus: float = 7.5
     bonus_until: float = 0.55
     """The share of an anneal over which the bonus fades away."""
     single_bonus: float = 0.2
     """The part of the bonus that a job earns if none goes the other way."""
-    affinity_scarcity: float = 0.8
+    affinity_scarcity: float = 0.6
     """How far a bottleneck's time counts for more in a job's affinity to a factory."""
     affinity_softness: float = 0.13
 
@@ -97,8 +100,8 @@ class Parameters(Struct, constant=True):
     job_swap: float = 0.7
     job_insertion: float = 0.3
     pair_insertion: float = 0.2
-    migration: float = 1.0
-    migration_swap: float = 8.0
+    migration: float = 3.0
+    migration_swap: float = 16.0
     reversion: float = 1.0
     setup_boost: float = 5.0
     one_step_boost: float = 16.0
@@ -157,7 +160,7 @@ class Parameters(Struct, constant=True):
     """Later restarts scale the subproblems' temperature by a factor from this range, which makes up for a poor fit."""
 
     # Subproblems
-    part_effort: float = 1_300.0
+    part_effort: float = 1_000.0
     """For each operation."""
     part_width: float = 8.0
     part_slant: float = 1.2
@@ -194,13 +197,30 @@ class Parameters(Struct, constant=True):
     # Fresh plans
     fresh_plans: bool = True
     repair_rule_share: float = 0.015
-    rule_share: float = 0.08
+    rule_share: float = 0.18
     order_share: float = 0.25
     fast_order_share: float = 0.9
     """The most of the budget that goes to a first try of the dispatch rule in a repair, to fitting the rule, and to
     annealing the order of jobs in any shop and in a textbook one."""
-    rule_tries: float = 400.0
+    rule_tries: float = 800.0
     """The rule has few constants, so more tries find nothing."""
+    rule_slack: float = 0.85
+    rule_setup: float = 0.6
+    rule_weight: float = 0.5
+    rule_length: float = 2.4
+    rule_pace: float = 0.25
+    in_process: float = 0.7
+    haste: float = 1.1
+    setup_aversion: float = 5.0
+    work_aversion: float = 0.8
+    bottleneck_aversion: float = 0.7
+    """Where the search for the constants of the rule and of the `Dispatcher` begins."""
+    rule_wide_tries: int = 12
+    rule_wide_step: float = 1.0
+    rule_narrow_step: float = 0.4
+    """The first tries change the logarithm of every constant widely, and later ones that of a few narrowly."""
+    rule_release: float = 4.0
+    """What time until a job's release counts for, beside its slack."""
     rule_promise: float = 0.75
     """A repair goes on fitting if the rule's plan is at most this share as far from the bound as its own."""
     order_tries: float = 40.0
@@ -208,6 +228,8 @@ class Parameters(Struct, constant=True):
     order_effort: float = 1_000.0
     line_effort: float = 100.0
     """Times jobs squared times operations: enough for the order of jobs, and for that on single machines."""
+    order_reach: int = 12
+    """Places: half of the moves of a job stay within this distance."""
     order_hot: float = 0.1
     order_cold: float = 0.015
     order_softness: float = 0.3

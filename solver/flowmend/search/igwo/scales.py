@@ -40,14 +40,14 @@ def new_annealer(instance: Instance, parameters: Parameters, scales: Scales, see
     return annealer
 
 
-def unmeasured_scales(instance: Instance, scarcity: Floats) -> Scales:
+def unmeasured_scales(instance: Instance) -> Scales:
     """Enough to time a wolf and to find its marginals."""
     nothing = np.zeros(DRAWS, np.int64)
     return Scales(
         work=1,
         time_rate=0,
         makespan_rate=0,
-        scarcity=scarcity,
+        scarcity=np.ones(instance.machines),
         machine_rate=np.zeros(instance.machines),
         load_price=np.zeros(instance.machines),
         energy_rate=0,
@@ -115,7 +115,7 @@ def fit_affinity(annealer: Annealer) -> None:
     if may_enter.sum() > instance.jobs:
         softness, groups = annealer.parameters.affinity_softness * scales.worth, np.flatnonzero(sizes)
         rows = np.repeat(instance.work_row[groups // instance.factories], sizes[groups])
-        premium = annealer.parameters.affinity_scarcity * scales.makespan_rate * (scales.scarcity - 1)
+        premium = annealer.parameters.affinity_scarcity * scales.time_rate * (scales.scarcity - 1)
         rates = instance.work_rate + scales.time_rate + premium
         cost = instance.work[rows + instance.option] * rates[instance.option]
         least = np.minimum.reduceat(cost, instance.first_option[groups])
@@ -127,7 +127,7 @@ def fit_affinity(annealer: Annealer) -> None:
         # A factory that is cheaper for every job is no reason for one job to go there.
         anywhere = may_enter.all(axis=1)
         affinity -= affinity[anywhere].mean(axis=0) if anywhere.any() else 0
-    scales.affinity = affinity.ravel()
+    scales.affinity[:] = affinity.ravel()
 
 
 def fit_factory_wheel(annealer: Annealer, start: Wolf, coupling: float) -> None:

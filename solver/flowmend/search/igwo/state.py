@@ -26,7 +26,7 @@ class Scales(Struct, constant=True):
     """What an operation's time and energy are worth."""
     temperature: float
     scarcity: Floats
-    """By machine: see `SearchInput.scarcity`."""
+    """By machine: what its time is worth beside the others'. The mean is 1, and a bottleneck has more."""
     machine_rate: Floats
     """By machine: what a tick of work there costs in energy and in time that other work could use."""
     load_price: Floats

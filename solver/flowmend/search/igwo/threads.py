@@ -53,6 +53,10 @@ class Threads:
         seconds = _NO_HURRY if self._counted else max(self._given.seconds_left(), 1e-9)
         return Cooling(effort=effort, seconds=seconds, halt=self._given.halt, **schedule)
 
+    def seconds_for(self, share: float) -> float:
+        """The most that a step of fixed length may take."""
+        return _NO_HURRY if self._counted else share * self._seconds
+
     def each(self, task: Callable[[int], Result]) -> list[Result]:
         """Runs the task for every thread's number at once."""
         others = [self._pool.submit(task, number) for number in range(1, self.size)]

@@ -11,6 +11,7 @@ from flowmend.search.igwo.anneal import anneal
 from flowmend.search.igwo.cooling import Cooling
 from flowmend.search.igwo.leaders import Leaders, Rated
 from flowmend.search.igwo.parameters import Parameters
+from flowmend.search.igwo.scarcity import fit_scarcity
 from flowmend.search.igwo.tabu import Tabu, new_tabu, tabu_search
 from flowmend.search.igwo.threads import Threads
 from flowmend.search.instance import new_wolf
@@ -19,7 +20,7 @@ from flowmend.search.instance import new_wolf
 class Wolves:
     def __init__(self, given: SearchInput, parameters: Parameters, threads: Threads) -> None:
         self.instance, self.threads, self.parameters = given.instance, threads, parameters
-        self.scales = scales.unmeasured_scales(given.instance, given.scarcity)
+        self.scales = scales.unmeasured_scales(given.instance)
         self.random = np.random.default_rng(given.seed)
         seeds = self.random.integers(2**62, size=threads.size).tolist()
         self.annealers = [scales.new_annealer(given.instance, parameters, self.scales, seed) for seed in seeds]
@@ -32,7 +33,7 @@ class Wolves:
         self.leaders.admit(self.leaders.rate(given.start))
         self.weigh(self.leaders.ranked[0])
         scales.fit_factory_wheel(self.annealers[0], given.start, self.coupling)
-        self._affinity_at = 0.0
+        self._fitted_at = 0.0
         self._tabus: list[Tabu] = []
 
     @property
@@ -49,12 +50,17 @@ class Wolves:
         scales.fit_work(annealer)
         self.coupling = scales.fit_worth(annealer)
 
+    def find_bottlenecks(self) -> None:
+        """For the solution that was weighed last, unless time was worth about as much in an earlier one."""
+        if not 0.5 * self.scales.worth < self._fitted_at < 2 * self.scales.worth:
+            self._fitted_at = self.scales.worth
+            fit_scarcity(self.annealers[0], self.threads.seconds_for(self.parameters.scarcity_share))
+            scales.fit_affinity(self.annealers[0])
+
     def calibrate(self, wolf: Rated) -> None:
         """Fits the temperature to what random moves cost in this solution."""
         self.weigh(wolf)
-        if not 0.5 * self.scales.worth < self._affinity_at < 2 * self.scales.worth:
-            self._affinity_at = self.scales.worth
-            scales.fit_affinity(self.annealers[0])
+        self.find_bottlenecks()
         for annealer in self.annealers:
             annealer.statistics.uphill[:] = 0
         softness, self.scales.move_wheel = self.parameters.part_softness * self.scales.work, self._weights.prior_wheel

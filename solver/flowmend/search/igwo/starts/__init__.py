@@ -34,9 +34,10 @@ def fresh_plans(wolves: Wolves, lower_bound: float) -> Iterator[Wolf]:
 
 def _by_dispatch(wolves: Wolves, span: int, lower_bound: float) -> Iterator[Wolf]:
     instance, parameters, scales, threads = wolves.instance, wolves.parameters, wolves.scales, wolves.threads
+    wolves.find_bottlenecks()
     solution, running = wolves.annealers[0].solution, wolves.leaders.best.value
     machine = int(np.argmax((np.bincount(solution.machine, solution.setup) + 1) * instance.has_setups))
-    rule = partial(new_rule, instance, span, scales.worth / scales.work, machine, _typical_setup(instance, machine))
+    rule = partial(new_rule, wolves.annealers[0], span, machine, _typical_setup(instance, machine))
     rules, dispatchers = (
         [rule() for _ in wolves.annealers],
         [new_dispatcher(instance, a.random) for a in wolves.annealers],

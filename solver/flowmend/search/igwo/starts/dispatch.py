@@ -49,6 +49,8 @@ class Dispatcher(Struct):
     setup_aversion: float
     work_aversion: float
     """What a tick of setup and of work count for besides, as later jobs lose them."""
+    load_weight: Floats
+    """By machine: a factor for those two, which is higher at a bottleneck."""
     wolf: Wolf
     placed: int
     """How many operations the wolf's order has."""
@@ -80,7 +82,7 @@ def new_dispatcher(instance: Instance, random: Ints) -> Dispatcher:
         "order home best_order best_home queue place next_op event events": instance.jobs + 2,
         "cost finish old_cost old_finish": instance.factories,
         "end": instance.ops,
-        "free last": instance.machines,
+        "free last load_weight": instance.machines,
         "unit_free": instance.units,
     }
     return Dispatcher.zeroed(sizes, instance=instance, random=random, wolf=new_wolf(instance))
@@ -227,8 +229,8 @@ def _best_machine(dispatcher: Dispatcher, op: int, factory: int, ready: int) -> 
         end = start + work
         if before == NONE or instance.irregular[op] or _meets_stop(instance, instance.timeline[machine], free, end):
             start, end = run_after(instance, machine, before, free, op, since)
-        cost = dispatcher.haste * (end + dispatcher.setup_aversion * setup + dispatcher.work_aversion * work)
-        cost += machine_cost(instance, op, machine, work)
+        load = dispatcher.load_weight[machine] * (dispatcher.setup_aversion * setup + dispatcher.work_aversion * work)
+        cost = dispatcher.haste * (end + load) + machine_cost(instance, op, machine, work)
         if (cost < lowest) & (end < FAR) & ((op != instance.resumes[machine]) | (before == NONE)):
             lowest, best, best_start, best_end = cost, machine, start, end
     dispatcher.effort += 2 + beyond - first

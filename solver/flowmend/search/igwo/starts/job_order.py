@@ -10,26 +10,24 @@ import numpy as np
 
 from flowmend.search.chance import below, exponential, normal, uniform
 from flowmend.search.igwo.cooling import Cooling, between, progress_of
+from flowmend.search.igwo.parameters import Parameters
 from flowmend.search.igwo.starts.dispatch import EVERYWHERE, Dispatcher, dispatch
+from flowmend.search.igwo.state import Annealer
 from flowmend.search.instance import FAR, NONE, Instance
 from flowmend.search.jit import Floats, Ints, inline, kernel, seconds, subroutine
 from flowmend.search.rules import family_setup, makespan_cost, may_enter
 from flowmend.search.structs import Struct
 
-_SLACK, _SETUP, _WEIGHT, _LENGTH, _PACE, _IN_PROCESS, _HASTE, _SETUP_AVERSION, _WORK_AVERSION = range(9)
-_USUAL = 0.5, 0.7, 0.3, 1.6, 0.25, 0.6, 0.8, 2.5, 0.8
-"""The rule's constants, and where the search for them begins. It varies the logarithm of their ratio to these."""
-_CONSTANTS = len(_USUAL)
-_FIRST_TRIES, _WIDE, _NARROW = 12, 1.0, 0.4
-"""The first tries change every constant widely, and later ones a few of them narrowly."""
-_UNRELEASED = 4
-"""What time until a job's release counts for, beside its slack."""
-_NEAR = 12
-"""Places: half of the annealer's moves stay within this distance."""
+_SLACK, _SETUP, _WEIGHT, _LENGTH, _PACE, _IN_PROCESS, _HASTE, _SETUP_AVERSION, _WORK_AVERSION, _BOTTLENECKS = range(10)
+_CONSTANTS = 10
+_WIDEST = 3000.0
+"""A constant stays within this factor of 1."""
 
 
 class Rule(Struct):
+    parameters: Parameters
     constants: Floats
+    """The best so far, in the order of the names above."""
     trial: Floats
     tries: int
     value: float
@@ -40,6 +38,7 @@ class Rule(Struct):
     setup: float
     """A typical setup, on `setup_machine`."""
     setup_machine: int
+    scarcity: Floats
 
     # By job
     length: Floats
@@ -50,17 +49,22 @@ class Rule(Struct):
     release: Floats
 
 
-def new_rule(instance: Instance, span: float, haste: float, setup_machine: int, setup: float) -> Rule:
+def new_rule(annealer: Annealer, span: float, setup_machine: int, setup: float) -> Rule:
+    instance, scales, usual = annealer.instance, annealer.scales, annealer.parameters
+    of_order = usual.rule_slack, usual.rule_setup, usual.rule_weight, usual.rule_length, usual.rule_pace
+    of_dispatch = usual.in_process, usual.haste, usual.setup_aversion, usual.work_aversion, usual.bottleneck_aversion
     quickest = instance.option[instance.first_option[: -1 : instance.factories]]
     work = instance.work[instance.work_row + quickest] + np.maximum(instance.lag[:-1], 0) + 1.0
     length, weight = np.add.reduceat(work, instance.first_op[:-1]), instance.due_rate + instance.flow_rate
     return Rule(
-        constants=np.zeros(_CONSTANTS),
+        parameters=usual,
+        constants=np.array([*of_order, *of_dispatch]),
         trial=np.zeros(_CONSTANTS),
         tries=0,
         value=math.inf,
         span=span,
-        haste=haste,
+        haste=scales.worth / scales.work,
+        scarcity=scales.scarcity,
         setup=max(setup, 1.0),
         setup_machine=setup_machine,
         length=length / length.sum(),
@@ -78,7 +82,7 @@ def search_order(dispatcher: Dispatcher, rule: Rule, cooling: Cooling) -> int:
     Leaves the best plan that it met in the dispatcher's wolf. Returns the number of tries, or 0 if it has no plan.
     """
     dispatcher.effort = 0
-    return _anneal_order(dispatcher, cooling) if cooling.hot else _fit_rule(dispatcher, rule, cooling)
+    return _anneal_order(dispatcher, rule.parameters, cooling) if cooling.hot else _fit_rule(dispatcher, rule, cooling)
 
 
 @inline
@@ -86,8 +90,11 @@ def _fit_rule(dispatcher: Dispatcher, rule: Rule, cooling: Cooling) -> int:
     began, first, random = seconds(), rule.tries, dispatcher.random
     while progress_of(cooling, dispatcher.effort / cooling.effort, began, began + cooling.seconds) < 1:
         for index in range(_CONSTANTS):
-            step = _WIDE if rule.tries < _FIRST_TRIES else (below(random, 3) == 0) * _NARROW * exponential(random)
-            rule.trial[index] = min(8.0, max(-8.0, rule.constants[index] + (rule.tries > 0) * step * normal(random)))
+            step = rule.parameters.rule_wide_step
+            if rule.tries >= rule.parameters.rule_wide_tries:
+                step = (below(random, 3) == 0) * rule.parameters.rule_narrow_step * exponential(random)
+            trial = rule.constants[index] * math.exp((rule.tries > 0) * step * normal(random))
+            rule.trial[index] = min(_WIDEST, max(1 / _WIDEST, trial))
         value = _follow_rule(dispatcher, rule, rule.trial)
         rule.tries += 1
         if value <= rule.value:
@@ -101,20 +108,20 @@ def _fit_rule(dispatcher: Dispatcher, rule: Rule, cooling: Cooling) -> int:
 def _follow_rule(dispatcher: Dispatcher, rule: Rule, constants: Floats) -> float:
     """Orders the jobs by their priority at the time, dispatches them, and returns the plan's value."""
     instance, order, machine = dispatcher.instance, dispatcher.order, rule.setup_machine
-    by_slack = _constant(constants, _SLACK) * math.sqrt(instance.jobs) / rule.span
-    by_setup, by_weight = _constant(constants, _SETUP) / rule.setup, _constant(constants, _WEIGHT)
+    by_slack = constants[_SLACK] * math.sqrt(instance.jobs) / rule.span
+    by_setup, by_weight = constants[_SETUP] / rule.setup, constants[_WEIGHT]
     by_length, pace = (
-        by_weight * math.log(_constant(constants, _LENGTH)),
-        rule.span * _constant(constants, _PACE) ** (1 / 3),
+        by_weight * math.log(constants[_LENGTH]),
+        rule.span * constants[_PACE] ** (1 / 3),
     )
-    time, family = 0.0, instance.first_family[machine]
+    time, family, unreleased = 0.0, instance.first_family[machine], rule.parameters.rule_release
     for job in range(instance.jobs):
         order[job], dispatcher.home[job] = job, NONE
     for place in range(instance.jobs):
         highest, best = -math.inf, place
         for index in range(place, instance.jobs):
             job = order[index]
-            wait = max(0.0, rule.latest_start[job] - time) + _UNRELEASED * max(0.0, rule.release[job] - time)
+            wait = max(0.0, rule.latest_start[job] - time) + unreleased * max(0.0, rule.release[job] - time)
             priority = by_weight * rule.log_weight[job] - by_length * rule.log_length[job] - by_slack * wait
             if priority > highest:
                 if family != NONE and instance.has_setups[machine]:
@@ -127,21 +134,19 @@ def _follow_rule(dispatcher: Dispatcher, rule: Rule, constants: Floats) -> float
         time, family = max(time, rule.release[job]) + pace * rule.length[job], instance.family[instance.first_op[job]]
     dispatcher.effort += instance.jobs * instance.jobs >> 3
     dispatcher.in_process, dispatcher.haste = (
-        _constant(constants, _IN_PROCESS),
-        rule.haste * _constant(constants, _HASTE),
+        constants[_IN_PROCESS],
+        rule.haste * constants[_HASTE],
     )
-    dispatcher.setup_aversion = _constant(constants, _SETUP_AVERSION)
-    dispatcher.work_aversion = _constant(constants, _WORK_AVERSION)
+    dispatcher.setup_aversion = constants[_SETUP_AVERSION]
+    dispatcher.work_aversion = constants[_WORK_AVERSION]
+    bottlenecks = constants[_BOTTLENECKS]
+    for each in range(instance.machines):
+        dispatcher.load_weight[each] = (1 + bottlenecks * rule.scarcity[each]) / (1 + bottlenecks)
     return _value(dispatcher, 0.0) if dispatch(dispatcher, EVERYWHERE, 0) else math.inf
 
 
 @inline
-def _constant(constants: Floats, which: int) -> float:
-    return _USUAL[which] * math.exp(constants[which])
-
-
-@inline
-def _anneal_order(dispatcher: Dispatcher, cooling: Cooling) -> int:
+def _anneal_order(dispatcher: Dispatcher, parameters: Parameters, cooling: Cooling) -> int:
     instance, random, order, homes = dispatcher.instance, dispatcher.random, dispatcher.order, dispatcher.home
     began, tries = seconds(), 0
     if not _dispatch_all(dispatcher):
@@ -152,7 +157,7 @@ def _anneal_order(dispatcher: Dispatcher, cooling: Cooling) -> int:
         progress = progress_of(cooling, dispatcher.effort / cooling.effort, began, began + cooling.seconds)
         if progress >= 1:
             break
-        source, target = _two_places(dispatcher)
+        source, target = _two_places(dispatcher, parameters.order_reach)
         job, other, swapping = order[source], order[target], uniform(random) < 0.5
         home, there = homes[job], homes[other]
         away = below(random, instance.factories) if not swapping and below(random, 8) == 0 else there
@@ -195,9 +200,9 @@ def _dispatch_all(dispatcher: Dispatcher) -> bool:
 
 
 @inline
-def _two_places(dispatcher: Dispatcher) -> tuple[int, int]:
+def _two_places(dispatcher: Dispatcher, near: int) -> tuple[int, int]:
     jobs, random = dispatcher.instance.jobs, dispatcher.random
-    source, reach = below(random, jobs), _NEAR if below(random, 2) else FAR
+    source, reach = below(random, jobs), near if below(random, 2) else FAR
     low, high = max(0, source - reach), min(jobs - 1, source + reach)
     target = low + below(random, high - low)
     return source, target + (target >= source)
