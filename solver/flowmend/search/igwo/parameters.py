@@ -135,7 +135,7 @@ class Parameters(Struct, constant=True):
     """Times the square of the number of operations: a longer anneal gains less than a second one would."""
     patience: float = 36_000.0
     """Likewise: after so much effort with no gain, there is nothing left to try."""
-    one_step_restart: float = 20.0
+    one_step_restart: float = 40.0
     one_step_parts: float = 3.0
     one_step_heat: float = 1.8
     """Where each job is one operation, factors for `restart_effort`, for `part_width` and `part_effort`, and for
