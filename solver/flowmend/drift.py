@@ -8,9 +8,9 @@ from flowmend.model.scale import TICKS
 from flowmend.model.state import State
 from flowmend.partition.remaining import Remaining
 
-SEARCH_AT = 0.25
+SEARCH_AT = 0.15
 """The drift from which a search could pay."""
-LEAST_GAIN = 0.02
+LEAST_GAIN = 0.01
 """What such a search must gain, in the same unit, for the floor to be given another plan."""
 
 

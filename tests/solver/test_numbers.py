@@ -51,14 +51,14 @@ def test_a_term_that_weights_leave_out_costs_nothing_and_is_still_reported():
 
 
 @pytest.mark.parametrize("jobs", [10, 120])
-def test_derived_weights_make_one_percent_of_each_term_cost_the_same(jobs):
+def test_derived_weights_fit_each_term_to_the_size_of_the_plan(jobs):
     maker = Maker(random.Random(3))
     shop = {name: value for name, value in maker.shop.items() if name != "weights"}
     reply = plan(shop | {"jobs": [maker.job() | {"release": 0} for _ in range(jobs)]}).revision
     weights, terms = reply["weights"], reply["objective"]
     of_makespan = weights["makespan"] * terms["makespan"]
     assert weights["energy"] * terms["energy"] == pytest.approx(of_makespan, rel=0.01)
-    assert weights["delay"] * jobs * terms["makespan"] == pytest.approx(of_makespan, rel=0.01)
+    assert weights["delay"] * jobs * terms["makespan"] == pytest.approx(of_makespan / 4, rel=0.01)
     assert weights["tardiness"] > max(weights["makespan"], weights["delay"]) and weights["changes"] > 0
 
 

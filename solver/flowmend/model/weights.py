@@ -13,9 +13,9 @@ from flowmend.wire.shop import Term
 SWITCH_OFF_AFTER = TICKS["hour"]
 
 _TARDINESS = 2
-_DELAY, _FLOW_TIME = 1, 0.5
+_DELAY, _FLOW_TIME = 0.25, 0.25
 """Of a time unit of mean delay, and of mean flow time."""
-_CHANGE, _ORDER_CHANGE, _NEXT_CHANGE = 0.09, 0.05, 0.2
+_CHANGE, _ORDER_CHANGE, _NEXT_CHANGE = 0.075, 0.015, 0.1
 """In typical operations, over the root of the number of machines.
 
 One operation matters less to a large shop, which lowers the price. But a large shop also has more changes that gain a
@@ -28,7 +28,8 @@ _LATE_SHARE = 0.1
 def derive_weights(state: State, lines: Mapping[str, Timeline]) -> dict[Term, float]:
     """Weights that fit the size of a first plan, in which one time unit of makespan costs 1.
 
-    1% of the makespan, 1% of the energy and a mean delay of 1% of the makespan each cost the same.
+    1% of the makespan and 1% of the energy cost the same. Delay counts for little, as it compares a plan only with the
+    one before: under a stream of reports, a high weight moves work just to keep ends that were estimates.
     """
     size = TICKS[state.plant.scale.unit]
     span = max(_busy_span(state), 1) / size
