@@ -13,9 +13,9 @@ from flowmend.wire.shop import Term
 SWITCH_OFF_AFTER = TICKS["hour"]
 
 _TARDINESS = 2
-_DELAY, _FLOW_TIME = 0.25, 0.25
+_DELAY, _FLOW_TIME = 0.25, 0.5
 """Of a time unit of mean delay, and of mean flow time."""
-_CHANGE, _ORDER_CHANGE, _NEXT_CHANGE = 0.075, 0.015, 0.1
+_CHANGE, _ORDER_CHANGE, _NEXT_CHANGE = 0.08, 0.015, 0.1
 """In typical operations, over the root of the number of machines.
 
 One operation matters less to a large shop, which lowers the price. But a large shop also has more changes that gain a
