@@ -11,9 +11,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 run: .venv/installed
 	exec $(BIN)/flowmend serve --demo $(ARGS)
 
-## Run the tests. Choose some as in: make test ARGS=tests/service
+## Run the tests, several files at a time. Choose some as in: make test ARGS=tests/service
 test: .venv/installed-for-tests
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 ## Check style, types and the container files.
 lint: .venv/installed-for-tests
