@@ -21,8 +21,8 @@ _CHANGE, _ORDER_CHANGE, _NEXT_CHANGE = 0.08, 0.015, 0.1
 One operation matters less to a large shop, which lowers the price. But a large shop also has more changes that gain a
 little, and the root keeps their number in bounds.
 """
-_LATE_SHARE = 0.1
-"""Of the jobs with a due date, so many are taken to be late when a change is weighed."""
+_LATE_JOBS = 0.3
+"""Times the root of the number of jobs with a due date: so many are taken to be late when a change is weighed."""
 
 
 def derive_weights(state: State, lines: Mapping[str, Timeline]) -> dict[Term, float]:
@@ -37,7 +37,7 @@ def derive_weights(state: State, lines: Mapping[str, Timeline]) -> dict[Term, fl
     # Medians, so that one very long or very heavy job does not make every change dear.
     dated = [job.weight for job in state.jobs.values() if job.due is not None]
     operation = median_low(run.work for run in state.runs) / size / sqrt(len(state.plant.machines))
-    operation *= 1 + _TARDINESS * _LATE_SHARE * len(dated) * median_low(dated or [0])
+    operation *= 1 + _TARDINESS * _LATE_JOBS * sqrt(len(dated)) * median_low(dated or [0])
     weights: dict[Term, float] = {
         "makespan": 1,
         "energy": span / drawn if drawn else 0,

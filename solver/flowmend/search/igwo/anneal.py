@@ -14,9 +14,9 @@ from flowmend.search.igwo.timing import load, makespans, retime, soft_value, sto
 from flowmend.search.instance import Wolf
 from flowmend.search.jit import inline, kernel, seconds, subroutine
 
-_BATCH = 8
+_BATCH = 16
 """Moves of one kind in a row, which the processor predicts better than a mix."""
-_LOOK_EVERY = 2_000
+_LOOK_EVERY = 4_000
 """Effort between two looks at the clock and the halt flag: some tens of microseconds."""
 _SORT_EVERY = 200
 """Effort between two sortings of the order, for each operation."""

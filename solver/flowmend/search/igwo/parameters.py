@@ -77,7 +77,9 @@ class Parameters(Struct, constant=True):
     """Effort between two backward passes, as a multiple of the effort of one."""
     dear_move: float = 0.6
     dear_trade: float = 0.5
-    """How much dearer a machine may be, in `Scales.worth`, for a move and for a trade to be worth an estimate."""
+    dear_swap: float = 0.3
+    """How much dearer the machines may be, in `Scales.worth`, for an estimate to be worth making: for a relocation, for
+    the first half of a trade, and for both halves of a swap."""
     job_share: float = 0.4
     """What the jobs' marginal costs count for in the worth of machine time.
     Jobs that give way gain most of it back."""
@@ -86,7 +88,7 @@ class Parameters(Struct, constant=True):
     """What machine time and energy count for in that test."""
 
     # How often each move is drawn until the search has learnt better. The dearest to judge are the rarest
-    adjacent_swap: float = 70.0
+    adjacent_swap: float = 55.0
     insertion: float = 14.0
     interchange: float = 5.0
     block_insertion: float = 4.0

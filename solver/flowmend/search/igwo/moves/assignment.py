@@ -43,6 +43,10 @@ def swap(annealer: Annealer, op: int, limit: float) -> bool:
     other = _rival(annealer, op, limit)
     if other == NONE or not may_replace(annealer, other, op):
         return False
+    here, there = annealer.solution.machine[op], annealer.solution.machine[other]
+    allowance = annealer.parameters.dear_swap * annealer.scales.worth
+    if _dearer(annealer, op, there) + _dearer(annealer, other, here) > limit + allowance:
+        return False
     if total(annealer, both(replacing(annealer, op, other), replacing(annealer, other, op))) > limit:
         return False
     exchange(annealer.solution, op, other)
