@@ -192,12 +192,12 @@ def _operations(state: State, sets: Mapping[Key, reply.Set], spans: _Spans) -> l
 
 def _moves(floor: Floor, state: State, previous: State, spans: _Spans, events: list[Json]) -> list[Json]:
     pairs = zip(map(previous.by_key.get, state.by_key), state.by_key.values(), strict=True)
-    changed = [(was.start, was, run) for was, run in pairs if was is not run and was and was[2:5] != run[2:5]]
+    changed = [(was, run) for was, run in pairs if was is not run and was and was[2:5] != run[2:5]]
     if not changed:
         return []
     retracted = next((event["event"] for event in events if event["type"] == "retract"), None)
     why, machines = Reasons(floor, state, previous).why, state.plant.machines
-    changed.sort(key=itemgetter(0))
+    changed.sort(key=lambda pair: (pair[0].start, pair[1].start, pair[1].end, pair[1].machine))
     return [
         {
             "job": run.job,
@@ -207,7 +207,7 @@ def _moves(floor: Floor, state: State, previous: State, spans: _Spans, events: l
             "to": spans.of(run),
             "reason": why(was, run) if retracted is None else f"event {retracted} was taken back",
         }
-        for _, was, run in changed
+        for was, run in changed
     ]
 
 
