@@ -25,11 +25,12 @@ _FACTORIES, _STAGES, _AT = 4, 6, 40
 
 
 def _speed(case: str, budget: float) -> float:
-    """Moves judged for each second of search."""
+    """Moves judged for each second of processor time, which other guests of a shared host do not lengthen."""
     loaded = load_case(case)
     loaded.repair(iterations=1, threads=1)
+    began = time.process_time()
     search = loaded.repair(budget=budget, threads=1)[0]["search"]
-    return search["evaluations"] / search["seconds"]
+    return search["evaluations"] / (time.process_time() - began)
 
 
 def _outside(jobs: int) -> float:

@@ -19,7 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> list[Result]:
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--longest", type=float, default=5, help="the largest budget that igwo is given")
     parser.add_argument("--traces", type=Path, default=RESULTS / "cpsat.json", help="delete it to run CP-SAT afresh")
-    parser.add_argument("--plot", type=Path, default=Path(__file__).parents[2] / "docs/images/peer.png")
+    parser.add_argument("--plot", type=Path, default=RESULTS / "peer.png")
     parser.add_argument("--only-cpsat", action="store_true")
     args = parser.parse_args(arguments)
 
