@@ -48,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> dict[str, float]:
         whole = best_value(given, {}, args.iterations, seed)
         for name, parameters in styles.items():
             value = best_value(given, parameters, args.iterations, seed)
-            losses[name][kind].append((value - whole) / max(value, whole, 1e-300))
+            losses[name][kind].append((value - whole) / max(value, whole, 1e-6 * given.start_value))
     rows = [(kind, *(f"{mean(losses[name][kind]):+.2%}" for name in styles)) for kind in args.kinds]
     pooled = {name: [loss for own in losses[name].values() for loss in own] for name in styles}
     errors = (stdev(own) / len(own) ** 0.5 if len(own) > 1 else 0 for own in pooled.values())
