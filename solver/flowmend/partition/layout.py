@@ -104,7 +104,7 @@ class Layout:
         runs, cursors = self.runs, self.cursors
         for task, machine in solution:
             key, cursor, before, was = task.key, cursors[machine], task.before, task.planned
-            ready = self.arrival(task) if before is None else runs[before.key].end + before.transport
+            ready = runs[before.key].end + before.transport if before else self.arrival(task) if task.after else 0
             ready = task.release if task.release > ready else ready
             ready = cursor.free if cursor.free > ready else ready
             if task.pinned_start is not None:
@@ -126,10 +126,8 @@ class Layout:
                 ready = wanted
             work = task.times[machine]
             end = cursor.free = ready + work
-            if was and was.start == ready and was[2:] == (machine, ready, end, work, None, None):
-                runs[key] = was
-            else:
-                runs[key] = _new_tuple(Run, (key[0], key[1], machine, ready, end, work, None, None))
+            fields: tuple[object, ...] = key[0], key[1], machine, ready, end, work, None, None
+            runs[key] = was if was and was == fields else _new_tuple(Run, fields)
 
 
 def lay_out(rest: Remaining, solution: Solution, not_before: Mapping[Key, int]) -> dict[Key, Run]:
@@ -139,9 +137,30 @@ def lay_out(rest: Remaining, solution: Solution, not_before: Mapping[Key, int]) 
     return layout.runs
 
 
+def postponed(
+    rest: Remaining, solution: Solution, runs: Mapping[Key, Run], starts: Mapping[Key, int]
+) -> dict[Key, Run]:
+    """As `lay_out` with `starts`, given the `runs` that it has without. Only what they push is timed again."""
+    if rest.units:
+        return lay_out(rest, solution, starts)
+    layout, pushing_jobs, pushing_machines = Layout(rest), set[str](), set[str]()
+    layout.runs, cursors = dict(runs), layout.cursors
+    for task, machine in solution:
+        key = task.key
+        if machine in pushing_machines or key[0] in pushing_jobs or key in starts or task.after:
+            layout.extend([(task, machine)], starts)
+            for name, pushing in ((key[0], pushing_jobs), (machine, pushing_machines)):
+                (pushing.discard if layout.runs[key].end == runs[key].end else pushing.add)(name)
+        else:
+            cursors[machine].take(task, runs[key])
+    return layout.runs
+
+
 def resumed_first(solution: Solution) -> Solution:
     """A paused task that stays has its machine and its resources already."""
-    return sorted(solution, key=lambda entry: not stays_paused(*entry))
+    staying = [entry for entry in solution if entry[0].resumes and stays_paused(*entry)]
+    tasks = {task for task, _ in staying}
+    return staying + [entry for entry in solution if entry[0] not in tasks]
 
 
 def stays_paused(task: Task, machine: str) -> bool:

@@ -1,14 +1,15 @@
 """Where work should wait although it could start: to save idle power, or to keep a start that a planner chose."""
 
 from collections.abc import Collection
+from decimal import Decimal
 from operator import attrgetter
 
 from flowmend.model.job import Key
-from flowmend.model.objective import energy
+from flowmend.model.objective import machine_energy
 from flowmend.model.scale import HORIZON
-from flowmend.model.state import Run, State
+from flowmend.model.state import Run, State, all_of
 from flowmend.partition.baseline import Timed
-from flowmend.partition.layout import lay_out
+from flowmend.partition.layout import postponed
 from flowmend.partition.remaining import Remaining, Task
 
 
@@ -20,18 +21,29 @@ def with_waits(rest: Remaining, earliest: Timed, chosen: Collection[Key]) -> Sta
     early, starts = rest.state(earliest.runs), _later_starts(rest, earliest, chosen)
     if not starts:
         return early
-    late = rest.state(lay_out(rest, earliest.solution, starts))
-    is_priced = (rest.floor.facts.weights or {}).get("energy")
-    saved = energy(early, rest.lines) - energy(late, rest.lines) if is_priced else 0
+    late = rest.state(postponed(rest, earliest.solution, earliest.runs, starts))
+    saved = _energy_saved(rest, early, late) if (rest.floor.facts.weights or {}).get("energy") else 0
     return late if saved > 0 or (chosen and saved == 0) else early
+
+
+def _energy_saved(rest: Remaining, early: State, late: State) -> Decimal:
+    """The two list the same operations on the same machines."""
+    machines = {run.machine for run, other in zip(early.runs, late.runs, strict=True) if run != other}
+    before, after = (
+        machine_energy(
+            rest.plant, [run for run in all_of(s.runs, s.earlier_runs) if run.machine in machines], rest.lines
+        )
+        for s in (early, late)
+    )
+    return before - after
 
 
 def _later_starts(rest: Remaining, earliest: Timed, chosen: Collection[Key]) -> dict[Key, int]:
     weights, machines = rest.floor.facts.weights or {}, rest.plant.machines
     idling = {name for name, machine in machines.items() if machine.idle_power and weights.get("energy")}
     unused = {name for name in idling if rest.openings[name].last_end is None}
-    firsts = {machine: task for task, machine in reversed(earliest.solution)} if unused else {}
-    wanted = {task: HORIZON for name, task in firsts.items() if name in unused}
+    firsts = {machine: task for task, machine in reversed(earliest.solution) if machine in unused} if unused else {}
+    wanted = dict.fromkeys(firsts.values(), HORIZON)
     for task in map(rest.task_of.__getitem__, chosen):
         if task.planned and task.planned.start > earliest.runs[task.key].start:
             wanted.setdefault(task, task.planned.start)
@@ -67,13 +79,14 @@ def _latest_starts(rest: Remaining, earliest: Timed, idling: set[str]) -> dict[T
     latest: dict[Task, int] = {}
     needed: dict[Task, int] = {}  # when the tasks that wait for it need it to be over
     resource_needed: dict[str, int] = {}
+    has_units = bool(rest.units)
+    for tasks in rest.by_job.values():
+        needed[tasks[-1]] = _free_until(rest, tasks[-1], runs[tasks[-1].key])
     for task, machine in reversed(earliest.solution):
         run, backlog = runs[task.key], backlogs[machine]
-        limit = needed.get(task, HORIZON)
+        limit = needed[task]
         limit = backlog.needed if backlog.needed < limit else limit
-        if task.step is task.job.steps[-1]:
-            limit = min(limit, _free_until(rest, task, run))
-        needs = plant.needs_on(machine, task.needs) if rest.units else ()
+        needs = plant.needs_on(machine, task.needs) if has_units else ()
         for name in needs:
             limit = min(limit, resource_needed.get(name, HORIZON))
         start = run.start
@@ -88,7 +101,7 @@ def _latest_starts(rest: Remaining, earliest: Timed, idling: set[str]) -> dict[T
         if before := task.before:
             needed[before] = start - before.transport
         for other in task.after:
-            needed[other] = min(needed.get(other, HORIZON), start)
+            needed[other] = min(needed[other], start)
         for name in needs:
             resource_needed[name] = min(resource_needed.get(name, HORIZON), start)
     return latest
