@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.harness import RESULTS, progress, warm_up
 from benchmarks.paper.report import Results, report
-from benchmarks.paper.trial import PAPER_SECONDS, Task, trial
+from benchmarks.paper.trial import OTHERS, PAPER_SECONDS, Task, trial
 
 
 def main(arguments: Sequence[str] | None = None) -> Results:
@@ -17,13 +17,16 @@ def main(arguments: Sequence[str] | None = None) -> Results:
     parser = argparse.ArgumentParser("python -m benchmarks.paper", description=__doc__)
     parser.add_argument("--sizes", nargs="+", choices=names, default=list(names), metavar="BxFxJxS")
     parser.add_argument("--runs", type=int, default=1, help="instances of each size; the paper has 10")
+    parser.add_argument("--against", nargs="+", choices=OTHERS, default=OTHERS, metavar="NAME")
     parser.add_argument("--generations", type=int, default=100)
     parser.add_argument("--processes", type=int, default=os.cpu_count(), help="every search has one thread")
     parser.add_argument("--scores", type=Path, default=RESULTS / "paper.json", help="where every score is written")
     args = parser.parse_args(arguments)
 
     warm_up()
-    tasks = [Task(names[name], run, args.generations) for name in args.sizes for run in range(args.runs)]
+    tasks = [
+        Task(names[name], run, args.generations, tuple(args.against)) for name in args.sizes for run in range(args.runs)
+    ]
     # The longest go first, so that no process is left to finish one alone.
     queue = sorted(tasks, key=lambda task: -task.size.breakdowns * task.size.jobs * task.size.stages)
     if args.processes == 1:

@@ -81,7 +81,7 @@ def as_algorithm(rival: Callable[[Ground], None]) -> Callable[[SearchInput], Sea
     def search(given: SearchInput) -> SearchResult:
         ground = Ground(replace(given, instance=in_machine_order(given.instance)))
         rival(ground)
-        decode(given.instance, ground.desk, ground.best.wolf)
+        decode(ground.instance, ground.desk, ground.best.wolf)
         return SearchResult(decoded(ground.desk), ground.evaluations, ground.best.reason_to_stop(ground.generations))
 
     return search

@@ -7,7 +7,7 @@ from scipy.stats import wilcoxon
 
 from benchmarks.harness import show
 from benchmarks.paper.rivals import RIVALS
-from benchmarks.paper.trial import OTHERS, PAPER_SECONDS, PRINTED, Score, Size
+from benchmarks.paper.trial import PAPER_SECONDS, PRINTED, Score, Size
 
 Results = Mapping[Size, Sequence[Mapping[str, Score]]]
 _CLAIMED = {"HBWO": "9.33%", "HFPA": "12.24%", "GWO": "10.43%", "IMFO": "9.61%"}
@@ -19,16 +19,20 @@ def improvement_rates(results: Results, ours: str, other: str) -> list[float]:
 
 
 def report(results: Results) -> None:
+    others = [name for name in next(iter(results.values()))[0] if name != PRINTED]
+    ours = [PRINTED, *(name for name in others if name == "igwo")]
     show(
-        ("size", PRINTED, *OTHERS, "seconds", "in the paper"),
+        ("size", PRINTED, *others, "seconds", "in the paper"),
         (
-            (size, *(f"{_value(runs, name):,.0f}" for name in (PRINTED, *OTHERS)), *_times([size], results))
+            (size, *(f"{_value(runs, name):,.0f}" for name in (PRINTED, *others)), *_times([size], results))
             for size, runs in results.items()
         ),
     )
     print("HBWO, HFPA, GWO and IMFO are reconstructions. A positive rate means that the other algorithm is worse.")
-    rates = [f"{ours}{column}" for ours in (PRINTED, "igwo") for column in ("'s rate", " wins", " p")]
-    show(("against", "paper's rate", *rates, "time used", "evaluations"), (_row(results, name) for name in OTHERS))
+    rates = [f"{name}{column}" for name in ours for column in ("'s rate", " wins", " p")]
+    show(
+        ("against", "paper's rate", *rates, "time used", "evaluations"), (_row(results, name, ours) for name in others)
+    )
     groups = {
         "small and medium": [size for size in results if not _is_large(size)],
         "large": [size for size in results if _is_large(size)],
@@ -44,9 +48,9 @@ def report(results: Results) -> None:
     )
 
 
-def _row(results: Results, name: str) -> list[str]:
+def _row(results: Results, name: str, compared: Sequence[str]) -> list[str]:
     row = [f"{name} (reconstruction)" if name in RIVALS else name, _CLAIMED.get(name, "")]
-    for ours in (PRINTED, "igwo"):
+    for ours in compared:
         rates = improvement_rates(results, ours, name)
         wins, differ = f"{sum(rate > 0 for rate in rates)} of {len(rates)}", any(rates)
         row += (

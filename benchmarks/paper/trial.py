@@ -57,12 +57,13 @@ class Task(NamedTuple):
     size: Size
     run: int
     generations: int
+    others: tuple[str, ...] = OTHERS
 
 
 def trial(task: Task) -> tuple[Task, dict[str, Score]]:
     """All start from one plan by igwo-paper, and get for each breakdown the time that its generations took."""
     _compile()
-    size, run, generations = task
+    size, run, generations, others = task
     rng = random.Random(f"{size} {run}")
     shop = draw_shop(size.factories, size.jobs, size.stages, rng) | {"weights": WEIGHTS}
     breakdowns = draw_breakdowns(shop, size.breakdowns, rng)
@@ -72,7 +73,7 @@ def trial(task: Task) -> tuple[Task, dict[str, Score]]:
     )
     scores = {PRINTED: _repair_all(PRINTED, searched(first), breakdowns, [by_count] * len(breakdowns), run)}
     by_time = [{"budget": seconds} for seconds in scores[PRINTED].seconds]
-    return task, scores | {name: _repair_all(name, first, breakdowns, by_time, run) for name in OTHERS}
+    return task, scores | {name: _repair_all(name, first, breakdowns, by_time, run) for name in others}
 
 
 @cache
