@@ -15,6 +15,9 @@ from benchmarks.trials import best_value, search_input
 
 STYLES: dict[str, dict[str, Any]] = {
     "no tracking": {"tracking": False},
+    "no solo restarts": {"solo_turns": 0},
+    "no reassignment": {"reassign_gain": math.inf, "rebalance_ratio": math.inf},
+    "no change price": {"change_price": 0},
     "no subproblems": {"whole_share": 1, "repair_whole_share": 1, "loose_coupling": 0},
     "no estimates": {"leeway": math.inf},
     "no learnt weights": {"adaptation": 0},
@@ -26,6 +29,12 @@ STYLES: dict[str, dict[str, Any]] = {
 }
 _FIRST_SHOP = 100
 """The tuner has not seen these."""
+
+
+def sign_test(worse: int, better: int) -> float:
+    """The chance of so uneven a count if the part made no difference. A few noisy shops cannot sway it."""
+    total = worse + better
+    return min(1.0, sum(math.comb(total, count) for count in range(min(worse, better) + 1)) * 2 / 2**total)
 
 
 def main(arguments: Sequence[str] | None = None) -> dict[str, float]:
@@ -55,8 +64,9 @@ def main(arguments: Sequence[str] | None = None) -> dict[str, float]:
     rows.append(
         ("mean", *(f"{mean(own):+.2%} ± {error:.2%}" for own, error in zip(pooled.values(), errors, strict=True)))
     )
-    counts = (f"{sum(x > 1e-9 for x in own)} : {sum(x < -1e-9 for x in own)}" for own in pooled.values())
-    show(("kind", *styles), [*rows, ("worse : better", *counts)])
+    counts = [(sum(x > 1e-9 for x in own), sum(x < -1e-9 for x in own)) for own in pooled.values()]
+    rows.append(("worse : better", *(f"{worse} : {better}" for worse, better in counts)))
+    show(("kind", *styles), [*rows, ("p, by the sign test", *(f"{sign_test(*each):.1g}" for each in counts))])
     return {name: mean(own) for name, own in pooled.items()}
 
 

@@ -41,14 +41,37 @@ def _matrix(rng: random.Random, families: int, shortest: int, longest: int) -> D
     return {"matrix": {a: {b: rng.randint(shortest, longest) for b in names if a != b} for a in names}}
 
 
-def _paper_repair(rng: random.Random, balanced: bool) -> Task:
+def _paper_shop(rng: random.Random, balanced: bool) -> Document:
     factories, stages = rng.randint(2, 4), rng.randint(4, 6)
     shop = draw_shop(factories, rng.choice([20, 30]) * factories, stages, rng) | {"weights": WEIGHTS}
     if balanced:
         terms = flowmend.plan(shop, flowmend.Options(iterations=20, threads=2)).revision["objective"]
         rate = round(0.3 * terms["energy"] / terms["makespan"], 1)
         shop["weights"] = {"makespan": rate, "energy": 0.3, "delay": round(rate / len(shop["jobs"]), 2)}
-    return _broken(shop, rng, count=factories - 1, shortest=15, longest=25)
+    return shop
+
+
+def _paper_repair(rng: random.Random, balanced: bool) -> Task:
+    shop = _paper_shop(rng, balanced)
+    return _broken(shop, rng, len({machine["factory"] for machine in shop["machines"]}) - 1, shortest=15, longest=25)
+
+
+def _imported_repair(rng: random.Random) -> Task:
+    """The running plan is good within each factory, but a planner's rough guess decided which jobs are made where."""
+    task, doubt = _paper_repair(rng, balanced=True), rng.uniform(4, 16)
+    home = {machine["id"]: machine["factory"] for machine in task.shop["machines"]}
+    first = flowmend.plan(task.shop, flowmend.Options(iterations=20, threads=2)).revision["operations"]
+    factory = {op["job"]: op["factory"] for op in first}
+    for _ in range(round(len(factory) / doubt)):
+        one, other = rng.sample(sorted(factory), 2)
+        factory[one], factory[other] = factory[other], factory[one]
+    jobs = [
+        job | {"times": {name: time for name, time in job["times"].items() if home[name] == factory[job["id"]]}}
+        for job in task.shop["jobs"]
+    ]
+    operations = flowmend.plan(task.shop | {"jobs": jobs}, _PLANNING).revision["operations"]
+    schedule = [{name: op[name] for name in ("job", "stage", "machine", "start", "end")} for op in operations]
+    return task._replace(shop=task.shop | {"schedule": schedule})
 
 
 def _plant(rng: random.Random) -> Document:
@@ -175,8 +198,10 @@ def _textbook(rng: random.Random, jobs: int, stages: int, factories: int, width:
 
 
 KINDS: dict[str, Callable[[random.Random], Task]] = {
+    "unrelated": lambda rng: Task(_paper_shop(rng, balanced=rng.random() < 0.7)),
     "energy-repair": lambda rng: _paper_repair(rng, balanced=False),
     "balanced-repair": lambda rng: _paper_repair(rng, balanced=True),
+    "imported-repair": _imported_repair,
     "plant": lambda rng: Task(_plant(rng)),
     "plant-repair": lambda rng: _broken(_plant(rng), rng),
     "job-shop": _job_shop,

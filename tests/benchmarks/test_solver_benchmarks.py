@@ -3,6 +3,7 @@
 import json
 import random
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
@@ -10,6 +11,7 @@ import flowmend
 from benchmarks import ablation, growth, kinds, makespan, plants, repair, threads, tune, versions
 from benchmarks.generator import draw_breakdowns, draw_shop
 from benchmarks.harness import load_case
+from flowmend.search.run import ALGORITHMS
 
 SMALL = "1x2x20x3-raw"
 QUICK = ["--cases", SMALL, "--seeds", "1"]
@@ -161,3 +163,19 @@ def test_the_experiment_of_the_paper_runs_every_algorithm(extras, tmp_path, caps
     assert len(PAPER_SECONDS) == 37
     assert all(scores[name].evaluations >= 100 and len(scores[name].seconds) == 2 for name in (*VARIANTS, "igwo"))
     assert "GWO (reconstruction)" in capsys.readouterr().out
+
+
+def test_each_algorithm_of_the_experiment_answers_with_the_best_plan_that_it_found(extras):
+    from benchmarks.paper.trial import PRINTED, VARIANTS
+
+    shop = flowmend.load_shop(draw_shop(2, 10, 3, random.Random(0)) | {"weights": {"makespan": 1, "energy": 1}})
+    for name, variant in VARIANTS.items():
+        found = []
+        control = flowmend.Control(on_progress=lambda _, value: found.append(value))  # noqa: B023
+        with patch.dict(ALGORITHMS, {PRINTED: variant}):
+            plan = flowmend.plan(shop, flowmend.Options(algorithm=PRINTED, iterations=5, threads=1), control=control)
+        assert plan.revision["objective"]["value"] <= min(found) + 1e-6, name
+
+
+def test_the_sign_test_gives_the_binomial_chances():
+    assert [ablation.sign_test(*count) for count in ((0, 0), (5, 0), (1, 9), (3, 3))] == [1, 2 / 32, 22 / 1024, 1]

@@ -138,15 +138,16 @@ def idle_cost(instance: Instance, machine: int, before: int, free: int, op: int,
 
 
 @inline
-def change_cost(instance: Instance, op: int, machine: int) -> float:
+def is_changed(instance: Instance, op: int, machine: int) -> bool:
+    """Whether the operation was planned on another machine."""
     planned = instance.planned_machine[op]
-    return float(instance.change_cost * ((planned != machine) & (planned != NONE)))
+    return bool((planned != machine) & (planned != NONE))
 
 
 @inline
 def machine_cost(instance: Instance, op: int, machine: int, work: int) -> float:
     """What this choice of machine costs in energy and changes."""
-    return float(instance.work_rate[machine] * work + change_cost(instance, op, machine))
+    return float(instance.work_rate[machine] * work + instance.change_cost * is_changed(instance, op, machine))
 
 
 @inline

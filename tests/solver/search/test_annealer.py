@@ -79,7 +79,7 @@ def test_a_move_that_would_close_a_circle_is_refused():
     ]
     bench, seen = Bench(first_request(shop)), set()
     for effort in range(1_000, 40_000, 1_000):
-        (last, _), _ = bench.anneal(effort, 1e6, only="adjacent_swap", blind_mask=0)
+        (last, _), _ = bench.anneal(effort, 1e6, only="adjacent_swap", blind=True)
         rank = np.argsort(last.order)
         assert rank[0] < rank[1] and rank[2] < rank[3]
         seen.add((rank[0] < rank[3], rank[2] < rank[1]))

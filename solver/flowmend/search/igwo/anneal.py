@@ -14,12 +14,8 @@ from flowmend.search.igwo.timing import load, makespans, retime, soft_value, sto
 from flowmend.search.instance import Wolf
 from flowmend.search.jit import inline, kernel, seconds, subroutine
 
-_BATCH = 16
-"""Moves of one kind in a row, which the processor predicts better than a mix."""
 _LOOK_EVERY = 4_000
 """Effort between two looks at the clock and the halt flag: some tens of microseconds."""
-_SORT_EVERY = 200
-"""Effort between two sortings of the order, for each operation."""
 _NO_LIMIT = 1e300
 _ROUNDING = 1e-6
 """Of the unit of temperature: a smaller change in value is none."""
@@ -34,6 +30,7 @@ def anneal(annealer: Annealer, cooling: Cooling, wolf: Wolf, last: Wolf, best: W
     """
     solution, deadline = annealer.solution, seconds() + cooling.seconds
     solution.effort, solution.softness = 0, cooling.hard
+    solution.change_load = cooling.change_price * annealer.scales.work
     annealer.best_value = load(solution, wolf)
     reached = soft_value(solution)
     store(solution, last)
@@ -72,7 +69,7 @@ def _cool(annealer: Annealer, cooling: Cooling, hot: float, effort: int, deadlin
         _soften(annealer, between(cooling.soft, cooling.hard, progress))
         if not annealer.instance.flow and solution.effort >= next_sort:
             _sort_order(annealer, best)
-            next_sort = solution.effort + _SORT_EVERY * annealer.instance.ops
+            next_sort = solution.effort + parameters.sort_effort * annealer.instance.ops
         next_look = solution.effort + _LOOK_EVERY
         while solution.effort < next_look:
             if changed and solution.effort >= next_refresh:
@@ -88,13 +85,13 @@ def _cool(annealer: Annealer, cooling: Cooling, hot: float, effort: int, deadlin
 def _try_moves(annealer: Annealer, cooling: Cooling, temperature: float, bonus: float, best: Wolf) -> bool:
     """Select, propose, accept or undo, for a few moves of one kind. Returns whether any was accepted."""
     solution, statistics, scales = annealer.solution, annealer.statistics, annealer.scales
-    entry = scales.move_wheel[bits(annealer.random) & (DRAWS - 1)]
+    entry, batch = scales.move_wheel[bits(annealer.random) & (DRAWS - 1)], annealer.parameters.batch
     spent, accepted, leeway = solution.effort, 0, annealer.parameters.leeway * scales.temperature
-    for _ in range(_BATCH):
+    for _ in range(batch):
         dice = bits(annealer.random)
         op, threshold = _draw_operation(annealer, entry & 1, dice), _threshold(annealer, temperature, dice)
         # Now and then a move is timed whatever its estimate, so that none is ruled out for good.
-        is_blind = (dice >> 10) & cooling.blind_mask == 0
+        is_blind = cooling.blind | ((dice >> 10) & annealer.parameters.blind_mask == 0)
         if not propose(entry >> 1, (annealer, op, _NO_LIMIT if is_blind else min(threshold + leeway, _NO_LIMIT))):
             continue
         change = retime(solution)
@@ -110,8 +107,8 @@ def _try_moves(annealer: Annealer, cooling: Cooling, temperature: float, bonus: 
         else:
             undo(solution)
         annealer.affinity_gain = 0.0
-    solution.effort += _BATCH
-    statistics.tried[entry] += _BATCH
+    solution.effort += batch
+    statistics.tried[entry] += batch
     statistics.accepted[entry] += accepted
     statistics.effort[entry] += solution.effort - spent
     return accepted > 0
@@ -134,12 +131,14 @@ def _threshold(annealer: Annealer, temperature: float, dice: int) -> float:
 def _starting_temperature(annealer: Annealer, cooling: Cooling) -> float:
     parameters = annealer.parameters
     melts = uniform(annealer.random) * (2 * parameters.melt_size + annealer.movable_count) < parameters.melt_size
-    return between(cooling.hot, cooling.cold, 0.5 * uniform(annealer.random)) * (parameters.melt_heat if melts else 1)
+    temperature = between(cooling.hot, cooling.cold, parameters.part_range * uniform(annealer.random))
+    return temperature * (parameters.melt_heat if melts else 1)
 
 
 @inline
 def _price_load(annealer: Annealer, rate: float) -> None:
     instance, annealer.load_rate = annealer.instance, rate
+    annealer.change_rate = instance.change_cost + rate * annealer.solution.change_load
     for machine in range(instance.machines):
         busy = instance.work_rate[machine] - instance.idle_rate[machine]
         annealer.busy_rate[machine] = busy + rate * annealer.scales.load_price[machine]

@@ -16,9 +16,6 @@ from flowmend.search.igwo.wolves import Wolves
 from flowmend.search.instance import NONE, Instance, Wolf, new_wolf
 from flowmend.search.jit import Floats
 
-_TINY = 12
-"""Open operations: so few that a planner can try every plan."""
-
 
 class _Candidate(NamedTuple):
     unrest: float
@@ -51,7 +48,7 @@ def calm(given: SearchInput, wolves: Wolves) -> Wolf:
     counts = np.array([1, parameters.calm_order, parameters.calm_next])
     gain, rounding = given.start_value - leaders.best.value, 1e-12 * abs(leaders.best.value)
     # A plan that meets the bound is said to be optimal, and a tiny shop's is expected to be.
-    is_optimal = leaders.best.value <= given.lower_bound * (1 + 1e-9) or instance.ops <= _TINY
+    is_optimal = leaders.best.value <= given.lower_bound * (1 + 1e-9) or instance.ops <= parameters.calm_least_ops
     sliver = parameters.calm_allowance * min(gain, leaders.best.value)
     allowance = rounding + (0.0 if is_optimal else sliver)
 

@@ -19,8 +19,10 @@ class Cooling(Struct, constant=True):
     bonus: float = 0.0
     bonus_fade: float = 0.0
     """The bonus for migrations at the start, and the share of it that is gone by the end."""
-    blind_mask: int = 255
-    """One move in this many, plus one, is timed whatever its estimate."""
+    change_price: float = 0.0
+    """See `Parameters.change_price`."""
+    blind: bool = False
+    """Whether every move is timed, whatever its estimate."""
 
 
 @inline

@@ -11,7 +11,7 @@ from flowmend.search.igwo.solution import arrival, real
 from flowmend.search.igwo.state import Annealer
 from flowmend.search.instance import NONE
 from flowmend.search.jit import inline, subroutine
-from flowmend.search.rules import change_cost, next_stop, order_cost, run_after, setup_time, work_on
+from flowmend.search.rules import is_changed, next_stop, order_cost, run_after, setup_time, work_on
 
 
 class Estimate(NamedTuple):
@@ -45,8 +45,8 @@ def bring(annealer: Annealer, stretch: Stretch, op: int) -> Stretch:
     instance, solution, machine = annealer.instance, annealer.solution, stretch.machine
     own, work = solution.machine[op], work_on(instance, op, machine)
     cost = annealer.busy_rate[machine] * work - annealer.busy_rate[own] * solution.work[op]
-    if instance.change_cost:
-        cost += change_cost(instance, op, machine) - change_cost(instance, op, own)
+    if annealer.change_rate:
+        cost += annealer.change_rate * (int(is_changed(instance, op, machine)) - int(is_changed(instance, op, own)))
     return _append(annealer, stretch, op, work, cost)
 
 

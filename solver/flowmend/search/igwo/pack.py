@@ -1,11 +1,14 @@
 """The pack: one wolf for each thread, led by the three best solutions so far.
 
-The budget is spent in restarts. Each sets off from between two leaders (tracking), heats the plan or parts of it
-(mutation), and cools it again or runs a tabu search (local search). Its result then tracks the leaders, and joins them
-if it is good enough.
+The budget is spent in restarts. Each heats a plan or parts of it (mutation), and cools it again or runs a tabu search
+(local search). Its result then tracks the leaders, and joins them if it is good enough. The first are short solo
+restarts, one for each thread at a time, which give the pack its variety. Later ones set off from between two leaders.
 """
 
+import math
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle, islice
 
 from flowmend.search.algorithm import SearchInput, SearchResult
 from flowmend.search.igwo import starts
@@ -13,7 +16,8 @@ from flowmend.search.igwo.anneal import anneal
 from flowmend.search.igwo.calm import calm, has_plan
 from flowmend.search.igwo.leaders import Rated
 from flowmend.search.igwo.parameters import Parameters
-from flowmend.search.igwo.restart import anneal_in_rounds
+from flowmend.search.igwo.reassign import parents_of, rebalanced
+from flowmend.search.igwo.restart import Restart, anneal_jointly, anneal_solo
 from flowmend.search.igwo.tabu import suits_tabu_search, tabu_search
 from flowmend.search.igwo.threads import Threads
 from flowmend.search.igwo.wolves import Wolves
@@ -21,8 +25,6 @@ from flowmend.search.instance import in_order_of
 from flowmend.wire.reply import Stopped
 
 KERNELS = (anneal, tabu_search, *starts.KERNELS)
-_LEAST_OPS = 6
-"""A smaller shop gets as much patience as one of this size."""
 
 
 def search(given: SearchInput, parameters: Parameters | None = None) -> SearchResult:
@@ -36,8 +38,6 @@ def _for_one_step(usual: Parameters) -> Parameters:
         restart_effort=usual.restart_effort * usual.one_step_restart,
         part_width=usual.part_width * usual.one_step_parts,
         part_effort=usual.part_effort * usual.one_step_parts,
-        job_heat=usual.job_heat * usual.one_step_heat,
-        uphill_heat=usual.uphill_heat * usual.one_step_heat,
     )
 
 
@@ -50,12 +50,18 @@ class Pack:
         self._reported, self._gained_at, self._restarts = given.start_value, 0, 0
         self._keeps_plan = has_plan(given.instance)
         """Whether the best wolf descends from the running plan."""
+        self._parent: Rated | None = None
+        """Where the first joint restart sets off, if not from the best wolf."""
+        self._has_variety = False
+        """Whether there have been solo restarts."""
         self._until = 1 - parameters.calm_share * self._keeps_plan
         """The share of the budget that is for the search proper."""
 
     def run(self) -> SearchResult:
         self._make_fresh_plans()
         by_tabu = self._tabu_search_wins()
+        for wolf in () if by_tabu else self._solo_restarts():
+            self._join_leaders(wolf)
         while not (stopped := self._reason_to_stop()):
             # Only annealing takes jobs to other factories, and sees what shifts and pins do.
             anneals = not by_tabu or (self._restarts + 1) % self._parameters.annealing_turn == 0
@@ -92,22 +98,40 @@ class Pack:
         self._restarts += 1
         return not annealed or min(each.value for each in searched) <= annealed[0].value
 
+    def _solo_restarts(self) -> Iterator[Rated]:
+        """An anneal's first moves decide much of where it ends up, so several short tries beat one long one."""
+        parameters, threads, wolves = self._parameters, self._threads, self.wolves
+        if self._restarts or self._reason_to_stop():
+            return
+        wolves.calibrate(self._leaders.ranked[0])
+        parents, whole_share = parents_of(wolves, self._leaders.ranked[0]), self._whole_share()
+        least = self._instance.ops * (parameters.solo_effort if whole_share else parameters.loose_solo_effort)
+        effort = parameters.solo_share * (self._until - threads.spent) * threads.effort
+        turns = min(parameters.solo_turns, int(math.sqrt(max(0, effort / least))))
+        queue = cycle(parents + (rebalanced(wolves, parents[0]) if turns and whole_share else []))
+        self._parent, self._has_variety = None if turns else parents[0], turns > 0
+        for _ in range(turns):
+            share = min(effort / turns, self._restart_effort()) / threads.effort
+            restart = Restart(share, whole_share, change_price=parameters.change_price * self._keeps_plan)
+            yield from anneal_solo(wolves, list(islice(queue, threads.size)), restart)
+            if self._reason_to_stop():
+                break
+
     def _tabu_restart(self) -> list[Rated]:
         wolves = [self._set_off() for _ in range(self._threads.size)]
         return self.wolves.tabu_search(wolves, self._threads.cooling(self._next_share(self._tabu_share())))
 
     def _annealing_restart(self, briefly: bool) -> list[Rated]:
-        parameters, threads = self._parameters, self._threads
-        effort = max(parameters.restart_effort * self._instance.ops**2 / threads.size, 2 * parameters.round_effort)
         self.wolves.calibrate(self._leaders.ranked[0])
         wolf = self._set_off()
-        return [self._anneal(wolf, self._next_share(self._tabu_share() if briefly else effort / threads.effort))]
+        share = self._tabu_share() if briefly else self._restart_effort() / self._threads.effort
+        return [self._anneal(wolf, self._next_share(share))]
 
     def _set_off(self) -> Rated:
         """The first restart sets off from the best wolf, and later ones from between two leaders."""
         leaders, parameters = self._leaders, self._parameters
         if not self._restarts:
-            return leaders.ranked[0]
+            return self._parent or leaders.ranked[0]
         leader = leaders.ranked[self._random.integers(len(leaders.ranked))]
         return leaders.encircle(leader, parameters.pull * parameters.tracking, self._random)
 
@@ -115,7 +139,9 @@ class Pack:
         parameters, warmth = self._parameters, 1.0
         if self._restarts:
             warmth = parameters.warmth_low * (parameters.warmth_high / parameters.warmth_low) ** self._random.random()
-        for annealed in anneal_in_rounds(self.wolves, wolf, share, self._whole_share(), warmth):
+        is_from_plan = self._keeps_plan and not (self._restarts or self._has_variety)
+        restart = Restart(share, self._whole_share(), warmth, parameters.change_price * is_from_plan)
+        for annealed in anneal_jointly(self.wolves, wolf, restart):
             wolf = annealed
             if self._reason_to_stop():
                 break
@@ -135,6 +161,11 @@ class Pack:
         for leader in self._leaders.ranked if self._parameters.tracking and self._threads.spent < 1 else ():
             self._leaders.admit(self._leaders.track(wolf, leader))
         self._leaders.admit(wolf)
+
+    def _restart_effort(self) -> float:
+        """For each thread."""
+        parameters = self._parameters
+        return max(parameters.restart_effort * self._instance.ops**2 / self._threads.size, 2 * parameters.round_effort)
 
     def _tabu_share(self) -> float:
         parameters = self._parameters
@@ -156,5 +187,5 @@ class Pack:
             return "bound"
         if self._threads.spent >= self._until - 1e-9:
             return "budget" if given.iterations is None else "iterations"
-        patience = self._parameters.patience * max(self._instance.ops, _LEAST_OPS) ** 2
+        patience = self._parameters.patience * max(self._instance.ops, self._parameters.patience_ops) ** 2
         return "exhausted" if wolves.effort - self._gained_at > patience else None

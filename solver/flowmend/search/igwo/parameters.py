@@ -9,7 +9,7 @@ from flowmend.search.structs import Struct
 
 class Parameters(Struct, constant=True):
     # Temperature
-    makespan_heat: float = 0.3
+    makespan_heat: float = 0.38
     sole_makespan_heat: float = 0.5
     job_heat: float = 0.06
     energy_heat: float = 0.012
@@ -17,7 +17,7 @@ class Parameters(Struct, constant=True):
     """The unit of temperature has these shares of what a typical operation is worth to each kind of term. A makespan
     is a maximum, whose rugged landscape needs far more heat than the sums in the other terms, and more still
     where nothing else counts."""
-    setup_heat: float = 0.55
+    setup_heat: float = 0.45
     """It is higher by this share of what the spread of the setups is worth to the jobs. Every change of order draws
     new setups, which makes the landscape as rugged as they differ."""
     uphill_heat: float = 0.08
@@ -32,7 +32,8 @@ class Parameters(Struct, constant=True):
     """In place of the second, if no subproblems follow."""
     part_hot: float = 8.0
     part_cold: float = 0.11
-    """Likewise for a subproblem, which starts at a random temperature in the upper half of this range."""
+    part_range: float = 0.5
+    """Likewise for a subproblem, which starts at a random temperature within this share of the way."""
     melt_heat: float = 100.0
     melt_size: float = 4.0
     """A subproblem of about this many operations is this much hotter half the time, and a larger one more seldom. A
@@ -41,7 +42,7 @@ class Parameters(Struct, constant=True):
     """The temperature at which a subproblem's result is accepted."""
     thorough_effort: float = 120_000.0
     """For each operation. A shorter anneal cannot repair as much disorder, and stays cooler."""
-    haste_exponent: float = 0.25
+    haste_exponent: float = 0.14
 
     # Guidance
     whole_softness: float = 0.55
@@ -57,6 +58,11 @@ class Parameters(Struct, constant=True):
     scarcity_steps: int = 100
     scarcity_share: float = 0.04
     """The most steps, and the most of the budget, for finding that."""
+    scarcity_refit: float = 2.0
+    """It is found anew once the worth of time has changed by this factor."""
+    change_price: float = 1.5
+    """In temperatures, for leaving the planned machine, in restarts from the running plan. That plan is the fruit of
+    much more search than one repair has, and the large gains of a repair's first moves would hide its loss."""
     migration_bonus: float = 7.5
     bonus_until: float = 0.55
     """The share of an anneal over which the bonus fades away."""
@@ -64,22 +70,28 @@ class Parameters(Struct, constant=True):
     """The part of the bonus that a job earns if none goes the other way."""
     affinity_scarcity: float = 0.6
     """How far a bottleneck's time counts for more in a job's affinity to a factory."""
-    affinity_softness: float = 0.13
+    affinity_softness: float = 0.17
 
     # Estimates
     leeway: float = 0.2
     """How far a move's estimate may exceed the threshold before the move is dropped untimed."""
+    blind_mask: int = 255
+    """One move in this many, plus one, is timed whatever its estimate. A power of two, less one."""
     overshoot_weight: float = 1.8
     """An overshoot seldom comes alone, so it counts for more."""
     wait_blur: float = 0.67
     """Within this span, an operation counts as waiting for both its job and its machine."""
-    refresh_ratio: float = 11.0
+    refresh_ratio: float = 18.0
     """Effort between two backward passes, as a multiple of the effort of one."""
     dear_move: float = 0.6
     dear_trade: float = 0.5
     dear_swap: float = 0.3
     """How much dearer the machines may be, in `Scales.worth`, for an estimate to be worth making: for a relocation, for
     the first half of a trade, and for both halves of a swap."""
+    gap_relief: float = 0.5
+    trade_limit: float = 0.5
+    """A relocation may be dearer still by this share of what its gap is worth, and a trade's first half may use this
+    share of the threshold."""
     job_share: float = 0.4
     """What the jobs' marginal costs count for in the worth of machine time.
     Jobs that give way gain most of it back."""
@@ -92,7 +104,7 @@ class Parameters(Struct, constant=True):
     insertion: float = 14.0
     interchange: float = 5.0
     block_insertion: float = 4.0
-    setup_insertion: float = 600.0
+    setup_insertion: float = 250.0
     resource_swap: float = 60.0
     relocation: float = 55.0
     best_relocation: float = 5.0
@@ -109,13 +121,34 @@ class Parameters(Struct, constant=True):
     one_step_boost: float = 16.0
     """See `Move.groups` and `Move.far`."""
     few_ops: int = 40
-    """The common moves of a smaller shop are soon all tried, so the rare ones get more turns. It has no tabu search."""
+    few_ops_exponent: float = 0.5
+    """The common moves of a smaller shop are soon all tried, so its weights are flattened. It has no tabu search."""
+    long_sequence: int = 15
+    """Operations for each machine, from which `setup_insertion` is used. In a shorter sequence, random moves find the
+    short setups as quickly."""
 
     # Moves
+    batch: int = 16
+    """Moves of one kind in a row, which the processor predicts better than a mix."""
+    sort_effort: int = 200
+    """For each operation, between two sortings of the order."""
     reach: float = 1.4
     """How far in time an operation usually moves."""
     block_growth: float = 0.6
     """The chance that a block takes in one more operation."""
+    family_block: float = 0.5
+    """The chance that a block is a run of one family, on a machine with setups."""
+    slots_tried: int = 3
+    """To each side, by `best_relocation`."""
+    gap_ejection: float = 0.5
+    """The chance that an `ejection` tries a gap if the ring of three is too dear."""
+    one_way_exchange: float = 0.33
+    """The chance that nothing comes back in a `cross_exchange`."""
+    whole_job_insertion: float = 0.5
+    whole_job_reversion: float = 0.25
+    """The chances that these moves take the whole job."""
+    far_resource_swap: float = 0.25
+    """The chance that it goes back two turns."""
     followers_tried: int = 10
     """By `setup_insertion`."""
     quick_bias: float = 0.5
@@ -129,6 +162,8 @@ class Parameters(Struct, constant=True):
     weight_memory: float = 0.7
     weight_limit: float = 10.0
     """The most that a weight departs from its prior, as a factor."""
+    weight_doubt: float = 0.01
+    """A move with much less than this share of its even turns keeps its prior weight."""
     critical_share: float = 0.3
     """The prior share of moves that start from a critical operation."""
 
@@ -136,16 +171,17 @@ class Parameters(Struct, constant=True):
     restart_effort: float = 200.0
     """Times the square of the number of operations: a longer anneal gains less than a second one would."""
     patience: float = 36_000.0
-    """Likewise: after so much effort with no gain, there is nothing left to try."""
+    patience_ops: int = 6
+    """Likewise: after so much effort with no gain, there is nothing left to try. A shop with fewer operations than the
+    second gets as much patience as one of that size."""
     one_step_restart: float = 40.0
-    one_step_parts: float = 3.0
-    one_step_heat: float = 1.8
-    """Where each job is one operation, factors for `restart_effort`, for `part_width` and `part_effort`, and for
-    `job_heat` and `uphill_heat`. No route confines such a job, so good plans differ over longer distances."""
+    one_step_parts: float = 4.0
+    """Where each job is one operation, factors for `restart_effort`, and for `part_width` and `part_effort`. No route
+    confines such a job, so good plans differ over longer distances."""
     whole_share: float = 0.65
-    repair_whole_share: float = 0.5
+    repair_whole_share: float = 0.35
     """The share of a restart that anneals the whole shop, for a fresh plan and a running one. Subproblems follow."""
-    least_parts: float = 2.0
+    least_parts: float = 1.6
     """One factory whose plan spans fewer times `part_width` has no subproblems."""
     joint_rounds: float = 0.5
     """The share of rounds in which threads that could each have one factory share them, so that jobs can migrate."""
@@ -153,23 +189,60 @@ class Parameters(Struct, constant=True):
     """A factory is worth a thread of its own if it has this share of the subproblems of the most hurt one."""
     loose_coupling: float = 0.15
     """Where the makespan has a smaller part in a repair's marginal costs, subproblems do all the work."""
-    round_effort: float = 500_000.0
+    round_effort: float = 350_000.0
     """A round is long enough to outweigh the Python between two of them."""
+    least_rounds: int = 3
     rounds: int = 24
-    """The most in one restart."""
+    """The fewest and the most in one restart."""
     warmth_low: float = 0.58
     warmth_high: float = 3.0
     """Later restarts scale the subproblems' temperature by a factor from this range, which makes up for a poor fit."""
 
+    # Solo restarts
+    solo_share: float = 0.6
+    """The most of what is left of the budget that goes to them."""
+    solo_effort: float = 1_800.0
+    loose_solo_effort: float = 800.0
+    """For each operation: the least that is worth a turn; the second where subproblems do all the work. With four times
+    as much, there are twice as many turns of twice the length."""
+    solo_turns: int = 8
+    """The most. In each, every thread makes one restart."""
+
+    # Reassignment
+    reassign_loyalty: float = 0.3
+    """What a job must gain by another factory, in `Scales.worth`."""
+    reassign_reach: float = 60.0
+    """In jobs: how far apart in time two may be that trade factories."""
+    reassign_rounds: int = 80
+    reassign_idle_round: int = 3
+    """How many partners each job meets. A round without a trade counts as several."""
+    reassign_gain: float = 0.013
+    reassign_trial: float = 0.55
+    """With this gain all restarts set off from the reassigned plan, and with this share of it every second solo one.
+    A smaller gain does not make up for the fine work in the plan that is spoilt."""
+    reassign_effort: float = 60_000.0
+    reassign_haste: float = 0.6
+    """With less effort for each operation, less of that work is redone, and the gain must be larger by this power."""
+    rebalance_ratio: float = 1.7
+    """A job is moved if the makespan leans this much more on each job of its factory than on those of another."""
+    rebalance_effort: float = 1_200.0
+    """For each operation, to find that out."""
+
     # Subproblems
     part_effort: float = 1_000.0
     """For each operation."""
-    part_width: float = 8.0
+    part_width: float = 10.0
     part_slant: float = 1.2
     """The band of time, to each side, and how much later it lies at each further stage."""
+    part_spread: float = 2.0
+    """The width varies by up to this factor."""
+    part_margin: float = 0.5
+    """Marginal costs are kept up to date for this many widths more."""
     two_factories: float = 0.3
     few_stages: float = 0.2
     """The shares of subproblems that are of these kinds."""
+    few_stages_width: float = 2.0
+    """A factor for the width of the second kind."""
     unhurt_share: float = 0.04
     coupled_share: float = 0.55
     """How often factories that no event has hurt are chosen: at least, and more by the makespan's part."""
@@ -177,7 +250,11 @@ class Parameters(Struct, constant=True):
     # Tabu search
     tabu_search: bool = True
     tabu_tenure: float = 7.0
+    """A move stays tabu for at least this many steps, and at most twice as many."""
     tabu_load_weight: float = 0.5
+    """What a tick more of work counts for beside a tick of the path."""
+    tabu_sort_looks: int = 4
+    """Looks at the clock between two sortings of the order."""
     tabu_effort: float = 60.0
     """Of one run, times the square of the number of operations."""
     tabu_runs: int = 4
@@ -220,7 +297,8 @@ class Parameters(Struct, constant=True):
     rule_wide_tries: int = 12
     rule_wide_step: float = 1.0
     rule_narrow_step: float = 0.4
-    """The first tries change the logarithm of every constant widely, and later ones that of a few narrowly."""
+    rule_narrow_share: float = 0.33
+    """The first tries change the logarithm of every constant widely, and later ones that of a share narrowly."""
     rule_release: float = 4.0
     """What time until a job's release counts for, beside its slack."""
     rule_promise: float = 0.75
@@ -232,6 +310,10 @@ class Parameters(Struct, constant=True):
     """Times jobs squared times operations: enough for the order of jobs, and for that on single machines."""
     order_reach: int = 12
     """Places: half of the moves of a job stay within this distance."""
+    order_swaps: float = 0.5
+    order_transfers: float = 0.125
+    """The share of moves that swap two jobs, and of the others that draw the job a factory."""
+    order_rounds: int = 3
     order_hot: float = 0.1
     order_cold: float = 0.015
     order_softness: float = 0.3
@@ -248,14 +330,18 @@ class Parameters(Struct, constant=True):
     line_cold: float = 0.015
     line_softness: float = 0.5
     line_across: float = 0.7
+    line_transfers: float = 0.125
     line_refits: float = 0.15
-    """The share of moves between factories, and of those that find the best places for both jobs."""
+    """The share of moves between factories, of those that take one job alone, and of the others that find the best
+    places for both jobs."""
 
     # Calming
     calm_share: float = 0.05
     """Of a repair's budget."""
     calm_allowance: float = 0.005
     """The share of the search's gain, and at most of the plan's value, that may be given back for a calmer plan."""
+    calm_least_ops: int = 12
+    """With so few open operations a planner can try every plan, and nothing is given back."""
     calm_steps: int = 4
     calm_raise: float = 3.0
     """The price of a change is multiplied by this after each step that stays within the allowance."""

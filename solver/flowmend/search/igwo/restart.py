@@ -1,7 +1,7 @@
 """One restart by annealing: first of the whole shop, and then of one subproblem after another."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,55 +10,82 @@ from flowmend.search.igwo.leaders import Rated, splice
 from flowmend.search.igwo.wolves import Wolves
 from flowmend.search.jit import Ints
 
-_LEAST_ROUNDS = 3
+
+class Restart(NamedTuple):
+    share: float
+    """Of the budget."""
+    whole_share: float
+    """How much of it anneals the whole shop."""
+    warmth: float = 1.0
+    """A factor for the subproblems' temperature."""
+    change_price: float = 0.0
 
 
-def anneal_in_rounds(wolves: Wolves, wolf: Rated, share: float, whole_share: float, warmth: float) -> Iterator[Rated]:
-    """Yields the pack's wolf after each round. The rounds take this share of the budget."""
-    parameters, threads = wolves.parameters, wolves.threads
-    since, effort, origin = threads.spent, share * threads.effort, wolf
-    rounds = min(parameters.rounds, max(_LEAST_ROUNDS, int(effort / parameters.round_effort)))
-    depth = (
-        min(1.0, effort * threads.size / wolves.instance.ops / parameters.thorough_effort) ** parameters.haste_exponent
-    )
-    whole = round(rounds * min(1.0, whole_share))
+def anneal_solo(wolves: Wolves, parents: list[Rated], restart: Restart) -> list[Rated]:
+    """Each thread works on a wolf of its own. Returns where they ended."""
+    threads, results, whole_share = wolves.threads, parents, min(1.0, restart.whole_share)
+    depth = _depth(wolves, restart.share * threads.effort)
+    if whole_share > 0:
+        schedule = _whole_schedule(wolves, restart, depth, 0, 1)
+        results = wolves.anneal(results, threads.cooling(restart.share * whole_share, **schedule))
+        if wolves.parameters.tracking:
+            results = list(map(wolves.leaders.track, results, parents))
+    if whole_share < 1:
+        schedule = _part_schedule(wolves, restart, depth)
+        results = wolves.anneal(results, threads.cooling(restart.share * (1 - whole_share), **schedule))
+    return [wolves.leaders.rate(result.wolf) for result in results]
+
+
+def anneal_jointly(wolves: Wolves, wolf: Rated, restart: Restart) -> Iterator[Rated]:
+    """All threads work on one wolf, and put together what they have after each round. Yields that."""
+    parameters, threads, share = wolves.parameters, wolves.threads, restart.share
+    since, effort, parent = threads.spent, share * threads.effort, wolf
+    rounds = min(parameters.rounds, max(parameters.least_rounds, int(effort / parameters.round_effort)))
+    depth, whole = _depth(wolves, effort * threads.size), round(rounds * min(1.0, restart.whole_share))
     for number in range(rounds):
         until = since + share * (number + 1) / rounds
         if number < whole:
-            schedule = _whole_schedule(wolves, depth, number / whole, (number + 1) / whole, whole == rounds)
+            schedule = _whole_schedule(wolves, restart, depth, number / whole, (number + 1) / whole)
             wolf = _anneal_whole(wolves, wolf, threads.cooling(share / rounds, until, **schedule))
             if number == whole - 1 and parameters.tracking:
-                wolf = wolves.leaders.track(wolf, origin)
+                wolf = wolves.leaders.track(wolf, parent)
         else:
-            wolf = _anneal_parts(
-                wolves, wolf, threads.cooling(share / rounds, until, **_part_schedule(wolves, depth, warmth))
-            )
+            schedule = _part_schedule(wolves, restart, depth)
+            wolf = _anneal_parts(wolves, wolf, threads.cooling(share / rounds, until, **schedule))
         yield wolf
 
 
-def _whole_schedule(wolves: Wolves, depth: float, since: float, until: float, is_last: bool) -> dict[str, Any]:
-    """For one stretch of the anneal, which ends colder if it `is_last`. A shallow one starts cooler and dares less."""
+def _depth(wolves: Wolves, effort: float) -> float:
+    """1 for a thorough anneal. A shallower one starts cooler and dares less."""
+    parameters = wolves.parameters
+    return float(min(1.0, effort / wolves.instance.ops / parameters.thorough_effort) ** parameters.haste_exponent)
+
+
+def _whole_schedule(wolves: Wolves, restart: Restart, depth: float, since: float, until: float) -> dict[str, Any]:
+    """For one stretch of the anneal, which ends colder if no subproblems follow."""
     parameters, scales, ends = wolves.parameters, wolves.scales, np.array([since, until])
-    first, last = parameters.whole_hot * depth, parameters.final_cold if is_last else parameters.whole_cold
+    first = parameters.whole_hot * depth
+    last = parameters.final_cold if restart.whole_share >= 1 else parameters.whole_cold
     hot, cold = scales.temperature * depth * first * (last / first) ** ends
     soft, hard = (
         scales.work * parameters.whole_softness * (parameters.final_softness / parameters.whole_softness) ** ends
     )
     bonus, later_bonus = parameters.migration_bonus * depth**2 * (1 - ends / parameters.bonus_until)
-    schedule = {"hot": hot, "cold": cold, "soft": soft, "hard": hard}
+    schedule = {"hot": hot, "cold": cold, "soft": soft, "hard": hard, "change_price": restart.change_price}
     return schedule | ({"bonus": bonus, "bonus_fade": 1 - later_bonus / bonus} if bonus > 0 else {})
 
 
-def _part_schedule(wolves: Wolves, depth: float, warmth: float) -> dict[str, Any]:
+def _part_schedule(wolves: Wolves, restart: Restart, depth: float) -> dict[str, Any]:
     parameters, scales = wolves.parameters, wolves.scales
     return {
         "in_parts": True,
-        "hot": parameters.part_hot * scales.temperature * depth * warmth,
+        "hot": parameters.part_hot * scales.temperature * depth * restart.warmth,
         "cold": parameters.part_cold * scales.temperature * depth,
         "soft": parameters.part_softness * scales.work,
         "hard": parameters.final_softness * scales.work,
         "bonus": parameters.migration_bonus,
         "bonus_fade": 1 / parameters.bonus_until,
+        "change_price": restart.change_price,
     }
 
 
@@ -66,7 +93,7 @@ def _anneal_whole(wolves: Wolves, wolf: Rated, cooling: Cooling) -> Rated:
     """The threads divide the factories among them, and those that share a territory compete."""
     home = wolves.instance.factory[wolf.wolf.machine]
     owner, teams = _divide(wolves, np.bincount(home, minlength=wolves.instance.factories), migrating=cooling.bonus > 0)
-    results = wolves.anneal(wolf, cooling, [owner == number % teams for number in range(wolves.threads.size)])
+    results = _anneal_in_teams(wolves, wolf, cooling, owner, teams)
     merged = min(results[::teams], key=lambda result: result.soft).wolf
     for team in range(1, teams):
         merged = splice(owner[home] == team, min(results[team::teams], key=lambda result: result.soft).wolf, merged)
@@ -77,12 +104,16 @@ def _anneal_parts(wolves: Wolves, wolf: Rated, cooling: Cooling) -> Rated:
     """Each thread works on subproblems of its own, and tracking adds up what they gain."""
     draws = np.bincount(wolves.scales.factory_wheel, minlength=wolves.instance.factories)
     owner, teams = _divide(wolves, draws * (draws > wolves.parameters.own_territory * draws.max()), migrating=True)
-    territories = [owner == number % teams for number in range(wolves.threads.size)]
-    best, *others = sorted(wolves.anneal(wolf, cooling, territories), key=lambda result: result.soft)
+    best, *others = sorted(_anneal_in_teams(wolves, wolf, cooling, owner, teams), key=lambda result: result.soft)
     for other in others if wolves.parameters.tracking else ():
         if other.soft < wolf.soft:
             best = wolves.leaders.track(best, other)
     return best
+
+
+def _anneal_in_teams(wolves: Wolves, wolf: Rated, cooling: Cooling, owner: Ints, teams: int) -> list[Rated]:
+    size = wolves.threads.size
+    return wolves.anneal([wolf] * size, cooling, [owner == number % teams for number in range(size)])
 
 
 def _divide(wolves: Wolves, work: Ints, migrating: bool) -> tuple[Ints, int]:

@@ -148,7 +148,8 @@ class MoveWeights:
         prior = np.array([getattr(parameters, move.name) * move.supports(instance) for move in MOVES], float)
         prior *= np.where([move.groups for move in MOVES], parameters.setup_boost, 1) ** instance.has_setups.any()
         prior *= np.where([move.far for move in MOVES], parameters.one_step_boost, 1) ** (instance.ops == instance.jobs)
-        prior **= 0.5 if instance.ops < parameters.few_ops else 1
+        prior *= [not move.long or instance.ops >= parameters.long_sequence * instance.machines for move in MOVES]
+        prior **= parameters.few_ops_exponent if instance.ops < parameters.few_ops else 1
         self._prior = np.outer(prior, [1 - parameters.critical_share, parameters.critical_share]).ravel()
         self._travel, self._effort = np.zeros((2, len(self._prior)))
         self._seen = np.zeros((2, len(self._prior)))
@@ -161,7 +162,7 @@ class MoveWeights:
         (travel, effort), self._seen = seen - self._seen, np.asarray(seen)
         self._effort = parameters.weight_memory * self._effort + effort / max(effort.sum(), 1)
         self._travel = parameters.weight_memory * self._travel + travel / max(travel.sum(), _TINY)
-        doubt = 0.01 / np.count_nonzero(self._prior)  # a move that was hardly tried keeps its prior
+        doubt = parameters.weight_doubt / np.count_nonzero(self._prior)
         factor = ((self._travel + doubt) / (self._effort + doubt)) ** parameters.adaptation
         return _move_wheel(self._prior * np.clip(factor, 1 / parameters.weight_limit, parameters.weight_limit))
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from flowmend.search.instance import FAR, FREE, NONE, Instance
 from flowmend.search.jit import Floats, Ints, inline, subroutine
-from flowmend.search.rules import machine_cost, order_cost, setup_time, work_on
+from flowmend.search.rules import is_changed, machine_cost, order_cost, setup_time, work_on
 from flowmend.search.structs import Struct
 
 _LIFT, _DROP, _EXCHANGE, _ROTATE = range(4)
@@ -14,6 +14,8 @@ class Solution(Struct):
     instance: Instance
     load_price: Floats
     """See `Scales.load_price`."""
+    change_load: float
+    """What leaving the planned machine adds to an operation's `load`."""
     sequence: Ints
     """All machines' sequences, each with room for every operation that it could take.
 
@@ -224,7 +226,7 @@ def relink(solution: Solution, op: int) -> float:
         change, solution.order_cost[op] = cost - solution.order_cost[op], cost
     if op < instance.ops:
         work, setup = work_on(instance, op, machine), setup_time(instance, machine, real(instance, before), op)
-        load = solution.load_price[machine] * (work + setup)
+        load = solution.load_price[machine] * (work + setup) + solution.change_load * is_changed(instance, op, machine)
         solution.load_change += load - solution.load[op]
         solution.work[op], solution.setup[op], solution.load[op] = work, setup, load
         solution.irregular[op] = instance.irregular[op] | (before >= instance.ops)

@@ -113,6 +113,8 @@ class Annealer(Struct):
     busy_rate: Floats
     """By machine: what a tick of work costs over a tick of idling, with `load_rate`. Estimates price idle time as a
     machine's span less its work, and the span through the marginal cost on its last operation."""
+    change_rate: float
+    """What it costs that an operation leaves its planned machine, with `load_rate`."""
     opening_rate: Floats
     """By machine: the idle power that a later start saves, if it has not run yet."""
     affinity_gain: float

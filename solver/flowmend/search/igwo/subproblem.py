@@ -32,11 +32,15 @@ def choose_subproblem(annealer: Annealer) -> None:
             centre = below(random, instance.ops)
     stage, width = (
         instance.stage[centre],
-        parameters.part_width * annealer.scales.work * 2.0 ** (2 * uniform(random) - 1),
+        parameters.part_width * annealer.scales.work * parameters.part_spread ** (2 * uniform(random) - 1),
     )
     first, beyond = 0, FAR
     if second == factory and uniform(random) < parameters.few_stages:
-        first, beyond, width = stage - below(random, 2), stage + 1 + below(random, 2), 2 * width
+        first, beyond, width = (
+            stage - below(random, 2),
+            stage + 1 + below(random, 2),
+            width * parameters.few_stages_width,
+        )
     slant = int(parameters.part_slant * annealer.scales.work) * instance.flow
     _survey(annealer, first, beyond, solution.start[centre] - stage * slant, slant, int(width))
 
@@ -72,4 +76,5 @@ def _survey(annealer: Annealer, first_stage: int, beyond_stage: int, time: int, 
     annealer.band_until = FAR
     refresh_marginals(annealer)
     if width < FAR:
-        annealer.band_from, annealer.band_until = earliest - (width >> 1), latest + (width >> 1)
+        margin = int(annealer.parameters.part_margin * width)
+        annealer.band_from, annealer.band_until = earliest - margin, latest + margin

@@ -33,18 +33,15 @@ from flowmend.search.rules import options, setup_time, work_on
 from flowmend.search.structs import Struct
 
 MEMORY = 1 << 14
-_LOOK_EVERY, _SORT_EVERY = 16, 64
-"""Steps between two looks at the clock, and between two sortings of the order."""
+_LOOK_EVERY = 16
+"""Steps between two looks at the clock."""
 
 
 class Tabu(Struct):
     solution: Solution
     path: CriticalPath
     random: Ints
-    tenure: int
-    """A move stays tabu for at least this many steps, and at most twice as many."""
-    load_weight: float
-    """What a tick more of work counts for beside a tick of the path."""
+    parameters: Parameters
     until: Ints
     """By a hash of an order of two operations, or of an operation and a machine: the step up to which it is tabu."""
     step: int
@@ -75,8 +72,7 @@ def new_tabu(solution: Solution, random: Ints, parameters: Parameters) -> Tabu:
         "unit_after": instance.ops * instance.kit_size,
     }
     path = CriticalPath.zeroed(sizes)
-    settings = {"tenure": round(parameters.tabu_tenure), "load_weight": parameters.tabu_load_weight}
-    return Tabu.zeroed({"until": MEMORY}, solution=solution, path=path, random=random, **settings)
+    return Tabu.zeroed({"until": MEMORY}, solution=solution, path=path, random=random, parameters=parameters)
 
 
 @kernel
@@ -92,7 +88,7 @@ def tabu_search(tabu: Tabu, cooling: Cooling, wolf: Wolf, best: Wolf) -> float:
         if tabu.step % _LOOK_EVERY == 0:
             if progress_of(cooling, solution.effort / cooling.effort, began, began + cooling.seconds) >= 1:
                 break
-            if tabu.step % _SORT_EVERY == 0 and not solution.instance.flow:
+            if tabu.step % (_LOOK_EVERY * tabu.parameters.tabu_sort_looks) == 0 and not solution.instance.flow:
                 _sort_order(tabu)
         find_critical_path(tabu.path, solution, tabu.random)
         if not _choose_move(tabu):
@@ -188,7 +184,7 @@ def _try_machines(tabu: Tabu, place: int) -> None:
     for option in range(first, beyond):
         machine = instance.option[option]
         work = work_on(instance, op, machine)
-        if head + work + tail + tabu.load_weight * (work - solution.work[op]) > tabu.score:
+        if head + work + tail + tabu.parameters.tabu_load_weight * (work - solution.work[op]) > tabu.score:
             break
         if machine == solution.machine[op]:
             continue
@@ -211,7 +207,9 @@ def _try_machines(tabu: Tabu, place: int) -> None:
 def _offer(tabu: Tabu, longest: int, more_work: int, is_tabu: bool, source: int, target: int, machine: int) -> None:
     """A tabu move is allowed if it promises a record. If there are only others, one is drawn at random."""
     tabu.judged += 1
-    score = longest + tabu.load_weight * more_work if not is_tabu or longest < tabu.record else float(FAR)
+    score = (
+        longest + tabu.parameters.tabu_load_weight * more_work if not is_tabu or longest < tabu.record else float(FAR)
+    )
     if score <= tabu.score:
         tabu.ties = 1 if score < tabu.score else tabu.ties + 1
         if below(tabu.random, tabu.ties) == 0:
@@ -221,7 +219,8 @@ def _offer(tabu: Tabu, longest: int, more_work: int, is_tabu: bool, source: int,
 @inline
 def _make_move(tabu: Tabu) -> None:
     solution, path, source, target = tabu.solution, tabu.path, tabu.source, tabu.target
-    op, until = path.op[source], tabu.step + tabu.tenure + below(tabu.random, tabu.tenure + 1)
+    tenure = round(tabu.parameters.tabu_tenure)
+    op, until = path.op[source], tabu.step + tenure + below(tabu.random, tenure + 1)
     if tabu.machine != NONE:
         tabu.until[_entry(op, solution.instance.ops + solution.machine[op])] = until
         lift(solution, op)

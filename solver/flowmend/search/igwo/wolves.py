@@ -16,6 +16,9 @@ from flowmend.search.igwo.tabu import Tabu, new_tabu, tabu_search
 from flowmend.search.igwo.threads import Threads
 from flowmend.search.instance import new_wolf
 
+Territory = NDArray[np.bool_]
+"""By factory: whether a thread may change it."""
+
 
 class Wolves:
     def __init__(self, given: SearchInput, parameters: Parameters, threads: Threads) -> None:
@@ -34,6 +37,7 @@ class Wolves:
         self.weigh(self.leaders.ranked[0])
         scales.fit_factory_wheel(self.annealers[0], given.start, self.coupling)
         self._fitted_at = 0.0
+        self._calibrated: Rated | None = None
         self._tabus: list[Tabu] = []
 
     @property
@@ -52,28 +56,34 @@ class Wolves:
 
     def find_bottlenecks(self) -> None:
         """For the solution that was weighed last, unless time was worth about as much in an earlier one."""
-        if not 0.5 * self.scales.worth < self._fitted_at < 2 * self.scales.worth:
+        if (
+            not 1 / self.parameters.scarcity_refit
+            < self._fitted_at / self.scales.worth
+            < self.parameters.scarcity_refit
+        ):
             self._fitted_at = self.scales.worth
             fit_scarcity(self.annealers[0], self.threads.seconds_for(self.parameters.scarcity_share))
             scales.fit_affinity(self.annealers[0])
 
     def calibrate(self, wolf: Rated) -> None:
         """Fits the temperature to what random moves cost in this solution."""
+        if wolf is self._calibrated:
+            return
         self.weigh(wolf)
+        self._calibrated = wolf
         self.find_bottlenecks()
         for annealer in self.annealers:
             annealer.statistics.uphill[:] = 0
         softness, self.scales.move_wheel = self.parameters.part_softness * self.scales.work, self._weights.prior_wheel
-        self._run(
-            wolf, self.threads.aside(self.parameters.sample_effort, soft=softness, hard=softness, blind_mask=0), ()
-        )
+        cooling = self.threads.aside(self.parameters.sample_effort, soft=softness, hard=softness, blind=True)
+        self._run([wolf] * self.threads.size, cooling, ())
         scales.fit_temperature(self.annealers)
         scales.fit_load_price(self.annealers[0], self.coupling)
 
-    def anneal(self, wolf: Rated, cooling: Cooling, territories: Sequence[NDArray[np.bool_]] = ()) -> list[Rated]:
-        """Lets every thread anneal its own copy. Returns where each ended."""
+    def anneal(self, wolves: Sequence[Rated], cooling: Cooling, territories: Sequence[Territory] = ()) -> list[Rated]:
+        """Every thread anneals a copy of its wolf. Returns where each ended."""
         self.scales.move_wheel = self._weights.wheel(self.annealers)
-        return self._run(wolf, cooling, territories)
+        return self._run(wolves, cooling, territories)
 
     def tabu_search(self, wolves: Sequence[Rated], cooling: Cooling) -> list[Rated]:
         """Every thread sets off from its own wolf. Returns the best that each met."""
@@ -83,10 +93,10 @@ class Wolves:
         self.effort += sum(annealer.solution.effort for annealer in self.annealers)
         return [self.leaders.rate(best) for best in bests]
 
-    def _run(self, wolf: Rated, cooling: Cooling, territories: Sequence[NDArray[np.bool_]]) -> list[Rated]:
+    def _run(self, wolves: Sequence[Rated], cooling: Cooling, territories: Sequence[Territory]) -> list[Rated]:
         def task(number: int) -> tuple[Rated, Rated]:
             annealer, (last, best) = self.annealers[number], outputs[number]
-            soft, value = anneal(annealer, cooling, wolf.wolf, last, best)
+            soft, value = anneal(annealer, cooling, wolves[number].wolf, last, best)
             return Rated(soft, np.inf, last), Rated(np.inf, value, best)
 
         outputs = [(new_wolf(self.instance), new_wolf(self.instance)) for _ in self.annealers]

@@ -15,9 +15,6 @@ from flowmend.search.igwo.state import Annealer
 from flowmend.search.instance import NONE, Instance
 from flowmend.search.jit import switch
 
-_LONG = 15
-"""Operations for each machine. In a shorter sequence, random moves find the short setups as quickly."""
-
 
 class Move(NamedTuple):
     propose: Callable[[Annealer, int, float], bool]
@@ -26,6 +23,8 @@ class Move(NamedTuple):
     """Whether it can bring jobs of one family together. It is then drawn more in a shop with setups."""
     far: bool = False
     """Whether it reaches far on a machine. It is then drawn more if no route confines the operations."""
+    long: bool = False
+    """Whether it pays only in long sequences."""
 
     @property
     def name(self) -> str:
@@ -44,8 +43,8 @@ def _has_routes(instance: Instance) -> bool:
     return instance.ops > instance.jobs
 
 
-def _has_long_sequences_with_setups(instance: Instance) -> bool:
-    return not _has_routes(instance) and bool(instance.has_setups.any()) and instance.ops >= _LONG * instance.machines
+def _has_setups_and_no_routes(instance: Instance) -> bool:
+    return not _has_routes(instance) and bool(instance.has_setups.any())
 
 
 def _has_plan(instance: Instance) -> bool:
@@ -58,7 +57,7 @@ MOVES = (
     Move(sequencing.insertion, far=True),
     Move(sequencing.interchange, far=True),
     Move(sequencing.block_insertion, groups=True, far=True),
-    Move(sequencing.setup_insertion, _has_long_sequences_with_setups),
+    Move(sequencing.setup_insertion, _has_setups_and_no_routes, long=True),
     Move(sequencing.resource_swap, lambda instance: instance.kit_size > 0),
     Move(assignment.relocation, _has_parallel_machines),
     Move(assignment.best_relocation, _has_parallel_machines, groups=True, far=True),

@@ -2,7 +2,7 @@
 
 import math
 
-from flowmend.search.chance import below
+from flowmend.search.chance import below, uniform
 from flowmend.search.igwo.estimate import (
     Estimate,
     begin,
@@ -21,9 +21,6 @@ from flowmend.search.instance import NONE
 from flowmend.search.jit import inline, subroutine
 from flowmend.search.rules import may_use, work_on
 
-_SLOTS_TRIED = 3
-"""To each side, by `best_relocation`."""
-
 
 @subroutine
 def relocation(annealer: Annealer, op: int, limit: float) -> bool:
@@ -34,7 +31,7 @@ def relocation(annealer: Annealer, op: int, limit: float) -> bool:
 @subroutine
 def best_relocation(annealer: Annealer, op: int, limit: float) -> bool:
     """The operation goes to a parallel machine, in the best of several places."""
-    return _relocate(annealer, op, _SLOTS_TRIED, limit)
+    return _relocate(annealer, op, annealer.parameters.slots_tried, limit)
 
 
 @subroutine
@@ -71,7 +68,7 @@ def ejection(annealer: Annealer, op: int, limit: float) -> bool:
             exchange(solution, op, other)
             exchange(solution, other, third)
             return True
-    if below(annealer.random, 2):
+    if uniform(annealer.random) > annealer.parameters.gap_ejection:
         return False
     if (
         total(annealer, both(estimate, both(_inserting(annealer, other, machine, slot), removing(annealer, op))))
@@ -92,7 +89,8 @@ def cross_exchange(annealer: Annealer, op: int, limit: float) -> bool:
         return False
     low, high = block_around(annealer, op)
     first = open_slot(solution, op, machine, slot_at(solution, machine, time_near(annealer, solution.sequence[low])))
-    beyond = first if below(annealer.random, 3) == 0 else min(solution.top[machine], first + high - low)
+    is_one_way = uniform(annealer.random) < annealer.parameters.one_way_exchange
+    beyond = first if is_one_way else min(solution.top[machine], first + high - low)
     beyond = min(solution.top[machine], max(first, beyond + below(annealer.random, 3) - 1))
     if not (_may_all_use(annealer, low, high, machine) and _may_all_use(annealer, first, beyond, own)):
         return False
@@ -123,7 +121,7 @@ def may_replace(annealer: Annealer, op: int, other: int) -> bool:
 def _relocate(annealer: Annealer, op: int, spread: int, limit: float) -> bool:
     solution, machine = annealer.solution, parallel_machine(annealer, op)
     relief = annealer.parameters.dear_move * annealer.scales.worth
-    relief += 0.5 * annealer.marginals.cost[op] * (solution.work[op] + solution.setup[op])
+    relief += annealer.parameters.gap_relief * annealer.marginals.cost[op] * (solution.work[op] + solution.setup[op])
     if machine == NONE or _dearer(annealer, op, machine) > limit + relief:
         return False
     middle, gone = slot_at(solution, machine, time_near(annealer, op)), removing(annealer, op)
@@ -152,7 +150,7 @@ def _dearer(annealer: Annealer, op: int, machine: int) -> float:
 def _rival(annealer: Annealer, op: int, limit: float) -> int:
     """An operation on a parallel machine at about the same time, whose place `op` could take; or NONE."""
     machine, allowance = parallel_machine(annealer, op), annealer.parameters.dear_trade * annealer.scales.worth
-    if machine == NONE or _dearer(annealer, op, machine) > 0.5 * limit + allowance:
+    if machine == NONE or _dearer(annealer, op, machine) > annealer.parameters.trade_limit * limit + allowance:
         return NONE
     return operation_near(annealer, op, machine)
 

@@ -1,6 +1,6 @@
 """The random choices that moves share."""
 
-from flowmend.search.chance import below, bits, uniform
+from flowmend.search.chance import bits, uniform
 from flowmend.search.igwo.solution import slot_at
 from flowmend.search.igwo.state import Annealer
 from flowmend.search.instance import NONE, Instance
@@ -67,7 +67,7 @@ def block_around(annealer: Annealer, op: int) -> tuple[int, int]:
     """Slots that include the operation's: half the time its run of one family, and otherwise of random length."""
     instance, solution, machine = annealer.instance, annealer.solution, annealer.solution.machine[op]
     low, high, head, top = solution.slot[op], solution.slot[op] + 1, solution.head[machine], solution.top[machine]
-    if instance.has_setups[machine] and below(annealer.random, 2):
+    if instance.has_setups[machine] and uniform(annealer.random) < annealer.parameters.family_block:
         while low > head and instance.family[solution.sequence[low - 1]] == instance.family[op]:
             low -= 1
         while high < top and instance.family[solution.sequence[high]] == instance.family[op]:

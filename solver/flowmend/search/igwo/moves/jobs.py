@@ -38,7 +38,8 @@ def job_swap(annealer: Annealer, op: int, limit: float) -> bool:
 def job_insertion(annealer: Annealer, op: int, limit: float) -> bool:
     """A job, or the rest of it, is taken out and fitted in again, operation by operation."""
     instance = annealer.instance
-    op = instance.first_op[instance.job[op]] if below(annealer.random, 2) else op
+    if uniform(annealer.random) < annealer.parameters.whole_job_insertion:
+        op = instance.first_op[instance.job[op]]
     return _refit(annealer, op, NONE, instance.factory[annealer.solution.machine[op]])
 
 
@@ -92,8 +93,8 @@ def reversion(annealer: Annealer, op: int, limit: float) -> bool:
     instance, solution, planned = annealer.instance, annealer.solution, annealer.instance.planned_machine[op]
     if planned == NONE or (planned == solution.machine[op] and _planned_slot(annealer, op, False) == NONE):
         return False
-    first, beyond = op, op + 1
-    if instance.factory[planned] != instance.factory[solution.machine[op]] or below(annealer.random, 4) == 0:
+    first, beyond, is_whole = op, op + 1, uniform(annealer.random) < annealer.parameters.whole_job_reversion
+    if instance.factory[planned] != instance.factory[solution.machine[op]] or is_whole:
         first, beyond = instance.first_op[instance.job[op]], _beyond_job(instance, op)
     for each in range(first, beyond):
         machine = instance.planned_machine[each]

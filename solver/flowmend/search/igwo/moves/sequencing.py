@@ -1,6 +1,6 @@
 """Moves that change the order on one machine or at one resource."""
 
-from flowmend.search.chance import below
+from flowmend.search.chance import below, uniform
 from flowmend.search.igwo.estimate import begin, close, past, shift, shift_run, total
 from flowmend.search.igwo.moves.draws import block_around, distance, is_held
 from flowmend.search.igwo.solution import exchange, open_slot, ready_time, real, rotate, touch
@@ -92,7 +92,7 @@ def resource_swap(annealer: Annealer, op: int, limit: float) -> bool:
     if holder == NONE or holder == solution.before[op] or is_held(instance, holder):
         return False
     earlier = solution.unit_before[holder * instance.kit_size + need]
-    if earlier != NONE and below(annealer.random, 4) == 0:
+    if earlier != NONE and uniform(annealer.random) < annealer.parameters.far_resource_swap:
         holder = earlier
     elif instance.units == instance.resources:  # with one unit of each, the two just trade turns
         start = max(ready_time(solution, op), solution.end[solution.before[op]] + solution.setup[op])

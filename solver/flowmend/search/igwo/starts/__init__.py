@@ -16,7 +16,6 @@ from flowmend.search.igwo.wolves import Wolves
 from flowmend.search.instance import NONE, Instance, Wolf
 
 KERNELS = (search_order, anneal_lineup)
-_ROUNDS = 3
 
 
 def fresh_plans(wolves: Wolves, lower_bound: float) -> Iterator[Wolf]:
@@ -59,10 +58,10 @@ def _by_dispatch(wolves: Wolves, span: int, lower_bound: float) -> Iterator[Wolf
     share = _order_share(wolves, parameters.order_share, parameters.order_effort)
     is_affordable = share * threads.effort > parameters.order_tries * instance.jobs * one_dispatch
     if instance.flow and instance.ops > instance.jobs and is_affordable and wolves.leaders.best.value < running:
-        heat = np.geomspace(parameters.order_hot, parameters.order_cold, _ROUNDS + 1) * scales.worth
+        heat = np.geomspace(parameters.order_hot, parameters.order_cold, parameters.order_rounds + 1) * scales.worth
         for hot, cold in pairwise(heat):
             softness = parameters.order_softness * scales.work
-            yield from one_round(threads.cooling(share / _ROUNDS, hot=hot, cold=cold, soft=softness))
+            yield from one_round(threads.cooling(share / parameters.order_rounds, hot=hot, cold=cold, soft=softness))
 
 
 def _by_lineup(wolves: Wolves, shops: list[Textbook], start: Wolf) -> Iterator[Wolf]:
@@ -86,7 +85,11 @@ def _by_lineup(wolves: Wolves, shops: list[Textbook], start: Wolf) -> Iterator[W
 
     for hot, cold in pairwise(heat):
         cooling = threads.cooling(
-            share / _ROUNDS, hot=hot * unit, cold=cold * unit, soft=softness * unit, hard=softness * unit
+            share / parameters.order_rounds,
+            hot=hot * unit,
+            cold=cold * unit,
+            soft=softness * unit,
+            hard=softness * unit,
         )
         wolves.judged_elsewhere += sum(threads.each(partial(task, cooling)))
         yield from (best_wolf(lineup, instance) for lineup in lineups)
@@ -98,7 +101,7 @@ def _lineup_heat(parameters: Parameters, shop: Textbook) -> tuple[list[float], f
         hot, cold, softness = parameters.line_hot, parameters.line_cold, parameters.line_softness
     else:
         hot, cold, softness = parameters.lanes_hot, parameters.lanes_cold, parameters.order_softness
-    return (np.geomspace(hot, cold, _ROUNDS + 1) / shop.factories).tolist(), softness
+    return (np.geomspace(hot, cold, parameters.order_rounds + 1) / shop.factories).tolist(), softness
 
 
 def _order_share(wolves: Wolves, most: float, effort: float) -> float:

@@ -92,7 +92,8 @@ def _fit_rule(dispatcher: Dispatcher, rule: Rule, cooling: Cooling) -> int:
         for index in range(_CONSTANTS):
             step = rule.parameters.rule_wide_step
             if rule.tries >= rule.parameters.rule_wide_tries:
-                step = (below(random, 3) == 0) * rule.parameters.rule_narrow_step * exponential(random)
+                step = rule.parameters.rule_narrow_step * exponential(random)
+                step *= uniform(random) < rule.parameters.rule_narrow_share
             trial = rule.constants[index] * math.exp((rule.tries > 0) * step * normal(random))
             rule.trial[index] = min(_WIDEST, max(1 / _WIDEST, trial))
         value = _follow_rule(dispatcher, rule, rule.trial)
@@ -158,9 +159,13 @@ def _anneal_order(dispatcher: Dispatcher, parameters: Parameters, cooling: Cooli
         if progress >= 1:
             break
         source, target = _two_places(dispatcher, parameters.order_reach)
-        job, other, swapping = order[source], order[target], uniform(random) < 0.5
+        job, other, swapping = order[source], order[target], uniform(random) < parameters.order_swaps
         home, there = homes[job], homes[other]
-        away = below(random, instance.factories) if not swapping and below(random, 8) == 0 else there
+        away = (
+            below(random, instance.factories)
+            if not swapping and uniform(random) < parameters.order_transfers
+            else there
+        )
         if not (may_enter(instance, job, away) and (not swapping or may_enter(instance, other, home))):
             away, swapping = home, False
         for factory in range(instance.factories):

@@ -56,7 +56,7 @@ def _try_move(lineup: Lineup, parameters: Parameters, limit: float) -> bool:
     place = below(random, lineup.count[factory])
     if factory == other or uniform(random) > parameters.line_across:
         return best_insertion(lineup, factory, place, limit)
-    if lineup.count[other] == 0 or below(random, 8) == 0:
+    if lineup.count[other] == 0 or uniform(random) < parameters.line_transfers:
         return best_transfer(lineup, factory, place, other, limit)
     if uniform(random) < parameters.line_refits:
         return refit_swap(lineup, factory, place, other, limit)
