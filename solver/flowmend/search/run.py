@@ -23,6 +23,8 @@ _BOUND_STEPS = 200
 _BOUND_SHARE = 0.03
 _LEAST_SECONDS = 0.035
 """The first milliseconds bring most of the gain, so the search gets them even if that makes the reply late."""
+_PREPARING_SECONDS = 0.012
+"""A third of a tiny budget would be over before the first move."""
 
 
 def run(request: Request) -> Found:
@@ -30,7 +32,8 @@ def run(request: Request) -> Found:
     encoding = Encoding(request)
     instance, by_count = encoding.instance, options.iterations is not None
     began = time.monotonic()
-    deadline = math.inf if by_count else max(request.deadline, began + min(_LEAST_SECONDS, options.budget / 3))
+    least = min(_LEAST_SECONDS, max(options.budget / 3, min(options.budget, _PREPARING_SECONDS)))
+    deadline = math.inf if by_count else max(request.deadline, began + least)
     bound = lower_bound(instance, relaxation(instance), _BOUND_STEPS, _BOUND_SHARE * (deadline - began))
     bound = max(0.0, bound) if math.isfinite(bound) else 0.0
     if request.start_value <= bound * (1 + 1e-9):

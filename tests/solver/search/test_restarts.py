@@ -1,13 +1,17 @@
 """Where a repair sets off, and what keeps it near the running plan."""
 
 import random
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 import flowmend
 from benchmarks.harness import load_case
+from flowmend.search.igwo import pack
 from flowmend.search.igwo.calm import count_changes
+from flowmend.search.igwo.leaders import Rated
+from flowmend.search.igwo.race import Race
 from flowmend.search.igwo.reassign import parents_of, reassigned, rebalanced
 from flowmend.search.igwo.restart import Restart, anneal_solo
 from flowmend.validation import check_state
@@ -29,7 +33,7 @@ def misplaced(stages=None, **weights):
 
 def test_reassignment_sends_every_job_to_the_factory_that_suits_it():
     bench = misplaced()
-    (parent,) = parents_of(bench.wolves, bench.leaders.ranked[0])
+    parent, _ = parents_of(bench.wolves, bench.leaders.ranked[0])
     assert all(run.machine.endswith(run.job[0]) for run in bench.state(parent.wolf).runs)
     assert parent.value == pytest.approx(20)
 
@@ -88,3 +92,38 @@ def test_the_price_of_a_change_keeps_a_hot_wolf_near_the_plan_and_is_no_part_of_
         assert bench.leaders.rate(last).soft == pytest.approx(soft)
         moved.append(count_changes(bench.instance, last)[0])
     assert 0 < moved[1] < moved[0] / 2
+
+
+def test_every_parent_has_a_try_before_the_worst_drops_out():
+    race, tried = Race([Rated(soft, soft, None) for soft in (3, 1, 2)]), []
+    for _ in range(4):
+        tried.append([child.soft for child in race.turn(2, list)])
+    assert tried == [[3, 1], [2, 3], [1, 2], [1, 1]]
+
+
+def three_like_factories(weights):
+    """With room enough in each to get over a breakdown by itself."""
+    rng, jobs = random.Random(0), {}
+    for number in range(60):
+        home, times = rng.choice("nse"), {stage: rng.randint(15, 60) for stage in ("cut", "bend", "weld")}
+        machines = ((stage, f, k) for stage in times for f in "nse" for k in (1, 2))
+        jobs[f"j{number}"] = {f"{s}-{f}{k}@{f}": times[s] + 2 * (f != home) for s, f, k in machines}
+        jobs[f"j{number}"]["due"] = rng.randint(200, 700)
+    return flowmend.plan(shop_of(jobs, weights=weights), quick(iterations=20))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_job_changes_factory_if_a_plan_without_lateness_can_do_without(seed):
+    plan, event = three_like_factories({"tardiness": 1}), {"type": "breakdown", "machine": "cut-n1@n", "at": 50}
+    revision = flowmend.repair(plan, event | {"duration": 200}, quick(iterations=60, threads=2, seed=seed)).revision
+    assert revision["objective"]["value"] == 0 < revision["baseline"]["value"]
+    assert [each for each in revision["instructions"] if each["kind"] == "transfer"] == []
+
+
+def test_the_running_plan_is_annealed_even_if_a_fresh_plan_beats_the_right_shift():
+    plan = three_like_factories({"tardiness": 1, "makespan": 1, "flow_time": 0.01})
+    event = {"type": "breakdown", "machine": "cut-n1@n", "at": 1, "duration": 2000}
+    with patch.object(pack, "Race", wraps=Race) as race:
+        revision = flowmend.repair(plan, event, quick(iterations=40)).revision
+    values = [parent.value for parent in race.call_args.args[0]]
+    assert values[0] < revision["baseline"]["value"] / 2 and pytest.approx(revision["baseline"]["value"]) in values

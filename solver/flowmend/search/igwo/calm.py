@@ -11,6 +11,7 @@ import numpy as np
 from flowmend.search.algorithm import SearchInput
 from flowmend.search.igwo.anneal import anneal
 from flowmend.search.igwo.leaders import Rated
+from flowmend.search.igwo.restart import Restart, anneal_jointly, joint_effort
 from flowmend.search.igwo.scales import MoveWeights
 from flowmend.search.igwo.wolves import Wolves
 from flowmend.search.instance import NONE, Instance, Wolf, new_wolf
@@ -43,9 +44,10 @@ def count_changes(instance: Instance, wolf: Wolf) -> tuple[int, int, int]:
     )
 
 
-def calm(given: SearchInput, wolves: Wolves) -> Wolf:
+def calm(given: SearchInput, wolves: Wolves, running: Rated) -> Wolf:
     instance, parameters, leaders = given.instance, wolves.parameters, wolves.leaders
     counts = np.array([1, parameters.calm_order, parameters.calm_next])
+    at_home = _without_transfers(wolves, running)
     gain, rounding = given.start_value - leaders.best.value, 1e-12 * abs(leaders.best.value)
     # A plan that meets the bound is said to be optimal, and a tiny shop's is expected to be.
     is_optimal = leaders.best.value <= given.lower_bound * (1 + 1e-9) or instance.ops <= parameters.calm_least_ops
@@ -55,7 +57,8 @@ def calm(given: SearchInput, wolves: Wolves) -> Wolf:
     def candidate(rated: Rated) -> _Candidate:
         return _Candidate(float(counts @ count_changes(instance, rated.wolf)), rated.value, rated.wolf)
 
-    calmest, met = candidate(leaders.best), [candidate(leaders.best)]
+    met = [candidate(each) for each in (leaders.best, *at_home) if each.value <= leaders.best.value + allowance]
+    calmest = min(met, key=lambda each: each[:2])
     # At the first price, all changes together cost the allowance.
     price, factor = (sliver or parameters.calm_allowance * gain) / max(calmest.unrest, 1), parameters.calm_raise
     for _ in range(parameters.calm_steps):
@@ -73,6 +76,25 @@ def calm(given: SearchInput, wolves: Wolves) -> Wolf:
             factor **= 0.5
             price /= factor
     return calmest.wolf
+
+
+def _without_transfers(wolves: Wolves, running: Rated) -> list[Rated]:
+    """If the search has ended early and sends jobs to other factories, its spare time goes to a try without that."""
+    instance, parameters, scales, best = wolves.instance, wolves.parameters, wolves.scales, wolves.leaders.best
+    home, share = instance.factory[running.wolf.machine], (1 - wolves.threads.spent) * parameters.calm_spare_share
+    if share < parameters.calm_share or (instance.factory[best.wolf.machine] == home).all():
+        return []
+    wolves.calibrate(running)
+    affinity, found = scales.affinity, []
+    is_home = home[instance.first_op[:-1], None] == np.arange(instance.factories)
+    scales.affinity = np.where(is_home, 0.0, -np.inf).ravel()
+    share = min(share, joint_effort(wolves) / wolves.threads.effort)
+    for wolf in anneal_jointly(wolves, running, Restart(share, 0.0, change_price=parameters.change_price)):
+        found.append(wolves.leaders.rate(wolf.wolf))
+        if found[-1].value <= best.value * (1 + 1e-12) or wolves.threads.spent >= 1:
+            break
+    scales.affinity = affinity
+    return found
 
 
 def _anneal_priced(wolves: Wolves, wolf: Wolf, share: float, prices: Floats) -> list[Wolf]:

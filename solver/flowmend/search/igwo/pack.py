@@ -8,7 +8,7 @@ restarts, one for each thread at a time, which give the pack its variety. Later 
 import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from itertools import cycle, islice
+from functools import partial
 
 from flowmend.search.algorithm import SearchInput, SearchResult
 from flowmend.search.igwo import starts
@@ -16,8 +16,9 @@ from flowmend.search.igwo.anneal import anneal
 from flowmend.search.igwo.calm import calm, has_plan
 from flowmend.search.igwo.leaders import Rated
 from flowmend.search.igwo.parameters import Parameters
+from flowmend.search.igwo.race import Race
 from flowmend.search.igwo.reassign import parents_of, rebalanced
-from flowmend.search.igwo.restart import Restart, anneal_jointly, anneal_solo
+from flowmend.search.igwo.restart import Restart, anneal_jointly, anneal_solo, joint_effort
 from flowmend.search.igwo.tabu import suits_tabu_search, tabu_search
 from flowmend.search.igwo.threads import Threads
 from flowmend.search.igwo.wolves import Wolves
@@ -47,6 +48,7 @@ class Pack:
         self._given, self._parameters, self._threads, self._instance = given, parameters, threads, given.instance
         self.wolves = Wolves(given, parameters, threads)
         self._leaders, self._random = self.wolves.leaders, self.wolves.random
+        self._running = self._leaders.ranked[0]
         self._reported, self._gained_at, self._restarts = given.start_value, 0, 0
         self._keeps_plan = has_plan(given.instance)
         """Whether the best wolf descends from the running plan."""
@@ -68,7 +70,7 @@ class Pack:
             for wolf in self._annealing_restart(briefly=by_tabu) if anneals else self._tabu_restart():
                 self._join_leaders(wolf)
             self._restarts += 1
-        best = calm(self._given, self.wolves) if self._until < 1 else self._leaders.best.wolf
+        best = calm(self._given, self.wolves, self._running) if self._until < 1 else self._leaders.best.wolf
         best = in_order_of(best.start, best.order, best.machine)
         return SearchResult(best, self.wolves.evaluations, "interrupted" if self._given.halt[0] else stopped)
 
@@ -108,12 +110,16 @@ class Pack:
         least = self._instance.ops * (parameters.solo_effort if whole_share else parameters.loose_solo_effort)
         effort = parameters.solo_share * (self._until - threads.spent) * threads.effort
         turns = min(parameters.solo_turns, int(math.sqrt(max(0, effort / least))))
-        queue = cycle(parents + (rebalanced(wolves, parents[0]) if turns and whole_share else []))
-        self._parent, self._has_variety = None if turns else parents[0], turns > 0
+        if not turns:
+            self._parent = parents[0]
+            return
+        # A fresh plan that beats the right shift may yet lose to the running plan once both are annealed.
+        parents += [self._running] * (has_plan(self._instance) and not self._keeps_plan)
+        race = Race(parents + (rebalanced(wolves, parents[0]) if whole_share else []))
+        share, self._has_variety = min(effort / turns, joint_effort(self.wolves)) / threads.effort, True
+        restart = Restart(share, whole_share, change_price=parameters.change_price * has_plan(self._instance))
         for _ in range(turns):
-            share = min(effort / turns, self._restart_effort()) / threads.effort
-            restart = Restart(share, whole_share, change_price=parameters.change_price * self._keeps_plan)
-            yield from anneal_solo(wolves, list(islice(queue, threads.size)), restart)
+            yield from race.turn(threads.size, partial(anneal_solo, wolves, restart=restart))
             if self._reason_to_stop():
                 break
 
@@ -124,7 +130,7 @@ class Pack:
     def _annealing_restart(self, briefly: bool) -> list[Rated]:
         self.wolves.calibrate(self._leaders.ranked[0])
         wolf = self._set_off()
-        share = self._tabu_share() if briefly else self._restart_effort() / self._threads.effort
+        share = self._tabu_share() if briefly else joint_effort(self.wolves) / self._threads.effort
         return [self._anneal(wolf, self._next_share(share))]
 
     def _set_off(self) -> Rated:
@@ -161,11 +167,6 @@ class Pack:
         for leader in self._leaders.ranked if self._parameters.tracking and self._threads.spent < 1 else ():
             self._leaders.admit(self._leaders.track(wolf, leader))
         self._leaders.admit(wolf)
-
-    def _restart_effort(self) -> float:
-        """For each thread."""
-        parameters = self._parameters
-        return max(parameters.restart_effort * self._instance.ops**2 / self._threads.size, 2 * parameters.round_effort)
 
     def _tabu_share(self) -> float:
         parameters = self._parameters

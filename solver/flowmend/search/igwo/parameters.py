@@ -61,8 +61,8 @@ class Parameters(Struct, constant=True):
     scarcity_refit: float = 2.0
     """It is found anew once the worth of time has changed by this factor."""
     change_price: float = 1.5
-    """In temperatures, for leaving the planned machine, in restarts from the running plan. That plan is the fruit of
-    much more search than one repair has, and the large gains of a repair's first moves would hide its loss."""
+    """In temperatures, for leaving the planned machine, in restarts from the running plan. Most of that plan is
+    good, and without a price the heat would scatter it."""
     migration_bonus: float = 7.5
     bonus_until: float = 0.55
     """The share of an anneal over which the bonus fades away."""
@@ -218,11 +218,11 @@ class Parameters(Struct, constant=True):
     """How many partners each job meets. A round without a trade counts as several."""
     reassign_gain: float = 0.013
     reassign_trial: float = 0.55
-    """With this gain all restarts set off from the reassigned plan, and with this share of it every second solo one.
-    A smaller gain does not make up for the fine work in the plan that is spoilt."""
+    """With this gain the reassigned plan is the first parent, and with this share of it one of the others. A smaller
+    gain does not make up for the sequences that are spoilt."""
     reassign_effort: float = 60_000.0
     reassign_haste: float = 0.6
-    """With less effort for each operation, less of that work is redone, and the gain must be larger by this power."""
+    """With less effort for each operation, they are mended less well, and the gain must be larger by this power."""
     rebalance_ratio: float = 1.7
     """A job is moved if the makespan leans this much more on each job of its factory than on those of another."""
     rebalance_effort: float = 1_200.0
@@ -338,6 +338,8 @@ class Parameters(Struct, constant=True):
     # Calming
     calm_share: float = 0.05
     """Of a repair's budget."""
+    calm_spare_share: float = 0.5
+    """Of what a search that ends early leaves of it, for a try in which every job stays in its factory."""
     calm_allowance: float = 0.005
     """The share of the search's gain, and at most of the plan's value, that may be given back for a calmer plan."""
     calm_least_ops: int = 12

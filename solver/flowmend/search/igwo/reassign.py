@@ -16,7 +16,7 @@ from flowmend.search.jit import Floats, Ints
 
 
 def parents_of(wolves: Wolves, best: Rated) -> list[Rated]:
-    """The best wolf, its reassigned copy, or both."""
+    """The best wolf and, if it promises enough, its reassigned copy. The more promising comes first."""
     instance, parameters = wolves.instance, wolves.parameters
     if instance.has_setups.any() or instance.kit_size:  # affinity knows nothing of these
         return [best]
@@ -25,7 +25,7 @@ def parents_of(wolves: Wolves, best: Rated) -> list[Rated]:
     enough = parameters.reassign_gain * max(1.0, parameters.reassign_effort / effort) ** parameters.reassign_haste
     if gain <= parameters.reassign_trial * enough or (rated := wolves.leaders.rate(wolf)).soft == math.inf:
         return [best]
-    return [rated] if gain > enough else [best, rated]
+    return [rated, best] if gain > enough else [best, rated]
 
 
 def reassigned(wolves: Wolves, wolf: Wolf) -> tuple[Wolf, float]:

@@ -21,6 +21,12 @@ class Restart(NamedTuple):
     change_price: float = 0.0
 
 
+def joint_effort(wolves: Wolves) -> float:
+    """What each thread should spend on a joint restart, if the budget has room for it."""
+    parameters = wolves.parameters
+    return max(parameters.restart_effort * wolves.instance.ops**2 / wolves.threads.size, 2 * parameters.round_effort)
+
+
 def anneal_solo(wolves: Wolves, parents: list[Rated], restart: Restart) -> list[Rated]:
     """Each thread works on a wolf of its own. Returns where they ended."""
     threads, results, whole_share = wolves.threads, parents, min(1.0, restart.whole_share)
