@@ -25,7 +25,6 @@ STYLES: dict[str, dict[str, Any]] = {
     "no tabu search": {"tabu_search": False},
     "no load price": {"load_price": 0, "sole_load_price": 0, "scarce_load_price": 0},
     "no scarcity": {"scarcity_steps": 0},
-    "no migration bonus": {"migration_bonus": 0},
 }
 _FIRST_SHOP = 100
 """The tuner has not seen these."""
@@ -38,7 +37,7 @@ def sign_test(worse: int, better: int) -> float:
 
 
 def main(arguments: Sequence[str] | None = None) -> dict[str, float]:
-    """Returns each style's mean loss, as a share of the objective."""
+    """Returns each style's mean loss, as a share of a first plan's objective or of a repair's gain."""
     parser = argparse.ArgumentParser("python -m benchmarks.ablation", description=__doc__)
     parser.add_argument("--kinds", nargs="+", choices=list(KINDS), default=list(KINDS), metavar="KIND")
     parser.add_argument("--styles", nargs="*", choices=list(STYLES), default=list(STYLES), metavar="NAME")
@@ -57,7 +56,8 @@ def main(arguments: Sequence[str] | None = None) -> dict[str, float]:
         whole = best_value(given, {}, args.iterations, seed)
         for name, parameters in styles.items():
             value = best_value(given, parameters, args.iterations, seed)
-            losses[name][kind].append((value - whole) / max(value, whole, 1e-6 * given.start_value))
+            unit = given.start_value - min(value, whole) if kind.endswith("repair") else max(value, whole)
+            losses[name][kind].append((value - whole) / max(unit, 1e-6 * given.start_value))
     rows = [(kind, *(f"{mean(losses[name][kind]):+.2%}" for name in styles)) for kind in args.kinds]
     pooled = {name: [loss for own in losses[name].values() for loss in own] for name in styles}
     errors = (stdev(own) / len(own) ** 0.5 if len(own) > 1 else 0 for own in pooled.values())

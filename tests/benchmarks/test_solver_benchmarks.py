@@ -54,7 +54,7 @@ def test_a_generated_repair_breaks_machines_that_are_at_work(kind):
 def test_the_ablation_shows_what_a_job_shop_loses_without_tabu_search(tmp_path):
     losses = ablation.main(["--kinds", "job-shop", "--shops", "3", "--iterations", "10", "--folder", str(tmp_path)])
     assert losses.keys() == ablation.STYLES.keys()
-    assert losses["no tabu search"] > 0 == losses["no migration bonus"]
+    assert losses["no tabu search"] > 0 == losses["no change price"]
 
 
 def test_the_tuner_moves_only_the_chosen_parameters_and_goes_on_where_it_stopped(tmp_path):

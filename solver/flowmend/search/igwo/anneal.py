@@ -64,7 +64,6 @@ def _cool(annealer: Annealer, cooling: Cooling, hot: float, effort: int, deadlin
         if progress >= 1:
             break
         temperature = between(hot, cooling.cold, progress)
-        bonus = cooling.bonus * max(0.0, 1 - progress * cooling.bonus_fade)
         _price_load(annealer, temperature / annealer.scales.work)
         _soften(annealer, between(cooling.soft, cooling.hard, progress))
         if not annealer.instance.flow and solution.effort >= next_sort:
@@ -76,13 +75,13 @@ def _cool(annealer: Annealer, cooling: Cooling, hot: float, effort: int, deadlin
                 before = solution.effort
                 refresh_marginals(annealer)
                 changed, next_refresh = False, before + int(parameters.refresh_ratio * (solution.effort - before))
-            changed |= _try_moves(annealer, cooling, temperature, bonus, best)
+            changed |= _try_moves(annealer, cooling, temperature, best)
     _soften(annealer, cooling.hard)
     solution.effort += 10
 
 
 @inline
-def _try_moves(annealer: Annealer, cooling: Cooling, temperature: float, bonus: float, best: Wolf) -> bool:
+def _try_moves(annealer: Annealer, cooling: Cooling, temperature: float, best: Wolf) -> bool:
     """Select, propose, accept or undo, for a few moves of one kind. Returns whether any was accepted."""
     solution, statistics, scales = annealer.solution, annealer.statistics, annealer.scales
     entry, batch = scales.move_wheel[bits(annealer.random) & (DRAWS - 1)], annealer.parameters.batch
@@ -98,7 +97,7 @@ def _try_moves(annealer: Annealer, cooling: Cooling, temperature: float, bonus: 
         statistics.timed[entry] += 1
         if is_blind:
             _note_uphill(annealer, change)
-        if change + annealer.load_rate * solution.load_change <= threshold + bonus * annealer.affinity_gain:
+        if change + annealer.load_rate * solution.load_change <= threshold:
             keep(solution)
             follow_makespan(annealer)
             _note_if_best(annealer, best)
@@ -106,7 +105,6 @@ def _try_moves(annealer: Annealer, cooling: Cooling, temperature: float, bonus: 
             accepted += 1
         else:
             undo(solution)
-        annealer.affinity_gain = 0.0
     solution.effort += batch
     statistics.tried[entry] += batch
     statistics.accepted[entry] += accepted

@@ -16,9 +16,6 @@ class Cooling(Struct, constant=True):
     hard: float = 0.0
     """Temperature and the makespan's softness fall geometrically, from `hot` to `cold` and from `soft` to `hard`."""
     in_parts: bool = False
-    bonus: float = 0.0
-    bonus_fade: float = 0.0
-    """The bonus for migrations at the start, and the share of it that is gone by the end."""
     change_price: float = 0.0
     """See `Parameters.change_price`."""
     blind: bool = False

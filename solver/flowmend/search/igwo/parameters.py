@@ -63,11 +63,6 @@ class Parameters(Struct, constant=True):
     change_price: float = 1.5
     """In temperatures, for leaving the planned machine, in restarts from the running plan. Most of that plan is
     good, and without a price the heat would scatter it."""
-    migration_bonus: float = 7.5
-    bonus_until: float = 0.55
-    """The share of an anneal over which the bonus fades away."""
-    single_bonus: float = 0.2
-    """The part of the bonus that a job earns if none goes the other way."""
     affinity_scarcity: float = 0.6
     """How far a bottleneck's time counts for more in a job's affinity to a factory."""
     affinity_softness: float = 0.17

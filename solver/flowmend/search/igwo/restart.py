@@ -62,7 +62,7 @@ def anneal_jointly(wolves: Wolves, wolf: Rated, restart: Restart) -> Iterator[Ra
 
 
 def _depth(wolves: Wolves, effort: float) -> float:
-    """1 for a thorough anneal. A shallower one starts cooler and dares less."""
+    """1 for a thorough anneal. A shallower one starts cooler."""
     parameters = wolves.parameters
     return float(min(1.0, effort / wolves.instance.ops / parameters.thorough_effort) ** parameters.haste_exponent)
 
@@ -76,9 +76,7 @@ def _whole_schedule(wolves: Wolves, restart: Restart, depth: float, since: float
     soft, hard = (
         scales.work * parameters.whole_softness * (parameters.final_softness / parameters.whole_softness) ** ends
     )
-    bonus, later_bonus = parameters.migration_bonus * depth**2 * (1 - ends / parameters.bonus_until)
-    schedule = {"hot": hot, "cold": cold, "soft": soft, "hard": hard, "change_price": restart.change_price}
-    return schedule | ({"bonus": bonus, "bonus_fade": 1 - later_bonus / bonus} if bonus > 0 else {})
+    return {"hot": hot, "cold": cold, "soft": soft, "hard": hard, "change_price": restart.change_price}
 
 
 def _part_schedule(wolves: Wolves, restart: Restart, depth: float) -> dict[str, Any]:
@@ -89,8 +87,6 @@ def _part_schedule(wolves: Wolves, restart: Restart, depth: float) -> dict[str, 
         "cold": parameters.part_cold * scales.temperature * depth,
         "soft": parameters.part_softness * scales.work,
         "hard": parameters.final_softness * scales.work,
-        "bonus": parameters.migration_bonus,
-        "bonus_fade": 1 / parameters.bonus_until,
         "change_price": restart.change_price,
     }
 
@@ -98,7 +94,7 @@ def _part_schedule(wolves: Wolves, restart: Restart, depth: float) -> dict[str, 
 def _anneal_whole(wolves: Wolves, wolf: Rated, cooling: Cooling) -> Rated:
     """The threads divide the factories among them, and those that share a territory compete."""
     home = wolves.instance.factory[wolf.wolf.machine]
-    owner, teams = _divide(wolves, np.bincount(home, minlength=wolves.instance.factories), migrating=cooling.bonus > 0)
+    owner, teams = _divide(wolves, np.bincount(home, minlength=wolves.instance.factories))
     results = _anneal_in_teams(wolves, wolf, cooling, owner, teams)
     merged = min(results[::teams], key=lambda result: result.soft).wolf
     for team in range(1, teams):
@@ -109,7 +105,7 @@ def _anneal_whole(wolves: Wolves, wolf: Rated, cooling: Cooling) -> Rated:
 def _anneal_parts(wolves: Wolves, wolf: Rated, cooling: Cooling) -> Rated:
     """Each thread works on subproblems of its own, and tracking adds up what they gain."""
     draws = np.bincount(wolves.scales.factory_wheel, minlength=wolves.instance.factories)
-    owner, teams = _divide(wolves, draws * (draws > wolves.parameters.own_territory * draws.max()), migrating=True)
+    owner, teams = _divide(wolves, draws * (draws > wolves.parameters.own_territory * draws.max()))
     best, *others = sorted(_anneal_in_teams(wolves, wolf, cooling, owner, teams), key=lambda result: result.soft)
     for other in others if wolves.parameters.tracking else ():
         if other.soft < wolf.soft:
@@ -122,10 +118,10 @@ def _anneal_in_teams(wolves: Wolves, wolf: Rated, cooling: Cooling, owner: Ints,
     return wolves.anneal([wolf] * size, cooling, [owner == number % teams for number in range(size)])
 
 
-def _divide(wolves: Wolves, work: Ints, migrating: bool) -> tuple[Ints, int]:
+def _divide(wolves: Wolves, work: Ints) -> tuple[Ints, int]:
     """Deals the factories out at random, those with work first. Returns each one's team, and the number of teams."""
     instance, random = wolves.instance, wolves.random
     teams = min(wolves.threads.size, int(np.count_nonzero(work))) if instance.separable else 1
-    if migrating and teams == instance.factories and random.random() < wolves.parameters.joint_rounds:
+    if teams == instance.factories and random.random() < wolves.parameters.joint_rounds:
         teams = max(1, teams // 2)  # a job can only migrate within a territory
     return np.argsort(np.lexsort((random.random(instance.factories), work == 0))) % teams, teams

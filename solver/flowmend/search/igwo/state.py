@@ -117,6 +117,4 @@ class Annealer(Struct):
     """What it costs that an operation leaves its planned machine, with `load_rate`."""
     opening_rate: Floats
     """By machine: the idle power that a later start saves, if it has not run yet."""
-    affinity_gain: float
-    """Of the move in hand."""
     best_value: float

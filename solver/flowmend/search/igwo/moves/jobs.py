@@ -64,17 +64,12 @@ def migration(annealer: Annealer, op: int, limit: float) -> bool:
     limit += annealer.marginals.cost[op] * solution.work[op]
     if factory == instance.factory[solution.machine[op]] or not annealer.territory[factory] or not -gain < limit:
         return False
-    annealer.affinity_gain = annealer.parameters.single_bonus * gain
     return _refit(annealer, op, NONE, factory)
 
 
 @subroutine
 def migration_swap(annealer: Annealer, op: int, limit: float) -> bool:
-    """Two jobs that have not begun trade factories.
-
-    A job squeezed into a full factory looks bad until its neighbours have adapted, so it would never be accepted on
-    its merits. While the annealer is hot, a migration therefore earns a bonus for the affinity that it gains.
-    """
+    """Two jobs that have not begun trade factories."""
     instance, solution = annealer.instance, annealer.solution
     if annealer.migrant_count == 0:
         return False
@@ -83,7 +78,6 @@ def migration_swap(annealer: Annealer, op: int, limit: float) -> bool:
     gain = _affinity_gain(annealer, op, factory) + _affinity_gain(annealer, other, home)
     if factory == home or not -gain < limit:
         return False
-    annealer.affinity_gain = gain
     return _refit(annealer, op, other, factory)
 
 
@@ -158,7 +152,6 @@ def _refit(annealer: Annealer, op: int, other: int, factory: int) -> bool:
     for first, goal in ((op, factory), (other, home)):
         for each in range(first, _beyond_job(instance, first)):
             if is_held(instance, each) or not may_enter(instance, instance.job[each], goal):
-                annealer.affinity_gain = 0.0
                 return False
     for first in (op, other):
         for each in range(first, _beyond_job(instance, first)):
