@@ -78,7 +78,7 @@ class Parameters(Struct, constant=True):
     """Within this span, an operation counts as waiting for both its job and its machine."""
     refresh_ratio: float = 18.0
     """Effort between two backward passes, as a multiple of the effort of one."""
-    dear_move: float = 0.6
+    dear_move: float = 0.5
     dear_trade: float = 0.5
     dear_swap: float = 0.3
     """How much dearer the machines may be, in `Scales.worth`, for an estimate to be worth making: for a relocation, for
@@ -95,15 +95,15 @@ class Parameters(Struct, constant=True):
     """What machine time and energy count for in that test."""
 
     # How often each move is drawn until the search has learnt better. The dearest to judge are the rarest
-    adjacent_swap: float = 55.0
-    insertion: float = 14.0
+    adjacent_swap: float = 65.0
+    insertion: float = 19.0
     interchange: float = 5.0
     block_insertion: float = 4.0
     setup_insertion: float = 250.0
     resource_swap: float = 60.0
-    relocation: float = 55.0
+    relocation: float = 48.0
     best_relocation: float = 5.0
-    swap: float = 150.0
+    swap: float = 180.0
     ejection: float = 38.0
     cross_exchange: float = 3.0
     job_swap: float = 0.7
@@ -234,7 +234,7 @@ class Parameters(Struct, constant=True):
     part_margin: float = 0.5
     """Marginal costs are kept up to date for this many widths more."""
     two_factories: float = 0.3
-    few_stages: float = 0.2
+    few_stages: float = 0.14
     """The shares of subproblems that are of these kinds."""
     few_stages_width: float = 2.0
     """A factor for the width of the second kind."""
