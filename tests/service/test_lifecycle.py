@@ -3,6 +3,8 @@
 import os
 import signal
 import socket
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -125,3 +127,13 @@ def test_a_first_start_says_that_it_compiles_is_not_ready_and_can_be_stopped(ser
     assert "ready at" not in server.output()
     with pytest.raises(ProcessLookupError):
         os.kill(child, 0)
+
+
+def test_a_start_does_not_wait_for_the_kernels_of_the_papers_algorithm():
+    script = (
+        "import asyncio; from flowmend_service.runtime.process import load_kernels; asyncio.run(load_kernels());"
+        "from flowmend.search import paper; from flowmend.search.igwo import pack;"
+        "print([any(kernel.signatures for kernel in each.KERNELS) for each in (pack, paper)])"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert done.stdout == "[True, False]\n"

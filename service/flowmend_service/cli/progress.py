@@ -31,9 +31,9 @@ class Searches:
     def _warm_up(self) -> None:
         """Before the budget starts to count."""
         if not self._is_warm:
-            if not flowmend.is_compiled():
+            if not flowmend.is_compiled(self._options.algorithm):
                 self._console.print("Compiling the search. This happens once, and can take a minute.")
-            flowmend.warm_up()
+            flowmend.warm_up(self._options.algorithm)
             self._is_warm = True
 
     def _run(self, title: str, search: Callable[[flowmend.Control], flowmend.Plan]) -> flowmend.Plan:

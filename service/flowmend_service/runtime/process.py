@@ -94,15 +94,16 @@ async def reach_store(store: Store) -> None:
 
 
 async def load_kernels(on_compile: Callable[[], None] = lambda: None) -> None:
+    """Those of `igwo-paper` wait for the first request that names it."""
     done: Future[None] = Future()
 
     def load() -> None:
         done.set_running_or_notify_cancel()
         try:
-            if not flowmend.is_compiled():
+            if not flowmend.is_compiled("igwo"):
                 on_compile()
                 log.info("compiling the search kernels; this takes about a minute, and only on the first start")
-            flowmend.warm_up()
+            flowmend.warm_up("igwo")
         except Exception as error:
             done.set_exception(error)
         else:
