@@ -1,6 +1,7 @@
 """Where a repair sets off, and what keeps it near the running plan."""
 
 import random
+from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
@@ -127,3 +128,11 @@ def test_the_running_plan_is_annealed_even_if_a_fresh_plan_beats_the_right_shift
         revision = flowmend.repair(plan, event, quick(iterations=40)).revision
     values = [parent.value for parent in race.call_args.args[0]]
     assert values[0] < revision["baseline"]["value"] / 2 and pytest.approx(revision["baseline"]["value"]) in values
+
+
+def test_a_search_that_cannot_beat_the_waits_of_the_right_shift_still_answers():
+    case = load_case("1x2x20x3-raw")
+    bench = Bench(request_of(lambda: case.repair(iterations=1)))
+    found = pack.search(replace(bench.given, start_value=case.reference["best_known"] - 10))
+    assert found.stopped == "iterations"
+    check_state(bench.state(found.wolf))

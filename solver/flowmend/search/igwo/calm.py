@@ -51,7 +51,7 @@ def calm(given: SearchInput, wolves: Wolves, running: Rated) -> Wolf:
     gain, rounding = given.start_value - leaders.best.value, 1e-12 * abs(leaders.best.value)
     # A plan that meets the bound is said to be optimal, and a tiny shop's is expected to be.
     is_optimal = leaders.best.value <= given.lower_bound * (1 + 1e-9) or instance.ops <= parameters.calm_least_ops
-    sliver = parameters.calm_allowance * min(gain, leaders.best.value)
+    sliver = parameters.calm_allowance * max(0.0, min(gain, leaders.best.value))
     allowance = rounding + (0.0 if is_optimal else sliver)
 
     def candidate(rated: Rated) -> _Candidate:
