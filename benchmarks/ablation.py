@@ -20,10 +20,10 @@ STYLES: dict[str, dict[str, Any]] = {
     "no change price": {"change_price": 0},
     "no subproblems": {"whole_share": 1, "repair_whole_share": 1, "loose_coupling": 0},
     "no estimates": {"leeway": math.inf},
-    "no learnt weights": {"adaptation": 0},
     "no fresh plans": {"fresh_plans": False},
+    "no annealing of the order": {"order_tries": math.inf},
     "no tabu search": {"tabu_search": False},
-    "no load price": {"load_price": 0, "sole_load_price": 0, "scarce_load_price": 0},
+    "no load price": {"load_price": 0, "sole_load_price": 0},
     "no scarcity": {"scarcity_steps": 0},
 }
 _FIRST_SHOP = 100

@@ -74,13 +74,13 @@ def _imported_repair(rng: random.Random) -> Task:
     return task._replace(shop=task.shop | {"schedule": schedule})
 
 
-def _plant(rng: random.Random) -> Document:
-    """Two factories with shifts, setups, skipped stages and due dates."""
-    count = rng.choice([50, 100, 200, 400])
+def _plant(rng: random.Random, factories: str = "FG") -> Document:
+    """Factories with shifts, setups, skipped stages and due dates."""
+    count = rng.choice([25, 50, 100, 200]) * len(factories)
     machines = [
         {"id": f"{factory}{stage}-{number}", "factory": factory, "stage": f"S{stage}"}
         | {"power": rng.randint(5, 30), "idle_power": rng.randint(1, 4), "calendar": "day" if number else "all"}
-        for factory in "FG"
+        for factory in factories
         for stage in range(5)
         for number in range(rng.randint(2, 3))
     ]
@@ -89,7 +89,7 @@ def _plant(rng: random.Random) -> Document:
         usual = {f"S{stage}": rng.randint(8, 90) for stage in range(5) if stage == 0 or rng.random() < 0.88}
         able = (m for m in machines if m["stage"] in usual and (m["id"].endswith("0") or rng.random() < 0.8))
         times = {machine["id"]: round(usual[machine["stage"]] * rng.uniform(0.9, 1.4)) for machine in able}
-        due = 300 + round(rng.uniform(0, 16) * count)
+        due = 300 + round(rng.uniform(0, 32 / len(factories)) * count)
         jobs.append({"times": times, "family": f"f{rng.randrange(6)}", "due": due, "weight": rng.randint(1, 3)})
     hours = {"day": [("06:00", "11:30"), ("12:00", "22:00")], "all": [("06:00", "06:00")]}
     calendars = {
@@ -204,6 +204,8 @@ KINDS: dict[str, Callable[[random.Random], Task]] = {
     "imported-repair": _imported_repair,
     "plant": lambda rng: Task(_plant(rng)),
     "plant-repair": lambda rng: _broken(_plant(rng), rng),
+    "lone-plant": lambda rng: Task(_plant(rng, "F")),
+    "lone-plant-repair": lambda rng: _broken(_plant(rng, "F"), rng),
     "job-shop": _job_shop,
     "crews": lambda rng: Task(_crews(rng)),
     "crews-repair": lambda rng: _broken(_crews(rng), rng),

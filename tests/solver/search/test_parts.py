@@ -11,11 +11,10 @@ from benchmarks.harness import load_case
 from benchmarks.kinds import draw
 from flowmend.model.objective import changes
 from flowmend.search.igwo.calm import count_changes
-from flowmend.search.igwo.leaders import join
 from flowmend.search.igwo.pack import search
 from flowmend.search.igwo.parameters import Parameters
 from flowmend.search.igwo.starts.dispatch import new_dispatcher
-from flowmend.search.igwo.starts.job_order import new_rule, search_order
+from flowmend.search.igwo.starts.job_order import new_rule, search_order, share_elite
 from flowmend.search.igwo.starts.lineup import anneal_lineup
 from flowmend.search.igwo.starts.textbook import as_textbook, best_wolf, new_lineup
 from flowmend.search.instance import Wolf
@@ -44,6 +43,43 @@ def test_the_dispatcher_prices_the_plan_that_it_writes(seed, kind):
         value = instance.constant + dispatcher.cost.sum() + instance.makespan_rate * dispatcher.finish.max()
         assert bench.leaders.rate(dispatcher.wolf).value == pytest.approx(value)
         check_state(bench.state(dispatcher.wolf))
+
+
+def dispatched(shop, **constants):
+    """The rule's first plan, with these constants."""
+    bench = Bench(first_request(shop), **constants)
+    dispatcher = new_dispatcher(bench.instance, np.array([0]))
+    assert search_order(dispatcher, new_rule(bench.annealer, 100 * MINUTE, 0, MINUTE), cooling(1)) == 1
+    return bench.leaders.rate(dispatcher.wolf)
+
+
+def test_work_that_waits_for_a_tool_does_not_hold_up_its_machine():
+    """`b` is more urgent than `c`, but `a` has its mould until 10. So `c` runs first, and nothing waits for it."""
+    shop = shop_of({"x": {"press-1": 1, "press-2": 1}}, weights={"tardiness": 1}) | {"resources": [{"id": "mould"}]}
+    work = [("a", "press-1", 10, ["mould"]), ("b", "press-2", 20, ["mould"]), ("c", "press-2", 21, [])]
+    shop["jobs"] = [
+        {"id": job, "due": due, "steps": [{"id": "press", "times": {machine: 10}, "needs": needs}]}
+        for job, machine, due, needs in work
+    ]
+    assert dispatched(shop).value == 0
+
+
+def test_a_job_takes_the_factory_that_is_free_when_its_turn_comes():
+    jobs = {f"j{n}": {"cut-n@n": 10, "cut-s@s": 10} for n in range(8)}
+    assert dispatched(shop_of(jobs, weights={"makespan": 1}), lookahead=1.5).value == pytest.approx(40)
+
+
+def test_the_threads_share_their_best_constants():
+    bench = Bench(first_request(random_shop(random.Random(0), KINDS[0], jobs=20)))
+    rules = [new_rule(bench.annealer, 100 * MINUTE, 0, MINUTE) for _ in range(2)]
+    for seed, rule in enumerate(rules):
+        search_order(new_dispatcher(bench.instance, np.array([seed])), rule, cooling(60_000))
+    lowest = sorted({*rules[0].values, *rules[1].values})[: bench.parameters.rule_elite]
+    share_elite(rules, 0.5)
+    for rule in rules:
+        dispatcher = new_dispatcher(bench.instance, np.array([0]))
+        assert list(rule.values) == lowest and search_order(dispatcher, rule, cooling(1))
+        assert bench.leaders.rate(dispatcher.wolf).value == pytest.approx(rule.values[0] + bench.instance.constant)
 
 
 @pytest.mark.parametrize("mirrored", [False, True])
@@ -130,16 +166,27 @@ def test_tracking_takes_the_morning_from_one_wolf_and_the_afternoon_from_another
     assert (morning.value, afternoon.value, leaders.track(morning, afternoon).value) == pytest.approx((10, 10, 0))
 
 
-@pytest.mark.parametrize("kind", KINDS[:3])
-@pytest.mark.parametrize("seed", seeds(3))
-def test_a_wolf_between_two_others_keeps_every_rule(seed, kind):
-    bench = Bench(first_request(random_shop(random.Random(seed), kind, jobs=20)), seed)
-    leaders = bench.leaders
-    leaders.ranked = one, other = [leaders.rate(bench.anneal(50_000, 100)[0][0]) for _ in range(2)]
-    joined = leaders.rate(join(bench.instance, one.wolf, other.wolf, int(np.median(one.wolf.start))))
-    for child in (joined, leaders.encircle(one, 0.5, np.random.default_rng(seed))):
-        assert child.value not in (one.value, other.value) and bench.exact(child.wolf) == pytest.approx(child.value)
-        check_state(bench.state(child.wolf))
+def test_tracking_takes_one_far_move_and_leaves_what_lies_between():
+    """The guide rightly puts j0 last, and wrongly swaps two jobs that j0 has passed on its way."""
+    jobs = {"j0": {"cut-1": 1, "due": 100}} | {f"j{n}": {"cut-1": 5, "due": 5 * n} for n in range(1, 8)}
+    leaders, machine = Bench(first_request(shop_of(jobs, weights={"tardiness": 1}))).leaders, [0] * 8
+    wolf, guide = (leaders.rate(wolf_of(order, machine)) for order in (range(8), [1, 2, 5, 4, 3, 6, 7, 0]))
+    assert (wolf.value, guide.value, leaders.track(wolf, guide).value) == pytest.approx((7, 10, 0))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", seeds(4))
+def test_tracking_keeps_every_rule_and_beats_both_wolves(seed, kind):
+    bench = Bench(random_repair(random.Random(seed), kind, jobs=30), seed)
+    leaders, gains = bench.leaders, 0
+    for _ in range(12):
+        one, other = (leaders.rate(bench.anneal(3_000, 10)[0][0]) for _ in range(2))
+        child = leaders.track(one, other)
+        assert child.soft <= min(one.soft, other.soft) * (1 + 1e-9)
+        assert leaders.rate(child.wolf).value == pytest.approx(child.value)
+        gains += child.soft < min(one.soft, other.soft) * (1 - 1e-9)
+    check_state(bench.state(child.wolf))
+    assert gains
 
 
 @pytest.mark.parametrize("seed", seeds(4))

@@ -14,7 +14,7 @@ from flowmend.search.igwo.anneal import anneal
 from flowmend.search.igwo.cooling import Cooling
 from flowmend.search.igwo.moves import MOVES
 from flowmend.search.igwo.parameters import Parameters
-from flowmend.search.igwo.scales import MoveWeights
+from flowmend.search.igwo.scales import move_wheel
 from flowmend.search.igwo.threads import Threads
 from flowmend.search.igwo.wolves import Wolves
 from flowmend.search.instance import new_wolf
@@ -59,7 +59,7 @@ class Bench:
         """Returns the last wolf with its soft value, and the best with its value."""
         if only:
             priors = {move.name: float(move.name == only) for move in MOVES}
-            self.scales.move_wheel = MoveWeights(self.instance, self.parameters.replace(**priors)).prior_wheel
+            self.scales.move_wheel = move_wheel(self.instance, self.parameters.replace(**priors))
         hot, softness = heat * self.scales.temperature, self.leaders.rating.hard
         last, best = new_wolf(self.instance), new_wolf(self.instance)
         self.annealer.allowed[:] = 1

@@ -101,7 +101,6 @@ def _try_moves(annealer: Annealer, cooling: Cooling, temperature: float, best: W
             keep(solution)
             follow_makespan(annealer)
             _note_if_best(annealer, best)
-            statistics.travel[entry] += abs(change)
             accepted += 1
         else:
             undo(solution)
@@ -139,7 +138,7 @@ def _price_load(annealer: Annealer, rate: float) -> None:
     annealer.change_rate = instance.change_cost + rate * annealer.solution.change_load
     for machine in range(instance.machines):
         busy = instance.work_rate[machine] - instance.idle_rate[machine]
-        annealer.busy_rate[machine] = busy + rate * annealer.scales.load_price[machine]
+        annealer.busy_rate[machine] = busy + rate * annealer.scales.load_price
 
 
 @inline

@@ -12,7 +12,7 @@ from flowmend.search.algorithm import SearchInput
 from flowmend.search.igwo.anneal import anneal
 from flowmend.search.igwo.leaders import Rated
 from flowmend.search.igwo.restart import Restart, anneal_jointly, joint_effort
-from flowmend.search.igwo.scales import MoveWeights
+from flowmend.search.igwo.scales import move_wheel
 from flowmend.search.igwo.wolves import Wolves
 from flowmend.search.instance import NONE, Instance, Wolf, new_wolf
 from flowmend.search.jit import Floats
@@ -107,7 +107,7 @@ def _anneal_priced(wolves: Wolves, wolf: Wolf, share: float, prices: Floats) -> 
         next_change_cost=instance.next_change_cost + prices[2],
     )
     scales = wolves.scales.replace(
-        move_wheel=MoveWeights(priced, parameters.replace(reversion=parameters.calm_reversion)).prior_wheel
+        move_wheel=move_wheel(priced, parameters.replace(reversion=parameters.calm_reversion))
     )
     cooling = wolves.threads.cooling(
         share, hot=parameters.calm_hot * prices[0], cold=parameters.calm_cold * prices[0], soft=hard, hard=hard

@@ -136,7 +136,7 @@ def _follow(annealer: Annealer, stretch: Stretch, op: int, work: int, ready: int
             start, end = min(start, instance.horizon), min(end, instance.horizon)
             solution.effort += 2
         cost += order_cost(instance, machine, before, op) - solution.order_cost[op]
-        cost += annealer.load_rate * solution.load_price[machine] * (setup - solution.setup[op])
+        cost += annealer.load_rate * solution.load_price * (setup - solution.setup[op])
     if annealer.opening_rate[machine] and stretch.last >= instance.ops:
         first = solution.sequence[solution.head[machine]]
         cost -= annealer.opening_rate[machine] * (

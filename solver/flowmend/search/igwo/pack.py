@@ -2,7 +2,7 @@
 
 The budget is spent in restarts. Each heats a plan or parts of it (mutation), and cools it again or runs a tabu search
 (local search). Its result then tracks the leaders, and joins them if it is good enough. The first are short solo
-restarts, one for each thread at a time, which give the pack its variety. Later ones set off from between two leaders.
+restarts, one for each thread at a time, which give the pack its variety. Later ones set off from one of the leaders.
 """
 
 import math
@@ -21,11 +21,12 @@ from flowmend.search.igwo.reassign import parents_of, rebalanced
 from flowmend.search.igwo.restart import Restart, anneal_jointly, anneal_solo, joint_effort
 from flowmend.search.igwo.tabu import suits_tabu_search, tabu_search
 from flowmend.search.igwo.threads import Threads
+from flowmend.search.igwo.tracking import take_differences
 from flowmend.search.igwo.wolves import Wolves
 from flowmend.search.instance import in_order_of
 from flowmend.wire.reply import Stopped
 
-KERNELS = (anneal, tabu_search, *starts.KERNELS)
+KERNELS = (anneal, tabu_search, take_differences, *starts.KERNELS)
 
 
 def search(given: SearchInput, parameters: Parameters | None = None) -> SearchResult:
@@ -113,8 +114,9 @@ class Pack:
         if not turns:
             self._parent = parents[0]
             return
-        # A fresh plan that beats the right shift may yet lose to the running plan once both are annealed.
-        parents += [self._running] * (has_plan(self._instance) and not self._keeps_plan)
+        if not self._keeps_plan:  # the best fresh plan may yet lose to another, or to the running plan, once annealed
+            parents += [each for each in self._leaders.ranked[1:] if each is not self._running]
+            parents += [self._running] * has_plan(self._instance)
         race = Race(parents + (rebalanced(wolves, parents[0]) if whole_share else []))
         share, self._has_variety = min(effort / turns, joint_effort(self.wolves)) / threads.effort, True
         restart = Restart(share, whole_share, change_price=parameters.change_price * has_plan(self._instance))
@@ -134,12 +136,9 @@ class Pack:
         return [self._anneal(wolf, self._next_share(share))]
 
     def _set_off(self) -> Rated:
-        """The first restart sets off from the best wolf, and later ones from between two leaders."""
-        leaders, parameters = self._leaders, self._parameters
-        if not self._restarts:
-            return self._parent or leaders.ranked[0]
-        leader = leaders.ranked[self._random.integers(len(leaders.ranked))]
-        return leaders.encircle(leader, parameters.pull * parameters.tracking, self._random)
+        """The first restart sets off from the best wolf, and later ones from any leader."""
+        ranked = self._leaders.ranked
+        return ranked[self._random.integers(len(ranked))] if self._restarts else self._parent or ranked[0]
 
     def _anneal(self, wolf: Rated, share: float) -> Rated:
         parameters, warmth = self._parameters, 1.0

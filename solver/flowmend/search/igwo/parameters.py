@@ -53,11 +53,9 @@ class Parameters(Struct, constant=True):
     sole_load_price: float = 2.0
     """See `Scales.load_price`; the second where only the makespan counts. Without it, heat fills all slack with slow
     machines and long setups, as there are more of those than of quick ones."""
-    scarce_load_price: float = 1.3
-    """On top of the first, times the machine's scarcity and the makespan's part in the worth of time."""
     scarcity_steps: int = 100
     scarcity_share: float = 0.04
-    """The most steps, and the most of the budget, for finding that."""
+    """The most steps, and the most of the budget, for finding `Scales.scarcity`."""
     scarcity_refit: float = 2.0
     """It is found anew once the worth of time has changed by this factor."""
     change_price: float = 1.5
@@ -94,7 +92,7 @@ class Parameters(Struct, constant=True):
     energy_share: float = 0.2
     """What machine time and energy count for in that test."""
 
-    # How often each move is drawn until the search has learnt better. The dearest to judge are the rarest
+    # How often each move is drawn. The dearest to judge are the rarest
     adjacent_swap: float = 65.0
     insertion: float = 19.0
     interchange: float = 5.0
@@ -152,15 +150,8 @@ class Parameters(Struct, constant=True):
     fit_noise: float = 0.2
     fit_overshoot: float = 0.07
     """What a sooner end, chance and an overshoot count for when a job is fitted in."""
-    adaptation: float = 0.5
-    """A move's weight follows its yield to this power."""
-    weight_memory: float = 0.7
-    weight_limit: float = 10.0
-    """The most that a weight departs from its prior, as a factor."""
-    weight_doubt: float = 0.01
-    """A move with much less than this share of its even turns keeps its prior weight."""
     critical_share: float = 0.3
-    """The prior share of moves that start from a critical operation."""
+    """The share of moves that start from a critical operation."""
 
     # The budget
     restart_effort: float = 200.0
@@ -263,46 +254,53 @@ class Parameters(Struct, constant=True):
 
     # Tracking
     tracking: bool = True
-    cuts: int = 4
-    """How many times a wolf tries to go over from one plan to another."""
-    pull: float = 0.5
-    """How far towards the other leaders a restart begins."""
+    largest_difference: int = 150
+    """In operations. A larger one is slow to try, and seldom fits the rest of the plan."""
 
     # Fresh plans
     fresh_plans: bool = True
     repair_rule_share: float = 0.015
-    rule_share: float = 0.18
-    order_share: float = 0.25
+    rule_share: float = 0.4
+    order_share: float = 0.35
     fast_order_share: float = 0.9
     """The most of the budget that goes to a first try of the dispatch rule in a repair, to fitting the rule, and to
     annealing the order of jobs in any shop and in a textbook one."""
-    rule_tries: float = 800.0
-    """The rule has few constants, so more tries find nothing."""
-    rule_slack: float = 0.85
-    rule_setup: float = 0.6
-    rule_weight: float = 0.5
-    rule_length: float = 2.4
-    rule_pace: float = 0.25
-    in_process: float = 0.7
-    haste: float = 1.1
-    setup_aversion: float = 5.0
-    work_aversion: float = 0.8
-    bottleneck_aversion: float = 0.7
+    rule_tries: float = 600.0
+    """The rule has few constants, so more tries on each thread find little."""
+    rule_slack: float = 4.2
+    rule_setup: float = 0.28
+    rule_weight: float = 1.6
+    rule_length: float = 2.5
+    rule_pace: float = 0.04
+    in_process: float = 4.0
+    haste: float = 1.5
+    setup_aversion: float = 0.6
+    work_aversion: float = 2.7
+    bottleneck_aversion: float = 1.0
+    lookahead: float = 0.8
+    batching: float = 0.2
+    seniority: float = 0.04
     """Where the search for the constants of the rule and of the `Dispatcher` begins."""
-    rule_wide_tries: int = 12
+    most_lookahead: float = 1.5
+    """More would make a dispatch slower, and no better."""
+    rule_elite: int = 6
+    """How many of the best sets of constants guide the next trial."""
+    rule_rounds: int = 5
+    """The threads share their elites between two rounds."""
     rule_wide_step: float = 1.0
-    rule_narrow_step: float = 0.4
-    rule_narrow_share: float = 0.33
-    """The first tries change the logarithm of every constant widely, and later ones that of a share narrowly."""
+    rule_narrow_step: float = 0.3
+    """How far the logarithms of a trial lie from the elite's mean, in the first round and in the last."""
     rule_release: float = 4.0
     """What time until a job's release counts for, beside its slack."""
     rule_promise: float = 0.75
     """A repair goes on fitting if the rule's plan is at most this share as far from the bound as its own."""
-    order_tries: float = 40.0
+    order_tries: float = 10.0
     """For each job: if the budget has no room for these, the order is not annealed."""
     order_effort: float = 1_000.0
     line_effort: float = 100.0
     """Times jobs squared times operations: enough for the order of jobs, and for that on single machines."""
+    order_seniority: float = 0.3
+    """In place of the fitted one, while the order is annealed."""
     order_reach: int = 12
     """Places: half of the moves of a job stay within this distance."""
     order_swaps: float = 0.5

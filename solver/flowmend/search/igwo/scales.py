@@ -33,30 +33,29 @@ def new_annealer(instance: Instance, parameters: Parameters, scales: Scales, see
         scales=scales,
         solution=new_solution(instance, scales.load_price),
         marginals=Marginals.zeroed({by_op: instance.ops + 2 * instance.machines}, drifts=not dated),
-        statistics=Statistics.zeroed({"tried timed accepted effort travel": 2 * len(MOVES), "uphill": OCTAVES * STEPS}),
+        statistics=Statistics.zeroed({"tried timed accepted effort": 2 * len(MOVES), "uphill": OCTAVES * STEPS}),
         spare=new_wolf(instance),
     )
     annealer.random[0], annealer.allowed[:] = seed, 1
     return annealer
 
 
-def unmeasured_scales(instance: Instance) -> Scales:
+def unmeasured_scales(instance: Instance, parameters: Parameters) -> Scales:
     """Enough to time a wolf and to find its marginals."""
-    nothing = np.zeros(DRAWS, np.int64)
     return Scales(
         work=1,
         time_rate=0,
         makespan_rate=0,
         scarcity=np.ones(instance.machines),
         machine_rate=np.zeros(instance.machines),
-        load_price=np.zeros(instance.machines),
+        load_price=parameters.sole_load_price if counts_only_makespan(instance) else parameters.load_price,
         energy_rate=0,
         worth=1,
         temperature=0,
         thresholds=_THRESHOLDS,
-        move_wheel=nothing,
+        move_wheel=move_wheel(instance, parameters),
         affinity=np.zeros(instance.jobs * instance.factories),
-        factory_wheel=nothing,
+        factory_wheel=np.zeros(DRAWS, np.int64),
     )
 
 
@@ -100,12 +99,6 @@ def fit_temperature(annealers: list[Annealer]) -> None:
     scales.temperature = min(heat or parameters.job_heat * scales.worth, parameters.uphill_heat * median * scales.worth)
 
 
-def fit_load_price(annealer: Annealer, coupling: float) -> None:
-    scales, parameters = annealer.scales, annealer.parameters
-    usual = parameters.load_price + parameters.scarce_load_price * coupling * scales.scarcity
-    scales.load_price[:] = parameters.sole_load_price if counts_only_makespan(annealer.instance) else usual
-
-
 def fit_affinity(annealer: Annealer) -> None:
     """Minus the cost of each job's route in a factory: by soft minima, as the best machine is often busy."""
     instance, scales = annealer.instance, annealer.scales
@@ -140,37 +133,15 @@ def fit_factory_wheel(annealer: Annealer, start: Wolf, coupling: float) -> None:
     annealer.scales.factory_wheel = _wheel(shares)
 
 
-class MoveWeights:
-    """How often each move is drawn. A move earns turns by how far it takes the value for its effort (Hustin's rule)."""
-
-    def __init__(self, instance: Instance, parameters: Parameters) -> None:
-        self._parameters = parameters
-        prior = np.array([getattr(parameters, move.name) * move.supports(instance) for move in MOVES], float)
-        prior *= np.where([move.groups for move in MOVES], parameters.setup_boost, 1) ** instance.has_setups.any()
-        prior *= np.where([move.far for move in MOVES], parameters.one_step_boost, 1) ** (instance.ops == instance.jobs)
-        prior *= [not move.long or instance.ops >= parameters.long_sequence * instance.machines for move in MOVES]
-        prior **= parameters.few_ops_exponent if instance.ops < parameters.few_ops else 1
-        self._prior = np.outer(prior, [1 - parameters.critical_share, parameters.critical_share]).ravel()
-        self._travel, self._effort = np.zeros((2, len(self._prior)))
-        self._seen = np.zeros((2, len(self._prior)))
-        self.prior_wheel = _move_wheel(self._prior)
-
-    def wheel(self, annealers: list[Annealer]) -> Ints:
-        """In the light of the annealers' statistics since the last call."""
-        parameters = self._parameters
-        seen = sum(np.array([each.statistics.travel, each.statistics.effort]) for each in annealers)
-        (travel, effort), self._seen = seen - self._seen, np.asarray(seen)
-        self._effort = parameters.weight_memory * self._effort + effort / max(effort.sum(), 1)
-        self._travel = parameters.weight_memory * self._travel + travel / max(travel.sum(), _TINY)
-        doubt = parameters.weight_doubt / np.count_nonzero(self._prior)
-        factor = ((self._travel + doubt) / (self._effort + doubt)) ** parameters.adaptation
-        return _move_wheel(self._prior * np.clip(factor, 1 / parameters.weight_limit, parameters.weight_limit))
-
-
-def _move_wheel(weights: Floats) -> Ints:
-    """Every move that applies keeps a place, from any operation."""
-    is_kept = (weights > 0) & (np.arange(len(weights)) % 2 == 0)
-    return _wheel(np.maximum(weights, is_kept * 1.1 * weights.sum() / DRAWS))
+def move_wheel(instance: Instance, parameters: Parameters) -> Ints:
+    """How often each move is drawn in this shop. Every move that applies keeps a place, from any operation."""
+    weights = np.array([getattr(parameters, move.name) * move.supports(instance) for move in MOVES], float)
+    weights *= np.where([move.groups for move in MOVES], parameters.setup_boost, 1) ** instance.has_setups.any()
+    weights *= np.where([move.far for move in MOVES], parameters.one_step_boost, 1) ** (instance.ops == instance.jobs)
+    weights *= [not move.long or instance.ops >= parameters.long_sequence * instance.machines for move in MOVES]
+    weights **= parameters.few_ops_exponent if instance.ops < parameters.few_ops else 1
+    from_any = np.maximum(weights * (1 - parameters.critical_share), (weights > 0) * 1.1 * weights.sum() / DRAWS)
+    return _wheel(np.column_stack([from_any, weights * parameters.critical_share]).ravel())
 
 
 def _wheel(weights: Floats) -> Ints:

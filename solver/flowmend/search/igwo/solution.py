@@ -12,7 +12,7 @@ _LIFT, _DROP, _EXCHANGE, _ROTATE = range(4)
 
 class Solution(Struct):
     instance: Instance
-    load_price: Floats
+    load_price: float
     """See `Scales.load_price`."""
     change_load: float
     """What leaving the planned machine adds to an operation's `load`."""
@@ -43,7 +43,7 @@ class Solution(Struct):
     start: Ints
     end: Ints
     load: Floats
-    """Its work and setup, at the machine's `load_price`."""
+    """Its work and setup, at the `load_price`."""
     machine_cost: Floats
     order_cost: Floats
     """Of following `before`."""
@@ -100,7 +100,7 @@ class Solution(Struct):
     stack: Ints
 
 
-def new_solution(instance: Instance, load_price: Floats) -> Solution:
+def new_solution(instance: Instance, load_price: float) -> Solution:
     ops, machines = instance.ops, instance.machines
     room = np.bincount(instance.option, minlength=machines) + 2
     sizes = {
@@ -226,7 +226,7 @@ def relink(solution: Solution, op: int) -> float:
         change, solution.order_cost[op] = cost - solution.order_cost[op], cost
     if op < instance.ops:
         work, setup = work_on(instance, op, machine), setup_time(instance, machine, real(instance, before), op)
-        load = solution.load_price[machine] * (work + setup) + solution.change_load * is_changed(instance, op, machine)
+        load = solution.load_price * (work + setup) + solution.change_load * is_changed(instance, op, machine)
         solution.load_change += load - solution.load[op]
         solution.work[op], solution.setup[op], solution.load[op] = work, setup, load
         solution.irregular[op] = instance.irregular[op] | (before >= instance.ops)

@@ -29,8 +29,8 @@ class Scales(Struct, constant=True):
     """By machine: what its time is worth beside the others'. The mean is 1, and a bottleneck has more."""
     machine_rate: Floats
     """By machine: what a tick of work there costs in energy and in time that other work could use."""
-    load_price: Floats
-    """By machine: temperatures charged for a typical operation's worth of extra work and setup."""
+    load_price: float
+    """Temperatures charged for a typical operation's worth of extra work and setup."""
     thresholds: Floats
     """Quantiles of the exponential distribution: how many temperatures uphill a move may go."""
     move_wheel: Ints
@@ -76,8 +76,6 @@ class Statistics(Struct):
     timed: Ints
     accepted: Ints
     effort: Ints
-    travel: Floats
-    """The sum of the changes in value that were accepted, up or down."""
     uphill: Ints
     """Counts of random moves by the logarithm of their cost. The middle entry is for one `Scales.worth`."""
 

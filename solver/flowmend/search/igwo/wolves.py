@@ -23,11 +23,10 @@ Territory = NDArray[np.bool_]
 class Wolves:
     def __init__(self, given: SearchInput, parameters: Parameters, threads: Threads) -> None:
         self.instance, self.threads, self.parameters = given.instance, threads, parameters
-        self.scales = scales.unmeasured_scales(given.instance)
+        self.scales = scales.unmeasured_scales(given.instance, parameters)
         self.random = np.random.default_rng(given.seed)
         seeds = self.random.integers(2**62, size=threads.size).tolist()
         self.annealers = [scales.new_annealer(given.instance, parameters, self.scales, seed) for seed in seeds]
-        self._weights = scales.MoveWeights(given.instance, parameters)
         self.leaders = Leaders(self.annealers[0], given.start)
         self.effort, self.judged_elsewhere, self.coupling = 0, 0, 0.0
         self.leaders.rate(given.start)
@@ -74,26 +73,14 @@ class Wolves:
         self.find_bottlenecks()
         for annealer in self.annealers:
             annealer.statistics.uphill[:] = 0
-        softness, self.scales.move_wheel = self.parameters.part_softness * self.scales.work, self._weights.prior_wheel
+        softness = self.parameters.part_softness * self.scales.work
         cooling = self.threads.aside(self.parameters.sample_effort, soft=softness, hard=softness, blind=True)
-        self._run([wolf] * self.threads.size, cooling, ())
+        self.anneal([wolf] * self.threads.size, cooling)
         scales.fit_temperature(self.annealers)
-        scales.fit_load_price(self.annealers[0], self.coupling)
 
     def anneal(self, wolves: Sequence[Rated], cooling: Cooling, territories: Sequence[Territory] = ()) -> list[Rated]:
         """Every thread anneals a copy of its wolf. Returns where each ended."""
-        self.scales.move_wheel = self._weights.wheel(self.annealers)
-        return self._run(wolves, cooling, territories)
 
-    def tabu_search(self, wolves: Sequence[Rated], cooling: Cooling) -> list[Rated]:
-        """Every thread sets off from its own wolf. Returns the best that each met."""
-        self._tabus = self._tabus or [new_tabu(each.solution, each.random, self.parameters) for each in self.annealers]
-        bests = [new_wolf(self.instance) for _ in wolves]
-        self.threads.each(lambda number: tabu_search(self._tabus[number], cooling, wolves[number].wolf, bests[number]))
-        self.effort += sum(annealer.solution.effort for annealer in self.annealers)
-        return [self.leaders.rate(best) for best in bests]
-
-    def _run(self, wolves: Sequence[Rated], cooling: Cooling, territories: Sequence[Territory]) -> list[Rated]:
         def task(number: int) -> tuple[Rated, Rated]:
             annealer, (last, best) = self.annealers[number], outputs[number]
             soft, value = anneal(annealer, cooling, wolves[number].wolf, last, best)
@@ -107,3 +94,11 @@ class Wolves:
         for _, best in results:
             self.leaders.note(best)
         return [last for last, _ in results]
+
+    def tabu_search(self, wolves: Sequence[Rated], cooling: Cooling) -> list[Rated]:
+        """Every thread sets off from its own wolf. Returns the best that each met."""
+        self._tabus = self._tabus or [new_tabu(each.solution, each.random, self.parameters) for each in self.annealers]
+        bests = [new_wolf(self.instance) for _ in wolves]
+        self.threads.each(lambda number: tabu_search(self._tabus[number], cooling, wolves[number].wolf, bests[number]))
+        self.effort += sum(annealer.solution.effort for annealer in self.annealers)
+        return [self.leaders.rate(best) for best in bests]

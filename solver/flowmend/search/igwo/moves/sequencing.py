@@ -167,4 +167,4 @@ def _rotation_slope(annealer: Annealer, machine: int, low: int, middle: int, hig
         behind += setup_time(instance, machine, first_end, after) - solution.setup[after]
     solution.effort += 2
     cost = later * (marginal[first] - marginal[second]) + sooner * (marginal[second] - marginal[after])
-    return float(cost + behind * (marginal[after] + annealer.load_rate * solution.load_price[machine]))
+    return float(cost + behind * (marginal[after] + annealer.load_rate * solution.load_price))

@@ -8,8 +8,8 @@ import numpy as np
 
 from flowmend.search.igwo.cooling import Cooling
 from flowmend.search.igwo.parameters import Parameters
-from flowmend.search.igwo.starts.dispatch import new_dispatcher
-from flowmend.search.igwo.starts.job_order import new_rule, search_order
+from flowmend.search.igwo.starts.dispatch import fix_order, new_dispatcher
+from flowmend.search.igwo.starts.job_order import new_rule, search_order, share_elite
 from flowmend.search.igwo.starts.lineup import anneal_lineup
 from flowmend.search.igwo.starts.textbook import Textbook, as_textbook, best_wolf, new_lineup
 from flowmend.search.igwo.wolves import Wolves
@@ -32,15 +32,12 @@ def fresh_plans(wolves: Wolves, lower_bound: float) -> Iterator[Wolf]:
 
 
 def _by_dispatch(wolves: Wolves, span: int, lower_bound: float) -> Iterator[Wolf]:
-    instance, parameters, scales, threads = wolves.instance, wolves.parameters, wolves.scales, wolves.threads
+    instance, parameters, threads = wolves.instance, wolves.parameters, wolves.threads
     wolves.find_bottlenecks()
     solution, running = wolves.annealers[0].solution, wolves.leaders.best.value
     machine = int(np.argmax((np.bincount(solution.machine, solution.setup) + 1) * instance.has_setups))
-    rule = partial(new_rule, wolves.annealers[0], span, machine, _typical_setup(instance, machine))
-    rules, dispatchers = (
-        [rule() for _ in wolves.annealers],
-        [new_dispatcher(instance, a.random) for a in wolves.annealers],
-    )
+    rules = [new_rule(wolves.annealers[0], span, machine, _typical_setup(instance, machine)) for _ in wolves.annealers]
+    dispatchers = [new_dispatcher(instance, annealer.random) for annealer in wolves.annealers]
 
     def one_round(cooling: Cooling) -> Iterator[Wolf]:
         tries = threads.each(lambda number: search_order(dispatchers[number], rules[number], cooling))
@@ -51,17 +48,31 @@ def _by_dispatch(wolves: Wolves, span: int, lower_bound: float) -> Iterator[Wolf
     enough = parameters.rule_tries * (instance.jobs**2 / 8 + 3 * one_dispatch) / threads.effort
     if (instance.planned_machine != NONE).mean() > 0.5:
         one_round(threads.cooling(min(parameters.repair_rule_share, enough)))
-        reached = min(each.value for each in rules) + instance.constant
+        reached = min(rule.values[0] for rule in rules) + instance.constant
         if reached - lower_bound > parameters.rule_promise * (running - lower_bound):
             return
-    yield from one_round(threads.cooling(min(parameters.rule_share, enough)))
+    for step in np.geomspace(parameters.rule_wide_step, parameters.rule_narrow_step, parameters.rule_rounds):
+        share_elite(rules, step)
+        yield from one_round(threads.cooling(min(parameters.rule_share, enough) / parameters.rule_rounds))
     share = _order_share(wolves, parameters.order_share, parameters.order_effort)
     is_affordable = share * threads.effort > parameters.order_tries * instance.jobs * one_dispatch
-    if instance.flow and instance.ops > instance.jobs and is_affordable and wolves.leaders.best.value < running:
-        heat = np.geomspace(parameters.order_hot, parameters.order_cold, parameters.order_rounds + 1) * scales.worth
-        for hot, cold in pairwise(heat):
-            softness = parameters.order_softness * scales.work
-            yield from one_round(threads.cooling(share / parameters.order_rounds, hot=hot, cold=cold, soft=softness))
+    has_plans = all(dispatcher.placed == instance.ops for dispatcher in dispatchers)
+    if instance.flow and instance.ops > instance.jobs and is_affordable and has_plans:
+        for dispatcher in dispatchers:
+            fix_order(dispatcher, parameters.order_seniority * span / instance.jobs)
+        for cooling in _order_coolings(wolves, share, running):
+            yield from one_round(cooling)
+
+
+def _order_coolings(wolves: Wolves, share: float, to_beat: float) -> Iterator[Cooling]:
+    """For as long as each round finds a better plan."""
+    parameters, scales = wolves.parameters, wolves.scales
+    heat = np.geomspace(parameters.order_hot, parameters.order_cold, parameters.order_rounds + 1) * scales.worth
+    for hot, cold in pairwise(heat):
+        if wolves.leaders.best.value >= to_beat:
+            return
+        to_beat, softness = wolves.leaders.best.value, parameters.order_softness * scales.work
+        yield wolves.threads.cooling(share / parameters.order_rounds, hot=hot, cold=cold, soft=softness)
 
 
 def _by_lineup(wolves: Wolves, shops: list[Textbook], start: Wolf) -> Iterator[Wolf]:

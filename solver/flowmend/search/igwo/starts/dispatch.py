@@ -1,11 +1,14 @@
 """Turns an order of jobs into a plan, for any shop.
 
-Jobs enter the shop in order, a new one whenever another leaves, so that a fixed number is in process (CONWIP).
-Operations are then placed as their jobs arrive, each on its best machine. One change in the order moves a job through
-all its steps and lets every other job adapt, which edits of machine sequences cannot do in one move.
+Jobs enter the shop in order, while fewer than a fixed number are in process (CONWIP). Each operation queues until its
+best machine could start it, and the one with the earliest turn is placed next. A job chooses its factory only then.
+One change in the order moves a job through all its steps and lets every other job adapt, which edits of machine
+sequences cannot do in one move.
 """
 
 import math
+
+import numpy as np
 
 from flowmend.search.instance import FAR, NONE, Instance, Wolf, new_wolf
 from flowmend.search.jit import Floats, Ints, inline, subroutine
@@ -31,7 +34,7 @@ EVERYWHERE = -2
 _PLACE_BITS = 16
 _PLACE = (1 << _PLACE_BITS) - 1
 _TIME_BITS = 8
-"""An event is its time without these low bits, and its job's place in the order."""
+"""An event is a turn without these low bits, and its job's place in the order."""
 
 
 class Dispatcher(Struct):
@@ -41,9 +44,13 @@ class Dispatcher(Struct):
     random: Ints
     order: Ints
     home: Ints
-    """By job: its factory, or NONE to have the best one chosen as it enters."""
+    """By job: its factory, or NONE to have the best one chosen as it starts."""
     in_process: float
-    """Jobs for each machine."""
+    lookahead: float
+    """For each machine: the most jobs in process, and the most of those that have not started."""
+    batching: float
+    seniority: float
+    """An operation's turn is its start, plus the first times its setup, plus the second times its job's place."""
     haste: float
     """What a tick sooner is worth when a machine is chosen."""
     setup_aversion: float
@@ -70,7 +77,9 @@ class Dispatcher(Struct):
     next_op: Ints
     event: Ints
     events: Ints
-    """A heap."""
+    size: int
+    """A heap, with an event for each job in process."""
+    unstarted: int
     end: Ints
     free: Ints
     last: Ints
@@ -88,39 +97,49 @@ def new_dispatcher(instance: Instance, random: Ints) -> Dispatcher:
     return Dispatcher.zeroed(sizes, instance=instance, random=random, wolf=new_wolf(instance))
 
 
+def fix_order(dispatcher: Dispatcher, seniority: float) -> None:
+    """From now on jobs start strictly in order, so that the order decides the plan. It begins as they last started."""
+    instance, placed = dispatcher.instance, dispatcher.wolf.order
+    dispatcher.order[: instance.jobs] = instance.job[placed[np.isin(placed, instance.first_op)]]
+    dispatcher.lookahead, dispatcher.seniority = 0.0, seniority
+
+
 @subroutine
 def dispatch(dispatcher: Dispatcher, factory: int, placed: int) -> bool:
     """Plans the jobs of one factory or of all, and lists them from `placed` on. False if they break a rule."""
     instance, events, dispatcher.placed = dispatcher.instance, dispatcher.events, placed
     count, machines = _line_up(dispatcher, factory)
-    size = entered = min(count, 1 + int(dispatcher.in_process * machines))
-    for place in range(size):
-        events[place] = _enter(dispatcher, place, 0)
-    for place in range(size - 1, -1, -1):
-        _sift_down(events, size, place, events[place])
-    while size:
-        job = dispatcher.queue[events[0] & _PLACE]
+    most, most_unstarted = 1 + int(dispatcher.in_process * machines), 1 + int(dispatcher.lookahead * machines)
+    entered, now = 0, 0
+    while True:
+        while entered < count and dispatcher.size < most and dispatcher.unstarted < most_unstarted:
+            if dispatcher.next_op[dispatcher.queue[entered]] == NONE:
+                _enter(dispatcher, entered, _event(dispatcher, now, entered))
+            entered += 1
+        if not dispatcher.size:
+            return True
+        event, place = events[0], events[0] & _PLACE
+        job = dispatcher.queue[place]
         op, awaited = dispatcher.next_op[job], _awaited_job(dispatcher, job)
         if awaited != NONE:
             if dispatcher.next_op[awaited] == NONE:  # it inherits the turn of the job that waits for it
-                _sift_up(events, size, _enter(dispatcher, dispatcher.place[awaited], events[0]))
-                size += 1
-                continue
-            event = max(events[0], dispatcher.event[awaited]) + (1 << _PLACE_BITS) & ~_PLACE | events[0] & _PLACE
-        elif not _place(dispatcher, op):
+                _enter(dispatcher, dispatcher.place[awaited], event)
+            else:
+                _requeue(dispatcher, job, max(event, dispatcher.event[awaited]) + (1 << _PLACE_BITS) & ~_PLACE | place)
+            continue
+        machine, start, end, turn = _choose(dispatcher, op, event)
+        if machine == NONE:
             return False
-        else:
-            dispatcher.wolf.order[dispatcher.placed], dispatcher.next_op[job] = op, op + 1
-            dispatcher.placed += 1
-            event = _event(dispatcher.end[op] + max(instance.lag[op + 1], 0), events[0] & _PLACE)
-        dispatcher.event[job] = event
-        if awaited == NONE and is_last(instance, op):
-            while entered < count and dispatcher.next_op[dispatcher.queue[entered]] != NONE:
-                entered += 1
-            size -= entered == count
-            event = events[size] if entered == count else _enter(dispatcher, entered, event)
-        _sift_down(events, size, 0, event)
-    return True
+        if turn > event:
+            _requeue(dispatcher, job, turn)
+            continue
+        _place(dispatcher, op, machine, start, end)
+        now = end if is_last(instance, op) and dispatcher.size >= most else start  # when the next job may enter
+        dispatcher.event[job] = _event(dispatcher, end + max(instance.lag[op + 1], 0), place)
+        dispatcher.size -= is_last(instance, op)
+        _sift_down(
+            events, dispatcher.size, 0, events[dispatcher.size] if is_last(instance, op) else dispatcher.event[job]
+        )
 
 
 @inline
@@ -139,21 +158,30 @@ def _line_up(dispatcher: Dispatcher, factory: int) -> tuple[int, int]:
         machines += (factory == EVERYWHERE) | (instance.factory[machine] == factory)
     for unit in range(instance.units):
         dispatcher.unit_free[unit] = instance.unit_free[unit]
+    dispatcher.size = dispatcher.unstarted = 0
     dispatcher.effort += 8 + (instance.jobs >> 2)
     return count, machines
 
 
 @inline
-def _enter(dispatcher: Dispatcher, place: int, since: int) -> int:
-    job = dispatcher.queue[place]
-    op = dispatcher.next_op[job] = dispatcher.instance.first_op[job]
-    dispatcher.event[job] = max(since & ~_PLACE | place, _event(dispatcher.instance.release[op], place))
-    return int(dispatcher.event[job])
+def _enter(dispatcher: Dispatcher, place: int, since: int) -> None:
+    instance, job = dispatcher.instance, dispatcher.queue[place]
+    op = dispatcher.next_op[job] = instance.first_op[job]
+    dispatcher.event[job] = max(since & ~_PLACE | place, _event(dispatcher, instance.release[op], place))
+    _sift_up(dispatcher.events, dispatcher.size, dispatcher.event[job])
+    dispatcher.size += 1
+    dispatcher.unstarted += 1
 
 
 @inline
-def _event(time: int, place: int) -> int:
-    return time >> _TIME_BITS << _PLACE_BITS | place
+def _requeue(dispatcher: Dispatcher, job: int, event: int) -> None:
+    dispatcher.event[job] = event
+    _sift_down(dispatcher.events, dispatcher.size, 0, event)
+
+
+@inline
+def _event(dispatcher: Dispatcher, time: int, place: int) -> int:
+    return time + int(dispatcher.seniority * place) >> _TIME_BITS << _PLACE_BITS | place
 
 
 @inline
@@ -167,17 +195,26 @@ def _awaited_job(dispatcher: Dispatcher, job: int) -> int:
 
 
 @inline
-def _place(dispatcher: Dispatcher, op: int) -> bool:
+def _choose(dispatcher: Dispatcher, op: int, event: int) -> tuple[int, int, int, int]:
+    """The operation's machine, or NONE; its start and end there; and the event of its turn."""
     instance, job = dispatcher.instance, dispatcher.instance.job[op]
     ready = max(instance.release[op], dispatcher.end[max(op - 1, 0)] + instance.lag[op])
     for index in range(instance.first_after[op], instance.first_after[op + 1]):
         ready = max(ready, dispatcher.end[instance.after[index]])
-    if dispatcher.home[job] == NONE:
-        dispatcher.home[job] = _best_factory(dispatcher, op, ready)
     factory = dispatcher.home[job]
+    if factory == NONE:
+        factory = _best_factory(dispatcher, op, ready)
     machine, start, end, _ = _best_machine(dispatcher, op, factory, ready)
-    if machine == NONE:
-        return False
+    setup = 0 if machine == NONE else setup_time(instance, machine, dispatcher.last[machine], op)
+    return machine, start, end, _event(dispatcher, start + int(dispatcher.batching * setup), event & _PLACE)
+
+
+@inline
+def _place(dispatcher: Dispatcher, op: int, machine: int, start: int, end: int) -> None:
+    instance, job, factory = dispatcher.instance, dispatcher.instance.job[op], dispatcher.instance.factory[machine]
+    dispatcher.home[job], dispatcher.next_op[job], dispatcher.wolf.order[dispatcher.placed] = factory, op + 1, op
+    dispatcher.placed += 1
+    dispatcher.unstarted -= op == instance.first_op[job]
     before, free, timeline = dispatcher.last[machine], dispatcher.free[machine], instance.timeline[machine]
     cost = machine_cost(instance, op, machine, work_on(instance, op, machine)) + order_cost(
         instance, machine, before, op
@@ -194,13 +231,14 @@ def _place(dispatcher: Dispatcher, op: int) -> bool:
         resource = instance.kit_resource[kit_of(instance, op, machine) * instance.kit_size + need]
         if resource != NONE:
             dispatcher.unit_free[first_free_unit(instance, dispatcher.unit_free, resource)] = end
-    return True
 
 
 @subroutine
 def _best_factory(dispatcher: Dispatcher, first: int, ready: int) -> int:
     """Where the job's route costs least, as the machines are booked so far."""
     instance, job, lowest, best = dispatcher.instance, dispatcher.instance.job[first], math.inf, NONE
+    if instance.factories == 1:
+        return 0
     for factory in range(instance.factories):
         if may_enter(instance, job, factory):
             total, arrival = 0.0, ready

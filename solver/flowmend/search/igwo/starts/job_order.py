@@ -19,19 +19,24 @@ from flowmend.search.rules import family_setup, makespan_cost, may_enter
 from flowmend.search.structs import Struct
 
 _SLACK, _SETUP, _WEIGHT, _LENGTH, _PACE, _IN_PROCESS, _HASTE, _SETUP_AVERSION, _WORK_AVERSION, _BOTTLENECKS = range(10)
-_CONSTANTS = 10
-_WIDEST = 3000.0
-"""A constant stays within this factor of 1."""
+_LOOKAHEAD, _BATCHING, _SENIORITY = range(10, 13)
+_CONSTANTS = 13
+_MOST_DELAY = 10.0
+"""For the constants that put off an operation's turn, which must fit into an event."""
+_WIDEST = 8.0
+"""The logarithm of a constant stays within this distance of 0."""
 
 
 class Rule(Struct):
     parameters: Parameters
-    constants: Floats
-    """The best so far, in the order of the names above."""
+    elite: Floats
+    """The logarithms of the best constants so far. Each set is a row, in the order of the names above."""
+    values: Floats
+    """Of the plans that they give."""
     trial: Floats
     tries: int
-    value: float
-    """Of the plan that `constants` give."""
+    step: float
+    """The standard deviation of a trial's logarithms."""
     span: float
     """Of a first plan: about how long all the work takes."""
     haste: float
@@ -58,10 +63,13 @@ def new_rule(annealer: Annealer, span: float, setup_machine: int, setup: float) 
     length, weight = np.add.reduceat(work, instance.first_op[:-1]), instance.due_rate + instance.flow_rate
     return Rule(
         parameters=usual,
-        constants=np.array([*of_order, *of_dispatch]),
+        elite=np.tile(
+            np.log([*of_order, *of_dispatch, usual.lookahead, usual.batching, usual.seniority]), usual.rule_elite
+        ),
+        values=np.full(usual.rule_elite, math.inf),
         trial=np.zeros(_CONSTANTS),
         tries=0,
-        value=math.inf,
+        step=usual.rule_wide_step,
         span=span,
         haste=scales.worth / scales.work,
         scarcity=scales.scarcity,
@@ -85,24 +93,47 @@ def search_order(dispatcher: Dispatcher, rule: Rule, cooling: Cooling) -> int:
     return _anneal_order(dispatcher, rule.parameters, cooling) if cooling.hot else _fit_rule(dispatcher, rule, cooling)
 
 
+def share_elite(rules: list[Rule], step: float) -> None:
+    """Before a round: gives each thread the best constants that any has found."""
+    values, first = np.unique(np.concatenate([rule.values for rule in rules]), return_index=True)
+    rows = np.concatenate([rule.elite for rule in rules]).reshape(-1, _CONSTANTS)[first]
+    size = min(len(values), len(rules[0].values))
+    for rule in rules:
+        rule.values[:size], rule.values[size:], rule.step = values[:size], math.inf, step
+        rule.elite[: size * _CONSTANTS] = rows[:size].ravel()
+
+
 @inline
 def _fit_rule(dispatcher: Dispatcher, rule: Rule, cooling: Cooling) -> int:
-    began, first, random = seconds(), rule.tries, dispatcher.random
+    """Each trial lies around the mean of the elite. One lucky set of constants would mislead, as plans are erratic."""
+    began, first, size = seconds(), rule.tries, rule.parameters.rule_elite
     while progress_of(cooling, dispatcher.effort / cooling.effort, began, began + cooling.seconds) < 1:
         for index in range(_CONSTANTS):
-            step = rule.parameters.rule_wide_step
-            if rule.tries >= rule.parameters.rule_wide_tries:
-                step = rule.parameters.rule_narrow_step * exponential(random)
-                step *= uniform(random) < rule.parameters.rule_narrow_share
-            trial = rule.constants[index] * math.exp((rule.tries > 0) * step * normal(random))
-            rule.trial[index] = min(_WIDEST, max(1 / _WIDEST, trial))
-        value = _follow_rule(dispatcher, rule, rule.trial)
+            total = 0.0
+            for row in range(size):
+                total += rule.elite[row * _CONSTANTS + index]
+            logarithm = total / size + (rule.tries > 0) * rule.step * normal(dispatcher.random)
+            rule.trial[index] = math.exp(min(_WIDEST, max(-_WIDEST, logarithm)))
+        _admit(rule, _follow_rule(dispatcher, rule, rule.trial))
         rule.tries += 1
-        if value <= rule.value:
-            rule.value = value
-            for index in range(_CONSTANTS):
-                rule.constants[index] = rule.trial[index]
-    return (rule.tries - first) * (rule.tries > first and _follow_rule(dispatcher, rule, rule.constants) < math.inf)
+    for index in range(_CONSTANTS):
+        rule.trial[index] = math.exp(rule.elite[index])
+    return (rule.tries - first) * (rule.tries > first and _follow_rule(dispatcher, rule, rule.trial) < math.inf)
+
+
+@inline
+def _admit(rule: Rule, value: float) -> None:
+    """The elite is kept in order, the best first."""
+    row = rule.parameters.rule_elite - 1
+    if value < rule.values[row]:
+        while row and value < rule.values[row - 1]:
+            rule.values[row] = rule.values[row - 1]
+            for index in range(row * _CONSTANTS, (row + 1) * _CONSTANTS):
+                rule.elite[index] = rule.elite[index - _CONSTANTS]
+            row -= 1
+        rule.values[row] = value
+        for index in range(_CONSTANTS):
+            rule.elite[row * _CONSTANTS + index] = math.log(rule.trial[index])
 
 
 @subroutine
@@ -140,6 +171,11 @@ def _follow_rule(dispatcher: Dispatcher, rule: Rule, constants: Floats) -> float
     )
     dispatcher.setup_aversion = constants[_SETUP_AVERSION]
     dispatcher.work_aversion = constants[_WORK_AVERSION]
+    dispatcher.lookahead, dispatcher.batching = (
+        min(rule.parameters.most_lookahead, constants[_LOOKAHEAD]),
+        min(constants[_BATCHING], _MOST_DELAY),
+    )
+    dispatcher.seniority = min(constants[_SENIORITY], _MOST_DELAY) * rule.span / instance.jobs
     bottlenecks = constants[_BOTTLENECKS]
     for each in range(instance.machines):
         dispatcher.load_weight[each] = (1 + bottlenecks * rule.scarcity[each]) / (1 + bottlenecks)
