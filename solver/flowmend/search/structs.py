@@ -6,6 +6,7 @@ keeps both calling and compiling quick, and a kernel can assign to a number. Ker
 under NUMBA_BOUNDSCHECK=1 they get real arrays, so that a wrong index raises.
 """
 
+from ctypes import addressof, c_char
 from functools import partial
 from typing import Any, ClassVar, Self, dataclass_transform
 
@@ -96,7 +97,10 @@ class Struct:
 
 
 def _address(array: Any) -> int:
-    return int(array.ctypes.data)
+    try:
+        return addressof(c_char.from_buffer(array))  # several times quicker, but not for an empty or read-only array
+    except (TypeError, ValueError):
+        return int(array.ctypes.data)
 
 
 def _number(offset: int, kind: type) -> property:

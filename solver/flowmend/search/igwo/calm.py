@@ -61,13 +61,14 @@ def calm(given: SearchInput, wolves: Wolves, running: Rated) -> Wolf:
     calmest = min(met, key=lambda each: each[:2])
     # At the first price, all changes together cost the allowance.
     price, factor = (sliver or parameters.calm_allowance * gain) / max(calmest.unrest, 1), parameters.calm_raise
+    pricer = _Pricer(wolves)
     for _ in range(parameters.calm_steps):
         if given.halt[0] or gain <= rounding or not calmest.unrest:
             break
         share = min(
             parameters.calm_share / parameters.calm_steps, parameters.calm_effort * instance.ops / wolves.threads.effort
         )
-        new = [candidate(leaders.rate(each)) for each in _anneal_priced(wolves, calmest.wolf, share, price * counts)]
+        new = [candidate(leaders.rate(each)) for each in pricer.anneal(calmest.wolf, share, price * counts)]
         met, limit = met + new, leaders.best.value + allowance
         calmest = min((each for each in met if each.value <= limit), key=lambda each: each[:2])
         if any(each.value <= limit for each in new):
@@ -97,31 +98,39 @@ def _without_transfers(wolves: Wolves, running: Rated) -> list[Rated]:
     return found
 
 
-def _anneal_priced(wolves: Wolves, wolf: Wolf, share: float, prices: Floats) -> list[Wolf]:
-    instance, parameters = wolves.instance, wolves.parameters
-    hard = 1e-6 * wolves.scales.work
-    priced = instance.replace(
-        plain=False,
-        change_cost=instance.change_cost + prices[0],
-        order_change_cost=instance.order_change_cost + prices[1],
-        next_change_cost=instance.next_change_cost + prices[2],
-    )
-    scales = wolves.scales.replace(
-        move_wheel=move_wheel(priced, parameters.replace(reversion=parameters.calm_reversion))
-    )
-    cooling = wolves.threads.cooling(
-        share, hot=parameters.calm_hot * prices[0], cold=parameters.calm_cold * prices[0], soft=hard, hard=hard
-    )
-    annealers = [
-        each.replace(instance=priced, scales=scales, solution=each.solution.replace(instance=priced))
-        for each in wolves.annealers
-    ]
-    results = [new_wolf(instance) for _ in annealers]
-    for annealer in annealers:
-        annealer.allowed[:] = 1
-    wolves.threads.each(
-        lambda number: anneal(annealers[number], cooling, wolf, annealers[number].spare, results[number])
-    )
-    for copy, annealer in zip(annealers, wolves.annealers, strict=True):
-        annealer.solution.serial = copy.solution.serial
-    return results
+class _Pricer:
+    """Copies of the annealers, for which changes cost more than the objective says."""
+
+    def __init__(self, wolves: Wolves) -> None:
+        parameters, self._wolves = wolves.parameters, wolves
+        wheel = move_wheel(self._priced(np.ones(3)), parameters.replace(reversion=parameters.calm_reversion))
+        self._scales = wolves.scales.replace(move_wheel=wheel)
+
+    def anneal(self, wolf: Wolf, share: float, prices: Floats) -> list[Wolf]:
+        wolves, parameters, priced = self._wolves, self._wolves.parameters, self._priced(prices)
+        hard = 1e-6 * wolves.scales.work
+        cooling = wolves.threads.cooling(
+            share, hot=parameters.calm_hot * prices[0], cold=parameters.calm_cold * prices[0], soft=hard, hard=hard
+        )
+        annealers = [
+            each.replace(instance=priced, scales=self._scales, solution=each.solution.replace(instance=priced))
+            for each in wolves.annealers
+        ]
+        results = [new_wolf(priced) for _ in annealers]
+        for annealer in annealers:
+            annealer.allowed[:] = 1
+        wolves.threads.each(
+            lambda number: anneal(annealers[number], cooling, wolf, annealers[number].spare, results[number])
+        )
+        for copy, annealer in zip(annealers, wolves.annealers, strict=True):
+            annealer.solution.serial = copy.solution.serial
+        return results
+
+    def _priced(self, prices: Floats) -> Instance:
+        instance = self._wolves.instance
+        return instance.replace(
+            plain=False,
+            change_cost=instance.change_cost + prices[0],
+            order_change_cost=instance.order_change_cost + prices[1],
+            next_change_cost=instance.next_change_cost + prices[2],
+        )

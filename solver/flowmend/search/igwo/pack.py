@@ -130,7 +130,8 @@ class Pack:
         return self.wolves.tabu_search(wolves, self._threads.cooling(self._next_share(self._tabu_share())))
 
     def _annealing_restart(self, briefly: bool) -> list[Rated]:
-        self.wolves.calibrate(self._leaders.ranked[0])
+        if not self._has_variety or self._threads.effort > self._parameters.resample_effort:
+            self.wolves.calibrate(self._leaders.ranked[0])
         wolf = self._set_off()
         share = self._tabu_share() if briefly else joint_effort(self.wolves) / self._threads.effort
         return [self._anneal(wolf, self._next_share(share))]

@@ -25,6 +25,8 @@ class Parameters(Struct, constant=True):
     one job, it saves another."""
     sample_effort: int = 30_000
     """For finding that median."""
+    resample_effort: float = 8e6
+    """A search with less effort than this measures it only once."""
     whole_hot: float = 1.9
     whole_cold: float = 0.35
     """An anneal of the whole shop cools from the first to the second."""
@@ -212,7 +214,8 @@ class Parameters(Struct, constant=True):
     rebalance_ratio: float = 1.7
     """A job is moved if the makespan leans this much more on each job of its factory than on those of another."""
     rebalance_effort: float = 1_200.0
-    """For each operation, to find that out."""
+    rebalance_share: float = 0.08
+    """For each operation, to find that out, and the most of the budget."""
 
     # Subproblems
     part_effort: float = 1_000.0
@@ -292,6 +295,8 @@ class Parameters(Struct, constant=True):
     """How far the logarithms of a trial lie from the elite's mean, in the first round and in the last."""
     rule_release: float = 4.0
     """What time until a job's release counts for, beside its slack."""
+    rule_gap: float = 0.2
+    """A repair whose right shift is within this share of the bound does not try the rule."""
     rule_promise: float = 0.75
     """A repair goes on fitting if the rule's plan is at most this share as far from the bound as its own."""
     order_tries: float = 10.0

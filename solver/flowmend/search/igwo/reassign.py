@@ -72,9 +72,8 @@ def _makespan_shares(wolves: Wolves, wolf: Rated) -> Floats:
     instance, parameters, scales = wolves.instance, wolves.parameters, wolves.scales
     softness, shares = parameters.whole_softness * scales.work, np.zeros(instance.factories)
     schedule = {"hot": scales.temperature, "cold": parameters.whole_cold * scales.temperature}
-    cooling = wolves.threads.aside(
-        round(parameters.rebalance_effort * instance.ops), soft=softness, hard=softness, **schedule
-    )
+    effort = min(parameters.rebalance_effort * instance.ops, parameters.rebalance_share * wolves.threads.effort)
+    cooling = wolves.threads.aside(math.ceil(effort), soft=softness, hard=softness, **schedule)
     wolves.anneal([wolf] * wolves.threads.size, cooling)
     for annealer in wolves.annealers:
         finish = np.zeros(instance.machines)

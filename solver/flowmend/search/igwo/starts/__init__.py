@@ -27,8 +27,12 @@ def fresh_plans(wolves: Wolves, lower_bound: float) -> Iterator[Wolf]:
     # Which way round a textbook shop is easier cannot be told in advance, so every second thread plans it backwards.
     if (forwards := as_textbook(instance, span, False)) and (backwards := as_textbook(instance, span, True)):
         yield from _by_lineup(wolves, [backwards if n % 2 else forwards for n in range(wolves.threads.size)], start)
-    else:
+    elif not _is_repair(instance) or lower_bound < (1 - wolves.parameters.rule_gap) * wolves.leaders.best.value:
         yield from _by_dispatch(wolves, span, lower_bound)
+
+
+def _is_repair(instance: Instance) -> bool:
+    return bool((instance.planned_machine != NONE).mean() > 0.5)
 
 
 def _by_dispatch(wolves: Wolves, span: int, lower_bound: float) -> Iterator[Wolf]:
@@ -46,7 +50,7 @@ def _by_dispatch(wolves: Wolves, span: int, lower_bound: float) -> Iterator[Wolf
 
     one_dispatch = 2 * instance.ops + len(instance.option) / instance.factories
     enough = parameters.rule_tries * (instance.jobs**2 / 8 + 3 * one_dispatch) / threads.effort
-    if (instance.planned_machine != NONE).mean() > 0.5:
+    if _is_repair(instance):
         one_round(threads.cooling(min(parameters.repair_rule_share, enough)))
         reached = min(rule.values[0] for rule in rules) + instance.constant
         if reached - lower_bound > parameters.rule_promise * (running - lower_bound):
