@@ -22,6 +22,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "no estimates": {"leeway": math.inf},
     "no fresh plans": {"fresh_plans": False},
     "no annealing of the order": {"order_tries": math.inf},
+    "no expediting": {"expediting": 0},
     "no tabu search": {"tabu_search": False},
     "no load price": {"load_price": 0, "sole_load_price": 0},
     "no scarcity": {"scarcity_steps": 0},

@@ -135,9 +135,9 @@ def _job_shop(rng: random.Random) -> Task:
     )
 
 
-def _crews(rng: random.Random) -> Document:
+def _crews(rng: random.Random, count: int | None = None) -> Document:
     """A job shop with moulds, operators, assemblies and due dates, under derived weights."""
-    count = rng.choice([20, 40, 80])
+    count = count or rng.choice([20, 40, 80])
     shop = _routes(rng, count, 5, 2)
     shop["resources"] = [{"id": "operator", "count": 5}, *({"id": f"mould-{n}"} for n in range(6))]
     for number, job in enumerate(shop["jobs"]):
@@ -146,6 +146,20 @@ def _crews(rng: random.Random) -> Document:
         for step in job["steps"]:
             step["needs"] = ["operator"] * (step["id"] in "012") + [f"mould-{number % 6}"] * (step["id"] in "03")
     return shop
+
+
+def _assemblies(rng: random.Random) -> Task:
+    """A larger such shop, whose orders come in over time, and many of which wait for others."""
+    shop = _crews(rng, rng.choice([80, 150, 300]))
+    for number, job in enumerate(shop["jobs"]):
+        job |= {
+            "release": 40 * number,
+            "due": 40 * number + rng.randint(400, 2_000),
+            "weight": rng.choice([1, 1, 2, 10]),
+        }
+        parts = rng.sample(range(number - 8, number), rng.randint(1, 3)) if number > 8 and rng.random() < 0.3 else []
+        job["after"] = [f"J{part}" for part in parts]
+    return Task(shop)
 
 
 def _work_centres(rng: random.Random) -> Task:
@@ -209,6 +223,7 @@ KINDS: dict[str, Callable[[random.Random], Task]] = {
     "job-shop": _job_shop,
     "crews": lambda rng: Task(_crews(rng)),
     "crews-repair": lambda rng: _broken(_crews(rng), rng),
+    "assemblies": _assemblies,
     "work-centres": _work_centres,
     "parallel": _parallel,
     "tardiness": lambda rng: _one_machine(rng, 100, setups=False),

@@ -1,4 +1,4 @@
-"""Fresh plans, tabu search, tracking, temperatures and calming, each by itself."""
+"""Textbook shops, tabu search, tracking, temperatures and calming, each by itself."""
 
 import random
 from dataclasses import replace
@@ -13,73 +13,18 @@ from flowmend.model.objective import changes
 from flowmend.search.igwo.calm import count_changes
 from flowmend.search.igwo.pack import search
 from flowmend.search.igwo.parameters import Parameters
-from flowmend.search.igwo.starts.dispatch import new_dispatcher
-from flowmend.search.igwo.starts.job_order import new_rule, search_order, share_elite
 from flowmend.search.igwo.starts.lineup import anneal_lineup
 from flowmend.search.igwo.starts.textbook import as_textbook, best_wolf, new_lineup
 from flowmend.search.instance import Wolf
 from flowmend.validation import check_state
 from tests.solver.plants import daily, shop_of
 from tests.solver.random_shops import seeds
-from tests.solver.search.shops import KINDS, random_repair, random_shop, textbook
+from tests.solver.search.shops import KINDS, random_repair, textbook
 from tests.solver.search.tools import MINUTE, Bench, cooling, first_request, quick, request_of
 
 
 def wolf_of(order, machine):
     return Wolf(order=np.array(order), machine=np.array(machine), start=np.zeros(len(order), np.int64))
-
-
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", seeds(3))
-def test_the_dispatcher_prices_the_plan_that_it_writes(seed, kind):
-    bench = Bench(first_request(random_shop(random.Random(seed), kind, jobs=20)))
-    instance, worth = bench.instance, bench.scales.worth
-    dispatcher, rule = (
-        new_dispatcher(instance, np.array([seed])),
-        new_rule(bench.annealer, 100 * MINUTE, 0, MINUTE),
-    )
-    for schedule in ({}, {"hot": worth, "cold": worth}):
-        assert search_order(dispatcher, rule, cooling(30_000, **schedule)) > 10
-        value = instance.constant + dispatcher.cost.sum() + instance.makespan_rate * dispatcher.finish.max()
-        assert bench.leaders.rate(dispatcher.wolf).value == pytest.approx(value)
-        check_state(bench.state(dispatcher.wolf))
-
-
-def dispatched(shop, **constants):
-    """The rule's first plan, with these constants."""
-    bench = Bench(first_request(shop), **constants)
-    dispatcher = new_dispatcher(bench.instance, np.array([0]))
-    assert search_order(dispatcher, new_rule(bench.annealer, 100 * MINUTE, 0, MINUTE), cooling(1)) == 1
-    return bench.leaders.rate(dispatcher.wolf)
-
-
-def test_work_that_waits_for_a_tool_does_not_hold_up_its_machine():
-    """`b` is more urgent than `c`, but `a` has its mould until 10. So `c` runs first, and nothing waits for it."""
-    shop = shop_of({"x": {"press-1": 1, "press-2": 1}}, weights={"tardiness": 1}) | {"resources": [{"id": "mould"}]}
-    work = [("a", "press-1", 10, ["mould"]), ("b", "press-2", 20, ["mould"]), ("c", "press-2", 21, [])]
-    shop["jobs"] = [
-        {"id": job, "due": due, "steps": [{"id": "press", "times": {machine: 10}, "needs": needs}]}
-        for job, machine, due, needs in work
-    ]
-    assert dispatched(shop).value == 0
-
-
-def test_a_job_takes_the_factory_that_is_free_when_its_turn_comes():
-    jobs = {f"j{n}": {"cut-n@n": 10, "cut-s@s": 10} for n in range(8)}
-    assert dispatched(shop_of(jobs, weights={"makespan": 1}), lookahead=1.5).value == pytest.approx(40)
-
-
-def test_the_threads_share_their_best_constants():
-    bench = Bench(first_request(random_shop(random.Random(0), KINDS[0], jobs=20)))
-    rules = [new_rule(bench.annealer, 100 * MINUTE, 0, MINUTE) for _ in range(2)]
-    for seed, rule in enumerate(rules):
-        search_order(new_dispatcher(bench.instance, np.array([seed])), rule, cooling(60_000))
-    lowest = sorted({*rules[0].values, *rules[1].values})[: bench.parameters.rule_elite]
-    share_elite(rules, 0.5)
-    for rule in rules:
-        dispatcher = new_dispatcher(bench.instance, np.array([0]))
-        assert list(rule.values) == lowest and search_order(dispatcher, rule, cooling(1))
-        assert bench.leaders.rate(dispatcher.wolf).value == pytest.approx(rule.values[0] + bench.instance.constant)
 
 
 @pytest.mark.parametrize("mirrored", [False, True])

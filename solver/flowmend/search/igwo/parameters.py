@@ -109,6 +109,7 @@ class Parameters(Struct, constant=True):
     job_swap: float = 0.7
     job_insertion: float = 0.3
     pair_insertion: float = 0.2
+    expediting: float = 2.0
     migration: float = 3.0
     migration_swap: float = 16.0
     reversion: float = 1.0
@@ -142,6 +143,9 @@ class Parameters(Struct, constant=True):
     whole_job_insertion: float = 0.5
     whole_job_reversion: float = 0.25
     """The chances that these moves take the whole job."""
+    late_jobs_tried: int = 2
+    earlier_step: float = 0.85
+    """`expediting` takes the costliest of so many more jobs, and has this chance each time to begin a step earlier."""
     far_resource_swap: float = 0.25
     """The chance that it goes back two turns."""
     followers_tried: int = 10
@@ -262,7 +266,7 @@ class Parameters(Struct, constant=True):
 
     # Fresh plans
     fresh_plans: bool = True
-    repair_rule_share: float = 0.015
+    repair_rule_share: float = 0.03
     rule_share: float = 0.4
     order_share: float = 0.35
     fast_order_share: float = 0.9
@@ -280,24 +284,24 @@ class Parameters(Struct, constant=True):
     setup_aversion: float = 0.6
     work_aversion: float = 2.7
     bottleneck_aversion: float = 1.0
-    lookahead: float = 0.8
+    lookahead: float = 1.0
     batching: float = 0.2
     seniority: float = 0.04
     """Where the search for the constants of the rule and of the `Dispatcher` begins."""
-    most_lookahead: float = 1.5
+    most_lookahead: float = 3.0
     """More would make a dispatch slower, and no better."""
     rule_elite: int = 6
     """How many of the best sets of constants guide the next trial."""
     rule_rounds: int = 5
     """The threads share their elites between two rounds."""
-    rule_wide_step: float = 1.0
-    rule_narrow_step: float = 0.3
+    rule_wide_step: float = 0.85
+    rule_narrow_step: float = 0.25
     """How far the logarithms of a trial lie from the elite's mean, in the first round and in the last."""
-    rule_release: float = 4.0
+    rule_release: float = 2.0
     """What time until a job's release counts for, beside its slack."""
     rule_gap: float = 0.2
     """A repair whose right shift is within this share of the bound does not try the rule."""
-    rule_promise: float = 0.75
+    rule_promise: float = 0.9
     """A repair goes on fitting if the rule's plan is at most this share as far from the bound as its own."""
     order_tries: float = 10.0
     """For each job: if the budget has no room for these, the order is not annealed."""

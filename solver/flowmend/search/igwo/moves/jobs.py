@@ -1,4 +1,4 @@
-"""Moves of whole jobs, across stages and factories. They have no estimate of their own, and so are seldom drawn."""
+"""Moves of whole jobs, across stages and factories. They have at most a rough estimate, and so are seldom drawn."""
 
 import math
 
@@ -10,7 +10,7 @@ from flowmend.search.igwo.solution import drop, exchange, lift, open_slot, ready
 from flowmend.search.igwo.state import Annealer
 from flowmend.search.instance import NONE, Instance
 from flowmend.search.jit import inline, subroutine
-from flowmend.search.rules import job_cost, machine_cost, may_enter, may_use, options, setup_time, work_on
+from flowmend.search.rules import job_cost, machine_cost, may_enter, may_use, options, run_after, setup_time, work_on
 
 
 @subroutine
@@ -40,14 +40,67 @@ def job_insertion(annealer: Annealer, op: int, limit: float) -> bool:
     instance = annealer.instance
     if uniform(annealer.random) < annealer.parameters.whole_job_insertion:
         op = instance.first_op[instance.job[op]]
-    return _refit(annealer, op, NONE, instance.factory[annealer.solution.machine[op]])
+    return _refit(annealer, op, NONE, instance.factory[annealer.solution.machine[op]], NONE)
 
 
 @subroutine
 def pair_insertion(annealer: Annealer, op: int, limit: float) -> bool:
     """The rests of two neighbouring jobs are taken out, and each is fitted in at the other's time."""
     other = _neighbour(annealer, op)
-    return other != NONE and _refit(annealer, op, other, annealer.instance.factory[annealer.solution.machine[op]])
+    return other != NONE and _refit(annealer, op, other, annealer.instance.factory[annealer.solution.machine[op]], NONE)
+
+
+@subroutine
+def expediting(annealer: Annealer, op: int, limit: float) -> bool:
+    """A late job, or the rest of it, goes forward by any distance: into a gap, or to about where it is on time."""
+    instance, solution = annealer.instance, annealer.solution
+    for _ in range(annealer.parameters.late_jobs_tried):
+        other = annealer.movable[below(annealer.random, annealer.movable_count)]
+        op = other if _tardiness_cost(annealer, other) > _tardiness_cost(annealer, op) else op
+    job, factory = instance.job[op], instance.factory[solution.machine[op]]
+    while (
+        instance.lag[op] >= 0
+        and not is_held(instance, op - 1)
+        and uniform(annealer.random) < annealer.parameters.earlier_step
+    ):
+        op -= 1
+    ready, lateness = ready_time(solution, op), solution.end[_beyond_job(instance, op) - 1] - instance.due[job]
+    if not _tardiness_cost(annealer, op) or solution.start[op] - ready < annealer.scales.work:
+        return False
+    wanted = _gap(annealer, op, ready) if below(annealer.random, 2) else NONE
+    if wanted == NONE:
+        wanted = max(ready, solution.start[op] - int(2 * lateness * uniform(annealer.random)))
+        slot = slot_at(solution, solution.machine[op], wanted)
+        pushing = annealer.marginals.cost[solution.sequence[slot]] - annealer.marginals.cost[op]
+        if pushing * solution.work[op] > limit + instance.due_rate[job] * min(lateness, solution.start[op] - wanted):
+            return False
+    return _refit(annealer, op, NONE, factory, wanted)
+
+
+@inline
+def _tardiness_cost(annealer: Annealer, op: int) -> float:
+    """Of the operation's job."""
+    instance, job = annealer.instance, annealer.instance.job[op]
+    return float(
+        instance.due_rate[job] * max(0, annealer.solution.end[_beyond_job(instance, op) - 1] - instance.due[job])
+    )
+
+
+@inline
+def _gap(annealer: Annealer, op: int, ready: int) -> int:
+    """The start of an earlier gap that the operation fits into, on one of its machines; or NONE."""
+    instance, solution = annealer.instance, annealer.solution
+    first, beyond = options(instance, op, instance.factory[solution.machine[op]])
+    machine, chosen, gaps = instance.option[first + below(annealer.random, beyond - first)], NONE, 0
+    low, high = slot_at(solution, machine, ready), slot_at(solution, machine, solution.start[op])
+    for slot in range(low, high):
+        before, after = solution.sequence[slot - 1], solution.sequence[slot]
+        if max(ready, solution.end[before]) + work_on(instance, op, machine) <= solution.start[after]:
+            start, end = run_after(instance, machine, real(instance, before), solution.end[before], op, ready)
+            gaps += end <= solution.start[after]
+            chosen = start if end <= solution.start[after] and below(annealer.random, gaps) == 0 else chosen
+    solution.effort += max(0, high - low) >> 1
+    return chosen
 
 
 @subroutine
@@ -64,7 +117,7 @@ def migration(annealer: Annealer, op: int, limit: float) -> bool:
     limit += annealer.marginals.cost[op] * solution.work[op]
     if factory == instance.factory[solution.machine[op]] or not annealer.territory[factory] or not -gain < limit:
         return False
-    return _refit(annealer, op, NONE, factory)
+    return _refit(annealer, op, NONE, factory, NONE)
 
 
 @subroutine
@@ -78,7 +131,7 @@ def migration_swap(annealer: Annealer, op: int, limit: float) -> bool:
     gain = _affinity_gain(annealer, op, factory) + _affinity_gain(annealer, other, home)
     if factory == home or not -gain < limit:
         return False
-    return _refit(annealer, op, other, factory)
+    return _refit(annealer, op, other, factory, NONE)
 
 
 @subroutine
@@ -145,8 +198,11 @@ def _neighbour(annealer: Annealer, op: int) -> int:
 
 
 @subroutine
-def _refit(annealer: Annealer, op: int, other: int, factory: int) -> bool:
-    """Takes out the rest of a job and fits it into `factory`. A second job, if any, takes its old time and factory."""
+def _refit(annealer: Annealer, op: int, other: int, factory: int, wanted: int) -> bool:
+    """Takes out the rest of a job and fits it into `factory`, at the wanted time or, with NONE, near its old one.
+
+    With a second job, the two trade times, and that one goes to the first one's factory.
+    """
     instance, solution = annealer.instance, annealer.solution
     home = instance.factory[solution.machine[op]]
     for first, goal in ((op, factory), (other, home)):
@@ -156,7 +212,8 @@ def _refit(annealer: Annealer, op: int, other: int, factory: int) -> bool:
     for first in (op, other):
         for each in range(first, _beyond_job(instance, first)):
             lift(solution, each)
-    wanted = time_near(annealer, op) - (solution.work[op] >> 1) if other == NONE else solution.start[other]
+    if wanted == NONE:
+        wanted = time_near(annealer, op) - (solution.work[op] >> 1) if other == NONE else solution.start[other]
     _fit_in(annealer, op, factory, wanted)
     if other != NONE:
         _fit_in(annealer, other, home, solution.start[op])

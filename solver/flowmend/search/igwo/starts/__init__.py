@@ -8,7 +8,7 @@ import numpy as np
 
 from flowmend.search.igwo.cooling import Cooling
 from flowmend.search.igwo.parameters import Parameters
-from flowmend.search.igwo.starts.dispatch import fix_order, new_dispatcher
+from flowmend.search.igwo.starts.dispatcher import fix_order, new_dispatcher
 from flowmend.search.igwo.starts.job_order import new_rule, search_order, share_elite
 from flowmend.search.igwo.starts.lineup import anneal_lineup
 from flowmend.search.igwo.starts.textbook import Textbook, as_textbook, best_wolf, new_lineup
@@ -21,11 +21,16 @@ KERNELS = (search_order, anneal_lineup)
 def fresh_plans(wolves: Wolves, lower_bound: float) -> Iterator[Wolf]:
     """Yields each thread's best wolf after each round."""
     instance, start = wolves.instance, wolves.leaders.best.wolf
-    if not wolves.parameters.fresh_plans or instance.jobs < 3 or (instance.hold >= 0).any():
+    if not wolves.parameters.fresh_plans or instance.jobs < 3:
         return
     span = max(wolves.annealers[0].solution.makespan, 1)
     # Which way round a textbook shop is easier cannot be told in advance, so every second thread plans it backwards.
-    if (forwards := as_textbook(instance, span, False)) and (backwards := as_textbook(instance, span, True)):
+    is_free = not (instance.hold >= 0).any()
+    if (
+        is_free
+        and (forwards := as_textbook(instance, span, False))
+        and (backwards := as_textbook(instance, span, True))
+    ):
         yield from _by_lineup(wolves, [backwards if n % 2 else forwards for n in range(wolves.threads.size)], start)
     elif not _is_repair(instance) or lower_bound < (1 - wolves.parameters.rule_gap) * wolves.leaders.best.value:
         yield from _by_dispatch(wolves, span, lower_bound)
@@ -41,7 +46,7 @@ def _by_dispatch(wolves: Wolves, span: int, lower_bound: float) -> Iterator[Wolf
     solution, running = wolves.annealers[0].solution, wolves.leaders.best.value
     machine = int(np.argmax((np.bincount(solution.machine, solution.setup) + 1) * instance.has_setups))
     rules = [new_rule(wolves.annealers[0], span, machine, _typical_setup(instance, machine)) for _ in wolves.annealers]
-    dispatchers = [new_dispatcher(instance, annealer.random) for annealer in wolves.annealers]
+    dispatchers = [new_dispatcher(instance, wolves.leaders.best.wolf, annealer.random) for annealer in wolves.annealers]
 
     def one_round(cooling: Cooling) -> Iterator[Wolf]:
         tries = threads.each(lambda number: search_order(dispatchers[number], rules[number], cooling))

@@ -11,7 +11,8 @@ import numpy as np
 from flowmend.search.chance import below, exponential, normal, uniform
 from flowmend.search.igwo.cooling import Cooling, between, progress_of
 from flowmend.search.igwo.parameters import Parameters
-from flowmend.search.igwo.starts.dispatch import EVERYWHERE, Dispatcher, dispatch
+from flowmend.search.igwo.starts.dispatch import EVERYWHERE, dispatch
+from flowmend.search.igwo.starts.dispatcher import Dispatcher, dependencies
 from flowmend.search.igwo.state import Annealer
 from flowmend.search.instance import FAR, NONE, Instance
 from flowmend.search.jit import Floats, Ints, inline, kernel, seconds, subroutine
@@ -61,6 +62,16 @@ def new_rule(annealer: Annealer, span: float, setup_machine: int, setup: float) 
     quickest = instance.option[instance.first_option[: -1 : instance.factories]]
     work = instance.work[instance.work_row + quickest] + np.maximum(instance.lag[:-1], 0) + 1.0
     length, weight = np.add.reduceat(work, instance.first_op[:-1]), instance.due_rate + instance.flow_rate
+    latest_start = np.minimum(instance.due - length, 2 * span)
+    release = instance.release[instance.first_op[:-1]].astype(np.float64)
+    awaited, waiting = dependencies(instance)
+    ranks = annealer.solution.rank[awaited]
+    pairs = np.column_stack([instance.job[awaited], waiting])[np.argsort(ranks)].tolist()
+    for first, then in pairs:
+        release[then] = max(release[then], release[first] + length[first])
+    for first, then in reversed(pairs):  # a job is as urgent as any that comes after it
+        latest_start[first] = min(latest_start[first], latest_start[then] - length[first])
+        weight[first] = max(weight[first], weight[then])
     return Rule(
         parameters=usual,
         elite=np.tile(
@@ -78,8 +89,8 @@ def new_rule(annealer: Annealer, span: float, setup_machine: int, setup: float) 
         length=length / length.sum(),
         log_length=np.log(length),
         log_weight=np.log(np.maximum(weight, 1e-3 * np.median(weight) + 1e-300)),
-        latest_start=np.minimum(instance.due - length, 2 * span),
-        release=instance.release[instance.first_op[:-1]].astype(float),
+        latest_start=latest_start,
+        release=release,
     )
 
 
@@ -202,7 +213,7 @@ def _anneal_order(dispatcher: Dispatcher, parameters: Parameters, cooling: Cooli
             if not swapping and uniform(random) < parameters.order_transfers
             else there
         )
-        if not (may_enter(instance, job, away) and (not swapping or may_enter(instance, other, home))):
+        if not (_may_go(dispatcher, job, away) and (not swapping or _may_go(dispatcher, other, home))):
             away, swapping = home, False
         for factory in range(instance.factories):
             dispatcher.old_cost[factory] = dispatcher.cost[factory]
@@ -238,6 +249,12 @@ def _dispatch_all(dispatcher: Dispatcher) -> bool:
             return False
         placed = dispatcher.placed
     return True
+
+
+@inline
+def _may_go(dispatcher: Dispatcher, job: int, factory: int) -> bool:
+    is_free = dispatcher.first_open[job] == dispatcher.instance.first_op[job]
+    return bool(may_enter(dispatcher.instance, job, factory) if is_free else factory == dispatcher.home[job])
 
 
 @inline
