@@ -97,11 +97,27 @@ async def _patience() -> AsyncIterator[None]:
 
 
 @asynccontextmanager
+async def _same_primary(docket: Docket, store: Store) -> AsyncIterator[None]:
+    """Left to itself, Docket could go back to the old primary in the middle of a failover."""
+    if store.connection.sentinels is None:
+        yield
+        return
+    async with docket.redis() as redis:
+        pool = redis.connection_pool  # type: ignore[attr-defined]
+    own, pool.sentinel_manager = pool.sentinel_manager, store.connection.sentinels
+    try:
+        yield
+    finally:
+        pool.sentinel_manager = own
+
+
+@asynccontextmanager
 async def open_tasks(url: str, store: Store) -> AsyncIterator[Tasks]:
     # Workers are counted by heartbeats of our own, on the store's clock, so Docket's need hardly ever be written.
     async with Docket(TASKS, url, execution_ttl=timedelta(0), heartbeat_interval=timedelta(minutes=1)) as docket:
         tasks = Tasks(docket, store)
         try:
-            yield tasks
+            async with _same_primary(docket, store):
+                yield tasks
         finally:
             store.connection.on_reconnect.clear()

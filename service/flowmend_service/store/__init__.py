@@ -34,10 +34,14 @@ class Store:
 
 
 @asynccontextmanager
-async def open_store(url: str, settings: Settings) -> AsyncIterator[Store]:
-    """Succeeds even while Redis is away; calls then raise RedisError until it is back."""
+async def open_store(url: str, settings: Settings, *, watched: bool = True) -> AsyncIterator[Store]:
+    """Succeeds even while Redis is away; calls then raise RedisError until it is back.
+
+    Unless it is `watched`, it hears of no changes and needs only one connection.
+    """
     store = Store(url, settings)
-    watchers = [asyncio.create_task(store.changes.listen()), asyncio.create_task(store.condition.watch())]
+    chores = [store.connection.follow_primary, *((store.changes.listen, store.condition.watch) if watched else ())]
+    watchers = [asyncio.create_task(chore()) for chore in chores]
     try:
         yield store
     finally:

@@ -9,10 +9,10 @@ from docket._redis_sentinel import is_sentinel_url, parse_sentinel_url  # So tha
 from redis import exceptions
 from redis.asyncio import BlockingConnectionPool, Redis
 from redis.asyncio.retry import Retry
-from redis.asyncio.sentinel import Sentinel, SentinelConnectionPool
 from redis.backoff import NoBackoff
 
 from flowmend_service.store.keys import WORKERS, removed_key, shop_keys
+from flowmend_service.store.sentinels import SentinelPool, Sentinels
 
 Value = bytes | str | int | float
 
@@ -33,10 +33,6 @@ def _source(name: str) -> str:
     return "\n".join([flags, (folder / "prelude.lua").read_text("utf-8"), body])
 
 
-class _SentinelPool(SentinelConnectionPool, BlockingConnectionPool):  # type: ignore[misc]
-    """Asks the sentinels for the primary, and makes a burst of requests wait for a connection rather than fail."""
-
-
 def _pool(url: str) -> BlockingConnectionPool:
     # One immediate retry replaces a pooled connection that died with its server. Every script may run twice.
     retry = Retry(NoBackoff(), 1, supported_errors=(exceptions.ConnectionError,))
@@ -46,14 +42,15 @@ def _pool(url: str) -> BlockingConnectionPool:
         return BlockingConnectionPool.from_url(url, **options)
     found = parse_sentinel_url(url)
     asking = limits | {"socket_timeout": 1, "socket_connect_timeout": 1} | found.sentinel_kwargs
-    sentinel = Sentinel(found.sentinels, sentinel_kwargs=asking)
+    sentinels = Sentinels(list(found.sentinels), found.service_name, asking)
     options |= {"db": found.db, **found.connection_kwargs}
-    return _SentinelPool(found.service_name, sentinel, **options)  # type: ignore[no-untyped-call]
+    return SentinelPool(found.service_name, sentinels, **options)
 
 
 class Connection:
     def __init__(self, url: str) -> None:
         self._pool = _pool(url)
+        self.sentinels: Sentinels | None = getattr(self._pool, "sentinel_manager", None)
         # Typed loosely: redis-py declares every reply as bytes or text, and ours are always bytes.
         self.redis: Any = Redis.from_pool(self._pool)
         # Channels ignore the database number, so two installations on one server would hear each other.
@@ -76,6 +73,11 @@ class Connection:
         for drop_others in self.on_reconnect:
             await drop_others()
 
+    async def follow_primary(self) -> None:
+        """With Sentinel, runs until cancelled."""
+        if self.sentinels:
+            await self.sentinels.follow(self.reconnect)
+
     async def clock(self) -> float:
         return to_seconds(await self.redis.time())
 
@@ -94,9 +96,8 @@ class Connection:
 
     async def close(self) -> None:
         await self.redis.aclose()
-        if isinstance(self._pool, _SentinelPool):
-            for sentinel in self._pool.sentinel_manager.sentinels:
-                await sentinel.aclose()
+        for sentinel in self.sentinels.sentinels if self.sentinels else ():
+            await sentinel.aclose()
 
 
 def to_seconds(reply: tuple[Any, Any]) -> float:
