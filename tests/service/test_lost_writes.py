@@ -111,12 +111,12 @@ def test_a_restore_that_the_store_has_no_room_for_changes_nothing(servers, tmp_p
         run_flowmend("backup", tmp_path / "backup.zip", env=env).check_returncode()
         before = post(api, shop, breakdown(30))
         server.stop()
-        for policy in ("volatile-lru", "noeviction"):
+        for policy in ("allkeys-lru", "allkeys-random", "volatile-lru", "noeviction"):
             client.config_set("maxmemory-policy", policy)
             client.config_set("maxmemory", client.info()["used_memory"] + 200_000)
             ended = run_flowmend("restore", tmp_path / "backup.zip", "--replace", env=env)
             assert (ended.returncode, "no room" in ended.stderr) == (1, True), ended.stderr
-        assert client.info()["evicted_keys"] > 0
+        assert client.info()["evicted_keys"] == 0
         client.config_set("maxmemory", 0)
         server.start()
         assert (api.get(f"{shop}/schedule").json(), len(pages(api, f"{shop}/events"))) == (before, 21)

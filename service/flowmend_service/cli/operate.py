@@ -69,25 +69,34 @@ def restore(
     file: Annotated[Path, typer.Argument(help="A file that `backup` wrote.")],
     data_dir: DataDir = None,
     replace: Annotated[bool, typer.Option("--replace", help="Overwrite shops that have the same id.")] = False,
+    shop: Annotated[
+        list[str] | None, typer.Option(help="Restore only this shop. May be repeated.", metavar="ID")
+    ] = None,
 ) -> None:
     """Put the shops of a backup into the store. The service may be running."""
     from flowmend_service.store.restore import restore
 
     with _set_up(data_dir=data_dir) as settings:
-        _with_store(settings, lambda store: restore(store, file, _tell("restored"), replace=replace))
+        _with_store(settings, lambda store: restore(store, file, _tell("restored"), replace=replace, only=shop or ()))
 
 
 def repair_store(data_dir: DataDir = None) -> None:
-    """Cut a damaged end off the embedded store's journal, and keep a copy of it. The service must be stopped."""
+    """Mend the embedded store's manifest and the end of its journal, or check it. The service must be stopped."""
+    from flowmend_service.store.backup import check_shops
     from flowmend_service.store.embedded import EmbeddedStore
 
     with _set_up(data_dir=data_dir) as settings:
         if not (settings.data_dir / "appendonlydir").is_dir():
             raise SetupError(f"there is no store in {settings.data_dir}; pass --data-dir")
-        repaired = EmbeddedStore(settings.data_dir).repair()
-    if repaired is None:
-        typer.echo("the end of the journal is whole; nothing was changed")
-        return
+        embedded = EmbeddedStore(settings.data_dir)
+        if manifest := embedded.repair_manifest():
+            typer.echo(f"rebuilt {manifest}")
+        repaired = embedded.repair()
+        if repaired is None:  # After a cut the server is not started: it might write, and the cut could not be undone.
+            _with_store(settings.model_copy(update={"redis_url": None}), check_shops)
+            changed = "" if manifest else "; nothing was changed"
+            typer.echo(f"the store opens, and each shop's current plan and log can be read{changed}")
+            return
     damage, copy = repaired
     typer.echo(f"kept the first {damage.whole:,} bytes of {damage.journal}")
     typer.echo(f"moved the other {damage.size - damage.whole:,} to {copy}")
@@ -124,8 +133,11 @@ def _with_store(settings: "Settings", use: Callable[["Store"], Awaitable[None]])
     from flowmend_service.store.embedded import EmbeddedStore, FolderInUse, socket_url
 
     async def run(url: str) -> None:
-        async with open_store(url, settings) as store:
-            await use(store)
+        async with open_store(url, settings, watched=False) as store:
+            try:
+                await use(store)
+            except RedisError as error:
+                raise SetupError(f"{store.condition.outage()}: {str(error)[:500]}") from None
 
     with ExitStack() as stack:
         try:
@@ -133,7 +145,4 @@ def _with_store(settings: "Settings", use: Callable[["Store"], Awaitable[None]])
             url = outside.get_secret_value() if outside else stack.enter_context(EmbeddedStore(settings.data_dir)).url
         except FolderInUse:
             url = socket_url(settings.data_dir)
-        try:
-            asyncio.run(run(url))
-        except RedisError as error:
-            raise SetupError(f"the store is not available: {str(error)[:200]}") from None
+        asyncio.run(run(url))

@@ -5,9 +5,12 @@ folders `states`, `retracts`, `revisions`, `summaries` and `blocks` hold the fie
 since a year of revisions would take hours to write out. Zip's checksums show any damage.
 """
 
+import logging
 import os
 import zipfile
+import zlib
 from collections.abc import Callable
+from datetime import UTC, datetime
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -17,6 +20,8 @@ from flowmend_service.store import Store, codec
 from flowmend_service.store.blocks import BLOCK, block_of, numbers_in
 from flowmend_service.store.keys import shop_keys
 from flowmend_service.store.records import HEAD_FIELDS, Entry, Head, Outcome, new_token
+
+log = logging.getLogger(__name__)
 
 PAGE = 500
 REACH_FIELDS = ("reach", "reach_cause", "reach_posts")
@@ -36,10 +41,13 @@ class Line(BaseModel):
 async def back_up(store: Store, path: Path, done: Progress) -> None:
     """Each shop is saved as it was at one instant. `path` appears only when it is whole."""
     partial, manifest = path.with_name(f"{path.name}.{new_token()}.part"), Manifest(format=codec.FORMAT, shops=[])
+    heads = await store.shops.all()
+    if not heads:
+        raise SetupError(f"the store has no shops, so {path} was not written; check --data-dir and FLOWMEND_REDIS_URL")
     try:
         partial.touch(mode=0o600)
         with zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED) as archive:
-            for listed in await store.shops.all():
+            for listed in heads:
                 copy = _Copy(store, archive, len(manifest.shops))
                 head, about = await copy.save(listed)
                 manifest.shops.append(head._asdict() | about | {"files": copy.files})
@@ -47,6 +55,12 @@ async def back_up(store: Store, path: Path, done: Progress) -> None:
             archive.writestr("manifest.json", manifest.model_dump_json(indent=2))
         with partial.open("ab") as written:
             os.fsync(written.fileno())
+        if lost := await _only_in(path, store, heads):
+            kept = path.rename(path.with_stem(f"{path.stem}.until-{datetime.now(UTC):%Y%m%dT%H%M%S%fZ}"))
+            log.warning(
+                "the earlier backup has shops that the store lacks, so it is kept",
+                extra={"file": str(kept), "shops": lost},
+            )
         partial.replace(path)
     except NoSuchShop as error:
         raise SetupError(f"a shop was removed during the backup ({error}); run it again") from None
@@ -54,6 +68,26 @@ async def back_up(store: Store, path: Path, done: Progress) -> None:
         raise SetupError(f"cannot write {path}: {error.strerror}") from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+async def _only_in(path: Path, store: Store, heads: list[Head]) -> list[str]:
+    """The shops of an earlier backup that are not in the store, unless they are known to be removed on request."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            listed = Manifest.model_validate_json(archive.read("manifest.json")).shops
+        saved = {str(each["shop"]): str(each["generation"]) for each in listed}
+    except (OSError, zipfile.BadZipFile, zlib.error, KeyError, ValueError):
+        return []
+    absent = sorted(saved.keys() - {head.shop for head in heads})
+    return [shop for shop in absent if not await store.shops.was_removed(saved[shop])]
+
+
+async def check_shops(store: Store) -> None:
+    """Reads each shop's current plan and its log, as a backup does. Raises for the first that is damaged."""
+    for head in await store.shops.all():
+        await store.shops.snapshot(head)
+        for first in range(1, head.accepted + 1, PAGE):
+            await store.events.read(head, range(first, first + PAGE))
 
 
 class _Copy:
@@ -64,6 +98,7 @@ class _Copy:
         self.files = 0
 
     async def save(self, listed: Head) -> tuple[Head, dict[str, str | int]]:
+        await self._store.shops.snapshot(listed)  # A plan that cannot be read must not replace a good copy of it.
         reply = await self._store.connection.run("copy", listed.shop, listed.generation)
         fields, states, retracts = (dict(zip(flat[::2], flat[1::2], strict=True)) for flat in reply[:3] or [[]] * 3)
         head = Head.read(listed.shop, [fields.get(name.encode()) for name in HEAD_FIELDS])

@@ -5,6 +5,7 @@ import sys
 from isal import isal_zlib
 
 from flowmend import FormatError
+from flowmend_service.store.damage import DamagedValue
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -69,9 +70,11 @@ def unpack(stored: bytes, base: bytes | None = None) -> bytes:
         if stored.startswith(DELTA) and base:
             return zstd.decompress(stored[1:], zstd_dict=zstd.ZstdDict(base, is_raw=True).as_prefix)
     except Exception as error:  # Each library has its own kind.
-        raise FormatError(f"a stored value is damaged: {error}") from None
+        raise DamagedValue(f"a stored value is damaged: {error}") from None
     raise _unknown(stored)
 
 
 def _unknown(stored: bytes) -> FormatError:
+    if stored[:1] <= DELTA:  # Nothing, a zero, or a known encoding in the wrong place.
+        return DamagedValue("a stored value is damaged: it does not begin as it should")
     return FormatError(f"a stored value has the unknown encoding {stored[:1].hex()}; upgrade Flowmend")

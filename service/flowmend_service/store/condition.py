@@ -11,6 +11,7 @@ from redis import exceptions
 
 from flowmend_service.errors import SetupError
 from flowmend_service.store.connection import Connection
+from flowmend_service.store.embedded import disk_is_full
 from flowmend_service.store.keys import TASKS
 
 log = logging.getLogger(__name__)
@@ -19,6 +20,10 @@ LOOK_SECONDS = 2
 SHORT_OF_ROOM = 0.8
 """The share of its memory or its disk at which the store is said to be filling up."""
 NO_CHANNELS = "Redis allows this user no channels, so processes poll and replies are slower; add &flowmend:* to its ACL"
+FULL = "the store is full (maxmemory) and refuses events; plans can still be read"
+REPLICA = "the store is a read-only replica; looking for the primary"
+_MAY_WRITE = "#!lua\nreturn 1"
+"""Redis refuses a script that declares no flags whenever it would refuse a write."""
 
 
 class Room(NamedTuple):
@@ -70,7 +75,29 @@ class Condition:
             for name, (used, limit) in self.room.items()
             if used > SHORT_OF_ROOM * limit
         ]
-        self._tell([*([self.unfit] if self.unfit else []), *self.warnings, *denied, *filling])
+        refusal = self.unfit or await self.refusal()
+        self._tell([*([refusal] if refusal else []), *self.warnings, *denied, *filling])
+
+    async def refusal(self) -> str | None:
+        """Why the store would refuse a write at this moment. Nothing is written to find out."""
+        try:
+            await self._connection.redis.eval(_MAY_WRITE, 0)
+        except exceptions.OutOfMemoryError:
+            return FULL
+        except exceptions.ReadOnlyError:
+            return REPLICA
+        except exceptions.ResponseError as error:
+            return f"the store refuses events: {error}"
+        return None
+
+    def outage(self) -> str:
+        """What to say of a store that does not answer."""
+        is_full = self._folder and disk_is_full(self._folder)
+        return f"the store is not available{' because its disk is full' if is_full else ''}"
+
+    def room_while_away(self) -> dict[str, Room]:
+        """Only the disk can be measured without the store."""
+        return self._disk(self.room["memory"].used if "memory" in self.room else 0)
 
     async def _may_publish(self) -> bool:
         try:
@@ -103,17 +130,20 @@ class Condition:
         room = {}
         if limit := info.get("maxmemory") or info.get("total_system_memory"):
             room["memory"] = Room(info["used_memory"], limit)
+        return room | self._disk(info["used_memory"])
+
+    def _disk(self, memory: int) -> dict[str, Room]:
         if self._folder:
             with suppress(OSError):
                 # To shorten its journal, the store first writes all that it holds a second time.
                 disk = shutil.disk_usage(self._folder)
-                room["disk"] = Room(disk.used + info["used_memory"], disk.used + disk.free)
-        return room
+                return {"disk": Room(disk.used + memory, disk.used + disk.free)}
+        return {}
 
 
 def _unfit(info: dict[str, Any]) -> str | None:
     if info.get("role") == "slave":
-        return "the store is a read-only replica; looking for the primary"
+        return REPLICA
     if info.get("aof_last_write_status", "ok") != "ok":
         return "the store cannot write its journal; its disk may be full"
     return None

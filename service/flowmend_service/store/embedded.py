@@ -7,6 +7,8 @@ inherited by the server, so it shows whether a server that outlived its killed p
 import hashlib
 import logging
 import os
+import re
+import shlex
 import shutil
 import signal
 import socket
@@ -21,13 +23,18 @@ from typing import BinaryIO, Self
 from urllib.parse import quote
 
 from flowmend_service.errors import SetupError
-from flowmend_service.store import journal
+from flowmend_service.store import journal, manifest
+from flowmend_service.store.damage import START_AFRESH
 
 log = logging.getLogger(__name__)
 
 DURABLE = {"appendonly": "yes", "appendfsync": "always", "save": "", "maxmemory-policy": "noeviction"}
 MAX_SOCKET_PATH = 100
 LITTLE_ROOM = 2**20
+_UNREADABLE = re.compile(
+    r"Check RDB|RDB (checksum|CRC)|Wrong signature|reading the|Invalid AOF manifest|Bad file format"
+)
+"""What the server says, in one place or another, of a file that it cannot load."""
 
 
 class FolderInUse(SetupError):
@@ -59,6 +66,12 @@ def socket_path(folder: Path) -> Path:
 
 def socket_url(folder: Path) -> str:
     return f"unix://{quote(str(socket_path(folder)))}"
+
+
+def disk_is_full(folder: Path) -> bool:
+    with suppress(OSError):
+        return shutil.disk_usage(folder).free < LITTLE_ROOM
+    return False
 
 
 def _try_lock(file: BinaryIO) -> bool:
@@ -97,6 +110,11 @@ class EmbeddedStore:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
+    def repair_manifest(self) -> Path | None:
+        """Rebuilds a lost manifest, with no server running, and returns it."""
+        with self._folder_lock(), self._server_lock():
+            return manifest.rebuild(self.folder) if manifest.is_lost(self.folder) else None
+
     def repair(self) -> tuple[journal.Damage, Path] | None:
         """Cuts a damaged journal back, with no server running. Returns the damage and the copy of it."""
         with self._folder_lock(), self._server_lock():
@@ -132,11 +150,17 @@ class EmbeddedStore:
 
     def _check_journal(self) -> None:
         """A journal that stops short is cut back, as the server itself would do, but not in silence."""
+        repair = f"`flowmend repair-store --data-dir {shlex.quote(str(self.folder))}`"
+        if manifest.is_lost(self.folder):
+            raise SetupError(
+                f"the store did not start: {self.folder / 'appendonlydir' / manifest.NAME} is missing or does not "
+                f"list the files beside it. Rebuild it with {repair}"
+            )
         damage, last = journal.find_damage(self.folder), journal.last_journal(self.folder)
         if damage and not damage.is_cut:
             raise SetupError(
                 f"the store did not start: the last {damage.size - damage.whole:,} bytes of {damage.journal} are "
-                f"damaged. Restore a backup, or give them up with `flowmend repair-store --data-dir {self.folder}`"
+                f"damaged. Give them up with {repair}, or {START_AFRESH}"
             )
         about: dict[str, object] = {"journal": str(last)}
         if damage:
@@ -178,8 +202,19 @@ class EmbeddedStore:
     def _await_ready(self) -> None:
         while not self._say(b"PING").startswith(b"+PONG"):
             if self._server.poll() is not None:
-                raise SetupError("\n".join([f"the store on {self.folder} did not start:", *self._last_words()]))
+                raise SetupError(f"the store on {self.folder} did not start{self._why_not()}")
             time.sleep(0.01)
+
+    def _why_not(self) -> str:
+        said = self._last_words(30)
+        if any(map(_UNREADABLE.search, said)):
+            return (
+                f": a file in {self.folder / 'appendonlydir'} is damaged, as store.log shows, and `repair-store` "
+                f"cannot mend it. Keep the folder, {START_AFRESH}"
+            )
+        if disk_is_full(self.folder):
+            return " because its disk is full; free some space"
+        return "\n".join([":", *said[-3:]])
 
     def _keep_alive(self) -> None:
         pause, noted = 0.1, time.monotonic()
@@ -207,10 +242,10 @@ class EmbeddedStore:
         about = {"exit_code": self._server.returncode, "folder": str(self.folder), "free_bytes": free, "said": said}
         log.error(f"the embedded store stopped{cause}; starting it again", extra=about)
 
-    def _last_words(self) -> list[str]:
+    def _last_words(self, lines: int = 3) -> list[str]:
         with suppress(OSError), (self.folder / "store.log").open("rb") as file:
             file.seek(max(self._log_start, file.seek(0, os.SEEK_END) - 4096))
-            return file.read().decode(errors="replace").splitlines()[-3:]
+            return file.read().decode(errors="replace").splitlines()[-lines:]
         return []
 
     def _stop(self) -> None:

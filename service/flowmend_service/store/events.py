@@ -8,6 +8,7 @@ from typing import NamedTuple
 from flowmend import InputError, Problem
 from flowmend_service.errors import NoSuchShop, NotFound, QueueFull, Stale, Unavailable
 from flowmend_service.store.connection import Connection, Value, to_seconds
+from flowmend_service.store.damage import decoding
 from flowmend_service.store.keys import shop_keys
 from flowmend_service.store.records import Entry, Head, Outcome, Report
 from flowmend_service.store.revisions import Draft
@@ -118,18 +119,20 @@ class EventLog:
             entries, outcomes, generation = await pipeline.hget(keys.head, "generation").execute()
         if generation != head.generation.encode():
             raise NoSuchShop(head.shop)
-        return [
-            Logged(sequence, Entry.decode(entry), Outcome.decode(outcome) if outcome else None)
-            for sequence, entry, outcome in zip(sequences, entries, outcomes, strict=True)
-            if entry
-        ]
+        with decoding(head.shop):
+            return [
+                Logged(sequence, Entry.decode(entry), Outcome.decode(outcome) if outcome else None)
+                for sequence, entry, outcome in zip(sequences, entries, outcomes, strict=True)
+                if entry
+            ]
 
     async def next(self, shop: str, generation: str) -> Turn | None:
         reply = await self._connection.run("next", shop, generation)
         if not reply or not (head := Head.read(shop, reply[0])):
             return None
         _, stored, clock, attempts, has_previews = reply
-        entry, digest = Entry.decode(stored), hashlib.sha1(stored, usedforsecurity=False).hexdigest()
+        with decoding(shop):
+            entry, digest = Entry.decode(stored), hashlib.sha1(stored, usedforsecurity=False).hexdigest()
         waited = max(0, to_seconds(clock) - entry.stored_at)
         return Turn(head, entry, digest, waited, [name.decode() for name in attempts], bool(has_previews))
 

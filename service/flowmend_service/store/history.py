@@ -7,11 +7,11 @@ from typing import Any
 
 from pydantic_core import from_json
 
-from flowmend import FormatError
 from flowmend_service.errors import Gone, NoSuchShop, NotFound
 from flowmend_service.store import codec
 from flowmend_service.store.blocks import Sealed, block_of, numbers_in, open_block, summaries_in
 from flowmend_service.store.connection import Connection
+from flowmend_service.store.damage import DamagedValue, decoding
 from flowmend_service.store.keys import shop_keys
 from flowmend_service.store.records import Head, Json, etag
 from flowmend_service.store.revisions import Body, Snapshot
@@ -34,9 +34,10 @@ class History:
             raise NotFound(f"shop {head.shop!r} has no revision {number}; the latest is {now.revision}")
         if number < now.oldest:
             raise Gone(f"revision {number} of shop {head.shop!r} is no longer kept")
-        if sum(map(len, reply[1])) < QUICK_TO_OPEN:
-            return _body(number, reply[1])
-        return await asyncio.to_thread(_body, number, reply[1])
+        with decoding(head.shop):
+            if sum(map(len, reply[1])) < QUICK_TO_OPEN:
+                return _body(number, reply[1])
+            return await asyncio.to_thread(_body, number, reply[1])
 
     async def snapshot(self, head: Head, number: int = 0) -> tuple[Head, Snapshot | None]:
         """The head as it is now, with the current snapshot or else the last one that is kept at or before `number`."""
@@ -47,7 +48,8 @@ class History:
         if len(reply) == 1:
             return now, None
         _, found, revision, chain = reply
-        return now, await asyncio.to_thread(lambda: Snapshot.read(_body(found, revision), chain))
+        with decoding(head.shop):
+            return now, await asyncio.to_thread(lambda: Snapshot.read(_body(found, revision), chain))
 
     async def summaries(self, head: Head, numbers: Sequence[int]) -> list[Json]:
         """What the history lists of these revisions."""
@@ -71,17 +73,18 @@ class History:
             loose, sealed, generation = await pipeline.hget(keys.head, "generation").execute()
         if generation != head.generation.encode():
             raise NoSuchShop(head.shop)
-        found = {number: codec.unmark(stored) for number, stored in zip(numbers, loose, strict=True) if stored}
-        for block, packed in zip(blocks, sealed, strict=True):
-            if packed:
-                found.update(zip(numbers_in(block), summaries_in(packed), strict=True))
-        return [from_json(found[number]) for number in numbers if found.get(number)]
+        with decoding(head.shop):
+            found = {number: codec.unmark(stored) for number, stored in zip(numbers, loose, strict=True) if stored}
+            for block, packed in zip(blocks, sealed, strict=True):
+                if packed:
+                    found.update(zip(numbers_in(block), summaries_in(packed), strict=True))
+            return [from_json(found[number]) for number in numbers if found.get(number)]
 
 
 def _body(number: int, reply: Sequence[Any]) -> Body:
     """From what `read_revision` in `lua/prelude.lua` returns."""
     if not reply:
-        raise FormatError(f"revision {number} is missing from the store")
+        raise DamagedValue(f"revision {number} is missing from the store")
     kind, summary, *records = reply
     if kind == b"sealed":
         return Body.stored(*open_block(Sealed(summary, records[0]), number))

@@ -14,6 +14,7 @@ from pydantic import BaseModel, ConfigDict
 import flowmend
 from flowmend_service.errors import Refusal
 from flowmend_service.store import codec
+from flowmend_service.store.damage import decoding
 
 Json = dict[str, Any]
 
@@ -74,10 +75,11 @@ class Head(NamedTuple):
         if fields[0] is None:
             return None
         version, generation, digest, *counters, commit, sealed, lapses = (field or b"" for field in fields)
-        codec.require_format(int(version))
-        revision, oldest, accepted, applied = map(int, counters)
-        later = commit.decode(), int(sealed or 0), int(lapses or 0)
-        return cls(shop, generation.decode(), digest.decode(), revision, oldest, accepted, applied, *later)
+        with decoding(shop):
+            codec.require_format(int(version))
+            revision, oldest, accepted, applied = map(int, counters)
+            later = commit.decode(), int(sealed or 0), int(lapses or 0)
+            return cls(shop, generation.decode(), digest.decode(), revision, oldest, accepted, applied, *later)
 
     @property
     def pending(self) -> int:

@@ -3,21 +3,24 @@
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from redis.exceptions import OutOfMemoryError
+from redis.exceptions import OutOfMemoryError, ResponseError
 
 import flowmend
 from flowmend_service.errors import SetupError
 from flowmend_service.store import Store, codec
 from flowmend_service.store.backup import PAGE, REACH_FIELDS, Line, Manifest, Progress
+from flowmend_service.store.damage import DamagedShop
 from flowmend_service.store.keys import INDEX, shop_keys
 from flowmend_service.store.records import HEAD_FIELDS, Head, new_token
 from flowmend_service.store.states import State, base_of, is_whole_plan
 
 STAGING_SECONDS = 24 * 3600
 BATCH_BYTES = 2**20
+FIELD_BYTES, SPARE_BYTES = 256, 8 * 2**20
+"""Generous allowances for what Redis needs for each field, and for its buffers."""
 STORED_AS_THEY_ARE = ("states", "retracts", "revisions", "summaries", "blocks")
 
 Field = tuple[str, str | int, bytes | str | int]
@@ -41,6 +44,14 @@ class _Saved:
             flowmend.Plan.from_bytes(codec.unpack(chain[0]))
         else:
             State.read(self.head.revision, chain)
+
+    def memory(self) -> int:
+        """More than the shop takes in Redis, which rounds each value up and holds it twice more while it arrives."""
+        sizes = [
+            len(str(field)) + (len(value) if isinstance(value, bytes) else 0)
+            for _, field, value in self.contents(self.head)
+        ]
+        return 2 * sum(sizes) + 2 * max(sizes) + FIELD_BYTES * len(sizes)
 
     def contents(self, head: Head) -> Iterator[Field]:
         """Everything that makes up the shop, each field once."""
@@ -82,14 +93,21 @@ class _Saved:
         return self._archive.read(f"{self._folder}/{name}")
 
 
-async def restore(store: Store, path: Path, done: Progress, *, replace: bool) -> None:
-    """The whole file is checked first, and each shop then appears in one step."""
+async def restore(store: Store, path: Path, done: Progress, *, replace: bool, only: Collection[str] = ()) -> None:
+    """All that is to be restored is checked first, and each shop then appears in one step."""
     try:
         with zipfile.ZipFile(path) as archive:
             manifest = Manifest.model_validate_json(archive.read("manifest.json"))
             codec.require_format(manifest.format)
             shops = [_Saved(archive, manifest.format, *each) for each in enumerate(manifest.shops)]
-            taken = [repr(saved.head.shop) for saved in shops if await store.shops.find(saved.head.shop)]
+            if not shops:
+                raise SetupError(f"{path} holds no shops, so nothing was restored")
+            held = [saved.head.shop for saved in shops]
+            if unknown := [shop for shop in only if shop not in held]:
+                raise SetupError(f"{path} has no shop {unknown[0]!r}; it has {', '.join(map(repr, held))}")
+            shops = [saved for saved in shops if not only or saved.head.shop in only]
+            await _refuse_eviction(store, shops)
+            taken = [repr(saved.head.shop) for saved in shops if await _exists(store, saved.head.shop)]
             if taken and not replace:
                 raise SetupError(f"the store already has {', '.join(taken)}; pass --replace to overwrite")
             for saved in shops:
@@ -101,6 +119,38 @@ async def restore(store: Store, path: Path, done: Progress, *, replace: bool) ->
         raise SetupError(f"cannot read {path}: {error.strerror}") from None
     except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError) as error:
         raise SetupError(f"{path} is not a whole Flowmend backup: {str(error).splitlines()[0]}") from None
+
+
+async def _exists(store: Store, shop: str) -> bool:
+    try:
+        return await store.shops.find(shop) is not None
+    except DamagedShop:
+        return True
+
+
+async def _refuse_eviction(store: Store, shops: list[_Saved]) -> None:
+    """A server that evicts makes room by dropping live shops or, under a `volatile` policy, the staged copies.
+
+    It is asked before anything else, because even the first use of a command takes some of its memory.
+    """
+    try:
+        info = await store.connection.redis.info("memory")
+    except ResponseError:
+        if await store.connection.redis.exists(INDEX):
+            raise SetupError(
+                "Redis does not allow INFO, so whether a restore would evict its shops cannot be checked, "
+                "and nothing was written; add +info to the user's ACL"
+            ) from None
+        return
+    limit, policy = info.get("maxmemory"), info.get("maxmemory_policy")
+    if not limit or policy == "noeviction":
+        return
+    needed = info["used_memory"] + SPARE_BYTES + sum(saved.memory() for saved in shops)
+    if needed > limit:
+        raise SetupError(
+            f"the store may have no room for the backup, and would evict keys for it (maxmemory-policy {policy}), "
+            f"so nothing was written; set maxmemory-policy to noeviction, or maxmemory to {needed // 2**20 + 2}mb"
+        )
 
 
 async def _load(store: Store, saved: _Saved, replace: bool) -> None:
@@ -129,8 +179,13 @@ async def _load(store: Store, saved: _Saved, replace: bool) -> None:
         await redis.hdel(INDEX, unused)
     if verdict == b"taken":
         raise SetupError(f"shop {head.shop!r} was made during the restore; pass --replace to overwrite it")
+    if verdict == b"evicted":
+        raise SetupError(
+            f"the store evicted keys while shop {head.shop!r} was restored, and may have dropped any shop; "
+            "raise maxmemory, set maxmemory-policy to noeviction, and restore again"
+        )
     if verdict != b"done":
         raise SetupError(
             f"the store has no room for shop {head.shop!r} beside what it holds, so that shop was left as it was; "
-            "raise maxmemory, and set maxmemory-policy to noeviction"
+            "raise maxmemory"
         )

@@ -17,6 +17,7 @@ from flowmend import replay
 from flowmend.errors import refuse
 from flowmend_service.errors import NotFound
 from flowmend_service.store.connection import Connection
+from flowmend_service.store.damage import decoding
 from flowmend_service.store.events import EventLog, Link, Logged
 from flowmend_service.store.history import History
 from flowmend_service.store.keys import shop_keys
@@ -126,7 +127,8 @@ class Retracts:
         async with self._redis.pipeline(transaction=False) as pipeline:
             pipeline.hmget(keys.head, ["reach", "reach_cause", "reach_posts"]).hgetall(keys.retracts)
             (first, cause, posts), stored = await pipeline.execute()
-        links = {int(sequence): [Link(*link) for link in json.loads(its)] for sequence, its in stored.items()}
+        with decoding(head.shop):
+            links = {int(sequence): [Link(*link) for link in json.loads(its)] for sequence, its in stored.items()}
         if first is None:  # Format 1: the way back begins with the next commit.
             return Reach(head.applied + 1, "upgraded", 0, links)
         return Reach(int(first), cause.decode(), int(posts), links)

@@ -4,11 +4,11 @@ import logging
 from collections.abc import Sequence
 
 import flowmend
-from flowmend import FormatError
 from flowmend_service.errors import Conflict, NoSuchShop, Stale
 from flowmend_service.store.cache import Newest
 from flowmend_service.store.changes import Changes
 from flowmend_service.store.connection import Connection
+from flowmend_service.store.damage import DamagedShop
 from flowmend_service.store.history import History
 from flowmend_service.store.keys import INDEX, removed_key, shop_keys
 from flowmend_service.store.records import HEAD_FIELDS, Head, new_token, token_age
@@ -89,7 +89,7 @@ class Shops:
             return head, snapshot
         now, snapshot = await self._history.snapshot(head)
         if snapshot is None:
-            raise FormatError(f"the plan of shop {head.shop!r} is missing from the store")
+            raise DamagedShop(head.shop)
         self._hold(now, snapshot)
         return now, snapshot
 

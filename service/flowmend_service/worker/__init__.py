@@ -14,6 +14,7 @@ from flowmend import FormatError
 from flowmend_service.errors import NoSuchShop
 from flowmend_service.settings import Settings
 from flowmend_service.store import Store, upkeep
+from flowmend_service.store.damage import DamagedShop
 from flowmend_service.store.records import Head, new_token
 from flowmend_service.tasks import Taker, Tasks, handler
 from flowmend_service.worker.apply import apply_events
@@ -35,6 +36,7 @@ class Worker:
         self._name = f"{socket.gethostname()}-{os.getpid()}-{new_token()[-6:]}"
         self._polled: dict[str, asyncio.Task[None]] = {}
         self._damaged: set[str] = set()
+        self._unreadable: set[str] = set()
         self.started = asyncio.Event()
 
     async def run(self, stopping: asyncio.Event) -> None:
@@ -65,8 +67,13 @@ class Worker:
             await self._store.connection.sign_off(self._name)
 
     async def apply_events(self, shop: str, generation: str, through: int) -> None:
-        with suppress(NoSuchShop):
-            await apply_events(self._store, self._searches, self._name, shop, generation, through)
+        try:
+            with suppress(NoSuchShop):
+                await apply_events(self._store, self._searches, self._name, shop, generation, through)
+        except DamagedShop as error:  # Its entries go on waiting, and the sweep comes back to them each second.
+            if generation not in self._unreadable:
+                log.error("the store cannot be read", extra={"shop": shop, "reason": str(error)})
+            self._unreadable.add(generation)
 
     async def run_errand(self, token: str, *, redelivered: bool) -> None:
         await run_errand(self._store, self._searches, token, redelivered=redelivered)

@@ -33,6 +33,8 @@ async def run_errand(store: Store, searches: Searches, token: str, *, redelivere
                 await _plan(store, searches, taken)
     except (flowmend.InputError, Refusal) as error:
         await store.errands.finish(token, Done(fault=Fault.of(error)))
+    except flowmend.FormatError as error:
+        await store.errands.finish(token, Done(fault=Fault.of(Unavailable(str(error)))))
     except RedisError:
         raise
     except Exception:

@@ -1,0 +1,131 @@
+"""The store's files or values are damaged, and each piece of advice that Flowmend gives leads out of it."""
+
+import os
+import re
+import shlex
+import shutil
+
+import pytest
+import redis
+
+from flowmend_service.store.embedded import EmbeddedStore
+from flowmend_service.store.journal import last_journal
+from flowmend_service.store.keys import shop_keys
+from tests.processes import Servers, run_flowmend, until
+from tests.service.calls import connect, make, post, problem
+from tests.service.plants import BREAKDOWN
+
+MANIFEST = "appendonlydir/appendonly.aof.manifest"
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    """A data folder and its backup. Shop `a` is in the store's base, and `b c` only in its journal."""
+    root = tmp_path_factory.mktemp("original")
+    with Servers(root) as servers:
+        server = servers.serve()
+        with connect(server.url) as api, redis.Redis.from_url(EmbeddedStore(server.data_dir).url) as client:
+            post(api, make(api, path="/v1/shops/a"), BREAKDOWN)
+            client.bgrewriteaof()
+            until(lambda: not list(server.data_dir.glob("appendonlydir/*.1.*")))
+            post(api, make(api, path="/v1/shops/b c"), BREAKDOWN | {"id": "e"})
+        run_flowmend("backup", root / "backup.zip", "--data-dir", server.data_dir).check_returncode()
+    return server.data_dir, root / "backup.zip"
+
+
+@pytest.fixture
+def folder(original, tmp_path):
+    return shutil.copytree(original[0], tmp_path / "data", ignore=shutil.ignore_patterns("*.sock"))
+
+
+def files(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("appendonlydir/*")}
+
+
+def refusal(folder):
+    before, ended = files(folder), run_flowmend("serve", "--port", 0, "--data-dir", folder)
+    assert (ended.returncode, "Traceback" in ended.stderr, files(folder)) == (1, False, before), ended.stderr
+    return ended.stderr
+
+
+def follow(advice, command, **names):
+    words = shlex.split(re.search(rf"`flowmend ({command} [^`]*)`", advice)[1])
+    return run_flowmend(*(names.get(word, word) for word in words), env=names.get("env"))
+
+
+def has_both_shops(folder):
+    saved = run_flowmend("backup", folder / "now.zip", "--data-dir", folder).stdout
+    return "'a': revisions 1 to 2" in saved and "'b c': revisions 1 to 2" in saved
+
+
+@pytest.mark.parametrize("lines", [None, [], [0], [1]], ids=["missing", "empty", "no journal", "no base"])
+def test_a_store_does_not_start_without_its_manifest_and_repair_store_rebuilds_it(folder, lines):
+    whole = (folder / MANIFEST).read_text().splitlines(keepends=True)
+    (folder / MANIFEST).unlink()
+    if lines is not None:
+        (folder / MANIFEST).write_text("".join(whole[line] for line in lines))
+    assert "rebuilt" in follow(refusal(folder), "repair-store").stdout
+    assert has_both_shops(folder)
+
+
+def cut_base(folder):
+    os.truncate(next(folder.glob("appendonlydir/*.rdb")), 400)
+
+
+def zeros_in_base(folder):
+    with next(folder.glob("appendonlydir/*.rdb")).open("r+b") as base:
+        base.seek(600)
+        base.write(bytes(16))
+
+
+def no_journal(folder):
+    last_journal(folder).unlink()
+
+
+def no_files(folder):
+    for path in folder.glob("appendonlydir/*"):
+        path.unlink()
+
+
+def two_journals_and_no_manifest(folder):
+    shutil.copy(last_journal(folder), folder / "appendonlydir/appendonly.aof.3.incr.aof")
+    (folder / MANIFEST).unlink()
+
+
+@pytest.mark.parametrize("harm", [cut_base, zeros_in_base, no_journal, no_files, two_journals_and_no_manifest])
+def test_what_repair_store_cannot_mend_is_restored_as_it_advises(original, folder, tmp_path, harm):
+    harm(folder)
+    assert "`flowmend re" in refusal(folder)
+    ended = run_flowmend("repair-store", "--data-dir", folder)
+    assert ended.returncode == 1
+    follow(ended.stderr, "restore", FILE=original[1], NEW=tmp_path / "new").check_returncode()
+    assert has_both_shops(tmp_path / "new")
+
+
+def test_a_journal_that_ends_in_zeros_is_restored_as_serve_advises(original, folder, tmp_path):
+    os.truncate(last_journal(folder), last_journal(folder).stat().st_size + 100)
+    follow(refusal(folder), "restore", FILE=original[1], NEW=tmp_path / "new").check_returncode()
+    assert has_both_shops(tmp_path / "new")
+
+
+@pytest.mark.parametrize(
+    ("name", "field", "at"),
+    [("summaries", 2, 40), ("revisions", 2, 0), ("states", 2, 40), ("log", 1, 9), ("head", "oldest", 0)],
+)
+def test_zeros_in_a_value_name_the_shop_which_is_then_restored_alone(servers, original, folder, name, field, at):
+    with EmbeddedStore(folder) as store, redis.Redis.from_url(store.url) as client:
+        value = client.hget(key := getattr(shop_keys("b c"), name), field)
+        client.hset(key, field, value[:at] + bytes(8) + value[at + 8 :])
+    good = shutil.copy(original[1], folder / "backup.zip")
+    for command in (["backup", good], ["repair-store"]):
+        ended = run_flowmend(*command, "--data-dir", folder)
+        assert (ended.returncode, "shop 'b c' is damaged" in ended.stderr) == (1, True), ended.stderr
+    assert good.read_bytes() == original[1].read_bytes()
+
+    server = servers.serve("--data-dir", folder)
+    with connect(server.url) as api:
+        advice = problem(api.post("/v1/shops/b c/events", json=BREAKDOWN | {"id": "e"}), 503)["detail"]
+        post(api, "/v1/shops/a", BREAKDOWN)
+        follow(advice, "restore", FILE=good, env={"FLOWMEND_DATA_DIR": folder}).check_returncode()
+        assert [post(api, f"/v1/shops/{shop}", BREAKDOWN)["revision"] for shop in ("a", "b c")] == [4, 3]
+    assert "Traceback" not in server.output()
