@@ -5,7 +5,7 @@ import logging
 import sys
 from datetime import UTC, datetime
 
-from redis.exceptions import RedisError
+from redis.exceptions import OutOfMemoryError, RedisError
 
 from flowmend_service.settings import Settings
 
@@ -42,6 +42,8 @@ def _shorten_outages(record: logging.LogRecord) -> bool:
     error = record.exc_info[1] if record.exc_info else None
     while isinstance(error, BaseExceptionGroup):
         error = error.exceptions[0]
+    if isinstance(error, OutOfMemoryError) and record.name.startswith("docket"):
+        return False  # Docket calls this an outage, five times a second. The store's watcher tells it once, as it is.
     if isinstance(error, RedisError):
         record.exc_info, record.exc_text, record.error = None, None, str(error)
     return True

@@ -145,7 +145,7 @@ def test_while_the_store_is_away_callers_are_told_to_retry_and_all_recovers_by_i
 
 def test_a_full_store_refuses_changes_but_serves_reads_and_deletes(front, servers):
     api, store, env = front
-    servers.worker(env=env)
+    worker = servers.worker(env=env)
     shop, spare = make(api), make(api)
     with store.client() as client:
         client.config_set("maxmemory", 1)
@@ -154,10 +154,14 @@ def test_a_full_store_refuses_changes_but_serves_reads_and_deletes(front, server
                 assert "full" in problem(reply, 503)["detail"]
                 assert "retry-after" in reply.headers
             assert api.get(f"{shop}/schedule").json()["revision"] == 1
+            assert "full" in api.get("/readyz").raise_for_status().json()["warning"]
             assert api.delete(spare).status_code == 204
+            until(lambda: "the store is full" in worker.output())
             time.sleep(1)  # Long enough for the worker's own bookkeeping to be refused as well.
+            assert ("unavailable" in worker.output(), "heartbeat" in worker.output()) == (False, False)
         finally:
             client.config_set("maxmemory", 0)
+    assert "warning" not in api.get("/readyz").json()
     api.post(f"{shop}/events", json=BREAKDOWN | {"id": "e"}, headers=ASYNC)
     assert settled(api, shop, "e")["revision"] == 2
 

@@ -3,17 +3,22 @@
 import os
 import re
 import resource
+import shutil
 import signal
+import subprocess
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 from flowmend_service.store.journal import last_journal
-from tests.processes import run_flowmend, until
-from tests.service.calls import connect, make, metric, post, problem, settled, stream
-from tests.service.plants import ASYNC, BREAKDOWN, ROOT, TWO_JOBS, breakdown, random_shop, retract, unplanned
+from flowmend_service.store.keys import shop_keys
+from tests.processes import FLOWMEND, run_flowmend, until
+from tests.service.calls import connect, make, metric, new_path, pages, post, problem, settled, stream
+from tests.service.plants import ASYNC, BREAKDOWN, ROOT, SHIFT, TWO_JOBS, breakdown, random_shop, retract, unplanned
 from tests.service.switch import Switch
 
 pytestmark = pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
@@ -41,6 +46,26 @@ def test_an_event_whose_commit_has_no_room_on_the_disk_is_applied_once_there_is(
         resource.prlimit(server.popen.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
         assert settled(api, shop, "e", 40)["revision"] == 2
         assert not api.get(f"{shop}/schedule").json()["search"]["fallback"]
+
+
+def test_a_full_disk_is_named_to_callers_and_measured_while_the_store_is_down(servers, tmp_path):
+    (disk := tmp_path / "disk").mkdir()
+    on_small_disk = ["unshare", "-rm", "sh", "-c", 'mount -t tmpfs -o size=16m tmpfs "$0" && exec "$@"', disk]
+    if not shutil.which("unshare") or subprocess.run([*on_small_disk, "true"], capture_output=True).returncode:
+        pytest.skip("needs a mount namespace")
+    server = servers.serve("--no-worker", "--data-dir", disk / "data", program=[*on_small_disk, *FLOWMEND])
+    ratio, filler = 'flowmend_store_full_ratio{room="disk"}', Path(f"/proc/{server.popen.pid}/root{disk}/filler")
+    with connect(server.url) as api:
+        shop = make(api)
+        assert metric(api, ratio) < 0.8
+        with pytest.raises(OSError, match="No space"):
+            filler.write_bytes(bytes(2**24))
+        refused = until(lambda: (got := api.put(new_path(), json=TWO_JOBS)).status_code == 503 and got)
+        assert "disk is full" in refused.json()["detail"]
+        until(lambda: "disk is full" in api.get("/readyz").text)
+        until(lambda: "flowmend_store_up 0" in (text := api.get("/metrics").text) and f"{ratio} 1." in text)
+        filler.unlink()
+        until(lambda: api.get(shop).is_success)
 
 
 def replica_of(servers, primary):
@@ -87,6 +112,88 @@ def test_with_sentinel_the_service_follows_a_failover(servers):
             assert works(api, shop, BREAKDOWN | {"id": "b"})["revision"] == 3
             assert [next(messages)["id"] for _ in range(2)] == ["2", "3"]
     assert (server.stop(), "Traceback" in server.output()) == (0, False)
+
+
+@pytest.fixture
+def watched(servers):
+    """A primary, its replica, a sentinel that knows both, and the environment that names the sentinel."""
+    primary = servers.redis()
+    replica = replica_of(servers, primary)
+    sentinel = servers.sentinel(primary, "plant")
+    with primary.client() as old, replica.client() as new, sentinel.client() as asked:
+        asked.sentinel_set("plant", "down-after-milliseconds", 30_000)
+        until(lambda: [each for each in asked.sentinel_slaves("plant") if each["master-link-status"] == "ok"])
+        yield old, new, asked, {"FLOWMEND_REDIS_URL": f"redis+sentinel://127.0.0.1:{sentinel.port}/plant/0"}
+
+
+def catch_up(old, new):
+    offset = old.info()["master_repl_offset"]
+    until(lambda: new.info()["master_repl_offset"] >= offset)
+
+
+def test_every_process_leaves_a_primary_that_sentinel_has_replaced_but_not_yet_demoted(servers, watched):
+    old, new, asked, env = watched
+    old.execute_command("ACL", "SETUSER", "default", "-slaveof", "-replicaof")  # So that it never is demoted.
+    worker, front = servers.worker(env=env), servers.serve("--no-worker", env=env)
+    with connect(front.url) as api:
+        shop = make(api, path="/v1/shops/s")
+        catch_up(old, new)
+        asked.execute_command("SENTINEL", "FAILOVER", "plant")
+        until(lambda: all("named another primary" in each.output() for each in (worker, front)))
+        post(api, shop, BREAKDOWN, dry_run=True, budget=0.05)
+        assert post(api, shop, BREAKDOWN, budget=0.05)["revision"] == 2
+    assert old.info()["role"] == "master"
+    assert [each.hget(shop_keys("s").head, "applied") for each in (old, new)] == [b"0", b"1"]
+    assert [(each.stop(), "Traceback" in each.output()) for each in (worker, front)] == [(0, False)] * 2
+
+
+def test_the_runbook_s_switchover_loses_nothing_under_steady_posting(servers, watched):
+    old, new, asked, env = watched
+    server, acknowledged, enough = servers.serve(env=env), [], threading.Event()
+    with connect(server.url) as api, ThreadPoolExecutor(1) as pool:
+        shop = make(api)
+
+        def keep_posting():
+            while not enough.is_set():
+                event = BREAKDOWN | {"id": f"e{len(acknowledged)}"}
+                if api.post(f"{shop}/events", json=event, params=SHIFT).is_success:
+                    acknowledged.append(event["id"])
+
+        posting = pool.submit(keep_posting)
+        try:
+            until(lambda: acknowledged)
+            old.execute_command("CLIENT", "PAUSE", 60_000, "WRITE")
+            catch_up(old, new)
+            asked.execute_command("SENTINEL", "FAILOVER", "plant")
+            before = len(acknowledged)
+            until(lambda: len(acknowledged) > before + 5)
+        finally:
+            enough.set()
+            old.client_unpause()
+        posting.result()
+        assert set(acknowledged) <= {entry["id"] for entry in pages(api, f"{shop}/events")}
+    assert ("lost commits" in server.output(), "Traceback" in server.output()) == (False, False)
+
+
+def test_the_sentinel_with_the_latest_news_is_believed(servers, watched):
+    old, new, asked, env = watched
+    asked.execute_command("SENTINEL", "FAILOVER", "plant")
+    late = servers.sentinel(servers.redis(), "plant")  # It is listed first, and never hears of the failover.
+    until(lambda: asked.sentinel_master("plant")["config-epoch"])
+    env = {name: url.replace("//", f"//127.0.0.1:{late.port},") for name, url in env.items()}
+    with connect(servers.serve("--no-worker", env=env).url) as api:
+        make(api, path="/v1/shops/s")
+    assert [each.exists(shop_keys("s").head) for each in (old, new)] == [0, 1]
+
+
+def test_a_wrong_sentinel_password_is_called_that(servers, tmp_path):
+    sentinel = servers.sentinel(servers.redis(), "plant")
+    with sentinel.client() as client:
+        client.execute_command("ACL", "SETUSER", "default", "resetpass", ">right")
+    for query in ("", "?sentinel_password=mistaken"):
+        env = {"FLOWMEND_REDIS_URL": f"redis+sentinel://127.0.0.1:{sentinel.port}/plant/0{query}"}
+        said = run_flowmend("backup", tmp_path / "backup.zip", env=env).stderr
+        assert ("authentication failed" in said, "mistaken" in said) == (True, False), said
 
 
 @pytest.mark.parametrize("channels", [True, False], ids=["as the runbook has it", "without channels"])

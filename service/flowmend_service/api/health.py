@@ -8,6 +8,7 @@ from flowmend_service.api import spec
 from flowmend_service.api.context import service_of
 from flowmend_service.api.schemas import Alive, Ready
 from flowmend_service.errors import Unavailable
+from flowmend_service.store.condition import REPLICA
 from flowmend_service.store.deliveries import address_name
 
 router = APIRouter(tags=["operations"])
@@ -21,13 +22,18 @@ async def alive() -> Alive:
 
 @router.get("/readyz", responses=spec.problems(503))
 async def ready(request: Request) -> Ready:
-    """The store is reachable and takes writes, and the kernels are loaded."""
+    """The primary store answers, and the kernels are loaded. A full store still serves plans, so it is ready too."""
     service = service_of(request)
     if service.starting:
         raise Unavailable(service.starting)
     workers = await service.store.connection.count_workers()
     if service.store.condition.unfit:
         raise Unavailable(service.store.condition.unfit)
+    refusal = await service.store.condition.refusal()
+    if refusal == REPLICA:
+        raise Unavailable(refusal)
+    if refusal:
+        return {"status": "ready", "workers": workers, "warning": refusal}
     return {"status": "ready", "workers": workers}
 
 
@@ -45,4 +51,5 @@ async def metrics(request: Request) -> Response:
         service.metrics.store_up.set(1)
     except RedisError:
         service.metrics.store_up.set(0)
+        service.metrics.show_room(service.store.condition.room_while_away())
     return Response(generate_latest(service.metrics.registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)

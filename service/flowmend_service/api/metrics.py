@@ -6,7 +6,7 @@ no port. Requests are counted by the process that answers them.
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from flowmend_service.store.condition import Condition
+from flowmend_service.store.condition import Condition, Room
 from flowmend_service.store.records import Head, Report
 
 SECONDS = (0.01, 0.025, 0.05, 0.11, 0.25, 0.55, 1.1, 2.2, 5.5, 11, 33, 66, 330)
@@ -53,5 +53,9 @@ class Metrics:
         self._durable.set(not condition.warnings)
         self._journal.set(condition.journal_bytes)
         self._memory.set(condition.room["memory"].used if "memory" in condition.room else 0)
-        for name, (used, limit) in condition.room.items():
+        self.show_room(condition.room)
+
+    def show_room(self, room: dict[str, Room]) -> None:
+        self._full.clear()
+        for name, (used, limit) in room.items():
             self._full.labels(name).set(used / limit)

@@ -62,8 +62,10 @@ async def _explain(request: Request, error: Exception) -> Response:
                 await request.app.state.service.store.connection.reconnect()
             if request.app.state.service.store.changes.listening.is_set():  # Otherwise the outage is in the log.
                 log.warning("the store refused a request", extra={"error": str(error)[:200]})
-            return refusal_response(Unavailable("the store is not available; try again shortly"))
+            outage = request.app.state.service.store.condition.outage()
+            return refusal_response(Unavailable(f"{outage}; try again shortly"))
         case FormatError():
+            log.error("the store cannot be read", extra={"reason": str(error)})
             return refusal_response(Unavailable(str(error)))
     return problem_response(Fault(detail="the request failed because of a fault in Flowmend; see its log", status=500))
 

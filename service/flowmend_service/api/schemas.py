@@ -137,7 +137,8 @@ class Alive(TypedDict):
 
 
 class Ready(TypedDict):
-    """`workers` counts those seen in the last ten seconds, in any process."""
+    """`workers` counts those seen in the last ten seconds, in any process. `warning` says why events are refused."""
 
     status: Literal["ready"]
     workers: int
+    warning: NotRequired[str]
