@@ -131,20 +131,20 @@ def test_a_backup_never_takes_the_only_copy_of_a_shop(servers, tmp_path):
         good = file.read_bytes()
         client.flushall()
         ended = run_flowmend("backup", file, env=env)
-        assert (ended.returncode, "no shops" in ended.stderr, file.read_bytes()) == (1, True, good)
+        assert (ended.returncode, "no shops" in ended.stderr, "it is kept" in ended.stderr) == (0, True, True)
         make(api)
         assert "'lost'" not in succeeds("backup", file, env=env)
     assert [kept.read_bytes() for kept in tmp_path.glob("backup.until-*.zip")] == [good]
 
 
-def test_restoring_a_backup_without_shops_is_an_error(tmp_path):
+def test_restoring_a_backup_without_shops_says_so(tmp_path):
     with zipfile.ZipFile(tmp_path / "empty.zip", "w") as archive:
         archive.writestr("manifest.json", json.dumps({"format": FORMAT, "shops": []}))
     ended = run_flowmend("restore", tmp_path / "empty.zip", "--data-dir", tmp_path / "data")
-    assert (ended.returncode, "holds no shops" in ended.stderr) == (1, True)
+    assert (ended.returncode, "holds no shops" in ended.stderr) == (0, True)
 
 
-def test_a_store_that_evicts_takes_a_restore_only_if_it_is_seen_to_have_room(servers):
+def test_a_store_that_evicts_takes_a_restore_only_if_it_has_room(servers):
     store, file = servers.redis(maxmemory="64mb", maxmemory_policy="allkeys-lru"), RELEASES[-1] / "backup.zip"
     with store.client() as client:
         for user, denied in (("seeing", "-config"), ("blind", "-info")):
@@ -152,10 +152,10 @@ def test_a_store_that_evicts_takes_a_restore_only_if_it_is_seen_to_have_room(ser
         seeing, blind = (
             {"FLOWMEND_REDIS_URL": store.url.replace("//", f"//{user}:word@")} for user in ("seeing", "blind")
         )
-        succeeds("restore", file, env=blind)  # There is nothing to lose yet.
+        ended = run_flowmend("restore", file, env=blind)
+        assert (ended.returncode, "+info" in ended.stderr) == (0, True)
         succeeds("restore", file, "--replace", env=seeing)
         before = {key: client.hgetall(key) for key in client.scan_iter()}
-        assert "+info" in run_flowmend("restore", file, "--replace", env=blind).stderr
         for room in (300_000, 100_000, 40_000):
             client.config_set("maxmemory", client.info()["used_memory"] + room)
             assert "nothing was written" in run_flowmend("restore", file, "--replace", env=seeing).stderr

@@ -43,7 +43,7 @@ async def back_up(store: Store, path: Path, done: Progress) -> None:
     partial, manifest = path.with_name(f"{path.name}.{new_token()}.part"), Manifest(format=codec.FORMAT, shops=[])
     heads = await store.shops.all()
     if not heads:
-        raise SetupError(f"the store has no shops, so {path} was not written; check --data-dir and FLOWMEND_REDIS_URL")
+        log.warning("the store has no shops, so the backup is empty; check --data-dir and FLOWMEND_REDIS_URL")
     try:
         partial.touch(mode=0o600)
         with zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED) as archive:

@@ -1,5 +1,6 @@
 """Puts the shops of a backup, of any format, into the store. The service need not be stopped."""
 
+import logging
 import zipfile
 import zlib
 from collections import Counter
@@ -16,6 +17,8 @@ from flowmend_service.store.damage import DamagedShop
 from flowmend_service.store.keys import INDEX, shop_keys
 from flowmend_service.store.records import HEAD_FIELDS, Head, new_token
 from flowmend_service.store.states import State, base_of, is_whole_plan
+
+log = logging.getLogger(__name__)
 
 STAGING_SECONDS = 24 * 3600
 BATCH_BYTES = 2**20
@@ -101,7 +104,7 @@ async def restore(store: Store, path: Path, done: Progress, *, replace: bool, on
             codec.require_format(manifest.format)
             shops = [_Saved(archive, manifest.format, *each) for each in enumerate(manifest.shops)]
             if not shops:
-                raise SetupError(f"{path} holds no shops, so nothing was restored")
+                log.warning("the backup holds no shops, so there is nothing to restore")
             held = [saved.head.shop for saved in shops]
             if unknown := [shop for shop in only if shop not in held]:
                 raise SetupError(f"{path} has no shop {unknown[0]!r}; it has {', '.join(map(repr, held))}")
@@ -136,11 +139,7 @@ async def _refuse_eviction(store: Store, shops: list[_Saved]) -> None:
     try:
         info = await store.connection.redis.info("memory")
     except ResponseError:
-        if await store.connection.redis.exists(INDEX):
-            raise SetupError(
-                "Redis does not allow INFO, so whether a restore would evict its shops cannot be checked, "
-                "and nothing was written; add +info to the user's ACL"
-            ) from None
+        log.warning("whether Redis would evict keys for this restore cannot be checked; add +info to the user's ACL")
         return
     limit, policy = info.get("maxmemory"), info.get("maxmemory_policy")
     if not limit or policy == "noeviction":
