@@ -29,6 +29,8 @@ STYLES: dict[str, dict[str, Any]] = {
 }
 _FIRST_SHOP = 100
 """The tuner has not seen these."""
+_LEAST_UNIT = 0.005
+"""Of the first value. A repair with next to nothing to gain would otherwise swamp the mean."""
 
 
 def sign_test(worse: int, better: int) -> float:
@@ -58,7 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> dict[str, float]:
         for name, parameters in styles.items():
             value = best_value(given, parameters, args.iterations, seed)
             unit = given.start_value - min(value, whole) if kind.endswith("repair") else max(value, whole)
-            losses[name][kind].append((value - whole) / max(unit, 1e-6 * given.start_value))
+            losses[name][kind].append((value - whole) / max(unit, _LEAST_UNIT * given.start_value))
     rows = [(kind, *(f"{mean(losses[name][kind]):+.2%}" for name in styles)) for kind in args.kinds]
     pooled = {name: [loss for own in losses[name].values() for loss in own] for name in styles}
     errors = (stdev(own) / len(own) ** 0.5 if len(own) > 1 else 0 for own in pooled.values())

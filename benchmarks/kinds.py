@@ -211,6 +211,23 @@ def _textbook(rng: random.Random, jobs: int, stages: int, factories: int, width:
     )
 
 
+def _stopped_lines(rng: random.Random) -> Task:
+    """A textbook shop but for one stop."""
+    shop = _textbook(rng, rng.choice([30, 50, 80]), rng.choice([5, 10]), rng.randint(1, 3), rng.choice([1, 1, 3])).shop
+    start = rng.randint(100, 300)
+    return Task(
+        shop | {"downtime": [{"machine": rng.choice(shop["machines"])["id"], "start": start, "end": start + 60}]}
+    )
+
+
+def _rush_repair(rng: random.Random) -> Task:
+    """Three heavy jobs that are soon due come into a long plan."""
+    shop = _crews(rng, rng.choice([150, 300]))
+    rush = {"after": [], "due": 700, "weight": 20}
+    jobs = [job | rush | {"id": f"rush-{job['id']}"} for job in rng.sample(shop["jobs"], 3)]
+    return Task(shop, lambda plan: [{"type": "job_added", "at": 100, "job": job} for job in jobs])
+
+
 KINDS: dict[str, Callable[[random.Random], Task]] = {
     "unrelated": lambda rng: Task(_paper_shop(rng, balanced=rng.random() < 0.7)),
     "energy-repair": lambda rng: _paper_repair(rng, balanced=False),
@@ -224,12 +241,14 @@ KINDS: dict[str, Callable[[random.Random], Task]] = {
     "crews": lambda rng: Task(_crews(rng)),
     "crews-repair": lambda rng: _broken(_crews(rng), rng),
     "assemblies": _assemblies,
+    "rush-repair": _rush_repair,
     "work-centres": _work_centres,
     "parallel": _parallel,
     "tardiness": lambda rng: _one_machine(rng, 100, setups=False),
     "changeovers": lambda rng: _one_machine(rng, 60, setups=True),
     "small-lines": lambda rng: _textbook(rng, 20, rng.choice([5, 10, 20]), rng.randint(2, 6), 1),
     "lines": lambda rng: _textbook(rng, rng.choice([50, 100, 200]), rng.choice([5, 10, 20]), rng.randint(2, 6), 1),
+    "stopped-lines": _stopped_lines,
     "hybrid": lambda rng: _textbook(rng, rng.choice([50, 100, 150]), rng.choice([5, 10]), 1, rng.choice([3, 5])),
 }
 

@@ -68,6 +68,14 @@ def test_a_heavy_job_that_is_never_late_has_no_say_in_the_temperature():
     assert loaded == pytest.approx(plain, rel=0.5)
 
 
+def test_a_counted_search_repeats_where_many_plans_tie():
+    """In this shop, the last bit of a temperature decides between them."""
+    bench = Bench(first_request(draw("parallel", 100).shop))
+    given = replace(bench.given, iterations=80, threads=2)
+    assert bench.threads.cooling(0.5).seconds == bench.threads.aside(1).seconds == np.inf
+    assert len({search(given).evaluations for _ in range(4)}) == 1
+
+
 @pytest.mark.parametrize("kind", KINDS[1:])
 @pytest.mark.parametrize("seed", seeds(5))
 def test_tabu_search_keeps_every_rule_and_never_loses_ground(seed, kind):

@@ -1,5 +1,6 @@
 """The threads of one search, and its budget."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -11,7 +12,8 @@ from flowmend.search.instance import FAR
 EFFORT_PER_ITERATION = 100_000
 """For each thread."""
 _EFFORT_PER_SECOND = 60e6  # a rough guess is enough: it only decides into how many parts the time is cut
-_NO_HURRY = 1e9
+_NO_HURRY = math.inf
+"""Of any finite time, the share that has passed would reach the temperature, and now and then change a plan."""
 
 Result = TypeVar("Result")
 
