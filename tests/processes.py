@@ -189,13 +189,13 @@ class Servers:
         process.url, process.port, process.folder = f"redis://127.0.0.1:{options['port']}/0", options["port"], folder
         return self._start(process, wait=True)
 
-    def sentinel(self, primary, name):
-        """One sentinel that watches `primary`, and fails over after half a second."""
+    def sentinel(self, primary, name, *more, binary=None):
+        """One sentinel that watches `primary`, and fails over after half a second. `more` are lines of settings."""
         port, config = free_port(), self.folder / f"sentinel-{len(self._started)}.conf"
         watching = [f"monitor {name} 127.0.0.1 {primary.port} 1", f"down-after-milliseconds {name} 500"]
         lines = ["bind 127.0.0.1", f"port {port}", f'dir "{self.folder}"', *(f"sentinel {each}" for each in watching)]
-        config.write_text("\n".join([*lines, f"sentinel failover-timeout {name} 2000", ""]))
-        process = RedisProcess([server_binary(), config, "--sentinel"], self._log("sentinel"))
+        config.write_text("\n".join([*lines, f"sentinel failover-timeout {name} 2000", *more, ""]))
+        process = RedisProcess([binary or server_binary(), config, "--sentinel"], self._log("sentinel"))
         process.url, process.port = f"redis://127.0.0.1:{port}", port
         return self._start(process, wait=True)
 

@@ -1,5 +1,6 @@
 """The store's files or values are damaged, and each piece of advice that Flowmend gives leads out of it."""
 
+import json
 import os
 import re
 import shlex
@@ -8,12 +9,15 @@ import shutil
 import pytest
 import redis
 
+from flowmend_service.store.deliveries import address_name
 from flowmend_service.store.embedded import EmbeddedStore
 from flowmend_service.store.journal import last_journal
 from flowmend_service.store.keys import shop_keys
 from tests.processes import Servers, run_flowmend, until
-from tests.service.calls import connect, make, post, problem
+from tests.service.calls import connect, make, metric, post, problem
 from tests.service.plants import BREAKDOWN
+from tests.service.receiver import Receiver
+from tests.service.test_live import live_shop, ticks
 
 MANIFEST = "appendonlydir/appendonly.aof.manifest"
 
@@ -51,6 +55,11 @@ def refusal(folder):
 def follow(advice, command, **names):
     words = shlex.split(re.search(rf"`flowmend ({command} [^`]*)`", advice)[1])
     return run_flowmend(*(names.get(word, word) for word in words), env=names.get("env"))
+
+
+def zero(client, shop, name, field, at):
+    value = client.hget(key := getattr(shop_keys(shop), name), field)
+    client.hset(key, field, value[:at] + bytes(8) + value[at + 8 :])
 
 
 def has_both_shops(folder):
@@ -110,17 +119,25 @@ def test_a_journal_that_ends_in_zeros_is_restored_as_serve_advises(original, fol
 
 @pytest.mark.parametrize(
     ("name", "field", "at"),
-    [("summaries", 2, 40), ("revisions", 2, 0), ("states", 2, 40), ("log", 1, 9), ("head", "oldest", 0)],
+    [
+        ("summaries", 2, 40),
+        ("revisions", 2, 0),
+        ("states", 2, 40),
+        ("log", 1, 9),
+        ("head", "oldest", 0),
+        ("head", "generation", 4),
+    ],
 )
 def test_zeros_in_a_value_name_the_shop_which_is_then_restored_alone(servers, original, folder, name, field, at):
     with EmbeddedStore(folder) as store, redis.Redis.from_url(store.url) as client:
-        value = client.hget(key := getattr(shop_keys("b c"), name), field)
-        client.hset(key, field, value[:at] + bytes(8) + value[at + 8 :])
+        zero(client, "b c", name, field, at)
     good = shutil.copy(original[1], folder / "backup.zip")
     for command in (["backup", good], ["repair-store"]):
         ended = run_flowmend(*command, "--data-dir", folder)
         assert (ended.returncode, "shop 'b c' is damaged" in ended.stderr) == (1, True), ended.stderr
     assert good.read_bytes() == original[1].read_bytes()
+    others = run_flowmend("restore", folder / "backup.partial.zip", "--data-dir", folder / "other").stdout
+    assert others == "restored 'a': revisions 1 to 2, 1 in the event log\n"
 
     server = servers.serve("--data-dir", folder)
     with connect(server.url) as api:
@@ -128,4 +145,64 @@ def test_zeros_in_a_value_name_the_shop_which_is_then_restored_alone(servers, or
         post(api, "/v1/shops/a", BREAKDOWN)
         follow(advice, "restore", FILE=good, env={"FLOWMEND_DATA_DIR": folder}).check_returncode()
         assert [post(api, f"/v1/shops/{shop}", BREAKDOWN)["revision"] for shop in ("a", "b c")] == [4, 3]
+    assert "Traceback" not in server.output()
+
+
+@pytest.mark.parametrize(("name", "field"), [("head", "oldest"), ("log", 1)])
+def test_a_damaged_shop_stops_no_other_and_can_be_deleted(servers, name, field):
+    store, receiver = servers.redis(), Receiver().start()
+    env = {"FLOWMEND_REDIS_URL": store.url, "FLOWMEND_WEBHOOKS": receiver.url}
+    server = servers.serve(env=env | {"FLOWMEND_WEBHOOK_SECRET": receiver.secret})
+    stop = {"type": "breakdown", "machine": "m", "duration": "PT1S"}
+    with connect(server.url) as api, store.client() as client:
+        harmed, other = (make(api, live_shop(), f"/v1/shops/{shop}") for shop in "ab")
+        post(api, harmed, stop)
+        zero(client, "a", name, field, 0)
+        post(api, other, stop)
+        until(lambda: ticks(api, other))
+        until(lambda: 3 in receiver.numbers(other))
+        until(lambda: "shop 'a' is damaged" in server.output())
+        listed = api.get("/v1/shops").json()
+        assert ("b" in [shop["id"] for shop in listed["shops"]], metric(api, "flowmend_store_up")) == (True, 1)
+        assert ["shop 'a' is damaged" in text for text in listed.get("warnings", [])] == [True] * (name == "head")
+        assert api.delete(harmed).status_code == 204
+        post(api, make(api, path=harmed), BREAKDOWN)
+    receiver.stop()
+    assert ("Traceback" in server.output(), "has lost a shop" in server.output()) == (False, False)
+
+
+def test_damaged_earlier_revisions_are_named_and_the_last_backup_that_has_them_is_kept(servers, tmp_path):
+    store = servers.redis()
+    env, file = {"FLOWMEND_REDIS_URL": store.url}, tmp_path / "backup.zip"
+    with connect(servers.serve(env=env).url) as api, store.client() as client:
+        shop = make(api, path="/v1/shops/a")
+        for _ in range(41):
+            post(api, shop, BREAKDOWN)
+        until(lambda: client.hexists(shop_keys("a").blocks, 0))
+        assert run_flowmend("backup", file, env=env).stderr == ""
+        for harm, count, last in [(("blocks", 0, 40), 32, 32), (("revisions", 39, 0), 34, 40)]:
+            before = file.read_bytes()
+            zero(client, "a", *harm)
+            for _ in range(2):
+                ended = run_flowmend("backup", file, env=env)
+                said = json.loads(ended.stderr.splitlines()[0])
+                assert (ended.returncode, said["revisions"], said["first"], said["last"]) == (0, count, 1, last)
+            assert max(tmp_path.glob("backup.until-*.zip")).read_bytes() == before
+    assert len(list(tmp_path.glob("backup.until-*.zip"))) == 2
+
+
+def test_a_damaged_preview_or_webhook_cursor_is_done_without(servers):
+    store, receiver = servers.redis(), Receiver().start()
+    env = {"FLOWMEND_REDIS_URL": store.url, "FLOWMEND_WEBHOOKS": receiver.url}
+    server = servers.serve(env=env | {"FLOWMEND_WEBHOOK_SECRET": receiver.secret})
+    with connect(server.url) as api, store.client() as client:
+        shop = make(api, path="/v1/shops/a")
+        token = post(api, shop, BREAKDOWN, dry_run=True, budget=0.05)["preview"]
+        until(lambda: metric(api, 'flowmend_webhook_backlog{address="1"}') == 0)
+        zero(client, "a", "previews", token, 8)
+        zero(client, "a", "head", f"sent:{address_name(receiver.url)}", 0)
+        assert post(api, shop, BREAKDOWN, budget=0.05)["revision"] == 2
+        until(lambda: 2 in receiver.numbers(shop))
+        until(lambda: metric(api, 'flowmend_webhook_backlog{address="1"}') == 0)
+    receiver.stop()
     assert "Traceback" not in server.output()

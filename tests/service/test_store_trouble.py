@@ -16,8 +16,9 @@ import pytest
 
 from flowmend_service.store.journal import last_journal
 from flowmend_service.store.keys import shop_keys
-from tests.processes import FLOWMEND, run_flowmend, until
+from tests.processes import FLOWMEND, free_port, run_flowmend, until
 from tests.service.calls import connect, make, metric, new_path, pages, post, problem, settled, stream
+from tests.service.conftest import system_redis
 from tests.service.plants import ASYNC, BREAKDOWN, ROOT, SHIFT, TWO_JOBS, breakdown, random_shop, retract, unplanned
 from tests.service.switch import Switch
 
@@ -184,6 +185,24 @@ def test_the_sentinel_with_the_latest_news_is_believed(servers, watched):
     with connect(servers.serve("--no-worker", env=env).url) as api:
         make(api, path="/v1/shops/s")
     assert [each.exists(shop_keys("s").head) for each in (old, new)] == [0, 1]
+
+
+def test_the_store_and_its_sentinel_are_reached_over_tls_with_a_private_certificate(servers, tmp_path):
+    binary, cert, key = system_redis(), tmp_path / "cert.pem", tmp_path / "key.pem"
+    subject = "-nodes -days 1 -subj /CN=plant -addext subjectAltName=IP:127.0.0.1"
+    making = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-keyout", key, "-out", cert, *subject.split()]
+    subprocess.run(making, check=True, capture_output=True)
+    tls = {"tls-cert-file": cert, "tls-key-file": key, "tls-ca-cert-file": cert, "tls-auth-clients": "no"}
+    primary = servers.redis(binary, **tls, tls_port=(port := free_port()))
+    primary.port, tls = port, tls | {"tls-port": (asked := free_port()), "tls-replication": "yes"}
+    servers.sentinel(primary, "plant", *(f"{name} {value}" for name, value in tls.items()), binary=binary)
+    for url in (f"rediss://127.0.0.1:{port}/0", f"rediss+sentinel://127.0.0.1:{asked}/plant/0"):
+        untrusted = run_flowmend("backup", tmp_path / "backup.zip", env={"FLOWMEND_REDIS_URL": url})
+        assert (untrusted.returncode, "certificate verify failed" in untrusted.stderr) == (1, True), untrusted.stderr
+        server = servers.serve(env={"FLOWMEND_REDIS_URL": f"{url}?ssl_ca_certs={cert}"})
+        with connect(server.url) as api:
+            assert post(api, make(api), BREAKDOWN, budget=0.05)["revision"] == 2
+        assert (server.stop(), "Traceback" in server.output()) == (0, False)
 
 
 def test_a_wrong_sentinel_password_is_called_that(servers, tmp_path):

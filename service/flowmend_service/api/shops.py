@@ -23,7 +23,7 @@ from flowmend_service.api.parameters import (
     solve_query,
 )
 from flowmend_service.api.problems import problem_response
-from flowmend_service.api.queries import warnings_field
+from flowmend_service.api.queries import warn, warnings_field
 from flowmend_service.api.replies import REVALIDATE, check_match, revision_response, shop_path
 from flowmend_service.api.schemas import ShopList
 from flowmend_service.api.sheets import (
@@ -35,6 +35,7 @@ from flowmend_service.api.sheets import (
 )
 from flowmend_service.api.solving import received_at, run_errand, stamp
 from flowmend_service.errors import Stale
+from flowmend_service.store.damage import DamagedShop
 from flowmend_service.store.errands import Errand
 from flowmend_service.store.records import Head, fingerprint, shop_fingerprint
 from flowmend_service.store.revisions import Draft
@@ -63,7 +64,8 @@ _LINKS = {
 
 @router.get("")
 async def list_shops(request: Request) -> ShopList:
-    heads = await service_of(request).store.shops.all()
+    heads, damaged = await service_of(request).store.shops.survey()
+    warn(request, *map(str, damaged))
     return {
         "shops": [{"id": head.shop, "revision": head.revision, "pending": head.pending} for head in heads],
         **warnings_field(request),
@@ -205,6 +207,13 @@ async def get_shop(shop: ShopId, request: Request) -> Response:
 async def delete_shop(shop: ShopId, request: Request, if_match: IfMatch = None) -> None:
     """Removes a shop with its log and its history."""
     shops = service_of(request).store.shops
-    head = await shops.head(shop)
+    try:
+        head = await shops.head(shop)
+    except DamagedShop:
+        if if_match:
+            raise
+        await shops.delete_damaged(shop)
+        log.info("shop removed", extra={"shop": shop})
+        return
     await shops.delete(head, if_unchanged=check_match(if_match, head))
     log.info("shop removed", extra={"shop": shop, "revision": head.revision, "dropped_events": head.pending})

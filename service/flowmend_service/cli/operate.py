@@ -82,7 +82,7 @@ def restore(
 
 def repair_store(data_dir: DataDir = None) -> None:
     """Mend the embedded store's manifest and the end of its journal, or check it. The service must be stopped."""
-    from flowmend_service.store.backup import check_shops
+    from flowmend_service.store.checks import check_shops
     from flowmend_service.store.embedded import EmbeddedStore
 
     with _set_up(data_dir=data_dir) as settings:

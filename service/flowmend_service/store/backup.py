@@ -18,12 +18,12 @@ from pydantic import BaseModel
 from flowmend_service.errors import NoSuchShop, SetupError
 from flowmend_service.store import Store, codec
 from flowmend_service.store.blocks import BLOCK, block_of, numbers_in
+from flowmend_service.store.checks import PAGE, sort_out, warn_of_revisions
 from flowmend_service.store.keys import shop_keys
 from flowmend_service.store.records import HEAD_FIELDS, Entry, Head, Outcome, new_token
 
 log = logging.getLogger(__name__)
 
-PAGE = 500
 REACH_FIELDS = ("reach", "reach_cause", "reach_posts")
 Progress = Callable[[Head], None]
 
@@ -39,55 +39,67 @@ class Line(BaseModel):
 
 
 async def back_up(store: Store, path: Path, done: Progress) -> None:
-    """Each shop is saved as it was at one instant. `path` appears only when it is whole."""
-    partial, manifest = path.with_name(f"{path.name}.{new_token()}.part"), Manifest(format=codec.FORMAT, shops=[])
-    heads = await store.shops.all()
-    if not heads:
-        log.warning("the store has no shops, so the backup is empty; check --data-dir and FLOWMEND_REDIS_URL")
+    """Each shop is saved as it was at one instant.
+
+    A damaged shop must not replace a good copy of it, so `path` is then left alone, and the others are saved beside it.
+    """
     try:
-        partial.touch(mode=0o600)
-        with zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED) as archive:
+        whole, damaged = await sort_out(store)
+        if not whole and not damaged:
+            log.warning("the store has no shops, so the backup is empty; check --data-dir and FLOWMEND_REDIS_URL")
+        target = path.with_stem(f"{path.stem}.partial") if damaged else path
+        if whole or not damaged:
+            await _write(store, whole, target, done)
+    except NoSuchShop as error:
+        raise SetupError(f"a shop was removed during the backup ({error}); run it again") from None
+    if damaged:
+        others = f", and the other shops were saved to {target}" if whole else ""
+        raise SetupError(f"{'. '.join(map(str, damaged))}. {path} was left as it was{others}")
+
+
+async def _write(store: Store, heads: list[Head], path: Path, done: Progress) -> None:
+    """`path` appears only when it is whole."""
+    unfinished, manifest = path.with_name(f"{path.name}.{new_token()}.part"), Manifest(format=codec.FORMAT, shops=[])
+    try:
+        unfinished.touch(mode=0o600)
+        with zipfile.ZipFile(unfinished, "w", zipfile.ZIP_DEFLATED) as archive:
             for listed in heads:
                 copy = _Copy(store, archive, len(manifest.shops))
                 head, about = await copy.save(listed)
+                if damaged := await warn_of_revisions(store, head):
+                    about["last_damaged"] = damaged[-1]
                 manifest.shops.append(head._asdict() | about | {"files": copy.files})
                 done(head)
             archive.writestr("manifest.json", manifest.model_dump_json(indent=2))
-        with partial.open("ab") as written:
+        with unfinished.open("ab") as written:
             os.fsync(written.fileno())
-        if lost := await _only_in(path, store, heads):
+        if lost := await _only_in(path, store, manifest):
             kept = path.rename(path.with_stem(f"{path.stem}.until-{datetime.now(UTC):%Y%m%dT%H%M%S%fZ}"))
             log.warning(
-                "the earlier backup has shops that the store lacks, so it is kept",
+                "the earlier backup has shops or revisions that the store lacks, so it is kept",
                 extra={"file": str(kept), "shops": lost},
             )
-        partial.replace(path)
-    except NoSuchShop as error:
-        raise SetupError(f"a shop was removed during the backup ({error}); run it again") from None
+        unfinished.replace(path)
     except OSError as error:
         raise SetupError(f"cannot write {path}: {error.strerror}") from None
     finally:
-        partial.unlink(missing_ok=True)
+        unfinished.unlink(missing_ok=True)
 
 
-async def _only_in(path: Path, store: Store, heads: list[Head]) -> list[str]:
-    """The shops of an earlier backup that are not in the store, unless they are known to be removed on request."""
+async def _only_in(path: Path, store: Store, new: Manifest) -> list[str]:
+    """The shops of an earlier backup that have been damaged since, or are gone without being removed on request."""
     try:
         with zipfile.ZipFile(path) as archive:
             listed = Manifest.model_validate_json(archive.read("manifest.json")).shops
-        saved = {str(each["shop"]): str(each["generation"]) for each in listed}
+        saved = {str(each["shop"]): (str(each["generation"]), each.get("last_damaged")) for each in listed}
     except (OSError, zipfile.BadZipFile, zlib.error, KeyError, ValueError):
         return []
-    absent = sorted(saved.keys() - {head.shop for head in heads})
-    return [shop for shop in absent if not await store.shops.was_removed(saved[shop])]
-
-
-async def check_shops(store: Store) -> None:
-    """Reads each shop's current plan and its log, as a backup does. Raises for the first that is damaged."""
-    for head in await store.shops.all():
-        await store.shops.snapshot(head)
-        for first in range(1, head.accepted + 1, PAGE):
-            await store.events.read(head, range(first, first + PAGE))
+    now = {each["shop"]: each.get("last_damaged") for each in new.shops}
+    return [
+        shop
+        for shop, (generation, damaged) in sorted(saved.items())
+        if (now[shop] not in (None, damaged) if shop in now else not await store.shops.was_removed(generation))
+    ]
 
 
 class _Copy:
@@ -98,7 +110,6 @@ class _Copy:
         self.files = 0
 
     async def save(self, listed: Head) -> tuple[Head, dict[str, str | int]]:
-        await self._store.shops.snapshot(listed)  # A plan that cannot be read must not replace a good copy of it.
         reply = await self._store.connection.run("copy", listed.shop, listed.generation)
         fields, states, retracts = (dict(zip(flat[::2], flat[1::2], strict=True)) for flat in reply[:3] or [[]] * 3)
         head = Head.read(listed.shop, [fields.get(name.encode()) for name in HEAD_FIELDS])

@@ -23,6 +23,7 @@ class DamagedShop(FormatError):
             f"the stored data of shop {shop!r} is damaged; restore it with `flowmend restore FILE --replace --shop "
             f"{shlex.quote(shop)}` and post its recent events again, or delete it and define it anew"
         )
+        self.shop = shop
 
 
 @contextmanager

@@ -28,8 +28,9 @@ class Cursor(NamedTuple):
 
     @staticmethod
     def read(stored: bytes) -> "Cursor":
-        number, dash, commit = stored.decode().partition("-")
-        return Cursor(int(number), commit if dash else None)
+        """A damaged one names no revision, so the address gets a `reset`."""
+        number, dash, commit = stored.decode(errors="replace").partition("-")
+        return Cursor(int(number), commit if dash else None) if number.isdecimal() else Cursor(0, "damaged")
 
     def is_at(self, head: Head) -> bool:
         return self == (head.revision, head.commit)

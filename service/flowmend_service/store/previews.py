@@ -3,6 +3,7 @@
 from datetime import datetime
 from typing import NamedTuple
 
+from flowmend import FormatError
 from flowmend_service.store.connection import Connection
 from flowmend_service.store.keys import shop_keys
 from flowmend_service.store.records import Head, Json, Record, fingerprint, new_token, preview_name
@@ -57,7 +58,10 @@ class Previews:
         if not stored:
             return None
         cut = 4 + int.from_bytes(stored[:4])
-        question = Question.decode(stored[4:cut])
+        try:
+            question = Question.decode(stored[4:cut])
+        except (FormatError, ValueError):
+            return None  # Like one that has expired, it is only to be asked for again.
         is_fresh = await self._connection.clock() < question.stored_at + SECONDS
         return Preview(question, stored[cut:]) if is_fresh and question.base.generation == head.generation else None
 

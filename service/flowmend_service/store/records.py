@@ -77,6 +77,8 @@ class Head(NamedTuple):
         version, generation, digest, *counters, commit, sealed, lapses = (field or b"" for field in fields)
         with decoding(shop):
             codec.require_format(int(version))
+            if not generation.isalnum():
+                raise ValueError("the generation is not a token")
             revision, oldest, accepted, applied = map(int, counters)
             later = commit.decode(), int(sealed or 0), int(lapses or 0)
             return cls(shop, generation.decode(), digest.decode(), revision, oldest, accepted, applied, *later)

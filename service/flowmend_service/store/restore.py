@@ -12,7 +12,8 @@ from redis.exceptions import OutOfMemoryError, ResponseError
 import flowmend
 from flowmend_service.errors import SetupError
 from flowmend_service.store import Store, codec
-from flowmend_service.store.backup import PAGE, REACH_FIELDS, Line, Manifest, Progress
+from flowmend_service.store.backup import REACH_FIELDS, Line, Manifest, Progress
+from flowmend_service.store.checks import PAGE
 from flowmend_service.store.damage import DamagedShop
 from flowmend_service.store.keys import INDEX, shop_keys
 from flowmend_service.store.records import HEAD_FIELDS, Head, new_token

@@ -42,24 +42,32 @@ class Shops:
         return head
 
     async def all(self) -> list[Head]:
-        """Every shop, by id."""
+        """Every shop whose head can be read, by id. A damaged one must not stop the work for the others."""
+        return (await self.survey())[0]
+
+    async def survey(self) -> tuple[list[Head], list[DamagedShop]]:
+        """The heads that can be read, and an error for each that cannot."""
         before = dict(self._seen)
         index = [(token.decode(), shop.decode()) for token, shop in (await self._redis.hgetall(INDEX)).items()]
         async with self._redis.pipeline(transaction=False) as pipeline:
             for _, shop in index:
                 pipeline.hmget(shop_keys(shop).head, HEAD_FIELDS)
             replies = await pipeline.execute()
-        heads = {}
+        heads, damaged = {}, {}
         for (generation, shop), fields in zip(index, replies, strict=True):
-            head = Head.read(shop, fields)
+            try:
+                head = Head.read(shop, fields)
+            except DamagedShop as error:
+                damaged[shop] = error
+                continue
             if head and head.generation == generation:
                 heads[shop] = head
                 await self._compare(shop, before.get(shop), head)
             elif token_age(generation) > 24 * 3600:  # Left by a process that died while making or removing a shop.
                 await self._redis.hdel(INDEX, generation)
-        for shop in before.keys() - heads.keys():
+        for shop in before.keys() - heads.keys() - damaged.keys():
             await self.find(shop)
-        return sorted(heads.values())
+        return sorted(heads.values()), [damaged[shop] for shop in sorted(damaged)]
 
     async def _compare(self, shop: str, before: Head | None, now: Head | None) -> None:
         """Tells the log if the store has gone back in time. `before` was known before `now` was asked for."""
@@ -161,6 +169,14 @@ class Shops:
         self._snapshots.drop(head.shop)
         self._bodies.drop(head.shop)
         await self._redis.hdel(INDEX, head.generation)
+
+    async def delete_damaged(self, shop: str) -> None:
+        """Removes a shop whose head cannot be read. Its generation is then taken from the index."""
+        for generation, listed in (await self._redis.hgetall(INDEX)).items():
+            if listed.decode() == shop:
+                await self._connection.note_removal(generation.decode(), REMOVED_SECONDS)
+        await self._connection.run("delete", shop, await self._redis.hget(shop_keys(shop).head, "generation") or "", "")
+        self._changes.forget(shop)
 
 
 def already_exists(shop: str) -> Conflict:

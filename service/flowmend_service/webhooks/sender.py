@@ -10,6 +10,7 @@ from redis.exceptions import RedisError
 
 from flowmend_service.errors import Gone, NotFound
 from flowmend_service.store import Store
+from flowmend_service.store.damage import DamagedShop
 from flowmend_service.store.deliveries import Cursor
 from flowmend_service.store.records import Head
 from flowmend_service.store.revisions import Body
@@ -43,6 +44,9 @@ class Sender:
                     await self._catch_up(http, head)
             except (RedisError, NotFound, Gone):
                 return  # The next sweep sees what is left to do.
+            except DamagedShop as error:
+                log.error("a webhook cannot be sent", extra=self._about | {"reason": str(error)})
+                await self._rest(LONGEST_PAUSE)
             except Exception:
                 log.exception("a webhook cannot be sent", extra=self._about)
                 await self._rest(LONGEST_PAUSE)

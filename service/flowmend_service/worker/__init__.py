@@ -4,6 +4,7 @@ import asyncio
 import logging
 import os
 import socket
+import time
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
 from datetime import timedelta
@@ -27,6 +28,8 @@ log = logging.getLogger(__name__)
 LEASE = timedelta(seconds=3)
 """How long a worker may be silent before another takes over its shop."""
 SWEEP_SECONDS, BEAT_SECONDS, POLL_SECONDS = 1, 3, 0.1
+REMIND_SECONDS = 600
+"""Between two lines in the log about one damaged shop."""
 
 
 class Worker:
@@ -36,7 +39,7 @@ class Worker:
         self._name = f"{socket.gethostname()}-{os.getpid()}-{new_token()[-6:]}"
         self._polled: dict[str, asyncio.Task[None]] = {}
         self._damaged: set[str] = set()
-        self._unreadable: set[str] = set()
+        self._quiet_until: dict[str, float] = {}
         self.started = asyncio.Event()
 
     async def run(self, stopping: asyncio.Event) -> None:
@@ -71,9 +74,12 @@ class Worker:
             with suppress(NoSuchShop):
                 await apply_events(self._store, self._searches, self._name, shop, generation, through)
         except DamagedShop as error:  # Its entries go on waiting, and the sweep comes back to them each second.
-            if generation not in self._unreadable:
-                log.error("the store cannot be read", extra={"shop": shop, "reason": str(error)})
-            self._unreadable.add(generation)
+            self._report(error)
+
+    def _report(self, error: DamagedShop) -> None:
+        if time.monotonic() >= self._quiet_until.get(error.shop, 0):
+            log.error("the store cannot be read", extra={"shop": error.shop, "reason": str(error)})
+            self._quiet_until[error.shop] = time.monotonic() + REMIND_SECONDS
 
     async def run_errand(self, token: str, *, redelivered: bool) -> None:
         await run_errand(self._store, self._searches, token, redelivered=redelivered)
@@ -84,9 +90,15 @@ class Worker:
 
     async def _sweep(self) -> None:
         """Posts the ticks that are due, and finds entries whose task was lost, as when an API process dies."""
-        for head in await self._store.shops.all():
-            if through := head.accepted if head.pending else await tick_if_due(self._store, head):
-                await self._tasks.wake(head, through)
+        heads, damaged = await self._store.shops.survey()
+        for head in heads:
+            try:
+                if through := head.accepted if head.pending else await tick_if_due(self._store, head):
+                    await self._tasks.wake(head, through)
+            except DamagedShop as error:
+                damaged.append(error)
+        for each in damaged:
+            self._report(each)
 
     async def _tidy(self) -> None:
         """Seals a block of each shop that has a full one, round after round, until none is left."""
