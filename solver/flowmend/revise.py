@@ -134,7 +134,7 @@ class Reviser:
             ledger.update(plant=replace(ledger.plant, switch_off_after=SWITCH_OFF_AFTER))
             rest.plant = self.floor.plant = ledger.plant
         ledger.update(weights=derive_weights(rest.state(shifted.runs), rest.lines))
-        if self.before:
+        if self.before and ledger.previous.facts.weights is None:
             ledger.warnings.append(_DERIVED_LATE)
 
     def _is_good_news(self) -> bool:

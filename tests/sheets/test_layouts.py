@@ -9,6 +9,7 @@ import pytest
 import flowmend
 from flowmend import sheets
 from tests.sheets.files import MACHINES, PLANT, csv_files, jobs_of, read, refusal, workbook
+from tests.solver.plants import two_jobs
 
 TABLES = {
     "shop": [
@@ -267,3 +268,8 @@ def test_events_are_read_from_a_table():
     )
     with pytest.raises(flowmend.InputError, match=r"log.csv, row 2, column B \(job\): is required"):
         sheets.read_events(csv_files(log="type,job\njob_cancelled,"), shop)
+
+
+def test_a_field_that_has_no_column_is_named():
+    with pytest.raises(flowmend.InputError, match=r"row 2, field factor \(machine 'cut-1'\): is required"):
+        sheets.read_events(csv_files(log="type,at,machine\nslowdown,4,cut-1"), flowmend.load_shop(two_jobs()))

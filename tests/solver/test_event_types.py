@@ -9,6 +9,7 @@ import pytest
 import flowmend
 from flowmend.events import TYPES, declared_types
 from flowmend.events.base import BaseEvent
+from flowmend.sheets.recognise.vocabulary import EVENTS
 from tests.solver.plants import two_jobs
 from tests.solver.stories import Log
 
@@ -33,3 +34,8 @@ def test_a_type_that_lacks_a_part_is_refused_by_name(forgotten):
         declared_types(listed)
     del fire, listed
     gc.collect()
+
+
+@pytest.mark.parametrize("name", sorted(TYPES.keys() - {"job_added", "shop_updated"}))
+def test_each_field_has_a_column_in_a_table_of_events(name):
+    assert TYPES[name].model_fields.keys() <= {*EVENTS.required, *EVENTS.optional}

@@ -65,6 +65,12 @@ def test_a_job_is_shown_once_as_it_really_ran_before_it_leaves():
     assert live.post(event("replan", 100))["retired"] == ["A"]
 
 
+def test_weights_that_are_derived_anew_on_request_get_no_warning():
+    patch = flowmend.load_events(event("shop_updated", 1, shop={"weights": None}))
+    reply = flowmend.repair(Live(two_jobs()).plan, patch, flowmend.Options(iterations=1)).revision
+    assert (reply["weights"]["tardiness"], reply["warnings"]) == (2, [])
+
+
 def test_a_shop_may_start_empty_run_empty_and_reuse_an_id():
     shop = two_jobs(jobs=[], keep_finished=5)
     del shop["schedule"], shop["weights"]

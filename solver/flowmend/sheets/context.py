@@ -86,7 +86,11 @@ class Context:
         for end in sorted({len(path), 0, *(step.start() for step in re.finditer(r"[.\[]", path))}, reverse=True):
             if path[:end] in self.sources:
                 name = path[end:].strip(".").replace(".", "_")
-                return replace(problem, field=self.sources[path[:end]].place(name))
+                source = self.sources[path[:end]]
+                place = source.place(name)
+                if name and place == source.place(""):  # There is no cell to point at.
+                    place += f", field {path[end:].strip('.')}"
+                return replace(problem, field=place)
         return problem
 
 
