@@ -9,6 +9,7 @@ from redis.exceptions import OutOfMemoryError, RedisError
 
 from flowmend_service.settings import Settings
 
+REPEAT_SECONDS = 60
 _BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
 
 
@@ -49,11 +50,29 @@ def _shorten_outages(record: logging.LogRecord) -> bool:
     return True
 
 
+class _Seldom(logging.Filter):
+    """Docket repeats itself several times a second in an outage, which would bury the line that gives the cause."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._told: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if not record.name.startswith("docket") or record.exc_info:
+            return True
+        source = record.pathname, record.lineno
+        if 0 <= record.created - self._told.get(source, 0) < REPEAT_SECONDS:
+            return False
+        self._told[source] = record.created
+        return True
+
+
 def configure_logging(settings: Settings) -> None:
     plain = settings.log_format == "text" or (settings.log_format == "auto" and sys.stderr.isatty())
     handler = logging.StreamHandler()
     handler.setFormatter(PlainLines() if plain else JsonLines())
     handler.addFilter(_shorten_outages)
+    handler.addFilter(_Seldom())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
     for name in ("flowmend", "flowmend_service"):

@@ -55,6 +55,11 @@ class Settings(BaseSettings):
     def _split(cls, keys: object) -> object:
         return [key.strip() for key in keys.split(",") if key.strip()] if isinstance(keys, str) else keys
 
+    @field_validator("keep_revisions", mode="before")
+    @classmethod
+    def _all(cls, count: object) -> object:
+        return None if count == "all" else count
+
     @field_validator("log_level", mode="before")
     @classmethod
     def _upper(cls, level: object) -> object:

@@ -156,7 +156,8 @@ def test_each_kind_of_failure_has_its_exit_code(service, shop):
 
 def test_a_missing_key_has_its_exit_code(servers):
     url = servers.serve("--no-worker", env={"FLOWMEND_READ_KEYS": "secret"}).url
-    assert run("shops", "--url", url).exit_code == 6
+    refused = run("shops", "--url", url)
+    assert (refused.exit_code, "FLOWMEND_KEY" in refused.stderr) == (6, True)
     assert run("shops", "--url", url, "--json", env={"FLOWMEND_KEY": "secret"}).stdout == "[]\n"
 
 

@@ -171,7 +171,9 @@ def test_retention_drops_old_revisions_but_a_retry_still_counts_once(servers):
             api.post(f"{shop}/events", json=BREAKDOWN | {"id": name}, params=SHIFT)
         assert [summary["revision"] for summary in pages(api, f"{shop}/revisions")] == [4, 5]
         problem(api.get(f"{shop}/revisions/3"), 410)
-        problem(api.post(f"{shop}/events", json=BREAKDOWN | {"id": "a"}), 410)
+        assert (
+            "'a' has been applied" in problem(api.post(f"{shop}/events", json=BREAKDOWN | {"id": "a"}), 410)["detail"]
+        )
         with stream(api, shop, after=1) as messages:
             assert next(messages)["id"] == "4"
 

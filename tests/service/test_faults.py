@@ -87,7 +87,8 @@ def test_an_event_that_kills_every_worker_that_searches_it_gets_the_baseline_and
     deadly, innocent = make(api), make(api, random_shop())
     api.post(f"{innocent}/events", json=breakdown(id="beside"), params={"budget": 1}, headers=ASYNC)
     api.post(f"{deadly}/events", json=BREAKDOWN | {"id": "search kills"}, headers=ASYNC)
-    assert outlive(api, servers.worker(env=env, program=SABOTAGED, wait=False)) in (2, 3)
+    assert outlive(api, worker := servers.worker(env=env, program=SABOTAGED, wait=False)) in (2, 3)
+    assert "a worker died while it applied this event" in worker.output()
     assert api.get(f"{deadly}/schedule").json()["search"]["fallback"]
     beside = api.get(f"{innocent}/revisions/2").json()
     assert (beside["search"]["fallback"], beside["search"]["evaluations"] > 0) == (False, True)
@@ -101,6 +102,8 @@ def test_an_event_that_always_kills_its_worker_fails_alone(front, servers):
     assert outlive(api, servers.worker(env=env, program=SABOTAGED, wait=False)) in (5, 6)
     assert "died" in settled(api, deadly, "everything kills")["error"]["detail"]
     assert not api.get(f"{innocent}/revisions/2").json()["search"]["fallback"]
+    with connect(servers.serve("--no-worker", env=env).url) as later:
+        assert metric(later, "flowmend_failed_entries") == 1
     assert api.post(f"{deadly}/events", json=BREAKDOWN, params=SHIFT).json()["revision"] == 2
 
 

@@ -43,6 +43,7 @@ def test_an_event_whose_commit_has_no_room_on_the_disk_is_applied_once_there_is(
             resource.prlimit(pid, resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
         workers = [servers.worker("--data-dir", server.data_dir, wait=False) for _ in range(2)]
         until(lambda: server.output().count("because its disk is full") >= 6, 40)
+        assert all(worker.output().count("Error sending worker heartbeat") <= 2 for worker in workers)
         assert "check its disk" in "".join(worker.output() for worker in workers)
         resource.prlimit(server.popen.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
         assert settled(api, shop, "e", 40)["revision"] == 2

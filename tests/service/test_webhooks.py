@@ -66,7 +66,7 @@ def test_a_receiver_that_fails_and_is_restarted_gets_every_revision_in_order_tho
             api.get(f"{shop}/revisions/{n}").json() for n in range(1, 38)
         ]
     assert {path for path, _, _ in receiver.requests} == {"/hook?token=hush"}
-    assert not any("reset" in event for event in receiver.taken)
+    assert {event["data"]["revision"] for event in receiver.taken if "reset" in event} == {1}
     _, headers, body = receiver.requests[-1]
     event = from_http_event(HTTPMessage(headers, body))
     assert (event.get_id(), event.get_subject()) == (headers["webhook-id"], "Straße 1")
@@ -126,7 +126,7 @@ def test_a_new_address_and_a_restored_shop_begin_at_the_current_revision_and_a_n
         revise(api, make(api, path=shop), 1)
         sender.start()
         until(lambda: receiver.numbers(shop) == [3, 4, 3, 1, 2])
-    assert [event.get("reset") for event in receiver.taken] == [True, None, True, None, None]
+    assert [event.get("reset") for event in receiver.taken] == [True, None, True, True, None]
     assert len({event["id"] for event in receiver.taken}) == 5
 
 
@@ -143,3 +143,11 @@ def test_settings_that_cannot_work_are_refused_without_being_repeated(address, s
     with pytest.raises(SetupError, match=told) as refusal:
         load_settings(webhooks=address, webhook_secret=secret)
     assert "hush" not in str(refusal.value)
+
+
+def test_an_api_process_reports_the_backlog_of_webhooks_that_only_workers_have(servers, receiver):
+    env = {"FLOWMEND_REDIS_URL": servers.redis().url, "FLOWMEND_KEEP_REVISIONS": "all"}
+    servers.worker(env=hooks(receiver, **env))
+    with connect(servers.serve("--no-worker", env=env).url) as api:
+        revise(api, make(api), 2)
+        assert metric(api, 'flowmend_webhook_backlog{address="1"}') == 3

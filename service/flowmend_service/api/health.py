@@ -45,9 +45,10 @@ async def metrics(request: Request) -> Response:
         store = service.store
         heads = await store.shops.all()
         service.metrics.survey(heads, await store.connection.count_workers(), store.condition)
-        for number, url in enumerate(service.settings.webhooks, 1):
-            backlog = await store.deliveries.backlog(heads, address_name(url.get_secret_value()))
-            service.metrics.backlog.labels(number).set(backlog)
+        service.metrics.failed.set(await store.events.count_failed(heads))
+        own = [address_name(url.get_secret_value()) for url in service.settings.webhooks]
+        backlogs = [await store.deliveries.backlog(heads, each) for each in own or await store.deliveries.in_use()]
+        service.metrics.show_backlogs(backlogs)
         service.metrics.store_up.set(1)
     except RedisError:
         service.metrics.store_up.set(0)

@@ -24,6 +24,7 @@ class Metrics:
         self._shops = Gauge("flowmend_shops", "Shops in the store.", registry=registry)
         self._queued = Gauge("flowmend_queue_depth", "Events accepted and not yet applied.", registry=registry)
         self._events = Counter("flowmend_events", "Events settled.", ["outcome"], registry=registry)
+        self.failed = Gauge("flowmend_failed_entries", "Failed entries in the shops' logs.", registry=registry)
         self._fallbacks = Counter("flowmend_fallbacks", "Failed searches that gave the baseline.", registry=registry)
         self._seconds = Histogram(
             "flowmend_repair_seconds", "From an event's first byte to its commit.", buckets=SECONDS, registry=registry
@@ -35,7 +36,7 @@ class Metrics:
         self._memory = Gauge("flowmend_store_memory_bytes", "Memory that the store uses.", registry=registry)
         self._journal = Gauge("flowmend_store_journal_bytes", "The size of its files on disk.", registry=registry)
         self._full = Gauge("flowmend_store_full_ratio", "Share of its room that is used.", ["room"], registry=registry)
-        self.backlog = Gauge("flowmend_webhook_backlog", "Revisions not yet taken.", ["address"], registry=registry)
+        self._backlog = Gauge("flowmend_webhook_backlog", "Revisions not yet taken.", ["address"], registry=registry)
         for outcome in ("applied", "failed"):
             self._events.labels(outcome)
 
@@ -54,6 +55,11 @@ class Metrics:
         self._journal.set(condition.journal_bytes)
         self._memory.set(condition.room["memory"].used if "memory" in condition.room else 0)
         self.show_room(condition.room)
+
+    def show_backlogs(self, backlogs: list[int]) -> None:
+        self._backlog.clear()
+        for number, backlog in enumerate(backlogs, 1):
+            self._backlog.labels(number).set(backlog)
 
     def show_room(self, room: dict[str, Room]) -> None:
         self._full.clear()

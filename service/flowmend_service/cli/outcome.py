@@ -56,6 +56,8 @@ def reporting(as_json: bool) -> Iterator[None]:
                 typer.echo(f"error: {problem}", err=True)
             if len(problems) > PROBLEMS_SHOWN:
                 typer.echo(f"and {len(problems) - PROBLEMS_SHOWN} more", err=True)
+            if _exit_code(error) == Exit.NOT_ALLOWED:
+                typer.echo("on the command line, give the key in FLOWMEND_KEY or with --key", err=True)
         raise typer.Exit(_exit_code(error)) from None
 
 

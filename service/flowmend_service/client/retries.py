@@ -46,4 +46,6 @@ class Retries:
 def _reason(cause: httpx.Response | Exception) -> str:
     if isinstance(cause, httpx.Response):
         return "the stream has ended" if cause.is_success else str(Refused.of(cause))
+    if "CERTIFICATE_VERIFY_FAILED" in str(cause):
+        return f"{cause}. To trust a private certificate, name its file in SSL_CERT_FILE"
     return str(cause) or type(cause).__name__

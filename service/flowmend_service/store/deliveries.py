@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from flowmend_service.store.connection import Connection
-from flowmend_service.store.keys import WEBHOOKS, shop_keys
+from flowmend_service.store.keys import WEBHOOKS, WEBHOOKS_IN_USE, shop_keys
 from flowmend_service.store.records import Head, fingerprint
 from flowmend_service.store.shops import Shops
 
 _ADD = "#!lua flags=allow-oom\nredis.call('SADD', KEYS[1], ARGV[1])"
+_NOTE = "#!lua flags=allow-oom\nredis.call('SET', KEYS[1], ARGV[1], 'EX', ARGV[2])"
+IN_USE_SECONDS = 60
 
 
 def address_name(url: str) -> str:
@@ -46,6 +48,14 @@ class Deliveries:
             for head in await self._shops.all():
                 await self._connection.run("subscribe", head.shop, head.generation, address)
             await self._redis.eval(_ADD, 1, WEBHOOKS, address)
+
+    async def note_in_use(self, addresses: Sequence[str]) -> None:
+        """Lets API processes that have no webhooks of their own report the backlog."""
+        await self._redis.eval(_NOTE, 1, WEBHOOKS_IN_USE, " ".join(addresses), IN_USE_SECONDS)
+
+    async def in_use(self) -> list[str]:
+        noted: bytes = await self._redis.get(WEBHOOKS_IN_USE) or b""
+        return noted.decode(errors="replace").split()
 
     async def claim(
         self, head: Head, address: str, process: str, seconds: float, sent: Cursor | None

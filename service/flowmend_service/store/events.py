@@ -126,6 +126,13 @@ class EventLog:
                 if entry
             ]
 
+    async def count_failed(self, heads: Sequence[Head]) -> int:
+        """The entries of these shops that have failed since each was made or restored."""
+        async with self._connection.redis.pipeline(transaction=False) as pipeline:
+            for head in heads:
+                pipeline.hget(shop_keys(head.shop).head, "failed")
+            return sum(int(count) for count in await pipeline.execute() if count and count.isdigit())
+
     async def next(self, shop: str, generation: str) -> Turn | None:
         reply = await self._connection.run("next", shop, generation)
         if not reply or not (head := Head.read(shop, reply[0])):

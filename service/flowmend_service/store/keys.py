@@ -19,6 +19,9 @@ OFFERS = "flowmend:offers"
 WEBHOOKS = "flowmend:webhooks"
 """The digests of the webhooks' addresses that have been set, now or earlier."""
 
+WEBHOOKS_IN_USE = "flowmend:webhooks:in-use"
+"""The digests of those that a running process sends to. It expires unless it is written again."""
+
 TASKS = "flowmend:{tasks}"
 """The prefix of Docket's keys."""
 

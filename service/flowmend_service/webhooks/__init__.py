@@ -1,6 +1,7 @@
 """Tells the addresses in `FLOWMEND_WEBHOOKS` of every revision. Any number of processes may run this at once."""
 
 import asyncio
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -11,6 +12,7 @@ from flowmend import FormatError
 from flowmend_service.settings import Settings
 from flowmend_service.store import Store
 from flowmend_service.store.changes import LOOK_AGAIN
+from flowmend_service.store.deliveries import IN_USE_SECONDS
 from flowmend_service.store.records import new_token
 from flowmend_service.webhooks.receiver import Receiver
 from flowmend_service.webhooks.sender import Sender
@@ -41,8 +43,12 @@ class Webhooks:
             return
         async with httpx.AsyncClient(timeout=None, limits=httpx.Limits(max_connections=None)) as http:
             self._store.changes.on_change.append(lambda shop: self._wake(http, self._senders_of(shop)))
+            note_due = 0.0
             while not self._stopping.is_set():
                 with suppress(RedisError, FormatError):  # The store's watchers report these.
+                    if time.monotonic() >= note_due:
+                        await self._store.deliveries.note_in_use([receiver.name for receiver in self._receivers])
+                        note_due = time.monotonic() + IN_USE_SECONDS / 3
                     await self._sweep(http)
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self._stopping.wait(), LOOK_AGAIN)

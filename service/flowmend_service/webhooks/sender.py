@@ -111,7 +111,7 @@ class Sender:
         if cursor.number < head.revision:
             body = await shops.revision(head, cursor.number + 1)
             if cursor.commit in (None, body.parent):
-                return body, cursor.commit is not None or body.number == 1
+                return body, cursor.commit is not None
         return await shops.revision(head, head.revision), False  # The store has lost the one that was sent.
 
     def _note(self, refusal: NotTaken, revision: int) -> float:

@@ -116,6 +116,9 @@ class _Repair:
 
     def run(self) -> Draft | Fault:
         deaths = len(self.turn.attempts)
+        if deaths:
+            hint = "a worker died while it applied this event; look for a lack of memory"
+            log.warning(hint, extra=self._about | {"deaths": deaths})
         if deaths >= GIVEN_UP:
             return Fault(detail=f"{deaths} workers or more died applying this event, so it was given up", status=500)
         try:
@@ -123,7 +126,7 @@ class _Repair:
         except flowmend.InputError as error:
             return Fault.of(error)
         except Exception:
-            self._log("the baseline crashed")
+            log.exception("the baseline crashed", extra=self._about)
             return Fault(
                 detail="the event could not be applied because of a fault in Flowmend; see its log", status=500
             )
@@ -138,7 +141,7 @@ class _Repair:
         except flowmend.InputError:
             raise
         except Exception:
-            self._log("the repair crashed")
+            log.exception("the repair crashed", extra=self._about)
             return None
 
     def _shifted(self) -> Draft:
@@ -158,5 +161,6 @@ class _Repair:
     def _warnings(self) -> list[str]:
         return [*self.turn.entry.warnings, *(self.rewind.warnings if self.rewind else ())]
 
-    def _log(self, message: str) -> None:
-        log.exception(message, extra=about(self.turn.head, self.turn.entry, self.turn.head.applied + 1))
+    @property
+    def _about(self) -> dict[str, object]:
+        return about(self.turn.head, self.turn.entry, self.turn.head.applied + 1)

@@ -64,6 +64,8 @@ local function settle(outcome, report, links, is_post, about, ...)
     if about then
         add_revision(about, ...)
         redis.call('HINCRBY', head, 'reach_posts', is_post)
+    else
+        redis.call('HINCRBY', head, 'failed', 1)
     end
     if links ~= '' then
         redis.call('HSET', retracts, sequence, links)
