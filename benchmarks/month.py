@@ -8,10 +8,12 @@ the store should grow by little.
 
 import argparse
 import random
+import re
 import statistics
 import tempfile
 import time
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -106,12 +108,15 @@ class Month:
                 self.floor.down ^= {machine}
                 self.work_until(until)
         self.work_until(at + ROUND)
+        with suppress(FileNotFoundError):  # The store is replacing its files.
+            self.samples["disk"].append(sum(path.stat().st_size for path in (self.folder / "appendonlydir").iterdir()))
 
     def row(self, day: int) -> str:
         """The figures since the last row."""
         samples, self.samples = self.samples, defaultdict(list)
         memory = sum(self.store.memory_usage(key, samples=0) for key in self.store.keys("flowmend:{shop:*"))
-        disk = sum(path.stat().st_size for path in (self.folder / "appendonlydir").iterdir())
+        process = re.search(r"^process_resident_memory_bytes (.+)", self.client.get("/metrics").text, re.MULTILINE)
+        assert process
         cells = [
             f"{day}",
             f"{self.floor.revision['revision']:,}",
@@ -121,7 +126,8 @@ class Month:
             f"{statistics.quantiles(samples['routine'], n=100)[-1]:.0f} ms",
             f"{statistics.median(samples['searched']):.0f} ms",
             f"{memory / 1e6:.1f} MB",
-            f"{disk / 1e6:.0f} MB",
+            f"{max(samples['disk']) / 1e6:.0f} MB",
+            f"{float(process[1]) / 1e6:.0f} MB",
         ]
         return f"| {' | '.join(cells)} |"
 
@@ -131,8 +137,9 @@ class Month:
 
 
 def main(days: int) -> None:
-    print("| to day | revisions | jobs in the plan | searched | routine reply | p99 | searched reply | memory | disk |")
-    print("| ---: " * 9 + "|")
+    replies = "searched | routine reply | its p99 | searched reply"
+    print(f"| to day | revisions | jobs in the plan | {replies} | store's memory | disk, at most | process |")
+    print("| ---: " * 10 + "|")
     with tempfile.TemporaryDirectory() as folder, Servers(Path(folder), fork=False) as servers:
         # The month passes in minutes, so "a day" on the wall clock would keep all of it within a retract's reach.
         server = servers.serve(env={"FLOWMEND_RETRACT_HOURS": 0, "FLOWMEND_RETRACT_EVENTS": 1400})
