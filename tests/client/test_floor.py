@@ -52,7 +52,7 @@ def test_a_webhook_is_read_only_if_it_is_genuine(servers, example):
         _, headers, body = until(lambda: receiver.requests)[0]
     finally:
         receiver.stop()
-    assert read_webhook(body, headers, SECRET) == (json.loads(body)["id"], "Halle 1", first, False)
+    assert read_webhook(body, headers, SECRET) == (json.loads(body)["id"], "Halle 1", first, True)
     then = datetime.now(UTC) - timedelta(minutes=6)
     old = {
         "webhook-timestamp": str(int(then.timestamp())),

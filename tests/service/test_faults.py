@@ -96,6 +96,7 @@ def test_an_event_that_kills_every_worker_that_searches_it_gets_the_baseline_and
 
 def test_an_event_that_always_kills_its_worker_fails_alone(front, servers):
     api, _, env = front
+    failed_before = metric(api, "flowmend_failed_entries")
     deadly, innocent = make(api), make(api, random_shop())
     api.post(f"{innocent}/events", json=breakdown(id="beside"), params={"budget": 1}, headers=ASYNC)
     api.post(f"{deadly}/events", json=BREAKDOWN | {"id": "everything kills"}, headers=ASYNC)
@@ -103,7 +104,7 @@ def test_an_event_that_always_kills_its_worker_fails_alone(front, servers):
     assert "died" in settled(api, deadly, "everything kills")["error"]["detail"]
     assert not api.get(f"{innocent}/revisions/2").json()["search"]["fallback"]
     with connect(servers.serve("--no-worker", env=env).url) as later:
-        assert metric(later, "flowmend_failed_entries") == 1
+        assert metric(later, "flowmend_failed_entries") == failed_before + 1
     assert api.post(f"{deadly}/events", json=BREAKDOWN, params=SHIFT).json()["revision"] == 2
 
 
