@@ -11,7 +11,7 @@ from redis.asyncio import BlockingConnectionPool, Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
-from flowmend_service.store.keys import WORKERS, removed_key, shop_keys
+from flowmend_service.store.keys import WORKERS, shop_keys
 from flowmend_service.store.sentinels import SentinelPool, Sentinels
 
 Value = bytes | str | int | float
@@ -19,7 +19,7 @@ Value = bytes | str | int | float
 WORKER_SECONDS = 10
 """A worker that has not been heard for so long is not counted."""
 
-_NOTE = "#!lua flags=allow-oom\nredis.call('SET', KEYS[1], 1, 'EX', ARGV[1])"
+_NOTE = "#!lua flags=allow-oom\nredis.call('SET', KEYS[1], ARGV[1], 'EX', ARGV[2])"
 _BEAT = """#!lua flags=allow-oom
 local now = redis.call('TIME')[1]
 redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', now - ARGV[2])
@@ -81,8 +81,9 @@ class Connection:
     async def clock(self) -> float:
         return to_seconds(await self.redis.time())
 
-    async def note_removal(self, generation: str, seconds: int) -> None:
-        await self.redis.eval(_NOTE, 1, removed_key(generation), seconds)
+    async def note(self, key: str, value: Value, seconds: int) -> None:
+        """Sets a key that expires, even on a full server."""
+        await self.redis.eval(_NOTE, 1, key, value, seconds)
 
     async def beat(self, worker: str) -> None:
         """Says that a worker is alive. It is timed by the store, because hosts' clocks differ."""

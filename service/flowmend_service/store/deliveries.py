@@ -12,7 +12,6 @@ from flowmend_service.store.records import Head, fingerprint
 from flowmend_service.store.shops import Shops
 
 _ADD = "#!lua flags=allow-oom\nredis.call('SADD', KEYS[1], ARGV[1])"
-_NOTE = "#!lua flags=allow-oom\nredis.call('SET', KEYS[1], ARGV[1], 'EX', ARGV[2])"
 IN_USE_SECONDS = 60
 
 
@@ -51,7 +50,7 @@ class Deliveries:
 
     async def note_in_use(self, addresses: Sequence[str]) -> None:
         """Lets API processes that have no webhooks of their own report the backlog."""
-        await self._redis.eval(_NOTE, 1, WEBHOOKS_IN_USE, " ".join(addresses), IN_USE_SECONDS)
+        await self._connection.note(WEBHOOKS_IN_USE, " ".join(addresses), IN_USE_SECONDS)
 
     async def in_use(self) -> list[str]:
         noted: bytes = await self._redis.get(WEBHOOKS_IN_USE) or b""

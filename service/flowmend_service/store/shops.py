@@ -161,7 +161,7 @@ class Shops:
         self._bodies.put(head, snapshot.body, len(snapshot.body.json))
 
     async def delete(self, head: Head, *, if_unchanged: bool) -> None:
-        await self._connection.note_removal(head.generation, REMOVED_SECONDS)
+        await self._connection.note(removed_key(head.generation), 1, REMOVED_SECONDS)
         if not await self._connection.run("delete", head.shop, head.generation, head.version if if_unchanged else ""):
             await self._redis.unlink(removed_key(head.generation))
             raise Stale(f"shop {head.shop!r} has moved on from revision {head.revision}")
@@ -174,7 +174,7 @@ class Shops:
         """Removes a shop whose head cannot be read. Its generation is then taken from the index."""
         for generation, listed in (await self._redis.hgetall(INDEX)).items():
             if listed.decode() == shop:
-                await self._connection.note_removal(generation.decode(), REMOVED_SECONDS)
+                await self._connection.note(removed_key(generation.decode()), 1, REMOVED_SECONDS)
         await self._connection.run("delete", shop, await self._redis.hget(shop_keys(shop).head, "generation") or "", "")
         self._changes.forget(shop)
 
