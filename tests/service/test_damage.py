@@ -1,5 +1,6 @@
 """The store's files or values are damaged, and each piece of advice that Flowmend gives leads out of it."""
 
+import itertools
 import json
 import os
 import re
@@ -14,7 +15,7 @@ from flowmend_service.store.embedded import EmbeddedStore
 from flowmend_service.store.journal import last_journal
 from flowmend_service.store.keys import shop_keys
 from tests.processes import Servers, run_flowmend, until
-from tests.service.calls import connect, make, metric, post, problem
+from tests.service.calls import connect, make, metric, post, problem, stream
 from tests.service.plants import BREAKDOWN
 from tests.service.receiver import Receiver
 from tests.service.test_live import live_shop, ticks
@@ -60,6 +61,15 @@ def follow(advice, command, **names):
 def zero(client, shop, name, field, at):
     value = client.hget(key := getattr(shop_keys(shop), name), field)
     client.hset(key, field, value[:at] + bytes(8) + value[at + 8 :])
+
+
+def lose(client, shop, name, field, _):
+    assert client.hdel(getattr(shop_keys(shop), name), field)
+
+
+def rest_on_itself(client, shop, name, field, _):
+    value = client.hget(key := getattr(shop_keys(shop), name), field)
+    client.hset(key, field, value[:1] + field.to_bytes(4) + value[5:])
 
 
 def has_both_shops(folder):
@@ -118,19 +128,22 @@ def test_a_journal_that_ends_in_zeros_is_restored_as_serve_advises(original, fol
 
 
 @pytest.mark.parametrize(
-    ("name", "field", "at"),
+    ("harm", "name", "field", "at"),
     [
-        ("summaries", 2, 40),
-        ("revisions", 2, 0),
-        ("states", 2, 40),
-        ("log", 1, 9),
-        ("head", "oldest", 0),
-        ("head", "generation", 4),
+        (zero, "summaries", 2, 40),
+        (zero, "revisions", 2, 0),
+        (zero, "states", 2, 40),
+        (zero, "log", 1, 9),
+        (zero, "head", "oldest", 0),
+        (zero, "head", "generation", 4),
+        (lose, "states", 2, 0),
+        (lose, "log", 1, 0),
+        (lose, "outcomes", 1, 0),
     ],
 )
-def test_zeros_in_a_value_name_the_shop_which_is_then_restored_alone(servers, original, folder, name, field, at):
+def test_a_damaged_value_names_the_shop_which_is_then_restored_alone(servers, original, folder, harm, name, field, at):
     with EmbeddedStore(folder) as store, redis.Redis.from_url(store.url) as client:
-        zero(client, "b c", name, field, at)
+        harm(client, "b c", name, field, at)
     good = shutil.copy(original[1], folder / "backup.zip")
     for command in (["backup", good], ["repair-store"]):
         ended = run_flowmend(*command, "--data-dir", folder)
@@ -206,3 +219,87 @@ def test_a_damaged_preview_or_webhook_cursor_is_done_without(servers):
         until(lambda: metric(api, 'flowmend_webhook_backlog{address="1"}') == 0)
     receiver.stop()
     assert "Traceback" not in server.output()
+
+
+@pytest.mark.parametrize(
+    ("harm", "name", "field"),
+    [(zero, "states", 5), (lose, "states", 3), (rest_on_itself, "states", 5), (lose, "revisions", 3), (zero, "log", 6)],
+)
+def test_a_retract_that_needs_damaged_history_is_refused_and_the_shop_goes_on(servers, tmp_path, harm, name, field):
+    store = servers.redis()
+    env, file = {"FLOWMEND_REDIS_URL": store.url}, tmp_path / "backup.zip"
+    server = servers.serve(env=env)
+    with connect(server.url) as api, store.client() as client:
+        shop = make(api, path="/v1/shops/a")
+        for number in range(1, 10):
+            post(api, shop, BREAKDOWN | {"id": f"e{number}"})
+            if number == 6:  # Its state rests on the first, so the current one needs none between.
+                post(api, shop, {"type": "retract", "event": "e6"})
+        assert run_flowmend("backup", file, env=env).stderr == ""
+        good = file.read_bytes()
+        harm(client, "a", name, field, 12)
+        (refused,) = problem(api.post(f"{shop}/events", json={"type": "retract", "event": "e5"}), 422)["errors"]
+        assert (refused["field"], "is damaged" in refused["message"]) == ("event", True)
+        assert post(api, shop, BREAKDOWN)["revision"] == 12
+        assert post(api, shop, {"type": "retract", "event": "e9"})["revision"] == 13
+    assert "damaged" in run_flowmend("backup", file, env=env).stderr
+    assert good in [path.read_bytes() for path in tmp_path.glob("backup*.zip")]
+    assert ("a retract was refused" in server.output(), "Traceback" in server.output()) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("harm", "name", "lost"),
+    [(zero, "revisions", [6, 7, 8]), (lose, "revisions", [6, 7, 8]), (zero, "summaries", [6])],
+)
+def test_the_history_is_sealed_around_damaged_revisions_and_backups_name_them(servers, tmp_path, harm, name, lost):
+    store = servers.redis()
+    env, file = {"FLOWMEND_REDIS_URL": store.url}, tmp_path / "backup.zip"
+    server = servers.serve(env=env)
+    with connect(server.url) as api, store.client() as client:
+        shop = make(api, path="/v1/shops/a")
+        replies = [post(api, shop, BREAKDOWN) for _ in range(10)]
+        run_flowmend("backup", file, env=env).check_returncode()
+        good = file.read_bytes()
+        harm(client, "a", name, 6, 12)
+        replies += [post(api, shop, BREAKDOWN) for _ in range(55)]
+        until(lambda: client.hexists(shop_keys("a").blocks, 1), 5)
+        for reply in replies:
+            found = api.get(f"{shop}/revisions/{reply['revision']}")
+            assert problem(found, 503) if reply["revision"] in lost else found.json() == reply
+    said = json.loads(run_flowmend("backup", file, env=env).stderr.splitlines()[0])
+    assert (said["revisions"], said["first"], said["last"]) == (len(lost), lost[0], lost[-1])
+    assert [path.read_bytes() for path in tmp_path.glob("backup.until-*.zip")] == [good]
+    assert ("sealed without" in server.output(), "Traceback" in server.output()) == (True, False)
+
+
+def test_screens_webhooks_and_retries_get_past_damaged_revisions(servers):
+    store, receiver = servers.redis(), Receiver().start()
+    env = {"FLOWMEND_REDIS_URL": store.url, "FLOWMEND_WEBHOOK_SECRET": receiver.secret}
+    server = servers.serve(env=env)
+    with connect(server.url) as api, store.client() as client:
+        shop = make(api, path="/v1/shops/a")
+        last = [post(api, shop, BREAKDOWN | {"id": f"e{number}"}) for number in range(2, 11)][-1]
+        zero(client, "a", "revisions", 7, 12)
+        zero(client, "a", "summaries", 3, 12)
+
+        assert "revision 8 of shop 'a' is damaged" in problem(api.get(f"{shop}/revisions/8"), 503)["detail"]
+        listed = api.get(f"{shop}/revisions").json()
+        assert ([each["revision"] for each in listed["revisions"]], listed["warnings"][0][-3:]) == (
+            [1, 2, *range(4, 11)],
+            " 3.",
+        )
+        whole = api.get(f"{shop}/schedule", params={"since": 7}).json()
+        assert (whole["operations"], whole["since"]) == (last["operations"], None)
+        assert whole["warnings"][0] == "Revision 7 is damaged in the store, so this is the whole schedule."
+        retry = api.post(f"{shop}/events", json=BREAKDOWN | {"id": "e7"})
+        assert "has been applied, so do not enter it again" in problem(retry, 410)["detail"]
+        with stream(api, shop, after=4) as messages:
+            seen = [(each["id"], "reset" in each) for each in itertools.islice(messages, 3)]
+        assert seen == [("5", False), ("6", False), ("10", True)]
+
+        client.hset(shop_keys("a").head, f"sent:{address_name(receiver.url)}", "4")
+        sender = servers.serve(env=env | {"FLOWMEND_WEBHOOKS": receiver.url})
+        until(lambda: 10 in receiver.numbers(shop))
+    receiver.stop()
+    assert receiver.numbers(shop) == [5, 6, 9, 10]
+    assert ("misses revisions" in sender.output(), "Traceback" in server.output() + sender.output()) == (True, False)

@@ -16,6 +16,7 @@ from flowmend_service.api.replies import REVALIDATE, not_modified, revision_resp
 from flowmend_service.api.schemas import RevisionPage, Summary
 from flowmend_service.api.sheets import export_response
 from flowmend_service.errors import Gone
+from flowmend_service.store.damage import DamagedRevision
 from flowmend_service.store.records import Head, Json
 from flowmend_service.store.revisions import Body
 
@@ -61,6 +62,8 @@ async def list_revisions(shop: ShopId, request: Request, paging: Annotated[Pagin
     head = await store.shops.head(shop)
     numbers, cursor = paging.window(head.oldest, head.revision)
     summaries = cast(list[Summary], await store.history.summaries(head, numbers))
+    if missing := sorted(set(numbers) - {summary["revision"] for summary in summaries}):
+        warn(request, f"The store cannot read these revisions, so they are left out: {', '.join(map(str, missing))}.")
     return {"revisions": summaries, "next": cursor, **warnings_field(request)}
 
 
@@ -122,5 +125,7 @@ async def _earlier(request: Request, head: Head, number: int) -> Body | None:
             why = "does not exist"
     except Gone:
         why = "is no longer kept"
+    except DamagedRevision:
+        why = "is damaged in the store"
     warn(request, f"Revision {number} {why}, so this is the whole schedule.")
     return None

@@ -20,6 +20,7 @@ from flowmend_service.api.parameters import MAX_NUMBER, ShopId
 from flowmend_service.api.queries import warn, warnings_of
 from flowmend_service.errors import Gone, NoSuchShop, NotFound
 from flowmend_service.store import Store
+from flowmend_service.store.damage import DamagedRevision, DamagedShop
 from flowmend_service.store.records import Head, Json, etag
 from flowmend_service.store.revisions import Body
 
@@ -44,8 +45,9 @@ async def stream_revisions(
     """A message for each revision, its `id` being the number, from the current one or after `Last-Event-ID`.
 
     If the revision that was last seen is no longer part of the shop's history, because the shop was restored or the
-    store lost commits, the stream goes on from the current one, and that message has the field `reset`. If the shop is
-    gone, an event named `deleted` ends the stream, whose data has `lost` if nobody removed it.
+    store lost commits, or if the next one is damaged, the stream goes on from the current one, and that message has the
+    field `reset`. If the shop is gone, an event named `deleted` ends the stream, whose data has `lost` if nobody
+    removed it.
     """
     service = service_of(request)
     headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
@@ -83,7 +85,7 @@ class _View:
         machines = (await directory_of(store.shops, head)).machines if self.filters else {}
         earlier = None
         if self.only_changes and after and self.last is None:
-            with suppress(Gone):
+            with suppress(Gone, DamagedRevision):
                 earlier = await store.shops.revision(head, after)
 
         def render() -> bytes:
@@ -109,6 +111,13 @@ class _Reader:
     view: _View
 
     async def catch_up(self, store: Store) -> AsyncIterator[bytes]:
+        try:
+            async for message in self._follow(store):
+                yield message
+        except DamagedRevision:
+            yield await self._afresh(store, await store.shops.head(self.shop))
+
+    async def _follow(self, store: Store) -> AsyncIterator[bytes]:
         head = store.changes.recent_head(self.shop) or await store.shops.head(self.shop)
         if head.etag() == self.etag:
             return
@@ -117,8 +126,7 @@ class _Reader:
         if self.sent is None or not await self._is_on_course(store, head):
             head = await store.shops.head(self.shop)  # The one at hand may only be behind the reader's.
             if self.sent is None or not await self._is_on_course(store, head):
-                reset = b"" if self.sent is None else b"reset: true\n"
-                yield reset + await self._message(store, head, await store.shops.revision(head, head.revision), None)
+                yield await self._afresh(store, head)
                 return
         for number in range(max(self.sent + 1, head.oldest), head.revision + 1):
             with suppress(Gone):
@@ -137,6 +145,10 @@ class _Reader:
             return self.etag == head.etag()
         return self.etag == etag(head.generation, self.sent, (await store.shops.revision(head, self.sent + 1)).parent)
 
+    async def _afresh(self, store: Store, head: Head) -> bytes:
+        reset = b"" if self.sent is None else b"reset: true\n"
+        return reset + await self._message(store, head, await store.shops.revision(head, head.revision), None)
+
     async def _message(self, store: Store, head: Head, body: Body, after: int | None) -> bytes:
         data = await self.view.show(store, head, body, after)
         self.generation, self.sent, self.etag = head.generation, body.number, body.etag(head)
@@ -149,7 +161,7 @@ async def _messages(service: Service, reader: _Reader) -> AsyncIterator[bytes]:
     with store.changes.watch(reader.shop) as watch:
         while True:
             last_look = service.closed
-            with suppress(RedisError):  # No ping either, so that a screen can tell that it is stale.
+            with suppress(RedisError, DamagedShop):  # No ping either, so that a screen can tell that it is stale.
                 try:
                     async for message in reader.catch_up(store):
                         yield message

@@ -27,7 +27,7 @@ class Store:
         self.shops = Shops(self.connection, self.changes, self.history, settings.keep_revisions)
         self.events = EventLog(self.connection, self.shops, settings.max_queued)
         self.retracts = Retracts(self.connection, self.events, self.history)
-        self.upkeep = Upkeep(self.connection, self.shops, self.events, self.retracts, settings)
+        self.upkeep = Upkeep(self.connection, self.events, self.retracts, settings)
         self.errands = Errands(self.connection)
         self.deliveries = Deliveries(self.connection, self.shops)
         self.previews = Previews(self.connection)

@@ -18,7 +18,7 @@ from pydantic import BaseModel
 from flowmend_service.errors import NoSuchShop, SetupError
 from flowmend_service.store import Store, codec
 from flowmend_service.store.blocks import BLOCK, block_of, numbers_in
-from flowmend_service.store.checks import PAGE, sort_out, warn_of_revisions
+from flowmend_service.store.checks import PAGE, sort_out, warn_of_history
 from flowmend_service.store.keys import shop_keys
 from flowmend_service.store.records import HEAD_FIELDS, Entry, Head, Outcome, new_token
 
@@ -66,8 +66,8 @@ async def _write(store: Store, heads: list[Head], path: Path, done: Progress) ->
             for listed in heads:
                 copy = _Copy(store, archive, len(manifest.shops))
                 head, about = await copy.save(listed)
-                if damaged := await warn_of_revisions(store, head):
-                    about["last_damaged"] = damaged[-1]
+                if damaged := await warn_of_history(store, head):
+                    about["damaged"] = " ".join(damaged)
                 manifest.shops.append(head._asdict() | about | {"files": copy.files})
                 done(head)
             archive.writestr("manifest.json", manifest.model_dump_json(indent=2))
@@ -91,15 +91,19 @@ async def _only_in(path: Path, store: Store, new: Manifest) -> list[str]:
     try:
         with zipfile.ZipFile(path) as archive:
             listed = Manifest.model_validate_json(archive.read("manifest.json")).shops
-        saved = {str(each["shop"]): (str(each["generation"]), each.get("last_damaged")) for each in listed}
+        saved = {str(each["shop"]): (str(each["generation"]), _damaged(each)) for each in listed}
     except (OSError, zipfile.BadZipFile, zlib.error, KeyError, ValueError):
         return []
-    now = {each["shop"]: each.get("last_damaged") for each in new.shops}
+    now = {each["shop"]: _damaged(each) for each in new.shops}
     return [
         shop
         for shop, (generation, damaged) in sorted(saved.items())
-        if (now[shop] not in (None, damaged) if shop in now else not await store.shops.was_removed(generation))
+        if (now[shop] - damaged if shop in now else not await store.shops.was_removed(generation))
     ]
+
+
+def _damaged(listed: dict[str, str | int]) -> set[str]:
+    return set(str(listed.get("damaged", "")).split())
 
 
 class _Copy:

@@ -36,7 +36,7 @@ def numbers_in(block: int) -> range:
 def seal(
     summaries: Sequence[bytes], revisions: Sequence[bytes], give_way: Callable[[], object] = lambda: None
 ) -> Sealed:
-    """From the JSON of each; both are empty for one that retention has dropped. Every revision is read back first.
+    """From the JSON of each; both are empty for one that is dropped or damaged. Every revision is read back first.
 
     `give_way` is called every few milliseconds, and may keep the thread waiting.
     """

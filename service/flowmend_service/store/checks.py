@@ -1,5 +1,6 @@
 """Finds damaged values by reading a shop as the service would."""
 
+import asyncio
 import logging
 from contextlib import suppress
 
@@ -9,6 +10,7 @@ from flowmend_service.store.blocks import block_of, numbers_in
 from flowmend_service.store.damage import DamagedShop, DamagedValue
 from flowmend_service.store.keys import shop_keys
 from flowmend_service.store.records import Head
+from flowmend_service.store.states import damaged_among
 
 log = logging.getLogger(__name__)
 
@@ -16,10 +18,10 @@ PAGE = 500
 
 
 async def check_shops(store: Store) -> None:
-    """Raises if any shop is damaged, and warns of earlier revisions that are."""
+    """Raises if any shop is damaged, and warns of damage to the history of the others."""
     whole, damaged = await sort_out(store)
     for head in whole:
-        await warn_of_revisions(store, head)
+        await warn_of_history(store, head)
     if damaged:
         raise SetupError(". ".join(map(str, damaged)))
 
@@ -31,6 +33,7 @@ async def sort_out(store: Store) -> tuple[list[Head], list[DamagedShop]]:
     for head in heads:
         try:
             await store.shops.snapshot(head)
+            await store.retracts.reach(head)
             for first in range(1, head.accepted + 1, PAGE):
                 await store.events.read(head, range(first, first + PAGE))
             whole.append(head)
@@ -39,8 +42,22 @@ async def sort_out(store: Store) -> tuple[list[Head], list[DamagedShop]]:
     return whole, damaged
 
 
-async def warn_of_revisions(store: Store, head: Head) -> list[int]:
-    """Returns the earlier revisions that are kept but cannot be read."""
+async def warn_of_history(store: Store, head: Head) -> list[str]:
+    """Names the earlier revisions and states that are kept but cannot be read."""
+    revisions = await _damaged_revisions(store, head)
+    stored = await store.connection.redis.hgetall(shop_keys(head.shop).states)
+    states = await asyncio.to_thread(damaged_among, {int(at): each for at, each in stored.items() if at.isdigit()})
+    for message, numbers in [
+        ("some earlier revisions are damaged; the current plan and the log are whole", revisions),
+        ("some earlier states are damaged, so a retract that needs one is refused; the current plan is whole", states),
+    ]:
+        if numbers:
+            about = {"shop": head.shop, "revisions": len(numbers), "first": numbers[0], "last": numbers[-1]}
+            log.warning(message, extra=about)
+    return [*(f"r{number}" for number in revisions), *(f"s{number}" for number in states)]
+
+
+async def _damaged_revisions(store: Store, head: Head) -> list[int]:
     damaged = []
     for block in range(block_of(head.oldest), block_of(head.revision) + 1):
         if await _is_sealed_and_whole(store, head, block):
@@ -53,15 +70,13 @@ async def warn_of_revisions(store: Store, head: Head) -> list[int]:
                 pass
             except DamagedShop:
                 damaged.append(number)
-    if damaged:
-        about = {"shop": head.shop, "revisions": len(damaged), "first": damaged[0], "last": damaged[-1]}
-        log.warning("some earlier revisions are damaged; the current plan and the log are whole", extra=about)
     return damaged
 
 
 async def _is_sealed_and_whole(store: Store, head: Head, block: int) -> bool:
-    """Each revision was read back when it was sealed, so the block's checksums suffice."""
+    """Each revision was read back when it was sealed, so the block's checksums suffice, unless it has gaps."""
     summaries, revisions = await store.shops.read(head, shop_keys(head.shop).blocks, [f"{block}s", block])
     with suppress(DamagedValue):
-        return bool(summaries and revisions and codec.unpack(revisions, codec.unpack(summaries)))
+        listed = codec.unpack(summaries or b"")
+        return all(listed.split(b"\n")) and bool(codec.unpack(revisions or b"", listed))
     return False

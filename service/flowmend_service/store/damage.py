@@ -26,6 +26,14 @@ class DamagedShop(FormatError):
         self.shop = shop
 
 
+class DamagedRevision(DamagedShop):
+    """An earlier one. The shop may well go on without it."""
+
+    def __init__(self, shop: str, number: int) -> None:
+        super().__init__(shop)
+        self.args = (f"revision {number} of shop {shop!r} is damaged in the store; an earlier backup may have it",)
+
+
 @contextmanager
 def decoding(shop: str) -> Iterator[None]:
     """Spans the decoding of a shop's stored values, and nothing else."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from flowmend import InputError, Problem
 from flowmend_service.errors import NoSuchShop, NotFound, QueueFull, Stale, Unavailable
 from flowmend_service.store.connection import Connection, Value, to_seconds
-from flowmend_service.store.damage import decoding
+from flowmend_service.store.damage import DamagedShop, decoding
 from flowmend_service.store.keys import shop_keys
 from flowmend_service.store.records import Entry, Head, Outcome, Report
 from flowmend_service.store.revisions import Draft
@@ -72,6 +72,8 @@ class EventLog:
         )
         if verdict == b"missing":
             raise NoSuchShop(head.shop)
+        if verdict == b"damaged":
+            raise DamagedShop(head.shop)
         if verdict == b"stale":
             raise Stale(f"shop {head.shop!r} has moved on from revision {head.revision}, or has events waiting")
         if verdict == b"full":
@@ -85,7 +87,8 @@ class EventLog:
     async def find_retry(self, head: Head, ids: list[str], entry: Entry) -> Logged | None:
         """An earlier post under one of these ids."""
         known = await self._shops.read(head, shop_keys(head.shop).ids, ids)
-        sequence = next((int(number) for number in known if number), None)
+        with decoding(head.shop):
+            sequence = next((int(number) for number in known if number), None)
         return await self._first_try(head, sequence, ids, entry) if sequence else None
 
     async def _first_try(self, head: Head, sequence: int, ids: list[str], entry: Entry) -> Logged:
@@ -96,10 +99,12 @@ class EventLog:
         return first
 
     async def lookup(self, head: Head, event_id: str) -> Logged:
-        (sequence,) = await self._shops.read(head, shop_keys(head.shop).ids, [event_id])
-        if sequence is None:
+        (stored,) = await self._shops.read(head, shop_keys(head.shop).ids, [event_id])
+        if stored is None:
             raise NotFound(f"shop {head.shop!r} has no event {event_id!r}")
-        return await self._named(head, int(sequence), [event_id])
+        with decoding(head.shop):
+            sequence = int(stored)
+        return await self._named(head, sequence, [event_id])
 
     async def outcome(self, head: Head, logged: Logged) -> Outcome | None:
         return (await self._named(head, logged.sequence, [logged.entry.id])).outcome
@@ -111,19 +116,22 @@ class EventLog:
         return found[0]
 
     async def read(self, head: Head, sequences: Sequence[int]) -> list[Logged]:
+        """Leaves out the entries that lie beyond the end of the log."""
         if not sequences:
             return []
         keys = shop_keys(head.shop)
         async with self._connection.redis.pipeline(transaction=False) as pipeline:
+            pipeline.hmget(keys.head, ["accepted", "applied"])  # First, so that all that they count must be there.
             pipeline.hmget(keys.log, list(sequences)).hmget(keys.outcomes, list(sequences))
-            entries, outcomes, generation = await pipeline.hget(keys.head, "generation").execute()
+            counters, entries, outcomes, generation = await pipeline.hget(keys.head, "generation").execute()
         if generation != head.generation.encode():
             raise NoSuchShop(head.shop)
         with decoding(head.shop):
+            accepted, applied = map(int, counters)
             return [
-                Logged(sequence, Entry.decode(entry), Outcome.decode(outcome) if outcome else None)
-                for sequence, entry, outcome in zip(sequences, entries, outcomes, strict=True)
-                if entry
+                Logged(at, Entry.decode(entry or b""), Outcome.decode(outcome or b"") if at <= applied else None)
+                for at, entry, outcome in zip(sequences, entries, outcomes, strict=True)
+                if 0 < at <= accepted
             ]
 
     async def count_failed(self, heads: Sequence[Head]) -> int:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import groupby
 from typing import Any
 
@@ -11,7 +12,7 @@ from flowmend_service.errors import Gone, NoSuchShop, NotFound
 from flowmend_service.store import codec
 from flowmend_service.store.blocks import Sealed, block_of, numbers_in, open_block, summaries_in
 from flowmend_service.store.connection import Connection
-from flowmend_service.store.damage import DamagedValue, decoding
+from flowmend_service.store.damage import DamagedRevision, DamagedShop, DamagedValue, decoding
 from flowmend_service.store.keys import shop_keys
 from flowmend_service.store.records import Head, Json, etag
 from flowmend_service.store.revisions import Body, Snapshot
@@ -34,10 +35,15 @@ class History:
             raise NotFound(f"shop {head.shop!r} has no revision {number}; the latest is {now.revision}")
         if number < now.oldest:
             raise Gone(f"revision {number} of shop {head.shop!r} is no longer kept")
-        with decoding(head.shop):
-            if sum(map(len, reply[1])) < QUICK_TO_OPEN:
-                return _body(number, reply[1])
-            return await asyncio.to_thread(_body, number, reply[1])
+        try:
+            with decoding(head.shop):
+                if sum(map(len, reply[1])) < QUICK_TO_OPEN:
+                    return _body(number, reply[1])
+                return await asyncio.to_thread(_body, number, reply[1])
+        except DamagedShop as error:
+            if number == now.revision:
+                raise
+            raise DamagedRevision(head.shop, number) from error
 
     async def snapshot(self, head: Head, number: int = 0) -> tuple[Head, Snapshot | None]:
         """The head as it is now, with the current snapshot or else the last one that is kept at or before `number`."""
@@ -52,7 +58,7 @@ class History:
             return now, await asyncio.to_thread(lambda: Snapshot.read(_body(found, revision), chain))
 
     async def summaries(self, head: Head, numbers: Sequence[int]) -> list[Json]:
-        """What the history lists of these revisions."""
+        """What the history lists of these revisions. Damaged ones are left out."""
         found = await self._summaries(head, numbers)
         return [{name: part for name, part in each.items() if name not in ("commit", "parent")} for each in found]
 
@@ -73,12 +79,19 @@ class History:
             loose, sealed, generation = await pipeline.hget(keys.head, "generation").execute()
         if generation != head.generation.encode():
             raise NoSuchShop(head.shop)
-        with decoding(head.shop):
-            found = {number: codec.unmark(stored) for number, stored in zip(numbers, loose, strict=True) if stored}
-            for block, packed in zip(blocks, sealed, strict=True):
-                if packed:
-                    found.update(zip(numbers_in(block), summaries_in(packed), strict=True))
-            return [from_json(found[number]) for number in numbers if found.get(number)]
+        found = {number: summary_in(stored) for number, stored in zip(numbers, loose, strict=True)}
+        for block, packed in zip(blocks, sealed, strict=True):
+            with suppress(DamagedValue):
+                found.update(zip(numbers_in(block), summaries_in(packed or b""), strict=True))
+        return [from_json(found[number]) for number in numbers if found[number]]
+
+
+def summary_in(stored: bytes | None) -> bytes:
+    """The JSON of a loose revision's summary, or nothing if that is missing or damaged."""
+    with suppress(DamagedValue, ValueError):
+        from_json(json := codec.unmark(stored or b""))
+        return json
+    return b""
 
 
 def _body(number: int, reply: Sequence[Any]) -> Body:

@@ -6,6 +6,7 @@ follows its event at once, or a retract of that retract, gives the plan from bef
 """
 
 import json
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -17,11 +18,13 @@ from flowmend import replay
 from flowmend.errors import refuse
 from flowmend_service.errors import NotFound
 from flowmend_service.store.connection import Connection
-from flowmend_service.store.damage import decoding
+from flowmend_service.store.damage import DamagedShop, DamagedValue, decoding
 from flowmend_service.store.events import EventLog, Link, Logged
 from flowmend_service.store.history import History
 from flowmend_service.store.keys import shop_keys
 from flowmend_service.store.records import Entry, Head, Json
+
+log = logging.getLogger(__name__)
 
 Place = tuple[int, int]
 """An event: the sequence number of its entry, and its place in that."""
@@ -129,9 +132,11 @@ class Retracts:
             (first, cause, posts), stored = await pipeline.execute()
         with decoding(head.shop):
             links = {int(sequence): [Link(*link) for link in json.loads(its)] for sequence, its in stored.items()}
-        if first is None:  # Format 1: the way back begins with the next commit.
-            return Reach(head.applied + 1, "upgraded", 0, links)
-        return Reach(int(first), cause.decode(), int(posts), links)
+            if first is None:  # Format 1: the way back begins with the next commit.
+                return Reach(head.applied + 1, "upgraded", 0, links)
+            if (cause := (cause or b"").decode()) not in _BEYOND:
+                raise DamagedValue("the start of a retract's reach has no known cause")
+            return Reach(int(first), cause, int(posts or b""), links)
 
     async def resolve(self, head: Head, events: Sequence[Json], reach: Reach, last: int) -> list[Link]:
         """What each retract among `events` names, in the log up to entry `last`. Refuses what cannot be taken back."""
@@ -157,6 +162,15 @@ class Retracts:
 
     async def rewind(self, head: Head, plan: flowmend.Plan, events: Sequence[Json]) -> Rewind:
         """For `events` as the entry after `head.applied`, `plan` being that of `head`."""
+        try:
+            return await self._rewind(head, plan, events)
+        except DamagedShop as error:  # The current plan is whole, so the entries behind this one must not wait for it.
+            log.error("a retract was refused", extra={"shop": head.shop, "reason": str(error)})
+            place, name = next((at, event["event"]) for at, event in enumerate(events) if event["type"] == "retract")
+            why = f"event {name!r} cannot be taken back, because the stored history around it is damaged"
+            raise refuse(_field(place, len(events)), f"{why}; post what is true instead") from None
+
+    async def _rewind(self, head: Head, plan: flowmend.Plan, events: Sequence[Json]) -> Rewind:
         reach, present = await self.reach(head), head.applied + 1
         new = await self.resolve(head, events, reach, head.applied)
         floor = deepest(reach.links, min(link.sequence for link in new))

@@ -15,6 +15,7 @@ import flowmend
 from flowmend.storage import dump_state, load_state
 from flowmend_service.store import codec
 from flowmend_service.store.blocks import BLOCK
+from flowmend_service.store.damage import DamagedValue
 from flowmend_service.store.records import Head, Json, etag
 from flowmend_service.store.states import State, is_whole_plan
 
@@ -64,6 +65,8 @@ class Snapshot(NamedTuple):
 
     @classmethod
     def read(cls, body: Body, chain: Sequence[bytes]) -> Self:
+        if not chain:
+            raise DamagedValue(f"the state of revision {body.number} is missing from the store")
         if is_whole_plan(chain[0]):
             return cls(flowmend.Plan.from_bytes(codec.unpack(chain[0])), body, None)
         state = State.read(body.number, chain)

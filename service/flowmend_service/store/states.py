@@ -7,10 +7,11 @@ at the start of each block, and wherever a replay would not give the same result
 """
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 from flowmend_service.store import codec
+from flowmend_service.store.damage import DamagedValue
 
 STEP, CHECKPOINT = b"s", b"c"
 LONGEST_CHAIN = 32
@@ -52,6 +53,22 @@ class State(NamedTuple):
             if record.startswith(CHECKPOINT):
                 checkpoint = Checkpoint(at, raw, checkpoint.depth + 1)
         return cls(number, raw, checkpoint)
+
+
+def damaged_among(records: Mapping[int, bytes]) -> list[int]:
+    """The revisions whose stored state cannot be read, given all the states of a shop."""
+    damaged, checkpoint, last = [], (0, b""), (0, b"")
+    for number, record in sorted(records.items()):
+        try:
+            if is_whole_plan(record):
+                codec.unpack(record)
+                continue
+            bases = dict([(0, b""), checkpoint, last])
+            last = number, codec.unpack(record[_HEADER.size :], bases[base_of(record)])
+            checkpoint = last if record.startswith(CHECKPOINT) else checkpoint
+        except (DamagedValue, KeyError, struct.error):
+            damaged.append(number)
+    return damaged
 
 
 def is_whole_plan(record: bytes) -> bool:

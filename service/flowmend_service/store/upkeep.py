@@ -5,19 +5,22 @@ Any worker may do it at any time. Each change is one script, which checks that i
 
 import asyncio
 import json
+import logging
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from flowmend_service.settings import Settings
 from flowmend_service.store import codec
 from flowmend_service.store.blocks import BLOCK, Sealed, block_of, numbers_in, seal
 from flowmend_service.store.connection import Connection
+from flowmend_service.store.damage import DamagedValue
 from flowmend_service.store.events import EventLog
-from flowmend_service.store.keys import shop_keys
+from flowmend_service.store.history import summary_in
 from flowmend_service.store.records import Head
 from flowmend_service.store.retracts import PAGE, Reach, Retracts, deepest
-from flowmend_service.store.shops import Shops
+
+log = logging.getLogger(__name__)
 
 GIVE_WAY_SECONDS = 0.05
 """How long sealing waits for replies, at each revision. Once it is two blocks behind, it does not wait."""
@@ -29,11 +32,8 @@ def is_due(head: Head) -> bool:
 
 
 class Upkeep:
-    def __init__(
-        self, connection: Connection, shops: Shops, log: EventLog, retracts: Retracts, settings: Settings
-    ) -> None:
-        self._connection, self._shops, self._log = connection, shops, log
-        self._retracts, self._settings = retracts, settings
+    def __init__(self, connection: Connection, events: EventLog, retracts: Retracts, settings: Settings) -> None:
+        self._connection, self._log, self._retracts, self._settings = connection, events, retracts, settings
         self._replies, self._quiet = 0, threading.Event()
         self._quiet.set()
 
@@ -51,18 +51,21 @@ class Upkeep:
 
     async def tidy(self, head: Head) -> bool:
         """Seals the next block, and trims if that was the last one due. False if another worker was first."""
-        block, keys = block_of(head.sealed + 1), shop_keys(head.shop)
-        records = await self._shops.read(head, keys.revisions, numbers_in(block))
-        summaries = await self._shops.read(head, keys.summaries, numbers_in(block))
-        if [record is None for record in records] != [summary is None for summary in summaries]:
+        block = block_of(head.sealed + 1)
+        loose = await self._connection.run("loose", head.shop, head.generation, block)
+        if not loose:
             return False
         patience = GIVE_WAY_SECONDS if head.revision <= head.sealed + 3 * BLOCK else 0
 
         def give_way() -> None:
             self._quiet.wait(patience)
 
-        sealed = await asyncio.to_thread(_seal, summaries, records, give_way) if any(records) else Sealed(b"", b"")
-        done = await self._connection.run("seal", head.shop, head.generation, block, summaries[-1] or b"", *sealed)
+        summaries, revisions = await asyncio.to_thread(_readable, loose)
+        sealed = await asyncio.to_thread(seal, summaries, revisions, give_way) if any(revisions) else Sealed(b"", b"")
+        done = await self._connection.run("seal", head.shop, head.generation, block, loose[-1][0] or b"", *sealed)
+        lost = [at for at, whole in zip(numbers_in(block), revisions, strict=True) if at >= head.oldest and not whole]
+        if done and lost:
+            log.error("the history was sealed without damaged revisions", extra={"shop": head.shop, "revisions": lost})
         if done and not is_due(head._replace(sealed=head.sealed + BLOCK)):
             await self._trim(head)
         return bool(done)
@@ -94,8 +97,14 @@ class Upkeep:
         return first, dropped
 
 
-def _seal(summaries: Sequence[bytes | None], records: Sequence[bytes | None], give_way: Callable[[], None]) -> Sealed:
-    revisions = [b""]
-    for record in records:
-        revisions.append(codec.unpack(record, revisions[-1]) if record else b"")
-    return seal([codec.unmark(summary) if summary else b"" for summary in summaries], revisions[1:], give_way)
+def _readable(loose: Sequence[Sequence[bytes | None]]) -> tuple[list[bytes], list[bytes]]:
+    """The JSON of each summary and of each revision. Both are empty where either is missing or damaged."""
+    summaries, revisions, revision = [], [], b""
+    for stored, record in loose:
+        try:
+            revision = codec.unpack(record or b"", revision)
+        except DamagedValue:
+            revision = b""
+        summaries.append(summary_in(stored) if revision else b"")
+        revisions.append(revision if summaries[-1] else b"")
+    return summaries, revisions

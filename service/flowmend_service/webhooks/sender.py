@@ -10,7 +10,7 @@ from redis.exceptions import RedisError
 
 from flowmend_service.errors import Gone, NotFound
 from flowmend_service.store import Store
-from flowmend_service.store.damage import DamagedShop
+from flowmend_service.store.damage import DamagedRevision, DamagedShop
 from flowmend_service.store.deliveries import Cursor
 from flowmend_service.store.records import Head
 from flowmend_service.store.revisions import Body
@@ -97,7 +97,9 @@ class Sender:
         await self._receiver.send(http, Message.of(head, body, committed_at, reset=not follows))
         if body.number > cursor.number + 1:
             lost = {"first": cursor.number + 1, "last": body.number - 1}
-            log.error("revisions were no longer kept when a webhook's receiver came to them", extra=self._about | lost)
+            log.error(
+                "a webhook's receiver misses revisions that are damaged or no longer kept", extra=self._about | lost
+            )
         if self._failures:
             log.info("a webhook's receiver takes revisions again", extra=self._about | {"tries": self._failures + 1})
         self._failures = 0
@@ -106,12 +108,14 @@ class Sender:
     async def _next(self, head: Head, cursor: Cursor) -> tuple[Body, bool]:
         """The revision to send, and whether it follows the last one that was sent."""
         shops = self._store.shops
-        if cursor.number + 1 < head.oldest:
-            return await shops.revision(head, head.oldest), False
-        if cursor.number < head.revision:
-            body = await shops.revision(head, cursor.number + 1)
-            if cursor.commit in (None, body.parent):
-                return body, cursor.commit is not None
+        for number in range(max(cursor.number + 1, head.oldest), head.revision + 1):
+            with suppress(DamagedRevision):
+                body = await shops.revision(head, number)
+                if number > cursor.number + 1:
+                    return body, False
+                if cursor.commit in (None, body.parent):
+                    return body, cursor.commit is not None
+                break
         return await shops.revision(head, head.revision), False  # The store has lost the one that was sent.
 
     def _note(self, refusal: NotTaken, revision: int) -> float:

@@ -112,6 +112,9 @@ class Worker:
             return await self._store.upkeep.tidy(head)
         except (RedisError, NoSuchShop):
             raise
+        except DamagedShop as error:  # Only trimming is held up, so the next block is sealed all the same.
+            self._report(error)
+            return False
         except Exception:
             log.exception("the history cannot be sealed, and will take more room", extra={"shop": head.shop})
             self._damaged.add(head.generation)

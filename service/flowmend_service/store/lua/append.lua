@@ -10,7 +10,7 @@ end
 for _, name in ipairs(names) do
     local known = redis.call('HGET', ids, name)
     if known then
-        return {'known', tonumber(known)}
+        return tonumber(known) and {'known', tonumber(known)} or {'damaged', 0}
     end
 end
 if base ~= '' and not is_idle_at(base) then

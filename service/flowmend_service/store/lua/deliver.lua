@@ -10,7 +10,7 @@ end
 local time = redis.call('TIME')
 local now = time[1] + time[2] / 1e6
 local holder, ends = string.match(field(lease) or '', '(%S+) (%S+)')
-if holder and holder ~= process and tonumber(ends) > now then
+if holder and holder ~= process and (tonumber(ends) or 0) > now then
     return {}
 end
 if sent ~= '' and holder == process then

@@ -3,8 +3,8 @@
 if field('generation') ~= generation then
     return {}
 end
-local entry = redis.call('HGET', log, count('applied') + 1)
-if not entry then
+if field('accepted') == field('applied') then
     return {}
 end
+local entry = redis.call('HGET', log, count('applied') + 1) or '' -- One that is missing is then found to be damaged.
 return {read_head(), entry, redis.call('TIME'), redis.call('HKEYS', attempts), redis.call('EXISTS', previews)}

@@ -73,17 +73,20 @@ local function settle(outcome, report, links, is_post, about, ...)
     announce({applied = sequence, report = report})
 end
 
--- A revision's block, or its summary and then its record with each one that it rests on.
+-- A revision's block, or its summary and then its record with each one that it rests on. Nothing, if a part is missing.
 local function read_revision(number)
     local summary = redis.call('HGET', summaries, number)
     if not summary then
         local block = math.floor((number - 1) / BLOCK)
         local sealed = redis.call('HMGET', blocks, block .. 's', block)
-        return sealed[1] and {'sealed', sealed[1], sealed[2]} or {}
+        return sealed[1] and sealed[2] and {'sealed', sealed[1], sealed[2]} or {}
     end
     local found = {'loose', summary}
     repeat
         local record = redis.call('HGET', revisions, number)
+        if not record then
+            return {}
+        end
         found[#found + 1], number = record, number - 1
     until record:byte() ~= DELTA
     return found
@@ -98,15 +101,20 @@ local function last_state(number)
     end
 end
 
--- A state's record with each one that it rests on, and the number of the last of them.
+-- A state's record with each one that it rests on, and the number of the last of them. Nothing, if one is missing.
 local function read_state(number)
     local chain = {}
     while true do
         local record = redis.call('HGET', states, number)
+        if not record or #record < 5 then
+            return {}
+        end
         chain[#chain + 1] = record
         local base = record:byte() == PLAIN and 0 or struct.unpack('>I4', record, 2)
         if base == 0 then
             return chain, number
+        elseif base >= number then -- Only damage points forward, and a script that went in circles would stop the store.
+            return {}
         end
         number = base
     end

@@ -5,9 +5,9 @@ if field('generation') ~= generation then
 end
 local current = count('revision')
 if count('format') == 1 then
-    return {read_head(), current, read_revision(current), {field('plan')}}
+    return {read_head(), current, read_revision(current), {field('plan') or nil}}
 end
-local number = last_state(ARGV[4] == '0' and current or tonumber(ARGV[4]))
+local number = ARGV[4] == '0' and current or last_state(tonumber(ARGV[4]))
 if not number then
     return {read_head()}
 end

@@ -16,6 +16,9 @@ if not start then
     return
 end
 local _, root = read_state(start)
+if not root then
+    return
+end
 for _, number in ipairs(redis.call('HKEYS', states)) do
     if tonumber(number) < root then
         redis.call('HDEL', states, number)
