@@ -67,6 +67,10 @@ def lose(client, shop, name, field, _):
     assert client.hdel(getattr(shop_keys(shop), name), field)
 
 
+def garble(client, shop, name, field, _):
+    client.hset(key := getattr(shop_keys(shop), name), field, b"\xff" + client.hget(key, field)[1:])
+
+
 def rest_on_itself(client, shop, name, field, _):
     value = client.hget(key := getattr(shop_keys(shop), name), field)
     client.hset(key, field, value[:1] + field.to_bytes(4) + value[5:])
@@ -139,6 +143,7 @@ def test_a_journal_that_ends_in_zeros_is_restored_as_serve_advises(original, fol
         (lose, "states", 2, 0),
         (lose, "log", 1, 0),
         (lose, "outcomes", 1, 0),
+        (garble, "revisions", 2, 0),
     ],
 )
 def test_a_damaged_value_names_the_shop_which_is_then_restored_alone(servers, original, folder, harm, name, field, at):
@@ -155,6 +160,7 @@ def test_a_damaged_value_names_the_shop_which_is_then_restored_alone(servers, or
     server = servers.serve("--data-dir", folder)
     with connect(server.url) as api:
         advice = problem(api.post("/v1/shops/b c/events", json=BREAKDOWN | {"id": "e"}), 503)["detail"]
+        problem(api.post("/v1/shops/b c/events", json={"type": "retract", "event": "e"}), 503)
         post(api, "/v1/shops/a", BREAKDOWN)
         follow(advice, "restore", FILE=good, env={"FLOWMEND_DATA_DIR": folder}).check_returncode()
         assert [post(api, f"/v1/shops/{shop}", BREAKDOWN)["revision"] for shop in ("a", "b c")] == [4, 3]
@@ -303,3 +309,21 @@ def test_screens_webhooks_and_retries_get_past_damaged_revisions(servers):
     receiver.stop()
     assert receiver.numbers(shop) == [5, 6, 9, 10]
     assert ("misses revisions" in sender.output(), "Traceback" in server.output() + sender.output()) == (True, False)
+
+
+def test_a_backup_gets_past_a_missing_block_and_gives_true_advice_on_a_damaged_head(servers, tmp_path):
+    store = servers.redis()
+    env, file = {"FLOWMEND_REDIS_URL": store.url}, tmp_path / "backup.zip"
+    with connect(servers.serve(env=env).url) as api, store.client() as client:
+        shop = make(api, path="/v1/shops/a")
+        replies = [post(api, shop, BREAKDOWN) for _ in range(65)]
+        until(lambda: client.hexists(shop_keys("a").blocks, 1))
+        lose(client, "a", "blocks", 1, 0)
+        said = json.loads(run_flowmend("backup", file, env=env).stderr)
+        assert (said["first"], said["last"]) == (33, 64)
+
+        zero(client, "a", "head", "reach_posts", 0)
+        assert post(api, shop, BREAKDOWN)["revision"] == 67
+        zero(client, "a", "head", "commit", 4)
+        follow(run_flowmend("backup", file, env=env).stderr, "restore", FILE=file, env=env).check_returncode()
+        assert [api.get(f"{shop}/revisions/{number}").json() for number in (2, 66)] == [replies[0], replies[-1]]

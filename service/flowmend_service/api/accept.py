@@ -104,10 +104,10 @@ async def accept(request: Request, head: Head, post: Post) -> tuple[Logged, bool
 
 async def _check(store: Store, head: Head, events: list[flowmend.Event], entry: Entry) -> None:
     """Refuses what a worker would refuse, so that it does not enter the log."""
+    head, plan = await store.shops.plan(head)
     if has_retract(entry.events):  # What the other events meet is known only after the replay, which a worker does.
         await store.retracts.resolve(head, entry.events, await store.retracts.reach(head), MAX_NUMBER)
         return
-    head, plan = await store.shops.plan(head)
     try:
         await asyncio.to_thread(flowmend.check_events, plan, events, entry.received_at)
     except flowmend.InputError:

@@ -153,8 +153,8 @@ class _Copy:
                 sealed = max(sealed, (block + 1) * BLOCK)
             elif any(records):
                 self._write_loose(block, list(zip(records, summaries, strict=True)))
-            else:
-                break  # Retention has dropped it.
+            elif numbers_in(block)[-1] < (await self._store.shops.head(head.shop)).oldest:
+                break  # Retention has dropped it. Any other gap is damage, and what lies before it is still saved.
             first = numbers_in(block).start
         return max(sealed, first - 1), first
 

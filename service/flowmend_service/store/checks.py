@@ -32,7 +32,9 @@ async def sort_out(store: Store) -> tuple[list[Head], list[DamagedShop]]:
     whole = []
     for head in heads:
         try:
-            await store.shops.snapshot(head)
+            now, snapshot = await store.shops.snapshot(head)
+            if snapshot.body.commit != now.commit:
+                raise DamagedShop(head.shop)
             await store.retracts.reach(head)
             for first in range(1, head.accepted + 1, PAGE):
                 await store.events.read(head, range(first, first + PAGE))

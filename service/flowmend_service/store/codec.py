@@ -22,6 +22,8 @@ WHOLE = b"\x02"
 DELTA = b"\x03"
 """A Zstandard frame whose prefix is an earlier value, so that it holds only the difference."""
 
+_UNKNOWN = "a stored value is damaged: it does not begin as it should"
+"""It cannot be a later release's, because a new encoding comes with a new `FORMAT`, which is checked first."""
 _GZIP = 31
 _LONGEST_WINDOW = 27
 """What Zstandard reads without being told. Beyond 128 MiB, differences only get larger."""
@@ -38,7 +40,7 @@ def mark(payload: bytes) -> bytes:
 
 def unmark(stored: bytes) -> bytes:
     if not stored.startswith(PLAIN):
-        raise _unknown(stored)
+        raise DamagedValue(_UNKNOWN)
     return stored[1:]
 
 
@@ -71,10 +73,4 @@ def unpack(stored: bytes, base: bytes | None = None) -> bytes:
             return zstd.decompress(stored[1:], zstd_dict=zstd.ZstdDict(base, is_raw=True).as_prefix)
     except Exception as error:  # Each library has its own kind.
         raise DamagedValue(f"a stored value is damaged: {error}") from None
-    raise _unknown(stored)
-
-
-def _unknown(stored: bytes) -> FormatError:
-    if stored[:1] <= DELTA:  # Nothing, a zero, or a known encoding in the wrong place.
-        return DamagedValue("a stored value is damaged: it does not begin as it should")
-    return FormatError(f"a stored value has the unknown encoding {stored[:1].hex()}; upgrade Flowmend")
+    raise DamagedValue(_UNKNOWN)

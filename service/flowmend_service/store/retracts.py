@@ -132,11 +132,11 @@ class Retracts:
             (first, cause, posts), stored = await pipeline.execute()
         with decoding(head.shop):
             links = {int(sequence): [Link(*link) for link in json.loads(its)] for sequence, its in stored.items()}
-            if first is None:  # Format 1: the way back begins with the next commit.
+            if first is None and cause is None:  # Format 1: the way back begins with the next commit.
                 return Reach(head.applied + 1, "upgraded", 0, links)
             if (cause := (cause or b"").decode()) not in _BEYOND:
                 raise DamagedValue("the start of a retract's reach has no known cause")
-            return Reach(int(first), cause, int(posts or b""), links)
+            return Reach(int(first or b""), cause, int(posts or b""), links)
 
     async def resolve(self, head: Head, events: Sequence[Json], reach: Reach, last: int) -> list[Link]:
         """What each retract among `events` names, in the log up to entry `last`. Refuses what cannot be taken back."""

@@ -12,6 +12,11 @@ local function count(name)
     return tonumber(field(name))
 end
 
+-- For tallies that no plan depends on. Unlike HINCRBY, it cannot fail on a damaged one and leave a commit half made.
+local function tally(name, more)
+    redis.call('HSET', head, name, (count(name) or 0) + more)
+end
+
 local function read_head()
     return redis.call('HMGET', head, 'format', 'generation', 'fingerprint', 'revision', 'oldest', 'accepted', 'applied',
         'commit', 'sealed', 'lapses')
@@ -63,9 +68,9 @@ local function settle(outcome, report, links, is_post, about, ...)
     redis.call('UNLINK', attempts)
     if about then
         add_revision(about, ...)
-        redis.call('HINCRBY', head, 'reach_posts', is_post)
+        tally('reach_posts', is_post)
     else
-        redis.call('HINCRBY', head, 'failed', 1)
+        tally('failed', 1)
     end
     if links ~= '' then
         redis.call('HSET', retracts, sequence, links)

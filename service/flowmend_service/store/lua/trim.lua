@@ -8,7 +8,7 @@ if field('generation') ~= generation or count('reach') ~= change.was or redis.ca
 end
 if change.first > change.was then
     redis.call('HSET', head, 'reach', change.first, 'reach_cause', 'aged')
-    redis.call('HSET', head, 'reach_posts', count('reach_posts') - change.dropped)
+    tally('reach_posts', -change.dropped)
 end
 
 local start = last_state(change.number)
