@@ -16,8 +16,9 @@ from pathlib import Path
 import redis
 
 from flowmend_service.errors import SetupError
-from flowmend_service.store.embedded import DURABLE, EmbeddedStore, server_binary
+from flowmend_service.store.embedded import DURABLE, EmbeddedStore
 from flowmend_service.store.journal import last_journal
+from flowmend_service.store.program import server_binary
 from tests.forking import Forked, can_fork
 
 FLOWMEND = [sys.executable, "-m", "flowmend_service"]

@@ -45,7 +45,9 @@ def serve(settings: Settings, *, demo: bool, with_worker: bool) -> None:
         if settings.redis_url:
             url = settings.redis_url.get_secret_value()
         else:
-            url = stack.enter_context(EmbeddedStore(settings.data_dir)).url
+            embedded = stack.enter_context(EmbeddedStore(settings.data_dir))
+            log.info("the embedded store has started", extra={"program": embedded.program})
+            url = embedded.url
         listener = stack.enter_context(_listen(settings))
         process.run(lambda stopping: _serve(settings, url, listener, stopping, demo, with_worker))
     log.info("stopped")
