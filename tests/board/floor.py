@@ -36,6 +36,10 @@ class Floor:
     def hour(self, minute):
         return self.local(minute)[11:]
 
+    def off_the_grid(self, minute):
+        """Up to four minutes later, where the chart has no line. Its lines follow the wall clock."""
+        return minute + (2 - self.origin.minute - minute) % 5
+
     def shop(self, tracking="reports"):
         route = [{"id": "10", "stage": "press", "time": 60}, {"id": "20", "stage": "trim", "time": 30}]
         lid = [{"id": "10", "stage": "press", "time": 10, "per_piece": 0.5, "needs": ["mould"]}, route[1]]

@@ -247,9 +247,9 @@ def test_the_chart_shows_load_slowdowns_overtime_pins_and_overdue_reports(board_
         board.page.mouse.move(*board.spot(*spot))
         expect(tooltip).to_contain_text(re.compile(text))
     board.look("floor")
-    assert board.colour("mould", 80) == board.colour("press-2", 10) == EMPTY
+    assert board.colour("mould", floor.off_the_grid(80)) == board.colour("press-2", floor.off_the_grid(10)) == EMPTY
     assert board.colour("mould", 110) == "#b5d3f5"
-    assert board.colour("press-2", 200) == "#fff3d1"
+    assert board.colour("press-2", floor.off_the_grid(200)) == "#fff3d1"
     assert board.colour("press-1", 110) == board.colour("press-1", 165) == board.colour("trim-1", 186)
 
 
