@@ -71,6 +71,13 @@ def garble(client, shop, name, field, _):
     client.hset(key := getattr(shop_keys(shop), name), field, b"\xff" + client.hget(key, field)[1:])
 
 
+def renumber(client, shop, name, field, _):
+    """The JSON stays valid."""
+    value = client.hget(key := getattr(shop_keys(shop), name), field)
+    assert b'"revision":2' in value
+    client.hset(key, field, value.replace(b'"revision":2', b'"revision":1'))
+
+
 def rest_on_itself(client, shop, name, field, _):
     value = client.hget(key := getattr(shop_keys(shop), name), field)
     client.hset(key, field, value[:1] + field.to_bytes(4) + value[5:])
@@ -144,6 +151,8 @@ def test_a_journal_that_ends_in_zeros_is_restored_as_serve_advises(original, fol
         (lose, "log", 1, 0),
         (lose, "outcomes", 1, 0),
         (garble, "revisions", 2, 0),
+        (renumber, "summaries", 2, 0),
+        (renumber, "outcomes", 1, 0),
     ],
 )
 def test_a_damaged_value_names_the_shop_which_is_then_restored_alone(servers, original, folder, harm, name, field, at):
@@ -250,7 +259,11 @@ def test_a_retract_that_needs_damaged_history_is_refused_and_the_shop_goes_on(se
         assert post(api, shop, {"type": "retract", "event": "e9"})["revision"] == 13
     assert "damaged" in run_flowmend("backup", file, env=env).stderr
     assert good in [path.read_bytes() for path in tmp_path.glob("backup*.zip")]
-    assert ("a retract was refused" in server.output(), "Traceback" in server.output()) == (True, False)
+    assert [text in server.output() for text in ("a retract was refused", "restore", "Traceback")] == [
+        True,
+        False,
+        False,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -271,7 +284,7 @@ def test_the_history_is_sealed_around_damaged_revisions_and_backups_name_them(se
         until(lambda: client.hexists(shop_keys("a").blocks, 1), 5)
         for reply in replies:
             found = api.get(f"{shop}/revisions/{reply['revision']}")
-            assert problem(found, 503) if reply["revision"] in lost else found.json() == reply
+            assert problem(found, 410) if reply["revision"] in lost else found.json() == reply
     said = json.loads(run_flowmend("backup", file, env=env).stderr.splitlines()[0])
     assert (said["revisions"], said["first"], said["last"]) == (len(lost), lost[0], lost[-1])
     assert [path.read_bytes() for path in tmp_path.glob("backup.until-*.zip")] == [good]
@@ -288,7 +301,7 @@ def test_screens_webhooks_and_retries_get_past_damaged_revisions(servers):
         zero(client, "a", "revisions", 7, 12)
         zero(client, "a", "summaries", 3, 12)
 
-        assert "revision 8 of shop 'a' is damaged" in problem(api.get(f"{shop}/revisions/8"), 503)["detail"]
+        assert "revision 8 of shop 'a' is damaged" in problem(api.get(f"{shop}/revisions/8"), 410)["detail"]
         listed = api.get(f"{shop}/revisions").json()
         assert ([each["revision"] for each in listed["revisions"]], listed["warnings"][0][-3:]) == (
             [1, 2, *range(4, 11)],
@@ -300,8 +313,8 @@ def test_screens_webhooks_and_retries_get_past_damaged_revisions(servers):
         retry = api.post(f"{shop}/events", json=BREAKDOWN | {"id": "e7"})
         assert "has been applied, so do not enter it again" in problem(retry, 410)["detail"]
         with stream(api, shop, after=4) as messages:
-            seen = [(each["id"], "reset" in each) for each in itertools.islice(messages, 3)]
-        assert seen == [("5", False), ("6", False), ("10", True)]
+            seen = [(each["id"], "reset" in each) for each in itertools.islice(messages, 4)]
+        assert seen == [("5", False), ("6", False), ("9", True), ("10", False)]
 
         client.hset(shop_keys("a").head, f"sent:{address_name(receiver.url)}", "4")
         sender = servers.serve(env=env | {"FLOWMEND_WEBHOOKS": receiver.url})
@@ -327,3 +340,27 @@ def test_a_backup_gets_past_a_missing_block_and_gives_true_advice_on_a_damaged_h
         zero(client, "a", "head", "commit", 4)
         follow(run_flowmend("backup", file, env=env).stderr, "restore", FILE=file, env=env).check_returncode()
         assert [api.get(f"{shop}/revisions/{number}").json() for number in (2, 66)] == [replies[0], replies[-1]]
+
+
+def test_a_running_worker_mends_the_old_state_that_the_current_plan_rests_on(servers):
+    store = servers.redis()
+    server = servers.serve(env={"FLOWMEND_REDIS_URL": store.url})
+    with connect(server.url) as api, store.client() as client:
+        shop = make(api, path="/v1/shops/a")
+        zero(client, "a", "states", 1, 12)
+        for number in range(2, 36):
+            post(api, shop, BREAKDOWN | {"id": f"e{number}"})
+            if number == 33:
+                until(lambda: client.hexists(shop_keys("a").blocks, 0))
+        before = api.get(f"{shop}/revisions/34").json()
+    server.stop()
+    assert server.output().count("stored again from memory") == 1
+    with connect(servers.serve(env={"FLOWMEND_REDIS_URL": store.url}).url) as api:
+        assert post(api, shop, {"type": "retract", "event": "e35"})["operations"] == before["operations"]
+
+
+def test_restore_says_so_when_it_does_not_use_the_folder_that_it_is_given(servers, original, tmp_path):
+    env = {"FLOWMEND_REDIS_URL": servers.redis().url}
+    assert run_flowmend("restore", original[1], env=env).stderr == ""
+    said = run_flowmend("restore", original[1], "--data-dir", tmp_path / "other", env=env).stderr
+    assert f"uses the store at FLOWMEND_REDIS_URL, NOT the folder {tmp_path / 'other'}" in said.splitlines()[0]

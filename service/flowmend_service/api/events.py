@@ -32,7 +32,6 @@ from flowmend_service.api.replies import check_match, revision_response, shop_pa
 from flowmend_service.api.schemas import Failure, LogEntry, LogPage
 from flowmend_service.api.solving import patience, received_at, run_errand, stamp
 from flowmend_service.errors import Gone, NoSuchShop, NotFound
-from flowmend_service.store.damage import DamagedRevision
 from flowmend_service.store.errands import Errand
 from flowmend_service.store.events import Logged, lost
 from flowmend_service.store.records import Head, Json
@@ -147,7 +146,7 @@ async def _revision_of(shops: Shops, head: Head, logged: Logged) -> Body:
         body = shops.at_hand(head) or await shops.past_revision(head, head.revision)
     except NoSuchShop:
         raise
-    except (Gone, DamagedRevision) as error:
+    except Gone as error:
         raise Gone(f"event {logged.entry.id!r} has been applied, so do not enter it again; {error}") from None
     except NotFound:
         raise lost(logged.entry.id) from None

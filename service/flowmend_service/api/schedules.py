@@ -123,9 +123,7 @@ async def _earlier(request: Request, head: Head, number: int) -> Body | None:
             why = "is not the one that If-None-Match names"
         else:
             why = "does not exist"
-    except Gone:
-        why = "is no longer kept"
-    except DamagedRevision:
-        why = "is damaged in the store"
+    except Gone as error:
+        why = "is damaged in the store" if isinstance(error, DamagedRevision) else "is no longer kept"
     warn(request, f"Revision {number} {why}, so this is the whole schedule.")
     return None

@@ -45,9 +45,9 @@ async def stream_revisions(
     """A message for each revision, its `id` being the number, from the current one or after `Last-Event-ID`.
 
     If the revision that was last seen is no longer part of the shop's history, because the shop was restored or the
-    store lost commits, or if the next one is damaged, the stream goes on from the current one, and that message has the
-    field `reset`. If the shop is gone, an event named `deleted` ends the stream, whose data has `lost` if nobody
-    removed it.
+    store lost commits, the stream goes on from the current one, and that message has the field `reset`. So has the
+    first message after damaged revisions, which are left out. If the shop is gone, an event named `deleted` ends the
+    stream, whose data has `lost` if nobody removed it.
     """
     service = service_of(request)
     headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
@@ -85,7 +85,7 @@ class _View:
         machines = (await directory_of(store.shops, head)).machines if self.filters else {}
         earlier = None
         if self.only_changes and after and self.last is None:
-            with suppress(Gone, DamagedRevision):
+            with suppress(Gone):
                 earlier = await store.shops.revision(head, after)
 
         def render() -> bytes:
@@ -111,13 +111,6 @@ class _Reader:
     view: _View
 
     async def catch_up(self, store: Store) -> AsyncIterator[bytes]:
-        try:
-            async for message in self._follow(store):
-                yield message
-        except DamagedRevision:
-            yield await self._afresh(store, await store.shops.head(self.shop))
-
-    async def _follow(self, store: Store) -> AsyncIterator[bytes]:
         head = store.changes.recent_head(self.shop) or await store.shops.head(self.shop)
         if head.etag() == self.etag:
             return
@@ -126,14 +119,19 @@ class _Reader:
         if self.sent is None or not await self._is_on_course(store, head):
             head = await store.shops.head(self.shop)  # The one at hand may only be behind the reader's.
             if self.sent is None or not await self._is_on_course(store, head):
-                yield await self._afresh(store, head)
+                yield await self._afresh(store, head, await store.shops.revision(head, head.revision))
                 return
+        is_broken = False
         for number in range(max(self.sent + 1, head.oldest), head.revision + 1):
-            with suppress(Gone):
+            try:
                 body = await store.shops.revision(head, number)
-                if self.etag and number == self.sent + 1 and self.etag != etag(head.generation, self.sent, body.parent):
-                    return  # The history has just changed. The next look sees how.
-                yield await self._message(store, head, body, self.sent)
+            except Gone as error:
+                is_broken |= isinstance(error, DamagedRevision)
+                continue
+            if self.etag and number == self.sent + 1 and self.etag != etag(head.generation, self.sent, body.parent):
+                return  # The history has just changed. The next look sees how.
+            yield await (self._afresh(store, head, body) if is_broken else self._message(store, head, body, self.sent))
+            is_broken = False
 
     async def _is_on_course(self, store: Store, head: Head) -> bool:
         """Whether the revision that was last sent is still in the history, as far as can be told."""
@@ -143,11 +141,14 @@ class _Reader:
             return True
         if self.sent == head.revision:
             return self.etag == head.etag()
-        return self.etag == etag(head.generation, self.sent, (await store.shops.revision(head, self.sent + 1)).parent)
+        with suppress(Gone):
+            following = await store.shops.revision(head, self.sent + 1)
+            return self.etag == etag(head.generation, self.sent, following.parent)
+        return True
 
-    async def _afresh(self, store: Store, head: Head) -> bytes:
+    async def _afresh(self, store: Store, head: Head, body: Body) -> bytes:
         reset = b"" if self.sent is None else b"reset: true\n"
-        return reset + await self._message(store, head, await store.shops.revision(head, head.revision), None)
+        return reset + await self._message(store, head, body, None)
 
     async def _message(self, store: Store, head: Head, body: Body, after: int | None) -> bytes:
         data = await self.view.show(store, head, body, after)

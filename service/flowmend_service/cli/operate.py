@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
@@ -20,6 +20,8 @@ DataDir = Annotated[
 ]
 Threads = Annotated[int | None, typer.Option(min=1, help="Threads for a search.", show_default="all cores")]
 Concurrency = Annotated[int | None, typer.Option(min=1, help="Shops searched at once.", show_default="4")]
+
+T = TypeVar("T")
 
 
 def register(app: typer.Typer) -> None:
@@ -59,6 +61,7 @@ def backup(file: Annotated[Path, typer.Argument(help="The zip file to write.")],
     from flowmend_service.store.backup import back_up
 
     with _set_up(data_dir=data_dir) as settings:
+        _warn_if_unused(data_dir, settings)
         if not (settings.redis_url or (settings.data_dir / "flowmend.lock").exists()):
             raise SetupError(f"there is no store in {settings.data_dir}; pass --data-dir or set FLOWMEND_REDIS_URL")
         _with_store(settings, lambda store: back_up(store, file, _tell("saved")))
@@ -77,6 +80,7 @@ def restore(
     from flowmend_service.store.restore import restore
 
     with _set_up(data_dir=data_dir) as settings:
+        _warn_if_unused(data_dir, settings)
         _with_store(settings, lambda store: restore(store, file, _tell("restored"), replace=replace, only=shop or ()))
 
 
@@ -93,9 +97,11 @@ def repair_store(data_dir: DataDir = None) -> None:
             typer.echo(f"rebuilt {manifest}")
         repaired = embedded.repair()
         if repaired is None:  # After a cut the server is not started: it might write, and the cut could not be undone.
-            _with_store(settings.model_copy(update={"redis_url": None}), check_shops)
+            with_gaps = _with_store(settings.model_copy(update={"redis_url": None}), check_shops)
             changed = "" if manifest else "; nothing was changed"
             typer.echo(f"the store opens, and each shop's current plan and log can be read{changed}")
+            for shop in with_gaps:
+                typer.echo(f"some earlier history of shop {shop!r} is damaged; the shop can go on without it")
             return
     damage, copy = repaired
     typer.echo(f"kept the first {damage.whole:,} bytes of {damage.journal}")
@@ -123,7 +129,13 @@ def _tell(verb: str) -> Callable[["Head"], None]:
     )
 
 
-def _with_store(settings: "Settings", use: Callable[["Store"], Awaitable[None]]) -> None:
+def _warn_if_unused(data_dir: Path | None, settings: "Settings") -> None:
+    if data_dir and settings.redis_url:
+        warning = f"this uses the store at FLOWMEND_REDIS_URL, NOT the folder {data_dir}; for the folder, unset it"
+        typer.echo(f"warning: {warning}", err=True)
+
+
+def _with_store(settings: "Settings", use: Callable[["Store"], Awaitable[T]]) -> T:
     """Uses the outside store, the embedded one of a running `serve`, or else one started for the purpose."""
     import asyncio
 
@@ -132,10 +144,10 @@ def _with_store(settings: "Settings", use: Callable[["Store"], Awaitable[None]])
     from flowmend_service.store import open_store
     from flowmend_service.store.embedded import EmbeddedStore, FolderInUse, socket_url
 
-    async def run(url: str) -> None:
+    async def run(url: str) -> T:
         async with open_store(url, settings, watched=False) as store:
             try:
-                await use(store)
+                return await use(store)
             except RedisError as error:
                 raise SetupError(f"{store.condition.outage()}: {str(error)[:500]}") from None
 
@@ -145,4 +157,4 @@ def _with_store(settings: "Settings", use: Callable[["Store"], Awaitable[None]])
             url = outside.get_secret_value() if outside else stack.enter_context(EmbeddedStore(settings.data_dir)).url
         except FolderInUse:
             url = socket_url(settings.data_dir)
-        asyncio.run(run(url))
+        return asyncio.run(run(url))

@@ -46,9 +46,10 @@ def serve(settings: Settings, *, demo: bool, with_worker: bool) -> None:
             url = settings.redis_url.get_secret_value()
         else:
             embedded = stack.enter_context(EmbeddedStore(settings.data_dir))
-            log.info("the embedded store has started", extra={"program": embedded.program})
             url = embedded.url
         listener = stack.enter_context(_listen(settings))
+        if not settings.redis_url:
+            log.info("the embedded store has started", extra={"program": embedded.program})
         process.run(lambda stopping: _serve(settings, url, listener, stopping, demo, with_worker))
     log.info("stopped")
     process.leave()

@@ -76,7 +76,7 @@ async def _write(store: Store, heads: list[Head], path: Path, done: Progress) ->
         if lost := await _only_in(path, store, manifest):
             kept = path.rename(path.with_stem(f"{path.stem}.until-{datetime.now(UTC):%Y%m%dT%H%M%S%fZ}"))
             log.warning(
-                "the earlier backup has shops or revisions that the store lacks, so it is kept",
+                "the earlier backup has shops or revisions that the store lacks or cannot read, so it is kept",
                 extra={"file": str(kept), "shops": lost},
             )
         unfinished.replace(path)

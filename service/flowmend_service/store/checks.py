@@ -7,7 +7,7 @@ from contextlib import suppress
 from flowmend_service.errors import Gone, SetupError
 from flowmend_service.store import Store, codec
 from flowmend_service.store.blocks import block_of, numbers_in
-from flowmend_service.store.damage import DamagedShop, DamagedValue
+from flowmend_service.store.damage import DamagedRevision, DamagedShop, DamagedValue
 from flowmend_service.store.keys import shop_keys
 from flowmend_service.store.records import Head
 from flowmend_service.store.states import damaged_among
@@ -17,13 +17,13 @@ log = logging.getLogger(__name__)
 PAGE = 500
 
 
-async def check_shops(store: Store) -> None:
-    """Raises if any shop is damaged, and warns of damage to the history of the others."""
+async def check_shops(store: Store) -> list[str]:
+    """Raises if any shop is damaged. Warns of damage to the history of the others, and returns those that have any."""
     whole, damaged = await sort_out(store)
-    for head in whole:
-        await warn_of_history(store, head)
+    with_gaps = [head.shop for head in whole if await warn_of_history(store, head)]
     if damaged:
         raise SetupError(". ".join(map(str, damaged)))
+    return with_gaps
 
 
 async def sort_out(store: Store) -> tuple[list[Head], list[DamagedShop]]:
@@ -68,10 +68,10 @@ async def _damaged_revisions(store: Store, head: Head) -> list[int]:
             try:
                 if number < head.revision:
                     await store.history.revision(head, number)
+            except DamagedRevision:
+                damaged.append(number)
             except Gone:
                 pass
-            except DamagedShop:
-                damaged.append(number)
     return damaged
 
 

@@ -22,6 +22,9 @@ WHOLE = b"\x02"
 DELTA = b"\x03"
 """A Zstandard frame whose prefix is an earlier value, so that it holds only the difference."""
 
+CHECKED = b"\x04"
+"""A CRC-32, then JSON that is too short to be worth compressing. A Zstandard frame has a checksum of its own."""
+
 _UNKNOWN = "a stored value is damaged: it does not begin as it should"
 """It cannot be a later release's, because a new encoding comes with a new `FORMAT`, which is checked first."""
 _GZIP = 31
@@ -38,7 +41,16 @@ def mark(payload: bytes) -> bytes:
     return PLAIN + payload
 
 
+def with_checksum(payload: bytes) -> bytes:
+    return CHECKED + isal_zlib.crc32(payload).to_bytes(4) + payload
+
+
 def unmark(stored: bytes) -> bytes:
+    """Undoes `mark` or `with_checksum`."""
+    if stored.startswith(CHECKED):
+        if with_checksum(stored[5:]) != stored:
+            raise DamagedValue("a stored value is damaged: its checksum does not match")
+        return stored[5:]
     if not stored.startswith(PLAIN):
         raise DamagedValue(_UNKNOWN)
     return stored[1:]

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from flowmend import FormatError
+from flowmend_service.errors import Gone
 
 START_AFRESH = (
     "restore a backup into a new folder with `flowmend restore FILE --data-dir NEW`, serve from that folder, "
@@ -26,12 +27,11 @@ class DamagedShop(FormatError):
         self.shop = shop
 
 
-class DamagedRevision(DamagedShop):
-    """An earlier one. The shop may well go on without it."""
+class DamagedRevision(Gone):
+    """An earlier one. The shop goes on without it, and asking again will not bring it back."""
 
     def __init__(self, shop: str, number: int) -> None:
-        super().__init__(shop)
-        self.args = (f"revision {number} of shop {shop!r} is damaged in the store; an earlier backup may have it",)
+        super().__init__(f"revision {number} of shop {shop!r} is damaged in the store; an earlier backup may have it")
 
 
 @contextmanager

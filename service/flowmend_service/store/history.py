@@ -16,6 +16,7 @@ from flowmend_service.store.damage import DamagedRevision, DamagedShop, DamagedV
 from flowmend_service.store.keys import shop_keys
 from flowmend_service.store.records import Head, Json, etag
 from flowmend_service.store.revisions import Body, Snapshot
+from flowmend_service.store.states import State, is_whole_plan
 
 QUICK_TO_OPEN = 2**17
 """Up to this many stored bytes, a revision is decoded sooner than a thread could be woken."""
@@ -56,6 +57,15 @@ class History:
         _, found, revision, chain = reply
         with decoding(head.shop):
             return now, await asyncio.to_thread(lambda: Snapshot.read(_body(found, revision), chain))
+
+    async def is_state_damaged(self, head: Head) -> bool:
+        """Whether the current state, or one that it rests on, cannot be read."""
+        reply = await self._connection.run("snapshot", head.shop, head.generation, 0)
+        if not reply or (reply[3] and is_whole_plan(reply[3][0])):
+            return False
+        with suppress(DamagedShop), decoding(head.shop):
+            return not (reply[3] and await asyncio.to_thread(State.read, reply[1], reply[3]))
+        return True
 
     async def summaries(self, head: Head, numbers: Sequence[int]) -> list[Json]:
         """What the history lists of these revisions. Damaged ones are left out."""

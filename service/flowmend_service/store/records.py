@@ -108,11 +108,11 @@ class Record(BaseModel):
 
     def encode(self) -> bytes:
         json = self.model_dump_json(exclude_defaults=True).encode()
-        return min(codec.mark(json), codec.pack(json, _COMMON_WORDS), key=len)
+        return min(codec.with_checksum(json), codec.pack(json, _COMMON_WORDS), key=len)
 
     @classmethod
     def decode(cls, stored: bytes) -> Self:
-        is_plain = stored.startswith(codec.PLAIN)
+        is_plain = stored.startswith((codec.PLAIN, codec.CHECKED))
         return cls.model_validate_json(codec.unmark(stored) if is_plain else codec.unpack(stored, _COMMON_WORDS))
 
 

@@ -81,7 +81,7 @@ class _Saved:
         yield "states", head.revision, codec.mark(codec.gzip(self._read("plan.json")))
         for number in range(head.oldest, head.revision + 1):
             yield "revisions", number, codec.pack(self._read(f"revisions/{number}.json"))
-            yield "summaries", number, codec.mark(self._read(f"revisions/{number}.summary.json"))
+            yield "summaries", number, codec.with_checksum(self._read(f"revisions/{number}.summary.json"))
 
     def _format_2(self) -> Iterator[Field]:
         yield from (("head", name, self._listed[name]) for name in REACH_FIELDS)

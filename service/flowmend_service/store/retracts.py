@@ -164,8 +164,8 @@ class Retracts:
         """For `events` as the entry after `head.applied`, `plan` being that of `head`."""
         try:
             return await self._rewind(head, plan, events)
-        except DamagedShop as error:  # The current plan is whole, so the entries behind this one must not wait for it.
-            log.error("a retract was refused", extra={"shop": head.shop, "reason": str(error)})
+        except DamagedShop:  # The current plan is whole, so the entries behind this one must not wait for it.
+            log.error("a retract was refused, as the history is damaged; the shop goes on", extra={"shop": head.shop})
             place, name = next((at, event["event"]) for at, event in enumerate(events) if event["type"] == "retract")
             why = f"event {name!r} cannot be taken back, because the stored history around it is damaged"
             raise refuse(_field(place, len(events)), f"{why}; post what is true instead") from None

@@ -128,7 +128,7 @@ class Draft:
         summary |= {"moved": len(revision["moves"]), "committed_at": datetime.now(UTC), "commit": body.commit} | about
         state, state_record = State.after(before.state if before else None, number, dump_state(plan), is_step=is_step)
         base = before.body.json if before and number % WHOLE_EVERY != 1 else None
-        records = state_record, codec.pack(body.json, base), codec.mark(to_json(summary))
+        records = state_record, codec.pack(body.json, base), codec.with_checksum(to_json(summary))
         # Rounded up, because the library dates a tick in whole seconds.
         lapses = math.ceil(due.timestamp()) if (due := plan.lapses_at) else 0
         return cls(Snapshot(plan, body, state), records, lapses, revision["search"]["fallback"])

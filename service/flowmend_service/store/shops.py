@@ -1,5 +1,6 @@
 """Shops: which there are, and their current plans."""
 
+import asyncio
 import logging
 from collections.abc import Sequence
 
@@ -100,6 +101,19 @@ class Shops:
             raise DamagedShop(head.shop)
         self._hold(now, snapshot)
         return now, snapshot
+
+    async def mend(self, shop: str) -> None:
+        """A state rests on checkpoints up to a thousand revisions old, and only the next start would read them.
+
+        If one is damaged, a process that has the plan in memory stores the last of them again, whole.
+        """
+        head = await self.head(shop)
+        held = self._snapshots.get(head)
+        if held and held.state and await self._history.is_state_damaged(head):
+            checkpoint = held.state.checkpoint
+            record = await asyncio.to_thread(checkpoint.whole)
+            if await self._connection.run("mend", shop, head.generation, head.version, checkpoint.number, record):
+                log.error("a damaged state was stored again from memory; check the store's host", extra={"shop": shop})
 
     async def plan(self, head: Head) -> tuple[Head, flowmend.Plan]:
         head, snapshot = await self.snapshot(head)

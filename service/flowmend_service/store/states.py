@@ -26,6 +26,10 @@ class Checkpoint(NamedTuple):
     raw: bytes
     depth: int
 
+    def whole(self) -> bytes:
+        """Its record, resting on no other."""
+        return _HEADER.pack(CHECKPOINT, 0) + codec.pack(self.raw)
+
 
 class State(NamedTuple):
     """A state in memory, with what the next one may be compared to."""

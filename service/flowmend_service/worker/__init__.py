@@ -109,6 +109,7 @@ class Worker:
         if self._searches.closing or head.generation in self._damaged:
             return False
         try:
+            await self._store.shops.mend(head.shop)
             return await self._store.upkeep.tidy(head)
         except (RedisError, NoSuchShop):
             raise
