@@ -40,7 +40,8 @@ services:
   # Whoever can write to Redis can run code on the workers, so it has no published port and no route out.
   redis:
     image: redis:7.2-bookworm
-    command: [redis-server, --appendonly, "yes", --appendfsync, always, --save, "", --maxmemory-policy, noeviction]
+    command: [redis-server, --appendonly, "yes", --appendfsync, always, --aof-load-truncated, "no", --save, "",
+              --maxmemory-policy, noeviction]
     restart: unless-stopped
     volumes: ["store:/data"]
     healthcheck:

@@ -17,7 +17,7 @@ import redis
 
 from flowmend_service.errors import SetupError
 from flowmend_service.store.embedded import DURABLE, EmbeddedStore
-from flowmend_service.store.journal import last_journal
+from flowmend_service.store.journal import find_damage, last_journal
 from flowmend_service.store.program import server_binary
 from tests.forking import Forked, can_fork
 
@@ -112,7 +112,7 @@ class Process:
 
 
 class RedisProcess(Process):
-    _limit = resource.RLIM_INFINITY
+    _limit, folder = resource.RLIM_INFINITY, None
 
     def client(self):
         return redis.Redis.from_url(self.url, retry=None, socket_timeout=5)
@@ -141,7 +141,14 @@ class RedisProcess(Process):
             resource.prlimit(self.popen.pid, resource.RLIMIT_CORE, (0, 0))
             resource.prlimit(self.popen.pid, resource.RLIMIT_FSIZE, (self._limit, resource.RLIM_INFINITY))
 
+    def mend_journal(self):
+        """As the runbook says, with the server's own tool, which is the same program under another name."""
+        command = ["redis-check-aof", "--fix", self.journal()]
+        subprocess.run(command, executable=self.command[0], input=b"y\n", capture_output=True, check=True, timeout=60)
+
     def start(self, wait=True):
+        if self.folder and find_damage(self.folder):
+            self.mend_journal()
         super().start(wait=False)
         if self._limit != resource.RLIM_INFINITY:
             self._apply_limit()

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 import shutil
 from contextlib import suppress
 from pathlib import Path
@@ -119,11 +120,17 @@ class Condition:
         if not info.get("aof_enabled"):
             return [*warnings, "Redis is not durable (appendonly no): a restart loses acknowledged events"]
         try:
-            fsync = (await self._connection.redis.config_get("appendfsync"))["appendfsync"]
+            settings = await self._connection.redis.config_get("appendfsync", "aof-load-truncated")
+            fsync = settings["appendfsync"]
         except (exceptions.ResponseError, KeyError):
             return [*warnings, "Redis does not show its appendfsync setting; it is not durable unless that is always"]
         if fsync != "always":
             warnings.append(f"Redis is not durable (appendfsync {fsync}): a power cut loses acknowledged events")
+        if settings.get("aof-load-truncated") == "yes" and not _cuts_journal_safely(info):
+            warnings.append(
+                "Redis is not durable (aof-load-truncated yes): after a power cut or a full disk, this version may "
+                "store half of a commit, which damages the shop; set it to no"
+            )
         return warnings
 
     def _room(self, info: dict[str, Any]) -> dict[str, Room]:
@@ -139,6 +146,14 @@ class Condition:
                 disk = shutil.disk_usage(self._folder)
                 return {"disk": Room(disk.used + memory, disk.used + disk.free)}
         return {}
+
+
+def _cuts_journal_safely(info: dict[str, Any]) -> bool:
+    """Other servers drop only the last, unfinished command of a script, and keep its MULTI and its first writes.
+
+    The start after the next one then runs those writes with the next script's EXEC. See valkey-io/valkey#4342.
+    """
+    return [int(part) for part in re.findall(r"\d+", str(info.get("valkey_version", "")))] >= [9, 1, 2]
 
 
 def _unfit(info: dict[str, Any]) -> str | None:

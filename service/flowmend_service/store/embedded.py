@@ -29,7 +29,13 @@ from flowmend_service.store.program import MAJOR_VERSION, major_version, server_
 
 log = logging.getLogger(__name__)
 
-DURABLE = {"appendonly": "yes", "appendfsync": "always", "save": "", "maxmemory-policy": "noeviction"}
+DURABLE = {
+    "appendonly": "yes",
+    "appendfsync": "always",
+    "aof-load-truncated": "no",
+    "save": "",
+    "maxmemory-policy": "noeviction",
+}
 MAX_SOCKET_PATH = 100
 LITTLE_ROOM = 2**20
 _UNREADABLE = re.compile(
@@ -141,7 +147,7 @@ class EmbeddedStore:
             yield lock
 
     def _check_journal(self) -> None:
-        """A journal that stops short is cut back, as the server itself would do, but not in silence."""
+        """A journal that stops short is cut back here, since the server is silent about it and may cut it wrongly."""
         repair = f"`flowmend repair-store --data-dir {shlex.quote(str(self.folder))}`"
         if manifest.is_lost(self.folder):
             raise SetupError(
@@ -157,8 +163,10 @@ class EmbeddedStore:
         about: dict[str, object] = {"journal": str(last)}
         if damage:
             about |= {"bytes_dropped": damage.size - damage.whole, "copy": None}
-            with suppress(SetupError):  # On a full disk there is no room for the copy, and the server cuts it back.
+            try:
                 about["copy"] = str(journal.repair(damage))
+            except SetupError:  # On a full disk there is no room for the copy.
+                journal.cut_back(damage)
             log.error("the store's journal ended in the middle of a change, which is lost", extra=about)
         with suppress(OSError, ValueError):
             name, length = (self.folder / "store.length").read_text().split()

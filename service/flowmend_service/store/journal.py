@@ -64,20 +64,29 @@ def _scan(data: mmap.mmap) -> tuple[int, int]:
     return whole, at
 
 
+def cut_back(damage: Damage) -> None:
+    """As `repair`, but keeps no copy, and so needs no room."""
+    try:
+        with damage.journal.open("r+b") as journal:
+            journal.truncate(damage.whole)
+            os.fsync(journal.fileno())
+    except OSError as error:
+        raise SetupError(f"cannot repair {damage.journal}: {error.strerror}") from None
+
+
 def repair(damage: Damage) -> Path:
     """Cuts the journal back to its last whole change. Returns the file that holds what was cut off."""
     stamp = datetime.now(UTC).strftime("%Y%m%dT%H%M%S%fZ")
     copy = damage.journal.parent.parent / f"{damage.journal.name}.from-{damage.whole}.{stamp}.damaged"
     try:
         copy.touch(mode=0o600, exist_ok=False)
-        with damage.journal.open("r+b") as journal, copy.open("wb") as kept:
+        with damage.journal.open("rb") as journal, copy.open("wb") as kept:
             journal.seek(damage.whole)
             shutil.copyfileobj(journal, kept)
             kept.flush()
             os.fsync(kept.fileno())
-            journal.truncate(damage.whole)
-            os.fsync(journal.fileno())
     except OSError as error:
         copy.unlink(missing_ok=True)
         raise SetupError(f"cannot repair {damage.journal}: {error.strerror}") from None
+    cut_back(damage)
     return copy
