@@ -9,6 +9,7 @@ last few commits in its journal; and a full disk. The events are of every type. 
 import argparse
 import itertools
 import random
+import shutil
 import sys
 import tempfile
 import threading
@@ -161,8 +162,13 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=0)
     arguments, outcome = parser.parse_args(), Result()
     for first in range(0, arguments.faults, ROUND):
-        with tempfile.TemporaryDirectory() as scratch:
-            run_faults(Path(scratch), min(ROUND, arguments.faults - first), arguments.seed + first, outcome)
+        scratch = Path(tempfile.mkdtemp(prefix="flowmend-faults-"))
+        try:
+            run_faults(scratch, min(ROUND, arguments.faults - first), arguments.seed + first, outcome)
+        except Exception as error:
+            error.add_note(f"The logs and the store of this round are kept in {scratch}.")
+            raise
+        shutil.rmtree(scratch)
     print(file=sys.stderr)
     for name, value in vars(outcome).items():
         print(f"{name.replace('_', ' '):14} {dict(value) if isinstance(value, Counter) else value}")

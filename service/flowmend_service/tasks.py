@@ -62,10 +62,15 @@ class Tasks:
         docket.register(run_errand)
         store.connection.on_reconnect.append(self._disconnect)
 
-    async def wake(self, head: Head, through: int) -> None:
-        """Asks for a shop's log to be applied up to an entry. Does nothing if that was asked already."""
+    async def wake(self, head: Head, through: int, reminder: int = 0) -> None:
+        """Asks for a shop's log to be applied up to an entry. Does nothing if that was asked already.
+
+        Docket can hold on to a task that will never run, such as one that waits behind a slot which nobody releases.
+        So each `reminder` is a task of its own.
+        """
         if self._store.condition.has_channels:
-            await self._add("apply_events", f"{head.generation}-{through}", head.shop, head.generation, through)
+            key = f"{head.generation}-{through}" + (f"-{reminder}" if reminder else "")
+            await self._add("apply_events", key, head.shop, head.generation, through)
 
     async def start(self, token: str) -> None:
         if self._store.condition.has_channels:

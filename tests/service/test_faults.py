@@ -174,3 +174,26 @@ def test_random_faults_under_steady_posting_lose_nothing_that_the_store_kept(tmp
     result = run_faults(tmp_path, faults=5, seed=1)
     assert (result.acknowledged > 10, len(result.faults)) == (True, 5)
     assert result.wrong == []
+
+
+def test_an_event_is_applied_although_docket_takes_its_lost_task_for_one_that_is_still_to_run(servers):
+    store = servers.redis()
+    env = {"FLOWMEND_REDIS_URL": store.url}
+    with connect(servers.serve("--no-worker", env=env).url) as api, store.client() as client:
+        shop = make(api)
+        api.post(f"{shop}/events", json=BREAKDOWN | {"id": "e"}, headers=ASYNC).raise_for_status()
+        assert client.xtrim(f"{TASKS}:stream", maxlen=0, approximate=False) == 1
+        servers.worker(env=env)
+        assert settled(api, shop, "e")["revision"] == 2
+
+
+def test_an_event_is_applied_although_its_task_waits_behind_a_slot_that_is_never_released(servers):
+    store = servers.redis()
+    with connect(servers.serve(env={"FLOWMEND_REDIS_URL": store.url}).url) as api, store.client() as client:
+        shop = make(api)
+        generation = api.get(f"{shop}/schedule").headers["etag"].strip('"').partition("-")[0]
+        # Its holder is last heard of just before Docket's one look at the waiting task.
+        client.zadd(slots := f"{TASKS}:concurrency:generation:{generation}", {"gone": time.time() + 2})
+        api.post(f"{shop}/events", json=BREAKDOWN | {"id": "e"}, headers=ASYNC).raise_for_status()
+        until(lambda: client.exists(f"{slots}:waiters"))
+        assert settled(api, shop, "e")["revision"] == 2

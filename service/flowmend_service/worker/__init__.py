@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 LEASE = timedelta(seconds=3)
 """How long a worker may be silent before another takes over its shop."""
 SWEEP_SECONDS, BEAT_SECONDS, POLL_SECONDS = 1, 3, 0.1
+STALLED_SECONDS = 5
+"""Each time that a shop's log has stood still for so long, it gets a new task. That is longer than a lease."""
 REMIND_SECONDS = 600
 """Between two lines in the log about one damaged shop."""
 
@@ -40,6 +42,7 @@ class Worker:
         self._polled: dict[str, asyncio.Task[None]] = {}
         self._damaged: set[str] = set()
         self._quiet_until: dict[str, float] = {}
+        self._waiting_since: dict[tuple[str, int], float] = {}
         self.started = asyncio.Event()
 
     async def run(self, stopping: asyncio.Event) -> None:
@@ -91,10 +94,14 @@ class Worker:
     async def _sweep(self) -> None:
         """Posts the ticks that are due, and finds entries whose task was lost, as when an API process dies."""
         heads, damaged = await self._store.shops.survey()
+        now = time.monotonic()
+        places = [(head.generation, head.applied) for head in heads if head.pending]
+        self._waiting_since = {place: self._waiting_since.get(place, now) for place in places}
         for head in heads:
             try:
                 if through := head.accepted if head.pending else await tick_if_due(self._store, head):
-                    await self._tasks.wake(head, through)
+                    waited = now - self._waiting_since.get((head.generation, head.applied), now)
+                    await self._tasks.wake(head, through, reminder=int(waited / STALLED_SECONDS))
             except DamagedShop as error:
                 damaged.append(error)
         for each in damaged:
