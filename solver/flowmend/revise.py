@@ -20,9 +20,10 @@ from flowmend.partition.layout import lay_out
 from flowmend.partition.remaining import Remaining, Solution
 from flowmend.partition.slack import with_waits
 from flowmend.past import Floor
+from flowmend.publish.published import Published
 from flowmend.publish.revision import Outcome, render
 from flowmend.search import Found, Request, load_kernels, search
-from flowmend.storage import Plan
+from flowmend.storage import Plan, amended
 from flowmend.validation import check_frozen, check_state, check_step
 from flowmend.wire.options import Options
 from flowmend.wire.reply import Objective, Search
@@ -126,7 +127,7 @@ class Reviser:
         best = best._replace(state=best.state.with_drift(preview._state.drift))
         self._validate(best.state, _FREE)
         plan = self._publish(rest, best, baseline, Found("not_needed"))
-        return replace(plan, revision={**plan.revision, "search": preview.revision["search"]})
+        return amended(plan, search=preview._published.head["search"])
 
     def _derive_weights(self, rest: Remaining, shifted: Timed) -> None:
         ledger = self.floor.ledger
@@ -246,7 +247,7 @@ class Reviser:
         sets = rest.sets(best.state)
         outcome = Outcome(number, self.events, best.objective, baseline, min(bound, best.value), sets, report)
         unfinished = found.stopped in ("interrupted", "failed")
-        return Plan(render(self.floor, best.state, self._previous, outcome), best.state, unfinished)
+        return Plan(Published(dict(render(self.floor, best.state, self._previous, outcome))), best.state, unfinished)
 
 
 def _wrap_up(baseline_seconds: float, operations: int) -> float:

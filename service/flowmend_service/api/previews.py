@@ -7,13 +7,14 @@ therefore leaves nothing in the log, and its event's id stays free.
 import asyncio
 import time
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from fastapi import Request
 
 import flowmend
 from flowmend import replay
+from flowmend.storage import amended
 from flowmend_service.api.accept import Post, stored_form
 from flowmend_service.api.context import service_of
 from flowmend_service.api.replies import check_match
@@ -177,9 +178,7 @@ class _Choice:
             raise _moved_on(self.head, self.preview) from None
         was = self.shown.revision
         if self.head.version == self.preview.question.base.version and plan.revision["at"] == was["at"]:
-            return replace(
-                plan, revision=plan.revision | {"lower_bound": was["lower_bound"]}
-            )  # It is the same problem.
+            return amended(plan, lower_bound=was["lower_bound"])  # It is the same problem.
         return plan
 
     def _taken_back(self, now: datetime) -> flowmend.Plan:
@@ -191,10 +190,7 @@ class _Choice:
         retracts = [event for event in self.post.events if event.type == "retract"]
         plan = replay.retract(self.current, self.shown, [tick], retracts, shift, now=now)
         was = self.shown.revision
-        return replace(
-            plan,
-            revision=plan.revision | {"events": was["events"], "search": was["search"], "warnings": was["warnings"]},
-        )
+        return amended(plan, events=was["events"], search=was["search"], warnings=was["warnings"])
 
 
 def _has_same_sequences(plan: flowmend.Plan, shown: flowmend.Plan) -> bool:

@@ -12,7 +12,8 @@ from typing import NamedTuple, Self
 from pydantic_core import from_json, to_json
 
 import flowmend
-from flowmend.storage import dump_state, load_state
+from flowmend.publish.published import Published
+from flowmend.storage import load_plan, state_document
 from flowmend_service.store import codec
 from flowmend_service.store.blocks import BLOCK
 from flowmend_service.store.damage import DamagedValue
@@ -70,7 +71,7 @@ class Snapshot(NamedTuple):
         if is_whole_plan(chain[0]):
             return cls(flowmend.Plan.from_bytes(codec.unpack(chain[0])), body, None)
         state = State.read(body.number, chain)
-        return cls(load_state(state.raw, from_json(body.json)), body, state)
+        return cls(load_plan(from_json(state.raw), Published(from_json(body.json))), body, state)
 
     @property
     def size(self) -> int:
@@ -126,7 +127,9 @@ class Draft:
         body = Body(to_json(revision), number, secrets.token_hex(6), about["parent"])
         summary = {name: revision[name] for name in SUMMARY_FIELDS if name in revision}
         summary |= {"moved": len(revision["moves"]), "committed_at": datetime.now(UTC), "commit": body.commit} | about
-        state, state_record = State.after(before.state if before else None, number, dump_state(plan), is_step=is_step)
+        state, state_record = State.after(
+            before.state if before else None, number, to_json(state_document(plan)), is_step=is_step
+        )
         base = before.body.json if before and number % WHOLE_EVERY != 1 else None
         records = state_record, codec.pack(body.json, base), codec.with_checksum(to_json(summary))
         # Rounded up, because the library dates a tick in whole seconds.
