@@ -1,4 +1,4 @@
-"""Repairs that build on earlier ones, for whoever keeps a shop's log: taking an event back, and applying a preview."""
+"""Repairs for whoever keeps a shop's log: catching up with it, taking an event back, and applying a preview."""
 
 import time
 from collections.abc import Sequence
@@ -31,6 +31,14 @@ class Post(NamedTuple):
     now: datetime | None
     options: Options
     searched: bool
+
+
+def repair_posts(
+    plan: Plan, posts: Sequence[Post], options: Options | None = None, *, control: Control | None = None
+) -> Plan:
+    """One revision for several posts, each dated as if it had come alone. Raises InputError if any is refused."""
+    call, floor = Call.begin(options, control), settle(_recorded(plan._state, posts))
+    return Reviser(call, floor, plan, [event.summary() for post in posts for event in post.events]).run()
 
 
 def apply_preview(
@@ -137,11 +145,15 @@ def _is_report(post: Post) -> bool:
     return all(event.type in REPORT_TYPES for event in post.events)
 
 
-def _shifted(state: State, posts: Sequence[Post]) -> State:
+def _recorded(state: State, posts: Sequence[Post]) -> Ledger:
     ledger = Ledger(state, state.clock)
     for post in posts:
         record_post(ledger, list(enumerate(post.events)), len(post.events), post.now)
-    rest = Remaining(settle(ledger))
+    return ledger
+
+
+def _shifted(state: State, posts: Sequence[Post]) -> State:
+    rest = Remaining(settle(_recorded(state, posts)))
     return rest.state(right_shift(rest).runs)
 
 
