@@ -50,7 +50,11 @@ class Day:
         self.open_jobs = [job for job in self.open_jobs if self.books.added[job] <= self.at]
         size = self.rng.choice([1, 1, 1, 1, 2, 3, 5])
         self._alone = size == 1
+        is_buffered = size > 1 and self.rng.random() < 0.25
         for kind in self.rng.choices(list(self._kinds), self._kinds.values(), k=size):
+            if is_buffered and batch:
+                self.at += self._steps(0, 4)
+                self.clock = max(self.clock, self.at)
             if (kind in ON_OPERATIONS and not self._operations()) or (kind.startswith("job") and not self.open_jobs):
                 kind = "job_added"
             batch.append(self._dated(kind, getattr(self, f"_{kind}")()))

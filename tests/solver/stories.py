@@ -96,6 +96,8 @@ def play(story):
         assert all(_meets(found[field], value) for field, value in wanted.items()), (wanted, found)
     for term, value in expect.get("objective", {}).items():
         assert _meets(log.revision["objective"][term], value), (term, log.revision["objective"])
+    for field, value in expect.get("revision", {}).items():
+        assert log.revision[field] == value, field
     if "warns" in expect:
         assert any(expect["warns"] in warning for plan in log.plans for warning in plan.revision["warnings"])
     if "as_revision" in expect:

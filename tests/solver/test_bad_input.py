@@ -75,7 +75,6 @@ def test_a_bad_shop_is_refused_with_its_cause(path, value, says):
         ([], "events: send 1 to"),
         ([{"type": "fire", "at": 1}], "type: must be one of"),
         ([{"type": "replan"}], "at: is required, as the shop has no `origin`"),
-        ([event("replan", 1), event("replan", 2)], "[1].at: events that are sent together need the same `at`"),
         ([event("replan", 1), breakdown("cut-9", 1, 5)], "[1].machine (machine 'cut-9'): the shop has no such machine"),
         ([breakdown("cut-1", 1, -5)], "duration (machine 'cut-1'): must not be negative"),
         ([breakdown("cut-1", 1, 1e12)], "duration (machine 'cut-1'): lies beyond the time horizon"),

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
+from itertools import pairwise
+from operator import itemgetter
 
 from flowmend.errors import InputError, refuse
 from flowmend.events import Event
@@ -23,12 +25,21 @@ def record_events(state: State, events: Sequence[Event], now: datetime | None) -
 
 
 def record_post(ledger: Ledger, events: Sequence[tuple[int, Event]], count: int, now: datetime | None) -> None:
-    """Each event comes with its place in a post of `count`."""
+    """Each event comes with its place in a post of `count`. They are recorded in order of date."""
     named = [(f"[{index}]." if count > 1 else "", event) for index, event in events]
-    at = _time_of(ledger, named, now)
+    now = now or datetime.now(UTC)
+    dated = sorted(zip(_dates(ledger, named, now), named, strict=True), key=itemgetter(0))
+    dates = [at for at, _ in dated]
     ledger.has_events = True
-    _move_clock(ledger, at, now, [event for _, event in named])
-    for ledger.prefix, event in named:
+    ledger.revise(min(ledger.clock, dates[0]))
+    _warn_of_a_jump(ledger, dates, is_routine=all(event.routine for _, event in events))
+    if ledger.plant.live and (wall := wall_clock(ledger.scale, now)) > max(ledger.clock, dates[-1]) + SKEW:
+        ledger.clock = wall
+    _warn_if_late(ledger, dates)
+    for at, (ledger.prefix, event) in dated:
+        if at > ledger.clock:
+            ledger.clock = at
+            ledger.new_pins.clear()  # a pin is not refused for the time that has passed since
         try:
             event.record(ledger, at)
         except InputError as error:
@@ -37,52 +48,56 @@ def record_post(ledger: Ledger, events: Sequence[tuple[int, Event]], count: int,
         ledger.routine &= event.routine
         if event.type != "tick":
             ledger.heard = ledger.clock
+    ledger.warnings[:] = dict.fromkeys(ledger.warnings)
 
 
 def wall_clock(scale: Scale, now: datetime | None) -> int:
     return scale.instant((now or datetime.now(UTC)).astimezone(UTC).replace(microsecond=0).isoformat(), "at")
 
 
-def _time_of(ledger: Ledger, events: list[tuple[str, Event]], now: datetime | None) -> int:
+def _dates(ledger: Ledger, events: list[tuple[str, Event]], now: datetime) -> list[int]:
+    """An event without `at` takes the first one that is given."""
     scale, live = ledger.scale, ledger.plant.live
-    given = [(f"{prefix}at", event.at) for prefix, event in events if event.at is not None]
-    if not given:
-        if not live and all(event.type in ("shop_updated", "retract") for _, event in events):
-            return ledger.clock
-        if scale.origin is None:
-            raise refuse(f"{events[0][0]}at", "is required, as the shop has no `origin` by which to tell the time")
-        return wall_clock(scale, now)
-    at = scale.instant(given[0][1], given[0][0])
-    for field, value in given:
-        if scale.instant(value, field) != at:
-            raise refuse(field, f"events that are sent together need the same `at`; the first has {scale.say(at)}")
-    if live and at > wall_clock(scale, now) + AHEAD:
-        dates = f"{scale.timestamp(at)} has not come yet: it is {scale.timestamp(wall_clock(scale, now))}"
-        raise refuse(given[0][0], f"{dates}, and a live shop takes no event more than five minutes ahead")
-    return at
+    given = {prefix: scale.instant(event.at, f"{prefix}at") for prefix, event in events if event.at is not None}
+    if given:
+        usual = next(iter(given.values()))
+    elif not live and all(event.type in ("shop_updated", "retract") for _, event in events):
+        usual = ledger.clock
+    elif scale.origin is None:
+        raise refuse(f"{events[0][0]}at", "is required, as the shop has no `origin` by which to tell the time")
+    else:
+        usual = wall_clock(scale, now)
+    if live:
+        wall = wall_clock(scale, now)
+        for prefix, at in given.items():
+            if at > wall + AHEAD:
+                dates = f"{scale.timestamp(at)} has not come yet: it is {scale.timestamp(wall)}"
+                raise refuse(f"{prefix}at", f"{dates}, and a live shop takes no event more than five minutes ahead")
+    return [given.get(prefix, usual) for prefix, _ in events]
 
 
-def _move_clock(ledger: Ledger, at: int, now: datetime | None, events: list[Event]) -> None:
-    scale, before, last_end = ledger.scale, ledger.clock, ledger.previous.makespan
-    clock = max(before, at)
-    if ledger.plant.live and wall_clock(scale, now) > clock + SKEW:
-        clock = wall_clock(scale, now)
-    if at < 0:
+def _warn_if_late(ledger: Ledger, dates: list[int]) -> None:
+    """Once for a post, whose own events do not make each other late."""
+    say, first = ledger.scale.say, dates[0]
+    which = "The event" if first == dates[-1] else "The earliest event"
+    if first < 0:
         ledger.warnings.append(
-            f"The event is late: it is dated {scale.say(at)}, before the shop's `origin`, so only what it says of the "
-            f"time from {scale.say(0)} on counts. To try an event, give it a later `at`."
+            f"{which} is late: it is dated {say(first)}, before the shop's `origin`, so only what it says of the "
+            f"time from {say(0)} on counts. To try an event, give it a later `at`."
         )
-    elif at < clock - (AHEAD if ledger.plant.live else 0):
+    elif first < ledger.clock - (AHEAD if ledger.plant.live else 0):
         ledger.warnings.append(
-            f"The event is late: it is dated {scale.say(at)}, before the shop's clock, {scale.say(clock)}. "
+            f"{which} is late: it is dated {say(first)}, before the shop's clock, {say(ledger.clock)}. "
             f"It counts from its own time."
         )
-    # The last report of a plan comes at about its end, and is no jump.
-    margin = TICKS["hour"] if all(event.routine for event in events) else 0
-    if not ledger.plant.live and before < last_end < at - margin:
-        ledger.warnings.append(
-            f"The event moves the clock to {scale.say(at)}, past all open work, which was to end by "
-            f"{scale.say(last_end)}. If its date is wrong, `retract` it."
-        )
-    ledger.clock = clock
-    ledger.revise(min(before, at))
+
+
+def _warn_of_a_jump(ledger: Ledger, dates: list[int], is_routine: bool) -> None:
+    say, last_end = ledger.scale.say, ledger.previous.makespan
+    margin = TICKS["hour"] if is_routine else 0  # the last report of a plan comes at about its end, and is no jump
+    for before, at in () if ledger.plant.live else pairwise([ledger.clock, *dates]):
+        if max(before, ledger.clock) < last_end < at - margin:
+            ledger.warnings.append(
+                f"The event moves the clock to {say(at)}, past all open work, which was to end by "
+                f"{say(last_end)}. If its date is wrong, `retract` it."
+            )

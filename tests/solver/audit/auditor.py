@@ -1,6 +1,7 @@
 """Follows one shop from revision to revision, and asserts that each reply is what the events allow."""
 
 from math import inf
+from operator import itemgetter
 from typing import NamedTuple
 
 import pytest
@@ -26,7 +27,7 @@ class Hit(NamedTuple):
 
 class Auditor:
     def __init__(self, shop, first, now=None):
-        self._shop, self._posts, self.facts, self.reply, self._memory = shop, [], Facts(shop), None, Memory()
+        self._shop, self._events, self.facts, self.reply, self._memory = shop, [], Facts(shop), None, Memory()
         self.stops, self._forgotten, self._has_forgotten, self._ignored = {}, 0, set(), set()
         self._repairs = set()
         reply, books = self._read(first), self.books
@@ -40,15 +41,16 @@ class Auditor:
         return self.facts.books
 
     def follow(self, events, raw, algorithm="igwo", interrupted=None, freeze=None, now=None):
-        before, at = self.reply, self._date(events, now)
+        before, dated = self.reply, sorted(zip(self._dates(events, now), events, strict=True), key=itemgetter(0))
+        at, last = dated[0][0], dated[-1][0]
         assert raw["revision"] == before.raw["revision"] + 1
         if events[0]["type"] == "retract":
             return self._follow_retraction({event["event"] for event in events}, raw)
-        clock, types = self._check_clock(events, at, now, raw), {event["type"] for event in events}
+        clock, types = self._check_clock(events, at, last, now, raw), {event["type"] for event in events}
         waits = self.books.waits_for_reports
         begun = {key: op for key, op in before.ops.items() if not op.is_open or (op.start < clock and not waits)}
         left = {key: self.facts.hours.usual_time(op.uses, clock, op.end) for key, op in begun.items() if op.end > clock}
-        self._record(events, at, clock, begun)
+        self._record(dated, clock, begun)
         old_stops = {asset: joined(windows) for asset, windows in self.facts.hours.stops.items()}
         reply = self._read(raw)
         named = {(kind, event[kind]) for event in events for kind in ("machine", "resource") if kind in event}
@@ -58,7 +60,7 @@ class Auditor:
         self._memory.see_jobs_leave(self.facts, reply, before, begun if is_calm else None)
         if is_calm:
             past.check_undisturbed(self.facts, reply, before, ends, hit)
-        self._memory.follow_setups(self.facts, reply, before, events, at, is_calm)
+        self._memory.follow_setups(self.facts, reply, before, dated, is_calm)
         self._check_pins(reply)
         mode = interrupted or ("rule" if algorithm == "igwo-paper" else "best")
         self._check_options(reply, algorithm, mode, types)
@@ -75,44 +77,45 @@ class Auditor:
     def _wall_clock(self, now):
         return self.books.ticks(now.replace(microsecond=0).isoformat())
 
-    def _date(self, events, now):
+    def _dates(self, events, now):
         given = [self.books.ticks(event["at"]) for event in events if "at" in event]
         is_undated = all(event["type"] in ("shop_updated", "retract") for event in events)
-        return given[0] if given else self.reply.clock if is_undated and not self._is_live else self._wall_clock(now)
+        usual = given[0] if given else self.reply.clock if is_undated and not self._is_live else self._wall_clock(now)
+        return [self.books.ticks(event["at"]) if "at" in event else usual for event in events]
 
     @property
     def _is_live(self):
         return self.books.shop.get("live", False)
 
-    def _check_clock(self, events, at, now, raw):
-        clock, said = max(at, self.reply.clock), self.books.ticks(raw["at"])
-        if self._is_live and self._wall_clock(now) > clock + MINUTE:
-            clock = self._wall_clock(now)
+    def _check_clock(self, events, first, last, now, raw):
+        known, said = self.reply.clock, self.books.ticks(raw["at"])
+        if self._is_live and self._wall_clock(now) > max(known, last) + MINUTE:
+            known = self._wall_clock(now)
         may_be_ahead = any(e["type"] == "progress" and (self._is_live or "at" not in e) for e in events)
-        assert clock <= said <= max(clock, at + MINUTE * may_be_ahead), "the clock"
-        assert (at < clock - 5 * MINUTE * self._is_live) == any("is late" in text for text in raw["warnings"])
+        assert max(known, last) <= said <= max(known, last + MINUTE * may_be_ahead), "the clock"
+        assert (first < known - 5 * MINUTE * self._is_live) == sum("is late" in text for text in raw["warnings"])
         for event in events:
             if event["type"] == "breakdown" and not event.keys() & {"duration", "until"}:
                 assert any("default_repair" in text for text in raw["warnings"])
         return said
 
-    def _record(self, events, at, clock, begun):
-        started = {run.key: inf for run in self.reply.earlier_runs if run.set == "partial"}
-        started |= {key: inf for key in self.facts.reports if self.facts.standing(key)}
-        started |= {key: op.end for key, op in begun.items()}
-        self._posts.append((events, at, clock, started))
-        for event in events:
+    def _record(self, dated, clock, begun):
+        for at, event in dated:
+            started = {run.key: inf for run in self.reply.earlier_runs if run.set == "partial"}
+            started |= {key: inf for key in self.facts.reports if self.facts.standing(key)}
+            until = clock if at == dated[-1][0] else max(at, self.reply.clock)
+            started |= {key: op.end for key, op in begun.items() if not op.is_open or op.start < until}
+            self._events.append((event, at, started))
             self.facts.record(event, at, started)
 
     def _follow_retraction(self, ids, raw):
         """The facts are made anew from the other events. The plan need not follow from the one before."""
-        self._posts = [([e for e in events if e.get("id") not in ids], *rest) for events, *rest in self._posts]
+        self._events = [each for each in self._events if each[0].get("id") not in ids]
         self.facts = Facts(self._shop)
-        for events, at, _, started in self._posts:
-            for event in events:
-                self.facts.record(event, at, started)
+        for event, at, started in self._events:
+            self.facts.record(event, at, started)
         if not self._is_live:
-            assert self.books.ticks(raw["at"]) == max([0, *(at for events, at, *_ in self._posts if events)])
+            assert self.books.ticks(raw["at"]) == max([0, *(at for _, at, _ in self._events)])
         self._forgotten = min(self._forgotten, self.books.ticks(raw["at"]) - self.books.keep_finished)
         self._memory.rewind(self.facts, raw)
         reply = self._read(raw)

@@ -90,9 +90,9 @@ class Memory:
             seen[asset].append(time)
         return seen
 
-    def follow_setups(self, facts, reply, before, events, at, is_calm):
+    def follow_setups(self, facts, reply, before, dated, is_calm):
         """A setup that was to be over by now has left its machine set up, unless something came between."""
-        for event in events:
+        for at, event in dated:
             for machine in event["shop"].get("machines", ()) if event["type"] == "shop_updated" else ():
                 if machine.get("family"):
                     self._marks[machine["id"]].append((at, machine["family"], False))
