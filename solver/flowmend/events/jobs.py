@@ -1,5 +1,6 @@
 """Events about a whole job."""
 
+from collections import ChainMap
 from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
@@ -9,10 +10,9 @@ from flowmend.errors import refuse
 from flowmend.events.base import BaseEvent
 from flowmend.events.ledger import Ledger
 from flowmend.master.advice import advice
-from flowmend.master.jobs import read_job
+from flowmend.master.jobs import new_job, read_job_data
 from flowmend.master.merge import Merge, path_name
 from flowmend.master.routes import check_no_circle
-from flowmend.master.shop import check_size
 from flowmend.model.facts import ALWAYS, FOREVER, Hold, JobFacts, with_fact
 from flowmend.model.job import Job
 from flowmend.wire import shop as wire
@@ -43,14 +43,14 @@ class JobAdded(BaseEvent):
         return data
 
     def record(self, ledger: Ledger, at: int) -> None:
-        job = read_job(self.job, ledger.plant, "job", ledger.facts.jobs.keys() | {self.job.id})
-        if job.id in ledger.facts.jobs:
-            _forget_cancelled(ledger, ledger.facts.jobs[job.id])
-        known = ledger.facts
-        ledger.update(
-            jobs={**known.jobs, job.id: job}, about_jobs={**known.about_jobs, job.id: JobFacts({path_name(): at})}
-        )
-        check_size(ledger.facts.jobs.values(), "job")
+        data = read_job_data(self.job, ledger.plant, "job", ChainMap[str, Any](ledger.facts.jobs, {self.job.id: None}))
+        if old := ledger.facts.jobs.get(data.id):
+            _forget_cancelled(ledger, old)
+            ledger.size.remove(old)
+        ledger.size.add(data, ledger.plant, "job")
+        job = new_job(data, ledger.plant, "job")
+        ledger.put("jobs", job.id, job)
+        ledger.put("about_jobs", job.id, JobFacts({path_name(): at}))
         if job.data.after:
             check_no_circle(ledger.facts.jobs, {job.id: "job"})
         ledger.warnings += advice(ledger.facts, [job])
@@ -115,7 +115,7 @@ class JobUpdated(BaseEvent):
         if merge.outdated:
             ledger.warnings.append(f"A newer event has changed job {job.id}, and what it set stands.")
         if (changed := replace(job, data=job.data._replace(**fields), **fields)) != job:
-            ledger.update(jobs={**ledger.facts.jobs, job.id: changed})
+            ledger.put("jobs", job.id, changed)
             note_change(ledger, job, changed, at)
             ledger.warnings += advice(ledger.facts, [changed])
 

@@ -1,10 +1,12 @@
 """A draft of the next facts, in which events are recorded."""
 
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal
 
 from flowmend.errors import refuse
-from flowmend.model.facts import NO_FACTS, Notice, with_fact
+from flowmend.master.size import Size
+from flowmend.model.facts import Notice, with_fact
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.plant import Plant
 from flowmend.model.scale import Scale
@@ -43,6 +45,7 @@ class Ledger:
         self.good_news = False
         """Whether work may be able to start earlier."""
         self._said: dict[int, str] = {}
+        self._copies: dict[str, dict[Any, Any]] = {}
 
     @property
     def plant(self) -> Plant:
@@ -51,6 +54,11 @@ class Ledger:
     @property
     def scale(self) -> Scale:
         return self.facts.plant.scale
+
+    @cached_property
+    def size(self) -> Size:
+        """Whoever adds a job or changes a route keeps this up to date."""
+        return Size(self.facts.jobs.values())
 
     @property
     def assumed_until(self) -> int:
@@ -64,10 +72,16 @@ class Ledger:
     def update(self, **changes: Any) -> None:
         self.facts = replace(self.facts, **changes)
 
+    def put(self, table: Literal["jobs", "about_jobs", "reports", "speeds"], key: str | Key, value: object) -> None:
+        """Sets one entry in a table of the facts. The table is copied once, however many events write to it."""
+        if getattr(self.facts, table) is not self._copies.get(table):
+            self._copies[table] = dict(getattr(self.facts, table))
+        self._copies[table][key] = value
+        self.update(**{table: self._copies[table]})
+
     def note(self, job: str, **changes: Any) -> None:
         """Changes what is known about a job, apart from its data and its reports."""
-        known = self.facts.about_jobs
-        self.update(about_jobs={**known, job: known.get(job, NO_FACTS)._replace(**changes)})
+        self.put("about_jobs", job, self.facts.about(job)._replace(**changes))
 
     def notice(self, notice: Notice) -> None:
         """One that only repeats the last of its date on its asset counts once."""

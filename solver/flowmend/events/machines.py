@@ -112,12 +112,12 @@ class Slowdown(BaseEvent):
     def record(self, ledger: Ledger, at: int) -> None:
         name, speeds = read_asset(ledger.plant, self.machine, None).id, ledger.facts.speeds
         before = ledger.facts.factor(name)
-        ledger.update(speeds={**speeds, name: with_fact(speeds.get(name, ()), Speed(at, self.factor))})
+        ledger.put("speeds", name, with_fact(speeds.get(name, ()), Speed(at, self.factor)))
         ledger.new_pins.clear()
         if ledger.facts.factor(name) < before:
             ledger.open_up()
         elif ledger.facts.factor(name) > before:
-            ledger.hit |= {run.key for run in ledger.previous.runs if run.machine == name}
+            ledger.hit |= {run.key for run in ledger.previous.by_machine.get(name, ())}
 
 
 class Overtime(BaseEvent):

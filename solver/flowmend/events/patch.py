@@ -14,11 +14,12 @@ from flowmend.events.ledger import Ledger
 from flowmend.events.machines import add_overtime
 from flowmend.master.advice import advice
 from flowmend.master.describe import describe_job, describe_plant
-from flowmend.master.jobs import read_job, read_job_data
+from flowmend.master.jobs import new_job, read_job_data
 from flowmend.master.merge import Json, Merge, by_id
 from flowmend.master.routes import build_job, check_no_circle, given_steps
-from flowmend.master.shop import check_size, read_overtime, read_plant, read_stop
-from flowmend.model.facts import NO_FACTS, Asset, FormerCalendar, FormerTimes, Notice, with_fact
+from flowmend.master.shop import read_overtime, read_plant, read_stop
+from flowmend.master.size import check_jobs
+from flowmend.model.facts import Asset, FormerCalendar, FormerTimes, Notice, with_fact
 from flowmend.model.job import Job, JobData
 from flowmend.model.plant import Calendar, Plant, StepData
 from flowmend.model.state import SetUp
@@ -58,7 +59,8 @@ def _patch_plant(ledger: Ledger, patch: Json, at: int) -> None:
         patch[name] = patch[name] or False  # also a null must be refused as an unknown field
     document = describe_plant(old, ledger.facts.weights)
     merged = merge.into(document, patch, "shop")
-    ledger.update(dates=merge.dates)
+    if merge.dates != ledger.facts.dates:
+        ledger.update(dates=merge.dates)
     if merge.outdated:
         ledger.warnings.append("A newer event has changed some of the same data, and what it set stands.")
     if merged == document:
@@ -106,34 +108,51 @@ def _calendars(plant: Plant) -> dict[Asset, Calendar | None]:
 
 def _patch_jobs(ledger: Ledger, patches: Mapping[str, Json], old_plant: Plant, at: int) -> list[Job]:
     """Returns the jobs that have changed or are new."""
-    plant, jobs, known = ledger.plant, dict(ledger.facts.jobs), dict(ledger.facts.about_jobs)
+    plant, changed = ledger.plant, []
     fields = {name: f"shop.jobs[{index}]" for index, name in enumerate(patches)}
-    ids, changed = jobs.keys() | patches.keys(), []
-    for name in dict.fromkeys([*(jobs if plant is not old_plant else ()), *patches]):
-        old, about, field = jobs.get(name), known.get(name, NO_FACTS), fields.get(name, "shop.jobs")
-        document = describe_job(old.data, plant.scale) if old else {"id": name}
-        merged, merge = document, Merge(about.dates, at)
-        if name in patches and about.cancelled is None:
-            merged = merge.into(document, patches[name], field)
-            known[name] = about = about._replace(dates=merge.dates)
-        if merge.outdated:
-            ledger.warnings.append(f"A newer event has changed job {name}, and what it set stands.")
-        if old is None:
-            jobs[name] = read_job(_validated(wire.Job, merged, field, job=name), plant, field, ids)
-            changed.append(jobs[name])
+    given = list(_patched_data(ledger, patches, fields, old_plant, at))
+    for data in given:
+        if old := ledger.facts.jobs.get(data.id):
+            ledger.size.remove(old)
+    for data in given:
+        ledger.size.add(data, plant, "shop.jobs")
+    for data in given:
+        old, field = ledger.facts.jobs.get(data.id), fields.get(data.id, "shop.jobs")
+        job = new_job(data, plant, field) if old is None else build_job(data, plant, field)
+        ledger.put("jobs", job.id, job)
+        if job != old:
+            changed.append(job)
             ledger.opportunity = True
-        elif merged != document or plant is not old_plant:
-            data = read_job_data(_validated(wire.Job, merged, field, job=name), plant, field, ids)
-            jobs[name] = job = build_job(data._replace(route=_route(ledger, old, old_plant, data, at)), plant, field)
-            if job != old:
-                known[name] = about._replace(former_times=_former_times(ledger, old, job, at))
-                note_change(ledger, old, job, at)
-                changed.append(job)
-    check_size(jobs.values(), "shop.jobs")
-    check_no_circle(jobs, fields)
-    reports = {key: each for key, each in ledger.facts.reports.items() if key[1] in jobs[key[0]].step}
-    ledger.update(jobs=jobs, about_jobs=known, reports=reports)
+        if old and job != old:
+            ledger.note(job.id, former_times=_former_times(ledger, old, job, at))
+            note_change(ledger, old, job, at)
+    jobs, reports = ledger.facts.jobs, ledger.facts.reports
+    if changed:
+        check_no_circle(jobs, fields)
+        if any(step not in jobs[job].step for job, step in reports):
+            ledger.update(reports={key: each for key, each in reports.items() if key[1] in jobs[key[0]].step})
     return changed
+
+
+def _patched_data(
+    ledger: Ledger, patches: Mapping[str, Json], fields: Mapping[str, str], old_plant: Plant, at: int
+) -> Iterator[JobData]:
+    """Of each job that must be built, or built again."""
+    plant, jobs = ledger.plant, ledger.facts.jobs
+    ids = jobs.keys() | patches.keys()
+    check_jobs(len(ids), "shop.jobs")
+    for name in dict.fromkeys([*(jobs if plant is not old_plant else ()), *patches]):
+        old, about, field = jobs.get(name), ledger.facts.about(name), fields.get(name, "shop.jobs")
+        merged = document = describe_job(old.data, plant.scale) if old else {"id": name}
+        if name in patches and about.cancelled is None:
+            merge = Merge(about.dates, at)
+            merged = merge.into(document, patches[name], field)
+            ledger.note(name, dates=merge.dates)
+            if merge.outdated:
+                ledger.warnings.append(f"A newer event has changed job {name}, and what it set stands.")
+        if old is None or merged != document or plant is not old_plant:
+            data = read_job_data(_validated(wire.Job, merged, field, job=name), plant, field, ids)
+            yield data._replace(route=_route(ledger, old, old_plant, data, at)) if old else data
 
 
 def _route(ledger: Ledger, old: Job, old_plant: Plant, data: JobData, at: int) -> tuple[str | StepData, ...] | None:
@@ -143,6 +162,8 @@ def _route(ledger: Ledger, old: Job, old_plant: Plant, data: JobData, at: int) -
         return old.data.route
     count = max((step.index + 1 for step in old.steps if ledger.began(step.key) is not None), default=0)
     begun = [step.id for step in old.steps[:count]]
+    if not begun:
+        return None
     ahead = given[max((given.index(name) + 1 for name in begun if name in given), default=0) :]
     last = ledger.previous.by_key.get(old.steps[-1].key)
     if count == len(old.steps) and last and last.end <= at and data[:4] == old.data[:4]:

@@ -116,7 +116,7 @@ def add_report(ledger: Ledger, step: Step, report: Report) -> None:
     estimates = [each for each in reports if each.start is None and (each.remaining or each.expected_end)]
     if len(estimates) > _ESTIMATES_KEPT and estimates[1].machine in (None, estimates[-1].machine):
         reports = tuple(each for each in reports if each is not estimates[1])
-    ledger.update(reports={**ledger.facts.reports, step.key: reports})
+    ledger.put("reports", step.key, reports)
     ledger.reported[step.key] = ledger.prefix
     ledger.hit.add(step.key)
     ledger.revise(min(time for time in (report.at, report.start, report.end) if time is not None))
@@ -195,10 +195,10 @@ class Rework(OperationEvent):
 
 def _put_before_rework(ledger: Ledger, steps: Iterable[Step], at: int) -> None:
     """Events of one date count in the order of their arrival."""
-    reports = dict(ledger.facts.reports)
-    for key in [step.key for step in steps if step.key in reports]:
-        reports[key] = tuple(each._replace(is_before_rework=True) if each.at == at else each for each in reports[key])
-    ledger.update(reports=reports)
+    for step in steps:
+        if reports := ledger.facts.reports.get(step.key):
+            marked = (each._replace(is_before_rework=True) if each.at == at else each for each in reports)
+            ledger.put("reports", step.key, tuple(marked))
 
 
 class Pin(OperationEvent):

@@ -9,15 +9,16 @@ from flowmend.model.plant import Plant, StepData
 from flowmend.wire import shop as wire
 
 
-def read_job(job: wire.Job, plant: Plant, field: str, jobs: Container[str]) -> Job:
-    """`jobs` are those that it may wait for."""
-    built = build_job(read_job_data(job, plant, field, jobs), plant, field)
+def new_job(data: JobData, plant: Plant, field: str) -> Job:
+    """Refuses one that no factory can make."""
+    built = build_job(data, plant, field)
     if not built.factories:
         raise no_factory(built, built.steps, plant.factories, f"{field}.{route_field(built.data)}")
     return built
 
 
 def read_job_data(job: wire.Job, plant: Plant, field: str, jobs: Container[str]) -> JobData:
+    """`jobs` are those that it may wait for."""
     scale = plant.scale
     if job.product is not None and job.product not in plant.products:
         raise refuse(f"{field}.product", f"the shop has no product {job.product!r}", job=job.id)
@@ -75,7 +76,8 @@ def _step(step: wire.Step, plant: Plant, field: str, about: dict[str, str]) -> S
     )
     if data.times and isinstance(rate, dict) and (odd := data.times.keys() ^ rate.keys()):
         raise refuse(f"{field}.per_piece", "must name the same machines as `times`", **about, machine=min(odd))
-    _check_stages(data, plant, field, about)
+    if data.times or isinstance(rate, dict):
+        _check_stages(data, plant, field, about)
     return data
 
 

@@ -5,12 +5,19 @@ from typing import Any
 
 from flowmend.errors import refuse
 from flowmend.model.facts import ALWAYS
+from flowmend.wire import limits
 from flowmend.wire.values import shown
 
 Json = dict[str, Any]
 Path = tuple[str, ...]
 
-_LISTS_BY_ID = ("stages", "machines", "resources", "steps")
+_LISTS_BY_ID = {
+    "stages": limits.STAGES,
+    "machines": limits.MACHINES,
+    "resources": limits.RESOURCES,
+    "steps": 2 * limits.STEPS,  # a patch may remove each step, and add as many
+}
+"""With the most items that a patch of them can have."""
 _ALTERNATIVES = (("times", "steps", "product"), ("times", "time"))
 """Fields of which a job or a step has only one, so that giving one removes the others."""
 _EVERY_KEY = "\x1e"
@@ -68,6 +75,8 @@ class Merge:
         return {name: part for name, part in kept.items() if part is not None} or None
 
     def _into_list(self, items: list[Json], patches: list[Any], field: str, path: Path) -> list[Json]:
+        if len(patches) > (most := _LISTS_BY_ID[path[-1]]):
+            raise refuse(field, f"may have at most {most} items, not {len(patches)}")
         merged, given = {item["id"]: item for item in items}, by_id(patches, field)
         for index, (name, patch) in enumerate(given.items()):
             here = (*path, name)

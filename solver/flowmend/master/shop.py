@@ -7,10 +7,11 @@ from typing import get_args
 from zoneinfo import ZoneInfo
 
 from flowmend.errors import InputError, Problem, refuse
-from flowmend.master.jobs import read_job, read_needs, read_steps
+from flowmend.master.jobs import new_job, read_job_data, read_needs, read_steps
 from flowmend.master.routes import check_no_circle
+from flowmend.master.size import Size
 from flowmend.model.facts import ALWAYS, Asset, Facts, Overtime, Stop
-from flowmend.model.job import Job
+from flowmend.model.job import Job, JobData
 from flowmend.model.plant import Calendar, Machine, Plant, Product, Resource, Setup, Shift, Stage
 from flowmend.model.scale import Scale, read_timestamp
 from flowmend.wire import limits
@@ -25,17 +26,26 @@ def read_shop(shop: wire.Shop) -> Facts:
     plant = read_plant(shop)
     check_unique(shop.jobs, "job")
     fields = {job.id: f"jobs[{index}]" for index, job in enumerate(shop.jobs)}
-    jobs: dict[str, Job] = {}
+    given: list[JobData] = []
     problems: list[Problem] = []
     for job in shop.jobs:
         try:
-            jobs[job.id] = read_job(job, plant, fields[job.id], fields)
+            given.append(read_job_data(job, plant, fields[job.id], fields))
+        except InputError as error:
+            problems += error.problems
+    size = Size()
+    for data in given:
+        size.add(data, plant, "jobs")
+    jobs: dict[str, Job] = {}
+    for data in given:
+        try:
+            jobs[data.id] = new_job(data, plant, fields[data.id])
         except InputError as error:
             problems += error.problems
     if problems:
-        raise InputError(problems[: limits.PROBLEMS])
+        places = {name: index for index, name in enumerate(fields)}
+        raise InputError(sorted(problems, key=lambda problem: places.get(problem.job or "", 0))[: limits.PROBLEMS])
     check_no_circle(jobs, fields)
-    check_size(jobs.values(), "jobs")
     stops = [read_stop(plant, stop, f"downtime[{index}].") for index, stop in enumerate(shop.downtime)]
     extra = {read_overtime(plant, hours, f"overtime[{index}].") for index, hours in enumerate(shop.overtime)}
     return Facts(
@@ -45,12 +55,6 @@ def read_shop(shop: wire.Shop) -> Facts:
         known_stops=tuple(stops),
         overtime=in_order(extra),
     )
-
-
-def check_size(jobs: Iterable[Job], field: str) -> None:
-    counts = [len(job.steps) for job in jobs]
-    if len(counts) > limits.JOBS or sum(counts) > limits.OPERATIONS:
-        raise refuse(field, f"a working plan may have at most {limits.JOBS} jobs and {limits.OPERATIONS} operations")
 
 
 def read_asset(plant: Plant, machine: str | None, resource: str | None, prefix: str = "") -> Asset:

@@ -6,6 +6,8 @@ STAGES = 200
 STEPS = 500
 """Of one job or product."""
 OPERATIONS = 300_000
+CHOICES = 20_000_000
+"""Pairs of an operation and a machine that can run it."""
 PRODUCTS = 5_000
 RESOURCES = 2_000
 UNITS = 1_000

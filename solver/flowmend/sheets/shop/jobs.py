@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import partial
 
 from flowmend.errors import InputError, Problem, refuse
+from flowmend.master.size import Size
 from flowmend.sheets.context import Json, wire_number
 from flowmend.sheets.files.grid import quoted, shown, some
 from flowmend.sheets.recognise.row import Row
@@ -68,6 +69,7 @@ def read_jobs(tables: Tables, plant: Plant, products: Products) -> dict[str, Jso
     each_row([each.table for each in links], book.order_of)
     if not book.orders and not plant.context.is_patch:
         raise refuse((tables["times"] or tables["jobs"])[0].grid.title, "has headings but no jobs below them")
+    book.check_size()
     book.merge_with_products()
     add_transport([*products.routes.values(), *filter(None, (order.route for order in book.orders.values()))], plant)
     return book.documents()
@@ -117,6 +119,22 @@ class _OrderBook:
             self.statuses.leave_out(name)
         whole = left is not order.pieces and left != order.pieces
         long.add(self._route(name, order, row), row, left, whole=whole, done=done)
+
+    def check_size(self) -> None:
+        """Before any order gets a copy of its product's route, or a time for each machine of a stage."""
+        size, members = Size(), self.plant.members
+        for order in self.orders.values():
+            steps = {} if order.route is None else order.route.steps
+            if order.is_finished or (steps and all(step.is_finished for step in steps.values())):
+                continue
+            if not steps or (self.context.order_rows == "merge" and order.route and order.route.has_ids):
+                product = self._route_of_product(order)
+                steps = product.steps if product and len(product.steps) > len(steps) else steps
+            targets = (step.timings for step in steps.values() if not step.is_finished)
+            machines = [
+                max((len(members[at]) for kind, at in each if kind == "stage"), default=len(each)) for each in targets
+            ]
+            size.add_route(machines, order.row.grid.title)
 
     def merge_with_products(self) -> None:
         merged = []

@@ -56,6 +56,10 @@ class Plant:
     def say(self, kind: str, name: str, row: Row | None = None, **fields: object) -> Json:
         """Adds to what the document holds about a stage, machine or resource, and returns that."""
         known: dict[str, Json] = getattr(self, kind)
+        if kind == "machines" and name not in known and len(known) >= limits.MACHINES:
+            raise refuse(
+                row.place("machine") if row else "machines", f"a shop may have at most {limits.MACHINES} machines"
+            )
         if row and name not in self.said[kind]:
             self.context.sources[f"{kind}[{len(self.said[kind])}]"] = row
         entry = self.said[kind].setdefault(name, {"id": name})

@@ -24,6 +24,8 @@ class Products:
         #: The columns of an order that may name its route, best first.
         self.keys: list[str] = []
         self._spellings = {loose(name): name for name in self.existing}
+        self._unchanged: dict[str, Route] = {}
+        self._documents: dict[str, Json] = {}
         of_orders = {name for table in (*tables["jobs"], *tables["times"]) for name in table.columns}
         for table in tables["products"]:
             self._read(table, "routing" if "routing" in of_orders and "routing" in table.columns else table.key)
@@ -41,13 +43,17 @@ class Products:
         return next((pair for pair in named if pair[1] in self), next(iter(named), None))
 
     def route(self, name: str) -> Route:
-        return self.routes.get(name) or Route.of(self.plant, f"product {name!r}", self.existing[name])
+        if name not in self.routes and name not in self._unchanged:
+            self._unchanged[name] = Route.of(self.plant, f"product {name!r}", self.existing[name])
+        return self.routes.get(name) or self._unchanged[name]
 
     def document(self, name: str) -> Json:
         """The whole product, as the files leave it."""
-        route = self.routes[name].document() if name in self.routes else {"steps": self.existing[name]["steps"]}
-        family = self.families.get(name, self.existing.get(name, {}).get("family"))
-        return route | ({"family": family} if family else {})
+        if name not in self._documents:
+            route = self.routes[name].document() if name in self.routes else {"steps": self.existing[name]["steps"]}
+            family = self.families.get(name, self.existing.get(name, {}).get("family"))
+            self._documents[name] = route | ({"family": family} if family else {})
+        return self._documents[name]
 
     def _route_of(self, name: str) -> str:
         return name if name in self else self.routings.get(name, name)

@@ -205,12 +205,13 @@ class Route:
 
     def _step(self, step: Step) -> Json:
         document: Json = {"id": step.id}
-        timings = self._by_machine(step)
         if list(step.timings) == [("stage", step.stage)]:
+            timings = {step.stage: (timing := step.timings["stage", step.stage])}
             document["stage"] = step.stage
-            if (timing := step.timings["stage", step.stage]).fixed or not timing.piece:
+            if timing.fixed or not timing.piece:
                 document["time"] = self._fixed(timing)
         else:
+            timings = self._by_machine(step)
             document["times"] = {name: self._fixed(timing) for name, timing in timings.items()}
         if any(timing.piece for timing in timings.values()):
             rates = {name: self.plant.context.wire_duration(t.piece or Fraction(0)) for name, t in timings.items()}
