@@ -70,7 +70,8 @@ class Ledger:
         return self._said.get(time) or self._said.setdefault(time, self.scale.say_briefly(time, self.clock))
 
     def update(self, **changes: Any) -> None:
-        self.facts = replace(self.facts, **changes)
+        if changes:
+            self.facts = replace(self.facts, **changes)
 
     def put(self, table: Literal["jobs", "about_jobs", "reports", "speeds"], key: str | Key, value: object) -> None:
         """Sets one entry in a table of the facts. The table is copied once, however many events write to it."""

@@ -9,7 +9,7 @@ from flowmend.events.base import AssetEvent, BaseEvent
 from flowmend.events.ledger import Ledger
 from flowmend.master.shop import in_order, read_asset, read_overtime, read_stop
 from flowmend.model import facts
-from flowmend.model.facts import Notice, Speed, with_fact
+from flowmend.model.facts import Notice, Report, Speed, with_fact
 from flowmend.model.scale import HORIZON
 from flowmend.wire import limits
 from flowmend.wire.shop import Downtime, ExtraHours, one_of
@@ -112,12 +112,29 @@ class Slowdown(BaseEvent):
     def record(self, ledger: Ledger, at: int) -> None:
         name, speeds = read_asset(ledger.plant, self.machine, None).id, ledger.facts.speeds
         before = ledger.facts.factor(name)
+        _put_before_slowdown(ledger, name, at)
         ledger.put("speeds", name, with_fact(speeds.get(name, ()), Speed(at, self.factor)))
         ledger.new_pins.clear()
         if ledger.facts.factor(name) < before:
             ledger.open_up()
         elif ledger.facts.factor(name) > before:
             ledger.hit |= {run.key for run in ledger.previous.by_machine.get(name, ())}
+
+
+def _put_before_slowdown(ledger: Ledger, machine: str, at: int) -> None:
+    """Events of one date count in the order of their arrival, so a time left that is known is at the former speed."""
+    former = [1.0, *(each.factor for each in ledger.facts.speeds.get(machine, ()) if each.at <= at)][-1]
+
+    def is_meant(report: Report) -> bool:
+        return report.at == at and bool(report.remaining) and report.factor is None
+
+    for key in [key for key, reports in ledger.facts.reports.items() if any(map(is_meant, reports))]:
+        reports, shown = ledger.facts.reports[key], ledger.previous.history.at(key, at - 1)
+        named = [shown and shown.machine, *(each.machine for each in reports if each.machine and each.at <= at)]
+        if named[-1] == machine:
+            ledger.put(
+                "reports", key, tuple(each._replace(factor=former) if is_meant(each) else each for each in reports)
+            )
 
 
 class Overtime(BaseEvent):

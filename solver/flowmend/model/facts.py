@@ -88,6 +88,8 @@ class Report(NamedTuple):
     """Of a report that only names the machine of an operation which was taken to be over."""
     is_before_rework: bool = False
     """Whether a `rework` of the same date came after it."""
+    factor: float | None = None
+    """The slowdown under which `remaining` was given, if another of the same date came after it."""
 
     @property
     def moment(self) -> int:

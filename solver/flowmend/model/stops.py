@@ -11,12 +11,30 @@ from flowmend.model.scale import HORIZON, SECOND
 Verdict = Literal["ended", "lengthened", "has_worked", "not_down"]
 
 
-class StopLog:
+class StopRules:
+    """What a breakdown's estimated end means in a shop."""
+
+    def __init__(self, facts: Facts) -> None:
+        self._awaits_repair_from = facts.reports_since if facts.plant.tracking == "reports" else HORIZON
+        self._default_repair = facts.plant.default_repair
+
+    def is_open(self, stop: Stop) -> bool:
+        """Whether the stop lasts until somebody says that it is over."""
+        return stop.kind == "breakdown" and not stop.confirmed and stop.end >= self._awaits_repair_from
+
+    def moved_on(self, stop: Stop, clock: int) -> Stop:
+        """An open stop at the clock. Its end moves in steps, so that the plan stays as it is between two of them."""
+        if stop.end > clock:
+            return stop
+        step = max(min(stop.end - stop.told, self._default_repair) // 2, SECOND)
+        return stop._replace(end=stop.end + ((clock - stop.end) // step + 2) * step)
+
+
+class StopLog(StopRules):
     """Reads notices in order of their dates."""
 
     def __init__(self, facts: Facts, notices: Iterable[Notice]) -> None:
-        self._awaits_repair_from = facts.reports_since if facts.plant.tracking == "reports" else HORIZON
-        self._default_repair = facts.plant.default_repair
+        super().__init__(facts)
         self._stops: dict[Asset, list[Stop]] = defaultdict(list)
         self._worked: dict[Asset, list[int]] = defaultdict(list)
         self._first_told: dict[tuple[Asset, int, int], int] = {}
@@ -25,6 +43,9 @@ class StopLog:
         for stop in (stop for stop in facts.known_stops if stop.start < stop.end or stop.kind == "breakdown"):
             self._stops[stop.asset].append(stop)
             self._first_told[stop[:3]] = stop.told
+        self._starts = self._all_starts()
+        self._down = {stop.asset for stop in facts.known_stops if self.is_open(stop)}
+        """These two spare most notices a look at all the stops of their asset."""
         for notice in sorted(notices, key=attrgetter("at")):
             self._read(notice)
 
@@ -36,7 +57,7 @@ class StopLog:
 
     def stops_at(self, clock: int) -> list[Stop]:
         """With an estimate moved on where the clock has passed it and the asset is still not back."""
-        return [self._moved_on(stop, clock) if self.is_open(stop) else stop for stop in self.stops()]
+        return [self.moved_on(stop, clock) if self.is_open(stop) else stop for stop in self.stops()]
 
     def sealed(self) -> list[Stop]:
         """The stops in a form that needs none of the notices read so far."""
@@ -45,27 +66,22 @@ class StopLog:
             for stop in self.stops()
         ]
 
-    def is_open(self, stop: Stop) -> bool:
-        """Whether the stop lasts until somebody says that it is over."""
-        return stop.kind == "breakdown" and not stop.confirmed and stop.end >= self._awaits_repair_from
-
-    def _moved_on(self, stop: Stop, clock: int) -> Stop:
-        """In steps, so that the plan stays as it is between two of them."""
-        if stop.end > clock:
-            return stop
-        step = max(min(stop.end - stop.told, self._default_repair) // 2, SECOND)
-        return stop._replace(end=stop.end + ((clock - stop.end) // step + 2) * step)
+    def _all_starts(self) -> set[tuple[Asset, int]]:
+        return {stop[:2] for stops in self._stops.values() for stop in stops}
 
     def _read(self, notice: Notice) -> None:
         at, kind, asset, start, end = notice
         if asset is None:
             for stops in self._stops.values():
                 stops[:] = [stop for stop in stops if stop.kind != "planned" or stop.start < at]
+            self._starts = self._all_starts()
             return
         stops = self._stops[asset]
         if kind == "planned":
             # A list of planned stops is often sent again, with those that are under way or were ended early.
-            if start < end and not any(stop.start == start and (stop.confirmed or stop.end == end) for stop in stops):
+            rivals = stops if (asset, start) in self._starts else ()
+            self._starts.add((asset, start))
+            if start < end and not any(stop.start == start and (stop.confirmed or stop.end == end) for stop in rivals):
                 stops.append(Stop(asset, start, end, "planned", self._first_told.setdefault((asset, start, end), at)))
         elif kind == "breakdown":
             self._break_down(stops, Stop(asset, at, end, "breakdown", at))
@@ -73,11 +89,17 @@ class StopLog:
             self.verdicts[notice] = self._repair(stops, at)
         else:
             self._worked[asset].append(at)
-            for index, stop in enumerate(stops):
-                if self.is_open(stop) and stop.told + SKEW < at:
-                    stops[index] = stop._replace(end=at, confirmed=True)
+            if asset in self._down:
+                ends = (self.is_open(stop) and stop.told + SKEW < at for stop in stops)
+                stops[:] = [
+                    s._replace(end=at, confirmed=True) if over else s for s, over in zip(stops, ends, strict=True)
+                ]
+                if not any(map(self.is_open, stops)):
+                    self._down.remove(asset)
 
     def _break_down(self, stops: list[Stop], new: Stop) -> None:
+        self._starts.add(new[:2])
+        self._down.add(new.asset)
         for index, stop in enumerate(stops):
             if self.is_open(stop):
                 stops[index] = new._replace(start=min(stop.start, new.start), end=max(stop.end, new.end))

@@ -1,13 +1,16 @@
 """Works out what has happened by the clock: first what the facts say, then what is assumed where they are silent."""
 
+from collections import ChainMap
+
 from flowmend.events.ledger import Ledger
-from flowmend.model.state import History
 from flowmend.past.assumed import assume_the_plan, revise_earlier_runs, undo_reworked
+from flowmend.past.downtime import Shown
 from flowmend.past.floor import Floor
 from flowmend.past.implied import imply_earlier_steps
 from flowmend.past.reported import place_reported_runs
 from flowmend.past.retire import retire_finished
 from flowmend.past.setups import follow_setups
+from flowmend.past.standing import carry_on, is_past_untouched
 
 
 def settle(ledger: Ledger) -> Floor:
@@ -16,6 +19,7 @@ def settle(ledger: Ledger) -> Floor:
     undo_reworked(floor)
     revise_earlier_runs(floor)
     imply_earlier_steps(floor)
+    _order_instants(floor)
     assume_the_plan(floor)
     floor.displaced = {key for key in floor.displaced if key not in floor.begun}
     follow_setups(floor)
@@ -25,12 +29,22 @@ def settle(ledger: Ledger) -> Floor:
 
 def _as_reported(ledger: Ledger) -> Floor:
     """Reports and stops are read again if work turns out to have been on another machine than was thought."""
-    told, floor = len(ledger.warnings), Floor(ledger, ledger.previous.history)
-    if place_reported_runs(floor):
+    told, floor = len(ledger.warnings), Floor(ledger)
+    floor.is_past_untouched = is_past_untouched(floor)
+    if floor.is_past_untouched:
+        carry_on(floor)
+    elif place_reported_runs(floor):
         del ledger.warnings[told:]
-        floor = Floor(ledger, History({**floor.planned, **floor.begun}, floor.earlier_runs))
+        floor = Floor(ledger, Shown(ChainMap(floor.begun, floor.planned), floor.earlier_runs))
         place_reported_runs(floor)
     return floor
+
+
+def _order_instants(floor: Floor) -> None:
+    """Reported runs of no length at one instant have no order of their own, but the last decides the next setup."""
+    instants = [run for run in floor.begun.values() if run.start == run.end]
+    for run in sorted(instants, key=lambda run: (run.job, floor.step_of(run).index)):
+        floor.begun[run.key] = floor.begun.pop(run.key)
 
 
 __all__ = ["Floor", "settle"]

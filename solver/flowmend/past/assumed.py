@@ -5,7 +5,6 @@ What is only assumed gives way: it keeps its machine and order and slips, and ha
 
 from operator import attrgetter
 
-from flowmend.errors import refuse
 from flowmend.model.facts import ALWAYS, FOREVER
 from flowmend.model.job import Job, Step
 from flowmend.model.scale import HORIZON
@@ -13,7 +12,6 @@ from flowmend.model.state import EarlierRun, Run, all_of
 from flowmend.model.timeline import Timeline
 from flowmend.past.estimates import finish
 from flowmend.past.floor import Bookings, Floor
-from flowmend.wire import limits
 
 
 def assume_the_plan(floor: Floor) -> None:
@@ -40,7 +38,7 @@ def assume_the_plan(floor: Floor) -> None:
 
 def revise_earlier_runs(floor: Floor) -> None:
     """Those that were only assumed give way to reported runs, and to stops that were reported late."""
-    if all(run.is_reported for run in floor.earlier_runs):
+    if floor.is_past_untouched or all(run.is_reported for run in floor.earlier_runs):
         return
     reported = all_of(floor.begun.values(), (run for run in floor.earlier_runs if run.is_reported))
     for index, run in enumerate(floor.earlier_runs):
@@ -161,15 +159,11 @@ class _Slip:
             placed = self._retimed(step, run, line) if stays else self._slipped(job, step, run, line, booked, earliest)
             if placed.start >= until:
                 break
-            if placed.end > HORIZON:
-                message = f"the operation would end beyond the horizon of {limits.HORIZON_YEARS} years"
-                raise refuse("machine", message, **job.about(step.id), machine=run.machine)
-            is_first_try, hold = (
-                False,
-                next((h for h in holds if h.at < max(placed.end, placed.start + 1) and placed.start < h.until), None),
-            )
-            down = [] if step.resumable else line.windows(placed.start, placed.end)
-            end = min(placed.end, hold.at if hold else FOREVER, down[0][0] if down else FOREVER)
+            is_first_try = False
+            hold = next((h for h in holds if h.at < max(placed.end, placed.start + 1) and placed.start < h.until), None)
+            end = floor.clock if placed.end > HORIZON else placed.end  # what can never end is broken off
+            down = [] if step.resumable else line.windows(placed.start, end)
+            end = min(end, hold.at if hold else FOREVER, down[0][0] if down else FOREVER)
             in_the_way = booked.first_within(placed.start if stays else earliest, end)
             if hold and hold.at <= placed.start:
                 earliest = hold.until
@@ -184,6 +178,10 @@ class _Slip:
                 return placed
             elif step.resumable:
                 self._keep_partial(step, placed, line, end)
+                if placed.end > HORIZON:
+                    floor.warnings.append(
+                        f"Job {job.id} left {run.machine}, where it could never end, and keeps the work done."
+                    )
                 return None
             else:
                 floor.lose(placed, min(end, floor.clock))
@@ -207,17 +205,24 @@ class _Slip:
         floor, machine = self._floor, run.machine
         now, then = floor.facts, floor.previous.facts
         former = then.jobs[run.job].step[run.step]
-        if now.speeds.get(machine) == then.speeds.get(machine) and former.times.get(machine) == step.times.get(machine):
+        former_line, speeds = floor.former_hours.line(machine, former.needs), now.speeds.get(machine, ())
+        if (
+            speeds == then.speeds.get(machine, ())
+            and former.times.get(machine) == step.times.get(machine)
+            and all(
+                line.working(run.start, at) == former_line.working(run.start, at) for at, _ in speeds if at > run.start
+            )
+        ):
             end = line.advance(run.start, run.work)
             return run if end == run.end else run._replace(end=end)
-        time = floor.former_hours.usual_time(
-            floor.former_hours.line(machine, former.needs), machine, run.start, run.end
-        )
+        time = floor.former_hours.usual_time(former_line, machine, run.start, run.end)
         end = floor.hours.finish(line, machine, run.start, time)
         changes = [each.at for each in now.about(run.job).former_times if each not in then.about(run.job).former_times]
         if machine in step.times and changes and min(changes) < end:
             time += step.times[machine] - former.times.get(machine, step.times[machine])
             end = max(min(changes), floor.hours.finish(line, machine, run.start, time))
+        if end > HORIZON:
+            return run._replace(end=end)
         work = line.working(run.start, end)
         return run._replace(end=line.advance(run.start, work), work=work)
 
@@ -235,7 +240,8 @@ class _Slip:
         if start >= floor.clock:
             return run._replace(start=start)
         end = finish(floor, step, machine, line, start, time)
-        return Run(*run[:3], start, end, line.working(start, end), own.retreat(start, setup) if setup else None)
+        work = line.working(start, end) if end <= HORIZON else run.work
+        return Run(*run[:3], start, end, work, own.retreat(start, setup) if setup else None)
 
     def _ends_early(self, run: Run, line: Timeline, following: Run | EarlierRun) -> bool:
         """The machine has moved on to other work, and this run was mostly done."""
@@ -249,7 +255,8 @@ class _Slip:
         """The run's start if a unit of each resource was free all the while. Otherwise when to try again."""
         floor, free = self._floor, run.start
         needs = floor.plant.needs_on(run.machine, step.needs)
-        if not needs or run.start < floor.ledger.revised_from == floor.previous.clock == floor.clock:
+        is_settled = floor.is_past_untouched or floor.ledger.revised_from == floor.previous.clock == floor.clock
+        if not needs or (is_settled and run.start < floor.previous.clock):
             return free
         others = [other for other in floor.begun.values() if other.start < end and other.end > run.start]
         for name in needs:

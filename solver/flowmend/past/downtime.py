@@ -1,27 +1,84 @@
 """The stops at the clock, and how they differ from those of the revision before."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from flowmend.events.ledger import Ledger
-from flowmend.model.facts import ALWAYS, Asset, Facts, Notice, Stop
+from flowmend.model.facts import ALWAYS, FOREVER, Asset, Facts, Notice, Stop
+from flowmend.model.identity import by_identity
 from flowmend.model.job import Key
+from flowmend.model.plant import Plant
 from flowmend.model.shifts import Window, merged, without
-from flowmend.model.state import History, Run
-from flowmend.model.stops import StopLog
+from flowmend.model.state import EarlierRun, History, Run
+from flowmend.model.stops import StopLog, StopRules
 
 
-def read_stops(facts: Facts, history: History) -> StopLog:
+class Shown(NamedTuple):
+    """Where the work is taken to have been, for the reports that name no machine."""
+
+    runs: Mapping[Key, Run]
+    earlier_runs: Sequence[EarlierRun]
+
+    def history(self, keys: Iterable[Key]) -> History:
+        """Of an operation that has been set aside, the place that is planned for the rest says nothing."""
+        set_aside = {run.key for run in self.earlier_runs}
+        runs = {key: run for key in keys if (run := self.runs.get(key)) and (run.evidence or key not in set_aside)}
+        return History(runs, self.earlier_runs)
+
+
+def follow_stops(ledger: Ledger, shown: Shown) -> tuple[list[Stop], dict[Asset, list[Window]]]:
+    """The stops at the clock, and the downtime that is new. Unchanged stops are the same list as before."""
+    if _are_untouched(ledger, shown):
+        return ledger.previous.stops, {}
+    log = _read_stops(ledger.facts, shown)
+    stops = log.stops_at(ledger.clock)
+    _warn_of_repairs(ledger, log, stops)
+    return (ledger.previous.stops, {}) if stops == ledger.previous.stops else (stops, _compare(ledger, log, stops))
+
+
+def _are_untouched(ledger: Ledger, shown: Shown) -> bool:
+    """Whether only reports and the clock are new, and neither can end a stop or move its end."""
+    now, then, rules = ledger.facts, ledger.previous.facts, StopRules(ledger.facts)
+    if not ledger.has_events or shown.earlier_runs is not ledger.previous.earlier_runs:
+        return False
+    if any(getattr(now, name) is not getattr(then, name) for name in ("plant", "jobs", "notices", "known_stops")):
+        return False
+    doubtful_until, estimates = _doubts(ledger.previous.stops, now.notices, now.known_stops, now.plant)
+    if any(rules.is_open(stop) and rules.moved_on(told, ledger.clock) != stop for stop, told in estimates):
+        return False
+    news = set(sightings(now, shown, ledger.reported)).symmetric_difference(sightings(then, shown, ledger.reported))
+    return all(at > doubtful_until.get(asset, ALWAYS) for asset, at in news)
+
+
+@by_identity
+def _doubts(
+    stops: list[Stop], notices: tuple[Notice, ...], known: tuple[Stop, ...], plant: Plant
+) -> tuple[dict[Asset, int], list[tuple[Stop, Stop]]]:
+    """Until when work on an asset can bear on its stops; and the breakdowns that may be open, each as it was told."""
+    until = {notice.asset: notice.at for notice in notices if notice.asset and notice.kind == "repaired"}
+    failures = [stop for stop in stops if stop.kind == "breakdown"]
+    unended = {stop.asset: stop for stop in failures if not stop.confirmed and plant.tracking == "reports"}
+    for stop in failures:
+        until[stop.asset] = FOREVER if stop.asset in unended else max(stop.end, until.get(stop.asset, ALWAYS))
+    ends: dict[Asset, int] = {}
+    told: list[Stop | Notice] = [*known, *notices]
+    for each in told:
+        if each.asset in unended and each.kind == "breakdown" and max(each.start, 0) >= unended[each.asset].start:
+            ends[each.asset] = max(each.end, ends.get(each.asset, ALWAYS))
+    return until, [(stop, stop._replace(end=ends.get(asset, stop.end))) for asset, stop in unended.items()]
+
+
+def _read_stops(facts: Facts, shown: Shown) -> StopLog:
     watched = {notice.asset for notice in facts.notices if notice.asset and notice.kind != "worked"}
     watched |= {stop.asset for stop in facts.known_stops if not stop.confirmed}
-    seen = sightings(facts, history, facts.reports) if watched else ()
+    seen = sightings(facts, shown, facts.reports) if watched else ()
     return StopLog(facts, [*facts.notices, *(Notice(at, "worked", asset) for asset, at in seen if asset in watched)])
 
 
-def sightings(facts: Facts, history: History, keys: Iterable[Key]) -> Iterator[tuple[Asset, int]]:
+def sightings(facts: Facts, shown: Shown, keys: Collection[Key]) -> Iterator[tuple[Asset, int]]:
     """When the reports on these operations show a machine or a resource at work."""
-    plant = facts.plant
-    machines = {name: Asset("machine", name) for name in plant.machines}
+    plant, history = facts.plant, shown.history(keys)
     for key in keys:
         step, known = facts.jobs[key[0]].step[key[1]], None
         reports = facts.reports.get(key, ())
@@ -45,15 +102,12 @@ def sightings(facts: Facts, history: History, keys: Iterable[Key]) -> Iterator[t
             known = (report.at, report.remaining) if report.remaining else known
             needs = plant.needs_on(machine, step.needs) if plant.resources else ()
             for time in times:
-                yield machines[machine], time
+                yield Asset("machine", machine), time
                 yield from ((Asset("resource", name), time) for name in needs)
 
 
-def compare_stops(ledger: Ledger, log: StopLog, stops: list[Stop]) -> dict[Asset, list[Window]]:
+def _compare(ledger: Ledger, log: StopLog, stops: list[Stop]) -> dict[Asset, list[Window]]:
     """Returns the downtime that is new. Notes in the ledger what the differences mean."""
-    _warn_of_repairs(ledger, log, stops)
-    if stops == ledger.previous.stops:
-        return {}
     old, new, added = _windows(ledger.previous.stops), _windows(stops), {}
     moved_on = {stop.asset for stop in ledger.previous.stops if log.is_open(stop)}
     for asset in old.keys() | new.keys():

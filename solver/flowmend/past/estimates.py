@@ -16,20 +16,26 @@ _OVERTIME = 4 * TICKS["hour"]
 
 def expected_end(floor: Floor, spell: Spell) -> int:
     """By its last estimate or else its usual time, through the stops, slowdowns and new times since."""
-    hours, machine, step, told = floor.hours, spell.on, spell.step, spell.estimate
-    line, since = hours.line(machine, step.needs), spell.begins
-    time = floor.time_at(step, machine, since, spell.planned_time) * (1 - floor.done(step.key))
+    step, told = spell.step, spell.estimate
     if told and told.expected_end is not None:
+        line = floor.hours.line(spell.on, step.needs)
         return max(_as_told(floor, spell, line, told.at, told.expected_end), spell.last)
+    return max(finish(floor, step, spell.on, working_hours(floor, spell), *work_left(floor, spell)), spell.last)
+
+
+def work_left(floor: Floor, spell: Spell) -> tuple[int, float]:
+    """The last time at which it is known how much was left to do, and that work at the usual speed."""
+    machine, step, told, since = spell.on, spell.step, spell.estimate, spell.begins
+    time = floor.time_at(step, machine, since, spell.planned_time) * (1 - floor.done(step.key))
     if told and told.remaining is not None:
-        since, time = told.at, told.remaining / hours.factor_at(machine, told.at)
+        since, time = told.at, told.remaining / (told.factor or floor.hours.factor_at(machine, told.at))
         # New times of the same date count if they came after the report.
         together = (each for each in floor.facts.reports[step.key] if each.at == told.at)
         order = max((index for index, each in enumerate(together) if each.remaining), default=0)
         changes = floor.facts.about(spell.job.id).former_times
         if any(each.step == step.id and each.at == told.at and each.reports > order for each in changes):
             time = max(0, time + floor.time_at(step, machine, told.at) - floor.time_at(step, machine, told.at - 1))
-    return max(finish(floor, step, machine, working_hours(floor, spell), since, time), spell.last)
+    return since, time
 
 
 def working_hours(floor: Floor, spell: Spell) -> Timeline:

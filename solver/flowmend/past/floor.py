@@ -1,6 +1,6 @@
 """The shop floor at the clock: a draft of the next state."""
 
-from bisect import bisect_right, insort
+from bisect import bisect_right
 from collections import defaultdict
 from functools import cached_property
 from operator import attrgetter
@@ -10,13 +10,17 @@ from flowmend.model.facts import ALWAYS, Facts, Hold
 from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.state import EarlierRun, History, Run, State, all_of, was_reported
-from flowmend.past.downtime import compare_stops, read_stops
+from flowmend.model.stops import StopRules
+from flowmend.past.downtime import Shown, follow_stops
 
 _SPAN, _END = attrgetter("start", "end"), attrgetter("end")
 
 
 class Bookings:
-    """The runs on one machine whose place is settled."""
+    """The runs on one machine whose place is settled.
+
+    Reported runs may overlap. One that lies inside another is left out, so the starts and the ends are both in order.
+    """
 
     def __init__(self) -> None:
         self.runs: list[Run | EarlierRun] = []
@@ -24,8 +28,14 @@ class Bookings:
     def add(self, run: Run | EarlierRun) -> None:
         """An implied run of no length only says that there was no room for it, so it takes none."""
         is_real = isinstance(run, Run) and (run.evidence is None or run.evidence.direct)
-        if run.start < run.end or (is_real and not self.first_within(run.start, run.end)):
-            insort(self.runs, run, key=_SPAN)
+        if run.start == run.end and not is_real:
+            return
+        runs, place = self.runs, bisect_right(self.runs, _SPAN(run), key=_SPAN)
+        if place and runs[place - 1].end > run.end:
+            return
+        runs.insert(place, run)
+        while place + 1 < len(runs) and runs[place + 1].end < run.end:
+            del runs[place + 1]
 
     def last_by(self, time: int) -> Run | EarlierRun | None:
         over = bisect_right(self.runs, time, key=_END)
@@ -37,14 +47,14 @@ class Bookings:
 
 
 class Floor:
-    def __init__(self, ledger: Ledger, history: History) -> None:
-        """`history` says on which machine work was, where a report does not."""
-        self.history = history
+    def __init__(self, ledger: Ledger, shown: Shown | None = None) -> None:
+        """`shown` is what a first reading has found. Without it, the revision before says where work was."""
+        self.history = ledger.previous.history if shown is None else History(*shown)
+        self.shown = shown or Shown(ledger.previous.by_key, ledger.previous.earlier_runs)
         self.ledger, self.previous, self.clock = ledger, ledger.previous, ledger.clock
         self.plant, self.scale, self.say, self.warnings = ledger.plant, ledger.scale, ledger.say, ledger.warnings
-        self.stop_log = read_stops(ledger.facts, history)
-        self.stops = self.stop_log.stops_at(self.clock)
-        self.new_downtime = compare_stops(ledger, self.stop_log, self.stops)
+        self.stop_log = StopRules(ledger.facts)
+        self.stops, self.new_downtime = follow_stops(ledger, self.shown)
         self.hours = Hours(ledger.facts, self.stops)
         self.lines = self.hours.lines
 
@@ -56,12 +66,16 @@ class Floor:
         """Operations that cannot pause and must start over, with the run that they have just lost."""
         self.displaced: set[Key] = set()
         """Operations whose planned place says nothing of where they belong now."""
-        self.not_before: dict[Key, int] = {}
+        self.not_before = {
+            key: time for key, own in ledger.facts.reports.items() if own and (time := own[-1].not_before) is not None
+        }
         self.named: dict[Key, str] = {}
         """Operations that are over, and of which only the machine is reported."""
         self.prepared: dict[str, tuple[Key, int, int]] = {}
         """By machine: the operation whose setup has begun, with that setup's start and end."""
         self.retired: list[str] = []
+        self.is_past_untouched = False
+        """Whether the events say nothing of the time before the last revision."""
         if self.jobs is not self.previous.jobs:
             self._forget_what_is_gone()
 
@@ -86,10 +100,7 @@ class Floor:
         """Of what has been placed so far."""
         booked: dict[str, Bookings] = defaultdict(Bookings)
         for run in sorted(all_of(self.begun.values(), self.earlier_runs), key=_SPAN):
-            if run.start < run.end:
-                booked[run.machine].runs.append(run)
-            else:
-                booked[run.machine].add(run)
+            booked[run.machine].add(run)
         return booked
 
     def shown_at(self, key: Key, time: int) -> Run | EarlierRun | None:
@@ -129,13 +140,14 @@ class Floor:
         end = line.advance(run.start, work)
         return EarlierRun(*run[:4], end, work, self.family_of(run), "stop", 0, self.clock, was_reported(run))
 
-    def lose(self, run: Run, end: int) -> None:
-        """For a run that is stopped and cannot pause."""
+    def lose(self, run: Run, end: int, seen: int = 0) -> None:
+        """For a run that is stopped and cannot pause. It lasted until it was last `seen`, if need be off shift."""
         for known in self.previous.earlier_runs:
             if known[:4] == run[:4] and known.decided is not None and known.is_reported and was_reported(run):
                 self.earlier_runs = [*(other for other in self.earlier_runs if other[:4] != run[:4]), known]
                 return
-        self.earlier_runs.append(self.as_lost(run, end))
+        lost = self.as_lost(run, end)
+        self.earlier_runs.append(lost._replace(end=max(lost.end, min(seen, end))))
         self.restarted[run.key] = run
         step = self.jobs[run.job].name_of(run.step)
         self.warnings.append(f"Job {run.job} cannot pause at {step}, so its run on {run.machine} is lost.")

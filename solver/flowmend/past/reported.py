@@ -1,12 +1,14 @@
 """Puts the reported work in its places. It depends on the reports' dates alone, not on the order of their arrival."""
 
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from itertools import pairwise
+from operator import attrgetter
 
 from flowmend.model.facts import FOREVER, SKEW, Report
 from flowmend.model.job import Job, Key
 from flowmend.model.state import History
 from flowmend.past.conflicts import check_route_order, choose_machines
+from flowmend.past.downtime import Shown, sightings
 from flowmend.past.floor import Floor
 from flowmend.past.spells import Spell, read_spells
 from flowmend.past.sweep import Sweep
@@ -25,7 +27,7 @@ def place_reported_runs(floor: Floor) -> bool:
         for run in floor.earlier_runs
         if run.decided is not None or (run.key in reports and run.key not in keys)
     ]
-    floor.begun = {key: floor.planned[key] for key in reports if key not in keys}
+    floor.begun = {key: was for key in reports if key not in keys and (was := floor.planned.get(key)) and was.evidence}
     starts: dict[str, list[tuple[int, Key]]] = defaultdict(list)
     for key in keys:
         is_guessed = all(report.start is None for report in reports[key])
@@ -57,7 +59,11 @@ def place_reported_runs(floor: Floor) -> bool:
         (key, each.moment - (each.start is None)) for key in keys for each in reports[key] if each.machine is None
     ]
     placed = History(floor.begun, floor.earlier_runs)
-    return any((run := placed.at(*each)) and run.machine != floor.machine_at(*each) for each in unnamed)
+    if any((run := placed.at(*each)) and run.machine != floor.machine_at(*each) for each in unnamed):
+        return True
+    guessed = {key for key, _ in unnamed} if floor.stops else set()
+    shown = Shown(ChainMap(floor.begun, floor.planned), floor.earlier_runs)
+    return set(sightings(floor.facts, shown, guessed)) != set(sightings(floor.facts, floor.shown, guessed))
 
 
 def _is_in_order(floor: Floor, job: Job) -> bool:
@@ -86,16 +92,29 @@ def _unsettled(floor: Floor) -> set[Key]:
     if any(_changes_factory(floor, key) for key in changed):
         ledger.revise(0)
     margin = SKEW + max(stage.transport for stage in floor.plant.stages.values())
-    since = ledger.revised_from
+    since, last_seen = ledger.revised_from, _last_seen(floor, {name for name, _ in changed})
     while True:
-        recent = since - margin
-        keys = {key for key in reports if (run := planned.get(key)) is None or run.end >= recent or not run.evidence}
-        keys.update(changed)
+        keys = {key for key, time in last_seen.items() if time >= since - margin}.union(changed)
         # An interrupted operation can only be placed together with the work that interrupted it.
         first = min((run.start for run in floor.earlier_runs if run.key in keys), default=since)
         if first >= since:
             return keys
         since = first
+
+
+def _last_seen(floor: Floor, touched: set[str]) -> dict[Key, int]:
+    """Until when each reported operation was at work. The open ones of a job with news count as being so still."""
+    now, then, last_seen = floor.facts, floor.previous.facts, {}
+    set_aside = {run.key: run.end for run in sorted(floor.earlier_runs, key=attrgetter("end"))}
+    for key, reports in now.reports.items():
+        name, run = key[0], floor.planned.get(key)
+        if run and run.evidence:
+            last_seen[key] = run.end
+        elif name in touched or now.jobs[name] is not then.jobs.get(name) or now.about(name) != then.about(name):
+            last_seen[key] = FOREVER
+        else:
+            last_seen[key] = max(reports[-1].at, set_aside.get(key, 0))
+    return last_seen
 
 
 def _has_a_correction(reports: tuple[Report, ...]) -> bool:

@@ -1,16 +1,20 @@
 """Keeps the state small: lets what is long over leave for the history."""
 
+from bisect import bisect_right
 from dataclasses import replace
 from itertools import pairwise
 from operator import attrgetter
 
-from flowmend.model.facts import Asset, Booking, Notice
+from flowmend.model.facts import FOREVER, Asset, Booking, FormerCalendar, Notice, Overtime, Stop
+from flowmend.model.identity import by_identity
 from flowmend.model.job import Job
 from flowmend.model.scale import DAY
+from flowmend.model.shifts import Window
 from flowmend.model.state import EarlierRun, Run, SetUp, all_of, was_reported
 from flowmend.model.stops import StopLog
 from flowmend.past.downtime import sightings
 from flowmend.past.floor import Floor
+from flowmend.past.setups import last_runs
 
 
 def retire_finished(floor: Floor) -> None:
@@ -20,8 +24,9 @@ def retire_finished(floor: Floor) -> None:
         return
     if over := [job for job in floor.jobs.values() if _is_long_over(floor, job, cutoff)]:
         _retire(floor, over)
-    _seal_notices(floor, min(cutoff, floor.clock - DAY))
-    _forget_old_hours(floor, cutoff)
+    sealed_until = min(cutoff, floor.clock - DAY)
+    _seal_notices(floor, sealed_until)
+    _forget_old_hours(floor, sealed_until)
 
 
 def _is_long_over(floor: Floor, job: Job, cutoff: int) -> bool:
@@ -47,16 +52,21 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
     keys = [step.key for job in jobs for step in job.steps]
     runs: list[Run | EarlierRun] = [run for run in floor.earlier_runs if run.job in names and run.is_real]
     runs += [floor.begun[key] for key in keys if key in floor.begun]
+    last = last_runs(floor)
     for run in sorted(runs, key=lambda run: (run.end, run.start)):
+        if last[run.machine].job not in names and last[run.machine].end == run.end:
+            continue  # a run that stays came after it at the same instant, and says what the machine is set up for
         if run.machine not in ledger.set_up or ledger.set_up[run.machine].start <= run.end:
             ledger.set_up[run.machine] = SetUp(run.end, run.end, floor.family_of(run))
     floor.retired = [job.id for job in jobs if job.steps[0].key in floor.begun]
 
     # That a machine has worked decides when its stops ended, so it must outlive the job that showed it.
-    worked = set(sightings(facts, floor.history, keys))
-    worked |= {(Asset("machine", run.machine), run.end - 1) for run in runs if run.start < ledger.assumed_until}
+    worked = set(sightings(facts, floor.shown, keys))
+    ends = [(run.machine, run.end - 1) for run in runs if run.start < ledger.assumed_until]
+    worked |= {(Asset("machine", name), at) for name, at in ends if not _is_stopped(floor.lines[name].stops, at)}
     stopped = {stop.asset for stop in floor.stops}
-    notices = [*facts.notices, *(Notice(at, "worked", asset) for asset, at in sorted(worked) if asset in stopped)]
+    if seen := [Notice(at, "worked", asset) for asset, at in sorted(worked) if asset in stopped]:
+        ledger.update(notices=tuple(sorted([*facts.notices, *seen], key=attrgetter("at"))))
 
     floor.begun = {key: run for key, run in floor.begun.items() if run.job not in names}
     floor.earlier_runs = [run for run in floor.earlier_runs if run.job not in names]
@@ -66,8 +76,12 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
         jobs={name: _without_waits(job, names) for name, job in facts.jobs.items() if name not in names},
         about_jobs={name: known for name, known in facts.about_jobs.items() if name not in names},
         reports={key: reports for key, reports in facts.reports.items() if key[0] not in names},
-        notices=tuple(sorted(notices, key=lambda notice: notice.at)),
     )
+
+
+def _is_stopped(stops: list[Window], time: int) -> bool:
+    later = bisect_right(stops, (time, FOREVER))
+    return later > 0 and time < stops[later - 1][1]
 
 
 def _still_needed(floor: Floor, bookings: list[Booking]) -> tuple[Booking, ...]:
@@ -90,33 +104,49 @@ def _seal_notices(floor: Floor, before: int) -> None:
     facts = floor.facts
     if not facts.notices or facts.notices[0].at >= before:
         return
-    seen = (Notice(at, "worked", asset) for asset, at in sightings(facts, floor.history, facts.reports))
+    seen = (Notice(at, "worked", asset) for asset, at in sightings(facts, floor.shown, facts.reports))
     log = StopLog(facts, (notice for notice in (*facts.notices, *seen) if notice.at < before))
     sealed = tuple(log.sealed())
-    floor.ledger.update(known_stops=sealed, notices=tuple(n for n in facts.notices if n.at >= before))
-    certain = {stop._replace(confirmed=False): stop for stop in sealed}
-    floor.stops = [certain.get(stop, stop) for stop in floor.stops]
+    floor.ledger.update(notices=tuple(n for n in facts.notices if n.at >= before))
+    if sealed != facts.known_stops:
+        floor.ledger.update(known_stops=sealed)
+        certain = {stop._replace(confirmed=False): stop for stop in sealed}
+        stops = [certain.get(stop, stop) for stop in floor.stops]
+        floor.stops = floor.stops if stops == floor.stops else stops
 
 
 def _forget_old_hours(floor: Floor, cutoff: int) -> None:
-    facts = floor.facts
-    ends = [stop.end for stop in floor.stops] + [each.end for each in facts.overtime]
-    ends += [each.at for each in facts.former_calendars] + [speeds[0].at for speeds in facts.speeds.values()]
-    if min(ends, default=cutoff) >= cutoff:
+    """What loses nothing stays the same object."""
+    facts, update = floor.facts, floor.ledger.update
+    stop_end = _first_known_end(floor.stops, facts.known_stops)
+    hours_end = _first_end(facts.overtime, facts.former_calendars)
+    if min([stop_end, hours_end, *(speeds[0].at for speeds in facts.speeds.values())]) >= cutoff:
         return
     starts = [run.start if run.setup_start is None else run.setup_start for run in floor.begun.values()]
     starts += [since for _, since, _ in floor.prepared.values()]
     oldest = min([cutoff, *starts, *(run.start for run in floor.earlier_runs)])
-    gone = {stop for stop in floor.stops if stop.end < oldest}.intersection(facts.known_stops)
-    speeds = {
-        machine: own[max(0, sum(speed.at <= oldest for speed in own) - 1) :]
-        for machine, own in facts.speeds.items()
-        if own[-1].at > oldest or own[-1].factor != 1
+    if stop_end < oldest:
+        gone = {stop for stop in floor.stops if stop.end < oldest}.intersection(facts.known_stops)
+        floor.stops = [stop for stop in floor.stops if stop not in gone]
+        update(known_stops=tuple(stop for stop in facts.known_stops if stop not in gone))
+    kept: dict[str, object] = {
+        "speeds": {
+            machine: own[max(0, bisect_right(own, oldest, key=attrgetter("at")) - 1) :]
+            for machine, own in facts.speeds.items()
+            if own[-1].at > oldest or own[-1].factor != 1
+        }
     }
-    floor.stops = [stop for stop in floor.stops if stop not in gone]
-    floor.ledger.update(
-        known_stops=tuple(stop for stop in facts.known_stops if stop not in gone),
-        overtime=tuple(each for each in facts.overtime if each.end >= oldest),
-        former_calendars=tuple(each for each in facts.former_calendars if each.at >= oldest),
-        speeds=speeds,
-    )
+    if hours_end < oldest:
+        kept["overtime"] = tuple(each for each in facts.overtime if each.end >= oldest)
+        kept["former_calendars"] = tuple(each for each in facts.former_calendars if each.at >= oldest)
+    update(**{name: part for name, part in kept.items() if part != getattr(facts, name)})
+
+
+@by_identity
+def _first_known_end(stops: list[Stop], known: tuple[Stop, ...]) -> int:
+    return min((stop.end for stop in set(stops).intersection(known)), default=FOREVER)
+
+
+@by_identity
+def _first_end(overtime: tuple[Overtime, ...], calendars: tuple[FormerCalendar, ...]) -> int:
+    return min([FOREVER, *(each.end for each in overtime), *(each.at for each in calendars)])

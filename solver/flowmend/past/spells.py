@@ -117,11 +117,10 @@ class _Reader:
         self._floor, self._job, self._step, self._starts, self._own = floor, job, step, starts, assumed
 
     def read(self, reports: Iterable[Report]) -> list[Spell]:
-        floor, key, factory_of = self._floor, self._step.key, self._floor.plant.factory_of
+        factory_of = self._floor.plant.factory_of
         spells: list[Spell] = []
         spell: Spell | None = None
         for report in reports:
-            floor.not_before.pop(key, None)
             if spell and spell.end is None and (report.start != spell.start or report.start is None or self._own):
                 found = self._interruption(spell, report)
                 if found == "pause":
@@ -134,7 +133,7 @@ class _Reader:
                     spells.append(spell)
                     spell = None
             if report.not_before is not None:
-                spell, floor.not_before[key] = None, report.not_before
+                spell = None
                 continue
             spell = spell or Spell(self._job, self._step, report.at, report.at, earliest=self._after(spells))
             spell.take(report)

@@ -5,12 +5,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import count
 
-from flowmend.errors import refuse
 from flowmend.model.facts import FOREVER, SKEW, Booking
 from flowmend.model.scale import HORIZON
 from flowmend.model.state import EarlierRun, Evidence, Run, all_of, was_reported
 from flowmend.past.conflicts import refuse_conflict
-from flowmend.past.estimates import expected_end, overdue_end, working_hours
+from flowmend.past.estimates import expected_end, overdue_end, work_left, working_hours
 from flowmend.past.floor import Floor
 from flowmend.past.spells import Fate, Spell
 
@@ -49,6 +48,12 @@ class Sweep:
                     self._split(before, FOREVER, following.start)
                 self._end(before, following.start)
         for spell in list(self._on_machine.values()):
+            self._end(spell, FOREVER)
+
+    def follow(self, under_way: Iterable[Spell]) -> None:
+        """For spells whose machine and start are settled, and after which nothing is reported."""
+        for spell in under_way:
+            self._on_machine[spell.on] = self._of_job[spell.job.id] = spell
             self._end(spell, FOREVER)
 
     def _enqueue(self, spell: Spell | Booking, place: tuple[int, ...]) -> None:
@@ -219,8 +224,8 @@ class Sweep:
         hits = [stop.start for stop in stops if stop.told >= spell.last and spell.last < stop.end and stop.start < end]
         if hits:
             run = Run(*step.key, spell.on, spell.begins, expected, 0, None, Evidence())
-            floor.lose(run, max(spell.begins, min([floor.clock, *hits])))
-        elif step.key in floor.ledger.reported and cut > floor.clock < expected:
+            floor.lose(run, max(spell.begins, min([floor.clock, *hits])), spell.last)
+        elif step.key in floor.ledger.reported and cut > floor.clock < expected <= HORIZON:
             for start, _ in floor.hours.line(spell.on, step.needs).windows(floor.clock, expected)[:1]:
                 floor.warnings.append(
                     f"Job {spell.job.id} cannot pause at {spell.job.name_of(step.id)}, but will not be done when "
@@ -234,15 +239,21 @@ class Sweep:
         floor, expected = self._floor, expected_end(self._floor, spell)
         time = floor.time_at(spell.step, spell.on, FOREVER, spell.planned_time)
         line = working_hours(floor, spell)
-        left = floor.hours.usual_time(line, spell.on, cut, expected) if expected > cut else time / 10
+        if expected > HORIZON:
+            since, to_do = work_left(floor, spell)
+            left = to_do - floor.hours.usual_time(line, spell.on, since, cut)
+        else:
+            left = floor.hours.usual_time(line, spell.on, cut, expected) if expected > cut else time / 10
         return 1 - floor.done(spell.step.key) - left / time if time else 0
 
     def _complete(self, spell: Spell, end: int, overdue: bool = False) -> None:
         floor, step, start = self._floor, spell.step, min(spell.begins, end)
         if spell.fate == "rework":
             return self._set_aside(spell, end, "rework")
-        if end > HORIZON:
-            raise refuse("remaining", "the operation would end beyond the horizon", **spell.job.about(step.id))
+        if end > HORIZON:  # it can never end, so it is broken off, as it may have been before
+            known = (run.end for run in floor.previous.earlier_runs if run[:4] == (*step.key, spell.on, start))
+            cut = max(spell.last, next(known, floor.clock))
+            return self._set_aside(spell, cut, "partial" if step.resumable else "stop")
         was, line = floor.planned.get(step.key), floor.hours.line(spell.on, step.needs)
         setup_start = was.setup_start if was and (was.machine, was.start) == (spell.on, start) else None
         evidence = Evidence(spell.machine is not None, spell.start is not None, spell.end is not None, True, overdue)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import pytest
 
 from tests.solver.audit import options, past, rules
-from tests.solver.audit.books import MINUTE
+from tests.solver.audit.books import DAY, MINUTE
 from tests.solver.audit.facts import Facts
-from tests.solver.audit.hours import joined
+from tests.solver.audit.hours import joined, without
 from tests.solver.audit.instructions import check_instructions
 from tests.solver.audit.memory import Memory
 from tests.solver.audit.objective import objective
@@ -28,7 +28,7 @@ class Hit(NamedTuple):
 class Auditor:
     def __init__(self, shop, first, now=None):
         self._shop, self._events, self.facts, self.reply, self._memory = shop, [], Facts(shop), None, Memory()
-        self.stops, self._forgotten, self._has_forgotten, self._ignored = {}, 0, set(), set()
+        self.stops, self._forgotten, self._has_forgotten, self._ignored = {}, 0, set(), {}
         self._repairs = set()
         reply, books = self._read(first), self.books
         assert first["revision"] == 1 and reply.clock == (max(0, self._wall_clock(now)) if shop.get("live") else 0)
@@ -117,7 +117,7 @@ class Auditor:
         if not self._is_live:
             assert self.books.ticks(raw["at"]) == max([0, *(at for _, at, _ in self._events)])
         self._forgotten = min(self._forgotten, self.books.ticks(raw["at"]) - self.books.keep_finished)
-        self._memory.rewind(self.facts, raw)
+        self._memory.rewind(self.facts, self.reply, raw)
         reply = self._read(raw)
         assert all(move["reason"] in {f"event {name} was taken back" for name in ids} for move in raw["moves"])
         self.facts.pins = {key: pin for key, pin in self.facts.pins.items() if key in reply.pins}
@@ -138,21 +138,33 @@ class Auditor:
             is_ignored |= f"{asset[1]} is known to have worked" in " ".join(raw["warnings"])
             repairs = {(asset, each) for each in facts.notices[asset] if each[1] == "repaired"}
             if is_ignored and asset in self._has_forgotten:
-                self._ignored |= repairs - self._repairs
+                self._ignored |= dict.fromkeys(repairs - self._repairs, self._forgotten)
             self._repairs |= repairs
             notices = [
-                *(each for each in facts.notices[asset] if (asset, each) not in self._ignored),
+                *(
+                    (*each[:2], self._ignored.get((asset, each), -inf), 0) if each[1] == "repaired" else each
+                    for each in facts.notices[asset]
+                ),
                 *((at, "worked", at, at) for at in worked[asset]),
             ]
             self.stops[asset] = stops = stops_from(notices, books.waits_for_reports)
             for stop in stops:
                 if stop.is_open and stop.end <= clock:
                     stop.end = self._new_estimate(stop, clock)
-            shown = [end for *named, end in listed if tuple(named) == asset]
+            shown = [
+                (books.ticks(entry["start"]), end) for (*named, end), entry in listed.items() if tuple(named) == asset
+            ]
             windows = joined((max(0, stop.start), stop.end) for stop in stops)
-            facts.hours.stops[asset] = [(a, b) for a, b in windows if b >= self._forgotten or b in shown]
+            # Of the time that the shop may have forgotten, a reply need not list every stop, but can make none up.
+            assert not without(joined(shown), windows), f"{asset[1]} was not down then"
+            facts.hours.stops[asset] = joined([*shown, *_from(self._forgotten, windows)])
             ends = {end for *named, end in listed if tuple(named) == asset and listed[*named, end].get("open")}
             assert len(ends) == any(stop.is_open for stop in stops), f"whether {asset[1]} awaits its repair"
+        facts.hours.forgotten = [
+            each
+            for each in facts.hours.overtime
+            if each[2] < min(self._forgotten, clock - DAY) and not _is_listed(books, each, raw)
+        ]
         reply = Reply(facts, raw)
         since = min([clock, *(run.start for run in reply.runs)])
         self._forgotten = max(self._forgotten, min(since, clock - books.keep_finished))
@@ -277,6 +289,14 @@ class Auditor:
         for move in () if is_rewound else raw["moves"]:
             Move(facts, reply, before, (move["job"], move["step"]), set_up).check(move["reason"])
         self.reply = reply
+
+
+def _is_listed(books, overtime, raw):
+    (kind, name), *span = overtime
+    return any(
+        each.get(kind) == name and [books.ticks(each["start"]), books.ticks(each["end"])] == span
+        for each in raw["overtime"]
+    )
 
 
 def _from(since, windows):

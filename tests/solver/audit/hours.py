@@ -36,7 +36,8 @@ class Hours:
     def __init__(self, books):
         self._books, self._shifts = books, {}
         self.stops, self.speeds = defaultdict(list), defaultdict(list)
-        self.overtime = []
+        self.overtime, self.forgotten = [], []
+        """The second has the overtime that is so old that the shop no longer knows it."""
 
     def shifts(self, asset, start, end):
         """The asset's working hours, stops aside."""
@@ -50,7 +51,8 @@ class Hours:
             if name:
                 days = range(low // DAY - 2, high // DAY + 2)
                 own = [shift for day in days for shift in self._shifts_of(shop["calendars"][name], day)]
-                own += [(a, b) for who, a, b in self.overtime if who in (asset, ("calendar", name))]
+                known = (each for each in self.overtime if each not in self.forgotten)
+                own += [(a, b) for who, a, b in known if who in (asset, ("calendar", name))]
             stretches += [(max(a, low), min(b, high)) for a, b in own]
         return joined(stretches)
 

@@ -14,7 +14,7 @@ class Memory:
         """By job that has left: the assets on which it was at work, and when."""
         self._marks = defaultdict(list)
         """By machine: `(time, family, is_sure)` for each retired run, setup and change of master data."""
-        self._last_shown = {}
+        self._last_shown, self._left = {}, {}
         self._families = {}
         """Of each earlier run, as its job's may change."""
 
@@ -52,18 +52,23 @@ class Memory:
     def _let_go(self, facts, job, runs):
         for run in runs:
             self._marks[run.machine].append((run.end, self._families.get(run[:4], facts.books.family(job)), True))
-            if not facts.books.waits_for_reports:
-                self._worked[job].append((("machine", run.machine), run.end - 1))
-        self._worked[job] += _sightings(facts, runs, job)
+        self._worked[job] += _work_of(facts, job, runs, facts.hours.stops)
+        self._left[job] = runs
         facts.forget(job)
 
-    def rewind(self, facts, raw):
+    def rewind(self, facts, before, raw):
         """After a retraction, a job that the reply lacks has left, and no setup is certain."""
         listed = {entry["job"] for name in ("operations", "scrapped", "partial", "held") for entry in raw[name]}
+        stops = defaultdict(list)
+        for entry in raw["downtime"]:
+            stops["machine", entry["machine"]].append([facts.books.ticks(entry[edge]) for edge in ("start", "end")])
         for job in facts.books.jobs.keys() - listed:
+            runs = self._left.setdefault(job, [run for run in before.runs if run.job == job])
+            self._worked[job] = _work_of(facts, job, runs, stops)
             facts.forget(job)
         for job in listed:
             self._worked.pop(job, None)
+            self._left.pop(job, None)
         families = {
             None,
             *(family for marks in self._marks.values() for _, family, _ in marks),
@@ -80,6 +85,10 @@ class Memory:
             Op(row["job"], row["step"], row["machine"], ticks(row["start"]), ticks(row["end"]), row.get("set"))
             for row in rows
         ]
+        # Of an operation that has been set aside, the place that is planned for the rest says nothing.
+        aside, clock = {run.key for run in runs if run.set is None}, ticks(raw["at"])
+        rests = [run for run in runs if run.set in ("full", "parallel") or run.start > clock]
+        runs = [run for run in runs if run.key not in aside or run not in rests]
         runs += [run for run in before.runs if run.job in raw["retired"]] if before else []
         # A run that was held as it began is not listed, so it is where its operation was last shown.
         listed = {run.key for run in runs}
@@ -127,6 +136,13 @@ class Memory:
             if last is None and states[name]:
                 states[name].add((0, UNKNOWN))
         return states
+
+
+def _work_of(facts, job, runs, stops):
+    """What was only assumed shows no work at a time at which its machine is known to have been down."""
+    ends = [] if facts.books.waits_for_reports else [(("machine", run.machine), run.end - 1) for run in runs]
+    ends = [(asset, at) for asset, at in ends if not any(a <= at < b for a, b in stops[asset])]
+    return [*ends, *_sightings(facts, runs, job)]
 
 
 def _sightings(facts, runs, job=None):

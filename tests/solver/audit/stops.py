@@ -33,20 +33,23 @@ def stops_from(notices, waits_for_reports):
         elif kind == "unplanned":
             stops = [stop for stop in stops if stop.kind != "planned" or stop.start < at]
         elif kind == "repaired":
-            _repair(stops, at, worked)
+            _repair(stops, at, worked, start)
         else:
             worked.append(at)
             _end([stop for stop in awaited if stop.told + MINUTE < at], at)
     return stops
 
 
-def _repair(stops, at, worked):
+def _repair(stops, at, worked, forgotten):
+    """The shop no longer knew of the stops that had ended before `forgotten`."""
     begun = [stop for stop in stops if stop.start < at or (stop.start == at and stop.kind == "breakdown")]
     unended = [stop for stop in begun if not stop.is_ended]
     failures = [stop for stop in unended if stop.kind == "breakdown"]
     failures = [stop for stop in failures if stop.is_open or all(other.start <= stop.end for other in begun)]
     meant = failures or [stop for stop in unended if at <= stop.end] or begun
     last = max(meant, key=attrgetter("end"), default=None)
+    if last and last.end < forgotten and not last.is_open:
+        return
     if last and not last.is_ended and (last.is_open or not any(last.end <= time < at - MINUTE for time in worked)):
         for stop in meant:
             _end([stop], at if stop is last else min(stop.end, at))

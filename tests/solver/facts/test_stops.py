@@ -2,6 +2,7 @@
 
 import pytest
 
+from flowmend.model.stops import StopLog
 from tests.solver.facts.shops import (
     DAY_SHIFT,
     TRACKINGS,
@@ -127,3 +128,18 @@ def test_overtime_does_not_end_a_breakdown():
     log = played(shop_of({"A": {"cut-1": 540}}, **DAY_SHIFT), down(470, duration=60))
     log.post(event("overtime", 475, machine="cut-1", start=480, end=700))
     assert log.place("A")[2] == 600
+
+
+@pytest.mark.parametrize("tracking", ["plan", "reports"])
+def test_a_report_reads_no_stops_again_and_passes_on_what_it_leaves_alone(tracking, monkeypatch):
+    old = [{"machine": "cut-2", "start": 10 * n, "end": 10 * n + 5} for n in range(20)]
+    shop = queue(twin=True, tracking=tracking, downtime=old, overtime=old, keep_finished=1)
+    log = played(shop, start("A", 0), report("A", 2990, remaining=90), down(3000, "cut-2", duration=100))
+    monkeypatch.setattr(StopLog, "__init__", lambda *_: pytest.fail("the stops were read"))
+    log.post(report("A", 3001, remaining=80))
+    before, after = (plan._state for plan in log.plans[-2:])
+    assert after.stops is before.stops and len(after.stops) == 21
+    assert [name for name, part in vars(before.facts).items() if part is not getattr(after.facts, name)] in (
+        ["reports"],
+        ["reports", "cancelled"],
+    )

@@ -1,0 +1,68 @@
+"""Work that has begun and can never end is broken off at the clock."""
+
+import pytest
+
+import flowmend
+from flowmend.events.posting import record_events
+from flowmend.past import settle
+from tests.solver.facts.shops import TRACKINGS, patch, played, report, start
+from tests.solver.plants import daily, event
+from tests.solver.stories import NOW
+
+MINUTE, YEAR = 60_000_000, 525_600
+
+
+def grinding(tracking, resumable=True, time=60):
+    """A is planned on cut-1 from 0, which is 06:00. Only cut-2 works in the evening."""
+    return {
+        "origin": "2027-01-04T06:00:00Z",
+        "tracking": tracking,
+        "calendars": {"day": daily(("06:00", "14:00")), "late": daily(("14:00", "22:00"))},
+        "stages": [{"id": "cut", "resumable": resumable}],
+        "machines": [
+            {"id": "cut-1", "factory": "f", "stage": "cut", "calendar": "day"},
+            {"id": "cut-2", "factory": "f", "stage": "cut", "calendar": "late"},
+        ],
+        "resources": [{"id": "grinder"}],
+        "jobs": [{"id": "A", "steps": [{"id": "10", "stage": "cut", "time": time, "needs": ["grinder"]}]}],
+        "schedule": [{"job": "A", "stage": "cut", "machine": "cut-1", "start": 0, "end": time}],
+    }
+
+
+def settled(log, *events):
+    return settle(record_events(log.plan._state, flowmend.load_events(events), NOW))
+
+
+def set_aside(floor):
+    assert not floor.begun
+    return [(run.machine, run.start / MINUTE, run.end / MINUTE, run.fate, run.share) for run in floor.earlier_runs]
+
+
+BEGUN = [
+    ("plan", []),
+    *((tracking, [start("A", 0)]) for tracking in TRACKINGS),
+    ("reports", [report("A", 5, start=0, remaining=55)]),
+]
+
+
+@pytest.mark.parametrize(("tracking", "posts"), BEGUN)
+@pytest.mark.parametrize(("resumable", "fate"), [(True, ("partial", 0.25)), (False, ("stop", 0))])
+def test_when_its_machine_and_its_resource_no_longer_meet(tracking, posts, resumable, fate):
+    floor = settled(
+        played(grinding(tracking, resumable), *posts), patch(15, resources=[{"id": "grinder", "calendar": "late"}])
+    )
+    assert set_aside(floor) == [("cut-1", 0, 15, *fate)]
+
+
+@pytest.mark.parametrize(("tracking", "posts"), BEGUN)
+def test_after_a_stop_that_lasts_until_the_horizon(tracking, posts):
+    stop = event("breakdown", 15, machine="cut-1", until=100 * YEAR - 1)
+    assert set_aside(settled(played(grinding(tracking), *posts), stop)) == [("cut-1", 0, 15, "partial", 0.25)]
+
+
+@pytest.mark.parametrize(("tracking", "posts"), BEGUN[:3])
+def test_after_a_slowdown(tracking, posts):
+    shop = grinding(tracking, time=YEAR)
+    del shop["machines"][0]["calendar"]
+    slowdown = event("slowdown", YEAR / 4, machine="cut-1", factor=1000)
+    assert set_aside(settled(played(shop, *posts), slowdown)) == [("cut-1", 0, YEAR / 4, "partial", 0.25)]
