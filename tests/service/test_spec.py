@@ -2,6 +2,7 @@ import json
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 from tests.processes import clean_env
@@ -13,6 +14,11 @@ SPEC = ROOT / "openapi" / "openapi.json"
 
 def test_the_committed_spec_is_the_one_that_is_served(api):
     assert api.get("/openapi.json").json() == json.loads(SPEC.read_bytes()), "run `make openapi`"
+
+
+def test_the_service_names_the_version_of_its_package(api):
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert api.get("/openapi.json").json()["info"]["version"] == version
 
 
 def test_the_examples_are_what_the_service_answers(api):

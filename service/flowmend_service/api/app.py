@@ -1,14 +1,13 @@
 """Puts the routes together."""
 
 from functools import cache
-from importlib.metadata import version
 
 from fastapi import Depends, FastAPI
 from fastapi.responses import JSONResponse
 from fastapi_swagger import patch_fastapi
 from starlette.types import ASGIApp
 
-from flowmend_service import board
+from flowmend_service import __version__, board
 from flowmend_service.api import events, health, machines, schedules, sheets, shops, spec, stream
 from flowmend_service.api.context import Service
 from flowmend_service.api.gate import Gate
@@ -19,7 +18,7 @@ from flowmend_service.api.queries import check_names
 def routes() -> FastAPI:
     app = FastAPI(
         title="Flowmend",
-        version=version("flowmend"),
+        version=__version__,
         description="Post what happened on the shop floor, and get the best revised schedule within a time budget.",
         openapi_url=None,
         docs_url=None,

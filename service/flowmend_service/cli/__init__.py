@@ -10,6 +10,7 @@ import typer
 from typer.core import TyperGroup
 from typer.models import CommandInfo
 
+from flowmend_service import __version__
 from flowmend_service.cli import direct, loadtest, operate, remote, solve
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -21,9 +22,7 @@ loadtest.register(app)
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        typer.echo(f"flowmend {version('flowmend')}")
+        typer.echo(f"flowmend {__version__}")
         raise typer.Exit
 
 
