@@ -77,6 +77,7 @@ class _Narrowing:
         machines = [machine for name, machine in self._machines.items() if here({"machine": name})]
         calendars = {machine.get("calendar") for machine in machines}
         needed = {name for each in lists["operations"] + machines for name in each.get("needs", ())}
+        steps_here = {_key(run) for run in lists["operations"] + lists["partial"]}
         lists |= {
             "moves": [move for move in moves if self._wanted(move["job"])],
             "instructions": instructions,
@@ -85,6 +86,12 @@ class _Narrowing:
                 held
                 for held in revision.get("held", ())
                 if held["job"] in jobs or (held["job"] in told_of and self._wanted(held["job"]))
+            ],
+            "unplanned": [each for each in revision.get("unplanned", ()) if each["job"] in jobs],
+            "violations": [
+                each
+                for each in revision.get("violations", ())
+                if each["job"] in jobs and (self._is_everywhere or _key(each) in steps_here)
             ],
             "downtime": list(filter(here, revision["downtime"])),
             "slowdowns": list(filter(here, revision.get("slowdowns", ()))),

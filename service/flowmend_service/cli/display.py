@@ -53,6 +53,7 @@ def show_outcome(console: Console, revision: Revision, before: Revision | None =
         ["objective" if term == "value" else term, *(values[term] for values in columns.values())] for term in terms
     ]
     console.print(table(None, ["", *columns], rows))
+    _show_unplanned(console, revision)
     _show_instructions(console, revision)
     _show_moves(console, revision)
     _show_late_jobs(console, revision)
@@ -69,7 +70,13 @@ def show_operations(console: Console, revision: Revision) -> None:
 
 def one_line(revision: Revision) -> str:
     objective, moves = revision["objective"], len(revision["moves"])
-    return f"{_cause(revision)}: {moves} moved, makespan {number(objective['makespan'])}"
+    line = f"{_cause(revision)}: {moves} moved, makespan {number(objective['makespan'])}"
+    return line + (f", {len(unplanned):,} not planned" if (unplanned := _listed(revision, "unplanned")) else "")
+
+
+def _listed(revision: Mapping[str, Any], name: str) -> Sequence[Mapping[str, Any]]:
+    """A list that the revisions of earlier releases lack."""
+    return list(revision.get(name, ()))
 
 
 def _cause(revision: Revision) -> str:
@@ -91,6 +98,17 @@ def _headline(revision: Revision) -> str:
         line += f"\n{1 - value / baseline:.1%} better than the plain right shift"
         line += f" ({search['algorithm']}, {search['seconds']:.2f} s)"
     return line
+
+
+def _show_unplanned(console: Console, revision: Revision) -> None:
+    """The work that has no place, and the rules that the facts have broken."""
+    if unplanned := _listed(revision, "unplanned"):
+        rows = ([each["job"], each["step"], each["reason"]] for each in unplanned[:JOBS_SHOWN])
+        console.print(table(_count("Not planned", len(unplanned), JOBS_SHOWN), ["job", "step", "why"], rows))
+    if broken := _listed(revision, "violations"):
+        rows = ([each["job"], each["step"], each["rule"], each["by"]] for each in broken[:JOBS_SHOWN])
+        headings = ["job", "step", "rule", f"by {revision['time_unit']}s"]
+        console.print(table(_count("Rules broken", len(broken), JOBS_SHOWN), headings, rows))
 
 
 def _show_instructions(console: Console, revision: Revision) -> None:

@@ -2,14 +2,15 @@
 
 import { some } from "./words.js";
 
-/** The orders that `schedule` makes late, makes later still, and brings back on time, against `base`. */
+/** The orders that `schedule` makes late or later still, leaves without a place, and saves, against `base`. */
 export function lateness(schedule, base) {
   const was = (job) => base.jobs.get(job.id);
   const noticeable = schedule.clock.unit === "second" ? 1 : 60_000 / schedule.clock.unitMs;
-  const isSaved = (job) => job && !job.late && !job.cancelled && job.hold?.until !== null;
+  const isSaved = (job) => job && !job.late && !job.cancelled && !job.unplanned && job.hold?.until !== null;
   return {
     newly: schedule.late.filter((job) => was(job)?.late === false),
     worse: schedule.late.filter((job) => was(job)?.late && job.tardiness - was(job).tardiness >= noticeable),
+    stranded: schedule.unplanned.filter((job) => !was(job)?.unplanned),
     saved: base.late.map(({ id }) => schedule.jobs.get(id)).filter(isSaved),
   };
 }
@@ -29,15 +30,17 @@ export function verdict(schedule, base) {
       text: `${job.id} can be promised for ${clock.fullTime(end)}${missed}.`,
     };
   };
-  const { newly, worse, saved } = lateness(schedule, base);
+  const { newly, worse, stranded, saved } = lateness(schedule, base);
+  const isHarmless = !newly.length && !worse.length && !stranded.length;
   const transfers = schedule.instructions.filter(({ kind }) => kind === "transfer").map(({ next }) => next.job);
   const by = (jobs, length) => some(jobs.map((job) => `${job.id} (${length(job)})`));
   const more = (job) => `+${clock.duration(job.lateBy - base.jobs.get(job.id).lateBy)}`;
   return [
-    ...added.filter(Boolean).map(promise),
+    ...added.filter((job) => job && !job.unplanned).map(promise),
+    stranded.length && { tone: "bad", text: `Cannot be planned: ${some(stranded.map((job) => job.id))}.` },
     newly.length && { tone: "bad", text: `Makes late: ${by(newly, (job) => clock.duration(job.lateBy))}.` },
     worse.length && { tone: "bad", text: `Later still: ${by(worse, more)}.` },
-    !newly.length && !worse.length && { tone: "good", text: `Makes no ${added.length ? "other " : ""}order late.` },
+    isHarmless && { tone: "good", text: `Makes no ${added.length ? "other " : ""}order late.` },
     saved.length && { tone: "good", text: `Back on time: ${some(saved.map((job) => job.id))}.` },
     transfers.length && { tone: "warn", text: `To another factory: ${some(transfers)}.` },
   ].filter(Boolean);

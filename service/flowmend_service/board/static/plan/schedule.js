@@ -6,8 +6,9 @@ import { Row, byStart, without } from "./rows.js";
 
 const collator = new Intl.Collator("en", { numeric: true });
 const NONE = Object.freeze([]);
-// Revisions stored in format 1 lack these.
-const LATER_FIELDS = ["held", "partial", "instructions", "slowdowns", "overtime", "resources", "resource_downtime"];
+// Revisions that earlier releases stored lack these.
+const LATER_FIELDS =
+  "held partial instructions slowdowns overtime resources resource_downtime unplanned violations".split(" ");
 
 /** Names an operation, or a move, pin or run of it. In format 1 a step is known by its stage. */
 const keyOf = ({ job, step, stage }) => `${job.id ?? job}\n${step ?? stage}`;
@@ -27,6 +28,11 @@ export class Schedule {
     this.#readRows(given);
     this.#readOperations(given);
     this.holds = given.held.filter(({ job }) => this.jobs.has(job)).map((hold) => this.#readHold(hold));
+    const withJob = (each) => ({ ...each, job: this.jobs.get(each.job) ?? readJob({ id: each.job }) });
+    this.violations = given.violations.map(withJob);
+    const unplanned = given.unplanned.map(withJob);
+    for (const each of unplanned) each.job.unplaced.push(each);
+    this.unplanned = [...new Set(unplanned.map(({ job }) => job))];
 
     this.rows = inFlowOrder([...this.#machines.values()], shop.stages);
     this.resources = [...this.#resources.values()];
@@ -150,7 +156,14 @@ export class Schedule {
   }
 }
 
-const readJob = (job) => ({ ...job, colour: jobColour(job.id), late: job.tardiness > 0, hold: null, operations: [] });
+const readJob = (job) => ({
+  ...job,
+  colour: jobColour(job.id),
+  late: job.tardiness > 0,
+  hold: null,
+  operations: [],
+  unplaced: [], // its steps that have no place, each with the reason
+});
 
 function inFlowOrder(rows, stages) {
   const factories = [...new Set(rows.map((row) => row.factory))];

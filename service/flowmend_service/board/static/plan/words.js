@@ -130,6 +130,7 @@ export function describeHold({ until, waits_for }, clock) {
 
 export function describeDue(job, clock) {
   if (job.cancelled) return "cancelled";
+  if (job.unplanned) return "not planned" + (job.due === null ? "" : `, due ${clock.time(job.due)}`);
   if (job.hold?.until === null)
     return describeHold(job.hold, clock) + (job.due === null ? "" : `, due ${clock.time(job.due)}`);
   if (job.due === null) return "no due date";

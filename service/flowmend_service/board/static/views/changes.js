@@ -20,7 +20,8 @@ import {
 } from "../plan/words.js";
 import { shown, state, update, watch, watchShown } from "../state.js";
 
-const FIRST = { overdue: 5, held: 5, late: 5, machine: 12, time: 6 }; // entries of each list before "Show more"
+// The entries of each list before "Show more".
+const FIRST = { unplanned: 5, broken: 5, overdue: 5, held: 5, late: 5, machine: 12, time: 6 };
 const CARRIED_OVER = ["makespan", "energy", "tardiness", "flow_time"]; // the other terms measure one revision's change
 let limits = { ...FIRST };
 const opened = new Set();
@@ -147,10 +148,20 @@ function attention(schedule) {
       job.id,
       job.family && ` ${job.family}`,
       by,
-      `due ${clock.time(job.due)}, ends ${clock.time(job.end)}`,
+      `due ${clock.time(job.due)}, ${job.unplanned ? "not planned" : `ends ${clock.time(job.end)}`}`,
     );
   };
+  const unplanned = (job) => {
+    const [{ step, reason }] = job.unplaced;
+    return entry(job, `unplanned ${job.id}`, ` from ${step} on`, null, plain(reason, schedule), acting(openOrder, job));
+  };
+  const broken = ({ job, step, rule, by }) => {
+    const amount = h("span.bad", `by ${clock.duration(by)}`);
+    return entry(job, `broken ${job.id} ${step} ${rule}`, ` at ${step}`, amount, rule.replaceAll("_", " "));
+  };
   return [
+    list("unplanned", "Not planned", schedule.unplanned, unplanned),
+    list("broken", "Rules broken", schedule.violations, broken),
     list("overdue", "Reports overdue", schedule.overdue, overdue),
     list("held", "On hold", schedule.holds, held),
     list("late", "Late orders", schedule.late, late),
@@ -204,6 +215,8 @@ function renderJob(schedule) {
       why && h("tr.why", h("td", { colSpan: 3 }, why)),
     ];
   });
+  for (const { step, reason } of job.unplaced)
+    steps.push(h("tr", h("td", step), h("td.bad", { colSpan: 2 }, `Not planned: ${plain(reason, schedule)}`)));
   const stop = h("button", { onclick: () => update({ job: null }), "data-key": "stop" }, "Show all");
   fill(
     $("job"),

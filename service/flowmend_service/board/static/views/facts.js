@@ -40,7 +40,7 @@ export function operationFacts(schedule, operation) {
     Setup: setup.length > 0 && `${clock.duration(total(setup))} from ${clock.time(operation.from)}`,
     Needs: operation.needs.join(", "),
     Family: job.family,
-    Order: h(job.late ? "span.bad" : "span", isPlanned && `ends ${clock.time(job.end)}, `, describeDue(job, clock)),
+    Order: h(job.late ? "span.bad" : "span", isPlanned && !job.unplanned && `ends ${clock.time(job.end)}, `, describeDue(job, clock)),
     Hold: isPlanned && job.hold && describeHold(job.hold, clock),
     Was: move && `${move.from.machine}, ${clock.span(move.from.start, move.from.end)}`,
     Why: move && plain(move.reason, schedule),

@@ -14,7 +14,7 @@ const tally = (title, names) =>
   card(title, number(names.length), names.length ? h("p.bad", some(names, 3)) : h("p.muted", "none"));
 
 function render(schedule) {
-  const { clock, jobs, late, holds, overdue } = schedule;
+  const { clock, jobs, late, holds, overdue, unplanned } = schedule;
   const { objective, baseline } = schedule.revision;
   const savings = {
     makespan: clock.between(objective.makespan, baseline.makespan),
@@ -62,12 +62,18 @@ function render(schedule) {
         "Reports overdue",
         overdue.map(({ machine }) => machine),
       ),
+    unplanned.length > 0 &&
+      tally(
+        "Not planned",
+        unplanned.map(({ id }) => id),
+      ),
     holds.length > 0 &&
       tally(
         "On hold",
         holds.map(({ id }) => id),
       ),
     objective.energy > 0 &&
+      !unplanned.length &&
       !(schedule.byReports && holds.length) &&
       term("energy", number, ["less", "more"], `power × ${clock.unit}s`),
   );

@@ -61,7 +61,9 @@ function measures({ clock, shop }, base) {
   const promise =
     (id) =>
     ({ jobs }) =>
-      jobs.has(id) && !base.jobs.has(id) ? [jobs.get(id).end, clock.time(clock.roundUp(jobs.get(id).end))] : [NaN, "–"];
+      jobs.has(id) && !base.jobs.has(id) && !jobs.get(id).unplanned
+        ? [jobs.get(id).end, clock.time(clock.roundUp(jobs.get(id).end))]
+        : [NaN, "–"];
   return [
     ...[...new Set(added)].map((id) => [`${id} can be promised for`, promise(id)]),
     ["Late orders", ({ late }) => [late.length, number(late.length)]],
