@@ -44,7 +44,7 @@ class Settings(BaseSettings):
     retract_hours: float = Field(24, ge=0)
 
     max_body_bytes: int = Field(64 * 2**20, ge=1024)
-    max_queued: int = Field(1000, ge=1)
+    max_queued: int = Field(10_000, ge=1)
     grace_seconds: float = Field(30, ge=0)
 
     log_format: Literal["auto", "json", "text"] = "auto"

@@ -4,6 +4,7 @@ import uuid
 from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import islice
 
+import httpx
 import pytest
 
 import flowmend
@@ -18,6 +19,13 @@ SHIFT = {"algorithm": "right-shift"}
 
 def test_the_public_names_stay():
     assert flowmend_service.client.__all__ == ["Client", "ClientError", "Refused", "SolveOptions", "Unavailable"]
+
+
+def test_a_minimal_post_asks_for_only_what_has_changed(client, shop, service_url):
+    event = BREAKDOWN | {"id": "e"}
+    change = client.post_minimal(shop, event, **SHIFT)
+    again = httpx.post(f"{service_url}/v1/shops/{shop}/events", json=event, headers={"Prefer": "return=minimal"})
+    assert (change["revision"], change) == (2, again.json())
 
 
 def test_a_posted_breakdown_comes_back_repaired_and_can_be_read_again(client, shop):

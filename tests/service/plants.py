@@ -51,6 +51,16 @@ def breakdown(at=1, machine="m0-0", duration=50, **more):
     return {"type": "breakdown", "machine": machine, "at": at, "duration": duration, **more}
 
 
+def reports_of(operations):
+    """What a floor reports that works exactly to this plan, in order of time."""
+    reports = [
+        {"type": "progress", "at": op[edge], edge: op[edge]} | {name: op[name] for name in ("job", "stage", "machine")}
+        for op in operations
+        for edge in ("start", "end")
+    ]
+    return sorted(reports, key=lambda report: (report["at"], "start" in report))
+
+
 def retract(name, **more):
     return {"type": "retract", "event": name, **more}
 

@@ -1,15 +1,17 @@
 """Backups, retention, and what earlier releases stored."""
 
 import json
+import re
 import shutil
 import zipfile
 
 import pytest
 
+from flowmend_service.store.blocks import BLOCK
 from flowmend_service.store.codec import FORMAT
 from flowmend_service.store.keys import shop_keys
-from tests.processes import run_flowmend
-from tests.service.calls import connect, make, pages, problem, settled, stream
+from tests.processes import run_flowmend, until
+from tests.service.calls import connect, make, pages, post, problem, settled, stream
 from tests.service.plants import ASYNC, BREAKDOWN, SHIFT, places, retract
 from tests.service.stored import FOLDER, everything
 
@@ -62,6 +64,27 @@ def test_a_backup_of_any_release_restores(servers, tmp_path, release):
         check_release(api, release)
 
 
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_a_block_that_an_earlier_release_began_is_sealed_backed_up_and_gone_back_into(servers, tmp_path, release):
+    store = servers.redis()
+    env, file, shop = {"FLOWMEND_REDIS_URL": store.url}, tmp_path / "backup.zip", "/v1/shops/plant"
+    succeeds("restore", release / "backup.zip", "--shop", "plant", env=env)
+    with connect(servers.serve(env=env).url) as api, store.client() as client:
+        old = api.get(f"{shop}/schedule").json()
+        revisions = [api.get(f"{shop}/revisions/{number}").json() for number in range(1, old["revision"] + 1)]
+        for minute in range(1, 2 * BLOCK + 2 - old["revision"]):
+            revisions.append(post(api, shop, {"type": "tick", "at": old["at"] + minute, "id": f"new{minute}"}))
+        until(lambda: client.hget(shop_keys("plant").head, "sealed") == b"%d" % (2 * BLOCK))
+    ended = run_flowmend("backup", file, env=env)
+    assert (ended.returncode, ended.stderr) == (0, "")
+    succeeds("restore", file, "--data-dir", tmp_path / "copy")
+    with connect(servers.serve("--data-dir", tmp_path / "copy").url) as api:
+        assert [api.get(f"{shop}/revisions/{each['revision']}").json() for each in revisions] == revisions
+        last = old["revision"] - (0 if release.name == "format-1" else 3)
+        later = [retract(entry["id"]) for entry in pages(api, f"{shop}/events") if entry["revision"] > last]
+        assert places(post(api, shop, later)) == places(revisions[last - 1])
+
+
 def test_a_store_of_format_1_is_backed_up_whole_before_anything_has_touched_it(servers, tmp_path):
     shutil.unpack_archive(RELEASES[0] / "data-folder.zip", tmp_path / "old")
     (tmp_path / "old" / "flowmend.lock").touch()
@@ -104,7 +127,7 @@ def test_a_damaged_or_newer_backup_is_refused_whole(servers, tmp_path):
     for content, cause in [
         (whole.read_bytes()[:-100], "not a whole Flowmend backup"),
         (rewritten(lambda name, raw: b"" if name == "1/log.jsonl" else raw), "has 0 entries"),
-        (rewritten(lambda _, raw: raw.replace(b'"format": %d' % FORMAT, b'"format": 99')), "upgrade Flowmend"),
+        (rewritten(lambda _, raw: re.sub(rb'"format": \d', b'"format": 99', raw)), "upgrade Flowmend"),
         (rewritten(lambda name, raw: raw[:-9] if name.startswith("1/states/") else raw), "damaged"),
     ]:
         (tmp_path / "bad.zip").write_bytes(content)

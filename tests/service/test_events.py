@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.service.calls import make, pages, problem, settled
+from tests.service.calls import make, pages, post, problem, settled
 from tests.service.plants import ASYNC, BREAKDOWN, SHIFT, breakdown, random_shop
 
 RUSH = {"type": "job_added", "at": 1, "job": {"id": "rush", "times": {"m0-0": 5}}}
@@ -61,6 +61,16 @@ def test_a_retry_gets_the_first_reply_and_other_content_is_refused(any_api, fiel
     assert any_api.get(shop).json()["revision"] == 3
 
 
+def test_the_events_of_an_array_keep_their_own_dates_also_when_one_is_taken_back(api):
+    def stops(revision):
+        return {stop["machine"]: stop["start"] for stop in revision["downtime"]}
+
+    shop, undated = make(api), {"type": "breakdown", "machine": "weld-1", "duration": 20}
+    revision = post(api, shop, [BREAKDOWN | {"id": "first"}, BREAKDOWN | {"machine": "cut-2", "at": 2}, undated])
+    assert (revision["revision"], stops(revision)) == (2, {"cut-1": 4, "cut-2": 2, "weld-1": 4})
+    assert stops(post(api, shop, {"type": "retract", "event": "first"})) == {"cut-2": 2, "weld-1": 4}
+
+
 def test_a_retry_is_not_refused_for_what_its_first_try_did(api):
     shop = make(api, random_shop(5))
     replies = [api.post(f"{shop}/events", json=RUSH | {"id": "e"}, params=SHIFT) for _ in range(2)]
@@ -110,7 +120,7 @@ def test_a_dry_run_changes_nothing_and_what_is_applied_is_no_worse(any_api):
         (BREAKDOWN | {"durration": 1}, {}, "durration"),
         (BREAKDOWN | {"id": ".."}, {}, "id"),
         ([BREAKDOWN | {"id": "same"}] * 2, {}, "same"),
-        ([BREAKDOWN, BREAKDOWN | {"at": 5}], {}, "at"),
+        ([BREAKDOWN, BREAKDOWN | {"at": "soon"}], {}, "[1].at"),
         ([], {}, "events"),
         ("/etc/hostname", {}, "event"),
         (BREAKDOWN, {"dryrun": True}, "dryrun"),

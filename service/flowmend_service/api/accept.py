@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from fastapi import Request
 from redis.exceptions import RedisError
@@ -12,8 +12,9 @@ import flowmend
 from flowmend.errors import refuse
 from flowmend_service.api.cloudevents import Envelope
 from flowmend_service.api.context import service_of
+from flowmend_service.api.headers import preferences
 from flowmend_service.api.parameters import MAX_NUMBER, SolveQuery, check_id
-from flowmend_service.api.replies import check_match
+from flowmend_service.api.replies import check_match, seconds_to_write
 from flowmend_service.api.solving import received_at, spent_by, stamp
 from flowmend_service.errors import Stale
 from flowmend_service.store import Store
@@ -22,11 +23,14 @@ from flowmend_service.store.records import Entry, Head, Json, new_token
 from flowmend_service.store.retracts import has_retract, without_search
 from flowmend_service.worker import settling
 from flowmend_service.worker.absorb import absorb, is_routine
+from flowmend_service.worker.backlog import needs_task
 
 log = logging.getLogger(__name__)
 
 LOOK_AHEAD = 50
 """How many waiting entries a check plays through. Beyond that, the worker gives the verdict."""
+ITEMS_LISTED = 1.5
+"""For each operation, in the reply to a search: it may move half of them."""
 
 
 def stored_form(events: list[flowmend.Event]) -> list[Json]:
@@ -49,14 +53,27 @@ def names_of(events: list[flowmend.Event], key: str | None) -> list[str]:
     return list(dict.fromkeys(name for _, name in named)) or [new_token()]
 
 
+class Wishes(NamedTuple):
+    """What the caller prefers."""
+
+    at_once: bool
+    """202 as soon as the events are stored."""
+    minimal: bool
+    """Only what has changed."""
+
+    @classmethod
+    def of(cls, request: Request) -> Self:
+        given = preferences(request.headers.getlist("prefer"))
+        return cls("respond-async" in given, given.get("return", "").lower() == "minimal")
+
+
 class Post(NamedTuple):
     """Events as a request brought them."""
 
     events: list[flowmend.Event]
     query: SolveQuery
     if_match: str | None
-    at_once: bool
-    """Whether the caller wants 202 as soon as they are stored."""
+    wishes: Wishes
     warnings: tuple[str, ...] = ()
     upload: str | None = None
     key: str | None = None
@@ -74,7 +91,7 @@ async def accept(request: Request, head: Head, post: Post) -> tuple[Logged, bool
     entry = Entry(**about, **await stamp(request, post.query, now))
     try:
         conditional, checked = check_match(post.if_match, head), False
-        if service.has_worker and not post.at_once and is_routine(entry):
+        if service.has_worker and not post.wishes.at_once and is_routine(entry):
             turn = service.turns.setdefault(head.shop, asyncio.Lock())
             has_to_wait = turn.locked()
             async with turn:
@@ -84,8 +101,11 @@ async def accept(request: Request, head: Head, post: Post) -> tuple[Logged, bool
                 checked = not head.pending
                 if checked and (logged := await absorb(service.store, head, entry, post.ids)):
                     return logged, logged.entry == entry
-        if not checked:
+        if not checked and (head.pending <= LOOK_AHEAD or has_retract(entry.events)):
             await _check(service.store, head, post.events, entry)
+        if not (post.wishes.at_once or post.wishes.minimal):
+            operations = (await service.store.shops.snapshot(head))[1].operations
+            entry = entry.model_copy(update={"reply_seconds": seconds_to_write(ITEMS_LISTED * operations)})
     except (flowmend.InputError, Stale):
         # A retry may be refused for the very reason that its first try succeeded.
         if first := await service.store.events.find_retry(head, post.ids, entry):
@@ -94,7 +114,7 @@ async def accept(request: Request, head: Head, post: Post) -> tuple[Logged, bool
     spent = spent_by(request)
     entry = entry.model_copy(update={"spent": spent, "stored_at": entry.stored_at + spent - entry.spent})
     logged = await service.store.events.append(head, entry, post.ids, if_unchanged=conditional)
-    if logged.outcome is None:
+    if logged.outcome is None and needs_task(entry, logged.sequence - head.applied):
         with suppress(RedisError):  # The entry is safe, and the workers' sweep will find it.
             await service.tasks.wake(head, logged.sequence)
     if is_new := logged.entry == entry:

@@ -1,8 +1,8 @@
 """The body of a posted event: plain JSON, or a CloudEvent 1.0 in structured or binary mode.
 
 The CloudEvent's data is the event. Its attributes fill in what the data leaves out: the last part of `type`
-before any version (`com.example.mes.breakdown.v1`) is the type, and `time` is `at`. `source` and `id` together make a
-retry safe: see `naming.py`.
+before any version (`com.example.mes.breakdown.v1`) is the type, and `time` is the `at` of each event that has none.
+`source` and `id` together make a retry safe: see `naming.py`.
 """
 
 import base64
@@ -29,7 +29,7 @@ EVENT_CONTENT: dict[str, Any] = {
                 "specversion": {"const": "1.0"},
                 **{name: {"type": "string", "minLength": 1} for name in _REQUIRED[1:]},
                 "time": {"type": "string", "format": "date-time"},
-                "data": {"type": ["object", "array"], "description": "The event, or several with the same `at`."},
+                "data": {"type": ["object", "array"], "description": "The event, or an array of events."},
             },
         },
         "example": {

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import deque
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -32,6 +33,8 @@ class Service:
     closed: bool = False
     turns: WeakValueDictionary[str, asyncio.Lock] = field(default_factory=WeakValueDictionary)
     """By shop: held while a routine report is applied within its request."""
+    writing_costs: deque[float] = field(default_factory=lambda: deque([3e-6], maxlen=9))
+    """Seconds for each operation and move of the whole revisions that this process has written lately."""
     metrics: Metrics = field(default_factory=Metrics)
     bodies: Bodies = field(init=False)
 

@@ -5,8 +5,9 @@ from collections import defaultdict
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
+from flowmend_service.store.body import Body
 from flowmend_service.store.records import Head, Json
-from flowmend_service.store.revisions import Body, Snapshot
+from flowmend_service.store.revisions import Snapshot
 from flowmend_service.store.shops import Shops
 
 

@@ -12,7 +12,7 @@ from starlette.background import BackgroundTask
 import flowmend
 from flowmend.errors import refuse
 from flowmend_service.api import examples, previews, spec
-from flowmend_service.api.accept import Post, accept, stored_form
+from flowmend_service.api.accept import Post, Wishes, accept, stored_form
 from flowmend_service.api.cloudevents import EVENT_CONTENT, events_from_request
 from flowmend_service.api.context import service_of
 from flowmend_service.api.naming import named
@@ -28,15 +28,15 @@ from flowmend_service.api.parameters import (
 )
 from flowmend_service.api.problems import problem_response
 from flowmend_service.api.queries import warnings_field
-from flowmend_service.api.replies import check_match, revision_response, shop_path
+from flowmend_service.api.replies import MINIMAL, check_match, json_response, revision_response, shop_path
 from flowmend_service.api.schemas import Failure, LogEntry, LogPage
 from flowmend_service.api.solving import patience, received_at, run_errand, stamp
 from flowmend_service.errors import Gone, NoSuchShop, NotFound
+from flowmend_service.store.body import Body
 from flowmend_service.store.errands import Errand
 from flowmend_service.store.events import Logged, lost
 from flowmend_service.store.records import Head, Json
 from flowmend_service.store.retracts import has_retract
-from flowmend_service.store.revisions import Body
 from flowmend_service.store.shops import Shops
 
 router = APIRouter(prefix="/v1/shops/{shop}/events", tags=["events"])
@@ -68,7 +68,7 @@ async def post_events(
     prefer: Prefer = None,
     if_match: IfMatch = None,
 ) -> Response:
-    """Records one event, or an array with the same `at`, and repairs the schedule within the budget."""
+    """Records one event, or an array of them, and repairs the schedule within the budget."""
     service, query = service_of(request), solve_query(request, ["preview"])
     async with service.bodies.read(request) as body:
         if len(body) < QUICK_TO_PARSE:
@@ -76,13 +76,9 @@ async def post_events(
         else:
             received = await asyncio.to_thread(events_from_request, request.headers, body)
     del body
-    post = Post(received.events, query, if_match, wants_202(prefer), key=idempotency_key)
+    post = Post(received.events, query, if_match, Wishes.of(request), key=idempotency_key)
     post = post._replace(envelope=received.envelope, former_envelope=received.former_envelope)
     return await answer(request, await service.store.shops.head(shop), post)
-
-
-def wants_202(prefer: str | None) -> bool:
-    return "respond-async" in (prefer or "").lower()
 
 
 async def answer(request: Request, head: Head, post: Post) -> Response:
@@ -95,12 +91,13 @@ async def answer(request: Request, head: Head, post: Post) -> Response:
         post = await named(service.store, head, post)
         check_match(post.if_match, head)
         if token is not None:
-            return revision_response(request, await previews.renew(request, head, post, token), {})
+            reply = await previews.renew(request, head, post, token)
+            return json_response(request, reply.json, MINIMAL if reply.is_minimal else {})
         return await _preview(request, head, post)
 
     logged, is_new = await _record(request, head, post, token)
     headers = {} if is_new else {"Idempotent-Replayed": "true"}
-    if post.at_once:
+    if post.wishes.at_once:
         return _accepted(shop, logged, {**headers, "Preference-Applied": "respond-async"})
     outcome = logged.outcome or await service.wait_for(
         (head.generation, logged.sequence),
@@ -114,13 +111,21 @@ async def answer(request: Request, head: Head, post: Post) -> Response:
         service.store.changes.forget(shop)  # The caller's next poll must see it, even if the news is still on its way.
         with suppress(RedisError):
             revision = await _revision_of(service.store.shops, head, logged)
-            headers |= {"ETag": head.etag(), "Content-Location": shop_path(shop, "revisions", head.revision)}
-            response = revision_response(request, revision, headers)
+            response = await _revised(request, head, revision, post.wishes, headers)
             if is_new and not service.has_worker:
                 response.background = BackgroundTask(_load_plan, service.store.shops, head)
             return response
     # The event is stored and will count, so an error would be untrue, and would invite a second copy of it.
     return _accepted(shop, logged._replace(outcome=outcome), headers)
+
+
+async def _revised(request: Request, head: Head, body: Body, wishes: Wishes, headers: dict[str, str]) -> Response:
+    """A minimal reply has no `Content-Location`, which would say that it is what a GET there gives."""
+    headers = headers | {"ETag": head.etag(), "Vary": "Accept-Encoding, Prefer"}
+    if wishes.minimal and (change := await body.minimal()):
+        return json_response(request, change, headers | MINIMAL)
+    location = {"Content-Location": shop_path(head.shop, "revisions", head.revision)}
+    return await revision_response(request, body, headers | location)
 
 
 async def _record(request: Request, head: Head, post: Post, token: str | None) -> tuple[Logged, bool]:
@@ -156,7 +161,7 @@ async def _revision_of(shops: Shops, head: Head, logged: Logged) -> Body:
 
 
 async def _load_plan(shops: Shops, head: Head) -> None:
-    """Parses the new plan after the reply, rather than within the budget of the next event."""
+    """Catches up with the new plan after the reply, rather than within the budget of the next event."""
     with suppress(RedisError, NoSuchShop):
         await shops.plan(head)
 
@@ -166,14 +171,13 @@ async def _preview(request: Request, head: Head, post: Post) -> Response:
     if not has_retract(events):
         head, plan = await service_of(request).store.shops.plan(head)
         await asyncio.to_thread(flowmend.check_events, plan, post.events, now)
-    errand = Errand(
-        shop=head.shop, base=head, events=events, warnings=post.warnings, **await stamp(request, post.query, now)
-    )
+    timing, minimal = await stamp(request, post.query, now), post.wishes.minimal
+    errand = Errand(shop=head.shop, base=head, events=events, warnings=post.warnings, minimal=minimal, **timing)
     done, preview = await run_errand(request, errand)
     if done.fault:
         return problem_response(done.fault)
     assert preview
-    return revision_response(request, preview, {})
+    return json_response(request, preview, MINIMAL if done.minimal else {})
 
 
 def _accepted(shop: str, logged: Logged, headers: dict[str, str]) -> Response:

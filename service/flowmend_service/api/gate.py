@@ -50,7 +50,8 @@ class Gate:
             return
 
         is_poll = scope["method"] == "GET" and path.startswith(SHOPS) and path.endswith(SCHEDULE)
-        reply = self._answer_poll(scope, headers.get(b"if-none-match", b"").decode("latin-1")) if is_poll else None
+        held = headers.get(b"if-none-match", b"").decode("latin-1")
+        reply = await self._answer_poll(scope, held) if is_poll else None
         if method == "GET" and not scope["query_string"] and b"if-none-match" not in headers:
             reply = reply or await self._answer_read(scope)
         await (reply or self._app)(scope, receive, counted)
@@ -61,10 +62,10 @@ class Gate:
         if found and (head := self._store.changes.recent_head(found[1])):
             with suppress(FlowmendError, RedisError):
                 body = await self._store.shops.revision(head, int(found[2]))
-                return revision_response(Request(scope), body, {"ETag": body.etag(head)})
+                return await revision_response(Request(scope), body, {"ETag": body.etag(head)})
         return None
 
-    def _answer_poll(self, scope: Scope, if_none_match: str) -> Response | None:
+    async def _answer_poll(self, scope: Scope, if_none_match: str) -> Response | None:
         """Most requests are screens asking for the schedule. While no news has been heard, the store is not asked."""
         head = self._store.changes.recent_head(scope["path"][len(SHOPS) : -len(SCHEDULE)])
         if head is None:
@@ -72,4 +73,4 @@ class Gate:
         if unchanged := not_modified(if_none_match, head.etag()):
             return unchanged
         body = None if scope["query_string"] else self._store.shops.at_hand(head)
-        return revision_response(Request(scope), body, {"ETag": head.etag()}) if body else None
+        return await revision_response(Request(scope), body, {"ETag": head.etag()}) if body else None

@@ -41,7 +41,7 @@ class Metrics:
             self._events.labels(outcome)
 
     def observe(self, report: Report) -> None:
-        self._events.labels("failed" if report.failed else "applied").inc()
+        self._events.labels("failed" if report.failed else "applied").inc(report.entries)
         self._fallbacks.inc(report.fallback)
         self._seconds.observe(report.seconds)
         if report.gain is not None:

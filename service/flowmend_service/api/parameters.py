@@ -34,7 +34,10 @@ ShopId = Annotated[
 ]
 IfMatch = Annotated[str | None, Header(description="The ETag or the number of the revision that must be current.")]
 IdempotencyKey = Annotated[str | None, Header(description="Makes a retry safe, as an event's `id` does.")]
-Prefer = Annotated[str | None, Header(description="`respond-async` asks for 202 at once.")]
+Prefer = Annotated[
+    str | None,
+    Header(description="`respond-async` asks for 202 at once, and `return=minimal` for only what has changed."),
+]
 IfNoneMatch = Annotated[str | None, Header(description="The ETag that the caller has.")]
 
 

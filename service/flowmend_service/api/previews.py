@@ -14,18 +14,18 @@ from fastapi import Request
 
 import flowmend
 from flowmend import replay
-from flowmend.storage import amended
+from flowmend.storage import amended, published
 from flowmend_service.api.accept import Post, stored_form
 from flowmend_service.api.context import service_of
 from flowmend_service.api.replies import check_match
 from flowmend_service.api.solving import patience, received_at, spent_by, stamp
 from flowmend_service.errors import Conflict, Stale
-from flowmend_service.store import Store, codec
+from flowmend_service.store import Store
 from flowmend_service.store.events import Logged
-from flowmend_service.store.previews import SECONDS, Preview, events_digest
+from flowmend_service.store.previews import SECONDS, Preview, Reply, events_digest, pack_plan, read_plan
 from flowmend_service.store.records import Entry, Head
 from flowmend_service.store.retracts import Rewind, has_retract
-from flowmend_service.store.revisions import Body, Draft, Snapshot, preview_body, read_plan
+from flowmend_service.store.revisions import Draft, Snapshot, shown
 from flowmend_service.worker.settling import settlement, tell
 
 AT_ONCE = timedelta(minutes=1)
@@ -60,7 +60,7 @@ async def apply(request: Request, head: Head, post: Post, token: str) -> tuple[L
         raise
 
 
-async def renew(request: Request, head: Head, post: Post, token: str) -> Body:
+async def renew(request: Request, head: Head, post: Post, token: str) -> Reply:
     """A new preview, on the current revision, with as much of the token's machines and sequences as still can be."""
     store, now, events = service_of(request).store, received_at(request), stored_form(post.events)
     preview = await _find(store, head, post, token)
@@ -69,9 +69,10 @@ async def renew(request: Request, head: Head, post: Post, token: str) -> Body:
         raise _moved_on(head, preview)
     choice = await _Choice.of(store, head, before, post, preview)
     plan = await asyncio.to_thread(choice.at, now)
-    packed = await asyncio.to_thread(lambda: codec.pack(plan.to_bytes()))
+    packed = await asyncio.to_thread(pack_plan, plan, before.plan)
     token = await store.previews.keep(head, events, preview.question.options, now, packed)
-    return await asyncio.to_thread(lambda: preview_body(plan, head.revision + 1, choice.warnings).with_token(token))
+    revision = shown(plan, head.revision + 1, choice.warnings)
+    return await asyncio.to_thread(lambda: Reply.of(revision, minimal=post.wishes.minimal).with_token(token))
 
 
 async def _find(store: Store, head: Head, post: Post, token: str) -> Preview:
@@ -97,7 +98,7 @@ async def _has_only_ticked(store: Store, head: Head, preview: Preview) -> bool:
         return False  # The store has lost that revision, and given its number to another.
     since = await store.events.read(head, range(base.applied + 1, head.accepted + 1))
     counting = [logged for logged in since if not (logged.outcome and logged.outcome.fault)]
-    revisions = sum(logged.sequence <= head.applied for logged in counting)
+    revisions = len({each.outcome.revision for each in counting if each.outcome and each.sequence <= head.applied})
     return all(logged.entry.is_tick for logged in counting) and head.revision == base.revision + revisions
 
 
@@ -135,7 +136,7 @@ async def _commit(
     except Stale:
         return None
     if logged.entry == entry:
-        tell(head, entry, settled)
+        tell(head, [entry], settled)
     return logged, logged.entry == entry
 
 
@@ -176,8 +177,8 @@ class _Choice:
             plan = replay.apply_preview(self.current, self.post.events, self.shown, options, now=now)
         except flowmend.InvalidSchedule:
             raise _moved_on(self.head, self.preview) from None
-        was = self.shown.revision
-        if self.head.version == self.preview.question.base.version and plan.revision["at"] == was["at"]:
+        was = published(self.shown).head
+        if self.head.version == self.preview.question.base.version and published(plan).head["at"] == was["at"]:
             return amended(plan, lower_bound=was["lower_bound"])  # It is the same problem.
         return plan
 
@@ -186,10 +187,11 @@ class _Choice:
         if self.head.version == self.preview.question.base.version:
             return self.shown
         shift = flowmend.Options(algorithm="right-shift")
-        tick = replay.Post(flowmend.load_events({"type": "tick", "at": self.current.revision["at"]}), now, shift, False)
+        clock = published(self.current).head["at"]
+        tick = replay.Post(flowmend.load_events({"type": "tick", "at": clock}), now, shift, False)
         retracts = [event for event in self.post.events if event.type == "retract"]
         plan = replay.retract(self.current, self.shown, [tick], retracts, shift, now=now)
-        was = self.shown.revision
+        was = published(self.shown).head
         return amended(plan, events=was["events"], search=was["search"], warnings=was["warnings"])
 
 

@@ -1,27 +1,58 @@
 """Replies that hold a revision, and the conditions that name one."""
 
 import re
+import time
+from collections import deque
+from statistics import median
 from urllib.parse import quote
 
 from fastapi import Request, Response
 
 from flowmend_service.errors import Stale
+from flowmend_service.store import codec
+from flowmend_service.store.body import QUICK_TO_WRITE, Body
 from flowmend_service.store.records import Head
-from flowmend_service.store.revisions import Body
 
 REVALIDATE = {"Cache-Control": "no-cache", "Vary": "Accept-Encoding"}
+MINIMAL = {"Preference-Applied": "return=minimal"}
 WORTH_COMPRESSING = 4096
 _GZIP = re.compile(r"\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))", re.IGNORECASE)
+_writing_costs = deque([3e-6], maxlen=9)
+"""Seconds for each operation and move of the whole revisions that this process has written lately."""
 
 
 def shop_path(shop: str, *parts: str | int) -> str:
     return "/".join(["/v1/shops", *(quote(str(part), safe="") for part in (shop, *parts))])
 
 
-def revision_response(request: Request, body: Body, headers: dict[str, str], status: int = 200) -> Response:
-    if len(body.json) > WORTH_COMPRESSING and _GZIP.search(request.headers.get("accept-encoding", "")):
-        return Response(body.gzipped, status, {**REVALIDATE, **headers, "Content-Encoding": "gzip"}, "application/json")
-    return Response(body.json, status, {**REVALIDATE, **headers}, "application/json")
+async def revision_response(request: Request, body: Body, headers: dict[str, str], status: int = 200) -> Response:
+    began, is_timed = time.monotonic(), not body.is_written and body.size > QUICK_TO_WRITE
+    content = await body.json()
+    if is_gzipped := _is_to_be_gzipped(request, content):
+        content = await body.json(gzipped=True)
+    if is_timed:
+        _writing_costs.append((time.monotonic() - began) / body.size)
+    return _response(content, status, headers, is_gzipped)
+
+
+def seconds_to_write(items: float) -> float:
+    """What this process will need for a whole revision with so many operations and moves."""
+    return round(items * median(_writing_costs), 3)
+
+
+def json_response(request: Request, json: bytes, headers: dict[str, str]) -> Response:
+    """For what only this request reads."""
+    is_gzipped = _is_to_be_gzipped(request, json)
+    return _response(codec.gzip(json) if is_gzipped else json, 200, headers, is_gzipped)
+
+
+def _is_to_be_gzipped(request: Request, json: bytes) -> bool:
+    return len(json) > WORTH_COMPRESSING and bool(_GZIP.search(request.headers.get("accept-encoding", "")))
+
+
+def _response(content: bytes, status: int, headers: dict[str, str], is_gzipped: bool) -> Response:
+    encoding = {"Content-Encoding": "gzip"} if is_gzipped else {}
+    return Response(content, status, {**REVALIDATE, **headers, **encoding}, "application/json")
 
 
 def _tags(header: str) -> set[str]:

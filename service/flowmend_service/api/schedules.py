@@ -12,13 +12,13 @@ from flowmend_service.api.directory import directory_of
 from flowmend_service.api.filters import Filters, changes
 from flowmend_service.api.parameters import MAX_NUMBER, IfNoneMatch, Paging, ShopId
 from flowmend_service.api.queries import warn, warnings_field, warnings_of
-from flowmend_service.api.replies import REVALIDATE, not_modified, revision_response
+from flowmend_service.api.replies import REVALIDATE, json_response, not_modified, revision_response
 from flowmend_service.api.schemas import RevisionPage, Summary
 from flowmend_service.api.sheets import export_response
 from flowmend_service.errors import Gone
+from flowmend_service.store.body import Body
 from flowmend_service.store.damage import DamagedRevision
 from flowmend_service.store.records import Head, Json
-from flowmend_service.store.revisions import Body
 
 router = APIRouter(prefix="/v1/shops/{shop}", tags=["schedules"])
 
@@ -92,7 +92,7 @@ async def _show(
     body = await shops.revision(head, number)
     etag = {"ETag": body.etag(head)}
     if format == "json" and not filters and since is None and not warnings_of(request):
-        return revision_response(request, body, etag)
+        return await revision_response(request, body, etag)
     machines = (await directory_of(shops, head)).machines if filters else {}
     earlier = await _earlier(request, head, since) if since else None
 
@@ -104,7 +104,7 @@ async def _show(
             revision = changes(revision, filters.narrow(earlier.data, machines) if earlier else None)
         revision = revision | {"warnings": [*warnings_of(request), *revision["warnings"]]}
         if format == "json":
-            return revision_response(request, Body(to_json(revision)), {})
+            return json_response(request, to_json(revision), {})
         return export_response(revision, format, head.shop)
 
     response = await asyncio.to_thread(render)

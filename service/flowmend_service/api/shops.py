@@ -10,9 +10,9 @@ from pydantic_core import to_json
 import flowmend
 from flowmend.errors import refuse
 from flowmend_service.api import examples, spec
-from flowmend_service.api.accept import Post
+from flowmend_service.api.accept import Post, Wishes
 from flowmend_service.api.context import service_of
-from flowmend_service.api.events import POST_REPLIES, answer, wants_202
+from flowmend_service.api.events import POST_REPLIES, answer
 from flowmend_service.api.parameters import (
     PREVIEW_PARAMETER,
     SOLVE_PARAMETERS,
@@ -24,7 +24,14 @@ from flowmend_service.api.parameters import (
 )
 from flowmend_service.api.problems import problem_response
 from flowmend_service.api.queries import warn, warnings_field
-from flowmend_service.api.replies import REVALIDATE, check_match, revision_response, shop_path
+from flowmend_service.api.replies import (
+    REVALIDATE,
+    check_match,
+    json_response,
+    revision_response,
+    seconds_to_write,
+    shop_path,
+)
 from flowmend_service.api.schemas import ShopList
 from flowmend_service.api.sheets import (
     UPLOAD_CONTENT,
@@ -40,6 +47,7 @@ from flowmend_service.store.errands import Errand
 from flowmend_service.store.records import Head, fingerprint, shop_fingerprint
 from flowmend_service.store.revisions import Draft
 from flowmend_service.store.shops import already_exists
+from flowmend_service.worker.searches import operations_in
 
 log = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1/shops", tags=["shops"])
@@ -115,19 +123,19 @@ async def _define(request: Request, shop: str, if_match: str | None) -> Response
     if definition.schedule is not None:  # Nothing is searched, so no worker is needed.
         draft = await asyncio.to_thread(lambda: Draft.first(flowmend.plan(definition, now=now), base, warnings))
         if query.dry_run:
-            return revision_response(request, draft.body, {})
+            return await revision_response(request, draft.body, {})
         head, written = await shops.define(shop, digest, draft, base)
     else:
         encoded = await asyncio.to_thread(_checked, definition)
         to_commit = None if query.dry_run else digest
-        errand = Errand(
-            shop=shop, base=base, fingerprint=to_commit, warnings=warnings, **await stamp(request, query, now)
-        )
+        timing = await stamp(request, query, now)
+        timing["reply_seconds"] = 0 if query.dry_run else seconds_to_write(operations_in(definition))
+        errand = Errand(shop=shop, base=base, fingerprint=to_commit, warnings=warnings, **timing)
         done, preview = await run_errand(request, errand, encoded)
         if done.fault:
             return problem_response(done.fault)
         if preview:
-            return revision_response(request, preview, {})
+            return json_response(request, preview, {})
         assert done.head
         head, written = done.head, done.written
     log.info("shop replaced" if base else "shop made", extra={"shop": shop, "revision": head.revision})
@@ -142,7 +150,7 @@ def _checked(definition: flowmend.Shop) -> bytes:
 async def _current(request: Request, head: Head, status: int) -> Response:
     body = await service_of(request).store.shops.revision(head, head.revision)
     location = {"Location": shop_path(head.shop)} if status == 201 else {}
-    return revision_response(request, body, {"ETag": body.etag(head), **location}, status)
+    return await revision_response(request, body, {"ETag": body.etag(head), **location}, status)
 
 
 @router.patch(
@@ -176,7 +184,7 @@ async def patch_shop(
         upload = _fingerprint(request, body) if idempotency_key else None
     del body
     warnings = tuple(getattr(request.state, "warnings", ()))
-    post = Post(events, query, if_match, wants_202(prefer), warnings, upload, idempotency_key)
+    post = Post(events, query, if_match, Wishes.of(request), warnings, upload, idempotency_key)
     return with_understood(request, await answer(request, head, post))
 
 

@@ -14,7 +14,6 @@ from flowmend_service.api.parameters import SolveQuery
 from flowmend_service.errors import Unavailable
 from flowmend_service.store.errands import Done, Errand
 from flowmend_service.store.records import Json
-from flowmend_service.store.revisions import Body
 
 
 def spent_by(request: Request) -> float:
@@ -38,12 +37,12 @@ def patience(service: Service, options: Json) -> float:
     return longest + service.settings.grace_seconds
 
 
-async def run_errand(request: Request, errand: Errand, definition: bytes | None = None) -> tuple[Done, Body | None]:
+async def run_errand(request: Request, errand: Errand, definition: bytes | None = None) -> tuple[Done, bytes | None]:
     service = service_of(request)
     errands, seconds = service.store.errands, patience(service, errand.options)
     token = await errands.submit(errand, definition, seconds + 5)
 
-    async def look() -> tuple[Done, Body | None] | None:
+    async def look() -> tuple[Done, bytes | None] | None:
         found = await errands.result(token)
         if found is None and await request.is_disconnected():
             raise Unavailable("the caller has hung up")

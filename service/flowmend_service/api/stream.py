@@ -20,9 +20,9 @@ from flowmend_service.api.parameters import MAX_NUMBER, ShopId
 from flowmend_service.api.queries import warn, warnings_of
 from flowmend_service.errors import Gone, NoSuchShop, NotFound
 from flowmend_service.store import Store
+from flowmend_service.store.body import Body
 from flowmend_service.store.damage import DamagedRevision, DamagedShop
 from flowmend_service.store.records import Head, Json, etag
-from flowmend_service.store.revisions import Body
 
 router = APIRouter(tags=["schedules"])
 
@@ -81,7 +81,7 @@ class _View:
     async def show(self, store: Store, head: Head, body: Body, after: int | None) -> bytes:
         """`after` is the revision that the reader has, if the history goes on from there."""
         if not (self.filters or self.only_changes or self.warnings):
-            return body.json
+            return await body.json()
         machines = (await directory_of(store.shops, head)).machines if self.filters else {}
         earlier = None
         if self.only_changes and after and self.last is None:

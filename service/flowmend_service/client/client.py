@@ -108,13 +108,29 @@ class Client:
         if_match: int | None = None,
         **options: Unpack[SolveOptions],
     ) -> Revision:
-        """Posts an event, or several with the same `at`, and returns the revised schedule.
+        """Posts an event, or several that give one revision, and returns the revised schedule.
 
         However often the call is retried, the event counts once. To be safe across restarts of your own program too,
         give the event an `id`.
         """
         response = self._post(shop, events, idempotency_key, _if_match(if_match), options)
         return self._revision(shop, response)
+
+    def post_minimal(
+        self,
+        shop: str,
+        events: Events,
+        *,
+        idempotency_key: str | None = None,
+        if_match: int | None = None,
+        **options: Unpack[SolveOptions],
+    ) -> dict[str, Any]:
+        """Like `post`, but returns only what differs from revision `since`, however large the shop is.
+
+        A reply without `since` is the whole revision, as after a 202.
+        """
+        headers = {"Prefer": "return=minimal", **_if_match(if_match)}
+        return dict(self._revision(shop, self._post(shop, events, idempotency_key, headers, options)))
 
     def preview(self, shop: str, events: Events, **options: Unpack[SolveOptions]) -> Preview:
         """What the events would do. To apply that very plan, `post` them with the reply's `preview` as an option."""

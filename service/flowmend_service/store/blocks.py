@@ -1,23 +1,19 @@
 """Seals revisions, a block at a time, into far less room than each takes alone.
 
-A block is one compressed text. Its first line lists the length of each part that follows: the words, the rest of each
-revision, and then each column of all the revisions together, so that what stayed the same costs next to nothing.
+A block is one compressed text, which rests on no other block. After a first line with the format, it has a line for
+each revision: the kind of its piece, and that piece's JSON. `columns.py` reads the blocks of format 2.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import accumulate, pairwise
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-from pydantic_core import from_json, to_json
-
-from flowmend_service.store import codec
-from flowmend_service.store.columns import COLUMNS, Columns, Words, put_together, take_apart
+from flowmend_service.store import codec, columns
+from flowmend_service.store.pieces import TEXT, Piece
 
 BLOCK = 32
 """Revisions 1 to 32 are block 0. It is part of the stored format, and `lua/prelude.lua` has it too."""
 
-_NO_COLUMNS: Columns = dict.fromkeys(COLUMNS, np.zeros(0, np.int64))
+_FIRST_LINE = b"3\n"
 
 
 class Sealed(NamedTuple):
@@ -33,64 +29,39 @@ def numbers_in(block: int) -> range:
     return range(block * BLOCK + 1, (block + 1) * BLOCK + 1)
 
 
-def seal(
-    summaries: Sequence[bytes], revisions: Sequence[bytes], give_way: Callable[[], object] = lambda: None
-) -> Sealed:
-    """From the JSON of each; both are empty for one that is dropped or damaged. Every revision is read back first.
-
-    `give_way` is called every few milliseconds, and may keep the thread waiting.
-    """
-
-    def gently() -> Iterator[bytes]:
-        for json in revisions:
-            give_way()
-            yield json
-
-    listed, words = b"\n".join(summaries), Words()
-    rests, tables = zip(*(_taken_apart(json, words) for json in gently()), strict=True)
-    parts, layout = [b"\0".join(words.numbers), *rests], {}
-    for name in COLUMNS:
-        values = np.concatenate([table[name] for table in tables])
-        factor = int(np.gcd.reduce(values)) or 1
-        width = next(size for size in (1, 2, 4, 8) if np.abs(values).max(initial=0) // factor < 2 ** (8 * size - 1))
-        parts.append((values // factor).astype(f"<i{width}").tobytes())
-        layout[name] = width, factor, [len(table[name]) for table in tables]
-    text = b"".join([to_json([list(map(len, parts)), layout]), b"\n", *parts])
-    if any(_read(text, place) != json for place, json in enumerate(gently())):
+def seal(summaries: Sequence[bytes], pieces: Sequence[Piece]) -> Sealed:
+    """From the JSON of each summary, which is empty for a revision that is dropped or damaged."""
+    if sum(piece.kind == codec.DOCUMENT for piece in pieces) > 1:
+        pieces = list(_as_differences(pieces))
+    listed, text = b"\n".join(summaries), _FIRST_LINE + b"\n".join(piece.kind + piece.json for piece in pieces)
+    if _pieces_in(text) != list(pieces):
         raise ValueError("a sealed block does not read back as it was written")
     return Sealed(codec.pack(listed, tightly=True), codec.pack(text, listed, tightly=True))
 
 
-def _taken_apart(json: bytes, words: Words) -> tuple[bytes, Columns]:
-    """A revision that the columns cannot give back exactly is kept as it is."""
-    try:
-        rest, columns = take_apart(json, words)
-        if put_together(rest, columns, list(words.numbers)) == json:
-            return rest, columns
-    except (LookupError, TypeError, ValueError):
-        pass
-    return json, _NO_COLUMNS
+def _as_differences(pieces: Sequence[Piece]) -> Iterator[Piece]:
+    """A block is read or lost as one, so a second whole document in it would only take room."""
+    old = None
+    for piece in pieces:
+        new = piece.applied_to(old) if piece.kind in (codec.DOCUMENT, codec.DIFFERENCE) else None
+        yield Piece.of(new, old) if new and old and piece.kind == codec.DOCUMENT else piece
+        old = new
 
 
 def summaries_in(packed: bytes) -> list[bytes]:
     return codec.unpack(packed).split(b"\n")
 
 
-def open_block(block: Sealed, number: int) -> tuple[bytes, bytes]:
-    """The JSON of one revision and of its summary."""
+def open_block(block: Sealed, number: int) -> tuple[list[Piece], bytes]:
+    """The chain of one revision, and the JSON of its summary."""
     listed, place = codec.unpack(block.summaries), (number - 1) % BLOCK
-    return _read(codec.unpack(block.revisions, listed), place), listed.split(b"\n")[place]
+    text, summary = codec.unpack(block.revisions, listed), listed.split(b"\n")[place]
+    if not text.startswith(_FIRST_LINE):
+        return [Piece(TEXT, columns.read(text, place))], summary
+    pieces = _pieces_in(text)[: place + 1]
+    first = max((at for at, piece in enumerate(pieces) if piece.kind != codec.DIFFERENCE), default=0)
+    return pieces[first:], summary
 
 
-def _read(text: bytes, place: int) -> bytes:
-    first = text.index(b"\n") + 1
-    lengths, layout = from_json(text[:first])
-    words, *parts = (memoryview(text)[a:b] for a, b in pairwise(accumulate(lengths, initial=first)))
-    rest = bytes(parts[place])
-    if not rest.startswith(b"["):  # As it was given, or nothing.
-        return rest
-    columns = {}
-    for part, (name, (width, factor, counts)) in zip(parts[-len(layout) :], layout.items(), strict=True):
-        values = np.frombuffer(part, f"<i{width}", counts[place], width * sum(counts[:place]))
-        columns[name] = values.astype(np.int64) * factor
-    return put_together(rest, columns, bytes(words).split(b"\0"))
+def _pieces_in(text: bytes) -> list[Piece]:
+    return [Piece(line[:1], line[1:]) for line in text.split(b"\n")[1:]]

@@ -9,7 +9,7 @@ T = TypeVar("T")
 
 
 class _Held(NamedTuple, Generic[T]):
-    etag: str
+    head: Head
     value: T
     size: int
 
@@ -23,16 +23,21 @@ class Newest(Generic[T]):
 
     def get(self, head: Head) -> T | None:
         held = self._held.get(head.shop)
-        if held is None or held.etag != head.etag():
+        if held is None or held.head.etag() != head.etag():
             return None
         self._held.move_to_end(head.shop)
         return held.value
+
+    def earlier(self, head: Head) -> T | None:
+        """The value of whichever commit it has of that shop. Only the store can tell whether `head` follows from it."""
+        held = self._held.get(head.shop)
+        return held.value if held and held.head.generation == head.generation else None
 
     def put(self, head: Head, value: T, size: int) -> None:
         self.drop(head.shop)
         while self._held and size > self._room:
             self.drop(next(iter(self._held)))
-        self._held[head.shop] = _Held(head.etag(), value, size)
+        self._held[head.shop] = _Held(head, value, size)
         self._room -= size
 
     def drop(self, shop: str) -> None:

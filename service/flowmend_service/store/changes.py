@@ -136,7 +136,8 @@ class Changes:
             return
         self.forget(news["shop"])
         if "applied" in news:
-            self._wake((news["generation"], news["applied"]))
+            for sequence in range(news["first"], news["applied"] + 1):
+                self._wake((news["generation"], sequence))
             for observe in self.on_report:
                 observe(Report.model_validate_json(news["report"]))
         self._wake(news["shop"])

@@ -76,7 +76,7 @@ async def _damaged_revisions(store: Store, head: Head) -> list[int]:
 
 
 async def _is_sealed_and_whole(store: Store, head: Head, block: int) -> bool:
-    """Each revision was read back when it was sealed, so the block's checksums suffice, unless it has gaps."""
+    """Each piece was checked when it was sealed, so the block's checksums suffice, unless it has gaps."""
     summaries, revisions = await store.shops.read(head, shop_keys(head.shop).blocks, [f"{block}s", block])
     with suppress(DamagedValue):
         listed = codec.unpack(summaries or b"")

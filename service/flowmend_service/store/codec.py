@@ -12,7 +12,7 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
-FORMAT = 2
+FORMAT = 3
 """Of a shop and of a backup. Every earlier format is still read."""
 
 PLAIN = b"\x01"
@@ -24,12 +24,18 @@ DELTA = b"\x03"
 
 CHECKED = b"\x04"
 """A CRC-32, then JSON that is too short to be worth compressing. A Zstandard frame has a checksum of its own."""
+DOCUMENT = b"\x05"
+"""A CRC-32, then a Zstandard frame with a whole document, as `flowmend.documents` writes it. New in format 3."""
+DIFFERENCE = b"\x06"
+"""Likewise, with the difference from an earlier document."""
 
 _UNKNOWN = "a stored value is damaged: it does not begin as it should"
 """It cannot be a later release's, because a new encoding comes with a new `FORMAT`, which is checked first."""
 _GZIP = 31
 _LONGEST_WINDOW = 27
 """What Zstandard reads without being told. Beyond 128 MiB, differences only get larger."""
+_TIGHTEST_UP_TO = 2**19
+"""Bytes. The tightest level takes a tenth of a second for so many, and a larger value gets a quicker one."""
 
 
 def require_format(version: int) -> None:
@@ -64,7 +70,7 @@ def pack(value: bytes, base: bytes | None = None, *, tightly: bool = False) -> b
     """Compresses a value, against `base` if there is one. `tightly` takes far longer."""
     size, setting = len(value) + len(base or b""), zstd.CompressionParameter
     options: dict[int, int] = {
-        setting.compression_level: 15 if tightly else 1,
+        setting.compression_level: 1 if not tightly else 15 if size <= _TIGHTEST_UP_TO else 5,
         setting.window_log: min(max(size.bit_length(), 10), _LONGEST_WINDOW),
         # Without it the quick levels lose their place in a long base, and differences come out many times as large.
         setting.enable_long_distance_matching: bool(base) and size > 2**15,

@@ -10,7 +10,6 @@ from flowmend_service.store import codec
 from flowmend_service.store.connection import Connection, to_seconds
 from flowmend_service.store.keys import OFFERS, errand_key
 from flowmend_service.store.records import Fault, Head, Json, Record, Request, new_token
-from flowmend_service.store.revisions import Body
 
 OFFER_SECONDS = 600
 
@@ -24,6 +23,8 @@ class Errand(Request):
     fingerprint: str | None = None
     """Of the definition, if its plan is to be committed."""
     warnings: tuple[str, ...] = ()
+    minimal: bool = False
+    """Whether a preview is to be answered with only what it changes."""
 
 
 class Done(Record):
@@ -32,6 +33,8 @@ class Done(Record):
     fault: Fault | None = None
     head: Head | None = None
     written: bool = False
+    minimal: bool = False
+    """Whether the reply to a dry run has only what changed."""
 
 
 class Taken(NamedTuple):
@@ -77,16 +80,16 @@ class Errands:
     async def is_wanted(self, token: str) -> bool:
         return bool(await self._redis.exists(errand_key(token)))
 
-    async def finish(self, token: str, done: Done, body: Body | None = None) -> None:
-        fields = {"done": done.encode()} | ({"body": codec.pack(body.json)} if body else {})
+    async def finish(self, token: str, done: Done, body: bytes | None = None) -> None:
+        fields = {"done": done.encode()} | ({"body": codec.pack(body)} if body else {})
         async with self._redis.pipeline() as pipeline:
             await pipeline.hset(errand_key(token), mapping=fields).expire(errand_key(token), 60).execute()
         with suppress(NoPermissionError):  # The caller looks again by itself.
             await self._redis.publish(self._connection.channel, json.dumps({"job": token}))
 
-    async def result(self, token: str) -> tuple[Done, Body | None] | None:
+    async def result(self, token: str) -> tuple[Done, bytes | None] | None:
         done, body = await self._redis.hmget(errand_key(token), ["done", "body"])
-        return (Done.decode(done), Body(codec.unpack(body)) if body else None) if done else None
+        return (Done.decode(done), codec.unpack(body) if body else None) if done else None
 
     async def discard(self, token: str) -> None:
         await self._redis.unlink(errand_key(token))

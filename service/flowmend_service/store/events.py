@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from flowmend import InputError, Problem
@@ -22,17 +23,26 @@ class Logged(NamedTuple):
 
 
 class Turn(NamedTuple):
-    """The entry that is next to be applied."""
+    """What is next to be applied: one entry, or a run of them that are to share a revision."""
 
     head: Head
-    entry: Entry
-    digest: str
-    """Of the stored entry. A store that loses it gives its place in the log to another."""
+    entries: list[Entry]
+    digests: list[str]
+    """Of the stored entries. A store that loses one gives its place in the log to another."""
     waited: float
-    """Seconds since it was stored."""
+    """Seconds since the last of them was stored."""
     attempts: list[str]
-    """The workers that have begun on it and have neither finished nor withdrawn."""
+    """The workers that have begun on the first and have neither finished nor withdrawn."""
     has_previews: bool
+
+    @property
+    def last(self) -> Entry:
+        return self.entries[-1]
+
+    @property
+    def through(self) -> int:
+        """The sequence number of the last."""
+        return self.head.applied + len(self.entries)
 
 
 class Link(NamedTuple):
@@ -49,6 +59,7 @@ class Settlement(NamedTuple):
     """All that is stored when an entry has had its turn."""
 
     outcome: Outcome
+    """In a run, of the last entry."""
     report: Report
     draft: Draft | None = None
     links: Sequence[Link] = ()
@@ -66,7 +77,7 @@ class EventLog:
         An entry that comes `settled` is committed in the same step, which always needs the shop to be unchanged.
         """
         base = head.version if if_unchanged or settled else ""
-        commit = self._arguments(entry, settled) if settled else ()
+        commit = self._arguments([entry], settled) if settled else ()
         verdict, number = await self._connection.run(
             "append", head.shop, head.generation, entry.encode(), json.dumps(ids), base, self._max_queued, *commit
         )
@@ -147,9 +158,21 @@ class EventLog:
             return None
         _, stored, clock, attempts, has_previews = reply
         with decoding(shop):
-            entry, digest = Entry.decode(stored), hashlib.sha1(stored, usedforsecurity=False).hexdigest()
+            entry = Entry.decode(stored)
         waited = max(0, to_seconds(clock) - entry.stored_at)
-        return Turn(head, entry, digest, waited, [name.decode() for name in attempts], bool(has_previews))
+        return Turn(head, [entry], [_digest(stored)], waited, [name.decode() for name in attempts], bool(has_previews))
+
+    async def run_from(self, turn: Turn, through: int, joins: Callable[[Entry], bool]) -> Turn:
+        """A turn of one entry, with those that follow it, up to `through`, for as long as each `joins` it."""
+        entries, digests, head = list(turn.entries), list(turn.digests), turn.head
+        with suppress(DamagedShop), decoding(head.shop):  # That is for its own turn to find.
+            for stored in await self._shops.read(head, shop_keys(head.shop).log, range(head.applied + 2, through + 1)):
+                if not stored or not joins(entry := Entry.decode(stored)):
+                    break
+                entries.append(entry)
+                digests.append(_digest(stored))
+        waited = max(0, turn.waited - (entries[-1].stored_at - turn.last.stored_at))
+        return turn._replace(entries=entries, digests=digests, waited=waited)
 
     async def begin(self, turn: Turn, worker: str) -> None:
         """Leaves a mark that stays if the worker dies on this entry."""
@@ -159,21 +182,27 @@ class EventLog:
         await self._connection.redis.hdel(shop_keys(shop).attempts, worker)
 
     async def commit(self, turn: Turn, settled: Settlement) -> bool:
-        """Settles the entry after `head.applied`. False if another worker was first, or the shop is not as it was."""
+        """Settles the entries of a turn. False if another worker was first, or the shop is not as it was."""
         head = turn.head
-        check = (head.applied, head.version, turn.digest)
+        check = (head.applied, head.version, "".join(turn.digests))
         done = await self._connection.run(
-            "commit", head.shop, head.generation, *check, *self._arguments(turn.entry, settled)
+            "commit", head.shop, head.generation, *check, *self._arguments(turn.entries, settled)
         )
         if done and settled.draft:
-            self._shops.note(settled.draft.head_after(head)._replace(applied=head.applied + 1), settled.draft)
+            self._shops.note(settled.draft.head_after(head)._replace(applied=turn.through), settled.draft)
         return bool(done)
 
-    def _arguments(self, entry: Entry, settled: Settlement) -> tuple[Value, ...]:
-        """As `settle` in `lua/prelude.lua` takes them."""
+    def _arguments(self, entries: Sequence[Entry], settled: Settlement) -> tuple[Value, ...]:
+        """As `settle` in `lua/prelude.lua` takes them. Of a run, only the last entry counts as searched."""
         outcome, report, draft, links = settled
-        about = outcome.encode(), report.model_dump_json(), json.dumps(links) if links else "", int(not entry.is_tick)
-        return *about, *(draft.arguments(self._shops.keep) if draft else ())
+        earlier = (outcome.model_copy(update={"searched": False, "follows": at}) for at in range(outcome.follows))
+        outcomes, posts = [each.encode() for each in (*earlier, outcome)], sum(not each.is_tick for each in entries)
+        about = report.model_dump_json(), json.dumps(links) if links else "", posts
+        return len(outcomes), *outcomes, *about, *(draft.arguments(self._shops.keep) if draft else ())
+
+
+def _digest(stored: bytes) -> str:
+    return hashlib.sha1(stored, usedforsecurity=False).hexdigest()
 
 
 def lost(event_id: str) -> Unavailable:

@@ -9,16 +9,16 @@ from typing import Any
 from pydantic_core import from_json
 
 from flowmend_service.errors import Gone, NoSuchShop, NotFound
-from flowmend_service.store import codec
-from flowmend_service.store.blocks import Sealed, block_of, numbers_in, open_block, summaries_in
+from flowmend_service.store import codec, pieces, states
+from flowmend_service.store.blocks import BLOCK, Sealed, block_of, numbers_in, open_block, summaries_in
+from flowmend_service.store.body import Body
 from flowmend_service.store.connection import Connection
 from flowmend_service.store.damage import DamagedRevision, DamagedShop, DamagedValue, decoding
 from flowmend_service.store.keys import shop_keys
 from flowmend_service.store.records import Head, Json, etag
-from flowmend_service.store.revisions import Body, Snapshot
-from flowmend_service.store.states import State, is_whole_plan
+from flowmend_service.store.revisions import Snapshot
 
-QUICK_TO_OPEN = 2**17
+QUICK_TO_OPEN = 2**13
 """Up to this many stored bytes, a revision is decoded sooner than a thread could be woken."""
 
 
@@ -26,9 +26,13 @@ class History:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
 
-    async def revision(self, head: Head, number: int) -> Body:
-        """As the store has it now. After a loss of commits, that may not be the one that `head` names."""
-        reply = await self._connection.run("revision", head.shop, head.generation, number)
+    async def revision(self, head: Head, number: int, known: Body | None = None) -> Body:
+        """As the store has it now. After a loss of commits, that may not be the one that `head` names.
+
+        Only the differences are read that lead there from a `known` revision, if the store has that very one.
+        """
+        known = known if known and known.published and known.number < number else None
+        reply = await self._connection.run("revision", head.shop, head.generation, number, known.number if known else 0)
         now = Head.read(head.shop, reply[0]) if reply else None
         if now is None:
             raise NoSuchShop(head.shop)
@@ -36,35 +40,50 @@ class History:
             raise NotFound(f"shop {head.shop!r} has no revision {number}; the latest is {now.revision}")
         if number < now.oldest:
             raise Gone(f"revision {number} of shop {head.shop!r} is no longer kept")
+        if known and not _is_kept(known, reply[2]):
+            return await self.revision(head, number)
         try:
             with decoding(head.shop):
                 if sum(map(len, reply[1])) < QUICK_TO_OPEN:
-                    return _body(number, reply[1])
-                return await asyncio.to_thread(_body, number, reply[1])
+                    return _body(number, reply[1], known)
+                return await asyncio.to_thread(_body, number, reply[1], known)
         except DamagedShop as error:
             if number == now.revision:
                 raise
             raise DamagedRevision(head.shop, number) from error
 
-    async def snapshot(self, head: Head, number: int = 0) -> tuple[Head, Snapshot | None]:
-        """The head as it is now, with the current snapshot or else the last one that is kept at or before `number`."""
-        reply = await self._connection.run("snapshot", head.shop, head.generation, number)
+    async def snapshot(
+        self, head: Head, number: int = 0, known: Snapshot | None = None
+    ) -> tuple[Head, Snapshot | None]:
+        """The head as it is now, with the current snapshot or else the last one that is kept at or before `number`.
+
+        As for a revision, what is `known` of an earlier one is not read again.
+        """
+        known = known if known and known.state else None
+        held = (known.state.number, known.state.checkpoint.number) if known and known.state else (0, 0)
+        reply = await self._connection.run("snapshot", head.shop, head.generation, number, *held)
         now = Head.read(head.shop, reply[0]) if reply else None
         if now is None:
             raise NoSuchShop(head.shop)
         if len(reply) == 1:
             return now, None
-        _, found, revision, chain = reply
+        _, found, revision, chain, witness = reply
+        if known and not _is_kept(known.body, witness):
+            return await self.snapshot(head, number)
+
+        def read() -> Snapshot:
+            return Snapshot.read(_body(found, revision, known.body if known else None), chain, known)
+
         with decoding(head.shop):
-            return now, await asyncio.to_thread(lambda: Snapshot.read(_body(found, revision), chain))
+            return now, await asyncio.to_thread(read)
 
     async def is_state_damaged(self, head: Head) -> bool:
         """Whether the current state, or one that it rests on, cannot be read."""
-        reply = await self._connection.run("snapshot", head.shop, head.generation, 0)
-        if not reply or (reply[3] and is_whole_plan(reply[3][0])):
-            return False
+        reply = await self._connection.run("snapshot", head.shop, head.generation, 0, 0, 0)
         with suppress(DamagedShop), decoding(head.shop):
-            return not (reply[3] and await asyncio.to_thread(State.read, reply[1], reply[3]))
+            if reply:
+                await asyncio.to_thread(states.check, reply[3])
+            return False
         return True
 
     async def summaries(self, head: Head, numbers: Sequence[int]) -> list[Json]:
@@ -104,14 +123,24 @@ def summary_in(stored: bytes | None) -> bytes:
     return b""
 
 
-def _body(number: int, reply: Sequence[Any]) -> Body:
+def _is_kept(known: Body, reply: Sequence[bytes]) -> bool:
+    """From what `read_summary` in `lua/prelude.lua` returns. A lost commit's number may have gone to another."""
+    with suppress(DamagedValue, ValueError):
+        kind, stored = reply
+        json = summaries_in(stored)[(known.number - 1) % BLOCK] if kind == b"sealed" else codec.unmark(stored)
+        return bool(from_json(json).get("commit") == known.commit)
+    return False
+
+
+def _body(number: int, reply: Sequence[Any], known: Body | None) -> Body:
     """From what `read_revision` in `lua/prelude.lua` returns."""
     if not reply:
         raise DamagedValue(f"revision {number} is missing from the store")
     kind, summary, *records = reply
     if kind == b"sealed":
         return Body.stored(*open_block(Sealed(summary, records[0]), number))
-    json = b""
+    chain = [pieces.LOST]
     for record in reversed(records):
-        json = codec.unpack(record, json)
-    return Body.stored(json, codec.unmark(summary))
+        chain.append(pieces.unpacked(record, chain[-1]))
+    start = known.published.document if known and known.published else None
+    return Body.stored(chain[1:], codec.unmark(summary), start)

@@ -38,7 +38,7 @@ class ShopKeys(NamedTuple):
     ids: str
     """event id or idempotency key -> sequence number"""
     revisions: str
-    """number -> the JSON of a revision that is not in a block yet, mostly as a difference from the one before"""
+    """number -> a revision that is not in a block yet, mostly as a difference from the one before"""
     summaries: str
     """number -> the few fields that the history lists of such a revision"""
     blocks: str

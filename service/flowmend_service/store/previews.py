@@ -1,11 +1,18 @@
 """The plans that dry runs gave, kept for a while under their tokens."""
 
 from datetime import datetime
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-from flowmend import FormatError
+from pydantic_core import to_json
+
+from flowmend import FormatError, Plan
+from flowmend.publish.published import Published
+from flowmend.storage import load_plan, published, state_document
+from flowmend_service.store import codec, pieces
+from flowmend_service.store.body import minimal_json
 from flowmend_service.store.connection import Connection
 from flowmend_service.store.keys import shop_keys
+from flowmend_service.store.pieces import Piece
 from flowmend_service.store.records import Head, Json, Record, fingerprint, new_token, preview_name
 
 SECONDS, KEPT = 600, 32
@@ -27,6 +34,35 @@ class Question(Record):
 class Preview(NamedTuple):
     question: Question
     packed_plan: bytes
+
+
+def pack_plan(plan: Plan, before: Plan) -> bytes:
+    """Both of its documents, whole, for the shop may move on before it is read."""
+    state = Piece.of(state_document(plan, before), None).record()
+    return codec.DOCUMENT + len(state).to_bytes(4) + state + Piece.of(published(plan).document, None).record()
+
+
+def read_plan(packed: bytes) -> Plan:
+    if pieces.is_text(packed):
+        return Plan.from_bytes(codec.unpack(packed))
+    cut = 5 + int.from_bytes(packed[1:5])
+    state, revision = (pieces.unpacked(record).applied_to(None) for record in (packed[5:cut], packed[cut:]))
+    return load_plan(state, Published(revision))
+
+
+class Reply(NamedTuple):
+    """To a dry run."""
+
+    json: bytes
+    is_minimal: bool
+
+    @classmethod
+    def of(cls, revision: Published, *, minimal: bool) -> Self:
+        change = minimal_json(revision) if minimal else None
+        return cls(change or to_json(revision.whole()), change is not None)
+
+    def with_token(self, token: str) -> Self:
+        return self._replace(json=b'%b,"preview":%b}' % (self.json[:-1], to_json(token)))
 
 
 def events_digest(events: list[Json]) -> str:

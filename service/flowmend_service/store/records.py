@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self
 from pydantic import BaseModel, ConfigDict
 
 import flowmend
+from flowmend.events import REPORT_TYPES
 from flowmend_service.errors import Refusal
 from flowmend_service.store import codec
 from flowmend_service.store.damage import decoding
@@ -126,6 +127,8 @@ class Request(Record):
     """Seconds of the budget that had gone when the request was stored."""
     stored_at: float
     """The store's clock at that moment. Hosts' clocks differ, so waiting is measured on the store's alone."""
+    reply_seconds: float = 0
+    """What the search must leave of the budget, for the API to write a whole revision."""
 
 
 class Entry(Request):
@@ -149,6 +152,10 @@ class Entry(Request):
     @property
     def is_tick(self) -> bool:
         return all(event["type"] == "tick" for event in self.events)
+
+    @property
+    def is_report(self) -> bool:
+        return all(event["type"] in REPORT_TYPES for event in self.events)
 
     @property
     def preview_name(self) -> str:
@@ -183,6 +190,8 @@ class Outcome(Record):
     fault: Fault | None = None
     commit: str = ""
     searched: bool = False
+    follows: int = 0
+    """How many of the entries just before it share its revision, because they were applied as one run."""
 
 
 class Report(Record):
@@ -192,3 +201,4 @@ class Report(Record):
     failed: bool = False
     fallback: bool = False
     gain: float | None = None
+    entries: int = 1

@@ -11,13 +11,13 @@ from redis.exceptions import OutOfMemoryError, ResponseError
 
 import flowmend
 from flowmend_service.errors import SetupError
-from flowmend_service.store import Store, codec
+from flowmend_service.store import Store, codec, states
 from flowmend_service.store.backup import REACH_FIELDS, Line, Manifest, Progress
 from flowmend_service.store.checks import PAGE
 from flowmend_service.store.damage import DamagedShop
 from flowmend_service.store.keys import INDEX, shop_keys
 from flowmend_service.store.records import HEAD_FIELDS, Head, new_token
-from flowmend_service.store.states import State, base_of, is_whole_plan
+from flowmend_service.store.states import State, base_of
 
 log = logging.getLogger(__name__)
 
@@ -40,12 +40,14 @@ class _Saved:
 
     def check(self) -> None:
         fields = self.contents(self.head)
-        states = {int(field): value for name, field, value in fields if name == "states" and isinstance(value, bytes)}
-        chain = [states[self.head.revision]]
+        stored = {int(field): value for name, field, value in fields if name == "states" and isinstance(value, bytes)}
+        chain = [stored[self.head.revision]]
         while base := base_of(chain[-1]):
-            chain.append(states[base])
-        if is_whole_plan(chain[0]):
-            flowmend.Plan.from_bytes(codec.unpack(chain[0]))
+            chain.append(stored[base])
+        if states.is_whole_plan(chain[0]):
+            flowmend.Plan.from_bytes(states.text_of(chain))
+        elif states.is_text(chain[0]):
+            states.check(chain)
         else:
             State.read(self.head.revision, chain)
 
@@ -63,7 +65,7 @@ class _Saved:
         yield "head", "id", head.shop
         yield "head", "restored_after", head.revision - 1  # Webhooks go on from the current revision.
         yield from (("head", name, getattr(head, name)) for name in HEAD_FIELDS[1:])
-        yield from self._format_1() if self._format == 1 else self._format_2()
+        yield from self._format_1() if self._format == 1 else self._as_stored()
         sequence = 0
         with self._archive.open(f"{self._folder}/log.jsonl") as lines:
             for sequence, line in enumerate(map(Line.model_validate_json, lines), 1):
@@ -83,7 +85,7 @@ class _Saved:
             yield "revisions", number, codec.pack(self._read(f"revisions/{number}.json"))
             yield "summaries", number, codec.with_checksum(self._read(f"revisions/{number}.summary.json"))
 
-    def _format_2(self) -> Iterator[Field]:
+    def _as_stored(self) -> Iterator[Field]:
         yield from (("head", name, self._listed[name]) for name in REACH_FIELDS)
         prefixes = tuple(f"{self._folder}/{name}/" for name in STORED_AS_THEY_ARE)
         paths = {path for path in self._archive.namelist() if path.startswith(prefixes) and not path.endswith("/")}

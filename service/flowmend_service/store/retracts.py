@@ -184,6 +184,9 @@ class Retracts:
         if first == present:
             return Rewind(new, warnings, plan, [], [])
         later = await self._applied(head, range(first, present))
+        if later and (outcome := later[0][0].outcome) and outcome.follows:  # A run has no revision in its middle.
+            first = later[0][0].sequence - outcome.follows
+            later[:0] = await self._applied(head, range(first, later[0][0].sequence))
         number = later[0][1] - 1 if later else 0
         snapshot = (await self._history.snapshot(head, number))[1] if number else None
         if snapshot is None:
@@ -192,7 +195,10 @@ class Retracts:
         lead_in: list[Entry] = []
         while (missing := number - snapshot.body.number - len(lead_in)) > 0 and first > 1:
             page = range(max(1, first - missing), first)
-            lead_in[:0], first = [logged.entry for logged, _ in await self._applied(head, page)], page.start
+            earlier = [logged for logged, _ in await self._applied(head, page)]
+            if any(logged.outcome and logged.outcome.follows for logged in earlier):
+                raise DamagedShop(head.shop)  # The state after a run is a checkpoint, and should have been found.
+            lead_in[:0], first = [logged.entry for logged in earlier], page.start
         posts = _still_counting([logged for logged, _ in later], withdrawn(links, present + 1))
         return Rewind(new, warnings, snapshot.plan, lead_in, posts)
 
@@ -211,7 +217,7 @@ def _field(place: int, count: int) -> str:
 def _still_counting(later: list[Logged], gone: set[Place]) -> list[tuple[Entry, list[Json], bool]]:
     posts = []
     for sequence, entry, outcome in later:
-        # Events that were posted together share one `at`, which may have stood only on the one that is taken out.
+        # An event without `at` takes the first of its array, which may have stood on the one that is taken out.
         dated = next(({"at": event["at"]} for event in entry.events if "at" in event), {})
         left = [
             dated | event

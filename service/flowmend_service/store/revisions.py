@@ -1,4 +1,4 @@
-"""A revision on its way into the store, and on its way out."""
+"""A plan on its way into the store, and back."""
 
 import json
 import math
@@ -6,85 +6,66 @@ import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cached_property
 from typing import NamedTuple, Self
 
 from pydantic_core import from_json, to_json
 
 import flowmend
 from flowmend.publish.published import Published
-from flowmend.storage import load_plan, state_document
-from flowmend_service.store import codec
+from flowmend.storage import load_plan, published, state_document
+from flowmend_service.store import codec, states
 from flowmend_service.store.blocks import BLOCK
+from flowmend_service.store.body import Body
 from flowmend_service.store.damage import DamagedValue
-from flowmend_service.store.records import Head, Json, etag
-from flowmend_service.store.states import State, is_whole_plan
+from flowmend_service.store.pieces import Piece
+from flowmend_service.store.records import Head, Json
+from flowmend_service.store.states import State
 
 SUMMARY_FIELDS = ("revision", "at", "at_time", "objective", "baseline", "partition", "events", "search", "warnings")
-WHOLE_EVERY = 8
-"""Until their block is sealed, revisions are differences from the one before, and one in so many is whole."""
-
-
-class Body:
-    """A revision's JSON. Each form of it is made once, however many screens ask."""
-
-    def __init__(self, json: bytes, number: int = 0, commit: str = "", parent: str = "") -> None:
-        self.json, self.number, self.commit = json, number, commit
-        self.parent = parent
-        """The commit of the revision before."""
-
-    @classmethod
-    def stored(cls, json: bytes, summary: bytes) -> Self:
-        about = from_json(summary)
-        return cls(json, about["revision"], about.get("commit", ""), about.get("parent", ""))
-
-    def etag(self, head: Head) -> str:
-        return etag(head.generation, self.number, self.commit)
-
-    def with_token(self, token: str) -> "Body":
-        """As the reply to a dry run."""
-        return Body(b'%b,"preview":%b}' % (self.json[:-1], to_json(token)), self.number)
-
-    @cached_property
-    def gzipped(self) -> bytes:
-        return codec.gzip(self.json)
-
-    @cached_property
-    def data(self) -> Json:
-        """Shared between requests: not to be changed."""
-        parsed: Json = from_json(self.json)
-        return parsed
+WHOLE_EVERY, SMALL_SHOP = 8, 2_000
+"""The first revision of a block is stored whole. Up to so many operations, that costs so little that every eighth is,
+until the block is sealed, and damage to one loses fewer."""
 
 
 class Snapshot(NamedTuple):
-    """A shop at one revision: the plan, and the stored forms that the next revision is compared to."""
+    """A shop at one revision: the plan, and the documents that those of the next revision are compared to."""
 
     plan: flowmend.Plan
     body: Body
     state: State | None
-    """None for a plan of format 1."""
+    """None for a plan of format 1 or 2."""
 
     @classmethod
-    def read(cls, body: Body, chain: Sequence[bytes]) -> Self:
+    def read(cls, body: Body, chain: Sequence[bytes], known: Self | None = None) -> Self:
+        """`chain` may rest on the `known` snapshot."""
         if not chain:
             raise DamagedValue(f"the state of revision {body.number} is missing from the store")
-        if is_whole_plan(chain[0]):
-            return cls(flowmend.Plan.from_bytes(codec.unpack(chain[0])), body, None)
-        state = State.read(body.number, chain)
-        return cls(load_plan(from_json(state.raw), Published(from_json(body.json))), body, state)
+        revision = body.published or Published(body.data)
+        if states.is_text(chain[0]):
+            return cls(load_plan(from_json(states.text_of(chain)), revision), body, None)
+        state = State.read(body.number, chain, known.state if known else None)
+        return cls(load_plan(state.document, revision, like=known.plan if known else None), body, state)
 
     @property
-    def size(self) -> int:
-        return len(self.body.json) + (2 * len(self.state.raw) if self.state else 4 * len(self.body.json))
+    def operations(self) -> int:
+        return published(self.plan).operations
+
+    @property
+    def base(self) -> Published | None:
+        """What the next revision is stored as a difference from, unless it is stored whole."""
+        every = WHOLE_EVERY if self.operations <= SMALL_SHOP else BLOCK
+        return self.body.published if self.body.number % every else None
+
+    @property
+    def wholes_due(self) -> int:
+        """How many of its two documents the commit of a search stores whole."""
+        return (self.base is None) + (self.state is None or self.state.ends_chain)
 
 
-def shown(plan: flowmend.Plan, number: int, warnings: Sequence[str] = ()) -> Json:
+def shown(plan: flowmend.Plan, number: int, warnings: Sequence[str] = ()) -> Published:
     """The store does the numbering, because it goes on counting when a shop's definition is replaced."""
-    return {**plan.revision, "revision": number, "warnings": [*warnings, *plan.revision["warnings"]]}
-
-
-def preview_body(plan: flowmend.Plan, number: int, warnings: Sequence[str] = ()) -> Body:
-    return Body(to_json(shown(plan, number, warnings)), number)
+    revision = published(plan)
+    return revision.amended(revision=number, warnings=[*warnings, *revision.head["warnings"]])
 
 
 @dataclass(frozen=True)
@@ -117,24 +98,25 @@ class Draft:
         """`repeatable`: a repair of the plan `before`, with the entry's events and options, gives `plan` again."""
         revision = shown(plan, before.body.number + 1, warnings)
         if fallback:
-            revision["search"] = {**revision["search"], "stopped": "failed", "fallback": True}
+            revision = revision.amended(search={**revision.head["search"], "stopped": "failed", "fallback": True})
         about = {"event_id": event_id, "parent": before.body.commit}
         return cls._of(plan, revision, about, before, is_step=repeatable and before.body.number % BLOCK != 0)
 
     @classmethod
-    def _of(cls, plan: flowmend.Plan, revision: Json, about: Json, before: Snapshot | None, *, is_step: bool) -> Self:
-        number = revision["revision"]
-        body = Body(to_json(revision), number, secrets.token_hex(6), about["parent"])
-        summary = {name: revision[name] for name in SUMMARY_FIELDS if name in revision}
-        summary |= {"moved": len(revision["moves"]), "committed_at": datetime.now(UTC), "commit": body.commit} | about
-        state, state_record = State.after(
-            before.state if before else None, number, to_json(state_document(plan)), is_step=is_step
-        )
-        base = before.body.json if before and number % WHOLE_EVERY != 1 else None
-        records = state_record, codec.pack(body.json, base), codec.with_checksum(to_json(summary))
+    def _of(
+        cls, plan: flowmend.Plan, revision: Published, about: Json, before: Snapshot | None, *, is_step: bool
+    ) -> Self:
+        head, base = revision.head, before.base if before else None
+        body = Body(revision, head["revision"], secrets.token_hex(6), about["parent"])
+        summary = {name: head[name] for name in SUMMARY_FIELDS if name in head}
+        summary |= {"moved": revision.moved, "committed_at": datetime.now(UTC), "commit": body.commit} | about
+        document = state_document(plan, before.plan if before else None)
+        state, state_record = State.after(before.state if before else None, body.number, document, is_step=is_step)
+        piece = Piece.of(revision.document, base.document if base else None)
+        records = state_record, piece.record(), codec.with_checksum(to_json(summary))
         # Rounded up, because the library dates a tick in whole seconds.
         lapses = math.ceil(due.timestamp()) if (due := plan.lapses_at) else 0
-        return cls(Snapshot(plan, body, state), records, lapses, revision["search"]["fallback"])
+        return cls(Snapshot(plan, body, state), records, lapses, head["search"]["fallback"])
 
     @property
     def plan(self) -> flowmend.Plan:
@@ -150,7 +132,3 @@ class Draft:
 
     def head_after(self, head: Head) -> Head:
         return head._replace(revision=self.body.number, commit=self.body.commit, lapses=self.lapses)
-
-
-def read_plan(packed: bytes) -> flowmend.Plan:
-    return flowmend.Plan.from_bytes(codec.unpack(packed))

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import flowmend
 from flowmend_service.errors import Conflict, NoSuchShop, Stale
+from flowmend_service.store.body import Body
 from flowmend_service.store.cache import Newest
 from flowmend_service.store.changes import Changes
 from flowmend_service.store.connection import Connection
@@ -13,12 +14,13 @@ from flowmend_service.store.damage import DamagedShop
 from flowmend_service.store.history import History
 from flowmend_service.store.keys import INDEX, removed_key, shop_keys
 from flowmend_service.store.records import HEAD_FIELDS, Head, new_token, token_age
-from flowmend_service.store.revisions import Body, Draft, Snapshot
+from flowmend_service.store.revisions import Draft, Snapshot
 
 log = logging.getLogger(__name__)
 
-SNAPSHOT_BYTES, BODY_BYTES = 32 * 2**20, 16 * 2**20
-"""The sizes of the two caches, counted as JSON."""
+SNAPSHOT_ROOM, BODY_ROOM = 150_000, 100_000
+"""The sizes of the two caches, in operations and moves."""
+LEAST_SIZE = 50
 REMOVED_SECONDS = 7 * 24 * 3600
 
 
@@ -26,8 +28,8 @@ class Shops:
     def __init__(self, connection: Connection, changes: Changes, history: History, keep_revisions: int | None) -> None:
         self.keep = keep_revisions or 0
         self._connection, self._redis, self._changes, self._history = connection, connection.redis, changes, history
-        self._snapshots = Newest[Snapshot](SNAPSHOT_BYTES)
-        self._bodies = Newest[Body](BODY_BYTES)
+        self._snapshots = Newest[Snapshot](SNAPSHOT_ROOM)
+        self._bodies = Newest[Body](BODY_ROOM)
         self._seen: dict[str, Head] = {}
 
     async def find(self, shop: str) -> Head | None:
@@ -96,7 +98,7 @@ class Shops:
         """The current snapshot with its head, which is `head` unless the shop has moved on."""
         if snapshot := self._snapshots.get(head):
             return head, snapshot
-        now, snapshot = await self._history.snapshot(head)
+        now, snapshot = await self._history.snapshot(head, known=self._snapshots.earlier(head))
         if snapshot is None:
             raise DamagedShop(head.shop)
         self._hold(now, snapshot)
@@ -126,14 +128,14 @@ class Shops:
     async def revision(self, head: Head, number: int) -> Body:
         if number == head.revision and (body := self.at_hand(head)):
             return body
-        body = await self._history.revision(head, number)
+        body = await self.past_revision(head, number)
         if body.etag(head) == head.etag():
-            self._bodies.put(head, body, len(body.json))
+            self._bodies.put(head, body, LEAST_SIZE + body.size)
         return body
 
     async def past_revision(self, head: Head, number: int) -> Body:
         """Leaves the cache alone, for `head` need not be the current one."""
-        return await self._history.revision(head, number)
+        return await self._history.revision(head, number, self._bodies.earlier(head))
 
     async def read(self, head: Head, key: str, fields: Sequence[int | str]) -> list[bytes | None]:
         """Fields of one of the shop's hashes, certain to be of this generation."""
@@ -171,8 +173,8 @@ class Shops:
         self._hold(head, draft.snapshot)
 
     def _hold(self, head: Head, snapshot: Snapshot) -> None:
-        self._snapshots.put(head, snapshot, snapshot.size)
-        self._bodies.put(head, snapshot.body, len(snapshot.body.json))
+        self._snapshots.put(head, snapshot, LEAST_SIZE + snapshot.operations)
+        self._bodies.put(head, snapshot.body, LEAST_SIZE + snapshot.body.size)
 
     async def delete(self, head: Head, *, if_unchanged: bool) -> None:
         await self._connection.note(removed_key(head.generation), 1, REMOVED_SECONDS)

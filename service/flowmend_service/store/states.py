@@ -3,15 +3,17 @@
 A state is stored as its difference from an earlier one. Most are **steps**, which differ from the revision before and
 are dropped a block or two later, because the library can make them again from the log. The others are
 **checkpoints**, which differ from the checkpoint before and stay for as long as a retract may need them. One is taken
-at the start of each block, and wherever a replay would not give the same result, as after a search.
+at the start of each block, and wherever a replay would not give the same result, as after a search or a run.
 """
 
 import struct
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
-from flowmend_service.store import codec
+from flowmend.documents import Document
+from flowmend_service.store import codec, pieces
 from flowmend_service.store.damage import DamagedValue
+from flowmend_service.store.pieces import LOST, Piece
 
 STEP, CHECKPOINT = b"s", b"c"
 LONGEST_CHAIN = 32
@@ -23,52 +25,96 @@ _HEADER = struct.Struct(">cI")
 
 class Checkpoint(NamedTuple):
     number: int
-    raw: bytes
+    document: Document | None
     depth: int
 
     def whole(self) -> bytes:
         """Its record, resting on no other."""
-        return _HEADER.pack(CHECKPOINT, 0) + codec.pack(self.raw)
+        return _record(CHECKPOINT, self.document or {}, 0, None)
+
+
+_NO_CHECKPOINT = Checkpoint(0, None, 0)
 
 
 class State(NamedTuple):
     """A state in memory, with what the next one may be compared to."""
 
     number: int
-    raw: bytes
+    document: Document
     checkpoint: Checkpoint
 
-    @classmethod
-    def after(cls, before: Self | None, number: int, raw: bytes, *, is_step: bool) -> tuple[Self, bytes]:
-        """The next state, and its record."""
-        if before and is_step:
-            return cls(number, raw, before.checkpoint), _HEADER.pack(STEP, before.number) + codec.pack(raw, before.raw)
-        base = before.checkpoint if before and before.checkpoint.depth < LONGEST_CHAIN else Checkpoint(0, b"", 0)
-        record = _HEADER.pack(CHECKPOINT, base.number) + codec.pack(raw, base.raw)
-        return cls(number, raw, Checkpoint(number, raw, base.depth + 1)), record
+    @property
+    def ends_chain(self) -> bool:
+        """Whether the next checkpoint is stored whole."""
+        return self.checkpoint.depth >= LONGEST_CHAIN
 
     @classmethod
-    def read(cls, number: int, chain: Sequence[bytes]) -> Self:
-        """From the record of revision `number`, followed by each record that it rests on."""
-        numbers = [number, *(base_of(record) for record in chain[:-1])]
-        raw, checkpoint = b"", Checkpoint(0, b"", 0)
+    def after(cls, before: Self | None, number: int, document: Document, *, is_step: bool) -> tuple[Self, bytes]:
+        """The next state, and its record."""
+        if before and is_step:
+            return cls(number, document, before.checkpoint), _record(STEP, document, before.number, before.document)
+        base = before.checkpoint if before and not before.ends_chain else _NO_CHECKPOINT
+        record = _record(CHECKPOINT, document, base.number, base.document)
+        return cls(number, document, Checkpoint(number, document, base.depth + 1)), record
+
+    @classmethod
+    def read(cls, number: int, chain: Sequence[bytes], known: Self | None = None) -> Self:
+        """From the record of revision `number`, followed by each that it rests on, as far as they are not `known`."""
+        *numbers, base = [number, *map(base_of, chain)]
+        checkpoint = known.checkpoint if known and base else _NO_CHECKPOINT
+        document = known.document if known and base == known.number else checkpoint.document
         for at, record in zip(reversed(numbers), reversed(chain), strict=True):
-            raw = codec.unpack(record[_HEADER.size :], raw)
+            document = _piece(record).applied_to(document)
             if record.startswith(CHECKPOINT):
-                checkpoint = Checkpoint(at, raw, checkpoint.depth + 1)
-        return cls(number, raw, checkpoint)
+                checkpoint = Checkpoint(at, document, checkpoint.depth + 1)
+        return cls(number, document or {}, checkpoint)
+
+
+def _record(kind: bytes, document: Document, base: int, old: Document | None) -> bytes:
+    header = _HEADER.pack(kind, base)
+    return header + Piece.of(document, old).record(header)
+
+
+def _piece(record: bytes, before: Piece = LOST) -> Piece:
+    return pieces.unpacked(record[_HEADER.size :], before, record[: _HEADER.size])
+
+
+def is_text(record: bytes) -> bool:
+    """Whether it is of format 1 or 2."""
+    return is_whole_plan(record) or pieces.is_text(record[_HEADER.size :])
+
+
+def text_of(chain: Sequence[bytes]) -> bytes:
+    """The JSON of a state of format 1 or 2."""
+    if is_whole_plan(chain[0]):
+        return codec.unpack(chain[0])
+    piece = LOST
+    for record in reversed(chain):
+        piece = _piece(record, piece)
+    return piece.json
+
+
+def check(chain: Sequence[bytes]) -> None:
+    """Raises DamagedValue if the state cannot be read. It goes by the checksums, and parses nothing."""
+    if not chain:
+        raise DamagedValue("a state is missing from the store")
+    if is_text(chain[0]):
+        text_of(chain)
+        return
+    for record in chain:
+        pieces.check(record[_HEADER.size :], record[: _HEADER.size])
 
 
 def damaged_among(records: Mapping[int, bytes]) -> list[int]:
     """The revisions whose stored state cannot be read, given all the states of a shop."""
-    damaged, checkpoint, last = [], (0, b""), (0, b"")
+    damaged, checkpoint, last = [], (0, LOST), (0, LOST)
     for number, record in sorted(records.items()):
         try:
             if is_whole_plan(record):
                 codec.unpack(record)
                 continue
-            bases = dict([(0, b""), checkpoint, last])
-            last = number, codec.unpack(record[_HEADER.size :], bases[base_of(record)])
+            bases = dict([(0, LOST), checkpoint, last])
+            last = number, _piece(record, bases[base_of(record)])
             checkpoint = last if record.startswith(CHECKPOINT) else checkpoint
         except (DamagedValue, KeyError, struct.error):
             damaged.append(number)

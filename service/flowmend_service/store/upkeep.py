@@ -6,24 +6,20 @@ Any worker may do it at any time. Each change is one script, which checks that i
 import asyncio
 import json
 import logging
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 from flowmend_service.settings import Settings
-from flowmend_service.store import codec
+from flowmend_service.store import codec, pieces
 from flowmend_service.store.blocks import BLOCK, Sealed, block_of, numbers_in, seal
 from flowmend_service.store.connection import Connection
 from flowmend_service.store.damage import DamagedValue
 from flowmend_service.store.events import EventLog
 from flowmend_service.store.history import summary_in
+from flowmend_service.store.pieces import LOST, Piece
 from flowmend_service.store.records import Head
 from flowmend_service.store.retracts import PAGE, Reach, Retracts, deepest
 
 log = logging.getLogger(__name__)
-
-GIVE_WAY_SECONDS = 0.05
-"""How long sealing waits for replies, at each revision. Once it is two blocks behind, it does not wait."""
 
 
 def is_due(head: Head) -> bool:
@@ -34,20 +30,6 @@ def is_due(head: Head) -> bool:
 class Upkeep:
     def __init__(self, connection: Connection, events: EventLog, retracts: Retracts, settings: Settings) -> None:
         self._connection, self._log, self._retracts, self._settings = connection, events, retracts, settings
-        self._replies, self._quiet = 0, threading.Event()
-        self._quiet.set()
-
-    @contextmanager
-    def held_back(self) -> Iterator[None]:
-        """Spans work that somebody waits for. Sealing would take turns with it for the GIL, and double its time."""
-        self._replies += 1
-        self._quiet.clear()
-        try:
-            yield
-        finally:
-            self._replies -= 1
-            if not self._replies:
-                self._quiet.set()
 
     async def tidy(self, head: Head) -> bool:
         """Seals the next block, and trims if that was the last one due. False if another worker was first."""
@@ -55,15 +37,10 @@ class Upkeep:
         loose = await self._connection.run("loose", head.shop, head.generation, block)
         if not loose:
             return False
-        patience = GIVE_WAY_SECONDS if head.revision <= head.sealed + 3 * BLOCK else 0
-
-        def give_way() -> None:
-            self._quiet.wait(patience)
-
-        summaries, revisions = await asyncio.to_thread(_readable, loose)
-        sealed = await asyncio.to_thread(seal, summaries, revisions, give_way) if any(revisions) else Sealed(b"", b"")
+        summaries, chain = await asyncio.to_thread(_readable, loose)
+        sealed = await asyncio.to_thread(seal, summaries, chain) if any(summaries) else Sealed(b"", b"")
         done = await self._connection.run("seal", head.shop, head.generation, block, loose[-1][0] or b"", *sealed)
-        lost = [at for at, whole in zip(numbers_in(block), revisions, strict=True) if at >= head.oldest and not whole]
+        lost = [at for at, whole in zip(numbers_in(block), summaries, strict=True) if at >= head.oldest and not whole]
         if done and lost:
             log.error("the history was sealed without damaged revisions", extra={"shop": head.shop, "revisions": lost})
         if done and not is_due(head._replace(sealed=head.sealed + BLOCK)):
@@ -97,14 +74,14 @@ class Upkeep:
         return first, dropped
 
 
-def _readable(loose: Sequence[Sequence[bytes | None]]) -> tuple[list[bytes], list[bytes]]:
-    """The JSON of each summary and of each revision. Both are empty where either is missing or damaged."""
-    summaries, revisions, revision = [], [], b""
+def _readable(loose: Sequence[Sequence[bytes | None]]) -> tuple[list[bytes], list[Piece]]:
+    """The JSON of each summary, which is empty if the revision cannot be read, and each revision's piece."""
+    summaries, chain = [], [LOST]
     for stored, record in loose:
         try:
-            revision = codec.unpack(record or b"", revision)
+            piece = pieces.unpacked(record or b"", chain[-1])
         except DamagedValue:
-            revision = b""
-        summaries.append(summary_in(stored) if revision else b"")
-        revisions.append(revision if summaries[-1] else b"")
-    return summaries, revisions
+            piece = LOST
+        chain.append(LOST if piece.kind == codec.DIFFERENCE and chain[-1] is LOST else piece)
+        summaries.append(b"" if chain[-1] is LOST else summary_in(stored))
+    return summaries, chain[1:]

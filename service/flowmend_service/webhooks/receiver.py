@@ -10,9 +10,9 @@ import httpx
 from pydantic_core import to_json
 
 from flowmend_service.signatures import signature
+from flowmend_service.store.body import Body
 from flowmend_service.store.deliveries import address_name
 from flowmend_service.store.records import Head
-from flowmend_service.store.revisions import Body
 
 TYPE = "flowmend.revision.v1"
 ANSWER_SECONDS = 15
@@ -26,7 +26,7 @@ class Message(NamedTuple):
     body: bytes
 
     @staticmethod
-    def of(head: Head, revision: Body, committed_at: str | None, *, reset: bool) -> "Message":
+    async def of(head: Head, revision: Body, committed_at: str | None, *, reset: bool) -> "Message":
         """`reset`: the receiver may not have the revision before this one."""
         name = revision.etag(head).strip('"')
         attributes = {
@@ -39,7 +39,7 @@ class Message(NamedTuple):
             **({"reset": True} if reset else {}),
             "datacontenttype": "application/json",
         }
-        return Message(name, b'%b,"data":%b}' % (to_json(attributes)[:-1], revision.json))
+        return Message(name, b'%b,"data":%b}' % (to_json(attributes)[:-1], await revision.json()))
 
 
 class NotTaken(Exception):

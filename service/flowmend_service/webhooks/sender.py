@@ -10,10 +10,10 @@ from redis.exceptions import RedisError
 
 from flowmend_service.errors import Gone, NotFound
 from flowmend_service.store import Store
+from flowmend_service.store.body import Body
 from flowmend_service.store.damage import DamagedRevision, DamagedShop
 from flowmend_service.store.deliveries import Cursor
 from flowmend_service.store.records import Head
-from flowmend_service.store.revisions import Body
 from flowmend_service.webhooks.receiver import Message, NotTaken, Receiver
 
 log = logging.getLogger(__name__)
@@ -94,7 +94,7 @@ class Sender:
         body, follows = await self._next(head, cursor)
         summaries = await self._store.history.summaries(head, [body.number])
         committed_at = summaries[0]["committed_at"] if summaries else None
-        await self._receiver.send(http, Message.of(head, body, committed_at, reset=not follows))
+        await self._receiver.send(http, await Message.of(head, body, committed_at, reset=not follows))
         if body.number > cursor.number + 1:
             lost = {"first": cursor.number + 1, "last": body.number - 1}
             log.error(

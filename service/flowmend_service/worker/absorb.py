@@ -7,7 +7,6 @@ import asyncio
 import time
 
 import flowmend
-from flowmend.events import REPORT_TYPES
 from flowmend_service.errors import Stale
 from flowmend_service.store import Store
 from flowmend_service.store.events import Logged
@@ -21,7 +20,7 @@ def is_routine(entry: Entry) -> bool:
     """Events other than reports mostly need a search, and trying without one would only shorten it."""
     if entry.options.get("algorithm") == "right-shift":
         return not has_retract(entry.events)
-    return all(event["type"] in REPORT_TYPES for event in entry.events)
+    return entry.is_report
 
 
 async def absorb(store: Store, head: Head, entry: Entry, ids: list[str]) -> Logged | None:
@@ -30,8 +29,7 @@ async def absorb(store: Store, head: Head, entry: Entry, ids: list[str]) -> Logg
     now, before = await store.shops.snapshot(head)
     if now.version != head.version or now.pending:
         return None
-    with store.upkeep.held_back():
-        draft = await asyncio.to_thread(_repair, before, entry)
+    draft = await asyncio.to_thread(_repair, before, entry)
     if draft is None:
         return None
     settled = settlement(draft, entry.spent + time.monotonic() - began)
@@ -40,7 +38,7 @@ async def absorb(store: Store, head: Head, entry: Entry, ids: list[str]) -> Logg
     except Stale:
         return None
     if logged.entry == entry:
-        tell(head, entry, settled)
+        tell(head, [entry], settled)
     return logged
 
 

@@ -1,4 +1,4 @@
-"""Applies a shop's log, entry by entry: repair, then commit under a version check."""
+"""Applies a shop's log, turn by turn: repair, then commit under a version check."""
 
 import asyncio
 import logging
@@ -9,11 +9,14 @@ from dataclasses import dataclass
 from redis.exceptions import RedisError
 
 import flowmend
+from flowmend import replay
 from flowmend_service.store import Store
 from flowmend_service.store.events import Turn
+from flowmend_service.store.previews import read_plan
 from flowmend_service.store.records import Fault, Head
 from flowmend_service.store.retracts import Rewind, has_retract
-from flowmend_service.store.revisions import Draft, Snapshot, read_plan
+from flowmend_service.store.revisions import Draft, Snapshot
+from flowmend_service.worker.backlog import BACKLOG, Runs
 from flowmend_service.worker.searches import Search, Searches
 from flowmend_service.worker.settling import about, settlement, tell, was_searched
 
@@ -26,20 +29,31 @@ ALONE, UNSEARCHED, GIVEN_UP = 1, 2, 5
 LONGEST_PAUSE = 4
 
 
+class _RunRefused(Exception):
+    def __init__(self, turn: Turn) -> None:
+        self.turn = turn
+
+
 async def apply_events(store: Store, searches: Searches, worker: str, shop: str, generation: str, through: int) -> None:
-    """Applies the entries up to `through`. Later ones have their own tasks, which queue behind other shops'."""
-    pause, marked = 0.1, False
+    """Applies the entries up to `through`, or all of a backlog. The tasks of later ones queue behind other shops'."""
+    pause, marked, is_first, runs = 0.1, False, True, Runs(store.events)
     while not searches.closing:
         try:
             turn = await _next_turn(store, worker, shop, generation)
+            if turn and is_first and turn.head.pending > BACKLOG:
+                through = max(through, turn.head.accepted)
             if turn is None or turn.head.applied >= through:
                 return
+            is_first = False
             async with searches.admit(alone=len(turn.attempts) >= ALONE):
                 if marked := bool(turn.attempts) or turn.waited > FRESH_SECONDS:
                     await store.events.begin(turn, worker)
+                turn = await runs.widen(turn)
                 committed = await _apply(store, searches, turn)
-            if committed and turn.head.applied + 1 == through:
+            if committed and turn.through >= through:
                 return
+        except _RunRefused as refused:
+            runs.halve(refused.turn)
         except RedisError as error:
             hint = "the store failed while an event was applied; it is tried again. If this repeats, check its disk"
             log.warning(hint, extra={"shop": shop, "error": str(error)[:200]})
@@ -67,13 +81,13 @@ async def _withdraw(store: Store, searches: Searches, shop: str, worker: str, ma
 
 
 async def _apply(store: Store, searches: Searches, turn: Turn) -> bool:
-    began, head, entry = time.monotonic(), turn.head, turn.entry
+    began, head, entry = time.monotonic(), turn.head, turn.last
     latest, before = await store.shops.snapshot(head)
     if latest.version != head.version:
         return False
     preview = await store.previews.hint(head, entry.preview_name) if turn.has_previews else None
-    with searches.open(entry, turn.waited, began, len(before.plan.revision["operations"])) as search:
-        if _gives_way(search, head):
+    with searches.open(entry, turn.waited, began, before.operations, before.wholes_due) as search:
+        if _gives_way(search, turn, head):
             search.control.stop()
         try:
             rewind = await store.retracts.rewind(head, before.plan, entry.events) if has_retract(entry.events) else None
@@ -82,16 +96,16 @@ async def _apply(store: Store, searches: Searches, turn: Turn) -> bool:
         else:
             made = await search.run(_Repair(turn, before, preview, rewind, search).run, _overtaken(store, turn, search))
             seconds = entry.spent + turn.waited + time.monotonic() - began
-            settled = settlement(made, seconds, rewind.links if rewind else ())
+            settled = settlement(made, seconds, rewind.links if rewind else (), len(turn.entries))
         committed = await store.events.commit(turn, settled)
     if committed:
-        tell(head, entry, settled)
+        tell(head, turn.entries, settled)
     return committed
 
 
-def _gives_way(search: Search, head: Head) -> bool:
+def _gives_way(search: Search, turn: Turn, head: Head) -> bool:
     """Whether newer events are waiting. A search by count keeps its budget, so that it repeats even in a queue."""
-    return head.pending > 1 and (search.options.iterations is None or time.monotonic() > search.deadline)
+    return head.accepted > turn.through and (search.options.iterations is None or time.monotonic() > search.deadline)
 
 
 async def _overtaken(store: Store, turn: Turn, search: Search) -> None:
@@ -99,7 +113,9 @@ async def _overtaken(store: Store, turn: Turn, search: Search) -> None:
     with store.changes.watch(head.shop) as watch:
         while True:
             now = await store.events.next(head.shop, head.generation)
-            if not now or (now.head.version, now.digest) != (head.version, turn.digest) or _gives_way(search, now.head):
+            if not now or (now.head.version, now.digests) != (head.version, turn.digests[:1]):
+                return
+            if _gives_way(search, turn, now.head):
                 return
             await watch.changed()
 
@@ -115,6 +131,8 @@ class _Repair:
     search: Search
 
     def run(self) -> Draft | Fault:
+        if len(self.turn.entries) > 1:
+            return self._together()
         deaths = len(self.turn.attempts)
         if deaths:
             hint = "a worker died while it applied this event; look for a lack of memory"
@@ -131,13 +149,27 @@ class _Repair:
                 detail="the event could not be applied because of a fault in Flowmend; see its log", status=500
             )
 
+    def _together(self) -> Draft:
+        """Whatever is wrong with one of the entries is dealt with when that has a turn of its own."""
+        options, control = self.search.options, self.search.control
+        try:
+            posts = [
+                replay.Post(flowmend.load_events(entry.events), entry.received_at, options, searched=False)
+                for entry in self.turn.entries
+            ]
+            plan = replay.repair_posts(self.before.plan, posts, options, control=control)
+            return Draft.after(self.before, plan, self.turn.last.id, self._warnings, repeatable=False)
+        except Exception as error:
+            raise _RunRefused(self.turn) from error
+
     def _searched(self) -> Draft | None:
         try:
             hint = read_plan(self.preview) if self.preview else None
             plan = self._repair(self.search.options, self.search.control, hint)
-            self.search.end()
+            if was_searched(plan):  # Any other commit stores too little to tell what the next search must allow for.
+                self.search.end()
             repeatable = not (was_searched(plan) or hint or self.rewind)
-            return Draft.after(self.before, plan, self.turn.entry.id, self._warnings, repeatable=repeatable)
+            return Draft.after(self.before, plan, self.turn.last.id, self._warnings, repeatable=repeatable)
         except flowmend.InputError:
             raise
         except Exception:
@@ -147,20 +179,21 @@ class _Repair:
     def _shifted(self) -> Draft:
         plan = self._repair(self.search.options.model_copy(update={"algorithm": "right-shift"}), None, None)
         warnings = ["The search failed, so this is the plain right shift.", *self._warnings]
-        return Draft.after(self.before, plan, self.turn.entry.id, warnings, repeatable=False, fallback=True)
+        return Draft.after(self.before, plan, self.turn.last.id, warnings, repeatable=False, fallback=True)
 
     def _repair(
         self, options: flowmend.Options, control: flowmend.Control | None, hint: flowmend.Plan | None
     ) -> flowmend.Plan:
-        plan, now, events = self.before.plan, self.turn.entry.received_at, flowmend.load_events(self.turn.entry.events)
+        plan, now, events = self.before.plan, self.turn.last.received_at, flowmend.load_events(self.turn.last.events)
         if self.rewind:
             return self.rewind.apply(plan, events, options, control, now)
         return flowmend.repair(plan, events, options, control=control, now=now, hint=hint)
 
     @property
     def _warnings(self) -> list[str]:
-        return [*self.turn.entry.warnings, *(self.rewind.warnings if self.rewind else ())]
+        own = (warning for entry in self.turn.entries for warning in entry.warnings)
+        return [*own, *(self.rewind.warnings if self.rewind else ())]
 
     @property
     def _about(self) -> dict[str, object]:
-        return about(self.turn.head, self.turn.entry, self.turn.head.applied + 1)
+        return about(self.turn.head, self.turn.last, self.turn.head.applied + 1)

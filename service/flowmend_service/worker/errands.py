@@ -7,14 +7,16 @@ import time
 from redis.exceptions import RedisError
 
 import flowmend
+from flowmend.storage import published
 from flowmend_service.errors import Refusal, Unavailable
-from flowmend_service.store import Store, codec
+from flowmend_service.store import Store
 from flowmend_service.store.changes import LOOK_AGAIN
 from flowmend_service.store.errands import Done, Taken
+from flowmend_service.store.previews import Reply, pack_plan
 from flowmend_service.store.records import Fault, Head, Json
 from flowmend_service.store.retracts import has_retract
-from flowmend_service.store.revisions import Body, Draft, preview_body
-from flowmend_service.worker.searches import Searches
+from flowmend_service.store.revisions import Draft, shown
+from flowmend_service.worker.searches import Searches, operations_in
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +48,7 @@ async def run_errand(store: Store, searches: Searches, token: str, *, redelivere
 async def _plan(store: Store, searches: Searches, taken: Taken) -> None:
     began, errand = time.monotonic(), taken.errand
     shop = await asyncio.to_thread(flowmend.load_shop, taken.definition)
-    with searches.open(errand, taken.waited, began, len(shop.jobs) * len(shop.stages)) as search:
+    with searches.open(errand, taken.waited, began, operations_in(shop), wholes=2) as search:
 
         def plan() -> Draft:
             made = flowmend.plan(shop, search.options, control=search.control, now=errand.received_at)
@@ -55,7 +57,7 @@ async def _plan(store: Store, searches: Searches, taken: Taken) -> None:
 
         draft = await search.run(plan, _abandoned(store, taken.token))
         if errand.fingerprint is None:
-            await store.errands.finish(taken.token, Done(), draft.body)
+            await store.errands.finish(taken.token, Done(), await draft.body.json())
         elif await store.errands.is_wanted(taken.token):
             head, written = await store.shops.define(errand.shop, errand.fingerprint, draft, errand.base)
             await store.errands.finish(taken.token, Done(head=head, written=written))
@@ -65,9 +67,9 @@ async def _preview(store: Store, searches: Searches, taken: Taken, base: Head, e
     began, errand = time.monotonic(), taken.errand
     head, plan = await store.shops.plan(base)
     rewind = await store.retracts.rewind(head, plan, events) if has_retract(events) else None
-    with searches.open(errand, taken.waited, began, len(plan.revision["operations"])) as search:
+    with searches.open(errand, taken.waited, began, published(plan).operations, wholes=3 - errand.minimal) as search:
 
-        def repair() -> tuple[Body, bytes]:
+        def repair() -> tuple[Reply, bytes]:
             parsed = flowmend.load_events(events)
             if rewind:
                 made = rewind.apply(plan, parsed, search.options, search.control, errand.received_at)
@@ -75,11 +77,11 @@ async def _preview(store: Store, searches: Searches, taken: Taken, base: Head, e
                 made = flowmend.repair(plan, parsed, search.options, control=search.control, now=errand.received_at)
             search.end()
             warnings = [*errand.warnings, *(rewind.warnings if rewind else ())]
-            return preview_body(made, head.revision + 1, warnings), codec.pack(made.to_bytes())
+            return Reply.of(shown(made, head.revision + 1, warnings), minimal=errand.minimal), pack_plan(made, plan)
 
-        body, packed_plan = await search.run(repair, _abandoned(store, taken.token))
+        reply, packed_plan = await search.run(repair, _abandoned(store, taken.token))
         token = await store.previews.keep(head, events, errand.options, errand.received_at, packed_plan)
-        await store.errands.finish(taken.token, Done(), body.with_token(token))
+        await store.errands.finish(taken.token, Done(minimal=reply.is_minimal), reply.with_token(token).json)
 
 
 async def _abandoned(store: Store, token: str) -> None:

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, contextmanager, suppress
@@ -19,6 +19,9 @@ REPLY_SECONDS = 0.002
 """From a commit to the last byte of its reply."""
 FIXED_SIZE = 500
 """The part of a commit's cost that is the same for every shop, as a number of operations."""
+FIXED_SECONDS, DIFFERENCE_SECONDS, WHOLE_SECONDS = 0.003, 1e-6, 2e-6
+"""What is allowed for a commit until one like it has been timed: for any, for each operation, and for each operation
+of a document that is written whole."""
 SUSPECT_SECONDS = 5
 """The longest search of an entry that runs alone, since every other shop of that worker waits for it."""
 
@@ -31,9 +34,14 @@ def seconds_left(budget: float, spent: float, waited: float) -> float:
     return max(budget - spent - waited, min(budget - spent, budget / 2))
 
 
+def operations_in(shop: flowmend.Shop) -> int:
+    """Roughly, before it has been planned."""
+    return sum(len(job.steps or ()) or len(shop.stages) for job in shop.jobs)
+
+
 class Search:
-    def __init__(self, options: flowmend.Options, deadline: float, size: int, pool: ThreadPoolExecutor) -> None:
-        self.options, self.size = options, size
+    def __init__(self, options: flowmend.Options, deadline: float, pool: ThreadPoolExecutor) -> None:
+        self.options = options
         self.control = flowmend.Control(deadline=deadline)
         self.deadline = deadline
         self.ended: float | None = None
@@ -69,7 +77,8 @@ class Searches:
         self._threads = min(threads, limits.THREADS)
         self._pool = ThreadPoolExecutor(concurrency, "search")
         self._running: set[Search] = set()
-        self._commit_costs = deque([6e-6], maxlen=9)  # Seconds an operation, as measured on this host and store.
+        self._commit_costs = defaultdict[tuple[int, int], deque[float]](lambda: deque(maxlen=9))
+        """Seconds an operation, as measured on this host and store, by the order of a shop's size and its `wholes`."""
 
     @property
     def closing(self) -> bool:
@@ -114,15 +123,20 @@ class Searches:
             search.control.stop()
 
     @contextmanager
-    def open(self, request: Request, waited: float, began: float, operations: int) -> Iterator[Search]:
-        """Spans a search and its commit. `began` is when the request had waited for `waited` seconds."""
+    def open(self, request: Request, waited: float, began: float, operations: int, wholes: int) -> Iterator[Search]:
+        """Spans a search and its commit. `began` is when the request had waited for `waited` seconds.
+
+        `wholes` is how many documents or replies are written whole after the search.
+        """
         options = flowmend.Options(**request.options)
         # Searches that overlap share the cores, but one that must repeat exactly needs the same number each time.
         sharing = 1 if options.iterations is not None else len(self._running) + 1
         options = options.model_copy(update={"threads": max(1, self._threads // sharing)})
         size = operations + FIXED_SIZE
-        margin = REPLY_SECONDS + size * median(self._commit_costs)
-        search = Search(options, began + seconds_left(options.budget, request.spent, waited) - margin, size, self._pool)
+        costs = self._commit_costs[size.bit_length(), wholes]
+        guess = FIXED_SECONDS + operations * (DIFFERENCE_SECONDS + wholes * WHOLE_SECONDS)
+        margin = REPLY_SECONDS + request.reply_seconds + (size * median(costs) if costs else guess)
+        search = Search(options, began + seconds_left(options.budget, request.spent, waited) - margin, self._pool)
         if self.closing or self._clearing:
             search.control.stop()
         self._running.add(search)
@@ -131,7 +145,7 @@ class Searches:
         finally:
             self._running.remove(search)
         if search.ended:
-            self._commit_costs.append((time.monotonic() - search.ended) / size)
+            costs.append((time.monotonic() - search.ended) / size)
 
     def close(self) -> None:
         """Has every search, running or yet to start, give its best so far."""

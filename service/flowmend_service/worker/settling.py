@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 
 import flowmend
+from flowmend.storage import published
 from flowmend_service.store.events import Link, Settlement
 from flowmend_service.store.records import Entry, Fault, Head, Outcome, Report
 from flowmend_service.store.revisions import Draft
@@ -14,15 +15,16 @@ SENTENCES_LOGGED = 3
 
 
 def was_searched(plan: flowmend.Plan) -> bool:
-    return plan.revision["search"]["stopped"] != "not_needed"
+    return bool(published(plan).head["search"]["stopped"] != "not_needed")
 
 
-def settlement(result: Draft | Fault, seconds: float, links: Sequence[Link] = ()) -> Settlement:
+def settlement(result: Draft | Fault, seconds: float, links: Sequence[Link] = (), entries: int = 1) -> Settlement:
     if isinstance(result, Fault):
         return Settlement(Outcome(fault=result), Report(seconds=seconds, failed=True))
-    value, baseline = result.plan.revision["objective"]["value"], result.plan.revision["baseline"]["value"]
-    report = Report(seconds=seconds, fallback=result.fallback, gain=1 - value / baseline if baseline > 0 else 0)
-    outcome = Outcome(revision=result.body.number, commit=result.body.commit, searched=was_searched(result.plan))
+    value, baseline = (published(result.plan).head[name]["value"] for name in ("objective", "baseline"))
+    gain, body = 1 - value / baseline if baseline > 0 else 0, result.body
+    report = Report(seconds=seconds, fallback=result.fallback, gain=gain, entries=entries)
+    outcome = Outcome(revision=body.number, commit=body.commit, searched=was_searched(result.plan), follows=entries - 1)
     return Settlement(outcome, report, result, links)
 
 
@@ -37,11 +39,13 @@ def about(head: Head, entry: Entry, sequence: int) -> dict[str, object]:
     return {"what": "; ".join(sentences), "shop": head.shop, "event_id": entry.id, "sequence": sequence}
 
 
-def tell(head: Head, entry: Entry, settled: Settlement) -> None:
-    """Logs that the entry after `head.applied` is settled."""
-    fields, report = about(head, entry, head.applied + 1), settled.report
-    if settled.outcome.fault:
-        log.error("event failed", extra=fields | {"reason": settled.outcome.fault.detail})
-        return
-    figures = {"revision": settled.outcome.revision, "seconds": round(report.seconds, 3), "fallback": report.fallback}
-    log.log(logging.WARNING if report.fallback else logging.INFO, "event applied", extra=fields | figures)
+def tell(head: Head, entries: Sequence[Entry], settled: Settlement) -> None:
+    """Logs that the entries after `head.applied` are settled."""
+    outcome, report = settled.outcome, settled.report
+    figures = {"revision": outcome.revision, "seconds": round(report.seconds, 3), "fallback": report.fallback}
+    for sequence, entry in enumerate(entries, head.applied + 1):
+        fields = about(head, entry, sequence)
+        if outcome.fault:
+            log.error("event failed", extra=fields | {"reason": outcome.fault.detail})
+        else:
+            log.log(logging.WARNING if report.fallback else logging.INFO, "event applied", extra=fields | figures)

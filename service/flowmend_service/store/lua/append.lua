@@ -1,7 +1,7 @@
 #!lua
 -- Adds an entry to the log under all its ids, unless one of them is known, and settles it if its outcome comes along.
 -- Returns a verdict and a number.
-local entry, names, base, limit, outcome = unpack(ARGV, 4, 8)
+local entry, names, base, limit, is_settled = unpack(ARGV, 4, 8)
 names = cjson.decode(names)
 
 if field('generation') ~= generation then
@@ -27,8 +27,8 @@ redis.call('HSET', log, sequence, entry)
 for _, name in ipairs(names) do
     redis.call('HSET', ids, name, sequence)
 end
-if outcome then
-    settle(unpack(ARGV, 8))
+if is_settled then
+    settle(8)
 else
     announce({accepted = sequence})
 end

@@ -1,7 +1,7 @@
 -- Put in front of every script: a shop's keys, the three arguments that all take, and what they share.
 local head, log, outcomes, ids, revisions, summaries, blocks, states, retracts, attempts, previews = unpack(KEYS)
-local SHOP_KEYS, FORMAT, BLOCK = 11, 2, 32
-local PLAIN, DELTA, STEP = 1, 3, string.byte('s') -- First bytes: see codec.py and states.py.
+local SHOP_KEYS, FORMAT, BLOCK = 11, 3, 32
+local PLAIN, DELTA, DIFFERENCE, STEP = 1, 3, 6, string.byte('s') -- First bytes: see codec.py and states.py.
 local channel, shop, generation = unpack(ARGV, 1, 3)
 
 local function field(name)
@@ -40,13 +40,16 @@ local function begin_reach(cause)
     redis.call('HSET', head, 'reach', count('applied') + 1, 'reach_cause', cause, 'reach_posts', 0)
 end
 
--- Brings a shop of format 1 up to date, before the first write that an earlier release could not read.
+-- Brings a shop of an earlier format up to date, before the first write that an earlier release could not read.
 local function upgrade()
-    if count('format') < FORMAT then
+    local format = count('format')
+    if format == 1 then
         redis.call('HSET', states, field('revision'), field('plan'))
         redis.call('HDEL', head, 'plan', 'crashes')
-        redis.call('HSET', head, 'format', FORMAT)
         begin_reach('upgraded')
+    end
+    if format < FORMAT then
+        redis.call('HSET', head, 'format', FORMAT)
     end
 end
 
@@ -61,25 +64,38 @@ local function add_revision(about, state, body, summary)
     redis.call('HSET', summaries, number, summary)
 end
 
--- Gives the entry after `applied` its outcome and, if it has one, its revision.
-local function settle(outcome, report, links, is_post, about, ...)
-    local sequence = redis.call('HINCRBY', head, 'applied', 1)
-    redis.call('HSET', outcomes, sequence, outcome)
+-- Gives the entries after `applied` their outcomes and, if they have one, their revision. The arguments begin at
+-- ARGV[at] with the number of outcomes.
+local function settle(at)
+    local entries = tonumber(ARGV[at])
+    local report, links, posts, about, state, body, summary = unpack(ARGV, at + entries + 1)
+    local sequence = redis.call('HINCRBY', head, 'applied', entries)
+    for each = 1, entries do
+        redis.call('HSET', outcomes, sequence - entries + each, ARGV[at + each])
+    end
     redis.call('UNLINK', attempts)
     if about then
-        add_revision(about, ...)
-        tally('reach_posts', is_post)
+        add_revision(about, state, body, summary)
+        tally('reach_posts', posts)
     else
         tally('failed', 1)
     end
     if links ~= '' then
         redis.call('HSET', retracts, sequence, links)
     end
-    announce({applied = sequence, report = report})
+    announce({first = sequence - entries + 1, applied = sequence, report = report})
 end
 
--- A revision's block, or its summary and then its record with each one that it rests on. Nothing, if a part is missing.
-local function read_revision(number)
+-- A revision's summary, or those of its block. Nothing, if they are missing.
+local function read_summary(number)
+    local loose = redis.call('HGET', summaries, number)
+    local sealed = not loose and redis.call('HGET', blocks, math.floor((number - 1) / BLOCK) .. 's')
+    return loose and {'loose', loose} or sealed and {'sealed', sealed} or {}
+end
+
+-- A revision's block, or its summary and then its record with each one that it rests on, back to the revision that is
+-- `known` to the caller. Nothing, if a part is missing.
+local function read_revision(number, known)
     local summary = redis.call('HGET', summaries, number)
     if not summary then
         local block = math.floor((number - 1) / BLOCK)
@@ -93,7 +109,7 @@ local function read_revision(number)
             return {}
         end
         found[#found + 1], number = record, number - 1
-    until record:byte() ~= DELTA
+    until number == known or (record:byte() ~= DELTA and record:byte() ~= DIFFERENCE)
     return found
 end
 
@@ -107,7 +123,8 @@ local function last_state(number)
 end
 
 -- A state's record with each one that it rests on, and the number of the last of them. Nothing, if one is missing.
-local function read_state(number)
+-- The caller may have two of them already.
+local function read_state(number, known, checkpoint)
     local chain = {}
     while true do
         local record = redis.call('HGET', states, number)
@@ -116,7 +133,7 @@ local function read_state(number)
         end
         chain[#chain + 1] = record
         local base = record:byte() == PLAIN and 0 or struct.unpack('>I4', record, 2)
-        if base == 0 then
+        if base == 0 or base == known or base == checkpoint then
             return chain, number
         elseif base >= number then -- Only damage points forward, and a script that went in circles would stop the store.
             return {}

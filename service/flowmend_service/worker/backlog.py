@@ -1,0 +1,55 @@
+"""Lets a worker that is far behind take a run of reports in one repair, so that what waits behind them gets its plan.
+
+A run is applied whole or not at all. One that cannot be is halved, until the entry at fault has a turn of its own.
+"""
+
+from flowmend.wire import limits
+from flowmend_service.store.events import EventLog, Turn
+from flowmend_service.store.records import Entry
+
+BACKLOG = 20
+"""While no more entries wait than this, each gets a revision of its own."""
+_MAY_DIFFER = ("budget", "seed")
+
+
+def needs_task(entry: Entry, waiting: int) -> bool:
+    """A task that finds a backlog takes all of it, and idle tasks would only stand in the way of the next event."""
+    return waiting <= 2 * BACKLOG or not entry.is_report
+
+
+class Runs:
+    """Cuts one shop's log into turns."""
+
+    def __init__(self, log: EventLog) -> None:
+        self._log = log
+        self._cuts: list[int] = []
+        """The sequence numbers at which the halves of refused runs end, the nearest last."""
+        self._singly_through = 0
+
+    async def widen(self, turn: Turn) -> Turn:
+        head, first = turn.head, turn.last
+        if turn.attempts:  # Any entry of a run may have killed the worker, and only the first bears the mark.
+            self._singly_through = head.accepted
+        if head.pending <= BACKLOG or head.applied < self._singly_through or not _may_share(first):
+            return turn
+        self._cuts = [cut for cut in self._cuts if cut > head.applied]
+        room, rules = limits.EVENTS_AT_ONCE - len(first.events), _rules(first)
+
+        def joins(entry: Entry) -> bool:
+            nonlocal room
+            room -= len(entry.events)
+            return room >= 0 and _may_share(entry) and _rules(entry) == rules
+
+        return await self._log.run_from(turn, min([head.accepted, head.applied + 1 + room, *self._cuts]), joins)
+
+    def halve(self, refused: Turn) -> None:
+        self._cuts += [refused.through, (refused.head.applied + refused.through) // 2]
+
+
+def _may_share(entry: Entry) -> bool:
+    """A search by count must repeat exactly, whatever waits beside it."""
+    return entry.is_report and "iterations" not in entry.options
+
+
+def _rules(entry: Entry) -> dict[str, object]:
+    return {name: value for name, value in entry.options.items() if name not in _MAY_DIFFER}

@@ -1,0 +1,125 @@
+"""Reports that have piled up are applied in runs, and each still counts once and can be taken back."""
+
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import pytest
+
+from flowmend_service.worker.backlog import BACKLOG
+from tests.processes import run_flowmend, until
+from tests.service.calls import connect, make, metric, pages, post, settled
+from tests.service.plants import ASYNC, SHIFT, breakdown, places, random_shop, reports_of, retract
+from tests.service.receiver import Receiver
+from tests.service.stored import everything
+
+SHOP = random_shop(30) | {"tracking": "reports"}
+REPORTS = [report | {"id": f"r{number}"} for number, report in enumerate(reports_of(SHOP["schedule"]))]
+QUICK = {"budget": 0.1}
+
+
+@pytest.fixture
+def plant(servers):
+    """An API whose worker has yet to start."""
+    env = {"FLOWMEND_REDIS_URL": servers.redis().url}
+    with connect(servers.serve("--no-worker", env=env).url) as api:
+        shop = make(api, SHOP)
+
+        def pile_up(events, **options):
+            for event in events:
+                reply = api.post(f"{shop}/events", json=event, params=QUICK | options, headers=ASYNC)
+                assert reply.status_code == 202, reply.text
+
+        def work(**more):
+            servers.worker(env=env | more)
+            until(lambda: api.get("/v1/shops").json()["shops"][0]["pending"] == 0, 60)
+            return pages(api, f"{shop}/events")
+
+        yield SimpleNamespace(api=api, shop=shop, env=env, pile_up=pile_up, work=work)
+
+
+def reported(revision):
+    edges = itertools.product(revision["operations"], ("start", "end"))
+    return {(op["job"], op["stage"], edge) for op, edge in edges if edge in op.get("reported", ())}
+
+
+def told(reports):
+    return {(report["job"], report["stage"], "end" if "end" in report else "start") for report in reports}
+
+
+def runs_of(log):
+    return [len(list(run)) for _, run in itertools.groupby(log, lambda entry: entry["revision"])]
+
+
+def test_a_run_of_reports_shares_one_revision_and_the_breakdown_behind_it_gets_its_own(plant):
+    api, shop, receiver = plant.api, plant.shop, Receiver().start()
+    plant.pile_up([*REPORTS[:100], breakdown(REPORTS[99]["at"], id="stop"), *REPORTS[100:103]])
+    log = plant.work(FLOWMEND_WEBHOOKS=receiver.url, FLOWMEND_WEBHOOK_SECRET=receiver.secret)
+    assert [entry["revision"] for entry in log] == [2] * 100 + [3, 4, 5, 6]
+    run = api.get(f"{shop}/revisions/2").json()
+    assert [event["id"] for event in run["events"]] == [report["id"] for report in REPORTS[:100]]
+    assert reported(run) == told(REPORTS[:100])
+    assert [each["event_id"] for each in pages(api, f"{shop}/revisions")][:3] == [None, "r99", "stop"]
+    assert post(api, shop, REPORTS[40]) == run
+    until(lambda: metric(api, 'flowmend_events_total{outcome="applied"}') == 104)
+    until(lambda: 6 in receiver.numbers(shop))
+    receiver.stop()
+
+
+def test_few_waiting_reports_keep_a_revision_each(plant):
+    plant.pile_up(REPORTS[:BACKLOG])
+    assert runs_of(plant.work()) == [1] * BACKLOG
+
+
+def test_only_reports_under_the_same_rules_share_a_revision(plant):
+    plant.pile_up(REPORTS[:10])
+    plant.pile_up(REPORTS[10:20], budget=0.2)
+    plant.pile_up(REPORTS[20:22], iterations=1)
+    plant.pile_up(REPORTS[22:30], freeze=5)
+    plant.pile_up(REPORTS[30:60])
+    assert runs_of(plant.work()) == [20, 1, 1, 8, 30]
+
+
+def test_whoever_waits_for_a_report_in_a_run_gets_that_run_s_revision(plant):
+    plant.pile_up(REPORTS[:30])
+    with ThreadPoolExecutor() as pool:
+        waiting = pool.submit(post, plant.api, plant.shop, REPORTS[30], **QUICK)
+        until(lambda: plant.api.get(f"{plant.shop}/events/r30").is_success)
+        plant.pile_up(REPORTS[31:40])
+        plant.work()
+        assert reported(waiting.result()) == told(REPORTS[:40])
+
+
+def test_a_report_that_is_refused_fails_alone_and_the_others_count_once(plant):
+    events = [*REPORTS[:160]]
+    for place in (60, 61, 110):
+        events.insert(place, REPORTS[place] | {"id": f"bad{place}", "job": f"nobody{place}"})
+    plant.pile_up(events)
+    log = plant.work()
+    failed = {entry["id"]: entry["error"]["errors"][0]["job"] for entry in log if entry["state"] == "failed"}
+    assert failed == {f"bad{place}": f"nobody{place}" for place in (60, 61, 110)}
+    history = pages(plant.api, f"{plant.shop}/revisions")
+    listed = [(event["id"], each["revision"]) for each in history for event in each["events"]]
+    assert listed == [(entry["id"], entry["revision"]) for entry in log if entry["state"] == "applied"]
+    assert [name for name, _ in listed] == [report["id"] for report in REPORTS[:160]]
+    assert len(history) < 40
+    assert reported(plant.api.get(f"{plant.shop}/schedule").json()) == told(REPORTS[:160])
+
+
+def test_a_report_in_the_middle_of_a_run_is_taken_back_alone_also_from_a_backup(plant, servers, tmp_path):
+    last_start = next(report for report in reversed(REPORTS[:35]) if "start" in report)
+    kept = [report for report in REPORTS[:40] if "start" in report or report["job"] != last_start["job"]]
+    kept = [report for report in kept if report["job"] != last_start["job"] or report["at"] <= last_start["at"]]
+    plant.pile_up([*kept, breakdown(kept[-1]["at"], "m3-2", 5, id="stop")], **SHIFT)
+    assert runs_of(plant.work()) == [len(kept), 1]
+    run_flowmend("backup", tmp_path / "backup.zip", env=plant.env).check_returncode()
+    run_flowmend("restore", tmp_path / "backup.zip", "--data-dir", tmp_path / "copy").check_returncode()
+    with connect(servers.serve("--data-dir", tmp_path / "copy").url) as copy:
+        assert everything(copy) == everything(plant.api)
+        for api in (plant.api, copy):
+            run = api.get(f"{plant.shop}/revisions/2").json()
+            assert places(post(api, plant.shop, retract("stop"))) == places(run)
+            without = post(api, plant.shop, retract(last_start["id"], id="undo"))
+            assert reported(without) == told(kept) - told([last_start])
+            assert reported(post(api, plant.shop, retract("undo"))) == told(kept)
+            assert settled(api, plant.shop, last_start["id"])["revision"] == 2
