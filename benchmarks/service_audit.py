@@ -9,6 +9,7 @@ from tests.service.plants import random_shop
 
 FAR = 100_000
 """Planned stops and extra hours lie so far ahead, each in a place of its own, that nothing merges or ends them."""
+REPORTS = ("progress", "tick")
 
 
 class Sent(NamedTuple):
@@ -65,8 +66,11 @@ def audit(api, path, sent, lost, result):
 
     if len(by_id) < len(log):
         wrong.append("an event is in the log twice")
-    if [[entry["id"]] for entry in applied] != [[each["id"] for each in one["events"]] for one in history[1:]]:
+    listed = [(event["id"], one["revision"]) for one in history for event in one["events"]]
+    if [(entry["id"], entry["revision"]) for entry in applied] != listed or not all(r["events"] for r in history[1:]):
         wrong.append("the revisions are not those of the log, once each and in order")
+    if any(event["type"] not in REPORTS for one in history if len(one["events"]) > 1 for event in one["events"]):
+        wrong.append("an event that is no report shares its revision")
     wrong += [f"{e['id']} failed: {e['error']}" for e in log if e["state"] != "applied" and e["error"]["status"] != 422]
     for event, began, answered, status, reply in sent:
         name, at_risk = event["id"], any(began <= end and answered >= start for start, end in lost)
@@ -75,16 +79,16 @@ def audit(api, path, sent, lost, result):
         result.rolled_back += status in (200, 202) and at_risk and name not in by_id
         if status not in (200, 202, 422):
             wrong.append(f"{name} got {status}")
-        elif status == 200 and reply["events"][0]["id"] != name:
+        elif status == 200 and name not in (each["id"] for each in reply["events"]):
             wrong.append(f"{name} was answered with another event's revision")
         elif status != 422 and not at_risk and name not in by_id:
             wrong.append(f"{name} is lost")
         elif status == 200 and not at_risk and [reply] != history[reply["revision"] - 1 : reply["revision"]]:
             wrong.append(f"{name} was told something else than the history says")
 
-    events = [entry["events"][0] for entry in applied]
-    for count, (before, revision) in enumerate(itertools.pairwise(history), 1):
-        faults = [*_missing(_counting(events[:count]), revision), *_invalid(before, revision)]
+    for before, revision in itertools.pairwise(history):
+        events = [entry["events"][0] for entry in applied if entry["revision"] <= revision["revision"]]
+        faults = [*_missing(_counting(events), revision), *_invalid(before, revision)]
         wrong += [f"revision {revision['revision']}: {fault}" for fault in faults]
 
 

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from flowmend_service.store.keys import shop_keys
 from flowmend_service.worker.backlog import BACKLOG
 from tests.processes import run_flowmend, until
 from tests.service.calls import connect, make, metric, pages, post, settled
@@ -21,7 +22,8 @@ QUICK = {"budget": 0.1}
 @pytest.fixture
 def plant(servers):
     """An API whose worker has yet to start."""
-    env = {"FLOWMEND_REDIS_URL": servers.redis().url}
+    store = servers.redis()
+    env = {"FLOWMEND_REDIS_URL": store.url}
     with connect(servers.serve("--no-worker", env=env).url) as api:
         shop = make(api, SHOP)
 
@@ -35,7 +37,7 @@ def plant(servers):
             until(lambda: api.get("/v1/shops").json()["shops"][0]["pending"] == 0, 60)
             return pages(api, f"{shop}/events")
 
-        yield SimpleNamespace(api=api, shop=shop, env=env, pile_up=pile_up, work=work)
+        yield SimpleNamespace(api=api, shop=shop, env=env, store=store, pile_up=pile_up, work=work)
 
 
 def reported(revision):
@@ -69,6 +71,13 @@ def test_a_run_of_reports_shares_one_revision_and_the_breakdown_behind_it_gets_i
 def test_few_waiting_reports_keep_a_revision_each(plant):
     plant.pile_up(REPORTS[:BACKLOG])
     assert runs_of(plant.work()) == [1] * BACKLOG
+
+
+def test_reports_on_which_a_worker_has_died_are_applied_one_by_one(plant):
+    plant.pile_up(REPORTS[:30])
+    with plant.store.client() as client:
+        client.hset(shop_keys(plant.shop.rpartition("/")[2]).attempts, "a dead worker", 1)
+    assert runs_of(plant.work()) == [1] * 30
 
 
 def test_only_reports_under_the_same_rules_share_a_revision(plant):

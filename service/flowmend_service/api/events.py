@@ -47,7 +47,7 @@ _BODY = {"application/json": {"schema": _ONE_OR_MORE, "examples": examples.EVENT
 
 
 POST_REPLIES: dict[int | str, Json] = {
-    200: spec.revision_reply("The revised schedule."),
+    200: spec.revision_reply("The revised schedule, or with `Prefer: return=minimal` only what has changed."),
     202: {"model": LogEntry, "description": "The event is stored and will be applied. `Location` has its state."},
     **spec.problems(404, 408, 409, 410, 412, 413, 429),
 }
