@@ -81,6 +81,8 @@ def test_a_retracted_mistake_leaves_no_trace_in_the_facts(seed, later):
             {"type": "tick", "at": 1000},
         ]
     )
+    if any(event["type"] == "job_cancelled" and event["job"] == mistake.get("job") for event in events[:place]):
+        mistake = {"id": "mistake", "type": "tick", "at": 1000}  # a cancelled job cannot be held or changed
     right = told(floor.shop, events)
     mended = told(floor.shop, [*events[:place], mistake, *events[place:], {"type": "retract", "event": "mistake"}])
     assert not mended.has_dropped_a_post

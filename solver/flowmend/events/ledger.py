@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from flowmend.errors import refuse
 from flowmend.master.size import Size
-from flowmend.model.facts import Notice, with_fact
+from flowmend.model.facts import FOREVER, Notice, with_fact
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.plant import Plant
 from flowmend.model.scale import Scale
@@ -23,6 +23,8 @@ class Ledger:
         self.heard = previous.heard
         self.revised_from = clock
         """The earliest time on which the events bear."""
+        self.redone_from = FOREVER
+        """When the earliest work began that they send back. That changes its fate, but not what happened."""
 
         self.has_events = False
         """False for a first plan."""

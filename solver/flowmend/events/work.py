@@ -176,7 +176,7 @@ class Rework(OperationEvent):
         job = ledger.open_job(self.job, at)
         step = ledger.step(job, self.stage, self.step)
         starts = [start for each in job.steps[step.index :] if (start := ledger.began(each.key)) is not None]
-        ledger.revise(min(starts, default=at))
+        ledger.redone_from = min([ledger.redone_from, *starts])
         if not starts:
             ledger.warnings.append(f"Job {job.id} has not begun {job.name_of(step.id)}, so there is nothing to redo.")
         if facts.Rework(at, step.id) not in ledger.facts.about(job.id).reworks:

@@ -31,6 +31,7 @@ def _as_reported(ledger: Ledger) -> Floor:
     """Reports and stops are read again if work turns out to have been on another machine than was thought."""
     told, floor = len(ledger.warnings), Floor(ledger)
     floor.is_past_untouched = is_past_untouched(floor)
+    ledger.revise(ledger.redone_from)
     if floor.is_past_untouched:
         carry_on(floor)
     elif place_reported_runs(floor):

@@ -83,6 +83,8 @@ def check_route_order(floor: Floor, job: Job, spells: list[Spell]) -> None:
             first.is_passed = True
             if second.taken_up is not None and second.first + SKEW < first.last <= second.taken_up + SKEW:
                 second.start = second.taken_up  # the job was not there before, so that start corrects the first
+                if second.estimate and second.estimate.at < second.start:
+                    second.estimate = None
             if first.last > second.first + SKEW + (second.start is None):
                 refuse_conflict(floor, first, second)
 

@@ -83,7 +83,10 @@ def sightings(facts: Facts, shown: Shown, keys: Collection[Key]) -> Iterator[tup
         step, known = facts.jobs[key[0]].step[key[1]], None
         reports = facts.reports.get(key, ())
         for index, report in enumerate(reports):
-            run = None if report.machine else history.at(key, report.moment - (report.start is None))
+            moment, placed = report.moment - (report.start is None), shown.runs.get(key)
+            run = None if report.machine else history.at(key, moment)
+            if run and placed and placed.evidence and run.end <= placed.start <= moment:
+                run = placed  # it was begun anew before a revision gave the earlier run up
             machine = run.machine if run else report.machine
             if not machine or report.not_before is not None:
                 continue

@@ -10,11 +10,11 @@ from flowmend.model.identity import by_identity
 from flowmend.model.job import Job
 from flowmend.model.scale import DAY
 from flowmend.model.shifts import Window
-from flowmend.model.state import EarlierRun, Run, SetUp, all_of, was_reported
+from flowmend.model.state import EarlierRun, Run, all_of, was_reported
 from flowmend.model.stops import StopLog
 from flowmend.past.downtime import sightings
 from flowmend.past.floor import Floor
-from flowmend.past.setups import last_runs
+from flowmend.past.setups import last_family, last_runs
 
 
 def retire_finished(floor: Floor) -> None:
@@ -53,11 +53,10 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
     runs: list[Run | EarlierRun] = [run for run in floor.earlier_runs if run.job in names and run.is_real]
     runs += [floor.begun[key] for key in keys if key in floor.begun]
     last = last_runs(floor)
-    for run in sorted(runs, key=lambda run: (run.end, run.start)):
-        if last[run.machine].job not in names and last[run.machine].end == run.end:
-            continue  # a run that stays came after it at the same instant, and says what the machine is set up for
-        if run.machine not in ledger.set_up or ledger.set_up[run.machine].start <= run.end:
-            ledger.set_up[run.machine] = SetUp(run.end, run.end, floor.family_of(run))
+    for machine, run in {run.machine: run for run in sorted(runs, key=attrgetter("end", "start"))}.items():
+        run = last[machine] if last[machine].end == run.end else run
+        if run.job in names and (state := last_family(floor, machine, run)):
+            ledger.set_up[machine] = state
     floor.retired = [job.id for job in jobs if job.steps[0].key in floor.begun]
 
     # That a machine has worked decides when its stops ended, so it must outlive the job that showed it.

@@ -270,6 +270,8 @@ class Sweep:
     def _set_aside(self, spell: Spell, end: int, fate: Fate) -> None:
         floor, step, end = self._floor, spell.step, min(end, self._floor.clock)
         start = min(spell.begins, end)
+        if start == end and fate == "partial" and step.key in floor.not_before:
+            return  # it did no work, and the floor says that it has not begun
         work = floor.hours.line(spell.on, step.needs).working(start, end)
         share = self._share(spell, end) if fate == "partial" else 0
         run = EarlierRun(*step.key, spell.on, start, end, work, spell.job.family, fate, share, spell.decided, True)

@@ -136,6 +136,7 @@ class Auditor:
         for asset in books.assets:
             is_ignored = f"{asset[1]} is reported repaired but was not down" in " ".join(raw["warnings"])
             is_ignored |= f"{asset[1]} is known to have worked" in " ".join(raw["warnings"])
+            is_ignored &= f"{asset[1]} was down until" not in " ".join(raw["warnings"])
             repairs = {(asset, each) for each in facts.notices[asset] if each[1] == "repaired"}
             if is_ignored and asset in self._has_forgotten:
                 self._ignored |= dict.fromkeys(repairs - self._repairs, self._forgotten)
@@ -191,7 +192,8 @@ class Auditor:
                 return False
             if event["type"] in ("job_held", "job_resumed") and self.facts.held_until(event["job"]) <= clock:
                 cut = (run for run in self.reply.earlier_runs if run.job == event["job"] and run.end == clock)
-                if any(self.facts.reports.get(run.key) for run in cut):
+                own = (each for key, told in self.facts.reports.items() if key[0] == event["job"] for each in told)
+                if any(self.facts.reports.get(run.key) for run in cut) or any(clock in each.moments for each in own):
                     return False  # a hold that ends at its own instant has not interrupted the reported run
             if event["type"] == "overtime" and self.books.ticks(event["start"]) < clock:
                 return False

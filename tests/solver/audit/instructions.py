@@ -22,10 +22,11 @@ def check_instructions(facts, reply, before):
         now, entry = _first(reply.queues[machine]), nexts.get(machine)
         if entry and entry["kind"] == "stop":
             was = before.ops[_key(entry["replaces"])]
-            # News may show that a held job had done no work, though the floor was last told that it is running.
-            is_held = facts.held_until(was.job) > reply.clock and was.start < reply.clock < was.end
-            is_held &= was.key not in reply.ops or reply.ops[was.key].is_open
-            assert _key(entry["next"]) == now and (is_held or _is_taken_off(reply, was)), entry
+            # News may show that a run had done no work, so that it is not listed, but the floor has it as running.
+            is_undone = facts.held_until(was.job) > reply.clock or bool(facts.reports.get(was.key))
+            is_undone &= not was.is_open and reply.clock < was.end
+            is_undone &= was.key not in reply.ops or reply.ops[was.key].is_open
+            assert _key(entry["next"]) == now and (is_undone or _is_taken_off(reply, was)), entry
             continue
         for was in before.ops.values():
             is_held = (was.machine, reply.clock) in [(machine, since) for since, _ in facts.holds(was.job)]
