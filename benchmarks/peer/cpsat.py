@@ -10,8 +10,8 @@ from benchmarks.harness import Case
 from benchmarks.peer.model import Placement, RepairModel
 from flowmend.events.posting import record_events
 from flowmend.model.objective import evaluate
+from flowmend.model.runs import Run
 from flowmend.model.scale import TICKS
-from flowmend.model.state import Run
 from flowmend.partition.remaining import Remaining
 from flowmend.past import settle
 from flowmend.validation import check_state, check_step
@@ -81,15 +81,14 @@ def judge(case: Case, placement: Placement) -> float:
     """
     before = case.plan._state
     rest, ticks = Remaining(settle(record_events(before, case.events, None))), TICKS[before.plant.scale.unit]
-    runs = {}
-    for task in sorted(rest.tasks, key=lambda task: placement[task.key][1]):
-        machine, start = placement[task.key]
-        work = task.times[machine]
-        stays = task.interrupted is not None and task.interrupted.machine == machine
-        runs[task.key] = (
-            task.interrupted if stays else Run(*task.key, machine, start * ticks, start * ticks + work, work)
-        )
-    state = rest.state(runs)
+    runs = []
+    for op in rest.tasks.tolist():
+        key = rest.network.steps[op].key
+        name, start = placement[key]
+        if not rest.stays_paused(op, machine := rest.machines.numbers[name]):
+            work = rest.choices.of(op)[machine]
+            runs.append(Run(*key, name, start * ticks, start * ticks + work, work))
+    state = rest.state(rest.so_far.with_runs(runs))
     check_state(state)
     check_step(before, state)
-    return evaluate(state, before, rest.lines)["value"]
+    return evaluate(state, before)["value"]

@@ -24,9 +24,12 @@ class Table:
     groups: dict[str, int]
     """How many rows each has, in order."""
     columns: dict[str, Ints]
+    """One whose name begins with `~` is mostly 0, and has nothing in common with that of another table."""
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Table) and not _table_difference(self, other)
+        if not isinstance(other, Table) or (self.groups, self.columns.keys()) != (other.groups, other.columns.keys()):
+            return False
+        return all(np.array_equal(column, other.columns[name]) for name, column in self.columns.items())
 
 
 _NO_ROWS = Table({}, {})
@@ -111,10 +114,14 @@ def _patched_table(old: Table, change: Document) -> Table:
 
 def _aligned(table: Table, groups: dict[str, int], names: list[str]) -> dict[str, Ints]:
     """The table's columns for other groups, with 0 where it has nothing."""
-    if groups is table.groups and table.columns.keys() >= set(names):
-        return {name: table.columns[name] for name in names}
-    rows = matching_rows(table.groups, groups)
-    return {name: np.append(table.columns[name], 0)[rows] if name in table.columns else 0 * rows for name in names}
+    kept = {name: column for name, column in table.columns.items() if not name.startswith("~")}
+    if groups is table.groups and kept:
+        size = len(next(iter(kept.values())))
+    else:
+        size = len(rows := matching_rows(table.groups, groups))
+        kept = {name: np.append(column, 0)[rows] for name, column in kept.items()}
+    nothing = np.zeros(size, np.int64)
+    return {name: kept.get(name, nothing) for name in names}
 
 
 def matching_rows(old: dict[str, int], new: dict[str, int]) -> Ints:

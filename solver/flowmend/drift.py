@@ -4,7 +4,12 @@ Each report is absorbed at once, and adds to the plan's *drift*. Its unit is one
 much as the whole plan slipping by the length of one, or every machine gaining that much time.
 """
 
+import numpy as np
+
+from flowmend.model.arrays import FAR, marked
+from flowmend.model.objective import Curve, ends_before, weights_of
 from flowmend.model.scale import TICKS
+from flowmend.model.schedule import Cause
 from flowmend.model.state import State
 from flowmend.partition.remaining import Remaining
 
@@ -12,32 +17,59 @@ SEARCH_AT = 0.15
 """The drift from which a search could pay."""
 LEAST_GAIN = 0.01
 """What such a search must gain, in the same unit, for the floor to be given another plan."""
+_SILENT_MACHINES = 4
+"""From how many on their silence may be an outage."""
 
 
 class Drift:
     """`absorbed` is the plan that takes in the reports with every machine and order kept."""
 
     def __init__(self, rest: Remaining, absorbed: State) -> None:
-        previous, weights = rest.floor.previous, rest.floor.facts.weights or {}
-        self._typical = max(1, sum([task.step.shortest for task in rest.tasks]) / max(1, len(rest.tasks)))
-        rate = whole = weights.get("makespan", 0) + weights.get("makespan_delay", 0)
+        previous, weights, tasks = rest.floor.previous, weights_of(absorbed), rest.tasks
+        shortest = rest.choices.modes.least(rest.machines.power)[0][rest.choices.table[tasks]]
+        typical = max(1.0, float(shortest.mean()) if len(tasks) else 0)
+        curve, is_open = Curve(absorbed, previous), marked(len(absorbed.jobs), ())
+        is_open[rest.network.job[tasks]] = True
+        end, was = absorbed.job_ends, ends_before(absorbed, previous)
+        was = np.where(was < FAR, was, end)
+        whole = (weights.get("makespan", 0) + weights.get("makespan_delay", 0)) / TICKS[rest.plant.scale.unit]
+        rate = whole + sum(hinge.factor[is_open & (was >= hinge.corner)].sum() for hinge in curve.hinges.values())
         loss = whole * max(0, absorbed.makespan - previous.makespan)
-        for name in rest.by_job:
-            job, end = absorbed.jobs[name], absorbed.job_ends[name]
-            was, due = previous.job_ends.get(name, end), end if job.due is None else job.due
-            own, tardy = weights.get("delay", 0) + weights.get("flow_time", 0) * job.weight, weights.get("tardiness", 0)
-            rate += own + tardy * job.weight * (was > due)
-            loss += own * max(0, end - was) + tardy * job.weight * max(0, end - max(was, due))
-        self.unit = rate * self._typical / TICKS[rest.plant.scale.unit]
+        loss += np.maximum(0, curve.cost(end) - curve.cost(was))[is_open].sum()
+        self.unit = float(rate * typical)
         """What a drift of 1 costs."""
-        slip = loss / (rate * self._typical) if rate else SEARCH_AT * bool(loss)
-        self.total = previous.drift + slip + self._time_gained(rest) / self._typical
+        slip = float(loss / self.unit) if rate else SEARCH_AT * bool(loss)
+        self.total = previous.drift + (0 if _is_cut_off(rest, absorbed) else slip) + _time_gained(rest) / typical
 
-    def _time_gained(self, rest: Remaining) -> float:
-        """For the average machine, by operations that ended early or ran elsewhere."""
-        floor, gained = rest.floor, 0
-        for key in rest.ledger.reported:
-            run, was = floor.begun.get(key), floor.planned.get(key)
-            if run and was:
-                gained += was.work if run.machine != was.machine else min(was.work, max(0, was.end - run.end))
-        return gained / len(rest.plant.machines)
+
+def _time_gained(rest: Remaining) -> float:
+    """For the average machine, by operations that took less time than was expected, or ran elsewhere.
+
+    Work that took its usual time gains nothing, even if the plan had put it off because its report was missing.
+    """
+    floor, gained = rest.floor, 0.0
+    for key in rest.ledger.reported:
+        run, was = floor.begun.get(key), floor.planned.get(key)
+        if run and was and run.machine != was.machine:
+            gained += was.work
+        elif run and was:
+            usual = floor.time_at(floor.step_of(run), run.machine, run.start) * floor.hours.factor_at(
+                run.machine, run.start
+            )
+            expected = min(usual, was.work) if was.evidence and was.evidence.overdue else was.work
+            gained += max(0, min(was.end - run.end, expected - run.work))
+    return gained / len(rest.plant.machines)
+
+
+def _is_cut_off(rest: Remaining, absorbed: State) -> bool:
+    """Whether most machines that have work are overdue with a report. Then the reports are missing, not the work."""
+    schedule, size = absorbed.schedule, len(rest.plant.machines)
+    if rest.plant.tracking != "reports" or rest.floor.new_downtime:
+        return False
+    is_running = absorbed.has_begun & (schedule.end > rest.clock)
+    is_unstarted = (
+        rest.is_task & rest.planned.is_placed & (rest.planned.start < rest.clock) & (schedule.cause != Cause.LINK)
+    )
+    is_silent = (is_running & schedule.is_reported("overdue")) | is_unstarted
+    silent, running = (np.bincount(schedule.machine[each], minlength=size) > 0 for each in (is_silent, is_running))
+    return bool(silent.sum() >= _SILENT_MACHINES and silent.sum() > (running & ~silent).sum())

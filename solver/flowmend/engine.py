@@ -12,11 +12,9 @@ from flowmend.events.posting import record_events, wall_clock
 from flowmend.master.advice import advice
 from flowmend.master.schedule import adopt_schedule
 from flowmend.master.shop import read_shop
-from flowmend.model.scale import HORIZON
 from flowmend.model.state import State
 from flowmend.model.stops import StopLog
-from flowmend.partition.baseline import right_shift
-from flowmend.partition.remaining import Remaining
+from flowmend.partition.baseline import baseline
 from flowmend.past import settle
 from flowmend.revise import Call, Reviser
 from flowmend.storage import Plan
@@ -49,7 +47,7 @@ def repair(
     now: datetime | None = None,
     hint: Plan | None = None,
 ) -> Plan:
-    """The next revision after events that happened at one time. `plan` is left as it is.
+    """The next revision after these events. `plan` is left as it is.
 
     `now` is the wall clock, which dates events that have no `at`. `hint` is an earlier answer to the same question,
     which this one will not be worse than. Raises InputError if the events cannot be applied.
@@ -62,17 +60,15 @@ def repair(
 
 def check_shop(shop: Shop) -> None:
     """Raises the InputError that `plan` would, without a search."""
-    right_shift(Remaining(settle(_first_ledger(shop, None))))
+    baseline(settle(_first_ledger(shop, None)))
 
 
 def check_events(plan: Plan, events: Event | Sequence[Event], now: datetime | None = None) -> None:
     """Raises the InputError that `repair` would, without a search."""
     events = load_events(events)
     floor = settle(record_events(plan._state, events, now))
-    # The commonest event is checked quickest: a stop that ends can delay work, but seldom leaves it without a place.
-    is_plain = not floor.plant.inactive and not floor.restarted and all(event.type == "breakdown" for event in events)
-    if not is_plain or max([plan._state.makespan, *(stop.end for stop in floor.stops)]) > HORIZON // 4:
-        right_shift(Remaining(floor))
+    if floor.ledger.requested or floor.ledger.new_pins:  # a fact is never refused for want of a plan
+        baseline(floor)
 
 
 def validate(plan: Plan, previous: Plan | None = None) -> None:
@@ -86,24 +82,21 @@ def _first_ledger(shop: Shop, now: datetime | None) -> Ledger:
     facts = read_shop(shop)
     clock = max(0, wall_clock(facts.plant.scale, now)) if shop.live else 0
     if shop.schedule is None:
-        return Ledger(State(facts, clock, stops=StopLog(facts, ()).stops_at(clock), heard=clock), clock)
-    state = adopt_schedule(facts, shop.schedule)
-    try:
-        check_state(_as_far_as_given(state) if shop.plan_missing else state)
-    except InvalidSchedule as error:
-        raise InputError(replace(error.problem, field="schedule")) from None
-    # Under `reports` the clock would move the work that is overdue, and the schedule is to be stored as it is.
-    ledger = Ledger(state, max(state.clock, clock) if shop.tracking == "plan" else state.clock)
-    if missing := [job.id for job in facts.jobs.values() if job.id not in state.job_ends]:
-        more = f" and {len(missing) - 1} more" if len(missing) > 1 else ""
-        ledger.warnings.append(f"The schedule lacks work of job {missing[0]}{more}, which is planned after the rest.")
+        ledger = Ledger(State.of(facts, clock, stops=StopLog(facts, ()).stops_at(clock), heard=clock), clock)
+    else:
+        ledger = _adopted(adopt_schedule(facts, shop.schedule), clock, shop.plan_missing)
+    ledger.requested.update(facts.jobs)
     return ledger
 
 
-def _as_far_as_given(state: State) -> State:
-    """With each job cut off after its last run."""
-    jobs = {}
-    for job in state.jobs.values():
-        if count := max((step.index + 1 for step in job.steps if step.key in state.by_key), default=0):
-            jobs[job.id] = replace(job, steps=job.steps[:count])
-    return replace(state, facts=replace(state.facts, jobs=jobs))
+def _adopted(state: State, clock: int, may_lack: bool) -> Ledger:
+    try:
+        check_state(state, may_lack=may_lack)
+    except InvalidSchedule as error:
+        raise InputError(replace(error.problem, field="schedule")) from None
+    # Under `reports` the clock would move the work that is overdue, and the schedule is to be stored as it is.
+    ledger = Ledger(state, max(state.clock, clock) if state.plant.tracking == "plan" else state.clock)
+    if missing := [job for job in state.jobs if state.end_of(job) is None]:
+        more = f" and {len(missing) - 1} more" if len(missing) > 1 else ""
+        ledger.warnings.append(f"The schedule lacks work of job {missing[0]}{more}, which is planned after the rest.")
+    return ledger

@@ -1,5 +1,7 @@
 """When a live shop that waits for reports should be revised, although nothing has been heard."""
 
+import numpy as np
+
 from flowmend.model.scale import SECOND, TICKS
 from flowmend.model.state import State
 
@@ -15,10 +17,9 @@ def next_lapse(state: State) -> int | None:
     """
     if not state.plant.live or state.plant.tracking != "reports":
         return None
-    clock = state.clock
-    times = [stop.end for stop in state.stops if stop.kind == "breakdown" and not stop.confirmed and stop.end > clock]
-    for run in state.runs:
-        if run.end > clock:
-            times.append(run.end if run.has_begun(clock) else run.start + run.work // _PATIENCE)
+    clock, schedule = state.clock, state.schedule
+    times = [stop.end for stop in state.hours.breakdowns if not stop.confirmed and stop.end > clock]
+    lapses = np.where(state.has_begun, schedule.end, schedule.start + schedule.work // _PATIENCE)[schedule.end > clock]
+    times += [int(lapses.min())] if len(lapses) else []
     pause = min((clock - state.heard) // 4, _LONGEST_PAUSE)
     return max(min(times), clock + pause) + SECOND if times else None

@@ -12,9 +12,9 @@ from flowmend.errors import InputError
 from flowmend.events import REPORT_TYPES, Event
 from flowmend.events.ledger import Ledger
 from flowmend.events.posting import record_events, record_post
+from flowmend.model.schedule import Schedule
 from flowmend.model.state import State
-from flowmend.partition.baseline import right_shift
-from flowmend.partition.remaining import Remaining
+from flowmend.partition.baseline import baseline
 from flowmend.past import Floor, settle
 from flowmend.revise import Call, Reviser
 from flowmend.storage import Plan
@@ -153,8 +153,8 @@ def _recorded(state: State, posts: Sequence[Post]) -> Ledger:
 
 
 def _shifted(state: State, posts: Sequence[Post]) -> State:
-    rest = Remaining(settle(_recorded(state, posts)))
-    return rest.state(right_shift(rest).runs)
+    rest, shifted = baseline(settle(_recorded(state, posts)))
+    return rest.state(shifted.schedule)
 
 
 def _as_the_floor_went(replayed: State, present: State) -> State:
@@ -170,10 +170,11 @@ def _as_the_floor_went(replayed: State, present: State) -> State:
         and all(ours.reports.get(step.key) == theirs.reports.get(step.key) for step in job.steps)
         and all(run.machine in ours.plant.machines for step in job.steps if (run := present.by_key.get(step.key)))
     }
-    runs = [run for run in present.runs if run.job in same] + [run for run in replayed.runs if run.job not in same]
+    runs = [run for run in present.by_key.values() if run.job in same]
+    runs += [run for run in replayed.by_key.values() if run.job not in same]
     aside = [run for run in present.earlier_runs if run.job in same]
     aside += [run for run in replayed.earlier_runs if run.job not in same]
-    return replace(replayed, runs=sorted(runs, key=lambda run: (run.start, run.end)), earlier_runs=aside)
+    return replace(replayed, schedule=Schedule.of(replayed.network, runs), earlier_runs=aside)
 
 
 def _dropped(post: Post, error: InputError) -> str:

@@ -2,26 +2,27 @@
 
 import logging
 import time
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from flowmend.control import Control
 from flowmend.drift import LEAST_GAIN, SEARCH_AT, Drift
 from flowmend.errors import InputError, InvalidSchedule
-from flowmend.model.job import Key
+from flowmend.model.arrays import FAR, Bools, marked
 from flowmend.model.objective import evaluate
-from flowmend.model.state import Run, State
+from flowmend.model.schedule import Cause
+from flowmend.model.state import State
 from flowmend.model.weights import SWITCH_OFF_AFTER, derive_weights
-from flowmend.partition.baseline import Timed, as_in, right_shift
+from flowmend.partition.baseline import as_in, baseline
 from flowmend.partition.bound import quick_bound
 from flowmend.partition.constraints import Constraints, decide_interrupted, freeze, is_decided
-from flowmend.partition.layout import lay_out
-from flowmend.partition.remaining import Remaining, Solution
+from flowmend.partition.layout import Solution, Timed, lay_out
+from flowmend.partition.remaining import Remaining
+from flowmend.partition.reservations import NoPlace
 from flowmend.partition.slack import with_waits
 from flowmend.past import Floor
-from flowmend.publish.published import Published
-from flowmend.publish.revision import Outcome, render
+from flowmend.publish.lists import why_unplanned
+from flowmend.publish.revision import Outcome, publish
 from flowmend.search import Found, Request, load_kernels, search
 from flowmend.storage import Plan, amended
 from flowmend.validation import check_frozen, check_state, check_step
@@ -34,6 +35,7 @@ _DERIVED_LATE = (
     "The shop had no `weights`, so these are derived from the jobs just added, and stay. "
     "If it is to hold many more, give it `weights`."
 )
+_NO_TIME = "The budget left no time to search a shop of this size, so this is the baseline. Give it a larger `budget`."
 _FREE = Constraints({}, {}, set())
 
 
@@ -54,6 +56,7 @@ class Call:
 
 
 class _Answer(NamedTuple):
+    timed: Timed
     state: State
     objective: Objective
 
@@ -76,43 +79,46 @@ class Reviser:
     """An earlier answer to the same events, whose machines and sequences are to be kept."""
     rewinds: bool = False
     """Whether the floor does not follow from `before`, because an event was taken back."""
+    _rest: Remaining = field(init=False)
 
     def run(self) -> Plan:
-        options, floor, ledger = self.call.options, self.floor, self.floor.ledger
-        window = floor.scale.duration(options.freeze or 0, "freeze")
-        began = time.monotonic()
-        rest = Remaining(floor, must_resume=options.interrupted == "resume")
-        shifted = right_shift(rest)
-        if floor.facts.weights is None and (shifted.runs or rest.fixed):
-            self._derive_weights(rest, shifted)
-        baseline = best = self._answer(rest, shifted.runs)
-        wrap_up = _wrap_up(time.monotonic() - began, len(baseline.state.runs))
+        options, floor = self.call.options, self.floor
+        window, must_resume = floor.scale.duration(options.freeze or 0, "freeze"), options.interrupted == "resume"
+        rest, shifted = baseline(floor, must_resume)
+        if floor.facts.weights is None and shifted.schedule.is_placed.any():
+            self._derive_weights(rest.state(shifted.schedule))
+            rest, shifted = baseline(floor, must_resume)
+        self._rest = rest
+        unchanged = best = self._answer(shifted)
         if self.preview is not None:
-            return self._as_previewed(rest, self.preview, baseline.objective)
-        is_free = options.algorithm != "right-shift"
-        if is_free and self.before and self._is_good_news():
+            return self._as_previewed(self.preview, unchanged)
+        is_free, is_good_news = options.algorithm != "right-shift", bool(self.before) and self._is_good_news()
+        if is_free and is_good_news:
             best = min(
-                self._timed(rest, shifted.solution, (), baseline),
-                baseline,
+                self._timed(shifted, shifted.solution(rest), None, unchanged),
+                unchanged,
                 key=lambda answer: answer.value,
             )
-        drift = Drift(rest, best.state) if self.before and ledger.routine else None
-        searches, constraints, start = self._is_worth_a_search(rest, shifted, drift), _FREE, shifted
+        drift = Drift(rest, best.state) if self.before and floor.ledger.routine else None
+        searches, constraints, start = self._is_worth_a_search(shifted, drift), _FREE, shifted
         if searches:
             mode = options.interrupted or ("rule" if options.algorithm == "igwo-paper" else "best")
             start, leading = decide_interrupted(rest, shifted, mode)
             constraints = freeze(rest, start, leading, window)
             if start is not shifted:
-                best = self._answer(rest, start.runs)
+                best = self._answer(start)
         if searches and is_free and not is_decided(rest, constraints):
             least_gain = LEAST_GAIN * drift.unit if drift and not self._is_owed else 0
-            found, best = self._search(rest, start, constraints, best, least_gain, self.call.deadline - wrap_up)
+            chosen = (start.schedule.cause == Cause.CHOICE) & rest.is_task & ~marked(rest.network.size, rest.pinned)
+            found, best = self._search(
+                best, constraints, chosen if self.before and not is_good_news else None, least_gain
+            )
         else:
             found = Found("not_needed")
             best = best._replace(state=best.state.with_drift(drift.total if drift else floor.previous.drift))
         if found.solution is None:
             self._validate(best.state, constraints)
-        return self._publish(rest, self._or_hint(best, constraints), baseline.objective, found)
+        return self._publish(self._or_hint(best, constraints), unchanged.objective, found)
 
     @property
     def _previous(self) -> State | None:
@@ -122,34 +128,38 @@ class Reviser:
     def _is_owed(self) -> bool:
         return self.before is not None and self.before._unfinished
 
-    def _as_previewed(self, rest: Remaining, preview: Plan, baseline: Objective) -> Plan:
-        best = self._answer(rest, as_in(rest, preview._state).runs)
+    def _as_previewed(self, preview: Plan, unchanged: _Answer) -> Plan:
+        try:
+            best = self._answer(as_in(self._rest, preview._state.schedule))
+        except NoPlace:
+            best = unchanged
         best = best._replace(state=best.state.with_drift(preview._state.drift))
         self._validate(best.state, _FREE)
-        plan = self._publish(rest, best, baseline, Found("not_needed"))
+        plan = self._publish(best, unchanged.objective, Found("not_needed"))
         return amended(plan, search=preview._published.head["search"])
 
-    def _derive_weights(self, rest: Remaining, shifted: Timed) -> None:
+    def _derive_weights(self, first: State) -> None:
         ledger = self.floor.ledger
         if ledger.plant.switch_off_after is None:
             ledger.update(plant=replace(ledger.plant, switch_off_after=SWITCH_OFF_AFTER))
-            rest.plant = self.floor.plant = ledger.plant
-        ledger.update(weights=derive_weights(rest.state(shifted.runs), rest.lines))
+            self.floor.follow_master_data()
+        ledger.update(weights=derive_weights(replace(first, facts=ledger.facts)))
         if self.before and ledger.previous.facts.weights is None:
             ledger.warnings.append(_DERIVED_LATE)
 
     def _is_good_news(self) -> bool:
         """Whether a machine or a job may be free earlier than the plan before had it."""
-        floor = self.floor
+        floor, rest, now, was = self.floor, self._rest, self._rest.so_far, self._rest.planned
         if floor.ledger.good_news or any(job in floor.facts.cancelled for job, _ in floor.restarted):
             return True
-        changed = ((run, was) for key, run in floor.begun.items() if (was := floor.planned.get(key)) is not run)
-        if any(was and (run.end < was.end or run.machine != was.machine) for run, was in changed):
+        if (was.is_placed & ((now.end < was.end) | (now.machine != was.machine))).any():
+            return True
+        if rest.unplanned and (was.is_placed & ~rest.is_task & ~rest.is_fixed).any():
             return True
         waits = floor.previous.not_before.items()
         return any(max(floor.not_before.get(key, 0), floor.clock) < time for key, time in waits)
 
-    def _is_worth_a_search(self, rest: Remaining, shifted: Timed, drift: Drift | None) -> bool:
+    def _is_worth_a_search(self, shifted: Timed, drift: Drift | None) -> bool:
         """What disturbs nothing moves nothing, and reports only once their effects add up."""
         if self.before is None:
             return not self.adopted
@@ -157,33 +167,28 @@ class Reviser:
             return True
         if drift:
             return drift.total >= SEARCH_AT and drift.total > self.floor.previous.drift
-        planned = self.floor.planned
-        runs = (*rest.fixed, *shifted.runs.values())
-        return any((was := planned.get(run[:2])) is None or was[2:5] != run[2:5] for run in runs)
+        return bool(
+            (
+                shifted.schedule.differs(self._rest.planned) & (shifted.schedule.is_placed | bool(self._rest.unplanned))
+            ).any()
+        )
 
     def _search(
-        self,
-        rest: Remaining,
-        start: Timed,
-        constraints: Constraints,
-        first: _Answer,
-        least_gain: float,
-        deadline: float,
+        self, first: _Answer, constraints: Constraints, chosen: Bools | None, least_gain: float
     ) -> tuple[Found, _Answer]:
         """A search that fails must not cost the plant its answer, so every failure ends in the first solution."""
-        call = self.call
+        call, rest = self.call, self._rest
         if call.control.stopped:
             return Found("interrupted"), first
         try:
-            keeps_starts = self.before is not None and not self._is_good_news()
-            chosen = start.waiting if keeps_starts else ()
-            start = Timed(start.solution, first.state.by_key)  # the same order, but work may have moved up
-            request = Request(
-                rest, start, constraints, self._previous, first.value, call.options, call.control, call.began, deadline
+            given = first.timed, first.state, constraints, self._previous, first.value
+            found = search(
+                Request(rest, *given, call.options, call.control, call.began, call.deadline - _wrap_up(rest))
             )
-            found = search(request)
+            if found.stopped == "no_time":
+                self.floor.warnings.insert(0, _NO_TIME)
             if found.solution is not None:
-                answer = self._timed(rest, found.solution, chosen)
+                answer = self._timed(first.timed._replace(unsettled=FAR), found.solution, chosen)
                 if answer.value < first.value - least_gain or call.options.algorithm == "igwo-paper":
                     self._validate(answer.state, constraints)
                     return found, answer
@@ -196,43 +201,36 @@ class Reviser:
             self.floor.warnings.insert(0, f"The search {what}, so this is the baseline: {error}")
             return Found("failed"), first
 
-    def _timed(
-        self, rest: Remaining, solution: Solution, chosen: Collection[Key], known: _Answer | None = None
-    ) -> _Answer:
+    def _timed(self, base: Timed, solution: Solution, chosen: Bools | None, known: _Answer | None = None) -> _Answer:
         """Everything as early as it can be, unless waiting is cheaper or keeps a planner's starts at no cost."""
-        state = with_waits(rest, Timed(solution, lay_out(rest, solution, {})), chosen)
-        if known and known.state.by_key == state.by_key:
-            return known
-        return _Answer(state, evaluate(state, self._previous, self.floor.lines))
+        timed = with_waits(self._rest, lay_out(self._rest, base, solution), chosen)
+        return known if known and not timed.schedule.differs(known.timed.schedule).any() else self._answer(timed)
 
     def _or_hint(self, best: _Answer, constraints: Constraints) -> _Answer:
-        if self.hint is None or self.hint.revision["objective"]["value"] >= best.value:
+        if self.hint is None or self.hint._published.head["objective"]["value"] >= best.value:
             return best
-        state = self.hint._state
-        if (
-            replace(state, runs=best.state.runs, earlier_runs=best.state.earlier_runs, drift=best.state.drift)
-            != best.state
-        ):
+        state, ours = self.hint._state, best.state
+        if replace(state, schedule=ours.schedule, earlier_runs=ours.earlier_runs, drift=ours.drift) != ours:
             return best  # it answers another question
         try:
-            self._validate(state, constraints)
-        except InvalidSchedule:
+            hinted = self._answer(as_in(self._rest, state.schedule))
+            self._validate(hinted.state, constraints)
+        except (InvalidSchedule, NoPlace):
             return best
-        hinted = _Answer(state, evaluate(state, self._previous, self.floor.lines))
-        return min(best, hinted, key=lambda answer: answer.value)
+        return min(best, hinted._replace(state=hinted.state.with_drift(state.drift)), key=lambda answer: answer.value)
 
-    def _answer(self, rest: Remaining, runs: dict[Key, Run]) -> _Answer:
-        state = rest.state(runs)
-        return _Answer(state, evaluate(state, self._previous, self.floor.lines))
+    def _answer(self, timed: Timed) -> _Answer:
+        state = self._rest.state(timed.schedule)
+        return _Answer(timed, state, evaluate(state, self._previous))
 
     def _validate(self, state: State, constraints: Constraints) -> None:
         check_state(state, self._previous)
-        check_frozen(state, {machine: [task.key for task in tasks] for machine, tasks in constraints.frozen.items()})
+        check_frozen(state, constraints.frozen)
         if self._previous is not None and not self.rewinds:
             check_step(self._previous, state)
 
-    def _publish(self, rest: Remaining, best: _Answer, baseline: Objective, found: Found) -> Plan:
-        options = self.call.options
+    def _publish(self, best: _Answer, unchanged: Objective, found: Found) -> Plan:
+        options, rest, before = self.call.options, self._rest, self.before
         report = Search(
             algorithm=options.algorithm,
             seconds=round(found.seconds, 4),
@@ -242,17 +240,20 @@ class Reviser:
             stopped=found.stopped,
             fallback=found.stopped == "failed",
         )
-        bound = found.lower_bound or (quick_bound(rest, best.state) if rest.tasks else best.value)
-        number = self.before.number + 1 if self.before else 1
-        sets = rest.sets(best.state)
-        outcome = Outcome(number, self.events, best.objective, baseline, min(bound, best.value), sets, report)
-        unfinished = found.stopped in ("interrupted", "failed")
-        return Plan(Published(dict(render(self.floor, best.state, self._previous, outcome))), best.state, unfinished)
+        for job, why in rest.unplanned.items():
+            if before is None or job not in before._state.unplanned:
+                step = best.state.jobs[job].name_of(why.step)
+                self.floor.warnings.append(f"Job {job} is unplanned from {step} on: {why_unplanned(best.state, job)}.")
+        bound = found.lower_bound or (quick_bound(rest, best.state, self._previous) if len(rest.tasks) else best.value)
+        outcome = Outcome(
+            before.number + 1 if before else 1, self.events, best.objective, unchanged, min(bound, best.value), report
+        )
+        published = publish(
+            rest, best.timed, best.state, (before._state, before._published) if before else None, outcome
+        )
+        return Plan(published, best.state, found.stopped in ("interrupted", "failed"))
 
 
-def _wrap_up(baseline_seconds: float, operations: int) -> float:
-    """Seconds to keep back for timing, validating and publishing the answer.
-
-    The baseline is work of the same kind, so its time tells how fast this processor is on this shop.
-    """
-    return 3e-4 + min(max(2.5 * baseline_seconds, 15e-6 * operations), 70e-6 * operations)
+def _wrap_up(rest: Remaining) -> float:
+    """Seconds to keep back for timing, validating and publishing the answer."""
+    return 2e-3 + 8e-6 * len(rest.tasks) + 1e-6 * rest.network.size

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from flowmend.documents import Table, difference, patched
 
-NAMES = st.sampled_from("abcde")
+NAMES = st.sampled_from([*"abcd", "~e"])
 VALUES = st.one_of(st.none(), st.integers(2, 5), st.lists(st.integers(2, 3), max_size=2), NAMES)
 
 

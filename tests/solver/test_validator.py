@@ -6,7 +6,10 @@ import pytest
 
 import flowmend
 from flowmend.model.facts import Asset, Speed, Stop
-from flowmend.model.state import EarlierRun, Pin
+from flowmend.model.network import Network
+from flowmend.model.runs import EarlierRun
+from flowmend.model.schedule import Schedule
+from flowmend.model.state import Pin
 from flowmend.validation import check_frozen
 from tests.solver.plants import Live, breakdown, daily, event, progress, shop_of
 
@@ -26,7 +29,12 @@ def with_state(plan, **changes):
 
 
 def with_facts(plan, **changes):
-    return with_state(plan, facts=replace(plan._state.facts, **changes))
+    facts = replace(plan._state.facts, **changes)
+    return with_state(plan, facts=facts, schedule=plan._state.schedule.on(Network(facts.plant, facts.jobs)))
+
+
+def with_runs(plan, runs):
+    return with_state(plan, schedule=Schedule.of(plan._state.network, runs))
 
 
 def lost(job, machine, family):
@@ -35,8 +43,8 @@ def lost(job, machine, family):
 
 def with_run(plan, job, stage, **changes):
     changes = {name: value * MINUTE if isinstance(value, int) else value for name, value in changes.items()}
-    runs = [run._replace(**changes) if run.key == (job, stage) else run for run in plan._state.runs]
-    return with_state(plan, runs=runs)
+    runs = plan._state.by_key.values()
+    return with_runs(plan, [run._replace(**changes) if run.key == (job, stage) else run for run in runs])
 
 
 def down(machine, start, end):
@@ -44,9 +52,7 @@ def down(machine, start, end):
 
 
 BROKEN = {
-    "the operation is missing": lambda plan: with_state(plan, runs=plan._state.runs[:-1]),
-    "is listed twice": lambda plan: with_state(plan, runs=[*plan._state.runs, plan._state.runs[0]]),
-    "belongs to no job's route": lambda plan: with_facts(plan, jobs={"A": plan._state.jobs["A"]}),
+    "the operation is missing": lambda plan: with_runs(plan, list(plan._state.by_key.values())[:-1]),
     "cannot run on this machine": lambda plan: with_run(plan, "A", "saw", machine="oven-1"),
     "ends before it starts": lambda plan: with_run(plan, "A", "saw", start=11),
     "is in another factory": lambda plan: with_run(plan, "A", "oven", machine="oven-2@south"),
@@ -84,8 +90,7 @@ def test_work_outside_the_shifts_is_rejected():
 
 
 def without_b(plan):
-    runs = [run for run in plan._state.runs if run.job == "A"]
-    return with_state(with_facts(plan, jobs={"A": plan._state.jobs["A"]}), runs=runs)
+    return with_facts(plan, jobs={"A": plan._state.jobs["A"]})
 
 
 REWRITES = [
@@ -136,7 +141,7 @@ def test_revisions_in_the_wrong_order_are_rejected():
 
 @pytest.mark.parametrize(
     ("frozen", "message"),
-    [({"saw-2": [("A", "saw")]}, "is frozen on saw-2"), ({"saw-1": [("B", "saw"), ("A", "saw")]}, "behind job B")],
+    [({1: [0]}, "is frozen on saw-2"), ({0: [2, 0]}, "behind job B")],
 )
 def test_a_frozen_operation_that_has_moved_is_rejected(frozen, message):
     with pytest.raises(flowmend.InvalidSchedule, match=message):

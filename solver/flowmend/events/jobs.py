@@ -54,6 +54,7 @@ class JobAdded(BaseEvent):
         if job.data.after:
             check_no_circle(ledger.facts.jobs, {job.id: "job"})
         ledger.warnings += advice(ledger.facts, [job])
+        ledger.requested.add(job.id)
         ledger.opportunity = True
 
 

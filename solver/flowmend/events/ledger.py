@@ -35,6 +35,8 @@ class Ledger:
         """The operations that the events report on, each with its event's `prefix`."""
         self.new_pins: dict[Key, str] = {}
         """Likewise. These are refused if they cannot be kept, while all other pins give way."""
+        self.requested: set[str] = set()
+        """The jobs that are refused if they could never be made. All others are then listed as unplanned."""
         self.new_notices: list[Notice] = []
         self.sent_anew: set[str] = set()
         """Jobs that have taken the id of a cancelled one."""

@@ -9,6 +9,7 @@ from flowmend.events.base import AssetEvent, BaseEvent
 from flowmend.events.ledger import Ledger
 from flowmend.master.shop import in_order, read_asset, read_overtime, read_stop
 from flowmend.model import facts
+from flowmend.model.arrays import where
 from flowmend.model.facts import Notice, Report, Speed, with_fact
 from flowmend.model.scale import HORIZON
 from flowmend.wire import limits
@@ -118,7 +119,8 @@ class Slowdown(BaseEvent):
         if ledger.facts.factor(name) < before:
             ledger.open_up()
         elif ledger.facts.factor(name) > before:
-            ledger.hit |= {run.key for run in ledger.previous.by_machine.get(name, ())}
+            planned, number = ledger.previous.schedule, ledger.previous.plant.columns.numbers.get(name)
+            ledger.hit |= {planned.network.steps[op].key for op in where(planned.machine == number)}
 
 
 def _put_before_slowdown(ledger: Ledger, machine: str, at: int) -> None:

@@ -81,7 +81,7 @@ def _patch_plant(ledger: Ledger, patch: Json, at: int) -> None:
 
 
 def _keep_the_plants_past(ledger: Ledger, old: Plant, new: Plant, at: int) -> None:
-    begun = [run for run in ledger.previous.runs if run.has_begun(ledger.assumed_until)]
+    begun = ledger.previous.by_key.among(ledger.previous.schedule.has_begun(ledger.assumed_until))
     used = {run.machine for run in begun} | {run.machine for run in ledger.previous.earlier_runs}
     if gone := old.resources.keys() - new.resources.keys():
         raise refuse("shop.resources", f"cannot remove {min(gone)!r}; take it out of the `needs` instead")

@@ -24,7 +24,7 @@ def describe(state: State) -> Json:
             machine=each.machine, calendar=each.calendar, start=_point(each.start, scale), end=scale.number(each.end)
         )
         for each in facts.overtime
-        if each.end >= 0 and state.is_current(each.end) and (each.machine or each.calendar in facts.plant.calendars)
+        if each.end >= 0 and each.end >= state.kept_since and (each.machine or each.calendar in facts.plant.calendars)
     ]
     return describe_plant(facts.plant, facts.weights) | _given(
         jobs=[

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 from flowmend.errors import InputError, refuse
 from flowmend.model.job import Job, JobData, Step
 from flowmend.model.plant import Plant, StepData
 from flowmend.model.scale import HORIZON
 from flowmend.wire import limits
+
+_KNOWN_STEPS = 10_000
 
 
 def build_job(data: JobData, plant: Plant, field: str = "job") -> Job:
@@ -39,6 +42,17 @@ def machines_of(step: StepData, plant: Plant) -> Sequence[str]:
 
 
 def _step(job: JobData, step: StepData, index: int, plant: Plant, field: str) -> Step:
+    tables = (tuple(part.items()) if isinstance(part, dict) else part for part in (step.times, step.per_piece))
+    alike, known = (*tables, step.stage, step.time, step.needs, step.per_piece and job.quantity), plant.known_steps
+    if (shared := known.get(alike)) is None:
+        if len(known) > _KNOWN_STEPS:
+            known.clear()
+        shared = known[alike] = _worked_out(job, step, plant, field)
+    return Step(step.id, (job.id, step.id), index, *shared)
+
+
+def _worked_out(job: JobData, step: StepData, plant: Plant, field: str) -> tuple[Any, ...]:
+    """The fields of a `Step` from `times` on."""
     times = step.times or dict.fromkeys(machines_of(step, plant), step.time or 0)
     if rate := step.per_piece:
         rates = rate if isinstance(rate, dict) else dict.fromkeys(times, rate)
@@ -53,21 +67,8 @@ def _step(job: JobData, step: StepData, index: int, plant: Plant, field: str) ->
         able = {name: times[name] for name in usable}
     stages = (step.stage,) if step.stage else tuple(dict.fromkeys(machines[name].stage for name in times))
     stage = plant.stages[stages[0]]
-    return Step(
-        step.id,
-        (job.id, step.id),
-        index,
-        times,
-        able,
-        stages,
-        stage.transport,
-        stage.resumable,
-        step.needs,
-        frozenset(map(plant.factory_of.__getitem__, able)),
-        min(times.values()),
-        min([time * machines[name].power for name, time in times.items()]),
-        plant.pack(able),
-    )
+    factories, shortest = frozenset(map(plant.factory_of.__getitem__, able)), min(times.values())
+    return times, able, stages, stage.transport, stage.resumable, step.needs, factories, shortest, plant.pack(able)
 
 
 def no_factory(job: Job, steps: Sequence[Step], factories: Sequence[str], field: str) -> InputError:

@@ -1,5 +1,6 @@
 """Adopts the plan that a floor is already running."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,7 +9,8 @@ from flowmend.master.routes import build_job
 from flowmend.model.facts import Facts, Report
 from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key, Step
-from flowmend.model.state import EarlierRun, Evidence, Run, State
+from flowmend.model.runs import EarlierRun, Evidence, Run
+from flowmend.model.state import State
 from flowmend.model.stops import StopLog
 from flowmend.wire.shop import Assignment
 
@@ -26,6 +28,9 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment]) -> State:
         (_run(facts, each, f"schedule[{index}]"), 1 - (1 - each.done) * each.pace)
         for index, each in enumerate(schedule)
     ]
+    listed = Counter(run.key for run, _ in given)
+    for run in [run for run, _ in given if listed[run.key] > 1][-1:]:
+        raise refuse("schedule", "is listed twice", **jobs[run.job].about(run.step), machine=run.machine)
     earlier_runs: list[EarlierRun] = []
     arrival: dict[str, int] = {}
     last_on: dict[str, Run] = {}
@@ -52,7 +57,8 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment]) -> State:
     clock = max((run.end if run.evidence.end else run.start for run in runs if run.evidence), default=0)
     reports: dict[Key, tuple[Report, ...]] = {run.key: (_report(run, clock),) for run in runs if run.evidence}
     since = clock if plant.tracking == "reports" else 0
-    return State(replace(facts, jobs=jobs, reports=reports, reports_since=since), clock, runs, earlier_runs, stops)
+    facts = replace(facts, jobs=jobs, reports=reports, reports_since=since)
+    return State.of(facts, clock, runs, earlier_runs=earlier_runs, stops=stops)
 
 
 def _free_what_has_begun(jobs: dict[str, Job], runs: list[Run], begun: set[str]) -> None:

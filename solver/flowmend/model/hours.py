@@ -1,49 +1,89 @@
 """When each machine and resource works, and how fast."""
 
-from collections import defaultdict
-from collections.abc import Iterable
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 
+from flowmend.model.arrays import Ints, grouped, ints
 from flowmend.model.facts import FOREVER, Asset, Facts, Stop
+from flowmend.model.scale import Scale
 from flowmend.model.shifts import Rota, Window
 from flowmend.model.timeline import Timeline
 
-
-def rota_of(facts: Facts, asset: Asset) -> Rota | None:
-    """None for an asset that has always worked round the clock."""
-    plant = facts.plant
-    name = (plant.machines[asset.id] if asset.kind == "machine" else plant.resources[asset.id]).calendar
-    former = tuple((each.at, each.calendar) for each in facts.former_calendars if each.asset == asset)
-    if name is None and not former:
-        return None
-    own = (each for each in facts.overtime if (name and each.calendar == name) or ("machine", each.machine) == asset)
-    return Rota(plant.calendars[name] if name else None, former, tuple(each[2:] for each in own))
+_Key = tuple[tuple[Window, ...], tuple[Rota, ...], Scale]
 
 
 class Hours:
-    """Assets with the same hours share one timeline."""
+    """Assets with the same hours share one timeline, and so do revisions: one that is the same object is the same."""
 
-    def __init__(self, facts: Facts, stops: Iterable[Stop]) -> None:
-        self._facts, self._plant = facts, facts.plant
-        self.stops_of: dict[Asset, list[Stop]] = defaultdict(list)
+    def __init__(self, facts: Facts, stops: Sequence[Stop], earlier: Mapping[_Key, Timeline] | None = None) -> None:
+        self._facts, self._plant, self._stops = facts, facts.plant, stops
+        self.stops_of: dict[Asset, list[Stop]] = {}
         for stop in stops:
-            self.stops_of[stop.asset].append(stop)
-        self._shared: dict[tuple[tuple[Window, ...], tuple[Rota, ...]], Timeline] = {}
+            self.stops_of.setdefault(stop.asset, []).append(stop)
+        self.breakdowns = [stop for stop in stops if stop.kind == "breakdown"]
+        self._ends = sorted(stop.end for stop in stops)
+        self._overtime: dict[tuple[str | None, str | None], list[Window]] = {}
+        for each in facts.overtime:
+            self._overtime.setdefault((each.machine, each.calendar), []).append((each.start, each.end))
+        self._shared: dict[_Key, Timeline] = {}
+        self._earlier = earlier or {}
         self._with_needs: dict[tuple[str, tuple[str, ...]], Timeline] = {}
         self.lines = {name: self.of([Asset("machine", name)]) for name in self._plant.machines}
         """By machine, resources aside."""
+        self.of_resources = {name: self.of([Asset("resource", name)]) for name in self._plant.resources}
+
+    def following(self, facts: Facts, stops: Sequence[Stop]) -> "Hours":
+        """The hours under other facts. What has stayed the same is not worked out again."""
+        known = self._facts
+        given = zip(
+            (facts.plant, facts.overtime, facts.former_calendars, stops),
+            (known.plant, known.overtime, known.former_calendars, self._stops),
+            strict=True,
+        )
+        if not all(new is old or new == old for new, old in given) or list(facts.plant.machines) != list(self.lines):
+            return Hours(facts, stops, self._shared)
+        hours = copy(self)
+        hours._facts, hours._plant, hours._stops = facts, facts.plant, stops
+        return hours
+
+    def rota(self, asset: Asset) -> Rota | None:
+        """None for an asset that has always worked round the clock."""
+        plant, is_machine = self._plant, asset.kind == "machine"
+        name = (plant.machines[asset.id] if is_machine else plant.resources[asset.id]).calendar
+        former = tuple((each.at, each.calendar) for each in self._facts.former_calendars if each.asset == asset)
+        if name is None and not former:
+            return None
+        overtime = (*self._overtime.get((None, name), ()), *self._overtime.get((asset.id, None), ()) * is_machine)
+        return Rota(plant.calendars[name] if name else None, former, overtime)
 
     def of(self, assets: Iterable[Asset]) -> Timeline:
         """Down whenever one of the assets is."""
         stops: list[Window] = []
         rotas: dict[Rota, None] = {}
         for asset in assets:
-            stops += [stop[1:3] for stop in self.stops_of.get(asset, ())]
-            if rota := rota_of(self._facts, asset):
+            stops += [(stop.start, stop.end) for stop in self.stops_of.get(asset, ())]
+            if rota := self.rota(asset):
                 rotas[rota] = None
-        key = tuple(stops), tuple(rotas)
-        if key not in self._shared:
-            self._shared[key] = Timeline(*key, self._plant.scale)
-        return self._shared[key]
+        key = tuple(stops), tuple(rotas), self._plant.scale
+        return self._shared.get(key) or self._shared.setdefault(key, self._earlier.get(key) or Timeline(*key))
+
+    def broken(self, clock: int) -> set[Asset]:
+        return {stop.asset for stop in self.breakdowns if stop.start <= clock < stop.end}
+
+    def ended_before(self, time: int) -> int:
+        """How many stops had."""
+        return bisect_left(self._ends, time)
+
+    def working_each(self, machine: Ints, start: Ints, end: Ints) -> Ints:
+        """The time in each stretch in which its machine works."""
+        lines, working = list(self.lines.values()), end - start
+        numbers: dict[int, int] = {}
+        alike = ints(numbers.setdefault(id(line), number) for number, line in enumerate(lines))
+        for number, rows in grouped(alike[machine]):
+            if lines[number].clear_from > 0:
+                working[rows] = lines[number].working_each(start[rows], end[rows])
+        return working
 
     def assets(self, machine: str, needs: tuple[str, ...]) -> list[Asset]:
         return [Asset("machine", machine), *(Asset("resource", name) for name in self._plant.needs_on(machine, needs))]

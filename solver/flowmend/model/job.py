@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 from flowmend.model.plant import StepData
@@ -45,10 +44,8 @@ class Step:
     factories: frozenset[str]
     """Those that have a machine in `able`."""
     shortest: int
-    least_energy: float
-    """What the work draws on the machine that needs least, in power x ticks."""
     packed: tuple[bytes, bytes] = field(compare=False, repr=False)
-    """`able` as the search reads it: see `Plant.pack`."""
+    """`able` for the network: see `Plant.pack`. Steps that are alike share this very object."""
 
 
 @dataclass(frozen=True)
@@ -66,19 +63,6 @@ class Job:
     @cached_property
     def step(self) -> dict[str, Step]:
         return {step.id: step for step in self.steps}
-
-    @cached_property
-    def transport(self) -> int:
-        """Along the whole route."""
-        return sum(step.transport for step in self.steps[:-1])
-
-    @cached_property
-    def least_after(self) -> list[tuple[int, float]]:
-        """For each step: the least time, transport included, and the least energy that the steps after it take."""
-        least = [(0, 0.0)]
-        for step, following in reversed(list(pairwise(self.steps))):
-            least.append((least[-1][0] + step.transport + following.shortest, least[-1][1] + following.least_energy))
-        return least[::-1]
 
     def name_of(self, step: str) -> str:
         """A step in a sentence: its stage, and its id where that is another word."""

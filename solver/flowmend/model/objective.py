@@ -1,167 +1,177 @@
 """The objective, in exact arithmetic. The search has a faster estimate of its own; replies use this one."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from functools import lru_cache
-from itertools import pairwise
-from operator import attrgetter
-from typing import cast
+from typing import NamedTuple, cast
 
-from flowmend.model.facts import Stop
-from flowmend.model.job import Key
-from flowmend.model.plant import Plant
+import numpy as np
+
+from flowmend.model.arrays import FAR, NONE, Bools, Floats, Ints, ints, marked, sorted_by, sums
+from flowmend.model.facts import Asset
 from flowmend.model.scale import TICKS
-from flowmend.model.state import EarlierRun, Run, State, sequences
-from flowmend.model.timeline import Timeline
+from flowmend.model.schedule import Schedule
+from flowmend.model.state import State
 from flowmend.wire.reply import Objective
 from flowmend.wire.shop import Term
 
 _WITHOUT_JOBS: dict[Term, float] = {"makespan": 1}
-_WORK = attrgetter("work")
 
 
-def evaluate(state: State, previous: State | None, lines: Mapping[str, Timeline]) -> Objective:
+class Hinge(NamedTuple):
+    """By job: its share of a term is factor * max(0, end - corner)."""
+
+    factor: Floats
+    corner: Ints
+    is_straight: bool = False
+    """Whether no end can lie before the corner."""
+
+
+def ends_before(state: State, previous: State | None) -> Ints:
+    """For each job of `state`, its end in the revision before, or FAR."""
+    if previous is None:
+        return np.full(len(state.jobs), FAR)
+    if previous.network is state.network:
+        return previous.job_ends
+    numbers = previous.network.number
+    return np.append(previous.job_ends, FAR)[ints(numbers.get(name, NONE) for name in state.network.number)]
+
+
+def _released(state: State) -> Ints:
+    """A job that began before its release counts from its start."""
+    return np.minimum(state.network.job_release, state.schedule.start[state.network.first_op[:-1]])
+
+
+JOB_TERMS: dict[Term, Callable[[State, State | None], Hinge]] = {
+    "delay": lambda state, previous: Hinge(np.ones(len(state.jobs)), ends_before(state, previous)),
+    "tardiness": lambda state, _: Hinge(state.network.weight, state.network.due),
+    "flow_time": lambda state, _: Hinge(state.network.weight, _released(state), is_straight=True),
+}
+"""The terms on the jobs' ends. All else that prices an end reads them as a `Curve`."""
+
+
+class Curve:
+    """What each job's end costs under the shop's weights. A job that has no end in `state` costs nothing."""
+
+    def __init__(self, state: State, previous: State | None) -> None:
+        per_tick = (state.job_ends < FAR) / TICKS[state.plant.scale.unit]
+        self.hinges = {
+            term: (hinge := of(state, previous))._replace(factor=hinge.factor * per_tick * weight)
+            for term, of in JOB_TERMS.items()
+            if (weight := weights_of(state).get(term))
+        }
+        """Their factors are value for each tick."""
+
+    def cost(self, ends: Ints) -> Floats:
+        return sum((h.factor * np.maximum(0, ends - h.corner) for h in self.hinges.values()), np.zeros(len(ends)))
+
+    def free_until(self, ends: Ints) -> Ints:
+        """How late each job can end at the cost that it has at `ends`."""
+        corners = (np.where(hinge.factor > 0, hinge.corner, FAR) for hinge in self.hinges.values())
+        return np.maximum(ends, np.minimum.reduce([np.full(len(ends), FAR), *corners]))
+
+
+def evaluate(state: State, previous: State | None) -> Objective:
     """Every term of a plan in the shop's time unit, and their weighted sum."""
-    size = TICKS[state.plant.scale.unit]
-    moved, reordered, replaced = changes(state, previous) if previous else (0, 0, 0)
-    terms: dict[Term, Decimal] = {
-        "makespan": Decimal(state.makespan) / size,
-        "energy": energy(state, lines) / size,
-        "delay": Decimal(sum(delays(state, previous).values())) / size,
-        "makespan_delay": Decimal(makespan_delay(state, previous)) / size,
-        "tardiness": tardiness(state) / size,
-        "changes": Decimal(moved),
-        "flow_time": flow_time(state) / size,
-        "order_changes": Decimal(reordered),
-        "next_changes": Decimal(replaced),
+    times: dict[Term, Decimal | int] = {
+        "makespan": state.makespan,
+        "energy": energy(state),
+        "makespan_delay": max(0, state.makespan - previous.makespan) if previous and previous.by_key else 0,
     }
+    for term, of in JOB_TERMS.items():
+        hinge = of(state, previous)
+        times[term] = _weighted(hinge.factor, beyond(state, hinge.corner))
+    terms = {term: Decimal(time) / TICKS[state.plant.scale.unit] for term, time in times.items()}
+    counts = map(Decimal, changes(state, previous) if previous else (0, 0, 0))
+    terms["changes"], terms["order_changes"], terms["next_changes"] = counts
     value = sum((_exact(weight) * terms[term] for term, weight in weights_of(state).items()), Decimal(0))
-    return cast(Objective, {"value": _plain(value), **{term: _plain(amount) for term, amount in terms.items()}})
+    amounts = {"value": value} | {str(term): amount for term, amount in terms.items()}
+    return cast(Objective, {name: _plain(amounts[name]) for name in Objective.__annotations__})
 
 
 def weights_of(state: State) -> dict[Term, float]:
     return _WITHOUT_JOBS if state.facts.weights is None else state.facts.weights
 
 
-def makespan_delay(state: State, previous: State | None) -> int:
-    """max(0, makespan - the makespan of the revision before), if that one had a job."""
-    return max(0, state.makespan - previous.makespan) if previous and previous.runs else 0
-
-
-def delays(state: State, previous: State | None) -> dict[str, int]:
-    """max(0, end - end in the revision before), for each job that is late by this measure."""
-    before = previous.job_ends if previous else {}
-    return {job: end - before[job] for job, end in state.job_ends.items() if end > before.get(job, end)}
-
-
-def tardiness(state: State) -> Decimal:
-    """sum over jobs of weight * max(0, end - due)."""
-    jobs = zip(map(state.jobs.__getitem__, state.job_ends), state.job_ends.values(), strict=True)
-    return _weighted((job.weight, end - job.due) for job, end in jobs if job.due is not None and end > job.due)
-
-
-def flow_time(state: State) -> Decimal:
-    """sum over jobs of weight * (end - release). A job that began before its release counts from its start."""
-    ends, runs = state.job_ends, state.by_key
-    return _weighted(
-        (job.weight, end - (job.release and min(job.release, runs[job.steps[0].key].start)))
-        for job, end in zip(map(state.jobs.__getitem__, ends), ends.values(), strict=True)
-    )
+def beyond(state: State, corner: Ints) -> Ints:
+    """By job: max(0, end - corner), and 0 for one that has no end."""
+    return np.where(state.job_ends < FAR, np.maximum(0, state.job_ends - corner), 0)
 
 
 def changes(state: State, previous: State) -> tuple[int, int, int]:
     """How many operations are on another machine than in the revision before; how many directly follow one that was
     to come after them on their machine; and how many working machines have another operation next."""
-    before, clock, moved, reordered = previous.by_key, state.clock, 0, 0
-    firsts: dict[str, Key] = {}
-    last_starts: dict[str, int] = {}  # by machine: when its last waiting operation so far was to start there
-    for run, was in zip(state.by_key.values(), map(before.get, state.by_key), strict=True):
-        machine = run.machine
-        if was is not run and was is not None and was.machine != machine:
-            moved, was = moved + 1, None
-        if run.start >= clock and run.evidence is None:
-            start = -1 if was is None else was.start
-            if machine not in firsts:
-                firsts[machine] = run.key
-            elif 0 <= start < last_starts[machine]:
-                reordered += 1
-            last_starts[machine] = start
-
-    def is_waiting(key: Key) -> bool:
-        return key in state.by_key and not state.by_key[key].has_begun(clock)
-
-    planned = next_up(previous, is_waiting, state.stops, clock)
-    return moved, reordered, sum(firsts.get(machine) != key for machine, key in planned.items())
+    now, was = state.schedule, previous.schedule.on(state.network)
+    was_placed = np.append(previous.schedule.is_placed, False)[state.network.rows_in(previous.network)]
+    waits, stays = now.is_placed & ~state.has_begun, now.machine == was.machine
+    moved = int((now.is_placed & was_placed & ~stays).sum())
+    if now.order is was.order and not moved:
+        return 0, 0, 0
+    second = np.flatnonzero(waits & stays & (now.ahead != NONE))
+    first = now.ahead[second]
+    reordered = (waits[first] & stays[first] & (was.start[second] < was.start[first])).sum()
+    planned = next_up(was, waits, state.hours.broken(state.clock))
+    return moved, int(reordered), int(((planned != NONE) & (planned != now.firsts(waits))).sum())
 
 
-def next_up(previous: State, is_waiting: Callable[[Key], bool], stops: Iterable[Stop], clock: int) -> dict[str, Key]:
-    """Which of the waiting operations each machine was to run first. Machines that are broken down have none."""
-    firsts: dict[str, Run] = {}
-    for machine, runs in previous.by_machine.items():
-        for run in runs:
-            if is_waiting(run[:2]):
-                firsts[machine] = run
-                break
-    for stop in stops:
-        if stop.kind == "breakdown" and stop.asset.kind == "machine" and stop.start <= clock < stop.end:
-            firsts.pop(stop.asset.id, None)
-    return {machine: run.key for machine, run in firsts.items()}
+def next_up(planned: Schedule, waits: Bools, broken: Iterable[Asset]) -> Ints:
+    """Which of the waiting operations each machine was to run first. Machines that are broken down have NONE."""
+    numbers = planned.network.plant.columns.numbers
+    is_broken = marked(len(numbers), (numbers[asset.id] for asset in broken if asset.kind == "machine"))
+    return np.where(is_broken, NONE, planned.firsts(waits))
 
 
-def energy(state: State, lines: Mapping[str, Timeline]) -> Decimal:
+def energy(state: State) -> Decimal:
     """working time * power + idle time * idle power + transport time * transport power."""
-    drawn = _drawn(state.plant, state.on_machine, lines)
-    power = state.plant.transport_power
-    return drawn + _exact(power) * transport_time(state) if power else drawn
+    schedule, machines = state.schedule, state.plant.columns
+    ops = sorted_by(schedule.machine, schedule.order)
+    runs = np.array([column[ops] for column in (schedule.machine, schedule.start, schedule.end, schedule.work)])
+    if earlier := [(machines.numbers[r.machine], r.start, r.end, r.work) for r in state.earlier_runs if r.is_real]:
+        runs = np.hstack([np.array(earlier).T, runs])
+        runs = runs[:, np.lexsort(runs[2::-1])]
+    machine, start, end, work = runs
+    drawn = _exact(state.plant.transport_power) * transport_time(state) if state.plant.transport_power else Decimal(0)
+    drawn += _by_machine(machines.power, machine, work)
+    if machines.idle_power.any() and len(machine):
+        drawn += _by_machine(machines.idle_power, machine, _idle_time(state, machine, start, end, work))
+    return drawn
 
 
 def transport_time(state: State) -> int:
     """Between each two runs of a job."""
-    whole, runs = state.job_ends, state.by_key
-    return sum(
-        job.transport if job.id in whole else sum(a.transport for a, b in pairwise(job.steps) if b.key in runs)
-        for job in state.jobs.values()
-    )
+    lag = state.network.lag[state.schedule.is_placed & (state.network.lag > 0)]
+    return sums(0 * lag, lag, 1)[0]
 
 
-def machine_energy(plant: Plant, runs: Iterable[Run | EarlierRun], lines: Mapping[str, Timeline]) -> Decimal:
-    """What the machines draw for the given runs and between them, downtime excluded."""
-    return _drawn(plant, sequences(runs), lines)
-
-
-def _drawn(
-    plant: Plant, on_machine: Mapping[str, Sequence[Run | EarlierRun]], lines: Mapping[str, Timeline]
-) -> Decimal:
-    times: list[tuple[float, int]] = []
-    for name, runs in on_machine.items():
-        machine = plant.machines[name]
-        times.append((machine.power, sum(map(_WORK, runs))))
-        if machine.idle_power:
-            times.append((machine.idle_power, _idle_time(plant, name, runs, lines[name])))
-    return _weighted(times)
-
-
-def _idle_time(plant: Plant, machine: str, runs: Sequence[Run | EarlierRun], line: Timeline) -> int:
-    """Each gap until the machine is switched off, and the time in which a run pauses for a resource."""
-    longest, free, idle = plant.switch_off_of(machine), runs[0].start, 0
-    for run in runs:
-        start, end = run.start, run.end
-        if start > free:
-            gap = start - free if line.always_up else line.working(free, start)
-            idle += gap if longest is None or gap < longest else longest
-        if end > free:
-            free = end
-    if plant.resources:
-        idle += sum(max(0, line.working(run.start, run.end) - run.work) for run in runs)
+def _idle_time(state: State, machine: Ints, start: Ints, end: Ints, work: Ints) -> Ints:
+    """For runs in order of machine and time: the gap before each, until the machine is switched off, and the time in
+    which it pauses for a resource."""
+    apart = machine << 53  # so that a running maximum starts anew on each machine
+    free = np.append(0, np.maximum.accumulate(end + apart)[:-1]) - apart
+    gaps, idle = np.flatnonzero((free < start) & (np.diff(machine, prepend=NONE) == 0)), np.zeros_like(start)
+    idle[gaps] = state.hours.working_each(machine[gaps], free[gaps], start[gaps])
+    idle = np.minimum(idle, state.plant.columns.switch_off[machine])
+    if state.plant.resources:
+        paused = np.flatnonzero(end - start > work)
+        idle[paused] += np.maximum(
+            0, state.hours.working_each(machine[paused], start[paused], end[paused]) - work[paused]
+        )
     return idle
 
 
-def _weighted(times: Iterable[tuple[float, int]]) -> Decimal:
-    totals: dict[float, int] = defaultdict(int)
-    for weight, time in times:
-        totals[weight] += time
-    return sum((_exact(weight) * time for weight, time in totals.items()), Decimal(0))
+def _by_machine(power: Floats, machine: Ints, times: Ints) -> Decimal:
+    rates, rate = np.unique(power, return_inverse=True)
+    return _sum(rates, rate[machine], times)
+
+
+def _weighted(weights: Floats, times: Ints) -> Decimal:
+    counts = times > 0
+    return _sum(*np.unique(weights[counts], return_inverse=True), times[counts])
+
+
+def _sum(weights: Floats, which: Ints, times: Ints) -> Decimal:
+    totals = zip(weights.tolist(), sums(which, times, len(weights)), strict=True)
+    return sum((_exact(weight) * total for weight, total in totals), Decimal(0))
 
 
 @lru_cache(maxsize=4096)

@@ -1,10 +1,12 @@
 """A shop's master data, apart from its jobs. Times are ticks."""
 
 from array import array
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from flowmend.model.arrays import FAR, floats, ints
 from flowmend.model.scale import Scale
 from flowmend.wire.shop import Tracking
 
@@ -128,12 +130,20 @@ class Plant:
         return frozenset(machine.id for machine in self.machines.values() if not machine.active)
 
     @cached_property
-    def _numbers(self) -> dict[str, int]:
-        return {name: number for number, name in enumerate(self.machines)}
+    def columns(self) -> "MachineColumns":
+        return MachineColumns(self)
 
-    def pack(self, times: dict[str, int]) -> tuple[bytes, bytes]:
-        """The machines' places in `machines`, and the times, as 64-bit integers. A shop's are quickly joined."""
-        return array("q", [*map(self._numbers.__getitem__, times)]).tobytes(), array("q", [*times.values()]).tobytes()
+    @cached_property
+    def known_steps(self) -> dict[object, tuple[Any, ...]]:
+        """What has been worked out for a step, so that steps which are alike share it."""
+        return {}
+
+    def pack(self, times: Mapping[str, int]) -> tuple[bytes, bytes]:
+        """The machines' numbers, in order, and their times, as 64-bit integers. A shop's are quickly joined."""
+        names = sorted(times, key=(numbers := self.columns.numbers).__getitem__)
+        return array("q", map(numbers.__getitem__, names)).tobytes(), array(
+            "q", map(times.__getitem__, names)
+        ).tobytes()
 
     def setup_of(self, machine: str) -> Setup | None:
         own = self.machines[machine]
@@ -148,3 +158,19 @@ class Plant:
         """The resources that work with these needs holds on this machine."""
         own = self.machines[machine].needs
         return tuple(dict.fromkeys((*needs, *own))) if own and needs else own or needs
+
+
+class MachineColumns:
+    """By a machine's number, which is its place in `Plant.machines`."""
+
+    def __init__(self, plant: Plant) -> None:
+        machines, self.names = plant.machines.values(), list(plant.machines)
+        self.numbers = {name: number for number, name in enumerate(self.names)}
+        factories, stages = ({name: n for n, name in enumerate(each)} for each in (plant.factories, plant.stages))
+        self.factory = ints(factories[machine.factory] for machine in machines)
+        self.stage = ints(stages[machine.stage] for machine in machines)
+        self.power = floats(machine.power for machine in machines)
+        self.idle_power = floats(machine.idle_power for machine in machines)
+        self.switch_off = ints(FAR if (after := plant.switch_off_of(name)) is None else after for name in self.names)
+        self.has_needs = ints(len(machine.needs) for machine in machines) > 0
+        self.setups = [plant.setup_of(name) for name in self.names]

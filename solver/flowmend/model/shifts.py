@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from itertools import islice
+from operator import itemgetter
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from flowmend.model.plant import Calendar
-from flowmend.model.scale import Scale, since_epoch
+from flowmend.model.scale import DAY, HORIZON, Scale, since_epoch
 
 Window = tuple[int, int]
 _BLOCK = 32  # days that are worked out at a time
@@ -27,10 +28,15 @@ def merged(windows: Iterable[Window]) -> list[Window]:
 
 
 def without(windows: list[Window], holes: Iterable[Window]) -> list[Window]:
-    for low, high in holes:
-        parts = (part for start, end in windows for part in ((start, min(end, low)), (max(start, high), end)))
-        windows = [(start, end) for start, end in parts if start < end]
-    return windows
+    cuts, left = merged(holes), []
+    for start, end in windows:
+        for low, high in islice(cuts, bisect_right(cuts, start, key=itemgetter(1)), None):
+            if low >= end:
+                break
+            left += [(start, low)] if start < low else []
+            start = high
+        left += [(start, end)] if start < end else []
+    return left
 
 
 class Rota(NamedTuple):
@@ -41,6 +47,11 @@ class Rota(NamedTuple):
     """Earlier calendars, each with the time until which it held."""
     overtime: tuple[Window, ...] = ()
 
+    @property
+    def irregular_until(self) -> list[int]:
+        """The ends of all hours that are not the calendar's."""
+        return [*(until for until, _ in self.former), *(end for _, end in self.overtime)]
+
     def closed(self, scale: Scale, start: int, end: int) -> list[Window]:
         windows: list[Window] = []
         for until, calendar in (*self.former, (end, self.calendar)):
@@ -48,6 +59,14 @@ class Rota(NamedTuple):
                 windows += off_shift(calendar, scale, start, min(until, end))
             start = max(start, until)
         return without(windows, self.overtime)
+
+
+@lru_cache(maxsize=1024)
+def longest_stretch(calendars: tuple[Calendar, ...]) -> int:
+    """The longest time for which all these calendars are open together, in a week without holidays."""
+    plain, weeks = Scale("minute", 0, "UTC"), (0, 21 * DAY)
+    closed = [gap for each in calendars for gap in off_shift(Calendar(each.shifts, ()), plain, *weeks)]
+    return max((end - start for start, end in without([weeks], closed)), default=0) if closed else 2 * HORIZON
 
 
 def off_shift(calendar: Calendar, scale: Scale, start: int, end: int) -> list[Window]:

@@ -5,29 +5,51 @@ from collections.abc import Iterable
 from functools import cached_property
 from itertools import accumulate
 
+import numpy as np
+
+from flowmend.model.arrays import Ints
 from flowmend.model.scale import DAY, HORIZON, Scale
-from flowmend.model.shifts import Rota, Window, merged
+from flowmend.model.shifts import Rota, Window, longest_stretch, merged
 
 NEVER = 2 * HORIZON
 """The answer where the answer would lie beyond the horizon."""
 
-_YEAR = 366 * DAY  # shifts repeat within this, clock changes included
+
+class _Unrolled:
+    """The downtime from `low` to `high`."""
+
+    def __init__(self, low: int, high: int, windows: list[Window]) -> None:
+        self.low, self.high = low, high
+        self.starts, self.ends = [start for start, _ in windows], [end for _, end in windows]
+        self.lost = [0, *accumulate(end - start for start, end in windows)]
+        self.worked_before = [start - lost for start, lost in zip(self.starts, self.lost, strict=False)]
+
+    def worked(self, time: int) -> int:
+        """A clock that stands still while the machine is down."""
+        passed = bisect_right(self.ends, time)
+        if passed < len(self.starts) and self.starts[passed] < time:
+            return self.worked_before[passed]
+        return time - self.lost[passed]
+
+    @cached_property
+    def arrays(self) -> list[Ints]:
+        return [np.array(each, np.int64) for each in (self.ends, [*self.starts, 4 * NEVER], self.lost)]
 
 
 class Timeline:
     """The downtime of a machine, or of a machine and resources together.
 
-    A calendar has no end, so it is unrolled as far as it is asked about. For that reason threads must not share one.
+    A calendar has no end, so it is unrolled as far as it is asked about. Threads may share a timeline: what it has
+    worked out is replaced whole, and never changed.
     """
 
     def __init__(self, stops: Iterable[Window], rotas: tuple[Rota, ...], scale: Scale) -> None:
-        self.stops, self.rotas = merged(stops), rotas
-        self.always_up = not self.stops and not rotas
+        self.stops, self.rotas, self._scale = merged(stops), rotas, scale
         self.clear_from = 4 * NEVER if rotas else self.stops[-1][1] if self.stops else -NEVER
         """From this time on, it is never down."""
-        self._scale = scale
-        self._low, self._high = (NEVER, -NEVER) if rotas else (-NEVER, 2 * NEVER)
-        self._index(self.stops)
+        self._unrolled = _Unrolled(NEVER, -NEVER, []) if rotas else _Unrolled(-NEVER, 2 * NEVER, self.stops)
+        self._up = self.clear_from, 4 * NEVER
+        """The stretch without downtime that was last asked about, in which most questions fall."""
 
     def with_overtime(self, window: Window) -> "Timeline":
         rotas = tuple(rota._replace(overtime=(*rota.overtime, window)) for rota in self.rotas)
@@ -38,15 +60,21 @@ class Timeline:
 
     def windows(self, start: int, end: int) -> list[Window]:
         """The downtime that reaches into the given stretch."""
-        self._cover(start, end)
-        first, last = bisect_right(self._ends, start), bisect_left(self._starts, end)
-        return list(zip(self._starts[first:last], self._ends[first:last], strict=True))
+        known = self._cover(start, end)
+        first, last = bisect_right(known.ends, start), bisect_left(known.starts, end)
+        return list(zip(known.starts[first:last], known.ends[first:last], strict=True))
 
     def working(self, start: int, end: int) -> int:
         if start >= self.clear_from:
             return end - start
-        self._cover(start, end)
-        return self._worked(end) - self._worked(start)
+        known = self._cover(start, end)
+        return known.worked(end) - known.worked(start)
+
+    def working_each(self, start: Ints, end: Ints) -> Ints:
+        """`working`, for many stretches at once."""
+        ends, starts, lost = self._cover(int(start.min()), int(end.max())).arrays
+        first, last = np.searchsorted(ends, start, "right"), np.searchsorted(ends, end, "right")
+        return np.minimum(end, starts[last]) - lost[last] - np.minimum(start, starts[first]) + lost[first]
 
     def up(self, time: int) -> int:
         """The first moment from `time` on at which the machine works."""
@@ -57,39 +85,43 @@ class Timeline:
         if start >= self.clear_from or work == 0:
             return start + work
         end = start + work
-        while end <= HORIZON:
-            self._cover(start, end)
-            target = self._worked(start) + work
-            end = target + self._lost[bisect_left(self._worked_before, target)]
-            if end <= self._high:
+        while end <= (HORIZON if self.longest else min(HORIZON, self._irregular_until)):
+            known = self._cover(start, end)
+            target = known.worked(start) + work
+            end = target + known.lost[bisect_left(known.worked_before, target)]
+            if end <= known.high:
                 return end
         return NEVER
 
     def retreat(self, end: int, work: int) -> int:
         """The latest start from which `work` is done by `end`. Negative if there is none."""
-        if end - work >= self.clear_from or work == 0:
-            return end - work
-        start = end - work
+        start, (opens, closes) = end - work, self._up
+        if work == 0 or (opens <= start and end <= closes):
+            return start
         while start >= 0:
-            self._cover(start, end)
-            target = self._worked(end) - work
-            start = target + self._lost[bisect_right(self._worked_before, target)]
-            if start >= self._low:
+            known = self._cover(start, end)
+            target = known.worked(end) - work
+            start = target + known.lost[bisect_right(known.worked_before, target)]
+            if start >= known.low:
                 break
         return start
 
-    def start(self, time: int, work: int, resumable: bool) -> int:
-        """The first start from `time` on for an operation. One that cannot pause must fit between stops."""
-        start = self.up(time)
-        if resumable or start >= self.clear_from:
-            return start
-        give_up = min(max(time, self._irregular_until) + _YEAR, HORIZON)
-        while start <= give_up:
-            in_the_way = self.windows(start, start + work)
-            if not in_the_way:
-                return start
-            start = self.up(in_the_way[-1][1])
-        return NEVER
+    def occupy(self, time: int, work: int, resumable: bool) -> tuple[int, int]:
+        """The first start and end of work from `time` on. Work that cannot pause must fit between stops."""
+        opens, closes = self._up
+        if opens <= time and time + work < closes:
+            return time, time + work
+        needed = max(1, 0 if resumable else work)
+        give_up = HORIZON if needed <= self.longest else min(HORIZON, self._irregular_until)
+        while time + needed <= give_up:
+            known = self._cover(time, time + needed)
+            stop = bisect_right(known.ends, time)
+            closes = known.starts[stop] if stop < len(known.starts) else known.high
+            if time + needed <= closes:
+                self._up = max(known.low, known.ends[stop - 1]) if stop else known.low, closes
+                return time, time + work if time + work <= closes else self.advance(time, work)
+            time = known.ends[stop]
+        return NEVER, NEVER
 
     def latest_start(self, end: int, work: int, resumable: bool, earliest: int) -> int:
         """The last start of an operation that must end by `end`. `earliest` is one that is known to do."""
@@ -104,31 +136,23 @@ class Timeline:
         return max(start, earliest)
 
     @cached_property
+    def longest(self) -> int:
+        """The longest stretch of work in an ordinary week. Longer work that cannot pause needs overtime."""
+        return longest_stretch(tuple(rota.calendar for rota in self.rotas if rota.calendar))
+
+    @cached_property
     def _irregular_until(self) -> int:
-        # Holidays only take shifts away, so what fits no shift in a year without them fits none.
-        holidays = [day for rota in self.rotas if rota.calendar for day in rota.calendar.holidays[-1:]]
-        years = int(max(holidays)[:4]) + 1 - self._scale.moment(0).year if holidays else 0
-        return max(years * _YEAR, self.stops[-1][1] if self.stops else 0)
+        """From this time on, no stretch is longer than `longest`, apart from the hour of a clock change."""
+        return max((end for rota in self.rotas for end in rota.irregular_until), default=0) + 7 * DAY
 
-    def _worked(self, time: int) -> int:
-        """A clock that stands still while the machine is down."""
-        passed = bisect_right(self._ends, time)
-        if passed < len(self._starts) and self._starts[passed] < time:
-            return self._worked_before[passed]
-        return time - self._lost[passed]
-
-    def _cover(self, start: int, end: int) -> None:
-        if not self.rotas or (self._low <= start and end <= self._high):
-            return
-        low, high = min(start, self._low), max(end, self._high)
+    def _cover(self, start: int, end: int) -> _Unrolled:
+        known = self._unrolled
+        if not self.rotas or (known.low <= start and end <= known.high):
+            return known
+        low, high = min(start, known.low), max(end, known.high)
         margin = max(7 * DAY, high - low)
-        self._low = low if low == self._low else max(low - margin, min(low, 0))
-        self._high = high if high == self._high else min(high + margin, max(high, HORIZON + DAY))
-        closed = (window for rota in self.rotas for window in rota.closed(self._scale, self._low, self._high))
-        self._index(merged([*self.stops, *closed]))
-
-    def _index(self, windows: list[Window]) -> None:
-        self._starts = [start for start, _ in windows]
-        self._ends = [end for _, end in windows]
-        self._lost = [0, *accumulate(end - start for start, end in windows)]
-        self._worked_before = [start - lost for start, lost in zip(self._starts, self._lost, strict=False)]
+        low = low if low == known.low else max(low - margin, min(low, 0))
+        high = high if high == known.high else min(high + margin, max(high, HORIZON + DAY))
+        closed = (window for rota in self.rotas for window in rota.closed(self._scale, low, high))
+        known = self._unrolled = _Unrolled(low, high, merged([*self.stops, *closed]))
+        return known

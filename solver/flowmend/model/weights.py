@@ -1,13 +1,14 @@
 """The weights of a shop that brings none."""
 
-from collections.abc import Mapping
 from math import sqrt
 from statistics import median_low
 
+import numpy as np
+
 from flowmend.model.objective import energy
 from flowmend.model.scale import TICKS
+from flowmend.model.shifts import merged
 from flowmend.model.state import State
-from flowmend.model.timeline import Timeline
 from flowmend.wire.shop import Term
 
 SWITCH_OFF_AFTER = TICKS["hour"]
@@ -25,7 +26,7 @@ _LATE_JOBS = 0.3
 """Times the root of the number of jobs with a due date: so many are taken to be late when a change is weighed."""
 
 
-def derive_weights(state: State, lines: Mapping[str, Timeline]) -> dict[Term, float]:
+def derive_weights(state: State) -> dict[Term, float]:
     """Weights that fit the size of a first plan, in which one time unit of makespan costs 1.
 
     1% of the makespan and 1% of the energy cost the same. Delay counts for little, as it compares a plan only with the
@@ -33,10 +34,12 @@ def derive_weights(state: State, lines: Mapping[str, Timeline]) -> dict[Term, fl
     """
     size = TICKS[state.plant.scale.unit]
     span = max(_busy_span(state), 1) / size
-    drawn = float(energy(state, lines)) / size
+    drawn = float(energy(state)) / size
     # Medians, so that one very long or very heavy job does not make every change dear.
     dated = [job.weight for job in state.jobs.values() if job.due is not None]
-    operation = median_low(run.work for run in state.runs) / size / sqrt(len(state.plant.machines))
+    operation = (
+        median_low(state.schedule.work[state.schedule.is_placed].tolist()) / size / sqrt(len(state.plant.machines))
+    )
     operation *= 1 + _TARDINESS * _LATE_JOBS * sqrt(len(dated)) * median_low(dated or [0])
     weights: dict[Term, float] = {
         "makespan": 1,
@@ -53,8 +56,7 @@ def derive_weights(state: State, lines: Mapping[str, Timeline]) -> dict[Term, fl
 
 def _busy_span(state: State) -> int:
     """The plan's length without the stretches in which no job is under way, such as the wait for a far-off order."""
-    jobs = [[state.by_key[step.key] for step in job.steps if step.key in state.by_key] for job in state.jobs.values()]
-    span = covered = 0
-    for start, end in sorted((runs[0].start, runs[-1].end) for runs in jobs if runs):
-        span, covered = span + max(0, end - max(start, covered)), max(covered, end)
-    return span
+    schedule, first = state.schedule, state.network.first_op[:-1]
+    first, count = first[schedule.is_placed[first]], np.bincount(state.network.job[schedule.is_placed])
+    spans = zip(schedule.start[first].tolist(), schedule.end[first + count[count > 0] - 1].tolist(), strict=True)
+    return sum(end - start for start, end in merged(spans))

@@ -1,1 +1,1 @@
-"""Partition: splits the operations into fixed and open ones, and right-shifts the open ones for a baseline."""
+"""Partition: splits the operations into fixed and open ones, and gives the open ones a baseline and their times."""

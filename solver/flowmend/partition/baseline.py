@@ -1,173 +1,187 @@
-"""The plain right shift: the answer that needs no search, and the search's first solution."""
+"""The plain right shift: the answer that needs no search, and the search's first solution. There always is one."""
 
-from collections.abc import Collection, Mapping
-from itertools import count
-from operator import attrgetter
-from typing import NamedTuple
+from collections.abc import Mapping
 
-from flowmend.errors import refuse
-from flowmend.master.routes import route_field
-from flowmend.model.facts import FOREVER
-from flowmend.model.job import Key
+import numpy as np
+
+from flowmend.errors import InputError, refuse
+from flowmend.master.routes import no_factory, route_field
+from flowmend.model.arrays import FAR, NONE, Bools, Ints, marked, where
+from flowmend.model.place import arrival
 from flowmend.model.scale import HORIZON
-from flowmend.model.state import Run, State
-from flowmend.partition.layout import Layout, in_order_of_time, lay_out, stays_paused
-from flowmend.partition.pins import keep_pinned_starts
-from flowmend.partition.remaining import Remaining, Solution, Task
+from flowmend.model.schedule import Cause, Schedule
+from flowmend.model.state import Unplanned
+from flowmend.partition.layout import Layout, Place, Solution, Timed, as_planned, with_starts
+from flowmend.partition.remaining import Remaining
+from flowmend.partition.reservations import NoPlace, around_reservations
+from flowmend.past import Floor
 from flowmend.wire import limits
 
-_END = attrgetter("end")
+_TRIES = 8
+"""How many machines of a wide stage are timed exactly for a new task."""
 
 
-class Timed(NamedTuple):
-    solution: Solution
-    """In order of time, where that matters: in a shop with resources."""
-    runs: dict[Key, Run]
-    waiting: Collection[Key] = ()
-    """The tasks that could start earlier, and only keep their planned start."""
+def baseline(floor: Floor, must_resume: bool = False) -> tuple[Remaining, Timed]:
+    """The open work without what has no place, and its right shift.
+
+    Raises InputError only for a request that cannot be met: a new pin, or a new job that could never be made.
+    """
+    barred: set[tuple[int, int]] = set()
+    while True:
+        rest = Remaining(floor, must_resume, barred)
+        for job, why in rest.unplanned.items():
+            if job in floor.ledger.requested and why.cause in ("machine", "hours", "horizon"):
+                raise _impossible(rest, job, why)
+        try:
+            return rest, right_shift(rest)
+        except NoPlace as found:  # each time, at least one more mode is out
+            barred = barred | found.modes
 
 
-def as_in(rest: Remaining, plan: State) -> Timed:
-    """The machines, order and starts of another plan for the same work, shifted where the clock has passed them."""
-    places = {task: run for task in rest.tasks if (run := plan.by_key.get(task.key))}
-    return _shifted(rest, places, dict(zip(plan.by_key, count())), {})
-
-
-def right_shift(rest: Remaining, first: Mapping[Task, str] | None = None) -> Timed:
+def right_shift(rest: Remaining, first: Mapping[int, int] | None = None) -> Timed:
     """Every task keeps its machine and order, and starts as early as it can but not before it was planned.
 
     Work that has no place in the plan yet goes behind all other. The tasks in `first` go next on the given machines.
+    Raises NoPlace if tasks must be left out.
     """
-    floor = rest.floor
-    if not first and (solution := _as_before(rest)) is not None:
-        layout = Layout(rest)
-        layout.extend(solution, None)
-        return _checked(rest, Timed(solution, layout.runs, layout.waiting))
-    places = {task: run for task in rest.tasks if (run := task.interrupted or task.planned)}
-    if floor.displaced:
-        places = {task: run for task, run in places.items() if task.key not in floor.displaced}
-    return _shifted(rest, places, dict(zip(floor.planned, count())), first or {})
+    floor, network = rest.floor, rest.network
+    displaced = marked(network.size, (network.op(key) for key in floor.displaced if floor.has(key)))
+    stopped = [run for op, run in rest.interrupted.items() if rest.planned.run_or_none(op) != run]
+    places = rest.planned.with_runs(stopped) if stopped else rest.planned
+    return _shifted(rest, places, places.is_placed & ~displaced, first or {})
 
 
-def _shifted(rest: Remaining, places: dict[Task, Run], position: dict[Key, int], first: Mapping[Task, str]) -> Timed:
-    solution, new = _in_their_order(rest, places, position, first)
-    not_before = {task.key: run.start for task, _ in solution if (run := places[task]) is not task.interrupted}
-    layout = Layout(rest)
-    layout.extend(solution, not_before)
-    runs = layout.runs
-    if new:
-        solution += _append(rest, layout, new)
-        if rest.units:  # in order of time, a task may find a unit that the order above had passed over
-            runs = lay_out(rest, solution := in_order_of_time(solution, runs), not_before)
-    if rest.ledger.pins and any(task.pinned_start not in (None, runs[task.key].start) for task in rest.tasks):
-        solution, runs = keep_pinned_starts(rest, in_order_of_time(solution, runs), not_before)
-    return _checked(rest, Timed(in_order_of_time(solution, runs), runs, layout.waiting))
+def as_in(rest: Remaining, plan: Schedule) -> Timed:
+    """The machines, order and starts of another plan for the same work, shifted where the clock has passed them."""
+    places = plan.on(rest.network)
+    return _shifted(rest, places, places.is_placed, {})
 
 
-def _as_before(rest: Remaining) -> Solution | None:
-    """The order of the revision before, where that needs no second look: after most reports and breakdowns."""
-    floor, now, then = rest.floor, rest.floor.facts, rest.floor.previous.facts
-    if now.jobs is not then.jobs or now.plant is not then.plant or now.speeds is not then.speeds:
-        return None
-    if rest.ledger.pins or floor.holds or floor.displaced or floor.earlier_runs != floor.previous.earlier_runs:
-        return None
-    if rest.units or any(tasks[0].after for tasks in rest.by_job.values()):
-        return None
-    since, factory_of = floor.previous.clock, rest.plant.factory_of
-    solution = [(rest.task_of[run.key], run.machine) for run in rest.paused]
-    solution += [
-        (task, run.machine)
-        for task, run in zip(map(rest.task_of.get, floor.planned), floor.planned.values(), strict=True)
-        if task and run.start >= since and run.evidence is None and not task.resumes
-    ]
-    firsts = ((tasks[0].planned, rest.factories[job]) for job, tasks in rest.by_job.items())
-    stay = all(run and factory_of[run.machine] in factories for run, factories in firsts)
-    return solution if stay and len(solution) == len(rest.tasks) else None
-
-
-def _checked(rest: Remaining, timed: Timed) -> Timed:
-    for task, machine in timed.solution if max(map(_END, timed.runs.values()), default=0) > HORIZON else ():
-        if timed.runs[task.key].end > HORIZON:
-            never = task.needs or rest.plant.machines[machine].needs
-            cause = ", as if its machine and its resources never worked at the same time" if never else ""
-            message = f"the operation would end beyond the horizon of {limits.HORIZON_YEARS} years{cause}"
-            raise refuse(route_field(task.job.data), message, **task.job.about(task.step.id), machine=machine)
+def _shifted(rest: Remaining, places: Schedule, has_place: Bools, first: Mapping[int, int]) -> Timed:
+    solution, new = _in_their_order(rest, places, has_place & rest.is_task, first)
+    not_before = np.zeros(rest.network.size, np.int64)
+    not_before[solution.order] = places.start[solution.order]
+    not_before[[op for op, run in rest.interrupted.items() if places.run_or_none(op) == run]] = 0
+    base = as_planned(rest)
+    layout = Layout(rest, base._replace(unsettled=FAR) if new or places is not rest.planned else base)
+    layout.propagate(solution, with_starts(not_before, rest.pinned, len(not_before)))
+    _append(rest, layout, new)
+    timed = layout.timed()
+    if layout.stuck or any(layout.start[op] != start for op, start in rest.pinned.items()):
+        return around_reservations(rest, base, timed.solution(rest), not_before, is_stuck=bool(layout.stuck))
     return timed
 
 
 def _in_their_order(
-    rest: Remaining, runs: dict[Task, Run], position: dict[Key, int], first: Mapping[Task, str]
-) -> tuple[Solution, list[list[Task]]]:
+    rest: Remaining, places: Schedule, has_place: Bools, first: Mapping[int, int]
+) -> tuple[Solution, list[range]]:
     """The tasks that have a place, in their order; and those that have none, by job."""
-    floor, factory_of, is_special = rest.floor, rest.plant.factory_of, bool(first or rest.paused)
-    # A place is one number, by which tasks sort quickly: the start, and then the position among equals.
-    size = len(position) + 1
-    nowhere, last_places = FOREVER * size, dict[Task, int]()
-    solution: Solution = []
-    places: list[int] = []
-    new: list[list[Task]] = []
-    for job, tasks in rest.by_job.items():
-        was = runs.get(tasks[0])
-        allowed = rest.allowed_factories(job) if rest.ledger.pins else rest.factories[job]
-        home = factory_of[was.machine] if was and factory_of[was.machine] in allowed else allowed[0]
-        # A job that waits for a hold to end must not keep others waiting behind it.
-        delay = max(0, tasks[0].release - was.start) if was and job in floor.holds and not tasks[0].resumes else 0
-        behind = max([-2, *(last_places.get(other, nowhere) for other in tasks[0].after)])
-        for index, task in enumerate(tasks):
-            was = runs.get(task)
-            if was is None or behind == nowhere:
-                new.append(tasks[index:])
-                break
-            machine = (is_special and first.get(task)) or task.only or was.machine
-            if machine not in task.times or factory_of[machine] != home:
-                choices = rest.choices(task, home)
-                machine = min(choices, key=choices.__getitem__)
-            start = was.start + delay if task.pinned_start is None else task.pinned_start
-            place = start * size + position.get(task.key, 0)  # a paused run may not have been in the plan before
-            if is_special:
-                place = -2 if stays_paused(task, machine) else -1 if task in first else place
-            if place > behind:
-                behind = place
-            solution.append((task, machine))
-            places.append(behind)
-        else:
-            last_places[tasks[-1]] = behind
-    return [solution[index] for index in sorted(range(len(places)), key=places.__getitem__)], new
-
-
-def _append(rest: Remaining, layout: Layout, new: list[list[Task]]) -> Solution:
-    """Job by job, most urgent first, in the factory where each would end soonest."""
-    urgency: dict[Task, tuple[int, int]] = {}
-    for tasks in new:
-        own = tasks[0].release, HORIZON if tasks[0].job.due is None else tasks[0].job.due
-        urgency[tasks[-1]] = max([own, *(urgency[other] for other in tasks[0].after if other in urgency)])
-    added: Solution = []
-    for tasks in sorted(new, key=lambda tasks: urgency[tasks[-1]]):
-        before, arrival = tasks[0].before, layout.arrival(tasks[0])
-        home = (rest.plant.factory_of[layout.runs[before.key].machine],) if before else None
-        routes = (
-            _soonest_route(rest, layout, tasks, name, arrival)
-            for name in home or rest.allowed_factories(tasks[0].job.id)
-        )
-        route = [
-            (task, run.machine) for task, run in zip(tasks, min(routes, key=lambda runs: runs[-1].end), strict=True)
+    network, factory_of = rest.network, rest.machines.factory
+    order, position = places.order[has_place[places.order]], np.zeros(network.size, np.int64)
+    position[order] = np.arange(len(order))
+    # Most jobs can stay as they are. The others are looked at one by one.
+    is_odd, factory = rest.is_task & ~has_place, factory_of[places.machine]
+    is_odd[order] = (rest.choices.work_on(order, places.machine[order]) == NONE) | ~rest.factories[
+        network.job[order], factory[order]
+    ]
+    is_linked = rest.is_task[1:] & rest.is_task[:-1] & (rest.lag[1:] >= 0)
+    is_odd[1:] |= is_linked & ((position[1:] < position[:-1]) | (factory[1:] != factory[:-1]))
+    is_odd[rest.waiter[rest.is_task[rest.after] & (position[rest.waiter] < position[rest.after])]] = True
+    is_odd[[*first, *rest.interrupted, *where(rest.is_task & (rest.release_cause == Cause.HOLD))]] = True
+    is_odd[
+        [
+            op
+            for op, only in rest.only.items()
+            if (only, rest.pinned.get(op, places.start[op])) != (places.machine[op], places.start[op])
         ]
-        layout.extend(route, {})
-        added += route
-    return added
+    ] = True
+    if not (is_odd & rest.is_task).any():
+        return Solution(order, places.machine), []
+    turns, machine, new = np.array([places.start, position]), places.machine.copy(), []
+    turns[0, ~has_place] = FAR
+    for job in np.unique(network.job[np.append(np.flatnonzero(is_odd), rest.waiter)]).tolist():
+        if (tasks := rest.tasks_of(job)) and (left := _give_turns(rest, tasks, turns, machine, first)):
+            new.append(left)
+    ops = np.flatnonzero(rest.is_task & (turns[0] < FAR))
+    return Solution(ops[np.lexsort(turns[::-1, ops])], machine), new
 
 
-def _soonest_route(rest: Remaining, layout: Layout, tasks: list[Task], factory: str, arrival: int) -> list[Run]:
-    route, cursors = [], layout.cursors
-    for task in tasks:
-        ready = max(arrival, task.release, task.pinned_start or 0)
-        # Stops and setups only add to this estimate, so most machines need no exact timing.
-        choices = rest.choices(task, factory).items()
-        hopes = sorted((max(ready, cursors[machine].free) + work, machine) for machine, work in choices)
-        best = layout.place(task, hopes[0][1], ready)
-        for hope, machine in hopes[1:]:
-            if hope < best.end:
-                best = min(best, layout.place(task, machine, ready), key=lambda run: run.end)
-        route.append(best)
-        arrival = best.end + task.transport
-    return route
+def _give_turns(rest: Remaining, tasks: range, turns: Ints, machine: Ints, first: Mapping[int, int]) -> range:
+    """Gives a job's tasks machines that they may use, and turns behind all that they wait for. Returns those without.
+
+    A turn is a start, and a position among equals.
+    """
+    head, allowed, factory_of = (
+        tasks.start,
+        rest.allowed_factories(rest.network.job.item(tasks.start)),
+        rest.machines.factory,
+    )
+    home = factory if (factory := factory_of.item(machine[head])) in allowed else allowed[0]
+    # A job that waits for a hold to end must not keep others waiting behind it.
+    is_held = rest.network.job_of(head).id in rest.floor.holds and head not in rest.paused
+    delay = max(0, rest.release.item(head) - turns.item(0, head)) if is_held else 0
+    behind = max([(-2, 0), *((turns.item(0, op), turns.item(1, op)) for op in rest.predecessors(head))])
+    for op in tasks:
+        if FAR in (turns[0, op], behind[0]):
+            turns[0, op : tasks.stop] = FAR
+            return range(op, tasks.stop)
+        options, chosen = rest.options(op, home), first.get(op, machine.item(op))
+        machine[op] = chosen if chosen in options else min(options, key=options.__getitem__)
+        turn = rest.pinned.get(op, turns.item(0, op) + delay), turns.item(1, op)
+        turn = (-2, 0) if rest.stays_paused(op, machine[op]) else (-1, 0) if op in first else turn
+        turns[:, op] = behind = max(behind, turn)
+    return range(0)
+
+
+def _append(rest: Remaining, layout: Layout, new: list[range]) -> None:
+    """Job by job, most urgent first, in the factory where each would end soonest."""
+    network, urgency = rest.network, dict[int, tuple[int, int]]()
+    for tasks in new:
+        job, awaited = network.job.item(tasks.start), rest.predecessors(tasks.start)
+        own = rest.release.item(tasks.start), min(HORIZON, network.due.item(job))
+        urgency[tasks[-1]] = max([own, *(urgency[other] for other in awaited if other in urgency)])
+    for tasks in sorted(new, key=lambda tasks: urgency[tasks[-1]]):
+        homes = rest.allowed_factories(network.job.item(tasks.start))
+        if tasks.start > rest.first_open[network.job[tasks.start]]:
+            homes = [rest.machines.factory.item(layout.machine[tasks.start - 1])]
+        home = homes[0] if len(homes) == 1 else min(homes, key=lambda each: _end_in(rest, layout, tasks, each))
+        for op in tasks:
+            layout.append(op, _soonest(rest, layout, op, home))
+
+
+def _end_in(rest: Remaining, layout: Layout, tasks: range, factory: int) -> int:
+    for op in tasks:
+        layout.end[op] = _soonest(rest, layout, op, factory).end
+    return int(layout.end[tasks[-1]])
+
+
+def _soonest(rest: Remaining, layout: Layout, op: int, factory: int) -> Place:
+    wanted, last, ends, openings = rest.pinned.get(op, 0), layout.last, layout.end, rest.openings
+    ready = max(wanted, arrival(layout.links, ends, op)[0])
+    # Stops and setups only add to this estimate, so most machines need no exact timing.
+    hopes = (
+        (max(ready, openings[machine].free if last[machine] == NONE else ends[last[machine]]) + work, machine)
+        for machine, work in rest.options(op, factory).items()
+    )
+    best = None
+    for tries, (hope, machine) in enumerate(sorted(hopes)):
+        if best and best.end <= HORIZON and (hope >= best.end or tries >= _TRIES):
+            break
+        place = layout.next_place(op, machine, wanted)
+        best = place if best is None or place.end < best.end else best
+    assert best
+    return best
+
+
+def _impossible(rest: Remaining, name: str, why: Unplanned) -> InputError:
+    job, plant = rest.floor.jobs[name], rest.plant
+    step, field = job.step[why.step], route_field(job.data)
+    if why.cause == "machine":
+        return no_factory(job, job.steps, [why.about], field)
+    if why.cause == "hours" and not step.resumable:
+        length = plant.scale.say_duration(round(step.able[why.about] * rest.floor.facts.factor(why.about)))
+        message = f"the operation takes {length} and cannot pause, but fits no shift"
+    else:
+        cause = ", as its machine and its resources never work at the same time" if why.cause == "hours" else ""
+        message = f"the operation would end beyond the horizon of {limits.HORIZON_YEARS} years{cause}"
+    return refuse(field, message, **job.about(step.id), machine=why.about)

@@ -1,28 +1,28 @@
 """A lower bound that takes no time, for revisions that need no search. The search has a tighter one."""
 
-from flowmend.model.objective import transport_time
+import numpy as np
+
+from flowmend.model.arrays import FAR, NONE
+from flowmend.model.objective import Curve, transport_time, weights_of
 from flowmend.model.scale import TICKS
 from flowmend.model.state import State
 from flowmend.partition.remaining import Remaining
 
 
-def quick_bound(rest: Remaining, state: State) -> float:
+def quick_bound(rest: Remaining, state: State, previous: State | None) -> float:
     """As if each job had the shop to itself. `state` is any plan of this work."""
-    weights, machines, previous = rest.floor.facts.weights or {}, rest.plant.machines, rest.floor.previous.job_ends
-    ends, energy = dict(state.job_ends), sum([run.work * machines[run.machine].power for run in rest.fixed])
-    pace = min([1, *map(rest.floor.facts.factor, rest.floor.facts.speeds)]) * (1 - 1e-9)
-    for name, tasks in rest.by_job.items():
-        first = tasks[0]
-        # Only a job's first task can be partly done, and only a slowdown makes the others differ from their steps.
-        time, work = first.job.least_after[first.step.index]
-        ends[name] = first.release + min(first.times.values()) + int(time * pace)
-        energy += work * pace + (first.step.least_energy if first.times is first.step.able else 0)
-    jobs = [(state.jobs[name], end) for name, end in ends.items()]
+    network, schedule, power, tasks = rest.network, state.schedule, rest.machines.power, rest.tasks
+    shortest, least_energy = (each[rest.choices.table[tasks]] for each in rest.choices.modes.least(power))
+    firsts = np.flatnonzero(np.diff(network.job[tasks], prepend=NONE))
+    lags = np.maximum(rest.lag[tasks], 0)
+    lags[firsts] = 0
+    lengths = np.add.reduceat((shortest + lags).astype(float), firsts) * (1 - 1e-9)
+    ends, jobs = np.where(state.job_ends < FAR, state.job_ends, 0), network.job[tasks[firsts]]
+    ends[jobs] = rest.release[tasks[firsts]] + lengths.astype(np.int64)
+    energy = (schedule.work * power[schedule.machine]).sum(where=rest.is_fixed) + least_energy.sum()
     terms = {
-        "makespan": max([0, *ends.values(), *(run.end for run in rest.fixed)]),
-        "energy": energy + rest.plant.transport_power * transport_time(state),
-        "delay": sum(max(0, end - previous.get(job.id, end)) for job, end in jobs),
-        "tardiness": sum(job.weight * max(0, end - job.due) for job, end in jobs if job.due is not None),
-        "flow_time": sum(job.weight * max(0, end - job.release) for job, end in jobs),
+        "makespan": max(ends.max(), schedule.end.max(initial=0, where=rest.is_fixed)),
+        "energy": energy * (1 - 1e-9) + rest.plant.transport_power * transport_time(state),
     }
-    return sum(weight * terms.get(term, 0) for term, weight in weights.items()) / TICKS[rest.plant.scale.unit]
+    others = sum(weight * terms.get(term, 0) for term, weight in weights_of(state).items())
+    return float(others / TICKS[rest.plant.scale.unit] + Curve(state, previous).cost(ends).sum())

@@ -1,180 +1,307 @@
-"""Gives times to a solution: each task, in turn, starts as soon as its job, its machine and its resources allow."""
+"""Gives times to a solution: each task, in turn, starts as soon as its job, its machine and its resources allow.
 
-from bisect import bisect_right, insort
-from collections.abc import Mapping
+Only the tasks whose circumstances differ from those of an earlier timing are placed again, and then those that they
+push or free. So the work follows the size of a change, and not that of the shop.
+"""
 
-from flowmend.model.job import Key
-from flowmend.model.state import Run
-from flowmend.partition.remaining import Remaining, Solution, Task
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import NamedTuple
+
+import numpy as np
+
+from flowmend.model.arrays import FAR, NONE, Bools, Ints, ints, marked, offsets, view, where
+from flowmend.model.place import arrival, earliest, take_unit
+from flowmend.model.scale import HORIZON
+from flowmend.model.schedule import COLUMNS, Cause, Schedule, neighbours
+from flowmend.partition.remaining import Remaining
+
+_LINK, _MACHINE, _UNIT, _CHOICE = (int(each) for each in (Cause.LINK, Cause.MACHINE, Cause.UNIT, Cause.CHOICE))
+
+
+class Solution(NamedTuple):
+    order: Ints
+    """The tasks, such that none comes before one that it waits for."""
+    machine: Ints
+    """By operation."""
+
+
+class Timed(NamedTuple):
+    schedule: Schedule
+    ahead: Ints
+    """The task before each on its machine, when it was timed."""
+    awaited: Ints
+    """For a task that this revision has placed: the operation that is its `cause`, or NONE."""
+    unsettled: int = 0
+    """Until when the resources may be in use otherwise than when the tasks were timed."""
+
+    def solution(self, rest: Remaining) -> Solution:
+        """In order of time. Timed in this order, no task starts later than it does now."""
+        order = self.schedule.order
+        return Solution(order[rest.is_task[order]], self.schedule.machine)
+
+
+class Place(NamedTuple):
+    """The columns of a `Schedule` for one task."""
+
+    machine: int
+    start: int
+    end: int
+    work: int
+    setup_lead: int
+    evidence: int
+    cause: int
+    wait: int
+    awaited: int
+
 
 _new_tuple = tuple.__new__
-"""Makes a `Run` without its constructor's call in Python."""
+"""Makes a `Place` without its constructor's call in Python."""
 
 
-class Cursor:
-    """The end of one machine's sequence while it is being laid out."""
+class Units:
+    """The units of all resources, as `take_unit` reads them, with the fixed runs that hold them."""
 
-    __slots__ = ("_first", "_opening", "_rest", "_setup", "family", "free", "has_run", "machine", "plain_from")
-
-    def __init__(self, rest: Remaining, machine: str) -> None:
-        self._rest, self.machine, self._setup = rest, machine, rest.plant.setup_of(machine)
-        self._opening = opening = rest.openings[machine]
-        self.free, self.family, self.has_run, self._first = opening.free, opening.family, opening.has_run, True
-        self.plain_from = rest.lines[machine].clear_from
-        """From this time on, work that needs no resource just takes its time."""
-        if self._setup or rest.plant.machines[machine].needs:
-            self.plain_from = 1 << 62
-
-    def place(self, task: Task, ready: int) -> Run:
-        """The task's earliest run from `ready` on, if it came next."""
-        if task.interrupted and self.resumes(task):
-            return task.interrupted
-        line, work = self._rest.line(self.machine, task.needs), task.times[self.machine]
-        start = line.start(max(ready, self.set_up_by(task)), work, task.resumable)
-        return Run(*task.key, self.machine, start, line.advance(start, work), work, self._setup_start(task, start))
-
-    def resumes(self, task: Task) -> bool:
-        """Whether the task would go on with the run that it has begun."""
-        return task.resumes and task.interrupted is not None and task.interrupted.machine == self.machine
-
-    def set_up_by(self, task: Task) -> int:
-        """When the machine can be ready for the task, if it came next."""
-        if self._is_prepared(task):
-            return max(self.free, self._opening.prepared_by)
-        return self._rest.lines[self.machine].advance(self.free, self._setup_time(task))
-
-    def take(self, task: Task, run: Run) -> None:
-        self.free, self.family, self.has_run, self._first = run.end, task.job.family, True, False
-
-    def _setup_time(self, task: Task) -> int:
-        return self._setup.between(self.family, task.job.family) if self._setup and self.has_run else 0
-
-    def _setup_start(self, task: Task, start: int) -> int | None:
-        """Just in time, unless it has begun or was planned earlier for this very start."""
-        if self._is_prepared(task):
-            return self._opening.prepared_since
-        if not (setup := self._setup_time(task)):
-            return None
-        latest, was = self._rest.lines[self.machine].retreat(start, setup), task.planned
-        if was and was.setup_start is not None and (was.machine, was.start) == (self.machine, start):
-            return was.setup_start if self.free <= was.setup_start <= latest else latest
-        return latest
-
-    def _is_prepared(self, task: Task) -> bool:
-        return self._first and self._opening.prepared == task.key
+    def __init__(self, rest: Remaining, fixed: Schedule) -> None:
+        counts = {name: resource.count for name, resource in rest.plant.resources.items()}
+        units = {name: [(rest.clock, NONE)] * count for name, count in counts.items()}
+        for op in where(rest.is_fixed & (fixed.end > rest.clock)) if units else ():
+            for name in rest.needs(op, fixed.machine[op]):
+                units[name].append((fixed.end.item(op), op))
+        # The floor may have reported more work at once than there are units.
+        kept = [unit for name, count in counts.items() for unit in sorted(units[name])[-count:]]
+        self.free, self.holder = [time for time, _ in kept], [op for _, op in kept]
+        first = offsets(np.array(list(counts.values()), np.int64)).tolist()
+        self.span = {name: (first[n], first[n + 1]) for n, name in enumerate(counts)}
 
 
 class Layout:
-    """A plan in the making."""
+    """A plan in the making, which begins as a copy of `base`."""
 
-    def __init__(self, rest: Remaining) -> None:
-        self._rest = rest
-        self.runs: dict[Key, Run] = {}
-        self.cursors = {machine: Cursor(rest, machine) for machine in rest.plant.machines}
-        self.units = {name: list(free) for name, free in rest.units.items()}
-        """By resource: when its units are free, in order."""
-        self.waiting: set[Key] = set()
-        """The tasks that `extend` has start later than they could, for no reason but their `not_before`."""
+    def __init__(self, rest: Remaining, base: Timed) -> None:
+        self._rest, self._base, self._steps, self._jobs = rest, base, rest.network.steps, rest.floor.jobs
+        self._columns = base.schedule.copies() | {"awaited": base.awaited.copy()}
+        self._views = [view(self._columns[name]) for name in Place._fields]
+        self.machine, self.start, self.end = self._views[:3]
+        links = ("release", "lag", "first_after", "after", "release_cause")
+        self.links = SimpleNamespace(**{name: view(getattr(rest, name)) for name in links})
+        self._lines, self._setups = list(rest.floor.lines.values()), rest.machines.setups
+        self._planned = [view(each) for each in (rest.planned.machine, rest.planned.start, rest.planned.setup_lead)]
+        self.units = Units(rest, base.schedule)
+        self.last = [NONE] * len(self._lines)
+        """By machine: the task that it has taken last."""
+        self._propagated, self.appended = ints(()), list[int]()
+        self.stuck: list[int] = []
+        """The tasks that can never be done in their places. They take no time here, so that the rest can be timed."""
 
-    def arrival(self, task: Task) -> int:
-        """When the job is there."""
-        if task.before:
-            return max(task.release, self.runs[task.before.key].end + task.before.transport)
-        return max([task.release, *(self.runs[other.key].end for other in task.after)])
+    def setup(self, machine: int, before: int, op: int) -> int:
+        """`before` is NONE for the first task on the machine."""
+        rules, opening, jobs, steps = self._setups[machine], self._rest.openings[machine], self._jobs, self._steps
+        if rules is None or (before == NONE and not opening.has_family):
+            return 0
+        return rules.between(
+            opening.family if before == NONE else jobs[steps[before].key[0]].family, jobs[steps[op].key[0]].family
+        )
 
-    def place(self, task: Task, machine: str, ready: int) -> Run:
-        """The task's earliest run from `ready` on, if it came next on this machine."""
-        for name in self._rest.plant.needs_on(machine, task.needs) if self.units else ():
-            ready = max(ready, self.units[name][0])
-        return self.cursors[machine].place(task, ready)
-
-    def take(self, task: Task, run: Run) -> None:
-        self.runs[task.key] = run
-        self.cursors[run.machine].take(task, run)
-        self.hold_units(task, run)
-
-    def hold_units(self, task: Task, run: Run) -> None:
-        """Of each resource it takes the unit that came free last, which leaves the others to earlier work."""
-        for name in self._rest.plant.needs_on(run.machine, task.needs) if self.units else ():
-            free = self.units[name]
-            insort(free, max(free.pop(max(0, bisect_right(free, max(run.start, self._rest.clock)) - 1)), run.end))
-
-    def extend(self, solution: Solution, not_before: Mapping[Key, int] | None) -> None:
-        """With `not_before` None, no task starts before it was planned to."""
-        runs, cursors = self.runs, self.cursors
-        for task, machine in solution:
-            key, cursor, before, was = task.key, cursors[machine], task.before, task.planned
-            ready = runs[before.key].end + before.transport if before else self.arrival(task) if task.after else 0
-            ready = task.release if task.release > ready else ready
-            ready = cursor.free if cursor.free > ready else ready
-            if task.pinned_start is not None:
-                ready, wanted = max(ready, task.pinned_start), 0
-            elif not_before is None:
-                wanted = was.start if was and not task.interrupted else 0
-            else:
-                wanted = not_before.get(key, 0) if not_before else 0
-            if ready < cursor.plain_from or task.needs or task.resumes:
-                run = self.place(task, machine, ready)
-                if run.start < wanted:
-                    self.waiting.add(key)
-                    run = self.place(task, machine, wanted)
-                self.take(task, run)
-                continue
-            # As `place` and `take` would, in a fraction of the time. An unchanged run stays the same object.
-            if ready < wanted:
-                self.waiting.add(key)
-                ready = wanted
-            work = task.times[machine]
-            end = cursor.free = ready + work
-            fields: tuple[object, ...] = key[0], key[1], machine, ready, end, work, None, None
-            runs[key] = was if was and was == fields else _new_tuple(Run, fields)
-
-
-def lay_out(rest: Remaining, solution: Solution, not_before: Mapping[Key, int]) -> dict[Key, Run]:
-    """Starts every task as early as it can, but not before its pin or its time in `not_before`."""
-    layout = Layout(rest)
-    layout.extend(resumed_first(solution) if rest.paused else solution, not_before)
-    return layout.runs
-
-
-def postponed(
-    rest: Remaining, solution: Solution, runs: Mapping[Key, Run], starts: Mapping[Key, int]
-) -> dict[Key, Run]:
-    """As `lay_out` with `starts`, given the `runs` that it has without. Only what they push is timed again."""
-    if rest.units:
-        return lay_out(rest, solution, starts)
-    layout, pushing_jobs, pushing_machines = Layout(rest), set[str](), set[str]()
-    layout.runs, cursors = dict(runs), layout.cursors
-    for task, machine in solution:
-        key = task.key
-        if machine in pushing_machines or key[0] in pushing_jobs or key in starts or task.after:
-            layout.extend([(task, machine)], starts)
-            for name, pushing in ((key[0], pushing_jobs), (machine, pushing_machines)):
-                (pushing.discard if layout.runs[key].end == runs[key].end else pushing.add)(name)
+    def place(self, op: int, machine: int, before: int, work: int, wanted: int) -> Place:
+        """The task's earliest run from `wanted` on, if it came right after `before` on this machine."""
+        rest, step = self._rest, self._steps[op]
+        if op in rest.paused and rest.stays_paused(op, machine):
+            return self._as_it_runs(op, machine)
+        ready, awaited = arrival(self.links, self.end, op)
+        cause = self.links.release_cause[op] if awaited == NONE else _LINK
+        own = line = self._lines[machine]
+        setup, opening = self.setup(machine, before, op), rest.openings[machine]
+        free = opening.free if before == NONE else self.end[before]
+        if is_prepared := before == NONE and op == opening.prepared:
+            free, setup = max(free, opening.prepared_by), 0
+        on_hand = ready
+        if self.units.span:
+            line = rest.choices.line(op, machine)
+            for name in rest.needs(op, machine):
+                if self.units.free[unit := self.units.span[name][0]] > on_hand:
+                    on_hand, holder = self.units.free[unit], self.units.holder[unit]
+        set_up, start, end = earliest(own, line, free, setup, on_hand, work, step.resumable)
+        if set_up >= on_hand and (
+            set_up > rest.clock or before != NONE or (opening.last and opening.last.end == set_up)
+        ):
+            ready, cause, awaited = set_up, _MACHINE, before
+        elif on_hand > ready:
+            ready, cause, awaited = on_hand, _UNIT, holder
+        if start < wanted:
+            cause, (_, start, end) = _CHOICE, earliest(own, line, set_up, 0, wanted, work, step.resumable)
+        if is_prepared:
+            lead = start - opening.prepared_since + 1
         else:
-            cursors[machine].take(task, runs[key])
-    return layout.runs
+            lead = self._setup_lead(op, machine, free, start, setup) if setup and end <= HORIZON else 0
+        return _new_tuple(Place, (machine, start, end, work, lead, 0, cause, start - ready, awaited))
+
+    def next_place(self, op: int, machine: int, wanted: int = 0) -> Place:
+        """Its earliest run from `wanted` on, if it came next on this machine."""
+        return self.place(op, machine, self.last[machine], self._rest.choices.of(op)[machine], wanted)
+
+    def write(self, op: int, place: Place) -> None:
+        if place.end > HORIZON:
+            self.stuck.append(op)
+            place = Place(place.machine, (time := min(place.start - place.wait, HORIZON)), time, 0, 0, 0, 0, 0, NONE)
+        machine, start, end, work, lead, evidence, cause, wait, awaited = self._views
+        machine[op], start[op], end[op], work[op], lead[op], evidence[op], cause[op], wait[op], awaited[op] = place
+
+    def hold_units(self, op: int) -> None:
+        units, start = self.units, max(self.start[op], self._rest.clock)
+        for name in self._rest.needs(op, self.machine[op]):
+            take_unit(units.free, units.holder, *units.span[name], op, start, self.end[op])
+
+    def append(self, op: int, place: Place) -> None:
+        """Puts the task last on its machine."""
+        self.write(op, place)
+        self.last[place.machine] = op
+        self.appended.append(op)
+        if self.units.span:
+            self.hold_units(op)
+
+    def propagate(self, solution: Solution, not_before: Ints) -> None:
+        """Times the solution, with no task before its time in `not_before`."""
+        rest, base, machine = self._rest, self._base.schedule, solution.machine
+        order = resumed_first(rest, solution)
+        ahead, behind = neighbours(order, machine)
+        work = base.work.copy()
+        work[order] = rest.choices.work_on(order, machine[order])
+        differs = (machine != base.machine) | (work != base.work) | (ahead != self._base.ahead) | (ahead == NONE)
+        position = np.full(len(machine) + 1, len(order))  # the last stands for any operation that is no task
+        position[order] = np.arange(len(order))
+        queue = _Queue(rest, self._base, order, machine, (differs | _is_out_of_date(rest, base, not_before))[order])
+        ops, at, follower, lag = (
+            view(order),
+            view(position),
+            view(behind),
+            view(np.append(rest.lag, -FAR)),
+        )
+        machines, aheads, works, wanted = map(view, (np.ascontiguousarray(machine), ahead, work, not_before))
+        stale, waiters, ends, has_units = queue.stale, rest.waiters, self.end, bool(self.units.span)
+        here = queue.next(0)
+        while here < len(ops):
+            op = ops[here]
+            if stale[here] or self._waits_for_a_unit(op):
+                was = ends[op]
+                self.write(op, self.place(op, machines[op], aheads[op], works[op], wanted[op]))
+                if ends[op] != was:
+                    stale[at[follower[op]]] = stale[at[op + 1 if lag[op + 1] >= 0 else NONE]] = 1
+                    for waiter in waiters.get(op, ()):
+                        stale[at[waiter]] = 1
+                if has_units:
+                    queue.unsettled = max(queue.unsettled, was, ends[op])
+            if has_units:
+                self.hold_units(op)
+            here = queue.next(here + 1)
+        self._propagated, lasts = order, order[behind[order] == NONE]
+        for op, its_machine in zip(lasts.tolist(), machine[lasts].tolist(), strict=True):
+            self.last[its_machine] = op
+
+    @property
+    def solution(self) -> Solution:
+        """The tasks in the order in which they were taken."""
+        return Solution(np.append(self._propagated, ints(self.appended)), self._columns["machine"])
+
+    def timed(self) -> Timed:
+        order, machine = self.solution
+        schedule = self._base.schedule.with_columns({name: self._columns[name] for name in COLUMNS}).in_turn(order)
+        return Timed(schedule, neighbours(order, machine)[0], self._columns["awaited"])
+
+    def _as_it_runs(self, op: int, machine: int) -> Place:
+        past = self._rest.so_far
+        start, end, work, lead, evidence = (getattr(past, name).item(op) for name in Place._fields[1:6])
+        return Place(machine, start, end, work, lead, evidence, Cause.UNKNOWN, 0, NONE)
+
+    def _setup_lead(self, op: int, machine: int, free: int, start: int, setup: int) -> int:
+        """Just in time, unless it was planned earlier for this very start."""
+        lead, (machines, starts, leads) = start - self._lines[machine].retreat(start, setup) + 1, self._planned
+        is_as_planned = starts[op] == start and machines[op] == machine
+        return int(leads[op] if is_as_planned and lead <= leads[op] <= start - free + 1 else lead)
+
+    def _waits_for_a_unit(self, op: int) -> bool:
+        units, names = self.units, self._rest.needs(op, self.machine[op])
+        return self._views[6][op] == _UNIT or any(units.free[units.span[name][0]] > self.start[op] for name in names)
 
 
-def resumed_first(solution: Solution) -> Solution:
+class _Queue:
+    """The places in an order at which there is something to do: a stale task, or one that takes a unit meanwhile."""
+
+    def __init__(self, rest: Remaining, base: Timed, order: Ints, machine: Ints, stale: Bools) -> None:
+        self.stale, self.unsettled, self._users = bytearray(np.append(stale, True).tobytes()), base.unsettled, b""
+        if rest.plant.resources:
+            self._users = np.append(rest.network.needs_any(order, machine[order]), True).tobytes()
+            ready = (base.schedule.start - base.schedule.wait * (base.schedule.cause == _UNIT))[order]
+            self._soonest = view(np.minimum.accumulate(np.append(ready, FAR)[::-1])[::-1].copy())
+
+    def next(self, place: int) -> int:
+        stale = self.stale.find(1, place)
+        if self._users and (stale < len(self.stale) - 1 or self._soonest[place] <= self.unsettled):
+            return min(stale, self._users.find(1, place))
+        return stale
+
+
+def _is_out_of_date(rest: Remaining, schedule: Schedule, not_before: Ints) -> Bools:
+    """Whether what a task waited for longest may no longer be that, other operations aside."""
+    cause, ready = schedule.cause, schedule.start - schedule.wait
+    is_released = (rest.release > ready) | ((cause < _LINK) & (rest.release != ready)) | (cause == Cause.UNKNOWN)
+    return np.asarray(
+        is_released | (not_before > schedule.start) | ((cause == _CHOICE) & (not_before < schedule.start))
+    )
+
+
+def as_planned(rest: Remaining) -> Timed:
+    """The plan before with what has happened since. The tasks on which that bears have lost their `cause`."""
+    floor, network, planned, previous = rest.floor, rest.network, rest.planned, rest.floor.previous
+    past = rest.so_far.without(~rest.is_fixed & ~rest.is_task)
+    changed = past.differs(planned) | (rest.is_task & planned.has_begun(previous.clock)) | (rest.lag != network.lag)
+    stale = np.zeros(network.size, bool)
+    for job in network.changed_jobs(previous.network):
+        changed[network.ops_of(job)] = True
+    if floor.facts.about_jobs is not previous.facts.about_jobs or floor.earlier_runs != previous.earlier_runs:
+        changed[[network.op(run.key) for run in previous.earlier_runs if floor.has(run.key)]] = True
+        stale[network.waiter] = True
+    stale |= changed | (np.roll(changed, 1) & (network.lag >= 0))
+    stale[network.waiter[changed[network.after]]] = True
+    ahead, rows, before = planned.ahead, network.rows_in(previous.network), previous.schedule
+    if network is not previous.network:  # the task ahead may be gone, or be of another family now
+        is_kept = np.append(marked(previous.network.size, rows[(rows != NONE) & ~changed]), False)
+        stale |= ~is_kept[np.append(before.ahead, NONE)[rows]] | (floor.plant is not previous.plant)
+    then = previous.hours
+    stale |= np.append([line is not then.lines.get(name) for name, line in floor.lines.items()], False)[planned.machine]
+    if any(line is not then.of_resources.get(name) for name, line in floor.hours.of_resources.items()):
+        stale |= network.needs_any(np.arange(network.size), planned.machine)
+    unsettled = (
+        int(np.maximum(past.end, planned.end).max(initial=0, where=changed)) if network is previous.network else FAR
+    )
+    schedule = past.with_columns({"cause": np.where(stale & rest.is_task, Cause.UNKNOWN.value, past.cause)})
+    return Timed(schedule, ahead, np.full(network.size, NONE), unsettled)
+
+
+def nowhere(rest: Remaining) -> Timed:
+    """What has happened, with no place for any task."""
+    nothing = np.full(rest.network.size, NONE)
+    return Timed(rest.so_far.without(~rest.is_fixed), nothing, nothing, FAR)
+
+
+def lay_out(rest: Remaining, base: Timed, solution: Solution, not_before: Ints | None = None) -> Timed:
+    """Starts every task as early as it can, but not before its pin or its time in `not_before`."""
+    layout = Layout(rest, base)
+    layout.propagate(solution, with_starts(not_before, rest.pinned, rest.network.size))
+    return layout.timed()
+
+
+def with_starts(not_before: Ints | None, starts: dict[int, int], size: int) -> Ints:
+    times = np.zeros(size, np.int64) if not_before is None else not_before.copy()
+    times[list(starts)] = list(starts.values())
+    return times
+
+
+def resumed_first(rest: Remaining, solution: Solution) -> Ints:
     """A paused task that stays has its machine and its resources already."""
-    staying = [entry for entry in solution if entry[0].resumes and stays_paused(*entry)]
-    tasks = {task for task, _ in staying}
-    return staying + [entry for entry in solution if entry[0] not in tasks]
+    staying = [op for op in rest.paused if rest.stays_paused(op, solution.machine[op])]
+    return in_front(solution.order, staying) if staying else solution.order
 
 
-def stays_paused(task: Task, machine: str) -> bool:
-    return task.resumes and task.interrupted is not None and task.interrupted.machine == machine
-
-
-def in_order_of_time(solution: Solution, runs: Mapping[Key, Run]) -> Solution:
-    """Laid out in this order, no task starts later than it does in `runs`."""
-    spans = [runs[task.key][3:5] for task, _ in solution]
-    return [solution[index] for index in sorted(range(len(solution)), key=spans.__getitem__)]
-
-
-def by_machine(solution: Solution) -> dict[str, list[Task]]:
-    sequences: dict[str, list[Task]] = {}
-    for task, machine in solution:
-        sequences.setdefault(machine, []).append(task)
-    return sequences
+def in_front(order: Ints, ops: Sequence[int]) -> Ints:
+    return np.concatenate([np.array(ops, np.int64), order[~np.isin(order, ops)]])

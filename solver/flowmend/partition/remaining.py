@@ -1,316 +1,161 @@
-"""The work that is still open at the clock, and where it may go."""
+"""The work that is still open at the clock: its tasks, what they wait for, and where they may go."""
 
-from dataclasses import dataclass
 from functools import cached_property
-from graphlib import TopologicalSorter
+from typing import NamedTuple
 
-from flowmend.errors import InputError, refuse
-from flowmend.master.routes import no_factory, route_field
+import numpy as np
+
+from flowmend.errors import refuse
+from flowmend.model.arrays import FAR, NONE, Bools, marked, offsets, where
 from flowmend.model.facts import FOREVER
-from flowmend.model.job import Job, Key, Step
-from flowmend.model.objective import next_up
-from flowmend.model.scale import HORIZON
-from flowmend.model.state import EarlierRun, Pin, Run, State, shares_done
+from flowmend.model.job import Job
+from flowmend.model.runs import EarlierRun, Run, shares_done
+from flowmend.model.schedule import Cause, Schedule
+from flowmend.model.state import Pin, State, Unplanned
+from flowmend.partition.choices import Barred, Choices
 from flowmend.past import Floor
 from flowmend.past.setups import last_family, last_runs
-from flowmend.past.stranded import with_inactive_machines
-from flowmend.wire.reply import Set
 
 
-@dataclass(slots=True, eq=False)
-class Task:
-    """An operation whose place is still to be decided."""
-
-    key: Key
-    job: Job
-    step: Step
-    times: dict[str, int]
-    """The work that it needs on each machine that can take it. `Remaining.choices` applies pins and factories too."""
-    release: int
-    """Its earliest start, as far as fixed things go."""
-    transport: int
-    """To its job's next task."""
-    resumable: bool
-    needs: tuple[str, ...]
-    """The step's resources. A machine adds its own."""
-    planned: Run | None
-    """Its place in the revision before."""
-    before: "Task | None" = None
-    """Its job's task before it."""
-    after: "tuple[Task, ...]" = ()
-    """The last tasks of other jobs, which must end before it starts."""
-    interrupted: Run | None = None
-    """The run that a breakdown has stopped."""
-    resumes: bool = False
-    """Whether that run can go on, if the task stays first on its machine."""
-    only: str | None = None
-    """The one machine that it may use."""
-    pinned_start: int | None = None
-
-    @property
-    def predecessors(self) -> "tuple[Task, ...]":
-        return (self.before,) if self.before else self.after
-
-
-@dataclass(slots=True)
-class Opening:
+class Opening(NamedTuple):
     """Where a machine stands once its fixed runs are over."""
 
     free: int
-    last_end: int | None = None
-    """Of its last run in the working plan: idle time counts from here."""
-    has_run: bool = False
-    """Whether its family is known. If not, its first job needs no setup."""
-    family: str | None = None
-    prepared: Key | None = None
-    """The operation whose setup began at `prepared_since`, before the clock, and ends at `prepared_by`."""
+    last: Run | EarlierRun | None
+    """Of the working plan: idle time counts from its end."""
+    has_family: bool
+    """If its family is not known, its first job needs no setup."""
+    family: str | None
+    prepared: int = NONE
+    """The task whose setup began at `prepared_since`, before the clock, and ends at `prepared_by`."""
     prepared_since: int = 0
     prepared_by: int = 0
 
 
-Solution = list[tuple[Task, str]]
-"""Every task with its machine, in an order in which they can be timed: none comes before one that it waits for."""
-
-
 class Remaining:
-    """The paper's sets (section 1.2): completed and running operations are fixed, and the others are tasks."""
+    """The paper's sets (section 1.2): completed and running operations are fixed, and the others are tasks.
 
-    def __init__(self, floor: Floor, must_resume: bool = False) -> None:
+    Operations, jobs and machines go by their numbers in the network. A `Remaining` is also the `Links` of its tasks.
+    """
+
+    def __init__(self, floor: Floor, must_resume: bool = False, barred: Barred = ()) -> None:
         self.must_resume = must_resume
         """Whether interrupted operations stay on their machines, even where moving one would save a pin."""
         self.floor, self.ledger, self.plant, self.clock = floor, floor.ledger, floor.plant, floor.clock
-        self.lines, self.line = floor.lines, floor.hours.line
-        self.by_job: dict[str, list[Task]] = {}
-        """No job comes before one that it waits for."""
-        self.factories: dict[str, tuple[str, ...]] = {}
-        """Where each job may be made, pins aside."""
-        self.unplanned: dict[str, str] = {}
-        self._fit: dict[tuple[int, int], bool] = {}
-        self._done = shares_done(floor.earlier_runs)
-        self._factors = {name: factor for name in floor.facts.speeds if (factor := floor.facts.factor(name)) != 1}
-        self._started_once = {run.key: run for run in floor.earlier_runs if run.fate != "rework"}
-        self._broken = {s.asset for s in floor.stops if s.kind == "breakdown" and s.start <= self.clock < s.end}
-        paused = {run.key: run for run in floor.begun.values() if self._may_move(run)} if self._broken else {}
-        self._fixed = {key: run for key, run in floor.begun.items() if key not in paused} if paused else floor.begun
-        self.fixed = list(self._fixed.values())
-        self.paused = [floor.as_lost(run, self.clock) for run in paused.values()]
-        """What the paused tasks have done so far, and lose if they move."""
-        for job in self._in_order_of_waiting():
-            self._open(job, paused)
-        self.task_of = {task.key: task for tasks in self.by_job.values() for task in tasks}
-        self.tasks = list(self.task_of.values())
+        self.network = network = floor.network
+        self.machines, self.planned, self._barred = floor.plant.columns, floor.schedule, barred
+        self.broken = floor.hours.broken(self.clock)
+        self.paused = {network.op(run.key): run for run in self._stopped_runs() if self._may_move(run)}
+        """The tasks whose run can go on, if they stay first on their machine."""
+        restarted = {network.op(key): run for key, run in floor.restarted.items() if key[0] in floor.jobs}
+        self.interrupted = restarted | self.paused
+        """The runs that a breakdown has stopped."""
+
+        self.so_far, has_begun = floor.so_far()
+        """The plan before, with the runs that have begun."""
+        self.is_fixed = has_begun & ~marked(network.size, self.paused)
+        self.is_task = ~self.is_fixed & ~marked(len(network.jobs), network.numbers(floor.facts.cancelled))[network.job]
+        self.first_open = network.first_op[:-1] + np.bincount(network.job[self.is_fixed], minlength=len(network.jobs))
+        """By job."""
+        started = {network.op(run.key): run for run in floor.earlier_runs if run.fate != "rework"} | self.paused
+        self._started = {op: run for op, run in started.items() if self.first_open[network.job[op]] == op}
+        """The tasks that have started once. They need no release and no transport: the job is there."""
+        self._link()
+        done = {network.op(key): share for key, share in shares_done(floor.earlier_runs).items()}
+        self.choices = Choices(floor, {op: s for op, s in done.items() if self.is_task[op]}, self.paused, barred)
+
+        self.held: dict[str, str] = {}
+        self.unplanned: dict[str, Unplanned] = {}
+        self.factories = self._leave_out_what_has_no_place()
+        """By job and factory: whether it may be made there."""
+        self.tasks = np.flatnonzero(self.is_task)
+        self.interrupted = {op: run for op, run in self.interrupted.items() if self.is_task[op]}
         self.openings = self._openings()
-        self.units = self._units()
-        """By resource: when each unit is free of fixed runs."""
+        self.only: dict[int, int] = {}
+        """The one machine that a task may use."""
+        self.pinned: dict[int, int] = {}
+        """The starts that are pinned."""
         self._place_pins()
 
-    @cached_property
-    def next_up(self) -> dict[str, Key]:
-        def is_waiting(key: Key) -> bool:
-            return key in self.task_of and not self.task_of[key].resumes
-
-        return next_up(self.floor.previous, is_waiting, self.floor.stops, self.clock)
-
-    def choices(self, task: Task, factory: str | None = None) -> dict[str, int]:
+    def options(self, op: int, factory: int | None = None) -> dict[int, int]:
         """The machines that the task may use, in one factory or in any that its job may, with its work there."""
-        if task.only is not None:
-            return {task.only: task.times[task.only]}
-        factory_of, allowed = self.plant.factory_of, (factory,) if factory else self.allowed_factories(task.job.id)
-        return {name: work for name, work in task.times.items() if factory_of[name] in allowed}
+        works, factory_of = self.choices.of(op), self._factory_of
+        if op in self.only:
+            return {self.only[op]: works[self.only[op]]}
+        if len(self.plant.factories) == 1:
+            return works
+        allowed = self.allowed_factories(self.network.job.item(op)) if factory is None else (factory,)
+        return {machine: work for machine, work in works.items() if factory_of[machine] in allowed}
 
-    def allowed_factories(self, job: str) -> tuple[str, ...]:
-        for task in self.by_job[job]:
-            if task.only is not None:
-                return (self.plant.factory_of[task.only],)
-        return self.factories[job]
+    def allowed_factories(self, job: int) -> list[int]:
+        bound = (self._factory_of[self.only[op]] for op in self.tasks_of(job) if op in self.only)
+        return [home] if self.only and (home := next(bound, None)) is not None else where(self.factories[job])
 
-    def state(self, runs: dict[Key, Run]) -> State:
-        """The whole plan, given a run for every task."""
-        lost = [run for run in self.paused if runs[run.key].machine != run.machine]
-        by_key = self._fixed | runs
-        return self.floor.state(list(by_key.values()), lost, self.unplanned).indexed(by_key)
+    def tasks_of(self, job: int) -> range:
+        first = self.first_open.item(job)
+        return range(first, first + int(self.is_task[first : self.network.first_op[job + 1]].sum()))
 
-    def sets(self, state: State) -> dict[Key, Set]:
-        clock = self.clock
-        sets: dict[Key, Set] = dict.fromkeys(self.task_of, "full")
-        for key, run in self._fixed.items():
-            sets[key] = "completed" if run.end <= clock else "right_shift" if self._is_stopped(run) else "running"
-        for key in (*(run.key for run in self.paused), *self.floor.restarted):
-            if (task := self.task_of.get(key)) and task.interrupted:
-                sets[key] = "right_shift" if state.by_key[key].machine == task.interrupted.machine else "parallel"
-        return sets
+    def predecessors(self, op: int) -> list[int]:
+        """The tasks that it waits for."""
+        linked = [op - 1] if self.lag[op] >= 0 else self.after[self.first_after[op] : self.first_after[op + 1]].tolist()
+        return [other for other in linked if self.is_task[other]]
 
-    def _is_stopped(self, run: Run) -> bool:
-        return not self._broken.isdisjoint(self.floor.hours.assets(run.machine, self.floor.step_of(run).needs))
+    def needs(self, op: int, machine: int) -> tuple[str, ...]:
+        return self.plant.needs_on(self.machines.names[machine], self.network.steps[op].needs)
 
-    def _may_move(self, run: Run) -> bool:
-        if run.end <= self.clock or ("machine", run.machine) not in self._broken:
-            return False
-        job, step = self.floor.jobs[run.job], self.floor.step_of(run)
-        factory = self.plant.factory_of[run.machine]
-        return (
-            step.resumable
-            and self.floor.facts.about(job.id).cancelled is None
-            and run.key not in self.ledger.pins
-            and self._hold(job) <= self.clock
-            and factory in step.factories
-            and not any(later.key in self.floor.begun for later in job.steps[step.index + 1 :])
-        )
+    def stays_paused(self, op: int, machine: int) -> bool:
+        return op in self.paused and self.paused[op].machine == self.machines.names[machine]
 
-    def _hold(self, job: Job) -> int:
-        """Until when the job stands still."""
-        holds = self.floor.holds.get(job.id)
-        return holds[-1].until if holds else 0
+    @cached_property
+    def waiters(self) -> dict[int, list[int]]:
+        """The tasks of other jobs that wait for each operation."""
+        found: dict[int, list[int]] = {}
+        for op, waiter in zip(self.after.tolist(), self.waiter.tolist(), strict=True):
+            found.setdefault(op, []).append(waiter)
+        return found
 
-    def _in_order_of_waiting(self) -> list[Job]:
-        jobs = self.floor.jobs
-        waiting = {job.id: [name for name in job.data.after if name in jobs] for job in jobs.values() if job.data.after}
-        order = [name for name in TopologicalSorter(waiting).static_order() if name in waiting]
-        return [*(job for job in jobs.values() if job.id not in waiting), *map(jobs.__getitem__, order)]
+    @cached_property
+    def lost(self) -> dict[int, EarlierRun]:
+        """What the paused tasks have done so far, and lose if they move."""
+        return {op: self.floor.as_lost(run, self.clock) for op, run in self.paused.items()}
 
-    def _open(self, job: Job, paused: dict[Key, Run]) -> None:
-        floor, begun, factory_of = self.floor, self.floor.begun, self.plant.factory_of
-        if job.id in floor.facts.cancelled:
-            return
-        steps, factory, left, arrival = job.steps, None, 0, job.release
-        for step in job.steps:
-            if (run := begun.get(step.key)) is None or step.key in paused:
-                break
-            steps, factory, left, arrival = steps[1:], factory_of[run.machine], run.end, run.end + step.transport
-        if not steps:
-            return
-        after: list[Task] = []
-        # An operation that has started once needs no release and no transport: the job is there.
-        if once := paused.get(steps[0].key) or self._started_once.get(steps[0].key):
-            factory, arrival = factory or factory_of[once.machine], left
-        elif factory is None:
-            arrival = max([arrival, *self._wait_for_parts(job, after)])
-        held = self._hold(job)
-        if held == FOREVER:
-            self.unplanned[job.id] = job.id
-        if job.id in self.unplanned:
-            return
-        if self.plant.inactive:
-            steps = with_inactive_machines(floor, job, steps, factory)
-        tasks: list[Task] = []
-        ready, is_plain = max(arrival, self.clock, held), not self._factors and not self._done
-        run, planned, not_before, task = paused.get(steps[0].key), floor.planned, floor.not_before, None
-        for step in steps:
-            key = step.key
-            times = step.able if is_plain and step.resumable and not run else self._times(step, run)
-            release = max(ready, not_before.get(key, 0)) if not_before else ready
-            task = Task(
-                key, job, step, times, release, step.transport, step.resumable, step.needs, planned.get(key), task
-            )
-            if run or floor.restarted:
-                task.interrupted, task.resumes = run or floor.restarted.get(key), run is not None
-            tasks.append(task)
-            ready, run = self.clock, None
-        tasks[0].after = tuple(after)
-        self.by_job[job.id] = tasks
-        self.factories[job.id] = self._able_factories(tasks, (factory,) if factory else self.plant.factories)
-
-    def _wait_for_parts(self, job: Job, after: list[Task]) -> list[int]:
-        """Fills `after` with the tasks that the job waits for. Returns the ends of the fixed runs that it waits for."""
-        ends = []
-        for name in job.data.after:
-            if name in self.unplanned:
-                self.unplanned[job.id] = self.unplanned[name]
-            elif name in self.by_job:
-                after.append(self.by_job[name][-1])
-            elif name in self.floor.jobs and self.floor.facts.about(name).cancelled is None:
-                ends.append(self.floor.begun[self.floor.jobs[name].steps[-1].key].end)
-        return ends
-
-    def _times(self, step: Step, paused: Run | None) -> dict[str, int]:
-        left, factors = 1 - self._done.get(step.key, 0), self._factors
-        times = step.able
-        if left != 1 or not factors.keys().isdisjoint(times):
-            times = {name: round(time * left * factors.get(name, 1)) for name, time in times.items()}
-        if not step.resumable:
-            times = {name: work for name, work in times.items() if self._fits(step, name, work)}
-        if paused:
-            times = {**times, paused.machine: self.line(paused.machine, step.needs).working(self.clock, paused.end)}
-        return times
-
-    def _fits(self, step: Step, machine: str, work: int) -> bool:
-        """Whether work that cannot pause fits some shift."""
-        line = self.line(machine, step.needs)
-        if line.rotas and (id(line), work) not in self._fit:
-            self._fit[id(line), work] = line.start(self.clock, work, resumable=False) <= HORIZON
-        return not line.rotas or self._fit[id(line), work]
-
-    def _able_factories(self, tasks: list[Task], factories: tuple[str, ...]) -> tuple[str, ...]:
-        job, factory_of = tasks[0].job, self.plant.factory_of
-        able = factories if factories == job.factories else tuple(name for name in factories if name in job.factories)
-        if len(able) < len(factories):  # the steps that a factory lacks may be behind the job
-            able = tuple(name for name in factories if all(name in task.step.factories for task in tasks))
-        if not able:
-            raise no_factory(job, [task.step for task in tasks], factories, route_field(job.data))
-        for task in tasks:
-            if not task.resumable:
-                fitting = {factory_of[name] for name in task.times}
-                if not fitting.intersection(able):
-                    raise self._fits_no_shift(task, able[0])
-                able = tuple(name for name in able if name in fitting)
-        return able
-
-    def _fits_no_shift(self, task: Task, factory: str) -> InputError:
-        machine = next(name for name in task.step.able if self.plant.factory_of[name] == factory)
-        length = self.plant.scale.say_duration(round(task.step.able[machine] * self._factors.get(machine, 1)))
-        message = f"the operation takes {length} and cannot pause, but fits no shift"
-        return refuse(route_field(task.job.data), message, **task.job.about(task.step.id), machine=machine)
-
-    def _openings(self) -> dict[str, Opening]:
-        floor, openings = self.floor, {}
-        # A paused run has been worked on up to the clock, whether it goes on or is scrapped.
-        last: dict[str, Run | EarlierRun] = last_runs(floor) | {run.machine: run for run in self.paused}
-        for name in self.plant.machines:
-            run, state = last.get(name), last_family(floor, name, last.get(name))
-            free = max(self.clock, run.end) if run else self.clock
-            openings[name] = Opening(free, run.end if run else None, state is not None, state.family if state else None)
-        for name, (key, since, until) in floor.prepared.items():
-            if key in self.task_of and not self.task_of[key].interrupted:
-                openings[name].prepared, openings[name].prepared_since, openings[name].prepared_by = key, since, until
-        return openings
-
-    def _units(self) -> dict[str, list[int]]:
-        ends = {name: [self.clock] * resource.count for name, resource in self.plant.resources.items()}
-        for run in self.fixed if ends else ():
-            if run.end > self.clock:
-                for name in self.plant.needs_on(run.machine, self.floor.step_of(run).needs):
-                    ends[name].append(run.end)
-        # The floor may have reported more work at once than there are units.
-        return {name: sorted(own)[-self.plant.resources[name].count :] for name, own in ends.items()}
-
-    def _place_pins(self) -> None:
-        floor, ledger, say = self.floor, self.ledger, self.plant.scale.say
-        for key, pin in reversed(list(ledger.pins.items())):  # a newer pin wins
-            run, task = floor.begun.get(key), self.task_of.get(key)
-            if run and (run.machine != pin.machine or pin.start not in (None, run.start)):
-                self.drop_pin(pin, "stage", f"it began on {run.machine} at {say(run.start)}")
-            elif (run and run.end <= self.clock) or floor.facts.about(pin.job).cancelled is not None:
-                del ledger.pins[key]
-            elif run:
-                continue
-            elif task is None:
-                self.drop_pin(pin, "job", f"job {self.unplanned[pin.job]} is held")
-            elif pin.start is not None and pin.start < self.clock:
-                self.drop_pin(pin, "start", f"its start lies before the shop's clock, {say(self.clock)}")
-            elif fault := self._fault_of_machine(task, pin.machine):
-                self.drop_pin(pin, "machine", fault)
+    @cached_property
+    def under_a_new_stop(self) -> Bools:
+        """Whether an operation's planned place has just been stopped."""
+        planned, found = self.planned, np.zeros(self.network.size, bool)
+        for asset, windows in self.floor.new_downtime.items():
+            if asset.kind == "machine":
+                uses = planned.machine == self.machines.numbers[asset.id]
             else:
-                task.only, task.pinned_start = pin.machine, pin.start
+                uses = planned.is_placed & self.network.holds(asset.id, np.arange(len(found)), planned.machine)
+            ops, (starts, ends) = np.flatnonzero(uses), np.array([*windows, (FAR, FAR)]).T
+            stop = np.searchsorted(ends, planned.start[ops], "right")
+            found[ops] |= starts[stop] < np.maximum(planned.end[ops], planned.start[ops] + 1)
+        return found
 
-    def _fault_of_machine(self, task: Task, machine: str) -> str | None:
-        allowed = self.allowed_factories(task.job.id)
-        if machine not in task.step.times:
-            return "the job has no time for this machine"
-        if machine not in task.step.able:
-            return "the machine is not active" if machine in self.plant.inactive else "its factory lacks a resource"
-        if self.plant.factory_of[machine] not in allowed:
-            return f"the job is bound to factory {allowed[0]}"
-        return None if machine in task.times else "the operation cannot pause and fits no shift there"
+    def state(self, schedule: Schedule) -> State:
+        """The whole plan, given a place for every task."""
+        floor, ledger = self.floor, self.ledger
+        lost = {run.key: run for op, run in self.lost.items() if not self.stays_paused(op, schedule.machine[op])}
+        not_before = {
+            key: time for key, time in floor.not_before.items() if time > self.clock and key not in floor.begun
+        }
+        state = State(
+            ledger.facts,
+            self.clock,
+            schedule,
+            [*floor.earlier_runs, *lost.values()],
+            floor.stops,
+            list(ledger.pins.values()),
+            not_before,
+            ledger.set_up,
+            self.held,
+            self.unplanned,
+            ledger.revised_from,
+            ledger.heard,
+        )
+        begun = {key: run for key, run in floor.begun.items() if key not in lost} if lost else floor.begun
+        return state.knowing(begun=begun, hours=floor.hours.following(ledger.facts, floor.stops))
 
     def drop_pin(self, pin: Pin, field: str, because: str) -> None:
         """An impossible pin is refused if it is new, and gives way if it is old."""
@@ -318,3 +163,163 @@ class Remaining:
             about = self.floor.jobs[pin.job].about(pin.step)
             raise refuse(prefix + field, f"cannot be pinned: {because}", **about, machine=pin.machine)
         self.ledger.give_way(pin, because)
+
+    @cached_property
+    def _factory_of(self) -> list[int]:
+        return list(map(int, self.machines.factory))
+
+    def _stopped_runs(self) -> list[Run]:
+        broken = {asset.id for asset in self.broken if asset.kind == "machine"}
+        return (
+            [run for run in self.floor.begun.values() if run.end > self.clock and run.machine in broken]
+            if broken
+            else []
+        )
+
+    def _may_move(self, run: Run) -> bool:
+        job, step = self.floor.jobs[run.job], self.floor.step_of(run)
+        return (
+            step.resumable
+            and self.floor.facts.about(job.id).cancelled is None
+            and run.key not in self.ledger.pins
+            and self._held_until(job.id) <= self.clock
+            and self.plant.factory_of[run.machine] in step.factories
+            and not any(later.key in self.floor.begun for later in job.steps[step.index + 1 :])
+        )
+
+    def _held_until(self, job: str) -> int:
+        holds = self.floor.holds.get(job)
+        return holds[-1].until if holds else 0
+
+    def _link(self) -> None:
+        """What each task waits for: a time, with its cause, and other operations."""
+        network, floor, started = self.network, self.floor, list(self._started)
+        self.release, self.release_cause = np.full(network.size, self.clock), np.full(network.size, Cause.CLOCK.value)
+        is_new = ~marked(network.size, started) & self.is_task
+        later = np.flatnonzero(is_new & (network.release >= max(self.clock, 1)))
+        self.release[later], self.release_cause[later] = network.release[later], Cause.RELEASE
+        jobs = (network.number[job] for job in floor.holds if job in floor.jobs)
+        waits = [
+            (self.first_open[n], self._held_until(network.jobs[n].id), Cause.HOLD)
+            for n in jobs
+            if self.first_open[n] <= network.last_op[n]
+        ]
+        waits += [(network.op(key), time, Cause.EXPECTED) for key, time in floor.not_before.items()]
+        for op, time, cause in waits:
+            if time >= self.release[op]:
+                self.release[op], self.release_cause[op] = time, cause
+        self.lag = network.lag.copy()
+        self.lag[started] = np.minimum(self.lag[started], 0)
+        counts = (
+            is_new[network.waiter]
+            & ~marked(len(network.jobs), network.numbers(floor.facts.cancelled))[network.job[network.after]]
+        )
+        self.waiter, self.after = network.waiter[counts], network.after[counts]
+        self.first_after = offsets(np.bincount(self.waiter, minlength=network.size))
+
+    def _leave_out_what_has_no_place(self) -> Bools:
+        """A job is planned up to the first step that no factory open to it can run. Returns those factories."""
+        network, floor, first_op = self.network, self.floor, self.network.first_op[:-1]
+        homes = np.where(self.is_fixed[first_op], self.machines.factory[self.so_far.machine[self.first_open - 1]], NONE)
+        for op, run in self._started.items():
+            if homes[network.job[op]] == NONE:
+                homes[network.job[op]] = self.machines.factory[self.machines.numbers[run.machine]]
+        open_to: Bools = (homes[:, None] == NONE) | (homes[:, None] == np.arange(len(self.plant.factories)))
+        if not network.size:
+            return open_to
+        can_run = self.choices.factories[self.choices.table] | ~self.is_task[:, None]
+        factories: Bools = open_to & np.logical_and.reduceat(can_run, first_op)
+        doubtful = {
+            *np.flatnonzero(~factories.any(axis=1)).tolist(),
+            *(n for n in network.numbers(floor.holds) if self._held_until(network.jobs[n].id) == FOREVER),
+        }
+        for number in sorted(doubtful.union(network.job[self.waiter].tolist()) if doubtful else ()):
+            if not (tasks := self.tasks_of(number)):
+                continue
+            counts = np.logical_and.accumulate(can_run[tasks.start : tasks.stop] & open_to[number]).sum(axis=0)
+            factories[number] = open_to[number] & (counts == counts.max())
+            self.is_task[
+                self._first_left_out(network.jobs[number], tasks, counts.max(), factories[number]) : tasks.stop
+            ] = False
+        return factories
+
+    def _first_left_out(self, job: Job, tasks: range, count: int, factories: Bools) -> int:
+        """Notes why, if there is one. `count` of the job's tasks have a machine in these factories."""
+        steps, op = self.network.steps, tasks.start
+        awaited = [
+            steps[other].key[0] for other in self.after[self.first_after[op] : self.first_after[op + 1]].tolist()
+        ]
+        if self._held_until(job.id) == FOREVER:
+            self.held[job.id] = job.id
+        elif held := [self.held[name] for name in awaited if name in self.held]:
+            self.held[job.id] = held[-1]
+        elif unplanned := [name for name in awaited if name in self.unplanned]:
+            self.unplanned[job.id] = Unplanned(steps[op].id, "after", unplanned[0])
+        elif (op := tasks.start + count) < tasks.stop:
+            self.unplanned[job.id] = self._why_not(op, where(factories))
+        return op
+
+    def _why_not(self, op: int, factories: list[int]) -> Unplanned:
+        step, numbers = self.network.steps[op], self.machines.numbers
+        able = [name for name in step.able if self._factory_of[numbers[name]] in factories]
+        if not able:
+            return Unplanned(step.id, "machine", self.plant.factories[factories[0]])
+        for name in able:
+            if (op, numbers[name]) in self._barred:
+                work = round(step.able[name] * self.floor.facts.factor(name))
+                return Unplanned(
+                    step.id, "horizon" if self.choices.is_regular(op, numbers[name], work) else "slot", name
+                )
+        return Unplanned(step.id, "hours", able[0])
+
+    def _openings(self) -> list[Opening]:
+        floor, openings = self.floor, []
+        # A paused run has been worked on up to the clock, whether it goes on or is scrapped.
+        last: dict[str, Run | EarlierRun] = last_runs(floor) | {run.machine: run for run in self.lost.values()}
+        for name in self.machines.names:
+            run = last.get(name)
+            state, free = last_family(floor, name, run), max(self.clock, run.end) if run else self.clock
+            openings.append(Opening(free, run, state is not None, state.family if state else None))
+        for name, (key, since, until) in floor.prepared.items():
+            if key[0] in floor.jobs and self.is_task[op := self.network.op(key)] and op not in self.interrupted:
+                number = self.machines.numbers[name]
+                openings[number] = openings[number]._replace(prepared=op, prepared_since=since, prepared_by=until)
+        return openings
+
+    def _place_pins(self) -> None:
+        floor, ledger, say = self.floor, self.ledger, self.plant.scale.say
+        for key, pin in reversed(list(ledger.pins.items())):  # a newer pin wins
+            run, op = floor.begun.get(key), self.network.op(key)
+            if run and (run.machine != pin.machine or pin.start not in (None, run.start)):
+                self.drop_pin(pin, "stage", f"it began on {run.machine} at {say(run.start)}")
+            elif (run and run.end <= self.clock) or floor.facts.about(pin.job).cancelled is not None:
+                del ledger.pins[key]
+            elif run:
+                continue
+            elif pin.job in self.held:
+                self.drop_pin(pin, "job", f"job {self.held[pin.job]} is held")
+            elif not self.is_task[op]:
+                self.drop_pin(pin, "job", "the operation has no place in the plan")
+            elif pin.start is not None and pin.start < self.clock:
+                self.drop_pin(pin, "start", f"its start lies before the shop's clock, {say(self.clock)}")
+            elif fault := self._fault_of_machine(op, pin.machine):
+                self.drop_pin(pin, "machine", fault)
+            else:
+                self.only[op] = self.machines.numbers[pin.machine]
+                self.pinned |= {} if pin.start is None else {op: pin.start}
+
+    def _fault_of_machine(self, op: int, name: str) -> str | None:
+        step, allowed = self.network.steps[op], self.allowed_factories(self.network.job.item(op))
+        if name not in step.times:
+            return "the job has no time for this machine"
+        if name not in step.able:
+            return "the machine is not active" if name in self.plant.inactive else "its factory lacks a resource"
+        if self._factory_of[self.machines.numbers[name]] not in allowed:
+            return f"the job is bound to factory {self.plant.factories[allowed[0]]}"
+        if self.machines.numbers[name] not in self.choices.of(op):
+            return (
+                "the operation fits no hours there"
+                if step.resumable
+                else "the operation cannot pause and fits no shift there"
+            )
+        return None

@@ -1,115 +1,110 @@
 """Where work should wait although it could start: to save idle power, or to keep a start that a planner chose."""
 
-from collections.abc import Collection
-from decimal import Decimal
-from operator import attrgetter
+import heapq
+from collections.abc import Iterator
 
-from flowmend.model.job import Key
-from flowmend.model.objective import machine_energy
-from flowmend.model.scale import HORIZON
-from flowmend.model.state import Run, State, all_of
-from flowmend.partition.baseline import Timed
-from flowmend.partition.layout import postponed
-from flowmend.partition.remaining import Remaining, Task
+import numpy as np
+
+from flowmend.model.arrays import FAR, NONE, Bools, where
+from flowmend.model.objective import Curve, energy, weights_of
+from flowmend.model.place import latest
+from flowmend.model.schedule import neighbours
+from flowmend.model.state import State
+from flowmend.partition.layout import Timed, lay_out, with_starts
+from flowmend.partition.remaining import Remaining
+
+_REACH = 1_000
+"""How many other tasks may be put off for the sake of those that wait. It bounds the work in a large shop."""
 
 
-def with_waits(rest: Remaining, earliest: Timed, chosen: Collection[Key]) -> State:
+def with_waits(rest: Remaining, earliest: Timed, chosen: Bools | None) -> Timed:
     """The plan with each wait that costs its job nothing, if that saves energy or keeps a chosen start for free.
 
-    A machine that has not run yet starts as late as is free, and the tasks in `chosen` keep their planned starts.
+    A machine that has not run yet starts as late as is free, and the `chosen` tasks keep their planned starts.
     """
-    early, starts = rest.state(earliest.runs), _later_starts(rest, earliest, chosen)
-    if not starts:
-        return early
-    late = rest.state(postponed(rest, earliest.solution, earliest.runs, starts))
-    saved = _energy_saved(rest, early, late) if (rest.floor.facts.weights or {}).get("energy") else 0
-    return late if saved > 0 or (chosen and saved == 0) else early
-
-
-def _energy_saved(rest: Remaining, early: State, late: State) -> Decimal:
-    """The two list the same operations on the same machines."""
-    machines = {run.machine for run, other in zip(early.runs, late.runs, strict=True) if run != other}
-    before, after = (
-        machine_energy(
-            rest.plant, [run for run in all_of(s.runs, s.earlier_runs) if run.machine in machines], rest.lines
-        )
-        for s in (early, late)
-    )
-    return before - after
-
-
-def _later_starts(rest: Remaining, earliest: Timed, chosen: Collection[Key]) -> dict[Key, int]:
-    weights, machines = rest.floor.facts.weights or {}, rest.plant.machines
-    idling = {name for name, machine in machines.items() if machine.idle_power and weights.get("energy")}
-    unused = {name for name in idling if rest.openings[name].last_end is None}
-    firsts = {machine: task for task, machine in reversed(earliest.solution) if machine in unused} if unused else {}
-    wanted = dict.fromkeys(firsts.values(), HORIZON)
-    for task in map(rest.task_of.__getitem__, chosen):
-        if task.planned and task.planned.start > earliest.runs[task.key].start:
-            wanted.setdefault(task, task.planned.start)
+    early, schedule = rest.state(earliest.schedule), earliest.schedule
+    idles = (rest.machines.idle_power > 0) & bool(weights_of(early).get("energy"))
+    kept = [] if chosen is None else where(chosen & rest.planned.is_placed & (rest.planned.start > schedule.start))
+    wanted = dict(zip(kept, rest.planned.start[kept].tolist(), strict=True))
+    if unused := [machine for machine in where(idles) if rest.openings[machine].last is None]:
+        wanted |= {op: FAR for op in schedule.firsts(rest.is_task)[unused].tolist() if op != NONE}
     if not wanted:
-        return {}
-    latest = _latest_starts(rest, earliest, idling)
-    starts = {task.key: min(start, latest[task]) for task, start in wanted.items()}
-    return {key: start for key, start in starts.items() if start > earliest.runs[key].start}
+        return earliest
+    starts = _Slack(rest, early, earliest, idles).latest_starts(list(wanted))
+    starts = {op: start for op, time in wanted.items() if (start := min(time, starts[op])) > schedule.start[op]}
+    if not starts:
+        return earliest
+    late = lay_out(rest, earliest, earliest.solution(rest), with_starts(None, starts, rest.network.size))
+    saved = energy(early) - energy(rest.state(late.schedule)) if idles.any() else 0
+    return late if saved > 0 or (chosen is not None and chosen.any() and saved == 0) else earliest
 
 
-class _Backlog:
-    """The work on one machine that a backward pass has seen so far."""
+class _Slack:
+    """How late tasks can start without a job ending at a higher cost, or a machine idling for longer."""
 
-    __slots__ = ("first", "idles", "line", "needed", "switch_off")
+    def __init__(self, rest: Remaining, state: State, timed: Timed, idles: Bools) -> None:
+        self._rest, self._schedule, self._idles = rest, timed.schedule, idles
+        self._order, machine = timed.solution(rest)
+        self._position = np.zeros(rest.network.size, np.int64)
+        self._position[self._order] = np.arange(len(self._order))
+        self._behind, self._lines = neighbours(self._order, machine)[1], list(rest.floor.lines.values())
+        self._users = {
+            name: np.flatnonzero(rest.network.holds(name, self._order, machine[self._order]))
+            for name in rest.plant.resources
+        }
+        free_until = Curve(state, rest.floor.previous).free_until(state.job_ends)
+        self._free_until = np.where(state.job_ends < FAR, np.minimum(free_until, state.makespan), 0)
 
-    def __init__(self, rest: Remaining, machine: str, makespan: int, idles: bool) -> None:
-        self.line, self.switch_off, self.idles = rest.lines[machine], rest.plant.switch_off_of(machine), idles
-        self.first: Run | None = None
-        self.needed = makespan
-        """When that work needs the machine."""
+    def latest_starts(self, ops: list[int]) -> dict[int, int]:
+        rest, schedule = self._rest, self._schedule
+        starts: dict[int, int] = {}
+        needed: dict[int, int] = {}  # from when each task needs its machine
+        for op in reversed(self._reach(ops)):
+            run, machine, behind = schedule.run(op), schedule.machine.item(op), self._behind.item(op)
+            limits = [starts.get(other, schedule.start.item(other)) - lag for other, lag in self._followers(op)]
+            limits += [] if behind == NONE else [needed.get(behind, schedule.setup_start.item(behind))]
+            if not self._has_next_step(op):
+                limits.append(self._free_until.item(rest.network.job[op]))
+            may_wait = op not in rest.pinned and op not in rest.paused and not self._is_switched_off_after(op, behind)
+            own = self._lines[machine]
+            setup = 0 if run.setup_start is None else own.working(run.setup_start, run.start)
+            end, line = min(limits) if may_wait else 0, rest.choices.line(op, machine)
+            starts[op], needed[op] = latest(
+                own, line, end, setup, run.work, rest.network.steps[op].resumable, run.start
+            )
+        return starts
 
-    def is_switched_off_after(self, run: Run) -> bool:
-        if self.first is None or self.switch_off is None:
-            return self.first is None
-        return self.line.working(run.end, self.first.start) >= self.switch_off
+    def _reach(self, ops: list[int]) -> list[int]:
+        """These tasks and the first that they could push, in order of time."""
+        queue, found, wanted = sorted(self._position[ops].tolist()), dict[int, None](), set(ops)
+        room = _REACH
+        while queue:
+            if (op := self._order.item(heapq.heappop(queue))) not in found and (room or op in wanted):
+                found[op], room = None, room - (op not in wanted)
+                for other in [*(other for other, _ in self._followers(op)), self._behind.item(op)]:
+                    if other != NONE and self._position[other] > self._position[op]:
+                        heapq.heappush(queue, self._position.item(other))
+        return list(found)
 
+    def _has_next_step(self, op: int) -> bool:
+        rest = self._rest
+        return op + 1 < len(rest.lag) and bool(rest.lag[op + 1] >= 0 and rest.is_task[op + 1])
 
-def _latest_starts(rest: Remaining, earliest: Timed, idling: set[str]) -> dict[Task, int]:
-    """How late each task can start without a job ending at a higher cost, or a machine idling for longer."""
-    runs, plant = earliest.runs, rest.plant
-    makespan = max(map(attrgetter("end"), (*runs.values(), *rest.fixed)))
-    backlogs = {name: _Backlog(rest, name, makespan, name in idling) for name in plant.machines}
-    latest: dict[Task, int] = {}
-    needed: dict[Task, int] = {}  # when the tasks that wait for it need it to be over
-    resource_needed: dict[str, int] = {}
-    has_units = bool(rest.units)
-    for tasks in rest.by_job.values():
-        needed[tasks[-1]] = _free_until(rest, tasks[-1], runs[tasks[-1].key])
-    for task, machine in reversed(earliest.solution):
-        run, backlog = runs[task.key], backlogs[machine]
-        limit = needed[task]
-        limit = backlog.needed if backlog.needed < limit else limit
-        needs = plant.needs_on(machine, task.needs) if has_units else ()
-        for name in needs:
-            limit = min(limit, resource_needed.get(name, HORIZON))
-        start = run.start
-        may_wait = limit > run.end and task.pinned_start is None and not task.resumes
-        if may_wait and not (backlog.idles and backlog.is_switched_off_after(run)):
-            line = rest.line(machine, task.needs) if needs else backlog.line
-            start = line.latest_start(limit, run.work, task.resumable, start)
-        latest[task] = backlog.needed = start
-        backlog.first = run
-        if run.setup_start is not None:
-            backlog.needed = backlog.line.retreat(start, backlog.line.working(run.setup_start, run.start))
-        if before := task.before:
-            needed[before] = start - before.transport
-        for other in task.after:
-            needed[other] = min(needed[other], start)
-        for name in needs:
-            resource_needed[name] = min(resource_needed.get(name, HORIZON), start)
-    return latest
+    def _followers(self, op: int) -> Iterator[tuple[int, int]]:
+        """The tasks that are linked to it or take its resources next, each with the least time between the two."""
+        rest = self._rest
+        if self._has_next_step(op):
+            yield op + 1, rest.lag.item(op + 1)
+        yield from ((other, 0) for other in rest.waiters.get(op, ()) if rest.is_task[other])
+        for name in rest.needs(op, self._schedule.machine.item(op)) if self._users else ():
+            users = self._users[name]
+            if (place := np.searchsorted(users, self._position[op], "right")) < len(users):
+                yield self._order.item(users[place]), 0
 
-
-def _free_until(rest: Remaining, task: Task, run: Run) -> int:
-    """How late the job can end without more flow time, delay or tardiness."""
-    if task.job.weight and (rest.floor.facts.weights or {}).get("flow_time"):
-        return run.end
-    ended = rest.floor.previous.job_ends.get(run.job, HORIZON)
-    return max(run.end, min(ended, HORIZON if task.job.due is None else task.job.due))
+    def _is_switched_off_after(self, op: int, behind: int) -> bool:
+        """Then a later end would not shorten a gap, but a later start would lengthen one."""
+        schedule, machine = self._schedule, self._schedule.machine.item(op)
+        if not self._idles[machine] or behind == NONE:
+            return bool(self._idles[machine])
+        gap = self._lines[machine].working(schedule.end.item(op), schedule.start.item(behind))
+        return bool(gap >= self._rest.machines.switch_off[machine])

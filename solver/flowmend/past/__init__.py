@@ -1,7 +1,5 @@
 """Works out what has happened by the clock: first what the facts say, then what is assumed where they are silent."""
 
-from collections import ChainMap
-
 from flowmend.events.ledger import Ledger
 from flowmend.past.assumed import assume_the_plan, revise_earlier_runs, undo_reworked
 from flowmend.past.downtime import Shown
@@ -36,7 +34,7 @@ def _as_reported(ledger: Ledger) -> Floor:
         carry_on(floor)
     elif place_reported_runs(floor):
         del ledger.warnings[told:]
-        floor = Floor(ledger, Shown(ChainMap(floor.begun, floor.planned), floor.earlier_runs))
+        floor = Floor(ledger, Shown(floor.as_known(), floor.earlier_runs))
         place_reported_runs(floor)
     return floor
 

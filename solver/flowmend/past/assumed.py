@@ -4,11 +4,13 @@ What is only assumed gives way: it keeps its machine and order and slips, and ha
 """
 
 from operator import attrgetter
+from types import SimpleNamespace
 
+from flowmend.model import place
 from flowmend.model.facts import ALWAYS, FOREVER
 from flowmend.model.job import Job, Step
+from flowmend.model.runs import EarlierRun, Run, all_of
 from flowmend.model.scale import HORIZON
-from flowmend.model.state import EarlierRun, Run, all_of
 from flowmend.model.timeline import Timeline
 from flowmend.past.estimates import finish
 from flowmend.past.floor import Bookings, Floor
@@ -19,8 +21,8 @@ def assume_the_plan(floor: Floor) -> None:
     until, since = ledger.assumed_until, ledger.revised_from
     last_aside = {run.key: run.end for run in sorted(floor.earlier_runs, key=attrgetter("end"))}
     doubtful = []
-    for key, run in floor.planned.items():
-        if run.start >= until or key in begun or key in floor.displaced or key in floor.restarted:
+    for run in floor.planned.among(floor.schedule.start < until):
+        if (key := run.key) in begun or key in floor.displaced or key in floor.restarted:
             continue
         if key in last_aside and (run.start < last_aside[key] or (run.evidence and run.evidence.direct)):
             continue  # this is the run that the reports show to have been interrupted
@@ -29,11 +31,7 @@ def assume_the_plan(floor: Floor) -> None:
         else:
             doubtful.append(run)
     if doubtful:
-        _Slip(floor).follow(
-            sorted(
-                doubtful, key=lambda run: (*run[3:5], len(floor.jobs[run.job].data.after) > 0, floor.step_of(run).index)
-            )
-        )
+        _Slip(floor).follow(sorted(doubtful, key=lambda run: (run.start, run.end, floor.network.op(run.key))))
 
 
 def revise_earlier_runs(floor: Floor) -> None:
@@ -100,6 +98,11 @@ class _Slip:
         self._floor, self._booked = floor, floor.bookings()
         self._free: dict[str, int] = {}
         self._undone: list[str] = []
+        network = floor.network
+        self._links = SimpleNamespace(
+            release=network.release.copy(), lag=network.lag.copy(), first_after=network.first_after, after=network.after
+        )
+        """Without what did not hold for the runs at their time."""
 
     def follow(self, runs: list[Run]) -> None:
         floor = self._floor
@@ -117,28 +120,29 @@ class _Slip:
 
     def _earliest(self, job: Job, step: Step, run: Run) -> int:
         """As far as its job and the master data go."""
-        floor, known = self._floor, self._floor.facts.about(job.id)
-        earliest = max(run.start, self._free.get(run.machine, 0), floor.not_before.get(step.key, 0))
-        if known.reworks:
-            earliest = max(earliest, floor.redone_at(job, step))
-        was_there = any(other[:2] == step.key for other in floor.earlier_runs)
-        if step.index:
-            before = floor.begun.get(job.steps[step.index - 1].key)
-            if before is None or floor.plant.factory_of[before.machine] != floor.plant.factory_of[run.machine]:
-                return FOREVER
-            earliest = max(earliest, before.end + (0 if was_there else floor.step_of(before).transport))
-        elif not was_there:
-            if earliest >= known.dates.get("release", ALWAYS):
-                earliest = max(earliest, job.release)
-            for other in job.data.after if earliest >= known.dates.get("after", ALWAYS) else ():
-                if other in floor.jobs and floor.facts.about(other).cancelled is None:
-                    last = floor.begun.get(floor.jobs[other].steps[-1].key)
-                    redone = floor.redone_at(floor.jobs[other], floor.jobs[other].steps[-1]) > run.start
-                    earliest = earliest if redone else max(earliest, last.end if last else FOREVER)
-        if run.machine not in step.able and earliest >= (since := self._barred_since(step, run.machine)):
-            had_no_other = run.start >= since and run.machine not in floor.previous.jobs[job.id].step[step.id].able
-            return earliest if had_no_other and floor.plant.factory_of[run.machine] not in step.factories else FOREVER
-        return earliest
+        floor, known, op = self._floor, self._floor.facts.about(job.id), self._floor.network.op(step.key)
+        time = max(
+            run.start, self._free.get(run.machine, 0), floor.not_before.get(step.key, 0), floor.redone_at(job, step)
+        )
+        was_there = any(other.key == step.key for other in floor.earlier_runs)
+        if was_there:
+            self._links.lag[op] = min(0, self._links.lag[op])
+        if was_there or time < known.dates.get("release", ALWAYS):
+            self._links.release[op] = 0
+        waits = step.index or not (was_there or max(time, self._links.release[op]) < known.dates.get("after", ALWAYS))
+        ends = {other: self._end_of(other, run) if waits else 0 for other in floor.network.linked(op)}
+        time = max(time, int(place.arrival(self._links, ends, op)[0]))
+        return FOREVER if run.machine not in step.able and time >= self._barred_since(step, run.machine) else time
+
+    def _end_of(self, op: int, run: Run) -> int:
+        """When an operation that a run is linked to let it start."""
+        floor, job, step = self._floor, self._floor.network.job_of(op), self._floor.network.steps[op]
+        before, factory_of = floor.begun.get(step.key), floor.plant.factory_of
+        if job.id == run.job:
+            return before.end if before and factory_of[before.machine] == factory_of[run.machine] else FOREVER
+        if job.id in floor.facts.cancelled or floor.redone_at(job, step) > run.start:
+            return 0
+        return before.end if before else FOREVER
 
     def _barred_since(self, step: Step, machine: str) -> int:
         facts = self._floor.facts
@@ -234,9 +238,10 @@ class _Slip:
         else:
             free = run.start if run.setup_start is None else run.setup_start
             setup = floor.former_hours.lines[machine].working(free, run.start)
-        ready = max(earliest, own.advance(free, setup))
+        ready = place.earliest(own, line, free, setup, earliest, 0, True)[1]
         time = floor.time_at(step, machine, ready) * (1 - floor.done(step.key))
-        start = line.start(ready, round(time * floor.hours.factor_at(machine, ready)), step.resumable)
+        work = round(time * floor.hours.factor_at(machine, ready))
+        start = place.earliest(own, line, free, setup, earliest, work, step.resumable)[1]
         if start >= floor.clock:
             return run._replace(start=start)
         end = finish(floor, step, machine, line, start, time)
@@ -273,7 +278,11 @@ class _Slip:
     def _used_before(self, resource: str, moment: int) -> int:
         """The units that the past of the revision before has in use, which may be more than there are now."""
         floor = self._floor
-        runs = (run for run in floor.planned.values() if run.start <= moment < min(run.end, floor.previous.clock))
+        runs = (
+            run
+            for run in floor.planned.among((floor.schedule.start <= moment) & (floor.schedule.end > moment))
+            if moment < floor.previous.clock
+        )
         return sum(resource in floor.plant.needs_on(run.machine, floor.step_of(run).needs) for run in runs)
 
     def _keep_partial(self, step: Step, run: Run, line: Timeline, end: int) -> None:

@@ -9,8 +9,8 @@ from flowmend.model.facts import ALWAYS, FOREVER, Asset, Facts, Notice, Stop
 from flowmend.model.identity import by_identity
 from flowmend.model.job import Key
 from flowmend.model.plant import Plant
+from flowmend.model.runs import EarlierRun, History, Run
 from flowmend.model.shifts import Window, merged, without
-from flowmend.model.state import EarlierRun, History, Run
 from flowmend.model.stops import StopLog, StopRules
 
 

@@ -6,12 +6,15 @@ from functools import cached_property
 from operator import attrgetter
 
 from flowmend.events.ledger import Ledger
+from flowmend.model.arrays import Bools, ints, marked
 from flowmend.model.facts import ALWAYS, Facts, Hold
 from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key, Step
-from flowmend.model.state import EarlierRun, History, Run, State, all_of, was_reported
+from flowmend.model.runs import EarlierRun, History, Run, all_of, was_reported
+from flowmend.model.schedule import Runs, Schedule
 from flowmend.model.stops import StopRules
 from flowmend.past.downtime import Shown, follow_stops
+from flowmend.wire import limits
 
 _SPAN, _END = attrgetter("start", "end"), attrgetter("end")
 
@@ -55,11 +58,11 @@ class Floor:
         self.plant, self.scale, self.say, self.warnings = ledger.plant, ledger.scale, ledger.say, ledger.warnings
         self.stop_log = StopRules(ledger.facts)
         self.stops, self.new_downtime = follow_stops(ledger, self.shown)
-        self.hours = Hours(ledger.facts, self.stops)
+        self.hours = self.previous.hours.following(ledger.facts, self.stops)
         self.lines = self.hours.lines
 
-        self.planned = self.previous.by_key
-        """Each operation's place in the revision before."""
+        self.network, self.schedule, self.planned = self.previous.network, self.previous.schedule, self.previous.by_key
+        """Each operation's place in the revision before: in columns, and by key."""
         self.begun: dict[Key, Run] = {}
         self.earlier_runs = list(self.previous.earlier_runs)
         self.restarted: dict[Key, Run] = {}
@@ -76,8 +79,7 @@ class Floor:
         self.retired: list[str] = []
         self.is_past_untouched = False
         """Whether the events say nothing of the time before the last revision."""
-        if self.jobs is not self.previous.jobs:
-            self._forget_what_is_gone()
+        self.follow_master_data()
 
     @property
     def facts(self) -> Facts:
@@ -87,10 +89,16 @@ class Floor:
     def jobs(self) -> dict[str, Job]:
         return self.ledger.facts.jobs
 
-    @cached_property
+    @property
     def former_hours(self) -> Hours:
-        """As the revision before had them."""
-        return Hours(self.previous.facts, self.previous.stops)
+        return self.previous.hours
+
+    def as_known(self) -> Runs:
+        """What has been placed so far, and else what was planned."""
+        return Runs(self.schedule, self.begun)
+
+    def has(self, key: Key) -> bool:
+        return key[0] in self.jobs and key[1] in self.jobs[key[0]].step
 
     @cached_property
     def holds(self) -> dict[str, list[Hold]]:
@@ -152,30 +160,30 @@ class Floor:
         step = self.jobs[run.job].name_of(run.step)
         self.warnings.append(f"Job {run.job} cannot pause at {step}, so its run on {run.machine} is lost.")
 
-    def state(self, runs: list[Run], lost: list[EarlierRun], unplanned: dict[str, str]) -> State:
-        """The state with these runs, and these lost runs besides the earlier ones."""
-        ledger = self.ledger
-        return State(
-            ledger.facts,
-            self.clock,
-            runs,
-            [*self.earlier_runs, *lost],
-            self.stops,
-            list(ledger.pins.values()),
-            {key: time for key, time in self.not_before.items() if time > self.clock and key not in self.begun},
-            ledger.set_up,
-            unplanned,
-            ledger.revised_from,
-            ledger.heard,
+    def follow_master_data(self) -> None:
+        """Forgets the jobs and steps that are gone, and the old self of a job that was sent anew."""
+        network, anew = self.network.following(self.ledger.plant, self.jobs), self.ledger.sent_anew
+        if network is self.network:
+            return
+        self.plant, self.network = network.plant, network
+        self.schedule = self.previous.schedule.on(network).without(
+            marked(len(network.jobs), network.numbers(anew))[network.job]
         )
+        begun = {key: run for key, run in self.previous.begun.items() if self.has(key) and run.job not in anew}
+        self.planned = Runs(self.schedule, begun)
+        self.ledger.pins = {key: pin for key, pin in self.ledger.pins.items() if self.has(key)}
+        self.earlier_runs = [run for run in self.earlier_runs if self.has(run.key) and run.job not in anew]
+        self.not_before = {key: time for key, time in self.not_before.items() if self.has(key)}
 
-    def _forget_what_is_gone(self) -> None:
-        """Steps that a change of route has removed, and the old self of a job that was sent anew."""
-        jobs, anew = self.jobs, self.ledger.sent_anew
-
-        def exists(job: str, step: str) -> bool:
-            return job in jobs and step in jobs[job].step
-
-        self.planned = {key: run for key, run in self.planned.items() if exists(*key) and run.job not in anew}
-        self.ledger.pins = {key: pin for key, pin in self.ledger.pins.items() if exists(*key)}
-        self.earlier_runs = [run for run in self.earlier_runs if exists(*run.key) and run.job not in anew]
+    def so_far(self) -> tuple[Schedule, Bools]:
+        """Once the past is settled: the plan before with the runs that have begun, and which operations those are."""
+        network, before = self.network, self.previous.begun
+        changed = [run for key, run in self.begun.items() if before.get(key) is not run]
+        has_begun = self.schedule.has_begun(self.previous.clock)
+        has_begun[[network.op(key) for key in before.keys() - self.begun.keys() if self.has(key)]] = False
+        has_begun[[network.op(run.key) for run in changed]] = True
+        schedule = self.schedule.with_runs(changed) if changed else self.schedule
+        if (has_begun & (schedule.start == schedule.end)).any():
+            instants = ints(network.op(key) for key, run in self.begun.items() if run.start == run.end)
+            schedule = schedule.in_turn(instants, first=-limits.OPERATIONS)
+        return schedule, has_begun

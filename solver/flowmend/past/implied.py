@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from flowmend.model.facts import FOREVER
 from flowmend.model.job import Job, Key, Step
-from flowmend.model.state import IMPLIED, EarlierRun, Run, was_reported
+from flowmend.model.runs import IMPLIED, EarlierRun, Run, was_reported
 from flowmend.past.floor import Bookings, Floor
 
 

@@ -1,12 +1,12 @@
 """Puts the reported work in its places. It depends on the reports' dates alone, not on the order of their arrival."""
 
-from collections import ChainMap, defaultdict
+from collections import defaultdict
 from itertools import pairwise
 from operator import attrgetter
 
 from flowmend.model.facts import FOREVER, SKEW, Report
 from flowmend.model.job import Job, Key
-from flowmend.model.state import History
+from flowmend.model.runs import History
 from flowmend.past.conflicts import check_route_order, choose_machines
 from flowmend.past.downtime import Shown, sightings
 from flowmend.past.floor import Floor
@@ -62,7 +62,7 @@ def place_reported_runs(floor: Floor) -> bool:
     if any((run := placed.at(*each)) and run.machine != floor.machine_at(*each) for each in unnamed):
         return True
     guessed = {key for key, _ in unnamed} if floor.stops else set()
-    shown = Shown(ChainMap(floor.begun, floor.planned), floor.earlier_runs)
+    shown = Shown(floor.as_known(), floor.earlier_runs)
     return set(sightings(floor.facts, shown, guessed)) != set(sightings(floor.facts, floor.shown, guessed))
 
 

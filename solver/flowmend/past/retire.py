@@ -8,9 +8,9 @@ from operator import attrgetter
 from flowmend.model.facts import FOREVER, Asset, Booking, FormerCalendar, Notice, Overtime, Stop
 from flowmend.model.identity import by_identity
 from flowmend.model.job import Job
+from flowmend.model.runs import EarlierRun, Run, all_of, was_reported
 from flowmend.model.scale import DAY
 from flowmend.model.shifts import Window
-from flowmend.model.state import EarlierRun, Run, all_of, was_reported
 from flowmend.model.stops import StopLog
 from flowmend.past.downtime import sightings
 from flowmend.past.floor import Floor
@@ -22,8 +22,13 @@ def retire_finished(floor: Floor) -> None:
     cutoff = floor.clock - floor.plant.keep_finished
     if cutoff < 0:
         return
-    if over := [job for job in floor.jobs.values() if _is_long_over(floor, job, cutoff)]:
+    network, schedule = floor.network, floor.schedule
+    has_ended = schedule.is_placed[network.last_op] & (schedule.end[network.last_op] < cutoff)
+    has_ended[network.numbers(floor.facts.cancelled)] = True
+    candidates = (network.jobs[number] for number in network.as_given[has_ended[network.as_given]].tolist())
+    if over := [job for job in candidates if _is_long_over(floor, job, cutoff)]:
         _retire(floor, over)
+        floor.follow_master_data()
     sealed_until = min(cutoff, floor.clock - DAY)
     _seal_notices(floor, sealed_until)
     _forget_old_hours(floor, sealed_until)

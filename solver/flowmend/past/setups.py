@@ -1,6 +1,8 @@
 """Setups are never reported, so they are taken to go as planned once their machine is free."""
 
-from flowmend.model.state import EarlierRun, Run, SetUp, all_of
+from flowmend.model.arrays import NONE
+from flowmend.model.runs import EarlierRun, Run, all_of
+from flowmend.model.state import SetUp
 from flowmend.past.floor import Floor
 
 
@@ -26,20 +28,21 @@ def last_family(floor: Floor, machine: str, last: Run | EarlierRun | None) -> Se
 def follow_setups(floor: Floor) -> None:
     """Notes the setups that have begun. One that is over leaves its machine set up, whatever becomes of its job."""
     clock, previous = floor.clock, floor.previous
-    begun = [run for run in previous.runs if run.setup_start is not None and run.setup_start < clock]
-    waiting = [run for run in begun if run.key not in floor.begun and not run.evidence]
+    before, network, rows = previous.schedule, previous.network, floor.network.rows_in(previous.network)
+    is_waiting = (before.setup_lead > 0) & (before.setup_start < clock) & (before.evidence == 0)
+    waiting = [run for run in previous.by_key.among(is_waiting) if run.key not in floor.begun]
     if not waiting:
         return
-    last = last_runs(floor)
-    first_open: dict[str, Run] = {}
-    set_aside = {run[:4] for run in floor.earlier_runs}
-    for run in previous.runs:
-        if run.key not in floor.begun and run[:4] not in set_aside:
-            first_open.setdefault(run.machine, run)
+    last, is_open = last_runs(floor), before.is_placed.copy()
+    is_open[rows[floor.so_far()[1] & (rows != NONE)]] = False
+    set_aside = (was for run in floor.earlier_runs if (was := previous.by_key.get(run.key)) and was.onset == run.onset)
+    is_open[[network.op(run.key) for run in set_aside]] = False
+    firsts = before.firsts(is_open)
     for run in waiting:
         machine, since, rules = run.machine, run.setup_start or 0, floor.plant.setup_of(run.machine)
         state, family = last_family(floor, machine, last.get(machine)), previous.jobs[run.job].family
-        if first_open.get(machine) is not run or state is None or rules is None or state.start > since:
+        is_next = firsts[previous.plant.columns.numbers[machine]] == network.op(run.key)
+        if not is_next or state is None or rules is None or state.start > since:
             continue
         if state.start < since or state.start == state.end:
             state = SetUp(since, floor.lines[machine].advance(since, rules.between(state.family, family)), family)

@@ -7,7 +7,7 @@ from typing import Literal
 from flowmend.errors import refuse
 from flowmend.model.facts import ALWAYS, FOREVER, Report
 from flowmend.model.job import Job, Key, Step
-from flowmend.model.state import EarlierRun
+from flowmend.model.runs import EarlierRun
 from flowmend.past.floor import Floor
 
 Fate = Literal["partial", "stop", "rework"]

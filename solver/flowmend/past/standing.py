@@ -6,7 +6,7 @@ way is followed up to the clock.
 """
 
 from flowmend.model.job import Job
-from flowmend.model.state import EarlierRun, Run
+from flowmend.model.runs import EarlierRun, Run
 from flowmend.past.floor import Floor
 from flowmend.past.spells import Spell
 from flowmend.past.sweep import Sweep

@@ -6,8 +6,8 @@ from dataclasses import replace
 from itertools import count
 
 from flowmend.model.facts import FOREVER, SKEW, Booking
+from flowmend.model.runs import EarlierRun, Evidence, Run, all_of, was_reported
 from flowmend.model.scale import HORIZON
-from flowmend.model.state import EarlierRun, Evidence, Run, all_of, was_reported
 from flowmend.past.conflicts import refuse_conflict
 from flowmend.past.estimates import expected_end, overdue_end, work_left, working_hours
 from flowmend.past.floor import Floor

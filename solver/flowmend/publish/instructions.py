@@ -2,26 +2,44 @@
 
 from collections.abc import Callable
 from operator import itemgetter
-from typing import Any
 
-from flowmend.model.job import Key
-from flowmend.model.state import Run, State
+import numpy as np
+
+from flowmend.documents import Document as Json
+from flowmend.model.arrays import NONE, Bools, marked
+from flowmend.model.runs import Run
+from flowmend.model.state import State
 from flowmend.past import Floor
+from flowmend.publish.lists import named
+from flowmend.publish.published import Spans
 
-Json = dict[str, Any]
 
-
-def instructions(floor: Floor, state: State, previous: State, shown: Callable[[Run], Json]) -> list[Json]:
+def instructions(floor: Floor, state: State, previous: State, spans: Spans) -> list[Json]:
     """Material that must change factory comes first, then the most urgent."""
-    now = _firsts(state, lambda run: not run.has_begun(state.clock))
-    was = _firsts(previous, lambda run: floor.begun.get(run[:2]) is not run and _was_waiting(floor, state, run))
+    now, before = state.schedule, previous.schedule
+    if state.network is previous.network and not now.differs(before).any():
+        return []
+
+    def shown(run: Run) -> Json:
+        """A retraction may have taken away the machine of a run from the revision before."""
+        return spans(named(state if run.machine in state.plant.machines else previous, run), run.start, run.end)
+
+    rows, numbers = np.append(state.network.rows_in(previous.network), NONE), previous.plant.columns.numbers
+    firsts = now.firsts(~state.has_begun)
+    was = np.append(before.firsts(_still_to_begin(floor, state, previous)), NONE)[
+        [numbers.get(name, NONE) for name in state.plant.machines]
+    ]
     stopped = {run.machine: run for run in _taken_off(floor, state, previous)}
+    differs = (rows[firsts] != was) | ((firsts != NONE) & (was == NONE))
     found = []
-    for name in state.plant.machines:
+    for name, op, old, is_other in zip(
+        state.plant.machines, firsts.tolist(), was.tolist(), differs.tolist(), strict=True
+    ):
         if name in stopped:
-            found.append(_stop(state, stopped[name], now.get(name), shown))
-        elif _key(now.get(name)) != _key(was.get(name)):
-            found.append(_next(floor, state, name, now.get(name), was.get(name), shown))
+            found.append(_stop(state, stopped[name], None if op == NONE else now.run(op), shown))
+        elif is_other:
+            runs = None if op == NONE else now.run(op), None if old == NONE else before.run(old)
+            found.append(_next(floor, state, name, *runs, shown))
     ordered = (*sorted(_transfers(floor, state, previous, shown), key=itemgetter(0)), *sorted(found, key=itemgetter(0)))
     return [{**instruction, "by": floor.scale.number(by)} for by, instruction in ordered]
 
@@ -31,19 +49,31 @@ def _taken_off(floor: Floor, state: State, previous: State) -> list[Run]:
     ours = (
         run for run in state.earlier_runs if run.decided is not None or run.fate == "rework" or run.job in floor.holds
     )
-    runs = (was for run in ours if (was := previous.by_key.get(run.key)) and was[2:4] == run[2:4])
+    runs = (was for run in ours if (was := previous.by_key.get(run.key)) and was.onset == run.onset)
     return [run for run in runs if run.end > state.clock]
+
+
+def _still_to_begin(floor: Floor, state: State, previous: State) -> Bools:
+    """Of the operations of the revision before: those that are waiting as they were planned, or have been dropped."""
+    network, had_begun = previous.network, previous.schedule.has_begun(floor.ledger.assumed_until)
+    has_place, has_begun = np.zeros((2, network.size + 1), bool)
+    rows = state.network.rows_in(network)
+    has_place[rows], has_begun[rows] = state.schedule.is_placed, state.has_begun
+    is_retired = marked(len(network.jobs), network.numbers(floor.retired))[network.job]
+    taken_off = (was for run in state.earlier_runs if (was := previous.by_key.get(run.key)) and was.onset == run.onset)
+    is_taken_off = had_begun & marked(network.size, (network.op(run.key) for run in taken_off))
+    return np.where(has_place[:-1], ~has_begun[:-1] & ~is_taken_off, ~had_begun & ~is_retired)
 
 
 def _stop(state: State, run: Run, following: Run | None, shown: Callable[[Run], Json]) -> tuple[int, Json]:
     now, label = state.by_key.get(run.key), _label(state, run)
     is_next, anew = following is not None and following.key == run.key, None
-    if any(other.fate == "rework" and other[:4] == run[:4] for other in state.earlier_runs):
+    if any(other.fate == "rework" and other.onset == run.onset for other in state.earlier_runs):
         why = "it goes to rework"
         if now and is_next and _is_ready(state, now):
             anew = why
     elif now is None or any(hold.until > state.clock for hold in state.facts.about(run.job).held()):
-        why = "it is held" if run.job not in state.facts.cancelled else "it is cancelled"
+        why = f"it is {_standing(state, run.job)}"
     else:
         why = f"it starts over on {now.machine}" if now.machine != run.machine else "it starts over"
         anew = "the work so far is lost" if is_next else None
@@ -62,26 +92,6 @@ def _is_ready(state: State, run: Run) -> bool:
     return not any(other and state.clock < other.end <= run.start for other in others)
 
 
-def _firsts(state: State, is_waiting: Callable[[Run], bool]) -> dict[str, Run]:
-    return {name: run for name, runs in state.by_machine.items() if (run := next(filter(is_waiting, runs), None))}
-
-
-def _key(run: Run | None) -> Key | None:
-    return run.key if run else None
-
-
-def _was_waiting(floor: Floor, state: State, run: Run) -> bool:
-    """Whether the operation, as planned before, is still to begin: it is waiting, or it has been dropped."""
-    now = state.by_key.get(run[:2])
-    if now is None:
-        return not run.has_begun(floor.ledger.assumed_until) and run.job not in floor.retired
-    return not now.has_begun(state.clock) and not _was_taken_off(floor, state, run)
-
-
-def _was_taken_off(floor: Floor, state: State, run: Run) -> bool:
-    return run.has_begun(floor.ledger.assumed_until) and any(other[:4] == run[:4] for other in state.earlier_runs)
-
-
 def _label(state: State, run: Run) -> str:
     """The job, with the step where the job alone would not say which."""
     job = state.jobs.get(run.job)
@@ -94,13 +104,14 @@ def _next(
 ) -> tuple[int, Json]:
     # Somebody must know before the machine is set up for either operation.
     begins = [run.start if run.setup_start is None else run.setup_start for run in (now, was) if run]
-    free = max((run.end for run in state.by_machine.get(machine, ()) if run.has_begun(state.clock)), default=0)
+    is_there = state.has_begun & (state.schedule.machine == state.plant.columns.numbers[machine])
+    free = int(state.schedule.end.max(initial=0, where=is_there))
     by = max(min(begins), floor.lines[machine].up(max(state.clock, free)))
     if now is None:
         assert was is not None
         text = f"do not run {_label(state, was)}{_whither(state, was)}; nothing else is planned here"
     else:
-        moved = next((run for run in state.earlier_runs if run[:2] == now[:2] and run.decided == state.clock), None)
+        moved = next((run for run in state.earlier_runs if run.key == now.key and run.decided == state.clock), None)
         source = f" (take it off {moved.machine})" if moved and moved.machine != machine else ""
         text = f"run {_label(state, now)} next{source}" + (f", not {_label(state, was)}" if was else "")
     entry = {"machine": machine, "kind": "next", "next": now and shown(now), "replaces": was and shown(was)}
@@ -108,23 +119,31 @@ def _next(
 
 
 def _whither(state: State, was: Run) -> str:
-    now = state.by_key.get(was[:2])
-    if now:
+    if now := state.by_key.get(was.key):
         return f", which goes to {now.machine}"
-    return ", which is held" if was.job in state.unplanned else ", which is dropped"
+    is_open = was.job in state.held or was.job in state.unplanned
+    return f", which is {_standing(state, was.job) if is_open else 'dropped'}"
+
+
+def _standing(state: State, job: str) -> str:
+    """Of a job that does not go on for now."""
+    return "cancelled" if job in state.facts.cancelled else "unplanned" if job in state.unplanned else "held"
 
 
 def _transfers(floor: Floor, state: State, previous: State, shown: Callable[[Run], Json]) -> list[tuple[int, Json]]:
-    factory_of, found = state.plant.factory_of, []
-    for job in state.jobs.values() if len(state.plant.factories) > 1 else ():
-        now, was = state.by_key.get(job.steps[0].key), previous.by_key.get(job.steps[0].key)
-        if now and was and not now.has_begun(state.clock):
-            old, new = previous.plant.factory_of[was.machine], factory_of[now.machine]
-            if old != new:
-                starts = f"it starts on {now.machine} at {floor.say(now.start)}"
-                text = f"Send the material of {job.id} from {old} to {new}: {starts}"
-                entry = {"machine": now.machine, "kind": "transfer", "next": shown(now), "replaces": shown(was)}
-                found.append(
-                    (max(state.clock, min(now.start, was.start)), {**entry, "from_factory": old, "text": text})
-                )
+    if len(state.plant.factories) == 1:
+        return []
+    firsts, schedule, found = state.network.first_op[:-1], state.schedule, []
+    is_moved = schedule.machine[firsts] != previous.schedule.on(state.network).machine[firsts]
+    is_moved |= state.plant is not previous.plant  # a machine may itself have moved
+    for op in firsts[is_moved & schedule.is_placed[firsts] & ~state.has_begun[firsts]].tolist():
+        now = schedule.run(op)
+        if (was := previous.by_key.get(now.key)) is None:
+            continue
+        old, new = previous.plant.factory_of[was.machine], state.plant.factory_of[now.machine]
+        if old != new:
+            starts = f"it starts on {now.machine} at {floor.say(now.start)}"
+            text = f"Send the material of {now.job} from {old} to {new}: {starts}"
+            entry = {"machine": now.machine, "kind": "transfer", "next": shown(now), "replaces": shown(was)}
+            found.append((max(state.clock, min(now.start, was.start)), {**entry, "from_factory": old, "text": text}))
     return found

@@ -1,68 +1,234 @@
-"""Says why an operation differs from the revision before, in words that an operator can act on."""
+"""Says why an operation differs from the revision before, in words that an operator can act on.
 
-from bisect import bisect_right
-from collections import defaultdict
-from itertools import accumulate
-from operator import attrgetter
+A reason is kept as a wording with blanks, which many moves share. `{machine}` and `{old}` are the machines after and
+before the move, and `{start}` is the new start. `{other}` is another operation's job, and `{there}` its machine.
+`{then}` is a time, and `{gain}` a length of time.
+"""
 
-from flowmend.model.job import Step
-from flowmend.model.state import EarlierRun, Run, State
-from flowmend.past import Floor
-from flowmend.past.setups import last_family
+from typing import NamedTuple
 
-_END = attrgetter("end")
+import numpy as np
+
+from flowmend.model.arrays import NONE, Ints, grouped, marked
+from flowmend.model.place import arrival, earliest
+from flowmend.model.runs import Run
+from flowmend.model.schedule import Cause
+from flowmend.model.state import State
+from flowmend.partition.layout import Timed
+from flowmend.partition.remaining import Remaining
+
+
+class Why(NamedTuple):
+    wording: str
+    other: int = NONE
+    then: int = 0
+    """How long before the operation's start `{then}` is, or else the `{gain}`."""
+
+
+def literal(text: str) -> str:
+    """Users' names may hold braces."""
+    return text.replace("{", "{{").replace("}", "}}")
+
+
+class _Wait(NamedTuple):
+    """All that the reason depends on, for an operation that has only been given another start."""
+
+    cause: int
+    is_later: int = True
+    is_pushed: int = True
+    """Whether its cause lasts beyond its former start."""
+    is_linked_to_its_job: int = False
+    has_run_ahead: int = False
+    """Whether the machine has work before it that ends at the clock or later."""
+    has_changeover: int = False
+    is_closed: int = False
+    """Whether its start is put off further by downtime."""
+    can_pause: int = True
+
+    def wording(self, resource: str = "", closed: str = "{machine}") -> str:
+        fault = "is down or off shift" if self.can_pause else "has no stretch long enough"
+        closed = f"{closed} {fault} until {{start}}" if self.is_closed else ""
+        if self.is_later:
+            return "; ".join(filter(None, (self._waits(resource) if self.is_pushed or not closed else "", closed)))
+        if self.cause in (Cause.CLOCK, Cause.MACHINE):
+            return "moves up: {machine} can take it at {start}" + ", after job {other}" * self.has_run_ahead
+        return f"moves up, and now {self._waits(resource)}" + (f"; {closed}" if closed else "")
+
+    def _waits(self, resource: str) -> str:
+        match self.cause:
+            case Cause.MACHINE if self.has_run_ahead:
+                return (
+                    "waits for job {other} to leave {machine} at {then}"
+                    + ", then for the changeover" * self.has_changeover
+                )
+            case Cause.MACHINE:
+                return "waits for the changeover on {machine}"
+            case Cause.LINK if self.is_linked_to_its_job:
+                return "waits for the job to come from {there} at {then}"
+            case Cause.LINK:
+                return "waits for job {other} to end at {then}"
+            case Cause.UNIT:
+                return f"waits for job {{other}} to free {resource} at {{then}}"
+            case Cause.RELEASE:
+                return "the job is released at {then}"
+            case Cause.HOLD:
+                return "the job is held until {then}"
+            case Cause.EXPECTED:
+                return "the floor expects it to start at {then}"
+        return "had not begun by {then}"
 
 
 class Reasons:
-    """Looks for the nearest cause: a report, a pin, a stop, the job's operation before, the machine's."""
+    """Gives the nearest cause: a report, a pin, a stop, or what the operation waits for longest."""
 
-    def __init__(self, floor: Floor, state: State, previous: State) -> None:
-        self._floor, self._state, self._previous, self._say = floor, state, previous, floor.say
-        self._jobs, self._runs = state.jobs, state.by_key
+    def __init__(self, rest: Remaining, timed: Timed, state: State, previous: State) -> None:
+        self._rest, self._floor, self._state, self._previous, self._say = (
+            rest,
+            rest.floor,
+            state,
+            previous,
+            rest.floor.say,
+        )
+        self._now, self._was, self._awaited = state.schedule, previous.schedule.on(state.network), timed.awaited
         self._inferred = "follows from a report on other work"
-        if not floor.ledger.reported:
-            self._inferred = f"follows from what is now known of the time up to {floor.say(floor.clock)}"
-        self._old_pins = set(previous.pins)
-        known = {run[:4] for run in previous.earlier_runs}
-        self._set_aside = {run.key: run for run in state.earlier_runs if run[:4] not in known and run.is_real}
-        self._marked = {job for job, _ in (*floor.ledger.pins, *floor.restarted, *self._set_aside)}
-        self._stopped = {asset.id for asset in floor.new_downtime if asset.kind == "machine"}
-        self._has_other_waits = bool(floor.not_before or floor.holds or floor.plant.resources)
-        self._on: dict[str, list[Run]] = defaultdict(list)
-        self._ahead: dict[int, Run | EarlierRun] = {}
-        """By the `id` of a run."""
-        for machine, sequence in state.by_machine.items():
-            self._on[machine] = on_machine = sequence
-            if (ends := list(map(_END, sequence))) != sorted(ends):  # an implied run of no length lies within another
-                within = (end < latest for end, latest in zip(ends, accumulate(ends, max), strict=True))
-                self._on[machine] = on_machine = [
-                    run for run, hidden in zip(sequence, within, strict=True) if not hidden
-                ]
-            self._ahead.update(zip(map(id, on_machine[1:]), on_machine, strict=False))
-        for aside in filter(attrgetter("is_real"), state.earlier_runs):
-            for run in [run for run in self._on[aside.machine] if run.start >= aside.end][:1]:
-                if (ahead := self._ahead.get(id(run))) is None or ahead.end < aside.end:
-                    self._ahead[id(run)] = aside
-        self._users: dict[str, list[Run]] = defaultdict(list)
-        for run in sorted(state.runs, key=attrgetter("end", "start")) if floor.plant.resources else ():
-            for name in floor.plant.needs_on(run.machine, floor.step_of(run).needs):
-                self._users[name].append(run)
+        if not rest.ledger.reported:
+            self._inferred = f"follows from what is now known of the time up to {self._say(state.clock)}"
+        known = {run.onset for run in previous.earlier_runs}
+        self._set_aside = {run.key: run for run in state.earlier_runs if run.onset not in known and run.is_real}
+        self._on_machine: dict[int, Ints] = {}
 
-    def why(self, was: Run, run: Run) -> str:
-        if run.evidence and (reason := self._report(was, run)):
-            return reason
-        if run.job in self._marked and (reason := self._pin_or_new_run(was, run)):
-            return reason
+    def of(self, ops: Ints) -> tuple[list[str], Ints, Ints, Ints]:
+        """The wordings, and for each of these operations the place of its own, its `other` and its `then`."""
+        rest, now, was, network = self._rest, self._now, self._was, self._state.network
+        waits, other, then = self._waits(ops)
+        named = (
+            network.op(key)
+            for key in (*rest.ledger.pins, *self._floor.restarted, *self._set_aside)
+            if self._floor.has(key)
+        )
+        is_plain = (now.machine == was.machine) & (now.start != was.start) & ~self._state.has_begun
+        is_plain = (is_plain & ~marked(network.size, named) & ~(rest.under_a_new_stop & (now.start > was.start)))[ops]
+        is_plain &= (waits[0] != Cause.CHOICE) & ~(
+            network.needs_any(ops, now.machine[ops]) & ((waits[0] == Cause.UNIT) | (waits[-2] > 0))
+        )
+        wordings: dict[str, int] = {}
+        reason, plain = np.zeros(len(ops), np.int64), np.flatnonzero(is_plain)
+        for _, rows in grouped(
+            (waits[:, plain] << np.array([[8], *([bit] for bit in range(len(waits) - 1))])).sum(axis=0)
+        ):
+            reason[plain[rows]] = wordings.setdefault(
+                _Wait(*waits[:, plain[rows[0]]].tolist()).wording(), len(wordings)
+            )
+        for row in np.flatnonzero(~is_plain).tolist():
+            why = self._why(ops.item(row), _Wait(*waits[:, row].tolist()), other.item(row), then.item(row))
+            reason[row], other[row], then[row] = wordings.setdefault(why.wording, len(wordings)), *why[1:]
+        return list(wordings), reason, np.where(other == NONE, ops, other), then
+
+    def _waits(self, ops: Ints) -> tuple[Ints, Ints, Ints]:
+        """The fields of each operation's `_Wait` as rows, its `other` and its `then`."""
+        rest, now, clock = self._rest, self._now, self._state.clock
+        cause, start, other = now.cause[ops], now.start[ops], self._awaited[ops]
+        ready, left = start - now.wait[ops], now.end[other]
+        for row in np.flatnonzero((other == NONE) & np.isin(cause, (Cause.MACHINE, Cause.CLOCK))).tolist():
+            last = rest.openings[now.machine[ops[row]]].last
+            if last and last.end >= clock + (start[row] < self._was.start[ops[row]]) and cause[row] == Cause.MACHINE:
+                other[row], left[row] = rest.network.op(last.key), last.end
+        has_run_ahead = (cause == Cause.MACHINE) & (other != NONE)
+        is_over = (
+            (ready <= clock) & ((cause == Cause.EXPECTED) | (start < self._was.start[ops])) & (cause != Cause.CHOICE)
+        )
+        wait = {
+            "cause": np.where(is_over, Cause.CLOCK.value, cause),
+            "is_later": start > self._was.start[ops],
+            "is_pushed": ready > self._was.start[ops],
+            "is_linked_to_its_job": rest.lag[ops] >= 0,
+            "has_run_ahead": has_run_ahead & ~is_over,
+            "has_changeover": has_run_ahead & (ready > left),
+            "is_closed": ready < start,
+            "can_pause": rest.network.resumable[ops],
+        }
+        return (
+            np.array([wait[name] for name in _Wait._fields], np.int64),
+            other,
+            start - np.where(has_run_ahead, left, ready),
+        )
+
+    def _why(self, op: int, wait: _Wait, other: int, then: int) -> Why:
+        run = self._now.run(op)
+        was = self._previous.by_key[run.key]
+        if text := (run.evidence and self._report(was, run)) or self._pin_or_new_run(was, run):
+            return Why(literal(text))
         if run.machine != was.machine:
-            return self._stop(was) or self._other_machine(was, run)
+            return Why(literal(text)) if (text := self._stop(was)) else self._other_machine(op, was, run)
         if run.start == was.start:
-            return self._other_end(was, run)
-        return self._later(was, run) if run.start > was.start else self._earlier(run)
+            return Why(literal(self._other_end(was, run)))
+        if run.start > was.start and (text := self._stop(was)):
+            return Why(literal(text))
+        if self._state.has_begun[op]:
+            return self._slipped(op, was, run)
+        if wait.cause == Cause.CHOICE:
+            return Why(literal(self._choice(op, was, run)))
+        needs = self._rest.needs(op, self._now.machine.item(op))
+        held = self._rest.needs(other, self._now.machine.item(other)) if wait.cause == Cause.UNIT else ()
+        resource = next((name for name in needs if name in held), "")
+        return Why(wait.wording(literal(resource), literal(self._closed(run, run.start))), other, then)
+
+    def _slipped(self, op: int, was: Run, run: Run) -> Why:
+        """Of work that is assumed to have begun, later than it was planned to."""
+        now, network, ahead, own = (
+            self._now,
+            self._state.network,
+            self._now.ahead.item(op),
+            self._floor.lines[run.machine],
+        )
+        ready, awaited = map(int, arrival(network, now.end, op))
+        between = (each for each in self._state.earlier_runs if each.machine == run.machine and each.end <= run.start)
+        if ahead != NONE and all(each.end <= now.end[ahead] for each in between):
+            setup = 0 if run.setup_start is None else own.working(run.setup_start, run.start)
+            set_up = earliest(own, own, free := now.end.item(ahead), setup, ready, 0, True)[0]
+            if max(ready, was.start + 1) <= set_up <= run.start:
+                return Why(
+                    _Wait(Cause.MACHINE, has_run_ahead=True, has_changeover=setup > 0).wording(),
+                    ahead,
+                    run.start - free,
+                )
+        if awaited != NONE and was.start < ready <= run.start:
+            return Why(
+                _Wait(Cause.LINK, is_linked_to_its_job=network.lag.item(op) >= 0).wording(), awaited, run.start - ready
+            )
+        return Why(literal(self._inferred))
+
+    def _choice(self, op: int, was: Run, run: Run) -> str:
+        """Of an operation that could start earlier than it does."""
+        rest, machine, step = self._rest, self._now.machine.item(op), self._floor.step_of(run)
+        is_first = self._now.ahead[op] == NONE and rest.openings[machine].last is None
+        if op in rest.pinned:
+            choice = f"is pinned at {self._say(run.start)}"
+        elif (
+            run.start > was.start
+            and rest.choices.line(op, machine).occupy(was.start, run.work, step.resumable)[0] == run.start
+        ):
+            fault = "is down or off shift" if step.resumable else "has no stretch long enough"
+            return f"{self._closed(run, run.start)} {fault} until {self._say(run.start)}"
+        elif is_first and rest.machines.idle_power[machine] and (self._floor.facts.weights or {}).get("energy"):
+            choice = f"starts later than it could, so that {run.machine} stands idle for less time"
+        elif needs := rest.needs(op, machine):
+            choice = f"waits its turn for {needs[0]}"
+        else:
+            choice = "keeps close to the start that was planned for it"
+        return choice if run.start > was.start else f"moves up, but {choice}"
+
+    def _closed(self, run: Run, opens: int) -> str:
+        """The machine or the resource whose downtime ends at this time."""
+        hours = self._floor.hours
+        assets = hours.assets(run.machine, self._floor.step_of(run).needs)
+        lines = ((each.id, (hours.lines if each.kind == "machine" else hours.of_resources)[each.id]) for each in assets)
+        return next((name for name, line in lines if line.windows(opens - 1, opens)), run.machine)
 
     def _pin_or_new_run(self, was: Run, run: Run) -> str | None:
         floor, key = self._floor, run.key
         pin = floor.ledger.pins.get(key)
-        if pin and pin not in self._old_pins and (pin.start is not None or run.machine != was.machine):
+        if pin and pin not in self._previous.pins and (pin.start is not None or run.machine != was.machine):
             return f"pinned to {run.machine}" + ("" if pin.start is None else f" at {self._say(run.start)}")
         if key in floor.restarted:
             return f"cannot pause, so it starts over: {self._stop(was) or 'its run was interrupted'}"
@@ -81,8 +247,8 @@ class Reasons:
         if evidence.overdue:
             return f"is overdue and not reported as ended, so it is now expected to end at {say(run.end)}"
         if run.key not in floor.ledger.reported:
-            is_running = run.end > floor.clock and run[2:4] == was[2:4]
-            return None if is_running or (run[2:4] == was[2:4] and run.work == was.work) else self._inferred
+            is_running = run.end > floor.clock and run.onset == was.onset
+            return None if is_running or (run.onset == was.onset and run.work == was.work) else self._inferred
         where, told = f" on {run.machine}" * evidence.machine, floor.facts.reports[run.key][-1]
         if evidence.end:
             return f"as reported, it ran{where}{f' from {say(run.start)}' * evidence.start} until {say(run.end)}"
@@ -101,7 +267,7 @@ class Reasons:
     def _stop(self, was: Run) -> str | None:
         """Names the new stop that covers the operation's old place."""
         floor = self._floor
-        if not (was.machine in self._stopped or self._users) or was.machine not in floor.plant.machines:
+        if not floor.new_downtime or was.machine not in floor.plant.machines:
             return None
         for asset in floor.hours.assets(was.machine, floor.step_of(was).needs):
             for start, end in floor.new_downtime.get(asset, ()):
@@ -111,40 +277,43 @@ class Reasons:
                     return f"{asset.id} {'is' if until > floor.clock else 'was'} down{begins} until {self._say(until)}"
         return None
 
-    def _other_machine(self, was: Run, run: Run) -> str:
-        floor, step = self._floor, self._jobs[run.job].step[run.step]
+    def _other_machine(self, op: int, was: Run, run: Run) -> Why:
+        floor, step, now = self._floor, self._floor.step_of(run), self._now
         if was.machine not in step.able:
-            is_inactive = was.machine in floor.plant.inactive
-            return f"{was.machine} is no longer active" if is_inactive else f"it can no longer run on {was.machine}"
+            return Why(
+                "{old} is no longer active" if was.machine in floor.plant.inactive else "it can no longer run on {old}"
+            )
         old, new = floor.plant.machines[was.machine], floor.plant.machines[run.machine]
         if old.factory != new.factory:
-            return self._other_factory(run, old.factory, new.factory)
+            return self._other_factory(run, literal(old.factory), literal(new.factory))
         if (factor := floor.facts.factor(old.id)) > 1:
-            return f"{old.id} is slowed and takes {factor:g} times as long"
+            return Why(f"{{old}} is slowed and takes {factor:g} times as long")
+        if (number := self._was.machine.item(op)) not in self._rest.choices.of(op):
+            return Why("fits no shift on {old}")
         if run.end < was.end:
-            return f"ends {floor.scale.say_duration(was.end - run.end)} sooner on {new.id} than was planned on {old.id}"
-        others, before = self._on[old.id], self._before(run, step)
-        there = max(was.start, before.end if before else 0)
-        index = bisect_right(others, there, key=_END)  # what ends before the job comes is no obstacle
-        if index < len(others) and (other := others[index]).start < was.end and other.end > was.start:
-            return f"{old.id} is needed for job {other.job} until {self._say(other.end)}"
+            return Why("ends {gain} sooner on {machine} than was planned on {old}", then=was.end - run.end)
+        if number not in self._on_machine:
+            self._on_machine[number] = now.order[now.machine[now.order] == number]
+        others, there = self._on_machine[number], max(was.start, now.end.item(op - 1) if step.index else 0)
+        for other in others[now.end[others] > there][:1].tolist():  # what ends before the job comes is no obstacle
+            if now.start[other] < was.end:
+                return Why("{old} is needed for job {other} until {then}", other, run.start - now.end.item(other))
         work = step.times[old.id] * (1 - self._state.done.get(run.key, 0)) * factor
         if run.work * new.power < work * old.power:
-            return f"takes less energy on {new.id}"
+            return Why("takes less energy on {machine}")
         if run.work < work:
-            return f"runs faster on {new.id}"
+            return Why("runs faster on {machine}")
         if was.setup_start is not None and run.setup_start is None:
-            return f"needs no changeover on {new.id}"
-        return f"fits in on {new.id} at {self._say(run.start)}, which frees {old.id}"
+            return Why("needs no changeover on {machine}")
+        return Why("fits in on {machine} at {start}, which frees {old}")
 
-    def _other_factory(self, run: Run, old: str, new: str) -> str:
-        floor = self._floor
-        if self._jobs[run.job].steps[0].key in floor.begun:
-            return f"the job was reported in {new}, so the rest of it runs there"
-        end = self._state.job_ends[run.job]
-        gain = self._previous.job_ends.get(run.job, end) - end
-        purpose = f"ends {floor.scale.say_duration(gain)} sooner" if gain > 0 else f"frees machines in {old}"
-        return f"the whole job moves from {old} to {new}, which {purpose}; send its material there"
+    def _other_factory(self, run: Run, old: str, new: str) -> Why:
+        if self._state.jobs[run.job].steps[0].key in self._floor.begun:
+            return Why(f"the job was reported in {new}, so the rest of it runs there")
+        end, ended = self._state.end_of(run.job), self._previous.end_of(run.job)
+        gain = 0 if end is None or ended is None else max(0, ended - end)
+        purpose = "ends {gain} sooner" if gain else f"frees machines in {old}"
+        return Why(f"the whole job moves from {old} to {new}, which {purpose}; send its material there", then=gain)
 
     def _other_end(self, was: Run, run: Run) -> str:
         floor = self._floor
@@ -162,122 +331,3 @@ class Reasons:
             )
             return f"{run.machine} works longer hours" if has_more_hours else "can go on earlier than expected"
         return f"pauses, then resumes: {self._stop(was) or f'{run.machine} is down or off shift for longer'}"
-
-    def _later(self, was: Run, run: Run) -> str:
-        if stop := self._stop(was):
-            return stop
-        ready, reason = self._last_wait(run)
-        # One that cannot pause may also be put off by a stop that it would have run into.
-        closed = ready < run.start and self._closed(run, max(ready, was.start))
-        if ready > was.start:
-            return f"{reason}; {closed}" if closed else reason
-        if closed:
-            return closed
-        if run.start < self._floor.clock:
-            return self._inferred
-        if run.setup_start is not None and run.setup_start <= ready:
-            return f"waits for the changeover on {run.machine}"
-        return self._own_choice(run)
-
-    def _earlier(self, run: Run) -> str:
-        """Names what it still waits for, since that is what fixes its time."""
-        ready, reason = self._last_wait(run)
-        if ready < run.start and self._first_start(run, ready) < run.start:
-            return f"moves up, but {self._own_choice(run)}"
-        ahead = self._ahead.get(id(run))
-        if ready > self._floor.clock and ready > self._machine_free(run, ahead):
-            closed = ready < run.start and self._closed(run, ready)
-            return f"moves up, and now {reason}" + (f"; {closed}" if closed else "")
-        after = f", after job {ahead.job}" if ahead and ahead.end > self._floor.clock else ""
-        return f"moves up: {run.machine} can take it at {self._say(run.start)}{after}"
-
-    def _own_choice(self, run: Run) -> str:
-        floor = self._floor
-        if run.key in floor.ledger.pins and floor.ledger.pins[run.key].start is not None:
-            return f"is pinned at {self._say(run.start)}"
-        for name in floor.plant.needs_on(run.machine, floor.step_of(run).needs):
-            return f"waits its turn for {name}"
-        saves_power = floor.plant.machines[run.machine].idle_power and (floor.facts.weights or {}).get("energy")
-        if saves_power and id(run) not in self._ahead:
-            return f"starts later than it could, so that {run.machine} stands idle for less time"
-        return "keeps close to the start that was planned for it"
-
-    def _first_start(self, run: Run, since: int) -> int:
-        step = self._floor.step_of(run)
-        return min(run.start, self._floor.hours.line(run.machine, step.needs).start(since, run.work, step.resumable))
-
-    def _before(self, run: Run, step: Step) -> Run | None:
-        return self._runs[self._jobs[run.job].steps[step.index - 1].key] if step.index else None
-
-    def _machine_free(self, run: Run, ahead: Run | EarlierRun | None) -> int:
-        """When the machine can be set up for the operation."""
-        floor = self._floor
-        rules = floor.plant.setup_of(run.machine) if run.setup_start is not None else None
-        state = last_family(floor, run.machine, ahead) if rules else None
-        if rules is None or state is None or run.setup_start is None:
-            return min(run.start, ahead.end) if ahead else 0
-        family = floor.jobs[run.job].family
-        if state.start == run.setup_start < state.end:
-            return state.end
-        since = max(state.end, min(run.setup_start, floor.clock))
-        return min(run.start, floor.lines[run.machine].advance(since, rules.between(state.family, family)))
-
-    def _last_wait(self, run: Run) -> tuple[int, str]:
-        """What the operation waits for longest, and until when. Of equals, the first of these."""
-        floor, job, say, ahead = self._floor, self._jobs[run.job], self._say, self._ahead.get(id(run))
-        step, free, before, arrival = job.step[run.step], self._machine_free(run, ahead), None, 0
-        if step.index:
-            earlier = job.steps[step.index - 1]
-            before = self._runs[earlier.key]
-            arrival = min(run.start, before.end + earlier.transport)
-        clock = floor.clock if floor.clock <= run.start else 0
-        ready = max(free, arrival, clock)
-        if not before or self._has_other_waits:
-            other = self._other_wait(run, step, before is None)
-            if other and other[0] >= ready:
-                return other
-        if ready == free and ahead and (ahead.end >= clock or free == ahead.end):
-            then = ", then for the changeover" if free > ahead.end else ""
-            return ready, f"waits for job {ahead.job} to leave {run.machine} at {say(ahead.end)}{then}"
-        if ready == free and run.setup_start is not None:
-            return ready, f"waits for the changeover on {run.machine}"
-        if before and ready == arrival:
-            return ready, f"waits for the job to come from {before.machine} at {say(arrival)}"
-        return ready, f"had not begun by {say(ready)}"
-
-    def _other_wait(self, run: Run, step: Step, is_first: bool) -> tuple[int, str] | None:
-        floor, job, say, waits = self._floor, self._jobs[run.job], self._say, []
-        if time := floor.not_before.get(step.key):
-            waits.append(
-                (
-                    time,
-                    f"the floor expects it to start at {say(time)}"
-                    if time > floor.clock
-                    else f"had not begun by {say(time)}",
-                )
-            )
-        if holds := floor.holds.get(job.id):
-            waits += [
-                (hold.until, f"the job is held until {say(hold.until)}") for hold in holds if hold.until <= run.start
-            ]
-        if is_first and job.release > 0:
-            waits.append((job.release, f"the job is released at {say(job.release)}"))
-        for name in job.data.after if is_first else ():
-            if end := self._state.job_ends.get(name):
-                waits.append((end, f"waits for job {name} to end at {say(end)}"))
-        for name in floor.plant.needs_on(run.machine, step.needs) if self._users else ():
-            users = self._users[name]
-            place = bisect_right(users, run.start, key=_END)
-            if place and (last := users[place - 1]).job != run.job and last.machine != run.machine:
-                busy = sum(other.start < last.end and other is not run for other in users[place:])
-                if busy + sum(other.end == last.end for other in users[:place]) >= floor.plant.resources[name].count:
-                    waits.append((last.end, f"waits for job {last.job} to free {name} at {say(last.end)}"))
-        return max((wait for wait in waits if wait[0] <= run.start), key=lambda wait: wait[0], default=None)
-
-    def _closed(self, run: Run, since: int) -> str | None:
-        """Names the downtime that keeps the operation from starting at a time."""
-        floor, step, opens = self._floor, self._floor.step_of(run), self._first_start(run, since)
-        assets = floor.hours.assets(run.machine, step.needs) if opens > since else ()
-        name = next((each.id for each in assets if floor.hours.of([each]).windows(opens - 1, opens)), None)
-        fault = "is down or off shift" if step.resumable else "has no stretch long enough"
-        return name and f"{name} {fault} until {self._say(opens)}"

@@ -1,28 +1,25 @@
-"""Builds the reply for a revision."""
+"""Puts a revision into the form in which it is kept. What has not changed is shared with the revision before."""
 
-from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
-from operator import itemgetter
-from typing import Any, cast, get_args
+from typing import cast, get_args
 
-from flowmend.model.facts import FOREVER, Asset
-from flowmend.model.job import Key
-from flowmend.model.objective import delays, weights_of
-from flowmend.model.scale import DAY, TICKS, Scale
-from flowmend.model.shifts import Rota
-from flowmend.model.state import EarlierRun, Pin, Run, State
-from flowmend.past import Floor
+import numpy as np
+
+from flowmend.documents import Document, Table, matching_rows
+from flowmend.model.arrays import FAR, NONE, Bools, Ints, marked, where
+from flowmend.model.job import Job
+from flowmend.model.objective import beyond, ends_before, weights_of
+from flowmend.model.state import State
+from flowmend.partition.layout import Timed
+from flowmend.partition.remaining import Remaining
+from flowmend.publish import lists
 from flowmend.publish.instructions import instructions
-from flowmend.publish.reasons import Reasons
+from flowmend.publish.published import MARKS, MILLION, SETS, SETTINGS, SHORT_LISTS, Published, Spans
+from flowmend.publish.reasons import Reasons, literal
+from flowmend.validation import violations
 from flowmend.wire import reply
 
-Json = dict[str, Any]
-
 _WARNINGS = 50
-_CALENDAR_SHOWN = 400 * DAY
-_REPORTED = ("machine", "start", "end")
 
 
 @dataclass(frozen=True)
@@ -30,259 +27,205 @@ class Outcome:
     """What the engine knows about a revision besides its state."""
 
     number: int
-    events: list[Json]
+    events: list[Document]
     objective: reply.Objective
     baseline: reply.Objective
     lower_bound: float
-    sets: Mapping[Key, reply.Set]
     search: reply.Search
 
 
-def render(floor: Floor, state: State, previous: State | None, outcome: Outcome) -> reply.Revision:
-    scale, spans, facts = floor.scale, _Spans(floor.scale), state.facts
-    counts = Counter(outcome.sets.values())
-    warnings = list(dict.fromkeys(floor.warnings))
-    if len(warnings) > _WARNINGS:
-        warnings[_WARNINGS:] = [f"And {len(warnings) - _WARNINGS} more warnings."]
-    aside = sorted(state.earlier_runs, key=itemgetter(3, 4, 0, 1, 2))
-
-    moves = _moves(floor, state, previous, spans, outcome.events) if previous else []
-    is_changed = previous is not None and bool(moves or state.by_key.keys() != previous.by_key.keys())
-
-    def shown(run: Run) -> Json:
-        """A retraction may have taken away the machine of a run from the revision before."""
-        known = state if run.machine in state.plant.machines or previous is None else previous
-        return spans(_named(known, run), run.start, run.end)
-
-    revision = {
-        "revision": outcome.number,
-        "at": scale.number(state.clock),
-        **({} if scale.origin is None else {"at_time": scale.timestamp(state.clock)}),
-        "objective": outcome.objective,
-        "baseline": outcome.baseline,
-        "lower_bound": outcome.lower_bound,
-        "partition": {name: counts[name] for name in get_args(reply.Set)},
-        "search": outcome.search,
-        "warnings": warnings,
-        "events": outcome.events,
+def publish(
+    rest: Remaining, timed: Timed, state: State, before: tuple[State, Published] | None, outcome: Outcome
+) -> Published:
+    previous, old = (before[0], before[1].document if before[1].plan else {}) if before else (None, {})
+    scale, network, spans = state.plant.scale, state.network, Spans(state.plant.scale)
+    shared = old if previous and previous.network is network else {}
+    document: Document = {
         "time_unit": scale.unit,
         "origin": None if scale.origin is None else scale.timestamp(0),
+        "time_zero": scale.origin,
         "timezone": scale.timezone,
         "tracking": state.plant.tracking,
         "live": state.plant.live,
         "weights": dict(weights_of(state)),
-        "instructions": instructions(floor, state, previous, shown) if previous and is_changed else [],
-        "moves": moves,
-        "operations": _operations(state, outcome.sets, spans),
-        "jobs": _jobs(floor, state, previous),
-        "retired": floor.retired,
-        "held": _held(floor, state),
-        "pins": [
-            {**_named(state, pin), "start": None if pin.start is None else scale.number(pin.start)}
-            for pin in state.pins
-        ],
-        "downtime": _downtime(floor, state, "machine", spans),
-        "resource_downtime": _downtime(floor, state, "resource", spans),
-        "off_shift": _off_shift(state, spans),
-        "overtime": [
-            spans(
-                {"machine": each.machine} if each.machine else {"calendar": each.calendar}, max(0, each.start), each.end
-            )
-            for each in facts.overtime
-            if each.end > 0
-        ],
-        "slowdowns": [
-            {"machine": name, "factor": factor} for name in facts.speeds if (factor := facts.factor(name)) != 1
-        ],
-        "resources": [
-            {name: value for name in each.__slots__ if (value := getattr(each, name)) is not None}
-            for each in state.plant.resources.values()
-        ],
-        "scrapped": [
-            spans({**_named(state, run), "cause": run.fate}, run.start, run.end)
-            for run in aside
-            if run.fate != "partial"
-        ],
-        "partial": [
-            spans(_named(state, run), run.start, run.end)
-            for run in aside
-            if run.fate == "partial" and run.start < run.end
-        ],
+        "machines": shared.get("machines")
+        or [[m.id, m.stage, m.factory, list(m.needs)] for m in state.plant.machines.values()],
+        "routes": shared.get("routes") or {job.id: _route(job) for job in network.jobs},
+        "retired": rest.floor.retired,
+        "clock": state.clock,
+        **lists.short_lists(rest.floor, state, previous, old, spans),
     }
-    return cast(reply.Revision, revision)
+    plan = _plan(rest, state)
+    moves, document["reasons"], document["sources"] = _moves(rest, timed, state, previous, outcome.events)
+    broken = violations(state)
+    document["plan"] = _with_changes(
+        Table(network.sizes, {**plan, **broken, **moves}), old.get("plan"), _renamed(rest, state, previous, old)
+    )
+    document["outcomes"] = _outcomes(rest, state, previous, old, shared)
+    document["gone"] = lists.gone(state, previous)
+    document["instructions"] = instructions(rest.floor, state, previous, spans) if previous else []
+    document["changed"] = [name for name in (*SETTINGS, *SHORT_LISTS) if old.get(name) != document[name]]
+    document["changed"] += ["violations"] * _have_changed(broken, state, previous, old)
+    counts = np.bincount(plan["set"][state.schedule.is_placed], minlength=len(SETS)).tolist()
+    warnings = list(dict.fromkeys(rest.floor.warnings))
+    warnings[_WARNINGS:] = [f"And {len(warnings) - _WARNINGS} more warnings."] * (len(warnings) > _WARNINGS)
+    head = {
+        "revision": outcome.number,
+        "at": scale.number(state.clock),
+        "partition": dict(zip(SETS, counts, strict=True)),
+    }
+    head |= {} if scale.origin is None else {"at_time": scale.timestamp(state.clock)}
+    head |= {name: getattr(outcome, name) for name in ("objective", "baseline", "lower_bound", "search", "events")}
+    return Published(head | {"warnings": warnings} | document)
 
 
-@lru_cache(maxsize=16)
-def _timestamps(scale: Scale) -> dict[int, str]:
-    """A timestamp is slow to format, and most of a revision's are those of the one before."""
-    return {}
+def _route(job: Job) -> Document:
+    """Made once for each job, so that revisions share it."""
+    if "_route" not in vars(job):
+        route: Document = {"steps": [step.id for step in job.steps]}
+        route |= {"needs": [list(step.needs) for step in job.steps]} if any(step.needs for step in job.steps) else {}
+        vars(job)["_route"] = route | ({} if job.family is None else {"family": job.family})
+    return cast(Document, vars(job)["_route"])
 
 
-class _Spans:
-    """Adds a stretch of time to an entry."""
-
-    def __init__(self, scale: Scale) -> None:
-        self._scale, self._size = scale, TICKS[scale.unit]
-        self._stamps = None if scale.origin is None else _timestamps(scale)
-        if self._stamps and len(self._stamps) > 20_000:
-            self._stamps.clear()
-
-    def __call__(self, entry: Json, start: int, end: int) -> Json:
-        size, stamps = self._size, self._stamps
-        entry["start"] = start / size if start % size else start // size
-        entry["end"] = end / size if end % size else end // size
-        if stamps is not None:
-            entry["start_time"] = stamps.get(start) or stamps.setdefault(start, self._scale.timestamp(start))
-            entry["end_time"] = stamps.get(end) or stamps.setdefault(end, self._scale.timestamp(end))
-        return entry
-
-    def of(self, run: Run) -> Json:
-        size, start, end = self._size, run.start, run.end
-        if self._stamps is not None:
-            return self({"machine": run.machine}, start, end)
-        return {
-            "machine": run.machine,
-            "start": start / size if start % size else start // size,
-            "end": end / size if end % size else end // size,
-        }
-
-
-def _named(state: State, run: Run | EarlierRun | Pin) -> Json:
-    return {"job": run.job, "stage": state.plant.machines[run.machine].stage, "step": run.step, "machine": run.machine}
+def _plan(rest: Remaining, state: State) -> dict[str, Ints]:
+    """What a revision shows of each operation."""
+    schedule, network = state.schedule, state.network
+    marks = sum(schedule.is_reported(part).astype(np.int64) << bit for bit, part in enumerate(MARKS))
+    done, pace = np.zeros((2, network.size), np.int64)
+    for key, share in state.done.items():
+        if share > 0 and schedule.is_placed[op := network.op(key)]:
+            done[op] = min(round(share * MILLION), MILLION - 1) + 1
+    is_slowed = marked(len(state.plant.machines), map(state.plant.columns.numbers.__getitem__, state.facts.speeds))
+    may_differ = state.has_begun | (schedule.is_placed & is_slowed[schedule.machine])
+    may_differ[[network.op(key) for key in state.done]] = True
+    ops = np.flatnonzero(
+        may_differ & schedule.is_placed & ~schedule.is_reported("start") & ~schedule.is_reported("end")
+    )
+    usual = network.usual_work(ops, schedule.machine[ops]) * (1 - np.maximum(done[ops] - 1, 0) / MILLION)
+    ratio = np.divide(schedule.work[ops], usual, out=np.ones(len(ops)), where=usual > 0)
+    pace[ops] = (abs(ratio - 1) > 1e-5) * (np.rint(np.minimum(ratio * MILLION, FAR)) + 1)
+    return {
+        "machine": schedule.machine,
+        "start": schedule.start,
+        "length": schedule.end - schedule.start,
+        "setup_lead": schedule.setup_lead,
+        "set": _sets(rest, state),
+        "marks": np.asarray(marks),
+        "done": done,
+        "pace": pace,
+        "turn": schedule.turn,
+    }
 
 
-def _operations(state: State, sets: Mapping[Key, reply.Set], spans: _Spans) -> list[Json]:
-    plant, done, clock, speeds, operations = state.plant, state.done, state.clock, state.facts.speeds, []
-    machines, size, has_origin = plant.machines, TICKS[plant.scale.unit], plant.scale.origin is not None
-    for key, (job, step, name, start, end, work, setup_start, evidence) in state.by_key.items():
-        machine = machines[name]
-        entry: Json = {
-            "job": job,
-            "stage": machine.stage,
-            "step": step,
-            "factory": machine.factory,
-            "machine": name,
-            "start": start / size if start % size else start // size,
-            "end": end / size if end % size else end // size,
-        }
-        if has_origin:
-            spans(entry, start, end)
-        if setup_start is not None:
-            entry["setup_start"] = plant.scale.number(setup_start)
-        entry["set"] = sets[key]
-        if plant.resources and (needs := plant.needs_on(name, state.jobs[job].step[step].needs)):
-            entry["needs"] = list(needs)
-        if evidence:
-            if reported := [field for field, is_told in zip(_REPORTED, evidence, strict=False) if is_told]:
-                entry["reported"] = reported
-            if evidence.overdue:
-                entry["overdue"] = True
-        if done and done.get(key, 0) > 0:
-            entry["done"] = min(round(done[key], 6), 0.999999)
-        if (start < clock or evidence or done or name in speeds) and not (
-            evidence and (evidence.start or evidence.end)
-        ):
-            usual = state.jobs[job].step[step].times.get(name, 0) * (1 - entry.get("done", 0))
-            if usual and abs(work / usual - 1) > 1e-5:
-                entry["pace"] = round(work / usual, 6)
-        operations.append(entry)
-    operations.sort(key=itemgetter("start", "end"))
-    return operations
+def _sets(rest: Remaining, state: State) -> Ints:
+    schedule, number = state.schedule, SETS.index
+    is_running = rest.is_fixed & (schedule.end > state.clock)
+    sets = np.where(is_running, number("running"), np.where(rest.is_task, number("full"), number("completed")))
+    for op in where(is_running) if rest.broken else ():
+        machine = rest.machines.names[schedule.machine[op]]
+        if not rest.broken.isdisjoint(state.hours.assets(machine, state.network.steps[op].needs)):
+            sets[op] = number("right_shift")
+    for op, run in rest.interrupted.items():
+        sets[op] = number("right_shift" if rest.machines.names[schedule.machine[op]] == run.machine else "parallel")
+    return sets
 
 
-def _moves(floor: Floor, state: State, previous: State, spans: _Spans, events: list[Json]) -> list[Json]:
-    pairs = zip(map(previous.by_key.get, state.by_key), state.by_key.values(), strict=True)
-    changed = [(was, run) for was, run in pairs if was is not run and was and was[2:5] != run[2:5]]
-    if not changed:
-        return []
-    retracted = next((event["event"] for event in events if event["type"] == "retract"), None)
-    why, machines = Reasons(floor, state, previous).why, state.plant.machines
-    changed.sort(key=lambda pair: (pair[0].start, pair[1].start, pair[1].end, pair[1].machine))
-    return [
-        {
-            "job": run.job,
-            "stage": machines[run.machine].stage,
-            "step": run.step,
-            "from": spans.of(was),
-            "to": spans.of(run),
-            "reason": why(was, run) if retracted is None else f"event {retracted} was taken back",
-        }
-        for was, run in changed
-    ]
+def _moves(
+    rest: Remaining, timed: Timed, state: State, previous: State | None, events: list[Document]
+) -> tuple[dict[str, Ints], list[str], list[str]]:
+    """The columns of the operations that have moved, the wordings of their reasons, and the machines that they left."""
+    now, names = state.schedule, ("~from", "~shift", "~stretch", "~reason", "~other", "~then")
+    columns = dict(zip(names, np.zeros((len(names), state.network.size), np.int64), strict=True))
+    if previous is None:
+        return columns, [], []
+    was, rows = previous.schedule, state.network.rows_in(previous.network)
+    ops = np.flatnonzero(now.is_placed & np.append(was.is_placed, False)[rows] & now.differs(was.on(state.network)))
+    if not len(ops):
+        return columns, [], []
+    rows, left = rows[ops], now.machine[ops] != was.on(state.network).machine[ops]
+    sources, source = np.unique(was.machine[rows[left]], return_inverse=True)
+    columns["~from"][ops[left]], columns["~shift"][ops] = source + 1, now.start[ops] - was.start[rows]
+    columns["~stretch"][ops] = now.end[ops] - was.end[rows] - columns["~shift"][ops]
+    if retracted := [event["event"] for event in events if event["type"] == "retract"]:
+        templates, columns["~reason"][ops] = [f"event {literal(retracted[0])} was taken back"], 1
+    else:
+        templates, reason, other, then = Reasons(rest, timed, state, previous).of(ops)
+        columns["~reason"][ops], columns["~other"][ops], columns["~then"][ops] = reason + 1, other - ops, then
+    return columns, templates, [previous.plant.columns.names[each] for each in sources.tolist()]
 
 
-def _jobs(floor: Floor, state: State, previous: State | None) -> list[reply.JobOutcome]:
-    number, delayed, outcomes = state.plant.scale.number, delays(state, previous), []
-    for job in state.jobs.values():
-        end, due = state.job_ends.get(job.id), job.due
-        is_cancelled = end is None and job.id not in state.unplanned
-        tardiness = 0 if end is None or due is None else max(0, end - due)
-        if end is None:
-            ends = [run.end for step in job.steps if (run := state.by_key.get(step.key))]
-            if is_cancelled and not ends:
-                continue
-            end, due = max(ends, default=state.clock), None if is_cancelled else due
-        outcome = reply.JobOutcome(
-            id=job.id,
-            end=number(end),
-            due=None if due is None else number(due),
-            tardiness=number(tardiness),
-            delay=number(delayed.get(job.id, 0)),
+def _renamed(rest: Remaining, state: State, previous: State | None, old: Document) -> Bools:
+    """The operations that may read differently although their rows are the same."""
+    network = state.network
+    if (
+        previous is None
+        or not old
+        or previous.plant.machines != state.plant.machines
+        or list(previous.plant.machines) != list(state.plant.machines)
+    ):
+        return np.ones(network.size, bool)
+    changed = (
+        job for job in network.changed_jobs(previous.network) if old["routes"].get(job) != _route(state.jobs[job])
+    )
+    return marked(len(network.jobs), network.numbers(changed))[network.job]
+
+
+def _with_changes(
+    table: Table,
+    old: Table | None,
+    also: Bools,
+    names: tuple[str, ...] = ("machine", "start", "length", "setup_lead", "set", "marks", "done", "pace"),
+) -> Table:
+    """With the column `~changed`, for the rows that a minimal reply lists."""
+    changed = also.copy()
+    if old is not None:
+        rows = (
+            None
+            if old.groups == table.groups and list(old.groups) == list(table.groups)
+            else matching_rows(old.groups, table.groups)
         )
-        if job.family is not None:
-            outcome["family"] = job.family
-        if is_cancelled:
-            outcome["cancelled"] = True
-        elif job.id in state.unplanned or _is_held(floor, state, job.id):
-            outcome["held"] = True
-        outcomes.append(outcome)
-    return outcomes
+        for name in names:
+            if (was := old.columns[name]) is not table.columns[name]:
+                changed |= table.columns[name] != (was if rows is None else np.append(was, FAR + 1)[rows])
+    changed &= table.columns.get("machine", 0) != NONE
+    return Table(table.groups, table.columns | {"~changed": changed.astype(np.int64)})
 
 
-def _is_held(floor: Floor, state: State, name: str) -> bool:
-    if name not in floor.holds or name not in state.jobs or state.facts.about(name).cancelled is not None:
-        return False
-    return floor.holds[name][-1].until > state.clock < state.job_ends.get(name, FOREVER)
-
-
-def _held(floor: Floor, state: State) -> list[Json]:
-    number, held = floor.scale.number, []
-    for name, cause in ({name: name for name in floor.holds if _is_held(floor, state, name)} | state.unplanned).items():
-        since, until = floor.holds[cause][-1]
-        entry = {"job": name, "since": number(max(0, since)), "until": None if until == FOREVER else number(until)}
-        held.append(entry if cause == name else {**entry, "waits_for": cause})
-    return held
-
-
-def _downtime(floor: Floor, state: State, kind: str, spans: _Spans) -> list[Json]:
-    stops: dict[Asset, list[Json]] = {}
-    end = 0
-    for stop in state.current_stops:  # by asset, then by start
-        if stop.asset.kind == kind:
-            own = stops.setdefault(stop.asset, [])
-            if own and stop.start <= end:
-                end = max(end, stop.end)
-            else:
-                own.append({kind: stop.asset.id, "start": stop.start})
-                end = stop.end
-            own[-1]["end"] = end
-            if floor.stop_log.is_open(stop):
-                own[-1]["open"] = True
-    order = {
-        name: index for index, name in enumerate(floor.plant.machines if kind == "machine" else floor.plant.resources)
+def _outcomes(rest: Remaining, state: State, previous: State | None, old: Document, shared: Document) -> Table:
+    """What a revision shows of each job, in the order in which they were given."""
+    network, schedule, size = state.network, state.schedule, len(state.jobs)
+    is_cancelled, is_held, is_unplanned = (
+        marked(size, network.numbers(jobs))
+        for jobs in (state.facts.cancelled, lists.held_jobs(rest.floor, state), state.unplanned)
+    )
+    is_endless, end = state.job_ends == FAR, state.job_ends
+    if is_endless.any():
+        end = np.where(
+            is_endless,
+            np.maximum.reduceat(np.where(schedule.is_placed, schedule.end, NONE), network.first_op[:-1]),
+            end,
+        )
+    standings = (is_cancelled, is_held, is_unplanned, is_endless, is_cancelled & (end == NONE))
+    columns = {
+        "end": end,
+        "due": np.where(is_cancelled, FAR, network.due),
+        "standing": np.asarray(sum(each.astype(np.int64) << bit for bit, each in enumerate(standings))),
+        "~delay": beyond(state, ends_before(state, previous)),
     }
-    entries = (entry for asset in sorted(stops, key=lambda asset: order[asset.id]) for entry in stops[asset])
-    return [spans(entry, entry["start"], entry["end"]) for entry in entries]
+    also = _renamed(rest, state, previous, old)[network.first_op[:-1]] | (
+        (end == NONE) & (previous is None or previous.clock != state.clock)
+    )
+    groups, order = shared["outcomes"].groups if shared else dict.fromkeys(state.jobs, 1), network.as_given
+    table = Table(groups, {name: column[order] for name, column in columns.items()})
+    return _with_changes(table, old.get("outcomes"), also[order], ("end", "due", "standing"))
 
 
-def _off_shift(state: State, spans: _Spans) -> dict[str, list[Json]]:
-    """Each calendar's closed hours, from a day before the plan to a day after it."""
-    if not state.plant.calendars:
-        return {}
-    start = max(0, min([state.clock, *(run.start for run in state.runs)]) - DAY, state.clock - _CALENDAR_SHOWN)
-    end = min(max(state.clock, state.makespan) + DAY, state.clock + _CALENDAR_SHOWN)
-    closed = {}
-    for name, calendar in state.plant.calendars.items():
-        rota = Rota(calendar, (), tuple(each[2:] for each in state.facts.overtime if each.calendar == name))
-        closed[name] = [spans({}, *window) for window in rota.closed(state.plant.scale, start, end)]
-    return closed
+def _have_changed(broken: dict[str, Ints], state: State, previous: State | None, old: Document) -> bool:
+    was = {rule: old["plan"].columns[rule] for rule in get_args(reply.Rule) if old and rule in old["plan"].columns}
+    if previous is None or not old or was.keys() != broken.keys():
+        return True
+    rows = state.network.rows_in(previous.network)
+    return any(
+        by.sum() != was[rule].sum() or (by != np.append(was[rule], 0)[rows]).any() for rule, by in broken.items()
+    )

@@ -211,7 +211,8 @@ def _length(instance: Instance, relaxed: Relaxation, op: int, machine: int) -> i
 def _cheapest_end(instance: Instance, relaxed: Relaxation, job: int) -> int:
     """The end that minimises the job's cost less its priced length: the least end, or a corner of that cost."""
     best = least = relaxed.least_end[job]
-    for corner in (instance.planned_end[job], instance.due[job]):
+    for hinge in range(job * instance.hinges, (job + 1) * instance.hinges):
+        corner = instance.corner[hinge]
         if least < corner < FAR:
             gain = job_cost(instance, job, best) - job_cost(instance, job, corner)
             if gain + relaxed.urgency[job] * (corner - best) > 0:
@@ -222,9 +223,9 @@ def _cheapest_end(instance: Instance, relaxed: Relaxation, job: int) -> int:
 @inline
 def _reprice_jobs(instance: Instance, relaxed: Relaxation, step: int) -> None:
     for job in range(instance.jobs):
-        steepest = instance.delay_rate * (instance.planned_end[job] < FAR) + instance.due_rate[job] * (
-            instance.due[job] < FAR
-        )
+        steepest = 0.0
+        for hinge in range(job * instance.hinges, (job + 1) * instance.hinges):
+            steepest += instance.corner_rate[hinge]
         excess = relaxed.height[instance.machines + job] - _cheapest_end(instance, relaxed, job)
         change = steepest * (1.0 if excess > 0 else -1.0 if excess < 0 else 0.0) / (step + 2)
         flat = instance.flow_rate[job]

@@ -7,13 +7,11 @@ owner `n` has the entries of `x` from `first_x[n]` up to `first_x[n + 1]`.
 
 import numpy as np
 
+from flowmend.model import arrays
 from flowmend.search.jit import Floats, Ints
 from flowmend.search.structs import Struct
 
-NONE = -1
-FAR = 1 << 58
-"""Later than any time, with room left to add to it."""
-
+NONE, FAR = arrays.NONE, arrays.FAR
 FREE, URGENT = -2, -1
 """Values of `Instance.hold`: an operation goes behind its machine's frozen ones, or may go between them too."""
 BUCKETS = 128
@@ -82,11 +80,16 @@ class Instance(Struct, constant=True):
     first_op: Ints
     family: Ints
     """By operation, which saves a look-up."""
+    flow_rate: Floats
+    """What the job's end costs from the clock on. At each of its corners, that rate rises."""
+    hinges: int
+    corner: Ints
+    corner_rate: Floats
+    """[job * hinges + n]. A corner that costs nothing is FAR."""
     planned_end: Ints
-    """In the revision before, or FAR."""
+    """In the revision before, or FAR. Like the due dates, it only guides the choice of moves."""
     due: Ints
     due_rate: Floats
-    flow_rate: Floats
 
     # By machine
     factory: Ints
@@ -143,6 +146,7 @@ class Instance(Struct, constant=True):
     first_unit: Ints
     """By resource."""
     unit_free: Ints
+    """In order, within each resource."""
 
     # The objective
     fixed_makespan: int
@@ -152,7 +156,6 @@ class Instance(Struct, constant=True):
     makespan_rate: float
     overrun_rate: float
     """For the makespan beyond `planned_makespan`."""
-    delay_rate: float
     change_cost: float
     order_change_cost: float
     next_change_cost: float
@@ -161,7 +164,7 @@ class Instance(Struct, constant=True):
 
 
 class Wolf(Struct, constant=True):
-    """A solution. Taken in `order`, each operation goes last on its machine and takes the units that are free first."""
+    """A solution. Taken in `order`, each operation goes last on its machine and takes its units."""
 
     order: Ints
     machine: Ints
@@ -180,12 +183,13 @@ def in_order_of(times: Ints | Floats, order: Ints, machine: Ints) -> Wolf:
     return Wolf(order=order[np.argsort(times[order], kind="stable")], machine=machine, start=times.astype(np.int64))
 
 
+def steepening(instance: Instance) -> Floats:
+    """By job: how much its rate rises at all its corners."""
+    return np.asarray(instance.corner_rate.reshape(instance.jobs, instance.hinges).sum(axis=1))
+
+
 def counts_only_makespan(instance: Instance) -> bool:
-    by_job = (
-        instance.delay_rate * (instance.planned_end < FAR)
-        + instance.due_rate * (instance.due < FAR)
-        + instance.flow_rate
-    )
+    by_job = instance.flow_rate + steepening(instance)
     by_change = instance.change_cost + instance.order_change_cost + instance.next_change_cost
     changes_count = by_change and (instance.planned_machine != NONE).any()
     return not (by_job.any() or instance.work_rate.any() or instance.idle_rate.any() or changes_count)

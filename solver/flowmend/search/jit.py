@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
+from types import FunctionType, SimpleNamespace
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numba
@@ -31,6 +31,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _HERE = Path(__file__).parent
+_SHARED = _HERE.parent / "model" / "place.py"
 _IMPORT = re.compile(r"^from flowmend\.search([\w.]*) import ([\w, ]*)", re.MULTILINE)
 
 
@@ -53,7 +54,9 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        sources = b"".join(path.read_bytes() for path in sorted(_sources(Path(function.__code__.co_filename))))
+        sources = b"".join(
+            path.read_bytes() for path in sorted({_SHARED, *_sources(Path(function.__code__.co_filename))})
+        )
         stamp = hashlib.sha256(sources + bytes([bool(numba.config.BOUNDSCHECK)])).hexdigest()
         name = self._impl.filename_base + "-checked" * bool(numba.config.BOUNDSCHECK)
         self._cache_file = caching.IndexDataCacheFile(self._cache_path, name, stamp)
@@ -93,6 +96,11 @@ def inline(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """As `inline`, for a function that is large or seldom called, and so is better kept in one piece."""
     return _helper(function, forceinline=False)
+
+
+def shared(function: Callable[..., Any], **twins: Any) -> Callable[..., Any]:
+    """As `inline`, for a function of `flowmend.model.place`. `twins` take the place of the functions that it calls."""
+    return inline(FunctionType(function.__code__, function.__globals__ | twins))
 
 
 class _Unassembled(codegen.JITCodeLibrary):  # type: ignore[misc]

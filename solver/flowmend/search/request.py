@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from flowmend.control import Control
 from flowmend.model.state import State
-from flowmend.partition.baseline import Timed
 from flowmend.partition.constraints import Constraints
-from flowmend.partition.remaining import Remaining, Solution
+from flowmend.partition.layout import Solution, Timed
+from flowmend.partition.remaining import Remaining
 from flowmend.wire.options import Options
 from flowmend.wire.reply import Stopped
 
@@ -15,6 +15,8 @@ from flowmend.wire.reply import Stopped
 class Request:
     rest: Remaining
     start: Timed
+    state: State
+    """The plan that `start` gives."""
     constraints: Constraints
     previous: State | None
     start_value: float

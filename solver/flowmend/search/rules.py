@@ -1,7 +1,11 @@
-"""The model's timing rules and cost terms, for every kernel. `before` is NONE for the first operation on a machine."""
+"""The model's timing rules and cost terms, for every kernel. `before` is NONE for the first operation on a machine.
 
+The rules of time are those of `flowmend.model.place`, compiled. Only the arithmetic of downtime is written again here.
+"""
+
+from flowmend.model import place
 from flowmend.search.instance import BUCKETS, FAR, NONE, Hours, Instance, Wolf
-from flowmend.search.jit import Ints, inline, kernel, subroutine
+from flowmend.search.jit import Ints, inline, kernel, shared, subroutine
 
 
 @inline
@@ -59,11 +63,10 @@ def kit_of(instance: Instance, op: int, machine: int) -> int:
 
 
 @inline
-def first_free_unit(instance: Instance, unit_free: Ints, resource: int) -> int:
-    best = instance.first_unit[resource]
-    for unit in range(best + 1, instance.first_unit[resource + 1]):
-        best = unit if unit_free[unit] < unit_free[best] else best
-    return int(best)
+def units_of(instance: Instance, op: int, machine: int, need: int) -> tuple[int, int]:
+    """The bounds of the units of one resource that the operation needs there. They are equal if it needs fewer."""
+    resource = instance.kit_resource[kit_of(instance, op, machine) * instance.kit_size + need]
+    return (0, 0) if resource == NONE else (instance.first_unit[resource], instance.first_unit[resource + 1])
 
 
 @inline
@@ -83,10 +86,11 @@ def worked_by(hours: Hours, timeline: int, time: int) -> int:
 
 
 @inline
-def occupy(hours: Hours, timeline: int, earliest: int, work: int, resumable: bool) -> tuple[int, int]:
-    """The first start and end of `work` from `earliest` on. Both are FAR if it ends beyond the horizon."""
+def occupy(line: tuple[Hours, int], earliest: int, work: int, resumable: bool) -> tuple[int, int]:
+    """As `Timeline.occupy`, for a timeline and its number. Both times are FAR if the work ends beyond the horizon."""
     if earliest >= FAR:
         return FAR, FAR
+    hours, timeline = line
     stop = next_stop(hours, timeline, earliest)
     start, needed = earliest, 1 if resumable else max(work, 1)
     while start + needed > hours.stop_start[stop]:
@@ -103,22 +107,22 @@ def occupy(hours: Hours, timeline: int, earliest: int, work: int, resumable: boo
     return start, end
 
 
+linked, take_unit = shared(place.arrival), shared(place.take_unit)
+_earliest = shared(place.earliest, occupy=occupy)
+
+
 @subroutine
 def run_after(instance: Instance, machine: int, before: int, free: int, op: int, ready: int) -> tuple[int, int]:
     """The earliest start and end of `op` after `before`, which ends at `free`, with every rule of a real plant.
 
     The end is FAR if a pin or the horizon is broken.
     """
-    timeline = instance.timeline[machine]
-    if before == NONE and op == instance.prepared[machine]:
-        free = instance.prepared_by[machine]
-    else:
-        setup = setup_time(instance, machine, before, op)
-        free = occupy(instance.hours, timeline, free, setup, True)[1] if setup else free
-    if instance.kit_size:
-        timeline = instance.kit_timeline[kit_of(instance, op, machine)]
+    own, is_prepared = instance.timeline[machine], before == NONE and op == instance.prepared[machine]
+    free = instance.prepared_by[machine] if is_prepared else free
+    setup = 0 if is_prepared else setup_time(instance, machine, before, op)
+    line = instance.kit_timeline[kit_of(instance, op, machine)] if instance.kit_size else own
     work, resumable = work_on(instance, op, machine), instance.resumable[op] != 0
-    start, end = occupy(instance.hours, timeline, max(free, ready), work, resumable)
+    _, start, end = _earliest((instance.hours, own), (instance.hours, line), free, setup, ready, work, resumable)
     return start, FAR if start > instance.pinned_start[op] else end
 
 
@@ -167,9 +171,11 @@ def order_cost(instance: Instance, machine: int, before: int, op: int) -> float:
 
 @inline
 def job_cost(instance: Instance, job: int, end: int) -> float:
-    """Delay, tardiness, and flow time from the clock on."""
-    late, overdue = max(0, end - instance.planned_end[job]), max(0, end - instance.due[job])
-    return float(instance.delay_rate * late + instance.due_rate[job] * overdue + instance.flow_rate[job] * end)
+    """Its `Curve`, from the clock on."""
+    cost = instance.flow_rate[job] * end
+    for hinge in range(job * instance.hinges, (job + 1) * instance.hinges):
+        cost += instance.corner_rate[hinge] * max(0, end - instance.corner[hinge])
+    return float(cost)
 
 
 @inline

@@ -25,19 +25,24 @@ _LEAST_SECONDS = 0.035
 """The first milliseconds bring most of the gain, so the search gets them even if that makes the reply late."""
 _PREPARING_SECONDS = 0.012
 """A third of a tiny budget would be over before the first move."""
+_SECONDS_A_TASK = 4e-6
+"""What the search needs before its first move. With less time than that, it would only make the reply late."""
 
 
 def run(request: Request) -> Found:
     options, control = request.options, request.control
+    by_count, left = options.iterations is not None, request.deadline - time.monotonic()
+    if not by_count and max(left, _LEAST_SECONDS) < _SECONDS_A_TASK * len(request.rest.tasks):
+        return Found("no_time")
     encoding = Encoding(request)
-    instance, by_count = encoding.instance, options.iterations is not None
-    began = time.monotonic()
+    instance, began = encoding.instance, time.monotonic()
     least = min(_LEAST_SECONDS, max(options.budget / 3, min(options.budget, _PREPARING_SECONDS)))
     deadline = math.inf if by_count else max(request.deadline, began + least)
     bound = lower_bound(instance, relaxation(instance), _BOUND_STEPS, _BOUND_SHARE * (deadline - began))
     bound = max(0.0, bound) if math.isfinite(bound) else 0.0
+    proven = bound if encoding.has_all_options else 0
     if request.start_value <= bound * (1 + 1e-9):
-        return Found("bound", lower_bound=bound)
+        return Found("bound", lower_bound=proven)
 
     def report(value: float) -> None:
         if control.on_progress:
@@ -59,7 +64,8 @@ def run(request: Request) -> Found:
     result = ALGORITHMS[options.algorithm](given)
     seconds = time.monotonic() - began
     solution = None if result.wolf is None else encoding.solution(result.wolf)
-    return Found(result.stopped, solution, bound, seconds, result.evaluations, threads)
+    stopped = "no_time" if result.stopped == "budget" and not result.evaluations else result.stopped
+    return Found(stopped, solution, proven, seconds, result.evaluations, threads)
 
 
 def kernels_of(algorithm: Algorithm) -> tuple[Any, ...]:

@@ -12,16 +12,18 @@ def refuse_unsupported(rest: Remaining, algorithm: Algorithm) -> None:
     if algorithm != "igwo-paper":
         return
     position = {stage: index for index, stage in enumerate(rest.plant.stages)}
-    for job, tasks in rest.by_job.items():
-        stages = [position[stage] for task in tasks for stage in task.step.stages]
-        if tasks[0].after:
+    for number, job in enumerate(rest.network.jobs):
+        if not (tasks := rest.tasks_of(number)):
+            continue
+        stages = [position[stage] for op in tasks for stage in rest.network.steps[op].stages]
+        if rest.predecessors(tasks.start):
             lacking = "jobs that wait for others (`after`)"
-        elif rest.plant.resources and any(
-            rest.plant.needs_on(name, task.needs) for task in tasks for name in task.times
-        ):
+        elif rest.plant.resources and any(rest.needs(op, machine) for op in tasks for machine in rest.choices.of(op)):
             lacking = "resources (`needs`)"
         elif len(stages) > len(tasks) or any(first >= second for first, second in pairwise(stages)):
             lacking = "`steps` that do not follow the order of the stages, one stage each"
         else:
             continue
-        raise refuse("algorithm", f"igwo-paper plans the paper's flow shop, which has no {lacking}; use igwo", job=job)
+        raise refuse(
+            "algorithm", f"igwo-paper plans the paper's flow shop, which has no {lacking}; use igwo", job=job.id
+        )

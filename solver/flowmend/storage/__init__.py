@@ -5,21 +5,21 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from pydantic_core import from_json, to_json
 
-from flowmend.documents import Document
+from flowmend.documents import Document, difference, patched
 from flowmend.errors import FormatError, InputError
 from flowmend.live import next_lapse
 from flowmend.master.describe import describe
 from flowmend.model.state import State
 from flowmend.publish.published import Published
-from flowmend.storage import format_1, format_2
+from flowmend.storage import format_1, format_2, format_3
 from flowmend.wire.reply import Revision
 
-FORMAT = 2
-"""A new field of the state needs a default. Any other change needs the next number, and a reader for the last one."""
+FORMAT = 3
+"""A new stored field needs a default. Any other change needs the next number, and a reader for the last one."""
 _READERS = {1: format_1.read_state, 2: format_2.read_state}
 
 
@@ -54,13 +54,20 @@ class Plan:
 
     def to_bytes(self) -> bytes:
         """JSON that `from_bytes` of this and every later version reads."""
-        return to_json({**state_document(self), "revision": self.revision})
+        state, revision = (difference(each, {}) for each in (state_document(self), self._published.document))
+        return b'{"format":%d,"state":%b,"revision":%b}' % (FORMAT, state, revision)
 
     @classmethod
     def from_bytes(cls, raw: bytes) -> Self:
         with _reading():
-            stored = from_json(raw)
-            return cls(Published(stored["revision"]), *_read_state(stored))
+            state = from_json(raw)
+            if state["format"] != FORMAT:
+                return cls(Published(state["revision"]), *_read_earlier(state))
+            state, revision = (patched({}, to_json(state[name])) for name in ("state", "revision"))
+            return cls(Published(revision), format_3.read_state(state), state["unfinished"])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Plan.from_bytes, (self.to_bytes(),)
 
     def __repr__(self) -> str:
         return f"<Plan revision {self.number}, objective {self._published.head['objective']['value']}>"
@@ -78,7 +85,10 @@ def amended(plan: Plan, **head: Any) -> Plan:
 
 def state_document(plan: Plan, before: Plan | None = None) -> Document:
     """The plan without its revision. What it shares with the plan `before` is not written again."""
-    return {"format": FORMAT, "state": from_json(format_2.write_state(plan._state)), "unfinished": plan._unfinished}
+    if "_document" not in vars(plan):
+        state = format_3.write_state(plan._state, _stored(before))
+        vars(plan)["_document"] = {"format": FORMAT, "unfinished": plan._unfinished, **state}
+    return cast(Document, vars(plan)["_document"])
 
 
 def load_plan(state: Document, revision: Published, like: Plan | None = None) -> Plan:
@@ -87,10 +97,18 @@ def load_plan(state: Document, revision: Published, like: Plan | None = None) ->
     What it shares with the document of the plan `like` is not read again.
     """
     with _reading():
-        return Plan(revision, *_read_state(state))
+        if state["format"] != FORMAT:
+            return Plan(revision, *_read_earlier(state))
+        plan = Plan(revision, format_3.read_state(state, _stored(like)), state["unfinished"])
+    vars(plan)["_document"] = state
+    return plan
 
 
-def _read_state(stored: Document) -> tuple[State, bool]:
+def _stored(plan: Plan | None) -> format_3.Stored | None:
+    return format_3.Stored(plan._state, vars(plan)["_document"]) if plan and "_document" in vars(plan) else None
+
+
+def _read_earlier(stored: Document) -> tuple[State, bool]:
     if stored["format"] not in _READERS:
         raise FormatError(f"the plan is stored in format {stored['format']!r}; this version reads up to {FORMAT}")
     return _READERS[stored["format"]](stored["state"]), stored["unfinished"]

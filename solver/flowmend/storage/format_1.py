@@ -6,9 +6,10 @@ The facts are dated such that the same runs and stops follow from them.
 from dataclasses import replace
 from typing import Any
 
-from flowmend.model.facts import ALWAYS, Asset, JobFacts, Report, Speed, Stop
+from flowmend.model.facts import ALWAYS, Asset, Report, Speed, Stop
 from flowmend.model.hours import Hours
-from flowmend.model.state import IMPLIED, Evidence, State
+from flowmend.model.runs import IMPLIED, Evidence
+from flowmend.model.state import State
 from flowmend.storage import format_2
 
 
@@ -29,7 +30,7 @@ def read_state(old: Any) -> State:
             ],
             "weights": old["weights"],
             "dates": {},
-            "about_jobs": {job["id"]: JobFacts(cancelled=clock) for job in jobs if job["cancelled"]},
+            "about_jobs": {job["id"]: ({}, clock) for job in jobs if job["cancelled"]},
             "known_stops": stops,
             "notices": [],
             "speeds": {machine: [Speed(clock, factor)] for machine, factor in old["factors"].items()},

@@ -1,86 +1,70 @@
-"""The stored form of a state: its classes field for field, without what can be worked out from them."""
+"""Reads a state that was stored in format 2, in which a record was a list of its fields."""
 
-from dataclasses import dataclass, field, fields
-from functools import cache
+from collections.abc import Callable
 from typing import Any
 
-from pydantic import TypeAdapter
-from pydantic_core import to_json
+from flowmend.model.runs import Evidence, Run
+from flowmend.model.state import State
+from flowmend.storage.format_3 import state_of, stored_key
 
-from flowmend.master.routes import build_job
-from flowmend.model.facts import Booking, Facts, FormerCalendar, JobFacts, Notice, Overtime, Report, Speed, Stop
-from flowmend.model.job import Job, JobData
-from flowmend.model.plant import Plant
-from flowmend.model.state import EarlierRun, Pin, Run, SetUp, State
-from flowmend.wire.shop import Term
-
-_STORED = "_stored"
+Reader = Callable[[Any], Any]
 
 
-@dataclass
-class _Stored:
-    """The fields of `Facts` and `State`, with a list for each table whose keys are operations."""
+def _record(names: str, **inner: Reader) -> Reader:
+    """Fields that format 2 gained later are missing at the end. The plant's own records had their names already."""
 
-    plant: Plant
-    jobs: list[JobData]
-    weights: dict[Term, int | float] | None
-    dates: dict[str, int]
-    about_jobs: dict[str, JobFacts]
-    known_stops: tuple[Stop, ...]
-    notices: tuple[Notice, ...]
-    speeds: dict[str, tuple[Speed, ...]]
-    overtime: tuple[Overtime, ...]
-    former_calendars: tuple[FormerCalendar, ...]
-    reports_since: int
-    reports: list[tuple[tuple[str, str], tuple[Report, ...]]]
-    clock: int
-    runs: list[Run]
-    earlier_runs: list[EarlierRun]
-    stops: list[Stop]
-    pins: list[Pin]
-    not_before: list[tuple[tuple[str, str], int]]
-    set_up: dict[str, SetUp]
-    unplanned: dict[str, str] = field(default_factory=dict)
-    revised_from: int = 0
-    heard: int = 0
-    drift: float = 0
-    bookings: tuple[Booking, ...] = ()
+    def read(given: Any) -> Any:
+        named = given if isinstance(given, dict) else dict(zip(names.split(), given, strict=False))
+        return named | {name: convert(named[name]) for name, convert in inner.items() if named.get(name) is not None}
+
+    return read
 
 
-_OF_FACTS = [each.name for each in fields(Facts)]
-_OF_STATE = [each.name for each in fields(State) if each.name != "facts"]
-if {*_OF_FACTS, *_OF_STATE} != {each.name for each in fields(_Stored)}:
-    raise TypeError("a field of the state is not in the stored format")
+def _each(read: Reader) -> Reader:
+    return lambda items: {k: read(v) for k, v in items.items()} if isinstance(items, dict) else list(map(read, items))
 
 
-@cache
-def _adapter() -> TypeAdapter[_Stored]:
-    return TypeAdapter(_Stored)
+_ASSET, _STEP = _record("kind id"), _record("id times stage time per_piece needs")
+_STOPS = _each(_record("asset start end kind told confirmed", asset=_ASSET))
+_CALENDAR = _record("", shifts=_each(_record("weekday start end")))
+_JOB = _record(
+    "id times steps product quantity after release due weight family route",
+    steps=_each(_STEP),
+    route=_each(lambda step: step if isinstance(step, str) else _STEP(step)),
+)
+_REPORTS = _each(
+    _record("at machine start end remaining expected_end not_before planned_time assumed_end is_before_rework")
+)
+_STATE = _record(
+    "",
+    plant=_record("", calendars=_each(_CALENDAR), products=_each(_record("", steps=_each(_STEP)))),
+    jobs=lambda jobs: {job[0]: _JOB(job) for job in jobs},
+    about_jobs=_each(
+        _record(
+            "dates cancelled holds reworks former_times",
+            holds=_each(_record("at until")),
+            reworks=_each(_record("at step")),
+            former_times=_each(_record("at step times reports")),
+        )
+    ),
+    reports=lambda table: {stored_key(key): _REPORTS(reports) for key, reports in table},
+    known_stops=_STOPS,
+    notices=_each(_record("at kind asset start end", asset=_ASSET)),
+    speeds=_each(_each(_record("at factor"))),
+    overtime=_each(_record("machine calendar start end")),
+    former_calendars=_each(_record("at asset calendar", asset=_ASSET, calendar=_CALENDAR)),
+    bookings=_each(_record("machine start end")),
+    earlier_runs=_each(_record("job step machine start end work family fate share decided is_reported")),
+    stops=_STOPS,
+    pins=_each(_record("job step machine start")),
+    not_before=lambda table: {stored_key(key): time for key, time in table},
+    set_up=_each(_record("start end family")),
+)
 
 
-def write_state(state: State) -> bytes:
-    facts = state.facts
-    rest = {name: getattr(facts, name) for name in _OF_FACTS if name not in ("plant", "jobs")}
-    rest |= {name: getattr(state, name) for name in _OF_STATE}
-    # Plain tuples are written several times as fast as named ones.
-    rest["reports"] = [(key, list(map(tuple, reports))) for key, reports in facts.reports.items()]
-    rest["runs"] = [run[:] if run.evidence is None else (*run[:7], run.evidence[:]) for run in state.runs]
-    rest["not_before"] = list(state.not_before.items())
-    jobs = b",".join(map(_written, facts.jobs.values()))
-    return b'{"plant":%b,"jobs":[%b],%b' % (_written(facts.plant), jobs, to_json(rest)[1:])
-
-
-def _written(part: Plant | Job) -> bytes:
-    """Master data is most of a state and seldom changes, so each of these frozen objects is written only once."""
-    written: bytes | None = vars(part).get(_STORED)
-    if written is None:
-        content = part.data if isinstance(part, Job) else {each.name: getattr(part, each.name) for each in fields(part)}
-        written = vars(part)[_STORED] = to_json(content)
-    return written
-
-
-def read_state(data: Any) -> State:
-    stored = dict(vars(_adapter().validate_python(data)))
-    stored |= {name: dict(stored[name]) for name in ("reports", "not_before")}
-    stored["jobs"] = {job.id: build_job(job, stored["plant"]) for job in stored["jobs"]}
-    return State(Facts(**{name: stored[name] for name in _OF_FACTS}), **{name: stored[name] for name in _OF_STATE})
+def read_state(old: Any) -> State:
+    """What format 2 called `unplanned` are the jobs that are held without an end."""
+    runs = [Run(*run[:7], evidence=run[7] and Evidence(*run[7])) for run in old["runs"]]  # type: ignore[misc]
+    return state_of(
+        {"drift": 0, "bookings": []} | _STATE(old) | {"held": old.get("unplanned", {}), "unplanned": {}}, runs
+    )

@@ -1,54 +1,33 @@
-"""The rules that one plan must keep."""
+"""The rules that one plan must keep. What the floor reported is taken as it came."""
 
-from bisect import bisect_right
-from collections import Counter, defaultdict
-from collections.abc import Sequence
-from dataclasses import fields
+from collections.abc import Callable
+
+import numpy as np
 
 from flowmend.errors import InvalidSchedule, Problem
-from flowmend.model.facts import FOREVER, SKEW, Asset, Facts
-from flowmend.model.hours import rota_of
-from flowmend.model.job import Job, Key, Step
-from flowmend.model.plant import Setup
-from flowmend.model.scale import EXACT
-from flowmend.model.shifts import Window, merged
-from flowmend.model.state import EarlierRun, Run, SetUp, State, was_reported
+from flowmend.model.arrays import FAR, NONE, Bools, Ints, floats, ints, marked, sorted_by, where
+from flowmend.model.facts import FOREVER, SKEW
+from flowmend.model.runs import EarlierRun, Run
+from flowmend.model.scale import EXACT, HORIZON
+from flowmend.model.schedule import COLUMNS
+from flowmend.model.state import SetUp, State
+from flowmend.validation.measures import broken, downtime, lack_of_units
 
 _ROUNDING = 2
-_ALL_BUT_REPORTS = [field.name for field in fields(Facts) if field.name != "reports"]
 
 
-def broken(state: State, run: Run | EarlierRun, message: str) -> InvalidSchedule:
-    job = state.jobs.get(run.job)
-    stage = job.about(run.step)["stage"] if job else run.step
-    step = "" if stage == run.step else f"step {run.step!r} "
-    return InvalidSchedule(Problem("", step + message, run.job, stage, run.machine))
+def check_state(state: State, valid: State | None = None, *, may_lack: bool = False) -> None:
+    """Raises InvalidSchedule at the first rule that is broken.
 
-
-def check_state(state: State, valid: State | None = None) -> None:
-    """Raises InvalidSchedule at the first rule that is broken. What the floor reported is taken as it came.
-
-    `valid` is an earlier state that has passed. Jobs and machines that have not changed since are not checked again.
+    `valid` is an earlier state that has passed: only the machines on which something has changed since are checked
+    again. With `may_lack`, any job may lack its last steps.
     """
-    if len(state.by_key) < len(state.runs):
-        twice = Counter(run.key for run in state.runs).most_common(1)[0][0]
-        raise broken(state, state.by_key[twice], "is listed twice")
-    changed = _changed_runs(state, valid)
-    is_whole = changed is state.runs
-    jobs, machines = ((), ()) if is_whole else ({run.job for run in changed}, {run.machine for run in changed})
-    started_once, on_routes = {run.key: run for run in state.earlier_runs if run.fate != "rework"}, 0
-    for job in state.jobs.values():
-        if is_whole or job.id in jobs or job.data.after:
-            on_routes += _check_job(state, job, started_once)
-    for run in state.runs if is_whole and on_routes < len(state.runs) else ():
-        if run.job not in state.jobs or run.step not in state.jobs[run.job].step:
-            raise broken(state, run, "belongs to no job's route")
-    downtime = _Downtimes(state)
-    for machine, runs in state.on_machine.items():
-        if is_whole or machine in machines or state.plant.setup_of(machine):
-            _check_machine(state, machine, runs, downtime)
-    if state.plant.resources:
-        _check_resources(state)
+    _check_whole(state, may_lack)
+    if len(ops := _in_doubt(state, valid)):
+        _Jobs(state, ops).check()
+        _Machines(state, ops).check()
+        if state.plant.resources:
+            _check_resources(state)
     for pin in state.pins:
         run = state.by_key[pin.job, pin.step]
         if run.machine != pin.machine or pin.start not in (None, run.start):
@@ -58,189 +37,221 @@ def check_state(state: State, valid: State | None = None) -> None:
             raise broken(state, run, "starts before the floor expects it to")
 
 
-def _changed_runs(state: State, valid: State | None) -> list[Run]:
-    """All of them, unless reports and the clock are all that is new."""
-    if valid is None or valid.clock > state.clock or valid.by_key.keys() != state.by_key.keys():
-        return state.runs
-    surroundings = ("earlier_runs", "stops", "unplanned")
-    if any(getattr(state, name) != getattr(valid, name) for name in surroundings):
-        return state.runs
-    if any(getattr(state.facts, name) is not getattr(valid.facts, name) for name in _ALL_BUT_REPORTS):
-        return state.runs
-    before = valid.by_key
-    return [run for key, run in state.by_key.items() if run is not before[key]]
+def _in_doubt(state: State, valid: State | None) -> Ints:
+    """What to check, in order of time: all on the machines where a run has changed, or one that it waits for."""
+    now, network = state.schedule, state.network
+    if valid is None or valid.clock > state.clock or _surroundings(valid) != _surroundings(state):
+        return now.order
+    was, changed = valid.schedule, np.zeros(network.size, bool)
+    for name in COLUMNS[: COLUMNS.index("turn") + 1]:
+        if getattr(now, name) is not getattr(was, name):
+            changed |= getattr(now, name) != getattr(was, name)
+    machines = [*was.machine[changed]]
+    changed[1:] |= changed[:-1] & (network.lag[1:] >= 0)
+    changed[network.waiter[changed[network.after]]] = True
+    set_up = (state.plant.columns.numbers[name] for name, _ in state.set_up.items() ^ valid.set_up.items())
+    is_touched = marked(len(state.plant.machines) + 1, [*machines, *set_up])
+    is_touched[now.machine[changed]] = True
+    return now.order[is_touched[now.machine[now.order]]]
 
 
-def _check_job(state: State, job: Job, started_once: dict[Key, EarlierRun]) -> int:
-    """Returns how many runs it has."""
-    facts, runs, clock = state.facts, state.by_key, state.clock
-    known, factory_of, is_usual = facts.about(job.id), facts.plant.factory_of, not facts.speeds and not state.done
-    held = known.held()[-1].until if known.holds and known.held() else 0
-    may_stop = known.cancelled is not None or job.id in state.unplanned
-    before, left, arrival = None, 0, job.release
-    for step in job.steps:
-        run = runs.get(step.key)
-        if run is None:
-            if not may_stop or any(later.key in runs for later in job.steps[step.index :]):
-                raise InvalidSchedule(Problem("", "the operation is missing", **job.about(step.id)))
-            if known.cancelled is None and not _is_held_for_good(state, state.unplanned[job.id]):
-                raise InvalidSchedule(Problem("", "is not planned, although nothing is held", job.id))
-            return step.index
-        _, _, machine, start, end, work, _, evidence = run
-        if not 0 <= start <= end:
-            raise broken(state, run, "ends before it starts, or starts before time 0")
-        if before and factory_of[machine] != factory_of[before.machine]:
-            raise broken(state, run, f"is in another factory than the job's operation on {before.machine}")
-        if start >= clock and evidence is None:
-            if may_stop or start < held:
-                raise broken(state, run, "is planned although its job is held or cancelled")
-            once = started_once and started_once.get(step.key)
-            if once and not before and factory_of[once.machine] != factory_of[machine]:
-                raise broken(state, run, "changes factory after it began")
-            if not before and not once and job.data.after:
-                arrival = max([arrival, *(state.job_ends.get(other, 0) for other in job.data.after)])
-            if not is_usual or start < arrival or work != step.able.get(machine):
-                _check_open(state, run, step, left if once else arrival)
-        elif start < left - (SKEW if evidence else 0):
-            raise broken(state, run, f"starts at {state.plant.scale.say(start)}, before the job's step before is over")
-        before, left, arrival = run, end, end + step.transport
-    return len(job.steps)
+def _surroundings(state: State) -> tuple[object, ...]:
+    """All that the rules depend on, apart from the runs. Comparing is quick, as what is unchanged is the same object."""
+    facts = state.facts
+    hours = state.stops, facts.overtime, facts.former_calendars, facts.speeds
+    return state.network, facts.about_jobs, state.earlier_runs, state.held, state.unplanned, hours
 
 
-def _is_held_for_good(state: State, job: str) -> bool:
-    return any(hold.until == FOREVER for hold in state.facts.about(job).held())
+def _check_whole(state: State, may_lack: bool) -> None:
+    """No operation is left out without a cause."""
+    network, is_placed, facts = state.network, state.schedule.is_placed, state.facts
+    for number in np.unique(network.job[~is_placed]).tolist():
+        job = network.jobs[number]
+        placed = is_placed[network.ops_of(job.id)].tolist()
+        step, why = job.steps[placed.index(False)], state.unplanned.get(job.id)
+        may_stop = may_lack or job.id in facts.cancelled or job.id in state.held or (why and why.step == step.id)
+        if not may_stop or any(placed[step.index :]):
+            raise InvalidSchedule(Problem("", "the operation is missing", **job.about(step.id)))
+        if job.id in state.held and all(hold.until != FOREVER for hold in facts.about(state.held[job.id]).held()):
+            raise InvalidSchedule(Problem("", "is not planned, although nothing is held", job.id))
+        if why and why.cause == "after" and (why.about not in job.data.after or why.about not in state.unplanned):
+            raise InvalidSchedule(Problem("", "is not planned, although what it waits for is", job.id))
+        if why and why.cause in ("machine", "hours", "slot"):
+            home = why.about if why.cause == "machine" else state.plant.factory_of[why.about]
+            for name in step.able:
+                if state.plant.factory_of[name] == home and not state.hours.line(name, step.needs).rotas:
+                    message = "is not planned, although this machine could run it"
+                    raise InvalidSchedule(Problem("", message, **job.about(step.id), machine=name))
 
 
-def _check_open(state: State, run: Run, step: Step, ready: int) -> None:
-    time = step.able.get(run.machine)
-    if (
-        time is None
-        and run.machine in state.plant.inactive
-        and state.plant.factory_of[run.machine] not in step.factories
-    ):
-        time = step.times.get(run.machine)  # it has no active one there
-    if time is None:
-        raise broken(state, run, "cannot run on this machine")
-    if run.start < ready:
-        say = state.plant.scale.say
-        raise broken(state, run, f"starts at {say(run.start)}, before the job is there at {say(ready)}")
-    if run.work != time or run.machine in state.facts.speeds or state.done:
-        due = round(time * (1 - state.done.get(step.key, 0)) * state.facts.factor(run.machine))
-        if abs(run.work - due) > _ROUNDING:
-            raise broken(state, run, _wrong_length(state, run.work, due))
+class _Check:
+    """Each rule is a column that is true where it is broken, with what to say of the first such operation."""
+
+    def __init__(self, state: State, ops: Ints) -> None:
+        schedule = state.schedule
+        self.state, self.ops, self.say = state, ops, state.plant.scale.say
+        self.machine, self.start, self.end = schedule.machine[ops], schedule.start[ops], schedule.end[ops]
+        self.work, self.is_open = schedule.work[ops], ~state.has_begun[ops]
+
+    def refuse(self, is_broken: Bools, message: str | Callable[[int], str]) -> None:
+        if is_broken.any():
+            row = int(is_broken.argmax())
+            run = self.state.schedule.run(self.ops.item(row))
+            raise broken(self.state, run, message if isinstance(message, str) else message(row))
+
+    def wrong_length(self, length: Ints, due: Ints) -> Callable[[int], str]:
+        say = self.state.plant.scale.say_duration
+        return lambda n: (
+            f"has the wrong length: it works for {say(length.item(n), EXACT)} and takes {say(due.item(n), EXACT)}"
+        )
 
 
-def _check_machine(state: State, machine: str, runs: Sequence[Run | EarlierRun], downtimes: "_Downtimes") -> None:
-    clock, own, has_resources = state.clock, downtimes.of(machine, None), bool(state.plant.resources)
-    ahead: Run | EarlierRun | None = None
-    free = 0
-    for run in runs:
-        start, end = run.start, run.end
-        # A run of no length for which the reports left no room may lie anywhere.
-        if start < end or (isinstance(run, Run) and not run.has_begun(clock)):
-            if start < free and ahead and not (was_reported(run) and was_reported(ahead)):
-                say = state.plant.scale.say
-                raise broken(state, run, f"starts at {say(start)}, while job {ahead.job} runs there")
-            if end >= free:
-                ahead, free = run, end
-        if end >= clock and isinstance(run, Run) and run.evidence is None:
-            down = downtimes.of(machine, state.jobs[run.job].step[run.step].needs) if has_resources else own
-            if start < down.last_end or end - start != run.work:
-                _check_hours(state, run, down)
-    if setup := state.plant.setup_of(machine):
-        _check_setups(state, machine, runs, own, setup)
+class _Jobs(_Check):
+    def check(self) -> None:
+        state, ops, start, is_open, say = self.state, self.ops, self.start, self.is_open, self.say
+        network, schedule, columns = state.network, state.schedule, state.plant.columns
+        self.refuse((start < 0) | (self.end < start), "ends before it starts, or starts before time 0")
+        self.refuse(self.end > HORIZON, "ends beyond the horizon")
+        follows, factory = network.lag[ops] >= 0, columns.factory[self.machine]
+        self.refuse(
+            follows & (columns.factory[schedule.machine[ops - 1]] != factory),
+            lambda n: (
+                f"is in another factory than the job's operation on {columns.names[schedule.machine[ops[n] - 1]]}"
+            ),
+        )
+        left = follows * schedule.end[ops - 1]
+        self.refuse(
+            ~is_open & (start < left - SKEW * (schedule.evidence[ops] > 0)),
+            lambda n: f"starts at {say(start.item(n))}, before the job's step before is over",
+        )
+        self.refuse(
+            is_open & (start < self._stands_until()[network.job[ops]]),
+            "is planned although its job is held or cancelled",
+        )
+        began_in = np.full(network.size, NONE)
+        for run in state.earlier_runs:
+            if run.fate != "rework" and run.job in state.jobs:
+                began_in[network.op(run.key)] = columns.factory[columns.numbers[run.machine]]
+        is_there = began_in[ops] != NONE
+        self.refuse(is_open & is_there & ~follows & (began_in[ops] != factory), "changes factory after it began")
+        time = network.modes.work_on(network.table[ops], self.machine)
+        self.refuse(is_open & (time == NONE), "cannot run on this machine")
+        arrival = np.where(is_there, left, np.where(follows, left + network.lag[ops], self._released()[ops]))
+        self.refuse(is_open & (arrival == FAR), "is planned although a job that it waits for is not")
+        self.refuse(
+            is_open & (start < arrival),
+            lambda n: f"starts at {say(start.item(n))}, before the job is there at {say(arrival.item(n))}",
+        )
+        share = np.ones(network.size)
+        share[[network.op(key) for key in state.done]] = [1 - done for done in state.done.values()]
+        factor = floats(map(state.facts.factor, columns.names))[self.machine] if state.facts.speeds else 1
+        due = np.rint(is_open * time * share[ops] * factor).astype(np.int64)
+        self.refuse(is_open & (abs(self.work - due) > _ROUNDING), self.wrong_length(self.work, due))
+
+    def _stands_until(self) -> Ints:
+        """By job."""
+        state, network = self.state, self.state.network
+        until = np.zeros(len(network.jobs), np.int64)
+        for name, known in state.facts.about_jobs.items():
+            if known.holds and known.held():
+                until[network.number[name]] = known.held()[-1].until
+        until[network.numbers([*state.facts.cancelled, *state.held])] = FAR
+        return until
+
+    def _released(self) -> Ints:
+        """When each job's first operation may start."""
+        state, network = self.state, self.state.network
+        times, awaited = network.release.copy(), network.job[network.after]
+        counts = ~marked(len(network.jobs), network.numbers(state.facts.cancelled))[awaited]
+        np.maximum.at(times, network.waiter[counts], state.job_ends[awaited[counts]])
+        return times
 
 
-def _check_setups(
-    state: State, machine: str, runs: Sequence[Run | EarlierRun], down: "_Downtime", setup: Setup
-) -> None:
-    first = state.plant.machines[machine].family
-    known = state.set_up.get(machine)
-    last = known or (None if first is None else SetUp(0, 0, first))
-    for run in runs:
-        family = run.family if isinstance(run, EarlierRun) else state.jobs[run.job].family
-        is_open = isinstance(run, Run) and not run.has_begun(state.clock)
-        if last and isinstance(run, Run) and is_open:
-            needed = setup.between(last.family, family)
-            begins = run.start if run.setup_start is None else run.setup_start
-            is_done = last.start == begins < last.end <= run.start and last.family == family
-            if (
-                needed
-                and not is_done
-                and (begins < last.end or run.start - begins - down.within(begins, run.start) < needed)
-            ):
-                length = state.plant.scale.say_duration(needed)
-                raise broken(state, run, f"leaves no room for the setup of {length} after the job before it")
-        if last is None or is_open or (run.end > last.start if last is known else run.end >= last.end):
-            last = SetUp(run.end, run.end, family)
+class _Machines(_Check):
+    def __init__(self, state: State, ops: Ints) -> None:
+        super().__init__(state, sorted_by(state.schedule.machine, ops))
+        numbers, is_used = state.plant.columns.numbers, marked(len(state.plant.machines), np.unique(self.machine))
+        self._earlier = [run for run in state.earlier_runs if run.is_real and is_used[numbers[run.machine]]]
+
+    def check(self) -> None:
+        self._check_one_at_a_time()
+        counts = (self.end >= self.state.clock) & (self.state.schedule.evidence[self.ops] == 0)
+        paused, closed = np.zeros((2, len(self.ops)), np.int64)
+        paused[counts], closed[counts] = downtime(self.state, self.ops[counts], self.start[counts], self.end[counts])
+        self.refuse(closed > 0, lambda n: f"starts at {self.say(self.start.item(n))}, while the machine is down")
+        length = self.end - self.start - paused
+        self.refuse(counts & (length != self.work), self.wrong_length(length, self.work))
+        self.refuse((paused > 0) & ~self.state.network.resumable[self.ops], "pauses, which this stage cannot")
+        if any(self.state.plant.columns.setups):
+            self._check_setups()
+
+    def _check_one_at_a_time(self) -> None:
+        """Two reported runs may overlap. A run of no length for which they left no room may lie anywhere."""
+        state, numbers = self.state, self.state.plant.columns.numbers
+        earlier = [(numbers[run.machine], run.start, run.end, run.is_reported) for run in self._earlier]
+        runs = np.array([self.machine, self.start, self.end, state.schedule.is_reported("direct")[self.ops]])
+        runs = np.hstack([runs, np.array(earlier, np.int64).reshape(-1, 4).T])
+        rows = np.flatnonzero((runs[1] < runs[2]) | np.append(self.is_open, [False] * len(earlier)).astype(bool))
+        rows = rows[np.lexsort(runs[2::-1, rows])] if earlier else rows
+        machine, start, end, is_reported = runs[:, rows]
+        start, end = start + (machine << 53), end + (machine << 53)  # so that each machine has a time of its own
+        ahead = np.maximum.accumulate(np.arange(len(rows)) * (end == np.maximum.accumulate(end)))[:-1]
+        for row in where((start[1:] < end[ahead]) & (is_reported[1:] & is_reported[ahead] == 0))[:1]:
+            run, other = self._run(rows[row + 1]), self._run(rows[ahead[row]])
+            raise broken(state, run, f"starts at {self.say(run.start)}, while job {other.job} runs there")
+
+    def _run(self, row: int) -> Run | EarlierRun:
+        return self.state.schedule.run(self.ops[row]) if row < len(self.ops) else self._earlier[row - len(self.ops)]
+
+    def _check_setups(self) -> None:
+        state, setups = self.state, self.state.plant.columns.setups
+        (families, family), rows = state.network.families, np.flatnonzero(self.is_open)
+        ops, machine, begins = self.ops[rows], self.machine[rows], state.schedule.setup_start[self.ops[rows]]
+        free, needed, is_first = (
+            np.roll(self.end[rows], 1),
+            np.zeros(len(rows), np.int64),
+            np.diff(machine, prepend=NONE) != 0,
+        )
+        alike: dict[int, int] = {}
+        rules = ints(alike.setdefault(id(each), number) for number, each in enumerate(setups))[machine]
+        cases, case = np.unique(
+            (rules * len(families) + np.roll(family[ops], 1)) * len(families) + family[ops], return_inverse=True
+        )
+        cases, after = np.divmod(cases, len(families))
+        triples = zip(*(each.tolist() for each in (*np.divmod(cases, len(families)), after)), strict=True)
+        needed = ints(own.between(families[a], families[b]) if (own := setups[n]) else 0 for n, a, b in triples)[case]
+        left = self._left_set_up()
+        for row in where(is_first):
+            own, last, new = setups[machine[row]], left.get(machine.item(row)), families[family[ops[row]]]
+            is_done = last and last.start == begins[row] < last.end <= self.start[rows[row]] and last.family == new
+            free[row], needed[row] = (
+                (last.end, own.between(last.family, new)) if own and last and not is_done else (0, 0)
+            )
+        room = self.start[rows] - begins - downtime(state, ops, begins, self.start[rows], alone=True)[0]
+        for row in where((needed > 0) & ((begins < free) | (room < needed)))[:1]:
+            length = state.plant.scale.say_duration(needed.item(row))
+            raise broken(
+                state, self._run(rows[row]), f"leaves no room for the setup of {length} after the job before it"
+            )
+
+    def _left_set_up(self) -> dict[int, SetUp]:
+        """By machine: what it is set up for before its open work, where that is known."""
+        state, numbers = self.state, self.state.plant.columns.numbers
+        rows = np.flatnonzero(~self.is_open)
+        rows = rows[np.lexsort((self.end[rows], self.machine[rows]))]
+        runs = [self._run(row) for row in rows[np.diff(self.machine[rows], append=NONE) != 0].tolist()]
+        left = {numbers[m.id]: SetUp(0, 0, m.family) for m in state.plant.machines.values() if m.family is not None}
+        for run in sorted([*self._earlier, *runs], key=lambda run: (run.end, run.start)):
+            family = run.family if isinstance(run, EarlierRun) else state.jobs[run.job].family
+            left[numbers[run.machine]] = SetUp(run.end, run.end, family)
+        for name, known in state.set_up.items():
+            if numbers[name] not in left or left[numbers[name]].end <= known.start:
+                left[numbers[name]] = known
+        return left
 
 
 def _check_resources(state: State) -> None:
-    plant = state.plant
-    users: dict[str, list[Run]] = defaultdict(list)
-    for run in state.runs:
-        if run.end > max(run.start, state.clock):
-            for name in plant.needs_on(run.machine, state.jobs[run.job].step[run.step].needs):
-                users[name].append(run)
-    for name, runs in users.items():
-        ends: list[int] = []
-        for run in sorted(runs, key=lambda run: (run.start, not run.has_begun(state.clock))):
-            ends = [end for end in ends if end > run.start] + [run.end]
-            if len(ends) > plant.resources[name].count and not run.has_begun(state.clock):
-                raise broken(state, run, f"starts at {plant.scale.say(run.start)}, when no unit of {name!r} is free")
-
-
-class _Downtime:
-    def __init__(self, windows: list[Window]) -> None:
-        self._windows, self._ends = windows, [end for _, end in windows]
-        self.last_end = self._ends[-1] if windows else 0
-
-    def within(self, start: int, end: int) -> int:
-        total, index = 0, bisect_right(self._ends, start)
-        while index < len(self._windows) and self._windows[index][0] < end:
-            total += min(end, self._windows[index][1]) - max(start, self._windows[index][0])
-            index += 1
-        return total
-
-
-class _Downtimes:
-    """Over the time that the unfinished runs take up."""
-
-    def __init__(self, state: State) -> None:
-        self._state = state
-        self._stops: dict[Asset, list[Window]] = defaultdict(list)
-        for stop in state.stops:
-            self._stops[stop.asset].append((stop.start, stop.end))
-        self._known: dict[object, _Downtime] = {}
-        self._since = state.clock
-        if state.plant.calendars or state.facts.former_calendars:
-            runs = (run for run in state.runs if run.end >= state.clock)
-            self._since = min((run.start if run.setup_start is None else run.setup_start for run in runs), default=0)
-
-    def of(self, machine: str, needs: tuple[str, ...] | None) -> _Downtime:
-        """With `needs` None, of the machine alone."""
-        state = self._state
-        if (machine, needs) not in self._known:
-            resources = () if needs is None else state.plant.needs_on(machine, needs)
-            windows: list[Window] = []
-            for asset in (Asset("machine", machine), *(Asset("resource", name) for name in resources)):
-                rota = rota_of(state.facts, asset)
-                windows += self._stops.get(asset, [])
-                windows += rota.closed(state.plant.scale, self._since, state.makespan + 1) if rota else []
-            self._known[machine, needs] = _Downtime(merged(windows))
-        return self._known[machine, needs]
-
-
-def _check_hours(state: State, run: Run, down: _Downtime) -> None:
-    if down.within(run.start, run.start + 1):
-        raise broken(state, run, f"starts at {state.plant.scale.say(run.start)}, while the machine is down")
-    paused = down.within(run.start, run.end)
-    if run.end - run.start - paused != run.work:
-        raise broken(state, run, _wrong_length(state, run.end - run.start - paused, run.work))
-    if paused and not state.jobs[run.job].step[run.step].resumable:
-        raise broken(state, run, "pauses, which this stage cannot")
-
-
-def _wrong_length(state: State, length: int, due: int) -> str:
-    say = state.plant.scale.say_duration
-    return f"has the wrong length: it works for {say(length, EXACT)} and takes {say(due, EXACT)}"
+    for name, ops, _ in lack_of_units(state, np.flatnonzero(state.schedule.end > state.clock)):
+        for op in ops[~state.has_begun[ops]][:1].tolist():
+            run = state.schedule.run(op)
+            raise broken(state, run, f"starts at {state.plant.scale.say(run.start)}, when no unit of {name!r} is free")

@@ -4,42 +4,48 @@ from collections.abc import Iterable, Mapping
 from itertools import pairwise
 
 from flowmend.errors import InvalidSchedule, Problem
-from flowmend.model.job import Key
-from flowmend.model.state import Run, State
-from flowmend.validation.state import broken
+from flowmend.model.arrays import where
+from flowmend.model.runs import Run
+from flowmend.model.state import State
+from flowmend.validation.measures import broken
 
 
 def check_step(previous: State, state: State) -> None:
     """Raises InvalidSchedule if `state` cannot follow from `previous`."""
-    clock, facts, known = state.clock, state.facts, previous.facts
+    clock, facts = state.clock, state.facts
     if clock < previous.clock:
         raise InvalidSchedule(Problem("at", "the clock runs backwards"))
     _check_no_job_is_lost(previous, state)
     assumed_until = clock if state.plant.tracking == "plan" else facts.reports_since
-    has_reports = bool(facts.reports or known.reports)
-    set_aside = {run.key for run in state.earlier_runs}.union(run.key for run in previous.earlier_runs)
-    for (key, run), was in zip(state.by_key.items(), map(previous.by_key.get, state.by_key), strict=True):
-        if run is was and (run.evidence is not None or run.start >= clock):
-            continue
-        if run.evidence is not None:
-            _check_reported(previous, state, run, was)
-        elif was is None or not was.has_begun(assumed_until):
-            if run.start < clock:
-                raise broken(state, run, "starts before the event")
-            if run.setup_start is not None and run.setup_start < clock and not _was_set_up(run, was):
-                raise broken(state, run, "is set up before the event")
-        elif run is was or run == was:
-            continue
-        elif key in set_aside:
-            if any(run.start < each.end for each in state.earlier_runs if each[:2] == key):
-                raise broken(state, run, "starts over before the event")
-        elif run.start < clock and (run.machine != was.machine or run.start < was.start):
+    now, planned = state.schedule, previous.schedule.on(state.network)
+    had_begun = planned.has_begun(assumed_until)
+    is_planned = now.is_placed & (now.evidence == 0) & ~had_begun
+    for op in where(is_planned & (now.start < clock))[:1]:
+        raise broken(state, now.run(op), "starts before the event")
+    was_set_up = (planned.machine == now.machine) & (planned.setup_start == now.setup_start) & (planned.setup_lead > 0)
+    for op in where(is_planned & (now.setup_start < clock) & ~was_set_up)[:1]:
+        raise broken(state, now.run(op), "is set up before the event")
+    differs = now.differs(planned) | (now.work != planned.work) | (now.evidence != planned.evidence)
+    for op in where(now.is_placed & ~is_planned & differs):
+        if now.evidence[op]:
+            _check_reported(previous, state, now.run(op), planned.run_or_none(op))
+        else:
+            _check_assumed(previous, state, now.run(op), planned.run(op))
+
+
+def _check_assumed(previous: State, state: State, run: Run, was: Run) -> None:
+    """Of an operation that had begun, and is not as it was."""
+    clock, has_reports = state.clock, bool(state.facts.reports or previous.facts.reports)
+    if any(each.key == run.key for each in (*state.earlier_runs, *previous.earlier_runs)):
+        if any(run.start < each.end for each in state.earlier_runs if each.key == run.key):
+            raise broken(state, run, "starts over before the event")
+    elif run.start < clock and (run.machine != was.machine or run.start < was.start):
+        raise broken(state, run, "had begun and was changed")
+    elif not has_reports and not _is_explained(previous, state, was):
+        if (run.machine, run.start) != (was.machine, was.start) or (was.end <= clock and run.end != was.end):
             raise broken(state, run, "had begun and was changed")
-        elif not has_reports and not _is_explained(previous, state, was):
-            if run[2:4] != was[2:4] or (was.end <= clock and run.end != was.end):
-                raise broken(state, run, "had begun and was changed")
-            if run.work != was.work:
-                raise broken(state, run, "had begun and changed its length")
+        if run.work != was.work:
+            raise broken(state, run, "had begun and changed its length")
 
 
 def _is_explained(previous: State, state: State, was: Run) -> bool:
@@ -64,26 +70,22 @@ def _check_reported(previous: State, state: State, run: Run, was: Run | None) ->
         raise broken(state, run, "differs from what the floor reported")
 
 
-def check_frozen(state: State, frozen: Mapping[str, Iterable[Key]]) -> None:
-    """Raises InvalidSchedule unless these operations are on these machines, in this order."""
-    for machine, keys in frozen.items():
-        runs = [state.by_key[key] for key in keys]
+def check_frozen(state: State, frozen: Mapping[int, Iterable[int]]) -> None:
+    """Raises InvalidSchedule unless these operations are on these machines, in this order. Both go by number."""
+    for machine, ops in frozen.items():
+        runs, name = list(map(state.schedule.run, ops)), state.plant.columns.names[machine]
         for run in runs:
-            if run.machine != machine:
-                raise broken(state, run, f"is frozen on {machine}")
+            if run.machine != name:
+                raise broken(state, run, f"is frozen on {name}")
         for first, second in pairwise(runs):
             if second.start < first.start:
                 raise broken(state, second, f"is frozen behind job {first.job}")
 
 
-def _was_set_up(run: Run, was: Run | None) -> bool:
-    return was is not None and (was.machine, was.setup_start) == (run.machine, run.setup_start)
-
-
 def _check_no_job_is_lost(previous: State, state: State) -> None:
     """A job leaves when it is long over. One that was cancelled stays until that, too, is long ago."""
     long_ago = state.clock - state.plant.keep_finished
-    for name in previous.jobs.keys() - state.jobs.keys():
+    for name in () if previous.jobs is state.jobs else previous.jobs.keys() - state.jobs.keys():
         last = previous.by_key.get(previous.jobs[name].steps[-1].key)
         is_over = last is not None and last.end < long_ago
         if last and state.plant.tracking == "reports" and last.start >= state.facts.reports_since:

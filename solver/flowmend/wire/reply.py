@@ -8,7 +8,8 @@ from flowmend.wire.options import Algorithm
 from flowmend.wire.shop import Reported, Term, TimeUnit, Tracking
 
 Set = Literal["completed", "running", "right_shift", "parallel", "full"]
-Stopped = Literal["budget", "iterations", "bound", "exhausted", "interrupted", "not_needed", "failed"]
+Stopped = Literal["budget", "iterations", "bound", "exhausted", "interrupted", "not_needed", "no_time", "failed"]
+Rule = Literal["release", "after", "transport", "hours", "resource"]
 
 
 class Objective(TypedDict):
@@ -129,7 +130,7 @@ class Instruction(TypedDict):
 class JobOutcome(TypedDict):
     """When a job ends: `tardiness` after its due date, `delay` after its end in the revision before.
 
-    For a job that is cancelled, or held without an end, `end` is that of its last run so far, or else the clock.
+    For a job that is cancelled, unplanned or held without an end, `end` is that of its last run, or else the clock.
     """
 
     id: str
@@ -140,6 +141,7 @@ class JobOutcome(TypedDict):
     family: NotRequired[str]
     cancelled: NotRequired[bool]
     held: NotRequired[bool]
+    unplanned: NotRequired[bool]
 
 
 class Held(TypedDict):
@@ -149,6 +151,23 @@ class Held(TypedDict):
     since: float
     until: float | None
     waits_for: NotRequired[str]
+
+
+class UnplannedWork(TypedDict):
+    """An operation that has no place in the plan. It comes back by itself once it fits."""
+
+    job: str
+    step: str
+    reason: str
+
+
+class Violation(TypedDict):
+    """A rule that reported work has broken: it started too soon for it, `by` this much time."""
+
+    job: str
+    step: str
+    rule: Rule
+    by: float
 
 
 class Pinned(TypedDict):
@@ -190,7 +209,7 @@ class Search(TypedDict):
 
 
 class Revision(TypedDict):
-    """A whole schedule, with how it came about. Revisions stored in format 1 lack `step` and the last fields."""
+    """A whole schedule, with how it came about. Revisions of earlier releases lack the last fields, or `step`."""
 
     revision: int
     at: float
@@ -223,3 +242,59 @@ class Revision(TypedDict):
     overtime: NotRequired[list[ExtraHoursInForce]]
     resources: NotRequired[list[ResourceInUse]]
     resource_downtime: NotRequired[list[ResourceDown]]
+    unplanned: NotRequired[list[UnplannedWork]]
+    violations: NotRequired[list[Violation]]
+
+
+class Gone(TypedDict):
+    """An operation that the revision before had in its plan, and this one has not."""
+
+    job: str
+    stage: str
+    step: str
+    factory: str
+    machine: str
+
+
+class Change(TypedDict):
+    """What differs from the revision before, `since`. `operations` and `jobs` have only the items that differ.
+
+    A field that is not required is there only if it differs, and then whole. `omitted` says how many items were cut
+    off the end of which list.
+    """
+
+    revision: int
+    since: int
+    at: float
+    at_time: NotRequired[str]
+    events: list[dict[str, Any]]
+    objective: Objective
+    baseline: Objective
+    lower_bound: float
+    partition: Partition
+    search: Search
+    warnings: list[str]
+    instructions: list[Instruction]
+    operations: list[Operation]
+    moves: list[Move]
+    jobs: list[JobOutcome]
+    gone: list[Gone]
+    retired: list[str]
+    omitted: dict[str, int]
+    timezone: NotRequired[str]
+    origin: NotRequired[str | None]
+    weights: NotRequired[dict[Term, float]]
+    tracking: NotRequired[Tracking]
+    live: NotRequired[bool]
+    pins: NotRequired[list[Pinned]]
+    downtime: NotRequired[list[Down]]
+    off_shift: NotRequired[dict[str, list[Span]]]
+    scrapped: NotRequired[list[Scrapped]]
+    held: NotRequired[list[Held]]
+    partial: NotRequired[list[Placed]]
+    slowdowns: NotRequired[list[Slowed]]
+    overtime: NotRequired[list[ExtraHoursInForce]]
+    resources: NotRequired[list[ResourceInUse]]
+    resource_downtime: NotRequired[list[ResourceDown]]
+    unplanned: NotRequired[list[UnplannedWork]]
+    violations: NotRequired[list[Violation]]

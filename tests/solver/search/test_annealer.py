@@ -7,7 +7,7 @@ import pytest
 
 import flowmend
 from flowmend.search.igwo.moves import MOVES
-from flowmend.search.instance import Wolf, in_order_of
+from flowmend.search.instance import Wolf
 from flowmend.validation import check_frozen, check_state
 from tests.solver.plants import shop_of
 from tests.solver.random_shops import seeds
@@ -15,13 +15,12 @@ from tests.solver.search.shops import KINDS, random_repair, random_shop, trouble
 from tests.solver.search.tools import Bench, first_request, quick, request_of
 
 
-def assert_sound(bench, wolf, value, kind="flow"):
-    """The engine may find better units than the kernels did, so with several of one only the rules are checked."""
-    wolf = wolf if kind != "crews" else in_order_of(wolf.start, wolf.order, wolf.machine)
+def assert_sound(bench, wolf, value):
+    """The kernels' fast paths give the very starts that `place` gives."""
     state, frozen = bench.state(wolf), bench.request.constraints.frozen
     check_state(state)
-    check_frozen(state, {machine: [task.key for task in tasks] for machine, tasks in frozen.items()})
-    assert kind == "crews" or bench.exact(wolf) == pytest.approx(value, rel=1e-9)
+    check_frozen(state, frozen)
+    assert bench.exact(wolf) == pytest.approx(value, rel=1e-9)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -33,8 +32,8 @@ def test_thousands_of_incremental_timings_add_up_to_the_exact_objective(seed, ki
         assert bench.leaders.rate(best).value == pytest.approx(value, rel=1e-9)
         rated = bench.leaders.rate(last)
         assert rated.soft == pytest.approx(soft, rel=1e-9) and (rated.wolf.start == last.start).all()
-        assert_sound(bench, best, value, kind)
-        assert_sound(bench, last, rated.value, kind)
+        assert_sound(bench, best, value)
+        assert_sound(bench, last, rated.value)
 
 
 @pytest.mark.parametrize("move", MOVES, ids=lambda move: move.name)

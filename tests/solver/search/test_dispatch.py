@@ -99,7 +99,7 @@ def test_a_rush_job_is_on_time_behind_frozen_work():
 def test_one_move_takes_a_rush_job_from_the_end_of_a_long_plan_to_its_front():
     bench = Bench(request_of(rush_job(freeze=60)))
     _, (wolf, _) = bench.anneal(200_000, only="expediting")
-    assert bench.state(wolf).job_ends["rush"] <= 400 * MINUTE
+    assert bench.state(wolf).end_of("rush") <= 400 * MINUTE
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -31,11 +31,12 @@ def test_every_part_of_the_search_ends_by_the_deadline(kind):
     assert search["stopped"] == "budget"
 
 
-def test_a_deadline_that_has_passed_is_no_failure():
+def test_a_deadline_that_has_passed_is_no_failure_and_the_reply_says_so():
     control = flowmend.Control(deadline=time.monotonic() - 1)
     for kind in ("plant", "job-shop", "lines"):
-        search = flowmend.plan(draw(kind, 1).shop, flowmend.Options(budget=1e-4), control=control).revision["search"]
-        assert (search["stopped"], search["fallback"]) == ("budget", False)
+        revision = flowmend.plan(draw(kind, 1).shop, flowmend.Options(budget=1e-4), control=control).revision
+        assert (revision["search"]["stopped"], revision["search"]["fallback"]) == ("no_time", False)
+        assert "no time to search" in revision["warnings"][0]
 
 
 def test_a_struct_refuses_a_missing_or_unknown_field():

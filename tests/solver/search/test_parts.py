@@ -83,7 +83,7 @@ def test_tabu_search_keeps_every_rule_and_never_loses_ground(seed, kind):
     first = bench.leaders.ranked[0]
     (found,) = bench.wolves.tabu_search([first], cooling(100_000))
     assert found.value <= first.value
-    assert kind == "crews" or bench.exact(found.wolf) == pytest.approx(found.value)
+    assert bench.exact(found.wolf) == pytest.approx(found.value)
     check_state(bench.state(found.wolf))
 
 

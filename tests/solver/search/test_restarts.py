@@ -35,7 +35,7 @@ def misplaced(stages=None, **weights):
 def test_reassignment_sends_every_job_to_the_factory_that_suits_it():
     bench = misplaced()
     parent, _ = parents_of(bench.wolves, bench.leaders.ranked[0])
-    assert all(run.machine.endswith(run.job[0]) for run in bench.state(parent.wolf).runs)
+    assert all(run.machine.endswith(run.job[0]) for run in bench.state(parent.wolf).by_key.values())
     assert parent.value == pytest.approx(20)
 
 

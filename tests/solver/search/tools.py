@@ -6,7 +6,7 @@ import numpy as np
 
 import flowmend
 from flowmend.model.objective import evaluate
-from flowmend.partition.layout import lay_out
+from flowmend.partition.layout import lay_out, nowhere
 from flowmend.search import Found
 from flowmend.search.algorithm import SearchInput
 from flowmend.search.encoding import Encoding
@@ -36,6 +36,12 @@ def request_of(call):
 
 def first_request(shop):
     return request_of(lambda: flowmend.plan(shop, quick()))
+
+
+def state_of(request, solution):
+    """With every task placed anew, and as early as it can be."""
+    rest = request.rest
+    return rest.state(lay_out(rest, nowhere(rest), solution).schedule)
 
 
 def cooling(effort, **schedule):
@@ -69,8 +75,7 @@ class Bench:
 
     def state(self, wolf):
         """The plan that the engine would make of the wolf, with everything as early as it can be."""
-        rest = self.request.rest
-        return rest.state(lay_out(rest, self.encoding.solution(wolf), {}))
+        return state_of(self.request, self.encoding.solution(wolf))
 
     def exact(self, wolf):
-        return evaluate(self.state(wolf), self.request.previous, self.request.rest.lines)["value"]
+        return evaluate(self.state(wolf), self.request.previous)["value"]

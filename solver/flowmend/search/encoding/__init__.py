@@ -1,146 +1,157 @@
-"""Between the partition's objects and the kernels' arrays."""
+"""From the open work in the shop's network to the kernels' arrays, which number only the tasks, and back."""
 
 from collections.abc import Mapping
-from itertools import count
-from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
 
-from flowmend.model.job import Key
+from flowmend.model.arrays import FAR, NONE, Ints, ints, offsets, owners
+from flowmend.model.objective import Curve, ends_before, next_up, weights_of
+from flowmend.model.place import arrival
 from flowmend.model.scale import HORIZON, TICKS
-from flowmend.partition.remaining import Solution
-from flowmend.search.encoding.arrays import floats, ints, offsets
+from flowmend.partition.layout import Solution, Units
 from flowmend.search.encoding.hours import Timelines
 from flowmend.search.encoding.options import Options
 from flowmend.search.encoding.resources import resource_fields
 from flowmend.search.encoding.setups import setup_fields
-from flowmend.search.instance import FAR, FREE, NONE, URGENT, Instance, Wolf, in_order_of
-from flowmend.search.jit import Ints
+from flowmend.search.instance import FREE, URGENT, Instance, Wolf
 from flowmend.search.request import Request
 from flowmend.search.rules import schedule_value
 from flowmend.wire.shop import Term
 
 
 class Encoding:
-    """Numbers the open work. `instance` and `start` are the result."""
+    """`instance` and `start` are the result."""
 
     def __init__(self, request: Request) -> None:
-        self._request, self._rest, rest = request, request.rest, request.rest
-        self._op = dict(zip(rest.tasks, count()))
-        self._jobs = [tasks[0].job for tasks in rest.by_job.values()]
-        first_op = offsets(ints(map(len, rest.by_job.values())))
-        job = np.repeat(np.arange(len(self._jobs)), np.diff(first_op))
-        options = Options(rest, first_op[job + 1] - 1 - np.arange(len(job)))
-        self._names = options.names
-        self._machine = {name: index for index, name in enumerate(self._names)}
-        runs = list(map(request.start.runs.__getitem__, rest.task_of))
-        starts, ends = ints(map(attrgetter("start"), runs)), ints(map(attrgetter("end"), runs))
-        order = ints(map(self._op.__getitem__, map(itemgetter(0), request.start.solution)))
-        machine = ints(map(self._machine.__getitem__, map(attrgetter("machine"), runs)))
-        self.start = in_order_of(starts - rest.clock, order, machine)
-        timelines = Timelines(rest.clock, int(ends.max()))
+        self._request, self._rest, rest, schedule = request, request.rest, request.rest, request.start.schedule
+        tasks, clock = rest.tasks, rest.clock
+        self._op = np.full(rest.network.size + 1, NONE)
+        """The search's number for each of the network's operations."""
+        self._op[tasks] = np.arange(len(tasks))
+        self._jobs, counts = np.unique(rest.network.job[tasks], return_counts=True)
+        first_op = offsets(counts)
+        job = owners(first_op)
+        self._options = options = Options(rest, schedule.machine[tasks], first_op[job + 1] - 1 - np.arange(len(job)))
+        self.has_all_options = options.are_all
+        order, machine = self._op[request.start.solution(rest).order], options.number[schedule.machine[tasks]]
+        self.start = Wolf(order=order, machine=machine, start=schedule.start[tasks] - clock)
+        timelines = Timelines(clock, int(schedule.end[tasks].max()))
         fields = options.fields() | self._by_operation(first_op) | self._by_job() | self._by_machine(timelines)
-        fields |= resource_fields(rest, options, timelines, fields["timeline"], fields["free"]) | setup_fields(
-            rest, self._names, job
-        )
+        fields |= resource_fields(rest, Units(rest, schedule), options, timelines, fields["timeline"], fields["free"])
+        fields |= setup_fields(rest, options.machines) | self._objective()
         fields["irregular"] = fields["irregular"] | (fields["pinned_start"] < FAR)
         fields["flow"] &= not fields["kit_size"] and not len(fields["after"])
-        fields |= self._objective()
         orders_count = (fields["order_change_cost"] or fields["next_change_cost"]) and request.previous
         fields["plain"] = not (fields["has_setups"].any() or fields["timeline"].any() or orders_count)
         fields["separable"] &= not len(fields["after"])
         self.instance = Instance(ops=len(job), job=job, first_op=first_op, hours=timelines.hours(), **fields)
         # What no choice changes is what the kernels' terms leave of the first solution's exact value.
-        scratch = np.empty(len(self._names), np.int64)
-        self.instance.constant = request.start_value - schedule_value(
-            self.instance, self.start, ends - rest.clock, scratch
-        )
+        ends, scratch = schedule.end[tasks] - clock, np.empty(len(options.machines), np.int64)
+        self.instance.constant = request.start_value - schedule_value(self.instance, self.start, ends, scratch)
 
     def solution(self, wolf: Wolf) -> Solution:
-        tasks = map(self._rest.tasks.__getitem__, wolf.order.tolist())
-        return list(zip(tasks, map(self._names.__getitem__, wolf.machine[wolf.order].tolist()), strict=True))
+        machine = self._request.start.schedule.machine.copy()
+        machine[self._rest.tasks] = np.array(self._options.machines)[wolf.machine]
+        return Solution(self._rest.tasks[wolf.order], machine)
 
     def _weight(self, term: Term) -> float:
-        return float((self._rest.floor.facts.weights or {}).get(term, 0))
+        return float(weights_of(self._request.state).get(term, 0))
 
     def _rate(self, term: Term) -> float:
         return self._weight(term) / TICKS[self._rest.plant.scale.unit]
 
     def _by_operation(self, first_op: Ints) -> dict[str, Any]:
-        tasks, decided, clock = self._rest.tasks, self._request.constraints, self._rest.clock
-        lag = ints([0, *map(attrgetter("transport"), tasks)])
+        rest, decided, op = self._rest, self._request.constraints, self._op
+        tasks, clock, planned = rest.tasks, rest.clock, rest.planned
+        release, lag = rest.release[tasks], np.append(rest.lag[tasks], 0)
+        # A link from a fixed run is a release.
+        ends, heads = np.where(rest.is_fixed, rest.so_far.end, -FAR), tasks[first_op[:-1]]
+        for head in heads[(rest.lag[heads] >= 0) | (np.diff(rest.first_after)[heads] > 0)].tolist():
+            release[op[head]] = arrival(rest, ends, head)[0]
         lag[first_op] = -FAR
-        pinned, hold, awaited = np.full(len(tasks), FAR), np.full(len(tasks), FREE), np.zeros(len(tasks), np.int64)
-        for task in filter(None, map(self._rest.task_of.get, self._rest.ledger.pins)):
-            pinned[self._op[task]] = FAR if task.pinned_start is None else task.pinned_start - clock
-        after = [own[0].after for own in self._rest.by_job.values()]
-        awaited[first_op[:-1]] = ints(map(len, after))
-        hold[[self._op[task] for task in decided.urgent]] = URGENT
-        for name in decided.leading.keys() | decided.frozen.keys():
-            held = [self._op[task] for task in (*decided.leading.get(name, ()), *decided.frozen.get(name, ()))]
-            hold[held] = np.arange(len(held))
-        planned = [task.planned for task in tasks]
+        is_open = rest.is_task[rest.after] & rest.is_task[rest.waiter]
+        pinned, hold = np.full(len(tasks), FAR), np.full(len(tasks), FREE)
+        pinned[op[list(rest.pinned)]] = ints(rest.pinned.values()) - clock
+        hold[op[list(decided.urgent)]] = URGENT
+        for machine in decided.leading.keys() | decided.frozen.keys():
+            held = [*decided.leading.get(machine, ()), *decided.frozen.get(machine, ())]
+            hold[op[held]] = np.arange(len(held))
         return {
-            "release": np.maximum(ints(map(attrgetter("release"), tasks)) - clock, np.where(pinned < FAR, pinned, 0)),
+            "release": np.maximum(release - clock, np.where(pinned < FAR, pinned, 0)),
             "lag": lag,
             "pinned_start": pinned,
             "hold": hold,
-            "resumable": ints(map(attrgetter("resumable"), tasks)),
-            "planned_machine": ints([self._machine[run.machine] if run else NONE for run in planned]),
-            "planned_rank": ints([run.start if run else 0 for run in planned]),
-            "first_after": offsets(awaited),
-            "after": ints(self._op[other] for others in after for other in others),
+            "resumable": rest.network.resumable[tasks],
+            "planned_machine": self._options.number[planned.machine[tasks]],
+            "planned_rank": planned.start[tasks],
+            "first_after": offsets(np.bincount(op[rest.waiter[is_open]], minlength=len(tasks))),
+            "after": op[rest.after[is_open]],
         }
 
     def _by_job(self) -> dict[str, Any]:
-        clock, previous = self._rest.clock, self._request.previous
-        ended, weight = previous.job_ends if previous else {}, floats(job.weight for job in self._jobs)
+        state, previous, jobs = self._request.state, self._request.previous, self._jobs
+        hinges, nothing = Curve(state, previous).hinges, np.zeros(len(jobs))
+
+        def after_the_clock(times: Ints) -> Ints:
+            return np.where(times < FAR, times - state.clock, FAR)
+
+        bent = [(h.corner[jobs], h.factor[jobs] * (h.corner[jobs] < FAR)) for h in hinges.values() if not h.is_straight]
+        bent = [(np.where(rate > 0, after_the_clock(corner), FAR), rate) for corner, rate in bent if rate.any()]
         return {
-            "jobs": len(self._jobs),
-            "planned_end": ints(ended[job.id] - clock if job.id in ended else FAR for job in self._jobs),
-            "due": ints(FAR if job.due is None else job.due - clock for job in self._jobs),
-            "due_rate": weight * self._rate("tardiness"),
-            "flow_rate": weight * self._rate("flow_time"),
+            "jobs": len(jobs),
+            "flow_rate": sum((hinge.factor[jobs] for hinge in hinges.values() if hinge.is_straight), nothing),
+            "hinges": len(bent),
+            "corner": np.array([corner for corner, _ in bent]).T.ravel(),
+            "corner_rate": np.array([rate for _, rate in bent]).T.ravel(),
+            "planned_end": after_the_clock(ends_before(state, previous)[jobs]),
+            "due": after_the_clock(state.network.due[jobs]),
+            "due_rate": hinges["tardiness"].factor[jobs] if "tardiness" in hinges else nothing,
         }
 
     def _by_machine(self, timelines: Timelines) -> dict[str, Any]:
-        rest, plant, decided, names = self._rest, self._rest.plant, self._request.constraints, self._names
-        machines, openings = [plant.machines[name] for name in names], [rest.openings[name] for name in names]
-        lines = [rest.lines[name] for name in names]
+        rest, columns, decided, machines = (
+            self._rest,
+            self._rest.machines,
+            self._request.constraints,
+            self._options.machines,
+        )
+        openings, lines = (
+            [rest.openings[each] for each in machines],
+            [rest.floor.lines[columns.names[each]] for each in machines],
+        )
         free = [min(line.up(opening.free), HORIZON) for line, opening in zip(lines, openings, strict=True)]
-        resumes = {run.machine: run.key for run in rest.paused}
-        last_held = {name: tasks[-1].key for name, tasks in (decided.leading | decided.frozen).items()}
+        is_waiting = rest.is_task.copy()
+        is_waiting[list(rest.paused)] = False
         return {
             "free": ints(free) - rest.clock,
             "idled": ints(
-                NONE if opening.last_end is None else line.working(opening.last_end, time)
+                NONE if opening.last is None else line.working(opening.last.end, time)
                 for line, opening, time in zip(lines, openings, free, strict=True)
             ),
-            "switch_off": ints(FAR if (after := plant.switch_off_of(name)) is None else after for name in names),
-            "work_rate": floats(machine.power for machine in machines) * self._rate("energy"),
-            "idle_rate": floats(machine.idle_power for machine in machines) * self._rate("energy"),
+            "switch_off": columns.switch_off[machines],
+            "work_rate": columns.power[machines] * self._rate("energy"),
+            "idle_rate": columns.idle_power[machines] * self._rate("energy"),
             "timeline": ints(map(timelines.number, lines, free)),
             "horizon": HORIZON - rest.clock,
-            "resumes": self._ops_by_machine(resumes),
-            "leading": ints(len(decided.leading.get(name, ())) for name in names),
-            "last_held": self._ops_by_machine(last_held),
-            "next_up": self._ops_by_machine(rest.next_up),
-            "prepared": self._ops_by_machine({n: o.prepared for n, o in rest.openings.items() if o.prepared}),
+            "resumes": self._ops_by_machine({columns.numbers[run.machine]: op for op, run in rest.paused.items()}),
+            "leading": ints(len(decided.leading.get(each, ())) for each in machines),
+            "last_held": self._ops_by_machine({n: ops[-1] for n, ops in (decided.leading | decided.frozen).items()}),
+            "next_up": self._op[next_up(rest.planned, is_waiting, rest.broken)[machines]],
+            "prepared": self._op[[opening.prepared for opening in openings]],
             "prepared_by": np.maximum(free, [opening.prepared_by for opening in openings]) - rest.clock,
         }
 
-    def _ops_by_machine(self, keys: Mapping[str, Key]) -> Ints:
-        return ints(self._op[self._rest.task_of[keys[name]]] if name in keys else NONE for name in self._names)
+    def _ops_by_machine(self, ops: Mapping[int, int]) -> Ints:
+        return self._op[[ops.get(each, NONE) for each in self._options.machines]]
 
     def _objective(self) -> dict[str, Any]:
         rest, previous = self._rest, self._request.previous
         return {
-            "fixed_makespan": max((run.end for run in rest.fixed), default=0) - rest.clock,
-            "planned_makespan": previous.makespan - rest.clock if previous and previous.runs else FAR,
+            "fixed_makespan": int(rest.so_far.end.max(initial=0, where=rest.is_fixed)) - rest.clock,
+            "planned_makespan": previous.makespan - rest.clock if previous and previous.by_key else FAR,
             "makespan_rate": self._rate("makespan"),
             "overrun_rate": self._rate("makespan_delay"),
-            "delay_rate": self._rate("delay"),
             "change_cost": self._weight("changes"),
             "order_change_cost": self._weight("order_changes"),
             "next_change_cost": self._weight("next_changes"),

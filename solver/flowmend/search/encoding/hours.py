@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from flowmend.model.arrays import ints
 from flowmend.model.scale import DAY, HORIZON
 from flowmend.model.timeline import Timeline
-from flowmend.search.encoding.arrays import ints
 from flowmend.search.instance import BUCKETS, FAR, Hours
 
 _MARGIN = 14 * DAY

@@ -4,45 +4,50 @@ from typing import Any
 
 import numpy as np
 
+from flowmend.model.arrays import NONE, Ints, offsets, ranges
 from flowmend.partition.remaining import Remaining
-from flowmend.search.encoding.arrays import ints, offsets
-from flowmend.search.instance import NONE
-from flowmend.search.jit import Ints
+
+_MOST = 400_000
+"""Of all tasks together. With more, listing them would take the search's time."""
+_FEWEST = 8
+"""Of one task in one factory."""
 
 
 class Options:
     """Machines are numbered by stage and, within one, by how early in their routes the jobs use them.
 
-    If any numbering lets all jobs go from lower machines to higher ones, this one nearly always does.
+    If any numbering lets all jobs go from lower machines to higher ones, this one nearly always does. In a very large
+    shop a task's options are only the machines that are listed next to the one that it has.
     """
 
-    def __init__(self, rest: Remaining, steps_left: Ints) -> None:
-        plant = rest.plant
-        packed = [
-            task.step.packed if task.times is task.step.able and task.only is None else plant.pack(rest.choices(task))
-            for task in rest.tasks
-        ]
-        names, (machines, times) = list(plant.machines), zip(*packed, strict=True)
-        stages, factories = ({name: n for n, name in enumerate(each)} for each in (plant.stages, plant.factories))
-        stage = ints(stages[machine.stage] for machine in plant.machines.values())
-        factory = ints(factories[machine.factory] for machine in plant.machines.values())
-        machine, self.work = (np.frombuffer(b"".join(each), np.int64) for each in (machines, times))
-        self.op = np.repeat(np.arange(len(times)), ints(map(len, times)) // machine.itemsize)
+    def __init__(self, rest: Remaining, present: Ints, steps_left: Ints) -> None:
+        """`present` is the machine that each task has, by the plant's numbers."""
+        tasks, modes, columns, factories = rest.tasks, rest.choices.modes, rest.machines, len(rest.plant.factories)
+        allowed, only = rest.factories.copy(), np.searchsorted(tasks, list(rest.only))
+        allowed[rest.network.job[tasks[only]]] = columns.factory[present[only], None] == np.arange(factories)
+        op, factory = np.nonzero(allowed[rest.network.job[tasks]])
+        group = modes.table * factories + columns.factory[modes.machine]
+        by_group, table = np.argsort(group, kind="stable"), rest.choices.table[tasks]
+        first = offsets(np.bincount(group, minlength=(len(modes.first) - 1) * factories))
+        first, count = (each[table[op] * factories + factory] for each in (first, np.diff(first)))
 
-        rows: dict[tuple[str, ...], int] = {}
-        row_of_job = ints(rows.setdefault(rest.allowed_factories(job), len(rows)) for job in rest.by_job)
-        of_jobs = np.array([[name in own for name in factories] for own in rows])[row_of_job]
-        if not of_jobs.all():
-            allowed = np.repeat(of_jobs, ints(map(len, rest.by_job.values())), axis=0)
-            kept = allowed[self.op, factory[machine]]
-            self.op, machine, self.work = self.op[kept], machine[kept], self.work[kept]
+        self.are_all = count.sum() <= max(_MOST, _FEWEST * len(op))
+        kept = count if self.are_all else np.minimum(count, max(_FEWEST, _MOST // len(op)))
+        kept = np.where(np.isin(op, only), 1, kept)
+        own = np.argsort(by_group)[modes.find(table, present)][op] - first
+        centre = np.where(factory == columns.factory[present[op]], own, op % count)
+        listed = by_group[ranges(first + np.clip(centre - kept // 2, 0, count - kept), kept)]
+        self.op, machine, self.work = np.repeat(op, kept), modes.machine[listed], modes.work[listed]
 
-        earliness = np.zeros(len(names), np.int64)
+        earliness = np.zeros(len(columns.names), np.int64)
         np.maximum.at(earliness, machine, steps_left[self.op])
-        order = np.lexsort((factory, -earliness, stage))
-        self.names = [names[index] for index in order.tolist()]
-        self.machine, self.factory, self._stage = np.argsort(order)[machine], factory[order], stage[order]
-        self._factories, self._steps_left = len(factories), steps_left
+        order = np.lexsort((columns.factory, -earliness, columns.stage))
+        self.machines: list[int] = order.tolist()
+        """The plant's number for each of the search's."""
+        self.number = np.append(np.argsort(order), NONE)
+        """The reverse, in which NONE stays NONE."""
+        self.machine, self.factory, self._stage = self.number[machine], columns.factory[order], columns.stage[order]
+        self._factories, self._steps_left = factories, steps_left
 
     def fields(self) -> dict[str, Any]:
         ops, group = len(self._steps_left), self.op * self._factories + self.factory[self.machine]
@@ -55,7 +60,7 @@ class Options:
         quickest_first = np.argsort(group + self.work / (self.work.max() * 2.0 + 1), kind="stable")
         closing = np.flatnonzero(np.bincount(self.machine, self._steps_left[self.op] == 0))
         return {
-            "machines": len(self.names),
+            "machines": len(self.machines),
             "factories": self._factories,
             "factory": self.factory,
             "stage": self._stage[lowest],

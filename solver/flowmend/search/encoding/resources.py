@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from flowmend.model.arrays import ints, offsets
+from flowmend.partition.layout import Units
 from flowmend.partition.remaining import Remaining
-from flowmend.search.encoding.arrays import ints, offsets
 from flowmend.search.encoding.hours import Timelines
 from flowmend.search.encoding.options import Options
 from flowmend.search.instance import NONE
@@ -14,28 +15,30 @@ from flowmend.search.jit import Ints
 
 
 def resource_fields(
-    rest: Remaining, options: Options, timelines: Timelines, own_timeline: Ints, free: Ints
+    rest: Remaining, units: Units, options: Options, timelines: Timelines, own_timeline: Ints, free: Ints
 ) -> dict[str, Any]:
     """`own_timeline` and `free` are by machine. `irregular` and `separable` here regard only resources."""
-    plant, machines, ops = rest.plant, len(options.names), len(rest.tasks)
+    plant, machines, ops = rest.plant, len(options.machines), len(rest.tasks)
     if not plant.resources:
         empty = dict.fromkeys(("kit_row", "kit", "kit_timeline", "kit_resource", "first_unit", "unit_free"), ints(()))
         return empty | {"kit_size": 0, "resources": 0, "units": 0, "irregular": np.zeros(ops, bool), "separable": True}
-    needs = list(dict.fromkeys(task.needs for task in rest.tasks))
-    row = {each: index * machines for index, each in enumerate(needs)}
-    kit_row = ints(row[task.needs] for task in rest.tasks)
+    needs, kit_row = rest.network.demands, rest.network.demand[rest.tasks] * machines
     used, kit_of_option = np.unique(kit_row[options.op] + options.machine, return_inverse=True)
     kit = np.zeros(len(needs) * machines, np.int64)
     kit[used] = np.arange(len(used))
-    pairs = [(options.names[each % machines], needs[each // machines]) for each in used.tolist()]
+    pairs = [
+        (rest.machines.names[options.machines[each % machines]], needs[each // machines]) for each in used.tolist()
+    ]
     kits = [plant.needs_on(*pair) for pair in pairs]
     number = {name: index for index, name in enumerate(dict.fromkeys(name for each in kits for name in each))}
     size = max(map(len, kits))
-    timeline = ints(map(timelines.number, starmap(rest.line, pairs), (rest.clock + free[used % machines]).tolist()))
+    timeline = ints(
+        map(timelines.number, starmap(rest.floor.hours.line, pairs), (rest.clock + free[used % machines]).tolist())
+    )
     differs = timeline != own_timeline[used % machines]
     homes = {(name, plant.machines[pair[0]].factory) for pair, each in zip(pairs, kits, strict=True) for name in each}
     # More units than there are operations make no difference.
-    units = [sorted(rest.units[name])[:ops] for name in number]
+    frees = [units.free[slice(*units.span[name])][:ops] for name in number]
     return {
         "kit_size": size,
         "kit_row": kit_row,
@@ -43,9 +46,9 @@ def resource_fields(
         "kit_timeline": timeline,
         "kit_resource": ints(number[each[n]] if n < len(each) else NONE for each in kits for n in range(size)),
         "resources": len(number),
-        "units": sum(map(len, units)),
-        "first_unit": offsets(ints(map(len, units))),
-        "unit_free": ints(max(0, time - rest.clock) for each in units for time in each),
+        "units": sum(map(len, frees)),
+        "first_unit": offsets(ints(map(len, frees))),
+        "unit_free": ints(max(0, time - rest.clock) for each in frees for time in each),
         "irregular": np.bincount(options.op, differs[kit_of_option], ops) > 0,
         "separable": len(homes) == len(number),
     }

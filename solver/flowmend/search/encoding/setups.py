@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from flowmend.model.arrays import ints
 from flowmend.model.plant import Setup
 from flowmend.partition.remaining import Remaining
-from flowmend.search.encoding.arrays import ints
 from flowmend.search.instance import NONE
 from flowmend.search.jit import Ints
 
 
-def setup_fields(rest: Remaining, names: list[str], job_of_op: Ints) -> dict[str, Any]:
+def setup_fields(rest: Remaining, machines: list[int]) -> dict[str, Any]:
     """The families that a matrix names come first, which keeps the tables small."""
-    setups, openings = [rest.plant.setup_of(name) for name in names], [rest.openings[name] for name in names]
-    of_jobs = [tasks[0].job.family for tasks in rest.by_job.values()]
+    setups, openings = [rest.machines.setups[each] for each in machines], [rest.openings[each] for each in machines]
+    of_jobs, family = rest.network.families
     present = dict.fromkeys([*of_jobs, *(opening.family for opening in openings)])
     tabled = {id(setup): setup for setup in setups if setup and setup.matrix}
     named: set[str] = set()
@@ -25,9 +25,9 @@ def setup_fields(rest: Remaining, names: list[str], job_of_op: Ints) -> dict[str
     number = {family: index for index, family in enumerate(dict.fromkeys([*listed, *present]))}
     offset = {key: index * len(listed) ** 2 for index, key in enumerate(tabled)}
     return {
-        "family": ints(map(number.__getitem__, of_jobs))[job_of_op],
+        "family": ints(map(number.__getitem__, of_jobs))[family[rest.tasks]],
         "has_setups": ints(bool(setup and (setup.same or setup.change or setup.matrix)) for setup in setups),
-        "first_family": ints(number[opening.family] if opening.has_run else NONE for opening in openings),
+        "first_family": ints(number[opening.family] if opening.has_family else NONE for opening in openings),
         "setup_same": ints(setup.same if setup else 0 for setup in setups),
         "setup_change": ints(setup.change if setup else 0 for setup in setups),
         "setup_table": ints(offset.get(id(setup), NONE) for setup in setups),

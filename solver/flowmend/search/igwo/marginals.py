@@ -4,7 +4,7 @@ Its *marginal cost* is the objective's slope in that end. Late jobs and the make
 for. Its *latest end* is where a new cost sets in. With makespan alone these are criticality and the usual tail.
 """
 
-from flowmend.search.igwo.solution import closing_guard, ready_time, slot_at
+from flowmend.search.igwo.solution import arrival, closing_guard, ready_time, slot_at
 from flowmend.search.igwo.state import Annealer
 from flowmend.search.igwo.timing import closeness, crowding, makespans
 from flowmend.search.instance import FAR, NONE, Hours
@@ -99,23 +99,26 @@ def _price(annealer: Annealer, op: int) -> None:
 def _price_job_end(annealer: Annealer, op: int) -> tuple[float, int, float]:
     """The job's own marginal cost, latest end and rate.
 
-    Its cost has up to two corners, and a slope below both. For estimates of its last operation, `job_slack_until` is
+    Its cost has corners, and a slope below them all. For estimates of its last operation, `job_slack_until` is
     the lowest corner that it has passed, or else the next one.
     """
     instance, marginals = annealer.instance, annealer.marginals
     job, end, rate = instance.job[op], annealer.solution.end[op], _makespan_rate(annealer)
     due = instance.due[job] if instance.due_rate[job] else FAR
-    planned = instance.planned_end[job] if instance.delay_rate else FAR
-    corner = -FAR if instance.flow_rate[job] else min(due, planned)
+    corner = -FAR if instance.flow_rate[job] else FAR
+    for hinge in range(job * instance.hinges, (job + 1) * instance.hinges):
+        corner = min(corner, instance.corner[hinge])
     reach, latest = max(end, corner), int(marginals.level) if rate else FAR
-    slope = instance.flow_rate[job] + instance.delay_rate * (reach >= planned) + instance.due_rate[job] * (reach >= due)
+    slope = marginal = instance.flow_rate[job]
+    for hinge in range(job * instance.hinges, (job + 1) * instance.hinges):
+        slope += instance.corner_rate[hinge] * (reach >= instance.corner[hinge])
+        marginal += instance.corner_rate[hinge] * (end > instance.corner[hinge])
     marginals.job_slack_until[op], marginals.job_cost[op] = corner, slope
     marginals.job_latest[op], marginals.job_rate[op] = latest, rate
     if end <= due < latest:
         latest, rate = due, instance.due_rate[job]
         if reach < due:
             marginals.job_latest[op], marginals.job_rate[op] = latest, rate
-    marginal = instance.flow_rate[job] + instance.delay_rate * (end > planned) + instance.due_rate[job] * (end > due)
     return float(marginal), int(latest), float(rate)
 
 
@@ -123,7 +126,7 @@ def _price_job_end(annealer: Annealer, op: int) -> tuple[float, int, float]:
 def _pass_to_others(annealer: Annealer, op: int, marginal: float, latest_start: int, free: int) -> float:
     """Passes on to the holders of its units and to the jobs that it comes after. Returns the cost that is left."""
     instance, solution, marginals = annealer.instance, annealer.solution, annealer.marginals
-    own = max(free, instance.release[op], solution.end[max(op - 1, 0)] + instance.lag[op])
+    own = max(free, arrival(solution, op))
     first, claims = instance.first_after[op], instance.kit_size
     for index in range(claims + instance.first_after[op + 1] - first):
         other = solution.unit_before[op * claims + index] if index < claims else instance.after[first + index - claims]

@@ -72,7 +72,9 @@ class Pack:
                 self._join_leaders(wolf)
             self._restarts += 1
         best = calm(self._given, self.wolves, self._running) if self._until < 1 else self._leaders.best.wolf
-        best = in_order_of(best.start, best.order, best.machine)
+        if self._instance.kit_size:  # in order of time, an operation may find a unit that the order had passed over
+            tried = map(self._leaders.rate, (in_order_of(best.start, best.order, best.machine), best))
+            best = min(tried, key=lambda each: each.value).wolf
         return SearchResult(best, self.wolves.evaluations, "interrupted" if self._given.halt[0] else stopped)
 
     def _make_fresh_plans(self) -> None:

@@ -9,7 +9,7 @@ from flowmend.search.igwo.moves import MOVES
 from flowmend.search.igwo.parameters import Parameters
 from flowmend.search.igwo.solution import new_solution
 from flowmend.search.igwo.state import DRAWS, OCTAVES, STEPS, Annealer, Marginals, Scales, Statistics
-from flowmend.search.instance import FAR, NONE, Instance, Wolf, counts_only_makespan, new_wolf
+from flowmend.search.instance import FAR, NONE, Instance, Wolf, counts_only_makespan, new_wolf, steepening
 from flowmend.search.jit import Floats, Ints
 
 _DRAWN_AT = (np.arange(DRAWS) + 0.5) / DRAWS
@@ -79,7 +79,7 @@ def fit_worth(annealer: Annealer) -> float:
     changes = max(instance.change_cost, instance.order_change_cost)
     scales.worth = max(scales.work * (scales.time_rate + energy_rate) + changes, _TINY)
     if scales.worth == _TINY:  # no delay costs anything now, but some job is about to be late
-        rates = instance.delay_rate + instance.due_rate
+        rates = steepening(instance)
         scales.worth = max(scales.work * float(np.median(rates)), instance.next_change_cost, _TINY)
     return float(makespan_rate / scales.time_rate) if makespan_rate else 0.0
 

@@ -25,9 +25,8 @@ def fit_scarcity(annealer: Annealer, seconds: float) -> None:
         work_rate=instance.work_rate / stretch,
         makespan_rate=scales.time_rate * instance.machines,
         overrun_rate=0,
-        delay_rate=0,
+        hinges=0,
         change_cost=0,
-        due_rate=nothing,
         flow_rate=nothing,
     )
     relaxed = relaxation(loads)

@@ -4,7 +4,7 @@ import numpy as np
 
 from flowmend.search.instance import FAR, FREE, NONE, Instance
 from flowmend.search.jit import Floats, Ints, inline, subroutine
-from flowmend.search.rules import is_changed, machine_cost, order_cost, setup_time, work_on
+from flowmend.search.rules import is_changed, linked, machine_cost, order_cost, setup_time, work_on
 from flowmend.search.structs import Struct
 
 _LIFT, _DROP, _EXCHANGE, _ROTATE = range(4)
@@ -136,7 +136,7 @@ def real(instance: Instance, op: int) -> int:
 
 @inline
 def arrival(solution: Solution, op: int) -> int:
-    """When the operation's job is there."""
+    """When the operation's job is there: `ready_time` without the links between jobs, and without a branch."""
     instance = solution.instance
     return int(max(instance.release[op], solution.end[max(op - 1, 0)] + instance.lag[op]))
 
@@ -144,11 +144,7 @@ def arrival(solution: Solution, op: int) -> int:
 @inline
 def ready_time(solution: Solution, op: int) -> int:
     """When its job is there, and the jobs that it comes after have ended."""
-    instance, ready = solution.instance, arrival(solution, op)
-    if not instance.flow:
-        for index in range(instance.first_after[op], instance.first_after[op + 1]):
-            ready = max(ready, solution.end[instance.after[index]])
-    return ready
+    return arrival(solution, op) if solution.instance.flow else int(linked(solution.instance, solution.end, op)[0])
 
 
 @inline

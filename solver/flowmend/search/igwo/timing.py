@@ -21,14 +21,14 @@ from flowmend.search.igwo.solution import (
 from flowmend.search.instance import FAR, FREE, NONE, URGENT, Wolf
 from flowmend.search.jit import inline, lowest_bit, subroutine
 from flowmend.search.rules import (
-    first_free_unit,
     idle_cost,
     is_last,
     job_cost,
-    kit_of,
     makespan_cost,
     next_stop,
     run_after,
+    take_unit,
+    units_of,
 )
 
 
@@ -191,29 +191,27 @@ def _time_in_order(solution: Solution) -> float:
 
 @inline
 def _time_with_resources(solution: Solution, first: int) -> float:
-    """Every operation takes the units that are free first. Those before `first` keep their times."""
+    """Every operation takes its units anew. Those before `first` keep their times."""
     instance, size, change = solution.instance, solution.instance.kit_size, 0.0
+    frees, holders = solution.unit_free, solution.unit_holder
     for unit in range(instance.units):
-        solution.unit_free[unit], solution.unit_holder[unit] = instance.unit_free[unit], NONE
+        frees[unit], holders[unit] = instance.unit_free[unit], NONE
     for at in range(instance.ops):
         op = solution.order[at]
         machine = solution.machine[op]
-        kit, ready, needs = kit_of(instance, op, machine) * size, 0, 0
-        while needs < size and instance.kit_resource[kit + needs] != NONE:
-            unit = first_free_unit(instance, solution.unit_free, instance.kit_resource[kit + needs])
-            ready, solution.stack[needs] = max(ready, solution.unit_free[unit]), unit
-            if op == instance.resumes[machine] and solution.unit_holder[unit] != NONE:
-                change = math.inf
-            needs += 1
+        resumes = op == instance.resumes[machine]  # then it has had its units all along
         if at >= first:
-            ready, free = max(ready, ready_time(solution, op)), solution.end[solution.before[op]]
+            ready, free = ready_time(solution, op), solution.end[solution.before[op]]
+            for need in range(0 if resumes else size):
+                unit, beyond = units_of(instance, op, machine, need)
+                ready = max(ready, frees[unit]) if unit < beyond else ready
             change += _time_operation(solution, op, machine, free, ready, at - first)[1]
         for need in range(size):
-            holder = NONE
-            if need < needs:
-                unit = solution.stack[need]
-                holder = solution.unit_holder[unit]
-                solution.unit_free[unit], solution.unit_holder[unit] = solution.end[op], op
+            (unit, beyond), holder = units_of(instance, op, machine, need), NONE
+            if unit < beyond:
+                since = 0 if resumes else solution.start[op]
+                holder = take_unit(frees, holders, unit, beyond, op, since, solution.end[op])
+                change = math.inf if resumes and holder != NONE else change
             solution.new_unit_before[op * size + need] = holder
     solution.timed_count = max(0, instance.ops - first)
     solution.effort += instance.ops

@@ -6,11 +6,10 @@ from flowmend.search.igwo.starts.dispatcher import Dispatcher
 from flowmend.search.instance import FAR, NONE, Instance
 from flowmend.search.jit import inline, subroutine
 from flowmend.search.rules import (
-    first_free_unit,
     idle_cost,
     is_last,
     job_cost,
-    kit_of,
+    linked,
     machine_cost,
     may_enter,
     next_stop,
@@ -18,17 +17,15 @@ from flowmend.search.rules import (
     order_cost,
     run_after,
     setup_time,
+    take_unit,
+    units_of,
     work_on,
 )
 
 
 @inline
 def ready_time(dispatcher: Dispatcher, op: int) -> int:
-    instance = dispatcher.instance
-    ready = max(instance.release[op], dispatcher.end[max(op - 1, 0)] + instance.lag[op])
-    for index in range(instance.first_after[op], instance.first_after[op + 1]):
-        ready = max(ready, dispatcher.end[instance.after[index]])
-    return int(ready)
+    return int(linked(dispatcher.instance, dispatcher.end, op)[0])
 
 
 @inline
@@ -45,9 +42,8 @@ def times_on(dispatcher: Dispatcher, op: int, machine: int, ready: int) -> tuple
     """The operation's setup, start and end if it goes next on this machine."""
     instance, before, free = dispatcher.instance, dispatcher.last[machine], dispatcher.free[machine]
     for need in range(instance.kit_size):
-        resource = instance.kit_resource[kit_of(instance, op, machine) * instance.kit_size + need]
-        if resource != NONE:
-            ready = max(ready, dispatcher.unit_free[first_free_unit(instance, dispatcher.unit_free, resource)])
+        unit, beyond = units_of(instance, op, machine, need)
+        ready = max(ready, dispatcher.unit_free[unit]) if unit < beyond else ready
     setup = setup_time(instance, machine, before, op)
     start = max(ready, free + setup)
     end = start + work_on(instance, op, machine)
@@ -74,9 +70,9 @@ def book(dispatcher: Dispatcher, op: int, machine: int, start: int, end: int) ->
     dispatcher.wolf.machine[op], dispatcher.end[op] = machine, end
     dispatcher.last[machine], dispatcher.free[machine] = op, end
     for need in range(instance.kit_size):
-        resource = instance.kit_resource[kit_of(instance, op, machine) * instance.kit_size + need]
-        if resource != NONE:
-            dispatcher.unit_free[first_free_unit(instance, dispatcher.unit_free, resource)] = end
+        (unit, beyond), since = units_of(instance, op, machine, need), 0 if op == instance.resumes[machine] else start
+        if unit < beyond:
+            take_unit(dispatcher.unit_free, dispatcher.unit_holder, unit, beyond, op, since, end)
 
 
 @subroutine

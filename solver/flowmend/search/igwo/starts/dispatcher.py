@@ -69,6 +69,7 @@ class Dispatcher(Struct):
     free: Ints
     last: Ints
     unit_free: Ints
+    unit_holder: Ints
 
 
 def new_dispatcher(instance: Instance, start: Wolf, random: Ints) -> Dispatcher:
@@ -77,7 +78,7 @@ def new_dispatcher(instance: Instance, start: Wolf, random: Ints) -> Dispatcher:
         "cost finish old_cost old_finish": instance.factories,
         "end": instance.ops,
         "free last load_weight": instance.machines,
-        "unit_free": instance.units,
+        "unit_free unit_holder": instance.units,
     }
     kept, (awaited, waiting) = _kept(instance, start), dependencies(instance)
     return Dispatcher.zeroed(

@@ -1,0 +1,76 @@
+"""The one definition of how early and how late an operation can run.
+
+The baseline, the past and the reasons call these functions as they stand, so they need no compiled code. The search
+compiles the very same ones (`flowmend.search.rules`), so they keep to what numba can compile.
+"""
+
+from typing import Any, Protocol
+
+from flowmend.model.arrays import NONE
+from flowmend.model.timeline import Timeline
+
+occupy = Timeline.occupy
+"""The search puts its own in place of this, for downtime that it has unrolled into arrays."""
+
+
+class Links(Protocol):
+    """By operation. `lag` and `after` are as in `Network`; `first_after` says which entries of `after` are whose."""
+
+    release: Any
+    lag: Any
+    first_after: Any
+    after: Any
+
+
+def arrival(links: Links, end: Any, op: int) -> tuple[int, int]:
+    """When its release and its links let an operation start, and the operation that decides this, or NONE."""
+    time, awaited, lag = links.release[op], NONE, links.lag[op]
+    if lag >= 0:
+        if end[op - 1] + lag >= time:
+            time, awaited = end[op - 1] + lag, op - 1
+    else:
+        for link in range(links.first_after[op], links.first_after[op + 1]):
+            if end[links.after[link]] >= time:
+                time, awaited = end[links.after[link]], links.after[link]
+    return time, awaited
+
+
+def earliest(
+    own: Timeline, line: Timeline, free: int, setup: int, ready: int, work: int, resumable: bool
+) -> tuple[int, int, int]:
+    """When a machine that is free at `free` is set up, and the first start and end there of work that is `ready`.
+
+    `own` are the machine's hours, in which it is set up. `line` are those that it shares with the work's resources.
+    """
+    if setup:
+        free = occupy(own, free, setup, True)[1]
+    start, end = occupy(line, free if free > ready else ready, work, resumable)
+    return free, start, end
+
+
+def latest(
+    own: Timeline, line: Timeline, end: int, setup: int, work: int, resumable: bool, start: int
+) -> tuple[int, int]:
+    """The last start of work that must be over by `end`, and from when it then needs its machine.
+
+    `start` is one that is known to do.
+    """
+    start = line.latest_start(end, work, resumable, start) if end > start + work else start
+    return start, own.retreat(start, setup)
+
+
+def take_unit(free: Any, holder: Any, first: int, beyond: int, op: int, start: int, end: int) -> int:
+    """Gives an operation one of a resource's units, and returns the operation that had it before, or NONE.
+
+    The units from `first` up to `beyond` are kept in the order of when they are `free`, so work can have the resource
+    from `free[first]` on. It takes the unit that came free last, which leaves the others to earlier work.
+    """
+    unit = beyond - 1
+    while unit > first and free[unit] > start:
+        unit -= 1
+    before, end = holder[unit], max(end, free[unit])
+    while unit + 1 < beyond and free[unit + 1] < end:
+        free[unit], holder[unit] = free[unit + 1], holder[unit + 1]
+        unit += 1
+    free[unit], holder[unit] = end, op
+    return int(before)

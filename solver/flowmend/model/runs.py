@@ -1,0 +1,119 @@
+"""An operation's time on a machine. Times are ticks."""
+
+from collections.abc import Iterable, Mapping
+from operator import itemgetter
+from typing import Literal, NamedTuple
+
+from flowmend.model.job import Key
+
+
+class Evidence(NamedTuple):
+    """Which parts of a run the floor has reported."""
+
+    machine: bool = False
+    start: bool = False
+    end: bool = False
+    direct: bool = True
+    """False if no report is about this run, which only follows from one on a later step."""
+    overdue: bool = False
+    """It should have ended by now, and has not been reported to."""
+
+
+IMPLIED = Evidence(direct=False)
+
+
+class Run(NamedTuple):
+    """An operation in its place."""
+
+    job: str
+    step: str
+    machine: str
+    start: int
+    end: int
+    work: int
+    """Working time: its length without pauses."""
+    setup_start: int | None = None
+    evidence: Evidence | None = None
+    """None if the run is only planned, or assumed to have gone as planned."""
+
+    @property
+    def key(self) -> Key:
+        return self.job, self.step
+
+    @property
+    def onset(self) -> tuple[str, str, str, int]:
+        """The same for one run, however it has ended."""
+        return self.job, self.step, self.machine, self.start
+
+    def has_begun(self, clock: int) -> bool:
+        return self.start < clock or self.evidence is not None
+
+
+class EarlierRun(NamedTuple):
+    """A run of an operation that did not complete it."""
+
+    job: str
+    step: str
+    machine: str
+    start: int
+    end: int
+    work: int
+    family: str | None
+    fate: Literal["partial", "stop", "rework"]
+    """Its work is kept; or lost to a stop; or lost as the step is done again."""
+    share: float = 0
+    """Of the operation's work, if that is kept."""
+    decided: int | None = None
+    """When a revision gave it up. None if it follows from reports."""
+    is_reported: bool = False
+    """Whether the floor has reported it, which it may have before or after it was given up."""
+
+    @property
+    def key(self) -> Key:
+        return self.job, self.step
+
+    @property
+    def onset(self) -> tuple[str, str, str, int]:
+        """The same for one run, however it has ended."""
+        return self.job, self.step, self.machine, self.start
+
+    @property
+    def is_real(self) -> bool:
+        """A partial run of no length only says that the job has been there, and how much is done."""
+        return self.start < self.end or self.fate != "partial"
+
+
+class History:
+    """Finds the run of an operation that a report is about."""
+
+    def __init__(self, runs: Mapping[Key, Run], earlier_runs: Iterable[EarlierRun]) -> None:
+        self._runs = runs
+        self._earlier: dict[Key, list[EarlierRun]] = {}
+        for run in sorted(earlier_runs, key=itemgetter(3, 4)):
+            self._earlier.setdefault(run.key, []).append(run)
+
+    def at(self, key: Key, time: int) -> Run | EarlierRun | None:
+        """The first that had not been given up by then, or else the last."""
+        run = None
+        for run in self._earlier.get(key, ()):
+            if time < max(run.end, run.start + 1, run.decided or 0):
+                return run
+        return self._runs.get(key, run)
+
+
+def was_reported(run: Run | EarlierRun) -> bool:
+    return run.is_reported if isinstance(run, EarlierRun) else bool(run.evidence and run.evidence.direct)
+
+
+def all_of(runs: Iterable[Run], earlier_runs: Iterable[EarlierRun]) -> list[Run | EarlierRun]:
+    """Those that took up a machine. A partial run of no length only carries the `done` of an imported schedule."""
+    return [*(run for run in earlier_runs if run.start < run.end or run.fate != "partial"), *runs]
+
+
+def shares_done(earlier_runs: list[EarlierRun]) -> dict[Key, float]:
+    """The share of each operation's work that its partial runs have done."""
+    done: dict[Key, float] = {}
+    for run in earlier_runs:
+        if run.fate == "partial":
+            done[run.key] = min(1, done.get(run.key, 0) + run.share)
+    return done

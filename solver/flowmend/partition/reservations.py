@@ -1,0 +1,282 @@
+"""Keeps the starts that cannot be put off, when the right shift alone would miss them.
+
+Those are the pinned ones, and those of work that fits only into overtime. Each is a reservation of a machine and its
+resources. The other tasks are laid out around the reservations, and then each job must be seen to arrive in time.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from flowmend.model.arrays import FAR, Ints
+from flowmend.model.place import arrival
+from flowmend.model.scale import HORIZON
+from flowmend.partition.layout import Layout, Place, Solution, Timed, in_front, nowhere, resumed_first, with_starts
+from flowmend.partition.remaining import Remaining
+
+Starts = dict[int, int]
+
+
+class NoPlace(Exception):
+    """Some tasks can be done on none of the machines that they may use."""
+
+    def __init__(self, rest: Remaining, ops: Iterable[int], machine: Ints) -> None:
+        factory_of = rest.machines.factory
+        self.modes = {(op, each) for op in ops for each in rest.options(op, factory_of.item(machine[op]))}
+
+
+class _Attempt(NamedTuple):
+    timed: Timed
+    missed: Starts
+    """The reservations that it does not keep, with the start that each could have had."""
+    hurried: set[int]
+
+
+def around_reservations(rest: Remaining, base: Timed, solution: Solution, not_before: Ints, is_stuck: bool) -> Timed:
+    """Lets other work wait behind the reservations, and hurries what those wait for.
+
+    A pin that still fails gives way. Raises NoPlace for other work that does.
+    """
+    ledger, steps, slots = rest.ledger, rest.network.steps, _slots(rest, solution)
+    machine = solution.machine.copy()
+    machine[list(slots)] = [place.machine for place in slots.values()]
+    planner = _Planner(rest, base._replace(unsettled=FAR), Solution(solution.order, machine), not_before, is_stuck)
+    starts = {op: place.start for op, place in slots.items()}
+    best = planner.best(starts | rest.pinned)
+    if starts and planner.new_pins.intersection(best.missed):
+        best = planner.best(rest.pinned)  # a new pin is not refused for the sake of other work
+    elif lost := starts.keys() & best.missed.keys():
+        raise NoPlace(rest, [max(lost)], machine)
+    if planner.new_pins.intersection(best.missed):
+        best = planner.without_older_pins(best)
+    ledger.hit |= {steps[op].key for op in best.hurried}
+    for op, start in best.missed.items():
+        rest.drop_pin(
+            ledger.pins[steps[op].key], "start", f"it cannot start there before {rest.plant.scale.say(start)}"
+        )
+        del rest.only[op], rest.pinned[op]
+    return best.timed
+
+
+class _Planner:
+    def __init__(self, rest: Remaining, base: Timed, solution: Solution, not_before: Ints, is_stuck: bool) -> None:
+        self._rest, self._base, self._solution, self._not_before = rest, base, solution, not_before
+        self._is_whole = is_stuck or bool(rest.choices.irregular(rest.tasks))
+        """Whether tasks behind the last reservation may find no place."""
+        self.new_pins = set(map(rest.network.op, rest.ledger.new_pins))
+
+    def best(self, starts: Starts) -> _Attempt:
+        """Changes as little as will do: first the order only, then also the machines of the earlier tasks."""
+        rest, best = self._rest, self._attempt(self._solution, starts, set())
+        for choose_machines in (False, True):
+            if not (late := sorted(filter(rest.predecessors, best.missed), key=starts.__getitem__)):
+                break
+            order, machine = best.timed.solution(rest)
+            may_scrap = not rest.must_resume or not self.new_pins.isdisjoint(late)
+            layout = _hurried(rest, late, machine, starts, choose_machines, may_scrap)
+            ops, machine = layout.appended, machine.copy()
+            machine[ops] = layout.solution.machine[ops]
+            hurried = best.hurried.union(op for op in ops if not rest.stays_paused(op, machine[op]))
+            best = min(best, self._attempt(Solution(in_front(order, ops), machine), starts, hurried), key=self._harm)
+        return best
+
+    def without_older_pins(self, best: _Attempt) -> _Attempt:
+        """A new pin wins: the older ones that stand in its way give way, and no others."""
+        rest, new = self._rest, [op for op in best.missed if op in self.new_pins]
+        route, latest = set(_waited_for(rest, new)), max(best.missed[op] for op in new)
+        older = [
+            op for op in sorted(rest.only.keys() - self.new_pins) if op in route or rest.pinned.get(op, FAR) <= latest
+        ]
+        places = {op: (rest.only.pop(op), rest.pinned.pop(op, None)) for op in older}
+        best = self.best(rest.pinned)
+        if self.new_pins.intersection(best.missed):
+            return best._replace(missed={op: best.missed[op] for op in self.new_pins.intersection(best.missed)})
+        for op, (machine, start) in places.items():
+            rest.only[op] = machine
+            attempt = self.best(rest.pinned | ({} if start is None else {op: start}))
+            if op not in attempt.missed and attempt.missed.keys() <= best.missed.keys():
+                best = attempt
+                rest.pinned |= {} if start is None else {op: start}
+            else:
+                because = f"the newer pin of job {rest.network.job_of(new[0]).id} needs its place"
+                rest.ledger.give_way(rest.ledger.pins[rest.network.steps[op].key], because)
+                del rest.only[op]
+        return best
+
+    def _harm(self, attempt: _Attempt) -> tuple[int, int]:
+        return len(self.new_pins.intersection(attempt.missed)), len(attempt.missed)
+
+    def _attempt(self, solution: Solution, starts: Starts, hurried: set[int]) -> _Attempt:
+        """Lays the solution out with each reservation at its time, and the hurried tasks as early as they can be."""
+        rest, missed, machine = self._rest, dict[int, int](), solution.machine
+        order, waits = (
+            resumed_first(rest, solution),
+            with_starts(self._not_before, dict.fromkeys(hurried, 0), len(machine)),
+        )
+        size = len(order) if self._is_whole else int(np.flatnonzero(np.isin(order, list(starts))).max(initial=-1)) + 1
+        while True:
+            around = _Around(rest, _reserve(rest, machine, starts, missed))
+            if not (late := around.lay_out(order[:size].tolist(), machine, waits)):
+                # Once more in order of time, in which each setup follows the right job and tasks of no length sort.
+                head = around.layout.timed().solution(rest)
+                final, wanted = Layout(rest, self._base), waits.copy()
+                wanted[head.order] = np.asarray(around.layout.start)[head.order]
+                final.propagate(
+                    Solution(np.append(head.order, order[size:]), np.where(head.machine < 0, machine, head.machine)),
+                    wanted,
+                )
+                if final.stuck:
+                    raise NoPlace(rest, final.stuck[:1], final.solution.machine)
+                late = {op: final.start[op] for op in around.reserved if final.start[op] != starts[op]}
+                if not late:
+                    return _Attempt(final.timed(), missed, hurried)
+            missed.update([next(iter(late.items()))])
+
+
+def _waited_for(rest: Remaining, ops: Iterable[int]) -> list[int]:
+    """All that these tasks wait for, however indirectly, each behind its own predecessors."""
+    found: dict[int, None] = {}
+    for op in ops:
+        own, stack = set(), rest.predecessors(op)
+        while stack:
+            if (other := stack.pop()) not in own and other not in found:
+                own.add(other)
+                stack += rest.predecessors(other)
+        found |= dict.fromkeys(sorted(own))
+    return list(found)
+
+
+def _with_paused(rest: Remaining, machine: Ints, but: Iterable[int] = ()) -> Layout:
+    layout = Layout(rest, nowhere(rest))
+    for op in rest.paused.keys() - but:
+        if rest.stays_paused(op, machine[op]):
+            layout.append(op, layout.next_place(op, machine.item(op)))
+    return layout
+
+
+def _hurried(rest: Remaining, late: list[int], machine: Ints, starts: Starts, choose: bool, may_scrap: bool) -> Layout:
+    """The tasks that the late ones wait for, as if there were no other work. With `choose`, on their best machines."""
+    route = _waited_for(rest, late)
+    layout = _with_paused(rest, machine, but=route)
+    for op in route:
+        is_free = choose and op not in starts and (may_scrap or op not in rest.interrupted)
+        able = rest.options(op, rest.machines.factory.item(machine[op])) if is_free else [machine.item(op)]
+        layout.append(
+            op, min((layout.next_place(op, each, starts.get(op, 0)) for each in able), key=lambda place: place.end)
+        )
+    return layout
+
+
+def _reserve(rest: Remaining, machine: Ints, starts: Starts, missed: Starts) -> dict[int, Place]:
+    """The reservations that can be had if there were no other work. Adds the others to `missed`."""
+    layout, reserved = _with_paused(rest, machine), dict[int, Place]()
+    for op in sorted(
+        starts.keys() - missed.keys(), key=lambda op: (starts[op], rest.choices.of(op)[machine.item(op)] > 0, op)
+    ):
+        place = layout.next_place(op, machine.item(op), starts[op])
+        if place.start == starts[op] and place.end <= HORIZON:
+            layout.append(op, reserved.setdefault(op, place))
+        else:
+            missed[op] = place.start
+    return reserved
+
+
+def _slots(rest: Remaining, solution: Solution) -> dict[int, Place]:
+    """A place for each task that fits no ordinary week: the one that it has, or else the first that the others leave.
+
+    Those that have had a place choose first, and then the most urgent. Raises NoPlace for those that find none.
+    """
+    network, planned, machine, choices = rest.network, rest.planned, solution.machine.copy(), rest.choices
+    scarce: dict[int, dict[int, int]] = {}
+    for op in choices.irregular(rest.tasks):
+        options = rest.options(op, rest.machines.factory.item(machine[op]))
+        if op not in rest.pinned and not any(choices.is_regular(op, *option) for option in options.items()):
+            scarce[op] = options
+    taken, hopeless = _reserve(rest, machine, rest.pinned, {}) if scarce else {}, []
+    has_place = planned.is_placed & ~planned.has_begun(rest.floor.previous.clock)
+    for op in sorted(
+        scarce, key=lambda op: (0, planned.start[op]) if has_place[op] else (1, network.due[network.job[op]])
+    ):
+        starts = {other: place.start for other, place in taken.items()}
+        layout = _hurried(rest, [op], machine, starts, True, not rest.must_resume)
+        places = [_first_gap(rest, layout, op, each, 0, taken) for each in scarce[op]]
+        if has_place[op] and (own := planned.machine.item(op)) in scarce[op]:
+            kept = _first_gap(rest, layout, op, own, planned.start.item(op), taken)
+            places = [kept] if kept.end <= HORIZON else places
+        if layout.stuck or (place := min(places, key=lambda place: place.end)).end > HORIZON:
+            hopeless.append(op)
+        else:
+            taken[op], machine[op] = place, place.machine
+    if hopeless:
+        raise NoPlace(rest, hopeless, machine)
+    return {op: taken[op] for op in scarce}
+
+
+def _first_gap(
+    rest: Remaining, layout: Layout, op: int, machine: int, wanted: int, taken: Mapping[int, Place]
+) -> Place:
+    own = rest.floor.lines[rest.machines.names[machine]]
+    while (place := layout.next_place(op, machine, wanted)).end <= HORIZON:
+        wanted = _units_free(rest, layout, op, place, taken)
+        for other, there in taken.items():
+            if there.machine == machine and own.advance(place.end, layout.setup(machine, op, other)) > there.start:
+                wanted = max(wanted, own.advance(there.end, layout.setup(machine, other, op)))
+        if wanted == place.start:
+            break
+    return place
+
+
+def _units_free(rest: Remaining, layout: Layout, op: int, place: Place, reserved: Mapping[int, Place]) -> int:
+    """The place's start if it leaves the reservations their units. Otherwise when to try again."""
+    for name in rest.needs(op, place.machine):
+        units = layout.units.free[slice(*layout.units.span[name])]
+        rivals = (there for other, there in reserved.items() if name in rest.needs(other, there.machine))
+        ends = [there.end for there in rivals if there.start < place.end and place.start < there.end]
+        if len(ends := ends + [end for end in units if end > place.start]) >= len(units):
+            return min(ends)
+    return place.start
+
+
+class _Around:
+    """Lays tasks out in their order, except that a reservation goes before a task that would not leave it room."""
+
+    def __init__(self, rest: Remaining, reserved: dict[int, Place]) -> None:
+        self._rest, self.reserved, self.layout = rest, reserved, Layout(rest, nowhere(rest))
+        self._coming: dict[int, deque[int]] = defaultdict(deque)
+        for op, place in reserved.items():
+            self._coming[place.machine].append(op)
+            self.layout.write(op, place)
+
+    def lay_out(self, order: list[int], machine: Ints, not_before: Ints) -> Starts:
+        """Returns the first reservation whose job cannot be there in time, with its earliest start."""
+        rest, layout = self._rest, self.layout
+        for op in order:
+            if op not in self.reserved:
+                layout.append(op, self._somewhere(op, machine.item(op), not_before.item(op)))
+            elif (ready := arrival(layout.links, layout.end, op)[0]) > (place := self.reserved[op]).start:
+                return {
+                    op: rest.choices.line(op, place.machine).occupy(
+                        ready, place.work, rest.network.steps[op].resumable
+                    )[0]
+                }
+            else:
+                layout.appended.append(op)
+        if layout.stuck:
+            raise NoPlace(rest, layout.stuck, machine)
+        return {}
+
+    def _somewhere(self, op: int, machine: int, wanted: int) -> Place:
+        """On its own machine, unless it could never be done there."""
+        rest, layout = self._rest, self.layout
+        if layout.next_place(op, machine, wanted).end > HORIZON:
+            options = rest.options(op, rest.machines.factory.item(machine))
+            machine, wanted = min(options, key=lambda each: layout.next_place(op, each).end), 0
+        coming, own = self._coming[machine], rest.floor.lines[rest.machines.names[machine]]
+        while (place := layout.next_place(op, machine, wanted)).end <= HORIZON and not rest.stays_paused(op, machine):
+            if coming and own.advance(place.end, layout.setup(machine, op, coming[0])) > self.reserved[coming[0]].start:
+                layout.last[machine] = coming.popleft()
+            elif (wanted := _units_free(rest, layout, op, place, self.reserved)) == place.start:
+                break
+        return place

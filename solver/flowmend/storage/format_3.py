@@ -1,0 +1,219 @@
+"""The stored form of a state: a document whose records name their fields, and whose schedule is a table.
+
+Times are ticks. A field that is null by default is left out. The names are those in `RECORDS` and `_PARTS`, whatever
+the model comes to call them; `tests/solver/test_formats.py` holds the model to that.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from functools import cache
+from typing import Any, NamedTuple
+
+from pydantic import TypeAdapter
+
+from flowmend.documents import Document, Table
+from flowmend.master.routes import build_job
+from flowmend.model import facts, plant
+from flowmend.model.facts import Facts
+from flowmend.model.job import Job, JobData, Key
+from flowmend.model.network import Network
+from flowmend.model.runs import EarlierRun
+from flowmend.model.scale import Scale
+from flowmend.model.schedule import Schedule
+from flowmend.model.state import Pin, SetUp, State, Unplanned
+from flowmend.wire.shop import Term
+
+RECORDS: dict[type, str] = {
+    plant.Plant: "scale stages machines calendars transport_power keep_finished default_repair resources products "
+    "tracking live switch_off_after",
+    Scale: "unit origin timezone",
+    plant.Stage: "id transport resumable setup",
+    plant.Machine: "id factory stage power idle_power calendar active needs family setup switch_off_after",
+    plant.Setup: "same change matrix",
+    plant.Calendar: "shifts holidays",
+    plant.Shift: "weekday start end",
+    plant.Resource: "id count factory calendar",
+    plant.Product: "steps family",
+    plant.StepData: "id times stage time per_piece needs",
+    JobData: "id times steps product quantity after release due weight family route",
+    facts.JobFacts: "dates cancelled holds reworks former_times",
+    facts.Hold: "at until",
+    facts.Rework: "at step",
+    facts.FormerTimes: "at step times reports",
+    facts.Report: "at machine start end remaining expected_end not_before planned_time assumed_end "
+    "is_before_rework factor",
+    facts.Asset: "kind id",
+    facts.Stop: "asset start end kind told confirmed",
+    facts.Notice: "at kind asset start end",
+    facts.Speed: "at factor",
+    facts.Overtime: "machine calendar start end",
+    facts.FormerCalendar: "at asset calendar",
+    facts.Booking: "machine start end",
+    EarlierRun: "job step machine start end work family fate share decided is_reported",
+    Pin: "job step machine start",
+    SetUp: "start end family",
+    Unplanned: "step cause about",
+}
+_COLUMNS = ("machine", "start", "length", "work", "setup_lead", "evidence", "turn", "cause", "wait")
+
+
+class _Part(NamedTuple):
+    kind: Any
+    """Its type or, for a table that is stored entry by entry, that of an entry."""
+    key: type | None = None
+    """Of such a table."""
+
+
+_OF_FACTS = {
+    "plant": _Part(plant.Plant),
+    "jobs": _Part(JobData, str),
+    "weights": _Part(dict[Term, int | float] | None),
+    "dates": _Part(dict[str, int]),
+    "about_jobs": _Part(facts.JobFacts, str),
+    "reports": _Part(tuple[facts.Report, ...], tuple),
+    "known_stops": _Part(tuple[facts.Stop, ...]),
+    "notices": _Part(tuple[facts.Notice, ...]),
+    "speeds": _Part(tuple[facts.Speed, ...], str),
+    "overtime": _Part(tuple[facts.Overtime, ...]),
+    "former_calendars": _Part(tuple[facts.FormerCalendar, ...]),
+    "reports_since": _Part(int),
+    "bookings": _Part(tuple[facts.Booking, ...]),
+}
+_OF_STATE = {
+    "clock": _Part(int),
+    "earlier_runs": _Part(list[EarlierRun]),
+    "stops": _Part(list[facts.Stop]),
+    "pins": _Part(list[Pin]),
+    "not_before": _Part(int, tuple),
+    "set_up": _Part(SetUp, str),
+    "held": _Part(dict[str, str]),
+    "unplanned": _Part(Unplanned, str),
+    "revised_from": _Part(int),
+    "heard": _Part(int),
+    "drift": _Part(float),
+}
+_PARTS = _OF_FACTS | _OF_STATE
+if _PARTS.keys() != {each.name for each in (*fields(Facts), *fields(State))} - {"facts", "schedule"}:
+    raise TypeError("a field of the state is not in the stored format")
+
+
+class Stored(NamedTuple):
+    """A state beside its document. What another shares with the one need not be written or read again."""
+
+    state: State
+    document: Document
+
+    def part(self, name: str) -> tuple[Any, Any]:
+        return getattr(self.state.facts if name in _OF_FACTS else self.state, name), self.document[name]
+
+
+def write_state(state: State, before: Stored | None = None) -> Document:
+    document: Document = {}
+    for name, part in _PARTS.items():
+        value, (was, written) = (
+            getattr(state.facts if name in _OF_FACTS else state, name),
+            before.part(name) if before else ({}, {}),
+        )
+        if before and (value is was or (part.key is None and name != "plant" and value == was)):
+            document[name] = written
+        elif part.key is None:
+            document[name] = _plain(value)
+        else:
+            document[name] = _entries(value, was, written, stored_key if part.key is tuple else None, _plain)
+    schedule = state.schedule
+    columns = {
+        name: schedule.end - schedule.start if name == "length" else getattr(schedule, name) for name in _COLUMNS
+    }
+    return document | {"schedule": Table(schedule.network.sizes, columns)}
+
+
+def read_state(document: Document, like: Stored | None = None) -> State:
+    parts = read_parts(document, like)
+    known = Facts(**{name: parts[name] for name in _OF_FACTS})
+    network = like.state.network.following(known.plant, known.jobs) if like else Network(known.plant, known.jobs)
+    table = document["schedule"]
+    if list(table.groups.items()) != list(network.sizes.items()):
+        raise ValueError("the schedule is not one of these jobs")
+    machine, start, length, *others = (table.columns[name] for name in _COLUMNS)
+    state = State(
+        known,
+        schedule=Schedule(network, machine, start, start + length, *others),
+        **{name: parts[name] for name in _OF_STATE},
+    )
+    return state.knowing(hours=like.state.hours.following(known, state.stops)) if like else state
+
+
+def state_of(document: Document, runs: Any) -> State:
+    """From the parts of a document, with its schedule given run by run."""
+    parts = read_parts(document, None)
+    known = Facts(**{name: parts[name] for name in _OF_FACTS})
+    return State.of(known, runs=runs, **{name: parts[name] for name in _OF_STATE})
+
+
+def read_parts(document: Document, like: Stored | None) -> dict[str, Any]:
+    parts: dict[str, Any] = {}
+    for name, part in _PARTS.items():
+        read: Callable[[Any], Any] = _adapter(part.kind).validate_python
+        was, written = like.part(name) if like else ({}, {})
+        if name == "jobs":
+            read = lambda job: build_job(_adapter(JobData).validate_python(job), parts["plant"])  # noqa: E731
+            was, written = (was, written) if like and parts["plant"] is like.state.plant else ({}, {})
+        if like and document[name] is written:
+            parts[name] = was
+        elif part.key is None:
+            parts[name] = read(document[name])
+        else:
+            parts[name] = _entries(document[name], written, was, _key if part.key is tuple else None, read)
+    return parts
+
+
+def stored_key(key: Key) -> str:
+    """No id holds a control character."""
+    return "\x1f".join(key)
+
+
+def _key(text: str) -> tuple[str, ...]:
+    return tuple(text.split("\x1f"))
+
+
+def _entries(
+    given: Mapping[Any, Any],
+    old: Mapping[Any, Any],
+    converted: Mapping[Any, Any],
+    key: Any,
+    convert: Callable[[Any], Any],
+) -> dict[Any, Any]:
+    """Converts a table. `converted` is what has been made of an `old` one, with which it may share entries."""
+    if list(given)[: len(old)] == list(old):
+        changed = [(name, value) for name, value in given.items() if old.get(name) is not value]
+        return {**converted, **{key(name) if key else name: convert(value) for name, value in changed}}
+    names = zip(map(key, given) if key else given, given.items(), strict=True)
+    return {new: converted[new] if old.get(name) is value else convert(value) for new, (name, value) in names}
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+@cache
+def _fields(kind: Any) -> list[tuple[str, bool]]:
+    """Each with whether it is null by default."""
+    defaults = kind._field_defaults if issubclass(kind, tuple) else {each.name: each.default for each in fields(kind)}
+    return [(name, defaults.get(name, ...) is None) for name in RECORDS[kind].split()]
+
+
+def _plain(value: Any) -> Any:
+    kind: Any = type(value)
+    if kind in RECORDS:
+        parts = ((name, getattr(value, name), is_optional) for name, is_optional in _fields(kind))
+        return {
+            name: part if type(part) in (int, str) else _plain(part)
+            for name, part, is_optional in parts
+            if part is not None or not is_optional
+        }
+    if kind in (list, tuple):
+        return list(map(_plain, value))
+    if kind is dict:
+        return {name: _plain(part) for name, part in value.items()}
+    return _plain(value.data) if kind is Job else value
