@@ -70,7 +70,6 @@ def slip(api, shop, count):
     return replies
 
 
-@pytest.mark.xfail(strict=True, reason="the library's documents do not hold tables yet")
 def test_sealed_revisions_take_little_room(servers):
     store, keys = servers.redis(), shop_keys("s")
     with connect(servers.serve(env={"FLOWMEND_REDIS_URL": store.url}).url) as api, store.client() as client:

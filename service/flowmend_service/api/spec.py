@@ -8,6 +8,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import TypeAdapter
 
 import flowmend
+from flowmend.wire.reply import Change
 from flowmend_service.api import examples, schemas
 from flowmend_service.api.access import is_guarded
 from flowmend_service.api.problems import MEDIA_TYPE
@@ -93,7 +94,7 @@ def _describe_defaults(schemas: Part) -> None:
 
 
 def _schemas() -> Part:
-    named: Part = {"Shop": flowmend.Shop, "Event": flowmend.Event, "Revision": flowmend.Revision}
+    named: Part = {"Shop": flowmend.Shop, "Event": flowmend.Event, "Revision": flowmend.Revision, "Change": Change}
     named |= {name: getattr(schemas, name) for name in ("ProblemDocument", "MachineList", "Changes", "Preview")}
     roots, shared = TypeAdapter.json_schemas(
         [(name, "validation", TypeAdapter(kind)) for name, kind in named.items()],

@@ -56,7 +56,7 @@ def _in_doubt(state: State, valid: State | None) -> Ints:
 
 
 def _surroundings(state: State) -> tuple[object, ...]:
-    """All that the rules depend on, apart from the runs. Comparing is quick, as what is unchanged is the same object."""
+    """All that the rules depend on, but for the runs. What is unchanged is the same object, so comparing is quick."""
     facts = state.facts
     hours = state.stops, facts.overtime, facts.former_calendars, facts.speeds
     return state.network, facts.about_jobs, state.earlier_runs, state.held, state.unplanned, hours
