@@ -97,7 +97,7 @@ def play(story):
     for term, value in expect.get("objective", {}).items():
         assert _meets(log.revision["objective"][term], value), (term, log.revision["objective"])
     for field, value in expect.get("revision", {}).items():
-        assert log.revision[field] == value, field
+        assert _has(log.revision[field], value), (field, log.revision[field])
     if "warns" in expect:
         assert any(expect["warns"] in warning for plan in log.plans for warning in plan.revision["warnings"])
     if "as_revision" in expect:
@@ -106,3 +106,12 @@ def play(story):
 
 def _meets(value, wanted):
     return wanted[0] <= value <= wanted[1] if isinstance(wanted, list) else value == wanted
+
+
+def _has(value, wanted):
+    """A list must have as many items as are wanted, but an item only the fields that are named."""
+    if isinstance(wanted, list):
+        return len(value) == len(wanted) and all(map(_has, value, wanted))
+    return (
+        all(_has(value[name], part) for name, part in wanted.items()) if isinstance(wanted, dict) else value == wanted
+    )

@@ -78,7 +78,7 @@ def test_a_bad_shop_is_refused_with_its_cause(path, value, says):
         ([event("replan", 1), breakdown("cut-9", 1, 5)], "[1].machine (machine 'cut-9'): the shop has no such machine"),
         ([breakdown("cut-1", 1, -5)], "duration (machine 'cut-1'): must not be negative"),
         ([breakdown("cut-1", 1, 1e12)], "duration (machine 'cut-1'): lies beyond the time horizon"),
-        ([breakdown("weld-1", 1, 52_559_995)], "would end beyond the horizon"),
+        ([event("job_added", 1, job={"id": "C", "times": {"cut-1": 52_559_999.5}})], "would end beyond the horizon"),
         ([event("breakdown", 5, machine="cut-1", until=4)], "until (machine 'cut-1'): lies before the breakdown"),
         ([event("breakdown", 5, machine="cut-1", until=9, duration=4)], "give `duration` or `until`, not both"),
         ([event("maintenance", 1, machine="cut-1", start=9, end=8)], "end (machine 'cut-1'): lies before `start`"),

@@ -16,6 +16,7 @@ from tests.solver.audit.objective import objective
 from tests.solver.audit.reasons import Move
 from tests.solver.audit.reply import Reply
 from tests.solver.audit.stops import stops_from
+from tests.solver.audit.unplanned import check_unplanned
 
 
 class Hit(NamedTuple):
@@ -279,6 +280,7 @@ class Auditor:
         rules.check_machines(facts, reply, set_up)
         rules.check_resources(facts, reply)
         rules.check_held(facts, reply)
+        check_unplanned(facts, reply)
         rules.check_lists(facts, reply, before)
         past.check_reports(facts, reply)
         past.check_assumed_work(facts, reply, None if is_rewound else before)

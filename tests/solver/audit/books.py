@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 SECOND = 10**6
 MINUTE = 60 * SECOND
 DAY = 86_400 * SECOND
+HORIZON = 36_500 * DAY
 UNITS = {"second": SECOND, "minute": MINUTE, "hour": 3_600 * SECOND}
 UNKNOWN = object()
 """In place of a family: a machine of which nothing is known needs no setup."""
@@ -183,10 +184,18 @@ class Books:
         active = [m for m in self.step(key).times if self.machines[m].get("active", True)]
         return [m for m in active if homes <= {self.factory(m)} and factory in (None, self.factory(m))]
 
+    def _setups(self, machine):
+        return self.machines[machine].get("setup", self.stages[self.stage(machine)].get("setup", {}))
+
+    def longest_setup(self, machine):
+        rules = self._setups(machine)
+        special = (time for row in rules.get("matrix", {}).values() for time in row.values())
+        return max(map(self.ticks, (rules.get("same", 0), rules.get("change", 0), *special)))
+
     def setup(self, machine, before, after):
         if before is UNKNOWN:
             return 0
-        rules = self.machines[machine].get("setup", self.stages[self.stage(machine)].get("setup", {}))
+        rules = self._setups(machine)
         usual = rules.get("same" if before == after else "change", 0)
         return self.ticks(rules.get("matrix", {}).get(before, {}).get(after, usual))
 

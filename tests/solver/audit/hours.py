@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 from datetime import datetime, time, timedelta
-from itertools import pairwise
+from itertools import pairwise, product
 from math import inf
 
-from tests.solver.audit.books import DAY
+from tests.solver.audit.books import DAY, MINUTE
 
 WEEKDAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 
@@ -82,25 +82,51 @@ class Hours:
     def is_up(self, used, moment):
         return self.working(used, moment, moment + 1) == 1
 
+    def _settled(self, used, start):
+        """A time by which every ordinary shift has come round, after the last stop and the last overtime."""
+        ends = (window[-1] for windows in (self.overtime, *(self.stops[asset] for asset in used)) for window in windows)
+        return max([start, *ends]) + 30 * DAY
+
     def finish(self, used, start, work):
+        """`inf` if the hours run out."""
         reach = work
-        while reach:
-            left = work
-            for a, b in self.up_times(used, start, start + reach):
+        while reach and start < inf:
+            left, stretches = work, self.up_times(used, start, start + reach)
+            for a, b in stretches:
                 if left <= b - a:
                     return a + left
                 left -= b - a
+            if start + reach > self._settled(used, start) and not self.longest_shift(used):
+                return inf
             reach *= 2
         return start
 
     def first_start(self, used, ready, work=0, resumable=True):
-        """`inf` if work that cannot pause fits no shift."""
+        """`inf` if the work fits no shift."""
         needed = 1 if resumable else max(work, 1)
-        reach = max(needed, self._books.unit)
-        while not (starts := [a for a, b in self.up_times(used, ready, ready + reach) if b - a >= needed]):
-            if (reach := reach * 4) > needed + 200 * DAY:
+        reach, last = max(needed, self._books.unit), self._settled(used, ready) + needed
+        while not (starts := [a for a, b in self.up_times(used, ready, min(ready + reach, last)) if b - a >= needed]):
+            if ready + reach >= last:
                 return inf
+            reach *= 4
         return starts[0]
+
+    def place(self, used, ready, work, resumable):
+        start = self.first_start(used, ready, work, resumable)
+        return start, self.finish(used, start, work)
+
+    def longest_shift(self, used):
+        """That these assets have in common, in a week without holidays, overtime or a change of the clocks."""
+        books, week = self._books, [(0, 21 * DAY)]
+        for kind, name in used:
+            if calendar := (books.machines if kind == "machine" else books.resources)[name].get("calendar"):
+                shifts = []
+                for day, shift in product(range(-1, 21), books.shop["calendars"][calendar]["shifts"]):
+                    opens, closes = ((int(shift[e][:2]) * 60 + int(shift[e][3:])) * MINUTE for e in ("start", "end"))
+                    if WEEKDAYS[day % 7] in shift["days"]:
+                        shifts.append((day * DAY + opens, (day + (closes <= opens)) * DAY + closes))
+                week = without(week, without([(0, 21 * DAY)], shifts))
+        return inf if week == [(0, 21 * DAY)] else max((end - start for start, end in week), default=0)
 
     def factor(self, machine, at=inf):
         return [1, *(factor for since, factor in self.speeds[machine] if since <= at)][-1]

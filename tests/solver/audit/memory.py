@@ -58,7 +58,8 @@ class Memory:
 
     def rewind(self, facts, before, raw):
         """After a retraction, a job that the reply lacks has left, and no setup is certain."""
-        listed = {entry["job"] for name in ("operations", "scrapped", "partial", "held") for entry in raw[name]}
+        lists = ("operations", "scrapped", "partial", "held", "unplanned")
+        listed = {entry["job"] for name in lists for entry in raw[name]}
         stops = defaultdict(list)
         for entry in raw["downtime"]:
             stops["machine", entry["machine"]].append([facts.books.ticks(entry[edge]) for edge in ("start", "end")])

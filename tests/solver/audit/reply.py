@@ -45,6 +45,10 @@ class Reply:
         assert len(self.ops) == len(raw["operations"]), "an operation is listed twice"
         self.runs = [*self.earlier_runs, *self.ops.values()]
         self.pins = {(pin["job"], pin["step"]): pin for pin in raw["pins"]}
+        self.unplanned = {}
+        """The reasons, by job and step."""
+        for entry in raw["unplanned"]:
+            self.unplanned.setdefault(entry["job"], {})[entry["step"]] = entry["reason"]
         self.ends = job_ends(facts, self.ops)
         self.queues = by_machine(op for op in self.ops.values() if op.is_open)
         self.families = {job: books.family(job) for job in books.jobs}

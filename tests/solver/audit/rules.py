@@ -43,12 +43,13 @@ def arrival(facts, reply, key):
 
 
 def check_jobs(facts, reply):
-    books, unplanned = facts.books, held_for_good(reply)
+    books, held = facts.books, held_for_good(reply)
     for job in books.jobs:
         route = books.route(job)
         ops = [reply.ops[step.key] for step in route.values() if step.key in reply.ops]
-        stands = job in facts.cancelled or job in unplanned
-        assert [op.step for op in ops] == list(route)[: len(ops) if stands else None], f"{job}'s route"
+        stands = job in facts.cancelled or job in held
+        is_cut = stands or job in reply.unplanned
+        assert [op.step for op in ops] == list(route)[: len(ops) if is_cut else None], f"{job}'s route"
         assert len({books.factory(op.machine) for op in ops}) <= 1, f"{job} is in several factories"
         for first, second in pairwise(ops):
             skew = (
@@ -60,9 +61,7 @@ def check_jobs(facts, reply):
             assert 0 <= op.start <= op.end, op
             if op.is_open:
                 assert not stands, f"{op} is cancelled or held"
-                is_stranded = f"Job {job} has no active machine" in reply.warnings
-                able = books.able(op.key, books.factory(op.machine)) or [*route[op.step].times] * is_stranded
-                assert op.machine in able, f"{op} cannot run there"
+                assert op.machine in books.able(op.key), f"{op} cannot run there"
                 assert op.start >= arrival(facts, reply, op.key), f"{op} starts before the job is there"
                 work = work_of(facts, op)
                 if not op.done and any(each.remaining or each.expected_end for each in facts.reports.get(op.key, ())):
@@ -130,9 +129,9 @@ def check_held(facts, reply):
         return set().union(*map(cause, others))
 
     for job in books.jobs.keys() - facts.cancelled.keys():
-        if job not in reply.ends:
+        if job not in reply.ends and cause(job):
             expected[job] = cause(job)
-        elif facts.held_until(job) > reply.clock < reply.ends[job]:
+        elif facts.held_until(job) > reply.clock < reply.ends.get(job, inf):
             expected[job] = {job}
     assert {entry["job"] for entry in reply.raw["held"]} == expected.keys(), "the held jobs"
     for entry in reply.raw["held"]:
@@ -154,11 +153,13 @@ def check_lists(facts, reply, before):
         for move in raw["moves"]
     }
     assert places == moved
-    assert {job["id"] for job in raw["jobs"]} == {op.job for op in reply.ops.values()} | held_for_good(reply).keys()
+    listed = {*(op.job for op in reply.ops.values()), *held_for_good(reply), *reply.unplanned}
+    assert {job["id"] for job in raw["jobs"]} == listed
     for job in raw["jobs"]:
         name, end = job["id"], books.ticks(job["end"])
         assert job.get("family") == books.family(name) and job.get("cancelled", False) == (name in facts.cancelled)
         assert job.get("held", False) == any(entry["job"] == name for entry in raw["held"])
+        assert job.get("unplanned", False) == (name in reply.unplanned)
         if name in reply.ends:
             due, was = books.jobs[name].get("due"), before.ends.get(name, end) if before else end
             assert end == reply.ends[name] and books.ticks(job["delay"]) == max(0, end - was), job

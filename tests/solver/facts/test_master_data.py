@@ -43,6 +43,13 @@ def test_an_inactive_machine_finishes_its_operation_and_takes_no_more():
     assert log.reason("B") == "cut-1 is no longer active"
 
 
+def test_work_whose_last_machine_is_made_inactive_is_unplanned():
+    log = played(queue(), patch(30, machines=[{"id": "cut-1", "active": False}]))
+    reason = "factory north has no active machine that can run it"
+    assert places(log.revision) == [("A", "cut-1", 0, 60)]
+    assert log.revision["unplanned"] == [{"job": job, "step": "cut", "reason": reason} for job in "BC"]
+
+
 def test_null_takes_a_machine_from_a_job_and_a_term_from_the_weights():
     log = played(queue(twin=True), patch(30, jobs=[{"id": "B", "times": {"cut-1": None}}], weights={"delay": None}))
     assert log.place("B")[0] == "cut-2" and "delay" not in log.revision["weights"]
@@ -117,7 +124,6 @@ def test_a_machine_can_be_said_to_be_set_up_for_another_family():
             "shop.machines[0].power (stage 'cut', machine 'cut-1'): must not",
         ),
         ({"machines": [{"id": "cut-1", "factory": "south"}]}, "(machine 'cut-1'): cannot change the factory"),
-        ({"machines": [{"id": "cut-1", "active": False}]}, "(job 'B'): no factory has a machine"),
         ({"machines": None}, "shop.machines: is required"),
         ({"jobs": None}, "shop.jobs: must be a list"),
         ({"jobs": [{"id": "Z"}]}, "shop.jobs[0].times (job 'Z')"),

@@ -199,16 +199,16 @@ def test_a_report_at_the_instant_of_a_rework_still_implies_the_step_before_when_
     assert log.place("A", "cut") == ("cut-1", 200, 200)
 
 
-def test_work_that_is_open_again_takes_an_inactive_machine_if_it_has_no_other():
+def test_work_that_is_open_again_waits_for_its_inactive_machine():
     log = played(queue("A"), patch(70, machines=[{"id": "cut-1", "active": False}]), rework("A", 80))
-    assert log.place("A") == ("cut-1", 80, 140) and "no active machine" in log.warnings
-    log.post(event("tick", 90))
-    assert log.place("A") == ("cut-1", 80, 140)
+    assert [entry["job"] for entry in log.revision["unplanned"]] == ["A"] and "no active machine" in log.warnings
+    log.post(patch(90, machines=[{"id": "cut-1", "active": True}]))
+    assert log.place("A") == ("cut-1", 90, 150)
 
 
 def test_a_late_breakdown_is_taken_although_it_undoes_work_on_an_inactive_machine():
     log = played(queue("AB"), patch(70, machines=[{"id": "cut-1", "active": False}]), down(50, duration=40))
-    assert log.place("B") == ("cut-1", 100, 160)
+    assert log.place("A") == ("cut-1", 0, 100) and [entry["job"] for entry in log.revision["unplanned"]] == ["B"]
 
 
 def test_a_job_that_a_late_report_shows_to_have_ended_is_shown_so_before_it_leaves():
