@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from flowmend.control import Control
 from flowmend.drift import LEAST_GAIN, SEARCH_AT, Drift
 from flowmend.errors import InputError, InvalidSchedule
-from flowmend.model.arrays import FAR, Bools, marked
+from flowmend.model.arrays import Bools, marked
 from flowmend.model.objective import evaluate
 from flowmend.model.schedule import Cause
 from flowmend.model.state import State
@@ -16,7 +16,7 @@ from flowmend.model.weights import SWITCH_OFF_AFTER, derive_weights
 from flowmend.partition.baseline import as_in, baseline
 from flowmend.partition.bound import quick_bound
 from flowmend.partition.constraints import Constraints, decide_interrupted, freeze, is_decided
-from flowmend.partition.layout import Solution, Timed, lay_out
+from flowmend.partition.layout import Solution, Timed, lay_out, nowhere
 from flowmend.partition.remaining import Remaining
 from flowmend.partition.reservations import NoPlace
 from flowmend.partition.slack import with_waits
@@ -84,10 +84,12 @@ class Reviser:
     def run(self) -> Plan:
         options, floor = self.call.options, self.floor
         window, must_resume = floor.scale.duration(options.freeze or 0, "freeze"), options.interrupted == "resume"
+        if floor.facts.weights is None and floor.jobs and floor.plant.switch_off_after is None:
+            floor.ledger.update(plant=replace(floor.plant, switch_off_after=SWITCH_OFF_AFTER))
+            floor.follow_master_data()
         rest, shifted = baseline(floor, must_resume)
         if floor.facts.weights is None and shifted.schedule.is_placed.any():
             self._derive_weights(rest.state(shifted.schedule))
-            rest, shifted = baseline(floor, must_resume)
         self._rest = rest
         unchanged = best = self._answer(shifted)
         if self.preview is not None:
@@ -140,10 +142,7 @@ class Reviser:
 
     def _derive_weights(self, first: State) -> None:
         ledger = self.floor.ledger
-        if ledger.plant.switch_off_after is None:
-            ledger.update(plant=replace(ledger.plant, switch_off_after=SWITCH_OFF_AFTER))
-            self.floor.follow_master_data()
-        ledger.update(weights=derive_weights(replace(first, facts=ledger.facts)))
+        ledger.update(weights=derive_weights(first))
         if self.before and ledger.previous.facts.weights is None:
             ledger.warnings.append(_DERIVED_LATE)
 
@@ -188,7 +187,7 @@ class Reviser:
             if found.stopped == "no_time":
                 self.floor.warnings.insert(0, _NO_TIME)
             if found.solution is not None:
-                answer = self._timed(first.timed._replace(unsettled=FAR), found.solution, chosen)
+                answer = self._timed(found.timed or nowhere(rest), found.solution, chosen)
                 if answer.value < first.value - least_gain or call.options.algorithm == "igwo-paper":
                     self._validate(answer.state, constraints)
                     return found, answer
@@ -256,4 +255,5 @@ class Reviser:
 
 def _wrap_up(rest: Remaining) -> float:
     """Seconds to keep back for timing, validating and publishing the answer."""
-    return 2e-3 + 8e-6 * len(rest.tasks) + 1e-6 * rest.network.size
+    users = rest.network.needs_any(rest.tasks, rest.planned.machine[rest.tasks]).sum()
+    return float(3e-3 + 1e-5 * min(len(rest.tasks), 1_000) + 4e-6 * rest.network.size + 2e-5 * users)

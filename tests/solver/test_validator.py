@@ -1,15 +1,20 @@
-"""The validator rejects each kind of broken schedule. The tests reach into a plan, as no call can break one."""
+"""The validator rejects each kind of broken schedule, and none gets past it into a revision.
+
+The tests reach into a plan, as no call can break one.
+"""
 
 from dataclasses import replace
 
 import pytest
 
 import flowmend
-from flowmend.model.facts import Asset, Speed, Stop
+from flowmend import revise
+from flowmend.model.facts import Asset, Hold, JobFacts, Speed, Stop
 from flowmend.model.network import Network
 from flowmend.model.runs import EarlierRun
+from flowmend.model.scale import HORIZON
 from flowmend.model.schedule import Schedule
-from flowmend.model.state import Pin
+from flowmend.model.state import Pin, Unplanned
 from flowmend.validation import check_frozen
 from tests.solver.plants import Live, breakdown, daily, event, progress, shop_of
 
@@ -22,6 +27,16 @@ def first_plan(**fields):
     schedule = [("A", "saw-1", 0, 10), ("B", "saw-1", 15, 25), ("A", "oven-1", 20, 25), ("B", "oven-1", 40, 45)]
     stages = {"saw": {"transport": 2}, "oven": {"resumable": False, "setup": {"change": 14}}}
     return Live(shop_of(jobs, schedule, stages, **fields), "right-shift")
+
+
+def linked_plan():
+    """B waits for A. C needs the one fitter, as A does."""
+    jobs = {"A": {"saw-1": 10}, "B": {"saw-2": 10, "after": ["A"]}, "C": {"saw-3": 10}}
+    schedule = [("A", "saw-1", 0, 10), ("B", "saw-2", 10, 20), ("C", "saw-3", 10, 20)]
+    shop = shop_of(jobs, schedule, resources=[{"id": "fitter", "count": 1}])
+    for machine in shop["machines"][::2]:
+        machine["needs"] = ["fitter"]
+    return Live(shop, "right-shift")
 
 
 def with_state(plan, **changes):
@@ -45,6 +60,10 @@ def with_run(plan, job, stage, **changes):
     changes = {name: value * MINUTE if isinstance(value, int) else value for name, value in changes.items()}
     runs = plan._state.by_key.values()
     return with_runs(plan, [run._replace(**changes) if run.key == (job, stage) else run for run in runs])
+
+
+def without(plan, job, **changes):
+    return with_state(with_runs(plan, [run for run in plan._state.by_key.values() if run.job != job]), **changes)
 
 
 def down(machine, start, end):
@@ -74,13 +93,70 @@ BROKEN = {
     "not where it is pinned": lambda plan: with_state(plan, pins=[Pin("B", "saw", "saw-1", 16 * MINUTE)]),
     "before the floor expects it": lambda plan: with_state(plan, not_before={("B", "saw"): 16 * MINUTE}),
     "changes factory after it began": lambda plan: with_state(plan, earlier_runs=lost("B", "saw-3@south", "b")),
+    "ends beyond the horizon": lambda plan: with_run(plan, "B", "oven", end=HORIZON // MINUTE + 1),
+    "its job is held or cancelled": lambda plan: with_facts(plan, about_jobs={"B": JobFacts(cancelled=0)}),
+    "job is held or cancelled": lambda plan: with_facts(
+        plan, about_jobs={"B": JobFacts(holds=(Hold(0, 16 * MINUTE),))}
+    ),
+    "although nothing is held": lambda plan: without(plan, "B", held={"B": "B"}),
+    "this machine could run it": lambda plan: without(plan, "B", unplanned={"B": Unplanned("saw", "hours", "saw-1")}),
 }
+BROKEN_LINKS = {
+    "when no unit of 'fitter' is free": lambda plan: with_run(plan, "C", "saw", start=9, end=19),
+    "before the job is there at 10": lambda plan: with_run(plan, "B", "saw", start=9, end=19),
+    "there at 11": lambda plan: with_run(with_run(plan, "C", "saw", start=11, end=21), "A", "saw", start=1, end=11),
+    "although what it waits for is": lambda plan: without(plan, "B", unplanned={"B": Unplanned("saw", "after", "A")}),
+    "a job that it waits for is not": lambda plan: without(plan, "A", unplanned={"A": Unplanned("saw", "horizon", "")}),
+}
+each_rule = pytest.mark.parametrize(
+    ("shop", "message", "damage"),
+    [
+        pytest.param(shop, message, damage, id=message)
+        for shop, rules in ((first_plan, BROKEN), (linked_plan, BROKEN_LINKS))
+        for message, damage in rules.items()
+    ],
+)
 
 
-@pytest.mark.parametrize(("message", "damage"), BROKEN.items(), ids=BROKEN)
-def test_a_plan_that_breaks_a_rule_is_rejected(message, damage):
+@each_rule
+def test_a_plan_that_breaks_a_rule_is_rejected(shop, message, damage):
     with pytest.raises(flowmend.InvalidSchedule, match=message):
-        flowmend.validate(damage(first_plan().plan))
+        flowmend.validate(damage(shop().plan))
+
+
+def spoil_answers(monkeypatch, spoiled):
+    """From here on, whatever is planned comes out as this plan, and looks better than any other."""
+    answer = revise.Reviser._answer
+
+    def spoiled_answer(self, timed):
+        found = answer(self, timed)
+        return found._replace(state=spoiled._state, objective=found.objective | {"value": -1})
+
+    monkeypatch.setattr(revise.Reviser, "_answer", spoiled_answer)
+
+
+@each_rule
+def test_a_baseline_that_breaks_a_rule_is_not_published(monkeypatch, shop, message, damage):
+    plan = shop().plan
+    spoil_answers(monkeypatch, damage(plan))
+    with pytest.raises(flowmend.InvalidSchedule, match=message):
+        flowmend.repair(plan, event("replan", 0), flowmend.Options(algorithm="right-shift"))
+
+
+@each_rule
+def test_a_search_that_breaks_a_rule_gives_way_to_the_baseline(monkeypatch, shop, message, damage):
+    plan = shop().plan
+
+    def search(request):
+        spoil_answers(monkeypatch, damage(plan))
+        return revise.Found("iterations", solution=request.start.solution(request.rest))
+
+    monkeypatch.setattr(revise, "search", search)
+    monkeypatch.setattr(revise, "is_decided", lambda *_: False)
+    repaired = flowmend.repair(plan, event("replan", 0), flowmend.Options(iterations=1))
+    flowmend.validate(repaired, plan)
+    assert repaired.revision["search"]["fallback"]
+    assert message in repaired.revision["warnings"][0]
 
 
 def test_work_outside_the_shifts_is_rejected():
@@ -105,13 +181,16 @@ REWRITES = [
 
 
 @pytest.mark.parametrize(("at", "message", "damage"), REWRITES)
-def test_a_plan_that_is_valid_alone_but_rewrites_the_past_is_rejected(at, message, damage):
+def test_a_plan_that_is_valid_alone_but_rewrites_the_past_is_rejected(monkeypatch, at, message, damage):
     live = first_plan()
     before = live.plan
     live.post(event("replan", at))
     flowmend.validate(damage(live.plan))
     with pytest.raises(flowmend.InvalidSchedule, match=message):
         flowmend.validate(damage(live.plan), before)
+    spoil_answers(monkeypatch, damage(live.plan))
+    with pytest.raises(flowmend.InvalidSchedule, match=message):
+        flowmend.repair(before, event("replan", at), flowmend.Options(algorithm="right-shift"))
 
 
 def test_a_restart_before_the_breakdown_is_rejected():
@@ -146,3 +225,22 @@ def test_revisions_in_the_wrong_order_are_rejected():
 def test_a_frozen_operation_that_has_moved_is_rejected(frozen, message):
     with pytest.raises(flowmend.InvalidSchedule, match=message):
         check_frozen(first_plan().plan._state, frozen)
+
+
+def test_a_search_that_moves_frozen_work_gives_way_to_the_baseline(monkeypatch):
+    plan = first_plan().plan
+
+    def search(request):
+        spoil_answers(monkeypatch, with_run(plan, "A", "saw", machine="saw-2"))
+        return revise.Found("iterations", solution=request.start.solution(request.rest))
+
+    monkeypatch.setattr(revise, "search", search)
+    repaired = flowmend.repair(plan, event("replan", 0), flowmend.Options(iterations=1, freeze=5))
+    assert "is frozen on saw-1" in repaired.revision["warnings"][0]
+
+
+def test_assumed_work_that_starts_before_its_step_before_is_over_is_rejected():
+    live = first_plan()
+    live.post(event("tick", 30))
+    with pytest.raises(flowmend.InvalidSchedule, match="before the job's step before is over"):
+        flowmend.validate(with_run(live.plan, "A", "oven", start=9, end=14))

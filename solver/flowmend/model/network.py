@@ -44,9 +44,22 @@ class Modes:
 
     def find(self, table: Ints, machine: Ints) -> Ints:
         """The place of each of these modes, or NONE."""
+        if len(table) > 100 and self._index is not None:
+            found: Ints = self._index[table, np.minimum(machine, self._index.shape[1] - 1)]
+            return found
         keys = table * limits.MACHINES + machine
         places = np.searchsorted(self._keys, keys)
         return np.where((self._keys[places] == keys) & (machine != NONE), places, NONE)
+
+    @cached_property
+    def _index(self) -> Ints | None:
+        """By table and machine, where that takes little room. The last column stands for any other machine."""
+        shape = len(self.first) - 1, int(self.machine.max(initial=0)) + 2
+        if shape[0] * shape[1] > 2_000_000:
+            return None
+        index = np.full(shape, NONE)
+        index[self.table, self.machine] = np.arange(len(self.table))
+        return index
 
     def work_on(self, table: Ints, machine: Ints) -> Ints:
         """NONE where the table lacks the machine."""

@@ -75,7 +75,7 @@ def evaluate(state: State, previous: State | None) -> Objective:
     """Every term of a plan in the shop's time unit, and their weighted sum."""
     times: dict[Term, Decimal | int] = {
         "makespan": state.makespan,
-        "energy": energy(state),
+        "energy": energy(state, previous),
         "makespan_delay": max(0, state.makespan - previous.makespan) if previous and previous.by_key else 0,
     }
     for term, of in JOB_TERMS.items():
@@ -121,20 +121,44 @@ def next_up(planned: Schedule, waits: Bools, broken: Iterable[Asset]) -> Ints:
     return np.where(is_broken, NONE, planned.firsts(waits))
 
 
-def energy(state: State) -> Decimal:
-    """working time * power + idle time * idle power + transport time * transport power."""
+def energy(state: State, like: State | None = None) -> Decimal:
+    """working time * power + idle time * idle power + transport time * transport power.
+
+    Machines whose runs are those of a state `like` it, whose energy is known, are not added up again.
+    """
+    machines, schedule = state.plant.columns, state.schedule
+    known = vars(like).get("machine_times") if like and _surroundings(like) == _surroundings(state) else None
+    if like is None or known is None:
+        times, is_touched = np.zeros((2, len(machines.names)), np.int64), np.ones(len(machines.names), bool)
+    else:
+        differs = schedule.differs(like.schedule) | (schedule.work != like.schedule.work)
+        times, is_touched = known.copy(), np.zeros(len(machines.names) + 1, bool)
+        is_touched[schedule.machine[differs]] = is_touched[like.schedule.machine[differs]] = True
+        is_touched = is_touched[:-1]
+    if is_touched.any():
+        times[:, is_touched] = _machine_times(state, is_touched)[:, is_touched]
+    state.knowing(machine_times=times)
+    drawn = _weighted(machines.power, times[0]) + _weighted(machines.idle_power, times[1])
+    return drawn + _exact(state.plant.transport_power) * transport_time(state) if state.plant.transport_power else drawn
+
+
+def _surroundings(state: State) -> tuple[object, ...]:
+    return state.network, state.earlier_runs, state.hours.lines
+
+
+def _machine_times(state: State, chosen: Bools) -> Ints:
+    """By machine: its working time, and its idle time. Only those that are chosen are right."""
     schedule, machines = state.schedule, state.plant.columns
-    ops = sorted_by(schedule.machine, schedule.order)
+    ops = sorted_by(schedule.machine, schedule.order[chosen[schedule.machine[schedule.order]]])
     runs = np.array([column[ops] for column in (schedule.machine, schedule.start, schedule.end, schedule.work)])
     if earlier := [(machines.numbers[r.machine], r.start, r.end, r.work) for r in state.earlier_runs if r.is_real]:
         runs = np.hstack([np.array(earlier).T, runs])
         runs = runs[:, np.lexsort(runs[2::-1])]
-    machine, start, end, work = runs
-    drawn = _exact(state.plant.transport_power) * transport_time(state) if state.plant.transport_power else Decimal(0)
-    drawn += _by_machine(machines.power, machine, work)
-    if machines.idle_power.any() and len(machine):
-        drawn += _by_machine(machines.idle_power, machine, _idle_time(state, machine, start, end, work))
-    return drawn
+    times = np.zeros((2, len(chosen)), np.int64)
+    np.add.at(times[0], runs[0], runs[3])
+    if machines.idle_power.any() and runs.size:
+        np.add.at(times[1], runs[0], _idle_time(state, *runs))
+    return times
 
 
 def transport_time(state: State) -> int:
@@ -159,18 +183,9 @@ def _idle_time(state: State, machine: Ints, start: Ints, end: Ints, work: Ints) 
     return idle
 
 
-def _by_machine(power: Floats, machine: Ints, times: Ints) -> Decimal:
-    rates, rate = np.unique(power, return_inverse=True)
-    return _sum(rates, rate[machine], times)
-
-
 def _weighted(weights: Floats, times: Ints) -> Decimal:
-    counts = times > 0
-    return _sum(*np.unique(weights[counts], return_inverse=True), times[counts])
-
-
-def _sum(weights: Floats, which: Ints, times: Ints) -> Decimal:
-    totals = zip(weights.tolist(), sums(which, times, len(weights)), strict=True)
+    distinct, which = np.unique(weights[times > 0], return_inverse=True)
+    totals = zip(distinct.tolist(), sums(which, times[times > 0], len(distinct)), strict=True)
     return sum((_exact(weight) * total for weight, total in totals), Decimal(0))
 
 

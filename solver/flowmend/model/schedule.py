@@ -74,7 +74,7 @@ class Schedule:
             Schedule(self.network, *(changed.get(name, getattr(self, name)) for name in COLUMNS)) if changed else self
         )
         if changed.keys().isdisjoint(("machine", "start", "end", "turn")):
-            vars(schedule).update({name: vars(self)[name] for name in ("order", "ahead") if name in vars(self)})
+            vars(schedule).update({name: vars(self)[name] for name in ("order", "neighbours") if name in vars(self)})
         return schedule
 
     def without(self, ops: Bools) -> "Schedule":
@@ -139,6 +139,8 @@ class Schedule:
 
     def differs(self, other: "Schedule") -> Bools:
         """Where the machine, the start or the end is not that of another schedule of the same network."""
+        if self.machine is other.machine and self.start is other.start and self.end is other.end:
+            return np.zeros(len(self.start), bool)
         return np.asarray((self.machine != other.machine) | (self.start != other.start) | (self.end != other.end))
 
     def firsts(self, among: Bools) -> Ints:
@@ -168,9 +170,13 @@ class Schedule:
         return ops[np.lexsort((self.turn[ops], *keys) if self.turn.any() else keys)]
 
     @cached_property
+    def neighbours(self) -> tuple[Ints, Ints]:
+        return neighbours(self.order, self.machine)
+
+    @property
     def ahead(self) -> Ints:
         """The operation before each on its machine, or NONE."""
-        return neighbours(self.order, self.machine)[0]
+        return self.neighbours[0]
 
 
 COLUMNS = [field.name for field in fields(Schedule)][1:]

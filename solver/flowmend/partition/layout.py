@@ -91,6 +91,7 @@ class Layout:
         self.last = [NONE] * len(self._lines)
         """By machine: the task that it has taken last."""
         self._propagated, self.appended = ints(()), list[int]()
+        self._ahead: Ints | None = None
         self.stuck: list[int] = []
         """The tasks that can never be done in their places. They take no time here, so that the rest can be timed."""
 
@@ -164,10 +165,10 @@ class Layout:
         """Times the solution, with no task before its time in `not_before`."""
         rest, base, machine = self._rest, self._base.schedule, solution.machine
         order = resumed_first(rest, solution)
-        ahead, behind = neighbours(order, machine)
-        work = base.work.copy()
-        work[order] = rest.choices.work_on(order, machine[order])
-        differs = (machine != base.machine) | (work != base.work) | (ahead != self._base.ahead) | (ahead == NONE)
+        ahead, behind = _neighbours(rest, order, machine)
+        work, doubtful = base.work.copy(), order[((machine != base.machine) | (base.cause == Cause.UNKNOWN))[order]]
+        work[doubtful] = rest.choices.work_on(doubtful, machine[doubtful])
+        differs = (machine != base.machine) | (ahead != self._base.ahead) | (ahead == NONE)
         position = np.full(len(machine) + 1, len(order))  # the last stands for any operation that is no task
         position[order] = np.arange(len(order))
         queue = _Queue(rest, self._base, order, machine, (differs | _is_out_of_date(rest, base, not_before))[order])
@@ -194,7 +195,7 @@ class Layout:
             if has_units:
                 self.hold_units(op)
             here = queue.next(here + 1)
-        self._propagated, lasts = order, order[behind[order] == NONE]
+        self._propagated, self._ahead, lasts = order, ahead, order[behind[order] == NONE]
         for op, its_machine in zip(lasts.tolist(), machine[lasts].tolist(), strict=True):
             self.last[its_machine] = op
 
@@ -205,8 +206,9 @@ class Layout:
 
     def timed(self) -> Timed:
         order, machine = self.solution
+        ahead = neighbours(order, machine)[0] if self.appended or self._ahead is None else self._ahead
         schedule = self._base.schedule.with_columns({name: self._columns[name] for name in COLUMNS}).in_turn(order)
-        return Timed(schedule, neighbours(order, machine)[0], self._columns["awaited"])
+        return Timed(schedule, ahead, self._columns["awaited"])
 
     def _as_it_runs(self, op: int, machine: int) -> Place:
         past = self._rest.so_far
@@ -241,6 +243,20 @@ class _Queue:
         return stale
 
 
+def _neighbours(rest: Remaining, order: Ints, machine: Ints) -> tuple[Ints, Ints]:
+    """As `neighbours`. After most reports they are those of the plan before, which need no sorting."""
+    planned, is_task = rest.planned, np.append(rest.is_task, False)
+    is_passed = planned.is_placed & ~rest.is_task & is_task[planned.ahead]
+    if (
+        machine is not planned.machine
+        or is_passed.any()
+        or not np.array_equal(order, planned.order[is_task[planned.order]])
+    ):
+        return neighbours(order, machine)
+    ahead, behind = (np.where(rest.is_task & is_task[each], each, NONE) for each in planned.neighbours)
+    return ahead, behind
+
+
 def _is_out_of_date(rest: Remaining, schedule: Schedule, not_before: Ints) -> Bools:
     """Whether what a task waited for longest may no longer be that, other operations aside."""
     cause, ready = schedule.cause, schedule.start - schedule.wait
@@ -267,8 +283,15 @@ def as_planned(rest: Remaining) -> Timed:
     if network is not previous.network:  # the task ahead may be gone, or be of another family now
         is_kept = np.append(marked(previous.network.size, rows[(rows != NONE) & ~changed]), False)
         stale |= ~is_kept[np.append(before.ahead, NONE)[rows]] | (floor.plant is not previous.plant)
-    then = previous.hours
-    stale |= np.append([line is not then.lines.get(name) for name, line in floor.lines.items()], False)[planned.machine]
+    stale |= rest.choices.table != network.table
+    then, speeds = previous.hours, previous.facts.speeds
+    stale |= np.append(
+        [
+            line is not then.lines.get(name) or floor.facts.speeds.get(name) != speeds.get(name)
+            for name, line in floor.lines.items()
+        ],
+        False,
+    )[planned.machine]
     if any(line is not then.of_resources.get(name) for name, line in floor.hours.of_resources.items()):
         stale |= network.needs_any(np.arange(network.size), planned.machine)
     unsettled = (

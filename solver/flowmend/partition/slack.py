@@ -30,12 +30,12 @@ def with_waits(rest: Remaining, earliest: Timed, chosen: Bools | None) -> Timed:
         wanted |= {op: FAR for op in schedule.firsts(rest.is_task)[unused].tolist() if op != NONE}
     if not wanted:
         return earliest
-    starts = _Slack(rest, early, earliest, idles).latest_starts(list(wanted))
+    starts = _Slack(rest, early, earliest, idles).latest_starts(wanted)
     starts = {op: start for op, time in wanted.items() if (start := min(time, starts[op])) > schedule.start[op]}
     if not starts:
         return earliest
     late = lay_out(rest, earliest, earliest.solution(rest), with_starts(None, starts, rest.network.size))
-    saved = energy(early) - energy(rest.state(late.schedule)) if idles.any() else 0
+    saved = energy(early, rest.floor.previous) - energy(rest.state(late.schedule), early) if idles.any() else 0
     return late if saved > 0 or (chosen is not None and chosen.any() and saved == 0) else earliest
 
 
@@ -54,12 +54,17 @@ class _Slack:
         }
         free_until = Curve(state, rest.floor.previous).free_until(state.job_ends)
         self._free_until = np.where(state.job_ends < FAR, np.minimum(free_until, state.makespan), 0)
+        ahead = np.cumsum(rest.is_task * (timed.schedule.work + np.maximum(rest.lag, 0)))
+        ahead = ahead[rest.network.last_op[rest.network.job]] - ahead
+        self._room = self._free_until[rest.network.job] - ahead - timed.schedule.end
+        """By task: the most that it could be put off if only its own job counted."""
 
-    def latest_starts(self, ops: list[int]) -> dict[int, int]:
+    def latest_starts(self, wanted: dict[int, int]) -> dict[int, int]:
+        """Of these tasks, as far as they want to wait."""
         rest, schedule = self._rest, self._schedule
         starts: dict[int, int] = {}
         needed: dict[int, int] = {}  # from when each task needs its machine
-        for op in reversed(self._reach(ops)):
+        for op in reversed(self._reach(wanted)):
             run, machine, behind = schedule.run(op), schedule.machine.item(op), self._behind.item(op)
             limits = [starts.get(other, schedule.start.item(other)) - lag for other, lag in self._followers(op)]
             limits += [] if behind == NONE else [needed.get(behind, schedule.setup_start.item(behind))]
@@ -74,17 +79,27 @@ class _Slack:
             )
         return starts
 
-    def _reach(self, ops: list[int]) -> list[int]:
-        """These tasks and the first that they could push, in order of time."""
-        queue, found, wanted = sorted(self._position[ops].tolist()), dict[int, None](), set(ops)
-        room = _REACH
+    def _reach(self, wanted: dict[int, int]) -> list[int]:
+        """These tasks and the first that their waits could push, in order of time."""
+        schedule, position = self._schedule, self._position
+        pushes = {op: start - schedule.start.item(op) for op, start in wanted.items()}
+        queue, found = sorted(position[list(wanted)].tolist()), list[int]()
         while queue:
-            if (op := self._order.item(heapq.heappop(queue))) not in found and (room or op in wanted):
-                found[op], room = None, room - (op not in wanted)
-                for other in [*(other for other, _ in self._followers(op)), self._behind.item(op)]:
-                    if other != NONE and self._position[other] > self._position[op]:
-                        heapq.heappush(queue, self._position.item(other))
-        return list(found)
+            op = self._order.item(heapq.heappop(queue))
+            push = min(pushes[op], self._room.item(op))
+            if op in wanted or (push > 0 and len(found) < _REACH + len(wanted)):
+                found.append(op)
+                needs = [(other, schedule.start.item(other) - lag) for other, lag in self._followers(op)]
+                needs += (
+                    [(behind, schedule.setup_start.item(behind))] if (behind := self._behind.item(op)) != NONE else []
+                )
+                line, end = self._rest.choices.line(op, schedule.machine.item(op)), schedule.end.item(op)
+                for other, needed in needs:
+                    if (further := push - line.working(end, max(end, needed))) > 0 and position[other] > position[op]:
+                        if other not in pushes:
+                            heapq.heappush(queue, position.item(other))
+                        pushes[other] = max(further, pushes.get(other, 0))
+        return found
 
     def _has_next_step(self, op: int) -> bool:
         rest = self._rest

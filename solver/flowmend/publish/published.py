@@ -104,6 +104,11 @@ class Published:
         return cast(Change, self.head | {"since": given["revision"] - 1} | lists | {"omitted": omitted})
 
 
+def literal(text: str) -> str:
+    """Users' names may hold braces."""
+    return text.replace("{", "{{").replace("}", "}}")
+
+
 @lru_cache(maxsize=16)
 def _timestamps(scale: Scale) -> dict[int, str]:
     """A timestamp is slow to format, and most of a revision's are those of the one before."""

@@ -16,6 +16,8 @@ from flowmend.model.schedule import Cause
 from flowmend.model.state import State
 from flowmend.partition.layout import Timed
 from flowmend.partition.remaining import Remaining
+from flowmend.publish.published import literal
+from flowmend.publish.reassigned import why_elsewhere
 
 
 class Why(NamedTuple):
@@ -23,11 +25,6 @@ class Why(NamedTuple):
     other: int = NONE
     then: int = 0
     """How long before the operation's start `{then}` is, or else the `{gain}`."""
-
-
-def literal(text: str) -> str:
-    """Users' names may hold braces."""
-    return text.replace("{", "{{").replace("}", "}}")
 
 
 class _Wait(NamedTuple):
@@ -95,7 +92,6 @@ class Reasons:
             self._inferred = f"follows from what is now known of the time up to {self._say(state.clock)}"
         known = {run.onset for run in previous.earlier_runs}
         self._set_aside = {run.key: run for run in state.earlier_runs if run.onset not in known and run.is_real}
-        self._on_machine: dict[int, Ints] = {}
 
     def of(self, ops: Ints) -> tuple[list[str], Ints, Ints, Ints]:
         """The wordings, and for each of these operations the place of its own, its `other` and its `then`."""
@@ -106,11 +102,11 @@ class Reasons:
             for key in (*rest.ledger.pins, *self._floor.restarted, *self._set_aside)
             if self._floor.has(key)
         )
-        is_plain = (now.machine == was.machine) & (now.start != was.start) & ~self._state.has_begun
-        is_plain = (is_plain & ~marked(network.size, named) & ~(rest.under_a_new_stop & (now.start > was.start)))[ops]
-        is_plain &= (waits[0] != Cause.CHOICE) & ~(
-            network.needs_any(ops, now.machine[ops]) & ((waits[0] == Cause.UNIT) | (waits[-2] > 0))
-        )
+        is_stopped = rest.under_a_new_stop & ((now.start > was.start) | (now.machine != was.machine))
+        is_odd = (self._state.has_begun | marked(network.size, named) | is_stopped)[ops]
+        is_moved = now.machine[ops] != was.machine[ops]
+        is_plain = ~is_odd & ~is_moved & (now.start[ops] != was.start[ops]) & (waits[0] != Cause.CHOICE)
+        is_plain &= ~(network.needs_any(ops, now.machine[ops]) & ((waits[0] == Cause.UNIT) | (waits[-2] > 0)))
         wordings: dict[str, int] = {}
         reason, plain = np.zeros(len(ops), np.int64), np.flatnonzero(is_plain)
         for _, rows in grouped(
@@ -119,9 +115,14 @@ class Reasons:
             reason[plain[rows]] = wordings.setdefault(
                 _Wait(*waits[:, plain[rows[0]]].tolist()).wording(), len(wordings)
             )
-        for row in np.flatnonzero(~is_plain).tolist():
-            why = self._why(ops.item(row), _Wait(*waits[:, row].tolist()), other.item(row), then.item(row))
-            reason[row], other[row], then[row] = wordings.setdefault(why.wording, len(wordings)), *why[1:]
+        if is_moved.any():
+            texts, own, other[is_moved], then[is_moved] = why_elsewhere(
+                rest, self._state, self._previous, ops[is_moved]
+            )
+            reason[is_moved] = np.array([wordings.setdefault(text, len(wordings)) for text in texts])[own]
+        for row in np.flatnonzero(~is_plain & (is_odd | ~is_moved)).tolist():
+            if why := self._why(ops.item(row), _Wait(*waits[:, row].tolist()), other.item(row), then.item(row)):
+                reason[row], other[row], then[row] = wordings.setdefault(why.wording, len(wordings)), *why[1:]
         return list(wordings), reason, np.where(other == NONE, ops, other), then
 
     def _waits(self, ops: Ints) -> tuple[Ints, Ints, Ints]:
@@ -153,13 +154,14 @@ class Reasons:
             start - np.where(has_run_ahead, left, ready),
         )
 
-    def _why(self, op: int, wait: _Wait, other: int, then: int) -> Why:
+    def _why(self, op: int, wait: _Wait, other: int, then: int) -> Why | None:
+        """None for a change of machine that has no cause of its own."""
         run = self._now.run(op)
         was = self._previous.by_key[run.key]
         if text := (run.evidence and self._report(was, run)) or self._pin_or_new_run(was, run):
             return Why(literal(text))
         if run.machine != was.machine:
-            return Why(literal(text)) if (text := self._stop(was)) else self._other_machine(op, was, run)
+            return Why(literal(text)) if (text := self._stop(was)) else None
         if run.start == was.start:
             return Why(literal(self._other_end(was, run)))
         if run.start > was.start and (text := self._stop(was)):
@@ -276,44 +278,6 @@ class Reasons:
                     begins = f" from {self._say(since)}" if since > floor.clock else ""
                     return f"{asset.id} {'is' if until > floor.clock else 'was'} down{begins} until {self._say(until)}"
         return None
-
-    def _other_machine(self, op: int, was: Run, run: Run) -> Why:
-        floor, step, now = self._floor, self._floor.step_of(run), self._now
-        if was.machine not in step.able:
-            return Why(
-                "{old} is no longer active" if was.machine in floor.plant.inactive else "it can no longer run on {old}"
-            )
-        old, new = floor.plant.machines[was.machine], floor.plant.machines[run.machine]
-        if old.factory != new.factory:
-            return self._other_factory(run, literal(old.factory), literal(new.factory))
-        if (factor := floor.facts.factor(old.id)) > 1:
-            return Why(f"{{old}} is slowed and takes {factor:g} times as long")
-        if (number := self._was.machine.item(op)) not in self._rest.choices.of(op):
-            return Why("fits no shift on {old}")
-        if run.end < was.end:
-            return Why("ends {gain} sooner on {machine} than was planned on {old}", then=was.end - run.end)
-        if number not in self._on_machine:
-            self._on_machine[number] = now.order[now.machine[now.order] == number]
-        others, there = self._on_machine[number], max(was.start, now.end.item(op - 1) if step.index else 0)
-        for other in others[now.end[others] > there][:1].tolist():  # what ends before the job comes is no obstacle
-            if now.start[other] < was.end:
-                return Why("{old} is needed for job {other} until {then}", other, run.start - now.end.item(other))
-        work = step.times[old.id] * (1 - self._state.done.get(run.key, 0)) * factor
-        if run.work * new.power < work * old.power:
-            return Why("takes less energy on {machine}")
-        if run.work < work:
-            return Why("runs faster on {machine}")
-        if was.setup_start is not None and run.setup_start is None:
-            return Why("needs no changeover on {machine}")
-        return Why("fits in on {machine} at {start}, which frees {old}")
-
-    def _other_factory(self, run: Run, old: str, new: str) -> Why:
-        if self._state.jobs[run.job].steps[0].key in self._floor.begun:
-            return Why(f"the job was reported in {new}, so the rest of it runs there")
-        end, ended = self._state.end_of(run.job), self._previous.end_of(run.job)
-        gain = 0 if end is None or ended is None else max(0, ended - end)
-        purpose = "ends {gain} sooner" if gain else f"frees machines in {old}"
-        return Why(f"the whole job moves from {old} to {new}, which {purpose}; send its material there", then=gain)
 
     def _other_end(self, was: Run, run: Run) -> str:
         floor = self._floor

@@ -14,8 +14,8 @@ from flowmend.partition.layout import Timed
 from flowmend.partition.remaining import Remaining
 from flowmend.publish import lists
 from flowmend.publish.instructions import instructions
-from flowmend.publish.published import MARKS, MILLION, SETS, SETTINGS, SHORT_LISTS, Published, Spans
-from flowmend.publish.reasons import Reasons, literal
+from flowmend.publish.published import MARKS, MILLION, SETS, SETTINGS, SHORT_LISTS, Published, Spans, literal
+from flowmend.publish.reasons import Reasons
 from flowmend.validation import violations
 from flowmend.wire import reply
 
@@ -59,7 +59,9 @@ def publish(
     moves, document["reasons"], document["sources"] = _moves(rest, timed, state, previous, outcome.events)
     broken = violations(state)
     document["plan"] = _with_changes(
-        Table(network.sizes, {**plan, **broken, **moves}), old.get("plan"), _renamed(rest, state, previous, old)
+        Table(shared["plan"].groups if shared else network.sizes, {**plan, **broken, **moves}),
+        old.get("plan"),
+        _renamed(rest, state, previous, old),
     )
     document["outcomes"] = _outcomes(rest, state, previous, old, shared)
     document["gone"] = lists.gone(state, previous)
@@ -180,11 +182,7 @@ def _with_changes(
     """With the column `~changed`, for the rows that a minimal reply lists."""
     changed = also.copy()
     if old is not None:
-        rows = (
-            None
-            if old.groups == table.groups and list(old.groups) == list(table.groups)
-            else matching_rows(old.groups, table.groups)
-        )
+        rows = None if old.groups is table.groups else matching_rows(old.groups, table.groups)
         for name in names:
             if (was := old.columns[name]) is not table.columns[name]:
                 changed |= table.columns[name] != (was if rows is None else np.append(was, FAR + 1)[rows])

@@ -1,5 +1,7 @@
 """Search: the compiled algorithms. Numba is imported only when one of them is needed."""
 
+from functools import cache
+
 from flowmend.search.request import Found, Request
 from flowmend.search.support import refuse_unsupported
 from flowmend.wire.options import Algorithm
@@ -15,6 +17,7 @@ def search(request: Request) -> Found:
     return run(request)
 
 
+@cache
 def load_kernels(algorithm: Algorithm) -> None:
     """Compiles what the algorithm needs, or loads it from the cache on disk. Only the first call takes any time."""
     from flowmend.search.jit import load

@@ -36,3 +36,5 @@ class Found:
     seconds: float = 0
     evaluations: int = 0
     threads: int = 0
+    timed: Timed | None = None
+    """From which the solution is quickly timed."""

@@ -107,22 +107,37 @@ def occupy(line: tuple[Hours, int], earliest: int, work: int, resumable: bool) -
     return start, end
 
 
+@inline
+def retreat(hours: Hours, timeline: int, end: int, work: int) -> int:
+    """As `Timeline.retreat`."""
+    stop = next_stop(hours, timeline, max(end, 0))
+    start = min(end, hours.stop_start[stop]) - work
+    while start < hours.stop_end[stop - 1] < FAR:
+        stop -= 1
+        start -= hours.stop_end[stop] - hours.stop_start[stop]
+    return int(start)
+
+
 linked, take_unit = shared(place.arrival), shared(place.take_unit)
 _earliest = shared(place.earliest, occupy=occupy)
 
 
-@subroutine
-def run_after(instance: Instance, machine: int, before: int, free: int, op: int, ready: int) -> tuple[int, int]:
-    """The earliest start and end of `op` after `before`, which ends at `free`, with every rule of a real plant.
-
-    The end is FAR if a pin or the horizon is broken.
-    """
+@inline
+def times_after(instance: Instance, machine: int, before: int, free: int, op: int, ready: int) -> tuple[int, int, int]:
+    """`place.earliest` for `op` after `before`, which ends at `free`."""
     own, is_prepared = instance.timeline[machine], before == NONE and op == instance.prepared[machine]
     free = instance.prepared_by[machine] if is_prepared else free
     setup = 0 if is_prepared else setup_time(instance, machine, before, op)
     line = instance.kit_timeline[kit_of(instance, op, machine)] if instance.kit_size else own
     work, resumable = work_on(instance, op, machine), instance.resumable[op] != 0
-    _, start, end = _earliest((instance.hours, own), (instance.hours, line), free, setup, ready, work, resumable)
+    set_up, start, end = _earliest((instance.hours, own), (instance.hours, line), free, setup, ready, work, resumable)
+    return set_up, start, end
+
+
+@subroutine
+def run_after(instance: Instance, machine: int, before: int, free: int, op: int, ready: int) -> tuple[int, int]:
+    """The earliest start and end with every rule of a real plant. The end is FAR if a pin or the horizon is broken."""
+    _, start, end = times_after(instance, machine, before, free, op, ready)
     return start, FAR if start > instance.pinned_start[op] else end
 
 

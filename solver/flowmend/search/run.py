@@ -12,6 +12,7 @@ from flowmend.search import paper
 from flowmend.search.algorithm import SearchInput, SearchResult
 from flowmend.search.bound import lower_bound, relaxation
 from flowmend.search.encoding import Encoding
+from flowmend.search.encoding.timing import place_all
 from flowmend.search.igwo import pack
 from flowmend.search.request import Found, Request
 from flowmend.search.rules import schedule_value
@@ -63,13 +64,15 @@ def run(request: Request) -> Found:
     )
     result = ALGORITHMS[options.algorithm](given)
     seconds = time.monotonic() - began
-    solution = None if result.wolf is None else encoding.solution(result.wolf)
+    solution, timed = (
+        (None, None) if result.wolf is None else (encoding.solution(result.wolf), encoding.timed(result.wolf))
+    )
     stopped = "no_time" if result.stopped == "budget" and not result.evaluations else result.stopped
-    return Found(stopped, solution, proven, seconds, result.evaluations, threads)
+    return Found(stopped, solution, proven, seconds, result.evaluations, threads, timed)
 
 
 def kernels_of(algorithm: Algorithm) -> tuple[Any, ...]:
-    return (schedule_value, lower_bound, *_KERNELS[algorithm]) if algorithm in _KERNELS else ()
+    return (schedule_value, place_all, lower_bound, *_KERNELS[algorithm]) if algorithm in _KERNELS else ()
 
 
 def _cores() -> int:

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import flowmend
+from flowmend.model.schedule import COLUMNS
+from flowmend.partition.layout import lay_out
 from flowmend.search.igwo.moves import MOVES
 from flowmend.search.instance import Wolf
 from flowmend.validation import check_frozen, check_state
@@ -21,6 +23,9 @@ def assert_sound(bench, wolf, value):
     check_state(state)
     check_frozen(state, frozen)
     assert bench.exact(wolf) == pytest.approx(value, rel=1e-9)
+    quickly = lay_out(bench.request.rest, bench.encoding.timed(wolf), bench.encoding.solution(wolf)).schedule
+    for name in COLUMNS:
+        assert (getattr(quickly, name) == getattr(state.schedule, name)).all(), name
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -9,11 +9,13 @@ from flowmend.model.arrays import FAR, NONE, Ints, ints, offsets, owners
 from flowmend.model.objective import Curve, ends_before, next_up, weights_of
 from flowmend.model.place import arrival
 from flowmend.model.scale import HORIZON, TICKS
-from flowmend.partition.layout import Solution, Units
+from flowmend.model.schedule import Cause, Schedule, neighbours
+from flowmend.partition.layout import Solution, Timed, Units
 from flowmend.search.encoding.hours import Timelines
 from flowmend.search.encoding.options import Options
 from flowmend.search.encoding.resources import resource_fields
 from flowmend.search.encoding.setups import setup_fields
+from flowmend.search.encoding.timing import FIELDS, place_all
 from flowmend.search.instance import FREE, URGENT, Instance, Wolf
 from flowmend.search.request import Request
 from flowmend.search.rules import schedule_value
@@ -55,6 +57,28 @@ class Encoding:
         machine[self._rest.tasks] = np.array(self._options.machines)[wolf.machine]
         return Solution(self._rest.tasks[wolf.order], machine)
 
+    def timed(self, wolf: Wolf) -> Timed:
+        """A timing of the wolf for `lay_out` to begin from. It places again what has lost its `cause` here."""
+        rest, tasks, instance, (order, machine) = self._rest, self._rest.tasks, self.instance, self.solution(wolf)
+        found, scratch = (
+            np.zeros((len(FIELDS), len(tasks)), np.int64),
+            np.zeros(len(tasks) + instance.machines, np.int64),
+        )
+        place_all(instance, wolf, found, scratch[: len(tasks)], scratch[len(tasks) :])
+        given = dict(zip(FIELDS, found, strict=True))
+        given["start"], given["end"] = given["start"] + rest.clock, given["end"] + rest.clock
+        given["cause"] = np.where(given["cause"] == Cause.CLOCK, rest.release_cause[tasks], given["cause"])
+        given["awaited"] = np.append(tasks, NONE)[given["awaited"]]
+        columns = self._request.start.schedule.copies() | {"machine": machine, "awaited": np.full(len(machine), NONE)}
+        for name, column in given.items():
+            columns[name][tasks] = column
+        is_set_up_early = (rest.planned.start == columns["start"]) & (rest.planned.setup_lead > columns["setup_lead"])
+        is_special = is_set_up_early | rest.network.needs_any(np.arange(len(machine)), machine)
+        is_special[[*self._linked, *rest.pinned, *rest.paused]] = True
+        columns["cause"][is_special & rest.is_task] = Cause.UNKNOWN
+        awaited = columns.pop("awaited")
+        return Timed(Schedule(rest.network, **columns), neighbours(order, machine)[0], awaited, FAR)
+
     def _weight(self, term: Term) -> float:
         return float(weights_of(self._request.state).get(term, 0))
 
@@ -67,7 +91,8 @@ class Encoding:
         release, lag = rest.release[tasks], np.append(rest.lag[tasks], 0)
         # A link from a fixed run is a release.
         ends, heads = np.where(rest.is_fixed, rest.so_far.end, -FAR), tasks[first_op[:-1]]
-        for head in heads[(rest.lag[heads] >= 0) | (np.diff(rest.first_after)[heads] > 0)].tolist():
+        self._linked = heads[(rest.lag[heads] >= 0) | (np.diff(rest.first_after)[heads] > 0)]
+        for head in self._linked.tolist():
             release[op[head]] = arrival(rest, ends, head)[0]
         lag[first_op] = -FAR
         is_open = rest.is_task[rest.after] & rest.is_task[rest.waiter]

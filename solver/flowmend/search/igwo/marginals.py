@@ -7,9 +7,9 @@ for. Its *latest end* is where a new cost sets in. With makespan alone these are
 from flowmend.search.igwo.solution import arrival, closing_guard, ready_time, slot_at
 from flowmend.search.igwo.state import Annealer
 from flowmend.search.igwo.timing import closeness, crowding, makespans
-from flowmend.search.instance import FAR, NONE, Hours
+from flowmend.search.instance import FAR, NONE
 from flowmend.search.jit import inline, subroutine
-from flowmend.search.rules import is_last, next_stop
+from flowmend.search.rules import is_last, retreat
 
 
 @subroutine
@@ -83,7 +83,7 @@ def _price(annealer: Annealer, op: int) -> None:
 
     timeline, latest_start = instance.timeline[solution.machine[op]], latest - solution.work[op]
     if timeline and latest < FAR >> 1:
-        latest_start = _latest_start(instance.hours, timeline, latest, solution.work[op])
+        latest_start = retreat(instance.hours, timeline, latest, solution.work[op])
     free, ready = solution.end[solution.before[op]] + solution.setup[op], ready_time(solution, op)
     if instance.kit_size or instance.first_after[instance.ops]:
         marginal = _pass_to_others(annealer, op, marginal, latest_start, free)
@@ -142,17 +142,6 @@ def _pass_to_others(annealer: Annealer, op: int, marginal: float, latest_start: 
 def _share(annealer: Annealer, lead: int) -> float:
     """How far an operation waits for one thing rather than another, from 0 to 1, if the first is `lead` later."""
     return min(1.0, max(0.0, 0.5 + lead * (1 / (annealer.parameters.wait_blur * annealer.scales.work))))
-
-
-@inline
-def _latest_start(hours: Hours, timeline: int, end: int, work: int) -> int:
-    """For work that may pause."""
-    stop = next_stop(hours, timeline, max(end, 0))
-    start = min(end, hours.stop_start[stop]) - work
-    while start < hours.stop_end[stop - 1] < FAR:
-        stop -= 1
-        start -= hours.stop_end[stop] - hours.stop_start[stop]
-    return int(start)
 
 
 @inline

@@ -193,13 +193,14 @@ def _time_in_order(solution: Solution) -> float:
 def _time_with_resources(solution: Solution, first: int) -> float:
     """Every operation takes its units anew. Those before `first` keep their times."""
     instance, size, change = solution.instance, solution.instance.kit_size, 0.0
-    frees, holders = solution.unit_free, solution.unit_holder
+    frees, holders, all_resume = solution.unit_free, solution.unit_holder, True
     for unit in range(instance.units):
         frees[unit], holders[unit] = instance.unit_free[unit], NONE
     for at in range(instance.ops):
         op = solution.order[at]
         machine = solution.machine[op]
         resumes = op == instance.resumes[machine]  # then it has had its units all along
+        all_resume &= resumes
         if at >= first:
             ready, free = ready_time(solution, op), solution.end[solution.before[op]]
             for need in range(0 if resumes else size):
@@ -209,9 +210,9 @@ def _time_with_resources(solution: Solution, first: int) -> float:
         for need in range(size):
             (unit, beyond), holder = units_of(instance, op, machine, need), NONE
             if unit < beyond:
+                change = math.inf if resumes and frees[unit] > 0 and not all_resume else change
                 since = 0 if resumes else solution.start[op]
                 holder = take_unit(frees, holders, unit, beyond, op, since, solution.end[op])
-                change = math.inf if resumes and holder != NONE else change
             solution.new_unit_before[op * size + need] = holder
     solution.timed_count = max(0, instance.ops - first)
     solution.effort += instance.ops

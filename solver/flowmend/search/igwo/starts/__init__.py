@@ -16,6 +16,8 @@ from flowmend.search.igwo.wolves import Wolves
 from flowmend.search.instance import NONE, Instance, Wolf
 
 KERNELS = (search_order, anneal_lineup)
+_DISPATCH_SECONDS = 2e-5
+"""For each operation. With less time the dispatcher gets through once or twice, and leaves none for annealing."""
 
 
 def fresh_plans(wolves: Wolves, lower_bound: float) -> Iterator[Wolf]:
@@ -32,6 +34,8 @@ def fresh_plans(wolves: Wolves, lower_bound: float) -> Iterator[Wolf]:
         and (backwards := as_textbook(instance, span, True))
     ):
         yield from _by_lineup(wolves, [backwards if n % 2 else forwards for n in range(wolves.threads.size)], start)
+    elif wolves.threads.seconds_for(1) < _DISPATCH_SECONDS * instance.ops:
+        return
     elif not _is_repair(instance) or lower_bound < (1 - wolves.parameters.rule_gap) * wolves.leaders.best.value:
         yield from _by_dispatch(wolves, span, lower_bound)
 
