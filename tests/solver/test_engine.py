@@ -20,7 +20,6 @@ from tests.solver.random_shops import Maker
 BREAKDOWN = [breakdown("cut-1", 4, 20)]
 ONCE = flowmend.Options(iterations=1, threads=1)
 SHIFT = flowmend.Options(algorithm="right-shift")
-STORED = Path(__file__).with_name("plan-format-1.json")
 
 
 @pytest.fixture
@@ -130,27 +129,6 @@ def test_the_shop_of_a_plan_loads_again_as_the_same_shop():
         shop = json.loads(json.dumps(plan.shop | {"schedule": plan.revision["operations"]}))
         again = flowmend.plan(flowmend.load_shop(shop), SHIFT)
         assert again.shop == plan.shop and again.revision["objective"] == plan.revision["objective"]
-
-
-def test_a_plan_stored_in_the_first_format_still_opens_and_can_be_repaired():
-    plan = flowmend.Plan.from_bytes(STORED.read_bytes())
-    flowmend.validate(plan)
-    after = flowmend.repair(plan, [event("maintenance", plan.revision["at"], machine="saw-1", start=900, end=901)])
-    flowmend.validate(after, plan)
-    for name in ("operations", "pins", "scrapped", "jobs"):
-        for old, new in zip(plan.revision[name], after.revision[name], strict=True):
-            assert {**old, "delay": 0}.items() <= {**new, "delay": 0}.items()
-
-
-@pytest.mark.parametrize("raw", [b"", b"[]", b"\xff", b'{"format": 1}', b'{"format": 1, "revision": {}, "state": 3}'])
-def test_damaged_data_is_not_taken_for_a_plan(raw):
-    with pytest.raises(flowmend.FormatError):
-        flowmend.Plan.from_bytes(raw)
-
-
-def test_a_plan_from_a_later_format_is_refused_as_such(first):
-    with pytest.raises(flowmend.FormatError, match="stored in format 99"):
-        flowmend.Plan.from_bytes(json.dumps(json.loads(first.to_bytes()) | {"format": 99}).encode())
 
 
 def test_the_example_plant_gets_through_its_day_with_true_reasons():

@@ -24,7 +24,7 @@ def check_state(state: State, valid: State | None = None, *, may_lack: bool = Fa
     """
     _check_whole(state, may_lack)
     if len(ops := _in_doubt(state, valid)):
-        _Jobs(state, ops).check()
+        _Jobs(state, ops).check(may_be_old=valid is None)
         _Machines(state, ops).check()
         if state.plant.resources:
             _check_resources(state)
@@ -107,7 +107,7 @@ class _Check:
 
 
 class _Jobs(_Check):
-    def check(self) -> None:
+    def check(self, may_be_old: bool) -> None:
         state, ops, start, is_open, say = self.state, self.ops, self.start, self.is_open, self.say
         network, schedule, columns = state.network, state.schedule, state.plant.columns
         self.refuse((start < 0) | (self.end < start), "ends before it starts, or starts before time 0")
@@ -135,6 +135,11 @@ class _Jobs(_Check):
         is_there = began_in[ops] != NONE
         self.refuse(is_open & is_there & ~follows & (began_in[ops] != factory), "changes factory after it began")
         time = network.modes.work_on(network.table[ops], self.machine)
+        for row in where(is_open & (time == NONE) & may_be_old):
+            # Format 2 may hold work on an inactive machine, where its factory has no other. A repair takes it off.
+            step, name = network.steps[ops[row]], columns.names[self.machine[row]]
+            if name in state.plant.inactive and state.plant.factory_of[name] not in step.factories:
+                time[row] = step.times.get(name, NONE)
         self.refuse(is_open & (time == NONE), "cannot run on this machine")
         arrival = np.where(is_there, left, np.where(follows, left + network.lag[ops], self._released()[ops]))
         self.refuse(is_open & (arrival == FAR), "is planned although a job that it waits for is not")
