@@ -66,7 +66,10 @@ def _by_dispatch(wolves: Wolves, span: int, lower_bound: float) -> Iterator[Wolf
             return
     for step in np.geomspace(parameters.rule_wide_step, parameters.rule_narrow_step, parameters.rule_rounds):
         share_elite(rules, step)
+        before = threads.spent
         yield from one_round(threads.cooling(min(parameters.rule_share, enough) / parameters.rule_rounds))
+        if threads.spent - before > 1 - threads.spent:  # a dispatch cannot be cut short, so the next would end late
+            return
     share = _order_share(wolves, parameters.order_share, parameters.order_effort)
     is_affordable = share * threads.effort > parameters.order_tries * instance.jobs * one_dispatch
     has_plans = all(dispatcher.placed == instance.ops for dispatcher in dispatchers)
