@@ -45,8 +45,9 @@ def lack_of_units(state: State, among: Ints) -> Iterator[tuple[str, Ints, Ints]]
     among = among[schedule.start[among] < schedule.end[among]]
     for name, resource in state.plant.resources.items():
         users = among[network.holds(name, among, schedule.machine[among])]
-        users = users[np.lexsort((~state.has_begun[users], schedule.start[users]))]
+        users = users[np.lexsort((schedule.end[users], ~state.has_begun[users], schedule.start[users]))]
         if len(users) > resource.count:
             # The n-th to start needs n + 1 - count to have ended.
-            lacking = np.sort(schedule.end[users])[: -resource.count] - schedule.start[users[resource.count :]]
-            yield name, users[resource.count :][lacking > 0], lacking[lacking > 0]
+            start, end, count = schedule.start[users], schedule.end[users], resource.count
+            rows = np.flatnonzero(np.sort(end)[:-count] > start[count:]) + count
+            yield name, users[rows], ints(np.partition(end[:row], -count)[-count] for row in rows) - start[rows]

@@ -26,14 +26,13 @@ def violations(state: State) -> dict[str, Ints]:
     hours[ops] = np.minimum(downtime(state, ops, start, start)[1], end - start)
     for op in where(release > 0):
         release[op] *= facts.about(network.steps[op].key[0]).dates.get("release", ALWAYS) <= schedule.start[op]
-    is_early = schedule.is_reported("start")[network.waiter] & (
-        schedule.start[network.waiter] < schedule.end[network.after]
-    )
+    over = np.where(schedule.is_placed, schedule.end, state.clock)  # what has no place is not over yet
+    is_early = schedule.is_reported("start")[network.waiter] & (schedule.start[network.waiter] < over[network.after])
     for op, awaited in zip(network.waiter[is_early].tolist(), network.after[is_early].tolist(), strict=True):
         own, other = (facts.about(network.steps[each].key[0]) for each in (op, awaited))
         changes = [own.dates.get("after", ALWAYS), *(rework.at for rework in other.reworks)]
         if other.cancelled is None and max(changes) <= schedule.start[op]:
-            after[op] = max(after[op], schedule.end[awaited] - schedule.start[op])
+            after[op] = max(after[op], over[awaited] - schedule.start[op])
     for name, short, by in lack_of_units(state, ops):
         counts = schedule.start[short] >= facts.dates.get(path_name("resources", name, "count"), ALWAYS)
         resource[short] = np.maximum(resource[short], by * counts)
