@@ -13,7 +13,7 @@ from flowmend.model.schedule import Cause, Schedule
 from flowmend.model.state import Unplanned
 from flowmend.partition.layout import Layout, Place, Solution, Timed, as_planned, with_starts
 from flowmend.partition.remaining import Remaining
-from flowmend.partition.reservations import NoPlace, around_reservations
+from flowmend.partition.reservations import NoPlace, Slots, around_reservations
 from flowmend.past import Floor
 from flowmend.wire import limits
 
@@ -34,7 +34,7 @@ def baseline(floor: Floor, must_resume: bool = False) -> tuple[Remaining, Timed]
                 raise _impossible(rest, job, why)
         try:
             return rest, right_shift(rest)
-        except NoPlace as found:  # each time, at least one more mode is out
+        except NoPlace as found:  # each time, one more mode or pin is out
             barred = barred | found.modes
 
 
@@ -67,7 +67,10 @@ def _shifted(rest: Remaining, places: Schedule, has_place: Bools, first: Mapping
     layout.propagate(solution, with_starts(not_before, rest.pinned, len(not_before)))
     _append(rest, layout, new)
     timed = layout.timed()
-    if layout.stuck or any(layout.start[op] != start for op, start in rest.pinned.items()):
+    starts = rest.pinned
+    if rest.barred and not layout.stuck:  # work gave way to these slots, so they must be the ones that are used
+        starts = starts | {op: place.start for op, place in Slots(rest, timed.schedule.machine).places.items()}
+    if layout.stuck or any(layout.start[op] != start for op, start in starts.items()):
         return around_reservations(rest, base, timed.solution(rest), not_before, is_stuck=bool(layout.stuck))
     return timed
 

@@ -43,7 +43,7 @@ class Remaining:
         """Whether interrupted operations stay on their machines, even where moving one would save a pin."""
         self.floor, self.ledger, self.plant, self.clock = floor, floor.ledger, floor.plant, floor.clock
         self.network = network = floor.network
-        self.machines, self.planned, self._barred = floor.plant.columns, floor.schedule, barred
+        self.machines, self.planned, self.barred = floor.plant.columns, floor.schedule, barred
         self.broken = floor.hours.broken(self.clock)
         self.paused = {network.op(run.key): run for run in self._stopped_runs() if self._may_move(run)}
         """The tasks whose run can go on, if they stay first on their machine."""
@@ -265,7 +265,7 @@ class Remaining:
         if not able:
             return Unplanned(step.id, "machine", self.plant.factories[factories[0]])
         for name in able:
-            if (op, numbers[name]) in self._barred:
+            if (op, numbers[name]) in self.barred:
                 work = round(step.able[name] * self.floor.facts.factor(name))
                 return Unplanned(
                     step.id, "horizon" if self.choices.is_regular(op, numbers[name], work) else "slot", name

@@ -17,10 +17,11 @@ from flowmend.partition.layout import Layout, Place, Solution, Timed, in_front, 
 from flowmend.partition.remaining import Remaining
 
 Starts = dict[int, int]
+_TOO_LATE = "it cannot start there by then, and fits no later hours"
 
 
 class NoPlace(Exception):
-    """Some tasks can be done on none of the machines that they may use."""
+    """Some tasks can be done on none of the machines that they may use. With no tasks: a pin has just given way."""
 
     def __init__(self, rest: Remaining, ops: Iterable[int], machine: Ints) -> None:
         factory_of = rest.machines.factory
@@ -32,6 +33,8 @@ class _Attempt(NamedTuple):
     missed: Starts
     """The reservations that it does not keep, with the start that each could have had."""
     hurried: set[int]
+    stuck: list[int]
+    """The tasks that have no place in it."""
 
 
 def around_reservations(rest: Remaining, base: Timed, solution: Solution, not_before: Ints, is_stuck: bool) -> Timed:
@@ -39,24 +42,30 @@ def around_reservations(rest: Remaining, base: Timed, solution: Solution, not_be
 
     A pin that still fails gives way. Raises NoPlace for other work that does.
     """
-    ledger, steps, slots = rest.ledger, rest.network.steps, _slots(rest, solution)
-    machine = solution.machine.copy()
-    machine[list(slots)] = [place.machine for place in slots.values()]
-    planner = _Planner(rest, base._replace(unsettled=FAR), Solution(solution.order, machine), not_before, is_stuck)
-    starts = {op: place.start for op, place in slots.items()}
-    best = planner.best(starts | rest.pinned)
-    if starts and planner.new_pins.intersection(best.missed):
+    ledger, steps, slots = rest.ledger, rest.network.steps, Slots(rest, solution.machine)
+    pins, base = len(ledger.pins), base._replace(unsettled=FAR)
+    # Only if need be does what the slots wait for keep the places from which they were found.
+    for places in (slots.places, slots.taken):
+        machine = solution.machine.copy()
+        machine[list(places)] = [place.machine for place in places.values()]
+        planner = _Planner(rest, base, Solution(solution.order, machine), not_before, is_stuck)
+        best = planner.best({op: place.start for op, place in places.items()} | rest.pinned)
+        if not best.missed or not slots.places:
+            break
+        ledger.hit |= {steps[op].key for op in slots.taken}
+    if slots.places and planner.new_pins.intersection(best.missed):
         best = planner.best(rest.pinned)  # a new pin is not refused for the sake of other work
-    elif lost := starts.keys() & best.missed.keys():
+    elif lost := slots.places.keys() & best.missed.keys():
         raise NoPlace(rest, [max(lost)], machine)
     if planner.new_pins.intersection(best.missed):
         best = planner.without_older_pins(best)
     ledger.hit |= {steps[op].key for op in best.hurried}
-    for op, start in best.missed.items():
-        rest.drop_pin(
-            ledger.pins[steps[op].key], "start", f"it cannot start there before {rest.plant.scale.say(start)}"
-        )
+    for op in filter(rest.pinned.__contains__, best.missed):
+        because = f"it cannot start there before {rest.plant.scale.say(best.missed[op])}"
+        rest.drop_pin(ledger.pins[steps[op].key], "start", because if best.missed[op] <= HORIZON else _TOO_LATE)
         del rest.only[op], rest.pinned[op]
+    if best.stuck:
+        raise NoPlace(rest, best.stuck[:1] if len(ledger.pins) == pins else (), best.timed.schedule.machine)
     return best.timed
 
 
@@ -70,9 +79,12 @@ class _Planner:
     def best(self, starts: Starts) -> _Attempt:
         """Changes as little as will do: first the order only, then also the machines of the earlier tasks."""
         rest, best = self._rest, self._attempt(self._solution, starts, set())
+        behind: set[int] = set()
         for choose_machines in (False, True):
-            if not (late := sorted(filter(rest.predecessors, best.missed), key=starts.__getitem__)):
+            if not any(map(rest.predecessors, best.missed)):
                 break
+            behind.update(filter(rest.predecessors, best.missed))
+            late = sorted(behind, key=lambda op: (starts[op], op))
             order, machine = best.timed.solution(rest)
             may_scrap = not rest.must_resume or not self.new_pins.isdisjoint(late)
             layout = _hurried(rest, late, machine, starts, choose_machines, may_scrap)
@@ -127,11 +139,9 @@ class _Planner:
                     Solution(np.append(head.order, order[size:]), np.where(head.machine < 0, machine, head.machine)),
                     wanted,
                 )
-                if final.stuck:
-                    raise NoPlace(rest, final.stuck[:1], final.solution.machine)
                 late = {op: final.start[op] for op in around.reserved if final.start[op] != starts[op]}
                 if not late:
-                    return _Attempt(final.timed(), missed, hurried)
+                    return _Attempt(final.timed(), missed, hurried, around.layout.stuck + final.stuck)
             missed.update([next(iter(late.items()))])
 
 
@@ -183,49 +193,79 @@ def _reserve(rest: Remaining, machine: Ints, starts: Starts, missed: Starts) -> 
     return reserved
 
 
-def _slots(rest: Remaining, solution: Solution) -> dict[int, Place]:
+class Slots:
     """A place for each task that fits no ordinary week: the one that it has, or else the first that the others leave.
 
-    Those that have had a place choose first, and then the most urgent. Raises NoPlace for those that find none.
+    Pins go first, then those that have had a place, then the most urgent. Raises NoPlace for those that find none.
     """
-    network, planned, machine, choices = rest.network, rest.planned, solution.machine.copy(), rest.choices
-    scarce: dict[int, dict[int, int]] = {}
-    for op in choices.irregular(rest.tasks):
-        options = rest.options(op, rest.machines.factory.item(machine[op]))
-        if op not in rest.pinned and not any(choices.is_regular(op, *option) for option in options.items()):
-            scarce[op] = options
-    taken, hopeless = _reserve(rest, machine, rest.pinned, {}) if scarce else {}, []
-    has_place = planned.is_placed & ~planned.has_begun(rest.floor.previous.clock)
-    for op in sorted(
-        scarce, key=lambda op: (0, planned.start[op]) if has_place[op] else (1, network.due[network.job[op]])
-    ):
-        starts = {other: place.start for other, place in taken.items()}
-        layout = _hurried(rest, [op], machine, starts, True, not rest.must_resume)
-        places = [_first_gap(rest, layout, op, each, 0, taken) for each in scarce[op]]
-        if has_place[op] and (own := planned.machine.item(op)) in scarce[op]:
-            kept = _first_gap(rest, layout, op, own, planned.start.item(op), taken)
-            places = [kept] if kept.end <= HORIZON else places
-        if layout.stuck or (place := min(places, key=lambda place: place.end)).end > HORIZON:
-            hopeless.append(op)
-        else:
-            taken[op], machine[op] = place, place.machine
-    if hopeless:
-        raise NoPlace(rest, hopeless, machine)
-    return {op: taken[op] for op in scarce}
 
+    def __init__(self, rest: Remaining, machine: Ints) -> None:
+        self._rest, self._machine, self.taken = rest, machine, dict[int, Place]()
+        """Also the places of the pins, and of all that they and these tasks wait for."""
+        self._has_place = rest.planned.is_placed & ~rest.planned.has_begun(rest.floor.previous.clock)
+        if scarce := sorted(filter(self._is_scarce, rest.choices.irregular(rest.tasks)), key=self._turn):
+            self._layout = _with_paused(rest, machine)
+            hopeless = self._take_all(scarce, may_keep=True)
+            if hopeless and (left := self._take_all(scarce, may_keep=False)):  # the others move up to make room
+                raise NoPlace(rest, left if len(left) < len(hopeless) else hopeless, machine)
+        self.places = {op: self.taken[op] for op in scarce}
 
-def _first_gap(
-    rest: Remaining, layout: Layout, op: int, machine: int, wanted: int, taken: Mapping[int, Place]
-) -> Place:
-    own = rest.floor.lines[rest.machines.names[machine]]
-    while (place := layout.next_place(op, machine, wanted)).end <= HORIZON:
-        wanted = _units_free(rest, layout, op, place, taken)
-        for other, there in taken.items():
-            if there.machine == machine and own.advance(place.end, layout.setup(machine, op, other)) > there.start:
-                wanted = max(wanted, own.advance(there.end, layout.setup(machine, other, op)))
-        if wanted == place.start:
-            break
-    return place
+    def _options(self, op: int) -> dict[int, int]:
+        return self._rest.options(op, self._rest.machines.factory.item(self._machine[op]))
+
+    def _is_scarce(self, op: int) -> bool:
+        rest = self._rest
+        is_fixed = op in rest.pinned or rest.stays_paused(op, self._machine[op])
+        return not is_fixed and not any(rest.choices.is_regular(op, *option) for option in self._options(op).items())
+
+    def _turn(self, op: int) -> tuple[int, int]:
+        network = self._rest.network
+        return (0, self._rest.planned.start[op]) if self._has_place[op] else (1, network.due[network.job[op]])
+
+    def _take_all(self, scarce: list[int], may_keep: bool) -> set[int]:
+        """Returns the tasks that find no place."""
+        self.taken = _reserve(self._rest, self._machine, self._rest.pinned, {})
+        for op in list(self.taken):
+            self._take(op, may_keep)
+        return {stuck for op in scarce if (stuck := self._take(op, may_keep)) is not None}
+
+    def _take(self, last: int, may_keep: bool) -> int | None:
+        """Places a task and all that it waits for, as planned if that will do. Or returns the one that has no place."""
+        rest, layout = self._rest, self._layout
+        route = [op for op in (*_waited_for(rest, [last]), last) if not rest.stays_paused(op, self._machine[op])]
+        for as_planned in (True, False) if may_keep and self._has_place[last] else (False,):
+            taken = dict(self.taken)
+            for op in route:
+                place = taken.get(op) or self._first_place(op, as_planned, taken)
+                if place.end > HORIZON or (op == last and as_planned and self._is_late(op, place)):
+                    break
+                layout.write(op, taken.setdefault(op, place))
+            else:
+                self.taken = taken
+                return None
+        return op
+
+    def _is_late(self, op: int, place: Place) -> bool:
+        """Whether its job would not be there for its reservation."""
+        return op in self.taken and arrival(self._layout.links, self._layout.end, op)[0] > place.start
+
+    def _first_place(self, op: int, as_planned: bool, taken: Mapping[int, Place]) -> Place:
+        planned, options = self._rest.planned, self._options(op)
+        if as_planned and self._has_place[op] and (own := planned.machine.item(op)) in options:
+            return self._first_gap(op, own, planned.start.item(op), taken)
+        return min((self._first_gap(op, each, 0, taken) for each in options), key=lambda place: place.end)
+
+    def _first_gap(self, op: int, machine: int, wanted: int, taken: Mapping[int, Place]) -> Place:
+        rest, layout = self._rest, self._layout
+        own = rest.floor.lines[rest.machines.names[machine]]
+        while (place := layout.next_place(op, machine, wanted)).end <= HORIZON:
+            wanted = _units_free(rest, layout, op, place, taken)
+            for other, there in taken.items():
+                if there.machine == machine and own.advance(place.end, layout.setup(machine, op, other)) > there.start:
+                    wanted = max(wanted, own.advance(there.end, layout.setup(machine, other, op)))
+            if wanted == place.start:
+                break
+        return place
 
 
 def _units_free(rest: Remaining, layout: Layout, op: int, place: Place, reserved: Mapping[int, Place]) -> int:
@@ -263,20 +303,30 @@ class _Around:
                 }
             else:
                 layout.appended.append(op)
-        if layout.stuck:
-            raise NoPlace(rest, layout.stuck, machine)
         return {}
 
     def _somewhere(self, op: int, machine: int, wanted: int) -> Place:
         """On its own machine, unless it could never be done there."""
-        rest, layout = self._rest, self.layout
-        if layout.next_place(op, machine, wanted).end > HORIZON:
+        rest = self._rest
+        place, passed = self._between(op, machine, wanted)
+        if place.end > HORIZON:
             options = rest.options(op, rest.machines.factory.item(machine))
-            machine, wanted = min(options, key=lambda each: layout.next_place(op, each).end), 0
-        coming, own = self._coming[machine], rest.floor.lines[rest.machines.names[machine]]
-        while (place := layout.next_place(op, machine, wanted)).end <= HORIZON and not rest.stays_paused(op, machine):
-            if coming and own.advance(place.end, layout.setup(machine, op, coming[0])) > self.reserved[coming[0]].start:
-                layout.last[machine] = coming.popleft()
-            elif (wanted := _units_free(rest, layout, op, place, self.reserved)) == place.start:
-                break
+            place, passed = min((self._between(op, each, 0) for each in options), key=lambda found: found[0].end)
+        for _ in range(passed * (place.end <= HORIZON)):
+            self._coming[place.machine].popleft()
         return place
+
+    def _between(self, op: int, machine: int, wanted: int) -> tuple[Place, int]:
+        """Its first place on a machine, and how many of the reservations there go before it."""
+        rest, layout, coming, passed = self._rest, self.layout, self._coming[machine], 0
+        own, work = rest.floor.lines[rest.machines.names[machine]], rest.choices.of(op)[machine]
+        while True:
+            place = layout.place(op, machine, coming[passed - 1] if passed else layout.last[machine], work, wanted)
+            if place.end > HORIZON or rest.stays_paused(op, machine):
+                return place, passed
+            if passed < len(coming) and (
+                own.advance(place.end, layout.setup(machine, op, coming[passed])) > self.reserved[coming[passed]].start
+            ):
+                passed += 1
+            elif (wanted := _units_free(rest, layout, op, place, self.reserved)) == place.start:
+                return place, passed
