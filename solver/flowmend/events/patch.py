@@ -14,7 +14,7 @@ from flowmend.events.ledger import Ledger
 from flowmend.events.machines import add_overtime
 from flowmend.master.advice import advice
 from flowmend.master.describe import describe_job, describe_plant
-from flowmend.master.jobs import new_job, read_job_data
+from flowmend.master.jobs import read_job_data
 from flowmend.master.merge import Json, Merge, by_id
 from flowmend.master.routes import build_job, check_no_circle, given_steps
 from flowmend.master.shop import read_overtime, read_plant, read_stop
@@ -93,17 +93,17 @@ def _keep_the_plants_past(ledger: Ledger, old: Plant, new: Plant, at: int) -> No
         if machine.family != was.family and machine.family is not None:
             ledger.set_up[name] = SetUp(at, at, machine.family)
     calendars, former = _calendars(new), ledger.facts.former_calendars
-    for asset, calendar in _calendars(old).items():
-        if calendars[asset] != calendar and at > 0:
-            former = with_fact(former, FormerCalendar(at, asset, calendar))
+    for asset, followed in _calendars(old).items():
+        if calendars[asset] != followed and at > 0:
+            former = with_fact(former, FormerCalendar(at, asset, *followed))
     since = at if new.tracking != old.tracking else ledger.facts.reports_since
     ledger.update(former_calendars=former, reports_since=since)
 
 
-def _calendars(plant: Plant) -> dict[Asset, Calendar | None]:
+def _calendars(plant: Plant) -> dict[Asset, tuple[Calendar | None, str | None]]:
     names = {Asset("machine", each.id): each.calendar for each in plant.machines.values()}
     names |= {Asset("resource", each.id): each.calendar for each in plant.resources.values()}
-    return {asset: plant.calendars.get(name or "") for asset, name in names.items()}
+    return {asset: (plant.calendars.get(name or ""), name) for asset, name in names.items()}
 
 
 def _patch_jobs(ledger: Ledger, patches: Mapping[str, Json], old_plant: Plant, at: int) -> list[Job]:
@@ -118,7 +118,7 @@ def _patch_jobs(ledger: Ledger, patches: Mapping[str, Json], old_plant: Plant, a
         ledger.size.add(data, plant, "shop.jobs")
     for data in given:
         old, field = ledger.facts.jobs.get(data.id), fields.get(data.id, "shop.jobs")
-        job = new_job(data, plant, field) if old is None else build_job(data, plant, field)
+        job = build_job(data, plant, field)
         ledger.put("jobs", job.id, job)
         if job != old:
             changed.append(job)

@@ -69,6 +69,8 @@ class FormerCalendar(NamedTuple):
     at: int
     asset: Asset
     calendar: Calendar | None
+    name: str | None = None
+    """Whose overtime it worked. Older formats did not keep this."""
 
 
 class Report(NamedTuple):

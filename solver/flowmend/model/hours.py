@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 
 from flowmend.model.arrays import Ints, grouped, ints
-from flowmend.model.facts import FOREVER, Asset, Facts, Stop
+from flowmend.model.facts import ALWAYS, FOREVER, Asset, Facts, Stop
 from flowmend.model.scale import Scale
 from flowmend.model.shifts import Rota, Window
 from flowmend.model.timeline import Timeline
@@ -51,11 +51,16 @@ class Hours:
         """None for an asset that has always worked round the clock."""
         plant, is_machine = self._plant, asset.kind == "machine"
         name = (plant.machines[asset.id] if is_machine else plant.resources[asset.id]).calendar
-        former = tuple((each.at, each.calendar) for each in self._facts.former_calendars if each.asset == asset)
+        former = [each for each in self._facts.former_calendars if each.asset == asset]
         if name is None and not former:
             return None
-        overtime = (*self._overtime.get((None, name), ()), *self._overtime.get((asset.id, None), ()) * is_machine)
-        return Rota(plant.calendars[name] if name else None, former, overtime)
+        # A calendar's overtime holds for those who follow it at the time.
+        since, overtime = ALWAYS, list(self._overtime.get((asset.id, None), ()) if is_machine else ())
+        for until, followed in (*((each.at, each.name or name) for each in former), (FOREVER, name)):
+            windows = ((max(start, since), min(end, until)) for start, end in self._overtime.get((None, followed), ()))
+            since, overtime = until, overtime + [(start, end) for start, end in windows if start < end]
+        calendars = tuple((each.at, each.calendar) for each in former)
+        return Rota(plant.calendars[name] if name else None, calendars, tuple(overtime))
 
     def of(self, assets: Iterable[Asset]) -> Timeline:
         """Down whenever one of the assets is."""

@@ -60,10 +60,11 @@ class StopLog(StopRules):
         return [self.moved_on(stop, clock) if self.is_open(stop) else stop for stop in self.stops()]
 
     def sealed(self) -> list[Stop]:
-        """The stops in a form that needs none of the notices read so far."""
+        """The stops in a form that needs none of the notices read so far. A repair may lengthen an empty one."""
+        empty = (stop for stops in self._stops.values() for stop in stops if stop.start == stop.end)
         return [
             stop._replace(confirmed=True) if self._has_worked(stop, HORIZON) and not self.is_open(stop) else stop
-            for stop in self.stops()
+            for stop in sorted({*self.stops(), *(stop for stop in empty if stop.kind == "breakdown")})
         ]
 
     def _all_starts(self) -> set[tuple[Asset, int]]:

@@ -9,7 +9,7 @@ from flowmend.model.facts import ALWAYS, FOREVER, Asset, Facts, Notice, Stop
 from flowmend.model.identity import by_identity
 from flowmend.model.job import Key
 from flowmend.model.plant import Plant
-from flowmend.model.runs import EarlierRun, History, Run
+from flowmend.model.runs import EarlierRun, History, Run, was_reported
 from flowmend.model.shifts import Window, merged, without
 from flowmend.model.stops import StopLog, StopRules
 
@@ -23,7 +23,7 @@ class Shown(NamedTuple):
     def history(self, keys: Iterable[Key]) -> History:
         """Of an operation that has been set aside, the place that is planned for the rest says nothing."""
         set_aside = {run.key for run in self.earlier_runs}
-        runs = {key: run for key in keys if (run := self.runs.get(key)) and (run.evidence or key not in set_aside)}
+        runs = {key: run for key in keys if (run := self.runs.get(key)) and (was_reported(run) or key not in set_aside)}
         return History(runs, self.earlier_runs)
 
 
@@ -85,7 +85,7 @@ def sightings(facts: Facts, shown: Shown, keys: Collection[Key]) -> Iterator[tup
         for index, report in enumerate(reports):
             moment, placed = report.moment - (report.start is None), shown.runs.get(key)
             run = None if report.machine else history.at(key, moment)
-            if run and placed and placed.evidence and run.end <= placed.start <= moment:
+            if run and placed and was_reported(placed) and run.end <= placed.start <= moment:
                 run = placed  # it was begun anew before a revision gave the earlier run up
             machine = run.machine if run else report.machine
             if not machine or report.not_before is not None:

@@ -130,7 +130,7 @@ def _forget_old_hours(floor: Floor, cutoff: int) -> None:
     starts += [since for _, since, _ in floor.prepared.values()]
     oldest = min([cutoff, *starts, *(run.start for run in floor.earlier_runs)])
     if stop_end < oldest:
-        gone = {stop for stop in floor.stops if stop.end < oldest}.intersection(facts.known_stops)
+        gone = {stop for stop in _as_sealed(floor.stops, facts.known_stops) if stop.end < oldest}
         floor.stops = [stop for stop in floor.stops if stop not in gone]
         update(known_stops=tuple(stop for stop in facts.known_stops if stop not in gone))
     kept: dict[str, object] = {
@@ -148,7 +148,13 @@ def _forget_old_hours(floor: Floor, cutoff: int) -> None:
 
 @by_identity
 def _first_known_end(stops: list[Stop], known: tuple[Stop, ...]) -> int:
-    return min((stop.end for stop in set(stops).intersection(known)), default=FOREVER)
+    return min((stop.end for stop in _as_sealed(stops, known)), default=FOREVER)
+
+
+def _as_sealed(stops: list[Stop], known: tuple[Stop, ...]) -> set[Stop]:
+    """The known stops that no notice has changed. Those of no length are not among `stops`."""
+    starts = {stop[:2] for stop in stops}
+    return set(stops).intersection(known) | {s for s in known if s.start == s.end and s[:2] not in starts}
 
 
 @by_identity

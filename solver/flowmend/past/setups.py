@@ -44,8 +44,13 @@ def follow_setups(floor: Floor) -> None:
         is_next = firsts[previous.plant.columns.numbers[machine]] == network.op(run.key)
         if not is_next or state is None or rules is None or state.start > since:
             continue
+        own, former = floor.lines[machine], floor.former_hours.lines[machine]
+        if state.start == since and own.working(since, state.end) < former.working(since, state.end):
+            del floor.ledger.set_up[machine]  # a stop that is reported late has held it up
+            if (state := last_family(floor, machine, last.get(machine))) is None:
+                continue
         if state.start < since or state.start == state.end:
-            state = SetUp(since, floor.lines[machine].advance(since, rules.between(state.family, family)), family)
+            state = SetUp(since, own.advance(since, rules.between(state.family, family)), family)
         cancelled = floor.facts.about(run.job).cancelled
         if state.end <= min(clock, clock if cancelled is None else cancelled):
             floor.ledger.set_up[machine] = state

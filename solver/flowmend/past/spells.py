@@ -128,8 +128,9 @@ class _Reader:
                     spell.taken_up, report = report.start, report._replace(start=None)
                 elif found:
                     (spell.fate, spell.until), spell.is_cut_off = found, True
-                    if report.not_before is not None and spell.last > spell.until:
-                        spell.seen = spell.estimate = None  # it was not taken up again after all
+                    is_elsewhere = report.start is not None and report.start == spell.taken_up
+                    if (report.not_before is not None or is_elsewhere) and spell.last > spell.until:
+                        spell.seen = spell.estimate = None  # it was not taken up again there after all
                     spells.append(spell)
                     spell = None
             if report.not_before is not None:
@@ -166,6 +167,8 @@ class _Reader:
             return "stop", lost.end
         if restart is None and elsewhere:
             restart = report.moment
+        if report.start is None and report.end is None and report.not_before is None and self._was_passed(report.at):
+            return None
         # A report that puts the start before the last word on the spell corrects it.
         if restart is None or restart <= spell.first or restart < spell.heard or machine is None:
             return None
@@ -179,7 +182,13 @@ class _Reader:
         down = floor.hours.line(machine, self._step.needs).windows(spell.first + 1, restart + 1)
         if not down or down[0][0] < spell.first or report.not_before is not None:
             return None
-        return "pause" if self._step.resumable and not elsewhere else ("stop", down[0][0])
+        return "pause" if self._step.resumable and report.machine in (None, machine) else ("stop", down[0][0])
+
+    def _was_passed(self, time: int) -> bool:
+        """Whether the job had been reported at a later step by then, and was never sent back."""
+        facts, later = self._floor.facts, self._job.steps[self._step.index + 1 :]
+        own = ([each for each in facts.reports.get(step.key, ()) if each.at <= time] for step in later)
+        return not facts.about(self._job.id).reworks and any(told and told[-1].not_before is None for told in own)
 
     def _is_after_loss(self, report: Report, restart: int | None, lost: EarlierRun) -> bool:
         if restart is not None:

@@ -87,7 +87,9 @@ class Sweep:
         """Where the machine's last spell is known to have gone on after this one began."""
         if before.last <= spell.first + SKEW:
             return
-        if before.end is not None and (spell.heard if spell.end is None else spell.end) >= before.end:
+        # Word of only the machine of work that was taken to be over does not say that it is still there.
+        heard = spell.heard if spell.assumed_end is None else max(spell.last, min(spell.heard, spell.assumed_end))
+        if before.end is not None and (heard if spell.end is None else spell.end) >= before.end:
             refuse_conflict(self._floor, before, spell)
         self._split(before, FOREVER, spell.first)
 

@@ -173,7 +173,7 @@ class Reasons:
         needs = self._rest.needs(op, self._now.machine.item(op))
         held = self._rest.needs(other, self._now.machine.item(other)) if wait.cause == Cause.UNIT else ()
         resource = next((name for name in needs if name in held), "")
-        return Why(wait.wording(literal(resource), literal(self._closed(run, run.start))), other, then)
+        return Why(wait.wording(literal(resource), literal(self._closed(run, run.start - 1, run.start))), other, then)
 
     def _slipped(self, op: int, was: Run, run: Run) -> Why:
         """Of work that is assumed to have begun, later than it was planned to."""
@@ -198,6 +198,8 @@ class Reasons:
             return Why(
                 _Wait(Cause.LINK, is_linked_to_its_job=network.lag.item(op) >= 0).wording(), awaited, run.start - ready
             )
+        if was.start < (time := self._floor.not_before.get(run.key, 0)) <= run.start:
+            return Why(_Wait(Cause.CLOCK).wording(), then=run.start - time)
         return Why(literal(self._inferred))
 
     def _choice(self, op: int, was: Run, run: Run) -> str:
@@ -211,7 +213,7 @@ class Reasons:
             and rest.choices.line(op, machine).occupy(was.start, run.work, step.resumable)[0] == run.start
         ):
             fault = "is down or off shift" if step.resumable else "has no stretch long enough"
-            return f"{self._closed(run, run.start)} {fault} until {self._say(run.start)}"
+            return f"{self._closed(run, run.start - 1, run.start)} {fault} until {self._say(run.start)}"
         elif is_first and rest.machines.idle_power[machine] and (self._floor.facts.weights or {}).get("energy"):
             choice = f"starts later than it could, so that {run.machine} stands idle for less time"
         elif needs := rest.needs(op, machine):
@@ -220,12 +222,12 @@ class Reasons:
             choice = "keeps close to the start that was planned for it"
         return choice if run.start > was.start else f"moves up, but {choice}"
 
-    def _closed(self, run: Run, opens: int) -> str:
-        """The machine or the resource whose downtime ends at this time."""
+    def _closed(self, run: Run, start: int, end: int) -> str:
+        """The machine or the resource that has downtime within this stretch."""
         hours = self._floor.hours
         assets = hours.assets(run.machine, self._floor.step_of(run).needs)
         lines = ((each.id, (hours.lines if each.kind == "machine" else hours.of_resources)[each.id]) for each in assets)
-        return next((name for name, line in lines if line.windows(opens - 1, opens)), run.machine)
+        return next((name for name, line in lines if line.windows(start, end)), run.machine)
 
     def _pin_or_new_run(self, was: Run, run: Run) -> str | None:
         floor, key = self._floor, run.key
@@ -294,4 +296,5 @@ class Reasons:
                 floor.hours.line(run.machine, floor.step_of(run).needs).rotas and not floor.ledger.new_notices
             )
             return f"{run.machine} works longer hours" if has_more_hours else "can go on earlier than expected"
-        return f"pauses, then resumes: {self._stop(was) or f'{run.machine} is down or off shift for longer'}"
+        closed = f"{self._closed(run, run.start, run.end)} is down or off shift for longer"
+        return f"pauses, then resumes: {self._stop(was) or closed}"

@@ -47,7 +47,7 @@ RECORDS: dict[type, str] = {
     facts.Notice: "at kind asset start end",
     facts.Speed: "at factor",
     facts.Overtime: "machine calendar start end",
-    facts.FormerCalendar: "at asset calendar",
+    facts.FormerCalendar: "at asset calendar name",
     facts.Booking: "machine start end",
     EarlierRun: "job step machine start end work family fate share decided is_reported",
     Pin: "job step machine start",
