@@ -4,7 +4,9 @@ import json
 from pathlib import Path
 
 import flowmend
+from flowmend.storage import published
 from tests.solver.audit import Auditor
+from tests.solver.audit.change import check_change
 from tests.solver.stories import NOW, Log
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -60,6 +62,11 @@ class Live(Log):
         asked = {"algorithm": self.options.algorithm} | asked
         if not self.has_dropped_a_post:
             self.auditor.follow(events, json.loads(json.dumps(reply)), now=self.now, **asked)
+        check_change(self.plans[-2].revision, published(self.plan).minimal(), reply)
+        if reply["unplanned"] and self.options.algorithm != "right-shift" and events[0]["type"] != "retract":
+            options = flowmend.Options(algorithm="right-shift", interrupted=self.options.interrupted)
+            shifted = flowmend.repair(self.plans[-2], events, options, now=self.now)
+            assert shifted.revision["unplanned"] == reply["unplanned"], "the search leaves out other work"
         return reply
 
     @property

@@ -33,13 +33,13 @@ class Trial(Live):
         return super().post(*events, **asked)
 
     def go_on(self, algorithms):
-        """One post, which is refused only if something in it may be impossible. Returns whether it was taken."""
-        rng, (events, doubtful) = self._rng, self.day.events()
+        """One post, which is refused only for a doubtful request or report. Returns whether it was taken."""
+        rng, events = self._rng, self.day.events()
         freeze = rng.choice([None, None, self._maker.length(1, 40)])
         try:
             self.post(*events, algorithm=rng.choice(algorithms), interrupted=rng.choice(MODES), freeze=freeze)
         except flowmend.InputError as error:
-            assert doubtful or _lacks_a_machine(error, events), f"something possible was refused: {error}"
+            assert self.day.may_be_refused(error), f"something possible was refused: {error}"
             assert all(problem.field and problem.job for problem in error.problems)
             with pytest.raises(flowmend.InputError):
                 flowmend.check_events(self.plan, flowmend.load_events(events), self.now)
@@ -49,15 +49,12 @@ class Trial(Live):
         return True
 
 
-def _lacks_a_machine(error, events):
-    """Work may have been made too long for any shift, or master data may have taken its last machine."""
-    changes_the_shop = any(event["type"] == "shop_updated" for event in events)
-    return "fits no shift" in str(error) or (changes_the_shop and "inactive machines" in str(error))
-
-
 def random_plant(seed, algorithms=None):
     """A trial, and the algorithms that serve its shop."""
     rng = random.Random(seed)
     maker = PlantMaker(rng) if seed % 4 == 0 else PlantMaker(rng, factories=2, stages=3, machines=2, jobs=4)
     algorithms = algorithms or [name for name in ALGORITHMS if name != "igwo-paper" or not maker.has_routes]
-    return Trial(maker, rng.choice(algorithms)), algorithms, rng
+    trial = Trial(maker, rng.choice(algorithms))
+    if patch := maker.hard_hours():
+        trial.post({"type": "shop_updated", "at": 0, "shop": patch})
+    return trial, algorithms, rng

@@ -1,7 +1,10 @@
 """Seeded random events for a shop that an auditor follows, and whether the service may refuse them."""
 
+import re
 from datetime import timedelta
+from math import inf
 
+from tests.solver.audit.hours import assets
 from tests.solver.audit.rules import has_started_once, work_of
 from tests.solver.random_patches import Patches
 
@@ -24,6 +27,7 @@ KINDS = {
     "tick": 1,
 }
 ON_OPERATIONS = ("progress", "rework", "pin", "unpin")
+REFUSALS = {"pin": "cannot be pinned", "job_added": "no factory has|fits no shift|beyond the horizon"}
 
 
 class Day:
@@ -32,7 +36,7 @@ class Day:
     def __init__(self, maker, auditor):
         self.maker, self.rng, self.auditor, self.count = maker, maker.rng, auditor, 0
         self._kinds = {kind: weight * self.rng.choice([0, 1, 1, 1, 3]) for kind, weight in KINDS.items()}
-        self._kinds["replan"] = 1
+        self._kinds["replan"], self.clock = 1, auditor.reply.clock
 
     @property
     def books(self):
@@ -43,25 +47,33 @@ class Day:
         return [self._dated("breakdown", self._breakdown()) for _ in range(self.rng.choice([1, 1, 2, 3]))]
 
     def events(self):
-        """A batch, and whether something in it may be impossible."""
+        """A batch."""
         self._choose_time(late=self.rng.random() < 0.12)
-        self._doubtful, self._claims, batch, facts = False, [], [], self.auditor.facts
+        self._doubtful, self._claims, batch, facts = set(), [], [], self.auditor.facts
         self.open_jobs = [job for job in self.books.jobs if job not in facts.cancelled]
         self.open_jobs = [job for job in self.open_jobs if self.books.added[job] <= self.at]
         size = self.rng.choice([1, 1, 1, 1, 2, 3, 5])
         self._alone = size == 1
         is_buffered = size > 1 and self.rng.random() < 0.25
-        for kind in self.rng.choices(list(self._kinds), self._kinds.values(), k=size):
+        kinds = self._kinds | ({"overtime": 12} if "overtime" in str(self.auditor.reply.unplanned) else {})
+        self._batch = self.rng.choices(list(kinds), kinds.values(), k=size)
+        for kind in self._batch:
             if is_buffered and batch:
                 self.at += self._steps(0, 4)
                 self.clock = max(self.clock, self.at)
             if (kind in ON_OPERATIONS and not self._operations()) or (kind.startswith("job") and not self.open_jobs):
                 kind = "job_added"
             batch.append(self._dated(kind, getattr(self, f"_{kind}")()))
-        return batch, self._doubtful
+        return batch
 
-    def may_be_refused(self):
-        self._doubtful = True
+    def may_be_refused(self, error):
+        """Whether the error is about a request or a report in the last batch that may be impossible."""
+        kind = next((kind for kind, words in REFUSALS.items() if re.search(words, str(error))), "progress")
+        # Of two reports that collide, either may be blamed.
+        return all((kind, None if kind == "progress" else each.job) in self._doubtful for each in error.problems)
+
+    def _doubt(self, kind, job, is_doubtful):
+        self._doubtful |= {(kind, job)} if is_doubtful else set()
 
     def _choose_time(self, late):
         rng, reply = self.rng, self.auditor.reply
@@ -126,28 +138,53 @@ class Day:
             return dict([self.rng.choice(sorted(down)[-3:])[1]])
         return self._asset()
 
-    def _window(self):
+    def _window(self, longest=15):
         start = max(0, self.at + self._steps(-3, 25))
-        return {"start": self._instant(start), "end": self._instant(start + self._steps(0, 15))}
+        return {"start": self._instant(start), "end": self._instant(start + self._steps(0, longest))}
 
     def planned_stop(self):
         return self._asset() | self._window()
 
     _maintenance = planned_stop
 
-    def _overtime(self):
-        calendars = [{"calendar": name} for name in self.books.shop.get("calendars", ())]
+    def extra_hours(self):
+        """Mostly for work that lacks them."""
+        books, unplanned = self.books, self.auditor.reply.unplanned
+        firsts = (books.step((job, next(iter(steps)))) for job, steps in unplanned.items())
+        parts = [books.machines[name] for step in firsts for name in step.times]
+        lacking = [{"machine": each["id"]} for each in parts]
+        lacking += [{"calendar": each["calendar"]} for each in parts if "calendar" in each]
+        if lacking and self.rng.random() < 0.8:
+            return self.rng.choice(lacking) | self._window(90)
+        calendars = [{"calendar": name} for name in books.shop.get("calendars", ())]
         return self.rng.choice([{"machine": self._machine()}] * 3 + calendars) | self._window()
+
+    _overtime = extra_hours
 
     def _slowdown(self):
         return {"machine": self._machine(), "factor": self.rng.choice([1, 1, 0.5, 1.3, 2, 3])}
 
     def new_job(self):
-        self._doubtful |= any(machine.get("active") is False for machine in self.books.machines.values())
         return self.maker.job(self._number(self.at), others=self.open_jobs)
 
     def _job_added(self):
-        return {"job": self.new_job()}
+        job = self.new_job()
+        self._doubt(
+            "job_added", job["id"], bool({"shop_updated", "slowdown"} & {*self._batch}) or not self._can_be_made(job)
+        )
+        return {"job": job}
+
+    def _can_be_made(self, job):
+        """In some factory's ordinary hours."""
+        books, hours = self.books, self.auditor.facts.hours
+        books.add_job(self.at, job)
+        homes = set(map(books.factory, books.machines))
+        for step in books.route(job["id"]).values():
+            works = {m: 1 if step.resumable else max(1, step.times[m] * hours.factor(m)) for m in books.able(step.key)}
+            fits = (m for m, work in works.items() if work <= hours.longest_shift(assets(m, books.needs(step.key, m))))
+            homes &= set(map(books.factory, fits))
+        del books.jobs[job["id"]]
+        return bool(homes)
 
     def _job_updated(self):
         change = self.rng.choice([{"due": self.soon()}, {"due": None}, {"release": self.soon()}, {"weight": 4}])
@@ -202,7 +239,7 @@ class Day:
         moments = [times[name] for name in ("start", "end") if name in times]
         if not moments or "remaining" in times or times.get("end", 0) > self.at:
             moments.append(self.at)
-        self._doubtful |= self._may_collide(op, event, times, moments)
+        self._doubt("progress", None, self._may_collide(op, event, times, moments))
         self._claims.append((op.key, moments))
         return event | {n: self._number(t) if n == "remaining" else self._instant(t) for n, t in times.items()}
 
@@ -240,7 +277,7 @@ class Day:
         start = rng.choice([None, possible, possible, op.start, self.clock + self._steps(0, 40)])
         has_slipped = self.books.waits_for_reports and self.clock > self.auditor.reply.clock
         as_planned = self._alone and machine == op.machine and start in (None, op.start) and not has_slipped
-        self._doubtful |= not as_planned and (possible is None or start not in (None, possible))
+        self._doubt("pin", op.job, not as_planned and (possible is None or start not in (None, possible)))
         return self._named(op.key) | {"machine": machine} | ({} if start is None else {"start": self._instant(start)})
 
     def _possible_start(self, op, machine):
@@ -262,7 +299,8 @@ class Day:
                     end=min(self._place(before, m, ready, begun)[1] for m in books.able(step.key, factory))
                 )
             ready = max(ready, before.end + step.transport)
-        return self._place(op, machine, max(ready, facts.not_before(op.key)) + self._steps(0, 3), begun)[0]
+        start = self._place(op, machine, max(ready, facts.not_before(op.key)) + self._steps(0, 3), begun)[0]
+        return None if start == inf else start
 
     def _place(self, op, machine, ready, begun):
         books, hours = self.books, self.auditor.facts.hours
@@ -273,5 +311,4 @@ class Day:
         has_setups = "setup" in books.machines[machine] or "setup" in books.stages[books.stage(machine)]
         free = max([self.clock, *(run.end for run in begun if set(run.uses) & set(op.uses))])
         free = hours.finish(op.uses[:1], free, self._steps(9, 9) if has_setups else 0)
-        start = hours.first_start(op.uses, max(ready, free), work, books.step(op.key).resumable)
-        return start, hours.finish(op.uses, start, work)
+        return hours.place(op.uses, max(ready, free), work, books.step(op.key).resumable)

@@ -1,6 +1,6 @@
 """Seeded random changes of master data."""
 
-from tests.solver.random_shops import FAMILIES, NEWER_TERMS, TERMS
+from tests.solver.random_shops import FAMILIES, NEWER_TERMS, SHORT, TERMS
 
 
 class Patches:
@@ -16,6 +16,7 @@ class Patches:
     def any(self):
         kinds = [self._times, self._route, self._order, self._new_job, self._product, self._new_machine]
         kinds += [self._inactive, self._family, self._downtime, self._units, self._calendar, self._weights, self._setup]
+        kinds += [self._calendar, self._shifts, self._overtime]
         while not (patch := self._rng.choice(kinds)()):
             pass
         return patch
@@ -43,7 +44,6 @@ class Patches:
     def _route(self):
         if self._day.is_late or not (job := self._job("steps")):
             return None
-        self._day.may_be_refused()  # the job's factory may lack the new step
         name = str(self._rng.choice([5, 15, 25, 45, 55]) + self._day.count % 5)
         step = self._maker.step_named(name)
         if name in self._books.route(job["id"]) or any(each["id"] == name for each in job["steps"]):
@@ -76,7 +76,6 @@ class Patches:
         return {"machines": [model | {"id": f"new{self._day.count}", "active": True}]}
 
     def _inactive(self):
-        self._day.may_be_refused()
         return {"machines": [{"id": self._machine(), "active": self._rng.random() < 0.4}]}
 
     def _family(self):
@@ -94,9 +93,16 @@ class Patches:
         return names and {"resources": [{"id": self._rng.choice(names), "count": self._rng.randint(1, 3)}]}
 
     def _calendar(self):
-        names = [None, "lunch", "weekdays"]
-        has_calendars = "calendars" in self._books.shop
-        return has_calendars and {"machines": [{"id": self._machine(), "calendar": self._rng.choice(names)}]}
+        kind, name = self._rng.choice(self._books.assets)
+        calendars = list(self._books.shop.get("calendars", ()))
+        return calendars and {f"{kind}s": [{"id": name, "calendar": self._rng.choice([None, *calendars, *SHORT])}]}
+
+    def _shifts(self):
+        name, has_calendars = self._rng.choice(SHORT), "calendars" in self._books.shop
+        return has_calendars and {"calendars": {name: self._maker.short_calendar(name)}}
+
+    def _overtime(self):
+        return {"overtime": [self._day.extra_hours()]}
 
     def _weights(self):
         term = self._rng.choice(TERMS + NEWER_TERMS)

@@ -1,7 +1,8 @@
 """Seeded random shops, from the paper's plain model to plants with every feature."""
 
 import os
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
+from math import ceil
 
 DAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 FAMILIES = ["red", "blue", "white", None]
@@ -13,6 +14,8 @@ CALENDARS = {
     "nights": [(DAYS[:6], "22:00", "06:00"), (DAYS, "07:00", "09:15")],
     "weekdays": [(DAYS[:5], "00:00", "00:00"), (DAYS[5:], "06:30", "14:00"), (DAYS[5:], "13:00", "15:00")],
 }
+SHORT = ["odd", "even"]
+"""Calendars whose shifts take turns, and are shorter than many operations."""
 
 
 def seeds(usual):
@@ -126,9 +129,32 @@ class PlantMaker(Maker):
                     machine[name] = value
         if self.has_routes:
             shop["products"] = {name: {"steps": self.steps(), "family": rng.choice(FAMILIES[:3])} for name in "pq"}
+        if "calendars" in shop:
+            shop["calendars"] |= {name: self.short_calendar(name) for name in SHORT}
         count, shop["jobs"] = len(shop["jobs"]), []
         for _ in range(count):
             shop["jobs"].append(self.job(others=[job["id"] for job in shop["jobs"]]))
+
+    def short_calendar(self, name):
+        minutes = self.step * {"second": 1 / 60, "minute": 1, "hour": 60}[self.shop["time_unit"]]
+        turn, length = (timedelta(minutes=ceil(steps * minutes)) for steps in (16, self.rng.choice([6, 11, 16])))
+        first = datetime.fromisoformat(self.shop["origin"]) + turn * SHORT.index(name)
+        starts = (first + 2 * number * turn for number in range(6))
+        return {"shifts": [{"days": DAYS, "start": f"{at:%H:%M}", "end": f"{at + length:%H:%M}"} for at in starts]}
+
+    def hard_hours(self):
+        """A patch, as a first plan is refused if a job fits no hours. None for many shops."""
+        rng, shop = self.rng, self.shop
+        if "calendars" not in shop or rng.random() < 0.3:
+            return None
+        return {
+            "stages": [{"id": stage["id"], "resumable": False} for stage in shop["stages"] if rng.random() < 0.5],
+            **{
+                kind: [{"id": each["id"], "calendar": rng.choice(SHORT)} for each in shop[kind] if rng.random() < 0.7]
+                for kind in ("machines", "resources")
+                if kind in shop
+            },
+        }
 
     def _add_resources(self):
         rng, shop = self.rng, self.shop

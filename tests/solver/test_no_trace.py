@@ -10,7 +10,19 @@ from tests.solver.random_shops import seeds
 from tests.solver.stories import Log
 from tests.solver.test_true_histories import facts_of, told, true_floor
 
-PLAN = ("at", "operations", "scrapped", "partial", "held", "pins", "downtime", "resource_downtime", "slowdowns")
+PLAN = (
+    "at",
+    "operations",
+    "scrapped",
+    "partial",
+    "held",
+    "unplanned",
+    "violations",
+    "pins",
+    "downtime",
+    "resource_downtime",
+    "slowdowns",
+)
 
 
 def plan_of(plan):

@@ -17,6 +17,7 @@ from tests.solver.audit.reasons import Move
 from tests.solver.audit.reply import Reply
 from tests.solver.audit.stops import stops_from
 from tests.solver.audit.unplanned import check_unplanned
+from tests.solver.audit.violations import check_violations
 
 
 class Hit(NamedTuple):
@@ -223,9 +224,8 @@ class Auditor:
             assert raw["objective"]["value"] <= raw["baseline"]["value"]
         if algorithm == "right-shift" and mode != "rule":
             assert raw["objective"] == raw["baseline"]
-        assert (
-            mode != "resume" or not raw["partition"]["parallel"] or self.reply.pins or types & {"pin", "shop_updated"}
-        )
+        if mode == "resume" and not (self.reply.pins or types & {"pin", "shop_updated"}):
+            options.check_resumed(self.facts, reply)
 
     def _is_plain(self, reply):
         books, facts = self.books, self.facts
@@ -240,6 +240,8 @@ class Auditor:
             or books.waits_for_reports
             or self.reply.pins
             or reply.raw["retired"]
+            or reply.unplanned
+            or self.reply.unplanned
         )
 
     def _check_breakdown(self, reply, ends, mode, hit):
@@ -281,6 +283,7 @@ class Auditor:
         rules.check_resources(facts, reply)
         rules.check_held(facts, reply)
         check_unplanned(facts, reply)
+        check_violations(facts, reply)
         rules.check_lists(facts, reply, before)
         past.check_reports(facts, reply)
         past.check_assumed_work(facts, reply, None if is_rewound else before)

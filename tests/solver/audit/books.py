@@ -93,6 +93,14 @@ class Books:
             self.jobs[name] = patched(self.jobs[name], change)
         self._routes.pop(name, None)
 
+    def set_at(self, job, field):
+        """When a field of a job was last changed."""
+        return max((at for at, change in self._job_changes[job][1:] if field in change), default=-inf)
+
+    def count_set_at(self, resource):
+        named = ((at, each) for at, change in self._changes for each in change.get("resources", ()))
+        return max((at for at, each in named if each["id"] == resource and "count" in each), default=-inf)
+
     def keep_begun(self, job, steps):
         self.kept[job] = steps
         self._routes.pop(job, None)

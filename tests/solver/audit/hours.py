@@ -1,9 +1,11 @@
 """When machines and resources work, and how fast. An asset is `("machine", id)` or `("resource", id)`."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from datetime import datetime, time, timedelta
 from itertools import pairwise, product
 from math import inf
+from operator import itemgetter
 
 from tests.solver.audit.books import DAY, MINUTE
 
@@ -21,11 +23,15 @@ def joined(windows):
 
 
 def without(stretches, holes):
-    for low, high in holes:
-        if stretches and low < min(high, stretches[-1][1]) and stretches[0][0] < high:
-            parts = (part for a, b in stretches for part in ((a, min(b, low)), (max(a, high), b)))
-            stretches = [(a, b) for a, b in parts if a < b]
-    return stretches
+    left, holes = [], joined(holes)
+    for start, end in stretches:
+        for low, high in holes[bisect_right(holes, start, key=itemgetter(1)) :]:
+            if low >= end:
+                break
+            left += [(start, low)] if start < low else []
+            start = high
+        left += [(start, end)] if start < end else []
+    return left
 
 
 def assets(machine, needs=()):
@@ -72,7 +78,7 @@ class Hours:
         stretches = [(start, end)] if start < end else []
         for asset in used:
             if "calendars" in self._books.shop:
-                stretches = [shift for a, b in stretches for shift in self.shifts(asset, a, b)]
+                stretches = without(stretches, without([(start, end)], self.shifts(asset, start, end)))
             stretches = without(stretches, self.stops[asset])
         return stretches
 
@@ -85,7 +91,7 @@ class Hours:
     def _settled(self, used, start):
         """A time by which every ordinary shift has come round, after the last stop and the last overtime."""
         ends = (window[-1] for windows in (self.overtime, *(self.stops[asset] for asset in used)) for window in windows)
-        return max([start, *ends]) + 30 * DAY
+        return max([start, *ends]) + 15 * DAY
 
     def finish(self, used, start, work):
         """`inf` if the hours run out."""
@@ -103,6 +109,8 @@ class Hours:
 
     def first_start(self, used, ready, work=0, resumable=True):
         """`inf` if the work fits no shift."""
+        if ready == inf:
+            return inf
         needed = 1 if resumable else max(work, 1)
         reach, last = max(needed, self._books.unit), self._settled(used, ready) + needed
         while not (starts := [a for a, b in self.up_times(used, ready, min(ready + reach, last)) if b - a >= needed]):
@@ -112,8 +120,9 @@ class Hours:
         return starts[0]
 
     def place(self, used, ready, work, resumable):
-        start = self.first_start(used, ready, work, resumable)
-        return start, self.finish(used, start, work)
+        """The first start and end. Both are `inf` if the hours run out."""
+        end = self.finish(used, start := self.first_start(used, ready, work, resumable), work)
+        return (start, end) if end < inf else (inf, inf)
 
     def longest_shift(self, used):
         """That these assets have in common, in a week without holidays, overtime or a change of the clocks."""

@@ -4,6 +4,7 @@ from itertools import combinations
 
 from tests.solver.audit.hours import assets
 from tests.solver.audit.rules import work_of
+from tests.solver.audit.unplanned import needs_overtime
 
 
 def right_shifted(facts, before, clock, ends):
@@ -27,6 +28,17 @@ def _is_ready(facts, op, placed):
     """Only operations of no length can be listed before one that they wait for."""
     waits = [*facts.books.earlier(op.key), *(s for job in facts.waits(op.job) for s in facts.books.route(job).values())]
     return all(step.key in placed for step in waits)
+
+
+def check_resumed(facts, reply):
+    """Interrupted work leaves its machine only if it fits no shift there, or to reach overtime."""
+    if any(op.is_open and needs_overtime(facts, op) for op in reply.ops.values()):
+        return
+    for op in (op for op in reply.ops.values() if op.set == "parallel"):
+        books, left = facts.books, [run.machine for run in reply.runs_of(op.key) if run.set == "stop"][-1]
+        shift = facts.hours.longest_shift(assets(left, books.needs(op.key, left)))
+        work = 1 if books.step(op.key).resumable else work_of(facts, op, left)
+        assert left not in books.able(op.key) or work > shift, f"{op} should have stayed on {left}"
 
 
 def check_the_papers_rule(facts, was, reply):

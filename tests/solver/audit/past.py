@@ -102,6 +102,9 @@ def check_undisturbed(facts, reply, before, ends, hit):
     """After events that say nothing of the past. `ends` are those of the operations that had begun."""
     books, clock = facts.books, reply.clock
     new = {run.key: run for run in reply.earlier_runs if run[:5] not in {old[:5] for old in before.earlier_runs}}
+    # A run that was taken as lost, then reported to go on and is now lost after all, is on record only once.
+    lost = (run for run in reply.earlier_runs if run.set == "stop" and run.key in ends and run.key in reply.ops)
+    new |= {run.key: run for run in lost if run[:4] == before.ops[run.key][:4] and reply.ops[run.key].is_open}
     for key, was in before.ops.items():
         op = reply.ops.get(key)
         if key in new:

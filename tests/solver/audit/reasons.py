@@ -4,7 +4,7 @@ import re
 
 from tests.solver.audit.books import DAY
 from tests.solver.audit.hours import assets, joined
-from tests.solver.audit.rules import SLACK, arrival, slack_of, users, work_of
+from tests.solver.audit.rules import SLACK, arrival, has_started_once, slack_of, users, work_of
 
 _WORDS = {"N": r"([^\s,;]+)", "T": r"((?:[A-Z]\w\w )?(?:\d\d \w{3} )?\d[\d.:]*\d|\d)", "D": r"([\d.]+) [a-z]+"}
 _CLAIMS = []
@@ -110,8 +110,9 @@ def _behind(m, job, machine, time, changeover):
 def _carried(m, machine, time):
     step = m.books.earlier(m.op.key)[-1]
     run = m.reply.ops[step.key]
-    is_later = run.end + step.transport > m.was.start or m.op.start < m.was.start
-    return run.machine == machine and m.is_said(time, min(m.op.start, run.end + step.transport)) and is_later
+    comes = [run.end + step.transport, *[run.end] * has_started_once(m.facts, m.reply, m.op.key)]
+    comes = [at for at in comes if at > m.was.start or m.op.start < m.was.start]
+    return run.machine == machine and any(m.is_said(time, min(m.op.start, at)) for at in comes)
 
 
 @claim("waits for the changeover on N")
@@ -275,6 +276,13 @@ def _transferred(m, old, new, gain):
 def _barred(m, inactive, machine):
     is_barred = (inactive or machine) == m.was.machine and m.was.machine not in m.books.able(m.op.key)
     return is_barred and (not inactive or m.books.machines[inactive].get("active") is False)
+
+
+@claim("fits no shift on N")
+def _too_long(m, machine):
+    uses = assets(machine, m.books.needs(m.op.key, machine))
+    work = 1 if m.step.resumable else max(1, work_of(m.facts, m.op, machine))
+    return machine == m.was.machine and work > m.hours.longest_shift(uses)
 
 
 @claim("(?:N is slowed and|work on N) takes (?:N times as long|its usual time again)")

@@ -18,8 +18,14 @@ def check_unplanned(facts, reply):
         for step in later:
             assert re.fullmatch(rf"waits for .*{re.escape(first.id)}.*, which is unplanned", reasons[step.id])
         assert _is_true(facts, reply, first, reasons[first.id]), f"{job}/{first.id}: {reasons[first.id]!r} is not true"
-        for factory in () if _awaited(facts, reply, first) else _factories(facts, reply, job):
-            assert not _place_alone(facts, reply, first, factory), f"{job}/{first.id} has a place in {factory}"
+        # A search may move the work that has the hours, and a gap that this opens is used by the next revision.
+        has_moved = reply.raw["search"]["stopped"] != "not_needed" and any(
+            op.is_open for op in _cannot_wait(facts, reply)
+        )
+        if not _awaited(facts, reply, first) and not has_moved:
+            places = [_place_alone(facts, reply, first, factory) for factory in _factories(facts, reply, job)]
+            is_bound = has_started_once(facts, reply, (job, next(iter(books.route(job)))))  # to one of them
+            assert not (all if is_bound else any)(places), f"{job}/{first.id} has a place: {places}"
 
 
 def needs_overtime(facts, op):
@@ -87,7 +93,7 @@ def _place_alone(facts, reply, last, factory):
     """A place that the step is sure to get if its job goes before all work that can be put off."""
     books, taken, ready = facts.books, _cannot_wait(facts, reply), None
     for step in (*books.earlier(last.key), last):
-        if (op := reply.ops.get(step.key)) not in taken:
+        if (op := reply.ops.get(step.key)) not in taken or books.factory(op.machine) != factory:
             ready = max(ready, facts.not_before(step.key)) if ready is not None else arrival(facts, reply, step.key)
             ways = (
                 _first_gap(facts, reply, _on(facts, reply, step, m), ready, taken)

@@ -66,3 +66,20 @@ def test_after_a_slowdown(tracking, posts):
     del shop["machines"][0]["calendar"]
     slowdown = event("slowdown", YEAR / 4, machine="cut-1", factor=1000)
     assert set_aside(settled(played(shop, *posts), slowdown)) == [("cut-1", 0, YEAR / 4, "partial", 0.25)]
+
+
+@pytest.mark.parametrize(("tracking", "posts"), BEGUN)
+@pytest.mark.parametrize(("resumable", "end"), [(True, 525), (False, 540)])
+def test_the_rest_is_planned_where_it_can_end(tracking, posts, resumable, end):
+    log = played(grinding(tracking, resumable), *posts, patch(15, resources=[{"id": "grinder", "calendar": "late"}]))
+    assert log.place("A") == ("cut-2", 480, end) and log.spans("partial" if resumable else "scrapped") == [(0, 15)]
+
+
+@pytest.mark.parametrize(("tracking", "posts"), BEGUN)
+def test_the_rest_is_unplanned_until_it_can_end_somewhere(tracking, posts):
+    apart = patch(15, resources=[{"id": "grinder", "calendar": "late"}], machines=[{"id": "cut-2", "active": False}])
+    log = played(grinding(tracking), *posts, apart)
+    reason = "the shifts of cut-1 and grinder never meet; it needs overtime"
+    assert log.revision["unplanned"] == [{"job": "A", "step": "10", "reason": reason}]
+    log.post(event("overtime", 20, machine="cut-1", start=480, end=600))
+    assert log.place("A") == ("cut-1", 480, 525) and log.spans("partial") == [(0, 15)]

@@ -143,3 +143,9 @@ def test_a_report_reads_no_stops_again_and_passes_on_what_it_leaves_alone(tracki
         ["reports"],
         ["reports", "cancelled"],
     )
+
+
+def test_a_repair_that_has_lengthened_a_breakdown_of_no_length_still_counts_a_day_later():
+    log = played(queue(keep_finished=5000), down(200, duration=0), repaired(1600), event("tick", 1700))
+    log.post(event("breakdown", 1710, machine="cut-1", duration=5))
+    assert log.spans("downtime") == [(200, 1600), (1710, 1715)]

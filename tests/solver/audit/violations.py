@@ -1,0 +1,49 @@
+"""The rules that reported starts have broken, and by how much."""
+
+from math import inf
+
+import pytest
+
+from tests.solver.audit.books import DAY
+
+
+def check_violations(facts, reply):
+    books, shown = facts.books, reply.raw["violations"]
+    started = [op for op in reply.ops.values() if "start" in op.reported]
+    expected = {
+        (*op.key, rule): by / books.unit
+        for op in started
+        for rule, by in _too_soon(facts, reply, op, started).items()
+        if by > 0
+    }
+    listed = {(entry["job"], entry["step"], entry["rule"]): entry["by"] for entry in shown}
+    assert len(listed) == len(shown) and listed == pytest.approx(expected), f"{listed} are not {expected}"
+
+
+def _too_soon(facts, reply, op, started):
+    """A rule counts only if it was not set after the start."""
+    books, earlier, by = facts.books, facts.books.earlier(op.key), {}
+    if earlier:
+        before = reply.ops[earlier[-1].key]
+        if earlier[-1].transport and "end" in before.reported:
+            by["transport"] = before.end + earlier[-1].transport - op.start
+    else:
+        if books.set_at(op.job, "release") <= op.start:
+            by["release"] = books.release(op.job) - op.start
+        if books.set_at(op.job, "after") <= op.start:
+            jobs = [job for job in facts.waits(op.job) if all(at <= op.start for at, _ in facts.reworks[job])]
+            by["after"] = max((reply.ends.get(job, reply.clock) for job in jobs), default=0) - op.start
+    up = facts.hours.up_times(op.uses, op.start, min(op.end, op.start + 400 * DAY))
+    by["hours"] = (up[0][0] if up else op.end) - op.start
+    by["resource"] = max((_lack(books, op, name, started) for name in op.needs), default=0)
+    return by
+
+
+def _lack(books, op, name, started):
+    """For how long the reported work that began before it keeps every unit."""
+    count = books.resources[name].get("count", 1)
+    if op.start == op.end or books.count_set_at(name) > op.start:
+        return 0
+    ahead = started[: started.index(op)]
+    ends = sorted(other.end for other in ahead if name in other.needs and other.start < other.end)
+    return (ends[-count] if len(ends) >= count else -inf) - op.start
