@@ -280,6 +280,7 @@ def as_planned(rest: Remaining) -> Timed:
     stale |= changed | (np.roll(changed, 1) & (network.lag >= 0))
     stale[network.waiter[changed[network.after]]] = True
     ahead, rows, before = planned.ahead, network.rows_in(previous.network), previous.schedule
+    stale |= np.append(changed, False)[ahead]
     if network is not previous.network:  # the task ahead may be gone, or be of another family now
         is_kept = np.append(marked(previous.network.size, rows[(rows != NONE) & ~changed]), False)
         stale |= ~is_kept[np.append(before.ahead, NONE)[rows]] | (floor.plant is not previous.plant)

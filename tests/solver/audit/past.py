@@ -104,11 +104,13 @@ def check_undisturbed(facts, reply, before, ends, hit):
     new = {run.key: run for run in reply.earlier_runs if run[:5] not in {old[:5] for old in before.earlier_runs}}
     # A run that was taken as lost, then reported to go on and is now lost after all, is on record only once.
     lost = (run for run in reply.earlier_runs if run.set == "stop" and run.key in ends and run.key in reply.ops)
-    new |= {run.key: run for run in lost if run[:4] == before.ops[run.key][:4] and reply.ops[run.key].is_open}
+    again = {run.key for run in lost if run[:4] == before.ops[run.key][:4] and reply.ops[run.key].is_open}
     for key, was in before.ops.items():
         op = reply.ops.get(key)
         if key in new:
             _check_set_aside(facts, was, new[key], op, clock, hit)
+        elif key in again:
+            assert not books.step(key).resumable and not facts.hours.is_up(was.uses, clock), f"{was} is lost"
         elif op and key in ends and not (was.start == clock and op.is_open) and clock not in facts.redone(key):
             assert (op.machine, op.start) == (was.machine, was.start), f"{was} had begun, and became {op}"
             assert ends[key] is None or abs(op.end - ends[key]) <= 4 * SLACK, f"{op} should end at {ends[key]}"
