@@ -122,3 +122,18 @@ def test_the_schedule_exports_to_csv_and_excel(board_of, two_jobs):
     rows = list(csv.DictReader(io.StringIO(export("to CSV").decode("utf-8-sig"))))
     assert [row["machine"] for row in rows if row["job"] == "A"] == ["cut-2", "weld-1"]
     assert openpyxl.load_workbook(io.BytesIO(export("to Excel"))).active.max_row == len(rows) + 1
+
+
+def test_work_without_a_place_and_a_broken_rule_are_shown_until_the_work_has_one_again(board_of, api, two_jobs):
+    early = {"type": "progress", "job": "B", "stage": "weld", "start": 7, "at": 7}
+    ended = {"type": "progress", "job": "B", "stage": "cut", "end": 6, "at": 7}
+
+    def welder(active):
+        return {"type": "shop_updated", "at": 7, "shop": {"machines": [{"id": "weld-1", "active": active}]}}
+
+    board = board_of(two_jobs, [ended, early, welder(False)])
+    changes = board.page.locator("#changes")
+    expect(changes).to_contain_text(re.compile("Not planned.*A from weld on.*no active machine"))
+    expect(changes).to_contain_text(re.compile("Rules broken.*B.*transport"))
+    api.post(f"{api.path}/events", json=welder(True)).raise_for_status()
+    expect(changes).not_to_contain_text("Not planned")
