@@ -112,7 +112,7 @@ def retreat(hours: Hours, timeline: int, end: int, work: int) -> int:
     """As `Timeline.retreat`."""
     stop = next_stop(hours, timeline, max(end, 0))
     start = min(end, hours.stop_start[stop]) - work
-    while start < hours.stop_end[stop - 1] < FAR:
+    while stop and start < hours.stop_end[stop - 1] < FAR:  # FAR ends the timeline before
         stop -= 1
         start -= hours.stop_end[stop] - hours.stop_start[stop]
     return int(start)
