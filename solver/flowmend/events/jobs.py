@@ -11,7 +11,7 @@ from flowmend.events.base import BaseEvent
 from flowmend.events.ledger import Ledger
 from flowmend.master.advice import advice
 from flowmend.master.jobs import new_job, read_job_data
-from flowmend.master.merge import Merge, path_name
+from flowmend.master.merge import Merge, changed_name, path_name
 from flowmend.master.routes import check_no_circle
 from flowmend.model.facts import ALWAYS, FOREVER, Hold, JobFacts, with_fact
 from flowmend.model.job import Job
@@ -123,6 +123,8 @@ class JobUpdated(BaseEvent):
 
 def note_change(ledger: Ledger, old: Job, new: Job, at: int) -> None:
     began = ledger.began(old.steps[0].key)
+    if rules := [name for name in ("release", "after") if getattr(old.data, name) != getattr(new.data, name)]:
+        ledger.note(new.id, dates={**ledger.facts.about(new.id).dates, **dict.fromkeys(map(changed_name, rules), at)})
     if new.release != old.release and began is not None and began < at:
         ledger.warnings.append(f"Job {new.id} has begun, so its new release does not move it.")
     runs = (run for step in old.steps if (run := ledger.previous.by_key.get(step.key)))

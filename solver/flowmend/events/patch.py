@@ -15,7 +15,7 @@ from flowmend.events.machines import add_overtime
 from flowmend.master.advice import advice
 from flowmend.master.describe import describe_job, describe_plant
 from flowmend.master.jobs import read_job_data
-from flowmend.master.merge import Json, Merge, by_id
+from flowmend.master.merge import Json, Merge, by_id, changed_name
 from flowmend.master.routes import build_job, check_no_circle, given_steps
 from flowmend.master.shop import read_overtime, read_plant, read_stop
 from flowmend.master.size import check_jobs
@@ -92,6 +92,9 @@ def _keep_the_plants_past(ledger: Ledger, old: Plant, new: Plant, at: int) -> No
             raise refuse("shop.machines", f"{message}, and add another", machine=name)
         if machine.family != was.family and machine.family is not None:
             ledger.set_up[name] = SetUp(at, at, machine.family)
+    for name, resource in new.resources.items():
+        if name not in old.resources or old.resources[name].count != resource.count:
+            ledger.update(dates={**ledger.facts.dates, changed_name("resources", name, "count"): at})
     calendars, former = _calendars(new), ledger.facts.former_calendars
     for asset, followed in _calendars(old).items():
         if calendars[asset] != followed and at > 0:

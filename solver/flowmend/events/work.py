@@ -140,8 +140,11 @@ def _on_machine(ledger: Ledger, job: Job, step: Step, report: Report, name: str)
 
 def _check_machine(ledger: Ledger, job: Job, step: Step, name: str) -> None:
     machine = ledger.plant.machines[read_asset(ledger.plant, name, None).id]
+    planned = ledger.previous.by_key.get(step.key)
     if machine.stage not in step.stages:
         message = f"this machine belongs to stage {machine.stage!r}"
+    elif planned and ledger.plant.factory_of[planned.machine] == machine.factory:
+        return  # a job is planned as far as it can be, also where it cannot be finished
     elif machine.factory not in job.factories and not all(
         any(ledger.plant.factory_of[other] == machine.factory for other in each.times)
         for each in job.steps

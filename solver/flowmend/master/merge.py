@@ -28,6 +28,11 @@ def path_name(*path: str) -> str:
     return "\x1f".join(path)
 
 
+def changed_name(*path: str) -> str:
+    """Among the dates: when a value last became another, whereas `path_name` has when it was last given."""
+    return path_name(*path, "changed")
+
+
 class Merge:
     """One patch, dated `at`. `dates` says when each path was last set, and is brought up to date."""
 

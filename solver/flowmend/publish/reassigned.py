@@ -16,6 +16,9 @@ def why_elsewhere(rest: Remaining, state: State, previous: State, ops: Ints) -> 
     network, now, was, machines = state.network, state.schedule, previous.schedule.on(state.network), rest.machines
     old, new, job, work = was.machine[ops], now.machine[ops], network.job[ops], now.work[ops]
     factors, there = floats(map(state.facts.factor, machines.names)), rest.choices.work_on(ops, old)
+    for row in np.flatnonzero(np.isin(ops, list(rest.paused))).tolist():  # all of its work, not what was left there
+        share = 1 - state.done.get(network.steps[ops[row]].key, 0)
+        there[row] = round(network.usual_work(ops[[row]], old[[row]])[0] * share * factors[old[row]])
     is_barred, is_abroad = (
         network.modes.work_on(network.table[ops], old) == NONE,
         machines.factory[old] != machines.factory[new],
@@ -29,7 +32,7 @@ def why_elsewhere(rest: Remaining, state: State, previous: State, ops: Ints) -> 
         (is_barred & is_inactive, "{old} is no longer active", 0),
         (is_barred, "it can no longer run on {old}", 0),
         (
-            is_abroad & rest.is_fixed[network.first_op[job]],
+            is_abroad & state.has_begun[network.first_op[job]],
             "the job was reported in <new>, so the rest of it runs there",
             0,
         ),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flowmend.master.merge import path_name
+from flowmend.master.merge import changed_name
 from flowmend.model.arrays import Ints, where
 from flowmend.model.facts import ALWAYS
 from flowmend.model.state import State
@@ -25,16 +25,18 @@ def violations(state: State) -> dict[str, Ints]:
     transport[ops] = (lag > 0) * schedule.is_reported("end")[ops - 1] * (schedule.end[ops - 1] + lag - start)
     hours[ops] = np.minimum(downtime(state, ops, start, start)[1], end - start)
     for op in where(release > 0):
-        release[op] *= facts.about(network.steps[op].key[0]).dates.get("release", ALWAYS) <= schedule.start[op]
+        release[op] *= (
+            facts.about(network.steps[op].key[0]).dates.get(changed_name("release"), ALWAYS) <= schedule.start[op]
+        )
     over = np.where(schedule.is_placed, schedule.end, state.clock)  # what has no place is not over yet
     is_early = schedule.is_reported("start")[network.waiter] & (schedule.start[network.waiter] < over[network.after])
     for op, awaited in zip(network.waiter[is_early].tolist(), network.after[is_early].tolist(), strict=True):
         own, other = (facts.about(network.steps[each].key[0]) for each in (op, awaited))
-        changes = [own.dates.get("after", ALWAYS), *(rework.at for rework in other.reworks)]
+        changes = [own.dates.get(changed_name("after"), ALWAYS), *(rework.at for rework in other.reworks)]
         if other.cancelled is None and max(changes) <= schedule.start[op]:
             after[op] = max(after[op], over[awaited] - schedule.start[op])
     for name, short, by in lack_of_units(state, ops):
-        counts = schedule.start[short] >= facts.dates.get(path_name("resources", name, "count"), ALWAYS)
+        counts = schedule.start[short] >= facts.dates.get(changed_name("resources", name, "count"), ALWAYS)
         resource[short] = np.maximum(resource[short], by * counts)
     rules: tuple[Rule, ...] = ("release", "after", "transport", "hours", "resource")
     return {rule: np.maximum(by, 0) for rule, by in zip(rules, found, strict=True) if by.max() > 0}
