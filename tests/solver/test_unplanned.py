@@ -126,3 +126,19 @@ def test_a_start_without_a_free_unit_is_too_soon_until_one_is_free():
     live = Live(shop | {"machines": [machine | {"needs": ["crane"]} for machine in shop["machines"]]})
     live.post(progress("A", "cut", 0, start=0), progress("B", "weld", 10, start=10))
     assert violations(live) == [("B", "weld", "resource", 90)]
+
+
+def test_a_report_is_taken_where_the_job_is_planned_but_cannot_be_finished():
+    live = bakery({"A": {"mix-1": 10, "mix-2@south": 10, "oven-1": 30}})
+    live.post(event("shop_updated", 0, shop={"machines": [{"id": "mix-1", "active": False}]}))
+    live.post(progress("A", "mix", 5, start=5, machine="mix-2@south"))
+    assert unplanned(live) == {("A", "oven"): "factory south has no active machine that can run it"}
+
+
+def test_a_rule_that_is_sent_again_stays_broken_and_one_that_is_set_later_is_not():
+    live = Live(shop_of({"A": {"cut-1": 60, "release": 30}}))
+    live.post(progress("A", "cut", 10, start=10))
+    live.post(event("job_updated", 15, job="A", release=30))
+    assert violations(live) == [("A", "cut", "release", 20)]
+    live.post(event("job_updated", 20, job="A", release=40))
+    assert violations(live) == []

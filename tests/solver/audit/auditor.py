@@ -16,7 +16,7 @@ from tests.solver.audit.objective import objective
 from tests.solver.audit.reasons import Move
 from tests.solver.audit.reply import Reply
 from tests.solver.audit.stops import stops_from
-from tests.solver.audit.unplanned import check_unplanned
+from tests.solver.audit.unplanned import check_unplanned, has_slots
 from tests.solver.audit.violations import check_violations
 
 
@@ -31,7 +31,7 @@ class Auditor:
     def __init__(self, shop, first, now=None):
         self._shop, self._events, self.facts, self.reply, self._memory = shop, [], Facts(shop), None, Memory()
         self.stops, self._forgotten, self._has_forgotten, self._ignored = {}, 0, set(), {}
-        self._repairs = set()
+        self._repairs, self._sealed = set(), {}
         reply, books = self._read(first), self.books
         assert first["revision"] == 1 and reply.clock == (max(0, self._wall_clock(now)) if shop.get("live") else 0)
         for row in shop.get("schedule", []):
@@ -68,7 +68,7 @@ class Auditor:
         self._check_options(reply, algorithm, mode, types)
         if types == {"breakdown"} and is_calm and self._is_plain(reply):
             self._check_breakdown(reply, ends, mode, hit)
-        if freeze and is_calm and not (before.pins or reply.pins or "pin" in types):
+        if freeze and is_calm and not (before.pins or reply.pins or "pin" in types or has_slots(self.facts, reply)):
             jobs = {event["job"] for event in events if isinstance(event.get("job"), str)}
             while more := {job for job in self.books.jobs if jobs.intersection(self.facts.waits(job))} - jobs:
                 jobs |= more
@@ -119,12 +119,18 @@ class Auditor:
         if not self._is_live:
             assert self.books.ticks(raw["at"]) == max([0, *(at for _, at, _ in self._events)])
         self._forgotten = min(self._forgotten, self.books.ticks(raw["at"]) - self.books.keep_finished)
+        self._ignored = {(a, each): t for (a, each), t in self._ignored.items() if not self._was_down(a, each[0], raw)}
         self._memory.rewind(self.facts, self.reply, raw)
         reply = self._read(raw)
         assert all(move["reason"] in {f"event {name} was taken back" for name in ids} for move in raw["moves"])
         self.facts.pins = {key: pin for key, pin in self.facts.pins.items() if key in reply.pins}
         self._check_pins(reply)
         self._check_alone(reply, is_rewound=True)
+
+    def _was_down(self, asset, at, raw):
+        """A repair that was passed over may count once an earlier one is taken back."""
+        stops = (each for each in (*raw["downtime"], *raw["resource_downtime"]) if each.get(asset[0]) == asset[1])
+        return any(self.books.ticks(each["start"]) < at <= self.books.ticks(each["end"]) for each in stops)
 
     def _read(self, raw):
         """Works out the stops, and holds the reply to them."""
@@ -148,7 +154,7 @@ class Auditor:
                     (*each[:2], self._ignored.get((asset, each), -inf), 0) if each[1] == "repaired" else each
                     for each in facts.notices[asset]
                 ),
-                *((at, "worked", at, at) for at in worked[asset]),
+                *((at, "worked", at, at) for at in worked[asset] if self._came_in_time(asset, at)),
             ]
             self.stops[asset] = stops = stops_from(notices, books.waits_for_reports)
             for stop in stops:
@@ -178,6 +184,12 @@ class Auditor:
                 f"the stops of {asset[1]}"
             )
         return reply
+
+    def _came_in_time(self, asset, at):
+        """News of work does not get in between notices that were a day old, and beyond `keep_finished`, by then."""
+        sealed = self.reply.clock - max(DAY, self.books.keep_finished) if self.reply else 0
+        sealed = self._sealed.setdefault((asset, at), sealed)
+        return not any(at < told < sealed for told, *_ in self.facts.notices[asset])
 
     def _new_estimate(self, stop, clock):
         """It moves on in steps of half its length, and is more than one step and at most two ahead of the clock."""

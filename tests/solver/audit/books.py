@@ -1,6 +1,7 @@
 """The auditor's own record of a shop's master data, kept from what was sent. Times are whole microseconds."""
 
 import re
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from math import inf
 from operator import itemgetter
@@ -60,6 +61,8 @@ class Books:
         self.jobs, self._job_changes, self._changes, self._routes = {}, {}, [], {}
         self.added, self.kept = {}, {}
         """By job: when it came, and the steps that it had begun when its route was changed."""
+        self.changed = {}
+        """By job or resource, and field: when a rule that work can break last became another."""
         self.change_plant(-inf, shop)
         for job in shop.get("jobs", []):
             self.add_job(-inf, job)
@@ -93,13 +96,16 @@ class Books:
             self.jobs[name] = patched(self.jobs[name], change)
         self._routes.pop(name, None)
 
-    def set_at(self, job, field):
-        """When a field of a job was last changed."""
-        return max((at for at, change in self._job_changes[job][1:] if field in change), default=-inf)
+    def _rules(self):
+        jobs = {(job, "release"): self.release(job) for job in self.jobs}
+        jobs |= {(job, "after"): data.get("after") for job, data in self.jobs.items()}
+        return jobs | {(name, "count"): each.get("count", 1) for name, each in self.resources.items()}
 
-    def count_set_at(self, resource):
-        named = ((at, each) for at, change in self._changes for each in change.get("resources", ()))
-        return max((at for at, each in named if each["id"] == resource and "count" in each), default=-inf)
+    @contextmanager
+    def dating_rules(self, at):
+        before = self._rules()
+        yield
+        self.changed |= {name: at for name, value in self._rules().items() if before.get(name, value) != value}
 
     def keep_begun(self, job, steps):
         self.kept[job] = steps

@@ -71,11 +71,13 @@ class Facts:
         """`begun` has the operations that were under way or over when the event was posted, with their ends."""
         self._begun = begun
         if event["type"] not in ("replan", "tick", "retract"):
-            getattr(self, f"_{event['type']}")(event, at)
+            with self.books.dating_rules(at):
+                getattr(self, f"_{event['type']}")(event, at)
 
     def forget(self, job):
         self.books.jobs.pop(job, None)
         self.retimed.discard(job)
+        self.books.changed = {name: at for name, at in self.books.changed.items() if name[0] != job}
         for record in (self.cancelled, self.reworks, self._holds):
             record.pop(job, None)
         for record in (self.reports, self.pins, self._pin_dates):

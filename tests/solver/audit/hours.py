@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections import defaultdict
 from datetime import datetime, time, timedelta
+from functools import lru_cache
 from itertools import pairwise, product
 from math import inf
 from operator import itemgetter
@@ -38,6 +39,19 @@ def assets(machine, needs=()):
     return [("machine", machine), *(("resource", name) for name in needs)]
 
 
+@lru_cache(maxsize=256)
+def _longest(calendars):
+    common = weeks = [(0, 21 * DAY)]
+    for calendar in calendars:
+        shifts = []
+        for day, (days, *edges) in product(range(-1, 21), calendar):
+            opens, closes = ((int(edge[:2]) * 60 + int(edge[3:])) * MINUTE for edge in edges)
+            if WEEKDAYS[day % 7] in days:
+                shifts.append((day * DAY + opens, (day + (closes <= opens)) * DAY + closes))
+        common = without(common, without(weeks, shifts))
+    return inf if common == weeks else max((end - start for start, end in common), default=0)
+
+
 class Hours:
     def __init__(self, books):
         self._books, self._shifts = books, {}
@@ -47,12 +61,14 @@ class Hours:
 
     def shifts(self, asset, start, end):
         """The asset's working hours, stops aside."""
-        eras, stretches = self._books.eras, []
+        kind, stretches = f"{asset[0]}s", []
+        eras = [era for era in self._books.eras if any(each["id"] == asset[1] for each in era[1].get(kind, ()))]
+        eras[0] = -inf, eras[0][1]  # before it was in the shop, it had the hours with which it came
         for (since, shop), (until, _) in zip(eras, [*eras[1:], (inf, None)], strict=True):
             low, high = max(start, since), min(end, until)
             if low >= high:
                 continue
-            name = next((each.get("calendar") for each in shop.get(f"{asset[0]}s", []) if each["id"] == asset[1]), None)
+            name = next(each.get("calendar") for each in shop[kind] if each["id"] == asset[1])
             own = [(low, high)]
             if name:
                 days = range(low // DAY - 2, high // DAY + 2)
@@ -126,16 +142,12 @@ class Hours:
 
     def longest_shift(self, used):
         """That these assets have in common, in a week without holidays, overtime or a change of the clocks."""
-        books, week = self._books, [(0, 21 * DAY)]
-        for kind, name in used:
-            if calendar := (books.machines if kind == "machine" else books.resources)[name].get("calendar"):
-                shifts = []
-                for day, shift in product(range(-1, 21), books.shop["calendars"][calendar]["shifts"]):
-                    opens, closes = ((int(shift[e][:2]) * 60 + int(shift[e][3:])) * MINUTE for e in ("start", "end"))
-                    if WEEKDAYS[day % 7] in shift["days"]:
-                        shifts.append((day * DAY + opens, (day + (closes <= opens)) * DAY + closes))
-                week = without(week, without([(0, 21 * DAY)], shifts))
-        return inf if week == [(0, 21 * DAY)] else max((end - start for start, end in week), default=0)
+        books = self._books
+        names = {
+            (books.machines if kind == "machine" else books.resources)[name].get("calendar") for kind, name in used
+        }
+        shifts = (books.shop["calendars"][name]["shifts"] for name in sorted(names - {None}))
+        return _longest(tuple(tuple((tuple(s["days"]), s["start"], s["end"]) for s in each) for each in shifts))
 
     def factor(self, machine, at=inf):
         return [1, *(factor for since, factor in self.speeds[machine] if since <= at)][-1]

@@ -4,7 +4,7 @@ from itertools import combinations
 
 from tests.solver.audit.hours import assets
 from tests.solver.audit.rules import work_of
-from tests.solver.audit.unplanned import needs_overtime
+from tests.solver.audit.unplanned import has_slots
 
 
 def right_shifted(facts, before, clock, ends):
@@ -32,7 +32,7 @@ def _is_ready(facts, op, placed):
 
 def check_resumed(facts, reply):
     """Interrupted work leaves its machine only if it fits no shift there, or to reach overtime."""
-    if any(op.is_open and needs_overtime(facts, op) for op in reply.ops.values()):
+    if has_slots(facts, reply):
         return
     for op in (op for op in reply.ops.values() if op.set == "parallel"):
         books, left = facts.books, [run.machine for run in reply.runs_of(op.key) if run.set == "stop"][-1]

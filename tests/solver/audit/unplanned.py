@@ -29,10 +29,14 @@ def check_unplanned(facts, reply):
 
 
 def needs_overtime(facts, op):
-    """Whether it would not fit its machine's hours at any later time."""
-    hours, step = facts.hours, facts.books.step(op.key)
-    later = max([op.end, *(end for _, _, end in hours.overtime)])
-    return bool(hours.overtime) and hours.first_start(op.uses, later, work_of(facts, op), step.resumable) == inf
+    """Whether it fits no ordinary shift on its machine. The night in which the clocks change may also do."""
+    work = 1 if facts.books.step(op.key).resumable else max(1, work_of(facts, op))
+    return "calendars" in facts.books.shop and work > facts.hours.longest_shift(op.uses)
+
+
+def has_slots(facts, reply):
+    """Like a pin, such work goes before what the options ask for."""
+    return any(op.is_open and needs_overtime(facts, op) for op in reply.ops.values())
 
 
 def _awaited(facts, reply, step):

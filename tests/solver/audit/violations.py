@@ -28,9 +28,9 @@ def _too_soon(facts, reply, op, started):
         if earlier[-1].transport and "end" in before.reported:
             by["transport"] = before.end + earlier[-1].transport - op.start
     else:
-        if books.set_at(op.job, "release") <= op.start:
+        if books.changed.get((op.job, "release"), -inf) <= op.start:
             by["release"] = books.release(op.job) - op.start
-        if books.set_at(op.job, "after") <= op.start:
+        if books.changed.get((op.job, "after"), -inf) <= op.start:
             jobs = [job for job in facts.waits(op.job) if all(at <= op.start for at, _ in facts.reworks[job])]
             by["after"] = max((reply.ends.get(job, reply.clock) for job in jobs), default=0) - op.start
     up = facts.hours.up_times(op.uses, op.start, min(op.end, op.start + 400 * DAY))
@@ -42,7 +42,7 @@ def _too_soon(facts, reply, op, started):
 def _lack(books, op, name, started):
     """For how long the reported work that began before it keeps every unit."""
     count = books.resources[name].get("count", 1)
-    if op.start == op.end or books.count_set_at(name) > op.start:
+    if op.start == op.end or books.changed.get((name, "count"), -inf) > op.start:
         return 0
     ahead = started[: started.index(op)]
     ends = sorted(other.end for other in ahead if name in other.needs and other.start < other.end)
