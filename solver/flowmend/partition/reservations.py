@@ -207,8 +207,14 @@ class Slots:
             self._layout = _with_paused(rest, machine)
             hopeless = self._take_all(scarce, may_keep=True)
             if hopeless and (left := self._take_all(scarce, may_keep=False)):  # the others move up to make room
-                raise NoPlace(rest, left if len(left) < len(hopeless) else hopeless, machine)
+                raise NoPlace(rest, self._first_to_go(left if len(left) < len(hopeless) else hopeless, scarce), machine)
         self.places = {op: self.taken[op] for op in scarce}
+
+    def _first_to_go(self, hopeless: set[int], scarce: list[int]) -> set[int]:
+        """A job that cannot go on may leave for another factory, and then frees the slots of its earlier steps."""
+        rest, job = self._rest, self._rest.network.job
+        holders = {job[op] for op in scarce if op in self.taken and not rest.is_fixed[rest.network.first_op[job[op]]]}
+        return {op for op in hopeless if job[op] in holders and len(rest.plant.factories) > 1} or hopeless
 
     def _options(self, op: int) -> dict[int, int]:
         return self._rest.options(op, self._rest.machines.factory.item(self._machine[op]))
