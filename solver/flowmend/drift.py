@@ -7,10 +7,11 @@ much as the whole plan slipping by the length of one, or every machine gaining t
 import numpy as np
 
 from flowmend.model.arrays import FAR, marked
+from flowmend.model.facts import SKEW
 from flowmend.model.objective import Curve, ends_before, weights_of
 from flowmend.model.scale import TICKS
 from flowmend.model.schedule import Cause
-from flowmend.model.state import State
+from flowmend.model.state import Drifted, State
 from flowmend.partition.remaining import Remaining
 
 SEARCH_AT = 0.15
@@ -34,12 +35,21 @@ class Drift:
         was = np.where(was < FAR, was, end)
         whole = (weights.get("makespan", 0) + weights.get("makespan_delay", 0)) / TICKS[rest.plant.scale.unit]
         rate = whole + sum(hinge.factor[is_open & (was >= hinge.corner)].sum() for hinge in curve.hinges.values())
-        loss = whole * max(0, absorbed.makespan - previous.makespan)
-        loss += np.maximum(0, curve.cost(end) - curve.cost(was))[is_open].sum()
+        longer, dearer = whole * (absorbed.makespan - previous.makespan), (curve.cost(end) - curve.cost(was))[is_open]
+        lost, net = float(max(0, longer) + np.maximum(0, dearer).sum()), float(longer + dearer.sum())
+        if "delay" in curve.hinges:  # which a job that catches up does not win back in the objective
+            net += float((curve.hinges["delay"].factor * np.minimum(0, end - was))[is_open].sum())
         self.unit = float(rate * typical)
         """What a drift of 1 costs."""
-        slip = float(loss / self.unit) if rate else SEARCH_AT * bool(loss)
-        self.total = previous.drift + (0 if _is_cut_off(rest, absorbed) else slip) + _time_gained(rest) / typical
+        certain, doubtful = previous.drift
+        certain += _time_gained(rest) / typical
+        if not len(tasks):
+            self.total = Drifted()
+        elif _may_lack_reports(rest, absorbed, is_catching_up=bool(doubtful and rest.ledger.reported)):
+            self.total = Drifted(certain, max(0, doubtful + net))
+        else:
+            lost = max(lost, doubtful + net)
+            self.total = Drifted(certain + (lost / self.unit if rate else SEARCH_AT * bool(lost)))
 
 
 def _time_gained(rest: Remaining) -> float:
@@ -61,15 +71,22 @@ def _time_gained(rest: Remaining) -> float:
     return gained / len(rest.plant.machines)
 
 
-def _is_cut_off(rest: Remaining, absorbed: State) -> bool:
-    """Whether most machines that have work are overdue with a report. Then the reports are missing, not the work."""
-    schedule, size = absorbed.schedule, len(rest.plant.machines)
-    if rest.plant.tracking != "reports" or rest.floor.new_downtime:
+def _may_lack_reports(rest: Remaining, absorbed: State, is_catching_up: bool) -> bool:
+    """Whether it may be the reports that are late, and not the work.
+
+    That begins when most machines that have work are overdue with a report, and ends with one that comes on time.
+    """
+    schedule, size, floor = absorbed.schedule, len(rest.plant.machines), rest.floor
+    dates = (report.at for key in rest.ledger.reported for report in floor.facts.reports.get(key, ()))
+    is_on_time = max(dates, default=-1) > max(floor.previous.clock, rest.clock - SKEW)
+    if rest.plant.tracking != "reports" or floor.new_downtime or is_on_time:
         return False
     is_running = absorbed.has_begun & (schedule.end > rest.clock)
     is_unstarted = (
         rest.is_task & rest.planned.is_placed & (rest.planned.start < rest.clock) & (schedule.cause != Cause.LINK)
     )
     is_silent = (is_running & schedule.is_reported("overdue")) | is_unstarted
+    if is_catching_up:
+        return bool((is_silent | (rest.is_task & (schedule.start == rest.clock))).any())
     silent, running = (np.bincount(schedule.machine[each], minlength=size) > 0 for each in (is_silent, is_running))
     return bool(silent.sum() >= _SILENT_MACHINES and silent.sum() > (running & ~silent).sum())

@@ -7,7 +7,6 @@ from datetime import datetime
 from typing import NamedTuple
 
 from flowmend.control import Control
-from flowmend.engine import repair
 from flowmend.errors import InputError
 from flowmend.events import REPORT_TYPES, Event
 from flowmend.events.ledger import Ledger
@@ -114,7 +113,8 @@ def _with_searches(plan: Plan, posts: Sequence[Post], call: Call, warnings: list
         searches -= post.searched
         try:
             options = post.options.model_copy(update={"threads": call.options.threads or post.options.threads})
-            plan = repair(plan, post.events, options, control=control, now=post.now)
+            again, summaries = Call.begin(options, control), [event.summary() for event in post.events]
+            plan = Reviser(again, settle(_recorded(plan._state, [post])), plan, summaries).run()
         except InputError as error:
             warnings.append(_dropped(post, error))
     return plan
@@ -149,6 +149,7 @@ def _recorded(state: State, posts: Sequence[Post]) -> Ledger:
     ledger = Ledger(state, state.clock)
     for post in posts:
         record_post(ledger, list(enumerate(post.events)), len(post.events), post.now)
+    ledger.requested.clear()  # a job that was once accepted stays, with or without a place
     return ledger
 
 

@@ -165,7 +165,7 @@ class Reviser:
         if self.floor.ledger.opportunity or self._is_owed:
             return True
         if drift:
-            return drift.total >= SEARCH_AT and drift.total > self.floor.previous.drift
+            return drift.total.certain >= SEARCH_AT and drift.total.certain > self.floor.previous.drift.certain
         return bool(
             (
                 shifted.schedule.differs(self._rest.planned) & (shifted.schedule.is_placed | bool(self._rest.unplanned))

@@ -142,3 +142,44 @@ def test_a_rule_that_is_sent_again_stays_broken_and_one_that_is_set_later_is_not
     assert violations(live) == [("A", "cut", "release", 20)]
     live.post(event("job_updated", 20, job="A", release=40))
     assert violations(live) == []
+
+
+def test_slots_are_dealt_again_so_that_a_long_job_gets_the_long_one():
+    live = bakery({"A": {"oven-1": 90, "due": 100}, "B": {"oven-1": 150, "due": 900}})
+    live.post(overtime(200, 350), overtime(400, 490))
+    assert [live.place("B"), live.place("A")] == [("oven-1", 200, 350), ("oven-1", 400, 490)]
+
+
+def test_a_job_of_more_weight_takes_the_one_slot_and_an_equal_one_does_not():
+    live = bakery({"A": {"oven-1": 90}})
+    live.post(overtime(200, 290))
+    live.post(event("job_added", 5, job={"id": "B", "times": {"oven-1": 90}, "due": 300}))
+    assert unplanned(live) == {("B", "oven"): NO_SLOT}
+    live.post(event("job_updated", 6, job="B", weight=2))
+    assert unplanned(live) == {("A", "oven"): NO_SLOT}
+
+
+def test_a_job_that_lacks_a_slot_begins_in_the_factory_that_has_slots():
+    times = {"mix-2@south": 5, "oven-2@south": 90, "mix-1": 10, "oven-1": 90}
+    live = bakery({"A": times, "B": times})
+    live.post(
+        overtime(200, 290), event("shop_updated", 0, shop={"machines": [{"id": "oven-2@south", "calendar": "short"}]})
+    )
+    assert {live.place(job, "mix")[0] for job in "AB"} == {"mix-1"} and len(unplanned(live)) == 1
+
+
+def test_a_job_stays_when_the_overtime_for_which_it_was_accepted_is_taken_back():
+    live = bakery({"A": {"oven-1": 10}})
+    live.post(overtime(200, 290) | {"id": "extra"})
+    live.post(event("job_added", 5, job={"id": "B", "times": {"oven-1": 90}}))
+    live.post({"type": "retract", "event": "extra"})
+    assert unplanned(live) == {("B", "oven"): NO_OVERTIME}
+
+
+def test_a_new_job_that_fits_at_the_usual_speed_waits_for_the_end_of_a_slowdown():
+    live = bakery({"A": {"oven-1": 10}})
+    live.post(event("slowdown", 0, machine="oven-1", factor=2))
+    live.post(event("job_added", 5, job={"id": "B", "times": {"oven-1": 45}}))
+    assert unplanned(live) == {("B", "oven"): NO_OVERTIME}
+    live.post(event("slowdown", 6, machine="oven-1", factor=1))
+    assert not unplanned(live)

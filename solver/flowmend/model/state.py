@@ -44,6 +44,14 @@ class Unplanned(NamedTuple):
     """That factory; one of those machines; or that job."""
 
 
+class Drifted(NamedTuple):
+    """How far reports have taken the plan since the last search: see `flowmend.drift`."""
+
+    certain: float = 0
+    doubtful: float = 0
+    """The cost of delays that may be only missing reports."""
+
+
 @dataclass(frozen=True)
 class State:
     facts: Facts
@@ -66,8 +74,7 @@ class State:
     """The earliest time on which the events of this revision bear."""
     heard: int = 0
     """The clock at the last event that was not a tick."""
-    drift: float = 0
-    """How far reports have taken the plan since the last search: see `flowmend.drift`."""
+    drift: Drifted = field(default_factory=Drifted)
 
     @staticmethod
     def of(facts: Facts, clock: int, runs: Sequence[Run] = (), **more: Any) -> "State":
@@ -89,7 +96,7 @@ class State:
     def makespan(self) -> int:
         return self.schedule.makespan
 
-    def with_drift(self, drift: float) -> "State":
+    def with_drift(self, drift: Drifted) -> "State":
         """Unlike `replace`, this keeps the tables below, which do not depend on it."""
         state = copy(self)
         object.__setattr__(state, "drift", drift)

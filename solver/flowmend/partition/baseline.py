@@ -30,7 +30,11 @@ def baseline(floor: Floor, must_resume: bool = False) -> tuple[Remaining, Timed]
     while True:
         rest = Remaining(floor, must_resume, barred)
         for job, why in rest.unplanned.items():
-            if job in floor.ledger.requested and why.cause in ("machine", "hours", "horizon"):
+            if (
+                job in floor.ledger.requested
+                and why.cause in ("machine", "hours", "horizon")
+                and not _is_slowed(rest, job)
+            ):
                 raise _impossible(rest, job, why)
         try:
             return rest, right_shift(rest)
@@ -174,6 +178,16 @@ def _soonest(rest: Remaining, layout: Layout, op: int, factory: int) -> Place:
         best = place if best is None or place.end < best.end else best
     assert best
     return best
+
+
+def _is_slowed(rest: Remaining, name: str) -> bool:
+    """Whether the job would fit at the machines' usual speeds."""
+    numbers, factory_of = rest.machines.numbers, rest.plant.factory_of
+    homes = (
+        {factory_of[m] for m, work in step.able.items() if rest.choices.is_regular(op, numbers[m], work)}
+        for op, step in zip(rest.network.ops_of(name), rest.floor.jobs[name].steps, strict=True)
+    )
+    return rest.unplanned[name].cause == "hours" and bool(set.intersection(*homes))
 
 
 def _impossible(rest: Remaining, name: str, why: Unplanned) -> InputError:

@@ -238,6 +238,10 @@ class Remaining:
                 continue
             counts = np.logical_and.accumulate(can_run[tasks.start : tasks.stop] & open_to[number]).sum(axis=0)
             factories[number] = open_to[number] & (counts == counts.max())
+            # Once begun it is bound, so it begins where only other work keeps it from its hours, if anywhere.
+            denied = [machine for op, machine in self.barred if op == tasks.start + counts.max()]
+            if (hopeful := factories[number] & marked(len(counts), self.machines.factory[denied])).any():
+                factories[number] = hopeful
             self.is_task[
                 self._first_left_out(network.jobs[number], tasks, counts.max(), factories[number]) : tasks.stop
             ] = False

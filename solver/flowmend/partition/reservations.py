@@ -4,6 +4,7 @@ Those are the pinned ones, and those of work that fits only into overtime. Each 
 resources. The other tasks are laid out around the reservations, and then each job must be seen to arrive in time.
 """
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -205,10 +206,19 @@ class Slots:
         self._has_place = rest.planned.is_placed & ~rest.planned.has_begun(rest.floor.previous.clock)
         if scarce := sorted(filter(self._is_scarce, rest.choices.irregular(rest.tasks)), key=self._turn):
             self._layout = _with_paused(rest, machine)
-            hopeless = self._take_all(scarce, may_keep=True)
-            if hopeless and (left := self._take_all(scarce, may_keep=False)):  # the others move up to make room
-                raise NoPlace(rest, self._first_to_go(left if len(left) < len(hopeless) else hopeless, scarce), machine)
+            if left := self._take_all(scarce, may_keep=True):
+                self._deal_again(scarce, left)
         self.places = {op: self.taken[op] for op in scarce}
+
+    def _deal_again(self, scarce: list[int], left: set[int]) -> None:
+        """Moves the others up; lets the longest choose first; lets the weightiest. Keeps what leaves out least."""
+        weight = self._rest.network.weight[self._rest.network.job]
+        longest = sorted(scarce, key=lambda op: -min(self._options(op).values()))
+        for order in dict.fromkeys(map(tuple, (scarce, longest, sorted(longest, key=lambda op: -weight[op])))):
+            if not (others := self._take_all(order, may_keep=False)):
+                return
+            left = min(left, others, key=lambda ops: (math.fsum(weight[list(ops)]), len(ops)))
+        raise NoPlace(self._rest, self._first_to_go(left, scarce), self._machine)
 
     def _first_to_go(self, hopeless: set[int], scarce: list[int]) -> set[int]:
         """A job that cannot go on may leave for another factory, and then frees the slots of its earlier steps."""
@@ -228,7 +238,7 @@ class Slots:
         network = self._rest.network
         return (0, self._rest.planned.start[op]) if self._has_place[op] else (1, network.due[network.job[op]])
 
-    def _take_all(self, scarce: list[int], may_keep: bool) -> set[int]:
+    def _take_all(self, scarce: Iterable[int], may_keep: bool) -> set[int]:
         """Returns the tasks that find no place."""
         self.taken = _reserve(self._rest, self._machine, self._rest.pinned, {})
         for op in list(self.taken):

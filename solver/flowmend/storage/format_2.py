@@ -65,6 +65,5 @@ _STATE = _record(
 def read_state(old: Any) -> State:
     """What format 2 called `unplanned` are the jobs that are held without an end."""
     runs = [Run(*run[:7], evidence=run[7] and Evidence(*run[7])) for run in old["runs"]]  # type: ignore[misc]
-    return state_of(
-        {"drift": 0, "bookings": []} | _STATE(old) | {"held": old.get("unplanned", {}), "unplanned": {}}, runs
-    )
+    renamed = {"held": old.get("unplanned", {}), "unplanned": {}, "drift": {"certain": old.get("drift", 0)}}
+    return state_of({"bookings": []} | _STATE(old) | renamed, runs)

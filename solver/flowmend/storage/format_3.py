@@ -20,7 +20,7 @@ from flowmend.model.network import Network
 from flowmend.model.runs import EarlierRun
 from flowmend.model.scale import Scale
 from flowmend.model.schedule import Schedule
-from flowmend.model.state import Pin, SetUp, State, Unplanned
+from flowmend.model.state import Drifted, Pin, SetUp, State, Unplanned
 from flowmend.wire.shop import Term
 
 RECORDS: dict[type, str] = {
@@ -53,6 +53,7 @@ RECORDS: dict[type, str] = {
     Pin: "job step machine start",
     SetUp: "start end family",
     Unplanned: "step cause about",
+    Drifted: "certain doubtful",
 }
 _COLUMNS = ("machine", "start", "length", "work", "setup_lead", "evidence", "turn", "cause", "wait")
 
@@ -90,7 +91,7 @@ _OF_STATE = {
     "unplanned": _Part(Unplanned, str),
     "revised_from": _Part(int),
     "heard": _Part(int),
-    "drift": _Part(float),
+    "drift": _Part(Drifted),
 }
 _PARTS = _OF_FACTS | _OF_STATE
 if _PARTS.keys() != {each.name for each in (*fields(Facts), *fields(State))} - {"facts", "schedule"}:

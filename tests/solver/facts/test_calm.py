@@ -113,3 +113,33 @@ def test_a_machine_that_is_back_early_gets_its_work_back_even_beside_a_longer_jo
     jobs = {**{job: {"cut-1": 60, "cut-2": 60} for job in "ABCD"}, "L": {"weld-1": 480}}
     log = played(shop_of(jobs, weights=None), down(0, duration=600), event("repaired", 20, machine="cut-1"))
     assert max(log.place(job)[2] for job in "ABCD") == 140
+
+
+def after_an_outage(ends):
+    """Six machines have each begun the first of three jobs. Nothing is heard until 100, and then these ends."""
+    machines = [f"cut-{n}" for n in range(6)]
+    jobs = {f"J{n}": dict.fromkeys(machines, 60) for n in range(18)}
+    schedule = [(f"J{n}", machines[n % 6], n // 6 * 60, n // 6 * 60 + 60) for n in range(18)]
+    log = played(shop_of(jobs, schedule, tracking="reports"), *(report(f"J{n}", 0, start=0) for n in range(6)))
+    burst = [event("tick", 100)]
+    for n, time in enumerate(ends):
+        burst += [end(f"J{n}", time), report(f"J{n + 6}", time, start=time)]
+    replies = [log.post(each) for each in burst]
+    return log, [reply for reply in replies if reply["search"]["stopped"] != "not_needed" or reply["instructions"]]
+
+
+def test_late_reports_that_agree_with_the_plan_cause_no_search_and_no_instruction():
+    log, stirred = after_an_outage([60] * 6)
+    log.post(event("tick", 101))
+    assert not stirred and not searched(log) and log.place("J17") == ("cut-5", 120, 180)
+
+
+def test_late_reports_that_confirm_a_delay_cause_one_search_when_all_have_come():
+    log, stirred = after_an_outage([60] * 5 + [95])
+    assert stirred == [log.revision]
+
+
+def test_a_delay_that_was_held_back_counts_with_the_first_report_that_is_on_time():
+    log, stirred = after_an_outage([])
+    log.post(end("J0", 101))
+    assert not stirred and searched(log)
