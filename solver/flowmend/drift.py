@@ -35,10 +35,10 @@ class Drift:
         was = np.where(was < FAR, was, end)
         whole = (weights.get("makespan", 0) + weights.get("makespan_delay", 0)) / TICKS[rest.plant.scale.unit]
         rate = whole + sum(hinge.factor[is_open & (was >= hinge.corner)].sum() for hinge in curve.hinges.values())
-        longer, dearer = whole * (absorbed.makespan - previous.makespan), (curve.cost(end) - curve.cost(was))[is_open]
-        lost, net = float(max(0, longer) + np.maximum(0, dearer).sum()), float(longer + dearer.sum())
+        longer, dearer = whole * (absorbed.makespan - previous.makespan), curve.cost(end) - curve.cost(was)
+        lost, net = float(max(0, longer) + np.maximum(0, dearer[is_open]).sum()), float(longer + dearer.sum())
         if "delay" in curve.hinges:  # which a job that catches up does not win back in the objective
-            net += float((curve.hinges["delay"].factor * np.minimum(0, end - was))[is_open].sum())
+            net += float(curve.hinges["delay"].factor @ np.minimum(0, end - was))
         self.unit = float(rate * typical)
         """What a drift of 1 costs."""
         certain, doubtful = previous.drift
