@@ -87,7 +87,9 @@ class StopLog(StopRules):
         elif kind == "breakdown":
             self._break_down(stops, Stop(asset, at, end, "breakdown", at))
         elif kind == "repaired":
-            self.verdicts[notice] = self._repair(stops, at)
+            verdict = self._repair(stops, at)
+            if verdict[0] != "not_down" or notice not in self.verdicts:  # said twice, it has still had its effect
+                self.verdicts[notice] = verdict
         else:
             self._worked[asset].append(at)
             if asset in self._down:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from itertools import combinations, pairwise
 
 from flowmend.errors import refuse
-from flowmend.model.facts import SKEW
+from flowmend.model.facts import ALWAYS, SKEW
 from flowmend.model.job import Job
 from flowmend.past.floor import Floor
 from flowmend.past.spells import Spell
@@ -27,6 +27,8 @@ def choose_machines(floor: Floor, by_job: dict[str, list[Spell]]) -> None:
                 refuse_conflict(floor, first, second)
         if named:
             homes[job] = floor.plant.factory_of[named[-1].on]
+        elif anew == ALWAYS and (over := [step.key for step in floor.jobs[job].steps if step.key in floor.named]):
+            homes[job] = floor.plant.factory_of[floor.named[over[-1]]]
         unnamed += [spell for spell in spells if spell.machine is None]
     for spell in sorted(unnamed, key=lambda spell: (_turn(floor, spell, unnamed, placed, homes), spell.first)):
         is_present = spell.until > floor.redone_at(spell.job, spell.job.steps[0])

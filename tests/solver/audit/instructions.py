@@ -36,7 +36,7 @@ def check_instructions(facts, reply, before):
         planned = [was for was in before.ops.values() if was.machine == machine]
         # Of work that is gone or was interrupted, the reply does not say whether it had begun.
         sure = [was for was in planned if was.is_open and was.key in reply.ops and reply.ops[was.key].is_open]
-        sure = [was for was in sure if len(reply.runs_of(was.key)) == 1]
+        sure = [was for was in sure if len(reply.runs_of(was.key)) == 1 and not facts.standing(was.key)]
         unsure = [
             was for was in planned if was not in sure and (was.key not in reply.ops or reply.ops[was.key].is_open)
         ]
