@@ -28,6 +28,8 @@ PLAN = (
 def plan_of(plan):
     """An operation is only `parallel` or `right_shift` in the revision in which it lost its run."""
     parts = {name: plan.revision[name] for name in PLAN} | {"shop": plan.shop}
+    # A job that no factory can finish has a true reason in each, and the auditor checks the one that is given.
+    parts["unplanned"] = [(entry["job"], entry["step"]) for entry in parts["unplanned"]]
     return parts | {"operations": {(op["job"], op["step"]): op | {"set": None} for op in parts["operations"]}}
 
 
