@@ -93,14 +93,17 @@ class Published:
         lists = {name: given[name] for name in ("instructions", "gone", "retired", *given["changed"]) if name in given}
         lists |= {"violations": writer.violations()} if "violations" in given["changed"] else {}
         lists["operations"] = writer.in_order(writer.plan["~changed"] > 0)
-        lists["moves"], lists["jobs"] = writer.moved(), np.flatnonzero(writer.outcomes["~changed"])
+        left = given.get("gone_jobs", [])
+        lists["moves"], lists["jobs"] = writer.moved(), left + np.flatnonzero(writer.outcomes["~changed"]).tolist()
         omitted = {
             name: len(items) - LISTED
             for name, items in lists.items()
             if isinstance(items, list | np.ndarray) and len(items) > LISTED
         }
         lists |= {name: lists[name][:LISTED] for name in omitted}
-        lists |= {name: getattr(writer, name)(lists[name]) for name in ("operations", "moves", "jobs")}
+        lists |= {name: getattr(writer, name)(lists[name]) for name in ("operations", "moves")}
+        stayed = writer.jobs(ints(lists["jobs"][len(left) :]))
+        lists["jobs"] = [{"id": job, "gone": True} for job in left[:LISTED]] + stayed
         return cast(Change, self.head | {"since": given["revision"] - 1} | lists | {"omitted": omitted})
 
 

@@ -65,6 +65,7 @@ def publish(
     )
     document["outcomes"] = _outcomes(rest, state, previous, old, shared)
     document["gone"] = lists.gone(state, previous)
+    document["gone_jobs"] = _gone_jobs(state, previous) if previous else []
     document["instructions"] = instructions(rest.floor, state, previous, spans) if previous else []
     document["changed"] = [name for name in (*SETTINGS, *SHORT_LISTS) if old.get(name) != document[name]]
     document["changed"] += ["violations"] * _have_changed(broken, state, previous, old)
@@ -163,6 +164,7 @@ def _renamed(rest: Remaining, state: State, previous: State | None, old: Documen
     if (
         previous is None
         or not old
+        or previous.plant.scale != state.plant.scale
         or previous.plant.machines != state.plant.machines
         or list(previous.plant.machines) != list(state.plant.machines)
     ):
@@ -193,9 +195,9 @@ def _with_changes(
 def _outcomes(rest: Remaining, state: State, previous: State | None, old: Document, shared: Document) -> Table:
     """What a revision shows of each job, in the order in which they were given."""
     network, schedule, size = state.network, state.schedule, len(state.jobs)
-    is_cancelled, is_held, is_unplanned = (
+    is_cancelled, is_held, is_unplanned, is_unlisted = (
         marked(size, network.numbers(jobs))
-        for jobs in (state.facts.cancelled, lists.held_jobs(rest.floor, state), state.unplanned)
+        for jobs in (state.facts.cancelled, lists.held_jobs(rest.floor, state), state.unplanned, _unlisted(state))
     )
     is_endless, end = state.job_ends == FAR, state.job_ends
     if is_endless.any():
@@ -204,7 +206,7 @@ def _outcomes(rest: Remaining, state: State, previous: State | None, old: Docume
             np.maximum.reduceat(np.where(schedule.is_placed, schedule.end, NONE), network.first_op[:-1]),
             end,
         )
-    standings = (is_cancelled, is_held, is_unplanned, is_endless, is_cancelled & (end == NONE))
+    standings = (is_cancelled, is_held, is_unplanned, is_endless, is_unlisted)
     columns = {
         "end": end,
         "due": np.where(is_cancelled, FAR, network.due),
@@ -212,11 +214,22 @@ def _outcomes(rest: Remaining, state: State, previous: State | None, old: Docume
         "~delay": beyond(state, ends_before(state, previous)),
     }
     also = _renamed(rest, state, previous, old)[network.first_op[:-1]] | (
-        (end == NONE) & (previous is None or previous.clock != state.clock)
+        (end == NONE) & ~is_unlisted & (previous is None or previous.clock != state.clock)
     )
     groups, order = shared["outcomes"].groups if shared else dict.fromkeys(state.jobs, 1), network.as_given
     table = Table(groups, {name: column[order] for name, column in columns.items()})
     return _with_changes(table, old.get("outcomes"), also[order], ("end", "due", "standing"))
+
+
+def _unlisted(state: State) -> set[str]:
+    """The jobs that were cancelled before they began."""
+    return {job for job in state.facts.cancelled if not state.schedule.is_placed[state.network.ops_of(job)].any()}
+
+
+def _gone_jobs(state: State, previous: State) -> list[str]:
+    """Those that the revision before listed, and this one does not."""
+    removed = set() if previous.jobs is state.jobs else previous.jobs.keys() - state.jobs.keys()
+    return sorted(job for job in (removed | _unlisted(state)) - _unlisted(previous) if job in previous.jobs)
 
 
 def _have_changed(broken: dict[str, Ints], state: State, previous: State | None, old: Document) -> bool:

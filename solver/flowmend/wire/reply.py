@@ -256,9 +256,17 @@ class Gone(TypedDict):
     machine: str
 
 
+class GoneJob(TypedDict):
+    """A job that the revision before listed, and this one does not: it is retired, cancelled or taken back."""
+
+    id: str
+    gone: Literal[True]
+
+
 class Change(TypedDict):
     """What differs from the revision before, `since`. `operations` and `jobs` have only the items that differ.
 
+    `delay` is 0 for every job that is not listed, whatever it was in the revision before.
     A field that is not required is there only if it differs, and then whole. `omitted` says how many items were cut
     off the end of which list.
     """
@@ -277,7 +285,7 @@ class Change(TypedDict):
     instructions: list[Instruction]
     operations: list[Operation]
     moves: list[Move]
-    jobs: list[JobOutcome]
+    jobs: list[JobOutcome | GoneJob]
     gone: list[Gone]
     retired: list[str]
     omitted: dict[str, int]
