@@ -10,8 +10,9 @@ from flowmend.events import Event, load_events
 from flowmend.events.ledger import Ledger
 from flowmend.events.posting import record_events, wall_clock
 from flowmend.master.advice import advice
-from flowmend.master.schedule import adopt_schedule
+from flowmend.master.schedule import adopt_schedule, read_running_shop
 from flowmend.master.shop import read_shop
+from flowmend.model.facts import Facts
 from flowmend.model.state import State
 from flowmend.model.stops import StopLog
 from flowmend.partition.baseline import baseline
@@ -21,7 +22,7 @@ from flowmend.storage import Plan
 from flowmend.validation import check_state, check_step
 from flowmend.wire.options import Options
 from flowmend.wire.reading import load_shop
-from flowmend.wire.shop import Shop
+from flowmend.wire.shop import Assignment, Shop
 
 
 def plan(
@@ -79,24 +80,30 @@ def validate(plan: Plan, previous: Plan | None = None) -> None:
 
 
 def _first_ledger(shop: Shop, now: datetime | None) -> Ledger:
-    facts = read_shop(shop)
+    facts = read_shop(shop) if shop.schedule is None else read_running_shop(shop)
     clock = max(0, wall_clock(facts.plant.scale, now)) if shop.live else 0
     if shop.schedule is None:
         ledger = Ledger(State.of(facts, clock, stops=StopLog(facts, ()).stops_at(clock), heard=clock), clock)
     else:
-        ledger = _adopted(adopt_schedule(facts, shop.schedule), clock, shop.plan_missing)
-    ledger.requested.update(facts.jobs)
+        ledger = _adopted(facts, shop.schedule, clock, shop.plan_missing)
+    if shop.schedule is None or not shop.plan_missing:  # else what has no place is listed as unplanned
+        ledger.requested.update(facts.jobs)
     return ledger
 
 
-def _adopted(state: State, clock: int, may_lack: bool) -> Ledger:
+def _adopted(facts: Facts, schedule: Sequence[Assignment], clock: int, may_lack: bool) -> Ledger:
     try:
-        check_state(state, may_lack=may_lack)
-    except InvalidSchedule as error:
-        raise InputError(replace(error.problem, field="schedule")) from None
+        check_state(state := adopt_schedule(facts, schedule, with_past=False), may_lack=may_lack, is_new=True)
+    except InvalidSchedule:  # What has begun may have run under other master data than today's.
+        try:
+            check_state(state := adopt_schedule(facts, schedule, with_past=True), may_lack=may_lack, is_new=True)
+        except InvalidSchedule as error:
+            raise InputError(replace(error.problem, field="schedule")) from None
     # Under `reports` the clock would move the work that is overdue, and the schedule is to be stored as it is.
     ledger = Ledger(state, max(state.clock, clock) if state.plant.tracking == "plan" else state.clock)
     if missing := [job for job in state.jobs if state.end_of(job) is None]:
         more = f" and {len(missing) - 1} more" if len(missing) > 1 else ""
-        ledger.warnings.append(f"The schedule lacks work of job {missing[0]}{more}, which is planned after the rest.")
+        ledger.warnings.append(
+            f"The schedule lacks work of job {missing[0]}{more}, which is planned after the rest if it has a place."
+        )
     return ledger

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 from flowmend.errors import refuse
 from flowmend.master.routes import build_job
+from flowmend.master.shop import read_plant, read_shop
 from flowmend.model.facts import Facts, Report
 from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.runs import EarlierRun, Evidence, Run
 from flowmend.model.state import State
 from flowmend.model.stops import StopLog
-from flowmend.wire.shop import Assignment
+from flowmend.wire.shop import Assignment, Shop
 
 ROUNDING = 2
 """Ticks by which times such as 1/3 can disagree once each is rounded to a tick."""
@@ -20,8 +21,20 @@ _SHARE_ROUNDING = 1e-4
 _BEGUN = ("completed", "running", "right_shift")
 
 
-def adopt_schedule(facts: Facts, schedule: Sequence[Assignment]) -> State:
-    """The state with this schedule as its plan, which is still to be validated."""
+def read_running_shop(shop: Shop) -> Facts:
+    """Like `read_shop`, but a job may need machines that are inactive: it may have passed them, or wait for them."""
+    if all(machine.active for machine in shop.machines):
+        return read_shop(shop)
+    machines = [machine.model_copy(update={"active": True}) for machine in shop.machines]
+    facts, plant = read_shop(shop.model_copy(update={"machines": machines})), read_plant(shop)
+    return replace(facts, plant=plant, jobs={name: build_job(job.data, plant) for name, job in facts.jobs.items()})
+
+
+def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool) -> State:
+    """The state with this schedule as its plan, which is still to be validated.
+
+    Its clock is that of the last report or, `with_past`, lies behind all work whose `set` shows that it has begun.
+    """
     plant, stops = facts.plant, StopLog(facts, ()).stops()
     hours, jobs, runs = Hours(facts, stops), dict(facts.jobs), []
     given = [
@@ -55,10 +68,18 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment]) -> State:
         runs.append(last_on[run.machine])
     _free_what_has_begun(jobs, runs, {each.job for each in schedule if each.set in _BEGUN})
     clock = max((run.end if run.evidence.end else run.start for run in runs if run.evidence), default=0)
+    if with_past:
+        clock = max(clock, _past_until([(run, each.set) for (run, _), each in zip(given, schedule, strict=True)]))
     reports: dict[Key, tuple[Report, ...]] = {run.key: (_report(run, clock),) for run in runs if run.evidence}
     since = clock if plant.tracking == "reports" else 0
     facts = replace(facts, jobs=jobs, reports=reports, reports_since=since)
     return State.of(facts, clock, runs, earlier_runs=earlier_runs, stops=stops)
+
+
+def _past_until(rows: list[tuple[Run, str | None]]) -> int:
+    """The first clock at which the runs are as far as their `set` says, but none by which another has begun."""
+    begun = (max(run.start + 1, run.end * (its_set == "completed")) for run, its_set in rows if its_set in _BEGUN)
+    return min([max(begun, default=0), *(run.start for run, its_set in rows if its_set not in _BEGUN)])
 
 
 def _free_what_has_begun(jobs: dict[str, Job], runs: list[Run], begun: set[str]) -> None:
@@ -89,7 +110,7 @@ def _run(facts: Facts, assignment: Assignment, field: str) -> Run:
     is_reported = bool({"start", "end"}.intersection(assignment.reported))
     if plant.machines[machine].stage not in step.stages:
         raise refuse(f"{field}.machine", "cannot run on this machine", **about)
-    if machine not in step.times and not is_reported:
+    if machine not in step.times and not is_reported and assignment.set not in _BEGUN:
         raise refuse(f"{field}.machine", "the job has no time for this machine", **about)
     if assignment.done >= 1:
         raise refuse(f"{field}.done", "must be below 1", **about)

@@ -98,7 +98,8 @@ def _with_schedule(file: File, others: list[File], context: Context) -> Imported
         raise refuse(file[0] or "the file", "is JSON, which cannot be combined with any table but a schedule")
     document = _json_object([file], SheetOptions())
     shop = load_shop(document)
-    context = _context_of(shop.model_dump(mode="json", exclude_none=True), context.options, context.warnings)
+    current = shop.model_dump(mode="json", exclude_none=True, exclude={"plan_missing"} - shop.model_fields_set)
+    context = _context_of(current, context.options, context.warnings)
     tables = sort_tables(grids, context)
     shop = with_schedule(tables, context)
     events = load_events(document) if document.get("events") else []

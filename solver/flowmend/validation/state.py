@@ -16,15 +16,15 @@ from flowmend.validation.measures import broken, downtime, lack_of_units
 _ROUNDING = 2
 
 
-def check_state(state: State, valid: State | None = None, *, may_lack: bool = False) -> None:
+def check_state(state: State, valid: State | None = None, *, may_lack: bool = False, is_new: bool = False) -> None:
     """Raises InvalidSchedule at the first rule that is broken.
 
     `valid` is an earlier state that has passed: only the machines on which something has changed since are checked
-    again. With `may_lack`, any job may lack its last steps.
+    again. With `may_lack`, any job may lack its last steps. One that `is_new` was not stored by an earlier release.
     """
     _check_whole(state, may_lack)
     if len(ops := _in_doubt(state, valid)):
-        _Jobs(state, ops).check(may_be_old=valid is None)
+        _Jobs(state, ops).check(may_be_old=valid is None and not is_new)
         _Machines(state, ops).check()
         if state.plant.resources:
             _check_resources(state)

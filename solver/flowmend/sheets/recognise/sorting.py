@@ -18,7 +18,7 @@ from flowmend.sheets.recognise.vocabulary import HEADINGS, RUN_COLUMNS, TABLE_KI
 Tables = Mapping[str, list[Table]]
 
 # The template's first sheet, events, and what an export holds besides its schedule.
-_NOT_OF_THE_SHOP = ("read me", "events", "moves", "job ends", "summary")
+_NOT_OF_THE_SHOP = ("read me", "events", "moves", "job ends", "not in this plan", "summary")
 _BY_COLUMNS = [table_kind for table_kind in TABLE_KINDS.values() if table_kind.name != "overtime"]
 _OF_STOPS = ("machine", "start", "end")
 _ALSO = {"times": ("times", "jobs", "products"), "jobs": ("times", "jobs")}

@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from math import isclose
 from zoneinfo import ZoneInfo
 
-from flowmend.master.shop import read_shop
+from flowmend.master.schedule import read_running_shop
 from flowmend.model.hours import Hours
 from flowmend.model.stops import StopLog
 from flowmend.sheets.context import Context, Json, Value
@@ -55,9 +55,9 @@ def add_schedule(tables: list[Table], plant: Plant, document: Json) -> None:
             shifted.append((operation, row))
 
     each_row(tables, add)
-    document["schedule"] = operations or None
-    # An export has no rows for jobs that are held, or that have come into the files since.
-    if operations and any("exported_start" in table.columns for table in tables):
+    is_export = any("exported_start" in table.columns for table in tables)
+    document["schedule"] = operations if operations or is_export else None
+    if is_export:  # It has no rows for work that is held or unplanned, or that has come into the files since.
         document.setdefault("plan_missing", True)
     if shifted:
         with context.pointing_at_cells():
@@ -66,7 +66,7 @@ def add_schedule(tables: list[Table], plant: Plant, document: Json) -> None:
 
 def _move_ends(shifted: list[tuple[Json, Row]], document: Json) -> None:
     """Where only a start was changed, the end follows in working time, across shifts and stops."""
-    facts = read_shop(load_shop(document | {"schedule": None}))
+    facts = read_running_shop(load_shop(document | {"schedule": None}))
     hours, scale = Hours(facts, StopLog(facts, ()).stops()), facts.plant.scale
     for operation, row in shifted:
         machine, job = operation["machine"], facts.jobs[operation["job"]]

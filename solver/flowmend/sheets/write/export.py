@@ -22,7 +22,7 @@ def export_csv(revision: Mapping[str, Any]) -> bytes:
 
 
 def export_xlsx(revision: Mapping[str, Any]) -> bytes:
-    """Sheets for the operations, the moves, the jobs and the objective. Timestamps are the shop's wall-clock time."""
+    """Sheets for the operations, the moves, the jobs, any work left out and the objective, in wall-clock time."""
     zone = ZoneInfo(revision["timezone"])
     headings, *rows = _operations(revision)
     schedule = [
@@ -30,9 +30,11 @@ def export_xlsx(revision: Mapping[str, Any]) -> bytes:
         for row in rows
     ]
     moves = _with_clock(_moves(revision), ("from_start", "from_end", "to_start", "to_end"), revision)
+    left_out = _left_out(revision)
     sheets = {
         "moves": moves,
-        "job ends": _with_clock(_jobs(revision), ("end", "due"), revision),
+        "job ends": _jobs(revision),
+        **({"not in this plan": [["job", "step", "reason"], *left_out]} if left_out else {}),
         "summary": _summary(revision),
     }
     return xlsx_bytes({"schedule": [headings, *schedule], **sheets})
@@ -104,8 +106,25 @@ def _moves(revision: Mapping[str, Any]) -> Rows:
 
 
 def _jobs(revision: Mapping[str, Any]) -> Rows:
-    names = ("end", "due", "tardiness", "delay")
-    return [["job", *names], *([job["id"], *(job[name] for name in names)] for job in revision["jobs"])]
+    """A job that is not planned to its end has no end here, and so is neither late nor on time."""
+    names, endless = ("end", "due", "tardiness", "delay"), {row[0] for row in _left_out(revision)}
+    rows: list[Sequence[Field]] = [["job", *names]]
+    statuses: list[Field] = ["status"]
+    for job in revision["jobs"]:
+        shown = {"due": job["due"]} if job["id"] in endless or job.get("cancelled") else job
+        rows.append([job["id"], *map(shown.get, names)])
+        statuses.append(", ".join(filter(job.get, ("unplanned", "held", "cancelled"))) or None)
+    return [[*row, status] for row, status in zip(_with_clock(rows, ("end", "due"), revision), statuses, strict=True)]
+
+
+def _left_out(revision: Mapping[str, Any]) -> Rows:
+    """Each unplanned operation, and each job that is held without an end."""
+    rows = [[each["job"], each["step"], each["reason"]] for each in revision.get("unplanned", ())]
+    return rows + [
+        [each["job"], None, f"waits for job {each['waits_for']}, which is held" if "waits_for" in each else "is held"]
+        for each in revision.get("held", ())
+        if each["until"] is None
+    ]
 
 
 def _summary(revision: Mapping[str, Any]) -> Rows:
