@@ -42,6 +42,9 @@ class Parameters(Struct, constant=True):
     missed shift is a barrier that no fitted temperature crosses."""
     part_tolerance: float = 0.1
     """The temperature at which a subproblem's result is accepted."""
+    tiny_ops: int = 8
+    tiny_heat: float = 15.0
+    """With so few operations every move is a large one, so an anneal must start this much hotter to make any."""
     thorough_effort: float = 120_000.0
     """For each operation. A shorter anneal cannot repair as much disorder, and stays cooler."""
     haste_exponent: float = 0.14

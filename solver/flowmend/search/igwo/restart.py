@@ -70,7 +70,7 @@ def _depth(wolves: Wolves, effort: float) -> float:
 def _whole_schedule(wolves: Wolves, restart: Restart, depth: float, since: float, until: float) -> dict[str, Any]:
     """For one stretch of the anneal, which ends colder if no subproblems follow."""
     parameters, scales, ends = wolves.parameters, wolves.scales, np.array([since, until])
-    first = parameters.whole_hot * depth
+    first = parameters.whole_hot * depth * (parameters.tiny_heat if wolves.instance.ops <= parameters.tiny_ops else 1)
     last = parameters.final_cold if restart.whole_share >= 1 else parameters.whole_cold
     hot, cold = scales.temperature * depth * first * (last / first) ** ends
     soft, hard = (
