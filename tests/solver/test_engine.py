@@ -1,11 +1,13 @@
 """Budgets, stopping, hints, failures of the search, the stored form and the public names."""
 
 import ast
+import gc
 import json
 import random
 import subprocess
 import sys
 import time
+import weakref
 from dataclasses import replace
 from pathlib import Path
 
@@ -165,3 +167,17 @@ def test_the_checkers_share_no_code_with_what_they_check(folder, barred):
     imported = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     imported += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     assert imported and not [name for name in imported if name.startswith(barred)]
+
+
+def test_a_plan_that_is_let_go_is_freed_without_the_garbage_collector(busy):
+    """A worker seldom collects, and a cycle would keep a large shop's arrays for each report."""
+    _, plan, events = busy
+    gc.disable()
+    try:
+        repaired = flowmend.repair(plan, events, ONCE)
+        assert repaired.revision["moves"]
+        kept = weakref.ref(repaired._state.schedule.start)
+        del repaired
+        assert kept() is None
+    finally:
+        gc.enable()

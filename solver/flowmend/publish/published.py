@@ -226,7 +226,8 @@ class _Writer:
 
     @cached_property
     def _say(self) -> Any:
-        return lru_cache(maxsize=None)(lambda time: self._scale.say_briefly(time, self._document["clock"]))
+        scale, clock = self._scale, self._document["clock"]  # a cycle through `self` would keep its arrays alive
+        return lru_cache(maxsize=None)(lambda time: scale.say_briefly(time, clock))
 
     def jobs(self, rows: Ints) -> list[Document]:
         entries, names, number = [], list(self._document["outcomes"].groups), self._scale.number
