@@ -183,3 +183,12 @@ def test_a_new_job_that_fits_at_the_usual_speed_waits_for_the_end_of_a_slowdown(
     assert unplanned(live) == {("B", "oven"): NO_OVERTIME}
     live.post(event("slowdown", 6, machine="oven-1", factor=1))
     assert not unplanned(live)
+
+
+def test_a_reported_run_that_cannot_pause_and_is_slowed_past_its_shift_gets_one_warning():
+    live = bakery({"A": {"oven-1": 50}}, tracking="reports")
+    live.post(progress("A", "oven", 0, start=0))
+    live.post(event("slowdown", 10, machine="oven-1", factor=2))
+    assert "cannot pause at oven, but will not be done when oven-1 stops at 07:00" in live.warnings
+    live.post(event("tick", 20))
+    assert not live.warnings

@@ -90,9 +90,8 @@ def sightings(facts: Facts, shown: Shown, keys: Collection[Key]) -> Iterator[tup
             machine = run.machine if run else report.machine
             if not machine or report.not_before is not None:
                 continue
-            if run and any(
-                isinstance(run, Run) or each.at <= run.start for each in reports[index:] if each.not_before is not None
-            ):
+            denials = (each.at for each in reports[index:] if each.not_before is not None)
+            if run and any(isinstance(run, Run) or at <= run.start or run.end < moment for at in denials):
                 continue  # it was taken back, and says nothing of where the operation has been planned since
             times = [time for time in (report.start, report.end) if time is not None]
             if report.start is not None:

@@ -227,13 +227,15 @@ class Sweep:
         if hits:
             run = Run(*step.key, spell.on, spell.begins, expected, 0, None, Evidence())
             floor.lose(run, max(spell.begins, min([floor.clock, *hits])), spell.last)
-        elif step.key in floor.ledger.reported and cut > floor.clock < expected <= HORIZON:
+        elif cut > floor.clock < expected <= HORIZON:
+            was = floor.planned.get(step.key)
             for start, _ in floor.hours.line(spell.on, step.needs).windows(floor.clock, expected)[:1]:
-                floor.warnings.append(
-                    f"Job {spell.job.id} cannot pause at {spell.job.name_of(step.id)}, but will not be done when "
-                    f"{spell.on} stops at {floor.say(max(floor.clock, start))}. The plan has it go on afterwards; "
-                    f"report if it does not."
-                )
+                if step.key in floor.ledger.reported or (was and was.end <= start):
+                    floor.warnings.append(
+                        f"Job {spell.job.id} cannot pause at {spell.job.name_of(step.id)}, but will not be done when "
+                        f"{spell.on} stops at {floor.say(max(floor.clock, start))}. The plan has it go on afterwards; "
+                        f"report if it does not."
+                    )
         return bool(hits)
 
     def _share(self, spell: Spell, cut: int) -> float:

@@ -70,6 +70,7 @@ class Auditor:
             self._check_breakdown(reply, ends, mode, hit)
         if freeze and is_calm and not (before.pins or reply.pins or "pin" in types or has_slots(self.facts, reply)):
             jobs = {event["job"] for event in events if isinstance(event.get("job"), str)}
+            jobs |= {was.job for was in before.ops.values() if options.fits_no_more(self.facts, was)}
             while more := {job for job in self.books.jobs if jobs.intersection(self.facts.waits(job))} - jobs:
                 jobs |= more
             stopped = {asset for asset, windows in reply.stops.items() if windows != before.stops[asset]}

@@ -54,6 +54,20 @@ def check_the_papers_rule(facts, was, reply):
         assert all(other.set == "parallel" for other in ahead), f"{op} does not go next"
 
 
+def fits_no_more(facts, was):
+    """Whether no shift in its factory is long enough for it now. Then its whole job may have to leave."""
+    books, step = facts.books, facts.books.step(was.key) if was.job in facts.books.jobs else None
+    return (
+        step is not None
+        and was.is_open
+        and not step.resumable
+        and all(
+            work_of(facts, was, m) > facts.hours.longest_shift(assets(m, books.needs(was.key, m)))
+            for m in books.able(was.key, books.factory(was.machine))
+        )
+    )
+
+
 def check_freeze(before, reply, window, jobs_hit, assets_hit):
     held = [
         was
