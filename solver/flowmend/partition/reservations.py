@@ -210,7 +210,7 @@ class Slots:
                 self._deal_again(scarce, left)
         self.places = {op: self.taken[op] for op in scarce}
 
-    def _deal_again(self, scarce: list[int], left: set[int]) -> None:
+    def _deal_again(self, scarce: list[int], left: dict[int, int]) -> None:
         """Moves the others up; lets the longest choose first; lets the weightiest. Keeps what leaves out least."""
         weight = self._rest.network.weight[self._rest.network.job]
         longest = sorted(scarce, key=lambda op: -min(self._options(op).values()))
@@ -218,7 +218,7 @@ class Slots:
             if not (others := self._take_all(order, may_keep=False)):
                 return
             left = min(left, others, key=lambda ops: (math.fsum(weight[list(ops)]), len(ops)))
-        raise NoPlace(self._rest, self._first_to_go(left, scarce), self._machine)
+        raise NoPlace(self._rest, self._first_to_go(set(left.values()), scarce), self._machine)
 
     def _first_to_go(self, hopeless: set[int], scarce: list[int]) -> set[int]:
         """A job that cannot go on may leave for another factory, and then frees the slots of its earlier steps."""
@@ -238,12 +238,12 @@ class Slots:
         network = self._rest.network
         return (0, self._rest.planned.start[op]) if self._has_place[op] else (1, network.due[network.job[op]])
 
-    def _take_all(self, scarce: Iterable[int], may_keep: bool) -> set[int]:
-        """Returns the tasks that find no place."""
+    def _take_all(self, scarce: Iterable[int], may_keep: bool) -> dict[int, int]:
+        """Returns the tasks that find no place, each with the one that stops it: itself, or one that it waits for."""
         self.taken = _reserve(self._rest, self._machine, self._rest.pinned, {})
         for op in list(self.taken):
             self._take(op, may_keep)
-        return {stuck for op in scarce if (stuck := self._take(op, may_keep)) is not None}
+        return {op: stuck for op in scarce if (stuck := self._take(op, may_keep)) is not None}
 
     def _take(self, last: int, may_keep: bool) -> int | None:
         """Places a task and all that it waits for, as planned if that will do. Or returns the one that has no place."""
