@@ -53,13 +53,18 @@ def measure(servers, jobs, count):
         def stored():
             return sum(redis.memory_usage(key, samples=0) for key in redis.scan_iter("flowmend:{shop:*"))
 
-        reports, before = reports_of(api.get(f"{shop}/schedule").json()["operations"])[:count], stored()
+        def operations():
+            return api.get(f"{shop}/schedule").json()["operations"]
+
+        def break_a_machine(stage):
+            waiting = next(op for op in operations() if (op["stage"], op["set"]) == (stage, "full"))
+            return post(breakdown(reports[-1]["at"], waiting["machine"], 240))
+
+        reports, before = reports_of(operations())[:count], stored()
         seconds, sizes, _ = zip(*map(post, reports), strict=True)
         time.sleep(5)  # for the history to be sealed
         growth = (stored() - before) / count
-        replies, _, searches = zip(
-            *(post(breakdown(reports[-1]["at"], f"{s}-0", 240)) for s in STAGES[:3]), strict=True
-        )
+        replies, _, searches = zip(*map(break_a_machine, STAGES[:3]), strict=True)
     peak = int(Path(f"/proc/{server.popen.pid}/status").read_text().split("VmHWM:")[1].split()[0])
     routine = f"{1000 * median(seconds):.0f} ms | {median(sizes) / 1000:.1f} kB | {growth / 1000:.1f} kB"
     return f"| {jobs:,} | {routine} | {max(replies):.2f} s | {min(searches):.2f} s | {peak / 1000:.0f} MB |"
