@@ -1,12 +1,11 @@
 """When machines and resources work, and how fast. An asset is `("machine", id)` or `("resource", id)`."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from datetime import datetime, time, timedelta
 from functools import lru_cache
 from itertools import pairwise, product
 from math import inf
-from operator import itemgetter
 
 from tests.solver.audit.books import DAY, MINUTE
 
@@ -24,14 +23,12 @@ def joined(windows):
 
 
 def without(stretches, holes):
-    left, holes = [], joined(holes)
+    """A time lies outside the holes if an even number of their edges have passed."""
+    edges, left = [time for hole in joined(holes) for time in hole], []
     for start, end in stretches:
-        for low, high in holes[bisect_right(holes, start, key=itemgetter(1)) :]:
-            if low >= end:
-                break
-            left += [(start, low)] if start < low else []
-            start = high
-        left += [(start, end)] if start < end else []
+        passed = bisect_right(edges, start)
+        pieces = list(pairwise([start, *edges[passed : bisect_left(edges, end)], end]))
+        left += [(low, high) for low, high in pieces[passed % 2 :: 2] if low < high]
     return left
 
 
