@@ -6,10 +6,11 @@ from types import SimpleNamespace
 
 import pytest
 
+from flowmend_service.api.accept import LOOK_AHEAD
 from flowmend_service.store.keys import shop_keys
 from flowmend_service.worker.backlog import BACKLOG
 from tests.processes import run_flowmend, until
-from tests.service.calls import connect, make, metric, pages, post, settled
+from tests.service.calls import connect, make, metric, pages, post, problem, settled
 from tests.service.plants import ASYNC, SHIFT, breakdown, places, random_shop, reports_of, retract
 from tests.service.receiver import Receiver
 from tests.service.stored import everything
@@ -99,14 +100,52 @@ def test_whoever_waits_for_a_report_in_a_run_gets_that_run_s_revision(plant):
         assert reported(waiting.result()) == told(REPORTS[:40])
 
 
-def test_a_report_that_is_refused_fails_alone_and_the_others_count_once(plant):
+def nobody(report, name):
+    return report | {"id": name, "job": name}
+
+
+def test_reports_that_are_wrong_in_themselves_fail_without_breaking_up_their_run(plant):
+    api, shop, late = plant.api, plant.shop, REPORTS[-1]
+    wrong = {
+        60: nobody(REPORTS[60], "a"),
+        61: nobody(late, "b"),  # Its date must not move the clock.
+        90: REPORTS[90] | {"id": "c", "machine": "nowhere"},
+        110: [late | {"id": "d"}, nobody(late, "e")],  # Nor may the good half of an array count.
+        164: nobody(REPORTS[0], "f"),
+    }
     events = [*REPORTS[:160]]
-    for place in (60, 61, 110):
-        events.insert(place, REPORTS[place] | {"id": f"bad{place}", "job": f"nobody{place}"})
+    for place, event in wrong.items():
+        events.insert(place, event)
     plant.pile_up(events)
     log = plant.work()
-    failed = {entry["id"]: entry["error"]["errors"][0]["job"] for entry in log if entry["state"] == "failed"}
-    assert failed == {f"bad{place}": f"nobody{place}" for place in (60, 61, 110)}
+    assert [entry["revision"] for entry in log] == [None if place in wrong else 2 for place in range(165)]
+    for place, event in wrong.items():
+        alone = api.post(f"{shop}/events", json=event, params={"dry_run": True})
+        assert (log[place]["state"], log[place]["error"]["errors"]) == ("failed", problem(alone, 422)["errors"])
+    run = api.get(f"{shop}/schedule").json()
+    assert [event["id"] for event in run["events"]] == [report["id"] for report in REPORTS[:160]]
+    assert (reported(run), run["at"]) == (told(REPORTS[:160]), REPORTS[159]["at"])
+    assert pages(api, f"{shop}/revisions")[-1]["event_id"] == "r159"
+    until(lambda: metric(api, 'flowmend_events_total{outcome="applied"}') == 160)
+    assert (metric(api, 'flowmend_events_total{outcome="failed"}'), metric(api, "flowmend_failed_entries")) == (5, 5)
+    assert reported(post(api, shop, retract("r159"))) == told(REPORTS[:159])
+
+
+def test_a_run_of_nothing_but_refused_reports_makes_no_revision(plant):
+    plant.pile_up([*REPORTS[:LOOK_AHEAD], breakdown(REPORTS[LOOK_AHEAD]["at"])])
+    plant.pile_up(nobody(report, f"bad{number}") for number, report in enumerate(REPORTS[:30]))
+    assert [entry["revision"] for entry in plant.work()] == [2] * LOOK_AHEAD + [3] + [None] * 30
+    assert (plant.api.get(plant.shop).json()["revision"], metric(plant.api, "flowmend_failed_entries")) == (3, 30)
+
+
+def test_a_report_that_only_those_before_it_make_wrong_fails_alone_and_the_others_count_once(plant):
+    welding = next(report for report in REPORTS if report["stage"] == SHOP["stages"][1]["id"])
+    not_begun = {"type": "progress", "job": welding["job"], "stage": SHOP["stages"][0]["id"], "started": False}
+    plant.pile_up([*REPORTS[:110], not_begun | {"id": "bad", "at": welding["at"]}, *REPORTS[110:160]])
+    log = plant.work()
+    assert [(each["id"], each["error"]["errors"][0]["field"]) for each in log if not each["revision"]] == [
+        ("bad", "started")
+    ]
     history = pages(plant.api, f"{plant.shop}/revisions")
     listed = [(event["id"], each["revision"]) for each in history for event in each["events"]]
     assert listed == [(entry["id"], entry["revision"]) for entry in log if entry["state"] == "applied"]

@@ -41,7 +41,8 @@ class Metrics:
             self._events.labels(outcome)
 
     def observe(self, report: Report) -> None:
-        self._events.labels("failed" if report.failed else "applied").inc(report.entries)
+        self._events.labels("applied").inc(report.applied)
+        self._events.labels("failed").inc(report.failed)
         self._fallbacks.inc(report.fallback)
         self._seconds.observe(report.seconds)
         if report.gain is not None:

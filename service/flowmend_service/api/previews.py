@@ -130,7 +130,7 @@ async def _commit(
     plan, when = await asyncio.to_thread(choice.exactly, entry.received_at)
     entry = entry.model_copy(update={"received_at": when})
     draft = await asyncio.to_thread(Draft.after, before, plan, entry.id, choice.warnings, repeatable=False)
-    settled = settlement(draft, spent + time.monotonic() - began, choice.rewind.links if choice.rewind else ())
+    settled = settlement([draft], spent + time.monotonic() - began, choice.rewind.links if choice.rewind else ())
     try:
         logged = await store.events.append(head, entry, post.ids, if_unchanged=True, settled=settled)
     except Stale:

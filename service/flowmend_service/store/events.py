@@ -56,10 +56,10 @@ class Link(NamedTuple):
 
 
 class Settlement(NamedTuple):
-    """All that is stored when an entry has had its turn."""
+    """All that is stored when a turn is over."""
 
-    outcome: Outcome
-    """In a run, of the last entry."""
+    outcomes: Sequence[Outcome]
+    """One for each entry."""
     report: Report
     draft: Draft | None = None
     links: Sequence[Link] = ()
@@ -93,7 +93,7 @@ class EventLog:
             return await self._first_try(head, number, ids, entry)
         if settled and settled.draft:
             self._shops.note(settled.draft.head_after(head)._replace(accepted=number, applied=number), settled.draft)
-        return Logged(number, entry, settled.outcome if settled else None)
+        return Logged(number, entry, settled.outcomes[0] if settled else None)
 
     async def find_retry(self, head: Head, ids: list[str], entry: Entry) -> Logged | None:
         """An earlier post under one of these ids."""
@@ -193,12 +193,12 @@ class EventLog:
         return bool(done)
 
     def _arguments(self, entries: Sequence[Entry], settled: Settlement) -> tuple[Value, ...]:
-        """As `settle` in `lua/prelude.lua` takes them. Of a run, only the last entry counts as searched."""
-        outcome, report, draft, links = settled
-        earlier = (outcome.model_copy(update={"searched": False, "follows": at}) for at in range(outcome.follows))
-        outcomes, posts = [each.encode() for each in (*earlier, outcome)], sum(not each.is_tick for each in entries)
+        """As `settle` in `lua/prelude.lua` takes them."""
+        outcomes, report, draft, links = settled
+        posts = sum(not (entry.is_tick or outcome.fault) for entry, outcome in zip(entries, outcomes, strict=True))
         about = report.model_dump_json(), json.dumps(links) if links else "", posts
-        return len(outcomes), *outcomes, *about, *(draft.arguments(self._shops.keep) if draft else ())
+        revision = draft.arguments(self._shops.keep) if draft else ()
+        return len(outcomes), *(outcome.encode() for outcome in outcomes), *about, *revision
 
 
 def _digest(stored: bytes) -> str:

@@ -191,14 +191,15 @@ class Outcome(Record):
     commit: str = ""
     searched: bool = False
     follows: int = 0
-    """How many of the entries just before it share its revision, because they were applied as one run."""
+    """How far before it lies the first entry that shares its revision, because they were applied as one run."""
 
 
 class Report(Record):
     """How a repair went, published with its commit for the metrics."""
 
     seconds: float
-    failed: bool = False
+    applied: int = 0
+    failed: int = 0
+    """Both count entries."""
     fallback: bool = False
     gain: float | None = None
-    entries: int = 1

@@ -32,7 +32,7 @@ async def absorb(store: Store, head: Head, entry: Entry, ids: list[str]) -> Logg
     draft = await asyncio.to_thread(_repair, before, entry)
     if draft is None:
         return None
-    settled = settlement(draft, entry.spent + time.monotonic() - began)
+    settled = settlement([draft], entry.spent + time.monotonic() - began)
     try:
         logged = await store.events.append(head, entry, ids, if_unchanged=True, settled=settled)
     except Stale:

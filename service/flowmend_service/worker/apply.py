@@ -16,7 +16,7 @@ from flowmend_service.store.previews import read_plan
 from flowmend_service.store.records import Fault, Head
 from flowmend_service.store.retracts import Rewind, has_retract
 from flowmend_service.store.revisions import Draft, Snapshot
-from flowmend_service.worker.backlog import BACKLOG, Runs
+from flowmend_service.worker.backlog import BACKLOG, Runs, refusals
 from flowmend_service.worker.searches import Search, Searches
 from flowmend_service.worker.settling import about, settlement, tell, was_searched
 
@@ -92,11 +92,11 @@ async def _apply(store: Store, searches: Searches, turn: Turn) -> bool:
         try:
             rewind = await store.retracts.rewind(head, before.plan, entry.events) if has_retract(entry.events) else None
         except flowmend.InputError as error:
-            settled = settlement(Fault.of(error), entry.spent + turn.waited)
+            settled = settlement([Fault.of(error)], entry.spent + turn.waited)
         else:
             made = await search.run(_Repair(turn, before, preview, rewind, search).run, _overtaken(store, turn, search))
             seconds = entry.spent + turn.waited + time.monotonic() - began
-            settled = settlement(made, seconds, rewind.links if rewind else (), len(turn.entries))
+            settled = settlement(made, seconds, rewind.links if rewind else ())
         committed = await store.events.commit(turn, settled)
     if committed:
         tell(head, turn.entries, settled)
@@ -130,9 +130,11 @@ class _Repair:
     rewind: Rewind | None
     search: Search
 
-    def run(self) -> Draft | Fault:
-        if len(self.turn.entries) > 1:
-            return self._together()
+    def run(self) -> list[Draft | Fault]:
+        """What becomes of each entry."""
+        return self._together() if len(self.turn.entries) > 1 else [self._alone()]
+
+    def _alone(self) -> Draft | Fault:
         deaths = len(self.turn.attempts)
         if deaths:
             hint = "a worker died while it applied this event; look for a lack of memory"
@@ -149,18 +151,25 @@ class _Repair:
                 detail="the event could not be applied because of a fault in Flowmend; see its log", status=500
             )
 
-    def _together(self) -> Draft:
-        """Whatever is wrong with one of the entries is dealt with when that has a turn of its own."""
-        options, control = self.search.options, self.search.control
+    def _together(self) -> list[Draft | Fault]:
+        """Whatever `refusals` does not find is dealt with when the entry at fault has a turn of its own."""
+        entries, options = self.turn.entries, self.search.options
         try:
             posts = [
                 replay.Post(flowmend.load_events(entry.events), entry.received_at, options, searched=False)
-                for entry in self.turn.entries
+                for entry in entries
             ]
-            plan = replay.repair_posts(self.before.plan, posts, options, control=control)
-            return Draft.after(self.before, plan, self.turn.last.id, self._warnings, repeatable=False)
+            faults = refusals(self.before.plan, posts)
+            if not (kept := [place for place in range(len(posts)) if place not in faults]):
+                return list(faults.values())
+            plan = replay.repair_posts(
+                self.before.plan, [posts[at] for at in kept], options, control=self.search.control
+            )
+            warnings = [warning for at in kept for warning in entries[at].warnings]
+            draft = Draft.after(self.before, plan, entries[kept[-1]].id, warnings, repeatable=False)
         except Exception as error:
             raise _RunRefused(self.turn) from error
+        return [faults.get(place, draft) for place in range(len(posts))]
 
     def _searched(self) -> Draft | None:
         try:
@@ -191,8 +200,7 @@ class _Repair:
 
     @property
     def _warnings(self) -> list[str]:
-        own = (warning for entry in self.turn.entries for warning in entry.warnings)
-        return [*own, *(self.rewind.warnings if self.rewind else ())]
+        return [*self.turn.last.warnings, *(self.rewind.warnings if self.rewind else ())]
 
     @property
     def _about(self) -> dict[str, object]:

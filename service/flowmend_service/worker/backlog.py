@@ -1,11 +1,18 @@
 """Lets a worker that is far behind take a run of reports in one repair, so that what waits behind them gets its plan.
 
-A run is applied whole or not at all. One that cannot be is halved, until the entry at fault has a turn of its own.
+Entries that are wrong in themselves fail within the run. A run that cannot be applied even without them is halved,
+until the entry at fault has a turn of its own.
 """
 
+from collections.abc import Sequence
+
+import flowmend
+from flowmend.events.ledger import Ledger
+from flowmend.events.posting import record_post
+from flowmend.replay import Post
 from flowmend.wire import limits
 from flowmend_service.store.events import EventLog, Turn
-from flowmend_service.store.records import Entry
+from flowmend_service.store.records import Entry, Fault
 
 BACKLOG = 20
 """While no more entries wait than this, each gets a revision of its own."""
@@ -15,6 +22,30 @@ _MAY_DIFFER = ("budget", "seed")
 def needs_task(entry: Entry, waiting: int) -> bool:
     """A task that finds a backlog takes all of it, and idle tasks would only stand in the way of the next event."""
     return waiting <= 2 * BACKLOG or not entry.is_report
+
+
+def refusals(plan: flowmend.Plan, posts: Sequence[Post]) -> dict[int, Fault]:
+    """By place, the posts that are refused for the same reason with and without those before them.
+
+    The posts are only recorded, at a small part of a repair's cost. One that is refused may leave a part of itself in
+    the ledger, which is why the ledger's word alone condemns no other.
+    """
+    ledger, faults = Ledger(plan._state, plan._state.clock), {}
+    for place, post in enumerate(posts):
+        try:
+            record_post(ledger, list(enumerate(post.events)), len(post.events), post.now)
+        except flowmend.InputError as error:
+            if Fault.of(error) == _fault_alone(plan, post):
+                faults[place] = Fault.of(error)
+    return faults
+
+
+def _fault_alone(plan: flowmend.Plan, post: Post) -> Fault | None:
+    try:
+        flowmend.check_events(plan, post.events, post.now)
+    except flowmend.InputError as error:
+        return Fault.of(error)
+    return None
 
 
 class Runs:

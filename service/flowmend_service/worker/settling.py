@@ -18,14 +18,24 @@ def was_searched(plan: flowmend.Plan) -> bool:
     return bool(published(plan).head["search"]["stopped"] != "not_needed")
 
 
-def settlement(result: Draft | Fault, seconds: float, links: Sequence[Link] = (), entries: int = 1) -> Settlement:
-    if isinstance(result, Fault):
-        return Settlement(Outcome(fault=result), Report(seconds=seconds, failed=True))
-    value, baseline = (published(result.plan).head[name]["value"] for name in ("objective", "baseline"))
-    gain, body = 1 - value / baseline if baseline > 0 else 0, result.body
-    report = Report(seconds=seconds, fallback=result.fallback, gain=gain, entries=entries)
-    outcome = Outcome(revision=body.number, commit=body.commit, searched=was_searched(result.plan), follows=entries - 1)
-    return Settlement(outcome, report, result, links)
+def settlement(results: Sequence[Draft | Fault], seconds: float, links: Sequence[Link] = ()) -> Settlement:
+    """`results` has one for each entry. Those that are applied share a draft, and only the last counts as searched."""
+    drafts = {place: result for place, result in enumerate(results) if isinstance(result, Draft)}
+    first, last = min(drafts, default=0), max(drafts, default=0)
+
+    def outcome(place: int, result: Draft | Fault) -> Outcome:
+        if isinstance(result, Fault):
+            return Outcome(fault=result)
+        searched = place == last and was_searched(result.plan)
+        return Outcome(revision=result.body.number, commit=result.body.commit, searched=searched, follows=place - first)
+
+    outcomes, failed = [outcome(*each) for each in enumerate(results)], len(results) - len(drafts)
+    if not (draft := drafts.get(last)):
+        return Settlement(outcomes, Report(seconds=seconds, failed=failed))
+    value, baseline = (published(draft.plan).head[name]["value"] for name in ("objective", "baseline"))
+    gain = 1 - value / baseline if baseline > 0 else 0
+    report = Report(seconds=seconds, applied=len(drafts), failed=failed, fallback=draft.fallback, gain=gain)
+    return Settlement(outcomes, report, draft, links)
 
 
 def about(head: Head, entry: Entry, sequence: int) -> dict[str, object]:
@@ -41,11 +51,11 @@ def about(head: Head, entry: Entry, sequence: int) -> dict[str, object]:
 
 def tell(head: Head, entries: Sequence[Entry], settled: Settlement) -> None:
     """Logs that the entries after `head.applied` are settled."""
-    outcome, report = settled.outcome, settled.report
-    figures = {"revision": outcome.revision, "seconds": round(report.seconds, 3), "fallback": report.fallback}
-    for sequence, entry in enumerate(entries, head.applied + 1):
+    report = settled.report
+    for sequence, (entry, outcome) in enumerate(zip(entries, settled.outcomes, strict=True), head.applied + 1):
         fields = about(head, entry, sequence)
         if outcome.fault:
             log.error("event failed", extra=fields | {"reason": outcome.fault.detail})
         else:
+            figures = {"revision": outcome.revision, "seconds": round(report.seconds, 3), "fallback": report.fallback}
             log.log(logging.WARNING if report.fallback else logging.INFO, "event applied", extra=fields | figures)

@@ -77,8 +77,10 @@ local function settle(at)
     if about then
         add_revision(about, state, body, summary)
         tally('reach_posts', posts)
-    else
-        tally('failed', 1)
+    end
+    local failed = cjson.decode(report).failed
+    if failed > 0 then
+        tally('failed', failed)
     end
     if links ~= '' then
         redis.call('HSET', retracts, sequence, links)
