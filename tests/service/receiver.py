@@ -13,12 +13,16 @@ SECRET = "whsec_" + base64.b64encode(b"a secret that only the tests use").decode
 
 
 class Receiver:
-    """Answers with each of `statuses` in turn and then with 204. It keeps its port when it is started again."""
+    """Answers with each of `statuses` in turn and then with 204. It keeps its port when it is started again.
+
+    A refusal has the header `Retry-After` if `retry_after` is set to a function that gives its value.
+    """
 
     def __init__(self, secret=SECRET):
         self.port, self.secret = free_port(), secret
         self.url = f"http://127.0.0.1:{self.port}/hook?token=hush"
-        self.statuses, self.delay = [], 0
+        self.statuses, self.delay, self.retry_after = [], 0, None
+        self.times = []
         self.requests, self.taken, self.forged = [], [], 0
         self.at_once = self.most_at_once = 0
         self._server, self._lock = None, threading.Lock()
@@ -32,7 +36,9 @@ class Receiver:
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
                 body = self.rfile.read(int(self.headers["Content-Length"]))
-                self.send_response(receiver._answer(self.path, dict(self.headers), body))
+                self.send_response(status := receiver._answer(self.path, dict(self.headers), body))
+                if status != 204 and receiver.retry_after:
+                    self.send_header("Retry-After", receiver.retry_after())
                 self.send_header("Location", "/elsewhere")
                 self.end_headers()
 
@@ -58,6 +64,7 @@ class Receiver:
             return 401
         with self._lock:
             self.requests.append((path, headers, body))
+            self.times.append(time.time())
             self.at_once += 1
             self.most_at_once = max(self.most_at_once, self.at_once)
         time.sleep(self.delay)

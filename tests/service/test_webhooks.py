@@ -1,12 +1,17 @@
 """Every revision reaches every address: in order, at least once, and signed."""
 
+import time
+from email.utils import formatdate
 from itertools import groupby
 
 import pytest
 from cloudevents.core.bindings.http import HTTPMessage, from_http_event
 
 from flowmend_service.errors import SetupError
+from flowmend_service.retry_after import retry_after
 from flowmend_service.settings import load_settings
+from flowmend_service.store.deliveries import address_name
+from flowmend_service.store.keys import paused_key
 from flowmend_service.webhooks.sender import LEASE_SECONDS
 from tests.processes import run_flowmend, until
 from tests.service.calls import connect, make, metric, post
@@ -107,6 +112,42 @@ def test_an_address_that_is_down_holds_up_no_other_and_is_told_what_retention_ha
     until(lambda: down.numbers(shop) == [4, 5, 6])
     assert [event.get("reset") for event in down.taken] == [True, None, None]
     assert "no longer kept" in server.output()
+
+
+def test_retry_after_pauses_its_address_for_every_shop_and_process_and_no_other_address(servers, receivers):
+    (busy, other), store = receivers, servers.redis()
+    env = hooks(busy.start(), other.start(), FLOWMEND_REDIS_URL=store.url)
+    first, second = servers.worker(env=env), servers.worker(env=env, wait=False)
+    with connect(servers.serve("--no-worker", env={"FLOWMEND_REDIS_URL": store.url}).url) as api:
+        second.wait_ready()
+        busy.statuses, busy.retry_after = [429], lambda: formatdate(time.time() + 4, usegmt=True)
+        shops = [make(api)]
+        (refused,) = until(lambda: [worker for worker in (first, second) if "was not taken" in worker.output()])
+        with store.client() as client:
+            assert client.keys(paused_key("*")) == [paused_key(address_name(busy.url)).encode()]
+        assert refused.stop() == 0
+        shops += [make(api), make(api)]
+    until(lambda: all(each.numbers(shop) == [1] for shop in shops for each in receivers))
+    assert min(busy.times[1:]) >= busy.times[0] + 3  # A date has whole seconds.
+
+
+@pytest.mark.parametrize(
+    ("asked", "seconds"),
+    [
+        ("120", 120),
+        ("Sun, 06 Nov 1994 08:49:37 GMT", 37),
+        ("Sunday, 06-Nov-94 08:49:37 GMT", 37),
+        ("Sun Nov  6 08:49:37 1994", 37),
+        ("Sun, 06 Nov 1994 08:48:00 GMT", 0),
+        *((nonsense, 0) for nonsense in ("", "-5", "soon", "Sun, 36 Nov 1994 08:49:37 GMT")),
+    ],
+)
+def test_retry_after_is_read_in_each_form_of_rfc_9110_by_the_clock_of_whoever_asks(asked, seconds):
+    assert retry_after({"retry-after": asked, "date": "Sun, 06 Nov 1994 08:49:00 GMT"}) == seconds
+
+
+def test_a_date_to_retry_after_is_counted_from_now_if_the_answer_has_no_date():
+    assert 900 < retry_after({"retry-after": formatdate(time.time() + 1000, usegmt=True)}) <= 1000
 
 
 def test_a_new_address_and_a_restored_shop_begin_at_the_current_revision_and_a_new_shop_at_its_first(

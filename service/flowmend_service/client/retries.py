@@ -8,6 +8,7 @@ from collections.abc import Callable
 import httpx
 
 from flowmend_service.client.errors import Refused, Unavailable
+from flowmend_service.retry_after import retry_after
 
 TRY_AGAIN = (408, 429, 502, 503, 504)
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 5.0
@@ -30,8 +31,7 @@ class Retries:
         if self._deadline is None:
             self._deadline = time.monotonic() + self._seconds
         left = self._deadline - time.monotonic()
-        asked = cause.headers.get("retry-after", "") if isinstance(cause, httpx.Response) else ""
-        least = int(asked) if asked.isdecimal() else 0
+        least = retry_after(cause.headers) if isinstance(cause, httpx.Response) else 0
         where = f"{self._url.scheme}://{self._url.netloc.decode()}"
         if left <= least:
             raise Unavailable(f"no answer from {where}: {_reason(cause)}", self._key)

@@ -3,15 +3,20 @@
 Both are fields of the shop's head, so they go with the shop, and go back with it if the store loses its last writes.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from flowmend_service.store.connection import Connection
-from flowmend_service.store.keys import WEBHOOKS, WEBHOOKS_IN_USE, shop_keys
+from flowmend_service.store.keys import WEBHOOKS, WEBHOOKS_IN_USE, paused_key, shop_keys
 from flowmend_service.store.records import Head, fingerprint
 from flowmend_service.store.shops import Shops
 
 _ADD = "#!lua flags=allow-oom\nredis.call('SADD', KEYS[1], ARGV[1])"
+_PAUSE = """#!lua flags=allow-oom
+if redis.call('PTTL', KEYS[1]) < tonumber(ARGV[1]) then
+    redis.call('SET', KEYS[1], 1, 'PX', ARGV[1])
+end"""
 IN_USE_SECONDS = 60
 
 
@@ -55,6 +60,14 @@ class Deliveries:
     async def in_use(self) -> list[str]:
         noted: bytes = await self._redis.get(WEBHOOKS_IN_USE) or b""
         return noted.decode(errors="replace").split()
+
+    async def pause(self, address: str, seconds: float) -> None:
+        """Holds back every shop's revisions, in every process. A longer pause that is under way stays."""
+        await self._redis.eval(_PAUSE, 1, paused_key(address), math.ceil(1000 * seconds))
+
+    async def pause_left(self, address: str) -> float:
+        milliseconds: int = await self._redis.pttl(paused_key(address))
+        return max(0, milliseconds) / 1000
 
     async def claim(
         self, head: Head, address: str, process: str, seconds: float, sent: Cursor | None

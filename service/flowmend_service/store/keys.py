@@ -63,5 +63,10 @@ def removed_key(generation: str) -> str:
     return f"flowmend:removed:{generation}"
 
 
+def paused_key(address: str) -> str:
+    """Expires when the time is up for which a webhook's address has asked to be left alone."""
+    return f"flowmend:webhooks:paused:{address}"
+
+
 def errand_key(token: str) -> str:
     return f"flowmend:job:{token}"

@@ -9,6 +9,7 @@ from urllib.parse import quote
 import httpx
 from pydantic_core import to_json
 
+from flowmend_service.retry_after import retry_after
 from flowmend_service.signatures import signature
 from flowmend_service.store.body import Body
 from flowmend_service.store.deliveries import address_name
@@ -19,6 +20,8 @@ ANSWER_SECONDS = 15
 AT_ONCE = 8
 """Requests from one process to one address, each for another shop."""
 LONGEST_ANSWER = 2**16
+LONGEST_ASKED = 3600
+"""Of `Retry-After`, in seconds. The pause outlasts a restart, so a mistaken one must end by itself."""
 
 
 class Message(NamedTuple):
@@ -43,7 +46,7 @@ class Message(NamedTuple):
 
 
 class NotTaken(Exception):
-    def __init__(self, reason: str, retry_after: int = 0) -> None:
+    def __init__(self, reason: str, retry_after: float = 0) -> None:
         super().__init__(reason)
         self.retry_after = retry_after
 
@@ -71,8 +74,7 @@ class Receiver:
         except httpx.HTTPError as error:
             raise NotTaken(str(error)[:200] or type(error).__name__) from None
         if not answer.is_success:
-            asked = answer.headers.get("retry-after", "")
-            raise NotTaken(f"it answered {answer.status_code}", int(asked[:9]) if asked.isdecimal() else 0)
+            raise NotTaken(f"it answered {answer.status_code}", min(retry_after(answer.headers), LONGEST_ASKED))
 
     def _headers(self, message: Message) -> dict[str, str]:
         now = str(int(time.time()))

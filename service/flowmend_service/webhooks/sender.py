@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 LEASE_SECONDS = 4
 """How long a sender may be silent before another takes over."""
-FIRST_PAUSE, LONGEST_PAUSE, LONGEST_ASKED = 0.25, 15, 300
+FIRST_PAUSE, LONGEST_PAUSE = 0.25, 15
 TELL_EVERY = 40
 """Failures in a row between two lines in the log."""
 
@@ -52,7 +52,7 @@ class Sender:
                 await self._rest(LONGEST_PAUSE)
 
     async def _catch_up(self, http: httpx.AsyncClient, head: Head) -> None:
-        sent, holds = None, False
+        sent, holds, deliveries, address = None, False, self._store.deliveries, self._receiver.name
         try:
             while not self._stopping.is_set():
                 async with self._receiver.room:
@@ -62,9 +62,12 @@ class Sender:
                         self.delivered = head.etag() if cursor else None
                         return
                     try:
-                        sent = await self._while_held(head, asyncio.create_task(self._send(http, head, cursor)))
-                        continue
+                        if not (pause := min(await deliveries.pause_left(address), LONGEST_PAUSE)):
+                            sent = await self._while_held(head, asyncio.create_task(self._send(http, head, cursor)))
+                            continue
                     except NotTaken as refusal:
+                        if refusal.retry_after:
+                            await deliveries.pause(address, refusal.retry_after)
                         pause = self._note(refusal, cursor.number + 1)
                 # The pause is part of the lease, so that several processes try no more often than one.
                 await self._claim(head, pause + LEASE_SECONDS)
@@ -125,7 +128,7 @@ class Sender:
             log.warning("a webhook was not taken; it is sent again until it is", extra=self._about | why)
         pause = min(FIRST_PAUSE * 2.0 ** min(self._failures, 16), LONGEST_PAUSE) * random.uniform(0.5, 1)
         self._failures += 1
-        return max(pause, min(refusal.retry_after, LONGEST_ASKED))
+        return pause
 
     async def _rest(self, seconds: float) -> None:
         with suppress(TimeoutError):
