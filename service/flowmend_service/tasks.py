@@ -39,6 +39,8 @@ class _Limit(ConcurrencyLimit):
 
 
 class Taker(Worker):
+    """This and `_Limit` override private methods, which `tests/service/test_docket.py` guards."""
+
     async def _cancellation_listener(self) -> None:
         """No task is ever cancelled. Docket would subscribe to a pattern, which an ACL has to list to the letter."""
         if self._processing_session:
