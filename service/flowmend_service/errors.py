@@ -45,7 +45,7 @@ class Gone(Refusal):
 
 
 class Stale(Refusal):
-    """`If-Match` does not name the current revision."""
+    """`If-Match` does not name the current revision, or `If-None-Match` does."""
 
     status = 412
 

@@ -84,7 +84,8 @@ def test_watch_goes_on_after_a_restore_and_says_when_the_store_has_lost_the_shop
         watching = client.watch("s")
         assert next(watching)["revision"] == 2
         run_flowmend("restore", tmp_path / "backup.zip", "--replace", env=env).check_returncode()
-        assert (next(watching)["revision"], "restored" in caplog.text) == (1, True)
+        restored = next(watching)
+        assert (restored["revision"], restored["reset"], "restored" in caplog.text) == (1, True, True)
         assert post(api, shop, BREAKDOWN) == next(watching)
 
         ending = client.watch("removed")

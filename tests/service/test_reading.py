@@ -1,7 +1,9 @@
+from itertools import groupby, islice
+
 import pytest
 
 from tests.service.calls import make, pages, problem, stream
-from tests.service.plants import BREAKDOWN, SHIFT, TWO_JOBS, random_shop
+from tests.service.plants import BREAKDOWN, SHIFT, TWO_JOBS, breakdown, random_shop
 
 
 def post(api, shop, count=1):
@@ -26,6 +28,28 @@ def test_a_poll_is_304_until_the_very_next_revision(any_api):
 def test_a_schedule_is_compressed_only_for_those_who_accept_it(api, accepts, encoding):
     reply = api.get(f"{make(api, random_shop())}/schedule", headers={"Accept-Encoding": accepts})
     assert (reply.headers.get("content-encoding"), reply.json()["revision"]) == (encoding, 1)
+
+
+@pytest.mark.parametrize("path", ["schedule", "schedule?factory=f", "schedule?since=0", "revisions/1"])
+def test_a_gzipped_body_has_a_strong_etag_of_its_own_and_either_is_confirmed_as_it_was_sent(api, path):
+    url = f"{make(api, random_shop())}/{path}"
+    replies = [api.get(url, headers={"Accept-Encoding": coding}) for coding in ("identity", "gzip")]
+    plain, gzipped = (reply.headers["etag"] for reply in replies)
+    assert (replies[1].headers["content-encoding"], gzipped) == ("gzip", plain[:-1] + '-gzip"')
+    for etag in (plain, gzipped):
+        unchanged = api.get(url, headers={"If-None-Match": etag})
+        assert (unchanged.status_code, unchanged.headers["etag"]) == (304, etag)
+
+
+def test_the_etag_of_a_gzipped_body_names_its_revision_wherever_one_is_asked_for(api):
+    shop = make(api, random_shop())
+    first = api.get(f"{shop}/schedule").headers["etag"]
+    second = api.post(f"{shop}/events", json=breakdown(), params=SHIFT, headers={"If-Match": first})
+    assert [etag.endswith('-gzip"') for etag in (first, second.headers["etag"])] == [True, True]
+    problem(api.post(f"{shop}/events", json=breakdown(), headers={"If-Match": first}), 412)
+    assert api.get(f"{shop}/schedule?since=1", headers={"If-None-Match": first}).json()["since"] == 1
+    with stream(api, shop, after=1, etag=first) as messages:
+        assert set(next(messages)) == {"id", "etag", "data"}
 
 
 def test_filters_narrow_the_lists(api):
@@ -86,3 +110,27 @@ def test_the_stream_of_a_deleted_shop_ends_and_does_not_run_on_into_its_successo
         post(any_api, shop)
         assert list(messages) == [{"event": "deleted", "data": {}}]
     problem(any_api.get("/v1/shops/nowhere/stream"), 404)
+
+
+def blocks(api, shop, count, **headers):
+    """The stream's first blocks, each without its data."""
+    with api.stream("GET", f"{shop}/stream?since=1", headers=headers) as reply:
+        parts = (list(lines) for is_block, lines in groupby(reply.iter_lines(), bool) if is_block)
+        return [[line for line in part if not line.startswith("data")] for part in islice(parts, count)]
+
+
+def test_only_a_reader_that_asks_as_eventsource_does_is_sent_ids_without_data(api):
+    shop, standard = make(api), {"Accept": "text/event-stream"}
+    first = api.get(f"{shop}/schedule").headers["etag"].strip('"')
+    assert blocks(api, shop, 2, **standard) == [["retry: 1000", "id: 1"], [f"id: {first}"]]
+    post(api, shop, 2)
+    second, third = (api.get(f"{shop}/revisions/{number}").headers["etag"] for number in (2, 3))
+    assert blocks(api, shop, 3) == [["retry: 1000"], ["id: 2", f"etag: {second}"], ["id: 3", f"etag: {third}"]]
+    resumed = blocks(api, shop, 3, **standard, **{"Last-Event-ID": first})
+    assert resumed == [["retry: 1000", f"id: {first}"], ["id: 2", f"etag: {second}"], ["id: " + second.strip('"')]]
+
+
+@pytest.mark.parametrize("sent", ["-1", "x", "a-b-c", "a-" + "9" * 30])
+def test_a_last_event_id_that_the_stream_never_gave_is_refused(api, sent):
+    refused = problem(api.get(f"{make(api)}/stream", headers={"Last-Event-ID": sent}), 422)
+    assert {error["field"] for error in refused["errors"]} == {"last-event-id"}

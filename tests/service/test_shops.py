@@ -165,3 +165,25 @@ def test_a_bad_shop_is_refused_with_its_cause_and_not_made(api, definition, name
     detail = problem(api.put(path, content=json.dumps(definition)), 422)["detail"]
     assert [word for word in named if word not in detail] == []
     problem(api.get(path), 404)
+
+
+def test_if_none_match_lets_put_make_a_shop_but_never_find_one(api):
+    shop, only_new = new_path(), {"If-None-Match": "*"}
+    etag = api.put(shop, json=TWO_JOBS, headers=only_new).raise_for_status().headers["etag"]
+    for headers in (only_new, only_new | {"If-Match": "*"}, {"If-None-Match": etag, "If-Match": etag}):
+        for definition in (TWO_JOBS, random_shop(3)):
+            problem(api.put(shop, json=definition, headers=headers), 412)
+    assert api.get(shop).headers["etag"] == etag
+    assert api.put(shop, json=TWO_JOBS, headers={"If-None-Match": '"another"'}).status_code == 200
+
+
+@pytest.mark.parametrize("searched", [False, True], ids=["with schedules", "to be planned"])
+@pytest.mark.parametrize("sizes", [(30, 30, 30), (30, 31, 32)], ids=["alike", "different"])
+def test_of_several_who_make_one_shop_with_if_none_match_all_but_one_get_412(api, sizes, searched):
+    shop, definitions = new_path(), [unplanned(random_shop(size)) if searched else random_shop(size) for size in sizes]
+
+    def put(definition):
+        return api.put(shop, json=definition, params={"budget": 0.2}, headers={"If-None-Match": "*"}).status_code
+
+    with ThreadPoolExecutor() as pool:
+        assert sorted(pool.map(put, definitions)) == [201, 412, 412]

@@ -47,7 +47,7 @@ async def _explain(request: Request, error: Exception) -> Response:
         case Refusal() | InputError():
             return refusal_response(error)
         case RequestValidationError():
-            found = (Problem(str(e["loc"][-1]), e["msg"].removeprefix("Value error, ")) for e in error.errors())
+            found = (Problem(str(e["loc"][1]), e["msg"].removeprefix("Value error, ")) for e in error.errors())
             return refusal_response(InputError(found))
         case HTTPException(status_code=405):
             allowed = ", ".join(_methods(request))

@@ -16,6 +16,9 @@ from flowmend_service.store.records import Head
 REVALIDATE = {"Cache-Control": "no-cache", "Vary": "Accept-Encoding"}
 MINIMAL = {"Preference-Applied": "return=minimal"}
 WORTH_COMPRESSING = 4096
+GZIPPED = "-gzip"
+"""Ends the ETag of a gzipped body, which RFC 9110 wants to differ from the plain one's. Both name the same revision."""
+_ANY = '"*"'
 _GZIP = re.compile(r"\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))", re.IGNORECASE)
 _writing_costs = deque([3e-6], maxlen=9)
 """Seconds for each operation and move of the whole revisions that this process has written lately."""
@@ -51,26 +54,46 @@ def _is_to_be_gzipped(request: Request, json: bytes) -> bool:
 
 
 def _response(content: bytes, status: int, headers: dict[str, str], is_gzipped: bool) -> Response:
-    encoding = {"Content-Encoding": "gzip"} if is_gzipped else {}
-    return Response(content, status, {**REVALIDATE, **headers, **encoding}, "application/json")
+    headers = REVALIDATE | headers
+    if is_gzipped:
+        headers["Content-Encoding"] = "gzip"
+        if "ETag" in headers:
+            headers["ETag"] = _gzipped(headers["ETag"])
+    return Response(content, status, headers, "application/json")
+
+
+def _gzipped(etag: str) -> str:
+    return f'{etag[:-1]}{GZIPPED}"'
+
+
+def plain(tag: str) -> str:
+    """The ETag of the plain body, from any form in which a caller sends one back."""
+    # Proxies that compress mark a tag as weak, and people at a shell leave out the quotes.
+    return '"{}"'.format(tag.strip().removeprefix("W/").strip('"').removesuffix(GZIPPED))
 
 
 def _tags(header: str) -> set[str]:
-    # Proxies that compress mark a tag as weak, and people at a shell leave out the quotes.
-    return {tag.strip().removeprefix("W/").strip('"') for tag in header.split(",")}
+    return {plain(tag) for tag in header.split(",")}
+
+
+def names(header: str | None, etag: str) -> bool:
+    """Whether an `If-None-Match` holds this ETag, or `*`."""
+    return bool(header and _tags(header) & {_ANY, etag})
 
 
 def not_modified(if_none_match: str | None, etag: str) -> Response | None:
-    if if_none_match and _tags(if_none_match) & {"*", *_tags(etag)}:
-        return Response(status_code=304, headers={**REVALIDATE, "ETag": etag})
-    return None
+    """A cache renews the body whose ETag the reply has, so that is the one which the caller holds."""
+    if not (if_none_match and names(if_none_match, etag)):
+        return None
+    held = _gzipped(etag) if _gzipped(etag).strip('"') in if_none_match else etag
+    return Response(status_code=304, headers={**REVALIDATE, "ETag": held})
 
 
 def check_match(if_match: str | None, head: Head) -> bool:
     """Refuses an `If-Match` that does not name the current revision. Returns whether the change depends on it."""
-    if if_match is None or "*" in _tags(if_match):
+    if if_match is None or _ANY in _tags(if_match):
         return False
-    if not _tags(if_match) & {str(head.revision), head.etag().strip('"')}:
+    if not _tags(if_match) & {f'"{head.revision}"', head.etag()}:
         raise Stale(f"If-Match does not name the current revision of shop {head.shop!r}, which is {head.revision}")
     if head.pending:
         raise Stale(f"shop {head.shop!r} has events waiting, so revision {head.revision} is about to be replaced")

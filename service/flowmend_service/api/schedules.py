@@ -12,7 +12,7 @@ from flowmend_service.api.directory import directory_of
 from flowmend_service.api.filters import Filters, changes
 from flowmend_service.api.parameters import MAX_NUMBER, IfNoneMatch, Paging, ShopId
 from flowmend_service.api.queries import warn, warnings_field, warnings_of
-from flowmend_service.api.replies import REVALIDATE, json_response, not_modified, revision_response
+from flowmend_service.api.replies import REVALIDATE, json_response, names, not_modified, revision_response
 from flowmend_service.api.schemas import RevisionPage, Summary
 from flowmend_service.api.sheets import export_response
 from flowmend_service.errors import Gone
@@ -104,12 +104,12 @@ async def _show(
             revision = changes(revision, filters.narrow(earlier.data, machines) if earlier else None)
         revision = revision | {"warnings": [*warnings_of(request), *revision["warnings"]]}
         if format == "json":
-            return json_response(request, to_json(revision), {})
-        return export_response(revision, format, head.shop)
+            return json_response(request, to_json(revision), etag)
+        response = export_response(revision, format, head.shop)
+        response.headers.update(REVALIDATE | etag)
+        return response
 
-    response = await asyncio.to_thread(render)
-    response.headers.update({**REVALIDATE, **etag})
-    return response
+    return await asyncio.to_thread(render)
 
 
 async def _earlier(request: Request, head: Head, number: int) -> Body | None:
@@ -118,7 +118,7 @@ async def _earlier(request: Request, head: Head, number: int) -> Body | None:
         if number <= head.revision:
             body = await service_of(request).store.shops.revision(head, number)
             held = request.headers.get("if-none-match", "")
-            if not held or not_modified(held, body.etag(head)):
+            if not held or names(held, body.etag(head)):
                 return body
             why = "is not the one that If-None-Match names"
         else:

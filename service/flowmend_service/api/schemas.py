@@ -106,6 +106,16 @@ class Changes(Revision):
     gone: list[GoneOperation]
 
 
+class Watched(Revision):
+    """A revision from the stream. With `reset` it may not follow the one before, so replace what you hold."""
+
+    reset: NotRequired[bool]
+
+
+class WatchedChanges(Changes, Watched):
+    pass
+
+
 class Preview(Revision):
     """What events would do. Posting them with this token as `preview` applies it."""
 

@@ -16,6 +16,7 @@ import flowmend
 from flowmend import sheets
 from flowmend.errors import refuse
 from flowmend.sheets.options import DATES, DECIMALS, HELP
+from flowmend_service.api.replies import plain
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 XLS, ODS = "application/vnd.ms-excel", "application/vnd.oasis.opendocument.spreadsheet"
@@ -73,6 +74,8 @@ def with_understood(request: Request, response: Response) -> Response:
         return response
     headers = {name: value for name, value in response.headers.items() if name != "content-length"}
     revision = gzip.decompress(response.body) if headers.pop("content-encoding", None) else bytes(response.body)
+    if "etag" in headers:
+        headers["etag"] = plain(headers["etag"])
     body = revision.rstrip().removesuffix(b"}") + b',"understood":' + to_json(understood.as_json()) + b"}"
     return Response(body, response.status_code, headers)
 

@@ -3,8 +3,9 @@
 import asyncio
 import hashlib
 import logging
+from typing import Annotated
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Header, Request, Response
 from pydantic_core import to_json
 
 import flowmend
@@ -28,6 +29,7 @@ from flowmend_service.api.replies import (
     REVALIDATE,
     check_match,
     json_response,
+    names,
     revision_response,
     seconds_to_write,
     shop_path,
@@ -41,7 +43,7 @@ from flowmend_service.api.sheets import (
     with_understood,
 )
 from flowmend_service.api.solving import received_at, run_errand, stamp
-from flowmend_service.errors import Stale
+from flowmend_service.errors import Conflict, Stale
 from flowmend_service.store.damage import DamagedShop
 from flowmend_service.store.errands import Errand
 from flowmend_service.store.records import Head, fingerprint, shop_fingerprint
@@ -92,15 +94,20 @@ async def list_shops(request: Request) -> ShopList:
         "requestBody": {"required": True, "content": _BODY},
     },
 )
-async def put_shop(shop: ShopId, request: Request, if_match: IfMatch = None) -> Response:
+async def put_shop(
+    shop: ShopId,
+    request: Request,
+    if_match: IfMatch = None,
+    if_none_match: Annotated[str | None, Header(description="`*` refuses the request if the shop exists.")] = None,
+) -> Response:
     """Makes a shop and plans it, or adopts the `schedule` that it brings.
 
     The same body again changes nothing. Another body needs `If-Match`, and becomes the shop's next revision.
     """
-    return with_understood(request, await _define(request, shop, if_match))
+    return with_understood(request, await _define(request, shop, if_match, if_none_match))
 
 
-async def _define(request: Request, shop: str, if_match: str | None) -> Response:
+async def _define(request: Request, shop: str, if_match: str | None, if_none_match: str | None) -> Response:
     service, now = service_of(request), received_at(request)
     shops = service.store.shops
     query = solve_query(request, [parameter["name"] for parameter in UPLOAD_PARAMETERS])
@@ -111,6 +118,7 @@ async def _define(request: Request, shop: str, if_match: str | None) -> Response
     digest = await asyncio.to_thread(shop_fingerprint, definition)
 
     base = await shops.find(shop)
+    _check_none_match(if_none_match, base)
     if base and base.fingerprint == digest and not query.dry_run:
         return await _current(request, base, 200)
     if base:
@@ -124,7 +132,11 @@ async def _define(request: Request, shop: str, if_match: str | None) -> Response
         draft = await asyncio.to_thread(lambda: Draft.first(flowmend.plan(definition, now=now), base, warnings))
         if query.dry_run:
             return await revision_response(request, draft.body, {})
-        head, written = await shops.define(shop, digest, draft, base)
+        try:
+            head, written = await shops.define(shop, digest, draft, base)
+        except Conflict:  # Somebody else has made the shop meanwhile.
+            _check_none_match(if_none_match, await shops.find(shop))
+            raise
     else:
         encoded = await asyncio.to_thread(_checked, definition)
         to_commit = None if query.dry_run else digest
@@ -133,13 +145,22 @@ async def _define(request: Request, shop: str, if_match: str | None) -> Response
         errand = Errand(shop=shop, base=base, fingerprint=to_commit, warnings=warnings, **timing)
         done, preview = await run_errand(request, errand, encoded)
         if done.fault:
+            if done.fault.status == Conflict.status:
+                _check_none_match(if_none_match, await shops.find(shop))
             return problem_response(done.fault)
         if preview:
             return json_response(request, preview, {})
         assert done.head
         head, written = done.head, done.written
+    if not written:
+        _check_none_match(if_none_match, head)
     log.info("shop replaced" if base else "shop made", extra={"shop": shop, "revision": head.revision})
     return await _current(request, head, 201 if written and not base else 200)
+
+
+def _check_none_match(if_none_match: str | None, head: Head | None) -> None:
+    if head and names(if_none_match, head.etag()):
+        raise Stale(f"shop {head.shop!r} exists, at revision {head.revision}, which If-None-Match rules out")
 
 
 def _checked(definition: flowmend.Shop) -> bytes:

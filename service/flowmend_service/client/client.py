@@ -20,7 +20,16 @@ from flowmend_service.client.stream import follow
 if TYPE_CHECKING:  # The model takes long to load, and a client that only reads has no use for it.
     from flowmend import Event, Revision, Shop
     from flowmend.wire.options import Algorithm, Interrupted
-    from flowmend_service.api.schemas import Changes, LogEntry, MachineList, Preview, ShopEntry, Summary
+    from flowmend_service.api.schemas import (
+        Changes,
+        LogEntry,
+        MachineList,
+        Preview,
+        ShopEntry,
+        Summary,
+        Watched,
+        WatchedChanges,
+    )
 
     Events = Event | Mapping[str, Any] | Sequence[Event | Mapping[str, Any]]
 
@@ -230,16 +239,17 @@ class Client:
                     held = {"If-None-Match": response.headers["etag"]}
             time.sleep(every)
 
-    def watch(self, shop: str, after: int | None = None, **filters: Unpack[Filters]) -> Iterator[Revision]:
+    def watch(self, shop: str, after: int | None = None, **filters: Unpack[Filters]) -> Iterator[Watched]:
         """Yields the current revision, or those `after` a number, and then each new one. Ends if the shop is removed.
 
         A lost connection is taken up again without a gap or a repeat, for however long it takes. If the shop is
         restored from a backup, or the store loses revisions, a warning is logged and it goes on from the current
-        revision, whose number may then be one that was seen before. If the store has lost the shop, it raises Refused.
+        revision. That one has `reset`, and its number may be one that was seen before. If the store has lost the
+        shop, it raises Refused.
         """
         return follow(self._connection, _path(shop, "stream"), after, filters)
 
-    def watch_changes(self, shop: str, since: int = 0, **filters: Unpack[Filters]) -> Iterator[Changes]:
+    def watch_changes(self, shop: str, since: int = 0, **filters: Unpack[Filters]) -> Iterator[WatchedChanges]:
         """Like `watch`, but each revision has only what differs from the one before, as in `changes`."""
         return follow(self._connection, _path(shop, "stream"), None, {"since": since, **filters})
 

@@ -39,6 +39,7 @@ def follow(connection: Connection, path: str, after: int | None, query: Mapping[
                             revision = json.loads(data)
                             if "reset" in fields:
                                 log.warning(_RESET, revision["revision"])
+                                revision["reset"] = True
                             seen = {"Last-Event-ID": str(revision["revision"])}
                             seen |= {"Last-Event-ETag": fields["etag"]} if "etag" in fields else {}
                             yield revision
