@@ -8,8 +8,9 @@ from flowmend.errors import InputError, Problem, refuse
 from flowmend.events.base import AssetEvent, BaseEvent, OperationEvent
 from flowmend.events.jobs import JobAdded, JobCancelled, JobHeld, JobResumed, JobUpdated
 from flowmend.events.machines import Breakdown, Maintenance, Overtime, Repaired, Slowdown
+from flowmend.events.reports import Booking, Progress
 from flowmend.events.shop import Replan, Retract, ShopUpdated, Tick
-from flowmend.events.work import Pin, Progress, Rework, Unpin
+from flowmend.events.work import Pin, Rework, Unpin
 from flowmend.wire import limits
 from flowmend.wire.reading import parsed, problems_of
 
@@ -20,6 +21,7 @@ Event = Annotated[
     | Slowdown
     | Overtime
     | Progress
+    | Booking
     | Rework
     | JobAdded
     | JobUpdated

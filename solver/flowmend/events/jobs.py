@@ -182,7 +182,7 @@ class JobHeld(BaseEvent):
         return f"job {self.job} is held"
 
     def record(self, ledger: Ledger, at: int) -> None:
-        job = ledger.open_job(self.job, at)
+        job = ledger.job(self.job)  # a cancelled one may still have to be taken off its machine
         until = FOREVER if self.until is None else ledger.scale.instant(self.until, "until", job=job.id)
         if until < at:
             raise refuse("until", f"lies before the hold, which is at {ledger.scale.say(at)}", job=job.id)

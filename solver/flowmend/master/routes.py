@@ -54,6 +54,7 @@ def _step(job: JobData, step: StepData, index: int, plant: Plant, field: str) ->
 def _worked_out(job: JobData, step: StepData, plant: Plant, field: str) -> tuple[Any, ...]:
     """The fields of a `Step` from `times` on."""
     times = step.times or dict.fromkeys(machines_of(step, plant), step.time or 0)
+    rates: dict[str, int] = {}
     if rate := step.per_piece:
         rates = rate if isinstance(rate, dict) else dict.fromkeys(times, rate)
         times = {name: time + round(rates.get(name, 0) * job.quantity) for name, time in times.items()}
@@ -68,7 +69,8 @@ def _worked_out(job: JobData, step: StepData, plant: Plant, field: str) -> tuple
     stages = (step.stage,) if step.stage else tuple(dict.fromkeys(machines[name].stage for name in times))
     stage = plant.stages[stages[0]]
     factories, shortest = frozenset(map(plant.factory_of.__getitem__, able)), min(times.values())
-    return times, able, stages, stage.transport, stage.resumable, step.needs, factories, shortest, plant.pack(able)
+    rules = stages, stage.transport, stage.resumable, step.needs
+    return times, able, *rules, factories, shortest, rates, plant.pack(able)
 
 
 def no_factory(job: Job, steps: Sequence[Step], factories: Sequence[str], field: str) -> InputError:

@@ -92,16 +92,25 @@ class Report(NamedTuple):
     """Whether a `rework` of the same date came after it."""
     factor: float | None = None
     """The slowdown under which `remaining` was given, if another of the same date came after it."""
+    likely_machine: str | None = None
+    likely_start: int | None = None
+    """What the plan had when the report came, for what it does not say itself."""
+    is_booking: bool = False
+    """Whether it tells a stretch of work, whose end need not be the operation's. Then it may say the following."""
+    good: float | None = None
+    scrap: float | None = None
+    is_setup: bool | None = None
+    final: bool | None = None
 
     @property
     def moment(self) -> int:
         """A time at which the reported work was under way."""
-        if self.end is not None and self.end != self.start:
+        if self.end is not None and self.end != self.start and not self.is_booking:
             return self.end - 1
         return min(self.at - self.is_before_rework, FOREVER if self.start is None else self.start)
 
 
-class Booking(NamedTuple):
+class RetiredRun(NamedTuple):
     """A reported run of a job that has left the working plan."""
 
     machine: str
@@ -171,7 +180,7 @@ class Facts:
     former_calendars: tuple[FormerCalendar, ...] = ()
     reports_since: int = 0
     """Under `tracking: reports`, when that began. Work planned before then is still assumed."""
-    bookings: tuple[Booking, ...] = ()
+    retired_runs: tuple[RetiredRun, ...] = ()
     """Those next to a reported run of the working plan, whose start or end may follow from them."""
 
     @cached_property

@@ -44,6 +44,8 @@ class Step:
     factories: frozenset[str]
     """Those that have a machine in `able`."""
     shortest: int
+    per_piece: dict[str, int]
+    """By machine. Empty if the time does not depend on the quantity."""
     packed: tuple[bytes, bytes] = field(compare=False, repr=False)
     """`able` for the network: see `Plant.pack`. Steps that are alike share this very object."""
 
@@ -63,6 +65,11 @@ class Job:
     @cached_property
     def step(self) -> dict[str, Step]:
         return {step.id: step for step in self.steps}
+
+    @property
+    def is_lot(self) -> bool:
+        """Whether it has several pieces, so that it can be at several steps at once."""
+        return self.data.quantity > 1
 
     def name_of(self, step: str) -> str:
         """A step in a sentence: its stage, and its id where that is another word."""

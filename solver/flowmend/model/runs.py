@@ -4,7 +4,9 @@ from collections.abc import Iterable, Mapping
 from operator import itemgetter
 from typing import Literal, NamedTuple
 
-from flowmend.model.job import Key
+from flowmend.model.job import Key, Step
+
+Fate = Literal["partial", "stop", "rework"]
 
 
 class Evidence(NamedTuple):
@@ -50,7 +52,7 @@ class Run(NamedTuple):
 
 
 class EarlierRun(NamedTuple):
-    """A run of an operation that did not complete it."""
+    """A run of an operation other than its last. It ends after the clock only if that is on two machines at once."""
 
     job: str
     step: str
@@ -59,7 +61,7 @@ class EarlierRun(NamedTuple):
     end: int
     work: int
     family: str | None
-    fate: Literal["partial", "stop", "rework"]
+    fate: Fate
     """Its work is kept; or lost to a stop; or lost as the step is done again."""
     share: float = 0
     """Of the operation's work, if that is kept."""
@@ -67,6 +69,8 @@ class EarlierRun(NamedTuple):
     """When a revision gave it up. None if it follows from reports."""
     is_reported: bool = False
     """Whether the floor has reported it, which it may have before or after it was given up."""
+    good: float = 0
+    scrap: float = 0
 
     @property
     def key(self) -> Key:
@@ -81,6 +85,28 @@ class EarlierRun(NamedTuple):
     def is_real(self) -> bool:
         """A partial run of no length only says that the job has been there, and how much is done."""
         return self.start < self.end or self.fate != "partial"
+
+
+class Pieces(NamedTuple):
+    """Of one operation, since its last rework."""
+
+    good: float = 0
+    scrap: float = 0
+    missing: float = 0
+    """The scrap of the steps before it."""
+
+
+class Left:
+    """The operations that do not take their whole time, as they are partly done or have fewer pieces to make."""
+
+    def __init__(self, earlier_runs: list[EarlierRun], pieces: Mapping[Key, Pieces]) -> None:
+        self.done, self._pieces = shares_done(earlier_runs), pieces
+        self.keys = self.done.keys() | {key for key, each in pieces.items() if each.missing}
+
+    def time_on(self, step: Step, more_done: float = 0) -> dict[str, float]:
+        """By machine, at its usual speed."""
+        missing, left = self._pieces.get(step.key, Pieces()).missing, 1 - self.done.get(step.key, 0) - more_done
+        return {name: (time - missing * step.per_piece.get(name, 0)) * left for name, time in step.times.items()}
 
 
 class History:

@@ -29,6 +29,8 @@ class Cause(IntEnum):
     """Of a resource."""
     CHOICE = 8
     """Nothing: it is pinned, keeps a planned start or saves idle power."""
+    ROUTE = 9
+    """A run of its job, or of one that it comes after, that the floor has made out of the route's order."""
 
 
 _EVIDENCE = [None, *(Evidence(*(bool(bits >> n & 1) for n in range(5))) for bits in range(32))]

@@ -14,7 +14,7 @@ from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key
 from flowmend.model.network import Network
 from flowmend.model.plant import Plant
-from flowmend.model.runs import EarlierRun, History, Run, shares_done
+from flowmend.model.runs import EarlierRun, History, Left, Pieces, Run
 from flowmend.model.schedule import Runs, Schedule
 
 
@@ -75,6 +75,8 @@ class State:
     heard: int = 0
     """The clock at the last event that was not a tick."""
     drift: Drifted = field(default_factory=Drifted)
+    pieces: dict[Key, Pieces] = field(default_factory=dict)
+    """Of the operations that have any booked, or that lack some."""
 
     @staticmethod
     def of(facts: Facts, clock: int, runs: Sequence[Run] = (), **more: Any) -> "State":
@@ -132,7 +134,8 @@ class State:
         """By job. FAR for one that is cancelled, or not planned to its end."""
         network, schedule = self.network, self.schedule
         is_cancelled = marked(len(network.jobs), network.numbers(self.facts.cancelled))
-        return np.where(schedule.is_placed[network.last_op] & ~is_cancelled, schedule.end[network.last_op], FAR)
+        ends = np.where(schedule.is_placed, schedule.end, FAR)  # the floor may not have kept to the route's order
+        return np.where(is_cancelled, FAR, np.maximum.reduceat(ends, network.first_op[:-1]) if network.size else ends)
 
     def end_of(self, job: str) -> int | None:
         end = self.job_ends.item(self.network.number[job]) if job in self.jobs else FAR
@@ -149,5 +152,5 @@ class State:
         return [stop for stop in self.stops if stop.end >= self.kept_since]
 
     @cached_property
-    def done(self) -> dict[Key, float]:
-        return shares_done(self.earlier_runs)
+    def left(self) -> Left:
+        return Left(self.earlier_runs, self.pieces)

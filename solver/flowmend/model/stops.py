@@ -10,6 +10,9 @@ from flowmend.model.scale import HORIZON, SECOND
 
 Verdict = Literal["ended", "lengthened", "has_worked", "not_down"]
 
+_GROWTH = 2
+"""A breakdown that outlasts its estimate is given this part of its length again."""
+
 
 class StopRules:
     """What a breakdown's estimated end means in a shop."""
@@ -23,11 +26,17 @@ class StopRules:
         return stop.kind == "breakdown" and not stop.confirmed and stop.end >= self._awaits_repair_from
 
     def moved_on(self, stop: Stop, clock: int) -> Stop:
-        """An open stop at the clock. Its end moves in steps, so that the plan stays as it is between two of them."""
+        """An open stop at the clock. Its end moves in steps, so that the plan stays as it is between two of them.
+
+        The steps grow: the longer a repair has taken, the longer it is likely to take.
+        """
         if stop.end > clock:
             return stop
-        step = max(min(stop.end - stop.told, self._default_repair) // 2, SECOND)
-        return stop._replace(end=stop.end + ((clock - stop.end) // step + 2) * step)
+        end, step = stop.end, max(min(stop.end - stop.told, self._default_repair), SECOND)
+        while end - step // 2 <= clock:
+            step = max(step, (end - stop.start) // _GROWTH)
+            end += step
+        return stop._replace(end=end)
 
 
 class StopLog(StopRules):

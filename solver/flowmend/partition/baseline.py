@@ -81,7 +81,7 @@ def _shifted(rest: Remaining, places: Schedule, has_place: Bools, first: Mapping
 
 def _in_their_order(
     rest: Remaining, places: Schedule, has_place: Bools, first: Mapping[int, int]
-) -> tuple[Solution, list[range]]:
+) -> tuple[Solution, list[list[int]]]:
     """The tasks that have a place, in their order; and those that have none, by job."""
     network, factory_of = rest.network, rest.machines.factory
     order, position = places.order[has_place[places.order]], np.zeros(network.size, np.int64)
@@ -94,6 +94,7 @@ def _in_their_order(
     is_linked = rest.is_task[1:] & rest.is_task[:-1] & (rest.lag[1:] >= 0)
     is_odd[1:] |= is_linked & ((position[1:] < position[:-1]) | (factory[1:] != factory[:-1]))
     is_odd[rest.waiter[rest.is_task[rest.after] & (position[rest.waiter] < position[rest.after])]] = True
+    is_odd[[op for job in rest.out_of_order for op in rest.tasks_of(job)]] = True
     is_odd[[*first, *rest.interrupted, *where(rest.is_task & (rest.release_cause == Cause.HOLD))]] = True
     is_odd[
         [
@@ -113,14 +114,14 @@ def _in_their_order(
     return Solution(ops[np.lexsort(turns[::-1, ops])], machine), new
 
 
-def _give_turns(rest: Remaining, tasks: range, turns: Ints, machine: Ints, first: Mapping[int, int]) -> range:
+def _give_turns(rest: Remaining, tasks: list[int], turns: Ints, machine: Ints, first: Mapping[int, int]) -> list[int]:
     """Gives a job's tasks machines that they may use, and turns behind all that they wait for. Returns those without.
 
     A turn is a start, and a position among equals.
     """
     head, allowed, factory_of = (
-        tasks.start,
-        rest.allowed_factories(rest.network.job.item(tasks.start)),
+        tasks[0],
+        rest.allowed_factories(rest.network.job.item(tasks[0])),
         rest.machines.factory,
     )
     home = factory if (factory := factory_of.item(machine[head])) in allowed else allowed[0]
@@ -128,35 +129,35 @@ def _give_turns(rest: Remaining, tasks: range, turns: Ints, machine: Ints, first
     is_held = rest.network.job_of(head).id in rest.floor.holds and head not in rest.paused
     delay = max(0, rest.release.item(head) - turns.item(0, head)) if is_held else 0
     behind = max([(-2, 0), *((turns.item(0, op), turns.item(1, op)) for op in rest.predecessors(head))])
-    for op in tasks:
+    for index, op in enumerate(tasks):
         if FAR in (turns[0, op], behind[0]):
-            turns[0, op : tasks.stop] = FAR
-            return range(op, tasks.stop)
+            turns[0, tasks[index:]] = FAR
+            return tasks[index:]
         options, chosen = rest.options(op, home), first.get(op, machine.item(op))
         machine[op] = chosen if chosen in options else min(options, key=options.__getitem__)
         turn = rest.pinned.get(op, turns.item(0, op) + delay), turns.item(1, op)
         turn = (-2, 0) if rest.stays_paused(op, machine[op]) else (-1, 0) if op in first else turn
         turns[:, op] = behind = max(behind, turn)
-    return range(0)
+    return []
 
 
-def _append(rest: Remaining, layout: Layout, new: list[range]) -> None:
+def _append(rest: Remaining, layout: Layout, new: list[list[int]]) -> None:
     """Job by job, most urgent first, in the factory where each would end soonest."""
     network, urgency = rest.network, dict[int, tuple[int, int]]()
     for tasks in new:
-        job, awaited = network.job.item(tasks.start), rest.predecessors(tasks.start)
-        own = rest.release.item(tasks.start), min(HORIZON, network.due.item(job))
+        job, awaited = network.job.item(tasks[0]), rest.predecessors(tasks[0])
+        own = rest.release.item(tasks[0]), min(HORIZON, network.due.item(job))
         urgency[tasks[-1]] = max([own, *(urgency[other] for other in awaited if other in urgency)])
     for tasks in sorted(new, key=lambda tasks: urgency[tasks[-1]]):
-        homes = rest.allowed_factories(network.job.item(tasks.start))
-        if tasks.start > rest.first_open[network.job[tasks.start]]:
-            homes = [rest.machines.factory.item(layout.machine[tasks.start - 1])]
+        homes = rest.allowed_factories(network.job.item(tasks[0]))
+        if (head := rest.tasks_of(network.job.item(tasks[0]))[0]) != tasks[0]:
+            homes = [rest.machines.factory.item(layout.machine[head])]
         home = homes[0] if len(homes) == 1 else min(homes, key=lambda each: _end_in(rest, layout, tasks, each))
         for op in tasks:
             layout.append(op, _soonest(rest, layout, op, home))
 
 
-def _end_in(rest: Remaining, layout: Layout, tasks: range, factory: int) -> int:
+def _end_in(rest: Remaining, layout: Layout, tasks: list[int], factory: int) -> int:
     for op in tasks:
         layout.end[op] = _soonest(rest, layout, op, factory).end
     return int(layout.end[tasks[-1]])

@@ -8,7 +8,7 @@ import numpy as np
 
 from flowmend.model.arrays import Bools, Ints, floats, ints, marked
 from flowmend.model.network import Modes, Network
-from flowmend.model.runs import Run
+from flowmend.model.runs import Left, Run
 from flowmend.model.scale import HORIZON
 from flowmend.model.timeline import NEVER, Timeline
 from flowmend.past import Floor
@@ -22,10 +22,10 @@ _AT_SPEED: WeakKeyDictionary[Network, tuple[object, Modes, Ints]] = WeakKeyDicti
 class Choices:
     """The network's modes at the present speeds, without those that fit no hours from the clock on.
 
-    An operation that is partly done, paused or barred from a machine has a table of its own.
+    An operation that is partly done, short of pieces, paused or barred from a machine has a table of its own.
     """
 
-    def __init__(self, floor: Floor, done: Mapping[int, float], paused: Mapping[int, Run], barred: Barred) -> None:
+    def __init__(self, floor: Floor, is_task: Bools, paused: Mapping[int, Run], barred: Barred) -> None:
         self._floor, self._network, self._names = floor, floor.network, floor.plant.columns.names
         self._fit: dict[tuple[Timeline, int, bool], bool] = {}
         self._rows: dict[int, dict[int, int]] = {}
@@ -38,10 +38,12 @@ class Choices:
                 map(self._fits, *(each.tolist() for each in (ops, modes.machine[irregular], modes.work[irregular])))
             )
             modes = modes.only(kept)
-        if special := sorted({*done, *paused, *(op for op, _ in barred)}):
+        self._left = Left(floor.earlier_runs, floor.pieces)
+        shorter = (op for key in self._left.keys if is_task[op := self._network.op(key)])
+        if special := sorted({*shorter, *paused, *(op for op, _ in barred)}):
             self.table, self._doubtful = self.table.copy(), np.append(self._doubtful, [True] * len(special))
             self.table[special] = len(modes.first) - 1 + np.arange(len(special))
-            tables = (self._own(op, 1 - done.get(op, 0), paused.get(op), barred) for op in special)
+            tables = (self._own(op, paused.get(op), barred) for op in special)
             modes += Modes.unpacked([floor.plant.pack(table) for table in tables])
         self.modes = modes
 
@@ -94,9 +96,10 @@ class Choices:
         _AT_SPEED[network] = factors, modes, irregular
         return modes, irregular
 
-    def _own(self, op: int, left: float, paused: Run | None, barred: Barred) -> dict[str, int]:
+    def _own(self, op: int, paused: Run | None, barred: Barred) -> dict[str, int]:
         floor, step, numbers = self._floor, self._network.steps[op], self._floor.plant.columns.numbers
-        times = {name: min(NEVER, round(time * left * floor.facts.factor(name))) for name, time in step.able.items()}
+        left = self._left.time_on(step, floor.booked[step.key].share if paused and step.key in floor.booked else 0)
+        times = {name: min(NEVER, round(left[name] * floor.facts.factor(name))) for name in step.able}
         times = {
             n: work for n, work in times.items() if (op, numbers[n]) not in barred and self._fits(op, numbers[n], work)
         }

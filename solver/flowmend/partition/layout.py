@@ -68,6 +68,9 @@ class Units:
         for op in where(rest.is_fixed & (fixed.end > rest.clock)) if units else ():
             for name in rest.needs(op, fixed.machine[op]):
                 units[name].append((fixed.end.item(op), op))
+        for run in rest.floor.earlier_runs if rest.floor.shared and units else ():
+            for name in rest.plant.needs_on(run.machine, ()) if run.end > rest.clock else ():
+                units[name].append((run.end, rest.network.op(run.key)))
         # The floor may have reported more work at once than there are units.
         kept = [unit for name, count in counts.items() for unit in sorted(units[name])[-count:]]
         self.free, self.holder = [time for time, _ in kept], [op for _, op in kept]
@@ -260,7 +263,11 @@ def _neighbours(rest: Remaining, order: Ints, machine: Ints) -> tuple[Ints, Ints
 def _is_out_of_date(rest: Remaining, schedule: Schedule, not_before: Ints) -> Bools:
     """Whether what a task waited for longest may no longer be that, other operations aside."""
     cause, ready = schedule.cause, schedule.start - schedule.wait
-    is_released = (rest.release > ready) | ((cause < _LINK) & (rest.release != ready)) | (cause == Cause.UNKNOWN)
+    is_released = (
+        (rest.release > ready)
+        | (((cause < _LINK) | (cause == Cause.ROUTE)) & (rest.release != ready))
+        | (cause == Cause.UNKNOWN)
+    )
     return np.asarray(
         is_released | (not_before > schedule.start) | ((cause == _CHOICE) & (not_before < schedule.start))
     )
@@ -285,6 +292,10 @@ def as_planned(rest: Remaining) -> Timed:
         is_kept = np.append(marked(previous.network.size, rows[(rows != NONE) & ~changed]), False)
         stale |= ~is_kept[np.append(before.ahead, NONE)[rows]] | (floor.plant is not previous.plant)
     stale |= rest.choices.table != network.table
+    if floor.pieces is not previous.pieces:
+        stale[[network.op(key) for key in previous.pieces.keys() - floor.pieces.keys() if floor.has(key)]] = True
+    for job in rest.out_of_order:
+        stale[[*rest.tasks_of(job), *rest.waiter]] = True
     then, speeds = previous.hours, previous.facts.speeds
     stale |= np.append(
         [

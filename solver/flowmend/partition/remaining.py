@@ -9,7 +9,7 @@ from flowmend.errors import refuse
 from flowmend.model.arrays import FAR, NONE, Bools, marked, offsets, where
 from flowmend.model.facts import FOREVER
 from flowmend.model.job import Job
-from flowmend.model.runs import EarlierRun, Run, shares_done
+from flowmend.model.runs import EarlierRun, Run
 from flowmend.model.schedule import Cause, Schedule
 from flowmend.model.state import Pin, State, Unplanned
 from flowmend.partition.choices import Barred, Choices
@@ -55,14 +55,17 @@ class Remaining:
         """The plan before, with the runs that have begun."""
         self.is_fixed = has_begun & ~marked(network.size, self.paused)
         self.is_task = ~self.is_fixed & ~marked(len(network.jobs), network.numbers(floor.facts.cancelled))[network.job]
-        self.first_open = network.first_op[:-1] + np.bincount(network.job[self.is_fixed], minlength=len(network.jobs))
-        """By job."""
+        before = np.roll(self.is_fixed, 1), np.roll(self.so_far.end, 1)
+        is_ahead = (
+            self.is_fixed & (network.lag >= 0) & (~before[0] | (before[1] > np.maximum(self.so_far.end, self.clock)))
+        )
+        self.out_of_order = set(network.job[is_ahead].tolist())
+        """The jobs that have a fixed run at a step although one before it is still open, or ends later."""
         started = {network.op(run.key): run for run in floor.earlier_runs if run.fate != "rework"} | self.paused
-        self._started = {op: run for op, run in started.items() if self.first_open[network.job[op]] == op}
+        self._started = {op: run for op, run in started.items() if not self.is_fixed[op]}
         """The tasks that have started once. They need no release and no transport: the job is there."""
         self._link()
-        done = {network.op(key): share for key, share in shares_done(floor.earlier_runs).items()}
-        self.choices = Choices(floor, {op: s for op, s in done.items() if self.is_task[op]}, self.paused, barred)
+        self.choices = Choices(floor, self.is_task, self.paused, barred)
 
         self.held: dict[str, str] = {}
         self.unplanned: dict[str, Unplanned] = {}
@@ -91,9 +94,9 @@ class Remaining:
         bound = (self._factory_of[self.only[op]] for op in self.tasks_of(job) if op in self.only)
         return [home] if self.only and (home := next(bound, None)) is not None else where(self.factories[job])
 
-    def tasks_of(self, job: int) -> range:
-        first = self.first_open.item(job)
-        return range(first, first + int(self.is_task[first : self.network.first_op[job + 1]].sum()))
+    def tasks_of(self, job: int) -> list[int]:
+        first, beyond = self.network.first_op[job : job + 2].tolist()
+        return [op for op, is_task in enumerate(self.is_task[first:beyond].tolist(), first) if is_task]
 
     def predecessors(self, op: int) -> list[int]:
         """The tasks that it waits for."""
@@ -116,8 +119,12 @@ class Remaining:
 
     @cached_property
     def lost(self) -> dict[int, EarlierRun]:
-        """What the paused tasks have done so far, and lose if they move."""
-        return {op: self.floor.as_lost(run, self.clock) for op, run in self.paused.items()}
+        """What the paused tasks have done so far. Unless it is booked, they lose it if they move."""
+        lost, booked = {op: self.floor.as_lost(run, self.clock) for op, run in self.paused.items()}, self.floor.booked
+        return {
+            op: run._replace(fate="partial", **booked[run.key]._asdict()) if run.key in booked else run
+            for op, run in lost.items()
+        }
 
     @cached_property
     def under_a_new_stop(self) -> Bools:
@@ -153,6 +160,7 @@ class Remaining:
             self.unplanned,
             ledger.revised_from,
             ledger.heard,
+            pieces=floor.pieces,
         )
         begun = {key: run for key, run in floor.begun.items() if key not in lost} if lost else floor.begun
         return state.knowing(begun=begun, hours=floor.hours.following(ledger.facts, floor.stops))
@@ -184,7 +192,7 @@ class Remaining:
             and run.key not in self.ledger.pins
             and self._held_until(job.id) <= self.clock
             and self.plant.factory_of[run.machine] in step.factories
-            and not any(later.key in self.floor.begun for later in job.steps[step.index + 1 :])
+            and run.key not in self.floor.shared
         )
 
     def _held_until(self, job: str) -> int:
@@ -198,12 +206,8 @@ class Remaining:
         is_new = ~marked(network.size, started) & self.is_task
         later = np.flatnonzero(is_new & (network.release >= max(self.clock, 1)))
         self.release[later], self.release_cause[later] = network.release[later], Cause.RELEASE
-        jobs = (network.number[job] for job in floor.holds if job in floor.jobs)
-        waits = [
-            (self.first_open[n], self._held_until(network.jobs[n].id), Cause.HOLD)
-            for n in jobs
-            if self.first_open[n] <= network.last_op[n]
-        ]
+        held = ((self.tasks_of(network.number[job]), self._held_until(job)) for job in floor.holds if job in floor.jobs)
+        waits = [(tasks[0], until, Cause.HOLD) for tasks, until in held if tasks]
         waits += [(network.op(key), time, Cause.EXPECTED) for key, time in floor.not_before.items()]
         for op, time, cause in waits:
             if time >= self.release[op]:
@@ -215,18 +219,40 @@ class Remaining:
             & ~marked(len(network.jobs), network.numbers(floor.facts.cancelled))[network.job[network.after]]
         )
         self.waiter, self.after = network.waiter[counts], network.after[counts]
+        for job in self.out_of_order:
+            self._link_around_fixed_runs(job)
         self.first_after = offsets(np.bincount(self.waiter, minlength=network.size))
+
+    def _link_around_fixed_runs(self, job: int) -> None:
+        """Each task, and each job that comes after this one, waits for all that lies before it in the route."""
+        network, last, over = self.network, NONE, 0
+        waiters = self.waiter[self.after == network.last_op[job]].tolist()
+        links = []
+        for op in [*range(network.first_op[job], network.first_op[job + 1]), *waiters]:
+            if self.is_fixed[op]:
+                over = max(over, self.so_far.end.item(op) + network.steps[op].transport * (op != network.last_op[job]))
+                continue
+            if over > self.release[op] and op not in self._started:
+                self.release[op], self.release_cause[op] = over, Cause.ROUTE
+            if last not in (NONE, network.last_op[job] if op in waiters else op - 1):
+                links.append((op, last))
+                self.lag[op] = -FAR
+            last = last if op in waiters else op
+        waiter, after = np.hstack([[self.waiter, self.after], np.array(links, np.int64).reshape(-1, 2).T])
+        order = np.argsort(waiter, kind="stable")
+        self.waiter, self.after = waiter[order], after[order]
 
     def _leave_out_what_has_no_place(self) -> Bools:
         """A job is planned up to the first step that no factory open to it can run. Returns those factories."""
         network, floor, first_op = self.network, self.floor, self.network.first_op[:-1]
-        homes = np.where(self.is_fixed[first_op], self.machines.factory[self.so_far.machine[self.first_open - 1]], NONE)
-        for op, run in self._started.items():
-            if homes[network.job[op]] == NONE:
+        if not network.size:
+            return np.zeros((0, len(self.plant.factories)), bool)
+        last = np.maximum.reduceat(np.where(self.is_fixed, np.arange(network.size), NONE), first_op)
+        homes = np.where(last == NONE, NONE, self.machines.factory[self.so_far.machine[last]])
+        for op, run in sorted(self._started.items()):
+            if op > last[network.job[op]]:
                 homes[network.job[op]] = self.machines.factory[self.machines.numbers[run.machine]]
         open_to: Bools = (homes[:, None] == NONE) | (homes[:, None] == np.arange(len(self.plant.factories)))
-        if not network.size:
-            return open_to
         can_run = self.choices.factories[self.choices.table] | ~self.is_task[:, None]
         factories: Bools = open_to & np.logical_and.reduceat(can_run, first_op)
         doubtful = {
@@ -236,20 +262,20 @@ class Remaining:
         for number in sorted(doubtful.union(network.job[self.waiter].tolist()) if doubtful else ()):
             if not (tasks := self.tasks_of(number)):
                 continue
-            counts = np.logical_and.accumulate(can_run[tasks.start : tasks.stop] & open_to[number]).sum(axis=0)
+            counts = np.logical_and.accumulate(can_run[tasks] & open_to[number]).sum(axis=0)
             factories[number] = open_to[number] & (counts == counts.max())
             # Once begun it is bound, so it begins where only other work keeps it from its hours, if anywhere.
-            denied = [machine for op, machine in self.barred if op == tasks.start + counts.max()]
+            denied = [machine for op, machine in self.barred if op in tasks[counts.max() :][:1]]
             if (hopeful := factories[number] & marked(len(counts), self.machines.factory[denied])).any():
                 factories[number] = hopeful
-            self.is_task[
-                self._first_left_out(network.jobs[number], tasks, counts.max(), factories[number]) : tasks.stop
-            ] = False
+            self.is_task[tasks[self._count_planned(network.jobs[number], tasks, counts.max(), factories[number]) :]] = (
+                False
+            )
         return factories
 
-    def _first_left_out(self, job: Job, tasks: range, count: int, factories: Bools) -> int:
-        """Notes why, if there is one. `count` of the job's tasks have a machine in these factories."""
-        steps, op = self.network.steps, tasks.start
+    def _count_planned(self, job: Job, tasks: list[int], count: int, factories: Bools) -> int:
+        """Notes why, if that is not all. `count` of the job's tasks have a machine in these factories."""
+        steps, op = self.network.steps, tasks[0]
         awaited = [
             steps[other].key[0] for other in self.after[self.first_after[op] : self.first_after[op + 1]].tolist()
         ]
@@ -259,9 +285,11 @@ class Remaining:
             self.held[job.id] = held[-1]
         elif unplanned := [name for name in awaited if name in self.unplanned]:
             self.unplanned[job.id] = Unplanned(steps[op].id, "after", unplanned[0])
-        elif (op := tasks.start + count) < tasks.stop:
-            self.unplanned[job.id] = self._why_not(op, where(factories))
-        return op
+        else:
+            if count < len(tasks):
+                self.unplanned[job.id] = self._why_not(tasks[count], where(factories))
+            return count
+        return 0
 
     def _why_not(self, op: int, factories: list[int]) -> Unplanned:
         step, numbers = self.network.steps[op], self.machines.numbers
@@ -300,6 +328,8 @@ class Remaining:
                 del ledger.pins[key]
             elif run:
                 continue
+            elif pin.job in self.held and pin.start is None and key not in ledger.new_pins:
+                continue  # it holds again when the job goes on
             elif pin.job in self.held:
                 self.drop_pin(pin, "job", f"job {self.held[pin.job]} is held")
             elif not self.is_task[op]:

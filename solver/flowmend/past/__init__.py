@@ -2,17 +2,18 @@
 
 from flowmend.events.ledger import Ledger
 from flowmend.past.assumed import assume_the_plan, revise_earlier_runs, undo_reworked
-from flowmend.past.downtime import Shown
+from flowmend.past.conflicts import warn_of_conflicts
 from flowmend.past.floor import Floor
+from flowmend.past.guesses import guess_again, guess_from_the_plan
 from flowmend.past.implied import imply_earlier_steps
 from flowmend.past.reported import place_reported_runs
 from flowmend.past.retire import retire_finished
 from flowmend.past.setups import follow_setups
-from flowmend.past.standing import carry_on, is_past_untouched
+
+_READINGS = 4
 
 
 def settle(ledger: Ledger) -> Floor:
-    """Raises InputError if a new report cannot be true together with another."""
     floor = _as_reported(ledger)
     undo_reworked(floor)
     revise_earlier_runs(floor)
@@ -26,16 +27,16 @@ def settle(ledger: Ledger) -> Floor:
 
 
 def _as_reported(ledger: Ledger) -> Floor:
-    """Reports and stops are read again if work turns out to have been on another machine than was thought."""
-    told, floor = len(ledger.warnings), Floor(ledger)
-    floor.is_past_untouched = is_past_untouched(floor)
-    ledger.revise(ledger.redone_from)
-    if floor.is_past_untouched:
-        carry_on(floor)
-    elif place_reported_runs(floor):
-        del ledger.warnings[told:]
-        floor = Floor(ledger, Shown(floor.as_known(), floor.earlier_runs))
-        place_reported_runs(floor)
+    """Reports and stops are read again if work turns out to have been on another machine than was guessed."""
+    guess_from_the_plan(ledger)
+    told, notes = len(ledger.warnings), list[str]()
+    for readings_left in reversed(range(_READINGS)):
+        ledger.warnings[told:] = notes
+        floor = Floor(ledger)
+        bookings = place_reported_runs(floor)
+        if not (readings_left and guess_again(floor, bookings, notes)):
+            break
+    warn_of_conflicts(floor, bookings)
     return floor
 
 

@@ -13,7 +13,7 @@ from flowmend.model.runs import EarlierRun, Run, all_of
 from flowmend.model.scale import HORIZON
 from flowmend.model.timeline import Timeline
 from flowmend.past.estimates import finish
-from flowmend.past.floor import Bookings, Floor
+from flowmend.past.floor import Floor, Taken
 
 
 def assume_the_plan(floor: Floor) -> None:
@@ -26,7 +26,8 @@ def assume_the_plan(floor: Floor) -> None:
             continue
         if key in last_aside and (run.start < last_aside[key] or (run.evidence and run.evidence.direct)):
             continue  # this is the run that the reports show to have been interrupted
-        if run.end < since and run.evidence is None:
+        is_cancelled = run.job in floor.facts.cancelled and run.end > floor.previous.clock
+        if run.end < since and run.evidence is None and not is_cancelled:
             begun[key] = run
         else:
             doubtful.append(run)
@@ -95,7 +96,7 @@ def _record_as_reworked(floor: Floor, run: Run, end: int) -> None:
 
 class _Slip:
     def __init__(self, floor: Floor) -> None:
-        self._floor, self._booked = floor, floor.bookings()
+        self._floor, self._booked = floor, floor.taken()
         self._free: dict[str, int] = {}
         self._undone: list[str] = []
         network = floor.network
@@ -146,7 +147,7 @@ class _Slip:
 
     def _barred_since(self, step: Step, machine: str) -> int:
         facts = self._floor.facts
-        changes = [each.at for each in facts.about(step.key[0]).former_times if each.step == step.id]
+        changes = [each.at for each in self._floor.former_times(step)]
         changes += [
             at for path, at in facts.dates.items() if path.startswith(("machines\x1f" + machine + "\x1f", "resources"))
         ]
@@ -163,11 +164,14 @@ class _Slip:
             placed = self._retimed(step, run, line) if stays else self._slipped(job, step, run, line, booked, earliest)
             if placed.start >= until:
                 break
+            if stays and cancelled is not None and run.end > floor.previous.clock:
+                placed = self._in_full(step, placed, line)
             is_first_try = False
             hold = next((h for h in holds if h.at < max(placed.end, placed.start + 1) and placed.start < h.until), None)
             end = floor.clock if placed.end > HORIZON else placed.end  # what can never end is broken off
             down = [] if step.resumable else line.windows(placed.start, end)
-            end = min(end, hold.at if hold else FOREVER, down[0][0] if down else FOREVER)
+            off = floor.taken_off(step, run.machine, placed.start, placed.start, placed.end)
+            end = min(end, hold.at if hold else FOREVER, down[0][0] if down else FOREVER, off)
             in_the_way = booked.first_within(placed.start if stays else earliest, end)
             if hold and hold.at <= placed.start:
                 earliest = hold.until
@@ -180,6 +184,8 @@ class _Slip:
                 earliest = free
             elif end == placed.end:
                 return placed
+            elif step.resumable and end > floor.clock:  # it is cancelled, and goes on until its next pause
+                return placed._replace(end=end, work=line.working(placed.start, end))
             elif step.resumable:
                 self._keep_partial(step, placed, line, end)
                 if placed.end > HORIZON:
@@ -188,14 +194,15 @@ class _Slip:
                     )
                 return None
             else:
-                floor.lose(placed, min(end, floor.clock))
+                floor.earlier_runs.append(floor.as_lost(placed, min(end, floor.clock)))
+                floor.restart(placed)
                 booked.add(floor.earlier_runs[-1])
                 earliest = end
         if cancelled is None and not holds and run.key not in floor.restarted and run.key not in floor.not_before:
             self._undone.append(f"{job.id} at {job.name_of(step.id)}")
         return None
 
-    def _can_stay(self, run: Run, line: Timeline, booked: Bookings) -> bool:
+    def _can_stay(self, run: Run, line: Timeline, booked: Taken) -> bool:
         """Whether the machine was up at the start, and had room and time for the setup."""
         if run.setup_start is not None:
             own, former = self._floor.lines[run.machine], self._floor.former_hours.lines[run.machine]
@@ -230,7 +237,16 @@ class _Slip:
         work = line.working(run.start, end)
         return run._replace(end=line.advance(run.start, work), work=work)
 
-    def _slipped(self, job: Job, step: Step, run: Run, line: Timeline, booked: Bookings, earliest: int) -> Run:
+    def _in_full(self, step: Step, run: Run, line: Timeline) -> Run:
+        """The run of a cancelled job, which may have been shown only up to its next pause."""
+        floor, machine = self._floor, run.machine
+        if floor.former_hours.line(machine, step.needs).up(floor.planned[run.key].end) == floor.planned[run.key].end:
+            return run
+        time = floor.time_at(step, machine, run.start) * (1 - floor.done(step.key))
+        end = max(run.end, finish(floor, step, machine, line, run.start, time))
+        return run._replace(end=end, work=line.working(run.start, end) if end <= HORIZON else run.work)
+
+    def _slipped(self, job: Job, step: Step, run: Run, line: Timeline, booked: Taken, earliest: int) -> Run:
         floor, machine = self._floor, run.machine
         own, rules, ahead = floor.lines[machine], floor.plant.setup_of(machine), booked.last_by(earliest)
         if ahead:

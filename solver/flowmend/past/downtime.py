@@ -1,53 +1,38 @@
 """The stops at the clock, and how they differ from those of the revision before."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Iterator
 
 from flowmend.events.ledger import Ledger
-from flowmend.model.facts import ALWAYS, FOREVER, Asset, Facts, Notice, Stop
+from flowmend.model.facts import ALWAYS, FOREVER, Asset, Facts, Notice, Report, Stop
 from flowmend.model.identity import by_identity
 from flowmend.model.job import Key
 from flowmend.model.plant import Plant
-from flowmend.model.runs import EarlierRun, History, Run, was_reported
 from flowmend.model.shifts import Window, merged, without
 from flowmend.model.stops import StopLog, StopRules
 
 
-class Shown(NamedTuple):
-    """Where the work is taken to have been, for the reports that name no machine."""
-
-    runs: Mapping[Key, Run]
-    earlier_runs: Sequence[EarlierRun]
-
-    def history(self, keys: Iterable[Key]) -> History:
-        """Of an operation that has been set aside, the place that is planned for the rest says nothing."""
-        set_aside = {run.key for run in self.earlier_runs}
-        runs = {key: run for key in keys if (run := self.runs.get(key)) and (was_reported(run) or key not in set_aside)}
-        return History(runs, self.earlier_runs)
-
-
-def follow_stops(ledger: Ledger, shown: Shown) -> tuple[list[Stop], dict[Asset, list[Window]]]:
+def follow_stops(ledger: Ledger) -> tuple[list[Stop], dict[Asset, list[Window]]]:
     """The stops at the clock, and the downtime that is new. Unchanged stops are the same list as before."""
-    if _are_untouched(ledger, shown):
+    if _are_untouched(ledger):
         return ledger.previous.stops, {}
-    log = _read_stops(ledger.facts, shown)
+    log = _read_stops(ledger.facts)
     stops = log.stops_at(ledger.clock)
     _warn_of_repairs(ledger, log, stops)
     return (ledger.previous.stops, {}) if stops == ledger.previous.stops else (stops, _compare(ledger, log, stops))
 
 
-def _are_untouched(ledger: Ledger, shown: Shown) -> bool:
+def _are_untouched(ledger: Ledger) -> bool:
     """Whether only reports and the clock are new, and neither can end a stop or move its end."""
     now, then, rules = ledger.facts, ledger.previous.facts, StopRules(ledger.facts)
-    if not ledger.has_events or shown.earlier_runs is not ledger.previous.earlier_runs:
+    if not ledger.has_events:
         return False
     if any(getattr(now, name) is not getattr(then, name) for name in ("plant", "jobs", "notices", "known_stops")):
         return False
     doubtful_until, estimates = _doubts(ledger.previous.stops, now.notices, now.known_stops, now.plant)
     if any(rules.is_open(stop) and rules.moved_on(told, ledger.clock) != stop for stop, told in estimates):
         return False
-    news = set(sightings(now, shown, ledger.reported)).symmetric_difference(sightings(then, shown, ledger.reported))
+    news = set(sightings(now, ledger.reported)).symmetric_difference(sightings(then, ledger.reported))
     return all(at > doubtful_until.get(asset, ALWAYS) for asset, at in news)
 
 
@@ -69,43 +54,45 @@ def _doubts(
     return until, [(stop, stop._replace(end=ends.get(asset, stop.end))) for asset, stop in unended.items()]
 
 
-def _read_stops(facts: Facts, shown: Shown) -> StopLog:
+def _read_stops(facts: Facts) -> StopLog:
     watched = {notice.asset for notice in facts.notices if notice.asset and notice.kind != "worked"}
     watched |= {stop.asset for stop in facts.known_stops if not stop.confirmed}
-    seen = sightings(facts, shown, facts.reports) if watched else ()
+    seen = sightings(facts, facts.reports) if watched else ()
     return StopLog(facts, [*facts.notices, *(Notice(at, "worked", asset) for asset, at in seen if asset in watched)])
 
 
-def sightings(facts: Facts, shown: Shown, keys: Collection[Key]) -> Iterator[tuple[Asset, int]]:
+def sightings(facts: Facts, keys: Collection[Key]) -> Iterator[tuple[Asset, int]]:
     """When the reports on these operations show a machine or a resource at work."""
-    plant, history = facts.plant, shown.history(keys)
     for key in keys:
-        step, known = facts.jobs[key[0]].step[key[1]], None
-        reports = facts.reports.get(key, ())
+        step, reports = facts.jobs[key[0]].step[key[1]], facts.reports.get(key, ())
         for index, report in enumerate(reports):
-            moment, placed = report.moment - (report.start is None), shown.runs.get(key)
-            run = None if report.machine else history.at(key, moment)
-            if run and placed and was_reported(placed) and run.end <= placed.start <= moment:
-                run = placed  # it was begun anew before a revision gave the earlier run up
-            machine = run.machine if run else report.machine
-            if not machine or report.not_before is not None:
-                continue
-            denials = (each.at for each in reports[index:] if each.not_before is not None)
-            if run and any(isinstance(run, Run) or at <= run.start or run.end < moment for at in denials):
-                continue  # it was taken back, and says nothing of where the operation has been planned since
-            times = [time for time in (report.start, report.end) if time is not None]
-            if report.start is not None:
-                known = report.start, step.times.get(machine, step.shortest)
-            # A terminal goes on sending the time left while its machine stands. Only the work done since shows more.
-            if report.end is None and known is None:
-                times.append(report.at)
-            elif known and report.remaining and report.remaining < known[1]:
-                times.append(min(report.at, known[0] + known[1] - report.remaining))
-            known = (report.at, report.remaining) if report.remaining else known
-            needs = plant.needs_on(machine, step.needs) if plant.resources else ()
-            for time in times:
-                yield Asset("machine", machine), time
-                yield from ((Asset("resource", name), time) for name in needs)
+            machine = report.machine or report.likely_machine
+            is_denied = not report.machine and any(each.not_before is not None for each in reports[index:])
+            if machine and report.not_before is None and not is_denied:
+                needs = facts.plant.needs_on(machine, step.needs) if facts.plant.resources else ()
+                for time in _at_work(report, reports[:index], step.times.get(machine, step.shortest)):
+                    yield Asset("machine", machine), time
+                    yield from ((Asset("resource", name), time) for name in needs)
+
+
+def _at_work(report: Report, earlier: tuple[Report, ...], usual: int) -> list[int]:
+    """A terminal goes on reporting while its machine stands, and work is paused for it. Only work done shows more."""
+    times = [] if report.start is None else [report.start]
+    if report.is_booking:
+        counts = (each for each in reversed(earlier) if each[1:3] == report[1:3] and each.good is not None)
+        count = next(counts, None)
+        times += [count.at] if count and (count.good or 0) < (report.good or 0) else []
+        return times + ([report.end] if report.final and report.end is not None else [])
+    known = None if report.start is None else (report.start, usual)
+    for each in reversed(earlier if known is None else ()):
+        if each.remaining or each.start is not None:
+            known = (each.at, each.remaining) if each.remaining else (each.start or 0, usual)
+            break
+    if report.end is not None or known is None:
+        times.append(report.at if report.end is None else report.end)
+    elif report.remaining and report.remaining < known[1]:
+        times.append(min(report.at, known[0] + known[1] - report.remaining))
+    return times
 
 
 def _compare(ledger: Ledger, log: StopLog, stops: list[Stop]) -> dict[Asset, list[Window]]:

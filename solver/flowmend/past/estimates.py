@@ -1,83 +1,173 @@
-"""When work that is under way should end."""
+"""How much of an operation is left, and when work that is under way should end."""
 
-from flowmend.model.facts import FOREVER
+from bisect import bisect_left
+
+from flowmend.model.facts import ALWAYS, FOREVER, Report
 from flowmend.model.job import Step
 from flowmend.model.scale import SECOND, TICKS
 from flowmend.model.timeline import Timeline
+from flowmend.past.bookings import Booking
 from flowmend.past.floor import Floor
-from flowmend.past.spells import Spell
 
 _OVERRUN_STEPS = 20
 """An overdue operation is expected to go on for one or two such parts of its time."""
-
-
+_LEAST_LEFT = 0.1
+"""Of an operation that has had its time and is not finished."""
 _OVERTIME = 4 * TICKS["hour"]
+_TRUST = 0.1
+"""The planned rate counts like this share of the lot, already booked."""
 
 
-def expected_end(floor: Floor, spell: Spell) -> int:
-    """By its last estimate or else its usual time, through the stops, slowdowns and new times since."""
-    step, told = spell.step, spell.estimate
-    if told and told.expected_end is not None:
-        line = floor.hours.line(spell.on, step.needs)
-        return max(_as_told(floor, spell, line, told.at, told.expected_end), spell.last)
-    return max(finish(floor, step, spell.on, working_hours(floor, spell), *work_left(floor, spell)), spell.last)
+class Work:
+    """What has been done of one operation since its last rework. A share is of its whole time on any one machine."""
 
+    def __init__(self, floor: Floor, step: Step, assumed: float) -> None:
+        self._floor, self._step, self._assumed = floor, step, assumed
+        self.bookings: list[Booking] = []
+        """Those that have a start by now."""
 
-def work_left(floor: Floor, spell: Spell) -> tuple[int, float]:
-    """The last time at which it is known how much was left to do, and that work at the usual speed."""
-    machine, step, told, since = spell.on, spell.step, spell.estimate, spell.begins
-    time = floor.time_at(step, machine, since, spell.planned_time) * (1 - floor.done(step.key))
-    if told and told.remaining is not None:
-        since, time = told.at, told.remaining / (told.factor or floor.hours.factor_at(machine, told.at))
+    def left(self, at: int, as_of: int | None = None) -> float:
+        """The share that is left at a time, by the newest of: word of the time left, a count, and the plan."""
+        as_of = at if as_of is None else as_of
+        kept = [each for each in self.bookings if each.fate != "stop"]
+        counts = [each for each in kept if each.counted is not None and each.counted <= at]
+        made, counted = sum(each.pieces for each in counts), max((each.counted or 0 for each in counts), default=0)
+        told = [(each.estimate, each) for each in kept if each.estimate and each.estimate.at <= at]
+        if told and (newest := max(told, key=lambda pair: pair[0].at))[0].at >= (counted if made else 0):
+            report, booking = newest
+            share = self._told(booking, report) / max(1, self._time(booking, report.at))
+            return share - sum(self._worked(each, report.at, at, as_of) for each in kept)
+        fixed = self._fixed(kept[-1], as_of) if kept else 0
+        setup = sum(self._worked(each, ALWAYS, at, as_of) for each in kept if each.is_setup)
+        running = [each for each in kept if not each.is_setup]
+        if not made:
+            setup = min(setup, fixed) if self._step.per_piece else setup
+            return 1 - self._assumed - setup - sum(self._worked(each, ALWAYS, at, as_of) for each in running)
+        pieces = max(self._floor.pieces_due(self._step), made)
+        spent = sum(self._worked(each, ALWAYS, counted, as_of) for each in running) - max(0, fixed - setup)
+        prior = _TRUST * pieces
+        rate = (prior * (1 - fixed) / pieces + max(0, spent)) / (prior + made)
+        return max(0, pieces * (1 - self._assumed) - made) * rate - sum(
+            self._worked(each, counted, at, as_of) for each in running
+        )
+
+    def rest(self, at: int) -> float:
+        """Of an operation that is not finished, by today's times."""
+        left = self.left(at, FOREVER)
+        return left if left > 1e-9 else _LEAST_LEFT * min(1, 1 - self._counted_share())
+
+    def expected_end(self, running: list[Booking]) -> int:
+        """Of the bookings that are under way together, through the stops, slowdowns and new times since."""
+        floor, step, booking = self._floor, self._step, running[-1]
+        words = [each.estimate.at for each in self.bookings if each.estimate]
+        words += [each.counted for each in self.bookings if each.counted is not None]
+        since = max([*words, *(each.begins for each in running), *(each.ends for each in self.bookings if each.end)])
+        told, line = booking.estimate, working_hours(floor, booking)
+        if len(running) > 1:
+            left, rest = self.left(since), range(since, FOREVER)
+            taken = bisect_left(rest, left, key=lambda end: sum(self._worked(b, since, end, since) for b in running))
+            return since + taken
+        if told and told.at == since and told.expected_end is not None:
+            end = finish(floor, step, booking.machine, line, since, self._told(booking, told))
+            known = self._known_hours(booking, since)
+            is_as_told = end == known.advance(since, known.working(since, told.expected_end))
+            return max(told.expected_end if is_as_told else end, booking.last)
+        if booking.is_setup and step.per_piece:  # however long that takes, the pieces are still to be made
+            since = max(since, min(floor.clock, booking.until))
+        time = self.left(since) * self._time(booking, since)
+        if told and told.at == since and told.remaining is not None:
+            time = self._told(booking, told)
+        return max(finish(floor, step, booking.machine, line, since, time), booking.last)
+
+    def _counted_share(self) -> float:
+        made = sum(each.pieces for each in self.bookings)
+        return made / pieces if made < (pieces := self._floor.pieces_due(self._step)) else 0
+
+    def _time(self, booking: Booking, at: int) -> int:
+        named = (report.planned_time for report in reversed(booking.reports) if report.machine == booking.machine)
+        return self._floor.time_at(self._step, booking.machine, at, next(named, None))
+
+    def _fixed(self, booking: Booking, at: int) -> float:
+        """The share that does not grow with the pieces."""
+        rate, time = self._step.per_piece.get(booking.machine), self._time(booking, at)
+        return max(0, 1 - rate * self._floor.pieces_due(self._step) / time) if rate and time else 0
+
+    def _worked(self, booking: Booking, since: int, until: int, as_of: int) -> float:
+        since, until = max(since, booking.begins), min(until, booking.ends)
+        if since >= until:
+            return 0
+        worked = self._floor.hours.usual_time(working_hours(self._floor, booking), booking.machine, since, until)
+        return worked / max(1, self._time(booking, as_of))
+
+    def _told(self, booking: Booking, told: Report) -> float:
+        """The work that was left by a report, at the usual speed."""
+        floor, step, machine = self._floor, self._step, booking.machine
+        if told.remaining is None:
+            known = self._known_hours(booking, told.at).working(told.at, told.expected_end or 0)
+            return known / floor.hours.factor_at(machine, told.at)
+        time = told.remaining / (told.factor or floor.hours.factor_at(machine, told.at))
         # New times of the same date count if they came after the report.
         together = (each for each in floor.facts.reports[step.key] if each.at == told.at)
         order = max((index for index, each in enumerate(together) if each.remaining), default=0)
-        changes = floor.facts.about(spell.job.id).former_times
+        changes = floor.facts.about(booking.job.id).former_times
         if any(each.step == step.id and each.at == told.at and each.reports > order for each in changes):
             time = max(0, time + floor.time_at(step, machine, told.at) - floor.time_at(step, machine, told.at - 1))
-    return since, time
+        return time
+
+    def _known_hours(self, booking: Booking, at: int) -> Timeline:
+        """Whoever names an end knows the stops and shifts, so only later news changes it."""
+        hours = self._floor.hours
+        stops = (
+            stop for asset in hours.assets(booking.machine, self._step.needs) for stop in hours.stops_of.get(asset, ())
+        )
+        rotas = working_hours(self._floor, booking).rotas
+        return Timeline([stop[1:3] for stop in stops if stop.told <= at], rotas, self._floor.scale)
 
 
-def working_hours(floor: Floor, spell: Spell) -> Timeline:
-    """Who starts outside the shift works overtime, and is taken to go on for up to half a shift."""
-    line = floor.hours.line(spell.on, spell.step.needs)
-    if spell.start is None or not line.rotas:
+def over_at(bookings: list[Booking], pieces: float) -> int | None:
+    """When the floor's word or count finished an operation, unless it has said since that it is not finished."""
+    over, made = None, 0.0
+    for each in sorted(bookings, key=lambda each: (each.last, each.reports[-1].at, bool(each.final))):
+        made += each.pieces
+        if each.final is False:
+            over = None if each.end is not None else over
+        elif each.final or (each.pieces and made >= pieces - 1e-9) or (over is not None and each.end is not None):
+            over = each.last
+    return over
+
+
+def working_hours(floor: Floor, booking: Booking) -> Timeline:
+    """Who starts outside the shifts works overtime, for up to half a shift. So does who ends there, or means to."""
+    line = floor.hours.line(booking.machine, booking.step.needs)
+    if not line.rotas:
         return line
-    closed = line.shifts_only().windows(spell.start, spell.start + 1)
-    return (
-        line.with_overtime((spell.start, spell.start + _OVERTIME if spell.step.resumable else closed[0][1]))
-        if closed
-        else line
-    )
+    shifts, told = line.shifts_only(), booking.estimate
+    if (start := booking.start) is not None and (opens := shifts.up(start)) > start:
+        line = line.with_overtime((start, min(opens, start + _OVERTIME) if booking.step.resumable else opens))
+    if told and told.expected_end is not None:
+        since, end = told.at, told.expected_end
+    else:
+        since, end = max(booking.first, booking.last - _OVERTIME), booking.last
+    for closed, _ in shifts.windows(end - 1, end) if since < end and (told or booking.is_told) else ():
+        line = line.with_overtime((max(since, closed), end))
+    return line
 
 
 def finish(floor: Floor, step: Step, machine: str, line: Timeline, since: int, time: float) -> int:
     """When `time` of work is done. If the step's own time changes meanwhile, the difference is added."""
     end = floor.hours.finish(line, machine, since, time)
-    for at in sorted({each.at for each in floor.facts.about(step.key[0]).former_times if each.step == step.id}):
+    for at in sorted({each.at for each in floor.former_times(step)}):
         if since < at and (at < end or at > floor.ledger.assumed_until):
             time += floor.time_at(step, machine, at) - floor.time_at(step, machine, at - 1)
             end = max(min(at, end), floor.hours.finish(line, machine, since, time))
     return end
 
 
-def overdue_end(floor: Floor, spell: Spell, expected: int) -> int:
+def overdue_end(floor: Floor, booking: Booking, expected: int) -> int:
     """A new estimate after the clock. It moves in steps, so that the plan stays as it is between two of them."""
-    line = floor.hours.line(spell.on, spell.step.needs)
-    if not spell.step.resumable:  # it does not stop for the end of a shift
+    line = floor.hours.line(booking.machine, booking.step.needs)
+    if not booking.step.resumable:  # it does not stop for the end of a shift
         line = Timeline(line.stops, (), floor.scale)
-    step = max(floor.time_at(spell.step, spell.on, FOREVER, spell.planned_time) // _OVERRUN_STEPS, SECOND)
+    time = floor.time_at(booking.step, booking.machine, FOREVER, booking.reports[-1].planned_time)
+    step = max(time // _OVERRUN_STEPS, SECOND)
     return line.advance(expected, (line.working(expected, floor.clock) // step + 2) * step)
-
-
-def _as_told(floor: Floor, spell: Spell, line: Timeline, at: int, end: int) -> int:
-    """Whoever names an end knows the stops and shifts, so only later news changes it."""
-    hours, machine = floor.hours, spell.on
-    stops = [stop for asset in hours.assets(machine, spell.step.needs) for stop in hours.stops_of.get(asset, ())]
-    closed = line.shifts_only().windows(end - 1, end)
-    if closed:
-        line = line.with_overtime((max(at, closed[0][0]), end))
-    known = Timeline([stop[1:3] for stop in stops if stop.told <= at], line.rotas, floor.scale)
-    time = known.working(at, end) / hours.factor_at(machine, at)
-    later = finish(floor, spell.step, machine, line, at, time)
-    return end if later == known.advance(at, known.working(at, end)) else later

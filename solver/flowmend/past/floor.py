@@ -4,22 +4,24 @@ from bisect import bisect_right
 from collections import defaultdict
 from functools import cached_property
 from operator import attrgetter
+from typing import NamedTuple
 
 from flowmend.events.ledger import Ledger
 from flowmend.model.arrays import Bools, ints, marked
-from flowmend.model.facts import ALWAYS, Facts, Hold
+from flowmend.model.facts import ALWAYS, FOREVER, Facts, FormerTimes, Hold
 from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key, Step
-from flowmend.model.runs import EarlierRun, History, Run, all_of, was_reported
+from flowmend.model.runs import EarlierRun, Pieces, Run, all_of, was_reported
+from flowmend.model.scale import HORIZON
 from flowmend.model.schedule import Runs, Schedule
 from flowmend.model.stops import StopRules
-from flowmend.past.downtime import Shown, follow_stops
+from flowmend.past.downtime import follow_stops
 from flowmend.wire import limits
 
 _SPAN, _END = attrgetter("start", "end"), attrgetter("end")
 
 
-class Bookings:
+class Taken:
     """The runs on one machine whose place is settled.
 
     Reported runs may overlap. One that lies inside another is left out, so the starts and the ends are both in order.
@@ -49,15 +51,20 @@ class Bookings:
         return self.runs[over] if over < len(self.runs) and self.runs[over].start < end else None
 
 
+class Booked(NamedTuple):
+    """What a run that a `booking` has begun has done by the clock, and keeps if it moves."""
+
+    share: float = 0
+    good: float = 0
+    scrap: float = 0
+
+
 class Floor:
-    def __init__(self, ledger: Ledger, shown: Shown | None = None) -> None:
-        """`shown` is what a first reading has found. Without it, the revision before says where work was."""
-        self.history = ledger.previous.history if shown is None else History(*shown)
-        self.shown = shown or Shown(ledger.previous.by_key, ledger.previous.earlier_runs)
+    def __init__(self, ledger: Ledger) -> None:
         self.ledger, self.previous, self.clock = ledger, ledger.previous, ledger.clock
         self.plant, self.scale, self.say, self.warnings = ledger.plant, ledger.scale, ledger.say, ledger.warnings
         self.stop_log = StopRules(ledger.facts)
-        self.stops, self.new_downtime = follow_stops(ledger, self.shown)
+        self.stops, self.new_downtime = follow_stops(ledger)
         self.hours = self.previous.hours.following(ledger.facts, self.stops)
         self.lines = self.hours.lines
 
@@ -72,14 +79,25 @@ class Floor:
         self.not_before = {
             key: time for key, own in ledger.facts.reports.items() if own and (time := own[-1].not_before) is not None
         }
-        self.named: dict[Key, str] = {}
-        """Operations that are over, and of which only the machine is reported."""
+        self.pieces = self.previous.pieces
+        self.booked: dict[Key, Booked] = {}
+        self.shared: set[Key] = set()
+        """The operations that are under way on several machines."""
         self.prepared: dict[str, tuple[Key, int, int]] = {}
         """By machine: the operation whose setup has begun, with that setup's start and end."""
         self.retired: list[str] = []
-        self.is_past_untouched = False
+        is_late = bool(ledger.reported) or ledger.revised_from < self.previous.clock
+        self.is_past_untouched = ledger.has_events and not is_late and ledger.plant is self.previous.plant
         """Whether the events say nothing of the time before the last revision."""
+        ledger.revise(ledger.redone_from)
         self.follow_master_data()
+        self.shown: dict[Key, list[EarlierRun]] = {}
+        """The earlier runs of the revision before."""
+        for run in self.earlier_runs:
+            self.shown.setdefault(run.key, []).append(run)
+
+    def given_up(self, key: Key) -> list[EarlierRun]:
+        return [run for run in self.shown.get(key, ()) if run.decided is not None]
 
     @property
     def facts(self) -> Facts:
@@ -93,10 +111,6 @@ class Floor:
     def former_hours(self) -> Hours:
         return self.previous.hours
 
-    def as_known(self) -> Runs:
-        """What has been placed so far, and else what was planned."""
-        return Runs(self.schedule, self.begun)
-
     def has(self, key: Key) -> bool:
         return key[0] in self.jobs and key[1] in self.jobs[key[0]].step
 
@@ -104,20 +118,12 @@ class Floor:
     def holds(self) -> dict[str, list[Hold]]:
         return {job: held for job, known in self.facts.about_jobs.items() if known.holds and (held := known.held())}
 
-    def bookings(self) -> dict[str, Bookings]:
+    def taken(self) -> dict[str, Taken]:
         """Of what has been placed so far."""
-        booked: dict[str, Bookings] = defaultdict(Bookings)
+        booked: dict[str, Taken] = defaultdict(Taken)
         for run in sorted(all_of(self.begun.values(), self.earlier_runs), key=_SPAN):
             booked[run.machine].add(run)
         return booked
-
-    def shown_at(self, key: Key, time: int) -> Run | EarlierRun | None:
-        """The run that the revision before had for an operation at a time."""
-        return None if key[0] in self.ledger.sent_anew else self.previous.history.at(key, time)
-
-    def machine_at(self, key: Key, time: int) -> str | None:
-        run = None if key[0] in self.ledger.sent_anew else self.history.at(key, time)
-        return run.machine if run else None
 
     def step_of(self, run: Run | EarlierRun) -> Step:
         return self.jobs[run.job].step[run.step]
@@ -130,12 +136,29 @@ class Floor:
         reworks = (each for each in self.facts.about(job.id).reworks if each.step in job.step)
         return max((each.at for each in reworks if job.step[each.step].index <= step.index), default=ALWAYS)
 
+    def former_times(self, step: Step) -> list[FormerTimes]:
+        return [each for each in self.facts.about(step.key[0]).former_times if each.step == step.id]
+
     def time_at(self, step: Step, machine: str, at: int, otherwise: int | None = None) -> int:
-        """What the step took on the machine, by the master data in force at a time."""
-        former = [each for each in self.facts.about(step.key[0]).former_times if each.step == step.id]
+        """What the step took on the machine for its pieces, by the master data in force at a time."""
+        former = self.former_times(step)
         tables = [each.times for each in former if each.at > at] + [step.times] + [each.times for each in former[::-1]]
         found = next((times[machine] for times in tables if machine in times), otherwise)
-        return step.shortest if found is None else found
+        spared = self.pieces.get(step.key, Pieces()).missing * step.per_piece.get(machine, 0)
+        return max(0, (step.shortest if found is None else found) - round(spared))
+
+    def pieces_due(self, step: Step) -> float:
+        return self.jobs[step.key[0]].data.quantity - self.pieces.get(step.key, Pieces()).missing
+
+    def taken_off(self, step: Step, machine: str, start: int, seen: int, end: int) -> int:
+        """When a run that was last `seen` at work leaves its machine: for a hold or, if cancelled, at a pause."""
+        job = step.key[0]
+        times = [hold.at for hold in self.holds.get(job, ()) if hold.at >= start and hold.until > seen]
+        if (cancelled := self.facts.about(job).cancelled) is not None and step.resumable:
+            since = max(cancelled, seen, start)
+            pauses = self.hours.line(machine, step.needs).windows(since, min(max(end, self.clock + 1), HORIZON))
+            times += [max(pause, seen) for pause, _ in pauses[:2] if pause > start]
+        return min(times, default=FOREVER)
 
     def done(self, key: Key) -> float:
         """The share of an operation's work that its partial runs have done."""
@@ -148,14 +171,8 @@ class Floor:
         end = line.advance(run.start, work)
         return EarlierRun(*run[:4], end, work, self.family_of(run), "stop", 0, self.clock, was_reported(run))
 
-    def lose(self, run: Run, end: int, seen: int = 0) -> None:
-        """For a run that is stopped and cannot pause. It lasted until it was last `seen`, if need be off shift."""
-        for known in self.previous.earlier_runs:
-            if known[:4] == run[:4] and known.decided is not None and known.is_reported and was_reported(run):
-                self.earlier_runs = [*(other for other in self.earlier_runs if other[:4] != run[:4]), known]
-                return
-        lost = self.as_lost(run, end)
-        self.earlier_runs.append(lost._replace(end=max(lost.end, min(seen, end))))
+    def restart(self, run: Run) -> None:
+        """For a run that is stopped and cannot pause."""
         self.restarted[run.key] = run
         step = self.jobs[run.job].name_of(run.step)
         self.warnings.append(f"Job {run.job} cannot pause at {step}, so its run on {run.machine} is lost.")
@@ -174,6 +191,8 @@ class Floor:
         self.ledger.pins = {key: pin for key, pin in self.ledger.pins.items() if self.has(key)}
         self.earlier_runs = [run for run in self.earlier_runs if self.has(run.key) and run.job not in anew]
         self.not_before = {key: time for key, time in self.not_before.items() if self.has(key)}
+        if not all(map(self.has, self.pieces)):
+            self.pieces = {key: each for key, each in self.pieces.items() if self.has(key)}
 
     def so_far(self) -> tuple[Schedule, Bools]:
         """Once the past is settled: the plan before with the runs that have begun, and which operations those are."""

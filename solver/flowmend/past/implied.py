@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 
-from flowmend.model.facts import FOREVER
+from flowmend.model.facts import ALWAYS, FOREVER, SKEW
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.runs import IMPLIED, EarlierRun, Run, was_reported
-from flowmend.past.floor import Bookings, Floor
+from flowmend.past.floor import Floor, Taken
 
 
 def imply_earlier_steps(floor: Floor) -> None:
@@ -18,7 +18,7 @@ def imply_earlier_steps(floor: Floor) -> None:
         reached[name] = max(reached.get(name, 0), floor.jobs[name].step[step_id].index)
     jobs = [floor.jobs[name] for name in sorted(reached)]
     jobs = [job for job in jobs if any(step.key not in begun for step in job.steps[: reached[job.id]])]
-    booked = floor.bookings() if jobs else {}
+    booked = floor.taken() if jobs else {}
     for job in jobs:
         later: list[Run | EarlierRun] = []
         for step in reversed(job.steps[: reached[job.id] + 1]):
@@ -35,11 +35,11 @@ def _imply(
     step: Step,
     later: list[Run | EarlierRun],
     set_aside: list[EarlierRun],
-    booked: dict[str, Bookings],
+    booked: dict[str, Taken],
 ) -> None:
     redone, factory_of = floor.redone_at(job, step), floor.plant.factory_of
     since = [run for run in later if _is_after(floor, run, redone)]
-    if not since:
+    if not since or _is_told_open(floor, job, step, since, redone):
         return
     following, last = min(since, key=lambda run: run.start), max(since, key=lambda run: (isinstance(run, Run), run.end))
     last = next((run for each in job.steps if (run := floor.begun.get(each.key)) and was_reported(run)), last)
@@ -48,7 +48,7 @@ def _imply(
     high, factory = max(low, following.start - step.transport), factory_of[last.machine]
     was = floor.planned.get(step.key)
     machine = _machine(floor, step, was, factory)
-    evidence = IMPLIED._replace(machine=floor.named.get(step.key) == machine)
+    evidence = IMPLIED
     was_over = was is not None and was.has_begun(floor.ledger.assumed_until) and was.end <= floor.clock
     if was and was_over and was.machine == machine and low <= was.start and was.end <= following.start:
         fits = was.start == was.end or not booked[machine].first_within(was.start, was.end)
@@ -69,6 +69,18 @@ def _imply(
     booked[machine].add(run)
 
 
+def _is_told_open(floor: Floor, job: Job, step: Step, later: list[Run | EarlierRun], redone: int) -> bool:
+    """Whether the step's own reports say that it is not over, although the job has been at a later one."""
+    reports = [each for each in floor.facts.reports.get(step.key, ()) if each.moment >= redone]
+    aside = [run for run in floor.earlier_runs if run.key == step.key and run.is_reported and run.fate != "rework"]
+    if aside and any(each.is_booking for each in reports):
+        return True
+    ends = [run.end for run in later if isinstance(run, Run) and run.evidence and run.evidence.end]
+    passed = max(ends, default=ALWAYS) if job.is_lot and aside else max(run.start for run in later)
+    denied = reports[-1].at if reports and reports[-1].not_before is not None else ALWAYS
+    return passed < max([denied, *(run.end - SKEW for run in aside)])
+
+
 def _is_after(floor: Floor, run: Run | EarlierRun, rework: int) -> bool:
     """Of a run of no length at the instant of the rework, only the order of the events tells."""
     if isinstance(run, EarlierRun) and run.start == run.end == rework:
@@ -79,12 +91,12 @@ def _is_after(floor: Floor, run: Run | EarlierRun, rework: int) -> bool:
 
 def _machine(floor: Floor, step: Step, was: Run | None, factory: str) -> str:
     factory_of = floor.plant.factory_of
-    known = [floor.named.get(step.key), was.machine if was else None]
+    known = [was.machine if was else None]
     fastest = sorted(step.times, key=lambda name: (name not in step.able, step.times[name]))
     return next((name for name in (*known, *fastest) if name and factory_of[name] == factory), fastest[0])
 
 
-def _fitted(floor: Floor, step: Step, machine: str, was: Run | None, low: int, high: int, booked: Bookings) -> Run:
+def _fitted(floor: Floor, step: Step, machine: str, was: Run | None, low: int, high: int, booked: Taken) -> Run:
     """The run as late between `low` and `high` as its machine had room, cut short if it must be."""
     line, end = floor.hours.line(machine, step.needs), high
     time = floor.time_at(step, machine, FOREVER) * (1 - floor.done(step.key))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 from operator import attrgetter
 
-from flowmend.model.facts import FOREVER, Asset, Booking, FormerCalendar, Notice, Overtime, Stop
+from flowmend.model.facts import FOREVER, Asset, FormerCalendar, Notice, Overtime, RetiredRun, Stop
 from flowmend.model.identity import by_identity
 from flowmend.model.job import Job
 from flowmend.model.runs import EarlierRun, Run, all_of, was_reported
@@ -39,6 +39,8 @@ def _is_long_over(floor: Floor, job: Job, cutoff: int) -> bool:
     if (last is None or last.end >= cutoff) if cancelled is None else (cancelled >= cutoff and last is None):
         return False
     runs = [run for step in job.steps if (run := floor.begun.get(step.key))]
+    if cancelled is None and len(runs) < len(job.steps):
+        return False
     if any(run.end >= cutoff for run in all_of(runs, (run for run in floor.earlier_runs if run.job == job.id))):
         return False
     # A job that the events have changed stays for one revision, so that the history has it as it really ran.
@@ -65,7 +67,7 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
     floor.retired = [job.id for job in jobs if job.steps[0].key in floor.begun]
 
     # That a machine has worked decides when its stops ended, so it must outlive the job that showed it.
-    worked = set(sightings(facts, floor.shown, keys))
+    worked = set(sightings(facts, keys))
     ends = [(run.machine, run.end - 1) for run in runs if run.start < ledger.assumed_until]
     worked |= {(Asset("machine", name), at) for name, at in ends if not _is_stopped(floor.lines[name].stops, at)}
     stopped = {stop.asset for stop in floor.stops}
@@ -76,7 +78,9 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
     floor.earlier_runs = [run for run in floor.earlier_runs if run.job not in names]
     ledger.pins = {key: pin for key, pin in ledger.pins.items() if pin.job not in names}
     ledger.update(
-        bookings=_still_needed(floor, [*facts.bookings, *(Booking(*run[2:5]) for run in runs if was_reported(run))]),
+        retired_runs=_still_needed(
+            floor, [*facts.retired_runs, *(RetiredRun(*run[2:5]) for run in runs if was_reported(run))]
+        ),
         jobs={name: _without_waits(job, names) for name, job in facts.jobs.items() if name not in names},
         about_jobs={name: known for name, known in facts.about_jobs.items() if name not in names},
         reports={key: reports for key, reports in facts.reports.items() if key[0] not in names},
@@ -88,13 +92,13 @@ def _is_stopped(stops: list[Window], time: int) -> bool:
     return later > 0 and time < stops[later - 1][1]
 
 
-def _still_needed(floor: Floor, bookings: list[Booking]) -> tuple[Booking, ...]:
+def _still_needed(floor: Floor, retired_runs: list[RetiredRun]) -> tuple[RetiredRun, ...]:
     present: list[Run | EarlierRun] = [*floor.begun.values(), *floor.earlier_runs]
     runs = [run for run in present if was_reported(run)]
-    in_order = sorted([*bookings, *runs], key=attrgetter("machine", "start", "end"))
+    in_order = sorted([*retired_runs, *runs], key=attrgetter("machine", "start", "end"))
     pairs = ((first, second) for first, second in pairwise(in_order) if first.machine == second.machine)
-    mixed = (pair for pair in pairs if isinstance(pair[0], Booking) != isinstance(pair[1], Booking))
-    return tuple(dict.fromkeys(each for pair in mixed for each in pair if isinstance(each, Booking)))
+    mixed = (pair for pair in pairs if isinstance(pair[0], RetiredRun) != isinstance(pair[1], RetiredRun))
+    return tuple(dict.fromkeys(each for pair in mixed for each in pair if isinstance(each, RetiredRun)))
 
 
 def _without_waits(job: Job, gone: set[str]) -> Job:
@@ -108,7 +112,7 @@ def _seal_notices(floor: Floor, before: int) -> None:
     facts = floor.facts
     if not facts.notices or facts.notices[0].at >= before:
         return
-    seen = (Notice(at, "worked", asset) for asset, at in sightings(facts, floor.shown, facts.reports))
+    seen = (Notice(at, "worked", asset) for asset, at in sightings(facts, facts.reports))
     log = StopLog(facts, (notice for notice in (*facts.notices, *seen) if notice.at < before))
     sealed = tuple(log.sealed())
     floor.ledger.update(notices=tuple(n for n in facts.notices if n.at >= before))

@@ -74,6 +74,8 @@ def _stop(state: State, run: Run, following: Run | None, shown: Callable[[Run], 
             anew = why
     elif now is None or any(hold.until > state.clock for hold in state.facts.about(run.job).held()):
         why = f"it is {_standing(state, run.job)}"
+    elif any(other.fate == "partial" and other.onset == run.onset for other in state.earlier_runs):
+        why = f"the rest is made on {now.machine}"
     else:
         why = f"it starts over on {now.machine}" if now.machine != run.machine else "it starts over"
         anew = "the work so far is lost" if is_next else None

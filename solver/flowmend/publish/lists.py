@@ -77,7 +77,7 @@ def _unplanned(state: State) -> list[Document]:
     entries = []
     for name, why in state.unplanned.items():
         job = state.jobs[name]
-        first, *later = job.steps[job.step[why.step].index :]
+        first, *later = (step for step in job.steps[job.step[why.step].index :] if step.key not in state.by_key)
         entries.append({"job": name, "step": first.id, "reason": why_unplanned(state, name)})
         reason = f"waits for {job.name_of(first.id)}, which is unplanned"
         entries += [{"job": name, "step": step.id, "reason": reason} for step in later]
@@ -93,7 +93,7 @@ def why_unplanned(state: State, job: str) -> str:
     if cause == "horizon":
         return f"would end more than {limits.HORIZON_YEARS} years after the shop's start on {about}"
     step, say = state.jobs[job].step[step_id], state.plant.scale.say_duration
-    work = round(step.able[about] * (1 - state.done.get(step.key, 0)) * state.facts.factor(about))
+    work = round(state.left.time_on(step)[about] * state.facts.factor(about))
     team = " and ".join([about, *state.plant.needs_on(about, step.needs)])
     if longest := state.hours.line(about, step.needs).longest:
         fault = f"takes {say(work)} and cannot pause, but the longest shift of {team} has {say(longest)}"
@@ -160,9 +160,14 @@ def _set_aside(_: Floor, state: State, spans: Spans) -> tuple[list[Document], ..
         (run for run in state.earlier_runs if run.is_real), key=attrgetter("start", "end", "job", "step", "machine")
     )
     return (
-        [spans({**named(state, run), "cause": run.fate}, run.start, run.end) for run in runs if run.fate != "partial"],
-        [spans(named(state, run), run.start, run.end) for run in runs if run.fate == "partial"],
+        [_stretch(state, run, spans) | {"cause": run.fate} for run in runs if run.fate != "partial"],
+        [_stretch(state, run, spans) for run in runs if run.fate == "partial"],
     )
+
+
+def _stretch(state: State, run: EarlierRun, spans: Spans) -> Document:
+    counts = {"good": run.good, "scrap": run.scrap} if run.good or run.scrap else {}
+    return spans(named(state, run), run.start, run.end) | counts
 
 
 _KEPT: list[tuple[tuple[str, ...], Callable[[State], object], Callable[[Floor, State, Spans], tuple[object, ...]]]] = [

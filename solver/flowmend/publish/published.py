@@ -43,6 +43,9 @@ STANDINGS = ("cancelled", "held", "unplanned", "endless", "unlisted")
 """Likewise, of a job's `standing`. The `end` of one that is endless is that of its last run, or NONE."""
 MILLION = 10**6
 """The columns `done` and `pace` count in millionths, plus 1. They are 0 where a revision does not show them."""
+COUNTS = ("good", "scrap", "missing")
+"""Pieces, in millionths."""
+SHOWN = ("machine", "start", "length", "setup_lead", "set", "marks", "done", "pace", *COUNTS)
 
 
 @dataclass(frozen=True)
@@ -167,8 +170,7 @@ class _Writer:
 
     def operations(self, rows: Ints) -> list[Document]:
         entries, spans, routes, number = [], self._spans, self._routes, self._scale.number
-        columns = ("machine", "start", "length", "setup_lead", "set", "marks", "done", "pace")
-        for job, index, machine, start, length, lead, its_set, marks, done, pace in self._rows(rows, *columns):
+        for job, index, machine, start, length, lead, its_set, marks, done, pace, *counts in self._rows(rows, *SHOWN):
             (name, stage, factory, needs), route = self._machines[machine], routes[job]
             entry = {"job": job, "stage": stage, "step": route["steps"][index], "factory": factory, "machine": name}
             entries.append(spans(entry, start, start + length))
@@ -188,6 +190,10 @@ class _Writer:
                     name: note
                     for (name, note), has in zip(notes.items(), (any(told), overdue, done, pace), strict=True)
                     if has
+                }
+            if any(counts):
+                entry |= {
+                    name: n / MILLION if n % MILLION else n // MILLION for name, n in zip(COUNTS, counts, strict=True)
                 }
         return entries
 
@@ -237,8 +243,12 @@ class _Writer:
             has_end, end = not marks.pop("endless", False), self._document["clock"] if end == NONE else end
             entry = {"id": names[row], "end": number(end), "due": None if due == FAR else number(due)}
             entry |= {"tardiness": number(max(0, end - due) * has_end), "delay": number(delay)}
-            if (family := self._routes[names[row]].get("family")) is not None:
-                entry["family"] = family
+            entry |= {
+                name: route[name]
+                for route in [self._routes[names[row]]]
+                for name in ("family", "quantity")
+                if name in route
+            }
             entries += [] if "unlisted" in marks else [entry | marks]
         return entries
 

@@ -70,6 +70,8 @@ class _Wait(NamedTuple):
                 return "the job is released at {then}"
             case Cause.HOLD:
                 return "the job is held until {then}"
+            case Cause.ROUTE:
+                return "waits for work before it that is under way until {then}"
             case Cause.EXPECTED:
                 return "the floor expects it to start at {then}"
         return "had not begun by {then}"
@@ -142,7 +144,7 @@ class Reasons:
             "cause": np.where(is_over, Cause.CLOCK.value, cause),
             "is_later": start > self._was.start[ops],
             "is_pushed": ready > self._was.start[ops],
-            "is_linked_to_its_job": rest.lag[ops] >= 0,
+            "is_linked_to_its_job": rest.network.lag[ops] >= 0,
             "has_run_ahead": has_run_ahead & ~is_over,
             "has_changeover": has_run_ahead & (ready > left),
             "is_closed": ready < start,
@@ -256,7 +258,9 @@ class Reasons:
         where, told = f" on {run.machine}" * evidence.machine, floor.facts.reports[run.key][-1]
         if evidence.end:
             return f"as reported, it ran{where}{f' from {say(run.start)}' * evidence.start} until {say(run.end)}"
-        if told.remaining is not None:
+        if told.is_booking and (pieces := floor.pieces.get(run.key)) and pieces.good + pieces.scrap:
+            said = f"{pieces.good + pieces.scrap:g} of {floor.pieces_due(floor.step_of(run)):g} pieces are made"
+        elif told.remaining is not None:
             said = (
                 f"{floor.scale.say_duration(told.remaining)} of work {'are' if told.at == floor.clock else 'were'} left"
             )

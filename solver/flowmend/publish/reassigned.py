@@ -17,7 +17,7 @@ def why_elsewhere(rest: Remaining, state: State, previous: State, ops: Ints) -> 
     old, new, job, work = was.machine[ops], now.machine[ops], network.job[ops], now.work[ops]
     factors, there = floats(map(state.facts.factor, machines.names)), rest.choices.work_on(ops, old)
     for row in np.flatnonzero(np.isin(ops, list(rest.paused))).tolist():  # all of its work, not what was left there
-        share = 1 - state.done.get(network.steps[ops[row]].key, 0)
+        share = 1 - state.left.done.get(network.steps[ops[row]].key, 0)
         there[row] = round(network.usual_work(ops[[row]], old[[row]])[0] * share * factors[old[row]])
     is_barred, is_abroad = (
         network.modes.work_on(network.table[ops], old) == NONE,

@@ -14,7 +14,18 @@ from flowmend.partition.layout import Timed
 from flowmend.partition.remaining import Remaining
 from flowmend.publish import lists
 from flowmend.publish.instructions import instructions
-from flowmend.publish.published import MARKS, MILLION, SETS, SETTINGS, SHORT_LISTS, Published, Spans, literal
+from flowmend.publish.published import (
+    COUNTS,
+    MARKS,
+    MILLION,
+    SETS,
+    SETTINGS,
+    SHORT_LISTS,
+    SHOWN,
+    Published,
+    Spans,
+    literal,
+)
 from flowmend.publish.reasons import Reasons
 from flowmend.validation import violations
 from flowmend.wire import reply
@@ -87,6 +98,7 @@ def _route(job: Job) -> Document:
     if "_route" not in vars(job):
         route: Document = {"steps": [step.id for step in job.steps]}
         route |= {"needs": [list(step.needs) for step in job.steps]} if any(step.needs for step in job.steps) else {}
+        route |= {} if job.data.quantity == 1 else {"quantity": job.data.quantity}
         vars(job)["_route"] = route | ({} if job.family is None else {"family": job.family})
     return cast(Document, vars(job)["_route"])
 
@@ -96,19 +108,22 @@ def _plan(rest: Remaining, state: State) -> dict[str, Ints]:
     schedule, network = state.schedule, state.network
     marks = sum(schedule.is_reported(part).astype(np.int64) << bit for bit, part in enumerate(MARKS))
     done, pace = np.zeros((2, network.size), np.int64)
-    for key, share in state.done.items():
+    for key, share in state.left.done.items():
         if share > 0 and schedule.is_placed[op := network.op(key)]:
             done[op] = min(round(share * MILLION), MILLION - 1) + 1
     is_slowed = marked(len(state.plant.machines), map(state.plant.columns.numbers.__getitem__, state.facts.speeds))
     may_differ = state.has_begun | (schedule.is_placed & is_slowed[schedule.machine])
-    may_differ[[network.op(key) for key in state.done]] = True
+    may_differ[[network.op(key) for key in state.left.keys]] = True
     ops = np.flatnonzero(
         may_differ & schedule.is_placed & ~schedule.is_reported("start") & ~schedule.is_reported("end")
     )
     usual = network.usual_work(ops, schedule.machine[ops]) * (1 - np.maximum(done[ops] - 1, 0) / MILLION)
     ratio = np.divide(schedule.work[ops], usual, out=np.ones(len(ops)), where=usual > 0)
     pace[ops] = (abs(ratio - 1) > 1e-5) * (np.rint(np.minimum(ratio * MILLION, FAR)) + 1)
-    return {
+    counts = np.zeros((len(COUNTS), network.size), np.int64)
+    for key, pieces in state.pieces.items():
+        counts[:, network.op(key)] = [min(round(count * MILLION), FAR) for count in pieces]
+    return dict(zip(COUNTS, counts, strict=True)) | {
         "machine": schedule.machine,
         "start": schedule.start,
         "length": schedule.end - schedule.start,
@@ -179,7 +194,7 @@ def _with_changes(
     table: Table,
     old: Table | None,
     also: Bools,
-    names: tuple[str, ...] = ("machine", "start", "length", "setup_lead", "set", "marks", "done", "pace"),
+    names: tuple[str, ...] = SHOWN,
 ) -> Table:
     """With the column `~changed`, for the rows that a minimal reply lists."""
     changed = also.copy()

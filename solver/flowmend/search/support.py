@@ -16,7 +16,7 @@ def refuse_unsupported(rest: Remaining, algorithm: Algorithm) -> None:
         if not (tasks := rest.tasks_of(number)):
             continue
         stages = [position[stage] for op in tasks for stage in rest.network.steps[op].stages]
-        if rest.predecessors(tasks.start):
+        if rest.predecessors(tasks[0]):
             lacking = "jobs that wait for others (`after`)"
         elif rest.plant.resources and any(rest.needs(op, machine) for op in tasks for machine in rest.choices.of(op)):
             lacking = "resources (`needs`)"

@@ -66,4 +66,5 @@ def read_state(old: Any) -> State:
     """What format 2 called `unplanned` are the jobs that are held without an end."""
     runs = [Run(*run[:7], evidence=run[7] and Evidence(*run[7])) for run in old["runs"]]  # type: ignore[misc]
     renamed = {"held": old.get("unplanned", {}), "unplanned": {}, "drift": {"certain": old.get("drift", 0)}}
-    return state_of({"bookings": []} | _STATE(old) | renamed, runs)
+    known = _STATE(old)
+    return state_of(known | renamed | {"retired_runs": known.get("bookings", []), "pieces": {}}, runs)

@@ -17,7 +17,7 @@ from flowmend.model import facts, plant
 from flowmend.model.facts import Facts
 from flowmend.model.job import Job, JobData, Key
 from flowmend.model.network import Network
-from flowmend.model.runs import EarlierRun
+from flowmend.model.runs import EarlierRun, Pieces
 from flowmend.model.scale import Scale
 from flowmend.model.schedule import Schedule
 from flowmend.model.state import Drifted, Pin, SetUp, State, Unplanned
@@ -41,15 +41,16 @@ RECORDS: dict[type, str] = {
     facts.Rework: "at step",
     facts.FormerTimes: "at step times reports",
     facts.Report: "at machine start end remaining expected_end not_before planned_time assumed_end "
-    "is_before_rework factor",
+    "is_before_rework factor likely_machine likely_start is_booking good scrap is_setup final",
     facts.Asset: "kind id",
     facts.Stop: "asset start end kind told confirmed",
     facts.Notice: "at kind asset start end",
     facts.Speed: "at factor",
     facts.Overtime: "machine calendar start end",
     facts.FormerCalendar: "at asset calendar name",
-    facts.Booking: "machine start end",
-    EarlierRun: "job step machine start end work family fate share decided is_reported",
+    facts.RetiredRun: "machine start end",
+    Pieces: "good scrap missing",
+    EarlierRun: "job step machine start end work family fate share decided is_reported good scrap",
     Pin: "job step machine start",
     SetUp: "start end family",
     Unplanned: "step cause about",
@@ -78,7 +79,7 @@ _OF_FACTS = {
     "overtime": _Part(tuple[facts.Overtime, ...]),
     "former_calendars": _Part(tuple[facts.FormerCalendar, ...]),
     "reports_since": _Part(int),
-    "bookings": _Part(tuple[facts.Booking, ...]),
+    "retired_runs": _Part(tuple[facts.RetiredRun, ...]),
 }
 _OF_STATE = {
     "clock": _Part(int),
@@ -92,6 +93,7 @@ _OF_STATE = {
     "revised_from": _Part(int),
     "heard": _Part(int),
     "drift": _Part(Drifted),
+    "pieces": _Part(Pieces, tuple),
 }
 _PARTS = _OF_FACTS | _OF_STATE
 if _PARTS.keys() != {each.name for each in (*fields(Facts), *fields(State))} - {"facts", "schedule"}:

@@ -6,7 +6,7 @@ import numpy as np
 
 from flowmend.errors import InvalidSchedule, Problem
 from flowmend.model.arrays import FAR, NONE, Bools, Ints, floats, ints, marked, sorted_by, where
-from flowmend.model.facts import FOREVER, SKEW
+from flowmend.model.facts import FOREVER
 from flowmend.model.runs import EarlierRun, Run
 from flowmend.model.scale import EXACT, HORIZON
 from flowmend.model.schedule import COLUMNS
@@ -29,6 +29,8 @@ def check_state(state: State, valid: State | None = None, *, may_lack: bool = Fa
         if state.plant.resources:
             _check_resources(state)
     for pin in state.pins:
+        if pin.job in state.held and pin[:2] not in state.by_key:
+            continue
         run = state.by_key[pin.job, pin.step]
         if run.machine != pin.machine or pin.start not in (None, run.start):
             raise broken(state, run, "is not where it is pinned")
@@ -59,7 +61,7 @@ def _surroundings(state: State) -> tuple[object, ...]:
     """All that the rules depend on, but for the runs. What is unchanged is the same object, so comparing is quick."""
     facts = state.facts
     hours = state.stops, facts.overtime, facts.former_calendars, facts.speeds
-    return state.network, facts.about_jobs, state.earlier_runs, state.held, state.unplanned, hours
+    return state.network, facts.about_jobs, state.earlier_runs, state.pieces, state.held, state.unplanned, hours
 
 
 def _check_whole(state: State, may_lack: bool) -> None:
@@ -70,7 +72,7 @@ def _check_whole(state: State, may_lack: bool) -> None:
         placed = is_placed[network.ops_of(job.id)].tolist()
         step, why = job.steps[placed.index(False)], state.unplanned.get(job.id)
         may_stop = may_lack or job.id in facts.cancelled or job.id in state.held or (why and why.step == step.id)
-        if not may_stop or any(placed[step.index :]):
+        if not may_stop or (is_placed & ~state.has_begun)[network.ops_of(job.id)][step.index :].any():
             raise InvalidSchedule(Problem("", "the operation is missing", **job.about(step.id)))
         if job.id in state.held and all(hold.until != FOREVER for hold in facts.about(state.held[job.id]).held()):
             raise InvalidSchedule(Problem("", "is not planned, although nothing is held", job.id))
@@ -113,15 +115,20 @@ class _Jobs(_Check):
         self.refuse((start < 0) | (self.end < start), "ends before it starts, or starts before time 0")
         self.refuse(self.end > HORIZON, "ends beyond the horizon")
         follows, factory = network.lag[ops] >= 0, columns.factory[self.machine]
+        is_told = np.append(schedule.evidence > 0, False)
+        is_told = np.logical_or.reduceat(is_told, network.first_op)[network.job[ops]] if is_told.any() else is_told[ops]
         self.refuse(
-            follows & (columns.factory[schedule.machine[ops - 1]] != factory),
+            follows
+            & (columns.factory[schedule.machine[ops - 1]] != factory)
+            & ~(is_told & state.has_begun[ops - 1])
+            & ~(is_told & ~is_open),
             lambda n: (
                 f"is in another factory than the job's operation on {columns.names[schedule.machine[ops[n] - 1]]}"
             ),
         )
         left = follows * schedule.end[ops - 1]
         self.refuse(
-            ~is_open & (start < left - SKEW * (schedule.evidence[ops] > 0)),
+            ~is_open & (start < left) & (schedule.evidence[ops] == 0),
             lambda n: f"starts at {say(start.item(n))}, before the job's step before is over",
         )
         self.refuse(
@@ -133,7 +140,9 @@ class _Jobs(_Check):
             if run.fate != "rework" and run.job in state.jobs:
                 began_in[network.op(run.key)] = columns.factory[columns.numbers[run.machine]]
         is_there = began_in[ops] != NONE
-        self.refuse(is_open & is_there & ~follows & (began_in[ops] != factory), "changes factory after it began")
+        self.refuse(
+            is_open & is_there & ~follows & ~is_told & (began_in[ops] != factory), "changes factory after it began"
+        )
         time = network.modes.work_on(network.table[ops], self.machine)
         for row in where(is_open & (time == NONE) & may_be_old):
             # Format 2 may hold work on an inactive machine, where its factory has no other. A repair takes it off.
@@ -147,10 +156,11 @@ class _Jobs(_Check):
             is_open & (start < arrival),
             lambda n: f"starts at {say(start.item(n))}, before the job is there at {say(arrival.item(n))}",
         )
-        share = np.ones(network.size)
-        share[[network.op(key) for key in state.done]] = [1 - done for done in state.done.values()]
+        left = time.astype(float)
+        for row in where(is_open & marked(network.size, map(network.op, state.left.keys))[ops]):
+            left[row] = state.left.time_on(network.steps[ops[row]])[columns.names[self.machine[row]]]
         factor = floats(map(state.facts.factor, columns.names))[self.machine] if state.facts.speeds else 1
-        due = np.rint(is_open * time * share[ops] * factor).astype(np.int64)
+        due = np.rint(is_open * left * factor).astype(np.int64)
         self.refuse(is_open & (abs(self.work - due) > _ROUNDING), self.wrong_length(self.work, due))
 
     def _stands_until(self) -> Ints:

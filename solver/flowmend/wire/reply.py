@@ -73,11 +73,13 @@ class ExtraHoursInForce(Span):
 
 
 class Placed(Slot):
-    """A run of an operation."""
+    """A run of an operation, with the pieces that are booked for it."""
 
     job: str
     stage: str
     step: NotRequired[str]
+    good: NotRequired[float]
+    scrap: NotRequired[float]
 
 
 class Scrapped(Placed):
@@ -91,7 +93,8 @@ class Operation(Slot):
 
     Where they apply: `setup_start`; the resources that it `needs`; what the floor has `reported` of it; the share that
     partial runs have `done`; its `pace`, if it takes that many times its usual time; and `overdue`, if it should have
-    been reported as ended by now.
+    been reported as ended by now. `good` and `scrap` count the pieces of all its bookings, and `missing` those that
+    earlier steps have scrapped.
     """
 
     job: str
@@ -105,6 +108,9 @@ class Operation(Slot):
     done: NotRequired[float]
     pace: NotRequired[float]
     overdue: NotRequired[bool]
+    good: NotRequired[float]
+    scrap: NotRequired[float]
+    missing: NotRequired[float]
 
 
 Move = TypedDict("Move", {"job": str, "stage": str, "step": NotRequired[str], "from": Slot, "to": Slot, "reason": str})
@@ -139,6 +145,7 @@ class JobOutcome(TypedDict):
     tardiness: float
     delay: float
     family: NotRequired[str]
+    quantity: NotRequired[float]
     cancelled: NotRequired[bool]
     held: NotRequired[bool]
     unplanned: NotRequired[bool]

@@ -74,6 +74,7 @@ class Encoding:
             columns[name][tasks] = column
         is_set_up_early = (rest.planned.start == columns["start"]) & (rest.planned.setup_lead > columns["setup_lead"])
         is_special = is_set_up_early | rest.network.needs_any(np.arange(len(machine)), machine)
+        is_special[rest.waiter] |= bool(rest.out_of_order)
         is_special[[*self._linked, *rest.pinned, *rest.paused]] = True
         columns["cause"][is_special & rest.is_task] = Cause.UNKNOWN
         awaited = columns.pop("awaited")
@@ -94,8 +95,10 @@ class Encoding:
         self._linked = heads[(rest.lag[heads] >= 0) | (np.diff(rest.first_after)[heads] > 0)]
         for head in self._linked.tolist():
             release[op[head]] = arrival(rest, ends, head)[0]
+        lag = np.maximum(lag, 0)  # here a job's tasks follow each other, also where a fixed run lies between them
         lag[first_op] = -FAR
         is_open = rest.is_task[rest.after] & rest.is_task[rest.waiter]
+        is_open &= rest.network.job[rest.after] != rest.network.job[rest.waiter]
         pinned, hold = np.full(len(tasks), FAR), np.full(len(tasks), FREE)
         pinned[op[list(rest.pinned)]] = ints(rest.pinned.values()) - clock
         hold[op[list(decided.urgent)]] = URGENT

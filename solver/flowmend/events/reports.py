@@ -1,0 +1,194 @@
+"""What the floor reports of one operation."""
+
+from itertools import pairwise
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from flowmend.errors import refuse
+from flowmend.events.base import OperationEvent
+from flowmend.events.ledger import Ledger
+from flowmend.master.shop import read_asset
+from flowmend.model.facts import SKEW, Report, with_fact
+from flowmend.model.job import Job, Step
+from flowmend.model.plant import Machine
+from flowmend.wire.values import Amount, Duration, Id, Instant
+
+_ESTIMATES_KEPT = 8
+"""Of one operation. A terminal that sends the time left or a count every few seconds must not make the plan grow."""
+
+
+class Progress(OperationEvent):
+    """What an operation really did. Facts win over the plan."""
+
+    type: Literal["progress"]
+    machine: Id | None = None
+    start: Instant | None = Field(default=None, description="A start after `at` says that it has not begun yet.")
+    end: Instant | None = Field(default=None, description="An end after `at` is an estimate.")
+    remaining: Duration | None = Field(default=None, description="The working time that is left at `at`.")
+    started: Literal[False] | None = Field(default=None, description="False: it has not begun, whatever was planned.")
+
+    example: ClassVar[dict[str, Any]] = {"job": "A", "stage": "cut", "remaining": 9}
+    routine: ClassVar[bool] = True
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        given = any(fact is not None for fact in (self.machine, self.start, self.end, self.remaining))
+        is_blank = not given and self.started is None and not self.model_fields_set & {"start", "end", "remaining"}
+        if is_blank or (given and self.started is False):
+            raise ValueError("give any of `machine`, `start`, `end` and `remaining`, or else `started: false`")
+        if self.end is not None and self.remaining:
+            raise ValueError("an operation with an `end` has no time `remaining`")
+        return self
+
+    def sentence(self) -> str:
+        if self.started is False:
+            did = "has not begun"
+        elif self.end is not None or self.remaining == 0:
+            did = "finished"
+        else:
+            did = "started" if self.start is not None else "is at"
+        return f"job {self.job} {did} {self.place}" + ("" if self.machine is None else f" on {self.machine}")
+
+    def record(self, ledger: Ledger, at: int) -> None:
+        job = ledger.job(self.job)
+        step = ledger.step(job, self.stage, self.step)
+        report = self._read(ledger, job, step, at)
+        if report == Report(report.at) and self.machine is None:
+            if step.key in ledger.facts.reports or "start" not in self.model_fields_set:
+                return  # fields that are null undo no report
+            report = report._replace(not_before=report.at)
+        if report.not_before is None and self.machine is not None:
+            report = _on_machine(ledger, job, step, report, self.machine)
+        _add(ledger, step, report)
+
+    def _read(self, ledger: Ledger, job: Job, step: Step, at: int) -> Report:
+        scale, about, name = ledger.scale, job.about(step.id), f"job {job.id} at {job.name_of(step.id)}"
+        remaining = None if self.remaining is None else scale.duration(self.remaining, "remaining", **about)
+        at, start, end = _times(ledger, self, at, about)
+        if self.started is False:
+            return Report(at, not_before=at)
+        if start is not None and start > at:
+            ledger.warnings.append(
+                f"The start of {name}, {scale.say(start)}, has not come yet and is taken as the earliest possible one. "
+                f"To fix its machine or time, post a `pin`."
+            )
+            return Report(at, not_before=start)
+        if end is not None and end > at:
+            ledger.warnings.append(
+                f"The end of {name}, {scale.say(end)}, has not come yet and is taken as an estimate."
+            )
+            return Report(at, start=start, expected_end=end)
+        return Report(
+            at, None, start, at if remaining == 0 and end is None else end, remaining if end is None else None
+        )
+
+
+class Booking(OperationEvent):
+    """One stretch of work. Bookings add up; one with the same operation, machine and start replaces the earlier."""
+
+    type: Literal["booking"]
+    machine: Id
+    start: Instant
+    end: Instant | None = Field(default=None, description="Without it, the work is under way.")
+    good: Amount | None = Field(default=None, description="The good pieces of this stretch, so far.")
+    scrap: Amount | None = Field(default=None, description="They do not go on to the next step.")
+    setup: bool | None = Field(default=None, description="True if the stretch was spent setting up.")
+    final: bool | None = Field(
+        default=None, description="Whether the operation is finished. Without it, it is once its pieces are booked."
+    )
+
+    example: ClassVar[dict[str, Any]] = {"job": "A", "stage": "cut", "machine": "cut-1", "start": 0, "end": 4}
+    routine: ClassVar[bool] = True
+
+    def sentence(self) -> str:
+        did = "finished" if self.final else "is at" if self.end is None else "worked on"
+        counts = [f"{count:g} {name}" for name, count in (("good", self.good), ("scrap", self.scrap)) if count]
+        return f"job {self.job} {did} {self.place} on {self.machine}" + f" ({', '.join(counts)})" * bool(counts)
+
+    def record(self, ledger: Ledger, at: int) -> None:
+        job = ledger.job(self.job)
+        step = ledger.step(job, self.stage, self.step)
+        about = {**job.about(step.id), "machine": self.machine}
+        at, start, end = _times(ledger, self, at, about)
+        for field, time in (("start", start), ("end", end)):
+            if time is not None and time > at:
+                message = f"lies after the booking's own date, {ledger.scale.say(at)}; for an estimate, post `progress`"
+                raise refuse(field, message, **about)
+        known = (each.end for each in ledger.facts.reports.get(step.key, ()) if each[1:3] == (self.machine, start))
+        end = at if end is None and self.final and all(each is None for each in known) else end
+        report = Report(at, None, start, end, is_booking=True, good=self.good, scrap=self.scrap)
+        report = report._replace(is_setup=self.setup, final=self.final)
+        _add(ledger, step, _on_machine(ledger, job, step, report, self.machine))
+
+
+def _times(
+    ledger: Ledger, event: Progress | Booking, at: int, about: dict[str, str]
+) -> tuple[int, int | None, int | None]:
+    """A report's date, start and end."""
+    start = None if event.start is None else ledger.scale.instant(event.start, "start", **about)
+    end = None if event.end is None else ledger.scale.instant(event.end, "end", **about)
+    for field, time in (("at", at), ("start", start), ("end", end)):
+        if time is not None and time < 0:
+            raise refuse(field, "lies before the shop's `origin`", **about)
+    if start is not None and end is not None and end < start:
+        raise refuse("end", "lies before `start`", **about)
+    if event.at is None or ledger.plant.live:  # the sender's clock may be a little ahead of ours
+        at = max([at, *(time for time in (start, end) if time is not None and time <= at + SKEW)])
+        ledger.clock = max(ledger.clock, at)
+    return at, start, end
+
+
+def _add(ledger: Ledger, step: Step, report: Report) -> None:
+    known = ledger.facts.reports.get(step.key, ())
+    same_date = [each._replace(likely_machine=None, likely_start=None) for each in known if each.at == report.at]
+    reports = known if same_date[-1:] == [report] else with_fact(known, report)
+    # `remaining: 0` says that the operation is over, and no more: it does not move an end that is known.
+    redone = [rework.at for rework in ledger.facts.about(step.key[0]).reworks]
+    repeats = [
+        second
+        for first, second in pairwise(reports)
+        if second.remaining == 0 and second.start is None and first.end is not None and not first.is_booking
+        if second.machine in (None, first.machine) and not any(first.at <= at <= second.at for at in redone)
+    ]
+    reports = tuple(each for each in reports if each not in repeats)
+    estimates = [each for each in reports if each.start is None and (each.remaining or each.expected_end)]
+    if len(estimates) > _ESTIMATES_KEPT and estimates[1].machine in (None, estimates[-1].machine):
+        reports = tuple(each for each in reports if each is not estimates[1])
+    counts = [each for each in reports if each.is_booking and each[1:3] == report[1:3]]
+    if len(counts) > _ESTIMATES_KEPT and _is_replaced(counts[1], counts[2:]):
+        reports = tuple(each for each in reports if each is not counts[1])
+    ledger.put("reports", step.key, reports)
+    ledger.new_pins.clear()
+    ledger.reported[step.key] = ledger.prefix
+    ledger.hit.add(step.key)
+    is_known = report.is_booking and any(each[1:3] == report[1:3] for each in known)
+    ledger.revise(min(time for time in (report.at, None if is_known else report.start, report.end) if time is not None))
+
+
+def _is_replaced(report: Report, later: list[Report]) -> bool:
+    told = (name for name in ("end", "good", "scrap", "is_setup", "final") if getattr(report, name) is not None)
+    return all(any(getattr(each, name) is not None for each in later) for name in told)
+
+
+def machine_for(ledger: Ledger, job: Job, step: Step, name: str) -> Machine:
+    machine = ledger.plant.machines[read_asset(ledger.plant, name, None).id]
+    if machine.stage not in step.stages:
+        raise refuse("machine", f"this machine belongs to stage {machine.stage!r}", **job.about(step.id), machine=name)
+    return machine
+
+
+def _on_machine(ledger: Ledger, job: Job, step: Step, report: Report, name: str) -> Report:
+    machine_for(ledger, job, step, name)
+    planned = ledger.previous.by_key.get(step.key)
+    if report == Report(report.at) and planned and planned.has_begun(ledger.assumed_until) and planned.end <= report.at:
+        is_over = ledger.plant.tracking == "plan" or planned.end <= ledger.previous.clock
+        report = report._replace(assumed_end=planned.end if is_over else None)
+    if name in step.times:
+        return report._replace(machine=name)
+    earlier = [each.planned_time for each in ledger.facts.reports.get(step.key, ()) if each.planned_time is not None]
+    time = earlier[0] if earlier else step.times.get(planned.machine if planned else "", step.shortest)
+    ledger.warnings.append(
+        f"Job {job.id} has no time for {name}, so its planned {ledger.scale.say_duration(time)} are assumed there."
+    )
+    return report._replace(machine=name, planned_time=time)

@@ -1,0 +1,99 @@
+"""What `progress` leaves open is guessed once, and kept with the report. So reading it again gives the same past."""
+
+from flowmend.events.ledger import Ledger
+from flowmend.model.facts import SKEW, Report
+from flowmend.model.job import Job, Key, Step
+from flowmend.model.runs import EarlierRun, Run, all_of, was_reported
+from flowmend.past.bookings import Booking
+from flowmend.past.floor import Floor
+
+
+def guess_from_the_plan(ledger: Ledger) -> None:
+    """For the reports that are new, or were stored without guesses."""
+    for key, reports in list(ledger.facts.reports.items()):
+        if key in ledger.reported or reports[0].likely_machine is None:
+            job = ledger.facts.jobs[key[0]]
+            guessed = (
+                each if each.likely_machine else _guessed(ledger, job, job.step[key[1]], each) for each in reports
+            )
+            ledger.put("reports", key, tuple(guessed))
+
+
+def _guessed(ledger: Ledger, job: Job, step: Step, report: Report) -> Report:
+    previous, moment = ledger.previous, report.moment - (report.start is None)
+    if report.is_booking:
+        return report._replace(likely_machine=report.machine)
+    shown = None if job.id in ledger.sent_anew else previous.history.at(step.key, moment)
+    if report.machine and step.resumable and isinstance(shown, Run) and shown.machine != report.machine:
+        lost = (run for run in previous.earlier_runs if run[:3] == (*step.key, report.machine) and run.fate == "stop")
+        shown = next(lost, shown)  # the floor has not moved it
+    is_known = shown and shown.machine in ledger.plant.machines
+    machine = report.machine or (shown.machine if shown and is_known else _choices(ledger, job, step, None)[0])
+    start = None
+    if shown and (isinstance(shown, EarlierRun) or shown.has_begun(ledger.assumed_until)) and shown.start <= moment:
+        start = shown.start
+    elif step.index and (ahead := previous.by_key.get(job.steps[step.index - 1].key)):
+        is_assumed = ahead.evidence is None and ahead.start < ledger.assumed_until
+        start = ahead.end if is_assumed and 0 <= moment - ahead.end < step.shortest - (report.remaining or 0) else None
+    return report._replace(likely_machine=machine, likely_start=start)
+
+
+def _choices(ledger: Ledger, job: Job, step: Step, home: str | None) -> list[str]:
+    """The fastest first."""
+    factory_of, homes = ledger.plant.factory_of, (home,) if home else job.factories
+    fastest = sorted(step.times, key=lambda name: (name not in step.able, step.times[name]))
+    return [name for name in fastest if factory_of[name] in homes] or ([] if home else fastest)
+
+
+def guess_again(floor: Floor, by_key: dict[Key, list[Booking]], warnings: list[str]) -> bool:
+    """Returns whether a machine that no report names has given way to new reports, so that they must be read again."""
+    ledger, has_changed = floor.ledger, False
+    jobs, runs = {name for name, _ in ledger.reported}, None
+    for key, bookings in sorted(by_key.items(), key=lambda item: item[0] not in ledger.reported) if jobs else ():
+        for booking in bookings:
+            machine = booking.machine
+            if not booking.is_named and booking.decided is None and booking.redone > floor.clock:
+                runs = runs or [run for run in all_of(floor.begun.values(), floor.earlier_runs) if was_reported(run)]
+                if (machine := _likeliest(floor, booking, runs, key[0] in jobs)) != booking.machine:
+                    runs = [run._replace(machine=machine) if run.key == key else run for run in runs]
+                    warnings.append(
+                        f"Job {key[0]} is taken to have run {booking.job.name_of(key[1])} on {machine}: no report "
+                        f"names its machine, and this one fits the other reports."
+                    )
+            if wrong := {each for each in booking.reports if each.likely_machine != machine and not each.machine}:
+                own = (
+                    each._replace(likely_machine=machine) if each in wrong else each
+                    for each in ledger.facts.reports[key]
+                )
+                ledger.put("reports", key, tuple(own))
+                ledger.revise(booking.begins)
+                has_changed = True
+    return has_changed
+
+
+def _likeliest(floor: Floor, booking: Booking, runs: list[Run | EarlierRun], is_news: bool) -> str:
+    """Its machine, unless other reports rule that out and leave another."""
+    factory_of, job, key = floor.plant.factory_of, booking.job, booking.step.key
+    anew = floor.redone_at(job, job.steps[0])
+    named = (each for step in job.steps for each in floor.facts.reports.get(step.key, ()) if each.machine)
+    home = next((factory_of[each.machine or ""] for each in named if each.moment >= anew), None)
+    if home is None:
+        ahead = (
+            run
+            for run in runs
+            if run.job == job.id and run.start >= anew and floor.step_of(run).index < booking.step.index
+        )
+        home = next((factory_of[run.machine] for run in ahead), None)
+
+    def rivals(machine: str) -> list[Run | EarlierRun]:
+        since, until = booking.first, max(booking.last, booking.first + 2 * SKEW)
+        there = (run for run in runs if run.machine == machine and run.key != key)
+        return [run for run in there if min(run.end, until) - max(run.start, since) > SKEW]
+
+    is_ruled_out = any(is_news or run.key in floor.ledger.reported for run in rivals(booking.machine))
+    is_abroad = is_news and home not in (None, factory_of[booking.machine])
+    if not (is_ruled_out or is_abroad):
+        return booking.machine
+    choices = _choices(floor.ledger, job, booking.step, home)
+    otherwise = choices[0] if is_abroad and choices else booking.machine
+    return next((name for name in choices if not rivals(name)), otherwise)

@@ -1,0 +1,167 @@
+"""Joins what `progress` has told of one run, and parts it where something came between."""
+
+from dataclasses import replace
+from operator import attrgetter
+
+from flowmend.model.facts import FOREVER, SKEW
+from flowmend.model.job import Job, Key, Step
+from flowmend.model.runs import EarlierRun, Run, was_reported
+from flowmend.past.bookings import Booking, read_bookings
+from flowmend.past.floor import Floor
+
+
+class Neighbours:
+    """What else is reported on a booking's machine and of its job. Reports are read only as they are asked for."""
+
+    def __init__(self, floor: Floor, keys: set[Key]) -> None:
+        """`keys` are the operations that are being placed."""
+        self._floor = floor
+        self._read: dict[Key, list[Booking]] = {}
+        self._keys: dict[str, dict[Key, int]] = {}
+        """By machine: the operations that were there, and until when."""
+        runs: list[Run | EarlierRun] = [*floor.begun.values(), *floor.earlier_runs]
+        for run in runs:
+            if was_reported(run):
+                own = self._keys.setdefault(run.machine, {})
+                own[run.key] = max(own.get(run.key, 0), run.end)
+        for key in sorted(keys):
+            for booking in self.of(floor.jobs[key[0]], floor.jobs[key[0]].step[key[1]]):
+                self._keys.setdefault(booking.machine, {})[key] = FOREVER
+
+    def of(self, job: Job, step: Step) -> list[Booking]:
+        if step.key not in self._read:
+            self._read[step.key] = read_bookings(self._floor, job, step)
+        return self._read[step.key]
+
+    def on_its_machine(self, booking: Booking) -> list[Booking]:
+        """What `progress` has told of other operations there, from its last word on."""
+        jobs, since = self._floor.jobs, max(booking.last - SKEW, booking.first + 1)
+        keys = (key for key, until in self._keys[booking.machine].items() if until >= since and key != booking.step.key)
+        found = (each for name, step in keys for each in self.of(jobs[name], jobs[name].step[step]))
+        return [each for each in found if each.machine == booking.machine and each.last >= since and not each.is_told]
+
+    def takeovers(self, booking: Booking) -> list[tuple[int, int]]:
+        """From when until about when other work had its machine. An end alone takes the machine from nobody."""
+        if booking.is_told:
+            return []
+        since, found = max(booking.last - SKEW, booking.first + 1), []
+        for other in self.on_its_machine(booking):
+            own = [each for each in self.of(other.job, other.step) if each.round == other.round]
+            if other.first >= since and (other.start is not None or (other is own[0] and other.end is None)):
+                found.append((other.first, self._over_by(other, own[own.index(other) :])))
+        gone = self._floor.facts.retired_runs
+        return found + [(run.start, run.end) for run in gone if run.machine == booking.machine and run.start >= since]
+
+    def _over_by(self, booking: Booking, rest: list[Booking]) -> int:
+        floor, step = self._floor, booking.step
+        left = booking.estimate.remaining if booking.estimate else None
+        time = floor.time_at(step, booking.machine, booking.first) if left is None else left
+        usual = floor.hours.finish(floor.hours.line(booking.machine, step.needs), booking.machine, booking.first, time)
+        holds = [hold.at for hold in floor.holds.get(booking.job.id, ()) if hold.at >= booking.first]
+        return min([next((each.end for each in rest if each.end is not None), usual), *holds, booking.redone])
+
+    def further_on(self, booking: Booking) -> list[Booking]:
+        """What `progress` has told of the job's later steps that shows this one to be over.
+
+        The next step of a lot may begin on the first box, so only its end does.
+        """
+        job, reports = booking.job, self._floor.facts.reports
+        later = (
+            each for step in job.steps[booking.step.index + 1 :] if step.key in reports for each in self.of(job, step)
+        )
+        later = (each for each in later if not each.is_told and (each.end is not None or not job.is_lot))
+        return [
+            each
+            for each in later
+            if booking.last - SKEW <= (each.last if job.is_lot else each.first) < booking.redone
+            and each.redone > booking.first
+        ]
+
+
+def joined(floor: Floor, neighbours: Neighbours, job: Job, step: Step) -> list[Booking]:
+    """An operation's bookings, in order of time."""
+    found: list[Booking] = []
+    for part in neighbours.of(job, step):
+        part, own = replace(part), [each for each in found if each.round == part.round]
+        under_way = [each for each in own if each.is_open]
+        before = next((each for each in reversed(under_way) if each.machine == part.machine), None)
+        before = before or (under_way[-1] if under_way else None)
+        if before is None or not _goes_on(floor, neighbours, before, part):
+            over = (each.until if each.end is None else each.end for each in own if not each.is_open)
+            part.earliest = max([part.earliest, *over])
+            found.append(part)
+    _take_over_assumptions(floor, step, found)
+    return found
+
+
+def _goes_on(floor: Floor, neighbours: Neighbours, before: Booking, part: Booking) -> bool:
+    """Adds a part to the booking that is under way, or else breaks that off if it cannot have gone on."""
+    step, time = before.step, part.last if part.start is None else part.start
+    holds = [
+        hold for hold in floor.holds.get(before.job.id, ()) if hold.at >= before.first and hold.until > before.last
+    ]
+    gaps = [gap for gap in (*holds, *neighbours.takeovers(before)) if gap[0] < time + (part.end is None)]
+    line = floor.hours.line(before.machine, step.needs)
+    down = [max(start, before.last) for start, _ in line.windows(before.last, time + 1) if start >= before.first]
+    stops = [(start, end) for start, end in line.stops if before.last < end and before.first <= start <= time]
+    is_elsewhere = part.machine != before.machine and (part.is_named or bool(stops))
+    if gaps and part.start is None and not is_elsewhere and max(end for _, end in gaps) > time + SKEW:
+        return _add(before, part, is_waiting=part.end is None)
+    if gaps:
+        before.break_off(max(min(gaps)[0], before.first))
+        part.earliest = max(part.earliest, min(time, max(end for _, end in gaps)) * (part.start is None))
+    elif stops and (is_elsewhere or not (step.resumable or (part.start is None and stops[-1][1] >= time))):
+        before.break_off(max(stops[0][0], before.last), keeps_work=before.is_told)
+    elif part.is_told or (before.is_told and is_elsewhere):
+        if not is_elsewhere:  # its end was forgotten
+            before.break_off(time)
+    elif part.start is None:
+        return _add(before, part)
+    elif not (down or before.is_told) and (part.end is not None or part.start < part.reports[0].at - SKEW):
+        before.start, before.estimate = part.start, None  # it is a correction
+        return _add(before, part)
+    elif down and (is_elsewhere or not step.resumable):
+        before.break_off(down[0])
+    elif is_elsewhere and before.is_named:
+        if not before.job.is_lot:
+            before.break_off(time)
+    else:  # somebody has joined it, or has taken it up again after downtime
+        return _add(before, part)
+    return False
+
+
+def _add(before: Booking, part: Booking, is_waiting: bool = False) -> bool:
+    """Word of the time left of an operation that `is_waiting` does not put it back on its machine."""
+    for report in part.reports:
+        before.note(report)
+    before.estimate = part.estimate or before.estimate
+    if part.end is not None:
+        before.close(part.end)
+    elif not is_waiting:
+        before.seen = max(before.seen, part.last)
+    return True
+
+
+def _take_over_assumptions(floor: Floor, step: Step, bookings: list[Booking]) -> None:
+    """A run that a revision gave up stays so unless the floor says that it went on. Bookings take its place."""
+    for run in floor.given_up(step.key):
+        until = max(run.end, run.start + 1)
+        own = [each for each in bookings if each.head < until and run.start < _claimed_until(each)]
+        if not own or not run.is_real:
+            floor.earlier_runs.append(run._replace(is_reported=False))
+            continue
+        there = [each for each in own if each.machine == run.machine and each.end is None]
+        booking = max(there, key=attrgetter("first"), default=None)
+        is_loss = run.fate == "stop" or (booking is not None and booking.is_told and run.is_reported)
+        if booking and is_loss and booking.last <= (run.decided or 0) and run.start <= booking.until:
+            if step.key in floor.ledger.reported and booking.is_open and not booking.is_told:
+                name = booking.job.name_of(step.id)
+                floor.warnings.append(f"The report on job {run.job} at {name} is about a run that was lost since.")
+            booking.break_off(max(run.end, booking.first), keeps_work=booking.is_told)
+            booking.decided = run.decided
+
+
+def _claimed_until(booking: Booking) -> int:
+    return min(
+        booking.redone + 1, FOREVER if booking.final else booking.until + 1 if booking.end is None else booking.end
+    )

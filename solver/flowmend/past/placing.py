@@ -1,0 +1,231 @@
+"""Gives each booking its start and end, and makes runs of them. What is reported stands; a guess fills the gaps."""
+
+from flowmend.model.facts import FOREVER, SKEW
+from flowmend.model.job import Key
+from flowmend.model.runs import EarlierRun, Evidence, Run, all_of, shares_done
+from flowmend.model.scale import HORIZON
+from flowmend.past.bookings import Booking
+from flowmend.past.estimates import Work, over_at, overdue_end, working_hours
+from flowmend.past.floor import Booked, Floor
+from flowmend.past.joining import Neighbours
+
+
+class Placing:
+    def __init__(self, floor: Floor, neighbours: Neighbours, by_key: dict[Key, list[Booking]]) -> None:
+        self._floor, self._neighbours, self._by_key = floor, neighbours, by_key
+        self._assumed = shares_done(floor.earlier_runs)
+        self._work: dict[tuple[Key, int], Work] = {}
+        self._placed: list[Booking] = []
+
+    def run(self) -> None:
+        """In order of time, so that a start which nobody has reported can follow what came before it."""
+        bookings = [booking for own in self._by_key.values() for booking in own]
+        for booking in sorted(bookings, key=lambda each: (each.first, each.start is None, each.step.index)):
+            work = self._work_of(booking)
+            work.bookings.append(booking)
+            booking.begins = booking.first
+            if booking.start is None:
+                self._guess_start(booking, work)
+            booking.ends = self._guess_end(booking, work) if booking.end is None else booking.end
+            self._placed.append(booking)
+        for own in sorted(filter(None, self._by_key.values()), key=lambda own: own[0].step.index):
+            self._record(own)
+
+    def _work_of(self, booking: Booking) -> Work:
+        key = booking.step.key
+        if (key, booking.round) not in self._work:
+            assumed = self._assumed.get(key, 0) * (booking.redone == FOREVER)
+            self._work[key, booking.round] = Work(self._floor, booking.step, assumed)
+        return self._work[key, booking.round]
+
+    def _guess_start(self, booking: Booking, work: Work) -> None:
+        """As was assumed, or else as the work done suggests, and after what was there before."""
+        floor, step, machine = self._floor, booking.step, booking.machine
+        latest = booking.last if booking.first + 1 == booking.end else booking.first
+        guess, line, told = booking.head, floor.hours.line(machine, step.needs), booking.estimate
+        if guess == booking.first and (told or booking.end is not None):
+            estimate, booking.estimate, booking.begins = told, None, latest
+            time = work.left(latest) * floor.time_at(step, machine, latest, booking.reports[-1].planned_time)
+            left = (told.remaining or line.shifts_only().working(told.at, told.expected_end or 0)) if told else 0
+            guess = line.retreat(booking.last, max(0, round(time * floor.hours.factor_at(machine, latest)) - left))
+            booking.estimate = estimate
+        others: list[tuple[str, Key, int, int]] = [
+            (each.machine, each.step.key, each.begins, each.ends) for each in self._placed
+        ]
+        others += [
+            (run.machine, run.key, run.start, run.end) for run in all_of(floor.begun.values(), floor.earlier_runs)
+        ]
+        others += [(run.machine, ("", ""), run.start, run.end) for run in floor.facts.retired_runs]
+        ahead = {each.key for each in booking.job.steps[: step.index + 1]}
+        ends = [end for on, key, start, end in others if start < latest and (on == machine or key in ahead)]
+        ends += [hold.until for hold in floor.holds.get(booking.job.id, ()) if hold.until <= latest]
+        booking.begins = max(0, min(latest, max([guess, booking.earliest, *ends])))
+
+    def _guess_end(self, booking: Booking, work: Work) -> int:
+        """Also says, by its `final` and its `fate`, what became of a booking whose end nobody has reported."""
+        floor, clock, begins = self._floor, self._floor.clock, booking.begins
+        running = [each for each in work.bookings if each.end is None and each.ends > max(begins, clock)]
+        for each in running:
+            each.ends = FOREVER
+        expected = work.expected_end(running)
+        for each in running:
+            each.ends = expected
+        if booking.fate:
+            return max(begins, min(booking.until, booking.redone, clock))
+        own = [each for each in self._by_key[booking.step.key] if each.round == booking.round]
+        over = over_at(own, floor.pieces_due(booking.step))
+        if over is not None and over >= booking.last and (over > booking.first or booking.pieces or booking.final):
+            return over
+        taken_off = floor.taken_off(booking.step, booking.machine, begins, booking.last, expected)
+        passed, is_assumed = FOREVER, False
+        if not booking.is_told:
+            is_assumed = floor.plant.tracking == "plan" or begins < floor.ledger.assumed_until
+            is_assumed |= booking.reports[0].assumed_end is not None
+            for other in self._neighbours.further_on(booking):
+                has_start = other.start is not None and not booking.job.is_lot
+                passed = min(passed, other.first - booking.step.transport if has_start else min(expected, other.last))
+        taken = min((since for since, _ in self._neighbours.takeovers(booking)), default=FOREVER)
+        cut = min(taken_off, max(min(taken, passed), booking.last), booking.redone)
+        cut = max(cut, begins)
+        if not booking.is_told:  # the machine has moved on, without word of when
+            others = self._neighbours.on_its_machine(booking)
+            is_assumed |= any(each.start is None and expected <= each.last <= cut for each in others)
+        if passed == FOREVER and self._is_lost(booking, min(cut, expected if is_assumed else FOREVER), expected):
+            return booking.until
+        if not booking.is_told and ((is_assumed and expected <= cut) or expected == begins) and expected <= clock:
+            booking.final = True
+            return expected
+        if cut > clock:
+            booking.is_overdue = expected <= clock
+            end = min(cut, overdue_end(floor, booking, expected) if booking.is_overdue else expected)
+            if end <= HORIZON:
+                return end
+            known = (
+                run.end
+                for run in floor.previous.earlier_runs
+                if run.onset == (*booking.step.key, booking.machine, begins)
+            )
+            cut = max(booking.last, next(known, clock))  # it can never end, so it is broken off
+        elif passed < FOREVER or (cut < taken_off and taken <= cut and self._is_mostly_done(booking, cut, expected)):
+            self._warn_of_an_early_end(booking, cut, expected, passed <= cut)
+            booking.final = True
+            return cut
+        booking.break_off(cut)
+        return cut
+
+    def _is_mostly_done(self, booking: Booking, cut: int, expected: int) -> bool:
+        """Then the machine has moved on because it was finished, unless the floor has just said how much is left."""
+        if booking.estimate and booking.estimate.at >= cut - SKEW and expected > cut + SKEW:
+            return False
+        if booking is not self._by_key[booking.step.key][-1] and booking.redone == FOREVER:
+            return False
+        line = working_hours(self._floor, booking)
+        is_due = expected <= cut + min(SKEW, cut - booking.begins)
+        return is_due or line.working(booking.begins, cut) >= line.working(cut, expected)
+
+    def _is_lost(self, booking: Booking, cut: int, expected: int) -> bool:
+        """A run that cannot pause is lost to a stop that has come since the last word on it."""
+        floor, step, machine, last = self._floor, booking.step, booking.machine, booking.last
+        if step.resumable:
+            return False
+        end = min(cut, max(expected, floor.clock + 1))
+        stops = (
+            stop for asset in floor.hours.assets(machine, step.needs) for stop in floor.hours.stops_of.get(asset, ())
+        )
+        if hits := [stop.start for stop in stops if stop.told >= last and last < stop.end and stop.start < end]:
+            run = Run(*step.key, machine, booking.begins, expected, 0, None, Evidence())
+            booking.break_off(max(floor.as_lost(run, max(run.start, min([floor.clock, *hits]))).end, min(last, *hits)))
+            booking.decided = floor.clock
+            floor.restart(run)
+        elif cut > floor.clock < expected <= HORIZON:
+            was = floor.planned.get(step.key)
+            for start, _ in working_hours(floor, booking).windows(floor.clock, expected)[:1]:
+                if step.key in floor.ledger.reported or (was and was.end <= start):
+                    floor.warnings.append(
+                        f"Job {booking.job.id} cannot pause at {booking.job.name_of(step.id)}, but will not be done "
+                        f"when {machine} stops at {floor.say(max(floor.clock, start))}. The plan has it go on "
+                        f"afterwards; report if it does not."
+                    )
+        return bool(hits)
+
+    def _record(self, bookings: list[Booking]) -> None:
+        """An operation's row is the booking under way or, once it is finished, its last. The others are set aside."""
+        floor, step = self._floor, bookings[0].step
+        present = [each for each in bookings if each.redone == FOREVER]
+        running = [each for each in present if each.end is None and each.ends > floor.clock]
+        kept = [each for each in present if each.fate != "stop"]
+        if running:
+            self._wait_for_pieces(running)
+            row = running[-1]
+        elif over_at(kept, floor.pieces_due(step)) is not None:
+            row = max(reversed(kept), key=lambda each: each.ends)
+        else:
+            row = None
+        aside = [each for each in kept if each is not row]
+        work = self._work_of(kept[0]) if kept else None
+        done = 1 - work.rest(row.begins if row else floor.clock) - self._assumed.get(step.key, 0) if work else 0
+        for booking in bookings:
+            if booking is not row:
+                self._set_aside(booking, done if aside and booking is aside[-1] else 0)
+        if row and work:
+            self._begin(row)
+            if len(running) == 1 and row.is_told:
+                share = 1 - work.rest(floor.clock) - self._assumed.get(step.key, 0) - done * bool(aside)
+                floor.booked[step.key] = Booked(share, row.good, row.scrap)
+            floor.shared |= {step.key} if len(running) > 1 else set()
+
+    def _wait_for_pieces(self, running: list[Booking]) -> None:
+        """They end together and, in a lot, a piece's time after the steps before that are still under way."""
+        floor, job, step, last = self._floor, running[-1].job, running[-1].step, running[-1]
+        ahead = (
+            run for each in job.steps[: step.index] if (run := floor.begun.get(each.key)) and run.end > floor.clock
+        )
+        end = last.ends
+        for run in ahead if job.is_lot and not last.estimate else ():
+            piece = step.per_piece.get(last.machine) or floor.time_at(step, last.machine, FOREVER) / job.data.quantity
+            arrival = run.end + floor.step_of(run).transport
+            fed = floor.hours.finish(floor.hours.line(last.machine, step.needs), last.machine, arrival, piece)
+            end = max(end, fed) if fed <= HORIZON and job.id not in floor.facts.cancelled else end
+        for each in running:
+            each.ends, each.is_overdue = end, last.is_overdue and end == last.ends
+
+    def _begin(self, booking: Booking) -> None:
+        floor, key, machine, start = self._floor, booking.step.key, booking.machine, booking.begins
+        was, line = floor.planned.get(key), floor.hours.line(machine, booking.step.needs)
+        setup_start = was.setup_start if was and (was.machine, was.start) == (machine, start) else None
+        known = booking.is_named, booking.start is not None, booking.end is not None
+        evidence = Evidence(*known, overdue=booking.is_overdue)
+        run = Run(*key, machine, start, booking.ends, line.working(start, booking.ends), setup_start, evidence)
+        floor.begun[key] = was if was and was == run else run
+        if was != run:
+            is_going_on = was and was.evidence and was.onset == run.onset
+            floor.ledger.revise(min(was.end, run.end) if was and is_going_on else start)
+
+    def _set_aside(self, booking: Booking, share: float) -> None:
+        floor, start, end = self._floor, booking.begins, booking.ends
+        fate = "rework" if booking.redone < FOREVER and booking.decided is None else booking.fate or "partial"
+        fate = "rework" if booking.redone < FOREVER and fate == "partial" else fate
+        work = floor.hours.line(booking.machine, booking.step.needs).working(start, end)
+        place = *booking.step.key, booking.machine, start, end
+        known = next((run for run in floor.shown.get(booking.step.key, ()) if run[:4] == place[:4]), None)
+        family = known.family if known else booking.job.family
+        floor.earlier_runs.append(
+            EarlierRun(*place, work, family, fate, share, booking.decided, True, booking.good, booking.scrap)
+        )
+        if known is None or known.end != end:
+            floor.ledger.revise(start if known is None else min(known.end, end))
+            if booking.end is None and fate != "rework" and start < end <= floor.clock and booking.decided is None:
+                outcome = "keeps the work done" if fate == "partial" else "must start over"
+                floor.warnings.append(
+                    f"Job {booking.job.id} left {booking.machine} unfinished at {floor.say(end)}, and {outcome}."
+                )
+
+    def _warn_of_an_early_end(self, booking: Booking, end: int, expected: int, is_passed: bool) -> None:
+        floor, was = self._floor, self._floor.planned.get(booking.step.key)
+        is_news = was is None or was.evidence is None or was.end > floor.previous.clock
+        if is_news and (end < expected or floor.plant.tracking == "reports"):
+            why = "it was reported at a later step" if is_passed else "another job was there"
+            floor.warnings.append(
+                f"Job {booking.job.id} is taken to have finished on {booking.machine} by {floor.say(end)}, "
+                f"as {why} by then."
+            )
