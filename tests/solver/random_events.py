@@ -15,6 +15,7 @@ KINDS = {
     "slowdown": 2,
     "overtime": 1,
     "progress": 12,
+    "booking": 10,
     "rework": 1,
     "job_added": 5,
     "job_updated": 2,
@@ -26,7 +27,7 @@ KINDS = {
     "shop_updated": 4,
     "tick": 1,
 }
-ON_OPERATIONS = ("progress", "rework", "pin", "unpin")
+ON_OPERATIONS = ("progress", "booking", "rework", "pin", "unpin")
 REFUSALS = {"pin": "cannot be pinned", "job_added": "no factory has|fits no shift|beyond the horizon"}
 
 
@@ -49,7 +50,7 @@ class Day:
     def events(self):
         """A batch."""
         self._choose_time(late=self.rng.random() < 0.12)
-        self._doubtful, self._claims, batch, facts = set(), [], [], self.auditor.facts
+        self._doubtful, batch, facts = set(), [], self.auditor.facts
         self.open_jobs = [job for job in self.books.jobs if job not in facts.cancelled]
         self.open_jobs = [job for job in self.open_jobs if self.books.added[job] <= self.at]
         size = self.rng.choice([1, 1, 1, 1, 2, 3, 5])
@@ -67,10 +68,9 @@ class Day:
         return batch
 
     def may_be_refused(self, error):
-        """Whether the error is about a request or a report in the last batch that may be impossible."""
-        kind = next((kind for kind, words in REFUSALS.items() if re.search(words, str(error))), "progress")
-        # Of two reports that collide, either may be blamed.
-        return all((kind, None if kind == "progress" else each.job) in self._doubtful for each in error.problems)
+        """Whether the error is about a request in the last batch that may be impossible. No report is refused."""
+        kind = next((kind for kind, words in REFUSALS.items() if re.search(words, str(error))), None)
+        return all((kind, each.job) in self._doubtful for each in error.problems)
 
     def _doubt(self, kind, job, is_doubtful):
         self._doubtful |= {(kind, job)} if is_doubtful else set()
@@ -236,79 +236,22 @@ class Day:
             event["started"], times = False, {}
         elif not times or rng.random() < 0.5:
             event["machine"] = rng.choice([op.machine, *self._machines_for(op)])
-        moments = [times[name] for name in ("start", "end") if name in times]
-        if not moments or "remaining" in times or times.get("end", 0) > self.at:
-            moments.append(self.at)
-        self._doubt("progress", None, self._may_collide(op, event, times, moments))
-        self._claims.append((op.key, moments))
         return event | {n: self._number(t) if n == "remaining" else self._instant(t) for n, t in times.items()}
 
-    def _may_collide(self, op, event, names, moments):
-        """Only another report can make a report impossible, and only one that claims the same job or stage."""
-        books, ops = self.books, self.auditor.reply.ops
-        claims = [(key, each.moments) for key, own in self.auditor.facts.reports.items() for each in own]
-        claims = [(key, times) for key, times in (*claims, *self._claims) if times]
-        if self.auditor.facts.reworks.get(op.job) and any(key[0] == op.job for key, _ in claims):
-            return True  # what was done before still binds the job's factory and its earlier steps
-        own = [time for key, times in claims if key == op.key for time in times]
-        if own and (names.get("start", 0) > min(own) or names.get("end", self.at) < max(own)):
-            return True  # it may start after its reported end, or end before its reported start
-        machine, low, high = event.get("machine", op.machine), min(own + moments), max(own + moments)
-        for key in {key for key, _ in claims} - {op.key}:
-            times = [time for other, told in claims if other == key for time in told]
-            places = {run.machine for run in self.auditor.reply.runs_of(key)}
-            places |= {each.machine for each in self.auditor.facts.reports.get(key, ()) if each.machine}
-            unsure = not self._alone or key not in ops
-            if key[0] == op.job:
-                later = books.step(key) in books.later(op.key)
-                undone = later and (event.get("started") is False or high > self.at)
-                elsewhere = unsure or any(books.factory(m) != books.factory(machine) for m in places)
-                if undone or elsewhere or (high >= min(times) if later else low <= max(times)):
-                    return True
-            same_machine = books.step(key).stage == books.stage(machine) and (unsure or machine in places)
-            if same_machine and low <= max(times) and min(times) <= high:
-                return True
-        return False
-
-    def _pin(self):
+    def _booking(self):
+        """A new stretch, or news of one that is booked."""
         rng, op = self.rng, self._operation()
-        machine = rng.choice([op.machine, *self._machines_for(op)])
-        possible = self._possible_start(op, machine) if self._alone and not self.is_late else None
-        start = rng.choice([None, possible, possible, op.start, self.clock + self._steps(0, 40)])
-        has_slipped = self.books.waits_for_reports and self.clock > self.auditor.reply.clock
-        as_planned = self._alone and machine == op.machine and start in (None, op.start) and not has_slipped
-        self._doubt("pin", op.job, not as_planned and (possible is None or start not in (None, possible)))
-        return self._named(op.key) | {"machine": machine} | ({} if start is None else {"start": self._instant(start)})
-
-    def _possible_start(self, op, machine):
-        """A start that the operation can make if its job goes first everywhere, or None if that is hard to tell."""
-        books, facts, reply, factory = self.books, self.auditor.facts, self.auditor.reply, self.books.factory(machine)
-        begun = [run for run in reply.runs if not run.is_open or run.start < self.clock]
-        if op in begun or any(run.job == op.job and books.factory(run.machine) != factory for run in begun):
-            return None
-        if facts.waits(op.job) or machine not in self._machines_for(op) or has_started_once(facts, reply, op.key):
-            return None
-        if books.waits_for_reports and self.clock > reply.clock:
-            return None
-        ready = max(self.clock, books.release(op.job), facts.held_until(op.job))
-        for step in books.earlier(op.key):
-            before = reply.ops[step.key]
-            if before not in begun:
-                ready = max(ready, facts.not_before(step.key))
-                before = before._replace(
-                    end=min(self._place(before, m, ready, begun)[1] for m in books.able(step.key, factory))
-                )
-            ready = max(ready, before.end + step.transport)
-        start = self._place(op, machine, max(ready, facts.not_before(op.key)) + self._steps(0, 3), begun)[0]
-        return None if start == inf else start
-
-    def _place(self, op, machine, ready, begun):
-        books, hours = self.books, self.auditor.facts.hours
-        op, work = (
-            op._replace(machine=machine, needs=books.needs(op.key, machine)),
-            work_of(self.auditor.facts, op, machine),
+        known = [each for each in self.auditor.facts.bookings(op.key) if each.start <= self.at]
+        if known and rng.random() < 0.6:
+            _, machine, start, *_ = rng.choice(known)
+        else:
+            machine = rng.choice([op.machine, op.machine, *self._machines_for(op)])
+            start = max(0, rng.choice([self.at, self.at, min(op.start, self.at), self.at - self._steps(0, 6)]))
+        end, quantity = (
+            max(start, self.at - rng.choice([0, self._steps(0, 4)])),
+            self.books.jobs[op.job].get("quantity", 1),
         )
-        has_setups = "setup" in books.machines[machine] or "setup" in books.stages[books.stage(machine)]
-        free = max([self.clock, *(run.end for run in begun if set(run.uses) & set(op.uses))])
-        free = hours.finish(op.uses[:1], free, self._steps(9, 9) if has_setups else 0)
-        return hours.place(op.uses, max(ready, free), work, books.step(op.key).resumable)
+        told = {"end": self._instant(end), "good": rng.randint(0, quantity), "scrap": rng.randint(0, 1)}
+        told |= {"setup": rng.random() < 0.3, "final": rng.random() < 0.5}
+        told = {name: value for name, value in told.items() if rng.random() < (0.5 if name in ("end", "good") else 0.3)}
+        return self._named(op.key) | {"machine": machine, "start": self._instant(start)} | told

@@ -225,15 +225,17 @@ class Remaining:
 
     def _link_around_fixed_runs(self, job: int) -> None:
         """Each task, and each job that comes after this one, waits for all that lies before it in the route."""
-        network, last, over = self.network, NONE, 0
+        network, last, over, carried = self.network, NONE, 0, 0
         waiters = self.waiter[self.after == network.last_op[job]].tolist()
         links = []
         for op in [*range(network.first_op[job], network.first_op[job + 1]), *waiters]:
             if self.is_fixed[op]:
-                over = max(over, self.so_far.end.item(op) + network.steps[op].transport * (op != network.last_op[job]))
+                end = self.so_far.end.item(op)
+                over, carried = max(over, end), end + network.steps[op].transport
                 continue
-            if over > self.release[op] and op not in self._started:
-                self.release[op], self.release_cause[op] = over, Cause.ROUTE
+            ready = max(over, carried * (op not in self._started and op not in waiters))
+            if ready > self.release[op]:
+                self.release[op], self.release_cause[op] = ready, Cause.ROUTE
             if last not in (NONE, network.last_op[job] if op in waiters else op - 1):
                 links.append((op, last))
                 self.lag[op] = -FAR

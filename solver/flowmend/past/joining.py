@@ -152,12 +152,12 @@ def _take_over_assumptions(floor: Floor, step: Step, bookings: list[Booking]) ->
             continue
         there = [each for each in own if each.machine == run.machine and each.end is None]
         booking = max(there, key=attrgetter("first"), default=None)
-        is_loss = run.fate == "stop" or (booking is not None and booking.is_told and run.is_reported)
+        is_loss = run.fate == "stop" or run.is_reported
         if booking and is_loss and booking.last <= (run.decided or 0) and run.start <= booking.until:
             if step.key in floor.ledger.reported and booking.is_open and not booking.is_told:
                 name = booking.job.name_of(step.id)
                 floor.warnings.append(f"The report on job {run.job} at {name} is about a run that was lost since.")
-            booking.break_off(max(run.end, booking.first), keeps_work=booking.is_told)
+            booking.break_off(max(run.end, booking.first), keeps_work=booking.is_told or run.fate != "stop")
             booking.decided = run.decided
 
 

@@ -100,12 +100,7 @@ class Placing:
             end = min(cut, overdue_end(floor, booking, expected) if booking.is_overdue else expected)
             if end <= HORIZON:
                 return end
-            known = (
-                run.end
-                for run in floor.previous.earlier_runs
-                if run.onset == (*booking.step.key, booking.machine, begins)
-            )
-            cut = max(booking.last, next(known, clock))  # it can never end, so it is broken off
+            cut = booking.decided = clock  # it can never end, so it is broken off
         elif passed < FOREVER or (cut < taken_off and taken <= cut and self._is_mostly_done(booking, cut, expected)):
             self._warn_of_an_early_end(booking, cut, expected, passed <= cut)
             booking.final = True

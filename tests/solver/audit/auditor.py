@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pytest
 
 from tests.solver.audit import options, past, rules
+from tests.solver.audit.bookings import check_bookings, check_warned
 from tests.solver.audit.books import DAY, MINUTE
 from tests.solver.audit.facts import Facts
 from tests.solver.audit.hours import joined, without
@@ -64,6 +65,7 @@ class Auditor:
             past.check_undisturbed(self.facts, reply, before, ends, hit)
         self._memory.follow_setups(self.facts, reply, before, dated, is_calm)
         self._check_pins(reply)
+        check_warned(self.facts, reply, events)
         mode = interrupted or ("rule" if algorithm == "igwo-paper" else "best")
         self._check_options(reply, algorithm, mode, types)
         if types == {"breakdown"} and is_calm and self._is_plain(reply):
@@ -94,7 +96,7 @@ class Auditor:
         known, said = self.reply.clock, self.books.ticks(raw["at"])
         if self._is_live and self._wall_clock(now) > max(known, last) + MINUTE:
             known = self._wall_clock(now)
-        may_be_ahead = any(e["type"] == "progress" and (self._is_live or "at" not in e) for e in events)
+        may_be_ahead = any(e["type"] in ("progress", "booking") and (self._is_live or "at" not in e) for e in events)
         assert max(known, last) <= said <= max(known, last + MINUTE * may_be_ahead), "the clock"
         assert (first < known - 5 * MINUTE * self._is_live) == sum("is late" in text for text in raw["warnings"])
         for event in events:
@@ -193,9 +195,12 @@ class Auditor:
         return not any(at < told < sealed for told, *_ in self.facts.notices[asset])
 
     def _new_estimate(self, stop, clock):
-        """It moves on in steps of half its length, and is more than one step and at most two ahead of the clock."""
-        step = max(min(stop.end - stop.told, self.books.default_repair) // 2, MINUTE // 60)
-        return clock + 2 * step - (clock - stop.end) % step
+        """It moves on by its first length or by half the time that it has lasted, when half of that is left."""
+        end, step = stop.end, max(min(stop.end - stop.told, self.books.default_repair), MINUTE // 60)
+        while end - step // 2 <= clock:
+            step = max(step, (end - max(0, stop.start)) // 2)
+            end += step
+        return end
 
     def _broken(self, clock):
         failures = ((name, s) for (kind, name), stops in self.stops.items() for s in stops if kind == "machine")
@@ -203,7 +208,7 @@ class Auditor:
 
     def _leaves_the_past_alone(self, events, old_stops, clock):
         for event in events:
-            if event["type"] in ("progress", "shop_updated"):
+            if event["type"] in ("progress", "booking", "shop_updated"):
                 return False
             if event["type"] in ("job_held", "job_resumed") and self.facts.held_until(event["job"]) <= clock:
                 cut = (run for run in self.reply.earlier_runs if run.job == event["job"] and run.end == clock)
@@ -220,13 +225,18 @@ class Auditor:
         facts, ends = self.facts, {key: op.end for key, op in begun.items()}
         for key, op in begun.items():
             is_reported = bool(facts.reports.get(key))
-            if is_reported and (
-                (self.books.waits_for_reports and op.set != "completed" and op.end <= clock) or op.overdue
+            if op.job in facts.cancelled and op.set != "completed":
+                ends[key] = None  # it leaves its machine at its next pause
+            elif is_reported and (
+                ((self.books.waits_for_reports or facts.bookings(key)) and op.set != "completed" and op.end <= clock)
+                or op.overdue
             ):
                 ends[key] = None
             elif key in left:
                 work = round(left[key] * facts.hours.factor(op.machine))
                 ends[key] = facts.hours.finish(op.uses, clock, work)
+                if is_reported and (facts.bookings(key) or self.books.jobs[op.job].get("quantity", 1) > 1):
+                    ends[key] = None  # it may be setting up, be on two machines, or wait for pieces
                 if is_reported and ("calendars" in self.books.shop or any(r.expected_end for r in facts.reports[key])):
                     ends[key] = None  # it may be overtime, and whoever names an end knows the stops
         return ends
@@ -274,6 +284,9 @@ class Auditor:
         assert reply.pins.keys() <= facts.pins.keys()
         for key, (machine, start) in list(facts.pins.items()):
             op = reply.ops.get(key)
+            if key in reply.pins and op is None:
+                assert start is None and key[0] in rules.held_for_good(reply), f"{key} is pinned, but has no place"
+                continue
             if key in reply.pins:
                 assert op.machine == machine and start in (None, op.start), f"{op} is not where it is pinned"
                 continue
@@ -299,6 +312,7 @@ class Auditor:
         check_violations(facts, reply)
         rules.check_lists(facts, reply, before)
         past.check_reports(facts, reply)
+        check_bookings(facts, reply)
         past.check_assumed_work(facts, reply, None if is_rewound else before)
         if self.books.waits_for_reports:
             past.check_nothing_is_assumed(facts, reply, None if is_rewound else before)

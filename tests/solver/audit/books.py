@@ -25,6 +25,8 @@ class Step(NamedTuple):
     stage: str
     transport: int
     resumable: bool
+    rates: dict
+    """The time for one piece, by machine."""
 
     @property
     def key(self):
@@ -150,13 +152,12 @@ class Books:
     def _step(self, job, given):
         rate, pieces = given.get("per_piece", 0), self.jobs[job].get("quantity", 1)
         machines = rate if isinstance(rate, dict) else [m for m in self.machines if self.stage(m) == given.get("stage")]
-        times = {
-            m: self.ticks(time) + round(self.ticks(rate[m] if isinstance(rate, dict) else rate) * pieces)
-            for m, time in (given.get("times") or dict.fromkeys(machines, given.get("time", 0))).items()
-        }
+        fixed = given.get("times") or dict.fromkeys(machines, given.get("time", 0))
+        rates = {m: self.ticks(rate[m] if isinstance(rate, dict) else rate) for m in fixed}
+        times = {m: self.ticks(time) + round(rates[m] * pieces) for m, time in fixed.items()}
         stage = self.stages[self.stage(next(iter(times)))]
         habits = self.ticks(stage.get("transport", 0)), stage.get("resumable", True)
-        return Step(job, given["id"], times, tuple(given.get("needs", ())), stage["id"], *habits)
+        return Step(job, given["id"], times, tuple(given.get("needs", ())), stage["id"], *habits, rates)
 
     def step(self, key):
         return self.route(key[0])[key[1]]

@@ -19,11 +19,16 @@ class Report(NamedTuple):
     expected_end: int | None = None
     not_before: int | None = None
     is_only_over: bool = False
+    is_booking: bool = False
+    good: float | None = None
+    scrap: float | None = None
+    final: bool | None = None
+    is_before_rework: bool = False
 
     @property
     def moment(self):
         """A time within the run that it is about."""
-        if self.end is not None and self.end != self.start:
+        if self.end is not None and self.end != self.start and not self.is_booking:
             return self.end - 1
         return self.at if self.start is None else self.start
 
@@ -38,6 +43,10 @@ class Report(NamedTuple):
         """When it shows its machine at work. Of work known to be there, a status shows only what was done since."""
         if self.not_before is not None:
             return []
+        if self.is_booking:  # a pause shows no work, and a count that has risen only some since the count before
+            counts = [each for each in earlier if each[1:3] == self[1:3] and each.good is not None][-1:]
+            risen = [each.at for each in counts if each.good < (self.good or 0)]
+            return [self.start, *risen, *[self.end] * bool(self.final and self.end is not None)]
         marks = [(each.start, usual(each)) for each in [self] if each.start is not None]
         for each in reversed(earlier):
             marks += [(each.at, each.remaining)] if each.remaining else []
@@ -109,6 +118,36 @@ class Facts:
         reports = self.reports.get(key, [])
         return reports[max((n + 1 for n, each in enumerate(reports) if each.not_before is not None), default=0) :]
 
+    def bookings(self, key):
+        """Those since the last rework, each with the newest word on every field."""
+        found, redone = {}, max(self.redone(key), default=-inf)
+        for each in self.reports.get(key, ()):
+            if each.not_before is not None:
+                found = {name: old for name, old in found.items() if old.end is not None or old.good or old.scrap}
+            elif each.is_booking and min(each.start, each.at - each.is_before_rework) >= redone:
+                old = found.get(each[1:3], each)
+                final = old.final if each.final is None and (old.final or each.end is None) else each.final
+                told = {name: value for name, value in each._asdict().items() if value is not None}
+                found[each[1:3]] = old._replace(**told | {"final": final})
+        return list(found.values())
+
+    def pieces(self, key):
+        """Good and scrap."""
+        return [sum(getattr(each, name) or 0 for each in self.bookings(key)) for name in ("good", "scrap")]
+
+    def missing(self, key):
+        scrap = sum(self.pieces(step.key)[1] for step in self.books.earlier(key) if step.key in self.reports)
+        return min(scrap, self.books.jobs[key[0]].get("quantity", 1))
+
+    def time(self, key, machine):
+        """What the operation takes for its pieces."""
+        step = self.books.step(key)
+        return step.times[machine] - self.missing(key) * step.rates[machine]
+
+    def may_take_longer(self, key):
+        """Whether reports may have left more than the whole to do, which no reply shows."""
+        return any(each.remaining or each.expected_end or each.good or each.scrap for each in self.reports.get(key, ()))
+
     def not_before(self, key):
         return (self.reports[key][-1].not_before or 0) if self.reports.get(key) else 0
 
@@ -157,11 +196,25 @@ class Facts:
         reports, redone = self.reports[books.named(event)], [at for at, _ in self.reworks[event["job"]]]
         _insert(reports, report._replace(is_only_over=left == 0 and start is None and end is None))
         for first, second in reversed(list(pairwise(reports))):
-            is_repeat = second.is_only_over and first.end is not None and second.machine in (None, first.machine)
+            is_repeat = second.is_only_over and first.end is not None and not first.is_booking
+            is_repeat &= second.machine in (None, first.machine)
             if is_repeat and not any(first.at <= time <= second.at for time in redone):
                 reports.remove(second)
 
+    def _booking(self, event, at):
+        books, reports = self.books, self.reports[self.books.named(event)]
+        start, end = (None if event.get(name) is None else books.ticks(event[name]) for name in ("start", "end"))
+        is_open = all(each.end is None for each in reports if each[1:3] == (event["machine"], start))
+        end = at if end is None and event.get("final") and is_open else end
+        told = {name: event.get(name) for name in ("good", "scrap", "final")}
+        _insert(reports, Report(at, event["machine"], start, end, is_booking=True, **told))
+
     def _rework(self, event, at):
+        job, step = self.books.named(event)
+        for key in [(job, step), *(each.key for each in self.books.later((job, step)))]:
+            for index, each in enumerate(self.reports.get(key, ())):
+                if each.is_booking and each.at == at and (at, step) not in self.reworks[job]:
+                    self.reports[key][index] = each._replace(is_before_rework=True)
         _insert(self.reworks[event["job"]], (at, self.books.named(event)[1]))
 
     def _job_added(self, event, at):

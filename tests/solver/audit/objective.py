@@ -42,7 +42,10 @@ def _energy(facts, ops, earlier_runs):
             free = max(free, run.end)
     for job in books.jobs if books.shop.get("transport_power") else ():
         steps = [step for step in books.route(job).values() if step.key in ops]
-        energy += sum(step.transport for step in steps[:-1]) * books.shop["transport_power"]
+        energy += (
+            sum(books.earlier(step.key)[-1].transport for step in steps if books.earlier(step.key))
+            * books.shop["transport_power"]
+        )
     return energy
 
 

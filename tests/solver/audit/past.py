@@ -18,9 +18,15 @@ def check_reports(facts, reply):
 def _check_last_words(facts, reply, key):
     """The newest word on an operation's start, end and machine is true of one of its runs."""
     reports, runs, redone = facts.standing(key), reply.runs_of(key), facts.redone(key)
+    if any(each.is_booking for each in facts.reports[key]):
+        reports = reports[-1:] if reports and not reports[-1].is_booking else None
+    if reports is None:
+        return  # see `check_bookings`
     if not reports:
         op = reply.ops.get(key)
-        assert not op or op.start >= facts.not_before(key) or facts.is_passed(key), f"{op} had not begun by then"
+        assert not op or op.start >= facts.not_before(key) or facts.is_passed(key) or facts.bookings(key), (
+            f"{op} had not begun by then"
+        )
         return
     starts, last = [each.start for each in reports if each.start is not None], reports[-1]
     if redone and min(time for each in reports for time in each.moments) <= max(redone):
@@ -28,7 +34,7 @@ def _check_last_words(facts, reply, key):
     if last.end is not None:
         assert any(run.end == last.end for run in runs), f"{runs} differ from the reported end, {last.end}"
     if last.start is not None and not _may_be_cut_off(facts, reply, key, last.start):
-        taken_up = len(set(starts)) > 1 or any(each.start is None for each in reports)
+        taken_up = len(set(starts)) > 1 or any(each.start is None for each in reports) or facts.bookings(key)
         assert any(run.start == last.start or (taken_up and run.start < last.start <= run.end) for run in runs), (
             f"{runs} differ from the reported start, {last.start}"
         )
@@ -56,7 +62,7 @@ def check_nothing_is_assumed(facts, reply, before):
         is_news = before is not None and op != before.ops.get(op.key)
         if is_news and op.set == "completed" and op.start < op.end and not is_passed and "end" not in op.reported:
             following = (run for run in reply.runs if run.machine == op.machine and run.key != op.key)
-            is_told = any(each.machine and each.at >= op.end for each in reports)
+            is_told = any(each.machine and each.at >= op.end for each in reports) or bool(facts.bookings(op.key))
             is_told |= any(
                 op.end - MINUTE <= time
                 for key in facts.reports
@@ -91,10 +97,11 @@ def check_assumed_work(facts, reply, before):
         step, done = books.step(op.key), hours.usual_time(op.uses, op.start, op.end)
         assert step.resumable or hours.working(op.uses, op.start, op.end) == op.end - op.start, f"{op} paused"
         if op.machine in step.times and not facts.reports.get(op.key):
-            whole, slack = step.times[op.machine] * (1 - op.done), 10 * SLACK + slack_of(facts, op)
+            whole, slack = facts.time(op.key, op.machine) * (1 - op.done), 10 * SLACK + slack_of(facts, op)
             may_be_cut = op.end <= reply.clock and (
                 any(facts.reports.values()) or reply.earlier_runs or was.end == op.end
             )
+            may_be_cut |= op.job in facts.cancelled and not hours.is_up(op.uses, op.end)
             assert whole * (0 if may_be_cut else 1) - slack <= done <= whole + slack, f"{op} has the wrong length"
 
 
@@ -129,9 +136,11 @@ def _check_set_aside(facts, was, run, op, clock, hit):
     if run.set == "rework":
         assert clock in facts.redone(was.key), f"{run} was not sent back"
     elif any(since == clock for since, _ in facts.holds(was.job)):
-        assert run.set == ("partial" if step.resumable else "stop"), run
+        assert run.set == ("partial" if step.resumable else "stop") or any(facts.pieces(was.key)), run
+    elif was.job in facts.cancelled and step.resumable:
+        assert run.set == "partial" and op is None, f"{run} is cancelled, and is not taken up again"
     elif op:
-        assert run.set == "stop" and op.set in ("parallel", "right_shift"), (run, op)
+        assert (run.set == "stop" or facts.bookings(was.key)) and op.set in ("parallel", "right_shift"), (run, op)
         assert books.factory(op.machine) == books.factory(run.machine), (run, op)
         if step.resumable:
             assert op.machine != run.machine and run.machine in hit.broken, f"{run} is lost for no reason"

@@ -108,11 +108,25 @@ def _behind(m, job, machine, time, changeover):
 
 @claim("waits for the job to come from N at T")
 def _carried(m, machine, time):
-    step = m.books.earlier(m.op.key)[-1]
-    run = m.reply.ops[step.key]
-    comes = [run.end + step.transport, *[run.end] * has_started_once(m.facts, m.reply, m.op.key)]
-    comes = [at for at in comes if at > m.was.start or m.op.start < m.was.start]
-    return run.machine == machine and any(m.is_said(time, min(m.op.start, at)) for at in comes)
+    *earlier, step = m.books.earlier(m.op.key)
+    run, is_there = m.reply.ops[step.key], has_started_once(m.facts, m.reply, m.op.key)
+    comes = [(run, run.end + step.transport), *[(run, run.end)] * is_there]
+    comes += [(op, op.end) for each in earlier if (op := m.reply.ops[each.key]).is_open and not run.is_open]
+    comes = [at for op, at in comes if op.machine == machine and (at > m.was.start or m.op.start < m.was.start)]
+    return any(m.is_said(time, min(m.op.start, at)) for at in comes)
+
+
+@claim("waits for work before it that is under way until T")
+def _out_of_order(m, time):
+    steps = [*m.books.earlier(m.op.key), *(s for job in m.facts.waits(m.op.job) for s in m.books.route(job).values())]
+    ahead = ((step, m.reply.ops[step.key]) for step in steps)
+    return any(m.is_said(time, op.end + lag) for step, op in ahead if not op.is_open for lag in (0, step.transport))
+
+
+@claim("as reported, N of N pieces are made")
+def _counted(m, made, due):
+    pieces = m.books.jobs[m.op.job].get("quantity", 1) - m.facts.missing(m.op.key)
+    return (float(made), float(due)) == (sum(m.facts.pieces(m.op.key)), pieces)
 
 
 @claim("waits for the changeover on N")
@@ -122,7 +136,8 @@ def _changeover(m, machine):
 
 @claim("waits for job N to end at T")
 def _after(m, job, time):
-    return job in m.facts.waits(m.op.job) and m.is_said(time, m.reply.ends[job])
+    ends = [m.reply.ends[job], *(op.end for op in m.reply.ops.values() if op.job == job and op.is_open)]
+    return job in m.facts.waits(m.op.job) and any(m.is_said(time, end) for end in (ends[0], max(ends[1:] or ends)))
 
 
 @claim("waits for job N to free N at T")

@@ -92,8 +92,9 @@ class Reply:
 
 def job_ends(facts, ops):
     """Of the jobs that are planned to their end, and not cancelled."""
-    lasts = (ops.get((job, list(facts.books.route(job))[-1])) for job in facts.books.jobs if job not in facts.cancelled)
-    return {op.job: op.end for op in lasts if op}
+    routes = {job: facts.books.route(job).values() for job in facts.books.jobs if job not in facts.cancelled}
+    whole = {job: steps for job, steps in routes.items() if all(step.key in ops for step in steps)}
+    return {job: max(ops[step.key].end for step in steps) for job, steps in whole.items()}
 
 
 def by_machine(runs):

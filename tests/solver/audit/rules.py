@@ -1,10 +1,9 @@
 """What must hold of the work in one reply."""
 
 from collections import Counter
-from itertools import pairwise
+from itertools import combinations, pairwise
 from math import inf
 
-from tests.solver.audit.books import MINUTE
 from tests.solver.audit.hours import assets
 from tests.solver.audit.reply import by_machine
 
@@ -15,7 +14,7 @@ SLACK = 2
 def work_of(facts, op, machine=None):
     """What is left of an operation that has not begun."""
     machine = machine or op.machine
-    return round(facts.books.step(op.key).times[machine] * (1 - op.done) * facts.hours.factor(machine))
+    return round(facts.time(op.key, machine) * (1 - op.done) * facts.hours.factor(machine))
 
 
 def slack_of(facts, op):
@@ -35,9 +34,9 @@ def arrival(facts, reply, key):
     """When the job can be at an operation that has not begun."""
     books, earlier, is_there = facts.books, facts.books.earlier(key), has_started_once(facts, reply, key)
     times = [reply.clock, facts.not_before(key), facts.held_until(key[0])]
-    if earlier:
-        times.append(reply.ops[earlier[-1].key].end + (0 if is_there else earlier[-1].transport))
-    elif not is_there:
+    ahead = [(step, reply.ops[step.key]) for step in earlier if step.key in reply.ops]
+    times += [op.end + step.transport * (step is earlier[-1] and not is_there) for step, op in ahead]
+    if not earlier and not is_there:
         times += [books.release(key[0]), *(reply.ends.get(job, inf) for job in facts.waits(key[0]))]
     return max(times)
 
@@ -49,14 +48,17 @@ def check_jobs(facts, reply):
         ops = [reply.ops[step.key] for step in route.values() if step.key in reply.ops]
         stands = job in facts.cancelled or job in held
         is_cut = stands or job in reply.unplanned
-        assert [op.step for op in ops] == list(route)[: len(ops) if is_cut else None], f"{job}'s route"
-        assert len({books.factory(op.machine) for op in ops}) <= 1, f"{job} is in several factories"
+        is_told = any(facts.reports.get(step.key) for step in route.values())
+        gap = next((index for index, step in enumerate(route.values()) if step.key not in reply.ops), None)
+        assert gap is None or is_cut, f"{job}'s route"
+        for op in ops[gap:] if gap is not None else ():
+            assert is_told and not op.is_open, f"{op} is planned although a step before it is not"
+        homes = {books.factory(op.machine) for op in ops if op.is_open or not is_told}
+        been = {books.factory(run.machine) for run in reply.runs if run.job == job and not run.is_open}
+        assert len(homes) <= 1 and (homes <= been or all(op.is_open for op in ops)), f"{job} changes factory"
         for first, second in pairwise(ops):
-            skew = (
-                MINUTE if not second.is_open and (facts.reports.get(second.key) or facts.is_passed(second.key)) else 0
-            )
-            assert second.start >= first.end - skew, f"{second} starts before {first} is over"
-            assert second.is_open or not first.is_open, f"{second} has begun before {first}"
+            if not (facts.reports.get(second.key) or facts.is_passed(second.key)) and not second.is_open:
+                assert second.start >= first.end and not first.is_open, f"{second} starts before {first} is over"
         for op in ops:
             assert 0 <= op.start <= op.end, op
             if op.is_open:
@@ -64,7 +66,7 @@ def check_jobs(facts, reply):
                 assert op.machine in books.able(op.key), f"{op} cannot run there"
                 assert op.start >= arrival(facts, reply, op.key), f"{op} starts before the job is there"
                 work = work_of(facts, op)
-                if not op.done and any(each.remaining or each.expected_end for each in facts.reports.get(op.key, ())):
+                if not op.done and facts.may_take_longer(op.key):
                     work = max(work, facts.hours.working(op.uses, op.start, op.end))  # more than the whole may be left
                 check_hours(facts, op, work)
 
@@ -86,10 +88,9 @@ def check_machines(facts, reply, set_up):
     books = facts.books
     for machine, runs in by_machine(reply.runs).items():
         solid = [run for run in runs if run.start < run.end or run.is_open]
-        for first, second in pairwise(solid):
+        for first, second in combinations(solid, 2):
             are_reported = all(facts.reports.get(run.key) and not run.is_open for run in (first, second))
-            overlap = min(first.end - second.start, second.end - first.start)
-            assert second.start >= first.end or (are_reported and overlap <= MINUTE), f"{first} and {second} overlap"
+            assert second.start >= first.end or are_reported, f"{first} and {second} overlap"
         states = set_up[machine]
         for op in reply.queues[machine]:
             family = books.family(op.job)
@@ -158,6 +159,7 @@ def check_lists(facts, reply, before):
     for job in raw["jobs"]:
         name, end = job["id"], books.ticks(job["end"])
         assert job.get("family") == books.family(name) and job.get("cancelled", False) == (name in facts.cancelled)
+        assert job.get("quantity", 1) == books.jobs[name].get("quantity", 1)
         assert job.get("held", False) == any(entry["job"] == name for entry in raw["held"])
         assert job.get("unplanned", False) == (name in reply.unplanned)
         if name in reply.ends:
@@ -167,7 +169,9 @@ def check_lists(facts, reply, before):
     for op in reply.ops.values():
         if not op.is_open:
             assert op.set == "completed" if op.end <= reply.clock else op.set in ("running", "right_shift"), op
-    assert all(run.end <= reply.clock for run in reply.earlier_runs), "an earlier run ends after the clock"
+    for run in (run for run in reply.earlier_runs if run.end > reply.clock):
+        op = reply.ops[run.key]
+        assert run.set == "partial" and run.machine != op.machine and op.reported, f"{run} ends after the clock"
     slowed = {name: facts.hours.factor(name) for name in books.machines if facts.hours.factor(name) != 1}
     assert {entry["machine"]: entry["factor"] for entry in raw["slowdowns"]} == slowed
     assert {each["id"]: each["count"] for each in raw["resources"]} == {

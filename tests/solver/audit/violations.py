@@ -24,8 +24,8 @@ def _too_soon(facts, reply, op, started):
     """A rule counts only if it was not set after the start."""
     books, earlier, by = facts.books, facts.books.earlier(op.key), {}
     if earlier:
-        before = reply.ops[earlier[-1].key]
-        if earlier[-1].transport and "end" in before.reported:
+        before = reply.ops.get(earlier[-1].key)
+        if earlier[-1].transport and before and "end" in before.reported:
             by["transport"] = before.end + earlier[-1].transport - op.start
     else:
         if books.changed.get((op.job, "release"), -inf) <= op.start:
