@@ -20,10 +20,4 @@ def test_a_chain_of_breakdowns_is_repaired_by_the_rules(seed, algorithm, interru
 
 @pytest.mark.parametrize("seed", seeds(36))
 def test_a_real_plant_takes_whatever_its_day_brings(seed):
-    trial, algorithms, rng = random_plant(seed)
-    for _ in range(30):
-        trial.go_on(algorithms)
-        if trial.ids and rng.random() < 0.03:
-            trial.post({"type": "retract", "event": trial.ids.pop(-rng.randint(1, min(len(trial.ids), 6)))})
-            if trial.has_dropped_a_post:
-                break
+    random_plant(seed)[0].go_through_a_day()
