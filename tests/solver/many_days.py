@@ -34,23 +34,30 @@ def played(seed):
 def shrunk(day):
     kind, _ = failure(lambda: play_again(day))
 
-    def shrink(part):
+    def fails(smaller):
+        return (found := failure(lambda: play_again(smaller))) and found[0] == kind
+
+    def shrink(part, depth):
         """Takes out of a list or an object, in place, whatever the failure does not need."""
         for name in list(part)[::-1] if isinstance(part, dict) else reversed(range(len(part))):
             whole = copy.copy(part)
             del part[name]
-            if (found := failure(lambda: play_again(day))) and found[0] == kind:
+            if fails(day):
                 continue
             part.clear()
             part.update(whole) if isinstance(part, dict) else part.extend(whole)
-            if isinstance(part[name], list | dict) and name not in ("days", "setup", "weights"):
-                shrink(part[name])
+            if isinstance(part[name], list | dict) and name not in ("days", "setup", "weights") and depth:
+                shrink(part[name], depth - 1)
 
-    while len(day["posts"]) > 1 and (found := failure(lambda: play_again(day | {"posts": day["posts"][:-1]}))):
-        day["posts"].pop()
-        kind = found[0]
-    for part in (day["posts"], day["shop"], day["posts"], day["shop"]):
-        shrink(part)
+    quick = [{"events": post["events"], "now": post["now"]} for post in day["posts"]]
+    if fails(day | {"algorithm": "right-shift", "posts": quick}):
+        day |= {"algorithm": "right-shift", "posts": quick}
+    for size in (16, 8, 4, 2):
+        for first in reversed(range(0, len(day["posts"]) - 1, size)):
+            if fails(day | {"posts": (fewer := day["posts"][:first] + day["posts"][first:-1][size:] + day["posts"][-1:])}):
+                day["posts"] = fewer
+    for name, depth in (("posts", 0), ("shop", 1), ("posts", 2), ("posts", 0), ("shop", 5), ("posts", 6), ("shop", 1)):
+        shrink(day[name], depth)
     return day
 
 

@@ -21,10 +21,10 @@ class Trial(Live):
     """What is sent is printed, and kept in `record` for `play_again`."""
 
     def __init__(self, maker, algorithm, record=None):
-        self._maker, self._rng, self._origin, self._posts = maker, maker.rng, Books(maker.shop).origin, []
+        self._maker, self._rng, self._origin, self._sent_so_far = maker, maker.rng, Books(maker.shop).origin, []
         now, shop = self._origin or NOW, copy.deepcopy(maker.shop)
         record = {} if record is None else record
-        record |= {"shop": shop, "algorithm": algorithm, "now": now.isoformat(), "posts": self._posts}
+        record |= {"shop": shop, "algorithm": algorithm, "now": now.isoformat(), "posts": self._sent_so_far}
         print(json.dumps(record))
         super().__init__(maker.shop, algorithm, now=now)
         self.day, self.ids = Day(maker, self.auditor), []
@@ -33,8 +33,8 @@ class Trial(Live):
         asked["seed"] = self._rng.randrange(9)
         if self._origin:
             self.now = self._origin + timedelta(microseconds=self.day.clock)
-        self._posts.append({"events": copy.deepcopy(list(events)), "asked": asked, "now": self.now.isoformat()})
-        print(json.dumps(self._posts[-1]))
+        self._sent_so_far.append({"events": copy.deepcopy(list(events)), "asked": asked, "now": self.now.isoformat()})
+        print(json.dumps(self._sent_so_far[-1]))
         return super().post(*events, **asked)
 
     def go_through_a_day(self):
@@ -56,7 +56,7 @@ class Trial(Live):
             assert all(problem.field and problem.job for problem in error.problems)
             with pytest.raises(flowmend.InputError):
                 flowmend.check_events(self.plan, flowmend.load_events(events), self.now)
-            self._posts.pop()
+            self._sent_so_far.pop()
             return False
         self.sent = events
         self.ids += [event["id"] for event in events]

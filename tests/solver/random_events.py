@@ -255,3 +255,46 @@ class Day:
         told |= {"setup": rng.random() < 0.3, "final": rng.random() < 0.5}
         told = {name: value for name, value in told.items() if rng.random() < (0.5 if name in ("end", "good") else 0.3)}
         return self._named(op.key) | {"machine": machine, "start": self._instant(start)} | told
+
+    def _pin(self):
+        rng, op = self.rng, self._operation()
+        machine = rng.choice([op.machine, *self._machines_for(op)])
+        possible = self._possible_start(op, machine) if self._alone and not self.is_late else None
+        start = rng.choice([None, possible, possible, op.start, self.clock + self._steps(0, 40)])
+        has_slipped = self.books.waits_for_reports and self.clock > self.auditor.reply.clock
+        as_planned = self._alone and machine == op.machine and start in (None, op.start) and not has_slipped
+        self._doubt("pin", op.job, not as_planned and (possible is None or start not in (None, possible)))
+        return self._named(op.key) | {"machine": machine} | ({} if start is None else {"start": self._instant(start)})
+
+    def _possible_start(self, op, machine):
+        """A start that the operation can make if its job goes first everywhere, or None if that is hard to tell."""
+        books, facts, reply, factory = self.books, self.auditor.facts, self.auditor.reply, self.books.factory(machine)
+        begun = [run for run in reply.runs if not run.is_open or run.start < self.clock]
+        if op in begun or any(run.job == op.job and books.factory(run.machine) != factory for run in begun):
+            return None
+        if facts.waits(op.job) or machine not in self._machines_for(op) or has_started_once(facts, reply, op.key):
+            return None
+        if books.waits_for_reports and self.clock > reply.clock:
+            return None
+        ready = max(self.clock, books.release(op.job), facts.held_until(op.job))
+        for step in books.earlier(op.key):
+            before = reply.ops[step.key]
+            if before not in begun:
+                ready = max(ready, facts.not_before(step.key))
+                before = before._replace(
+                    end=min(self._place(before, m, ready, begun)[1] for m in books.able(step.key, factory))
+                )
+            ready = max(ready, before.end + step.transport)
+        start = self._place(op, machine, max(ready, facts.not_before(op.key)) + self._steps(0, 3), begun)[0]
+        return None if start == inf else start
+
+    def _place(self, op, machine, ready, begun):
+        books, hours = self.books, self.auditor.facts.hours
+        op, work = (
+            op._replace(machine=machine, needs=books.needs(op.key, machine)),
+            work_of(self.auditor.facts, op, machine),
+        )
+        has_setups = "setup" in books.machines[machine] or "setup" in books.stages[books.stage(machine)]
+        free = max([self.clock, *(run.end for run in begun if set(run.uses) & set(op.uses))])
+        free = hours.finish(op.uses[:1], free, self._steps(9, 9) if has_setups else 0)
+        return hours.place(op.uses, max(ready, free), work, books.step(op.key).resumable)

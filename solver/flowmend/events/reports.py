@@ -12,6 +12,7 @@ from flowmend.master.shop import read_asset
 from flowmend.model.facts import SKEW, Report, with_fact
 from flowmend.model.job import Job, Step
 from flowmend.model.plant import Machine
+from flowmend.model.runs import was_reported
 from flowmend.wire.values import Amount, Duration, Id, Instant
 
 _ESTIMATES_KEPT = 8
@@ -162,6 +163,9 @@ def _add(ledger: Ledger, step: Step, report: Report) -> None:
     ledger.new_pins.clear()
     ledger.reported[step.key] = ledger.prefix
     ledger.hit.add(step.key)
+    was = ledger.previous.by_key.get(step.key)
+    if was and (report.not_before is not None or not was_reported(was)):
+        ledger.revise(was.start)
     is_known = report.is_booking and any(each[1:3] == report[1:3] for each in known)
     ledger.revise(min(time for time in (report.at, None if is_known else report.start, report.end) if time is not None))
 
@@ -183,6 +187,7 @@ def _on_machine(ledger: Ledger, job: Job, step: Step, report: Report, name: str)
     planned = ledger.previous.by_key.get(step.key)
     if report == Report(report.at) and planned and planned.has_begun(ledger.assumed_until) and planned.end <= report.at:
         is_over = ledger.plant.tracking == "plan" or planned.end <= ledger.previous.clock
+        is_over &= all(each.at <= planned.start for each in ledger.facts.about(job.id).reworks)
         report = report._replace(assumed_end=planned.end if is_over else None)
     if name in step.times:
         return report._replace(machine=name)

@@ -10,7 +10,7 @@ from functools import cached_property
 from operator import attrgetter
 from typing import Literal, NamedTuple, TypeVar
 
-from flowmend.model.job import Job, Key
+from flowmend.model.job import Job, Key, Step
 from flowmend.model.plant import Calendar, Plant
 from flowmend.model.scale import HORIZON, SECOND
 from flowmend.wire.shop import Term
@@ -189,6 +189,12 @@ class Facts:
 
     def about(self, job: str) -> JobFacts:
         return self.about_jobs.get(job, NO_FACTS)
+
+    def time_at(self, step: Step, machine: str, at: int) -> int | None:
+        """What the step took on the machine, by the master data in force at a time or else by the nearest."""
+        former = [each for each in self.about(step.key[0]).former_times if each.step == step.id]
+        tables = [each.times for each in former if each.at > at] + [step.times] + [each.times for each in former[::-1]]
+        return next((times[machine] for times in tables if machine in times), None)
 
     def factor(self, machine: str) -> float:
         """The slowdown in force."""

@@ -8,7 +8,7 @@ import numpy as np
 from flowmend.errors import refuse
 from flowmend.model.arrays import FAR, NONE, Bools, marked, offsets, where
 from flowmend.model.facts import FOREVER
-from flowmend.model.job import Job
+from flowmend.model.job import Job, Key
 from flowmend.model.runs import EarlierRun, Run
 from flowmend.model.schedule import Cause, Schedule
 from flowmend.model.state import Pin, State, Unplanned
@@ -45,7 +45,8 @@ class Remaining:
         self.network = network = floor.network
         self.machines, self.planned, self.barred = floor.plant.columns, floor.schedule, barred
         self.broken = floor.hours.broken(self.clock)
-        self.paused = {network.op(run.key): run for run in self._stopped_runs() if self._may_move(run)}
+        stopped = {run.key: run for run in self._stopped_runs()}
+        self.paused = {network.op(key): run for key, run in stopped.items() if self._may_move(run, stopped)}
         """The tasks whose run can go on, if they stay first on their machine."""
         restarted = {network.op(key): run for key, run in floor.restarted.items() if key[0] in floor.jobs}
         self.interrupted = restarted | self.paused
@@ -184,7 +185,7 @@ class Remaining:
             else []
         )
 
-    def _may_move(self, run: Run) -> bool:
+    def _may_move(self, run: Run, stopped: dict[Key, Run]) -> bool:
         job, step = self.floor.jobs[run.job], self.floor.step_of(run)
         return (
             step.resumable
@@ -193,6 +194,7 @@ class Remaining:
             and self._held_until(job.id) <= self.clock
             and self.plant.factory_of[run.machine] in step.factories
             and run.key not in self.floor.shared
+            and all(each.key in self.floor.begun and each.key not in stopped for each in job.steps[: step.index])
         )
 
     def _held_until(self, job: str) -> int:

@@ -37,7 +37,8 @@ def assume_the_plan(floor: Floor) -> None:
 
 def revise_earlier_runs(floor: Floor) -> None:
     """Those that were only assumed give way to reported runs, and to stops that were reported late."""
-    if floor.is_past_untouched or all(run.is_reported for run in floor.earlier_runs):
+    is_as_before = floor.is_past_untouched and len(floor.earlier_runs) == len(floor.previous.earlier_runs)
+    if is_as_before or all(run.is_reported for run in floor.earlier_runs):
         return
     reported = all_of(floor.begun.values(), (run for run in floor.earlier_runs if run.is_reported))
     for index, run in enumerate(floor.earlier_runs):

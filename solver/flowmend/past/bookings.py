@@ -194,7 +194,7 @@ class _Reader:
     def _reopen(self) -> None:
         """Takes back the end of the latest run."""
         latest = max(reversed(self.bookings), key=attrgetter("first"), default=None)
-        if latest and latest.end is not None and not latest.is_told:
+        if latest and latest.end is not None and all(each.end is None for each in latest.reports if each.is_booking):
             latest.end = latest.final = None
             if latest.start is None and (len(self.bookings) > 1 or not latest.is_named):
                 self._drop([latest])

@@ -70,7 +70,7 @@ def sightings(facts: Facts, keys: Collection[Key]) -> Iterator[tuple[Asset, int]
             is_denied = not report.machine and any(each.not_before is not None for each in reports[index:])
             if machine and report.not_before is None and not is_denied:
                 needs = facts.plant.needs_on(machine, step.needs) if facts.plant.resources else ()
-                for time in _at_work(report, reports[:index], step.times.get(machine, step.shortest)):
+                for time in _at_work(report, reports[:index], facts.time_at(step, machine, report.at - 1) or step.shortest):
                     yield Asset("machine", machine), time
                     yield from ((Asset("resource", name), time) for name in needs)
 

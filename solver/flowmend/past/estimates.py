@@ -56,12 +56,24 @@ class Work:
         left = self.left(at, FOREVER)
         return left if left > 1e-9 else _LEAST_LEFT * min(1, 1 - self._counted_share())
 
-    def expected_end(self, running: list[Booking]) -> int:
-        """Of the bookings that are under way together, through the stops, slowdowns and new times since."""
+    def under_way(self) -> list[Booking]:
+        return [each for each in self.bookings if each.end is None and each.ends > self._floor.clock]
+
+    def expected_end(self, booking: Booking) -> int:
+        """With the others that are under way, and through the stops, slowdowns and new times since."""
+        ends = {each: each.ends for each in self.under_way() if each is not booking} | {booking: booking.ends}
+        for each in ends:
+            each.ends = FOREVER
+        expected = self._expected_end(list(ends))
+        for each, end in ends.items():
+            each.ends = end
+        return expected
+
+    def _expected_end(self, running: list[Booking]) -> int:
         floor, step, booking = self._floor, self._step, running[-1]
         words = [each.estimate.at for each in self.bookings if each.estimate]
         words += [each.counted for each in self.bookings if each.counted is not None]
-        since = max([*words, *(each.begins for each in running), *(each.ends for each in self.bookings if each.end)])
+        since = max([*words, *(each.begins for each in running), *(each.ends for each in self.bookings if each not in running)])
         told, line = booking.estimate, working_hours(floor, booking)
         if len(running) > 1:
             left, rest = self.left(since), range(since, FOREVER)
@@ -131,6 +143,8 @@ def over_at(bookings: list[Booking], pieces: float) -> int | None:
         made += each.pieces
         if each.final is False:
             over = None if each.end is not None else over
+        elif not each.final and each.end is None and each.estimate and each.estimate.at >= (each.counted or 0):
+            over = None
         elif each.final or (each.pieces and made >= pieces - 1e-9) or (over is not None and each.end is not None):
             over = each.last
     return over

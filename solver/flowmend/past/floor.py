@@ -97,7 +97,7 @@ class Floor:
             self.shown.setdefault(run.key, []).append(run)
 
     def given_up(self, key: Key) -> list[EarlierRun]:
-        return [run for run in self.shown.get(key, ()) if run.decided is not None]
+        return sorted((run for run in self.shown.get(key, ()) if run.decided is not None), key=_SPAN)
 
     @property
     def facts(self) -> Facts:
@@ -141,9 +141,7 @@ class Floor:
 
     def time_at(self, step: Step, machine: str, at: int, otherwise: int | None = None) -> int:
         """What the step took on the machine for its pieces, by the master data in force at a time."""
-        former = self.former_times(step)
-        tables = [each.times for each in former if each.at > at] + [step.times] + [each.times for each in former[::-1]]
-        found = next((times[machine] for times in tables if machine in times), otherwise)
+        found = next((each for each in (self.facts.time_at(step, machine, at), otherwise) if each is not None), None)
         spared = self.pieces.get(step.key, Pieces()).missing * step.per_piece.get(machine, 0)
         return max(0, (step.shortest if found is None else found) - round(spared))
 

@@ -146,7 +146,8 @@ def _take_over_assumptions(floor: Floor, step: Step, bookings: list[Booking]) ->
     """A run that a revision gave up stays so unless the floor says that it went on. Bookings take its place."""
     for run in floor.given_up(step.key):
         until = max(run.end, run.start + 1)
-        own = [each for each in bookings if each.head < until and run.start < _claimed_until(each)]
+        own = [each for each in bookings if each.head < until + (each.start is None and run.is_reported)]
+        own = [each for each in own if run.start < _claimed_until(each)]
         if not own or not run.is_real:
             floor.earlier_runs.append(run._replace(is_reported=False))
             continue

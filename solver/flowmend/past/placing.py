@@ -28,6 +28,8 @@ class Placing:
                 self._guess_start(booking, work)
             booking.ends = self._guess_end(booking, work) if booking.end is None else booking.end
             self._placed.append(booking)
+            for other in work.under_way() if booking.ends <= self._floor.clock else ():
+                other.ends = self._guess_end(other, work)  # the work on another machine has left less for it
         for own in sorted(filter(None, self._by_key.values()), key=lambda own: own[0].step.index):
             self._record(own)
 
@@ -64,12 +66,7 @@ class Placing:
     def _guess_end(self, booking: Booking, work: Work) -> int:
         """Also says, by its `final` and its `fate`, what became of a booking whose end nobody has reported."""
         floor, clock, begins = self._floor, self._floor.clock, booking.begins
-        running = [each for each in work.bookings if each.end is None and each.ends > max(begins, clock)]
-        for each in running:
-            each.ends = FOREVER
-        expected = work.expected_end(running)
-        for each in running:
-            each.ends = expected
+        expected = work.expected_end(booking)
         if booking.fate:
             return max(begins, min(booking.until, booking.redone, clock))
         own = [each for each in self._by_key[booking.step.key] if each.round == booking.round]
@@ -194,7 +191,7 @@ class Placing:
         floor.begun[key] = was if was and was == run else run
         if was != run:
             is_going_on = was and was.evidence and was.onset == run.onset
-            floor.ledger.revise(min(was.end, run.end) if was and is_going_on else start)
+            floor.ledger.revise(min(was.end, run.end) if was and is_going_on else min(start, (was or run).start))
 
     def _set_aside(self, booking: Booking, share: float) -> None:
         floor, start, end = self._floor, booking.begins, booking.ends

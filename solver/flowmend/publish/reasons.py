@@ -187,6 +187,9 @@ class Reasons:
         )
         ready, awaited = map(int, arrival(network, now.end, op))
         between = (each for each in self._state.earlier_runs if each.machine == run.machine and each.end <= run.start)
+        if ahead != NONE and now.evidence[ahead]:  # it may lie inside another reported run
+            there = np.flatnonzero((now.machine == now.machine[op]) & (now.evidence > 0) & (now.end <= run.start))
+            ahead = max([ahead, *there.tolist()], key=now.end.item)
         if ahead != NONE and all(each.end <= now.end[ahead] for each in between):
             setup = 0 if run.setup_start is None else own.working(run.setup_start, run.start)
             set_up = earliest(own, own, free := now.end.item(ahead), setup, ready, 0, True)[0]

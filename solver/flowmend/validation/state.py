@@ -116,6 +116,7 @@ class _Jobs(_Check):
         self.refuse(self.end > HORIZON, "ends beyond the horizon")
         follows, factory = network.lag[ops] >= 0, columns.factory[self.machine]
         is_told = np.append(schedule.evidence > 0, False)
+        is_told[[network.op(run.key) for run in state.earlier_runs if run.is_reported and run.job in state.jobs]] = True
         is_told = np.logical_or.reduceat(is_told, network.first_op)[network.job[ops]] if is_told.any() else is_told[ops]
         self.refuse(
             follows

@@ -3,7 +3,7 @@
 import numpy as np
 
 from flowmend.master.merge import changed_name
-from flowmend.model.arrays import Ints, where
+from flowmend.model.arrays import FAR, Ints, where
 from flowmend.model.facts import ALWAYS
 from flowmend.model.state import State
 from flowmend.validation.measures import downtime, lack_of_units
@@ -28,7 +28,7 @@ def violations(state: State) -> dict[str, Ints]:
         release[op] *= (
             facts.about(network.steps[op].key[0]).dates.get(changed_name("release"), ALWAYS) <= schedule.start[op]
         )
-    over = np.where(schedule.is_placed, schedule.end, state.clock)  # what has no place is not over yet
+    over = np.where(state.job_ends < FAR, state.job_ends, state.clock)[network.job]  # without an end, it is not over yet
     is_early = schedule.is_reported("start")[network.waiter] & (schedule.start[network.waiter] < over[network.after])
     for op, awaited in zip(network.waiter[is_early].tolist(), network.after[is_early].tolist(), strict=True):
         own, other = (facts.about(network.steps[each].key[0]) for each in (op, awaited))

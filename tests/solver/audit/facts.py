@@ -24,6 +24,8 @@ class Report(NamedTuple):
     scrap: float | None = None
     final: bool | None = None
     is_before_rework: bool = False
+    times: dict | None = None
+    """The step's, when it was sent."""
 
     @property
     def moment(self):
@@ -39,7 +41,7 @@ class Report(NamedTuple):
         times = (self.start, self.end, self.at if is_now else None)
         return [time for time in times if time is not None and self.not_before is None]
 
-    def sightings(self, earlier, usual):
+    def sightings(self, earlier):
         """When it shows its machine at work. Of work known to be there, a status shows only what was done since."""
         if self.not_before is not None:
             return []
@@ -47,10 +49,11 @@ class Report(NamedTuple):
             counts = [each for each in earlier if each[1:3] == self[1:3] and each.good is not None][-1:]
             risen = [each.at for each in counts if each.good < (self.good or 0)]
             return [self.start, *risen, *[self.end] * bool(self.final and self.end is not None)]
-        marks = [(each.start, usual(each)) for each in [self] if each.start is not None]
+        usual = self.times.get(self.machine, min(self.times.values()))
+        marks = [(each.start, usual) for each in [self] if each.start is not None]
         for each in reversed(earlier):
             marks += [(each.at, each.remaining)] if each.remaining else []
-            marks += [(each.start, usual(each))] if each.start is not None else []
+            marks += [(each.start, usual)] if each.start is not None else []
         status = self.at if self.end is None and not marks else None
         if marks and self.remaining and self.remaining < marks[0][1]:
             status = min(self.at, sum(marks[0]) - self.remaining)
@@ -194,6 +197,7 @@ class Facts:
         else:
             report = Report(at, machine, start, at if left == 0 and end is None else end, left or None)
         reports, redone = self.reports[books.named(event)], [at for at, _ in self.reworks[event["job"]]]
+        report = report._replace(times=books.step(books.named(event)).times)
         _insert(reports, report._replace(is_only_over=left == 0 and start is None and end is None))
         for first, second in reversed(list(pairwise(reports))):
             is_repeat = second.is_only_over and first.end is not None and not first.is_booking

@@ -156,9 +156,8 @@ def _sightings(facts, runs, job=None):
             if job in (None, key[0])
         ]
         placed = [report for report in placed if report.machine]
-        times = facts.books.step(key).times if placed else {}
         for index, report in enumerate(placed):
-            for time in report.sightings(placed[:index], lambda each, t=times: t.get(each.machine, min(t.values()))):
+            for time in report.sightings(placed[:index]):
                 yield from ((asset, time) for asset in assets(report.machine, facts.books.needs(key, report.machine)))
 
 
