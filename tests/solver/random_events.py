@@ -261,10 +261,16 @@ class Day:
         machine = rng.choice([op.machine, *self._machines_for(op)])
         possible = self._possible_start(op, machine) if self._alone and not self.is_late else None
         start = rng.choice([None, possible, possible, op.start, self.clock + self._steps(0, 40)])
-        has_slipped = self.books.waits_for_reports and self.clock > self.auditor.reply.clock
+        has_slipped = self._may_slip()
         as_planned = self._alone and machine == op.machine and start in (None, op.start) and not has_slipped
         self._doubt("pin", op.job, not as_planned and (possible is None or start not in (None, possible)))
         return self._named(op.key) | {"machine": machine} | ({} if start is None else {"start": self._instant(start)})
+
+    def _may_slip(self):
+        """Whether the plan may have fallen behind by the new clock, for want of a report."""
+        facts, reply = self.auditor.facts, self.auditor.reply
+        is_booked = any(op.end > reply.clock and facts.bookings(key) for key, op in reply.ops.items())
+        return (self.books.waits_for_reports or is_booked) and self.clock > reply.clock
 
     def _possible_start(self, op, machine):
         """A start that the operation can make if its job goes first everywhere, or None if that is hard to tell."""
@@ -274,7 +280,7 @@ class Day:
             return None
         if facts.waits(op.job) or machine not in self._machines_for(op) or has_started_once(facts, reply, op.key):
             return None
-        if books.waits_for_reports and self.clock > reply.clock:
+        if self._may_slip():
             return None
         ready = max(self.clock, books.release(op.job), facts.held_until(op.job))
         for step in books.earlier(op.key):

@@ -86,7 +86,10 @@ class Work:
             return max(told.expected_end if is_as_told else end, booking.last)
         if booking.is_setup and step.per_piece:  # however long that takes, the pieces are still to be made
             since = max(since, min(floor.clock, booking.until))
-        time = self.left(since) * self._time(booking, since)
+        left = self.left(since)
+        if left <= 0 and since == booking.begins:  # it is taken up again, although it has had its time
+            left = self.rest(since)
+        time = left * self._time(booking, since)
         if told and told.at == since and told.remaining is not None:
             time = self._told(booking, told)
         return max(finish(floor, step, booking.machine, line, since, time), booking.last)

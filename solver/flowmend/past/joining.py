@@ -152,7 +152,7 @@ def _take_over_assumptions(floor: Floor, step: Step, bookings: list[Booking]) ->
             floor.earlier_runs.append(run._replace(is_reported=False))
             continue
         there = [each for each in own if each.machine == run.machine and each.end is None]
-        booking = max(there, key=attrgetter("first"), default=None)
+        booking = max(reversed(there), key=attrgetter("first"), default=None)
         is_loss = run.fate == "stop" or run.is_reported
         if booking and is_loss and booking.last <= (run.decided or 0) and run.start <= booking.until:
             if step.key in floor.ledger.reported and booking.is_open and not booking.is_told:

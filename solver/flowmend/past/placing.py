@@ -149,7 +149,7 @@ class Placing:
         if running:
             self._wait_for_pieces(running)
             row = running[-1]
-        elif over_at(kept, floor.pieces_due(step)) is not None:
+        elif over_at(present, floor.pieces_due(step)) is not None:
             row = max(reversed(kept), key=lambda each: each.ends)
         else:
             row = None

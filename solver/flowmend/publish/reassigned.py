@@ -27,15 +27,13 @@ def why_elsewhere(rest: Remaining, state: State, previous: State, ops: Ints) -> 
     ended, ends = ends_before(state, previous)[job], state.job_ends[job]
     gain, sooner = np.where(ended < FAR, ended - ends, 0), was.end[ops] - now.end[ops]
     rival = _next_there(state, old, np.maximum(was.start[ops], now.end[ops - 1] * (network.lag[ops] >= 0)))
+    has_begun = np.logical_or.reduceat(state.has_begun, network.first_op[:-1])
+    has_begun[network.numbers(run.job for run in state.earlier_runs if run.is_reported and run.fate != "rework")] = True
     transfer = "the whole job moves from <old> to <new>, which %s; send its material there"
     cases = [
         (is_barred & is_inactive, "{old} is no longer active", 0),
         (is_barred, "it can no longer run on {old}", 0),
-        (
-            is_abroad & state.has_begun[network.first_op[job]],
-            "the job was reported in <new>, so the rest of it runs there",
-            0,
-        ),
+        (is_abroad & has_begun[job], "the job was reported in <new>, so the rest of it runs there", 0),
         (is_abroad & (gain > 0), transfer % "ends {gain} sooner", gain),
         (is_abroad, transfer % "frees machines in <old>", 0),
         (factors[old] > 1, "{old} is slowed and takes <factor> times as long", 0),

@@ -30,7 +30,7 @@ def check_unplanned(facts, reply):
 
 def needs_overtime(facts, op):
     """Whether it fits no ordinary shift on its machine. The night in which the clocks change may also do."""
-    work = 1 if facts.books.step(op.key).resumable else max(1, work_of(facts, op))
+    work = 1 if facts.books.step(op.key).resumable else max(1, op.end - op.start)
     return "calendars" in facts.books.shop and work > facts.hours.longest_shift(op.uses)
 
 
@@ -80,6 +80,8 @@ def _is_true(facts, reply, step, reason):
     op = _on(facts, reply, step, machine)
     work, shift = work_of(facts, op), hours.longest_shift(op.uses)
     if "work" in said.groupdict():
+        if any(facts.pieces(step.key)) or facts.bookings(step.key):  # only the reason shows how much of it is left
+            work = round(float(said["work"]) * books.unit)
         slack = books.unit / 200 + slack_of(facts, op)
         is_right = all(abs(float(said[n]) * books.unit - t) <= slack for n, t in (("work", work), ("shift", shift)))
         is_right &= not step.resumable and work > shift
@@ -123,7 +125,9 @@ def _first_gap(facts, reply, op, ready, taken):
     """It leaves room for the longest setup on either side, and shares no resource."""
     books, hours, step = facts.books, facts.hours, facts.books.step(op.key)
     own, setup = assets(op.machine), books.longest_setup(op.machine)
-    is_unsure = step.resumable and facts.reports.get(op.key)
+    if any(facts.pieces(op.key)):
+        return None  # the rate that was booked may be any
+    is_unsure = (step.resumable or facts.bookings(op.key)) and facts.reports.get(op.key)
     work = work_of(facts, op._replace(done=0) if is_unsure else op)
     work += SLACK * bool(op.done) + sum(each.remaining or 0 for each in facts.reports.get(op.key, ()))
     start = max(ready, hours.finish(own, reply.clock, setup))
