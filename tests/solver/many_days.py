@@ -11,6 +11,8 @@ import sys
 import traceback
 from contextlib import redirect_stdout
 
+import pytest
+
 from tests.solver.random_days import play_again, random_plant
 
 
@@ -19,7 +21,7 @@ def failure(play):
     try:
         with redirect_stdout(io.StringIO()):
             play()
-    except Exception as error:
+    except (Exception, pytest.fail.Exception) as error:
         frames = [each for each in traceback.extract_tb(error.__traceback__) if "site-packages" not in each.filename]
         return f"{type(error).__name__} in {frames[-1].name}:{frames[-1].lineno}", str(error)[:400]
     return None

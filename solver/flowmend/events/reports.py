@@ -61,6 +61,8 @@ class Progress(OperationEvent):
             report = report._replace(not_before=report.at)
         if report.not_before is None and self.machine is not None:
             report = _on_machine(ledger, job, step, report, self.machine)
+        if report == Report(report.at, report.machine, not_before=report.not_before, planned_time=report.planned_time):
+            report = report._replace(assumed_end=_assumed_end(ledger, step, report.at))
         _add(ledger, step, report)
 
     def _read(self, ledger: Ledger, job: Job, step: Step, at: int) -> Report:
@@ -182,13 +184,18 @@ def machine_for(ledger: Ledger, job: Job, step: Step, name: str) -> Machine:
     return machine
 
 
+def _assumed_end(ledger: Ledger, step: Step, at: int) -> int | None:
+    """Of an operation that is taken to be over."""
+    was, reworks = ledger.previous.by_key.get(step.key), ledger.facts.about(step.key[0]).reworks
+    if not was or not was.has_begun(ledger.assumed_until) or was.end > at:
+        return None
+    is_over = ledger.plant.tracking == "plan" or was.end <= ledger.previous.clock
+    return was.end if is_over and all(each.at <= was.start for each in reworks) else None
+
+
 def _on_machine(ledger: Ledger, job: Job, step: Step, report: Report, name: str) -> Report:
     machine_for(ledger, job, step, name)
     planned = ledger.previous.by_key.get(step.key)
-    if report == Report(report.at) and planned and planned.has_begun(ledger.assumed_until) and planned.end <= report.at:
-        is_over = ledger.plant.tracking == "plan" or planned.end <= ledger.previous.clock
-        is_over &= all(each.at <= planned.start for each in ledger.facts.about(job.id).reworks)
-        report = report._replace(assumed_end=planned.end if is_over else None)
     if name in step.times:
         return report._replace(machine=name)
     earlier = [each.planned_time for each in ledger.facts.reports.get(step.key, ()) if each.planned_time is not None]

@@ -87,7 +87,7 @@ class Report(NamedTuple):
     planned_time: int | None = None
     """What it was planned to take, if `machine` is one for which the job has no time."""
     assumed_end: int | None = None
-    """Of a report that only names the machine of an operation which was taken to be over."""
+    """Of a report that only names the machine, or denies the start, of an operation which was taken to be over."""
     is_before_rework: bool = False
     """Whether a `rework` of the same date came after it."""
     factor: float | None = None
@@ -116,6 +116,10 @@ class RetiredRun(NamedTuple):
     machine: str
     start: int
     end: int
+    taken: int = ALWAYS
+    """When a `progress` showed it on its machine, if that was after its start. FOREVER if only its end was told."""
+    seen: int = ALWAYS
+    """When a `progress` last showed it there, if none told its start."""
 
 
 class Hold(NamedTuple):

@@ -71,6 +71,7 @@ class EarlierRun(NamedTuple):
     """Whether the floor has reported it, which it may have before or after it was given up."""
     good: float = 0
     scrap: float = 0
+    is_booked: bool = False
 
     @property
     def key(self) -> Key:
@@ -83,8 +84,8 @@ class EarlierRun(NamedTuple):
 
     @property
     def is_real(self) -> bool:
-        """A partial run of no length only says that the job has been there, and how much is done."""
-        return self.start < self.end or self.fate != "partial"
+        """Unless it is booked, a partial run of no length only says that the job has been there, and its share."""
+        return self.start < self.end or self.fate != "partial" or self.is_booked
 
 
 class Pieces(NamedTuple):
@@ -132,8 +133,8 @@ def was_reported(run: Run | EarlierRun) -> bool:
 
 
 def all_of(runs: Iterable[Run], earlier_runs: Iterable[EarlierRun]) -> list[Run | EarlierRun]:
-    """Those that took up a machine. A partial run of no length only carries the `done` of an imported schedule."""
-    return [*(run for run in earlier_runs if run.start < run.end or run.fate != "partial"), *runs]
+    """Those that took up a machine."""
+    return [*(run for run in earlier_runs if run.is_real), *runs]
 
 
 def shares_done(earlier_runs: list[EarlierRun]) -> dict[Key, float]:

@@ -1,6 +1,7 @@
 """The work that is still open at the clock: its tasks, what they wait for, and where they may go."""
 
 from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,7 @@ class Remaining:
         self.network = network = floor.network
         self.machines, self.planned, self.barred = floor.plant.columns, floor.schedule, barred
         self.broken = floor.hours.broken(self.clock)
+        self._last_runs = last_runs(floor)
         stopped = {run.key: run for run in self._stopped_runs()}
         self.paused = {network.op(key): run for key, run in stopped.items() if self._may_move(run, stopped)}
         """The tasks whose run can go on, if they stay first on their machine."""
@@ -62,7 +64,8 @@ class Remaining:
         )
         self.out_of_order = set(network.job[is_ahead].tolist())
         """The jobs that have a fixed run at a step although one before it is still open, or ends later."""
-        started = {network.op(run.key): run for run in floor.earlier_runs if run.fate != "rework"} | self.paused
+        in_order = sorted(floor.earlier_runs, key=attrgetter("start"))
+        started = {network.op(run.key): run for run in in_order if run.fate != "rework"} | self.paused
         self._started = {op: run for op, run in started.items() if not self.is_fixed[op]}
         """The tasks that have started once. They need no release and no transport: the job is there."""
         self._link()
@@ -123,7 +126,7 @@ class Remaining:
         """What the paused tasks have done so far. Unless it is booked, they lose it if they move."""
         lost, booked = {op: self.floor.as_lost(run, self.clock) for op, run in self.paused.items()}, self.floor.booked
         return {
-            op: run._replace(fate="partial", **booked[run.key]._asdict()) if run.key in booked else run
+            op: run._replace(fate="partial", is_booked=True, **booked[run.key]._asdict()) if run.key in booked else run
             for op, run in lost.items()
         }
 
@@ -194,6 +197,7 @@ class Remaining:
             and self._held_until(job.id) <= self.clock
             and self.plant.factory_of[run.machine] in step.factories
             and run.key not in self.floor.shared
+            and run is self._last_runs[run.machine]
             and all(each.key in self.floor.begun and each.key not in stopped for each in job.steps[: step.index])
         )
 
@@ -311,7 +315,7 @@ class Remaining:
     def _openings(self) -> list[Opening]:
         floor, openings = self.floor, []
         # A paused run has been worked on up to the clock, whether it goes on or is scrapped.
-        last: dict[str, Run | EarlierRun] = last_runs(floor) | {run.machine: run for run in self.lost.values()}
+        last = last_runs(floor, self.lost.values()) if self.lost else self._last_runs
         for name in self.machines.names:
             run = last.get(name)
             state, free = last_family(floor, name, run), max(self.clock, run.end) if run else self.clock

@@ -129,7 +129,7 @@ class _Reader:
 
     def read(self, report: Report) -> None:
         if report.not_before is not None:
-            return self._withdraw(report.at)
+            return self._withdraw(report)
         start = report.start if report.start is not None and report.start >= self._since else None
         same = [each for each in self.bookings if start is not None and each.start == start]
         if report.is_booking:
@@ -209,16 +209,16 @@ class _Reader:
             sighted = max(self._earliest, report.likely_start or 0) if is_over else report.at
             self._new(report, min(sighted, self._until)).note(report)
 
-    def _withdraw(self, at: int) -> None:
+    def _withdraw(self, report: Report) -> None:
         """It has not begun. What a hold or a stop has ended is not meant, nor are closed or counted bookings."""
-        floor, key = self._floor, self._step.key
-        breaks = [hold.at for hold in floor.holds.get(key[0], ())]
+        floor, key, at = self._floor, self._step.key, report.at
+        breaks = [hold.at for hold in floor.holds.get(key[0], ()) if hold.at < (report.assumed_end or FOREVER)]
         breaks += [max(run.end, run.start + 1) for run in floor.given_up(key) if (run.decided or 0) <= at]
         last_break = max((time for time in breaks if time <= at), default=ALWAYS)
         is_cut = any(each.first < last_break for each in self.bookings) and all(
             each.end is None for each in self._of_progress()
         )
-        meant = (each for each in self.bookings if not is_cut or each.first >= last_break)
+        meant = (each for each in self.bookings if not is_cut or each.first - (each.start is None) >= last_break)
         self._drop([each for each in meant if not each.is_told or (each.end is None and not each.pieces)])
         for booking in self.bookings:
             if booking.is_told and booking.end is None:

@@ -27,7 +27,8 @@ def _are_untouched(ledger: Ledger) -> bool:
     now, then, rules = ledger.facts, ledger.previous.facts, StopRules(ledger.facts)
     if not ledger.has_events:
         return False
-    if any(getattr(now, name) is not getattr(then, name) for name in ("plant", "jobs", "notices", "known_stops")):
+    parts = "plant", "jobs", "about_jobs", "notices", "known_stops"
+    if any(getattr(now, name) is not getattr(then, name) for name in parts):
         return False
     doubtful_until, estimates = _doubts(ledger.previous.stops, now.notices, now.known_stops, now.plant)
     if any(rules.is_open(stop) and rules.moved_on(told, ledger.clock) != stop for stop, told in estimates):
@@ -65,9 +66,12 @@ def sightings(facts: Facts, keys: Collection[Key]) -> Iterator[tuple[Asset, int]
     """When the reports on these operations show a machine or a resource at work."""
     for key in keys:
         step, reports = facts.jobs[key[0]].step[key[1]], facts.reports.get(key, ())
+        known = facts.about(key[0])
+        breaks = [each.at for each in known.holds] + [each.at for each in known.reworks]
         for index, report in enumerate(reports):
             machine = report.machine or report.likely_machine
-            is_denied = not report.machine and any(each.not_before is not None for each in reports[index:])
+            aside = min((at for at in breaks if at >= report.at), default=FOREVER)
+            is_denied = not report.machine and any(e.not_before is not None and e.at < aside for e in reports[index:])
             if machine and report.not_before is None and not is_denied:
                 needs = facts.plant.needs_on(machine, step.needs) if facts.plant.resources else ()
                 for time in _at_work(report, reports[:index], facts.time_at(step, machine, report.at - 1) or step.shortest):

@@ -50,6 +50,7 @@ def guess_again(floor: Floor, by_key: dict[Key, list[Booking]], warnings: list[s
     ledger, has_changed = floor.ledger, False
     jobs, runs = {name for name, _ in ledger.reported}, None
     for key, bookings in sorted(by_key.items(), key=lambda item: item[0] not in ledger.reported) if jobs else ():
+        replaced = set(ledger.facts.reports[key]).difference(*(each.reports for each in bookings))
         for booking in bookings:
             machine = booking.machine
             if not booking.is_named and booking.decided is None and booking.redone > floor.clock:
@@ -60,7 +61,8 @@ def guess_again(floor: Floor, by_key: dict[Key, list[Booking]], warnings: list[s
                         f"Job {key[0]} is taken to have run {booking.job.name_of(key[1])} on {machine}: no report "
                         f"names its machine, and this one fits the other reports."
                     )
-            if wrong := {each for each in booking.reports if each.likely_machine != machine and not each.machine}:
+            meant = [*booking.reports, *(each for each in replaced if booking.begins <= each.moment <= booking.last)]
+            if wrong := {each for each in meant if each.likely_machine != machine and not each.machine}:
                 own = (
                     each._replace(likely_machine=machine) if each in wrong else each
                     for each in ledger.facts.reports[key]

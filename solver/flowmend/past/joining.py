@@ -3,7 +3,7 @@
 from dataclasses import replace
 from operator import attrgetter
 
-from flowmend.model.facts import FOREVER, SKEW
+from flowmend.model.facts import FOREVER, SKEW, RetiredRun
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.runs import EarlierRun, Run, was_reported
 from flowmend.past.bookings import Booking, read_bookings
@@ -49,8 +49,17 @@ class Neighbours:
             own = [each for each in self.of(other.job, other.step) if each.round == other.round]
             if other.first >= since and (other.start is not None or (other is own[0] and other.end is None)):
                 found.append((other.first, self._over_by(other, own[own.index(other) :])))
-        gone = self._floor.facts.retired_runs
-        return found + [(run.start, run.end) for run in gone if run.machine == booking.machine and run.start >= since]
+        gone = ((max(run.start, run.taken), run.end) for run in self._retired(booking))
+        return found + [(taken, end) for taken, end in gone if since <= taken <= end]
+
+    def has_moved_on(self, booking: Booking, since: int, until: int) -> bool:
+        """Whether other work is reported on its machine in this time, without word of when that began."""
+        others = self.on_its_machine(booking)
+        seen = [each.last for each in others if each.start is None] + [run.seen for run in self._retired(booking)]
+        return any(since <= time <= until for time in seen) and all(each.start != until for each in others)
+
+    def _retired(self, booking: Booking) -> list[RetiredRun]:
+        return [run for run in self._floor.facts.retired_runs if run.machine == booking.machine]
 
     def _over_by(self, booking: Booking, rest: list[Booking]) -> int:
         floor, step = self._floor, booking.step

@@ -49,7 +49,8 @@ class Placing:
             estimate, booking.estimate, booking.begins = told, None, latest
             time = work.left(latest) * floor.time_at(step, machine, latest, booking.reports[-1].planned_time)
             left = (told.remaining or line.shifts_only().working(told.at, told.expected_end or 0)) if told else 0
-            guess = line.retreat(booking.last, max(0, round(time * floor.hours.factor_at(machine, latest)) - left))
+            factor = (told and told.factor) or floor.hours.factor_at(machine, booking.first)
+            guess = line.retreat(booking.last, max(0, round(time * factor) - left))
             booking.estimate = estimate
         others: list[tuple[str, Key, int, int]] = [
             (each.machine, each.step.key, each.begins, each.ends) for each in self._placed
@@ -84,9 +85,7 @@ class Placing:
         taken = min((since for since, _ in self._neighbours.takeovers(booking)), default=FOREVER)
         cut = min(taken_off, max(min(taken, passed), booking.last), booking.redone)
         cut = max(cut, begins)
-        if not booking.is_told:  # the machine has moved on, without word of when
-            others = self._neighbours.on_its_machine(booking)
-            is_assumed |= any(each.start is None and expected <= each.last <= cut for each in others)
+        is_assumed |= not booking.is_told and self._neighbours.has_moved_on(booking, expected, cut)
         if passed == FOREVER and self._is_lost(booking, min(cut, expected if is_assumed else FOREVER), expected):
             return booking.until
         if not booking.is_told and ((is_assumed and expected <= cut) or expected == begins) and expected <= clock:
@@ -125,10 +124,12 @@ class Placing:
             stop for asset in floor.hours.assets(machine, step.needs) for stop in floor.hours.stops_of.get(asset, ())
         )
         if hits := [stop.start for stop in stops if stop.told >= last and last < stop.end and stop.start < end]:
-            run = Run(*step.key, machine, booking.begins, expected, 0, None, Evidence())
-            booking.break_off(max(floor.as_lost(run, max(run.start, min([floor.clock, *hits]))).end, min(last, *hits)))
+            line, begins = working_hours(floor, booking), booking.begins
+            worked = line.working(begins, max(begins, min(floor.clock, *hits)))
+            booking.break_off(max(line.advance(begins, worked), min(last, *hits)))
             booking.decided = floor.clock
-            floor.restart(run)
+            if booking.fate == "stop":
+                floor.restart(Run(*step.key, machine, begins, expected, 0, None, Evidence()))
         elif cut > floor.clock < expected <= HORIZON:
             was = floor.planned.get(step.key)
             for start, _ in working_hours(floor, booking).windows(floor.clock, expected)[:1]:
@@ -164,6 +165,7 @@ class Placing:
             if len(running) == 1 and row.is_told:
                 share = 1 - work.rest(floor.clock) - self._assumed.get(step.key, 0) - done * bool(aside)
                 floor.booked[step.key] = Booked(share, row.good, row.scrap)
+            floor.restarted.pop(step.key, None)
             floor.shared |= {step.key} if len(running) > 1 else set()
 
     def _wait_for_pieces(self, running: list[Booking]) -> None:
@@ -201,9 +203,8 @@ class Placing:
         place = *booking.step.key, booking.machine, start, end
         known = next((run for run in floor.shown.get(booking.step.key, ()) if run[:4] == place[:4]), None)
         family = known.family if known else booking.job.family
-        floor.earlier_runs.append(
-            EarlierRun(*place, work, family, fate, share, booking.decided, True, booking.good, booking.scrap)
-        )
+        run = EarlierRun(*place, work, family, fate, share, booking.decided, is_reported=True)
+        floor.earlier_runs.append(run._replace(good=booking.good, scrap=booking.scrap, is_booked=booking.is_told))
         if known is None or known.end != end:
             floor.ledger.revise(start if known is None else min(known.end, end))
             if booking.end is None and fate != "rework" and start < end <= floor.clock and booking.decided is None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 from operator import attrgetter
 
-from flowmend.model.facts import FOREVER, Asset, FormerCalendar, Notice, Overtime, RetiredRun, Stop
+from flowmend.model.facts import ALWAYS, FOREVER, Asset, FormerCalendar, Notice, Overtime, RetiredRun, Stop
 from flowmend.model.identity import by_identity
 from flowmend.model.job import Job
 from flowmend.model.runs import EarlierRun, Run, all_of, was_reported
@@ -79,12 +79,21 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
     ledger.pins = {key: pin for key, pin in ledger.pins.items() if pin.job not in names}
     ledger.update(
         retired_runs=_still_needed(
-            floor, [*facts.retired_runs, *(RetiredRun(*run[2:5]) for run in runs if was_reported(run))]
+            floor, [*facts.retired_runs, *(_as_retired(floor, run) for run in runs if was_reported(run))]
         ),
         jobs={name: _without_waits(job, names) for name, job in facts.jobs.items() if name not in names},
         about_jobs={name: known for name, known in facts.about_jobs.items() if name not in names},
         reports={key: reports for key, reports in facts.reports.items() if key[0] not in names},
     )
+
+
+def _as_retired(floor: Floor, run: Run | EarlierRun) -> RetiredRun:
+    """With what its reports have meant for the others on its machine."""
+    own = [each for each in floor.facts.reports.get(run.key, ()) if run.start - 1 <= each.moment <= run.end]
+    own = [each for each in own if not each.is_booking and each.not_before is None and each.assumed_end is None]
+    taken = min((each.moment for each in own if each.start is not None or each.end is None), default=FOREVER)
+    seen = max((each.at if each.end is None else each.end for each in own), default=ALWAYS)
+    return RetiredRun(*run[2:5], taken, seen if all(each.start is None for each in own) else ALWAYS)
 
 
 def _is_stopped(stops: list[Window], time: int) -> bool:

@@ -1,15 +1,18 @@
 """Setups are never reported, so they are taken to go as planned once their machine is free."""
 
+from collections.abc import Collection
+
 from flowmend.model.arrays import NONE
 from flowmend.model.runs import EarlierRun, Run, all_of
 from flowmend.model.state import SetUp
 from flowmend.past.floor import Floor
 
 
-def last_runs(floor: Floor) -> dict[str, Run | EarlierRun]:
-    """Each machine's latest run, of those that have begun."""
+def last_runs(floor: Floor, cut: Collection[EarlierRun] = ()) -> dict[str, Run | EarlierRun]:
+    """Each machine's latest run, of those that have begun. Some of these may be `cut` short."""
     last: dict[str, Run | EarlierRun] = {}
-    for run in all_of(floor.begun.values(), (run for run in floor.earlier_runs if run.is_real)):
+    keys = {run.key for run in cut}
+    for run in all_of((run for key, run in floor.begun.items() if key not in keys), [*floor.earlier_runs, *cut]):
         other = last.get(run.machine)
         if other is None or (run.end, run.start) >= (other.end, other.start):
             last[run.machine] = run

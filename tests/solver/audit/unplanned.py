@@ -49,7 +49,7 @@ def _factories(facts, reply, job):
     """Those that are open to the job. One that has begun, or is pinned, stays where it is."""
     books = facts.books
     own = [op for op in reply.ops.values() if op.job == job and (not op.is_open or op.key in reply.pins)]
-    own = own or [run for run in reply.earlier_runs if run.job == job and run.set != "rework"][-1:]
+    own = own or [run for run in reply.earlier_runs if run.job == job and run.set != "rework"]
     return {books.factory(run.machine) for run in own} or set(map(books.factory, books.machines))
 
 
