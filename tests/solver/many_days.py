@@ -1,7 +1,7 @@
 """Plays many random days, and shrinks one that fails to a case for `days/faults.json`.
 
-    python -m tests.solver.many_days 1000:4000     # lists the seeds that fail
-    python -m tests.solver.many_days 1234          # prints that day, as small as still fails in the same way
+python -m tests.solver.many_days 1000:4000     # lists the seeds that fail
+python -m tests.solver.many_days 1234          # prints that day, as small as still fails in the same way
 """
 
 import copy
@@ -56,7 +56,9 @@ def shrunk(day):
         day |= {"algorithm": "right-shift", "posts": quick}
     for size in (16, 8, 4, 2):
         for first in reversed(range(0, len(day["posts"]) - 1, size)):
-            if fails(day | {"posts": (fewer := day["posts"][:first] + day["posts"][first:-1][size:] + day["posts"][-1:])}):
+            if fails(
+                day | {"posts": (fewer := day["posts"][:first] + day["posts"][first:-1][size:] + day["posts"][-1:])}
+            ):
                 day["posts"] = fewer
     for name, depth in (("posts", 0), ("shop", 1), ("posts", 2), ("posts", 0), ("shop", 5), ("posts", 6), ("shop", 1)):
         shrink(day[name], depth)

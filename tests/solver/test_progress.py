@@ -107,16 +107,27 @@ def test_a_wrong_report_can_be_corrected():
     [
         (progress("A", "cut", 12, start=5, end=3), "end", "lies before `start`"),
         (progress("A", "cut", 12, machine="weld-1"), "machine", "belongs to stage 'weld'"),
-        (progress("A", "weld", 12, start=9), "start", "job B was reported at weld on weld-1 from 8 to 11"),
-        (progress("B", "cut", 12, end=10), "end", "job B was reported at weld"),
-        (progress("B", "cut", 12, started=False), "started", "reported at weld, a later stage"),
-        (progress("B", "weld", 12, end=7), "end", "before its start at 8"),
     ],
 )
-def test_only_the_impossible_is_refused(report, field, message):
+def test_only_the_malformed_is_refused(report, field, message):
     live = Live(two_jobs())
     live.post(progress("B", "weld", 11, start=8, end=11))
     with pytest.raises(flowmend.InputError, match=message) as error:
         live.post(report)
     (problem,) = error.value.problems
     assert (problem.field, problem.job, problem.stage) == (field, report["job"], report["stage"])
+
+
+@pytest.mark.parametrize(
+    ("report", "words"),
+    [
+        (progress("A", "weld", 12, start=9), "while job B is reported there from 8 to 11"),
+        (progress("B", "cut", 12, end=10), "out of its route's order with weld on weld-1 from 8 to 11"),
+        (progress("B", "cut", 12, started=False), "has not begun at cut, but is reported at weld"),
+    ],
+)
+def test_a_report_that_contradicts_another_is_kept_with_a_warning(report, words):
+    live = Live(two_jobs())
+    live.post(progress("B", "weld", 11, start=8, end=11))
+    live.post(report)
+    assert words in live.warnings and live.place("B", "weld") == ("weld-1", 8, 11)

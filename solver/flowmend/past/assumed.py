@@ -141,7 +141,10 @@ class _Slip:
         floor, job, step = self._floor, self._floor.network.job_of(op), self._floor.network.steps[op]
         before, factory_of = floor.begun.get(step.key), floor.plant.factory_of
         if job.id == run.job:
-            return before.end if before and factory_of[before.machine] == factory_of[run.machine] else FOREVER
+            is_there = run.key in floor.facts.reports or (
+                before and factory_of[before.machine] == factory_of[run.machine]
+            )
+            return before.end if before and is_there else FOREVER
         if job.id in floor.facts.cancelled or floor.redone_at(job, step) > run.start:
             return 0
         return before.end if before else FOREVER

@@ -6,6 +6,7 @@ from operator import attrgetter
 from flowmend.model.facts import ALWAYS, FOREVER, SKEW, Report
 from flowmend.model.job import Job, Step
 from flowmend.model.runs import Fate
+from flowmend.model.timeline import Timeline
 from flowmend.past.floor import Floor
 
 
@@ -47,7 +48,8 @@ class Booking:
     """When a revision gave it up."""
     begins: int = 0
     ends: int = FOREVER
-    """These two are set as it is placed."""
+    hours: Timeline = field(init=False)
+    """These three are set as it is placed."""
     is_overdue: bool = False
 
     @property

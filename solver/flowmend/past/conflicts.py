@@ -6,12 +6,16 @@ from flowmend.model.runs import EarlierRun, Run, all_of, was_reported
 from flowmend.past.bookings import Booking
 from flowmend.past.floor import Floor
 
+_KEPT = "Both are kept as told; if one is wrong, correct or retract it."
+
 
 def warn_of_conflicts(floor: Floor, by_key: dict[Key, list[Booking]]) -> None:
     news = []
     for key in floor.ledger.reported:
         known = {each[:6] for each in floor.previous.facts.reports.get(key, ())}
         news += [each for each in by_key.get(key, ()) if any(report[:6] not in known for report in each.reports)]
+        if (reports := floor.facts.reports.get(key)) and reports[-1].not_before is not None:
+            _warn_of_later_steps(floor, key)
     if not news:
         return
     near: dict[tuple[str, str], list[Run | EarlierRun]] = {}
@@ -24,9 +28,17 @@ def warn_of_conflicts(floor: Floor, by_key: dict[Key, list[Booking]]) -> None:
         if faults:
             floor.warnings.append(
                 f"Job {booking.job.id} is reported at {booking.job.name_of(booking.step.id)} on {booking.machine}, "
-                f"{' and '.join(faults[:2])}. Both are kept as told; if one is wrong, correct or retract it."
+                f"{' and '.join(faults[:2])}. {_KEPT}"
             )
         _warn_of_odd_hours(floor, booking)
+
+
+def _warn_of_later_steps(floor: Floor, key: Key) -> None:
+    job = floor.jobs[key[0]]
+    for run in [run for step in job.steps[job.step[key[1]].index + 1 :] if (run := floor.begun.get(step.key))][:1]:
+        floor.warnings.append(
+            f"Job {job.id} has not begun at {job.name_of(key[1])}, but is reported at {job.name_of(run.step)}. {_KEPT}"
+        )
 
 
 def _span(floor: Floor, run: Run | EarlierRun) -> str:

@@ -74,7 +74,9 @@ def sightings(facts: Facts, keys: Collection[Key]) -> Iterator[tuple[Asset, int]
             is_denied = not report.machine and any(e.not_before is not None and e.at < aside for e in reports[index:])
             if machine and report.not_before is None and not is_denied:
                 needs = facts.plant.needs_on(machine, step.needs) if facts.plant.resources else ()
-                for time in _at_work(report, reports[:index], facts.time_at(step, machine, report.at - 1) or step.shortest):
+                for time in _at_work(
+                    report, reports[:index], facts.time_at(step, machine, report.at - 1) or step.shortest
+                ):
                     yield Asset("machine", machine), time
                     yield from ((Asset("resource", name), time) for name in needs)
 

@@ -73,8 +73,10 @@ class Work:
         floor, step, booking = self._floor, self._step, running[-1]
         words = [each.estimate.at for each in self.bookings if each.estimate]
         words += [each.counted for each in self.bookings if each.counted is not None]
-        since = max([*words, *(each.begins for each in running), *(each.ends for each in self.bookings if each not in running)])
-        told, line = booking.estimate, working_hours(floor, booking)
+        since = max(
+            [*words, *(each.begins for each in running), *(each.ends for each in self.bookings if each not in running)]
+        )
+        told, line = booking.estimate, booking.hours
         if len(running) > 1:
             left, rest = self.left(since), range(since, FOREVER)
             taken = bisect_left(rest, left, key=lambda end: sum(self._worked(b, since, end, since) for b in running))
@@ -111,7 +113,7 @@ class Work:
         since, until = max(since, booking.begins), min(until, booking.ends)
         if since >= until:
             return 0
-        worked = self._floor.hours.usual_time(working_hours(self._floor, booking), booking.machine, since, until)
+        worked = self._floor.hours.usual_time(booking.hours, booking.machine, since, until)
         return worked / max(1, self._time(booking, as_of))
 
     def _told(self, booking: Booking, told: Report) -> float:
@@ -135,7 +137,7 @@ class Work:
         stops = (
             stop for asset in hours.assets(booking.machine, self._step.needs) for stop in hours.stops_of.get(asset, ())
         )
-        rotas = working_hours(self._floor, booking).rotas
+        rotas = booking.hours.rotas
         return Timeline([stop[1:3] for stop in stops if stop.told <= at], rotas, self._floor.scale)
 
 

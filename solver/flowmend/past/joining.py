@@ -92,6 +92,10 @@ def joined(floor: Floor, neighbours: Neighbours, job: Job, step: Step) -> list[B
     found: list[Booking] = []
     for part in neighbours.of(job, step):
         part, own = replace(part), [each for each in found if each.round == part.round]
+        if told := next((each for each in own if _lies_within(floor, part, each)), None):
+            told.reports, told.estimate = [*part.reports, *told.reports], part.estimate or told.estimate
+            told.final = told.final or part.final
+            continue
         under_way = [each for each in own if each.is_open]
         before = next((each for each in reversed(under_way) if each.machine == part.machine), None)
         before = before or (under_way[-1] if under_way else None)
@@ -101,6 +105,20 @@ def joined(floor: Floor, neighbours: Neighbours, job: Job, step: Step) -> list[B
             found.append(part)
     _take_over_assumptions(floor, step, found)
     return found
+
+
+def _lies_within(floor: Floor, part: Booking, booking: Booking) -> bool:
+    """Whether `progress` has told of a stretch that a `booking` has closed."""
+    if (
+        part.is_told
+        or not booking.is_told
+        or booking.end is None
+        or (part.is_named and part.machine != booking.machine)
+    ):
+        return False
+    place = floor.facts.reports[part.step.key].index
+    is_older = place(part.reports[-1]) < place(booking.reports[-1])
+    return part.last < booking.end or (part.last == booking.end and (is_older or part.end is not None))
 
 
 def _goes_on(floor: Floor, neighbours: Neighbours, before: Booking, part: Booking) -> bool:

@@ -23,7 +23,7 @@ class Placing:
         for booking in sorted(bookings, key=lambda each: (each.first, each.start is None, each.step.index)):
             work = self._work_of(booking)
             work.bookings.append(booking)
-            booking.begins = booking.first
+            booking.begins, booking.hours = booking.first, working_hours(self._floor, booking)
             if booking.start is None:
                 self._guess_start(booking, work)
             booking.ends = self._guess_end(booking, work) if booking.end is None else booking.end
@@ -110,7 +110,7 @@ class Placing:
             return False
         if booking is not self._by_key[booking.step.key][-1] and booking.redone == FOREVER:
             return False
-        line = working_hours(self._floor, booking)
+        line = booking.hours
         is_due = expected <= cut + min(SKEW, cut - booking.begins)
         return is_due or line.working(booking.begins, cut) >= line.working(cut, expected)
 
@@ -124,7 +124,7 @@ class Placing:
             stop for asset in floor.hours.assets(machine, step.needs) for stop in floor.hours.stops_of.get(asset, ())
         )
         if hits := [stop.start for stop in stops if stop.told >= last and last < stop.end and stop.start < end]:
-            line, begins = working_hours(floor, booking), booking.begins
+            line, begins = booking.hours, booking.begins
             worked = line.working(begins, max(begins, min(floor.clock, *hits)))
             booking.break_off(max(line.advance(begins, worked), min(last, *hits)))
             booking.decided = floor.clock
@@ -132,7 +132,7 @@ class Placing:
                 floor.restart(Run(*step.key, machine, begins, expected, 0, None, Evidence()))
         elif cut > floor.clock < expected <= HORIZON:
             was = floor.planned.get(step.key)
-            for start, _ in working_hours(floor, booking).windows(floor.clock, expected)[:1]:
+            for start, _ in booking.hours.windows(floor.clock, expected)[:1]:
                 if step.key in floor.ledger.reported or (was and was.end <= start):
                     floor.warnings.append(
                         f"Job {booking.job.id} cannot pause at {booking.job.name_of(step.id)}, but will not be done "

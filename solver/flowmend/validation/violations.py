@@ -28,7 +28,9 @@ def violations(state: State) -> dict[str, Ints]:
         release[op] *= (
             facts.about(network.steps[op].key[0]).dates.get(changed_name("release"), ALWAYS) <= schedule.start[op]
         )
-    over = np.where(state.job_ends < FAR, state.job_ends, state.clock)[network.job]  # without an end, it is not over yet
+    over = np.where(state.job_ends < FAR, state.job_ends, state.clock)[
+        network.job
+    ]  # without an end, it is not over yet
     is_early = schedule.is_reported("start")[network.waiter] & (schedule.start[network.waiter] < over[network.after])
     for op, awaited in zip(network.waiter[is_early].tolist(), network.after[is_early].tolist(), strict=True):
         own, other = (facts.about(network.steps[each].key[0]) for each in (op, awaited))

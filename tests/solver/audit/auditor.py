@@ -32,7 +32,7 @@ class Auditor:
     def __init__(self, shop, first, now=None):
         self._shop, self._events, self.facts, self.reply, self._memory = shop, [], Facts(shop), None, Memory()
         self.stops, self._forgotten, self._has_forgotten, self._ignored = {}, 0, set(), {}
-        self._repairs, self._sealed = set(), {}
+        self._repairs, self._sealed, self._final = set(), {}, {}
         reply, books = self._read(first), self.books
         assert first["revision"] == 1 and reply.clock == (max(0, self._wall_clock(now)) if shop.get("live") else 0)
         for row in shop.get("schedule", []):
@@ -116,7 +116,7 @@ class Auditor:
     def _follow_retraction(self, ids, raw):
         """The facts are made anew from the other events. The plan need not follow from the one before."""
         self._events = [each for each in self._events if each[0].get("id") not in ids]
-        self.facts = Facts(self._shop)
+        self.facts, self._final = Facts(self._shop), {}
         for event, at, started in self._events:
             self.facts.record(event, at, started)
         if not self._is_live:
@@ -145,6 +145,9 @@ class Auditor:
         }
         worked, self.stops = self._memory.sightings(facts, self.reply, raw), {}
         for asset in books.assets:
+            # Work that is a day old, and beyond `keep_finished`, has ended its stop for good.
+            worked[asset] = sorted({*worked[asset], *self._final.get(asset, ())})
+            self._final[asset] = [at for at in worked[asset] if at < clock - max(DAY, books.keep_finished)]
             is_ignored = f"{asset[1]} is reported repaired but was not down" in " ".join(raw["warnings"])
             is_ignored |= f"{asset[1]} is known to have worked" in " ".join(raw["warnings"])
             is_ignored &= f"{asset[1]} was down until" not in " ".join(raw["warnings"])

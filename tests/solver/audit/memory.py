@@ -45,9 +45,7 @@ class Memory:
             elif is_cancelled and not any(run.job == job for run in reply.runs) and facts.cancelled[job] < cutoff:
                 self._let_go(facts, job, [run for run in was if run in before.earlier_runs])
         for run in before.earlier_runs if begun is not None else ():
-            assert run.job not in books.jobs or run[:4] in {other[:4] for other in reply.runs}, (
-                f"{run} is forgotten"
-            )
+            assert run.job not in books.jobs or run[:4] in {other[:4] for other in reply.runs}, f"{run} is forgotten"
 
     def _let_go(self, facts, job, runs):
         for run in runs:

@@ -33,7 +33,9 @@ def _check_last_words(facts, reply, key):
         return  # reports may be about either round
     if last.end is not None:
         is_booked_on = any(each.start <= last.end <= (each.end or -1) for each in facts.bookings(key))
-        assert is_booked_on or last.start == last.end or any(run.end == last.end for run in runs), f"{runs} differ from the reported end, {last.end}"
+        assert is_booked_on or last.start == last.end or any(run.end == last.end for run in runs), (
+            f"{runs} differ from the reported end, {last.end}"
+        )
     if last.start not in (None, last.end) and not _may_be_cut_off(facts, reply, key, last.start):
         taken_up = len(set(starts)) > 1 or any(each.start is None for each in reports) or facts.bookings(key)
         assert any(run.start == last.start or (taken_up and run.start < last.start <= run.end) for run in runs), (
@@ -104,7 +106,9 @@ def check_assumed_work(facts, reply, before):
                 any(facts.reports.values()) or bool(reply.earlier_runs) or was.end == op.end
             )
             may_be_cut |= op.job in facts.cancelled and not hours.is_up(op.uses, op.end)
-            assert whole * (0 if may_be_cut else 1) - slack <= done <= whole + spared + slack, f"{op} has the wrong length"
+            assert whole * (0 if may_be_cut else 1) - slack <= done <= whole + spared + slack, (
+                f"{op} has the wrong length"
+            )
 
 
 def check_undisturbed(facts, reply, before, ends, hit):

@@ -27,7 +27,11 @@ def has_started_once(facts, reply, key):
     """Then the job is there, and waits for no release, transport or other job."""
     op, redone = reply.ops.get(key), max(facts.redone(key), default=0)
     is_reported = any(time >= redone for report in facts.standing(key) for time in report.moments)
-    return is_reported or bool((op and op.done) or facts.bookings(key)) or any(run.set in ("partial", "stop") for run in reply.runs_of(key))
+    return (
+        is_reported
+        or bool((op and op.done) or facts.bookings(key))
+        or any(run.set in ("partial", "stop") for run in reply.runs_of(key))
+    )
 
 
 def arrival(facts, reply, key):

@@ -2,7 +2,6 @@
 
 import pytest
 
-import flowmend
 from tests.solver.facts.shops import TRACKINGS, end, in_every_order, line, played, queue, report, start
 from tests.solver.plants import event, shop_of
 from tests.solver.stories import places
@@ -122,9 +121,10 @@ def test_rework_of_a_later_step_leaves_the_earlier_ones():
     assert log.place("A", "cut") == ("cut-1", 0, 60) and log.place("A", "weld")[1:] == (180, 240)
 
 
-def test_a_second_run_without_rework_is_refused_with_the_way_out():
-    with pytest.raises(flowmend.InputError, match="post `rework` first"):
-        played(queue(), report("A", 60, start=0, end=60), start("A", 200))
+def test_a_second_run_without_rework_is_kept_beside_the_first():
+    log = played(queue(), report("A", 60, start=0, end=60), start("A", 200))
+    assert "after its end at 60" in log.warnings
+    assert log.spans("partial") == [(0, 60)] and log.operation("A")["set"] == "running"
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@
 
 import pytest
 
-import flowmend
 from tests.solver.facts.shops import TRACKINGS, down, end, line, patch, played, queue, repaired, report, start
 from tests.solver.plants import event, shop_of
 
@@ -40,8 +39,7 @@ def test_a_reworked_job_stays_in_the_factory_where_its_earlier_steps_ran():
     times = dict.fromkeys(["cut-1", "weld-1", "cut-2@south", "weld-2@south"], 10)
     shop = shop_of({"A": times}, [("A", "cut-1", 0, 10), ("A", "weld-1", 10, 20)])
     log = played(shop, end("A", 20, "weld", machine="weld-1"), rework("A", 30, "weld"))
-    with pytest.raises(flowmend.InputError, match="another factory"):
-        log.post(start("A", 40, "weld", machine="weld-2@south"))
+    assert log.place("A", "weld")[0] == "weld-1"
     log.post(rework("A", 50))
     log.post(start("A", 60, machine="cut-2@south"))
     assert log.place("A", "weld")[0] == "weld-2@south"
@@ -63,8 +61,9 @@ def test_a_job_that_was_pushed_off_stays_off_when_the_other_job_has_retired():
 
 def test_a_report_on_an_early_step_is_checked_against_a_later_step_that_is_long_over():
     log = played(line(), report("A", 120, "weld", start=60, end=120), event("tick", 400))
-    with pytest.raises(flowmend.InputError, match="both cannot be true"):
-        log.post(report("A", 500, start=450, end=500))
+    log.post(report("A", 500, start=450, end=500))
+    assert "out of its route's order with weld" in log.warnings
+    assert (log.place("A", "cut")[1:], log.place("A", "weld")[1:]) == ((450, 500), (60, 120))
 
 
 def test_the_machine_of_a_step_that_the_job_has_left_stays_as_reported():
@@ -101,10 +100,10 @@ def test_a_cancellation_that_is_older_than_keep_finished_is_taken():
     assert log.revision["held"] == [] and log.post(event("tick", 110))["partial"] == []
 
 
-def test_a_step_before_a_rework_cannot_be_under_way_again():
+def test_a_step_before_a_rework_that_is_under_way_again_goes_first():
     log = played(line(), report("A", 120, "weld", start=60, end=120), rework("A", 130, "weld"))
-    with pytest.raises(flowmend.InputError, match="both cannot be true"):
-        log.post(report("A", 140, remaining=30))
+    log.post(report("A", 140, remaining=30))
+    assert log.place("A", "cut")[2] == 170 <= log.place("A", "weld")[1]
 
 
 def test_a_run_whose_machine_was_guessed_makes_room_for_a_report_that_has_no_other():
@@ -137,8 +136,8 @@ def stays_on_a_tick(log):
 def test_the_rework_of_a_later_step_does_not_excuse_a_report_out_of_the_routes_order():
     shop = shop_of({"A": dict.fromkeys(["cut-1", "weld-1", "pack-1"], 20)})
     log = played(shop, start("A", 20, "weld"), rework("A", 50, "pack"))
-    with pytest.raises(flowmend.InputError, match="both cannot be true"):
-        log.post(start("A", 70))
+    log.post(start("A", 70))
+    assert "out of its route's order with weld" in log.warnings
 
 
 def test_assumed_work_that_is_sent_back_gives_way_to_a_report_of_the_same_post():
@@ -276,21 +275,22 @@ def test_the_shop_as_read_drops_old_hours_at_once():
     assert log.plan.shop == shop
 
 
-def test_a_late_breakdown_does_not_bring_back_a_start_from_before_the_job_was_there():
-    log = played(line(tracking="reports"), start("A", 15, "weld"), report("A", 35, "weld", start=30), start("A", 25))
-    log.post(down(15, "weld-1", duration=60))
-    assert log.place("A", "cut")[1:] == (25, 30) and log.place("A", "weld")[1] == 30
+def test_a_start_after_a_late_breakdown_takes_the_run_up_again():
+    log = played(line(tracking="reports"), start("A", 15, "weld"), report("A", 35, "weld", start=30))
+    assert log.place("A", "weld") == ("weld-1", 30, 90)
+    log.post(down(20, "weld-1", duration=60))
+    assert log.place("A", "weld") == ("weld-1", 15, 85) and log.spans("downtime") == [(20, 30)]
 
 
-def test_a_job_that_was_pushed_off_as_it_began_stays_off_when_the_other_job_has_retired():
+def test_an_end_alone_takes_nobody_off_the_machine_when_its_job_has_retired_either():
     shop = queue("AB", tracking="reports", keep_finished=30)
     log = played(shop, report("A", 75, machine="cut-1"), end("B", 115, machine="cut-1"), event("tick", 400))
-    assert log.place("A") == ("cut-1", 400, 460) and stays_on_a_tick(log)
+    assert log.revision["retired"] == ["B"] and log.place("A") == ("cut-1", 75, 405) and stays_on_a_tick(log)
 
 
-def test_a_second_start_after_another_jobs_end_takes_the_operation_up_again():
+def test_a_second_start_after_another_jobs_end_alone_joins_the_run():
     log = played(queue("AB", tracking="reports"), start("A", 0), end("B", 70), start("A", 80))
-    assert log.spans("partial") == [(0, 10)] and log.place("A") == ("cut-1", 80, 130)
+    assert log.spans("partial") == [] and log.operation("A")["start"] == 0 and log.place("B")[2] == 70
 
 
 def test_a_repair_that_is_told_twice_leaves_the_planned_stop():
@@ -316,11 +316,11 @@ def test_a_step_that_was_settled_is_read_again_if_the_next_one_moves_before_its_
     assert log.place("A", "cut")[2] == log.place("A", "weld")[1] == 60
 
 
-def test_the_machine_of_a_step_that_is_passed_binds_the_jobs_factory():
+def test_a_report_in_another_factory_than_a_step_that_is_passed_gets_a_warning():
     times = dict.fromkeys([f"{stage}-{n}" for stage in ("cut", "weld", "pack") for n in ("1", "2@south")], 10)
     log = played(shop_of({"A": times}), report("A", 35, "pack", start=25), report("A", 40, "weld", machine="weld-1"))
-    with pytest.raises(flowmend.InputError, match="another factory"):
-        log.post(report("A", 45, start=5, machine="cut-2@south"))
+    log.post(report("A", 45, start=5, machine="cut-2@south"))
+    assert "but also in another factory" in log.warnings
 
 
 def test_a_post_may_send_a_job_back_to_a_step_and_remove_that_step():

@@ -2,7 +2,6 @@
 
 import pytest
 
-import flowmend
 from tests.solver.facts.shops import (
     DAY_SHIFT,
     TRACKINGS,
@@ -100,10 +99,11 @@ def test_a_job_that_the_floor_left_on_its_broken_machine_was_not_lost(tracking):
 
 @both
 @pytest.mark.parametrize(("begins", "ends"), [(30, 90), (0, 60), (58, 118)])
-def test_two_jobs_on_one_machine_at_once_are_refused(tracking, begins, ends):
+def test_two_jobs_on_one_machine_at_once_are_both_kept(tracking, begins, ends):
     log = played(queue(tracking=tracking), report("A", 60, machine="cut-1", start=0, end=60))
-    with pytest.raises(flowmend.InputError, match="job A was reported at cut on cut-1 from 0 to 60"):
-        log.post(report("B", 120, machine="cut-1", start=begins, end=ends))
+    log.post(report("B", 120, machine="cut-1", start=begins, end=ends))
+    assert "while job A is reported there from 0 to 60" in log.warnings
+    assert (log.place("A"), log.place("B")) == (("cut-1", 0, 60), ("cut-1", begins, ends))
 
 
 @both
@@ -156,10 +156,10 @@ def test_a_terminal_that_keeps_sending_the_time_left_does_not_make_the_plan_grow
 @both
 def test_an_end_that_is_booked_minutes_after_the_next_start_does_not_erase_that_start(tracking):
     log = played(queue(tracking=tracking), start("A", 0), start("B", 60))
-    with pytest.raises(flowmend.InputError, match=r"end .*: job B was reported at cut on cut-1 at 60"):
-        log.post(end("A", 62))
+    log.post(end("A", 62))
+    assert "while job B is reported there since 60" in log.warnings
     log.post(end("B", 120))
-    assert (log.place("A")[1:], log.place("B")[1:]) == ((0, 60), (60, 120))
+    assert (log.place("A")[1:], log.place("B")[1:]) == ((0, 62), (60, 120))
 
 
 @both

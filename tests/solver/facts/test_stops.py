@@ -85,8 +85,9 @@ def test_under_reports_a_machine_that_is_never_repaired_never_gets_work():
     log = played(queue(tracking="reports"), down(0, duration=20))
     for now in (19, 20, 500, 5000):
         (stop,) = log.post(event("tick", now))["downtime"]
-        assert stop["open"] and now < stop["end"] <= now + 20
+        assert stop["open"] and now < stop["end"] <= max(now + 20, 2 * now)
         assert all(op["start"] >= stop["end"] for op in log.revision["operations"])
+    assert stop["end"] > 5000 * 1.2, "a repair that has taken days is not about to end"
 
 
 @pytest.mark.parametrize("work", [start("B", 100), end("A", 100)])
