@@ -3,6 +3,7 @@
 import contextlib
 import json
 import re
+import ssl
 import uuid
 from urllib.parse import quote
 
@@ -13,7 +14,9 @@ from tests.service.plants import TWO_JOBS
 
 
 def connect(url, **options):
-    return httpx.Client(base_url=url, timeout=60, trust_env=False, **options)
+    """Its TLS context trusts nobody. The usual one takes 30 ms to load its certificates, for plain HTTP too."""
+    nobody = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    return httpx.Client(base_url=url, timeout=60, trust_env=False, verify=nobody, **options)
 
 
 def new_path():
