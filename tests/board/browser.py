@@ -34,7 +34,13 @@ JARGON = re.compile(r"`|\d\.\d{3}|[a-z]_[a-z]|undefined|null|NaN|Infinity|\[obje
 
 
 def find_chromium():
-    names = [os.environ.get("FLOWMEND_CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
+    """The headless shell is the same engine without the browser's own window, which costs each test a second."""
+    names = [
+        os.environ.get("FLOWMEND_CHROMIUM", "chromium-headless-shell"),
+        "chromium",
+        "chromium-browser",
+        "google-chrome",
+    ]
     return next(filter(None, map(shutil.which, names)), None)
 
 
@@ -51,8 +57,10 @@ class Board:
     """A page, and what a person can do with the parts of it that are drawn rather than written."""
 
     def __init__(self, page, touch=False):
-        self.page, self.touch, self.previews = page, touch, []
-        page.on("response", lambda reply: "dry_run" in reply.url and self.previews.append(reply))
+        self.page, self.touch, self.dry_runs = page, touch, []
+
+    def last_preview(self):
+        return self.dry_runs[-1].response().json()
 
     def look(self, name):
         """Checks that the page fits its screen and speaks plainly. Keeps a picture in FLOWMEND_SCREENSHOTS, if set."""

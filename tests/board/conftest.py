@@ -5,12 +5,12 @@ import uuid
 from pathlib import Path
 from urllib.parse import urlencode
 
-import httpx
 import pytest
 from playwright.sync_api import expect
 
 from tests.board.browser import DEVICES, Board, chromium, find_chromium
 from tests.board.floor import Floor
+from tests.service.calls import connect
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -37,10 +37,21 @@ def visit(browser):
         page = contexts[-1].new_page()
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
-        page.on("request", lambda sent: sent.url.removeprefix("blob:").startswith(url) or faults.append(sent.url))
-        page.route(re.compile("dry_run"), lambda route: route.continue_(url=f"{route.request.url}&{urlencode(SEARCH)}"))
+        board = Board(page, touch=bool(device and device.get("has_touch")))
+
+        def dry_run(route):
+            board.dry_runs.append(route.request)
+            route.continue_(url=f"{route.request.url}&{urlencode(SEARCH)}")
+
+        def foreign(route):
+            faults.append(route.request.url)
+            route.abort()
+
+        # Routes are matched by the driver. A listener for every request would cost a third of a page's loading.
+        page.route(re.compile("dry_run"), dry_run)
+        page.route(re.compile(f"^(?!(blob:)?{re.escape(url)})"), foreign)
         page.goto(f"{url}/{path}#{urlencode(address)}")
-        return Board(page, touch=bool(device and device.get("has_touch")))
+        return board
 
     yield visit
     for context in contexts:
@@ -66,7 +77,7 @@ def two_jobs():
 @pytest.fixture
 def api(service_url):
     """A client for one shop of the test's own, named `api.shop`, at the path `api.path`."""
-    with httpx.Client(base_url=service_url, timeout=60, params=SEARCH) as client:
+    with connect(service_url, params=SEARCH) as client:
         client.shop = f"board-{uuid.uuid4().hex[:8]}"
         client.path = f"/v1/shops/{client.shop}"
         yield client

@@ -88,7 +88,7 @@ class Floor:
         board.button("Apply").click()
         expect(board.page.locator("#toast")).to_contain_text(f"Applied. {headline}.")
         revision = self.current()
-        assert places(revision) == places(board.previews[-1].json())
+        assert places(revision) == places(board.last_preview())
         return revision
 
 

@@ -129,7 +129,7 @@ def test_a_machine_breaks_is_repaired_serviced_slowed_given_overtime_and_taken_o
 def test_a_bar_is_dragged_to_a_machine_or_a_time_and_unpinned(board, floor):
     board.drag(("press-2", 130), ("press-2", 155))
     expect(board.page.locator(".banner.preview")).to_be_visible()
-    hour = floor.hour(board.previews[-1].json()["pins"][0]["start"])
+    hour = floor.hour(board.last_preview()["pins"][0]["start"])
     (pin,) = floor.applied(board, f"A pinned to press-2 at {hour}")["pins"]
     assert (pin["step"], pin["start"]) == ("30", pytest.approx(145, abs=3))
     assert floor.operation("A", "30")["start"] == pin["start"]
