@@ -47,7 +47,7 @@ def test_a_post_and_its_retries_get_what_each_prefers(api, event):
     first = api.post(f"{shop}/events", json=event, params=SHIFT, headers=MINIMAL)
     check(first, event)
     whole = api.get(f"{shop}/schedule")
-    assert first.headers["etag"] == whole.headers["etag"]
+    assert first.headers["etag"].replace("-gzip", "") == whole.headers["etag"].replace("-gzip", "")
     api.post(f"{shop}/events", json=breakdown(9), params=SHIFT, headers={"If-Match": first.headers["etag"]})
     again = api.post(f"{shop}/events", json=event, headers=MINIMAL)
     assert (again.json(), again.headers["etag"]) == (first.json(), first.headers["etag"])

@@ -78,7 +78,7 @@ def _tags(header: str) -> set[str]:
 
 def names(header: str | None, etag: str) -> bool:
     """Whether an `If-None-Match` holds this ETag, or `*`."""
-    return bool(header and _tags(header) & {_ANY, etag})
+    return bool(header and _tags(header) & {_ANY, plain(etag)})
 
 
 def not_modified(if_none_match: str | None, etag: str) -> Response | None:
