@@ -1,5 +1,6 @@
 """What cells and headings leave open is settled as a planner means it, said in the summary, or asked."""
 
+import re
 from datetime import date, datetime
 
 import pytest
@@ -36,8 +37,10 @@ def test_a_time_without_a_unit_is_named_and_beside_hours_it_is_asked_for():
     assert "'Run time=run (h)'" in refusal(files)
     assert routes_of(files, columns={"Run time": "run (h)"}) == {"A": "saw 90"}
     assert routes_of(files, settings={"time_unit": "minute"}) == {"A": "saw 31"}
-    wide = read(csv_files(jobs="job,cut (h),weld\nA,1,5"), stages={"cut": 1, "weld": 1})
-    assert wide.warnings == ["jobs.csv: 'weld' has no unit, so it is in the shop's, unlike 'cut (h)'"]
+    wide, stages = csv_files(jobs="job,cut (h),weld\nA,1,5"), {"cut": 1, "weld": 1}
+    assert "'weld' has no unit, unlike 'cut (h)'" in refusal(wide, stages=stages)
+    assert routes_of(wide, stages=stages, columns={"weld": "weld (min)"}) == {"A": "cut 60, weld 5"}
+    assert "'Setup=setup (h)'" in refusal(csv_files(x="Order,WC,Setup,Hours per piece,Qty\nA,saw,0.5,0.1,10"))
 
 
 @pytest.mark.parametrize("table", ["downtime", "overtime"])
@@ -104,7 +107,8 @@ def test_a_resource_listed_for_each_shift_is_told_what_to_do():
 )
 def test_a_mapping_is_suggested_only_if_the_heading_means_it(heading, cell, meant):
     message = refusal(with_column(heading, cell))
-    assert f"'{heading}={meant}'" in message if meant else "To do without" in message
+    suggested = re.findall(rf"'{re.escape(heading)}=(\w+)", message)
+    assert meant in suggested if meant else not suggested
 
 
 def test_the_end_follows_a_moved_start_in_working_time():

@@ -85,6 +85,12 @@ def test_business_centrals_orders_take_their_routing():
     ],
 )
 def test_a_run_time_is_for_as_many_pieces_as_its_heading_says(heading, cell):
+    files = csv_files(export=f"Order,Work centre,Setup (min),Qty,{heading}\nA,cut,15,50,{cell}")
+    assert routes_of(files) == {"A": "cut 115"}
+
+
+@pytest.mark.parametrize(("heading", "cell"), [("Cycle time (s)", 120), ("Pcs/h", 30)])
+def test_seconds_or_a_rate_say_nothing_about_the_unit_of_the_setup(heading, cell):
     assert routes_of(csv_files(export=f"Order,Work centre,Setup,Qty,{heading}\nA,cut,15,50,{cell}")) == {"A": "cut 115"}
 
 

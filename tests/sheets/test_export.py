@@ -2,6 +2,8 @@
 
 import csv
 import io
+import shutil
+import subprocess
 from datetime import UTC, date, datetime, timedelta
 
 import openpyxl
@@ -79,3 +81,24 @@ def test_both_templates_are_the_same_shop_and_load_without_a_warning():
     as_workbook, as_zip = read([("", sheets.template_xlsx())]), read([("", sheets.template_zip())])
     assert as_workbook == as_zip
     assert (len(as_workbook.shop.jobs), as_workbook.warnings) == (6, [])
+
+
+@pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
+def test_libreoffice_opens_an_export_with_the_same_values(tmp_path):
+    plan = adopted(origin="2027-03-28T00:30:00Z", timezone="Europe/Berlin")  # The clocks go forward within the stop.
+    stop = {"type": "breakdown", "machine": "=cut", "at": 0, "duration": 60.25}
+    events = flowmend.load_events([stop, {"type": "job_held", "job": "007", "at": 0}])
+    revision = flowmend.repair(plan, events, flowmend.Options(algorithm="right-shift")).revision
+    (ours := tmp_path / "plan.xlsx").write_bytes(sheets.export_xlsx(revision))
+    settings = f"-env:UserInstallation={(tmp_path / 'settings').as_uri()}"
+    command = ["soffice", settings, "--headless", "--convert-to", "xlsx", "--outdir", tmp_path / "saved", ours]
+    subprocess.run(command, check=True, capture_output=True, timeout=180)
+
+    def values(path):
+        book = openpyxl.load_workbook(path)
+        cells = (cell for sheet in book for row in sheet for cell in row if cell.value not in (None, ""))
+        return {(cell.parent.title, cell.coordinate, cell.data_type): cell.value for cell in cells}
+
+    written = values(ours)
+    assert {key[0] for key in written} == {"schedule", "moves", "job ends", "not in this plan", "summary"}
+    assert values(tmp_path / "saved" / "plan.xlsx") == written

@@ -192,9 +192,11 @@ def test_a_grid_of_setups_is_read_once_something_names_its_stage(name, grid, opt
     assert weld.setup.matrix == {"white": {"white": 0, "black": 20}, "black": {"white": 45, "black": 0}}
 
 
-def test_rows_that_come_back_to_a_stage_without_numbers_get_a_warning():
+def test_rows_that_come_back_to_a_stage_without_numbers_are_asked_about():
     files = csv_files(times="job,machine,time\nA,cut-1,20\nA,weld-1,10\nA,cut-2,10")
-    assert "a job's rows come back to 'cut', which was read as a choice" in read(files, **TWO_CUTTERS).warnings[0]
+    assert "as row 2, but another stands between them" in refusal(files, **TWO_CUTTERS)
+    jobs = jobs_of(files, **TWO_CUTTERS, settings={"repeated_steps": "alternatives"})
+    assert jobs["A"]["times"] == {"cut-1": 20, "cut-2": 10, "weld-1": 10}
 
 
 def test_a_stage_may_be_called_like_a_column():

@@ -86,13 +86,14 @@ def test_a_status_in_the_first_row_ends_the_order_unless_it_is_the_operations(he
     assert routes_of(files).get("A") == left
 
 
-def test_statuses_are_known_or_listed():
+def test_statuses_are_known_or_asked_about():
     over = ["Deleted", "Void", "Scrapped", "Shipped", "Ended", "Reported as finished", "REL DLV"]
     planned = ["Released", "On hold", "Blocked", "Not completed", "Quote", "REL PDLV"]
-    imported = read(export("Status", *(f"J{n},10,saw,0,1,1,{word}" for n, word in enumerate(planned + over))))
+    files = export("Status", *(f"J{n},10,saw,0,1,1,{word}" for n, word in enumerate(planned + over + ["Lost"])))
+    assert all(f"'{word}=open'" in refusal(files) for word in ("Not completed", "Quote", "Lost"))
+    imported = read(files, columns={"Not completed": "open", "Quote": "open", "Lost": "cancelled", "Rare": "held"})
     assert [job.id for job in imported.shop.jobs] == [f"J{n}" for n in range(len(planned))]
     assert warned(imported, "planned: 'J1', 'J2'.", "job_held")
-    assert warned(imported, "taken as open", "planned: 'Not completed', 'Quote'")
 
 
 def patch(text):

@@ -1,25 +1,38 @@
 """What one load knows and learns while it goes through the tables."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from fractions import Fraction
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Literal
 
 from flowmend.errors import InputError, Problem
 from flowmend.sheets.options import SheetOptions
 from flowmend.wire import limits
 
+if TYPE_CHECKING:
+    from flowmend.sheets.recognise.profile import Profile
+
 Json = dict[str, Any]
 #: A number or a text, as a time stands in a shop's document.
 Value = int | float | str
 _LARGEST = int(limits.MAGNITUDE)
+#: The settings that answer what tables may leave open.
+CHOICES: dict[str, tuple[str, ...]] = {"times_per": ("piece", "lot"), "order_rows": ("merge", "replace")}
+CHOICES |= {"repeated_steps": ("alternatives",), "branches": ("serial",)}
 
 
-class Located(Protocol):
-    def place(self, name: str) -> str: ...
+@dataclass(frozen=True)
+class Progress:
+    """What the files say of a job, or of one of its steps, that is not simply open with nothing done."""
+
+    job: str
+    step: str | None
+    status: Literal["open", "held", "finished", "cancelled"]
+    #: The pieces that are confirmed.
+    done: float
 
 
 @dataclass
@@ -30,10 +43,10 @@ class Context:
     unit_seconds: int = 60
     origin: datetime | None = None
     timezone: str = "UTC"
-    #: `piece` or `lot`: what a time is for, where its heading does not say.
-    times_per: str | None = None
-    #: `merge` or `replace`: what an order's own rows do to the route of its product.
-    order_rows: str = "merge"
+    #: The answer to each of `CHOICES`, or the empty string.
+    choices: dict[str, str] = field(default_factory=lambda: dict.fromkeys(CHOICES, "") | {"order_rows": "merge"})
+    profiles: Sequence["Profile"] = ()
+    progress: list[Progress] = field(default_factory=list)
     #: The time of day of a due date that has none.
     due_time: timedelta | None = None
     #: Whether a setting gives the time unit.
@@ -41,9 +54,8 @@ class Context:
     #: How something was read that could have been meant otherwise, for the summary.
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    #: The row that each part of the document came from, by its path, such as `jobs[3]` or
-    #: `schedule 'A' 'cut'`.
-    sources: dict[str, Located] = field(default_factory=dict)
+    #: For each path in the document, the place of a field there. Paths are such as `jobs[3]` or `schedule 'A' 'cut'`.
+    sources: dict[str, Callable[[str], str]] = field(default_factory=dict)
 
     @property
     def is_patch(self) -> bool:
@@ -59,7 +71,7 @@ class Context:
             self.warnings.append(warning)
 
     def note(self, note: str) -> None:
-        if note not in self.notes:
+        if note and note not in self.notes:
             self.notes.append(note)
 
     def wire_duration(self, units: Fraction) -> Value:
@@ -81,16 +93,13 @@ class Context:
             advice = "Give it with the option set, as in 'origin=2027-01-04 06:00'"
             problem = replace(problem, message=f"{problem.message}. {advice}")
         path = problem.field
-        if row := self.sources.get(f"{path} {problem.job!r} {problem.stage!r}"):
-            return replace(problem, field=row.place(""))
+        if place := self.sources.get(f"{path} {problem.job!r} {problem.stage!r}"):
+            return replace(problem, field=place(""))
         for end in sorted({len(path), 0, *(step.start() for step in re.finditer(r"[.\[]", path))}, reverse=True):
-            if path[:end] in self.sources:
-                name = path[end:].strip(".").replace(".", "_")
-                source = self.sources[path[:end]]
-                place = source.place(name)
-                if name and place == source.place(""):  # There is no cell to point at.
-                    place += f", field {path[end:].strip('.')}"
-                return replace(problem, field=place)
+            if place := self.sources.get(path[:end]):
+                name = path[end:].strip(".")
+                cell = place(name.replace(".", "_"))
+                return replace(problem, field=f"{cell}, field {name}" if name and cell == place("") else cell)
         return problem
 
 

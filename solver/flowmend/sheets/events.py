@@ -5,22 +5,18 @@ from collections.abc import Sequence
 from flowmend.events import Event, load_events
 from flowmend.sheets.context import Context
 from flowmend.sheets.files.grid import Grid, loose
-from flowmend.sheets.recognise import vocabulary
-from flowmend.sheets.recognise.headings import HeaderFinder, lacks_columns
-from flowmend.sheets.recognise.row import Row
-from flowmend.sheets.recognise.sorting import column_mapping
-from flowmend.sheets.recognise.table import Table, each_row
+from flowmend.sheets.recognise import Row, Table, each_row, vocabulary
+from flowmend.sheets.recognise.headings import HeaderFinder
+from flowmend.sheets.recognise.sorting import lacks_columns
 
 
 def events_in(grids: Sequence[Grid], context: Context) -> list[Event]:
     """The events of the grid that looks most like a table of them."""
-    finder = HeaderFinder(column_mapping(context))
-    headers = [(grid, finder.find(grid, [vocabulary.EVENTS], ("name",))) for grid in grids]
-    grid, header = max(headers, key=lambda pair: (not pair[1].missing, len(pair[1].known)))
-    if header.missing:
-        raise lacks_columns(grid, header, named=True)
+    headers = (HeaderFinder(grid, context).find([vocabulary.EVENTS], ("name",)) for grid in grids)
+    if (header := max(headers, key=lambda header: (not header.missing, len(header.known)))).missing:
+        raise lacks_columns(header, context, named=True)
     events: list[Event] = []
-    each_row([Table(grid, header, context)], lambda row: events.append(_event(row)))
+    each_row([Table(header, context)], lambda row: events.append(_event(row)))
     return events
 
 
@@ -38,6 +34,6 @@ def _event(row: Row) -> Event:
     )
     if kind in ("job_added", "shop_updated"):
         raise row.error("type", f"{kind} has more to say than fits in a row; give this event as JSON")
-    row.context.sources[""] = row
+    row.context.sources[""] = row.place
     with row.context.pointing_at_cells():
         return load_events({"type": kind, **fields})[0]

@@ -8,15 +8,16 @@ from typing import Any
 from flowmend.errors import refuse
 from flowmend.events import Event, load_events
 from flowmend.sheets.cells.durations import SECONDS
-from flowmend.sheets.context import Context, Json
+from flowmend.sheets.context import Context, Json, Progress
 from flowmend.sheets.events import events_in
 from flowmend.sheets.files.grid import Grid, loose
-from flowmend.sheets.files.sources import File, Source, gather, is_json, read_grids
+from flowmend.sheets.files.sources import File, Reader, Source, gather, is_json
 from flowmend.sheets.options import SheetOptions
-from flowmend.sheets.recognise.sorting import Tables, is_blank, sort_tables
-from flowmend.sheets.recognise.table import Table
+from flowmend.sheets.recognise.profile import read_profiles
+from flowmend.sheets.recognise.sorting import sort_tables
 from flowmend.sheets.shop.document import patch_in, shop_in, with_schedule
-from flowmend.sheets.understood import Understood, of_patch, of_shop
+from flowmend.sheets.shop.plant import Plant
+from flowmend.sheets.understood import Understood, of_dues, of_shop
 from flowmend.wire.reading import load_shop, read_json
 from flowmend.wire.shop import Shop
 
@@ -30,6 +31,7 @@ class Imported:
     warnings: list[str]
     #: None if only events were read.
     understood: Understood | None = field(default=None, compare=False)
+    progress: list[Progress] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -40,12 +42,14 @@ class Patch:
     warnings: list[str]
     #: None for JSON, which is taken as it is.
     understood: Understood | None = field(default=None, compare=False)
+    progress: list[Progress] = field(default_factory=list)
 
 
 def read_shop(sources: Iterable[Source], options: SheetOptions | None = None) -> Imported:
     """Reads workbooks, CSV files, and folders or zips of them; or one JSON file, perhaps with a table `schedule`.
 
-    A source is a path, or a file's name and content. An `InputError` names the sheet, row and column.
+    A source is a path, or a file's name and content. One that ends in `.toml` is a profile.
+    An `InputError` names the sheet, row and column.
     """
     context = Context(options or SheetOptions())
     files = gather(sources, context.warnings)
@@ -58,20 +62,19 @@ def read_shop(sources: Iterable[Source], options: SheetOptions | None = None) ->
     grids = _grids(files, context)
     tables = sort_tables(grids, context)
     shop = shop_in(tables, context)
-    named = [grid for grid in grids if loose(grid.name) == "events" and not is_blank(grid)]
-    return Imported(shop, events_in(named, context) if named else [], context.warnings, of_shop(shop, _used(tables)))
+    named = [grid for grid in grids if loose(grid.name) == "events" and not grid.is_blank]
+    events = events_in(named, context) if named else []
+    return Imported(shop, events, context.warnings, of_shop(shop, tables), context.progress)
 
 
 def read_events(sources: Iterable[Source], shop: Shop, options: SheetOptions | None = None) -> Imported:
     """Reads events for a shop from a JSON file, a CSV file or a workbook."""
-    origin = datetime.fromisoformat(shop.origin) if shop.origin else None
-    context = Context(options or SheetOptions(), None, SECONDS[shop.time_unit], origin, shop.timezone)
+    context = _with_clock(Context(options or SheetOptions()), dict(shop))
     files = gather(sources, context.warnings)
     if _is_json(files):
         return Imported(shop, load_events(files[0][1]), [])
-    grids = [grid for grid in _grids(files, context) if not is_blank(grid)]
-    events = events_in(grids, context) if grids else []
-    if not events:
+    grids = [grid for grid in _grids(files, context) if not grid.is_blank]
+    if not (grids and (events := events_in(grids, context))):
         raise refuse("events", "the file holds no events")
     return Imported(shop, events, context.warnings)
 
@@ -81,35 +84,33 @@ def read_patch(sources: Iterable[Source], current: Mapping[str, Any], options: S
 
     An empty cell says nothing, and a dash takes a value away.
     """
-    context = _context_of(current, options or SheetOptions(), [])
+    context = _with_clock(Context(options or SheetOptions(), current), current)
     files = gather(sources, context.warnings)
     if _is_json(files):
         return Patch(_json_object(files, context.options), [])
     tables = sort_tables(_grids(files, context), context)
     patch = patch_in(tables, context)
-    return Patch(patch, context.warnings, of_patch(patch, current, _used(tables)))
+    understood = of_dues([job.get("due") for job in patch.get("jobs", [])], current, tables)
+    return Patch(patch, context.warnings, understood, context.progress)
 
 
 def _with_schedule(file: File, others: list[File], context: Context) -> Imported:
     """A shop in JSON, such as the service gives, and its exported schedule."""
     grids = _grids(others, context)
-    tables = sort_tables(grids, replace(context, current={}))
-    if any(found for name, found in tables.items() if name != "schedule"):
+    if any(found for name, found in sort_tables(grids, replace(context, current={})).items() if name != "schedule"):
         raise refuse(file[0] or "the file", "is JSON, which cannot be combined with any table but a schedule")
     document = _json_object([file], SheetOptions())
     shop = load_shop(document)
     current = shop.model_dump(mode="json", exclude_none=True, exclude={"plan_missing"} - shop.model_fields_set)
-    context = _context_of(current, context.options, context.warnings)
-    tables = sort_tables(grids, context)
-    shop = with_schedule(tables, context)
+    context = _with_clock(replace(context, current=current), current)
+    shop = with_schedule(dict(current), tables := sort_tables(grids, context), Plant(context))
     events = load_events(document) if document.get("events") else []
-    return Imported(shop, events, context.warnings, of_shop(shop, _used(tables)))
+    return Imported(shop, events, context.warnings, of_shop(shop, tables))
 
 
-def _context_of(current: Mapping[str, Any], options: SheetOptions, warnings: list[str]) -> Context:
-    origin = datetime.fromisoformat(current["origin"]) if current.get("origin") else None
-    unit, timezone = SECONDS[current["time_unit"]], current.get("timezone", "UTC")
-    return Context(options, current, unit, origin, timezone, warnings=warnings)
+def _with_clock(context: Context, shop: Mapping[str, Any]) -> Context:
+    origin, zone = datetime.fromisoformat(shop["origin"]) if shop.get("origin") else None, shop.get("timezone", "UTC")
+    return replace(context, unit_seconds=SECONDS[shop["time_unit"]], origin=origin, timezone=zone)
 
 
 def _is_json(files: list[File]) -> bool:
@@ -126,8 +127,7 @@ def _json_object(files: list[File], options: SheetOptions) -> Json:
 
 
 def _grids(files: list[File], context: Context) -> list[Grid]:
-    return read_grids(files, context.options.encoding, context.warnings)
-
-
-def _used(tables: Tables) -> list[Table]:
-    return [table for found in tables.values() for table in found if table.rows]
+    reader = Reader(context.options.encoding, context.warnings)
+    grids = reader.grids(files)
+    context.profiles = read_profiles(reader.profiles)
+    return grids

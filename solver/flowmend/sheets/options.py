@@ -5,14 +5,15 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from flowmend.errors import refuse
-from flowmend.sheets.files.grid import quoted, tidy
+from flowmend.sheets.files.grid import Grid, quoted, tidy
 
 DECIMALS = ("point", "comma")
 DATES = ("dmy", "mdy", "serial", "numbers")
 
 #: The options as the command line and the API name and explain them.
 HELP = {
-    "map": "THEIRS=OURS renames a column, sheet or file, as in ch_id=job; THEIRS= ignores it. May be repeated.",
+    "map": "THEIRS=OURS renames a column, sheet, file or status, as in ch_id=job or, in one sheet, Orders!No.=job. "
+    "THEIRS= ignores it. May be repeated.",
     "stages": "The stages in order, if no table lists them: EAF,RF1,CC or, with numbers of machines, SMD:4,AOI:5.",
     "set": "SETTING=VALUE is a row of the table `shop`, as in time_unit=hour. May be repeated.",
     "encoding": "The code page of CSV files that are not Unicode, such as cp1252 or gbk.",
@@ -23,16 +24,9 @@ HELP = {
 
 @dataclass(frozen=True, kw_only=True)
 class SheetOptions:
-    """How to read spreadsheets. Every field is needed only where the files leave something open.
+    """How to read spreadsheets, where the files leave something open. `HELP` explains the fields.
 
-    Attributes:
-        columns: the files' name for a column, sheet or file, to ours. An empty value ignores it.
-        stages: the stages in order, each with its number of machines or None, in place of a `stages` table.
-        settings: rows to add to the `shop` table, such as `origin`.
-        encoding: the code page of CSV files that are not Unicode.
-        decimal: `point` or `comma`.
-        dates: `dmy` or `mdy` for dates with slashes; `serial` if plain numbers are Excel's day numbers,
-            `numbers` if they only look so.
+    `columns` is the option `map`, and `settings` is `set`. `stages` gives each its number of machines, or None.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -52,6 +46,10 @@ class SheetOptions:
             except (LookupError, ValueError):
                 message = f"{quoted(self.encoding)} is not an encoding; common ones are cp1252, cp1250 and gbk"
                 raise refuse("option encoding", message) from None
+
+    def mapping_for(self, grid: Grid) -> dict[str, str]:
+        """`columns` by `loose` names. An entry for this sheet alone wins over one for all."""
+        return {grid.own_part(name): self.columns[name] for name in sorted(self.columns, key=lambda name: "!" in name)}
 
     @classmethod
     def parse(

@@ -1,13 +1,13 @@
 """Dates, clock times and weekdays, however a locale spells them. Each function raises ValueError with advice."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from fractions import Fraction
 
 from flowmend.sheets.cells.numbers import plain, readings
-from flowmend.sheets.files.grid import Cell, quoted, shown
+from flowmend.sheets.files.grid import Cell, Measured, quoted, shown
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _MONTHS = (
@@ -64,7 +64,40 @@ def from_digits(cell: Cell) -> datetime | None:
     return None
 
 
-def could_be_digits(cell: Cell, origin: datetime) -> bool:
+def look_of(cells: Iterable[Cell], origin: datetime | None, *, is_dated: bool) -> str | None:
+    """What kind of dates most of a column's numbers look like: `digits`, `serials` or `unclear`."""
+    plain_cells = (cell for cell in cells if not isinstance(cell, Measured) and not is_no_date(cell))
+    numbers = [cell for cell in plain_cells if any(readings(shown(cell)).values())]
+    looks: dict[str, Callable[[Cell], object]] = {
+        "digits": from_digits,
+        "serials": lambda cell: (origin or is_dated) and _could_be_serial(cell, origin),
+        "unclear": lambda cell: origin and _could_be_digits(cell, origin),
+    }
+    return next((look for look, fits in looks.items() if 2 * sum(bool(fits(c)) for c in numbers) > len(numbers)), None)
+
+
+def in_number(cell: Cell, value: Fraction, look: str | None, *, is_serial: bool) -> datetime | None:
+    """The date that a number in a column of this look is. None if it is a time since the origin."""
+    if look == "digits":
+        return any_moment(cell, None)
+    if is_serial and value > 20_000:
+        return _from_serial(value)
+    if look == "serials" and 20_000 < value < 100_000:
+        what, advice = f"Excel's number for {_from_serial(value).date()}", "set the option dates to serial or numbers"
+    elif look == "unclear":
+        what, advice = "a date without its separators", "write it as in 2027-01-31, or set the option dates to numbers"
+    else:
+        return None
+    raise ValueError(f"{shown(cell)} may be {what} or a time since the origin; {advice}")
+
+
+def any_moment(cell: Cell, order: str | None) -> datetime:
+    """Of a cell that must be a date, even if it is a number."""
+    found = readings(shown(cell))
+    return (from_digits(cell) or _from_serial(min(found.values()))) if found else moment(cell, order)
+
+
+def _could_be_digits(cell: Cell, origin: datetime) -> bool:
     """Whether a number such as 270203 or 3022027 is a date near the origin in some order of its parts."""
     text = shown(cell)
     if not (text.isascii() and text.isdigit() and 6 <= len(text) <= 8):
@@ -119,18 +152,18 @@ def is_day(cell: Cell) -> bool:
     return not re.search(r":|\d\s*[ap]m|\dt\d|^\d{4}-\d\d-\d\d \d", text)
 
 
-def from_serial(days: Fraction) -> datetime:
+def _from_serial(days: Fraction) -> datetime:
     """The date that Excel stores as this number of days, to the second."""
     if not 20_000 < days < 100_000:
         raise ValueError("is a number but not a date; write one such as 2027-01-31 06:00")
     return _EXCEL_EPOCH + timedelta(seconds=round(days * 86400))
 
 
-def could_be_serial(number: Fraction, origin: datetime | None) -> bool:
+def _could_be_serial(cell: Cell, origin: datetime | None) -> bool:
     """Whether Excel's date of this number lies within three years of the origin or, without one, in 2020 to 2049."""
-    if origin is None:
-        return 43_831 <= number < 54_789
-    return 20_000 < number < 100_000 and abs(from_serial(number).date() - origin.date()).days <= 3 * 366
+    today = (origin.date() - _EXCEL_EPOCH.date()).days if origin else 0
+    first, last = (today - 3 * 366, today + 3 * 366) if origin else (43_831, 54_788)
+    return any(max(first, 20_001) <= int(number) <= min(last, 99_999) for number in readings(shown(cell)).values())
 
 
 def time_of_day(cell: Cell) -> str:

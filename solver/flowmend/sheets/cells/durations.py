@@ -2,21 +2,23 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from fractions import Fraction
 from functools import lru_cache
+from typing import Any
 
-from flowmend.sheets.cells.numbers import plain, readings
+from flowmend.sheets.cells.numbers import multiple, plain, readings
 from flowmend.sheets.files.grid import Cell, Measured, quoted
 from flowmend.wire.values import duration_seconds
 
-SECONDS = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek", "sekunden", "秒"), 1),
-    **dict.fromkeys(("m", "min", "mins", "minute", "minutes", "minuten", "分钟"), 60),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "std", "stunden", "小时"), 3600),
-    **dict.fromkeys(("d", "day", "days", "tag", "tage"), 86400),
+_WORDS = {
+    1: "s sec secs second seconds sek sekunden segundos secondes secondi 秒",
+    60: "m min mins minute minutes minuten minutos minuti minuter minuty мин 分钟",
+    3600: "h hr hur hrs hour hours std stunde stunden hora horas heure heures ore uur uren timmar godz godziny ч 小时",
+    86400: "d day days tag tage días dias jours giorni dagen",
 }
+SECONDS = {word: seconds for seconds, words in _WORDS.items() for word in words.split()}
 PIECE = r"(?:pcs?|pces?|pieces?|parts?|units?|items?|ea|each|st|stk|stück)"
 """A pattern for what a time may be given per."""
 
@@ -24,7 +26,7 @@ _TIME = "|".join(sorted(SECONDS, key=len, reverse=True))
 _PER = r"\s*(?:/|\bper\b)\s*"
 _PER_PIECES = re.compile(rf"({_TIME})?{_PER}(?=\w)([1-9]\d{{0,5}})?\s*{PIECE}?")
 _RATE = re.compile(rf"{PIECE}?{_PER}({_TIME})")
-_CLOCK_UNITS = {"h": re.compile(r"\[?hh?\]?:mm(:ss)?|h:min"), "min": re.compile(r"\[?mm?\]?:ss|min:s(ec)?")}
+_CLOCK_UNITS = {3600: re.compile(r"\[?hh?\]?:mm(:ss)?|h:min"), 60: re.compile(r"\[?mm?\]?:ss|min:s(ec)?")}
 _CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d))?")
 _WITH_UNIT = re.compile(r"([\d\s.,'+-]*\d(?:e[+-]?\d+)?)\s*([^\W\d].*)")
 _PART = re.compile(rf"(\d{{1,6}})\s*({_TIME})\.?\s*")
@@ -35,32 +37,44 @@ _EXCEL_DAY_0 = datetime(1899, 12, 31)
 class Unit:
     """`min`, `h:mm`, `s/piece`, `h/100` or `pcs/h`."""
 
-    seconds: int | None = None
+    seconds: int | Fraction | None = None
     #: For how many pieces the time is, if the unit says so.
     pieces: int | None = None
     is_rate: bool = False
     is_clock: bool = False
 
+    def over(self, other: "Unit") -> "Unit":
+        """This one, with what only the other says."""
+        return replace(self if self.seconds else other, pieces=self.pieces or other.pieces)
+
 
 @lru_cache(maxsize=256)
 def parse_unit(text: str) -> Unit | None:
     text = plain(text).lower().replace(".", "").strip()
-    if text in SECONDS:
-        return Unit(SECONDS[text])
+    if text in SECONDS or text == "ms":
+        return Unit(SECONDS.get(text, Fraction(1, 1000)))
     if match := _RATE.fullmatch(text):
         return Unit(SECONDS[match[1]], 1, is_rate=True)
     if match := _PER_PIECES.fullmatch(text):
         return Unit(SECONDS.get(match[1]), int(match[2] or 1))
-    return next(
-        (Unit(SECONDS[name], is_clock=True) for name, form in _CLOCK_UNITS.items() if form.fullmatch(text)), None
-    )
+    return next((Unit(size, is_clock=True) for size, form in _CLOCK_UNITS.items() if form.fullmatch(text)), None)
 
 
-def known_unit(text: str | None, whose: str) -> Unit:
+def known_unit(text: str | None, source: str = "its heading", advice: str = "") -> Unit:
     unit = parse_unit(text) if text else Unit()
     if unit is None:
-        raise ValueError(f"{whose} gives the unit {text!r}, which is none of s, min, h and d")
+        raise ValueError(f"{source} gives the unit {text!r}, which is none of s, min, h and d{advice}")
     return unit
+
+
+def pack_size(text: str) -> int:
+    """How many pieces a unit such as `Pack of 6` or `Dozens` is."""
+    counts = re.findall(r"\d+", text)
+    if (size := multiple(text)) > 1 or re.fullmatch(PIECE, text.lower()):
+        return size
+    if len(counts) != 1 or len(counts[0]) > 9:
+        raise ValueError(f"{quoted(text)} does not say how many pieces it is; write it as in 'box of 6'")
+    return int(counts[0])
 
 
 def split_unit(cell: Cell) -> tuple[Cell, Unit | None]:
@@ -71,14 +85,13 @@ def split_unit(cell: Cell) -> tuple[Cell, Unit | None]:
     return (match[1], unit) if match and (unit := parse_unit(match[2])) else (cell, None)
 
 
-def length(cell: Cell, unit: Unit, number: Callable[[Cell], Fraction], shop_unit: int) -> tuple[Fraction, bool]:
-    """The cell in the shop's time unit, and whether its own unit or else `unit` makes it the time of one piece."""
+def length(cell: Cell, unit: Unit, number: Callable[[Cell], Fraction], shop_unit: int) -> tuple[Fraction, Unit]:
+    """The cell in the shop's time unit, and the unit that counted: its own, or else `unit`."""
     seconds = _spelt_out(cell, unit)
     if seconds is None:
         amount, own = split_unit(cell)
         value = number(amount)
-        if own:
-            unit = Unit(own.seconds, own.pieces or unit.pieces, own.is_rate)
+        unit = own.over(unit) if own else unit
         if value < 0:
             raise ValueError("must not be negative")
         if unit.is_clock and value.denominator != 1:
@@ -86,7 +99,17 @@ def length(cell: Cell, unit: Unit, number: Callable[[Cell], Fraction], shop_unit
         if unit.is_rate and not value:
             raise ValueError("a rate must be above 0")
         seconds = (1 / value if unit.is_rate else value) * (unit.seconds or shop_unit)
-    return seconds / shop_unit / (unit.pieces or 1), unit.pieces is not None
+    else:
+        unit = Unit(1, unit.pieces)
+    return seconds / shop_unit / (unit.pieces or 1), unit
+
+
+def on_wire(time: Any, machine: str, shop_unit: int) -> Fraction | None:
+    """The length of a time in a shop's document, which may have one for each machine."""
+    time = time.get(machine) if isinstance(time, dict) else time
+    if isinstance(time, str):
+        return Fraction(duration_seconds(time) or 0) / shop_unit
+    return None if time is None else Fraction(str(time))
 
 
 def could_be_length(cell: Cell) -> bool:

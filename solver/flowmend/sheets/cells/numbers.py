@@ -23,6 +23,10 @@ _MULTIPLES = {
     100: r"100s?|hundreds?",
     12: r"dozens?|doz",
 }
+FLAGS = {
+    **dict.fromkeys(("yes", "y", "true", "1", "x", "ja", "wahr", "是"), True),
+    **dict.fromkeys(("no", "n", "false", "0", "nein", "falsch", "否"), False),
+}
 
 
 @lru_cache(maxsize=256)

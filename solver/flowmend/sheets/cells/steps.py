@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from flowmend.sheets.files.grid import loose
+
 _NUMBERED = re.compile(
     r"(?:(?:operation|op|step|s)?[ ._-]*|(?P<series>\D+))(?P<number>\d{1,15}(?:\.\d{1,6})?)"
     r"(?:[ ._/-]?(?P<letter>[a-z])(?![^\W\d]))?(?P<parts>(?:[./-]?\d{1,6}){0,3})(?P<text>\D.*)?"
@@ -30,6 +32,11 @@ def step_number(name: str) -> StepNumber | None:
             return None
     parts = tuple(map(int, re.findall(r"\d+", match["parts"])))
     return StepNumber(match["series"] or "", float(match["number"]), match["letter"] or "", parts)
+
+
+def step_key(name: str) -> object:
+    """`0010` and `10 Saw` are the operation `10`."""
+    return step_number(name) or loose(name)
 
 
 def step_numbers(names: Sequence[str]) -> dict[str, StepNumber] | None:

@@ -1,8 +1,8 @@
 """CSV files: their encoding, their separator and their cells."""
 
-import codecs
 import csv
 import io
+import json
 import re
 from collections import Counter
 from contextlib import suppress
@@ -11,14 +11,6 @@ from itertools import islice
 from flowmend.errors import refuse
 from flowmend.sheets.files.grid import MAX_CELLS, Cell, Grid, place, tidy
 
-# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gbk", "big5", "cp932", "cp949")
 _SEPARATORS = "\t;,|"
 _UNDECODED = re.compile("[\udc80-\udcff]")
@@ -27,14 +19,7 @@ _GUARDED = re.compile(r"'+[=+\-@]")
 
 def marked_encoding(raw: bytes) -> str | None:
     """The encoding that the first bytes prove: a byte-order mark, or the zero bytes of UTF-16."""
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    if len(raw) >= 4 and raw[0] and raw[2] and not raw[1] and not raw[3]:
-        return "utf-16-le"
-    if len(raw) >= 4 and raw[1] and raw[3] and not raw[0] and not raw[2]:
-        return "utf-16-be"
-    return None
+    return None if (encoding := json.detect_encoding(raw)) == "utf-8" else encoding
 
 
 def read_csv(name: str, title: str, raw: bytes, encoding: str | None) -> Grid:
@@ -70,9 +55,8 @@ def _undecodable(title: str, raw: bytes, encoding: str) -> Exception:
     try:
         text = raw.decode(encoding, "surrogateescape")
         rows = _split(title, text)[1]
-        row, column, cell = next(
-            (r, c, cell) for r, cells in enumerate(rows) for c, cell in enumerate(cells) if _UNDECODED.search(cell)
-        )
+        cells = ((r, c, cell) for r, line in enumerate(rows) for c, cell in enumerate(line))
+        row, column, cell = next(each for each in cells if _UNDECODED.search(each[2]))
         stored = cell.encode(encoding, "surrogateescape")
     except (UnicodeError, StopIteration):
         return refuse(title, f"is not valid {encoding} text; it may be damaged. Save it again as CSV UTF-8")

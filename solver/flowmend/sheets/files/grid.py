@@ -2,14 +2,17 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
+from difflib import get_close_matches
 from functools import lru_cache
+from pathlib import PurePosixPath
 from typing import Self
 
-MAX_CELLS = 20_000_000
+from xlsxwriter.utility import xl_col_to_name
 
+MAX_CELLS = 20_000_000
 _NAMES_SHOWN = 20
 
 
@@ -46,10 +49,24 @@ class Grid:
     decimal_point: bool = False
     #: A workbook may hold sheets that are none of our business; a CSV file was sent on purpose.
     in_workbook: bool = False
-    #: The name of a sheet's workbook.
+    #: The name of the CSV file, or of a sheet's workbook.
     file: str = ""
     #: For each row, the columns that only repeat a cell that is merged across them.
     spread: Mapping[int, list[range]] = field(default_factory=dict)
+
+    @property
+    def is_blank(self) -> bool:
+        return not any(shown(cell) for row in self.rows for cell in row)
+
+    @property
+    def names(self) -> list[str]:
+        """The `loose` names by which an option may mean it: its own, and its file's without and with the ending."""
+        return [loose(name) for name in (self.name, stem(self.file), self.file)]
+
+    def own_part(self, theirs: str) -> str:
+        """The `loose` left side of a mapping, without `Routing!` if that names this grid."""
+        sheet, mark, heading = theirs.partition("!")
+        return loose(heading if mark and sheet and loose(sheet.strip("'")) in self.names else theirs)
 
     def is_spread(self, row: int, column: int) -> bool:
         return any(column in columns for columns in self.spread.get(row, ()))
@@ -58,19 +75,14 @@ class Grid:
         return place(self.title, row, column)
 
 
+def cell_at(cells: list[Cell], column: int) -> Cell:
+    return cells[column] if column < len(cells) else ""
+
+
 def place(title: str, row: int | None = None, column: int | None = None) -> str:
     """A position as a spreadsheet shows it, from indices that count from 0."""
-    parts = [title]
-    if row is not None:
-        parts.append(f"row {row + 1}")
-    if column is not None:
-        parts.append(f"column {column_letters(column)}")
-    return ", ".join(parts)
-
-
-def column_letters(column: int) -> str:
-    before, last = divmod(column, 26)
-    return (column_letters(before - 1) if before else "") + chr(ord("A") + last)
+    title += "" if row is None else f", row {row + 1}"
+    return title if column is None else f"{title}, column {xl_col_to_name(column)}"
 
 
 def tidy(text: str) -> str:
@@ -83,6 +95,25 @@ def tidy(text: str) -> str:
 def loose(text: str) -> str:
     """A name with case, letter width and punctuation between words evened out, to compare headings."""
     return re.sub(r"[\s_.:*-]+", " ", unicodedata.normalize("NFKC", text).casefold()).strip()
+
+
+@lru_cache(maxsize=4096)
+def squeezed(text: str) -> str:
+    """A heading without spaces and punctuation, so that `Prod. Order No.` meets `ProdOrderNo`."""
+    return re.sub(r"[ '\u2019]", "", loose(text).replace("#", "no"))
+
+
+def stem(name: str) -> str:
+    return PurePosixPath(name.replace("\\", "/")).stem
+
+
+def suggestion(text: str, known: Collection[str]) -> str:
+    for name in known:
+        if name.lstrip("0") == text.lstrip("0"):
+            return f"; did you mean {name!r}? Excel drops leading zeros unless the column is formatted as text"
+    by_spelling = {loose(name): name for name in known}
+    close = get_close_matches(loose(text), list(by_spelling)[:1000], 1)
+    return f"; did you mean {by_spelling[close[0]]!r}?" if close else ""
 
 
 def some(names: Iterable[str]) -> str:

@@ -6,7 +6,7 @@ from xml.parsers import expat
 from zipfile import ZipFile
 
 from flowmend.sheets.files.grid import MAX_CELLS, Cell, Measured
-from flowmend.sheets.files.workbook import NEVER_CALCULATED, Markup, error_cell, unreadable
+from flowmend.sheets.files.workbook import NEVER_CALCULATED, Markup, error_cell, scan, unreadable
 from flowmend.wire.values import duration_seconds
 
 _CELLS = ("table:table-cell", "table:covered-table-cell")
@@ -15,12 +15,8 @@ _WITH_UNIT = re.compile(r"[\d\s.,']+([^\W\d].*)")
 
 
 def scan_ods(title: str, archive: ZipFile) -> dict[str, Markup]:
-    scanner, parser = _Scanner(), expat.ParserCreate()
-    parser.buffer_text = True
-    parser.StartElementHandler, parser.EndElementHandler = scanner.start, scanner.end
-    parser.CharacterDataHandler = scanner.text
     try:
-        parser.Parse(archive.read("content.xml"), True)
+        scan(archive.read("content.xml"), scanner := _Scanner())
     except (KeyError, ValueError, OverflowError, expat.ExpatError) as error:
         raise unreadable(title, error) from None
     return scanner.markups
@@ -63,7 +59,7 @@ class _Scanner:
 
     def _add(self, rows: range, columns: range) -> None:
         markup = self.markup
-        markup.height, markup.width = rows.stop, max(markup.width, columns.stop)
+        markup.fill(rows[-1], columns[-1], len(rows) * len(columns))
         self.filled += len(rows) * len(columns)
         if self.filled > MAX_CELLS:
             return  # The workbook is refused by its size.

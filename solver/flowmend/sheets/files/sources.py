@@ -10,14 +10,14 @@ from zipfile import BadZipFile, ZipFile
 
 from flowmend.errors import refuse
 from flowmend.sheets.files.delimited import marked_encoding, read_csv
-from flowmend.sheets.files.grid import Grid, loose
+from flowmend.sheets.files.grid import Grid, loose, stem
 from flowmend.sheets.files.ods import scan_ods
 from flowmend.sheets.files.workbook import read_workbook
 from flowmend.sheets.files.xls import read_xls
 from flowmend.sheets.files.xlsx import scan_xlsx
 
 MAX_UNPACKED_BYTES = 256 * 2**20
-_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
+_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".toml")
 _XLS, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
 _WEB_PAGES = ("<html", "<!doctype", "<?xml", "<table", "mime-version:")
 
@@ -48,37 +48,40 @@ def gather(sources: Iterable[Source], warnings: list[str]) -> list[File]:
 
 def is_json(file: File) -> bool:
     name, raw = file
-    return name.lower().endswith(".json") or _start(raw).startswith(("{", "[", "//", "```json"))
+    ending = PurePosixPath(name).suffix.lower()
+    return ending == ".json" or (ending != ".toml" and _start(raw).startswith(("{", "[", "//", "```json")))
 
 
-def read_grids(files: Iterable[File], encoding: str | None, warnings: list[str]) -> list[Grid]:
-    reader = _Reader(encoding, warnings)
-    grids = [grid for name, raw in files for grid in reader.read(name, raw)]
-    if len({grid.file for grid in grids if grid.in_workbook}) > 1:
-        return [replace(grid, title=f"{grid.file}, {grid.title}") if grid.file else grid for grid in grids]
-    return grids
-
-
-class _Reader:
+class Reader:
     def __init__(self, encoding: str | None, warnings: list[str]) -> None:
         self.encoding, self.warnings = encoding, warnings
+        #: The profiles that came with the tables.
+        self.profiles: list[File] = []
 
-    def read(self, name: str, raw: bytes, room: list[int] | None = None) -> list[Grid]:
+    def grids(self, files: Iterable[File]) -> list[Grid]:
+        grids = [grid for name, raw in files for grid in self._read(name, raw)]
+        if len({grid.file for grid in grids if grid.in_workbook}) < 2:
+            return grids
+        return [replace(g, title=f"{g.file}, {g.title}") if g.in_workbook and g.file else g for g in grids]
+
+    def _read(self, name: str, raw: bytes, room: list[int] | None = None) -> list[Grid]:
         """`room` is given within a zip: the bytes that all its members together may still unpack to."""
         title = name or "the file"
         if not raw.strip():
             raise refuse(title, "is empty")
+        if name.lower().endswith(".toml"):
+            self.profiles.append((name, raw))
+            return []
         if is_json((name, raw)):
             raise refuse(title, "is JSON, which cannot be combined with other files")
         if _start(raw).lower().startswith(_WEB_PAGES):
-            raise refuse(
-                title, "is a web page or XML, whatever its name; open it in a spreadsheet and save it as .xlsx"
-            )
-        if raw.startswith(_XLS):
-            return _of_file(name, read_xls(title, raw))
+            message = "is a web page or XML, whatever its name; open it in a spreadsheet and save it as .xlsx"
+            raise refuse(title, message)
         if raw.startswith(_ZIP):
-            return self._read_archive(name, raw, room)
-        return [read_csv(stem(name), title, raw, self.encoding)]
+            grids = self._read_archive(name, raw, room)
+        else:
+            grids = read_xls(title, raw) if raw.startswith(_XLS) else [read_csv(stem(name), title, raw, self.encoding)]
+        return [replace(grid, file=grid.file or name) for grid in grids]
 
     def _read_archive(self, name: str, raw: bytes, room: list[int] | None) -> list[Grid]:
         title, is_nested, room = name or "the file", room is not None, room or [MAX_UNPACKED_BYTES]
@@ -89,20 +92,16 @@ class _Reader:
                 if room[0] < 0:
                     raise refuse(title, f"unpacks to more than {MAX_UNPACKED_BYTES >> 20} MB")
                 if "xl/workbook.xml" in names:
-                    return _of_file(name, read_workbook(title, raw, scan_xlsx(title, archive)))
+                    return read_workbook(title, raw, scan_xlsx(title, archive))
                 if "content.xml" in names:
-                    return _of_file(name, read_workbook(title, raw, scan_ods(title, archive)))
+                    return read_workbook(title, raw, scan_ods(title, archive))
                 members = [] if is_nested else _tables(names, self.warnings)
                 files = [(PurePosixPath(member).name, archive.read(member)) for member in members]
         except (BadZipFile, zlib.error, EOFError, OSError, RuntimeError, UnicodeError) as error:
             raise refuse(title, f"is a damaged or locked workbook or zip file ({error})") from None
         if not files:
             raise refuse(title, "is neither a workbook that can be read nor a zip of tables; save it as .xlsx")
-        return [grid for member, content in files for grid in self.read(member, content, room)]
-
-
-def _of_file(name: str, grids: list[Grid]) -> list[Grid]:
-    return [replace(grid, file=name) for grid in grids]
+        return [grid for member, content in files for grid in self._read(member, content, room)]
 
 
 def _tables(names: Iterable[str], warnings: list[str]) -> list[str]:
@@ -123,10 +122,6 @@ def _tables(names: Iterable[str], warnings: list[str]) -> list[str]:
 
 def _start(raw: bytes) -> str:
     return raw[:1024].decode(marked_encoding(raw) or "utf-8", "ignore").lstrip()
-
-
-def stem(name: str) -> str:
-    return PurePosixPath(name.replace("\\", "/")).stem
 
 
 def _printable(name: str) -> str:

@@ -6,15 +6,22 @@ silently mean "this machine cannot run this job". It gives 7 for a cell that sho
 """
 
 import io
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
+from typing import Any
+from xml.parsers import expat
 
-from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from flowmend.errors import InputError, refuse
-from flowmend.sheets.files.grid import MAX_CELLS, Cell, Grid, Position, Unreadable, place, tidy
+from flowmend.sheets.files.grid import MAX_CELLS, Cell, Grid, Measured, Position, Unreadable, place, tidy
 
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|[_*].|\[(?![hms]+\])[^\]]*\]', re.IGNORECASE)
+_LONGEST_CLOCK_DAYS = 1_000
+"""Beyond this, a cell that shows only a clock holds a date."""
+_FREE_CELLS, _SPARSEST = 1_000_000, 100
 NEVER_CALCULATED = Unreadable("holds a formula with no result; open the workbook in a spreadsheet and save it")
 
 
@@ -24,11 +31,56 @@ class Markup:
 
     height: int = 0
     width: int = 0
+    filled: int = 0
     cells: dict[Position, Cell] = field(default_factory=dict)
     #: Dates that show a time of day. Calamine drops that of midnight, and a date alone can mean the whole day.
     timed: list[Position] = field(default_factory=list)
     #: The corners of merged cells.
     merged: list[tuple[Position, Position]] = field(default_factory=list)
+
+    def fill(self, row: int, column: int, count: int = 1) -> None:
+        """Counts cells that are not empty, of which the last is here."""
+        self.height, self.width = max(self.height, row + 1), max(self.width, column + 1)
+        self.filled += count
+
+
+@dataclass(frozen=True)
+class NumberFormat:
+    digits: int = 0
+    unit: str = ""
+    is_clock: bool = False
+    is_date_and_time: bool = False
+
+    def cell(self, value: float) -> Cell | None:
+        """The cell as it is shown, or None if the plain value says it all."""
+        if self.is_date_and_time:
+            return None
+        if self.is_clock:
+            # From a day on, a reader gives a date, which depends on whether the workbook counts from 1900 or 1904.
+            return timedelta(seconds=round(value * 86400, 3)) if 1 <= value < _LONGEST_CLOCK_DAYS else None
+        if self.unit:
+            return Measured(value, self.unit)
+        return f"{int(value):0{self.digits}d}" if value.is_integer() else None
+
+
+def number_format(code: str) -> NumberFormat | None:
+    """From a format code such as `000`, `0.0 "h"` or `h:mm`. None if it adds nothing."""
+    code = code.partition(";")[0]
+    if re.fullmatch("0{2,40}", code):
+        return NumberFormat(digits=len(code))
+    bare = _LITERAL.sub("", code).lower().replace("general", "0")
+    if re.search("[hs]", bare):
+        return NumberFormat(is_date_and_time=True) if re.search("[dy]", bare) else NumberFormat(is_clock=True)
+    unit = "".join(map("".join, _LITERAL.findall(code))).strip()
+    return NumberFormat(unit=unit) if re.search(r"[^\W\d]", unit) and not re.search("[dmy@]", bare) else None
+
+
+def scan(xml: bytes, scanner: Any) -> None:
+    """One streaming pass, which calls the scanner's `start`, `text` and `end`."""
+    parser = expat.ParserCreate()
+    parser.buffer_text, parser.CharacterDataHandler = True, scanner.text
+    parser.StartElementHandler, parser.EndElementHandler = scanner.start, scanner.end
+    parser.Parse(xml, True)
 
 
 def unreadable(title: str, error: BaseException) -> InputError:
@@ -40,10 +92,12 @@ def error_cell(text: str) -> Unreadable:
 
 
 def check_size(markups: Mapping[str, Markup]) -> None:
-    if sum(markup.height * markup.width for markup in markups.values()) > MAX_CELLS:
+    """Empty cells cost as much to read as any, so a large sheet must not be nearly empty either."""
+    most = min(MAX_CELLS, _FREE_CELLS + _SPARSEST * sum(markup.filled for markup in markups.values()))
+    if sum(markup.height * markup.width for markup in markups.values()) > most:
         name, largest = max(markups.items(), key=lambda item: item[1].height * item[1].width)
-        where = place(_sheet_title(name), largest.height - 1, largest.width - 1)
-        raise refuse(where, f"the workbook spans more than {MAX_CELLS:,} cells; delete stray cells far from the table")
+        where = place(f"sheet {name!r}", largest.height - 1, largest.width - 1)
+        raise refuse(where, f"the workbook spans more than {most:,} cells; delete stray cells far from the table")
 
 
 def read_workbook(title: str, raw: bytes, markups: Mapping[str, Markup]) -> list[Grid]:
@@ -51,22 +105,16 @@ def read_workbook(title: str, raw: bytes, markups: Mapping[str, Markup]) -> list
     try:
         with CalamineWorkbook.from_filelike(io.BytesIO(raw)) as book:
             names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-            return [_grid(book.get_sheet_by_name(name), markups[name]) for name in names if name in markups]
+            sheets = {name: book.get_sheet_by_name(name) for name in names if name in markups}
+            for name, sheet in sheets.items():
+                markups[name].merged += sheet.merged_cell_ranges or []
+            return [grid_of(name, markups[name], s.to_python(skip_empty_area=False)) for name, s in sheets.items()]
     except (CalamineError, ValueError, OverflowError) as error:
         raise unreadable(title, error) from None
     except BaseException as error:
         if type(error).__name__ != "PanicException":  # Rust's, which cannot be imported, over an absurd date
             raise
         raise unreadable(title, error) from None
-
-
-def _sheet_title(name: str) -> str:
-    return f"sheet {name!r}"
-
-
-def _grid(sheet: CalamineSheet, markup: Markup) -> Grid:
-    markup.merged += sheet.merged_cell_ranges or []
-    return grid_of(sheet.name, markup, sheet.to_python(skip_empty_area=False))
 
 
 def grid_of(name: str, markup: Markup, plain: Sequence[Sequence[Cell]]) -> Grid:
@@ -87,4 +135,4 @@ def grid_of(name: str, markup: Markup, plain: Sequence[Sequence[Cell]]) -> Grid:
             rows[index][left : columns.stop] = [rows[top][left]] * (len(columns) + 1)
             if columns:
                 spread.setdefault(index, []).append(columns)
-    return Grid(name, _sheet_title(name), rows, in_workbook=True, spread=spread)
+    return Grid(name, f"sheet {name!r}", rows, in_workbook=True, spread=spread)

@@ -6,9 +6,8 @@ from datetime import datetime, time, timedelta
 import xlrd
 
 from flowmend.errors import refuse
-from flowmend.sheets.files.formats import NumberFormat, number_format
 from flowmend.sheets.files.grid import Cell, Grid, Unreadable, tidy
-from flowmend.sheets.files.workbook import Markup, check_size, error_cell, grid_of
+from flowmend.sheets.files.workbook import Markup, NumberFormat, check_size, error_cell, grid_of, number_format
 
 
 def read_xls(title: str, raw: bytes) -> list[Grid]:
@@ -27,7 +26,7 @@ def _markup(book: xlrd.Book, sheet: xlrd.sheet.Sheet) -> Markup:
     for r in range(sheet.nrows):
         for c, cell in enumerate(sheet.row(r)):
             if cell.ctype not in (xlrd.XL_CELL_EMPTY, xlrd.XL_CELL_BLANK):
-                markup.height, markup.width = r + 1, max(markup.width, c + 1)
+                markup.fill(r, c)
                 markup.cells[r, c] = _value(cell, formats[cell.xf_index], book.datemode)
     return markup
 

@@ -1,15 +1,22 @@
 """The markup of an .xlsx workbook, from its XML."""
 
 import posixpath
-import re
 from xml.etree.ElementTree import Element, ParseError, fromstring
 from xml.parsers import expat
 from zipfile import ZipFile
 
-from flowmend.sheets.files.formats import NumberFormat, number_format
-from flowmend.sheets.files.workbook import NEVER_CALCULATED, Markup, error_cell, unreadable
+from xlsxwriter.utility import xl_cell_to_rowcol
 
-_REFERENCE = re.compile(r"([A-Za-z]+)(\d+)")
+from flowmend.sheets.files.workbook import (
+    NEVER_CALCULATED,
+    Markup,
+    NumberFormat,
+    error_cell,
+    number_format,
+    scan,
+    unreadable,
+)
+
 #: The formats for times that a workbook may use without declaring them.
 _BUILT_IN: dict[str | None, str | None] = dict.fromkeys(("18", "19", "20", "21", "45", "46", "47"), "h:mm:ss")
 _BUILT_IN["22"] = "m/d/yy h:mm"
@@ -23,8 +30,9 @@ def scan_xlsx(title: str, archive: ZipFile) -> dict[str, Markup]:
         for sheet in _find(archive, "xl/workbook.xml", "sheets"):
             link = next((value for name, value in sheet.attrib.items() if name.endswith("}id")), None)
             path = posixpath.normpath(posixpath.join("/xl", targets[link])).lstrip("/")
-            markups[sheet.get("name", "")] = _Scanner(formats).scan(archive.read(path))
-    except (KeyError, ValueError, OverflowError, ParseError, expat.ExpatError) as error:
+            scan(archive.read(path), scanner := _Scanner(formats))
+            markups[sheet.get("name", "")] = scanner.markup
+    except (AttributeError, KeyError, ValueError, OverflowError, ParseError, expat.ExpatError) as error:
         raise unreadable(title, error) from None
     return markups
 
@@ -54,23 +62,14 @@ class _Scanner:
         self.tag = self.value = ""
         self.formula = self.filled = False
 
-    def scan(self, xml: bytes) -> Markup:
-        parser = expat.ParserCreate()
-        parser.buffer_text = True
-        parser.StartElementHandler, parser.EndElementHandler = self.start, self.end
-        parser.CharacterDataHandler = self.text
-        parser.Parse(xml, True)
-        return self.markup
-
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         self.tag = tag = tag.rpartition(":")[2]
         if tag == "row":
             self.row, self.column = int(attributes.get("r", self.row + 2)) - 1, -1
         elif tag == "c":
             self.attributes, self.value, self.formula, self.filled = attributes, "", False, False
-            self.column += 1
-            if reference := _REFERENCE.fullmatch(attributes.get("r", "")):
-                self.row, self.column = int(reference[2]) - 1, _column_index(reference[1])
+            reference = attributes.get("r", "").upper()
+            self.row, self.column = xl_cell_to_rowcol(reference) if reference else (self.row, self.column + 1)
         elif tag in ("v", "is", "f"):
             self.filled = True
             self.formula |= tag == "f"
@@ -86,7 +85,7 @@ class _Scanner:
         if self.row < 0:
             raise ValueError("a cell lies outside every row")
         markup, kind = self.markup, self.attributes.get("t", "n")
-        markup.height, markup.width = max(markup.height, self.row + 1), max(markup.width, self.column + 1)
+        markup.fill(self.row, self.column)
         style = self.formats.get(self.attributes.get("s", ""))
         if kind == "e":
             markup.cells[self.row, self.column] = error_cell(self.value)
@@ -96,10 +95,3 @@ class _Scanner:
             markup.timed.append((self.row, self.column))
         elif style and kind == "n" and self.value and (shown := style.cell(float(self.value))) is not None:
             markup.cells[self.row, self.column] = shown
-
-
-def _column_index(letters: str) -> int:
-    index = 0
-    for letter in letters.upper()[:4]:
-        index = index * 26 + ord(letter) - ord("A") + 1
-    return index - 1

@@ -10,17 +10,16 @@ from flowmend.sheets.files.grid import loose
 
 _BRACKETS = re.compile(r"(.+?)\s*[(\[\uff08]\s*(?:in )?(.*?)\s*[)\]\uff09](\s*(?:/|per ).+)?", re.IGNORECASE)
 _WORD_START = re.compile(r"(?<=[\s,/])\S|/")
-_LIKE_A_UNIT = re.compile(r".{1,3}|.*[/%].*|weeks?|shifts?|months?", re.IGNORECASE)
 #: As a heading's last word, these mean something else as often as a unit.
-_ONLY_IN_BRACKETS = ("m", "std", "tag")
-_UNIT_WORDS = {word for word in SECONDS if len(word) > 3 and word.endswith(("s", "n"))} | {"hrs"}
+_ONLY_IN_BRACKETS = ("m", "ms", "std", "tag", "ore")
+_UNIT_WORDS = {word for word in SECONDS if len(word) > 3} - {"second", "minute", "hour"} | {"hrs"}
 
 
 @dataclass(frozen=True)
 class Column:
     index: int
     heading: str
-    #: The heading after the planner's mapping.
+    #: The heading after the planner's mapping. Empty if that ignores it.
     name: str
     unit: str | None = None
     #: The unit of its durations that a heading or note above the headings gives.
@@ -30,17 +29,24 @@ class Column:
 
     @classmethod
     def mapped(cls, index: int, heading: str, mapping: Mapping[str, str]) -> "Column":
-        """A heading that is renamed keeps its unit."""
-        bare, unit = _split(heading)
-        name = mapping.get(loose(heading), mapping.get(loose(bare), heading) if unit else heading)
+        """A heading that is renamed keeps its unit, even one that is unknown, so that it is asked about."""
+        bare, unit = split_unit(heading)
+        name = mapping.get(loose(heading), mapping.get(loose(bare), heading))
         unit = unit or next((word for word in words(heading) if word in _UNIT_WORDS), None)
-        keeps = name != heading and unit and (parse_unit(unit) or _LIKE_A_UNIT.fullmatch(unit))
-        return cls(index, heading, name, unit if keeps else None)
+        return cls(index, heading, name, unit if name != heading else None)
+
+    @property
+    def is_mapped(self) -> bool:
+        return self.name != self.heading
 
     def without_unit(self) -> "Column":
         """`time (min)` as `time`, with its unit."""
-        name, unit = _split(self.name)
+        name, unit = split_unit(self.name)
         return self if unit is None else replace(self, name=name, unit=unit)
+
+    def to(self, ours: str = "") -> str:
+        """The value of the option `map` that makes it one of our columns, or ignores it."""
+        return f"'{self.heading}={ours}'"
 
 
 def words(heading: str) -> list[str]:
@@ -49,11 +55,11 @@ def words(heading: str) -> list[str]:
 
 
 def _spaced(heading: str) -> str:
-    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).replace("_", " ")
+    return re.sub(r"(?<=[a-z])(?=[A-Z])(?<!\bUo)", " ", heading).replace("_", " ")
 
 
 @lru_cache(maxsize=4096)
-def _split(heading: str) -> tuple[str, str | None]:
+def split_unit(heading: str) -> tuple[str, str | None]:
     if len(heading) >= 200:
         return heading, None
     if match := _BRACKETS.fullmatch(heading):

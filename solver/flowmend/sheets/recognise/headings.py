@@ -3,174 +3,162 @@
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from itertools import chain, groupby, islice
+from itertools import groupby, islice
 
-from flowmend.errors import InputError, refuse
 from flowmend.sheets.cells.durations import could_be_length, parse_unit
-from flowmend.sheets.files.grid import Grid, loose, shown
-from flowmend.sheets.recognise.column import Column
-from flowmend.sheets.recognise.vocabulary import HEADINGS, RUN_COLUMNS, TABLE_KINDS, TableKind, squeezed
+from flowmend.sheets.cells.numbers import FLAGS
+from flowmend.sheets.context import Context
+from flowmend.sheets.files.grid import Cell, Grid, loose, shown, squeezed
+from flowmend.sheets.recognise.column import Column, split_unit
+from flowmend.sheets.recognise.profile import Meaning, Profile
+from flowmend.sheets.recognise.vocabulary import REPEATABLE, RUN_COLUMNS, TABLE_KINDS, WORK, TableKind
 
 _ROWS_SEARCHED = 50
 _NOTE_ON_UNITS = re.compile(
     r"\b(?:times?|durations?|zeiten|units?|einheit)\b\W+(?:are |given )*(?:in )?(\w+)\W*$", re.IGNORECASE
 )
-#: Odoo puts this before the columns of an order's operations.
-_OF_OPERATIONS = re.compile(r"(?:work ?orders?|operations)/", re.IGNORECASE)
 #: These keep their meaning even if a stage or machine has the same name.
 _NEVER_PLACES = ("job", "time", "release", "due", "weight", "family", "factory")
 #: Under these headings words are a remark, as in `Transport: by rail`.
 _EVERYDAY = ("run", "rate", "standard", "setup", "wait", "transport", "quantity")
-#: In a list of these, `id` yields only to the headings up to this one.
-_BEFORE_ID = {"jobs": "orderid", "machines": "machinename", "stages": "stagename"}
+_BEFORE_ID = {"jobs": "order id", "machines": "machine name", "stages": "stage name"}
 
 
 @dataclass(frozen=True)
 class Header:
-    table_kind: TableKind
+    grid: Grid
     row: int
+    profile: Profile
+    kind: TableKind
+    #: By our name. Further columns for a name have their index behind it.
     known: dict[str, Column]
     others: list[Column]
 
     @property
     def missing(self) -> list[str]:
-        groups = (*((name,) for name in self.table_kind.required), *self.table_kind.choices)
+        groups = (*((name,) for name in self.kind.required), *self.kind.choices)
         return [group[0] for group in groups if self.known.keys().isdisjoint(group)]
 
     @property
     def columns(self) -> list[Column]:
         return sorted([*self.known.values(), *self.others], key=lambda column: column.index)
 
+    def cells(self, column: Column) -> Iterator[Cell]:
+        below = islice(self.grid.rows, self.row + 1, None)
+        return (row[column.index] for row in below if column.index < len(row) and row[column.index] != "")
 
-@dataclass(frozen=True)
+    def as_table(self, kind: TableKind, keys: Sequence[str] = ()) -> "Header":
+        """The same headings as those of this table. `keys` are more headings, such as `id`, for its first column."""
+        known = _known(self.columns, kind, self.profile, keys)
+        if kind.name in WORK:
+            known = {name: c for name, c in known.items() if name not in _EVERYDAY or not self._is_no_amount(c)}
+        return replace(self, kind=kind).with_only(known)
+
+    def with_only(self, known: dict[str, Column]) -> "Header":
+        taken = {column.index for column in known.values()}
+        return replace(self, known=known, others=[column for column in self.columns if column.index not in taken])
+
+    def _is_no_amount(self, column: Column) -> bool:
+        """Words under an everyday heading, or flags under `Fixed time`."""
+        cells = {shown(cell).lower() for cell in islice(self.cells(column), 999)} - {"-"}
+        is_flag = loose(column.name).startswith("fixed") and cells <= FLAGS.keys()
+        return bool(cells) and not column.is_mapped and (is_flag or not re.search(r"\d|^$", "".join(cells)))
+
+
 class HeaderFinder:
-    mapping: Mapping[str, str]
-    #: The shop's stages and machines, as `loose` names. In a wide table, `mould` or `transport` may be one of them.
-    places: Collection[str] = ()
-    #: In a patch, a table may have any of its columns, so long as it says what is to change.
-    partial: bool = False
+    """Of one grid."""
 
-    def find(self, grid: Grid, table_kinds: Sequence[TableKind], keys: Sequence[str] = ()) -> Header:
+    def __init__(self, grid: Grid, context: Context) -> None:
+        self.grid, self.context, self.mapping = grid, context, context.options.mapping_for(grid)
+        #: The shop's stages and machines, as `loose` names. In a wide table, `mould` or `transport` may be one of them.
+        self.places: Collection[str] = ()
+        self._rows = []
+        for row, columns in _top_rows(grid, self.mapping):
+            profile = next(each for each in context.profiles if each.fits(column.heading for column in columns))
+            self._rows.append(Header(grid, row, profile, TABLE_KINDS["times"], {}, columns))
+
+    def find(self, kinds: Sequence[TableKind], keys: Sequence[str] = ()) -> Header:
         """The row and table that fit best, which is how titles are passed over. It may still lack columns.
 
-        `keys` are given if the grid's name says what it holds. They are headings such as `id` for its first column.
+        `keys` are given if the grid's name says what it holds. In a patch, a table may have any of its columns.
         """
-        if self.partial:
-            table_kinds = [_relaxed(table_kind) if keys else table_kind for table_kind in table_kinds]
-        rows = list(_top_rows(grid, self.mapping))
-        rows = [(row, columns) for row, columns in rows if any(_is_familiar(c, keys) for c in columns)] or rows
-        headers = [
-            self._match(grid, row, columns, table_kind, keys) for row, columns in rows for table_kind in table_kinds
-        ]
+        if self.context.is_patch and keys:
+            kinds = [_relaxed(kind) if kind.name == "machines" else kind for kind in kinds]
+        rows = [row for row in self._rows if _is_familiar(row, keys)] or self._rows[:3]
+        headers = [self._match(row, kind, keys) for row in rows for kind in kinds]
         with_job = {header.row for header in headers if "job" in header.known}
-        headers = [header for header in headers if "job" in header.table_kind.columns or header.row not in with_job]
+        headers = [header for header in headers if "job" in header.kind.columns or header.row not in with_job]
         best = max(headers, key=lambda h: (self.is_complete(h, named=bool(keys)), len(h.known), len(h.others)))
-        if best.table_kind.name == "jobs":
-            # Operations, which lack their time or, in a patch, keep it.
-            times = self._match(grid, best.row, best.columns, TABLE_KINDS["times"], keys)
-            if self.partial and times.known.keys() & {"step", "stage", "machine"}:
-                return replace(
-                    times, table_kind=replace(times.table_kind, choices=(), optional=times.table_kind.columns[1:])
-                )
-            if {"stage", "setup"} <= times.known.keys() or any(loose(c.name) == "machine" for c in best.others):
-                return times
-        return best
+        if best.kind.name != "jobs":
+            return best
+        # Operations, which lack their time or, in a patch, keep it.
+        times = self._match(next(row for row in rows if row.row == best.row), TABLE_KINDS["times"], keys)
+        if self.context.is_patch and times.known.keys() & {"step", "stage", "machine"}:
+            return replace(times, kind=_relaxed(times.kind))
+        is_placed = "stage" in times.known and times.known.keys() & {"step", "setup"}
+        return times if is_placed or any(loose(column.name) == "machine" for column in best.others) else best
 
     def is_complete(self, header: Header, *, named: bool) -> bool:
         """One familiar word does not make a table of a sheet of notes."""
         known = header.known.keys()
-        if header.table_kind.name == "products":
-            gives_times = not known.isdisjoint(RUN_COLUMNS) or any(map(self.is_place, header.others))
-            gives_more = {"product", "family"} <= known or (self.partial and "step" in known)
+        if header.kind.name == "products":
+            gives_times = not known.isdisjoint(RUN_COLUMNS) or any(map(self._is_place, header.others))
+            gives_more = {"product", "family"} <= known or (self.context.is_patch and "step" in known)
             return not header.missing and (gives_times or gives_more)
         return not header.missing and (named or len(known) > 1 or ("job" in known and bool(header.others)))
 
-    def is_place(self, column: Column) -> bool:
+    def _is_place(self, column: Column) -> bool:
         names = loose(column.name), loose(column.without_unit().name)
         return any(name in self.places or name.rstrip("0123456789 ") in self.places for name in names)
 
-    def _match(self, grid: Grid, row: int, columns: list[Column], table_kind: TableKind, keys: Sequence[str]) -> Header:
-        known = _known(columns, table_kind, keys)
-        if table_kind.name in ("jobs", "times", "products"):
-            known = {name: c for name, c in known.items() if name not in _EVERYDAY or not _holds_words(grid, row, c)}
-        if table_kind.name in ("jobs", "times", "products") and not known.keys() & {"machine", "stage"}:
-            known = {name: c for name, c in known.items() if name in _NEVER_PLACES or not self.is_place(c)}
-        taken = {column.index for column in known.values()}
-        return Header(table_kind, row, known, [column for column in columns if column.index not in taken])
+    def _match(self, row: Header, kind: TableKind, keys: Sequence[str]) -> Header:
+        header = row.as_table(kind, keys)
+        if kind.name not in WORK or header.known.keys() & {"machine", "stage"}:
+            return header
+        known = {name: c for name, c in header.known.items() if name in _NEVER_PLACES or not self._is_place(c)}
+        return replace(row, kind=kind).with_only(known)
 
 
-def lacks_columns(grid: Grid, header: Header, *, named: bool) -> InputError:
-    found = f"Its headings are {', '.join(repr(column.heading[:30]) for column in header.columns[:12])}"
-    if not named and "job" not in header.known:
-        message = (
-            f"is not a table that Flowmend knows. {found}. Times need the columns job, machine and time, or job and "
-            "one for each machine or stage: use the option map, as in 'their heading=job'"
-        )
-    else:
-        wanted = [*header.missing, "time"][0]
-        message = f"has no column {wanted!r}. {found}. Add it, or use the option map: 'their heading={wanted}'"
-    return refuse(grid.place(header.row), message)
+def _is_familiar(row: Header, keys: Sequence[str]) -> bool:
+    spellings = {each for c in row.others for name in (c.name, c.heading) for each in row.profile.spellings(name)}
+    return any(spelling in keys or row.profile.knows(spelling) for spelling in spellings)
 
 
-def _is_familiar(column: Column, keys: Sequence[str]) -> bool:
-    spellings = (spelling for name in (column.name, column.heading) for spelling in _spellings(name))
-    return any(spelling in HEADINGS or spelling in keys for spelling in spellings)
+def _relaxed(kind: TableKind) -> TableKind:
+    return replace(kind, required=kind.columns[:1], choices=(), optional=kind.columns[1:])
 
 
-@lru_cache(maxsize=4096)
-def _spellings(name: str) -> tuple[str, ...]:
-    """With and without its unit."""
-    return tuple(squeezed(_OF_OPERATIONS.sub("", text)) for text in (name, Column(0, name, name).without_unit().name))
-
-
-def _holds_words(grid: Grid, row: int, column: Column) -> bool:
-    if column.name != column.heading:
-        return False
-    below = (cells[column.index] for cells in islice(grid.rows, row + 1, None) if column.index < len(cells))
-    cells = (cell for cell in below if cell not in ("", "-"))
-    first = next(cells, None)
-    return first is not None and all(isinstance(c, str) and not any(map(str.isdigit, c)) for c in chain([first], cells))
-
-
-def _relaxed(table_kind: TableKind) -> TableKind:
-    if table_kind.name != "machines":
-        return table_kind
-    return replace(table_kind, required=("machine",), optional=table_kind.columns[1:])
-
-
-def _known(columns: list[Column], table_kind: TableKind, keys: Sequence[str]) -> dict[str, Column]:
+def _known(columns: list[Column], kind: TableKind, profile: Profile, keys: Sequence[str]) -> dict[str, Column]:
     used = [column for column in columns if column.name]
-    if (
-        "job" not in table_kind.required
-    ):  # A mapping that is meant for another table leaves this table's headings alone.
-        used += [replace(column, name=column.heading) for column in used if column.name != column.heading]
-    key = table_kind.columns[0]
-    if "job" in table_kind.required and any(_OF_OPERATIONS.match(column.name) for column in used):
-        keys = (*keys, "reference")
-    fallbacks = {name: [(10_000 + rank, key)] for rank, name in enumerate(keys)}
-    if "id" in keys and table_kind.name in _BEFORE_ID:
-        fallbacks["id"] = [(table_kind.spellings[_BEFORE_ID[table_kind.name]][0][0], key)]
+    if "job" not in kind.required:  # A mapping that is meant for another table leaves this table's headings alone.
+        used += [replace(column, name=column.heading) for column in used if column.is_mapped]
     fits = []
     for column in used:
-        whole, bare = _spellings(column.name)
-        is_bare = whole not in table_kind.spellings and whole not in fallbacks
-        for rank, name in table_kind.spellings.get(bare if is_bare else whole) or fallbacks.get(bare, []):
-            is_mass = name == "weight" and is_bare and column.without_unit().unit in ("kg", "g", "t", "lb", "lbs")
-            if not is_mass and not (name == "job" and _OF_OPERATIONS.match(column.name)):
-                order = name not in table_kind.required, rank, is_bare, column.name == column.heading, column.index
-                fits.append((order, name, column.without_unit()))
+        plain = profile.plain(column.name)
+        bare, unit = split_unit(plain)
+        meanings = profile.meanings(column.name, kind, is_mapped=column.is_mapped)
+        meanings = meanings or [m for m in profile.meanings(plain.rstrip("0123456789"), kind) if m.column == "needs"]
+        if not meanings and (key := squeezed(bare)) in keys:
+            meanings = [Meaning(_rank_of_key(key, keys, kind, profile), "", kind.columns[0], None)]
+        kept = column.unit if profile.plain(column.heading) == column.heading else None
+        for rank, _, name, usual in meanings:
+            if not (name == "weight" and unit in ("kg", "g", "t", "lb", "lbs")):
+                order = name not in kind.required, not column.is_mapped, rank, plain == column.name, bare != plain
+                fits.append((order, name, replace(column, unit=unit or kept or usual)))
     known: dict[str, Column] = {}
     taken: set[int] = set()
     for _, name, column in sorted(fits, key=lambda fit: fit[0]):
-        if name not in known and column.index not in taken:
-            known[name] = column
+        if column.index not in taken and (name not in known or name in REPEATABLE):
+            known[f"{name} {column.index}" if name in known else name] = column
             taken.add(column.index)
-    # Business Central says in `Type` whether `No.` is a work centre or a machine.
-    rest = {squeezed(column.name): column for column in used if column.index not in taken}
-    if "step" in known and "machine" in table_kind.columns and {"type", "no"} <= rest.keys():
-        known.setdefault("machine", rest["no"])
     return known
+
+
+def _rank_of_key(key: str, keys: Sequence[str], kind: TableKind, profile: Profile) -> tuple[int, int]:
+    """Behind all other headings, except that `id` yields only to the plainest."""
+    if key == "id" and kind.name in _BEFORE_ID:
+        return profile.meanings(_BEFORE_ID[kind.name], kind)[0].rank
+    return len(profile.layers), keys.index(key)
 
 
 def _top_rows(grid: Grid, mapping: Mapping[str, str]) -> Iterator[tuple[int, list[Column]]]:
@@ -188,8 +176,8 @@ def _top_rows(grid: Grid, mapping: Mapping[str, str]) -> Iterator[tuple[int, lis
             own = above[column] if column < len(above) else ""
             group = (own or group) if text and text != own else ""
             if (heading := text or own) and not grid.is_spread(index, column):
-                unit = Column(column, group, group).without_unit().unit or group
-                columns.append(replace(Column.mapped(column, heading, mapping), unit_above=_if_unit(unit) or note))
+                unit = _if_unit(split_unit(group)[1] or group) or note
+                columns.append(replace(Column.mapped(column, heading, mapping), unit_above=unit))
         yield index, columns
         above = []
         if len(set(filter(None, texts))) <= 2:

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 from flowmend.sheets.cells.durations import parse_unit
 from flowmend.sheets.files.grid import Grid, loose, shown
-from flowmend.sheets.recognise.column import Column, words
+from flowmend.sheets.recognise.column import Column, split_unit, words
 from flowmend.sheets.recognise.headings import Header
+from flowmend.sheets.recognise.profile import built_in
 from flowmend.sheets.recognise.vocabulary import TABLE_KINDS
 from flowmend.wire import limits
 
@@ -23,9 +24,8 @@ def matrix_header(grid: Grid, mapping: Mapping[str, str]) -> Header | None:
     """A row whose names come again below its first cell. The corner or the grid's name must speak of setups."""
     for index, row in enumerate(grid.rows[:_ROWS_SEARCHED]):
         texts = [shown(cell) for cell in row]
-        if not (
-            SETUP_WORDS.search(f"{grid.name} {loose(' '.join(texts[:3]))}") or _WAYS & set(words(" ".join(texts[:3])))
-        ):
+        first = " ".join(texts[:3])
+        if not (SETUP_WORDS.search(f"{grid.name} {loose(first)}") or _WAYS & set(words(first))):
             continue
         below = [cells for cells in grid.rows[index + 1 : index + 1 + limits.FAMILIES] if any(c != "" for c in cells)]
         corner = next((at for at, cell in enumerate(below[0]) if cell != ""), 0) if below else len(texts)
@@ -37,17 +37,14 @@ def matrix_header(grid: Grid, mapping: Mapping[str, str]) -> Header | None:
             continue
         firsts = {loose(shown(cells[corner])): shown(cells[corner]) for cells in below if corner < len(cells)}
         if len(ways) > 1 or 2 * sum(loose(text) in firsts for text in names.values()) > len(names):
-            spelt = {
-                text: text if text in firsts.values() else firsts.get(loose(text), text) for text in names.values()
-            }
-            column = Column(corner, texts[corner], texts[corner])
             titles = (shown(cell) for cells in grid.rows[:index] for cell in cells if cell != "")
-            units = (Column(0, text, text).without_unit().unit for text in (column.name, grid.name, *titles))
+            units = (split_unit(text)[1] for text in (texts[corner], grid.name, *titles))
             unit = next((unit for unit in units if unit and parse_unit(unit)), None)
-            others = [
-                Column(at, text, mapping.get(loose(text), text) and spelt[text], unit) for at, text in names.items()
-            ]
-            return Header(
-                MATRIX, index, {"to" if ways[:1] in (["to"], ["nach"]) and ways[1:] else "from": column}, others
-            )
+            others = []
+            for at, text in names.items():
+                family = text if text in firsts.values() else firsts.get(loose(text), text)
+                others.append(Column(at, text, mapping.get(loose(text), text) and family, unit))
+            way = "to" if ways[:1] in (["to"], ["nach"]) and ways[1:] else "from"
+            known = {way: Column(corner, texts[corner], texts[corner])}
+            return Header(grid, index, built_in()["common"], MATRIX, known, others)
     return None

@@ -13,9 +13,7 @@ from statistics import fmean
 
 from flowmend.sheets.cells.durations import Unit, length
 from flowmend.sheets.cells.numbers import readings
-from flowmend.sheets.files.grid import Cell, Unreadable, loose, shown
-
-Line = tuple[int, list[Cell]]
+from flowmend.sheets.files.grid import Cell, Unreadable, cell_at, loose, shown
 
 _TOTAL = (
     "(?:grand |sub ?|overall )?totals?|sum|summe|gesamt(?:summe|ergebnis)?|zwischensumme|ergebnis|result|totale|totaal"
@@ -25,6 +23,7 @@ _TOTAL = (
 _IS_TOTAL = re.compile(f"(?:{_TOTAL})(?: (?:time|hours|minutes))?")
 _HAS_TOTAL = re.compile(rf"(?:{_TOTAL}) .+|.+ (?:{_TOTAL})")
 _STATISTIC = re.compile("max(?:imum)?|min(?:imum)?|count|anzahl|median")
+_STATISTICS: tuple[Callable[[list[float]], float], ...] = (fmean, max, min, len)
 _TAIL = 6
 _MISSES = 20
 """Adding up takes time, so after this many rows that were no total, only the end of the table is looked at."""
@@ -34,7 +33,7 @@ _MISSES = 20
 class Totals:
     """Judges the rows of one table."""
 
-    lines: Sequence[Line]
+    lines: Sequence[list[Cell]]
     #: The column that names a row, and those that a row of a long table cannot do without.
     key: int
     places: Sequence[int]
@@ -45,17 +44,16 @@ class Totals:
         """The positions in `lines` of the totals, and of the rows that only may be."""
         found: list[int] = []
         doubtful: list[int] = []
-        misses, usual = 0, _shape(shown(_cell(self.lines[0][1], self.key))) if self.lines else ""
-        for at, (_, cells) in enumerate(self.lines if len(self.lines) > 1 else ()):
-            name = shown(_cell(cells, self.key))
-            lacks_place = bool(self.places) and _cell(cells, self.places[0]) in ("", name)
-            lacks_place = lacks_place and all(_cell(cells, c) in ("", name) for c in self.places)
+        misses, usual = 0, shape(shown(cell_at(self.lines[0], self.key))) if self.lines else ""
+        for at, cells in enumerate(self.lines if len(self.lines) > 1 else ()):
+            name = shown(cell_at(cells, self.key))
+            lacks_place = bool(self.places) and cell_at(cells, self.places[0]) in ("", name)
+            lacks_place = lacks_place and all(cell_at(cells, c) in ("", name) for c in self.places)
             is_near_end = len(self.lines) - at <= _TAIL
             is_unusual = lacks_place or (_has_total_word(name) if name else not self.places)
-            is_unusual = is_unusual or bool(self.amounts and not self.places and _shape(name) != usual)
-            if (is_near_end and (self.amounts or is_unusual)) or (
-                is_unusual and (misses < _MISSES or _has_total_word(name))
-            ):
+            is_unusual = is_unusual or bool(self.amounts and not self.places and shape(name) != usual)
+            is_worth_adding = is_unusual and (is_near_end or misses < _MISSES or _has_total_word(name))
+            if is_worth_adding or (is_near_end and self.amounts):
                 verdict = self._is_total(at, name, lacks_place, found)
                 misses += not verdict
                 if verdict is not False:
@@ -63,45 +61,40 @@ class Totals:
         return found, doubtful
 
     def _is_total(self, at: int, name: str, lacks_place: bool, found: list[int]) -> bool | None:
-        labels = _labels(self.lines[at][1])
+        labels = _labels(self.lines[at])
         label = labels[0] if len(labels) == 1 else ""
         has_word, is_near_end = _has_total_word(label), len(self.lines) - at <= _TAIL
         if self.places and not lacks_place and not has_word:
             return False
-        is_last = is_near_end and all(_sums_up(cells) for _, cells in self.lines[at + 1 :])
+        is_last = is_near_end and all(_sums_up(cells) for cells in self.lines[at + 1 :])
         if (has_word and lacks_place) or (is_last and _IS_TOTAL.fullmatch(label)):
             return True
         is_marked = lacks_place or not name or has_word
-        section = [cells for _, cells in self.lines[found[-1] + 1 if found else 0 : at]]
+        section = list(self.lines[found[-1] + 1 if found else 0 : at])
         if is_marked and self._agreeing(at, section, sum):
             return True
         dropped = set(found)
-        above = [cells for index, (_, cells) in enumerate(self.lines[:at]) if index not in dropped]
-        if found[-1:] == [at - 1] and (_STATISTIC.fullmatch(label) or self._is_statistic(at, name, above)):
+        above = [cells for index, cells in enumerate(self.lines[:at]) if index not in dropped]
+        # Such as `All` or `Week 5`, among names such as `A` or `J-17`.
+        is_odd = shape(name) not in {shape(shown(cell_at(cells, self.key))) for cells in above}
+        ways = (self._agreeing(at, above, way) for way in _STATISTICS)
+        if found[-1:] == [at - 1] and (_STATISTIC.fullmatch(label) or (is_odd and any(ways))):
             return True
         if is_marked:
-            return bool(self._agreeing(at, above or [cells for _, cells in self.lines[1:] if has_word], sum))
+            return bool(self._agreeing(at, above or [cells for cells in self.lines[1:] if has_word], sum))
         agreeing, size = max((self._agreeing(at, rows, sum), len(rows)) for rows in (section, above))
-        is_odd = self._is_odd(name, above)
         if not agreeing or size < 2:
-            is_varied = len({tuple(_cell(cells, column) for column in self.amounts) for cells in above}) > 1
+            is_varied = len({tuple(cell_at(cells, column) for column in self.amounts) for cells in above}) > 1
             return is_odd and is_varied and is_near_end and self._agreeing(at, above, fmean) > 1
         signs = (agreeing > 1) + (size > 2) + is_odd + _is_word(name)
         return True if label and signs > 1 and (is_odd or _is_word(name)) else None if signs else False
-
-    def _is_statistic(self, at: int, name: str, rows: list[list[Cell]]) -> bool:
-        return self._is_odd(name, rows) and any(self._agreeing(at, rows, way) for way in (fmean, max, min, len))
-
-    def _is_odd(self, name: str, rows: list[list[Cell]]) -> bool:
-        """Such as `All` or `Week 5`, among names such as `A` or `J-17`."""
-        return _shape(name) not in {_shape(shown(_cell(cells, self.key))) for cells in rows}
 
     def _agreeing(self, at: int, rows: list[list[Cell]], way: Callable[[list[float]], float]) -> int:
         """In how many columns the row holds this function of the others. 0 unless that is most of them."""
         agrees = []
         for column in self.amounts:
-            if value := amount(_cell(self.lines[at][1], column)):
-                parts = [part for cells in rows if (part := amount(_cell(cells, column))) is not None]
+            if value := amount(cell_at(self.lines[at], column)):
+                parts = [part for cells in rows if (part := amount(cell_at(cells, column))) is not None]
                 agrees.append(bool(parts) and isclose(value, way(parts), rel_tol=1e-3))
         return sum(agrees) if 2 * sum(agrees) > len(agrees) else 0
 
@@ -115,10 +108,6 @@ def amount(cell: Cell) -> float | None:
         return float(length(cell, Unit(3600), lambda text: min(readings(shown(text)).values()), 3600)[0])
     except (ValueError, OverflowError):
         return None
-
-
-def _cell(cells: list[Cell], column: int) -> Cell:
-    return cells[column] if column < len(cells) else ""
 
 
 def _labels(cells: list[Cell]) -> list[str]:
@@ -136,7 +125,7 @@ def _has_total_word(name: str) -> bool:
     return bool(_IS_TOTAL.fullmatch(name) or _HAS_TOTAL.fullmatch(name))
 
 
-def _shape(name: str) -> str:
+def shape(name: str) -> str:
     """`J-17` as `a-0`, and `Week 5` as `word 0`."""
     letters = re.sub(r"[^\W\d]+", lambda run: "word" if _is_word(run[0]) else "a", name[:200])
     return re.sub(r"\d+", "0", letters)

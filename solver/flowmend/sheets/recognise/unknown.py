@@ -1,147 +1,88 @@
-"""Columns that no table names. Most are harmless; one that bears on times or routes has to be settled."""
+"""Columns that have no meaning. The profile's rules say which are harmless, and what to ask about the rest."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection
 from difflib import get_close_matches
+from typing import TYPE_CHECKING
 
 from flowmend.sheets.cells.dates import is_date
-from flowmend.sheets.cells.durations import SECONDS, could_be_length, parse_unit
-from flowmend.sheets.cells.numbers import multiple
-from flowmend.sheets.files.grid import Cell, Unreadable, loose, shown
-from flowmend.sheets.recognise.column import Column, words
+from flowmend.sheets.cells.durations import could_be_length
+from flowmend.sheets.cells.numbers import FLAGS
+from flowmend.sheets.files.grid import Cell, Unreadable, loose, quoted, shown, squeezed
+from flowmend.sheets.recognise.column import Column, split_unit, words
+from flowmend.sheets.recognise.profile import Rule, matches
 from flowmend.sheets.recognise.totals import amount
 
+if TYPE_CHECKING:
+    from flowmend.sheets.recognise.table import Table
 
-def _set(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-_HARMLESS = _set(
-    "description desc text name comment comments note notes remark remarks cost costs price hourly burden actual act "
-    "real created changed modified printed sales purchase po drawing stock inventory bezeichnung kurztext"
-)
-_TIMES = {*SECONDS} - {"s", "m", "h", "d", "day", "tag", "min"} | _set(
-    "time times duration setup setups changeover run runtime cycle takt rate speed output throughput queue wait "
-    "waiting move transport teardown cooling curing drying lag overlap ahead break labor labour vgw standard "
-    "prep preparation cleaning loading unloading tiempo temps tempo durée duración durata czas tijd"
-)
-_QUANTITIES = _set("qty quantity quantities pieces pcs units scrap cantidad quantité quantità aantal")
-_FACTORS = _set("efficiency utilization utilisation yield oee factor cavities cavity concurrent capacity splits")
-_CREWS = _set("operators workers persons people employees crew machines")
-_STEMS = ("zeit", "dauer", "menge", "rüst", "时间", "時間", "工时", "数量")
-_ORDERING = _set("op oper operation step seq sequence pos position")
-_ROUTES = _set(
-    "predecessor predecessors successor successors after before depends dependency parent superior prerequisite "
-    "alternative alternate alt backup route tool tools mould mold fixture operator subcontract outsourced"
-)
-_PLACES = _set("machine centre center workcentre workcenter resource")
-_DUE = _set("due deadline delivery promised promise required requested need needed ship finish end ending termin")
-_RELEASE = _set("release earliest available availability arrival ready")
-_NOTHING = _set("no n false none nein n/a na")
-#: A slip in one of these is looked for. The other columns have names too close to everyday words.
-_OFTEN_MISTYPED = _set("quantity setup product step needs after per_piece")
-_NEVER_MISTYPED = _set("lot_time total_time run rate wait standard status complete routing count active")
-_NEVER_MISTYPED |= _set("done pace reported calendar_overtime set parent order_status")
-#: The column to suggest, by what `bearing` returns: a heading needs one of these words, and no other but fillers.
-_LIKELY = (
-    ("quantities", "quantity", _QUANTITIES - {"scrap"} | _set("amount count anzahl volume size menge 数量")),
-    ("routes or tools", "needs", _set("tool tools mould mold fixture operator")),
-    ("routes or tools", "after", _set("predecessor predecessors prerequisite depends dependency")),
-    ("routes or tools", "parent", _set("parent superior successor successors")),
-    ("capacity", "machines", _set("machines")),
-    ("times", "setup", _set("setup setups changeover prep preparation")),
-    ("times", "teardown", _set("teardown cleaning unloading")),
-)
-_FILLERS = {*SECONDS} | _set(
-    "no nr id number of in to x the time times duration std standard planned plan est order orders job lot batch total "
-    "required req needed used make build main parallel thousand thousands"
-)
+_SAMPLE = 200
+"""So many different cells tell what a column holds."""
+_NOTHING = ("", "none", "n/a", "na")
 
 
-def likely_meaning(column: Column, about: str) -> str | None:
-    """The column to suggest for one that bears on `about`. None unless its heading leaves little doubt."""
-    found = set(words(column.heading))
-    if about.startswith("a job's"):
-        return "due" if found & _DUE else "release"
-    if about == "the order of operations":
-        return "step"
-    return next(
-        (name for topic, name, hints in _LIKELY if topic == about and found & hints and found <= hints | _FILLERS), None
-    )
-
-
-def bearing(
-    column: Column, cells: Sequence[Cell], present: Collection[str], depends_on: Callable[[str], bool]
-) -> str | None:
-    """What the column seems to be about, if the plan would be wrong without it.
-
-    `present` are the known columns of its table and `due` or `release` if any table has them. `depends_on` tells
-    whether the column has one value for each value of a known column.
-    """
-    found = set(words(column.heading))
-    cells = [cell for cell in cells if loose(shown(cell)) not in ("", *_NOTHING) or isinstance(cell, Unreadable)]
-    if not cells or found & _HARMLESS:
+def question(table: "Table", column: Column) -> str | None:
+    """What has to be settled before the column can be passed over."""
+    name, unit = split_unit(column.name)
+    name, ignore = loose(name).replace(" ", "_"), f"ignore it with the option map: {column.to()}"
+    rule, cells = rule_for(table, column), list(table.cells(column))
+    twins = (known for known in table.columns.values() if squeezed(known.name) == squeezed(column.name))
+    is_twin = not unit and any(cells != list(table.cells(twin)) for twin in twins)
+    is_copy = len(set(cells)) > 1 and any(cells == list(table.cells(known)) for known in table.columns.values())
+    if not is_twin and (is_copy or (rule and not rule.ask) or _is_second_choice(table, column)):
         return None
-    if (
-        found & {"unit", "uom", "einheit"}
-        and "quantity" in present
-        and any(multiple(shown(c)) != 1 for c in set(cells))
-    ):
-        return "quantities"
-    if 2 * sum(map(is_date, cells[:50])) > len(cells[:50]):
-        # Dates that differ along a job's route are the plan of the system that made the file.
-        wanted = [name for name, hints in (("due", _DUE), ("release", _RELEASE)) if found & hints]
-        is_open = wanted and wanted[0] not in present and "job" in present and depends_on("job")
-        return f"a job's {wanted[0]} date" if is_open else None
-    if holds_times(cells):
-        return _of_numbers(column, found, {amount(cell) for cell in cells}, present, depends_on("job"))
-    if found & _ROUTES or (found & _PLACES and not any(map(depends_on, ("machine", "stage")))):
-        return "routes or tools"
+    if is_twin or (name in table.columns and name != "weight"):
+        return f"is a second column for {name!r}; rename it, or {ignore}"
+    absent = [each for each in table.kind.columns if each not in table.columns and each != name]
+    if not (rule and (rule.words or rule.headings)) and (close := get_close_matches(name, absent, 1, 0.83)):
+        return f"{column.heading!r} is not a known column; if it is not {close[0]!r}, {ignore}"
+    if rule is None or set(map(_value, set(cells))) <= {*_NOTHING, *map(_value, rule.unless)}:
+        return None
+    asked = f"{quoted(column.heading)} {rule.ask.replace('{}', column.heading)}"
+    # A system's profile knows that the column matters, and a rule that names it says when it does not.
+    is_settled = rule not in table.profile.layers[-1].others or column.to() in asked
+    return asked if is_settled else f"{asked}. Only if it has no bearing on the plan, {ignore}"
+
+
+def rule_for(table: "Table", column: Column) -> Rule | None:
+    """The first that fits."""
+    spellings, found = table.profile.spellings(column.heading), words(table.profile.plain(column.heading))
+    cells = [cell for cell in dict.fromkeys(table.cells(column)) if _value(cell) not in _NOTHING]
+    holds, present = _contents(table, cells[:_SAMPLE]), {*table.columns, *table.dates_given}
+    for rule in table.profile.rules if table.kind.name not in ("schedule", "events", "shop") else ():
+        named = ((rule.headings, spellings), (rule.words, found), (rule.and_words, found))
+        is_named = all(matches(patterns, texts) for patterns, texts in named if patterns)
+        is_there = table.kind.name in (rule.tables or [table.kind.name]) and present.isdisjoint(rule.lacking)
+        is_alike = is_named and is_there and not (rule.holds and holds.isdisjoint(rule.holds))
+        if is_alike and (not rule.follows or any(table.follows(column, name) for name in rule.follows)):
+            return rule
     return None
 
 
-def _of_numbers(
-    column: Column, found: set[str], values: set[float | None], present: Collection[str], is_of_job: bool
-) -> str | None:
-    if values <= {0}:
-        return None
-    if found & (_FACTORS | _CREWS):
-        return None if values <= {0, 1} or (values <= {0, 100} and "capacity" not in found) else "capacity"
-    if found & {"sum", "total"} and not found & _QUANTITIES and {"machine", "stage"}.isdisjoint(present):
-        return None  # what the operations add up to
-    if found & {"amount", "count", "anzahl", "volume"} and "job" in present and "quantity" not in present:
-        return "quantities" if "setup" in present or "product" in present else None
-    if found <= {"no", "nr", "num", "number"} and all(value and not value % 10 for value in values):
-        found = {"step"}
-    unit = column.without_unit().unit
-    if found & _TIMES or (unit and unit != "m" and parse_unit(unit)) or any(map(column.heading.lower().count, _STEMS)):
-        return "times"
-    is_work = not {"job", "product", "routing"}.isdisjoint(present)
-    if is_work and (found & _QUANTITIES or ("size" in found and found & {"lot", "batch"})):
-        return "quantities"
-    if (
-        found & _ORDERING
-        and len(values) > 1
-        and not is_of_job
-        and ("step" not in present or found & {"seq", "sequence"})
-    ):
-        return "the order of operations" if {"machine", "stage"} & {*present} and "job" in present else None
-    if found & (_DUE | _RELEASE) - {"available", "end"} and "job" in present and "due" not in present:
-        return "a job's dates"
-    return "routes or tools" if found & _ROUTES else None
-
-
-def holds_times(cells: Sequence[Cell]) -> bool:
+def holds_times(cells: Collection[Cell]) -> bool:
     """Whether these are numbers or durations, with perhaps some such as `n/a` or `?` among them."""
     rest = [shown(cell) for cell in cells if not (could_be_length(cell) or isinstance(cell, Unreadable))]
     return len(rest) < len(cells) and (2 * len(rest) <= len(cells) or all(len(text) <= 4 for text in rest))
 
 
-def mistyped(column: Column, cells: Sequence[Cell], absent: Collection[str]) -> str | None:
-    """The absent column that this heading nearly names."""
-    names = {loose(name): name for name in absent if name not in _NEVER_MISTYPED and not name.endswith("_unit")}
-    heading = loose(column.without_unit().name)
-    for close in get_close_matches(heading, names, 3, 0.75):
-        is_sure = names[close] not in _OFTEN_MISTYPED or get_close_matches(heading, [close], 1, 0.85)
-        if close != heading and (is_sure or holds_times(cells)) and not set(words(column.heading)) & _HARMLESS:
-            return names[close]
-    return None
+def _is_second_choice(table: "Table", column: Column) -> bool:
+    """A system's profile names it for a column that the table has under a better heading."""
+    meanings = table.profile.meanings(column.name, table.kind)
+    return any(0 <= each.rank[0] < len(table.profile.layers) - 2 and each.column in table.columns for each in meanings)
+
+
+def _contents(table: "Table", cells: list[Cell]) -> set[str]:
+    if 2 * sum(map(is_date, cells)) > len(cells):
+        return {"dates"}
+    found = {"numbers"} if holds_times(cells) else set()
+    if all(shown(cell).lower() in FLAGS for cell in cells):
+        found.add("flags")
+    if any(table.profile.status(shown(cell)) in ("held", "finished", "cancelled") for cell in cells):
+        found.add("statuses")
+    return found if found - {"statuses"} else {"text", *found}
+
+
+def _value(cell: Cell) -> str:
+    """The same for `1.0`, `1`, `yes` and `True`, and for `100` and `100%`."""
+    text = "?" if isinstance(cell, Unreadable) else shown(cell).lower().removesuffix("%").strip()
+    number = FLAGS.get(text, amount(text))
+    return loose(text) if number is None else f"{number:g}"

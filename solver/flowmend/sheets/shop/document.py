@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import flowmend
 from flowmend.errors import refuse
 from flowmend.sheets.context import Context, Json
-from flowmend.sheets.files.grid import loose
-from flowmend.sheets.recognise.sorting import Tables
+from flowmend.sheets.files.grid import loose, some
+from flowmend.sheets.recognise import Tables
 from flowmend.sheets.shop.changes import route_changes
 from flowmend.sheets.shop.hours import read_calendars, read_spans
 from flowmend.sheets.shop.implied import read_plant
@@ -23,15 +23,10 @@ from flowmend.wire.shop import Shop
 def shop_in(tables: Tables, context: Context) -> Shop:
     document, plant = _document(tables, context)
     _warn_of_idle_stages(document, plant)
-    return _checked(document, tables, plant)
+    return with_schedule(document, tables, plant)
 
 
-def with_schedule(tables: Tables, context: Context) -> Shop:
-    """The current shop with the schedule in these tables."""
-    return _checked(dict(context.current or {}), tables, Plant(context))
-
-
-def _checked(document: Json, tables: Tables, plant: Plant) -> Shop:
+def with_schedule(document: Json, tables: Tables, plant: Plant) -> Shop:
     add_schedule(tables["schedule"], plant, document)
     with plant.context.pointing_at_cells():
         shop = load_shop(document)
@@ -46,9 +41,7 @@ def patch_in(tables: Tables, context: Context) -> Json:
     document, _ = _document(tables, context)
     document["jobs"] = [job for job in document["jobs"] if len(job) > 1]
     # A table of downtime with no rows says that there is none.
-    return {
-        name: part for name, part in document.items() if part not in ([], {}) or (name == "downtime" and tables[name])
-    }
+    return {key: part for key, part in document.items() if part not in ([], {}) or (key == "downtime" and tables[key])}
 
 
 def _document(tables: Tables, context: Context) -> tuple[Json, Plant]:
@@ -56,19 +49,16 @@ def _document(tables: Tables, context: Context) -> tuple[Json, Plant]:
     plant = read_plant(tables, context)
     lists_all_stages = plant.stages.keys() == plant.said["stages"].keys()
     products = Products(tables, plant)
-    jobs = read_jobs(tables, plant, products)
+    jobs = read_jobs(tables, products)
     families = [each["family"] for each in (*jobs.values(), *plant.machines.values()) if each.get("family")]
     _warn_of_lookalikes("jobs", jobs, context)
     _warn_of_lookalikes("families", families, context)
     current = (*context.existing("jobs").values(), *products.existing.values())
-    add_setups(
-        tables["setups"], plant, {*families, *products.families.values(), *(each.get("family") for each in current)}
-    )
+    families += [*products.families.values(), *(each.get("family") for each in current)]
+    add_setups(tables["setups"], plant, set(families))
     if plant.assumed_resources:
-        names = ", ".join(map(repr, plant.assumed_resources[:20]))
-        context.warn(f"there is no table of resources, so there is one of each: {names}")
-    calendars = read_calendars(tables, plant)
-    with_hours = {"machine": plant.machines, "calendar": {**context.existing("calendars"), **calendars}}
+        context.warn(f"there is no table of resources, so there is one of each: {some(plant.assumed_resources)}")
+    all_calendars = context.existing("calendars") | (calendars := read_calendars(tables, plant))
     return document | {
         "stages": plant.listed("stages", reorders=lists_all_stages),
         "machines": plant.listed("machines"),
@@ -76,10 +66,8 @@ def _document(tables: Tables, context: Context) -> tuple[Json, Plant]:
         "products": _products(products),
         "jobs": list(jobs.values()),
         "calendars": calendars,
-        "downtime": read_spans(
-            tables["downtime"], "downtime", {"machine": plant.machines, "resource": plant.resources}
-        ),
-        "overtime": read_spans(tables["overtime"], "overtime", with_hours),
+        "downtime": read_spans(tables, "downtime", machine=plant.machines, resource=plant.resources),
+        "overtime": read_spans(tables, "overtime", machine=plant.machines, calendar=all_calendars),
     }, plant
 
 

@@ -8,16 +8,11 @@ from graphlib import CycleError, TopologicalSorter
 
 from flowmend.errors import InputError, refuse
 from flowmend.sheets.context import Context
-from flowmend.sheets.files.grid import loose, quoted, shown
-from flowmend.sheets.recognise.row import Row
-from flowmend.sheets.recognise.sorting import Tables
-from flowmend.sheets.recognise.table import Table, each_row
-from flowmend.sheets.recognise.vocabulary import squeezed
+from flowmend.sheets.files.grid import loose, quoted, shown, some
+from flowmend.sheets.recognise import Row, Table, Tables, each_row
 from flowmend.sheets.shop.plant import FACTORY, Plant, adopt_needs, count_of_machines
 from flowmend.sheets.shop.timing import has_own_order, is_long
 from flowmend.wire import limits
-
-_NAMED_ONE_BY_ONE = 3
 
 
 def read_plant(tables: Tables, context: Context) -> Plant:
@@ -35,10 +30,17 @@ def read_plant(tables: Tables, context: Context) -> Plant:
             plant.counts[name] = count_of_machines(count, "option stages")
     each_row(tables["machines"], plant.add_machine)
 
-    is_routed = bool(long) and all(map(has_own_order, long))
     if not plant.stages:
-        _stages_from_others(plant, long, is_routed)
+        for machine in plant.machines.values():
+            plant.say("stages", machine["stage"])
+        # Where every job has its own route, the order of the stages does not matter.
+        plant.is_ordered = not (long and all(map(has_own_order, long)))
+        if plant.is_ordered and (order := ", ".join(plant.stages)):
+            context.warn(f"there is no table of stages, so their order is that of the machines: {order}")
+        each_row([] if plant.is_ordered or plant.stages else long, partial(_add_stage_of_row, plant))
     if not plant.stages:
+        for table in (table for table in (*tables["jobs"], *long) if table.profile.name):
+            table.ignore_others()  # Its profile may have a better question.
         raise _no_stages(tables)
     if len(plant.stages) > limits.STAGES:
         raise refuse("stages", f"there are {len(plant.stages)} stages, and at most {limits.STAGES} are allowed")
@@ -50,23 +52,10 @@ def read_plant(tables: Tables, context: Context) -> Plant:
     return plant
 
 
-def _stages_from_others(plant: Plant, long: list[Table], is_routed: bool) -> None:
-    """Where every job has its own route, the order of the stages does not matter."""
-    for machine in plant.machines.values():
-        plant.say("stages", machine["stage"])
-    if is_routed:
-        plant.is_ordered = False
-        if not plant.stages:
-            each_row(long, partial(_add_stage_of_row, plant))
-    elif plant.stages:
-        plant.context.warn(
-            f"there is no table of stages, so their order is that of the machines: {', '.join(plant.stages)}"
-        )
-
-
 def _add_stage_of_row(plant: Plant, row: Row) -> None:
     column = _stage_column(row)
-    plant.say("stages", row.new_name(column, row.text(column), plant.spellings["stages"]))
+    for name in plant.places(row, column):
+        plant.say("stages", row.new_name(column, name, plant.spellings["stages"]))
 
 
 def _stage_column(row: Row) -> str:
@@ -89,22 +78,22 @@ def _machines_from_times(plant: Plant, tables: Tables, long: list[Table]) -> Non
 
 
 def _add_machine_of_row(plant: Plant, row: Row) -> None:
-    if not row.has("machine") or (name := row.text("machine")) in plant.machines:
-        return
-    if name in plant.stages and squeezed(row.columns["machine"].heading) == "no":
-        return  # the work centre as a whole
-    stage = row.one_of("stage", plant.stages, "stages") if row.has("stage") else _stage_in_name(plant, name)
-    if stage is None and len(plant.stages) > 1:
-        raise row.error("machine", f"{quoted(name)} begins with no stage's name; add a table of machines")
-    row.new_name("machine", name, plant.spellings["machines"])
-    plant.say("machines", name, factory=plant.factory_of(row), stage=stage or next(iter(plant.stages)))
+    for name in plant.places(row, "machine") if row.has("machine") else ():
+        if name in plant.machines or (name in plant.stages and row.table.profile.has("stage as machine")):
+            continue
+        stage = row.one_of("stage", plant.stages, "stages") if row.has("stage") else _stage_in_name(plant, name)
+        if stage is None and len(plant.stages) > 1:
+            raise row.error("machine", f"{quoted(name)} begins with no stage's name; add a table of machines")
+        row.new_name("machine", name, plant.spellings["machines"])
+        plant.say("machines", name, factory=plant.factory_of(row), stage=stage or next(iter(plant.stages)))
 
 
 def _add_machines(plant: Plant, stages: list[str], long: list[Table]) -> None:
     """For stages that have none, in each factory in which the times use them."""
     sites: dict[str, dict[str, None]] = defaultdict(dict)
     for row in (row for table in long if "factory" in table.columns and stages for row in table.rows):
-        sites[shown(row.cell(_stage_column(row)))][row.text("factory")] = None
+        for stage in plant.places(row, _stage_column(row)) if row.has("factory") else ():
+            sites[stage][row.text("factory")] = None
     usual = plant.factories or [factory for found in sites.values() for factory in found] or [FACTORY]
     for stage in stages:
         factories = list(sites.get(stage) or usual[:1])
@@ -115,12 +104,10 @@ def _add_machines(plant: Plant, stages: list[str], long: list[Table]) -> None:
                     raise refuse("stages", f"its machine would be called {name!r}, like another one", stage=stage)
                 plant.say("machines", name, factory=factory, stage=stage)
     guessed = [stage for stage in stages if plant.counts.pop(stage, None) is None]
-    if len(guessed) > _NAMED_ONE_BY_ONE:
-        names = ", ".join(map(repr, guessed))
-        plant.context.warn(f"the stages {names} have no number of machines, so each was given one")
-    else:
-        for stage in guessed:
-            plant.context.warn(f"stage {stage!r} has no number of machines, so it was given one")
+    if len(guessed) > 1:
+        plant.context.warn(f"the stages {some(guessed)} have no number of machines, so each was given one")
+    elif guessed:
+        plant.context.warn(f"stage {guessed[0]!r} has no number of machines, so it was given one")
 
 
 def _apply_stages_to_machines(plant: Plant) -> None:
@@ -156,8 +143,5 @@ def _no_stages(tables: Tables) -> InputError:
             order.add(stage, *route[max(step - 1, 0) : step])
     with suppress(CycleError):
         guess = ",".join(list(order.static_order())[: limits.STAGES]) or guess
-    message = (
-        "nothing says which stages there are. Add a table of stages or machines, or list them in order with the "
-        f"option stages, as in {guess!r}"
-    )
-    return refuse((tables["times"] or tables["jobs"])[0].grid.title, message)
+    advice = f"Add a table of stages or machines, or list them in order with the option stages, as in {guess!r}"
+    return refuse((tables["times"] or tables["jobs"])[0].grid.title, f"nothing says which stages there are. {advice}")

@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from flowmend.sheets.cells.steps import step_number, step_numbers
-from flowmend.sheets.files.grid import loose
+from flowmend.sheets.cells.steps import step_key, step_numbers
 from flowmend.sheets.shop.routes import Route, Step
 
 
@@ -14,8 +13,8 @@ def merge(route: Route, product: Route) -> bool:
         if any(step.stage not in stages for step in product.steps.values()):
             _doubt(route, product)
         return False
-    own = {_key(name): step for name, step in route.steps.items()}
-    theirs = {_key(name): step for name, step in product.steps.items()}
+    own = {step_key(name): step for name, step in route.steps.items()}
+    theirs = {step_key(name): step for name, step in product.steps.items()}
     lacks = not theirs.keys() <= own.keys()
     if lacks and not own.keys() <= theirs.keys() and not step_numbers(list({**product.steps, **route.steps})):
         _doubt(route, product)
@@ -26,11 +25,6 @@ def merge(route: Route, product: Route) -> bool:
         steps = {key: replace(step, is_inherited=True) for key, step in theirs.items()} | own
         route.steps = {step.id: step for step in steps.values()}
     return lacks
-
-
-def _key(name: str) -> object:
-    """`0010` and `10 Saw` are the operation `10`."""
-    return step_number(name) or loose(name)
 
 
 def _fill(step: Step, theirs: Step) -> None:
@@ -48,10 +42,7 @@ def _fill(step: Step, theirs: Step) -> None:
 def _doubt(route: Route, product: Route) -> None:
     row = next((step.row for step in route.steps.values() if step.row), None)
     if row and route.is_own:
-        message = (
-            f"{route.owner} has only some of the operations of {product.owner}. To change those, number the operations "
-            "in both tables; if they are its whole route, say so with the option set: 'order_rows=replace'"
-        )
-        raise row.error("step" if row.has("step") else "job", message)
+        advice = "To change those, number them in both tables; if they are its whole route, set 'order_rows=replace'"
+        raise row.error("step", f"{route.owner} has only some of the operations of {product.owner}. {advice}")
     if row:
-        row.context.warn(f"{row.grid.title}: a job with times of its own takes none from its product")
+        row.table.warn("a job with times of its own takes none from its product")

@@ -8,16 +8,15 @@ from functools import cached_property
 from flowmend.errors import refuse
 from flowmend.sheets.cells.numbers import is_number
 from flowmend.sheets.context import Context, Json
-from flowmend.sheets.files.grid import quoted
-from flowmend.sheets.recognise.column import words
-from flowmend.sheets.recognise.row import Row
-from flowmend.sheets.recognise.table import Table
-from flowmend.sheets.recognise.vocabulary import TABLE_KINDS, squeezed
+from flowmend.sheets.files.grid import quoted, shown, squeezed
+from flowmend.sheets.recognise import Row, Table, words
+from flowmend.sheets.recognise.totals import shape
 from flowmend.wire import limits
 
 FACTORY = "main"
 _CREWS = {"operator", "operators", "crew", "resources"}
 _SURNAME_FIRST = re.compile(r"[^\d,]+, ?[^\d,]+")
+_LIST = re.compile(r"\s*([,;|/+&]| or )\s*")
 _ONE_ROW_EACH = (
     ". A resource has one count and one calendar. Give it a calendar with all its shifts and the smallest count; any "
     "more can be a resource of their own, such as 'early setter', for the operations that name it"
@@ -57,11 +56,10 @@ class Plant:
         """Adds to what the document holds about a stage, machine or resource, and returns that."""
         known: dict[str, Json] = getattr(self, kind)
         if kind == "machines" and name not in known and len(known) >= limits.MACHINES:
-            raise refuse(
-                row.place("machine") if row else "machines", f"a shop may have at most {limits.MACHINES} machines"
-            )
+            where = row.place("machine") if row else "machines"
+            raise refuse(where, f"a shop may have at most {limits.MACHINES} machines")
         if row and name not in self.said[kind]:
-            self.context.sources[f"{kind}[{len(self.said[kind])}]"] = row
+            self.context.sources[f"{kind}[{len(self.said[kind])}]"] = row.place
         entry = self.said[kind].setdefault(name, {"id": name})
         entry |= fields
         known[name] = known.get(name, {}) | entry
@@ -95,24 +93,47 @@ class Plant:
         self.say("resources", name, row, **row.given(count=row.amount, factory=row.text, calendar=row.text))
 
     def factory_of(self, row: Row) -> str:
-        """Of a new machine."""
-        if "factory" in row.columns:
+        """Of a new machine. It goes without saying if the shop and the files know no more than one."""
+        if row.has("factory"):
             return row.text("factory")
-        factories = {machine["factory"] for machine in self.context.existing("machines").values()}
-        if len(factories) > 1:
-            raise row.error("machine", "is a new machine in a shop with several factories; add the column 'factory'")
-        return next(iter(factories), FACTORY)
+        if "factories" not in (known := row.table.known):
+            named = [each.get("factory") for each in (*self.machines.values(), *self.resources.values())]
+            named += [each.text("factory") for each in row.table.rows if each.has("factory")]
+            known["factories"] = set(filter(None, named))
+        if len(known["factories"]) > 1:
+            raise row.error("machine", "is a new machine in a shop with several factories; give its 'factory'")
+        return next(iter(known["factories"]), FACTORY)
+
+    def places(self, row: Row, column: str) -> list[str]:
+        """The machine or stage that a cell names, or those among which it gives a choice, as in `L1, L2`."""
+        text = row.text(column)
+        if text in self.machines or text in self.stages or row.table.profile.has("no alternatives"):
+            return [text]
+        parts, marks = (pieces := _LIST.split(text))[::2], {mark.strip() for mark in pieces[1::2]}
+        if not marks or not all(parts):
+            return [text]
+        if (key := ("places", column)) not in row.table.known:
+            row.table.known[key] = set(map(shown, row.table.cells(row.columns[column])))
+        known = [part in self.machines or part in self.stages or part in row.table.known[key] for part in parts]
+        is_alike = len(set(map(shape, parts))) == 1 and "0" in shape(text)
+        is_list = all(known) or (is_alike and (any(known) or "/" not in marks))
+        if marks <= {"|", "or"} or (is_list and marks.isdisjoint(("+", "&"))):
+            return list(dict.fromkeys(parts))
+        if is_list or marks & {",", ";"} or (is_alike and text[0].isalpha()):
+            advice = "For a choice, write 'a | b'; for one name, list it in a table of machines or stages"
+            raise row.error(column, f"{quoted(text)} may be one name, a choice, or several at once. {advice}")
+        return [text]
 
     def needs(self, row: Row) -> list[str] | None:
         """The resources that a row names in any of its columns for them. None if it says nothing."""
-        columns = [name for name in row.columns if name.startswith("needs")]
+        columns = row.table.named("needs")
         names: list[str] = []
         for column in filter(row.has, columns):
             is_person = "operator" in words(row.columns[column].heading) and not self.lists_resources
             found = row.names(column, self.resources, _SURNAME_FIRST if is_person else None)
             if is_person and any("," in name for name in found):
                 heading = quoted(row.columns[column].heading)
-                self.context.warn(f"{row.grid.title}: a name with a comma in {heading} is one person; join two with +")
+                row.table.warn(f"a name with a comma in {heading} is one person; join two with +")
             names += [self._resource(row, column, name) for name in found]
         return list(dict.fromkeys(names)) if any(row.has(c) or row.clears(c) for c in columns) else None
 
@@ -123,7 +144,7 @@ class Plant:
                 message = f"{name} may be a number of people. Name the crew instead, or ignore the column: '{heading}='"
                 raise row.error(column, message)
             if self.lists_resources:
-                row.among(column, name, self.resources, "resources")
+                row.one_of(column, self.resources, "resources", name)
             self.say("resources", row.new_name(column, name, self.spellings["resources"]), row)
             self.assumed_resources.append(name)
         return name
@@ -143,17 +164,11 @@ class Plant:
 
 
 def adopt_needs(tables: Iterable[Table], plant: Plant) -> None:
-    """A table may have several columns of resources, such as `Mould` and `Operator`, or `Tool 1` and `Tool 2`."""
-    spellings = {
-        spelling for spelling, fits in TABLE_KINDS["times"].spellings.items() if any(n == "needs" for _, n in fits)
-    }
+    """`Resource` is a machine in one system and a tool in another."""
     for table in tables:
-        machine = table.columns.get("machine") if table.table_kind.name != "machines" else None
+        machine = table.columns.get("machine") if table.kind.name != "machines" else None
         for column in (*table.others, *filter(None, [machine])):
-            spelling = squeezed(column.name).rstrip("0123456789")
-            first = next(table.cells(column), "")
-            # `Resource` is a machine in one system and a tool in another.
-            if spelling in spellings or (spelling.startswith("resource") and first in plant.resources):
+            if squeezed(column.name).startswith("resource") and next(table.cells(column), "") in plant.resources:
                 table.adopt(f"needs {column.index}", column, "needs")
 
 

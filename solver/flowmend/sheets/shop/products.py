@@ -2,21 +2,19 @@
 
 from functools import partial
 
-from flowmend.errors import InputError
 from flowmend.sheets.context import Json
 from flowmend.sheets.files.grid import loose
-from flowmend.sheets.recognise.row import Row
-from flowmend.sheets.recognise.sorting import Tables
-from flowmend.sheets.recognise.table import Table, each_row
+from flowmend.sheets.recognise import Row, Table, Tables, each_row
 from flowmend.sheets.shop.operations import LongTable, WideTable
 from flowmend.sheets.shop.plant import Plant
 from flowmend.sheets.shop.routes import Route
-from flowmend.sheets.shop.timing import is_long
+from flowmend.sheets.shop.timing import Lot, is_long
 
 
 class Products:
     def __init__(self, tables: Tables, plant: Plant) -> None:
         self.plant, self.existing = plant, plant.context.existing("products")
+        #: Those that the files speak of.
         self.routes: dict[str, Route] = {}
         self.families: dict[str, str | None] = {}
         #: The routing that a product uses, where routes go by a number of their own.
@@ -24,18 +22,16 @@ class Products:
         #: The columns of an order that may name its route, best first.
         self.keys: list[str] = []
         self._spellings = {loose(name): name for name in self.existing}
-        self._unchanged: dict[str, Route] = {}
+        self._all: dict[str, Route] = {}
         self._documents: dict[str, Json] = {}
         of_orders = {name for table in (*tables["jobs"], *tables["times"]) for name in table.columns}
         for table in tables["products"]:
             self._read(table, "routing" if "routing" in of_orders and "routing" in table.columns else table.key)
         self.keys = list(dict.fromkeys([*self.keys, "product", "routing"]))
+        self.names = [*self.existing, *self.routes]
 
     def __contains__(self, name: str) -> bool:
         return name in self.routes or name in self.existing
-
-    def names(self) -> list[str]:
-        return [*self.existing, *self.routes]
 
     def route_named(self, row: Row) -> tuple[str, str] | None:
         """The column in which an order names its route, and that route's name, which may be unknown."""
@@ -43,9 +39,10 @@ class Products:
         return next((pair for pair in named if pair[1] in self), next(iter(named), None))
 
     def route(self, name: str) -> Route:
-        if name not in self.routes and name not in self._unchanged:
-            self._unchanged[name] = Route.of(self.plant, f"product {name!r}", self.existing[name])
-        return self.routes.get(name) or self._unchanged[name]
+        if name not in self._all:
+            self._all[name] = Route.of(self.plant, f"product {name!r}", self.existing.get(name, {}))
+            self._all[name].is_product = True
+        return self._all[name]
 
     def document(self, name: str) -> Json:
         """The whole product, as the files leave it."""
@@ -61,10 +58,10 @@ class Products:
     def _read(self, table: Table, key: str) -> None:
         if is_long(table):
             long = LongTable(table, self.plant)
-            each_row([table], lambda row: long.add(self._route(key, row), _with_no_lot_size(row), None))
+            each_row([table], lambda row: long.add(self._route(key, row), row, Lot()))
         elif (wide := WideTable(table, self.plant)).targets:
             wide.refuse_unclaimed_times()
-            each_row([table], lambda row: wide.add(self._route(key, row), row, None))
+            each_row([table], lambda row: wide.add(self._route(key, row), row, Lot()))
         else:
             each_row([table], partial(self._add_facts, table.key))
             return
@@ -75,9 +72,8 @@ class Products:
         if name not in self.routes:
             if name not in self.existing:
                 row.new_name(key, name, self._spellings)
-            self.plant.context.sources[f"products.{name}"] = row
-            self.routes[name] = Route.of(self.plant, f"product {name!r}", self.existing.get(name, {}))
-            self.routes[name].is_product = True
+            self.plant.context.sources[f"products.{name}"] = row.place
+            self.routes[name] = self.route(name)
         return self.routes[name]
 
     def _add_facts(self, key: str, row: Row) -> str:
@@ -85,25 +81,7 @@ class Products:
         for family in row.given(family=row.text).values() if key != "family" else ():
             if self.families.setdefault(name, family) != family:
                 raise row.error("family", f"product {name!r} already has the family {self.families[name]!r}")
-        if (
-            key == "product"
-            and row.has("routing")
-            and self.routings.setdefault(name, row.text("routing")) != row.text("routing")
-        ):
+        routing = row.text("routing") if key == "product" and row.has("routing") else None
+        if routing and self.routings.setdefault(name, routing) != routing:
             raise row.error("routing", f"product {name!r} already has the routing {self.routings[name]!r}; keep one")
         return name
-
-
-def _with_no_lot_size(row: Row) -> Row:
-    if row.has("lot_size") and row.pieces("lot_size") not in (0, 1):
-        raise unclear_lot_size(row)
-    return row
-
-
-def unclear_lot_size(row: Row) -> InputError:
-    heading = row.columns["lot_size"].heading
-    message = (
-        f"if the run time is for this many pieces, use the option map: '{heading}=base_quantity'; if it has no bearing "
-        f"on the time, ignore it with '{heading}='"
-    )
-    return row.error("lot_size", message)

@@ -2,18 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from fractions import Fraction
-from itertools import pairwise
 from typing import Any, Self
 
 from flowmend.errors import refuse
-from flowmend.sheets.cells.steps import step_number, step_numbers
+from flowmend.sheets.cells.durations import on_wire
+from flowmend.sheets.cells.steps import step_number
 from flowmend.sheets.context import Json, Value
-from flowmend.sheets.files.grid import quoted
-from flowmend.sheets.recognise.row import Row
+from flowmend.sheets.recognise import Row, Status
+from flowmend.sheets.shop.ordering import in_order
 from flowmend.sheets.shop.plant import Plant
-from flowmend.sheets.shop.timing import Timing
-from flowmend.wire.values import duration_seconds
+from flowmend.sheets.shop.statuses import OVER
+from flowmend.sheets.shop.timing import ZERO, Timing
 
 #: Where a time holds: ("machine", id) or ("stage", id).
 Target = tuple[str, str]
@@ -28,7 +27,9 @@ class Step:
     #: The first row that speaks of it, and where these rows gave times. A patch finds steps that have neither.
     row: Row | None = None
     given: set[Target] = field(default_factory=set)
-    is_finished: bool = False
+    status: Status = "open"
+    #: Whether a patch has named all its machines, so that it loses any others.
+    is_moved: bool = False
     #: Whether an order has it from its product.
     is_inherited: bool = False
 
@@ -51,21 +52,15 @@ class Route:
     def of(cls, plant: Plant, owner: str, document: Mapping[str, Any]) -> Self:
         """The route that a job or product of the current shop has."""
         route, unit = cls(plant, owner, is_own="steps" in document), plant.context.unit_seconds
-
-        def length(time: Any, machine: str) -> Fraction | None:
-            time = time.get(machine) if isinstance(time, dict) else time
-            if isinstance(time, str):
-                return Fraction(duration_seconds(time) or 0) / unit
-            return None if time is None else Fraction(str(time))
-
         for name, time in document.get("times", {}).items():
             stage = plant.machines[name]["stage"]
-            route.steps.setdefault(stage, Step(stage, stage)).timings["machine", name] = Timing(length(time, name))
+            timings = route.steps.setdefault(stage, Step(stage, stage)).timings
+            timings["machine", name] = Timing(on_wire(time, name, unit))
         for step in document.get("steps", ()):
             fixed, piece = step.get("times") or step.get("time"), step.get("per_piece")
             named = next((table for table in (fixed, piece) if isinstance(table, dict)), {})
             targets = [("machine", name) for name in named] or [("stage", step["stage"])]
-            timings = {target: Timing(length(fixed, target[1]), length(piece, target[1])) for target in targets}
+            timings = {at: Timing(on_wire(fixed, at[1], unit), on_wire(piece, at[1], unit)) for at in targets}
             stage = step.get("stage") or plant.machines[targets[0][1]]["stage"]
             route.steps[step["id"]] = Step(step["id"], stage, timings, step.get("needs"))
         return route
@@ -79,10 +74,10 @@ class Route:
         name = row.text("step") if has_id else self._known_at(row, stage)
         self.is_own |= own_order and (has_id or "step" not in row.columns or "job" not in row.columns)
         if self.is_own and own_order and not (has_id and (number := step_number(name)) and not number.series):
-            name = self._visit(name)
+            name = self._visit(name, row)
         if name not in self.steps:
             if stage is None:
-                row.among("step", name, self.steps, f"steps of {self.owner}, and a new one needs a stage or machine")
+                row.one_of("step", self.steps, f"steps of {self.owner}, and a new one needs a stage or machine", name)
             self.steps[name] = Step(name, stage or "")
         step = self.last = self.steps[name]
         if stage not in (None, step.stage) and step.row is None:  # A patch moves it to another stage.
@@ -97,7 +92,7 @@ class Route:
             raise row.error(column, f"{self.owner} already has a time for {target[0]} {target[1]!r}{more}")
         # Machines that stand for stages of their own may take each other's place.
         is_own_stage = target[1] == self.stage_of(target) and target[0] == "machine" and not self.plant.is_ordered
-        if step.given and self.stage_of(target) != step.stage and not is_own_stage:
+        if step.given and self.stage_of(target) != step.stage and not (is_own_stage or step.row is row):
             raise row.error(column, f"{self.owner} already has an operation {step.id!r}, at {step.stage!r}")
         step.given.add(target)
         if not self.plant.context.is_patch:
@@ -105,6 +100,8 @@ class Route:
             return
         if target[0] == "machine" and not step.timings.keys() <= step.given:
             step.timings = {("machine", name): each for name, each in self._by_machine(step).items()}
+        if timing is not None and target[0] == "machine" and row.table.named("machine", "stage"):
+            self._move(step, target, row)
         kept = [each for each in step.timings if each[0] == "machine" and each not in step.given]
         for each in (kept if target[0] == "stage" else []) or [target]:
             old = step.timings.get(each, Timing(None))
@@ -113,6 +110,15 @@ class Route:
             else:
                 fixed = old.fixed if timing.fixed is None else timing.fixed
                 step.timings[each] = Timing(fixed, old.piece if timing.piece is None else timing.piece, timing.written)
+
+    def _move(self, step: Step, target: Target, row: Row) -> None:
+        """Rows that name an operation in full, or give it a new machine, name all its machines."""
+        signs = row.has("step") + row.has("stage") + (target not in step.timings)
+        step.is_moved |= signs > 1
+        if target not in step.timings and (old := [t for at, t in step.timings.items() if at not in step.given]):
+            step.timings[target] = old[0]
+            if not step.is_moved:
+                row.table.warn("a new machine was added to an operation's others; to move it, name its step or stage")
 
     def stage_of(self, target: Target) -> str:
         return str(self.plant.machines[target[1]]["stage"]) if target[0] == "machine" else target[1]
@@ -124,28 +130,15 @@ class Route:
             if len(inside) < len(timings):
                 step.timings = {("machine", name): timings[name] for name in inside}
 
-    def in_order(self) -> list[Step]:
-        steps = list(self.steps.values())
-        rank = {stage: index for index, stage in enumerate(self.plant.stages)}
-        as_flow = sorted(steps, key=lambda step: rank[step.stage])
-        row = steps[-1].row if steps else None
-        if self.has_ids and (numbers := step_numbers(list(self.steps))):
-            if row and len(set(numbers.values())) < len(steps):
-                row.context.warn(f"{row.grid.title}: operations with the same number follow the order of their rows")
-            return sorted(steps, key=lambda step: numbers[step.id])
-        if row and len(steps) > 1 and not self.plant.context.is_patch:
-            self._check_order_of_rows(row, is_flow=self.plant.is_ordered and steps == as_flow)
-        return steps if self.is_own else as_flow
-
     def document(self) -> Json:
         """`times` for a job of a flow shop, and `steps` for any other."""
-        steps = self.in_order()
-        self._check_neighbours(steps)
-        steps = [step for step in steps if step.timings and not step.is_finished]
+        steps = [step for step in in_order(self) if step.timings and step.status not in OVER]
+        for step in (step for step in steps if step.is_moved):
+            step.timings = {target: timing for target, timing in step.timings.items() if target in step.given}
         has_more = any(step.needs or any(each.piece for each in step.timings.values()) for step in steps)
         if self.is_own or self.is_product or has_more:
-            return {"steps": [self._checked_step(step) for step in steps]}
-        times = {name: self._fixed(timing) for step in steps for name, timing in self._by_machine(step).items()}
+            return {"steps": list(map(self._step, steps))}
+        times = {name: self._fixed(step, timing) for step in steps for name, timing in self._by_machine(step).items()}
         return {"times": {name: times[name] for name in self.plant.machines if name in times}}
 
     def _known_at(self, row: Row, stage: str | None) -> str:
@@ -157,39 +150,13 @@ class Route:
             raise row.error("stage", f"{self.owner} comes to {stage!r} at the steps {', '.join(there)}; name the step")
         return there[0]
 
-    def _visit(self, name: str) -> str:
-        """A name that comes again after another one is a second visit: `cut`, `weld`, `cut (2)`."""
-        visit, count = name, 1
-        while visit in self.steps and self.steps[visit].row and self.steps[visit] is not self.last:
+    def _visit(self, name: str, row: Row) -> str:
+        """A name that comes again, unless as a choice in the next row, is a second visit: `cut`, `weld`, `cut (2)`."""
+        visit, count, last = name, 1, None if row.table.profile.has("no alternatives") else self.last
+        while visit in self.steps and self.steps[visit].row and self.steps[visit] is not last:
             count += 1
             visit = f"{name} ({count})"
         return visit
-
-    def _check_order_of_rows(self, row: Row, *, is_flow: bool) -> None:
-        advice = "number the operations in a column 'step'"
-        if (
-            is_flow
-            or (self.is_scattered and not self.is_own)
-            or ("machine" not in row.columns and "stage" not in row.columns)
-        ):
-            return
-        if self.is_scattered and not any(step.is_inherited for step in self.steps.values()):
-            raise row.error("step", f"the rows of {self.owner} are not together, so their order is unclear; {advice}")
-        taken = "their rows" if self.is_own else "the stages, not that of their rows"
-        if self.plant.is_ordered or self.is_own:
-            self.plant.context.warn(f"{row.grid.title}: operations follow the order of {taken}; for another, {advice}")
-
-    def _check_neighbours(self, steps: list[Step]) -> None:
-        """A route that branches cannot be planned as a chain without saying so."""
-        for first, then in pairwise(steps):
-            for step, column, other in ((first, "next_step", then), (then, "previous_step", first)):
-                row = None if step.is_inherited else step.row
-                if row and row.has(column) and row.text(column).lstrip("0") != other.id.lstrip("0"):
-                    message = (
-                        f"is {quoted(row.text(column))}, where the operations' numbers give {other.id!r}. To run the "
-                        f"operations one after the other, ignore the column: '{row.columns[column].heading}='"
-                    )
-                    raise row.error(column, message)
 
     def _by_machine(self, step: Step) -> dict[str, Timing]:
         """A machine's own time wins over that of its stage."""
@@ -197,28 +164,23 @@ class Route:
         by_stage = {name: timing for (kind, at), timing in items if kind == "stage" for name in members[at]}
         return by_stage | {at: timing for (kind, at), timing in items if kind == "machine"}
 
-    def _checked_step(self, step: Step) -> Json:
-        try:
-            return self._step(step)
-        except ValueError as error:
-            raise refuse(step.row.place("") if step.row else "", f"the time of {self.owner} {error}") from None
-
     def _step(self, step: Step) -> Json:
         document: Json = {"id": step.id}
         if list(step.timings) == [("stage", step.stage)]:
             timings = {step.stage: (timing := step.timings["stage", step.stage])}
             document["stage"] = step.stage
             if timing.fixed or not timing.piece:
-                document["time"] = self._fixed(timing)
+                document["time"] = self._fixed(step, timing)
         else:
             timings = self._by_machine(step)
-            document["times"] = {name: self._fixed(timing) for name, timing in timings.items()}
+            document["times"] = {name: self._fixed(step, timing) for name, timing in timings.items()}
         if any(timing.piece for timing in timings.values()):
-            rates = {name: self.plant.context.wire_duration(t.piece or Fraction(0)) for name, t in timings.items()}
+            rates = {name: self._fixed(step, Timing(t.piece)) for name, t in timings.items()}
             document["per_piece"] = rates if len(set(rates.values())) > 1 else next(iter(rates.values()))
         return document | ({"needs": step.needs} if step.needs else {})
 
-    def _fixed(self, timing: Timing) -> Value:
-        if timing.written is not None:
-            return timing.written
-        return self.plant.context.wire_duration(timing.fixed or Fraction(0))
+    def _fixed(self, step: Step, timing: Timing) -> Value:
+        try:
+            return timing.written or self.plant.context.wire_duration(timing.fixed or ZERO)
+        except ValueError as error:
+            raise refuse(step.row.place() if step.row else "", f"the time of {self.owner} {error}") from None

@@ -6,7 +6,7 @@ two a planner has changed. The export also carries the stops, without which a pa
 
 import re
 from collections.abc import Mapping
-from datetime import UTC, datetime
+from datetime import datetime
 from math import isclose
 from zoneinfo import ZoneInfo
 
@@ -15,19 +15,15 @@ from flowmend.model.hours import Hours
 from flowmend.model.stops import StopLog
 from flowmend.sheets.context import Context, Json, Value
 from flowmend.sheets.files.grid import quoted, shown
-from flowmend.sheets.recognise.row import Row
-from flowmend.sheets.recognise.table import Table, each_row
+from flowmend.sheets.recognise import Row, Table, each_row
+from flowmend.sheets.recognise.vocabulary import CARRIED
 from flowmend.sheets.shop.plant import Plant
 from flowmend.wire.reading import load_shop
 
 _SPAN = re.compile(r"(.+?): (-?[\d.e+-]+) to ([\d.e+-]+)(?: \| |$)")
 _SETS = ("completed", "running", "right_shift", "parallel", "full")
-_CARRIED = {
-    "machine_stops": ("downtime", "machine"),
-    "resource_stops": ("downtime", "resource"),
-    "machine_overtime": ("overtime", "machine"),
-    "calendar_overtime": ("overtime", "calendar"),
-}
+_REPORTS = ("machine", "start", "end")
+_EXPORTED_TIMES = ("exported_start", "exported_end")
 
 
 def add_schedule(tables: list[Table], plant: Plant, document: Json) -> None:
@@ -37,21 +33,18 @@ def add_schedule(tables: list[Table], plant: Plant, document: Json) -> None:
     known = {part: {_key(span, context) for span in document[part]} for part in ("downtime", "overtime")}
 
     def add(row: Row) -> None:
-        for column, (part, kind) in _CARRIED.items():
-            for span in _spans(row, column, kind):
+        for column in CARRIED:
+            part = "downtime" if column.endswith("stops") else "overtime"
+            for span in _spans(row, column, column.partition("_")[0]):
                 if (key := _key(span, context)) not in known[part]:
                     known[part].add(key)
-                    context.sources[f"{part}[{len(document[part])}]"] = row
+                    context.sources[f"{part}[{len(document[part])}]"] = row.place
                     document[part].append(span)
         operation = _operation(row, plant, row.one_of("job", jobs, "jobs"))
-        context.sources[f"schedule[{len(operations)}]"] = row
-        context.sources[f"schedule {operation['job']!r} {operation['stage']!r}"] = row
+        context.sources[f"schedule[{len(operations)}]"] = row.place
+        context.sources[f"schedule {operation['job']!r} {operation['stage']!r}"] = row.place
         operations.append(operation)
-        if (
-            _side(row, "start")[1]
-            and not _side(row, "end")[1]
-            and all(map(row.has, ("exported_start", "exported_end")))
-        ):
+        if row.has("exported_end") and _side(row, "start")[1] and not _side(row, "end")[1]:
             shifted.append((operation, row))
 
     each_row(tables, add)
@@ -77,9 +70,7 @@ def _move_ends(shifted: list[tuple[Json, Row]], document: Json) -> None:
         if row.has("exported_machine") and row.text("exported_machine") != machine:
             work = round(step.times[machine] * max(0, 1 - operation.get("done", 0)))
         else:
-            work = line.working(
-                *(scale.instant(row.amount(c), row.place(c)) for c in ("exported_start", "exported_end"))
-            )
+            work = line.working(*(scale.instant(row.amount(c), row.place(c)) for c in _EXPORTED_TIMES))
         if (start := scale.instant(operation["start"], row.place("start"))) >= 0:
             operation["end"] = scale.number(line.advance(start, work))
 
@@ -94,20 +85,15 @@ def _operation(row: Row, plant: Plant, job: str) -> Json:
     (start, start_shift), (end, end_shift) = _side(row, "start"), _side(row, "end")
     if start_shift and not end_shift and row.has("exported_end"):
         end = round(row.amount("exported_end") + start_shift, 9)
-        row.context.warn(f"{row.grid.title}: where only a start was changed, its end was moved with it")
+        row.table.warn("where only a start was changed, its end was moved with it")
     operation |= {"start": start, "end": end, **row.given(done=row.amount)}
     if not is_moved:  # A slowdown is the machine's.
         operation |= row.given(pace=row.amount)
-    if not (is_moved or start_shift) and "exported_start" not in row.columns:
-        operation |= row.given(setup_start=row.instant)
-    elif not (is_moved or start_shift):
-        operation |= row.given(setup_start=row.amount)
-    if not (is_moved or start_shift) and row.cell("set") in _SETS:
-        operation["set"] = row.cell("set")
+    if not (is_moved or start_shift):
+        operation |= row.given(setup_start=row.amount if "exported_start" in row.columns else row.instant)
+        operation |= {"set": row.cell("set")} if row.cell("set") in _SETS else {}
     if row.has("reported"):
-        operation["reported"] = [
-            row.among("reported", n, ("machine", "start", "end"), "reports") for n in row.names("reported")
-        ]
+        operation["reported"] = [row.one_of("reported", _REPORTS, "reports", n) for n in row.names("reported")]
     return operation
 
 
@@ -124,12 +110,8 @@ def _side(row: Row, name: str) -> tuple[Value, float]:
     numbers = {column: _numbers(value, context) for column, value in values.items()}
     edited = [c for c in columns if exported is None or not _is_among(exported, numbers[c], c == clock, context)]
     if len(edited) == 2 and not _is_among(numbers[name][0], numbers[clock], True, context):
-        heading = row.columns[name].heading
-        message = (
-            f"{quoted(row.cell(clock))} disagrees with {quoted(heading)}, which is {shown(row.cell(name))}. Make "
-            "them agree, or empty the one that is wrong"
-        )
-        raise row.error(clock, message)
+        other = f"{quoted(row.columns[name].heading)}, which is {shown(row.cell(name))}"
+        raise row.error(clock, f"{quoted(row.cell(clock))} disagrees with {other}. Make them agree, or empty one")
     if not edited:
         return exported or 0, 0
     return values[edited[0]], 0 if exported is None else numbers[edited[0]][0] - exported
@@ -138,11 +120,8 @@ def _side(row: Row, name: str) -> tuple[Value, float]:
 def _is_among(number: float, numbers: list[float], on_clock: bool, context: Context) -> bool:
     """A spreadsheet that saves a CSV file again may drop the seconds of a clock time."""
     slack = 1 / context.unit_seconds if on_clock else 0
-    whole_minute = number - number % (60 / context.unit_seconds)
-    return any(
-        isclose(number, each, rel_tol=1e-9, abs_tol=slack) or (on_clock and isclose(whole_minute, each, abs_tol=slack))
-        for each in numbers
-    )
+    forms = (number, number - number % (60 / context.unit_seconds)) if on_clock else (number,)
+    return any(isclose(form, each, rel_tol=1e-9, abs_tol=slack) for form in forms for each in numbers)
 
 
 def _numbers(value: Value, context: Context) -> list[float]:
@@ -153,13 +132,8 @@ def _numbers(value: Value, context: Context) -> list[float]:
         zone = ZoneInfo(context.timezone)
     except (KeyError, ValueError, OSError):  # The shop's own check names the setting.
         zone = ZoneInfo("UTC")
-
-    def seconds(moment: datetime, fold: int = 0) -> float:
-        aware = moment if moment.tzinfo else moment.replace(tzinfo=zone, fold=fold)
-        return (aware - datetime(1970, 1, 1, tzinfo=UTC)).total_seconds()
-
-    moment = datetime.fromisoformat(value)
-    return [(seconds(moment, fold) - seconds(context.origin)) / context.unit_seconds for fold in (0, 1)]
+    origin, moment = (m.replace(tzinfo=m.tzinfo or zone) for m in (context.origin, datetime.fromisoformat(value)))
+    return [(moment.replace(fold=fold).timestamp() - origin.timestamp()) / context.unit_seconds for fold in (0, 1)]
 
 
 def _spans(row: Row, column: str, kind: str) -> list[Json]:

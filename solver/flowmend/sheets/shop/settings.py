@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from datetime import timedelta
+from functools import partial
 from typing import Any, get_args
 
 from flowmend.sheets.cells.dates import time_of_day
 from flowmend.sheets.cells.durations import SECONDS
-from flowmend.sheets.context import Context
-from flowmend.sheets.files.grid import Grid, loose, quoted
-from flowmend.sheets.recognise.column import Column
-from flowmend.sheets.recognise.row import Row, Spelling, suggestion
-from flowmend.sheets.recognise.table import Table, each_row
+from flowmend.sheets.context import CHOICES, Context
+from flowmend.sheets.files.grid import Grid, loose, quoted, suggestion
+from flowmend.sheets.recognise import Row, Table, each_row
+from flowmend.sheets.recognise.headings import HeaderFinder
+from flowmend.sheets.recognise.vocabulary import TABLE_KINDS
 from flowmend.wire.shop import Term
 
 _UNITS = {1: "second", 60: "minute", 3600: "hour"}
@@ -18,29 +19,16 @@ _WEIGHTS = {f"weight_{term}": term for term in get_args(Term)}
 _READERS: dict[str, Callable[[Row, str], object]] = {
     "timezone": Row.text,
     "tracking": lambda row, name: row.text(name).lower(),
-    "live": Row.flag,
-    "plan_missing": Row.flag,
-    "switch_off_after": Row.duration,
     "transport_power": Row.amount,
-    "keep_finished": Row.duration,
-    "default_repair": Row.duration,
+    **dict.fromkeys(("live", "plan_missing"), Row.flag),
+    **dict.fromkeys(("switch_off_after", "keep_finished", "default_repair"), Row.duration),
 }
-SETTINGS = ("time_unit", "origin", "times_per", "order_rows", "due_time", *_READERS, *_WEIGHTS)
+SETTINGS = ("time_unit", "origin", *CHOICES, "due_time", *_READERS, *_WEIGHTS)
 
 
 class _Option(Row):
-    def place(self, name: str) -> str:
+    def place(self, name: str = "") -> str:
         return f"option set ({self.cells[0]})"
-
-
-class _Value:
-    """Errors about a setting point at its value."""
-
-    def __init__(self, row: Row) -> None:
-        self.row = row
-
-    def place(self, name: str) -> str:
-        return self.row.place("value")
 
 
 def read_settings(tables: list[Table], context: Context) -> dict[str, Any]:
@@ -53,20 +41,18 @@ def read_settings(tables: list[Table], context: Context) -> dict[str, Any]:
         rows[_name(row)] = row
 
     each_row(tables, add)
-    columns = {name: Column(index, name, name) for index, name in enumerate(("setting", "value"))}
-    spelling = Spelling(context.options.decimal, context.options.dates)
-    for cells in context.options.settings.items():
-        option = _Option(Grid("", "", [], decimal_point=True), 0, [*cells], columns, spelling, context)
+    grid = Grid("", "", [["setting", "value"]], decimal_point=True)
+    options = Table(HeaderFinder(grid, context).find([TABLE_KINDS["shop"]]), context)
+    for option in (_Option(options, 0, [*cells]) for cells in context.options.settings.items()):
         rows[_name(option)] = option
 
     cleared = [name for name, row in rows.items() if row.clears("value") and name in _READERS]
     shop: dict[str, Any] = dict.fromkeys(cleared)
     rows = {name: row for name, row in rows.items() if row.has("value")}
-    if row := rows.get("times_per"):
-        context.times_per = row.among("value", row.text("value").lower(), ("piece", "lot"), "choices piece and lot")
-    if row := rows.get("order_rows"):
-        choices = ("merge", "replace")
-        context.order_rows = row.among("value", row.text("value").lower(), choices, "choices merge and replace")
+    for name, choices in CHOICES.items():
+        if row := rows.get(name):
+            answer = row.text("value").lower()
+            context.choices[name] = row.one_of("value", choices, f"choices {' and '.join(choices)}", answer)
     if row := rows.get("due_time"):
         hours, minutes = map(int, row.read("value", time_of_day).split(":"))
         context.due_time = timedelta(hours=hours, minutes=minutes)
@@ -80,7 +66,8 @@ def read_settings(tables: list[Table], context: Context) -> dict[str, Any]:
         context.origin = row.moment("value")
         shop["origin"] = context.origin.isoformat()
     for name, row in rows.items():
-        context.sources[f"weights.{_WEIGHTS[name]}" if name in _WEIGHTS else name] = _Value(row)
+        path = f"weights.{_WEIGHTS[name]}" if name in _WEIGHTS else name
+        context.sources[path] = partial(lambda cell, _: cell, row.place("value"))
         if name in _WEIGHTS:
             shop.setdefault("weights", {})[_WEIGHTS[name]] = row.amount("value")
         elif name in _READERS:

@@ -6,10 +6,9 @@ from functools import partial
 from flowmend.errors import refuse
 from flowmend.sheets.context import Json
 from flowmend.sheets.files.grid import loose
-from flowmend.sheets.recognise.column import Column
+from flowmend.sheets.recognise import Row, Table, each_row
+from flowmend.sheets.recognise.column import split_unit
 from flowmend.sheets.recognise.matrix import MATRIX, SETUP_WORDS
-from flowmend.sheets.recognise.row import Row
-from flowmend.sheets.recognise.table import Table, each_row
 from flowmend.sheets.shop.plant import Plant
 
 #: Whose setups they are: ("stages", id) or ("machines", id).
@@ -43,7 +42,7 @@ def add_setups(tables: list[Table], plant: Plant, families: Collection[str | Non
                 add(owner, row, {side: row.text(side), "to" if side == "from" else "from": family}, column)
 
     for table in tables:
-        if table.table_kind is MATRIX:
+        if table.kind is MATRIX:
             owner, across = _owner_by_name(table, plant), {f"family {c.index}": c for c in table.others}
             for name, column in across.items():
                 table.adopt(name, column, f"setup time at {owner[1]}")
@@ -58,15 +57,12 @@ def _owner_by_name(table: Table, plant: Plant) -> _Owner:
     owners = {loose(name): (kind, name) for kind in ("machines", "stages") for name in getattr(plant, kind)}
     above = [cell for row in table.grid.rows[: table.header_row] for cell in row if isinstance(cell, str)]
     for text in (table.grid.name, table.columns[table.key].heading, *above):
-        bare = loose(Column(0, text, text).without_unit().name)
+        bare = loose(split_unit(text)[0])
         rest = " ".join(SETUP_WORDS.sub(" ", bare).split()).removeprefix("for ").removeprefix("at ")
         if owner := owners.get(loose(text)) or owners.get(rest):
             return owner
     if len(plant.stages) == 1:
         return "stages", next(iter(plant.stages))
     name = f"setups {next(iter(plant.stages))}"
-    message = (
-        f"does not say for which stage its setups are. Call it {name!r}, or use the option map: "
-        f"'{table.grid.name}={name}'"
-    )
-    raise refuse(table.grid.title, message)
+    advice = f"Call it {name!r}, or use the option map: '{table.grid.name}={name}'"
+    raise refuse(table.grid.title, f"does not say for which stage its setups are. {advice}")

@@ -1,116 +1,90 @@
-"""What an ERP's statuses say about orders and operations, and what the planner is told about them."""
+"""What statuses and flags say about orders and operations, and what the planner is told about them."""
 
-import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from fractions import Fraction
 
 from flowmend.sheets.cells.dates import is_date, is_no_date
-from flowmend.sheets.context import Context
+from flowmend.sheets.context import Context, Progress
 from flowmend.sheets.files.grid import loose, quoted, shown, some
-from flowmend.sheets.recognise.row import Row
-from flowmend.sheets.recognise.table import Table
-from flowmend.sheets.recognise.vocabulary import squeezed
+from flowmend.sheets.recognise import STATUSES, Row, Status, Table, each_row, strongest
+from flowmend.sheets.recognise.vocabulary import STATUS_COLUMNS
 
-# Each ends with SAP's codes, of which a cell holds several.
-_CANCELLED = re.compile(
-    r"cancell?ed|cancel|deleted|void(?:ed)?|scrapped|aborted|abandoned|withdrawn|obsolete|storniert|gelöscht"
-    r"|.*\b(?:dlfl|dlt|lövm)\b.*"
-)
-_FINISHED = re.compile(
-    r"(?:fully |technically |reported as )?(?:finished|done|completed?|closed|ended|shipped|delivered|invoiced)"
-    r"|dispatched|despatched|archived|erledigt|fertig|fertig ?gemeldet|abgeschlossen|beendet|geliefert"
-    r"|.*\b(?:cnf|teco|clsd|dlv|tabg)\b.*"
-)
-_HELD = re.compile(r"(?:.* )?(?:on ?hold|blocked)|hold|held|stopped|suspended|paused|locked|gesperrt|.*\blkd\b.*")
-_OPEN = re.compile(
-    r"open|new|created|(?:firm )?planned|firm|scheduled|released|confirmed|ready|waiting|pending|active|started"
-    r"|not started|running|in pro(?:gress|cess)|wip|offen|freigegeben|in arbeit|.*\b(?:rel|crtd|frei)\b.*"
-)
+OVER = ("finished", "cancelled")
+_FLAGS: dict[str, Status] = {"on_hold": "held", "cancelled": "cancelled"}
+_FLAGS |= dict.fromkeys(("complete", "order_complete"), "finished")
 
 
 class Statuses:
     def __init__(self, context: Context, scheduled: Collection[str]) -> None:
         #: What a schedule still holds stays, whatever its status.
-        self.context, self.scheduled, self.existing = context, scheduled, context.existing("jobs")
-        self._left_out = 0
-        self._staying: list[str] = []
-        self._held: list[str] = []
-        self._unknown: list[str] = []
+        self.context, self.scheduled = context, scheduled
+        self._of_orders: dict[str, Status] = {}
+        self._left_out: list[str] = []
 
-    def is_over(self, name: str, row: Row) -> bool:
-        """Whether what the row stands for is finished or cancelled."""
-        if name in self.scheduled:
-            return False
-        if _is_complete(row) or any(_ends(row, column) for column in ("status", "order_status")):
-            return True
-        for text in (shown(row.cell(column)) for column in ("status", "order_status") if row.has(column)):
-            if _HELD.fullmatch(loose(text)):
-                self._held.append(name)
-            elif not _OPEN.fullmatch(loose(text)):
-                self._unknown.append(text)
-        return False
-
-    def orders_over(self, table: Table) -> set[str]:
-        """The orders that a table of operations ends as a whole."""
-        if table.columns.keys().isdisjoint(("status", "order_status", "complete")):
-            return set()
+    def take_orders(self, table: Table) -> None:
+        """Notes what any row says about its whole order. Beside the operation's own, `Status` is the order's."""
+        if table.columns.keys().isdisjoint(STATUS_COLUMNS):
+            return
+        names = ["order_status", "order_complete", *(["status"] if "step_status" in table.columns else [])]
+        columns = table.named(*(STATUS_COLUMNS if table.kind.name == "jobs" else names))
         rows: dict[str, list[Row]] = {}
-        for row in table.rows:
-            if (name := shown(row.cell("job"))) not in self.scheduled:
-                rows.setdefault(name, []).append(row)
-        is_of_job = "complete" in table.columns and squeezed(table.columns["complete"].name) == "jobcomplete"
-        over = {
-            name
-            for name, own in rows.items()
-            if any(_ends(row, "order_status") or (is_of_job and _is_complete(row)) for row in own)
-        }
-        column = table.columns.get("status")
-        if not column or squeezed(column.name).startswith(("op", "routing")):
-            return over
-        if any(row.has("status") for own in rows.values() for row in own[1:]):
-            return over
+
+        def add(row: Row) -> None:
+            rows.setdefault(name := row.text("job"), []).append(row)
+            self._of_orders[name] = strongest([self._of_orders.get(name, "open"), _status(row, columns)])
+
+        each_row([table], add)
+        if "status" in columns or any(row.has("status") for own in rows.values() for row in own[1:]):
+            return
         # Where every row names its order, `Finished` in the first alone is how a planner ticks off one operation.
-        carried = [
-            name
-            for name, (first, *rest) in rows.items()
-            if rest and _ends(first, "status") and (table.repeats_keys or _CANCELLED.fullmatch(_word(first, "status")))
-        ]
-        if carried:
-            self.context.warn(
-                f"{table.grid.title}: {quoted(column.heading)} stands only in each order's first row, so it ends all "
-                f"of {some(carried)}; if it is that operation's, use the option map: '{column.heading}=op status'"
-            )
-        return over.union(carried)
+        firsts = {name: _status(first, ["status"]) for name, (first, *rest) in rows.items() if rest}
+        if ended := {name: s for name, s in firsts.items() if s == "cancelled" or (s in OVER and table.repeats_keys)}:
+            column = table.columns["status"]
+            advice = f"if it is that operation's, use the option map: {column.to('step_status')}"
+            table.warn(f"{quoted(column.heading)} is only in first rows, so it ends all of {some(ended)}; {advice}")
+            self._of_orders |= ended
 
-    def leave_out(self, name: str) -> None:
-        if name in self.existing:
-            self._staying.append(name)
-        else:
-            self._left_out += 1
+    def of_order(self, row: Row) -> Status:
+        return "open" if row.text("job") in self.scheduled else self._of_orders.get(row.text("job"), "open")
 
-    def report(self) -> None:
+    def settle(self, job: str, row: Row, done: Fraction, pieces: Fraction) -> Status:
+        """The status of what a row stands for, which is also the row's fate."""
+        columns = row.table.status_columns
+        found = [self.of_order(row), _status(row, columns)] if job not in self.scheduled else []
+        if (status := strongest([*found, "finished" if done and done >= pieces else "open"])) in OVER:
+            row.fate = status
+            self._left_out.append(job)
+        return status
+
+    def keep(self, job: str, step: str | None, status: Status, done: Fraction) -> None:
+        if status not in ("open", "waiting") or done:
+            self.context.progress += [Progress(job, step, "open" if status == "waiting" else status, float(done))]
+
+    def report(self, existing: Collection[str]) -> None:
         warn = self.context.warn
-        if self._left_out:
-            rows = "1 row is" if self._left_out == 1 else f"{self._left_out:,} rows are"
-            warn(f"{rows} finished or cancelled, and left out")
-        if self._staying:
-            warn(
-                f"finished or cancelled in the files, but still planned: work of {some(self._staying)}. A change of "
-                "data ends no work; post `job_cancelled` or `progress` for it"
-            )
-        if self._held:
-            warn(f"on hold or blocked, but planned: {some(self._held)}. Post `job_held` for each, or remove its rows")
-        if self._unknown:
-            warn(f"these statuses were taken as open, so their rows are planned: {some(self._unknown)}")
+        staying = [job for job in self._left_out if job in existing]
+        if count := len(self._left_out) - len(staying):
+            warn(f"{'1 row is' if count == 1 else f'{count:,} rows are'} finished or cancelled, and left out")
+        if staying:
+            advice = "A change of data ends no work; post `job_cancelled` or `progress` for it"
+            warn(f"finished or cancelled in the files, but still planned: work of {some(staying)}. {advice}")
+        if held := [each.job for each in self.context.progress if each.status == "held"]:
+            warn(f"on hold or blocked, but planned: {some(held)}. Post `job_held` for each, or remove its rows")
 
 
-def _word(row: Row, column: str) -> str:
-    return loose(shown(row.cell(column)))
+def _status(row: Row, columns: Iterable[str]) -> Status:
+    return strongest(_of_cell(row, column) for column in columns if row.has(column))
 
 
-def _ends(row: Row, column: str) -> bool:
-    return row.has(column) and any(words.fullmatch(_word(row, column)) for words in (_FINISHED, _CANCELLED))
-
-
-def _is_complete(row: Row) -> bool:
-    cell = row.cell("complete")
-    return row.has("complete") and not is_no_date(cell) and (is_date(cell) or row.flag("complete"))
+def _of_cell(row: Row, column: str) -> Status:
+    cell, table = row.cell(column), row.table
+    if flag := _FLAGS.get(column.partition(" ")[0]):
+        return flag if not is_no_date(cell) and (is_date(cell) or row.flag(column)) else "open"
+    if (key := ("status", text := shown(cell))) not in table.known:
+        told = row.context.options.mapping_for(table.grid).get(loose(text))
+        table.known[key] = told if told in STATUSES else table.profile.status(text)
+    status: Status | None = table.known[key]
+    if status is None:
+        advice = f"Say which it is with the option map: '{text}=open', or else =held, =finished or =cancelled"
+        raise table.error(row.columns[column], f"has the status {quoted(text)}, which is not known. {advice}")
+    return status

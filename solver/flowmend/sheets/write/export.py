@@ -1,11 +1,13 @@
 """A revision as a spreadsheet. Its schedule can be edited and loaded again as the table `schedule`."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
+from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from flowmend.sheets.context import Json
 from flowmend.sheets.recognise.vocabulary import EXPORTED
 from flowmend.sheets.write.encoding import Field, Rows, csv_bytes, xlsx_bytes
 
@@ -23,25 +25,19 @@ def export_csv(revision: Mapping[str, Any]) -> bytes:
 
 def export_xlsx(revision: Mapping[str, Any]) -> bytes:
     """Sheets for the operations, the moves, the jobs, any work left out and the objective, in wall-clock time."""
-    zone = ZoneInfo(revision["timezone"])
-    headings, *rows = _operations(revision)
-    schedule = [
-        [_wall_clock(field, zone) if name in _CLOCK else field for name, field in zip(headings, row, strict=True)]
-        for row in rows
-    ]
-    moves = _with_clock(_moves(revision), ("from_start", "from_end", "to_start", "to_end"), revision)
     left_out = _left_out(revision)
     sheets = {
-        "moves": moves,
+        "schedule": _operations(revision, partial(_wall_clock, zone=ZoneInfo(revision["timezone"]))),
+        "moves": _with_clock(_moves(revision), ("from_start", "from_end", "to_start", "to_end"), revision),
         "job ends": _jobs(revision),
         **({"not in this plan": [["job", "step", "reason"], *left_out]} if left_out else {}),
         "summary": _summary(revision),
     }
-    return xlsx_bytes({"schedule": [headings, *schedule], **sheets})
+    return xlsx_bytes(sheets)
 
 
-def _wall_clock(timestamp: Field, zone: ZoneInfo) -> datetime:
-    return datetime.fromisoformat(str(timestamp)).astimezone(zone).replace(tzinfo=None)
+def _wall_clock(timestamp: str, zone: ZoneInfo) -> datetime:
+    return datetime.fromisoformat(timestamp).astimezone(zone).replace(tzinfo=None)
 
 
 def _with_clock(table: Rows, names: tuple[str, ...], revision: Mapping[str, Any]) -> Rows:
@@ -60,27 +56,23 @@ def _with_clock(table: Rows, names: tuple[str, ...], revision: Mapping[str, Any]
     return [[*headings, *(f"{name}_time" for name in names)], *dated]
 
 
-def _operations(revision: Mapping[str, Any]) -> Rows:
+def _operations(revision: Mapping[str, Any], clock: Callable[[str], Field] = str) -> Rows:
     headings = (*_OPERATION, *(_CLOCK if revision["origin"] else ()), *_MORE, *EXPORTED)
     operations, overtime = revision["operations"], revision.get("overtime", ())
-    carried = {
-        "machine_stops": _beside(operations, revision["downtime"], "machine"),
-        "resource_stops": _beside(operations, revision.get("resource_downtime", ()), "resource"),
-        "machine_overtime": _beside(operations, overtime, "machine"),
-        "calendar_overtime": _beside(operations, overtime, "calendar"),
-    }
+    spans = {"machine_stops": revision["downtime"], "resource_stops": revision.get("resource_downtime", ())}
+    spans |= {"machine_overtime": overtime, "calendar_overtime": overtime}
+    carried = {name: _beside(operations, each, name.partition("_")[0]) for name, each in spans.items()}
     rows: list[Sequence[Field]] = [headings]
     for index, operation in enumerate(operations):
         fields = {**operation, **{f"exported_{name}": operation[name] for name in ("machine", "start", "end")}}
         fields |= {name: ", ".join(operation[name]) for name in ("needs", "reported") if name in operation}
         fields |= {name: " | ".join(spans[index]) for name, spans in carried.items() if spans.get(index)}
+        fields |= {name: clock(operation[name]) for name in _CLOCK if name in headings}
         rows.append([fields.get(name) for name in headings])
     return rows
 
 
-def _beside(
-    operations: Sequence[Mapping[str, Any]], spans: Iterable[Mapping[str, Any]], kind: str
-) -> dict[int, list[str]]:
+def _beside(operations: Sequence[Json], spans: Iterable[Json], kind: str) -> dict[int, list[str]]:
     """The stops or extra hours to write in each row of the schedule: each by the first work that it concerns."""
     users: dict[str, list[int]] = defaultdict(list)
     for index, operation in sorted(enumerate(operations), key=lambda pair: pair[1]["end"]):

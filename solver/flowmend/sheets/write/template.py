@@ -77,7 +77,7 @@ def _tables(today: date) -> dict[str, Rows]:
         ],
         "resources": [
             ["resource", "count", "factory", "calendar"],
-            ["welder", 2, "north", "two shifts"],
+            ["welder", 2, None, "two shifts"],
             ["frame jig", 1, None, None],
         ],
         "jobs": [
