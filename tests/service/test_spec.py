@@ -5,7 +5,6 @@ import sys
 import tomllib
 from pathlib import Path
 
-from tests.processes import clean_env
 from tests.service.calls import connect, make, problem
 from tests.service.plants import BREAKDOWN, ROOT
 
@@ -57,9 +56,9 @@ def test_schemathesis_finds_no_server_error_and_no_mismatch(servers, tmp_path):
     with connect(server.url) as api:
         api.post(f"{make(api, path='/v1/shops/known')}/events", json=BREAKDOWN | {"id": "first"})
     settings = Path(__file__).with_name("schemathesis.toml")
-    command = [Path(sys.executable).with_name("schemathesis"), "--config-file", settings, "run", SPEC]
-    ended = subprocess.run(
-        [*command, "--url", server.url], cwd=tmp_path, env=clean_env(), capture_output=True, text=True, timeout=280
-    )
+    # A fifth of its time would go to the collector, and to searching the environment for proxies at each request.
+    program = "import gc; gc.set_threshold(50_000); from schemathesis.cli import schemathesis; schemathesis()"
+    command = [sys.executable, "-c", program, "--config-file", settings, "run", SPEC, "--url", server.url]
+    ended = subprocess.run(command, cwd=tmp_path, env={}, capture_output=True, text=True, timeout=280)
     assert ended.returncode == 0, ended.stdout[-8000:] + ended.stderr
     assert "Traceback" not in server.output()
