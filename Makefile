@@ -4,6 +4,9 @@ PYTHON ?= $(firstword $(shell command -v python3.11) python3)
 EXTRAS ?= test
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+# Each process of the tests would otherwise compile the kernels for itself, all at the same time.
+COMPILE := -c 'import flowmend; flowmend.is_compiled() or flowmend.warm_up()'
+PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .PHONY: run test lint openapi pins
 
@@ -13,7 +16,8 @@ run: .venv/installed
 
 ## Run the tests, several files at a time. Choose some as in: make test ARGS=tests/service
 test: .venv/installed-for-tests
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/python $(COMPILE)
+	$(BIN)/python $(PYTEST) $(ARGS)
 
 ## Check style, types and the container files.
 lint: .venv/installed-for-tests

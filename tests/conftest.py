@@ -1,6 +1,26 @@
+import os
+
 import pytest
 
+from flowmend_service.runtime.process import settle_memory
 from tests.processes import Servers
+
+LONGEST_FIRST = ("tests/service/", "tests/board/", "tests/solver/", "tests/benchmarks/", "tests/sheets/", "")
+"""The order in which files are given out. The last are short, so that all processes end at about the same time."""
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, because many tests wait for a lease or a timer."""
+    return (os.cpu_count() or 1) + 1
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [item.nodeid.startswith(folder) for folder in LONGEST_FIRST].index(True))
+
+
+def pytest_collection_finish():
+    settle_memory()
 
 
 @pytest.fixture(scope="session")
