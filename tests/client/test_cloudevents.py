@@ -5,22 +5,28 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 
-import httpx
 import pytest
 from cloudevents.core.bindings.http import to_binary_event, to_structured_event
 from cloudevents.core.v1.event import CloudEvent
+
+from tests.service.calls import connect
 
 BREAKDOWN = {"machine": "cut-1", "at": 4, "duration": 20}
 ENVELOPE = {"specversion": "1.0", "id": "1", "source": "/mes", "type": "breakdown", "data": BREAKDOWN}
 
 
+@pytest.fixture
+def api(service_url):
+    with connect(service_url) as connected:
+        yield connected
+
+
 @pytest.fixture(params=[to_structured_event, to_binary_event], ids=["structured", "binary"])
-def send(request, service_url):
+def send(request, api):
     def send(shop, data, **attributes):
         defaults = {"id": "4711", "source": "/mes/line-1", "type": "com.example.mes.breakdown"}
         message = request.param(CloudEvent({**defaults, "datacontenttype": "application/json", **attributes}, data))
-        url = f"{service_url}/v1/shops/{shop}/events?iterations=5"
-        return httpx.post(url, headers=message.headers, content=message.body, timeout=60)
+        return api.post(f"/v1/shops/{shop}/events?iterations=5", headers=message.headers, content=message.body)
 
     return send
 
@@ -67,21 +73,21 @@ def test_its_data_may_be_bytes(send, shop):
         ({"data": {**BREAKDOWN, "machine": "cut-9"}}, "machine"),
     ],
 )
-def test_a_bad_cloudevent_is_refused_by_its_field(service_url, shop, change, field):
+def test_a_bad_cloudevent_is_refused_by_its_field(api, shop, change, field):
     headers = {"Content-Type": "application/cloudevents+json; charset=utf-8"}
-    reply = httpx.post(f"{service_url}/v1/shops/{shop}/events", json=ENVELOPE | change, headers=headers)
+    reply = api.post(f"/v1/shops/{shop}/events", json=ENVELOPE | change, headers=headers)
     assert (reply.status_code, reply.json()["errors"][0]["field"]) == (422, field)
 
 
 @pytest.fixture
-def raw(service_url, shop):
+def raw(api, shop):
     """Posts with headers as they are given, and returns the revision's number or else the status."""
 
     def raw(data=BREAKDOWN, **headers):
         sent = {name.replace("_", "-"): value.encode() for name, value in headers.items()}
         if "ce-id" in sent:
             sent = {"ce-specversion": "1.0", "ce-source": "/mes", "ce-type": "breakdown", **sent}
-        reply = httpx.post(f"{service_url}/v1/shops/{shop}/events?algorithm=right-shift", json=data, headers=sent)
+        reply = api.post(f"/v1/shops/{shop}/events?algorithm=right-shift", json=data, headers=sent)
         return reply.json().get("revision", reply.status_code)
 
     return raw
