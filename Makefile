@@ -9,7 +9,7 @@ OLDEST := build/oldest
 COMPILE := -c 'import flowmend; flowmend.is_compiled() or flowmend.warm_up()'
 PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: run test test-oldest lint openapi pins
+.PHONY: run test test-quick test-oldest lint openapi pins
 
 ## Serve the demo shop on http://127.0.0.1:8000. Pass flags as in: make run ARGS="--port 9000"
 run: .venv/installed
@@ -19,6 +19,10 @@ run: .venv/installed
 test: .venv/installed-for-tests
 	$(BIN)/python $(COMPILE)
 	$(BIN)/python $(PYTEST) $(ARGS)
+
+## Run the tests that are not marked slow, in under two minutes. It takes ARGS too.
+test-quick: PYTEST += -m "not slow"
+test-quick: test
 
 ## Run the tests on the oldest versions that pyproject.toml allows, in a folder of their own. It takes ARGS too.
 test-oldest: export NUMBA_CACHE_DIR := $(CURDIR)/$(OLDEST)/kernels

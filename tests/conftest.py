@@ -8,6 +8,20 @@ from tests.processes import Servers
 LONGEST_FIRST = ("tests/service/", "tests/board/", "tests/solver/", "tests/benchmarks/", "tests/sheets/", "")
 """The order in which files are given out. The last are short, so that all processes end at about the same time."""
 
+SLOW_FIXTURES = {"browser", "servers", "cold_servers"}
+SLOW_PATHS = (
+    "tests/benchmarks/",
+    "tests/service/test_damage.py",
+    "tests/service/test_lifecycle.py",
+    "tests/service/test_scale_out.py",
+    "tests/solver/paper/",
+    "tests/solver/search/",
+    "tests/solver/test_exhaustive.py",
+    "tests/solver/test_no_trace.py",
+    "tests/solver/test_random_days.py",
+    "tests/solver/test_true_histories.py",
+)
+
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
@@ -15,7 +29,11 @@ def pytest_xdist_auto_num_workers():
     return (os.cpu_count() or 1) + 1
 
 
+@pytest.hookimpl(tryfirst=True)  # Before `-m` reads the marks.
 def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.startswith(SLOW_PATHS) or SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
     items.sort(key=lambda item: [item.nodeid.startswith(folder) for folder in LONGEST_FIRST].index(True))
 
 

@@ -78,6 +78,7 @@ def test_a_name_is_not_taken_for_markup(tmp_path):
     assert "[/red]:smile:" in run("solve", "jobs.csv", "--stages", "cut:1", *QUICK).stdout
 
 
+@pytest.mark.slow
 def test_a_long_search_shows_progress_and_ctrl_c_keeps_its_best(tmp_path):
     (tmp_path / "shop.json").write_text(json.dumps(random_shop(60, seed=0)))
     command = [*FLOWMEND, "solve", "shop.json", "--budget", "30", "--threads", "1", "--json"]

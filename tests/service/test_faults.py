@@ -170,6 +170,7 @@ def test_a_full_store_refuses_changes_but_serves_reads_and_deletes(front, server
     assert settled(api, shop, "e")["revision"] == 2
 
 
+@pytest.mark.slow
 def test_random_faults_under_steady_posting_lose_nothing_that_the_store_kept(tmp_path):
     result = run_faults(tmp_path, faults=5, seed=1)
     assert (result.acknowledged > 10, len(result.faults)) == (True, 5)

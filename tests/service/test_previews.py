@@ -113,6 +113,7 @@ def test_a_retract_is_previewed_applied_and_taken_back_in_turn(api, ticks):
     assert places(post(api, shop, retract("undo"))) == places(before)
 
 
+@pytest.mark.slow
 def test_the_services_own_ticks_do_not_spoil_a_preview(api):
     shop = make(api, live(3600, tracking="reports"))
     post(api, shop, {"type": "breakdown", "machine": "m3-0", "duration": "PT2S"})
@@ -125,6 +126,7 @@ def test_the_services_own_ticks_do_not_spoil_a_preview(api):
     assert min(op["start"] for op in applied["operations"]) >= applied["at"] > preview["at"]
 
 
+@pytest.mark.slow
 def test_the_seconds_that_pass_in_a_live_shop_change_no_machine_and_no_sequence(api):
     late = [op | {"start": op["start"] + 2, "end": op["end"] + 2} for op in SHOP["schedule"]]
     shop = make(api, live(time_unit="second", schedule=late))

@@ -119,6 +119,7 @@ def test_an_event_can_be_taken_back_while_it_waits_but_not_once_it_has_failed(se
         assert "'twice' failed" in problem(api.post(f"{shop}/events", json=retract("twice")), 422)["detail"]
 
 
+@pytest.mark.slow
 def test_random_retracts_leave_what_the_remaining_events_alone_would(api):
     rng, definition = random.Random(0), random_shop(6, 2, 2, times=(200, 300))
     shop, posted, undone = make(api, definition), [], set()
