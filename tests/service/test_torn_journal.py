@@ -1,6 +1,7 @@
 """The journal ends in the middle of a commit. No later start may bring back half of it."""
 
 import os
+import re
 
 import pytest
 
@@ -11,6 +12,9 @@ from tests.processes import run_flowmend, until
 from tests.service.calls import connect, make, metric, post
 from tests.service.conftest import system_redis
 from tests.service.plants import BREAKDOWN
+
+EXPIRIES = re.compile(rb"(\*2\r\n\$\d+\r\n(SELECT|UNLINK|DEL)\r\n\$\d+\r\n\S+\r\n)*")
+"""What a store writes by itself when it starts, if a lease has run out meanwhile."""
 
 
 def tear(path):
@@ -54,13 +58,15 @@ def test_the_embedded_store_drops_the_whole_commit_even_with_no_room_for_a_copy(
     with connect(server.url) as api:
         post(api, make(api), BREAKDOWN)
     server.stop()
-    tear(journal.last_journal(server.data_dir))
-    whole = journal.find_damage(server.data_dir).whole
+    tear(path := journal.last_journal(server.data_dir))
+    whole = path.read_bytes()[: journal.find_damage(server.data_dir).whole]
 
     def no_room(*_):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(journal.shutil, "copyfileobj", no_room)
     with EmbeddedStore(server.data_dir):
-        assert journal.last_journal(server.data_dir).stat().st_size == whole
+        pass
+    assert (after := journal.last_journal(server.data_dir).read_bytes()).startswith(whole)
+    assert EXPIRIES.fullmatch(after, len(whole))
     assert not list(server.data_dir.glob("*.damaged"))
