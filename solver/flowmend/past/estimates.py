@@ -4,7 +4,7 @@ from bisect import bisect_left
 
 from flowmend.model.facts import ALWAYS, FOREVER, Report
 from flowmend.model.job import Step
-from flowmend.model.scale import SECOND, TICKS
+from flowmend.model.scale import HORIZON, SECOND, TICKS
 from flowmend.model.timeline import Timeline
 from flowmend.past.bookings import Booking
 from flowmend.past.floor import Floor
@@ -78,7 +78,11 @@ class Work:
         )
         told, line = booking.estimate, booking.hours
         if len(running) > 1:
-            left, rest = self.left(since), range(since, FOREVER)
+            left = max(0, self.left(since))
+            alone = min(floor.hours.finish(b.hours, b.machine, since, left * self._time(b, since)) for b in running)
+            if alone > HORIZON:
+                return alone
+            rest = range(since, alone)
             taken = bisect_left(rest, left, key=lambda end: sum(self._worked(b, since, end, since) for b in running))
             return since + taken
         if told and told.at == since and told.expected_end is not None:
