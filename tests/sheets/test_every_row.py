@@ -162,3 +162,19 @@ def test_the_templates_factory_may_be_left_empty(emptied, factory):
 def test_among_several_factories_a_machine_must_name_its_own():
     files = csv_files(jobs="job,cut\nA,1", machines="machine,stage,factory\na,cut,north\nb,cut,\nc,cut,south")
     assert "row 3, column A (machine): is a new machine in a shop with several factories" in refusal(files)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("Order,Op,WC,Time", "x.csv: has headings but no jobs below them"),
+        ("Order,Op,Time\nA,10,5", "x.csv: has no column 'stage'. Add one, or name it with the option map"),
+        ("Order,Op,WC,Time per piece,Qty\nA,10,S,5,ten", "x.csv, row 2, column E (Qty): 'ten' is not a number"),
+        (
+            "Order,Op,WC,Time,Due\nA,10,S,5,31.02.27",
+            "x.csv, row 2, column E (Due): '31.02.27' is not a date that exists",
+        ),
+    ],
+)
+def test_an_export_that_lacks_something_is_told_what(table, message):
+    assert refusal(csv_files(x=table)) == message

@@ -20,7 +20,7 @@ _NOTE_ON_UNITS = re.compile(
 #: These keep their meaning even if a stage or machine has the same name.
 _NEVER_PLACES = ("job", "time", "release", "due", "weight", "family", "factory")
 #: Under these headings words are a remark, as in `Transport: by rail`.
-_EVERYDAY = ("run", "rate", "standard", "setup", "wait", "transport", "quantity")
+_EVERYDAY = ("run", "rate", "standard", "setup", "wait", "transport")
 _BEFORE_ID = {"jobs": "order id", "machines": "machine name", "stages": "stage name"}
 
 

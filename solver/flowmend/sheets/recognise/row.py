@@ -71,8 +71,9 @@ class Row:
         return values
 
     def read(self, name: str, parse: Callable[[Cell], T]) -> T:
-        cell = self.cell(name)
-        if isinstance(cell, Unreadable) or cell == "":
+        if name not in self.columns:
+            raise refuse(self.table.grid.title, f"has no column {name!r}. Add one, or name it with the option map")
+        if isinstance(cell := self.cell(name), Unreadable) or cell == "":
             raise self.error(name, cell.reason if isinstance(cell, Unreadable) else "is empty")
         try:
             return parse(cell)
@@ -202,7 +203,7 @@ class Row:
             raise ValueError(f"{cell:%H:%M} is a time without a date; write one such as 2027-01-31 {cell:%H:%M}")
         amount, unit = durations.split_unit(cell)
         if not numbers.is_number(amount):
-            return self.moment(name).isoformat()
+            return dates.any_moment(cell, self.table.date_order).isoformat()
         value, unit = self._number(amount), unit or known_unit(self.columns[name].unit)
         if unit.seconds:
             return wire_number(value * unit.seconds / self.context.unit_seconds)

@@ -58,6 +58,8 @@ def sort_tables(grids: Sequence[Grid], context: Context) -> Tables:
         if unknown := [header for header, by in found if not by]:
             raise lacks_columns(max(unknown, key=lambda header: len(header.grid.rows)), context, named=False)
         raise refuse("", "there is no table of jobs or times; the template shows what is needed")
+    if not (context.is_patch or any(table.rows for table in work)):
+        raise refuse(work[-1].grid.title, "has headings but no jobs below them")
     for table in work:
         table.dates_given = {name for other in work for name in ("due", "release") if name in other.columns}
     return tables

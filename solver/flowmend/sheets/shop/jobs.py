@@ -4,7 +4,7 @@ from collections.abc import Collection
 from fractions import Fraction
 from functools import partial
 
-from flowmend.errors import InputError, Problem, refuse
+from flowmend.errors import InputError, Problem
 from flowmend.master.size import Size
 from flowmend.sheets.context import Json
 from flowmend.sheets.files.grid import quoted, shown, some
@@ -40,8 +40,6 @@ def read_jobs(tables: Tables, products: Products) -> dict[str, Json]:
     for operations in long:
         each_row([operations.table], partial(book.add_long, operations))
     each_row([each.table for each in links], book.order_of)
-    if not book.orders and not context.is_patch:
-        raise refuse((tables["times"] or tables["jobs"])[0].grid.title, "has headings but no jobs below them")
     book.check_size()
     book.merge_with_products()
     add_transport([*products.routes.values(), *filter(None, (order.route for order in book.orders.values()))], plant)

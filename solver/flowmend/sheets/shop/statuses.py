@@ -49,7 +49,8 @@ class Statuses:
 
     def settle(self, job: str, row: Row, done: Fraction, pieces: Fraction) -> Status:
         """The status of what a row stands for, which is also the row's fate."""
-        columns = row.table.status_columns
+        if not ((columns := row.table.status_columns) or self._of_orders or done):
+            return "open"
         found = [self.of_order(row), _status(row, columns)] if job not in self.scheduled else []
         if (status := strongest([*found, "finished" if done and done >= pieces else "open"])) in OVER:
             row.fate = status
@@ -85,6 +86,6 @@ def _of_cell(row: Row, column: str) -> Status:
         table.known[key] = told if told in STATUSES else table.profile.status(text)
     status: Status | None = table.known[key]
     if status is None:
-        advice = f"Say which it is with the option map: '{text}=open', or else =held, =finished or =cancelled"
+        advice = f"Use the option map: '{' '.join(text.split())}=open', or else =held, =finished or =cancelled"
         raise table.error(row.columns[column], f"has the status {quoted(text)}, which is not known. {advice}")
     return status
