@@ -15,6 +15,7 @@ Ints = NDArray[np.int64]
 Document = dict[str, Any]
 
 _NOTHING = object()
+_LONG_LIST = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +47,10 @@ def patched(old: Document, raw: bytes) -> Document:
 
 
 def _difference(new: Document, old: Document, is_top: bool = False) -> Document:
-    """Members are set whole, except that a document's own tables and objects are edited."""
+    """Members are set whole, except that a document's own tables, objects and long lists are edited."""
     if new is old:
         return {}
-    parts: dict[str, Document] = {"set": {}, "edit": {}, "tables": {}}
+    parts: dict[str, Document] = {"set": {}, "edit": {}, "tables": {}, "lists": {}}
     for name in [name for name, value in new.items() if old.get(name, _NOTHING) is not value]:
         value, was = new[name], old.get(name, _NOTHING)
         if isinstance(value, Table):
@@ -58,7 +59,11 @@ def _difference(new: Document, old: Document, is_top: bool = False) -> Document:
         elif is_top and isinstance(value, dict) and isinstance(was, dict):
             if change := _difference(value, was):
                 parts["edit"][name] = change
-        elif value != was:
+        elif value == was:
+            continue
+        elif is_top and isinstance(value, list) and isinstance(was, list) and len(was) >= _LONG_LIST:
+            parts["lists"][name] = _list_difference(value, was)
+        else:
             parts["set"][name] = value
     found: Document = {kind: part for kind, part in parts.items() if part}
     if list(new) != list(old):
@@ -82,9 +87,31 @@ def _patched(old: Document, change: Document) -> Document:
     new = _patched_names(old, change)
     for name, edit in change.get("edit", {}).items():
         new[name] = _patched(old[name], edit)
+    for name, parts in change.get("lists", {}).items():
+        new[name] = _patched_list(old[name], parts)
     for name, edit in change.get("tables", {}).items():
         new[name] = _patched_table(was if isinstance(was := old.get(name), Table) else _NO_ROWS, edit)
     return {name: new[name] for name in change["order"]} if "order" in change else new
+
+
+def _list_difference(new: list[Any], old: list[Any]) -> list[list[Any]]:
+    """The parts of the new list: `[from, to]` for a slice of the old one, and `[item]` for an item that it lacks."""
+    places = {to_json(item): place for place, item in enumerate(old)}
+    parts: list[list[Any]] = []
+    follows = len(old)
+    for item in new:
+        if follows < len(old) and old[follows] == item:
+            follows = parts[-1][1] = follows + 1
+        elif (place := places.get(to_json(item))) is None:
+            parts.append([item])
+            follows = len(old)
+        else:
+            parts.append([place, follows := place + 1])
+    return parts
+
+
+def _patched_list(old: list[Any], parts: list[list[Any]]) -> list[Any]:
+    return [item for part in parts for item in (part if len(part) == 1 else old[part[0] : part[1]])]
 
 
 def _table_difference(new: Table, old: Table) -> Document:

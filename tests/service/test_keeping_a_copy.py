@@ -3,7 +3,8 @@
 import pytest
 
 import flowmend
-from flowmend.storage import published
+from flowmend.documents import difference
+from flowmend.storage import published, state_document
 from flowmend_service.api.filters import changes
 from tests.solver.plants import breakdown, event, shop_of
 from tests.solver.random_days import random_plant
@@ -17,7 +18,8 @@ NEW = event("job_added", 5, id="new", job={"id": "N", "times": {"cut-1": 5}, "re
 
 def copy_of(reply):
     operations = {(op["job"], op["step"]): op for op in reply["operations"]}
-    fields = {name: part for name, part in reply.items() if name not in ("since", "gone", "omitted")}
+    fields = {name: part for name, part in reply.items() if name not in ("since", "gone", "gone_partial", "omitted")}
+    fields["partial"] = sorted(reply.get("partial", ()), key=str)
     return fields | {"operations": operations, "jobs": {job["id"]: job for job in reply["jobs"]}}
 
 
@@ -32,6 +34,8 @@ def with_minimal(copy, reply):
     assert all(job["id"] in copy["jobs"] for job in reply["jobs"] if "gone" in job)
     new = with_changes(copy, reply)
     jobs = {name: job | {"delay": 0} for name, job in copy["jobs"].items()} | new["jobs"]
+    kept = [run for run in copy["partial"] if run not in reply.get("gone_partial", ())]
+    new["partial"] = sorted(kept + new["partial"], key=str)
     return new | {"jobs": {name: job for name, job in jobs.items() if "gone" not in job}}
 
 
@@ -79,6 +83,32 @@ def test_jobs_that_leave_count_towards_the_length_of_the_list(monkeypatch):
     log.post({"type": "retract", "event": "new"}, breakdown("cut-1", 10, 30))
     change = published(log.plan).minimal()
     assert (change["jobs"], change["omitted"]["jobs"]) == ([{"id": "N", "gone": True}], 1)
+
+
+def test_a_booking_costs_no_more_for_all_those_before_it():
+    log = Log(shop_of({job: {"cut-1": 600} for job in "ABCDEFGHIJ"}, tracking="reports"), SHIFT)
+
+    def book(number, **more):
+        times = {"start": number, "end": number + 1}
+        log.post(
+            event("booking", number + 1, job="ABCDEFGHIJ"[number % 10], stage="cut", machine="cut-1", **times, **more)
+        )
+        before, after = log.plans[-2:]
+        documents = [
+            (state_document(after), state_document(before)),
+            [published(each).document for each in (after, before)],
+        ]
+        return sum(len(difference(*pair)) for pair in documents)
+
+    sizes = [book(number) for number in range(60)]
+    assert sizes[-1] < sizes[19] + 1000
+    book(59, good=0.5, final=False)
+    change = published(log.plan).minimal()
+    assert [[(run["start"], run.get("good")) for run in change[name]] for name in ("gone_partial", "partial")] == [
+        [(59, None)],
+        [(59, 0.5)],
+    ]
+    check_copies(log.plans)
 
 
 def test_another_time_zone_reaches_the_operations():

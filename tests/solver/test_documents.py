@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from flowmend.documents import Table, difference, patched
 
 NAMES = st.sampled_from([*"abcd", "~e"])
-VALUES = st.one_of(st.none(), st.integers(2, 5), st.lists(st.integers(2, 3), max_size=2), NAMES)
+LONG = st.lists(st.one_of(st.integers(2, 9), st.lists(st.integers(2, 3), max_size=2)), min_size=7, max_size=10)
+VALUES = st.one_of(st.none(), st.integers(2, 5), st.lists(st.integers(2, 3), max_size=2), NAMES, LONG)
 
 
 @st.composite
@@ -43,3 +44,11 @@ def test_a_difference_holds_only_what_has_changed_also_when_rows_leave():
         b'{"edit":{"jobs":{"set":{"B":3}}},'
         b'"tables":{"plan":{"groups":{"gone":["J0"]},"columns":{"start":[[10,1,1],120,[1,1,1]]}}}}'
     )
+
+
+def test_of_a_long_list_a_difference_holds_only_the_new_items():
+    old = [{"n": n} for n in range(1000)]
+    new = [*old[1:500], {"n": -1}, *old[501:], old[0]]
+    raw = difference({"runs": new}, {"runs": old})
+    assert raw == b'{"lists":{"runs":[[1,500],[{"n":-1}],[501,1000],[0,1]]}}'
+    assert patched({"runs": old}, raw) == {"runs": new}

@@ -53,6 +53,15 @@ def gone(state: State, previous: State | None) -> list[Document]:
     return [named(previous, run) | {"factory": previous.plant.factory_of[run.machine]} for run in runs]
 
 
+def partial_change(new: list[Document], old: list[Document]) -> Document:
+    """The entries that have come and gone. On a floor that books its work, the whole list is long."""
+    if new is old:
+        return {}
+    now, was = ({tuple(run.values()): run for run in runs} for runs in (new, old))
+    come, left = ([run for key, run in one.items() if key not in other] for one, other in ((now, was), (was, now)))
+    return {"partial": come, "gone_partial": left} if come or left else {}
+
+
 def held_jobs(floor: Floor, state: State) -> dict[str, str]:
     """Each with the job whose hold it stands still for."""
     own = (name for name, holds in floor.holds.items() if name in state.jobs and holds[-1].until > state.clock)

@@ -94,6 +94,7 @@ class Published:
             return None
         given, writer = self.document, _Writer(self.document)
         lists = {name: given[name] for name in ("instructions", "gone", "retired", *given["changed"]) if name in given}
+        lists |= given.get("partial_change", {})
         lists |= {"violations": writer.violations()} if "violations" in given["changed"] else {}
         lists["operations"] = writer.in_order(writer.plan["~changed"] > 0)
         left = given.get("gone_jobs", [])

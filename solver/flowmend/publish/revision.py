@@ -79,6 +79,7 @@ def publish(
     document["gone_jobs"] = _gone_jobs(state, previous) if previous else []
     document["instructions"] = instructions(rest.floor, state, previous, spans) if previous else []
     document["changed"] = [name for name in (*SETTINGS, *SHORT_LISTS) if old.get(name) != document[name]]
+    document["partial_change"] = lists.partial_change(document["partial"], old.get("partial", []))
     document["changed"] += ["violations"] * _have_changed(broken, state, previous, old)
     counts = np.bincount(plan["set"][state.schedule.is_placed], minlength=len(SETS)).tolist()
     warnings = list(dict.fromkeys(rest.floor.warnings))

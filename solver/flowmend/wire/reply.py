@@ -274,8 +274,8 @@ class Change(TypedDict):
     """What differs from the revision before, `since`. `operations` and `jobs` have only the items that differ.
 
     `delay` is 0 for every job that is not listed, whatever it was in the revision before.
-    A field that is not required is there only if it differs, and then whole. `omitted` says how many items were cut
-    off the end of which list.
+    A field that is not required is there only if it differs, and then whole. But `partial` has only the new entries,
+    beside the former ones in `gone_partial`. `omitted` says how many items were cut off the end of which list.
     """
 
     revision: int
@@ -307,6 +307,7 @@ class Change(TypedDict):
     scrapped: NotRequired[list[Scrapped]]
     held: NotRequired[list[Held]]
     partial: NotRequired[list[Placed]]
+    gone_partial: NotRequired[list[Placed]]
     slowdowns: NotRequired[list[Slowed]]
     overtime: NotRequired[list[ExtraHoursInForce]]
     resources: NotRequired[list[ResourceInUse]]

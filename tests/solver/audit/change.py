@@ -1,6 +1,6 @@
 """What a client has that keeps up by minimal replies alone."""
 
-_OF_ONE_REVISION = ("since", "gone", "omitted")
+_OF_ONE_REVISION = ("since", "gone", "partial", "gone_partial", "omitted")
 
 
 def check_change(before, change, revision):
@@ -14,11 +14,17 @@ def check_change(before, change, revision):
     operations |= _by_key(change["operations"])
     assert operations == _by_key(revision["operations"]), "the operations"
 
+    partial, new = list(before["partial"]), change.get("partial", [])
+    assert not any(run in partial for run in new), "a partial run is sent that has not changed"
+    for run in change.get("gone_partial", ()):
+        partial.remove(run)
+    assert sorted(partial + new, key=str) == sorted(revision["partial"], key=str), "the partial runs"
+
     kept = before | {name: part for name, part in change.items() if name not in _OF_ONE_REVISION}
     jobs = {job["id"]: job | {"delay": 0} for job in before["jobs"]} | {job["id"]: job for job in change["jobs"]}
     named = {*(job for job, _ in operations), *(entry["job"] for entry in (*kept["held"], *kept["unplanned"]))}
     assert {name: jobs[name] for name in named} == {job["id"]: job for job in revision["jobs"]}, "the jobs"
-    for name in (kept.keys() | revision.keys()) - {"operations", "jobs"}:
+    for name in (kept.keys() | revision.keys()) - {"operations", "jobs", "partial"}:
         assert kept[name] == revision[name], name
 
 
