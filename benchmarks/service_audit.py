@@ -9,7 +9,7 @@ from tests.service.plants import random_shop
 
 FAR = 100_000
 """Planned stops and extra hours lie so far ahead, each in a place of its own, that nothing merges or ends them."""
-REPORTS = ("progress", "tick")
+REPORTS = ("progress", "booking", "tick")
 
 
 class Sent(NamedTuple):
@@ -21,16 +21,20 @@ class Sent(NamedTuple):
 
 
 def shop(seed):
-    return random_shop(12, 3, 2, seed, times=(200, 900)) | {"tracking": "reports"}
+    definition = random_shop(15, 3, 2, seed, times=(200, 900))
+    for job in definition["jobs"][12:]:
+        job["quantity"] = 1000
+    return definition | {"tracking": "reports"}
 
 
 def random_event(rng, definition, at, sent):
     """Each group of jobs has one kind of event to itself, so that what the plan must show is plain."""
     machine, number = rng.choice(definition["machines"])["id"], rng.randrange(3)
-    worked, held, pinned, dated = (f"j{first + number}" for first in (0, 3, 6, 9))
+    worked, held, pinned, dated, booked = (f"j{first + number}" for first in (0, 3, 6, 9, 12))
     added = [each.event["job"]["id"] for each in sent if each.event["type"] == "job_added"] or ["none"]
     order = {"id": f"new{at}", "times": {each["id"]: 50 for each in definition["machines"]}}
     window = {"machine": machine, "start": FAR + 10 * at, "end": FAR + 10 * at + 5}
+    stretch = {"machine": f"m0-{rng.randrange(2)}", "start": at - 1, "end": at}
     choices = {
         "breakdown": {"machine": machine, "duration": rng.randint(1, 8)},
         "repaired": {"machine": machine},
@@ -38,6 +42,7 @@ def random_event(rng, definition, at, sent):
         "overtime": window,
         "slowdown": {"machine": machine, "factor": rng.choice([1.1, 1.2, 1.5])},
         "progress": {"job": worked, "stage": "s0", "machine": f"m0-{number % 2}", "remaining": rng.randint(50, 90)},
+        "booking": {"job": booked, "stage": "s0", **stretch, "good": rng.randint(1, 3), "scrap": rng.randrange(2)},
         "rework": {"job": worked, "stage": "s0"},
         "job_held": {"job": held},
         "job_resumed": {"job": held},
@@ -51,7 +56,7 @@ def random_event(rng, definition, at, sent):
         "tick": {},
         "retract": {"event": f"e{max(1, at - rng.randint(2, 20))}"},
     }
-    kind = rng.choice([*choices, "progress", "progress"])
+    kind = rng.choice([*choices, "progress", "booking"])
     return {"type": kind, "id": f"e{at}", "at": at, **choices[kind]}
 
 
@@ -116,6 +121,9 @@ def _missing(events, revision):
     def windows(items):
         return {(item["machine"], item["start"]) for item in items if item["start"] >= FAR}
 
+    def stretches(items):
+        return {tuple(map(item.get, ("job", "machine", "start", "end", "good", "scrap"))) for item in items}
+
     cancelled = {event["job"] for event in of["job_cancelled"]}
     holds = last(("job_held", "job_resumed"), lambda e: e["job"], lambda e: e["type"] == "job_held")
     pins = last(("pin", "unpin"), lambda e: e["job"], lambda e: e.get("machine"))
@@ -123,6 +131,7 @@ def _missing(events, revision):
         "the clock": (max((event["at"] for event in events), default=0), revision["at"]),
         "maintenance": (windows(of["maintenance"]), windows(revision["downtime"])),
         "overtime": (windows(of["overtime"]), windows(revision["overtime"])),
+        "bookings": (stretches(of["booking"]), stretches(run for run in revision["partial"] if "good" in run)),
         "slowdowns": (
             last(["slowdown"], lambda e: e["machine"], lambda e: e["factor"]),
             {each["machine"]: each["factor"] for each in revision["slowdowns"]},

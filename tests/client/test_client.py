@@ -21,6 +21,13 @@ def test_the_public_names_stay():
     assert flowmend_service.client.__all__ == ["Client", "ClientError", "Refused", "SolveOptions", "Unavailable"]
 
 
+def test_a_booking_keeps_its_noughts_and_its_no_on_the_way(client, shop):
+    booking = {"type": "booking", "job": "A", "step": "cut", "machine": "cut-1", "at": 4, "start": 0, "good": 1}
+    client.post(shop, booking | {"scrap": 1, "final": False}, **SHIFT)
+    client.post(shop, booking | {"scrap": 0, "final": False}, **SHIFT)
+    assert client.machine(shop, "cut-1")["current"]["booked"] == {"good": 1, "scrap": 0}
+
+
 def test_a_minimal_post_asks_for_only_what_has_changed(client, shop, service_url):
     event = BREAKDOWN | {"id": "e"}
     change = client.post_minimal(shop, event, **SHIFT)

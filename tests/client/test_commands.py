@@ -98,6 +98,16 @@ def test_a_long_search_shows_progress_and_ctrl_c_keeps_its_best(tmp_path):
     assert (revision["search"]["stopped"], len(revision["operations"])) == ("interrupted", 360)
 
 
+def test_a_booking_is_posted_and_its_pieces_are_shown(service, example, tmp_path):
+    shop = uuid.uuid4().hex
+    example["shop"]["jobs"][0]["quantity"] = 50
+    (tmp_path / "shop.json").write_text(json.dumps(example["shop"]))
+    run("load", shop, "shop.json")
+    words = "booking job=A step=cut machine=cut-1 at=9 start=0 end=9 good=40 scrap=2 final=true"
+    assert "Revision 2, after booking A at 9" in run("post", shop, *words.split(), *QUICK).stdout
+    assert ["north", "cut-1", "A", "cut", "0", "9", "completed", "40", "2"] in rows(run("show", shop))
+
+
 def test_a_shop_is_loaded_broken_shown_and_exported(service, example_file, tmp_path):
     shop = uuid.uuid4().hex
     assert json.loads(run("load", shop, example_file, "--json").stdout)["revision"] == 1

@@ -69,6 +69,18 @@ def test_a_run_of_reports_shares_one_revision_and_the_breakdown_behind_it_gets_i
     receiver.stop()
 
 
+def test_bookings_are_routine_and_join_a_run_of_reports(plant):
+    starts = {(op["job"], op["stage"]): op["start"] for op in SHOP["schedule"]}
+    bookings = [
+        report | {"type": "booking", "start": starts[report["job"], report["stage"]], "final": "end" in report}
+        for report in REPORTS[:40]
+    ]
+    plant.pile_up([*bookings[:30], *REPORTS[30:39]])
+    assert runs_of(plant.work()) == [39]
+    revision = post(plant.api, plant.shop, bookings[39], budget=60)
+    assert (reported(revision), revision["search"]["stopped"]) == (told(REPORTS[:40]), "not_needed")
+
+
 def test_few_waiting_reports_keep_a_revision_each(plant):
     plant.pile_up(REPORTS[:BACKLOG])
     assert runs_of(plant.work()) == [1] * BACKLOG

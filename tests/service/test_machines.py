@@ -88,3 +88,61 @@ def test_any_name_can_be_asked_for_and_an_unknown_one_is_404(api):
     assert look(api, shop, name)[2] == "AB"
     assert "'nowhere'" in problem(api.get(f"{shop}/machines/nowhere"), 404)["detail"]
     problem(api.get("/v1/shops/nowhere/machines/a"), 404)
+
+
+def lots(**more):
+    """A of 100 pieces is cut on a or b, and then welded. B waits for it, and C for its release."""
+    steps = [{"id": name, "stage": name, "per_piece": 0.1} for name in ("cut", "weld")]
+    machines = {"a": "cut", "b": "cut", "w": "weld"}
+    runs = [("A", "cut", "a", 0), ("A", "weld", "w", 10), ("B", "weld", "w", 20), ("C", "weld", "w", 30)]
+    return {
+        "stages": [{"id": "cut"}, {"id": "weld"}],
+        "machines": [{"id": name, "factory": "f", "stage": stage} for name, stage in machines.items()],
+        "jobs": [
+            {"id": "A", "quantity": 100, "steps": steps},
+            {"id": "B", "times": {"w": 10}, "after": ["A"]},
+            {"id": "C", "times": {"w": 10}, "release": 5},
+        ],
+        "schedule": [
+            {"job": job, "step": step, "machine": machine, "start": start, "end": start + 10}
+            for job, step, machine, start in runs
+        ],
+        **more,
+    }
+
+
+def booking(at, start, machine="a", **more):
+    return {"type": "booking", "at": at, "job": "A", "step": "cut", "machine": machine, "start": start, **more}
+
+
+def test_a_list_says_how_many_pieces_have_arrived(api):
+    def arrived():
+        return [each.get("arrived") for each in api.get(f"{shop}/machines/w").json()["operations"]]
+
+    shop = make(api, lots(tracking="reports"))
+    assert arrived() == [0, 0, 0]
+    post(api, shop, booking(5, 0, good=40, scrap=3))
+    assert arrived() == [40, 0, None]
+    post(api, shop, booking(9, 0, end=9, good=90, final=True))
+    assert arrived() == [90, 0, None]
+    post(api, shop, booking(20, 10, "w", step="weld", end=20, final=True))
+    assert arrived() == [None, None]
+
+
+def test_each_machine_that_works_on_a_lot_lists_it_with_the_pieces_of_its_own_booking(api):
+    shop = make(api, lots(tracking="reports"))
+    post(api, shop, [booking(1, 0, end=1, good=10), booking(2, 2), booking(3, 3, "b")])
+    post(api, shop, [booking(4, 2, good=20, scrap=1), booking(4, 3, "b", good=5), booking(5, 2, good=25)])
+    shown = [api.get(f"{shop}/machines/{name}").json()["current"] for name in "ab"]
+    assert [(each["machine"], each["start"], each["good"], each["booked"]) for each in shown] == [
+        ("a", 2, 40, {"good": 25, "scrap": 1}),
+        ("b", 3, 40, {"good": 5, "scrap": 0}),
+    ]
+
+
+def test_the_wall_clock_ends_no_booking(api):
+    origin = (datetime.now(UTC) - timedelta(minutes=9.97)).isoformat()
+    shop = make(api, lots(origin=origin, live=True))
+    post(api, shop, {name: value for name, value in booking(0, 0).items() if name != "at"})
+    until(lambda: look(api, shop, "w")[1] == "A", 8)
+    assert look(api, shop, "a") == ("running", "A", "A")

@@ -270,6 +270,18 @@ def test_events_are_read_from_a_table():
         sheets.read_events(csv_files(log="type,job\njob_cancelled,"), shop)
 
 
+def test_bookings_are_read_from_a_table():
+    table = "type,at,job,step,machine,start,end,Good,Scrap,Setup,Final\n"
+    table += "booking,4,A,cut,cut-1,0,4,,,yes,\nbooking,9,A,cut,cut-1,4,9,40,0,,no\n"
+    booking = {"type": "booking", "job": "A", "step": "cut", "machine": "cut-1"}
+    assert sheets.read_events(csv_files(log=table), flowmend.load_shop(SHOP)).events == flowmend.load_events(
+        [
+            booking | {"at": 4, "start": 0, "end": 4, "setup": True},
+            booking | {"at": 9, "start": 4, "end": 9, "good": 40, "scrap": 0, "final": False},
+        ]
+    )
+
+
 def test_a_field_that_has_no_column_is_named():
     with pytest.raises(flowmend.InputError, match=r"row 2, field factor \(machine 'cut-1'\): is required"):
         sheets.read_events(csv_files(log="type,at,machine\nslowdown,4,cut-1"), flowmend.load_shop(two_jobs()))

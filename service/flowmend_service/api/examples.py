@@ -37,6 +37,7 @@ _EVENTS = {
     "repaired": {"type": "repaired", "machine": "cut-1", "at": 9},
     "maintenance": {"type": "maintenance", "machine": "weld-1", "at": 4, "start": 13, "end": 18},
     "progress": {"type": "progress", "job": "A", "stage": "cut", "at": 4, "remaining": 9},
+    "booking": {"type": "booking", "job": "A", "stage": "cut", "machine": "cut-1", "at": 4, "start": 0, "end": 4},
     "rush order": {"type": "job_added", "at": 4, "job": {"id": "C", "times": {"cut-2": 5, "weld-1": 4}, "due": 20}},
     "new due date": {"type": "job_updated", "job": "A", "at": 4, "due": 20, "weight": 3},
     "cancellation": {"type": "job_cancelled", "job": "B", "at": 4},

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from fastapi import Query
 
+from flowmend_service.api.directory import step_of
 from flowmend_service.api.queries import quoted
 from flowmend_service.store.records import Json
 
@@ -117,5 +118,4 @@ def changes(revision: Json, earlier: Json | None) -> Json:
 
 
 def _key(operation: Json) -> tuple[str, str]:
-    """In revisions of format 1, a step is its stage."""
-    return operation["job"], operation.get("step") or operation["stage"]
+    return operation["job"], step_of(operation)

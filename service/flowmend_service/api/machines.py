@@ -1,5 +1,6 @@
 """One machine's state and list, for the screen that stands beside it."""
 
+from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Annotated
 
@@ -8,7 +9,7 @@ from pydantic_core import to_json
 
 from flowmend_service.api import spec
 from flowmend_service.api.context import service_of
-from flowmend_service.api.directory import Directory, directory_of
+from flowmend_service.api.directory import Directory, directory_of, step_of
 from flowmend_service.api.parameters import IfNoneMatch, ShopId
 from flowmend_service.api.queries import warnings_field
 from flowmend_service.api.replies import REVALIDATE, not_modified
@@ -49,10 +50,15 @@ def machine_list(directory: Directory, name: str, moment: datetime) -> Json:
     revision, machine = directory.revision, directory.machines[name]
     now, tracking = _time_at(revision, moment), revision.get("tracking", "plan")
     known_until = now if tracking == "plan" else revision["at"]  # With reports, the clock begins and ends nothing.
+
+    def is_over(operation: Json) -> bool:
+        has_lapsed = known_until > revision["at"] and operation["end"] <= known_until
+        return operation["set"] == "completed" or (has_lapsed and "booked" not in operation)
+
     operations = [
-        operation
+        operation | _arrived(directory, operation, now, is_over)
         for operation in directory.operations.get(name, [])
-        if operation["set"] != "completed" and (tracking != "plan" or now == revision["at"] or operation["end"] > now)
+        if not is_over(operation)
     ]
     current = next((each for each in operations if each["set"] == "running" or each["start"] < known_until), None)
     stops = (stop for stop in revision["downtime"] if stop["machine"] == name and stop["start"] <= now)
@@ -79,6 +85,19 @@ def machine_list(directory: Directory, name: str, moment: datetime) -> Json:
         "tracking": tracking,
         **{field: revision[field] for field in ("time_unit", "origin", "timezone", "revision")},
     }
+
+
+def _arrived(directory: Directory, operation: Json, now: float, is_over: Callable[[Json], bool]) -> Json:
+    """A step that nobody has counted passes its pieces on when it ends."""
+    job, route = directory.jobs[operation["job"]], directory.routes[operation["job"]]
+    place = [step_of(each) for each in route].index(step_of(operation))
+    if place == 0:
+        awaited = (each for name in job.get("after", ()) for each in directory.routes.get(name, ()))
+        return {} if job["release"] <= now and all(map(is_over, awaited)) else {"arrived": 0}
+    before = route[place - 1]
+    if before.get("good") or not is_over(before):
+        return {"arrived": before.get("good", 0)}
+    return {"arrived": job.get("quantity", 1) - operation.get("missing", 0)}
 
 
 def _time_at(revision: Json, moment: datetime) -> float:

@@ -122,6 +122,24 @@ class Preview(Revision):
     preview: str
 
 
+class Booked(TypedDict):
+    """The pieces of one booking, so far."""
+
+    good: float
+    scrap: float
+
+
+class Listed(Operation):
+    """An operation as its machine sees it.
+
+    `arrived` counts the pieces that the step before has passed on. At a job's first step it is 0 while the job waits
+    for its release or another job, and else absent. `booked` is there while a booking is under way on this machine.
+    """
+
+    arrived: NotRequired[float]
+    booked: NotRequired[Booked]
+
+
 class MachineList(TypedDict):
     """A machine's state and its unfinished operations, in order. `current` is the one of them that has begun."""
 
@@ -132,8 +150,8 @@ class MachineList(TypedDict):
     down_until: NotRequired[float]
     down_until_time: NotRequired[str]
     slowdown: NotRequired[float]
-    current: Operation | None
-    operations: list[Operation]
+    current: Listed | None
+    operations: list[Listed]
     tracking: Tracking
     time_unit: TimeUnit
     origin: str | None

@@ -63,8 +63,12 @@ def show_outcome(console: Console, revision: Revision, before: Revision | None =
 
 def show_operations(console: Console, revision: Revision) -> None:
     operations = sorted(revision["operations"], key=lambda op: (op["factory"], op["machine"], op["start"]))
-    rows = ([op["factory"], op["machine"], op["job"], _step(op), *_span(op), op["set"]] for op in operations)
-    headings = ["factory", "machine", "job", "stage", "start", "end", "set"]
+    counts = [name for name in ("good", "scrap") if any(op.get(name) for op in operations)]
+    rows = (
+        [op["factory"], op["machine"], op["job"], _step(op), *_span(op), op["set"], *(op.get(n, "") for n in counts)]
+        for op in operations
+    )
+    headings = ["factory", "machine", "job", "stage", "start", "end", "set", *counts]
     console.print(table(f"Revision {revision['revision']}", headings, rows))
 
 

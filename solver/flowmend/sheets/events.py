@@ -30,7 +30,7 @@ def _event(row: Row) -> Event:
         **instants,
         **dict.fromkeys(vocabulary.EVENT_DURATIONS, row.duration),
         **dict.fromkeys(vocabulary.EVENT_AMOUNTS, row.amount),
-        started=row.flag,
+        **dict.fromkeys(vocabulary.EVENT_FLAGS, row.flag),
     )
     if kind in ("job_added", "shop_updated"):
         raise row.error("type", f"{kind} has more to say than fits in a row; give this event as JSON")

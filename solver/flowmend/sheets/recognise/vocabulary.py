@@ -72,8 +72,9 @@ TABLE_KINDS = {
 EVENT_NAMES = ("id", "machine", "resource", "calendar", "job", "stage", "step", "event")
 EVENT_INSTANTS = ("at", "until", "start", "end", "due", "release")
 EVENT_DURATIONS = ("duration", "remaining")
-EVENT_AMOUNTS = ("factor", "weight")
-EVENTS = TableKind("events", ("type",), (*EVENT_NAMES, *EVENT_INSTANTS, *EVENT_DURATIONS, *EVENT_AMOUNTS, "started"))
+EVENT_AMOUNTS = ("factor", "weight", "good", "scrap")
+EVENT_FLAGS = ("started", "setup", "final")
+EVENTS = TableKind("events", ("type",), (*EVENT_NAMES, *EVENT_INSTANTS, *EVENT_DURATIONS, *EVENT_AMOUNTS, *EVENT_FLAGS))
 
 COLUMNS = list(dict.fromkeys(name for table_kind in (*TABLE_KINDS.values(), EVENTS) for name in table_kind.columns))
 #: Columns that hold names, whose cells say nothing about how the table writes numbers and dates.
