@@ -136,8 +136,14 @@ class Board:
             return [box.x + (t === null ? view.left - 30 : view.x(t)), box.y + view.y(lane) + lane.height * 0.27];"""
         return self._with_view(body, [machine, time])
 
-    def colour(self, machine, time):
-        """The colour of the pixel there, as #rrggbb."""
+    def colour(self, machine, time, foot=False):
+        """The colour of the pixel there, or below it in the bar's foot, as #rrggbb."""
+        x, y = self.spot(machine, time)
+        if foot:
+            body = """const { barBand } = await import("./board/chart/bars.js");
+                const [y, height] = barBand(view, view.laneOf({ machine: argument }));
+                return box.y + y + height - 4;"""
+            y = self._with_view(body, machine)
         body = """const [x, y] = [argument[0] - box.x, argument[1] - box.y].map((at) => at * devicePixelRatio);
             return [...canvas.getContext("2d").getImageData(x, y, 1, 1).data];"""
-        return "#" + bytes(self._with_view(body, self.spot(machine, time))[:3]).hex()
+        return "#" + bytes(self._with_view(body, [x, y])[:3]).hex()

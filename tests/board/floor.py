@@ -15,6 +15,7 @@ PLAN = [
     ("C", "10", "press-2", 50, 110),
     ("C", "20", "trim-1", 150, 180),
 ]
+PRESSING = {"type": "booking", "job": "A", "step": "10", "machine": "press-1", "start": 0}
 
 
 class Floor:
@@ -90,6 +91,14 @@ class Floor:
         revision = self.current()
         assert places(revision) == places(board.last_preview())
         return revision
+
+
+def lot_shop(floor):
+    """A is a lot of 100 pieces, and waits to be booked."""
+    shop = floor.shop()
+    shop["schedule"][0]["reported"] = []
+    shop["jobs"][0]["quantity"] = 100
+    return shop
 
 
 def places(revision):

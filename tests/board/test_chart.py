@@ -3,6 +3,8 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from tests.board.floor import PRESSING, lot_shop
+
 BREAKDOWN = {"type": "breakdown", "machine": "cut-1", "at": 4, "duration": 20}
 EMPTY = "#ffffff"
 TABLET = {"viewport": {"width": 820, "height": 1180}, "has_touch": True, "is_mobile": True, "device_scale_factor": 2}
@@ -132,3 +134,28 @@ def test_markup_in_any_name_stays_text(board_of):
     board.button("Rush order").click()
     expect(board.page.get_by_role("dialog")).to_contain_text(spare)
     expect(board.page.locator("img[src=x]")).to_have_count(0)
+
+
+def test_a_bar_shows_its_pieces_and_every_stretch_that_was_booked(board_of, floor):
+    setup, first = PRESSING | {"end": 4, "setup": True}, PRESSING | {"start": 4, "end": 14, "good": 20, "scrap": 10}
+    helping = PRESSING | {"machine": "press-2", "start": 6, "end": 16, "good": 12, "final": False}
+    board = board_of(lot_shop(floor), [setup, first, helping], PRESSING | {"start": 18, "good": 18})
+    expect(board.page.locator("#changes h2")).to_contain_text("A is running on press-1: 18 good")
+    expect(board.page.locator("#legend")).to_contain_text("Pieces made")
+    end = floor.operation("A", "10")["end"]
+    gauge = [board.colour("press-1", 18 + share * (end - 18), foot=True) for share in (0.25, 0.55, 0.8)]
+    assert gauge == ["#101820", "#d1350b", "#ffffff"]
+    board.look("booked")
+
+    board.press("press-2", 11)
+    expect(board.page.locator("#tooltip")).to_contain_text(re.compile("Part of A.*12 good"))
+    board.press("press-1", 25)
+    sheet, hour = board.page.get_by_role("dialog"), floor.hour
+    expect(sheet).to_contain_text("50 of 100 good, 10 scrap")
+    stretches = [
+        f"{hour(0)}\N{EN DASH}{hour(4)}",
+        f"{hour(4)}\N{EN DASH}{hour(14)}: 20 good, 10 scrap",
+        f"{hour(6)}\N{EN DASH}{hour(16)} on press-2: 12 good",
+    ]
+    expect(sheet.get_by_role("listitem")).to_have_text(stretches)
+    board.look("booked-sheet")

@@ -53,3 +53,17 @@ def test_every_event_and_every_term_has_a_name_of_its_own(page):
     for name, headline in zip(TYPES, headlines, strict=True):
         assert headline != name.replace("_", " ")
         assert "undefined" not in headline
+
+
+def test_a_booking_is_told_by_what_it_says(page):
+    said = {
+        "A started on m": {},
+        "A is being set up on m": {"setup": True},
+        "A is running on m: 1,200.5 good": {"good": 1200.5, "scrap": 0},
+        "A paused on m: 4 good, 1 scrap": {"end": 5, "good": 4, "scrap": 1, "final": False},
+        "A ran on m": {"end": 5},
+        "A finished on m": {"final": True},
+    }
+    script = 'async (events) => events.map((await import("./board/plan/words.js")).describeEvent)'
+    events = [{"type": "booking", "job": "A", "machine": "m", "start": 0, **more} for more in said.values()]
+    assert page.evaluate(script, events) == list(said)

@@ -2,7 +2,7 @@
 
 export const state = {
   screen: "loading", // loading, locked, welcome or board
-  connection: "connecting", // connecting, live or stale
+  connection: "connecting", // connecting, live, stale or, on an operator's page, locked
   heardAt: null, // when the service last gave a sign of life
   shops: [],
   shopId: null,
@@ -27,6 +27,9 @@ export const state = {
   problem: null,
   notice: null,
   done: null, // what this screen has just sent: {text, id}
+  presses: [], // what an operator's page has reported, newest first
+  choice: null, // what an operator's page offers in place of a machine: {shops} or {machines}
+  missing: null, // why it has no machine to show
   tick: 0, // rises as the clock moves on
   today: null, // times on another day are written with their day
 };

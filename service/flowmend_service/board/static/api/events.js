@@ -8,9 +8,10 @@ import { requestJson, shopPath } from "./http.js";
 export const newId = () => `board-${[...crypto.getRandomValues(new Uint32Array(3))].map((n) => n.toString(36)).join("")}`;
 
 /** Resolves to the revision. With an `id`, sending it again counts once. A refusal is put in the words of `schedule`. */
-export async function postEvents(shopId, schedule, events, { id, query = {} }) {
+export async function postEvents(shopId, schedule, events, { id, query = {}, minimal = false }) {
   const search = String(new URLSearchParams(query));
-  const options = { method: "POST", json: events, headers: id ? { "Idempotency-Key": id } : {} };
+  const headers = { ...(id && { "Idempotency-Key": id }), ...(minimal && { Prefer: "return=minimal" }) };
+  const options = { method: "POST", json: events, headers };
   try {
     return await withKey(() => requestJson(shopPath(shopId, `/events${search && `?${search}`}`), options));
   } catch (error) {
@@ -19,7 +20,7 @@ export async function postEvents(shopId, schedule, events, { id, query = {} }) {
 }
 
 /** Whether the post may count although it failed, so that only the same post under the same id is safe to send. */
-const mayHaveCounted = ({ status }) => status === 0 || status === 202 || status > 500;
+export const mayHaveCounted = ({ status = 0 }) => [0, 202, 410].includes(status) || status > 500;
 
 let unanswered = null;
 

@@ -1,5 +1,6 @@
 // Keeps the state in step with the service: picks a shop, follows its stream and starts over after any failure.
 
+import { UNKNOWN_KEY } from "../forms/key.js";
 import { Schedule } from "../plan/schedule.js";
 import { state, update } from "../state.js";
 import { ApiError, requestJson, serviceTime, shopPath, storedKey } from "./http.js";
@@ -48,7 +49,7 @@ export async function follow(shopId = wanted) {
 }
 
 function lock() {
-  const problem = storedKey() && "The service does not accept that key.";
+  const problem = storedKey() && UNKNOWN_KEY;
   update({ ...NOTHING_SHOWN, problem, screen: "locked", connection: "connecting" });
 }
 

@@ -32,8 +32,8 @@ function noteTime(response) {
 export const shopPath = (id, rest = "") => `v1/shops/${encodeURIComponent(id)}${rest}`;
 
 /** Paths are relative, so the board also works under a proxy's prefix. */
-export async function request(path, { json, headers = {}, signal = AbortSignal.timeout(PATIENCE_MS), ...options } = {}) {
-  const key = storedKey();
+export async function request(path, given = {}) {
+  let { json, headers = {}, key = storedKey(), signal = AbortSignal.timeout(PATIENCE_MS), ...options } = given;
   if (key) headers = { ...headers, Authorization: `Bearer ${key}` };
   if (json !== undefined) {
     headers = { ...headers, "Content-Type": "application/json" };

@@ -1,8 +1,10 @@
 // Operations and their setups.
 
+import { pieceCount } from "../plan/words.js";
 import { INK, SETS } from "./palette.js";
 import { measurer } from "./text.js";
 
+const GAUGE = { left: "#ffffff", scrap: "#d1350b" };
 const FAINT = 0.16;
 const PAST = 0.6;
 const SLIVER = 6; // pixels
@@ -49,7 +51,8 @@ export function drawOperations(scene) {
     }
     // A sliver has no room for detail, and there may be thousands of them.
     const wide = [...layer.values()].flatMap((bars) => bars.filter((bar) => bar.width >= SLIVER));
-    for (const detail of [drawSetups, drawReported, drawOutlines, drawLateCorners, drawLabels]) detail(scene, wide);
+    for (const detail of [drawSetups, drawReported, drawGauges, drawOutlines, drawLateCorners, drawLabels])
+      detail(scene, wide);
   }
 }
 
@@ -58,6 +61,12 @@ function boxes(view, { operation: { pieces }, x, width }) {
   if (pieces.length === 1 || width < SLIVER) return [[x, width]];
   return pieces.filter(({ start, end }) => end > view.start && start < view.end).map((p) => place(view, p.start, p.end));
 }
+
+/** From and to, of the widest box as far as it is in view. */
+const widestPart = (view, bar) =>
+  boxes(view, bar)
+    .map(([x, width]) => [Math.max(x, view.left), Math.min(x + width - 1, view.width)])
+    .reduce((widest, box) => (box[1] - box[0] > widest[1] - widest[0] ? box : widest), [0, 0]);
 
 function drawBody({ context, view, theme }, bar, rounded) {
   const { y, height } = bar;
@@ -82,13 +91,38 @@ function drawSetups({ context, view, theme }, bars) {
   }
 }
 
+const isCounted = ({ operation: { good, scrap } }) => good + scrap > 0;
+
 /** A dark foot under what the floor has reported. All else is planned or assumed. */
 function drawReported({ context, view, theme }, bars) {
   context.fillStyle = INK;
   const thickness = Math.max(2, Math.round(0.18 * theme.rem));
-  for (const bar of bars.filter(({ operation }) => operation.reported.length)) {
+  for (const bar of bars.filter((each) => each.operation.reported.length && !isCounted(each))) {
     for (const [x, width] of boxes(view, bar))
       context.fillRect(x + 2, bar.y + bar.height - thickness - 2, width - 5, thickness);
+  }
+}
+
+/** Where pieces are counted, the foot is a gauge of the whole lot: good, scrap, and still to make. */
+function drawGauges({ context, view, theme }, bars) {
+  const thickness = Math.max(4, Math.round(0.3 * theme.rem));
+  for (const bar of bars.filter(isCounted)) {
+    const { lot, good, scrap } = bar.operation;
+    const [from, to] = widestPart(view, bar);
+    const all = Math.max(lot, good + scrap);
+    for (const [count, colour] of [
+      [all, GAUGE.left],
+      [good + scrap, GAUGE.scrap],
+      [good, INK],
+    ]) {
+      context.fillStyle = colour;
+      context.fillRect(
+        from + 2,
+        bar.y + bar.height - thickness - 2,
+        Math.round((Math.max(0, to - from - 4) * count) / all),
+        thickness,
+      );
+    }
   }
 }
 
@@ -119,15 +153,15 @@ function drawLateCorners({ context, theme }, bars) {
   }
 }
 
-/** The job's id, in the widest part of the bar that is in view. */
+/** The job's id and, where there is room, its pieces. */
 function drawLabels({ context, view, theme }, bars) {
   Object.assign(context, { fillStyle: INK, font: theme.font(0.8, 600), textAlign: "left" });
   const measure = measurer(context);
   for (const bar of bars.filter(({ width }) => width > theme.rem)) {
-    const [from, to] = boxes(view, bar)
-      .map(([x, width]) => [Math.max(x, view.left), Math.min(x + width - 1, view.width)])
-      .reduce((widest, box) => (box[1] - box[0] > widest[1] - widest[0] ? box : widest), [0, 0]);
-    const { id } = bar.operation.job;
+    const [from, to] = widestPart(view, bar);
+    const { job, good, lot } = bar.operation;
+    const counted = isCounted(bar) && `${job.id} · ${pieceCount(good)}/${pieceCount(lot)}`;
+    const id = counted && measure(counted) < to - from ? counted : job.id;
     // Order numbers differ at the end, so that is the part to keep.
     const keep = Math.floor((id.length * (to - from)) / measure(id)) - 2;
     const label = measure(id) < to - from ? id : keep >= 3 && `…${[...id].slice(-keep).join("")}`;

@@ -1,6 +1,7 @@
 // What is in force besides the work: stops, overtime, slowdowns, holds, the load of resources, and badges on bars.
 
 import { number } from "../plan/clock.js";
+import { pieceCount } from "../plan/words.js";
 import { barBand, inView, outline, place } from "./bars.js";
 import { INK } from "./palette.js";
 import { measurer } from "./text.js";
@@ -110,7 +111,9 @@ export function drawEarlierRuns({ context, view, theme, lanes, stands }) {
       if (stands(run.job)) context.globalAlpha = 1;
       outline(context, [x, width], [y, height], run.kept ? theme.text : theme.bad);
       Object.assign(context, { fillStyle: run.kept ? INK : theme.bad, font: theme.font(0.8, 600), textAlign: "center" });
-      if (measurer(context)(run.job.id) < width - 6) context.fillText(run.job.id, x + width / 2, y + (height >> 1) + 1);
+      const labels = [run.good && `${run.job.id} · ${pieceCount(run.good)}`, run.job.id];
+      const label = labels.find((text) => text && measurer(context)(text) < width - 6);
+      if (label) context.fillText(label, x + width / 2, y + (height >> 1) + 1);
     }
   }
   context.globalAlpha = 1;

@@ -1,7 +1,7 @@
 // Details of whatever is under the pointer.
 
 import { $, fill, h, swatch } from "../dom.js";
-import { STOPS, describeCondition, describeHold, describeStep, some } from "../plan/words.js";
+import { STOPS, describeCondition, describeCounts, describeHold, describeStep, some } from "../plan/words.js";
 import { nowIn } from "../state.js";
 import { facts, operationFacts } from "../views/facts.js";
 
@@ -39,6 +39,7 @@ function describe(schedule, { row, t, name, operation, earlier, stop, overtime, 
     facts({
       On: row.id,
       Time: `${clock.span(span.start, span.end)} (${clock.duration(span.end - span.start)})`,
+      Pieces: earlier && describeCounts(earlier),
       End: span.open && "an estimate; it is down until reported repaired",
       For: users && some(users.map(({ job, machine }) => `${job.id} on ${machine}`)),
     }),

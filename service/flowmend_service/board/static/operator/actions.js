@@ -1,43 +1,123 @@
 // What the buttons report. Each counts at once, and can be undone.
 
-import { postOnce } from "../api/events.js";
 import { h } from "../dom.js";
 import { openDialog, openSheet } from "../forms/dialog.js";
 import { USUAL_MINUTES, inUnits, whenField } from "../forms/time.js";
-import { describeStep } from "../plan/words.js";
-import { attempt, state, update } from "../state.js";
+import { describeCounts, describeStep, isLot } from "../plan/words.js";
+import { attempt, state } from "../state.js";
 import { refresh } from "./follow.js";
+import { pieceFields } from "./pieces.js";
+import { send, standingPresses } from "./presses.js";
+import { isReported, queueOf } from "./queue.js";
 
-const RECEIPT_MS = 60_000;
-
-async function send(event, text) {
-  const { id } = await postOnce(state.shopId, state.live, [event]);
-  const done = { text, id: event.type === "retract" ? null : id };
-  await refresh(true).catch(() => update({ connection: "stale" }));
-  update({ done });
-  setTimeout(() => state.done === done && update({ done: null }), RECEIPT_MS);
-}
-
-/** One press where the shop has a wall clock. Otherwise, or if the time is in doubt, it asks when. */
-function report(text, build) {
+/** One press, unless there are `pieces` to count, or the shop has no wall clock, or the time is in doubt. */
+function report(text, build, { pieces, action = "Report", title = text, stretch } = {}) {
   const when = whenField(state.live);
+  const asksWhen = !state.live.clock.dated || when.doubt();
   const submit = () => {
-    const at = when.read();
-    return send({ at, ...build(at) }, `${text}.`);
+    const [at, counts] = [when.read(), pieces?.read()];
+    const told = [text, counts && describeCounts(counts)].filter(Boolean).join(": ");
+    return send([{ at, ...build(at), ...counts }], { text: told, stretch: stretch?.(at) }, refresh);
   };
-  if (state.live.clock.dated && !when.doubt()) return attempt("Sending…", submit);
-  return openDialog({ title: text, body: when.element, action: "Report", working: "Sending…", doubt: when.doubt, submit });
+  if (!pieces && !asksWhen) return attempt("Sending…", submit);
+  const doubt = () => when.doubt() || pieces?.doubt();
+  return openDialog({
+    title,
+    body: [pieces?.element, asksWhen && when.element],
+    action,
+    working: "Sending…",
+    doubt,
+    submit,
+  });
 }
 
-const progress = ({ job, step }, times) => ({ type: "progress", job: job.id, step, machine: state.machine, ...times });
+const named = ({ job, step }) => ({ job: job.id, step, machine: state.machine });
+const stretchOf = ({ key }, start) => `${key}\n${start.toFixed(6)}`;
 
-export const start = (operation) => report(`${operation.job.id} started`, (at) => progress(operation, { start: at }));
+function queue() {
+  const { live, machine } = state;
+  return queueOf(live, live.machine(machine), live.clock.now());
+}
 
-export const finish = (operation) => report(`${operation.job.id} is done`, (at) => progress(operation, { end: at }));
+/** Why the operator may not have meant to report on an operation that waits. */
+function doubtsAbout(operation) {
+  const { running, waiting } = queue();
+  const { job, arrived } = operation;
+  const [first] = [...running.filter((each) => !isReported(each)), ...waiting];
+  return [
+    ...running.filter(isReported).map((other) => `${other.job.id} is still running here.`),
+    !state.live.find(operation) && "It is no longer planned here.",
+    first && first.key !== operation.key && `${first.job.id} is planned before it.`,
+    arrived === 0 && "Its material is not reported as ready. Earlier steps may then count as done.",
+    job.hold && "It is on hold.",
+  ].filter(Boolean);
+}
+
+/** Asks by the newest list, as the step before may have ended since the last poll. */
+async function askFirst(chosen, verb, action) {
+  await attempt("Checking…", () => refresh().catch(() => {}));
+  const operation = state.live.find(chosen) ?? chosen;
+  const doubts = isReported(operation) ? ["It has been started already."] : doubtsAbout(operation);
+  if (!doubts.length) return action(operation);
+  return openSheet({
+    title: `${verb} ${operation.job.id}?`,
+    body: doubts.map((doubt) => h("p.warning", doubt)),
+    groups: {
+      "": [
+        ["No", () => {}, "primary"],
+        [`${verb} anyway`, () => action(operation)],
+      ],
+    },
+  });
+}
+
+export const start = (chosen) =>
+  askFirst(chosen, "Start", (operation) =>
+    report(`${operation.job.id} started`, (at) => ({ type: "booking", ...named(operation), start: at }), {
+      stretch: (at) => stretchOf(operation, state.live.clock.read(at)),
+    }),
+  );
+
+/** Of work whose start nobody has told, the service finds the likely one. */
+const finishUnstarted = (chosen) =>
+  askFirst(chosen, "Finish", (operation) =>
+    report(`${operation.job.id} is done`, (at) => ({ type: "progress", ...named(operation), end: at })),
+  );
+
+/** Tells more of the stretch under way. Only Done finishes the operation, whatever the count. */
+function book(operation, action, text, ends) {
+  const { job, start: since } = operation;
+  const final = action === "Done";
+  return report(text, (at) => ({ type: "booking", ...named(operation), start: since, ...(ends && { end: at }), final }), {
+    action,
+    title: `${action}: ${job.id}`,
+    pieces: isLot(operation) ? pieceFields(operation, state.live.clock, final) : null,
+    stretch: () => stretchOf(operation, since),
+  });
+}
+
+export const count = (operation) => book(operation, "Count", `${operation.job.id} counted`, false);
+
+export const pause = (operation) => book(operation, "Pause", `${operation.job.id} paused`, true);
+
+export const finish = (operation) => book(operation, "Done", `${operation.job.id} is done`, true);
 
 export const resume = () => report(`${state.machine} runs again`, () => ({ type: "repaired", machine: state.machine }));
 
-export const undo = () => attempt("Undoing…", () => send({ type: "retract", event: state.done.id }, "Undone."));
+/** Later presses about the same stretch repeat its start and its pieces, so they go too. */
+export function undo(press) {
+  const standing = standingPresses();
+  const later = standing.slice(
+    0,
+    standing.findIndex(({ id }) => id === press.id),
+  );
+  const undoes = [...later.filter(({ stretch }) => stretch && stretch === press.stretch), press].map(({ id }) => id);
+  const events = undoes.map((event) => ({ type: "retract", event }));
+  const explain = (error) => {
+    throw error.status === 422 ? new Error("That can no longer be undone.") : error;
+  };
+  return attempt("Undoing…", () => send(events, { text: `Undone: ${press.text}`, undoes }, refresh).catch(explain));
+}
 
 export function stop() {
   const { machine, live } = state;
@@ -49,16 +129,13 @@ export function stop() {
   });
 }
 
-/** For an operation that is not the next one. */
+/** For an operation that the large buttons are not about. */
 export function offer(operation) {
+  const ofRunning = { Count: isLot(operation) && count, Pause: pause, Done: finish };
+  const choices = isReported(operation) ? ofRunning : { "Start this one": start, "It is done": finishUnstarted };
   return openSheet({
     title: `${operation.job.id} · ${describeStep(operation)}`,
     body: h("p.muted", `It is planned for ${state.live.clock.span(operation.start, operation.end)}.`),
-    groups: {
-      "": [
-        ["Start this one", () => start(operation), "primary"],
-        ["It is done", () => finish(operation)],
-      ],
-    },
+    groups: { "": Object.entries(choices).map(([label, action]) => action && [label, () => action(operation)]) },
   });
 }

@@ -1,60 +1,67 @@
 // Draws the operator's page.
 
 import { $, h, refill, swatch } from "../dom.js";
-import { number } from "../plan/clock.js";
 import { standing } from "../plan/instructions.js";
 import { plain } from "../plan/plain.js";
-import { describeCondition, describeStep } from "../plan/words.js";
+import { describeCondition, describeStep, isLot, pieceCount } from "../plan/words.js";
 import { state, update } from "../state.js";
-import { finish, offer, resume, start, stop, undo } from "./actions.js";
+import { count, finish, offer, pause, resume, start, stop } from "./actions.js";
+import { enterKey } from "./follow.js";
+import { isReported, queueOf } from "./queue.js";
+import { mustWait, receipt, reported } from "./receipts.js";
 
 const LISTED = 20; // operations after the next one
-
-/** What the machine is on, and what waits for it. What the operator has started stays for a while after its planned end. */
-function queueOf(schedule, row, now) {
-  const last = row.operations.findLast(({ reported }) => reported.length > 0);
-  const overruns = last && !schedule.byReports && !last.reported.includes("end") && now < 2 * last.end - last.start;
-  const open = overruns
-    ? row.operations.slice(row.operations.indexOf(last))
-    : row.operations.filter((operation) => schedule.status(operation, now) !== "completed");
-  // Someone who has just reported an end will report the next start too, so the plan is not taken for it.
-  const isBetween = last?.reported.includes("end") && row.operations[row.operations.indexOf(last) + 1] === open[0];
-  const current = open.length > 0 && (overruns || (!isBetween && !schedule.waits(open[0], now))) ? open[0] : null;
-  return { current, waiting: open.slice(current ? 1 : 0) };
-}
+const LONG_NAME = 12; // characters
 
 function describeOrder({ job, stage, step }, { shop }) {
   const { product, quantity } = shop.jobs.find(({ id }) => id === job.id) ?? {};
-  return [product ?? job.family, quantity && `${number(quantity)} pieces`, step !== stage && `step ${step}`]
+  return [product ?? job.family, quantity && `${pieceCount(quantity)} pieces`, step !== stage && `step ${step}`]
     .filter(Boolean)
     .join(" · ");
 }
 
-function card(title, operation, schedule, now) {
+function tally({ lot, good, scrap, arrived }) {
+  const figure = (label, value, of) =>
+    h("div", h("dt", label), h("dd", pieceCount(value), of && h("small", ` of ${pieceCount(of)}`)));
+  return [
+    h(
+      "dl.tally",
+      figure("Made", good, lot),
+      scrap > 0 && figure("Scrap", scrap),
+      arrived !== undefined && figure("Arrived", arrived),
+    ),
+    good + scrap > 0 && h("progress", { max: lot, value: good + scrap, "aria-label": "Pieces booked" }),
+  ];
+}
+
+/** `hasButtons`: the large ones are about it. */
+function card(title, operation, schedule, now, hasButtons) {
   const { clock } = schedule;
-  const { job, from, needs, done, overdue } = operation;
+  const { job, from, needs, done, overdue, arrived } = operation;
   const notes = [
     title === "Now" && !operation.reported.length && h("span.tag", "Start not reported"),
-    overdue && h("span.tag.bad", "Past its planned end"),
+    (overdue || (title === "Now" && operation.end < now)) && h("span.tag.bad", "Past its planned end"),
     job.late && h("span.tag.bad", "Late order"),
     job.hold && h("span.tag.bad", "On hold"),
     title === "Next" &&
       from < operation.start &&
       h("span.tag", from > now ? `Set up from ${clock.time(from)}` : "Set up first"),
     needs.map((id) => h("span.tag", `Needs ${id}`)),
-    done > 0 && h("span.tag", `${Math.round(done * 100)}% done before`),
+    title === "Next" && arrived === 0 && !isLot(operation) && h("span.tag", "Material not ready"),
+    done > 0 && !isLot(operation) && h("span.tag", `${Math.round(done * 100)}% done before`),
     job.due !== null && h("span.tag", `Due ${clock.time(job.due)}`),
   ];
   return h(
     `section.card.${title.toLowerCase()}`,
     { "aria-label": title },
     h("header", h("h2", title), h("span.time", clock.span(operation.start, operation.end))),
-    h("strong", swatch(job.colour), job.id),
+    h(job.id.length > LONG_NAME ? "strong.long" : "strong", swatch(job.colour), job.id),
     h("p.muted", describeOrder(operation, schedule) || describeStep(operation)),
+    isLot(operation) && tally(operation),
     h(
       "p.chips",
       notes,
-      title === "Next" && h("button.link", { onclick: on(operation, offer), disabled: !!state.busy }, "Other report"),
+      !hasButtons && h("button.link", { onclick: on(operation, offer), disabled: mustWait() }, "Other report"),
     ),
   );
 }
@@ -72,7 +79,7 @@ function later(operations, schedule) {
       h("b", job.id),
       h("span.muted", describeOrder(operation, schedule)),
     ];
-    return h("li", h("button", { onclick: on(operation, offer), "data-key": key, disabled: !!state.busy }, content));
+    return h("li", h("button", { onclick: on(operation, offer), "data-key": key, disabled: mustWait() }, content));
   };
   const rest = operations.length - LISTED;
   return h(
@@ -85,49 +92,53 @@ function later(operations, schedule) {
 }
 
 function buttons(row, current, next, now) {
-  const big = (kind, label, detail, onclick) =>
-    h(
-      `button.${kind}`,
-      { onclick, disabled: !onclick || !!state.busy, "data-key": kind },
-      h("b", label),
-      " ",
-      detail && h("small", detail),
-    );
-  // Where the plan only assumes that the current one has begun, its real start can still be told.
-  const toStart = current && !current.reported.length ? current : current ? null : next;
+  const big = (kind, label, onclick, detail, disabled = !onclick || mustWait()) =>
+    h(`button.${kind}`, { onclick, disabled, "data-key": kind }, h("b", label), " ", detail && h("small", detail));
+  const about = (kind, label, action, operation) => big(kind, label, operation && on(operation, action), operation?.job.id);
+  const [kind, label, onclick] = row.downAt(now) ? ["again", "Running again", resume] : ["stop", "Stopped", stop];
   return [
-    big("start", "Start", toStart?.job.id, toStart && on(toStart, start)),
-    big("done", "Done", current?.job.id, current && on(current, finish)),
-    row.downAt(now) ? big("again", "Running again", null, resume) : big("stop", "Stopped", null, stop),
+    // Where the plan only assumes that the current one has begun, its real start can still be told.
+    current && isReported(current)
+      ? about("pause", "Pause", pause, current)
+      : about("start", "Start", start, current ?? next),
+    about("done", "Done", finish, current),
+    current && isLot(current) && big("count", "Count", on(current, count)),
+    big(kind, label, onclick, null, Boolean(state.busy)),
   ];
 }
 
 function renderAlarms(clock) {
-  const { connection, heardAt, problem } = state;
+  const { connection, heardAt, problem, missing } = state;
   const since = heardAt && clock?.dated ? ` since ${clock.time(clock.of(heardAt))}` : "";
   refill(
     $("alarms"),
     connection === "stale" && h("p.problem", `No connection${since}. This list may be out of date.`),
-    problem && h("p.problem", problem, state.live && h("button", { onclick: () => update({ problem: null }) }, "OK")),
+    connection === "locked" &&
+      h("p.problem", "This page gets no news without a key.", h("button", { onclick: enterKey }, "Enter key")),
+    missing && h("p.problem", missing),
+    problem && h("p.problem", problem, h("button", { onclick: () => update({ problem: null }) }, "OK")),
   );
 }
 
-const linkTo = (machine) => `#${new URLSearchParams({ shop: state.shopId ?? "", ...(machine && { machine }) })}`;
+const linkTo = (shop, machine) => `#${new URLSearchParams({ ...(shop && { shop }), ...(machine && { machine }) })}`;
 
 function renderChoice() {
-  const machines = state.shops[0]?.machines ?? [];
-  const link = ({ id, stage, factory }) =>
-    h("li", h("a", { href: linkTo(id) }, h("b", id), h("span.muted", ` ${stage} · ${factory}`)));
+  const { shopId, machine, choice } = state;
+  const link = (href, name, detail) => h("li", h("a", { href }, h("b", name), detail && h("span.muted", ` ${detail}`)));
+  const links =
+    choice?.shops?.map((id) => link(linkTo(id, machine), id)) ??
+    choice?.machines.map(({ id, stage, factory }) => link(linkTo(shopId, id), id, `${stage} · ${factory}`));
+  const title = choice ? (choice.shops ? "Which shop?" : "Which machine?") : "Flowmend";
   refill(
     $("head"),
-    h("h1", machines.length ? "Which machine?" : "Flowmend"),
-    state.machine && h("a", { href: linkTo() }, "Choose a machine"),
+    h("div", h("h1", title), shopId && h("p.muted", shopId)),
+    shopId && (machine ? h("a", { href: linkTo(shopId) }, "Choose a machine") : h("a", { href: linkTo() }, "Other shop")),
   );
-  refill($("queue"), machines.length > 0 && h("ul.card.machines", machines.map(link)));
+  refill($("queue"), links && h("ul.card.machines", links));
 }
 
 export function render() {
-  const { live: schedule, machine, busy, done } = state;
+  const { live: schedule, machine } = state;
   const row = schedule?.machine(machine);
   renderAlarms(schedule?.clock);
   $("controls").hidden = !row;
@@ -135,7 +146,7 @@ export function render() {
   const { clock } = schedule;
   const now = clock.now();
   const {
-    current,
+    running,
     waiting: [next, ...rest],
   } = queueOf(schedule, row, now);
   const condition = describeCondition(row, clock, now);
@@ -147,7 +158,7 @@ export function render() {
     h(
       "div.aside",
       h("b.time", clock.dated ? clock.hour(now, false) : clock.fullTime(now)),
-      h("a", { href: linkTo() }, "Other machine"),
+      h("a", { href: linkTo(state.shopId) }, "Other machine"),
     ),
   );
   refill(
@@ -162,18 +173,18 @@ export function render() {
         change.kind === "stop" ? "p.change.stop" : "p.change",
         `Changed: ${plain(change.text.replace(`${machine}: `, ""), schedule)}.`,
       ),
-    current ? card("Now", current, schedule, now) : empty("Now", "Nothing is running."),
+    running.length
+      ? running.map((each, n) => card("Now", each, schedule, now, n === 0))
+      : empty("Now", "Nothing is running."),
     next ? card("Next", next, schedule, now) : empty("Next", "Nothing more is planned."),
     rest.length > 0 && later(rest, schedule),
+    reported(clock),
     h(
       "p.source.muted",
       `${state.shopId} · revision ${schedule.number} · `,
       h("a", { href: `./#${new URLSearchParams({ shop: state.shopId })}` }, "Whole board"),
     ),
   );
-  refill(
-    $("receipt"),
-    (busy || done) && h("p", h("span", busy ?? done.text), !busy && done.id && h("button", { onclick: undo }, "Undo")),
-  );
-  refill($("buttons"), buttons(row, current, next, now));
+  refill($("receipt"), receipt());
+  refill($("buttons"), buttons(row, running[0], next, now));
 }

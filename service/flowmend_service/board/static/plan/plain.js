@@ -24,7 +24,7 @@ const PHRASES = [
   [/post `job_resumed`/g, "resume it"],
   [/post `rework`/g, "send it to rework"],
   [/post a `pin`/g, "pin it"],
-  [/`retract` it/g, "undo it"],
+  [/`?retract`? it/g, "undo it"],
   [/ To try an event, give it a later `at`\./g, ""],
   [
     /The event is late: it is dated (.+?), before the shop's clock, .+?\. It counts from its own time\./g,

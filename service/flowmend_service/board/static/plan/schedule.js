@@ -7,16 +7,18 @@ import { Row, byStart, without } from "./rows.js";
 const collator = new Intl.Collator("en", { numeric: true });
 const NONE = Object.freeze([]);
 // Revisions that earlier releases stored lack these.
-const LATER_FIELDS =
-  "held partial instructions slowdowns overtime resources resource_downtime unplanned violations".split(" ");
+const LATER_FIELDS = "held partial instructions slowdowns overtime resources resource_downtime unplanned violations".split(
+  " ",
+);
 
 /** Names an operation, or a move, pin or run of it. In format 1 a step is known by its stage. */
-const keyOf = ({ job, step, stage }) => `${job.id ?? job}\n${step ?? stage}`;
+export const keyOf = ({ job, step, stage }) => `${job.id ?? job}\n${step ?? stage}`;
 
 export class Schedule {
   #machines;
   #resources;
   #byKey = new Map();
+  #stretches = new Map();
 
   constructor(shop, revision) {
     Object.assign(this, { shop, revision, number: revision.revision, at: revision.at, clock: clockOf(revision) });
@@ -72,7 +74,9 @@ export class Schedule {
     }
     for (const run of [...revision.scrapped, ...revision.partial.map((each) => ({ ...each, kept: true }))]) {
       const job = this.jobs.get(run.job) ?? readJob({ id: run.job });
-      machines.get(run.machine)?.earlier.push({ ...run, from: run.start, job });
+      const earlier = { ...run, from: run.start, job };
+      machines.get(run.machine)?.earlier.push(earlier);
+      if (run.kept) this.#stretches.set(keyOf(run), [...(this.#stretches.get(keyOf(run)) ?? NONE), earlier]);
     }
   }
 
@@ -102,6 +106,12 @@ export class Schedule {
         needs,
         reported,
         done: given.done ?? 0,
+        stretches: this.#stretches.get(key) ?? NONE, // its other runs whose work is kept
+        lot: (job.quantity ?? 1) - (given.missing ?? 0), // the pieces that reach this step
+        good: given.good ?? 0,
+        scrap: given.scrap ?? 0,
+        arrived: given.arrived, // these two are known only to a machine's own list
+        booked: given.booked,
         overdue: Boolean(given.overdue),
         changedMachine: Boolean(move && move.from.machine !== machine),
         pin: pins.get(key),

@@ -48,6 +48,28 @@ function progress(event) {
   return `${event.job} ${event.start === undefined ? "is running" : "started"} ${where}`;
 }
 
+const pieceDigits = new Intl.NumberFormat("en", { maximumFractionDigits: 2 });
+
+/** Unlike a figure, a count is not rounded to a whole number when it is large. */
+export const pieceCount = (n) => pieceDigits.format(n);
+
+export const isLot = ({ job }) => job.quantity > 1;
+
+export const describeCounts = ({ good, scrap }) =>
+  [good && `${pieceCount(good)} good`, scrap && `${pieceCount(scrap)} scrap`].filter(Boolean).join(", ");
+
+/** How far an operation has come, if its pieces are counted. */
+export const describeMade = ({ lot, good, scrap }) =>
+  good + scrap > 0 && `${pieceCount(good)} of ${pieceCount(lot)} good${scrap ? `, ${pieceCount(scrap)} scrap` : ""}`;
+
+function booking(event) {
+  const { job, machine, end = null, setup, final } = event;
+  const counts = describeCounts(event);
+  const [underWay, over] = setup ? ["is being set up", "was set up"] : [counts ? "is running" : "started", "ran"];
+  const did = final ? "finished" : end === null ? underWay : final === false && !setup ? "paused" : over;
+  return `${job} ${did} on ${machine}${counts && `: ${counts}`}`;
+}
+
 /** The ids by which the events of a revision in the history can be taken back. */
 export const idsOf = ({ events, event_id }) => [...new Set(events.map(({ id }) => id ?? event_id))].filter(Boolean);
 
@@ -73,6 +95,7 @@ const EVENTS = {
     factor === 1 ? `${machine} at normal speed` : `${machine} takes ${number(factor)}× as long`,
   overtime: ({ machine, calendar }) => (machine ? `Overtime on ${machine}` : `Overtime for ${calendar}`),
   progress,
+  booking,
   rework: (event) => `${event.job} sent to rework at ${stepOf(event)}`,
   job_added: (event) => `Order ${event.job.id ?? event.job} added`,
   job_updated: (event) => `Order ${event.job} changed`,
@@ -106,7 +129,7 @@ export function particulars({ type, duration, start, end, until, job }) {
 
 /** Whether the events only say how work goes on. */
 export const isRoutine = (events) =>
-  events.length > 0 && events.every(({ type }) => type === "progress" || type === "tick");
+  events.length > 0 && events.every(({ type }) => ["progress", "booking", "tick"].includes(type));
 
 export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
 

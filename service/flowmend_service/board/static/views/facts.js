@@ -3,7 +3,7 @@
 import { SETS } from "../chart/palette.js";
 import { h } from "../dom.js";
 import { plain } from "../plan/plain.js";
-import { describeDue, describeHold } from "../plan/words.js";
+import { describeCounts, describeDue, describeHold, describeMade } from "../plan/words.js";
 import { nowIn } from "../state.js";
 
 const total = (pieces) => pieces.reduce((sum, { start, end }) => sum + end - start, 0);
@@ -25,9 +25,14 @@ function describeStatus(schedule, operation) {
   );
 }
 
+function describeStretch(run, operation, clock) {
+  const where = run.machine === operation.machine ? "" : ` on ${run.machine}`;
+  return [clock.span(run.start, run.end) + where, describeCounts(run)].filter(Boolean).join(": ");
+}
+
 export function operationFacts(schedule, operation) {
   const { clock } = schedule;
-  const { job, move, pieces, setup, pin, done } = operation;
+  const { job, move, pieces, setup, pin, done, stretches } = operation;
   const isPlanned = !job.cancelled && job.hold?.until !== null;
   return facts({
     Status: describeStatus(schedule, operation),
@@ -36,11 +41,22 @@ export function operationFacts(schedule, operation) {
     Work:
       clock.duration(total(pieces)) +
       (pieces.length > 1 ? ", with a pause" : "") +
-      (done ? `; ${Math.round(done * 100)}% was done before` : ""),
+      (done && !describeMade(operation) ? `; ${Math.round(done * 100)}% was done before` : ""),
+    Pieces: describeMade(operation),
+    "Other runs":
+      stretches.length > 0 &&
+      h(
+        "ul.stretches",
+        stretches.map((run) => h("li", describeStretch(run, operation, clock))),
+      ),
     Setup: setup.length > 0 && `${clock.duration(total(setup))} from ${clock.time(operation.from)}`,
     Needs: operation.needs.join(", "),
     Family: job.family,
-    Order: h(job.late ? "span.bad" : "span", isPlanned && !job.unplanned && `ends ${clock.time(job.end)}, `, describeDue(job, clock)),
+    Order: h(
+      job.late ? "span.bad" : "span",
+      isPlanned && !job.unplanned && `ends ${clock.time(job.end)}, `,
+      describeDue(job, clock),
+    ),
     Hold: isPlanned && job.hold && describeHold(job.hold, clock),
     Was: move && `${move.from.machine}, ${clock.span(move.from.start, move.from.end)}`,
     Why: move && plain(move.reason, schedule),

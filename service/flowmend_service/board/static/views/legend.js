@@ -19,6 +19,7 @@ function render({ rows: machines, resources, holds, operations, late }) {
     ["setup", "Setup", operations.some(({ setup }) => setup.length)],
     ["moved", TERMS.changes[0], operations.some(({ changedMachine }) => changedMachine)],
     ["reported", "Reported", operations.some(({ reported }) => reported.length)],
+    ["made", "Pieces made", operations.some(({ good, scrap }) => good + scrap > 0)],
     ["scrapped", "Lost run", hasRun(false)],
     ["partial", "Part done", hasRun(true)],
     ["late", "Late order", late.length],

@@ -4,7 +4,7 @@ import { $, h, refill, swatch } from "../dom.js";
 import { openMachine, operatorPage } from "../forms/machine.js";
 import { openOperation } from "../forms/operation.js";
 import { filtered } from "../plan/filter.js";
-import { STOPS, describeCondition } from "../plan/words.js";
+import { STOPS, describeCondition, describeMade } from "../plan/words.js";
 import { nowIn, shown, state, update, watchShown } from "../state.js";
 
 const GLANCE = 5; // operations listed for each machine when several are on screen
@@ -19,6 +19,7 @@ function operationRow(operation, schedule, now, isFirst) {
   const { clock } = schedule;
   const { job, key, step, stage, move, start, end, from, needs } = operation;
   const isNow = !schedule.waits(operation, now) || (isFirst && start <= now && !schedule.byReports);
+  const made = describeMade(operation);
   const notes = [
     isNow && h("span.tag", "Now"),
     operation.overdue && h("span.tag.bad", "Overdue"),
@@ -26,7 +27,7 @@ function operationRow(operation, schedule, now, isFirst) {
     [
       from < start && start > now && `Set up from ${clock.time(from)}.`,
       needs.length > 0 && `Needs ${needs.join(", ")}.`,
-      operation.done > 0 && `${Math.round(operation.done * 100)}% is done.`,
+      made ? `${made}.` : operation.done > 0 && `${Math.round(operation.done * 100)}% is done.`,
       operation.changedMachine && `Moved from ${move.from.machine}.`,
       operation.pieces.length > 1 && `Pauses at ${clock.time(operation.pieces[0].end)}.`,
       operation.pin && "Pinned.",
