@@ -40,6 +40,8 @@ class Ledger:
         self.new_notices: list[Notice] = []
         self.sent_anew: set[str] = set()
         """Jobs that have taken the id of a cancelled one."""
+        self.guessed_again: set[Key] = set()
+        """The operations whose older reports are now taken to be about another machine."""
         self.hit: set[Key] = set()
         """Operations that the events concern directly, which `freeze` therefore does not hold."""
         self.routine = True

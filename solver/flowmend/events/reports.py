@@ -189,7 +189,8 @@ def _assumed_end(ledger: Ledger, step: Step, at: int) -> int | None:
     was, reworks = ledger.previous.by_key.get(step.key), ledger.facts.about(step.key[0]).reworks
     if not was or not was.has_begun(ledger.assumed_until) or was.end > at:
         return None
-    is_over = ledger.plant.tracking == "plan" or was.end <= ledger.previous.clock
+    is_booked = any(each.is_booking for each in ledger.facts.reports.get(step.key, ()))
+    is_over = (ledger.plant.tracking == "plan" and not is_booked) or was.end <= ledger.previous.clock
     return was.end if is_over and all(each.at <= was.start for each in reworks) else None
 
 

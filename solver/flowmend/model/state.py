@@ -31,6 +31,8 @@ class SetUp(NamedTuple):
     start: int
     end: int
     family: str | None
+    former: str | None = None
+    """The family before, should the setup turn out not to have been done."""
 
 
 class Unplanned(NamedTuple):

@@ -50,6 +50,7 @@ def revise_earlier_runs(floor: Floor) -> None:
         line = floor.hours.line(run.machine, step.needs)
         share = _share(floor, step, run.machine, line, run.start, end) if run.fate == "partial" else 0
         floor.earlier_runs[index] = run._replace(end=end, work=line.working(run.start, end), share=share)
+    floor.earlier_runs = [run for run in floor.earlier_runs if run.is_real or run.is_reported or run.share]
 
 
 def _share(floor: Floor, step: Step, machine: str, line: Timeline, start: int, end: int) -> float:

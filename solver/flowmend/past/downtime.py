@@ -33,7 +33,8 @@ def _are_untouched(ledger: Ledger) -> bool:
     doubtful_until, estimates = _doubts(ledger.previous.stops, now.notices, now.known_stops, now.plant)
     if any(rules.is_open(stop) and rules.moved_on(told, ledger.clock) != stop for stop, told in estimates):
         return False
-    news = set(sightings(now, ledger.reported)).symmetric_difference(sightings(then, ledger.reported))
+    keys = ledger.reported.keys() | ledger.guessed_again
+    news = set(sightings(now, keys)).symmetric_difference(sightings(then, keys))
     return all(at > doubtful_until.get(asset, ALWAYS) for asset, at in news)
 
 
@@ -66,10 +67,10 @@ def sightings(facts: Facts, keys: Collection[Key]) -> Iterator[tuple[Asset, int]
     """When the reports on these operations show a machine or a resource at work."""
     for key in keys:
         step, reports = facts.jobs[key[0]].step[key[1]], facts.reports.get(key, ())
-        known = facts.about(key[0])
+        known, is_booked = facts.about(key[0]), any(each.is_booking for each in reports)
         breaks = [each.at for each in known.holds] + [each.at for each in known.reworks]
         for index, report in enumerate(reports):
-            machine = report.machine or report.likely_machine
+            machine = report.machine or (None if is_booked else report.likely_machine)
             aside = min((at for at in breaks if at >= report.at), default=FOREVER)
             is_denied = not report.machine and any(e.not_before is not None and e.at < aside for e in reports[index:])
             if machine and report.not_before is None and not is_denied:

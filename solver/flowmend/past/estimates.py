@@ -77,8 +77,13 @@ class Work:
             [*words, *(each.begins for each in running), *(each.ends for each in self.bookings if each not in running)]
         )
         told, line = booking.estimate, booking.hours
+        if booking.is_setup and step.per_piece and len(running) == 1:  # however long that takes, the pieces remain
+            since = max(since, min(floor.clock, booking.until)) if not told or told.at < since else since
+        left = self.left(since)
+        if left <= 0 and since == booking.begins:  # it is taken up again, although it has had its time
+            left = self.rest(since)
         if len(running) > 1:
-            left = max(0, self.left(since))
+            left = max(0, left)
             alone = min(floor.hours.finish(b.hours, b.machine, since, left * self._time(b, since)) for b in running)
             if alone > HORIZON:
                 return alone
@@ -90,11 +95,6 @@ class Work:
             known = self._known_hours(booking, since)
             is_as_told = end == known.advance(since, known.working(since, told.expected_end))
             return max(told.expected_end if is_as_told else end, booking.last)
-        if booking.is_setup and step.per_piece:  # however long that takes, the pieces are still to be made
-            since = max(since, min(floor.clock, booking.until))
-        left = self.left(since)
-        if left <= 0 and since == booking.begins:  # it is taken up again, although it has had its time
-            left = self.rest(since)
         time = left * self._time(booking, since)
         if told and told.at == since and told.remaining is not None:
             time = self._told(booking, told)

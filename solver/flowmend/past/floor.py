@@ -169,11 +169,11 @@ class Floor:
         end = line.advance(run.start, work)
         return EarlierRun(*run[:4], end, work, self.family_of(run), "stop", 0, self.clock, was_reported(run))
 
-    def restart(self, run: Run) -> None:
+    def restart(self, run: Run, keeps_pieces: bool = False) -> None:
         """For a run that is stopped and cannot pause."""
         self.restarted[run.key] = run
-        step = self.jobs[run.job].name_of(run.step)
-        self.warnings.append(f"Job {run.job} cannot pause at {step}, so its run on {run.machine} is lost.")
+        step, fate = self.jobs[run.job].name_of(run.step), "ends with the pieces made" if keeps_pieces else "is lost"
+        self.warnings.append(f"Job {run.job} cannot pause at {step}, so its run on {run.machine} {fate}.")
 
     def follow_master_data(self) -> None:
         """Forgets the jobs and steps that are gone, and the old self of a job that was sent anew."""

@@ -69,6 +69,7 @@ def guess_again(floor: Floor, by_key: dict[Key, list[Booking]], warnings: list[s
                 )
                 ledger.put("reports", key, tuple(own))
                 ledger.revise(booking.begins)
+                ledger.guessed_again.add(key)
                 has_changed = True
     return has_changed
 
@@ -98,4 +99,5 @@ def _likeliest(floor: Floor, booking: Booking, runs: list[Run | EarlierRun], is_
         return booking.machine
     choices = _choices(floor.ledger, job, booking.step, home)
     otherwise = choices[0] if is_abroad and choices else booking.machine
-    return next((name for name in choices if not rivals(name)), otherwise)
+    were_up = (name for name in choices if not any(a <= booking.first < b for a, b in floor.lines[name].stops))
+    return next((name for name in were_up if not rivals(name)), otherwise)

@@ -96,7 +96,7 @@ class Placing:
             end = min(cut, overdue_end(floor, booking, expected) if booking.is_overdue else expected)
             if end <= HORIZON:
                 return end
-            cut = booking.decided = clock  # it can never end, so it is broken off
+            cut, booking.decided, booking.is_overdue = clock, clock, False  # it can never end, so it is broken off
         elif passed < FOREVER or (cut < taken_off and taken <= cut and self._is_mostly_done(booking, cut, expected)):
             self._warn_of_an_early_end(booking, cut, expected, passed <= cut)
             booking.final = True
@@ -128,8 +128,9 @@ class Placing:
             worked = line.working(begins, max(begins, min(floor.clock, *hits)))
             booking.break_off(max(line.advance(begins, worked), min(last, *hits)))
             booking.decided = floor.clock
-            if booking.fate == "stop":
-                floor.restart(Run(*step.key, machine, begins, expected, 0, None, Evidence()))
+            floor.restart(
+                Run(*step.key, machine, begins, expected, 0, None, Evidence()), keeps_pieces=booking.pieces > 0
+            )
         elif cut > floor.clock < expected <= HORIZON:
             was = floor.planned.get(step.key)
             for start, _ in booking.hours.windows(floor.clock, expected)[:1]:

@@ -49,11 +49,11 @@ def follow_setups(floor: Floor) -> None:
             continue
         own, former = floor.lines[machine], floor.former_hours.lines[machine]
         if state.start == since and own.working(since, state.end) < former.working(since, state.end):
-            del floor.ledger.set_up[machine]  # a stop that is reported late has held it up
-            if (state := last_family(floor, machine, last.get(machine))) is None:
-                continue
+            # A stop that is reported late has held it up.
+            before_it = floor.family_of(last[machine]) if machine in last else state.former
+            state = floor.ledger.set_up[machine] = SetUp(since, since, before_it)
         if state.start < since or state.start == state.end:
-            state = SetUp(since, own.advance(since, rules.between(state.family, family)), family)
+            state = SetUp(since, own.advance(since, rules.between(state.family, family)), family, state.family)
         cancelled = floor.facts.about(run.job).cancelled
         if state.end <= min(clock, clock if cancelled is None else cancelled):
             floor.ledger.set_up[machine] = state

@@ -239,9 +239,10 @@ class Reasons:
         pin = floor.ledger.pins.get(key)
         if pin and pin not in self._previous.pins and (pin.start is not None or run.machine != was.machine):
             return f"pinned to {run.machine}" + ("" if pin.start is None else f" at {self._say(run.start)}")
-        if key in floor.restarted:
+        aside = self._set_aside.get(key)
+        if key in floor.restarted and not (aside and aside.fate == "partial"):
             return f"cannot pause, so it starts over: {self._stop(was) or 'its run was interrupted'}"
-        if (aside := self._set_aside.get(key)) and aside.fate == "rework":
+        if aside and aside.fate == "rework":
             return "is done again, as the job was sent back"
         if aside and aside.fate == "partial":
             return f"left {aside.machine} unfinished at {self._say(aside.end)}, and this is the rest"

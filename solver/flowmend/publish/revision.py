@@ -252,7 +252,11 @@ def _have_changed(broken: dict[str, Ints], state: State, previous: State | None,
     was = {rule: old["plan"].columns[rule] for rule in get_args(reply.Rule) if old and rule in old["plan"].columns}
     if previous is None or not old or was.keys() != broken.keys():
         return True
+    if not broken:
+        return False
     rows = state.network.rows_in(previous.network)
+    is_elsewhere = state.schedule.machine != previous.schedule.on(state.network).machine
     return any(
-        by.sum() != was[rule].sum() or (by != np.append(was[rule], 0)[rows]).any() for rule, by in broken.items()
+        by.sum() != was[rule].sum() or (by != np.append(was[rule], 0)[rows]).any() or by[is_elsewhere].any()
+        for rule, by in broken.items()
     )

@@ -52,7 +52,7 @@ RECORDS: dict[type, str] = {
     Pieces: "good scrap missing",
     EarlierRun: "job step machine start end work family fate share decided is_reported good scrap is_booked",
     Pin: "job step machine start",
-    SetUp: "start end family",
+    SetUp: "start end family former",
     Unplanned: "step cause about",
     Drifted: "certain doubtful",
 }

@@ -154,6 +154,11 @@ class Facts:
     def not_before(self, key):
         return (self.reports[key][-1].not_before or 0) if self.reports.get(key) else 0
 
+    def is_split(self, job):
+        """Whether the job is reported in several factories."""
+        reports = (each for step in self.books.route(job).values() for each in self.reports.get(step.key, ()))
+        return len({self.books.factory(each.machine) for each in reports if each.machine}) > 1
+
     def is_passed(self, key):
         """Whether the job has been reported at a later step."""
         reports = (each for step in self.books.later(key) for each in self.reports.get(step.key, ()))

@@ -125,7 +125,8 @@ class Memory:
         self._families = {run[:4]: self._families.get(run[:4], books.family(run.job)) for run in reply.earlier_runs}
         for name, machine in books.machines.items():
             marks = [(0, machine["family"], True)] if "family" in machine else []
-            marks += self._marks[name]
+            stops = facts.hours.stops["machine", name]  # one that was reported late may have held up a setup
+            marks += [(t, f, sure and not any(a < t <= b for a, b in stops)) for t, f, sure in self._marks[name]]
             for run in reply.runs:
                 if run.machine == name and not run.is_open:
                     marks.append((run.end, books.family(run.job), True))
@@ -148,8 +149,9 @@ def _sightings(facts, runs, job=None):
     """A report that names no machine is about the run that is nearest in time."""
     for key, reports in facts.reports.items():
         own = [run for run in runs if run.key == key]
+        is_booked = any(each.is_booking for each in reports)  # then only those that name their machine count
         placed = [
-            each._replace(machine=_machine(each, own, reports[n:]))
+            each if is_booked else each._replace(machine=_machine(each, own, reports[n:]))
             for n, each in enumerate(reports)
             if job in (None, key[0])
         ]

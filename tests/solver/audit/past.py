@@ -32,7 +32,7 @@ def _check_last_words(facts, reply, key):
     if redone and min(time for each in reports for time in each.moments) <= max(redone):
         return  # reports may be about either round
     if last.end is not None:
-        is_booked_on = any(each.start <= last.end <= (each.end or -1) for each in facts.bookings(key))
+        is_booked_on = facts.bookings(key) and any(run.start <= last.end <= run.end for run in runs)
         assert is_booked_on or last.start == last.end or any(run.end == last.end for run in runs), (
             f"{runs} differ from the reported end, {last.end}"
         )
@@ -41,7 +41,12 @@ def _check_last_words(facts, reply, key):
         assert any(run.start == last.start or (taken_up and run.start < last.start <= run.end) for run in runs), (
             f"{runs} differ from the reported start, {last.start}"
         )
-    if last.machine and not any(_may_be_cut_off(facts, reply, key, time) for time in (*starts, last.at)):
+    is_over = last.end is not None or (key in reply.ops and reply.ops[key].set == "completed")
+    if (
+        last.machine
+        and not (is_over and facts.bookings(key))
+        and not any(_may_be_cut_off(facts, reply, key, time) for time in (*starts, last.at))
+    ):
         assert any(run.machine == last.machine for run in runs), f"{runs} are not on {last.machine}"
 
 
@@ -114,7 +119,9 @@ def check_assumed_work(facts, reply, before):
 def check_undisturbed(facts, reply, before, ends, hit):
     """After events that say nothing of the past. `ends` are those of the operations that had begun."""
     books, clock = facts.books, reply.clock
-    new = {run.key: run for run in reply.earlier_runs if run[:5] not in {old[:5] for old in before.earlier_runs}}
+    known = {old[:5] for old in before.earlier_runs}
+    going_on = {old[:4] for old in before.earlier_runs if old.end > before.clock}  # on a second machine
+    new = {run.key: run for run in reply.earlier_runs if run[:5] not in known and run[:4] not in going_on}
     # A run that was taken as lost, then reported to go on and is now lost after all, is on record only once.
     lost = (run for run in reply.earlier_runs if run.set == "stop" and run.key in ends and run.key in reply.ops)
     again = {run.key for run in lost if run[:4] == before.ops[run.key][:4] and reply.ops[run.key].is_open}
@@ -147,7 +154,7 @@ def _check_set_aside(facts, was, run, op, clock, hit):
         assert run.set == "partial" and op is None, f"{run} is cancelled, and is not taken up again"
     elif op:
         assert (run.set == "stop" or facts.bookings(was.key)) and op.set in ("parallel", "right_shift"), (run, op)
-        assert books.factory(op.machine) == books.factory(run.machine), (run, op)
+        assert books.factory(op.machine) == books.factory(run.machine) or facts.is_split(op.job), (run, op)
         if step.resumable:
             assert op.machine != run.machine and run.machine in hit.broken, f"{run} is lost for no reason"
         else:

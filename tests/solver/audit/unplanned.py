@@ -25,6 +25,7 @@ def check_unplanned(facts, reply):
         if not _awaited(facts, reply, first) and not has_moved:
             places = [_place_alone(facts, reply, first, factory) for factory in _factories(facts, reply, job)]
             is_bound = has_started_once(facts, reply, (job, next(iter(books.route(job)))))  # to one of them
+            is_bound |= any(run.job == job and run.set != "rework" for run in reply.earlier_runs)
             assert not (all if is_bound else any)(places), f"{job}/{first.id} has a place: {places}"
 
 
@@ -49,7 +50,7 @@ def _factories(facts, reply, job):
     """Those that are open to the job. One that has begun, or is pinned, stays where it is."""
     books = facts.books
     own = [op for op in reply.ops.values() if op.job == job and (not op.is_open or op.key in reply.pins)]
-    own = own or [run for run in reply.earlier_runs if run.job == job and run.set != "rework"]
+    own += [run for run in reply.earlier_runs if run.job == job and run.set != "rework"]
     return {books.factory(run.machine) for run in own} or set(map(books.factory, books.machines))
 
 
