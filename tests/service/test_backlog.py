@@ -150,20 +150,12 @@ def test_a_run_of_nothing_but_refused_reports_makes_no_revision(plant):
     assert (plant.api.get(plant.shop).json()["revision"], metric(plant.api, "flowmend_failed_entries")) == (3, 30)
 
 
-def test_a_report_that_only_those_before_it_make_wrong_fails_alone_and_the_others_count_once(plant):
+def test_a_report_that_contradicts_those_before_it_stays_in_their_run_with_a_warning(plant):
     welding = next(report for report in REPORTS if report["stage"] == SHOP["stages"][1]["id"])
     not_begun = {"type": "progress", "job": welding["job"], "stage": SHOP["stages"][0]["id"], "started": False}
-    plant.pile_up([*REPORTS[:110], not_begun | {"id": "bad", "at": welding["at"]}, *REPORTS[110:160]])
-    log = plant.work()
-    assert [(each["id"], each["error"]["errors"][0]["field"]) for each in log if not each["revision"]] == [
-        ("bad", "started")
-    ]
-    history = pages(plant.api, f"{plant.shop}/revisions")
-    listed = [(event["id"], each["revision"]) for each in history for event in each["events"]]
-    assert listed == [(entry["id"], entry["revision"]) for entry in log if entry["state"] == "applied"]
-    assert [name for name, _ in listed] == [report["id"] for report in REPORTS[:160]]
-    assert len(history) < 40
-    assert reported(plant.api.get(f"{plant.shop}/schedule").json()) == told(REPORTS[:160])
+    plant.pile_up([*REPORTS[:110], not_begun | {"id": "odd", "at": REPORTS[109]["at"]}, *REPORTS[110:160]])
+    assert runs_of(plant.work()) == [161]
+    assert f"Job {welding['job']} has not begun" in " ".join(plant.api.get(f"{plant.shop}/schedule").json()["warnings"])
 
 
 def test_a_report_in_the_middle_of_a_run_is_taken_back_alone_also_from_a_backup(plant, servers, tmp_path):

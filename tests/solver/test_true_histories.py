@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+from tests.solver.booking_floor import BookingFloor
 from tests.solver.plants import Live
 from tests.solver.random_shops import seeds
 from tests.solver.true_floor import TrueFloor
@@ -68,3 +69,36 @@ def test_a_floor_that_reports_everything_is_shown_as_it_ran(seed):
                     run[:3] == (job, step, machine) and run[4] == end and (run[3] == start or not is_only)
                     for run in shown
                 ), (job, step, machine, start, end)
+
+
+def booking_floor(seed, **habits):
+    return BookingFloor(random.Random(seed), ["reports", "plan"][seed % 2], **habits)
+
+
+def booked(live):
+    """By operation, machine and start: the ends of the stretches that are shown. By operation: its pieces."""
+    rows = [*live.revision["partial"], *(op for op in live.revision["operations"] if "reported" in op)]
+    starts = {(key, *each[1:3]) for key in live.auditor.facts.reports for each in live.auditor.facts.bookings(key)}
+    ends = {((row["job"], row["step"]), row["machine"], row["start"]): row["end"] for row in rows}
+    ends = {place: end for place, end in ends.items() if (*place[:2], live.auditor.books.ticks(place[2])) in starts}
+    operations = (op for op in live.revision["operations"] if op.get("good") or op.get("scrap"))
+    return ends, {(op["job"], op["step"]): (op["good"], op["scrap"]) for op in operations}
+
+
+@pytest.mark.parametrize("seed", seeds(6))
+def test_bookings_give_the_same_past_in_any_order(seed):
+    floor = booking_floor(seed)
+    in_order, shuffled = (told(floor.shop, events) for events in (floor.events, floor.shuffled()))
+    assert booked(shuffled) == booked(in_order) and facts_of(shuffled) == facts_of(in_order)
+
+
+@pytest.mark.parametrize("seed", seeds(6))
+def test_no_booked_piece_or_minute_is_lost(seed):
+    floor = booking_floor(seed, forgotten=0)
+    live = told(floor.shop, floor.shuffled())
+    ends, pieces = booked(live)
+    closed = {(each.key, each.machine, each.start): each.end for each in floor.stretches if each.end is not None}
+    assert closed and closed.items() <= ends.items()
+    for key in floor.finished - {each.key for each in floor.stretches if each.end is None}:
+        assert live.operation(*key)["set"] == "completed"
+        assert pieces[key] == (floor._made(key, "good"), floor._made(key, "scrap"))

@@ -29,7 +29,7 @@ class TrueFloor:
 
     def __init__(self, rng, tracking, **habits):
         self.rng, self.maker = rng, PlantMaker(rng, factories=2, stages=3, machines=2, jobs=6, step=("minute", STEP))
-        self.shop = self.maker.shop | {"tracking": tracking, "live": False, "keep_finished": 2000}
+        self.shop = self._new_shop() | {"tracking": tracking, "live": False, "keep_finished": 2000}
         usual = {"pushed": 0.03, "held": 0.03, "broken": 0.05, "reworked": 0.02, "changed": 0.06, "asked": 0.04}
         usual |= {"lost": 0.2, "doubled": 0.1, "delayed": 0.2, "unnamed": 0.3}
         self.habits = {name: chance * rng.choice([0, 1, 1, 2]) for name, chance in usual.items()} | habits
@@ -44,6 +44,9 @@ class TrueFloor:
             self._start_work()
             self._work()
         self.events.sort(key=lambda event: event["at"])
+
+    def _new_shop(self):
+        return self.maker.shop
 
     def _chance(self, name):
         return self.rng.random() < self.habits[name]

@@ -53,7 +53,7 @@ async def apply_events(store: Store, searches: Searches, worker: str, shop: str,
             if committed and turn.through >= through:
                 return
         except _RunRefused as refused:
-            runs.halve(refused.turn)
+            runs.break_up(refused.turn)
         except RedisError as error:
             hint = "the store failed while an event was applied; it is tried again. If this repeats, check its disk"
             log.warning(hint, extra={"shop": shop, "error": str(error)[:200]})

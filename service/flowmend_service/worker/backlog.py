@@ -1,7 +1,7 @@
 """Lets a worker that is far behind take a run of reports in one repair, so that what waits behind them gets its plan.
 
-Entries that are wrong in themselves fail within the run. A run that cannot be applied even without them is halved,
-until the entry at fault has a turn of its own.
+Entries that are wrong in themselves fail within the run. No report can make another one wrong, so a run that cannot be
+applied even without them has met a fault of ours. Then each of its entries has a turn of its own.
 """
 
 from collections.abc import Sequence
@@ -53,8 +53,6 @@ class Runs:
 
     def __init__(self, log: EventLog) -> None:
         self._log = log
-        self._cuts: list[int] = []
-        """The sequence numbers at which the halves of refused runs end, the nearest last."""
         self._singly_through = 0
 
     async def widen(self, turn: Turn) -> Turn:
@@ -63,7 +61,6 @@ class Runs:
             self._singly_through = head.accepted
         if head.pending <= BACKLOG or head.applied < self._singly_through or not _may_share(first):
             return turn
-        self._cuts = [cut for cut in self._cuts if cut > head.applied]
         room, rules = limits.EVENTS_AT_ONCE - len(first.events), _rules(first)
 
         def joins(entry: Entry) -> bool:
@@ -71,10 +68,10 @@ class Runs:
             room -= len(entry.events)
             return room >= 0 and _may_share(entry) and _rules(entry) == rules
 
-        return await self._log.run_from(turn, min([head.accepted, head.applied + 1 + room, *self._cuts]), joins)
+        return await self._log.run_from(turn, min(head.accepted, head.applied + 1 + room), joins)
 
-    def halve(self, refused: Turn) -> None:
-        self._cuts += [refused.through, (refused.head.applied + refused.through) // 2]
+    def break_up(self, refused: Turn) -> None:
+        self._singly_through = refused.through
 
 
 def _may_share(entry: Entry) -> bool:

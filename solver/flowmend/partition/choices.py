@@ -104,7 +104,7 @@ class Choices:
             n: work for n, work in times.items() if (op, numbers[n]) not in barred and self._fits(op, numbers[n], work)
         }
         if paused:
-            times[paused.machine] = floor.hours.line(paused.machine, step.needs).working(floor.clock, paused.end)
+            times[paused.machine] = floor.hours.line(paused.machine, step.needs).working(paused.start, paused.end)
         return times
 
     def _fits(self, op: int, machine: int, work: int) -> bool:

@@ -46,10 +46,12 @@ class Remaining:
         self.network = network = floor.network
         self.machines, self.planned, self.barred = floor.plant.columns, floor.schedule, barred
         self.broken = floor.hours.broken(self.clock)
-        self._last_runs = last_runs(floor)
-        stopped = {run.key: run for run in self._stopped_runs()}
-        self.paused = {network.op(key): run for key, run in stopped.items() if self._may_move(run, stopped)}
+        last, stopped = last_runs(floor), {run.key: run for run in self._stopped_runs()}
+        movable = (run for run in stopped.values() if run is last[run.machine] and self._may_move(run, stopped))
+        self.paused = {network.op(run.key): run for run in movable}
         """The tasks whose run can go on, if they stay first on their machine."""
+        # A paused run has been worked on up to the clock, whether it goes on or is scrapped.
+        self._last = last_runs(floor, self.lost.values()) if self.paused else last
         restarted = {network.op(key): run for key, run in floor.restarted.items() if key[0] in floor.jobs}
         self.interrupted = restarted | self.paused
         """The runs that a breakdown has stopped."""
@@ -69,7 +71,7 @@ class Remaining:
         self._started = {op: run for op, run in started.items() if not self.is_fixed[op]}
         """The tasks that have started once. They need no release and no transport: the job is there."""
         self._link()
-        self.choices = Choices(floor, self.is_task, self.paused, barred)
+        self.choices = Choices(floor, self.is_task, {op: self._rest_of(run) for op, run in self.paused.items()}, barred)
 
         self.held: dict[str, str] = {}
         self.unplanned: dict[str, Unplanned] = {}
@@ -197,9 +199,18 @@ class Remaining:
             and self._held_until(job.id) <= self.clock
             and self.plant.factory_of[run.machine] in step.factories
             and run.key not in self.floor.shared
-            and run is self._last_runs[run.machine]
-            and all(each.key in self.floor.begun and each.key not in stopped for each in job.steps[: step.index])
+            and all(each and each.key not in stopped and each.end <= run.end for each in self._ahead_of(run))
         )
+
+    def _ahead_of(self, run: Run) -> list[Run | None]:
+        """The runs of its job's earlier steps, as far as they have begun."""
+        steps = self.floor.jobs[run.job].steps[: self.floor.step_of(run).index]
+        return [self.floor.begun.get(step.key) for step in steps]
+
+    def _rest_of(self, run: Run) -> Run:
+        """A paused run from where a task could start: behind the other runs of its machine and of its job."""
+        others = (each.end for each in (self._last[run.machine], *self._ahead_of(run)) if each)
+        return run._replace(start=max(self.clock, *others))
 
     def _held_until(self, job: str) -> int:
         holds = self.floor.holds.get(job)
@@ -314,10 +325,8 @@ class Remaining:
 
     def _openings(self) -> list[Opening]:
         floor, openings = self.floor, []
-        # A paused run has been worked on up to the clock, whether it goes on or is scrapped.
-        last = last_runs(floor, self.lost.values()) if self.lost else self._last_runs
         for name in self.machines.names:
-            run = last.get(name)
+            run = self._last.get(name)
             state, free = last_family(floor, name, run), max(self.clock, run.end) if run else self.clock
             openings.append(Opening(free, run, state is not None, state.family if state else None))
         for name, (key, since, until) in floor.prepared.items():

@@ -50,7 +50,8 @@ def _unsettled(floor: Floor, changed: set[str]) -> set[Key]:
     for run in runs:
         if run.key in ledger.reported:
             since[run.machine] = min(since[run.machine], run.start)
-    return keys | {run.key for run in runs if run.end >= since[run.machine] - SKEW}
+    near = (run for run in runs if run.end >= since[run.machine] - SKEW or run.job in floor.facts.cancelled)
+    return keys | {run.key for run in near}
 
 
 def _count_pieces(floor: Floor, neighbours: Neighbours, job: Job) -> None:

@@ -71,6 +71,7 @@ def check_nothing_is_assumed(facts, reply, before):
         if is_news and op.set == "completed" and op.start < op.end and not is_passed and "end" not in op.reported:
             following = (run for run in reply.runs if run.machine == op.machine and run.key != op.key)
             is_told = any(each.machine and each.at >= op.end for each in reports) or bool(facts.bookings(op.key))
+            is_told |= any(each.end is not None for each in reports)  # this is work after its end
             is_told |= any(
                 op.end - MINUTE <= time
                 for key in facts.reports
