@@ -191,7 +191,7 @@ class Remaining:
         )
 
     def _may_move(self, run: Run, stopped: dict[Key, Run]) -> bool:
-        job, step = self.floor.jobs[run.job], self.floor.step_of(run)
+        job, step, begun = self.floor.jobs[run.job], self.floor.step_of(run), self.floor.begun
         return (
             step.resumable
             and self.floor.facts.about(job.id).cancelled is None
@@ -199,6 +199,7 @@ class Remaining:
             and self._held_until(job.id) <= self.clock
             and self.plant.factory_of[run.machine] in step.factories
             and run.key not in self.floor.shared
+            and len({self.plant.factory_of[own.machine] for each in job.steps if (own := begun.get(each.key))}) == 1
             and all(each and each.key not in stopped and each.end <= run.end for each in self._ahead_of(run))
         )
 

@@ -134,8 +134,8 @@ class _Reader:
             return self._withdraw(report)
         start = report.start if report.start is not None and report.start >= self._since else None
         same = [each for each in self.bookings if start is not None and each.start == start]
+        same = [each for each in same if report.machine in (None, each.machine) or not each.is_told]
         if report.is_booking:
-            same = [each for each in same if each.machine == report.machine or not each.is_told]
             return (same[-1] if same else self._new(report, report.moment, start)).take(report)
         begun = None
         if start is not None:

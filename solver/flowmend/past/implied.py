@@ -85,7 +85,7 @@ def _is_after(floor: Floor, run: Run | EarlierRun, rework: int) -> bool:
     """Of a run of no length at the instant of the rework, only the order of the events tells."""
     if isinstance(run, EarlierRun) and run.start == run.end == rework:
         reports = floor.facts.reports.get(run.key, ())
-        return any(report.moment == rework for report in reports) and reports[-1].not_before is None
+        return any(report.moment >= rework for report in reports) and reports[-1].not_before is None
     return run.start >= rework
 
 

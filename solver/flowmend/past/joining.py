@@ -185,7 +185,7 @@ def _take_over_assumptions(floor: Floor, step: Step, bookings: list[Booking]) ->
             if step.key in floor.ledger.reported and booking.is_open and not booking.is_told:
                 name = booking.job.name_of(step.id)
                 floor.warnings.append(f"The report on job {run.job} at {name} is about a run that was lost since.")
-            booking.break_off(max(run.end, booking.first), keeps_work=booking.is_told or run.fate != "stop")
+            booking.break_off(max(run.end, booking.start or 0), keeps_work=booking.is_told or run.fate != "stop")
             booking.decided = run.decided
 
 

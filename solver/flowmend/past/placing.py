@@ -205,7 +205,8 @@ class Placing:
         known = next((run for run in floor.shown.get(booking.step.key, ()) if run[:4] == place[:4]), None)
         family = known.family if known else booking.job.family
         run = EarlierRun(*place, work, family, fate, share, booking.decided, is_reported=True)
-        floor.earlier_runs.append(run._replace(good=booking.good, scrap=booking.scrap, is_booked=booking.is_told))
+        is_booked = booking.is_told or booking.end is not None
+        floor.earlier_runs.append(run._replace(good=booking.good, scrap=booking.scrap, is_booked=is_booked))
         if known is None or known.end != end:
             floor.ledger.revise(start if known is None else min(known.end, end))
             if booking.end is None and fate != "rework" and start < end <= floor.clock and booking.decided is None:

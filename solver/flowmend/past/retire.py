@@ -91,9 +91,13 @@ def _as_retired(floor: Floor, run: Run | EarlierRun) -> RetiredRun:
     """With what its reports have meant for the others on its machine."""
     own = [each for each in floor.facts.reports.get(run.key, ()) if run.start - 1 <= each.moment <= run.end]
     own = [each for each in own if not each.is_booking and each.not_before is None and each.assumed_end is None]
-    taken = min((each.moment for each in own if each.start is not None or each.end is None), default=FOREVER)
+    firsts = (
+        each.at if each.start is None else each.start for each in own if each.start is not None or each.end is None
+    )
     seen = max((each.at if each.end is None else each.end for each in own), default=ALWAYS)
-    return RetiredRun(*run[2:5], taken, seen if all(each.start is None for each in own) else ALWAYS)
+    return RetiredRun(
+        *run[2:5], min(firsts, default=FOREVER), seen if all(each.start is None for each in own) else ALWAYS
+    )
 
 
 def _is_stopped(stops: list[Window], time: int) -> bool:

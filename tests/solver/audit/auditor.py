@@ -1,5 +1,6 @@
 """Follows one shop from revision to revision, and asserts that each reply is what the events allow."""
 
+from itertools import chain, combinations
 from math import inf
 from operator import itemgetter
 from typing import NamedTuple
@@ -144,6 +145,9 @@ class Auditor:
             for entry in raw[name]
         }
         worked, self.stops = self._memory.sightings(facts, self.reply, raw), {}
+        rows = [*raw["operations"], *raw["partial"], *raw["scrapped"]]
+        since = min([clock, *(books.ticks(row["start"]) for row in rows)])
+        doubts = self._memory.doubts(facts, [*rows, *(self.reply.raw["operations"] if self.reply else ())])
         for asset in books.assets:
             # Work that is a day old, and beyond `keep_finished`, has ended its stop for good.
             worked[asset] = sorted({*worked[asset], *self._final.get(asset, ())})
@@ -160,15 +164,14 @@ class Auditor:
                     (*each[:2], self._ignored.get((asset, each), -inf), 0) if each[1] == "repaired" else each
                     for each in facts.notices[asset]
                 ),
-                *((at, "worked", at, at) for at in worked[asset] if self._came_in_time(asset, at)),
             ]
-            self.stops[asset] = stops = stops_from(notices, books.waits_for_reports)
-            for stop in stops:
-                if stop.is_open and stop.end <= clock:
-                    stop.end = self._new_estimate(stop, clock)
             shown = [
                 (books.ticks(entry["start"]), end) for (*named, end), entry in listed.items() if tuple(named) == asset
             ]
+            readings = (self._stops(asset, notices, seen, clock) for seen in _readings(worked[asset], doubts[asset]))
+            likeliest = next(readings)
+            fitting = (each for each in chain([likeliest], readings) if _fit(each, shown, since))
+            self.stops[asset] = stops = next(fitting, likeliest)
             windows = joined((max(0, stop.start), stop.end) for stop in stops)
             # Of the time that the shop may have forgotten, a reply need not list every stop, but can make none up.
             assert not without(joined(shown), windows), f"{asset[1]} was not down then"
@@ -181,7 +184,6 @@ class Auditor:
             if each[2] < min(self._forgotten, clock - DAY) and not _is_listed(books, each, raw)
         ]
         reply = Reply(facts, raw)
-        since = min([clock, *(run.start for run in reply.runs)])
         self._forgotten = max(self._forgotten, min(since, clock - books.keep_finished))
         self._has_forgotten |= {a for a, stops in self.stops.items() if any(s.end < self._forgotten for s in stops)}
         for asset in books.assets:
@@ -190,6 +192,14 @@ class Auditor:
                 f"the stops of {asset[1]}"
             )
         return reply
+
+    def _stops(self, asset, notices, worked, clock):
+        seen = [(at, "worked", at, at) for at in worked if self._came_in_time(asset, at)]
+        stops = stops_from([*notices, *seen], self.books.waits_for_reports)
+        for stop in stops:
+            if stop.is_open and stop.end <= clock:
+                stop.end = self._new_estimate(stop, clock)
+        return stops
 
     def _came_in_time(self, asset, at):
         """News of work does not get in between notices that were a day old, and beyond `keep_finished`, by then."""
@@ -329,6 +339,19 @@ class Auditor:
         for move in () if is_rewound else raw["moves"]:
             Move(facts, reply, before, (move["job"], move["step"]), set_up).check(move["reason"])
         self.reply = reply
+
+
+def _readings(likeliest, doubtful):
+    """The times at which an asset may be taken to have worked."""
+    sure = [at for at in likeliest if at not in doubtful]
+    yield from (likeliest, sure)
+    for size in (1, 2, 3):
+        yield from (sorted([*sure, *some]) for some in combinations(sorted(doubtful), size))
+
+
+def _fit(stops, shown, since):
+    windows = joined((max(0, stop.start), stop.end) for stop in stops)
+    return not without(joined(shown), windows) and _from(since, shown) == _from(since, windows)
 
 
 def _is_listed(books, overtime, raw):

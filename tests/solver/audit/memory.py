@@ -1,7 +1,7 @@
 """What a reply does not show, but earlier ones did: the jobs that have left, and what machines are set up for."""
 
 from collections import defaultdict
-from itertools import chain
+from itertools import chain, product
 
 from tests.solver.audit.books import UNKNOWN
 from tests.solver.audit.hours import assets
@@ -15,6 +15,7 @@ class Memory:
         self._marks = defaultdict(list)
         """By machine: `(time, family, is_sure)` for each retired run, setup and change of master data."""
         self._last_shown, self._left = {}, {}
+        self._machines, self._doubts = defaultdict(set), defaultdict(set)
         self._families = {}
         """Of each earlier run, as its job's may change."""
 
@@ -98,6 +99,20 @@ class Memory:
             seen[asset].append(time)
         return seen
 
+    def doubts(self, facts, rows):
+        """By asset: the sightings that are a matter of guessing. Their reports name no machine, and their operation
+        has been on several, or its start was taken back."""
+        for row in (row for row in rows if facts.reports.get((row["job"], row["step"]))):
+            self._machines[row["job"], row["step"]].add(row["machine"])
+        for key, reports in facts.reports.items():
+            machines = self._machines[key] | {each.machine for each in reports if each.machine}
+            if len(machines) > 1 or any(each.not_before is not None for each in reports):
+                for (index, report), machine in product(enumerate(reports), machines):
+                    times = () if report.machine else report._replace(machine=machine).sightings(reports[:index])
+                    for asset in assets(machine, facts.books.needs(key, machine)):
+                        self._doubts[asset].update(times)
+        return self._doubts
+
     def follow_setups(self, facts, reply, before, dated, is_calm):
         """A setup that was to be over by now has left its machine set up, unless something came between."""
         for at, event in dated:
@@ -155,9 +170,8 @@ def _sightings(facts, runs, job=None):
             for n, each in enumerate(reports)
             if job in (None, key[0])
         ]
-        placed = [report for report in placed if report.machine]
         for index, report in enumerate(placed):
-            for time in report.sightings(placed[:index]):
+            for time in report.sightings(placed[:index]) if report.machine else ():
                 yield from ((asset, time) for asset in assets(report.machine, facts.books.needs(key, report.machine)))
 
 

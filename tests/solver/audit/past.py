@@ -33,10 +33,10 @@ def _check_last_words(facts, reply, key):
         return  # reports may be about either round
     if last.end is not None:
         is_booked_on = facts.bookings(key) and any(run.start <= last.end <= run.end for run in runs)
-        assert is_booked_on or last.start == last.end or any(run.end == last.end for run in runs), (
+        assert is_booked_on or any(run.end == last.end for run in runs), (
             f"{runs} differ from the reported end, {last.end}"
         )
-    if last.start not in (None, last.end) and not _may_be_cut_off(facts, reply, key, last.start):
+    if last.start is not None and not _may_be_cut_off(facts, reply, key, last.start):
         taken_up = len(set(starts)) > 1 or any(each.start is None for each in reports) or facts.bookings(key)
         assert any(run.start == last.start or (taken_up and run.start < last.start <= run.end) for run in runs), (
             f"{runs} differ from the reported start, {last.start}"

@@ -312,7 +312,7 @@ def _sooner(m, gain, new, old):
 
 @claim("N is needed for job N until T")
 def _needed(m, machine, job, time):
-    there = max([m.was.start, *(m.reply.ops[step.key].end for step in m.books.earlier(m.op.key))])
+    there = max([m.was.start, *(m.reply.ops[step.key].end for step in m.books.earlier(m.op.key)[-1:])])
     rivals = (run for run in m.reply.ops.values() if (run.job, run.machine) == (job, m.was.machine))
     return machine == m.was.machine and any(
         r.start < m.was.end and there < r.end and m.is_said(time, r.end) for r in rivals
