@@ -136,7 +136,8 @@ class _Reader:
         same = [each for each in self.bookings if start is not None and each.start == start]
         same = [each for each in same if report.machine in (None, each.machine) or not each.is_told]
         if report.is_booking:
-            return (same[-1] if same else self._new(report, report.moment, start)).take(report)
+            meant = max(reversed(same), key=attrgetter("is_told"), default=None)
+            return (meant or self._new(report, report.moment, start)).take(report)
         begun = None
         if start is not None:
             begun = next((each for each in same if each.machine == report.machine), same[-1] if same else None)

@@ -56,7 +56,8 @@ class Neighbours:
         """Whether other work is reported on its machine in this time, without word of when that began."""
         others = self.on_its_machine(booking)
         seen = [each.last for each in others if each.start is None] + [run.seen for run in self._retired(booking)]
-        return any(since <= time <= until for time in seen) and all(each.start != until for each in others)
+        is_taken = any(each.start == until for each in others)
+        return any(since <= time <= until - is_taken for time in seen)
 
     def _retired(self, booking: Booking) -> list[RetiredRun]:
         return [run for run in self._floor.facts.retired_runs if run.machine == booking.machine]

@@ -16,6 +16,8 @@ class Placing:
         self._assumed = shares_done(floor.earlier_runs)
         self._work: dict[tuple[Key, int], Work] = {}
         self._placed: list[Booking] = []
+        self._by_the_clock: dict[Booking, int] = {}
+        """Those that are finished only as their time is up, each with the latest end that the reports allow."""
 
     def run(self) -> None:
         """In order of time, so that a start which nobody has reported can follow what came before it."""
@@ -89,7 +91,7 @@ class Placing:
         if passed == FOREVER and self._is_lost(booking, min(cut, expected if is_assumed else FOREVER), expected):
             return booking.until
         if not booking.is_told and ((is_assumed and expected <= cut) or expected == begins) and expected <= clock:
-            booking.final = True
+            booking.final, self._by_the_clock[booking] = True, cut
             return expected
         if cut > clock:
             booking.is_overdue = expected <= clock
@@ -146,11 +148,16 @@ class Placing:
         """An operation's row is the booking under way or, once it is finished, its last. The others are set aside."""
         floor, step = self._floor, bookings[0].step
         present = [each for each in bookings if each.redone == FOREVER]
+        for each in self._by_the_clock.keys() & present:
+            each.ends = min(self._by_the_clock[each], max(each.ends, self._fed_until(each)))
+            each.final = each.ends <= floor.clock or None
         running = [each for each in present if each.end is None and each.ends > floor.clock]
         kept = [each for each in present if each.fate != "stop"]
         if running:
-            self._wait_for_pieces(running)
             row = running[-1]
+            end = max(row.ends, self._fed_until(row))
+            for each in running:  # they end together
+                each.ends, each.is_overdue = end, row.is_overdue and end == row.ends
         elif over_at(present, floor.pieces_due(step)) is not None:
             row = max(reversed(kept), key=lambda each: each.ends)
         else:
@@ -160,7 +167,7 @@ class Placing:
         done = 1 - work.rest(row.begins if row else floor.clock) - self._assumed.get(step.key, 0) if work else 0
         for booking in bookings:
             if booking is not row:
-                self._set_aside(booking, done if aside and booking is aside[-1] else 0)
+                self._set_aside(booking, done if aside and booking is aside[-1] else 0, bool(running) or not row)
         if row and work:
             self._begin(row)
             if len(running) == 1 and row.is_told:
@@ -169,20 +176,16 @@ class Placing:
             floor.restarted.pop(step.key, None)
             floor.shared |= {step.key} if len(running) > 1 else set()
 
-    def _wait_for_pieces(self, running: list[Booking]) -> None:
-        """They end together and, in a lot, a piece's time after the steps before that are still under way."""
-        floor, job, step, last = self._floor, running[-1].job, running[-1].step, running[-1]
-        ahead = (
-            run for each in job.steps[: step.index] if (run := floor.begun.get(each.key)) and run.end > floor.clock
-        )
-        end = last.ends
-        for run in ahead if job.is_lot and not last.estimate else ():
-            piece = step.per_piece.get(last.machine) or floor.time_at(step, last.machine, FOREVER) / job.data.quantity
-            arrival = run.end + floor.step_of(run).transport
-            fed = floor.hours.finish(floor.hours.line(last.machine, step.needs), last.machine, arrival, piece)
-            end = max(end, fed) if fed <= HORIZON and job.id not in floor.facts.cancelled else end
-        for each in running:
-            each.ends, each.is_overdue = end, last.is_overdue and end == last.ends
+    def _fed_until(self, booking: Booking) -> int:
+        """A lot ends no sooner than a piece's time after the steps before that it overlaps."""
+        floor, job, step, machine = self._floor, booking.job, booking.step, booking.machine
+        if not job.is_lot or booking.estimate or job.id in floor.facts.cancelled:
+            return 0
+        ahead = filter(None, (floor.begun.get(each.key) for each in job.steps[: step.index]))
+        arrivals = (run.end + floor.step_of(run).transport for run in ahead if run.end > booking.last)
+        piece = step.per_piece.get(machine) or floor.time_at(step, machine, FOREVER) / job.data.quantity
+        ends = (floor.hours.finish(floor.hours.line(machine, step.needs), machine, at, piece) for at in arrivals)
+        return max((end for end in ends if end <= HORIZON), default=0)
 
     def _begin(self, booking: Booking) -> None:
         floor, key, machine, start = self._floor, booking.step.key, booking.machine, booking.begins
@@ -196,7 +199,7 @@ class Placing:
             is_going_on = was and was.evidence and was.onset == run.onset
             floor.ledger.revise(min(was.end, run.end) if was and is_going_on else min(start, (was or run).start))
 
-    def _set_aside(self, booking: Booking, share: float) -> None:
+    def _set_aside(self, booking: Booking, share: float, is_open: bool) -> None:
         floor, start, end = self._floor, booking.begins, booking.ends
         fate = "rework" if booking.redone < FOREVER and booking.decided is None else booking.fate or "partial"
         fate = "rework" if booking.redone < FOREVER and fate == "partial" else fate
@@ -209,7 +212,8 @@ class Placing:
         floor.earlier_runs.append(run._replace(good=booking.good, scrap=booking.scrap, is_booked=is_booked))
         if known is None or known.end != end:
             floor.ledger.revise(start if known is None else min(known.end, end))
-            if booking.end is None and fate != "rework" and start < end <= floor.clock and booking.decided is None:
+            is_left = is_open and booking.end is None and fate != "rework" and booking.decided is None
+            if is_left and start < end <= floor.clock:
                 outcome = "keeps the work done" if fate == "partial" else "must start over"
                 floor.warnings.append(
                     f"Job {booking.job.id} left {booking.machine} unfinished at {floor.say(end)}, and {outcome}."

@@ -1,5 +1,7 @@
 """Puts the reported work in its places. That depends on the dates of the facts, not on their order of arrival."""
 
+from operator import attrgetter
+
 from flowmend.model.facts import FOREVER, SKEW
 from flowmend.model.job import Job, Key
 from flowmend.model.runs import Pieces, all_of, was_reported
@@ -7,6 +9,8 @@ from flowmend.past.bookings import Booking
 from flowmend.past.floor import Floor
 from flowmend.past.joining import Neighbours, joined
 from flowmend.past.placing import Placing
+
+_of_its_work = attrgetter("reworks", "former_times")
 
 
 def place_reported_runs(floor: Floor) -> dict[Key, list[Booking]]:
@@ -29,14 +33,14 @@ def place_reported_runs(floor: Floor) -> dict[Key, list[Booking]]:
 
 
 def _changed_jobs(floor: Floor) -> set[str]:
-    """Those of the reported jobs of which something new is known."""
+    """Those of the reported jobs of which something new is known. A hold or a cancellation has its date."""
     now, then = floor.facts, floor.previous.facts
     changed = {name for name, _ in floor.ledger.reported if name in now.jobs} | floor.ledger.sent_anew
     if any(getattr(now, name) is not getattr(then, name) for name in ("jobs", "about_jobs")):
         for name in {name for name, _ in now.reports}.union(name for name, _ in floor.pieces) - changed:
             job, was = now.jobs[name], then.jobs[name]
             is_same = job is was or (job.steps, job.data.quantity) == (was.steps, was.data.quantity)
-            changed |= set() if is_same and now.about(name)[1:] == then.about(name)[1:] else {name}
+            changed |= set() if is_same and _of_its_work(now.about(name)) == _of_its_work(then.about(name)) else {name}
     return changed
 
 

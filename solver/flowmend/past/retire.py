@@ -94,7 +94,7 @@ def _as_retired(floor: Floor, run: Run | EarlierRun) -> RetiredRun:
     firsts = (
         each.at if each.start is None else each.start for each in own if each.start is not None or each.end is None
     )
-    seen = max((each.at if each.end is None else each.end for each in own), default=ALWAYS)
+    seen = min((each.at if each.end is None else each.end for each in own), default=ALWAYS)
     return RetiredRun(
         *run[2:5], min(firsts, default=FOREVER), seen if all(each.start is None for each in own) else ALWAYS
     )

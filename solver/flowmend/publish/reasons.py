@@ -264,7 +264,7 @@ class Reasons:
             return f"as reported, it ran{where}{f' from {say(run.start)}' * evidence.start} until {say(run.end)}"
         if told.is_booking and (pieces := floor.pieces.get(run.key)) and pieces.good + pieces.scrap:
             said = f"{pieces.good + pieces.scrap:g} of {floor.pieces_due(floor.step_of(run)):g} pieces are made"
-        elif told.remaining is not None:
+        elif told.remaining:
             said = (
                 f"{floor.scale.say_duration(told.remaining)} of work {'are' if told.at == floor.clock else 'were'} left"
             )

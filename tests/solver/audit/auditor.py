@@ -148,9 +148,11 @@ class Auditor:
         rows = [*raw["operations"], *raw["partial"], *raw["scrapped"]]
         since = min([clock, *(books.ticks(row["start"]) for row in rows)])
         doubts = self._memory.doubts(facts, [*rows, *(self.reply.raw["operations"] if self.reply else ())])
+        sealed = self.reply.clock - max(DAY, books.keep_finished) if self.reply else 0
         for asset in books.assets:
             # Work that is a day old, and beyond `keep_finished`, has ended its stop for good.
             worked[asset] = sorted({*worked[asset], *self._final.get(asset, ())})
+            old = set(self._final.get(asset, ()))
             self._final[asset] = [at for at in worked[asset] if at < clock - max(DAY, books.keep_finished)]
             is_ignored = f"{asset[1]} is reported repaired but was not down" in " ".join(raw["warnings"])
             is_ignored |= f"{asset[1]} is known to have worked" in " ".join(raw["warnings"])
@@ -168,6 +170,8 @@ class Auditor:
             shown = [
                 (books.ticks(entry["start"]), end) for (*named, end), entry in listed.items() if tuple(named) == asset
             ]
+            for at in (*worked[asset], *doubts[asset]):
+                self._sealed.setdefault((asset, at), (sealed, old))
             readings = (self._stops(asset, notices, seen, clock) for seen in _readings(worked[asset], doubts[asset]))
             likeliest = next(readings)
             fitting = (each for each in chain([likeliest], readings) if _fit(each, shown, since))
@@ -194,18 +198,18 @@ class Auditor:
         return reply
 
     def _stops(self, asset, notices, worked, clock):
-        seen = [(at, "worked", at, at) for at in worked if self._came_in_time(asset, at)]
+        seen = [(at, "worked", at, at) for at in worked if self._came_in_time(asset, at, worked)]
         stops = stops_from([*notices, *seen], self.books.waits_for_reports)
         for stop in stops:
             if stop.is_open and stop.end <= clock:
                 stop.end = self._new_estimate(stop, clock)
         return stops
 
-    def _came_in_time(self, asset, at):
+    def _came_in_time(self, asset, at, worked):
         """News of work does not get in between notices that were a day old, and beyond `keep_finished`, by then."""
-        sealed = self.reply.clock - max(DAY, self.books.keep_finished) if self.reply else 0
-        sealed = self._sealed.setdefault((asset, at), sealed)
-        return not any(at < told < sealed for told, *_ in self.facts.notices[asset])
+        sealed, old = self._sealed[asset, at]
+        dates = [*(told for told, *_ in self.facts.notices[asset]), *old.intersection(worked)]
+        return not any(at < told < sealed for told in dates)
 
     def _new_estimate(self, stop, clock):
         """It moves on by its first length or by half the time that it has lasted, when half of that is left."""

@@ -25,7 +25,7 @@ def objective(facts, weights, ops, earlier_runs=(), before=None, broken=()):
         "tardiness": tardiness,
         "flow_time": flow_time,
     }
-    terms = {name: ticks / books.unit for name, ticks in times.items()} | _changes(ops, was, broken)
+    terms = {name: ticks / books.unit for name, ticks in times.items()} | _changes(books, ops, was, broken)
     return {"value": sum(weight * terms[name] for name, weight in weights.items()), **terms}
 
 
@@ -49,7 +49,7 @@ def _energy(facts, ops, earlier_runs):
     return energy
 
 
-def _changes(ops, was, broken):
+def _changes(books, ops, was, broken):
     stayed = {key for key, op in ops.items() if key in was and was[key].machine == op.machine}
     queues = by_machine(op for op in ops.values() if op.is_open)
     pairs = [(a.key, b.key) for queue in queues.values() for a, b in pairwise(queue)]
@@ -60,6 +60,6 @@ def _changes(ops, was, broken):
         "next_changes": sum(
             [op.key for op in queues[machine][:1]] != [queue[0].key]
             for machine, queue in planned.items()
-            if machine not in broken
+            if machine in books.machines and machine not in broken
         ),
     }

@@ -120,15 +120,18 @@ def check_assumed_work(facts, reply, before):
 def check_undisturbed(facts, reply, before, ends, hit):
     """After events that say nothing of the past. `ends` are those of the operations that had begun."""
     books, clock = facts.books, reply.clock
-    known = {old[:5] for old in before.earlier_runs}
+    known = {(*old[:5], old.set == "stop") for old in before.earlier_runs}
     going_on = {old[:4] for old in before.earlier_runs if old.end > before.clock}  # on a second machine
-    new = {run.key: run for run in reply.earlier_runs if run[:5] not in known and run[:4] not in going_on}
+    new = (run for run in reply.earlier_runs if (*run[:5], run.set == "stop") not in known)
+    new = {run.key: run for run in new if run[:4] not in going_on}
     # A run that was taken as lost, then reported to go on and is now lost after all, is on record only once.
     lost = (run for run in reply.earlier_runs if run.set == "stop" and run.key in ends and run.key in reply.ops)
     again = {run.key for run in lost if run[:4] == before.ops[run.key][:4] and reply.ops[run.key].is_open}
     for key, was in before.ops.items():
         op = reply.ops.get(key)
-        if key in new:
+        if key in new and op and op[:4] in {old[:4] for old in before.earlier_runs}:
+            _check_set_aside(facts, was, new[key], None, clock, hit)  # another of its stretches is now its row
+        elif key in new:
             _check_set_aside(facts, was, new[key], op, clock, hit)
         elif key in again:
             assert not books.step(key).resumable and not facts.hours.is_up(was.uses, clock), f"{was} is lost"

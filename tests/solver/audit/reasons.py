@@ -54,9 +54,10 @@ class Move:
         setups = [(free, self.books.setup(op.machine, last, self.books.family(op.job))) for free, last in states]
         since = min(self.reply.clock, self.reply.clock if op.setup_start is None else op.setup_start)
         frees = [hours.finish(assets(op.machine), max(since, free), time) for free, time in setups] or [0]
-        ready = max(
-            arrival(self.facts, self.reply, op.key), *(run.end for run in self.others if run.end <= op.start), 0
-        )
+        if op.setup_start is not None and op.setup_start == self.was.setup_start and op.setup_start < self.reply.clock:
+            frees.append(self.reply.clock)  # its setup may be over
+        over = (run.end for run in self.others if run.end <= op.start and not run.is_open)
+        ready = max(arrival(self.facts, self.reply, op.key), *over, 0)
         work = hours.working(op.uses, op.start, op.end)
         return {hours.first_start(op.uses, max(ready, free), work, self.step.resumable) for free in frees}
 
