@@ -13,6 +13,7 @@ from contextlib import redirect_stdout
 
 import pytest
 
+import flowmend
 from tests.solver.random_days import play_again, random_plant
 
 
@@ -23,7 +24,8 @@ def failure(play):
             play()
     except (Exception, pytest.fail.Exception) as error:
         frames = [each for each in traceback.extract_tb(error.__traceback__) if "site-packages" not in each.filename]
-        return f"{type(error).__name__} in {frames[-1].name}:{frames[-1].lineno}", str(error)[:400]
+        cause = str(error).rpartition(": ")[2][:12] if isinstance(error, flowmend.InputError) else ""
+        return f"{type(error).__name__} in {frames[-1].name}:{frames[-1].lineno} {cause}", str(error)[:400]
     return None
 
 

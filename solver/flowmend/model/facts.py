@@ -119,7 +119,7 @@ class RetiredRun(NamedTuple):
     taken: int = ALWAYS
     """When a `progress` showed it on its machine, if that was after its start. FOREVER if only its end was told."""
     seen: int = ALWAYS
-    """When a `progress` first showed it there, if none told its start."""
+    """When a `progress` first showed it there without telling a start."""
 
 
 class Hold(NamedTuple):

@@ -134,8 +134,7 @@ class _Slip:
             self._links.release[op] = 0
         waits = step.index or not (was_there or max(time, self._links.release[op]) < known.dates.get("after", ALWAYS))
         ends = {other: self._end_of(other, run) if waits else 0 for other in floor.network.linked(op)}
-        time = max(time, int(place.arrival(self._links, ends, op)[0]))
-        return FOREVER if run.machine not in step.able and time >= self._barred_since(step, run.machine) else time
+        return max(time, int(place.arrival(self._links, ends, op)[0]))
 
     def _end_of(self, op: int, run: Run) -> int:
         """When an operation that a run is linked to let it start."""
@@ -151,6 +150,8 @@ class _Slip:
         return before.end if before else FOREVER
 
     def _barred_since(self, step: Step, machine: str) -> int:
+        if machine in step.able:
+            return FOREVER
         facts = self._floor.facts
         changes = [each.at for each in self._floor.former_times(step)]
         changes += [
@@ -162,7 +163,8 @@ class _Slip:
         """The run's first place from `earliest` on, if that is before the clock."""
         floor, booked = self._floor, self._booked[run.machine]
         cancelled, holds = floor.facts.about(job.id).cancelled, floor.holds.get(job.id, ())
-        until = floor.ledger.assumed_until if cancelled is None else min(floor.ledger.assumed_until, cancelled)
+        until = min(floor.ledger.assumed_until, self._barred_since(step, run.machine))
+        until = until if cancelled is None else min(until, cancelled)
         line, is_first_try = floor.hours.line(run.machine, step.needs), run.evidence is None
         while earliest < until:
             stays = is_first_try and earliest == run.start and self._can_stay(run, line, booked)

@@ -27,6 +27,8 @@ class Booking:
     redone: int = FOREVER
     """When it was next sent back."""
     earliest: int = 0
+    takes_over: bool = False
+    """Whether `progress` has told that it came onto its machine. An end alone takes the machine from nobody."""
 
     start: int | None = None
     end: int | None = None
@@ -60,6 +62,10 @@ class Booking:
     @property
     def last(self) -> int:
         return max(self.first, self.seen) if self.end is None else self.end
+
+    @property
+    def turn(self) -> tuple[int, bool, int]:
+        return self.first, self.start is None, self.step.index
 
     @property
     def pieces(self) -> float:
@@ -117,7 +123,9 @@ def read_bookings(floor: Floor, job: Job, step: Step) -> list[Booking]:
         for report in reports:
             if not cuts or since <= report.moment < until:
                 reader.read(report)
-        found += sorted(reader.bookings, key=attrgetter("first"))
+        for index, each in enumerate(sorted(reader.bookings, key=attrgetter("first"))):
+            each.takes_over = not each.is_told and (each.start is not None or (index == 0 and each.end is None))
+            found.append(each)
     return found
 
 
@@ -186,7 +194,11 @@ class _Reader:
         if begun is None:
             self._reopen()
         since = end if begun is None else begun.first
-        later = [each for each in self._of_progress() if each is not begun and each.last > since]
+        others = [each for each in self._of_progress() if each is not begun]
+        later = [each for each in others if each.last > since]
+        later += [
+            each for each in others if begun and (each.start, each.last) == (None, since) and each.end in (None, end)
+        ]
         self._drop([each for each in later if begun is None or each.start is None or each.start < end])
         begun = begun or next((each for each in self.bookings if each.is_told and each.end == end), None)
         if begun is None:
@@ -226,4 +238,6 @@ class _Reader:
         for booking in self.bookings:
             if booking.is_told and booking.end is None:
                 booking.break_off(at)
+            elif booking.end is None:
+                booking.final = False
         self._earliest = max(self._earliest, at)

@@ -35,7 +35,7 @@ class Work:
         told = [(each.estimate, each) for each in kept if each.estimate and each.estimate.at <= at]
         if told and (newest := max(told, key=lambda pair: pair[0].at))[0].at >= (counted if made else 0):
             report, booking = newest
-            share = self._told(booking, report) / max(1, self._time(booking, report.at))
+            share = _share(self._told(booking, report), self._time(booking, report.at))
             return share - sum(self._worked(each, report.at, at, as_of) for each in kept)
         fixed = self._fixed(kept[-1], as_of) if kept else 0
         setup = sum(self._worked(each, ALWAYS, at, as_of) for each in kept if each.is_setup)
@@ -118,7 +118,7 @@ class Work:
         if since >= until:
             return 0
         worked = self._floor.hours.usual_time(booking.hours, booking.machine, since, until)
-        return worked / max(1, self._time(booking, as_of))
+        return _share(worked, self._time(booking, as_of))
 
     def _told(self, booking: Booking, told: Report) -> float:
         """The work that was left by a report, at the usual speed."""
@@ -143,6 +143,11 @@ class Work:
         )
         rotas = booking.hours.rotas
         return Timeline([stop[1:3] for stop in stops if stop.told <= at], rotas, self._floor.scale)
+
+
+def _share(work: float, time: int) -> float:
+    """Any work is the whole of a step that takes no time."""
+    return work / time if time else min(1, work)
 
 
 def over_at(bookings: list[Booking], pieces: float) -> int | None:

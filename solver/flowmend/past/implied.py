@@ -78,7 +78,8 @@ def _is_told_open(floor: Floor, job: Job, step: Step, later: list[Run | EarlierR
     ends = [run.end for run in later if isinstance(run, Run) and run.evidence and run.evidence.end]
     passed = max(ends, default=ALWAYS) if job.is_lot and aside else max(run.start for run in later)
     denied = reports[-1].at if reports and reports[-1].not_before is not None else ALWAYS
-    return passed < max([denied, *(run.end - SKEW for run in aside)])
+    is_booked = all(any(each.is_booking for each in floor.facts.reports.get(run.key, ())) for run in later)
+    return passed < max([denied, *(run.end + 1 if is_booked else run.end - SKEW for run in aside)])
 
 
 def _is_after(floor: Floor, run: Run | EarlierRun, rework: int) -> bool:

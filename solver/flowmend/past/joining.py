@@ -41,13 +41,13 @@ class Neighbours:
         return [each for each in found if each.machine == booking.machine and each.last >= since and not each.is_told]
 
     def takeovers(self, booking: Booking) -> list[tuple[int, int]]:
-        """From when until about when other work had its machine. An end alone takes the machine from nobody."""
+        """From when until about when other work had its machine."""
         if booking.is_told:
             return []
         since, found = max(booking.last - SKEW, booking.first + 1), []
         for other in self.on_its_machine(booking):
-            own = [each for each in self.of(other.job, other.step) if each.round == other.round]
-            if other.first >= since and (other.start is not None or (other is own[0] and other.end is None)):
+            if other.takes_over and other.first >= since:
+                own = [each for each in self.of(other.job, other.step) if each.round == other.round]
                 found.append((other.first, self._over_by(other, own[own.index(other) :])))
         gone = ((max(run.start, run.taken), run.end) for run in self._retired(booking))
         return found + [(taken, end) for taken, end in gone if since <= taken <= end]
@@ -176,7 +176,7 @@ def _take_over_assumptions(floor: Floor, step: Step, bookings: list[Booking]) ->
         until = max(run.end, run.start + 1)
         own = [each for each in bookings if each.head < until + (each.start is None and run.is_reported)]
         own = [each for each in own if run.start < _claimed_until(each)]
-        if not own or not run.is_real:
+        if not own or not (run.is_real or run.is_reported):
             floor.earlier_runs.append(run._replace(is_reported=False))
             continue
         there = [each for each in own if each.machine == run.machine and each.end is None]

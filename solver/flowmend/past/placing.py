@@ -1,8 +1,10 @@
 """Gives each booking its start and end, and makes runs of them. What is reported stands; a guess fills the gaps."""
 
+from operator import attrgetter
+
 from flowmend.model.facts import FOREVER, SKEW
 from flowmend.model.job import Key
-from flowmend.model.runs import EarlierRun, Evidence, Run, all_of, shares_done
+from flowmend.model.runs import EarlierRun, Evidence, Run, all_of, shares_done, was_reported
 from flowmend.model.scale import HORIZON
 from flowmend.past.bookings import Booking
 from flowmend.past.estimates import Work, over_at, overdue_end, working_hours
@@ -22,7 +24,7 @@ class Placing:
     def run(self) -> None:
         """In order of time, so that a start which nobody has reported can follow what came before it."""
         bookings = [booking for own in self._by_key.values() for booking in own]
-        for booking in sorted(bookings, key=lambda each: (each.first, each.start is None, each.step.index)):
+        for booking in sorted(bookings, key=attrgetter("turn")):
             work = self._work_of(booking)
             work.bookings.append(booking)
             booking.begins, booking.hours = booking.first, working_hours(self._floor, booking)
@@ -57,14 +59,20 @@ class Placing:
         others: list[tuple[str, Key, int, int]] = [
             (each.machine, each.step.key, each.begins, each.ends) for each in self._placed
         ]
-        others += [
-            (run.machine, run.key, run.start, run.end) for run in all_of(floor.begun.values(), floor.earlier_runs)
-        ]
+        settled = (
+            run for run in all_of(floor.begun.values(), floor.earlier_runs) if run.start < latest and run.end > guess
+        )
+        others += [(run.machine, run.key, run.start, run.end) for run in settled if self._comes_first(run, booking)]
         others += [(run.machine, ("", ""), run.start, run.end) for run in floor.facts.retired_runs]
         ahead = {each.key for each in booking.job.steps[: step.index + 1]}
         ends = [end for on, key, start, end in others if start < latest and (on == machine or key in ahead)]
         ends += [hold.until for hold in floor.holds.get(booking.job.id, ()) if hold.until <= latest]
         booking.begins = max(0, min(latest, max([guess, booking.earliest, *ends])))
+
+    def _comes_first(self, run: Run | EarlierRun, booking: Booking) -> bool:
+        """Whether a run that is not read again would have been placed by now."""
+        own = self._neighbours.of(self._floor.jobs[run.job], self._floor.step_of(run)) if was_reported(run) else []
+        return not own or any(each.turn <= booking.turn for each in own if each.last >= run.start)
 
     def _guess_end(self, booking: Booking, work: Work) -> int:
         """Also says, by its `final` and its `fate`, what became of a booking whose end nobody has reported."""
@@ -90,7 +98,8 @@ class Placing:
         is_assumed |= not booking.is_told and self._neighbours.has_moved_on(booking, expected, cut)
         if passed == FOREVER and self._is_lost(booking, min(cut, expected if is_assumed else FOREVER), expected):
             return booking.until
-        if not booking.is_told and ((is_assumed and expected <= cut) or expected == begins) and expected <= clock:
+        may_be_over = not booking.is_told and booking.final is not False
+        if may_be_over and ((is_assumed and expected <= cut) or expected == begins) and expected <= clock:
             booking.final, self._by_the_clock[booking] = True, cut
             return expected
         if cut > clock:
@@ -110,7 +119,7 @@ class Placing:
         """Then the machine has moved on because it was finished, unless the floor has just said how much is left."""
         if booking.estimate and booking.estimate.at >= cut - SKEW and expected > cut + SKEW:
             return False
-        if booking is not self._by_key[booking.step.key][-1] and booking.redone == FOREVER:
+        if booking.final is False or (booking is not self._by_key[booking.step.key][-1] and booking.redone == FOREVER):
             return False
         line = booking.hours
         is_due = expected <= cut + min(SKEW, cut - booking.begins)

@@ -12,6 +12,7 @@ from flowmend.model.runs import EarlierRun, Run, all_of, was_reported
 from flowmend.model.scale import DAY
 from flowmend.model.shifts import Window
 from flowmend.model.stops import StopLog
+from flowmend.past.bookings import read_bookings
 from flowmend.past.downtime import sightings
 from flowmend.past.floor import Floor
 from flowmend.past.setups import last_family, last_runs
@@ -64,7 +65,7 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
         run = last[machine] if last[machine].end == run.end else run
         if run.job in names and (state := last_family(floor, machine, run)):
             ledger.set_up[machine] = state
-    floor.retired = [job.id for job in jobs if job.steps[0].key in floor.begun]
+    floor.retired = [job.id for job in jobs if any(step.key in floor.begun for step in job.steps)]
 
     # That a machine has worked decides when its stops ended, so it must outlive the job that showed it.
     worked = set(sightings(facts, keys))
@@ -89,15 +90,11 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
 
 def _as_retired(floor: Floor, run: Run | EarlierRun) -> RetiredRun:
     """With what its reports have meant for the others on its machine."""
-    own = [each for each in floor.facts.reports.get(run.key, ()) if run.start - 1 <= each.moment <= run.end]
-    own = [each for each in own if not each.is_booking and each.not_before is None and each.assumed_end is None]
-    firsts = (
-        each.at if each.start is None else each.start for each in own if each.start is not None or each.end is None
-    )
-    seen = min((each.at if each.end is None else each.end for each in own), default=ALWAYS)
-    return RetiredRun(
-        *run[2:5], min(firsts, default=FOREVER), seen if all(each.start is None for each in own) else ALWAYS
-    )
+    parts = read_bookings(floor, floor.jobs[run.job], floor.step_of(run))
+    parts = [each for each in parts if each.machine == run.machine and run.start <= each.last and each.first <= run.end]
+    taken = min((each.first for each in parts if each.takes_over), default=FOREVER)
+    seen = min((each.last for each in parts if each.start is None and not each.is_told), default=ALWAYS)
+    return RetiredRun(*run[2:5], taken, seen)
 
 
 def _is_stopped(stops: list[Window], time: int) -> bool:

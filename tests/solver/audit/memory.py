@@ -107,7 +107,9 @@ class Memory:
         for key, reports in facts.reports.items():
             machines = self._machines[key] | {each.machine for each in reports if each.machine}
             if len(machines) > 1 or any(each.not_before is not None for each in reports):
-                for (index, report), machine in product(enumerate(reports), machines.intersection(facts.books.machines)):
+                for (index, report), machine in product(
+                    enumerate(reports), machines.intersection(facts.books.machines)
+                ):
                     times = () if report.machine else report._replace(machine=machine).sightings(reports[:index])
                     for asset in assets(machine, facts.books.needs(key, machine)):
                         self._doubts[asset].update(times)

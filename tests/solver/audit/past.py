@@ -3,6 +3,7 @@
 from math import inf
 
 from tests.solver.audit.books import MINUTE, SECOND
+from tests.solver.audit.hours import assets
 from tests.solver.audit.rules import SLACK, slack_of
 
 
@@ -54,10 +55,15 @@ def _may_be_cut_off(facts, reply, key, time):
     """A run that was interrupted as it began is not listed."""
     return (
         time < reply.clock - facts.books.keep_finished  # by a job that has left
+        or any(each.machine and _never_works(facts, key, each.machine) for each in facts.reports[key])
         or any(since <= time <= until for since, until in facts.holds(key[0]))
         or any(run.key != key and run.start <= time <= run.end for run in reply.runs)
         or any(start <= time <= end for stops in facts.hours.stops.values() for start, end in stops)
     )
+
+
+def _never_works(facts, key, machine):
+    return not facts.hours.longest_shift(assets(machine, facts.books.needs(key, machine)))
 
 
 def check_nothing_is_assumed(facts, reply, before):

@@ -298,6 +298,8 @@ def _barred(m, inactive, machine):
 def _too_long(m, machine):
     uses = assets(machine, m.books.needs(m.op.key, machine))
     work = 1 if m.step.resumable else max(1, work_of(m.facts, m.op, machine))
+    if m.facts.may_take_longer(m.op.key) and not m.step.resumable:
+        work *= max(1, (m.op.end - m.op.start) / max(1, work_of(m.facts, m.op)))
     return machine == m.was.machine and work > m.hours.longest_shift(uses)
 
 
