@@ -280,7 +280,10 @@ class Day:
             return None
         if facts.waits(op.job) or machine not in self._machines_for(op) or has_started_once(facts, reply, op.key):
             return None
-        if self._may_slip():
+        later = (op._replace(step=step.id, done=0) for step in books.later(op.key))
+        if self._may_slip() or any(
+            all(self._place(each, m, self.clock, [])[0] == inf for m in books.able(each.key, factory)) for each in later
+        ):
             return None
         ready = max(self.clock, books.release(op.job), facts.held_until(op.job))
         for step in books.earlier(op.key):

@@ -61,6 +61,7 @@ def _share(floor: Floor, step: Step, machine: str, line: Timeline, start: int, e
 def undo_reworked(floor: Floor) -> None:
     """The operations that the events send back lose their places. What they had done goes on record as lost."""
     redone = floor.displaced
+    floor.ledger.revise(floor.ledger.redone_from)
     for name, known in floor.facts.about_jobs.items():
         if not known.reworks or known.reworks == floor.previous.facts.about(name).reworks:
             continue

@@ -89,7 +89,6 @@ class Floor:
         is_late = bool(ledger.reported) or ledger.revised_from < self.previous.clock
         self.is_past_untouched = ledger.has_events and not is_late and ledger.plant is self.previous.plant
         """Whether the events say nothing of the time before the last revision."""
-        ledger.revise(ledger.redone_from)
         self.follow_master_data()
         self.shown: dict[Key, list[EarlierRun]] = {}
         """The earlier runs of the revision before."""
@@ -155,7 +154,7 @@ class Floor:
         if (cancelled := self.facts.about(job).cancelled) is not None and step.resumable:
             since = max(cancelled, seen, start)
             pauses = self.hours.line(machine, step.needs).windows(since, min(max(end, self.clock + 1), HORIZON))
-            times += [max(pause, seen) for pause, _ in pauses[:2] if pause > start]
+            times += [max(pause, since) for pause, _ in pauses[:2] if pause > start]
         return min(times, default=FOREVER)
 
     def done(self, key: Key) -> float:
@@ -187,6 +186,7 @@ class Floor:
         begun = {key: run for key, run in self.previous.begun.items() if self.has(key) and run.job not in anew}
         self.planned = Runs(self.schedule, begun)
         self.ledger.pins = {key: pin for key, pin in self.ledger.pins.items() if self.has(key)}
+        self.ledger.new_pins = {key: prefix for key, prefix in self.ledger.new_pins.items() if self.has(key)}
         self.earlier_runs = [run for run in self.earlier_runs if self.has(run.key) and run.job not in anew]
         self.not_before = {key: time for key, time in self.not_before.items() if self.has(key)}
         if not all(map(self.has, self.pieces)):

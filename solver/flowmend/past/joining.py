@@ -19,14 +19,15 @@ class Neighbours:
         self._read: dict[Key, list[Booking]] = {}
         self._keys: dict[str, dict[Key, int]] = {}
         """By machine: the operations that were there, and until when."""
+        bookings = [each for job, step in sorted(keys) for each in self.of(floor.jobs[job], floor.jobs[job].step[step])]
+        since = min((each.first for each in bookings), default=FOREVER)
         runs: list[Run | EarlierRun] = [*floor.begun.values(), *floor.earlier_runs]
-        for run in runs:
-            if was_reported(run):
-                own = self._keys.setdefault(run.machine, {})
+        for run in (run for run in runs if run.end >= since and was_reported(run)):
+            for machine in {run.machine, *(each.likely_machine or "" for each in floor.facts.reports.get(run.key, ()))}:
+                own = self._keys.setdefault(machine, {})
                 own[run.key] = max(own.get(run.key, 0), run.end)
-        for key in sorted(keys):
-            for booking in self.of(floor.jobs[key[0]], floor.jobs[key[0]].step[key[1]]):
-                self._keys.setdefault(booking.machine, {})[key] = FOREVER
+        for booking in bookings:
+            self._keys.setdefault(booking.machine, {})[booking.step.key] = FOREVER
 
     def of(self, job: Job, step: Step) -> list[Booking]:
         if step.key not in self._read:

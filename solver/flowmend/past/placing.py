@@ -53,8 +53,8 @@ class Placing:
             estimate, booking.estimate, booking.begins = told, None, latest
             time = work.left(latest) * floor.time_at(step, machine, latest, booking.reports[-1].planned_time)
             left = (told.remaining or line.shifts_only().working(told.at, told.expected_end or 0)) if told else 0
-            factor = (told and told.factor) or floor.hours.factor_at(machine, booking.first)
-            guess = line.retreat(booking.last, max(0, round(time * factor) - left))
+            done = round(time * floor.hours.factor_at(machine, booking.first - 1)) - left
+            guess = line.retreat(booking.last, max(0, done))
             booking.estimate = estimate
         others: list[tuple[str, Key, int, int]] = [
             (each.machine, each.step.key, each.begins, each.ends) for each in self._placed

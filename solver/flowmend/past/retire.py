@@ -1,6 +1,7 @@
 """Keeps the state small: lets what is long over leave for the history."""
 
 from bisect import bisect_right
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from operator import attrgetter
@@ -77,24 +78,24 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
 
     floor.begun = {key: run for key, run in floor.begun.items() if run.job not in names}
     floor.earlier_runs = [run for run in floor.earlier_runs if run.job not in names]
-    ledger.pins = {key: pin for key, pin in ledger.pins.items() if pin.job not in names}
+    gone = (each for run in runs if was_reported(run) for each in _as_retired(floor, run))
     ledger.update(
-        retired_runs=_still_needed(
-            floor, [*facts.retired_runs, *(_as_retired(floor, run) for run in runs if was_reported(run))]
-        ),
+        retired_runs=_still_needed(floor, [*facts.retired_runs, *gone]),
         jobs={name: _without_waits(job, names) for name, job in facts.jobs.items() if name not in names},
         about_jobs={name: known for name, known in facts.about_jobs.items() if name not in names},
         reports={key: reports for key, reports in facts.reports.items() if key[0] not in names},
     )
 
 
-def _as_retired(floor: Floor, run: Run | EarlierRun) -> RetiredRun:
-    """With what its reports have meant for the others on its machine."""
+def _as_retired(floor: Floor, run: Run | EarlierRun) -> Iterator[RetiredRun]:
+    """With what its reports have meant for the others, on each machine that they name."""
     parts = read_bookings(floor, floor.jobs[run.job], floor.step_of(run))
-    parts = [each for each in parts if each.machine == run.machine and run.start <= each.last and each.first <= run.end]
-    taken = min((each.first for each in parts if each.takes_over), default=FOREVER)
-    seen = min((each.last for each in parts if each.start is None and not each.is_told), default=ALWAYS)
-    return RetiredRun(*run[2:5], taken, seen)
+    parts = [each for each in parts if run.start <= each.last and each.first <= run.end and not each.is_told]
+    for machine in sorted({run.machine, *(each.machine for each in parts)}):
+        own = [each for each in parts if each.machine == machine]
+        taken = min((each.first for each in own if each.takes_over), default=FOREVER)
+        seen = min((each.last for each in own if each.start is None), default=ALWAYS)
+        yield RetiredRun(machine, run.start, run.end, taken, seen)
 
 
 def _is_stopped(stops: list[Window], time: int) -> bool:

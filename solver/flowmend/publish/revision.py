@@ -255,7 +255,7 @@ def _have_changed(broken: dict[str, Ints], state: State, previous: State | None,
     if not broken:
         return False
     rows = state.network.rows_in(previous.network)
-    is_elsewhere = state.schedule.machine != previous.schedule.on(state.network).machine
+    is_elsewhere = state.schedule.differs(previous.schedule.on(state.network))
     return any(
         by.sum() != was[rule].sum() or (by != np.append(was[rule], 0)[rows]).any() or by[is_elsewhere].any()
         for rule, by in broken.items()
