@@ -117,7 +117,7 @@ class RetiredRun(NamedTuple):
     start: int
     end: int
     taken: int = ALWAYS
-    """When a `progress` showed it on its machine, if that was after its start. FOREVER if only its end was told."""
+    """When a `progress` showed it coming onto its machine. ALWAYS if at its start, FOREVER if only its end was told."""
     seen: int = ALWAYS
     """When a `progress` first showed it there without telling a start."""
 

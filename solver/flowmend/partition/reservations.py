@@ -218,7 +218,8 @@ class Slots:
             if not (others := self._take_all(order, may_keep=False)):
                 return
             left = min(left, others, key=lambda ops: (math.fsum(weight[list(ops)]), len(ops)))
-        raise NoPlace(self._rest, self._first_to_go(set(left.values()), scarce), self._machine)
+        if self._take_all(sorted(scarce, key=left.__contains__), may_keep=True):  # as it would be without them
+            raise NoPlace(self._rest, self._first_to_go(set(left.values()), scarce), self._machine)
 
     def _first_to_go(self, hopeless: set[int], scarce: list[int]) -> set[int]:
         """A job that cannot go on may leave for another factory, and then frees the slots of its earlier steps."""

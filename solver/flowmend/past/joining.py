@@ -3,7 +3,7 @@
 from dataclasses import replace
 from operator import attrgetter
 
-from flowmend.model.facts import FOREVER, SKEW, RetiredRun
+from flowmend.model.facts import ALWAYS, FOREVER, SKEW, RetiredRun
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.runs import EarlierRun, Run, was_reported
 from flowmend.past.bookings import Booking, read_bookings
@@ -50,7 +50,7 @@ class Neighbours:
             if other.takes_over and other.first >= since:
                 own = [each for each in self.of(other.job, other.step) if each.round == other.round]
                 found.append((other.first, self._over_by(other, own[own.index(other) :])))
-        gone = ((max(run.start, run.taken), run.end) for run in self._retired(booking))
+        gone = ((run.start if run.taken == ALWAYS else run.taken, run.end) for run in self._retired(booking))
         return found + [(taken, end) for taken, end in gone if since <= taken <= end]
 
     def has_moved_on(self, booking: Booking, since: int, until: int) -> bool:

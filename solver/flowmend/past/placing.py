@@ -191,7 +191,8 @@ class Placing:
         if not job.is_lot or booking.estimate or job.id in floor.facts.cancelled:
             return 0
         ahead = filter(None, (floor.begun.get(each.key) for each in job.steps[: step.index]))
-        arrivals = (run.end + floor.step_of(run).transport for run in ahead if run.end > booking.last)
+        overlapped = (run for run in ahead if run.start < booking.ends and run.end > booking.last)
+        arrivals = (run.end + floor.step_of(run).transport for run in overlapped)
         piece = step.per_piece.get(machine) or floor.time_at(step, machine, FOREVER) / job.data.quantity
         ends = (floor.hours.finish(floor.hours.line(machine, step.needs), machine, at, piece) for at in arrivals)
         return max((end for end in ends if end <= HORIZON), default=0)

@@ -8,7 +8,7 @@ from operator import attrgetter
 
 from flowmend.model.facts import ALWAYS, FOREVER, Asset, FormerCalendar, Notice, Overtime, RetiredRun, Stop
 from flowmend.model.identity import by_identity
-from flowmend.model.job import Job
+from flowmend.model.job import Job, Key
 from flowmend.model.runs import EarlierRun, Run, all_of, was_reported
 from flowmend.model.scale import DAY
 from flowmend.model.shifts import Window
@@ -78,7 +78,10 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
 
     floor.begun = {key: run for key, run in floor.begun.items() if run.job not in names}
     floor.earlier_runs = [run for run in floor.earlier_runs if run.job not in names]
-    gone = (each for run in runs if was_reported(run) for each in _as_retired(floor, run))
+    own: dict[Key, list[Run | EarlierRun]] = {}
+    for run in filter(was_reported, runs):
+        own.setdefault(run.key, []).append(run)
+    gone = (each for key, its_runs in own.items() for each in _as_retired(floor, key, its_runs))
     ledger.update(
         retired_runs=_still_needed(floor, [*facts.retired_runs, *gone]),
         jobs={name: _without_waits(job, names) for name, job in facts.jobs.items() if name not in names},
@@ -87,15 +90,18 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
     )
 
 
-def _as_retired(floor: Floor, run: Run | EarlierRun) -> Iterator[RetiredRun]:
-    """With what its reports have meant for the others, on each machine that they name."""
-    parts = read_bookings(floor, floor.jobs[run.job], floor.step_of(run))
-    parts = [each for each in parts if run.start <= each.last and each.first <= run.end and not each.is_told]
-    for machine in sorted({run.machine, *(each.machine for each in parts)}):
-        own = [each for each in parts if each.machine == machine]
-        taken = min((each.first for each in own if each.takes_over), default=FOREVER)
-        seen = min((each.last for each in own if each.start is None), default=ALWAYS)
-        yield RetiredRun(machine, run.start, run.end, taken, seen)
+def _as_retired(floor: Floor, key: Key, runs: list[Run | EarlierRun]) -> Iterator[RetiredRun]:
+    """An operation's runs, with what its reports have meant for the others on each machine that they name."""
+    job, since = floor.jobs[key[0]], ALWAYS
+    parts = [each for each in read_bookings(floor, job, job.step[key[1]]) if not each.is_told]
+    for run in sorted(runs, key=attrgetter("end", "start")):
+        within = [each for each in parts if min(since + 1, run.start) <= each.first <= run.end]
+        for machine in sorted({run.machine, *(each.machine for each in within)}):
+            own = [each for each in within if each.machine == machine]
+            taken = min((each.first for each in own if each.takes_over), default=FOREVER)
+            seen = min((each.last for each in own if each.start is None), default=ALWAYS)
+            yield RetiredRun(machine, run.start, run.end, taken, seen)
+        since = run.end
 
 
 def _is_stopped(stops: list[Window], time: int) -> bool:

@@ -59,6 +59,12 @@ def check_jobs(facts, reply):
             assert is_told and not op.is_open, f"{op} is planned although a step before it is not"
         homes = {books.factory(op.machine) for op in ops if op.is_open or not is_told}
         been = {books.factory(run.machine) for run in reply.runs if run.job == job and not run.is_open}
+        been |= {
+            books.factory(each.machine)
+            for step in route.values()
+            for each in facts.reports.get(step.key, ())
+            if each.machine
+        }
         assert len(homes) <= 1 and (homes <= been or all(op.is_open for op in ops)), f"{job} changes factory"
         for first, second in pairwise(ops):
             if not (facts.reports.get(second.key) or facts.is_passed(second.key)) and not second.is_open:

@@ -88,7 +88,9 @@ def _is_true(facts, reply, step, reason):
         is_right &= not step.resumable and work > shift
     else:
         is_right = shift == 0
-    if step.resumable and facts.reports.get(step.key):
+    if facts.reports.get(step.key) and (
+        step.resumable or (facts.bookings(step.key) and "work" not in said.groupdict())
+    ):
         would_do = remedy != "it needs overtime"  # no reply shows how much of it was reported to be left
     else:
         would_do = hours.place(op.uses, reply.clock, work, step.resumable)[1] <= HORIZON
