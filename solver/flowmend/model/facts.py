@@ -94,7 +94,8 @@ class Report(NamedTuple):
     """The slowdown under which `remaining` was given, if another of the same date came after it."""
     likely_machine: str | None = None
     likely_start: int | None = None
-    """What the plan had when the report came, for what it does not say itself."""
+    """What the plan had when the report came, for what it does not say itself. With `not_before`, it is about the time
+    since this start, when a run was given up."""
     is_booking: bool = False
     """Whether it tells a stretch of work, whose end need not be the operation's. Then it may say the following."""
     good: float | None = None

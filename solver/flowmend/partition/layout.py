@@ -68,7 +68,7 @@ class Units:
         for op in where(rest.is_fixed & (fixed.end > rest.clock)) if units else ():
             for name in rest.needs(op, fixed.machine[op]):
                 units[name].append((fixed.end.item(op), op))
-        for run in rest.floor.earlier_runs if rest.floor.shared and units else ():
+        for run in rest.floor.earlier_runs if rest.floor.bound and units else ():
             for name in rest.plant.needs_on(run.machine, ()) if run.end > rest.clock else ():
                 units[name].append((run.end, rest.network.op(run.key)))
         # The floor may have reported more work at once than there are units.

@@ -198,7 +198,7 @@ class Remaining:
             and run.key not in self.ledger.pins
             and self._held_until(job.id) <= self.clock
             and self.plant.factory_of[run.machine] in step.factories
-            and run.key not in self.floor.shared
+            and run.key not in self.floor.bound
             and len({self.plant.factory_of[own.machine] for each in job.steps if (own := begun.get(each.key))}) == 1
             and all(each and each.key not in stopped and each.end <= run.end for each in self._ahead_of(run))
         )

@@ -102,6 +102,8 @@ class Booking:
         before = self.pieces
         self.note(report)
         self.is_told, self.end = True, self.end if report.end is None else report.end
+        if report.end is not None:
+            self.until, self.fate = FOREVER, None
         self.is_setup = self.is_setup if report.is_setup is None else report.is_setup
         if report.final is not None or (report.end is not None and not self.final):
             self.final = report.final
@@ -200,7 +202,8 @@ class _Reader:
             each for each in others if begun and (each.start, each.last) == (None, since) and each.end in (None, end)
         ]
         self._drop([each for each in later if begun is None or each.start is None or each.start < end])
-        begun = begun or next((each for each in self.bookings if each.is_told and each.end == end), None)
+        told = (each for each in self.bookings if each.is_told and report.machine in (None, each.machine))
+        begun = begun or next((each for each in told if each.end == end), None)
         if begun is None:
             begun = self._new(report, max([end - 1, *(each.last for each in self.bookings if each.last <= end)]))
         begun.note(report)
@@ -228,7 +231,7 @@ class _Reader:
         """It has not begun. What a hold or a stop has ended is not meant, nor are closed or counted bookings."""
         floor, key, at = self._floor, self._step.key, report.at
         breaks = [hold.at for hold in floor.holds.get(key[0], ()) if hold.at < (report.assumed_end or FOREVER)]
-        breaks += [max(run.end, run.start + 1) for run in floor.given_up(key) if (run.decided or 0) <= at]
+        breaks += [] if report.likely_start is None else [report.likely_start]
         last_break = max((time for time in breaks if time <= at), default=ALWAYS)
         is_cut = any(each.first < last_break for each in self.bookings) and all(
             each.end is None for each in self._of_progress()

@@ -81,8 +81,8 @@ class Floor:
         }
         self.pieces = self.previous.pieces
         self.booked: dict[Key, Booked] = {}
-        self.shared: set[Key] = set()
-        """The operations that are under way on several machines."""
+        self.bound: set[Key] = set()
+        """The operations whose work cannot move: it is under way on several machines, or after their end."""
         self.prepared: dict[str, tuple[Key, int, int]] = {}
         """By machine: the operation whose setup has begun, with that setup's start and end."""
         self.retired: list[str] = []

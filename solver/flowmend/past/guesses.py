@@ -30,7 +30,10 @@ def _guessed(ledger: Ledger, job: Job, step: Step, report: Report) -> Report:
     is_known = shown and shown.machine in ledger.plant.machines
     machine = report.machine or (shown.machine if shown and is_known else _choices(ledger, job, step, None)[0])
     start = None
-    if shown and (isinstance(shown, EarlierRun) or shown.has_begun(ledger.assumed_until)) and shown.start <= moment:
+    if report.not_before is not None:
+        lost = (run for run in previous.earlier_runs if run.key == step.key and run.decided is not None)
+        start = max((max(run.end, run.start + 1) for run in lost if (run.decided or 0) <= report.at), default=None)
+    elif shown and (isinstance(shown, EarlierRun) or shown.has_begun(ledger.assumed_until)) and shown.start <= moment:
         start = shown.start
     elif step.index and (ahead := previous.by_key.get(job.steps[step.index - 1].key)):
         is_assumed = ahead.evidence is None and ahead.start < ledger.assumed_until

@@ -53,12 +53,12 @@ class Neighbours:
         gone = ((run.start if run.taken == ALWAYS else run.taken, run.end) for run in self._retired(booking))
         return found + [(taken, end) for taken, end in gone if since <= taken <= end]
 
-    def has_moved_on(self, booking: Booking, since: int, until: int) -> bool:
-        """Whether other work is reported on its machine in this time, without word of when that began."""
+    def moved_on(self, booking: Booking, since: int, until: int) -> int:
+        """When, in this time, other work is first reported on its machine without word of when that began."""
         others = self.on_its_machine(booking)
         seen = [each.last for each in others if each.start is None] + [run.seen for run in self._retired(booking)]
         is_taken = any(each.start == until for each in others)
-        return any(since <= time <= until - is_taken for time in seen)
+        return min((time for time in seen if since <= time <= until - is_taken), default=FOREVER)
 
     def _retired(self, booking: Booking) -> list[RetiredRun]:
         return [run for run in self._floor.facts.retired_runs if run.machine == booking.machine]

@@ -95,12 +95,13 @@ class Placing:
         taken = min((since for since, _ in self._neighbours.takeovers(booking)), default=FOREVER)
         cut = min(taken_off, max(min(taken, passed), booking.last), booking.redone)
         cut = max(cut, begins)
-        is_assumed |= not booking.is_told and self._neighbours.has_moved_on(booking, expected, cut)
+        moved_on = FOREVER if booking.is_told else self._neighbours.moved_on(booking, expected, cut)
+        is_assumed |= moved_on < FOREVER
         if passed == FOREVER and self._is_lost(booking, min(cut, expected if is_assumed else FOREVER), expected):
             return booking.until
         may_be_over = not booking.is_told and booking.final is not False
         if may_be_over and ((is_assumed and expected <= cut) or expected == begins) and expected <= clock:
-            booking.final, self._by_the_clock[booking] = True, cut
+            booking.final, self._by_the_clock[booking] = True, min(cut, moved_on)
             return expected
         if cut > clock:
             booking.is_overdue = expected <= clock
@@ -162,12 +163,13 @@ class Placing:
             each.final = each.ends <= floor.clock or None
         running = [each for each in present if each.end is None and each.ends > floor.clock]
         kept = [each for each in present if each.fate != "stop"]
+        is_over = over_at(present, floor.pieces_due(step)) is not None
         if running:
             row = running[-1]
             end = max(row.ends, self._fed_until(row))
             for each in running:  # they end together
                 each.ends, each.is_overdue = end, row.is_overdue and end == row.ends
-        elif over_at(present, floor.pieces_due(step)) is not None:
+        elif is_over:
             row = max(reversed(kept), key=lambda each: each.ends)
         else:
             row = None
@@ -183,7 +185,7 @@ class Placing:
                 share = 1 - work.rest(floor.clock) - self._assumed.get(step.key, 0) - done * bool(aside)
                 floor.booked[step.key] = Booked(share, row.good, row.scrap)
             floor.restarted.pop(step.key, None)
-            floor.shared |= {step.key} if len(running) > 1 else set()
+            floor.bound |= {step.key} if len(running) > 1 or (running and is_over) else set()
 
     def _fed_until(self, booking: Booking) -> int:
         """A lot ends no sooner than a piece's time after the steps before that it overlaps."""

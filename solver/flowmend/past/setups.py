@@ -54,6 +54,8 @@ def follow_setups(floor: Floor) -> None:
             state = floor.ledger.set_up[machine] = SetUp(since, since, before_it)
         if state.start < since or state.start == state.end:
             state = SetUp(since, own.advance(since, rules.between(state.family, family)), family, state.family)
+        if state.start == state.end:  # the times have changed, and it needs none
+            continue
         cancelled = floor.facts.about(run.job).cancelled
         if state.end <= min(clock, clock if cancelled is None else cancelled):
             floor.ledger.set_up[machine] = state

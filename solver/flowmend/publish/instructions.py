@@ -17,7 +17,7 @@ from flowmend.publish.published import Spans
 def instructions(floor: Floor, state: State, previous: State, spans: Spans) -> list[Json]:
     """Material that must change factory comes first, then the most urgent."""
     now, before = state.schedule, previous.schedule
-    if state.network is previous.network and not now.differs(before).any():
+    if state.network is previous.network and not (now.differs(before) | (now.turn != before.turn)).any():
         return []
 
     def shown(run: Run) -> Json:

@@ -92,8 +92,10 @@ class Reasons:
         self._inferred = "follows from a report on other work"
         if not rest.ledger.reported:
             self._inferred = f"follows from what is now known of the time up to {self._say(state.clock)}"
-        known = {run.onset for run in previous.earlier_runs}
-        self._set_aside = {run.key: run for run in state.earlier_runs if run.onset not in known and run.is_real}
+        known = {(run.onset, run.fate) for run in previous.earlier_runs}
+        self._set_aside = {
+            run.key: run for run in state.earlier_runs if (run.onset, run.fate) not in known and run.is_real
+        }
 
     def of(self, ops: Ints) -> tuple[list[str], Ints, Ints, Ints]:
         """The wordings, and for each of these operations the place of its own, its `other` and its `then`."""

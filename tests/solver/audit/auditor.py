@@ -234,7 +234,7 @@ class Auditor:
                     return False  # a hold that ends at its own instant has not interrupted the reported run
             if event["type"] == "overtime" and self.books.ticks(event["start"]) < clock:
                 return False
-        booked = (op for key, op in self.reply.ops.items() if op.set != "completed" and self.facts.bookings(key))
+        booked = (op for key, op in self.reply.ops.items() if op.set != "completed" and self.facts.is_booked(key))
         if any(not op.is_open and op.end <= clock for op in booked):
             return False  # it stays on its machine until the floor says otherwise
         stops = self.facts.hours.stops

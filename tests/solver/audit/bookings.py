@@ -10,7 +10,7 @@ def check_bookings(facts, reply):
     for key, row in rows.items():
         shown = [row.get(name, 0) for name in ("good", "scrap", "missing")]
         assert shown == pytest.approx([*facts.pieces(key), facts.missing(key)]), f"the pieces of {key}"
-    for key in [key for key, reports in facts.reports.items() if any(each.is_booking for each in reports)]:
+    for key in list(filter(facts.is_booked, facts.reports)):
         if all(each.is_booking for each in facts.reports[key]):
             _check_stretches(facts, reply, key)
             _check_whether_finished(facts, reply, key)

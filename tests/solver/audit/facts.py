@@ -134,6 +134,9 @@ class Facts:
                 found[each[1:3]] = old._replace(**told | {"final": final})
         return list(found.values())
 
+    def is_booked(self, key):
+        return any(each.is_booking for each in self.reports.get(key, ()))
+
     def pieces(self, key):
         """Good and scrap."""
         return [sum(getattr(each, name) or 0 for each in self.bookings(key)) for name in ("good", "scrap")]

@@ -65,6 +65,8 @@ class Memory:
         for job in facts.books.jobs.keys() - listed:
             runs = self._left.setdefault(job, [run for run in before.runs if run.job == job])
             self._worked[job] = _work_of(facts, job, runs, stops)
+            for asset, time in self._worked[job] if job in before.ends else ():
+                self._doubts[asset].add(time)  # no reply shows how it ran without the event
             facts.forget(job)
         for job in listed:
             self._worked.pop(job, None)

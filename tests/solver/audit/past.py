@@ -19,7 +19,7 @@ def check_reports(facts, reply):
 def _check_last_words(facts, reply, key):
     """The newest word on an operation's start, end and machine is true of one of its runs."""
     reports, runs, redone = facts.standing(key), reply.runs_of(key), facts.redone(key)
-    if any(each.is_booking for each in facts.reports[key]):
+    if facts.is_booked(key):
         reports = reports[-1:] if reports and not reports[-1].is_booking else None
     if reports is None:
         return  # see `check_bookings`
