@@ -92,7 +92,8 @@ class Booking:
 
     def note(self, report: Report) -> None:
         self.reports = [*self.reports, report]
-        self.machine = report.machine or self.machine
+        newest = max((each for each in reversed(self.reports) if each.machine), key=attrgetter("at"), default=report)
+        self.machine = newest.machine or self.machine
 
     def close(self, end: int) -> None:
         self.end, self.estimate, self.final = end, None, True

@@ -47,7 +47,8 @@ def _imply(
     low = min(following.start, max([0, redone, *before, *(run.end for run in set_aside)]))
     high, factory = max(low, following.start - step.transport), factory_of[last.machine]
     was = floor.planned.get(step.key)
-    machine = _machine(floor, step, was, factory)
+    is_kept = was and was.evidence == IMPLIED and not floor.ledger.reported
+    machine = was.machine if was and is_kept else _machine(floor, step, was, factory)
     evidence = IMPLIED
     was_over = was is not None and was.has_begun(floor.ledger.assumed_until) and was.end <= floor.clock
     if was and was_over and was.machine == machine and low <= was.start and was.end <= following.start:

@@ -41,15 +41,15 @@ class Neighbours:
         found = (each for name, step in keys for each in self.of(jobs[name], jobs[name].step[step]))
         return [each for each in found if each.machine == booking.machine and each.last >= since and not each.is_told]
 
-    def takeovers(self, booking: Booking) -> list[tuple[int, int]]:
-        """From when until about when other work had its machine."""
+    def takeovers(self, booking: Booking, at: int = FOREVER) -> list[tuple[int, int]]:
+        """From when until about when other work had its machine, as far as was known at a time."""
         if booking.is_told:
             return []
         since, found = max(booking.last - SKEW, booking.first + 1), []
         for other in self.on_its_machine(booking):
             if other.takes_over and other.first >= since:
                 own = [each for each in self.of(other.job, other.step) if each.round == other.round]
-                found.append((other.first, self._over_by(other, own[own.index(other) :])))
+                found.append((other.first, self._over_by(other, own[own.index(other) :], at)))
         gone = ((run.start if run.taken == ALWAYS else run.taken, run.end) for run in self._retired(booking))
         return found + [(taken, end) for taken, end in gone if since <= taken <= end]
 
@@ -63,13 +63,20 @@ class Neighbours:
     def _retired(self, booking: Booking) -> list[RetiredRun]:
         return [run for run in self._floor.facts.retired_runs if run.machine == booking.machine]
 
-    def _over_by(self, booking: Booking, rest: list[Booking]) -> int:
+    def _over_by(self, booking: Booking, rest: list[Booking], at: int) -> int:
         floor, step = self._floor, booking.step
         left = booking.estimate.remaining if booking.estimate else None
         time = floor.time_at(step, booking.machine, booking.first) if left is None else left
         usual = floor.hours.finish(floor.hours.line(booking.machine, step.needs), booking.machine, booking.first, time)
         holds = [hold.at for hold in floor.holds.get(booking.job.id, ()) if hold.at >= booking.first]
-        return min([next((each.end for each in rest if each.end is not None), usual), *holds, booking.redone])
+        cuts = (cut for cut in (*holds, booking.redone) if cut <= at)
+        return min([next((each.end for each in rest if each.end is not None), usual), *cuts])
+
+    def gaps(self, booking: Booking, at: int = FOREVER) -> list[tuple[int, int]]:
+        """The holds and takeovers since its last word."""
+        holds = self._floor.holds.get(booking.job.id, ())
+        held = [(since, until) for since, until in holds if since >= booking.first and until > booking.last]
+        return held + self.takeovers(booking, at)
 
     def further_on(self, booking: Booking) -> list[Booking]:
         """What `progress` has told of the job's later steps that shows this one to be over.
@@ -105,7 +112,7 @@ def joined(floor: Floor, neighbours: Neighbours, job: Job, step: Step) -> list[B
             over = (each.until if each.end is None else each.end for each in own if not each.is_open)
             part.earliest = max([part.earliest, *over])
             found.append(part)
-    _take_over_assumptions(floor, step, found)
+    _take_over_assumptions(floor, neighbours, step, found)
     return found
 
 
@@ -126,10 +133,7 @@ def _lies_within(floor: Floor, part: Booking, booking: Booking) -> bool:
 def _goes_on(floor: Floor, neighbours: Neighbours, before: Booking, part: Booking) -> bool:
     """Adds a part to the booking that is under way, or else breaks that off if it cannot have gone on."""
     step, time = before.step, part.last if part.start is None else part.start
-    holds = [
-        hold for hold in floor.holds.get(before.job.id, ()) if hold.at >= before.first and hold.until > before.last
-    ]
-    gaps = [gap for gap in (*holds, *neighbours.takeovers(before)) if gap[0] < time + (part.end is None)]
+    gaps = [gap for gap in neighbours.gaps(before, time) if gap[0] < time + (part.end is None)]
     line = floor.hours.line(before.machine, step.needs)
     down = [max(start, before.last) for start, _ in line.windows(before.last, time + 1) if start >= before.first]
     stops = [(start, end) for start, end in line.stops if before.last < end and before.first <= start <= time]
@@ -171,12 +175,12 @@ def _add(before: Booking, part: Booking, is_waiting: bool = False) -> bool:
     return True
 
 
-def _take_over_assumptions(floor: Floor, step: Step, bookings: list[Booking]) -> None:
+def _take_over_assumptions(floor: Floor, neighbours: Neighbours, step: Step, bookings: list[Booking]) -> None:
     """A run that a revision gave up stays so unless the floor says that it went on. Bookings take its place."""
     for run in floor.given_up(step.key):
         until = max(run.end, run.start + 1)
         own = [each for each in bookings if each.head < until + (each.start is None and run.is_reported)]
-        own = [each for each in own if run.start < _claimed_until(each)]
+        own = [each for each in own if run.start < _claimed_until(neighbours, each, run)]
         if not own or not (run.is_real or run.is_reported):
             floor.earlier_runs.append(run._replace(is_reported=False))
             continue
@@ -191,7 +195,8 @@ def _take_over_assumptions(floor: Floor, step: Step, bookings: list[Booking]) ->
             booking.decided = run.decided
 
 
-def _claimed_until(booking: Booking) -> int:
-    return min(
-        booking.redone + 1, FOREVER if booking.final else booking.until + 1 if booking.end is None else booking.end
-    )
+def _claimed_until(neighbours: Neighbours, booking: Booking, run: EarlierRun) -> int:
+    """What was assumed after a gap is the rest of the operation, and a run of its own."""
+    gaps = () if run.is_reported or not booking.is_open else neighbours.gaps(booking)
+    own = FOREVER if booking.final else booking.until + 1 if booking.end is None else booking.end
+    return min([booking.redone + 1, own, *(since + 1 for since, _ in gaps)])

@@ -213,14 +213,16 @@ class Placing:
 
     def _set_aside(self, booking: Booking, share: float, is_open: bool) -> None:
         floor, start, end = self._floor, booking.begins, booking.ends
-        fate = "rework" if booking.redone < FOREVER and booking.decided is None else booking.fate or "partial"
-        fate = "rework" if booking.redone < FOREVER and fate == "partial" else fate
+        fate, is_booked = booking.fate or "partial", booking.is_told or booking.end is not None or bool(booking.final)
+        if booking.redone < FOREVER and (fate == "partial" or (end >= booking.redone and booking.decided is None)):
+            if start == end < booking.redone and not is_booked:
+                return
+            fate = "rework"
         work = floor.hours.line(booking.machine, booking.step.needs).working(start, end)
         place = *booking.step.key, booking.machine, start, end
         known = next((run for run in floor.shown.get(booking.step.key, ()) if run[:4] == place[:4]), None)
         family = known.family if known else booking.job.family
         run = EarlierRun(*place, work, family, fate, share, booking.decided, is_reported=True)
-        is_booked = booking.is_told or booking.end is not None
         floor.earlier_runs.append(run._replace(good=booking.good, scrap=booking.scrap, is_booked=is_booked))
         if known is None or known.end != end:
             floor.ledger.revise(start if known is None else min(known.end, end))

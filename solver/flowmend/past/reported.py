@@ -45,17 +45,26 @@ def _changed_jobs(floor: Floor) -> set[str]:
 
 
 def _unsettled(floor: Floor, changed: set[str]) -> set[Key]:
-    """All of the changed jobs, what was at work when the events take effect, and what is near work that may move."""
+    """All of the changed jobs, what was at work when the events take effect, and what is near work that may move.
+
+    Events that say nothing of the past leave alone what is over.
+    """
     reports, ledger = floor.facts.reports, floor.ledger
     keys = {step.key for name in changed for step in floor.jobs[name].steps if step.key in reports}
     runs = [run for run in all_of(floor.previous.begun.values(), ()) if run.key in reports and was_reported(run)]
     runs += [run for run in floor.earlier_runs if run.is_reported and run.key in reports]
+    if not ledger.reported and ledger.revised_from >= (clock := floor.previous.clock):
+        was_cut = {
+            run.key
+            for run in runs
+            if run.end == clock and floor.facts.about(run.job).holds != floor.previous.facts.about(run.job).holds
+        }
+        return keys | was_cut | {run.key for run in runs if run.end > clock}
     since = dict.fromkeys(floor.plant.machines, min(ledger.revised_from, floor.previous.clock))
     for run in runs:
         if run.key in ledger.reported:
             since[run.machine] = min(since[run.machine], run.start)
-    near = (run for run in runs if run.end >= since[run.machine] - SKEW or run.job in floor.facts.cancelled)
-    return keys | {run.key for run in near}
+    return keys | {run.key for run in runs if run.end >= since[run.machine] - SKEW}
 
 
 def _count_pieces(floor: Floor, neighbours: Neighbours, job: Job) -> None:

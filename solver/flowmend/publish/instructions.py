@@ -50,8 +50,8 @@ def _taken_off(floor: Floor, state: State, previous: State) -> list[Run]:
         run for run in state.earlier_runs if run.decided is not None or run.fate == "rework" or run.job in floor.holds
     )
     runs = (was for run in ours if (was := previous.by_key.get(run.key)) and was.onset == run.onset)
-    going_on = {run.onset for run in state.begun.values() if run.end > state.clock} if floor.holds else ()
-    return [run for run in runs if run.end > state.clock and run.onset not in going_on]
+    runs = (run for run in runs if run.end > state.clock)
+    return [run for run in runs if (now := state.begun.get(run.key)) is None or now.onset != run.onset]
 
 
 def _still_to_begin(floor: Floor, state: State, previous: State) -> Bools:

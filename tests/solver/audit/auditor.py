@@ -162,17 +162,22 @@ class Auditor:
                 self._ignored |= dict.fromkeys(repairs - self._repairs, self._forgotten)
             self._repairs |= repairs
             notices = [
-                *(
-                    (*each[:2], self._ignored.get((asset, each), -inf), 0) if each[1] == "repaired" else each
+                [
+                    (*each[:2], ignored.get((asset, each), -inf), 0) if each[1] == "repaired" else each
                     for each in facts.notices[asset]
-                ),
+                ]
+                for ignored in (self._ignored, {})  # no reply says whether the shop has forgotten a stop
             ]
             shown = [
                 (books.ticks(entry["start"]), end) for (*named, end), entry in listed.items() if tuple(named) == asset
             ]
             for at in (*worked[asset], *doubts[asset]):
                 self._sealed.setdefault((asset, at), (sealed, old))
-            readings = (self._stops(asset, notices, seen, clock) for seen in _readings(worked[asset], doubts[asset]))
+            readings = (
+                self._stops(asset, told, seen, clock)
+                for seen in _readings(worked[asset], doubts[asset])
+                for told in notices
+            )
             likeliest = next(readings)
             fitting = (each for each in chain([likeliest], readings) if _fit(each, shown, since))
             self.stops[asset] = stops = next(fitting, likeliest)
