@@ -140,9 +140,8 @@ class Placing:
             worked = line.working(begins, max(begins, min(floor.clock, *hits)))
             booking.break_off(max(line.advance(begins, worked), min(last, *hits)))
             booking.decided = floor.clock
-            floor.restart(
-                Run(*step.key, machine, begins, expected, 0, None, Evidence()), keeps_pieces=booking.pieces > 0
-            )
+            if booking.redone == FOREVER:
+                floor.restart(Run(*step.key, machine, begins, expected, 0, None, Evidence()), booking.pieces > 0)
         elif cut > floor.clock < expected <= HORIZON:
             was = floor.planned.get(step.key)
             for start, _ in booking.hours.windows(floor.clock, expected)[:1]:

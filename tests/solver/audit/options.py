@@ -37,8 +37,9 @@ def check_resumed(facts, reply):
     for op in (op for op in reply.ops.values() if op.set == "parallel" and not facts.is_split(op.job)):
         books, left = facts.books, [run.machine for run in reply.runs_of(op.key) if run.set in ("stop", "partial")][-1]
         shift = facts.hours.longest_shift(assets(left, books.needs(op.key, left)))
-        work = 1 if books.step(op.key).resumable else work_of(facts, op, left)
-        assert left not in books.able(op.key) or work > shift, f"{op} should have stayed on {left}"
+        if left in books.able(op.key):
+            work = 1 if books.step(op.key).resumable else work_of(facts, op, left)
+            assert work > shift, f"{op} should have stayed on {left}"
 
 
 def check_the_papers_rule(facts, was, reply):
