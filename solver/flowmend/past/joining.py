@@ -143,7 +143,7 @@ def _goes_on(floor: Floor, neighbours: Neighbours, before: Booking, part: Bookin
     if gaps:
         before.break_off(max(min(gaps)[0], before.first))
         part.earliest = max(part.earliest, min(time, max(end for _, end in gaps)) * (part.start is None))
-    elif stops and (is_elsewhere or not (step.resumable or (part.start is None and stops[-1][1] >= time))):
+    elif stops and (is_elsewhere or not (step.resumable or (part.start is None and stops[0][1] >= time))):
         before.break_off(max(stops[0][0], before.last), keeps_work=before.is_told)
     elif part.is_told or (before.is_told and is_elsewhere):
         if not is_elsewhere:  # its end was forgotten

@@ -201,7 +201,8 @@ class Reasons:
                     ahead,
                     run.start - free,
                 )
-        if awaited != NONE and was.start < ready <= run.start:
+        is_over = network.lag[op] >= 0 or self._state.job_ends[network.job[awaited]] == ready
+        if awaited != NONE and is_over and was.start < ready <= run.start:
             return Why(
                 _Wait(Cause.LINK, is_linked_to_its_job=network.lag.item(op) >= 0).wording(), awaited, run.start - ready
             )

@@ -51,6 +51,9 @@ def _factories(facts, reply, job):
     books = facts.books
     own = [op for op in reply.ops.values() if op.job == job and (not op.is_open or op.key in reply.pins)]
     own += [run for run in reply.earlier_runs if run.job == job and run.set != "rework"]
+    if any(not run.is_open for run in own):  # a run that was cut off as it began is not listed
+        reports = (each for step in books.route(job).values() for each in facts.standing(step.key))
+        own += [each for each in reports if each.machine]
     return {books.factory(run.machine) for run in own} or set(map(books.factory, books.machines))
 
 
@@ -121,7 +124,7 @@ def _cannot_wait(facts, reply):
     for op in kept:
         steps = [*books.earlier(op.key), *(step for job in facts.waits(op.job) for step in books.route(job).values())]
         kept += [reply.ops[step.key] for step in steps if reply.ops.get(step.key, op) not in kept]
-    return kept
+    return kept + [run for run in reply.earlier_runs if run.end > reply.clock]
 
 
 def _first_gap(facts, reply, op, ready, taken):
