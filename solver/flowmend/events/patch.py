@@ -20,7 +20,7 @@ from flowmend.master.routes import build_job, check_no_circle, given_steps
 from flowmend.master.shop import read_overtime, read_plant, read_stop
 from flowmend.master.size import check_jobs
 from flowmend.model.facts import Asset, FormerCalendar, FormerTimes, Notice, with_fact
-from flowmend.model.job import Job, JobData
+from flowmend.model.job import Job, JobData, Step
 from flowmend.model.plant import Calendar, Plant, StepData
 from flowmend.model.state import SetUp
 from flowmend.wire import limits
@@ -175,10 +175,12 @@ def _route(ledger: Ledger, old: Job, old_plant: Plant, data: JobData, at: int) -
         ledger.warnings.append(f"Job {old.id} has begun, so its route changes only after {old.name_of(begun[-1])}.")
     if begun + ahead == given:
         return None
-    kept = (
-        step.id if step.id in given else StepData(step.id, step.times, needs=step.needs) for step in old.steps[:count]
-    )
-    return (*kept, *ahead)
+    return (*(step.id if step.id in given else _as_it_is(step, old) for step in old.steps[:count]), *ahead)
+
+
+def _as_it_is(step: Step, job: Job) -> StepData:
+    fixed = {name: time - round(step.per_piece.get(name, 0) * job.data.quantity) for name, time in step.times.items()}
+    return StepData(step.id, fixed, per_piece=step.per_piece or None, needs=step.needs)
 
 
 def _former_times(ledger: Ledger, old: Job, new: Job, at: int) -> tuple[FormerTimes, ...]:

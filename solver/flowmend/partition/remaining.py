@@ -10,7 +10,7 @@ from flowmend.errors import refuse
 from flowmend.model.arrays import FAR, NONE, Bools, marked, offsets, where
 from flowmend.model.facts import FOREVER
 from flowmend.model.job import Job, Key
-from flowmend.model.runs import EarlierRun, Run
+from flowmend.model.runs import EarlierRun, Left, Run
 from flowmend.model.schedule import Cause, Schedule
 from flowmend.model.state import Pin, State, Unplanned
 from flowmend.partition.choices import Barred, Choices
@@ -286,8 +286,10 @@ class Remaining:
             factories[number] = open_to[number] & (counts == counts.max())
             # Once begun it is bound, so it begins where only other work keeps it from its hours, if anywhere.
             denied = [machine for op, machine in self.barred if op in tasks[counts.max() :][:1]]
-            if (hopeful := factories[number] & marked(len(counts), self.machines.factory[denied])).any():
-                factories[number] = hopeful
+            pins = (self.ledger.pins.get(network.steps[op].key) for op in tasks)
+            for machines in ([self.machines.numbers[pin.machine] for pin in pins if pin], denied):
+                if (hopeful := factories[number] & marked(len(counts), self.machines.factory[machines])).any():
+                    factories[number] = hopeful
             self.is_task[tasks[self._count_planned(network.jobs[number], tasks, counts.max(), factories[number]) :]] = (
                 False
             )
@@ -318,7 +320,9 @@ class Remaining:
             return Unplanned(step.id, "machine", self.plant.factories[factories[0]])
         for name in able:
             if (op, numbers[name]) in self.barred:
-                work = round(step.able[name] * self.floor.facts.factor(name))
+                work = round(
+                    Left(self.floor.earlier_runs, self.floor.pieces).time_on(step)[name] * self.floor.facts.factor(name)
+                )
                 return Unplanned(
                     step.id, "horizon" if self.choices.is_regular(op, numbers[name], work) else "slot", name
                 )

@@ -131,8 +131,8 @@ class _Slip:
         was_there = any(other.key == step.key for other in floor.earlier_runs)
         if was_there:
             self._links.lag[op] = min(0, self._links.lag[op])
-        if was_there or time < known.dates.get("release", ALWAYS):
-            self._links.release[op] = 0
+        is_released = was_there or time < known.dates.get("release", ALWAYS)
+        self._links.release[op] = 0 if is_released else floor.network.release[op]
         waits = step.index or not (was_there or max(time, self._links.release[op]) < known.dates.get("after", ALWAYS))
         ends = {other: self._end_of(other, run) if waits else 0 for other in floor.network.linked(op)}
         return max(time, int(place.arrival(self._links, ends, op)[0]))
@@ -172,6 +172,9 @@ class _Slip:
             placed = self._retimed(step, run, line) if stays else self._slipped(job, step, run, line, booked, earliest)
             if placed.start >= until:
                 break
+            if placed.start > earliest and (later := self._earliest(job, step, placed)) > placed.start:
+                earliest = later  # it has slipped to a time at which newer rules hold
+                continue
             if stays and cancelled is not None and run.end > floor.previous.clock:
                 placed = self._in_full(step, placed, line)
             is_first_try = False

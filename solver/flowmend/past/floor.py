@@ -86,9 +86,9 @@ class Floor:
         self.prepared: dict[str, tuple[Key, int, int]] = {}
         """By machine: the operation whose setup has begun, with that setup's start and end."""
         self.retired: list[str] = []
-        is_late = bool(ledger.reported) or ledger.revised_from < self.previous.clock
-        self.is_past_untouched = ledger.has_events and not is_late and ledger.plant is self.previous.plant
-        """Whether the events say nothing of the time before the last revision."""
+        self.is_calm = not ledger.reported and ledger.revised_from >= self.previous.clock
+        """Whether the events say nothing of the time before the last revision. Then no guess about it changes."""
+        self.is_past_untouched = ledger.has_events and self.is_calm and ledger.plant is self.previous.plant
         self.follow_master_data()
         self.shown: dict[Key, list[EarlierRun]] = {}
         """The earlier runs of the revision before."""

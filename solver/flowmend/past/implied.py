@@ -47,15 +47,15 @@ def _imply(
     low = min(following.start, max([0, redone, *before, *(run.end for run in set_aside)]))
     high, factory = max(low, following.start - step.transport), factory_of[last.machine]
     was = floor.planned.get(step.key)
-    is_kept = was and was.evidence == IMPLIED and not floor.ledger.reported
-    machine = was.machine if was and is_kept else _machine(floor, step, was, factory)
-    evidence = IMPLIED
+    machine, evidence = _machine(floor, step, was, factory), IMPLIED
     was_over = was is not None and was.has_begun(floor.ledger.assumed_until) and was.end <= floor.clock
     if was and was_over and was.machine == machine and low <= was.start and was.end <= following.start:
         fits = was.start == was.end or not booked[machine].first_within(was.start, was.end)
     else:
         fits = False
-    if was and fits:
+    if was and floor.is_calm and was.evidence == evidence and was.start >= redone:
+        run = was
+    elif was and fits:
         work = floor.hours.line(machine, step.needs).working(was.start, was.end)
         run = was if (was.evidence, was.work) == (evidence, work) else was._replace(work=work, evidence=evidence)
     else:
@@ -67,7 +67,7 @@ def _imply(
                 f"as it was reported at a later stage."
             )
     floor.begun[step.key] = run
-    booked[machine].add(run)
+    booked[run.machine].add(run)
 
 
 def _is_told_open(floor: Floor, job: Job, step: Step, later: list[Run | EarlierRun], redone: int) -> bool:

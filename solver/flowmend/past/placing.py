@@ -28,7 +28,7 @@ class Placing:
             work = self._work_of(booking)
             work.bookings.append(booking)
             booking.begins, booking.hours = booking.first, working_hours(self._floor, booking)
-            if booking.start is None:
+            if not self._keep_as_shown(booking) and booking.start is None:
                 self._guess_start(booking, work)
             booking.ends = self._guess_end(booking, work) if booking.end is None else booking.end
             self._placed.append(booking)
@@ -43,6 +43,20 @@ class Placing:
             assumed = self._assumed.get(key, 0) * (booking.redone == FOREVER)
             self._work[key, booking.round] = Work(self._floor, booking.step, assumed)
         return self._work[key, booking.round]
+
+    def _keep_as_shown(self, booking: Booking) -> bool:
+        """After calm events, a run keeps its start, and one that was over keeps its end. False if there is none."""
+        floor, key = self._floor, booking.step.key
+        shown = (floor.planned.get(key), *reversed(floor.shown.get(key, ()))) if floor.is_calm else ()
+        starts = {each.start for each in self._by_key[key]}
+        own = (run for run in shown if run and was_reported(run) and run.machine == booking.machine)
+        own = (run for run in own if booking.start == (run.start if run.start in starts else None))
+        run = next((run for run in own if run.start <= booking.first <= run.end), None)
+        if isinstance(run, EarlierRun) and booking.is_open and booking.last <= run.end < floor.previous.clock:
+            booking.until, booking.fate = run.end, "stop" if run.fate == "stop" else "partial"
+            booking.final = booking.final if booking.is_told else run.is_booked or None
+        booking.begins = run.start if run else booking.begins
+        return run is not None
 
     def _guess_start(self, booking: Booking, work: Work) -> None:
         """As was assumed, or else as the work done suggests, and after what was there before."""
@@ -101,7 +115,10 @@ class Placing:
             return booking.until
         may_be_over = not booking.is_told and booking.final is not False
         if may_be_over and ((is_assumed and expected <= cut) or expected == begins) and expected <= clock:
-            booking.final, self._by_the_clock[booking] = True, min(cut, moved_on)
+            if any(each.is_told and each.end is None and each.first <= expected for each in own):
+                booking.until, booking.fate = expected, "partial"  # only the floor's word finishes the operation
+            else:
+                booking.final, self._by_the_clock[booking] = True, min(cut, moved_on)
             return expected
         if cut > clock:
             booking.is_overdue = expected <= clock
@@ -169,7 +186,7 @@ class Placing:
             for each in running:  # they end together
                 each.ends, each.is_overdue = end, row.is_overdue and end == row.ends
         elif is_over:
-            row = max(reversed(kept), key=lambda each: each.ends)
+            row = max(reversed(kept), key=lambda each: (each.decided is None, each.ends))
         else:
             row = None
         aside = [each for each in kept if each is not row]
@@ -213,13 +230,14 @@ class Placing:
     def _set_aside(self, booking: Booking, share: float, is_open: bool) -> None:
         floor, start, end = self._floor, booking.begins, booking.ends
         fate, is_booked = booking.fate or "partial", booking.is_told or booking.end is not None or bool(booking.final)
-        if booking.redone < FOREVER and (fate == "partial" or (end >= booking.redone and booking.decided is None)):
+        place = *booking.step.key, booking.machine, start, end
+        known = next((run for run in floor.shown.get(booking.step.key, ()) if run[:4] == place[:4]), None)
+        is_lost = end < booking.redone or booking.decided is not None or (known and known.fate == "stop")
+        if booking.redone < FOREVER and not (fate == "stop" and is_lost):
             if start == end < booking.redone and not is_booked:
                 return
             fate = "rework"
         work = floor.hours.line(booking.machine, booking.step.needs).working(start, end)
-        place = *booking.step.key, booking.machine, start, end
-        known = next((run for run in floor.shown.get(booking.step.key, ()) if run[:4] == place[:4]), None)
         family = known.family if known else booking.job.family
         run = EarlierRun(*place, work, family, fate, share, booking.decided, is_reported=True)
         floor.earlier_runs.append(run._replace(good=booking.good, scrap=booking.scrap, is_booked=is_booked))

@@ -45,21 +45,15 @@ def _changed_jobs(floor: Floor) -> set[str]:
 
 
 def _unsettled(floor: Floor, changed: set[str]) -> set[Key]:
-    """All of the changed jobs, what was at work when the events take effect, and what is near work that may move.
-
-    Events that say nothing of the past leave alone what is over.
-    """
+    """All of the changed jobs, what was at work when the events take effect, and what is near work that may move."""
     reports, ledger = floor.facts.reports, floor.ledger
     keys = {step.key for name in changed for step in floor.jobs[name].steps if step.key in reports}
     runs = [run for run in all_of(floor.previous.begun.values(), ()) if run.key in reports and was_reported(run)]
     runs += [run for run in floor.earlier_runs if run.is_reported and run.key in reports]
-    if not ledger.reported and ledger.revised_from >= (clock := floor.previous.clock):
-        was_cut = {
-            run.key
-            for run in runs
-            if run.end == clock and floor.facts.about(run.job).holds != floor.previous.facts.about(run.job).holds
-        }
-        return keys | was_cut | {run.key for run in runs if run.end > clock}
+    if floor.is_calm:  # a hold that ends at its own instant has cut nothing
+        now, then = floor.facts.about, floor.previous.facts.about
+        last = (run for run in runs if run.end >= floor.previous.clock)
+        return keys | {run.key for run in last if run.end > floor.previous.clock or now(run.job) != then(run.job)}
     since = dict.fromkeys(floor.plant.machines, min(ledger.revised_from, floor.previous.clock))
     for run in runs:
         if run.key in ledger.reported:

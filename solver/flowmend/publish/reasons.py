@@ -189,8 +189,8 @@ class Reasons:
         )
         ready, awaited = map(int, arrival(network, now.end, op))
         between = (each for each in self._state.earlier_runs if each.machine == run.machine and each.end <= run.start)
-        if ahead != NONE and now.evidence[ahead]:  # it may lie inside another reported run
-            there = np.flatnonzero((now.machine == now.machine[op]) & (now.evidence > 0) & (now.end <= run.start))
+        if ahead != NONE and now.evidence[ahead]:  # it may lie inside another run
+            there = np.flatnonzero((now.machine == now.machine[op]) & (now.start < now.end) & (now.end <= run.start))
             ahead = max([ahead, *there.tolist()], key=now.end.item)
         if ahead != NONE and all(each.end <= now.end[ahead] for each in between):
             setup = 0 if run.setup_start is None else own.working(run.setup_start, run.start)
@@ -222,6 +222,8 @@ class Reasons:
         ):
             fault = "is down or off shift" if step.resumable else "has no stretch long enough"
             return f"{self._closed(run, run.start - 1, run.start)} {fault} until {self._say(run.start)}"
+        elif not rest.choices.is_regular(op, machine, run.work):
+            choice = "keeps the overtime that is reserved for it"
         elif is_first and rest.machines.idle_power[machine] and (self._floor.facts.weights or {}).get("energy"):
             choice = f"starts later than it could, so that {run.machine} stands idle for less time"
         elif needs := rest.needs(op, machine):
@@ -299,7 +301,7 @@ class Reasons:
             if factor != self._previous.facts.factor(run.machine):
                 pace = "its usual time again" if factor == 1 else f"{factor:g} times as long"
                 return f"work on {run.machine} takes {pace}"
-            if run.end <= floor.clock and floor.ledger.reported:
+            if run.end <= floor.clock and run.key in floor.begun and floor.ledger.reported:
                 return self._inferred
             return f"takes {floor.scale.say_duration(run.work)} on {run.machine}"
         if run.end < was.end:

@@ -5,6 +5,7 @@ import re
 from tests.solver.audit.books import DAY
 from tests.solver.audit.hours import assets, joined
 from tests.solver.audit.rules import SLACK, arrival, has_started_once, slack_of, users, work_of
+from tests.solver.audit.unplanned import needs_overtime
 
 _WORDS = {"N": r"([^\s,;]+)", "T": r"((?:[A-Z]\w\w )?(?:\d\d \w{3} )?\d[\d.:]*\d|\d)", "D": r"([\d.]+) [a-z]+"}
 _CLAIMS = []
@@ -195,6 +196,11 @@ def _saves_power(m, machine):
     is_first = not any(run.start < m.op.start for run in m.others)
     could = m.op.is_open and min(m.earliest()) < m.op.start
     return machine == m.op.machine and m.books.machines[machine].get("idle_power") and is_first and could
+
+
+@claim("keeps the overtime that is reserved for it")
+def _reserved(m):
+    return m.op.is_open and needs_overtime(m.facts, m.op)
 
 
 @claim("keeps close to the start that was planned for it")

@@ -25,7 +25,7 @@ def check_unplanned(facts, reply):
         if not _awaited(facts, reply, first) and not has_moved:
             places = [_place_alone(facts, reply, first, factory) for factory in _factories(facts, reply, job)]
             is_bound = has_started_once(facts, reply, (job, next(iter(books.route(job)))))  # to one of them
-            is_bound |= any(run.job == job and run.set != "rework" for run in reply.earlier_runs)
+            is_bound |= any(run.job == job and run.set != "rework" and not run.is_open for run in reply.runs)
             assert not (all if is_bound else any)(places), f"{job}/{first.id} has a place: {places}"
 
 
