@@ -92,8 +92,7 @@ class Booking:
 
     def note(self, report: Report) -> None:
         self.reports = [*self.reports, report]
-        newest = max((each for each in reversed(self.reports) if each.machine), key=attrgetter("at"), default=report)
-        self.machine = newest.machine or self.machine
+        self.machine = report.machine or self.machine
 
     def close(self, end: int) -> None:
         self.end, self.estimate, self.final = end, None, True

@@ -139,7 +139,7 @@ def _goes_on(floor: Floor, neighbours: Neighbours, before: Booking, part: Bookin
     stops = [(start, end) for start, end in line.stops if before.last < end and before.first <= start <= time]
     is_elsewhere = part.machine != before.machine and (part.is_named or bool(stops))
     if gaps and part.start is None and not is_elsewhere and max(end for _, end in gaps) > time + SKEW:
-        return _add(before, part, is_waiting=part.end is None)
+        return _add(floor, before, part, is_waiting=part.end is None)
     if gaps:
         before.break_off(max(min(gaps)[0], before.first))
         part.earliest = max(part.earliest, min(time, max(end for _, end in gaps)) * (part.start is None))
@@ -149,24 +149,25 @@ def _goes_on(floor: Floor, neighbours: Neighbours, before: Booking, part: Bookin
         if not is_elsewhere:  # its end was forgotten
             before.break_off(time)
     elif part.start is None:
-        return _add(before, part)
+        return _add(floor, before, part)
     elif not (down or before.is_told) and (part.end is not None or part.start < part.reports[0].at - SKEW):
         before.start, before.estimate = part.start, None  # it is a correction
-        return _add(before, part)
+        return _add(floor, before, part)
     elif down and (is_elsewhere or not step.resumable):
         before.break_off(down[0])
     elif is_elsewhere and before.is_named:
         if not before.job.is_lot:
             before.break_off(time)
     else:  # somebody has joined it, or has taken it up again after downtime
-        return _add(before, part)
+        return _add(floor, before, part)
     return False
 
 
-def _add(before: Booking, part: Booking, is_waiting: bool = False) -> bool:
+def _add(floor: Floor, before: Booking, part: Booking, is_waiting: bool = False) -> bool:
     """Word of the time left of an operation that `is_waiting` does not put it back on its machine."""
-    for report in part.reports:
-        before.note(report)
+    before.reports = [*before.reports, *part.reports]
+    named = (each.machine for each in reversed(floor.facts.reports[part.step.key]) if each in before.reports)
+    before.machine = next(filter(None, named), before.machine)
     before.estimate = part.estimate or before.estimate
     if part.end is not None:
         before.close(part.end)

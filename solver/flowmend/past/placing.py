@@ -48,7 +48,7 @@ class Placing:
         """After calm events, a run keeps its start, and one that was over keeps its end. False if there is none."""
         floor, key = self._floor, booking.step.key
         shown = (floor.planned.get(key), *reversed(floor.shown.get(key, ()))) if floor.is_calm else ()
-        starts = {each.start for each in self._by_key[key]}
+        starts = {each.start for each in self._by_key[key] if each.machine == booking.machine}
         own = (run for run in shown if run and was_reported(run) and run.machine == booking.machine)
         own = (run for run in own if booking.start == (run.start if run.start in starts else None))
         run = next((run for run in own if run.start <= booking.first <= run.end), None)
