@@ -9,7 +9,7 @@ from flowmend.errors import InputError, InvalidSchedule
 from flowmend.events import Event, load_events
 from flowmend.events.ledger import Ledger
 from flowmend.events.posting import record_events, wall_clock
-from flowmend.master.advice import advice
+from flowmend.master.advice import advice, on_timezone
 from flowmend.master.schedule import adopt_schedule, read_running_shop
 from flowmend.master.shop import read_shop
 from flowmend.model.facts import Facts
@@ -35,7 +35,7 @@ def plan(
     shop = load_shop(shop)
     call = Call.begin(options, control, searches=shop.schedule is None)
     ledger = _first_ledger(shop, now)
-    ledger.warnings += advice(ledger.facts, ledger.facts.jobs.values())
+    ledger.warnings += [*on_timezone(shop), *advice(ledger.facts, ledger.facts.jobs.values())]
     return Reviser(call, settle(ledger), None, [], adopted=shop.schedule is not None).run()
 
 

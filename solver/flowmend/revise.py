@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from flowmend.control import Control
 from flowmend.drift import LEAST_GAIN, SEARCH_AT, Drift
 from flowmend.errors import InputError, InvalidSchedule
+from flowmend.master.advice import on_overtime
 from flowmend.model.arrays import Bools, marked
 from flowmend.model.objective import evaluate
 from flowmend.model.schedule import Cause
@@ -87,6 +88,7 @@ class Reviser:
         if floor.facts.weights is None and floor.jobs and floor.plant.switch_off_after is None:
             floor.ledger.update(plant=replace(floor.plant, switch_off_after=SWITCH_OFF_AFTER))
             floor.follow_master_data()
+        self._warn_of_idle_overtime()
         rest, shifted = baseline(floor, must_resume)
         if floor.facts.weights is None and shifted.schedule.is_placed.any():
             self._derive_weights(rest.state(shifted.schedule))
@@ -129,6 +131,13 @@ class Reviser:
     @property
     def _is_owed(self) -> bool:
         return self.before is not None and self.before._unfinished
+
+    def _warn_of_idle_overtime(self) -> None:
+        floor, known = self.floor, self.floor.previous.facts.overtime if self.before else ()
+        if floor.facts.overtime is not known:
+            old = set(known)
+            new = (each for each in floor.facts.overtime if each not in old and each.end > floor.clock)
+            floor.warnings.extend(on_overtime(new, floor.network, floor.hours))
 
     def _as_previewed(self, preview: Plan, unchanged: _Answer) -> Plan:
         try:

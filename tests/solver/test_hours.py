@@ -150,3 +150,76 @@ def test_reasons_name_the_day_only_if_it_is_another_one():
     assert live.reason("B", "saw") == "saw-1 is down until Tue 08:00"
     live.post(breakdown("saw-1", 3, 240))
     assert live.reason("B", "saw") == "saw-1 is down until Thu 14 Jan 09:00"
+
+
+def first_plan(shop):
+    return flowmend.plan(flowmend.load_shop(shop), flowmend.Options(algorithm="right-shift"))
+
+
+def week(*shifts, **fields):
+    return {"shifts": [{"days": days.split(), "start": start, "end": end} for days, start, end in shifts], **fields}
+
+
+@pytest.mark.parametrize(
+    ("shifts", "closed"),
+    [
+        ([("mon", "06:00", "13:59"), ("mon", "14:00", "21:30")], [(15.5, 48)]),
+        ([("mon tue", "00:00", "23:59"), ("wed", "00:00", "06:00")], []),
+        ([("mon", "06:00", "13:59"), ("mon", "15:00", "22:00")], [(479 / 60, 9), (16, 48)]),
+    ],
+)
+def test_a_shift_that_ends_at_59_touches_the_next(shifts, closed):
+    plan = first_plan(shop_of({"A": {"saw-1": 1}}, calendar=week(*shifts), **MONDAY))
+    assert [(gap["start"], gap["end"]) for gap in plan.revision["off_shift"]["hours"]] == closed
+
+
+@pytest.mark.parametrize(
+    ("parts", "hours_on_the_holiday"),
+    [
+        ([("mon", "22:00", "02:00"), ("tue", "02:30", "06:00")], 5.5),
+        ([("mon", "20:00", "23:45"), ("tue", "00:15", "03:00"), ("tue", "03:15", "06:00")], 5.5),
+        ([("mon", "22:00", "23:59"), ("tue", "00:00", "06:00")], 6),
+        ([("mon", "16:00", "00:00"), ("tue", "00:00", "08:00")], 0),
+        ([("mon", "22:00", "05:45"), ("tue", "06:00", "09:00")], 5.75),
+    ],
+)
+def test_a_night_shift_is_one_across_its_breaks_but_the_next_shift_is_another(parts, hours_on_the_holiday):
+    calendar = week(*parts, holidays=["2027-01-05"])
+    plan = first_plan(shop_of({"A": {"saw-1": 1}}, calendar=calendar, **MONDAY))
+    gaps = ((max(gap["start"], 18), min(gap["end"], 42)) for gap in plan.revision["off_shift"]["hours"])
+    assert 24 - sum(end - start for start, end in gaps if start < end) == hours_on_the_holiday
+    assert first_plan(plan.shop)._state.plant == plan._state.plant
+
+
+@pytest.mark.parametrize(
+    ("clock", "is_doubtful"),
+    [
+        ({"origin": "2027-03-01T00:00+05:30"}, True),
+        ({"origin": "2027-03-01T00:00+05:30", "timezone": "Asia/Kolkata"}, False),
+        ({"origin": "2027-03-01T00:00Z"}, False),
+    ],
+)
+def test_utc_beside_an_origin_with_another_offset_gets_a_warning(clock, is_doubtful):
+    warnings = first_plan(shop_of({"A": {"saw-1": 1}}, calendar=daily(("08:00", "20:00")), **clock)).revision[
+        "warnings"
+    ]
+    assert any("`timezone`" in warning for warning in warnings) == is_doubtful
+
+
+@pytest.mark.parametrize(
+    ("whose", "also", "cause"),
+    [
+        ({"machine": "saw-1"}, [], "saw-1 needs setter, which is off shift or down then"),
+        ({"calendar": "hours"}, [], "saw-1 needs setter, which is off shift or down then"),
+        ({"machine": "saw-1"}, [event("overtime", 1, calendar="staff", start=8, end=9)], None),
+        ({"machine": "saw-1"}, [event("maintenance", 1, machine="saw-1", start=7, end=12)], "saw-1 is down then"),
+        ({"calendar": "spare"}, [], "no machine or resource follows it"),
+    ],
+)
+def test_overtime_that_nobody_can_work_gets_a_warning_with_the_cause(whose, also, cause):
+    shop = shop_of({"A": {"saw-1": 9}}, calendar=(day := daily(("06:00", "14:00"))), **MONDAY)
+    shop["calendars"] |= {"staff": day, "spare": day}
+    shop["machines"][0]["needs"] = ["setter"]
+    live = Live(shop | {"resources": [{"id": "setter", "calendar": "staff"}]})
+    warnings = live.post(event("overtime", 1, start=8, end=10, **whose), *also)["warnings"]
+    assert [each.rpartition(": ")[2] for each in warnings if "overtime" in each] == ([f"{cause}."] if cause else [])

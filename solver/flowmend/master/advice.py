@@ -1,17 +1,66 @@
 """Warnings about input that is valid but will have no effect."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from datetime import datetime
 from difflib import get_close_matches
+from itertools import islice
 
 from flowmend.master.routes import given_steps
-from flowmend.model.facts import Facts
+from flowmend.model.facts import Asset, Facts, Overtime
+from flowmend.model.hours import Hours
 from flowmend.model.job import Job
+from flowmend.model.network import Network
+from flowmend.model.plant import Machine
+from flowmend.wire import shop as wire
 from flowmend.wire.labels import likeness
+
+_OVERTIME_CHECKED = 100
+"""A shop may bring tens of thousands of stretches."""
 
 
 def advice(facts: Facts, jobs: Collection[Job]) -> list[str]:
     """About these jobs, which have just been given or changed."""
     return [*_on_weights(facts, jobs), *_on_families(facts, jobs), *_on_quantities(facts, jobs)]
+
+
+def on_timezone(shop: wire.Shop) -> Iterator[str]:
+    if shop.origin and shop.timezone == "UTC" and datetime.fromisoformat(shop.origin).utcoffset():
+        yield (
+            f"The `origin` is {shop.origin}, but shifts and times without an offset are read as UTC. "
+            f"If they are local times, give the shop a `timezone`, such as Asia/Kolkata."
+        )
+
+
+def on_overtime(given: Iterable[Overtime], network: Network, hours: Hours) -> Iterator[str]:
+    """About those of these stretches in which no machine can work."""
+    plant = network.plant
+    for extra in islice((each for each in given if each.start < each.end), _OVERTIME_CHECKED):
+        teams = [Asset("resource", each.id) for each in plant.resources.values() if each.calendar == extra.calendar]
+        machines = [
+            machine
+            for machine in plant.machines.values()
+            if (machine.id == extra.machine if extra.machine else machine.calendar == extra.calendar)
+        ]
+        causes = [_hindrance(machine, extra, network, hours) for machine in machines]
+        if all(causes) and (causes or not teams):
+            whose, say = extra.machine or f"calendar {extra.calendar}", plant.scale.say
+            cause = causes[0] if causes else "no machine or resource follows it"
+            yield f"Nobody can work the overtime of {whose} from {say(extra.start)} to {say(extra.end)}: {cause}."
+
+
+def _hindrance(machine: Machine, extra: Overtime, network: Network, hours: Hours) -> str | None:
+    """Why the machine can run none of its work in the stretch."""
+    if not machine.active:
+        return f"{machine.id} is not active"
+    span = max(0, extra.start), extra.end
+    demands = sorted({step.needs for step in network.kinds if machine.id in step.able}) or [()]
+    if any(hours.line(machine.id, needs).working(*span) for needs in demands):
+        return None
+    if not hours.lines[machine.id].working(*span):
+        return f"{machine.id} is down then"
+    team = network.plant.needs_on(machine.id, demands[0])
+    absent = [name for name in team if not hours.of_resources[name].working(*span)] or team
+    return f"{machine.id} needs {' and '.join(absent)}, which is off shift or down then"
 
 
 def _some(names: list[str]) -> str:

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from flowmend.master.shop import DAYS, MINUTES_A_DAY
+from flowmend.master.calendars import describe_calendar
 from flowmend.model.facts import Stop
 from flowmend.model.job import Job, JobData
-from flowmend.model.plant import Calendar, Machine, Plant, Setup, StepData
+from flowmend.model.plant import Machine, Plant, Setup, StepData
 from flowmend.model.scale import Scale
 from flowmend.model.state import State
 from flowmend.wire.shop import Term
@@ -67,7 +67,7 @@ def describe_plant(plant: Plant, weights: Mapping[Term, float] | None) -> Json:
         transport_power=plant.transport_power,
         switch_off_after=_length(plant.switch_off_after, scale),
         weights=None if weights is None else dict(weights),
-        calendars={name: _calendar(calendar) for name, calendar in plant.calendars.items()},
+        calendars={name: describe_calendar(calendar) for name, calendar in plant.calendars.items()},
         keep_finished=scale.number(plant.keep_finished),
         default_repair=scale.number(plant.default_repair),
     )
@@ -156,18 +156,3 @@ def _steps(steps: Iterable[StepData], scale: Scale) -> list[Json]:
         )
         for step in steps
     ]
-
-
-def _calendar(calendar: Calendar) -> Json:
-    days: dict[tuple[int, int], list[str]] = {}
-    for shift in calendar.shifts:
-        days.setdefault((shift.start, shift.end % MINUTES_A_DAY), []).append(DAYS[shift.weekday])
-    shifts = [
-        {"days": list(dict.fromkeys(names)), "start": _time_of_day(start), "end": _time_of_day(end)}
-        for (start, end), names in days.items()
-    ]
-    return {"shifts": shifts, "holidays": list(calendar.holidays)}
-
-
-def _time_of_day(minutes: int) -> str:
-    return f"{minutes // 60:02}:{minutes % 60:02}"

@@ -2,23 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from datetime import date
-from typing import get_args
 from zoneinfo import ZoneInfo
 
 from flowmend.errors import InputError, Problem, refuse
+from flowmend.master.calendars import read_calendar
 from flowmend.master.jobs import new_job, read_job_data, read_needs, read_steps
 from flowmend.master.routes import check_no_circle
 from flowmend.master.size import Size
 from flowmend.model.facts import ALWAYS, Asset, Facts, Overtime, Stop
 from flowmend.model.job import Job, JobData
-from flowmend.model.plant import Calendar, Machine, Plant, Product, Resource, Setup, Shift, Stage
+from flowmend.model.plant import Machine, Plant, Product, Resource, Setup, Stage
 from flowmend.model.scale import Scale, read_timestamp
 from flowmend.wire import limits
 from flowmend.wire import shop as wire
-
-DAYS: tuple[wire.Day, ...] = get_args(wire.Day)
-MINUTES_A_DAY = 1_440
 
 
 def read_shop(shop: wire.Shop) -> Facts:
@@ -106,7 +102,7 @@ def read_plant(shop: wire.Shop) -> Plant:
         scale=scale,
         stages=stages,
         machines={},
-        calendars={name: _calendar(calendar) for name, calendar in shop.calendars.items()},
+        calendars={name: read_calendar(calendar) for name, calendar in shop.calendars.items()},
         transport_power=shop.transport_power,
         keep_finished=scale.duration(shop.keep_finished, "keep_finished"),
         default_repair=scale.duration(shop.default_repair, "default_repair"),
@@ -193,16 +189,6 @@ def _resource(resource: wire.Resource, shop: wire.Shop, field: str) -> Resource:
     if resource.factory is not None and all(machine.factory != resource.factory for machine in shop.machines):
         raise refuse(f"{field}.factory", f"no machine is in factory {resource.factory!r}, where {resource.id!r} is")
     return Resource(resource.id, resource.count, resource.factory, resource.calendar)
-
-
-def _calendar(calendar: wire.Calendar) -> Calendar:
-    shifts = set()
-    for shift in calendar.shifts:
-        start, end = (int(text[:2]) * 60 + int(text[3:]) for text in (shift.start, shift.end))
-        while end <= start:
-            end += MINUTES_A_DAY
-        shifts |= {Shift(DAYS.index(day), start, end) for day in shift.days}
-    return Calendar(tuple(sorted(shifts)), tuple(sorted(set(map(date.isoformat, calendar.holidays)))))
 
 
 def check_unique(parts: Iterable[wire.Job | wire.Machine | wire.Stage | wire.Resource], kind: str) -> None:
