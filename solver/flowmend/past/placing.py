@@ -96,7 +96,7 @@ class Placing:
             end = min(cut, overdue_end(floor, booking, expected) if booking.is_overdue else expected)
             if end <= HORIZON:
                 return end
-            cut = booking.decided = clock  # it can never end, so it is broken off
+            cut, booking.decided, booking.is_overdue = clock, clock, False  # it can never end, so it is broken off
         elif passed < FOREVER or (cut < taken_off and taken <= cut and self._is_mostly_done(booking, cut, expected)):
             self._warn_of_an_early_end(booking, cut, expected, passed <= cut)
             booking.final = True
@@ -128,8 +128,9 @@ class Placing:
             worked = line.working(begins, max(begins, min(floor.clock, *hits)))
             booking.break_off(max(line.advance(begins, worked), min(last, *hits)))
             booking.decided = floor.clock
-            if booking.fate == "stop":
-                floor.restart(Run(*step.key, machine, begins, expected, 0, None, Evidence()))
+            floor.restart(
+                Run(*step.key, machine, begins, expected, 0, None, Evidence()), keeps_pieces=booking.pieces > 0
+            )
         elif cut > floor.clock < expected <= HORIZON:
             was = floor.planned.get(step.key)
             for start, _ in booking.hours.windows(floor.clock, expected)[:1]:
@@ -204,7 +205,8 @@ class Placing:
         known = next((run for run in floor.shown.get(booking.step.key, ()) if run[:4] == place[:4]), None)
         family = known.family if known else booking.job.family
         run = EarlierRun(*place, work, family, fate, share, booking.decided, is_reported=True)
-        floor.earlier_runs.append(run._replace(good=booking.good, scrap=booking.scrap, is_booked=booking.is_told))
+        is_booked = booking.is_told or booking.end is not None
+        floor.earlier_runs.append(run._replace(good=booking.good, scrap=booking.scrap, is_booked=is_booked))
         if known is None or known.end != end:
             floor.ledger.revise(start if known is None else min(known.end, end))
             if booking.end is None and fate != "rework" and start < end <= floor.clock and booking.decided is None:
