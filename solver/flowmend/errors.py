@@ -51,6 +51,12 @@ class FormatError(FlowmendError):
     """Stored data is damaged, or was written in a format that this version does not know."""
 
 
+def some(names: Iterable[str]) -> str:
+    """The first of these ids, for a sentence."""
+    given = list(names)
+    return ", ".join(given[:SHOWN]) + f" and {len(given) - SHOWN} more" * (len(given) > SHOWN)
+
+
 def refuse(
     field: str, message: str, *, job: str | None = None, stage: str | None = None, machine: str | None = None
 ) -> InputError:

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from flowmend.control import Control
 from flowmend.errors import InputError
-from flowmend.events import REPORT_TYPES, Event
+from flowmend.events import REPORT_TYPES, Event, load_events
 from flowmend.events.ledger import Ledger
-from flowmend.events.posting import record_events, record_post
+from flowmend.events.posting import record_events, record_post, wall_clock
+from flowmend.model.facts import SKEW
 from flowmend.model.schedule import Schedule
 from flowmend.model.state import State
 from flowmend.partition.baseline import baseline
@@ -18,6 +19,7 @@ from flowmend.past import Floor, settle
 from flowmend.revise import Call, Reviser
 from flowmend.storage import Plan
 from flowmend.wire.options import Options
+from flowmend.withheld import Withheld
 
 _FEW_POSTS, _FEW_SEARCHES = 20, 3
 """So short a history is played again with its searches. After a longer one, the floor has settled into the plans that
@@ -67,14 +69,20 @@ def retract(
     """
     call, warnings = Call.begin(options, control), list[str]()
     posts = [post._replace(events=kept) for post in posts if (kept := [e for e in post.events if e.type != "retract"])]
+    date = _date(plan._state, events, now)
+    withheld = Withheld(plan._state, base._state, (event for post in posts for event in post.events), date)
+    if withheld.lasts_beyond(plan._state.clock):
+        tick = load_events({"type": "tick", "at": plan._state.plant.scale.number(date)})
+        posts.append(Post(tick, now, call.options, searched=False))
     is_short = len(posts) <= _FEW_POSTS and sum(post.searched for post in posts) <= _FEW_SEARCHES
     if is_short:
-        state = _with_searches(base, posts, call, warnings)._state
+        state = _with_searches(base, posts, call, warnings, withheld)._state
     else:
-        state = _without_searches(base._state, posts, warnings)
+        state = _without_searches(base._state, posts, warnings, withheld)
     ledger = Ledger(state if is_short else _as_the_floor_went(state, plan._state), state.clock)
     ledger.facts, ledger.has_events = state.facts, True
     ledger.warnings += warnings
+    withheld.lift(ledger)
     if not is_short:
         ledger.revise(0)
         ledger.open_up()
@@ -86,6 +94,15 @@ def retract(
     floor = settle(ledger)
     _warn_of_assumed_work(floor, plan._state)
     return Reviser(call, floor, before, [event.summary() for event in events], rewinds=True).run()
+
+
+def _date(present: State, events: Sequence[Event], now: datetime | None) -> int:
+    """Of a retraction. It tells only until when a job that was cancelled or held has stood still."""
+    scale = present.plant.scale
+    if present.plant.live:
+        return wall if (wall := wall_clock(scale, now)) > present.clock + SKEW else present.clock
+    dates = (scale.instant(each.at, "at") for each in events if each.type == "retract" and each.at is not None)
+    return max([present.clock, *dates])
 
 
 def _warn_of_assumed_work(floor: Floor, present: State) -> None:
@@ -104,7 +121,7 @@ def _warn_of_assumed_work(floor: Floor, present: State) -> None:
         )
 
 
-def _with_searches(plan: Plan, posts: Sequence[Post], call: Call, warnings: list[str]) -> Plan:
+def _with_searches(plan: Plan, posts: Sequence[Post], call: Call, warnings: list[str], withheld: Withheld) -> Plan:
     searches = sum(post.searched for post in posts)
     for post in posts:
         left = max(0, call.deadline - time.monotonic()) * 0.8
@@ -114,13 +131,13 @@ def _with_searches(plan: Plan, posts: Sequence[Post], call: Call, warnings: list
         try:
             options = post.options.model_copy(update={"threads": call.options.threads or post.options.threads})
             again, summaries = Call.begin(options, control), [event.summary() for event in post.events]
-            plan = Reviser(again, settle(_recorded(plan._state, [post])), plan, summaries).run()
+            plan = Reviser(again, settle(_recorded(plan._state, [post], withheld)), plan, summaries).run()
         except InputError as error:
             warnings.append(_dropped(post, error))
     return plan
 
 
-def _without_searches(state: State, posts: Sequence[Post], warnings: list[str]) -> State:
+def _without_searches(state: State, posts: Sequence[Post], warnings: list[str], withheld: Withheld) -> State:
     """Reports are taken in many at a time, as their order of arrival does not matter."""
     batches: list[list[Post]] = []
     for post in posts:
@@ -131,11 +148,11 @@ def _without_searches(state: State, posts: Sequence[Post], warnings: list[str]) 
             batches.append([post])
     for batch in batches:
         try:
-            state = _shifted(state, batch)
+            state = _shifted(state, batch, withheld)
         except InputError:
             for post in batch:
                 try:
-                    state = _shifted(state, [post])
+                    state = _shifted(state, [post], withheld)
                 except InputError as error:
                     warnings.append(_dropped(post, error))
     return state
@@ -145,16 +162,18 @@ def _is_report(post: Post) -> bool:
     return all(event.type in REPORT_TYPES for event in post.events)
 
 
-def _recorded(state: State, posts: Sequence[Post]) -> Ledger:
+def _recorded(state: State, posts: Sequence[Post], withheld: Withheld | None = None) -> Ledger:
     ledger = Ledger(state, state.clock)
     for post in posts:
         record_post(ledger, list(enumerate(post.events)), len(post.events), post.now)
+    if withheld:
+        withheld.impose(ledger)
     ledger.requested.clear()  # a job that was once accepted stays, with or without a place
     return ledger
 
 
-def _shifted(state: State, posts: Sequence[Post]) -> State:
-    rest, shifted = baseline(settle(_recorded(state, posts)))
+def _shifted(state: State, posts: Sequence[Post], withheld: Withheld) -> State:
+    rest, shifted = baseline(settle(_recorded(state, posts, withheld)))
     return rest.state(shifted.schedule)
 
 

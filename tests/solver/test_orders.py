@@ -54,8 +54,8 @@ def test_a_finished_job_leaves_after_keep_finished_and_takes_its_terms_with_it()
     reply = live.post(event("replan", 24))
     assert reply["retired"] == ["B"] and {op["job"] for op in reply["operations"]} == {"A"}
     assert (reply["objective"]["tardiness"], reply["objective"]["energy"]) == (0, 10 * 6 + 2 * 3 + 8 * 5)
-    with pytest.raises(flowmend.InputError, match="only in the history"):
-        live.post(progress("B", "weld", 24, end=14))
+    with pytest.raises(flowmend.InputError, match="finished at 13, and has left the working plan"):
+        live.post(event("job_updated", 24, job="B", due=14))
 
 
 def test_a_job_is_shown_once_as_it_really_ran_before_it_leaves():

@@ -9,14 +9,20 @@ from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, mod
 from flowmend.errors import refuse
 from flowmend.events.base import BaseEvent
 from flowmend.events.ledger import Ledger
+from flowmend.events.recall import bring_back, give_id_away, pass_on_waits, reopen, waiting_for, with_waits
 from flowmend.master.advice import advice
+from flowmend.master.decisions import noted
+from flowmend.master.describe import describe_job
 from flowmend.master.jobs import new_job, read_job_data
 from flowmend.master.merge import Merge, changed_name, path_name
-from flowmend.master.routes import check_no_circle
-from flowmend.model.facts import ALWAYS, FOREVER, Hold, JobFacts, with_fact
-from flowmend.model.job import Job
+from flowmend.master.routes import build_job, check_no_circle
+from flowmend.model.facts import ALWAYS, FOREVER, FormerTimes, Hold, JobFacts, with_fact
+from flowmend.model.job import Job, JobData
 from flowmend.wire import shop as wire
 from flowmend.wire.values import Amount, Id, Instant
+
+_FORMER_TIMES_KEPT = 20
+"""Of one job."""
 
 
 class JobAdded(BaseEvent):
@@ -43,14 +49,16 @@ class JobAdded(BaseEvent):
         return data
 
     def record(self, ledger: Ledger, at: int) -> None:
-        data = read_job_data(self.job, ledger.plant, "job", ChainMap[str, Any](ledger.facts.jobs, {self.job.id: None}))
+        known = ChainMap[str, Any](ledger.facts.jobs, ledger.facts.closed, {self.job.id: None})
+        data = read_job_data(self.job, ledger.plant, "job", known)
         if old := ledger.facts.jobs.get(data.id):
             _forget_cancelled(ledger, old)
             ledger.size.remove(old)
         ledger.size.add(data, ledger.plant, "job")
-        job = new_job(data, ledger.plant, "job")
+        give_id_away(ledger, data.id)
+        ledger.put("about_jobs", data.id, JobFacts({path_name(): at}, added=max(0, at)))
+        job = new_job(with_waits(ledger, data, None), ledger.plant, "job")
         ledger.put("jobs", job.id, job)
-        ledger.put("about_jobs", job.id, JobFacts({path_name(): at}))
         if job.data.after:
             check_no_circle(ledger.facts.jobs, {job.id: "job"})
         ledger.warnings += advice(ledger.facts, [job])
@@ -117,8 +125,41 @@ class JobUpdated(BaseEvent):
             ledger.warnings.append(f"A newer event has changed job {job.id}, and what it set stands.")
         if (changed := replace(job, data=job.data._replace(**fields), **fields)) != job:
             ledger.put("jobs", job.id, changed)
+            note_decision(ledger, job.data, changed.data)
             note_change(ledger, job, changed, at)
             ledger.warnings += advice(ledger.facts, [changed])
+
+
+def note_decision(ledger: Ledger, old: JobData, new: JobData) -> None:
+    """So that the ERP's next list does not undo it."""
+    listing = ledger.facts.about(old.id).listing
+    values = noted(listing.values, describe_job(old, ledger.scale), describe_job(new, ledger.scale))
+    if values != listing.values:
+        ledger.note(old.id, listing=listing._replace(values=values))
+
+
+def put_job(ledger: Ledger, data: JobData, at: int, field: str = "job") -> Job | None:
+    """Adds a job or changes one, and returns it unless it is as it was. The caller sees to `ledger.size`."""
+    old, job = ledger.facts.jobs.get(data.id), build_job(data, ledger.plant, field)
+    ledger.put("jobs", job.id, job)
+    if job == old:
+        return None
+    ledger.opportunity = True
+    if old:
+        ledger.note(job.id, former_times=_former_times(ledger, old, job, at))
+        note_change(ledger, old, job, at)
+        if gone := {step.key for step in old.steps if step.id not in job.step} & ledger.facts.reports.keys():
+            ledger.update(reports={key: each for key, each in ledger.facts.reports.items() if key not in gone})
+    return job
+
+
+def _former_times(ledger: Ledger, old: Job, new: Job, at: int) -> tuple[FormerTimes, ...]:
+    former = ledger.facts.about(old.id).former_times
+    for step in old.steps:
+        if step.id in new.step and new.step[step.id].times != step.times:
+            reports = sum(report.at == at for report in ledger.facts.reports.get(step.key, ()))
+            former = with_fact(former, FormerTimes(at, step.id, step.times, reports))
+    return former[-max(_FORMER_TIMES_KEPT, len(new.steps)) :]
 
 
 def note_change(ledger: Ledger, old: Job, new: Job, at: int) -> None:
@@ -162,11 +203,18 @@ class JobCancelled(BaseEvent):
         else:
             ledger.open_up()
         if known.cancelled is None and not (last and is_last_begun and last.end <= at):
-            waiting = [other.id for other in ledger.facts.jobs.values() if job.id in other.data.after]
+            waiting = [other.id for other in waiting_for(ledger, job.id)]
             if waiting:
                 ledger.open_up()
             ledger.warnings += [f"Job {name} no longer waits for job {job.id}, which is cancelled." for name in waiting]
-        ledger.note(job.id, cancelled=at if known.cancelled is None else min(at, known.cancelled))
+        cancel(ledger, job, at)
+
+
+def cancel(ledger: Ledger, job: Job, at: int) -> None:
+    before = ledger.facts.about(job.id).cancelled
+    ledger.note(job.id, cancelled=at if before is None else min(at, before))
+    if job.data.after or ledger.facts.about(job.id).waited_for:
+        pass_on_waits(ledger, job.id, at)
 
 
 class JobHeld(BaseEvent):
@@ -189,7 +237,7 @@ class JobHeld(BaseEvent):
         last = ledger.previous.by_key.get(job.steps[-1].key)
         if last and last.has_begun(ledger.assumed_until) and last.end <= at and not last.evidence:
             ledger.warnings.append(f"Job {job.id} is finished, so there is nothing to hold.")
-        _add_hold(ledger, job, Hold(at, until))
+        add_hold(ledger, job, Hold(at, until))
 
 
 class JobResumed(BaseEvent):
@@ -197,6 +245,7 @@ class JobResumed(BaseEvent):
 
     type: Literal["job_resumed"]
     job: Id
+    reopen: bool | None = Field(default=None, description="True: it goes on although it is cancelled or closed.")
 
     example: ClassVar[dict[str, Any]] = {"job": "A"}
 
@@ -204,13 +253,18 @@ class JobResumed(BaseEvent):
         return f"job {self.job} may go on"
 
     def record(self, ledger: Ledger, at: int) -> None:
+        if self.reopen:
+            bring_back(ledger, self.job)
+            if (known := ledger.facts.about(self.job)).cancelled is not None:
+                reopen(ledger, self.job, at, known.listing.ended)
+                return add_hold(ledger, ledger.job(self.job), Hold(at, at))
         job = ledger.open_job(self.job, at)
         if not any(hold.at <= at <= hold.until for hold in ledger.facts.about(job.id).held()):
             ledger.warnings.append(f"Job {job.id} was not held at {ledger.say(at)}.")
-        _add_hold(ledger, job, Hold(at, at))
+        return add_hold(ledger, job, Hold(at, at))
 
 
-def _add_hold(ledger: Ledger, job: Job, hold: Hold) -> None:
+def add_hold(ledger: Ledger, job: Job, hold: Hold) -> None:
     before = ledger.facts.about(job.id)
     ledger.note(job.id, holds=with_fact(before.holds, hold))
     if ledger.facts.about(job.id).held() != before.held():

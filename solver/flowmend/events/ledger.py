@@ -11,6 +11,9 @@ from flowmend.model.job import Job, Key, Step
 from flowmend.model.plant import Plant
 from flowmend.model.scale import Scale
 from flowmend.model.state import Pin, State
+from flowmend.wire.reply import OrderChange
+
+_Table = Literal["jobs", "about_jobs", "reports", "speeds", "closed"]
 
 
 class Ledger:
@@ -39,7 +42,11 @@ class Ledger:
         """The jobs that are refused if they could never be made. All others are then listed as unplanned."""
         self.new_notices: list[Notice] = []
         self.sent_anew: set[str] = set()
-        """Jobs that have taken the id of a cancelled one."""
+        """Jobs that have taken the id of a cancelled one, or have come back after they had retired."""
+        self.over: set[Key] = set()
+        """The finished operations of those that have come back."""
+        self.orders: dict[str, OrderChange] = {}
+        """What the patches have done to which jobs."""
         self.guessed_again: set[Key] = set()
         """The operations whose older reports are now taken to be about another machine."""
         self.hit: set[Key] = set()
@@ -79,7 +86,7 @@ class Ledger:
         if changes:
             self.facts = replace(self.facts, **changes)
 
-    def put(self, table: Literal["jobs", "about_jobs", "reports", "speeds"], key: str | Key, value: object) -> None:
+    def put(self, table: _Table, key: str | Key, value: object) -> None:
         """Sets one entry in a table of the facts. The table is copied once, however many events write to it."""
         if getattr(self.facts, table) is not self._copies.get(table):
             self._copies[table] = dict(getattr(self.facts, table))
@@ -116,15 +123,22 @@ class Ledger:
 
     def job(self, name: str) -> Job:
         if name not in self.facts.jobs:
-            message = "the working plan has no such job; one that is long finished or cancelled is only in the history"
-            raise refuse("job", message, job=name)
+            if closed := self.facts.closed.get(name):
+                status, date = closed.order.status, self.scale.say(closed.order.date)
+                message = f"the job was {status} at {date}, and has left the working plan; `job_added` makes it again"
+                raise refuse("job", message, job=name)
+            raise refuse("job", "the working plan has no such job", job=name)
         return self.facts.jobs[name]
 
     def open_job(self, name: str, at: int) -> Job:
         """Refuses a job that had been cancelled by `at`."""
         job, cancelled = self.job(name), self.facts.about(name).cancelled
         if cancelled is not None and cancelled <= at:
-            raise refuse("job", "the job is cancelled", job=name)
+            raise refuse(
+                "job",
+                "the job is closed" if self.facts.about(name).listing.is_finished else "the job is cancelled",
+                job=name,
+            )
         return job
 
     def step(self, job: Job, stage: str | None, step: str | None) -> Step:
@@ -144,6 +158,16 @@ class Ledger:
                 "step", f"the job visits this stage more than once: give `step` {choice}", job=job.id, stage=stage
             )
         return visits[0]
+
+    def is_over(self, key: Key, at: int) -> bool:
+        """Whether an operation is finished, as far as was known or assumed before these events were worked out."""
+        if key[0] not in self.sent_anew:
+            return (run := self.previous.by_key.get(key)) is not None and self.previous.is_over(run, at)
+        return key in self.over
+
+    def is_closed(self, job: Job, at: int) -> bool:
+        is_cancelled = self.facts.about(job.id).cancelled is not None
+        return is_cancelled or all(self.is_over(step.key, at) for step in reversed(job.steps))
 
     def began(self, key: Key) -> int | None:
         """When an operation first began, as far as was known or assumed before these events were worked out."""

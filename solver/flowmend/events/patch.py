@@ -1,25 +1,27 @@
 """Records a change of master data."""
 
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from flowmend.errors import InputError, refuse
-from flowmend.events.jobs import note_change
+from flowmend.errors import InputError, refuse, some
+from flowmend.events.jobs import note_decision, put_job
 from flowmend.events.ledger import Ledger
 from flowmend.events.machines import add_overtime
+from flowmend.events.recall import with_waits
 from flowmend.master.advice import advice
-from flowmend.master.describe import describe_job, describe_plant
+from flowmend.master.decisions import kept, noted
+from flowmend.master.describe import as_it_stands, describe_job, describe_plant
 from flowmend.master.jobs import read_job_data
-from flowmend.master.merge import Json, Merge, by_id, changed_name
-from flowmend.master.routes import build_job, check_no_circle, given_steps
+from flowmend.master.merge import Json, Merge, by_id, changed_name, path_name
+from flowmend.master.routes import check_no_circle, given_steps
 from flowmend.master.shop import read_overtime, read_plant, read_stop
 from flowmend.master.size import check_jobs
-from flowmend.model.facts import Asset, FormerCalendar, FormerTimes, Notice, with_fact
+from flowmend.model.facts import ALWAYS, Asset, FormerCalendar, Notice, Stop, with_fact
 from flowmend.model.job import Job, JobData
 from flowmend.model.plant import Calendar, Plant, StepData
 from flowmend.model.state import SetUp
@@ -29,20 +31,24 @@ from flowmend.wire.reading import load_shop, problems_of
 from flowmend.wire.values import Document, shown
 
 _APART = ("id", "revision", "jobs", "downtime", "overtime", "schedule")
-_FORMER_TIMES_KEPT = 20
-"""Of one job."""
 
 Part = TypeVar("Part", bound=Document)
 
 
-def apply_patch(ledger: Ledger, patch: Json, at: int) -> None:
+def apply_patch(
+    ledger: Ledger, patch: Json, at: int, is_sync: bool = False, passing_over: Collection[str] = ()
+) -> None:
+    """A sync leaves alone what was decided since the list before, and is `passing_over` the jobs that it closes."""
     before = ledger.facts
     if patch.get("schedule") is not None:
         raise refuse("shop.schedule", "cannot be patched: report what has run, and pin what must stay")
-    _patch_plant(ledger, {name: part for name, part in patch.items() if name not in _APART}, at)
-    changed = _patch_jobs(ledger, by_id(patch.get("jobs", []), "shop.jobs"), before.plant, at)
+    _patch_plant(ledger, {name: part for name, part in patch.items() if name not in _APART}, at, is_sync)
+    jobs = by_id(patch.get("jobs", []), "shop.jobs")
+    fields = {name: f"shop.jobs[{index}]" for index, name in enumerate(jobs)}
+    jobs = _still_open(ledger, {name: job for name, job in jobs.items() if name not in passing_over}, at)
+    changed = _patch_jobs(ledger, jobs, fields, before.plant, at, is_sync)
     if "downtime" in patch:
-        _replace_downtime(ledger, _items(wire.Downtime, patch["downtime"], "shop.downtime"), at)
+        _replace_downtime(ledger, _items(wire.Downtime, patch["downtime"], "shop.downtime"), at, is_sync)
     hours = enumerate(_items(wire.ExtraHours, patch.get("overtime"), "shop.overtime"))
     add_overtime(ledger, [read_overtime(ledger.plant, each, f"shop.overtime[{index}].") for index, each in hours])
     if ledger.plant is not before.plant or ledger.facts.weights != before.weights:
@@ -53,7 +59,7 @@ def apply_patch(ledger: Ledger, patch: Json, at: int) -> None:
     ledger.new_pins.clear()
 
 
-def _patch_plant(ledger: Ledger, patch: Json, at: int) -> None:
+def _patch_plant(ledger: Ledger, patch: Json, at: int, is_sync: bool) -> None:
     old, merge = ledger.plant, Merge(ledger.facts.dates, at)
     for name in patch.keys() - wire.Shop.model_fields.keys():
         patch[name] = patch[name] or False  # also a null must be refused as an unknown field
@@ -63,11 +69,19 @@ def _patch_plant(ledger: Ledger, patch: Json, at: int) -> None:
         ledger.update(dates=merge.dates)
     if merge.outdated:
         ledger.warnings.append("A newer event has changed some of the same data, and what it set stands.")
-    if merged == document:
+    if merged == document and not (is_sync and ledger.facts.listed):
         return
     with _in_terms_of(patch, merged):
         shop = load_shop(merged | {"jobs": []})
         new = read_plant(shop)
+    told, listed = describe_plant(new, shop.weights), ledger.facts.listed
+    if not is_sync:
+        listed = noted(listed, document, told)
+    elif listed:
+        merged, listed = kept(listed, document, told, patch)
+        with suppress(InputError):  # the list has changed what a decision rests on
+            new, shop = read_plant(decided := load_shop(merged | {"jobs": []})), decided
+    ledger.update(listed=listed)
     for field, same in (
         ("time_unit", new.scale.unit == old.scale.unit),
         ("origin", new.scale.origin == old.scale.origin),
@@ -109,53 +123,91 @@ def _calendars(plant: Plant) -> dict[Asset, tuple[Calendar | None, str | None]]:
     return {asset: (plant.calendars.get(name or ""), name) for asset, name in names.items()}
 
 
-def _patch_jobs(ledger: Ledger, patches: Mapping[str, Json], old_plant: Plant, at: int) -> list[Job]:
+def _patch_jobs(
+    ledger: Ledger, patches: Mapping[str, Json], fields: Mapping[str, str], old_plant: Plant, at: int, is_sync: bool
+) -> list[Job]:
     """Returns the jobs that have changed or are new."""
-    plant, changed = ledger.plant, []
-    fields = {name: f"shop.jobs[{index}]" for index, name in enumerate(patches)}
-    given = list(_patched_data(ledger, patches, fields, old_plant, at))
+    before, changed = ledger.facts.jobs.copy(), []
+    given = list(_patched_data(ledger, patches, fields, old_plant, at, is_sync))
     for data in given:
-        if old := ledger.facts.jobs.get(data.id):
+        if old := before.get(data.id):
             ledger.size.remove(old)
     for data in given:
-        ledger.size.add(data, plant, "shop.jobs")
+        ledger.size.add(data, ledger.plant, "shop.jobs")
     for data in given:
-        old, field = ledger.facts.jobs.get(data.id), fields.get(data.id, "shop.jobs")
-        job = build_job(data, plant, field)
-        ledger.put("jobs", job.id, job)
-        if job != old:
+        if job := put_job(ledger, data, at, fields.get(data.id, "shop.jobs")):
             changed.append(job)
-            ledger.opportunity = True
-        if old and job != old:
-            ledger.note(job.id, former_times=_former_times(ledger, old, job, at))
-            note_change(ledger, old, job, at)
-    jobs, reports = ledger.facts.jobs, ledger.facts.reports
+            ledger.orders.setdefault(job.id, "changed" if job.id in before else "added")
+        if data.id not in before:
+            ledger.note(data.id, added=max(0, at))
+        elif job and not is_sync:
+            note_decision(ledger, before[data.id].data, data)
     if changed:
-        check_no_circle(jobs, fields)
-        if any(step not in jobs[job].step for job, step in reports):
-            ledger.update(reports={key: each for key, each in reports.items() if key[1] in jobs[key[0]].step})
+        check_no_circle(ledger.facts.jobs, fields)
     return changed
 
 
+def _still_open(ledger: Ledger, patches: Mapping[str, Json], at: int) -> dict[str, Json]:
+    """Leaves out the jobs that are cancelled or have retired. One that has lately finished may still be corrected."""
+    facts, found, named = ledger.facts, {}, {"finished": list[str](), "cancelled": list[str]()}
+    for name, patch in patches.items():
+        job, known = facts.jobs.get(name), facts.about(name)
+        if job is None and name in facts.closed:
+            named[facts.closed[name].order.status].append(name)
+            continue
+        if known.cancelled is None:
+            found[name] = patch
+        if job and ledger.is_closed(job, at) and name not in ledger.orders and not _is_as_read(ledger, job, patch):
+            named["finished" if known.cancelled is None or known.listing.is_finished else "cancelled"].append(name)
+    ledger.warnings += [
+        f"{status.capitalize()}, and so not made again: job {some(names)}. To make one again, post `job_added`."
+        for status, names in named.items()
+        if names
+    ]
+    return found
+
+
+def _is_as_read(ledger: Ledger, job: Job, patch: Json) -> bool:
+    """A shop is described with the closed jobs of its working plan."""
+    data = job.id in ledger.previous.jobs and as_it_stands(job, ledger.previous)
+    return bool(data and describe_job(data, ledger.scale) | {"after": None} == {"id": job.id, **patch, "after": None})
+
+
 def _patched_data(
-    ledger: Ledger, patches: Mapping[str, Json], fields: Mapping[str, str], old_plant: Plant, at: int
+    ledger: Ledger, patches: Mapping[str, Json], fields: Mapping[str, str], old_plant: Plant, at: int, is_sync: bool
 ) -> Iterator[JobData]:
     """Of each job that must be built, or built again."""
     plant, jobs = ledger.plant, ledger.facts.jobs
-    ids = jobs.keys() | patches.keys()
-    check_jobs(len(ids), "shop.jobs")
+    check_jobs(len(ids := jobs.keys() | patches.keys()), "shop.jobs")
+    ids |= ledger.facts.closed.keys()
+
+    def read(document: Json) -> JobData:
+        field = fields.get(name := document["id"], "shop.jobs")
+        data = read_job_data(validated(wire.Job, document, field, job=name), plant, field, ids)
+        return with_waits(ledger, data, jobs.get(name)) if data.after or name in jobs else data
+
     for name in dict.fromkeys([*(jobs if plant is not old_plant else ()), *patches]):
-        old, about, field = jobs.get(name), ledger.facts.about(name), fields.get(name, "shop.jobs")
+        old, about = jobs.get(name), ledger.facts.about(name)
         merged = document = describe_job(old.data, plant.scale) if old else {"id": name}
-        if name in patches and about.cancelled is None:
+        if name in patches:
             merge = Merge(about.dates, at)
-            merged = merge.into(document, patches[name], field)
-            ledger.note(name, dates=merge.dates)
+            merged = merge.into(document, patches[name], fields[name])
+            ledger.note(name, dates=merge.dates, waited_for=() if "after" in patches[name] else about.waited_for)
             if merge.outdated:
                 ledger.warnings.append(f"A newer event has changed job {name}, and what it set stands.")
-        if old is None or merged != document or plant is not old_plant:
-            data = read_job_data(_validated(wire.Job, merged, field, job=name), plant, field, ids)
-            yield data._replace(route=_route(ledger, old, old_plant, data, at)) if old else data
+            if is_sync and about.listing.values:
+                told = describe_job(read(merged), plant.scale)
+                merged, values = kept(about.listing.values, document, told, patches[name])
+                try:
+                    read(merged)
+                except InputError:  # the list has changed what a decision rests on
+                    merged, values = told, {}
+                ledger.note(name, listing=about.listing._replace(values=values))
+        if old is None:
+            yield read(merged)
+        elif merged != document or plant is not old_plant:
+            data = read(merged)._replace(passed=old.data.passed, confirmed=old.data.confirmed)
+            yield data._replace(route=_route(ledger, old, old_plant, data, at))
 
 
 def _route(ledger: Ledger, old: Job, old_plant: Plant, data: JobData, at: int) -> tuple[str | StepData, ...] | None:
@@ -175,29 +227,21 @@ def _route(ledger: Ledger, old: Job, old_plant: Plant, data: JobData, at: int) -
         ledger.warnings.append(f"Job {old.id} has begun, so its route changes only after {old.name_of(begun[-1])}.")
     if begun + ahead == given:
         return None
-    kept = (
+    stays = (
         step.id if step.id in given else StepData(step.id, step.times, needs=step.needs) for step in old.steps[:count]
     )
-    return (*kept, *ahead)
+    return (*stays, *ahead)
 
 
-def _former_times(ledger: Ledger, old: Job, new: Job, at: int) -> tuple[FormerTimes, ...]:
-    former = ledger.facts.about(old.id).former_times
-    for step in old.steps:
-        if step.id in new.step and new.step[step.id].times != step.times:
-            reports = sum(report.at == at for report in ledger.facts.reports.get(step.key, ()))
-            former = with_fact(former, FormerTimes(at, step.id, step.times, reports))
-    return former[-max(_FORMER_TIMES_KEPT, len(new.steps)) :]
-
-
-def _replace_downtime(ledger: Ledger, given: list[wire.Downtime], at: int) -> None:
+def _replace_downtime(ledger: Ledger, given: list[wire.Downtime], at: int, is_sync: bool) -> None:
     stops = [read_stop(ledger.plant, stop, f"shop.downtime[{index}].") for index, stop in enumerate(given)]
+    stops = _with_decided_stops(ledger, stops, at) if is_sync else stops
     begun = {stop[:3] for stop in ledger.previous.stops if stop.start < at}
     planned = (stop[:3] for stop in stops if stop.kind == "planned" and stop[:3] not in begun)
     new = [Notice(at, "unplanned"), *(Notice(at, "planned", *stop) for stop in planned)]
-    kept = {stop[:3] for stop in stops}
+    named = {stop[:3] for stop in stops}
     for stop in ledger.previous.stops:
-        if stop.kind == "planned" and stop.start >= max(at, ledger.clock) and stop.told <= at and stop[:3] not in kept:
+        if stop.kind == "planned" and stop.start >= max(at, ledger.clock) and stop.told <= at and stop[:3] not in named:
             when = f"from {ledger.say(stop.start)} to {ledger.say(stop.end)}"
             ledger.warnings.append(
                 f"The planned stop of {stop.asset.id} {when} is off, as `downtime` does not list it."
@@ -205,13 +249,26 @@ def _replace_downtime(ledger: Ledger, given: list[wire.Downtime], at: int) -> No
     ledger.update(notices=tuple(sorted([*ledger.facts.notices, *new], key=lambda notice: notice.at)))
 
 
+def _with_decided_stops(ledger: Ledger, stops: list[Stop], at: int) -> list[Stop]:
+    """A list adds the stops that the one before lacked, and calls off only those that it had."""
+    first = (_span(stop) for stop in ledger.facts.known_stops if stop.told == ALWAYS)
+    before, now = set(ledger.facts.listed.get("downtime", first)), set(map(_span, stops))
+    ledger.update(listed=ledger.facts.listed | {"downtime": sorted(now)})
+    staying = [stop for stop in ledger.previous.stops if stop.start >= at and _span(stop) not in before - now]
+    return [*staying, *(stop for stop in stops if _span(stop) not in before)]
+
+
+def _span(stop: Stop) -> str:
+    return path_name(*stop.asset, str(stop.start), str(stop.end))
+
+
 def _items(model: type[Part], items: Any, field: str) -> list[Part]:
     if not isinstance(items or [], list) or len(items or []) > limits.STOPS:
         raise refuse(field, f"must be a list of at most {limits.STOPS} entries, not {shown(items)}")
-    return [_validated(model, item, f"{field}[{index}]") for index, item in enumerate(items or [])]
+    return [validated(model, item, f"{field}[{index}]") for index, item in enumerate(items or [])]
 
 
-def _validated(model: type[Part], data: Any, field: str, **about: Any) -> Part:
+def validated(model: type[Part], data: Any, field: str, **about: Any) -> Part:
     try:
         return model.model_validate(data)
     except ValidationError as error:

@@ -7,8 +7,13 @@ from pydantic import Field, model_validator
 
 from flowmend.errors import refuse
 from flowmend.events.base import OperationEvent
+from flowmend.events.jobs import put_job
 from flowmend.events.ledger import Ledger
+from flowmend.events.recall import bring_back, is_beyond_recall
+from flowmend.master.merge import path_name
+from flowmend.master.routes import build_job
 from flowmend.master.shop import read_asset
+from flowmend.model.arrays import NONE
 from flowmend.model.facts import SKEW, Report, with_fact
 from flowmend.model.job import Job, Step
 from flowmend.model.plant import Machine
@@ -17,6 +22,7 @@ from flowmend.wire.values import Amount, Duration, Id, Instant
 
 _ESTIMATES_KEPT = 8
 """Of one operation. A terminal that sends the time left or a count every few seconds must not make the plan grow."""
+_NOT_TOLD: dict[str, Any] = dict.fromkeys(("likely_machine", "likely_start", "was_next"))
 
 
 class Progress(OperationEvent):
@@ -52,8 +58,9 @@ class Progress(OperationEvent):
         return f"job {self.job} {did} {self.place}" + ("" if self.machine is None else f" on {self.machine}")
 
     def record(self, ledger: Ledger, at: int) -> None:
-        job = ledger.job(self.job)
-        step = ledger.step(job, self.stage, self.step)
+        if (named := _operation(ledger, self)) is None:
+            return
+        job, step = named
         report = self._read(ledger, job, step, at)
         if report == Report(report.at) and self.machine is None:
             if step.key in ledger.facts.reports or "start" not in self.model_fields_set:
@@ -63,7 +70,7 @@ class Progress(OperationEvent):
             report = _on_machine(ledger, job, step, report, self.machine)
         if report == Report(report.at, report.machine, not_before=report.not_before, planned_time=report.planned_time):
             report = report._replace(assumed_end=_assumed_end(ledger, step, report.at))
-        _add(ledger, step, report)
+        add_report(ledger, step, report)
 
     def _read(self, ledger: Ledger, job: Job, step: Step, at: int) -> Report:
         scale, about, name = ledger.scale, job.about(step.id), f"job {job.id} at {job.name_of(step.id)}"
@@ -110,8 +117,9 @@ class Booking(OperationEvent):
         return f"job {self.job} {did} {self.place} on {self.machine}" + f" ({', '.join(counts)})" * bool(counts)
 
     def record(self, ledger: Ledger, at: int) -> None:
-        job = ledger.job(self.job)
-        step = ledger.step(job, self.stage, self.step)
+        if (named := _operation(ledger, self)) is None:
+            return
+        job, step = named
         about = {**job.about(step.id), "machine": self.machine}
         at, start, end = _times(ledger, self, at, about)
         for field, time in (("start", start), ("end", end)):
@@ -122,7 +130,21 @@ class Booking(OperationEvent):
         end = at if end is None and self.final and all(each is None for each in known) else end
         report = Report(at, None, start, end, is_booking=True, good=self.good, scrap=self.scrap)
         report = report._replace(is_setup=self.setup, final=self.final)
-        _add(ledger, step, _on_machine(ledger, job, step, report, self.machine))
+        add_report(ledger, step, _on_machine(ledger, job, step, report, self.machine))
+
+
+def _operation(ledger: Ledger, event: Progress | Booking) -> tuple[Job, Step] | None:
+    """None, with a warning, if no report can change it any more."""
+    if is_beyond_recall(ledger, event.job):
+        ledger.warnings.append(f"Job {event.job} retired more than 30 days ago, so the report on it changes nothing.")
+        return None
+    bring_back(ledger, event.job)
+    job = ledger.job(event.job)
+    whole = build_job(job.data._replace(passed=()), ledger.plant) if job.data.passed else job
+    if (step := ledger.step(whole, event.stage, event.step).id) in job.step:
+        return job, job.step[step]
+    ledger.warnings.append(f"The ERP has confirmed {whole.name_of(step)} of job {job.id}, so it stays finished.")
+    return None
 
 
 def _times(
@@ -142,10 +164,14 @@ def _times(
     return at, start, end
 
 
-def _add(ledger: Ledger, step: Step, report: Report) -> None:
+def add_report(ledger: Ledger, step: Step, report: Report) -> None:
     known = ledger.facts.reports.get(step.key, ())
-    same_date = [each._replace(likely_machine=None, likely_start=None) for each in known if each.at == report.at]
-    reports = known if same_date[-1:] == [report] else with_fact(known, report)
+    same_date = [each._replace(**_NOT_TOLD) for each in known if each.at == report.at]
+    is_repeated = same_date[-1:] == [report]
+    if report.not_before is None and all(each.not_before is not None for each in known):
+        report = report._replace(was_next=_is_next(ledger, step, report.machine))
+    _count_once(ledger, step, report, known)
+    reports = known if is_repeated else with_fact(known, report)
     # `remaining: 0` says that the operation is over, and no more: it does not move an end that is known.
     redone = [rework.at for rework in ledger.facts.about(step.key[0]).reworks]
     repeats = [
@@ -170,6 +196,25 @@ def _add(ledger: Ledger, step: Step, report: Report) -> None:
         ledger.revise(was.start)
     is_known = report.is_booking and any(each[1:3] == report[1:3] for each in known)
     ledger.revise(min(time for time in (report.at, None if is_known else report.start, report.end) if time is not None))
+
+
+def _is_next(ledger: Ledger, step: Step, machine: str | None) -> bool:
+    """Whether the plan has the operation on this machine, and nothing before it that has not begun."""
+    previous = ledger.previous
+    if (planned := previous.by_key.get(step.key)) is None or machine not in (None, planned.machine):
+        return False
+    ahead = previous.schedule.ahead.item(previous.network.op(step.key))
+    return ahead == NONE or ledger.began(previous.network.steps[ahead].key) is not None
+
+
+def _count_once(ledger: Ledger, step: Step, report: Report, known: tuple[Report, ...]) -> None:
+    """The floor tells late of work that the ERP has confirmed, whose pieces are then no longer taken off the time."""
+    data, dates = ledger.facts.jobs[step.key[0]].data, ledger.facts.about(step.key[0]).dates
+    if step.id in data.confirmed and report.start is not None and report.start < dates[path_name("confirmed", step.id)]:
+        before = max((each.good or 0 for each in known if each[1:3] == report[1:3]), default=0)
+        left = 0 if report.good is None else data.confirmed[step.id] - max(0, report.good - before)
+        confirmed = {name: count for name, count in (data.confirmed | {step.id: left}).items() if count > 0}
+        put_job(ledger, data._replace(confirmed=confirmed), min(report.start, report.at))
 
 
 def _is_replaced(report: Report, later: list[Report]) -> bool:

@@ -8,6 +8,7 @@ from flowmend.errors import refuse
 from flowmend.events.base import BaseEvent
 from flowmend.events.ledger import Ledger
 from flowmend.events.patch import apply_patch
+from flowmend.events.sync import apply_sync
 from flowmend.wire.values import Id
 
 
@@ -18,18 +19,26 @@ class ShopUpdated(BaseEvent):
     shop: dict[str, JsonValue] = Field(
         description="Any part of a shop.", json_schema_extra={"additionalProperties": True}
     )
+    sync: bool | None = Field(
+        default=None,
+        description="True: `jobs` is the ERP's whole list of open orders. Jobs and steps may have `status` and `done`.",
+    )
+    force: bool | None = Field(default=None, description="True: a sync may close more than half of the open orders.")
 
     example: ClassVar[dict[str, Any]] = {"shop": {"jobs": [{"id": "A", "times": {"weld-1": 12}}]}}
 
     def sentence(self) -> str:
-        return "the shop's data was changed"
+        return "the list of orders was taken over" if self.sync else "the shop's data was changed"
 
     def summary(self) -> dict[str, Any]:
         """A patch can be as large as a shop, so only its parts are named."""
         return self.model_copy(update={"shop": {}}).model_dump(exclude_none=True) | {"shop": sorted(self.shop)}
 
     def record(self, ledger: Ledger, at: int) -> None:
-        apply_patch(ledger, self.shop, at)
+        if self.sync:
+            apply_sync(ledger, self.shop, at, bool(self.force))
+        else:
+            apply_patch(ledger, self.shop, at)
 
     routine: ClassVar[bool] = True  # one that changes something says so itself
 

@@ -5,7 +5,9 @@ from typing import Any, ClassVar, Literal
 
 from flowmend.errors import refuse
 from flowmend.events.base import OperationEvent
+from flowmend.events.confirmed import unconfirm
 from flowmend.events.ledger import Ledger
+from flowmend.events.recall import bring_back, is_beyond_recall
 from flowmend.events.reports import machine_for
 from flowmend.master.merge import path_name
 from flowmend.model import facts, state
@@ -25,11 +27,16 @@ class Rework(OperationEvent):
         return f"job {self.job} goes back to {self.place}"
 
     def record(self, ledger: Ledger, at: int) -> None:
+        if not is_beyond_recall(ledger, self.job):
+            bring_back(ledger, self.job)
+        if ledger.is_closed(job := ledger.job(self.job), at):  # the ERP may have closed it, and must not do so again
+            ledger.note(job.id, listing=ledger.facts.about(job.id).listing._replace(status="closed"))
+        was_confirmed = unconfirm(ledger, job, self.stage, self.step, at)
         job = ledger.open_job(self.job, at)
         step = ledger.step(job, self.stage, self.step)
         starts = [start for each in job.steps[step.index :] if (start := ledger.began(each.key)) is not None]
         ledger.redone_from = min([ledger.redone_from, *starts])
-        if not starts:
+        if not starts and not was_confirmed:
             ledger.warnings.append(f"Job {job.id} has not begun {job.name_of(step.id)}, so there is nothing to redo.")
         if facts.Rework(at, step.id) not in ledger.facts.about(job.id).reworks:
             _put_before_rework(ledger, job.steps[step.index :], at)

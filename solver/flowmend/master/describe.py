@@ -17,7 +17,7 @@ Json = dict[str, Any]
 def describe(state: State) -> Json:
     """The shop with its present jobs and stops, and without a schedule."""
     facts, scale = state.facts, state.plant.scale
-    jobs = [data for job in state.jobs.values() if (data := _as_it_stands(job, state))]
+    jobs = [data for job in state.jobs.values() if (data := as_it_stands(job, state))]
     listed = {data.id for data in jobs}
     overtime = [
         _given(
@@ -88,7 +88,7 @@ def describe_job(job: JobData, scale: Scale) -> Json:
     )
 
 
-def _as_it_stands(job: Job, state: State) -> JobData | None:
+def as_it_stands(job: Job, state: State) -> JobData | None:
     """Of a cancelled job, only what it had begun is left."""
     if state.facts.about(job.id).cancelled is None:
         return job.data

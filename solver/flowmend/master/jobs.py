@@ -23,7 +23,7 @@ def read_job_data(job: wire.Job, plant: Plant, field: str, jobs: Container[str])
     if job.product is not None and job.product not in plant.products:
         raise refuse(f"{field}.product", f"the shop has no product {job.product!r}", job=job.id)
     if unknown := [name for name in job.after if name not in jobs]:
-        message = f"the working plan has no job {unknown[0]!r}; leave out a job that is long finished"
+        message = f"the working plan has no job {unknown[0]!r}"
         raise refuse(f"{field}.after", message, job=job.id)
     return JobData(
         id=job.id,

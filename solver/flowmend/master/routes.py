@@ -19,6 +19,8 @@ def build_job(data: JobData, plant: Plant, field: str = "job") -> Job:
     if data.route is not None:
         by_id = {step.id: step for step in given}
         given = [by_id[step] if isinstance(step, str) else step for step in data.route]
+    if data.passed:
+        given = [step for step in given if step.id not in data.passed] or given
     steps = tuple(_step(data, step, index, plant, field) for index, step in enumerate(given))
     family = data.family if data.family is not None or data.product is None else plant.products[data.product].family
     factories = tuple(name for name in plant.factories if all(name in step.factories for step in steps))
@@ -42,6 +44,9 @@ def machines_of(step: StepData, plant: Plant) -> Sequence[str]:
 
 
 def _step(job: JobData, step: StepData, index: int, plant: Plant, field: str) -> Step:
+    if step.id in job.confirmed and job.quantity:
+        pieces = job.pieces_at(step.id)
+        job, step = job._replace(quantity=pieces), step if step.per_piece else _shortened(step, pieces / job.quantity)
     tables = (tuple(part.items()) if isinstance(part, dict) else part for part in (step.times, step.per_piece))
     alike, known = (*tables, step.stage, step.time, step.needs, step.per_piece and job.quantity), plant.known_steps
     if (shared := known.get(alike)) is None:
@@ -49,6 +54,11 @@ def _step(job: JobData, step: StepData, index: int, plant: Plant, field: str) ->
             known.clear()
         shared = known[alike] = _worked_out(job, step, plant, field)
     return Step(step.id, (job.id, step.id), index, *shared)
+
+
+def _shortened(step: StepData, share: float) -> StepData:
+    times = step.times and {name: round(time * share) for name, time in step.times.items()}
+    return step._replace(times=times, time=step.time and round(step.time * share))
 
 
 def _worked_out(job: JobData, step: StepData, plant: Plant, field: str) -> tuple[Any, ...]:

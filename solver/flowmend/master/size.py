@@ -24,7 +24,9 @@ class Size:
     def add(self, job: JobData, plant: Plant, field: str) -> None:
         """Raises InputError if there is no room for the job."""
         given = {step.id: step for step in given_steps(job, plant)}
-        steps = (given[step] if isinstance(step, str) else step for step in job.route or given)
+        steps = (
+            given[step] if isinstance(step, str) else step for step in job.route or given if step not in job.passed
+        )
         self.add_route([_machines(step, plant) for step in steps], field)
 
     def add_route(self, machines_by_step: list[int], field: str) -> None:

@@ -8,9 +8,10 @@ from bisect import bisect_right
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import attrgetter
-from typing import Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
-from flowmend.model.job import Job, Key, Step
+from flowmend.model.job import Job, JobData, Key, Step
+from flowmend.model.orders import Listing, Order, Stretch
 from flowmend.model.plant import Calendar, Plant
 from flowmend.model.scale import HORIZON, SECOND
 from flowmend.wire.shop import Term
@@ -38,6 +39,11 @@ class Stop(NamedTuple):
     """When it became known."""
     confirmed: bool = False
     """Whether its end is a fact. Until then it is an estimate."""
+
+
+def stop_name(stop: Stop) -> str:
+    """The same for one stop, however it ends."""
+    return "\x1f".join((*stop.asset, str(stop.start), stop.kind))
 
 
 class Notice(NamedTuple):
@@ -101,6 +107,8 @@ class Report(NamedTuple):
     scrap: float | None = None
     is_setup: bool | None = None
     final: bool | None = None
+    was_next: bool | None = None
+    """Of the first report on an operation: whether the plan had it next on that machine."""
 
     @property
     def moment(self) -> int:
@@ -151,6 +159,13 @@ class JobFacts(NamedTuple):
     holds: tuple[Hold, ...] = ()
     reworks: tuple[Rework, ...] = ()
     former_times: tuple[FormerTimes, ...] = ()
+    added: int = 0
+    """When it came to the shop."""
+    listing: Listing = Listing()
+    waited_for: tuple[str, ...] = ()
+    """The jobs in its `after` that have retired."""
+    former_stretches: tuple[Stretch, ...] = ()
+    """If it has come back after it had retired, all that it had run."""
 
     def held(self) -> list[Hold]:
         """The stretches in which the job stands still. Each hold or resumption replaces the end of the one before."""
@@ -164,6 +179,15 @@ class JobFacts(NamedTuple):
 
 
 NO_FACTS = JobFacts()
+
+
+class Closed(NamedTuple):
+    """An order that has retired, with what it takes to bring it back."""
+
+    order: Order
+    data: JobData
+    known: JobFacts
+    retired: int
 
 
 @dataclass(frozen=True)
@@ -186,6 +210,14 @@ class Facts:
     """Under `tracking: reports`, when that began. Work planned before then is still assumed."""
     retired_runs: tuple[RetiredRun, ...] = ()
     """Those next to a reported run of the working plan, whose start or end may follow from them."""
+    listed: dict[str, Any] = field(default_factory=dict)
+    """For the master data outside the jobs: see `flowmend.master.decisions`."""
+    closed: dict[str, Closed] = field(default_factory=dict)
+    """By id. One whose id a later job has taken has another name."""
+    closed_stops: dict[str, Stop] = field(default_factory=dict)
+    """By `stop_name`, those that no longer bear on the plan."""
+    is_archived: bool = False
+    """Whether these two are kept elsewhere: see `flowmend.orders.archive`. If not, they are dropped after `RECALL`."""
 
     @cached_property
     def cancelled(self) -> frozenset[str]:

@@ -25,6 +25,13 @@ class JobData(NamedTuple):
     family: str | None
     route: tuple[str | StepData, ...] | None = None
     """Where the route was changed after the job began, the one that it really takes: steps by id, or former ones."""
+    passed: tuple[str, ...] = ()
+    """Steps that the ERP confirms as finished, although the floor never told of them. They are left out."""
+    confirmed: dict[str, float] = {}  # noqa: RUF012, never changed in place
+    """Likewise, the pieces of other steps. They are taken off their times."""
+
+    def pieces_at(self, step: str) -> float:
+        return max(0, self.quantity - self.confirmed.get(step, 0))
 
 
 @dataclass(frozen=True, slots=True)

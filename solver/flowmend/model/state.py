@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -106,6 +106,12 @@ class State:
         object.__setattr__(state, "drift", drift)
         return state
 
+    def remembering(self, **closed: Any) -> "State":
+        """Likewise, with other retired orders and stops among its facts."""
+        state = copy(self)
+        object.__setattr__(state, "facts", replace(self.facts, **closed))
+        return state
+
     def knowing(self, **tables: object) -> "State":
         """For a maker that has some of the tables below at hand."""
         vars(self).update(tables)
@@ -142,6 +148,13 @@ class State:
     def end_of(self, job: str) -> int | None:
         end = self.job_ends.item(self.network.number[job]) if job in self.jobs else FAR
         return None if end == FAR else end
+
+    def is_over(self, run: Run, at: int) -> bool:
+        """By a time that may lie after the clock. Time alone ends only the work that is assumed."""
+        if run.end <= self.clock:
+            return self.plant.tracking == "plan" or run.has_begun(self.clock)
+        is_booked = any(each.is_booking for each in self.facts.reports.get(run.key, ()))
+        return self.plant.tracking == "plan" and run.end <= at and not is_booked
 
     @cached_property
     def kept_since(self) -> int:

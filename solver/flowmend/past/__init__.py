@@ -6,8 +6,8 @@ from flowmend.past.conflicts import warn_of_conflicts
 from flowmend.past.floor import Floor
 from flowmend.past.guesses import guess_again, guess_from_the_plan
 from flowmend.past.implied import imply_earlier_steps
+from flowmend.past.orders import retire_and_remember
 from flowmend.past.reported import place_reported_runs
-from flowmend.past.retire import retire_finished
 from flowmend.past.setups import follow_setups
 
 _READINGS = 4
@@ -22,7 +22,7 @@ def settle(ledger: Ledger) -> Floor:
     assume_the_plan(floor)
     floor.displaced = {key for key in floor.displaced if key not in floor.begun}
     follow_setups(floor)
-    retire_finished(floor)
+    retire_and_remember(floor)
     return floor
 
 

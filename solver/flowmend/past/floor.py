@@ -146,7 +146,7 @@ class Floor:
         return max(0, (step.shortest if found is None else found) - round(spared))
 
     def pieces_due(self, step: Step) -> float:
-        return self.jobs[step.key[0]].data.quantity - self.pieces.get(step.key, Pieces()).missing
+        return self.jobs[step.key[0]].data.pieces_at(step.id) - self.pieces.get(step.key, Pieces()).missing
 
     def taken_off(self, step: Step, machine: str, start: int, seen: int, end: int) -> int:
         """When a run that was last `seen` at work leaves its machine: for a hold or, if cancelled, at a pause."""

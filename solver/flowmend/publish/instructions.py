@@ -130,6 +130,8 @@ def _whither(state: State, was: Run) -> str:
 
 def _standing(state: State, job: str) -> str:
     """Of a job that does not go on for now."""
+    if state.facts.about(job).listing.is_finished:
+        return "closed"
     return "cancelled" if job in state.facts.cancelled else "unplanned" if job in state.unplanned else "held"
 
 

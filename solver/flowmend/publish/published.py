@@ -30,6 +30,7 @@ HEAD = (
     "search",
     "warnings",
     "events",
+    "orders",
 )
 SETTINGS = ("time_unit", "origin", "timezone", "tracking", "live", "weights")
 SHORT_LISTS = (

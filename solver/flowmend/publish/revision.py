@@ -91,6 +91,8 @@ def publish(
     }
     head |= {} if scale.origin is None else {"at_time": scale.timestamp(state.clock)}
     head |= {name: getattr(outcome, name) for name in ("objective", "baseline", "lower_bound", "search", "events")}
+    orders = rest.floor.ledger.orders.items()
+    head["orders"] = {kind: [job for job, its in orders if its == kind] for kind in get_args(reply.OrderChange)}
     return Published(head | {"warnings": warnings} | document)
 
 
@@ -222,7 +224,10 @@ def _outcomes(rest: Remaining, state: State, previous: State | None, old: Docume
             np.maximum.reduceat(np.where(schedule.is_placed, schedule.end, NONE), network.first_op[:-1]),
             end,
         )
-    standings = (is_cancelled, is_held, is_unplanned, is_endless, is_unlisted)
+    is_finished = marked(
+        size, network.numbers(j for j in state.facts.cancelled if state.facts.about(j).listing.is_finished)
+    )
+    standings = (is_cancelled & ~is_finished, is_held, is_unplanned, is_endless, is_unlisted)
     columns = {
         "end": end,
         "due": np.where(is_cancelled, FAR, network.due),

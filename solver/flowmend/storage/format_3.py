@@ -1,11 +1,11 @@
 """The stored form of a state: a document whose records name their fields, and whose schedule is a table.
 
-Times are ticks. A field that is null by default is left out. The names are those in `RECORDS` and `_PARTS`, whatever
+Times are ticks. A field that has its default is left out. The names are those in `RECORDS` and `_PARTS`, whatever
 the model comes to call them; `tests/solver/test_formats.py` holds the model to that.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 
 from flowmend.documents import Document, Table
 from flowmend.master.routes import build_job
-from flowmend.model import facts, plant
+from flowmend.model import facts, orders, plant
 from flowmend.model.facts import Facts
 from flowmend.model.job import Job, JobData, Key
 from flowmend.model.network import Network
@@ -35,13 +35,18 @@ RECORDS: dict[type, str] = {
     plant.Resource: "id count factory calendar",
     plant.Product: "steps family",
     plant.StepData: "id times stage time per_piece needs",
-    JobData: "id times steps product quantity after release due weight family route",
-    facts.JobFacts: "dates cancelled holds reworks former_times",
+    JobData: "id times steps product quantity after release due weight family route passed confirmed",
+    facts.JobFacts: "dates cancelled holds reworks former_times added listing waited_for former_stretches",
+    facts.Closed: "order data known retired",
+    orders.Listing: "status values done closed is_finished ended",
+    orders.Order: "id status date has_end since due quantity product family visits stretches",
+    orders.Visit: "step stage planned end is_timed finish was_next",
+    orders.Stretch: "step machine start end kind is_reported good scrap pauses",
     facts.Hold: "at until",
     facts.Rework: "at step",
     facts.FormerTimes: "at step times reports",
     facts.Report: "at machine start end remaining expected_end not_before planned_time assumed_end "
-    "is_before_rework factor likely_machine likely_start is_booking good scrap is_setup final",
+    "is_before_rework factor likely_machine likely_start is_booking good scrap is_setup final was_next",
     facts.Asset: "kind id",
     facts.Stop: "asset start end kind told confirmed",
     facts.Notice: "at kind asset start end",
@@ -80,6 +85,10 @@ _OF_FACTS = {
     "former_calendars": _Part(tuple[facts.FormerCalendar, ...]),
     "reports_since": _Part(int),
     "retired_runs": _Part(tuple[facts.RetiredRun, ...]),
+    "listed": _Part(dict[str, Any]),
+    "closed": _Part(facts.Closed, str),
+    "closed_stops": _Part(facts.Stop, str),
+    "is_archived": _Part(bool),
 }
 _OF_STATE = {
     "clock": _Part(int),
@@ -120,9 +129,9 @@ def write_state(state: State, before: Stored | None = None) -> Document:
         if before and (value is was or (part.key is None and name != "plant" and value == was)):
             document[name] = written
         elif part.key is None:
-            document[name] = _plain(value)
+            document[name] = plain(value)
         else:
-            document[name] = _entries(value, was, written, stored_key if part.key is tuple else None, _plain)
+            document[name] = _entries(value, was, written, stored_key if part.key is tuple else None, plain)
     schedule = state.schedule
     columns = {
         name: schedule.end - schedule.start if name == "length" else getattr(schedule, name) for name in _COLUMNS
@@ -148,7 +157,7 @@ def read_state(document: Document, like: Stored | None = None) -> State:
 
 def state_of(document: Document, runs: Any) -> State:
     """From the parts of a document, with its schedule given run by run."""
-    parts = read_parts(document, None)
+    parts = read_parts({"listed": {}, "closed": {}, "closed_stops": {}, "is_archived": False} | document, None)
     known = Facts(**{name: parts[name] for name in _OF_FACTS})
     return State.of(known, runs=runs, **{name: parts[name] for name in _OF_STATE})
 
@@ -156,10 +165,10 @@ def state_of(document: Document, runs: Any) -> State:
 def read_parts(document: Document, like: Stored | None) -> dict[str, Any]:
     parts: dict[str, Any] = {}
     for name, part in _PARTS.items():
-        read: Callable[[Any], Any] = _adapter(part.kind).validate_python
+        read: Callable[[Any], Any] = adapter(part.kind).validate_python
         was, written = like.part(name) if like else ({}, {})
         if name == "jobs":
-            read = lambda job: build_job(_adapter(JobData).validate_python(job), parts["plant"])  # noqa: E731
+            read = lambda job: build_job(adapter(JobData).validate_python(job), parts["plant"])  # noqa: E731
             was, written = (was, written) if like and parts["plant"] is like.state.plant else ({}, {})
         if like and document[name] is written:
             parts[name] = was
@@ -195,28 +204,26 @@ def _entries(
 
 
 @cache
-def _adapter(kind: Any) -> TypeAdapter[Any]:
+def adapter(kind: Any) -> TypeAdapter[Any]:
     return TypeAdapter(kind)
 
 
 @cache
-def _fields(kind: Any) -> list[tuple[str, bool]]:
-    """Each with whether it is null by default."""
+def _fields(kind: Any) -> list[tuple[str, Any]]:
+    """Each with its default, if it has one."""
     defaults = kind._field_defaults if issubclass(kind, tuple) else {each.name: each.default for each in fields(kind)}
-    return [(name, defaults.get(name, ...) is None) for name in RECORDS[kind].split()]
+    return [(name, defaults.get(name, MISSING)) for name in RECORDS[kind].split()]
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     kind: Any = type(value)
     if kind in RECORDS:
-        parts = ((name, getattr(value, name), is_optional) for name, is_optional in _fields(kind))
+        parts = ((name, getattr(value, name), default) for name, default in _fields(kind))
         return {
-            name: part if type(part) in (int, str) else _plain(part)
-            for name, part, is_optional in parts
-            if part is not None or not is_optional
+            name: part if type(part) in (int, str) else plain(part) for name, part, default in parts if part != default
         }
     if kind in (list, tuple):
-        return list(map(_plain, value))
+        return list(map(plain, value))
     if kind is dict:
-        return {name: _plain(part) for name, part in value.items()}
-    return _plain(value.data) if kind is Job else value
+        return {name: plain(part) for name, part in value.items()}
+    return plain(value.data) if kind is Job else value

@@ -9,6 +9,7 @@ from flowmend.wire.shop import Reported, Term, TimeUnit, Tracking
 
 Set = Literal["completed", "running", "right_shift", "parallel", "full"]
 Stopped = Literal["budget", "iterations", "bound", "exhausted", "interrupted", "not_needed", "no_time", "failed"]
+OrderChange = Literal["added", "changed", "closed", "reopened"]
 Rule = Literal["release", "after", "transport", "hours", "resource"]
 
 
@@ -215,6 +216,15 @@ class Search(TypedDict):
     fallback: bool
 
 
+class OrderChanges(TypedDict):
+    """What the patches among the events have done to which jobs."""
+
+    added: list[str]
+    changed: list[str]
+    closed: list[str]
+    reopened: list[str]
+
+
 class Revision(TypedDict):
     """A whole schedule, with how it came about. Revisions of earlier releases lack the last fields, or `step`."""
 
@@ -251,6 +261,7 @@ class Revision(TypedDict):
     resource_downtime: NotRequired[list[ResourceDown]]
     unplanned: NotRequired[list[UnplannedWork]]
     violations: NotRequired[list[Violation]]
+    orders: NotRequired[OrderChanges]
 
 
 class Gone(TypedDict):
@@ -296,6 +307,7 @@ class Change(TypedDict):
     gone: list[Gone]
     retired: list[str]
     omitted: dict[str, int]
+    orders: NotRequired[OrderChanges]
     timezone: NotRequired[str]
     origin: NotRequired[str | None]
     weights: NotRequired[dict[Term, float]]

@@ -1,0 +1,115 @@
+"""Work that the ERP confirms. What the floor has told already counts once, and no run is made up for the rest.
+
+Pieces go to the operation's latest reported stretch, where the floor's own count replaces them. If it has none, they
+are taken off the step's time, and a step that is finished without having begun leaves the route.
+"""
+
+from collections.abc import Iterable, Mapping
+
+from flowmend.events.jobs import put_job
+from flowmend.events.ledger import Ledger
+from flowmend.events.recall import reopen
+from flowmend.events.reports import add_report
+from flowmend.master.merge import path_name
+from flowmend.master.routes import build_job
+from flowmend.model.facts import Report
+from flowmend.model.job import Job, Step
+from flowmend.model.runs import EarlierRun, Pieces, Run
+
+
+def finish_steps(ledger: Ledger, job: Job, steps: Iterable[Step], at: int) -> None:
+    """Not all of the job's."""
+    unseen = []
+    for step in (step for step in steps if not ledger.is_over(step.key, at)):
+        if run := _latest(ledger, step, at):
+            end_run(ledger, step, run, at)
+        else:
+            unseen.append(step.id)
+    if unseen:
+        put_job(ledger, job.data._replace(passed=(*job.data.passed, *unseen)), at)
+
+
+def unconfirm(ledger: Ledger, job: Job, stage: str | None, step: str | None, at: int) -> bool:
+    """For a rework: makes a step and those after it open work again. Returns whether the ERP had confirmed any."""
+    data, is_finished = job.data, ledger.facts.about(job.id).listing.is_finished
+    if not (data.passed or data.confirmed or is_finished):
+        return False
+    whole = build_job(data._replace(passed=()), ledger.plant)
+    done = {each.id for each in whole.steps[: ledger.step(whole, stage, step).index]}
+    confirmed = {name: count for name, count in data.confirmed.items() if name in done}
+    data = data._replace(passed=tuple(name for name in data.passed if name in done), confirmed=confirmed)
+    changed = put_job(ledger, data, at)
+    if is_finished:
+        reopen(ledger, job.id, at)
+        job = ledger.job(job.id)
+        finish_steps(ledger, job, [each for each in job.steps if each.id in done], at)
+    return bool(changed) or is_finished
+
+
+def under_way(ledger: Ledger, step: Step, at: int) -> Run | None:
+    run = _latest(ledger, step, at)
+    return run if isinstance(run, Run) and not ledger.is_over(step.key, at) else None
+
+
+def end_run(ledger: Ledger, step: Step, run: Run | EarlierRun, at: int) -> None:
+    end = max(at, run.start) if isinstance(run, Run) else run.end
+    report = Report(max(at, end), run.machine, run.start, end)
+    add_report(ledger, step, report._replace(is_booking=True, final=True) if _is_booked(ledger, step) else report)
+
+
+def count_pieces(ledger: Ledger, job: Job, done: Mapping[str, float], at: int) -> None:
+    """`done` has all the good pieces so far, by step."""
+    confirmed, before = dict(job.data.confirmed), ledger.facts.about(job.id).listing.done
+    for step in (job.step[name] for name in done if name in job.step):
+        if ledger.is_over(step.key, at):
+            continue
+        pieces, run = ledger.previous.pieces.get(step.key, Pieces()), _latest(ledger, step, at)
+        unseen = confirmed.get(step.id, 0)
+        more, is_news = done[step.id] - pieces.good - unseen, done[step.id] != before.get(step.id)
+        if done[step.id] < unseen:
+            confirmed[step.id] = done[step.id]
+        elif more > 0 and is_news and (more := _add_to_run(ledger, job, step, run, more, at) if run else more):
+            confirmed[step.id] = unseen + more
+            ledger.note(job.id, dates={**ledger.facts.about(job.id).dates, path_name("confirmed", step.id): at})
+    if (confirmed := {name: count for name, count in confirmed.items() if count}) != job.data.confirmed:
+        put_job(ledger, job.data._replace(confirmed=confirmed), at)
+
+
+def _add_to_run(ledger: Ledger, job: Job, step: Step, run: Run | EarlierRun, more: float, at: int) -> float:
+    """Returns the pieces that it cannot take. A run that is only assumed gets no booking, which nobody would end."""
+    pieces = ledger.previous.pieces.get(step.key, Pieces())
+    due = job.data.pieces_at(step.id) - pieces.missing
+    if isinstance(run, EarlierRun):
+        if not run.is_reported:
+            return max(0, more - due * ledger.previous.left.done.get(step.key, 0))
+        add_report(ledger, step, Report(at, run.machine, run.start, run.end, is_booking=True, good=run.good + more))
+    elif _is_booked(ledger, step) or (run.evidence and run.evidence.start and ledger.plant.tracking == "reports"):
+        aside = (each for each in ledger.previous.earlier_runs if each.key == step.key and each.fate == "partial")
+        good = pieces.good - sum(each.good for each in aside) + more
+        add_report(ledger, step, Report(at, run.machine, run.start, is_booking=True, good=good))
+    elif more < due:
+        rate = step.per_piece.get(run.machine) or step.times.get(run.machine, step.shortest) / due
+        left = round(rate * (due - more) * ledger.facts.factor(run.machine))
+        add_report(ledger, step, Report(at, run.machine, remaining=max(1, left)))
+    else:
+        end_run(ledger, step, run, at)
+    return 0
+
+
+def _latest(ledger: Ledger, step: Step, at: int) -> Run | EarlierRun | None:
+    """Of the operation's runs that have begun and count."""
+    if step.key[0] in ledger.sent_anew:
+        own = [each for each in ledger.facts.reports.get(step.key, ()) if each.start is not None]
+        for each in own[-1:]:
+            machine, start, end = each.machine or "", each.start or 0, each.end or at
+            return EarlierRun(*step.key, machine, start, end, 0, None, "partial", is_reported=True, good=each.good or 0)
+        return None
+    run = ledger.previous.by_key.get(step.key)
+    if run and run.has_begun(min(at, ledger.assumed_until)):
+        return run
+    aside = (each for each in ledger.previous.earlier_runs if each.key == step.key and each.fate == "partial")
+    return max(aside, key=lambda each: each.end, default=None)
+
+
+def _is_booked(ledger: Ledger, step: Step) -> bool:
+    return any(each.is_booking for each in ledger.facts.reports.get(step.key, ()))

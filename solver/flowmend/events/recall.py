@@ -1,0 +1,158 @@
+"""Orders that are closed: waiting for one, bringing one back to the working plan, and opening one again."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from flowmend.events.ledger import Ledger
+from flowmend.master.merge import changed_name
+from flowmend.master.routes import build_job, given_steps
+from flowmend.model.facts import Closed, Hold, JobFacts, Report, with_fact
+from flowmend.model.job import Job, JobData
+from flowmend.model.orders import RECALL
+from flowmend.model.plant import Plant, StepData
+
+
+def with_waits(ledger: Ledger, data: JobData, old: Job | None) -> JobData:
+    """A cancelled job passes on its own `after`. What has retired is only noted, for the day that it comes back."""
+    facts, names = ledger.facts, list(data.after)
+    for name in names:
+        if name in facts.jobs:
+            known, after = facts.about(name), facts.jobs[name].data.after
+        elif name in facts.closed:
+            known, after = facts.closed[name].known, facts.closed[name].data.after
+        else:
+            continue
+        if known.cancelled is not None and not known.listing.is_finished:
+            names += [each for each in (*after, *known.waited_for) if each not in names and each != data.id]
+    retired = [name for name in names if name not in facts.jobs and (name in facts.closed or name not in data.after)]
+    if new := [name for name in retired if name not in facts.about(data.id).waited_for]:
+        ledger.note(data.id, waited_for=(*facts.about(data.id).waited_for, *new))
+    after = tuple(name for name in names if name not in retired)
+    if old and {*after} < {*old.data.after} and {*old.data.after} - {*after} <= facts.cancelled:
+        after = old.data.after  # a shop is described without its cancelled jobs
+    return data._replace(after=after)
+
+
+def pass_on_waits(ledger: Ledger, cancelled: str, at: int) -> None:
+    for job in waiting_for(ledger, cancelled):
+        _set_after(ledger, job, with_waits(ledger, job.data, job).after, at)
+
+
+def waiting_for(ledger: Ledger, name: str) -> list[Job]:
+    return [job for job in ledger.facts.jobs.values() if name in job.data.after]
+
+
+def _set_after(ledger: Ledger, job: Job, after: Iterable[str], at: int | None = None) -> None:
+    if (after := tuple(after)) != job.data.after:
+        ledger.put("jobs", job.id, replace(job, data=job.data._replace(after=after)))
+        if at is not None:
+            ledger.note(job.id, dates={**ledger.facts.about(job.id).dates, changed_name("after"): at})
+
+
+def is_beyond_recall(ledger: Ledger, name: str) -> bool:
+    closed = None if name in ledger.facts.jobs else ledger.facts.closed.get(name)
+    return closed is not None and closed.retired < ledger.clock - RECALL
+
+
+def bring_back(ledger: Ledger, name: str) -> None:
+    """If it has retired. What it ran comes back as reports, since the hours of that time may be forgotten."""
+    if name in ledger.facts.jobs or (closed := _take(ledger, name)) is None:
+        return
+    data = _as_it_ran(closed, ledger.plant)
+    ledger.size.add(data, ledger.plant, "job")
+    awaited = [*data.after, *closed.known.waited_for]
+    job = build_job(data._replace(after=tuple(each for each in awaited if each in ledger.facts.jobs)), ledger.plant)
+    ledger.put("jobs", name, job)
+    dates = {**closed.known.dates, changed_name("after"): ledger.clock}
+    waited_for = tuple(each for each in awaited if each not in job.data.after)
+    known = closed.known._replace(dates=dates, reworks=(), waited_for=waited_for)
+    ledger.put("about_jobs", name, known._replace(former_stretches=closed.order.stretches))
+    for step, report in _as_reports(closed):
+        ledger.put("reports", (name, step), with_fact(ledger.facts.reports.get((name, step), ()), report))
+        ledger.revise(report.start or 0)
+    ledger.sent_anew.add(name)
+    ledger.over |= {(name, visit.step) for visit in closed.order.visits if visit.end is not None}
+    for other in _no_longer_noted(ledger, name):
+        if ledger.began(other.steps[0].key) is None:
+            _set_after(ledger, other, (*other.data.after, name))
+
+
+def give_id_away(ledger: Ledger, name: str) -> None:
+    """A retired order whose id a new job takes stays on record under another name."""
+    if closed := _take(ledger, name):
+        ledger.put("closed", f"{name}\x1f{closed.retired}", closed)
+    _no_longer_noted(ledger, name)
+
+
+def reopen(ledger: Ledger, name: str, at: int, unfinished: Iterable[str] = ()) -> None:
+    """Undoes a cancellation or a closing from `at` on. The work that was done stays done.
+
+    `unfinished` are the steps that the closing has ended, and that have work left after all.
+    """
+    job, known = ledger.facts.jobs[name], ledger.facts.about(name)
+    if known.cancelled is None:
+        return
+    ends = [each.end for each in known.former_stretches]
+    ends += [run.end for run in ledger.previous.earlier_runs if run.job == name]
+    ends += [run.end for step in job.steps if (run := ledger.previous.by_key.get(step.key))]
+    if ends and (since := max(known.cancelled, *ends)) < at:  # so that nothing is taken to have run meanwhile
+        known = known._replace(holds=_with_pause(known, since, at))
+    for step in unfinished:
+        own = ledger.facts.reports.get((name, step), ())
+        if last := next((each for each in reversed(own) if each.start is not None and each.end is not None), None):
+            undone = Report(at, last.machine, last.start, last.end, is_booking=True, final=False)
+            ledger.put("reports", (name, step), with_fact(own, undone._replace(likely_machine=last.machine)))
+            ledger.over.discard((name, step))
+    listing = known.listing._replace(closed=None, is_finished=False, ended=())
+    ledger.put("about_jobs", name, known._replace(cancelled=None, listing=listing))
+    for other in waiting_for(ledger, name):
+        if ledger.began(other.steps[0].key) is not None:
+            _set_after(ledger, other, (each for each in other.data.after if each != name))
+    ledger.hit |= {step.key for step in job.steps}
+    ledger.open_up()
+    ledger.warnings.append(f"Job {name} is open again. The work that it had done stays done.")
+
+
+def _with_pause(known: JobFacts, since: int, until: int) -> tuple[Hold, ...]:
+    is_held = any(hold.until > since for hold in known.held())
+    return known.holds if is_held else with_fact(known.holds, Hold(since, until))
+
+
+def _take(ledger: Ledger, name: str) -> Closed | None:
+    if closed := ledger.facts.closed.get(name):
+        ledger.update(closed={other: each for other, each in ledger.facts.closed.items() if other != name})
+    return closed
+
+
+def _no_longer_noted(ledger: Ledger, name: str) -> list[Job]:
+    """Returns the jobs that had waited for it."""
+    waited = {job: known.waited_for for job, known in ledger.facts.about_jobs.items() if name in known.waited_for}
+    for job, names in waited.items():
+        ledger.note(job, waited_for=tuple(each for each in names if each != name))
+    return [ledger.facts.jobs[job] for job in waited]
+
+
+def _as_it_ran(closed: Closed, plant: Plant) -> JobData:
+    """With the route that it had, whatever has become of its product since."""
+    data = closed.data
+    ran = {each.step: StepData(each.step, None, each.stage, each.planned) for each in closed.order.visits}
+    if data.product is not None and data.product not in plant.products:
+        return data._replace(product=None, family=closed.order.family, steps=tuple(ran.values()), route=None)
+    given = [step.id for step in given_steps(data, plant)]
+    if data.route is None and [name for name in given if name not in data.passed] == list(ran):
+        return data
+    return data._replace(route=tuple(name if name in given else step for name, step in ran.items()))
+
+
+def _as_reports(closed: Closed) -> Iterator[tuple[str, Report]]:
+    for visit in closed.order.visits:
+        own = [each for each in closed.order.stretches if each.step == visit.step and each.kind in ("work", "setup")]
+        last = max(reversed(own), key=lambda each: each.end, default=None) if visit.end is not None else None
+        for each in own:
+            report = Report(each.end, each.machine, each.start, each.end, likely_machine=each.machine)
+            if each is not last or visit.finish != "progress":
+                final = True if each is last and visit.finish == "final" else None
+                counts = (each.good, each.scrap) if each.good or each.scrap else (None, None)
+                report = report._replace(is_booking=True, is_setup=each.kind == "setup" or None, final=final)
+                report = report._replace(good=counts[0], scrap=counts[1])
+            yield visit.step, report._replace(was_next=visit.was_next)

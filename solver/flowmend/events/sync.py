@@ -1,0 +1,155 @@
+"""Records the ERP's whole list of open orders. Only what has changed since its list before has any effect."""
+
+from typing import Any, Literal, NamedTuple
+
+from flowmend.errors import refuse, some
+from flowmend.events.confirmed import count_pieces, end_run, finish_steps, under_way
+from flowmend.events.jobs import add_hold, cancel
+from flowmend.events.ledger import Ledger
+from flowmend.events.patch import apply_patch, validated
+from flowmend.events.recall import bring_back, is_beyond_recall, reopen
+from flowmend.master.merge import Json, by_id, path_name
+from flowmend.model.facts import FOREVER, Hold
+from flowmend.model.job import Job
+from flowmend.model.runs import Pieces
+from flowmend.wire.values import Amount, Document
+
+_CLOSED = ("finished", "cancelled")
+
+
+class _Word(Document):
+    """What a list may say of a job or a step, besides its data."""
+
+    status: Literal["open", "held", "finished", "cancelled"] = "open"
+    done: Amount = 0
+
+
+class _Entry(NamedTuple):
+    patch: Json
+    word: _Word
+    steps: dict[str, _Word]
+
+
+def apply_sync(ledger: Ledger, shop: Json, at: int, force: bool) -> None:
+    if shop.get("jobs") is None:
+        raise refuse("shop.jobs", "is required, as a sync takes it for the whole list of open orders")
+    given = enumerate(by_id(shop["jobs"], "shop.jobs").items())
+    entries = {name: _entry(ledger, name, patch, f"shop.jobs[{index}]") for index, (name, patch) in given}
+    closing = _to_close(ledger, entries, at, force)
+    listed = {name: entry for name, entry in entries.items() if entry.word.status not in _CLOSED}
+    ledger.orders |= {name: "reopened" for name, entry in listed.items() if _reopens(ledger, name, entry, at)}
+    jobs = [{"id": name, **entry.patch} for name, entry in entries.items()]
+    apply_patch(ledger, shop | {"jobs": jobs}, at, is_sync=True, passing_over=entries.keys() - listed.keys())
+    for name, entry in listed.items():
+        if name in ledger.facts.jobs and ledger.facts.about(name).cancelled is None:
+            _follow(ledger, ledger.facts.jobs[name], entry, at)
+    for name, is_finished in closing.items():
+        _close(ledger, ledger.facts.jobs[name], at, is_finished)
+    ledger.routine &= not ledger.opportunity
+
+
+def _entry(ledger: Ledger, name: str, patch: Json, field: str) -> _Entry:
+    def word(part: Json, field: str) -> _Word:
+        said = {key: value for key in _Word.model_fields if (value := part.pop(key, None)) is not None}
+        return validated(_Word, said, field, job=name)
+
+    if patch.get("steps") is None:
+        return _Entry(patch, word(patch, field), {})
+    steps = by_id(patch.pop("steps"), f"{field}.steps")
+    words = {step: word(part, f"{field}.steps[{index}]") for index, (step, part) in enumerate(steps.items())}
+    old = ledger.facts.jobs[name].data if name in ledger.facts.jobs else None
+    own = {step.id for step in (old and old.steps) or ()}
+    if any(steps.values()):  # a step that is only named for its status is no part of a new route
+        patch["steps"] = [{"id": step, **part} for step, part in steps.items() if part or step in own]
+    return _Entry(patch, word(patch, field), words)
+
+
+def _to_close(ledger: Ledger, entries: dict[str, _Entry], at: int, force: bool) -> dict[str, bool]:
+    """Each with whether it is finished."""
+    jobs = [job for job in ledger.facts.jobs.values() if not ledger.is_closed(job, at)]
+    closing, unlisted = {}, []
+    for job in jobs:
+        known, entry = ledger.facts.about(job.id), entries.get(job.id)
+        status: str | None = known.listing.status or (None if path_name() in known.dates else "open")
+        if entry and entry.word.status not in _CLOSED:
+            continue
+        if status == "closed" or (status is None and entry is None):
+            unlisted.append(job.id)
+        else:
+            is_said = entry is not None and entry.word.status == "finished"
+            closing[job.id] = is_said or ledger.began(job.steps[-1].key) is not None
+    if 2 * len(closing) > len(jobs) and not force:
+        message = f"the list would close {len(closing)} of the {len(jobs)} open orders ({some(closing)})"
+        raise refuse("force", f"{message}. If it is complete, send it with force=true")
+    if unlisted:
+        ledger.warnings.append(f"Not open in the list, but added or opened again here, and so kept: {some(unlisted)}.")
+    return closing
+
+
+def _reopens(ledger: Ledger, name: str, entry: _Entry, at: int) -> bool:
+    """A list undoes only what a list has closed."""
+    closed = None if name in ledger.facts.jobs else ledger.facts.closed.get(name)
+    if (closed.known if closed else ledger.facts.about(name)).listing.closed is None:
+        return False
+    if closed and closed.order.status == "finished" and is_beyond_recall(ledger, name):
+        return False
+    bring_back(ledger, name)
+    ended = ledger.facts.about(name).listing.ended
+    reopen(ledger, name, at, [step for step in ended if entry.steps.get(step, entry.word).status not in _CLOSED])
+    return True
+
+
+def _follow(ledger: Ledger, job: Job, entry: _Entry, at: int) -> None:
+    """The holds and confirmations of an order that is listed as open."""
+    before, words = ledger.facts, entry.steps
+    listing = before.about(job.id).listing
+    was_closed = ledger.is_closed(job, at) and ledger.orders.get(job.id) != "reopened"
+    is_held = any(word.status == "held" for word in (entry.word, *words.values()))
+    done = {step.id: max(entry.word.done, words.get(step.id, entry.word).done) for step in job.steps}
+    done = {name: count for name, count in done.items() if count}
+    over = [
+        step
+        for step in job.steps
+        if (words.get(step.id, entry.word).status in _CLOSED or done.get(step.id, -1) >= _due(ledger, job, step.id))
+        and not _is_redone(ledger, job, step.id)
+    ]
+    if not was_closed and len(over) == len(job.steps):
+        return _close(ledger, job, at, is_finished=True, status="open")
+    if not was_closed:
+        counts = {name: count for name, count in done.items() if not _is_redone(ledger, job, name)}
+        count_pieces(ledger, job, {name: n for name, n in counts.items() if job.step[name] not in over}, at)
+        job = ledger.facts.jobs[job.id]
+        finish_steps(ledger, job, [job.step[step.id] for step in over], at)
+        if is_held != (listing.status == "held"):
+            add_hold(ledger, job, Hold(at, FOREVER if is_held else at))
+    if ledger.facts is not before:
+        ledger.orders.setdefault(job.id, "changed")
+    is_usual = not is_held and listing.status is None and path_name() not in before.about(job.id).dates
+    status: Any = None if is_usual else "held" if is_held else "open"
+    if (status, done) != (listing.status, listing.done):
+        ledger.note(job.id, listing=ledger.facts.about(job.id).listing._replace(status=status, done=done))
+    return None
+
+
+def _due(ledger: Ledger, job: Job, step: str) -> float:
+    pieces = ledger.previous.pieces.get((job.id, step), Pieces())
+    return job.data.quantity - pieces.missing - pieces.scrap
+
+
+def _is_redone(ledger: Ledger, job: Job, step: str) -> bool:
+    """The ERP goes on listing what was confirmed before a rework."""
+    reworks = (each for each in ledger.facts.about(job.id).reworks if each.step in job.step)
+    return any(job.step[each.step].index <= job.step[step].index for each in reworks)
+
+
+def _close(ledger: Ledger, job: Job, at: int, is_finished: bool, status: Literal["open", "closed"] = "closed") -> None:
+    """`status` is the list's. An order that it confirms in full is finished although it is still listed."""
+    running = [(step, run) for step in job.steps if is_finished and (run := under_way(ledger, step, at))]
+    for step, run in running:
+        end_run(ledger, step, run, at)
+    listing = ledger.facts.about(job.id).listing._replace(status=status, is_finished=is_finished)
+    listing = listing._replace(closed=at if status == "closed" else None, ended=tuple(step.id for step, _ in running))
+    ledger.note(job.id, listing=listing)
+    cancel(ledger, job, at)
+    ledger.orders[job.id] = "closed"
+    ledger.open_up()
