@@ -19,14 +19,15 @@ class Neighbours:
         self._read: dict[Key, list[Booking]] = {}
         self._keys: dict[str, dict[Key, int]] = {}
         """By machine: the operations that were there, and until when."""
+        bookings = [each for job, step in sorted(keys) for each in self.of(floor.jobs[job], floor.jobs[job].step[step])]
+        since = min((each.first for each in bookings), default=FOREVER)
         runs: list[Run | EarlierRun] = [*floor.begun.values(), *floor.earlier_runs]
-        for run in runs:
-            if was_reported(run):
-                own = self._keys.setdefault(run.machine, {})
+        for run in (run for run in runs if run.end >= since and was_reported(run)):
+            for machine in {run.machine, *(each.likely_machine or "" for each in floor.facts.reports.get(run.key, ()))}:
+                own = self._keys.setdefault(machine, {})
                 own[run.key] = max(own.get(run.key, 0), run.end)
-        for key in sorted(keys):
-            for booking in self.of(floor.jobs[key[0]], floor.jobs[key[0]].step[key[1]]):
-                self._keys.setdefault(booking.machine, {})[key] = FOREVER
+        for booking in bookings:
+            self._keys.setdefault(booking.machine, {})[booking.step.key] = FOREVER
 
     def of(self, job: Job, step: Step) -> list[Booking]:
         if step.key not in self._read:
@@ -41,13 +42,13 @@ class Neighbours:
         return [each for each in found if each.machine == booking.machine and each.last >= since and not each.is_told]
 
     def takeovers(self, booking: Booking) -> list[tuple[int, int]]:
-        """From when until about when other work had its machine. An end alone takes the machine from nobody."""
+        """From when until about when other work had its machine."""
         if booking.is_told:
             return []
         since, found = max(booking.last - SKEW, booking.first + 1), []
         for other in self.on_its_machine(booking):
-            own = [each for each in self.of(other.job, other.step) if each.round == other.round]
-            if other.first >= since and (other.start is not None or (other is own[0] and other.end is None)):
+            if other.takes_over and other.first >= since:
+                own = [each for each in self.of(other.job, other.step) if each.round == other.round]
                 found.append((other.first, self._over_by(other, own[own.index(other) :])))
         gone = ((max(run.start, run.taken), run.end) for run in self._retired(booking))
         return found + [(taken, end) for taken, end in gone if since <= taken <= end]
@@ -56,7 +57,8 @@ class Neighbours:
         """Whether other work is reported on its machine in this time, without word of when that began."""
         others = self.on_its_machine(booking)
         seen = [each.last for each in others if each.start is None] + [run.seen for run in self._retired(booking)]
-        return any(since <= time <= until for time in seen) and all(each.start != until for each in others)
+        is_taken = any(each.start == until for each in others)
+        return any(since <= time <= until - is_taken for time in seen)
 
     def _retired(self, booking: Booking) -> list[RetiredRun]:
         return [run for run in self._floor.facts.retired_runs if run.machine == booking.machine]
@@ -175,7 +177,7 @@ def _take_over_assumptions(floor: Floor, step: Step, bookings: list[Booking]) ->
         until = max(run.end, run.start + 1)
         own = [each for each in bookings if each.head < until + (each.start is None and run.is_reported)]
         own = [each for each in own if run.start < _claimed_until(each)]
-        if not own or not run.is_real:
+        if not own or not (run.is_real or run.is_reported):
             floor.earlier_runs.append(run._replace(is_reported=False))
             continue
         there = [each for each in own if each.machine == run.machine and each.end is None]

@@ -1,8 +1,10 @@
 """Gives each booking its start and end, and makes runs of them. What is reported stands; a guess fills the gaps."""
 
+from operator import attrgetter
+
 from flowmend.model.facts import FOREVER, SKEW
 from flowmend.model.job import Key
-from flowmend.model.runs import EarlierRun, Evidence, Run, all_of, shares_done
+from flowmend.model.runs import EarlierRun, Evidence, Run, all_of, shares_done, was_reported
 from flowmend.model.scale import HORIZON
 from flowmend.past.bookings import Booking
 from flowmend.past.estimates import Work, over_at, overdue_end, working_hours
@@ -16,11 +18,13 @@ class Placing:
         self._assumed = shares_done(floor.earlier_runs)
         self._work: dict[tuple[Key, int], Work] = {}
         self._placed: list[Booking] = []
+        self._by_the_clock: dict[Booking, int] = {}
+        """Those that are finished only as their time is up, each with the latest end that the reports allow."""
 
     def run(self) -> None:
         """In order of time, so that a start which nobody has reported can follow what came before it."""
         bookings = [booking for own in self._by_key.values() for booking in own]
-        for booking in sorted(bookings, key=lambda each: (each.first, each.start is None, each.step.index)):
+        for booking in sorted(bookings, key=attrgetter("turn")):
             work = self._work_of(booking)
             work.bookings.append(booking)
             booking.begins, booking.hours = booking.first, working_hours(self._floor, booking)
@@ -49,20 +53,26 @@ class Placing:
             estimate, booking.estimate, booking.begins = told, None, latest
             time = work.left(latest) * floor.time_at(step, machine, latest, booking.reports[-1].planned_time)
             left = (told.remaining or line.shifts_only().working(told.at, told.expected_end or 0)) if told else 0
-            factor = (told and told.factor) or floor.hours.factor_at(machine, booking.first)
-            guess = line.retreat(booking.last, max(0, round(time * factor) - left))
+            done = round(time * floor.hours.factor_at(machine, booking.first - 1)) - left
+            guess = line.retreat(booking.last, max(0, done))
             booking.estimate = estimate
         others: list[tuple[str, Key, int, int]] = [
             (each.machine, each.step.key, each.begins, each.ends) for each in self._placed
         ]
-        others += [
-            (run.machine, run.key, run.start, run.end) for run in all_of(floor.begun.values(), floor.earlier_runs)
-        ]
+        settled = (
+            run for run in all_of(floor.begun.values(), floor.earlier_runs) if run.start < latest and run.end > guess
+        )
+        others += [(run.machine, run.key, run.start, run.end) for run in settled if self._comes_first(run, booking)]
         others += [(run.machine, ("", ""), run.start, run.end) for run in floor.facts.retired_runs]
         ahead = {each.key for each in booking.job.steps[: step.index + 1]}
         ends = [end for on, key, start, end in others if start < latest and (on == machine or key in ahead)]
         ends += [hold.until for hold in floor.holds.get(booking.job.id, ()) if hold.until <= latest]
         booking.begins = max(0, min(latest, max([guess, booking.earliest, *ends])))
+
+    def _comes_first(self, run: Run | EarlierRun, booking: Booking) -> bool:
+        """Whether a run that is not read again would have been placed by now."""
+        own = self._neighbours.of(self._floor.jobs[run.job], self._floor.step_of(run)) if was_reported(run) else []
+        return not own or any(each.turn <= booking.turn for each in own if each.last >= run.start)
 
     def _guess_end(self, booking: Booking, work: Work) -> int:
         """Also says, by its `final` and its `fate`, what became of a booking whose end nobody has reported."""
@@ -88,8 +98,9 @@ class Placing:
         is_assumed |= not booking.is_told and self._neighbours.has_moved_on(booking, expected, cut)
         if passed == FOREVER and self._is_lost(booking, min(cut, expected if is_assumed else FOREVER), expected):
             return booking.until
-        if not booking.is_told and ((is_assumed and expected <= cut) or expected == begins) and expected <= clock:
-            booking.final = True
+        may_be_over = not booking.is_told and booking.final is not False
+        if may_be_over and ((is_assumed and expected <= cut) or expected == begins) and expected <= clock:
+            booking.final, self._by_the_clock[booking] = True, cut
             return expected
         if cut > clock:
             booking.is_overdue = expected <= clock
@@ -108,7 +119,7 @@ class Placing:
         """Then the machine has moved on because it was finished, unless the floor has just said how much is left."""
         if booking.estimate and booking.estimate.at >= cut - SKEW and expected > cut + SKEW:
             return False
-        if booking is not self._by_key[booking.step.key][-1] and booking.redone == FOREVER:
+        if booking.final is False or (booking is not self._by_key[booking.step.key][-1] and booking.redone == FOREVER):
             return False
         line = booking.hours
         is_due = expected <= cut + min(SKEW, cut - booking.begins)
@@ -146,11 +157,16 @@ class Placing:
         """An operation's row is the booking under way or, once it is finished, its last. The others are set aside."""
         floor, step = self._floor, bookings[0].step
         present = [each for each in bookings if each.redone == FOREVER]
+        for each in self._by_the_clock.keys() & present:
+            each.ends = min(self._by_the_clock[each], max(each.ends, self._fed_until(each)))
+            each.final = each.ends <= floor.clock or None
         running = [each for each in present if each.end is None and each.ends > floor.clock]
         kept = [each for each in present if each.fate != "stop"]
         if running:
-            self._wait_for_pieces(running)
             row = running[-1]
+            end = max(row.ends, self._fed_until(row))
+            for each in running:  # they end together
+                each.ends, each.is_overdue = end, row.is_overdue and end == row.ends
         elif over_at(present, floor.pieces_due(step)) is not None:
             row = max(reversed(kept), key=lambda each: each.ends)
         else:
@@ -160,7 +176,7 @@ class Placing:
         done = 1 - work.rest(row.begins if row else floor.clock) - self._assumed.get(step.key, 0) if work else 0
         for booking in bookings:
             if booking is not row:
-                self._set_aside(booking, done if aside and booking is aside[-1] else 0)
+                self._set_aside(booking, done if aside and booking is aside[-1] else 0, bool(running) or not row)
         if row and work:
             self._begin(row)
             if len(running) == 1 and row.is_told:
@@ -169,20 +185,16 @@ class Placing:
             floor.restarted.pop(step.key, None)
             floor.shared |= {step.key} if len(running) > 1 else set()
 
-    def _wait_for_pieces(self, running: list[Booking]) -> None:
-        """They end together and, in a lot, a piece's time after the steps before that are still under way."""
-        floor, job, step, last = self._floor, running[-1].job, running[-1].step, running[-1]
-        ahead = (
-            run for each in job.steps[: step.index] if (run := floor.begun.get(each.key)) and run.end > floor.clock
-        )
-        end = last.ends
-        for run in ahead if job.is_lot and not last.estimate else ():
-            piece = step.per_piece.get(last.machine) or floor.time_at(step, last.machine, FOREVER) / job.data.quantity
-            arrival = run.end + floor.step_of(run).transport
-            fed = floor.hours.finish(floor.hours.line(last.machine, step.needs), last.machine, arrival, piece)
-            end = max(end, fed) if fed <= HORIZON and job.id not in floor.facts.cancelled else end
-        for each in running:
-            each.ends, each.is_overdue = end, last.is_overdue and end == last.ends
+    def _fed_until(self, booking: Booking) -> int:
+        """A lot ends no sooner than a piece's time after the steps before that it overlaps."""
+        floor, job, step, machine = self._floor, booking.job, booking.step, booking.machine
+        if not job.is_lot or booking.estimate or job.id in floor.facts.cancelled:
+            return 0
+        ahead = filter(None, (floor.begun.get(each.key) for each in job.steps[: step.index]))
+        arrivals = (run.end + floor.step_of(run).transport for run in ahead if run.end > booking.last)
+        piece = step.per_piece.get(machine) or floor.time_at(step, machine, FOREVER) / job.data.quantity
+        ends = (floor.hours.finish(floor.hours.line(machine, step.needs), machine, at, piece) for at in arrivals)
+        return max((end for end in ends if end <= HORIZON), default=0)
 
     def _begin(self, booking: Booking) -> None:
         floor, key, machine, start = self._floor, booking.step.key, booking.machine, booking.begins
@@ -196,7 +208,7 @@ class Placing:
             is_going_on = was and was.evidence and was.onset == run.onset
             floor.ledger.revise(min(was.end, run.end) if was and is_going_on else min(start, (was or run).start))
 
-    def _set_aside(self, booking: Booking, share: float) -> None:
+    def _set_aside(self, booking: Booking, share: float, is_open: bool) -> None:
         floor, start, end = self._floor, booking.begins, booking.ends
         fate = "rework" if booking.redone < FOREVER and booking.decided is None else booking.fate or "partial"
         fate = "rework" if booking.redone < FOREVER and fate == "partial" else fate
@@ -209,7 +221,8 @@ class Placing:
         floor.earlier_runs.append(run._replace(good=booking.good, scrap=booking.scrap, is_booked=is_booked))
         if known is None or known.end != end:
             floor.ledger.revise(start if known is None else min(known.end, end))
-            if booking.end is None and fate != "rework" and start < end <= floor.clock and booking.decided is None:
+            is_left = is_open and booking.end is None and fate != "rework" and booking.decided is None
+            if is_left and start < end <= floor.clock:
                 outcome = "keeps the work done" if fate == "partial" else "must start over"
                 floor.warnings.append(
                     f"Job {booking.job.id} left {booking.machine} unfinished at {floor.say(end)}, and {outcome}."

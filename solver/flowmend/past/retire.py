@@ -1,6 +1,7 @@
 """Keeps the state small: lets what is long over leave for the history."""
 
 from bisect import bisect_right
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from operator import attrgetter
@@ -12,6 +13,7 @@ from flowmend.model.runs import EarlierRun, Run, all_of, was_reported
 from flowmend.model.scale import DAY
 from flowmend.model.shifts import Window
 from flowmend.model.stops import StopLog
+from flowmend.past.bookings import read_bookings
 from flowmend.past.downtime import sightings
 from flowmend.past.floor import Floor
 from flowmend.past.setups import last_family, last_runs
@@ -64,7 +66,7 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
         run = last[machine] if last[machine].end == run.end else run
         if run.job in names and (state := last_family(floor, machine, run)):
             ledger.set_up[machine] = state
-    floor.retired = [job.id for job in jobs if job.steps[0].key in floor.begun]
+    floor.retired = [job.id for job in jobs if any(step.key in floor.begun for step in job.steps)]
 
     # That a machine has worked decides when its stops ended, so it must outlive the job that showed it.
     worked = set(sightings(facts, keys))
@@ -76,28 +78,24 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
 
     floor.begun = {key: run for key, run in floor.begun.items() if run.job not in names}
     floor.earlier_runs = [run for run in floor.earlier_runs if run.job not in names]
-    ledger.pins = {key: pin for key, pin in ledger.pins.items() if pin.job not in names}
+    gone = (each for run in runs if was_reported(run) for each in _as_retired(floor, run))
     ledger.update(
-        retired_runs=_still_needed(
-            floor, [*facts.retired_runs, *(_as_retired(floor, run) for run in runs if was_reported(run))]
-        ),
+        retired_runs=_still_needed(floor, [*facts.retired_runs, *gone]),
         jobs={name: _without_waits(job, names) for name, job in facts.jobs.items() if name not in names},
         about_jobs={name: known for name, known in facts.about_jobs.items() if name not in names},
         reports={key: reports for key, reports in facts.reports.items() if key[0] not in names},
     )
 
 
-def _as_retired(floor: Floor, run: Run | EarlierRun) -> RetiredRun:
-    """With what its reports have meant for the others on its machine."""
-    own = [each for each in floor.facts.reports.get(run.key, ()) if run.start - 1 <= each.moment <= run.end]
-    own = [each for each in own if not each.is_booking and each.not_before is None and each.assumed_end is None]
-    firsts = (
-        each.at if each.start is None else each.start for each in own if each.start is not None or each.end is None
-    )
-    seen = max((each.at if each.end is None else each.end for each in own), default=ALWAYS)
-    return RetiredRun(
-        *run[2:5], min(firsts, default=FOREVER), seen if all(each.start is None for each in own) else ALWAYS
-    )
+def _as_retired(floor: Floor, run: Run | EarlierRun) -> Iterator[RetiredRun]:
+    """With what its reports have meant for the others, on each machine that they name."""
+    parts = read_bookings(floor, floor.jobs[run.job], floor.step_of(run))
+    parts = [each for each in parts if run.start <= each.last and each.first <= run.end and not each.is_told]
+    for machine in sorted({run.machine, *(each.machine for each in parts)}):
+        own = [each for each in parts if each.machine == machine]
+        taken = min((each.first for each in own if each.takes_over), default=FOREVER)
+        seen = min((each.last for each in own if each.start is None), default=ALWAYS)
+        yield RetiredRun(machine, run.start, run.end, taken, seen)
 
 
 def _is_stopped(stops: list[Window], time: int) -> bool:
