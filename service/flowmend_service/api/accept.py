@@ -128,6 +128,7 @@ async def _check(store: Store, head: Head, events: list[flowmend.Event], entry: 
     if has_retract(entry.events):  # What the other events meet is known only after the replay, which a worker does.
         await store.retracts.resolve(head, entry.events, await store.retracts.reach(head), MAX_NUMBER)
         return
+    plan = await store.orders.recall(head, plan, entry.events)
     try:
         await asyncio.to_thread(flowmend.check_events, plan, events, entry.received_at)
     except flowmend.InputError:
@@ -138,6 +139,7 @@ async def _check(store: Store, head: Head, events: list[flowmend.Event], entry: 
         # The events may be about a job that a waiting entry adds, or brings back.
         waiting = [logged.entry for logged in await store.events.read(head, range(head.applied + 1, head.accepted + 1))]
         if not any(has_retract(each.events) for each in waiting):
+            plan = await store.orders.recall(head, plan, (event for each in waiting for event in each.events))
             await asyncio.to_thread(lambda: flowmend.check_events(_played(plan, waiting), events, entry.received_at))
 
 

@@ -11,6 +11,7 @@ from starlette.background import BackgroundTask
 
 import flowmend
 from flowmend.errors import refuse
+from flowmend.events.jobs import JobResumed
 from flowmend_service.api import examples, previews, spec
 from flowmend_service.api.accept import Post, Wishes, accept, stored_form
 from flowmend_service.api.cloudevents import EVENT_CONTENT, events_from_request
@@ -32,6 +33,7 @@ from flowmend_service.api.replies import MINIMAL, check_match, json_response, re
 from flowmend_service.api.schemas import Failure, LogEntry, LogPage
 from flowmend_service.api.solving import patience, received_at, run_errand, stamp
 from flowmend_service.errors import Gone, NoSuchShop, NotFound
+from flowmend_service.store import Store
 from flowmend_service.store.body import Body
 from flowmend_service.store.errands import Errand
 from flowmend_service.store.events import Logged, lost
@@ -87,6 +89,9 @@ async def answer(request: Request, head: Head, post: Post) -> Response:
     token = request.query_params.get("preview")
     if len(request.query_params.getlist("preview")) > 1:
         raise refuse("preview", "is given twice")
+    if any(event.type in ("shop_updated", "job_added") for event in post.events):
+        await service.store.recoveries.wait(head)
+    post = post._replace(events=[await _within_reach(service.store, head, event) for event in post.events])
     if post.query.dry_run:
         post = await named(service.store, head, post)
         check_match(post.if_match, head)
@@ -117,6 +122,14 @@ async def answer(request: Request, head: Head, post: Post) -> Response:
             return response
     # The event is stored and will count, so an error would be untrue, and would invite a second copy of it.
     return _accepted(shop, logged._replace(outcome=outcome), headers)
+
+
+async def _within_reach(store: Store, head: Head, event: flowmend.Event) -> flowmend.Event:
+    """A cancellation can be undone from now on, also where the history cannot be played again without it."""
+    if event.type == "retract" and (job := await store.retracts.aged_cancellation(head, event.event)):
+        await store.recoveries.wait(head)
+        return JobResumed(type="job_resumed", id=event.id, at=event.at, job=job, reopen=True)
+    return event
 
 
 async def _revised(request: Request, head: Head, body: Body, wishes: Wishes, headers: dict[str, str]) -> Response:
@@ -170,6 +183,7 @@ async def _preview(request: Request, head: Head, post: Post) -> Response:
     now, events = received_at(request), stored_form(post.events)
     if not has_retract(events):
         head, plan = await service_of(request).store.shops.plan(head)
+        plan = await service_of(request).store.orders.recall(head, plan, events)
         await asyncio.to_thread(flowmend.check_events, plan, post.events, now)
     timing, minimal = await stamp(request, post.query, now), post.wishes.minimal
     errand = Errand(shop=head.shop, base=head, events=events, warnings=post.warnings, minimal=minimal, **timing)

@@ -129,7 +129,7 @@ async def _commit(
     choice = await _Choice.of(store, head, before, post, preview)
     plan, when = await asyncio.to_thread(choice.exactly, entry.received_at)
     entry = entry.model_copy(update={"received_at": when})
-    draft = await asyncio.to_thread(Draft.after, before, plan, entry.id, choice.warnings, repeatable=False)
+    draft = await asyncio.to_thread(Draft.after, choice.before, plan, entry.id, choice.warnings, repeatable=False)
     settled = settlement([draft], spent + time.monotonic() - began, choice.rewind.links if choice.rewind else ())
     try:
         logged = await store.events.append(head, entry, post.ids, if_unchanged=True, settled=settled)
@@ -145,7 +145,7 @@ class _Choice:
     """A previewed plan, and the revision that it is to follow."""
 
     head: Head
-    current: flowmend.Plan
+    before: Snapshot
     post: Post
     preview: Preview
     shown: flowmend.Plan
@@ -154,8 +154,12 @@ class _Choice:
     @staticmethod
     async def of(store: Store, head: Head, before: Snapshot, post: Post, preview: Preview) -> "_Choice":
         events, shown = stored_form(post.events), await asyncio.to_thread(read_plan, preview.packed_plan)
-        rewind = await store.retracts.rewind(head, before.plan, events) if has_retract(events) else None
-        return _Choice(head, before.plan, post, preview, shown, rewind)
+        before, rewind = await store.retracts.prepare(head, before, events)
+        return _Choice(head, before, post, preview, shown, rewind)
+
+    @property
+    def current(self) -> flowmend.Plan:
+        return self.before.working
 
     @property
     def warnings(self) -> list[str]:

@@ -33,9 +33,9 @@ Since = Annotated[
 Format = Literal["json", "csv", "xlsx"]
 
 _FILE: Json = {"schema": {"type": "string", "format": "binary"}}
-_FILES = {"text/csv": _FILE, "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet": _FILE}
+FILES = {"text/csv": _FILE, "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet": _FILE}
 _REPLIES: dict[int | str, Json] = {
-    200: spec.revision_reply("The revision.", **_FILES),
+    200: spec.revision_reply("The revision.", **FILES),
     304: spec.NOT_MODIFIED,
     **spec.problems(404, 410),
 }

@@ -3,8 +3,10 @@
 from datetime import datetime
 from typing import Any, Literal, NotRequired
 
+from pydantic import ConfigDict
 from typing_extensions import TypedDict
 
+from flowmend.wire.orders import OrderEntry
 from flowmend.wire.reply import Objective, Operation, Partition, Revision, Search
 from flowmend.wire.shop import TimeUnit, Tracking
 
@@ -87,6 +89,24 @@ class RevisionPage(TypedDict):
     revisions: list[Summary]
     next: int | None
     warnings: NotRequired[list[str]]
+
+
+class OrderPage(TypedDict):
+    jobs: list[OrderEntry]
+    next: str | None
+    warnings: NotRequired[list[str]]
+
+
+class UploadOptions(TypedDict, total=False):
+    """How a shop's spreadsheets are read, unless an upload says otherwise. The fields are those of its query."""
+
+    __pydantic_config__ = ConfigDict(extra="forbid")  # type: ignore[misc]
+
+    map: list[str]
+    set: list[str]
+    encoding: str
+    decimal: str
+    dates: str
 
 
 class GoneOperation(TypedDict):

@@ -1,7 +1,10 @@
 """Spreadsheets over HTTP: a shop's upload, a schedule's export and the template."""
 
+import asyncio
 import gzip
 from collections.abc import AsyncGenerator, Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Any, Literal
 from urllib.parse import quote
 
@@ -9,14 +12,20 @@ from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic_core import to_json
 from python_multipart.exceptions import FormParserError
+from redis.exceptions import RedisError
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 import flowmend
 from flowmend import sheets
 from flowmend.errors import refuse
+from flowmend.orders.archive import lacking
+from flowmend.orders.view import Present
 from flowmend.sheets.options import DATES, DECIMALS, HELP
+from flowmend_service.api.context import service_of
 from flowmend_service.api.replies import plain
+from flowmend_service.errors import NoSuchShop
+from flowmend_service.store.records import Head
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 XLS, ODS = "application/vnd.ms-excel", "application/vnd.oasis.opendocument.spreadsheet"
@@ -56,15 +65,41 @@ async def shop_from_request(request: Request, body: bytes) -> flowmend.Shop:
     options = _options(request)
     imported = await run_in_threadpool(sheets.read_shop, await _files(request, body), options)
     request.state.warnings, request.state.understood = imported.warnings, imported.understood
+    request.state.kept = options.to_keep() if imported.understood and imported.understood.tables else None
     return imported.shop
 
 
-async def patch_from_request(request: Request, body: bytes, current: dict[str, Any]) -> dict[str, Any]:
-    """What the body says about the shop `current`. JSON is taken as it is. Leaves `request.state.warnings`."""
-    options = _options(request)
-    patch = await run_in_threadpool(sheets.read_patch, await _files(request, body), current, options)
+async def patch_from_request(
+    request: Request, body: bytes, head: Head, plan: flowmend.Plan, sync: bool
+) -> dict[str, Any]:
+    """What the body says about the shop. JSON is taken as it is. Leaves `request.state.warnings`."""
+    store, loop, options = service_of(request).store, asyncio.get_running_loop(), _options(request)
+    await store.recoveries.wait(head)
+    files, kept = await _files(request, body), await store.shops.upload_options(head)
+
+    def has_had(job: str) -> bool:
+        is_known = not lacking(plan, [job])
+        return is_known or bool(asyncio.run_coroutine_threadsafe(store.orders.stored(head, [job]), loop).result()[job])
+
+    def read() -> sheets.Patch:
+        current = plan.shop
+        if sync:
+            are_open = Present(plan, datetime.now(UTC)).open_jobs()
+            current["jobs"] = [job for job in current["jobs"] if job["id"] in are_open]
+        return sheets.read_patch(files, current, options, sync=sync, kept=kept, has_had=has_had)
+
+    patch = await run_in_threadpool(read)
     request.state.warnings, request.state.understood = patch.warnings, patch.understood
+    request.state.kept = None if patch.kept == kept else patch.kept
     return patch.shop
+
+
+async def keep_options(request: Request, shop: str, response: Response) -> None:
+    """Those of an upload that has changed the shop. If that fails, the upload has still counted."""
+    if request.state.kept is not None and response.status_code < 300:
+        shops = service_of(request).store.shops
+        with suppress(RedisError, NoSuchShop):
+            await shops.keep_upload_options(await shops.head(shop), request.state.kept)
 
 
 def with_understood(request: Request, response: Response) -> Response:
@@ -121,8 +156,8 @@ async def _form_files(request: Request, body: bytes) -> list[tuple[str, bytes]]:
 def export_response(revision: Mapping[str, Any], format: Literal["csv", "xlsx"], shop_id: str) -> Response:
     name = f"{shop_id}-{revision['revision']}.{format}"
     if format == "csv":
-        return _download(sheets.export_csv(revision), "text/csv; charset=utf-8", name)
-    return _download(sheets.export_xlsx(revision), XLSX, name)
+        return download(sheets.export_csv(revision), "text/csv; charset=utf-8", name)
+    return download(sheets.export_xlsx(revision), XLSX, name)
 
 
 @router.get(
@@ -134,11 +169,11 @@ def export_response(revision: Mapping[str, Any], format: Literal["csv", "xlsx"],
 def template(format: Literal["xlsx", "csv"] = "xlsx") -> Response:
     """A small shop to overwrite with your own: a workbook or, with `format=csv`, a zip of CSV files."""
     if format == "csv":
-        return _download(sheets.template_zip(), ZIP, "flowmend-template.zip")
-    return _download(sheets.template_xlsx(), XLSX, "flowmend-template.xlsx")
+        return download(sheets.template_zip(), ZIP, "flowmend-template.zip")
+    return download(sheets.template_xlsx(), XLSX, "flowmend-template.xlsx")
 
 
-def _download(content: bytes, media_type: str, name: str) -> Response:
+def download(content: bytes, media_type: str, name: str) -> Response:
     plain = "".join(char if char.isascii() and (char.isalnum() or char in "-._") else "_" for char in name)
     disposition = f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name, safe='')}"
     return Response(content, media_type=media_type, headers={"Content-Disposition": disposition})

@@ -3,13 +3,16 @@
 import asyncio
 import hashlib
 import logging
-from typing import Annotated
+from typing import Annotated, cast
 
 from fastapi import APIRouter, Header, Request, Response
+from pydantic import TypeAdapter, ValidationError
 from pydantic_core import to_json
 
 import flowmend
 from flowmend.errors import refuse
+from flowmend.sheets import SheetOptions
+from flowmend.wire.reading import problems_of
 from flowmend_service.api import examples, spec
 from flowmend_service.api.accept import Post, Wishes
 from flowmend_service.api.context import service_of
@@ -21,6 +24,7 @@ from flowmend_service.api.parameters import (
     IfMatch,
     Prefer,
     ShopId,
+    SolveQuery,
     solve_query,
 )
 from flowmend_service.api.problems import problem_response
@@ -34,10 +38,11 @@ from flowmend_service.api.replies import (
     seconds_to_write,
     shop_path,
 )
-from flowmend_service.api.schemas import ShopList
+from flowmend_service.api.schemas import ShopList, UploadOptions
 from flowmend_service.api.sheets import (
     UPLOAD_CONTENT,
     UPLOAD_PARAMETERS,
+    keep_options,
     patch_from_request,
     shop_from_request,
     with_understood,
@@ -60,11 +65,19 @@ _CHANGE = {
     "example": examples.PATCH,
 }
 _PATCH = {"application/json": _CHANGE, "application/merge-patch+json": _CHANGE, **UPLOAD_CONTENT}
-_AT = {
-    "name": "at",
-    "in": "query",
-    "description": "When the change holds from. By default now in a live shop, and the shop's clock in any other.",
-    "schema": {"type": "string"},
+_FIELDS = {
+    "at": ("string", "When the change holds from. By default now in a live shop, and the shop's clock in any other."),
+    "sync": ("boolean", "The body is the ERP's whole list of open orders. Those that it lacks are closed."),
+    "force": ("boolean", "Lets a sync close more than half of the open orders."),
+}
+"""Of the event that a patch posts."""
+_FIELD_PARAMETERS = [
+    {"name": name, "in": "query", "description": text, "schema": {"type": kind}}
+    for name, (kind, text) in _FIELDS.items()
+]
+_OPTIONS = TypeAdapter(UploadOptions)
+_OPTIONS_BODY = {
+    "requestBody": {"required": True, "content": {"application/json": {"schema": spec.ref("UploadOptions")}}}
 }
 _LINKS = {
     name: {"operationId": name, "parameters": {"shop": "$request.path.shop"}}
@@ -104,13 +117,18 @@ async def put_shop(
 
     The same body again changes nothing. Another body needs `If-Match`, and becomes the shop's next revision.
     """
-    return with_understood(request, await _define(request, shop, if_match, if_none_match))
+    query = solve_query(request, [parameter["name"] for parameter in UPLOAD_PARAMETERS])
+    response = await _define(request, shop, query, if_match, if_none_match)
+    if not query.dry_run:
+        await keep_options(request, shop, response)
+    return with_understood(request, response)
 
 
-async def _define(request: Request, shop: str, if_match: str | None, if_none_match: str | None) -> Response:
+async def _define(
+    request: Request, shop: str, query: SolveQuery, if_match: str | None, if_none_match: str | None
+) -> Response:
     service, now = service_of(request), received_at(request)
     shops = service.store.shops
-    query = solve_query(request, [parameter["name"] for parameter in UPLOAD_PARAMETERS])
     async with service.bodies.read(request) as body:
         definition = await shop_from_request(request, body)
     del body
@@ -178,7 +196,7 @@ async def _current(request: Request, head: Head, status: int) -> Response:
     "/{shop}",
     responses=POST_REPLIES,
     openapi_extra={
-        "parameters": [*SOLVE_PARAMETERS, PREVIEW_PARAMETER, _AT, *UPLOAD_PARAMETERS],
+        "parameters": [*SOLVE_PARAMETERS, PREVIEW_PARAMETER, *_FIELD_PARAMETERS, *UPLOAD_PARAMETERS],
         "requestBody": {"required": True, "content": _PATCH},
     },
 )
@@ -194,19 +212,24 @@ async def patch_shop(
     Lists merge by `id` and maps by key, and `null` removes a key. What `GET` returns changes nothing.
     """
     service = service_of(request)
-    query = solve_query(request, ["at", "preview", *(parameter["name"] for parameter in UPLOAD_PARAMETERS)])
-    if len(dates := request.query_params.getlist("at")) > 1:
-        raise refuse("at", "is given twice")
+    query = solve_query(request, [*_FIELDS, "preview", *(parameter["name"] for parameter in UPLOAD_PARAMETERS)])
+    for name in _FIELDS:
+        if len(request.query_params.getlist(name)) > 1:
+            raise refuse(name, "is given twice")
+    event = {"type": "shop_updated"} | {name: request.query_params.get(name) for name in _FIELDS}
+    sync = bool(getattr(flowmend.load_events(event | {"shop": {}})[0], "sync", None))
     async with service.bodies.read(request) as body:
         head, plan = await service.store.shops.plan(await service.store.shops.head(shop))
-        patch = await patch_from_request(request, body, await asyncio.to_thread(lambda: plan.shop))
-        event = {"type": "shop_updated", "shop": patch} | ({"at": dates[0]} if dates else {})
-        events = await asyncio.to_thread(flowmend.load_events, [event])
+        patch = await patch_from_request(request, body, head, plan, sync)
+        events = await asyncio.to_thread(flowmend.load_events, [event | {"shop": patch}])
         upload = _fingerprint(request, body) if idempotency_key else None
     del body
     warnings = tuple(getattr(request.state, "warnings", ()))
     post = Post(events, query, if_match, Wishes.of(request), warnings, upload, idempotency_key)
-    return with_understood(request, await answer(request, head, post))
+    response = await answer(request, head, post)
+    if not query.dry_run:
+        await keep_options(request, shop, response)
+    return with_understood(request, response)
 
 
 def _fingerprint(request: Request, body: bytes) -> str:
@@ -214,6 +237,7 @@ def _fingerprint(request: Request, body: bytes) -> str:
     boundary = request.headers.get("content-type", "").partition("boundary=")[2].partition(";")[0].strip('"')
     content = hashlib.sha256(body.replace(boundary.encode("latin-1"), b"") if boundary else body).hexdigest()
     read_with = ["at", *(parameter["name"] for parameter in UPLOAD_PARAMETERS)]
+    read_with += ["sync"] * ("sync" in request.query_params)
     return fingerprint([content, [request.query_params.getlist(name) for name in read_with]])
 
 
@@ -230,6 +254,27 @@ async def get_shop(shop: ShopId, request: Request) -> Response:
     head, plan = await shops.plan(await shops.head(shop))
     content = await asyncio.to_thread(lambda: to_json({"id": shop, "revision": head.revision, **plan.shop}))
     return Response(content, headers={**REVALIDATE, "ETag": head.etag()}, media_type="application/json")
+
+
+@router.get("/{shop}/upload-options", responses=spec.problems(404))
+async def get_upload_options(shop: ShopId, request: Request) -> UploadOptions:
+    """The options that the shop has kept from its uploads, and applies to the spreadsheets of a patch."""
+    shops = service_of(request).store.shops
+    return cast(UploadOptions, await shops.upload_options(await shops.head(shop)))
+
+
+@router.put("/{shop}/upload-options", responses=spec.problems(404, 408, 413), openapi_extra=_OPTIONS_BODY)
+async def put_upload_options(shop: ShopId, request: Request) -> UploadOptions:
+    """Replaces them. An empty object forgets them all."""
+    service = service_of(request)
+    async with service.bodies.read(request) as body:
+        try:
+            given = _OPTIONS.validate_python(data := flowmend.read_json(body))
+        except ValidationError as error:
+            raise flowmend.InputError(problems_of(error, data, "")) from None
+    kept = SheetOptions().after(given).to_keep()
+    await service.store.shops.keep_upload_options(await service.store.shops.head(shop), kept)
+    return cast(UploadOptions, kept)
 
 
 @router.delete("/{shop}", status_code=204, responses=spec.problems(404, 412))

@@ -20,7 +20,7 @@ Part = dict[str, Any]
 MEANINGS = {
     401: "The key is missing or not known.",
     403: "The key may only read, or the request comes from a foreign page or host name.",
-    404: "There is no such shop, machine, event or revision.",
+    404: "There is no such shop, machine, job, event or revision.",
     408: "The body did not arrive in time.",
     409: "The shop exists with another definition, or the preview no longer fits.",
     410: "The revision is no longer kept.",

@@ -11,12 +11,13 @@ from typer.core import TyperGroup
 from typer.models import CommandInfo
 
 from flowmend_service import __version__
-from flowmend_service.cli import direct, loadtest, operate, remote, solve
+from flowmend_service.cli import direct, loadtest, operate, orders, remote, solve
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 operate.register(app)
 solve.register(app)
 remote.register(app)
+orders.register(app)
 loadtest.register(app)
 
 

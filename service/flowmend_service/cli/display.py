@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import typer
 from rich import box
@@ -53,6 +53,9 @@ def show_outcome(console: Console, revision: Revision, before: Revision | None =
         ["objective" if term == "value" else term, *(values[term] for values in columns.values())] for term in terms
     ]
     console.print(table(None, ["", *columns], rows))
+    for change, jobs in cast("Mapping[str, list[str]]", revision.get("orders", {})).items():
+        if jobs:
+            console.print(Text(f"{_count(change.capitalize(), len(jobs), JOBS_SHOWN)}: {', '.join(jobs[:JOBS_SHOWN])}"))
     _show_unplanned(console, revision)
     _show_instructions(console, revision)
     _show_moves(console, revision)
@@ -86,7 +89,7 @@ def _listed(revision: Mapping[str, Any], name: str) -> Sequence[Mapping[str, Any
 def _cause(revision: Revision) -> str:
     events = [" ".join(filter(None, (event["type"], _subject(event)))) for event in revision["events"]]
     cause = ", ".join(events[:3]) + (f" and {len(events) - 3} more" if len(events) > 3 else "")
-    when = _clock(revision["at_time"]) if "at_time" in revision else number(revision["at"])
+    when = clock(revision["at_time"]) if "at_time" in revision else number(revision["at"])
     return f"Revision {revision['revision']}" + (f", after {cause} at {when}" if events else "")
 
 
@@ -153,8 +156,8 @@ def _slot(slot: Mapping[str, Any]) -> str:
 
 
 def _span(span: Mapping[str, Any]) -> list[Any]:
-    return [_clock(span[f"{side}_time"]) if f"{side}_time" in span else span[side] for side in ("start", "end")]
+    return [clock(span[f"{side}_time"]) if f"{side}_time" in span else span[side] for side in ("start", "end")]
 
 
-def _clock(timestamp: str) -> str:
+def clock(timestamp: str) -> str:
     return datetime.fromisoformat(timestamp).strftime("%d %b %H:%M")

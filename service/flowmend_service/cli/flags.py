@@ -34,9 +34,7 @@ ShopFiles = Annotated[
 ]
 ShopId = Annotated[str, typer.Argument(help="The shop's id in the service.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON for programs.")]
-Output = Annotated[
-    Path | None, typer.Option("--output", "-o", help="Write the schedule to a .xlsx, .csv or .json file.")
-]
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="Write it to a .xlsx, .csv or .json file.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the answer, but change nothing.")]
 
 Budget = Annotated[float | None, _search("Seconds for each plan or repair.", "1")]

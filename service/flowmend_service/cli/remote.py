@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -52,8 +53,9 @@ def load(
     from flowmend_service.client import Refused
 
     options = flags.search_options(budget=budget, algorithm=algorithm, seed=seed, iterations=iterations)
-    with reporting(as_json), _connect(url, key, retry_for) as client:
-        imported = sheets.read_shop(files, flags.sheet_options(columns, stages, settings, encoding, decimal, dates))
+    with reporting(as_json), connect(url, key, retry_for) as client:
+        reading = flags.sheet_options(columns, stages, settings, encoding, decimal, dates)
+        imported = sheets.read_shop(files, reading)
         warn(imported.warnings)
         display.say_understood(imported.understood)
         if imported.events:
@@ -66,6 +68,8 @@ def load(
             if not replace:
                 raise Refused(409, {"detail": f"shop {shop!r} already exists; pass --replace to replace it"}) from None
             revision = client.put_shop(shop, imported.shop, if_match="*", **options)
+        if imported.understood and imported.understood.tables and not dry_run:
+            client.keep_upload_options(shop, reading.to_keep())
         _show_outcome(revision, as_json)
 
 
@@ -73,6 +77,8 @@ def update(
     shop: flags.ShopId,
     files: Annotated[list[Path], typer.Argument(help="JSON or spreadsheets with any part of a shop.")],
     at: Annotated[str | None, typer.Option(help="When the change holds from.", show_default="now")] = None,
+    sync: Annotated[bool, typer.Option("--sync", help="The files list all open orders; close the others.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Let --sync close more than half of the orders.")] = False,
     event_id: EventId = None,
     if_match: IfMatch = None,
     dry_run: flags.DryRun = False,
@@ -101,23 +107,48 @@ def update(
     options = flags.search_options(
         budget=budget, algorithm=algorithm, interrupted=interrupted, seed=seed, iterations=iterations, freeze=freeze
     )
-    with reporting(as_json), _connect(url, key, retry_for) as client:
+    with reporting(as_json), connect(url, key, retry_for) as client:
         current = {name: part for name, part in client.shop(shop).items() if name not in ("id", "revision")}
+        if sync:
+            are_open = {job["id"] for job in client.jobs(shop, status=("planned", "running", "held", "unplanned"))}
+            current["jobs"] = [job for job in current["jobs"] if job["id"] in are_open]
         reading = flags.sheet_options(columns, stages, settings, encoding, decimal, dates)
-        patch = sheets.read_patch(files, current, reading)
+        patch = sheets.read_patch(
+            files,
+            current,
+            reading,
+            sync=sync,
+            kept=(kept := client.upload_options(shop)),
+            has_had=partial(_has_had, client, shop),
+        )
         warn(patch.warnings)
         display.say_understood(patch.understood)
         revision = client.update_shop(
             shop,
             patch.shop,
             at=at,
+            sync=sync,
+            force=force,
             idempotency_key=event_id,
             if_match=if_match,
             dry_run=dry_run,
             preview=preview,
             **options,
         )
+        if patch.kept is not None and patch.kept != kept and not dry_run:
+            client.keep_upload_options(shop, patch.kept)
         _show_outcome(revision, as_json)
+
+
+def _has_had(client: Client, shop: str, job: str) -> bool:
+    from flowmend_service.client import Refused
+
+    try:
+        return bool(client.job(shop, job))
+    except Refused as refusal:
+        if refusal.status != 404:
+            raise
+        return False
 
 
 def post(
@@ -148,7 +179,7 @@ def post(
     options = flags.search_options(
         budget=budget, algorithm=algorithm, interrupted=interrupted, seed=seed, iterations=iterations, freeze=freeze
     )
-    with reporting(as_json), _connect(url, key, retry_for) as client:
+    with reporting(as_json), connect(url, key, retry_for) as client:
         events = _event(event) if event else flowmend.load_events(sys.stdin.buffer.read() if str(file) == "-" else file)
         revision = client.post(
             shop, events, idempotency_key=event_id, if_match=if_match, dry_run=dry_run, preview=preview, **options
@@ -173,7 +204,7 @@ def retract(
 ) -> None:
     """Take an event back: the shop becomes what it would be without it."""
     options = flags.search_options(budget=budget, algorithm=algorithm, freeze=freeze)
-    with reporting(as_json), _connect(url, key, retry_for) as client:
+    with reporting(as_json), connect(url, key, retry_for) as client:
         revision = client.retract(
             shop, event, idempotency_key=event_id, if_match=if_match, dry_run=dry_run, preview=preview, **options
         )
@@ -205,7 +236,7 @@ def show(
 ) -> None:
     """Show a shop's schedule and what last moved, or export it."""
     check_output(output)
-    with reporting(as_json), _connect(url, key, retry_for) as client:
+    with reporting(as_json), connect(url, key, retry_for) as client:
         schedule = client.schedule(shop, revision, factory=factory, machine=machine, job=job)
         if output:
             warn(schedule["warnings"])
@@ -233,7 +264,7 @@ def watch(
     retry_for: flags.RetryFor = flags.RETRY_FOR,
 ) -> None:
     """Print a line for each revision, as it comes."""
-    with reporting(as_json), _connect(url, key, retry_for) as client:
+    with reporting(as_json), connect(url, key, retry_for) as client:
         for revision in client.watch(shop, after, factory=factory, machine=machine, job=job):
             if as_json:
                 print_json(revision)
@@ -251,7 +282,7 @@ def shops(
     retry_for: flags.RetryFor = flags.RETRY_FOR,
 ) -> None:
     """List the shops."""
-    with reporting(as_json), _connect(url, key, retry_for) as client:
+    with reporting(as_json), connect(url, key, retry_for) as client:
         found = client.shops()
         if as_json:
             print_json(found)
@@ -264,7 +295,7 @@ def shops(
             Console().print(display.table(None, ["shop", "revision", "events waiting"], rows))
 
 
-def _connect(url: str, key: str | None, retry_for: float) -> Client:
+def connect(url: str, key: str | None, retry_for: float) -> Client:
     from flowmend_service.cli.terminal import TerminalClient
 
     return TerminalClient(url, key, retry_for=retry_for)

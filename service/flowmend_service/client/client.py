@@ -20,6 +20,7 @@ from flowmend_service.client.stream import follow
 if TYPE_CHECKING:  # The model takes long to load, and a client that only reads has no use for it.
     from flowmend import Event, Revision, Shop
     from flowmend.wire.options import Algorithm, Interrupted
+    from flowmend.wire.orders import OrderDetail, OrderEntry, Report
     from flowmend_service.api.schemas import (
         Changes,
         LogEntry,
@@ -152,12 +153,18 @@ class Client:
         changes: Mapping[str, Any],
         *,
         at: float | str | None = None,
+        sync: bool = False,
+        force: bool = False,
         idempotency_key: str | None = None,
         if_match: int | None = None,
         **options: Unpack[SolveOptions],
     ) -> Revision:
-        """Changes master data and keeps the past. `changes` is any part of a shop; None in it removes a key."""
-        event = {"type": "shop_updated", "shop": dict(changes), "at": at}
+        """Changes master data and keeps the past. `changes` is any part of a shop; None in it removes a key.
+
+        With `sync`, its `jobs` are the ERP's whole list of open orders, and those that it lacks are closed. `force`
+        lets that be more than half of them. The reply's `orders` says what was added, changed and closed.
+        """
+        event = {"type": "shop_updated", "shop": dict(changes), "at": at, "sync": sync or None, "force": force or None}
         return self.post(shop, event, idempotency_key=idempotency_key, if_match=if_match, **options)
 
     def retract(
@@ -220,6 +227,35 @@ class Client:
         """
         return cast("Changes", self._connection.get(_path(shop, "schedule"), since=since, **filters))
 
+    def job(self, shop: str, job: str) -> OrderDetail:
+        """An order with its status and its runs, also long after it has retired."""
+        return cast("OrderDetail", self._connection.get(_path(shop, "jobs", job)))
+
+    def jobs(
+        self,
+        shop: str,
+        *,
+        status: str | Sequence[str] | None = None,
+        search: str | None = None,
+        since: float | str | None = None,
+        until: float | str | None = None,
+        newest_first: bool = False,
+    ) -> Iterator[OrderEntry]:
+        """Every order that the shop has had, by the date of its end. `search` is a part of the id."""
+        query = {"status": status, "search": search, "from": since, "to": until}
+        return self._pages(shop, "jobs", order="desc" if newest_first else None, limit=1000, **query)
+
+    def report(self, shop: str, since: float | str | None = None, until: float | str | None = None) -> Report:
+        """How a period went, by default the last seven days. A date stands for its whole day."""
+        return cast("Report", self._connection.get(_path(shop, "report"), **{"from": since, "to": until}))
+
+    def upload_options(self, shop: str) -> dict[str, Any]:
+        """How the shop's spreadsheets are read, as `flowmend.sheets.read_patch` takes it in `kept`."""
+        return dict(self._connection.get(_path(shop, "upload-options")))
+
+    def keep_upload_options(self, shop: str, options: Mapping[str, Any]) -> None:
+        self._connection.send("PUT", _path(shop, "upload-options"), body=dict(options))
+
     def machine(self, shop: str, machine: str) -> MachineList:
         """A machine's state and its unfinished operations, in order."""
         return cast("MachineList", self._connection.get(_path(shop, "machines", machine)))
@@ -268,11 +304,11 @@ class Client:
         reply = json_of(response)
         return self.wait(shop, reply["id"]) if response.status_code == 202 else cast("Revision", reply)
 
-    def _pages(self, shop: str, kind: str) -> Iterator[Any]:
-        page = self._connection.get(_path(shop, kind))
+    def _pages(self, shop: str, kind: str, **query: object) -> Iterator[Any]:
+        page = self._connection.get(_path(shop, kind), **query)
         yield from page[kind]
         while page["next"] is not None:
-            page = self._connection.get(_path(shop, kind), after=page["next"])
+            page = self._connection.get(_path(shop, kind), after=page["next"], **query)
             yield from page[kind]
 
 

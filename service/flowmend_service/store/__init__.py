@@ -12,7 +12,9 @@ from flowmend_service.store.deliveries import Deliveries
 from flowmend_service.store.errands import Errands
 from flowmend_service.store.events import EventLog
 from flowmend_service.store.history import History
+from flowmend_service.store.orders import Orders
 from flowmend_service.store.previews import Previews
+from flowmend_service.store.recovery import Recoveries
 from flowmend_service.store.retracts import Retracts
 from flowmend_service.store.shops import Shops
 from flowmend_service.store.upkeep import Upkeep
@@ -26,7 +28,9 @@ class Store:
         self.history = History(self.connection)
         self.shops = Shops(self.connection, self.changes, self.history, settings.keep_revisions)
         self.events = EventLog(self.connection, self.shops, settings.max_queued)
-        self.retracts = Retracts(self.connection, self.events, self.history)
+        self.orders = Orders(self.connection, self.shops)
+        self.recoveries = Recoveries(self.connection, self.shops, self.history)
+        self.retracts = Retracts(self.connection, self.events, self.history, self.orders)
         self.upkeep = Upkeep(self.connection, self.events, self.retracts, settings)
         self.errands = Errands(self.connection)
         self.deliveries = Deliveries(self.connection, self.shops)
@@ -45,6 +49,7 @@ async def open_store(url: str, settings: Settings, *, watched: bool = True) -> A
     try:
         yield store
     finally:
+        store.recoveries.stop()
         for watcher in watchers:
             while not watcher.done():  # A read on a subscription can swallow a cancellation.
                 watcher.cancel()

@@ -2,13 +2,16 @@
 
 The file holds `manifest.json` and a folder for the nth shop. In it, `log.jsonl` is the log in plain JSON. The
 folders `states`, `retracts`, `revisions`, `summaries` and `blocks` hold the fields of those hashes as they are stored,
-since a year of revisions would take hours to write out. Zip's checksums show any damage.
+since a year of revisions would take hours to write out. `orders.jsonl` has a line for each field of the hashes of
+`store/orders.py`, likewise. Zip's checksums show any damage.
 """
 
+import json
 import logging
 import os
 import zipfile
 import zlib
+from base64 import b64encode
 from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
@@ -25,6 +28,8 @@ from flowmend_service.store.records import HEAD_FIELDS, Entry, Head, Outcome, ne
 log = logging.getLogger(__name__)
 
 REACH_FIELDS = ("reach", "reach_cause", "reach_posts")
+NOTED_FIELDS = ("recovered", "upload_options")
+"""A head may lack these."""
 Progress = Callable[[Head], None]
 
 
@@ -124,6 +129,8 @@ class _Copy:
             states[b"%d" % head.revision] = fields[b"plan"]
         else:
             reach = {name: fields[name.encode()].decode() for name in REACH_FIELDS}
+        reach |= {name: fields[name.encode()].decode() for name in NOTED_FIELDS if name.encode() in fields}
+        reach["order_fields"] = await self._save_orders(head)
         for name, values in (("states", states), ("retracts", retracts)):
             for field, value in values.items():
                 self._write(name, field.decode(), value)
@@ -157,6 +164,14 @@ class _Copy:
                 break  # Retention has dropped it. Any other gap is damage, and what lies before it is still saved.
             first = numbers_in(block).start
         return max(sealed, first - 1), first
+
+    async def _save_orders(self, head: Head) -> int:
+        count = 0
+        with self._archive.open(f"{self._folder}/orders.jsonl", "w", force_zip64=True) as lines:
+            async for name, field, value in self._store.orders.everything(head):
+                lines.write(json.dumps([name, field, b64encode(value).decode()]).encode() + b"\n")
+                count += 1
+        return count
 
     async def _save_log(self, head: Head) -> None:
         with self._archive.open(f"{self._folder}/log.jsonl", "w", force_zip64=True) as lines:

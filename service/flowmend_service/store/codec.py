@@ -36,6 +36,29 @@ _LONGEST_WINDOW = 27
 """What Zstandard reads without being told. Beyond 128 MiB, differences only get larger."""
 _TIGHTEST_UP_TO = 2**19
 """Bytes. The tightest level takes a tenth of a second for so many, and a larger value gets a quicker one."""
+_ORDER_WORDS = zstd.ZstdDict(
+    b'{"asset":{"kind":"machine","id":""},"kind":"breakdown","told":,"confirmed":true}"listing":{"status":"closed",'
+    b'"closed":,"is_finished":true}"holds":[{"at":,"until":"cancelled":"times":{"per_piece":"time":"needs":["pauses":[['
+    b'{"id":"","status":"finished","date":,"has_end":true,"since":0,"due":null,"quantity":1,"product":null,"family":'
+    b'null,"visits":[{"step":"","stage":"","planned":000000,"end":000000,"is_timed":true,"finish":"count","was_next":'
+    b'true}],"stretches":[{"step":"","machine":"","start":000000,"end":000000,"kind":"work","is_reported":true,"good":'
+    b',"scrap":"kind":"changeover"}]}\n{"data":{"id":"","times":null,"steps":[{"id":"","product":null,"quantity":1,'
+    b'"after":[],"release":0,"due":null,"weight":1,"family":null},"known":{"dates":{"release":,"added":},"retired":',
+    is_raw=True,
+)
+"""What the record of an order is compressed against. It is part of the stored format: not one byte may change."""
+
+
+def pack_order(content: bytes) -> bytes:
+    options: dict[int, int] = {zstd.CompressionParameter.checksum_flag: True}
+    return WHOLE + zstd.compress(content, options=options, zstd_dict=_ORDER_WORDS)
+
+
+def unpack_order(stored: bytes) -> bytes:
+    try:
+        return zstd.decompress(stored[1:], zstd_dict=_ORDER_WORDS)
+    except zstd.ZstdError as error:
+        raise ValueError(f"a stored value is damaged: {error}") from None
 
 
 def require_format(version: int) -> None:

@@ -51,6 +51,12 @@ class ShopKeys(NamedTuple):
     """worker -> 1, for each that has begun on the next entry and has not finished"""
     previews: str
     """token -> what a dry run asked, and the plan that it gave"""
+    orders: str
+    """name -> the record of a retired order or stop: see `orders.py`"""
+    shelves: str
+    """kind and day -> the names of such records"""
+    undo: str
+    """revision and name -> the record as it was before that commit"""
 
 
 def shop_keys(shop: str, area: str = "") -> ShopKeys:

@@ -1,8 +1,10 @@
 """Puts the shops of a backup, of any format, into the store. The service need not be stopped."""
 
+import json
 import logging
 import zipfile
 import zlib
+from base64 import b64decode
 from collections import Counter
 from collections.abc import Collection, Iterator
 from pathlib import Path
@@ -12,7 +14,7 @@ from redis.exceptions import OutOfMemoryError, ResponseError
 import flowmend
 from flowmend_service.errors import SetupError
 from flowmend_service.store import Store, codec, states
-from flowmend_service.store.backup import REACH_FIELDS, Line, Manifest, Progress
+from flowmend_service.store.backup import NOTED_FIELDS, REACH_FIELDS, Line, Manifest, Progress
 from flowmend_service.store.checks import PAGE
 from flowmend_service.store.damage import DamagedShop
 from flowmend_service.store.keys import INDEX, shop_keys
@@ -87,6 +89,12 @@ class _Saved:
 
     def _as_stored(self) -> Iterator[Field]:
         yield from (("head", name, self._listed[name]) for name in REACH_FIELDS)
+        yield from (("head", name, self._listed[name]) for name in NOTED_FIELDS if name in self._listed)
+        lines = self._read("orders.jsonl").splitlines() if "order_fields" in self._listed else []
+        if len(lines) != self._listed.get("order_fields", 0):
+            raise ValueError(f"shop {self.head.shop!r} lacks some of its orders")
+        for name, field, value in map(json.loads, lines):
+            yield {each: each for each in ("orders", "shelves", "undo")}[name], field, b64decode(value)
         prefixes = tuple(f"{self._folder}/{name}/" for name in STORED_AS_THEY_ARE)
         paths = {path for path in self._archive.namelist() if path.startswith(prefixes) and not path.endswith("/")}
         if len(paths) != self._listed["files"]:

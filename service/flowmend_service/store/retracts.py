@@ -8,6 +8,7 @@ follows its event at once, or a retract of that retract, gives the plan from bef
 import json
 import logging
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
@@ -22,7 +23,9 @@ from flowmend_service.store.damage import DamagedShop, DamagedValue, decoding
 from flowmend_service.store.events import EventLog, Link, Logged
 from flowmend_service.store.history import History
 from flowmend_service.store.keys import shop_keys
+from flowmend_service.store.orders import Orders
 from flowmend_service.store.records import Entry, Head, Json
+from flowmend_service.store.revisions import Snapshot
 
 log = logging.getLogger(__name__)
 
@@ -122,8 +125,8 @@ def without_search(plan: flowmend.Plan, entry: Entry) -> flowmend.Plan:
 
 
 class Retracts:
-    def __init__(self, connection: Connection, log: EventLog, history: History) -> None:
-        self._redis, self._log, self._history = connection.redis, log, history
+    def __init__(self, connection: Connection, log: EventLog, history: History, orders: Orders) -> None:
+        self._redis, self._log, self._history, self._orders = connection.redis, log, history, orders
 
     async def reach(self, head: Head) -> Reach:
         keys = shop_keys(head.shop)
@@ -160,17 +163,33 @@ class Retracts:
             links += [Link(place, sequence, target) for target in named or range(len(entry.events))]
         return links
 
-    async def rewind(self, head: Head, plan: flowmend.Plan, events: Sequence[Json]) -> Rewind:
-        """For `events` as the entry after `head.applied`, `plan` being that of `head`."""
+    async def aged_cancellation(self, head: Head, name: str) -> str | None:
+        """The job, if the event of this name cancelled one and lies beyond the reach only for its age."""
+        reach = await self.reach(head)
+        with suppress(NotFound):
+            sequence, entry, outcome = await self._log.lookup(head, name)
+            named = [each for each in entry.events if each.get("id") == name] or entry.events
+            is_aged = sequence < reach.first and outcome and not outcome.fault
+            if is_aged and [each["type"] for each in named] == ["job_cancelled"] and reach.cause != "replaced":
+                return str(named[0]["job"])
+        return None
+
+    async def prepare(self, head: Head, before: Snapshot, events: Sequence[Json]) -> tuple[Snapshot, Rewind | None]:
+        """All that `events` need from the store, as the next after `head`: retired orders and, for a retract, more."""
+        plan = await self._orders.recall(head, before.plan, events)
+        if not has_retract(events):
+            return before._replace(recalled=plan), None
         try:
-            return await self._rewind(head, plan, events)
+            plan, rewind = await self._rewind(head, plan, events)
+            return before._replace(recalled=plan), rewind
         except DamagedShop:  # The current plan is whole, so the entries behind this one must not wait for it.
             log.error("a retract was refused, as the history is damaged; the shop goes on", extra={"shop": head.shop})
             place, name = next((at, event["event"]) for at, event in enumerate(events) if event["type"] == "retract")
             why = f"event {name!r} cannot be taken back, because the stored history around it is damaged"
             raise refuse(_field(place, len(events)), f"{why}; post what is true instead") from None
 
-    async def _rewind(self, head: Head, plan: flowmend.Plan, events: Sequence[Json]) -> Rewind:
+    async def _rewind(self, head: Head, plan: flowmend.Plan, events: Sequence[Json]) -> tuple[flowmend.Plan, Rewind]:
+        """The plan gets every record that has changed since the start, so that the commit sets them all right."""
         reach, present = await self.reach(head), head.applied + 1
         new = await self.resolve(head, events, reach, head.applied)
         floor = deepest(reach.links, min(link.sequence for link in new))
@@ -182,7 +201,7 @@ class Retracts:
 
         first = first_to_replay(links, present)
         if first == present:
-            return Rewind(new, warnings, plan, [], [])
+            return plan, Rewind(new, warnings, plan, [], [])
         later = await self._applied(head, range(first, present))
         if later and (outcome := later[0][0].outcome) and outcome.follows:  # A run has no revision in its middle.
             first = later[0][0].sequence - outcome.follows
@@ -200,7 +219,11 @@ class Retracts:
                 raise DamagedShop(head.shop)  # The state after a run is a checkpoint, and should have been found.
             lead_in[:0], first = [logged.entry for logged in earlier], page.start
         posts = _still_counting([logged for logged, _ in later], withdrawn(links, present + 1))
-        return Rewind(new, warnings, snapshot.plan, lead_in, posts)
+        then = await self._orders.as_of(head, snapshot.body.number)
+        replayed = [*events, *(e for entry in lead_in for e in entry.events), *(e for post in posts for e in post[1])]
+        start = await self._orders.recall(head, snapshot.plan, replayed, then)
+        plan = await self._orders.recall(head, plan, replayed, await self._orders.stored(head, list(then)))
+        return plan, Rewind(new, warnings, start, lead_in, posts)
 
     async def _applied(self, head: Head, sequences: range) -> list[tuple[Logged, int]]:
         """Those of these entries that made a revision, each with its number."""

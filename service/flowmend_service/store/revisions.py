@@ -3,7 +3,7 @@
 import json
 import math
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import NamedTuple, Self
@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 from pydantic_core import from_json, to_json
 
 import flowmend
+from flowmend.orders.archive import Record, handed_over
 from flowmend.publish.published import Published
 from flowmend.storage import load_plan, published, state_document
 from flowmend_service.store import codec, states
@@ -34,6 +35,12 @@ class Snapshot(NamedTuple):
     body: Body
     state: State | None
     """None for a plan of format 1 or 2."""
+    recalled: flowmend.Plan | None = None
+    """The plan with the retired orders that the next repair needs."""
+
+    @property
+    def working(self) -> flowmend.Plan:
+        return self.recalled or self.plan
 
     @classmethod
     def read(cls, body: Body, chain: Sequence[bytes], known: Self | None = None) -> Self:
@@ -68,6 +75,17 @@ def shown(plan: flowmend.Plan, number: int, warnings: Sequence[str] = ()) -> Pub
     return revision.amended(revision=number, warnings=[*warnings, *revision.head["warnings"]])
 
 
+def order_arguments(records: Mapping[str, Record]) -> tuple[dict[str, str], list[str | bytes]]:
+    """What is added to each shelf, and each record after its name."""
+    shelves: dict[str, list[str]] = {}
+    fields: list[str | bytes] = []
+    for name, (content, its_shelves) in records.items():
+        fields += [name, codec.pack_order(content) if content else b""]
+        for shelf in its_shelves:
+            shelves.setdefault(shelf, []).append(f"{name}\n")
+    return {shelf: "".join(names) for shelf, names in shelves.items()}, fields
+
+
 @dataclass(frozen=True)
 class Draft:
     """A plan, encoded and ready to be committed. Making one takes time, so it is done off the event loop."""
@@ -77,6 +95,7 @@ class Draft:
     """For the hashes `states`, `revisions` and `summaries`."""
     lapses: int
     fallback: bool
+    orders: tuple[dict[str, str], list[str | bytes]]
 
     @classmethod
     def first(cls, plan: flowmend.Plan, replacing: Head | None = None, warnings: Sequence[str] = ()) -> Self:
@@ -106,6 +125,7 @@ class Draft:
     def _of(
         cls, plan: flowmend.Plan, revision: Published, about: Json, before: Snapshot | None, *, is_step: bool
     ) -> Self:
+        plan, retired = handed_over(plan, before.working if before else None)
         head, base = revision.head, before.base if before else None
         body = Body(revision, head["revision"], secrets.token_hex(6), about["parent"])
         summary = {name: head[name] for name in SUMMARY_FIELDS if name in head}
@@ -116,7 +136,7 @@ class Draft:
         records = state_record, piece.record(), codec.with_checksum(to_json(summary))
         # Rounded up, because the library dates a tick in whole seconds.
         lapses = math.ceil(due.timestamp()) if (due := plan.lapses_at) else 0
-        return cls(Snapshot(plan, body, state), records, lapses, head["search"]["fallback"])
+        return cls(Snapshot(plan, body, state), records, lapses, head["search"]["fallback"], order_arguments(retired))
 
     @property
     def plan(self) -> flowmend.Plan:
@@ -128,7 +148,8 @@ class Draft:
 
     def arguments(self, keep: int) -> tuple[str | bytes, ...]:
         """As `add_revision` in `lua/prelude.lua` takes them."""
-        return json.dumps({"commit": self.body.commit, "lapses": str(self.lapses), "keep": keep}), *self.records
+        about = {"commit": self.body.commit, "lapses": str(self.lapses), "keep": keep, "shelves": self.orders[0]}
+        return json.dumps(about), *self.records, *self.orders[1]
 
     def head_after(self, head: Head) -> Head:
         return head._replace(revision=self.body.number, commit=self.body.commit, lapses=self.lapses)

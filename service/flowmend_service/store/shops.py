@@ -1,6 +1,7 @@
 """Shops: which there are, and their current plans."""
 
 import asyncio
+import json
 import logging
 from collections.abc import Sequence
 
@@ -10,10 +11,10 @@ from flowmend_service.store.body import Body
 from flowmend_service.store.cache import Newest
 from flowmend_service.store.changes import Changes
 from flowmend_service.store.connection import Connection
-from flowmend_service.store.damage import DamagedShop
+from flowmend_service.store.damage import DamagedShop, decoding
 from flowmend_service.store.history import History
 from flowmend_service.store.keys import INDEX, removed_key, shop_keys
-from flowmend_service.store.records import HEAD_FIELDS, Head, new_token, token_age
+from flowmend_service.store.records import HEAD_FIELDS, Head, Json, new_token, token_age
 from flowmend_service.store.revisions import Draft, Snapshot
 
 log = logging.getLogger(__name__)
@@ -137,7 +138,7 @@ class Shops:
         """Leaves the cache alone, for `head` need not be the current one."""
         return await self._history.revision(head, number, self._bodies.earlier(head))
 
-    async def read(self, head: Head, key: str, fields: Sequence[int | str]) -> list[bytes | None]:
+    async def read(self, head: Head, key: str, fields: Sequence[int | str | bytes]) -> list[bytes | None]:
         """Fields of one of the shop's hashes, certain to be of this generation."""
         if not fields:
             return []
@@ -147,6 +148,15 @@ class Shops:
         if generation != head.generation.encode():
             raise NoSuchShop(head.shop)
         return list(values)
+
+    async def upload_options(self, head: Head) -> Json:
+        """How the shop's last spreadsheets were read."""
+        (stored,) = await self.read(head, shop_keys(head.shop).head, ["upload_options"])
+        with decoding(head.shop):
+            return dict(json.loads(stored or "{}"))
+
+    async def keep_upload_options(self, head: Head, options: Json) -> None:
+        await self._connection.run("note", head.shop, head.generation, "upload_options", json.dumps(options))
 
     async def define(self, shop: str, fingerprint: str, draft: Draft, replacing: Head | None) -> tuple[Head, bool]:
         """Makes or replaces a shop. Returns its head, and False if somebody else had just made the same one."""

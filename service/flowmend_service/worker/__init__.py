@@ -41,6 +41,8 @@ class Worker:
         self._name = f"{socket.gethostname()}-{os.getpid()}-{new_token()[-6:]}"
         self._polled: dict[str, asyncio.Task[None]] = {}
         self._damaged: set[str] = set()
+        self._recovering: set[str] = set()
+        """Their history is not trimmed until their earlier orders have been read from it."""
         self._quiet_until: dict[str, float] = {}
         self._waiting_since: dict[tuple[str, int], float] = {}
         self.started = asyncio.Event()
@@ -109,11 +111,16 @@ class Worker:
 
     async def _tidy(self) -> None:
         """Seals a block of each shop that has a full one, round after round, until none is left."""
+        for head in await self._store.shops.all():
+            if await self._store.recoveries.start(head):
+                self._recovering.add(head.generation)
+            else:
+                self._recovering.discard(head.generation)
         while any([await self._seal(head) for head in await self._store.shops.all() if upkeep.is_due(head)]):
             pass
 
     async def _seal(self, head: Head) -> bool:
-        if self._searches.closing or head.generation in self._damaged:
+        if self._searches.closing or head.generation in self._damaged or head.generation in self._recovering:
             return False
         try:
             await self._store.shops.mend(head.shop)

@@ -29,6 +29,7 @@ async def absorb(store: Store, head: Head, entry: Entry, ids: list[str]) -> Logg
     now, before = await store.shops.snapshot(head)
     if now.version != head.version or now.pending:
         return None
+    before, _ = await store.retracts.prepare(head, before, entry.events)
     draft = await asyncio.to_thread(_repair, before, entry)
     if draft is None:
         return None
@@ -44,7 +45,7 @@ async def absorb(store: Store, head: Head, entry: Entry, ids: list[str]) -> Logg
 
 def _repair(before: Snapshot, entry: Entry) -> Draft | None:
     try:
-        plan = without_search(before.plan, entry)
+        plan = without_search(before.working, entry)
         return None if was_searched(plan) else Draft.after(before, plan, entry.id, entry.warnings, repeatable=True)
     except flowmend.InputError:
         raise

@@ -14,7 +14,7 @@ from flowmend_service.store import Store
 from flowmend_service.store.events import Turn
 from flowmend_service.store.previews import read_plan
 from flowmend_service.store.records import Fault, Head
-from flowmend_service.store.retracts import Rewind, has_retract
+from flowmend_service.store.retracts import Rewind
 from flowmend_service.store.revisions import Draft, Snapshot
 from flowmend_service.worker.backlog import BACKLOG, Runs, refusals
 from flowmend_service.worker.searches import Search, Searches
@@ -90,8 +90,12 @@ async def _apply(store: Store, searches: Searches, turn: Turn) -> bool:
         if _gives_way(search, turn, head):
             search.control.stop()
         try:
-            rewind = await store.retracts.rewind(head, before.plan, entry.events) if has_retract(entry.events) else None
+            before, rewind = await store.retracts.prepare(
+                head, before, [e for each in turn.entries for e in each.events]
+            )
         except flowmend.InputError as error:
+            if len(turn.entries) > 1:
+                raise _RunRefused(turn) from error
             settled = settlement([Fault.of(error)], entry.spent + turn.waited)
         else:
             made = await search.run(_Repair(turn, before, preview, rewind, search).run, _overtaken(store, turn, search))
@@ -159,11 +163,11 @@ class _Repair:
                 replay.Post(flowmend.load_events(entry.events), entry.received_at, options, searched=False)
                 for entry in entries
             ]
-            faults = refusals(self.before.plan, posts)
+            faults = refusals(self.before.working, posts)
             if not (kept := [place for place in range(len(posts)) if place not in faults]):
                 return list(faults.values())
             plan = replay.repair_posts(
-                self.before.plan, [posts[at] for at in kept], options, control=self.search.control
+                self.before.working, [posts[at] for at in kept], options, control=self.search.control
             )
             warnings = [warning for at in kept for warning in entries[at].warnings]
             draft = Draft.after(self.before, plan, entries[kept[-1]].id, warnings, repeatable=False)
@@ -193,7 +197,7 @@ class _Repair:
     def _repair(
         self, options: flowmend.Options, control: flowmend.Control | None, hint: flowmend.Plan | None
     ) -> flowmend.Plan:
-        plan, now, events = self.before.plan, self.turn.last.received_at, flowmend.load_events(self.turn.last.events)
+        plan, now, events = self.before.working, self.turn.last.received_at, flowmend.load_events(self.turn.last.events)
         if self.rewind:
             return self.rewind.apply(plan, events, options, control, now)
         return flowmend.repair(plan, events, options, control=control, now=now, hint=hint)

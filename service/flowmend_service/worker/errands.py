@@ -14,7 +14,6 @@ from flowmend_service.store.changes import LOOK_AGAIN
 from flowmend_service.store.errands import Done, Taken
 from flowmend_service.store.previews import Reply, pack_plan
 from flowmend_service.store.records import Fault, Head, Json
-from flowmend_service.store.retracts import has_retract
 from flowmend_service.store.revisions import Draft, shown
 from flowmend_service.worker.searches import Searches, operations_in
 
@@ -65,8 +64,9 @@ async def _plan(store: Store, searches: Searches, taken: Taken) -> None:
 
 async def _preview(store: Store, searches: Searches, taken: Taken, base: Head, events: list[Json]) -> None:
     began, errand = time.monotonic(), taken.errand
-    head, plan = await store.shops.plan(base)
-    rewind = await store.retracts.rewind(head, plan, events) if has_retract(events) else None
+    head, before = await store.shops.snapshot(base)
+    before, rewind = await store.retracts.prepare(head, before, events)
+    plan = before.working
     with searches.open(errand, taken.waited, began, published(plan).operations, wholes=3 - errand.minimal) as search:
 
         def repair() -> tuple[Reply, bytes]:
@@ -77,7 +77,9 @@ async def _preview(store: Store, searches: Searches, taken: Taken, base: Head, e
                 made = flowmend.repair(plan, parsed, search.options, control=search.control, now=errand.received_at)
             search.end()
             warnings = [*errand.warnings, *(rewind.warnings if rewind else ())]
-            return Reply.of(shown(made, head.revision + 1, warnings), minimal=errand.minimal), pack_plan(made, plan)
+            return Reply.of(shown(made, head.revision + 1, warnings), minimal=errand.minimal), pack_plan(
+                made, before.plan
+            )
 
         reply, packed_plan = await search.run(repair, _abandoned(store, taken.token))
         token = await store.previews.keep(head, events, errand.options, errand.received_at, packed_plan)

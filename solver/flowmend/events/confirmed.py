@@ -75,6 +75,17 @@ def count_pieces(ledger: Ledger, job: Job, done: Mapping[str, float], at: int) -
         put_job(ledger, job.data._replace(confirmed=confirmed), at)
 
 
+def count_finished(ledger: Ledger, job: Job, done: Mapping[str, float], at: int) -> None:
+    """A step that was finished by its count opens again for a larger quantity, but not for pieces that are confirmed."""
+    was, confirmed = ledger.previous.jobs.get(job.id), dict(job.data.confirmed)
+    for name, count in done.items() if was and was.data.quantity < job.data.quantity else ():
+        booked = ledger.previous.pieces.get((job.id, name), Pieces()).good
+        if ledger.is_over((job.id, name), at) and 0 < booked < count:
+            confirmed[name] = count - booked
+    if confirmed != job.data.confirmed:
+        put_job(ledger, job.data._replace(confirmed=confirmed), at)
+
+
 def _add_to_run(ledger: Ledger, job: Job, step: Step, run: Run | EarlierRun, more: float, at: int) -> float:
     """Returns the pieces that it cannot take. A run that is only assumed gets no booking, which nobody would end."""
     pieces = ledger.previous.pieces.get(step.key, Pieces())

@@ -245,7 +245,9 @@ class JobResumed(BaseEvent):
 
     type: Literal["job_resumed"]
     job: Id
-    reopen: bool | None = Field(default=None, description="True: it goes on although it is cancelled or closed.")
+    reopen: bool | None = Field(
+        default=None, description="True: it undoes a cancellation or a sync's closing, and no hold."
+    )
 
     example: ClassVar[dict[str, Any]] = {"job": "A"}
 
@@ -255,13 +257,12 @@ class JobResumed(BaseEvent):
     def record(self, ledger: Ledger, at: int) -> None:
         if self.reopen:
             bring_back(ledger, self.job)
-            if (known := ledger.facts.about(self.job)).cancelled is not None:
-                reopen(ledger, self.job, at, known.listing.ended)
-                return add_hold(ledger, ledger.job(self.job), Hold(at, at))
+            reopen(ledger, ledger.job(self.job).id, at, ledger.facts.about(self.job).listing.ended)
+            return
         job = ledger.open_job(self.job, at)
         if not any(hold.at <= at <= hold.until for hold in ledger.facts.about(job.id).held()):
             ledger.warnings.append(f"Job {job.id} was not held at {ledger.say(at)}.")
-        return add_hold(ledger, job, Hold(at, at))
+        add_hold(ledger, job, Hold(at, at))
 
 
 def add_hold(ledger: Ledger, job: Job, hold: Hold) -> None:

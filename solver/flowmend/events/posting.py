@@ -61,7 +61,9 @@ def _dates(ledger: Ledger, events: list[tuple[str, Event]], now: datetime) -> li
     given = {prefix: scale.instant(event.at, f"{prefix}at") for prefix, event in events if event.at is not None}
     if given:
         usual = next(iter(given.values()))
-    elif not live and all(event.type in ("shop_updated", "retract") for _, event in events):
+    elif not live and all(
+        event.type in ("shop_updated", "retract") or getattr(event, "reopen", None) for _, event in events
+    ):
         usual = ledger.clock
     elif scale.origin is None:
         raise refuse(f"{events[0][0]}at", "is required, as the shop has no `origin` by which to tell the time")

@@ -91,6 +91,7 @@ def reopen(ledger: Ledger, name: str, at: int, unfinished: Iterable[str] = ()) -
     """
     job, known = ledger.facts.jobs[name], ledger.facts.about(name)
     if known.cancelled is None:
+        ledger.warnings.append(f"Job {name} was not cancelled.")
         return
     ends = [each.end for each in known.former_stretches]
     ends += [run.end for run in ledger.previous.earlier_runs if run.job == name]

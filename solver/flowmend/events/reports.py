@@ -210,7 +210,9 @@ def _is_next(ledger: Ledger, step: Step, machine: str | None) -> bool:
 def _count_once(ledger: Ledger, step: Step, report: Report, known: tuple[Report, ...]) -> None:
     """The floor tells late of work that the ERP has confirmed, whose pieces are then no longer taken off the time."""
     data, dates = ledger.facts.jobs[step.key[0]].data, ledger.facts.about(step.key[0]).dates
-    if step.id in data.confirmed and report.start is not None and report.start < dates[path_name("confirmed", step.id)]:
+    if step.id not in data.confirmed or report.start is None:
+        return
+    if report.start < dates.get(path_name("confirmed", step.id), 0):
         before = max((each.good or 0 for each in known if each[1:3] == report[1:3]), default=0)
         left = 0 if report.good is None else data.confirmed[step.id] - max(0, report.good - before)
         confirmed = {name: count for name, count in (data.confirmed | {step.id: left}).items() if count > 0}

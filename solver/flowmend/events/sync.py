@@ -3,7 +3,7 @@
 from typing import Any, Literal, NamedTuple
 
 from flowmend.errors import refuse, some
-from flowmend.events.confirmed import count_pieces, end_run, finish_steps, under_way
+from flowmend.events.confirmed import count_finished, count_pieces, end_run, finish_steps, under_way
 from flowmend.events.jobs import add_hold, cancel
 from flowmend.events.ledger import Ledger
 from flowmend.events.patch import apply_patch, validated
@@ -34,7 +34,7 @@ def apply_sync(ledger: Ledger, shop: Json, at: int, force: bool) -> None:
     if shop.get("jobs") is None:
         raise refuse("shop.jobs", "is required, as a sync takes it for the whole list of open orders")
     given = enumerate(by_id(shop["jobs"], "shop.jobs").items())
-    entries = {name: _entry(ledger, name, patch, f"shop.jobs[{index}]") for index, (name, patch) in given}
+    entries = {name: _entry(name, patch, f"shop.jobs[{index}]") for index, (name, patch) in given}
     closing = _to_close(ledger, entries, at, force)
     listed = {name: entry for name, entry in entries.items() if entry.word.status not in _CLOSED}
     ledger.orders |= {name: "reopened" for name, entry in listed.items() if _reopens(ledger, name, entry, at)}
@@ -48,7 +48,7 @@ def apply_sync(ledger: Ledger, shop: Json, at: int, force: bool) -> None:
     ledger.routine &= not ledger.opportunity
 
 
-def _entry(ledger: Ledger, name: str, patch: Json, field: str) -> _Entry:
+def _entry(name: str, patch: Json, field: str) -> _Entry:
     def word(part: Json, field: str) -> _Word:
         said = {key: value for key in _Word.model_fields if (value := part.pop(key, None)) is not None}
         return validated(_Word, said, field, job=name)
@@ -57,10 +57,9 @@ def _entry(ledger: Ledger, name: str, patch: Json, field: str) -> _Entry:
         return _Entry(patch, word(patch, field), {})
     steps = by_id(patch.pop("steps"), f"{field}.steps")
     words = {step: word(part, f"{field}.steps[{index}]") for index, (step, part) in enumerate(steps.items())}
-    old = ledger.facts.jobs[name].data if name in ledger.facts.jobs else None
-    own = {step.id for step in (old and old.steps) or ()}
-    if any(steps.values()):  # a step that is only named for its status is no part of a new route
-        patch["steps"] = [{"id": step, **part} for step, part in steps.items() if part or step in own]
+    # A step that is only named for its status says nothing of the route.
+    if route := [{"id": step, **part} for step, part in steps.items() if part or not words[step].model_fields_set]:
+        patch["steps"] = route
     return _Entry(patch, word(patch, field), words)
 
 
@@ -114,7 +113,10 @@ def _follow(ledger: Ledger, job: Job, entry: _Entry, at: int) -> None:
         and not _is_redone(ledger, job, step.id)
     ]
     if not was_closed and len(over) == len(job.steps):
-        return _close(ledger, job, at, is_finished=True, status="open")
+        is_called_off = all(words.get(step.id, entry.word).status == "cancelled" for step in job.steps)
+        return _close(ledger, job, at, is_finished=not is_called_off, status="closed" if is_called_off else "open")
+    count_finished(ledger, job, done | {step.id: _due(ledger, job, step.id) for step in over}, at)
+    job = ledger.facts.jobs[job.id]
     if not was_closed:
         counts = {name: count for name, count in done.items() if not _is_redone(ledger, job, name)}
         count_pieces(ledger, job, {name: n for name, n in counts.items() if job.step[name] not in over}, at)
@@ -147,6 +149,8 @@ def _close(ledger: Ledger, job: Job, at: int, is_finished: bool, status: Literal
     running = [(step, run) for step in job.steps if is_finished and (run := under_way(ledger, step, at))]
     for step, run in running:
         end_run(ledger, step, run, at)
+    if ledger.facts.about(job.id).listing.status == "held":
+        add_hold(ledger, job, Hold(at, at))
     listing = ledger.facts.about(job.id).listing._replace(status=status, is_finished=is_finished)
     listing = listing._replace(closed=at if status == "closed" else None, ended=tuple(step.id for step, _ in running))
     ledger.note(job.id, listing=listing)

@@ -92,10 +92,7 @@ def recalling(plan: Plan, contents: Mapping[str, bytes]) -> Plan:
     state = plan._state.remembering(
         closed=facts.closed | closed, closed_stops=facts.closed_stops | stops, is_archived=True
     )
-    recalled = replace(plan, _state=state)
-    if facts.is_archived and "_document" in vars(plan):  # the next plan is written as it differs from this one
-        vars(recalled)["_document"] = vars(plan)["_document"]
-    return recalled
+    return replace(plan, _state=state)
 
 
 def handed_over(plan: Plan, before: Plan | None) -> tuple[Plan, dict[str, Record]]:

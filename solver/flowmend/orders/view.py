@@ -35,6 +35,9 @@ class Present:
         """Each order's id, status and date, at a small part of the cost of `order`."""
         return ((name, *self._books.standing(job)[:2]) for name, job in self._state.jobs.items())
 
+    def open_jobs(self) -> set[str]:
+        return {name for name, status, _ in self.standings() if status not in ("finished", "cancelled")}
+
     def so_far(self) -> Iterator[Order]:
         """Those that have begun or are closed, with only the work that has begun."""
         until = self._books.known_until
@@ -77,4 +80,4 @@ def detail(order: Order, scale: Scale) -> OrderDetail:
         if each.kind != "work":
             more |= {"lost": each.kind} if each.kind in ("stop", "rework") else {"setup": True}
         runs.append(cast(OrderRun, spans(run, each.start, each.end) | more))
-    return {**entry(order, scale), "runs": runs}
+    return cast(OrderDetail, {**entry(order, scale), "runs": runs})

@@ -179,6 +179,7 @@ class Floor:
         network, anew = self.network.following(self.ledger.plant, self.jobs), self.ledger.sent_anew
         if network is self.network:
             return
+        anew = anew if self.network is self.previous.network else set()  # after the first call, its runs are its own
         self.plant, self.network = network.plant, network
         self.schedule = self.previous.schedule.on(network).without(
             marked(len(network.jobs), network.numbers(anew))[network.job]

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal
 
 from flowmend.errors import InputError, Problem
-from flowmend.sheets.options import SheetOptions
+from flowmend.sheets.options import CHOICES, SheetOptions
 from flowmend.wire import limits
 
 if TYPE_CHECKING:
@@ -19,9 +19,6 @@ Json = dict[str, Any]
 #: A number or a text, as a time stands in a shop's document.
 Value = int | float | str
 _LARGEST = int(limits.MAGNITUDE)
-#: The settings that answer what tables may leave open.
-CHOICES: dict[str, tuple[str, ...]] = {"times_per": ("piece", "lot"), "order_rows": ("merge", "replace")}
-CHOICES |= {"repeated_steps": ("alternatives",), "branches": ("serial",)}
 
 
 @dataclass(frozen=True)
@@ -40,6 +37,10 @@ class Context:
     options: SheetOptions
     #: The shop that the tables change or add events to. None if they make a new one.
     current: Mapping[str, Any] | None = None
+    #: Whether they are that shop's whole list of orders, whose statuses and confirmed pieces it takes as facts.
+    is_sync: bool = False
+    #: Whether that shop has had a job which `current` no longer lists.
+    has_had: Callable[[str], bool] = lambda _: False
     unit_seconds: int = 60
     origin: datetime | None = None
     timezone: str = "UTC"

@@ -1,8 +1,9 @@
 """The way in: files of any supported kind to a shop, its events, or a patch of it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cache
 from typing import Any
 
 from flowmend.errors import refuse
@@ -43,6 +44,8 @@ class Patch:
     #: None for JSON, which is taken as it is.
     understood: Understood | None = field(default=None, compare=False)
     progress: list[Progress] = field(default_factory=list)
+    #: The options that the next files are to be read with. None for JSON.
+    kept: dict[str, Any] | None = None
 
 
 def read_shop(sources: Iterable[Source], options: SheetOptions | None = None) -> Imported:
@@ -79,19 +82,30 @@ def read_events(sources: Iterable[Source], shop: Shop, options: SheetOptions | N
     return Imported(shop, events, context.warnings)
 
 
-def read_patch(sources: Iterable[Source], current: Mapping[str, Any], options: SheetOptions | None = None) -> Patch:
+def read_patch(
+    sources: Iterable[Source],
+    current: Mapping[str, Any],
+    options: SheetOptions | None = None,
+    *,
+    sync: bool = False,
+    kept: Mapping[str, Any] | None = None,
+    has_had: Callable[[str], bool] = lambda _: False,
+) -> Patch:
     """Reads changes to the shop `current`, which is a `Plan.shop`, from any of the tables and columns.
 
-    An empty cell says nothing, and a dash takes a value away.
+    An empty cell says nothing, and a dash takes a value away. With `sync`, the patch lists every open order, with
+    statuses and confirmed pieces; `current` should then have only the open jobs. `has_had` tells the shop's others.
+    `kept` is from the last `Patch`.
     """
-    context = _with_clock(Context(options or SheetOptions(), current), current)
+    options = options or SheetOptions()
+    context = _with_clock(Context(options.after(kept or {}), current, sync, cache(has_had)), current)
     files = gather(sources, context.warnings)
     if _is_json(files):
-        return Patch(_json_object(files, context.options), [])
+        return Patch(_json_object(files, options), [])
     tables = sort_tables(_grids(files, context), context)
     patch = patch_in(tables, context)
     understood = of_dues([job.get("due") for job in patch.get("jobs", [])], current, tables)
-    return Patch(patch, context.warnings, understood, context.progress)
+    return Patch(patch, context.warnings, understood, context.progress, context.options.to_keep())
 
 
 def _with_schedule(file: File, others: list[File], context: Context) -> Imported:

@@ -1,14 +1,18 @@
 """What a planner can say about files whose layout or spelling is not Flowmend's own."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from flowmend.errors import refuse
-from flowmend.sheets.files.grid import Grid, quoted, tidy
+from flowmend.sheets.files.grid import Grid, loose, quoted, tidy
 
 DECIMALS = ("point", "comma")
 DATES = ("dmy", "mdy", "serial", "numbers")
+#: The settings that answer what tables may leave open.
+CHOICES: dict[str, tuple[str, ...]] = {"times_per": ("piece", "lot"), "order_rows": ("merge", "replace")}
+CHOICES |= {"repeated_steps": ("alternatives",), "branches": ("serial",)}
+_OF_READING = {loose(name) for name in (*CHOICES, "due_time", "time_unit")}
 
 #: The options as the command line and the API name and explain them.
 HELP = {
@@ -35,6 +39,8 @@ class SheetOptions:
     encoding: str | None = None
     decimal: str | None = None
     dates: str | None = None
+    #: Those of `columns` that an earlier upload gave, and that these files need not use.
+    inherited: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         for name, value, allowed in (("decimal", self.decimal, DECIMALS), ("dates", self.dates, DATES)):
@@ -50,6 +56,29 @@ class SheetOptions:
     def mapping_for(self, grid: Grid) -> dict[str, str]:
         """`columns` by `loose` names. An entry for this sheet alone wins over one for all."""
         return {grid.own_part(name): self.columns[name] for name in sorted(self.columns, key=lambda name: "!" in name)}
+
+    def to_keep(self) -> dict[str, Any]:
+        """As in a query, those that say how to read a file. The others have become the shop's own data."""
+        settings = [f"{name}={value}" for name, value in self.settings.items() if loose(name) in _OF_READING]
+        kept: dict[str, Any] = {"map": [f"{name}={value}" for name, value in self.columns.items()], "set": settings}
+        kept |= {"encoding": self.encoding, "decimal": self.decimal, "dates": self.dates}
+        return {name: value for name, value in kept.items() if value}
+
+    def after(self, kept: Mapping[str, Any]) -> Self:
+        """With what an earlier upload's `to_keep` has, where these say nothing."""
+        single: dict[str, Any] = {
+            name: getattr(self, name) or kept.get(name) for name in ("encoding", "decimal", "dates")
+        }
+        old = self.parse(columns=kept.get("map", ()), settings=kept.get("set", ()), **single)
+        columns, settings = (
+            {name: value for name, value in theirs.items() if loose(name) not in set(map(loose, ours))}
+            for theirs, ours in ((old.columns, self.columns), (old.settings, self.settings))
+        )
+        changes: dict[str, Any] = single | {
+            "columns": {**columns, **self.columns},
+            "settings": {**settings, **self.settings},
+        }
+        return replace(self, inherited=frozenset(columns), **changes)
 
     @classmethod
     def parse(

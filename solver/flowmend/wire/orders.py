@@ -50,6 +50,7 @@ class OrderDetail(OrderEntry):
     """An order with its runs."""
 
     runs: list[OrderRun]
+    warnings: NotRequired[list[str]]
 
 
 class Figure(TypedDict):
@@ -120,3 +121,4 @@ class Report(_Period):
     days: list[Day]
     steps: list[StepTimes]
     machines: list[MachineTimes]
+    warnings: NotRequired[list[str]]

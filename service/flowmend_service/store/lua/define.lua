@@ -14,9 +14,9 @@ elseif field('generation') ~= generation or not is_idle_at(base) then
 end
 
 upgrade()
-redis.call('HSET', head, 'fingerprint', fingerprint)
-add_revision(unpack(ARGV, 6))
+redis.call('HSET', head, 'fingerprint', fingerprint, 'recovered', 1)
+redis.call('UNLINK', retracts, orders, shelves, undo)
+add_revision(6)
 begin_reach('replaced')
-redis.call('UNLINK', retracts)
 announce({})
 return {1, read_head()}

@@ -1,6 +1,7 @@
 -- Put in front of every script: a shop's keys, the three arguments that all take, and what they share.
 local head, log, outcomes, ids, revisions, summaries, blocks, states, retracts, attempts, previews = unpack(KEYS)
-local SHOP_KEYS, FORMAT, BLOCK = 11, 3, 32
+local orders, shelves, undo = unpack(KEYS, 12)
+local SHOP_KEYS, FORMAT, BLOCK = 14, 3, 32
 local PLAIN, DELTA, DIFFERENCE, STEP = 1, 3, 6, string.byte('s') -- First bytes: see codec.py and states.py.
 local channel, shop, generation = unpack(ARGV, 1, 3)
 
@@ -53,8 +54,16 @@ local function upgrade()
     end
 end
 
+local function shelve(names)
+    for shelf, more in pairs(names) do
+        redis.call('HSET', shelves, shelf, (redis.call('HGET', shelves, shelf) or '') .. more)
+    end
+end
+
 -- Makes a revision current. Those beyond the last `keep` (0 keeps all) are hidden here, and dropped by trim.lua.
-local function add_revision(about, state, body, summary)
+-- The arguments begin at ARGV[at], and end with the name and record of each order that it retires or brings back.
+local function add_revision(at)
+    local about, state, body, summary = unpack(ARGV, at, at + 3)
     about = cjson.decode(about)
     local number = redis.call('HINCRBY', head, 'revision', 1)
     local oldest = about.keep > 0 and math.max(count('oldest'), number - about.keep + 1) or count('oldest')
@@ -62,20 +71,30 @@ local function add_revision(about, state, body, summary)
     redis.call('HSET', states, number, state)
     redis.call('HSET', revisions, number, body)
     redis.call('HSET', summaries, number, summary)
+    shelve(about.shelves)
+    for each = at + 4, #ARGV, 2 do
+        local name, record = ARGV[each], ARGV[each + 1]
+        redis.call('HSET', undo, number .. ':' .. name, redis.call('HGET', orders, name) or '')
+        if record == '' then
+            redis.call('HDEL', orders, name)
+        else
+            redis.call('HSET', orders, name, record)
+        end
+    end
 end
 
 -- Gives the entries after `applied` their outcomes and, if they have one, their revision. The arguments begin at
 -- ARGV[at] with the number of outcomes.
 local function settle(at)
     local entries = tonumber(ARGV[at])
-    local report, links, posts, about, state, body, summary = unpack(ARGV, at + entries + 1)
+    local report, links, posts, about = unpack(ARGV, at + entries + 1, at + entries + 4)
     local sequence = redis.call('HINCRBY', head, 'applied', entries)
     for each = 1, entries do
         redis.call('HSET', outcomes, sequence - entries + each, ARGV[at + each])
     end
     redis.call('UNLINK', attempts)
     if about then
-        add_revision(about, state, body, summary)
+        add_revision(at + entries + 4)
         tally('reach_posts', posts)
     end
     local failed = cjson.decode(report).failed

@@ -1,6 +1,7 @@
 #!lua flags=allow-oom
 -- Moves the start of a retract's reach up to entry `first`. Drops the states that revision `number` does not rest on,
--- and the blocks that lie before both those states and the oldest revision that readers may ask for.
+-- what their commits overwrote, and the blocks that lie before both those states and the oldest revision that
+-- readers may ask for.
 local change = cjson.decode(ARGV[4])
 
 if field('generation') ~= generation or count('reach') ~= change.was or redis.call('HLEN', retracts) ~= change.links then
@@ -22,6 +23,11 @@ end
 for _, number in ipairs(redis.call('HKEYS', states)) do
     if tonumber(number) < root then
         redis.call('HDEL', states, number)
+    end
+end
+for _, name in ipairs(redis.call('HKEYS', undo)) do
+    if tonumber(name:match('^%d+')) <= root then
+        redis.call('HDEL', undo, name)
     end
 end
 local block = math.floor((math.min(root, count('oldest')) - 1) / BLOCK) - 1

@@ -161,6 +161,7 @@ def _is_glossary(header: Header, others: list[Header]) -> bool:
 def _check_mapping(grids: Sequence[Grid], context: Context) -> None:
     """A status need not be in today's file."""
     unused = {theirs for theirs, ours in context.options.columns.items() if ours not in STATUSES}
+    unused -= context.options.inherited
     for grid in grids if unused else ():
         texts = {shown(cell) for row in grid.rows[:200] for cell in row}
         names = {*grid.names, *(loose(name) for text in texts for name in (text, split_unit(text)[0]))}

@@ -16,6 +16,7 @@ from flowmend.sheets.shop.products import Products
 from flowmend.sheets.shop.schedule import add_schedule
 from flowmend.sheets.shop.settings import read_settings
 from flowmend.sheets.shop.setups import add_setups
+from flowmend.sheets.shop.statuses import with_progress
 from flowmend.wire.reading import load_shop
 from flowmend.wire.shop import Shop
 
@@ -39,9 +40,13 @@ def patch_in(tables: Tables, context: Context) -> Json:
         message = "a schedule is no change to a shop's data. Report progress or pin operations, or replace the shop"
         raise refuse(table.grid.title, message)
     document, _ = _document(tables, context)
-    document["jobs"] = [job for job in document["jobs"] if len(job) > 1]
+    jobs = document.pop("jobs")
+    if context.is_sync and not (tables["jobs"] or tables["times"]):
+        raise refuse("sync", "needs a table of orders or operations, and the files have none")
+    document["jobs"] = with_progress(jobs, context) if context.is_sync else [job for job in jobs if len(job) > 1]
     # A table of downtime with no rows says that there is none.
-    return {key: part for key, part in document.items() if part not in ([], {}) or (key == "downtime" and tables[key])}
+    is_meant = {"downtime": bool(tables["downtime"]), "jobs": context.is_sync}
+    return {key: part for key, part in document.items() if part not in ([], {}) or is_meant.get(key)}
 
 
 def _document(tables: Tables, context: Context) -> tuple[Json, Plant]:

@@ -68,7 +68,7 @@ class _OrderBook:
         order.status = self.statuses.settle(order.name, row, order.done, order.pieces)
         order.later |= {column: row for column in ("factory", "needs") if row.has(column)}
         if order.status not in OVER and any(row.cell(column) != "" for column in wide.targets):
-            wide.add(order.own_route(row), row, Lot(order.pieces, order.done))
+            wide.add(order.own_route(row), row, Lot(order.pieces, ZERO if self.context.is_sync else order.done))
 
     def add_long(self, long: LongTable, row: Row) -> None:
         order = self.order_of(row)
@@ -78,8 +78,19 @@ class _OrderBook:
             return
         pieces, done = order.pieces_of(row), self._done(order, row)
         status = self.statuses.settle(order.name, row, done, pieces)
-        is_apart = done is not order.done or (pieces is not ONE and pieces != order.pieces)
-        step = long.add(order.own_route(row), row, Lot(pieces, done, is_apart), status)
+        lot = Lot(pieces, ZERO, pieces is not ONE and pieces != order.pieces)
+        if not self.context.is_sync:
+            lot = Lot(pieces, done, lot.is_apart or done is not order.done)
+        elif lot.is_apart and pieces:
+            done *= order.pieces / pieces
+        try:
+            step = long.add(order.own_route(row), row, lot, status)
+        except InputError:
+            if not self._was_closed(order):
+                raise
+            if row.has("step"):
+                self.statuses.keep(order.name, row.text("step"), status, done)
+            return
         if step.row is row:
             self.statuses.keep(order.name, step.id, status, done)
 
@@ -105,14 +116,20 @@ class _OrderBook:
             self.orders[name].status = self.statuses.of_order(row)
         return self.orders[name]
 
+    def _was_closed(self, order: Order) -> bool:
+        """Then the shop has its route and its quantity, and the rows need not give them."""
+        return not order.current and self.context.has_had(order.name)
+
     def _done(self, order: Order, row: Row) -> Fraction:
         """An operation has made at least the pieces that its whole order has."""
         if not row.has("done_quantity") or (done := row.pieces("done_quantity")) <= order.done:
             return order.done
-        if order.pieces is ONE and not order.current:
+        if order.pieces is ONE and not order.current and not self._was_closed(order):
             raise row.error("done_quantity", "needs the quantity of which it is a part; add a column 'quantity'")
-        if order.current:
-            advice = f"If the shop has followed that work, it counts twice; use {row.columns['done_quantity'].to()}"
+        if order.current and not self.context.is_sync:
+            advice = (
+                f"If the shop has followed that work, it counts twice; sync, or use {row.columns['done_quantity'].to()}"
+            )
             row.table.warn(f"pieces that are done were taken off the times. {advice}")
         return done
 
@@ -145,11 +162,13 @@ class _OrderBook:
         for name in self.links.suborders.keys() & orders.keys():
             if not ((order := orders[name]).route or order.current or (order.later and order.products_route())):
                 del orders[name]  # All its work is in its suborders.
-        for name, others in self.links.after(self.existing, self.orders).items():
+        for name, others in self.links.after(self.existing, self.orders, self.context.has_had).items():
             if name not in self.orders:  # a parent that the shop has
                 orders[name] = Order(name, self.orders[others[-1]].row, self.products, self.existing[name])
             if name in orders:
-                orders[name].fields["after"] = [each for each in others if each in self.existing or each in orders]
+                orders[name].fields["after"] = [
+                    each for each in others if each in self.existing or each in orders or each not in self.orders
+                ]
         jobs: dict[str, Json] = {}
         problems: list[Problem] = []
         for name, order in orders.items():
@@ -157,7 +176,10 @@ class _OrderBook:
                 self.context.sources[f"jobs[{len(jobs)}]"] = order.row.place
                 jobs[name] = order.document()
             except InputError as error:
-                problems += error.problems
+                if self._was_closed(order):
+                    jobs[name] = {"id": name, **order.fields}
+                else:
+                    problems += error.problems
         if problems:
             raise InputError(problems[: limits.PROBLEMS])
         routes = {name: route for name, order in orders.items() if (route := order.route or order.products_route())}

@@ -1,7 +1,7 @@
 """Which jobs wait for which: predecessors, in one row or several, parent orders, and the suborders of an order."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from flowmend.sheets.context import Json
 from flowmend.sheets.recognise import Row
@@ -18,12 +18,16 @@ class Links:
             if row.has(column) or row.clears(column):
                 rows.append((name, row))
 
-    def after(self, existing: Mapping[str, Json], orders: Collection[str]) -> dict[str, list[str]]:
+    def after(
+        self, existing: Mapping[str, Json], orders: Collection[str], has_had: Callable[[str], bool]
+    ) -> dict[str, list[str]]:
         """For each job that the rows speak of, all the jobs that it comes after."""
         known, found = {*existing, *orders}, defaultdict[str, list[str]](list)
 
         def jobs(row: Row, column: str) -> list[str]:
-            return [row.one_of(column, known, "jobs", name) for name in row.names(column, known)]
+            names = row.names(column, known)
+            closed = {name for name in names if name not in known and column == "after" and has_had(name)}
+            return [name if name in closed else row.one_of(column, known, "jobs", name) for name in names]
 
         def put_before(name: str, parent: str) -> None:
             found.setdefault(parent, [*existing.get(parent, {}).get("after", ())]).append(name)

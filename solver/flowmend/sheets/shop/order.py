@@ -87,8 +87,9 @@ class Order:
 
     def document(self) -> Json:
         job, row, products = {"id": self.name} | self.shared | self.fields, self._row_of_product, self.products
-        if self.quantity is not None or self.done:
-            job["quantity"] = wire_number(self.pieces - self.done)
+        done = ZERO if products.plant.context.is_sync else self.done
+        if self.quantity is not None or done:
+            job["quantity"] = wire_number(self.pieces - done)
         made = row.text("product") if row.has("product") else ""
         if (family := products.families.get(made)) and (self.route or made not in products):
             job.setdefault("family", family)

@@ -7,8 +7,9 @@ from typing import Any, get_args
 
 from flowmend.sheets.cells.dates import time_of_day
 from flowmend.sheets.cells.durations import SECONDS
-from flowmend.sheets.context import CHOICES, Context
+from flowmend.sheets.context import Context
 from flowmend.sheets.files.grid import Grid, loose, quoted, suggestion
+from flowmend.sheets.options import CHOICES
 from flowmend.sheets.recognise import Row, Table, each_row
 from flowmend.sheets.recognise.headings import HeaderFinder
 from flowmend.sheets.recognise.vocabulary import TABLE_KINDS

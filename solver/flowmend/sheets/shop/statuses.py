@@ -4,10 +4,11 @@ from collections.abc import Collection, Iterable
 from fractions import Fraction
 
 from flowmend.sheets.cells.dates import is_date, is_no_date
-from flowmend.sheets.context import Context, Progress
+from flowmend.sheets.context import Context, Json, Progress
 from flowmend.sheets.files.grid import loose, quoted, shown, some
 from flowmend.sheets.recognise import STATUSES, Row, Status, Table, each_row, strongest
 from flowmend.sheets.recognise.vocabulary import STATUS_COLUMNS
+from flowmend.sheets.shop.timing import ONE
 
 OVER = ("finished", "cancelled")
 _FLAGS: dict[str, Status] = {"on_hold": "held", "cancelled": "cancelled"}
@@ -51,8 +52,11 @@ class Statuses:
         """The status of what a row stands for, which is also the row's fate."""
         if not ((columns := row.table.status_columns) or self._of_orders or done):
             return "open"
+        unknown = ONE if self.context.is_sync else None  # A sync leaves that to the shop, which has the quantity.
         found = [self.of_order(row), _status(row, columns)] if job not in self.scheduled else []
-        if (status := strongest([*found, "finished" if done and done >= pieces else "open"])) in OVER:
+        if (
+            status := strongest([*found, "finished" if done and done >= pieces and pieces is not unknown else "open"])
+        ) in OVER:
             row.fate = status
             self._left_out.append(job)
         return status
@@ -62,15 +66,36 @@ class Statuses:
             self.context.progress += [Progress(job, step, "open" if status == "waiting" else status, float(done))]
 
     def report(self, existing: Collection[str]) -> None:
+        if self.context.is_sync:
+            return
         warn = self.context.warn
         staying = [job for job in self._left_out if job in existing]
         if count := len(self._left_out) - len(staying):
             warn(f"{'1 row is' if count == 1 else f'{count:,} rows are'} finished or cancelled, and left out")
         if staying:
-            advice = "A change of data ends no work; post `job_cancelled` or `progress` for it"
+            advice = (
+                "A change of data ends no work; send the whole list as a sync, or post `job_cancelled` or `progress`"
+            )
             warn(f"finished or cancelled in the files, but still planned: work of {some(staying)}. {advice}")
         if held := [each.job for each in self.context.progress if each.status == "held"]:
-            warn(f"on hold or blocked, but planned: {some(held)}. Post `job_held` for each, or remove its rows")
+            warn(f"on hold or blocked, but planned: {some(held)}. Post `job_held` for each, or send the list as a sync")
+
+
+def with_progress(jobs: list[Json], context: Context) -> list[Json]:
+    """The jobs as a sync takes them, with those of the shop that the files close."""
+    found, existing = {job["id"]: job for job in jobs}, context.existing("jobs")
+    for each in context.progress:
+        if each.step is None and each.job in existing and each.status in OVER:
+            found[each.job] = {"id": each.job}
+    for each in (each for each in context.progress if each.job in found):
+        part = found[each.job]
+        if each.step is not None:
+            steps = part.setdefault("steps", [])
+            if not any(step["id"] == each.step for step in steps):
+                steps.append({"id": each.step})
+            part = next(step for step in steps if step["id"] == each.step)
+        part |= {"status": each.status} | ({"done": each.done} if each.done else {})
+    return list(found.values())
 
 
 def _status(row: Row, columns: Iterable[str]) -> Status:

@@ -1,0 +1,312 @@
+"""An order from the ERP's first list to long after its end: syncs, confirmations, and coming back."""
+
+import pytest
+
+import flowmend
+from flowmend import sheets
+from flowmend.orders import archive
+from flowmend.orders.report import report
+from flowmend.orders.view import Present, detail
+from tests.solver.plants import Live, breakdown, daily, event, progress, shop_of
+from tests.solver.stories import NOW, Log
+
+DAY = 1440
+FOUR = {name: {"cut-1": 60, "due": 500} for name in "ABCD"}
+STEPS = [{"id": "10", "stage": "cut", "per_piece": 1}, {"id": "20", "stage": "weld", "per_piece": 2}]
+
+
+def lot(tracking="reports", **fields):
+    shop = shop_of({"A": {"cut-1": 1, "weld-1": 1}}, tracking=tracking, **fields)
+    return Log(shop | {"jobs": [{"id": "A", "quantity": 100, "steps": STEPS}]})
+
+
+def sync(at, *jobs, **more):
+    listed = [{"id": job} if isinstance(job, str) else job for job in jobs]
+    return event("shop_updated", at, sync=True, shop={"jobs": listed, **more.pop("shop", {})}, **more)
+
+
+def confirmed(at, **steps):
+    words = ({"id": name[1:], "status" if isinstance(word, str) else "done": word} for name, word in steps.items())
+    return sync(at, {"id": "A", "steps": list(words)})
+
+
+def booking(at, step, start, **facts):
+    return event("booking", at, job="A", step=step, machine="cut-1" if step == "10" else "weld-1", start=start, **facts)
+
+
+def order(log, name):
+    present, closed = Present(log.plan, NOW), log.plan._state.facts.closed
+    return detail(present.order(name) if name in present else closed[name].order, present.scale)
+
+
+def figures(log, since, until):
+    facts, minute = log.plan._state.facts, 60_000_000
+    retired = [each.order for each in facts.closed.values()]
+    return report(Present(log.plan, NOW), retired, facts.closed_stops.values(), since * minute, until * minute)
+
+
+def changes(revision):
+    return {kind: jobs for kind, jobs in revision["orders"].items() if jobs}
+
+
+def test_a_sync_closes_what_the_list_lacks_or_marks_and_says_what_it_did():
+    log = Log(shop_of(FOUR | {name: {"cut-1": 60} for name in "EF"}, tracking="reports"))
+    log.post(progress("A", "cut", 0, start=0))
+    new = {"id": "G", "times": {"cut-1": 5}}
+    revision = log.post(sync(10, {"id": "C", "status": "finished"}, {"id": "D", "due": 9}, "E", "F", new))
+    assert changes(revision) == {"added": ["G"], "changed": ["D"], "closed": ["A", "B", "C"]}
+    assert [(order(log, name)["status"], order(log, name)["end"]) for name in "ABC"] == [
+        ("finished", 10),
+        ("cancelled", None),
+        ("finished", 10),
+    ]
+    assert revision["objective"]["makespan"] == 10 + 3 * 60 + 5
+    assert not any(job.get("cancelled") for job in revision["jobs"])
+
+
+def test_a_list_that_would_close_most_orders_needs_force_and_one_without_jobs_is_no_list():
+    log = Log(shop_of(FOUR, tracking="reports"))
+    with pytest.raises(flowmend.InputError, match=r"force: the list would close 3 of the 4 open orders \(B, C, D\)"):
+        log.post(sync(0, "A"))
+    with pytest.raises(flowmend.InputError, match=r"shop\.jobs: is required"):
+        log.post(event("shop_updated", 0, sync=True, force=True, shop={}))
+    with pytest.raises(flowmend.InputError, match=r"shop\.jobs\[0\]\.status \(job 'A'\)"):
+        log.post(sync(0, {"id": "A", "status": "TECO"}))
+    assert changes(log.post(sync(0, "A", force=True))) == {"closed": ["B", "C", "D"]}
+
+
+def test_a_decision_stays_until_the_list_itself_changes_that_value():
+    log = Log(shop_of({"A": {"cut-1": 60, "cut-2": 60, "due": 500}}, tracking="reports"))
+
+    def listed(due, on_1, on_2):
+        log.post(sync(0, {"id": "A", "due": due, "times": {"cut-1": on_1, "cut-2": on_2}}))
+        (job,) = log.plan.shop["jobs"]
+        return job["due"], *job["times"].values()
+
+    log.post(event("job_updated", 0, job="A", due=100))
+    log.post(event("shop_updated", 0, shop={"jobs": [{"id": "A", "times": {"cut-1": 70}}]}))
+    assert listed(500, 60, 60) == (100, 70, 60) and not changes(log.revision)
+    assert listed(500, 60, 65) == (100, 70, 65)
+    assert listed(100, 80, 65) == (100, 80, 65)
+    assert listed(500, 60, 65) == (500, 60, 65)
+
+
+def test_a_sync_leaves_the_boards_orders_holds_machines_and_stops_alone():
+    stop = {"machine": "cut-1", "start": 900, "end": 910}
+    shop = shop_of(FOUR | {"E": {"cut-2": 5}}, tracking="reports", downtime=[stop])
+    log = Log(shop)
+    log.post(event("job_added", 0, job={"id": "rush", "times": {"cut-1": 5}}), event("job_cancelled", 0, job="B"))
+    log.post(event("job_held", 0, job="C"), event("maintenance", 0, machine="cut-1", start=800, end=810))
+    log.post(event("shop_updated", 0, shop={"machines": [{"id": "cut-2", "active": False}]}))
+    plant = {"machines": [{"id": "cut-2", "active": True}], "downtime": [stop | {"end": 920}]}
+    assert not changes(log.post(sync(1, *shop["jobs"], shop=plant)))
+    statuses = [order(log, name)["status"] for name in ("rush", "B", "C", "E")]
+    assert statuses == ["planned", "cancelled", "held", "unplanned"]
+    assert log.spans("downtime") == [(800, 810), (900, 920)]
+    assert "kept: rush" in log.warnings and "not made again: job B" in log.warnings
+    log.post(sync(2, *shop["jobs"], "rush"))
+    assert changes(log.post(sync(3, *shop["jobs"]))) == {"closed": ["rush"]}
+
+
+def test_a_hold_in_the_list_counts_once():
+    log, held = lot(), {"id": "A", "status": "held"}
+    assert log.post(sync(1, held))["held"]
+    log.post(event("job_resumed", 2, job="A"))
+    assert not log.post(sync(3, held))["held"]
+    assert not log.post(sync(4, "A"))["held"]
+    assert log.post(sync(5, held))["held"]
+    log.post(sync(6, force=True))
+    assert not log.post(sync(7, "A"))["held"]
+
+
+@pytest.mark.parametrize("tracking", ["plan", "reports"])
+@pytest.mark.parametrize("again", [100, 3 * DAY, 40 * DAY])
+def test_an_order_that_returns_to_the_list_goes_on_from_where_it_was(tracking, again):
+    log = lot(tracking)
+    log.post(booking(40, "10", 0, end=40, good=40))
+    log.post(sync(40, force=True))
+    for at in (again - 2, again - 1):
+        log.post(event("tick", at))
+    assert changes(log.post(sync(again, "A"))) == {"reopened": ["A"]}
+    assert log.place("A", "10") == ("cut-1", again, again + 60)
+
+
+@pytest.mark.parametrize("again", [300, 3 * DAY])
+def test_an_order_that_the_list_closed_too_soon_makes_only_its_rest(again):
+    log = lot()
+    log.post(booking(100, "10", 0, end=100, good=100), booking(200, "20", 100, good=50))
+    log.post(sync(200, force=True))
+    assert order(log, "A")["status"] == "finished"
+    log.post(event("tick", again - 1))
+    log.post(sync(again, "A"))
+    assert log.place("A", "20") == ("weld-1", again, again + 100)
+
+
+def test_confirmed_pieces_and_the_floors_own_count_of_them_count_once():
+    log = lot()
+    log.post(progress("A", "cut", 0, start=0))
+    log.post(confirmed(50, s10=50))
+    assert not changes(log.post(confirmed(55, s10=50))) and log.place("A", "10")[2] == 100
+    log.post(booking(60, "10", 0, end=60, good=60))
+    log.post(confirmed(60, s10=55))
+    assert (log.operation("A", "10")["good"], log.place("A", "10")) == (60, ("cut-1", 60, 100))
+
+
+def test_confirmed_work_that_the_floor_never_told_of_shortens_the_route_and_makes_up_no_run():
+    log = lot()
+    log.post(confirmed(50, s10=30))
+    assert log.place("A", "10") == ("cut-1", 50, 120)
+    log.post(booking(90, "10", 50, end=90, good=40))
+    log.post(confirmed(90, s10=30))
+    assert log.place("A", "10") == ("cut-1", 90, 120)
+    log.post(booking(90, "10", 10, end=40, good=30))
+    assert log.place("A", "10") == ("cut-1", 90, 120)
+
+    log = lot()
+    log.post(confirmed(50, s10="finished", s20=10))
+    assert [(op["step"], op["start"], op["end"]) for op in log.revision["operations"]] == [("20", 50, 230)]
+    log.post(booking(60, "10", 0, end=40, good=60))
+    assert "stays finished" in log.warnings and len(log.revision["operations"]) == 1
+    log.post(booking(230, "20", 50, end=230, good=90))
+    assert order(log, "A")["status"] == "finished"
+    log.post(event("rework", 240, job="A", step="10"))
+    log.post(confirmed(240, s10="finished", s20=100))
+    assert (log.place("A", "10")[1:], log.place("A", "20")[1:]) == ((240, 340), (340, 540))
+
+
+def test_confirmed_pieces_move_the_end_of_work_that_is_only_assumed_and_leave_it_to_the_plan():
+    log = lot("plan")
+    log.post(confirmed(50, s10=20))
+    assert log.place("A", "10") == ("cut-1", 0, 130)
+    log.post(event("tick", 400))
+    assert (order(log, "A")["status"], order(log, "A")["end"]) == ("finished", 330)
+
+
+def test_pieces_that_the_first_upload_left_out_are_not_made_when_a_sync_gives_the_whole_quantity():
+    rows = "Order,Op,Work centre,Quantity,Confirmed yield,Time per piece (min)\nA,10,cut,100,{},1\n"
+    log = Log(
+        shop_of({"A": {"cut-1": 1}}, tracking="reports") | {"jobs": [{"id": "A", "quantity": 60, "steps": STEPS[:1]}]}
+    )
+    log.post(booking(60, "10", 0, end=60, good=60))
+    patch = sheets.read_patch([("list.csv", rows.format(99).encode())], log.plan.shop, sync=True)
+    log.post(event("shop_updated", 70, sync=True, shop=patch.shop))
+    assert log.place("A", "10")[1:] == (70, 71)
+
+
+@pytest.mark.parametrize("at", [100, 3 * DAY])
+def test_a_patch_makes_no_finished_order_again_but_job_added_does(at):
+    log, job = Log(shop_of({"A": {"cut-1": 60}})), {"id": "A", "times": {"cut-1": 60}}
+    log.post(event("tick", at))
+    revision = log.post(event("shop_updated", at, shop={"jobs": [job]}))
+    assert "Finished, and so not made again: job A" in log.warnings and revision["partition"]["full"] == 0
+    log.post(event("tick", 4 * DAY))
+    log.post(event("job_added", 4 * DAY, job=job))
+    log.post(event("tick", 6 * DAY))
+    assert (order(log, "A")["end"], figures(log, 0, 6 * DAY)["finished"]) == (4 * DAY + 60, 2)
+
+
+def test_a_cancelled_job_passes_on_what_it_waited_for_also_after_it_has_retired():
+    jobs = {
+        "frame": {"cut-1": 5 * DAY},
+        "coat": {"dip-1": 30, "after": ["frame"]},
+        "Z": {"weld-1": 9, "after": ["coat"]},
+    }
+    live = Live(shop_of(jobs))
+    live.post(event("job_cancelled", 10, job="coat"))
+    live.post(event("tick", 2 * DAY))
+    live.post(event("replan", 2 * DAY))
+    assert live.place("Z")[1] == 5 * DAY
+    Log.post(live, event("job_added", 2 * DAY, job={"id": "Y", "times": {"dip-1": 1}, "after": ["coat"]}))
+    assert live.place("Y")[1] == 5 * DAY
+
+
+@pytest.mark.parametrize("tracking", ["plan", "reports"])
+def test_a_rework_brings_a_retired_part_back_and_its_assembly_waits_again(tracking):
+    log = Log(shop_of({"P": {"cut-1": 60, "dip-1": 10}, "Q": {"dip-1": 1}}, tracking=tracking))
+    log.post(progress("P", "dip", 70, start=60, end=70), progress("Q", "dip", 70, start=0, end=1))
+    log.post(event("tick", 3 * DAY))
+    log.post(event("job_added", 3 * DAY, job={"id": "Z", "times": {"cut-1": 5}, "after": ["P"]}))
+    log.post(event("rework", 3 * DAY, job="P", stage="dip"))
+    assert (log.place("P", "cut")[1:], log.place("P", "dip")[1], log.place("Z")[1]) == ((0, 60), 3 * DAY, 3 * DAY + 10)
+    assert [(run["stage"], run.get("lost")) for run in order(log, "P")["runs"]] == [
+        ("cut", None),
+        ("dip", "rework"),
+        ("dip", None),
+    ]
+
+
+def test_a_late_report_corrects_a_retired_order_for_thirty_days_and_keeps_its_pauses():
+    log = lot(calendar=daily(("00:00", "01:00"), ("02:00", "20:00")), origin="2027-03-01T00:00")
+    log.post(booking(20, "10", 0, end=20, good=20), booking(160, "10", 20, end=160, good=80))
+    log.post(booking(360, "20", 160, end=360, good=100))
+    log.post(event("tick", 3 * DAY))
+    before = order(log, "A")["runs"]
+    log.post(booking(3 * DAY, "20", 160, end=370, good=99, scrap=1))
+    assert log.post(event("tick", 3 * DAY))["retired"] == ["A"]
+    found = order(log, "A")
+    assert (found["end"], found["good"], found["scrap"], found["runs"][:2]) == (370, 99, 1, before[:2])
+    assert before[1]["time"] == 80
+    log.post(booking(34 * DAY, "20", 160, end=380))
+    assert "more than 30 days ago" in log.warnings and order(log, "A")["end"] == 370
+
+
+def test_an_order_comes_back_as_it_ran_whatever_has_become_of_its_product():
+    shop = shop_of({"A": {"cut-1": 1, "weld-1": 1}}, products={"p": {"steps": STEPS}})
+    for change in (None, {"steps": [{"id": "10", "remove": True}, {"id": "30", "stage": "cut", "time": 5}]}):
+        log = Log(shop | {"jobs": [{"id": "A", "product": "p", "quantity": 10}]})
+        log.post(event("tick", 2 * DAY))
+        log.post(event("shop_updated", 2 * DAY, shop={"products": {"p": change}}))
+        log.post(event("rework", 2 * DAY, job="A", step="20"))
+        assert [op["end"] for op in log.revision["operations"]] == [10, 2 * DAY + 20]
+
+
+@pytest.mark.parametrize("mistake", ["job_cancelled", "job_held"])
+@pytest.mark.parametrize("ticks", [0, 1, 30])
+def test_taking_back_a_cancellation_or_a_hold_plans_the_job_from_now(mistake, ticks):
+    log = Log(shop_of({"A": {"cut-1": 60, "release": 100}, "B": {"cut-1": 5, "release": 200}}))
+    log.post(event("replan", 1, id="earlier"))
+    log.post(event(mistake, 10, job="A", id="slip"))
+    for number in range(ticks):
+        log.post(event("tick", 3 * DAY + number))
+    log.post(event("retract", 4 * DAY, event="slip"))
+    assert log.place("A") == ("cut-1", 4 * DAY, 4 * DAY + 60) and order(log, "B")["end"] == 205
+    log.post({"type": "retract", "event": "earlier"})
+    assert log.place("A")[1] >= log.revision["at"]
+
+
+def test_a_report_counts_time_as_far_as_it_lies_in_the_period_and_orders_where_they_end():
+    jobs = {"A": {"cut-1": 60, "due": 100, "family": "x"}, "B": {"cut-1": 60, "due": 100, "family": "y"}}
+    log = Log(shop_of(jobs | {"C": {"cut-1": 9, "release": 9000}}, stages={"cut": {"setup": {"change": 10}}}))
+    log.post(breakdown("cut-1", 10, 30), event("maintenance", 10, machine="cut-1", start=30, end=50))
+    early = figures(log, 0, 500)
+    assert (early["finished"], early["machines"][0]["working"], early["machines"][0]["down"]) == (0, 10, 0)
+    for at in (200, 5000):
+        log.post(event("tick", at))
+        whole, late = figures(log, 0, 5000), figures(log, 30, 100)
+        assert (whole["finished"], whole["on_time"], whole["lateness"]) == (2, 1, {"mean": 35, "max": 70})
+        times = ("working", "setup", "down", "breakdowns", "breakdown_time")
+        assert [whole["machines"][0][name] for name in times] == [120, 10, 40, 1, 30]
+        assert [late["machines"][0][name] for name in times] == [50, 0, 20, 0, 10] and late["finished"] == 1
+
+
+def test_a_report_says_how_well_the_plan_was_kept_and_how_long_the_steps_took():
+    rows = [(name, "cut-1", 60 * place, 60 * place + 60) for place, name in enumerate("ABCD")]
+    log = Log(shop_of(FOUR, rows, tracking="reports"), flowmend.Options(algorithm="right-shift"))
+    for place, name in enumerate("ACB"):
+        log.post(progress(name, "cut", 70 * place, start=70 * place))
+        log.post(progress(name, "cut", 70 * place + 70, end=70 * place + 70))
+    found = figures(log, 0, 300)
+    assert found["plan_kept"] == {"started": 3, "as_planned": 2, "share": 0.6667}
+    assert found["steps"] == [
+        {"product": None, "step": "cut", "stage": "cut", "operations": 3, "planned": 180, "real": 210}
+    ]
+
+
+def test_a_plan_forgets_a_retired_order_after_thirty_days_unless_a_keeper_takes_it():
+    log = Log(shop_of({"A": {"cut-1": 60}, "B": {"cut-1": 60, "release": 40 * DAY}}))
+    log.post(event("tick", 2 * DAY))
+    plan, records = archive.handed_over(log.plan, None)
+    assert list(records) == ["A"] and not plan._state.facts.closed
+    assert archive.recalling(plan, {"A": records["A"].content})._state.facts.closed == log.plan._state.facts.closed
+    log.post(event("tick", 42 * DAY))
+    assert list(log.plan._state.facts.closed) == ["B"]
