@@ -197,3 +197,24 @@ def test_a_dry_run_names_the_token_that_applies_it(service, shop):
     token = run(*words, "--dry-run", "--algorithm", "right-shift").stdout.split()[-1]
     assert json.loads(run(*words, "--preview", token, "--json").stdout)["objective"]["value"] == 81.3
     assert run(*words, "--preview", token).exit_code == 5
+
+
+def test_a_list_is_synced_with_yesterdays_options_and_its_orders_and_report_are_shown(service, shop, tmp_path):
+    (tmp_path / "monday.csv").write_text("Los,Due\nA,15\nB,20\n")
+    (tmp_path / "friday.csv").write_text("Los,After,cut-1\nA,,\nC,A,5\n")
+    assert "Changed: 2: A, B" in run("update", shop, "monday.csv", "--sync", "--map", "Los=job", *QUICK).stdout
+    run("post", shop, "tick", "at=5000")
+    result = run("update", shop, "friday.csv", "--sync", *QUICK)
+    assert "Added: 1: C" in result.stdout and "not made again: job A" in result.stdout
+    assert "force=true" in run("update", shop, "monday.csv", "--sync").stderr
+    assert [row[:2] for row in rows(run("orders", shop))[2:5]] == [
+        ["C", "planned"],
+        ["A", "finished"],
+        ["B", "finished"],
+    ]
+    assert [job["id"] for job in json.loads(run("orders", shop, "--status", "planned", "--json").stdout)] == ["C"]
+    assert ["cut", "cut-1", "0", "10", "10", "0", "0"] in rows(run("orders", shop, "A"))
+    assert run("orders", shop, "Z").exit_code == 4
+    assert ["0", "100", "2", "1", "0", "2", "0"] in rows(run("report", shop, "--from", 0, "--to", 100))
+    assert run("report", shop, "-o", "week.xlsx").exit_code == 0
+    assert dict(openpyxl.load_workbook("week.xlsx")["summary"].values)["finished"] == 2

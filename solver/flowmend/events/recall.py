@@ -104,6 +104,7 @@ def reopen(ledger: Ledger, name: str, at: int, unfinished: Iterable[str] = ()) -
             undone = Report(at, last.machine, last.start, last.end, is_booking=True, final=False)
             ledger.put("reports", (name, step), with_fact(own, undone._replace(likely_machine=last.machine)))
             ledger.over.discard((name, step))
+            ledger.reported[name, step] = ledger.prefix
     listing = known.listing._replace(closed=None, is_finished=False, ended=())
     ledger.put("about_jobs", name, known._replace(cancelled=None, listing=listing))
     for other in waiting_for(ledger, name):

@@ -71,6 +71,7 @@ class Facts:
         self.notices, self.reports = defaultdict(list), defaultdict(list)
         self.reworks, self._holds = defaultdict(list), defaultdict(list)
         self.cancelled, self.pins, self._pin_dates = {}, {}, {}
+        self._passed_on = {}
         self.retimed = set()
         """The jobs whose times, routes or needs have been changed."""
         for stop in shop.get("downtime", []):
@@ -87,6 +88,9 @@ class Facts:
                 getattr(self, f"_{event['type']}")(event, at)
 
     def forget(self, job):
+        for other in (other for other in self.books.jobs if job in self.cancelled and job in self._after(other)):
+            self._passed_on[other] = [*self._passed_on.get(other, ()), *self._after(job)]
+        self._passed_on.pop(job, None)
         self.books.jobs.pop(job, None)
         self.retimed.discard(job)
         self.books.changed = {name: at for name, at in self.books.changed.items() if name[0] != job}
@@ -108,8 +112,12 @@ class Facts:
 
     def waits(self, job):
         """The jobs that must end before this one starts."""
-        names = self.books.jobs[job].get("after", [])
-        return [name for name in names if name in self.books.jobs and name not in self.cancelled]
+        return [name for name in self._after(job) if name in self.books.jobs and name not in self.cancelled]
+
+    def _after(self, job):
+        """A cancelled job passes on its own."""
+        names = [*self.books.jobs[job].get("after", []), *self._passed_on.get(job, ())]
+        return names + [each for name in names if name in self.cancelled for each in self._after(name)]
 
     def redone(self, key):
         """When the job was sent back to this step or an earlier one."""
@@ -235,7 +243,9 @@ class Facts:
         self.books.change_job(at, {"id": event["job"], **fields})
 
     def _job_cancelled(self, event, at):
+        before = {job: set(self._after(job)) for job in self.books.jobs}
         self.cancelled[event["job"]] = min(at, self.cancelled.get(event["job"], at))
+        self.books.changed |= {(job, "after"): at for job in before if set(self._after(job)) != before[job]}
 
     def _job_held(self, event, at):
         _insert(self._holds[event["job"]], (at, self.books.ticks(event["until"]) if "until" in event else inf))
@@ -261,6 +271,8 @@ class Facts:
         needs = {name: machine.get("needs") for name, machine in books.machines.items()}
         books.change_plant(at, patch)
         for job in patch.get("jobs", []):
+            if "after" in job:
+                self._passed_on.pop(job["id"], None)
             if job["id"] not in self.cancelled:
                 (books.change_job if job["id"] in books.jobs else books.add_job)(at, job)
         for job, (steps, given) in old.items():
