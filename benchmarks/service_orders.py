@@ -45,8 +45,9 @@ def filled(api, name, weeks):
                 "due": week * WEEK + rng.randrange(WEEK),
                 "steps": [{"id": f"{10 * n + 10}", "stage": f"stage-{n}", "per_piece": 1} for n in range(STAGES)],
             }
-            for number in range(count, count := count + size)
+            for number in range(count, count + size)
         ]
+        count += size
         query = {"sync": True, "at": week * WEEK, "algorithm": "right-shift"}
         api.patch(shop, json={"jobs": jobs}, params=query).raise_for_status()
         assert not post(api, shop, {"type": "tick", "at": (week + 1) * WEEK})["jobs"]

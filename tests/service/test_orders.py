@@ -185,7 +185,7 @@ def test_a_backup_holds_the_orders_and_a_cancellation_beyond_a_retracts_reach_ca
         assert [api.get(path).json() for path in paths] == before
         post(api, shop, {"type": "retract", "event": "jump"})
         post(api, shop, {"type": "retract", "event": "slip"})
-        assert standing(api, shop) == [("A", "finished"), ("B", "planned"), ("C", "planned")]
+        assert dict(standing(api, shop)) == {"A": "finished", "B": "planned", "C": "planned"}
 
         client.hset(shop_keys("s").orders, "A", b"damaged")
         problem(api.get(f"{shop}/jobs/A"), 410)

@@ -76,7 +76,7 @@ def count_pieces(ledger: Ledger, job: Job, done: Mapping[str, float], at: int) -
 
 
 def count_finished(ledger: Ledger, job: Job, done: Mapping[str, float], at: int) -> None:
-    """A step that was finished by its count opens again for a larger quantity, but not for pieces that are confirmed."""
+    """A step that its count has finished opens again for a larger quantity, but not for confirmed pieces."""
     was, confirmed = ledger.previous.jobs.get(job.id), dict(job.data.confirmed)
     for name, count in done.items() if was and was.data.quantity < job.data.quantity else ():
         booked = ledger.previous.pieces.get((job.id, name), Pieces()).good
