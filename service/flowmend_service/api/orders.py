@@ -108,10 +108,12 @@ async def list_jobs(
         return status in wanted and since <= date <= until and is_beyond and is_named(name)
 
     retired: dict[str, Order] = {}
-    kinds, days = [kind for kind in _CLOSED if kind in wanted], archive.days(since, until + 1)
+    kinds, days = [kind for kind in _CLOSED if kind in wanted], archive.days(max(0, since - 1), until)
     async for day, names in service_of(request).store.orders.shelved(head, kinds, days, backwards=backwards):
         found = await _read(request, head, [n for n in names if is_named(n) and n not in present], archive.read_order)
-        retired |= {n: each for n, each in found.items() if each.date // DAY == day and is_listed(n, *each[1:3])}
+        retired |= {
+            n: each for n, each in found.items() if archive.day_of(each.date) == day and is_listed(n, *each[1:3])
+        }
         if len(retired) > limit:
             break
 
@@ -151,7 +153,7 @@ async def get_report(
     since, until = period.ticks(present.scale)
     until = max(present.clock, since or 0) if until is None else max(0, until)
     since = max(0, until - 7 * DAY if since is None else since)
-    shelved, days = service_of(request).store.orders.shelved, archive.days(since, min(until, present.clock) + 1)
+    shelved, days = service_of(request).store.orders.shelved, archive.days(since, min(until, present.clock))
     names = {name async for _, day in shelved(head, (archive.WORKED, *_CLOSED), days) for name in day}
     orders = await _read(request, head, sorted(name for name in names if name not in present), archive.read_order)
     names = {name async for _, day in shelved(head, [archive.STOPPED], days) for name in day}

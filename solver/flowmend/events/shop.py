@@ -73,7 +73,7 @@ class Tick(BaseEvent):
 
 
 class Retract(BaseEvent):
-    """The shop becomes what it would be had an event never been posted. This one's own `at` has no effect."""
+    """The shop becomes what it would be had an event never been posted. A job that it had stopped goes on from `at`."""
 
     type: Literal["retract"]
     event: Id = Field(description="The `id` of the event, or the `Idempotency-Key` of its post.")

@@ -34,16 +34,21 @@ def shelf(kind: str, day: int) -> str:
     return f"{kind}:{day}"
 
 
+def day_of(end: int) -> int:
+    """What ends at midnight belongs to the day before."""
+    return max(0, end - 1) // DAY
+
+
 def days(start: int, end: int) -> range:
-    return range(start // DAY, max(start, end - 1) // DAY + 1)
+    return range(min(start // DAY, day_of(end)), day_of(end) + 1)
 
 
 def record_of(entry: Closed | Stop) -> Record:
     if isinstance(entry, Stop):
         return Record(to_json(plain(entry)), [shelf(STOPPED, day) for day in days(entry.start, entry.end)])
     order, rest = entry.order, plain(entry)
-    worked = sorted({day for each in order.stretches for day in days(each.start, each.end + 1)})
-    shelves = [shelf(order.status, order.date // DAY), *(shelf(WORKED, day) for day in worked)]
+    worked = sorted({day for each in order.stretches for day in days(each.start, each.end)})
+    shelves = [shelf(order.status, day_of(order.date)), *(shelf(WORKED, day) for day in worked)]
     return Record(to_json(rest.pop("order")) + b"\n" + to_json(rest), shelves)
 
 
