@@ -11,7 +11,7 @@ from flowmend.errors import InputError
 from flowmend.events import REPORT_TYPES, Event, load_events
 from flowmend.events.ledger import Ledger
 from flowmend.events.posting import record_events, record_post, wall_clock
-from flowmend.model.facts import SKEW
+from flowmend.model.scale import TICKS
 from flowmend.model.schedule import Schedule
 from flowmend.model.state import State
 from flowmend.partition.baseline import baseline
@@ -25,6 +25,8 @@ _FEW_POSTS, _FEW_SEARCHES = 20, 3
 """So short a history is played again with its searches. After a longer one, the floor has settled into the plans that
 it was given, so the present machines and orders are the better start."""
 _REPORTS_AT_ONCE = 50
+_AT_ONCE = 5 * TICKS["minute"]
+"""A retraction so soon after the clock leaves that where it is."""
 
 
 class Post(NamedTuple):
@@ -99,10 +101,9 @@ def retract(
 def _date(present: State, events: Sequence[Event], now: datetime | None) -> int:
     """Of a retraction. It tells only until when a job that was cancelled or held has stood still."""
     scale = present.plant.scale
-    if present.plant.live:
-        return wall if (wall := wall_clock(scale, now)) > present.clock + SKEW else present.clock
     dates = (scale.instant(each.at, "at") for each in events if each.type == "retract" and each.at is not None)
-    return max([present.clock, *dates])
+    date = wall_clock(scale, now) if present.plant.live else max(dates, default=0)
+    return date if date > present.clock + _AT_ONCE else present.clock
 
 
 def _warn_of_assumed_work(floor: Floor, present: State) -> None:

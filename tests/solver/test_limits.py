@@ -29,7 +29,7 @@ def shop(count, steps, machines=1):
 @pytest.fixture
 def forbid_building(monkeypatch):
     def forbid():
-        for module in (jobs, flowmend.events.patch):
+        for module in (jobs, flowmend.events.jobs):
             monkeypatch.setattr(module, "build_job", lambda *_: pytest.fail("a job was built"))
 
     return forbid

@@ -107,5 +107,5 @@ def test_the_library_says_how_to_take_an_event_back_without_the_service():
 
 
 def test_work_that_only_a_retraction_has_begun_gets_a_warning():
-    log = played(queue("ABCD"), event("job_cancelled", 10, job="B", id="oops"), event("tick", 150), retract("oops"))
-    assert "job B at cut would have begun by now" in log.warnings
+    log = played(queue("ABCD"), down(10, duration=300) | {"id": "oops"}, event("tick", 150), retract("oops"))
+    assert "job B at cut, C at cut would have begun by now" in log.warnings

@@ -73,7 +73,7 @@ EVENT_NAMES = ("id", "machine", "resource", "calendar", "job", "stage", "step", 
 EVENT_INSTANTS = ("at", "until", "start", "end", "due", "release")
 EVENT_DURATIONS = ("duration", "remaining")
 EVENT_AMOUNTS = ("factor", "weight", "good", "scrap")
-EVENT_FLAGS = ("started", "setup", "final")
+EVENT_FLAGS = ("started", "setup", "final", "reopen")
 EVENTS = TableKind("events", ("type",), (*EVENT_NAMES, *EVENT_INSTANTS, *EVENT_DURATIONS, *EVENT_AMOUNTS, *EVENT_FLAGS))
 
 COLUMNS = list(dict.fromkeys(name for table_kind in (*TABLE_KINDS.values(), EVENTS) for name in table_kind.columns))
