@@ -145,7 +145,7 @@ class Floor:
         return max(0, (step.shortest if found is None else found) - round(spared))
 
     def pieces_due(self, step: Step) -> float:
-        return self.jobs[step.key[0]].data.quantity - self.pieces.get(step.key, Pieces()).missing
+        return self.jobs[step.key[0]].data.pieces_at(step.id) - self.pieces.get(step.key, Pieces()).missing
 
     def taken_off(self, step: Step, machine: str, start: int, seen: int, end: int) -> int:
         """When a run that was last `seen` at work leaves its machine: for a hold or, if cancelled, at a pause."""
@@ -179,6 +179,7 @@ class Floor:
         network, anew = self.network.following(self.ledger.plant, self.jobs), self.ledger.sent_anew
         if network is self.network:
             return
+        anew = anew if self.network is self.previous.network else set()  # after the first call, its runs are its own
         self.plant, self.network = network.plant, network
         self.schedule = self.previous.schedule.on(network).without(
             marked(len(network.jobs), network.numbers(anew))[network.job]

@@ -35,7 +35,10 @@ def check_resumed(facts, reply):
     if has_slots(facts, reply):
         return
     for op in (op for op in reply.ops.values() if op.set == "parallel" and not facts.is_split(op.job)):
-        books, left = facts.books, [run.machine for run in reply.runs_of(op.key) if run.set in ("stop", "partial")][-1]
+        books, left = (
+            facts.books,
+            max((run.end, run.start, run.machine) for run in reply.runs_of(op.key) if run is not op)[2],
+        )
         shift = facts.hours.longest_shift(assets(left, books.needs(op.key, left)))
         if left in books.able(op.key):
             work = 1 if books.step(op.key).resumable else work_of(facts, op, left)
