@@ -1,5 +1,6 @@
 """Gives each booking its start and end, and makes runs of them. What is reported stands; a guess fills the gaps."""
 
+from collections.abc import Iterator
 from operator import attrgetter
 
 from flowmend.model.facts import FOREVER, SKEW
@@ -24,11 +25,14 @@ class Placing:
     def run(self) -> None:
         """In order of time, so that a start which nobody has reported can follow what came before it."""
         bookings = [booking for own in self._by_key.values() for booking in own]
+        shown = dict(pair for each in self._by_key.items() if self._floor.is_calm for pair in self._as_shown(*each))
         for booking in sorted(bookings, key=attrgetter("turn")):
             work = self._work_of(booking)
             work.bookings.append(booking)
             booking.begins, booking.hours = booking.first, working_hours(self._floor, booking)
-            if not self._keep_as_shown(booking) and booking.start is None:
+            if booking in shown:
+                self._keep(booking, shown[booking])
+            elif booking.start is None:
                 self._guess_start(booking, work)
             booking.ends = self._guess_end(booking, work) if booking.end is None else booking.end
             self._placed.append(booking)
@@ -44,19 +48,24 @@ class Placing:
             self._work[key, booking.round] = Work(self._floor, booking.step, assumed)
         return self._work[key, booking.round]
 
-    def _keep_as_shown(self, booking: Booking) -> bool:
-        """After calm events, a run keeps its start, and one that was over keeps its end. False if there is none."""
-        floor, key = self._floor, booking.step.key
-        shown = (floor.planned.get(key), *reversed(floor.shown.get(key, ()))) if floor.is_calm else ()
-        starts = {each.start for each in self._by_key[key] if each.machine == booking.machine}
-        own = (run for run in shown if run and was_reported(run) and run.machine == booking.machine)
-        own = (run for run in own if booking.start == (run.start if run.start in starts else None))
-        run = next((run for run in own if run.start <= booking.first <= run.end), None)
-        if isinstance(run, EarlierRun) and booking.is_open and booking.last <= run.end < floor.previous.clock:
+    def _as_shown(self, key: Key, bookings: list[Booking]) -> Iterator[tuple[Booking, Run | EarlierRun]]:
+        """Each with its run in the revision before, if it had one."""
+        shown = (*self._floor.shown.get(key, ()), self._floor.planned.get(key))
+        runs = sorted((run for run in shown if run and was_reported(run)), key=attrgetter("start", "end"))
+        for each in sorted(bookings, key=lambda each: (each.start is None, each.end is None, each.first)):
+            own = (run for run in runs if run.machine == each.machine and run.start <= each.first <= run.end)
+            if run := next(
+                (run for run in own if each.start in (None, run.start) and each.end in (None, run.end)), None
+            ):
+                runs.remove(run)
+                yield each, run
+
+    def _keep(self, booking: Booking, run: Run | EarlierRun) -> None:
+        """It keeps its start and, if it was over, its end."""
+        booking.begins = run.start
+        if isinstance(run, EarlierRun) and booking.is_open and booking.last <= run.end < self._floor.previous.clock:
             booking.until, booking.fate = run.end, "stop" if run.fate == "stop" else "partial"
             booking.final = booking.final if booking.is_told else run.is_booked or None
-        booking.begins = run.start if run else booking.begins
-        return run is not None
 
     def _guess_start(self, booking: Booking, work: Work) -> None:
         """As was assumed, or else as the work done suggests, and after what was there before."""
@@ -115,7 +124,7 @@ class Placing:
             return booking.until
         may_be_over = not booking.is_told and booking.final is not False
         if may_be_over and ((is_assumed and expected <= cut) or expected == begins) and expected <= clock:
-            if any(each.is_told and each.end is None and each.first <= expected for each in own):
+            if any(each.is_told and each.end is None and each.first <= expected for each in own) and expected > begins:
                 booking.until, booking.fate = expected, "partial"  # only the floor's word finishes the operation
             else:
                 booking.final, self._by_the_clock[booking] = True, min(cut, moved_on)

@@ -72,7 +72,7 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
     worked = set(sightings(facts, keys))
     ends = [(run.machine, run.end - 1) for run in runs if run.start < ledger.assumed_until]
     worked |= {(Asset("machine", name), at) for name, at in ends if not _is_stopped(floor.lines[name].stops, at)}
-    stopped = {each.asset for each in (*facts.known_stops, *facts.notices) if each.kind != "worked"}
+    stopped = {stop.asset for stop in facts.known_stops} | {n.asset for n in facts.notices if n.kind != "worked"}
     if seen := [Notice(at, "worked", asset) for asset, at in sorted(worked) if asset in stopped]:
         ledger.update(notices=tuple(sorted([*facts.notices, *seen], key=attrgetter("at"))))
 
