@@ -95,6 +95,11 @@ def retract(
     before = replace(plan, _unfinished=base._unfinished and not posts)
     floor = settle(ledger)
     _warn_of_assumed_work(floor, plan._state)
+    for name, known in floor.facts.about_jobs.items():
+        if known.former_stretches != plan._state.facts.about(name).former_stretches:
+            floor.warnings.append(
+                f"Without the retracted event, job {name} had retired, and a later one brings it back."
+            )
     return Reviser(call, floor, before, [event.summary() for event in events], rewinds=True).run()
 
 

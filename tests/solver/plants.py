@@ -71,8 +71,8 @@ class Live(Log):
 
     @property
     def has_dropped_a_post(self):
-        """After a retraction. Only a sentence says which, so the auditor cannot follow any further."""
-        return "no longer counts" in self.warnings
+        """After a retraction. No reply shows what has happened instead, so the auditor cannot follow any further."""
+        return "no longer counts" in self.warnings or "brings it back" in self.warnings
 
 
 def event(kind, at, **fields):

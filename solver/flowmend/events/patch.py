@@ -112,7 +112,10 @@ def _keep_the_plants_past(ledger: Ledger, old: Plant, new: Plant, at: int) -> No
     calendars, former = _calendars(new), ledger.facts.former_calendars
     for asset, followed in _calendars(old).items():
         if calendars[asset] != followed and at > 0:
-            former = with_fact(former, FormerCalendar(at, asset, *followed))
+            later = [each for each in former if each.asset == asset and each.at > at]  # the event may be late
+            if calendars[asset][1] != followed[1]:
+                former = tuple(each for each in former if each not in later)
+            former = with_fact(former, later[0]._replace(at=at) if later else FormerCalendar(at, asset, *followed))
     since = at if new.tracking != old.tracking else ledger.facts.reports_since
     ledger.update(former_calendars=former, reports_since=since)
 

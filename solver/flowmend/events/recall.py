@@ -157,4 +157,4 @@ def _as_reports(closed: Closed) -> Iterator[tuple[str, Report]]:
                 counts = (each.good, each.scrap) if each.good or each.scrap else (None, None)
                 report = report._replace(is_booking=True, is_setup=each.kind == "setup" or None, final=final)
                 report = report._replace(good=counts[0], scrap=counts[1])
-            yield visit.step, report._replace(was_next=visit.was_next)
+            yield visit.step, report._replace(was_next=visit.was_next, is_assumed=not each.is_reported)

@@ -110,6 +110,8 @@ class Report(NamedTuple):
     final: bool | None = None
     was_next: bool | None = None
     """Of the first report on an operation: whether the plan had it next on that machine."""
+    is_assumed: bool = False
+    """Whether it only brings back what was assumed of a job that had retired."""
 
     @property
     def moment(self) -> int:

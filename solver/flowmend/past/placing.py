@@ -229,7 +229,8 @@ class Placing:
         was, line = floor.planned.get(key), floor.hours.line(machine, booking.step.needs)
         setup_start = was.setup_start if was and (was.machine, was.start) == (machine, start) else None
         known = booking.is_named, booking.start is not None, booking.end is not None
-        evidence = Evidence(*known, overdue=booking.is_overdue)
+        is_reported = not all(each.is_assumed for each in booking.reports)
+        evidence = Evidence(*(each and is_reported for each in known), overdue=booking.is_overdue)
         run = Run(*key, machine, start, booking.ends, line.working(start, booking.ends), setup_start, evidence)
         floor.begun[key] = was if was and was == run else run
         if was != run:
