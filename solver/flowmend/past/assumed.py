@@ -142,9 +142,8 @@ class _Slip:
         floor, job, step = self._floor, self._floor.network.job_of(op), self._floor.network.steps[op]
         before, factory_of = floor.begun.get(step.key), floor.plant.factory_of
         if job.id == run.job:
-            is_there = run.key in floor.facts.reports or (
-                before and factory_of[before.machine] == factory_of[run.machine]
-            )
+            is_there = floor.is_calm or run.key in floor.facts.reports
+            is_there |= before is not None and factory_of[before.machine] == factory_of[run.machine]
             return before.end if before and is_there else FOREVER
         if job.id in floor.facts.cancelled or floor.redone_at(job, step) > run.start:
             return 0

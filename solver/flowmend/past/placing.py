@@ -53,10 +53,9 @@ class Placing:
         shown = (*self._floor.shown.get(key, ()), self._floor.planned.get(key))
         runs = sorted((run for run in shown if run and was_reported(run)), key=attrgetter("start", "end"))
         for each in sorted(bookings, key=lambda each: (each.start is None, each.end is None, each.first)):
-            own = (run for run in runs if run.machine == each.machine and run.start <= each.first <= run.end)
-            if run := next(
-                (run for run in own if each.start in (None, run.start) and each.end in (None, run.end)), None
-            ):
+            own = [run for run in runs if run.machine == each.machine and run.start <= each.first <= run.end]
+            if own := [run for run in own if each.start in (None, run.start) and each.end in (None, run.end)]:
+                run = own[0 if each.start is None or each.fate else -1]
                 runs.remove(run)
                 yield each, run
 
@@ -229,8 +228,8 @@ class Placing:
         was, line = floor.planned.get(key), floor.hours.line(machine, booking.step.needs)
         setup_start = was.setup_start if was and (was.machine, was.start) == (machine, start) else None
         known = booking.is_named, booking.start is not None, booking.end is not None
-        is_reported = not all(each.is_assumed for each in booking.reports)
-        evidence = Evidence(*(each and is_reported for each in known), overdue=booking.is_overdue)
+        is_assumed = all(each.is_assumed for each in booking.reports)
+        evidence = Evidence() if is_assumed else Evidence(*known, overdue=booking.is_overdue)
         run = Run(*key, machine, start, booking.ends, line.working(start, booking.ends), setup_start, evidence)
         floor.begun[key] = was if was and was == run else run
         if was != run:

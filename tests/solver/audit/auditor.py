@@ -62,6 +62,8 @@ class Auditor:
         is_calm = at == clock and self._leaves_the_past_alone(events, old_stops, clock)
         ends = self._ends(begun, left, clock)
         self._memory.see_jobs_leave(self.facts, reply, before, begun if is_calm else None)
+        for sighting in self._memory.work_of(reply.raw["retired"]):
+            self._sealed.setdefault(sighting, (before.clock - max(DAY, self.books.keep_finished), set()))
         if is_calm:
             past.check_undisturbed(self.facts, reply, before, ends, hit)
         self._memory.follow_setups(self.facts, reply, before, dated, is_calm)
@@ -192,6 +194,7 @@ class Auditor:
             for each in facts.hours.overtime
             if each[2] < min(self._forgotten, clock - DAY) and not _is_listed(books, each, raw)
         ]
+        facts.hours.known_since = min(self._forgotten, sealed) if self._forgotten else -inf
         reply = Reply(facts, raw)
         self._forgotten = max(self._forgotten, min(since, clock - books.keep_finished))
         self._has_forgotten |= {a for a, stops in self.stops.items() if any(s.end < self._forgotten for s in stops)}

@@ -55,11 +55,14 @@ class Hours:
         self.stops, self.speeds = defaultdict(list), defaultdict(list)
         self.overtime, self.forgotten = [], []
         """The second has the overtime that is so old that the shop no longer knows it."""
+        self.known_since = -inf
+        """Nor does it know the calendars that were changed before this."""
 
     def shifts(self, asset, start, end):
         """The asset's working hours, stops aside."""
         kind, stretches = f"{asset[0]}s", []
         eras = [era for era in self._books.eras if any(each["id"] == asset[1] for each in era[1].get(kind, ()))]
+        eras = eras[max(0, sum(since < self.known_since for since, _ in eras) - 1) :]
         eras[0] = -inf, eras[0][1]  # before it was in the shop, it had the hours with which it came
         for (since, shop), (until, _) in zip(eras, [*eras[1:], (inf, None)], strict=True):
             low, high = max(start, since), min(end, until)

@@ -55,6 +55,9 @@ class Memory:
         self._left[job] = runs
         facts.forget(job)
 
+    def work_of(self, jobs):
+        return [sighting for job in jobs for sighting in self._worked[job]]
+
     def rewind(self, facts, before, raw):
         """After a retraction, a job that the reply lacks has left, and no setup is certain."""
         lists = ("operations", "scrapped", "partial", "held", "unplanned")

@@ -26,7 +26,7 @@ def slack_of(facts, op):
 def has_started_once(facts, reply, key):
     """Then the job is there, and waits for no release, transport or other job."""
     op, redone = reply.ops.get(key), max(facts.redone(key), default=0)
-    is_reported = any(time >= redone for report in facts.standing(key) for time in report.moments)
+    is_reported = any(time - each.is_before_rework >= redone for each in facts.standing(key) for time in each.moments)
     return (
         is_reported
         or bool((op and op.done) or facts.bookings(key))
