@@ -218,7 +218,8 @@ class Slots:
             if not (others := self._take_all(order, may_keep=False)):
                 return
             left = min(left, others, key=lambda ops: (math.fsum(weight[list(ops)]), len(ops)))
-        if self._take_all(sorted(scarce, key=left.__contains__), may_keep=True):  # as it would be without them
+        if others := self._take_all(sorted(scarce, key=left.__contains__), may_keep=True):  # the rest as without them
+            left = others if others.keys() < left.keys() else left
             raise NoPlace(self._rest, self._first_to_go(set(left.values()), scarce), self._machine)
 
     def _first_to_go(self, hopeless: set[int], scarce: list[int]) -> set[int]:

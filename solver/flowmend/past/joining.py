@@ -134,6 +134,7 @@ def _goes_on(floor: Floor, neighbours: Neighbours, before: Booking, part: Bookin
     """Adds a part to the booking that is under way, or else breaks that off if it cannot have gone on."""
     step, time = before.step, part.last if part.start is None else part.start
     gaps = [gap for gap in neighbours.gaps(before, time) if gap[0] < time + (part.end is None)]
+    gaps = [gap for gap in gaps if gap[0] < time] or gaps
     line = floor.hours.line(before.machine, step.needs)
     down = [max(start, before.last) for start, _ in line.windows(before.last, time + 1) if start >= before.first]
     stops = [(start, end) for start, end in line.stops if before.last < end and before.first <= start <= time]

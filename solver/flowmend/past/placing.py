@@ -126,7 +126,7 @@ class Placing:
             if any(each.is_told and each.end is None and each.first <= expected for each in own) and expected > begins:
                 booking.until, booking.fate = expected, "partial"  # only the floor's word finishes the operation
             else:
-                booking.final, self._by_the_clock[booking] = True, min(cut, moved_on)
+                booking.final, self._by_the_clock[booking] = True, min(cut, moved_on) if is_assumed else begins
             return expected
         if cut > clock:
             booking.is_overdue = expected <= clock
@@ -187,14 +187,14 @@ class Placing:
             each.final = each.ends <= floor.clock or None
         running = [each for each in present if each.end is None and each.ends > floor.clock]
         kept = [each for each in present if each.fate != "stop"]
-        is_over = over_at(present, floor.pieces_due(step)) is not None
+        over = over_at(present, floor.pieces_due(step))
         if running:
             row = running[-1]
             end = max(row.ends, self._fed_until(row))
             for each in running:  # they end together
                 each.ends, each.is_overdue = end, row.is_overdue and end == row.ends
-        elif is_over:
-            row = max(reversed(kept), key=lambda each: (each.decided is None, each.ends))
+        elif over is not None:  # work after the end that was broken off is not its last stretch
+            row = max(reversed(kept), key=lambda each: (not each.fate or each.first < over, each.ends))
         else:
             row = None
         aside = [each for each in kept if each is not row]
@@ -209,7 +209,7 @@ class Placing:
                 share = 1 - work.rest(floor.clock) - self._assumed.get(step.key, 0) - done * bool(aside)
                 floor.booked[step.key] = Booked(share, row.good, row.scrap)
             floor.restarted.pop(step.key, None)
-            floor.bound |= {step.key} if len(running) > 1 or (running and is_over) else set()
+            floor.bound |= {step.key} if len(running) > 1 or (running and over is not None) else set()
 
     def _fed_until(self, booking: Booking) -> int:
         """A lot ends no sooner than a piece's time after the steps before that it overlaps."""
