@@ -126,7 +126,7 @@ def _give_turns(rest: Remaining, tasks: list[int], turns: Ints, machine: Ints, f
     )
     home = factory if (factory := factory_of.item(machine[head])) in allowed else allowed[0]
     # A job that waits for a hold to end must not keep others waiting behind it.
-    is_held = rest.network.job_of(head).id in rest.floor.holds and head not in rest.paused
+    is_held = rest.release_cause[head] == Cause.HOLD and head not in rest.paused
     delay = max(0, rest.release.item(head) - turns.item(0, head)) if is_held else 0
     behind = max([(-2, 0), *((turns.item(0, op), turns.item(1, op)) for op in rest.predecessors(head))])
     for index, op in enumerate(tasks):

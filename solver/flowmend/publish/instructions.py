@@ -49,9 +49,11 @@ def _taken_off(floor: Floor, state: State, previous: State) -> list[Run]:
     ours = (
         run for run in state.earlier_runs if run.decided is not None or run.fate == "rework" or run.job in floor.holds
     )
-    runs = (was for run in ours if (was := previous.by_key.get(run.key)) and was.onset == run.onset)
-    runs = (run for run in runs if run.end > state.clock)
-    return [run for run in runs if (now := state.begun.get(run.key)) is None or now.onset != run.onset]
+    ended = (
+        run for run in ours if not ((now := state.begun.get(run.key)) and now.onset == run.onset and now.end >= run.end)
+    )
+    runs = (was for run in ended if (was := previous.by_key.get(run.key)) and was.onset == run.onset)
+    return [run for run in runs if run.end > state.clock]
 
 
 def _still_to_begin(floor: Floor, state: State, previous: State) -> Bools:
