@@ -159,6 +159,22 @@ def test_a_search_that_breaks_a_rule_gives_way_to_the_baseline(monkeypatch, shop
     assert message in repaired.revision["warnings"][0]
 
 
+@pytest.mark.parametrize(
+    ("message", "job", "step", "machine", "start"),
+    [
+        ("while job A runs there", "B", "saw", "saw-1", 5),
+        ("before the job's step before is over", "A", "oven", "oven-1", 5),
+    ],
+)
+def test_only_reported_work_may_contradict_other_work(message, job, step, machine, start):
+    live = first_plan()
+    live.post(event("booking", 0, job="A", step="saw", machine="saw-1", start=0))
+    live.post(event("booking", 6, job=job, step=step, machine=machine, start=start))
+    assert live.place(job, step)[:2] == (machine, start)
+    with pytest.raises(flowmend.InvalidSchedule, match=message):
+        flowmend.validate(with_run(live.plan, job, step, evidence=None))
+
+
 def test_work_outside_the_shifts_is_rejected():
     plan = first_plan(origin="2027-01-04T06:00", calendar=daily(("06:00", "06:50"))).plan
     with pytest.raises(flowmend.InvalidSchedule, match="while the machine is down"):
