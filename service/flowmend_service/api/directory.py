@@ -60,7 +60,7 @@ def _read(snapshot: Snapshot) -> Directory:
 
     rows = {(run["job"], step_of(run)): run for run in revision["operations"]}
     elsewhere = [  # an operation that is under way on two machines has its row on only one
-        with_booking(rows[key] | {name: run[name] for name in _PLACE if name in run})
+        with_booking(rows[key] | {name: run[name] for name in _PLACE if name in run} | {"set": "running"})
         for run in revision.get("partial", ())
         if run["end"] > revision["at"] and (key := (run["job"], step_of(run))) in rows
     ]

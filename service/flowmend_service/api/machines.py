@@ -88,16 +88,15 @@ def machine_list(directory: Directory, name: str, moment: datetime) -> Json:
 
 
 def _arrived(directory: Directory, operation: Json, now: float, is_over: Callable[[Json], bool]) -> Json:
-    """A step that nobody has counted passes its pieces on when it ends."""
+    """The pieces that nobody has counted are passed on when the step ends."""
     job, route = directory.jobs[operation["job"]], directory.routes[operation["job"]]
     place = [step_of(each) for each in route].index(step_of(operation))
     if place == 0:
         awaited = (each for name in job.get("after", ()) for each in directory.routes.get(name, ()))
         return {} if job["release"] <= now and all(map(is_over, awaited)) else {"arrived": 0}
     before = route[place - 1]
-    if before.get("good") or not is_over(before):
-        return {"arrived": before.get("good", 0)}
-    return {"arrived": job.get("quantity", 1) - operation.get("missing", 0)}
+    coming = job.get("quantity", 1) - operation.get("missing", 0) - operation.get("short", 0)
+    return {"arrived": max(before.get("good", 0), coming * is_over(before))}
 
 
 def _time_at(revision: Json, moment: datetime) -> float:

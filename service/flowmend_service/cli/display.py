@@ -65,7 +65,9 @@ def show_outcome(console: Console, revision: Revision, before: Revision | None =
 
 
 def show_operations(console: Console, revision: Revision) -> None:
-    operations = sorted(revision["operations"], key=lambda op: (op["factory"], op["machine"], op["start"]))
+    elsewhere = (run | {"set": "running"} for run in revision.get("partial", ()) if run["end"] > revision["at"])
+    rows_of: list[Any] = [*revision["operations"], *elsewhere]
+    operations = sorted(rows_of, key=lambda op: (op["factory"], op["machine"], op["start"]))
     counts = [name for name in ("good", "scrap") if any(op.get(name) for op in operations)]
     rows = (
         [op["factory"], op["machine"], op["job"], _step(op), *_span(op), op["set"], *(op.get(n, "") for n in counts)]

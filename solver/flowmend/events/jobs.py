@@ -170,6 +170,11 @@ def note_change(ledger: Ledger, old: Job, new: Job, at: int) -> None:
         ledger.warnings.append(f"Job {new.id} has begun, so its new release does not move it.")
     runs = (run for step in old.steps if (run := ledger.previous.by_key.get(step.key)))
     over = [run.step for run in runs if run.has_begun(ledger.assumed_until) and run.end <= at]
+    reports = {name: ledger.facts.reports.get((old.id, name), ()) for name in over}
+    is_counted = {
+        name for name, own in reports.items() if own and all(each.is_booking and not each.final for each in own)
+    }
+    over = [name for name in over if name not in is_counted]  # those that their pieces have finished are open again
     if over and new.data.quantity > old.data.quantity:
         ledger.warnings.append(
             f"Job {new.id} has finished {old.name_of(over[-1])} with {old.data.quantity:g} pieces, so only its later "

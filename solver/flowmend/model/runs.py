@@ -95,6 +95,8 @@ class Pieces(NamedTuple):
     scrap: float = 0
     missing: float = 0
     """The scrap of the steps before it."""
+    short: float = 0
+    """How many more will not come, as the step before was counted and finished without them."""
 
 
 class Left:

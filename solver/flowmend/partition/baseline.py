@@ -36,10 +36,15 @@ def baseline(floor: Floor, must_resume: bool = False) -> tuple[Remaining, Timed]
                 and not _is_slowed(rest, job)
             ):
                 raise _impossible(rest, job, why)
+        pins = len(floor.ledger.pins)
         try:
-            return rest, right_shift(rest)
+            shifted = right_shift(rest)
         except NoPlace as found:  # each time, one more mode or pin is out
             barred = barred | found.modes
+            continue
+        if not barred or len(floor.ledger.pins) == pins:
+            return rest, shifted
+        barred = set()  # a pin that has given way may have been in their way
 
 
 def right_shift(rest: Remaining, first: Mapping[int, int] | None = None) -> Timed:

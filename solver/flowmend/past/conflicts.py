@@ -1,12 +1,16 @@
 """Warns of new reports that contradict others, or that are odd. All are kept as told."""
 
+from operator import attrgetter
+
 from flowmend.model.facts import FOREVER, SKEW
 from flowmend.model.job import Key
-from flowmend.model.runs import EarlierRun, Run, all_of, was_reported
+from flowmend.model.runs import EarlierRun, Pieces, Run, all_of, was_reported
 from flowmend.past.bookings import Booking
 from flowmend.past.floor import Floor
 
 _KEPT = "Both are kept as told; if one is wrong, correct or retract it."
+_SURPLUS = 1.1
+"""Shops make a few pieces more than were ordered. A count beyond this factor is more likely a slip."""
 
 
 def warn_of_conflicts(floor: Floor, by_key: dict[Key, list[Booking]]) -> None:
@@ -31,6 +35,8 @@ def warn_of_conflicts(floor: Floor, by_key: dict[Key, list[Booking]]) -> None:
                 f"{' and '.join(faults[:2])}. {_KEPT}"
             )
         _warn_of_odd_hours(floor, booking)
+        if booking.is_told and booking.redone == FOREVER:
+            _warn_of_pieces(floor, booking)
 
 
 def _warn_of_later_steps(floor: Floor, key: Key) -> None:
@@ -50,7 +56,8 @@ def _of_its_machine(floor: Floor, booking: Booking, runs: list[Run | EarlierRun]
     return [
         f"while job {run.job} is reported there {_span(floor, run)}"
         for run in runs
-        if run.key != booking.step.key and min(run.end, booking.ends) - max(run.start, booking.begins) > SKEW
+        if run.onset != (*booking.step.key, booking.machine, booking.begins)
+        and min(run.end, booking.ends) - max(run.start, booking.begins) > SKEW
     ]
 
 
@@ -59,13 +66,15 @@ def _of_its_job(floor: Floor, booking: Booking, runs: list[Run | EarlierRun], ow
     for other in own:
         if other.round == booking.round and other.final and other.end is not None and other is not booking:
             faults += [f"after its end at {floor.say(other.end)}"] * (other.end <= booking.first < booking.ends)
+    runs = [run for run in runs if isinstance(run, Run) or run.fate == "partial"]
+    firsts = {run.step: run.start for run in sorted(runs, key=attrgetter("start"), reverse=True)}
     for run in runs if booking.redone == FOREVER else ():
-        if isinstance(run, EarlierRun) and run.fate != "partial":
-            continue
         index, where = floor.step_of(run).index, f"{job.name_of(run.step)} on {run.machine} {_span(floor, run)}"
         mine = booking.begins, booking.ends, step.key in floor.begun
         theirs = run.start, run.end, isinstance(run, Run)
         (began, ended, _), (begins, ends, is_row) = (mine, theirs) if step.index < index else (theirs, mine)
+        if job.is_lot:  # any stretch of a later step may come before any of an earlier one, except its first
+            began = firsts.get(step.id if step.index < index else run.step, began)
         if factory_of[run.machine] != factory_of[booking.machine]:
             faults.append(f"but also in another factory, at {where}")
         elif index != step.index and (
@@ -73,6 +82,29 @@ def _of_its_job(floor: Floor, booking: Booking, runs: list[Run | EarlierRun], ow
         ):
             faults.append(f"out of its route's order with {where}")
     return faults
+
+
+def _warn_of_pieces(floor: Floor, booking: Booking) -> None:
+    job, step, warnings = booking.job, booking.step, floor.warnings
+    pieces, due, name = floor.pieces.get(step.key, Pieces()), floor.pieces_coming(step), job.name_of(step.id)
+    made, run = pieces.good + pieces.scrap, floor.begun.get(step.key)
+    if made > due * _SURPLUS:
+        warnings.append(f"Job {job.id} has {made:g} pieces booked at {name}, where {due:g} were due.")
+    if run is None or run.end > floor.clock:
+        return
+    if pieces.scrap and not pieces.good and made >= due:
+        warnings.append(f"Job {job.id} has no piece left after {name}. Post `rework` to make it again, or cancel it.")
+    elif 0 < made < due and step is not job.steps[-1]:
+        warnings.append(
+            f"Job {job.id} has finished {name} with {made:g} of {due:g} pieces. Its later steps are still planned for "
+            f"all, and finish with those that come. If the others are lost, book them as `scrap`."
+        )
+    paused = {each.key for each in floor.earlier_runs if each.job == job.id and each.is_booked}
+    for other in (each for each in job.steps[: step.index] if each.key in paused and each.key not in floor.begun):
+        warnings.append(
+            f"Job {job.id} has finished {name}, but {job.name_of(other.id)} is still open. If that is finished too, "
+            f"send its last booking again with `final`."
+        )
 
 
 def _warn_of_odd_hours(floor: Floor, booking: Booking) -> None:

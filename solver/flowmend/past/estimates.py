@@ -44,12 +44,14 @@ class Work:
             setup = min(setup, fixed) if self._step.per_piece else setup
             return 1 - self._assumed - setup - sum(self._worked(each, ALWAYS, at, as_of) for each in running)
         pieces = max(self._floor.pieces_due(self._step), made)
-        spent = sum(self._worked(each, ALWAYS, counted, as_of) for each in running) - max(0, fixed - setup)
-        prior = _TRUST * pieces
-        rate = (prior * (1 - fixed) / pieces + max(0, spent)) / (prior + made)
-        return max(0, pieces * (1 - self._assumed) - made) * rate - sum(
-            self._worked(each, counted, at, as_of) for each in running
-        )
+        # A count says nothing of the work on other machines.
+        known = {each.machine: each.counted or 0 for each in sorted(counts, key=lambda each: each.counted or 0)}
+        spent = sum(self._worked(each, ALWAYS, known.get(each.machine, ALWAYS), as_of) for each in running)
+        since = sum(self._worked(each, known.get(each.machine, ALWAYS), at, as_of) for each in running)
+        unbooked = max(0, fixed * len({each.machine for each in kept}) - setup)
+        counted_setup, prior = min(unbooked, fixed * len(known)), _TRUST * pieces
+        rate = (prior * (1 - fixed) / pieces + max(0, spent - counted_setup)) / (prior + made)
+        return max(0, pieces * (1 - self._assumed) - made) * rate - max(0, since - (unbooked - counted_setup))
 
     def rest(self, at: int) -> float:
         """Of an operation that is not finished, by today's times."""

@@ -147,6 +147,9 @@ class Floor:
     def pieces_due(self, step: Step) -> float:
         return self.jobs[step.key[0]].data.pieces_at(step.id) - self.pieces.get(step.key, Pieces()).missing
 
+    def pieces_coming(self, step: Step) -> float:
+        return self.pieces_due(step) - self.pieces.get(step.key, Pieces()).short
+
     def taken_off(self, step: Step, machine: str, start: int, seen: int, end: int) -> int:
         """When a run that was last `seen` at work leaves its machine: for a hold or, if cancelled, at a pause."""
         job = step.key[0]

@@ -105,6 +105,8 @@ def joined(floor: Floor, neighbours: Neighbours, job: Job, step: Step) -> list[B
             told.reports, told.estimate = [*part.reports, *told.reports], part.estimate or told.estimate
             told.final = told.final or part.final
             continue
+        if any(_is_second_scan(part, each) for each in own):
+            continue
         under_way = [each for each in own if each.is_open]
         before = next((each for each in reversed(under_way) if each.machine == part.machine), None)
         before = before or (under_way[-1] if under_way else None)
@@ -128,6 +130,12 @@ def _lies_within(floor: Floor, part: Booking, booking: Booking) -> bool:
     place = floor.facts.reports[part.step.key].index
     is_older = place(part.reports[-1]) < place(booking.reports[-1])
     return part.last < booking.end or (part.last == booking.end and (is_older or part.end is not None))
+
+
+def _is_second_scan(part: Booking, booking: Booking) -> bool:
+    """Whether a start was booked twice within a minute, and the first of the two was closed."""
+    is_bare = part.is_told and part.end is None and not part.pieces and part.machine == booking.machine
+    return is_bare and booking.is_told and part.first - SKEW <= booking.first and part.first < (booking.end or 0)
 
 
 def _goes_on(floor: Floor, neighbours: Neighbours, before: Booking, part: Booking) -> bool:

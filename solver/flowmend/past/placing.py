@@ -6,11 +6,13 @@ from operator import attrgetter
 from flowmend.model.facts import FOREVER, SKEW
 from flowmend.model.job import Key
 from flowmend.model.runs import EarlierRun, Evidence, Run, all_of, shares_done, was_reported
-from flowmend.model.scale import HORIZON
+from flowmend.model.scale import DAY, HORIZON
 from flowmend.past.bookings import Booking
 from flowmend.past.estimates import Work, over_at, overdue_end, working_hours
 from flowmend.past.floor import Booked, Floor
 from flowmend.past.joining import Neighbours
+
+_WEEK = 7 * DAY
 
 
 class Placing:
@@ -35,6 +37,8 @@ class Placing:
             elif booking.start is None:
                 self._guess_start(booking, work)
             booking.ends = self._guess_end(booking, work) if booking.end is None else booking.end
+            if booking.end is not None and self._ends_in_a_stop(booking, work):
+                booking.break_off(booking.end)
             self._placed.append(booking)
             for other in work.under_way() if booking.ends <= self._floor.clock else ():
                 other.ends = self._guess_end(other, work)  # the work on another machine has left less for it
@@ -103,7 +107,7 @@ class Placing:
         if booking.fate:
             return max(begins, min(booking.until, booking.redone, clock))
         own = [each for each in self._by_key[booking.step.key] if each.round == booking.round]
-        over = over_at(own, floor.pieces_due(booking.step))
+        over = over_at(own, floor.pieces_coming(booking.step))
         if over is not None and over >= booking.last and (over > booking.first or booking.pieces or booking.final):
             return over
         taken_off = floor.taken_off(booking.step, booking.machine, begins, booking.last, expected)
@@ -133,13 +137,37 @@ class Placing:
             end = min(cut, overdue_end(floor, booking, expected) if booking.is_overdue else expected)
             if end <= HORIZON:
                 return end
-            cut, booking.decided, booking.is_overdue = clock, clock, False  # it can never end, so it is broken off
+            if self._works_on(booking):
+                return self._guess_end(booking, work)
+            cut, booking.decided, booking.is_overdue = clock, clock, False
+            floor.warnings.append(f"Job {booking.job.id} is taken off {booking.machine}, where it could never end.")
         elif passed < FOREVER or (cut < taken_off and taken <= cut and self._is_mostly_done(booking, cut, expected)):
             self._warn_of_an_early_end(booking, cut, expected, passed <= cut)
             booking.final = True
             return cut
         booking.break_off(cut)
         return cut
+
+    def _works_on(self, booking: Booking) -> bool:
+        """Work for which the hours are too few is taken to go on beyond them, for as long as they last."""
+        floor, line = self._floor, booking.hours
+        closings = line.shifts_only().windows(floor.clock, floor.clock + _WEEK)
+        if line.up(floor.clock) > floor.clock or not closings:
+            return False
+        booking.hours = line.with_overtime((closings[0][0], HORIZON))
+        if booking.step.key in floor.ledger.reported or not floor.is_past_untouched:
+            floor.warnings.append(
+                f"Job {booking.job.id} will not be done when its hours on {booking.machine} end at "
+                f"{floor.say(closings[0][0])}. The plan has it go on; without more overtime, its rest has no place."
+            )
+        return True
+
+    def _ends_in_a_stop(self, booking: Booking, work: Work) -> bool:
+        """Then unfinished work that cannot pause is lost, although its booking was closed."""
+        if booking.step.resumable or booking.final or booking.pieces or booking.is_setup:
+            return False
+        is_stopped = any(booking.begins < start <= booking.ends <= end for start, end in booking.hours.stops)
+        return is_stopped and work.left(booking.ends) > 0
 
     def _is_mostly_done(self, booking: Booking, cut: int, expected: int) -> bool:
         """Then the machine has moved on because it was finished, unless the floor has just said how much is left."""
@@ -187,7 +215,7 @@ class Placing:
             each.final = each.ends <= floor.clock or None
         running = [each for each in present if each.end is None and each.ends > floor.clock]
         kept = [each for each in present if each.fate != "stop"]
-        over = over_at(present, floor.pieces_due(step))
+        over = over_at(present, floor.pieces_coming(step))
         if running:
             row = running[-1]
             end = max(row.ends, self._fed_until(row))

@@ -6,6 +6,7 @@ from flowmend.model.facts import FOREVER, SKEW
 from flowmend.model.job import Job, Key
 from flowmend.model.runs import Pieces, all_of, was_reported
 from flowmend.past.bookings import Booking
+from flowmend.past.estimates import over_at
 from flowmend.past.floor import Floor
 from flowmend.past.joining import Neighbours, joined
 from flowmend.past.placing import Placing
@@ -50,10 +51,11 @@ def _unsettled(floor: Floor, changed: set[str]) -> set[Key]:
     keys = {step.key for name in changed for step in floor.jobs[name].steps if step.key in reports}
     runs = [run for run in all_of(floor.previous.begun.values(), ()) if run.key in reports and was_reported(run)]
     runs += [run for run in floor.earlier_runs if run.is_reported and run.key in reports]
-    if floor.is_calm:  # a hold that ends at its own instant has cut nothing
+    if floor.is_calm:  # a hold or a stop may still bear on what has just ended
         now, then = floor.facts.about, floor.previous.facts.about
-        last = (run for run in runs if run.end >= floor.previous.clock)
-        return keys | {run.key for run in last if run.end > floor.previous.clock or now(run.job) != then(run.job)}
+        last = {run.key for run in runs if run.end == floor.previous.clock}
+        last = last if ledger.new_notices else {key for key in last if now(key[0]).holds != then(key[0]).holds}
+        return keys | last | {run.key for run in runs if run.end > floor.previous.clock}
     since = dict.fromkeys(floor.plant.machines, min(ledger.revised_from, floor.previous.clock))
     for run in runs:
         if run.key in ledger.reported:
@@ -63,10 +65,14 @@ def _unsettled(floor: Floor, changed: set[str]) -> set[Key]:
 
 def _count_pieces(floor: Floor, neighbours: Neighbours, job: Job) -> None:
     """A step's pieces are the job's, less the scrap of the steps before it."""
-    missing = 0.0
+    missing = short = 0.0
     for step in job.steps:
-        own = [each for each in neighbours.of(job, step) if each.redone == FOREVER and each.counted is not None]
-        pieces = Pieces(sum(each.good for each in own), sum(each.scrap for each in own), missing)
+        own = [each for each in neighbours.of(job, step) if each.redone == FOREVER]
+        pieces = Pieces(sum(each.good for each in own), sum(each.scrap for each in own), missing, short)
         if pieces != floor.pieces.get(step.key, Pieces()):
             floor.pieces = {key: each for key, each in {**floor.pieces, step.key: pieces}.items() if any(each)}
-        missing = min(job.data.quantity, missing + pieces.scrap)
+        coming, missing = job.data.quantity - missing - short, min(job.data.quantity, missing + pieces.scrap)
+        is_counted = pieces.good and all(report.is_booking for each in own for report in each.reports)
+        if is_counted and over_at(own, coming) is not None:
+            short = job.data.quantity - missing - pieces.good
+        short = max(0, min(short, job.data.quantity - missing))

@@ -47,7 +47,11 @@ def instructions(floor: Floor, state: State, previous: State, spans: Spans) -> l
 def _taken_off(floor: Floor, state: State, previous: State) -> list[Run]:
     """The runs that would be under way now had this revision not ended them. What the floor ended is no news to it."""
     ours = (
-        run for run in state.earlier_runs if run.decided is not None or run.fate == "rework" or run.job in floor.holds
+        run
+        for run in state.earlier_runs
+        if run.decided is not None
+        or run.fate == "rework"
+        or any(a <= run.end < b for a, b in floor.holds.get(run.job, ()))
     )
     ended = (
         run for run in ours if not ((now := state.begun.get(run.key)) and now.onset == run.onset and now.end >= run.end)

@@ -44,7 +44,7 @@ STANDINGS = ("cancelled", "held", "unplanned", "endless", "unlisted")
 """Likewise, of a job's `standing`. The `end` of one that is endless is that of its last run, or NONE."""
 MILLION = 10**6
 """The columns `done` and `pace` count in millionths, plus 1. They are 0 where a revision does not show them."""
-COUNTS = ("good", "scrap", "missing")
+COUNTS = ("good", "scrap", "missing", "short")
 """Pieces, in millionths."""
 SHOWN = ("machine", "start", "length", "setup_lead", "set", "marks", "done", "pace", *COUNTS)
 

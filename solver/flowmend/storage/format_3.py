@@ -54,7 +54,7 @@ RECORDS: dict[type, str] = {
     facts.Overtime: "machine calendar start end",
     facts.FormerCalendar: "at asset calendar name",
     facts.RetiredRun: "machine start end taken seen",
-    Pieces: "good scrap missing",
+    Pieces: "good scrap missing short",
     EarlierRun: "job step machine start end work family fate share decided is_reported good scrap is_booked",
     Pin: "job step machine start",
     SetUp: "start end family former",

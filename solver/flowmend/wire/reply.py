@@ -94,8 +94,8 @@ class Operation(Slot):
 
     Where they apply: `setup_start`; the resources that it `needs`; what the floor has `reported` of it; the share that
     partial runs have `done`; its `pace`, if it takes that many times its usual time; and `overdue`, if it should have
-    been reported as ended by now. `good` and `scrap` count the pieces of all its bookings, and `missing` those that
-    earlier steps have scrapped.
+    been reported as ended by now. `good` and `scrap` count the pieces of all its bookings, `missing` those that
+    earlier steps have scrapped, and `short` those without which the step before was finished.
     """
 
     job: str
@@ -112,6 +112,7 @@ class Operation(Slot):
     good: NotRequired[float]
     scrap: NotRequired[float]
     missing: NotRequired[float]
+    short: NotRequired[float]
 
 
 Move = TypedDict("Move", {"job": str, "stage": str, "step": NotRequired[str], "from": Slot, "to": Slot, "reason": str})

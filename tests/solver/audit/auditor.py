@@ -242,6 +242,11 @@ class Auditor:
                     return False  # a hold that ends at its own instant has not interrupted the reported run
             if event["type"] == "overtime" and self.books.ticks(event["start"]) < clock:
                 return False
+        if any(event["type"] in ("breakdown", "maintenance", "repaired") for event in events) and any(
+            run.end == clock and self.facts.is_booked(run.key) and not self.books.step(run.key).resumable
+            for run in self.reply.earlier_runs
+        ):
+            return False  # whether a closed booking is lost depends on the stops of its last instant
         booked = (op for key, op in self.reply.ops.items() if op.set != "completed" and self.facts.is_booked(key))
         if any(not op.is_open and op.end <= clock for op in booked):
             return False  # it stays on its machine until the floor says otherwise

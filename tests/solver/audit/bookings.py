@@ -21,7 +21,10 @@ def _check_stretches(facts, reply, key):
     for each in facts.bookings(key):
         own = [run for run in runs if (run.machine, run.start) == (each.machine, each.start)]
         if each.end is not None and each.start < each.end:
-            assert [run for run in own if run.end == each.end and run.set not in ("stop", "rework")], f"{each} is lost"
+            is_stopped = not facts.books.step(key).resumable and not (each.good or each.scrap or each.final)
+            fates = [run.set for run in own if run.end == each.end]
+            is_stopped &= any(_is_stopped(facts, run) for run in own)
+            assert set(fates) - {"rework", *["stop"] * (not is_stopped)}, f"{each} is lost"
         elif each.end is None and not own:  # it was broken off as it began
             assert facts.holds(key[0]) or facts.cancelled or len(facts.bookings(key)) > 1 or reply.stops, (
                 f"{each} is lost"
@@ -30,11 +33,23 @@ def _check_stretches(facts, reply, key):
     assert sum(entry.get("good", 0) for entry in stretches) <= facts.pieces(key)[0], f"{key} counts pieces twice"
 
 
+def _short(facts, reply, key):
+    """Pieces can fail to come only behind a step that was counted, and called finished."""
+    short = next((row.get("short", 0) for row in reply.raw["operations"] if (row["job"], row["step"]) == key), 0)
+    counted = (step.key for step in facts.books.earlier(key) if facts.pieces(step.key)[0])
+    assert not short or any(each.final for other in counted for each in facts.bookings(other)), f"{key} is not short"
+    return short
+
+
+def _is_stopped(facts, run):
+    return any(run.start < a <= run.end <= b for asset in run.uses for a, b in facts.hours.stops[asset])
+
+
 def _check_whether_finished(facts, reply, key):
     bookings, op = facts.bookings(key), reply.ops.get(key)
     if not bookings:
         return
-    due = facts.books.jobs[key[0]].get("quantity", 1) - facts.missing(key)
+    due = facts.books.jobs[key[0]].get("quantity", 1) - facts.missing(key) - _short(facts, reply, key)
     is_made = 0 < sum(facts.pieces(key)) >= due
     is_completed = op is not None and op.set == "completed" and bool(op.reported)
     if not is_made and not any(each.final for each in bookings):

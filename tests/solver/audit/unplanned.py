@@ -104,6 +104,7 @@ def _is_true(facts, reply, step, reason):
 def _place_alone(facts, reply, last, factory):
     """A place that the step is sure to get if its job goes before all work that can be put off."""
     books, taken, ready = facts.books, _cannot_wait(facts, reply), None
+    taken += [op for op in reply.ops.values() if op.job in facts.waits(last.job) and op not in taken]
     for step in (*books.earlier(last.key), last):
         if (op := reply.ops.get(step.key)) not in taken or books.factory(op.machine) != factory:
             ready = max(ready, facts.not_before(step.key)) if ready is not None else arrival(facts, reply, step.key)

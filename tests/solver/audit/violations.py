@@ -10,12 +10,16 @@ from tests.solver.audit.books import DAY
 def check_violations(facts, reply):
     books, shown = facts.books, reply.raw["violations"]
     started = [op for op in reply.ops.values() if "start" in op.reported]
-    expected = {
-        (*op.key, rule): by / books.unit
-        for op in started
-        for rule, by in _too_soon(facts, reply, op, started).items()
-        if by > 0
-    }
+    stretches = [run for run in reply.earlier_runs if run.set == "partial"]
+    stretches = [run for run in stretches if run.start in [each.start for each in facts.reports.get(run.key, ())]]
+    expected = {}
+    for op in (*started, *stretches):
+        first = min(run.start for run in (*started, *stretches) if run.key == op.key)
+        for rule, by in _too_soon(facts, reply, op, started).items():
+            if by / books.unit > expected.get((*op.key, rule), 0) and (
+                rule in ("hours", "resource") or op.start == first
+            ):
+                expected[*op.key, rule] = by / books.unit
     listed = {(entry["job"], entry["step"], entry["rule"]): entry["by"] for entry in shown}
     assert len(listed) == len(shown) and listed == pytest.approx(expected), f"{listed} are not {expected}"
 
@@ -25,7 +29,8 @@ def _too_soon(facts, reply, op, started):
     books, earlier, by = facts.books, facts.books.earlier(op.key), {}
     if earlier:
         before = reply.ops.get(earlier[-1].key)
-        if earlier[-1].transport and before and "end" in before.reported:
+        is_first_box = before and op.start < before.end and books.jobs[op.job].get("quantity", 1) > 1
+        if earlier[-1].transport and before and "end" in before.reported and not is_first_box:
             by["transport"] = before.end + earlier[-1].transport - op.start
     else:
         if books.changed.get((op.job, "release"), -inf) <= op.start:
@@ -42,7 +47,7 @@ def _too_soon(facts, reply, op, started):
 def _lack(books, op, name, started):
     """For how long the reported work that began before it keeps every unit."""
     count = books.resources[name].get("count", 1)
-    if op.start == op.end or books.changed.get((name, "count"), -inf) > op.start:
+    if op not in started or op.start == op.end or books.changed.get((name, "count"), -inf) > op.start:
         return 0
     ahead = started[: started.index(op)]
     ends = sorted(other.end for other in ahead if name in other.needs and other.start < other.end)

@@ -220,3 +220,75 @@ def test_a_count_every_minute_does_not_make_the_plan_grow():
     log = played(lot(), *(book(minute, 0, good=minute) for minute in range(1, 60)))
     assert len(log.plan.to_bytes()) < 1.05 * len(log.plans[20].to_bytes())
     assert log.operation("A", "cut")["good"] == 59 and log.place("A", "cut")[2] == pytest.approx(100)
+
+
+@both
+def test_a_step_behind_one_that_was_finished_short_is_finished_by_the_pieces_that_came(tracking):
+    cut, weld = book(60, 0, 60, good=60, final=True), book(90, 60, 90, "weld-1", good=60)
+    assert "with 60 of 100 pieces" in played(lot(tracking), cut).warnings
+    for log in in_every_order(lot(tracking), cut, weld):
+        assert (log.operation("A", "weld")["set"], log.operation("A", "weld")["short"]) == ("completed", 40)
+
+
+def test_pieces_that_nobody_has_counted_are_not_short():
+    cut = book(50, 0, 50, good=50), end("A", 100)
+    assert length(played(lot(), *cut, book(125, 100, 125, "weld-1", good=50)), "weld") == 25
+
+
+@pytest.mark.parametrize(
+    ("bookings", "warning"),
+    [
+        ([book(10, 0, 10), book(90, 40, 90, "weld-1", good=100)], "has finished weld, but cut is still open"),
+        ([book(100, 0, 100, good=1000)], "1000 pieces booked at cut, where 100 were due"),
+        ([book(100, 0, 100, good=0, scrap=100)], "no piece left after cut"),
+        ([book(50, 0, 50, good=50), book(50, 0.02, 50, good=50)], "while job A is reported there from 0 to 50"),
+    ],
+)
+def test_books_that_look_wrong_get_a_warning(bookings, warning):
+    assert warning in played(lot(), *bookings).warnings
+
+
+@pytest.mark.parametrize(("until", "left"), [(40, 100), (45, 100), (80, 40)])
+def test_work_that_cannot_pause_stays_lost_when_its_booking_is_closed_in_the_stop(until, left):
+    shop, stop = lot(stages={"cut": {"resumable": False}}), event("breakdown", 40, machine="cut-1", duration=20)
+    repair = [event("repaired", 60, machine="cut-1")] * (until > 60)
+    for log in in_every_order(shop, book(0, 0), stop, *repair, book(until, 0, until, final=False)):
+        assert (length(log), len(log.revision["scrapped"])) == (left, left == 100)
+
+
+@pytest.mark.parametrize("closed", [0, 0.05])
+def test_closing_either_start_of_a_double_scan_frees_the_machine(closed):
+    for log in in_every_order(lot(), book(0, 0), book(0.05, 0.05), book(50, closed, 50, good=50)):
+        assert log.operation("A", "cut")["set"] == "full"
+        assert sum(until - since for since, until in log.spans("partial")) == pytest.approx(50)
+
+
+@pytest.mark.parametrize(("until", "ends"), [(None, 50), (20, 80)])
+def test_a_count_on_one_machine_says_nothing_of_the_other(until, ends):
+    log = played(lot(), book(0, 0), book(0, 0, machine="cut-2"), book(20, 0, until, good=20))
+    assert log.place("A", "cut")[2] == pytest.approx(ends)
+
+
+def test_a_step_that_goes_on_after_the_next_has_had_its_first_box_is_in_order():
+    shop = lot(stages={"cut": {"transport": 5}})
+    log = played(shop, book(30, 0, 30, good=30), book(30, 20, 30, "weld-1", good=20), book(40, 40))
+    assert "order" not in log.warnings
+    log.post(book(110, 40, 110, good=70))
+    assert log.revision["violations"] == []
+
+
+def test_a_broken_rule_stays_listed_when_its_stretch_is_closed():
+    log = played(lot(), book(900, 900, job="B"), book(910, 900, 910, job="B"))
+    assert log.revision["violations"] == [{"job": "B", "step": "cut", "rule": "release", "by": 100}]
+
+
+def test_nobody_is_told_to_take_off_what_the_floor_has_paused_long_after_a_hold():
+    log = played(lot(), event("job_held", 0, job="A"), event("job_resumed", 5, job="A"), book(10, 10), book(20, 10, 20))
+    assert "stop" not in [each["kind"] for each in log.revision["instructions"]]
+
+
+@pytest.mark.parametrize(("said", "left"), [({}, 50), ({"final": True}, 0)])
+def test_a_larger_quantity_opens_a_step_that_its_count_had_finished(said, left):
+    more = event("shop_updated", 100, shop={"jobs": [{"id": "A", "quantity": 150}]})
+    log = played(lot(), book(100, 0, 100, good=100, **said), more)
+    assert (log.place("A", "cut")[2] - 100, "add a job" in log.warnings) == (left, not left)

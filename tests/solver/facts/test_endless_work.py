@@ -83,3 +83,14 @@ def test_the_rest_is_unplanned_until_it_can_end_somewhere(tracking, posts):
     assert log.revision["unplanned"] == [{"job": "A", "step": "10", "reason": reason}]
     log.post(event("overtime", 20, machine="cut-1", start=480, end=600))
     assert log.place("A") == ("cut-1", 480, 525) and log.spans("partial") == [(0, 15)]
+
+
+@pytest.mark.parametrize("is_extended", [False, True])
+def test_reported_work_goes_on_while_it_has_hours(is_extended):
+    apart = patch(0, resources=[{"id": "grinder", "calendar": "late"}], machines=[{"id": "cut-2", "active": False}])
+    overtime = event("overtime", 0, machine="cut-1", start=480, end=520)
+    log = played(grinding("reports"), apart, overtime, report("A", 480, machine="cut-1", start=480))
+    assert log.place("A") == ("cut-1", 480, 540) and "will not be done when its hours" in log.warnings
+    log.post(event("overtime", 510, machine="cut-1", start=520, end=600) if is_extended else event("tick", 510))
+    log.post(event("tick", 530))
+    assert (log.spans("partial"), len(log.revision["unplanned"])) == (([], 0) if is_extended else ([(480, 530)], 1))
