@@ -16,15 +16,17 @@ def test_a_new_user_starts_the_demo_and_then_uploads_the_template(visit, servers
     with page.expect_download() as download:
         page.locator("#welcome").get_by_role("button", name="Download the Excel template").click()
     download.value.save_as(tmp_path / "my plant.xlsx")
-    page.get_by_role("button", name="Try the demo").click()
+    page.get_by_role("button", name="Try the demo").dblclick()
     expect(page.locator("#figures")).to_contain_text("of 40")
     assert "laser-1" in board.machines()
+    expect(page.locator(".banner.alarm")).to_have_count(0)
     demo = httpx.get(f"{url}/v1/shops/demo/schedule").json()
     assert demo["live"]
     assert min(demo["partition"]["completed"], demo["partition"]["running"]) > 0
 
     board.choose_from_menu("Upload or update")
     board.field("Files").set_input_files(tmp_path / "my plant.xlsx")
+    board.field("What to do").select_option("new")
     board.button("Upload and plan").click()
     expect(page.get_by_role("dialog", name="What was understood")).to_contain_text(
         re.compile(r"17 operations, 11 h of work.*sheet .machines.")
@@ -42,12 +44,13 @@ def test_an_upload_names_its_fault_takes_a_mapping_and_replaces_or_updates_as_to
     board = board_of(two_jobs)
     problem = board.page.get_by_role("dialog").get_by_role("alert")
     board.choose_from_menu("Upload or update")
+    board.field("What to do").select_option("new")
     board.field("Name of the shop").fill(api.shop)
     choose("lot,machine,time\nX,saw,soon\n")
     board.button("Upload and plan").click()
     expect(problem).to_contain_text("A shop has that name")
 
-    board.field("A shop has that name").select_option("replace")
+    board.field("What to do").select_option("replace")
     board.page.get_by_text("How to read the files").click()
     board.field("Column names (map)").fill("lot=job")
     board.field("Stages (stages)").fill("saw")
@@ -60,10 +63,11 @@ def test_an_upload_names_its_fault_takes_a_mapping_and_replaces_or_updates_as_to
 
     board.choose("Show the plan")
     board.choose_from_menu("Upload or update")
-    board.field("Name of the shop").fill(api.shop)
-    board.field("A shop has that name").select_option("update")
-    choose("job,machine,time\nY,saw,4\n")
+    choose("lot,machine,time\nY,saw,4\n")
     board.button("Upload and plan").click()
+    expect(board.page.get_by_role("dialog", name="What would change")).to_contain_text("1 order added: Y")
+    assert api.get(api.path).json()["revision"] == 2
+    board.choose("Apply")
     expect(board.page.locator("#announcer")).to_have_text("Revision 3: Shop data changed.")
     assert [job["id"] for job in api.get(api.path).json()["jobs"]] == ["X", "Y"]
 

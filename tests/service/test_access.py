@@ -24,7 +24,7 @@ def locked(tmp_path_factory):
 def test_every_route_with_plant_data_needs_a_key(locked):
     for path, operations in locked.get("/openapi.json").json()["paths"].items():
         for method in operations:
-            reply = locked.request(method, path.format(shop="s", id="e", n=1, machine="m", job="j"))
+            reply = locked.request(method, path.format(shop="s", id="e", n=1, machine="m", job="j", token="t"))
             assert reply.status_code == (200 if path in ("/healthz", "/readyz") else 401), (method, path)
     assert [locked.get(path).status_code for path in ("/", "/docs")] == [200, 200]
 

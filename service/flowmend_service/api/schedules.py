@@ -15,10 +15,12 @@ from flowmend_service.api.queries import warn, warnings_field, warnings_of
 from flowmend_service.api.replies import REVALIDATE, json_response, names, not_modified, revision_response
 from flowmend_service.api.schemas import RevisionPage, Summary
 from flowmend_service.api.sheets import export_response
-from flowmend_service.errors import Gone
+from flowmend_service.errors import Gone, NotFound
 from flowmend_service.store.body import Body
 from flowmend_service.store.damage import DamagedRevision
+from flowmend_service.store.previews import read_plan
 from flowmend_service.store.records import Head, Json
+from flowmend_service.store.revisions import shown
 
 router = APIRouter(prefix="/v1/shops/{shop}", tags=["schedules"])
 
@@ -83,6 +85,28 @@ async def get_revision(
     if etag and (unchanged := not_modified(if_none_match, etag)):
         return unchanged
     return await _show(request, head, n, filters, since, format)
+
+
+@router.get("/previews/{token}", responses={200: _REPLIES[200], **spec.problems(404)})
+async def get_preview(
+    shop: ShopId, token: str, request: Request, filters: Annotated[Filters, Depends()], format: Format = "json"
+) -> Response:
+    """What a dry run showed, for as long as it is kept."""
+    store = service_of(request).store
+    head = await store.shops.head(shop)
+    if (preview := await store.previews.find(head, token)) is None:
+        raise NotFound(f"shop {shop!r} has no such preview, or no longer; make a new dry run")
+    machines, base = (await directory_of(store.shops, head)).machines if filters else {}, preview.question.base.revision
+
+    def render() -> Response:
+        whole = cast(Json, shown(read_plan(preview.packed_plan), base + 1, warnings_of(request)).whole())
+        revision = filters.narrow(whole, machines)
+        if format == "json":
+            return json_response(request, to_json(revision), {})
+        note = f"This is a preview on revision {base}, which has not been applied."
+        return export_response(revision | {"warnings": [note, *revision["warnings"]]}, format, f"{shop}-preview")
+
+    return await asyncio.to_thread(render)
 
 
 async def _show(

@@ -5,8 +5,10 @@ import gzip
 from collections.abc import AsyncGenerator, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any, Literal
 from urllib.parse import quote
+from zoneinfo import available_timezones
 
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
@@ -56,6 +58,7 @@ UPLOAD_CONTENT: dict[str, Any] = {
         "schema": {"type": "object", "required": ["file"], "properties": {"file": {"type": "array", "items": _FILE}}}
     },
 }
+_zones = cache(available_timezones)
 
 router = APIRouter(tags=["spreadsheets"])
 
@@ -166,11 +169,13 @@ def export_response(revision: Mapping[str, Any], format: Literal["csv", "xlsx"],
     response_class=Response,
     responses={200: {"content": {XLSX: {"schema": _FILE}, ZIP: {"schema": _FILE}}}},
 )
-def template(format: Literal["xlsx", "csv"] = "xlsx") -> Response:
+def template(format: Literal["xlsx", "csv"] = "xlsx", timezone: str = "UTC") -> Response:
     """A small shop to overwrite with your own: a workbook or, with `format=csv`, a zip of CSV files."""
+    if timezone not in _zones():
+        raise refuse("timezone", "must be an IANA name, such as Europe/Berlin")
     if format == "csv":
-        return download(sheets.template_zip(), ZIP, "flowmend-template.zip")
-    return download(sheets.template_xlsx(), XLSX, "flowmend-template.xlsx")
+        return download(sheets.template_zip(timezone=timezone), ZIP, "flowmend-template.zip")
+    return download(sheets.template_xlsx(timezone=timezone), XLSX, "flowmend-template.xlsx")
 
 
 def download(content: bytes, media_type: str, name: str) -> Response:

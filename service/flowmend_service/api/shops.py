@@ -5,7 +5,7 @@ import hashlib
 import logging
 from typing import Annotated, cast
 
-from fastapi import APIRouter, Header, Request, Response
+from fastapi import APIRouter, Header, Query, Request, Response
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import to_json
 
@@ -112,20 +112,23 @@ async def put_shop(
     request: Request,
     if_match: IfMatch = None,
     if_none_match: Annotated[str | None, Header(description="`*` refuses the request if the shop exists.")] = None,
+    afresh: Annotated[bool, Query(description="With `If-Match`: the same body, too, replaces the shop.")] = False,
 ) -> Response:
     """Makes a shop and plans it, or adopts the `schedule` that it brings.
 
     The same body again changes nothing. Another body needs `If-Match`, and becomes the shop's next revision.
     """
-    query = solve_query(request, [parameter["name"] for parameter in UPLOAD_PARAMETERS])
-    response = await _define(request, shop, query, if_match, if_none_match)
+    query = solve_query(request, ["afresh", *(parameter["name"] for parameter in UPLOAD_PARAMETERS)])
+    if afresh and if_match is None:
+        raise refuse("afresh", "replaces the shop, and so needs If-Match")
+    response = await _define(request, shop, query, if_match, if_none_match, afresh)
     if not query.dry_run:
         await keep_options(request, shop, response)
     return with_understood(request, response)
 
 
 async def _define(
-    request: Request, shop: str, query: SolveQuery, if_match: str | None, if_none_match: str | None
+    request: Request, shop: str, query: SolveQuery, if_match: str | None, if_none_match: str | None, afresh: bool
 ) -> Response:
     service, now = service_of(request), received_at(request)
     shops = service.store.shops
@@ -137,7 +140,7 @@ async def _define(
 
     base = await shops.find(shop)
     _check_none_match(if_none_match, base)
-    if base and base.fingerprint == digest and not query.dry_run:
+    if base and base.fingerprint == digest and not (query.dry_run or afresh):
         return await _current(request, base, 200)
     if base:
         check_match(if_match, base)

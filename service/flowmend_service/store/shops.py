@@ -170,7 +170,8 @@ class Shops:
             await self._redis.hdel(INDEX, generation)
         if head and done:
             self.note(head, draft)
-        if head and head.fingerprint == fingerprint:
+        is_overtaken = replacing and replacing.fingerprint == fingerprint and head and head.commit != draft.body.commit
+        if head and head.fingerprint == fingerprint and not is_overtaken:
             return head, head.generation == generation
         if replacing:
             raise Stale(f"shop {shop!r} changed while its new definition was being planned")

@@ -13,14 +13,17 @@ const DEFAULTS = {
   machine: "",
   search: "",
   late: "",
+  status: "",
+  from: "",
+  to: "",
 };
-const CHOICES = { view: ["chart", "list"], colour: ["job", "set"], theme: ["light", "dark"], late: ["only"] };
+const CHOICES = { view: ["chart", "list", "orders", "report"], colour: ["job", "set"], theme: ["light", "dark"], late: ["only"] };
 
 function read() {
   const given = new URLSearchParams(location.hash.slice(1));
   const valid = (name) => given.has(name) && (CHOICES[name]?.includes(given.get(name)) ?? true);
-  update(Object.fromEntries(Object.keys(DEFAULTS).map((name) => [name, valid(name) ? given.get(name) : DEFAULTS[name]])));
   if (!state.live || given.get("shop") !== state.shopId) follow(given.get("shop"));
+  update(Object.fromEntries(Object.keys(DEFAULTS).map((name) => [name, valid(name) ? given.get(name) : DEFAULTS[name]])));
 }
 
 function write() {

@@ -13,6 +13,8 @@ import { startInstructions } from "./views/instructions.js";
 import { startLegend } from "./views/legend.js";
 import { startLists } from "./views/lists.js";
 import { startOptions } from "./views/options.js";
+import { startOrders } from "./views/orders.js";
+import { startReport } from "./views/report.js";
 import { startRevisions } from "./views/revisions.js";
 import { startTools } from "./views/tools.js";
 
@@ -22,6 +24,7 @@ const SHOPS_MS = 30_000;
 // In this order: the chart measures the page and reads its colours once the rest is in place.
 watch("theme", () => (document.documentElement.dataset.theme = state.theme));
 const parts = [startHistory, startHeader, startBanners, startTools, startRevisions, startFigures, startOptions];
+parts.push(startOrders, startReport);
 for (const start of [...parts, startInstructions, startChanges, startLists, startLegend, startChart]) start();
 startFromAddress();
 

@@ -21,6 +21,9 @@ export const state = {
   stage: "",
   machine: "",
   late: "", // "only" brings out the late orders
+  status: "", // of the orders that are listed
+  from: "", // the report's period
+  to: "",
   job: null, // the order being followed
   spot: null, // where the chart is asked to go: {machine or resource, job, t}
   busy: null, // what the board is waiting for

@@ -45,7 +45,7 @@ TABLE_KINDS = {
     table_kind.name: table_kind
     for table_kind in (
         TableKind("schedule", ("job", "machine"),
-               ("stage", "step", "setup_start", "set", "reported", "done", "pace", *EXPORTED),
+               ("stage", "step", "setup_start", "set", "reported", "done", "pace", "in_words", *EXPORTED),
                (("start", "start_time"), ("end", "end_time"))),
         TableKind("times", ("job",), (*_STEP, *_ORDER, "step_quantity", "suborder", "parent_suborder"), (RUN_COLUMNS,),
                other_names=("processing times", "operations", "routing"),

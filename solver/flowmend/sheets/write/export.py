@@ -13,7 +13,14 @@ from flowmend.sheets.write.encoding import Field, Rows, csv_bytes, xlsx_bytes
 
 _OPERATION = ("job", "stage", "factory", "machine", "setup_start", "start", "end", "set")
 _CLOCK = ("start_time", "end_time")
-_MORE = ("step", "needs", "reported", "done", "pace")
+_MORE = ("step", "needs", "reported", "done", "pace", "in_words")
+_STATES = {
+    "completed": "done",
+    "running": "under way",
+    "right_shift": "paused",
+    "parallel": "starts over",
+    "full": "to do",
+}
 _SPANS_IN_A_CELL = 150
 """So that, with the longest names, a cell stays within the 32,767 characters that Excel allows."""
 
@@ -63,11 +70,13 @@ def _operations(revision: Mapping[str, Any], clock: Callable[[str], Field] = str
     spans |= {"machine_overtime": overtime, "calendar_overtime": overtime}
     carried = {name: _beside(operations, each, name.partition("_")[0]) for name, each in spans.items()}
     rows: list[Sequence[Field]] = [headings]
+    held = {each["job"] for each in revision.get("held", ())}
     for index, operation in enumerate(operations):
         fields = {**operation, **{f"exported_{name}": operation[name] for name in ("machine", "start", "end")}}
         fields |= {name: ", ".join(operation[name]) for name in ("needs", "reported") if name in operation}
         fields |= {name: " | ".join(spans[index]) for name, spans in carried.items() if spans.get(index)}
         fields |= {name: clock(operation[name]) for name in _CLOCK if name in headings}
+        fields["in_words"] = _STATES[operation["set"]] + "; the order is on hold" * (operation["job"] in held)
         rows.append([fields.get(name) for name in headings])
     return rows
 

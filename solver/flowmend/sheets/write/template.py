@@ -1,14 +1,16 @@
 """A small shop in every table, for planners to overwrite. It loads as it is."""
 
 import io
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from zipfile import ZIP_DEFLATED, ZipFile
+from zoneinfo import ZoneInfo
 
 from flowmend.sheets.write.encoding import Rows, csv_bytes, xlsx_bytes
 
 _READ_ME: Rows = [
     ["sheet", "what goes in it"],
     ["shop", "Optional. The time unit of all numbers, and the origin: the date and time of time 0, which dates need."],
+    ["shop", "Shifts and dates are in the 'timezone'. Check that it is the plant's, such as Europe/Berlin."],
     ["shop", "A live shop runs on the wall clock. With tracking 'reports', only reports begin and end work."],
     ["stages", "The work centres, in the order of the flow. Only the first column is needed."],
     ["machines", "Each machine's stage and, if there are several, its factory. Without a calendar it never stops."],
@@ -26,22 +28,23 @@ _READ_ME: Rows = [
 ]
 
 
-def template_xlsx(today: date | None = None) -> bytes:
-    return xlsx_bytes({"read me": _READ_ME, **_tables(today or datetime.now(UTC).date())})
+def template_xlsx(today: date | None = None, timezone: str = "UTC") -> bytes:
+    return xlsx_bytes({"read me": _READ_ME, **_tables(today, timezone)})
 
 
-def template_zip(today: date | None = None) -> bytes:
+def template_zip(today: date | None = None, timezone: str = "UTC") -> bytes:
     """The same tables as CSV files."""
     file = io.BytesIO()
     with ZipFile(file, "w", ZIP_DEFLATED) as archive:
-        for name, rows in _tables(today or datetime.now(UTC).date()).items():
+        for name, rows in _tables(today, timezone).items():
             archive.writestr(f"{name}.csv", csv_bytes(rows))
         archive.writestr("read me.txt", "".join(f"{name}.csv: {text}\r\n" for name, text in _READ_ME[1:]))
     return file.getvalue()
 
 
-def _tables(today: date) -> dict[str, Rows]:
+def _tables(day: date | None, timezone: str) -> dict[str, Rows]:
     """Time 0 is the midnight that has just passed, and nothing is due before tomorrow, so any hour will do."""
+    today = day or datetime.now(ZoneInfo(timezone)).date()
 
     def at(days: int, hours: int) -> datetime:
         return datetime.combine(today, time()) + timedelta(days=days, hours=hours)
@@ -54,7 +57,7 @@ def _tables(today: date) -> dict[str, Rows]:
             ["setting", "value"],
             ["time_unit", "minute"],
             ["origin", at(0, 0)],
-            ["timezone", "UTC"],
+            ["timezone", timezone],
             ["live", "yes"],
             ["tracking", "plan"],
             ["transport_power", 3],

@@ -22,10 +22,15 @@ const CHANGES_THE_SHOP = ["job_added", "job_updated", "shop_updated", "retract"]
 
 let following = new AbortController();
 let wanted = null;
+let isSwitching = false;
+
+/** Whether the shop on screen is about to give way to another. */
+export const isLeaving = () => isSwitching;
 
 /** Follows the given shop, by default the one last asked for. Without one, it follows the first. */
 export async function follow(shopId = wanted) {
   wanted = shopId;
+  isSwitching = shopId !== state.shopId;
   following.abort();
   const { signal } = (following = new AbortController());
   let failures = 0;
@@ -72,6 +77,7 @@ async function connect(signal, onSign) {
   const same = shopId === state.shopId && content(revision) === content(state.live?.revision);
   const replaced = shopId !== state.shopId || revision.revision <= state.live?.number;
   const live = same ? state.live : new Schedule(shop, revision);
+  isSwitching = false;
   update({ ...(!same && replaced ? NOTHING_SHOWN : {}), shops, shopId, live, screen: "board" });
   await readStream(shopPath(shopId, "/stream"), {
     lastId: live.number,

@@ -1,5 +1,6 @@
 // Keeps the summaries of the newest revisions, and the instructions that they gave.
 
+import { clockOf } from "../plan/clock.js";
 import { idsOf, isRoutine } from "../plan/words.js";
 import { state, update, watch } from "../state.js";
 import { requestJson, shopPath } from "./http.js";
@@ -18,8 +19,8 @@ export async function loadHistory(after) {
 
 function remember(revisions) {
   const known = new Map(state.history.map((entry) => [entry.revision, entry]));
-  for (const { revision, at, events, objective, event_id = known.get(revision)?.event_id } of revisions) {
-    known.set(revision, { revision, at, events, objective, event_id });
+  for (const { revision, at, at_time, events, objective, event_id = known.get(revision)?.event_id } of revisions) {
+    known.set(revision, { revision, at, at_time, events, objective, event_id });
   }
   // A wall screen runs for months: keep the newest, and what surrounds the one being read.
   const newest = Math.max(...known.keys());
@@ -78,6 +79,17 @@ function noteLive() {
   lookBack(mine)
     .catch(() => {})
     .finally(() => (mine.isLooking = false));
+}
+
+/** Whether the shop has been replaced since this revision. */
+export const isFormer = ({ revision }) => state.history.some((entry) => entry.revision > revision && !entry.events.length);
+
+/** The clock of a history's entry. A shop that was replaced may have counted from another origin, or from none. */
+export function clockAt(entry) {
+  const { clock, revision } = state.live;
+  if (!isFormer(entry)) return clock;
+  const origin = entry.at_time && new Date(Date.parse(entry.at_time) - entry.at * clock.unitMs).toISOString();
+  return clockOf({ ...revision, origin, at: entry.at });
 }
 
 /** The revisions of the history whose events no longer count. */

@@ -27,19 +27,25 @@ export async function openDialog({ title, body, action, working = action, submit
   const problem = h("p.problem", { role: "alert", hidden: true });
   const question = h("div.question", { role: "alert", hidden: true });
   const confirm = h("button.primary", action);
-  const footer = h("footer", cancel && plainButton(cancel, () => dialog.close()), confirm);
+  const leave = plainButton(cancel, () => dialog.close());
+  const footer = h("footer", cancel && leave, confirm);
   const form = h("form", h("h2", title), body, question, problem, footer);
-  const dialog = h("dialog", { "aria-label": title }, form);
+  const dialog = h("dialog", { "aria-label": title, tabIndex: -1 }, form);
+  // What has been sent cannot be called back, so there is no way out until the answer has come.
+  dialog.oncancel = (event) => leave.disabled && event.preventDefault();
+  dialog.onkeydown = (event) => event.key === "Escape" && leave.disabled && event.preventDefault();
 
   async function send() {
     Object.assign(confirm, { disabled: true, textContent: working });
-    problem.hidden = question.hidden = true;
+    problem.hidden = question.hidden = leave.disabled = true;
+    dialog.focus();
     try {
       await submit?.();
       dialog.close("submitted");
     } catch (error) {
       Object.assign(problem, { hidden: false, textContent: error.message });
       Object.assign(confirm, { disabled: false, textContent: action });
+      leave.disabled = false;
       confirm.focus();
       problem.scrollIntoView({ block: "center" });
     }

@@ -1,6 +1,6 @@
 // The history as a list, from which any report or decision can be taken back.
 
-import { loadHistory, undoneRevisions } from "../api/history.js";
+import { clockAt, isFormer, loadHistory, undoneRevisions } from "../api/history.js";
 import { preview } from "../api/preview.js";
 import { fill, h } from "../dom.js";
 import { headline, idsOf, isRoutine } from "../plan/words.js";
@@ -16,7 +16,9 @@ export function undo(number) {
   });
 }
 
-export const canUndo = ({ events }) => events.some(({ type }) => type !== "tick");
+const isNews = ({ events }) => events.some(({ type }) => type !== "tick");
+
+export const canUndo = (entry) => isNews(entry) && !isFormer(entry);
 
 export async function openHistory() {
   await loadHistory();
@@ -36,15 +38,16 @@ export async function openHistory() {
 
   function render() {
     const undone = undoneRevisions();
-    const entries = state.history.filter((entry) => canUndo(entry) && (routine.checked || !isRoutine(entry.events)));
-    const line = ({ revision, at, events }) => {
-      const text = headline(events);
+    const entries = state.history.filter((entry) => isNews(entry) && (routine.checked || !isRoutine(entry.events)));
+    const line = (entry) => {
+      const [{ revision, at, events }, clock] = [entry, clockAt(entry)];
+      const text = headline(events, clock);
       const button = h("button", { "aria-label": `Undo: ${text}`, onclick: () => dialog.close(revision) }, "Undo");
-      const about = h("small.muted", `${state.live.clock.fullTime(at)} · revision ${revision}`);
+      const about = h("small.muted", `${clock.fullTime(at)} · revision ${revision}`);
       return h(
         "li",
         h("div", h(undone.has(revision) ? "s" : "b", text), about),
-        undone.has(revision) ? h("span.tag", "Undone") : button,
+        undone.has(revision) ? h("span.tag", "Undone") : canUndo(entry) ? button : h("span.tag", "Replaced since"),
       );
     };
     fill(list, entries.length ? entries.map(line) : h("li.muted", "There is nothing to undo."));

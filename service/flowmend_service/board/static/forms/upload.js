@@ -1,30 +1,39 @@
 // Loading a shop: the user's files, or the demo.
 
+import { newId } from "../api/events.js";
 import { follow, refreshShops } from "../api/follow.js";
 import { requestJson, shopPath } from "../api/http.js";
-import { h, option } from "../dom.js";
+import { fill, h, option } from "../dom.js";
+import { verdict } from "../plan/outcome.js";
 import { plain } from "../plan/plain.js";
 import { Schedule } from "../plan/schedule.js";
-import { count } from "../plan/words.js";
-import { state, update } from "../state.js";
-import { field, openDialog } from "./dialog.js";
+import { count, some } from "../plan/words.js";
+import { attempt, state, update } from "../state.js";
+import { checkbox, field, openDialog } from "./dialog.js";
 import { withKey } from "./key.js";
+import { ownZone } from "./shop.js";
 
 const UPLOAD_PATIENCE_MS = 300_000;
-const EXISTING = {
-  "": "Choose what to do",
-  update: "Update it from these files, and keep what has happened",
-  replace: "Replace it, and start afresh",
-};
+const CHANGES = { added: "added", changed: "changed", closed: "closed", reopened: "opened again" };
+const waysFor = (shop) => ({
+  update: `Update ${shop}, and keep what has happened`,
+  sync: `Update ${shop} from a list of all open orders, and close the others`,
+  replace: `Replace ${shop}, and start afresh`,
+  new: "Make a new shop",
+});
 const DATES = { dmy: "Day first (dmy)", mdy: "Month first (mdy)", serial: "Excel's serial", numbers: "Plain numbers" };
 
-/** `how` is new, replace or update. Resolves to the reply. */
+/** `how` is new, replace or update. `query` has pairs. Resolves to the reply. */
 function sendShop(id, query, content, how) {
   return withKey(async () => {
     const headers = {};
-    if (how === "replace") headers["If-Match"] = `"${(await requestJson(shopPath(id))).revision}"`;
+    const search = new URLSearchParams(query);
+    if (how === "replace") {
+      headers["If-Match"] = `"${(await requestJson(shopPath(id))).revision}"`;
+      search.set("afresh", true);
+    }
     const [method, signal] = [how === "update" ? "PATCH" : "PUT", AbortSignal.timeout(UPLOAD_PATIENCE_MS)];
-    return requestJson(shopPath(id, `?${query}`), { method, headers, signal, ...content });
+    return requestJson(shopPath(id, `?${search}`), { method, headers, signal, ...content });
   });
 }
 
@@ -34,33 +43,41 @@ function show(id) {
 }
 
 /** What was read, and notes on the files, are in the reply to the upload only. */
-function showUnderstood(id, revision) {
-  const schedule = new Schedule({ machines: [], stages: [] }, revision);
+function understood(revision, schedule) {
   const size = `${count(revision.jobs.length, "order")} with ${count(revision.operations.length, "operation")}.`;
   const [first, ...rest] = revision.understood?.lines ?? [size];
+  return [
+    h("p", h("b", plain(first, schedule))),
+    revision.warnings.map((warning) => h("p.warning", plain(warning, schedule))),
+    rest.length > 0 &&
+      h(
+        "ul.understood",
+        rest.map((line) => h("li", line)),
+      ),
+  ];
+}
+
+function showUnderstood(id, revision) {
   return openDialog({
     title: `What was understood for ${id}`,
-    body: [
-      h("p", h("b", plain(first, schedule))),
-      revision.warnings.map((warning) => h("p.warning", plain(warning, schedule))),
-      rest.length > 0 &&
-        h(
-          "ul.understood",
-          rest.map((line) => h("li", line)),
-        ),
-    ],
+    body: understood(revision, new Schedule({ machines: [], stages: [] }, revision)),
     action: "Show the plan",
     cancel: null,
   });
 }
 
-export async function startDemo() {
-  const timezone = Intl.DateTimeFormat().resolvedOptions().timeZone;
+let starting = null;
+
+/** A second click joins the first. */
+export const startDemo = () => (starting ??= loadDemo().finally(() => (starting = null)));
+
+async function loadDemo() {
+  const timezone = ownZone();
   const load = async (how) => {
     // A live shop's first plan starts now. To be under way, the demo brings the plan that it would have had.
     const json = await requestJson(`demo-shop.json?${new URLSearchParams({ timezone })}`);
-    const { operations } = await sendShop("demo", "dry_run=true", { json }, how);
-    await sendShop("demo", "", { json: { ...json, live: true, schedule: operations } }, how);
+    const { operations } = await sendShop("demo", [["dry_run", true]], { json }, how);
+    await sendShop("demo", [], { json: { ...json, live: true, schedule: operations } }, how);
     show("demo");
   };
   await refreshShops();
@@ -93,34 +110,98 @@ function readingOptions() {
   ];
 }
 
+/** A browser cannot read a file that was saved again after it was chosen. */
+async function contentOf(input) {
+  const body = new FormData();
+  for (const file of [...input.files]) {
+    const content = await file.arrayBuffer().catch(() => {
+      input.value = "";
+      throw new Error(`${file.name} has changed since it was chosen. Choose it again.`);
+    });
+    body.append("file", new Blob([content]), file.name);
+  }
+  return { body };
+}
+
+async function describeUpdate(id, reply) {
+  const read = (rest) => requestJson(shopPath(id, rest));
+  const before = new Schedule(await read(""), await read(`/revisions/${reply.revision - 1}`));
+  const schedule = new Schedule({ machines: [], stages: [] }, reply);
+  const changes = Object.entries(CHANGES)
+    .map(([kind, words]) => [reply.orders[kind], words])
+    .filter(([orders]) => orders.length);
+  return [
+    changes.map(([orders, words]) => h("p", h("b", `${count(orders.length, "order")} ${words}: `), some(orders, 20))),
+    !changes.length && h("p", h("b", "No order changes.")),
+    verdict(schedule, before).map(({ tone, text }) => h(`p.${tone}`, text)),
+    understood(reply, schedule),
+  ];
+}
+
+/** Shows what the dry run of an update would change, and applies just that. */
+async function confirmUpdate(id, query, content, first) {
+  let reply = first;
+  const [story, key] = [h("div.stack", await describeUpdate(id, reply)), newId()];
+  const send = (more, headers = {}) => sendShop(id, [...query, ...Object.entries(more)], { ...content, headers }, "update");
+
+  /** A floor that reports soon overtakes a preview. It is asked about again only if the orders then differ. */
+  async function renew(error) {
+    if (error.status !== 409) throw error;
+    const was = JSON.stringify(reply.orders);
+    reply = await send({ dry_run: true });
+    if (JSON.stringify(reply.orders) === was) return send({}, { "Idempotency-Key": key });
+    fill(story, await describeUpdate(id, reply));
+    throw new Error("The shop changed meanwhile, so this is what the files would do now. Check it, then apply.");
+  }
+
+  return openDialog({
+    title: `What would change in ${id}`,
+    body: story,
+    action: "Apply",
+    working: "Applying…",
+    async submit() {
+      await send({ preview: reply.preview }, { "Idempotency-Key": key }).catch(renew);
+      show(id);
+      update({ done: { text: "The shop is updated.", id: key } });
+    },
+  });
+}
+
 export async function uploadShop() {
   const files = h("input", {
     type: "file",
     multiple: true,
     required: true,
-    accept: ".xlsx,.xls,.ods,.csv,.tsv,.txt,.zip,.json",
+    accept: ".xlsx,.xls,.ods,.csv,.tsv,.txt,.zip,.json,.toml",
   });
-  const name = h("input", { required: true });
+  const open = state.shopId;
   const how = h(
     "select",
-    Object.entries(EXISTING).map((pair) => option(...pair)),
+    Object.entries(open ? waysFor(open) : { new: "" }).map((pair) => option(...pair)),
   );
-  const replacing = field("A shop has that name", how);
+  const [name, force] = [h("input", { required: true }), h("input")];
+  const fields = {
+    how: Object.assign(field("What to do", how), { hidden: !open }),
+    name: field("Name of the shop", name),
+    force: checkbox("The list is complete: close them all the same", force),
+  };
   const options = readingOptions();
-  const exists = () => state.shops.includes(name.value.trim());
-  name.oninput = () => (replacing.hidden = !exists());
+  how.onchange = () => {
+    fields.name.hidden = name.disabled = how.value !== "new";
+    fields.force.hidden = true;
+    force.checked = false;
+  };
   files.onchange = () => {
     name.value ||= files.files[0]?.name.replace(/\.[^.]*$/, "").replace(/[^\p{L}\p{N}_-]+/gu, "-") ?? "";
-    name.oninput();
+    how.onchange();
   };
-  name.oninput();
-  let reply;
+  how.onchange();
+  let next;
   const isSent = await openDialog({
     title: "Upload a shop",
     body: [
       field("Files", files, "One workbook, several CSV files, a zip of them, or one JSON file."),
-      field("Name of the shop", name),
-      replacing,
+      Object.values(fields),
       h(
         "details",
         h("summary", "How to read the files"),
@@ -133,20 +214,28 @@ export async function uploadShop() {
     action: "Upload and plan",
     working: "Planning…",
     async submit() {
-      await refreshShops();
-      name.oninput();
-      if (exists() && !how.value) throw new Error("A shop has that name. Choose another, or say what to do with it.");
-      const body = new FormData();
-      for (const file of files.files) body.append("file", file);
+      const [id, content] = [how.value === "new" ? name.value.trim() : open, await contentOf(files)];
       const lines = (control) =>
         control.value
           .split("\n")
           .map((line) => line.trim())
           .filter(Boolean);
       const query = options.flatMap(([key, , control]) => lines(control).map((line) => [key, line]));
-      reply = await sendShop(name.value.trim(), new URLSearchParams(query), { body }, exists() ? how.value : "new");
-      show(name.value.trim());
+      if (how.value === "update" || how.value === "sync") {
+        if (how.value === "sync") query.push(["sync", true], ["force", force.checked]);
+        const reply = await sendShop(id, [...query, ["dry_run", true]], content, "update").catch((error) => {
+          if (error.errors?.[0]?.field !== "force") throw error;
+          fields.force.hidden = false;
+          throw new Error(error.errors[0].message.replace(/^the/, "The").replace(/ If it is complete.*/, ""));
+        });
+        return void (next = () => confirmUpdate(id, query, content, reply));
+      }
+      await refreshShops();
+      if (how.value === "new" && state.shops.includes(id)) throw new Error("A shop has that name. Choose another.");
+      const reply = await sendShop(id, query, content, how.value);
+      show(id);
+      next = () => showUnderstood(id, reply);
     },
   });
-  if (isSent) await showUnderstood(name.value.trim(), reply);
+  if (isSent) await attempt(null, next);
 }

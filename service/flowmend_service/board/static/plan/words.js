@@ -32,17 +32,16 @@ export const sayTerm = (term, value, clock) => (TERMS[term][1] === "number" ? nu
 const asset = ({ machine, resource }) => machine ?? resource;
 const stepOf = ({ stage, step }) => stage ?? (/^\d/.test(step) ? `step ${step}` : step);
 
-const timeOf = (value) => state.live?.clock.time(state.live.clock.read(value));
+const timeOf = (value, clock = state.live?.clock) => clock?.time(clock.read(value));
 const lengthOf = (value) => (typeof value === "number" ? state.live?.clock.duration(value) : undefined);
 
-function progress(event) {
+function progress(event, clock) {
   const where = event.machine ? `on ${event.machine}` : `at ${stepOf(event)}`;
   if (event.started === false) return `${event.job} has not started ${where}`;
   // A start or an end that lies ahead is an estimate.
-  const clock = state.live?.clock;
   const isAhead = (time) => (clock?.read(time) - clock?.read(event.at)) * clock?.unitMs > 60_000;
   if (isAhead(event.start)) return `${event.job} starts late ${where}`;
-  if (isAhead(event.end)) return `${event.job} runs until ${timeOf(event.end)} ${where}`;
+  if (isAhead(event.end)) return `${event.job} runs until ${timeOf(event.end, clock)} ${where}`;
   if (event.end !== undefined || event.remaining === 0) return `${event.job} finished ${where}`;
   if (event.remaining !== undefined) return `${event.job} needs ${lengthOf(event.remaining) ?? "some"} more ${where}`;
   return `${event.job} ${event.start === undefined ? "is running" : "started"} ${where}`;
@@ -82,7 +81,9 @@ function retraction({ event: id }) {
 }
 
 /** A revision lists only the parts of a patch. The board's own is known in full while it is previewed. */
-function patch({ shop }) {
+function patch({ shop, sync }) {
+  if (sync) return "List of orders taken over";
+  if (shop.timezone) return `Time zone ${shop.timezone.replaceAll("_", " ")}`;
   const [machine] = shop.machines ?? [];
   return machine?.active === undefined ? "Shop data changed" : `${machine.id} ${machine.active ? "back in" : "out of"} use`;
 }
@@ -101,9 +102,9 @@ const EVENTS = {
   job_updated: (event) => `Order ${event.job} changed`,
   job_cancelled: (event) => `Order ${event.job} cancelled`,
   job_held: (event) => `Order ${event.job} put on hold`,
-  job_resumed: (event) => `Order ${event.job} resumed`,
-  pin: ({ job, machine, start = null }) =>
-    `${job} pinned to ${machine}${start === null || !state.live ? "" : ` at ${timeOf(start)}`}`,
+  job_resumed: (event) => `Order ${event.job} ${event.reopen ? "opened again" : "resumed"}`,
+  pin: ({ job, machine, start = null }, clock) =>
+    `${job} pinned to ${machine}${start === null || !state.live ? "" : ` at ${timeOf(start, clock)}`}`,
   unpin: (event) => `${event.job} unpinned at ${stepOf(event)}`,
   shop_updated: patch,
   retract: retraction,
@@ -111,12 +112,13 @@ const EVENTS = {
   tick: () => "Time moved on",
 };
 
-export const describeEvent = (event) => EVENTS[event.type]?.(event) ?? event.type.replaceAll("_", " ");
+export const describeEvent = (event, clock = state.live?.clock) =>
+  EVENTS[event.type]?.(event, clock) ?? event.type.replaceAll("_", " ");
 
-export function headline(events) {
+export function headline(events, clock) {
   if (!events.length) return "First plan";
-  if (events.length > 2) return `${describeEvent(events[0])}, and ${events.length - 1} more`;
-  return events.map(describeEvent).join(" + ");
+  if (events.length > 2) return `${describeEvent(events[0], clock)}, and ${events.length - 1} more`;
+  return events.map((event) => describeEvent(event, clock)).join(" + ");
 }
 
 /** What a headline leaves out, and two options may differ in. */

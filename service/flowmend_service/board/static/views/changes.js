@@ -34,7 +34,7 @@ function summary(schedule) {
   const link = (label, onclick) => h("button.link", { onclick, "data-key": label }, label);
   return h(
     "section",
-    h("h2", headline(events), isUndone && h("span.tag", "Undone")),
+    h("h2", headline(events, clock), isUndone && h("span.tag", "Undone")),
     h(
       "p.about",
       h("span.muted", `${clock.dated ? "" : "At "}${clock.fullTime(schedule.at)}`),
@@ -44,7 +44,7 @@ function summary(schedule) {
         !state.preview && !isUndone && canUndo(revision) && link("Undo this", () => undo(schedule.number)),
       ),
     ),
-    events.length > 2 && h("p", events.slice(1, 20).map(describeEvent).join(" · ")),
+    events.length > 2 && h("p", events.slice(1, 20).map((event) => describeEvent(event, clock)).join(" · ")),
     warnings.map((warning) => h("p.warning", plain(warning, schedule))),
     !schedule.repaired &&
       h("p.hint", "Click an operation or a machine's name to report on it. Drag an operation to move it."),

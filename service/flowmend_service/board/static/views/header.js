@@ -7,18 +7,29 @@ import { decide } from "../forms/event.js";
 import { askKey, withKey } from "../forms/key.js";
 import { reportBreakdown, reportRepair } from "../forms/machine.js";
 import { addOrder } from "../forms/order.js";
+import { changeZone, ownZone, removeShop } from "../forms/shop.js";
 import { startDemo, uploadShop } from "../forms/upload.js";
-import { attempt, state, update, watch } from "../state.js";
+import { attempt, shown, state, update, watch } from "../state.js";
 
 const save = (path, filename) => attempt(null, () => withKey(() => download(path, filename)));
-const exportAs = (format) =>
-  save(shopPath(state.shopId, `/schedule?format=${format}`), `${state.shopId}-schedule.${format}`);
+
+/** Of what is on screen. */
+function exportAs(format) {
+  const { shopId, preview, factory } = state;
+  const { number } = preview?.base ?? shown();
+  const [path, name] = preview ? [`previews/${preview.token}`, "preview-on-revision"] : [`revisions/${number}`, "revision"];
+  const query = new URLSearchParams({ format, ...(factory && { factory }) });
+  const file = [shopId, factory, name, number].filter(Boolean).join("-");
+  return save(shopPath(shopId, `/${path}?${query}`), `${file}.${format}`);
+}
+
+const template = (format) => `v1/template?${new URLSearchParams({ format, timezone: ownZone() })}`;
 
 const ACTIONS = {
   upload: uploadShop,
   demo: () => attempt("Planning the demo…", startDemo),
-  template: () => save("v1/template", "flowmend-template.xlsx"),
-  "template-csv": () => save("v1/template?format=csv", "flowmend-template.zip"),
+  template: () => save(template("xlsx"), "flowmend-template.xlsx"),
+  "template-csv": () => save(template("csv"), "flowmend-template.zip"),
   async key() {
     if (!(await askKey(state.problem ?? "Ask whoever runs Flowmend for a read key or a write key."))) return;
     update({ problem: null, screen: state.screen === "locked" ? "loading" : state.screen });
@@ -28,12 +39,14 @@ const ACTIONS = {
 
 function renderClock() {
   const clock = state.live?.clock;
+  $("zone").hidden = !clock?.dated;
   if (!clock?.dated) return fill($("clock"));
   const t = clock.of(serviceTime());
   fill(
     $("clock"),
     clock.hour(t, false),
-    h("small", `${clock.day(t)} · ${clock.place}`),
+    h("small", `${clock.day(t)} ·`),
+    h(clock.zone === ownZone() ? "small" : "small.foreign", clock.place),
   );
 }
 
@@ -62,6 +75,8 @@ export function startHeader() {
   $("replan").onclick = () => decide("Plan again", { type: "replan" });
   $("export-xlsx").onclick = () => exportAs("xlsx");
   $("export-csv").onclick = () => exportAs("csv");
+  $("zone").onclick = changeZone;
+  $("remove").onclick = removeShop;
   $("theme").onclick = () => update({ theme: state.theme === "dark" ? "light" : "dark" });
   for (const button of document.querySelectorAll("[data-action]")) button.onclick = ACTIONS[button.dataset.action];
 

@@ -1,7 +1,7 @@
 // Stepping through the revisions, and switching between before and after.
 
 import { fetchRevision } from "../api/follow.js";
-import { loadHistory } from "../api/history.js";
+import { clockAt, loadHistory } from "../api/history.js";
 import { $, option, refill, segments } from "../dom.js";
 import { openHistory } from "../forms/undo.js";
 import { headline } from "../plan/words.js";
@@ -34,8 +34,9 @@ export function startRevisions() {
       subject = schedule;
       update({ before: null });
     }
-    const { history, live, preview } = state;
-    const label = ({ revision, at, events }) => `${revision} · ${live.clock.time(at)} · ${headline(events)}`;
+    const { history, preview } = state;
+    const label = (entry, clock = clockAt(entry)) =>
+      `${entry.revision} · ${clock.time(entry.at)} · ${headline(entry.events, clock)}`;
     const oldest = history.at(-1)?.revision;
     const options = history.map((entry) => option(entry.revision, label(entry)));
     refill(select, preview ? option(schedule.number, "Preview") : [options, oldest > 1 && option(oldest - 1, "Older…")]);

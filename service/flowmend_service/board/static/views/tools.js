@@ -1,9 +1,12 @@
 // The filters, and the choice of view and colours.
 
+import { isLeaving } from "../api/follow.js";
 import { $, fill, option, segments } from "../dom.js";
 import { state, update, watch, watchShown } from "../state.js";
 
 const FILTERS = { factory: "All factories", stage: "All stages", machine: "All machines" };
+
+const isInView = (element) => element.dataset.view.split(" ").includes(state.view);
 
 function renderFilters({ rows }) {
   for (const [name, everything] of Object.entries(FILTERS)) {
@@ -16,9 +19,9 @@ function renderFilters({ rows }) {
         option("", everything),
         values.map((v) => option(v)),
       );
-    if (state[name] && !values.includes(state[name])) update({ [name]: "" });
+    if (state[name] && !isLeaving() && !values.includes(state[name])) update({ [name]: "" });
     $(name).value = state[name];
-    if (name === "factory") $(name).hidden = values.length < 2;
+    if (name === "factory") $(name).hidden = values.length < 2 || !isInView($(name));
   }
 }
 
@@ -29,10 +32,10 @@ export function startTools() {
     showView(state.view);
     showColour(state.colour);
     $("search").value = state.search;
-    for (const element of document.querySelectorAll("[data-view]")) element.hidden = element.dataset.view !== state.view;
+    for (const element of document.querySelectorAll("[data-view]")) element.hidden = !isInView(element);
     $("late").setAttribute("aria-pressed", Boolean(state.late));
   });
-  watchShown("factory stage machine", renderFilters);
+  watchShown("view colour search late screen factory stage machine", renderFilters);
   for (const name of Object.keys(FILTERS)) $(name).onchange = () => update({ machine: "", [name]: $(name).value });
   $("search").oninput = () => update({ search: $("search").value, job: null });
   $("late").onclick = () => update({ late: state.late ? "" : "only", job: null });
