@@ -132,6 +132,8 @@ def test_a_file_that_is_corrected_under_the_open_form_is_asked_for_again(board_o
     board.field("Files").set_input_files(file)
     board.button("Upload and plan").click()
     expect(board.page.get_by_role("dialog")).to_contain_text("1 order changed: A")
+    board.page.keyboard.press("Escape")
+    expect(board.page.get_by_role("dialog")).to_have_count(0)
 
 
 def test_an_export_is_of_the_revision_or_the_preview_that_is_shown(board_of, api, two_jobs):

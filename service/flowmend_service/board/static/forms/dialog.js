@@ -32,8 +32,8 @@ export async function openDialog({ title, body, action, working = action, submit
   const form = h("form", h("h2", title), body, question, problem, footer);
   const dialog = h("dialog", { "aria-label": title, tabIndex: -1 }, form);
   // What has been sent cannot be called back, so there is no way out until the answer has come.
-  dialog.oncancel = (event) => leave.disabled && event.preventDefault();
-  dialog.onkeydown = (event) => event.key === "Escape" && leave.disabled && event.preventDefault();
+  dialog.addEventListener("cancel", (event) => leave.disabled && event.preventDefault());
+  dialog.addEventListener("keydown", (event) => event.key === "Escape" && leave.disabled && event.preventDefault());
 
   async function send() {
     Object.assign(confirm, { disabled: true, textContent: working });

@@ -112,13 +112,14 @@ const EVENTS = {
   tick: () => "Time moved on",
 };
 
-export const describeEvent = (event, clock = state.live?.clock) =>
-  EVENTS[event.type]?.(event, clock) ?? event.type.replaceAll("_", " ");
+const describeBy = (clock, event) => EVENTS[event.type]?.(event, clock) ?? event.type.replaceAll("_", " ");
 
-export function headline(events, clock) {
+export const describeEvent = (event) => describeBy(state.live?.clock, event);
+
+export function headline(events, clock = state.live?.clock) {
   if (!events.length) return "First plan";
-  if (events.length > 2) return `${describeEvent(events[0], clock)}, and ${events.length - 1} more`;
-  return events.map((event) => describeEvent(event, clock)).join(" + ");
+  if (events.length > 2) return `${describeBy(clock, events[0])}, and ${events.length - 1} more`;
+  return events.map((event) => describeBy(clock, event)).join(" + ");
 }
 
 /** What a headline leaves out, and two options may differ in. */

@@ -44,7 +44,7 @@ function summary(schedule) {
         !state.preview && !isUndone && canUndo(revision) && link("Undo this", () => undo(schedule.number)),
       ),
     ),
-    events.length > 2 && h("p", events.slice(1, 20).map((event) => describeEvent(event, clock)).join(" · ")),
+    events.length > 2 && h("p", events.slice(1, 20).map(describeEvent).join(" · ")),
     warnings.map((warning) => h("p.warning", plain(warning, schedule))),
     !schedule.repaired &&
       h("p.hint", "Click an operation or a machine's name to report on it. Drag an operation to move it."),
