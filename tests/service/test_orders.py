@@ -130,6 +130,8 @@ def test_a_dry_run_of_a_sync_says_what_would_change_and_its_preview_applies(api)
     shown = upload(api, shop, text, sync=True, dry_run=True).json()
     assert shown["orders"] == {"added": ["N"], "changed": ["A"], "closed": ["C"], "reopened": []}
     assert "not made again: job old" in shown["warnings"][0] and ("C", "planned") in standing(api, shop)
+    assert api.get(f"{shop}/previews/{shown['preview']}").json()["operations"] == shown["operations"]
+    problem(api.get(f"{shop}/previews/none"), 404)
     applied = api.patch(shop, content=text, params={"sync": True, "preview": shown["preview"]})
     assert applied.json()["orders"] == shown["orders"] and ("C", "cancelled") in standing(api, shop)
     assert problem(upload(api, shop, text, sync="perhaps"), 422)["errors"][0]["field"] == "sync"
@@ -164,6 +166,11 @@ def test_a_replaced_shop_begins_without_orders(api):
     tick(api, shop, 3 * DAY)
     assert api.put(shop, json=named("B"), headers={"If-Match": "*"}, params=SHIFT).is_success
     assert standing(api, shop) == [("B", "planned")]
+    tick(api, shop, 3 * DAY)
+    assert api.put(shop, json=named("B"), headers={"If-Match": "*"}).json()["at"] == 3 * DAY
+    assert problem(api.put(shop, json=named("B"), params={"afresh": True}), 422)["errors"][0]["field"] == "afresh"
+    problem(api.put(shop, json=named("B"), headers={"If-Match": '"1"'}, params={"afresh": True}), 412)
+    assert api.put(shop, json=named("B"), headers={"If-Match": "*"}, params=SHIFT | {"afresh": True}).json()["at"] == 0
 
 
 def test_a_backup_holds_the_orders_and_a_cancellation_beyond_a_retracts_reach_can_still_be_undone(servers, tmp_path):

@@ -182,6 +182,19 @@ def test_confirmed_pieces_move_the_end_of_work_that_is_only_assumed_and_leave_it
     assert (order(log, "A")["status"], order(log, "A")["end"]) == ("finished", 330)
 
 
+def test_an_order_that_the_list_has_closed_is_not_made_again_when_the_same_list_makes_the_plan_slip():
+    jobs = {"A": {"cut-1": 100, "quantity": 100}, "B": {"cut-1": 10, "due": 50}, "C": {"dip-1": 9, "due": 5}}
+    log = Log(shop_of(jobs, [("A", "cut-1", 0, 100), ("B", "cut-1", 100, 110), ("C", "dip-1", 0, 9)]))
+    log.post(event("tick", 5))
+    revision = log.post(sync(200, "A"), progress("A", "cut", 200, remaining=30))
+    assert [op["job"] for op in revision["operations"] if op["end"] > 200] == ["A"]
+    assert [(order(log, name)["status"], order(log, name)["end"]) for name in "BC"] == [
+        ("finished", 200),
+        ("finished", 9),
+    ]
+    assert revision["jobs"][-1] == {"id": "C", "end": 9, "due": 5, "tardiness": 4, "delay": 0}
+
+
 def test_pieces_that_the_first_upload_left_out_are_not_made_when_a_sync_gives_the_whole_quantity():
     rows = "Order,Op,Work centre,Quantity,Confirmed yield,Time per piece (min)\nA,10,cut,100,{},1\n"
     log = Log(

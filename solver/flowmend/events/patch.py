@@ -160,7 +160,8 @@ def _still_open(ledger: Ledger, patches: Mapping[str, Json], at: int) -> dict[st
         if job and ledger.is_closed(job, at) and name not in ledger.orders and not _is_as_read(ledger, job, patch):
             named["finished" if known.cancelled is None or known.listing.is_finished else "cancelled"].append(name)
     ledger.warnings += [
-        f"{status.capitalize()}, and so not made again: job {some(names)}. To make one again, post `job_added`."
+        f"{status.capitalize()}, and so not made again: job {some(names)}. "
+        f"To make one again, post `job_added`, with a new id if its work is still in the plan."
         for status, names in named.items()
         if names
     ]

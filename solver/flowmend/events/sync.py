@@ -1,5 +1,6 @@
 """Records the ERP's whole list of open orders. Only what has changed since its list before has any effect."""
 
+from math import inf
 from typing import Any, Literal, NamedTuple
 
 from flowmend.errors import refuse, some
@@ -28,6 +29,13 @@ class _Entry(NamedTuple):
     patch: Json
     word: _Word
     steps: dict[str, _Word]
+
+    def status(self, step: str) -> str:
+        return self.steps.get(step, self.word).status
+
+    def done(self, step: str) -> float:
+        """A step has made at least the pieces that its whole order has."""
+        return max(self.word.done, self.steps.get(step, self.word).done)
 
 
 def apply_sync(ledger: Ledger, shop: Json, at: int, force: bool) -> None:
@@ -64,8 +72,13 @@ def _entry(name: str, patch: Json, field: str) -> _Entry:
 
 
 def _to_close(ledger: Ledger, entries: dict[str, _Entry], at: int, force: bool) -> dict[str, bool]:
-    """Each with whether it is finished."""
-    jobs = [job for job in ledger.facts.jobs.values() if not ledger.is_closed(job, at)]
+    """Each with whether it is finished.
+
+    One that the plan has ending since the last revision is closed too, as this very list may make it slip. But it does
+    not count as open.
+    """
+    jobs = [job for job in ledger.facts.jobs.values() if not ledger.is_closed(job, ledger.previous.clock)]
+    are_open = {job.id for job in jobs if not ledger.is_closed(job, at)}
     closing, unlisted = {}, []
     for job in jobs:
         known, entry = ledger.facts.about(job.id), entries.get(job.id)
@@ -73,12 +86,12 @@ def _to_close(ledger: Ledger, entries: dict[str, _Entry], at: int, force: bool) 
         if entry and entry.word.status not in _CLOSED:
             continue
         if status == "closed" or (status is None and entry is None):
-            unlisted.append(job.id)
+            unlisted += [job.id] * (job.id in are_open)
         else:
-            is_said = entry is not None and entry.word.status == "finished"
-            closing[job.id] = is_said or ledger.began(job.steps[-1].key) is not None
-    if 2 * len(closing) > len(jobs) and not force:
-        message = f"the list would close {len(closing)} of the {len(jobs)} open orders ({some(closing)})"
+            has_begun = ledger.began(job.steps[-1].key) is not None and (job.id in are_open or entry is None)
+            closing[job.id] = has_begun or (entry is not None and entry.word.status == "finished")
+    if 2 * len(counted := [name for name in closing if name in are_open]) > len(are_open) and not force:
+        message = f"the list would close {len(counted)} of the {len(are_open)} open orders ({some(counted)})"
         raise refuse("force", f"{message}. If it is complete, send it with force=true")
     if unlisted:
         ledger.warnings.append(f"Not open in the list, but added or opened again here, and so kept: {some(unlisted)}.")
@@ -88,13 +101,16 @@ def _to_close(ledger: Ledger, entries: dict[str, _Entry], at: int, force: bool) 
 def _reopens(ledger: Ledger, name: str, entry: _Entry, at: int) -> bool:
     """A list undoes only what a list has closed."""
     closed = None if name in ledger.facts.jobs else ledger.facts.closed.get(name)
-    if (closed.known if closed else ledger.facts.about(name)).listing.closed is None:
+    if (listing := (closed.known if closed else ledger.facts.about(name)).listing).closed is None:
+        return False
+    steps = [visit.step for visit in closed.order.visits] if closed else ledger.facts.jobs[name].step
+    is_as_then = (entry.status(s) in _CLOSED or entry.done(s) >= listing.done.get(s, inf) for s in steps)
+    if listing.status == "open" and all(is_as_then):  # it was closed by its steps, and not by its own status
         return False
     if closed and closed.order.status == "finished" and is_beyond_recall(ledger, name):
         return False
     bring_back(ledger, name)
-    ended = ledger.facts.about(name).listing.ended
-    reopen(ledger, name, at, [step for step in ended if entry.steps.get(step, entry.word).status not in _CLOSED])
+    reopen(ledger, name, at, [step for step in listing.ended if entry.status(step) not in _CLOSED])
     return True
 
 
@@ -102,19 +118,19 @@ def _follow(ledger: Ledger, job: Job, entry: _Entry, at: int) -> None:
     """The holds and confirmations of an order that is listed as open."""
     before, words = ledger.facts, entry.steps
     listing = before.about(job.id).listing
-    was_closed = ledger.is_closed(job, at) and ledger.orders.get(job.id) != "reopened"
+    is_reopened = ledger.orders.get(job.id) == "reopened"
+    was_closed = ledger.is_closed(job, at) and not is_reopened
     is_held = any(word.status == "held" for word in (entry.word, *words.values()))
-    done = {step.id: max(entry.word.done, words.get(step.id, entry.word).done) for step in job.steps}
-    done = {name: count for name, count in done.items() if count}
+    done = {step.id: count for step in job.steps if (count := entry.done(step.id))}
     over = [
         step
         for step in job.steps
-        if (words.get(step.id, entry.word).status in _CLOSED or done.get(step.id, -1) >= _due(ledger, job, step.id))
+        if (entry.status(step.id) in _CLOSED or done.get(step.id, -inf) >= _due(ledger, job, step.id))
         and not _is_redone(ledger, job, step.id)
     ]
-    if not was_closed and len(over) == len(job.steps):
-        is_called_off = all(words.get(step.id, entry.word).status == "cancelled" for step in job.steps)
-        return _close(ledger, job, at, is_finished=not is_called_off, status="closed" if is_called_off else "open")
+    if len(over) == len(job.steps) and (is_reopened or not ledger.is_closed(job, ledger.previous.clock)):
+        ledger.note(job.id, listing=listing._replace(done=done))
+        return _close(ledger, job, at, any(entry.status(step) != "cancelled" for step in job.step), status="open")
     count_finished(ledger, job, done | {step.id: _due(ledger, job, step.id) for step in over}, at)
     job = ledger.facts.jobs[job.id]
     if not was_closed:
@@ -152,7 +168,7 @@ def _close(ledger: Ledger, job: Job, at: int, is_finished: bool, status: Literal
     if ledger.facts.about(job.id).listing.status == "held":
         add_hold(ledger, job, Hold(at, at))
     listing = ledger.facts.about(job.id).listing._replace(status=status, is_finished=is_finished)
-    listing = listing._replace(closed=at if status == "closed" else None, ended=tuple(step.id for step, _ in running))
+    listing = listing._replace(closed=at, ended=tuple(step.id for step, _ in running))
     ledger.note(job.id, listing=listing)
     cancel(ledger, job, at)
     ledger.orders[job.id] = "closed"

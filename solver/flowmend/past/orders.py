@@ -139,9 +139,9 @@ class Books:
         was_next = next((each.was_next for each in reports if each.was_next is not None), None)
         visit = Visit(step.id, step.stages[0], max(0, planned), was_next=was_next)
         if any(each.is_booking for each in reports):
-            visit = visit._replace(
-                finish="final" if any(each.final or not each.is_booking for each in reports) else "count"
-            )
+            is_counted = sum(self.pieces.get(step.key, ())) >= self.facts.jobs[step.key[0]].data.pieces_at(step.id) > 0
+            is_told = any(each.final or not each.is_booking for each in reports)
+            visit = visit._replace(finish="count" if is_counted and not is_told else "final")
         if not row or not self._is_over(row):
             return visit
         is_told = bool(row.evidence and row.evidence.start and row.evidence.end)

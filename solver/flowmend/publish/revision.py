@@ -227,10 +227,10 @@ def _outcomes(rest: Remaining, state: State, previous: State | None, old: Docume
     is_finished = marked(
         size, network.numbers(j for j in state.facts.cancelled if state.facts.about(j).listing.is_finished)
     )
-    standings = (is_cancelled & ~is_finished, is_held, is_unplanned, is_endless, is_unlisted)
+    standings = (is_cancelled & ~is_finished, is_held, is_unplanned, is_endless & ~is_finished, is_unlisted)
     columns = {
         "end": end,
-        "due": np.where(is_cancelled, FAR, network.due),
+        "due": np.where(is_cancelled & ~is_finished, FAR, network.due),
         "standing": np.asarray(sum(each.astype(np.int64) << bit for bit, each in enumerate(standings))),
         "~delay": beyond(state, ends_before(state, previous)),
     }
