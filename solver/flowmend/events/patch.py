@@ -22,7 +22,7 @@ from flowmend.master.routes import check_no_circle, given_steps
 from flowmend.master.shop import read_overtime, read_plant, read_stop
 from flowmend.master.size import check_jobs
 from flowmend.model.facts import ALWAYS, Asset, FormerCalendar, Notice, Stop, with_fact
-from flowmend.model.job import Job, JobData
+from flowmend.model.job import Job, JobData, Step
 from flowmend.model.plant import Calendar, Plant, StepData
 from flowmend.model.state import SetUp
 from flowmend.wire import limits
@@ -112,7 +112,10 @@ def _keep_the_plants_past(ledger: Ledger, old: Plant, new: Plant, at: int) -> No
     calendars, former = _calendars(new), ledger.facts.former_calendars
     for asset, followed in _calendars(old).items():
         if calendars[asset] != followed and at > 0:
-            former = with_fact(former, FormerCalendar(at, asset, *followed))
+            later = [each for each in former if each.asset == asset and each.at > at]  # the event may be late
+            if calendars[asset][1] != followed[1]:
+                former = tuple(each for each in former if each not in later)
+            former = with_fact(former, later[0]._replace(at=at) if later else FormerCalendar(at, asset, *followed))
     since = at if new.tracking != old.tracking else ledger.facts.reports_since
     ledger.update(former_calendars=former, reports_since=since)
 
@@ -228,10 +231,12 @@ def _route(ledger: Ledger, old: Job, old_plant: Plant, data: JobData, at: int) -
         ledger.warnings.append(f"Job {old.id} has begun, so its route changes only after {old.name_of(begun[-1])}.")
     if begun + ahead == given:
         return None
-    stays = (
-        step.id if step.id in given else StepData(step.id, step.times, needs=step.needs) for step in old.steps[:count]
-    )
-    return (*stays, *ahead)
+    return (*(step.id if step.id in given else _as_it_is(step, old) for step in old.steps[:count]), *ahead)
+
+
+def _as_it_is(step: Step, job: Job) -> StepData:
+    fixed = {name: time - round(step.per_piece.get(name, 0) * job.data.quantity) for name, time in step.times.items()}
+    return StepData(step.id, fixed, per_piece=step.per_piece or None, needs=step.needs)
 
 
 def _replace_downtime(ledger: Ledger, given: list[wire.Downtime], at: int, is_sync: bool) -> None:

@@ -100,7 +100,8 @@ class Report(NamedTuple):
     """The slowdown under which `remaining` was given, if another of the same date came after it."""
     likely_machine: str | None = None
     likely_start: int | None = None
-    """What the plan had when the report came, for what it does not say itself."""
+    """What the plan had when the report came, for what it does not say itself. With `not_before`, it is about the time
+    since this start, when a run was given up."""
     is_booking: bool = False
     """Whether it tells a stretch of work, whose end need not be the operation's. Then it may say the following."""
     good: float | None = None
@@ -109,6 +110,8 @@ class Report(NamedTuple):
     final: bool | None = None
     was_next: bool | None = None
     """Of the first report on an operation: whether the plan had it next on that machine."""
+    is_assumed: bool = False
+    """Whether it only brings back what was assumed of a job that had retired."""
 
     @property
     def moment(self) -> int:
@@ -125,7 +128,7 @@ class RetiredRun(NamedTuple):
     start: int
     end: int
     taken: int = ALWAYS
-    """When a `progress` showed it on its machine, if that was after its start. FOREVER if only its end was told."""
+    """When a `progress` showed it coming onto its machine. ALWAYS if at its start, FOREVER if only its end was told."""
     seen: int = ALWAYS
     """When a `progress` first showed it there without telling a start."""
 

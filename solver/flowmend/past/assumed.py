@@ -131,8 +131,8 @@ class _Slip:
         was_there = any(other.key == step.key for other in floor.earlier_runs)
         if was_there:
             self._links.lag[op] = min(0, self._links.lag[op])
-        if was_there or time < known.dates.get("release", ALWAYS):
-            self._links.release[op] = 0
+        is_released = was_there or time < known.dates.get("release", ALWAYS)
+        self._links.release[op] = 0 if is_released else floor.network.release[op]
         waits = step.index or not (was_there or max(time, self._links.release[op]) < known.dates.get("after", ALWAYS))
         ends = {other: self._end_of(other, run) if waits else 0 for other in floor.network.linked(op)}
         return max(time, int(place.arrival(self._links, ends, op)[0]))
@@ -142,9 +142,8 @@ class _Slip:
         floor, job, step = self._floor, self._floor.network.job_of(op), self._floor.network.steps[op]
         before, factory_of = floor.begun.get(step.key), floor.plant.factory_of
         if job.id == run.job:
-            is_there = run.key in floor.facts.reports or (
-                before and factory_of[before.machine] == factory_of[run.machine]
-            )
+            is_there = floor.is_calm or run.key in floor.facts.reports
+            is_there |= before is not None and factory_of[before.machine] == factory_of[run.machine]
             return before.end if before and is_there else FOREVER
         if job.id in floor.facts.cancelled or floor.redone_at(job, step) > run.start:
             return 0
@@ -172,6 +171,9 @@ class _Slip:
             placed = self._retimed(step, run, line) if stays else self._slipped(job, step, run, line, booked, earliest)
             if placed.start >= until:
                 break
+            if placed.start > earliest and (later := self._earliest(job, step, placed)) > placed.start:
+                earliest = later  # it has slipped to a time at which newer rules hold
+                continue
             if stays and cancelled is not None and run.end > floor.previous.clock:
                 placed = self._in_full(step, placed, line)
             is_first_try = False

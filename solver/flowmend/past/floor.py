@@ -81,14 +81,14 @@ class Floor:
         }
         self.pieces = self.previous.pieces
         self.booked: dict[Key, Booked] = {}
-        self.shared: set[Key] = set()
-        """The operations that are under way on several machines."""
+        self.bound: set[Key] = set()
+        """The operations whose work cannot move: it is under way on several machines, or after their end."""
         self.prepared: dict[str, tuple[Key, int, int]] = {}
         """By machine: the operation whose setup has begun, with that setup's start and end."""
         self.retired: list[str] = []
-        is_late = bool(ledger.reported) or ledger.revised_from < self.previous.clock
-        self.is_past_untouched = ledger.has_events and not is_late and ledger.plant is self.previous.plant
-        """Whether the events say nothing of the time before the last revision."""
+        self.is_calm = not ledger.reported and ledger.revised_from >= self.previous.clock
+        """Whether the events say nothing of the time before the last revision. Then no guess about it changes."""
+        self.is_past_untouched = ledger.has_events and self.is_calm and ledger.plant is self.previous.plant
         self.follow_master_data()
         self.shown: dict[Key, list[EarlierRun]] = {}
         """The earlier runs of the revision before."""

@@ -1,5 +1,6 @@
 """Gives each booking its start and end, and makes runs of them. What is reported stands; a guess fills the gaps."""
 
+from collections.abc import Iterator
 from operator import attrgetter
 
 from flowmend.model.facts import FOREVER, SKEW
@@ -24,11 +25,14 @@ class Placing:
     def run(self) -> None:
         """In order of time, so that a start which nobody has reported can follow what came before it."""
         bookings = [booking for own in self._by_key.values() for booking in own]
+        shown = dict(pair for each in self._by_key.items() if self._floor.is_calm for pair in self._as_shown(*each))
         for booking in sorted(bookings, key=attrgetter("turn")):
             work = self._work_of(booking)
             work.bookings.append(booking)
             booking.begins, booking.hours = booking.first, working_hours(self._floor, booking)
-            if booking.start is None:
+            if booking in shown:
+                self._keep(booking, shown[booking])
+            elif booking.start is None:
                 self._guess_start(booking, work)
             booking.ends = self._guess_end(booking, work) if booking.end is None else booking.end
             self._placed.append(booking)
@@ -43,6 +47,24 @@ class Placing:
             assumed = self._assumed.get(key, 0) * (booking.redone == FOREVER)
             self._work[key, booking.round] = Work(self._floor, booking.step, assumed)
         return self._work[key, booking.round]
+
+    def _as_shown(self, key: Key, bookings: list[Booking]) -> Iterator[tuple[Booking, Run | EarlierRun]]:
+        """Each with its run in the revision before, if it had one."""
+        shown = (*self._floor.shown.get(key, ()), self._floor.planned.get(key))
+        runs = sorted((run for run in shown if run and was_reported(run)), key=attrgetter("start", "end"))
+        for each in sorted(bookings, key=lambda each: (each.start is None, each.end is None, each.first)):
+            own = [run for run in runs if run.machine == each.machine and run.start <= each.first <= run.end]
+            if own := [run for run in own if each.start in (None, run.start) and each.end in (None, run.end)]:
+                run = own[0 if each.start is None or each.fate else -1]
+                runs.remove(run)
+                yield each, run
+
+    def _keep(self, booking: Booking, run: Run | EarlierRun) -> None:
+        """It keeps its start and, if it was over, its end."""
+        booking.begins = run.start
+        if isinstance(run, EarlierRun) and booking.is_open and booking.last <= run.end < self._floor.previous.clock:
+            booking.until, booking.fate = run.end, "stop" if run.fate == "stop" else "partial"
+            booking.final = booking.final if booking.is_told else run.is_booked or None
 
     def _guess_start(self, booking: Booking, work: Work) -> None:
         """As was assumed, or else as the work done suggests, and after what was there before."""
@@ -95,12 +117,16 @@ class Placing:
         taken = min((since for since, _ in self._neighbours.takeovers(booking)), default=FOREVER)
         cut = min(taken_off, max(min(taken, passed), booking.last), booking.redone)
         cut = max(cut, begins)
-        is_assumed |= not booking.is_told and self._neighbours.has_moved_on(booking, expected, cut)
+        moved_on = FOREVER if booking.is_told else self._neighbours.moved_on(booking, expected, cut)
+        is_assumed |= moved_on < FOREVER
         if passed == FOREVER and self._is_lost(booking, min(cut, expected if is_assumed else FOREVER), expected):
             return booking.until
         may_be_over = not booking.is_told and booking.final is not False
         if may_be_over and ((is_assumed and expected <= cut) or expected == begins) and expected <= clock:
-            booking.final, self._by_the_clock[booking] = True, cut
+            if any(each.is_told and each.end is None and each.first <= expected for each in own) and expected > begins:
+                booking.until, booking.fate = expected, "partial"  # only the floor's word finishes the operation
+            else:
+                booking.final, self._by_the_clock[booking] = True, min(cut, moved_on)
             return expected
         if cut > clock:
             booking.is_overdue = expected <= clock
@@ -139,9 +165,8 @@ class Placing:
             worked = line.working(begins, max(begins, min(floor.clock, *hits)))
             booking.break_off(max(line.advance(begins, worked), min(last, *hits)))
             booking.decided = floor.clock
-            floor.restart(
-                Run(*step.key, machine, begins, expected, 0, None, Evidence()), keeps_pieces=booking.pieces > 0
-            )
+            if booking.redone == FOREVER:
+                floor.restart(Run(*step.key, machine, begins, expected, 0, None, Evidence()), booking.pieces > 0)
         elif cut > floor.clock < expected <= HORIZON:
             was = floor.planned.get(step.key)
             for start, _ in booking.hours.windows(floor.clock, expected)[:1]:
@@ -162,13 +187,14 @@ class Placing:
             each.final = each.ends <= floor.clock or None
         running = [each for each in present if each.end is None and each.ends > floor.clock]
         kept = [each for each in present if each.fate != "stop"]
+        is_over = over_at(present, floor.pieces_due(step)) is not None
         if running:
             row = running[-1]
             end = max(row.ends, self._fed_until(row))
             for each in running:  # they end together
                 each.ends, each.is_overdue = end, row.is_overdue and end == row.ends
-        elif over_at(present, floor.pieces_due(step)) is not None:
-            row = max(reversed(kept), key=lambda each: each.ends)
+        elif is_over:
+            row = max(reversed(kept), key=lambda each: (each.decided is None, each.ends))
         else:
             row = None
         aside = [each for each in kept if each is not row]
@@ -183,7 +209,7 @@ class Placing:
                 share = 1 - work.rest(floor.clock) - self._assumed.get(step.key, 0) - done * bool(aside)
                 floor.booked[step.key] = Booked(share, row.good, row.scrap)
             floor.restarted.pop(step.key, None)
-            floor.shared |= {step.key} if len(running) > 1 else set()
+            floor.bound |= {step.key} if len(running) > 1 or (running and is_over) else set()
 
     def _fed_until(self, booking: Booking) -> int:
         """A lot ends no sooner than a piece's time after the steps before that it overlaps."""
@@ -191,7 +217,8 @@ class Placing:
         if not job.is_lot or booking.estimate or job.id in floor.facts.cancelled:
             return 0
         ahead = filter(None, (floor.begun.get(each.key) for each in job.steps[: step.index]))
-        arrivals = (run.end + floor.step_of(run).transport for run in ahead if run.end > booking.last)
+        overlapped = (run for run in ahead if run.start < booking.ends and run.end > booking.last)
+        arrivals = (run.end + floor.step_of(run).transport for run in overlapped)
         piece = step.per_piece.get(machine) or floor.time_at(step, machine, FOREVER) / job.data.quantity
         ends = (floor.hours.finish(floor.hours.line(machine, step.needs), machine, at, piece) for at in arrivals)
         return max((end for end in ends if end <= HORIZON), default=0)
@@ -201,7 +228,8 @@ class Placing:
         was, line = floor.planned.get(key), floor.hours.line(machine, booking.step.needs)
         setup_start = was.setup_start if was and (was.machine, was.start) == (machine, start) else None
         known = booking.is_named, booking.start is not None, booking.end is not None
-        evidence = Evidence(*known, overdue=booking.is_overdue)
+        is_assumed = all(each.is_assumed for each in booking.reports)
+        evidence = Evidence() if is_assumed else Evidence(*known, overdue=booking.is_overdue)
         run = Run(*key, machine, start, booking.ends, line.working(start, booking.ends), setup_start, evidence)
         floor.begun[key] = was if was and was == run else run
         if was != run:
@@ -210,14 +238,17 @@ class Placing:
 
     def _set_aside(self, booking: Booking, share: float, is_open: bool) -> None:
         floor, start, end = self._floor, booking.begins, booking.ends
-        fate = "rework" if booking.redone < FOREVER and booking.decided is None else booking.fate or "partial"
-        fate = "rework" if booking.redone < FOREVER and fate == "partial" else fate
-        work = floor.hours.line(booking.machine, booking.step.needs).working(start, end)
+        fate, is_booked = booking.fate or "partial", booking.is_told or booking.end is not None or bool(booking.final)
         place = *booking.step.key, booking.machine, start, end
         known = next((run for run in floor.shown.get(booking.step.key, ()) if run[:4] == place[:4]), None)
+        is_lost = end < booking.redone or booking.decided is not None or (known and known.fate == "stop")
+        if booking.redone < FOREVER and not (fate == "stop" and is_lost):
+            if start == end < booking.redone and not is_booked:
+                return
+            fate = "rework"
+        work = floor.hours.line(booking.machine, booking.step.needs).working(start, end)
         family = known.family if known else booking.job.family
         run = EarlierRun(*place, work, family, fate, share, booking.decided, is_reported=True)
-        is_booked = booking.is_told or booking.end is not None
         floor.earlier_runs.append(run._replace(good=booking.good, scrap=booking.scrap, is_booked=is_booked))
         if known is None or known.end != end:
             floor.ledger.revise(start if known is None else min(known.end, end))

@@ -50,12 +50,15 @@ def _unsettled(floor: Floor, changed: set[str]) -> set[Key]:
     keys = {step.key for name in changed for step in floor.jobs[name].steps if step.key in reports}
     runs = [run for run in all_of(floor.previous.begun.values(), ()) if run.key in reports and was_reported(run)]
     runs += [run for run in floor.earlier_runs if run.is_reported and run.key in reports]
+    if floor.is_calm:  # a hold that ends at its own instant has cut nothing
+        now, then = floor.facts.about, floor.previous.facts.about
+        last = (run for run in runs if run.end >= floor.previous.clock)
+        return keys | {run.key for run in last if run.end > floor.previous.clock or now(run.job) != then(run.job)}
     since = dict.fromkeys(floor.plant.machines, min(ledger.revised_from, floor.previous.clock))
     for run in runs:
         if run.key in ledger.reported:
             since[run.machine] = min(since[run.machine], run.start)
-    near = (run for run in runs if run.end >= since[run.machine] - SKEW or run.job in floor.facts.cancelled)
-    return keys | {run.key for run in near}
+    return keys | {run.key for run in runs if run.end >= since[run.machine] - SKEW}
 
 
 def _count_pieces(floor: Floor, neighbours: Neighbours, job: Job) -> None:

@@ -62,6 +62,8 @@ class Auditor:
         is_calm = at == clock and self._leaves_the_past_alone(events, old_stops, clock)
         ends = self._ends(begun, left, clock)
         self._memory.see_jobs_leave(self.facts, reply, before, begun if is_calm else None)
+        for sighting in self._memory.work_of(reply.raw["retired"]):
+            self._sealed.setdefault(sighting, (before.clock - max(DAY, self.books.keep_finished), set()))
         if is_calm:
             past.check_undisturbed(self.facts, reply, before, ends, hit)
         self._memory.follow_setups(self.facts, reply, before, dated, is_calm)
@@ -162,17 +164,22 @@ class Auditor:
                 self._ignored |= dict.fromkeys(repairs - self._repairs, self._forgotten)
             self._repairs |= repairs
             notices = [
-                *(
-                    (*each[:2], self._ignored.get((asset, each), -inf), 0) if each[1] == "repaired" else each
+                [
+                    (*each[:2], ignored.get((asset, each), -inf), 0) if each[1] == "repaired" else each
                     for each in facts.notices[asset]
-                ),
+                ]
+                for ignored in (self._ignored, {})  # no reply says whether the shop has forgotten a stop
             ]
             shown = [
                 (books.ticks(entry["start"]), end) for (*named, end), entry in listed.items() if tuple(named) == asset
             ]
             for at in (*worked[asset], *doubts[asset]):
                 self._sealed.setdefault((asset, at), (sealed, old))
-            readings = (self._stops(asset, notices, seen, clock) for seen in _readings(worked[asset], doubts[asset]))
+            readings = (
+                self._stops(asset, told, seen, clock)
+                for seen in _readings(worked[asset], doubts[asset])
+                for told in notices
+            )
             likeliest = next(readings)
             fitting = (each for each in chain([likeliest], readings) if _fit(each, shown, since))
             self.stops[asset] = stops = next(fitting, likeliest)
@@ -187,6 +194,7 @@ class Auditor:
             for each in facts.hours.overtime
             if each[2] < min(self._forgotten, clock - DAY) and not _is_listed(books, each, raw)
         ]
+        facts.hours.known_since = min(self._forgotten, sealed) if self._forgotten else -inf
         reply = Reply(facts, raw)
         self._forgotten = max(self._forgotten, min(since, clock - books.keep_finished))
         self._has_forgotten |= {a for a, stops in self.stops.items() if any(s.end < self._forgotten for s in stops)}
@@ -234,7 +242,7 @@ class Auditor:
                     return False  # a hold that ends at its own instant has not interrupted the reported run
             if event["type"] == "overtime" and self.books.ticks(event["start"]) < clock:
                 return False
-        booked = (op for key, op in self.reply.ops.items() if op.set != "completed" and self.facts.bookings(key))
+        booked = (op for key, op in self.reply.ops.items() if op.set != "completed" and self.facts.is_booked(key))
         if any(not op.is_open and op.end <= clock for op in booked):
             return False  # it stays on its machine until the floor says otherwise
         stops = self.facts.hours.stops

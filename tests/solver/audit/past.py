@@ -19,7 +19,7 @@ def check_reports(facts, reply):
 def _check_last_words(facts, reply, key):
     """The newest word on an operation's start, end and machine is true of one of its runs."""
     reports, runs, redone = facts.standing(key), reply.runs_of(key), facts.redone(key)
-    if any(each.is_booking for each in facts.reports[key]):
+    if facts.is_booked(key):
         reports = reports[-1:] if reports and not reports[-1].is_booking else None
     if reports is None:
         return  # see `check_bookings`
@@ -162,6 +162,10 @@ def _check_set_aside(facts, was, run, op, clock, hit):
         assert run.set == ("partial" if step.resumable else "stop") or any(facts.pieces(was.key)), run
     elif was.job in facts.cancelled and step.resumable:
         assert run.set == "partial" and op is None, f"{run} is cancelled, and is not taken up again"
+    elif _never_works(facts, was.key, run.machine):
+        assert run.end == clock, f"{run} could never end, but was not broken off when that became known"
+    elif any(each.start == clock and each.machine != run.machine for each in facts.bookings(was.key)):
+        assert not facts.hours.is_up(run.uses, clock), f"{run} has not gone on elsewhere for a stop"
     elif op:
         assert (run.set == "stop" or facts.bookings(was.key)) and op.set in ("parallel", "right_shift"), (run, op)
         assert books.factory(op.machine) == books.factory(run.machine) or facts.is_split(op.job), (run, op)

@@ -26,7 +26,7 @@ def slack_of(facts, op):
 def has_started_once(facts, reply, key):
     """Then the job is there, and waits for no release, transport or other job."""
     op, redone = reply.ops.get(key), max(facts.redone(key), default=0)
-    is_reported = any(time >= redone for report in facts.standing(key) for time in report.moments)
+    is_reported = any(time - each.is_before_rework >= redone for each in facts.standing(key) for time in each.moments)
     return (
         is_reported
         or bool((op and op.done) or facts.bookings(key))
@@ -59,6 +59,12 @@ def check_jobs(facts, reply):
             assert is_told and not op.is_open, f"{op} is planned although a step before it is not"
         homes = {books.factory(op.machine) for op in ops if op.is_open or not is_told}
         been = {books.factory(run.machine) for run in reply.runs if run.job == job and not run.is_open}
+        been |= {
+            books.factory(each.machine)
+            for step in route.values()
+            for each in facts.reports.get(step.key, ())
+            if each.machine
+        }
         assert len(homes) <= 1 and (homes <= been or all(op.is_open for op in ops)), f"{job} changes factory"
         for first, second in pairwise(ops):
             if not (facts.reports.get(second.key) or facts.is_passed(second.key)) and not second.is_open:

@@ -25,7 +25,7 @@ def check_unplanned(facts, reply):
         if not _awaited(facts, reply, first) and not has_moved:
             places = [_place_alone(facts, reply, first, factory) for factory in _factories(facts, reply, job)]
             is_bound = has_started_once(facts, reply, (job, next(iter(books.route(job)))))  # to one of them
-            is_bound |= any(run.job == job and run.set != "rework" for run in reply.earlier_runs)
+            is_bound |= any(run.job == job and run.set != "rework" and not run.is_open for run in reply.runs)
             assert not (all if is_bound else any)(places), f"{job}/{first.id} has a place: {places}"
 
 
@@ -51,6 +51,9 @@ def _factories(facts, reply, job):
     books = facts.books
     own = [op for op in reply.ops.values() if op.job == job and (not op.is_open or op.key in reply.pins)]
     own += [run for run in reply.earlier_runs if run.job == job and run.set != "rework"]
+    if any(not run.is_open for run in own):  # a run that was cut off as it began is not listed
+        reports = (each for step in books.route(job).values() for each in facts.standing(step.key))
+        own += [each for each in reports if each.machine]
     return {books.factory(run.machine) for run in own} or set(map(books.factory, books.machines))
 
 
@@ -88,7 +91,9 @@ def _is_true(facts, reply, step, reason):
         is_right &= not step.resumable and work > shift
     else:
         is_right = shift == 0
-    if step.resumable and facts.reports.get(step.key):
+    if facts.reports.get(step.key) and (
+        step.resumable or (facts.bookings(step.key) and "work" not in said.groupdict())
+    ):
         would_do = remedy != "it needs overtime"  # no reply shows how much of it was reported to be left
     else:
         would_do = hours.place(op.uses, reply.clock, work, step.resumable)[1] <= HORIZON
@@ -119,7 +124,7 @@ def _cannot_wait(facts, reply):
     for op in kept:
         steps = [*books.earlier(op.key), *(step for job in facts.waits(op.job) for step in books.route(job).values())]
         kept += [reply.ops[step.key] for step in steps if reply.ops.get(step.key, op) not in kept]
-    return kept
+    return kept + [run for run in reply.earlier_runs if run.end > reply.clock]
 
 
 def _first_gap(facts, reply, op, ready, taken):
