@@ -139,3 +139,10 @@ def test_a_bad_event_is_refused_with_its_cause_and_changes_nothing(api, body, pa
 
 def test_an_event_for_no_shop_is_not_found(api):
     assert "'nowhere'" in problem(api.post("/v1/shops/nowhere/events", json=BREAKDOWN), 404)["detail"]
+
+
+def test_a_report_whose_fields_are_all_null_is_read_back_from_the_log(api):
+    shop, report = make(api), {"type": "progress", "job": "A", "stage": "cut"}
+    before = post(api, shop, report | {"at": 4, "start": 1})
+    after = post(api, shop, report | {"at": 4, "start": None, "end": None})
+    assert after["operations"] == before["operations"] and after["events"] == [report | {"at": 4}]

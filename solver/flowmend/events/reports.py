@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from flowmend.errors import refuse
 from flowmend.events.base import OperationEvent
@@ -47,6 +47,16 @@ class Progress(OperationEvent):
         if self.end is not None and self.remaining:
             raise ValueError("an operation with an `end` has no time `remaining`")
         return self
+
+    @model_serializer(mode="wrap")
+    def _nulls_are_kept_if_they_are_all(self, handler: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        # Without them, the report could not be read back from a log.
+        if any(fact is not None for fact in (self.machine, self.start, self.end, self.remaining, self.started)):
+            return handler(self)
+        return handler(self) | dict.fromkeys(sorted(self.model_fields_set & {"start", "end", "remaining"}))
+
+    def summary(self) -> dict[str, Any]:
+        return {name: value for name, value in super().summary().items() if value is not None}
 
     def sentence(self) -> str:
         if self.started is False:
