@@ -34,7 +34,7 @@ function summary(schedule) {
   const link = (label, onclick) => h("button.link", { onclick, "data-key": label }, label);
   return h(
     "section",
-    h("h2", headline(events), isUndone && h("span.tag", "Undone")),
+    h("h2", headline(events, clock), isUndone && h("span.tag", "Undone")),
     h(
       "p.about",
       h("span.muted", `${clock.dated ? "" : "At "}${clock.fullTime(schedule.at)}`),
