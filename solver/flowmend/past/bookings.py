@@ -222,7 +222,7 @@ class _Reader:
         latest = max(reversed(self.bookings), key=attrgetter("first"), default=None)
         if latest and not latest.is_told and (latest.end is not None or report.assumed_end is not None):
             latest.note(report)
-        elif not latest or report.assumed_end is None:
+        elif not latest or latest.is_open or report.assumed_end is None:
             is_over = report.assumed_end is not None and report.likely_start is not None
             sighted = max(self._earliest, report.likely_start or 0) if is_over else report.at
             self._new(report, min(sighted, self._until)).note(report)

@@ -57,7 +57,9 @@ class Placing:
         shown = (*self._floor.shown.get(key, ()), self._floor.planned.get(key))
         runs = sorted((run for run in shown if run and was_reported(run)), key=attrgetter("start", "end"))
         for each in sorted(bookings, key=lambda each: (each.start is None, each.end is None, each.first)):
-            own = [run for run in runs if run.machine == each.machine and run.start <= each.first <= run.end]
+            own = [
+                run for run in runs if run.machine == each.machine and run.start <= (each.end or each.first) <= run.end
+            ]
             if own := [run for run in own if each.start in (None, run.start) and each.end in (None, run.end)]:
                 run = own[0 if each.start is None or each.fate else -1]
                 runs.remove(run)

@@ -113,7 +113,7 @@ def _carried(m, machine, time):
     *earlier, step = m.books.earlier(m.op.key)
     run, is_there = m.reply.ops[step.key], has_started_once(m.facts, m.reply, m.op.key)
     comes = [(run, run.end + step.transport), *[(run, run.end)] * is_there]
-    comes += [(op, op.end) for each in earlier if (op := m.reply.ops[each.key]).end >= run.end]
+    comes += [(op, op.end) for each in earlier if (op := m.reply.ops.get(each.key)) and op.end >= run.end]
     comes = [at for op, at in comes if op.machine == machine and (at > m.was.start or m.op.start < m.was.start)]
     return any(m.is_said(time, min(m.op.start, at)) for at in comes)
 
