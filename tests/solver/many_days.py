@@ -7,6 +7,7 @@ python -m tests.solver.many_days 1234          # prints that day, as small as st
 import copy
 import io
 import json
+import signal
 import sys
 import traceback
 from contextlib import redirect_stdout
@@ -19,6 +20,8 @@ from tests.solver.random_days import play_again, random_plant
 
 def failure(play):
     """The kind of error and where it was raised, and its message. None if all goes well."""
+    signal.signal(signal.SIGALRM, lambda *_: pytest.fail("no answer in a minute"))
+    signal.alarm(60)
     try:
         with redirect_stdout(io.StringIO()):
             play()
@@ -26,6 +29,8 @@ def failure(play):
         frames = [each for each in traceback.extract_tb(error.__traceback__) if "site-packages" not in each.filename]
         cause = str(error).rpartition(": ")[2][:12] if isinstance(error, flowmend.InputError) else ""
         return f"{type(error).__name__} in {frames[-1].name}:{frames[-1].lineno} {cause}", str(error)[:400]
+    finally:
+        signal.alarm(0)
     return None
 
 

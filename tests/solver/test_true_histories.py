@@ -78,6 +78,8 @@ def booking_floor(seed, **habits):
 def booked(live):
     """By operation, machine and start: the ends of the stretches that are shown. By operation: its pieces."""
     rows = [*live.revision["partial"], *(op for op in live.revision["operations"] if "reported" in op)]
+    lost = (run for run in live.revision["scrapped"] if not run.get("good") and not run.get("scrap"))
+    rows += [run for run in lost if not live.auditor.books.step((run["job"], run["step"])).resumable]
     starts = {(key, *each[1:3]) for key in live.auditor.facts.reports for each in live.auditor.facts.bookings(key)}
     ends = {((row["job"], row["step"]), row["machine"], row["start"]): row["end"] for row in rows}
     ends = {place: end for place, end in ends.items() if (*place[:2], live.auditor.books.ticks(place[2])) in starts}

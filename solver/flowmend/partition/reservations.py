@@ -283,6 +283,8 @@ class Slots:
                     wanted = max(wanted, own.advance(there.end, layout.setup(machine, other, op)))
             if wanted == place.start:
                 break
+            if rest.stays_paused(op, machine):  # a paused run goes on where it is, or not at all
+                return place._replace(end=FAR)
         return place
 
 

@@ -125,7 +125,8 @@ def read_bookings(floor: Floor, job: Job, step: Step) -> list[Booking]:
         for report in reports:
             if not cuts or since <= report.moment < until:
                 reader.read(report)
-        for index, each in enumerate(sorted(reader.bookings, key=attrgetter("first"))):
+        in_order = sorted(reader.bookings, key=lambda each: (each.first, each.start is None and each.end is None))
+        for index, each in enumerate(in_order):
             each.takes_over = not each.is_told and (each.start is not None or (index == 0 and each.end is None))
             found.append(each)
     return found

@@ -292,3 +292,8 @@ def test_a_larger_quantity_opens_a_step_that_its_count_had_finished(said, left):
     more = event("shop_updated", 100, shop={"jobs": [{"id": "A", "quantity": 150}]})
     log = played(lot(), book(100, 0, 100, good=100, **said), more)
     assert (log.place("A", "cut")[2] - 100, "add a job" in log.warnings) == (left, not left)
+
+
+def test_a_start_that_is_told_after_a_status_of_its_instant_is_the_start():
+    log = played(lot(), report("A", 50, remaining=90), report("A", 51, start=50))
+    assert (log.place("A", "cut")[1], log.operation("A", "cut")["reported"]) == (50, ["start"])
