@@ -192,3 +192,12 @@ def test_a_reported_run_that_cannot_pause_and_is_slowed_past_its_shift_gets_one_
     assert "cannot pause at oven, but will not be done when oven-1 stops at 07:00" in live.warnings
     live.post(event("tick", 20))
     assert not live.warnings
+
+
+def test_a_paused_run_that_leads_to_a_slot_may_leave_its_machine_to_another():
+    jobs = {"A": {"mix-1": 30, "mix-2": 30, "oven-1": 90}, "B": {"mix-1": 10, "oven-1": 90, "due": 300}}
+    schedule = [("A", "mix-1", 0, 30), ("B", "mix-1", 30, 40), ("B", "oven-1", 40, 130), ("A", "oven-1", 130, 220)]
+    live = bakery(jobs | {"C": {"oven-1": 90, "weight": 0}}, "right-shift", schedule=schedule, plan_missing=True)
+    live.post(overtime(200, 380))
+    live.post(breakdown("mix-1", 10, 30), interrupted="rule")
+    assert (live.place("A", "mix")[0], live.place("A", "oven")) == ("mix-2", ("oven-1", 290, 380))

@@ -154,7 +154,8 @@ class Layout:
     def hold_units(self, op: int) -> None:
         units, start = self.units, max(self.start[op], self._rest.clock)
         for name in self._rest.needs(op, self.machine[op]):
-            take_unit(units.free, units.holder, *units.span[name], op, start, self.end[op])
+            if self.end[op] >= units.free[units.span[name][0]]:  # a paused run may lie within another's hold of a unit
+                take_unit(units.free, units.holder, *units.span[name], op, start, self.end[op])
 
     def append(self, op: int, place: Place) -> None:
         """Puts the task last on its machine."""

@@ -160,7 +160,8 @@ def _goes_on(floor: Floor, neighbours: Neighbours, before: Booking, part: Bookin
     elif part.start is None:
         return _add(floor, before, part)
     elif not (down or before.is_told) and (part.end is not None or part.start < part.reports[0].at - SKEW):
-        before.start, before.estimate = part.start, None  # it is a correction
+        if not any(each.start is not None and each.at > part.reports[-1].at for each in before.reports):
+            before.start, before.estimate = part.start, None  # it is a correction
         return _add(floor, before, part)
     elif down and (is_elsewhere or not step.resumable):
         before.break_off(down[0])
