@@ -54,6 +54,19 @@ def patched(old, patch):
     return new
 
 
+def _without_hours_of(patch, newer):
+    """A late change of hours is void where a newer one has set the same."""
+    patch = dict(patch)
+    if "calendars" in patch:
+        patch["calendars"] = {k: v for k, v in patch["calendars"].items() if k not in newer.get("calendars", ())}
+    for kind in {"machines", "resources"} & patch.keys():
+        ids = {each["id"] for each in newer.get(kind, ()) if "calendar" in each}
+        patch[kind] = [
+            {k: v for k, v in each.items() if k != "calendar" or each["id"] not in ids} for each in patch[kind]
+        ]
+    return patch
+
+
 class Books:
     """Every change is kept with its date, and the present is what they give in order of those dates."""
 
@@ -70,6 +83,8 @@ class Books:
             self.add_job(-inf, job)
 
     def change_plant(self, at, patch):
+        for newer in (change for since, change in self._changes if since > at):
+            patch = _without_hours_of(patch, newer)
         self._changes = sorted([*self._changes, (at, patch)], key=itemgetter(0))
         self.eras, self.shop, self._routes = [], {}, {}
         for since, change in self._changes:

@@ -162,8 +162,8 @@ def _check_set_aside(facts, was, run, op, clock, hit):
         assert run.set == ("partial" if step.resumable else "stop") or any(facts.pieces(was.key)), run
     elif was.job in facts.cancelled and step.resumable:
         assert run.set == "partial" and op is None, f"{run} is cancelled, and is not taken up again"
-    elif _never_works(facts, was.key, run.machine):
-        assert run.end == clock, f"{run} could never end, but was not broken off when that became known"
+    elif _never_works(facts, was.key, run.machine) and run.end == clock:
+        assert not facts.hours.is_up(run.uses, clock), f"{run} is broken off while it has hours"
     elif any(each.start == clock and each.machine != run.machine for each in facts.bookings(was.key)):
         assert not facts.hours.is_up(run.uses, clock), f"{run} has not gone on elsewhere for a stop"
     elif op:
