@@ -166,6 +166,7 @@ class _Slip:
         until = min(floor.ledger.assumed_until, self._barred_since(step, run.machine))
         until = until if cancelled is None else min(until, cancelled)
         line, is_first_try = floor.hours.line(run.machine, step.needs), run.evidence is None
+        is_first_try &= run.key not in floor.shown or floor.done(run.key) == floor.previous.left.done.get(run.key, 0)
         while earliest < until:
             stays = is_first_try and earliest == run.start and self._can_stay(run, line, booked)
             placed = self._retimed(step, run, line) if stays else self._slipped(job, step, run, line, booked, earliest)

@@ -53,9 +53,10 @@ def _unsettled(floor: Floor, changed: set[str]) -> set[Key]:
     runs += [run for run in floor.earlier_runs if run.is_reported and run.key in reports]
     if floor.is_calm:  # a hold or a stop may still bear on what has just ended
         now, then = floor.facts.about, floor.previous.facts.about
-        last = {run.key for run in runs if run.end == floor.previous.clock}
-        last = last if ledger.new_notices else {key for key in last if now(key[0]).holds != then(key[0]).holds}
-        return keys | last | {run.key for run in runs if run.end > floor.previous.clock}
+        last = [run for run in runs if run.end == floor.previous.clock]
+        keys |= {run.key for run in last if now(run.job).holds != then(run.job).holds}
+        keys |= {run.key for run in last if ledger.new_notices and not floor.step_of(run).resumable}
+        return keys | {run.key for run in runs if run.end > floor.previous.clock}
     since = dict.fromkeys(floor.plant.machines, min(ledger.revised_from, floor.previous.clock))
     for run in runs:
         if run.key in ledger.reported:

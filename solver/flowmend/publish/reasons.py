@@ -226,7 +226,7 @@ class Reasons:
             choice = "keeps the overtime that is reserved for it"
         elif is_first and rest.machines.idle_power[machine] and (self._floor.facts.weights or {}).get("energy"):
             choice = f"starts later than it could, so that {run.machine} stands idle for less time"
-        elif needs := rest.needs(op, machine):
+        elif run.start > was.start and (needs := rest.needs(op, machine)):
             choice = f"waits its turn for {needs[0]}"
         else:
             choice = "keeps close to the start that was planned for it"
