@@ -76,7 +76,7 @@ def _of_its_job(floor: Floor, booking: Booking, runs: list[Run | EarlierRun], ow
         if job.is_lot:  # any stretch of a later step may come before any of an earlier one, except its first
             began = firsts.get(step.id if step.index < index else run.step, began)
         if factory_of[run.machine] != factory_of[booking.machine]:
-            faults.append(f"but also in another factory, at {where}")
+            faults.append(f"while it is also in another factory, at {where}")
         elif index != step.index and (
             begins < (began if job.is_lot else ended) - SKEW or (is_row and ends <= floor.clock and ends < ended - SKEW)
         ):

@@ -57,7 +57,11 @@ def _taken_off(floor: Floor, state: State, previous: State) -> list[Run]:
         run for run in ours if not ((now := state.begun.get(run.key)) and now.onset == run.onset and now.end >= run.end)
     )
     pairs = ((run, was) for run in ended if (was := previous.by_key.get(run.key)) and was.machine == run.machine)
-    runs = (was for run, was in pairs if was.start == run.start or (was.evidence and was.start < run.start))
+    runs = (
+        was
+        for run, was in pairs
+        if was.start == run.start or (was.evidence and was.start < run.start and run.end >= previous.clock)
+    )
     return [run for run in runs if run.end > state.clock]
 
 

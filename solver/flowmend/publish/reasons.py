@@ -89,9 +89,6 @@ class Reasons:
             rest.floor.say,
         )
         self._now, self._was, self._awaited = state.schedule, previous.schedule.on(state.network), timed.awaited
-        self._inferred = "follows from a report on other work"
-        if not rest.ledger.reported:
-            self._inferred = f"follows from what is now known of the time up to {self._say(state.clock)}"
         known = {(run.onset, run.fate) for run in previous.earlier_runs}
         self._set_aside = {
             run.key: run for run in state.earlier_runs if (run.onset, run.fate) not in known and run.is_real
@@ -208,7 +205,12 @@ class Reasons:
             )
         if was.start < (time := self._floor.not_before.get(run.key, 0)) <= run.start:
             return Why(_Wait(Cause.CLOCK).wording(), then=run.start - time)
-        return Why(literal(self._inferred))
+        return Why(literal(self._inferred(run)))
+
+    def _inferred(self, run: Run) -> str:
+        if any(key != run.key for key in self._rest.ledger.reported):
+            return "follows from a report on other work"
+        return f"follows from what is now known of the time up to {self._say(self._state.clock)}"
 
     def _choice(self, op: int, was: Run, run: Run) -> str:
         """Of an operation that could start earlier than it does."""
@@ -263,7 +265,7 @@ class Reasons:
             return f"is overdue and not reported as ended, so it is now expected to end at {say(run.end)}"
         if run.key not in floor.ledger.reported:
             is_running = run.end > floor.clock and run.onset == was.onset
-            return None if is_running or (run.onset == was.onset and run.work == was.work) else self._inferred
+            return None if is_running or (run.onset == was.onset and run.work == was.work) else self._inferred(run)
         where, told = f" on {run.machine}" * evidence.machine, floor.facts.reports[run.key][-1]
         if evidence.end:
             return f"as reported, it ran{where}{f' from {say(run.start)}' * evidence.start} until {say(run.end)}"
@@ -302,7 +304,7 @@ class Reasons:
                 pace = "its usual time again" if factor == 1 else f"{factor:g} times as long"
                 return f"work on {run.machine} takes {pace}"
             if run.end <= floor.clock and run.key in floor.begun and floor.ledger.reported:
-                return self._inferred
+                return self._inferred(run)
             return f"takes {floor.scale.say_duration(run.work)} on {run.machine}"
         if run.end < was.end:
             has_more_hours = (
