@@ -209,7 +209,8 @@ def test_a_stage_may_be_called_like_a_column():
 )
 def test_an_everyday_heading_over_a_remark_changes_nothing(heading, cell):
     table = f"job,machine,time,{heading}\nA,cut-1,10,{cell}\nA,weld-1,20,{cell}"
-    assert jobs_of(csv_files(export=table), **USUAL) == {"A": {"times": {"cut-1": 10, "weld-1": 20}}}
+    label = {"item": "7"} if heading == "Item" else {}
+    assert jobs_of(csv_files(export=table), **USUAL) == {"A": {"times": {"cut-1": 10, "weld-1": 20}} | label}
 
 
 def test_a_work_order_beside_a_stop_does_not_make_it_an_operation():
@@ -225,5 +226,5 @@ def test_sheets_that_the_plan_does_not_need_stay_out_of_it():
         Legend="Field,Meaning\nOrder,Its number\nDue date,When it ships\nQuantity,Pieces",
     )
     imported = read(files, **USUAL)
-    assert imported.shop == read(csv_files(jobs="job,cut\nA,10"), **USUAL).shop
+    assert imported.shop == read(csv_files(jobs="job,product,cut\nA,chair,10"), **USUAL).shop
     assert [f"sheet {name!r} was ignored" for name in ("Products", "Operators", "Legend")] == imported.warnings[:3]

@@ -323,3 +323,78 @@ def test_a_plan_forgets_a_retired_order_after_thirty_days_unless_a_keeper_takes_
     assert archive.recalling(plan, {"A": records["A"].content})._state.facts.closed == log.plan._state.facts.closed
     log.post(event("tick", 42 * DAY))
     assert list(log.plan._state.facts.closed) == ["B"]
+
+
+HEADINGS = "Order,Material,Op,Work centre,Quantity,Confirmed yield,Time per piece (min),Status\n"
+
+
+def exported(at, *rows, headings=HEADINGS, log):
+    patch = sheets.read_patch([("list.csv", (headings + "\n".join(rows)).encode())], log.plan.shop, sync=True)
+    log.post(event("shop_updated", at, sync=True, force=True, shop=patch.shop))
+    return patch.warnings
+
+
+def work_left(log):
+    return {op["step"]: op["end"] - op["start"] for op in log.revision["operations"] if op["set"] == "full"}
+
+
+@pytest.mark.parametrize("later", [100, 3 * DAY])
+def test_work_that_only_the_erp_has_confirmed_has_begun_and_its_pieces_are_good(later):
+    log = lot()
+    log.post(confirmed(50, s10="finished", s20=40))
+    assert (order(log, "A")["status"], order(log, "A")["good"]) == ("running", 40)
+    log.post(sync(60, force=True))
+    log.post(event("tick", later))
+    assert (order(log, "A")["status"], order(log, "A")["good"]) == ("finished", 100)
+
+    log = lot()
+    log.post(confirmed(20, s10="finished", s20=40))
+    log.post(booking(90, "20", 30, end=90, good=58, scrap=2))
+    log.post(event("tick", later))
+    assert (order(log, "A")["status"], order(log, "A")["good"], figures(log, 0, later)["good"]) == ("finished", 98, 98)
+
+
+@pytest.mark.parametrize("heading", ["Status", "Order status"])
+def test_an_order_that_the_list_finishes_short_has_the_pieces_that_it_confirms(heading):
+    log, rows = lot(), ("A,,10,cut,100,100,1,finished", "A,,20,weld,100,70,2,finished")
+    exported(500, *rows, headings=HEADINGS.replace("Status", heading), log=log)
+    assert (order(log, "A")["status"], order(log, "A")["good"]) == ("finished", 70)
+
+
+def test_a_confirmation_that_the_erp_reverses_is_work_again_unless_the_floor_is_past_it():
+    log = lot()
+    exported(10, "A,,10,cut,100,100,1,finished", "A,,20,weld,100,30,2,open", log=log)
+    log.post(sync(15, "A"))
+    assert work_left(log) == {"20": 140}
+    exported(20, "A,,10,cut,100,25,1,open", "A,,20,weld,100,0,2,open", log=log)
+    assert work_left(log) == {"10": 75, "20": 200}
+    exported(30, "A,,10,cut,100,100,1,finished", "A,,20,weld,100,0,2,open", log=log)
+    log.post(booking(40, "20", 40))
+    exported(50, "A,,10,cut,100,0,1,open", "A,,20,weld,100,0,2,open", log=log)
+    assert [op["step"] for op in log.revision["operations"]] == ["20"]
+
+
+def test_a_list_of_open_operations_has_finished_those_before_an_orders_first_row():
+    log, check = lot(), {"id": "5", "stage": "cut", "time": 7}
+    log.post(event("shop_updated", 0, shop={"jobs": [{"id": "A", "steps": [check]}]}))
+    assert not exported(5, "A,20,0", headings="Order,Op,Confirmed yield\n", log=log)
+    assert "stay in their routes: 'A/20'" in exported(10, "A,,10,cut,100,0,1,open", log=log)[0]
+    assert work_left(log) == {"5": 7, "10": 100, "20": 200}
+    exported(20, "A,,20,weld,100,0,2,open", log=log)
+    assert work_left(log) == {"5": 7, "20": 200}
+    exported(30, "A,,5,cut,100,0,1,finished", "A,,20,weld,100,0,2,open", log=log)
+    assert work_left(log) == {"20": 200}
+
+
+def test_an_exports_material_is_the_product_of_the_order_and_of_the_report():
+    log = lot()
+    exported(0, "A,shaft,10,cut,100,0,1,open", "A,shaft,20,weld,100,0,2,open", log=log)
+    log.post(booking(110, "10", 0, end=110, good=100))
+    assert order(log, "A")["product"] == figures(log, 0, 110)["steps"][0]["product"] == "shaft"
+
+
+def test_a_larger_quantity_opens_a_counted_order_again_and_no_warning_denies_it():
+    log = lot()
+    log.post(booking(100, "10", 0, end=100, good=100), booking(300, "20", 100, end=300, good=100))
+    log.post(sync(310, {"id": "A", "quantity": 110}))
+    assert work_left(log) == {"10": 10, "20": 20} and not log.warnings

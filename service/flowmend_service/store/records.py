@@ -41,8 +41,9 @@ def fingerprint(value: object) -> str:
 
 
 def shop_fingerprint(shop: flowmend.Shop) -> str:
-    """An operation's `set` is left out, as it was when format 1 took a shop's fingerprint."""
-    return fingerprint(shop.model_dump(mode="json", exclude_defaults=True, exclude={"schedule": {"__all__": {"set"}}}))
+    """An operation's `set` and a job's `item` are left out, as they were when earlier formats took it."""
+    left_out = {"schedule": {"__all__": {"set"}}, "jobs": {"__all__": {"item"}}}
+    return fingerprint(shop.model_dump(mode="json", exclude_defaults=True, exclude=left_out))
 
 
 class Head(NamedTuple):

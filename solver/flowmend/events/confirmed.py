@@ -4,7 +4,7 @@ Pieces go to the operation's latest reported stretch, where the floor's own coun
 are taken off the step's time, and a step that is finished without having begun leaves the route.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from flowmend.events.jobs import put_job
 from flowmend.events.ledger import Ledger
@@ -32,7 +32,7 @@ def finish_steps(ledger: Ledger, job: Job, steps: Iterable[Step], at: int) -> No
 def unconfirm(ledger: Ledger, job: Job, stage: str | None, step: str | None, at: int) -> bool:
     """For a rework: makes a step and those after it open work again. Returns whether the ERP had confirmed any."""
     data, is_finished = job.data, ledger.facts.about(job.id).listing.is_finished
-    if not (data.passed or data.confirmed or is_finished):
+    if not (data.has_confirmed_work or is_finished):
         return False
     whole = build_job(data._replace(passed=()), ledger.plant)
     done = {each.id for each in whole.steps[: ledger.step(whole, stage, step).index]}
@@ -44,6 +44,16 @@ def unconfirm(ledger: Ledger, job: Job, stage: str | None, step: str | None, at:
         job = ledger.job(job.id)
         finish_steps(ledger, job, [each for each in job.steps if each.id in done], at)
     return bool(changed) or is_finished
+
+
+def take_back(ledger: Ledger, job: Job, steps: Collection[str], at: int) -> None:
+    """The ERP has reversed its confirmation of these steps. One stays finished if a later step has run."""
+    if not any(name in steps for name in job.data.passed):
+        return
+    whole = build_job(job.data._replace(passed=()), ledger.plant).steps
+    begun = max((step.index for step in whole if ledger.began(step.key) is not None), default=-1)
+    back = {step.id for step in whole[begun + 1 :] if step.id in steps}
+    put_job(ledger, job.data._replace(passed=tuple(name for name in job.data.passed if name not in back)), at)
 
 
 def under_way(ledger: Ledger, step: Step, at: int) -> Run | None:

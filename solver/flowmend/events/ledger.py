@@ -165,6 +165,11 @@ class Ledger:
             return (run := self.previous.by_key.get(key)) is not None and self.previous.is_over(run, at)
         return key in self.over
 
+    def is_ended_by_count(self, key: Key) -> bool:
+        """Whether only its pieces say that a finished operation is over, so that a larger quantity opens it again."""
+        reports = self.facts.reports.get(key, ())
+        return any(each.good for each in reports) and all(each.is_booking and not each.final for each in reports)
+
     def is_closed(self, job: Job, at: int) -> bool:
         is_cancelled = self.facts.about(job.id).cancelled is not None
         return is_cancelled or all(self.is_over(step.key, at) for step in reversed(job.steps))

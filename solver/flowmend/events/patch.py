@@ -31,6 +31,10 @@ from flowmend.wire.reading import load_shop, problems_of
 from flowmend.wire.values import Document, shown
 
 _APART = ("id", "revision", "jobs", "downtime", "overtime", "schedule")
+_TO_MAKE_AGAIN = {
+    "finished": "To make one again, post `job_added`.",
+    "cancelled": "To go on with one, post `job_resumed` with `reopen`.",
+}
 
 Part = TypeVar("Part", bound=Document)
 
@@ -160,15 +164,22 @@ def _still_open(ledger: Ledger, patches: Mapping[str, Json], at: int) -> dict[st
             continue
         if known.cancelled is None:
             found[name] = patch
+            if job and _asks_for_more(ledger, job, patch):
+                continue
         if job and ledger.is_closed(job, at) and name not in ledger.orders and not _is_as_read(ledger, job, patch):
             named["finished" if known.cancelled is None or known.listing.is_finished else "cancelled"].append(name)
     ledger.warnings += [
-        f"{status.capitalize()}, and so not made again: job {some(names)}. "
-        f"To make one again, post `job_added`, with a new id if its work is still in the plan."
+        f"{status.capitalize()}, and so not made again: job {some(names)}. {_TO_MAKE_AGAIN[status]}"
         for status, names in named.items()
         if names
     ]
     return found
+
+
+def _asks_for_more(ledger: Ledger, job: Job, patch: Json) -> bool:
+    """Then it goes on, with the pieces that are missing."""
+    is_raised = isinstance(quantity := patch.get("quantity"), int | float) and quantity > job.data.quantity
+    return is_raised and ledger.is_ended_by_count(job.steps[-1].key)
 
 
 def _is_as_read(ledger: Ledger, job: Job, patch: Json) -> bool:

@@ -105,7 +105,7 @@ def reopen(ledger: Ledger, name: str, at: int, unfinished: Iterable[str] = ()) -
             ledger.put("reports", (name, step), with_fact(own, undone._replace(likely_machine=last.machine)))
             ledger.over.discard((name, step))
             ledger.reported[name, step] = ledger.prefix
-    listing = known.listing._replace(closed=None, is_finished=False, ended=())
+    listing = known.listing._replace(closed=None, is_finished=False, ended=(), made=0)
     ledger.put("about_jobs", name, known._replace(cancelled=None, listing=listing))
     for other in waiting_for(ledger, name):
         if ledger.began(other.steps[0].key) is not None:

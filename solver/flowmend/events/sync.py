@@ -4,7 +4,7 @@ from math import inf
 from typing import Any, Literal, NamedTuple
 
 from flowmend.errors import refuse, some
-from flowmend.events.confirmed import count_finished, count_pieces, end_run, finish_steps, under_way
+from flowmend.events.confirmed import count_finished, count_pieces, end_run, finish_steps, take_back, under_way
 from flowmend.events.jobs import add_hold, cancel
 from flowmend.events.ledger import Ledger
 from flowmend.events.patch import apply_patch, validated
@@ -37,12 +37,16 @@ class _Entry(NamedTuple):
         """A step has made at least the pieces that its whole order has."""
         return max(self.word.done, self.steps.get(step, self.word).done)
 
+    def counts(self, step: str) -> bool:
+        """Whether it tells the step's pieces, also if there are none."""
+        return bool(self.done(step)) or (step in self.steps and "done" in self.steps[step].model_fields_set)
+
 
 def apply_sync(ledger: Ledger, shop: Json, at: int, force: bool) -> None:
     if shop.get("jobs") is None:
         raise refuse("shop.jobs", "is required, as a sync takes it for the whole list of open orders")
     given = enumerate(by_id(shop["jobs"], "shop.jobs").items())
-    entries = {name: _entry(name, patch, f"shop.jobs[{index}]") for index, (name, patch) in given}
+    entries = {name: _entry(ledger, name, patch, f"shop.jobs[{index}]") for index, (name, patch) in given}
     closing = _to_close(ledger, entries, at, force)
     listed = {name: entry for name, entry in entries.items() if entry.word.status not in _CLOSED}
     ledger.orders |= {name: "reopened" for name, entry in listed.items() if _reopens(ledger, name, entry, at)}
@@ -52,11 +56,11 @@ def apply_sync(ledger: Ledger, shop: Json, at: int, force: bool) -> None:
         if name in ledger.facts.jobs and ledger.facts.about(name).cancelled is None:
             _follow(ledger, ledger.facts.jobs[name], entry, at)
     for name, is_finished in closing.items():
-        _close(ledger, ledger.facts.jobs[name], at, is_finished)
+        _close(ledger, ledger.facts.jobs[name], entries.get(name), at, is_finished)
     ledger.routine &= not ledger.opportunity
 
 
-def _entry(name: str, patch: Json, field: str) -> _Entry:
+def _entry(ledger: Ledger, name: str, patch: Json, field: str) -> _Entry:
     def word(part: Json, field: str) -> _Word:
         said = {key: value for key in _Word.model_fields if (value := part.pop(key, None)) is not None}
         return validated(_Word, said, field, job=name)
@@ -64,6 +68,10 @@ def _entry(name: str, patch: Json, field: str) -> _Entry:
     if patch.get("steps") is None:
         return _Entry(patch, word(patch, field), {})
     steps = by_id(patch.pop("steps"), f"{field}.steps")
+    for step in [step for step, part in steps.items() if part == {"unlisted": True}]:
+        steps[step] = {"status": "finished"}
+        if ledger.facts.about(name).listing.values.get(path_name("steps", step), ...) is None:
+            del steps[step]  # a patch has added it, so the ERP may never have known it
     words = {step: word(part, f"{field}.steps[{index}]") for index, (step, part) in enumerate(steps.items())}
     # A step that is only named for its status says nothing of the route.
     if route := [{"id": step, **part} for step, part in steps.items() if part or not words[step].model_fields_set]:
@@ -88,7 +96,9 @@ def _to_close(ledger: Ledger, entries: dict[str, _Entry], at: int, force: bool) 
         if status == "closed" or (status is None and entry is None):
             unlisted += [job.id] * (job.id in are_open)
         else:
-            has_begun = ledger.began(job.steps[-1].key) is not None and (job.id in are_open or entry is None)
+            last = job.steps[-1]
+            has_begun = ledger.began(last.key) is not None and (job.id in are_open or entry is None)
+            has_begun |= last.id in job.data.confirmed or bool(entry and entry.done(last.id))
             closing[job.id] = has_begun or (entry is not None and entry.word.status == "finished")
     if 2 * len(counted := [name for name in closing if name in are_open]) > len(are_open) and not force:
         message = f"the list would close {len(counted)} of the {len(are_open)} open orders ({some(counted)})"
@@ -120,6 +130,10 @@ def _follow(ledger: Ledger, job: Job, entry: _Entry, at: int) -> None:
     listing = before.about(job.id).listing
     is_reopened = ledger.orders.get(job.id) == "reopened"
     was_closed = ledger.is_closed(job, at) and not is_reopened
+    if not was_closed:
+        said_open = (name for name, word in words.items() if word.model_fields_set and word.status not in _CLOSED)
+        take_back(ledger, job, {name for name in said_open if entry.done(name) < _due(ledger, job, name)}, at)
+        job = ledger.facts.jobs[job.id]
     is_held = any(word.status == "held" for word in (entry.word, *words.values()))
     done = {step.id: count for step in job.steps if (count := entry.done(step.id))}
     over = [
@@ -130,11 +144,14 @@ def _follow(ledger: Ledger, job: Job, entry: _Entry, at: int) -> None:
     ]
     if len(over) == len(job.steps) and (is_reopened or not ledger.is_closed(job, ledger.previous.clock)):
         ledger.note(job.id, listing=listing._replace(done=done))
-        return _close(ledger, job, at, any(entry.status(step) != "cancelled" for step in job.step), status="open")
+        is_finished = any(entry.status(step) != "cancelled" for step in job.step)
+        return _close(ledger, job, entry, at, is_finished, status="open")
     count_finished(ledger, job, done | {step.id: _due(ledger, job, step.id) for step in over}, at)
     job = ledger.facts.jobs[job.id]
     if not was_closed:
-        counts = {name: count for name, count in done.items() if not _is_redone(ledger, job, name)}
+        counts = {
+            name: entry.done(name) for name in job.step if entry.counts(name) and not _is_redone(ledger, job, name)
+        }
         count_pieces(ledger, job, {name: n for name, n in counts.items() if job.step[name] not in over}, at)
         job = ledger.facts.jobs[job.id]
         finish_steps(ledger, job, [job.step[step.id] for step in over], at)
@@ -160,7 +177,14 @@ def _is_redone(ledger: Ledger, job: Job, step: str) -> bool:
     return any(job.step[each.step].index <= job.step[step].index for each in reworks)
 
 
-def _close(ledger: Ledger, job: Job, at: int, is_finished: bool, status: Literal["open", "closed"] = "closed") -> None:
+def _close(
+    ledger: Ledger,
+    job: Job,
+    entry: _Entry | None,
+    at: int,
+    is_finished: bool,
+    status: Literal["open", "closed"] = "closed",
+) -> None:
     """`status` is the list's. An order that it confirms in full is finished although it is still listed."""
     running = [(step, run) for step in job.steps if is_finished and (run := under_way(ledger, step, at))]
     for step, run in running:
@@ -168,7 +192,8 @@ def _close(ledger: Ledger, job: Job, at: int, is_finished: bool, status: Literal
     if ledger.facts.about(job.id).listing.status == "held":
         add_hold(ledger, job, Hold(at, at))
     listing = ledger.facts.about(job.id).listing._replace(status=status, is_finished=is_finished)
-    listing = listing._replace(closed=at, ended=tuple(step.id for step, _ in running))
+    made = entry.done(job.steps[-1].id) if entry and not _is_redone(ledger, job, job.steps[-1].id) else 0
+    listing = listing._replace(closed=at, ended=tuple(step.id for step, _ in running), made=made)
     ledger.note(job.id, listing=listing)
     cancel(ledger, job, at)
     ledger.orders[job.id] = "closed"

@@ -85,6 +85,7 @@ def describe_job(job: JobData, scale: Scale) -> Json:
         due=None if job.due is None else _point(job.due, scale),
         weight=job.weight,
         family=job.family,
+        item=job.item,
     )
 
 

@@ -36,6 +36,7 @@ def read_job_data(job: wire.Job, plant: Plant, field: str, jobs: Container[str])
         due=None if job.due is None else scale.instant(job.due, f"{field}.due", job=job.id),
         weight=job.weight,
         family=job.family,
+        item=job.item,
     )
 
 

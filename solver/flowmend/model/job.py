@@ -29,6 +29,11 @@ class JobData(NamedTuple):
     """Steps that the ERP confirms as finished, although the floor never told of them. They are left out."""
     confirmed: dict[str, float] = {}  # noqa: RUF012, never changed in place
     """Likewise, the pieces of other steps. They are taken off their times."""
+    item: str | None = None
+
+    @property
+    def has_confirmed_work(self) -> bool:
+        return bool(self.passed or self.confirmed)
 
     def pieces_at(self, step: str) -> float:
         return max(0, self.quantity - self.confirmed.get(step, 0))

@@ -51,10 +51,10 @@ def pieces(order: Order) -> tuple[float, float]:
     """The good ones that have left its last step, and all that are scrapped. Where none are counted, all have left."""
     kept = [each for each in order.stretches if each.kind == "work"]
     last = [each for each in kept if each.step == order.visits[-1].step]
-    good, scrap = sum(each.good for each in last), sum(each.scrap for each in order.stretches)
+    good, scrap = order.confirmed + sum(each.good for each in last), sum(each.scrap for each in order.stretches)
     if order.status == "finished" and not any(each.good or each.scrap for each in last):
-        good = max(0, order.quantity - sum(each.scrap for each in kept))
-    return good, scrap
+        good = order.made or max(0, order.quantity - sum(each.scrap for each in kept))
+    return max(good, order.made), scrap
 
 
 def entry(order: Order, scale: Scale) -> OrderEntry:

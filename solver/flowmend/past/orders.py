@@ -87,7 +87,7 @@ class Books:
         elif end == FOREVER:
             status = "unplanned"
         else:
-            has_begun = any(run.has_begun(self.known_until) for run in runs)
+            has_begun = job.data.has_confirmed_work or any(run.has_begun(self.known_until) for run in runs)
             status = "running" if has_begun or any(step.key in self._aside for step in job.steps) else "planned"
         return (status, self.clock, False) if end == FOREVER else (status, end, True)
 
@@ -106,9 +106,9 @@ class Books:
         visits = tuple(self._visit(step, [each for each in stretches if each.step == step.id]) for step in job.steps)
         (status, date, has_end), since = self.standing(job), max(job.release, known.added)
         in_order = tuple(sorted(dict.fromkeys(stretches), key=attrgetter("start", "end")))
-        return Order(
-            job.id, status, date, has_end, since, job.due, data.quantity, data.product, job.family, visits, in_order
-        )
+        what = data.quantity, data.product or data.item, job.family
+        by_erp = data.confirmed.get(job.steps[-1].id, 0), known.listing.made
+        return Order(job.id, status, date, has_end, since, job.due, *what, visits, in_order, *by_erp)
 
     def _stretches(self, step: Step) -> Iterator[Stretch]:
         setups = {

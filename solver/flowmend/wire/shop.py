@@ -150,6 +150,7 @@ class Job(Document):
     due: Instant | None = None
     weight: Amount = 1
     family: Id | None = None
+    item: Id | None = Field(default=None, description="What a job with a route of its own makes, for the report.")
 
     @model_validator(mode="before")
     @classmethod

@@ -42,6 +42,8 @@ def read_jobs(tables: Tables, products: Products) -> dict[str, Json]:
     each_row([each.table for each in links], book.order_of)
     book.check_size()
     book.merge_with_products()
+    if context.is_sync and not (products.names and context.choices["order_rows"] == "merge"):
+        book.follow_missing_steps()
     add_transport([*products.routes.values(), *filter(None, (order.route for order in book.orders.values()))], plant)
     return book.documents()
 
@@ -75,6 +77,8 @@ class _OrderBook:
         if order.status in OVER:
             self.statuses.settle(order.name, row, ZERO, ONE)
             row.fate = order.status
+            if self.context.is_sync and order.current and row.has("step") and (done := self._done(order, row)):
+                self.statuses.keep(order.name, row.text("step"), order.status, done)
             return
         pieces, done = order.pieces_of(row), self._done(order, row)
         status = self.statuses.settle(order.name, row, done, pieces)
@@ -93,6 +97,9 @@ class _OrderBook:
             return
         if step.row is row:
             self.statuses.keep(order.name, step.id, status, done)
+            is_told = "done_quantity" in row.columns or bool(row.table.status_columns)
+            if self.context.is_sync and order.current and is_told and status not in OVER and not done:
+                self.context.implied[order.name, step.id] = {"done": 0}
 
     def order_of(self, row: Row) -> Order:
         order = self._named(row.text("job"), row)
@@ -153,6 +160,26 @@ class _OrderBook:
         if merged:
             advice = "if an order's rows are its whole route, use the option set: 'order_rows=replace'"
             self.context.warn(f"operations that {some(merged)} do not name were taken from the product; {advice}")
+
+    def follow_missing_steps(self) -> None:
+        """A list of open operations leaves out the finished ones. Rows without times make no such list."""
+        staying = []
+        for name, order in self.orders.items():
+            if not (order.route and order.route.has_ids) or order.is_over:
+                continue
+            steps = list(order.route.steps.values())
+            had = {step["id"] for step in order.current.get("steps", ())}
+            told = [step for step in steps if step.row]
+            if not (any(step.given for step in told) and had & {step.id for step in told}):
+                continue
+            first = steps.index(told[0])
+            self.context.implied |= {(name, step.id): {"unlisted": True} for step in steps[:first]}
+            if first:
+                self.context.note("Operations before an order's first row were taken to be finished.")
+            staying += [f"{name}/{step.id}" for step in steps[first:] if not step.row]
+        if staying:
+            advice = "To end one, list it as finished or cancelled"
+            self.context.warn(f"operations that have no row stay in their routes: {some(staying)}. {advice}")
 
     def documents(self) -> dict[str, Json]:
         for order in self.orders.values():

@@ -13,6 +13,7 @@ from flowmend.sheets.shop.products import Products
 from flowmend.sheets.shop.routes import Route
 from flowmend.sheets.shop.statuses import OVER
 from flowmend.sheets.shop.timing import ONE, ZERO
+from flowmend.wire import limits
 
 
 @dataclass
@@ -107,6 +108,8 @@ class Order:
         self._check_quantity(route)
         if (product := product or self.current.get("product")) and (family := products.document(product).get("family")):
             job.setdefault("family", self.current.get("family", family))
+        if item := "".join(filter(str.isprintable, made or product or ""))[: limits.ID_LENGTH].strip():
+            job["item"] = item
         return job | route_changes(self.current, route)
 
     @property

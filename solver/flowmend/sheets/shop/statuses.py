@@ -87,14 +87,15 @@ def with_progress(jobs: list[Json], context: Context) -> list[Json]:
     for each in context.progress:
         if each.step is None and each.job in existing and each.status in OVER:
             found[each.job] = {"id": each.job}
-    for each in (each for each in context.progress if each.job in found):
-        part = found[each.job]
-        if each.step is not None:
+    told = (((e.job, e.step), {"status": e.status} | ({"done": e.done} if e.done else {})) for e in context.progress)
+    for (job, name), word in (each for each in (*context.implied.items(), *told) if each[0][0] in found):
+        part = found[job]
+        if name is not None:
             steps = part.setdefault("steps", [])
-            if not any(step["id"] == each.step for step in steps):
-                steps.append({"id": each.step})
-            part = next(step for step in steps if step["id"] == each.step)
-        part |= {"status": each.status} | ({"done": each.done} if each.done else {})
+            if not any(step["id"] == name for step in steps):
+                steps.append({"id": name})
+            part = next(step for step in steps if step["id"] == name)
+        part |= word
     return list(found.values())
 
 
