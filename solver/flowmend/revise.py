@@ -3,6 +3,7 @@
 import logging
 import time
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from flowmend.control import Control
@@ -124,9 +125,9 @@ class Reviser:
             self._validate(best.state, constraints)
         return self._publish(self._or_hint(best, constraints), unchanged.objective, found)
 
-    @property
+    @cached_property
     def _previous(self) -> State | None:
-        return self.before._state if self.before else None
+        return self.before._state.before(self.floor.facts) if self.before else None
 
     @property
     def _is_owed(self) -> bool:

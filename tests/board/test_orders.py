@@ -73,7 +73,7 @@ def test_any_order_is_found_and_a_periods_report_is_drawn(board_of, device):
     page.get_by_label("From", exact=True).fill("2027-03-02")
     expect(report).to_contain_text(re.compile("1 order.*0%"))
     _, content = downloaded(board, board.button("Export to Excel").click)
-    assert dict(openpyxl.load_workbook(io.BytesIO(content))["summary"].values)["finished"] == 1
+    assert dict(openpyxl.load_workbook(io.BytesIO(content))["Summary"].values)["Orders finished"] == 1
 
 
 def test_a_whole_list_shows_what_it_closes_asks_before_it_closes_most_and_can_be_undone(board_of, api):
@@ -140,7 +140,7 @@ def test_an_export_is_of_the_revision_or_the_preview_that_is_shown(board_of, api
     def export():
         name, content = downloaded(board, lambda: board.choose_from_menu("to CSV"))
         rows = csv.DictReader(io.StringIO(content.decode("utf-8-sig")))
-        return name.removeprefix(api.shop), [row["in_words"] for row in rows if row["job"] == "A"]
+        return name.removeprefix(api.shop), [row["Status"] for row in rows if row["Order"] == "A"]
 
     board = board_of(two_jobs, {"type": "job_held", "job": "A", "at": 4, "until": 30})
     assert export() == ("-revision-2.csv", ["to do; the order is on hold"] * 2)
@@ -151,6 +151,10 @@ def test_an_export_is_of_the_revision_or_the_preview_that_is_shown(board_of, api
     board.button("Undo this").click()
     expect(board.page.locator("#banners")).to_contain_text("Preview")
     assert export() == ("-preview-on-revision-2.csv", ["to do"] * 2)
+    name, content = downloaded(board, lambda: board.choose_from_menu("for editing"))
+    assert (
+        name.endswith("-to-edit.xlsx") and openpyxl.load_workbook(io.BytesIO(content))["schedule"]["A1"].value == "job"
+    )
 
 
 def test_the_template_has_the_users_time_zone_and_another_clock_says_so_and_can_be_corrected(board_of, api):

@@ -120,7 +120,7 @@ def test_the_schedule_exports_to_csv_and_excel(board_of, two_jobs):
 
     board = board_of(two_jobs, BREAKDOWN)
     rows = list(csv.DictReader(io.StringIO(export("to CSV").decode("utf-8-sig"))))
-    assert [row["machine"] for row in rows if row["job"] == "A"] == ["cut-2", "weld-1"]
+    assert [row["Machine"] for row in rows if row["Order"] == "A"] == ["cut-2", "weld-1"]
     assert openpyxl.load_workbook(io.BytesIO(export("to Excel"))).active.max_row == len(rows) + 1
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from datetime import datetime
 
 import openpyxl
 import pytest
@@ -93,9 +94,10 @@ def test_a_report_takes_whole_local_days_and_is_the_same_in_every_format(api):
     rows = list(
         csv.reader(io.StringIO(api.get(f"{shop}/report", params=day | {"format": "csv"}).content.decode("utf-8-sig")))
     )
-    assert ["finished", "1"] in rows and ["m", "60", *"000000"] in rows and ["'=1+1", *"0000000"] in rows
+    assert ["Orders finished", "1"] in rows and ["m", "60", *"000000"] in rows and ["'=1+1", *"0000000"] in rows
     book = openpyxl.load_workbook(io.BytesIO(api.get(f"{shop}/report", params=day | {"format": "xlsx"}).content))
-    assert dict(book["summary"].values)["lateness_max"] == 60 and book["machines"]["A3"].data_type == "s"
+    assert (summary := dict(book["Summary"].values))["Greatest lateness (minutes)"] == 60
+    assert summary["From"] == datetime(2027, 3, 2) and book["Machines"]["A3"].data_type == "s"
 
 
 def test_a_retract_undoes_what_has_retired_or_come_back_since(api):
@@ -219,3 +221,44 @@ def test_orders_that_retired_under_an_earlier_release_are_read_from_its_history(
         assert (cut["working"], cut["down"], cut["breakdowns"], weld["working"]) == (120, 30, 1, 35)
         post(api, shop, {"type": "rework", "at": 6000, "job": "A", "stage": "weld"})
         assert api.get(f"{shop}/jobs/A").json()["end"] == 6030
+
+
+def test_an_order_that_is_made_again_on_its_day_stays_in_the_list_until_that_is_taken_back(api):
+    shop = make(api, named("A"))
+    post(api, shop, {"type": "job_added", "at": 70, "id": "again", "job": {"id": "A", "times": {"m": 5}}})
+    assert standing(api, shop) == [("A", "finished"), ("A", "planned")]
+    post(api, shop, {"type": "retract", "event": "again"})
+    assert [job["id"] for job in pages(api, f"{shop}/jobs")] == ["A"]
+
+
+def test_a_shop_keeps_an_uploaded_profile_until_another_comes(api):
+    def send(due, profile=None):
+        files = [("file", ("list.csv", f"Los,Wann\nA,{due}\n"))]
+        return api.patch(shop, files=files + [("file", ("acme.toml", profile))] * bool(profile), params=SHIFT)
+
+    shop, acme = make(api, named("A")), 'name = "Acme"\nmarks = "Los"\ncolumns = { job = "Los", due = "Wann" }'
+    assert send(5, acme).is_success and send(6).json()["jobs"][0]["due"] == 6
+    assert api.get(f"{shop}/upload-options").json() == {"profiles": {"acme.toml": acme}}
+    assert send(7, acme.replace("due", "weight")).is_success and send(8).json()["jobs"][0]["due"] == 6
+    problem(api.put(f"{shop}/upload-options", json={"profiles": {"acme.toml": "name = "}}), 422)
+    files = [("file", ("list.csv", "Los,stage,time,Wann\nA,cut,1,5\n")), ("file", ("acme.toml", acme))]
+    assert api.put(shop, files=files, params=SHIFT, headers={"If-Match": "*"}).is_success
+    assert send(9).json()["jobs"][0]["due"] == 9
+
+
+def test_a_plain_export_has_the_boards_words_local_times_and_the_orders_on_hold(api):
+    shop = make(
+        api, shop_with({"id": "A", "due": 50}, {"id": "B"}, origin="2027-03-01T06:00", timezone="Europe/Berlin")
+    )
+    post(api, shop, {"type": "job_held", "job": "B", "at": 10})
+    text = api.get(f"{shop}/schedule", params={"format": "csv", "plain": True}).content.decode("utf-8-sig")
+    assert [(row["Order"], row["Status"], row["End"]) for row in csv.DictReader(io.StringIO(text))] == [
+        ("A", "under way", "2027-03-01 07:00:00"),
+        ("B", "not planned: is held", ""),
+    ]
+    content = api.get(f"{shop}/revisions/2", params={"format": "xlsx", "plain": True}).content
+    assert list(openpyxl.load_workbook(io.BytesIO(content))["Orders"].values) == [
+        ("Order", "Status", "Due", "End", "Late by (minutes)"),
+        ("A", "running", datetime(2027, 3, 1, 6, 50), datetime(2027, 3, 1, 7), 10),
+        ("B", "on hold", None, None, None),
+    ]

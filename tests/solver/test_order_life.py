@@ -398,3 +398,29 @@ def test_a_larger_quantity_opens_a_counted_order_again_and_no_warning_denies_it(
     log.post(booking(100, "10", 0, end=100, good=100), booking(300, "20", 100, end=300, good=100))
     log.post(sync(310, {"id": "A", "quantity": 110}))
     assert work_left(log) == {"10": 10, "20": 20} and not log.warnings
+
+
+@pytest.mark.parametrize("tracking", ["plan", "reports"])
+def test_job_added_makes_a_finished_order_again_before_it_has_retired(tracking):
+    jobs = {"A": {"cut-1": 60, "weld-1": 5, "family": "x"}, "Z": {"weld-1": 5, "after": ["A"], "release": 120}}
+    log = Log(shop_of(jobs, tracking=tracking, stages={"cut": {"setup": {"change": 10}}}))
+    again = {"id": "A", "times": {"cut-1": 30}, "family": "y"}
+    log.post(breakdown("cut-1", 0, 5))
+    log.post(progress("A", "cut", 65, start=5, end=65))
+    with pytest.raises(flowmend.InputError, match="is a duplicate"):
+        log.post(event("job_added", 66, job=again))
+    log.post(progress("A", "weld", 70, start=65, end=70))
+    revision = log.post(event("job_added", 100, job=again, id="again"))
+    assert (log.place("A"), log.place("Z")[1], log.spans("downtime")) == (("cut-1", 110, 140), 120, [(0, 5)])
+    assert (revision["moves"], revision["objective"]["delay"], order(log, "A")["status"]) == ([], 0, "planned")
+    assert (figures(log, 0, 100)["finished"], figures(log, 0, 100)["machines"][0]["working"]) == (1, 60)
+    log.post(event("retract", 100, event="again"))
+    assert (order(log, "A")["end"], figures(log, 0, 100)["finished"]) == (70, 1)
+
+
+def test_a_new_order_with_a_finished_ones_id_has_none_of_its_pieces():
+    log = lot()
+    log.post(booking(100, "10", 0, end=100, good=90, scrap=10), booking(300, "20", 100, end=300, good=90))
+    log.post(event("job_added", 310, job={"id": "A", "quantity": 100, "steps": STEPS}))
+    assert work_left(log) == {"10": 100, "20": 200} and not any(op.get("good") for op in log.revision["operations"])
+    assert (order(log, "A")["scrap"], figures(log, 0, 310)["good"], figures(log, 0, 310)["scrap"]) == (0, 90, 10)

@@ -33,6 +33,7 @@ Since = Annotated[
     ),
 ]
 Format = Literal["json", "csv", "xlsx"]
+Plain = Annotated[bool, Query(description="A CSV or XLSX file in plain words, for reading. It does not load again.")]
 
 _FILE: Json = {"schema": {"type": "string", "format": "binary"}}
 FILES = {"text/csv": _FILE, "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet": _FILE}
@@ -50,11 +51,14 @@ async def get_schedule(
     filters: Annotated[Filters, Depends()],
     since: Since = None,
     format: Format = "json",
+    plain: Plain = False,
     if_none_match: IfNoneMatch = None,
 ) -> Response:
     """The current revision. Filters narrow its lists; the objective remains that of the whole shop."""
     head = await service_of(request).store.shops.head(shop)
-    return not_modified(if_none_match, head.etag()) or await _show(request, head, head.revision, filters, since, format)
+    return not_modified(if_none_match, head.etag()) or await _show(
+        request, head, head.revision, filters, since, format, plain
+    )
 
 
 @router.get("/revisions", responses=spec.problems(404))
@@ -77,6 +81,7 @@ async def get_revision(
     filters: Annotated[Filters, Depends()],
     since: Since = None,
     format: Format = "json",
+    plain: Plain = False,
     if_none_match: IfNoneMatch = None,
 ) -> Response:
     """One revision, as it was when it was made."""
@@ -84,12 +89,17 @@ async def get_revision(
     etag = await service_of(request).store.history.etag(head, n) if if_none_match else None
     if etag and (unchanged := not_modified(if_none_match, etag)):
         return unchanged
-    return await _show(request, head, n, filters, since, format)
+    return await _show(request, head, n, filters, since, format, plain)
 
 
 @router.get("/previews/{token}", responses={200: _REPLIES[200], **spec.problems(404)})
 async def get_preview(
-    shop: ShopId, token: str, request: Request, filters: Annotated[Filters, Depends()], format: Format = "json"
+    shop: ShopId,
+    token: str,
+    request: Request,
+    filters: Annotated[Filters, Depends()],
+    format: Format = "json",
+    plain: Plain = False,
 ) -> Response:
     """What a dry run showed, for as long as it is kept."""
     store = service_of(request).store
@@ -104,13 +114,13 @@ async def get_preview(
         if format == "json":
             return json_response(request, to_json(revision), {})
         note = f"This is a preview on revision {base}, which has not been applied."
-        return export_response(revision | {"warnings": [note, *revision["warnings"]]}, format, f"{shop}-preview")
+        return export_response(revision | {"warnings": [note, *revision["warnings"]]}, format, f"{shop}-preview", plain)
 
     return await asyncio.to_thread(render)
 
 
 async def _show(
-    request: Request, head: Head, number: int, filters: Filters, since: int | None, format: Format
+    request: Request, head: Head, number: int, filters: Filters, since: int | None, format: Format, plain: bool
 ) -> Response:
     shops = service_of(request).store.shops
     body = await shops.revision(head, number)
@@ -129,7 +139,7 @@ async def _show(
         revision = revision | {"warnings": [*warnings_of(request), *revision["warnings"]]}
         if format == "json":
             return json_response(request, to_json(revision), etag)
-        response = export_response(revision, format, head.shop)
+        response = export_response(revision, format, head.shop, plain)
         response.headers.update(REVALIDATE | etag)
         return response
 

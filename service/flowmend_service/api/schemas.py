@@ -98,7 +98,10 @@ class OrderPage(TypedDict):
 
 
 class UploadOptions(TypedDict, total=False):
-    """How a shop's spreadsheets are read, unless an upload says otherwise. The fields are those of its query."""
+    """How a shop's spreadsheets are read, unless an upload says otherwise.
+
+    The fields are those of its query, and `profiles`: the text of each `.toml` file, by its name.
+    """
 
     __pydantic_config__ = ConfigDict(extra="forbid")  # type: ignore[misc]
 
@@ -107,6 +110,7 @@ class UploadOptions(TypedDict, total=False):
     encoding: str
     decimal: str
     dates: str
+    profiles: dict[str, str]
 
 
 class GoneOperation(TypedDict):

@@ -24,6 +24,7 @@ from flowmend.errors import refuse
 from flowmend.orders.archive import lacking
 from flowmend.orders.view import Present
 from flowmend.sheets.options import DATES, DECIMALS, HELP
+from flowmend.sheets.write.plain import plain_csv, plain_xlsx
 from flowmend_service.api.context import service_of
 from flowmend_service.api.replies import plain
 from flowmend_service.errors import NoSuchShop
@@ -68,7 +69,7 @@ async def shop_from_request(request: Request, body: bytes) -> flowmend.Shop:
     options = _options(request)
     imported = await run_in_threadpool(sheets.read_shop, await _files(request, body), options)
     request.state.warnings, request.state.understood = imported.warnings, imported.understood
-    request.state.kept = options.to_keep() if imported.understood and imported.understood.tables else None
+    request.state.kept = imported.kept
     return imported.shop
 
 
@@ -156,11 +157,14 @@ async def _form_files(request: Request, body: bytes) -> list[tuple[str, bytes]]:
         await form.close()
 
 
-def export_response(revision: Mapping[str, Any], format: Literal["csv", "xlsx"], shop_id: str) -> Response:
+def export_response(
+    revision: Mapping[str, Any], format: Literal["csv", "xlsx"], shop_id: str, is_plain: bool
+) -> Response:
     name = f"{shop_id}-{revision['revision']}.{format}"
+    as_csv, as_xlsx = (plain_csv, plain_xlsx) if is_plain else (sheets.export_csv, sheets.export_xlsx)
     if format == "csv":
-        return download(sheets.export_csv(revision), "text/csv; charset=utf-8", name)
-    return download(sheets.export_xlsx(revision), XLSX, name)
+        return download(as_csv(revision), "text/csv; charset=utf-8", name)
+    return download(as_xlsx(revision), XLSX, name)
 
 
 @router.get(

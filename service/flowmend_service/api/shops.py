@@ -12,6 +12,7 @@ from pydantic_core import to_json
 import flowmend
 from flowmend.errors import refuse
 from flowmend.sheets import SheetOptions
+from flowmend.sheets.recognise.profile import read_profiles
 from flowmend.wire.reading import problems_of
 from flowmend_service.api import examples, spec
 from flowmend_service.api.accept import Post, Wishes
@@ -275,7 +276,9 @@ async def put_upload_options(shop: ShopId, request: Request) -> UploadOptions:
             given = _OPTIONS.validate_python(data := flowmend.read_json(body))
         except ValidationError as error:
             raise flowmend.InputError(problems_of(error, data, "")) from None
-    kept = SheetOptions().after(given).to_keep()
+    options = SheetOptions().after(given)
+    await asyncio.to_thread(read_profiles, options.profile_files())
+    kept = options.to_keep()
     await service.store.shops.keep_upload_options(await service.store.shops.head(shop), kept)
     return cast(UploadOptions, kept)
 

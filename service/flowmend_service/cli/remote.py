@@ -68,8 +68,8 @@ def load(
             if not replace:
                 raise Refused(409, {"detail": f"shop {shop!r} already exists; pass --replace to replace it"}) from None
             revision = client.put_shop(shop, imported.shop, if_match="*", **options)
-        if imported.understood and imported.understood.tables and not dry_run:
-            client.keep_upload_options(shop, reading.to_keep())
+        if imported.kept is not None and not dry_run:
+            client.keep_upload_options(shop, imported.kept)
         _show_outcome(revision, as_json)
 
 

@@ -9,7 +9,15 @@ from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, mod
 from flowmend.errors import refuse
 from flowmend.events.base import BaseEvent
 from flowmend.events.ledger import Ledger
-from flowmend.events.recall import bring_back, give_id_away, pass_on_waits, reopen, waiting_for, with_waits
+from flowmend.events.recall import (
+    bring_back,
+    give_id_away,
+    pass_on_waits,
+    reopen,
+    retire_early,
+    waiting_for,
+    with_waits,
+)
 from flowmend.master.advice import advice
 from flowmend.master.decisions import noted
 from flowmend.master.describe import describe_job
@@ -52,7 +60,7 @@ class JobAdded(BaseEvent):
         known = ChainMap[str, Any](ledger.facts.jobs, ledger.facts.closed, {self.job.id: None})
         data = read_job_data(self.job, ledger.plant, "job", known)
         if old := ledger.facts.jobs.get(data.id):
-            _forget_cancelled(ledger, old)
+            _free_the_id(ledger, old, at)
             ledger.size.remove(old)
         ledger.size.add(data, ledger.plant, "job")
         give_id_away(ledger, data.id)
@@ -66,11 +74,14 @@ class JobAdded(BaseEvent):
         ledger.opportunity = True
 
 
-def _forget_cancelled(ledger: Ledger, old: Job) -> None:
-    """Frees the id of a job that was cancelled before it began."""
+def _free_the_id(ledger: Ledger, old: Job, at: int) -> None:
+    """Of a job that was cancelled before it began, or whose work is over."""
     cancelled, starts = ledger.facts.about(old.id).cancelled, [ledger.began(step.key) for step in old.steps]
     if cancelled is None or any(start is not None and start < cancelled for start in starts):
-        raise refuse("job.id", "is a duplicate: the working plan has a job with this id", job=old.id)
+        is_news = ledger.facts.about(old.id) != ledger.previous.facts.about(old.id) or old.id in ledger.sent_anew
+        if is_news or any(job == old.id for job, _ in ledger.reported) or not ledger.previous.has_ended(old.id, at):
+            raise refuse("job.id", "is a duplicate: the working plan has a job with this id", job=old.id)
+        retire_early(ledger, old, at)
     ledger.update(reports={key: reports for key, reports in ledger.facts.reports.items() if key[0] != old.id})
     ledger.pins = {key: pin for key, pin in ledger.pins.items() if pin.job != old.id}
     ledger.sent_anew.add(old.id)

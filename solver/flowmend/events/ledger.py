@@ -42,7 +42,9 @@ class Ledger:
         """The jobs that are refused if they could never be made. All others are then listed as unplanned."""
         self.new_notices: list[Notice] = []
         self.sent_anew: set[str] = set()
-        """Jobs that have taken the id of a cancelled one, or have come back after they had retired."""
+        """Jobs that have taken the id of a closed one, or have come back after they had retired."""
+        self.succeeded: dict[str, int] = {}
+        """The jobs that had ended but not retired when another took their id, with that date."""
         self.over: set[Key] = set()
         """The finished operations of those that have come back."""
         self.orders: dict[str, OrderChange] = {}

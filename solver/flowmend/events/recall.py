@@ -4,12 +4,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from flowmend.events.ledger import Ledger
-from flowmend.master.merge import changed_name
+from flowmend.master.merge import changed_name, path_name
 from flowmend.master.routes import build_job, given_steps
-from flowmend.model.facts import Closed, Hold, JobFacts, Report, with_fact
+from flowmend.model.facts import Asset, Closed, Hold, JobFacts, Notice, Report, with_fact
 from flowmend.model.job import Job, JobData
 from flowmend.model.orders import RECALL
 from flowmend.model.plant import Plant, StepData
+from flowmend.model.runs import EarlierRun, Run, was_reported
+from flowmend.model.state import SetUp
 
 
 def with_waits(ledger: Ledger, data: JobData, old: Job | None) -> JobData:
@@ -78,10 +80,34 @@ def bring_back(ledger: Ledger, name: str) -> None:
 
 
 def give_id_away(ledger: Ledger, name: str) -> None:
-    """A retired order whose id a new job takes stays on record under another name."""
     if closed := _take(ledger, name):
-        ledger.put("closed", f"{name}\x1f{closed.retired}", closed)
+        ledger.put("closed", former_name(name, closed.retired), closed)
     _no_longer_noted(ledger, name)
+
+
+def retire_early(ledger: Ledger, job: Job, at: int) -> None:
+    """For a new job to take its id. Its machines stay set up as it left them, and known to have worked."""
+    previous = ledger.previous
+    runs: list[Run | EarlierRun] = [run for run in previous.earlier_runs if run.job == job.id and run.is_real]
+    runs += [previous.by_key[step.key] for step in job.steps if step.key in previous.by_key]
+    for run in runs:
+        if (known := ledger.set_up.get(run.machine)) is None or known.start < run.end:
+            ledger.set_up[run.machine] = SetUp(run.end, run.end, job.family)
+        needs = ledger.plant.needs_on(run.machine, job.step[run.step].needs)
+        used = {Asset("machine", run.machine), *(Asset("resource", name) for name in needs)}
+        stops = (stop for stop in previous.stops if stop.asset in used and stop.end < run.end and was_reported(run))
+        for stop in stops:
+            worked = Notice(max(stop.end, run.start), "worked", stop.asset)
+            ledger.update(notices=with_fact(ledger.facts.notices, worked))
+    for other in waiting_for(ledger, job.id):
+        _set_after(ledger, other, (name for name in other.data.after if name != job.id))
+    ledger.succeeded[job.id] = at
+    ledger.warnings.append(f"Job {job.id} had ended, so this is a new order with the same id.")
+
+
+def former_name(name: str, retired: int) -> str:
+    """Under which a retired order stays on record once a new job has its id."""
+    return path_name(name, str(retired))
 
 
 def reopen(ledger: Ledger, name: str, at: int, unfinished: Iterable[str] = ()) -> None:

@@ -112,6 +112,27 @@ class State:
         object.__setattr__(state, "facts", replace(self.facts, **closed))
         return state
 
+    def has_ended(self, name: str, at: int) -> bool:
+        """Whether the job has had runs, and has none left to do at that time."""
+        if (job := self.jobs.get(name)) is None:
+            return False
+        runs = [run for step in job.steps if (run := self.by_key.get(step.key))]
+        if self.facts.about(name).cancelled is None and len(runs) < len(job.steps):
+            return False
+        has_run = bool(runs) or any(run.job == name for run in self.earlier_runs)
+        return has_run and all(self.is_over(run, at) and run.end <= at for run in runs)
+
+    def before(self, later: Facts) -> "State":
+        """To compare a later plan with: a new order that has the id of one that had ended takes over no runs."""
+        if later.jobs is self.jobs:
+            return self
+        newer = ((name, known.added) for name, known in later.about_jobs.items() if known.added)
+        names = [name for name, at in newer if at > self.facts.about(name).added and self.has_ended(name, at)]
+        if not names:
+            return self
+        is_former = marked(len(self.jobs), self.network.numbers(names))[self.network.job]
+        return replace(self, schedule=self.schedule.without(is_former))
+
     def knowing(self, **tables: object) -> "State":
         """For a maker that has some of the tables below at hand."""
         vars(self).update(tables)

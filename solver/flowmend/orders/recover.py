@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from operator import attrgetter
 from typing import Any
 
+from flowmend.events.recall import former_name
 from flowmend.model.facts import Asset, Closed, JobFacts, Stop, stop_name
 from flowmend.model.job import JobData
 from flowmend.model.orders import Order, Stretch, Visit
@@ -68,7 +69,7 @@ class Recovery:
             self._added[name := event["job"]] = at
             self._cancelled.pop(name, None)
             if isinstance(former := self.found.pop(name, None), Closed):
-                self.found[f"{name}\x1f{former.retired}"] = former
+                self.found[former_name(name, former.retired)] = former
 
     def _closed(self, job: Json) -> Closed:
         """As the revision before showed it. It knows neither product nor release, nor how long a step should take."""

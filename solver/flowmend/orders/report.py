@@ -8,7 +8,7 @@ from flowmend.model.facts import Stop, stop_name
 from flowmend.model.orders import Order
 from flowmend.model.scale import DAY, Scale, since_epoch
 from flowmend.model.shifts import merged
-from flowmend.orders.view import Present, pieces
+from flowmend.orders.view import Present, as_count, pieces
 from flowmend.wire.orders import Figure, Report
 
 _TIMES = ("working", "setup", "down", "breakdown_time")
@@ -36,7 +36,7 @@ def report(present: Present, retired: Iterable[Order], stops: Iterable[Stop], si
         "lateness": _figure([order.tardiness for order in finished], scale),
         "lead_time": _figure([_lead_time(order) for order in finished], scale),
         "good": sum(pieces(order)[0] for order in finished),
-        "scrap": sum(each["scrap"] for each in tally.machines.values()),
+        "scrap": as_count(sum(each["scrap"] for each in tally.machines.values())),
         "plan_kept": {
             "started": started,
             "as_planned": sum(tally.kept),
@@ -49,7 +49,8 @@ def report(present: Present, retired: Iterable[Order], stops: Iterable[Stop], si
             for (product, step, stage), sums in sorted(tally.steps.items())
         ],
         "machines": [
-            {"id": machine} | {n: scale.number(int(sums[n])) if n in _TIMES else sums[n] for n in _OF_MACHINES}
+            {"id": machine}
+            | {n: scale.number(int(sums[n])) if n in _TIMES else as_count(sums[n]) for n in _OF_MACHINES}
             for machine, sums in tally.machines.items()
         ],
     }

@@ -47,6 +47,11 @@ class Present:
                 yield order._replace(stretches=tuple(s for s in order.stretches if s.is_reported or s.start < until))
 
 
+def as_count(pieces: float) -> float:
+    """Whole pieces read the same before and after they were stored."""
+    return int(pieces) if pieces == int(pieces) else round(pieces, 6)
+
+
 def pieces(order: Order) -> tuple[float, float]:
     """The good ones that have left its last step, and all that are scrapped. Where none are counted, all have left."""
     kept = [each for each in order.stretches if each.kind == "work"]
@@ -54,14 +59,14 @@ def pieces(order: Order) -> tuple[float, float]:
     good, scrap = order.confirmed + sum(each.good for each in last), sum(each.scrap for each in order.stretches)
     if order.status == "finished" and not any(each.good or each.scrap for each in last):
         good = order.made or max(0, order.quantity - sum(each.scrap for each in kept))
-    return max(good, order.made), scrap
+    return as_count(max(good, order.made)), as_count(scrap)
 
 
 def entry(order: Order, scale: Scale) -> OrderEntry:
     times = {"release": order.since, "due": order.due, "end": order.date if order.has_end else None}
     found: dict[str, Any] = {"id": order.id, "status": order.status}
     found |= {name: None if time is None else scale.number(time) for name, time in times.items()}
-    found |= {"tardiness": scale.number(order.tardiness), "quantity": order.quantity}
+    found |= {"tardiness": scale.number(order.tardiness), "quantity": as_count(order.quantity)}
     found |= zip(("good", "scrap"), pieces(order), strict=True)
     found |= {name: text for name in ("product", "family") if (text := getattr(order, name)) is not None}
     if order.status == "cancelled":
@@ -76,7 +81,7 @@ def detail(order: Order, scale: Scale) -> OrderDetail:
     for each in order.stretches:
         run = {"step": each.step, "stage": stages.get(each.step, each.step), "machine": each.machine}
         more: dict[str, Any] = {"time": scale.number(each.within(each.start, each.end))}
-        more |= {"good": each.good, "scrap": each.scrap, "reported": each.is_reported}
+        more |= {"good": as_count(each.good), "scrap": as_count(each.scrap), "reported": each.is_reported}
         if each.kind != "work":
             more |= {"lost": each.kind} if each.kind in ("stop", "rework") else {"setup": True}
         runs.append(cast(OrderRun, spans(run, each.start, each.end) | more))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
 
+from flowmend.events.recall import former_name
 from flowmend.model.facts import FOREVER, Closed, Facts, stop_name
 from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key, Step
@@ -20,6 +21,10 @@ from flowmend.wire.orders import Status
 def retire_and_remember(floor: Floor) -> None:
     before = Books(floor.facts, floor.hours, floor.begun, floor.earlier_runs, floor.pieces, floor.clock)
     stops, ledger = floor.stops, floor.ledger
+    for name, at in ledger.succeeded.items():
+        was, known = floor.previous.jobs[name], floor.previous.facts.about(name)
+        order = Books.of(floor.previous, at).order(was)
+        ledger.put("closed", former_name(name, at), Closed(order, was.data, known, at))
     retire_finished(floor)
     if len(floor.stops) < len(stops):
         kept = set(map(stop_name, floor.stops))

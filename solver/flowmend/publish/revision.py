@@ -66,15 +66,15 @@ def publish(
         "clock": state.clock,
         **lists.short_lists(rest.floor, state, previous, old, spans),
     }
-    plan = _plan(rest, state)
-    moves, document["reasons"], document["sources"] = _moves(rest, timed, state, previous, outcome.events)
+    plan, compared = _plan(rest, state), previous and previous.before(state.facts)
+    moves, document["reasons"], document["sources"] = _moves(rest, timed, state, compared, outcome.events)
     broken = violations(state)
     document["plan"] = _with_changes(
         Table(shared["plan"].groups if shared else network.sizes, {**plan, **broken, **moves}),
         old.get("plan"),
         _renamed(rest, state, previous, old),
     )
-    document["outcomes"] = _outcomes(rest, state, previous, old, shared)
+    document["outcomes"] = _outcomes(rest, state, compared, old, shared)
     document["gone"] = lists.gone(state, previous)
     document["gone_jobs"] = _gone_jobs(state, previous) if previous else []
     document["instructions"] = instructions(rest.floor, state, previous, spans) if previous else []

@@ -33,6 +33,8 @@ class Imported:
     #: None if only events were read.
     understood: Understood | None = field(default=None, compare=False)
     progress: list[Progress] = field(default_factory=list)
+    #: The options that the files of a patch are to be read with. None for JSON.
+    kept: dict[str, Any] | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ def read_shop(sources: Iterable[Source], options: SheetOptions | None = None) ->
     shop = shop_in(tables, context)
     named = [grid for grid in grids if loose(grid.name) == "events" and not grid.is_blank]
     events = events_in(named, context) if named else []
-    return Imported(shop, events, context.warnings, of_shop(shop, tables), context.progress)
+    return Imported(shop, events, context.warnings, of_shop(shop, tables), context.progress, context.options.to_keep())
 
 
 def read_events(sources: Iterable[Source], shop: Shop, options: SheetOptions | None = None) -> Imported:
@@ -143,5 +145,8 @@ def _json_object(files: list[File], options: SheetOptions) -> Json:
 def _grids(files: list[File], context: Context) -> list[Grid]:
     reader = Reader(context.options.encoding, context.warnings)
     grids = reader.grids(files)
-    context.profiles = read_profiles(reader.profiles)
+    context.profiles = read_profiles(reader.profiles or context.options.profile_files())
+    if reader.profiles:
+        texts = {name: raw.decode("utf-8-sig") for name, raw in reader.profiles}
+        context.options = replace(context.options, profiles=texts)
     return grids

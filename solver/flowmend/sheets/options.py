@@ -39,6 +39,8 @@ class SheetOptions:
     encoding: str | None = None
     decimal: str | None = None
     dates: str | None = None
+    #: The text of each profile, by its file's name. Those that come with the tables take their place.
+    profiles: Mapping[str, str] = field(default_factory=dict)
     #: Those of `columns` that an earlier upload gave, and that these files need not use.
     inherited: frozenset[str] = frozenset()
 
@@ -57,11 +59,15 @@ class SheetOptions:
         """`columns` by `loose` names. An entry for this sheet alone wins over one for all."""
         return {grid.own_part(name): self.columns[name] for name in sorted(self.columns, key=lambda name: "!" in name)}
 
+    def profile_files(self) -> list[tuple[str, bytes]]:
+        return [(name, text.encode(errors="replace")) for name, text in self.profiles.items()]
+
     def to_keep(self) -> dict[str, Any]:
         """As in a query, those that say how to read a file. The others have become the shop's own data."""
         settings = [f"{name}={value}" for name, value in self.settings.items() if loose(name) in _OF_READING]
         kept: dict[str, Any] = {"map": [f"{name}={value}" for name, value in self.columns.items()], "set": settings}
         kept |= {"encoding": self.encoding, "decimal": self.decimal, "dates": self.dates}
+        kept["profiles"] = dict(self.profiles)
         return {name: value for name, value in kept.items() if value}
 
     def after(self, kept: Mapping[str, Any]) -> Self:
@@ -77,6 +83,7 @@ class SheetOptions:
         changes: dict[str, Any] = single | {
             "columns": {**columns, **self.columns},
             "settings": {**settings, **self.settings},
+            "profiles": self.profiles or kept.get("profiles", {}),
         }
         return replace(self, inherited=frozenset(columns), **changes)
 

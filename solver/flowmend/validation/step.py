@@ -16,6 +16,7 @@ def check_step(previous: State, state: State) -> None:
     if clock < previous.clock:
         raise InvalidSchedule(Problem("at", "the clock runs backwards"))
     _check_no_job_is_lost(previous, state)
+    previous = previous.before(facts)
     assumed_until = clock if state.plant.tracking == "plan" else facts.reports_since
     now, planned = state.schedule, previous.schedule.on(state.network)
     had_begun = planned.has_begun(assumed_until)

@@ -25,6 +25,8 @@ def csv_bytes(rows: Rows) -> bytes:
 def _csv_field(field: Field) -> Field:
     if isinstance(field, str) and field.lstrip("' ").startswith(("=", "+", "-", "@")):
         return f"'{field}"  # or a spreadsheet would run it as a formula
+    if isinstance(field, datetime):
+        return field.isoformat(" ", "seconds")
     return field
 
 

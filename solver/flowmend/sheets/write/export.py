@@ -1,7 +1,7 @@
 """A revision as a spreadsheet. Its schedule can be edited and loaded again as the table `schedule`."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
@@ -32,12 +32,12 @@ def export_csv(revision: Mapping[str, Any]) -> bytes:
 
 def export_xlsx(revision: Mapping[str, Any]) -> bytes:
     """Sheets for the operations, the moves, the jobs, any work left out and the objective, in wall-clock time."""
-    left_out = _left_out(revision)
+    missing = left_out(revision)
     sheets = {
         "schedule": _operations(revision, partial(_wall_clock, zone=ZoneInfo(revision["timezone"]))),
         "moves": _with_clock(_moves(revision), ("from_start", "from_end", "to_start", "to_end"), revision),
         "job ends": _jobs(revision),
-        **({"not in this plan": [["job", "step", "reason"], *left_out]} if left_out else {}),
+        **({"not in this plan": [["job", "step", "reason"], *missing]} if missing else {}),
         "summary": _summary(revision),
     }
     return xlsx_bytes(sheets)
@@ -47,19 +47,25 @@ def _wall_clock(timestamp: str, zone: ZoneInfo) -> datetime:
     return datetime.fromisoformat(timestamp).astimezone(zone).replace(tzinfo=None)
 
 
+def time_cell(time: Field, revision: Mapping[str, Any]) -> Field:
+    """On the shop's wall clock, if it has one."""
+    if not revision["origin"] or not isinstance(time, int | float):
+        return time
+    moment = datetime.fromisoformat(revision["origin"]) + timedelta(**{f"{revision['time_unit']}s": time})
+    return _wall_clock(moment.isoformat(), ZoneInfo(revision["timezone"]))
+
+
+def state_in_words(operation: Json, held: Container[str]) -> str:
+    return _STATES[operation["set"]] + "; the order is on hold" * (operation["job"] in held)
+
+
 def _with_clock(table: Rows, names: tuple[str, ...], revision: Mapping[str, Any]) -> Rows:
     """Adds a date cell for each of these columns of times, if the shop has an origin."""
     if not revision["origin"]:
         return table
-    origin, zone = datetime.fromisoformat(revision["origin"]), ZoneInfo(revision["timezone"])
-    unit = timedelta(**{f"{revision['time_unit']}s": 1})
     headings, *rows = table
     columns = [list(headings).index(name) for name in names]
-
-    def date(time: Field) -> Field:
-        return _wall_clock((origin + unit * time).isoformat(), zone) if isinstance(time, int | float) else None
-
-    dated = ([*row, *(date(row[column]) for column in columns)] for row in rows)
+    dated = ([*row, *(time_cell(row[column], revision) for column in columns)] for row in rows)
     return [[*headings, *(f"{name}_time" for name in names)], *dated]
 
 
@@ -76,7 +82,7 @@ def _operations(revision: Mapping[str, Any], clock: Callable[[str], Field] = str
         fields |= {name: ", ".join(operation[name]) for name in ("needs", "reported") if name in operation}
         fields |= {name: " | ".join(spans[index]) for name, spans in carried.items() if spans.get(index)}
         fields |= {name: clock(operation[name]) for name in _CLOCK if name in headings}
-        fields["in_words"] = _STATES[operation["set"]] + "; the order is on hold" * (operation["job"] in held)
+        fields["in_words"] = state_in_words(operation, held)
         rows.append([fields.get(name) for name in headings])
     return rows
 
@@ -108,7 +114,7 @@ def _moves(revision: Mapping[str, Any]) -> Rows:
 
 def _jobs(revision: Mapping[str, Any]) -> Rows:
     """A job that is not planned to its end has no end here, and so is neither late nor on time."""
-    names, endless = ("end", "due", "tardiness", "delay"), {row[0] for row in _left_out(revision)}
+    names, endless = ("end", "due", "tardiness", "delay"), {row[0] for row in left_out(revision)}
     rows: list[Sequence[Field]] = [["job", *names]]
     statuses: list[Field] = ["status"]
     for job in revision["jobs"]:
@@ -118,7 +124,7 @@ def _jobs(revision: Mapping[str, Any]) -> Rows:
     return [[*row, status] for row, status in zip(_with_clock(rows, ("end", "due"), revision), statuses, strict=True)]
 
 
-def _left_out(revision: Mapping[str, Any]) -> Rows:
+def left_out(revision: Mapping[str, Any]) -> Rows:
     """Each unplanned operation, and each job that is held without an end."""
     rows = [[each["job"], each["step"], each["reason"]] for each in revision.get("unplanned", ())]
     return rows + [

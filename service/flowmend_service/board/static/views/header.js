@@ -14,12 +14,12 @@ import { attempt, shown, state, update, watch } from "../state.js";
 const save = (path, filename) => attempt(null, () => withKey(() => download(path, filename)));
 
 /** Of what is on screen. */
-function exportAs(format) {
+function exportAs(format, plain = true) {
   const { shopId, preview, factory } = state;
   const { number } = preview?.base ?? shown();
   const [path, name] = preview ? [`previews/${preview.token}`, "preview-on-revision"] : [`revisions/${number}`, "revision"];
-  const query = new URLSearchParams({ format, ...(factory && { factory }) });
-  const file = [shopId, factory, name, number].filter(Boolean).join("-");
+  const query = new URLSearchParams({ format, plain, ...(factory && { factory }) });
+  const file = [shopId, factory, name, number, !plain && "to-edit"].filter(Boolean).join("-");
   return save(shopPath(shopId, `/${path}?${query}`), `${file}.${format}`);
 }
 
@@ -75,6 +75,7 @@ export function startHeader() {
   $("replan").onclick = () => decide("Plan again", { type: "replan" });
   $("export-xlsx").onclick = () => exportAs("xlsx");
   $("export-csv").onclick = () => exportAs("csv");
+  $("export-editable").onclick = () => exportAs("xlsx", false);
   $("zone").onclick = changeZone;
   $("remove").onclick = removeShop;
   $("theme").onclick = () => update({ theme: state.theme === "dark" ? "light" : "dark" });
