@@ -170,7 +170,7 @@ class Ledger:
     def is_ended_by_count(self, key: Key) -> bool:
         """Whether only its pieces say that a finished operation is over, so that a larger quantity opens it again."""
         reports = self.facts.reports.get(key, ())
-        return any(each.good for each in reports) and all(each.is_booking and not each.final for each in reports)
+        return bool(reports) and all(each.is_booking and not each.final for each in reports)
 
     def is_closed(self, job: Job, at: int) -> bool:
         is_cancelled = self.facts.about(job.id).cancelled is not None

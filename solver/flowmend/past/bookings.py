@@ -125,7 +125,8 @@ def read_bookings(floor: Floor, job: Job, step: Step) -> list[Booking]:
         for report in reports:
             if not cuts or since <= report.moment < until:
                 reader.read(report)
-        for index, each in enumerate(sorted(reader.bookings, key=attrgetter("first"))):
+        in_order = sorted(reader.bookings, key=lambda each: (each.first, each.start is None and each.end is None))
+        for index, each in enumerate(in_order):
             each.takes_over = not each.is_told and (each.start is not None or (index == 0 and each.end is None))
             found.append(each)
     return found
@@ -222,7 +223,7 @@ class _Reader:
         latest = max(reversed(self.bookings), key=attrgetter("first"), default=None)
         if latest and not latest.is_told and (latest.end is not None or report.assumed_end is not None):
             latest.note(report)
-        elif not latest or report.assumed_end is None:
+        elif not latest or latest.is_open or report.assumed_end is None:
             is_over = report.assumed_end is not None and report.likely_start is not None
             sighted = max(self._earliest, report.likely_start or 0) if is_over else report.at
             self._new(report, min(sighted, self._until)).note(report)
