@@ -217,4 +217,4 @@ def test_a_list_is_synced_with_yesterdays_options_and_its_orders_and_report_are_
     assert run("orders", shop, "Z").exit_code == 4
     assert ["0", "100", "2", "1", "0", "2", "0"] in rows(run("report", shop, "--from", 0, "--to", 100))
     assert run("report", shop, "-o", "week.xlsx").exit_code == 0
-    assert dict(openpyxl.load_workbook("week.xlsx")["summary"].values)["finished"] == 2
+    assert dict(openpyxl.load_workbook("week.xlsx")["Summary"].values)["Orders finished"] == 2

@@ -242,7 +242,7 @@ def test_a_shop_keeps_an_uploaded_profile_until_another_comes(api):
     assert send(7, acme.replace("due", "weight")).is_success and send(8).json()["jobs"][0]["due"] == 6
     problem(api.put(f"{shop}/upload-options", json={"profiles": {"acme.toml": "name = "}}), 422)
     files = [("file", ("list.csv", "Los,stage,time,Wann\nA,cut,1,5\n")), ("file", ("acme.toml", acme))]
-    assert api.put(shop, files=files, params=SHIFT, headers={"If-Match": "*"}).is_success
+    assert api.put(shop, files=files, params=SHIFT | {"stages": "cut"}, headers={"If-Match": "*"}).is_success
     assert send(9).json()["jobs"][0]["due"] == 9
 
 

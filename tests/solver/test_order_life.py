@@ -355,10 +355,11 @@ def test_work_that_only_the_erp_has_confirmed_has_begun_and_its_pieces_are_good(
 
 
 @pytest.mark.parametrize("heading", ["Status", "Order status"])
-def test_an_order_that_the_list_finishes_short_has_the_pieces_that_it_confirms(heading):
-    log, rows = lot(), ("A,,10,cut,100,100,1,finished", "A,,20,weld,100,70,2,finished")
+@pytest.mark.parametrize("good", [70, 0])
+def test_an_order_that_the_list_finishes_short_has_the_pieces_that_it_confirms(heading, good):
+    log, rows = lot(), ("A,,10,cut,100,100,1,finished", f"A,,20,weld,100,{good},2,finished")
     exported(500, *rows, headings=HEADINGS.replace("Status", heading), log=log)
-    assert (order(log, "A")["status"], order(log, "A")["good"]) == ("finished", 70)
+    assert (order(log, "A")["status"], order(log, "A")["good"]) == ("finished", good)
 
 
 def test_a_confirmation_that_the_erp_reverses_is_work_again_unless_the_floor_is_past_it():
@@ -424,3 +425,11 @@ def test_a_new_order_with_a_finished_ones_id_has_none_of_its_pieces():
     log.post(event("job_added", 310, job={"id": "A", "quantity": 100, "steps": STEPS}))
     assert work_left(log) == {"10": 100, "20": 200} and not any(op.get("good") for op in log.revision["operations"])
     assert (order(log, "A")["scrap"], figures(log, 0, 310)["good"], figures(log, 0, 310)["scrap"]) == (0, 90, 10)
+
+
+@pytest.mark.parametrize("status", ["finished", "cancelled"])
+def test_an_order_that_was_closed_without_a_run_stays_in_the_report_when_its_id_is_taken(status):
+    log = lot()
+    log.post(sync(10, {"id": "A", "status": status}, force=True))
+    log.post(event("job_added", 20, job={"id": "A", "steps": STEPS}))
+    assert (figures(log, 0, 20)[status], order(log, "A")["status"]) == (1, "planned")

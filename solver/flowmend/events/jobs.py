@@ -76,12 +76,15 @@ class JobAdded(BaseEvent):
 
 def _free_the_id(ledger: Ledger, old: Job, at: int) -> None:
     """Of a job that was cancelled before it began, or whose work is over."""
-    cancelled, starts = ledger.facts.about(old.id).cancelled, [ledger.began(step.key) for step in old.steps]
+    known, starts = ledger.facts.about(old.id), [ledger.began(step.key) for step in old.steps]
+    cancelled = None if known.listing.is_finished else known.cancelled
+    is_news = known != ledger.previous.facts.about(old.id) or any(job == old.id for job, _ in ledger.reported)
+    if has_ended := not is_news and known.added < at and ledger.previous.has_ended(old.id, at):
+        ledger.succeeded[old.id] = at
     if cancelled is None or any(start is not None and start < cancelled for start in starts):
-        is_news = ledger.facts.about(old.id) != ledger.previous.facts.about(old.id) or old.id in ledger.sent_anew
-        if is_news or any(job == old.id for job, _ in ledger.reported) or not ledger.previous.has_ended(old.id, at):
+        if not has_ended:
             raise refuse("job.id", "is a duplicate: the working plan has a job with this id", job=old.id)
-        retire_early(ledger, old, at)
+        retire_early(ledger, old)
     ledger.update(reports={key: reports for key, reports in ledger.facts.reports.items() if key[0] != old.id})
     ledger.pins = {key: pin for key, pin in ledger.pins.items() if pin.job != old.id}
     ledger.sent_anew.add(old.id)

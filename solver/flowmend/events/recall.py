@@ -85,7 +85,7 @@ def give_id_away(ledger: Ledger, name: str) -> None:
     _no_longer_noted(ledger, name)
 
 
-def retire_early(ledger: Ledger, job: Job, at: int) -> None:
+def retire_early(ledger: Ledger, job: Job) -> None:
     """For a new job to take its id. Its machines stay set up as it left them, and known to have worked."""
     previous = ledger.previous
     runs: list[Run | EarlierRun] = [run for run in previous.earlier_runs if run.job == job.id and run.is_real]
@@ -101,7 +101,6 @@ def retire_early(ledger: Ledger, job: Job, at: int) -> None:
             ledger.update(notices=with_fact(ledger.facts.notices, worked))
     for other in waiting_for(ledger, job.id):
         _set_after(ledger, other, (name for name in other.data.after if name != job.id))
-    ledger.succeeded[job.id] = at
     ledger.warnings.append(f"Job {job.id} had ended, so this is a new order with the same id.")
 
 
@@ -131,7 +130,7 @@ def reopen(ledger: Ledger, name: str, at: int, unfinished: Iterable[str] = ()) -
             ledger.put("reports", (name, step), with_fact(own, undone._replace(likely_machine=last.machine)))
             ledger.over.discard((name, step))
             ledger.reported[name, step] = ledger.prefix
-    listing = known.listing._replace(closed=None, is_finished=False, ended=(), made=0)
+    listing = known.listing._replace(closed=None, is_finished=False, ended=(), made=None)
     ledger.put("about_jobs", name, known._replace(cancelled=None, listing=listing))
     for other in waiting_for(ledger, name):
         if ledger.began(other.steps[0].key) is not None:

@@ -192,7 +192,8 @@ def _close(
     if ledger.facts.about(job.id).listing.status == "held":
         add_hold(ledger, job, Hold(at, at))
     listing = ledger.facts.about(job.id).listing._replace(status=status, is_finished=is_finished)
-    made = entry.done(job.steps[-1].id) if entry and not _is_redone(ledger, job, job.steps[-1].id) else 0
+    last = job.steps[-1].id
+    made = entry.done(last) if entry and entry.counts(last) and not _is_redone(ledger, job, last) else None
     listing = listing._replace(closed=at, ended=tuple(step.id for step, _ in running), made=made)
     ledger.note(job.id, listing=listing)
     cancel(ledger, job, at)

@@ -64,7 +64,7 @@ class Order(NamedTuple):
     stretches: tuple[Stretch, ...]
     confirmed: float = 0
     """The pieces of its last step that the ERP has confirmed, and that no stretch has."""
-    made: float = 0
+    made: float | None = None
     """See `Listing.made`."""
 
     @property
@@ -87,5 +87,5 @@ class Listing(NamedTuple):
     """Whether that was as finished. Its open work is dropped like that of a cancelled job."""
     ended: tuple[str, ...] = ()
     """The steps that were under way then."""
-    made: float = 0
+    made: float | None = None
     """All the good pieces of its last step, if the list that finished it has told them."""

@@ -113,14 +113,13 @@ class State:
         return state
 
     def has_ended(self, name: str, at: int) -> bool:
-        """Whether the job has had runs, and has none left to do at that time."""
+        """Whether the job is finished or cancelled, with no run left to do at that time."""
         if (job := self.jobs.get(name)) is None:
             return False
         runs = [run for step in job.steps if (run := self.by_key.get(step.key))]
         if self.facts.about(name).cancelled is None and len(runs) < len(job.steps):
             return False
-        has_run = bool(runs) or any(run.job == name for run in self.earlier_runs)
-        return has_run and all(self.is_over(run, at) and run.end <= at for run in runs)
+        return all(self.is_over(run, at) and run.end <= at for run in runs)
 
     def before(self, later: Facts) -> "State":
         """To compare a later plan with: a new order that has the id of one that had ended takes over no runs."""

@@ -57,9 +57,9 @@ def pieces(order: Order) -> tuple[float, float]:
     kept = [each for each in order.stretches if each.kind == "work"]
     last = [each for each in kept if each.step == order.visits[-1].step]
     good, scrap = order.confirmed + sum(each.good for each in last), sum(each.scrap for each in order.stretches)
-    if order.status == "finished" and not any(each.good or each.scrap for each in last):
-        good = order.made or max(0, order.quantity - sum(each.scrap for each in kept))
-    return as_count(max(good, order.made)), as_count(scrap)
+    if order.status == "finished" and order.made is None and not any(each.good or each.scrap for each in last):
+        good = max(0, order.quantity - sum(each.scrap for each in kept))
+    return as_count(max(good, order.made or 0)), as_count(scrap)
 
 
 def entry(order: Order, scale: Scale) -> OrderEntry:

@@ -48,7 +48,7 @@ class Context:
     choices: dict[str, str] = field(default_factory=lambda: dict.fromkeys(CHOICES, "") | {"order_rows": "merge"})
     profiles: Sequence["Profile"] = ()
     progress: list[Progress] = field(default_factory=list)
-    #: What else a sync says, by job and step: that it is open with nothing done, or no longer listed.
+    #: What else a sync says, by job and step: its pieces, also where there are none, or that it has no row.
     implied: dict[tuple[str, str | None], Json] = field(default_factory=dict)
     #: The time of day of a due date that has none.
     due_time: timedelta | None = None

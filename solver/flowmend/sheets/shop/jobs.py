@@ -77,8 +77,8 @@ class _OrderBook:
         if order.status in OVER:
             self.statuses.settle(order.name, row, ZERO, ONE)
             row.fate = order.status
-            if self.context.is_sync and order.current and row.has("step") and (done := self._done(order, row)):
-                self.statuses.keep(order.name, row.text("step"), order.status, done)
+            if self.context.is_sync and order.current and row.has("step") and row.has("done_quantity"):
+                self.context.implied[order.name, row.text("step")] = {"done": float(self._done(order, row))}
             return
         pieces, done = order.pieces_of(row), self._done(order, row)
         status = self.statuses.settle(order.name, row, done, pieces)
@@ -97,8 +97,8 @@ class _OrderBook:
             return
         if step.row is row:
             self.statuses.keep(order.name, step.id, status, done)
-            is_told = "done_quantity" in row.columns or bool(row.table.status_columns)
-            if self.context.is_sync and order.current and is_told and status not in OVER and not done:
+            is_open = status not in OVER and ("done_quantity" in row.columns or bool(row.table.status_columns))
+            if self.context.is_sync and order.current and not done and (is_open or row.has("done_quantity")):
                 self.context.implied[order.name, step.id] = {"done": 0}
 
     def order_of(self, row: Row) -> Order:
