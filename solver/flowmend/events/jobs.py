@@ -9,7 +9,15 @@ from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, mod
 from flowmend.errors import refuse
 from flowmend.events.base import BaseEvent
 from flowmend.events.ledger import Ledger
-from flowmend.events.recall import bring_back, give_id_away, pass_on_waits, reopen, waiting_for, with_waits
+from flowmend.events.recall import (
+    bring_back,
+    give_id_away,
+    pass_on_waits,
+    reopen,
+    retire_early,
+    waiting_for,
+    with_waits,
+)
 from flowmend.master.advice import advice
 from flowmend.master.decisions import noted
 from flowmend.master.describe import describe_job
@@ -52,7 +60,7 @@ class JobAdded(BaseEvent):
         known = ChainMap[str, Any](ledger.facts.jobs, ledger.facts.closed, {self.job.id: None})
         data = read_job_data(self.job, ledger.plant, "job", known)
         if old := ledger.facts.jobs.get(data.id):
-            _forget_cancelled(ledger, old)
+            _free_the_id(ledger, old, at)
             ledger.size.remove(old)
         ledger.size.add(data, ledger.plant, "job")
         give_id_away(ledger, data.id)
@@ -66,11 +74,17 @@ class JobAdded(BaseEvent):
         ledger.opportunity = True
 
 
-def _forget_cancelled(ledger: Ledger, old: Job) -> None:
-    """Frees the id of a job that was cancelled before it began."""
-    cancelled, starts = ledger.facts.about(old.id).cancelled, [ledger.began(step.key) for step in old.steps]
+def _free_the_id(ledger: Ledger, old: Job, at: int) -> None:
+    """Of a job that was cancelled before it began, or whose work is over."""
+    known, starts = ledger.facts.about(old.id), [ledger.began(step.key) for step in old.steps]
+    cancelled = None if known.listing.is_finished else known.cancelled
+    is_news = known != ledger.previous.facts.about(old.id) or any(job == old.id for job, _ in ledger.reported)
+    if has_ended := not is_news and known.added < at and ledger.previous.has_ended(old.id, at):
+        ledger.succeeded[old.id] = at
     if cancelled is None or any(start is not None and start < cancelled for start in starts):
-        raise refuse("job.id", "is a duplicate: the working plan has a job with this id", job=old.id)
+        if not has_ended:
+            raise refuse("job.id", "is a duplicate: the working plan has a job with this id", job=old.id)
+        retire_early(ledger, old)
     ledger.update(reports={key: reports for key, reports in ledger.facts.reports.items() if key[0] != old.id})
     ledger.pins = {key: pin for key, pin in ledger.pins.items() if pin.job != old.id}
     ledger.sent_anew.add(old.id)
@@ -170,11 +184,7 @@ def note_change(ledger: Ledger, old: Job, new: Job, at: int) -> None:
         ledger.warnings.append(f"Job {new.id} has begun, so its new release does not move it.")
     runs = (run for step in old.steps if (run := ledger.previous.by_key.get(step.key)))
     over = [run.step for run in runs if run.has_begun(ledger.assumed_until) and run.end <= at]
-    reports = {name: ledger.facts.reports.get((old.id, name), ()) for name in over}
-    is_counted = {
-        name for name, own in reports.items() if own and all(each.is_booking and not each.final for each in own)
-    }
-    over = [name for name in over if name not in is_counted]  # those that their pieces have finished are open again
+    over = [step for step in over if not ledger.is_ended_by_count((old.id, step))]
     if over and new.data.quantity > old.data.quantity:
         ledger.warnings.append(
             f"Job {new.id} has finished {old.name_of(over[-1])} with {old.data.quantity:g} pieces, so only its later "

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
 
+from flowmend.events.recall import former_name
 from flowmend.model.facts import FOREVER, Closed, Facts, stop_name
 from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key, Step
@@ -20,6 +21,10 @@ from flowmend.wire.orders import Status
 def retire_and_remember(floor: Floor) -> None:
     before = Books(floor.facts, floor.hours, floor.begun, floor.earlier_runs, floor.pieces, floor.clock)
     stops, ledger = floor.stops, floor.ledger
+    for name, at in ledger.succeeded.items():
+        was, known = floor.previous.jobs[name], floor.previous.facts.about(name)
+        order = Books.of(floor.previous, at).order(was)
+        ledger.put("closed", former_name(name, at), Closed(order, was.data, known, at))
     retire_finished(floor)
     if len(floor.stops) < len(stops):
         kept = set(map(stop_name, floor.stops))
@@ -87,7 +92,7 @@ class Books:
         elif end == FOREVER:
             status = "unplanned"
         else:
-            has_begun = any(run.has_begun(self.known_until) for run in runs)
+            has_begun = job.data.has_confirmed_work or any(run.has_begun(self.known_until) for run in runs)
             status = "running" if has_begun or any(step.key in self._aside for step in job.steps) else "planned"
         return (status, self.clock, False) if end == FOREVER else (status, end, True)
 
@@ -106,9 +111,9 @@ class Books:
         visits = tuple(self._visit(step, [each for each in stretches if each.step == step.id]) for step in job.steps)
         (status, date, has_end), since = self.standing(job), max(job.release, known.added)
         in_order = tuple(sorted(dict.fromkeys(stretches), key=attrgetter("start", "end")))
-        return Order(
-            job.id, status, date, has_end, since, job.due, data.quantity, data.product, job.family, visits, in_order
-        )
+        what = data.quantity, data.product or data.item, job.family
+        by_erp = data.confirmed.get(job.steps[-1].id, 0), known.listing.made
+        return Order(job.id, status, date, has_end, since, job.due, *what, visits, in_order, *by_erp)
 
     def _stretches(self, step: Step) -> Iterator[Stretch]:
         setups = {
