@@ -96,7 +96,7 @@ class Pieces(NamedTuple):
     missing: float = 0
     """The scrap of the steps before it."""
     short: float = 0
-    """How many more will not come, as the step before was counted and finished without them."""
+    """How many more will not come, as the step before was finished without them or a rework lacks them."""
 
 
 class Left:

@@ -64,10 +64,20 @@ def _unsettled(floor: Floor, changed: set[str]) -> set[Key]:
     return keys | {run.key for run in runs if run.end >= since[run.machine] - SKEW}
 
 
+def _scrapped_before_rework(floor: Floor, neighbours: Neighbours, job: Job) -> tuple[int, float]:
+    """The first step that is done again, and the scrap that it lacks. Only the job's first step makes new pieces."""
+    anew = floor.redone_at(job, job.steps[0])
+    again = next((step.index for step in job.steps if floor.redone_at(job, step) > anew), len(job.steps))
+    bookings = (each for step in job.steps[again:] for each in neighbours.of(job, step))
+    return again, sum(each.scrap for each in bookings if anew < each.redone < FOREVER)
+
+
 def _count_pieces(floor: Floor, neighbours: Neighbours, job: Job) -> None:
     """A step's pieces are the job's, less the scrap of the steps before it."""
     missing = short = 0.0
+    again, lost = _scrapped_before_rework(floor, neighbours, job)
     for step in job.steps:
+        short += min(lost, job.data.quantity - missing - short) * (step.index == again)
         own = [each for each in neighbours.of(job, step) if each.redone == FOREVER]
         pieces = Pieces(sum(each.good for each in own), sum(each.scrap for each in own), missing, short)
         if pieces != floor.pieces.get(step.key, Pieces()):

@@ -1,5 +1,6 @@
 """The short lists of a revision: what stands still, what has no place, and what is in force."""
 
+from collections import Counter
 from collections.abc import Callable
 from operator import attrgetter
 
@@ -57,8 +58,8 @@ def partial_change(new: list[Document], old: list[Document]) -> Document:
     """The entries that have come and gone. On a floor that books its work, the whole list is long."""
     if new is old:
         return {}
-    now, was = ({tuple(run.values()): run for run in runs} for runs in (new, old))
-    come, left = ([run for key, run in one.items() if key not in other] for one, other in ((now, was), (was, now)))
+    now, was = (Counter(tuple(run.items()) for run in runs) for runs in (new, old))
+    come, left = ([dict(items) for items in more.elements()] for more in (now - was, was - now))
     return {"partial": come, "gone_partial": left} if come or left else {}
 
 

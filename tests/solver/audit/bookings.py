@@ -34,10 +34,12 @@ def _check_stretches(facts, reply, key):
 
 
 def _short(facts, reply, key):
-    """Pieces can fail to come only behind a step that was counted, and called finished."""
+    """Pieces can fail to come only behind a step that was counted, and called finished, or after a rework."""
     short = next((row.get("short", 0) for row in reply.raw["operations"] if (row["job"], row["step"]) == key), 0)
     counted = (step.key for step in facts.books.earlier(key) if facts.pieces(step.key)[0])
-    assert not short or any(each.final for other in counted for each in facts.bookings(other)), f"{key} is not short"
+    assert not short or facts.redone(key) or any(each.final for other in counted for each in facts.bookings(other)), (
+        f"{key} is not short"
+    )
     return short
 
 

@@ -15,7 +15,7 @@ def check_change(before, change, revision):
     assert operations == _by_key(revision["operations"]), "the operations"
 
     partial, new = list(before["partial"]), change.get("partial", [])
-    assert not any(run in change["gone_partial"] for run in new), "a partial run is sent that has not changed"
+    assert not any(run in change.get("gone_partial", ()) for run in new), "a partial run is sent that has not changed"
     for run in change.get("gone_partial", ()):
         partial.remove(run)
     assert sorted(partial + new, key=str) == sorted(revision["partial"], key=str), "the partial runs"

@@ -30,7 +30,8 @@ def check_instructions(facts, reply, before):
             continue
         for was in before.ops.values():
             is_held = (was.machine, reply.clock) in [(machine, since) for since, _ in facts.holds(was.job)]
-            is_held &= not any(each.end and was.start <= each.end <= reply.clock for each in facts.bookings(was.key))
+            told = (each.end for each in facts.reports.get(was.key, ()) if each.is_booking and each.end is not None)
+            is_held &= not any(was.start <= end <= reply.clock for end in told)
             assert not (is_held and not was.is_open and was.start < reply.clock and _is_taken_off(reply, was)), (
                 f"nobody is told to take {was} off"
             )

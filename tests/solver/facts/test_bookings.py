@@ -297,3 +297,11 @@ def test_a_larger_quantity_opens_a_step_that_its_count_had_finished(said, left):
 def test_a_start_that_is_told_after_a_status_of_its_instant_is_the_start():
     log = played(lot(), report("A", 50, remaining=90), report("A", 51, start=50))
     assert (log.place("A", "cut")[1], log.operation("A", "cut")["reported"]) == (50, ["start"])
+
+
+@pytest.mark.parametrize(("step", "state"), [("weld", "completed"), ("cut", "full")])
+def test_only_a_rework_from_the_first_step_makes_up_for_scrap(step, state):
+    log = played(lot(), book(100, 0, 100, good=100), book(150, 100, 150, "weld-1", good=98, scrap=2))
+    log.post(event("rework", 160, job="A", step=step))
+    log.post(book(210, 160, 210, "weld-1", good=98))
+    assert log.operation("A", "weld")["set"] == state

@@ -320,7 +320,7 @@ def test_a_report_in_another_factory_than_a_step_that_is_passed_gets_a_warning()
     times = dict.fromkeys([f"{stage}-{n}" for stage in ("cut", "weld", "pack") for n in ("1", "2@south")], 10)
     log = played(shop_of({"A": times}), report("A", 35, "pack", start=25), report("A", 40, "weld", machine="weld-1"))
     log.post(report("A", 45, start=5, machine="cut-2@south"))
-    assert "but also in another factory" in log.warnings
+    assert "also in another factory" in log.warnings
 
 
 def test_a_post_may_send_a_job_back_to_a_step_and_remove_that_step():
