@@ -111,4 +111,4 @@ def _digits(name: str) -> str:
 def _on_quantities(facts: Facts, jobs: Collection[Job]) -> Iterator[str]:
     counted = (job for job in jobs if job.data.quantity != 1)
     if idle := [job.id for job in counted if all(s.per_piece is None for s in given_steps(job.data, facts.plant))]:
-        yield f"The `quantity` of {_some(idle)} has no effect on its times, as none of its steps has a time `per_piece`."
+        yield f"The `quantity` of {_some(idle)} has no effect on its times, as no step of it has one `per_piece`."

@@ -80,7 +80,9 @@ def _is_told_open(floor: Floor, job: Job, step: Step, later: list[Run | EarlierR
     passed = max(ends, default=ALWAYS) if job.is_lot and aside else max(run.start for run in later)
     denied = reports[-1].at if reports and reports[-1].not_before is not None else ALWAYS
     is_booked = all(any(each.is_booking for each in floor.facts.reports.get(run.key, ())) for run in later)
-    return passed < max([denied, *(run.end + 1 if is_booked else run.end - SKEW for run in aside)])
+    return passed < max(
+        [denied, *(max(run.end, run.decided or 0) + 1 if is_booked else run.end - SKEW for run in aside)]
+    )
 
 
 def _is_after(floor: Floor, run: Run | EarlierRun, rework: int) -> bool:

@@ -18,7 +18,7 @@ from tests.solver.audit.objective import objective
 from tests.solver.audit.reasons import Move
 from tests.solver.audit.reply import Reply
 from tests.solver.audit.stops import stops_from
-from tests.solver.audit.unplanned import check_unplanned, has_slots
+from tests.solver.audit.unplanned import check_unplanned, has_slots, needs_overtime
 from tests.solver.audit.violations import check_violations
 
 
@@ -75,6 +75,7 @@ class Auditor:
             self._check_breakdown(reply, ends, mode, hit)
         if freeze and is_calm and not (before.pins or reply.pins or "pin" in types or has_slots(self.facts, reply)):
             jobs = {event["job"] for event in events if isinstance(event.get("job"), str)}
+            jobs |= {was.job for key, was in before.ops.items() if key in reply.ops and needs_overtime(self.facts, was)}
             jobs |= {was.job for was in before.ops.values() if options.fits_no_more(self.facts, was)}
             while more := {job for job in self.books.jobs if jobs.intersection(self.facts.waits(job))} - jobs:
                 jobs |= more

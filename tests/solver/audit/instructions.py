@@ -24,7 +24,7 @@ def check_instructions(facts, reply, before):
             was = before.ops[_key(entry["replaces"])]
             # News may show that a run had done no work, so that it is not listed, but the floor has it as running.
             is_undone = facts.held_until(was.job) > reply.clock or bool(facts.reports.get(was.key))
-            is_undone &= not was.is_open and reply.clock < was.end
+            is_undone &= bool(not was.is_open or facts.standing(was.key)) and reply.clock < was.end
             is_undone &= was.key not in reply.ops or reply.ops[was.key].is_open
             assert _key(entry["next"]) == now and (is_undone or _is_taken_off(reply, was)), entry
             continue

@@ -78,7 +78,7 @@ def check_freeze(before, reply, window, jobs_hit, assets_hit):
         for was in before.ops.values()
         if reply.clock <= was.start < reply.clock + window
         if was.job not in jobs_hit and assets_hit.isdisjoint(was.uses) and was.key in reply.ops
-        if reply.ops[was.key].is_open
+        if was.is_open and reply.ops[was.key].is_open
     ]
     for was in held:
         assert reply.ops[was.key].machine == was.machine, f"{was} was frozen"

@@ -38,7 +38,7 @@ def _check_last_words(facts, reply, key):
             f"{runs} differ from the reported end, {last.end}"
         )
     if last.start is not None and not _may_be_cut_off(facts, reply, key, last.start):
-        taken_up = len(set(starts)) > 1 or any(each.start is None for each in reports) or facts.bookings(key)
+        taken_up = len(set(starts)) > 1 or any(each.start is None for each in reports) or facts.is_booked(key)
         assert any(run.start == last.start or (taken_up and run.start < last.start <= run.end) for run in runs), (
             f"{runs} differ from the reported start, {last.start}"
         )
