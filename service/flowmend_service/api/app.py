@@ -8,7 +8,7 @@ from fastapi_swagger import patch_fastapi
 from starlette.types import ASGIApp
 
 from flowmend_service import __version__, board
-from flowmend_service.api import events, health, machines, orders, schedules, sheets, shops, spec, stream
+from flowmend_service.api import events, health, instructions, machines, orders, schedules, sheets, shops, spec, stream
 from flowmend_service.api.context import Service
 from flowmend_service.api.gate import Gate
 from flowmend_service.api.problems import explain_errors
@@ -28,7 +28,7 @@ def routes() -> FastAPI:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    for part in (events, schedules, machines, orders, shops, stream, sheets, health, board):
+    for part in (events, schedules, instructions, machines, orders, shops, stream, sheets, health, board):
         app.include_router(part.router)
     explain_errors(app)
     app.openapi = cache(lambda: spec.describe(app))  # type: ignore[method-assign]

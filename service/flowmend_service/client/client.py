@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # The model takes long to load, and a client that only reads 
     from flowmend import Event, Revision, Shop
     from flowmend.wire.options import Algorithm, Interrupted
     from flowmend.wire.orders import OrderDetail, OrderEntry, Report
+    from flowmend.wire.questions import OpenInstruction
     from flowmend_service.api.schemas import (
         Changes,
         LogEntry,
@@ -248,6 +249,16 @@ class Client:
     def report(self, shop: str, since: float | str | None = None, until: float | str | None = None) -> Report:
         """How a period went, by default the last seven days. A date stands for its whole day."""
         return cast("Report", self._connection.get(_path(shop, "report"), **{"from": since, "to": until}))
+
+    def instructions(self, shop: str, machine: str | None = None) -> list[OpenInstruction]:
+        """What the floor, or one machine, must still be told."""
+        reply = self._connection.get(_path(shop, "instructions"), machine=machine)
+        return cast("list[OpenInstruction]", reply["instructions"])
+
+    def told(self, shop: str, instruction_id: str) -> list[OpenInstruction]:
+        """Closes an instruction for every screen. Returns those that are left."""
+        response = self._connection.send("POST", _path(shop, "instructions", instruction_id, "told"))
+        return cast("list[OpenInstruction]", json_of(response)["instructions"])
 
     def upload_options(self, shop: str) -> dict[str, Any]:
         """How the shop's spreadsheets are read, as `flowmend.sheets.read_patch` takes it in `kept`."""

@@ -17,6 +17,7 @@ from flowmend_service.store.previews import Previews
 from flowmend_service.store.recovery import Recoveries
 from flowmend_service.store.retracts import Retracts
 from flowmend_service.store.shops import Shops
+from flowmend_service.store.told import Told
 from flowmend_service.store.upkeep import Upkeep
 
 
@@ -34,6 +35,7 @@ class Store:
         self.upkeep = Upkeep(self.connection, self.events, self.retracts, settings)
         self.errands = Errands(self.connection)
         self.deliveries = Deliveries(self.connection, self.shops)
+        self.told = Told(self.connection)
         self.previews = Previews(self.connection)
 
 

@@ -28,7 +28,7 @@ from flowmend_service.store.records import HEAD_FIELDS, Entry, Head, Outcome, ne
 log = logging.getLogger(__name__)
 
 REACH_FIELDS = ("reach", "reach_cause", "reach_posts")
-NOTED_FIELDS = ("recovered", "upload_options")
+NOTED_FIELDS = ("recovered", "upload_options", "told")
 """A head may lack these."""
 Progress = Callable[[Head], None]
 

@@ -26,6 +26,7 @@ from flowmend_service.store.keys import shop_keys
 from flowmend_service.store.orders import Orders
 from flowmend_service.store.records import Entry, Head, Json
 from flowmend_service.store.revisions import Snapshot
+from flowmend_service.store.told import Told
 
 log = logging.getLogger(__name__)
 
@@ -126,6 +127,7 @@ def without_search(plan: flowmend.Plan, entry: Entry) -> flowmend.Plan:
 
 class Retracts:
     def __init__(self, connection: Connection, log: EventLog, history: History, orders: Orders) -> None:
+        self._told = Told(connection)
         self._redis, self._log, self._history, self._orders = connection.redis, log, history, orders
 
     async def reach(self, head: Head) -> Reach:
@@ -175,8 +177,9 @@ class Retracts:
         return None
 
     async def prepare(self, head: Head, before: Snapshot, events: Sequence[Json]) -> tuple[Snapshot, Rewind | None]:
-        """All that `events` need from the store, as the next after `head`: retired orders and, for a retract, more."""
+        """All that `events` need from the store, as the next after `head`: retired orders, marks, and a retract's past."""
         plan = await self._orders.recall(head, before.plan, events)
+        before = before._replace(marks=(await self._told.read(head))[0])
         if not has_retract(events):
             return before._replace(recalled=plan), None
         try:

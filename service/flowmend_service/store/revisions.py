@@ -11,8 +11,10 @@ from typing import NamedTuple, Self
 from pydantic_core import from_json, to_json
 
 import flowmend
+from flowmend.documents import Document
 from flowmend.orders.archive import Record, handed_over
 from flowmend.publish.published import Published
+from flowmend.questions.notes import answers_of, notes_after
 from flowmend.storage import load_plan, published, state_document
 from flowmend_service.store import codec, states
 from flowmend_service.store.blocks import BLOCK
@@ -21,6 +23,7 @@ from flowmend_service.store.damage import DamagedValue
 from flowmend_service.store.pieces import Piece
 from flowmend_service.store.records import Head, Json
 from flowmend_service.store.states import State
+from flowmend_service.store.told import Marks
 
 SUMMARY_FIELDS = ("revision", "at", "at_time", "objective", "baseline", "partition", "events", "search", "warnings")
 WHOLE_EVERY, SMALL_SHOP = 8, 2_000
@@ -37,6 +40,17 @@ class Snapshot(NamedTuple):
     """None for a plan of format 1 or 2."""
     recalled: flowmend.Plan | None = None
     """The plan with the retired orders that the next repair needs."""
+    marks: Marks = Marks()
+    """What has been told, for the next commit to take in."""
+
+    @property
+    def notes(self) -> Document:
+        """See `flowmend.questions.notes`."""
+        return self.state.document if self.state else {}
+
+    def notes_after(self, plan: flowmend.Plan) -> Document:
+        notes = notes_after(self.notes, self.marks.unheard(self.notes), self.working, plan, self.body.number + 1)
+        return notes | {"heard": max(self.marks.count, self.notes.get("heard", 0))}
 
     @property
     def working(self) -> flowmend.Plan:
@@ -125,12 +139,14 @@ class Draft:
     def _of(
         cls, plan: flowmend.Plan, revision: Published, about: Json, before: Snapshot | None, *, is_step: bool
     ) -> Self:
-        plan, retired = handed_over(plan, before.working if before else None)
+        notes = before.notes_after(plan) if before else {}
+        answers = answers_of(before.notes, before.working, plan) if before else {}
+        plan, retired = handed_over(plan, before.working if before else None, answers)
         head, base = revision.head, before.base if before else None
         body = Body(revision, head["revision"], secrets.token_hex(6), about["parent"])
         summary = {name: head[name] for name in SUMMARY_FIELDS if name in head}
         summary |= {"moved": revision.moved, "committed_at": datetime.now(UTC), "commit": body.commit} | about
-        document = state_document(plan, before.plan if before else None)
+        document = state_document(plan, before.plan if before else None) | notes
         state, state_record = State.after(before.state if before else None, body.number, document, is_step=is_step)
         piece = Piece.of(revision.document, base.document if base else None)
         records = state_record, piece.record(), codec.with_checksum(to_json(summary))

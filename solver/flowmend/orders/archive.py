@@ -2,7 +2,7 @@
 
 The keeper takes the records out of each new plan with `handed_over`. Before a repair, it puts back with `recalling`
 those that the events ask for. A record is named bytes, and this is a stored format: an order's has a line with what
-became of it, and a line with what it takes to bring it back.
+became of it, a line with what it takes to bring it back, and perhaps one with its `flowmend.questions.notes.answers`.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -43,18 +43,24 @@ def days(start: int, end: int) -> range:
     return range(min(start // DAY, day_of(end)), day_of(end) + 1)
 
 
-def record_of(entry: Closed | Stop) -> Record:
+def record_of(entry: Closed | Stop, answers: object = None) -> Record:
     if isinstance(entry, Stop):
         return Record(to_json(plain(entry)), [shelf(STOPPED, day) for day in days(entry.start, entry.end)])
     order, rest = entry.order, plain(entry)
     worked = sorted({day for each in order.stretches for day in days(each.start, each.end)})
     shelves = [shelf(order.status, day_of(order.date)), *(shelf(WORKED, day) for day in worked)]
-    return Record(to_json(rest.pop("order")) + b"\n" + to_json(rest), shelves)
+    lines = [rest.pop("order"), rest, *([answers] if answers else [])]
+    return Record(b"\n".join(map(to_json, lines)), shelves)
 
 
 def read_order(content: bytes) -> Order:
     order: Order = adapter(Order).validate_json(content.partition(b"\n")[0])
     return order
+
+
+def read_answered(content: bytes) -> tuple[Order, dict[str, Any]]:
+    answers = content.split(b"\n")[2:]
+    return read_order(content), from_json(answers[0]) if answers else {}
 
 
 def read_stop(content: bytes) -> Stop:
@@ -63,7 +69,7 @@ def read_stop(content: bytes) -> Stop:
 
 
 def _read_closed(content: bytes) -> Closed:
-    order, rest = map(from_json, content.split(b"\n"))
+    order, rest = map(from_json, content.split(b"\n")[:2])
     closed: Closed = adapter(Closed).validate_python(rest | {"order": order})
     return closed
 
@@ -100,11 +106,11 @@ def recalling(plan: Plan, contents: Mapping[str, bytes]) -> Plan:
     return replace(plan, _state=state)
 
 
-def handed_over(plan: Plan, before: Plan | None) -> tuple[Plan, dict[str, Record]]:
+def handed_over(plan: Plan, before: Plan | None, answers: Mapping[str, object] = {}) -> tuple[Plan, dict[str, Record]]:
     """The plan without its records, and how they differ from those that were recalled into the plan `before`."""
     facts, now, was = plan._state.facts, dict(_entries(plan)), dict(_entries(before)) if before else {}
     records = {name: Record(None) for name in was if name not in now}
-    records |= {name: record_of(entry) for name, entry in now.items() if was.get(name) != entry}
+    records |= {name: record_of(entry, answers.get(name)) for name, entry in now.items() if was.get(name) != entry}
     if now or not facts.is_archived:
         plan = replace(plan, _state=plan._state.remembering(closed={}, closed_stops={}, is_archived=True))
     return plan, records

@@ -36,11 +36,11 @@ def instructions(floor: Floor, state: State, previous: State, spans: Spans) -> l
         state.plant.machines, firsts.tolist(), was.tolist(), differs.tolist(), strict=True
     ):
         if name in stopped:
-            found.append(_stop(state, stopped[name], None if op == NONE else now.run(op), shown))
+            found.append(stop(state, stopped[name], None if op == NONE else now.run(op), shown))
         elif is_other:
             runs = None if op == NONE else now.run(op), None if old == NONE else before.run(old)
-            found.append(_next(floor, state, name, *runs, shown))
-    ordered = (*sorted(_transfers(floor, state, previous, shown), key=itemgetter(0)), *sorted(found, key=itemgetter(0)))
+            found.append(run_next(state, name, *runs, shown))
+    ordered = (*sorted(_transfers(state, previous, shown), key=itemgetter(0)), *sorted(found, key=itemgetter(0)))
     return [{**instruction, "by": floor.scale.number(by)} for by, instruction in ordered]
 
 
@@ -66,7 +66,7 @@ def _still_to_begin(floor: Floor, state: State, previous: State) -> Bools:
     return np.where(has_place[:-1], ~has_begun[:-1] & ~is_taken_off, ~had_begun & ~is_retired)
 
 
-def _stop(state: State, run: Run, following: Run | None, shown: Callable[[Run], Json]) -> tuple[int, Json]:
+def stop(state: State, run: Run, following: Run | None, shown: Callable[[Run], Json]) -> tuple[int, Json]:
     now, label = state.by_key.get(run.key), _label(state, run)
     is_next, anew = following is not None and following.key == run.key, None
     if any(other.fate == "rework" and other.onset == run.onset for other in state.earlier_runs):
@@ -102,14 +102,14 @@ def _label(state: State, run: Run) -> str:
     return run.job if visits < 2 else f"{run.job} (step {run.step})"
 
 
-def _next(
-    floor: Floor, state: State, machine: str, now: Run | None, was: Run | None, shown: Callable[[Run], Json]
+def run_next(
+    state: State, machine: str, now: Run | None, was: Run | None, shown: Callable[[Run], Json]
 ) -> tuple[int, Json]:
     # Somebody must know before the machine is set up for either operation.
     begins = [run.start if run.setup_start is None else run.setup_start for run in (now, was) if run]
     is_there = state.has_begun & (state.schedule.machine == state.plant.columns.numbers[machine])
     free = int(state.schedule.end.max(initial=0, where=is_there))
-    by = max(min(begins), floor.lines[machine].up(max(state.clock, free)))
+    by = max(min(begins), state.hours.lines[machine].up(max(state.clock, free)))
     if now is None:
         assert was is not None
         text = f"do not run {_label(state, was)}{_whither(state, was)}; nothing else is planned here"
@@ -135,7 +135,7 @@ def _standing(state: State, job: str) -> str:
     return "cancelled" if job in state.facts.cancelled else "unplanned" if job in state.unplanned else "held"
 
 
-def _transfers(floor: Floor, state: State, previous: State, shown: Callable[[Run], Json]) -> list[tuple[int, Json]]:
+def _transfers(state: State, previous: State, shown: Callable[[Run], Json]) -> list[tuple[int, Json]]:
     if len(state.plant.factories) == 1:
         return []
     firsts, schedule, found = state.network.first_op[:-1], state.schedule, []
@@ -145,10 +145,13 @@ def _transfers(floor: Floor, state: State, previous: State, shown: Callable[[Run
         now = schedule.run(op)
         if (was := previous.by_key.get(now.key)) is None:
             continue
-        old, new = previous.plant.factory_of[was.machine], state.plant.factory_of[now.machine]
-        if old != new:
-            starts = f"it starts on {now.machine} at {floor.say(now.start)}"
-            text = f"Send the material of {now.job} from {old} to {new}: {starts}"
-            entry = {"machine": now.machine, "kind": "transfer", "next": shown(now), "replaces": shown(was)}
-            found.append((max(state.clock, min(now.start, was.start)), {**entry, "from_factory": old, "text": text}))
+        if (old := previous.plant.factory_of[was.machine]) != state.plant.factory_of[now.machine]:
+            found.append(transfer(state, now, was, old, shown))
     return found
+
+
+def transfer(state: State, now: Run, was: Run, old: str, shown: Callable[[Run], Json]) -> tuple[int, Json]:
+    starts = f"it starts on {now.machine} at {state.plant.scale.say_briefly(now.start, state.clock)}"
+    text = f"Send the material of {now.job} from {old} to {state.plant.factory_of[now.machine]}: {starts}"
+    entry = {"machine": now.machine, "kind": "transfer", "next": shown(now), "replaces": shown(was)}
+    return max(state.clock, min(now.start, was.start)), {**entry, "from_factory": old, "text": text}

@@ -15,6 +15,7 @@ end
 
 upgrade()
 redis.call('HSET', head, 'fingerprint', fingerprint, 'recovered', 1)
+redis.call('HDEL', head, 'told')
 redis.call('UNLINK', retracts, orders, shelves, undo)
 add_revision(6)
 begin_reach('replaced')

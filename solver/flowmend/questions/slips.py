@@ -1,0 +1,62 @@
+"""Which revisions have moved each job's end. This is a stored format: a table with a row for each job.
+
+It has the last `end` that the job had, the `KEPT` largest moves as `revision<n>` and `by<n>`, and the sum of the
+`others`. So it does not grow with a shop's age.
+"""
+
+import numpy as np
+
+from flowmend.documents import Table, matching_rows
+from flowmend.model.arrays import FAR, Ints
+from flowmend.model.state import State
+
+KEPT = 6
+_MOVES = [f"{name}{slot}" for name in ("revision", "by") for slot in range(KEPT)]
+
+
+def _ends(state: State) -> Ints:
+    return state.job_ends[state.network.as_given]
+
+
+def _first(state: State) -> Table:
+    nothing = np.zeros(len(state.jobs), np.int64)
+    return Table(dict.fromkeys(state.jobs, 1), {"end": _ends(state)} | dict.fromkeys((*_MOVES, "others"), nothing))
+
+
+def following(slips: Table | None, previous: State, state: State, revision: int) -> Table:
+    """A job without an end keeps its last one, so what brings it back is charged with the whole move."""
+    slips = slips or _first(previous)
+    groups, columns = slips.groups, dict(slips.columns)
+    if state.jobs is not previous.jobs and list(state.jobs) != list(groups):
+        rows = matching_rows(groups, groups := dict.fromkeys(state.jobs, 1))
+        columns = {name: np.append(column, FAR * (name == "end"))[rows] for name, column in columns.items()}
+    was, ends = columns["end"], _ends(state)
+    if not len(changed := np.flatnonzero((ends != was) & (ends != FAR))):
+        return slips if groups is slips.groups else Table(groups, columns)
+    columns["end"] = np.where(ends == FAR, was, ends)
+    rows = changed[was[changed] != FAR]
+    by, kept = ends[rows] - was[rows], np.stack([columns[f"by{slot}"][rows] for slot in range(KEPT)])
+    slots = abs(kept).argmin(axis=0)
+    least = kept[slots, np.arange(len(rows))]
+    is_kept = abs(by) > abs(least)
+
+    def put(name: str, places: Ints, values: Ints | int) -> None:
+        columns[name] = columns[name].copy()
+        columns[name][places] = values
+
+    put("others", rows, columns["others"][rows] + np.where(is_kept, least, by))
+    for slot in np.unique(slots[is_kept]).tolist():
+        own = is_kept & (slots == slot)
+        put(f"by{slot}", rows[own], by[own])
+        put(f"revision{slot}", rows[own], revision)
+    return Table(groups, columns)
+
+
+def of_job(slips: Table | None, job: str) -> list[tuple[int, int]]:
+    """Each revision with its move, in order. The rest comes last, as revision 0."""
+    if slips is None or job not in slips.groups:
+        return []
+    row = list(slips.groups).index(job)
+    values = [slips.columns[name].item(row) for name in _MOVES]
+    moves = [*sorted(zip(values[:KEPT], values[KEPT:], strict=True)), (0, slips.columns["others"].item(row))]
+    return [(revision, by) for revision, by in moves if by]
