@@ -14,6 +14,7 @@ from redis.exceptions import RedisError
 
 from flowmend_service.api.bodies import Bodies
 from flowmend_service.api.metrics import Metrics
+from flowmend_service.risks import Plays
 from flowmend_service.settings import Settings
 from flowmend_service.store import Store
 from flowmend_service.store.changes import Topic
@@ -35,6 +36,7 @@ class Service:
     """By shop: held while a routine report is applied within its request."""
     writing_costs: deque[float] = field(default_factory=lambda: deque([3e-6], maxlen=9))
     """Seconds for each operation and move of the whole revisions that this process has written lately."""
+    plays: Plays = field(default_factory=Plays)
     metrics: Metrics = field(default_factory=Metrics)
     bodies: Bodies = field(init=False)
 

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
-from typing import Annotated, Literal, TypeVar, get_args
+from typing import Annotated, Literal, TypeVar, cast, get_args
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from pydantic import TypeAdapter, ValidationError
@@ -15,10 +15,13 @@ from flowmend.model.orders import Order
 from flowmend.model.scale import DAY, HORIZON, Scale
 from flowmend.orders import archive, view
 from flowmend.orders.report import report
+from flowmend.questions.notes import answers
+from flowmend.questions.risk import Risks
 from flowmend.sheets.write.report import report_csv, report_xlsx
-from flowmend.wire.orders import OrderDetail, Report, Status
+from flowmend.wire.orders import OrderDetail, OrderEntry, Report, Status
 from flowmend.wire.values import Instant
 from flowmend_service.api import spec
+from flowmend_service.api.answers import explained, is_open, sureness
 from flowmend_service.api.context import service_of
 from flowmend_service.api.parameters import ShopId
 from flowmend_service.api.queries import quoted, warn, warnings_field
@@ -27,7 +30,8 @@ from flowmend_service.api.schedules import FILES, Format
 from flowmend_service.api.schemas import OrderPage
 from flowmend_service.api.sheets import XLSX, download
 from flowmend_service.errors import Gone, NotFound
-from flowmend_service.store.records import Head
+from flowmend_service.store.records import Head, Json
+from flowmend_service.store.revisions import Snapshot
 
 router = APIRouter(prefix="/v1/shops/{shop}", tags=["orders"])
 
@@ -62,11 +66,11 @@ def _time(text: str | None, field: str, of_a_date: str, scale: Scale) -> int | N
         raise refuse(field, f"must be a number, a timestamp or a date, not {quoted(text)}") from None
 
 
-async def _present(request: Request, shop: str) -> tuple[Head, view.Present]:
+async def _present(request: Request, shop: str) -> tuple[Head, view.Present, Snapshot]:
     store = service_of(request).store
     await store.recoveries.wait(head := await store.shops.head(shop))
-    head, plan = await store.shops.plan(head)
-    return head, view.Present(plan, datetime.now(UTC))
+    head, snapshot = await store.shops.snapshot(head)
+    return head, view.Present(snapshot.plan, datetime.now(UTC)), snapshot
 
 
 async def _read(request: Request, head: Head, names: Sequence[str], parse: Callable[[bytes], T]) -> dict[str, T]:
@@ -86,9 +90,13 @@ async def list_jobs(
     after: Annotated[str | None, Query(pattern=r"^\d{1,18}:", description="The `next` of the page before.")] = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
     order: Literal["asc", "desc"] = "asc",
+    risk: Annotated[
+        Literal["all", "only"] | None,
+        Query(description="Adds `on_time` and `end_p90`. `only` keeps those that are due between the two ends."),
+    ] = None,
 ) -> Response:
     """Every order that the shop has had, by date: its end, its cancellation or, with no end in sight, the clock."""
-    head, present = await _present(request, shop)
+    head, present, snapshot = await _present(request, shop)
     given, wanted, part, backwards = (
         period.ticks(present.scale),
         status or get_args(Status),
@@ -103,12 +111,22 @@ async def list_jobs(
     def is_named(name: str) -> bool:
         return part in name.partition("\x1f")[0].casefold()
 
+    state = snapshot.plan._state
+    risks: Risks = await service_of(request).plays.of(snapshot) if risk else {}
+
+    def is_at_risk(name: str, status: Status, date: int) -> bool:
+        due, safe = state.jobs[name].due, risks.get(state.network.number[name], (0, 0))[1]
+        return status not in _CLOSED and due is not None and date <= due < state.clock + safe
+
     def is_listed(name: str, status: Status, date: int) -> bool:
         is_beyond = last is None or ((date, name) < last if backwards else (date, name) > last)
         return status in wanted and since <= date <= until and is_beyond and is_named(name)
 
     retired: dict[str, Order] = {}
-    kinds, days = [kind for kind in _CLOSED if kind in wanted], archive.days(max(0, since - 1), until)
+    kinds, days = (
+        [kind for kind in _CLOSED if kind in wanted and risk != "only"],
+        archive.days(max(0, since - 1), until),
+    )
     async for day, names in service_of(request).store.orders.shelved(head, kinds, days, backwards=backwards):
         found = await _read(request, head, [n for n in names if is_named(n) and n not in present], archive.read_order)
         retired |= {
@@ -119,9 +137,14 @@ async def list_jobs(
 
     def page() -> OrderPage:
         places = [(each.date, name) for name, each in retired.items()]
-        places += [(date, name) for name, status, date in present.standings() if is_listed(name, status, date)]
+        listed = (each for each in present.standings() if is_listed(*each) and (risk != "only" or is_at_risk(*each)))
+        places += [(date, name) for name, _, date in listed]
         shown = sorted(places, reverse=backwards)[:limit]
-        jobs = [view.entry(retired.get(name) or present.order(name), present.scale) for _, name in shown]
+        orders = (retired.get(name) or present.order(name) for _, name in shown)
+        entries = (
+            {**view.entry(each, present.scale), **(sureness(each, state, risks) if risk else {})} for each in orders
+        )
+        jobs = cast(list[OrderEntry], list(entries))
         return {"jobs": jobs, "next": "{}:{}".format(*shown[-1]) if len(places) > limit else None}
 
     return json_response(request, to_json(await asyncio.to_thread(page) | warnings_field(request)), {})
@@ -129,16 +152,23 @@ async def list_jobs(
 
 @router.get("/jobs/{job:path}", response_model=OrderDetail, responses=spec.problems(404, 410))
 async def get_job(shop: ShopId, job: Annotated[str, Path(examples=["A"])], request: Request) -> Response:
-    """An order with its runs, also long after it has retired. Of several that have had the id, the latest."""
+    """An order with its runs, waits and risk, also once it has retired. Of several with one id, the latest."""
     for _ in range(2):  # It may come back to the plan between the two looks.
-        head, present = await _present(request, shop)
+        head, present, snapshot = await _present(request, shop)
+        service, state = service_of(request), snapshot.plan._state
         if job in present:
-            found: dict[str, Order | None] = {job: present.order(job)}
+            own = await asyncio.to_thread(answers, snapshot.notes, order := present.order(job), state)
+            found: dict[str, tuple[Order, Json] | None] = {job: (order, own)}
         else:
             names = [] if job.startswith(archive.STOP) else [job]
-            found = await service_of(request).store.orders.read(head, names, archive.read_order)
-        if order := found.get(job):
-            return json_response(request, to_json(view.detail(order, present.scale) | warnings_field(request)), {})
+            found = await service.store.orders.read(head, names, archive.read_answered)
+        if answered := found.get(job):
+            order, own = answered
+            more = await explained(service.store.history, head, own, present.scale)
+            more |= sureness(order, state, await service.plays.of(snapshot) if is_open(order) else {})
+            return json_response(
+                request, to_json({**view.detail(order, present.scale), **more, **warnings_field(request)}), {}
+            )
         if found:
             raise Gone(f"the record of job {job!r} is damaged; restore the shop from a backup")
     raise NotFound(f"shop {shop!r} has never had a job {quoted(job)}")
@@ -149,7 +179,7 @@ async def get_report(
     shop: ShopId, request: Request, period: Annotated[Period, Depends()], format: Format = "json"
 ) -> Response:
     """How a period went. By default it ends at the clock, and begins seven days before its end."""
-    head, present = await _present(request, shop)
+    head, present, _ = await _present(request, shop)
     since, until = period.ticks(present.scale)
     until = max(present.clock, since or 0) if until is None else max(0, until)
     since = max(0, until - 7 * DAY if since is None else since)

@@ -20,6 +20,7 @@ from flowmend_service.api.context import service_of
 from flowmend_service.api.replies import check_match
 from flowmend_service.api.solving import patience, received_at, spent_by, stamp
 from flowmend_service.errors import Conflict, Stale
+from flowmend_service.risks import promises
 from flowmend_service.store import Store
 from flowmend_service.store.events import Logged
 from flowmend_service.store.previews import SECONDS, Preview, Reply, events_digest, pack_plan, read_plan
@@ -72,7 +73,8 @@ async def renew(request: Request, head: Head, post: Post, token: str) -> Reply:
     packed = await asyncio.to_thread(pack_plan, plan, before.plan)
     token = await store.previews.keep(head, events, preview.question.options, now, packed)
     revision = shown(plan, head.revision + 1, choice.warnings)
-    return await asyncio.to_thread(lambda: Reply.of(revision, minimal=post.wishes.minimal).with_token(token))
+    promised = await asyncio.to_thread(promises, plan, before.notes, events)
+    return await asyncio.to_thread(lambda: Reply.of(revision, promised, minimal=post.wishes.minimal).with_token(token))
 
 
 async def _find(store: Store, head: Head, post: Post, token: str) -> Preview:

@@ -229,7 +229,7 @@ class Client:
         return cast("Changes", self._connection.get(_path(shop, "schedule"), since=since, **filters))
 
     def job(self, shop: str, job: str) -> OrderDetail:
-        """An order with its status and its runs, also long after it has retired."""
+        """An order with its runs, why it waits and how sure its date is, also long after it has retired."""
         return cast("OrderDetail", self._connection.get(_path(shop, "jobs", job)))
 
     def jobs(
@@ -241,9 +241,13 @@ class Client:
         since: float | str | None = None,
         until: float | str | None = None,
         newest_first: bool = False,
+        risk: Literal["all", "only"] | None = None,
     ) -> Iterator[OrderEntry]:
-        """Every order that the shop has had, by the date of its end. `search` is a part of the id."""
-        query = {"status": status, "search": search, "from": since, "to": until}
+        """Every order that the shop has had, by the date of its end. `search` is a part of the id.
+
+        `risk` adds `on_time` and `end_p90`, for all or only for those at risk.
+        """
+        query = {"status": status, "search": search, "from": since, "to": until, "risk": risk}
         return self._pages(shop, "jobs", order="desc" if newest_first else None, limit=1000, **query)
 
     def report(self, shop: str, since: float | str | None = None, until: float | str | None = None) -> Report:

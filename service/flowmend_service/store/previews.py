@@ -1,5 +1,6 @@
 """The plans that dry runs gave, kept for a while under their tokens."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from typing import NamedTuple, Self
 
@@ -9,7 +10,6 @@ from flowmend import FormatError, Plan
 from flowmend.publish.published import Published
 from flowmend.storage import load_plan, published, state_document
 from flowmend_service.store import codec, pieces
-from flowmend_service.store.body import minimal_json
 from flowmend_service.store.connection import Connection
 from flowmend_service.store.keys import shop_keys
 from flowmend_service.store.pieces import Piece
@@ -57,9 +57,13 @@ class Reply(NamedTuple):
     is_minimal: bool
 
     @classmethod
-    def of(cls, revision: Published, *, minimal: bool) -> Self:
-        change = minimal_json(revision) if minimal else None
-        return cls(change or to_json(revision.whole()), change is not None)
+    def of(cls, revision: Published, promises: Mapping[str, Json], *, minimal: bool) -> Self:
+        """`promises` has more fields for some jobs."""
+        change = revision.minimal() if minimal else None
+        reply: Json = dict(change or revision.whole())
+        if promises:
+            reply["jobs"] = [job | promises.get(job["id"], {}) for job in reply["jobs"]]
+        return cls(to_json(reply), change is not None)
 
     def with_token(self, token: str) -> Self:
         return self._replace(json=b'%b,"preview":%b}' % (self.json[:-1], to_json(token)))

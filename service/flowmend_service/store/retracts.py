@@ -177,7 +177,7 @@ class Retracts:
         return None
 
     async def prepare(self, head: Head, before: Snapshot, events: Sequence[Json]) -> tuple[Snapshot, Rewind | None]:
-        """All that `events` need from the store, as the next after `head`: retired orders, marks, and a retract's past."""
+        """All that `events` need from the store, as the next after `head`: retired orders, marks, a retract's past."""
         plan = await self._orders.recall(head, before.plan, events)
         before = before._replace(marks=(await self._told.read(head))[0])
         if not has_retract(events):

@@ -9,6 +9,7 @@ from redis.exceptions import RedisError
 import flowmend
 from flowmend.storage import published
 from flowmend_service.errors import Refusal, Unavailable
+from flowmend_service.risks import promises
 from flowmend_service.store import Store
 from flowmend_service.store.changes import LOOK_AGAIN
 from flowmend_service.store.errands import Done, Taken
@@ -77,9 +78,8 @@ async def _preview(store: Store, searches: Searches, taken: Taken, base: Head, e
                 made = flowmend.repair(plan, parsed, search.options, control=search.control, now=errand.received_at)
             search.end()
             warnings = [*errand.warnings, *(rewind.warnings if rewind else ())]
-            return Reply.of(shown(made, head.revision + 1, warnings), minimal=errand.minimal), pack_plan(
-                made, before.plan
-            )
+            revision, promised = shown(made, head.revision + 1, warnings), promises(made, before.notes, events)
+            return Reply.of(revision, promised, minimal=errand.minimal), pack_plan(made, before.plan)
 
         reply, packed_plan = await search.run(repair, _abandoned(store, taken.token))
         token = await store.previews.keep(head, events, errand.options, errand.received_at, packed_plan)

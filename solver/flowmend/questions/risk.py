@@ -50,7 +50,9 @@ def _tasks(state: State, ops: list[int], lines: dict[Timeline, int]) -> Iterator
         else:
             links = [(other, max(0, int(network.lag[op]))) for other in network.linked(op)]
             awaited = [(places[other], lag) for other, lag in (*links, *((h, 0) for h in holders)) if other in places]
-            setup = 0 if run.setup_start is None else own.working(min(max(clock, run.setup_start), run.start), run.start)
+            setup = (
+                0 if run.setup_start is None else own.working(min(max(clock, run.setup_start), run.start), run.start)
+            )
             earliest = max(arrival(network, past, op)[0], not_before.get(op, 0), clock)
             times = int(min(earliest, run.start)) - clock, run.start - clock, run.work
             needed = min(run.work, 1) if step.resumable else run.work
@@ -73,7 +75,9 @@ def _not_before(state: State) -> dict[int, int]:
 def _usual_time(state: State, op: int) -> int:
     """Of running work of which the floor has told only the start. Else 0."""
     run, step = state.schedule.run(op), state.network.steps[op]
-    told = (each.remaining or each.expected_end or each.good or each.end for each in state.facts.reports.get(run.key, ()))
+    told = (
+        each.remaining or each.expected_end or each.good or each.end for each in state.facts.reports.get(run.key, ())
+    )
     if not (run.evidence and run.evidence.start) or any(told) or run.key in state.left.keys:
         return 0
     return round(step.times.get(run.machine, 0) * state.facts.factor(run.machine))

@@ -36,9 +36,6 @@ class Scatter(NamedTuple):
     """The lengths of breakdowns, likewise."""
     rate: float
     """Breakdowns for each tick of work."""
-    operations: int
-    breakdowns: int
-    """How many of each it is learnt from."""
 
 
 def scatter_of(notes: Document) -> Scatter:
@@ -48,7 +45,7 @@ def scatter_of(notes: Document) -> Scatter:
     ratios = np.concatenate([np.repeat(seen, 20), np.exp(half), np.exp(-half)])
     repairs = np.append(np.repeat(floats(length for _, length in stops), 20), random.exponential(REPAIR, 20))
     worked = notes.get("worked", 0) - (stops[0][0] if len(stops) == BREAKDOWNS else 0)
-    return Scatter(ratios, repairs, (len(stops) + 1) / (worked + WORK_PER_BREAKDOWN), len(seen), len(stops))
+    return Scatter(ratios, repairs, (len(stops) + 1) / (worked + WORK_PER_BREAKDOWN))
 
 
 def following(notes: Document, previous: State, state: State, reported: list[Key]) -> Document:

@@ -118,10 +118,7 @@ def _touched(before: Queues, now: Queues) -> set[str]:
         places(before, np.arange(old.network.size)),
         places(now, np.where(rows == NONE, old.network.size, rows)),
     )
-    if np.array_equal(was, stays):
-        changed = was[:0]
-    else:
-        changed = np.setxor1d(was, stays) % len(names)
+    changed = was[:0] if np.array_equal(was, stays) else np.setxor1d(was, stays) % len(names)
     lately = np.append(old.schedule.evidence, 0)[rows] != new.schedule.evidence
     return {names[each] for each in {*changed.tolist(), *new.schedule.machine[lately].tolist()} - {NONE}}
 

@@ -4,7 +4,8 @@ from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
-from flowmend.wire.reply import Span
+from flowmend.wire.questions import Slip, Wait
+from flowmend.wire.reply import Risk, Span
 from flowmend.wire.shop import TimeUnit
 
 Status = Literal["planned", "running", "held", "unplanned", "finished", "cancelled"]
@@ -24,7 +25,7 @@ class OrderRun(Span):
     lost: NotRequired[Literal["stop", "rework"]]
 
 
-class OrderEntry(TypedDict):
+class OrderEntry(Risk):
     """An order. Without an end in sight it has `end: null`, and is as late as the clock makes it.
 
     `good` counts the pieces that have left its last step, and `scrap` those that any step has scrapped.
@@ -47,9 +48,11 @@ class OrderEntry(TypedDict):
 
 
 class OrderDetail(OrderEntry):
-    """An order with its runs."""
+    """An order with its runs, the causes of its waiting, largest first, and what has moved its end."""
 
     runs: list[OrderRun]
+    why: list[Wait]
+    slips: list[Slip]
     warnings: NotRequired[list[str]]
 
 

@@ -134,10 +134,19 @@ class Instruction(TypedDict):
     text: str
 
 
-class JobOutcome(TypedDict):
+class Risk(TypedDict):
+    """The probability that a job ends by its due date, and the time by which it ends 9 times in 10."""
+
+    on_time: NotRequired[float | None]
+    end_p90: NotRequired[float | None]
+    end_p90_time: NotRequired[str]
+
+
+class JobOutcome(Risk):
     """When a job ends: `tardiness` after its due date, `delay` after its end in the revision before.
 
     For a job that is cancelled, unplanned or held without an end, `end` is that of its last run, or else the clock.
+    Only a job that a dry run adds has `on_time` and `end_p90`.
     """
 
     id: str
