@@ -105,6 +105,8 @@ def joined(floor: Floor, neighbours: Neighbours, job: Job, step: Step) -> list[B
             told.reports, told.estimate = [*part.reports, *told.reports], part.estimate or told.estimate
             told.final = told.final or part.final
             continue
+        if any(_is_second_scan(part, each) for each in own):
+            continue
         under_way = [each for each in own if each.is_open]
         before = next((each for each in reversed(under_way) if each.machine == part.machine), None)
         before = before or (under_way[-1] if under_way else None)
@@ -130,10 +132,17 @@ def _lies_within(floor: Floor, part: Booking, booking: Booking) -> bool:
     return part.last < booking.end or (part.last == booking.end and (is_older or part.end is not None))
 
 
+def _is_second_scan(part: Booking, booking: Booking) -> bool:
+    """Whether a start was booked twice within a minute, and the first of the two was closed."""
+    is_bare = part.is_told and part.end is None and not part.pieces and part.machine == booking.machine
+    return is_bare and booking.is_told and part.first - SKEW <= booking.first and part.first < (booking.end or 0)
+
+
 def _goes_on(floor: Floor, neighbours: Neighbours, before: Booking, part: Booking) -> bool:
     """Adds a part to the booking that is under way, or else breaks that off if it cannot have gone on."""
     step, time = before.step, part.last if part.start is None else part.start
     gaps = [gap for gap in neighbours.gaps(before, time) if gap[0] < time + (part.end is None)]
+    gaps = [gap for gap in gaps if gap[0] < time] or gaps
     line = floor.hours.line(before.machine, step.needs)
     down = [max(start, before.last) for start, _ in line.windows(before.last, time + 1) if start >= before.first]
     stops = [(start, end) for start, end in line.stops if before.last < end and before.first <= start <= time]
@@ -151,7 +160,8 @@ def _goes_on(floor: Floor, neighbours: Neighbours, before: Booking, part: Bookin
     elif part.start is None:
         return _add(floor, before, part)
     elif not (down or before.is_told) and (part.end is not None or part.start < part.reports[0].at - SKEW):
-        before.start, before.estimate = part.start, None  # it is a correction
+        if not any(each.start is not None and each.at > part.reports[-1].at for each in before.reports):
+            before.start, before.estimate = part.start, None  # it is a correction
         return _add(floor, before, part)
     elif down and (is_elsewhere or not step.resumable):
         before.break_off(down[0])
