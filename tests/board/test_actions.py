@@ -187,6 +187,7 @@ def test_a_rush_order_gets_a_promise_and_names_the_order_that_it_makes_late(boar
     board.choose("Preview")
     verdict = board.page.locator(".verdict")
     expect(verdict).to_contain_text("RUSH-2 can be promised for")
+    expect(verdict).to_contain_text("and 9 times in 10 by")
     said = verdict.inner_text()
     board.look("promise")
 

@@ -18,17 +18,19 @@ def test_instructions_outlast_reports_and_a_reload_until_they_are_carried_out(bo
     assert floor.current()["instructions"] == []
     expect(line).to_have_text(f"press-2 run B next, not C by {floor.hour(40)}")
 
-    board.page.get_by_label("Told: press-2").check()
     board.page.reload()
-    expect(board.page.get_by_label("Told: press-2")).to_be_checked()
+    expect(line).to_have_count(1)
     floor.post({"type": "progress", "job": "B", "step": "10", "machine": "press-2", "start": 30})
     expect(line).to_have_count(0)
 
 
-def test_an_order_to_take_work_off_stands_until_the_hold_is_undone(board_of, floor):
+def test_an_order_to_take_work_off_that_was_told_is_called_off_when_the_hold_is_undone(board_of, floor):
     board = board_of(floor.shop(), {"type": "job_held", "job": "A", "id": "hold"})
     line = board.page.locator("#tell li", has_text="take A")
     expect(line).to_have_text(re.compile(r"press-1 take A .* off, as it is on hold; run \w next now"))
+    with board.page.expect_response("**/told"):
+        board.page.get_by_label("Told: press-1").check()
+    assert floor.api.get(f"{floor.api.path}/instructions", params={"machine": "press-1"}).json()["instructions"] == []
     floor.post({"type": "retract", "event": "hold"})
     expect(board.page.locator("#changes h2")).to_have_text("Undone: Order A put on hold")
     expect(line).to_have_count(0)
@@ -59,6 +61,22 @@ def test_a_screen_that_is_opened_late_has_the_instructions_of_long_ago(board_of)
     reports = [{"type": "progress", "job": "A", "stage": "saw", "remaining": 25, "at": 5}] * 50
     board = board_of(saws("A", "B"), move, *others, *reports)
     expect(board.page.locator("#tell .transfers")).to_have_text("Send material from north to south B by 20 ")
+
+
+def test_a_late_order_says_why_and_those_at_risk_stand_beside_it(board_of):
+    shop = saws("A", "B", "C")
+    for job, due in zip(shop["jobs"], (40, 500, 132), strict=True):
+        job |= {"due": due, "times": {"saw-north": 30}}
+    breakdown = {"type": "breakdown", "machine": "saw-north", "at": 5, "duration": 40}
+    pins = [{"type": "pin", "job": job, "stage": "saw", "start": at, "at": 5} for job, at in (("B", 70), ("C", 100))]
+    board = board_of(shop, breakdown, *({**pin, "machine": "saw-north"} for pin in pins))
+    expect(board.page.locator("[data-list=risk] li")).to_have_text(re.compile(r"C\d\d% likely to be on time"))
+    board.page.locator("[data-list=late] button").click()
+    expect(board.page.locator("#job .sure")).to_have_text(re.compile(r"Ends 70, and 9 times in 10 by 7\d. Under 1%"))
+    expect(board.page.locator("#job .causes li")).to_have_text(
+        ["saw-north is down40 min", "saw-north broke down+40 min"]
+    )
+    board.look("why")
 
 
 def test_a_deadline_comes_forward_with_its_work(board_of, floor):

@@ -266,6 +266,14 @@ def test_a_change_from_elsewhere_arrives_and_is_pointed_out(page_of, floor):
     board.look("operator-changed")
 
 
+def test_take_it_off_stands_on_a_phone_that_missed_its_revision(page_of, floor):
+    board = page_of(floor.shop(), "press-1")
+    floor.post({"type": "job_held", "job": "A"})
+    floor.post({"type": "job_updated", "job": "C", "due": 900})
+    poll(board)
+    expect(board.page.locator(".change.stop")).to_contain_text("take A")
+
+
 def test_a_shop_without_a_wall_clock_asks_for_the_time(page_of, api, two_jobs):
     board = page_of(two_jobs, "cut-1")
     board.button("Start A").click()

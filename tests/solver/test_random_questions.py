@@ -27,7 +27,7 @@ def check_waits(order, causes):
 
 
 def check_play(state):
-    """Without any scatter, no job ends later than planned, nor sooner unless the plan could."""
+    """Without any scatter, a job that has not begun ends as planned."""
     game = game_of(state, {})
     exact = game._replace(tasks=[(*task[:-1], 0) for task in game.tasks], ratios=np.ones(1), rate=0)
     for job, (_, end) in play(exact).items():
@@ -55,11 +55,12 @@ def test_the_answers_hold_whatever_the_day_brings(seed):
         marks = [each.mark for each in open_instructions(notes["told"], state, state.clock)]
         assert open_instructions(with_marks(notes["told"], marks), state, state.clock) == []
         marks = [each for each in marks if rng.random() < 0.5]
-        first_ends = {name: first_ends.get(name) or before._state.end_of(name) for name in state.jobs}
+        ends = {name: first_ends.get(name, before._state.end_of(name)) for name in state.jobs}
+        first_ends = {name: end for name, end in ends.items() if end is not None}
         for name in state.jobs:
             order = Present(plan, trial.now).order(name)
             check_waits(order, answers(notes, order, state)["why"])
-            if first_ends[name] and state.end_of(name):
+            if name in first_ends and state.end_of(name) is not None:
                 assert sum(by for _, by in slips.of_job(notes["slips"], name)) == state.end_of(name) - first_ends[name]
         check_play(state)
         if trial.has_dropped_a_post:

@@ -48,7 +48,9 @@ def _tasks(state: State, ops: list[int], lines: dict[Timeline, int]) -> Iterator
             left, usual = line.working(max(clock, run.start), run.end), _usual_time(state, op)
             yield Task(*about, NONE, 0, [], 0, 0, left, 0, line.working(min(clock, run.start), clock), usual)
         else:
-            links = [(other, max(0, int(network.lag[op]))) for other in network.linked(op)]
+            # Where the floor has left the route's order, the plan does not keep a link, and nor does a play.
+            gaps = ((other, run.start - schedule.end.item(other)) for other in network.linked(op))
+            links = [(other, min(gap, max(0, network.lag.item(op)))) for other, gap in gaps if gap >= 0]
             awaited = [(places[other], lag) for other, lag in (*links, *((h, 0) for h in holders)) if other in places]
             setup = (
                 0 if run.setup_start is None else own.working(min(max(clock, run.setup_start), run.start), run.start)

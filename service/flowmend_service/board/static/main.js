@@ -3,6 +3,7 @@
 import { startFromAddress } from "./address.js";
 import { refreshShops } from "./api/follow.js";
 import { startHistory } from "./api/history.js";
+import { startQuestions } from "./api/questions.js";
 import { startChart } from "./chart/gantt.js";
 import { state, update, watch } from "./state.js";
 import { startBanners } from "./views/banners.js";
@@ -24,7 +25,7 @@ const SHOPS_MS = 30_000;
 // In this order: the chart measures the page and reads its colours once the rest is in place.
 watch("theme", () => (document.documentElement.dataset.theme = state.theme));
 const parts = [startHistory, startHeader, startBanners, startTools, startRevisions, startFigures, startOptions];
-parts.push(startOrders, startReport);
+parts.push(startOrders, startReport, startQuestions);
 for (const start of [...parts, startInstructions, startChanges, startLists, startLegend, startChart]) start();
 startFromAddress();
 

@@ -12,7 +12,9 @@ export const state = {
   preview: null, // the one of them that is shown
   before: null, // the Schedule before the one shown, while "Before" is pressed
   history: [], // summaries of the newest revisions, newest first
-  given: [], // the recent revisions' instructions, newest first: {revision, instructions}
+  toTell: null, // the open instructions, once the service has said
+  atRisk: [], // the orders that are planned in time, but not 9 times in 10
+  order: null, // what the service says of the order being followed
   theme: null,
   view: "chart",
   colour: "job",

@@ -16,7 +16,9 @@ const NOTHING_SHOWN = {
   job: null,
   done: null,
   history: [],
-  given: [],
+  toTell: null,
+  atRisk: [],
+  order: null,
 };
 const CHANGES_THE_SHOP = ["job_added", "job_updated", "shop_updated", "retract"];
 

@@ -1,14 +1,11 @@
-// Keeps the summaries of the newest revisions, and the instructions that they gave.
+// Keeps the summaries of the newest revisions.
 
 import { clockOf } from "../plan/clock.js";
-import { idsOf, isRoutine } from "../plan/words.js";
+import { idsOf } from "../plan/words.js";
 import { state, update, watch } from "../state.js";
 import { requestJson, shopPath } from "./http.js";
 
 const PAGE = 50;
-const LOOKED_BACK = 500; // revisions among which a screen looks for the instructions that it has missed
-
-let heard = { through: 0, isLooking: false }; // the instructions of all revisions up to `through` are accounted for
 
 export async function loadHistory(after) {
   const { shopId } = state;
@@ -34,51 +31,14 @@ function remember(revisions) {
   });
 }
 
-function keepInstructions({ revision, instructions = [] }) {
-  const others = state.given.filter((entry) => entry.revision !== revision);
-  if (!instructions.length && others.length === state.given.length) return;
-  update({ given: [...others, { revision, instructions }].sort((a, b) => b.revision - a.revision).slice(0, PAGE) });
-}
-
-/** A summary does not hold instructions, but tells where there may be some. */
-const mayInstruct = ({ events, objective }) => !isRoutine(events) || objective.next_changes > 0 || objective.changes > 0;
-
-/** Reads the instructions that were given before this screen was opened, or while it was cut off. */
-async function lookBack(mine) {
-  while (mine === heard && mine.through < state.live?.number) {
-    const { shopId, live } = state;
-    const limit = Math.min(LOOKED_BACK, live.number - mine.through);
-    const query = new URLSearchParams({ order: "desc", after: live.number, limit });
-    const { revisions } = await requestJson(shopPath(shopId, `/revisions?${query}`));
-    const firstPlan = [live.revision, ...revisions].find(({ events }) => !events.length)?.revision ?? 0;
-    const missed = revisions.filter((entry) => entry.revision > Math.max(firstPlan, mine.through) && mayInstruct(entry));
-    for (const { revision } of missed.slice(0, PAGE)) {
-      if (state.given.some((entry) => entry.revision === revision)) continue;
-      const found = await requestJson(shopPath(shopId, `/revisions/${revision}`));
-      if (mine !== heard) return;
-      keepInstructions(found);
-    }
-    mine.through = live.number;
-  }
-}
-
 function noteLive() {
-  if (!state.live) return void (heard = { through: 0, isLooking: false });
+  if (!state.live) return;
   const { revision, number } = state.live;
   const follows = state.history[0]?.revision === number - 1;
-  if (!state.history.length || !revision.events.length) heard = { through: 0, isLooking: false };
-  if (!revision.events.length) update({ given: [] });
-  if (!revision.events.length || heard.through === number - 1) heard.through = number;
-  keepInstructions(revision);
   remember([revision]);
-  // Without the list the arrows still work. After a failure of either, the next revision tries again.
+  // Without the list the arrows still work. After a failure, the next revision tries again.
   const isIncomplete = !follows || state.history.length < Math.min(PAGE, number);
   if (isIncomplete || revision.events.some(({ type }) => type === "retract")) loadHistory().catch(() => {});
-  if (heard.isLooking) return;
-  const mine = Object.assign(heard, { isLooking: true });
-  lookBack(mine)
-    .catch(() => {})
-    .finally(() => (mine.isLooking = false));
 }
 
 /** Whether the shop has been replaced since this revision. */

@@ -1,6 +1,7 @@
 // Keeps one machine's schedule up to date. A phone sleeps and roams, so this asks again and again and holds no stream.
 
 import { ApiError, request, requestJson, serviceTime, shopPath } from "../api/http.js";
+import { fetchInstructions } from "../api/questions.js";
 import { askKey } from "../forms/key.js";
 import { Schedule, keyOf } from "../plan/schedule.js";
 import { state, update } from "../state.js";
@@ -13,7 +14,7 @@ const PATIENCE_MS = 10_000;
 let tag = null;
 let wake = null;
 
-/** The machine's list knows of pieces and of lots on two machines. The revision has due dates, stops and instructions. */
+/** The machine's list knows of pieces and of lots on two machines. The revision has due dates and stops. */
 async function read(list) {
   const { shopId, machine, live } = state;
   const revision = await requestJson(shopPath(shopId, `/revisions/${list.revision}?${new URLSearchParams({ machine })}`));
@@ -30,13 +31,13 @@ export async function refresh(isSure = false) {
   const headers = tag && !isSure ? { "If-None-Match": tag } : {};
   const signal = AbortSignal.timeout(PATIENCE_MS);
   const answer = await request(shopPath(shopId, `/machines/${encodeURIComponent(machine)}`), { headers, signal });
-  const live = answer.status !== 304 && (await read(await answer.json()));
+  const reading = answer.status !== 304 && answer.json().then(read);
+  const [live, toTell] = await Promise.all([reading, fetchInstructions(shopId, machine)]);
   // A slow poll must not put back what a report has just replaced.
   if (live && (state.live === before || live.number >= state.live?.number)) {
     tag = answer.headers.get("ETag");
-    const instructions = live.instructions.filter((each) => each.machine === machine && each.kind !== "transfer");
-    update({ live, given: instructions.length ? [{ revision: live.number, instructions }] : state.given });
-  }
+    update({ live, toTell });
+  } else if (state.live === before && JSON.stringify(toTell) !== JSON.stringify(state.toTell)) update({ toTell });
   update({ connection: "live", heardAt: serviceTime(), missing: null });
 }
 

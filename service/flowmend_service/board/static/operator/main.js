@@ -27,7 +27,7 @@ const given = new URLSearchParams(location.hash.slice(1));
 const isDark = given.has("theme") ? given.get("theme") === "dark" : matchMedia("(prefers-color-scheme: dark)").matches;
 document.documentElement.dataset.theme = isDark ? "dark" : "light";
 
-watch("live choice connection problem busy presses tick", render);
+watch("live toTell choice connection problem busy presses tick", render);
 addEventListener("click", ignoreDoubleTaps, true);
 addEventListener("hashchange", () => location.reload());
 follow(given.get("shop") || null, given.get("machine"));

@@ -1,9 +1,8 @@
 // Draws the operator's page.
 
 import { $, h, refill, swatch } from "../dom.js";
-import { standing } from "../plan/instructions.js";
 import { plain } from "../plan/plain.js";
-import { describeCondition, describeStep, isLot, pieceCount } from "../plan/words.js";
+import { describeCondition, describeStep, isLot, orderIn, pieceCount } from "../plan/words.js";
 import { state, update } from "../state.js";
 import { count, finish, offer, pause, resume, start, stop } from "./actions.js";
 import { enterKey } from "./follow.js";
@@ -150,7 +149,7 @@ export function render() {
     waiting: [next, ...rest],
   } = queueOf(schedule, row, now);
   const condition = describeCondition(row, clock, now);
-  const [change] = standing(state.given, schedule, now);
+  const changes = (state.toTell ?? []).filter(({ kind }) => kind !== "transfer");
   document.title = `${machine} · Flowmend`;
   refill(
     $("head"),
@@ -168,11 +167,9 @@ export function render() {
         row.downAt(now) ? "p.condition.down" : "p.condition",
         `${machine} ${row.slowdown && condition.startsWith("takes") ? "" : "is "}${condition}`,
       ),
-    change &&
-      h(
-        change.kind === "stop" ? "p.change.stop" : "p.change",
-        `Changed: ${plain(change.text.replace(`${machine}: `, ""), schedule)}.`,
-      ),
+    changes.map((change) =>
+      h(change.kind === "stop" ? "p.change.stop" : "p.change", `Changed: ${plain(orderIn(change), schedule)}.`),
+    ),
     running.length
       ? running.map((each, n) => card("Now", each, schedule, now, n === 0))
       : empty("Now", "Nothing is running."),

@@ -25,9 +25,10 @@ export function verdict(schedule, base) {
     const end = clock.roundUp(job.end);
     const kept = job.due === null ? "" : ", in time";
     const missed = job.late ? `, ${clock.duration(clock.between(job.due, end))} after it is wanted` : kept;
+    const safe = job.end_p90 === undefined ? "" : `, and 9 times in 10 by ${clock.time(clock.roundUp(job.end_p90))}`;
     return {
-      tone: job.late ? "bad" : "good",
-      text: `${job.id} can be promised for ${clock.fullTime(end)}${missed}.`,
+      tone: job.late ? "bad" : job.due !== null && job.end_p90 > job.due ? "warn" : "good",
+      text: `${job.id} can be promised for ${clock.fullTime(end)}${missed}${safe}.`,
     };
   };
   const { newly, worse, stranded, saved } = lateness(schedule, base);

@@ -174,3 +174,12 @@ export function describeCondition(row, clock, now) {
   if (closed) return `off shift until ${clock.time(closed.end)}`;
   return row.slowdown && `takes ${number(row.slowdown)}× as long`;
 }
+
+export const addressee = ({ machine, calendar }) => machine ?? `All on calendar ${calendar}`;
+
+/** An instruction's sentence without whom it is for. */
+export const orderIn = (instruction) => instruction.text.replace(`${addressee(instruction)}: `, "");
+
+/** Plays of a plan prove nothing certain. */
+export const describeChance = (share) =>
+  `${share > 0.99 ? "Over 99" : share < 0.01 ? "Under 1" : Math.round(100 * share)}% likely to be on time`;

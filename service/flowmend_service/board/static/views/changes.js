@@ -9,6 +9,7 @@ import { plain } from "../plan/plain.js";
 import { sceneOf } from "../plan/scene.js";
 import {
   TERMS,
+  describeChance,
   describeDue,
   describeEvent,
   describeHold,
@@ -19,9 +20,10 @@ import {
   sayTerm,
 } from "../plan/words.js";
 import { shown, state, update, watch, watchShown } from "../state.js";
+import { explain } from "./why.js";
 
 // The entries of each list before "Show more".
-const FIRST = { unplanned: 5, broken: 5, overdue: 5, held: 5, late: 5, machine: 12, time: 6 };
+const FIRST = { unplanned: 5, broken: 5, overdue: 5, held: 5, late: 5, risk: 5, machine: 12, time: 6 };
 const CARRIED_OVER = ["makespan", "energy", "tardiness", "flow_time"]; // the other terms measure one revision's change
 let limits = { ...FIRST };
 const opened = new Set();
@@ -151,6 +153,12 @@ function attention(schedule) {
       `due ${clock.time(job.due)}, ${job.unplanned ? "not planned" : `ends ${clock.time(job.end)}`}`,
     );
   };
+  const risky = ({ id, on_time, end_p90 }) => {
+    const job = schedule.jobs.get(id);
+    const ends = `due ${clock.time(job.due)}, ends ${clock.time(job.end)}, 9 times in 10 by ${clock.time(clock.roundUp(end_p90))}`;
+    return entry(job, `risk ${id}`, job.family && ` ${job.family}`, h("span.muted", describeChance(on_time)), ends);
+  };
+  const atRisk = schedule === state.live ? state.atRisk.filter(({ id }) => schedule.jobs.get(id)?.late === false) : [];
   const unplanned = (job) => {
     const [{ step, reason }] = job.unplaced;
     return entry(job, `unplanned ${job.id}`, ` from ${step} on`, null, plain(reason, schedule), acting(openOrder, job));
@@ -165,6 +173,12 @@ function attention(schedule) {
     list("overdue", "Reports overdue", schedule.overdue, overdue),
     list("held", "On hold", schedule.holds, held),
     list("late", "Late orders", schedule.late, late),
+    list(
+      "risk",
+      "At risk",
+      atRisk.toSorted((a, b) => a.on_time - b.on_time),
+      risky,
+    ),
   ];
 }
 
@@ -224,6 +238,7 @@ function renderJob(schedule) {
       "section",
       h("header", h("h2", swatch(job.colour), job.id), stop),
       h(job.late ? "p.bad" : "p.muted", [job.family, describeDue(job, clock)].filter(Boolean).join(" · ")),
+      schedule === state.live && !state.before && state.order?.id === job.id && explain(state.order, clock),
       steps.length > 0 && table("table", ["Step", "Machine", "Time"], steps),
     ),
   );
@@ -231,7 +246,7 @@ function renderJob(schedule) {
 
 export function startChanges() {
   watch("past preview shopId", () => (limits = { ...FIRST }));
-  watchShown("history today", render);
-  watchShown("job before today", renderJob);
+  watchShown("history atRisk today", render);
+  watchShown("job order before today", renderJob);
   watch("job", () => state.job !== null && $("story").scrollTo(0, 0));
 }

@@ -1,33 +1,44 @@
 // Whom to tell what, most urgent first. Material that must change factory stands above all else.
 
+import { markTold } from "../api/questions.js";
 import { $, h, refill } from "../dom.js";
-import { standing } from "../plan/instructions.js";
 import { plain } from "../plan/plain.js";
-import { nowIn, shown, state, update, watch, watchShown } from "../state.js";
+import { addressee, orderIn } from "../plan/words.js";
+import { attempt, nowIn, shown, state, update, watch, watchShown } from "../state.js";
 
 const FIRST = 8; // machines listed before "Show all"
-const MOST_REMEMBERED = 200;
 let showsAll = false;
 
-// Who has been told is this device's own note: it is no fact about the shop.
-const storageKey = () => `flowmend.told.${state.shopId}`;
-const toldSoFar = () => JSON.parse(localStorage.getItem(storageKey()) ?? "[]");
+// What this screen has just ticked keeps its place until the next revision, so that no box slides under the finger.
+let ticked = [];
 
-function tick(ids, isTold) {
-  const others = toldSoFar().filter((each) => !ids.includes(each));
-  localStorage.setItem(storageKey(), JSON.stringify((isTold ? [...others, ...ids] : others).slice(-MOST_REMEMBERED)));
-  render(shown());
+async function tick(instructions) {
+  const all = instructionsOf(state.live);
+  const own = instructions.map((instruction) => ({ instruction, place: all.findIndex(({ id }) => id === instruction.id) }));
+  ticked = [...ticked, ...own].sort((a, b) => a.place - b.place);
+  await attempt(null, () =>
+    markTold(instructions.map(({ id }) => id)).catch((error) => {
+      ticked = ticked.filter((each) => !own.includes(each));
+      throw error;
+    }),
+  );
+  if (shown()) render(shown());
 }
+
+const isTicked = (id) => ticked.some(({ instruction }) => instruction.id === id);
 
 /** A preview and an earlier revision show their own. The live plan shows all that still stand. */
 function instructionsOf(schedule) {
-  if (schedule === state.live) return standing(state.given, schedule, schedule.clock.now());
-  return schedule.instructions.map((instruction, n) => ({ ...instruction, id: String(n) }));
+  if (schedule !== state.live) return schedule.instructions.map((instruction, n) => ({ ...instruction, id: String(n) }));
+  const all = (state.toTell ?? []).filter(({ id }) => !isTicked(id));
+  for (const { instruction, place } of ticked) all.splice(place, 0, instruction);
+  return all;
 }
 
 /** The service's sentence without its machine, with the order to run or to take off in bold. */
-function whatToRun({ text, kind, machine, next, replaces }, schedule) {
-  const words = plain(text.replace(`${machine}: `, ""), schedule);
+function whatToRun(instruction, schedule) {
+  const { kind, next, replaces } = instruction;
+  const words = plain(orderIn(instruction), schedule);
   const job = (kind === "stop" ? replaces : next)?.job;
   const verb = ["run ", "take ", "start ", "carry on with "].find((each) => words.startsWith(each + job));
   if (!verb) return words;
@@ -39,8 +50,8 @@ function deadline({ by }, schedule) {
   return h(isUrgent ? "span.when.now" : "span.when", isUrgent ? "now" : `by ${schedule.clock.time(by)}`);
 }
 
-function pointer({ id, machine, next, replaces }, ...content) {
-  const { job, start } = next ?? replaces;
+function pointer({ id, machine, next, replaces, hours }, ...content) {
+  const { job = null, start } = next ?? replaces ?? hours;
   return h("button", { onclick: () => update({ job, spot: { machine, t: start } }), "data-key": id }, ...content);
 }
 
@@ -48,20 +59,21 @@ function pointer({ id, machine, next, replaces }, ...content) {
 function line(who, instructions, told, content) {
   const ids = instructions.map(({ id }) => id);
   const checked = ids.every((id) => told?.has(id));
-  const box = { type: "checkbox", checked, "aria-label": `Told: ${who}`, "data-key": `told ${who}` };
-  const onchange = ({ target }) => tick(ids, target.checked);
+  const box = { type: "checkbox", checked, disabled: checked, "aria-label": `Told: ${who}`, "data-key": `told ${who}` };
+  const onchange = () => tick(instructions.filter(({ id }) => !told.has(id)));
   return h(checked ? "li.told" : "li", content, told && h("label", { title: "Told" }, h("input", { ...box, onchange })));
 }
 
 function machineLine(instruction, schedule, told) {
   const parts = [
-    h("b.who", instruction.machine),
+    h("b.who", addressee(instruction)),
     " ",
     h("span.what", whatToRun(instruction, schedule)),
     " ",
     deadline(instruction, schedule),
   ];
-  return line(instruction.machine, [instruction], told, pointer(instruction, ...parts));
+  const who = addressee(instruction) + (instruction.hours ? `, overtime from ${schedule.clock.time(instruction.hours.start)}` : "");
+  return line(who, [instruction], told, pointer(instruction, ...parts));
 }
 
 /** A line for each way between two factories, so that many transfers do not push the machines out of sight. */
@@ -76,11 +88,10 @@ function transferLines(transfers, schedule, told) {
 
 function render(schedule) {
   const all = instructionsOf(schedule);
-  const told = schedule === state.live ? new Set(toldSoFar()) : null;
+  const told = schedule === state.live ? new Set(ticked.map(({ instruction }) => instruction.id)) : null;
   const transfers = all.filter(({ kind }) => kind === "transfer");
   const machines = all.filter(({ kind }) => kind !== "transfer");
   const open = all.filter(({ id }) => !told?.has(id));
-  // Those that are told stay in place, so that the next box does not slide under the finger.
   const last = machines.filter((instruction) => open.includes(instruction))[FIRST];
   const listed = showsAll || !last ? machines : machines.slice(0, machines.indexOf(last));
   const onclick = () => {
@@ -105,19 +116,20 @@ function render(schedule) {
     listed.length < machines.length &&
       h("button.link", { onclick, "data-key": "all" }, `Show ${machines.length - listed.length} more machines`),
     !all.length &&
+      (!told || state.toTell) &&
       h(
         "p.muted",
         schedule.repaired && !schedule.revision.instructions
           ? "This revision has no instructions on record."
-          : "Nothing now. No machine's next work has changed.",
+          : "Nothing now. Every machine knows its next work.",
       ),
   );
 }
 
 export function startInstructions() {
-  watch("given past preview", () => (showsAll = false));
-  watchShown("given tick", render);
+  watch("shopId past preview", () => (showsAll = false));
+  watch("live", () => (ticked = []));
+  watchShown("toTell tick", render);
   // On a small screen the list is far above the chart, and it is what to read after applying a plan.
   watch("done", () => state.done && state.live.instructions.length > 0 && $("tell").scrollIntoView({ block: "nearest" }));
-  addEventListener("storage", () => shown() && render(shown()));
 }
