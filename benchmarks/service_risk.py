@@ -3,7 +3,7 @@
 python -m benchmarks.service_risk [--orders 1000] [--bias 1.1] [--spread 0.35] [--part floor|delay]
 
 The floor follows the plan's machines and sequences, and reports every start, end and breakdown. The service is not told
-its scatter. Each order's forecast is read once, when it has just been planned, so later orders and repairs may upset it.
+its scatter. Each order's forecast is read once, when it is first planned, so later orders and repairs may upset it.
 """
 
 import argparse

@@ -272,6 +272,10 @@ def test_take_it_off_stands_on_a_phone_that_missed_its_revision(page_of, floor):
     floor.post({"type": "job_updated", "job": "C", "due": 900})
     poll(board)
     expect(board.page.locator(".change.stop")).to_contain_text("take A")
+    board.look("operator-stop")
+    board.button("Got it").click()
+    expect(board.page.locator(".change")).to_have_count(0)
+    assert floor.api.get(f"{floor.api.path}/instructions", params={"machine": "press-1"}).json()["instructions"] == []
 
 
 def test_a_shop_without_a_wall_clock_asks_for_the_time(page_of, api, two_jobs):

@@ -2,7 +2,9 @@
 
 import pytest
 
+import flowmend
 from flowmend_service.client import Client
+from flowmend_service.store.revisions import Draft
 from tests.service.calls import make, post, problem
 
 
@@ -199,3 +201,11 @@ def test_a_rush_orders_preview_says_how_sure_its_date_is(api):
     promised = next(each for each in post(api, shop, rush, dry_run=True, budget=0.1)["jobs"] if each["id"] == "R")
     assert 0.4 < promised["on_time"] < 0.6
     assert 122 <= promised["end_p90"] <= 137
+
+
+def test_notes_that_cannot_be_read_cost_no_event(caplog):
+    before = Draft.first(flowmend.plan(flowmend.load_shop(saws("A")))).snapshot
+    before = before._replace(state=before.state._replace(document=before.notes | {"told": {"mm1": "nonsense"}}))
+    plan = flowmend.repair(before.plan, flowmend.load_events(hold("A", 10)), flowmend.Options(algorithm="right-shift"))
+    assert "told" not in Draft.after(before, plan, "e", repeatable=True).snapshot.notes
+    assert "open instructions are lost" in caplog.text

@@ -1,6 +1,7 @@
 """A plan on its way into the store, and back."""
 
 import json
+import logging
 import math
 import secrets
 from collections.abc import Mapping, Sequence
@@ -25,6 +26,8 @@ from flowmend_service.store.records import Head, Json
 from flowmend_service.store.states import State
 from flowmend_service.store.told import Marks
 
+log = logging.getLogger(__name__)
+
 SUMMARY_FIELDS = ("revision", "at", "at_time", "objective", "baseline", "partition", "events", "search", "warnings")
 WHOLE_EVERY, SMALL_SHOP = 8, 2_000
 """The first revision of a block is stored whole. Up to so many operations, that costs so little that every eighth is,
@@ -48,9 +51,15 @@ class Snapshot(NamedTuple):
         """See `flowmend.questions.notes`."""
         return self.state.document if self.state else {}
 
-    def notes_after(self, plan: flowmend.Plan) -> Document:
-        notes = notes_after(self.notes, self.marks.unheard(self.notes), self.working, plan, self.body.number + 1)
-        return notes | {"heard": max(self.marks.count, self.notes.get("heard", 0))}
+    def notes_after(self, plan: flowmend.Plan) -> tuple[Document, dict[str, Document]]:
+        """The next notes, and the answers to keep with the orders that retire. A fault here must cost no event."""
+        notes, heard = self.notes, {"heard": max(self.marks.count, self.notes.get("heard", 0))}
+        try:
+            following = notes_after(notes, self.marks.unheard(notes), self.working, plan, self.body.number + 1)
+            return following | heard, answers_of(notes, self.working, plan)
+        except Exception:
+            log.exception("the notes on a shop crashed, and begin again: its open instructions are lost")
+            return heard, {}
 
     @property
     def working(self) -> flowmend.Plan:
@@ -139,8 +148,7 @@ class Draft:
     def _of(
         cls, plan: flowmend.Plan, revision: Published, about: Json, before: Snapshot | None, *, is_step: bool
     ) -> Self:
-        notes = before.notes_after(plan) if before else {}
-        answers = answers_of(before.notes, before.working, plan) if before else {}
+        notes, answers = before.notes_after(plan) if before else ({}, {})
         plan, retired = handed_over(plan, before.working if before else None, answers)
         head, base = revision.head, before.base if before else None
         body = Body(revision, head["revision"], secrets.token_hex(6), about["parent"])

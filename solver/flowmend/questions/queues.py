@@ -12,6 +12,8 @@ from flowmend.model.state import State
 
 REMEMBERED = 25
 """So many operations of a machine's list. Further down, it is taken to have the plan's."""
+_FEW = 3
+"""So many machines' lists are picked out sooner than all are sorted."""
 
 
 class Slot(NamedTuple):
@@ -59,28 +61,34 @@ class Queues:
         if state.plant.tracking != "plan":
             self.is_over &= state.has_begun
         self.is_open: Bools = schedule.is_placed & ~self.is_over & (schedule.evidence == 0)
+        self._heads: dict[str, Ints] = {}
 
     @cached_property
     def by_machine(self) -> Ints:
         order = self.state.schedule.order
         return sorted_by(self.state.schedule.machine, order[self.is_open[order]])
 
+    def _ops(self, machine: str) -> Ints:
+        """One more than is remembered, if there are so many."""
+        if machine not in self._heads:
+            schedule, number = self.state.schedule, self.state.plant.columns.numbers.get(machine, -1)
+            if len(self._heads) < _FEW:
+                ops = schedule.order[(self.is_open & (schedule.machine == number))[schedule.order]]
+            else:
+                ops = self.by_machine[slice(*np.searchsorted(self._machines, (number, number + 1)))]
+            self._heads[machine] = ops[: REMEMBERED + 1]
+        return self._heads[machine]
+
     @cached_property
     def _machines(self) -> Ints:
         return self.state.schedule.machine[self.by_machine]
-
-    def _ops(self, machine: str) -> Ints:
-        number = self.state.plant.columns.numbers.get(machine, -1)
-        first, beyond = np.searchsorted(self._machines, (number, number + 1))
-        return self.by_machine[first:beyond]
 
     def op(self, key: Key) -> int | None:
         job = self.state.jobs.get(key[0])
         return self.state.network.op(key) if job and key[1] in job.step else None
 
     def keys(self, machine: str) -> list[Key]:
-        """One more than is remembered, if there are so many."""
-        return [self.state.network.steps[op].key for op in self._ops(machine)[: REMEMBERED + 1].tolist()]
+        return [self.state.network.steps[op].key for op in self._ops(machine).tolist()]
 
     def as_planned(self, machine: str) -> Knows:
         ops, schedule = self._ops(machine)[:REMEMBERED], self.state.schedule

@@ -67,9 +67,10 @@ def following(notes: Document, previous: State, state: State, reported: list[Key
 def _work_between(previous: State, state: State) -> int:
     """As the earlier revision had planned it."""
     schedule = previous.schedule
-    length = np.maximum(schedule.end - schedule.start, 1)
-    inside = np.minimum(schedule.end, state.clock) - np.maximum(schedule.start, previous.clock)
-    return int((np.maximum(inside, 0) / length) @ schedule.work)
+    ops = np.flatnonzero((schedule.start < state.clock) & (schedule.end > previous.clock))
+    start, end = schedule.start[ops], schedule.end[ops]
+    inside = np.minimum(end, state.clock) - np.maximum(start, previous.clock)
+    return int((np.maximum(inside, 0) / np.maximum(end - start, 1) * schedule.work[ops]).sum())
 
 
 def _ratios(state: State, keys: list[Key]) -> Document:

@@ -104,23 +104,35 @@ def _is_stopping(stored: Any, keys: list[Key]) -> bool:
 def _touched(before: Queues, now: Queues) -> set[str]:
     """The machines whose open work, or its order, may differ."""
     old, new = before.state, now.state
-    rows, names = new.network.rows_in(old.network), new.plant.columns.names
+    names = new.plant.columns.names
     if old.plant.columns.names != names:
         return {*names, *old.plant.machines}
+
+    was, new_schedule = old.schedule, new.schedule
+    if (
+        old.network is new.network
+        and was.machine is new_schedule.machine
+        and np.array_equal(was.order, new_schedule.order)
+    ):
+        return {names[each] for each in set(was.machine[before.is_open != now.is_open].tolist())}
+    return {names[each] for each in _reordered(before, now)}
+
+
+def _reordered(before: Queues, now: Queues) -> set[int]:
+    old, new = before.state, now.state
+    rows, names = new.network.rows_in(old.network), new.plant.columns.names
 
     def places(queues: Queues, number: Ints) -> Ints:
         """One number for each operation, with the one ahead of it and its machine."""
         ops, machine = number[queues.by_machine] + 1, queues.state.schedule.machine[queues.by_machine]
         ahead = np.where(np.diff(machine, prepend=NONE) == 0, np.roll(ops, 1), 0)
-        return np.asarray((ops * (old.network.size + 2) + ahead) * len(names) + machine)
+        return np.asarray((ops * (old.network.size + len(rows) + 2) + ahead) * len(names) + machine)
 
     was, stays = (
         places(before, np.arange(old.network.size)),
-        places(now, np.where(rows == NONE, old.network.size, rows)),
+        places(now, np.where(rows == NONE, old.network.size + np.arange(len(rows)), rows)),
     )
-    changed = was[:0] if np.array_equal(was, stays) else np.setxor1d(was, stays) % len(names)
-    lately = np.append(old.schedule.evidence, 0)[rows] != new.schedule.evidence
-    return {names[each] for each in {*changed.tolist(), *new.schedule.machine[lately].tolist()} - {NONE}}
+    return set() if np.array_equal(was, stays) else set((np.setxor1d(was, stays, True) % len(names)).tolist())
 
 
 def _after_reports(

@@ -30,7 +30,8 @@ export async function fetchInstructions(shopId, machine) {
   return (await requestJson(shopPath(shopId, `/instructions${query}`))).instructions;
 }
 
-export async function markTold(ids) {
+/** With `machine`, only its instructions are kept. */
+export async function markTold(ids, machine) {
   const { shopId } = state;
   for (const id of ids) {
     const { instructions } = await withKey(() =>
@@ -38,7 +39,7 @@ export async function markTold(ids) {
     ).catch((error) => {
       throw error.status === 404 ? new Error("That instruction has changed meanwhile. Look at the list again.") : error;
     });
-    if (shopId === state.shopId) update({ toTell: instructions });
+    if (shopId === state.shopId) update({ toTell: machine ? await fetchInstructions(shopId, machine) : instructions });
   }
 }
 

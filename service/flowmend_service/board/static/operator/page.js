@@ -1,9 +1,10 @@
 // Draws the operator's page.
 
+import { markTold } from "../api/questions.js";
 import { $, h, refill, swatch } from "../dom.js";
 import { plain } from "../plan/plain.js";
 import { describeCondition, describeStep, isLot, orderIn, pieceCount } from "../plan/words.js";
-import { state, update } from "../state.js";
+import { attempt, state, update } from "../state.js";
 import { count, finish, offer, pause, resume, start, stop } from "./actions.js";
 import { enterKey } from "./follow.js";
 import { isReported, queueOf } from "./queue.js";
@@ -119,6 +120,8 @@ function renderAlarms(clock) {
   );
 }
 
+const seen = ({ id }) => attempt(null, () => markTold([id], state.machine));
+
 const linkTo = (shop, machine) => `#${new URLSearchParams({ ...(shop && { shop }), ...(machine && { machine }) })}`;
 
 function renderChoice() {
@@ -167,9 +170,11 @@ export function render() {
         row.downAt(now) ? "p.condition.down" : "p.condition",
         `${machine} ${row.slowdown && condition.startsWith("takes") ? "" : "is "}${condition}`,
       ),
-    changes.map((change) =>
+    changes.map((change) => [
       h(change.kind === "stop" ? "p.change.stop" : "p.change", `Changed: ${plain(orderIn(change), schedule)}.`),
-    ),
+      // Overtime of a whole calendar is not for one of its machines to close.
+      change.machine && h("button", { onclick: () => seen(change), "data-key": change.id }, "Got it"),
+    ]),
     running.length
       ? running.map((each, n) => card("Now", each, schedule, now, n === 0))
       : empty("Now", "Nothing is running."),

@@ -9,7 +9,7 @@ export function explain({ status, due, end, end_p90, on_time, why, slips }, cloc
   const isOpen = end !== null && status !== "finished";
   const waiting = why.reduce((sum, { time }) => sum + time, 0);
   const wait = ({ time, text }) =>
-    h("li", h("span", sentence(text)), h("b", clock.duration(time)), h("meter", { max: waiting, value: time }));
+    h("li", h("span", sentence(text)), h("b", clock.duration(time)), h("progress", { "aria-hidden": "true", max: waiting, value: time }));
   const slip = ({ by, revision, events }) => {
     const cause = events.length ? headline(events) : revision ? `Revision ${revision}` : "Smaller changes";
     return h("li", h("span", cause), h(by > 0 ? "b.bad" : "b", `${by > 0 ? "+" : "−"}${clock.duration(Math.abs(by))}`));
