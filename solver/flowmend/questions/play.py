@@ -39,7 +39,7 @@ class Line:
             return start + work
         stop = self._ends.searchsorted(start, "right")
         target = np.minimum(start, self._starts[stop]) - self._lost[stop] + work
-        return np.maximum(start, target + self._lost[self._worked_before.searchsorted(target)])
+        return np.asarray(np.maximum(start, target + self._lost[self._worked_before.searchsorted(target)]))
 
 
 class Task(NamedTuple):
