@@ -3,6 +3,8 @@
 import asyncio
 import os
 import pickle
+import signal
+import subprocess
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -10,21 +12,23 @@ from weakref import WeakKeyDictionary
 
 import flowmend
 from flowmend.documents import Document
-from flowmend.questions.play import Game, play
+from flowmend.questions.play import play
 from flowmend.questions.risk import Risks, game_of, risk_of
+from flowmend.storage import format_3, state_document
 from flowmend_service.errors import Unavailable
 from flowmend_service.store.body import Body
 from flowmend_service.store.records import Json
 from flowmend_service.store.revisions import Snapshot
 
-QUICK_TO_PLAY = 100
-"""More operations would hold the interpreter's lock for too long, and get a process of the lowest priority."""
+QUICK_TO_PLAY = 50
+"""More operations would hold the interpreter's lock for too long, and go to a process of the lowest priority."""
 
 
 class Plays:
     def __init__(self) -> None:
         self._known = WeakKeyDictionary[Body, asyncio.Task[Risks]]()
-        self._one_process = asyncio.Lock()
+        self._turn = asyncio.Lock()
+        self._process: subprocess.Popen[bytes] | None = None
 
     async def of(self, snapshot: Snapshot) -> Risks:
         task = self._known.get(snapshot.body)
@@ -33,28 +37,35 @@ class Plays:
         return await asyncio.shield(task)
 
     async def _play(self, plan: flowmend.Plan, notes: Document) -> Risks:
-        game = await asyncio.to_thread(game_of, plan._state, notes)
-        if len(game.tasks) <= QUICK_TO_PLAY:
-            return await asyncio.to_thread(play, game)
-        async with self._one_process:
-            return await _apart(game)
+        state = plan._state
+        if (state.schedule.end > state.clock).sum() <= QUICK_TO_PLAY:
+            return await asyncio.to_thread(lambda: play(game_of(state, notes)))
+        async with self._turn:
+            return await asyncio.to_thread(self._apart, plan, notes)
 
+    def _apart(self, plan: flowmend.Plan, notes: Document) -> Risks:
+        if self._process is None or self._process.poll() is not None:
+            self.close()
+            command = [sys.executable, "-P", "-m", __name__]
+            self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+            with suppress(AttributeError, OSError):  # Not every system has priorities.
+                os.setpriority(os.PRIO_PROCESS, self._process.pid, 19)
+        questions, answers = self._process.stdin, self._process.stdout
+        assert questions and answers
+        try:
+            pickle.dump(notes or state_document(plan), questions)
+            questions.flush()
+            risks: Risks = pickle.load(answers)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            self.close()
+            raise Unavailable("the process that works out how sure the dates are was lost; ask again") from None
+        return risks
 
-async def _apart(game: Game) -> Risks:
-    pipe, alone = asyncio.subprocess.PIPE, os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    command = sys.executable, "-P", "-m", play.__module__
-    process = await asyncio.create_subprocess_exec(*command, stdin=pipe, stdout=pipe, env=alone)
-    try:
-        with suppress(AttributeError, OSError):  # Not every system has priorities.
-            os.setpriority(os.PRIO_PROCESS, process.pid, 19)
-        result, _ = await process.communicate(pickle.dumps(tuple(game)))
-    finally:
-        if process.returncode is None:
-            process.kill()
-    if process.returncode:
-        raise Unavailable("the process that works out how sure the dates are was lost; ask again")
-    risks: Risks = pickle.loads(result)
-    return risks
+    def close(self) -> None:
+        process, self._process = self._process, None
+        if process:
+            with suppress(OSError), process:
+                process.kill()
 
 
 def promises(plan: flowmend.Plan, notes: Document, events: Sequence[Json]) -> dict[str, Json]:
@@ -62,3 +73,16 @@ def promises(plan: flowmend.Plan, notes: Document, events: Sequence[Json]) -> di
     added = [str(event["job"]["id"]) for event in events if event["type"] == "job_added"]
     risks = play(game_of(plan._state, notes, added)) if added else {}
     return {job: risk_of(job, plan._state, risks) for job in added}
+
+
+def _serve() -> None:
+    """Answers each stored state, with its notes, until the service closes the pipe or dies."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with suppress(EOFError, BrokenPipeError):
+        while document := pickle.load(sys.stdin.buffer):
+            pickle.dump(play(game_of(format_3.read_state(document), document)), sys.stdout.buffer)
+            sys.stdout.buffer.flush()
+
+
+if __name__ == "__main__":
+    _serve()

@@ -29,7 +29,7 @@ def check_waits(order, causes):
 def check_play(state):
     """Without any scatter, a job that has not begun ends as planned."""
     game = game_of(state, {})
-    exact = game._replace(tasks=[(*task[:-1], 0) for task in game.tasks], ratios=np.ones(1), rate=0)
+    exact = game._replace(tasks=[task._replace(usual=0) for task in game.tasks], ratios=np.ones(1), rate=0)
     for job, (_, end) in play(exact).items():
         if (planned := state.job_ends[job]) == state.schedule.end[state.network.last_op[job]]:
             assert (

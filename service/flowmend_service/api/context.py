@@ -47,6 +47,7 @@ class Service:
     def close(self) -> None:
         """Ends every stream and every wait for a worker."""
         self.closed = True
+        self.plays.close()
         self.store.changes.wake_all()
 
     async def wait_for(self, topic: Topic, look: Callable[[], Awaitable[T | None]], seconds: float) -> T | None:

@@ -1,10 +1,5 @@
-"""Plays a plan many times at once, with its machines and sequences and with times that are drawn by chance.
+"""Plays a plan many times at once, with its machines and sequences and with times that are drawn by chance."""
 
-It needs only numpy, so that a process of its own starts quickly: that reads a pickled `Game`, and writes the result.
-"""
-
-import pickle
-import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -67,8 +62,8 @@ class Task(NamedTuple):
 
 
 class Game(NamedTuple):
-    tasks: list[tuple]  # type: ignore[type-arg]
-    """The fields of each `Task`. It comes after all that it waits for."""
+    tasks: list[Task]
+    """Each comes after all that it waits for."""
     windows: list[list[tuple[int, int]]]
     """Of each line."""
     due: dict[int, float]
@@ -83,7 +78,7 @@ def play(game: Game) -> dict[int, tuple[float, float]]:
     Play 0 is the plan itself. Where that waits for nothing that is known here, the wait is meant, and all keep it.
     """
     random, ratios, lines = np.random.default_rng(0), np.sort(game.ratios), [Line(each) for each in game.windows]
-    tasks = [Task(*each) for each in game.tasks]
+    tasks = game.tasks
     last_use = {other: n for n, task in enumerate(tasks) for other in (task.ahead, *dict(task.awaited))}
     last_of_job = {task.job: n for n, task in enumerate(tasks)}
     ends: dict[int, Floats] = {-1: np.zeros(PLAYS + 1)}
@@ -117,7 +112,3 @@ def _times(task: Task, ratios: Floats, game: Game, random: np.random.Generator) 
         np.add.at(times, random.integers(1, PLAYS + 1, count), random.choice(game.repairs, count))
     times[0] = task.work
     return times
-
-
-if __name__ == "__main__":
-    pickle.dump(play(Game(*pickle.load(sys.stdin.buffer))), sys.stdout.buffer)

@@ -27,7 +27,7 @@ def game_of(state: State, notes: Document, jobs: Collection[str] | None = None) 
     until = max((ends[job] for job in wanted), default=clock)
     order = schedule.order[((schedule.end > clock) | ~state.has_begun)[schedule.order]]
     lines: dict[Timeline, int] = {}
-    tasks = [tuple(task) for task in _tasks(state, order[schedule.start[order] <= until].tolist(), lines)]
+    tasks = list(_tasks(state, order[schedule.start[order] <= until].tolist(), lines))
     beyond = min(HORIZON, until + 2 * max(0, until - clock) + 14 * DAY)
     windows = [[(start - clock, end - clock) for start, end in line.windows(clock, beyond)] for line in lines]
     return Game(tasks, windows, wanted, *scatter_of(notes))
