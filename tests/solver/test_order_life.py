@@ -323,3 +323,113 @@ def test_a_plan_forgets_a_retired_order_after_thirty_days_unless_a_keeper_takes_
     assert archive.recalling(plan, {"A": records["A"].content})._state.facts.closed == log.plan._state.facts.closed
     log.post(event("tick", 42 * DAY))
     assert list(log.plan._state.facts.closed) == ["B"]
+
+
+HEADINGS = "Order,Material,Op,Work centre,Quantity,Confirmed yield,Time per piece (min),Status\n"
+
+
+def exported(at, *rows, headings=HEADINGS, log):
+    patch = sheets.read_patch([("list.csv", (headings + "\n".join(rows)).encode())], log.plan.shop, sync=True)
+    log.post(event("shop_updated", at, sync=True, force=True, shop=patch.shop))
+    return patch.warnings
+
+
+def work_left(log):
+    return {op["step"]: op["end"] - op["start"] for op in log.revision["operations"] if op["set"] == "full"}
+
+
+@pytest.mark.parametrize("later", [100, 3 * DAY])
+def test_work_that_only_the_erp_has_confirmed_has_begun_and_its_pieces_are_good(later):
+    log = lot()
+    log.post(confirmed(50, s10="finished", s20=40))
+    assert (order(log, "A")["status"], order(log, "A")["good"]) == ("running", 40)
+    log.post(sync(60, force=True))
+    log.post(event("tick", later))
+    assert (order(log, "A")["status"], order(log, "A")["good"]) == ("finished", 100)
+
+    log = lot()
+    log.post(confirmed(20, s10="finished", s20=40))
+    log.post(booking(90, "20", 30, end=90, good=58, scrap=2))
+    log.post(event("tick", later))
+    assert (order(log, "A")["status"], order(log, "A")["good"], figures(log, 0, later)["good"]) == ("finished", 98, 98)
+
+
+@pytest.mark.parametrize("heading", ["Status", "Order status"])
+@pytest.mark.parametrize("good", [70, 0])
+def test_an_order_that_the_list_finishes_short_has_the_pieces_that_it_confirms(heading, good):
+    log, rows = lot(), ("A,,10,cut,100,100,1,finished", f"A,,20,weld,100,{good},2,finished")
+    exported(500, *rows, headings=HEADINGS.replace("Status", heading), log=log)
+    assert (order(log, "A")["status"], order(log, "A")["good"]) == ("finished", good)
+
+
+def test_a_confirmation_that_the_erp_reverses_is_work_again_unless_the_floor_is_past_it():
+    log = lot()
+    exported(10, "A,,10,cut,100,100,1,finished", "A,,20,weld,100,30,2,open", log=log)
+    log.post(sync(15, "A"))
+    assert work_left(log) == {"20": 140}
+    exported(20, "A,,10,cut,100,25,1,open", "A,,20,weld,100,0,2,open", log=log)
+    assert work_left(log) == {"10": 75, "20": 200}
+    exported(30, "A,,10,cut,100,100,1,finished", "A,,20,weld,100,0,2,open", log=log)
+    log.post(booking(40, "20", 40))
+    exported(50, "A,,10,cut,100,0,1,open", "A,,20,weld,100,0,2,open", log=log)
+    assert [op["step"] for op in log.revision["operations"]] == ["20"]
+
+
+def test_a_list_of_open_operations_has_finished_those_before_an_orders_first_row():
+    log, check = lot(), {"id": "5", "stage": "cut", "time": 7}
+    log.post(event("shop_updated", 0, shop={"jobs": [{"id": "A", "steps": [check]}]}))
+    assert not exported(5, "A,20,0", headings="Order,Op,Confirmed yield\n", log=log)
+    assert "stay in their routes: 'A/20'" in exported(10, "A,,10,cut,100,0,1,open", log=log)[0]
+    assert work_left(log) == {"5": 7, "10": 100, "20": 200}
+    exported(20, "A,,20,weld,100,0,2,open", log=log)
+    assert work_left(log) == {"5": 7, "20": 200}
+    exported(30, "A,,5,cut,100,0,1,finished", "A,,20,weld,100,0,2,open", log=log)
+    assert work_left(log) == {"20": 200}
+
+
+def test_an_exports_material_is_the_product_of_the_order_and_of_the_report():
+    log = lot()
+    exported(0, "A,shaft,10,cut,100,0,1,open", "A,shaft,20,weld,100,0,2,open", log=log)
+    log.post(booking(110, "10", 0, end=110, good=100))
+    assert order(log, "A")["product"] == figures(log, 0, 110)["steps"][0]["product"] == "shaft"
+
+
+def test_a_larger_quantity_opens_a_counted_order_again_and_no_warning_denies_it():
+    log = lot()
+    log.post(booking(100, "10", 0, end=100, good=100), booking(300, "20", 100, end=300, good=100))
+    log.post(sync(310, {"id": "A", "quantity": 110}))
+    assert work_left(log) == {"10": 10, "20": 20} and not log.warnings
+
+
+@pytest.mark.parametrize("tracking", ["plan", "reports"])
+def test_job_added_makes_a_finished_order_again_before_it_has_retired(tracking):
+    jobs = {"A": {"cut-1": 60, "weld-1": 5, "family": "x"}, "Z": {"weld-1": 5, "after": ["A"], "release": 120}}
+    log = Log(shop_of(jobs, tracking=tracking, stages={"cut": {"setup": {"change": 10}}}))
+    again = {"id": "A", "times": {"cut-1": 30}, "family": "y"}
+    log.post(breakdown("cut-1", 0, 5))
+    log.post(progress("A", "cut", 65, start=5, end=65))
+    with pytest.raises(flowmend.InputError, match="is a duplicate"):
+        log.post(event("job_added", 66, job=again))
+    log.post(progress("A", "weld", 70, start=65, end=70))
+    revision = log.post(event("job_added", 100, job=again, id="again"))
+    assert (log.place("A"), log.place("Z")[1], log.spans("downtime")) == (("cut-1", 110, 140), 120, [(0, 5)])
+    assert (revision["moves"], revision["objective"]["delay"], order(log, "A")["status"]) == ([], 0, "planned")
+    assert (figures(log, 0, 100)["finished"], figures(log, 0, 100)["machines"][0]["working"]) == (1, 60)
+    log.post(event("retract", 100, event="again"))
+    assert (order(log, "A")["end"], figures(log, 0, 100)["finished"]) == (70, 1)
+
+
+def test_a_new_order_with_a_finished_ones_id_has_none_of_its_pieces():
+    log = lot()
+    log.post(booking(100, "10", 0, end=100, good=90, scrap=10), booking(300, "20", 100, end=300, good=90))
+    log.post(event("job_added", 310, job={"id": "A", "quantity": 100, "steps": STEPS}))
+    assert work_left(log) == {"10": 100, "20": 200} and not any(op.get("good") for op in log.revision["operations"])
+    assert (order(log, "A")["scrap"], figures(log, 0, 310)["good"], figures(log, 0, 310)["scrap"]) == (0, 90, 10)
+
+
+@pytest.mark.parametrize("status", ["finished", "cancelled"])
+def test_an_order_that_was_closed_without_a_run_stays_in_the_report_when_its_id_is_taken(status):
+    log = lot()
+    log.post(sync(10, {"id": "A", "status": status}, force=True))
+    log.post(event("job_added", 20, job={"id": "A", "steps": STEPS}))
+    assert (figures(log, 0, 20)[status], order(log, "A")["status"]) == (1, "planned")

@@ -42,7 +42,9 @@ class Ledger:
         """The jobs that are refused if they could never be made. All others are then listed as unplanned."""
         self.new_notices: list[Notice] = []
         self.sent_anew: set[str] = set()
-        """Jobs that have taken the id of a cancelled one, or have come back after they had retired."""
+        """Jobs that have taken the id of a closed one, or have come back after they had retired."""
+        self.succeeded: dict[str, int] = {}
+        """The jobs that had ended but not retired when another took their id, with that date."""
         self.over: set[Key] = set()
         """The finished operations of those that have come back."""
         self.orders: dict[str, OrderChange] = {}
@@ -164,6 +166,11 @@ class Ledger:
         if key[0] not in self.sent_anew:
             return (run := self.previous.by_key.get(key)) is not None and self.previous.is_over(run, at)
         return key in self.over
+
+    def is_ended_by_count(self, key: Key) -> bool:
+        """Whether only its pieces say that a finished operation is over, so that a larger quantity opens it again."""
+        reports = self.facts.reports.get(key, ())
+        return bool(reports) and all(each.is_booking and not each.final for each in reports)
 
     def is_closed(self, job: Job, at: int) -> bool:
         is_cancelled = self.facts.about(job.id).cancelled is not None
