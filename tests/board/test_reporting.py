@@ -70,6 +70,40 @@ def test_a_preview_that_another_event_overtook_is_made_again_and_not_applied(boa
     expect(board.page.locator("#announcer")).to_have_text("Revision 3: cut-1 broke down.")
 
 
+def test_a_preview_whose_dates_a_report_has_moved_is_shown_again_first(board_of, api):
+    machines = [{"id": name, "factory": "F", "stage": "cut"} for name in ("cut-1", "cut-2")]
+    jobs = [{"id": "A", "times": {"cut-1": 60}}, {"id": "B", "times": {"cut-2": 60}}]
+    board = board_of({"stages": [{"id": "cut"}], "machines": machines, "jobs": jobs})
+    preview_breakdown(board)
+    slow = {"type": "progress", "job": "B", "stage": "cut", "at": 4, "remaining": 296}
+    api.post(f"{api.path}/events", json=slow).raise_for_status()
+    with board.page.expect_response(re.compile("dry_run")) as answer:
+        board.button("Apply").click()
+    assert answer.value.json()["shifted"] == {"B": 240}
+    assert "Job B ends 240 minutes later than the preview showed." in answer.value.json()["warnings"]
+    expect(board.button("Apply")).to_be_enabled()
+    expect(board.page.locator("#banners")).to_contain_text("The plan changed meanwhile")
+    assert current(api)["revision"] == 2
+
+
+def test_down_for_longer_adds_to_the_stop(board_of, api, two_jobs):
+    board = board_of(two_jobs, BREAKDOWN | {"duration": 240})
+    board.press("cut-1")
+    for choice in ("Down for longer", "1 h", "Preview"):
+        board.choose(choice)
+    board.button("Apply").click()
+    expect(board.page.locator("#announcer")).to_contain_text("Revision 3")
+    assert current(api)["downtime"] == [{"machine": "cut-1", "start": 4, "end": 304}]
+
+
+def test_a_printed_list_has_products_quantities_and_its_filter(board_of, floor):
+    board = board_of(floor.shop())
+    board.page.get_by_label("Stage").select_option("press")
+    board.page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    expect(board.page.locator("#lists tr", has_text="lid, 100 pieces")).to_have_count(1)
+    expect(board.page.locator("#lists .stamp").first).to_contain_text("only press")
+
+
 def test_applying_again_after_a_lost_reply_counts_once(board_of, api, two_jobs):
     def lose_reply(route):
         route.fetch()

@@ -116,7 +116,8 @@ def test_overtime_is_told_and_so_is_its_end(api, service_url):
     definition = saws("A", origin="2027-01-04T00:00:00", calendars=days)
     definition["machines"][0]["calendar"] = "day"
     shop = make(api, definition)
-    post(api, shop, {"type": "overtime", "calendar": "day", "start": 120, "end": 180, "at": 5, "id": "x"})
+    overtime = {"type": "overtime", "calendar": "day", "start": 120, "end": 180, "at": 5, "id": "x"}
+    assert post(api, shop, overtime)["warnings"] == []
     assert texts(api, shop, machine="m2") == []
     with Client(service_url) as client:
         (given,) = client.instructions(name := shop.rpartition("/")[2], "m1")
@@ -124,6 +125,8 @@ def test_overtime_is_told_and_so_is_its_end(api, service_url):
         assert client.told(name, given["id"]) == client.told(name, given["id"]) == []
     post(api, shop, {"type": "retract", "event": "x", "at": 6})
     assert texts(api, shop) == ["All on calendar day: the overtime from 02:00 to 03:00 is off"]
+    idle = post(api, shop, {"type": "overtime", "machine": "m1", "start": 30, "end": 120, "at": 7})
+    assert idle["warnings"] == ["The overtime of m1 from Mon 04 Jan 00:30 to Mon 04 Jan 02:00 lies in open hours."]
 
 
 def test_an_instruction_that_has_changed_is_not_closed_by_its_old_id(api):

@@ -14,6 +14,8 @@ from fastapi import Request
 
 import flowmend
 from flowmend import replay
+from flowmend.publish.published import LISTED
+from flowmend.questions.slips import since_shown
 from flowmend.storage import amended, published
 from flowmend_service.api.accept import Post, stored_form
 from flowmend_service.api.context import service_of
@@ -72,9 +74,12 @@ async def renew(request: Request, head: Head, post: Post, token: str) -> Reply:
     plan = await asyncio.to_thread(choice.at, now)
     packed = await asyncio.to_thread(pack_plan, plan, before.plan)
     token = await store.previews.keep(head, events, preview.question.options, now, packed)
-    revision = shown(plan, head.revision + 1, choice.warnings)
+    shifted, warnings = await asyncio.to_thread(choice.against_shown, plan)
+    revision = shown(plan, head.revision + 1, warnings)
     promised = await asyncio.to_thread(promises, plan, before.notes, events)
-    return await asyncio.to_thread(lambda: Reply.of(revision, promised, minimal=post.wishes.minimal).with_token(token))
+    return await asyncio.to_thread(
+        lambda: Reply.of(revision, promised, minimal=post.wishes.minimal).with_token(token, shifted)
+    )
 
 
 async def _find(store: Store, head: Head, post: Post, token: str) -> Preview:
@@ -131,7 +136,8 @@ async def _commit(
     choice = await _Choice.of(store, head, before, post, preview)
     plan, when = await asyncio.to_thread(choice.exactly, entry.received_at)
     entry = entry.model_copy(update={"received_at": when})
-    draft = await asyncio.to_thread(Draft.after, choice.before, plan, entry.id, choice.warnings, repeatable=False)
+    _, warnings = await asyncio.to_thread(choice.against_shown, plan)
+    draft = await asyncio.to_thread(Draft.after, choice.before, plan, entry.id, warnings, repeatable=False)
     settled = settlement([draft], spent + time.monotonic() - began, choice.rewind.links if choice.rewind else ())
     try:
         logged = await store.events.append(head, entry, post.ids, if_unchanged=True, settled=settled)
@@ -163,9 +169,15 @@ class _Choice:
     def current(self) -> flowmend.Plan:
         return self.before.working
 
-    @property
-    def warnings(self) -> list[str]:
-        return [*self.post.warnings, *(self.rewind.warnings if self.rewind else ())]
+    def against_shown(self, plan: flowmend.Plan) -> tuple[dict[str, float], list[str]]:
+        """How far jobs' ends have moved since the preview, and all the warnings for `plan`."""
+        scale, moves = plan._state.plant.scale, since_shown(self.shown._state, plan._state)
+        warnings = [*self.post.warnings, *(self.rewind.warnings if self.rewind else ())]
+        for job, by in list(moves.items())[:1]:
+            how = f"{scale.say_duration(abs(by))} {'later' if by > 0 else 'earlier'}"
+            others = f", and {len(moves) - 1} more have moved" if len(moves) > 1 else ""
+            warnings.append(f"Job {job} ends {how} than the preview showed{others}.")
+        return {job: scale.number(by) for job, by in list(moves.items())[:LISTED]}, warnings
 
     def exactly(self, now: datetime) -> tuple[flowmend.Plan, datetime]:
         """The plan with the preview's very machines and sequences, and the time as of which it was made."""

@@ -144,6 +144,7 @@ class Preview(Revision):
     """What events would do. Posting them with this token as `preview` applies it."""
 
     preview: str
+    shifted: NotRequired[dict[str, float]]
 
 
 class Booked(TypedDict):

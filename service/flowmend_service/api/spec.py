@@ -36,6 +36,7 @@ _ONLY_IN = {
     "since": "With `since`: the revision from which `operations` differ. Null if they are all there.",
     "gone": "With `since`: the operations that have left the schedule, or the filter.",
     "preview": "In a dry run of events: the token that applies this plan.",
+    "shifted": "In a renewed preview: by job, how far its end differs from the old one's, beyond five minutes.",
 }
 
 

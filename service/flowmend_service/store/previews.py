@@ -65,8 +65,9 @@ class Reply(NamedTuple):
             reply["jobs"] = [job | promises.get(job["id"], {}) for job in reply["jobs"]]
         return cls(to_json(reply), change is not None)
 
-    def with_token(self, token: str) -> Self:
-        return self._replace(json=b'%b,"preview":%b}' % (self.json[:-1], to_json(token)))
+    def with_token(self, token: str, shifted: Mapping[str, float] | None = None) -> Self:
+        more = {"preview": token} | ({} if shifted is None else {"shifted": shifted})
+        return self._replace(json=b"%b,%b" % (self.json[:-1], to_json(more)[1:]))
 
 
 def events_digest(events: list[Json]) -> str:

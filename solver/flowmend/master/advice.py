@@ -10,7 +10,8 @@ from flowmend.model.facts import Asset, Facts, Overtime
 from flowmend.model.hours import Hours
 from flowmend.model.job import Job
 from flowmend.model.network import Network
-from flowmend.model.plant import Machine
+from flowmend.model.plant import Machine, Plant
+from flowmend.model.shifts import Rota
 from flowmend.wire import shop as wire
 from flowmend.wire.labels import likeness
 
@@ -32,7 +33,7 @@ def on_timezone(shop: wire.Shop) -> Iterator[str]:
 
 
 def on_overtime(given: Iterable[Overtime], network: Network, hours: Hours) -> Iterator[str]:
-    """About those of these stretches in which no machine can work."""
+    """About those of these stretches in which no machine can work, or all work anyway."""
     plant = network.plant
     for extra in islice((each for each in given if each.start < each.end), _OVERTIME_CHECKED):
         teams = [Asset("resource", each.id) for each in plant.resources.values() if each.calendar == extra.calendar]
@@ -42,10 +43,20 @@ def on_overtime(given: Iterable[Overtime], network: Network, hours: Hours) -> It
             if (machine.id == extra.machine if extra.machine else machine.calendar == extra.calendar)
         ]
         causes = [_hindrance(machine, extra, network, hours) for machine in machines]
+        whose, say = extra.machine or f"calendar {extra.calendar}", plant.scale.say
         if all(causes) and (causes or not teams):
-            whose, say = extra.machine or f"calendar {extra.calendar}", plant.scale.say
             cause = causes[0] if causes else "no machine or resource follows it"
             yield f"Nobody can work the overtime of {whose} from {say(extra.start)} to {say(extra.end)}: {cause}."
+        elif _is_open_anyway(extra, network.plant):
+            yield f"The overtime of {whose} from {say(extra.start)} to {say(extra.end)} lies in open hours."
+
+
+def _is_open_anyway(extra: Overtime, plant: Plant) -> bool:
+    name = plant.machines[extra.machine].calendar if extra.machine else extra.calendar
+    return name is None or not any(
+        start < extra.end and extra.start < end
+        for start, end in Rota(plant.calendars[name], (), ()).closed(plant.scale, max(0, extra.start), extra.end)
+    )
 
 
 def _hindrance(machine: Machine, extra: Overtime, network: Network, hours: Hours) -> str | None:

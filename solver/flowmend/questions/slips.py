@@ -8,9 +8,11 @@ import numpy as np
 
 from flowmend.documents import Table, matching_rows
 from flowmend.model.arrays import FAR, Ints
+from flowmend.model.scale import TICKS
 from flowmend.model.state import State
 
 KEPT = 6
+NOTICEABLE = 5 * TICKS["minute"]
 _MOVES = [f"{name}{slot}" for name in ("revision", "by") for slot in range(KEPT)]
 
 
@@ -60,3 +62,10 @@ def of_job(slips: Table | None, job: str) -> list[tuple[int, int]]:
     values = [slips.columns[name].item(row) for name in _MOVES]
     moves = [*sorted(zip(values[:KEPT], values[KEPT:], strict=True)), (0, slips.columns["others"].item(row))]
     return [(revision, by) for revision, by in moves if by]
+
+
+def since_shown(shown: State, state: State) -> dict[str, int]:
+    """The jobs that end noticeably earlier or later than a preview showed, largest move first."""
+    ends = ((job, shown.end_of(job), state.end_of(job)) for job in state.jobs)
+    moves = ((job, now - was) for job, was, now in ends if was is not None and now is not None and now > state.clock)
+    return dict(sorted((each for each in moves if abs(each[1]) > NOTICEABLE), key=lambda each: -abs(each[1])))

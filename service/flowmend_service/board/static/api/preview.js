@@ -21,7 +21,8 @@ async function dryRun({ events, waiting = false }, { note = null, like } = {}) {
   const revision = await postEvents(shopId, live, events, { query });
   const base = revision.revision === live.number + 1 ? live : await fetchRevision(revision.revision - 1);
   if (shopId !== state.shopId) throw new Error("Another shop is on screen now.");
-  return { schedule: new Schedule(base.shop, revision), base, events, waiting, note, token: revision.preview, id: newId() };
+  const [token, hasShifted] = [revision.preview, Object.keys(revision.shifted ?? {}).length > 0];
+  return { schedule: new Schedule(base.shop, revision), base, events, waiting, note, token, hasShifted, id: newId() };
 }
 
 const isOvertaken = ({ status }) => status === 409;
@@ -69,7 +70,7 @@ export function apply(chosen) {
       }
       const [old, again] = [option, await renew(option)];
       update({ options: state.options.map((each) => (each === old ? again : each)), preview: (option = again) });
-      if (!again.isKept || !samePlan(chosen.schedule, again.schedule)) break;
+      if (!again.isKept || again.hasShifted || !samePlan(chosen.schedule, again.schedule)) break;
     }
     const options = await Promise.all(state.options.map((each) => (each === option ? each : renew(each))));
     update({ options });

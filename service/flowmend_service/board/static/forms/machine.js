@@ -23,6 +23,18 @@ export function reportBreakdown(row, relate) {
   });
 }
 
+/** The time is added to the stop's present end. */
+function prolong(row) {
+  const { clock } = state.live;
+  const length = lengthField(clock, "Longer by", { required: true });
+  const build = (at) => {
+    const now = Math.max(clock.now(), typeof at === "number" ? at : 0);
+    const stop = everything(shown()).find(({ kind, id }) => kind === row.kind && id === row.id)?.downAt(now);
+    return { type: "breakdown", ...row.subject, until: Math.max(now, stop?.end ?? now) + length.read() };
+  };
+  return eventForm({ title: `${row.id} is down for longer`, body: length.element, build });
+}
+
 /** Offers every machine that has broken down: one whose repair is overdue may no longer show as down. */
 export function reportRepair(row) {
   const [rows, now] = [everything(state.live), state.live.clock.now()];
@@ -124,7 +136,7 @@ export function openMachine(row, near) {
     groups: {
       Report: [
         down && ["Repaired", () => reportRepair(row), "primary"],
-        [down ? "Down for longer" : "Broke down", () => reportBreakdown(row), down ? "" : "primary"],
+        down ? ["Down for longer", () => prolong(row)] : ["Broke down", () => reportBreakdown(row), "primary"],
         !down && wasDown && ["Repaired", () => reportRepair(row)],
         isMachine && ["Runs slower", () => reportSlowdown(row)],
         row.slowdown && [

@@ -4,7 +4,7 @@ import { $, h, refill, swatch } from "../dom.js";
 import { openMachine, operatorPage } from "../forms/machine.js";
 import { openOperation } from "../forms/operation.js";
 import { filtered } from "../plan/filter.js";
-import { STOPS, describeCondition, describeMade } from "../plan/words.js";
+import { STOPS, describeCondition, describeMade, pieceCount } from "../plan/words.js";
 import { nowIn, shown, state, update, watchShown } from "../state.js";
 
 const GLANCE = 5; // operations listed for each machine when several are on screen
@@ -13,6 +13,13 @@ const GLANCE = 5; // operations listed for each machine when several are on scre
 function opener(label, key, open, find) {
   const onclick = ({ currentTarget }) => open(find(shown()), currentTarget.getBoundingClientRect());
   return state.past ? label : h("button.name", { onclick, "data-key": key }, label);
+}
+
+const PRODUCTS = new WeakMap();
+
+function productsOf(shop) {
+  if (!PRODUCTS.has(shop)) PRODUCTS.set(shop, new Map(shop.jobs.map(({ id, product }) => [id, product])));
+  return PRODUCTS.get(shop);
 }
 
 function operationRow(operation, schedule, now, isFirst) {
@@ -35,7 +42,8 @@ function operationRow(operation, schedule, now, isFirst) {
       .filter(Boolean)
       .join(" "),
   ];
-  const detail = [job.family, step !== stage && `step ${step}`].filter(Boolean).join(", ");
+  const amount = job.quantity && `${pieceCount(job.quantity)} pieces`;
+  const detail = [productsOf(schedule.shop).get(job.id) ?? job.family, amount, step !== stage && `step ${step}`].filter(Boolean).join(", ");
   const name = opener(job.id, key, openOperation, (current) => current.find(operation));
   return h(
     isNow ? "tr.current" : "tr",
@@ -105,6 +113,7 @@ function render(schedule, printing = false) {
     ? "preview, not applied"
     : `revision ${schedule.number}${state.past ? ", no longer current" : ""}`;
   const only = [state.late && "late orders only", state.search && `only "${state.search}"`];
+  only.push(...(state.machine ? [state.machine] : [state.factory, state.stage]).map((name) => name && `only ${name}`));
   const source = [state.shopId, revision, ...only].filter(Boolean).join(" · ");
   const today = clock.dated
     ? clock.date(clock.now())
