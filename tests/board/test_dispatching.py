@@ -125,6 +125,21 @@ def test_waiting_is_compared_with_another_repair_time_and_lateness_says_that_it_
     expect(board.page.locator("#options")).to_contain_text("Lateness × priority")  # noqa: RUF001
 
 
+def test_overtime_beside_just_waiting_moves_no_work_either(board_of, floor):
+    board = board_of(floor.shop())
+    board.press("press-1")
+    for choice in ("Broke down", "4 h", "Preview"):
+        board.choose(choice)
+    board.button("Compare…").click()
+    board.choose("Just waiting")
+    expect(board.button("Apply B")).to_be_visible()
+    board.button("Compare…").click()
+    for choice in ("Overtime", "Compare"):
+        board.choose(choice)
+    expect(board.page.locator("#options thead div").last).to_contain_text("Overtime for day, just waiting")
+    assert board.last_preview()["search"]["algorithm"] == "right-shift"
+
+
 def test_lateness_agrees_with_the_times_beside_it_and_a_shift_of_seconds_is_no_move(board_of, floor):
     shop = floor.shop()
     shop["jobs"][2]["due"] = 170

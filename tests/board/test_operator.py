@@ -292,3 +292,15 @@ def test_a_machine_that_does_not_exist_leads_to_the_choice_of_machines(page_of, 
     board.page.get_by_role("link", name="Choose a machine").click()
     board.page.get_by_role("link", name="weld-1").click()
     expect(board.page.get_by_role("heading", level=1)).to_have_text("weld-1")
+
+
+def test_a_cancelled_running_order_and_a_stop_that_is_near_are_shown(page_of, floor):
+    stop = {"type": "maintenance", "machine": "press-1", "start": 40, "end": 50}
+    board = page_of(floor.shop(), "press-1", after=[{"type": "job_cancelled", "job": "A"}, stop])
+    near = f"to stop from {floor.hour(40)} to {floor.hour(50)}"
+    expect(region(board, "Now")).to_contain_text("Order cancelled")
+    expect(board.page.locator(".condition")).to_have_text(f"press-1 is {near}")
+    board.page.get_by_role("link", name="Whole board").click()
+    expect(board.page.locator("[data-list=cancelled] li")).to_contain_text("A on press-1")
+    board.button("Machine lists").click()
+    expect(board.page.locator("#lists h3", has_text="press-1")).to_contain_text(near)

@@ -39,7 +39,9 @@ export function eventForm({ title, body, build, fact = false, routine = false, r
     submit() {
       const at = when.read();
       const events = [{ at, ...build(at) }];
-      return routine ? report(events) : preview(joins() ? afterPreviewed(events) : events);
+      if (routine) return report(events);
+      // What is added to just waiting must not get the gain of moving work as well.
+      return joins() ? preview(afterPreviewed(events), { waiting: other.waiting }) : preview(events);
     },
   });
 }

@@ -42,6 +42,7 @@ function card(title, operation, schedule, now, hasButtons) {
     title === "Now" && !operation.reported.length && h("span.tag", "Start not reported"),
     (overdue || (title === "Now" && operation.end < now)) && h("span.tag.bad", "Past its planned end"),
     job.late && h("span.tag.bad", "Late order"),
+    job.cancelled && h("span.tag.bad", "Order cancelled"),
     job.hold && h("span.tag.bad", "On hold"),
     title === "Next" &&
       from < operation.start &&

@@ -166,13 +166,18 @@ export function describeDue(job, clock) {
 export const describeDown = ({ end, open }, clock) =>
   open ? `down, expected back at ${clock.time(end)}` : `down until ${clock.time(end)}`;
 
+const SOON_MS = 3_600_000;
+
 /** What is out of the ordinary on a machine or a resource at `now`, or null. */
 export function describeCondition(row, clock, now) {
   const [down, closed] = [row.downAt(now), row.closedAt(now)];
   if (down) return describeDown(down, clock);
   if (!row.active) return "out of use";
   if (closed) return `off shift until ${clock.time(closed.end)}`;
-  return row.slowdown && `takes ${number(row.slowdown)}× as long`;
+  const next = row.stops.find(({ kind, start }) => kind === "planned" && start > now);
+  const isSoon = next && (next.start - now) * clock.unitMs <= SOON_MS;
+  const stop = isSoon && `to stop from ${clock.time(next.start)} to ${clock.time(next.end)}`;
+  return [row.slowdown && `takes ${number(row.slowdown)}× as long`, stop].filter(Boolean).join(", and is ") || null;
 }
 
 export const addressee = ({ machine, calendar }) => machine ?? `All on calendar ${calendar}`;

@@ -19,11 +19,11 @@ import {
   nameTerm,
   sayTerm,
 } from "../plan/words.js";
-import { shown, state, update, watch, watchShown } from "../state.js";
+import { nowIn, shown, state, update, watch, watchShown } from "../state.js";
 import { explain } from "./why.js";
 
 // The entries of each list before "Show more".
-const FIRST = { unplanned: 5, broken: 5, overdue: 5, held: 5, late: 5, risk: 5, machine: 12, time: 6 };
+const FIRST = { unplanned: 5, broken: 5, overdue: 5, cancelled: 5, held: 5, late: 5, risk: 5, machine: 12, time: 6 };
 const CARRIED_OVER = ["makespan", "energy", "tardiness", "flow_time"]; // the other terms measure one revision's change
 let limits = { ...FIRST };
 const opened = new Set();
@@ -153,6 +153,11 @@ function attention(schedule) {
       `due ${clock.time(job.due)}, ${job.unplanned ? "not planned" : `ends ${clock.time(job.end)}`}`,
     );
   };
+  const isLeftOn = (operation) => operation.job.cancelled && schedule.status(operation, nowIn(schedule)) !== "completed";
+  const leftOn = (operation) => {
+    const { job, key, machine, end } = operation;
+    return entry(job, `cancelled ${key}`, ` on ${machine}`, null, `until ${clock.time(end)}`, acting(openOperation, operation));
+  };
   const risky = ({ id, on_time, end_p90 }) => {
     const job = schedule.jobs.get(id);
     const ends = `due ${clock.time(job.due)}, ends ${clock.time(job.end)}, 9 times in 10 by ${clock.time(clock.roundUp(end_p90))}`;
@@ -171,6 +176,7 @@ function attention(schedule) {
     list("unplanned", "Not planned", schedule.unplanned, unplanned),
     list("broken", "Rules broken", schedule.violations, broken),
     list("overdue", "Reports overdue", schedule.overdue, overdue),
+    list("cancelled", "Cancelled, still on a machine", schedule.operations.filter(isLeftOn), leftOn),
     list("held", "On hold", schedule.holds, held),
     list("late", "Late orders", schedule.late, late),
     list(

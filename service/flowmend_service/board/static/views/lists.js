@@ -30,6 +30,7 @@ function operationRow(operation, schedule, now, isFirst) {
   const notes = [
     isNow && h("span.tag", "Now"),
     operation.overdue && h("span.tag.bad", "Overdue"),
+    job.cancelled && h("span.tag.bad", "Cancelled"),
     job.late && h("span.tag.bad", "Late"),
     [
       from < start && start > now && `Set up from ${clock.time(from)}.`,
