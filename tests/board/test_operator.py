@@ -266,6 +266,18 @@ def test_a_change_from_elsewhere_arrives_and_is_pointed_out(page_of, floor):
     board.look("operator-changed")
 
 
+def test_take_it_off_stands_on_a_phone_that_missed_its_revision(page_of, floor):
+    board = page_of(floor.shop(), "press-1")
+    floor.post({"type": "job_held", "job": "A"})
+    floor.post({"type": "job_updated", "job": "C", "due": 900})
+    poll(board)
+    expect(board.page.locator(".change.stop")).to_contain_text("take A")
+    board.look("operator-stop")
+    board.button("Got it").click()
+    expect(board.page.locator(".change")).to_have_count(0)
+    assert floor.api.get(f"{floor.api.path}/instructions", params={"machine": "press-1"}).json()["instructions"] == []
+
+
 def test_a_shop_without_a_wall_clock_asks_for_the_time(page_of, api, two_jobs):
     board = page_of(two_jobs, "cut-1")
     board.button("Start A").click()
@@ -280,3 +292,15 @@ def test_a_machine_that_does_not_exist_leads_to_the_choice_of_machines(page_of, 
     board.page.get_by_role("link", name="Choose a machine").click()
     board.page.get_by_role("link", name="weld-1").click()
     expect(board.page.get_by_role("heading", level=1)).to_have_text("weld-1")
+
+
+def test_a_cancelled_running_order_and_a_stop_that_is_near_are_shown(page_of, floor):
+    stop = {"type": "maintenance", "machine": "press-1", "start": 40, "end": 50}
+    board = page_of(floor.shop(), "press-1", after=[{"type": "job_cancelled", "job": "A"}, stop])
+    near = f"to stop from {floor.hour(40)} to {floor.hour(50)}"
+    expect(region(board, "Now")).to_contain_text("Order cancelled")
+    expect(board.page.locator(".condition")).to_have_text(f"press-1 is {near}")
+    board.page.get_by_role("link", name="Whole board").click()
+    expect(board.page.locator("[data-list=cancelled] li")).to_contain_text("A on press-1")
+    board.button("Machine lists").click()
+    expect(board.page.locator("#lists h3", has_text="press-1")).to_contain_text(near)

@@ -1,10 +1,10 @@
 // Draws the operator's page.
 
+import { markTold } from "../api/questions.js";
 import { $, h, refill, swatch } from "../dom.js";
-import { standing } from "../plan/instructions.js";
 import { plain } from "../plan/plain.js";
-import { describeCondition, describeStep, isLot, pieceCount } from "../plan/words.js";
-import { state, update } from "../state.js";
+import { describeCondition, describeStep, isLot, orderIn, pieceCount } from "../plan/words.js";
+import { attempt, state, update } from "../state.js";
 import { count, finish, offer, pause, resume, start, stop } from "./actions.js";
 import { enterKey } from "./follow.js";
 import { isReported, queueOf } from "./queue.js";
@@ -42,6 +42,7 @@ function card(title, operation, schedule, now, hasButtons) {
     title === "Now" && !operation.reported.length && h("span.tag", "Start not reported"),
     (overdue || (title === "Now" && operation.end < now)) && h("span.tag.bad", "Past its planned end"),
     job.late && h("span.tag.bad", "Late order"),
+    job.cancelled && h("span.tag.bad", "Order cancelled"),
     job.hold && h("span.tag.bad", "On hold"),
     title === "Next" &&
       from < operation.start &&
@@ -120,6 +121,8 @@ function renderAlarms(clock) {
   );
 }
 
+const seen = ({ id }) => attempt(null, () => markTold([id], state.machine));
+
 const linkTo = (shop, machine) => `#${new URLSearchParams({ ...(shop && { shop }), ...(machine && { machine }) })}`;
 
 function renderChoice() {
@@ -150,7 +153,7 @@ export function render() {
     waiting: [next, ...rest],
   } = queueOf(schedule, row, now);
   const condition = describeCondition(row, clock, now);
-  const [change] = standing(state.given, schedule, now);
+  const changes = (state.toTell ?? []).filter(({ kind }) => kind !== "transfer");
   document.title = `${machine} · Flowmend`;
   refill(
     $("head"),
@@ -168,11 +171,11 @@ export function render() {
         row.downAt(now) ? "p.condition.down" : "p.condition",
         `${machine} ${row.slowdown && condition.startsWith("takes") ? "" : "is "}${condition}`,
       ),
-    change &&
-      h(
-        change.kind === "stop" ? "p.change.stop" : "p.change",
-        `Changed: ${plain(change.text.replace(`${machine}: `, ""), schedule)}.`,
-      ),
+    changes.map((change) => [
+      h(change.kind === "stop" ? "p.change.stop" : "p.change", `Changed: ${plain(orderIn(change), schedule)}.`),
+      // Overtime of a whole calendar is not for one of its machines to close.
+      change.machine && h("button", { onclick: () => seen(change), "data-key": change.id }, "Got it"),
+    ]),
     running.length
       ? running.map((each, n) => card("Now", each, schedule, now, n === 0))
       : empty("Now", "Nothing is running."),

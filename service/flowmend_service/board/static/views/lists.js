@@ -4,7 +4,7 @@ import { $, h, refill, swatch } from "../dom.js";
 import { openMachine, operatorPage } from "../forms/machine.js";
 import { openOperation } from "../forms/operation.js";
 import { filtered } from "../plan/filter.js";
-import { STOPS, describeCondition, describeMade } from "../plan/words.js";
+import { STOPS, describeCondition, describeMade, pieceCount } from "../plan/words.js";
 import { nowIn, shown, state, update, watchShown } from "../state.js";
 
 const GLANCE = 5; // operations listed for each machine when several are on screen
@@ -15,6 +15,13 @@ function opener(label, key, open, find) {
   return state.past ? label : h("button.name", { onclick, "data-key": key }, label);
 }
 
+const PRODUCTS = new WeakMap();
+
+function productsOf(shop) {
+  if (!PRODUCTS.has(shop)) PRODUCTS.set(shop, new Map(shop.jobs.map(({ id, product }) => [id, product])));
+  return PRODUCTS.get(shop);
+}
+
 function operationRow(operation, schedule, now, isFirst) {
   const { clock } = schedule;
   const { job, key, step, stage, move, start, end, from, needs } = operation;
@@ -23,6 +30,7 @@ function operationRow(operation, schedule, now, isFirst) {
   const notes = [
     isNow && h("span.tag", "Now"),
     operation.overdue && h("span.tag.bad", "Overdue"),
+    job.cancelled && h("span.tag.bad", "Cancelled"),
     job.late && h("span.tag.bad", "Late"),
     [
       from < start && start > now && `Set up from ${clock.time(from)}.`,
@@ -35,7 +43,8 @@ function operationRow(operation, schedule, now, isFirst) {
       .filter(Boolean)
       .join(" "),
   ];
-  const detail = [job.family, step !== stage && `step ${step}`].filter(Boolean).join(", ");
+  const amount = job.quantity && `${pieceCount(job.quantity)} pieces`;
+  const detail = [productsOf(schedule.shop).get(job.id) ?? job.family, amount, step !== stage && `step ${step}`].filter(Boolean).join(", ");
   const name = opener(job.id, key, openOperation, (current) => current.find(operation));
   return h(
     isNow ? "tr.current" : "tr",
@@ -105,6 +114,7 @@ function render(schedule, printing = false) {
     ? "preview, not applied"
     : `revision ${schedule.number}${state.past ? ", no longer current" : ""}`;
   const only = [state.late && "late orders only", state.search && `only "${state.search}"`];
+  only.push(...(state.machine ? [state.machine] : [state.factory, state.stage]).map((name) => name && `only ${name}`));
   const source = [state.shopId, revision, ...only].filter(Boolean).join(" · ");
   const today = clock.dated
     ? clock.date(clock.now())
