@@ -152,6 +152,13 @@ def test_the_causes_add_up_and_outlast_the_orders_retirement(api):
     assert (order["end"], order["on_time"], order["end_p90"]) == (260, 0, 260)
 
 
+def test_work_that_a_breakdown_drove_to_another_machine_has_waited_for_that_breakdown(api):
+    shop = make(api, saws("A"))
+    post(api, shop, {"type": "breakdown", "machine": "m1", "at": 10, "duration": 600})
+    assert post(api, shop, {"type": "replan", "at": 50}, iterations=5)["operations"][0]["machine"] == "m2"
+    assert waits(api, shop, "A") == [("breakdown", 40), ("breakdown", 10)]
+
+
 def test_shifts_setups_transport_and_tools_are_named(api):
     definition = {
         "origin": "2027-01-04T00:00:00",

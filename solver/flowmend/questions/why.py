@@ -35,9 +35,9 @@ def why(order: Order, state: State) -> list[tuple[WaitKind, str, int]]:
             charge(own, _before(stretch, last, own[0][0], order, state))
             left = _without(left, own)[0]
         last = stretch
-    times["unplanned" if not order.has_end else "idle", "has work left that is not planned"] += sum(
-        end - start for start, end in left
-    )
+    is_closed = order.status in ("finished", "cancelled")
+    rest: Cause = ("idle", "waits until it is closed") if is_closed else ("unplanned", "has work that is not planned")
+    times[rest] += sum(end - start for start, end in left)
     return [(kind, text, time) for (kind, text), time in times.most_common() if time]
 
 
@@ -94,6 +94,10 @@ def _before(stretch: Stretch, last: Stretch | None, since: int, order: Order, st
     )
     downtime = [claim for asset in assets for claim in _downtime(asset, since, stretch.end, state)]
     yield from downtime
+    for left in (each for each in order.stretches if each.step == stretch.step and each.machine != machine):
+        stops = (stop for stop in hours.breakdowns if stop.asset == ("machine", left.machine))
+        drove_off = [(stop.start, min(stop.end, stretch.start)) for stop in stops if stop.start <= left.end < stop.end]
+        yield ("breakdown", f"{left.machine} is down"), drove_off
     yield ("queue", f"waits its turn on {machine}"), [(since, _free_from(stretch, state))]
     if stretch.step in steps and not steps[stretch.step].resumable and stretch.start >= state.clock:
         for cause, windows in downtime:  # Work that cannot pause also waits where it would not fit before them.
