@@ -7,7 +7,7 @@ import numpy as np
 
 from flowmend.documents import Document as Json
 from flowmend.model.arrays import NONE, Bools, marked
-from flowmend.model.runs import Run
+from flowmend.model.runs import EarlierRun, Run
 from flowmend.model.state import State
 from flowmend.past import Floor
 from flowmend.publish.lists import named
@@ -46,23 +46,24 @@ def instructions(floor: Floor, state: State, previous: State, spans: Spans) -> l
 
 def _taken_off(floor: Floor, state: State, previous: State) -> list[Run]:
     """The runs that would be under way now had this revision not ended them. What the floor ended is no news to it."""
-    ours = (
-        run
-        for run in state.earlier_runs
-        if run.decided is not None
-        or run.fate == "rework"
-        or any(a <= run.end < b for a, b in floor.holds.get(run.job, ()))
-    )
-    ended = (
-        run for run in ours if not ((now := state.begun.get(run.key)) and now.onset == run.onset and now.end >= run.end)
-    )
-    pairs = ((run, was) for run in ended if (was := previous.by_key.get(run.key)) and was.machine == run.machine)
-    runs = (
-        was
-        for run, was in pairs
-        if was.start == run.start or (was.evidence and was.start < run.start and run.end >= previous.clock)
-    )
-    return [run for run in runs if run.end > state.clock]
+    found = []
+    for run in state.earlier_runs:
+        is_held = any(since <= run.end < until for since, until in floor.holds.get(run.job, ()))
+        was = previous.by_key.get(run.key) if is_held or run.decided is not None or run.fate == "rework" else None
+        if was is None or was.machine != run.machine or was.end <= state.clock:
+            continue
+        is_its_stretch = was.evidence and was.start < run.start and run.end >= previous.clock
+        if (was.start == run.start or is_its_stretch) and not _has_gone_on(run, state):
+            found.append(was)
+    return found
+
+
+def _has_gone_on(run: EarlierRun, state: State) -> bool:
+    """Whether the floor has reported the operation on that machine since."""
+    now = state.begun.get(run.key)
+    if now is None or now.machine != run.machine or now.end < run.end:
+        return False
+    return now.start == run.start or (now.evidence is not None and now.end > state.clock)
 
 
 def _still_to_begin(floor: Floor, state: State, previous: State) -> Bools:
