@@ -63,10 +63,10 @@ def test_a_patch_can_be_answered_so(api):
 
 def test_a_dry_run_its_renewal_and_its_application_can_be_answered_so(api):
     path, token = f"{make(api, SHOP)}/events", {}
-    for _ in range(2):
+    for more in ({}, {"shifted": {}}):
         reply = api.post(path, json=breakdown(), params=SHIFT | token | {"dry_run": True}, headers=MINIMAL)
         token = {"preview": reply.json()["preview"]}
-        check(reply, breakdown(), **token)
+        check(reply, breakdown(), **token, **more)
     check(api.post(path, json=breakdown(), params=token, headers=MINIMAL), breakdown())
 
 

@@ -125,8 +125,7 @@ def read_bookings(floor: Floor, job: Job, step: Step) -> list[Booking]:
         for report in reports:
             if not cuts or since <= report.moment < until:
                 reader.read(report)
-        in_order = sorted(reader.bookings, key=lambda each: (each.first, each.start is None and each.end is None))
-        for index, each in enumerate(in_order):
+        for index, each in enumerate(sorted(reader.bookings, key=attrgetter("first"))):
             each.takes_over = not each.is_told and (each.start is not None or (index == 0 and each.end is None))
             found.append(each)
     return found
@@ -190,6 +189,9 @@ class _Reader:
                 self._drop([each for each in starts[:-1] if each.first >= start])
                 wrong.start = start
                 return wrong
+        if own and own[-1].is_open and (own[-1].start, own[-1].sighted) == (None, start):
+            own[-1].start = start  # a status of that instant came first
+            return own[-1]
         return self._new(report, start, start)
 
     def _ended(self, report: Report, end: int, begun: Booking | None) -> None:

@@ -305,3 +305,8 @@ def test_only_a_rework_from_the_first_step_makes_up_for_scrap(step, state):
     log.post(event("rework", 160, job="A", step=step))
     log.post(book(210, 160, 210, "weld-1", good=98))
     assert log.operation("A", "weld")["set"] == state
+
+
+def test_an_end_that_is_told_after_a_status_of_its_instant_is_the_end():
+    log = played(lot(), start("A", 0), report("A", 50, remaining=90), end("A", 50))
+    assert (log.place("A", "cut")[1:], log.operation("A", "cut")["set"]) == ((0, 50), "completed")
