@@ -58,7 +58,7 @@ class Plant:
     def __init__(self, api, seed):
         self.api, self.shop, self.rng = api, make(api, SHOP), random.Random(seed)
         self.orders, self.stretches, self.stops, self.happened = {}, [], [], Counter()
-        self.revision, self.mistake = None, None
+        self.revision, self.mistake, self.first_week = None, None, None
 
     def post(self, events):
         self.revision = post(self.api, self.shop, events)
@@ -135,6 +135,7 @@ class Plant:
             self.mistake.is_cancelled_here = False
             self.post({"type": "retract", "event": "slip-4", "at": now})
             for order in self.some(lambda o: o.erp == "archived", "reworked"):
+                self.first_week = self.check_report(0, 7 * DAY)
                 order.end, order.good["30"], order.scrap["30"] = None, 0, 0
                 self.post({"type": "rework", "at": now, "job": order.id, "step": "30"})
 
@@ -191,6 +192,7 @@ class Plant:
             assert machine["down"] == SLOT * len(stops)
             assert machine["breakdowns"] == sum((machine["id"], start - SLOT) not in self.stops for start in stops)
         assert all(step["real"] > step["planned"] for step in report["steps"]) and report["steps"]
+        return report
 
 
 @pytest.mark.slow
@@ -204,6 +206,8 @@ def test_no_order_is_lost_or_made_twice_and_the_report_agrees_with_the_books(api
             if slot == 1:
                 plant.supervise(day, now + SLOT)
         plant.check_orders()
-    for since, until in ((0, 7 * DAY), (7 * DAY, 14 * DAY), (2 * DAY + OPENS + SLOT, 9 * DAY + OPENS + SLOT)):
+    for since, until in ((7 * DAY, 14 * DAY), (2 * DAY + OPENS + SLOT, 9 * DAY + OPENS + SLOT)):
         plant.check_report(since, until)
+    again = api.get(f"{plant.shop}/report", params={"from": 0, "to": 7 * DAY}).json()
+    assert again == plant.first_week, "a rework in the second week leaves the first as it was"
     assert +plant.happened == plant.happened and len(plant.happened) == 8, "the ERP and the board have done everything"

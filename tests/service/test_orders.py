@@ -2,12 +2,14 @@
 
 import csv
 import io
+import json
 from datetime import datetime
+from zipfile import ZipFile
 
 import openpyxl
 import pytest
 
-from flowmend_service.store.blocks import BLOCK
+from flowmend_service.store.blocks import BLOCK, Sealed, numbers_in, open_block, outlines_in
 from flowmend_service.store.keys import shop_keys
 from tests.processes import run_flowmend, until
 from tests.service.calls import connect, make, pages, post, problem
@@ -221,6 +223,15 @@ def test_orders_that_retired_under_an_earlier_release_are_read_from_its_history(
         assert (cut["working"], cut["down"], cut["breakdowns"], weld["working"]) == (120, 30, 1, 35)
         post(api, shop, {"type": "rework", "at": 6000, "job": "A", "stage": "weld"})
         assert api.get(f"{shop}/jobs/A").json()["end"] == 6030
+
+
+def test_an_outline_of_a_sealed_revision_of_format_2_is_that_revision():
+    with ZipFile(FOLDER / "format-2" / "backup.zip") as backup:
+        block = Sealed(backup.read("0/blocks/0s"), backup.read("0/blocks/0"))
+    for number, outline in enumerate(outlines_in(block, numbers_in(0)), 1):
+        whole = json.loads(open_block(block, number)[0][0].json)
+        assert "jobs" not in outline and outline["events"] == whole["events"]
+        assert outline["jobs"] == whole["jobs"] and outline == whole
 
 
 def test_an_order_that_is_made_again_on_its_day_stays_in_the_list_until_that_is_taken_back(api):

@@ -41,7 +41,7 @@ def order(log, name):
 
 def figures(log, since, until):
     facts, minute = log.plan._state.facts, 60_000_000
-    retired = [each.order for each in facts.closed.values()]
+    retired = [each.with_former_ends for each in facts.closed.values()]
     return report(Present(log.plan, NOW), retired, facts.closed_stops.values(), since * minute, until * minute)
 
 
@@ -433,3 +433,89 @@ def test_an_order_that_was_closed_without_a_run_stays_in_the_report_when_its_id_
     log.post(sync(10, {"id": "A", "status": status}, force=True))
     log.post(event("job_added", 20, job={"id": "A", "steps": STEPS}))
     assert (figures(log, 0, 20)[status], order(log, "A")["status"]) == (1, "planned")
+
+
+def left(revision):
+    return [(op["step"], op["start"], op["end"]) for op in revision["operations"] if op["set"] != "completed"]
+
+
+@pytest.mark.parametrize("ticks", [[], [400], [400, 2 * DAY]], ids=["unseen", "finished", "retired"])
+@pytest.mark.parametrize(
+    ("counts", "rest"),
+    [({"_10": 20}, [("10", 0, 80), ("20", 80, 280)]), ({"_10": 100, "_20": 20}, [("20", 0, 160)])],
+)
+def test_a_new_count_that_falls_short_opens_work_that_was_only_assumed_finished(ticks, counts, rest):
+    log, now = lot("plan"), 3 * DAY
+    for at in ticks:
+        log.post(event("tick", at))
+    revision = log.post(confirmed(now, **counts))
+    assert left(revision) == [(step, now + start, now + end) for step, start, end in rest]
+    assert changes(revision) == {"reopened": ["A"]} and order(log, "A")["status"] == "running"
+    assert len(revision["warnings"]) == 1 and "has 20 of 100 pieces there" in revision["warnings"][0]
+    assert not changes(log.post(confirmed(now, **counts)))
+    assert not left(log.post(confirmed(now + DAY, **counts))), "a count is a fact once"
+
+
+@pytest.mark.parametrize("ticks", [[], [400, 2 * DAY]], ids=["working", "retired"])
+def test_each_mornings_count_moves_the_rest_of_a_slow_order(ticks):
+    log = lot("plan")
+    log.post(confirmed(50, _10=10))
+    for at in ticks:
+        log.post(event("tick", at))
+    assert left(log.post(confirmed(3 * DAY, _10=40)))[0] == ("10", 3 * DAY, 3 * DAY + 60)
+    assert left(log.post(confirmed(4 * DAY, _10=70)))[0] == ("10", 4 * DAY, 4 * DAY + 30)
+    assert left(log.post(sync(5 * DAY, {"id": "A", "done": 90}))) == [("20", 5 * DAY, 5 * DAY + 20)]
+
+
+@pytest.mark.parametrize(
+    ("told", "rest"),
+    [
+        (progress("A", "cut", 0, start=0), ["10", "20"]),
+        (progress("A", "cut", 90, end=90), []),
+        (progress("A", "weld", 100, start=100), []),
+    ],
+)
+def test_a_short_count_undoes_nothing_that_the_floor_has_told(told, rest):
+    log = lot("plan")
+    log.post(told)
+    assert [step for step, start, _ in left(log.post(confirmed(DAY, _10=20))) if start >= DAY] == rest
+
+
+@pytest.mark.parametrize("first", [event("tick", 0), progress("A", "cut", 0, start=0)])
+def test_a_short_count_opens_no_other_order(first):
+    log = lot("plan")
+    log.post(first)
+    others = [{"id": "B", "times": {"cut-1": 5}}, {"id": "C", "times": {"weld-1": 5}, "after": ["A"]}]
+    log.post(event("shop_updated", 1, shop={"jobs": others}))
+    log.post(event("tick", 500))
+    before = [order(log, name) for name in "BC"]
+    for at, count in ((600, 20), (1500, 60)):
+        assert list(changes(log.post(confirmed(at, _10=count))).values()) == [["A"]]
+        assert [order(log, name) for name in "BC"] == before
+    log.post(event("tick", 3 * DAY))
+    assert order(log, "A")["status"] == "finished"
+
+
+def test_the_next_mornings_list_is_no_jump_of_the_clock_but_next_years_is():
+    assert not lot().post(sync(3 * DAY, "A"))["warnings"]
+    assert "past all open work" in lot().post(sync(365 * DAY, "A"))["warnings"][0]
+
+
+@pytest.mark.parametrize("again", [600, 3 * DAY], ids=["working", "retired"])
+@pytest.mark.parametrize("by_erp", [False, True])
+def test_a_rework_leaves_the_report_of_an_earlier_period_as_it_was(again, by_erp):
+    log = lot()
+    log.post(booking(100, "10", 0, end=100, good=95, scrap=5))
+    log.post(sync(300, {"id": "A", "status": "finished", "done": 90}, force=True) if by_erp else event("tick", 300))
+    log.post(event("tick", 300) if by_erp else booking(300, "20", 100, end=300, good=90, scrap=5))
+    log.post(event("tick", again))
+    before = figures(log, 0, 500)
+    assert (before["finished"], before["good"]) == (1, 90)
+    for start in (again, again + 3 * DAY):
+        log.post(event("rework", start, job="A", step="20"))
+        assert figures(log, 0, 500) == before
+        log.post(booking(start + 150, "20", start, end=start + 150, good=95))
+        log.post(event("tick", start + 2 * DAY))
+        assert figures(log, 0, 500) == before
+    assert figures(log, 500, again + DAY)["finished"] == figures(log, 0, 99 * DAY)["finished"] == 1
+    assert [step["real"] for step in figures(log, 500, again + DAY)["steps"]] == [150]

@@ -90,7 +90,7 @@ async def answer(request: Request, head: Head, post: Post) -> Response:
     if len(request.query_params.getlist("preview")) > 1:
         raise refuse("preview", "is given twice")
     if any(event.type in ("shop_updated", "job_added") for event in post.events):
-        await service.store.recoveries.wait(head)
+        await service.store.recoveries.wait_for_orders_in(head, lambda: [each.model_dump() for each in post.events])
     post = post._replace(events=[await _within_reach(service.store, head, event) for event in post.events])
     if post.query.dry_run:
         post = await named(service.store, head, post)

@@ -78,12 +78,14 @@ async def patch_from_request(
 ) -> dict[str, Any]:
     """What the body says about the shop. JSON is taken as it is. Leaves `request.state.warnings`."""
     store, loop, options = service_of(request).store, asyncio.get_running_loop(), _options(request)
-    await store.recoveries.wait(head)
     files, kept = await _files(request, body), await store.shops.upload_options(head)
 
+    async def is_on_record(job: str) -> bool:
+        await store.recoveries.wait(head)
+        return bool((await store.orders.stored(head, [job]))[job])
+
     def has_had(job: str) -> bool:
-        is_known = not lacking(plan, [job])
-        return is_known or bool(asyncio.run_coroutine_threadsafe(store.orders.stored(head, [job]), loop).result()[job])
+        return not lacking(plan, [job]) or asyncio.run_coroutine_threadsafe(is_on_record(job), loop).result()
 
     def read() -> sheets.Patch:
         current = plan.shop

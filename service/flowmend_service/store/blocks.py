@@ -63,5 +63,11 @@ def open_block(block: Sealed, number: int) -> tuple[list[Piece], bytes]:
     return pieces[first:], summary
 
 
+def outlines_in(block: Sealed, numbers: Sequence[int]) -> list[columns.Outline] | None:
+    """Of some revisions of a block of format 2. None for a later format."""
+    text = codec.unpack(block.revisions, codec.unpack(block.summaries))
+    return None if text.startswith(_FIRST_LINE) else [columns.Outline(text, (n - 1) % BLOCK) for n in numbers]
+
+
 def _pieces_in(text: bytes) -> list[Piece]:
     return [Piece(line[:1], line[1:]) for line in text.split(b"\n")[1:]]

@@ -30,7 +30,21 @@ _DIGITS = np.array(
 """Of each digit after the hour in a timestamp: its place, the microseconds that it counts, and its base."""
 
 
-def read(text: bytes, place: int) -> bytes:
+class Outline(dict[str, Any]):
+    """A revision whose long lists are put together only if one is asked for, as that takes nearly all the time."""
+
+    def __init__(self, text: bytes, place: int) -> None:
+        super().__init__(from_json(read(text, place, with_lists=False)))
+        self._source = text, place
+        for name in ("operations", "moves", "jobs"):
+            del self[name]
+
+    def __missing__(self, name: str) -> Any:
+        self.update(whole := from_json(read(*self._source)))
+        return whole[name]
+
+
+def read(text: bytes, place: int, with_lists: bool = True) -> bytes:
     """The JSON of the revision at one place in the block."""
     first = text.index(b"\n") + 1
     lengths, layout = from_json(text[:first])
@@ -38,6 +52,8 @@ def read(text: bytes, place: int) -> bytes:
     rest = bytes(parts[place])
     if not rest.startswith(b"["):  # As it was given, or nothing.
         return rest
+    if not with_lists:
+        return rest.partition(b"\t")[2]
     columns = {}
     for part, (name, (width, factor, counts)) in zip(parts[-len(layout) :], layout.items(), strict=True):
         values = np.frombuffer(part, f"<i{width}", counts[place], width * sum(counts[:place]))

@@ -6,16 +6,21 @@ Any process may do it at any time. A record that is there already is newer, and 
 import asyncio
 import json
 import logging
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from itertools import groupby
+from typing import Any
 
+from flowmend.orders.archive import asked_for, lacking
 from flowmend.orders.recover import Recovery
 from flowmend_service.errors import Gone, Unavailable
-from flowmend_service.store.body import Body
+from flowmend_service.store.blocks import Sealed, block_of, outlines_in
 from flowmend_service.store.connection import Connection
+from flowmend_service.store.damage import DamagedShop, decoding
 from flowmend_service.store.history import History
 from flowmend_service.store.keys import shop_keys
 from flowmend_service.store.orders import BATCH
-from flowmend_service.store.records import Head
+from flowmend_service.store.records import Head, Json
 from flowmend_service.store.revisions import order_arguments
 from flowmend_service.store.shops import Shops
 
@@ -49,6 +54,11 @@ class Recoveries:
                 raise Unavailable(f"the earlier orders of shop {head.shop!r} are still being read from its history")
             task.result()
 
+    async def wait_for_orders_in(self, head: Head, events: Callable[[], Sequence[Json]]) -> None:
+        """Events that name only orders which the plan knows need no records."""
+        if await self.start(head) and lacking((await self._shops.plan(head))[1], asked_for(events())):
+            await self.wait(head)
+
     def stop(self) -> None:
         for task in self._running.values():
             task.cancel()
@@ -57,16 +67,35 @@ class Recoveries:
         head, plan = await self._shops.plan(head)
         recovery = Recovery(plan)
 
-        def see(body: Body) -> None:
+        def see(revision: Mapping[str, Any]) -> None:
             nonlocal recovery
-            recovery = recovery if body.data["events"] else Recovery(plan)  # A replaced shop began afresh.
-            recovery.see(body.data)
+            recovery = recovery if revision["events"] else Recovery(plan)  # A replaced shop began afresh.
+            recovery.see(revision)
 
-        for number in range(head.oldest, head.revision + 1):
-            with suppress(Gone):
-                if (body := await self._history.revision(head, number)).published:
-                    break
-                await asyncio.to_thread(see, body)
+        def see_block(block: Sealed, numbers: list[int]) -> bool:
+            with suppress(DamagedShop), decoding(head.shop):
+                if (outlines := outlines_in(block, numbers)) is None:
+                    return False
+                for outline in outlines:
+                    see(outline)
+            return True
+
+        async def see_each(numbers: list[int]) -> bool:
+            """False at the first revision of a release that remembers its orders."""
+            for number in numbers:
+                with suppress(Gone):
+                    if (body := await self._history.revision(head, number)).published:
+                        return False
+                    await asyncio.to_thread(lambda body: see(body.data), body)
+            return True
+
+        for block, group in groupby(range(head.oldest, head.revision + 1), block_of):
+            summaries, text = await self._shops.read(head, shop_keys(head.shop).blocks, [f"{block}s", f"{block}"])
+            numbers = list(group)
+            if summaries and text and await asyncio.to_thread(see_block, Sealed(summaries, text), numbers):
+                continue
+            if not await see_each(numbers):
+                break
         records = list((await asyncio.to_thread(recovery.records)).items())
         for first in range(0, len(records) + 1, BATCH):
             shelves, fields = order_arguments(dict(records[first : first + BATCH]))

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from flowmend.events.jobs import put_job
 from flowmend.events.ledger import Ledger
-from flowmend.events.recall import reopen
+from flowmend.events.recall import is_beyond_recall, let_go_on, reopen
 from flowmend.events.reports import add_report
 from flowmend.master.merge import path_name
 from flowmend.master.routes import build_job
@@ -54,6 +54,57 @@ def take_back(ledger: Ledger, job: Job, steps: Collection[str], at: int) -> None
     begun = max((step.index for step in whole if ledger.began(step.key) is not None), default=-1)
     back = {step.id for step in whole[begun + 1 :] if step.id in steps}
     put_job(ledger, job.data._replace(passed=tuple(name for name in job.data.passed if name not in back)), at)
+
+
+def assumed_finished(ledger: Ledger, name: str, at: int) -> list[str]:
+    """The steps of an order, retired or not, that only the plan has finished. The floor may have told a start."""
+    if ledger.plant.tracking != "plan" or is_beyond_recall(ledger, name):
+        return []
+    if job := ledger.facts.jobs.get(name):
+        known, reports = ledger.facts.about(name), ledger.facts.reports
+        over = {step.id: ledger.is_over(step.key, at) for step in job.steps}
+        runs = {step.id: run for step in job.steps if (run := ledger.previous.by_key.get(step.key))}
+        ended = {step for step, run in runs.items() if run.evidence and run.evidence.end}
+        begun = {step.id for step in job.steps if any(each.start is not None for each in reports.get(step.key, ()))}
+        ended |= set(over) if name in ledger.sent_anew else set()
+    elif closed := ledger.facts.closed.get(name):
+        known, visits = closed.known, closed.order.visits
+        over = {visit.step: visit.end is not None for visit in visits}
+        # Its record marks a run as reported also if that was only by a list's count.
+        begun = ended = {each.step for each in closed.order.stretches if each.is_reported} - known.listing.done.keys()
+        ended |= {visit.step for visit in visits if visit.is_timed or visit.finish != "progress"}
+    else:
+        return []
+    steps = list(over) if known.cancelled is None and not known.reworks else []
+    first = max((index + (step in ended) for index, step in enumerate(steps) if step in begun | ended), default=0)
+    return [step for step in steps[first:] if over[step]]
+
+
+def give_up_guess(ledger: Ledger, job: Job, first: str, done: Mapping[str, float], at: int) -> None:
+    """This step and the later ones are not finished after all, and have made the pieces `done`.
+
+    No other order is touched: a run that the floor began keeps its end, and what has begun after this job goes on.
+    """
+    confirmed = dict(job.data.confirmed)
+    for step in job.steps[job.step[first].index :]:
+        run, count = _latest(ledger, step, at), done.get(step.id, 0)
+        if job.id in ledger.sent_anew:
+            ledger.put("reports", step.key, ())
+            ledger.over.discard(step.key)
+        if isinstance(run, Run) and (_is_booked(ledger, step) or (run.evidence and run.evidence.start)):
+            good = count - confirmed.get(step.id, 0) - ledger.previous.pieces.get(step.key, Pieces()).good
+            stretch = Report(at, run.machine, run.start, min(at, run.end), is_booking=True)
+            add_report(ledger, step, stretch._replace(good=max(0, good), final=False))
+        elif run:
+            add_report(ledger, step, Report(at, not_before=at))
+            confirmed |= {step.id: count} if count else {}
+    let_go_on(ledger, job.id)
+    put_job(ledger, job.data._replace(confirmed=confirmed), at)
+    ledger.open_up()
+    ledger.warnings.append(
+        f"Job {job.id} was assumed to have finished {job.name_of(first)}, but the list has {done[first]:g} of "
+        f"{job.data.quantity:g} pieces there, so the rest is planned."
+    )
 
 
 def under_way(ledger: Ledger, step: Step, at: int) -> Run | None:

@@ -10,7 +10,7 @@ from flowmend.errors import InputError, refuse
 from flowmend.events import Event
 from flowmend.events.ledger import Ledger
 from flowmend.model.facts import SKEW
-from flowmend.model.scale import TICKS, Scale
+from flowmend.model.scale import DAY, TICKS, Scale
 from flowmend.model.state import State
 
 AHEAD = 5 * TICKS["minute"]
@@ -32,7 +32,7 @@ def record_post(ledger: Ledger, events: Sequence[tuple[int, Event]], count: int,
     dates = [at for at, _ in dated]
     ledger.has_events = True
     ledger.revise(min(ledger.clock, dates[0]))
-    _warn_of_a_jump(ledger, dates, is_routine=all(event.routine for _, event in events))
+    _warn_of_a_jump(ledger, dates, [event for _, event in events])
     if ledger.plant.live and (wall := wall_clock(ledger.scale, now)) > max(ledger.clock, dates[-1]) + SKEW:
         ledger.clock = wall
     _warn_if_late(ledger, dates)
@@ -94,9 +94,11 @@ def _warn_if_late(ledger: Ledger, dates: list[int]) -> None:
         )
 
 
-def _warn_of_a_jump(ledger: Ledger, dates: list[int], is_routine: bool) -> None:
+def _warn_of_a_jump(ledger: Ledger, dates: list[int], events: list[Event]) -> None:
+    """A plan's last report comes at about its end, and the ERP's next list on the next working day. Neither is one."""
     say, last_end = ledger.scale.say, ledger.previous.makespan
-    margin = TICKS["hour"] if is_routine else 0  # the last report of a plan comes at about its end, and is no jump
+    margin = TICKS["hour"] if all(event.routine for event in events) else 0
+    margin = 7 * DAY if any(getattr(event, "sync", None) for event in events) else margin
     for before, at in () if ledger.plant.live else pairwise([ledger.clock, *dates]):
         if max(before, ledger.clock) < last_end < at - margin:
             ledger.warnings.append(

@@ -8,7 +8,7 @@ from flowmend.master.merge import changed_name, path_name
 from flowmend.master.routes import build_job, given_steps
 from flowmend.model.facts import Asset, Closed, Hold, JobFacts, Notice, Report, with_fact
 from flowmend.model.job import Job, JobData
-from flowmend.model.orders import RECALL
+from flowmend.model.orders import RECALL, FormerEnd
 from flowmend.model.plant import Plant, StepData
 from flowmend.model.runs import EarlierRun, Run, was_reported
 from flowmend.model.state import SetUp
@@ -132,12 +132,33 @@ def reopen(ledger: Ledger, name: str, at: int, unfinished: Iterable[str] = ()) -
             ledger.reported[name, step] = ledger.prefix
     listing = known.listing._replace(closed=None, is_finished=False, ended=(), made=None)
     ledger.put("about_jobs", name, known._replace(cancelled=None, listing=listing))
-    for other in waiting_for(ledger, name):
-        if ledger.began(other.steps[0].key) is not None:
-            _set_after(ledger, other, (each for each in other.data.after if each != name))
+    let_go_on(ledger, name)
     ledger.hit |= {step.key for step in job.steps}
     ledger.open_up()
     ledger.warnings.append(f"Job {name} is open again. The work that it had done stays done.")
+
+
+def let_go_on(ledger: Ledger, name: str) -> None:
+    """The jobs that come after one which is open again, and have begun."""
+    for other in waiting_for(ledger, name):
+        if ledger.began(other.steps[0].key) is not None:
+            _set_after(ledger, other, (each for each in other.data.after if each != name))
+
+
+def note_former_end(ledger: Ledger, job: Job, at: int) -> None:
+    """Of a closed order that goes to rework, so that the report on the period in which it had ended stays as it was."""
+    known, previous = ledger.facts.about(job.id), ledger.previous
+    if job.id in ledger.sent_anew:
+        ends = [each.end for each in known.former_stretches]
+    else:
+        ends = [run.end for step in job.steps if (run := previous.by_key.get(step.key))]
+    is_made = all(ledger.is_over(step.key, at if known.cancelled is None else known.cancelled) for step in job.steps)
+    end = max(ends, default=None) if is_made else known.cancelled if known.listing.is_finished else None
+    if end is not None and end <= at and all(each.end != end for each in known.former_ends):
+        lost = [(run.step, run.start) for run in previous.earlier_runs if run.job == job.id and run.fate == "rework"]
+        lost += [(each.step, each.start) for each in known.former_stretches if each.kind == "rework"]
+        by_erp = job.data.confirmed.get(job.steps[-1].id, 0), known.listing.made
+        ledger.note(job.id, former_ends=(*known.former_ends, FormerEnd(end, at, job.due, *by_erp, tuple(lost))))
 
 
 def _with_pause(known: JobFacts, since: int, until: int) -> tuple[Hold, ...]:

@@ -4,7 +4,16 @@ from math import inf
 from typing import Any, Literal, NamedTuple
 
 from flowmend.errors import refuse, some
-from flowmend.events.confirmed import count_finished, count_pieces, end_run, finish_steps, take_back, under_way
+from flowmend.events.confirmed import (
+    assumed_finished,
+    count_finished,
+    count_pieces,
+    end_run,
+    finish_steps,
+    give_up_guess,
+    take_back,
+    under_way,
+)
 from flowmend.events.jobs import add_hold, cancel
 from flowmend.events.ledger import Ledger
 from flowmend.events.patch import apply_patch, validated
@@ -50,10 +59,18 @@ def apply_sync(ledger: Ledger, shop: Json, at: int, force: bool) -> None:
     closing = _to_close(ledger, entries, at, force)
     listed = {name: entry for name, entry in entries.items() if entry.word.status not in _CLOSED}
     ledger.orders |= {name: "reopened" for name, entry in listed.items() if _reopens(ledger, name, entry, at)}
+    behind = {name: step for name, entry in listed.items() if (step := _behind(ledger, name, entry, at))}
+    for name in behind:
+        bring_back(ledger, name)
+        if ledger.is_closed(ledger.facts.jobs[name], at):
+            ledger.orders[name] = "reopened"
     jobs = [{"id": name, **entry.patch} for name, entry in entries.items()]
     apply_patch(ledger, shop | {"jobs": jobs}, at, is_sync=True, passing_over=entries.keys() - listed.keys())
     for name, entry in listed.items():
         if name in ledger.facts.jobs and ledger.facts.about(name).cancelled is None:
+            if behind.get(name) in (job := ledger.facts.jobs[name]).step:
+                give_up_guess(ledger, job, behind[name], {step: entry.done(step) for step in job.step}, at)
+                ledger.orders.setdefault(name, "changed")
             _follow(ledger, ledger.facts.jobs[name], entry, at)
     for name, is_finished in closing.items():
         _close(ledger, ledger.facts.jobs[name], entries.get(name), at, is_finished)
@@ -122,6 +139,32 @@ def _reopens(ledger: Ledger, name: str, entry: _Entry, at: int) -> bool:
     bring_back(ledger, name)
     reopen(ledger, name, at, [step for step in listing.ended if entry.status(step) not in _CLOSED])
     return True
+
+
+def _behind(ledger: Ledger, name: str, entry: _Entry, at: int) -> str | None:
+    """The first step that was assumed to be finished, although the list has a new count that falls short.
+
+    A count of 0 may just be late. The pieces of a whole order are only the least that an earlier step has made.
+    """
+    if not (entry.word.done or any(word.done for word in entry.steps.values())):
+        return None
+    if not (assumed := assumed_finished(ledger, name, at)):
+        return None
+    if job := ledger.facts.jobs.get(name):
+        data, known, steps = job.data, ledger.facts.about(name), list(job.step)
+    else:
+        order, data, known, _ = ledger.facts.closed[name]
+        steps = [visit.step for visit in order.visits]
+    quantity = given if isinstance(given := entry.patch.get("quantity"), int | float) else data.quantity
+    found = None
+    for step in reversed(steps):
+        pieces, done = ledger.previous.pieces.get((name, step), Pieces()), entry.done(step)
+        if entry.status(step) in _CLOSED or done >= quantity - pieces.missing:
+            break
+        is_own = done > entry.word.done or step == steps[-1]
+        if step in assumed and done and is_own and done != known.listing.done.get(step):
+            found = step
+    return found
 
 
 def _follow(ledger: Ledger, job: Job, entry: _Entry, at: int) -> None:

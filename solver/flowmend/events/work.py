@@ -7,7 +7,7 @@ from flowmend.errors import refuse
 from flowmend.events.base import OperationEvent
 from flowmend.events.confirmed import unconfirm
 from flowmend.events.ledger import Ledger
-from flowmend.events.recall import bring_back, is_beyond_recall
+from flowmend.events.recall import bring_back, is_beyond_recall, note_former_end
 from flowmend.events.reports import machine_for
 from flowmend.master.merge import path_name
 from flowmend.model import facts, state
@@ -31,6 +31,7 @@ class Rework(OperationEvent):
             bring_back(ledger, self.job)
         if ledger.is_closed(job := ledger.job(self.job), at):  # the ERP may have closed it, and must not do so again
             ledger.note(job.id, listing=ledger.facts.about(job.id).listing._replace(status="closed"))
+            note_former_end(ledger, job, at)
         was_confirmed = unconfirm(ledger, job, self.stage, self.step, at)
         job = ledger.open_job(self.job, at)
         step = ledger.step(job, self.stage, self.step)

@@ -11,7 +11,7 @@ from operator import attrgetter
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from flowmend.model.job import Job, JobData, Key, Step
-from flowmend.model.orders import Listing, Order, Stretch
+from flowmend.model.orders import FormerEnd, Listing, Order, Stretch
 from flowmend.model.plant import Calendar, Plant
 from flowmend.model.scale import HORIZON, SECOND
 from flowmend.wire.shop import Term
@@ -169,6 +169,7 @@ class JobFacts(NamedTuple):
     """The jobs in its `after` that have retired."""
     former_stretches: tuple[Stretch, ...] = ()
     """If it has come back after it had retired, all that it had run."""
+    former_ends: tuple[FormerEnd, ...] = ()
 
     def held(self) -> list[Hold]:
         """The stretches in which the job stands still. Each hold or resumption replaces the end of the one before."""
@@ -191,6 +192,10 @@ class Closed(NamedTuple):
     data: JobData
     known: JobFacts
     retired: int
+
+    @property
+    def with_former_ends(self) -> Order:
+        return self.order._replace(former_ends=self.known.former_ends)
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,19 @@ class Visit(NamedTuple):
     """Whether it was next on that machine in the plan, when it was first reported."""
 
 
+class FormerEnd(NamedTuple):
+    """How an order had finished before a rework opened it again."""
+
+    end: int
+    until: int
+    """The date of the rework."""
+    due: int | None = None
+    confirmed: float = 0
+    made: float | None = None
+    lost: tuple[tuple[str, int], ...] = ()
+    """The step and the start of each run that an earlier rework had undone."""
+
+
 class Order(NamedTuple):
     id: str
     status: Status
@@ -66,6 +79,7 @@ class Order(NamedTuple):
     """The pieces of its last step that the ERP has confirmed, and that no stretch has."""
     made: float | None = None
     """See `Listing.made`."""
+    former_ends: tuple[FormerEnd, ...] = ()
 
     @property
     def tardiness(self) -> int:

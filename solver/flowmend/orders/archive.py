@@ -46,11 +46,13 @@ def days(start: int, end: int) -> range:
 def record_of(entry: Closed | Stop, answers: object = None) -> Record:
     if isinstance(entry, Stop):
         return Record(to_json(plain(entry)), [shelf(STOPPED, day) for day in days(entry.start, entry.end)])
-    order, rest = entry.order, plain(entry)
+    order = entry.with_former_ends
+    rest = plain(entry._replace(order=order))
     worked = sorted({day for each in order.stretches for day in days(each.start, each.end)})
     shelves = [shelf(order.status, day_of(order.date)), *(shelf(WORKED, day) for day in worked)]
+    shelves += [shelf("finished", day_of(each.end)) for each in order.former_ends]
     lines = [rest.pop("order"), rest, *([answers] if answers else [])]
-    return Record(b"\n".join(map(to_json, lines)), shelves)
+    return Record(b"\n".join(map(to_json, lines)), list(dict.fromkeys(shelves)))
 
 
 def read_order(content: bytes) -> Order:

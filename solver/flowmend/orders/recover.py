@@ -21,8 +21,8 @@ class Recovery:
     """Is shown a shop's revisions, oldest first. A later record of one name replaces the earlier."""
 
     def __init__(self, present: Plan) -> None:
-        self._state, self._last = present._state, dict[str, Any]()
-        self._clock = 0
+        self._state, self._clock = present._state, 0
+        self._last: Json = {"jobs": ()}
         self._cancelled: dict[str, int] = {}
         self._added: dict[str, int] = {}
         self._broken: set[tuple[str, int]] = set()
@@ -33,13 +33,15 @@ class Recovery:
         self._clock = self._ticks(revision["at"])
         for event in revision["events"]:
             self._note(event)
-        listed = {job["id"] for job in revision["jobs"]}
-        for job in self._last.get("jobs", ()):
-            if job["id"] not in listed and (job["id"] in revision["retired"] or job["id"] in self._cancelled):
-                self.found[job["id"]] = self._closed(job)
-        if any(event["type"] == "retract" for event in revision["events"]):
-            self.found = {name: each for name, each in self.found.items() if name not in listed}
-            self._cancelled = {name: at for name, at in self._cancelled.items() if name not in listed}
+        has_retract = any(event["type"] == "retract" for event in revision["events"])
+        if revision["retired"] or self._cancelled or has_retract:  # Only then are its long lists read.
+            listed = {job["id"] for job in revision["jobs"]}
+            for job in self._last["jobs"]:
+                if job["id"] not in listed and (job["id"] in revision["retired"] or job["id"] in self._cancelled):
+                    self.found[job["id"]] = self._closed(job)
+            if has_retract:
+                self.found = {name: each for name, each in self.found.items() if name not in listed}
+                self._cancelled = {name: at for name, at in self._cancelled.items() if name not in listed}
         stays = {(stop["machine"], stop["start"]) for stop in revision["downtime"]}
         for stop in (each for each in self._last.get("downtime", ()) if (each["machine"], each["start"]) not in stays):
             machine, start, end = stop["machine"], self._ticks(stop["start"]), self._ticks(stop["end"])
@@ -47,7 +49,7 @@ class Recovery:
             if end < self._clock:
                 gone = Stop(Asset("machine", machine), start, end, kind)
                 self.found[STOP + stop_name(gone)] = gone
-        self._last = dict(revision)
+        self._last = revision
 
     def records(self) -> dict[str, Record]:
         state = self._state

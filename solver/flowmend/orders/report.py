@@ -22,7 +22,8 @@ def report(present: Present, retired: Iterable[Order], stops: Iterable[Stop], si
     """
     scale, tally = present.scale, _Tally(present.machines, since, min(until, present.clock))
     for order in (*retired, *present.so_far()):
-        tally.add(order)
+        tally.add_times(order)
+        tally.add(_as_it_stood(order, until))
     tally.add_stops({stop_name(stop): stop for stop in (*stops, *present.stops)}.values())
     finished, started = tally.finished, len(tally.kept)
     found: dict[str, Any] = {"from": scale.number(since), "to": scale.number(until)}
@@ -69,19 +70,20 @@ class _Tally:
     def _ends_within(self, time: int) -> bool:
         return self._since < time <= self._until or time == self._since == 0
 
+    def add_times(self, order: Order) -> None:
+        for each in order.stretches:
+            sums, kind = self.machines[each.machine], "setup" if each.kind in ("setup", "changeover") else "working"
+            sums[kind] += each.within(self._since, self._until)
+            if self._ends_within(each.end):
+                sums["good"] += each.good
+                sums["scrap"] += each.scrap
+
     def add(self, order: Order) -> None:
         if self._ends_within(order.date):
             self.finished += [order] * (order.status == "finished")
             self.cancelled += order.status == "cancelled"
         real, starts = Counter[str](), dict[str, int]()
         for each in order.stretches:
-            sums = self.machines[each.machine]
-            sums["setup" if each.kind in ("setup", "changeover") else "working"] += each.within(
-                self._since, self._until
-            )
-            if self._ends_within(each.end):
-                sums["good"] += each.good
-                sums["scrap"] += each.scrap
             if each.kind in ("work", "setup"):
                 real[each.step] += each.within(each.start, each.end)
                 starts.setdefault(each.step, each.start)
@@ -104,6 +106,26 @@ class _Tally:
             for name, windows in (("down", down), ("breakdown_time", broken)):
                 sums[name] = sum(max(0, min(end, self._until) - max(start, self._since)) for start, end in windows)
             sums["breakdowns"] = sum(self._since <= start < self._until for start, _ in broken)
+
+
+def _as_it_stood(order: Order, until: int) -> Order:
+    """A rework after the end of a period takes nothing from it."""
+    was = next((each for each in order.former_ends if each.end <= until <= each.until), None)
+    if was is None:
+        return order
+    stretches = tuple(
+        each._replace(kind="work") if each.kind == "rework" and (each.step, each.start) not in was.lost else each
+        for each in order.stretches
+        if each.start < was.until
+    )
+    visits = []
+    for visit in order.visits:
+        runs = [each for each in stretches if each.step == visit.step and each.kind == "work"]
+        if runs and (visit.end is None or visit.end > was.until):
+            visit = visit._replace(end=max(run.end for run in runs), is_timed=all(run.is_reported for run in runs))
+        visits.append(visit)
+    order = order._replace(status="finished", date=was.end, due=was.due, confirmed=was.confirmed, made=was.made)
+    return order._replace(visits=tuple(visits), stretches=stretches)
 
 
 def _lead_time(order: Order) -> int:

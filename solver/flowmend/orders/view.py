@@ -29,7 +29,8 @@ class Present:
         return self._state.stops
 
     def order(self, name: str) -> Order:
-        return self._books.order(self._state.jobs[name])
+        order = self._books.order(self._state.jobs[name])
+        return order._replace(former_ends=self._state.facts.about(name).former_ends)
 
     def standings(self) -> Iterator[tuple[str, Status, int]]:
         """Each order's id, status and date, at a small part of the cost of `order`."""
@@ -42,7 +43,7 @@ class Present:
         """Those that have begun or are closed, with only the work that has begun."""
         until = self._books.known_until
         for name, status, _ in self.standings():
-            if status != "planned":
+            if status != "planned" or self._state.facts.about(name).former_ends:
                 order = self.order(name)
                 yield order._replace(stretches=tuple(s for s in order.stretches if s.is_reported or s.start < until))
 
