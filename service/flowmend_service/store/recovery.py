@@ -92,7 +92,8 @@ class Recoveries:
         for block, group in groupby(range(head.oldest, head.revision + 1), block_of):
             summaries, text = await self._shops.read(head, shop_keys(head.shop).blocks, [f"{block}s", f"{block}"])
             numbers = list(group)
-            if summaries and text and await asyncio.to_thread(see_block, Sealed(summaries, text), numbers):
+            sealed = Sealed(summaries, text) if summaries and text else None
+            if sealed is not None and await asyncio.to_thread(see_block, sealed, numbers):
                 continue
             if not await see_each(numbers):
                 break

@@ -155,17 +155,23 @@ def _add_to_run(ledger: Ledger, job: Job, step: Step, run: Run | EarlierRun, mor
         if not run.is_reported:
             return max(0, more - due * ledger.previous.left.done.get(step.key, 0))
         add_report(ledger, step, Report(at, run.machine, run.start, run.end, is_booking=True, good=run.good + more))
-    elif _is_booked(ledger, step) or (run.evidence and run.evidence.start and ledger.plant.tracking == "reports"):
+    elif _will_be_ended(ledger, step, run):
         aside = (each for each in ledger.previous.earlier_runs if each.key == step.key and each.fate == "partial")
         good = pieces.good - sum(each.good for each in aside) + more
         add_report(ledger, step, Report(at, run.machine, run.start, is_booking=True, good=good))
-    elif more < due:
+    elif (rest := due - pieces.good - pieces.scrap - more) > 0:
         rate = step.per_piece.get(run.machine) or step.times.get(run.machine, step.shortest) / due
-        left = round(rate * (due - more) * ledger.facts.factor(run.machine))
+        left = round(rate * rest * ledger.facts.factor(run.machine))
         add_report(ledger, step, Report(at, run.machine, remaining=max(1, left)))
     else:
         end_run(ledger, step, run, at)
     return 0
+
+
+def _will_be_ended(ledger: Ledger, step: Step, run: Run) -> bool:
+    """Whether the floor can be expected to tell the end of this run."""
+    is_begun, is_booked = bool(run.evidence and run.evidence.start), _is_booked(ledger, step)
+    return is_begun or is_booked if ledger.plant.tracking == "reports" else is_begun and is_booked
 
 
 def _latest(ledger: Ledger, step: Step, at: int) -> Run | EarlierRun | None:
