@@ -108,6 +108,18 @@ def test_a_booking_is_posted_and_its_pieces_are_shown(service, example, tmp_path
     assert ["north", "cut-1", "A", "cut", "0", "9", "completed", "40", "2"] in rows(run("show", shop))
 
 
+def test_a_lot_that_is_on_two_machines_is_shown_at_each(service, example, tmp_path):
+    shop, machines = uuid.uuid4().hex, ("cut-1", "cut-2")
+    example["shop"]["jobs"][0]["quantity"] = 50
+    (tmp_path / "shop.json").write_text(json.dumps(example["shop"]))
+    run("load", shop, "shop.json")
+    for machine in machines:
+        run("post", shop, *f"booking job=A step=cut machine={machine} at=7 start=7".split(), *QUICK)
+    for machine in machines:
+        shown = [row[-6:-2] for row in rows(run("show", shop, "--machine", machine)) if row[-1:] == ["running"]]
+        assert shown == [[machine, "A", "cut", "7"]]
+
+
 def test_a_shop_is_loaded_broken_shown_and_exported(service, example_file, tmp_path):
     shop = uuid.uuid4().hex
     assert json.loads(run("load", shop, example_file, "--json").stdout)["revision"] == 1

@@ -146,3 +146,17 @@ def test_the_wall_clock_ends_no_booking(api):
     post(api, shop, {name: value for name, value in booking(0, 0).items() if name != "at"})
     until(lambda: look(api, shop, "w")[1] == "A", 8)
     assert look(api, shop, "a") == ("running", "A", "A")
+
+
+def test_a_lot_that_is_on_two_machines_goes_on_running_on_one_when_the_other_fails(api):
+    shop = make(api, lots(tracking="reports"))
+    post(api, shop, [booking(1, 1), booking(2, 2, "b"), breakdown(3, "b", 5)])
+    assert [look(api, shop, name) for name in "ab"] == [("running", "A", "A"), ("down", "A", "A")]
+    assert api.get(f"{shop}/machines/a").json()["current"]["set"] == "running"
+
+
+def test_the_pieces_of_a_stretch_that_nobody_counted_arrive_when_the_step_is_over(api):
+    shop = make(api, lots(tracking="reports"))
+    post(api, shop, booking(4, 0, end=4, good=40, scrap=3))
+    post(api, shop, {"type": "progress", "at": 12, "job": "A", "step": "cut", "start": 5, "end": 12})
+    assert api.get(f"{shop}/machines/w").json()["operations"][0]["arrived"] == 97
