@@ -105,6 +105,25 @@ def test_a_new_pin_that_cannot_be_kept_is_refused(algorithm, impossible, message
         Live(two_jobs(), algorithm).post(impossible)
 
 
+def test_a_pin_that_is_too_early_is_told_the_earliest_start_that_is_accepted(algorithm):
+    jobs = {"A": {"saw-1": 50}, "B": {"saw-1": 10, "saw-2": 3, "mill-1": 5}}
+    live = Live(shop_of(jobs, [("A", "saw-1", 5, 55), ("B", "saw-1", 55, 65), ("B", "mill-1", 65, 70)]), algorithm)
+    for start in (1, 3.9):
+        with pytest.raises(flowmend.InputError, match=r"cannot start there before 4\b"):
+            live.post(pin("B", "mill-1", 1, start=start))
+    live.post(pin("B", "mill-1", 1, start=4))
+
+
+def test_a_refused_pin_claims_no_earliest_start_if_an_earlier_one_would_do(algorithm):
+    live = Live(queue(), algorithm)
+    live.post(event("maintenance", 0, machine="saw-2", start=20, end=40))
+    with pytest.raises(flowmend.InputError, match="cannot start there from 25 until 40"):
+        live.post(pin("A", "saw-2", 0, start=25))
+    with pytest.raises(flowmend.InputError, match="work that cannot be put off is in its way"):
+        live.post(pin("A", "saw-2", 0, start=50), pin("B", "saw-2", 0, start=55))
+    live.post(pin("A", "saw-2", 0, start=5))
+
+
 def test_freeze_holds_what_starts_soon_and_frees_the_rest(algorithm):
     live = Live(queue(), algorithm)
     live.post(event("replan", 5), freeze=20)

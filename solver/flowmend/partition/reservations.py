@@ -18,7 +18,6 @@ from flowmend.partition.layout import Layout, Place, Solution, Timed, in_front, 
 from flowmend.partition.remaining import Remaining
 
 Starts = dict[int, int]
-_TOO_LATE = "it cannot start there by then, and fits no later hours"
 
 
 class NoPlace(Exception):
@@ -62,12 +61,26 @@ def around_reservations(rest: Remaining, base: Timed, solution: Solution, not_be
         best = planner.without_older_pins(best)
     ledger.hit |= {steps[op].key for op in best.hurried}
     for op in filter(rest.pinned.__contains__, best.missed):
-        because = f"it cannot start there before {rest.plant.scale.say(best.missed[op])}"
-        rest.drop_pin(ledger.pins[steps[op].key], "start", because if best.missed[op] <= HORIZON else _TOO_LATE)
+        rest.drop_pin(ledger.pins[steps[op].key], "start", _why_missed(rest, op, best))
         del rest.only[op], rest.pinned[op]
     if best.stuck:
         raise NoPlace(rest, best.stuck[:1] if len(ledger.pins) == pins else (), best.timed.schedule.machine)
     return best.timed
+
+
+def _why_missed(rest: Remaining, op: int, best: _Attempt) -> str:
+    """Names a time only if the task could not start sooner even with no other work in its way."""
+    wanted, say, plan = rest.pinned[op], rest.plant.scale.say, best.timed.schedule
+    ways = (_hurried(rest, [op], plan.machine, rest.pinned, choose, may_scrap=True) for choose in (False, True))
+    alone = min(ways, key=lambda way: arrival(way.links, way.end, op)[0])
+    first, following = (alone.next_place(op, rest.only[op], time).start for time in (0, wanted))
+    if following > HORIZON:
+        return "it cannot start there by then, and fits no later hours"
+    if following == wanted:
+        return "work that cannot be put off is in its way"
+    if arrival(rest, plan.end, op)[0] < arrival(alone.links, alone.end, op)[0]:  # another order may be quicker still
+        return "the work that it waits for is not done by then"
+    return f"it cannot start there {'before' if first > wanted else f'from {say(wanted)} until'} {say(following)}"
 
 
 class _Planner:
@@ -245,7 +258,8 @@ class Slots:
         self.taken = _reserve(self._rest, self._machine, self._rest.pinned, {})
         for op in list(self.taken):
             self._take(op, may_keep)
-        return {op: stuck for op in scarce if (stuck := self._take(op, may_keep)) is not None}
+        left = {op: stuck for op in scarce if (stuck := self._take(op, may_keep)) is not None}
+        return {op: op if stuck in self.taken else stuck for op, stuck in left.items()}  # it has a place of its own
 
     def _take(self, last: int, may_keep: bool) -> int | None:
         """Places a task and all that it waits for, as planned if that will do. Or returns the one that has no place."""
