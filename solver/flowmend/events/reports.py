@@ -192,11 +192,9 @@ def add_report(ledger: Ledger, step: Step, report: Report) -> None:
     ]
     reports = tuple(each for each in reports if each not in repeats)
     estimates = [each for each in reports if each.start is None and (each.remaining or each.expected_end)]
-    if len(estimates) > _ESTIMATES_KEPT and estimates[1].machine in (None, estimates[-1].machine):
-        reports = tuple(each for each in reports if each is not estimates[1])
     counts = [each for each in reports if each.is_booking and each[1:3] == report[1:3]]
-    if len(counts) > _ESTIMATES_KEPT and _is_replaced(counts[1], counts[2:]):
-        reports = tuple(each for each in reports if each is not counts[1])
+    for outdated in filter(None, (_outdated(ledger, step, estimates), _outdated(ledger, step, counts))):
+        reports = tuple(each for each in reports if each is not outdated)
     ledger.put("reports", step.key, reports)
     ledger.new_pins.clear()
     ledger.reported[step.key] = ledger.prefix
@@ -229,7 +227,25 @@ def _count_once(ledger: Ledger, step: Step, report: Report, known: tuple[Report,
         put_job(ledger, data._replace(confirmed=confirmed), min(report.start, report.at))
 
 
+def _outdated(ledger: Ledger, step: Step, series: list[Report]) -> Report | None:
+    """One that a long series can do without. Those around the news of a stop stay, as they show when it was over."""
+    if len(series) <= _ESTIMATES_KEPT:
+        return None
+    machines = {each.machine or each.likely_machine or "" for each in series} & ledger.plant.machines.keys()
+    assets = machines.union(*(ledger.plant.needs_on(name, step.needs) for name in machines))
+    news = [
+        each.at for each in ledger.facts.notices if each.kind != "worked" and each.asset and each.asset.id in assets
+    ]
+    for index in range(1, len(series) - _ESTIMATES_KEPT + 1):
+        since, later = series[max(0, index - 2)].at - SKEW, series[index + 1 :]
+        if not any(since <= at <= later[0].at for at in news) and _is_replaced(series[index], later):
+            return series[index]
+    return None
+
+
 def _is_replaced(report: Report, later: list[Report]) -> bool:
+    if report.machine not in (None, later[-1].machine) or report.final:
+        return False
     told = (name for name in ("end", "good", "scrap", "is_setup", "final") if getattr(report, name) is not None)
     return all(any(getattr(each, name) is not None for each in later) for name in told)
 
@@ -246,7 +262,10 @@ def _assumed_end(ledger: Ledger, step: Step, at: int) -> int | None:
     was, reworks = ledger.previous.by_key.get(step.key), ledger.facts.about(step.key[0]).reworks
     if not was or not was.has_begun(ledger.assumed_until) or was.end > at:
         return None
-    is_booked = any(each.is_booking for each in ledger.facts.reports.get(step.key, ()))
+    reports = ledger.facts.reports.get(step.key, ())
+    if step.key in ledger.reported and reports[-1].not_before is not None:
+        return None  # the same post has taken that back
+    is_booked = any(each.is_booking for each in reports)
     is_over = (ledger.plant.tracking == "plan" and not is_booked) or was.end <= ledger.previous.clock
     return was.end if is_over and all(each.at <= was.start for each in reworks) else None
 

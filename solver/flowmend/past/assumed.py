@@ -9,7 +9,7 @@ from types import SimpleNamespace
 from flowmend.model import place
 from flowmend.model.facts import ALWAYS, FOREVER
 from flowmend.model.job import Job, Step
-from flowmend.model.runs import EarlierRun, Run, all_of
+from flowmend.model.runs import EarlierRun, Pieces, Run, all_of
 from flowmend.model.scale import HORIZON
 from flowmend.model.timeline import Timeline
 from flowmend.past.estimates import finish
@@ -228,8 +228,11 @@ class _Slip:
         now, then = floor.facts, floor.previous.facts
         former = then.jobs[run.job].step[run.step]
         former_line, speeds = floor.former_hours.line(machine, former.needs), now.speeds.get(machine, ())
+        was, now_missing = (each.get(run.key, Pieces()).missing for each in (floor.previous.pieces, floor.pieces))
+        more = (was - now_missing) * step.per_piece.get(machine, 0) * (run.end > floor.previous.clock)
         if (
-            speeds == then.speeds.get(machine, ())
+            more <= 0
+            and speeds == then.speeds.get(machine, ())
             and former.times.get(machine) == step.times.get(machine)
             and all(
                 line.working(run.start, at) == former_line.working(run.start, at) for at, _ in speeds if at > run.start
@@ -238,6 +241,7 @@ class _Slip:
             end = line.advance(run.start, run.work)
             return run if end == run.end else run._replace(end=end)
         time = floor.former_hours.usual_time(former_line, machine, run.start, run.end)
+        time += max(0, more) * (1 - floor.done(run.key))  # scrap before it was taken back
         end = floor.hours.finish(line, machine, run.start, time)
         changes = [each.at for each in now.about(run.job).former_times if each not in then.about(run.job).former_times]
         if machine in step.times and changes and min(changes) < end:

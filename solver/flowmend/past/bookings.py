@@ -233,7 +233,7 @@ class _Reader:
     def _withdraw(self, report: Report) -> None:
         """It has not begun. What a hold or a stop has ended is not meant, nor are closed or counted bookings."""
         floor, key, at = self._floor, self._step.key, report.at
-        breaks = [hold.at for hold in floor.holds.get(key[0], ()) if hold.at < (report.assumed_end or FOREVER)]
+        breaks = [hold.at for hold in floor.holds.get(key[0], ()) if hold.at < min(at, report.assumed_end or at)]
         breaks += [] if report.likely_start is None else [report.likely_start]
         last_break = max((time for time in breaks if time <= at), default=ALWAYS)
         is_cut = any(each.first < last_break for each in self.bookings) and all(

@@ -139,11 +139,7 @@ class Work:
 
     def _known_hours(self, booking: Booking, at: int) -> Timeline:
         """Whoever names an end knows the stops and shifts, so only later news changes it."""
-        hours = self._floor.hours
-        stops = (
-            stop for asset in hours.assets(booking.machine, self._step.needs) for stop in hours.stops_of.get(asset, ())
-        )
-        rotas = booking.hours.rotas
+        stops, rotas = self._floor.stops_on(booking.machine, self._step), booking.hours.rotas
         return Timeline([stop[1:3] for stop in stops if stop.told <= at], rotas, self._floor.scale)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from flowmend.events.ledger import Ledger
 from flowmend.model.arrays import Bools, ints, marked
-from flowmend.model.facts import ALWAYS, FOREVER, Facts, FormerTimes, Hold
+from flowmend.model.facts import ALWAYS, FOREVER, Facts, FormerTimes, Hold, Stop
 from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.runs import EarlierRun, Pieces, Run, all_of, was_reported
@@ -116,6 +116,10 @@ class Floor:
     @cached_property
     def holds(self) -> dict[str, list[Hold]]:
         return {job: held for job, known in self.facts.about_jobs.items() if known.holds and (held := known.held())}
+
+    def stops_on(self, machine: str, step: Step) -> list[Stop]:
+        """Those of the machine and of the resources that the step needs there."""
+        return [stop for asset in self.hours.assets(machine, step.needs) for stop in self.hours.stops_of.get(asset, ())]
 
     def taken(self) -> dict[str, Taken]:
         """Of what has been placed so far."""

@@ -107,10 +107,9 @@ def joined(floor: Floor, neighbours: Neighbours, job: Job, step: Step) -> list[B
             continue
         if any(_is_second_scan(part, each) for each in own):
             continue
-        under_way = [each for each in own if each.is_open]
-        before = next((each for each in reversed(under_way) if each.machine == part.machine), None)
-        before = before or (under_way[-1] if under_way else None)
-        if before is None or not _goes_on(floor, neighbours, before, part):
+        # A guess puts no operation on a second machine, so a part that names none is tried on all that are under way.
+        under_way = sorted((each for each in own[::-1] if each.is_open), key=lambda each: each.machine != part.machine)
+        if not any(_goes_on(floor, neighbours, each, part) for each in under_way[: 1 if part.is_named else None]):
             over = (each.until if each.end is None else each.end for each in own if not each.is_open)
             part.earliest = max([part.earliest, *over])
             found.append(part)
@@ -141,11 +140,15 @@ def _is_second_scan(part: Booking, booking: Booking) -> bool:
 def _goes_on(floor: Floor, neighbours: Neighbours, before: Booking, part: Booking) -> bool:
     """Adds a part to the booking that is under way, or else breaks that off if it cannot have gone on."""
     step, time = before.step, part.last if part.start is None else part.start
-    gaps = [gap for gap in neighbours.gaps(before, time) if gap[0] < time + (part.end is None)]
+    # A hold or a breakdown of the part's own instant comes after it, unless the part is on another machine.
+    news = [hold.at for hold in floor.holds.get(before.job.id, ())]
+    news += [stop.start for stop in floor.stops_on(before.machine, step) if stop.start <= stop.told]
+    until = time + (part.machine != before.machine or time not in news)
+    gaps = [gap for gap in neighbours.gaps(before, time) if gap[0] < (until if part.end is None else time)]
     gaps = [gap for gap in gaps if gap[0] < time] or gaps
     line = floor.hours.line(before.machine, step.needs)
-    down = [max(start, before.last) for start, _ in line.windows(before.last, time + 1) if start >= before.first]
-    stops = [(start, end) for start, end in line.stops if before.last < end and before.first <= start <= time]
+    down = [max(start, before.last) for start, _ in line.windows(before.last, until) if start >= before.first]
+    stops = [(start, end) for start, end in line.stops if before.last < end and before.first <= start < until]
     is_elsewhere = part.machine != before.machine and (part.is_named or bool(stops))
     if gaps and part.start is None and not is_elsewhere and max(end for _, end in gaps) > time + SKEW:
         return _add(floor, before, part, is_waiting=part.end is None)
@@ -155,7 +158,7 @@ def _goes_on(floor: Floor, neighbours: Neighbours, before: Booking, part: Bookin
     elif stops and (is_elsewhere or not (step.resumable or (part.start is None and stops[0][1] >= time))):
         before.break_off(max(stops[0][0], before.last), keeps_work=before.is_told)
     elif part.is_told or (before.is_told and is_elsewhere):
-        if not is_elsewhere:  # its end was forgotten
+        if not (is_elsewhere and before.is_named):  # its end was forgotten
             before.break_off(time)
     elif part.start is None:
         return _add(floor, before, part)
@@ -210,4 +213,4 @@ def _claimed_until(neighbours: Neighbours, booking: Booking, run: EarlierRun) ->
     """What was assumed after a gap is the rest of the operation, and a run of its own."""
     gaps = () if run.is_reported or not booking.is_open else neighbours.gaps(booking)
     own = FOREVER if booking.final else booking.until + 1 if booking.end is None else booking.end
-    return min([booking.redone + 1, own, *(since + 1 for since, _ in gaps)])
+    return min([booking.redone + (run.end <= booking.redone), own, *(since + 1 for since, _ in gaps)])

@@ -61,7 +61,7 @@ class Placing:
                 run for run in runs if run.machine == each.machine and run.start <= (each.end or each.first) <= run.end
             ]
             if own := [run for run in own if each.start in (None, run.start) and each.end in (None, run.end)]:
-                run = own[0 if each.start is None or each.fate else -1]
+                run = min(reversed(own), key=lambda run: abs(run.end - each.until))
                 runs.remove(run)
                 yield each, run
 
@@ -187,9 +187,7 @@ class Placing:
         if step.resumable:
             return False
         end = min(cut, max(expected, floor.clock + 1))
-        stops = (
-            stop for asset in floor.hours.assets(machine, step.needs) for stop in floor.hours.stops_of.get(asset, ())
-        )
+        stops = floor.stops_on(machine, step)
         if hits := [stop.start for stop in stops if stop.told >= last and last < stop.end and stop.start < end]:
             line, begins = booking.hours, booking.begins
             worked = line.working(begins, max(begins, min(floor.clock, *hits)))

@@ -48,6 +48,8 @@ def _is_long_over(floor: Floor, job: Job, cutoff: int) -> bool:
     # A job that the events have changed stays for one revision, so that the history has it as it really ran.
     if cancelled is not None and job.id not in floor.previous.facts.cancelled:
         return False
+    if any(step.key in floor.ledger.reported for step in job.steps):
+        return False
     if cancelled is None and any(r.start >= floor.ledger.assumed_until and r.end > floor.previous.clock for r in runs):
         return False  # only these events show that it has ended
     was = floor.previous.jobs.get(job.id)

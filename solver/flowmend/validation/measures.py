@@ -45,7 +45,9 @@ def lack_of_units(state: State, among: Ints) -> Iterator[tuple[str, Ints, Ints]]
     among = among[schedule.start[among] < schedule.end[among]]
     for name, resource in state.plant.resources.items():
         users = among[network.holds(name, among, schedule.machine[among])]
-        users = users[np.lexsort((schedule.end[users], ~state.has_begun[users], schedule.start[users]))]
+        users = users[
+            np.lexsort([key[users] for key in (schedule.turn, schedule.end, ~state.has_begun, schedule.start)])
+        ]
         if len(users) > resource.count:
             # The n-th to start needs n + 1 - count to have ended.
             start, end, count = schedule.start[users], schedule.end[users], resource.count

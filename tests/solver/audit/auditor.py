@@ -33,7 +33,7 @@ class Auditor:
     def __init__(self, shop, first, now=None):
         self._shop, self._events, self.facts, self.reply, self._memory = shop, [], Facts(shop), None, Memory()
         self.stops, self._forgotten, self._has_forgotten, self._ignored = {}, 0, set(), {}
-        self._repairs, self._sealed, self._final = set(), {}, {}
+        self._repairs, self._sealed, self._final, self._hours_since = set(), {}, {}, -inf
         reply, books = self._read(first), self.books
         assert first["revision"] == 1 and reply.clock == (max(0, self._wall_clock(now)) if shop.get("live") else 0)
         for row in shop.get("schedule", []):
@@ -126,6 +126,9 @@ class Auditor:
         if not self._is_live:
             assert self.books.ticks(raw["at"]) == max([0, *(at for _, at, _ in self._events)])
         self._forgotten = min(self._forgotten, self.books.ticks(raw["at"]) - self.books.keep_finished)
+        starts = (self.books.ticks(row["start"]) for name in ("operations", "partial", "scrapped") for row in raw[name])
+        sealed = self.books.ticks(raw["at"]) - max(DAY, self.books.keep_finished)
+        self._hours_since = min([self._hours_since, sealed, *starts])
         self._ignored = {(a, each): t for (a, each), t in self._ignored.items() if not self._was_down(a, each[0], raw)}
         self._memory.rewind(self.facts, self.reply, raw)
         reply = self._read(raw)
@@ -195,7 +198,8 @@ class Auditor:
             for each in facts.hours.overtime
             if each[2] < min(self._forgotten, clock - DAY) and not _is_listed(books, each, raw)
         ]
-        facts.hours.known_since = min(self._forgotten, sealed) if self._forgotten else -inf
+        facts.hours.known_since = self._hours_since
+        self._hours_since = max(self._hours_since, min(since, clock - max(DAY, books.keep_finished)))
         reply = Reply(facts, raw)
         self._forgotten = max(self._forgotten, min(since, clock - books.keep_finished))
         self._has_forgotten |= {a for a, stops in self.stops.items() if any(s.end < self._forgotten for s in stops)}

@@ -310,3 +310,14 @@ def test_only_a_rework_from_the_first_step_makes_up_for_scrap(step, state):
 def test_an_end_that_is_told_after_a_status_of_its_instant_is_the_end():
     log = played(lot(), start("A", 0), report("A", 50, remaining=90), end("A", 50))
     assert (log.place("A", "cut")[1:], log.operation("A", "cut")["set"]) == ((0, 50), "completed")
+
+
+@pytest.mark.parametrize("told", ["counts", "estimates"])
+def test_a_breakdown_stays_over_however_many_reports_follow_those_that_ended_it(told):
+    log = played(lot(), book(0, 0) if told == "counts" else start("A", 0, machine="cut-1"), down(10))
+    for at in range(20, 50):
+        log.post(
+            book(at, 0, good=at - 10) if told == "counts" else report("A", at, machine="cut-1", remaining=100 - at)
+        )
+    assert log.spans("downtime")[0][1] <= 21
+    assert len(log.plan._state.facts.reports["A", "cut"]) < 15
