@@ -24,7 +24,7 @@ from flowmend.errors import refuse
 from flowmend.orders.archive import lacking
 from flowmend.orders.view import Present
 from flowmend.sheets.options import DATES, DECIMALS, HELP
-from flowmend.sheets.write.plain import plain_csv, plain_xlsx
+from flowmend.sheets.write.export import plain_csv, plain_xlsx
 from flowmend_service.api.context import service_of
 from flowmend_service.api.replies import plain
 from flowmend_service.errors import NoSuchShop

@@ -55,7 +55,7 @@ class Context:
     #: Whether a setting gives the time unit.
     has_unit: bool = False
     #: How something was read that could have been meant otherwise, for the summary.
-    notes: list[str] = field(default_factory=list)
+    notes: dict[str, None] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     #: For each path in the document, the place of a field there. Paths are such as `jobs[3]` or `schedule 'A' 'cut'`.
     sources: dict[str, Callable[[str], str]] = field(default_factory=dict)
@@ -69,13 +69,12 @@ class Context:
         found = (self.current or {}).get(part) or {}
         return dict(found) if isinstance(found, Mapping) else {item["id"]: item for item in found}
 
+    def note(self, note: str) -> None:
+        self.notes[note] = None
+
     def warn(self, warning: str) -> None:
         if warning not in self.warnings:
             self.warnings.append(warning)
-
-    def note(self, note: str) -> None:
-        if note and note not in self.notes:
-            self.notes.append(note)
 
     def wire_duration(self, units: Fraction) -> Value:
         """20 minutes are no exact decimal number of hours, so they are written as PT1200S."""

@@ -58,12 +58,8 @@ def read_shop(sources: Iterable[Source], options: SheetOptions | None = None) ->
     """
     context = Context(options or SheetOptions())
     files = gather(sources, context.warnings)
-    if _is_json(files):
-        document = _json_object(files, context.options)
-        shop = load_shop(document)
-        return Imported(shop, load_events(document) if document.get("events") else [], [], of_shop(shop))
     if len(documents := [file for file in files if is_json(file)]) == 1:
-        return _with_schedule(documents[0], [file for file in files if file is not documents[0]], context)
+        return _from_json(documents[0], [file for file in files if file is not documents[0]], context)
     grids = _grids(files, context)
     tables = sort_tables(grids, context)
     shop = shop_in(tables, context)
@@ -103,24 +99,24 @@ def read_patch(
     context = _with_clock(Context(options.after(kept or {}), current, sync, cache(has_had)), current)
     files = gather(sources, context.warnings)
     if _is_json(files):
-        return Patch(_json_object(files, options), [])
+        return Patch(_json_object(files[0], options), [])
     tables = sort_tables(_grids(files, context), context)
     patch = patch_in(tables, context)
     understood = of_dues([job.get("due") for job in patch.get("jobs", [])], current, tables)
     return Patch(patch, context.warnings, understood, context.progress, context.options.to_keep())
 
 
-def _with_schedule(file: File, others: list[File], context: Context) -> Imported:
-    """A shop in JSON, such as the service gives, and its exported schedule."""
-    grids = _grids(others, context)
-    if any(found for name, found in sort_tables(grids, replace(context, current={})).items() if name != "schedule"):
-        raise refuse(file[0] or "the file", "is JSON, which cannot be combined with any table but a schedule")
-    document = _json_object([file], SheetOptions())
-    shop = load_shop(document)
-    current = shop.model_dump(mode="json", exclude_none=True, exclude={"plan_missing"} - shop.model_fields_set)
-    context = _with_clock(replace(context, current=current), current)
-    shop = with_schedule(dict(current), tables := sort_tables(grids, context), Plant(context))
-    events = load_events(document) if document.get("events") else []
+def _from_json(file: File, others: list[File], context: Context) -> Imported:
+    """A shop such as the service gives, perhaps with its exported schedule."""
+    document, tables = _json_object(file, SheetOptions() if others else context.options), None
+    shop, events = load_shop(document), load_events(document) if document.get("events") else []
+    if others:
+        current = shop.model_dump(mode="json", exclude_none=True, exclude={"plan_missing"} - shop.model_fields_set)
+        context = _with_clock(replace(context, current=current), current)
+        tables = sort_tables(_grids(others, context), context)
+        if any(found for name, found in tables.items() if name != "schedule"):
+            raise refuse(file[0] or "the file", "is JSON, which cannot be combined with any table but a schedule")
+        shop = with_schedule(dict(current), tables, Plant(context))
     return Imported(shop, events, context.warnings, of_shop(shop, tables))
 
 
@@ -133,11 +129,10 @@ def _is_json(files: list[File]) -> bool:
     return len(files) == 1 and is_json(files[0])
 
 
-def _json_object(files: list[File], options: SheetOptions) -> Json:
+def _json_object(file: File, options: SheetOptions) -> Json:
     if options.columns or options.stages or options.settings:
         raise refuse("", "the options map, stages and set are for spreadsheets, and this is JSON")
-    document = read_json(files[0][1])
-    if not isinstance(document, dict):
+    if not isinstance(document := read_json(file[1]), dict):
         raise refuse("", "a shop must be a JSON object")
     return document
 

@@ -12,6 +12,7 @@ DATES = ("dmy", "mdy", "serial", "numbers")
 #: The settings that answer what tables may leave open.
 CHOICES: dict[str, tuple[str, ...]] = {"times_per": ("piece", "lot"), "order_rows": ("merge", "replace")}
 CHOICES |= {"repeated_steps": ("alternatives",), "branches": ("serial",)}
+_SINGLE = ("encoding", "decimal", "dates")
 _OF_READING = {loose(name) for name in (*CHOICES, "due_time", "time_unit")}
 
 #: The options as the command line and the API name and explain them.
@@ -48,12 +49,11 @@ class SheetOptions:
         for name, value, allowed in (("decimal", self.decimal, DECIMALS), ("dates", self.dates, DATES)):
             if value is not None and value not in allowed:
                 raise refuse(f"option {name}", f"{quoted(value)} is not one of {', '.join(allowed)}")
-        if self.encoding is not None:
-            try:
-                b"a".decode(self.encoding, "replace")
-            except (LookupError, ValueError):
-                message = f"{quoted(self.encoding)} is not an encoding; common ones are cp1252, cp1250 and gbk"
-                raise refuse("option encoding", message) from None
+        try:
+            b"a".decode("utf-8" if self.encoding is None else self.encoding, "replace")
+        except (LookupError, ValueError):
+            message = f"{quoted(str(self.encoding))} is not an encoding; common ones are cp1252, cp1250 and gbk"
+            raise refuse("option encoding", message) from None
 
     def mapping_for(self, grid: Grid) -> dict[str, str]:
         """`columns` by `loose` names. An entry for this sheet alone wins over one for all."""
@@ -66,26 +66,16 @@ class SheetOptions:
         """As in a query, those that say how to read a file. The others have become the shop's own data."""
         settings = [f"{name}={value}" for name, value in self.settings.items() if loose(name) in _OF_READING]
         kept: dict[str, Any] = {"map": [f"{name}={value}" for name, value in self.columns.items()], "set": settings}
-        kept |= {"encoding": self.encoding, "decimal": self.decimal, "dates": self.dates}
-        kept["profiles"] = dict(self.profiles)
+        kept |= {name: getattr(self, name) for name in _SINGLE} | {"profiles": dict(self.profiles)}
         return {name: value for name, value in kept.items() if value}
 
     def after(self, kept: Mapping[str, Any]) -> Self:
         """With what an earlier upload's `to_keep` has, where these say nothing."""
-        single: dict[str, Any] = {
-            name: getattr(self, name) or kept.get(name) for name in ("encoding", "decimal", "dates")
-        }
-        old = self.parse(columns=kept.get("map", ()), settings=kept.get("set", ()), **single)
-        columns, settings = (
-            {name: value for name, value in theirs.items() if loose(name) not in set(map(loose, ours))}
-            for theirs, ours in ((old.columns, self.columns), (old.settings, self.settings))
-        )
-        changes: dict[str, Any] = single | {
-            "columns": {**columns, **self.columns},
-            "settings": {**settings, **self.settings},
-            "profiles": self.profiles or kept.get("profiles", {}),
-        }
-        return replace(self, inherited=frozenset(columns), **changes)
+        old = self.parse(columns=kept.get("map", ()), settings=kept.get("set", ()))
+        single: dict[str, Any] = {name: getattr(self, name) or kept.get(name) for name in _SINGLE}
+        columns, settings = _updated(old.columns, self.columns), _updated(old.settings, self.settings)
+        inherited, profiles = frozenset(columns.keys() - self.columns), self.profiles or kept.get("profiles", {})
+        return replace(self, columns=columns, settings=settings, inherited=inherited, profiles=profiles, **single)
 
     @classmethod
     def parse(
@@ -107,6 +97,10 @@ class SheetOptions:
             decimal=decimal or None,
             dates=dates or None,
         )
+
+
+def _updated(old: Mapping[str, str], new: Mapping[str, str]) -> dict[str, str]:
+    return {name: value for name, value in old.items() if loose(name) not in set(map(loose, new))} | dict(new)
 
 
 def _pair(option: str, text: str, example: str) -> tuple[str, str]:

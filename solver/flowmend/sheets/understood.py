@@ -101,7 +101,7 @@ def _notes(tables: list[Table], unit: str) -> list[str]:
     for column in (column for table in tables for name, column in table.columns.items() if name.endswith("quantity")):
         if (size := multiple(column.heading)) != 1:
             notes.append(f"{column.heading} was multiplied by {size:,}; a time per piece is for a single one.")
-    return [*notes, *context.notes]
+    return [*notes, *filter(None, context.notes)]
 
 
 def _shortest_times(job: Job, shop: Shop, stages: Mapping[str, str], unit: int) -> list[float]:

@@ -6,14 +6,12 @@ from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from fractions import Fraction
 
+from flowmend.sheets.cells.durations import as_length
 from flowmend.sheets.cells.numbers import plain, readings
 from flowmend.sheets.files.grid import Cell, Measured, quoted, shown
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june", "july"),
-    *("august", "september", "october", "november", "december"),
-)
+_MONTHS = re.findall(r"\w+", "january february march april may june july august september october november december")
 _DAY_GROUPS = {"daily": "mon-sun", "all": "mon-sun", "weekdays": "mon-fri", "weekend": "sat-sun"}
 
 _CLOCK = r"(?P<hour>\d{1,2})(?::(?P<minute>\d\d)(?::(?P<second>\d\d))?)?\s*(?P<half>[ap]m)?"
@@ -37,15 +35,10 @@ _NO_DATE = re.compile(
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 
 
-def date_order(cells: Iterable[Cell]) -> str | None:
-    """Whether the day or the month comes first, if some of these cells prove it and none contradicts."""
-    matches = [match for cell in cells if isinstance(cell, str) and (match := _OPEN_ORDER.fullmatch(cell.lower()))]
-    proven = {order for match in matches if (order := _proven_order(match))}
-    return proven.pop() if len(proven) == 1 else None
-
-
-def _proven_order(match: re.Match[str]) -> str | None:
-    """13/02/27 proves nothing, as it may begin with its year."""
+def date_order(text: str) -> str | None:
+    """Whether the day or the month comes first, if this text proves it. 13/02/27 may begin with its year."""
+    if not (match := _OPEN_ORDER.fullmatch(text.lower())):
+        return None
     if int(match["first"]) > 12:
         return "dmy" if len(match["year"]) == 4 else None
     return "mdy" if int(match["next"]) > 12 else None
@@ -126,7 +119,7 @@ def moment(cell: Cell, order: str | None) -> datetime:
             return datetime.fromisoformat(text.upper())
     if match := _OPEN_ORDER.fullmatch(text):
         first, following = int(match["first"]), int(match["next"])
-        order = order if order in ("dmy", "mdy") else _proven_order(match)
+        order = order or date_order(text)
         if order is None and first != following:
             raise ValueError(f"{quoted(cell)} may have the day or the month first; set the option dates to dmy or mdy")
         day, month = (first, following) if order == "dmy" else (following, first)
@@ -168,12 +161,8 @@ def _could_be_serial(cell: Cell, origin: datetime | None) -> bool:
 
 def time_of_day(cell: Cell) -> str:
     """A shift's start or end as HH:MM, where the end of the day is 24:00."""
-    if isinstance(cell, time):
-        seconds = cell.hour * 3600 + cell.minute * 60 + cell.second + cell.microsecond / 1e6
-    elif isinstance(cell, timedelta):
-        seconds = cell.total_seconds()
-    elif cell == date(1900, 1, 1):  # 24:00 in a cell formatted hh:mm
-        seconds = 86400
+    if (length := as_length(cell)) is not None:
+        seconds = length.total_seconds()
     elif match := re.fullmatch(_CLOCK, plain(shown(cell)).lower()):
         seconds = _since_midnight(match).total_seconds()
     elif (found := readings(shown(cell))) and 0 < min(found.values()) < 1:  # a time whose format was lost
@@ -198,10 +187,9 @@ def weekdays(cell: Cell) -> list[str]:
 
 
 def _weekday(name: str) -> int:
-    for index, day in enumerate(_DAYS):
-        if len(name) >= 2 and day.startswith(name):
-            return index
-    raise ValueError(f"{quoted(name)} is not a weekday; write days as in mon-fri or mon, wed")
+    if len(name) < 2 or not (fits := [index for index, day in enumerate(_DAYS) if day.startswith(name)]):
+        raise ValueError(f"{quoted(name)} is not a weekday; write days as in mon-fri or mon, wed")
+    return fits[0]
 
 
 def _since_midnight(match: re.Match[str]) -> timedelta:

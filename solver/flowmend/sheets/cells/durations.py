@@ -27,7 +27,7 @@ _PER = r"\s*(?:/|\bper\b)\s*"
 _PER_PIECES = re.compile(rf"({_TIME})?{_PER}(?=\w)([1-9]\d{{0,5}})?\s*{PIECE}?")
 _RATE = re.compile(rf"{PIECE}?{_PER}({_TIME})")
 _CLOCK_UNITS = {3600: re.compile(r"\[?hh?\]?:mm(:ss)?|h:min"), 60: re.compile(r"\[?mm?\]?:ss|min:s(ec)?")}
-_CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d))?")
+_CLOCK = re.compile(rf"(\d{{1,6}}):([0-5]\d)(?::([0-5]\d))?(?:[. ]*({_TIME})[. ]*)?")
 _WITH_UNIT = re.compile(r"([\d\s.,'+-]*\d(?:e[+-]?\d+)?)\s*([^\W\d].*)")
 _PART = re.compile(rf"(\d{{1,6}})\s*({_TIME})\.?\s*")
 _EXCEL_DAY_0 = datetime(1899, 12, 31)
@@ -121,36 +121,35 @@ def could_be_length(cell: Cell) -> bool:
         return False
 
 
+def as_length(cell: Cell) -> timedelta | None:
+    """Of a cell that is formatted as a time. From 24:00 on, that may come as a date in 1900."""
+    if isinstance(cell, date) and cell.year == 1900:
+        return (cell if isinstance(cell, datetime) else datetime.combine(cell, time())) - _EXCEL_DAY_0
+    if isinstance(cell, time):
+        return datetime.combine(_EXCEL_DAY_0, cell) - _EXCEL_DAY_0
+    return cell if isinstance(cell, timedelta) else None
+
+
 def _spelt_out(cell: Cell, unit: Unit) -> Fraction | None:
     """The seconds of a duration that is written like a clock or in several parts, or None for anything else."""
-    if isinstance(cell, date) and cell.year == 1900:  # 25:00 in a cell formatted as a date
-        cell = (cell if isinstance(cell, datetime) else datetime.combine(cell, time())) - _EXCEL_DAY_0
-    if isinstance(cell, time):
-        cell = datetime.combine(_EXCEL_DAY_0, cell) - _EXCEL_DAY_0
-    if isinstance(cell, timedelta):
-        if unit == Unit(60, is_clock=True) and cell >= timedelta(hours=1) and not cell.seconds % 60:
-            raise ValueError(f"holds {cell}, but its heading says minutes and seconds; write it as in 0:01:30")
-        return Fraction(round(cell / timedelta(milliseconds=1)), 1000)
+    if (held := as_length(cell)) is not None:
+        if unit == Unit(60, is_clock=True) and held >= timedelta(hours=1) and not held.seconds % 60:
+            raise ValueError(f"holds {held}, but its heading says minutes and seconds; write it as in 0:01:30")
+        return Fraction(round(held / timedelta(milliseconds=1)), 1000)
     if not isinstance(cell, str) or cell.isdigit():
         return None
     if (seconds := duration_seconds(cell.upper())) is not None:
         return Fraction(seconds)
-    amount, own = (cell, None) if ":" not in cell else _clock_and_unit(plain(cell).lower())
-    if match := _CLOCK.fullmatch(plain(amount)):
+    if match := _CLOCK.fullmatch(plain(cell).lower()):
         if match[3] is not None:
             return Fraction(int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3]))
         # Under `min`, 1:30 is as often an hour and a half that somebody forgot to convert.
-        size = own or (unit.seconds if unit.is_clock or unit.seconds == 3600 else None)
+        size = SECONDS.get(match[4]) or (unit.seconds if unit.is_clock or unit.seconds == 3600 else None)
         if size not in (60, 3600):
-            raise ValueError(f"{quoted(cell)} may be hours or minutes; write {match[0]}:00 for hours, or a number")
+            clock = f"{match[1]}:{match[2]}"
+            raise ValueError(f"{quoted(cell)} may be hours or minutes; write {clock}:00 for hours, or a number")
         return (int(match[1]) + Fraction(int(match[2]), 60)) * size
     return _in_parts(plain(cell).lower())
-
-
-def _clock_and_unit(text: str) -> tuple[str, int | None]:
-    clock = text.rstrip("abcdefghijklmnopqrstuvwxyz. ")
-    size = SECONDS.get(text[len(clock) :].strip(". "))
-    return (clock, size) if size else (text, None)
 
 
 def _in_parts(text: str) -> Fraction | None:

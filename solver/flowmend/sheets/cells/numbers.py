@@ -3,7 +3,6 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
 from datetime import date
 from fractions import Fraction
 from functools import lru_cache
@@ -46,19 +45,16 @@ def plain(text: str) -> str:
     return wide.replace("\u2212", "-").replace("\u2019", "'")
 
 
+@lru_cache(maxsize=4096)
 def readings(text: str) -> dict[str, Fraction]:
     """What the text means with a decimal point and with a decimal comma, where it can be read so."""
-    text = plain(text)
-    if len(text) > 100:
-        return {}
+    text = plain(text) if len(text) <= 100 else ""
     return {mark: Fraction(text.translate(_PLAIN[mark])) for mark, form in _SPELLINGS.items() if form.fullmatch(text)}
 
 
-def decimal_mark(cells: Iterable[Cell]) -> str | None:
-    """The decimal mark that some of these cells prove and none contradicts."""
-    marked = {cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell)}
-    proven = {next(iter(found)) for found in map(readings, marked) if len(found) == 1}
-    return proven.pop() if len(proven) == 1 else None
+def decimal_mark(text: str) -> str | None:
+    """The one that this text proves."""
+    return next(iter(found)) if ("," in text or "." in text) and len(found := readings(text)) == 1 else None
 
 
 def is_number(cell: Cell) -> bool:
@@ -68,8 +64,6 @@ def is_number(cell: Cell) -> bool:
 def number(cell: Cell, mark: str | None, *, decimal_point: bool = False) -> Fraction:
     if isinstance(cell, float) and math.isfinite(cell):
         return Fraction(f"{cell:.15g}")  # Excel's own precision: 0.1 + 0.2 is 0.3
-    if isinstance(cell, str) and cell.isascii() and cell.isdigit() and len(cell) < 100:
-        return Fraction(int(cell))
     found = readings(cell) if isinstance(cell, str) else {}
     if not found:
         if isinstance(cell, date):

@@ -6,6 +6,7 @@ import json
 import re
 from collections import Counter
 from contextlib import suppress
+from functools import lru_cache
 from itertools import islice
 
 from flowmend.errors import refuse
@@ -23,10 +24,8 @@ def marked_encoding(raw: bytes) -> str | None:
 
 
 def read_csv(name: str, title: str, raw: bytes, encoding: str | None) -> Grid:
-    text = _decode(title, raw, encoding)
-    separator, rows = _split(title, text)
-    cells: list[list[Cell]] = [[_unguard(tidy(cell)) for cell in row] for row in rows]
-    return Grid(name, title, cells, decimal_point=separator == ",")
+    (separator, rows), cell = _split(title, _decode(title, raw, encoding)), lru_cache(4096)(_cell)
+    return Grid(name, title, [list(map(cell, row)) for row in rows], decimal_point=separator == ",")
 
 
 def _decode(title: str, raw: bytes, encoding: str | None) -> str:
@@ -36,17 +35,14 @@ def _decode(title: str, raw: bytes, encoding: str | None) -> str:
         with suppress(UnicodeError):
             text = raw.decode()
             # A few Chinese characters in GBK are also valid UTF-8, where they come out below U+0800.
-            if not (encoding and _is_double_byte(encoding) and max(text, default="") < "\u0800"):
+            is_double_byte = encoding and len(b"\xd2\xbb".decode(encoding, "replace")) == 1
+            if not (is_double_byte and max(text, default="") < "\u0800"):
                 return text
     chosen = marked or encoding or "utf-8"
     try:
         return raw.decode(chosen)
     except UnicodeError:
         raise _undecodable(title, raw, chosen) from None
-
-
-def _is_double_byte(encoding: str) -> bool:
-    return len(b"\xd2\xbb".decode(encoding, "replace")) == 1
 
 
 def _undecodable(title: str, raw: bytes, encoding: str) -> Exception:
@@ -95,11 +91,10 @@ def _even_rows(sample: str, separator: str) -> int:
     """How many rows this separator cuts into the same number of cells."""
     widths: Counter[int] = Counter()
     with suppress(csv.Error):
-        for row in islice(csv.reader(io.StringIO(sample, newline=""), delimiter=separator), 200):
-            widths[len(row)] += 1
+        widths.update(map(len, islice(csv.reader(io.StringIO(sample, newline=""), delimiter=separator), 200)))
     return max((count for width, count in widths.items() if width > 1), default=0)
 
 
-def _unguard(cell: str) -> str:
-    """Drop the apostrophe with which an export keeps a name such as `=1+1` from being a formula."""
-    return cell[1:] if cell.startswith("'") and _GUARDED.match(cell) else cell
+def _cell(text: str) -> Cell:
+    """Without the apostrophe with which an export keeps a name such as `=1+1` from being a formula."""
+    return text[1:] if _GUARDED.match(text := tidy(text)) else text

@@ -12,8 +12,9 @@ from typing import Self
 
 from xlsxwriter.utility import xl_col_to_name
 
+from flowmend import errors
+
 MAX_CELLS = 20_000_000
-_NAMES_SHOWN = 20
 
 
 @dataclass(frozen=True)
@@ -118,9 +119,7 @@ def suggestion(text: str, known: Collection[str]) -> str:
 
 def some(names: Iterable[str]) -> str:
     """The first of these names for a message, each once."""
-    unique = list(dict.fromkeys(names))
-    more = f" and {len(unique) - _NAMES_SHOWN:,} more" if len(unique) > _NAMES_SHOWN else ""
-    return ", ".join(map(quoted, unique[:_NAMES_SHOWN])) + more
+    return errors.some(map(quoted, dict.fromkeys(names)))
 
 
 def shown(cell: Cell) -> str:

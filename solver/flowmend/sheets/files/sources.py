@@ -2,23 +2,26 @@
 
 import io
 import os
+import re
 import zlib
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path, PurePosixPath
 from zipfile import BadZipFile, ZipFile
 
 from flowmend.errors import refuse
 from flowmend.sheets.files.delimited import marked_encoding, read_csv
-from flowmend.sheets.files.grid import Grid, loose, stem
-from flowmend.sheets.files.ods import scan_ods
+from flowmend.sheets.files.grid import Grid, stem
+from flowmend.sheets.files.markup import scan_ods, scan_xlsx
 from flowmend.sheets.files.workbook import read_workbook
 from flowmend.sheets.files.xls import read_xls
-from flowmend.sheets.files.xlsx import scan_xlsx
 
 MAX_UNPACKED_BYTES = 256 * 2**20
 _SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".toml")
+_PASSED_OVER = re.compile(r"(?i)\..*|~\$.*|read[ _.-]*me")
 _XLS, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
+_WORKBOOKS = {"xl/workbook.xml": scan_xlsx, "content.xml": scan_ods}
 _WEB_PAGES = ("<html", "<!doctype", "<?xml", "<table", "mime-version:")
 
 #: A file's name, which may be empty, and its content.
@@ -91,10 +94,8 @@ class Reader:
                 room[0] -= sum(entry.file_size for entry in archive.infolist())
                 if room[0] < 0:
                     raise refuse(title, f"unpacks to more than {MAX_UNPACKED_BYTES >> 20} MB")
-                if "xl/workbook.xml" in names:
-                    return read_workbook(title, raw, scan_xlsx(title, archive))
-                if "content.xml" in names:
-                    return read_workbook(title, raw, scan_ods(title, archive))
+                if scan := next((scan for name, scan in _WORKBOOKS.items() if name in names), None):
+                    return read_workbook(title, raw, partial(scan, archive))
                 members = [] if is_nested else _tables(names, self.warnings)
                 files = [(PurePosixPath(member).name, archive.read(member)) for member in members]
         except (BadZipFile, zlib.error, EOFError, OSError, RuntimeError, UnicodeError) as error:
@@ -106,18 +107,11 @@ class Reader:
 
 def _tables(names: Iterable[str], warnings: list[str]) -> list[str]:
     """Those files of a folder or zip that hold tables."""
-    tables, others = [], []
-    for name in names:
-        path = PurePosixPath(name)
-        if name.endswith("/") or path.name.startswith((".", "~$")) or loose(path.stem) in ("read me", "readme"):
-            continue
-        if path.suffix.lower() in _SUFFIXES:
-            tables.append(name)
-        else:
-            others.append(repr(_printable(path.name)))
-    if others:
+    paths = {name: PurePosixPath(name) for name in names if not name.endswith("/")}
+    shown = [name for name, path in paths.items() if not _PASSED_OVER.fullmatch(path.stem)]
+    if others := [repr(_printable(paths[name].name)) for name in shown if paths[name].suffix.lower() not in _SUFFIXES]:
         warnings.append(f"ignored, as neither CSV files nor workbooks: {', '.join(others[:10])}")
-    return tables
+    return [name for name in shown if paths[name].suffix.lower() in _SUFFIXES]
 
 
 def _start(raw: bytes) -> str:

@@ -7,11 +7,9 @@ silently mean "this machine cannot run this job". It gives 7 for a cell that sho
 
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
-from typing import Any
-from xml.parsers import expat
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
@@ -22,7 +20,7 @@ _LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|[_*].|\[(?![hms]+\
 _LONGEST_CLOCK_DAYS = 1_000
 """Beyond this, a cell that shows only a clock holds a date."""
 _FREE_CELLS, _SPARSEST = 1_000_000, 100
-NEVER_CALCULATED = Unreadable("holds a formula with no result; open the workbook in a spreadsheet and save it")
+_DAMAGE = (CalamineError, AttributeError, LookupError, ValueError, OverflowError, SyntaxError)
 
 
 @dataclass
@@ -75,18 +73,6 @@ def number_format(code: str) -> NumberFormat | None:
     return NumberFormat(unit=unit) if re.search(r"[^\W\d]", unit) and not re.search("[dmy@]", bare) else None
 
 
-def scan(xml: bytes, scanner: Any) -> None:
-    """One streaming pass, which calls the scanner's `start`, `text` and `end`."""
-    parser = expat.ParserCreate()
-    parser.buffer_text, parser.CharacterDataHandler = True, scanner.text
-    parser.StartElementHandler, parser.EndElementHandler = scanner.start, scanner.end
-    parser.Parse(xml, True)
-
-
-def unreadable(title: str, error: BaseException) -> InputError:
-    return refuse(title, f"is not a readable workbook ({error}); open it and save it again as .xlsx")
-
-
 def error_cell(text: str) -> Unreadable:
     return Unreadable(f"holds the error {text[:20]}")
 
@@ -100,28 +86,28 @@ def check_size(markups: Mapping[str, Markup]) -> None:
         raise refuse(where, f"the workbook spans more than {most:,} cells; delete stray cells far from the table")
 
 
-def read_workbook(title: str, raw: bytes, markups: Mapping[str, Markup]) -> list[Grid]:
-    check_size(markups)
+def read_workbook(title: str, raw: bytes, scan: Callable[[], Mapping[str, Markup]]) -> list[Grid]:
     try:
+        check_size(markups := scan())
         with CalamineWorkbook.from_filelike(io.BytesIO(raw)) as book:
             names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
             sheets = {name: book.get_sheet_by_name(name) for name in names if name in markups}
             for name, sheet in sheets.items():
                 markups[name].merged += sheet.merged_cell_ranges or []
             return [grid_of(name, markups[name], s.to_python(skip_empty_area=False)) for name, s in sheets.items()]
-    except (CalamineError, ValueError, OverflowError) as error:
-        raise unreadable(title, error) from None
     except BaseException as error:
-        if type(error).__name__ != "PanicException":  # Rust's, which cannot be imported, over an absurd date
+        # Rust panics over an absurd date, with an exception that cannot be imported.
+        is_damage = isinstance(error, _DAMAGE) or type(error).__name__ == "PanicException"
+        if isinstance(error, InputError) or not is_damage:
             raise
-        raise unreadable(title, error) from None
+        raise refuse(title, f"is not a readable workbook ({error}); open it and save it again as .xlsx") from None
 
 
 def grid_of(name: str, markup: Markup, plain: Sequence[Sequence[Cell]]) -> Grid:
     rows: list[list[Cell]] = [[""] * markup.width for _ in range(markup.height)]
     for row, values in zip(rows, plain, strict=False):
-        for column, value in enumerate(values[: markup.width]):
-            row[column] = tidy(value) if isinstance(value, str) else float(value) if type(value) is int else value
+        cells = [tidy(v) if isinstance(v, str) else float(v) if type(v) is int else v for v in values[: markup.width]]
+        row[: len(cells)] = cells
     for r, c in markup.timed:
         if type(day := rows[r][c]) is date:
             rows[r][c] = datetime.combine(day, time())

@@ -6,7 +6,7 @@ layer that knows a heading or a status decides, which is how `Blocked` is a hold
 
 import re
 import tomllib
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import cache, cached_property, lru_cache
@@ -41,7 +41,6 @@ def _column(key: str) -> str:
 
 
 _List = Annotated[list[T], BeforeValidator(_listed)]
-_Sense = tuple[str, str, str | None]
 _Column = Annotated[str, AfterValidator(_column)]
 
 
@@ -91,16 +90,20 @@ class Layer(BaseModel, extra="forbid"):
     lists: list["Layer"] = []
 
     @cached_property
-    def meanings(self) -> dict[str, list[tuple[int, _Sense]]]:
-        """For each squeezed heading, its place in the layer and its table, column and unit."""
-        found: dict[str, list[tuple[int, _Sense]]] = {}
+    def rules(self) -> list[Rule]:
+        return [Rule(headings=self.ignore), *self.others] if self.ignore else self.others
+
+    @cached_property
+    def meanings(self) -> dict[str, list[Meaning]]:
+        """By squeezed heading, ranked as if this were the highest layer."""
+        found: dict[str, list[Meaning]] = {}
         pairs = ((key, heading) for key, headings in self.columns.items() for heading in headings)
         for place, (key, heading) in enumerate(pairs):
             name, unit = (key, None) if key in COLUMNS else split_unit(key)
             table, _, column = name.rpartition(".")
             stem = heading.removesuffix("[no]")
             for ending in _NUMBER_WORDS if stem != heading else [""]:
-                found.setdefault(squeezed(stem + ending), []).append((place, (table, column, unit)))
+                found.setdefault(squeezed(stem + ending), []).append(Meaning((0, place), table, column, unit))
         return found
 
 
@@ -112,12 +115,6 @@ class Profile:
     name: str
     #: Highest first. The last two are Flowmend's own names and the common words.
     layers: tuple[Layer, ...]
-
-    @cached_property
-    def rules(self) -> list[Rule]:
-        """What a layer ignores comes before its other rules."""
-        ignored = ([Rule(headings=layer.ignore)] if layer.ignore else [] for layer in self.layers)
-        return [rule for first, layer in zip(ignored, self.layers, strict=True) for rule in (*first, *layer.others)]
 
     @cached_property
     def _affixes(self) -> re.Pattern[str]:
@@ -136,8 +133,10 @@ class Profile:
     def knows(self, spelling: str) -> bool:
         return any(spelling in layer.meanings for layer in self.layers)
 
-    def status(self, text: str) -> Status | None:
-        """Of a cell with one status, or the strongest of its codes."""
+    def status(self, text: str, mapping: Mapping[str, str] = {}) -> Status | None:
+        """Of a cell with one status, or the strongest of its codes. The option `map` comes first."""
+        if (told := mapping.get(loose(text))) in STATUSES:
+            return told
         for layer in self._with_other_systems:
             if found := [status for status, names in layer.statuses.items() if matches(names, [squeezed(text)])]:
                 return found[0]
@@ -168,10 +167,10 @@ class Profile:
         layers = (*self.layers[-2:], *self.layers[:-2]) if is_mapped else self.layers
         for spelling in self.spellings(heading):
             for depth, layer in enumerate(layers):
-                found = (Meaning((depth, place), *rest) for place, rest in layer.meanings.get(spelling, ()))
+                found = (each._replace(rank=(depth, each.rank[1])) for each in layer.meanings.get(spelling, ()))
                 if fits := [each for each in found if each.column in kind.columns and each.table in ("", kind.name)]:
                     return fits
-                hidden = (*layer.ignore, *(name for rule in layer.others for name in rule.headings))
+                hidden = (name for rule in layer.rules for name in rule.headings)
                 if layer is not self.layers[-1] and matches(hidden, [spelling]):
                     return []
         return []
@@ -224,10 +223,8 @@ def _stacked(layer: Layer, base: Profile) -> list[Profile]:
 def _layer(file: File) -> Layer:
     name, raw = file
     try:
-        data = tomllib.loads(raw.decode("utf-8-sig"))
-        return Layer.model_validate(data)
+        return Layer.model_validate(tomllib.loads(raw.decode("utf-8-sig")))
     except ValidationError as error:
-        problems = problems_of(error, None)
-        raise InputError(replace(each, field=f"{name}, {each.field}") for each in problems) from None
+        raise InputError(replace(each, field=f"{name}, {each.field}") for each in problems_of(error, None)) from None
     except (ValueError, RecursionError) as error:
         raise refuse(name, f"is not a profile in TOML, saved as UTF-8: {error}") from None

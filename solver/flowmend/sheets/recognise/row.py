@@ -80,6 +80,11 @@ class Row:
         except ValueError as error:
             raise self.error(name, str(error)) from None
 
+    def once(self, name: str, work_out: Callable[[], T], *depends_on: object) -> T:
+        """For all rows that have the same cell in this column. Its type counts too, as True equals 1.0."""
+        cell = self.cell(name)
+        return self.table.once((name, cell, type(cell), getattr(cell, "unit", ""), *depends_on), work_out)
+
     def text(self, name: str) -> str:
         cell = self.cell(name)
         return cell if cell and isinstance(cell, str) else self.read(name, _text)
@@ -130,11 +135,11 @@ class Row:
 
         is_packed = name != "base_quantity" and self.has("pack_size")
         pack = self.read("pack_size", lambda cell: durations.pack_size(shown(cell))) if is_packed else 1
-        return self.read(name, parse)
+        return self.once(name, lambda: self.read(name, parse), "pieces", pack)
 
     def length(self, name: str) -> tuple[Fraction, Unit]:
         """A duration in the shop's unit, and the unit that it was given in. Under `min/100` it is that of one piece."""
-        column, cell, known = self.columns[name], self.cell(name), self.table.known
+        column = self.columns[name]
         own = "" if column.unit_index is None else shown(cell_at(self.cells, column.unit_index))
 
         def parse(cell: Cell) -> tuple[Fraction, Unit]:
@@ -150,10 +155,7 @@ class Row:
             wire_number(length)
             return length, unit
 
-        if (key := (name, cell, type(cell), getattr(cell, "unit", ""), own)) not in known:  # True == 1.0
-            known[key] = self.read(name, parse)
-        found: tuple[Fraction, Unit] = known[key]
-        return found
+        return self.once(name, lambda: self.read(name, parse), "length", own)
 
     def length_for_lot(self, name: str) -> Fraction:
         length, unit = self.length(name)
@@ -169,7 +171,7 @@ class Row:
         return self.read(name, lambda _: self.context.wire_duration(length))
 
     def instant(self, name: str) -> Value:
-        return self.read(name, lambda cell: self._instant(cell, name))
+        return self.once(name, lambda: self.read(name, lambda cell: self._instant(cell, name)), "instant")
 
     def due(self, name: str) -> Value:
         """A date alone is due at the setting `due_time`."""
@@ -187,7 +189,7 @@ class Row:
 
     def _within_day(self, name: str, by: timedelta, note: str) -> Value:
         value = self.instant(name)
-        if not (isinstance(value, str) and dates.is_day(self.cell(name))):
+        if not (isinstance(value, str) and self.once(name, lambda: dates.is_day(self.cell(name)), "is day")):
             return value
         self.context.note(note)
         try:
@@ -210,13 +212,15 @@ class Row:
         told = self.context.options.dates
         if told == "numbers" or value <= 10_000 or name.startswith("exported"):
             return wire_number(value)
-        # A date may have lost its format. If the number only could be one, it is refused.
-        if (key := ("looks", name)) not in self.table.known:
+
+        def look() -> str | None:
+            """A date may have lost its format. If the number only could be one, it is refused."""
             is_export = "exported_start" in self.columns or {"start", "start_time"} <= self.columns.keys()
             is_dated = not {"date", "datum", "termin"}.isdisjoint(words(self.columns[name].heading))
             cells = () if is_export else self.table.cells(self.columns[name])
-            self.table.known[key] = dates.look_of(cells, self.context.origin, is_dated=is_dated)
-        day = dates.in_number(cell, value, self.table.known[key], is_serial=told == "serial")
+            return dates.look_of(cells, self.context.origin, is_dated=is_dated)
+
+        day = dates.in_number(cell, value, self.table.once(("look", name), look), is_serial=told == "serial")
         return day.isoformat() if day else wire_number(value)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 from flowmend.errors import InputError, Problem, refuse
 from flowmend.sheets.cells import dates, numbers
@@ -15,7 +15,7 @@ from flowmend.sheets.context import Context
 from flowmend.sheets.files.grid import Cell, Measured, cell_at, quoted, shown, some, squeezed
 from flowmend.sheets.recognise.column import Column
 from flowmend.sheets.recognise.headings import Header
-from flowmend.sheets.recognise.row import Row
+from flowmend.sheets.recognise.row import Row, T
 from flowmend.sheets.recognise.totals import Totals
 from flowmend.sheets.recognise.units import take_units
 from flowmend.sheets.recognise.unknown import question
@@ -40,8 +40,7 @@ class Table:
         self.dates_given: Collection[str] = ()
         #: Whether an order is named only in the first of its rows.
         self.repeats_keys = False
-        #: What cells came to. A large table repeats the same few, and exact arithmetic is slow.
-        self.known: dict[object, Any] = {}
+        self._known: dict[object, Any] = {}
         self.key = next(name for name in self.kind.columns if name in self.columns)
         self._headed = {column.index for column in header.columns}
         self._passed_over: Counter[str] = Counter()
@@ -60,12 +59,18 @@ class Table:
     @cached_property
     def decimal(self) -> str | None:
         """The decimal mark, as far as the options or the table's own cells tell."""
-        return self.context.options.decimal or numbers.decimal_mark(self._values())
+        return self.context.options.decimal or self._proven(numbers.decimal_mark)
 
     @cached_property
     def date_order(self) -> str | None:
         told = self.context.options.dates
-        return told if told in ("dmy", "mdy") else dates.date_order(self._values())
+        return told if told in ("dmy", "mdy") else self._proven(dates.date_order)
+
+    def once(self, key: object, work_out: Callable[[], T]) -> T:
+        """A large table repeats the same few cells, and exact arithmetic is slow."""
+        if key not in self._known:
+            self._known[key] = work_out()
+        return cast(T, self._known[key])
 
     def fates(self) -> dict[str, int]:
         """How many rows went which way. Only blank ones are not counted."""
@@ -141,8 +146,11 @@ class Table:
     def _valued(self) -> list[Column]:
         return [column for name, column in self.columns.items() if name not in NAME_COLUMNS and name[:6] != "needs "]
 
-    def _values(self) -> set[Cell]:
-        return {cell for column in self._valued() for cell in self.cells(column)}
+    def _proven(self, proof: Callable[[str], str | None]) -> str | None:
+        """What some of its cells prove, and none contradicts."""
+        texts = {cell for column in self._valued() for cell in self.cells(column) if isinstance(cell, str)}
+        found = set(filter(None, map(proof, texts)))
+        return found.pop() if len(found) == 1 else None
 
     def _pass_over(self, reason: str, is_such: Callable[[Row], bool]) -> None:
         kept = [row for row in self.rows if not is_such(row)]

@@ -48,7 +48,8 @@ def rule_for(table: "Table", column: Column) -> Rule | None:
     spellings, found = table.profile.spellings(column.heading), words(table.profile.plain(column.heading))
     cells = [cell for cell in dict.fromkeys(table.cells(column)) if _value(cell) not in _NOTHING]
     holds, present = _contents(table, cells[:_SAMPLE]), {*table.columns, *table.dates_given}
-    for rule in table.profile.rules if table.kind.name not in ("schedule", "events", "shop") else ():
+    layers = table.profile.layers if table.kind.name not in ("schedule", "events", "shop") else ()
+    for rule in (rule for layer in layers for rule in layer.rules):
         named = ((rule.headings, spellings), (rule.words, found), (rule.and_words, found))
         is_named = all(matches(patterns, texts) for patterns, texts in named if patterns)
         is_there = table.kind.name in (rule.tables or [table.kind.name]) and present.isdisjoint(rule.lacking)

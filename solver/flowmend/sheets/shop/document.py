@@ -23,7 +23,11 @@ from flowmend.wire.shop import Shop
 
 def shop_in(tables: Tables, context: Context) -> Shop:
     document, plant = _document(tables, context)
-    _warn_of_idle_stages(document, plant)
+    owners = (*document["jobs"], *document["products"].values())
+    steps = [step for owner in owners for step in owner.get("steps", [owner])]
+    machines = {name for step in steps for name in step.get("times", ())}
+    used = {step.get("stage") for step in steps} | {plant.machines[name]["stage"] for name in machines}
+    context.warnings += [f"no job has a time at stage {stage!r}" for stage in plant.stages if stage not in used]
     return with_schedule(document, tables, plant)
 
 
@@ -92,11 +96,3 @@ def _warn_of_lookalikes(kind: str, names: Iterable[str], context: Context) -> No
         if (other := first.setdefault(loose(name), name)) != name:
             context.warn(f"{other!r} and {name!r} look alike, but were read as two {kind}")
             return
-
-
-def _warn_of_idle_stages(document: Json, plant: Plant) -> None:
-    owners = (*document["jobs"], *document["products"].values())
-    steps = [step for owner in owners for step in owner.get("steps", [owner])]
-    machines = {name for step in steps for name in step.get("times", ())}
-    used = {step.get("stage") for step in steps} | {plant.machines[name]["stage"] for name in machines}
-    plant.context.warnings += [f"no job has a time at stage {stage!r}" for stage in plant.stages if stage not in used]

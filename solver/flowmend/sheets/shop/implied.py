@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 from graphlib import CycleError, TopologicalSorter
@@ -44,10 +45,10 @@ def read_plant(tables: Tables, context: Context) -> Plant:
         raise _no_stages(tables)
     if len(plant.stages) > limits.STAGES:
         raise refuse("stages", f"there are {len(plant.stages)} stages, and at most {limits.STAGES} are allowed")
-    if not plant.machines:
-        _machines_from_times(plant, tables, long)
+    if plant.machines:
+        _add_machines(plant, plant.counts, long)
     else:
-        _add_machines(plant, [stage for stage in plant.counts if not _machines_of(plant, stage)], long)
+        _machines_from_times(plant, tables, long)
     _apply_stages_to_machines(plant)
     return plant
 
@@ -70,11 +71,12 @@ def _machines_from_times(plant: Plant, tables: Tables, long: list[Table]) -> Non
         stage = _stage_in_name(plant, column.name)
         if stage and loose(column.name) not in stage_names and re.search(r"(?:\d| \w)$", loose(column.name)):
             plant.say("machines", column.name, factory=FACTORY, stage=stage)
-    _add_machines(plant, [stage for stage in plant.stages if not _machines_of(plant, stage)], long)
+    _add_machines(plant, plant.stages, long)
     stages = list(plant.stages)
     names = sorted(plant.machines, key=lambda name: (stages.index(plant.machines[name]["stage"]), len(name), name))
-    plant.machines = {name: plant.machines[name] for name in names}
-    plant.said["machines"] = {name: plant.said["machines"][name] for name in names}
+    said, plant.machines, plant.said["machines"] = plant.said["machines"], {}, {}
+    for name in names:
+        plant.say("machines", name, **said[name])
 
 
 def _add_machine_of_row(plant: Plant, row: Row) -> None:
@@ -88,8 +90,9 @@ def _add_machine_of_row(plant: Plant, row: Row) -> None:
         plant.say("machines", name, factory=plant.factory_of(row), stage=stage or next(iter(plant.stages)))
 
 
-def _add_machines(plant: Plant, stages: list[str], long: list[Table]) -> None:
-    """For stages that have none, in each factory in which the times use them."""
+def _add_machines(plant: Plant, among: Iterable[str], long: list[Table]) -> None:
+    """For those of these stages that have none, in each factory in which the times use them."""
+    stages = [stage for stage in among if not plant.machines_of(stage)]
     sites: dict[str, dict[str, None]] = defaultdict(dict)
     for row in (row for table in long if "factory" in table.columns and stages for row in table.rows):
         for stage in plant.places(row, _stage_column(row)) if row.has("factory") else ():
@@ -103,25 +106,19 @@ def _add_machines(plant: Plant, stages: list[str], long: list[Table]) -> None:
                 if (name := f"{prefix}{stage}-{number}") in plant.machines:
                     raise refuse("stages", f"its machine would be called {name!r}, like another one", stage=stage)
                 plant.say("machines", name, factory=factory, stage=stage)
-    guessed = [stage for stage in stages if plant.counts.pop(stage, None) is None]
-    if len(guessed) > 1:
-        plant.context.warn(f"the stages {some(guessed)} have no number of machines, so each was given one")
-    elif guessed:
-        plant.context.warn(f"stage {guessed[0]!r} has no number of machines, so it was given one")
+    if guessed := [stage for stage in stages if plant.counts.pop(stage, None) is None]:
+        which = f"the stages {some(guessed)} have" if guessed[1:] else f"stage {some(guessed)} has"
+        plant.context.warn(f"{which} no number of machines, so {'each' if guessed[1:] else 'it'} was given one")
 
 
 def _apply_stages_to_machines(plant: Plant) -> None:
     for stage, count in plant.counts.items():
-        if (found := len(_machines_of(plant, stage))) != count:
+        if (found := len(plant.machines_of(stage))) != count:
             raise refuse("stages", f"should have {count} machines, but the tables name {found}", stage=stage)
     for stage, calendar in plant.calendars.items():
-        for name in _machines_of(plant, stage):
+        for name in plant.machines_of(stage):
             if "calendar" not in plant.said["machines"].get(name, {}):
                 plant.say("machines", name, calendar=calendar)
-
-
-def _machines_of(plant: Plant, stage: str) -> list[str]:
-    return [name for name, machine in plant.machines.items() if machine["stage"] == stage]
 
 
 def _stage_in_name(plant: Plant, machine: str) -> str | None:

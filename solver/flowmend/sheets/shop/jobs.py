@@ -133,22 +133,20 @@ class _OrderBook:
             return order.done
         if order.pieces is ONE and not order.current and not self._was_closed(order):
             raise row.error("done_quantity", "needs the quantity of which it is a part; add a column 'quantity'")
-        if order.current and not self.context.is_sync:
-            advice = (
-                f"If the shop has followed that work, it counts twice; sync, or use {row.columns['done_quantity'].to()}"
-            )
+        if order.current and not self.context.is_sync and (column := row.columns["done_quantity"]):
+            advice = f"If the shop has followed that work, it counts twice; sync, or use {column.to()}"
             row.table.warn(f"pieces that are done were taken off the times. {advice}")
         return done
 
     def check_size(self) -> None:
         """Before any order gets a copy of its product's route, or a time for each machine of a stage."""
-        size, members = Size(), self.products.plant.members
+        size, members = Size(), self.products.plant.machines_of
         for order in (order for order in self.orders.values() if not order.is_over):
             steps = order.route.steps if order.route else {}
             if not steps or (self.context.choices["order_rows"] == "merge" and order.route and order.route.has_ids):
                 steps = max(steps, product.steps if (product := order.products_route()) else {}, key=len)
             targets = (step.timings for step in steps.values() if step.status not in OVER)
-            machines = [max((len(members[at]) for kind, at in t if kind == "stage"), default=len(t)) for t in targets]
+            machines = [max((len(members(at)) for kind, at in t if kind == "stage"), default=len(t)) for t in targets]
             size.add_route(machines, order.row.table.grid.title)
 
     def merge_with_products(self) -> None:
@@ -184,18 +182,18 @@ class _OrderBook:
     def documents(self) -> dict[str, Json]:
         for order in self.orders.values():
             self.statuses.keep(order.name, None, order.final_status(), order.done)
-        self.statuses.report(self.existing)
+        if not self.context.is_sync:
+            self.statuses.report(self.existing)
         orders = {name: order for name, order in self.orders.items() if not order.is_over}
         for name in self.links.suborders.keys() & orders.keys():
             if not ((order := orders[name]).route or order.current or (order.later and order.products_route())):
                 del orders[name]  # All its work is in its suborders.
+        left_out = self.orders.keys() - orders.keys() - self.existing.keys()
         for name, others in self.links.after(self.existing, self.orders, self.context.has_had).items():
             if name not in self.orders:  # a parent that the shop has
                 orders[name] = Order(name, self.orders[others[-1]].row, self.products, self.existing[name])
             if name in orders:
-                orders[name].fields["after"] = [
-                    each for each in others if each in self.existing or each in orders or each not in self.orders
-                ]
+                orders[name].fields["after"] = [each for each in others if each not in left_out]
         jobs: dict[str, Json] = {}
         problems: list[Problem] = []
         for name, order in orders.items():

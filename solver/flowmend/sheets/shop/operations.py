@@ -113,7 +113,7 @@ class LongTable:
         return [("machine", name)]
 
     def _of_stage(self, row: Row, stage: str) -> list[Target]:
-        names = members = self.plant.members[stage]
+        names = members = self.plant.machines_of(stage)
         if row.has("factory"):
             names = [name for name in members if self.plant.machines[name]["factory"] == row.text("factory")]
         if not names:
@@ -156,7 +156,7 @@ class WideTable:
         for name, target in self.targets.items():
             if not (row.has(name) or row.clears(name)):
                 continue
-            if target[0] == "stage" and not self.plant.members[target[1]]:
+            if target[0] == "stage" and not self.plant.machines_of(target[1]):
                 raise row.error(name, f"stage {target[1]!r} has no machine")
             timing = self.timer.one_cell(row, name, lot.pieces).rest(lot.share) if row.has(name) else None
             if timing and not (timing.written or timing.piece or timing.fixed):

@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from functools import cached_property
 
 from flowmend.errors import refuse
 from flowmend.sheets.cells.numbers import is_number
@@ -39,14 +38,12 @@ class Plant:
         self.assumed_resources: list[str] = []
         #: Of the stages, machines and resources that only the times name.
         self.spellings: dict[str, dict[str, str]] = defaultdict(dict)
+        self._members: dict[str, list[str]] = {}
 
-    @cached_property
-    def members(self) -> dict[str, list[str]]:
-        """Each stage's machines, once all are known."""
-        members = defaultdict(list)
-        for name, machine in self.machines.items():
-            members[machine["stage"]].append(name)
-        return members
+    def machines_of(self, stage: str) -> list[str]:
+        if stage not in self._members:
+            self._members[stage] = [name for name, machine in self.machines.items() if machine["stage"] == stage]
+        return self._members[stage]
 
     @property
     def factories(self) -> list[str]:
@@ -63,6 +60,7 @@ class Plant:
         entry = self.said[kind].setdefault(name, {"id": name})
         entry |= fields
         known[name] = known.get(name, {}) | entry
+        self._members.clear()
         return entry
 
     def add_stage(self, row: Row) -> None:
@@ -96,13 +94,11 @@ class Plant:
         """Of a new machine. It goes without saying if the shop and the files know no more than one."""
         if row.has("factory"):
             return row.text("factory")
-        if "factories" not in (known := row.table.known):
-            named = [each.get("factory") for each in (*self.machines.values(), *self.resources.values())]
-            named += [each.text("factory") for each in row.table.rows if each.has("factory")]
-            known["factories"] = set(filter(None, named))
-        if len(known["factories"]) > 1:
+        named = (each.get("factory") for each in (*self.machines.values(), *self.resources.values()))
+        told = (each.text("factory") for each in row.table.rows if each.has("factory"))
+        if len(factories := row.table.once("factories", lambda: set(filter(None, (*named, *told))))) > 1:
             raise row.error("machine", "is a new machine in a shop with several factories; give its 'factory'")
-        return next(iter(known["factories"]), FACTORY)
+        return str(next(iter(factories), FACTORY))
 
     def places(self, row: Row, column: str) -> list[str]:
         """The machine or stage that a cell names, or those among which it gives a choice, as in `L1, L2`."""
@@ -112,9 +108,8 @@ class Plant:
         parts, marks = (pieces := _LIST.split(text))[::2], {mark.strip() for mark in pieces[1::2]}
         if not marks or not all(parts):
             return [text]
-        if (key := ("places", column)) not in row.table.known:
-            row.table.known[key] = set(map(shown, row.table.cells(row.columns[column])))
-        known = [part in self.machines or part in self.stages or part in row.table.known[key] for part in parts]
+        alone = row.table.once(("places", column), lambda: set(map(shown, row.table.cells(row.columns[column]))))
+        known = [part in self.machines or part in self.stages or part in alone for part in parts]
         is_alike = len(set(map(shape, parts))) == 1 and "0" in shape(text)
         is_list = all(known) or (is_alike and (any(known) or "/" not in marks))
         if marks <= {"|", "or"} or (is_list and marks.isdisjoint(("+", "&"))):

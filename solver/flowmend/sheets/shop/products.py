@@ -1,6 +1,7 @@
 """Products: routes that orders share, and lists that give a product its family or its routing."""
 
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 
 from flowmend.sheets.context import Json
 from flowmend.sheets.files.grid import loose
@@ -22,8 +23,7 @@ class Products:
         #: The columns of an order that may name its route, best first.
         self.keys: list[str] = []
         self._spellings = {loose(name): name for name in self.existing}
-        self._all: dict[str, Route] = {}
-        self._documents: dict[str, Json] = {}
+        self.route, self.document = cache(self._new_route), cache(self._document)
         of_orders = {name for table in (*tables["jobs"], *tables["times"]) for name in table.columns}
         for table in tables["products"]:
             self._read(table, "routing" if "routing" in of_orders and "routing" in table.columns else table.key)
@@ -35,25 +35,18 @@ class Products:
 
     def route_named(self, row: Row) -> tuple[str, str] | None:
         """The column in which an order names its route, and that route's name, which may be unknown."""
-        named = [(key, self._route_of(row.text(key))) for key in self.keys if row.has(key)]
+        given = ((key, row.text(key)) for key in self.keys if row.has(key))
+        named = [(key, name if name in self else self.routings.get(name, name)) for key, name in given]
         return next((pair for pair in named if pair[1] in self), next(iter(named), None))
 
-    def route(self, name: str) -> Route:
-        if name not in self._all:
-            self._all[name] = Route.of(self.plant, f"product {name!r}", self.existing.get(name, {}))
-            self._all[name].is_product = True
-        return self._all[name]
+    def _new_route(self, name: str) -> Route:
+        return replace(Route.of(self.plant, f"product {name!r}", self.existing.get(name, {})), is_product=True)
 
-    def document(self, name: str) -> Json:
+    def _document(self, name: str) -> Json:
         """The whole product, as the files leave it."""
-        if name not in self._documents:
-            route = self.routes[name].document() if name in self.routes else {"steps": self.existing[name]["steps"]}
-            family = self.families.get(name, self.existing.get(name, {}).get("family"))
-            self._documents[name] = route | ({"family": family} if family else {})
-        return self._documents[name]
-
-    def _route_of(self, name: str) -> str:
-        return name if name in self else self.routings.get(name, name)
+        route = self.routes[name].document() if name in self.routes else {"steps": self.existing[name]["steps"]}
+        family = self.families.get(name, self.existing.get(name, {}).get("family"))
+        return route | ({"family": family} if family else {})
 
     def _read(self, table: Table, key: str) -> None:
         if is_long(table):

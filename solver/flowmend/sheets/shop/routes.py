@@ -160,8 +160,8 @@ class Route:
 
     def _by_machine(self, step: Step) -> dict[str, Timing]:
         """A machine's own time wins over that of its stage."""
-        members, items = self.plant.members, step.timings.items()
-        by_stage = {name: timing for (kind, at), timing in items if kind == "stage" for name in members[at]}
+        members, items = self.plant.machines_of, step.timings.items()
+        by_stage = {name: timing for (kind, at), timing in items if kind == "stage" for name in members(at)}
         return by_stage | {at: timing for (kind, at), timing in items if kind == "machine"}
 
     def _step(self, step: Step) -> Json:

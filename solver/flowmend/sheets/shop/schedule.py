@@ -6,6 +6,7 @@ two a planner has changed. The export also carries the stops, without which a pa
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime
 from math import isclose
 from zoneinfo import ZoneInfo
@@ -139,13 +140,10 @@ def _numbers(value: Value, context: Context) -> list[float]:
 def _spans(row: Row, column: str, kind: str) -> list[Json]:
     """From `cut-1: 4 to 34 | cut-1: 60 to 90`."""
     text = row.text(column) if row.has(column) else ""
-    try:
-        if _SPAN.sub("", text):
-            raise ValueError
-        spans = [(name, float(start), float(end)) for name, start, end in _SPAN.findall(text)]
-    except ValueError:
-        raise row.error(column, f"{quoted(text)} is not a list such as 'cut-1: 4 to 34 | cut-2: 60 to 90'") from None
-    return [{kind: name, "start": max(start, 0), "end": end} for name, start, end in spans]
+    with suppress(ValueError):
+        if not _SPAN.sub("", text):
+            return [{kind: name, "start": max(float(a), 0), "end": float(b)} for name, a, b in _SPAN.findall(text)]
+    raise row.error(column, f"{quoted(text)} is not a list such as 'cut-1: 4 to 34 | cut-2: 60 to 90'")
 
 
 def _key(span: Mapping[str, Value], context: Context) -> tuple[object, ...]:

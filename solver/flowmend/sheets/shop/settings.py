@@ -47,8 +47,7 @@ def read_settings(tables: list[Table], context: Context) -> dict[str, Any]:
     for option in (_Option(options, 0, [*cells]) for cells in context.options.settings.items()):
         rows[_name(option)] = option
 
-    cleared = [name for name, row in rows.items() if row.clears("value") and name in _READERS]
-    shop: dict[str, Any] = dict.fromkeys(cleared)
+    shop: dict[str, Any] = {name: None for name, row in rows.items() if row.clears("value") and name in _READERS}
     rows = {name: row for name, row in rows.items() if row.has("value")}
     for name, choices in CHOICES.items():
         if row := rows.get(name):

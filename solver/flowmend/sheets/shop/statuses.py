@@ -5,8 +5,8 @@ from fractions import Fraction
 
 from flowmend.sheets.cells.dates import is_date, is_no_date
 from flowmend.sheets.context import Context, Json, Progress
-from flowmend.sheets.files.grid import loose, quoted, shown, some
-from flowmend.sheets.recognise import STATUSES, Row, Status, Table, each_row, strongest
+from flowmend.sheets.files.grid import quoted, shown, some
+from flowmend.sheets.recognise import Row, Status, Table, each_row, strongest
 from flowmend.sheets.recognise.vocabulary import STATUS_COLUMNS
 from flowmend.sheets.shop.timing import ONE
 
@@ -54,9 +54,8 @@ class Statuses:
             return "open"
         unknown = ONE if self.context.is_sync else None  # A sync leaves that to the shop, which has the quantity.
         found = [self.of_order(row), _status(row, columns)] if job not in self.scheduled else []
-        if (
-            status := strongest([*found, "finished" if done and done >= pieces and pieces is not unknown else "open"])
-        ) in OVER:
+        status = strongest([*found, "finished" if done and done >= pieces and pieces is not unknown else "open"])
+        if status in OVER:
             row.fate = status
             self._left_out.append(job)
         return status
@@ -66,16 +65,12 @@ class Statuses:
             self.context.progress += [Progress(job, step, "open" if status == "waiting" else status, float(done))]
 
     def report(self, existing: Collection[str]) -> None:
-        if self.context.is_sync:
-            return
-        warn = self.context.warn
-        staying = [job for job in self._left_out if job in existing]
+        """Of what only a sync could take as a fact."""
+        warn, staying = self.context.warn, [job for job in self._left_out if job in existing]
         if count := len(self._left_out) - len(staying):
             warn(f"{'1 row is' if count == 1 else f'{count:,} rows are'} finished or cancelled, and left out")
         if staying:
-            advice = (
-                "A change of data ends no work; send the whole list as a sync, or post `job_cancelled` or `progress`"
-            )
+            advice = "A patch ends no work; send the whole list as a sync, or post `job_cancelled` or `progress`"
             warn(f"finished or cancelled in the files, but still planned: work of {some(staying)}. {advice}")
         if held := [each.job for each in self.context.progress if each.status == "held"]:
             warn(f"on hold or blocked, but planned: {some(held)}. Post `job_held` for each, or send the list as a sync")
@@ -89,12 +84,9 @@ def with_progress(jobs: list[Json], context: Context) -> list[Json]:
             found[each.job] = {"id": each.job}
     told = (((e.job, e.step), {"status": e.status} | ({"done": e.done} if e.done else {})) for e in context.progress)
     for (job, name), word in (each for each in (*context.implied.items(), *told) if each[0][0] in found):
-        part = found[job]
-        if name is not None:
-            steps = part.setdefault("steps", [])
-            if not any(step["id"] == name for step in steps):
-                steps.append({"id": name})
-            part = next(step for step in steps if step["id"] == name)
+        steps = [found[job]] if name is None else found[job].setdefault("steps", [])
+        if (part := next((step for step in steps if name in (None, step["id"])), None)) is None:
+            steps.append(part := {"id": name})
         part |= word
     return list(found.values())
 
@@ -107,10 +99,8 @@ def _of_cell(row: Row, column: str) -> Status:
     cell, table = row.cell(column), row.table
     if flag := _FLAGS.get(column.partition(" ")[0]):
         return flag if not is_no_date(cell) and (is_date(cell) or row.flag(column)) else "open"
-    if (key := ("status", text := shown(cell))) not in table.known:
-        told = row.context.options.mapping_for(table.grid).get(loose(text))
-        table.known[key] = told if told in STATUSES else table.profile.status(text)
-    status: Status | None = table.known[key]
+    text, options = shown(cell), row.context.options
+    status = table.once(("status", text), lambda: table.profile.status(text, options.mapping_for(table.grid)))
     if status is None:
         advice = f"Use the option map: '{' '.join(text.split())}=open', or else =held, =finished or =cancelled"
         raise table.error(row.columns[column], f"has the status {quoted(text)}, which is not known. {advice}")

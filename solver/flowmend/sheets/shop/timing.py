@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from flowmend.sheets.cells.durations import known_unit, parse_unit
 from flowmend.sheets.context import Value
-from flowmend.sheets.files.grid import Cell, loose, quoted
+from flowmend.sheets.files.grid import loose, quoted
 from flowmend.sheets.recognise import Row, Table, words
 from flowmend.sheets.recognise.totals import amount
 from flowmend.sheets.recognise.vocabulary import RUN_COLUMNS
@@ -68,10 +68,9 @@ class Timer:
         units = (parse_unit(table.columns[name].unit or "") for name in self.runs)
         self.has_rates = not table.columns.keys().isdisjoint(_OF_PIECES) or any(unit and unit.pieces for unit in units)
         self.is_plain = self.runs == ["time"] and not self.setups and "is_fixed" not in table.columns
-        # A large table repeats the same few times. Where nothing else in a row bears on them, they are read once.
+        # Where nothing else in a row bears on a time, it is read once for all that repeat it.
         has_units = any(column.unit_index is not None for column in table.columns.values())
         self._is_simple = len(self.runs) <= 1 and "base_quantity" not in table.columns and not has_units
-        self._known: dict[tuple[str, Cell], Timing] = {}
         self._check_units()
 
     def _check_units(self) -> None:
@@ -118,19 +117,16 @@ class Timer:
 
     def one_cell(self, row: Row, name: str, pieces: Fraction | None) -> Timing:
         """A time whose heading may leave open whether it is for a piece or for the lot."""
-        cell, known = row.cell(name), self._known
-        is_usual = pieces is ONE and self._is_simple and type(cell) in (str, float)
-        if is_usual and (timing := known.get((name, cell))):
-            return timing
+        if pieces is ONE and self._is_simple:
+            return row.once(name, lambda: self._one_cell(row, name, pieces), "timing")
+        return self._one_cell(row, name, pieces)
+
+    def _one_cell(self, row: Row, name: str, pieces: Fraction | None) -> Timing:
         length, unit = row.length(name)
-        if unit.pieces or self._is_per_piece(row, name, pieces):
-            self.table.meanings[name] = self.table.meanings.get(name, "time").removesuffix(" per piece") + " per piece"
-            timing = Timing(None, length / self._base(row))
-        else:
-            timing = Timing(length, None if self.has_rates else ZERO, row.duration(name))
-        if is_usual:
-            known[name, cell] = timing
-        return timing
+        if not (unit.pieces or self._is_per_piece(row, name, pieces)):
+            return Timing(length, None if self.has_rates else ZERO, row.duration(name))
+        self.table.meanings[name] = self.table.meanings.get(name, "time").removesuffix(" per piece") + " per piece"
+        return Timing(None, _of_one(row, length))
 
     def _run(self, row: Row, name: str, pieces: Fraction | None) -> Timing:
         if name in ("lot_time", "total_time") or (row.has("is_fixed") and row.flag("is_fixed")):
@@ -145,7 +141,7 @@ class Timer:
         if name != "per_piece" and not unit.pieces:
             meant = column.to("rate (pcs/h)" if name == "rate" else "time (min/piece)")
             raise self.table.error(column, f"needs its unit. Give it with the option map, as in {meant}")
-        return Timing(None, length if name == "standard" and unit.is_rate else length / self._base(row))
+        return Timing(None, length if name == "standard" and unit.is_rate else _of_one(row, length))
 
     def _is_per_piece(self, row: Row, name: str, pieces: Fraction | None) -> bool:
         lots = (row.length(other)[0] for other in ("lot_time", "total_time") if row.has(other))
@@ -166,8 +162,9 @@ class Timer:
         advice = "Say which with the option set: 'times_per=piece' or 'times_per=lot'"
         raise self.table.error(row.columns[name], f"may be the time for one piece or for the whole quantity. {advice}")
 
-    def _base(self, row: Row) -> Fraction:
-        return (row.pieces("base_quantity") if row.has("base_quantity") else ZERO) or Fraction(1)
+
+def _of_one(row: Row, length: Fraction) -> Fraction:
+    return length / base if row.has("base_quantity") and (base := row.pieces("base_quantity")) else length
 
 
 def _agrees(timing: Timing, other: Timing, setup: Fraction, pieces: Fraction | None) -> bool:

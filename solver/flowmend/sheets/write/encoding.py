@@ -2,8 +2,9 @@
 
 import csv
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
+from typing import Any
 
 import xlsxwriter
 
@@ -13,6 +14,11 @@ Field = str | float | date | None
 Rows = Sequence[Sequence[Field]]
 
 _TEXT_COLUMNS = {*NAME_COLUMNS, "needs", "exported_machine"}
+
+
+def table(headings: Mapping[str, str], items: Iterable[Mapping[str, Any]]) -> Rows:
+    """`headings` has one for each field that is to be shown."""
+    return [list(headings.values()), *([item.get(field) for field in headings] for item in items)]
 
 
 def csv_bytes(rows: Rows) -> bytes:
@@ -25,9 +31,7 @@ def csv_bytes(rows: Rows) -> bytes:
 def _csv_field(field: Field) -> Field:
     if isinstance(field, str) and field.lstrip("' ").startswith(("=", "+", "-", "@")):
         return f"'{field}"  # or a spreadsheet would run it as a formula
-    if isinstance(field, datetime):
-        return field.isoformat(" ", "seconds")
-    return field
+    return field.isoformat(" ", "seconds") if isinstance(field, datetime) else field
 
 
 def xlsx_bytes(sheets: Mapping[str, Rows]) -> bytes:

@@ -1,90 +1,113 @@
-"""A revision as a spreadsheet. Its schedule can be edited and loaded again as the table `schedule`."""
+"""A revision as a spreadsheet, whose schedule can be edited and loaded again; or `plain`, for people to read."""
 
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
-from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from flowmend.sheets.context import Json
 from flowmend.sheets.recognise.vocabulary import EXPORTED
-from flowmend.sheets.write.encoding import Field, Rows, csv_bytes, xlsx_bytes
+from flowmend.sheets.write.encoding import Field, Rows, csv_bytes, table, xlsx_bytes
 
-_OPERATION = ("job", "stage", "factory", "machine", "setup_start", "start", "end", "set")
-_CLOCK = ("start_time", "end_time")
-_MORE = ("step", "needs", "reported", "done", "pace", "in_words")
-_STATES = {
-    "completed": "done",
-    "running": "under way",
-    "right_shift": "paused",
-    "parallel": "starts over",
-    "full": "to do",
-}
+_Revision = Mapping[str, Any]
+
+_SCHEDULE = "job stage factory machine setup_start start end set start_time end_time step needs reported done pace"
+_SCHEDULE += f" in_words {' '.join(EXPORTED)}"
+_MOVES = "job stage from_machine from_start from_end to_machine to_start to_end reason step"
+_MOVES += " from_start_time from_end_time to_start_time to_end_time"
+_JOBS = "job end due tardiness delay end_time due_time status"
+_PLAIN = {"job": "Order", "step": "Step", "in_words": "Status", "stage": "Work centre", "machine": "Machine"}
+_PLAIN |= {"factory": "Factory", "setup_start_time": "Setup starts", "start_time": "Start", "end_time": "End"}
+_PLAIN |= {"needs": "Tools and people", "good": "Good pieces", "scrap": "Scrap"}
+_ORDERS = {"job": "Order", "in_words": "Status", "due_time": "Due", "end_time": "End"}
+_CHANGES = {"job": "Order", "step": "Step", "from_machine": "Machine before", "from_start_time": "Start before"}
+_CHANGES |= {"to_machine": "Machine now", "to_start_time": "Start now", "reason": "Why"}
+_STATES = {"completed": "done", "running": "under way", "right_shift": "paused", "parallel": "starts over"}
+_MARKS = {"unplanned": "not planned", "held": "on hold", "cancelled": "cancelled"}
 _SPANS_IN_A_CELL = 150
 """So that, with the longest names, a cell stays within the 32,767 characters that Excel allows."""
 
 
-def export_csv(revision: Mapping[str, Any]) -> bytes:
+def export_csv(revision: _Revision) -> bytes:
     """The operations. Timestamps are ISO 8601, with their offset."""
-    return csv_bytes(_operations(revision))
+    return csv_bytes(_exact(_SCHEDULE, _operations(revision), revision))
 
 
-def export_xlsx(revision: Mapping[str, Any]) -> bytes:
+def export_xlsx(revision: _Revision) -> bytes:
     """Sheets for the operations, the moves, the jobs, any work left out and the objective, in wall-clock time."""
-    missing = left_out(revision)
+    terms = ([term, value, revision["baseline"][term]] for term, value in revision["objective"].items())
+    facts = ([name, revision[name], None] for name in ("revision", "at", "time_unit", "origin", "timezone"))
+    warnings = (["warning", warning, None] for warning in revision["warnings"])
+    missing = _left_out(revision)
     sheets = {
-        "schedule": _operations(revision, partial(_wall_clock, zone=ZoneInfo(revision["timezone"]))),
-        "moves": _with_clock(_moves(revision), ("from_start", "from_end", "to_start", "to_end"), revision),
-        "job ends": _jobs(revision),
-        **({"not in this plan": [["job", "step", "reason"], *missing]} if missing else {}),
-        "summary": _summary(revision),
+        "schedule": _exact(_SCHEDULE, _on_clock(_operations(revision), revision), revision),
+        "moves": _exact(_MOVES, _on_clock(_moves(revision), revision), revision),
+        "job ends": _exact(_JOBS, _on_clock(_jobs(revision), revision), revision),
+        **({"not in this plan": _exact("job step reason", missing, revision)} if missing else {}),
+        "summary": [["", "this schedule", "plain right shift"], *terms, *facts, *warnings],
     }
     return xlsx_bytes(sheets)
 
 
-def _wall_clock(timestamp: str, zone: ZoneInfo) -> datetime:
-    return datetime.fromisoformat(timestamp).astimezone(zone).replace(tzinfo=None)
+def plain_csv(revision: _Revision) -> bytes:
+    return csv_bytes(_plain_schedule(revision))
 
 
-def time_cell(time: Field, revision: Mapping[str, Any]) -> Field:
+def plain_xlsx(revision: _Revision) -> bytes:
+    """In the board's words, and with each time once. It does not load again."""
+    unit = f"{revision['time_unit']}s"
+    notes: Rows = [
+        ["Note", "Value"],
+        ["Revision", revision["revision"]],
+        ["As of", _time_cell(revision["at"], revision)],
+        ["Time zone", revision["timezone"]] if revision["origin"] else ["Times are in", unit],
+        *(["Warning", warning] for warning in revision["warnings"]),
+    ]
+    orders = table(_ORDERS | {"tardiness": f"Late by ({unit})"}, _on_clock(_jobs(revision), revision))
+    changes = table(_CHANGES, ({"step": each["stage"]} | each for each in _on_clock(_moves(revision), revision)))
+    return xlsx_bytes({"Schedule": _plain_schedule(revision), "Orders": orders, "Changes": changes, "Notes": notes})
+
+
+def _plain_schedule(revision: _Revision) -> Rows:
+    """Work that has no place follows the rest."""
+    planned = ({"step": each["stage"]} | each for each in _on_clock(_operations(revision), revision))
+    missing = (each | {"in_words": f"not planned: {each['reason']}"} for each in _left_out(revision))
+    return table(_PLAIN, (*planned, *missing))
+
+
+def _exact(fields: str, items: Iterable[Json], revision: _Revision) -> Rows:
+    """Under the API's own names. A shop without an origin has no clock."""
+    return table({name: name for name in fields.split() if revision["origin"] or not name.endswith("_time")}, items)
+
+
+def _on_clock(items: Iterable[Json], revision: _Revision) -> Iterator[Json]:
+    """With `start_time` beside `start`, and so on."""
+    for item in items:
+        times = (name for name in item if name.endswith(("start", "end", "due")) and not name.startswith("exported"))
+        yield item | {f"{name}_time": _time_cell(item[name], revision) for name in times}
+
+
+def _time_cell(time: float | None, revision: _Revision) -> Field:
     """On the shop's wall clock, if it has one."""
-    if not revision["origin"] or not isinstance(time, int | float):
+    if not revision["origin"] or time is None:
         return time
     moment = datetime.fromisoformat(revision["origin"]) + timedelta(**{f"{revision['time_unit']}s": time})
-    return _wall_clock(moment.isoformat(), ZoneInfo(revision["timezone"]))
+    return moment.astimezone(ZoneInfo(revision["timezone"])).replace(tzinfo=None)
 
 
-def state_in_words(operation: Json, held: Container[str]) -> str:
-    return _STATES[operation["set"]] + "; the order is on hold" * (operation["job"] in held)
-
-
-def _with_clock(table: Rows, names: tuple[str, ...], revision: Mapping[str, Any]) -> Rows:
-    """Adds a date cell for each of these columns of times, if the shop has an origin."""
-    if not revision["origin"]:
-        return table
-    headings, *rows = table
-    columns = [list(headings).index(name) for name in names]
-    dated = ([*row, *(time_cell(row[column], revision) for column in columns)] for row in rows)
-    return [[*headings, *(f"{name}_time" for name in names)], *dated]
-
-
-def _operations(revision: Mapping[str, Any], clock: Callable[[str], Field] = str) -> Rows:
-    headings = (*_OPERATION, *(_CLOCK if revision["origin"] else ()), *_MORE, *EXPORTED)
+def _operations(revision: _Revision) -> Iterator[Json]:
     operations, overtime = revision["operations"], revision.get("overtime", ())
     spans = {"machine_stops": revision["downtime"], "resource_stops": revision.get("resource_downtime", ())}
     spans |= {"machine_overtime": overtime, "calendar_overtime": overtime}
     carried = {name: _beside(operations, each, name.partition("_")[0]) for name, each in spans.items()}
-    rows: list[Sequence[Field]] = [headings]
     held = {each["job"] for each in revision.get("held", ())}
     for index, operation in enumerate(operations):
         fields = {**operation, **{f"exported_{name}": operation[name] for name in ("machine", "start", "end")}}
         fields |= {name: ", ".join(operation[name]) for name in ("needs", "reported") if name in operation}
         fields |= {name: " | ".join(spans[index]) for name, spans in carried.items() if spans.get(index)}
-        fields |= {name: clock(operation[name]) for name in _CLOCK if name in headings}
-        fields["in_words"] = state_in_words(operation, held)
-        rows.append([fields.get(name) for name in headings])
-    return rows
+        state = _STATES.get(operation["set"], "to do")
+        yield fields | {"in_words": state + "; the order is on hold" * (operation["job"] in held)}
 
 
 def _beside(operations: Sequence[Json], spans: Iterable[Json], kind: str) -> dict[int, list[str]]:
@@ -103,39 +126,27 @@ def _beside(operations: Sequence[Json], spans: Iterable[Json], kind: str) -> dic
     return texts
 
 
-def _moves(revision: Mapping[str, Any]) -> Rows:
+def _moves(revision: _Revision) -> Iterator[Json]:
     parts = [(side, name) for side in ("from", "to") for name in ("machine", "start", "end")]
-    rows = (
-        [move["job"], move["stage"], *(move[side][name] for side, name in parts), move["reason"], move.get("step")]
-        for move in revision["moves"]
-    )
-    return [["job", "stage", *(f"{side}_{name}" for side, name in parts), "reason", "step"], *rows]
+    return (move | {f"{side}_{name}": move[side][name] for side, name in parts} for move in revision["moves"])
 
 
-def _jobs(revision: Mapping[str, Any]) -> Rows:
+def _jobs(revision: _Revision) -> Iterator[Json]:
     """A job that is not planned to its end has no end here, and so is neither late nor on time."""
-    names, endless = ("end", "due", "tardiness", "delay"), {row[0] for row in left_out(revision)}
-    rows: list[Sequence[Field]] = [["job", *names]]
-    statuses: list[Field] = ["status"]
+    endless, sets = {each["job"] for each in _left_out(revision)}, defaultdict[str, set[str]](set)
+    for operation in revision["operations"]:
+        sets[operation["job"]].add(operation["set"])
     for job in revision["jobs"]:
-        shown = {"due": job["due"]} if job["id"] in endless or job.get("cancelled") else job
-        rows.append([job["id"], *map(shown.get, names)])
-        statuses.append(", ".join(filter(job.get, ("unplanned", "held", "cancelled"))) or None)
-    return [[*row, status] for row, status in zip(_with_clock(rows, ("end", "due"), revision), statuses, strict=True)]
+        name, marks = job["id"], list(filter(job.get, _MARKS))
+        state = "finished" if sets[name] <= {"completed"} else "planned" if sets[name] == {"full"} else "running"
+        words = {"job": name, "status": ", ".join(marks) or None, "in_words": _MARKS[marks[-1]] if marks else state}
+        yield ({"due": job["due"]} if name in endless or job.get("cancelled") else job) | words
 
 
-def left_out(revision: Mapping[str, Any]) -> Rows:
+def _left_out(revision: _Revision) -> list[Json]:
     """Each unplanned operation, and each job that is held without an end."""
-    rows = [[each["job"], each["step"], each["reason"]] for each in revision.get("unplanned", ())]
-    return rows + [
-        [each["job"], None, f"waits for job {each['waits_for']}, which is held" if "waits_for" in each else "is held"]
-        for each in revision.get("held", ())
-        if each["until"] is None
-    ]
-
-
-def _summary(revision: Mapping[str, Any]) -> Rows:
-    terms = ([term, value, revision["baseline"][term]] for term, value in revision["objective"].items())
-    facts = ([name, revision[name], None] for name in ("revision", "at", "time_unit", "origin", "timezone"))
-    warnings = (["warning", warning, None] for warning in revision["warnings"])
-    return [["", "this schedule", "plain right shift"], *terms, *facts, *warnings]
+    rows = [{name: each[name] for name in ("job", "step", "reason")} for each in revision.get("unplanned", ())]
+    for each in (each for each in revision.get("held", ()) if each["until"] is None):
+        reason = f"waits for job {each['waits_for']}, which is held" if "waits_for" in each else "is held"
+        rows.append({"job": each["job"], "reason": reason})
+    return rows

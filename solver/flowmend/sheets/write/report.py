@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from datetime import date, datetime
+from functools import reduce
+from operator import getitem
 from typing import Any
 
-from flowmend.sheets.write.encoding import Field, Rows, csv_bytes, xlsx_bytes
+from flowmend.sheets.write.encoding import Rows, csv_bytes, table, xlsx_bytes
 
 _FIGURES = {
     "finished": "Orders finished",
@@ -37,28 +39,17 @@ def report_csv(report: Mapping[str, Any]) -> bytes:
 
 
 def _sheets(report: Mapping[str, Any]) -> dict[str, Rows]:
-    unit = f"{report['time_unit']}s"
+    def worded(headings: dict[str, str]) -> dict[str, str]:
+        return {field: words.format(unit=f"{report['time_unit']}s") for field, words in headings.items()}
 
-    def moment(name: str) -> Field:
-        stamp = report.get(f"{name}_time")
-        return datetime.fromisoformat(stamp).replace(tzinfo=None) if stamp else report[name]
-
-    def table(name: str, headings: dict[str, str]) -> Rows:
-        rows = ([row[field] for field in headings] for row in report[name])
-        return [[each.format(unit=unit) for each in headings.values()], *rows]
-
-    summary: list[list[Field]] = [["Figure", "Value"], ["From", moment("from")], ["To", moment("to")]]
-    for path, words in _FIGURES.items():
-        name, _, part = path.partition(".")
-        summary.append([words.format(unit=unit), report[name][part] if part else report[name]])
-    summary += [["Warning", warning] for warning in report.get("warnings", ())]
-    days = [
-        [date.fromisoformat(day["date"]) if "date" in day else day["start"], day["finished"], day["on_time"]]
-        for day in report["days"]
-    ]
+    summary: list[list[Any]] = [["Figure", "Value"]]
+    for name, stamp in ((name, report.get(f"{name}_time")) for name in ("from", "to")):
+        summary.append([name.title(), datetime.fromisoformat(stamp).replace(tzinfo=None) if stamp else report[name]])
+    summary += [[words, reduce(getitem, path.split("."), report)] for path, words in worded(_FIGURES).items()]
+    days = (day | ({"start": date.fromisoformat(day["date"])} if "date" in day else {}) for day in report["days"])
     return {
-        "Summary": summary,
-        "Machines": table("machines", _MACHINES),
-        "Steps": table("steps", _STEPS),
-        "Days": [["Day", _FIGURES["finished"], _FIGURES["on_time"]], *days],
+        "Summary": [*summary, *(["Warning", warning] for warning in report.get("warnings", ()))],
+        "Machines": table(worded(_MACHINES), report["machines"]),
+        "Steps": table(worded(_STEPS), report["steps"]),
+        "Days": table({"start": "Day", "finished": _FIGURES["finished"], "on_time": _FIGURES["on_time"]}, days),
     }
