@@ -1,6 +1,6 @@
 """The way in: files of any supported kind to a shop, its events, or a patch of it."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
@@ -10,12 +10,13 @@ from flowmend.errors import refuse
 from flowmend.events import Event, load_events
 from flowmend.sheets.cells.durations import SECONDS
 from flowmend.sheets.context import Context, Json, Progress
-from flowmend.sheets.events import events_in
 from flowmend.sheets.files.grid import Grid, loose
 from flowmend.sheets.files.sources import File, Reader, Source, gather, is_json
 from flowmend.sheets.options import SheetOptions
+from flowmend.sheets.recognise import Row, Table, each_row, vocabulary
+from flowmend.sheets.recognise.headings import HeaderFinder
 from flowmend.sheets.recognise.profile import read_profiles
-from flowmend.sheets.recognise.sorting import sort_tables
+from flowmend.sheets.recognise.sorting import lacks_columns, sort_tables
 from flowmend.sheets.shop.document import patch_in, shop_in, with_schedule
 from flowmend.sheets.shop.plant import Plant
 from flowmend.sheets.understood import Understood, of_dues, of_shop
@@ -108,15 +109,15 @@ def read_patch(
 
 def _from_json(file: File, others: list[File], context: Context) -> Imported:
     """A shop such as the service gives, perhaps with its exported schedule."""
-    document, tables = _json_object(file, SheetOptions() if others else context.options), None
-    shop, events = load_shop(document), load_events(document) if document.get("events") else []
+    grids, tables = _grids(others, context) if others else [], None
+    if others and any(t for name, t in sort_tables(grids, replace(context, current={})).items() if name != "schedule"):
+        raise refuse(file[0] or "the file", "is JSON, which cannot be combined with any table but a schedule")
+    shop = load_shop(document := _json_object(file, SheetOptions() if others else context.options))
     if others:
         current = shop.model_dump(mode="json", exclude_none=True, exclude={"plan_missing"} - shop.model_fields_set)
         context = _with_clock(replace(context, current=current), current)
-        tables = sort_tables(_grids(others, context), context)
-        if any(found for name, found in tables.items() if name != "schedule"):
-            raise refuse(file[0] or "the file", "is JSON, which cannot be combined with any table but a schedule")
-        shop = with_schedule(dict(current), tables, Plant(context))
+        shop = with_schedule(dict(current), tables := sort_tables(grids, context), Plant(context))
+    events = load_events(document) if document.get("events") else []
     return Imported(shop, events, context.warnings, of_shop(shop, tables))
 
 
@@ -145,3 +146,32 @@ def _grids(files: list[File], context: Context) -> list[Grid]:
         texts = {name: raw.decode("utf-8-sig") for name, raw in reader.profiles}
         context.options = replace(context.options, profiles=texts)
     return grids
+
+
+def events_in(grids: Sequence[Grid], context: Context) -> list[Event]:
+    """The events of the grid that looks most like a table of them."""
+    headers = (HeaderFinder(grid, context).find([vocabulary.EVENTS], ("name",)) for grid in grids)
+    if (header := max(headers, key=lambda header: (not header.missing, len(header.known)))).missing:
+        raise lacks_columns(header, context, named=True)
+    events: list[Event] = []
+    each_row([Table(header, context)], lambda row: events.append(_event(row)))
+    return events
+
+
+def _event(row: Row) -> Event:
+    kind = loose(row.text("type")).replace(" ", "_")
+    instants = dict.fromkeys(vocabulary.EVENT_INSTANTS, row.instant) | {"due": row.due}
+    if kind != "progress" and not row.has("job"):  # a stretch of a machine's or resource's time
+        instants |= {"end": row.end, "until": row.end}
+    fields = row.given(
+        **dict.fromkeys(vocabulary.EVENT_NAMES, row.text),
+        **instants,
+        **dict.fromkeys(vocabulary.EVENT_DURATIONS, row.duration),
+        **dict.fromkeys(vocabulary.EVENT_AMOUNTS, row.amount),
+        **dict.fromkeys(vocabulary.EVENT_FLAGS, row.flag),
+    )
+    if kind in ("job_added", "shop_updated"):
+        raise row.error("type", f"{kind} has more to say than fits in a row; give this event as JSON")
+    row.context.sources[""] = row.place
+    with row.context.pointing_at_cells():
+        return load_events({"type": kind, **fields})[0]

@@ -14,8 +14,7 @@ from flowmend.errors import refuse
 from flowmend.sheets.files.delimited import marked_encoding, read_csv
 from flowmend.sheets.files.grid import Grid, stem
 from flowmend.sheets.files.markup import scan_ods, scan_xlsx
-from flowmend.sheets.files.workbook import read_workbook
-from flowmend.sheets.files.xls import read_xls
+from flowmend.sheets.files.workbook import read_workbook, read_xls
 
 MAX_UNPACKED_BYTES = 256 * 2**20
 _SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".toml")

@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 
+import xlrd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from flowmend.errors import InputError, refuse
@@ -122,3 +123,45 @@ def grid_of(name: str, markup: Markup, plain: Sequence[Sequence[Cell]]) -> Grid:
             if columns:
                 spread.setdefault(index, []).append(columns)
     return Grid(name, f"sheet {name!r}", rows, in_workbook=True, spread=spread)
+
+
+def read_xls(title: str, raw: bytes) -> list[Grid]:
+    """As Excel wrote them until 2003, and as many ERP systems still do. xlrd tells values and formats alike."""
+    try:
+        book = xlrd.open_workbook(file_contents=raw, formatting_info=True, ragged_rows=True, logfile=io.StringIO())
+        markups = {sheet.name: _xls_sheet(book, sheet) for sheet in book.sheets()}
+    except Exception:  # On a damaged file xlrd fails in whatever way its parser happens to.
+        raise refuse(title, "is a damaged workbook or has a password; save it as .xlsx without one") from None
+    check_size(markups)
+    return [grid_of(name, markup, []) for name, markup in markups.items()]
+
+
+def _xls_sheet(book: xlrd.Book, sheet: xlrd.sheet.Sheet) -> Markup:
+    formats = [number_format(book.format_map[style.format_key].format_str or "") for style in book.xf_list]
+    markup = Markup(merged=[((top, left), (bottom - 1, right - 1)) for top, bottom, left, right in sheet.merged_cells])
+    for r in range(sheet.nrows):
+        for c, cell in enumerate(sheet.row(r)):
+            if cell.ctype not in (xlrd.XL_CELL_EMPTY, xlrd.XL_CELL_BLANK):
+                markup.fill(r, c)
+                markup.cells[r, c] = _xls_value(cell, formats[cell.xf_index], book.datemode)
+    return markup
+
+
+def _xls_value(cell: xlrd.sheet.Cell, style: NumberFormat | None, datemode: int) -> Cell:
+    if cell.ctype == xlrd.XL_CELL_TEXT:
+        return tidy(cell.value)
+    if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+        return bool(cell.value)
+    if cell.ctype == xlrd.XL_CELL_ERROR:
+        return error_cell(xlrd.error_text_from_code[cell.value])
+    if style and (shown := style.cell(cell.value)) is not None:
+        return shown
+    if cell.ctype != xlrd.XL_CELL_DATE:
+        return float(cell.value)
+    try:
+        moment: datetime = xlrd.xldate_as_datetime(cell.value, datemode)
+    except (OverflowError, ValueError):
+        return Unreadable("is formatted as a date, but is none")
+    if moment.year > 1904 and moment.time() == time() and not (style and style.is_date_and_time):
+        return moment.date()
+    return timedelta(seconds=round(cell.value * 86400, 3)) if cell.value < 1 else moment

@@ -10,8 +10,7 @@ from flowmend.errors import InputError, refuse
 from flowmend.sheets.context import Context
 from flowmend.sheets.files.grid import Grid, cell_at, loose, shown, squeezed
 from flowmend.sheets.recognise.column import split_unit
-from flowmend.sheets.recognise.headings import Header, HeaderFinder
-from flowmend.sheets.recognise.matrix import SETUP_WORDS, matrix_header
+from flowmend.sheets.recognise.headings import SETUP_WORDS, Header, HeaderFinder, matrix_header
 from flowmend.sheets.recognise.profile import STATUSES
 from flowmend.sheets.recognise.table import Table
 from flowmend.sheets.recognise.vocabulary import RUN_COLUMNS, TABLE_KINDS, WORK, TableKind, is_of_links

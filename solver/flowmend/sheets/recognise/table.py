@@ -17,8 +17,7 @@ from flowmend.sheets.recognise.column import Column
 from flowmend.sheets.recognise.headings import Header
 from flowmend.sheets.recognise.row import Row, T
 from flowmend.sheets.recognise.totals import Totals
-from flowmend.sheets.recognise.units import take_units
-from flowmend.sheets.recognise.unknown import question
+from flowmend.sheets.recognise.unknown import question, take_units
 from flowmend.sheets.recognise.vocabulary import LENGTHS, NAME_COLUMNS, STATUS_COLUMNS, WORK
 from flowmend.wire import limits
 

@@ -82,10 +82,11 @@ class Totals:
             return True
         if is_marked:
             return bool(self._agreeing(at, above or [cells for cells in self.lines[1:] if has_word], sum))
-        agreeing, size = max((self._agreeing(at, rows, sum), len(rows)) for rows in (section, above))
+        parts = (section, above) if found else (above,)
+        agreeing, size = max((self._agreeing(at, rows, sum), len(rows)) for rows in parts)
         if not agreeing or size < 2:
-            is_varied = len({tuple(cell_at(cells, column) for column in self.amounts) for cells in above}) > 1
-            return is_odd and is_varied and is_near_end and self._agreeing(at, above, fmean) > 1
+            amounts = (tuple(cell_at(cells, column) for column in self.amounts) for cells in above)
+            return is_odd and is_near_end and len(set(amounts)) > 1 and self._agreeing(at, above, fmean) > 1
         signs = (agreeing > 1) + (size > 2) + is_odd + _is_word(name)
         return True if label and signs > 1 and (is_odd or _is_word(name)) else None if signs else False
 

@@ -1,16 +1,19 @@
-"""Columns that have no meaning. The profile's rules say which are harmless, and what to ask about the rest."""
+"""Columns that have no meaning by their heading. Some give the unit of a time. Of the rest, the profile's rules say
+which are harmless, and what to ask about the others."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import TYPE_CHECKING
 
 from flowmend.sheets.cells.dates import is_date
-from flowmend.sheets.cells.durations import could_be_length
+from flowmend.sheets.cells.durations import could_be_length, parse_unit
 from flowmend.sheets.cells.numbers import FLAGS
 from flowmend.sheets.files.grid import Cell, Unreadable, loose, quoted, shown, squeezed
 from flowmend.sheets.recognise.column import Column, split_unit, words
 from flowmend.sheets.recognise.profile import Rule, matches
 from flowmend.sheets.recognise.totals import amount
+from flowmend.sheets.recognise.vocabulary import RUN_COLUMNS
 
 if TYPE_CHECKING:
     from flowmend.sheets.recognise.table import Table
@@ -18,6 +21,9 @@ if TYPE_CHECKING:
 _SAMPLE = 200
 """So many different cells tell what a column holds."""
 _NOTHING = ("", "none", "n/a", "na")
+_UNIT_WORDS = {"unit", "units", "uom", "un", "einheit", "vge"}
+#: A heading with no other words does not say what its units are for.
+_PLAIN_WORDS = {*_UNIT_WORDS, "of", "measure", "meas", "code", "time", "duration"}
 
 
 def question(table: "Table", column: Column) -> str | None:
@@ -87,3 +93,41 @@ def _value(cell: Cell) -> str:
     text = "?" if isinstance(cell, Unreadable) else shown(cell).lower().removesuffix("%").strip()
     number = FLAGS.get(text, amount(text))
     return loose(text) if number is None else f"{number:g}"
+
+
+def take_units(table: "Table", names: Collection[str]) -> None:
+    """For the times in these columns. Units are for the time that their heading names, or else for the one beside
+    them, or else for all that have none."""
+    times = {name: column for name, column in table.columns.items() if name in names}
+    unnamed = [column for column in table.others if times and _holds_units(table, column)]
+    shared = table.columns.get("time_unit")
+    for column in unnamed:
+        table.adopt(f"unit {column.index}", column, "time_unit")
+    if len(unnamed) == 1 and set(words(unnamed[0].name)) <= _PLAIN_WORDS:
+        shared = unnamed.pop()
+    at = {column.index: name for name, column in times.items()}
+    behind, before = ({at[c.index + side]: c for c in unnamed if c.index + side in at} for side in (-1, 1))
+    sources = max(behind, before, key=len)
+    bare = [name for name, column in times.items() if not _has_unit(column)]
+    if shared:
+        sources = dict.fromkeys(bare or times, shared) | sources
+    for name in times:
+        is_run = name in RUN_COLUMNS and (name in bare or not set(bare) & set(RUN_COLUMNS))
+        if source := table.columns.get(f"{name}_unit") or (is_run and table.columns.get("run_unit")):
+            sources[name] = source
+    unclaimed = [column for column in unnamed if column not in sources.values()]
+    if unclaimed and (left := [name for name in bare if name not in sources]):
+        advice = f"If it is that of {times[left[0]].heading!r}, use the option map: {unclaimed[0].to('time_unit')}"
+        raise table.error(unclaimed[0], f"stands beside no time. {advice}; if of another column, {unclaimed[0].to()}")
+    table.columns |= {name: replace(times[name], unit_index=source.index) for name, source in sources.items()}
+
+
+def _has_unit(column: Column) -> bool:
+    return bool((unit := parse_unit(column.unit or "")) and unit.seconds)
+
+
+def _holds_units(table: "Table", column: Column) -> bool:
+    """`M` alone is the unit of a quantity in metres."""
+    texts = {shown(cell).lower() for cell in table.cells(column)} - {"m"}
+    is_named = not _UNIT_WORDS.isdisjoint(words(column.name))
+    return any(map(parse_unit, texts)) and (is_named or all(map(parse_unit, texts)))

@@ -7,11 +7,10 @@ from flowmend.errors import refuse
 from flowmend.sheets.context import Context, Json
 from flowmend.sheets.files.grid import loose, some
 from flowmend.sheets.recognise import Tables
-from flowmend.sheets.shop.changes import route_changes
 from flowmend.sheets.shop.hours import read_calendars, read_spans
-from flowmend.sheets.shop.implied import read_plant
 from flowmend.sheets.shop.jobs import read_jobs
-from flowmend.sheets.shop.plant import Plant
+from flowmend.sheets.shop.merging import route_changes
+from flowmend.sheets.shop.plant import Plant, read_plant
 from flowmend.sheets.shop.products import Products
 from flowmend.sheets.shop.schedule import add_schedule
 from flowmend.sheets.shop.settings import read_settings

@@ -6,8 +6,7 @@ from functools import cached_property
 from flowmend.errors import refuse
 from flowmend.sheets.files.grid import cell_at, loose, quoted, suggestion
 from flowmend.sheets.recognise import Column, Row, Status, Table, strongest, words
-from flowmend.sheets.recognise.units import take_units
-from flowmend.sheets.recognise.unknown import holds_times, rule_for
+from flowmend.sheets.recognise.unknown import holds_times, rule_for, take_units
 from flowmend.sheets.recognise.vocabulary import JOB_FIELDS, STATUS_COLUMNS
 from flowmend.sheets.shop.plant import FACTORY, Plant
 from flowmend.sheets.shop.routes import Route, Step, Target
@@ -39,7 +38,7 @@ class LongTable:
         is_return = step is not before and not (self.own_order or route.is_scattered) and self._is_back(step, targets)
         if status in OVER and is_patch and step.timings and step.status not in OVER:
             return step  # The shop has it, and learns of its end from the floor.
-        step.status = strongest([step.status, status])
+        step.status = step.status if status == "open" else strongest([step.status, status])
         column = next(iter(self.timer.runs), "setup")
         timing = Timing(None) if status in OVER else self.timer.timing(row, lot)
         if timing is None and not (step.timings and is_patch):

@@ -8,7 +8,7 @@ from flowmend.sheets.context import Json
 from flowmend.sheets.files.grid import loose
 from flowmend.sheets.recognise import Row, Table, each_row
 from flowmend.sheets.recognise.column import split_unit
-from flowmend.sheets.recognise.matrix import MATRIX, SETUP_WORDS
+from flowmend.sheets.recognise.headings import MATRIX, SETUP_WORDS
 from flowmend.sheets.shop.plant import Plant
 
 #: Whose setups they are: ("stages", id) or ("machines", id).

@@ -37,30 +37,25 @@ def _csv_field(field: Field) -> Field:
 def xlsx_bytes(sheets: Mapping[str, Rows]) -> bytes:
     """A workbook in which the first row of each sheet is its headings."""
     file = io.BytesIO()
-    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+    with xlsxwriter.Workbook(file, {"in_memory": True, "default_date_format": "yyyy-mm-dd hh:mm:ss"}) as book:
         heading = book.add_format({"bold": True, "bg_color": "#E8EDF2", "bottom": 1})
         text = book.add_format({"num_format": "@"})  # so that a typed 007 keeps its zeros
-        day, moment = (book.add_format({"num_format": code}) for code in ("yyyy-mm-dd", "yyyy-mm-dd hh:mm:ss"))
+        day = book.add_format({"num_format": "yyyy-mm-dd"})
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
             sheet.freeze_panes(1, 0)
             for c, title in enumerate(rows[0]):
                 width = max(len(str(row[c] or "")) for row in rows[:200]) + 3
                 sheet.set_column(c, c, min(max(width, 10), 110), text if title in _TEXT_COLUMNS else None)
+            sheet.add_write_handler(str, _write_text)
+            sheet.add_write_handler(date, lambda sheet, r, c, field, _: sheet.write_datetime(r, c, field, day))
             for r, row in enumerate(rows):
-                for c, field in enumerate(row):
-                    if isinstance(field, str):
-                        _write_text(sheet, r, c, field, heading if r == 0 else None)
-                    elif isinstance(field, date):
-                        sheet.write_datetime(r, c, field, moment if isinstance(field, datetime) else day)
-                    elif field is not None:
-                        sheet.write_number(r, c, field)
+                sheet.write_row(r, 0, row, heading if r == 0 else None)
     return file.getvalue()
 
 
-def _write_text(sheet: xlsxwriter.worksheet.Worksheet, row: int, column: int, text: str, style: object) -> None:
+def _write_text(sheet: xlsxwriter.worksheet.Worksheet, row: int, column: int, text: str, style: object) -> object:
     if text.startswith("<r>") and text.endswith("</r>"):
         # XlsxWriter takes such a string for its own rich-text XML, and would write it unescaped.
-        sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:])
-    else:
-        sheet.write_string(row, column, text, style)
+        return sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:])
+    return sheet.write_string(row, column, text, style)
