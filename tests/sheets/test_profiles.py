@@ -34,6 +34,16 @@ def export(*lines):
             {"7": "F 8"},
         ),
         ("Business Central", [f"{BC},Posted Output Quantity", "7,10,100,5,2,30,12"], {"7": "100 41"}),
+        ("Business Central", [f"{BC},Posted Scrap Quantity", "7,10,100,5,2,30,2"], {"7": "100 65"}),
+        (
+            "SAP",
+            [
+                "Auftrag;Vorgang;Arbeitsplatz;Vorgangsmenge (MEINH);Mengeneinheit Vrg. (=MEINH);"
+                "Rückgem. Gutmenge (MEINH);Stückzeit (min);Spätestes Startdatum;Systemstatus",
+                "7;0010;S;50;ST;20;2;04.01.2027;FREI TRÜC",
+            ],
+            {"7": "S 60"},
+        ),
         (
             "Business Central",
             [f"Status,{BC},Routing Status", "Released,7,10,1,5,2,3,Finished", "Released,7,20,2,5,2,3,"],

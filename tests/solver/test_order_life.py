@@ -453,7 +453,27 @@ def test_a_new_count_that_falls_short_opens_work_that_was_only_assumed_finished(
     assert changes(revision) == {"reopened": ["A"]} and order(log, "A")["status"] == "running"
     assert len(revision["warnings"]) == 1 and "has 20 of 100 pieces there" in revision["warnings"][0]
     assert not changes(log.post(confirmed(now, **counts)))
-    assert not left(log.post(confirmed(now + DAY, **counts))), "a count is a fact once"
+    assert not left(log.post(confirmed(now + 300, **counts))), "the ERP may not have heard yet"
+    assert len(left(log.post(confirmed(now + DAY, **counts)))) == len(rest), "by the next morning it would have"
+
+
+def test_a_larger_quantity_gets_no_warning_about_a_step_whose_pieces_the_list_tells():
+    steps = [{"id": "10", "done": 120}, {"id": "20", "done": 30}]
+    revision = lot("plan").post(sync(DAY, {"id": "A", "quantity": 120, "steps": steps}))
+    assert left(revision) == [("20", DAY, DAY + 180)] and len(revision["warnings"]) == 1
+
+
+def test_an_order_that_stays_in_the_list_with_all_its_steps_finished_gets_no_warning():
+    log = lot("plan")
+    assert not any(log.post(confirmed(at, _10="finished", _20="finished"))["warnings"] for at in (400, 500))
+    assert (order(log, "A")["status"], order(log, "A")["end"]) == ("finished", 300)
+
+
+def test_a_step_that_the_list_finishes_has_the_pieces_that_the_floor_did_not_book():
+    log = lot()
+    log.post(booking(60, "10", 0, end=60, good=60))
+    revision = log.post(sync(200, {"id": "A", "steps": [{"id": "10", "status": "finished", "done": 100}]}))
+    assert not revision["warnings"] and [run["good"] for run in order(log, "A")["runs"]] == [100, 0]
 
 
 @pytest.mark.parametrize("ticks", [[], [400, 2 * DAY]], ids=["working", "retired"])

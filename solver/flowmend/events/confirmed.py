@@ -56,28 +56,28 @@ def take_back(ledger: Ledger, job: Job, steps: Collection[str], at: int) -> None
     put_job(ledger, job.data._replace(passed=tuple(name for name in job.data.passed if name not in back)), at)
 
 
-def assumed_finished(ledger: Ledger, name: str, at: int) -> list[str]:
-    """The steps of an order, retired or not, that only the plan has finished. The floor may have told a start."""
+def assumed_finished(ledger: Ledger, name: str, at: int) -> dict[str, int]:
+    """The ends of those steps of an order, retired or not, that only the plan has finished."""
     if ledger.plant.tracking != "plan" or is_beyond_recall(ledger, name):
-        return []
+        return {}
     if job := ledger.facts.jobs.get(name):
         known, reports = ledger.facts.about(name), ledger.facts.reports
-        over = {step.id: ledger.is_over(step.key, at) for step in job.steps}
         runs = {step.id: run for step in job.steps if (run := ledger.previous.by_key.get(step.key))}
+        over = {name: run.end if (run := runs.get(name)) and ledger.is_over(run.key, at) else None for name in job.step}
         ended = {step for step, run in runs.items() if run.evidence and run.evidence.end}
         begun = {step.id for step in job.steps if any(each.start is not None for each in reports.get(step.key, ()))}
         ended |= set(over) if name in ledger.sent_anew else set()
     elif closed := ledger.facts.closed.get(name):
         known, visits = closed.known, closed.order.visits
-        over = {visit.step: visit.end is not None for visit in visits}
+        over = {visit.step: visit.end for visit in visits}
         # Its record marks a run as reported also if that was only by a list's count.
         begun = ended = {each.step for each in closed.order.stretches if each.is_reported} - known.listing.done.keys()
         ended |= {visit.step for visit in visits if visit.is_timed or visit.finish != "progress"}
     else:
-        return []
+        return {}
     steps = list(over) if known.cancelled is None and not known.reworks else []
     first = max((index + (step in ended) for index, step in enumerate(steps) if step in begun | ended), default=0)
-    return [step for step in steps[first:] if over[step]]
+    return {step: end for step in steps[first:] if (end := over[step]) is not None}
 
 
 def give_up_guess(ledger: Ledger, job: Job, first: str, done: Mapping[str, float], at: int) -> None:
@@ -91,7 +91,7 @@ def give_up_guess(ledger: Ledger, job: Job, first: str, done: Mapping[str, float
         if job.id in ledger.sent_anew:
             ledger.put("reports", step.key, ())
             ledger.over.discard(step.key)
-        if isinstance(run, Run) and (_is_booked(ledger, step) or (run.evidence and run.evidence.start)):
+        if isinstance(run, Run) and (is_booked(ledger, step) or (run.evidence and run.evidence.start)):
             good = count - confirmed.get(step.id, 0) - ledger.previous.pieces.get(step.key, Pieces()).good
             stretch = Report(at, run.machine, run.start, min(at, run.end), is_booking=True)
             add_report(ledger, step, stretch._replace(good=max(0, good), final=False))
@@ -115,7 +115,7 @@ def under_way(ledger: Ledger, step: Step, at: int) -> Run | None:
 def end_run(ledger: Ledger, step: Step, run: Run | EarlierRun, at: int) -> None:
     end = max(at, run.start) if isinstance(run, Run) else run.end
     report = Report(max(at, end), run.machine, run.start, end)
-    add_report(ledger, step, report._replace(is_booking=True, final=True) if _is_booked(ledger, step) else report)
+    add_report(ledger, step, report._replace(is_booking=True, final=True) if is_booked(ledger, step) else report)
 
 
 def count_pieces(ledger: Ledger, job: Job, done: Mapping[str, float], at: int) -> None:
@@ -170,8 +170,8 @@ def _add_to_run(ledger: Ledger, job: Job, step: Step, run: Run | EarlierRun, mor
 
 def _will_be_ended(ledger: Ledger, step: Step, run: Run) -> bool:
     """Whether the floor can be expected to tell the end of this run."""
-    is_begun, is_booked = bool(run.evidence and run.evidence.start), _is_booked(ledger, step)
-    return is_begun or is_booked if ledger.plant.tracking == "reports" else is_begun and is_booked
+    is_begun, has_bookings = bool(run.evidence and run.evidence.start), is_booked(ledger, step)
+    return is_begun or has_bookings if ledger.plant.tracking == "reports" else is_begun and has_bookings
 
 
 def _latest(ledger: Ledger, step: Step, at: int) -> Run | EarlierRun | None:
@@ -189,5 +189,5 @@ def _latest(ledger: Ledger, step: Step, at: int) -> Run | EarlierRun | None:
     return max(aside, key=lambda each: each.end, default=None)
 
 
-def _is_booked(ledger: Ledger, step: Step) -> bool:
+def is_booked(ledger: Ledger, step: Step) -> bool:
     return any(each.is_booking for each in ledger.facts.reports.get(step.key, ()))

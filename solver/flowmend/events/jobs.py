@@ -184,7 +184,7 @@ def note_change(ledger: Ledger, old: Job, new: Job, at: int) -> None:
         ledger.warnings.append(f"Job {new.id} has begun, so its new release does not move it.")
     runs = (run for step in old.steps if (run := ledger.previous.by_key.get(step.key)))
     over = [run.step for run in runs if run.has_begun(ledger.assumed_until) and run.end <= at]
-    over = [step for step in over if not ledger.is_ended_by_count((old.id, step))]
+    over = [step for step in over if not ((key := (old.id, step)) in ledger.recounted or ledger.is_ended_by_count(key))]
     if over and new.data.quantity > old.data.quantity:
         ledger.warnings.append(
             f"Job {new.id} has finished {old.name_of(over[-1])} with {old.data.quantity:g} pieces, so only its later "

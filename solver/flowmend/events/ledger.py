@@ -47,6 +47,8 @@ class Ledger:
         """The jobs that had ended but not retired when another took their id, with that date."""
         self.over: set[Key] = set()
         """The finished operations of those that have come back."""
+        self.recounted: set[Key] = set()
+        """Operations that seem finished with the old quantity, but of which a list tells otherwise."""
         self.orders: dict[str, OrderChange] = {}
         """What the patches have done to which jobs."""
         self.guessed_again: set[Key] = set()

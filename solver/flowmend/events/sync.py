@@ -11,6 +11,7 @@ from flowmend.events.confirmed import (
     end_run,
     finish_steps,
     give_up_guess,
+    is_booked,
     take_back,
     under_way,
 )
@@ -22,9 +23,12 @@ from flowmend.master.merge import Json, by_id, path_name
 from flowmend.model.facts import FOREVER, Hold
 from flowmend.model.job import Job
 from flowmend.model.runs import Pieces
+from flowmend.model.scale import DAY
 from flowmend.wire.values import Amount, Document
 
 _CLOSED = ("finished", "cancelled")
+_CONFIRMED_WITHIN = DAY // 2
+"""An ERP that counts a step's pieces is taken to hear of them within this time."""
 
 
 class _Word(Document):
@@ -59,13 +63,10 @@ def apply_sync(ledger: Ledger, shop: Json, at: int, force: bool) -> None:
     closing = _to_close(ledger, entries, at, force)
     listed = {name: entry for name, entry in entries.items() if entry.word.status not in _CLOSED}
     ledger.orders |= {name: "reopened" for name, entry in listed.items() if _reopens(ledger, name, entry, at)}
-    behind = {name: step for name, entry in listed.items() if (step := _behind(ledger, name, entry, at))}
-    for name in behind:
-        bring_back(ledger, name)
-        if ledger.is_closed(ledger.facts.jobs[name], at):
-            ledger.orders[name] = "reopened"
+    behind = _find_behind(ledger, listed, at)
+    done = {name for name, entry in listed.items() if _is_done_for_both(ledger, name, entry, at)}
     jobs = [{"id": name, **entry.patch} for name, entry in entries.items()]
-    apply_patch(ledger, shop | {"jobs": jobs}, at, is_sync=True, passing_over=entries.keys() - listed.keys())
+    apply_patch(ledger, shop | {"jobs": jobs}, at, is_sync=True, passing_over=(entries.keys() - listed.keys()) | done)
     for name, entry in listed.items():
         if name in ledger.facts.jobs and ledger.facts.about(name).cancelled is None:
             if behind.get(name) in (job := ledger.facts.jobs[name]).step:
@@ -141,10 +142,32 @@ def _reopens(ledger: Ledger, name: str, entry: _Entry, at: int) -> bool:
     return True
 
 
-def _behind(ledger: Ledger, name: str, entry: _Entry, at: int) -> str | None:
-    """The first step that was assumed to be finished, although the list has a new count that falls short.
+def _is_done_for_both(ledger: Ledger, name: str, entry: _Entry, at: int) -> bool:
+    """An ERP goes on listing an order whose operations are all finished until somebody closes it. That is no news."""
+    job = None if name in ledger.orders else ledger.facts.jobs.get(name)
+    return job is not None and all(entry.status(step) in _CLOSED for step in job.step) and ledger.is_closed(job, at)
 
-    A count of 0 may just be late. The pieces of a whole order are only the least that an earlier step has made.
+
+def _find_behind(ledger: Ledger, listed: dict[str, _Entry], at: int) -> dict[str, str]:
+    """Before the patch, which would pass over an order that seems finished, and warn of a larger quantity."""
+    behind = {}
+    for name, entry in listed.items():
+        if first := _behind(ledger, name, entry, at):
+            bring_back(ledger, name)
+            job, behind[name] = ledger.facts.jobs[name], first
+            ledger.recounted |= {step.key for step in job.steps[job.step[first].index :]}
+            if ledger.is_closed(job, at):
+                ledger.orders[name] = "reopened"
+        if known := ledger.facts.jobs.get(name):
+            ledger.recounted |= {(name, step) for step in entry.steps if entry.done(step) > known.data.quantity}
+    return behind
+
+
+def _behind(ledger: Ledger, name: str, entry: _Entry, at: int) -> str | None:
+    """The first step that was assumed to be finished, although the list's count falls short.
+
+    A count of 0 proves nothing, as the plant may not confirm that step at all, and one that is no news may be late.
+    The pieces of a whole order are only the least that an earlier step has made.
     """
     if not (entry.word.done or any(word.done for word in entry.steps.values())):
         return None
@@ -162,8 +185,8 @@ def _behind(ledger: Ledger, name: str, entry: _Entry, at: int) -> str | None:
         if entry.status(step) in _CLOSED or done >= quantity - pieces.missing:
             break
         is_own = done > entry.word.done or step == steps[-1]
-        if step in assumed and done and is_own and done != known.listing.done.get(step):
-            found = step
+        if step in assumed and done and is_own:
+            found = step if done != known.listing.done.get(step) or assumed[step] + _CONFIRMED_WITHIN <= at else found
     return found
 
 
@@ -195,7 +218,8 @@ def _follow(ledger: Ledger, job: Job, entry: _Entry, at: int) -> None:
         counts = {
             name: entry.done(name) for name in job.step if entry.counts(name) and not _is_redone(ledger, job, name)
         }
-        count_pieces(ledger, job, {name: n for name, n in counts.items() if job.step[name] not in over}, at)
+        without_count = {step.id for step in over if not is_booked(ledger, step)}
+        count_pieces(ledger, job, {name: count for name, count in counts.items() if name not in without_count}, at)
         job = ledger.facts.jobs[job.id]
         finish_steps(ledger, job, [job.step[step.id] for step in over], at)
         if is_held != (listing.status == "held"):

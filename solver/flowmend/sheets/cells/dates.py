@@ -29,6 +29,7 @@ _FIXED_ORDERS = [
 ]
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* +")
 _DIGITS = re.compile(r"(?:19[89]|20\d)\d{5}(?:\d{4}(?:\d\d)?)?")
+_DIGIT_ORDERS = {6: ("%y%m%d", "%d%m%y", "%m%d%y")} | dict.fromkeys((7, 8), ("%d%m%Y", "%m%d%Y"))
 _NO_DATE = re.compile(
     r"0+[./-]0+[./-]0+|00000000|99991231|(?:0001|1753|9999)-\d\d-\d\d.*|\d\d?[./]\d\d?[./](?:0001|9999).*"
 )
@@ -93,9 +94,7 @@ def any_moment(cell: Cell, order: str | None) -> datetime:
 def _could_be_digits(cell: Cell, origin: datetime) -> bool:
     """Whether a number such as 270203 or 3022027 is a date near the origin in some order of its parts."""
     text = shown(cell)
-    if not (text.isascii() and text.isdigit() and 6 <= len(text) <= 8):
-        return False
-    for form in ("%y%m%d", "%d%m%y", "%m%d%y") if len(text) <= 6 else ("%d%m%Y", "%m%d%Y"):
+    for form in _DIGIT_ORDERS.get(len(text), ()) if text.isascii() and text.isdigit() else ():
         with suppress(ValueError):
             if abs(datetime.strptime(text.zfill(len(text) + len(text) % 2), form).date() - origin.date()).days <= 366:
                 return True

@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
-from flowmend.sheets.cells.numbers import multiple, plain, readings
-from flowmend.sheets.files.grid import Cell, Measured, quoted
+from flowmend.sheets.cells.numbers import is_number, multiple, plain, readings
+from flowmend.sheets.files.grid import Cell, Measured, quoted, shown
 from flowmend.wire.values import duration_seconds
 
 _WORDS = {
@@ -89,9 +90,8 @@ def length(cell: Cell, unit: Unit, number: Callable[[Cell], Fraction], shop_unit
     """The cell in the shop's time unit, and the unit that counted: its own, or else `unit`."""
     seconds = _spelt_out(cell, unit)
     if seconds is None:
-        amount, own = split_unit(cell)
-        value = number(amount)
-        unit = own.over(unit) if own else unit
+        bare, own = split_unit(cell)
+        value, unit = number(bare), own.over(unit) if own else unit
         if value < 0:
             raise ValueError("must not be negative")
         if unit.is_clock and value.denominator != 1:
@@ -112,13 +112,18 @@ def on_wire(time: Any, machine: str, shop_unit: int) -> Fraction | None:
     return None if time is None else Fraction(str(time))
 
 
+@lru_cache(maxsize=4096, typed=True)
+def amount(cell: Cell) -> float | None:
+    """A number that is good enough to add up a column, whatever its unit and decimal mark."""
+    if isinstance(cell, float):
+        return cell
+    with suppress(ValueError, OverflowError):
+        return float(length(cell, Unit(3600), lambda text: min(readings(shown(text)).values()), 3600)[0])
+    return None
+
+
 def could_be_length(cell: Cell) -> bool:
-    if not isinstance(cell, str):
-        return isinstance(cell, float | time | timedelta)
-    try:
-        return _spelt_out(cell, Unit(3600)) is not None or bool(readings(str(split_unit(cell)[0])))
-    except ValueError:
-        return False
+    return amount(cell) is not None or is_number(cell)
 
 
 def as_length(cell: Cell) -> timedelta | None:

@@ -61,14 +61,10 @@ class Row:
 
     def given(self, **readers: Callable[[str], object]) -> dict[str, Any]:
         """The values of those columns that are not empty, and None for those that a patch clears."""
-        values: dict[str, Any] = {}
-        for name, read in readers.items():
-            is_date = read in (self.instant, self.due, self.end)
-            if self.has(name) and not (is_date and dates.is_no_date(self.cell(name))):
-                values[name] = read(name)
-            elif self.clears(name):
-                values[name] = None
-        return values
+        dated = (name for name, read in readers.items() if read in (self.instant, self.due, self.end))
+        unset = [name for name in dated if dates.is_no_date(self.cell(name))]
+        told = (name for name in readers if (self.has(name) and name not in unset) or self.clears(name))
+        return {name: readers[name](name) if self.has(name) else None for name in told}
 
     def read(self, name: str, parse: Callable[[Cell], T]) -> T:
         if name not in self.columns:

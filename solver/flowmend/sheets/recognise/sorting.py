@@ -46,7 +46,7 @@ def sort_tables(grids: Sequence[Grid], context: Context) -> Tables:
         grid, name = header.grid, header.kind.name
         if by:
             tables[name].append(Table(header, context))
-            if by == "columns" and grid.in_workbook and len(found) > 1:
+            if by == "columns" and grid.in_workbook and len(found) > 1 and not header.profile.name:
                 context.warn(f"{grid.title} was read as the table {name!r}, by its columns")
         elif grid.in_workbook and not (header.missing and {"job", "step", "stage"} <= header.known.keys()):
             context.warn(f"{grid.title} was ignored")

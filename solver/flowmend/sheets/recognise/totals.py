@@ -11,8 +11,7 @@ from functools import lru_cache
 from math import isclose
 from statistics import fmean
 
-from flowmend.sheets.cells.durations import Unit, length
-from flowmend.sheets.cells.numbers import readings
+from flowmend.sheets.cells.durations import amount
 from flowmend.sheets.files.grid import Cell, Unreadable, cell_at, loose, shown
 
 _TOTAL = (
@@ -98,17 +97,6 @@ class Totals:
                 parts = [part for cells in rows if (part := amount(cell_at(cells, column))) is not None]
                 agrees.append(bool(parts) and isclose(value, way(parts), rel_tol=1e-3))
         return sum(agrees) if 2 * sum(agrees) > len(agrees) else 0
-
-
-@lru_cache(maxsize=4096, typed=True)
-def amount(cell: Cell) -> float | None:
-    """A number that is good enough to add up a column, whatever its unit and decimal mark."""
-    if isinstance(cell, float):
-        return cell
-    try:
-        return float(length(cell, Unit(3600), lambda text: min(readings(shown(text)).values()), 3600)[0])
-    except (ValueError, OverflowError):
-        return None
 
 
 def _labels(cells: list[Cell]) -> list[str]:

@@ -7,12 +7,11 @@ from difflib import get_close_matches
 from typing import TYPE_CHECKING
 
 from flowmend.sheets.cells.dates import is_date
-from flowmend.sheets.cells.durations import could_be_length, parse_unit
+from flowmend.sheets.cells.durations import amount, could_be_length, parse_unit
 from flowmend.sheets.cells.numbers import FLAGS
 from flowmend.sheets.files.grid import Cell, Unreadable, loose, quoted, shown, squeezed
 from flowmend.sheets.recognise.column import Column, split_unit, words
 from flowmend.sheets.recognise.profile import Rule, matches
-from flowmend.sheets.recognise.totals import amount
 from flowmend.sheets.recognise.vocabulary import RUN_COLUMNS
 
 if TYPE_CHECKING:

@@ -49,16 +49,13 @@ class Products:
         return route | ({"family": family} if family else {})
 
     def _read(self, table: Table, key: str) -> None:
-        if is_long(table):
-            long = LongTable(table, self.plant)
-            each_row([table], lambda row: long.add(self._route(key, row), row, Lot()))
-        elif (wide := WideTable(table, self.plant)).targets:
-            wide.refuse_unclaimed_times()
-            each_row([table], lambda row: wide.add(self._route(key, row), row, Lot()))
-        else:
-            each_row([table], partial(self._add_facts, table.key))
-            return
+        reader = LongTable(table, self.plant) if is_long(table) else WideTable(table, self.plant)
+        if isinstance(reader, WideTable):
+            if not reader.targets:
+                return each_row([table], partial(self._add_facts, table.key))
+            reader.refuse_unclaimed_times()
         self.keys.append(key)
+        return each_row([table], lambda row: reader.add(self._route(key, row), row, Lot()))
 
     def _route(self, key: str, row: Row) -> Route:
         name = self._add_facts(key, row)

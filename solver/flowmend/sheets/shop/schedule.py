@@ -129,10 +129,9 @@ def _numbers(value: Value, context: Context) -> list[float]:
     """The time since the origin. On the night on which the clocks go back, a clock time has two."""
     if not isinstance(value, str) or context.origin is None:
         return [0.0 if isinstance(value, str) else value]
-    try:
+    zone = ZoneInfo("UTC")
+    with suppress(KeyError, ValueError, OSError):  # The shop's own check names the setting.
         zone = ZoneInfo(context.timezone)
-    except (KeyError, ValueError, OSError):  # The shop's own check names the setting.
-        zone = ZoneInfo("UTC")
     origin, moment = (m.replace(tzinfo=m.tzinfo or zone) for m in (context.origin, datetime.fromisoformat(value)))
     return [(moment.replace(fold=fold).timestamp() - origin.timestamp()) / context.unit_seconds for fold in (0, 1)]
 

@@ -28,27 +28,24 @@ def add_setups(tables: list[Table], plant: Plant, families: Collection[str | Non
             if family not in families:
                 unused.setdefault(family, row.place(side if side in row.columns else column))
 
-    def add_listed(table: Table, row: Row) -> None:
+    def add_listed(row: Row) -> None:
         column = "machine" if row.has("machine") else "stage"
         if column in row.columns:
             owner = f"{column}s", row.one_of(column, getattr(plant, f"{column}s"), f"{column}s")
         else:
-            owner = _owner_by_name(table, plant)
+            owner = _owner_by_name(row.table, plant)
         add(owner, row, {side: row.text(side) for side in ("from", "to")}, "time")
 
-    def add_line(owner: _Owner, side: str, across: dict[str, str], row: Row) -> None:
-        for column, family in across.items():
-            if row.has(column):
-                add(owner, row, {side: row.text(side), "to" if side == "from" else "from": family}, column)
+    def add_line(owner: _Owner, row: Row) -> None:
+        side = row.table.key
+        for name in (name for name in row.columns if name != side and row.has(name)):
+            add(owner, row, {side: row.text(side), "to" if side == "from" else "from": row.columns[name].name}, name)
 
     for table in tables:
-        if table.kind is MATRIX:
-            owner, across = _owner_by_name(table, plant), {f"family {c.index}": c for c in table.others}
-            for name, column in across.items():
-                table.adopt(name, column, f"setup time at {owner[1]}")
-            each_row([table], partial(add_line, owner, table.key, {name: c.name for name, c in across.items()}))
-        else:
-            each_row([table], partial(add_listed, table))
+        owner = _owner_by_name(table, plant) if table.kind is MATRIX else None
+        for column in table.others if owner else ():
+            table.adopt(f"family {column.index}", column, f"setup time at {owner and owner[1]}")
+        each_row([table], partial(add_line, owner) if owner else add_listed)
     plant.context.warnings += [f"{at}: no job is of family {name!r}" for name, at in list(unused.items())[:5]]
 
 

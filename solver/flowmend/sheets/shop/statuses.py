@@ -24,7 +24,7 @@ class Statuses:
 
     def take_orders(self, table: Table) -> None:
         """Notes what any row says about its whole order. Beside the operation's own, `Status` is the order's."""
-        if table.columns.keys().isdisjoint(STATUS_COLUMNS):
+        if not table.status_columns:
             return
         names = ["order_status", "order_complete", *(["status"] if "step_status" in table.columns else [])]
         columns = table.named(*(STATUS_COLUMNS if table.kind.name == "jobs" else names))

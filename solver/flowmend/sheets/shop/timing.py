@@ -3,11 +3,10 @@
 from fractions import Fraction
 from typing import NamedTuple
 
-from flowmend.sheets.cells.durations import known_unit, parse_unit
+from flowmend.sheets.cells.durations import amount, known_unit, parse_unit
 from flowmend.sheets.context import Value
 from flowmend.sheets.files.grid import loose, quoted
 from flowmend.sheets.recognise import Row, Table, words
-from flowmend.sheets.recognise.totals import amount
 from flowmend.sheets.recognise.vocabulary import RUN_COLUMNS
 
 ZERO, ONE = Fraction(0), Fraction(1)
