@@ -223,9 +223,11 @@ class _Reader:
     def _named(self, report: Report) -> None:
         """A report of only the machine says that the operation is under way there, unless it is over."""
         latest = max(reversed(self.bookings), key=attrgetter("first"), default=None)
+        made = sum(each.pieces for each in self.bookings)
+        is_finished = latest and (latest.final or 0 < made >= self._floor.pieces_coming(self._step))
         if latest and not latest.is_told and (latest.end is not None or report.assumed_end is not None):
             latest.note(report)
-        elif not latest or latest.is_open or report.assumed_end is None:
+        elif not is_finished or report.assumed_end is None:
             is_over = report.assumed_end is not None and report.likely_start is not None
             sighted = max(self._earliest, report.likely_start or 0) if is_over else report.at
             self._new(report, min(sighted, self._until)).note(report)

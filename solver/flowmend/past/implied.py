@@ -10,6 +10,10 @@ from flowmend.past.floor import Floor, Taken
 
 def imply_earlier_steps(floor: Floor) -> None:
     begun = floor.begun
+    if floor.is_calm:  # the same steps are implied as before, but for those that are done again
+        shown = (floor.planned.get(key) for key, run in floor.previous.begun.items() if run.evidence == IMPLIED)
+        begun |= {run.key: run for run in shown if run and run.key not in floor.displaced and run.key not in begun}
+        return
     set_aside: dict[Key, list[EarlierRun]] = defaultdict(list)
     for run in floor.earlier_runs:
         set_aside[run.key].append(run)
@@ -53,9 +57,7 @@ def _imply(
         fits = was.start == was.end or not booked[machine].first_within(was.start, was.end)
     else:
         fits = False
-    if was and floor.is_calm and was.evidence == evidence and was.start >= redone:
-        run = was
-    elif was and fits:
+    if was and fits:
         work = floor.hours.line(machine, step.needs).working(was.start, was.end)
         run = was if (was.evidence, was.work) == (evidence, work) else was._replace(work=work, evidence=evidence)
     else:

@@ -61,7 +61,7 @@ class Placing:
                 run for run in runs if run.machine == each.machine and run.start <= (each.end or each.first) <= run.end
             ]
             if own := [run for run in own if each.start in (None, run.start) and each.end in (None, run.end)]:
-                run = min(reversed(own), key=lambda run: abs(run.end - each.until))
+                run = min(reversed(own), key=lambda run: abs(run.end - min(each.until, each.redone)))
                 runs.remove(run)
                 yield each, run
 

@@ -119,8 +119,14 @@ class Auditor:
 
     def _follow_retraction(self, ids, raw):
         """The facts are made anew from the other events. The plan need not follow from the one before."""
+        stood_still = self.facts.stood_still + [
+            (event["job"], at, max(self.reply.clock, self.books.ticks(raw["at"])))
+            for event, at, _ in self._events
+            if event.get("id") in ids and event["type"] in ("job_held", "job_cancelled")
+        ]
         self._events = [each for each in self._events if each[0].get("id") not in ids]
         self.facts, self._final = Facts(self._shop), {}
+        self.facts.stood_still = [] if self.books.waits_for_reports else stood_still
         for event, at, started in self._events:
             self.facts.record(event, at, started)
         if not self._is_live:

@@ -72,6 +72,8 @@ class Facts:
         self.reworks, self._holds = defaultdict(list), defaultdict(list)
         self.cancelled, self.pins, self._pin_dates = {}, {}, {}
         self._passed_on = {}
+        self.stood_still = []
+        """`(job, since, until)` of the holds and cancellations that were taken back."""
         self.retimed = set()
         """The jobs whose times, routes or needs have been changed."""
         for stop in shop.get("downtime", []):

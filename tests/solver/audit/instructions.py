@@ -32,6 +32,7 @@ def check_instructions(facts, reply, before):
             is_held = (was.machine, reply.clock) in [(machine, since) for since, _ in facts.holds(was.job)]
             told = (each.end for each in facts.reports.get(was.key, ()) if each.is_booking and each.end is not None)
             is_held &= not any(was.start <= end <= reply.clock for end in told)
+            is_held &= was.key not in reply.ops or reply.ops[was.key].set != "completed"
             assert not (is_held and not was.is_open and was.start < reply.clock and _is_taken_off(reply, was)), (
                 f"nobody is told to take {was} off"
             )

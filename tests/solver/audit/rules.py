@@ -147,11 +147,10 @@ def check_held(facts, reply):
     assert {entry["job"] for entry in reply.raw["held"]} == expected.keys(), "the held jobs"
     for entry in reply.raw["held"]:
         assert entry.get("waits_for", entry["job"]) in expected[entry["job"]], entry
-        since, until = facts.holds(entry.get("waits_for", entry["job"]))[-1]
-        assert (books.ticks(entry["since"]), inf if entry["until"] is None else books.ticks(entry["until"])) == (
-            since,
-            until,
-        )
+        job, shown = entry.get("waits_for", entry["job"]), books.ticks(entry["since"])
+        since, until = facts.holds(job)[-1]
+        assert shown == since or any(name == job and a <= shown < since <= b for name, a, b in facts.stood_still), entry
+        assert until == (inf if entry["until"] is None else books.ticks(entry["until"])), entry
 
 
 def check_lists(facts, reply, before):
