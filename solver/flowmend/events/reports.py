@@ -1,6 +1,8 @@
 """What the floor reports of one operation."""
 
+from bisect import bisect_left
 from itertools import pairwise
+from operator import attrgetter
 from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
@@ -22,7 +24,7 @@ from flowmend.wire.values import Amount, Duration, Id, Instant
 
 _ESTIMATES_KEPT = 8
 """Of one operation. A terminal that sends the time left or a count every few seconds must not make the plan grow."""
-_NOT_TOLD: dict[str, Any] = dict.fromkeys(("likely_machine", "likely_start", "was_next"))
+_NOT_TOLD: dict[str, Any] = dict.fromkeys(("likely_machine", "likely_start", "was_next")) | {"is_after_stop": False}
 
 
 class Progress(OperationEvent):
@@ -180,6 +182,11 @@ def add_report(ledger: Ledger, step: Step, report: Report) -> None:
     is_repeated = same_date[-1:] == [report]
     if report.not_before is None and all(each.not_before is not None for each in known):
         report = report._replace(was_next=_is_next(ledger, step, report.machine))
+    notices = ledger.facts.notices[bisect_left(ledger.facts.notices, report.at, key=attrgetter("at")) :]
+    dates = [each.at for each in notices if each.kind != "worked"] + [
+        at for at, _ in ledger.facts.about(step.key[0]).holds
+    ]
+    report = report._replace(is_after_stop=report.at in dates)
     _count_once(ledger, step, report, known)
     reports = known if is_repeated else with_fact(known, report)
     # `remaining: 0` says that the operation is over, and no more: it does not move an end that is known.

@@ -112,6 +112,8 @@ class Report(NamedTuple):
     """Of the first report on an operation: whether the plan had it next on that machine."""
     is_assumed: bool = False
     """Whether it only brings back what was assumed of a job that had retired."""
+    is_after_stop: bool = False
+    """Whether a stop or a hold of the same date came before it."""
 
     @property
     def moment(self) -> int:

@@ -26,7 +26,7 @@ def baseline(floor: Floor, must_resume: bool = False) -> tuple[Remaining, Timed]
 
     Raises InputError only for a request that cannot be met: a new pin, or a new job that could never be made.
     """
-    barred: set[tuple[int, int]] = set()
+    barred, pins = set[tuple[int, int]](), 0
     while True:
         rest = Remaining(floor, must_resume, barred)
         for job, why in rest.unplanned.items():
@@ -36,7 +36,7 @@ def baseline(floor: Floor, must_resume: bool = False) -> tuple[Remaining, Timed]
                 and not _is_slowed(rest, job)
             ):
                 raise _impossible(rest, job, why)
-        pins = len(floor.ledger.pins)
+        pins = pins if barred else len(floor.ledger.pins)
         try:
             shifted = right_shift(rest)
         except NoPlace as found:  # each time, one more mode or pin is out

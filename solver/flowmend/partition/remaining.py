@@ -277,22 +277,22 @@ class Remaining:
         factories: Bools = open_to & np.logical_and.reduceat(can_run, first_op)
         doubtful = {
             *np.flatnonzero(~factories.any(axis=1)).tolist(),
+            *(network.job.item(op) for op, _ in self.barred),
             *(n for n in network.numbers(floor.holds) if self._held_until(network.jobs[n].id) == FOREVER),
         }
         for number in sorted(doubtful.union(network.job[self.waiter].tolist()) if doubtful else ()):
             if not (tasks := self.tasks_of(number)):
                 continue
             counts = np.logical_and.accumulate(can_run[tasks] & open_to[number]).sum(axis=0)
-            factories[number] = open_to[number] & (counts == counts.max())
             # Once begun it is bound, so it begins where only other work keeps it from its hours, if anywhere.
-            denied = [machine for op, machine in self.barred if op in tasks[counts.max() :][:1]]
+            barred = ((op, self._factory_of[machine]) for op, machine in self.barred)
+            denied = marked(len(counts), [home for op, home in barred if op in tasks[counts[home] :][:1]])
             pins = (self.ledger.pins.get(network.steps[op].key) for op in tasks)
-            for machines in ([self.machines.numbers[pin.machine] for pin in pins if pin], denied):
-                if (hopeful := factories[number] & marked(len(counts), self.machines.factory[machines])).any():
-                    factories[number] = hopeful
-            self.is_task[tasks[self._count_planned(network.jobs[number], tasks, counts.max(), factories[number]) :]] = (
-                False
-            )
+            pinned = marked(len(counts), [self._factory_of[self.machines.numbers[pin.machine]] for pin in pins if pin])
+            homes = open_to[number] & (pinned & denied if (pinned & denied).any() else True)
+            homes &= counts == (count := counts[homes].max())
+            factories[number] = next(each for each in (homes & pinned, homes & denied, homes) if each.any())
+            self.is_task[tasks[self._count_planned(network.jobs[number], tasks, count, factories[number]) :]] = False
         return factories
 
     def _count_planned(self, job: Job, tasks: list[int], count: int, factories: Bools) -> int:

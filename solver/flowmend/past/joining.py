@@ -140,10 +140,11 @@ def _is_second_scan(part: Booking, booking: Booking) -> bool:
 def _goes_on(floor: Floor, neighbours: Neighbours, before: Booking, part: Booking) -> bool:
     """Adds a part to the booking that is under way, or else breaks that off if it cannot have gone on."""
     step, time = before.step, part.last if part.start is None else part.start
-    # A hold or a breakdown of the part's own instant comes after it, unless the part is on another machine.
+    # A hold or a breakdown of the part's own instant comes after it, unless it was known and the work has moved.
     news = [hold.at for hold in floor.holds.get(before.job.id, ())]
     news += [stop.start for stop in floor.stops_on(before.machine, step) if stop.start <= stop.told]
-    until = time + (part.machine != before.machine or time not in news)
+    was_known = any(report.is_after_stop or report.at > time for report in part.reports[:1])
+    until = time + (time not in news or (was_known and part.machine != before.machine))
     gaps = [gap for gap in neighbours.gaps(before, time) if gap[0] < (until if part.end is None else time)]
     gaps = [gap for gap in gaps if gap[0] < time] or gaps
     line = floor.hours.line(before.machine, step.needs)
