@@ -228,3 +228,8 @@ def test_sheets_that_the_plan_does_not_need_stay_out_of_it():
     imported = read(files, **USUAL)
     assert imported.shop == read(csv_files(jobs="job,product,cut\nA,chair,10"), **USUAL).shop
     assert [f"sheet {name!r} was ignored" for name in ("Products", "Operators", "Legend")] == imported.warnings[:3]
+
+
+def test_a_line_break_in_a_new_name_is_refused_with_its_cell():
+    message = refusal(csv_files(times='job,step,stage,time\nA,10,"saw\nmill",5'))
+    assert message.startswith("times.csv, row 2, column C (stage): 'saw\\nmill' holds a line break")

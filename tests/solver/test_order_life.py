@@ -457,6 +457,31 @@ def test_a_new_count_that_falls_short_opens_work_that_was_only_assumed_finished(
     assert len(left(log.post(confirmed(now + DAY, **counts)))) == len(rest), "by the next morning it would have"
 
 
+def test_a_count_opens_the_assumed_rest_of_a_retired_order_and_keeps_what_was_booked():
+    log = lot("plan")
+    log.post(booking(30, "10", 0, end=30, good=30))
+    log.post(event("tick", 2 * DAY))
+    assert left(log.post(confirmed(3 * DAY, _10=50)))[0] == ("10", 3 * DAY, 3 * DAY + 50)
+    assert [(run["start"], run["good"]) for run in order(log, "A")["runs"] if run["reported"]] == [(0, 30)]
+
+
+def test_booked_pieces_count_once_when_a_list_opens_a_retired_order_again():
+    log = lot()
+    log.post(booking(30, "10", 0, end=30, good=30))
+    log.post(sync(40, force=True))
+    log.post(event("tick", 2 * DAY))
+    log.post(confirmed(3 * DAY, _10=50))
+    assert order(log, "A")["runs"][0]["good"] == 50
+
+
+def test_a_count_leaves_a_retired_order_alone_whose_end_the_floor_has_told():
+    log = lot("plan")
+    log.post(confirmed(150, _10=100, _20=20))
+    log.post(progress("A", "weld", 300, end=300))
+    log.post(event("tick", 2 * DAY))
+    assert not left(log.post(confirmed(3 * DAY, _20=50)))
+
+
 def test_a_larger_quantity_gets_no_warning_about_a_step_whose_pieces_the_list_tells():
     steps = [{"id": "10", "done": 120}, {"id": "20", "done": 30}]
     revision = lot("plan").post(sync(DAY, {"id": "A", "quantity": 120, "steps": steps}))

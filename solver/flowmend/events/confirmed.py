@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Mapping
 from flowmend.events.jobs import put_job
 from flowmend.events.ledger import Ledger
 from flowmend.events.recall import is_beyond_recall, let_go_on, reopen
-from flowmend.events.reports import add_report
+from flowmend.events.reports import add_report, only_counted
 from flowmend.master.merge import path_name
 from flowmend.master.routes import build_job
 from flowmend.model.facts import Report
@@ -60,21 +60,23 @@ def assumed_finished(ledger: Ledger, name: str, at: int) -> dict[str, int]:
     """The ends of those steps of an order, retired or not, that only the plan has finished."""
     if ledger.plant.tracking != "plan" or is_beyond_recall(ledger, name):
         return {}
-    if job := ledger.facts.jobs.get(name):
+    job, closed = ledger.facts.jobs.get(name), ledger.previous.facts.closed.get(name)
+    if job and name not in ledger.sent_anew:
         known, reports = ledger.facts.about(name), ledger.facts.reports
         runs = {step.id: run for step in job.steps if (run := ledger.previous.by_key.get(step.key))}
-        over = {name: run.end if (run := runs.get(name)) and ledger.is_over(run.key, at) else None for name in job.step}
-        ended = {step for step, run in runs.items() if run.evidence and run.evidence.end}
-        begun = {step.id for step in job.steps if any(each.start is not None for each in reports.get(step.key, ()))}
-        ended |= set(over) if name in ledger.sent_anew else set()
-    elif closed := ledger.facts.closed.get(name):
-        known, visits = closed.known, closed.order.visits
-        over = {visit.step: visit.end for visit in visits}
-        # Its record marks a run as reported also if that was only by a list's count.
-        begun = ended = {each.step for each in closed.order.stretches if each.is_reported} - known.listing.done.keys()
-        ended |= {visit.step for visit in visits if visit.is_timed or visit.finish != "progress"}
+        over = {step: run.end if (run := runs.get(step)) and ledger.is_over(run.key, at) else None for step in job.step}
+        told = {step.id: [each for each in reports.get(step.key, ()) if not each.is_assumed] for step in job.steps}
+        ended = {step for step, run in runs.items() if run.evidence and run.evidence.end and told.get(step)}
+        begun = {step for step, own in told.items() if any(each.start is not None for each in own)}
+    elif closed and (job is None or ledger.facts.about(name).added == closed.known.added):  # and not a new one
+        known, over = ledger.facts.about(name) if job else closed.known, {v.step: v.end for v in closed.order.visits}
+        work = [s for s in closed.order.stretches if s.kind == "work" and only_counted(s.step) not in known.dates]
+        begun = {each.step for each in work if each.is_reported}
+        ended = {step for step, last in {each.step: each for each in work}.items() if last.is_reported}
     else:
         return {}
+    by_list = (closed.known if closed else ledger.previous.facts.about(name)).listing.ended
+    begun, ended = begun.difference(by_list), ended.difference(by_list)
     steps = list(over) if known.cancelled is None and not known.reworks else []
     first = max((index + (step in ended) for index, step in enumerate(steps) if step in begun | ended), default=0)
     return {step: end for step in steps[first:] if (end := over[step]) is not None}
@@ -88,16 +90,15 @@ def give_up_guess(ledger: Ledger, job: Job, first: str, done: Mapping[str, float
     confirmed = dict(job.data.confirmed)
     for step in job.steps[job.step[first].index :]:
         run, count = _latest(ledger, step, at), done.get(step.id, 0)
-        if job.id in ledger.sent_anew:
-            ledger.put("reports", step.key, ())
-            ledger.over.discard(step.key)
-        if isinstance(run, Run) and (is_booked(ledger, step) or (run.evidence and run.evidence.start)):
-            good = count - confirmed.get(step.id, 0) - ledger.previous.pieces.get(step.key, Pieces()).good
-            stretch = Report(at, run.machine, run.start, min(at, run.end), is_booking=True)
-            add_report(ledger, step, stretch._replace(good=max(0, good), final=False))
+        is_recalled = _forget_recalled_guess(ledger, step)
+        is_begun = is_booked(ledger, step) or (isinstance(run, Run) and run.evidence and run.evidence.start)
+        good = _good(ledger, step)
+        if isinstance(run, Run) and is_begun and not is_recalled:
+            stretch = Report(at, run.machine, run.start, min(at, run.end), is_booking=True, final=False)
+            add_report(ledger, step, stretch._replace(good=max(0, count - confirmed.get(step.id, 0) - good)))
         elif run:
             add_report(ledger, step, Report(at, not_before=at))
-            confirmed |= {step.id: count} if count else {}
+            confirmed |= {step.id: count - good} if count > good else {}
     let_go_on(ledger, job.id)
     put_job(ledger, job.data._replace(confirmed=confirmed), at)
     ledger.open_up()
@@ -105,6 +106,19 @@ def give_up_guess(ledger: Ledger, job: Job, first: str, done: Mapping[str, float
         f"Job {job.id} was assumed to have finished {job.name_of(first)}, but the list has {done[first]:g} of "
         f"{job.data.quantity:g} pieces there, so the rest is planned."
     )
+
+
+def _forget_recalled_guess(ledger: Ledger, step: Step) -> bool:
+    """An order that has come back has its assumed runs as reports. Returns whether this step had any."""
+    name, own = step.key[0], ledger.facts.reports.get(step.key, ())
+    was = ledger.previous.facts.closed[name].known if name in ledger.sent_anew else None
+    is_by_list = was is not None and (only_counted(step.id) in was.dates or step.id in was.listing.ended)
+    told = () if is_by_list else tuple(each for each in own if not each.is_assumed)
+    if told != own:
+        others = {key: each for key, each in ledger.facts.reports.items() if key != step.key}
+        ledger.update(reports=others | ({step.key: told} if told else {}))
+    ledger.over.discard(step.key)
+    return told != own
 
 
 def under_way(ledger: Ledger, step: Step, at: int) -> Run | None:
@@ -124,9 +138,8 @@ def count_pieces(ledger: Ledger, job: Job, done: Mapping[str, float], at: int) -
     for step in (job.step[name] for name in done if name in job.step):
         if ledger.is_over(step.key, at):
             continue
-        pieces, run = ledger.previous.pieces.get(step.key, Pieces()), _latest(ledger, step, at)
-        unseen = confirmed.get(step.id, 0)
-        more, is_news = done[step.id] - pieces.good - unseen, done[step.id] != before.get(step.id)
+        unseen, run = confirmed.get(step.id, 0), _latest(ledger, step, at)
+        more, is_news = done[step.id] - _good(ledger, step) - unseen, done[step.id] != before.get(step.id)
         if done[step.id] < unseen:
             confirmed[step.id] = done[step.id]
         elif more > 0 and is_news and (more := _add_to_run(ledger, job, step, run, more, at) if run else more):
@@ -163,6 +176,8 @@ def _add_to_run(ledger: Ledger, job: Job, step: Step, run: Run | EarlierRun, mor
         rate = step.per_piece.get(run.machine) or step.times.get(run.machine, step.shortest) / due
         left = round(rate * rest * ledger.facts.factor(run.machine))
         add_report(ledger, step, Report(at, run.machine, remaining=max(1, left)))
+        if all(each.start is None and each.end is None for each in ledger.facts.reports[step.key]):
+            ledger.note(job.id, dates={**ledger.facts.about(job.id).dates, only_counted(step.id): at})
     else:
         end_run(ledger, step, run, at)
     return 0
@@ -174,13 +189,22 @@ def _will_be_ended(ledger: Ledger, step: Step, run: Run) -> bool:
     return is_begun or has_bookings if ledger.plant.tracking == "reports" else is_begun and has_bookings
 
 
+def _good(ledger: Ledger, step: Step) -> float:
+    """The booked pieces. The plan before has none of an order that has just come back."""
+    if step.key[0] not in ledger.sent_anew:
+        return ledger.previous.pieces.get(step.key, Pieces()).good
+    reports = ledger.facts.reports.get(step.key, ())
+    return sum({(each.machine, each.start): each.good for each in reports if each.good is not None}.values())
+
+
 def _latest(ledger: Ledger, step: Step, at: int) -> Run | EarlierRun | None:
     """Of the operation's runs that have begun and count."""
     if step.key[0] in ledger.sent_anew:
         own = [each for each in ledger.facts.reports.get(step.key, ()) if each.start is not None]
         for each in own[-1:]:
             machine, start, end = each.machine or "", each.start or 0, each.end or at
-            return EarlierRun(*step.key, machine, start, end, 0, None, "partial", is_reported=True, good=each.good or 0)
+            good = next((r.good for r in reversed(own) if r.start == start and r.good is not None), 0)
+            return EarlierRun(*step.key, machine, start, end, 0, None, "partial", is_reported=True, good=good)
         return None
     run = ledger.previous.by_key.get(step.key)
     if run and run.has_begun(min(at, ledger.assumed_until)):

@@ -7,10 +7,10 @@ from flowmend.events.ledger import Ledger
 from flowmend.master.merge import changed_name, path_name
 from flowmend.master.routes import build_job, given_steps
 from flowmend.model.facts import Asset, Closed, Hold, JobFacts, Notice, Report, with_fact
-from flowmend.model.job import Job, JobData
-from flowmend.model.orders import RECALL, FormerEnd
+from flowmend.model.job import Job, JobData, Step
+from flowmend.model.orders import RECALL, FormerEnd, Visit
 from flowmend.model.plant import Plant, StepData
-from flowmend.model.runs import EarlierRun, Run, was_reported
+from flowmend.model.runs import EarlierRun, Pieces, Run, was_reported
 from flowmend.model.state import SetUp
 
 
@@ -148,17 +148,33 @@ def let_go_on(ledger: Ledger, name: str) -> None:
 def note_former_end(ledger: Ledger, job: Job, at: int) -> None:
     """Of a closed order that goes to rework, so that the report on the period in which it had ended stays as it was."""
     known, previous = ledger.facts.about(job.id), ledger.previous
-    if job.id in ledger.sent_anew:
-        ends = [each.end for each in known.former_stretches]
+    lost = [(run.step, run.start) for run in previous.earlier_runs if run.job == job.id and run.fate == "rework"]
+    lost += [(each.step, each.start) for each in known.former_stretches if each.kind == "rework"]
+    retired = previous.facts.closed.get(job.id) if job.id in ledger.sent_anew else None
+    visits = retired.order.visits if retired else tuple(_visit(ledger, step, at) for step in job.steps)
+    ends = [visit.end for visit in visits if visit.end is not None]
+    if len(ends) == len(visits) and (known.cancelled is None or max(ends) <= known.cancelled):
+        end = max(ends)
+    elif known.cancelled is not None and known.listing.is_finished:
+        end = known.cancelled
     else:
-        ends = [run.end for step in job.steps if (run := previous.by_key.get(step.key))]
-    is_made = all(ledger.is_over(step.key, at if known.cancelled is None else known.cancelled) for step in job.steps)
-    end = max(ends, default=None) if is_made else known.cancelled if known.listing.is_finished else None
-    if end is not None and end <= at and all(each.end != end for each in known.former_ends):
-        lost = [(run.step, run.start) for run in previous.earlier_runs if run.job == job.id and run.fate == "rework"]
-        lost += [(each.step, each.start) for each in known.former_stretches if each.kind == "rework"]
+        return
+    if end <= at and all(each.end != end for each in known.former_ends):
         by_erp = job.data.confirmed.get(job.steps[-1].id, 0), known.listing.made
-        ledger.note(job.id, former_ends=(*known.former_ends, FormerEnd(end, at, job.due, *by_erp, tuple(lost))))
+        ledger.note(job.id, former_ends=(*known.former_ends, FormerEnd(end, at, job.due, *by_erp, visits, tuple(lost))))
+
+
+def _visit(ledger: Ledger, step: Step, at: int) -> Visit:
+    """As far as a report on a period reads it."""
+    reports, run = ledger.facts.reports.get(step.key, ()), ledger.previous.by_key.get(step.key)
+    was_next = next((each.was_next for each in reports if each.was_next is not None), None)
+    if run is None or not ledger.is_over(step.key, at):
+        return Visit(step.id, step.stages[0], step.shortest, was_next=was_next)
+    missing = ledger.previous.pieces.get(step.key, Pieces()).missing * step.per_piece.get(run.machine, 0)
+    planned = max(0, (ledger.facts.time_at(step, run.machine, run.start) or step.shortest) - round(missing))
+    aside = (each for each in ledger.previous.earlier_runs if each.key == step.key and each.fate == "partial")
+    is_timed = bool(run.evidence and run.evidence.start and run.evidence.end) and all(map(was_reported, aside))
+    return Visit(step.id, step.stages[0], planned, run.end, is_timed, was_next=was_next)
 
 
 def _with_pause(known: JobFacts, since: int, until: int) -> tuple[Hold, ...]:

@@ -188,6 +188,12 @@ def add_report(ledger: Ledger, step: Step, report: Report) -> None:
     ]
     report = report._replace(is_after_stop=report.at in dates)
     _count_once(ledger, step, report, known)
+    if (mark := only_counted(step.id)) in (dates := ledger.facts.about(step.key[0]).dates):
+        ledger.note(step.key[0], dates={name: date for name, date in dates.items() if name != mark})
+    if former := ledger.facts.about(step.key[0]).former_stretches:  # what was assumed of it may now be told
+        run = (step.id, report.machine, report.start, report.end)
+        former = tuple(each._replace(is_reported=True) if each[:4] == run else each for each in former)
+        ledger.note(step.key[0], former_stretches=former)
     reports = known if is_repeated else with_fact(known, report)
     # `remaining: 0` says that the operation is over, and no more: it does not move an end that is known.
     redone = [rework.at for rework in ledger.facts.about(step.key[0]).reworks]
@@ -211,6 +217,11 @@ def add_report(ledger: Ledger, step: Step, report: Report) -> None:
         ledger.revise(was.start)
     is_known = report.is_booking and any(each[1:3] == report[1:3] for each in known)
     ledger.revise(min(time for time in (report.at, None if is_known else report.start, report.end) if time is not None))
+
+
+def only_counted(step: str) -> str:
+    """Among a job's dates while only a list's count has told of a run. A retired order's record could not say that."""
+    return path_name("counted", step)
 
 
 def _is_next(ledger: Ledger, step: Step, machine: str | None) -> bool:

@@ -1,5 +1,6 @@
 """Records the ERP's whole list of open orders. Only what has changed since its list before has any effect."""
 
+from itertools import accumulate
 from math import inf
 from typing import Any, Literal, NamedTuple
 
@@ -20,6 +21,7 @@ from flowmend.events.ledger import Ledger
 from flowmend.events.patch import apply_patch, validated
 from flowmend.events.recall import bring_back, is_beyond_recall, reopen
 from flowmend.master.merge import Json, by_id, path_name
+from flowmend.master.routes import given_steps
 from flowmend.model.facts import FOREVER, Hold
 from flowmend.model.job import Job
 from flowmend.model.runs import Pieces
@@ -173,16 +175,18 @@ def _behind(ledger: Ledger, name: str, entry: _Entry, at: int) -> str | None:
         return None
     if not (assumed := assumed_finished(ledger, name, at)):
         return None
-    if job := ledger.facts.jobs.get(name):
-        data, known, steps = job.data, ledger.facts.about(name), list(job.step)
+    if (job := ledger.facts.jobs.get(name)) and name not in ledger.sent_anew:
+        data, known = job.data, ledger.facts.about(name)
+        lost = {step: data.quantity - _due(ledger, job, step) for step in job.step}
     else:
-        order, data, known, _ = ledger.facts.closed[name]
-        steps = [visit.step for visit in order.visits]
+        order, data, known, _ = ledger.previous.facts.closed[name]
+        scrap = (sum(s.scrap for s in order.stretches if (s.step, s.kind) == (v.step, "work")) for v in order.visits)
+        lost = dict(zip((visit.step for visit in order.visits), accumulate(scrap), strict=True))
     quantity = given if isinstance(given := entry.patch.get("quantity"), int | float) else data.quantity
-    found = None
+    has_route = data.route is None and (data.product is None or data.product in ledger.plant.products)
+    steps, found = [step.id for step in given_steps(data, ledger.plant)] if has_route else list(lost), None
     for step in reversed(steps):
-        pieces, done = ledger.previous.pieces.get((name, step), Pieces()), entry.done(step)
-        if entry.status(step) in _CLOSED or done >= quantity - pieces.missing:
+        if entry.status(step) in _CLOSED or (done := entry.done(step)) >= quantity - lost.get(step, 0):
             break
         is_own = done > entry.word.done or step == steps[-1]
         if step in assumed and done and is_own:

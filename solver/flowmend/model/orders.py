@@ -57,6 +57,7 @@ class FormerEnd(NamedTuple):
     due: int | None = None
     confirmed: float = 0
     made: float | None = None
+    visits: tuple[Visit, ...] = ()
     lost: tuple[tuple[str, int], ...] = ()
     """The step and the start of each run that an earlier rework had undone."""
 

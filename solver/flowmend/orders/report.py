@@ -118,14 +118,8 @@ def _as_it_stood(order: Order, until: int) -> Order:
         for each in order.stretches
         if each.start < was.until
     )
-    visits = []
-    for visit in order.visits:
-        runs = [each for each in stretches if each.step == visit.step and each.kind == "work"]
-        if runs and (visit.end is None or visit.end > was.until):
-            visit = visit._replace(end=max(run.end for run in runs), is_timed=all(run.is_reported for run in runs))
-        visits.append(visit)
     order = order._replace(status="finished", date=was.end, due=was.due, confirmed=was.confirmed, made=was.made)
-    return order._replace(visits=tuple(visits), stretches=stretches)
+    return order._replace(visits=was.visits, stretches=stretches)
 
 
 def _lead_time(order: Order) -> int:

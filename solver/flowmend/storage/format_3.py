@@ -41,7 +41,7 @@ RECORDS: dict[type, str] = {
     orders.Listing: "status values done closed is_finished ended made",
     orders.Order: "id status date has_end since due quantity product family visits stretches confirmed made "
     "former_ends",
-    orders.FormerEnd: "end until due confirmed made lost",
+    orders.FormerEnd: "end until due confirmed made visits lost",
     orders.Visit: "step stage planned end is_timed finish was_next",
     orders.Stretch: "step machine start end kind is_reported good scrap pauses",
     facts.Hold: "at until",

@@ -93,6 +93,8 @@ class Row:
 
     def new_name(self, name: str, text: str, known: dict[str, str]) -> str:
         """A name that no table declares, so that a slip would make a second thing. `known` is by `loose` names."""
+        if min(text) < " ":
+            raise self.error(name, f"{quoted(text)} holds a line break or another control character")
         if (other := known.setdefault(loose(text), text)) != text:
             advice = "spell them the same, or clearly differently"
             raise self.error(name, f"{quoted(text)} looks like {quoted(other)}; {advice}")
