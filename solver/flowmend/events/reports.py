@@ -188,8 +188,8 @@ def add_report(ledger: Ledger, step: Step, report: Report) -> None:
     ]
     report = report._replace(is_after_stop=report.at in dates)
     _count_once(ledger, step, report, known)
-    if (mark := only_counted(step.id)) in (dates := ledger.facts.about(step.key[0]).dates):
-        ledger.note(step.key[0], dates={name: date for name, date in dates.items() if name != mark})
+    if (mark := only_counted(step.id)) in (marks := ledger.facts.about(step.key[0]).dates):
+        ledger.note(step.key[0], dates={name: date for name, date in marks.items() if name != mark})
     if former := ledger.facts.about(step.key[0]).former_stretches:  # what was assumed of it may now be told
         run = (step.id, report.machine, report.start, report.end)
         former = tuple(each._replace(is_reported=True) if each[:4] == run else each for each in former)
