@@ -36,7 +36,7 @@ def _shop(machines: list[Document], jobs: list[Document], **more: Any) -> Docume
     return {"stages": stages, "machines": [{"factory": "F"} | machine for machine in machines], "jobs": jobs} | more
 
 
-def _matrix(rng: random.Random, families: int, shortest: int, longest: int) -> Document:
+def setup_matrix(rng: random.Random, families: int, shortest: int, longest: int) -> Document:
     names = [f"f{number}" for number in range(families)]
     return {"matrix": {a: {b: rng.randint(shortest, longest) for b in names if a != b} for a in names}}
 
@@ -53,7 +53,7 @@ def _paper_shop(rng: random.Random, balanced: bool) -> Document:
 
 def _paper_repair(rng: random.Random, balanced: bool) -> Task:
     shop = _paper_shop(rng, balanced)
-    return _broken(shop, rng, len({machine["factory"] for machine in shop["machines"]}) - 1, shortest=15, longest=25)
+    return broken(shop, rng, len({machine["factory"] for machine in shop["machines"]}) - 1, shortest=15, longest=25)
 
 
 def _imported_repair(rng: random.Random) -> Task:
@@ -98,12 +98,12 @@ def _plant(rng: random.Random, factories: str = "FG") -> Document:
     }
     shop = _shop(machines, jobs, origin="2027-01-04T06:00:00Z", calendars=calendars)
     for stage in rng.sample(shop["stages"], 3):
-        stage |= {"setup": _matrix(rng, 6, 5, 40), "transport": 5}
+        stage |= {"setup": setup_matrix(rng, 6, 5, 40), "transport": 5}
     own = {"makespan": 1, "energy": 0.005, "delay": 1 / count, "tardiness": 2, "changes": 0.5}
     return shop | ({"weights": own} if rng.random() < 0.5 else {})
 
 
-def _broken(shop: Document, rng: random.Random, count: int = 1, shortest: int = 180, longest: int = 180) -> Task:
+def broken(shop: Document, rng: random.Random, count: int = 1, shortest: int = 180, longest: int = 180) -> Task:
     """Machines that are at work fail at one time, early in the plan."""
 
     def breakdowns(plan: flowmend.Plan) -> list[Document]:
@@ -180,7 +180,7 @@ def _work_centres(rng: random.Random) -> Task:
 def _parallel(rng: random.Random) -> Task:
     count, longest = rng.choice([50, 100]), rng.choice([9, 49, 99, 124])
     machines = [
-        {"id": f"M{n}", "stage": "S", "setup": _matrix(rng, count, 1, longest)} for n in range(rng.randint(8, 20))
+        {"id": f"M{n}", "stage": "S", "setup": setup_matrix(rng, count, 1, longest)} for n in range(rng.randint(8, 20))
     ]
     jobs = [{"family": f"f{n}", "times": {m["id"]: rng.randint(1, 99) for m in machines}} for n in range(count)]
     return Task(_shop(machines, jobs, weights=_MAKESPAN))
@@ -194,7 +194,9 @@ def _one_machine(rng: random.Random, count: int, setups: bool) -> Task:
         | {"family": f"f{number}"}
         for number, time in enumerate(times)
     ]
-    machine = {"id": "M", "stage": "S"} | ({"setup": _matrix(rng, count, 0, rng.choice([50, 150]))} if setups else {})
+    machine = {"id": "M", "stage": "S"} | (
+        {"setup": setup_matrix(rng, count, 0, rng.choice([50, 150]))} if setups else {}
+    )
     return Task(_shop([machine], jobs, weights={"tardiness": 1}))
 
 
@@ -234,12 +236,12 @@ KINDS: dict[str, Callable[[random.Random], Task]] = {
     "balanced-repair": lambda rng: _paper_repair(rng, balanced=True),
     "imported-repair": _imported_repair,
     "plant": lambda rng: Task(_plant(rng)),
-    "plant-repair": lambda rng: _broken(_plant(rng), rng),
+    "plant-repair": lambda rng: broken(_plant(rng), rng),
     "lone-plant": lambda rng: Task(_plant(rng, "F")),
-    "lone-plant-repair": lambda rng: _broken(_plant(rng, "F"), rng),
+    "lone-plant-repair": lambda rng: broken(_plant(rng, "F"), rng),
     "job-shop": _job_shop,
     "crews": lambda rng: Task(_crews(rng)),
-    "crews-repair": lambda rng: _broken(_crews(rng), rng),
+    "crews-repair": lambda rng: broken(_crews(rng), rng),
     "assemblies": _assemblies,
     "rush-repair": _rush_repair,
     "work-centres": _work_centres,
