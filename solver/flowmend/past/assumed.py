@@ -6,6 +6,7 @@ What is only assumed gives way: it keeps its machine and order and slips, and ha
 from operator import attrgetter
 from types import SimpleNamespace
 
+from flowmend.master.merge import changed_name
 from flowmend.model import place
 from flowmend.model.facts import ALWAYS, FOREVER
 from flowmend.model.job import Job, Step
@@ -133,7 +134,8 @@ class _Slip:
             self._links.lag[op] = min(0, self._links.lag[op])
         is_released = was_there or time < known.dates.get("release", ALWAYS)
         self._links.release[op] = 0 if is_released else floor.network.release[op]
-        waits = step.index or not (was_there or max(time, self._links.release[op]) < known.dates.get("after", ALWAYS))
+        linked_since = max(known.dates.get(name, ALWAYS) for name in ("after", changed_name("after")))
+        waits = step.index or not (was_there or max(time, self._links.release[op]) < linked_since)
         ends = {other: self._end_of(other, run) if waits else 0 for other in floor.network.linked(op)}
         return max(time, int(place.arrival(self._links, ends, op)[0]))
 

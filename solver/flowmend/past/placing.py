@@ -110,7 +110,8 @@ class Placing:
             return max(begins, min(booking.until, booking.redone, clock))
         own = [each for each in self._by_key[booking.step.key] if each.round == booking.round]
         over = over_at(own, floor.pieces_coming(booking.step))
-        if over is not None and over >= booking.last and (over > booking.first or booking.pieces or booking.final):
+        is_within = over is not None and booking.last <= over <= booking.redone
+        if over is not None and is_within and (over > booking.first or booking.pieces or booking.final):
             return over
         taken_off = floor.taken_off(booking.step, booking.machine, begins, booking.last, expected)
         passed, is_assumed = FOREVER, False

@@ -14,6 +14,8 @@ class Memory:
         """By job that has left: the assets on which it was at work, and when."""
         self._marks = defaultdict(list)
         """By machine: `(time, family, is_sure)` for each retired run, setup and change of master data."""
+        self._setups = {}
+        """By machine and the time of its mark: when a setup began."""
         self._last_shown, self._left = {}, {}
         self._machines, self._doubts = defaultdict(set), defaultdict(set)
         self._families = {}
@@ -138,6 +140,7 @@ class Memory:
                         is_calm and was is queue[0] and was.start <= reply.clock and not facts.books.waits_for_reports
                     )
                     self._marks[machine].append((min(was.start, reply.clock), before.families[was.job], is_sure))
+                    self._setups[machine, min(was.start, reply.clock)] = was.setup_start
                 if op and not op.is_open:
                     self._marks[machine].append((op.start, before.families[was.job], False))
 
@@ -147,8 +150,12 @@ class Memory:
         self._families = {run[:4]: self._families.get(run[:4], books.family(run.job)) for run in reply.earlier_runs}
         for name, machine in books.machines.items():
             marks = [(0, machine["family"], True)] if "family" in machine else []
-            stops = facts.hours.stops["machine", name]  # one that was reported late may have held up a setup
-            marks += [(t, f, sure and not any(a < t <= b for a, b in stops)) for t, f, sure in self._marks[name]]
+            stops = facts.hours.stops["machine", name]  # a stop or a run that was reported late may hold up a setup
+            ends = [run.end for run in reply.runs if run.machine == name and not run.is_open]
+            for time, family, is_sure in self._marks[name]:
+                is_held_up = any(a < time <= b for a, b in stops)
+                is_held_up |= any(self._setups.get((name, time), time) < end < time for end in ends)
+                marks.append((time, family, is_sure and not is_held_up))
             for run in reply.runs:
                 if run.machine == name and not run.is_open:
                     marks.append((run.end, books.family(run.job), True))
