@@ -68,7 +68,9 @@ def _check_reported(previous: State, state: State, run: Run, was: Run | None) ->
     is_unchanged = reports == previous.facts.reports.get(run.key)
     is_unchanged &= state.facts.about(run.job).reworks == previous.facts.about(run.job).reworks
     if is_unchanged and was and was.evidence and was.evidence.end and evidence.end and run.end != was.end:
-        raise broken(state, run, "differs from what the floor reported")
+        is_set_aside = any((each.onset, each.end) == (was.onset, was.end) for each in state.earlier_runs)
+        if not is_set_aside:  # then another of its stretches would be its row
+            raise broken(state, run, "differs from what the floor reported")
 
 
 def check_frozen(state: State, frozen: Mapping[int, Iterable[int]]) -> None:

@@ -321,3 +321,9 @@ def test_a_breakdown_stays_over_however_many_reports_follow_those_that_ended_it(
         )
     assert log.spans("downtime")[0][1] <= 21
     assert len(log.plan._state.facts.reports["A", "cut"]) < 15
+
+
+def test_a_finished_operation_keeps_its_end_when_work_after_that_is_lost():
+    shop = lot(stages={"cut": {"resumable": False}})
+    log = played(shop, book(7, 2, 7, "cut-2"), book(1, 0, 1, final=True), down(7, "cut-2"))
+    assert log.place("A", "cut") == ("cut-1", 0, 1) and log.spans("scrapped") == [(2, 7)]
