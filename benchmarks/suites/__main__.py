@@ -2,7 +2,7 @@
 
 The folder needs `best_known.csv`, with the columns `suite`, `instance`, `best_known` and `file`. docs/benchmarks.md
 names the suites and where their files come from. A suite's gap is the mean of its instances' gaps. For tardiness, where
-an optimum can be near 0, it is the gap of their sum.
+an optimum can be near 0, it is the gap of their sum. Rows of suites that have no reader are passed over.
 """
 
 import argparse
@@ -17,7 +17,7 @@ import flowmend
 from benchmarks.harness import progress, read_table, searched, show, warm_up
 from benchmarks.suites.formats import READERS, Document, read_instance
 
-_SUMMED = ("tardiness", "changeovers")
+_SUMMED = ("tardiness", "changeovers", "due_dates")
 
 
 def gap(suite: str, values: Sequence[float], bests: Sequence[float]) -> float:

@@ -2,6 +2,7 @@
 
 import gzip
 import re
+import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -96,6 +97,35 @@ def tools(text: str, _: str) -> Document:
     return _shop({f"B{job}": {} for job in range(len(routes))}, routes, _MAKESPAN) | {"resources": resources}
 
 
+def large_job_shop(text: str, _: str) -> Document:
+    """After a heading, a line for each job with pairs of machine and time. Some files close it with `-1 -1`."""
+    lines = (_numbers(line) for line in text.splitlines()[1:] if line.strip())
+    routes = [[{"times": {f"M{m}": time}} for m, time in zip(n, n, strict=True) if m >= 0] for n in lines]
+    return _shop({name: {} for route in routes for step in route for name in step["times"]}, routes, _MAKESPAN)
+
+
+def due_dates(text: str, instance: str) -> Document:
+    """Singer and Pinedo's dates for such a job shop. In `la01_f13` a job is due after 1.3 times its work, rounded down.
+
+    The first fifth of the jobs weigh 4, the last fifth 1, and the others 2.
+    """
+    shop, tenths = large_job_shop(text, instance), int(instance.rpartition("_f")[2])
+    count = len(shop["jobs"])
+    for number, job in enumerate(shop["jobs"]):
+        work = sum(sum(step["times"].values()) for step in job["steps"])
+        weight = 4 if number < count // 5 else 1 if number >= 4 * count // 5 else 2
+        job |= {"due": work * tenths // 10, "weight": weight}
+    return shop | {"weights": _TARDINESS}
+
+
+def operators(text: str, instance: str) -> Document:
+    """Such a job shop in which every operation needs one of a crew. That of `la21_7` has seven people."""
+    shop = large_job_shop(text, instance)
+    for step in (step for job in shop["jobs"] for step in job["steps"]):
+        step["needs"] = ["crew"]
+    return shop | {"resources": [{"id": "crew", "count": int(instance.rpartition("_")[2])}]}
+
+
 READERS: dict[str, Callable[[str, str], Document]] = {
     "distributed": distributed,
     "distributed_large": distributed,
@@ -105,10 +135,18 @@ READERS: dict[str, Callable[[str, str], Document]] = {
     "job_shop": job_shop,
     "work_centres": job_shop,
     "tools": tools,
+    "large_job_shop": large_job_shop,
+    "due_dates": due_dates,
+    "operators": operators,
 }
 
 
 def read_instance(folder: Path, row: dict[str, str]) -> Document:
-    path = folder / row["file"]
-    raw = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
-    return READERS[row["suite"]](raw.decode(), row["instance"])
+    return READERS[row["suite"]](_unpacked(folder / row["file"]).decode("utf-8-sig"), row["instance"])
+
+
+def _unpacked(path: Path) -> bytes:
+    if path.suffix == ".zip":
+        with zipfile.ZipFile(path) as archive:
+            return archive.read(archive.namelist()[0])
+    return gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()

@@ -17,17 +17,18 @@ def solve(shop: Document, seconds: float, threads: int) -> float:
 
 def _model(shop: Document) -> Model:
     model, factory = Model(), {machine["id"]: machine["factory"] for machine in shop["machines"]}
+    counts = {each["id"]: each.get("count", 1) for each in (*shop["machines"], *shop.get("resources", ()))}
     # A tool with one unit is best told as a machine, for which the solver has the stronger constraint.
-    assets = {each["id"]: model.add_machine() for each in (*shop["machines"], *shop.get("resources", ()))}
+    assets = {name: model.add_renewable(count) if count > 1 else model.add_machine() for name, count in counts.items()}
     firsts: dict[str, Any] = {}
     for job in shop["jobs"]:
         owner = model.add_job(weight=job.get("weight", 1), due_date=job.get("due"))
         tasks, modes = [model.add_task(owner) for _ in job["steps"]], []
         for task, step in zip(tasks, job["steps"], strict=True):
             needs = [assets[name] for name in step.get("needs", ())]
-            modes.append(
-                {name: model.add_mode(task, [assets[name], *needs], time) for name, time in step["times"].items()}
-            )
+            demands = [0, *(int(counts[name] > 1) for name in step.get("needs", ()))]  # a machine takes no demand
+            times = step["times"].items()
+            modes.append({name: model.add_mode(task, [assets[name], *needs], time, demands) for name, time in times})
         for first, second in pairwise(tasks):
             model.add_end_before_start(first, second)
         for these, following in pairwise(modes) if len(set(factory.values())) > 1 else ():

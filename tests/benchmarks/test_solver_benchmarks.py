@@ -2,6 +2,7 @@
 
 import json
 import random
+import zipfile
 from pathlib import Path
 from unittest.mock import patch
 
@@ -89,7 +90,13 @@ SUITES = {
     "parallel": ("3 2 2\n0 2 1 9\n0 2 1 9\n0 9 1 4\nSSD\nM0\n0 7 1 1 0 1 1 1 0\nM1\n0 1 1 1 0 1 1 1 0", 5),
     "job_shop": ("2 2\n2 1 1 3 1 2 2\n2 1 2 4 2 1 1 2 9", 6),
     "tools": ("2 2\n2 1 1 3 1 2 2\n2 1 2 4 1 1 1", 6),
+    "large_job_shop": ("2 2\n0 3 1 2 -1 -1\n1 4 0 1 -1 -1", 6),
+    # Due at 13, 2, 2, 2 and 1, with weights 4, 2, 2, 2 and 1. Ends at 17, 2, 4, 6 and 7 cost 16 + 0 + 4 + 8 + 6.
+    "due_dates": ("5 1\n0 10\n0 2\n0 2\n0 2\n0 1", 34),
+    # Two people share 3, 3, 2, 2 and 2 evenly. One would need 12, and three 5.
+    "operators": ("5 5\n0 3\n1 3\n2 2\n3 2\n4 2", 6),
 }
+INSTANCES = {"due_dates": "tiny_f13", "operators": "tiny_2"}
 
 
 def test_both_solvers_find_the_optimum_of_a_tiny_instance_in_each_format(extras, tmp_path):
@@ -97,10 +104,19 @@ def test_both_solvers_find_the_optimum_of_a_tiny_instance_in_each_format(extras,
 
     for suite, (text, _) in SUITES.items():
         (tmp_path / suite).write_text(text)
-    rows = (f"{suite},1,{best},{suite}\n" for suite, (_, best) in SUITES.items())
+    with zipfile.ZipFile(tmp_path / "large.zip", "w") as archive:
+        archive.writestr("large.txt", SUITES["large_job_shop"][0])
+    rows = [f"{suite},{INSTANCES.get(suite, 1)},{best},{suite}\n" for suite, (_, best) in SUITES.items()]
+    rows += ["large_job_shop,2,6,large.zip\n", "without_a_reader,1,1,missing\n"]
     (tmp_path / "best_known.csv").write_text("suite,instance,best_known,file\n" + "".join(rows))
     gaps = main([str(tmp_path), "--budgets", "2", "--seeds", "1", "--race"])
     assert gaps == {(suite, f"{solver}, 2 s"): 0 for suite in SUITES for solver in ("Flowmend", "PyJobShop")}
+
+
+def test_the_gap_of_due_dates_is_that_of_the_sum():
+    from benchmarks.suites.__main__ import gap
+
+    assert [gap(suite, [2, 10], [1, 7]) for suite in ("due_dates", "operators")] == pytest.approx([1 / 2, 5 / 7])
 
 
 def test_the_plants_are_compared_with_their_best_known_plans():
