@@ -16,7 +16,7 @@ def demo_shop(now: datetime, timezone: str | None = None, *, budget: float = 0.7
     """The demo as a live shop. Its first plan would start now, so it brings the one that it has run since time 0."""
     plant = demo_plant(now, timezone)
     morning = flowmend.plan(flowmend.load_shop(plant), flowmend.Options(budget=budget))
-    return {**plant, "live": True, "schedule": morning.revision["operations"]}
+    return {**plant, "live": True, "improve": True, "schedule": morning.revision["operations"]}
 
 
 def demo_plant(now: datetime, timezone: str | None = None) -> dict[str, Any]:

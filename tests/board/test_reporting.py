@@ -41,7 +41,7 @@ def test_a_preview_counts_only_once_it_is_applied(board_of, api, two_jobs):
 
 
 def test_what_is_applied_is_the_preview_even_after_a_report_that_changes_nothing_in_it(board_of, api):
-    board = board_of(demo_shop(datetime.now(UTC), budget=0.2))
+    board = board_of(demo_shop(datetime.now(UTC), budget=0.2) | {"improve": False})
     board.button("Report breakdown").click()
     board.field("Machine").select_option("laser-1")
     board.button("2 h").click()

@@ -25,6 +25,8 @@ def test_sigterm_commits_the_best_so_far_ends_streams_and_leaves_no_child(cold_s
     server = cold_servers.serve("--demo")
     child = store_pid(server)
     with connect(server.url) as api, ThreadPoolExecutor() as pool:
+        assert api.get("/v1/shops/demo").json()["improve"]
+        api.patch("/v1/shops/demo", json={"improve": False}, params=SHIFT).raise_for_status()
         shop, demo = make(api, random_shop()), api.get("/v1/shops/demo/schedule")
         with stream(api, shop) as messages:
             waiting = pool.submit(api.post, f"{shop}/events", json=breakdown(), params={"budget": 200})

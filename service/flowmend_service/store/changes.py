@@ -23,6 +23,8 @@ LOOK_AGAIN = 1.0
 POLL_SECONDS = 0.1
 Topic = str | tuple[str, int]
 """A shop's id, (generation, sequence number) for the outcome of one entry, or (token, 0) for the end of an errand."""
+WAITING: Topic = ("", 0)
+"""An entry of any shop has begun to wait for a worker."""
 
 
 class Watch:
@@ -58,15 +60,17 @@ class Changes:
         self._seen: dict[str, _Sighting] = {}
 
     @contextmanager
-    def watch(self, topic: Topic) -> Iterator[Watch]:
+    def watch(self, *topics: Topic) -> Iterator[Watch]:
         watch = Watch()
-        self._watches[topic].add(watch)
+        for topic in topics:
+            self._watches[topic].add(watch)
         try:
             yield watch
         finally:
-            self._watches[topic].remove(watch)
-            if not self._watches[topic]:
-                del self._watches[topic]
+            for topic in topics:
+                self._watches[topic].remove(watch)
+                if not self._watches[topic]:
+                    del self._watches[topic]
 
     def wake_all(self) -> None:
         for topic in self._watches:
@@ -141,7 +145,9 @@ class Changes:
             for observe in self.on_report:
                 observe(Report.model_validate_json(news["report"]))
         self._wake(news["shop"])
-        if "accepted" not in news:
+        if "accepted" in news:
+            self._wake(WAITING)
+        else:
             for tell in self.on_change:
                 tell(news["shop"])
 

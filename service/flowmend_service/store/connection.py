@@ -92,6 +92,9 @@ class Connection:
     async def sign_off(self, worker: str) -> None:
         await self.redis.zrem(WORKERS, worker)
 
+    async def is_working(self, worker: str) -> bool:
+        return bool((await self.redis.zscore(WORKERS, worker) or 0) >= await self.clock() - WORKER_SECONDS)
+
     async def count_workers(self) -> int:
         return int(await self.redis.zcount(WORKERS, await self.clock() - WORKER_SECONDS, "+inf"))
 

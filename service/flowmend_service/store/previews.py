@@ -106,6 +106,12 @@ class Previews:
         is_fresh = await self._connection.clock() < question.stored_at + SECONDS
         return Preview(question, stored[cut:]) if is_fresh and question.base.generation == head.generation else None
 
+    async def latest(self, head: Head) -> Question | None:
+        """What the last dry run asked."""
+        tokens = await self._connection.redis.hkeys(shop_keys(head.shop).previews)
+        preview = await self.find(head, max(tokens).decode()) if tokens else None
+        return preview.question if preview else None
+
     async def hint(self, head: Head, name: str) -> bytes | None:
         """The packed plan of the last dry run of this name on the current revision."""
         tokens = [token.decode() for token in await self._connection.redis.hkeys(shop_keys(head.shop).previews)]

@@ -19,6 +19,9 @@ from flowmend_service.store.damage import decoding
 
 Json = dict[str, Any]
 
+IMPROVED = "improved-"
+"""How the id of an improvement's entry begins."""
+
 _COMMON_WORDS = (
     b'"type":"tick"}]}"type":"breakdown","machine":"","remaining":,"start":"20,"end":"20","step":"","stage":"'
     b'{"options":{"budget":1.0,"algorithm":"igwo","seed":0},"received_at":"20Z","spent":0.00,"stored_at":1,"id":"'
@@ -70,19 +73,22 @@ class Head(NamedTuple):
     """The last revision that has been moved into a block."""
     lapses: int = 0
     """The Unix time at which the shop is due a tick, or 0."""
+    improving: str = ""
+    """Empty unless idle workers are to search on. Then it is the sequence number of the post whose rules they keep to,
+    followed by the name of each worker that has taken that up."""
 
     @classmethod
     def read(cls, shop: str, fields: Sequence[bytes | None]) -> Self | None:
         """From the values of HEAD_FIELDS; None if there is no such shop."""
         if fields[0] is None:
             return None
-        version, generation, digest, *counters, commit, sealed, lapses = (field or b"" for field in fields)
+        version, generation, digest, *counters, commit, sealed, lapses, improving = (field or b"" for field in fields)
         with decoding(shop):
             codec.require_format(int(version))
             if not generation.isalnum():
                 raise ValueError("the generation is not a token")
             revision, oldest, accepted, applied = map(int, counters)
-            later = commit.decode(), int(sealed or 0), int(lapses or 0)
+            later = commit.decode(), int(sealed or 0), int(lapses or 0), improving.decode()
             return cls(shop, generation.decode(), digest.decode(), revision, oldest, accepted, applied, *later)
 
     @property
@@ -153,6 +159,10 @@ class Entry(Request):
     @property
     def is_tick(self) -> bool:
         return all(event["type"] == "tick" for event in self.events)
+
+    @property
+    def is_improvement(self) -> bool:
+        return all(event["type"] == "improved" for event in self.events)
 
     @property
     def is_report(self) -> bool:

@@ -251,7 +251,8 @@ def _still_counting(later: list[Logged], gone: set[Place]) -> list[tuple[Entry, 
             if (sequence, place) not in gone and event["type"] != "retract"
         ]
         if left:
-            posts.append((entry, left, bool(outcome and outcome.searched)))
+            # An improvement was one of a plan that is now void, so it only tells the time.
+            posts.append((entry, left, bool(outcome and outcome.searched and not entry.is_improvement)))
     # A tick only moves the clock, so of several in a row the last does the work of all, unless one was searched.
     needless = {id(one) for one, then in pairwise(posts) if one[0].is_tick and then[0].is_tick and not one[2]}
     return [post for post in posts if id(post) not in needless]

@@ -7,12 +7,13 @@ import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 from pydantic_core import from_json, to_json
 
 import flowmend
 from flowmend.documents import Document
+from flowmend.events import REPORT_TYPES
 from flowmend.orders.archive import Record, handed_over
 from flowmend.publish.published import Published
 from flowmend.questions.notes import answers_of, notes_after
@@ -22,7 +23,7 @@ from flowmend_service.store.blocks import BLOCK
 from flowmend_service.store.body import Body
 from flowmend_service.store.damage import DamagedValue
 from flowmend_service.store.pieces import Piece
-from flowmend_service.store.records import Head, Json
+from flowmend_service.store.records import IMPROVED, Head, Json
 from flowmend_service.store.states import State
 from flowmend_service.store.told import Marks
 
@@ -109,6 +110,21 @@ def order_arguments(records: Mapping[str, Record]) -> tuple[dict[str, str], list
     return {shelf: "".join(names) for shelf, names in shelves.items()}, fields
 
 
+def _improving(plan: flowmend.Plan) -> Literal["begin", "keep", "end"]:
+    """What a revision means for idle workers. They overrule nobody who chose to wait, or took an improvement back."""
+    head = published(plan).head
+    types, search = {event["type"] for event in head["events"]}, head["search"]
+    taken_back = [event["event"] for event in head["events"] if event["type"] == "retract"]
+    was_searched = search["stopped"] != "not_needed"
+    if not plan._state.plant.improve or any(name.startswith(IMPROVED) for name in taken_back):
+        return "end"
+    if types == {"improved"} or (types and types <= REPORT_TYPES and not was_searched):
+        return "keep"
+    if search["algorithm"] != "igwo":
+        return "end"
+    return "begin" if was_searched or taken_back or not types else "keep"
+
+
 @dataclass(frozen=True)
 class Draft:
     """A plan, encoded and ready to be committed. Making one takes time, so it is done off the event loop."""
@@ -173,7 +189,7 @@ class Draft:
     def arguments(self, keep: int) -> tuple[str | bytes, ...]:
         """As `add_revision` in `lua/prelude.lua` takes them."""
         about = {"commit": self.body.commit, "lapses": str(self.lapses), "keep": keep, "shelves": self.orders[0]}
-        return json.dumps(about), *self.records, *self.orders[1]
+        return json.dumps(about | {"improve": _improving(self.plan)}), *self.records, *self.orders[1]
 
     def head_after(self, head: Head) -> Head:
         return head._replace(revision=self.body.number, commit=self.body.commit, lapses=self.lapses)

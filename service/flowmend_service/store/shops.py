@@ -158,6 +158,10 @@ class Shops:
     async def keep_upload_options(self, head: Head, options: Json) -> None:
         await self._connection.run("note", head.shop, head.generation, "upload_options", json.dumps(options))
 
+    async def set_improving(self, head: Head, improving: str) -> bool:
+        """False if `head.improving` is no longer true."""
+        return bool(await self._connection.run("improving", head.shop, head.generation, head.improving, improving))
+
     async def define(self, shop: str, fingerprint: str, draft: Draft, replacing: Head | None) -> tuple[Head, bool]:
         """Makes or replaces a shop. Returns its head, and False if somebody else had just made the same one."""
         generation, base = (replacing.generation, replacing.version) if replacing else (new_token(), "")

@@ -20,6 +20,7 @@ from flowmend_service.store.records import Head, new_token
 from flowmend_service.tasks import Taker, Tasks, handler
 from flowmend_service.worker.apply import apply_events
 from flowmend_service.worker.errands import run_errand
+from flowmend_service.worker.improve import Improver
 from flowmend_service.worker.searches import Searches
 from flowmend_service.worker.ticks import tick_if_due
 
@@ -39,6 +40,7 @@ class Worker:
         self._store, self._tasks, self._concurrency = store, tasks, settings.concurrency
         self._searches = Searches(settings.threads, settings.concurrency)
         self._name = f"{socket.gethostname()}-{os.getpid()}-{new_token()[-6:]}"
+        self._improver = Improver(store, self._searches, self._name)
         self._polled: dict[str, asyncio.Task[None]] = {}
         self._damaged: set[str] = set()
         self._recovering: set[str] = set()
@@ -63,7 +65,7 @@ class Worker:
         ):
             taking = group.create_task(taker.run_forever())
             chores = [(self._beat, BEAT_SECONDS), (self._sweep, SWEEP_SECONDS), (self._tidy, SWEEP_SECONDS)]
-            for chore, seconds in [*chores, (self._poll, POLL_SECONDS)]:
+            for chore, seconds in [*chores, (self._poll, POLL_SECONDS), (self._improver.run, POLL_SECONDS)]:
                 group.create_task(_repeat(chore, seconds, stopping))
             try:
                 await stopping.wait()
@@ -99,6 +101,8 @@ class Worker:
         now = time.monotonic()
         places = [(head.generation, head.applied) for head in heads if head.pending]
         self._waiting_since = {place: self._waiting_since.get(place, now) for place in places}
+        stalled = {place for place, since in self._waiting_since.items() if now - since > STALLED_SECONDS}
+        self._improver.notice(heads, stalled)
         for head in heads:
             try:
                 if through := head.accepted if head.pending else await tick_if_due(self._store, head):

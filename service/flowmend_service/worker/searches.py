@@ -77,12 +77,17 @@ class Searches:
         self._threads = min(threads, limits.THREADS)
         self._pool = ThreadPoolExecutor(concurrency, "search")
         self._running: set[Search] = set()
+        self._spare_pool, self._spare = ThreadPoolExecutor(1, "improve"), set[Search]()
         self._commit_costs = defaultdict[tuple[int, int], deque[float]](lambda: deque(maxlen=9))
         """Seconds an operation, as measured on this host and store, by the order of a shop's size and its `wholes`."""
 
     @property
     def closing(self) -> bool:
         return self._closing.is_set()
+
+    @property
+    def is_idle(self) -> bool:
+        return not (self._inside or self._door.locked() or self.closing)
 
     async def rest(self, seconds: float) -> None:
         """Sleeps, unless the worker closes."""
@@ -92,6 +97,8 @@ class Searches:
     @asynccontextmanager
     async def admit(self, *, alone: bool = False) -> AsyncIterator[None]:
         """Spans a piece of work. What may kill the process runs `alone`, so that nothing else is blamed with it."""
+        for search in self._spare:
+            search.control.stop()
         async with self._door:
             if alone:
                 await self._clear()
@@ -119,7 +126,7 @@ class Searches:
             self._clearing = False
 
     def _cut_short(self) -> None:
-        for search in self._running:
+        for search in self._running | self._spare:
             search.control.stop()
 
     @contextmanager
@@ -146,6 +153,18 @@ class Searches:
             self._running.remove(search)
         if search.ended:
             costs.append((time.monotonic() - search.ended) / size)
+
+    @contextmanager
+    def in_spare_time(self, options: flowmend.Options, seconds: float) -> Iterator[Search]:
+        """Spans a search that any other work stops. That work neither waits for it nor shares the cores with it."""
+        options = options.model_copy(update={"threads": self._threads})
+        self._spare.add(search := Search(options, time.monotonic() + seconds, self._spare_pool))
+        if not self.is_idle:
+            search.control.stop()
+        try:
+            yield search
+        finally:
+            self._spare.remove(search)
 
     def close(self) -> None:
         """Has every search, running or yet to start, give its best so far."""

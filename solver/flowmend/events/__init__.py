@@ -9,7 +9,7 @@ from flowmend.events.base import AssetEvent, BaseEvent, OperationEvent
 from flowmend.events.jobs import JobAdded, JobCancelled, JobHeld, JobResumed, JobUpdated
 from flowmend.events.machines import Breakdown, Maintenance, Overtime, Repaired, Slowdown
 from flowmend.events.reports import Booking, Progress
-from flowmend.events.shop import Replan, Retract, ShopUpdated, Tick
+from flowmend.events.shop import Improved, Replan, Retract, ShopUpdated, Tick
 from flowmend.events.work import Pin, Rework, Unpin
 from flowmend.wire import limits
 from flowmend.wire.reading import parsed, problems_of
@@ -33,6 +33,7 @@ Event = Annotated[
     | ShopUpdated
     | Replan
     | Tick
+    | Improved
     | Retract,
     Field(discriminator="type"),
 ]

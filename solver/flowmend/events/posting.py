@@ -46,7 +46,7 @@ def record_post(ledger: Ledger, events: Sequence[tuple[int, Event]], count: int,
             problems = (replace(each, field=(ledger.prefix + each.field).rstrip(".")) for each in error.problems)
             raise InputError(problems) from None
         ledger.routine &= event.routine
-        if event.type != "tick":
+        if event.type not in ("tick", "improved"):
             ledger.heard = ledger.clock
     ledger.warnings[:] = dict.fromkeys(ledger.warnings)
 
@@ -62,7 +62,7 @@ def _dates(ledger: Ledger, events: list[tuple[str, Event]], now: datetime) -> li
     if given:
         usual = next(iter(given.values()))
     elif not live and all(
-        event.type in ("shop_updated", "retract") or getattr(event, "reopen", None) for _, event in events
+        event.type in ("shop_updated", "retract", "improved") or getattr(event, "reopen", None) for _, event in events
     ):
         usual = ledger.clock
     elif scale.origin is None:

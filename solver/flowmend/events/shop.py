@@ -72,6 +72,21 @@ class Tick(BaseEvent):
         pass
 
 
+class Improved(BaseEvent):
+    """The service has found a clearly better plan for a shop with `improve`. Posting it asks for no search."""
+
+    type: Literal["improved"]
+
+    example: ClassVar[dict[str, Any]] = {}
+    routine: ClassVar[bool] = True
+
+    def sentence(self) -> str:
+        return "a better plan was found"
+
+    def record(self, ledger: Ledger, at: int) -> None:
+        pass
+
+
 class Retract(BaseEvent):
     """The shop becomes what it would be had an event never been posted. A job that it had stopped goes on from `at`."""
 

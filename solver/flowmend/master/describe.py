@@ -60,6 +60,7 @@ def describe_plant(plant: Plant, weights: Mapping[Term, float] | None) -> Json:
         timezone=scale.timezone,
         tracking=None if plant.tracking == "plan" else plant.tracking,
         live=plant.live or None,
+        improve=plant.improve or None,
         stages=stages,
         machines=[_machine(machine, scale) for machine in plant.machines.values()],
         resources=resources or None,

@@ -109,6 +109,7 @@ def read_plant(shop: wire.Shop) -> Plant:
         resources=resources,
         tracking=shop.tracking,
         live=shop.live,
+        improve=shop.improve,
         switch_off_after=_optional(scale, shop.switch_off_after, "switch_off_after"),
     )
     machines = {each.id: _machine(each, plant, f"machines[{index}]") for index, each in enumerate(shop.machines)}

@@ -100,6 +100,7 @@ class Plant:
     tracking: Tracking = "plan"
     live: bool = False
     switch_off_after: int | None = None
+    improve: bool = False
 
     @cached_property
     def groups(self) -> dict[tuple[str, str], list[str]]:

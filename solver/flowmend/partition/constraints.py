@@ -92,3 +92,12 @@ def freeze(rest: Remaining, start: Timed, leading: Sequences, window: int) -> Co
 def is_decided(rest: Remaining, constraints: Constraints) -> bool:
     """Whether the search would have nothing to choose."""
     return len(set(rest.pinned).union(*constraints.frozen.values())) == len(rest.tasks)
+
+
+def is_kept(rest: Remaining, timed: Timed, constraints: Constraints) -> bool:
+    """Whether the frozen tasks are on their machines, in order, with only urgent ones before or between them."""
+    sequences = _sequences(rest, timed)
+    return all(
+        [op for op in sequences.get(machine, ()) if op not in constraints.urgent][: len(frozen)] == frozen
+        for machine, frozen in constraints.frozen.items()
+    )

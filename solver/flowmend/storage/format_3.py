@@ -25,7 +25,7 @@ from flowmend.wire.shop import Term
 
 RECORDS: dict[type, str] = {
     plant.Plant: "scale stages machines calendars transport_power keep_finished default_repair resources products "
-    "tracking live switch_off_after",
+    "tracking live switch_off_after improve",
     Scale: "unit origin timezone",
     plant.Stage: "id transport resumable setup",
     plant.Machine: "id factory stage power idle_power calendar active needs family setup switch_off_after",

@@ -236,6 +236,9 @@ class Shop(Document):
         default="plan", description="With `reports`, nothing has begun or ended until the floor reports it."
     )
     live: bool = Field(default=False, description="Whether the shop runs on the wall clock. Needs an `origin`.")
+    improve: bool = Field(
+        default=False, description="Whether the service's idle workers go on searching after a reply."
+    )
     stages: list[Stage] = Field(min_length=1, max_length=limits.STAGES)
     machines: list[Machine] = Field(min_length=1, max_length=limits.MACHINES)
     resources: list[Resource] = Field(default=[], max_length=limits.RESOURCES)

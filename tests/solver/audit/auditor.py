@@ -88,7 +88,7 @@ class Auditor:
 
     def _dates(self, events, now):
         given = [self.books.ticks(event["at"]) for event in events if "at" in event]
-        is_undated = all(event["type"] in ("shop_updated", "retract") for event in events)
+        is_undated = all(event["type"] in ("shop_updated", "retract", "improved") for event in events)
         usual = given[0] if given else self.reply.clock if is_undated and not self._is_live else self._wall_clock(now)
         return [self.books.ticks(event["at"]) if "at" in event else usual for event in events]
 

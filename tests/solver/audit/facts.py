@@ -85,7 +85,7 @@ class Facts:
     def record(self, event, at, begun):
         """`begun` has the operations that were under way or over when the event was posted, with their ends."""
         self._begun = begun
-        if event["type"] not in ("replan", "tick", "retract"):
+        if event["type"] not in ("replan", "tick", "improved", "retract"):
             with self.books.dating_rules(at):
                 getattr(self, f"_{event['type']}")(event, at)
 

@@ -20,7 +20,7 @@ end
 
 local function read_head()
     return redis.call('HMGET', head, 'format', 'generation', 'fingerprint', 'revision', 'oldest', 'accepted', 'applied',
-        'commit', 'sealed', 'lapses')
+        'commit', 'sealed', 'lapses', 'improving')
 end
 
 local function version()
@@ -68,6 +68,11 @@ local function add_revision(at)
     local number = redis.call('HINCRBY', head, 'revision', 1)
     local oldest = about.keep > 0 and math.max(count('oldest'), number - about.keep + 1) or count('oldest')
     redis.call('HSET', head, 'commit', about.commit, 'lapses', about.lapses, 'oldest', oldest)
+    if about.improve == 'begin' then
+        redis.call('HSET', head, 'improving', field('applied'))
+    elseif about.improve == 'end' then
+        redis.call('HDEL', head, 'improving')
+    end
     redis.call('HSET', states, number, state)
     redis.call('HSET', revisions, number, body)
     redis.call('HSET', summaries, number, summary)

@@ -21,7 +21,7 @@ _READERS: dict[str, Callable[[Row, str], object]] = {
     "timezone": Row.text,
     "tracking": lambda row, name: row.text(name).lower(),
     "transport_power": Row.amount,
-    **dict.fromkeys(("live", "plan_missing"), Row.flag),
+    **dict.fromkeys(("live", "improve", "plan_missing"), Row.flag),
     **dict.fromkeys(("switch_off_after", "keep_finished", "default_repair"), Row.duration),
 }
 SETTINGS = ("time_unit", "origin", *CHOICES, "due_time", *_READERS, *_WEIGHTS)

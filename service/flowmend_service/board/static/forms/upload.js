@@ -77,7 +77,7 @@ async function loadDemo() {
     // A live shop's first plan starts now. To be under way, the demo brings the plan that it would have had.
     const json = await requestJson(`demo-shop.json?${new URLSearchParams({ timezone })}`);
     const { operations } = await sendShop("demo", [["dry_run", true]], { json }, how);
-    await sendShop("demo", [], { json: { ...json, live: true, schedule: operations } }, how);
+    await sendShop("demo", [], { json: { ...json, live: true, improve: true, schedule: operations } }, how);
     show("demo");
   };
   await refreshShops();

@@ -110,6 +110,7 @@ const EVENTS = {
   retract: retraction,
   replan: () => "Planned again",
   tick: () => "Time moved on",
+  improved: () => "A better plan was found",
 };
 
 const describeBy = (clock, event) => EVENTS[event.type]?.(event, clock) ?? event.type.replaceAll("_", " ");
