@@ -14,7 +14,7 @@ from pathlib import Path
 
 from benchmarks.harness import CASES, read_table, show
 from tests.processes import Servers
-from tests.service.calls import connect, make, pages, post
+from tests.service.calls import connect, make, post
 
 MINIMAL = {"Prefer": "return=minimal"}
 BUDGET = 1
@@ -56,14 +56,13 @@ def latencies(api, case):
         shop, row = make(api, case["shop"] | {"improve": improves}), ["on" if improves else "off"]
         at = post(api, shop, case["events"], MINIMAL, budget=BUDGET)["at"]
         for machine in machines[:3]:
-            time.sleep(5)  # The second try is under way.
+            time.sleep(5)  # The first try is under way.
             event, sent = {"type": "breakdown", "machine": machine, "at": at, "duration": 120}, time.monotonic()
             post(api, shop, event, MINIMAL, budget=BUDGET)
             row.append(f"{time.monotonic() - sent:.3f} s")
-        improved = sum(each["events"] == [{"type": "improved"}] for each in pages(api, f"{shop}/events"))
-        rows.append((*row, str(improved)))
+        rows.append(row)
         api.delete(shop)
-    show(("improve", f"a breakdown with {BUDGET} s", "the next", "a third", "improvements between"), rows)
+    show(("improve", f"a breakdown with {BUDGET} s", "the next", "a third"), rows)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ PATIENCE = 120
 
 def with_tries_of(seconds):
     """The command, with other budgets than those that no test could wait for."""
-    change = f"from flowmend_service.worker import improve; improve.BUDGETS = ({seconds},)"
+    change = f"from flowmend_service.worker import improve; improve.budget_of = lambda *_: {seconds}"
     return [sys.executable, "-c", f"{change}; import flowmend_service.__main__"]
 
 

@@ -26,8 +26,6 @@ from flowmend_service.worker.settling import settlement, tell
 
 log = logging.getLogger(__name__)
 
-BUDGETS = (2.0, 6.0, 16.0, 48.0)
-"""Of the tries, in seconds; the last repeats. One long search finds more than several short ones."""
 MISSES = 2
 """After so many tries in a row without a clear gain, it has stopped paying."""
 TAKERS = 2
@@ -35,6 +33,12 @@ TAKERS = 2
 DECIDING_SECONDS = 60
 """For so long after a dry run no improvement is adopted, since it would void the preview."""
 CARRIED_OVER = ("interrupted", "freeze")
+
+
+def budget_of(operations: int, tries: int) -> float:
+    """Seconds for the try after so many. In a large shop short ones gain little, and would end it for that."""
+    first = min(max(operations / 75, 2), 25)
+    return min(first * 3.0 ** min(tries, 4), 75)
 
 
 @dataclass
@@ -48,13 +52,10 @@ class _Effort:
     tries: int = 0
     misses: int = 0
     searches: int = 0
+    budget: float = 0
     spent: float = 0
-    """Seconds of this try, which goes on after an interruption."""
+    """Both are seconds of this try, which goes on after an interruption."""
     next_turn: float = 0
-
-    @property
-    def budget(self) -> float:
-        return BUDGETS[min(self.tries, len(BUDGETS) - 1)]
 
     @property
     def options(self) -> flowmend.Options:
@@ -126,7 +127,7 @@ class Improver:
         rules = {name: value for post in posts for name, value in post.entry.options.items() if name in CARRIED_OVER}
         claim = f"{head.improving} {self._worker}"
         effort = _Effort(claim, flowmend.Options(**rules, seed=head.revision << 16), known.best if known else None)
-        if known and not known.tries:  # Or a floor whose reports keep causing searches would never see a try's end.
+        if known and any(post.entry.is_report for post in posts):  # Or a busy floor would never see a try's end.
             effort.spent = known.spent
         if not await self._store.shops.set_improving(head, claim):
             return None
@@ -145,6 +146,7 @@ class Improver:
         latest, before = await self._store.shops.snapshot(head)
         if latest.version != head.version:
             return
+        effort.budget = budget_of(before.operations, effort.tries)
         if effort.best is None or effort.spent < effort.budget:
             await self._search(head, before.plan, effort)
             effort.next_turn = time.monotonic() if effort.spent < effort.budget else 0
