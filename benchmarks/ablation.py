@@ -14,18 +14,19 @@ from benchmarks.kinds import KINDS
 from benchmarks.trials import best_value, search_input
 
 STYLES: dict[str, dict[str, Any]] = {
-    "no tracking": {"tracking": False},
-    "no solo restarts": {"solo_turns": 0},
+    "no fresh plans": {"rule_share": 0},
+    "no windows": {"window_ops": 1e9},
+    "no new endings": {"rule_losses": 0},
+    "no estimates": {"leeway": math.inf},
+    "no scarcity": {"survey_share": 0},
+    "no solo restarts": {"solo_share": 0},
+    "no warming": {"warming": 1},
+    "no subproblems": {"whole_share": 2, "loose_coupling": 0},
+    "no tracking": {"largest_difference": 0},
     "no reassignment": {"reassign_gain": math.inf, "rebalance_ratio": math.inf},
     "no change price": {"change_price": 0},
-    "no subproblems": {"whole_share": 1, "repair_whole_share": 1, "loose_coupling": 0},
-    "no estimates": {"leeway": math.inf},
-    "no fresh plans": {"fresh_plans": False},
-    "no annealing of the order": {"order_tries": math.inf},
-    "no expediting": {"expediting": 0},
-    "no tabu search": {"tabu_search": False},
     "no load price": {"load_price": 0, "sole_load_price": 0},
-    "no scarcity": {"scarcity_steps": 0},
+    "no tabu search": {"tabu_effort": 0},
 }
 _FIRST_SHOP = 100
 """The tuner has not seen these."""

@@ -135,6 +135,24 @@ def _job_shop(rng: random.Random) -> Task:
     )
 
 
+def _due_dates(rng: random.Random) -> Task:
+    """A small job shop in which each job is due soon after its own work could be done."""
+    shop, slack = _routes(rng, rng.choice([10, 12, 15]), rng.choice([5, 10]), 1), rng.uniform(1.3, 1.6)
+    for job in shop["jobs"]:
+        work = sum(time for step in job["steps"] for time in step["times"].values())
+        job |= {"due": round(slack * work), "weight": rng.choice([1, 2, 2, 2, 4])}
+    return Task(shop | {"weights": {"tardiness": 1}})
+
+
+def _operators(rng: random.Random) -> Task:
+    """A job shop in which every operation needs one of too few people."""
+    machines = rng.choice([10, 15])
+    shop = _routes(rng, rng.choice([15, 20]), machines, 1)
+    for machine in shop["machines"]:
+        machine["needs"] = ["crew"]
+    return Task(shop | {"resources": [{"id": "crew", "count": round(0.65 * machines)}], "weights": _MAKESPAN})
+
+
 def _crews(rng: random.Random, count: int | None = None) -> Document:
     """A job shop with moulds, operators, assemblies and due dates, under derived weights."""
     count = count or rng.choice([20, 40, 80])
@@ -240,6 +258,8 @@ KINDS: dict[str, Callable[[random.Random], Task]] = {
     "lone-plant": lambda rng: Task(_plant(rng, "F")),
     "lone-plant-repair": lambda rng: broken(_plant(rng, "F"), rng),
     "job-shop": _job_shop,
+    "due-dates": _due_dates,
+    "operators": _operators,
     "crews": lambda rng: Task(_crews(rng)),
     "crews-repair": lambda rng: broken(_crews(rng), rng),
     "assemblies": _assemblies,

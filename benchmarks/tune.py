@@ -23,7 +23,7 @@ _NUDGE, _STRIDE, _PULL_BACK = 0.35, 0.025, 0.001
 """In natural logarithms. The pull back to the present values keeps chance from walking off with an idle parameter."""
 _PROMISED = ("calm_", "patience")
 """These set what the search promises, not how well it searches."""
-_SHARES = ("share", "swaps", "across", "refits", "near", "bias", "growth", "rounds", "factories")
+_SHARES = ("share", "across", "rarity", "factories")
 _MOST_SHARE = 0.95
 
 

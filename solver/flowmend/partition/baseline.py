@@ -1,6 +1,8 @@
 """The plain right shift: the answer that needs no search, and the search's first solution. There always is one."""
 
+import heapq
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,6 +21,8 @@ from flowmend.wire import limits
 
 _TRIES = 8
 """How many machines of a wide stage are timed exactly for a new task."""
+_IN_PROCESS = 3
+"""For each machine: how many new jobs are under way at a time, where routes cross."""
 
 
 def baseline(floor: Floor, must_resume: bool = False) -> tuple[Remaining, Timed]:
@@ -147,19 +151,42 @@ def _give_turns(rest: Remaining, tasks: list[int], turns: Ints, machine: Ints, f
 
 
 def _append(rest: Remaining, layout: Layout, new: list[list[int]]) -> None:
-    """Job by job, most urgent first, in the factory where each would end soonest."""
+    """The most urgent job first, in the factory where it would end soonest.
+
+    Along a line each job can follow the last. Where routes cross, that would have one job at work at a time, so there
+    several are under way, and the task that is ready first goes next.
+    """
     network, urgency = rest.network, dict[int, tuple[int, int]]()
     for tasks in new:
         job, awaited = network.job.item(tasks[0]), rest.predecessors(tasks[0])
         own = rest.release.item(tasks[0]), min(HORIZON, network.due.item(job))
         urgency[tasks[-1]] = max([own, *(urgency[other] for other in awaited if other in urgency)])
-    for tasks in sorted(new, key=lambda tasks: urgency[tasks[-1]]):
-        homes = rest.allowed_factories(network.job.item(tasks[0]))
-        if (head := rest.tasks_of(network.job.item(tasks[0]))[0]) != tasks[0]:
-            homes = [rest.machines.factory.item(layout.machine[head])]
-        home = homes[0] if len(homes) == 1 else min(homes, key=lambda each: _end_in(rest, layout, tasks, each))
-        for op in tasks:
-            layout.append(op, _soonest(rest, layout, op, home))
+    backlog = sorted(new, key=lambda tasks: urgency[tasks[-1]])[::-1]
+    unplaced, under_way = {tasks[-1] for tasks in new}, list[tuple[int, int, int, list[int]]]()
+    room = 1 if len(new) < 2 or all(_goes_one_way(rest, tasks) for tasks in new) else _IN_PROCESS * len(layout.last)
+    while backlog or under_way:
+        if backlog and len(under_way) < room and unplaced.isdisjoint(rest.predecessors(backlog[-1][0])):
+            tasks = backlog.pop()
+            ready, home = arrival(layout.links, layout.end, tasks[0])[0], _home(rest, layout, tasks)
+            heapq.heappush(under_way, (ready, -len(backlog), home, tasks[::-1]))
+            continue
+        _, turn, home, left = heapq.heappop(under_way)
+        layout.append(op := left.pop(), place := _soonest(rest, layout, op, home))
+        unplaced.discard(op)
+        if left:
+            heapq.heappush(under_way, (place.end, turn, home, left))
+
+
+def _goes_one_way(rest: Remaining, tasks: list[int]) -> bool:
+    stages = [rest.machines.stage.item(next(iter(rest.choices.of(op)))) for op in tasks]
+    return all(first < second for first, second in pairwise(stages))
+
+
+def _home(rest: Remaining, layout: Layout, tasks: list[int]) -> int:
+    homes = rest.allowed_factories(rest.network.job.item(tasks[0]))
+    if (head := rest.tasks_of(rest.network.job.item(tasks[0]))[0]) != tasks[0]:
+        return int(rest.machines.factory.item(layout.machine[head]))
+    return homes[0] if len(homes) == 1 else min(homes, key=lambda each: _end_in(rest, layout, tasks, each))
 
 
 def _end_in(rest: Remaining, layout: Layout, tasks: list[int], factory: int) -> int:

@@ -11,9 +11,10 @@ import numpy as np
 
 from flowmend.search.instance import FAR, NONE, Instance
 from flowmend.search.jit import Floats, Ints, inline, kernel, seconds
-from flowmend.search.rules import job_cost, machine_cost, makespan_cost, may_enter, options, work_on
+from flowmend.search.rules import job_cost, machine_cost, makespan_cost, may_enter, need_of, options, work_on
 from flowmend.search.structs import Struct
 
+BOUND_STEPS = 200
 _STEP, _CALM = 1.0, 0.98
 """The first step's length, and how much of it each next one keeps."""
 _JOB_SHARE = 0.05
@@ -21,7 +22,7 @@ _JOB_SHARE = 0.05
 
 
 class Relaxation(Struct):
-    """`share` and `height` have an entry for each machine, then each job, then one for the plain least makespan."""
+    """`share` and `height` have an entry for each machine, job and resource, and one for the plain least makespan."""
 
     share: Floats
     """Its part of the makespan's price."""
@@ -43,13 +44,14 @@ class Relaxation(Struct):
 
 def relaxation(instance: Instance) -> Relaxation:
     sizes = {
-        "share height": instance.machines + instance.jobs + 1,
+        "share height": instance.machines + instance.jobs + instance.resources + 1,
         "overhead": 2 * instance.machines,
         "least_start least_end urgency": instance.jobs,
         "route tried_route": int(np.diff(instance.first_op).max()),
     }
     relaxed = Relaxation.zeroed(sizes, least_makespan=max(instance.fixed_makespan, _busiest_resource(instance)))
     relaxed.share[: instance.machines], relaxed.share[instance.machines :] = 1.0, _JOB_SHARE
+    relaxed.share[instance.machines + instance.jobs : -1] = 1.0
     relaxed.urgency[:] = instance.flow_rate
     return relaxed
 
@@ -71,7 +73,7 @@ def _busiest_resource(instance: Instance) -> int:
 @kernel
 def lower_bound(instance: Instance, relaxed: Relaxation, steps: int, time_limit: float) -> float:
     deadline, least = seconds() + time_limit, _least_times(instance, relaxed)
-    size, best, overrun = instance.machines + instance.jobs + 1, -math.inf, 0.0
+    size, best, overrun = instance.machines + instance.jobs + instance.resources + 1, -math.inf, 0.0
     for step in range(steps):
         # The first step prices nothing but the least makespan, which is the whole truth in a small shop.
         rate = instance.makespan_rate + overrun * instance.overrun_rate if step else 0.0
@@ -142,7 +144,9 @@ def _route_all(instance: Instance, relaxed: Relaxation, rate: float, least: int)
     machines, value = instance.machines, 0.0
     for machine in range(machines):
         relaxed.height[machine] = relaxed.overhead[machine]
-    relaxed.height[machines + instance.jobs] = least
+    for resource in range(instance.resources):
+        relaxed.height[machines + instance.jobs + resource] = 0
+    relaxed.height[machines + instance.jobs + instance.resources] = least
     for job in range(instance.jobs):
         first, beyond = instance.first_op[job], instance.first_op[job + 1]
         length_rate, cheapest = relaxed.urgency[job] + rate * relaxed.share[machines + job], math.inf
@@ -155,7 +159,9 @@ def _route_all(instance: Instance, relaxed: Relaxation, rate: float, least: int)
                 for option in range(*options(instance, op, factory)):
                     machine = instance.option[option]
                     work = work_on(instance, op, machine)
-                    cost = machine_cost(instance, op, machine, work) + rate * relaxed.share[machine] * work
+                    cost = (
+                        machine_cost(instance, op, machine, work) + rate * _price(instance, relaxed, op, machine) * work
+                    )
                     cost += length_rate * _length(instance, relaxed, op, machine)
                     if cost < lowest:
                         lowest, relaxed.tried_route[op - first] = cost, machine
@@ -184,13 +190,28 @@ def _spread_load(instance: Instance, relaxed: Relaxation, op: int, chosen: int) 
         ties += _is_tied(instance, relaxed, op, instance.option[option], chosen)
     for option in range(first, beyond):
         if _is_tied(instance, relaxed, op, instance.option[option], chosen):
-            relaxed.height[instance.option[option]] += work_on(instance, op, chosen) / ties
+            work = work_on(instance, op, chosen) / ties
+            relaxed.height[instance.option[option]] += work
+            for need in range(instance.kit_size):
+                resource, part = need_of(instance, op, instance.option[option], need)
+                relaxed.height[instance.machines + instance.jobs + resource] += part * work
+
+
+@inline
+def _price(instance: Instance, relaxed: Relaxation, op: int, machine: int) -> float:
+    price = relaxed.share[machine]
+    for need in range(instance.kit_size):
+        resource, part = need_of(instance, op, machine, need)
+        price += part * relaxed.share[instance.machines + instance.jobs + resource]
+    return float(price)
 
 
 @inline
 def _is_tied(instance: Instance, relaxed: Relaxation, op: int, machine: int, chosen: int) -> bool:
     work = work_on(instance, op, chosen)
-    if relaxed.share[machine] != relaxed.share[chosen] or work_on(instance, op, machine) != work:
+    if work_on(instance, op, machine) != work or _price(instance, relaxed, op, machine) != _price(
+        instance, relaxed, op, chosen
+    ):
         return False
     same_cost = machine_cost(instance, op, machine, work) == machine_cost(instance, op, chosen, work)
     return same_cost and _length(instance, relaxed, op, machine) == _length(instance, relaxed, op, chosen)

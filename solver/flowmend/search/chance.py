@@ -9,6 +9,11 @@ from flowmend.search.jit import Ints, inline
 _STEP, _FIRST, _SECOND = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
+def new_random(seed: int) -> Ints:
+    """With a cache line of its own."""
+    return np.full(17, seed, np.int64)[8:9]
+
+
 @inline
 def bits(random: Ints) -> int:
     """63 random bits."""

@@ -30,6 +30,20 @@ class Hours(Struct, constant=True):
     """[timeline * BUCKETS + bucket]: the first stop that ends after the bucket begins."""
 
 
+class Frontier(Struct, constant=True):
+    """In a window: what it costs the work behind it when each machine, and then each resource's n-th unit, is free."""
+
+    size: int
+    """0 in a whole shop."""
+    family: Ints
+    """By machine: what it is set up for next, or NONE."""
+    floor: Ints
+    rate: Floats
+    corner: Ints
+    corner_rate: Floats
+    """Each tick after `floor` costs `rate`, and each after `corner` this much more."""
+
+
 class Instance(Struct, constant=True):
     ops: int
     jobs: int
@@ -161,6 +175,7 @@ class Instance(Struct, constant=True):
     next_change_cost: float
     constant: float
     """The part of the objective that no choice changes."""
+    frontier: Frontier = Frontier.zeroed({"family floor rate corner corner_rate": 0})
 
 
 class Wolf(Struct, constant=True):
@@ -186,6 +201,10 @@ def in_order_of(times: Ints | Floats, order: Ints, machine: Ints) -> Wolf:
 def steepening(instance: Instance) -> Floats:
     """By job: how much its rate rises at all its corners."""
     return np.asarray(instance.corner_rate.reshape(instance.jobs, instance.hinges).sum(axis=1))
+
+
+def is_repair(instance: Instance) -> bool:
+    return bool((instance.planned_machine != NONE).mean() > 0.5)
 
 
 def counts_only_makespan(instance: Instance) -> bool:

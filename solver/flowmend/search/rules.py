@@ -70,6 +70,15 @@ def units_of(instance: Instance, op: int, machine: int, need: int) -> tuple[int,
 
 
 @inline
+def need_of(instance: Instance, op: int, machine: int, need: int) -> tuple[int, float]:
+    """A resource, and the share of its units that the operation takes."""
+    resource = instance.kit_resource[kit_of(instance, op, machine) * instance.kit_size + need]
+    if resource == NONE:
+        return 0, 0.0
+    return resource, 1 / (instance.first_unit[resource + 1] - instance.first_unit[resource])
+
+
+@inline
 def next_stop(hours: Hours, timeline: int, time: int) -> int:
     """The timeline's first stop that ends after `time`."""
     stop = hours.bucket_stop[timeline * BUCKETS + min(time >> hours.bucket_bits, BUCKETS - 1)]
@@ -191,6 +200,23 @@ def job_cost(instance: Instance, job: int, end: int) -> float:
     for hinge in range(job * instance.hinges, (job + 1) * instance.hinges):
         cost += instance.corner_rate[hinge] * max(0, end - instance.corner[hinge])
     return float(cost)
+
+
+@inline
+def frontier_cost(instance: Instance, entry: int, free: int) -> float:
+    frontier = instance.frontier
+    late = frontier.corner_rate[entry] * max(0, free - frontier.corner[entry])
+    return float(frontier.rate[entry] * max(0, free - frontier.floor[entry]) + late)
+
+
+@inline
+def closing_setup(instance: Instance, machine: int, last: int) -> int:
+    """In a window: from the machine's last operation there to its first one behind it."""
+    old, new = (
+        instance.first_family[machine] if last == NONE else instance.family[last],
+        instance.frontier.family[machine],
+    )
+    return family_setup(instance, machine, old, new) if instance.has_setups[machine] and min(old, new) != NONE else 0
 
 
 @inline

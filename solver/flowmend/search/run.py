@@ -10,7 +10,7 @@ import numpy as np
 
 from flowmend.search import paper
 from flowmend.search.algorithm import SearchInput, SearchResult
-from flowmend.search.bound import lower_bound, relaxation
+from flowmend.search.bound import BOUND_STEPS, lower_bound, relaxation
 from flowmend.search.encoding import Encoding
 from flowmend.search.encoding.timing import place_all
 from flowmend.search.igwo import pack
@@ -20,7 +20,6 @@ from flowmend.wire.options import Algorithm
 
 ALGORITHMS: dict[str, Callable[[SearchInput], SearchResult]] = {"igwo": pack.search, "igwo-paper": paper.search}
 _KERNELS: dict[str, tuple[Any, ...]] = {"igwo": pack.KERNELS, "igwo-paper": paper.KERNELS}
-_BOUND_STEPS = 200
 _BOUND_SHARE = 0.03
 _LEAST_SECONDS = 0.035
 """The first milliseconds bring most of the gain, so the search gets them even if that makes the reply late."""
@@ -39,7 +38,7 @@ def run(request: Request) -> Found:
     instance, began = encoding.instance, time.monotonic()
     least = min(_LEAST_SECONDS, max(options.budget / 3, min(options.budget, _PREPARING_SECONDS)))
     deadline = math.inf if by_count else max(request.deadline, began + least)
-    bound = lower_bound(instance, relaxation(instance), _BOUND_STEPS, _BOUND_SHARE * (deadline - began))
+    bound = lower_bound(instance, relaxation(instance), BOUND_STEPS, _BOUND_SHARE * (deadline - began))
     bound = max(0.0, bound) if math.isfinite(bound) else 0.0
     proven = bound if encoding.has_all_options else 0
     if request.start_value <= bound * (1 + 1e-9):

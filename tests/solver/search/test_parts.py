@@ -13,8 +13,8 @@ from flowmend.model.objective import changes
 from flowmend.search.igwo.calm import count_changes
 from flowmend.search.igwo.pack import search
 from flowmend.search.igwo.parameters import Parameters
-from flowmend.search.igwo.starts.lineup import anneal_lineup
-from flowmend.search.igwo.starts.textbook import as_textbook, best_wolf, new_lineup
+from flowmend.search.igwo.textbook.lineup import anneal_lineup
+from flowmend.search.igwo.textbook.shop import as_textbook, best_wolf, new_lineup
 from flowmend.search.instance import Wolf
 from flowmend.validation import check_state
 from tests.solver.plants import daily, shop_of

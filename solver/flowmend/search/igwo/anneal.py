@@ -16,6 +16,9 @@ from flowmend.search.jit import inline, kernel, seconds, subroutine
 
 _LOOK_EVERY = 4_000
 """Effort between two looks at the clock and the halt flag: some tens of microseconds."""
+_BATCH = 16
+"""Moves of one kind in a row, which the processor predicts better than a mix."""
+_BLIND = 255
 _NO_LIMIT = 1e300
 _ROUNDING = 1e-6
 """Of the unit of temperature: a smaller change in value is none."""
@@ -45,8 +48,15 @@ def anneal(annealer: Annealer, cooling: Cooling, wolf: Wolf, last: Wolf, best: W
     while solution.effort < cooling.effort and seconds() < deadline and not cooling.halt[0]:
         choose_subproblem(annealer)
         effort = min(cooling.effort - solution.effort, int(annealer.parameters.part_effort * annealer.movable_count))
-        _cool(annealer, cooling, _starting_temperature(annealer, cooling), max(effort, 1), deadline, best)
-        tolerance = annealer.parameters.part_tolerance * annealer.scales.temperature
+        _cool(
+            annealer,
+            cooling,
+            between(cooling.hot, cooling.cold, uniform(annealer.random) / 2),
+            max(effort, 1),
+            deadline,
+            best,
+        )
+        tolerance = annealer.parameters.cold * annealer.scales.temperature
         if soft_value(solution) <= reached + _threshold(annealer, tolerance, bits(annealer.random)):
             reached = soft_value(solution)
             store(solution, last)
@@ -68,7 +78,7 @@ def _cool(annealer: Annealer, cooling: Cooling, hot: float, effort: int, deadlin
         _soften(annealer, between(cooling.soft, cooling.hard, progress))
         if not annealer.instance.flow and solution.effort >= next_sort:
             _sort_order(annealer, best)
-            next_sort = solution.effort + parameters.sort_effort * annealer.instance.ops
+            next_sort = solution.effort + int(10 * parameters.refresh_ratio) * annealer.instance.ops
         next_look = solution.effort + _LOOK_EVERY
         while solution.effort < next_look:
             if changed and solution.effort >= next_refresh:
@@ -84,13 +94,13 @@ def _cool(annealer: Annealer, cooling: Cooling, hot: float, effort: int, deadlin
 def _try_moves(annealer: Annealer, cooling: Cooling, temperature: float, best: Wolf) -> bool:
     """Select, propose, accept or undo, for a few moves of one kind. Returns whether any was accepted."""
     solution, statistics, scales = annealer.solution, annealer.statistics, annealer.scales
-    entry, batch = scales.move_wheel[bits(annealer.random) & (DRAWS - 1)], annealer.parameters.batch
+    entry = scales.move_wheel[bits(annealer.random) & (DRAWS - 1)]
     spent, accepted, leeway = solution.effort, 0, annealer.parameters.leeway * scales.temperature
-    for _ in range(batch):
+    for _ in range(_BATCH):
         dice = bits(annealer.random)
         op, threshold = _draw_operation(annealer, entry & 1, dice), _threshold(annealer, temperature, dice)
         # Now and then a move is timed whatever its estimate, so that none is ruled out for good.
-        is_blind = cooling.blind | ((dice >> 10) & annealer.parameters.blind_mask == 0)
+        is_blind = cooling.blind | ((dice >> 10) & _BLIND == 0)
         if not propose(entry >> 1, (annealer, op, _NO_LIMIT if is_blind else min(threshold + leeway, _NO_LIMIT))):
             continue
         change = retime(solution)
@@ -104,8 +114,8 @@ def _try_moves(annealer: Annealer, cooling: Cooling, temperature: float, best: W
             accepted += 1
         else:
             undo(solution)
-    solution.effort += batch
-    statistics.tried[entry] += batch
+    solution.effort += _BATCH
+    statistics.tried[entry] += _BATCH
     statistics.accepted[entry] += accepted
     statistics.effort[entry] += solution.effort - spent
     return accepted > 0
@@ -122,14 +132,6 @@ def _draw_operation(annealer: Annealer, critical: int, dice: int) -> int:
 def _threshold(annealer: Annealer, temperature: float, dice: int) -> float:
     """The Metropolis rule, drawn before the move: the most that it may cost."""
     return float(temperature * annealer.scales.thresholds[dice & (DRAWS - 1)])
-
-
-@inline
-def _starting_temperature(annealer: Annealer, cooling: Cooling) -> float:
-    parameters = annealer.parameters
-    melts = uniform(annealer.random) * (2 * parameters.melt_size + annealer.movable_count) < parameters.melt_size
-    temperature = between(cooling.hot, cooling.cold, parameters.part_range * uniform(annealer.random))
-    return temperature * (parameters.melt_heat if melts else 1)
 
 
 @inline

@@ -60,13 +60,13 @@ def calm(given: SearchInput, wolves: Wolves, running: Rated) -> Wolf:
     met = [candidate(each) for each in (leaders.best, *at_home) if each.value <= leaders.best.value + allowance]
     calmest = min(met, key=lambda each: each[:2])
     # At the first price, all changes together cost the allowance.
-    price, factor = (sliver or parameters.calm_allowance * gain) / max(calmest.unrest, 1), parameters.calm_raise
+    price, factor = (sliver or parameters.calm_allowance * gain) / max(calmest.unrest, 1), parameters.warming
     pricer = _Pricer(wolves)
     for _ in range(parameters.calm_steps):
         if given.halt[0] or gain <= rounding or not calmest.unrest:
             break
         share = min(
-            parameters.calm_share / parameters.calm_steps, parameters.calm_effort * instance.ops / wolves.threads.effort
+            parameters.calm_share / parameters.calm_steps, parameters.solo_effort * instance.ops / wolves.threads.effort
         )
         new = [candidate(leaders.rate(each)) for each in pricer.anneal(calmest.wolf, share, price * counts)]
         met, limit = met + new, leaders.best.value + allowance
@@ -82,7 +82,7 @@ def calm(given: SearchInput, wolves: Wolves, running: Rated) -> Wolf:
 def _without_transfers(wolves: Wolves, running: Rated) -> list[Rated]:
     """If the search has ended early and sends jobs to other factories, its spare time goes to a try without that."""
     instance, parameters, scales, best = wolves.instance, wolves.parameters, wolves.scales, wolves.leaders.best
-    home, share = instance.factory[running.wolf.machine], (1 - wolves.threads.spent) * parameters.calm_spare_share
+    home, share = instance.factory[running.wolf.machine], (1 - wolves.threads.spent) / 2
     if share < parameters.calm_share or (instance.factory[best.wolf.machine] == home).all():
         return []
     wolves.calibrate(running)
@@ -103,14 +103,16 @@ class _Pricer:
 
     def __init__(self, wolves: Wolves) -> None:
         parameters, self._wolves = wolves.parameters, wolves
-        wheel = move_wheel(self._priced(np.ones(3)), parameters.replace(reversion=parameters.calm_reversion))
+        wheel = move_wheel(
+            self._priced(np.ones(3)), parameters.replace(reversion=parameters.adjacent_swap + parameters.relocation)
+        )
         self._scales = wolves.scales.replace(move_wheel=wheel)
 
     def anneal(self, wolf: Wolf, share: float, prices: Floats) -> list[Wolf]:
         wolves, parameters, priced = self._wolves, self._wolves.parameters, self._priced(prices)
         hard = 1e-6 * wolves.scales.work
         cooling = wolves.threads.cooling(
-            share, hot=parameters.calm_hot * prices[0], cold=parameters.calm_cold * prices[0], soft=hard, hard=hard
+            share, hot=parameters.calm_heat * prices[0], cold=parameters.calm_heat**3 * prices[0], soft=hard, hard=hard
         )
         annealers = [
             each.replace(instance=priced, scales=self._scales, solution=each.solution.replace(instance=priced))

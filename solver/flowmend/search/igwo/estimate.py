@@ -11,7 +11,7 @@ from flowmend.search.igwo.solution import arrival, real
 from flowmend.search.igwo.state import Annealer
 from flowmend.search.instance import NONE
 from flowmend.search.jit import inline, subroutine
-from flowmend.search.rules import is_changed, next_stop, order_cost, run_after, setup_time, work_on
+from flowmend.search.rules import closing_setup, is_changed, next_stop, order_cost, run_after, setup_time, work_on
 
 
 class Estimate(NamedTuple):
@@ -66,9 +66,17 @@ def close(annealer: Annealer, stretch: Stretch, slot: int) -> Estimate:
     solution.effort += 2
     if op >= instance.ops:
         cost = marginals.cost[op] * (stretch.free - solution.end[solution.before[op]])
+        overshoot = stretch.overshoot
+        if instance.frontier.size:
+            longer = closing_setup(instance, stretch.machine, real(instance, stretch.last)) - solution.setup[op]
+            cost += marginals.cost[op] * longer
+            overshoot = max(
+                overshoot,
+                marginals.latest_rate[op] * past(annealer, stretch.free + longer, marginals.machine_latest[op]),
+            )
         if stretch.last >= instance.ops or solution.before[op] >= instance.ops:
             cost += _emptiness(annealer, stretch, op)
-        return Estimate(stretch.cost + cost, stretch.overshoot)
+        return Estimate(stretch.cost + cost, overshoot)
     ready = arrival(solution, op)
     if not instance.flow and solution.start[op] > solution.end[solution.before[op]] + solution.setup[op]:
         ready = solution.start[op]  # it may be waiting for a resource or another job

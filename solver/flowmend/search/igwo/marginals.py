@@ -7,7 +7,7 @@ for. Its *latest end* is where a new cost sets in. With makespan alone these are
 from flowmend.search.igwo.solution import arrival, closing_guard, ready_time, slot_at
 from flowmend.search.igwo.state import Annealer
 from flowmend.search.igwo.timing import closeness, crowding, makespans
-from flowmend.search.instance import FAR, NONE
+from flowmend.search.instance import FAR, NONE, Instance
 from flowmend.search.jit import inline, subroutine
 from flowmend.search.rules import is_last, retreat
 
@@ -30,6 +30,10 @@ def refresh_marginals(annealer: Annealer) -> None:
     else:
         for op in range(instance.ops):
             marginals.side_cost[op], marginals.side_latest[op] = 0.0, FAR
+        for unit in range(instance.units if instance.frontier.size else 0):
+            holder = solution.last_holder[unit]
+            if holder != NONE:
+                marginals.side_cost[holder] += _frontier_rate(instance, instance.machines + unit, solution.end[holder])
         for rank in range(instance.ops - 1, -1, -1):
             _price(annealer, solution.order[rank])
         solution.effort += instance.ops
@@ -49,6 +53,15 @@ def _makespan_rate(annealer: Annealer) -> float:
 
 
 @inline
+def _frontier_rate(instance: Instance, entry: int, free: int) -> float:
+    frontier = instance.frontier
+    return float(
+        frontier.rate[entry] * (free > frontier.floor[entry])
+        + frontier.corner_rate[entry] * (free > frontier.corner[entry])
+    )
+
+
+@inline
 def _price_finishes(annealer: Annealer) -> None:
     instance, solution, marginals = annealer.instance, annealer.solution, annealer.marginals
     (latest, marginals.level), marginals.drift = makespans(solution), 0
@@ -56,6 +69,16 @@ def _price_finishes(annealer: Annealer) -> None:
         guard = closing_guard(instance, machine)
         marginals.cost[guard] = marginals.machine_cost[guard] = instance.idle_rate[machine]
         marginals.machine_latest[guard] = FAR
+        if instance.frontier.size:
+            free, corner = (
+                solution.end[solution.before[guard]] + solution.setup[guard],
+                instance.frontier.corner[machine],
+            )
+            marginals.cost[guard] = marginals.machine_cost[guard] = marginals.cost[guard] + _frontier_rate(
+                instance, machine, free
+            )
+            marginals.machine_latest[guard] = corner - solution.setup[guard] if free <= corner else FAR
+            marginals.latest_rate[guard] = instance.frontier.corner_rate[machine]
     if solution.softness:
         rate = _makespan_rate(annealer) / crowding(solution, latest)
         for index in range(instance.closers):
@@ -79,6 +102,9 @@ def _price(annealer: Annealer, op: int) -> None:
     latest = min(latest, marginals.machine_latest[behind])
     if not instance.flow:
         marginal, latest = marginal + marginals.side_cost[op], min(latest, marginals.side_latest[op])
+    if marginals.allowance:
+        room = _affordable(annealer, marginal) if instance.pinned_start[op] == FAR else 0
+        latest = min(latest, solution.end[op] + room)
     marginals.cost[op], marginals.latest_end[op], marginals.latest_rate[op] = marginal, latest, rate
 
     timeline, latest_start = instance.timeline[solution.machine[op]], latest - solution.work[op]
@@ -108,7 +134,7 @@ def _price_job_end(annealer: Annealer, op: int) -> tuple[float, int, float]:
     corner = -FAR if instance.flow_rate[job] else FAR
     for hinge in range(job * instance.hinges, (job + 1) * instance.hinges):
         corner = min(corner, instance.corner[hinge])
-    reach, latest = max(end, corner), int(marginals.level) if rate else FAR
+    reach, latest = max(end, corner), int(marginals.level) + _affordable(annealer, rate) if rate else FAR
     slope = marginal = instance.flow_rate[job]
     for hinge in range(job * instance.hinges, (job + 1) * instance.hinges):
         slope += instance.corner_rate[hinge] * (reach >= instance.corner[hinge])
@@ -116,7 +142,7 @@ def _price_job_end(annealer: Annealer, op: int) -> tuple[float, int, float]:
     marginals.job_slack_until[op], marginals.job_cost[op] = corner, slope
     marginals.job_latest[op], marginals.job_rate[op] = latest, rate
     if end <= due < latest:
-        latest, rate = due, instance.due_rate[job]
+        latest, rate = due + _affordable(annealer, instance.due_rate[job]), instance.due_rate[job]
         if reach < due:
             marginals.job_latest[op], marginals.job_rate[op] = latest, rate
     return float(marginal), int(latest), float(rate)
@@ -126,16 +152,23 @@ def _price_job_end(annealer: Annealer, op: int) -> tuple[float, int, float]:
 def _pass_to_others(annealer: Annealer, op: int, marginal: float, latest_start: int, free: int) -> float:
     """Passes on to the holders of its units and to the jobs that it comes after. Returns the cost that is left."""
     instance, solution, marginals = annealer.instance, annealer.solution, annealer.marginals
-    own = max(free, arrival(solution, op))
+    own, awaited = max(free, arrival(solution, op)), NONE
     first, claims = instance.first_after[op], instance.kit_size
     for index in range(claims + instance.first_after[op + 1] - first):
         other = solution.unit_before[op * claims + index] if index < claims else instance.after[first + index - claims]
         if other != NONE and other != solution.before[op]:
-            passed = marginal * _share(annealer, solution.end[other] - own)
-            marginals.side_cost[other] += passed
             marginals.side_latest[other] = min(marginals.side_latest[other], latest_start)
-            marginal -= passed
-    return marginal
+            awaited = other if awaited == NONE or solution.end[other] > solution.end[awaited] else awaited
+    if awaited == NONE:
+        return marginal
+    passed = marginal * _share(annealer, solution.end[awaited] - own)
+    marginals.side_cost[awaited] += passed
+    return marginal - passed
+
+
+@inline
+def _affordable(annealer: Annealer, rate: float) -> int:
+    return int(min(annealer.marginals.allowance / max(rate, 1e-300), FAR >> 2))
 
 
 @inline

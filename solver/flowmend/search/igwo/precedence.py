@@ -4,73 +4,70 @@ A move reverses a few arcs of the precedence graph. Only the stretch of the orde
 again, and any cycle lies within it (as in Marchetti-Spaccamela, Nanni and Rohnert's dynamic topological order).
 """
 
-from flowmend.search.igwo.solution import Solution
+from flowmend.search.igwo.solution import Solution, relist, widen
 from flowmend.search.instance import NONE
 from flowmend.search.jit import inline, subroutine
-
-_PLACED, _WAITING, _OPEN = range(3)
 
 
 @subroutine
 def reorder(solution: Solution) -> bool:
-    """Pulls forward whatever an operation now waits for. False if operations wait for each other."""
-    low, high = _disordered_stretch(solution)
-    visit, stack, placed, acyclic = solution.visit, solution.stack, low, True
-    solution.reordered_from, solution.reordered_to = low, high
+    """Puts each operation off until all that it now waits for is listed. False if operations wait for each other."""
+    _widen_to_disorder(solution)
+    low, high, waiting = solution.reordered_from, solution.reordered_to, solution.waiting
+    listed, unlisted = low, solution.unlisted
     for rank in range(low, high):
-        op = solution.old_order[rank] = solution.order[rank]
-        visit[op] = _WAITING
+        op = solution.stack[rank] = solution.order[rank]
+        unlisted[op], solution.first_waiter[op] = 1, NONE
     for rank in range(low, high):
-        stack[0] = solution.old_order[rank]
-        depth = int(visit[stack[0]] == _WAITING)
-        while depth:
-            op = stack[depth - 1]
-            visit[op] = _OPEN
-            ahead = _unplaced_predecessor(solution, op)
-            if ahead != NONE and visit[ahead] == _WAITING:
-                stack[depth] = ahead
-                depth += 1
+        op = solution.stack[rank]
+        waiting[op] = NONE
+        while op != NONE:
+            following, ahead = waiting[op], _unlisted_predecessor(solution, op)
+            if ahead != NONE:
+                waiting[op], solution.first_waiter[ahead] = solution.first_waiter[ahead], op
             else:
-                acyclic &= ahead == NONE
-                solution.order[placed], solution.rank[op], visit[op] = op, placed, _PLACED
-                placed, depth = placed + 1, depth - 1
+                solution.order[listed], solution.rank[op], unlisted[op] = op, listed, 0
+                listed, waiter = listed + 1, solution.first_waiter[op]
+                while waiter != NONE:  # they are tried next, the earliest first
+                    waiting[waiter], following, waiter = following, waiter, waiting[waiter]
+            op = following
+    for rank in range(low, high if listed < high else low):
+        unlisted[solution.stack[rank]] = 0
     solution.effort += max(0, high - low)
-    return acyclic
+    return listed >= high
 
 
 @inline
-def _disordered_stretch(solution: Solution) -> tuple[int, int]:
-    instance, rank, low, high = solution.instance, solution.rank, solution.instance.ops, 0
+def _widen_to_disorder(solution: Solution) -> None:
+    instance, rank = solution.instance, solution.rank
     for index in range(solution.touched_count):
         op = solution.touched[index]
         if op < instance.ops and rank[solution.before[op]] > rank[op]:
-            low, high = min(low, rank[op]), max(high, rank[solution.before[op]] + 1)
+            widen(solution, rank[op], rank[solution.before[op]] + 1)
         if instance.kit_size and op == instance.resumes[solution.machine[op]] and solution.moved[op] == solution.serial:
-            solution.overtaker, solution.overtaken = op, solution.order[0]  # it takes its units back from the clock
-    if solution.overtaker == solution.overtaken:
-        solution.overtaker = solution.overtaken = NONE
-    elif rank[solution.overtaker] > rank[solution.overtaken]:
-        low, high = min(low, rank[solution.overtaken]), max(high, rank[solution.overtaker] + 1)
-    return low, high
+            relist(solution, op, 0)  # it takes its units back from the clock
+    if solution.overtaker != NONE and rank[solution.overtaker] > rank[solution.overtaken]:
+        widen(solution, rank[solution.overtaken], rank[solution.overtaker] + 1)
 
 
 @inline
-def _unplaced_predecessor(solution: Solution, op: int) -> int:
-    instance, visit = solution.instance, solution.visit
-    if visit[solution.before[op]] != _PLACED:
+def _unlisted_predecessor(solution: Solution, op: int) -> int:
+    instance, unlisted = solution.instance, solution.unlisted
+    if unlisted[solution.before[op]]:
         return int(solution.before[op])
-    if instance.lag[op] >= 0 and visit[op - 1] != _PLACED:
+    if instance.lag[op] >= 0 and unlisted[op - 1]:
         return op - 1
-    if op == solution.overtaken and visit[solution.overtaker] != _PLACED:
-        return solution.overtaker
     for index in range(instance.first_after[op], instance.first_after[op + 1]):
-        if visit[instance.after[index]] != _PLACED:
+        if unlisted[instance.after[index]]:
             return int(instance.after[index])
+    if solution.overtaker == NONE:
+        return NONE
+    if op == solution.overtaken and unlisted[solution.overtaker]:
+        return solution.overtaker
     # Operations that the move leaves alone keep their turns at the resources.
     for claim in range(op * instance.kit_size, (op + 1) * instance.kit_size):
         holder = solution.unit_before[claim]
-        waits = holder != NONE and visit[holder] != _PLACED
-        if waits and max(solution.moved[op], solution.moved[holder]) < solution.serial:
+        if holder != NONE and unlisted[holder] and max(solution.moved[op], solution.moved[holder]) < solution.serial:
             return int(holder)
     return NONE
 

@@ -21,9 +21,12 @@ def parents_of(wolves: Wolves, best: Rated) -> list[Rated]:
     if instance.has_setups.any() or instance.kit_size:  # affinity knows nothing of these
         return [best]
     wolf, gain = reassigned(wolves, best.wolf)
-    effort = wolves.threads.effort * wolves.threads.size / instance.ops
-    enough = parameters.reassign_gain * max(1.0, parameters.reassign_effort / effort) ** parameters.reassign_haste
-    if gain <= parameters.reassign_trial * enough or (rated := wolves.leaders.rate(wolf)).soft == math.inf:
+    # With less effort, the spoilt sequences are mended less well.
+    enough = (
+        parameters.reassign_gain
+        * max(1.0, parameters.thorough_effort * instance.ops / wolves.threads.effort / 6) ** 0.5
+    )
+    if gain <= enough / 2 or (rated := wolves.leaders.rate(wolf)).soft == math.inf:
         return [best]
     return [rated, best] if gain > enough else [best, rated]
 
@@ -70,9 +73,9 @@ def rebalanced(wolves: Wolves, parent: Rated) -> list[Rated]:
 def _makespan_shares(wolves: Wolves, wolf: Rated) -> Floats:
     """By factory: its part in the soft makespan, after a short anneal that does not force all to finish together."""
     instance, parameters, scales = wolves.instance, wolves.parameters, wolves.scales
-    softness, shares = parameters.whole_softness * scales.work, np.zeros(instance.factories)
+    softness, shares = wolves.weighing.soft, np.zeros(instance.factories)
     schedule = {"hot": scales.temperature, "cold": parameters.whole_cold * scales.temperature}
-    effort = min(parameters.rebalance_effort * instance.ops, parameters.rebalance_share * wolves.threads.effort)
+    effort = min(parameters.part_effort * instance.ops, parameters.survey_share * wolves.threads.effort)
     cooling = wolves.threads.aside(math.ceil(effort), soft=softness, hard=softness, **schedule)
     wolves.anneal([wolf] * wolves.threads.size, cooling)
     for annealer in wolves.annealers:
@@ -103,13 +106,13 @@ def _trade(wolves: Wolves, affinity: Floats, home: Ints, starts: Ints) -> Ints:
     parameters, factory, rounds = wolves.parameters, home.copy(), 0
     free = np.flatnonzero(np.isfinite(affinity).sum(axis=1) > 1)
     free = free[np.argsort(starts[free], kind="stable")]
-    while rounds < parameters.reassign_rounds and len(free) > 1:
+    while rounds < parameters.reassign_reach and len(free) > 1:
         paired = free[np.argsort(np.arange(len(free)) + parameters.reassign_reach * wolves.random.random(len(free)))]
         one, other = paired[:-1:2], paired[1::2]
         here, there = factory[one], factory[other]
         gains = affinity[one, there] + affinity[other, here] > affinity[one, here] + affinity[other, there]
         factory[one[gains]], factory[other[gains]] = there[gains], here[gains]
-        rounds += 1 if gains.any() else parameters.reassign_idle_round
+        rounds += 1 if gains.any() else 2
     return factory
 
 

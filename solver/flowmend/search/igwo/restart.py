@@ -17,7 +17,7 @@ class Restart(NamedTuple):
     whole_share: float
     """How much of it anneals the whole shop."""
     warmth: float = 1.0
-    """A factor for the subproblems' temperature."""
+    """A factor for the temperature."""
     change_price: float = 0.0
 
 
@@ -34,7 +34,7 @@ def anneal_solo(wolves: Wolves, parents: list[Rated], restart: Restart) -> list[
     if whole_share > 0:
         schedule = _whole_schedule(wolves, restart, depth, 0, 1)
         results = wolves.anneal(results, threads.cooling(restart.share * whole_share, **schedule))
-        if wolves.parameters.tracking:
+        if wolves.parameters.largest_difference and whole_share < 1:
             results = list(map(wolves.leaders.track, results, parents))
     if whole_share < 1:
         schedule = _part_schedule(wolves, restart, depth)
@@ -46,14 +46,14 @@ def anneal_jointly(wolves: Wolves, wolf: Rated, restart: Restart) -> Iterator[Ra
     """All threads work on one wolf, and put together what they have after each round. Yields that."""
     parameters, threads, share = wolves.parameters, wolves.threads, restart.share
     since, effort, parent = threads.spent, share * threads.effort, wolf
-    rounds = min(parameters.rounds, max(parameters.least_rounds, int(effort / parameters.round_effort)))
+    rounds = min(parameters.rounds, max(3, int(effort / parameters.round_effort)))
     depth, whole = _depth(wolves, effort * threads.size), round(rounds * min(1.0, restart.whole_share))
     for number in range(rounds):
         until = since + share * (number + 1) / rounds
         if number < whole:
             schedule = _whole_schedule(wolves, restart, depth, number / whole, (number + 1) / whole)
             wolf = _anneal_whole(wolves, wolf, threads.cooling(share / rounds, until, **schedule))
-            if number == whole - 1 and parameters.tracking:
+            if number == whole - 1 and parameters.largest_difference:
                 wolf = wolves.leaders.track(wolf, parent)
         else:
             schedule = _part_schedule(wolves, restart, depth)
@@ -70,12 +70,11 @@ def _depth(wolves: Wolves, effort: float) -> float:
 def _whole_schedule(wolves: Wolves, restart: Restart, depth: float, since: float, until: float) -> dict[str, Any]:
     """For one stretch of the anneal, which ends colder if no subproblems follow."""
     parameters, scales, ends = wolves.parameters, wolves.scales, np.array([since, until])
-    first = parameters.whole_hot * depth * (parameters.tiny_heat if wolves.instance.ops <= parameters.tiny_ops else 1)
-    last = parameters.final_cold if restart.whole_share >= 1 else parameters.whole_cold
+    warmth = restart.warmth * (1 + (parameters.few_ops / wolves.instance.ops) ** 2 / 2)
+    first = parameters.hot * depth * warmth
+    last = (parameters.cold if restart.whole_share >= 1 else parameters.whole_cold) * restart.warmth**0.5
     hot, cold = scales.temperature * depth * first * (last / first) ** ends
-    soft, hard = (
-        scales.work * parameters.whole_softness * (parameters.final_softness / parameters.whole_softness) ** ends
-    )
+    soft, hard = wolves.weighing.soft * (parameters.final_softness / parameters.softness) ** ends
     return {"hot": hot, "cold": cold, "soft": soft, "hard": hard, "change_price": restart.change_price}
 
 
@@ -84,9 +83,9 @@ def _part_schedule(wolves: Wolves, restart: Restart, depth: float) -> dict[str, 
     return {
         "in_parts": True,
         "hot": parameters.part_hot * scales.temperature * depth * restart.warmth,
-        "cold": parameters.part_cold * scales.temperature * depth,
-        "soft": parameters.part_softness * scales.work,
-        "hard": parameters.final_softness * scales.work,
+        "cold": parameters.cold * scales.temperature * depth,
+        "soft": wolves.weighing.soft,
+        "hard": wolves.leaders.rating.hard,
         "change_price": restart.change_price,
     }
 
@@ -105,9 +104,9 @@ def _anneal_whole(wolves: Wolves, wolf: Rated, cooling: Cooling) -> Rated:
 def _anneal_parts(wolves: Wolves, wolf: Rated, cooling: Cooling) -> Rated:
     """Each thread works on subproblems of its own, and tracking adds up what they gain."""
     draws = np.bincount(wolves.scales.factory_wheel, minlength=wolves.instance.factories)
-    owner, teams = _divide(wolves, draws * (draws > wolves.parameters.own_territory * draws.max()))
+    owner, teams = _divide(wolves, draws * (3 * draws > draws.max()))
     best, *others = sorted(_anneal_in_teams(wolves, wolf, cooling, owner, teams), key=lambda result: result.soft)
-    for other in others if wolves.parameters.tracking else ():
+    for other in others if wolves.parameters.largest_difference else ():
         if other.soft < wolf.soft:
             best = wolves.leaders.track(best, other)
     return best
@@ -122,6 +121,6 @@ def _divide(wolves: Wolves, work: Ints) -> tuple[Ints, int]:
     """Deals the factories out at random, those with work first. Returns each one's team, and the number of teams."""
     instance, random = wolves.instance, wolves.random
     teams = min(wolves.threads.size, int(np.count_nonzero(work))) if instance.separable else 1
-    if teams == instance.factories and random.random() < wolves.parameters.joint_rounds:
+    if teams == instance.factories and random.integers(2):
         teams = max(1, teams // 2)  # a job can only migrate within a territory
     return np.argsort(np.lexsort((random.random(instance.factories), work == 0))) % teams, teams

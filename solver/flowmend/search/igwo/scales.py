@@ -17,12 +17,13 @@ _THRESHOLDS = -np.log(_DRAWN_AT)
 _TINY = 1e-200
 
 
-def new_annealer(instance: Instance, parameters: Parameters, scales: Scales, seed: int) -> Annealer:
+def new_annealer(
+    instance: Instance, parameters: Parameters, scales: Scales, random: Ints, statistics: Statistics
+) -> Annealer:
     by_op = " ".join(name for name, kind in Marginals.__annotations__.items() if kind in (Ints, Floats))
     dated = (instance.due_rate * (instance.due < FAR)).any()
     annealer = Annealer.zeroed(
         {
-            "random": 1,
             "allowed territory": instance.factories,
             "movable critical migrants": instance.ops,
             "busy_rate": instance.machines,
@@ -33,11 +34,16 @@ def new_annealer(instance: Instance, parameters: Parameters, scales: Scales, see
         scales=scales,
         solution=new_solution(instance, scales.load_price),
         marginals=Marginals.zeroed({by_op: instance.ops + 2 * instance.machines}, drifts=not dated),
-        statistics=Statistics.zeroed({"tried timed accepted effort": 2 * len(MOVES), "uphill": OCTAVES * STEPS}),
+        statistics=statistics,
+        random=random,
         spare=new_wolf(instance),
     )
-    annealer.random[0], annealer.allowed[:] = seed, 1
+    annealer.allowed[:] = 1
     return annealer
+
+
+def new_statistics() -> Statistics:
+    return Statistics.zeroed({"tried timed accepted effort": 2 * len(MOVES), "uphill": OCTAVES * STEPS})
 
 
 def unmeasured_scales(instance: Instance, parameters: Parameters) -> Scales:
@@ -74,7 +80,7 @@ def fit_worth(annealer: Annealer) -> float:
         makespan_rate,
         np.maximum(instance.work_rate, instance.idle_rate)[used].mean(),
     )
-    scales.machine_rate[:] = instance.work_rate + annealer.parameters.time_share * scales.time_rate
+    scales.machine_rate[:] = instance.work_rate + scales.time_rate
     energy_rate = annealer.parameters.energy_share * scales.energy_rate
     changes = max(instance.change_cost, instance.order_change_cost)
     scales.worth = max(scales.work * (scales.time_rate + energy_rate) + changes, _TINY)
@@ -90,13 +96,17 @@ def fit_temperature(annealers: list[Annealer]) -> None:
     counts = np.cumsum(sum(annealer.statistics.uphill for annealer in annealers))
     place = np.searchsorted(counts, counts[-1] / 2) if counts[-1] else STEPS * OCTAVES
     median = 2.0 ** (float(place) / STEPS - OCTAVES / 2)
-    instance, job_rate = annealers[0].instance, scales.time_rate - scales.makespan_rate
-    makespan_heat = parameters.sole_makespan_heat if counts_only_makespan(instance) else parameters.makespan_heat
-    rate = makespan_heat * scales.makespan_rate + parameters.job_heat * job_rate
+    scales.temperature = min(usual_heat(annealers[0]), parameters.uphill_heat * median * scales.worth)
+
+
+def usual_heat(annealer: Annealer) -> float:
+    instance, scales, parameters = annealer.instance, annealer.scales, annealer.parameters
+    job_rate = scales.time_rate - scales.makespan_rate
+    rate = parameters.makespan_heat * scales.makespan_rate + parameters.job_heat * job_rate
     heat = scales.work * (rate + parameters.energy_heat * scales.energy_rate)
     heat += parameters.setup_heat * job_rate * (instance.setups.std() if len(instance.setups) else 0)
     heat += parameters.change_heat * max(instance.change_cost, instance.order_change_cost)
-    scales.temperature = min(heat or parameters.job_heat * scales.worth, parameters.uphill_heat * median * scales.worth)
+    return float(heat or parameters.job_heat * scales.worth)
 
 
 def fit_affinity(annealer: Annealer) -> None:
@@ -138,8 +148,8 @@ def move_wheel(instance: Instance, parameters: Parameters) -> Ints:
     weights = np.array([getattr(parameters, move.name) * move.supports(instance) for move in MOVES], float)
     weights *= np.where([move.groups for move in MOVES], parameters.setup_boost, 1) ** instance.has_setups.any()
     weights *= np.where([move.far for move in MOVES], parameters.one_step_boost, 1) ** (instance.ops == instance.jobs)
-    weights *= [not move.long or instance.ops >= parameters.long_sequence * instance.machines for move in MOVES]
-    weights **= parameters.few_ops_exponent if instance.ops < parameters.few_ops else 1
+    weights *= [not move.long or instance.ops >= 2 * parameters.places_tried * instance.machines for move in MOVES]
+    weights **= 0.5 if instance.ops < parameters.few_ops else 1
     from_any = np.maximum(weights * (1 - parameters.critical_share), (weights > 0) * 1.1 * weights.sum() / DRAWS)
     return _wheel(np.column_stack([from_any, weights * parameters.critical_share]).ravel())
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flowmend.search.bound import lower_bound, relaxation
+from flowmend.search.bound import BOUND_STEPS, lower_bound, relaxation
 from flowmend.search.igwo.state import Annealer
 from flowmend.search.instance import BUCKETS
 from flowmend.search.jit import Floats
@@ -16,13 +16,14 @@ def fit_scarcity(annealer: Annealer, seconds: float) -> None:
     For that, all that time is worth counts as makespan, and work is stretched by the downtime and the setups that its
     machine has in the annealer's solution.
     """
-    instance, scales, stretch = annealer.instance, annealer.scales, _stretch(annealer)
-    entries = np.repeat(instance.work_row, np.diff(instance.first_option[:: instance.factories])) + instance.option
+    instance, scales, stretched = annealer.instance, annealer.scales, stretch(annealer)
+    options = np.diff(instance.first_option[:: instance.factories])
+    entries = np.repeat(instance.work_row, options) + instance.option
     work, nothing = instance.work.copy(), np.zeros(instance.jobs)
-    work[entries] = np.minimum(work[entries] * stretch[instance.option], instance.horizon)
+    work[entries] = np.minimum(work[entries] * stretched[instance.option], instance.horizon)
     loads = instance.replace(
         work=work,
-        work_rate=instance.work_rate / stretch,
+        work_rate=instance.work_rate / stretched,
         makespan_rate=scales.time_rate * instance.machines,
         overrun_rate=0,
         hinges=0,
@@ -30,12 +31,20 @@ def fit_scarcity(annealer: Annealer, seconds: float) -> None:
         flow_rate=nothing,
     )
     relaxed = relaxation(loads)
-    lower_bound(loads, relaxed, annealer.parameters.scarcity_steps, seconds)
-    prices = relaxed.share[: instance.machines] * stretch
+    lower_bound(loads, relaxed, BOUND_STEPS, seconds)
+    prices = relaxed.share[: instance.machines] * stretched
+    if instance.kit_size:  # a machine's time is also that of the resources that its work needs
+        of_resources = (
+            relaxed.share[instance.machines + instance.jobs : -1] * stretched.mean() / np.diff(instance.first_unit)
+        )
+        kits = instance.kit[np.repeat(instance.kit_row, options) + instance.option]
+        of_kits = np.append(of_resources, 0)[instance.kit_resource].reshape(-1, instance.kit_size).sum(axis=1)
+        users = np.bincount(instance.option, minlength=instance.machines)
+        prices += np.bincount(instance.option, of_kits[kits], instance.machines) / np.maximum(users, 1)
     scales.scarcity[:] = prices / prices.mean()
 
 
-def _stretch(annealer: Annealer) -> Floats:
+def stretch(annealer: Annealer) -> Floats:
     """By machine: how much time passes for a tick of work."""
     instance, solution, hours = annealer.instance, annealer.solution, annealer.instance.hours
     span, ops = max(solution.makespan, 1), slice(instance.ops)

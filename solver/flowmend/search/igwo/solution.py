@@ -4,7 +4,7 @@ import numpy as np
 
 from flowmend.search.instance import FAR, FREE, NONE, Instance
 from flowmend.search.jit import Floats, Ints, inline, subroutine
-from flowmend.search.rules import is_changed, linked, machine_cost, order_cost, setup_time, work_on
+from flowmend.search.rules import closing_setup, is_changed, linked, machine_cost, order_cost, setup_time, work_on
 from flowmend.search.structs import Struct
 
 _LIFT, _DROP, _EXCHANGE, _ROTATE = range(4)
@@ -51,6 +51,10 @@ class Solution(Struct):
     """The cost of the idle time before it and, if it ends its job, of that end."""
     unit_before: Ints
     """[op * kit_size + n]: the operation that had its unit before it, or NONE."""
+    last_holder: Ints
+    """By unit, in the order in which they end up free."""
+    frontier_cost: float
+    new_frontier_cost: float
 
     cost: float
     """The objective value without the makespan's part."""
@@ -96,7 +100,9 @@ class Solution(Struct):
     finish: Ints
     unit_free: Ints
     unit_holder: Ints
-    visit: Ints
+    unlisted: Ints
+    first_waiter: Ints
+    waiting: Ints
     stack: Ints
 
 
@@ -108,9 +114,9 @@ def new_solution(instance: Instance, load_price: float) -> Solution:
         "head top stale stale_from stale_to up_from up_until finish": machines,
         "order old_order old_time_costs stack": ops + instance.kit_size,
         "machine slot rank before work setup irregular start end machine_cost order_cost time_cost": ops + 2 * machines,
-        "load moved visit": ops + 2 * machines,
+        "load moved unlisted first_waiter waiting": ops + 2 * machines,
         "unit_before new_unit_before": ops * instance.kit_size,
-        "unit_free unit_holder": instance.units,
+        "unit_free unit_holder last_holder": instance.units,
         "edits touched": 8 * (ops + machines + 4),
         "old_times": 3 * ops,
     }
@@ -185,6 +191,7 @@ def drop(solution: Solution, op: int, machine: int, slot: int) -> None:
     _record(solution, _DROP, op, machine, slot)
     _open_up(solution, op, machine, slot)
     _touch_moved(solution, op)
+    _list_before(solution, op, solution.sequence[slot + 1])
 
 
 @subroutine
@@ -194,6 +201,10 @@ def exchange(solution: Solution, op: int, other: int) -> None:
     _trade(solution, op, other)
     _touch_moved(solution, op)
     _touch_moved(solution, other)
+    if solution.instance.kit_size:
+        here, there = solution.rank[op], solution.rank[other]
+        widen(solution, min(here, there), max(here, there) + 1)
+        solution.order[here], solution.order[there], solution.rank[op], solution.rank[other] = other, op, there, here
 
 
 @subroutine
@@ -203,7 +214,49 @@ def rotate(solution: Solution, low: int, middle: int, high: int) -> None:
     touch(solution, solution.sequence[low])
     touch(solution, solution.sequence[middle])
     touch(solution, solution.sequence[high])
+    for slot in range(middle, high if high - middle <= middle - low else middle):
+        _list_before(solution, solution.sequence[slot], solution.sequence[low])
     _rotate(solution, low, middle, high)
+
+
+@inline
+def _list_before(solution: Solution, op: int, other: int) -> None:
+    if solution.instance.kit_size and NONE < solution.rank[other] < solution.rank[op]:
+        relist(solution, op, solution.rank[other])
+
+
+@subroutine
+def relist(solution: Solution, op: int, rank: int) -> None:
+    """Gives an operation another place in `order`, and so another turn at its resources."""
+    at, step = solution.rank[op], 1 if rank > solution.rank[op] else -1
+    widen(solution, min(at, rank), max(at, rank) + 1)
+    for place in range(at, rank, step):
+        other = solution.order[place] = solution.order[place + step]
+        solution.rank[other] = place
+    solution.order[rank], solution.rank[op] = op, rank
+
+
+@subroutine
+def widen(solution: Solution, low: int, high: int) -> None:
+    """Takes these ranks into the stretch of `order` that the move may change."""
+    if solution.reordered_from == solution.reordered_to:
+        solution.reordered_from = solution.reordered_to = low
+    for rank in range(low, solution.reordered_from):
+        solution.old_order[rank] = solution.order[rank]
+    for rank in range(solution.reordered_to, high):
+        solution.old_order[rank] = solution.order[rank]
+    solution.reordered_from, solution.reordered_to = min(low, solution.reordered_from), max(high, solution.reordered_to)
+
+
+@inline
+def rank_at(solution: Solution, time: int) -> int:
+    """About where in `order` an operation that starts at this time belongs."""
+    low, count = 0, solution.instance.ops - 1
+    while count > 0:
+        half = count >> 1
+        low += (solution.start[solution.order[low + half]] < time) * (count - half)
+        count = half
+    return low
 
 
 @inline
@@ -228,6 +281,8 @@ def relink(solution: Solution, op: int) -> float:
         solution.irregular[op] = instance.irregular[op] | (before >= instance.ops)
         cost = machine_cost(instance, op, machine, work)
         change, solution.machine_cost[op] = change + cost - solution.machine_cost[op], cost
+    elif instance.frontier.size:
+        solution.setup[op] = closing_setup(instance, machine, real(instance, before))
     return float(change)
 
 
@@ -238,6 +293,9 @@ def keep(solution: Solution) -> None:
     solution.soft_makespan = solution.new_soft_makespan
     for claim in range(solution.instance.ops * solution.instance.kit_size):
         solution.unit_before[claim] = solution.new_unit_before[claim]
+    for unit in range(solution.instance.units):
+        solution.last_holder[unit] = solution.unit_holder[unit]
+    solution.frontier_cost = solution.new_frontier_cost
     begin_move(solution)
 
 

@@ -61,6 +61,8 @@ class Marginals(Struct):
     side_cost: Floats
     side_latest: Ints
     """From operations of other jobs that wait for its end or its units."""
+    allowance: float
+    """If not 0, a latest end is where a delay has cost this much."""
     level: float
     """The soft makespan that all this was computed for."""
     drift: int

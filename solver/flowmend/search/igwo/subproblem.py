@@ -30,31 +30,22 @@ def choose_subproblem(annealer: Annealer) -> None:
     for _ in range(_TRIES * instance.factories):
         if instance.factory[solution.machine[centre]] != factory:
             centre = below(random, instance.ops)
-    stage, width = (
-        instance.stage[centre],
-        parameters.part_width * annealer.scales.work * parameters.part_spread ** (2 * uniform(random) - 1),
+    width, slant = parameters.part_width * annealer.scales.work, int(annealer.scales.work) * instance.flow
+    _survey(
+        annealer, solution.start[centre] - instance.stage[centre] * slant, slant, int(width * (0.5 + uniform(random)))
     )
-    first, beyond = 0, FAR
-    if second == factory and uniform(random) < parameters.few_stages:
-        first, beyond, width = (
-            stage - below(random, 2),
-            stage + 1 + below(random, 2),
-            width * parameters.few_stages_width,
-        )
-    slant = int(parameters.part_slant * annealer.scales.work) * instance.flow
-    _survey(annealer, first, beyond, solution.start[centre] - stage * slant, slant, int(width))
 
 
 @inline
 def choose_territory(annealer: Annealer) -> None:
     for factory in range(annealer.instance.factories):
         annealer.territory[factory] = annealer.allowed[factory]
-    _survey(annealer, 0, FAR, 0, 0, FAR)
+    _survey(annealer, 0, 0, FAR)
 
 
 @subroutine
-def _survey(annealer: Annealer, first_stage: int, beyond_stage: int, time: int, slant: int, width: int) -> None:
-    """Lists what may move in the territory, in these stages, and within `width` of `time` + `slant` * stage."""
+def _survey(annealer: Annealer, time: int, slant: int, width: int) -> None:
+    """Lists what may move in the territory and within `width` of `time` + `slant` * stage."""
     instance, solution = annealer.instance, annealer.solution
     movable, migrants, earliest, latest = 0, 0, FAR, 0
     for job in range(instance.jobs):
@@ -62,9 +53,7 @@ def _survey(annealer: Annealer, first_stage: int, beyond_stage: int, time: int, 
         if not annealer.territory[instance.factory[solution.machine[first]]]:
             continue
         for op in range(first, instance.first_op[job + 1]):
-            stage = instance.stage[op]
-            inside = first_stage <= stage < beyond_stage and abs(solution.start[op] - time - slant * stage) <= width
-            if inside and not is_held(instance, op):
+            if abs(solution.start[op] - time - slant * instance.stage[op]) <= width and not is_held(instance, op):
                 annealer.movable[movable], movable = op, movable + 1
                 earliest, latest = min(earliest, solution.start[op]), max(latest, solution.end[op])
         for factory in range(instance.factories):
@@ -76,5 +65,4 @@ def _survey(annealer: Annealer, first_stage: int, beyond_stage: int, time: int, 
     annealer.band_until = FAR
     refresh_marginals(annealer)
     if width < FAR:
-        margin = int(annealer.parameters.part_margin * width)
-        annealer.band_from, annealer.band_until = earliest - margin, latest + margin
+        annealer.band_from, annealer.band_until = earliest - (width >> 1), latest + (width >> 1)

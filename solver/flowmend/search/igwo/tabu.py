@@ -61,7 +61,8 @@ class Tabu(Struct):
 
 
 def suits_tabu_search(instance: Instance) -> bool:
-    return not instance.flow and counts_only_makespan(instance)
+    """Among several units of one resource, no path stays critical: every move hands them out anew."""
+    return not instance.flow and counts_only_makespan(instance) and instance.units == instance.resources
 
 
 def new_tabu(solution: Solution, random: Ints, parameters: Parameters) -> Tabu:
@@ -88,8 +89,8 @@ def tabu_search(tabu: Tabu, cooling: Cooling, wolf: Wolf, best: Wolf) -> float:
         if tabu.step % _LOOK_EVERY == 0:
             if progress_of(cooling, solution.effort / cooling.effort, began, began + cooling.seconds) >= 1:
                 break
-            if tabu.step % (_LOOK_EVERY * tabu.parameters.tabu_sort_looks) == 0 and not solution.instance.flow:
-                _sort_order(tabu)
+            if tabu.step % (4 * _LOOK_EVERY) == 0:
+                sort_by_start(solution)
         find_critical_path(tabu.path, solution, tabu.random)
         if not _choose_move(tabu):
             continue
@@ -102,13 +103,6 @@ def tabu_search(tabu: Tabu, cooling: Cooling, wolf: Wolf, best: Wolf) -> float:
             lowest, tabu.record = value(solution), solution.makespan
             store(solution, best)
     return lowest
-
-
-@inline
-def _sort_order(tabu: Tabu) -> None:
-    instance = tabu.solution.instance
-    if instance.units == instance.resources:  # with several units of one, sorting could hand them out differently
-        sort_by_start(tabu.solution)
 
 
 @inline

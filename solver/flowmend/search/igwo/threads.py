@@ -50,6 +50,15 @@ class Threads:
             seconds = min(left, max(left - (1 - self._handed_out) * self._seconds, 0.5 * share * self._seconds))
         return Cooling(effort=effort, seconds=max(seconds, 1e-9), halt=self._given.halt, **schedule)
 
+    def what_is_left(self, cooling: Cooling, **schedule: Any) -> Cooling:
+        """Of the last share that was handed out, for a thread that has had other things to do first."""
+        if self._counted:
+            return cooling.replace(**schedule)
+        left = self._given.seconds_left() - (1 - self._handed_out) * self._seconds
+        return cooling.replace(
+            seconds=max(left, min(cooling.seconds / 2, self._given.seconds_left()), 1e-9), **schedule
+        )
+
     def aside(self, effort: int, **schedule: Any) -> Cooling:
         """For a small fixed effort that counts against no share."""
         seconds = _NO_HURRY if self._counted else max(self._given.seconds_left(), 1e-9)

@@ -21,6 +21,7 @@ from flowmend.search.igwo.solution import (
 from flowmend.search.instance import FAR, FREE, NONE, URGENT, Wolf
 from flowmend.search.jit import inline, lowest_bit, subroutine
 from flowmend.search.rules import (
+    frontier_cost,
     idle_cost,
     is_last,
     job_cost,
@@ -51,7 +52,7 @@ def load(solution: Solution, wolf: Wolf) -> float:
         seat(solution, guard, machine, solution.top[machine])
         solution.order_cost[guard] = 0.0
         touch(solution, guard)
-    solution.cost, solution.soft_makespan = instance.constant, 0.0
+    solution.cost, solution.soft_makespan, solution.frontier_cost = instance.constant, 0.0, 0.0
     if retime(solution) == math.inf or not (instance.flow or follows_routes(solution)):
         solution.new_cost = math.inf
     keep(solution)
@@ -98,11 +99,27 @@ def retime(solution: Solution) -> float:
     solution.effort += solution.timed_count
     if change == math.inf:
         return change
+    if instance.frontier.size:
+        solution.new_frontier_cost = _frontier_cost(solution)
+        change += solution.new_frontier_cost - solution.frontier_cost
     solution.new_cost = solution.cost + change
     solution.new_makespan, solution.new_soft_makespan = makespans(solution)
     return (
         change + makespan_cost(instance, solution.new_soft_makespan) - makespan_cost(instance, solution.soft_makespan)
     )
+
+
+@inline
+def _frontier_cost(solution: Solution) -> float:
+    instance, cost = solution.instance, 0.0
+    for machine in range(instance.machines):
+        last = solution.sequence[solution.top[machine] - 1]
+        setup = solution.setup[closing_guard(instance, machine)]
+        cost += frontier_cost(instance, machine, solution.end[last] + setup)
+    for unit in range(instance.units):
+        cost += frontier_cost(instance, instance.machines + unit, solution.unit_free[unit])
+    solution.effort += instance.frontier.size >> 1
+    return cost
 
 
 @inline
@@ -175,7 +192,7 @@ def _time_in_order(solution: Solution) -> float:
         op = solution.touched[index]
         first, last = min(first, rank[op] if op < instance.ops else first), max(last, rank[op])
     if instance.kit_size:
-        return _time_with_resources(solution, min(first, solution.reordered_from))
+        return _time_with_resources(solution, min(first, solution.reordered_from) if solution.reordered_to else first)
     if instance.first_after[instance.ops]:
         last = instance.ops - 1
     change, at = 0.0, first

@@ -1,11 +1,13 @@
 """The annealers of all threads, and what they have learnt about the shop."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from flowmend.search.algorithm import SearchInput
+from flowmend.search.chance import new_random
 from flowmend.search.igwo import scales
 from flowmend.search.igwo.anneal import anneal
 from flowmend.search.igwo.cooling import Cooling
@@ -14,7 +16,7 @@ from flowmend.search.igwo.parameters import Parameters
 from flowmend.search.igwo.scarcity import fit_scarcity
 from flowmend.search.igwo.tabu import Tabu, new_tabu, tabu_search
 from flowmend.search.igwo.threads import Threads
-from flowmend.search.instance import new_wolf
+from flowmend.search.instance import Wolf, new_wolf
 
 Territory = NDArray[np.bool_]
 """By factory: whether a thread may change it."""
@@ -26,16 +28,22 @@ class Wolves:
         self.scales = scales.unmeasured_scales(given.instance, parameters)
         self.random = np.random.default_rng(given.seed)
         seeds = self.random.integers(2**62, size=threads.size).tolist()
-        self.annealers = [scales.new_annealer(given.instance, parameters, self.scales, seed) for seed in seeds]
+        self.annealers = [
+            scales.new_annealer(given.instance, parameters, self.scales, new_random(seed), scales.new_statistics())
+            for seed in seeds
+        ]
         self.leaders = Leaders(self.annealers[0], given.start)
         self.effort, self.judged_elsewhere, self.coupling = 0, 0, 0.0
         self.leaders.rate(given.start)
         scales.fit_work(self.annealers[0])
         self.leaders.rating.hard = parameters.final_softness * self.scales.work
+        softness = parameters.softness * self.scales.work
+        self.weighing = self.leaders.rating.replace(effort=1, soft=softness, hard=softness)
+        """Finds the marginals, and makes no move."""
         self.leaders.admit(self.leaders.rate(given.start))
         self.weigh(self.leaders.ranked[0])
         scales.fit_factory_wheel(self.annealers[0], given.start, self.coupling)
-        self._fitted_at = 0.0
+        self._knows_bottlenecks = False
         self._calibrated: Rated | None = None
         self._tabus: list[Tabu] = []
 
@@ -44,37 +52,37 @@ class Wolves:
         annealed = sum(int(annealer.statistics.tried.sum()) for annealer in self.annealers)
         return annealed + sum(tabu.judged for tabu in self._tabus) + self.judged_elsewhere
 
+    def rate(self, number: int, wolf: Wolf) -> Rated:
+        """As `Leaders.rate`, on one thread, and unknown to the leaders."""
+        timed = new_wolf(self.instance)
+        return Rated(*anneal(self.annealers[number], self.leaders.rating, wolf, timed, timed), timed)
+
     def weigh(self, wolf: Rated) -> None:
         """Measures what time is worth in this solution."""
-        annealer, hard = self.annealers[0], self.parameters.whole_softness * self.scales.work
+        annealer = self.annealers[0]
         annealer.allowed[:] = 1
-        no_time = Cooling(effort=1, seconds=0, halt=self.leaders.rating.halt, soft=hard, hard=hard)
-        anneal(annealer, no_time, wolf.wolf, annealer.spare, annealer.spare)
+        anneal(annealer, self.weighing, wolf.wolf, annealer.spare, annealer.spare)
         scales.fit_work(annealer)
         self.coupling = scales.fit_worth(annealer)
 
     def find_bottlenecks(self) -> None:
-        """For the solution that was weighed last, unless time was worth about as much in an earlier one."""
-        if (
-            not 1 / self.parameters.scarcity_refit
-            < self._fitted_at / self.scales.worth
-            < self.parameters.scarcity_refit
-        ):
-            self._fitted_at = self.scales.worth
-            fit_scarcity(self.annealers[0], self.threads.seconds_for(self.parameters.scarcity_share))
-            scales.fit_affinity(self.annealers[0])
+        """Once, for the solution that was weighed last."""
+        if not self._knows_bottlenecks:
+            fit_scarcity(self.annealers[0], self.threads.seconds_for(self.parameters.survey_share))
+            self._knows_bottlenecks = True
 
     def calibrate(self, wolf: Rated) -> None:
         """Fits the temperature to what random moves cost in this solution."""
-        if wolf is self._calibrated:
+        if self._calibrated and math.isclose(wolf.soft, self._calibrated.soft, rel_tol=0.01):
             return
         self.weigh(wolf)
         self._calibrated = wolf
         self.find_bottlenecks()
+        scales.fit_affinity(self.annealers[0])
         for annealer in self.annealers:
             annealer.statistics.uphill[:] = 0
-        softness = self.parameters.part_softness * self.scales.work
-        cooling = self.threads.aside(self.parameters.sample_effort, soft=softness, hard=softness, blind=True)
+        effort, softness = int(self.parameters.round_effort / 10), self.weighing.soft
+        cooling = self.threads.aside(effort, soft=softness, hard=softness, blind=True)
         self.anneal([wolf] * self.threads.size, cooling)
         scales.fit_temperature(self.annealers)
 

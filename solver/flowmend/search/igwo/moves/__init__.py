@@ -12,7 +12,7 @@ import numpy as np
 
 from flowmend.search.igwo.moves import assignment, jobs, sequencing
 from flowmend.search.igwo.state import Annealer
-from flowmend.search.instance import FAR, NONE, Instance
+from flowmend.search.instance import NONE, Instance
 from flowmend.search.jit import switch
 
 
@@ -47,10 +47,6 @@ def _has_setups_and_no_routes(instance: Instance) -> bool:
     return not _has_routes(instance) and bool(instance.has_setups.any())
 
 
-def _has_due_dates(instance: Instance) -> bool:
-    return bool((instance.due_rate * (instance.due < FAR)).any())
-
-
 def _has_plan(instance: Instance) -> bool:
     priced = instance.change_cost or instance.order_change_cost or instance.next_change_cost
     return bool(priced and (instance.planned_machine != NONE).any())
@@ -66,12 +62,8 @@ MOVES = (
     Move(assignment.relocation, _has_parallel_machines),
     Move(assignment.best_relocation, _has_parallel_machines, groups=True, far=True),
     Move(assignment.swap, _has_parallel_machines),
-    Move(assignment.ejection, _has_parallel_machines),
-    Move(assignment.cross_exchange, _has_parallel_machines, groups=True),
     Move(jobs.job_swap, _has_routes),
     Move(jobs.job_insertion, _has_routes),
-    Move(jobs.pair_insertion, _has_routes),
-    Move(jobs.expediting, _has_due_dates),
     Move(jobs.migration, _has_migrants),
     Move(jobs.migration_swap, _has_migrants),
     Move(jobs.reversion, _has_plan),

@@ -1,6 +1,6 @@
 """The random choices that moves share."""
 
-from flowmend.search.chance import bits, uniform
+from flowmend.search.chance import below, bits
 from flowmend.search.igwo.solution import slot_at
 from flowmend.search.igwo.state import Annealer
 from flowmend.search.instance import NONE, Instance
@@ -41,7 +41,7 @@ def distance(annealer: Annealer, most: int) -> int:
 
 @inline
 def parallel_machine(annealer: Annealer, op: int) -> int:
-    """Another machine of the operation's factory that can run it, or NONE."""
+    """Another of the operation's machines in its factory, the quick ones more often; or NONE."""
     instance, own = annealer.instance, annealer.solution.machine[op]
     first, beyond = options(instance, op, instance.factory[own])
     if beyond - first < 2:
@@ -49,7 +49,7 @@ def parallel_machine(annealer: Annealer, op: int) -> int:
     dice = bits(annealer.random)
     index = ((dice >> 32) * (beyond - first - 1)) >> 31
     quicker = ((dice >> 8 & 0xFFFFFF) * (index + 1)) >> 24
-    index = quicker if (dice & 255) < 256 * annealer.parameters.quick_bias else index
+    index = quicker if dice & 1 else index
     machine = instance.option[first + index]
     return int(instance.option[beyond - 1] if machine == own else machine)
 
@@ -67,13 +67,13 @@ def block_around(annealer: Annealer, op: int) -> tuple[int, int]:
     """Slots that include the operation's: half the time its run of one family, and otherwise of random length."""
     instance, solution, machine = annealer.instance, annealer.solution, annealer.solution.machine[op]
     low, high, head, top = solution.slot[op], solution.slot[op] + 1, solution.head[machine], solution.top[machine]
-    if instance.has_setups[machine] and uniform(annealer.random) < annealer.parameters.family_block:
+    if instance.has_setups[machine] and below(annealer.random, 2):
         while low > head and instance.family[solution.sequence[low - 1]] == instance.family[op]:
             low -= 1
         while high < top and instance.family[solution.sequence[high]] == instance.family[op]:
             high += 1
     if high - low == 1:
         high = min(top, high + 1)
-        while high < top and uniform(annealer.random) < annealer.parameters.block_growth:
+        while high < top and below(annealer.random, 2):
             high += 1
     return int(low), int(high)

@@ -6,11 +6,11 @@ from flowmend.search.chance import below, uniform
 from flowmend.search.igwo.estimate import past
 from flowmend.search.igwo.moves.assignment import may_replace
 from flowmend.search.igwo.moves.draws import is_held, operation_near, time_near
-from flowmend.search.igwo.solution import drop, exchange, lift, open_slot, ready_time, real, slot_at
+from flowmend.search.igwo.solution import drop, exchange, lift, open_slot, rank_at, ready_time, real, relist, slot_at
 from flowmend.search.igwo.state import Annealer
 from flowmend.search.instance import NONE, Instance
 from flowmend.search.jit import inline, subroutine
-from flowmend.search.rules import job_cost, machine_cost, may_enter, may_use, options, run_after, setup_time, work_on
+from flowmend.search.rules import job_cost, machine_cost, may_enter, may_use, options, setup_time, work_on
 
 
 @subroutine
@@ -38,69 +38,9 @@ def job_swap(annealer: Annealer, op: int, limit: float) -> bool:
 def job_insertion(annealer: Annealer, op: int, limit: float) -> bool:
     """A job, or the rest of it, is taken out and fitted in again, operation by operation."""
     instance = annealer.instance
-    if uniform(annealer.random) < annealer.parameters.whole_job_insertion:
+    if below(annealer.random, 2):
         op = instance.first_op[instance.job[op]]
-    return _refit(annealer, op, NONE, instance.factory[annealer.solution.machine[op]], NONE)
-
-
-@subroutine
-def pair_insertion(annealer: Annealer, op: int, limit: float) -> bool:
-    """The rests of two neighbouring jobs are taken out, and each is fitted in at the other's time."""
-    other = _neighbour(annealer, op)
-    return other != NONE and _refit(annealer, op, other, annealer.instance.factory[annealer.solution.machine[op]], NONE)
-
-
-@subroutine
-def expediting(annealer: Annealer, op: int, limit: float) -> bool:
-    """A late job, or the rest of it, goes forward by any distance: into a gap, or to about where it is on time."""
-    instance, solution = annealer.instance, annealer.solution
-    for _ in range(annealer.parameters.late_jobs_tried):
-        other = annealer.movable[below(annealer.random, annealer.movable_count)]
-        op = other if _tardiness_cost(annealer, other) > _tardiness_cost(annealer, op) else op
-    job, factory = instance.job[op], instance.factory[solution.machine[op]]
-    while (
-        instance.lag[op] >= 0
-        and not is_held(instance, op - 1)
-        and uniform(annealer.random) < annealer.parameters.earlier_step
-    ):
-        op -= 1
-    ready, lateness = ready_time(solution, op), solution.end[_beyond_job(instance, op) - 1] - instance.due[job]
-    if not _tardiness_cost(annealer, op) or solution.start[op] - ready < annealer.scales.work:
-        return False
-    wanted = _gap(annealer, op, ready) if below(annealer.random, 2) else NONE
-    if wanted == NONE:
-        wanted = max(ready, solution.start[op] - int(2 * lateness * uniform(annealer.random)))
-        slot = slot_at(solution, solution.machine[op], wanted)
-        pushing = annealer.marginals.cost[solution.sequence[slot]] - annealer.marginals.cost[op]
-        if pushing * solution.work[op] > limit + instance.due_rate[job] * min(lateness, solution.start[op] - wanted):
-            return False
-    return _refit(annealer, op, NONE, factory, wanted)
-
-
-@inline
-def _tardiness_cost(annealer: Annealer, op: int) -> float:
-    """Of the operation's job."""
-    instance, job = annealer.instance, annealer.instance.job[op]
-    return float(
-        instance.due_rate[job] * max(0, annealer.solution.end[_beyond_job(instance, op) - 1] - instance.due[job])
-    )
-
-
-@inline
-def _gap(annealer: Annealer, op: int, ready: int) -> int:
-    """The start of an earlier gap that the operation fits into, on one of its machines; or NONE."""
-    instance, solution = annealer.instance, annealer.solution
-    first, beyond = options(instance, op, instance.factory[solution.machine[op]])
-    machine, chosen, gaps = instance.option[first + below(annealer.random, beyond - first)], NONE, 0
-    low, high = slot_at(solution, machine, ready), slot_at(solution, machine, solution.start[op])
-    for slot in range(low, high):
-        before, after = solution.sequence[slot - 1], solution.sequence[slot]
-        if max(ready, solution.end[before]) + work_on(instance, op, machine) <= solution.start[after]:
-            start, end = run_after(instance, machine, real(instance, before), solution.end[before], op, ready)
-            gaps += end <= solution.start[after]
-            chosen = start if end <= solution.start[after] and below(annealer.random, gaps) == 0 else chosen
-    solution.effort += max(0, high - low) >> 1
-    return chosen
+    return _refit(annealer, op, NONE, instance.factory[annealer.solution.machine[op]])
 
 
 @subroutine
@@ -117,7 +57,7 @@ def migration(annealer: Annealer, op: int, limit: float) -> bool:
     limit += annealer.marginals.cost[op] * solution.work[op]
     if factory == instance.factory[solution.machine[op]] or not annealer.territory[factory] or not -gain < limit:
         return False
-    return _refit(annealer, op, NONE, factory, NONE)
+    return _refit(annealer, op, NONE, factory)
 
 
 @subroutine
@@ -131,7 +71,7 @@ def migration_swap(annealer: Annealer, op: int, limit: float) -> bool:
     gain = _affinity_gain(annealer, op, factory) + _affinity_gain(annealer, other, home)
     if factory == home or not -gain < limit:
         return False
-    return _refit(annealer, op, other, factory, NONE)
+    return _refit(annealer, op, other, factory)
 
 
 @subroutine
@@ -140,9 +80,11 @@ def reversion(annealer: Annealer, op: int, limit: float) -> bool:
     instance, solution, planned = annealer.instance, annealer.solution, annealer.instance.planned_machine[op]
     if planned == NONE or (planned == solution.machine[op] and _planned_slot(annealer, op, False) == NONE):
         return False
-    first, beyond, is_whole = op, op + 1, uniform(annealer.random) < annealer.parameters.whole_job_reversion
+    first, beyond, is_whole = op, op + 1, below(annealer.random, 4) == 0
     if instance.factory[planned] != instance.factory[solution.machine[op]] or is_whole:
         first, beyond = instance.first_op[instance.job[op]], _beyond_job(instance, op)
+    if not may_enter(instance, instance.job[op], instance.factory[planned]):
+        return False
     for each in range(first, beyond):
         machine = instance.planned_machine[each]
         if machine == NONE or is_held(instance, each) or not may_use(instance, each, machine):
@@ -198,8 +140,8 @@ def _neighbour(annealer: Annealer, op: int) -> int:
 
 
 @subroutine
-def _refit(annealer: Annealer, op: int, other: int, factory: int, wanted: int) -> bool:
-    """Takes out the rest of a job and fits it into `factory`, at the wanted time or, with NONE, near its old one.
+def _refit(annealer: Annealer, op: int, other: int, factory: int) -> bool:
+    """Takes out the rest of a job and fits it into `factory`, near its old time.
 
     With a second job, the two trade times, and that one goes to the first one's factory.
     """
@@ -212,8 +154,7 @@ def _refit(annealer: Annealer, op: int, other: int, factory: int, wanted: int) -
     for first in (op, other):
         for each in range(first, _beyond_job(instance, first)):
             lift(solution, each)
-    if wanted == NONE:
-        wanted = time_near(annealer, op) - (solution.work[op] >> 1) if other == NONE else solution.start[other]
+    wanted = time_near(annealer, op) - (solution.work[op] >> 1) if other == NONE else solution.start[other]
     _fit_in(annealer, op, factory, wanted)
     if other != NONE:
         _fit_in(annealer, other, home, solution.start[op])
@@ -225,7 +166,7 @@ def _fit_in(annealer: Annealer, first: int, factory: int, wanted: int) -> None:
     """Drops the job's lifted operations one by one, each where its machine, its end and what it pushes cost least."""
     instance, solution, parameters = annealer.instance, annealer.solution, annealer.parameters
     ready, worth = ready_time(solution, first), annealer.scales.worth
-    haste = parameters.fit_haste * worth / annealer.scales.work * 2 * uniform(annealer.random)
+    haste = worth / annealer.scales.work * 2 * uniform(annealer.random)
     for op in range(first, _beyond_job(instance, first)):
         lowest, best, best_slot, best_end = math.inf, NONE, NONE, 0
         low, high = options(instance, op, factory)
@@ -240,6 +181,9 @@ def _fit_in(annealer: Annealer, first: int, factory: int, wanted: int) -> None:
             if cost < lowest or best == NONE:
                 lowest, best, best_slot, best_end = cost, machine, slot, end
         drop(solution, op, best, best_slot)
+        if instance.kit_size:
+            best_end = max(best_end, wanted + work_on(instance, op, best))
+            relist(solution, op, rank_at(solution, best_end - work_on(instance, op, best)))
         ready = max(best_end + instance.lag[op + 1], 0)
         solution.effort += 2 * (high - low) + 4
 

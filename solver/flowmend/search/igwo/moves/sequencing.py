@@ -1,9 +1,9 @@
 """Moves that change the order on one machine or at one resource."""
 
-from flowmend.search.chance import below, uniform
+from flowmend.search.chance import below
 from flowmend.search.igwo.estimate import begin, close, past, shift, shift_run, total
 from flowmend.search.igwo.moves.draws import block_around, distance, is_held
-from flowmend.search.igwo.solution import exchange, open_slot, ready_time, real, rotate, touch
+from flowmend.search.igwo.solution import exchange, open_slot, ready_time, real, relist, rotate, touch
 from flowmend.search.igwo.state import Annealer
 from flowmend.search.instance import FAR, NONE
 from flowmend.search.jit import inline, subroutine
@@ -92,7 +92,7 @@ def resource_swap(annealer: Annealer, op: int, limit: float) -> bool:
     if holder == NONE or holder == solution.before[op] or is_held(instance, holder):
         return False
     earlier = solution.unit_before[holder * instance.kit_size + need]
-    if earlier != NONE and uniform(annealer.random) < annealer.parameters.far_resource_swap:
+    if earlier != NONE and below(annealer.random, 4) == 0:
         holder = earlier
     elif instance.units == instance.resources:  # with one unit of each, the two just trade turns
         start = max(ready_time(solution, op), solution.end[solution.before[op]] + solution.setup[op])
@@ -101,6 +101,10 @@ def resource_swap(annealer: Annealer, op: int, limit: float) -> bool:
         latest = min(marginals.job_latest[holder], marginals.machine_latest[behind], marginals.side_latest[op])
         if marginals.latest_rate[holder] * past(annealer, end, latest) > limit:
             return False
+    if instance.units > instance.resources and below(annealer.random, 2):  # the others shift as they find units
+        relist(solution, op, solution.rank[holder])
+        touch(solution, op)
+        return True
     solution.overtaker, solution.overtaken = op, holder
     solution.moved[op] = solution.serial
     touch(solution, op)
@@ -111,12 +115,12 @@ def resource_swap(annealer: Annealer, op: int, limit: float) -> bool:
 def _quick_follower(annealer: Annealer, op: int, first: int, top: int) -> int:
     """Of a few random slots, the one whose operation would need the shortest setup after this one; or NONE."""
     solution, shortest, best = annealer.solution, FAR, NONE
-    for _ in range(min(top - first, annealer.parameters.followers_tried)):
+    for _ in range(min(top - first, annealer.parameters.places_tried)):
         slot = first + below(annealer.random, top - first)
         setup = setup_time(annealer.instance, solution.machine[op], op, solution.sequence[slot])
         if setup < shortest and not 0 <= slot - solution.slot[op] <= 1:
             shortest, best = setup, slot
-    solution.effort += annealer.parameters.followers_tried >> 1
+    solution.effort += annealer.parameters.places_tried >> 1
     return best
 
 

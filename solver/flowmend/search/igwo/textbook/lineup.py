@@ -5,11 +5,17 @@ import math
 from flowmend.search.chance import below, exponential, uniform
 from flowmend.search.igwo.cooling import Cooling, between, progress_of
 from flowmend.search.igwo.parameters import Parameters
-from flowmend.search.igwo.starts.parallel_machines import finish_of, move_in_lanes
-from flowmend.search.igwo.starts.single_machines import best_insertion, best_swap, best_transfer, refit_swap, time_line
-from flowmend.search.igwo.starts.textbook import Lineup, soft_finish
+from flowmend.search.igwo.textbook.lanes import LANES
+from flowmend.search.igwo.textbook.parallel_machines import finish_of, move_in_lanes
+from flowmend.search.igwo.textbook.shop import Lineup, soft_finish
+from flowmend.search.igwo.textbook.single_machines import (
+    best_insertion,
+    best_swap,
+    best_transfer,
+    refit_swap,
+    time_line,
+)
 from flowmend.search.jit import inline, kernel, seconds
-from flowmend.search.lanes import LANES
 
 _LOOK_EVERY = 2_000
 """Effort between two looks at the clock."""
@@ -56,9 +62,9 @@ def _try_move(lineup: Lineup, parameters: Parameters, limit: float) -> bool:
     place = below(random, lineup.count[factory])
     if factory == other or uniform(random) > parameters.line_across:
         return best_insertion(lineup, factory, place, limit)
-    if lineup.count[other] == 0 or uniform(random) < parameters.line_transfers:
+    if lineup.count[other] == 0 or uniform(random) < parameters.line_rarity:
         return best_transfer(lineup, factory, place, other, limit)
-    if uniform(random) < parameters.line_refits:
+    if uniform(random) < parameters.line_rarity:
         return refit_swap(lineup, factory, place, other, limit)
     return best_swap(lineup, factory, place, other, limit)
 

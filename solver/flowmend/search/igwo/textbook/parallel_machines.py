@@ -6,12 +6,12 @@ that it has just finished is the next to reach the following stage, so nothing n
 
 import math
 
-from flowmend.search import lanes
-from flowmend.search.chance import below, uniform
+from flowmend.search.chance import below
 from flowmend.search.igwo.parameters import Parameters
-from flowmend.search.igwo.starts.textbook import Lineup, put, soft_finish, take
+from flowmend.search.igwo.textbook import lanes
+from flowmend.search.igwo.textbook.lanes import LANES
+from flowmend.search.igwo.textbook.shop import Lineup, put, soft_finish, take
 from flowmend.search.jit import inline, subroutine
-from flowmend.search.lanes import LANES
 
 _NEVER = (1 << 31) - 1
 _NEAR = 8
@@ -21,13 +21,13 @@ _NEAR = 8
 def move_in_lanes(lineup: Lineup, parameters: Parameters, factory: int, other: int, limit: float) -> bool:
     """A job goes to another place in this factory or the other, or trades places with the job there."""
     random, count, across = lineup.random, lineup.count[factory], factory != other
-    swapping = lineup.count[other] > 0 and uniform(random) < parameters.lanes_swaps
+    swapping = lineup.count[other] > 0 and below(random, 2) == 0
     places = lineup.count[other] + (across and not swapping)
     if places < 2 - across:
         return False
     for lane in range(LANES):
         source = lineup.sources[lane] = below(random, count)
-        near = not across and uniform(random) < parameters.lanes_near
+        near = not across and below(random, 2) == 0
         low, high = (max(0, source - _NEAR), min(places, source + _NEAR + 1)) if near else (0, places)
         target = low + below(random, high - low - (not across))
         lineup.targets[lane] = target + (not across and target >= source)

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
+from flowmend.search.igwo.textbook.lanes import LANES
 from flowmend.search.instance import BUCKETS, NONE, Instance, Wolf, counts_only_makespan
 from flowmend.search.jit import Floats, Ints, Narrow, inline, subroutine
-from flowmend.search.lanes import LANES
 from flowmend.search.structs import Struct
 
 

@@ -4,12 +4,12 @@ With heads and tails, the makespan for a job in any place takes one pass over th
 a vector holds many places. Each move is made if the soft makespan stays within `limit`, and says whether it was.
 """
 
-from flowmend.search import lanes
 from flowmend.search.chance import below, bits
-from flowmend.search.igwo.starts.textbook import Lineup, put, soft_finish, take
+from flowmend.search.igwo.textbook import lanes
+from flowmend.search.igwo.textbook.lanes import LANES
+from flowmend.search.igwo.textbook.shop import Lineup, put, soft_finish, take
 from flowmend.search.instance import FAR, NONE
 from flowmend.search.jit import inline, subroutine
-from flowmend.search.lanes import LANES
 
 _TIE_BITS = 10
 

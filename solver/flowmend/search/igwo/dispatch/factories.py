@@ -1,0 +1,61 @@
+"""Which factory a job goes to.
+
+Work costs in proportion to the backlog that it joins. That rule, MaxWeight, makes the most of all machines together,
+and corrects itself, since a backlog shrinks only as fast as the work is really booked.
+"""
+
+import math
+
+from flowmend.search.igwo.dispatch.dispatcher import Dispatcher
+from flowmend.search.instance import NONE
+from flowmend.search.jit import inline, subroutine
+from flowmend.search.rules import machine_cost, may_enter, need_of, options, setup_time, work_on
+
+
+@inline
+def enter(dispatcher: Dispatcher, first: int) -> int:
+    """Chooses the factory of this operation's job, and adds its work to the backlogs there."""
+    instance, job, lowest, best = dispatcher.instance, dispatcher.instance.job[first], math.inf, 0
+    if instance.factories == 1:
+        return 0
+    for factory in range(instance.factories):
+        if may_enter(instance, job, factory):
+            total = 0.0
+            for op in range(first, instance.first_op[job + 1]):
+                total += _least_pressed(dispatcher, op, factory)[0]
+            lowest, best = min(lowest, total), factory if total < lowest else best
+    for op in range(first, instance.first_op[job + 1]):
+        dispatcher.promised[op] = _least_pressed(dispatcher, op, best)[1]
+        dispatcher.last_promised[dispatcher.promised[op]] = op
+        promise(dispatcher, op, 1)
+    return best
+
+
+@subroutine
+def promise(dispatcher: Dispatcher, op: int, sign: int) -> None:
+    """Adds the operation to the backlogs of the machine that it is promised to, or takes it off them."""
+    instance, machine = dispatcher.instance, dispatcher.promised[op]
+    time = sign * work_on(instance, op, machine) * dispatcher.stretch[machine]
+    dispatcher.backlog[machine] += time
+    for need in range(instance.kit_size):
+        resource, share = need_of(instance, op, machine, need)
+        dispatcher.backlog[instance.machines + resource] += time * share
+
+
+@subroutine
+def _least_pressed(dispatcher: Dispatcher, op: int, factory: int) -> tuple[float, int]:
+    instance, lowest, best = dispatcher.instance, math.inf, NONE
+    for option in range(*options(instance, op, factory)):
+        machine = instance.option[option]
+        work, stretch = work_on(instance, op, machine), dispatcher.stretch[machine]
+        backlog = dispatcher.backlog[machine] + max(0, dispatcher.up[machine] - dispatcher.now) + 0.5 * work * stretch
+        backlog *= stretch * dispatcher.weight[machine]
+        for need in range(instance.kit_size):
+            resource, share = need_of(instance, op, machine, need)
+            backlog += dispatcher.backlog[instance.machines + resource] * share
+        setup = dispatcher.kinship * setup_time(instance, machine, dispatcher.last_promised[machine], op)
+        cost = dispatcher.work_aversion * (work + setup) * (1 + dispatcher.pressure * backlog)
+        cost += machine_cost(instance, op, machine, work) / dispatcher.time_rate
+        lowest, best = min(lowest, cost), machine if cost < lowest else best
+        dispatcher.effort += 1
+    return lowest, best
