@@ -11,7 +11,7 @@ from flowmend.model.facts import Facts, Report
 from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.runs import EarlierRun, Evidence, Run
-from flowmend.model.state import State
+from flowmend.model.state import SetUp, State
 from flowmend.model.stops import StopLog
 from flowmend.wire.shop import Assignment, Shop
 
@@ -47,12 +47,19 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool
     earlier_runs: list[EarlierRun] = []
     arrival: dict[str, int] = {}
     last_on: dict[str, Run] = {}
+    sets, set_up = {run.key: each.set for (run, _), each in zip(given, schedule, strict=True)}, dict[str, SetUp]()
     for run, done in sorted(given, key=lambda each: (*each[0][3:5], jobs[each[0].job].step[each[0].step].index)):
         job, before, own = jobs[run.job], last_on.get(run.machine), hours.lines[run.machine]
         step, rules = job.step[run.step], plant.setup_of(run.machine)
         family = jobs[before.job].family if before else plant.machines[run.machine].family
         setup = rules.between(family, job.family) if rules and (before or family is not None) else 0
-        earliest = max(arrival.get(job.id, 0), own.advance(before.end if before else 0, setup))
+        since, until = before.end if before else 0, run.start if run.setup_start is None else run.setup_start
+        if rules and sets[run.key] and (not before or sets[before.key] == "completed") and not step.resumable:
+            # A reply has no row for a run that a stop has scrapped, which left the machine set up.
+            is_stopped = any(stop.asset == ("machine", run.machine) and since < stop.start < until for stop in stops)
+            if is_stopped and own.working(until, run.start) == rules.between(job.family, job.family) < setup:
+                set_up[run.machine], setup = SetUp(until, until, job.family), own.working(until, run.start)
+        earliest = max(arrival.get(job.id, 0), own.advance(since, setup))
         start = earliest if 0 < earliest - run.start <= ROUNDING else run.start
         work, time = hours.line(run.machine, step.needs).working(start, run.end), step.times.get(run.machine, 0)
         if done and not run.evidence:
@@ -69,11 +76,11 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool
     _free_what_has_begun(jobs, runs, {each.job for each in schedule if each.set in _BEGUN})
     clock = max((run.end if run.evidence.end else run.start for run in runs if run.evidence), default=0)
     if with_past:
-        clock = max(clock, _past_until([(run, each.set) for (run, _), each in zip(given, schedule, strict=True)]))
+        clock = max(clock, _past_until([(run, sets[run.key]) for run, _ in given]))
     reports: dict[Key, tuple[Report, ...]] = {run.key: (_report(run, clock),) for run in runs if run.evidence}
     since = clock if plant.tracking == "reports" else 0
     facts = replace(facts, jobs=jobs, reports=reports, reports_since=since)
-    return State.of(facts, clock, runs, earlier_runs=earlier_runs, stops=stops)
+    return State.of(facts, clock, runs, earlier_runs=earlier_runs, stops=stops, set_up=set_up)
 
 
 def _past_until(rows: list[tuple[Run, str | None]]) -> int:
