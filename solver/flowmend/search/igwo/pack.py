@@ -108,17 +108,20 @@ class Pack:
             yield from self._dispatchers.fresh_plans(bound)
 
     def _sweeps(self) -> Iterator[Iterable[Rated]]:
-        """Once a sweep gains next to nothing, the next sets off from a fresh plan, or else from any leader."""
-        wolves, wolf, size, warmth = self.wolves, self._leaders.ranked[0], window_size(self.wolves), 1.0
+        """Each has wider windows than the one before, up to the whole plan. Then they begin again, narrow: from a fresh
+        plan if they have gained next to nothing."""
+        wolves, parameters, wolf, warmth = self.wolves, self._parameters, self._leaders.ranked[0], 1.0
         wolves.calibrate(wolf)
         while True:
-            share = self._next_share(self._parameters.window_effort * self._instance.ops / self._threads.effort)
-            sweep = Sweep(wolves, self._dispatchers, wolf, share, size, warmth)
-            yield sweep.run()
-            has_stalled = wolf.soft - sweep.wolf.soft < self._parameters.cold * wolves.scales.temperature
-            fresh = self._dispatchers.fresh_plan() if has_stalled and self._dispatchers else None
-            wolf = self._leaders.rate(fresh) if fresh else self._any_leader() if has_stalled else sweep.wolf
-            size, warmth = window_size(wolves) * self._varied(), self._varied()
+            parent, size = wolf, min(window_size(wolves) * warmth, self._instance.ops)
+            while size < parameters.window_growth * self._instance.ops:
+                share = self._next_share(parameters.window_effort * self._instance.ops / self._threads.effort)
+                sweep = Sweep(wolves, self._dispatchers, wolf, share, size, warmth)
+                yield sweep.run()
+                wolf, size, warmth = sweep.wolf, size * parameters.window_growth, self._varied()
+            if parent.soft - wolf.soft < parameters.cold * wolves.scales.temperature:
+                fresh = self._dispatchers.fresh_plan() if self._dispatchers else None
+                wolf = self._leaders.rate(fresh) if fresh else self._any_leader()
 
     def _restarts(self) -> Iterator[Iterable[Rated]]:
         """An anneal's first moves decide much of where it ends up, so several short tries beat one long one."""

@@ -34,7 +34,7 @@ class Parameters(Struct, constant=True):
     cooling_off: float = 1.25
     """Later restarts get hotter by the first whenever one falls back into its parent, and else cooler by the second."""
     spread: float = 0.5
-    """Their warmth, and the size of later sweeps' windows, vary by this deviation of their logarithms."""
+    """Their warmth, and that of later sweeps, varies by this deviation of their logarithms."""
 
     # Guidance
     softness: float = 0.42
@@ -72,14 +72,14 @@ class Parameters(Struct, constant=True):
     adjacent_swap: float = 65.0
     insertion: float = 19.0
     interchange: float = 5.0
-    block_insertion: float = 4.0
+    block_insertion: float = 6.0
     setup_insertion: float = 250.0
     resource_swap: float = 80.0
     relocation: float = 48.0
     best_relocation: float = 5.0
     swap: float = 180.0
     job_swap: float = 0.7
-    job_insertion: float = 0.5
+    job_insertion: float = 1.3
     migration: float = 3.0
     migration_swap: float = 11.0
     reversion: float = 1.0
@@ -88,7 +88,7 @@ class Parameters(Struct, constant=True):
     """See `Move.groups` and `Move.far`. Where each job is one operation, no route confines it, so good plans differ
     over longer distances: restarts are longer by the second too, and subproblems and windows wider by its root."""
     critical_share: float = 0.35
-    """The share of moves that start from a critical operation."""
+    """The share of moves that start from a critical operation. With resources, which estimates do not see, its root."""
     few_ops: float = 40.0
     """In a smaller shop every move is a large one, and the common ones are soon all tried. So it is annealed hotter,
     with flatter weights, and has no tabu search."""
@@ -147,6 +147,10 @@ class Parameters(Struct, constant=True):
     window_ops: float = 100.0
     window_depth: float = 6.5
     """A window has so many operations, and at least so many for each machine. A plan of two windows is a long one."""
+    flow_windows: float = 2.5
+    """A factor for a flow shop, in which a move disturbs less."""
+    window_growth: float = 2.2
+    """From one sweep to the next."""
     window_effort: float = 20_000.0
     """For each operation, in a sweep."""
     window_overhead: float = 100.0
@@ -182,9 +186,9 @@ class Parameters(Struct, constant=True):
     rule_gap: float = 0.2
     """A repair whose right shift is within this share of the bound makes none."""
     rule_share: float = 0.25
-    rule_tries: float = 300.0
-    """The most of the budget, and the most tries on each thread, for fitting the rule. Annealing the keys gets
-    half that share, and as many tries for each job, if a fair part of those fit in."""
+    rule_tries: float = 6.0
+    """The most of the budget for fitting the rule, and the most tries for each job and thread. If those take far less,
+    the keys are annealed too."""
     rule_wide: float = 1.0
     rule_narrow: float = 0.2
     """How far the logarithms of a trial lie from the elite's mean, at first and at last."""

@@ -150,8 +150,9 @@ def move_wheel(instance: Instance, parameters: Parameters) -> Ints:
     weights *= np.where([move.far for move in MOVES], parameters.one_step_boost, 1) ** (instance.ops == instance.jobs)
     weights *= [not move.long or instance.ops >= 2 * parameters.places_tried * instance.machines for move in MOVES]
     weights **= 0.5 if instance.ops < parameters.few_ops else 1
-    from_any = np.maximum(weights * (1 - parameters.critical_share), (weights > 0) * 1.1 * weights.sum() / DRAWS)
-    return _wheel(np.column_stack([from_any, weights * parameters.critical_share]).ravel())
+    critical = parameters.critical_share ** (0.5 if instance.kit_size else 1)
+    from_any = np.maximum(weights * (1 - critical), (weights > 0) * 1.1 * weights.sum() / DRAWS)
+    return _wheel(np.column_stack([from_any, weights * critical]).ravel())
 
 
 def _wheel(weights: Floats) -> Ints:

@@ -22,7 +22,9 @@ from flowmend.search.instance import NONE, Wolf, in_order_of, new_wolf
 
 
 def window_size(wolves: Wolves) -> float:
-    return max(wolves.parameters.window_ops, wolves.parameters.window_depth * wolves.instance.machines)
+    parameters, instance = wolves.parameters, wolves.instance
+    size = max(parameters.window_ops, parameters.window_depth * instance.machines)
+    return size * (parameters.flow_windows if instance.flow else 1)
 
 
 class Sweep:

@@ -48,7 +48,8 @@ class Dispatchers:
         wolves.weigh(wolves.leaders.ranked[0])  # the first solution may have given a wrong idea of the shop
         wolves.find_bottlenecks()
         self._fit_to_shop()
-        share = min(parameters.rule_share, parameters.rule_tries * effort / threads.effort) / _ROUNDS
+        enough = parameters.rule_tries * effort * wolves.instance.jobs / threads.effort
+        share = min(parameters.rule_share, enough) / _ROUNDS
         for number, (wide, narrow) in enumerate(
             pairwise(np.geomspace(parameters.rule_wide, parameters.rule_narrow, _ROUNDS + 1))
         ):
@@ -58,9 +59,8 @@ class Dispatchers:
             excess = min(rule.best_value for rule in self._rules) - lower_bound
             if is_repair(wolves.instance) and excess > (running - lower_bound) * (1 + 1 / (1 + number)):
                 return
-        enough = parameters.rule_tries * effort * wolves.instance.jobs / threads.effort
-        if enough < 20 * parameters.rule_share:
-            heat, share = parameters.key_heat * wolves.scales.worth, min(parameters.rule_share / 2, enough)
+        if 3 * enough < parameters.rule_share:
+            heat, share = parameters.key_heat * wolves.scales.worth, min(parameters.rule_share / 2, 50 * enough)
             yield from self._round(
                 ANNEAL, threads.cooling(share, hot=heat, cold=heat * parameters.cold, soft=wolves.weighing.soft)
             )
