@@ -192,6 +192,9 @@ class Remaining:
 
     def _may_move(self, run: Run, stopped: dict[Key, Run]) -> bool:
         job, step, begun = self.floor.jobs[run.job], self.floor.step_of(run), self.floor.begun
+        earlier = (each for each in self.floor.earlier_runs if each.job == job.id and each.step != run.step)
+        machines = [own.machine for each in job.steps if (own := begun.get(each.key))]
+        machines += [each.machine for each in earlier if each.fate != "rework"]
         return (
             step.resumable
             and self.floor.facts.about(job.id).cancelled is None
@@ -199,7 +202,7 @@ class Remaining:
             and self._held_until(job.id) <= self.clock
             and self.plant.factory_of[run.machine] in step.factories
             and run.key not in self.floor.bound
-            and len({self.plant.factory_of[own.machine] for each in job.steps if (own := begun.get(each.key))}) == 1
+            and len({self.plant.factory_of[name] for name in machines}) == 1
             and all(each and each.key not in stopped and each.end <= run.end for each in self._ahead_of(run))
         )
 

@@ -172,9 +172,15 @@ class Reasons:
         if wait.cause == Cause.CHOICE:
             return Why(literal(self._choice(op, was, run)))
         needs = self._rest.needs(op, self._now.machine.item(op))
-        held = self._rest.needs(other, self._now.machine.item(other)) if wait.cause == Cause.UNIT else ()
+        held = self._held_by(other) if wait.cause == Cause.UNIT else set()
         resource = next((name for name in needs if name in held), "")
         return Why(wait.wording(literal(resource), literal(self._closed(run, run.start - 1, run.start))), other, then)
+
+    def _held_by(self, op: int) -> set[str]:
+        """The resources that it holds, also on a second machine that it is booked on."""
+        rest, key = self._rest, self._rest.network.steps[op].key
+        seconds = (rest.plant.needs_on(run.machine, ()) for run in self._floor.earlier_runs if run.key == key)
+        return set(rest.needs(op, self._now.machine.item(op))).union(*seconds)
 
     def _slipped(self, op: int, was: Run, run: Run) -> Why:
         """Of work that is assumed to have begun, later than it was planned to."""
