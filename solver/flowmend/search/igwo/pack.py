@@ -143,7 +143,9 @@ class Pack:
         yield self._joint_restart(parents[0], self._next_share(usual / threads.effort), price * self._keeps_plan)
         while True:
             yield self._hot_restart(self._next_share(usual / threads.effort))
-            yield self._joint_restart(self._any_leader(), self._next_share(usual / threads.effort), 0, self._varied())
+            if self._random.random() * self._heat < 1:  # where it takes more heat to get anywhere, these seldom gain
+                share = self._next_share(usual / threads.effort)
+                yield self._joint_restart(self._any_leader(), share, 0, self._varied())
 
     def _joint_restart(self, wolf: Rated, share: float, price: float = 0.0, warmth: float = 1.0) -> Iterator[Rated]:
         self.wolves.calibrate(self._leaders.ranked[0])
@@ -203,7 +205,8 @@ class Pack:
         """How much of a restart anneals the whole shop."""
         instance, parameters, wolves = self._instance, self._parameters, self.wolves
         span = wolves.leaders.ranked[0].wolf.start.max() / wolves.scales.work
-        if instance.factories == 1 and span < 2 * parameters.part_width:
+        # With resources, a move in a subproblem takes as long to time as any.
+        if instance.factories == 1 and (instance.kit_size or span < 2 * parameters.part_width):
             return 1.0
         if self._keeps_plan and instance.factories > 1 and wolves.coupling < parameters.loose_coupling:
             return 0.0
