@@ -1,6 +1,7 @@
 """The search's own promises: it repeats, it stops when it should, and it does not care about scale."""
 
 import json
+import random
 import subprocess
 import sys
 
@@ -99,3 +100,12 @@ def test_the_longest_job_of_a_first_plan_does_not_wait_behind_the_short_ones():
     jobs = {f"j{n}": {"cut-1": 10, "cut-2": 10, "weld-1": 9, "weld-2": 9} for n in range(40)}
     jobs["long"] = {"cut-1": 300, "cut-2": 300, "weld-1": 300, "weld-2": 300}
     assert Live(shop_of(jobs), iterations=5).revision["objective"]["makespan"] == 600
+
+
+def test_a_job_shop_has_many_jobs_at_work_in_its_first_baseline():
+    """One job at a time would take about 20 times the busiest machine's work."""
+    rng, machines = random.Random(0), [f"m-{n}" for n in range(30)]
+    shop = shop_of({"x": dict.fromkeys(machines, 1)}, weights={"makespan": 1})
+    routes = ([{"id": name, "times": {name: 10}} for name in rng.sample(machines, 30)] for _ in range(60))
+    shop["jobs"] = [{"id": str(number), "steps": steps} for number, steps in enumerate(routes)]
+    assert flowmend.plan(shop, flowmend.Options(algorithm="right-shift")).revision["objective"]["makespan"] < 2 * 600
