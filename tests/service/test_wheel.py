@@ -18,7 +18,7 @@ def test_the_wheel_serves_and_repairs_outside_the_checkout(servers, tmp_path):
         "cli.main()"
     )
     for compiled in (ROOT / "solver").rglob("*.nb[ic]"):  # Saves compiling the same kernels again.
-        (folder := site / compiled.parent.relative_to(ROOT / "solver")).mkdir(exist_ok=True)
+        (folder := site / compiled.parent.relative_to(ROOT / "solver")).mkdir(parents=True, exist_ok=True)
         shutil.copy(compiled, folder)
     server = servers.serve("--demo", env={"PYTHONPATH": site}, program=[sys.executable, "-c", only_the_wheel])
     with connect(server.url) as api:
