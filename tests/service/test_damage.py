@@ -132,6 +132,14 @@ def test_what_repair_store_cannot_mend_is_restored_as_it_advises(original, folde
     assert has_both_shops(tmp_path / "new")
 
 
+def test_a_base_that_crashes_the_store_counts_as_damaged(folder):
+    """It has one key twice."""
+    base, entry = next(folder.glob("appendonlydir/*.rdb")), b"\x00\x01k\x01v"
+    base.write_bytes(base.read_bytes()[:9] + 2 * entry + b"\xff" + bytes(8))
+    assert "is damaged, as store.log shows" in refusal(folder)
+    assert "BUG REPORT" in (folder / "store.log").read_text()
+
+
 def test_a_journal_that_ends_in_zeros_is_restored_as_serve_advises(original, folder, tmp_path):
     os.truncate(last_journal(folder), last_journal(folder).stat().st_size + 100)
     follow(refusal(folder), "restore", FILE=original[1], NEW=tmp_path / "new").check_returncode()

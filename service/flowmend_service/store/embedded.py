@@ -39,7 +39,7 @@ DURABLE = {
 MAX_SOCKET_PATH = 100
 LITTLE_ROOM = 2**20
 _UNREADABLE = re.compile(
-    r"Check RDB|RDB (checksum|CRC)|Wrong signature|reading the|Invalid AOF manifest|Bad file format"
+    r"Check RDB|RDB (checksum|CRC)|Wrong signature|reading the|Invalid AOF manifest|Bad file format|rdbLoad"
 )
 """What the server says, in one place or another, of a file that it cannot load."""
 
@@ -206,7 +206,7 @@ class EmbeddedStore:
             time.sleep(0.01)
 
     def _why_not(self) -> str:
-        said = self._last_words(30)
+        said = self._last_words(2_000)  # some damage crashes the server, whose report is long
         if self._is_of_another_version(said):
             return (
                 f": {self.program} cannot read its files, which another version wrote. They are not damaged: put the "
@@ -258,7 +258,7 @@ class EmbeddedStore:
 
     def _last_words(self, lines: int = 3) -> list[str]:
         with suppress(OSError), (self.folder / "store.log").open("rb") as file:
-            file.seek(max(self._log_start, file.seek(0, os.SEEK_END) - 4096))
+            file.seek(max(self._log_start, file.seek(0, os.SEEK_END) - 1_000 * lines))
             return file.read().decode(errors="replace").splitlines()[-lines:]
         return []
 
