@@ -92,7 +92,7 @@ class Neighbours:
             each
             for each in later
             if booking.last - SKEW <= (each.last if job.is_lot else each.first) < booking.redone
-            and each.redone > booking.first
+            and each.redone > booking.round
         ]
 
 
@@ -193,8 +193,7 @@ def _add(floor: Floor, before: Booking, part: Booking, is_waiting: bool = False)
 def _take_over_assumptions(floor: Floor, neighbours: Neighbours, step: Step, bookings: list[Booking]) -> None:
     """A run that a revision gave up stays so unless the floor says that it went on. Bookings take its place."""
     for run in floor.given_up(step.key):
-        until = max(run.end, run.start + 1)
-        own = [each for each in bookings if each.head < until + (each.start is None and run.is_reported)]
+        own = [each for each in bookings if _had_begun(each, run)]
         own = [each for each in own if run.start < _claimed_until(neighbours, each, run)]
         if not own or not (run.is_real or run.is_reported):
             floor.earlier_runs.append(run._replace(is_reported=False))
@@ -208,6 +207,14 @@ def _take_over_assumptions(floor: Floor, neighbours: Neighbours, step: Step, boo
                 floor.warnings.append(f"The report on job {run.job} at {name} is about a run that was lost since.")
             booking.break_off(max(run.end, booking.start or 0), keeps_work=booking.is_told or run.fate != "stop")
             booking.decided = run.decided
+
+
+def _had_begun(booking: Booking, run: EarlierRun) -> bool:
+    """By the end of a run that was given up. A start that was only guessed may lie long before the first report."""
+    until = max(run.end, run.start + 1)
+    if booking.start is None and run.is_reported:
+        return booking.head <= until or (booking.machine == run.machine and booking.first <= (run.decided or 0))
+    return booking.head < until
 
 
 def _claimed_until(neighbours: Neighbours, booking: Booking, run: EarlierRun) -> int:

@@ -105,7 +105,7 @@ class Placing:
     def _guess_end(self, booking: Booking, work: Work) -> int:
         """Also says, by its `final` and its `fate`, what became of a booking whose end nobody has reported."""
         floor, clock, begins = self._floor, self._floor.clock, booking.begins
-        expected = work.expected_end(booking)
+        expected, booking.is_overdue = work.expected_end(booking), False
         if booking.fate:
             return max(begins, min(booking.until, booking.redone, clock))
         own = [each for each in self._by_key[booking.step.key] if each.round == booking.round]
