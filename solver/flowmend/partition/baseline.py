@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -30,6 +31,27 @@ def baseline(floor: Floor, must_resume: bool = False) -> tuple[Remaining, Timed]
 
     Raises InputError only for a request that cannot be met: a new pin, or a new job that could never be made.
     """
+    best, ledger = _without_what_has_no_place(floor, must_resume, {}), floor.ledger
+    if best[0].barred and not must_resume:  # paused work moves, if that frees a slot and costs no pin
+        new_pins, ledger.new_pins = ledger.new_pins, dict.fromkeys(ledger.pins, "")
+        for moved in _ways_to_move(best[0]):
+            with suppress(InputError):
+                best = max(best, _without_what_has_no_place(floor, False, moved), key=lambda way: len(way[0].tasks))
+        ledger.new_pins = new_pins
+    return best
+
+
+def _ways_to_move(rest: Remaining) -> list[dict[int, int]]:
+    """Each paused task alone, and then all of them, to the parallel machine on which it could end first."""
+    moved: dict[int, int] = {}
+    for op in filter(rest.is_task.__getitem__, rest.paused):
+        others = {machine: work for machine, work in rest.options(op).items() if not rest.stays_paused(op, machine)}
+        ends = [(rest.choices.line(op, each).advance(rest.clock, work), each) for each, work in others.items()]
+        moved |= {op: min(ends)[1]} if ends else {}
+    return [{op: machine} for op, machine in moved.items()] + [moved] * (len(moved) > 1)
+
+
+def _without_what_has_no_place(floor: Floor, must_resume: bool, first: Mapping[int, int]) -> tuple[Remaining, Timed]:
     barred, pins = set[tuple[int, int]](), 0
     while True:
         rest = Remaining(floor, must_resume, barred)
@@ -42,7 +64,7 @@ def baseline(floor: Floor, must_resume: bool = False) -> tuple[Remaining, Timed]
                 raise _impossible(rest, job, why)
         pins = pins if barred else len(floor.ledger.pins)
         try:
-            shifted = right_shift(rest)
+            shifted = right_shift(rest, {op: machine for op, machine in first.items() if rest.is_task[op]})
         except NoPlace as found:  # each time, one more mode or pin is out
             barred = barred | found.modes
             continue

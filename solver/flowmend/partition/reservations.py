@@ -219,7 +219,7 @@ class Slots:
         self._has_place = rest.planned.is_placed & ~rest.planned.has_begun(rest.floor.previous.clock)
         if scarce := sorted(filter(self._is_scarce, rest.choices.irregular(rest.tasks)), key=self._turn):
             self._layout = _with_paused(rest, machine)
-            if left := self._take_all(scarce, may_keep=True):
+            if left := self._take_all(scarce, rest.planned.start):
                 self._deal_again(scarce, left)
         self.places = {op: self.taken[op] for op in scarce}
 
@@ -227,11 +227,14 @@ class Slots:
         """Moves the others up; lets the longest choose first; lets the weightiest. Keeps what leaves out least."""
         weight = self._rest.network.weight[self._rest.network.job]
         longest = sorted(scarce, key=lambda op: -min(self._options(op).values()))
+        starts = self._rest.planned.start
+        if not self._take_all(scarce, np.zeros_like(starts)):  # on their own machines
+            return
         for order in dict.fromkeys(map(tuple, (scarce, longest, sorted(longest, key=lambda op: -weight[op])))):
-            if not (others := self._take_all(order, may_keep=False)):
+            if not (others := self._take_all(order, None)):
                 return
             left = min(left, others, key=lambda ops: (math.fsum(weight[list(ops)]), len(ops)))
-        if others := self._take_all(sorted(scarce, key=left.__contains__), may_keep=True):  # the rest as without them
+        if others := self._take_all(sorted(scarce, key=left.__contains__), starts):  # the rest as without them
             left = others if others.keys() < left.keys() else left
             raise NoPlace(self._rest, self._first_to_go(set(left.values()), scarce), self._machine)
 
@@ -253,23 +256,26 @@ class Slots:
         network = self._rest.network
         return (0, self._rest.planned.start[op]) if self._has_place[op] else (1, network.due[network.job[op]])
 
-    def _take_all(self, scarce: Iterable[int], may_keep: bool) -> dict[int, int]:
+    def _take_all(self, scarce: Iterable[int], starts: Ints | None) -> dict[int, int]:
         """Returns the tasks that find no place, each with the one that stops it: itself, or one that it waits for."""
         self.taken = _reserve(self._rest, self._machine, self._rest.pinned, {})
         for op in list(self.taken):
-            self._take(op, may_keep)
-        left = {op: stuck for op in scarce if (stuck := self._take(op, may_keep)) is not None}
+            self._take(op, starts)
+        left = {op: stuck for op in scarce if (stuck := self._take(op, starts)) is not None}
         return {op: op if stuck in self.taken else stuck for op, stuck in left.items()}  # it has a place of its own
 
-    def _take(self, last: int, may_keep: bool) -> int | None:
-        """Places a task and all that it waits for, as planned if that will do. Or returns the one that has no place."""
+    def _take(self, last: int, starts: Ints | None) -> int | None:
+        """Places a task and all that it waits for, or returns the one that has no place.
+
+        With `starts`, they keep their machines and begin no sooner than those, if that will do.
+        """
         rest, layout = self._rest, self._layout
         route = [op for op in (*_waited_for(rest, [last]), last) if not rest.stays_paused(op, self._machine[op])]
-        for as_planned in (True, False) if may_keep and self._has_place[last] else (False,):
+        for kept in (starts, None) if starts is not None and self._has_place[last] else (None,):
             taken = dict(self.taken)
             for op in route:
-                place = taken.get(op) or self._first_place(op, as_planned, taken)
-                if place.end > HORIZON or (op == last and as_planned and self._is_late(op, place)):
+                place = taken.get(op) or self._first_place(op, kept, taken)
+                if place.end > HORIZON or (op == last and kept is not None and self._is_late(op, place)):
                     break
                 layout.write(op, taken.setdefault(op, place))
             else:
@@ -281,10 +287,10 @@ class Slots:
         """Whether its job would not be there for its reservation."""
         return op in self.taken and arrival(self._layout.links, self._layout.end, op)[0] > place.start
 
-    def _first_place(self, op: int, as_planned: bool, taken: Mapping[int, Place]) -> Place:
+    def _first_place(self, op: int, starts: Ints | None, taken: Mapping[int, Place]) -> Place:
         planned, options = self._rest.planned, self._options(op)
-        if as_planned and self._has_place[op] and (own := planned.machine.item(op)) in options:
-            return self._first_gap(op, own, planned.start.item(op), taken)
+        if starts is not None and self._has_place[op] and (own := planned.machine.item(op)) in options:
+            return self._first_gap(op, own, starts.item(op), taken)
         return min((self._first_gap(op, each, 0, taken) for each in options), key=lambda place: place.end)
 
     def _first_gap(self, op: int, machine: int, wanted: int, taken: Mapping[int, Place]) -> Place:

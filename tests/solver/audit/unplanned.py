@@ -22,7 +22,6 @@ def check_unplanned(facts, reply):
         has_moved = reply.raw["search"]["stopped"] != "not_needed" and any(
             op.is_open for op in _cannot_wait(facts, reply)
         )
-        has_moved |= any(op.set == "parallel" and op.is_open for op in reply.ops.values())  # it had them while paused
         if not _awaited(facts, reply, first) and not has_moved:
             places = [_place_alone(facts, reply, first, factory) for factory in _factories(facts, reply, job)]
             is_bound = has_started_once(facts, reply, (job, next(iter(books.route(job)))))  # to one of them
