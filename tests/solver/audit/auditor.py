@@ -34,6 +34,7 @@ class Auditor:
         self._shop, self._events, self.facts, self.reply, self._memory = shop, [], Facts(shop), None, Memory()
         self.stops, self._forgotten, self._has_forgotten, self._ignored = {}, 0, set(), {}
         self._repairs, self._sealed, self._final, self._hours_since = set(), {}, {}, -inf
+        self._posted_in = {}
         reply, books = self._read(first), self.books
         assert first["revision"] == 1 and reply.clock == (max(0, self._wall_clock(now)) if shop.get("live") else 0)
         for row in shop.get("schedule", []):
@@ -48,6 +49,7 @@ class Auditor:
         before, dated = self.reply, sorted(zip(self._dates(events, now), events, strict=True), key=itemgetter(0))
         at, last = dated[0][0], dated[-1][0]
         assert raw["revision"] == before.raw["revision"] + 1
+        self._posted_in |= {event.get("id"): raw["revision"] for event in events}
         if events[0]["type"] == "retract":
             return self._follow_retraction({event["event"] for event in events}, raw)
         clock, types = self._check_clock(events, at, last, now, raw), {event["type"] for event in events}
@@ -136,7 +138,7 @@ class Auditor:
         sealed = self.books.ticks(raw["at"]) - max(DAY, self.books.keep_finished)
         self._hours_since = min([self._hours_since, sealed, *starts])
         self._ignored = {(a, each): t for (a, each), t in self._ignored.items() if not self._was_down(a, each[0], raw)}
-        self._memory.rewind(self.facts, self.reply, raw)
+        self._memory.rewind(self.facts, self.reply, raw, min(self._posted_in[name] for name in ids))
         reply = self._read(raw)
         assert all(move["reason"] in {f"event {name} was taken back" for name in ids} for move in raw["moves"])
         self.facts.pins = {key: pin for key, pin in self.facts.pins.items() if key in reply.pins}

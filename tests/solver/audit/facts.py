@@ -235,7 +235,7 @@ class Facts:
         job, step = self.books.named(event)
         for key in [(job, step), *(each.key for each in self.books.later((job, step)))]:
             for index, each in enumerate(self.reports.get(key, ())):
-                if each.is_booking and each.at == at and (at, step) not in self.reworks[job]:
+                if each.at == at and (at, step) not in self.reworks[job]:
                     self.reports[key][index] = each._replace(is_before_rework=True)
         _insert(self.reworks[event["job"]], (at, self.books.named(event)[1]))
 

@@ -17,6 +17,8 @@ class Memory:
         self._setups = {}
         """By machine and the time of its mark: when a setup began."""
         self._last_shown, self._left = {}, {}
+        self._last_in = {}
+        """By job: the last revision that began with it in the working plan."""
         self._machines, self._doubts = defaultdict(set), defaultdict(set)
         self._families = {}
         """Of each earlier run, as its job's may change."""
@@ -25,6 +27,7 @@ class Memory:
         """`begun` is None if the events may have changed the past."""
         books, cutoff, retired = facts.books, reply.clock - facts.books.keep_finished, reply.raw["retired"]
         for job in list(books.jobs):
+            self._last_in[job] = reply.raw["revision"]
             was, is_cancelled = [run for run in before.runs if run.job == job], job in facts.cancelled
             if job in retired:
                 ran = [run for run in was if not (run.is_open and (books.waits_for_reports or is_cancelled))]
@@ -60,8 +63,8 @@ class Memory:
     def work_of(self, jobs):
         return [sighting for job in jobs for sighting in self._worked[job]]
 
-    def rewind(self, facts, before, raw):
-        """After a retraction, a job that the reply lacks has left, and no setup is certain."""
+    def rewind(self, facts, before, raw, since):
+        """After a retraction back to revision `since`, a job that the reply lacks has left. No setup is certain."""
         lists = ("operations", "scrapped", "partial", "held", "unplanned")
         listed = {entry["job"] for name in lists for entry in raw[name]}
         stops = defaultdict(list)
@@ -70,7 +73,7 @@ class Memory:
         for job in facts.books.jobs.keys() - listed:
             runs = self._left.setdefault(job, [run for run in before.runs if run.job == job])
             self._worked[job] = _work_of(facts, job, runs, stops)
-            for asset, time in self._worked[job] if job in before.ends else ():
+            for asset, time in self._worked[job] if self._last_in.get(job, since) >= since else ():
                 self._doubts[asset].add(time)  # no reply shows how it ran without the event
             facts.forget(job)
         for job in listed:

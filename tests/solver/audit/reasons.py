@@ -144,13 +144,13 @@ def _after(m, job, time):
 
 @claim("waits for job N to free N at T")
 def _unit(m, job, name, time):
-    holders = (run for run in m.reply.ops.values() if run.job == job and name in run.needs)
+    holders = (run for run in m.reply.at_work if run.job == job and name in run.needs)
     return name in m.op.needs and any(run.end <= m.op.start and m.is_said(time, run.end) for run in holders)
 
 
 @claim("waits its turn for N")
 def _turn(m, name):
-    return name in m.op.needs and any(name in run.needs and run is not m.op for run in m.reply.ops.values())
+    return name in m.op.needs and any(name in run.needs and run is not m.op for run in m.reply.at_work)
 
 
 @claim("had not begun by T")

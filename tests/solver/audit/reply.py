@@ -44,6 +44,8 @@ class Reply:
         self.ops = {(entry["job"], entry["step"]): self._operation(facts, entry) for entry in raw["operations"]}
         assert len(self.ops) == len(raw["operations"]), "an operation is listed twice"
         self.runs = [*self.earlier_runs, *self.ops.values()]
+        self.at_work = [*self.ops.values(), *(run for run in self.earlier_runs if run.end > self.clock)]
+        """The operations, and the second machine of each that is under way on two."""
         self.pins = {(pin["job"], pin["step"]): pin for pin in raw["pins"]}
         self.unplanned = {}
         """The reasons, by job and step."""

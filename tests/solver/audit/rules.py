@@ -117,7 +117,7 @@ def check_machines(facts, reply, set_up):
 
 
 def users(reply, resource, moment):
-    return [op for op in reply.ops.values() if resource in op.needs and op.start <= moment < op.end]
+    return [op for op in reply.at_work if resource in op.needs and op.start <= moment < op.end]
 
 
 def check_resources(facts, reply):
