@@ -69,7 +69,7 @@ class Units:
             for name in rest.needs(op, fixed.machine[op]):
                 units[name].append((fixed.end.item(op), op))
         for run in rest.floor.earlier_runs if rest.floor.bound and units else ():
-            for name in rest.plant.needs_on(run.machine, ()) if run.end > rest.clock else ():
+            for name in rest.plant.needs_on(run.machine, rest.floor.step_of(run).needs) if run.end > rest.clock else ():
                 units[name].append((run.end, rest.network.op(run.key)))
         # The floor may have reported more work at once than there are units.
         kept = [unit for name, count in counts.items() for unit in sorted(units[name])[-count:]]
