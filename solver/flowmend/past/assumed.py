@@ -10,7 +10,7 @@ from flowmend.master.merge import changed_name
 from flowmend.model import place
 from flowmend.model.facts import ALWAYS, FOREVER
 from flowmend.model.job import Job, Step
-from flowmend.model.runs import EarlierRun, Pieces, Run, all_of
+from flowmend.model.runs import EarlierRun, Pieces, Run, all_of, was_reported
 from flowmend.model.scale import HORIZON
 from flowmend.model.timeline import Timeline
 from flowmend.past.estimates import finish
@@ -25,7 +25,7 @@ def assume_the_plan(floor: Floor) -> None:
     for run in floor.planned.among(floor.schedule.start < until):
         if (key := run.key) in begun or key in floor.displaced or key in floor.restarted:
             continue
-        if key in last_aside and (run.start < last_aside[key] or (run.evidence and run.evidence.direct)):
+        if key in last_aside and (run.start < last_aside[key] or was_reported(run)):
             continue  # this is the run that the reports show to have been interrupted
         is_cancelled = run.job in floor.facts.cancelled and run.end > floor.previous.clock
         if run.end < since and run.evidence is None and not is_cancelled:
@@ -79,23 +79,17 @@ def undo_reworked(floor: Floor) -> None:
                 for run in floor.earlier_runs
             ]
             for step in steps:
-                run = floor.planned.get(step.key)
-                if (
-                    run
-                    and step.key not in redone
-                    and run.has_begun(floor.ledger.assumed_until)
-                    and run.start < rework.at
-                ):
-                    _record_as_reworked(floor, run, min(run.end, rework.at))
+                if step.key not in redone and (run := floor.planned.get(step.key)):
+                    _record_as_reworked(floor, run, rework.at)
             if any(run.key in keys and run.fate == "rework" for run in floor.earlier_runs):
                 redone |= keys
 
 
-def _record_as_reworked(floor: Floor, run: Run, end: int) -> None:
-    if not (run.evidence and run.evidence.direct) and not any(
-        other.key == run.key and other.end > run.start for other in floor.earlier_runs
-    ):
-        floor.earlier_runs.append(floor.as_lost(run, end)._replace(fate="rework"))
+def _record_as_reworked(floor: Floor, run: Run, at: int) -> None:
+    is_assumed = run.has_begun(floor.ledger.assumed_until) and not was_reported(run)
+    is_on_record = any(other.key == run.key and other.end > run.start for other in floor.earlier_runs)
+    if is_assumed and run.start < at and not is_on_record:
+        floor.earlier_runs.append(floor.as_lost(run, min(run.end, at))._replace(fate="rework"))
 
 
 class _Slip:
@@ -218,7 +212,7 @@ class _Slip:
     def _can_stay(self, run: Run, line: Timeline, booked: Taken) -> bool:
         """Whether the machine was up at the start, and had room and time for the setup."""
         if run.setup_start is not None:
-            own, former = self._floor.lines[run.machine], self._floor.former_hours.lines[run.machine]
+            own, former = self._floor.lines[run.machine], self._floor.previous.hours.lines[run.machine]
             lost_time = own.working(run.setup_start, run.start) < former.working(run.setup_start, run.start)
             if lost_time or booked.first_within(run.setup_start, run.start):
                 return False
@@ -229,7 +223,7 @@ class _Slip:
         floor, machine = self._floor, run.machine
         now, then = floor.facts, floor.previous.facts
         former = then.jobs[run.job].step[run.step]
-        former_line, speeds = floor.former_hours.line(machine, former.needs), now.speeds.get(machine, ())
+        former_line, speeds = floor.previous.hours.line(machine, former.needs), now.speeds.get(machine, ())
         was, now_missing = (each.get(run.key, Pieces()).missing for each in (floor.previous.pieces, floor.pieces))
         more = (was - now_missing) * step.per_piece.get(machine, 0) * (run.end > floor.previous.clock)
         if (
@@ -242,7 +236,7 @@ class _Slip:
         ):
             end = line.advance(run.start, run.work)
             return run if end == run.end else run._replace(end=end)
-        time = floor.former_hours.usual_time(former_line, machine, run.start, run.end)
+        time = floor.previous.hours.usual_time(former_line, machine, run.start, run.end)
         time += max(0, more) * (1 - floor.done(run.key))  # scrap before it was taken back
         end = floor.hours.finish(line, machine, run.start, time)
         changes = [each.at for each in now.about(run.job).former_times if each not in then.about(run.job).former_times]
@@ -257,7 +251,7 @@ class _Slip:
     def _in_full(self, step: Step, run: Run, line: Timeline) -> Run:
         """The run of a cancelled job, which may have been shown only up to its next pause."""
         floor, machine = self._floor, run.machine
-        if floor.former_hours.line(machine, step.needs).up(floor.planned[run.key].end) == floor.planned[run.key].end:
+        if floor.previous.hours.line(machine, step.needs).up(floor.planned[run.key].end) == floor.planned[run.key].end:
             return run
         time = floor.time_at(step, machine, run.start) * (1 - floor.done(step.key))
         end = max(run.end, finish(floor, step, machine, line, run.start, time))
@@ -270,7 +264,7 @@ class _Slip:
             setup, free = rules.between(floor.family_of(ahead), job.family) if rules else 0, ahead.end
         else:
             free = run.start if run.setup_start is None else run.setup_start
-            setup = floor.former_hours.lines[machine].working(free, run.start)
+            setup = floor.previous.hours.lines[machine].working(free, run.start)
         ready = place.earliest(own, line, free, setup, earliest, 0, True)[1]
         time = floor.time_at(step, machine, ready) * (1 - floor.done(step.key))
         work = round(time * floor.hours.factor_at(machine, ready))
@@ -311,11 +305,9 @@ class _Slip:
     def _used_before(self, resource: str, moment: int) -> int:
         """The units that the past of the revision before has in use, which may be more than there are now."""
         floor = self._floor
-        runs = (
-            run
-            for run in floor.planned.among((floor.schedule.start <= moment) & (floor.schedule.end > moment))
-            if moment < floor.previous.clock
-        )
+        if moment >= floor.previous.clock:
+            return 0
+        runs = floor.planned.among((floor.schedule.start <= moment) & (floor.schedule.end > moment))
         return sum(resource in floor.plant.needs_on(run.machine, floor.step_of(run).needs) for run in runs)
 
     def _keep_partial(self, step: Step, run: Run, line: Timeline, end: int) -> None:

@@ -1,6 +1,7 @@
 """The booking, which is the one idea of the past, and how the reports on one operation are read as bookings."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 from operator import attrgetter
 
 from flowmend.model.facts import ALWAYS, FOREVER, SKEW, Report
@@ -53,6 +54,8 @@ class Booking:
     hours: Timeline = field(init=False)
     """These three are set as it is placed."""
     is_overdue: bool = False
+    ends_by: int | None = None
+    """If it is finished only as its time is up: the latest end that the reports allow."""
 
     @property
     def first(self) -> int:
@@ -117,13 +120,11 @@ class Booking:
 
 def read_bookings(floor: Floor, job: Job, step: Step) -> list[Booking]:
     """In order of time, with corrections applied. Each `progress` is still a booking of its own: see `joining`."""
-    reworks = (each for each in floor.facts.about(job.id).reworks if each.step in job.step)
-    cuts = [each.at for each in reworks if job.step[each.step].index <= step.index]
     reports, found = floor.facts.reports.get(step.key, ()), []
-    for since, until in zip([ALWAYS, *cuts], [*cuts, FOREVER], strict=True):
+    for since, until in pairwise([*floor.rounds(job, step), FOREVER]):
         reader = _Reader(floor, job, step, since, until)
         for report in reports:
-            if not cuts or since <= report.moment < until:
+            if since <= report.moment < until:
                 reader.read(report)
         for index, each in enumerate(sorted(reader.bookings, key=attrgetter("first"))):
             each.takes_over = not each.is_told and (each.start is not None or (index == 0 and each.end is None))

@@ -9,7 +9,6 @@ from typing import NamedTuple
 from flowmend.events.ledger import Ledger
 from flowmend.model.arrays import Bools, ints, marked
 from flowmend.model.facts import ALWAYS, FOREVER, Facts, FormerTimes, Hold, Stop
-from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.runs import EarlierRun, Pieces, Run, all_of, was_reported
 from flowmend.model.scale import HORIZON
@@ -95,9 +94,6 @@ class Floor:
         for run in self.earlier_runs:
             self.shown.setdefault(run.key, []).append(run)
 
-    def given_up(self, key: Key) -> list[EarlierRun]:
-        return sorted((run for run in self.shown.get(key, ()) if run.decided is not None), key=_SPAN)
-
     @property
     def facts(self) -> Facts:
         return self.ledger.facts
@@ -105,10 +101,6 @@ class Floor:
     @property
     def jobs(self) -> dict[str, Job]:
         return self.ledger.facts.jobs
-
-    @property
-    def former_hours(self) -> Hours:
-        return self.previous.hours
 
     def has(self, key: Key) -> bool:
         return key[0] in self.jobs and key[1] in self.jobs[key[0]].step
@@ -134,10 +126,13 @@ class Floor:
     def family_of(self, run: Run | EarlierRun) -> str | None:
         return run.family if isinstance(run, EarlierRun) else self.jobs[run.job].family
 
-    def redone_at(self, job: Job, step: Step) -> int:
-        """When the job was last sent back to this step or an earlier one."""
+    def rounds(self, job: Job, step: Step) -> list[int]:
+        """When each round of the step began: the first ALWAYS, the others with a rework of it or of an earlier step."""
         reworks = (each for each in self.facts.about(job.id).reworks if each.step in job.step)
-        return max((each.at for each in reworks if job.step[each.step].index <= step.index), default=ALWAYS)
+        return [ALWAYS, *(each.at for each in reworks if job.step[each.step].index <= step.index)]
+
+    def redone_at(self, job: Job, step: Step) -> int:
+        return self.rounds(job, step)[-1]
 
     def former_times(self, step: Step) -> list[FormerTimes]:
         return [each for each in self.facts.about(step.key[0]).former_times if each.step == step.id]

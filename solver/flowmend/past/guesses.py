@@ -41,10 +41,12 @@ def _guessed(ledger: Ledger, job: Job, step: Step, report: Report) -> Report:
     return report._replace(likely_machine=machine, likely_start=start)
 
 
+def fastest_first(step: Step) -> list[str]:
+    return sorted(step.times, key=lambda name: (name not in step.able, step.times[name]))
+
+
 def _choices(ledger: Ledger, job: Job, step: Step, home: str | None) -> list[str]:
-    """The fastest first."""
-    factory_of, homes = ledger.plant.factory_of, (home,) if home else job.factories
-    fastest = sorted(step.times, key=lambda name: (name not in step.able, step.times[name]))
+    factory_of, homes, fastest = ledger.plant.factory_of, (home,) if home else job.factories, fastest_first(step)
     return [name for name in fastest if factory_of[name] in homes] or ([] if home else fastest)
 
 
@@ -84,12 +86,8 @@ def _likeliest(floor: Floor, booking: Booking, runs: list[Run | EarlierRun], is_
     named = (each for step in job.steps for each in floor.facts.reports.get(step.key, ()) if each.machine)
     home = next((factory_of[each.machine or ""] for each in named if each.moment >= anew), None)
     if home is None:
-        ahead = (
-            run
-            for run in runs
-            if run.job == job.id and run.start >= anew and floor.step_of(run).index < booking.step.index
-        )
-        home = next((factory_of[run.machine] for run in ahead), None)
+        own = (run for run in runs if run.job == job.id and run.start >= anew)
+        home = next((factory_of[run.machine] for run in own if floor.step_of(run).index < booking.step.index), None)
 
     def rivals(machine: str) -> list[Run | EarlierRun]:
         since, until = booking.first, max(booking.last, booking.first + 2 * SKEW)

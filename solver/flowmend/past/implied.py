@@ -6,6 +6,7 @@ from flowmend.model.facts import ALWAYS, FOREVER, SKEW
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.runs import IMPLIED, EarlierRun, Run, was_reported
 from flowmend.past.floor import Floor, Taken
+from flowmend.past.guesses import fastest_first
 
 
 def imply_earlier_steps(floor: Floor) -> None:
@@ -51,17 +52,15 @@ def _imply(
     low = min(following.start, max([0, redone, *before, *(run.end for run in set_aside)]))
     high, factory = max(low, following.start - step.transport), factory_of[last.machine]
     was = floor.planned.get(step.key)
-    machine, evidence = _machine(floor, step, was, factory), IMPLIED
+    choices = [was.machine, *fastest_first(step)] if was else fastest_first(step)
+    machine = next((name for name in choices if factory_of[name] == factory), fastest_first(step)[0])
     was_over = was is not None and was.has_begun(floor.ledger.assumed_until) and was.end <= floor.clock
-    if was and was_over and was.machine == machine and low <= was.start and was.end <= following.start:
-        fits = was.start == was.end or not booked[machine].first_within(was.start, was.end)
-    else:
-        fits = False
-    if was and fits:
+    is_in_time = was and was_over and was.machine == machine and low <= was.start and was.end <= following.start
+    if was and is_in_time and (was.start == was.end or not booked[machine].first_within(was.start, was.end)):
         work = floor.hours.line(machine, step.needs).working(was.start, was.end)
-        run = was if (was.evidence, was.work) == (evidence, work) else was._replace(work=work, evidence=evidence)
+        run = was if (was.evidence, was.work) == (IMPLIED, work) else was._replace(work=work, evidence=IMPLIED)
     else:
-        run = _fitted(floor, step, machine, was, low, high, booked[machine])._replace(evidence=evidence)
+        run = _fitted(floor, step, machine, was, low, high, booked[machine])._replace(evidence=IMPLIED)
         floor.ledger.revise(run.start)
         if not was_over:
             floor.warnings.append(
@@ -93,13 +92,6 @@ def _is_after(floor: Floor, run: Run | EarlierRun, rework: int) -> bool:
         reports = floor.facts.reports.get(run.key, ())
         return any(report.moment >= rework for report in reports) and reports[-1].not_before is None
     return run.start >= rework
-
-
-def _machine(floor: Floor, step: Step, was: Run | None, factory: str) -> str:
-    factory_of = floor.plant.factory_of
-    known = [was.machine if was else None]
-    fastest = sorted(step.times, key=lambda name: (name not in step.able, step.times[name]))
-    return next((name for name in (*known, *fastest) if name and factory_of[name] == factory), fastest[0])
 
 
 def _fitted(floor: Floor, step: Step, machine: str, was: Run | None, low: int, high: int, booked: Taken) -> Run:

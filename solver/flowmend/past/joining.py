@@ -84,16 +84,10 @@ class Neighbours:
         The next step of a lot may begin on the first box, so only its end does.
         """
         job, reports = booking.job, self._floor.facts.reports
-        later = (
-            each for step in job.steps[booking.step.index + 1 :] if step.key in reports for each in self.of(job, step)
-        )
-        later = (each for each in later if not each.is_told and (each.end is not None or not job.is_lot))
-        return [
-            each
-            for each in later
-            if booking.last - SKEW <= (each.last if job.is_lot else each.first) < booking.redone
-            and each.redone > booking.round
-        ]
+        steps = (step for step in job.steps[booking.step.index + 1 :] if step.key in reports)
+        later = (each for step in steps for each in self.of(job, step) if not each.is_told)
+        later = (each for each in later if each.redone > booking.round and (each.end is not None or not job.is_lot))
+        return [e for e in later if booking.last - SKEW <= (e.last if job.is_lot else e.first) < booking.redone]
 
 
 def joined(floor: Floor, neighbours: Neighbours, job: Job, step: Step) -> list[Booking]:
@@ -119,12 +113,8 @@ def joined(floor: Floor, neighbours: Neighbours, job: Job, step: Step) -> list[B
 
 def _lies_within(floor: Floor, part: Booking, booking: Booking) -> bool:
     """Whether `progress` has told of a stretch that a `booking` has closed."""
-    if (
-        part.is_told
-        or not booking.is_told
-        or booking.end is None
-        or (part.is_named and part.machine != booking.machine)
-    ):
+    is_elsewhere = part.is_named and part.machine != booking.machine
+    if part.is_told or not booking.is_told or booking.end is None or is_elsewhere:
         return False
     place = floor.facts.reports[part.step.key].index
     is_older = place(part.reports[-1]) < place(booking.reports[-1])
@@ -192,7 +182,8 @@ def _add(floor: Floor, before: Booking, part: Booking, is_waiting: bool = False)
 
 def _take_over_assumptions(floor: Floor, neighbours: Neighbours, step: Step, bookings: list[Booking]) -> None:
     """A run that a revision gave up stays so unless the floor says that it went on. Bookings take its place."""
-    for run in floor.given_up(step.key):
+    given_up = (run for run in floor.shown.get(step.key, ()) if run.decided is not None)
+    for run in sorted(given_up, key=attrgetter("start", "end")):
         own = [each for each in bookings if _had_begun(each, run)]
         own = [each for each in own if run.start < _claimed_until(neighbours, each, run)]
         if not own or not (run.is_real or run.is_reported):

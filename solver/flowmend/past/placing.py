@@ -21,8 +21,6 @@ class Placing:
         self._assumed = shares_done(floor.earlier_runs)
         self._work: dict[tuple[Key, int], Work] = {}
         self._placed: list[Booking] = []
-        self._by_the_clock: dict[Booking, int] = {}
-        """Those that are finished only as their time is up, each with the latest end that the reports allow."""
 
     def run(self) -> None:
         """In order of time, so that a start which nobody has reported can follow what came before it."""
@@ -122,8 +120,7 @@ class Placing:
                 has_start = other.start is not None and not booking.job.is_lot
                 passed = min(passed, other.first - booking.step.transport if has_start else min(expected, other.last))
         taken = min((since for since, _ in self._neighbours.takeovers(booking)), default=FOREVER)
-        cut = min(taken_off, max(min(taken, passed), booking.last), booking.redone)
-        cut = max(cut, begins)
+        cut = max(begins, min(taken_off, max(min(taken, passed), booking.last), booking.redone))
         moved_on = FOREVER if booking.is_told else self._neighbours.moved_on(booking, expected, cut)
         is_assumed |= moved_on < FOREVER
         if passed == FOREVER and self._is_lost(booking, min(cut, expected if is_assumed else FOREVER), expected):
@@ -133,7 +130,7 @@ class Placing:
             if any(each.is_told and each.end is None and each.first <= expected for each in own) and expected > begins:
                 booking.until, booking.fate = expected, "partial"  # only the floor's word finishes the operation
             else:
-                booking.final, self._by_the_clock[booking] = True, min(cut, moved_on) if is_assumed else begins
+                booking.final, booking.ends_by = True, min(cut, moved_on) if is_assumed else begins
             return expected
         if cut > clock:
             booking.is_overdue = expected <= clock
@@ -211,9 +208,10 @@ class Placing:
         """An operation's row is the booking under way or, once it is finished, its last. The others are set aside."""
         floor, step = self._floor, bookings[0].step
         present = [each for each in bookings if each.redone == FOREVER]
-        for each in self._by_the_clock.keys() & present:
-            each.ends = min(self._by_the_clock[each], max(each.ends, self._fed_until(each)))
-            each.final = each.ends <= floor.clock or None
+        for each in present:
+            if each.ends_by is not None:
+                each.ends = min(each.ends_by, max(each.ends, self._fed_until(each)))
+                each.final = each.ends <= floor.clock or None
         running = [each for each in present if each.end is None and each.ends > floor.clock]
         kept = [each for each in present if each.fate != "stop"]
         over = over_at(present, floor.pieces_coming(step))

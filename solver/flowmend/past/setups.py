@@ -47,7 +47,7 @@ def follow_setups(floor: Floor) -> None:
         is_next = firsts[previous.plant.columns.numbers[machine]] == network.op(run.key)
         if not is_next or state is None or rules is None or state.start > since:
             continue
-        own, former = floor.lines[machine], floor.former_hours.lines[machine]
+        own, former = floor.lines[machine], floor.previous.hours.lines[machine]
         if state.start == since and own.working(since, state.end) < former.working(since, state.end):
             # A stop that is reported late has held it up.
             before_it = floor.family_of(last[machine]) if machine in last else state.former
