@@ -564,3 +564,58 @@ def test_a_rework_leaves_the_report_of_an_earlier_period_as_it_was(again, by_erp
         assert figures(log, 0, 500) == before
     assert figures(log, 500, again + DAY)["finished"] == figures(log, 0, 99 * DAY)["finished"] == 1
     assert [step["real"] for step in figures(log, 500, again + DAY)["steps"]] == [150]
+
+
+def machine_times(log, until):
+    return [(each["working"], each["setup"]) for each in figures(log, 0, until)["machines"]]
+
+
+@pytest.mark.parametrize("at", [200, 3 * DAY])
+@pytest.mark.parametrize("undoing", [{"type": "rework", "stage": "cut"}, {"type": "job_held", "at": 100}])
+def test_work_that_is_set_aside_keeps_its_changeover(at, undoing):
+    jobs = {"A": {"cut-1": 60, "due": 60, "family": "x"}, "B": {"cut-1": 60, "family": "y"}}
+    log = Log(shop_of(jobs, stages={"cut": {"setup": {"change": 10}}}))
+    if "at" not in undoing:
+        log.post(event("tick", at))
+    log.post({"at": at, "job": "B"} | undoing)
+    assert machine_times(log, 100) == [(90, 10)]
+
+
+def test_a_setup_counts_once_its_work_has_begun_and_the_wait_for_that_is_no_part_of_it():
+    jobs = {"A": {"cut-1": 60, "due": 60, "family": "x"}, "B": {"cut-1": 60, "family": "y"}}
+    log = Log(shop_of(jobs, tracking="reports", stages={"cut": {"setup": {"change": 10}}}))
+    log.post(progress("A", "cut", 60, start=0, end=60))
+    log.post(event("tick", 500))
+    assert machine_times(log, 500) == [(60, 0)]
+    log.post(progress("B", "cut", 500, start=500))
+    assert machine_times(log, 500) == [(60, 10)]
+
+
+@pytest.mark.parametrize("at", [200, 3 * DAY])
+def test_a_booked_setup_stays_one_when_its_step_is_done_again(at):
+    log = lot()
+    log.post(booking(20, "10", 0, end=20, setup=True), booking(120, "10", 20, end=120, good=100))
+    log.post(booking(190, "20", 120, end=190, good=100))
+    log.post(event("tick", at))
+    log.post(event("rework", at, job="A", step="10"))
+    assert machine_times(log, 190) == [(100, 20), (70, 0)]
+    assert [(run.get("setup"), run["lost"]) for run in order(log, "A")["runs"][:2]] == [
+        (True, "rework"),
+        (None, "rework"),
+    ]
+
+
+@pytest.mark.parametrize("cut", [{"type": "rework", "step": "10"}, {"type": "job_held"}])
+def test_work_that_is_taken_off_at_night_has_not_gone_on_until_then(cut):
+    log = lot(calendar=daily(("00:00", "01:00")), origin="2027-03-01T00:00")
+    log.post(booking(0, "10", 0))
+    log.post({"at": 600, "job": "A"} | cut)
+    assert machine_times(log, 600)[0] == (60, 0)
+
+
+def test_a_rework_of_an_open_order_leaves_an_earlier_period_its_timed_steps():
+    log = lot()
+    log.post(booking(110, "10", 0, end=110, good=100))
+    log.post(event("rework", 200, job="A", step="10"))
+    assert [(step["planned"], step["real"]) for step in figures(log, 0, 150)["steps"]] == [(100, 110)]
+    assert figures(log, 0, 200)["finished"] == 0

@@ -31,6 +31,12 @@ def was_cancelled(state, name):
     return known.cancelled is not None and not known.listing.is_finished
 
 
+def post(trial, ticks, **event):
+    trial.now = trial._origin + timedelta(microseconds=ticks) if trial._origin else trial.now
+    print(json.dumps(event := event | {"at": trial.plan._state.plant.scale.number(ticks)}))
+    return Log.post(trial, event)
+
+
 def random_list(rng, orders):
     def word(order):
         return {"status": rng.choice(STATUSES)} | (
@@ -49,29 +55,46 @@ def test_no_list_breaks_a_rule_or_loses_an_order_and_the_same_list_again_changes
     trial, _, rng = random_plant(seed, ["right-shift"])
     for _ in range(8):
         trial.go_on(["right-shift"])
-    scale, origin = trial.plan._state.plant.scale, trial._origin
-
-    def post(ticks, **event):
-        trial.now = origin + timedelta(microseconds=ticks) if origin else trial.now
-        print(json.dumps(event := event | {"at": scale.number(ticks)}))
-        return Log.post(trial, event)
-
+    scale = trial.plan._state.plant.scale
     for _ in range(10):
         before, state = orders_of(trial), trial.plan._state
         now = state.clock + rng.choice([0, 60_000_000, 3_000_000_000, 2 * DAY])
         order = rng.choice([*before.values()] or [None])
         if order is None or rng.random() < 0.6:
             listing = {"type": "shop_updated", "sync": True, "force": True, "shop": {"jobs": random_list(rng, before)}}
-            post(now, **listing)
-            again = post(now, **listing)["orders"]
+            post(trial, now, **listing)
+            again = post(trial, now, **listing)["orders"]
             assert not any(again[kind] for kind in ("added", "closed", "reopened"))
             assert not again["changed"] or now > state.clock, "only a guess that time has overturned is mended later"
         elif (runs := [each for each in order.stretches if each.end <= state.clock]) and rng.random() < 0.5:
             run = rng.choice(runs)
             told = {"machine": run.machine, "start": scale.number(run.start), "end": scale.number(run.end)}
             if any(visit.step == run.step for visit in order.visits):
-                post(now, type="booking", job=order.id, step=run.step, **told)
+                post(trial, now, type="booking", job=order.id, step=run.step, **told)
         elif order.status != "cancelled" and not was_cancelled(state, order.id):
-            post(now, type="rework", job=order.id, step=rng.choice(order.visits).step)
+            post(trial, now, type="rework", job=order.id, step=rng.choice(order.visits).step)
         assert before.keys() <= orders_of(trial).keys()
         flowmend.validate(trial.plan)
+
+
+@pytest.mark.parametrize("seed", seeds(8))
+def test_no_rework_changes_the_report_on_an_earlier_period(seed):
+    trial, _, rng = random_plant(seed, ["right-shift"])
+    for _ in range(6):
+        trial.go_on(["right-shift"])
+
+    def reports(ends):
+        facts, present = trial.plan._state.facts, Present(trial.plan, trial.now)
+        retired = [each.with_former_ends for each in facts.closed.values()]
+        return [report(present, retired, facts.closed_stops.values(), 0, until) for until in ends]
+
+    if rng.random() < 0.5:
+        listed = {"jobs": random_list(rng, orders_of(trial))}
+        post(trial, trial.plan._state.clock + 3_000_000_000, type="shop_updated", sync=True, force=True, shop=listed)
+    for wait in (1_000_000, DAY // 2, rng.choice([1_000_000, 3 * DAY])):
+        post(trial, now := trial.plan._state.clock + wait, type="tick")
+        orders = [each for each in orders_of(trial).values() if each.status not in ("planned", "cancelled")]
+        if orders := [each for each in orders if not was_cancelled(trial.plan._state, each.id)]:
+            before, order = reports(ends := (now - 1, rng.randrange(now))), rng.choice(orders)
+            post(trial, now, type="rework", job=order.id, step=rng.choice(order.visits).step)
+            assert reports(ends) == before

@@ -71,7 +71,6 @@ def bring_back(ledger: Ledger, name: str) -> None:
     ledger.put("about_jobs", name, known._replace(former_stretches=closed.order.stretches))
     for step, report in _as_reports(closed):
         ledger.put("reports", (name, step), with_fact(ledger.facts.reports.get((name, step), ()), report))
-        ledger.revise(report.start or 0)
     ledger.sent_anew.add(name)
     ledger.over |= {(name, visit.step) for visit in closed.order.visits if visit.end is not None}
     for other in _no_longer_noted(ledger, name):
@@ -146,22 +145,22 @@ def let_go_on(ledger: Ledger, name: str) -> None:
 
 
 def note_former_end(ledger: Ledger, job: Job, at: int) -> None:
-    """Of a closed order that goes to rework, so that the report on the period in which it had ended stays as it was."""
+    """Of an order that goes to rework, so that the reports on earlier periods stay as they were."""
     known, previous = ledger.facts.about(job.id), ledger.previous
-    lost = [(run.step, run.start) for run in previous.earlier_runs if run.job == job.id and run.fate == "rework"]
-    lost += [(each.step, each.start) for each in known.former_stretches if each.kind == "rework"]
+    lost = [
+        (run.step, run.start, run.end) for run in previous.earlier_runs if run.job == job.id and run.fate == "rework"
+    ]
+    lost += [(each.step, each.start, each.end) for each in known.former_stretches if each.kind == "rework"]
     retired = previous.facts.closed.get(job.id) if job.id in ledger.sent_anew else None
     visits = retired.order.visits if retired else tuple(_visit(ledger, step, at) for step in job.steps)
     ends = [visit.end for visit in visits if visit.end is not None]
+    end = known.cancelled if known.listing.is_finished else None
     if len(ends) == len(visits) and (known.cancelled is None or max(ends) <= known.cancelled):
         end = max(ends)
-    elif known.cancelled is not None and known.listing.is_finished:
-        end = known.cancelled
-    else:
-        return
-    if end <= at and all(each.end != end for each in known.former_ends):
+    if all(each.until < at for each in known.former_ends):
         by_erp = job.data.confirmed.get(job.steps[-1].id, 0), known.listing.made
-        ledger.note(job.id, former_ends=(*known.former_ends, FormerEnd(end, at, job.due, *by_erp, visits, tuple(lost))))
+        was = FormerEnd(None if end is None or end > at else end, at, job.due, *by_erp, visits, tuple(lost))
+        ledger.note(job.id, former_ends=(*known.former_ends, was))
 
 
 def _visit(ledger: Ledger, step: Step, at: int) -> Visit:

@@ -31,7 +31,7 @@ class Rework(OperationEvent):
             bring_back(ledger, self.job)
         if ledger.is_closed(job := ledger.job(self.job), at):  # the ERP may have closed it, and must not do so again
             ledger.note(job.id, listing=ledger.facts.about(job.id).listing._replace(status="closed"))
-            note_former_end(ledger, job, at)
+        note_former_end(ledger, job, at)
         was_confirmed = unconfirm(ledger, job, self.stage, self.step, at)
         job = ledger.open_job(self.job, at)
         step = ledger.step(job, self.stage, self.step)

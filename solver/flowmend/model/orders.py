@@ -22,6 +22,12 @@ class Stretch(NamedTuple):
     good: float = 0
     scrap: float = 0
     pauses: tuple[tuple[int, int], ...] = ()
+    was_setup: bool = False
+    """Of lost work."""
+
+    @property
+    def sets_up(self) -> bool:
+        return self.was_setup or self.kind in ("setup", "changeover")
 
     def within(self, since: int, until: int) -> int:
         """Its working time between two times."""
@@ -49,17 +55,18 @@ class Visit(NamedTuple):
 
 
 class FormerEnd(NamedTuple):
-    """How an order had finished before a rework opened it again."""
+    """How an order stood before a rework."""
 
-    end: int
+    end: int | None
+    """If it had finished."""
     until: int
     """The date of the rework."""
     due: int | None = None
     confirmed: float = 0
     made: float | None = None
     visits: tuple[Visit, ...] = ()
-    lost: tuple[tuple[str, int], ...] = ()
-    """The step and the start of each run that an earlier rework had undone."""
+    lost: tuple[tuple[str, int, int], ...] = ()
+    """The step, start and end of each run that an earlier rework had undone."""
 
 
 class Order(NamedTuple):

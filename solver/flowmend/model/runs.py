@@ -72,6 +72,7 @@ class EarlierRun(NamedTuple):
     good: float = 0
     scrap: float = 0
     is_booked: bool = False
+    setup_start: int | None = None
 
     @property
     def key(self) -> Key:

@@ -50,7 +50,7 @@ def record_of(entry: Closed | Stop, answers: object = None) -> Record:
     rest = plain(entry._replace(order=order))
     worked = sorted({day for each in order.stretches for day in days(each.start, each.end)})
     shelves = [shelf(order.status, day_of(order.date)), *(shelf(WORKED, day) for day in worked)]
-    shelves += [shelf("finished", day_of(each.end)) for each in order.former_ends]
+    shelves += [shelf("finished", day_of(each.end)) for each in order.former_ends if each.end is not None]
     lines = [rest.pop("order"), rest, *([answers] if answers else [])]
     return Record(b"\n".join(map(to_json, lines)), list(dict.fromkeys(shelves)))
 

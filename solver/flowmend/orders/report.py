@@ -36,7 +36,7 @@ def report(present: Present, retired: Iterable[Order], stops: Iterable[Stop], si
         "cancelled": tally.cancelled,
         "lateness": _figure([order.tardiness for order in finished], scale),
         "lead_time": _figure([_lead_time(order) for order in finished], scale),
-        "good": sum(pieces(order)[0] for order in finished),
+        "good": as_count(sum(pieces(order)[0] for order in finished)),
         "scrap": as_count(sum(each["scrap"] for each in tally.machines.values())),
         "plan_kept": {
             "started": started,
@@ -72,7 +72,7 @@ class _Tally:
 
     def add_times(self, order: Order) -> None:
         for each in order.stretches:
-            sums, kind = self.machines[each.machine], "setup" if each.kind in ("setup", "changeover") else "working"
+            sums, kind = self.machines[each.machine], "setup" if each.sets_up else "working"
             sums[kind] += each.within(self._since, self._until)
             if self._ends_within(each.end):
                 sums["good"] += each.good
@@ -83,9 +83,10 @@ class _Tally:
             self.finished += [order] * (order.status == "finished")
             self.cancelled += order.status == "cancelled"
         real, starts = Counter[str](), dict[str, int]()
-        for each in order.stretches:
+        for each in sorted(order.stretches, key=lambda each: (not each.is_reported, each.start)):
             if each.kind in ("work", "setup"):
                 real[each.step] += each.within(each.start, each.end)
+            if each.kind != "changeover":
                 starts.setdefault(each.step, each.start)
         for visit in order.visits:
             if visit.was_next is not None and self._since <= starts.get(visit.step, self._until) < self._until:
@@ -110,21 +111,24 @@ class _Tally:
 
 def _as_it_stood(order: Order, until: int) -> Order:
     """A rework after the end of a period takes nothing from it."""
-    was = next((each for each in order.former_ends if each.end <= until <= each.until), None)
+    was = next((each for each in order.former_ends if until <= each.until), None)
     if was is None:
         return order
     stretches = tuple(
-        each._replace(kind="work") if each.kind == "rework" and (each.step, each.start) not in was.lost else each
+        each._replace(kind="setup" if each.was_setup else "work")
+        if each.kind == "rework" and (each.step, each.start, each.end) not in was.lost
+        else each
         for each in order.stretches
         if each.start < was.until
     )
-    order = order._replace(status="finished", date=was.end, due=was.due, confirmed=was.confirmed, made=was.made)
+    if was.end is not None:
+        order = order._replace(status="finished", date=was.end, due=was.due, confirmed=was.confirmed, made=was.made)
     return order._replace(visits=was.visits, stretches=stretches)
 
 
 def _lead_time(order: Order) -> int:
     """The floor may have begun before the release."""
-    return max(0, order.date - min([order.since, *(each.start for each in order.stretches[:1])]))
+    return max(0, order.date - min([order.since, *(each.start for each in order.stretches)]))
 
 
 def _figure(times: Sequence[int], scale: Scale) -> Figure:

@@ -45,7 +45,10 @@ class Present:
         for name, status, _ in self.standings():
             if status != "planned" or self._state.facts.about(name).former_ends:
                 order = self.order(name)
-                yield order._replace(stretches=tuple(s for s in order.stretches if s.is_reported or s.start < until))
+                work = [s for s in order.stretches if s.kind != "changeover" and (s.is_reported or s.start < until)]
+                begun = {s[:2]: s.start for s in work}
+                setups = (s for s in order.stretches if s.kind == "changeover" and s.end <= begun.get(s[:2], -1))
+                yield order._replace(stretches=(*work, *setups))
 
 
 def as_count(pieces: float) -> float:
@@ -83,7 +86,7 @@ def detail(order: Order, scale: Scale) -> OrderDetail:
         run = {"step": each.step, "stage": stages.get(each.step, each.step), "machine": each.machine}
         more: dict[str, Any] = {"time": scale.number(each.within(each.start, each.end))}
         more |= {"good": as_count(each.good), "scrap": as_count(each.scrap), "reported": each.is_reported}
-        if each.kind != "work":
-            more |= {"lost": each.kind} if each.kind in ("stop", "rework") else {"setup": True}
+        more |= {"lost": each.kind} if each.kind in ("stop", "rework") else {}
+        more |= {"setup": True} if each.sets_up else {}
         runs.append(cast(OrderRun, spans(run, each.start, each.end) | more))
     return cast(OrderDetail, {**entry(order, scale), "runs": runs})

@@ -46,6 +46,7 @@ def revise_earlier_runs(floor: Floor) -> None:
         if run.is_reported or run.start == run.end:
             continue
         rivals = (other for other in reported if other.machine == run.machine and other.start < run.end)
+        rivals = (other for other in rivals if other.start < other.end or run.fate != "rework")  # it had outlasted them
         end = min([run.end, *(max(run.start, other.start) for other in rivals if other.end > run.start)])
         step = floor.step_of(run)
         line = floor.hours.line(run.machine, step.needs)

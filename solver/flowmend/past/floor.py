@@ -168,7 +168,8 @@ class Floor:
         line = self.hours.line(run.machine, self.step_of(run).needs)
         work = line.working(run.start, end)
         end = line.advance(run.start, work)
-        return EarlierRun(*run[:4], end, work, self.family_of(run), "stop", 0, self.clock, was_reported(run))
+        lost = EarlierRun(*run[:4], end, work, self.family_of(run), "stop", 0, self.clock, was_reported(run))
+        return lost._replace(setup_start=run.setup_start)
 
     def restart(self, run: Run, keeps_pieces: bool = False) -> None:
         """For a run that is stopped and cannot pause."""

@@ -11,6 +11,7 @@ from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.orders import RECALL, Order, Stretch, Visit
 from flowmend.model.runs import EarlierRun, Pieces, Run, was_reported
+from flowmend.model.shifts import Window
 from flowmend.model.state import State
 from flowmend.model.timeline import Timeline
 from flowmend.past.floor import Floor
@@ -116,25 +117,35 @@ class Books:
         return Order(job.id, status, date, has_end, since, job.due, *what, visits, in_order, *by_erp)
 
     def _stretches(self, step: Step) -> Iterator[Stretch]:
-        setups = {
-            each[1:3]: each.is_setup for each in self.facts.reports.get(step.key, ()) if each.is_setup is not None
-        }
+        reports = self.facts.reports.get(step.key, ())
+        setups = {each[1:3]: each.is_setup for each in reports if each.is_setup is not None}
+        ends = {each.at if each.end is None and (each.good or each.scrap) else each.end for each in reports}
         aside, row = self._aside.get(step.key, []), self.runs.get(step.key)
         runs: list[Run | EarlierRun] = [*aside, row] if row else [*aside]
         for run in runs:
-            pauses = _pauses(self.hours.line(run.machine, step.needs), run.start, run.end, was_reported(run))
-            stretch = Stretch(step.id, run.machine, run.start, run.end, "work", was_reported(run), pauses=pauses)
+            is_seen = was_reported(run)
+            pauses = _pauses(self.hours.line(run.machine, step.needs), run.start, run.end, is_seen, run.end in ends)
+            stretch = Stretch(step.id, run.machine, run.start, run.end, "work", is_seen, pauses=pauses)
             stretch = stretch._replace(kind="setup") if setups.get((run.machine, run.start)) else stretch
-            if isinstance(run, EarlierRun):
-                kind = stretch.kind if run.fate == "partial" else run.fate
-                yield stretch._replace(kind=kind, good=run.good, scrap=run.scrap)
-                continue
             if run.setup_start is not None and run.setup_start < run.start:
-                pauses = _pauses(self.hours.lines[run.machine], run.setup_start, run.start, False)
-                yield Stretch(step.id, run.machine, run.setup_start, run.start, "changeover", pauses=pauses)
+                yield self._changeover(run, run.setup_start)
+            if isinstance(run, EarlierRun):
+                if run.fate != "partial":
+                    stretch = stretch._replace(kind=run.fate, was_setup=stretch.kind == "setup")
+                yield stretch._replace(good=run.good, scrap=run.scrap)
+                continue
             pieces, kept = self.pieces.get(step.key, Pieces()), [each for each in aside if each.fate == "partial"]
             good, scrap = pieces.good - sum(each.good for each in kept), pieces.scrap - sum(each.scrap for each in kept)
             yield stretch._replace(good=max(0, round(good, 6)), scrap=max(0, round(scrap, 6)))
+
+    def _changeover(self, run: Run | EarlierRun, start: int) -> Stretch:
+        """A machine that is set up may wait long for the work to begin, which is no part of the setup."""
+        line, end = self.hours.lines[run.machine], run.start
+        if rules := self.facts.plant.setup_of(run.machine):
+            family = self.facts.jobs[run.job].family
+            longest = max(rules.same, rules.change, *(rules.between(each, family) for each in rules.matrix))
+            end = min(end, line.advance(start, longest)) if longest else end
+        return Stretch(run.step, run.machine, start, end, "changeover", pauses=_pauses(line, start, end))
 
     def _visit(self, step: Step, stretches: list[Stretch]) -> Visit:
         row, reports = self.runs.get(step.key), self.facts.reports.get(step.key, ())
@@ -154,8 +165,8 @@ class Books:
         return visit._replace(end=row.end, is_timed=is_timed)
 
 
-def _pauses(line: Timeline, start: int, end: int, is_reported: bool) -> tuple[tuple[int, int], ...]:
-    """Who starts or ends while the machine should stand still has worked then."""
+def _pauses(line: Timeline, start: int, end: int, began: bool = False, ended: bool = False) -> tuple[Window, ...]:
+    """Who is reported to have begun or ended while the machine should stand still has worked then."""
     windows = line.windows(start, end) if start < end else []
-    inside = ((since, until) for since, until in windows if not is_reported or (start < since and until < end))
+    inside = ((since, until) for since, until in windows if (start < since or not began) and (until < end or not ended))
     return tuple((max(start, since), min(end, until)) for since, until in inside)

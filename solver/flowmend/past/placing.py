@@ -107,7 +107,8 @@ class Placing:
         if booking.fate:
             return max(begins, min(booking.until, booking.redone, clock))
         own = [each for each in self._by_key[booking.step.key] if each.round == booking.round]
-        over = over_at(own, floor.pieces_coming(booking.step))
+        lacking = sum(each.scrap for each in own if each.redone < FOREVER)  # only the next round lacks these
+        over = over_at(own, min(floor.pieces_due(booking.step), floor.pieces_coming(booking.step) + lacking))
         is_within = over is not None and booking.last <= over <= booking.redone
         if over is not None and is_within and (over > booking.first or booking.pieces or booking.final):
             return over
@@ -250,10 +251,16 @@ class Placing:
         ends = (floor.hours.finish(floor.hours.line(machine, step.needs), machine, at, piece) for at in arrivals)
         return max((end for end in ends if end <= HORIZON), default=0)
 
+    def _setup_start(self, booking: Booking) -> int | None:
+        """As the revision before had it for that very run."""
+        key = booking.step.key
+        shown = filter(None, (self._floor.planned.get(key), *self._floor.shown.get(key, ())))
+        return next((run.setup_start for run in shown if run[2:4] == (booking.machine, booking.begins)), None)
+
     def _begin(self, booking: Booking) -> None:
         floor, key, machine, start = self._floor, booking.step.key, booking.machine, booking.begins
         was, line = floor.planned.get(key), floor.hours.line(machine, booking.step.needs)
-        setup_start = was.setup_start if was and (was.machine, was.start) == (machine, start) else None
+        setup_start = self._setup_start(booking)
         known = booking.is_named, booking.start is not None, booking.end is not None
         is_assumed = all(each.is_assumed for each in booking.reports)
         evidence = Evidence() if is_assumed else Evidence(*known, overdue=booking.is_overdue)
@@ -276,6 +283,7 @@ class Placing:
         work = floor.hours.line(booking.machine, booking.step.needs).working(start, end)
         family = known.family if known else booking.job.family
         run = EarlierRun(*place, work, family, fate, share, booking.decided, is_reported=True)
+        run = run._replace(setup_start=self._setup_start(booking))
         floor.earlier_runs.append(run._replace(good=booking.good, scrap=booking.scrap, is_booked=is_booked))
         if known is None or known.end != end:
             floor.ledger.revise(start if known is None else min(known.end, end))

@@ -43,7 +43,7 @@ RECORDS: dict[type, str] = {
     "former_ends",
     orders.FormerEnd: "end until due confirmed made visits lost",
     orders.Visit: "step stage planned end is_timed finish was_next",
-    orders.Stretch: "step machine start end kind is_reported good scrap pauses",
+    orders.Stretch: "step machine start end kind is_reported good scrap pauses was_setup",
     facts.Hold: "at until",
     facts.Rework: "at step",
     facts.FormerTimes: "at step times reports",
@@ -58,7 +58,8 @@ RECORDS: dict[type, str] = {
     facts.FormerCalendar: "at asset calendar name",
     facts.RetiredRun: "machine start end taken seen",
     Pieces: "good scrap missing short",
-    EarlierRun: "job step machine start end work family fate share decided is_reported good scrap is_booked",
+    EarlierRun: "job step machine start end work family fate share decided is_reported good scrap is_booked "
+    "setup_start",
     Pin: "job step machine start",
     SetUp: "start end family former",
     Unplanned: "step cause about",
