@@ -179,7 +179,8 @@ class Reasons:
     def _held_by(self, op: int) -> set[str]:
         """The resources that it holds, also on a second machine that it is booked on."""
         rest, key = self._rest, self._rest.network.steps[op].key
-        seconds = (rest.plant.needs_on(run.machine, ()) for run in self._floor.earlier_runs if run.key == key)
+        under_way = (run for run in self._floor.earlier_runs if run.key == key and run.end > rest.clock)
+        seconds = (rest.plant.needs_on(run.machine, ()) for run in under_way)
         return set(rest.needs(op, self._now.machine.item(op))).union(*seconds)
 
     def _slipped(self, op: int, was: Run, run: Run) -> Why:
