@@ -56,7 +56,7 @@ class Auditor:
         waits = self.books.waits_for_reports
         begun = {key: op for key, op in before.ops.items() if not op.is_open or (op.start < clock and not waits)}
         left = {key: self.facts.hours.usual_time(op.uses, clock, op.end) for key, op in begun.items() if op.end > clock}
-        self._record(dated, clock, begun)
+        booked = self._record(dated, clock, begun)
         old_stops = {asset: joined(windows) for asset, windows in self.facts.hours.stops.items()}
         reply = self._read(raw)
         named = {(kind, event[kind]) for event in events for kind in ("machine", "resource") if kind in event}
@@ -70,7 +70,7 @@ class Auditor:
             past.check_undisturbed(self.facts, reply, before, ends, hit)
         self._memory.follow_setups(self.facts, reply, before, dated, is_calm)
         self._check_pins(reply)
-        check_warned(self.facts, reply, events)
+        check_warned(self.facts, reply, booked)
         mode = interrupted or ("rule" if algorithm == "igwo-paper" else "best")
         self._check_options(reply, algorithm, mode, types)
         if types == {"breakdown"} and is_calm and self._is_plain(reply):
@@ -111,6 +111,8 @@ class Auditor:
         return said
 
     def _record(self, dated, clock, begun):
+        """Returns the operations that are booked. A later event of the post may change their routes."""
+        booked = []
         for at, event in dated:
             started = {run.key: inf for run in self.reply.earlier_runs if run.set == "partial"}
             started |= {key: inf for key in self.facts.reports if self.facts.standing(key)}
@@ -118,6 +120,8 @@ class Auditor:
             started |= {key: op.end for key, op in begun.items() if not op.is_open or op.start < until}
             self._events.append((event, at, started))
             self.facts.record(event, at, started)
+            booked += [self.books.named(event)] if event["type"] == "booking" else []
+        return booked
 
     def _follow_retraction(self, ids, raw):
         """The facts are made anew from the other events. The plan need not follow from the one before."""

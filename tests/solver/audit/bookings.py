@@ -64,10 +64,9 @@ def _check_whether_finished(facts, reply, key):
             assert not is_completed, f"{op} is not finished"
 
 
-def check_warned(facts, reply, events):
+def check_warned(facts, reply, booked):
     """A booking that shares its machine with another job's gets a warning that names the machine."""
-    for event in events:
-        key = facts.books.named(event) if event["type"] == "booking" and event["job"] in facts.books.jobs else None
+    for key in booked:
         is_new = key in reply.ops and len(facts.reports[key]) == 1 and not facts.redone(key)
         for run in reply.runs_of(key) if is_new and len(reply.raw["warnings"]) < 50 else ():
             rivals = (other for other in reply.runs if other.machine == run.machine and other.key != key)

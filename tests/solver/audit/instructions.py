@@ -25,7 +25,8 @@ def check_instructions(facts, reply, before):
             # News may show that a run had done no work, so that it is not listed, but the floor has it as running.
             is_undone = facts.held_until(was.job) > reply.clock or bool(facts.reports.get(was.key))
             is_undone &= bool(not was.is_open or facts.standing(was.key)) and reply.clock < was.end
-            is_undone &= was.key not in reply.ops or reply.ops[was.key].is_open
+            row = reply.ops.get(was.key)
+            is_undone &= row is None or row.is_open or (row.machine != machine and was.start == reply.clock)
             assert _key(entry["next"]) == now and (is_undone or _is_taken_off(reply, was)), entry
             continue
         for was in before.ops.values():
