@@ -14,9 +14,16 @@ def last_runs(floor: Floor, cut: Collection[EarlierRun] = ()) -> dict[str, Run |
     keys = {run.key for run in cut}
     for run in all_of((run for key, run in floor.begun.items() if key not in keys), [*floor.earlier_runs, *cut]):
         other = last.get(run.machine)
-        if other is None or (run.end, run.start) >= (other.end, other.start):
+        if other is None or _follows(floor, run, other):
             last[run.machine] = run
     return last
+
+
+def _follows(floor: Floor, run: Run | EarlierRun, other: Run | EarlierRun) -> bool:
+    """Of two that are reported for the very same time, the one that the schedule lists second."""
+    if isinstance(other, Run) and other.start == run.start < run.end == other.end:
+        return floor.network.op(run.key) > floor.network.op(other.key)
+    return (run.end, run.start) >= (other.end, other.start)
 
 
 def last_family(floor: Floor, machine: str, last: Run | EarlierRun | None) -> SetUp | None:
