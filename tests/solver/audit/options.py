@@ -41,8 +41,10 @@ def check_resumed(facts, reply):
         )
         shift = facts.hours.longest_shift(assets(left, books.needs(op.key, left)))
         if left in books.able(op.key):
-            work = 1 if books.step(op.key).resumable else work_of(facts, op, left)
-            assert work > shift, f"{op} should have stayed on {left}"
+            work = work_of(facts, op, left)
+            if not op.done and facts.may_take_longer(op.key):  # only its row shows how much more than the whole is left
+                work *= max(1, facts.hours.working(op.uses, op.start, op.end) / max(1, work_of(facts, op)))
+            assert (1 if books.step(op.key).resumable else work) > shift, f"{op} should have stayed on {left}"
 
 
 def check_the_papers_rule(facts, was, reply):
