@@ -7,7 +7,8 @@ from unittest.mock import patch
 import flowmend
 from flowmend.model.objective import evaluate
 from flowmend.model.schedule import Schedule
-from flowmend.partition.layout import Solution, lay_out, nowhere
+from flowmend.partition.layout import Solution, nowhere
+from flowmend.partition.ruled import lay_out
 from flowmend.partition.slack import with_waits
 from flowmend.search import Found, Request
 from flowmend.validation import check_state, check_step

@@ -34,7 +34,7 @@ class Drift:
         end, was = absorbed.job_ends, ends_before(absorbed, previous)
         was = np.where(was < FAR, was, end)
         whole = (weights.get("makespan", 0) + weights.get("makespan_delay", 0)) / TICKS[rest.plant.scale.unit]
-        rate = whole + sum(hinge.factor[is_open & (was >= hinge.corner)].sum() for hinge in curve.hinges.values())
+        rate = whole + sum(h.factor[is_open & (was >= h.corner)].sum() for h in curve.hinges.values() if not h.is_step)
         longer, dearer = whole * (absorbed.makespan - previous.makespan), curve.cost(end) - curve.cost(was)
         lost, net = float(max(0, longer) + np.maximum(0, dearer[is_open]).sum()), float(longer + dearer.sum())
         if "delay" in curve.hinges:  # which a job that catches up does not win back in the objective

@@ -15,7 +15,8 @@ from flowmend.events import load_events
 from flowmend.events.posting import record_events
 from flowmend.model.arrays import marked
 from flowmend.model.scale import SECOND
-from flowmend.model.schedule import Cause, Schedule
+from flowmend.model.schedule import Cause
+from flowmend.model.state import State
 from flowmend.partition.baseline import as_in, baseline
 from flowmend.partition.constraints import Constraints, decide_interrupted, freeze, is_decided, is_kept
 from flowmend.partition.reservations import NoPlace
@@ -35,7 +36,7 @@ _NOTICE = 2 * SECOND
 
 
 class Suggestion(NamedTuple):
-    schedule: Schedule
+    state: State
     found: Found
     """What all its searches have spent. It has no bound, which would hold only for one clock."""
 
@@ -44,13 +45,13 @@ def search_on(
     plan: Plan, best: Suggestion | None, options: Options, control: Control, now: datetime | None = None
 ) -> Suggestion:
     """Starts from `plan` or from the `best` so far, whichever is better now."""
-    schedule, found = _Improver(Call.begin(options, control), plan, best, now).search_on()
+    state, found = _Improver(Call.begin(options, control), plan, best, now).search_on()
     earlier = best.found if best else Found("not_needed")
     seconds, evaluations = earlier.seconds + found.seconds, earlier.evaluations + found.evaluations
     # A search that gave way has been made up for by the time that anything is adopted.
     stopped = found.stopped if found.stopped in ("bound", "exhausted", "iterations") else "budget"
     threads = max(earlier.threads, found.threads)
-    return Suggestion(schedule, Found(stopped, seconds=seconds, evaluations=evaluations, threads=threads))
+    return Suggestion(state, Found(stopped, seconds=seconds, evaluations=evaluations, threads=threads))
 
 
 def adopt(plan: Plan, best: Suggestion, options: Options, now: datetime | None = None) -> Plan | None:
@@ -69,19 +70,19 @@ class _Improver(Reviser):
         self._constraints = freeze(rest, shifted, {}, self._window)
         self._chosen = (shifted.schedule.cause == Cause.CHOICE) & rest.is_task & ~marked(rest.network.size, rest.pinned)
         self._kept = self._answer(shifted)
-        self._best = self._or_suggested(best.schedule) if best else self._kept
+        self._best = self._or_suggested(best.state) if best else self._kept
 
     def search_on(self) -> Suggestion:
         best, constraints = self._best, self._while_searching()
         if is_decided(self._rest, constraints):
-            return Suggestion(best.timed.schedule, Found("not_needed"))
+            return Suggestion(best.state, Found("not_needed"))
         found, best = self._search(best, constraints, self._chosen, 0)
-        return Suggestion(best.timed.schedule, found)
+        return Suggestion(best.state, found)
 
     def adopt(self, found: Found) -> Plan | None:
         kept = self._kept
         clear = CLEAR_GAIN * Drift(self._rest, kept.state).unit or CLEAR_SHARE * kept.value
-        if self._best.value >= kept.value - clear:
+        if self._best.rank >= (kept.rank[0], kept.rank[1] - clear):
             return None
         return self._publish(self._best, kept.objective, found)
 
@@ -92,13 +93,13 @@ class _Improver(Reviser):
         ahead = round(max(0, self.call.deadline - self.call.began) * SECOND) + _NOTICE
         return freeze(self._rest, self._best.timed, {}, self._window + ahead)
 
-    def _or_suggested(self, schedule: Schedule) -> _Answer:
+    def _or_suggested(self, state: State) -> _Answer:
         rest = self._rest
         try:
-            laid = self._answer(as_in(rest, schedule))
+            laid = self._answer(as_in(rest, state.schedule, state.courses))
             early = self._timed(laid.timed, laid.timed.solution(rest), self._chosen, laid)
-            answer = min(early, laid, key=lambda each: each.value)
-            if answer.value >= self._kept.value or not is_kept(rest, answer.timed, self._constraints):
+            answer = min(early, laid, key=lambda each: each.rank)
+            if answer.rank >= self._kept.rank or not is_kept(rest, answer.timed, self._constraints):
                 return self._kept
             self._validate(answer.state, self._constraints)
         except (InputError, InvalidSchedule, NoPlace):

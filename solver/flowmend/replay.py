@@ -180,7 +180,7 @@ def _recorded(state: State, posts: Sequence[Post], withheld: Withheld | None = N
 
 def _shifted(state: State, posts: Sequence[Post], withheld: Withheld) -> State:
     rest, shifted = baseline(settle(_recorded(state, posts, withheld)))
-    return rest.state(shifted.schedule)
+    return rest.state(shifted.schedule, shifted.courses)
 
 
 def _as_the_floor_went(replayed: State, present: State) -> State:

@@ -6,21 +6,24 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from flowmend.control import Control
 from flowmend.drift import LEAST_GAIN, SEARCH_AT, Drift
 from flowmend.errors import InputError, InvalidSchedule
 from flowmend.master.advice import on_overtime
 from flowmend.model.arrays import Bools, marked
-from flowmend.model.objective import evaluate
+from flowmend.model.objective import evaluate, overdue
 from flowmend.model.schedule import Cause
 from flowmend.model.state import State
 from flowmend.model.weights import SWITCH_OFF_AFTER, derive_weights
 from flowmend.partition.baseline import as_in, baseline
 from flowmend.partition.bound import quick_bound
 from flowmend.partition.constraints import Constraints, decide_interrupted, freeze, is_decided
-from flowmend.partition.layout import Solution, Timed, lay_out, nowhere
+from flowmend.partition.layout import Solution, Timed, nowhere
 from flowmend.partition.remaining import Remaining
 from flowmend.partition.reservations import NoPlace
+from flowmend.partition.ruled import lay_out
 from flowmend.partition.slack import with_waits
 from flowmend.past import Floor
 from flowmend.publish.lists import why_unplanned
@@ -61,6 +64,8 @@ class _Answer(NamedTuple):
     timed: Timed
     state: State
     objective: Objective
+    rank: tuple[int, float]
+    """How many longest waits it breaks; and its value, with a price on the time by which it breaks them."""
 
     @property
     def value(self) -> float:
@@ -82,6 +87,8 @@ class Reviser:
     rewinds: bool = False
     """Whether the floor does not follow from `before`, because an event was taken back."""
     _rest: Remaining = field(init=False)
+    _wait_rate: float = 0
+    """What a tick costs by which a longest wait is broken: as much as a tick of the first answer's length."""
 
     def run(self) -> Plan:
         options, floor = self.call.options, self.floor
@@ -92,7 +99,7 @@ class Reviser:
         self._warn_of_idle_overtime()
         rest, shifted = baseline(floor, must_resume)
         if floor.facts.weights is None and shifted.schedule.is_placed.any():
-            self._derive_weights(rest.state(shifted.schedule))
+            self._derive_weights(rest.state(shifted.schedule, shifted.courses))
         self._rest = rest
         unchanged = best = self._answer(shifted)
         if self.preview is not None:
@@ -102,7 +109,7 @@ class Reviser:
             best = min(
                 self._timed(shifted, shifted.solution(rest), None, unchanged),
                 unchanged,
-                key=lambda answer: answer.value,
+                key=lambda answer: answer.rank,
             )
         drift = Drift(rest, best.state) if self.before and floor.ledger.routine else None
         searches, constraints, start = self._is_worth_a_search(shifted, drift), _FREE, shifted
@@ -142,7 +149,7 @@ class Reviser:
 
     def _as_previewed(self, preview: Plan, unchanged: _Answer) -> Plan:
         try:
-            best = self._answer(as_in(self._rest, preview._state.schedule))
+            best = self._answer(as_in(self._rest, preview._state.schedule, preview._state.courses))
         except NoPlace:
             best = unchanged
         best = best._replace(state=best.state.with_drift(preview._state.drift))
@@ -165,6 +172,9 @@ class Reviser:
             return True
         if rest.unplanned and (was.is_placed & ~rest.is_task & ~rest.is_fixed).any():
             return True
+        pauses_longer = was.is_placed & (now.end - now.start - now.work > was.end - was.start - was.work)
+        if floor.is_ruled and rest.plant.resources and pauses_longer.any():  # its people are free meanwhile
+            return True
         waits = floor.previous.not_before.items()
         return any(max(floor.not_before.get(key, 0), floor.clock) < time for key, time in waits)
 
@@ -173,6 +183,8 @@ class Reviser:
         if self.before is None:
             return not self.adopted
         if self.floor.ledger.opportunity or self._is_owed:
+            return True
+        if np.count_nonzero(overdue(shifted.schedule)) > np.count_nonzero(overdue(self._rest.planned)):
             return True
         if drift:
             return drift.total.certain >= SEARCH_AT and drift.total.certain > self.floor.previous.drift.certain
@@ -190,7 +202,7 @@ class Reviser:
         if call.control.stopped:
             return Found("interrupted"), first
         try:
-            given = first.timed, first.state, constraints, self._previous, first.value
+            given = first.timed, first.state, constraints, self._previous, first.value, self._wait_rate
             found = search(
                 Request(rest, *given, call.options, call.control, call.began, call.deadline - _wrap_up(rest))
             )
@@ -198,7 +210,7 @@ class Reviser:
                 self.floor.warnings.insert(0, _NO_TIME)
             if found.solution is not None:
                 answer = self._timed(found.timed or nowhere(rest), found.solution, chosen)
-                if answer.value < first.value - least_gain or call.options.algorithm == "igwo-paper":
+                if answer.rank < (first.rank[0], first.rank[1] - least_gain) or call.options.algorithm == "igwo-paper":
                     self._validate(answer.state, constraints)
                     return found, answer
             return replace(found, solution=None), first
@@ -219,18 +231,22 @@ class Reviser:
         if self.hint is None or self.hint._published.head["objective"]["value"] >= best.value:
             return best
         state, ours = self.hint._state, best.state
-        if replace(state, schedule=ours.schedule, earlier_runs=ours.earlier_runs, drift=ours.drift) != ours:
+        decided = {name: getattr(ours, name) for name in ("schedule", "earlier_runs", "drift", "courses", "arrivals")}
+        if replace(state, **decided) != ours:
             return best  # it answers another question
         try:
-            hinted = self._answer(as_in(self._rest, state.schedule))
+            hinted = self._answer(as_in(self._rest, state.schedule, state.courses))
             self._validate(hinted.state, constraints)
         except (InvalidSchedule, NoPlace):
             return best
-        return min(best, hinted._replace(state=hinted.state.with_drift(state.drift)), key=lambda answer: answer.value)
+        return min(best, hinted._replace(state=hinted.state.with_drift(state.drift)), key=lambda answer: answer.rank)
 
     def _answer(self, timed: Timed) -> _Answer:
-        state = self._rest.state(timed.schedule)
-        return _Answer(timed, state, evaluate(state, self._previous))
+        state = self._rest.state(timed.schedule, timed.courses)
+        objective, by = evaluate(state, self._previous), overdue(timed.schedule)
+        self._wait_rate = self._wait_rate or (objective["value"] + 1) / max(1, state.makespan - state.clock)
+        rank = int(np.count_nonzero(by)), objective["value"] + self._wait_rate * float(by.sum(dtype=float))
+        return _Answer(timed, state, objective, rank)
 
     def _validate(self, state: State, constraints: Constraints) -> None:
         check_state(state, self._previous)
@@ -266,4 +282,5 @@ class Reviser:
 def _wrap_up(rest: Remaining) -> float:
     """Seconds to keep back for timing, validating and publishing the answer."""
     users = rest.network.needs_any(rest.tasks, rest.planned.machine[rest.tasks]).sum()
+    users = 3 * users + 2 * len(rest.tasks) + 5 * len(rest.network.longest_waits) if rest.floor.is_ruled else users
     return float(3e-3 + 1e-5 * min(len(rest.tasks), 5_000) + 4e-6 * rest.network.size + 2e-5 * users)

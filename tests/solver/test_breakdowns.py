@@ -7,9 +7,10 @@ def test_the_two_job_example_gives_its_known_answer():
     live = Live(two_jobs())
     reply = live.post(breakdown("cut-1", 4, 20))
     terms = {"makespan": 28, "energy": 259, "delay": 7, "makespan_delay": 7, "tardiness": 0, "changes": 1}
-    assert reply["objective"] == {"value": 60.9, **terms, "flow_time": 41, "order_changes": 0, "next_changes": 0}
+    none = dict.fromkeys(("order_changes", "next_changes", "late_jobs", "setup_cost", "transfers"), 0)
+    assert reply["objective"] == {"value": 60.9, **terms, "flow_time": 41, **none}
     terms = {"makespan": 40, "energy": 223, "delay": 19, "makespan_delay": 19, "tardiness": 0, "changes": 0}
-    assert reply["baseline"] == {"value": 81.3, **terms, "flow_time": 53, "order_changes": 0, "next_changes": 0}
+    assert reply["baseline"] == {"value": 81.3, **terms, "flow_time": 53, **none}
     assert reply["partition"] == {"completed": 0, "running": 1, "right_shift": 0, "parallel": 1, "full": 2}
     assert reply["scrapped"] == [
         {"job": "A", "stage": "cut", "step": "cut", "machine": "cut-1", "cause": "stop", "start": 0, "end": 4}

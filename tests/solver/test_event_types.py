@@ -19,7 +19,7 @@ def test_each_type_has_an_example_that_works_a_sentence_and_a_row_in_the_docs(na
     (event,) = flowmend.load_events({"type": name, "at": 4, **TYPES[name].example})
     assert flowmend.load_events(event.model_dump(mode="json", exclude_none=True)) == [event] and event.sentence()
     assert f"`{name}`" in (Path(__file__).parents[2] / "docs" / "events.md").read_text(encoding="utf-8")
-    log = Log(two_jobs())
+    log = Log(two_jobs() | {"resources": [{"id": "welder"}]})
     log.post({"type": "replan", "at": 4, "id": TYPES["retract"].example["event"]})
     assert log.post(event)["events"][0]["type"] == name
 

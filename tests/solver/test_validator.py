@@ -130,7 +130,7 @@ def spoil_answers(monkeypatch, spoiled):
 
     def spoiled_answer(self, timed):
         found = answer(self, timed)
-        return found._replace(state=spoiled._state, objective=found.objective | {"value": -1})
+        return found._replace(state=spoiled._state, rank=(0, -1))
 
     monkeypatch.setattr(revise.Reviser, "_answer", spoiled_answer)
 

@@ -7,7 +7,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 from flowmend.errors import InputError, Problem, refuse
 from flowmend.events.base import AssetEvent, BaseEvent, OperationEvent
 from flowmend.events.jobs import JobAdded, JobCancelled, JobHeld, JobResumed, JobUpdated
-from flowmend.events.machines import Breakdown, Maintenance, Overtime, Repaired, Slowdown
+from flowmend.events.machines import Absence, Breakdown, Maintenance, Overtime, Repaired, Slowdown
 from flowmend.events.reports import Booking, Progress
 from flowmend.events.shop import Improved, Replan, Retract, ShopUpdated, Tick
 from flowmend.events.work import Pin, Rework, Unpin
@@ -18,6 +18,7 @@ Event = Annotated[
     Breakdown
     | Repaired
     | Maintenance
+    | Absence
     | Slowdown
     | Overtime
     | Progress

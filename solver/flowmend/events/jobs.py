@@ -21,7 +21,7 @@ from flowmend.events.recall import (
 from flowmend.master.advice import advice
 from flowmend.master.decisions import noted
 from flowmend.master.describe import describe_job
-from flowmend.master.jobs import new_job, read_job_data
+from flowmend.master.jobs import goes_outside, new_job, read_job_data
 from flowmend.master.merge import Merge, changed_name, path_name
 from flowmend.master.routes import build_job, check_no_circle
 from flowmend.model.facts import ALWAYS, FOREVER, FormerTimes, Hold, JobFacts, with_fact
@@ -62,6 +62,8 @@ class JobAdded(BaseEvent):
         if old := ledger.facts.jobs.get(data.id):
             _free_the_id(ledger, old, at)
             ledger.size.remove(old)
+        if goes_outside(data.steps):
+            ledger.update(plant=ledger.plant.with_outside())
         ledger.size.add(data, ledger.plant, "job")
         give_id_away(ledger, data.id)
         ledger.put("about_jobs", data.id, JobFacts({path_name(): at}, added=max(0, at)))

@@ -2,18 +2,20 @@
 
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from flowmend.errors import refuse
 from flowmend.events.base import AssetEvent, BaseEvent
 from flowmend.events.ledger import Ledger
 from flowmend.master.shop import in_order, read_asset, read_overtime, read_stop
 from flowmend.model import facts
-from flowmend.model.arrays import where
+from flowmend.model.arrays import NONE, where
 from flowmend.model.facts import Notice, Report, Speed, with_fact
+from flowmend.model.plant import WHOLE
+from flowmend.model.pool import absent
 from flowmend.model.scale import HORIZON
 from flowmend.wire import limits
-from flowmend.wire.shop import Downtime, ExtraHours, one_of
+from flowmend.wire.shop import Downtime, ExtraHours, Positive, one_of
 from flowmend.wire.values import Amount, Duration, Id, Instant
 
 
@@ -69,8 +71,47 @@ class Repaired(AssetEvent):
         return f"{self.name} works again"
 
     def record(self, ledger: Ledger, at: int) -> None:
-        ledger.notice(Notice(at, "repaired", read_asset(ledger.plant, self.machine, self.resource)))
+        asset, away = read_asset(ledger.plant, self.machine, self.resource), absent(ledger.facts.absences)
+        is_away = any(each.resource == self.resource and each.start <= at < each.end for each in away)
+        if is_away:
+            _note_absence(ledger, facts.Absence(at, asset.id, at, at, NONE))
+            ledger.open_up()
+        if not is_away or any(stop.asset == asset and stop.start <= at < stop.end for stop in ledger.previous.stops):
+            ledger.notice(Notice(at, "repaired", asset))
         ledger.new_pins.clear()
+
+
+class Absence(BaseEvent):
+    """Some units of a resource are away. `repaired` says that they are back sooner."""
+
+    type: Literal["absence"]
+    resource: Id
+    units: Positive = 1
+    start: Instant | None = Field(default=None, description="For one that is announced. By default, `at`.")
+    until: Instant
+
+    example: ClassVar[dict[str, Any]] = {"resource": "welder", "until": 20}
+
+    def sentence(self) -> str:
+        return f"{self.resource} is short of {self.units:g}"
+
+    def record(self, ledger: Ledger, at: int) -> None:
+        name, scale = read_asset(ledger.plant, None, self.resource).id, ledger.scale
+        start, end = (
+            at if self.start is None else scale.instant(self.start, "start"),
+            scale.instant(self.until, "until"),
+        )
+        if end < start:
+            raise refuse("until", f"lies before the absence of {name!r} begins, at {scale.say(start)}")
+        if len(ledger.facts.absences) >= limits.STOPS:
+            raise refuse("resource", f"a shop may have at most {limits.STOPS} absences")
+        _note_absence(ledger, facts.Absence(at, name, max(0, start), end, round(self.units * WHOLE)))
+        ledger.new_pins.clear()
+
+
+def _note_absence(ledger: Ledger, absence: facts.Absence) -> None:
+    ledger.update(absences=with_fact(ledger.facts.absences, absence))
+    ledger.revise(absence.start)
 
 
 class Maintenance(AssetEvent):

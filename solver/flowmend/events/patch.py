@@ -16,14 +16,14 @@ from flowmend.events.recall import with_waits
 from flowmend.master.advice import advice
 from flowmend.master.decisions import kept, noted
 from flowmend.master.describe import as_it_stands, describe_job, describe_plant
-from flowmend.master.jobs import read_job_data
+from flowmend.master.jobs import goes_outside, read_job_data
 from flowmend.master.merge import Json, Merge, by_id, changed_name, path_name
 from flowmend.master.routes import check_no_circle, given_steps
 from flowmend.master.shop import read_overtime, read_plant, read_stop
 from flowmend.master.size import check_jobs
 from flowmend.model.facts import ALWAYS, Asset, FormerCalendar, Notice, Stop, with_fact
-from flowmend.model.job import Job, JobData, Step
-from flowmend.model.plant import Calendar, Plant, StepData
+from flowmend.model.job import Job, JobData
+from flowmend.model.plant import OUTSIDE, Calendar, Plant, StepData
 from flowmend.model.state import SetUp
 from flowmend.wire import limits
 from flowmend.wire import shop as wire
@@ -71,6 +71,8 @@ def _patch_plant(ledger: Ledger, patch: Json, at: int, is_sync: bool) -> None:
     merged = merge.into(document, patch, "shop")
     if merge.dates != ledger.facts.dates:
         ledger.update(dates=merge.dates)
+        if patch.get("materials"):  # even the same stock is a new count
+            ledger.open_up()
     if merge.outdated:
         ledger.warnings.append("A newer event has changed some of the same data, and what it set stands.")
     if merged == document and not (is_sync and ledger.facts.listed):
@@ -86,6 +88,7 @@ def _patch_plant(ledger: Ledger, patch: Json, at: int, is_sync: bool) -> None:
         with suppress(InputError):  # the list has changed what a decision rests on
             new, shop = read_plant(decided := load_shop(merged | {"jobs": []})), decided
     ledger.update(listed=listed)
+    new = new.with_outside(old) if OUTSIDE in old.stages else new
     for field, same in (
         ("time_unit", new.scale.unit == old.scale.unit),
         ("origin", new.scale.origin == old.scale.origin),
@@ -103,6 +106,11 @@ def _keep_the_plants_past(ledger: Ledger, old: Plant, new: Plant, at: int) -> No
     used = {run.machine for run in begun} | {run.machine for run in ledger.previous.earlier_runs}
     if gone := old.resources.keys() - new.resources.keys():
         raise refuse("shop.resources", f"cannot remove {min(gone)!r}; take it out of the `needs` instead")
+    if gone := old.materials.keys() - new.materials.keys():
+        raise refuse("shop.materials", f"cannot remove {min(gone)!r}; take it out of the `uses` instead")
+    for name, material in old.materials.items():
+        for receipt in set(material.receipts).difference(new.materials[name].receipts):
+            ledger.revise(max(receipt.time, 0))  # what was taken to have begun with it may not have
     for name, was in old.machines.items():
         machine = new.machines[name]
         if name in used and (machine.factory, machine.stage) != (was.factory, was.stage):
@@ -139,6 +147,8 @@ def _patch_jobs(
     for data in given:
         if old := before.get(data.id):
             ledger.size.remove(old)
+    if any(goes_outside(data.steps) for data in given):
+        ledger.update(plant=ledger.plant.with_outside())
     for data in given:
         ledger.size.add(data, ledger.plant, "shop.jobs")
     for data in given:
@@ -242,12 +252,7 @@ def _route(ledger: Ledger, old: Job, old_plant: Plant, data: JobData, at: int) -
         ledger.warnings.append(f"Job {old.id} has begun, so its route changes only after {old.name_of(begun[-1])}.")
     if begun + ahead == given:
         return None
-    return (*(step.id if step.id in given else _as_it_is(step, old) for step in old.steps[:count]), *ahead)
-
-
-def _as_it_is(step: Step, job: Job) -> StepData:
-    fixed = {name: time - round(step.per_piece.get(name, 0) * job.data.quantity) for name, time in step.times.items()}
-    return StepData(step.id, fixed, per_piece=step.per_piece or None, needs=step.needs)
+    return (*(step.id if step.id in given else step.data for step in old.steps[:count]), *ahead)
 
 
 def _replace_downtime(ledger: Ledger, given: list[wire.Downtime], at: int, is_sync: bool) -> None:
@@ -303,5 +308,5 @@ def _in_terms_of(patch: Json, merged: Json) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        item = re.compile(r"^(stages|machines|resources)\[(\d+)\]")
+        item = re.compile(r"^(stages|machines|resources|materials)\[(\d+)\]")
         raise InputError(replace(p, field=f"shop.{item.sub(renumbered, p.field)}") for p in error.problems) from None

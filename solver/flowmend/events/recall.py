@@ -1,6 +1,6 @@
 """Orders that are closed: waiting for one, bringing one back to the working plan, and opening one again."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from flowmend.events.ledger import Ledger
@@ -8,6 +8,7 @@ from flowmend.master.merge import changed_name, path_name
 from flowmend.master.routes import build_job, given_steps
 from flowmend.model.facts import Asset, Closed, Hold, JobFacts, Notice, Report, with_fact
 from flowmend.model.job import Job, JobData, Step
+from flowmend.model.materials import with_use
 from flowmend.model.orders import RECALL, FormerEnd, Visit
 from flowmend.model.plant import Plant, StepData
 from flowmend.model.runs import EarlierRun, Pieces, Run, was_reported
@@ -71,11 +72,19 @@ def bring_back(ledger: Ledger, name: str) -> None:
     ledger.put("about_jobs", name, known._replace(former_stretches=closed.order.stretches))
     for step, report in _as_reports(closed):
         ledger.put("reports", (name, step), with_fact(ledger.facts.reports.get((name, step), ()), report))
+    ran = [each for each in closed.order.stretches if each.step in job.step and each.kind == "work"]
+    spans = ([each for each in ran if each.step == step.id] for step in job.steps)
+    _count_use(ledger, [Run(name, *own[0][:3], own[-1].end, 0) for own in spans if own], -1)
     ledger.sent_anew.add(name)
     ledger.over |= {(name, visit.step) for visit in closed.order.visits if visit.end is not None}
     for other in _no_longer_noted(ledger, name):
         if ledger.began(other.steps[0].key) is None:
             _set_after(ledger, other, (*other.data.after, name))
+
+
+def _count_use(ledger: Ledger, runs: Sequence[Run | EarlierRun], sign: int) -> None:
+    if ledger.plant.materials:
+        ledger.update(used=with_use(ledger.facts, runs, ledger.previous.pieces, sign))
 
 
 def give_id_away(ledger: Ledger, name: str) -> None:
@@ -89,9 +98,10 @@ def retire_early(ledger: Ledger, job: Job) -> None:
     previous = ledger.previous
     runs: list[Run | EarlierRun] = [run for run in previous.earlier_runs if run.job == job.id and run.is_real]
     runs += [previous.by_key[step.key] for step in job.steps if step.key in previous.by_key]
+    _count_use(ledger, runs, 1)
     for run in runs:
         if (known := ledger.set_up.get(run.machine)) is None or known.start < run.end:
-            ledger.set_up[run.machine] = SetUp(run.end, run.end, job.family)
+            ledger.set_up[run.machine] = SetUp(run.end, run.end, job.family_at(run.step))
         needs = ledger.plant.needs_on(run.machine, job.step[run.step].needs)
         used = {Asset("machine", run.machine), *(Asset("resource", name) for name in needs)}
         stops = (stop for stop in previous.stops if stop.asset in used and stop.end < run.end and was_reported(run))

@@ -9,6 +9,7 @@ from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, mod
 
 from flowmend.errors import refuse
 from flowmend.events.base import OperationEvent
+from flowmend.events.batches import shared, without_shared
 from flowmend.events.jobs import put_job
 from flowmend.events.ledger import Ledger
 from flowmend.events.recall import bring_back, is_beyond_recall
@@ -18,7 +19,7 @@ from flowmend.master.shop import read_asset
 from flowmend.model.arrays import NONE
 from flowmend.model.facts import SKEW, Report, with_fact
 from flowmend.model.job import Job, Step
-from flowmend.model.plant import Machine
+from flowmend.model.plant import OUTSIDE, Machine
 from flowmend.model.runs import was_reported
 from flowmend.wire.values import Amount, Duration, Id, Instant
 
@@ -82,7 +83,7 @@ class Progress(OperationEvent):
             report = _on_machine(ledger, job, step, report, self.machine)
         if report == Report(report.at, report.machine, not_before=report.not_before, planned_time=report.planned_time):
             report = report._replace(assumed_end=_assumed_end(ledger, step, report.at))
-        add_report(ledger, step, report)
+        _add_for_its_batch(ledger, job, step, report)
 
     def _read(self, ledger: Ledger, job: Job, step: Step, at: int) -> Report:
         scale, about, name = ledger.scale, job.about(step.id), f"job {job.id} at {job.name_of(step.id)}"
@@ -110,7 +111,7 @@ class Booking(OperationEvent):
     """One stretch of work. Bookings add up; one with the same operation, machine and start replaces the earlier."""
 
     type: Literal["booking"]
-    machine: Id
+    machine: Id | None = Field(default=None, description="Only a step that is `outside` needs none.")
     start: Instant
     end: Instant | None = Field(default=None, description="Without it, the work is under way.")
     good: Amount | None = Field(default=None, description="The good pieces of this stretch, so far.")
@@ -126,23 +127,31 @@ class Booking(OperationEvent):
     def sentence(self) -> str:
         did = "finished" if self.final else "is at" if self.end is None else "worked on"
         counts = [f"{count:g} {name}" for name, count in (("good", self.good), ("scrap", self.scrap)) if count]
-        return f"job {self.job} {did} {self.place} on {self.machine}" + f" ({', '.join(counts)})" * bool(counts)
+        return (
+            f"job {self.job} {did} {self.place}"
+            + f" on {self.machine}" * bool(self.machine)
+            + f" ({', '.join(counts)})" * bool(counts)
+        )
 
     def record(self, ledger: Ledger, at: int) -> None:
         if (named := _operation(ledger, self)) is None:
             return
         job, step = named
-        about = {**job.about(step.id), "machine": self.machine}
+        if (machine := self.machine) is None:
+            if step.data.stage != OUTSIDE:
+                raise refuse("machine", "is required", **job.about(step.id))
+            machine = getattr(ledger.previous.by_key.get(step.key), "machine", next(iter(step.times)))
+        about = {**job.about(step.id), "machine": machine}
         at, start, end = _times(ledger, self, at, about)
         for field, time in (("start", start), ("end", end)):
             if time is not None and time > at:
                 message = f"lies after the booking's own date, {ledger.scale.say(at)}; for an estimate, post `progress`"
                 raise refuse(field, message, **about)
-        known = (each.end for each in ledger.facts.reports.get(step.key, ()) if each[1:3] == (self.machine, start))
+        known = (each.end for each in ledger.facts.reports.get(step.key, ()) if each[1:3] == (machine, start))
         end = at if end is None and self.final and all(each is None for each in known) else end
         report = Report(at, None, start, end, is_booking=True, good=self.good, scrap=self.scrap)
         report = report._replace(is_setup=self.setup, final=self.final)
-        add_report(ledger, step, _on_machine(ledger, job, step, report, self.machine))
+        _add_for_its_batch(ledger, job, step, _on_machine(ledger, job, step, report, machine))
 
 
 def _operation(ledger: Ledger, event: Progress | Booking) -> tuple[Job, Step] | None:
@@ -176,8 +185,14 @@ def _times(
     return at, start, end
 
 
+def _add_for_its_batch(ledger: Ledger, job: Job, step: Step, report: Report) -> None:
+    add_report(ledger, step, report)
+    for other, word in shared(ledger, job, step, report):
+        add_report(ledger, other, word)
+
+
 def add_report(ledger: Ledger, step: Step, report: Report) -> None:
-    known = ledger.facts.reports.get(step.key, ())
+    known = without_shared(ledger.facts.reports.get(step.key, ()), report)
     same_date = [each._replace(**_NOT_TOLD) for each in known if each.at == report.at]
     is_repeated = same_date[-1:] == [report]
     if report.not_before is None and all(each.not_before is not None for each in known):

@@ -21,7 +21,12 @@ _OVERTIME_CHECKED = 100
 
 def advice(facts: Facts, jobs: Collection[Job]) -> list[str]:
     """About these jobs, which have just been given or changed."""
-    return [*_on_weights(facts, jobs), *_on_families(facts, jobs), *_on_quantities(facts, jobs)]
+    return [
+        *_on_weights(facts, jobs),
+        *_on_families(facts, jobs),
+        *_on_quantities(facts, jobs),
+        *_on_rules(facts, jobs),
+    ]
 
 
 def on_timezone(shop: wire.Shop) -> Iterator[str]:
@@ -82,11 +87,12 @@ def _on_weights(facts: Facts, jobs: Collection[Job]) -> Iterator[str]:
     weights = facts.weights
     if weights is None:
         return
-    if not weights.get("tardiness") and (dated := [job.id for job in jobs if job.due is not None]):
+    dates_count = weights.get("tardiness") or weights.get("late_jobs")
+    if not dates_count and (dated := [job.id for job in jobs if job.due is not None]):
         yield f"The due date of {_some(dated)} has no effect, as the shop's weights give `tardiness` none."
     elif weightless := [job.id for job in jobs if job.due is not None and not job.weight]:
         yield f"The due date of {_some(weightless)} has no effect: with a `weight` of 0, its tardiness costs nothing."
-    heavy = [job.id for job in jobs if job.weight > 1 and (job.due is None or not weights.get("tardiness"))]
+    heavy = [job.id for job in jobs if job.weight > 1 and (job.due is None or not dates_count)]
     if heavy and not weights.get("flow_time"):
         yield (
             f"The `weight` of {_some(heavy)} has no effect. It counts in `tardiness`, which needs a due date, and in "
@@ -121,5 +127,22 @@ def _digits(name: str) -> str:
 
 def _on_quantities(facts: Facts, jobs: Collection[Job]) -> Iterator[str]:
     counted = (job for job in jobs if job.data.quantity != 1)
+    counted = (
+        job
+        for job in counted
+        if not job.data.makes and not any(s.data.uses or s.data.transfer_quantity for s in job.steps)
+    )
     if idle := [job.id for job in counted if all(s.per_piece is None for s in given_steps(job.data, facts.plant))]:
         yield f"The `quantity` of {_some(idle)} has no effect on its times, as no step of it has one `per_piece`."
+
+
+def _on_rules(facts: Facts, jobs: Collection[Job]) -> Iterator[str]:
+    lasts = [(job.id, job.steps[-1].data) for job in jobs]
+    if idle := [name for name, step in lasts if step.wait or step.max_wait is not None]:
+        yield f"The last step of {_some(idle)} has a `wait` or `max_wait`, which has no effect without a next step."
+    timed = [(job.id, step) for job in jobs for step in job.steps if step.data.max_time is not None]
+    if idle := [name for name, step in timed if not any(facts.plant.machines[each].capacity for each in step.times)]:
+        yield f"The `max_time` of {_some(idle)} has no effect, as its machines have no `capacity`."
+    setups = facts.plant.columns.setups
+    if facts.weights and not facts.weights.get("setup_cost") and any(setup and setup.costs for setup in setups):
+        yield "The setups' `costs` have no effect, as the shop's weights give `setup_cost` none."

@@ -6,7 +6,8 @@ from typing import Any
 from flowmend.master.calendars import describe_calendar
 from flowmend.model.facts import Stop
 from flowmend.model.job import Job, JobData
-from flowmend.model.plant import Machine, Plant, Setup, StepData
+from flowmend.model.materials import Stock
+from flowmend.model.plant import OUTSIDE, WHOLE, Kit, Machine, Material, Plant, Resource, Setup, StepData, kit_of
 from flowmend.model.scale import Scale
 from flowmend.model.state import State
 from flowmend.wire.shop import Term
@@ -32,6 +33,7 @@ def describe(state: State) -> Json:
         ],
         downtime=[_stop(stop, scale) for stop in state.current_stops],
         overtime=overtime or None,
+        materials=[_material(each, scale) for each in Stock.of(state).counted_at(state.clock)] or None,
     )
 
 
@@ -45,10 +47,7 @@ def describe_plant(plant: Plant, weights: Mapping[Term, float] | None) -> Json:
             setup=_setup(stage.setup, scale),
         )
         for stage in plant.stages.values()
-    ]
-    resources = [
-        _given(id=each.id, count=each.count, factory=each.factory, calendar=each.calendar)
-        for each in plant.resources.values()
+        if stage.id != OUTSIDE
     ]
     products = {
         name: _given(steps=_steps(product.steps, scale), family=product.family)
@@ -62,8 +61,10 @@ def describe_plant(plant: Plant, weights: Mapping[Term, float] | None) -> Json:
         live=plant.live or None,
         improve=plant.improve or None,
         stages=stages,
-        machines=[_machine(machine, scale) for machine in plant.machines.values()],
-        resources=resources or None,
+        machines=[_machine(machine, scale) for machine in plant.machines.values() if not machine.is_outside],
+        resources=list(map(describe_resource, plant.resources.values())) or None,
+        materials=[_material(each, scale) for each in plant.materials.values()] or None,
+        transfer_time=scale.number(plant.transfer_time) or None,
         products=products or None,
         transport_power=plant.transport_power,
         switch_off_after=_length(plant.switch_off_after, scale),
@@ -87,6 +88,18 @@ def describe_job(job: JobData, scale: Scale) -> Json:
         weight=job.weight,
         family=job.family,
         item=job.item,
+        makes=job.makes,
+    )
+
+
+def describe_resource(resource: Resource) -> Json:
+    return _given(
+        id=resource.id,
+        count=None if resource.staffing else resource.count,
+        factory=resource.factory,
+        calendar=resource.calendar,
+        kind="person" if resource.is_person else None,
+        staffing=[{"calendar": team.calendar, "count": team.size} for team in resource.staffing] or None,
     )
 
 
@@ -95,11 +108,11 @@ def as_it_stands(job: Job, state: State) -> JobData | None:
     if state.facts.about(job.id).cancelled is None:
         return job.data
     begun = [step for step in job.steps if step.key in state.by_key]
-    data = job.data._replace(due=None, after=(), family=job.family)
+    data = job.data._replace(due=None, after=(), family=job.family, makes=None)
     if data.times is not None:
-        data = data._replace(times={name: time for step in begun for name, time in step.times.items()})
+        data = data._replace(times={name: time for step in begun for name, time in (step.data.times or {}).items()})
     else:
-        data = data._replace(product=None, steps=tuple(StepData(s.id, s.times, needs=s.needs) for s in begun))
+        data = data._replace(product=None, steps=tuple(s.data._replace(max_wait=None, until=None) for s in begun))
     return data if begun else None
 
 
@@ -132,7 +145,9 @@ def _machine(machine: Machine, scale: Scale) -> Json:
         idle_power=machine.idle_power,
         calendar=machine.calendar,
         active=None if machine.active else False,
-        needs=list(machine.needs) or None,
+        needs=_needs(machine.needs, machine.shares),
+        capacity=machine.capacity,
+        efficiency=None if machine.efficiency == 1 else machine.efficiency,
         family=machine.family,
         setup=_setup(machine.setup, scale),
         switch_off_after=_length(machine.switch_off_after, scale),
@@ -143,7 +158,22 @@ def _setup(setup: Setup | None, scale: Scale) -> Json | None:
     if setup is None:
         return None
     matrix = {before: _length(row, scale) for before, row in setup.matrix.items()}
-    return {"same": scale.number(setup.same), "change": scale.number(setup.change), "matrix": matrix}
+    times = {"same": scale.number(setup.same), "change": scale.number(setup.change), "matrix": matrix}
+    return times | _given(costs=setup.costs or None, needs=_needs(setup.needs, setup.shares))
+
+
+def _needs(needs: tuple[str, ...], shares: Kit) -> list[str | Json] | None:
+    return [
+        ({"any": list(names)} if len(names) > 1 else {"resource": names[0]}) | {"units": parts / WHOLE}
+        if (names, parts) in shares
+        else names[0]
+        for names, parts in kit_of(needs, shares)
+    ] or None
+
+
+def _material(material: Material, scale: Scale) -> Json:
+    receipts = [{"id": name, "time": _point(time, scale), "quantity": n} for name, time, n in material.receipts]
+    return {"id": material.id, "stock": material.stock, "receipts": receipts}
 
 
 def _steps(steps: Iterable[StepData], scale: Scale) -> list[Json]:
@@ -151,10 +181,20 @@ def _steps(steps: Iterable[StepData], scale: Scale) -> list[Json]:
         _given(
             id=step.id,
             times=_length(step.times, scale),
-            stage=step.stage,
+            stage=None if step.stage == OUTSIDE else step.stage,
             time=_length(step.time, scale),
             per_piece=_length(step.per_piece, scale),
-            needs=list(step.needs) or None,
+            needs=_needs(step.needs, step.shares),
+            outside=step.stage == OUTSIDE or None,
+            transfer_quantity=step.transfer_quantity,
+            wait=_length(step.wait or None, scale),
+            max_wait=_length(step.max_wait, scale)
+            if step.until is None
+            else {"time": _length(step.max_wait, scale), "until": step.until},
+            family=step.family,
+            size=None if step.size == 1 else step.size,
+            max_time=_length(step.max_time, scale),
+            uses=dict(step.uses) or None,
         )
         for step in steps
     ]

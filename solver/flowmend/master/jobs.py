@@ -5,8 +5,10 @@ from collections.abc import Container, Mapping, Sequence
 from flowmend.errors import refuse
 from flowmend.master.routes import build_job, machines_of, no_factory, route_field
 from flowmend.model.job import Job, JobData
-from flowmend.model.plant import Plant, StepData
+from flowmend.model.plant import OUTSIDE, WHOLE, Kit, Need, Plant, StepData
 from flowmend.wire import shop as wire
+
+_RULES = ("transfer_quantity", "wait", "max_wait", "family", "size", "max_time", "uses")
 
 
 def new_job(data: JobData, plant: Plant, field: str) -> Job:
@@ -25,6 +27,8 @@ def read_job_data(job: wire.Job, plant: Plant, field: str, jobs: Container[str])
     if unknown := [name for name in job.after if name not in jobs]:
         message = f"the working plan has no job {unknown[0]!r}"
         raise refuse(f"{field}.after", message, job=job.id)
+    if job.makes is not None and job.makes not in plant.materials:
+        raise refuse(f"{field}.makes", f"the shop has no material {job.makes!r}", job=job.id)
     return JobData(
         id=job.id,
         times=None if job.times is None else _table(job.times, plant, f"{field}.times", {"job": job.id}),
@@ -37,6 +41,7 @@ def read_job_data(job: wire.Job, plant: Plant, field: str, jobs: Container[str])
         weight=job.weight,
         family=job.family,
         item=job.item,
+        makes=job.makes,
     )
 
 
@@ -45,17 +50,32 @@ def read_steps(steps: Sequence[wire.Step], plant: Plant, field: str, about: dict
     for index, step in enumerate(steps):
         if step.id in read:
             raise refuse(f"{field}[{index}].id", f"is a duplicate: another step has the id {step.id!r}", **about)
-        read[step.id] = _step(step, plant, f"{field}[{index}]", about)
+        read[step.id] = data = _step(step, plant, f"{field}[{index}]", about)
+        if data.until is not None and all(later.id != data.until for later in steps[index + 1 :]):
+            raise refuse(f"{field}[{index}].max_wait.until", f"no later step has the id {data.until!r}", **about)
     return tuple(read.values())
 
 
-def read_needs(needs: Sequence[str], known: Container[str], field: str, about: dict[str, str]) -> tuple[str, ...]:
-    for index, name in enumerate(needs):
-        if name not in known:
-            raise refuse(field, f"the shop has no resource {name!r}", **about)
-        if name in needs[:index]:
-            raise refuse(field, f"names {name!r} twice; an operation holds one unit of each resource", **about)
-    return tuple(needs)
+def read_needs(
+    needs: Sequence[str | wire.Need], known: Container[str], field: str, about: dict[str, str]
+) -> tuple[tuple[str, ...], Kit]:
+    """See `kit_of`."""
+    kit = [
+        Need((need,))
+        if isinstance(need, str)
+        else Need(tuple(dict.fromkeys(need.any or [need.resource or ""])), int(need.units * WHOLE + 1e-3))
+        for need in needs
+    ]
+    for name in (name for need in kit for name in need.resources if name not in known):
+        raise refuse(field, f"the shop has no resource {name!r}", **about)
+    names = tuple(need.resources[0] for need in kit if len(need.resources) == 1)
+    for name in (name for index, name in enumerate(names) if name in names[:index]):
+        raise refuse(field, f"names {name!r} twice; for several units give `resource` and `units`", **about)
+    return names, tuple(need for need in kit if need != Need(need.resources[:1]))
+
+
+def goes_outside(steps: Sequence[StepData] | None) -> bool:
+    return any(step.stage == OUTSIDE for step in steps or ())
 
 
 def _step(step: wire.Step, plant: Plant, field: str, about: dict[str, str]) -> StepData:
@@ -70,16 +90,41 @@ def _step(step: wire.Step, plant: Plant, field: str, about: dict[str, str]) -> S
     data = StepData(
         step.id,
         None if step.times is None else _table(step.times, plant, f"{field}.times", about),
-        step.stage,
+        OUTSIDE if step.outside else step.stage,
         None if step.time is None else plant.scale.duration(step.time, f"{field}.time", **about),
         rate,
-        read_needs(step.needs, plant.resources, f"{field}.needs", about),
+        *read_needs(step.needs, plant.resources, f"{field}.needs", about),
     )
+    if not step.model_fields_set.isdisjoint(_RULES):
+        data = _with_rules(data, step, plant, field, about)
     if data.times and isinstance(rate, dict) and (odd := data.times.keys() ^ rate.keys()):
         raise refuse(f"{field}.per_piece", "must name the same machines as `times`", **about, machine=min(odd))
     if data.times or isinstance(rate, dict):
         _check_stages(data, plant, field, about)
     return data
+
+
+def _with_rules(data: StepData, step: wire.Step, plant: Plant, field: str, about: dict[str, str]) -> StepData:
+    def ticks(value: float | str | None, name: str) -> int | None:
+        return None if value is None else plant.scale.duration(value, f"{field}.{name}", **about)
+
+    given = step.max_wait
+    time, until = (given.time, given.until) if isinstance(given, wire.LongestWait) else (given, None)
+    wait, max_wait = ticks(step.wait, "wait") or 0, ticks(time, "max_wait")
+    if max_wait is not None and max_wait < wait:
+        raise refuse(f"{field}.max_wait", "is shorter than `wait`", **about)
+    for name in (name for name in step.uses or () if name not in plant.materials):
+        raise refuse(f"{field}.uses", f"the shop has no material {name!r}", **about)
+    return data._replace(
+        transfer_quantity=step.transfer_quantity,
+        wait=wait,
+        max_wait=max_wait,
+        until=until,
+        family=step.family,
+        size=1 if step.size is None else step.size,
+        max_time=ticks(step.max_time, "max_time"),
+        uses=tuple((name, amount) for name, amount in (step.uses or {}).items() if amount),
+    )
 
 
 def _check_stages(step: StepData, plant: Plant, field: str, about: dict[str, str]) -> None:

@@ -15,11 +15,14 @@ _LISTS_BY_ID = {
     "stages": limits.STAGES,
     "machines": limits.MACHINES,
     "resources": limits.RESOURCES,
+    "materials": limits.MATERIALS,
+    "receipts": 2 * limits.RECEIPTS,
     "steps": 2 * limits.STEPS,  # a patch may remove each step, and add as many
 }
 """With the most items that a patch of them can have."""
-_ALTERNATIVES = (("times", "steps", "product"), ("times", "time"))
-"""Fields of which a job or a step has only one, so that giving one removes the others."""
+_ALTERNATIVES = (("times", "steps", "product"), ("times", "time"), ("staffing", "count"), ("staffing", "calendar"))
+"""Fields of which a job, a step or a resource has only one, so that giving one removes the others."""
+_TABLES = ("times", "per_piece", "matrix", "costs", "uses", "products", "calendars")
 _EVERY_KEY = "\x1e"
 
 
@@ -58,8 +61,7 @@ class Merge:
                 merged[name] = self._without_older_parts(old, here)
                 self.dates[path_name(*here)] = self._at
             elif isinstance(value, dict):
-                is_inner_table = name in ("times", "per_piece", "matrix", "products", "calendars") and not is_table
-                is_inner_table |= path[-1:] == ("matrix",)
+                is_inner_table = (name in _TABLES and not is_table) or path[-1:] in (("matrix",), ("costs",))
                 below = old if isinstance(old, dict) else {}
                 merged[name] = self.into(below, value, f"{field}.{name}", here, is_table=is_inner_table)
             elif isinstance(value, list) and name in _LISTS_BY_ID and not is_table:
@@ -87,7 +89,7 @@ class Merge:
             here = (*path, name)
             if self._is_outdated(here, False):
                 self.outdated = True
-            elif path[-1] == "steps" and patch.get("remove") is True:
+            elif path[-1] in ("steps", "receipts") and patch.get("remove") is True:
                 merged.pop(name, None)
                 self.dates[path_name(*here)] = self._at
             else:

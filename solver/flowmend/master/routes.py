@@ -6,7 +6,7 @@ from typing import Any
 
 from flowmend.errors import InputError, refuse
 from flowmend.model.job import Job, JobData, Step
-from flowmend.model.plant import Plant, StepData
+from flowmend.model.plant import Machine, Plant, StepData, kit_of
 from flowmend.model.scale import HORIZON
 from flowmend.wire import limits
 
@@ -43,17 +43,18 @@ def machines_of(step: StepData, plant: Plant) -> Sequence[str]:
     return list(table) if table else plant.at_stage[step.stage or ""]
 
 
-def _step(job: JobData, step: StepData, index: int, plant: Plant, field: str) -> Step:
+def _step(job: JobData, given: StepData, index: int, plant: Plant, field: str) -> Step:
+    step = given
     if step.id in job.confirmed and job.quantity:
         pieces = job.pieces_at(step.id)
         job, step = job._replace(quantity=pieces), step if step.per_piece else _shortened(step, pieces / job.quantity)
     tables = (tuple(part.items()) if isinstance(part, dict) else part for part in (step.times, step.per_piece))
-    alike, known = (*tables, step.stage, step.time, step.needs, step.per_piece and job.quantity), plant.known_steps
+    alike, known = (*tables, step.stage, step.time, step[5:], step.per_piece and job.quantity), plant.known_steps
     if (shared := known.get(alike)) is None:
         if len(known) > _KNOWN_STEPS:
             known.clear()
         shared = known[alike] = _worked_out(job, step, plant, field)
-    return Step(step.id, (job.id, step.id), index, *shared)
+    return Step(step.id, (job.id, step.id), index, given, *shared)
 
 
 def _shortened(step: StepData, share: float) -> StepData:
@@ -68,19 +69,23 @@ def _worked_out(job: JobData, step: StepData, plant: Plant, field: str) -> tuple
     if rate := step.per_piece:
         rates = rate if isinstance(rate, dict) else dict.fromkeys(times, rate)
         times = {name: time + round(rates.get(name, 0) * job.quantity) for name, time in times.items()}
-        if max(times.values()) > HORIZON:
-            message = f"makes step {step.id!r} last beyond the time horizon of {limits.HORIZON_YEARS} years"
-            raise refuse(f"{field}.quantity", message, job=job.id)
     machines, able = plant.machines, times
-    only = {factory for name in step.needs if (factory := plant.resources[name].factory) is not None}
-    if only or not plant.inactive.isdisjoint(times):
-        usable = (name for name in times if machines[name].active and only <= {machines[name].factory})
-        able = {name: times[name] for name in usable}
+    if not plant.peculiar.isdisjoint(times) or step.needs or step.shares:
+        times, rates = ({n: round(t / machines[n].efficiency) for n, t in each.items()} for each in (times, rates))
+        able = {name: time for name, time in times.items() if _can_run(machines[name], step, plant)}
+    if max(times.values()) > HORIZON:
+        message = f"makes step {step.id!r} last beyond the time horizon of {limits.HORIZON_YEARS} years"
+        raise refuse(f"{field}.quantity", message, job=job.id)
     stages = (step.stage,) if step.stage else tuple(dict.fromkeys(machines[name].stage for name in times))
     stage = plant.stages[stages[0]]
     factories, shortest = frozenset(map(plant.factory_of.__getitem__, able)), min(times.values())
-    rules = stages, stage.transport, stage.resumable, step.needs
+    rules = stages, stage.transport, max(stage.transport, step.wait), stage.resumable, step.needs
     return times, able, *rules, factories, shortest, rates, plant.pack(able)
+
+
+def _can_run(machine: Machine, step: StepData, plant: Plant) -> bool:
+    kit = plant.at_hand(kit_of(step.needs, step.shares), machine.factory)
+    return machine.active and step.size <= (machine.capacity or step.size) and all(need.resources for need in kit)
 
 
 def no_factory(job: Job, steps: Sequence[Step], factories: Sequence[str], field: str) -> InputError:
@@ -88,7 +93,7 @@ def no_factory(job: Job, steps: Sequence[Step], factories: Sequence[str], field:
     gaps = {name: next(step for step in steps if name not in step.factories) for name in factories}
     lacks = "; ".join(f"{name!r} has none at {job.name_of(step.id)!r}" for name, step in list(gaps.items())[:5])
     hampered = any(len(step.able) < len(step.times) for step in gaps.values())
-    note = " (inactive machines, and those without the resources, do not count)" if hampered else ""
+    note = " (those that are inactive, too small or without the resources do not count)" if hampered else ""
     return refuse(field, f"no factory has a machine for every stage that the job visits: {lacks}{note}", job=job.id)
 
 

@@ -3,14 +3,21 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from flowmend.errors import refuse
 from flowmend.master.routes import build_job
 from flowmend.master.shop import read_plant, read_shop
+from flowmend.model.arrays import NONE
 from flowmend.model.facts import Facts, Report
 from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key, Step
-from flowmend.model.runs import EarlierRun, Evidence, Run
+from flowmend.model.materials import with_use
+from flowmend.model.plant import OUTSIDE
+from flowmend.model.pool import Pool
+from flowmend.model.runs import Course, EarlierRun, Evidence, Run
+from flowmend.model.shifts import Window
+from flowmend.model.staffing import UNSTOPPABLE, attend
 from flowmend.model.state import SetUp, State
 from flowmend.model.stops import StopLog
 from flowmend.wire.shop import Assignment, Shop
@@ -27,6 +34,7 @@ def read_running_shop(shop: Shop) -> Facts:
         return read_shop(shop)
     machines = [machine.model_copy(update={"active": True}) for machine in shop.machines]
     facts, plant = read_shop(shop.model_copy(update={"machines": machines})), read_plant(shop)
+    plant = plant.with_outside() if OUTSIDE in facts.plant.stages else plant
     return replace(facts, plant=plant, jobs={name: build_job(job.data, plant) for name, job in facts.jobs.items()})
 
 
@@ -41,6 +49,7 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool
         (_run(facts, each, f"schedule[{index}]"), 1 - (1 - each.done) * each.pace)
         for index, each in enumerate(schedule)
     ]
+    pauses = {run.key: _pauses(facts, schedule[n], f"schedule[{n}]") for n, (run, _) in enumerate(given)}
     listed = Counter(run.key for run, _ in given)
     for run in [run for run, _ in given if listed[run.key] > 1][-1:]:
         raise refuse("schedule", "is listed twice", **jobs[run.job].about(run.step), machine=run.machine)
@@ -50,28 +59,34 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool
     sets, set_up = {run.key: each.set for (run, _), each in zip(given, schedule, strict=True)}, dict[str, SetUp]()
     for run, done in sorted(given, key=lambda each: (*each[0][3:5], jobs[each[0].job].step[each[0].step].index)):
         job, before, own = jobs[run.job], last_on.get(run.machine), hours.lines[run.machine]
-        step, rules = job.step[run.step], plant.setup_of(run.machine)
-        family = jobs[before.job].family if before else plant.machines[run.machine].family
-        setup = rules.between(family, job.family) if rules and (before or family is not None) else 0
+        step, rules, machine = job.step[run.step], plant.setup_of(run.machine), plant.machines[run.machine]
+        if machine.capacity and before and before[3:5] == run[3:5]:
+            runs.append(run._replace(work=before.work, setup_start=before.setup_start))
+            arrival[job.id] = run.end + step.lag
+            continue
+        before, new = None if machine.is_outside else before, job.family_at(step.id)
+        family = jobs[before.job].family_at(before.step) if before else machine.family
+        setup = rules.between(family, new) if rules and (before or family is not None) else 0
         since, until = before.end if before else 0, run.start if run.setup_start is None else run.setup_start
         if rules and sets[run.key] and (not before or sets[before.key] == "completed") and not step.resumable:
             # A reply has no row for a run that a stop has scrapped, which left the machine set up.
             is_stopped = any(stop.asset == ("machine", run.machine) and since < stop.start < until for stop in stops)
-            if is_stopped and own.working(until, run.start) == rules.between(job.family, job.family) < setup:
-                set_up[run.machine], setup = SetUp(until, until, job.family), own.working(until, run.start)
+            if is_stopped and own.working(until, run.start) == rules.between(new, new) < setup:
+                set_up[run.machine], setup = SetUp(until, until, new), own.working(until, run.start)
         earliest = max(arrival.get(job.id, 0), own.advance(since, setup))
         start = earliest if 0 < earliest - run.start <= ROUNDING else run.start
-        work, time = hours.line(run.machine, step.needs).working(start, run.end), step.times.get(run.machine, 0)
+        line = hours.line(run.machine, step.needs).with_pauses(pauses.get(run.key, ()))
+        work, time = line.working(start, run.end), step.times.get(run.machine, 0)
         if done and not run.evidence:
             share = (
                 1 - work / time if time and abs(1 - work / time - done) < _SHARE_ROUNDING * max(1, abs(done)) else done
             )
-            earlier_runs.append(EarlierRun(*run[:3], 0, 0, 0, job.family, "partial", share, 0))
-        elif 0 < abs(work - time) <= ROUNDING and job.data.times is not None:
+            earlier_runs.append(EarlierRun(*run[:3], 0, 0, 0, new, "partial", share, 0))
+        elif 0 < abs(work - time) <= ROUNDING and job.data.times is not None and machine.id not in plant.peculiar:
             jobs[job.id] = build_job(job.data._replace(times={**job.data.times, run.machine: work}), plant)
         setup_start = own.retreat(start, setup) if run.setup_start is None else run.setup_start
         last_on[run.machine] = run._replace(start=start, work=work, setup_start=setup_start if setup else None)
-        arrival[job.id] = run.end + step.transport
+        arrival[job.id] = run.end + step.lag
         runs.append(last_on[run.machine])
     _free_what_has_begun(jobs, runs, {each.job for each in schedule if each.set in _BEGUN})
     clock = max((run.end if run.evidence.end else run.start for run in runs if run.evidence), default=0)
@@ -80,7 +95,42 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool
     reports: dict[Key, tuple[Report, ...]] = {run.key: (_report(run, clock),) for run in runs if run.evidence}
     since = clock if plant.tracking == "reports" else 0
     facts = replace(facts, jobs=jobs, reports=reports, reports_since=since)
-    return State.of(facts, clock, runs, earlier_runs=earlier_runs, stops=stops, set_up=set_up)
+    facts = _before_their_use(facts, [run for run in runs if sets[run.key] in _BEGUN], sets)
+    state = State.of(facts, clock, runs, earlier_runs=earlier_runs, stops=stops, set_up=set_up)
+    return replace(state, courses=_courses(state, pauses)) if state.network.has_rules else state
+
+
+def _pauses(facts: Facts, assignment: Assignment, field: str) -> tuple[Window, ...]:
+    instant = partial(facts.plant.scale.instant, field=f"{field}.pauses", job=assignment.job)
+    return tuple((instant(each.start), instant(each.end)) for each in assignment.pauses or ())
+
+
+def _courses(state: State, pauses: dict[Key, tuple[Window, ...]]) -> dict[Key, Course]:
+    """Each run gets what it needs as far as that is free. The validator finds out if that is too little."""
+    plant, schedule, courses = state.plant, state.schedule, dict[Key, Course]()
+    pool = Pool(plant, state.hours, ())
+    for op in schedule.order.tolist():
+        run, step, course = schedule.run(op), state.network.steps[op], Course(pauses[state.network.steps[op].key])
+        parts = [(plant.kit_on(run.machine, step.data), state.hours.line(run.machine, step.needs), run.start, run.work)]
+        if run.setup_start is not None:
+            line, opening = state.hours.setup_line(run.machine), state.schedule.ahead.item(op)
+            names, family = state.network.families
+            before = plant.machines[run.machine].family if opening == NONE else names[family[opening]]
+            setup = rules.between(before, names[family[op]]) if (rules := plant.setup_of(run.machine)) else 0
+            parts.append((plant.setup_kit(run.machine), line, run.setup_start, setup))
+        for kit, line, start, work in parts if schedule.leader[op] == op else ():
+            attend(pool, line.with_pauses(course.pauses), pool.kit(kit), start, work, UNSTOPPABLE)
+            pool.take(pool.drafted().stints, start)
+            course = course.then(pool.drafted())
+        courses |= {run.key: course} if any(course) else {}
+    return courses
+
+
+def _before_their_use(facts: Facts, begun: list[Run], sets: dict[Key, str | None]) -> Facts:
+    """The stock is as of now, but the plan begins before the runs that have taken from it and added to it."""
+    past: list[Run | EarlierRun] = [run for run in begun if sets[run.key] == "completed"]
+    past += [EarlierRun(*run[:6], None, "partial") for run in begun if sets[run.key] != "completed"]
+    return replace(facts, used=with_use(facts, past, {}, -1))
 
 
 def _past_until(rows: list[tuple[Run, str | None]]) -> int:

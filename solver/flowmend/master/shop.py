@@ -1,17 +1,30 @@
 """From a shop as users write it to its first facts."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import replace
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from flowmend.errors import InputError, Problem, refuse
 from flowmend.master.calendars import read_calendar
-from flowmend.master.jobs import new_job, read_job_data, read_needs, read_steps
+from flowmend.master.jobs import goes_outside, new_job, read_job_data, read_needs, read_steps
 from flowmend.master.routes import check_no_circle
 from flowmend.master.size import Size
 from flowmend.model.facts import ALWAYS, Asset, Facts, Overtime, Stop
 from flowmend.model.job import Job, JobData
-from flowmend.model.plant import Machine, Plant, Product, Resource, Setup, Stage
+from flowmend.model.plant import (
+    OUTSIDE,
+    Machine,
+    Material,
+    Plant,
+    Product,
+    Receipt,
+    Resource,
+    Setup,
+    Stage,
+    Team,
+    kit_of,
+)
 from flowmend.model.scale import Scale, read_timestamp
 from flowmend.wire import limits
 from flowmend.wire import shop as wire
@@ -29,7 +42,7 @@ def read_shop(shop: wire.Shop) -> Facts:
             given.append(read_job_data(job, plant, fields[job.id], fields))
         except InputError as error:
             problems += error.problems
-    size = Size()
+    size, plant = Size(), plant.with_outside() if any(goes_outside(data.steps) for data in given) else plant
     for data in given:
         size.add(data, plant, "jobs")
     jobs: dict[str, Job] = {}
@@ -96,8 +109,9 @@ def read_plant(shop: wire.Shop) -> Plant:
     check_unique(shop.stages, "stage")
     check_unique(shop.machines, "machine")
     check_unique(shop.resources, "resource")
+    check_unique(shop.materials, "material")
     resources = {each.id: _resource(each, shop, f"resources[{index}]") for index, each in enumerate(shop.resources)}
-    stages = {stage.id: _stage(stage, scale, f"stages[{index}]") for index, stage in enumerate(shop.stages)}
+    stages = {stage.id: _stage(stage, scale, resources, f"stages[{index}]") for index, stage in enumerate(shop.stages)}
     plant = Plant(
         scale=scale,
         stages=stages,
@@ -111,6 +125,8 @@ def read_plant(shop: wire.Shop) -> Plant:
         live=shop.live,
         improve=shop.improve,
         switch_off_after=_optional(scale, shop.switch_off_after, "switch_off_after"),
+        materials={each.id: _material(each, scale, f"materials[{n}]") for n, each in enumerate(shop.materials)},
+        transfer_time=scale.duration(shop.transfer_time, "transfer_time"),
     )
     machines = {each.id: _machine(each, plant, f"machines[{index}]") for index, each in enumerate(shop.machines)}
     for field, purpose in (("calendars", "to say which day and hour time 0 is"), ("live", "to tell the time")):
@@ -121,7 +137,8 @@ def read_plant(shop: wire.Shop) -> Plant:
         name: Product(read_steps(product.steps, plant, f"products.{name}.steps", {}), product.family)
         for name, product in shop.products.items()
     }
-    return replace(plant, products=products)
+    plant = replace(plant, products=products)
+    return plant.with_outside() if any(goes_outside(each.steps) for each in products.values()) else plant
 
 
 def _scale(shop: wire.Shop) -> Scale:
@@ -137,12 +154,14 @@ def _optional(scale: Scale, value: float | str | None, field: str, **about: str)
     return None if value is None else scale.duration(value, field, **about)
 
 
-def _stage(stage: wire.Stage, scale: Scale, field: str) -> Stage:
+def _stage(stage: wire.Stage, scale: Scale, resources: Container[str], field: str) -> Stage:
+    if stage.id == OUTSIDE:
+        raise refuse(f"{field}.id", "is kept for the steps that are `outside`", stage=stage.id)
     transport = scale.duration(stage.transport, f"{field}.transport", stage=stage.id)
-    return Stage(stage.id, transport, stage.resumable, _setup(stage.setup, scale, field, stage=stage.id))
+    return Stage(stage.id, transport, stage.resumable, _setup(stage.setup, scale, resources, field, stage=stage.id))
 
 
-def _setup(setup: wire.Setup | None, scale: Scale, field: str, **about: str) -> Setup | None:
+def _setup(setup: wire.Setup | None, scale: Scale, resources: Container[str], field: str, **about: str) -> Setup | None:
     if setup is None:
         return None
     known: dict[float | str, int] = {}
@@ -156,7 +175,8 @@ def _setup(setup: wire.Setup | None, scale: Scale, field: str, **about: str) -> 
         before: {after: ticks(time, "matrix", before, after) for after, time in row.items()}
         for before, row in setup.matrix.items()
     }
-    return Setup(ticks(setup.same, "same"), ticks(setup.change, "change"), matrix)
+    needs = read_needs(setup.needs, resources, f"{field}.setup.needs", about)
+    return Setup(ticks(setup.same, "same"), ticks(setup.change, "change"), matrix, dict(setup.costs), *needs)
 
 
 def _machine(machine: wire.Machine, plant: Plant, field: str) -> Machine:
@@ -165,10 +185,15 @@ def _machine(machine: wire.Machine, plant: Plant, field: str) -> Machine:
         raise refuse(f"{field}.stage", f"the shop has no stage {machine.stage!r}", **about)
     if machine.calendar is not None and machine.calendar not in plant.calendars:
         raise refuse(f"{field}.calendar", f"the shop has no calendar {machine.calendar!r}", **about)
-    needs = read_needs(machine.needs, plant.resources, f"{field}.needs", about)
-    for name in needs:
-        if (home := plant.resources[name].factory) not in (None, machine.factory):
-            raise refuse(f"{field}.needs", f"resource {name!r} is in another factory, {home!r}", **about)
+    needs, shares = read_needs(machine.needs, plant.resources, f"{field}.needs", about)
+    setup = _setup(machine.setup, plant.scale, plant.resources, field, **about)
+    kits = {"needs": kit_of(needs, shares)}
+    if in_force := setup or plant.stages[machine.stage].setup:
+        kits["setup.needs"] = kit_of(in_force.needs, in_force.shares)
+    for part, names in ((part, need.resources) for part, kit in kits.items() for need in kit):
+        if (homes := {plant.resources[name].factory for name in names}).isdisjoint((None, machine.factory)):
+            message = f"resource {names[0]!r} is in another factory, {min(map(str, homes))!r}"
+            raise refuse(f"{field}.{part}", message, **about)
     return Machine(
         machine.id,
         machine.factory,
@@ -179,23 +204,39 @@ def _machine(machine: wire.Machine, plant: Plant, field: str) -> Machine:
         machine.active,
         needs,
         machine.family,
-        _setup(machine.setup, plant.scale, field, **about),
+        setup,
         _optional(plant.scale, machine.switch_off_after, f"{field}.switch_off_after", **about),
+        shares,
+        machine.capacity,
+        machine.efficiency,
     )
 
 
 def _resource(resource: wire.Resource, shop: wire.Shop, field: str) -> Resource:
-    if resource.calendar is not None and resource.calendar not in shop.calendars:
-        raise refuse(f"{field}.calendar", f"the shop has no calendar {resource.calendar!r} for {resource.id!r}")
+    teams = tuple(Team(team.calendar, team.count) for team in resource.staffing or ())
+    for part, name in (("calendar", resource.calendar), *(("staffing", team.calendar) for team in teams)):
+        if name is not None and name not in shop.calendars:
+            raise refuse(f"{field}.{part}", f"the shop has no calendar {name!r} for {resource.id!r}")
     if resource.factory is not None and all(machine.factory != resource.factory for machine in shop.machines):
         raise refuse(f"{field}.factory", f"no machine is in factory {resource.factory!r}, where {resource.id!r} is")
-    return Resource(resource.id, resource.count, resource.factory, resource.calendar)
+    count = max([resource.count, *(team.size for team in teams)])
+    return Resource(resource.id, count, resource.factory, resource.calendar, resource.kind == "person", teams)
 
 
-def check_unique(parts: Iterable[wire.Job | wire.Machine | wire.Stage | wire.Resource], kind: str) -> None:
+def _material(material: wire.Material, scale: Scale, field: str) -> Material:
+    check_unique(material.receipts, "receipt", f"{field}.")
+    receipts = (
+        Receipt(each.id, scale.instant(each.time, f"{field}.receipts[{index}].time"), each.quantity)
+        for index, each in enumerate(material.receipts)
+    )
+    return Material(material.id, material.stock, tuple(receipts))
+
+
+def check_unique(parts: Iterable[Any], kind: str, prefix: str = "") -> None:
     seen: set[str] = set()
     for index, part in enumerate(parts):
         if part.id in seen:
-            about = {} if kind == "resource" else {kind: part.id}
-            raise refuse(f"{kind}s[{index}].id", f"is a duplicate: another {kind} has the id {part.id!r}", **about)
+            about = {kind: part.id} if kind in ("job", "stage", "machine") else {}
+            message = f"is a duplicate: another {kind} has the id {part.id!r}"
+            raise refuse(f"{prefix}{kind}s[{index}].id", message, **about)
         seen.add(part.id)

@@ -57,6 +57,22 @@ class Notice(NamedTuple):
     end: int = 0
 
 
+class Absence(NamedTuple):
+    at: int
+    resource: str
+    start: int
+    end: int
+    parts: int
+    """NONE for word that all who are away at `at` are back."""
+
+
+class Used(NamedTuple):
+    """How much more of a material the retired jobs have used than made, since its stock was `counted`."""
+
+    counted: int
+    amount: float
+
+
 class Speed(NamedTuple):
     at: int
     factor: float
@@ -114,6 +130,8 @@ class Report(NamedTuple):
     """Whether it only brings back what was assumed of a job that had retired."""
     is_after_stop: bool = False
     """Whether a stop or a hold of the same date came before it."""
+    is_shared: bool = False
+    """Whether it only follows from a report on another member of its batch."""
 
     @property
     def moment(self) -> int:
@@ -228,6 +246,8 @@ class Facts:
     """By `stop_name`, those that no longer bear on the plan."""
     is_archived: bool = False
     """Whether these two are kept elsewhere: see `flowmend.orders.archive`. If not, they are dropped after `RECALL`."""
+    absences: tuple[Absence, ...] = ()
+    used: dict[str, Used] = field(default_factory=dict)
 
     @cached_property
     def cancelled(self) -> frozenset[str]:
@@ -242,12 +262,23 @@ class Facts:
         tables = [each.times for each in former if each.at > at] + [step.times] + [each.times for each in former[::-1]]
         return next((times[machine] for times in tables if machine in times), None)
 
+    def behind_first_box(self, job: Job, step: Step, machine: str) -> int:
+        """The work that a step has left when it hands over its first pieces. A batch hands over all at once."""
+        pieces = job.data.pieces_at(step.id) - (step.data.transfer_quantity or 0)
+        is_whole = self.plant.machines[machine].takes_several
+        return 0 if is_whole else round(job.time_for(pieces, step, machine) * self.factor(machine))
+
+    def last_box(self, job: Job, step: Step, machine: str) -> int:
+        """The work of an overlapping step that waits for the end of the one before. For a batch, any."""
+        is_whole = self.plant.machines[machine].takes_several
+        return FOREVER if is_whole else round(job.time_for(job.box_into(step), step, machine) * self.factor(machine))
+
     def factor(self, machine: str) -> float:
         """The slowdown in force."""
         return self.speeds[machine][-1].factor if machine in self.speeds else 1
 
 
-Dated = TypeVar("Dated", bound=Notice | Speed | FormerCalendar | Report | Hold | Rework | FormerTimes)
+Dated = TypeVar("Dated", bound=Notice | Absence | Speed | FormerCalendar | Report | Hold | Rework | FormerTimes)
 
 
 def with_fact(facts: tuple[Dated, ...], fact: Dated) -> tuple[Dated, ...]:

@@ -73,6 +73,23 @@ class Hours:
         key = tuple(stops), tuple(rotas), self._plant.scale
         return self._shared.get(key) or self._shared.setdefault(key, self._earlier.get(key) or Timeline(*key))
 
+    def teams(self, resource: str) -> list[tuple[Timeline, int]]:
+        """The hours of its units, each with how many work them."""
+        plant, own = self._plant, self.of_resources[resource]
+        teams = [
+            (Timeline(own.stops, (Rota(plant.calendars[name], (), extra),), plant.scale), size)
+            for name, size in plant.resources[resource].staffing
+            for extra in [tuple(self._overtime.get((None, name), ()))]
+        ]
+        return teams or [(own, plant.resources[resource].count)]
+
+    def setup_line(self, machine: str) -> Timeline:
+        """The hours in which it is set up."""
+        setup = self._plant.setup_of(machine)
+        if setup is None or not setup.needs:
+            return self.lines[machine]
+        return self.of([Asset("machine", machine), *(Asset("resource", name) for name in setup.needs)])
+
     def broken(self, clock: int) -> set[Asset]:
         return {stop.asset for stop in self.breakdowns if stop.start <= clock < stop.end}
 

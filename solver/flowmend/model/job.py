@@ -30,6 +30,7 @@ class JobData(NamedTuple):
     confirmed: dict[str, float] = {}  # noqa: RUF012, never changed in place
     """Likewise, the pieces of other steps. They are taken off their times."""
     item: str | None = None
+    makes: str | None = None
 
     @property
     def has_confirmed_work(self) -> bool:
@@ -44,6 +45,7 @@ class Step:
     id: str
     key: Key
     index: int
+    data: StepData
     times: dict[str, int]
     """For the job's whole quantity, by machine."""
     able: dict[str, int]
@@ -51,6 +53,8 @@ class Step:
     stages: tuple[str, ...]
     """Those of its machines; nearly always one. They agree in `transport` and `resumable`."""
     transport: int
+    lag: int
+    """The least time from its end to the next step's start: its transport or its wait."""
     resumable: bool
     needs: tuple[str, ...]
     factories: frozenset[str]
@@ -82,6 +86,21 @@ class Job:
     def is_lot(self) -> bool:
         """Whether it has several pieces, so that it can be at several steps at once."""
         return self.data.quantity > 1
+
+    def family_at(self, step: str) -> str | None:
+        own = self.step[step].data.family
+        return self.family if own is None else own
+
+    def box_into(self, step: Step) -> float:
+        """How many pieces the step before hands over at a time. 0 if the step waits for all."""
+        box = self.steps[step.index - 1].data.transfer_quantity if step.index else None
+        return box if box and box < self.data.pieces_at(self.steps[step.index - 1].id) else 0
+
+    def time_for(self, pieces: float, step: Step, machine: str) -> float:
+        """Without a time for each piece, the step's whole time is spread over them."""
+        if step.per_piece:
+            return pieces * step.per_piece.get(machine, 0)
+        return pieces * step.times.get(machine, step.shortest) / max(self.data.pieces_at(step.id), pieces, 1e-9)
 
     def name_of(self, step: str) -> str:
         """A step in a sentence: its stage, and its id where that is another word."""

@@ -5,17 +5,17 @@ from a lower number to a higher one. A field `first_x` has one entry more than i
 `x` from `first_x[n]` up to `first_x[n + 1]`.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
-from itertools import chain, count
+from itertools import chain, compress, count
 from operator import attrgetter
 
 import numpy as np
 
 from flowmend.documents import matching_rows
-from flowmend.model.arrays import FAR, NONE, Bools, Floats, Ints, floats, ints, offsets, owners
+from flowmend.model.arrays import FAR, NONE, Bools, Floats, Ints, floats, ints, offsets, owners, where
 from flowmend.model.job import Job, Key, Step
-from flowmend.model.plant import Plant
+from flowmend.model.plant import Machine, Plant, StepData
 from flowmend.wire import limits
 
 
@@ -81,6 +81,8 @@ class Modes:
 
 
 class Network:
+    has_inner_links = False
+
     def __init__(self, plant: Plant, jobs: Mapping[str, Job]) -> None:
         self.plant, self.given = plant, jobs
         self.jobs = _in_order_of_waiting(jobs)
@@ -112,7 +114,7 @@ class Network:
         self.table_demand = ints(map(dict(zip(self.demands, count())).__getitem__, (s.needs for s in self.kinds)))
         self.demand = self.table_demand[self.table]
 
-        self.lag = np.roll(ints(step.transport for step in self.kinds)[self.table], 1)
+        self.lag = np.roll(ints(step.lag for step in self.kinds)[self.table], 1)
         """The link from the operation before it: the least time between the two. -FAR for a job's first."""
         self.lag[self.first_op[:-1]] = -FAR
         self.release = np.where(self.lag < 0, self.job_release[self.job], 0)
@@ -185,15 +187,80 @@ class Network:
 
     @cached_property
     def families(self) -> tuple[list[str | None], Ints]:
-        """Those of the jobs, and for each operation the place of its own among them."""
-        names = list(dict.fromkeys(own := [job.family for job in self.jobs]))
-        return names, ints(map(dict(zip(names, count())).__getitem__, own))[self.job]
+        """Those of the jobs and steps, and for each operation the place of its own among them."""
+        own, of_steps = [job.family for job in self.jobs], [step.data.family for step in self.kinds]
+        numbers = dict(zip(dict.fromkeys([*own, *filter(None, of_steps)]), count()))
+        given = ints(NONE if name is None else numbers[name] for name in of_steps)[self.table]
+        return list(numbers), np.where(given == NONE, ints(map(numbers.__getitem__, own))[self.job], given)
+
+    @cached_property
+    def transport(self) -> Ints:
+        """The part of `lag` in which the job is on its way."""
+        return np.minimum(self.lag, np.roll(ints(step.transport for step in self.kinds)[self.table], 1))
+
+    @property
+    def users(self) -> list[StepData | Machine]:
+        """What may need resources for its work."""
+        return [*(step.data for step in self.kinds), *self.plant.machines.values()]
+
+    @cached_property
+    def has_rules(self) -> bool:
+        """Whether any operation is tied to others by more than waiting for their ends: see `partition/ruled.py`."""
+        plant, steps = self.plant, [step.data for step in self.kinds]
+        needed = (plant.resources[name] for each in self.users for name in each.needs)
+        return (
+            any(each.shares for each in self.users)
+            or any(each.is_person or each.staffing for each in needed)
+            or any(setup and (setup.needs or setup.shares) for setup in plant.columns.setups)
+            or any(step.transfer_quantity or step.max_wait is not None for step in steps)
+            or bool(plant.columns.room.any())
+            or bool(plant.materials and any(job.data.makes for job in self.jobs))
+        )
+
+    @cached_property
+    def longest_waits(self) -> list[tuple[int, int, int]]:
+        """Each as an operation, the one from whose end it must start within a time, and that time."""
+        found = []
+        for op in self._where(lambda step: step.max_wait is not None):
+            step, job = self.steps[op], self.job_of(op)
+            later = job.step.get(step.data.until or "")
+            index = step.index + 1 if step.data.until is None else later.index if later else NONE
+            if step.index < index < len(job.steps):
+                found.append((op + index - step.index, op, step.data.max_wait or 0))
+        return sorted(found)
+
+    @cached_property
+    def overlapping(self) -> set[int]:
+        """The operations that may begin on the first box of the step before."""
+        later = (op + 1 for op in self._where(lambda step: step.transfer_quantity) if op + 1 < self.size)
+        return {op for op in later if self.job_of(op).box_into(self.steps[op])}
+
+    @cached_property
+    def with_material(self) -> list[int]:
+        """The operations that use or make one."""
+        makers = (job.data.makes is not None for job in self.jobs) if self.plant.materials else ()
+        return sorted({*self._where(lambda step: step.uses), *compress(self.last_op.tolist(), makers)})
+
+    def _where(self, is_meant: Callable[[StepData], object]) -> list[int]:
+        return where(ints(bool(is_meant(step.data)) for step in self.kinds)[self.table] > 0)
+
+
+def _makers_first(jobs: Collection[Job]) -> Collection[Job]:
+    """By the depth of what they make in the bill of materials, as far as that has no circle."""
+    depths = dict.fromkeys(filter(None, (job.data.makes for job in jobs)), 1)
+    if not depths:
+        return jobs
+    pairs = {(job.data.makes, name) for job in jobs for step in job.steps for name, _ in step.data.uses}
+    for _ in range(min(len(depths), limits.NESTING)):
+        found = sorted((depths[whole] + 1, part) for whole, part in pairs if whole and whole != part in depths)
+        depths |= {part: depth for depth, part in found}
+    return sorted(jobs, key=lambda job: -depths.get(job.data.makes or "", 0))
 
 
 def _in_order_of_waiting(jobs: Mapping[str, Job]) -> list[Job]:
     """As they were given, except that a job is brought forward to before one that waits for it."""
     placed: dict[str, Job] = {}
-    for job in jobs.values():
+    for job in _makers_first(jobs.values()):
         stack = [job]
         while stack:
             after = stack[-1].data.after

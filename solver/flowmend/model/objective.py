@@ -1,8 +1,9 @@
 """The objective, in exact arithmetic. The search has a faster estimate of its own; replies use this one."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from functools import lru_cache
+from operator import itemgetter
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -19,12 +20,16 @@ _WITHOUT_JOBS: dict[Term, float] = {"makespan": 1}
 
 
 class Hinge(NamedTuple):
-    """By job: its share of a term is factor * max(0, end - corner)."""
+    """By job: its share of a term is factor * max(0, end - corner), or for a step just the factor if that is not 0."""
 
     factor: Floats
     corner: Ints
     is_straight: bool = False
     """Whether no end can lie before the corner."""
+    is_step: bool = False
+
+    def past(self, ends: Ints) -> Ints:
+        return np.asarray(np.clip(ends - self.corner, 0, 1 if self.is_step else None))
 
 
 def ends_before(state: State, previous: State | None) -> Ints:
@@ -46,6 +51,7 @@ JOB_TERMS: dict[Term, Callable[[State, State | None], Hinge]] = {
     "delay": lambda state, previous: Hinge(np.ones(len(state.jobs)), ends_before(state, previous)),
     "tardiness": lambda state, _: Hinge(state.network.weight, state.network.due),
     "flow_time": lambda state, _: Hinge(state.network.weight, _released(state), is_straight=True),
+    "late_jobs": lambda state, _: Hinge(state.network.weight, state.network.due, is_step=True),
 }
 """The terms on the jobs' ends. All else that prices an end reads them as a `Curve`."""
 
@@ -54,20 +60,24 @@ class Curve:
     """What each job's end costs under the shop's weights. A job that has no end in `state` costs nothing."""
 
     def __init__(self, state: State, previous: State | None) -> None:
-        per_tick = (state.job_ends < FAR) / TICKS[state.plant.scale.unit]
+        has_end, ticks = state.job_ends < FAR, TICKS[state.plant.scale.unit]
         self.hinges = {
-            term: (hinge := of(state, previous))._replace(factor=hinge.factor * per_tick * weight)
+            term: hinge._replace(factor=hinge.factor * has_end / (1 if hinge.is_step else ticks) * weight)
             for term, of in JOB_TERMS.items()
             if (weight := weights_of(state).get(term))
+            for hinge in [of(state, previous)]
         }
-        """Their factors are value for each tick."""
+        """Their factors are value for each tick, or for the step."""
 
     def cost(self, ends: Ints) -> Floats:
-        return sum((h.factor * np.maximum(0, ends - h.corner) for h in self.hinges.values()), np.zeros(len(ends)))
+        return sum((h.factor * h.past(ends) for h in self.hinges.values()), np.zeros(len(ends)))
 
     def free_until(self, ends: Ints) -> Ints:
         """How late each job can end at the cost that it has at `ends`."""
-        corners = (np.where(hinge.factor > 0, hinge.corner, FAR) for hinge in self.hinges.values())
+        corners = (
+            np.where((hinge.factor > 0) & ~(hinge.is_step & (ends > hinge.corner)), hinge.corner, FAR)
+            for hinge in self.hinges.values()
+        )
         return np.maximum(ends, np.minimum.reduce([np.full(len(ends), FAR), *corners]))
 
 
@@ -78,10 +88,14 @@ def evaluate(state: State, previous: State | None) -> Objective:
         "energy": energy(state, previous),
         "makespan_delay": max(0, state.makespan - previous.makespan) if previous and previous.by_key else 0,
     }
+    ticks = TICKS[state.plant.scale.unit]
+    terms = {term: Decimal(time) / ticks for term, time in times.items()}
     for term, of in JOB_TERMS.items():
         hinge = of(state, previous)
-        times[term] = _weighted(hinge.factor, beyond(state, hinge.corner))
-    terms = {term: Decimal(time) / TICKS[state.plant.scale.unit] for term, time in times.items()}
+        amount = _weighted(hinge.factor, hinge.past(state.job_ends) * (state.job_ends < FAR))
+        terms[term] = amount if hinge.is_step else amount / ticks
+    terms["setup_cost"] = setup_cost(state)
+    terms["transfers"] = Decimal(len(transferred(state, previous)) if previous else 0)
     counts = map(Decimal, changes(state, previous) if previous else (0, 0, 0))
     terms["changes"], terms["order_changes"], terms["next_changes"] = counts
     value = sum((_exact(weight) * terms[term] for term, weight in weights_of(state).items()), Decimal(0))
@@ -93,9 +107,21 @@ def weights_of(state: State) -> dict[Term, float]:
     return _WITHOUT_JOBS if state.facts.weights is None else state.facts.weights
 
 
+def has_jumps(weights: Mapping[Term, float]) -> bool:
+    """Whether a term counts that has no slope in time, for which the search needs its agendas."""
+    return bool(weights.get("late_jobs") or weights.get("setup_cost"))
+
+
 def beyond(state: State, corner: Ints) -> Ints:
     """By job: max(0, end - corner), and 0 for one that has no end."""
     return np.where(state.job_ends < FAR, np.maximum(0, state.job_ends - corner), 0)
+
+
+def overdue(schedule: Schedule) -> Ints:
+    """For each of the longest waits: by how much it is exceeded. It is no term, as it is not for sale."""
+    later, earlier, limit = np.array(schedule.network.longest_waits, np.int64).reshape(-1, 3).T
+    by = schedule.start[later] - schedule.end[earlier] - limit
+    return np.where(schedule.is_placed[later] & schedule.is_placed[earlier], np.maximum(by, 0), 0)
 
 
 def changes(state: State, previous: State) -> tuple[int, int, int]:
@@ -107,18 +133,52 @@ def changes(state: State, previous: State) -> tuple[int, int, int]:
     moved = int((now.is_placed & was_placed & ~stays).sum())
     if now.order is was.order and not moved:
         return 0, 0, 0
-    second = np.flatnonzero(waits & stays & (now.ahead != NONE))
+    columns = state.plant.columns
+    second = np.flatnonzero(waits & stays & (now.ahead != NONE) & (columns.room[now.machine] == 0))
     first = now.ahead[second]
     reordered = (waits[first] & stays[first] & (was.start[second] < was.start[first])).sum()
     planned = next_up(was, waits, state.hours.broken(state.clock))
-    return moved, int(reordered), int(((planned != NONE) & (planned != now.firsts(waits))).sum())
+    following, leader = now.firsts(waits), np.append(now.leader, NONE)
+    return moved, int(reordered), int(((planned != NONE) & (leader[planned] != leader[following])).sum())
+
+
+def transferred(state: State, previous: State) -> list[int]:
+    """The first operations of the jobs that have not begun, and are in another factory than in the revision before."""
+    if len(state.plant.factories) == 1:
+        return []
+    firsts, now, found = state.network.first_op[:-1], state.schedule, []
+    is_moved = now.machine[firsts] != previous.schedule.on(state.network).machine[firsts]
+    is_moved |= state.plant is not previous.plant  # a machine may itself have moved
+    for op in firsts[is_moved & now.is_placed[firsts] & ~state.has_begun[firsts]].tolist():
+        was, machine = previous.by_key.get(state.network.steps[op].key), state.plant.columns.names[now.machine[op]]
+        found += [op] if was and previous.plant.factory_of[was.machine] != state.plant.factory_of[machine] else []
+    return found
+
+
+def setup_cost(state: State) -> Decimal:
+    """Of each change from one run or batch to the next, and from what a machine is set up for to its first."""
+    schedule, plant, total = state.schedule, state.plant, Decimal(0)
+    for number, setup in enumerate(plant.columns.setups):
+        if setup and setup.costs:
+            (names, family), name = state.network.families, plant.columns.names[number]
+            ops = schedule.order[schedule.machine[schedule.order] == number]
+            runs = [(schedule.end.item(op), 0, names[family[op]], True) for op in ops[schedule.leader[ops] == ops]]
+            runs += {(r.end, -1, r.family, True) for r in state.earlier_runs if r.machine == name and r.is_real}
+            if known := state.set_up.get(name):  # it counts unless it only tells what has been there before
+                runs.append((known.start, 1, known.family, known.start < known.end))
+            runs.sort(key=itemgetter(0, 1))
+            before, is_paid = plant.machines[name].family, False
+            for _, is_setup, after, counts in runs:
+                total += _exact(setup.cost(before, after)) * (counts and not (is_paid and before == after))
+                before, is_paid = after, counts and is_setup > 0
+    return total
 
 
 def next_up(planned: Schedule, waits: Bools, broken: Iterable[Asset]) -> Ints:
-    """Which of the waiting operations each machine was to run first. Machines that are broken down have NONE."""
+    """Which of the waiting operations each machine was to run first. NONE if it is broken down or outside."""
     numbers = planned.network.plant.columns.numbers
     is_broken = marked(len(numbers), (numbers[asset.id] for asset in broken if asset.kind == "machine"))
-    return np.where(is_broken, NONE, planned.firsts(waits))
+    return np.where(is_broken | planned.network.plant.columns.is_outside, NONE, planned.firsts(waits))
 
 
 def energy(state: State, like: State | None = None) -> Decimal:
@@ -154,6 +214,9 @@ def _machine_times(state: State, chosen: Bools) -> Ints:
     if earlier := [(machines.numbers[r.machine], r.start, r.end, r.work) for r in state.earlier_runs if r.is_real]:
         runs = np.hstack([np.array(earlier).T, runs])
         runs = runs[:, np.lexsort(runs[2::-1])]
+    if (is_batch := machines.room[runs[0]] > 0).any():  # of runs that overlap there, only the first draws power
+        apart = runs[0] << 53
+        runs = runs[:, ~is_batch | (np.append(0, np.maximum.accumulate(runs[2] + apart)[:-1]) <= runs[1] + apart)]
     times = np.zeros((2, len(chosen)), np.int64)
     np.add.at(times[0], runs[0], runs[3])
     if machines.idle_power.any() and runs.size:
@@ -163,19 +226,19 @@ def _machine_times(state: State, chosen: Bools) -> Ints:
 
 def transport_time(state: State) -> int:
     """Between each two runs of a job."""
-    lag = state.network.lag[state.schedule.is_placed & (state.network.lag > 0)]
+    lag = state.network.transport[state.schedule.is_placed & (state.network.transport > 0)]
     return sums(0 * lag, lag, 1)[0]
 
 
 def _idle_time(state: State, machine: Ints, start: Ints, end: Ints, work: Ints) -> Ints:
     """For runs in order of machine and time: the gap before each, until the machine is switched off, and the time in
-    which it pauses for a resource."""
+    which it pauses for a resource or for pieces."""
     apart = machine << 53  # so that a running maximum starts anew on each machine
     free = np.append(0, np.maximum.accumulate(end + apart)[:-1]) - apart
     gaps, idle = np.flatnonzero((free < start) & (np.diff(machine, prepend=NONE) == 0)), np.zeros_like(start)
     idle[gaps] = state.hours.working_each(machine[gaps], free[gaps], start[gaps])
     idle = np.minimum(idle, state.plant.columns.switch_off[machine])
-    if state.plant.resources:
+    if state.plant.resources or state.courses:
         paused = np.flatnonzero(end - start > work)
         idle[paused] += np.maximum(
             0, state.hours.working_each(machine[paused], start[paused], end[paused]) - work[paused]

@@ -9,8 +9,8 @@ from typing import Any, Protocol
 from flowmend.model.arrays import NONE
 from flowmend.model.timeline import Timeline
 
-occupy = Timeline.occupy
-"""The search puts its own in place of this, for downtime that it has unrolled into arrays."""
+occupy, retreat = Timeline.occupy, Timeline.retreat
+"""The search puts its own in place of these, for downtime that it has unrolled into arrays."""
 
 
 class Links(Protocol):
@@ -20,19 +20,38 @@ class Links(Protocol):
     lag: Any
     first_after: Any
     after: Any
+    has_inner_links: bool
+    """Whether other operations than a job's first wait for other jobs, as they do for material."""
 
 
 def arrival(links: Links, end: Any, op: int) -> tuple[int, int]:
     """When its release and its links let an operation start, and the operation that decides this, or NONE."""
     time, awaited, lag = links.release[op], NONE, links.lag[op]
-    if lag >= 0:
-        if end[op - 1] + lag >= time:
-            time, awaited = end[op - 1] + lag, op - 1
-    else:
+    if lag >= 0 and end[op - 1] + lag >= time:
+        time, awaited = end[op - 1] + lag, op - 1
+    if lag < 0 or links.has_inner_links:
         for link in range(links.first_after[op], links.first_after[op + 1]):
             if end[links.after[link]] >= time:
                 time, awaited = end[links.after[link]], links.after[link]
     return time, awaited
+
+
+def first_box(line: Timeline, start: int, end: int, behind: int) -> int:
+    """When a run hands over its first pieces, if it then has so much work `behind` them."""
+    return max(start, retreat(line, end, behind + 1) + 1)
+
+
+def overlapping(feeding: Timeline, start: int, end: int, behind: int, lag: int, line: Timeline, ahead: int) -> int:
+    """What stands for the end of a run in the link to a step that begins on its first box and then runs through.
+
+    That step has so much work `ahead` of its last box.
+    """
+    return max(first_box(feeding, start, end, behind), retreat(line, end + lag, ahead) - lag)
+
+
+def pulled(line: Timeline, end: int, work: int) -> int:
+    """The first start from which work is not over before `end`."""
+    return retreat(line, end - 1, work - 1) if work > 0 else end
 
 
 def earliest(

@@ -2,13 +2,18 @@
 
 from array import array
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from flowmend.model.arrays import FAR, floats, ints
 from flowmend.model.scale import Scale
 from flowmend.wire.shop import Tracking
+
+WHOLE = 10**6
+"""The parts of one unit of a resource, and of one unit of a batch's room."""
+OUTSIDE = "(outside)"
+"""The stage of the steps that need no machine."""
 
 
 class Shift(NamedTuple):
@@ -25,11 +30,34 @@ class Calendar:
     holidays: tuple[str, ...]
 
 
+class Need(NamedTuple):
+    """So many parts of one of these resources."""
+
+    resources: tuple[str, ...]
+    parts: int = WHOLE
+
+
+Kit = tuple[Need, ...]
+
+
+def kit_of(needs: tuple[str, ...], shares: Kit) -> Kit:
+    """Whatever has needs keeps them in two parts: `needs` names the resources that it cannot do without, and `shares`
+    has the needs that are not simply one unit of one of those."""
+    shared = {need.resources for need in shares}
+    return (*(Need((name,)) for name in needs if (name,) not in shared), *shares)
+
+
 @dataclass(frozen=True, slots=True)
 class Setup:
     same: int
     change: int
     matrix: dict[str, dict[str, int]]
+    costs: dict[str, dict[str, float]] = field(default_factory=dict)
+    needs: tuple[str, ...] = ()
+    shares: Kit = ()
+
+    def cost(self, before: str | None, after: str | None) -> float:
+        return self.costs.get(before or "", {}).get(after or "", 0)
 
     def between(self, before: str | None, after: str | None) -> int:
         """Jobs without a family count as one family."""
@@ -59,14 +87,47 @@ class Machine:
     family: str | None = None
     setup: Setup | None = None
     switch_off_after: int | None = None
+    shares: Kit = ()
+    capacity: float | None = None
+    efficiency: float = 1
+
+    @property
+    def is_outside(self) -> bool:
+        """Then it only stands for a factory's subcontractors, and runs any number of operations at once."""
+        return self.stage == OUTSIDE
+
+    @property
+    def takes_several(self) -> bool:
+        return self.capacity is not None or self.is_outside
+
+
+class Team(NamedTuple):
+    calendar: str
+    size: int
 
 
 @dataclass(frozen=True, slots=True)
 class Resource:
     id: str
     count: int
+    """With `staffing`, that of its largest team."""
     factory: str | None
     calendar: str | None
+    is_person: bool = False
+    staffing: tuple[Team, ...] = ()
+
+
+class Receipt(NamedTuple):
+    id: str
+    time: int
+    quantity: float
+
+
+@dataclass(frozen=True, slots=True)
+class Material:
+    id: str
+    stock: float
+    receipts: tuple[Receipt, ...] = ()
 
 
 class StepData(NamedTuple):
@@ -78,6 +139,16 @@ class StepData(NamedTuple):
     time: int | None = None
     per_piece: int | dict[str, int] | None = None
     needs: tuple[str, ...] = ()
+    shares: Kit = ()
+    transfer_quantity: float | None = None
+    wait: int = 0
+    max_wait: int | None = None
+    until: str | None = None
+    """The step that must start within `max_wait`, if not the next."""
+    family: str | None = None
+    size: float = 1
+    max_time: int | None = None
+    uses: tuple[tuple[str, float], ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,6 +172,17 @@ class Plant:
     live: bool = False
     switch_off_after: int | None = None
     improve: bool = False
+    materials: dict[str, Material] = field(default_factory=dict)
+    transfer_time: int = 0
+
+    def with_outside(self, former: "Plant | None" = None) -> "Plant":
+        """With the stage for steps that need no machine, and its machine in each factory. They come last."""
+        factories = [*self.factories, *(former.factories if former else ())]
+        more = {(name := f"{OUTSIDE} {each}"): Machine(name, each, OUTSIDE, 0, 0, None) for each in factories}
+        if more.keys() <= self.machines.keys():
+            return self
+        stages = self.stages | {OUTSIDE: Stage(OUTSIDE, 0, True, None)}
+        return replace(self, stages=stages, machines=self.machines | more)
 
     @cached_property
     def groups(self) -> dict[tuple[str, str], list[str]]:
@@ -129,6 +211,12 @@ class Plant:
     @cached_property
     def inactive(self) -> frozenset[str]:
         return frozenset(machine.id for machine in self.machines.values() if not machine.active)
+
+    @cached_property
+    def peculiar(self) -> frozenset[str]:
+        """The machines on which a step may not run, or takes another time than it gives."""
+        machines = self.machines.values()
+        return frozenset(each.id for each in machines if not each.active or each.capacity or each.efficiency != 1)
 
     @cached_property
     def columns(self) -> "MachineColumns":
@@ -160,6 +248,30 @@ class Plant:
         own = self.machines[machine].needs
         return tuple(dict.fromkeys((*needs, *own))) if own and needs else own or needs
 
+    def kit_on(self, machine: str, step: StepData) -> Kit:
+        """All that the step holds on this machine. Of a need that both have, the larger counts."""
+        own = self.machines[machine]
+        kit = list(kit_of(step.needs, step.shares))
+        places = {need.resources: place for place, need in enumerate(kit)}
+        for need in kit_of(own.needs, own.shares):
+            if (place := places.pop(need.resources, None)) is None:
+                kit.append(need)
+            else:
+                kit[place] = max(kit[place], need)
+        return self.at_hand(tuple(kit), own.factory)
+
+    def setup_kit(self, machine: str) -> Kit:
+        setup = self.setup_of(machine)
+        return self.at_hand(kit_of(setup.needs, setup.shares), self.factory_of[machine]) if setup else ()
+
+    def at_hand(self, kit: Kit, factory: str) -> Kit:
+        """Without the resources of other factories, and with the needs that leave least choice first."""
+        there = (
+            Need(tuple(name for name in need.resources if self.resources[name].factory in (None, factory)), need.parts)
+            for need in kit
+        )
+        return tuple(sorted(there, key=lambda need: len(need.resources)))
+
 
 class MachineColumns:
     """By a machine's number, which is its place in `Plant.machines`."""
@@ -174,4 +286,7 @@ class MachineColumns:
         self.idle_power = floats(machine.idle_power for machine in machines)
         self.switch_off = ints(FAR if (after := plant.switch_off_of(name)) is None else after for name in self.names)
         self.has_needs = ints(len(machine.needs) for machine in machines) > 0
+        self.is_outside = ints(machine.is_outside for machine in machines) > 0
+        self.room = ints(round((machine.capacity or 0) * WHOLE) for machine in machines)
+        """For a batch, in parts. 0 on a machine that runs none."""
         self.setups = [plant.setup_of(name) for name in self.names]

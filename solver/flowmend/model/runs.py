@@ -5,6 +5,7 @@ from operator import itemgetter
 from typing import Literal, NamedTuple
 
 from flowmend.model.job import Key, Step
+from flowmend.model.shifts import merged
 
 Fate = Literal["partial", "stop", "rework"]
 
@@ -87,6 +88,41 @@ class EarlierRun(NamedTuple):
     def is_real(self) -> bool:
         """Unless it is booked, a partial run of no length only says that the job has been there, and its share."""
         return self.start < self.end or self.fate != "partial" or self.is_booked
+
+
+class Stint(NamedTuple):
+    """A stretch in which an operation, or its setup, holds so many parts of a resource."""
+
+    resource: str
+    start: int
+    end: int
+    parts: int
+
+
+class Course(NamedTuple):
+    """What a run's machine and times do not tell. Of the members of a batch, only one has the stints."""
+
+    pauses: tuple[tuple[int, int], ...] = ()
+    """When it waits for people or pieces, although it is not down."""
+    stints: tuple[Stint, ...] = ()
+
+    def within(self, start: int, end: int) -> "Course":
+        pauses = ((max(start, since), min(end, until)) for since, until in self.pauses)
+        stints = (each._replace(start=max(start, each.start), end=min(end, each.end)) for each in self.stints)
+        return Course(tuple(p for p in pauses if p[0] < p[1]), tuple(s for s in stints if s.start < s.end))
+
+    def then(self, later: "Course") -> "Course":
+        """Stretches that touch become one."""
+        stints: list[Stint] = []
+        for stint in sorted((*self.stints, *later.stints), key=lambda each: (each.resource, each.parts, each.start)):
+            if stints and (stints[-1].resource, stints[-1].end, stints[-1].parts) == (*stint[:2], stint.parts):
+                stints[-1] = stints[-1]._replace(end=stint.end)
+            else:
+                stints.append(stint)
+        return Course(tuple(merged((*self.pauses, *later.pauses))), tuple(sorted(stints, key=itemgetter(1, 0))))
+
+
+NO_COURSE = Course()
 
 
 class Pieces(NamedTuple):

@@ -31,6 +31,15 @@ class Cause(IntEnum):
     """Nothing: it is pinned, keeps a planned start or saves idle power."""
     ROUTE = 9
     """A run of its job, or of one that it comes after, that the floor has made out of the route's order."""
+    MATERIAL = 10
+    TRANSFER = 11
+    """Of its job's material from another factory."""
+    BATCH = 12
+    """Another member of its batch."""
+    MAX_WAIT = 13
+    """A later step of its job, for which it would otherwise wait too long."""
+    SETTER = 14
+    """What its setup needs."""
 
 
 _EVIDENCE = [None, *(Evidence(*(bool(bits >> n & 1) for n in range(5))) for bits in range(32))]
@@ -173,19 +182,32 @@ class Schedule:
 
     @cached_property
     def neighbours(self) -> tuple[Ints, Ints]:
-        return neighbours(self.order, self.machine)
+        return neighbours(self.network, self.order, self.machine)
 
     @property
     def ahead(self) -> Ints:
         """The operation before each on its machine, or NONE."""
         return self.neighbours[0]
 
+    @cached_property
+    def leader(self) -> Ints:
+        """For each member of a batch, the first of them. For any other operation, itself."""
+        leader, room = np.arange(len(self.start)), self.network.plant.columns.room
+        if room.any():
+            ops = sorted_by(self.machine, self.order[room[self.machine[self.order]] > 0])
+            is_first = np.any([np.diff(each[ops], prepend=NONE) for each in (self.machine, self.start, self.end)], 0)
+            is_first |= self.start[ops] == self.end[ops]
+            leader[ops] = ops[is_first][np.cumsum(is_first) - 1]
+        return leader
+
 
 COLUMNS = [field.name for field in fields(Schedule)][1:]
 
 
-def neighbours(order: Ints, machine: Ints) -> tuple[Ints, Ints]:
+def neighbours(network: Network, order: Ints, machine: Ints) -> tuple[Ints, Ints]:
     """The operation before and the one behind each on its machine, or NONE, if they run in this order."""
+    if (is_outside := network.plant.columns.is_outside).any():
+        order = order[~is_outside[machine[order]]]
     ops, (ahead, behind) = sorted_by(machine, order), np.full((2, len(machine)), NONE)
     pairs = np.flatnonzero(machine[ops[1:]] == machine[ops[:-1]])
     ahead[ops[pairs + 1]], behind[ops[pairs]] = ops[pairs], ops[pairs + 1]

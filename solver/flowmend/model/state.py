@@ -14,7 +14,7 @@ from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key
 from flowmend.model.network import Network
 from flowmend.model.plant import Plant
-from flowmend.model.runs import EarlierRun, History, Left, Pieces, Run
+from flowmend.model.runs import Course, EarlierRun, History, Left, Pieces, Run
 from flowmend.model.schedule import Runs, Schedule
 
 
@@ -39,11 +39,11 @@ class Unplanned(NamedTuple):
     """The first step of a job that has no place, and why. The steps after it have none either."""
 
     step: str
-    cause: Literal["machine", "hours", "slot", "horizon", "after"]
+    cause: Literal["machine", "hours", "slot", "horizon", "after", "units", "material"]
     """Its factory has no machine for it; their hours are too short; it fits only hours that it cannot get; it would
-    end beyond the horizon; or it waits for a job that is unplanned."""
+    end beyond the horizon; it waits for a job that is unplanned; or it never gets enough units, or material."""
     about: str
-    """That factory; one of those machines; or that job."""
+    """That factory; one of those machines; that job; or that material."""
 
 
 class Drifted(NamedTuple):
@@ -79,6 +79,9 @@ class State:
     drift: Drifted = field(default_factory=Drifted)
     pieces: dict[Key, Pieces] = field(default_factory=dict)
     """Of the operations that have any booked, or that lack some."""
+    courses: dict[Key, Course] = field(default_factory=dict)
+    arrivals: dict[str, int] = field(default_factory=dict)
+    """The jobs whose material is on its way to the factory in which they are planned, and when it gets there."""
 
     @staticmethod
     def of(facts: Facts, clock: int, runs: Sequence[Run] = (), **more: Any) -> "State":
@@ -142,6 +145,12 @@ class State:
         return Hours(self.facts, self.stops)
 
     @cached_property
+    def counts_parts(self) -> bool:
+        """Whether its resources are given out in stints. Otherwise a run has a unit of each from start to end."""
+        ahead = (stint.end > self.clock for course in self.courses.values() for stint in course.stints)
+        return self.network.has_rules or any(each.end > self.clock for each in self.facts.absences) or any(ahead)
+
+    @cached_property
     def has_begun(self) -> Bools:
         return self.schedule.has_begun(self.clock)
 
@@ -168,6 +177,18 @@ class State:
     def end_of(self, job: str) -> int | None:
         end = self.job_ends.item(self.network.number[job]) if job in self.jobs else FAR
         return None if end == FAR else end
+
+    def mates(self, key: Key) -> list[Run]:
+        """The other runs of an operation's batch. As the floor tells their starts one by one, they only overlap."""
+        if (run := self.by_key.get(key)) is None or not self.plant.machines[run.machine].capacity:
+            return []
+        schedule, middle = self.schedule, (run.start + run.end) // 2
+        is_there = schedule.machine == self.plant.columns.numbers[run.machine]
+        return [
+            e
+            for e in self.by_key.among(is_there & (schedule.start <= middle) & (middle < schedule.end))
+            if e.key != key
+        ]
 
     def is_over(self, run: Run, at: int) -> bool:
         """By a time that may lie after the clock. Time alone ends only the work that is assumed."""

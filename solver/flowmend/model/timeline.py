@@ -1,7 +1,7 @@
 """When a machine works: arithmetic in working time, across stops and shifts."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cached_property
 from itertools import accumulate
 
@@ -55,6 +55,9 @@ class Timeline:
         rotas = tuple(rota._replace(overtime=(*rota.overtime, window)) for rota in self.rotas)
         return Timeline(self.stops, rotas, self._scale)
 
+    def with_pauses(self, pauses: Collection[Window]) -> "Timeline":
+        return Timeline([*self.stops, *pauses], self.rotas, self._scale) if pauses else self
+
     def shifts_only(self) -> "Timeline":
         return Timeline((), self.rotas, self._scale)
 
@@ -79,6 +82,17 @@ class Timeline:
     def up(self, time: int) -> int:
         """The first moment from `time` on at which the machine works."""
         return time if time >= self.clear_from else self.advance(time, 1) - 1
+
+    def stretch(self, time: int) -> tuple[int, int]:
+        """`up`, and a time until which it then works on."""
+        opens, closes = self._up
+        if opens <= time < closes:
+            return time, closes
+        if (opens := self.occupy(time, 0, True)[0]) == NEVER:
+            return NEVER, NEVER
+        known = self._cover(opens, opens + 1)
+        stop = bisect_right(known.ends, opens)
+        return opens, known.starts[stop] if stop < len(known.starts) else known.high
 
     def advance(self, start: int, work: int) -> int:
         """When `work` that begins at `start` is done."""

@@ -16,12 +16,14 @@ SWITCH_OFF_AFTER = TICKS["hour"]
 _TARDINESS = 2
 _DELAY, _FLOW_TIME = 0.25, 0.5
 """Of a time unit of mean delay, and of mean flow time."""
-_CHANGE, _ORDER_CHANGE, _NEXT_CHANGE = 0.08, 0.015, 0.1
+_CHANGE, _ORDER_CHANGE, _NEXT_CHANGE, _TRANSFER = 0.08, 0.015, 0.1, 0.1
 """In typical operations, over the root of the number of machines.
 
 One operation matters less to a large shop, which lowers the price. But a large shop also has more changes that gain a
 little, and the root keeps their number in bounds.
 """
+_SETUP = 0.5
+"""In the same unit, for a typical one of the setups' `costs`."""
 _LATE_JOBS = 0.3
 """Times the root of the number of jobs with a due date: so many are taken to be late when a change is weighed."""
 
@@ -51,6 +53,11 @@ def derive_weights(state: State) -> dict[Term, float]:
         "order_changes": _ORDER_CHANGE * operation,
         "next_changes": _NEXT_CHANGE * operation,
     }
+    weights |= {"transfers": _TRANSFER * operation} if len(state.plant.factories) > 1 else {}
+    costs = [
+        cost for each in state.plant.columns.setups if each for row in each.costs.values() for cost in row.values()
+    ]
+    weights |= {"setup_cost": _SETUP * operation / median_low(dear)} if (dear := list(filter(None, costs))) else {}
     return {term: float(f"{weight:.4g}") for term, weight in weights.items()}
 
 

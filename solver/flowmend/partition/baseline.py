@@ -10,13 +10,16 @@ import numpy as np
 from flowmend.errors import InputError, refuse
 from flowmend.master.routes import no_factory, route_field
 from flowmend.model.arrays import FAR, NONE, Bools, Ints, marked, where
+from flowmend.model.job import Key
 from flowmend.model.place import arrival
+from flowmend.model.runs import Course
 from flowmend.model.scale import HORIZON
 from flowmend.model.schedule import Cause, Schedule
 from flowmend.model.state import Unplanned
-from flowmend.partition.layout import Layout, Place, Solution, Timed, as_planned, with_starts
+from flowmend.partition.layout import Layout, Place, Solution, Timed, as_planned, as_served, with_starts
 from flowmend.partition.remaining import Remaining
 from flowmend.partition.reservations import NoPlace, Slots, around_reservations
+from flowmend.partition.ruled import new_layout
 from flowmend.past import Floor
 from flowmend.wire import limits
 
@@ -58,7 +61,7 @@ def _without_what_has_no_place(floor: Floor, must_resume: bool, first: Mapping[i
         for job, why in rest.unplanned.items():
             if (
                 job in floor.ledger.requested
-                and why.cause in ("machine", "hours", "horizon")
+                and why.cause in ("machine", "hours", "horizon", "units")
                 and not _is_slowed(rest, job)
             ):
                 raise _impossible(rest, job, why)
@@ -83,25 +86,32 @@ def right_shift(rest: Remaining, first: Mapping[int, int] | None = None) -> Time
     displaced = marked(network.size, (network.op(key) for key in floor.displaced if floor.has(key)))
     stopped = [run for op, run in rest.interrupted.items() if rest.planned.run_or_none(op) != run]
     places = rest.planned.with_runs(stopped) if stopped else rest.planned
-    return _shifted(rest, places, places.is_placed & ~displaced, first or {})
+    return _shifted(rest, places, floor.previous.courses, places.is_placed & ~displaced, first or {})
 
 
-def as_in(rest: Remaining, plan: Schedule) -> Timed:
+def as_in(rest: Remaining, plan: Schedule, courses: Mapping[Key, Course]) -> Timed:
     """The machines, order and starts of another plan for the same work, shifted where the clock has passed them."""
     places = plan.on(rest.network)
-    return _shifted(rest, places, places.is_placed, {})
+    return _shifted(rest, places, courses, places.is_placed, {})
 
 
-def _shifted(rest: Remaining, places: Schedule, has_place: Bools, first: Mapping[int, int]) -> Timed:
-    solution, new = _in_their_order(rest, places, has_place & rest.is_task, first)
+def _shifted(
+    rest: Remaining, places: Schedule, courses: Mapping[Key, Course], has_place: Bools, first: Mapping[int, int]
+) -> Timed:
+    solution, new = _in_their_order(rest, places, as_served(places, courses), has_place & rest.is_task, first)
+    solution = solution._replace(batch=places.leader, wishes=courses) if rest.floor.is_ruled else solution
     not_before = np.zeros(rest.network.size, np.int64)
     not_before[solution.order] = places.start[solution.order]
     not_before[[op for op, run in rest.interrupted.items() if places.run_or_none(op) == run]] = 0
     base = as_planned(rest)
-    layout = Layout(rest, base._replace(unsettled=FAR) if new or places is not rest.planned else base)
+    layout = new_layout(rest, base._replace(unsettled=FAR) if new or places is not rest.planned else base)
     layout.propagate(solution, with_starts(not_before, rest.pinned, len(not_before)))
     _append(rest, layout, new)
     timed = layout.timed()
+    if new and rest.network.longest_waits and not layout.stuck:  # what was appended has pulled nothing
+        solution = timed.solution(rest) if rest.machines.room.any() else layout.solution
+        (layout := new_layout(rest, base)).propagate(solution, with_starts(not_before, rest.pinned, len(not_before)))
+        timed = layout.timed()
     starts = rest.pinned
     if rest.barred and not layout.stuck:  # work gave way to these slots, so they must be the ones that are used
         starts = starts | {op: place.start for op, place in Slots(rest, timed.schedule.machine).places.items()}
@@ -111,11 +121,11 @@ def _shifted(rest: Remaining, places: Schedule, has_place: Bools, first: Mapping
 
 
 def _in_their_order(
-    rest: Remaining, places: Schedule, has_place: Bools, first: Mapping[int, int]
+    rest: Remaining, places: Schedule, order: Ints, has_place: Bools, first: Mapping[int, int]
 ) -> tuple[Solution, list[list[int]]]:
     """The tasks that have a place, in their order; and those that have none, by job."""
     network, factory_of = rest.network, rest.machines.factory
-    order, position = places.order[has_place[places.order]], np.zeros(network.size, np.int64)
+    order, position = order[has_place[order]], np.zeros(network.size, np.int64)
     position[order] = np.arange(len(order))
     # Most jobs can stay as they are. The others are looked at one by one.
     is_odd, factory = rest.is_task & ~has_place, factory_of[places.machine]
@@ -127,6 +137,7 @@ def _in_their_order(
     is_odd[rest.waiter[rest.is_task[rest.after] & (position[rest.waiter] < position[rest.after])]] = True
     is_odd[[op for job in rest.out_of_order for op in rest.tasks_of(job)]] = True
     is_odd[[*first, *rest.interrupted, *where(rest.is_task & (rest.release_cause == Cause.HOLD))]] = True
+    is_odd[[lack.op for lack in rest.lacks if places.start[lack.op] < lack.time < FAR]] = True
     is_odd[
         [
             op
@@ -161,6 +172,10 @@ def _give_turns(rest: Remaining, tasks: list[int], turns: Ints, machine: Ints, f
     delay = max(0, rest.release.item(head) - turns.item(0, head)) if is_held else 0
     behind = max([(-2, 0), *((turns.item(0, op), turns.item(1, op)) for op in rest.predecessors(head))])
     for index, op in enumerate(tasks):
+        if rest.lacks:  # nor must one that waits for material
+            behind = max([behind, *((turns.item(0, other), turns.item(1, other)) for other in rest.predecessors(op))])
+            is_late = rest.release_cause[op] == Cause.MATERIAL and turns[0, op] < FAR
+            delay = max(delay, (rest.release.item(op) - turns.item(0, op)) * is_late)
         if FAR in (turns[0, op], behind[0]):
             turns[0, tasks[index:]] = FAR
             return tasks[index:]
@@ -180,14 +195,18 @@ def _append(rest: Remaining, layout: Layout, new: list[list[int]]) -> None:
     """
     network, urgency = rest.network, dict[int, tuple[int, int]]()
     for tasks in new:
-        job, awaited = network.job.item(tasks[0]), rest.predecessors(tasks[0])
-        own = rest.release.item(tasks[0]), min(HORIZON, network.due.item(job))
+        job, awaited = network.job.item(tasks[0]), _awaited(rest, tasks)
+        own = (
+            rest.release.item(max(tasks, key=rest.release.item) if rest.lacks else tasks[0]),
+            min(HORIZON, network.due.item(job)),
+        )
         urgency[tasks[-1]] = max([own, *(urgency[other] for other in awaited if other in urgency)])
     backlog = sorted(new, key=lambda tasks: urgency[tasks[-1]])[::-1]
     unplaced, under_way = {tasks[-1] for tasks in new}, list[tuple[int, int, int, list[int]]]()
-    room = 1 if len(new) < 2 or all(_goes_one_way(rest, tasks) for tasks in new) else _IN_PROCESS * len(layout.last)
+    is_line = len(new) < 2 or network.longest_waits or all(_goes_one_way(rest, tasks) for tasks in new)
+    room = 1 if is_line else _IN_PROCESS * len(layout.last)
     while backlog or under_way:
-        if backlog and len(under_way) < room and unplaced.isdisjoint(rest.predecessors(backlog[-1][0])):
+        if backlog and len(under_way) < room and unplaced.isdisjoint(_awaited(rest, backlog[-1])):
             tasks = backlog.pop()
             ready, home = arrival(layout.links, layout.end, tasks[0])[0], _home(rest, layout, tasks)
             heapq.heappush(under_way, (ready, -len(backlog), home, tasks[::-1]))
@@ -197,6 +216,16 @@ def _append(rest: Remaining, layout: Layout, new: list[list[int]]) -> None:
         unplaced.discard(op)
         if left:
             heapq.heappush(under_way, (place.end, turn, home, left))
+
+
+def _awaited(rest: Remaining, tasks: list[int]) -> list[int]:
+    """What these tasks of one job wait for, apart from each other."""
+    return [
+        other
+        for op in tasks[: None if rest.has_inner_links else 1]
+        for other in rest.predecessors(op)
+        if other < tasks[0]
+    ]
 
 
 def _goes_one_way(rest: Remaining, tasks: list[int]) -> bool:
@@ -213,7 +242,7 @@ def _home(rest: Remaining, layout: Layout, tasks: list[int]) -> int:
 
 def _end_in(rest: Remaining, layout: Layout, tasks: list[int], factory: int) -> int:
     for op in tasks:
-        layout.end[op] = _soonest(rest, layout, op, factory).end
+        layout.machine[op], layout.start[op], layout.end[op] = _soonest(rest, layout, op, factory)[:3]
     return int(layout.end[tasks[-1]])
 
 
@@ -227,7 +256,7 @@ def _soonest(rest: Remaining, layout: Layout, op: int, factory: int) -> Place:
     )
     best = None
     for tries, (hope, machine) in enumerate(sorted(hopes)):
-        if best and best.end <= HORIZON and (hope >= best.end or tries >= _TRIES):
+        if best and best.end <= HORIZON and ((hope >= best.end and not rest.floor.is_ruled) or tries >= _TRIES):
             break
         place = layout.next_place(op, machine, wanted)
         best = place if best is None or place.end < best.end else best
@@ -250,7 +279,9 @@ def _impossible(rest: Remaining, name: str, why: Unplanned) -> InputError:
     step, field = job.step[why.step], route_field(job.data)
     if why.cause == "machine":
         return no_factory(job, job.steps, [why.about], field)
-    if why.cause == "hours" and not step.resumable:
+    if why.cause == "units":
+        message = "the operation, or its setup, never has enough of the resources that it needs"
+    elif why.cause == "hours" and (not step.resumable or step.data.max_time is not None):
         length = plant.scale.say_duration(round(step.able[why.about] * rest.floor.facts.factor(why.about)))
         message = f"the operation takes {length} and cannot pause, but fits no shift"
     else:

@@ -51,8 +51,10 @@ def decide_interrupted(rest: Remaining, baseline: Timed, mode: Interrupted) -> t
 
 
 def _sequences(rest: Remaining, timed: Timed) -> Sequences:
-    order, machine = timed.solution(rest)
-    return {each: order[places].tolist() for each, places in grouped(machine[order])}
+    order, machine = timed.solution(rest)[:2]
+    return {
+        each: order[places].tolist() for each, places in grouped(machine[order]) if not rest.machines.is_outside[each]
+    }
 
 
 def _parallel_machine(rest: Remaining, op: int) -> int | None:

@@ -4,14 +4,16 @@ Only the tasks whose circumstances differ from those of an earlier timing are pl
 push or free. So the work follows the size of a change, and not that of the shop.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 
 from flowmend.model.arrays import FAR, NONE, Bools, Ints, ints, marked, offsets, view, where
+from flowmend.model.job import Key
 from flowmend.model.place import arrival, earliest, take_unit
+from flowmend.model.runs import Course
 from flowmend.model.scale import HORIZON
 from flowmend.model.schedule import COLUMNS, Cause, Schedule, neighbours
 from flowmend.partition.remaining import Remaining
@@ -24,6 +26,10 @@ class Solution(NamedTuple):
     """The tasks, such that none comes before one that it waits for."""
     machine: Ints
     """By operation."""
+    batch: Ints | None = None
+    """Tasks with the same number here are to run together. By default, as was planned."""
+    wishes: Mapping[Key, Course] | None = None
+    """Where there is a choice of resources, those of these courses are tried first. By default, as was planned."""
 
 
 class Timed(NamedTuple):
@@ -34,11 +40,23 @@ class Timed(NamedTuple):
     """For a task that this revision has placed: the operation that is its `cause`, or NONE."""
     unsettled: int = 0
     """Until when the resources may be in use otherwise than when the tasks were timed."""
+    courses: Mapping[Key, Course] = {}
+    """Of the tasks."""
 
     def solution(self, rest: Remaining) -> Solution:
         """In order of time. Timed in this order, no task starts later than it does now."""
-        order = self.schedule.order
-        return Solution(order[rest.is_task[order]], self.schedule.machine)
+        order = as_served(self.schedule, self.courses)
+        return Solution(order[rest.is_task[order]], self.schedule.machine, self.schedule.leader, self.courses)
+
+
+def as_served(schedule: Schedule, courses: Mapping[Key, Course]) -> Ints:
+    """Its order of time. Of runs that start together, the one that pauses first was served last."""
+    order, network = schedule.order, schedule.network
+    pausing = {key: each.pauses[0][0] for key, each in courses.items() if each.pauses}
+    if not pausing:
+        return order
+    pause = ints(pausing.get(step.key, FAR) for step in network.steps)
+    return order[np.lexsort((-pause[order], schedule.start[order]))]
 
 
 class Place(NamedTuple):
@@ -82,12 +100,13 @@ class Layout:
     """A plan in the making, which begins as a copy of `base`."""
 
     def __init__(self, rest: Remaining, base: Timed) -> None:
-        self._rest, self._base, self._steps, self._jobs = rest, base, rest.network.steps, rest.floor.jobs
+        self._rest, self._base, self._steps = rest, base, rest.network.steps
         self._columns = base.schedule.copies() | {"awaited": base.awaited.copy()}
         self._views = [view(self._columns[name]) for name in Place._fields]
         self.machine, self.start, self.end = self._views[:3]
         links = ("release", "lag", "first_after", "after", "release_cause")
         self.links = SimpleNamespace(**{name: view(getattr(rest, name)) for name in links})
+        self.links.has_inner_links, self._homes = rest.has_inner_links, rest.homes
         self._lines, self._setups = list(rest.floor.lines.values()), rest.machines.setups
         self._planned = [view(each) for each in (rest.planned.machine, rest.planned.start, rest.planned.setup_lead)]
         self.units = Units(rest, base.schedule)
@@ -100,20 +119,27 @@ class Layout:
 
     def setup(self, machine: int, before: int, op: int) -> int:
         """`before` is NONE for the first task on the machine."""
-        rules, opening, jobs, steps = self._setups[machine], self._rest.openings[machine], self._jobs, self._steps
+        rules, opening = self._setups[machine], self._rest.openings[machine]
         if rules is None or (before == NONE and not opening.has_family):
             return 0
-        return rules.between(
-            opening.family if before == NONE else jobs[steps[before].key[0]].family, jobs[steps[op].key[0]].family
-        )
+        names, family = self._rest.network.families
+        return rules.between(opening.family if before == NONE else names[family.item(before)], names[family.item(op)])
+
+    def ready(self, op: int, machine: int) -> tuple[int, int, int]:
+        """When its job can be at this machine, with the cause of that and the operation that it waits for, or NONE."""
+        time, awaited = arrival(self.links, self.end, op)
+        if self._homes and self._homes.get(op) not in (None, self._rest.machines.factory[machine]):
+            moved = self._rest.clock + self._rest.plant.transfer_time
+            if moved > time:
+                return moved, Cause.TRANSFER, NONE
+        return time, self.links.release_cause[op] if awaited == NONE else _LINK, awaited
 
     def place(self, op: int, machine: int, before: int, work: int, wanted: int) -> Place:
         """The task's earliest run from `wanted` on, if it came right after `before` on this machine."""
         rest, step = self._rest, self._steps[op]
         if op in rest.paused and rest.stays_paused(op, machine):
             return self._as_it_runs(op, machine)
-        ready, awaited = arrival(self.links, self.end, op)
-        cause = self.links.release_cause[op] if awaited == NONE else _LINK
+        ready, cause, awaited = self.ready(op, machine)
         own = line = self._lines[machine]
         setup, opening = self.setup(machine, before, op), rest.openings[machine]
         free = opening.free if before == NONE else self.end[before]
@@ -160,10 +186,21 @@ class Layout:
     def append(self, op: int, place: Place) -> None:
         """Puts the task last on its machine."""
         self.write(op, place)
-        self.last[place.machine] = op
+        self.last[place.machine] = NONE if self._rest.machines.is_outside[place.machine] else op
         self.appended.append(op)
         if self.units.span:
             self.hold_units(op)
+
+    def units_free(self, op: int, place: Place, reserved: Mapping[int, Place]) -> int:
+        """The place's start if it leaves the reservations their units. Otherwise when to try again."""
+        rest = self._rest
+        for name in rest.needs(op, place.machine):
+            units = self.units.free[slice(*self.units.span[name])]
+            rivals = (there for other, there in reserved.items() if name in rest.needs(other, there.machine))
+            ends = [there.end for there in rivals if there.start < place.end and place.start < there.end]
+            if len(ends := ends + [end for end in units if end > place.start]) >= len(units):
+                return min(ends)
+        return place.start
 
     def propagate(self, solution: Solution, not_before: Ints) -> None:
         """Times the solution, with no task before its time in `not_before`."""
@@ -201,7 +238,7 @@ class Layout:
             here = queue.next(here + 1)
         self._propagated, self._ahead, lasts = order, ahead, order[behind[order] == NONE]
         for op, its_machine in zip(lasts.tolist(), machine[lasts].tolist(), strict=True):
-            self.last[its_machine] = op
+            self.last[its_machine] = NONE if rest.machines.is_outside[its_machine] else op
 
     @property
     def solution(self) -> Solution:
@@ -209,8 +246,10 @@ class Layout:
         return Solution(np.append(self._propagated, ints(self.appended)), self._columns["machine"])
 
     def timed(self) -> Timed:
-        order, machine = self.solution
-        ahead = neighbours(order, machine)[0] if self.appended or self._ahead is None else self._ahead
+        order, machine = self.solution[:2]
+        ahead = (
+            neighbours(self._rest.network, order, machine)[0] if self.appended or self._ahead is None else self._ahead
+        )
         schedule = self._base.schedule.with_columns({name: self._columns[name] for name in COLUMNS}).in_turn(order)
         return Timed(schedule, ahead, self._columns["awaited"])
 
@@ -256,7 +295,7 @@ def _neighbours(rest: Remaining, order: Ints, machine: Ints) -> tuple[Ints, Ints
         or is_passed.any()
         or not np.array_equal(order, planned.order[is_task[planned.order]])
     ):
-        return neighbours(order, machine)
+        return neighbours(rest.network, order, machine)
     ahead, behind = (np.where(rest.is_task & is_task[each], each, NONE) for each in planned.neighbours)
     return ahead, behind
 
@@ -266,7 +305,7 @@ def _is_out_of_date(rest: Remaining, schedule: Schedule, not_before: Ints) -> Bo
     cause, ready = schedule.cause, schedule.start - schedule.wait
     is_released = (
         (rest.release > ready)
-        | (((cause < _LINK) | (cause == Cause.ROUTE)) & (rest.release != ready))
+        | (((cause < _LINK) | (cause >= Cause.ROUTE)) & (rest.release != ready))
         | (cause == Cause.UNKNOWN)
     )
     return np.asarray(
@@ -307,9 +346,9 @@ def as_planned(rest: Remaining) -> Timed:
     )[planned.machine]
     if any(line is not then.of_resources.get(name) for name, line in floor.hours.of_resources.items()):
         stale |= network.needs_any(np.arange(network.size), planned.machine)
-    unsettled = (
-        int(np.maximum(past.end, planned.end).max(initial=0, where=changed)) if network is previous.network else FAR
-    )
+    is_other_kind = not floor.is_ruled and any(key not in previous.begun for key in previous.courses)
+    unsettled = int(np.maximum(past.end, planned.end).max(initial=0, where=changed))
+    unsettled, stale = FAR if is_other_kind or network is not previous.network else unsettled, stale | is_other_kind
     schedule = past.with_columns({"cause": np.where(stale & rest.is_task, Cause.UNKNOWN.value, past.cause)})
     return Timed(schedule, ahead, np.full(network.size, NONE), unsettled)
 
@@ -318,13 +357,6 @@ def nowhere(rest: Remaining) -> Timed:
     """What has happened, with no place for any task."""
     nothing = np.full(rest.network.size, NONE)
     return Timed(rest.so_far.without(~rest.is_fixed), nothing, nothing, FAR)
-
-
-def lay_out(rest: Remaining, base: Timed, solution: Solution, not_before: Ints | None = None) -> Timed:
-    """Starts every task as early as it can, but not before its pin or its time in `not_before`."""
-    layout = Layout(rest, base)
-    layout.propagate(solution, with_starts(not_before, rest.pinned, rest.network.size))
-    return layout.timed()
 
 
 def with_starts(not_before: Ints | None, starts: dict[int, int], size: int) -> Ints:

@@ -1,5 +1,6 @@
 """The work that is still open at the clock: its tasks, what they wait for, and where they may go."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
@@ -10,10 +11,12 @@ from flowmend.errors import refuse
 from flowmend.model.arrays import FAR, NONE, Bools, marked, offsets, where
 from flowmend.model.facts import FOREVER
 from flowmend.model.job import Job, Key
-from flowmend.model.runs import EarlierRun, Left, Run
+from flowmend.model.pool import Pool
+from flowmend.model.runs import Course, EarlierRun, Left, Run
 from flowmend.model.schedule import Cause, Schedule
 from flowmend.model.state import Pin, State, Unplanned
 from flowmend.partition.choices import Barred, Choices
+from flowmend.partition.supply import Lack, allot
 from flowmend.past import Floor
 from flowmend.past.setups import last_family, last_runs
 
@@ -77,6 +80,10 @@ class Remaining:
         self.unplanned: dict[str, Unplanned] = {}
         self.factories = self._leave_out_what_has_no_place()
         """By job and factory: whether it may be made there."""
+        self.lacks: list[Lack] = []
+        self.has_inner_links = False
+        if floor.plant.materials:
+            self._allot_materials()
         self.tasks = np.flatnonzero(self.is_task)
         self.interrupted = {op: run for op, run in self.interrupted.items() if self.is_task[op]}
         self.openings = self._openings()
@@ -106,7 +113,9 @@ class Remaining:
 
     def predecessors(self, op: int) -> list[int]:
         """The tasks that it waits for."""
-        linked = [op - 1] if self.lag[op] >= 0 else self.after[self.first_after[op] : self.first_after[op + 1]].tolist()
+        linked = [op - 1] if self.lag[op] >= 0 else []
+        if not linked or self.has_inner_links:
+            linked += self.after[self.first_after[op] : self.first_after[op + 1]].tolist()
         return [other for other in linked if self.is_task[other]]
 
     def needs(self, op: int, machine: int) -> tuple[str, ...]:
@@ -114,6 +123,26 @@ class Remaining:
 
     def stays_paused(self, op: int, machine: int) -> bool:
         return op in self.paused and self.paused[op].machine == self.machines.names[machine]
+
+    def pool(self) -> Pool:
+        """With what the fixed runs and the setups that have begun hold."""
+        pool, floor = self.floor.pool(self.clock), self.floor
+        for run in self.paused.values():
+            pool.take(floor.courses.get(run.key, Course()).within(self.clock, FAR).stints, NONE, -1)
+        return pool
+
+    @cached_property
+    def homes(self) -> dict[int, int]:
+        """The first tasks of the jobs that have not begun, each with the factory to which its material was sent."""
+        previous, network, factories = self.floor.previous, self.network, self.plant.factories
+        if len(factories) == 1 or not self.plant.transfer_time:
+            return {}
+        firsts = network.first_op[:-1]
+        firsts = firsts[self.is_task[firsts] & self.planned.is_placed[firsts]].tolist()
+        homes = {op: previous.plant.factory_of[self.machines.names[self.planned.machine[op]]] for op in firsts}
+        return {
+            op: factories.index(name) for op, name in homes.items() if name in factories and op not in self._started
+        }
 
     @cached_property
     def waiters(self) -> dict[int, list[int]]:
@@ -146,13 +175,19 @@ class Remaining:
             found[ops] |= starts[stop] < np.maximum(planned.end[ops], planned.start[ops] + 1)
         return found
 
-    def state(self, schedule: Schedule) -> State:
+    def state(self, schedule: Schedule, courses: Mapping[Key, Course] | None = None) -> State:
         """The whole plan, given a place for every task."""
         floor, ledger = self.floor, self.ledger
         lost = {run.key: run for op, run in self.lost.items() if not self.stays_paused(op, schedule.machine[op])}
         not_before = {
             key: time for key, time in floor.not_before.items() if time > self.clock and key not in floor.begun
         }
+        arrivals = {
+            job: time for job, time in floor.previous.arrivals.items() if time > self.clock and job in floor.jobs
+        }
+        for op, home in self.homes.items():
+            if self.machines.factory[schedule.machine[op]] != home:
+                arrivals[self.network.job_of(op).id] = self.clock + self.plant.transfer_time
         state = State(
             ledger.facts,
             self.clock,
@@ -167,6 +202,8 @@ class Remaining:
             ledger.revised_from,
             ledger.heard,
             pieces=floor.pieces,
+            courses={key: each for key, each in floor.courses.items() if key not in lost} | dict(courses or {}),
+            arrivals=arrivals,
         )
         begun = {key: run for key, run in floor.begun.items() if key not in lost} if lost else floor.begun
         return state.knowing(begun=begun, hours=floor.hours.following(ledger.facts, floor.stops))
@@ -197,6 +234,8 @@ class Remaining:
         machines += [each.machine for each in earlier if each.fate != "rework"]
         return (
             step.resumable
+            and not self.plant.machines[run.machine].takes_several
+            and not (step.data.transfer_quantity and any(each.key in begun for each in job.steps[step.index + 1 :]))
             and self.floor.facts.about(job.id).cancelled is None
             and run.key not in self.ledger.pins
             and self._held_until(job.id) <= self.clock
@@ -230,6 +269,8 @@ class Remaining:
         held = ((self.tasks_of(network.number[job]), self._held_until(job)) for job in floor.holds if job in floor.jobs)
         waits = [(tasks[0], until, Cause.HOLD) for tasks, until in held if tasks]
         waits += [(network.op(key), time, Cause.EXPECTED) for key, time in floor.not_before.items()]
+        arrivals = floor.previous.arrivals.items()
+        waits += [(network.ops_of(job)[0], time, Cause.TRANSFER) for job, time in arrivals if job in floor.jobs]
         for op, time, cause in waits:
             if time >= self.release[op]:
                 self.release[op], self.release_cause[op] = time, cause
@@ -252,7 +293,7 @@ class Remaining:
         for op in [*range(network.first_op[job], network.first_op[job + 1]), *waiters]:
             if self.is_fixed[op]:
                 end = self.so_far.end.item(op)
-                over, carried = max(over, end), end + network.steps[op].transport
+                over, carried = max(over, end), end + network.steps[op].lag
                 continue
             ready = max(over, carried * (op not in self._started and op not in waiters))
             if ready > self.release[op]:
@@ -264,6 +305,25 @@ class Remaining:
         waiter, after = np.hstack([[self.waiter, self.after], np.array(links, np.int64).reshape(-1, 2).T])
         order = np.argsort(waiter, kind="stable")
         self.waiter, self.after = waiter[order], after[order]
+
+    def _allot_materials(self) -> None:
+        """Work for which there will never be enough is left out, with all that waits for it."""
+        network, lacks = self.network, allot(self.floor, self.is_task, set(self._started))
+        while never := [each for each in lacks if each.time == FAR]:
+            for lack in sorted(never, reverse=True):
+                job, step = network.steps[lack.op].key
+                self.unplanned[job] = Unplanned(step, "material", lack.material)
+                self.is_task[lack.op : network.ops_of(job).stop] = False
+            self._leave_out_what_has_no_place()
+            self.lacks, lacks = self.lacks + never, allot(self.floor, self.is_task, set(self._started))
+        self.lacks += lacks
+        for lack in lacks:
+            if lack.time > self.release[lack.op]:
+                self.release[lack.op], self.release_cause[lack.op] = lack.time, Cause.MATERIAL
+        if links := {(lack.op, maker) for lack in lacks for maker in lack.makers}:
+            links.update(zip(self.waiter.tolist(), self.after.tolist(), strict=True))
+            (self.waiter, self.after), self.has_inner_links = np.array(sorted(links)).T.copy(), True
+            self.first_after = offsets(np.bincount(self.waiter, minlength=network.size))
 
     def _leave_out_what_has_no_place(self) -> Bools:
         """A job is planned up to the first step that no factory open to it can run. Returns those factories."""
@@ -281,6 +341,7 @@ class Remaining:
         doubtful = {
             *np.flatnonzero(~factories.any(axis=1)).tolist(),
             *(network.job.item(op) for op, _ in self.barred),
+            *network.numbers(self.unplanned),
             *(n for n in network.numbers(floor.holds) if self._held_until(network.jobs[n].id) == FOREVER),
         }
         for number in sorted(doubtful.union(network.job[self.waiter].tolist()) if doubtful else ()):
@@ -326,15 +387,18 @@ class Remaining:
                 work = round(
                     Left(self.floor.earlier_runs, self.floor.pieces).time_on(step)[name] * self.floor.facts.factor(name)
                 )
-                return Unplanned(
-                    step.id, "horizon" if self.choices.is_regular(op, numbers[name], work) else "slot", name
-                )
+                if not self.choices.is_regular(op, numbers[name], work):
+                    return Unplanned(step.id, "slot", name)
+                if self.floor.is_ruled and (self.plant.kit_on(name, step.data) or self.plant.setup_kit(name)):
+                    return Unplanned(step.id, "units", name)
+                is_unbroken = step.data.max_time is not None and self.plant.machines[name].capacity
+                return Unplanned(step.id, "hours" if is_unbroken else "horizon", name)
         return Unplanned(step.id, "hours", able[0])
 
     def _openings(self) -> list[Opening]:
         floor, openings = self.floor, []
         for name in self.machines.names:
-            run = self._last.get(name)
+            run = None if self.plant.machines[name].is_outside else self._last.get(name)
             state, free = last_family(floor, name, run), max(self.clock, run.end) if run else self.clock
             openings.append(Opening(free, run, state is not None, state.family if state else None))
         for name, (key, since, until) in floor.prepared.items():

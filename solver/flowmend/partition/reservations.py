@@ -16,6 +16,7 @@ from flowmend.model.place import arrival
 from flowmend.model.scale import HORIZON
 from flowmend.partition.layout import Layout, Place, Solution, Timed, in_front, nowhere, resumed_first, with_starts
 from flowmend.partition.remaining import Remaining
+from flowmend.partition.ruled import new_layout
 
 Starts = dict[int, int]
 
@@ -48,7 +49,7 @@ def around_reservations(rest: Remaining, base: Timed, solution: Solution, not_be
     for places in (slots.places, slots.taken):
         machine = solution.machine.copy()
         machine[list(places)] = [place.machine for place in places.values()]
-        planner = _Planner(rest, base, Solution(solution.order, machine), not_before, is_stuck)
+        planner = _Planner(rest, base, solution._replace(machine=machine), not_before, is_stuck)
         best = planner.best({op: place.start for op, place in places.items()} | rest.pinned)
         if not best.missed or not slots.places:
             break
@@ -72,7 +73,7 @@ def _why_missed(rest: Remaining, op: int, best: _Attempt) -> str:
     """Names a time only if the task could not start sooner even with no other work in its way."""
     wanted, say, plan = rest.pinned[op], rest.plant.scale.say, best.timed.schedule
     ways = (_hurried(rest, [op], plan.machine, rest.pinned, choose, may_scrap=True) for choose in (False, True))
-    alone = min(ways, key=lambda way: arrival(way.links, way.end, op)[0])
+    alone = min(ways, key=lambda way: way.ready(op, rest.only[op])[0])
     first, following = (alone.next_place(op, rest.only[op], time).start for time in (0, wanted))
     if following > HORIZON:
         return "it cannot start there by then, and fits no later hours"
@@ -99,7 +100,7 @@ class _Planner:
                 break
             behind.update(filter(rest.predecessors, best.missed))
             late = sorted(behind, key=lambda op: (starts[op], op))
-            order, machine = best.timed.solution(rest)
+            order, machine = best.timed.solution(rest)[:2]
             may_scrap = not rest.must_resume or not self.new_pins.isdisjoint(late)
             layout = _hurried(rest, late, machine, starts, choose_machines, may_scrap)
             ops, machine = layout.appended, machine.copy()
@@ -146,13 +147,13 @@ class _Planner:
             around = _Around(rest, _reserve(rest, machine, starts, missed))
             if not (late := around.lay_out(order[:size].tolist(), machine, waits)):
                 # Once more in order of time, in which each setup follows the right job and tasks of no length sort.
-                head = around.layout.timed().solution(rest)
-                final, wanted = Layout(rest, self._base), waits.copy()
+                head = (timed := around.layout.timed()).solution(rest)
+                final, wanted = new_layout(rest, self._base), waits.copy()
                 wanted[head.order] = np.asarray(around.layout.start)[head.order]
-                final.propagate(
-                    Solution(np.append(head.order, order[size:]), np.where(head.machine < 0, machine, head.machine)),
-                    wanted,
-                )
+                batch = rest.planned.leader + len(machine)
+                batch[head.order] = timed.schedule.leader[head.order]
+                machines = np.where(head.machine < 0, machine, head.machine)
+                final.propagate(Solution(np.append(head.order, order[size:]), machines, batch), wanted)
                 late = {op: final.start[op] for op in around.reserved if final.start[op] != starts[op]}
                 if not late:
                     return _Attempt(final.timed(), missed, hurried, around.layout.stuck + final.stuck)
@@ -173,7 +174,7 @@ def _waited_for(rest: Remaining, ops: Iterable[int]) -> list[int]:
 
 
 def _with_paused(rest: Remaining, machine: Ints, but: Iterable[int] = ()) -> Layout:
-    layout = Layout(rest, nowhere(rest))
+    layout = new_layout(rest, nowhere(rest))
     for op in rest.paused.keys() - but:
         if rest.stays_paused(op, machine[op]):
             layout.append(op, layout.next_place(op, machine.item(op)))
@@ -285,7 +286,7 @@ class Slots:
 
     def _is_late(self, op: int, place: Place) -> bool:
         """Whether its job would not be there for its reservation."""
-        return op in self.taken and arrival(self._layout.links, self._layout.end, op)[0] > place.start
+        return op in self.taken and self._layout.ready(op, place.machine)[0] > place.start
 
     def _first_place(self, op: int, starts: Ints | None, taken: Mapping[int, Place]) -> Place:
         planned, options = self._rest.planned, self._options(op)
@@ -297,9 +298,10 @@ class Slots:
         rest, layout = self._rest, self._layout
         own = rest.floor.lines[rest.machines.names[machine]]
         while (place := layout.next_place(op, machine, wanted)).end <= HORIZON:
-            wanted = _units_free(rest, layout, op, place, taken)
+            wanted = layout.units_free(op, place, taken)
             for other, there in taken.items():
-                if there.machine == machine and own.advance(place.end, layout.setup(machine, op, other)) > there.start:
+                is_rival = there.machine == machine and not rest.machines.is_outside[machine]
+                if is_rival and own.advance(place.end, layout.setup(machine, op, other)) > there.start:
                     wanted = max(wanted, own.advance(there.end, layout.setup(machine, other, op)))
             if wanted == place.start:
                 break
@@ -308,25 +310,14 @@ class Slots:
         return place
 
 
-def _units_free(rest: Remaining, layout: Layout, op: int, place: Place, reserved: Mapping[int, Place]) -> int:
-    """The place's start if it leaves the reservations their units. Otherwise when to try again."""
-    for name in rest.needs(op, place.machine):
-        units = layout.units.free[slice(*layout.units.span[name])]
-        rivals = (there for other, there in reserved.items() if name in rest.needs(other, there.machine))
-        ends = [there.end for there in rivals if there.start < place.end and place.start < there.end]
-        if len(ends := ends + [end for end in units if end > place.start]) >= len(units):
-            return min(ends)
-    return place.start
-
-
 class _Around:
     """Lays tasks out in their order, except that a reservation goes before a task that would not leave it room."""
 
     def __init__(self, rest: Remaining, reserved: dict[int, Place]) -> None:
-        self._rest, self.reserved, self.layout = rest, reserved, Layout(rest, nowhere(rest))
+        self._rest, self.reserved, self.layout = rest, reserved, new_layout(rest, nowhere(rest))
         self._coming: dict[int, deque[int]] = defaultdict(deque)
         for op, place in reserved.items():
-            self._coming[place.machine].append(op)
+            self._coming[place.machine] += [op] * (not rest.machines.is_outside[place.machine])
             self.layout.write(op, place)
 
     def lay_out(self, order: list[int], machine: Ints, not_before: Ints) -> Starts:
@@ -335,7 +326,7 @@ class _Around:
         for op in order:
             if op not in self.reserved:
                 layout.append(op, self._somewhere(op, machine.item(op), not_before.item(op)))
-            elif (ready := arrival(layout.links, layout.end, op)[0]) > (place := self.reserved[op]).start:
+            elif (ready := layout.ready(op, (place := self.reserved[op]).machine)[0]) > place.start:
                 return {
                     op: rest.choices.line(op, place.machine).occupy(
                         ready, place.work, rest.network.steps[op].resumable
@@ -368,5 +359,5 @@ class _Around:
                 own.advance(place.end, layout.setup(machine, op, coming[passed])) > self.reserved[coming[passed]].start
             ):
                 passed += 1
-            elif (wanted := _units_free(rest, layout, op, place, self.reserved)) == place.start:
+            elif (wanted := layout.units_free(op, place, self.reserved)) == place.start:
                 return place, passed

@@ -10,8 +10,9 @@ from flowmend.model.objective import Curve, energy, weights_of
 from flowmend.model.place import latest
 from flowmend.model.schedule import neighbours
 from flowmend.model.state import State
-from flowmend.partition.layout import Timed, lay_out, with_starts
+from flowmend.partition.layout import Timed, with_starts
 from flowmend.partition.remaining import Remaining
+from flowmend.partition.ruled import lay_out
 
 _REACH = 1_000
 """How many other tasks may be put off for the sake of those that wait. It bounds the work in a large shop."""
@@ -22,6 +23,8 @@ def with_waits(rest: Remaining, earliest: Timed, chosen: Bools | None) -> Timed:
 
     A machine that has not run yet starts as late as is free, and the `chosen` tasks keep their planned starts.
     """
+    if rest.floor.is_ruled:
+        return earliest
     early, schedule = rest.state(earliest.schedule), earliest.schedule
     idles = (rest.machines.idle_power > 0) & bool(weights_of(early).get("energy"))
     kept = [] if chosen is None else where(chosen & rest.planned.is_placed & (rest.planned.start > schedule.start))
@@ -44,10 +47,10 @@ class _Slack:
 
     def __init__(self, rest: Remaining, state: State, timed: Timed, idles: Bools) -> None:
         self._rest, self._schedule, self._idles = rest, timed.schedule, idles
-        self._order, machine = timed.solution(rest)
+        self._order, machine = timed.solution(rest)[:2]
         self._position = np.zeros(rest.network.size, np.int64)
         self._position[self._order] = np.arange(len(self._order))
-        self._behind, self._lines = neighbours(self._order, machine)[1], list(rest.floor.lines.values())
+        self._behind, self._lines = neighbours(rest.network, self._order, machine)[1], list(rest.floor.lines.values())
         self._users = {
             name: np.flatnonzero(rest.network.holds(name, self._order, machine[self._order]))
             for name in rest.plant.resources

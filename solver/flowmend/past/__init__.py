@@ -8,6 +8,7 @@ from flowmend.past.guesses import guess_again, guess_from_the_plan
 from flowmend.past.implied import imply_earlier_steps
 from flowmend.past.orders import retire_and_remember
 from flowmend.past.reported import place_reported_runs
+from flowmend.past.running import follow_running_work
 from flowmend.past.setups import follow_setups
 
 _READINGS = 4
@@ -21,6 +22,7 @@ def settle(ledger: Ledger) -> Floor:
     _order_instants(floor)
     assume_the_plan(floor)
     floor.displaced = {key for key in floor.displaced if key not in floor.begun}
+    follow_running_work(floor)
     follow_setups(floor)
     retire_and_remember(floor)
     return floor

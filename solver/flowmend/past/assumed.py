@@ -3,6 +3,7 @@
 What is only assumed gives way: it keeps its machine and order and slips, and has not begun if it slips to the clock.
 """
 
+from itertools import compress
 from operator import attrgetter
 from types import SimpleNamespace
 
@@ -10,11 +11,13 @@ from flowmend.master.merge import changed_name
 from flowmend.model import place
 from flowmend.model.facts import ALWAYS, FOREVER
 from flowmend.model.job import Job, Step
-from flowmend.model.runs import EarlierRun, Pieces, Run, all_of, was_reported
+from flowmend.model.materials import Stock, counted, uses
+from flowmend.model.runs import NO_COURSE, EarlierRun, Pieces, Run, all_of, was_reported
 from flowmend.model.scale import HORIZON
 from flowmend.model.timeline import Timeline
 from flowmend.past.estimates import finish
 from flowmend.past.floor import Floor, Taken
+from flowmend.past.running import starved
 
 
 def assume_the_plan(floor: Floor) -> None:
@@ -43,13 +46,13 @@ def revise_earlier_runs(floor: Floor) -> None:
         return
     reported = all_of(floor.begun.values(), (run for run in floor.earlier_runs if run.is_reported))
     for index, run in enumerate(floor.earlier_runs):
-        if run.is_reported or run.start == run.end:
+        if run.is_reported or run.start == run.end or floor.plant.machines[run.machine].takes_several:
             continue
         rivals = (other for other in reported if other.machine == run.machine and other.start < run.end)
         rivals = (other for other in rivals if other.start < other.end or run.fate != "rework")  # it had outlasted them
         end = min([run.end, *(max(run.start, other.start) for other in rivals if other.end > run.start)])
         step = floor.step_of(run)
-        line = floor.hours.line(run.machine, step.needs)
+        line = floor.line(step, run.machine)
         share = _share(floor, step, run.machine, line, run.start, end) if run.fate == "partial" else 0
         floor.earlier_runs[index] = run._replace(end=end, work=line.working(run.start, end), share=share)
     floor.earlier_runs = [run for run in floor.earlier_runs if run.is_real or run.is_reported or run.share]
@@ -100,23 +103,40 @@ class _Slip:
         self._undone: list[str] = []
         network = floor.network
         self._links = SimpleNamespace(
-            release=network.release.copy(), lag=network.lag.copy(), first_after=network.first_after, after=network.after
+            release=network.release.copy(),
+            lag=network.lag.copy(),
+            first_after=network.first_after,
+            after=network.after,
+            has_inner_links=False,
         )
         """Without what did not hold for the runs at their time."""
 
     def follow(self, runs: list[Run]) -> None:
-        floor = self._floor
+        floor, loads = self._floor, dict[int, list[Run]]()
         for run in runs:
-            job = floor.jobs[run.job]
-            step = job.step[run.step]
-            placed = self._placed(job, step, run, self._earliest(job, step, run))
-            if placed:
-                floor.begun[run.key], self._free[run.machine] = placed, placed.end
-                self._booked[run.machine].add(placed)
+            loads.setdefault(floor.schedule.leader.item(floor.network.op(run.key)), []).append(run)
+        for load in loads.values():
+            times = [self._earliest(floor.jobs[run.job], floor.step_of(run), run) for run in load]
+            together = self._start_of_batch(load, times) if floor.plant.machines[load[0].machine].capacity else 0
+            for run, time in zip(load, times, strict=True):
+                if placed := self._placed(floor.jobs[run.job], floor.step_of(run), run, max(time, together)):
+                    floor.begun[run.key] = placed
+                    self._free[run.machine] = placed.end * (not floor.plant.machines[run.machine].is_outside)
+                    self._booked[run.machine].add(placed)
         if self._undone:
             more = f" and {len(self._undone) - 5} more" if len(self._undone) > 5 else ""
             named = ", ".join(self._undone[:5])
             floor.warnings.append(f"Work that cannot have begun as planned is planned anew: job {named}{more}.")
+
+    def _start_of_batch(self, load: list[Run], times: list[int]) -> int:
+        """It waits for its members, unless they are held or cancelled, and for the batches that are reported there."""
+        floor, length = self._floor, load[0].end - load[0].start
+        comes = (floor.facts.about(run.job).cancelled is None and run.job not in floor.holds for run in load)
+        start = max(compress(times, comes), default=load[0].start)
+        there = (run for run in all_of(floor.begun.values(), floor.earlier_runs) if run.machine == load[0].machine)
+        for run in sorted(filter(was_reported, there), key=attrgetter("start")):
+            start = run.end if run.start < start + length and start < run.end else start
+        return start
 
     def _earliest(self, job: Job, step: Step, run: Run) -> int:
         """As far as its job and the master data go."""
@@ -132,7 +152,19 @@ class _Slip:
         linked_since = max(known.dates.get(name, ALWAYS) for name in ("after", changed_name("after")))
         waits = step.index or not (was_there or max(time, self._links.release[op]) < linked_since)
         ends = {other: self._end_of(other, run) if waits else 0 for other in floor.network.linked(op)}
-        return max(time, int(place.arrival(self._links, ends, op)[0]))
+        time = max(time, int(place.arrival(self._links, ends, op)[0]))
+        if step.data.uses and not was_there and time < floor.clock and not self._is_as_assumed(run):
+            stock, amounts = (
+                Stock(floor.facts, floor.begun.values(), floor.earlier_runs, floor.pieces),
+                uses(job, step, floor.pieces),
+            )
+            counts = ((name, amount) for name, amount in amounts if counted(floor.facts, name) <= time)
+            time = max([time, *(stock.enough_from(name, amount, time) for name, amount in counts)])
+        return time
+
+    def _is_as_assumed(self, run: Run) -> bool:
+        """Whether it had begun, and the events say nothing of the time before that."""
+        return run.key in self._floor.previous.begun and run.start < self._floor.ledger.revised_from
 
     def _end_of(self, op: int, run: Run) -> int:
         """When an operation that a run is linked to let it start."""
@@ -141,6 +173,10 @@ class _Slip:
         if job.id == run.job:
             is_there = floor.is_calm or run.key in floor.facts.reports
             is_there |= before is not None and factory_of[before.machine] == factory_of[run.machine]
+            if before and is_there and op + 1 in floor.network.overlapping:
+                behind, line = floor.facts.behind_first_box(job, step, before.machine), floor.line(step, before.machine)
+                is_known = self._is_as_assumed(run) and behind
+                return before.start if is_known else place.first_box(line, before.start, before.end, behind)
             return before.end if before and is_there else FOREVER
         if job.id in floor.facts.cancelled or floor.redone_at(job, step) > run.start:
             return 0
@@ -162,7 +198,7 @@ class _Slip:
         cancelled, holds = floor.facts.about(job.id).cancelled, floor.holds.get(job.id, ())
         until = min(floor.ledger.assumed_until, self._barred_since(step, run.machine))
         until = until if cancelled is None else min(until, cancelled)
-        line, is_first_try = floor.hours.line(run.machine, step.needs), run.evidence is None
+        line, is_first_try = floor.line(step, run.machine), run.evidence is None
         is_first_try &= run.key not in floor.shown or floor.done(run.key) == floor.previous.left.done.get(run.key, 0)
         while earliest < until:
             stays = is_first_try and earliest == run.start and self._can_stay(run, line, booked)
@@ -174,6 +210,11 @@ class _Slip:
                 continue
             if stays and cancelled is not None and run.end > floor.previous.clock:
                 placed = self._in_full(step, placed, line)
+            if step.resumable and floor.network.overlapping:
+                placed, course = starved(floor, placed, floor.course_of(run.key, run.machine), self._news_since(placed))
+                floor.courses |= {run.key: course} if course.pauses else {}
+                line = floor.line(step, run.machine)
+                placed = placed._replace(end=line.advance(placed.start, placed.work))
             is_first_try = False
             hold = next((h for h in holds if h.at < max(placed.end, placed.start + 1) and placed.start < h.until), None)
             end = floor.clock if placed.end > HORIZON else placed.end  # what can never end is broken off
@@ -210,6 +251,9 @@ class _Slip:
             self._undone.append(f"{job.id} at {job.name_of(step.id)}")
         return None
 
+    def _news_since(self, run: Run) -> int:
+        return max(run.start, min(self._floor.ledger.revised_from, self._floor.previous.clock))
+
     def _can_stay(self, run: Run, line: Timeline, booked: Taken) -> bool:
         """Whether the machine was up at the start, and had room and time for the setup."""
         if run.setup_start is not None:
@@ -224,7 +268,8 @@ class _Slip:
         floor, machine = self._floor, run.machine
         now, then = floor.facts, floor.previous.facts
         former = then.jobs[run.job].step[run.step]
-        former_line, speeds = floor.previous.hours.line(machine, former.needs), now.speeds.get(machine, ())
+        pauses, speeds = floor.previous.courses.get(run.key, NO_COURSE).pauses, now.speeds.get(machine, ())
+        former_line = floor.previous.hours.line(machine, former.needs).with_pauses(pauses)
         was, now_missing = (each.get(run.key, Pieces()).missing for each in (floor.previous.pieces, floor.pieces))
         more = (was - now_missing) * step.per_piece.get(machine, 0) * (run.end > floor.previous.clock)
         if (
@@ -262,7 +307,7 @@ class _Slip:
         floor, machine = self._floor, run.machine
         own, rules, ahead = floor.lines[machine], floor.plant.setup_of(machine), booked.last_by(earliest)
         if ahead:
-            setup, free = rules.between(floor.family_of(ahead), job.family) if rules else 0, ahead.end
+            setup, free = rules.between(floor.family_of(ahead), job.family_at(step.id)) if rules else 0, ahead.end
         else:
             free = run.start if run.setup_start is None else run.setup_start
             setup = floor.previous.hours.lines[machine].working(free, run.start)
@@ -289,7 +334,7 @@ class _Slip:
         floor, free = self._floor, run.start
         needs = floor.plant.needs_on(run.machine, step.needs)
         is_settled = floor.is_past_untouched or floor.ledger.revised_from == floor.previous.clock == floor.clock
-        if not needs or (is_settled and run.start < floor.previous.clock):
+        if not needs or floor.is_ruled or (is_settled and run.start < floor.previous.clock):
             return free
         others = [other for other in floor.begun.values() if other.start < end and other.end > run.start]
         for name in needs:

@@ -53,9 +53,11 @@ def _span(floor: Floor, run: Run | EarlierRun) -> str:
 
 
 def _of_its_machine(floor: Floor, booking: Booking, runs: list[Run | EarlierRun]) -> list[str]:
+    machine, family = floor.plant.machines[booking.machine], booking.job.family_at(booking.step.id)
     return [
         f"while job {run.job} is reported there {_span(floor, run)}"
         for run in runs
+        if not machine.is_outside and not (machine.capacity and floor.family_of(run) == family)
         if run.onset != (*booking.step.key, booking.machine, booking.begins)
         and min(run.end, booking.ends) - max(run.start, booking.begins) > SKEW
     ]

@@ -164,7 +164,7 @@ def over_at(bookings: list[Booking], pieces: float) -> int | None:
 
 def working_hours(floor: Floor, booking: Booking) -> Timeline:
     """Who starts outside the shifts works overtime, for up to half a shift. So does who ends there, or means to."""
-    line = floor.hours.line(booking.machine, booking.step.needs)
+    line = floor.line(booking.step, booking.machine)
     if not line.rotas:
         return line
     shifts, told = line.shifts_only(), booking.estimate
@@ -191,7 +191,7 @@ def finish(floor: Floor, step: Step, machine: str, line: Timeline, since: int, t
 
 def overdue_end(floor: Floor, booking: Booking, expected: int) -> int:
     """A new estimate after the clock. It moves in steps, so that the plan stays as it is between two of them."""
-    line = floor.hours.line(booking.machine, booking.step.needs)
+    line = floor.line(booking.step, booking.machine)
     if not booking.step.resumable:  # it does not stop for the end of a shift
         line = Timeline(line.stops, (), floor.scale)
     time = floor.time_at(booking.step, booking.machine, FOREVER, booking.reports[-1].planned_time)

@@ -1,7 +1,6 @@
 """The shop floor at the clock: a draft of the next state."""
 
 from bisect import bisect_right
-from collections import defaultdict
 from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
@@ -10,10 +9,13 @@ from flowmend.events.ledger import Ledger
 from flowmend.model.arrays import Bools, ints, marked
 from flowmend.model.facts import ALWAYS, FOREVER, Facts, FormerTimes, Hold, Stop
 from flowmend.model.job import Job, Key, Step
-from flowmend.model.runs import EarlierRun, Pieces, Run, all_of, was_reported
+from flowmend.model.objective import has_jumps
+from flowmend.model.pool import Pool
+from flowmend.model.runs import NO_COURSE, Course, EarlierRun, Pieces, Run, all_of, was_reported
 from flowmend.model.scale import HORIZON
 from flowmend.model.schedule import Runs, Schedule
 from flowmend.model.stops import StopRules
+from flowmend.model.timeline import Timeline
 from flowmend.past.downtime import follow_stops
 from flowmend.wire import limits
 
@@ -26,13 +28,14 @@ class Taken:
     Reported runs may overlap. One that lies inside another is left out, so the starts and the ends are both in order.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, takes_several: bool) -> None:
         self.runs: list[Run | EarlierRun] = []
+        self._takes_several = takes_several
 
     def add(self, run: Run | EarlierRun) -> None:
         """An implied run of no length only says that there was no room for it, so it takes none."""
         is_real = isinstance(run, Run) and (run.evidence is None or run.evidence.direct)
-        if run.start == run.end and not is_real:
+        if (run.start == run.end and not is_real) or self._takes_several:
             return
         runs, place = self.runs, bisect_right(self.runs, _SPAN(run), key=_SPAN)
         if place and runs[place - 1].end > run.end:
@@ -84,6 +87,8 @@ class Floor:
         """The operations whose work cannot move: it is under way on several machines, or after their end."""
         self.prepared: dict[str, tuple[Key, int, int]] = {}
         """By machine: the operation whose setup has begun, with that setup's start and end."""
+        self.courses: dict[Key, Course] = {}
+        """Of the runs that have begun."""
         self.retired: list[str] = []
         self.is_calm = not ledger.reported and ledger.revised_from >= self.previous.clock
         """Whether the events say nothing of the time before the last revision. Then no guess about it changes."""
@@ -109,13 +114,53 @@ class Floor:
     def holds(self) -> dict[str, list[Hold]]:
         return {job: held for job, known in self.facts.about_jobs.items() if known.holds and (held := known.held())}
 
+    @cached_property
+    def is_ruled(self) -> bool:
+        """Whether `flowmend.partition.ruled` must time its work. That is also so for as long as units are short."""
+        then, before = self.previous.plant.resources, self.previous.clock
+        return (
+            self.network.has_rules
+            or bool(self.plant.resources and has_jumps(self.facts.weights or {}))
+            or any(each.end > min(before, self.ledger.revised_from) for each in self.facts.absences)
+            or any(each.count < then.get(name, each).count for name, each in self.plant.resources.items())
+            or any(course.pauses and course.pauses[-1][1] > before for course in self.previous.courses.values())
+        )
+
+    def course_of(self, key: Key, machine: str) -> Course:
+        """Up to the clock, as far as the operation is taken to have run there as planned."""
+        if (course := self.courses.get(key) or self.previous.courses.get(key)) is None:
+            return NO_COURSE
+        was = self.planned.get(key)
+        has_run = (
+            was and was.machine == machine and (key in self.previous.begun or was.start < self.ledger.assumed_until)
+        )
+        return course.within(ALWAYS, self.clock) if has_run else NO_COURSE
+
+    def line(self, step: Step, machine: str) -> Timeline:
+        """The hours of an operation's work on a machine, without the pauses that it has made by the clock."""
+        return self.hours.line(machine, step.needs).with_pauses(self.course_of(step.key, machine).pauses)
+
+    def pool(self, since: int) -> Pool:
+        """With what the setups that have begun, and the runs that have their course, hold from a time on."""
+        pool = Pool(self.plant, self.hours, self.facts.absences)
+        for key, course in self.courses.items():
+            if (run := self.begun.get(key)) and run.end > since:
+                pool.take(course.within(since, FOREVER).stints, run.start)
+        for key, start, _ in self.prepared.values():
+            pool.take(self.begun_setup(key).within(since, FOREVER).stints, start)
+        return pool
+
+    def begun_setup(self, key: Key) -> Course:
+        was = self.previous.by_key.get(key)
+        return self.previous.courses.get(key, NO_COURSE).within(ALWAYS, was.start if was else ALWAYS)
+
     def stops_on(self, machine: str, step: Step) -> list[Stop]:
         """Those of the machine and of the resources that the step needs there."""
         return [stop for asset in self.hours.assets(machine, step.needs) for stop in self.hours.stops_of.get(asset, ())]
 
     def taken(self) -> dict[str, Taken]:
         """Of what has been placed so far."""
-        booked: dict[str, Taken] = defaultdict(Taken)
+        booked = {name: Taken(machine.takes_several) for name, machine in self.plant.machines.items()}
         for run in sorted(all_of(self.begun.values(), self.earlier_runs), key=_SPAN):
             booked[run.machine].add(run)
         return booked
@@ -124,7 +169,7 @@ class Floor:
         return self.jobs[run.job].step[run.step]
 
     def family_of(self, run: Run | EarlierRun) -> str | None:
-        return run.family if isinstance(run, EarlierRun) else self.jobs[run.job].family
+        return run.family if isinstance(run, EarlierRun) else self.jobs[run.job].family_at(run.step)
 
     def rounds(self, job: Job, step: Step) -> list[int]:
         """When each round of the step began: the first ALWAYS, the others with a rework of it or of an earlier step."""
@@ -141,7 +186,11 @@ class Floor:
         """What the step took on the machine for its pieces, by the master data in force at a time."""
         found = next((each for each in (self.facts.time_at(step, machine, at), otherwise) if each is not None), None)
         spared = self.pieces.get(step.key, Pieces()).missing * step.per_piece.get(machine, 0)
-        return max(0, (step.shortest if found is None else found) - round(spared))
+        time = max(0, (step.shortest if found is None else found) - round(spared))
+        if not self.plant.machines[machine].capacity:
+            return time
+        mates = (run for run in self.previous.mates(step.key) if run.machine == machine and self.has(run.key))
+        return max([time, *(self.facts.time_at(self.step_of(run), machine, at) or 0 for run in mates)])
 
     def pieces_due(self, step: Step) -> float:
         return self.jobs[step.key[0]].data.pieces_at(step.id) - self.pieces.get(step.key, Pieces()).missing
@@ -165,7 +214,7 @@ class Floor:
 
     def as_lost(self, run: Run, end: int) -> EarlierRun:
         """A run that this revision gives up, and that worked no later than `end`."""
-        line = self.hours.line(run.machine, self.step_of(run).needs)
+        line = self.line(self.step_of(run), run.machine)
         work = line.working(run.start, end)
         end = line.advance(run.start, work)
         lost = EarlierRun(*run[:4], end, work, self.family_of(run), "stop", 0, self.clock, was_reported(run))

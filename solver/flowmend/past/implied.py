@@ -50,14 +50,14 @@ def _imply(
     last = next((run for each in job.steps if (run := floor.begun.get(each.key)) and was_reported(run)), last)
     before = [run.end for each in job.steps[: step.index] if (run := floor.begun.get(each.key))]
     low = min(following.start, max([0, redone, *before, *(run.end for run in set_aside)]))
-    high, factory = max(low, following.start - step.transport), factory_of[last.machine]
+    high, factory = max(low, following.start - step.lag), factory_of[last.machine]
     was = floor.planned.get(step.key)
     choices = [was.machine, *fastest_first(step)] if was else fastest_first(step)
     machine = next((name for name in choices if factory_of[name] == factory), fastest_first(step)[0])
     was_over = was is not None and was.has_begun(floor.ledger.assumed_until) and was.end <= floor.clock
     is_in_time = was and was_over and was.machine == machine and low <= was.start and was.end <= following.start
     if was and is_in_time and (was.start == was.end or not booked[machine].first_within(was.start, was.end)):
-        work = floor.hours.line(machine, step.needs).working(was.start, was.end)
+        work = floor.line(step, machine).working(was.start, was.end)
         run = was if (was.evidence, was.work) == (IMPLIED, work) else was._replace(work=work, evidence=IMPLIED)
     else:
         run = _fitted(floor, step, machine, was, low, high, booked[machine])._replace(evidence=IMPLIED)
@@ -96,7 +96,7 @@ def _is_after(floor: Floor, run: Run | EarlierRun, rework: int) -> bool:
 
 def _fitted(floor: Floor, step: Step, machine: str, was: Run | None, low: int, high: int, booked: Taken) -> Run:
     """The run as late between `low` and `high` as its machine had room, cut short if it must be."""
-    line, end = floor.hours.line(machine, step.needs), high
+    line, end = floor.line(step, machine), high
     time = floor.time_at(step, machine, FOREVER) * (1 - floor.done(step.key))
     work = round(time * floor.hours.factor_at(machine, high))
     while in_the_way := booked.first_within(end - 1, end):

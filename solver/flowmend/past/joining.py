@@ -36,16 +36,22 @@ class Neighbours:
 
     def on_its_machine(self, booking: Booking) -> list[Booking]:
         """What `progress` has told of other operations there, from its last word on."""
-        jobs, since = self._floor.jobs, max(booking.last - SKEW, booking.first + 1)
+        jobs, since = self._floor.jobs, self._rivals_from(booking)
         keys = (key for key, until in self._keys[booking.machine].items() if until >= since and key != booking.step.key)
         found = (each for name, step in keys for each in self.of(jobs[name], jobs[name].step[step]))
         return [each for each in found if each.machine == booking.machine and each.last >= since and not each.is_told]
+
+    def _rivals_from(self, booking: Booking) -> int:
+        """Other work on its machine before this time says nothing of it. That may be in the same batch."""
+        floor, machine = self._floor, self._floor.plant.machines[booking.machine]
+        alone = floor.time_at(booking.step, machine.id, booking.first) // 2 if machine.capacity else 0
+        return FOREVER if machine.is_outside else max(booking.last - SKEW, booking.first + 1 + alone)
 
     def takeovers(self, booking: Booking, at: int = FOREVER) -> list[tuple[int, int]]:
         """From when until about when other work had its machine, as far as was known at a time."""
         if booking.is_told:
             return []
-        since, found = max(booking.last - SKEW, booking.first + 1), []
+        since, found = self._rivals_from(booking), []
         for other in self.on_its_machine(booking):
             if other.takes_over and other.first >= since:
                 own = [each for each in self.of(other.job, other.step) if each.round == other.round]
@@ -55,6 +61,8 @@ class Neighbours:
 
     def moved_on(self, booking: Booking, since: int, until: int) -> int:
         """When, in this time, other work is first reported on its machine without word of when that began."""
+        if self._floor.plant.machines[booking.machine].takes_several:
+            return FOREVER
         others = self.on_its_machine(booking)
         seen = [each.last for each in others if each.start is None] + [run.seen for run in self._retired(booking)]
         is_taken = any(each.start == until for each in others)
@@ -67,7 +75,7 @@ class Neighbours:
         floor, step = self._floor, booking.step
         left = booking.estimate.remaining if booking.estimate else None
         time = floor.time_at(step, booking.machine, booking.first) if left is None else left
-        usual = floor.hours.finish(floor.hours.line(booking.machine, step.needs), booking.machine, booking.first, time)
+        usual = floor.hours.finish(floor.line(step, booking.machine), booking.machine, booking.first, time)
         holds = [hold.at for hold in floor.holds.get(booking.job.id, ()) if hold.at >= booking.first]
         cuts = (cut for cut in (*holds, booking.redone) if cut <= at)
         return min([next((each.end for each in rest if each.end is not None), usual), *cuts])
@@ -137,7 +145,7 @@ def _goes_on(floor: Floor, neighbours: Neighbours, before: Booking, part: Bookin
     until = time + (time not in news or (was_known and part.machine != before.machine))
     gaps = [gap for gap in neighbours.gaps(before, time) if gap[0] < (until if part.end is None else time)]
     gaps = [gap for gap in gaps if gap[0] < time] or gaps
-    line = floor.hours.line(before.machine, step.needs)
+    line = floor.line(step, before.machine)
     down = [max(start, before.last) for start, _ in line.windows(before.last, until) if start >= before.first]
     stops = [(start, end) for start, end in line.stops if before.last < end and before.first <= start < until]
     is_elsewhere = part.machine != before.machine and (part.is_named or bool(stops))

@@ -142,7 +142,7 @@ class Books:
         """A machine that is set up may wait long for the work to begin, which is no part of the setup."""
         line, end = self.hours.lines[run.machine], run.start
         if rules := self.facts.plant.setup_of(run.machine):
-            family = self.facts.jobs[run.job].family
+            family = self.facts.jobs[run.job].family_at(run.step)
             longest = max(rules.same, rules.change, *(rules.between(each, family) for each in rules.matrix))
             end = min(end, line.advance(start, longest)) if longest else end
         return Stretch(run.step, run.machine, start, end, "changeover", pauses=_pauses(line, start, end))

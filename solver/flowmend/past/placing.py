@@ -74,7 +74,7 @@ class Placing:
         """As was assumed, or else as the work done suggests, and after what was there before."""
         floor, step, machine = self._floor, booking.step, booking.machine
         latest = booking.last if booking.first + 1 == booking.end else booking.first
-        guess, line, told = booking.head, floor.hours.line(machine, step.needs), booking.estimate
+        guess, line, told = booking.head, floor.line(step, machine), booking.estimate
         if guess == booking.first and (told or booking.end is not None):
             estimate, booking.estimate, booking.begins = told, None, latest
             time = work.left(latest) * floor.time_at(step, machine, latest, booking.reports[-1].planned_time)
@@ -91,7 +91,8 @@ class Placing:
         others += [(run.machine, run.key, run.start, run.end) for run in settled if self._comes_first(run, booking)]
         others += [(run.machine, ("", ""), run.start, run.end) for run in floor.facts.retired_runs]
         ahead = {each.key for each in booking.job.steps[: step.index + 1]}
-        ends = [end for on, key, start, end in others if start < latest and (on == machine or key in ahead)]
+        sole = None if floor.plant.machines[machine].takes_several else machine
+        ends = [end for on, key, start, end in others if start < latest and (on == sole or key in ahead)]
         ends += [hold.until for hold in floor.holds.get(booking.job.id, ()) if hold.until <= latest]
         booking.begins = max(0, min(latest, max([guess, booking.earliest, *ends])))
 
@@ -119,7 +120,7 @@ class Placing:
             is_assumed |= booking.reports[0].assumed_end is not None
             for other in self._neighbours.further_on(booking):
                 has_start = other.start is not None and not booking.job.is_lot
-                passed = min(passed, other.first - booking.step.transport if has_start else min(expected, other.last))
+                passed = min(passed, other.first - booking.step.lag if has_start else min(expected, other.last))
         taken = min((since for since, _ in self._neighbours.takeovers(booking)), default=FOREVER)
         cut = max(begins, min(taken_off, max(min(taken, passed), booking.last), booking.redone))
         moved_on = FOREVER if booking.is_told else self._neighbours.moved_on(booking, expected, cut)
@@ -246,9 +247,9 @@ class Placing:
             return 0
         ahead = filter(None, (floor.begun.get(each.key) for each in job.steps[: step.index]))
         overlapped = (run for run in ahead if run.start < booking.ends and run.end > booking.last)
-        arrivals = (run.end + floor.step_of(run).transport for run in overlapped)
+        arrivals = (run.end + floor.step_of(run).lag for run in overlapped)
         piece = step.per_piece.get(machine) or floor.time_at(step, machine, FOREVER) / job.data.quantity
-        ends = (floor.hours.finish(floor.hours.line(machine, step.needs), machine, at, piece) for at in arrivals)
+        ends = (floor.hours.finish(floor.line(step, machine), machine, at, piece) for at in arrivals)
         return max((end for end in ends if end <= HORIZON), default=0)
 
     def _setup_start(self, booking: Booking) -> int | None:
@@ -259,7 +260,7 @@ class Placing:
 
     def _begin(self, booking: Booking) -> None:
         floor, key, machine, start = self._floor, booking.step.key, booking.machine, booking.begins
-        was, line = floor.planned.get(key), floor.hours.line(machine, booking.step.needs)
+        was, line = floor.planned.get(key), floor.line(booking.step, machine)
         setup_start = self._setup_start(booking)
         known = booking.is_named, booking.start is not None, booking.end is not None
         is_assumed = all(each.is_assumed for each in booking.reports)
@@ -280,8 +281,8 @@ class Placing:
             if start == end < booking.redone and not is_booked:
                 return
             fate = "rework"
-        work = floor.hours.line(booking.machine, booking.step.needs).working(start, end)
-        family = known.family if known else booking.job.family
+        work = floor.line(booking.step, booking.machine).working(start, end)
+        family = known.family if known else booking.job.family_at(booking.step.id)
         run = EarlierRun(*place, work, family, fate, share, booking.decided, is_reported=True)
         run = run._replace(setup_start=self._setup_start(booking))
         floor.earlier_runs.append(run._replace(good=booking.good, scrap=booking.scrap, is_booked=is_booked))

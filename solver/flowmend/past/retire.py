@@ -9,6 +9,8 @@ from operator import attrgetter
 from flowmend.model.facts import ALWAYS, FOREVER, Asset, FormerCalendar, Notice, Overtime, RetiredRun, Stop
 from flowmend.model.identity import by_identity
 from flowmend.model.job import Job, Key
+from flowmend.model.materials import with_use
+from flowmend.model.pool import absent
 from flowmend.model.runs import EarlierRun, Run, all_of, was_reported
 from flowmend.model.scale import DAY
 from flowmend.model.shifts import Window
@@ -34,6 +36,9 @@ def retire_finished(floor: Floor) -> None:
     sealed_until = min(cutoff, floor.clock - DAY)
     _seal_notices(floor, sealed_until)
     _forget_old_hours(floor, sealed_until)
+    if floor.facts.absences and floor.facts.absences[0].at < sealed_until:
+        ahead = tuple(each for each in absent(floor.facts.absences) if each.end >= sealed_until)
+        floor.ledger.update(absences=floor.facts.absences if ahead == floor.facts.absences else ahead)
 
 
 def _is_long_over(floor: Floor, job: Job, cutoff: int) -> bool:
@@ -78,6 +83,8 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
     if seen := [Notice(at, "worked", asset) for asset, at in sorted(worked) if asset in stopped]:
         ledger.update(notices=tuple(sorted([*facts.notices, *seen], key=attrgetter("at"))))
 
+    ledger.update(used=with_use(facts, runs, floor.pieces))
+    floor.courses = {key: course for key, course in floor.courses.items() if key[0] not in names}
     floor.begun = {key: run for key, run in floor.begun.items() if run.job not in names}
     floor.earlier_runs = [run for run in floor.earlier_runs if run.job not in names]
     own: dict[Key, list[Run | EarlierRun]] = {}

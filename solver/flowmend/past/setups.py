@@ -50,7 +50,7 @@ def follow_setups(floor: Floor) -> None:
     firsts = before.firsts(is_open)
     for run in waiting:
         machine, since, rules = run.machine, run.setup_start or 0, floor.plant.setup_of(run.machine)
-        state, family = last_family(floor, machine, last.get(machine)), previous.jobs[run.job].family
+        state, family = last_family(floor, machine, last.get(machine)), previous.jobs[run.job].family_at(run.step)
         is_next = firsts[previous.plant.columns.numbers[machine]] == network.op(run.key)
         if not is_next or state is None or rules is None or state.start > since:
             continue
@@ -60,11 +60,13 @@ def follow_setups(floor: Floor) -> None:
             before_it = floor.family_of(last[machine]) if machine in last else state.former
             state = floor.ledger.set_up[machine] = SetUp(since, since, before_it)
         if state.start < since or state.start == state.end:
-            state = SetUp(since, own.advance(since, rules.between(state.family, family)), family, state.family)
+            end = floor.hours.setup_line(machine).advance(since, time := rules.between(state.family, family))
+            stints = floor.begun_setup(run.key).stints if time else ()
+            state = SetUp(since, max([end, *(each.end for each in stints)]), family, state.family)
         if state.start == state.end:  # the times have changed, and it needs none
             continue
         cancelled = floor.facts.about(run.job).cancelled
         if state.end <= min(clock, clock if cancelled is None else cancelled):
             floor.ledger.set_up[machine] = state
-        if run.key in floor.planned and floor.jobs[run.job].family == state.family:
+        if run.key in floor.planned and floor.jobs[run.job].family_at(run.step) == state.family:
             floor.prepared[machine] = run.key, since, state.end

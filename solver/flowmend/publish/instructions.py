@@ -6,7 +6,10 @@ from operator import itemgetter
 import numpy as np
 
 from flowmend.documents import Document as Json
+from flowmend.errors import some
 from flowmend.model.arrays import NONE, Bools, marked
+from flowmend.model.job import Key
+from flowmend.model.objective import transferred
 from flowmend.model.runs import EarlierRun, Run
 from flowmend.model.state import State
 from flowmend.past import Floor
@@ -37,11 +40,18 @@ def instructions(floor: Floor, state: State, previous: State, spans: Spans) -> l
     ):
         if name in stopped:
             found.append(stop(state, stopped[name], None if op == NONE else now.run(op), shown))
-        elif is_other:
+        elif state.plant.machines[name].is_outside:
+            continue
+        elif is_other or (op != NONE and _load(state, now.run(op)) != _load(previous, before.run(old), state)):
             runs = None if op == NONE else now.run(op), None if old == NONE else before.run(old)
             found.append(run_next(state, name, *runs, shown))
     ordered = (*sorted(_transfers(state, previous, shown), key=itemgetter(0)), *sorted(found, key=itemgetter(0)))
     return [{**instruction, "by": floor.scale.number(by)} for by, instruction in ordered]
+
+
+def _load(state: State, run: Run, later: State | None = None) -> set[Key]:
+    """The others in its batch, but for those that have begun in a `later` state."""
+    return {each.key for each in state.mates(run.key) if later is None or each.key not in later.begun}
 
 
 def _taken_off(floor: Floor, state: State, previous: State) -> list[Run]:
@@ -128,7 +138,10 @@ def run_next(
     else:
         moved = next((run for run in state.earlier_runs if run.key == now.key and run.decided == state.clock), None)
         source = f" (take it off {moved.machine})" if moved and moved.machine != machine else ""
-        text = f"run {_label(state, now)} next{source}" + (f", not {_label(state, was)}" if was else "")
+        load = [now, *state.mates(now.key)]
+        others = f" with {some(_label(state, each) for each in load[1:])}" * (len(load) > 1)
+        text = f"run {_label(state, now)}{others} next{source}"
+        text += f", not {_label(state, was)}" if was and all(each.key != was.key for each in load) else ""
     entry = {"machine": machine, "kind": "next", "next": now and shown(now), "replaces": was and shown(was)}
     return by, {**entry, "text": f"{machine}: {text}"}
 
@@ -148,18 +161,8 @@ def _standing(state: State, job: str) -> str:
 
 
 def _transfers(state: State, previous: State, shown: Callable[[Run], Json]) -> list[tuple[int, Json]]:
-    if len(state.plant.factories) == 1:
-        return []
-    firsts, schedule, found = state.network.first_op[:-1], state.schedule, []
-    is_moved = schedule.machine[firsts] != previous.schedule.on(state.network).machine[firsts]
-    is_moved |= state.plant is not previous.plant  # a machine may itself have moved
-    for op in firsts[is_moved & schedule.is_placed[firsts] & ~state.has_begun[firsts]].tolist():
-        now = schedule.run(op)
-        if (was := previous.by_key.get(now.key)) is None:
-            continue
-        if (old := previous.plant.factory_of[was.machine]) != state.plant.factory_of[now.machine]:
-            found.append(transfer(state, now, was, old, shown))
-    return found
+    pairs = ((now, previous.by_key[now.key]) for now in map(state.schedule.run, transferred(state, previous)))
+    return [transfer(state, now, was, previous.plant.factory_of[was.machine], shown) for now, was in pairs]
 
 
 def transfer(state: State, now: Run, was: Run, old: str, shown: Callable[[Run], Json]) -> tuple[int, Json]:

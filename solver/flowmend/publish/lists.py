@@ -5,12 +5,17 @@ from collections.abc import Callable
 from operator import attrgetter
 
 from flowmend.documents import Document
-from flowmend.model.arrays import FAR, marked, where
+from flowmend.master.describe import describe_resource
+from flowmend.model.arrays import FAR, NONE, marked, where
 from flowmend.model.facts import FOREVER, Asset
+from flowmend.model.plant import WHOLE
+from flowmend.model.pool import absent
 from flowmend.model.runs import EarlierRun, Run
 from flowmend.model.scale import DAY
 from flowmend.model.shifts import Rota
 from flowmend.model.state import Pin, State
+from flowmend.partition.remaining import Remaining
+from flowmend.partition.supply import Lack
 from flowmend.past import Floor
 from flowmend.publish.published import Spans
 from flowmend.wire import limits
@@ -18,9 +23,9 @@ from flowmend.wire import limits
 _CALENDAR_SHOWN = 400 * DAY
 
 
-def short_lists(floor: Floor, state: State, previous: State | None, old: Document, spans: Spans) -> Document:
+def short_lists(rest: Remaining, state: State, previous: State | None, old: Document, spans: Spans) -> Document:
     """`old` is the document of the revision before, whose lists are kept where the same facts would give them again."""
-    facts, number = state.facts, state.plant.scale.number
+    floor, facts, number = rest.floor, state.facts, state.plant.scale.number
     found: Document = {
         "held": _held(floor, state),
         "unplanned": _unplanned(state),
@@ -30,6 +35,11 @@ def short_lists(floor: Floor, state: State, previous: State | None, old: Documen
         "slowdowns": [
             {"machine": name, "factor": factor} for name in facts.speeds if (factor := facts.factor(name)) != 1
         ],
+        "absences": [
+            spans({"resource": each.resource, "units": each.parts / WHOLE}, each.start, each.end)
+            for each in absent(facts.absences)
+        ],
+        "shortages": [_shortage(state, lack) for lack in rest.lacks],
     }
     for names, sources, write in _KEPT:
         is_same = old and previous and sources(previous) == sources(state)
@@ -83,6 +93,14 @@ def _held(floor: Floor, state: State) -> list[Document]:
     return held
 
 
+def _shortage(state: State, lack: Lack) -> Document:
+    (job, step), ends = state.network.steps[lack.op].key, state.schedule.end
+    time, maker = max([(lack.time, NONE), *((ends.item(op), op) for op in lack.makers)])
+    entry = {"job": job, "step": step, "material": lack.material, "missing": round(lack.missing, 6)}
+    entry["until"] = None if time == FAR else state.plant.scale.number(time)
+    return entry | ({} if maker == NONE else {"made_by": state.network.job_of(maker).id})
+
+
 def _unplanned(state: State) -> list[Document]:
     entries = []
     for name, why in state.unplanned.items():
@@ -102,7 +120,13 @@ def why_unplanned(state: State, job: str) -> str:
         return f"factory {about} has no active machine that can run it"
     if cause == "horizon":
         return f"would end more than {limits.HORIZON_YEARS} years after the shop's start on {about}"
+    if cause == "material":
+        return f"there is not enough {about} for it, and no more is to come"
     step, say = state.jobs[job].step[step_id], state.plant.scale.say_duration
+    if cause == "units":
+        kit = (*state.plant.kit_on(about, step.data), *state.plant.setup_kit(about))
+        needs = " and ".join(f"{need.parts / WHOLE:g} of {' or '.join(need.resources)}" for need in kit)
+        return f"never has {needs} for long enough while {about} works"
     work = round(state.left.time_on(step)[about] * state.facts.factor(about))
     team = " and ".join([about, *state.plant.needs_on(about, step.needs)])
     if longest := state.hours.line(about, step.needs).longest:
@@ -161,7 +185,7 @@ def _in_force(_: Floor, state: State, spans: Spans) -> tuple[list[Document], ...
             )
             for each in overtime
         ],
-        [{name: value for name in each.__slots__ if (value := getattr(each, name)) is not None} for each in resources],
+        [{"id": each.id, "count": each.count} | describe_resource(each) for each in resources],
     )
 
 

@@ -35,7 +35,7 @@ HEAD = (
 SETTINGS = ("time_unit", "origin", "timezone", "tracking", "live", "weights")
 SHORT_LISTS = (
     *("held", "unplanned", "pins", "downtime", "resource_downtime", "off_shift", "overtime", "slowdowns", "resources"),
-    *("scrapped", "partial"),
+    *("scrapped", "partial", "absences", "shortages"),
 )
 SETS: tuple[Set, ...] = get_args(Set)
 MARKS = ("machine", "start", "end", "overdue")
@@ -46,7 +46,7 @@ MILLION = 10**6
 """The columns `done` and `pace` count in millionths, plus 1. They are 0 where a revision does not show them."""
 COUNTS = ("good", "scrap", "missing", "short")
 """Pieces, in millionths."""
-SHOWN = ("machine", "start", "length", "setup_lead", "set", "marks", "done", "pace", *COUNTS)
+SHOWN = ("machine", "start", "length", "setup_lead", "set", "marks", "done", "pace", "batch", *COUNTS)
 
 
 @dataclass(frozen=True)
@@ -112,6 +112,10 @@ class Published:
         return cast(Change, self.head | {"since": given["revision"] - 1} | lists | {"omitted": omitted})
 
 
+def row_name(job: str, step: str) -> str:
+    return f"{job}\x1f{step}"
+
+
 def literal(text: str) -> str:
     """Users' names may hold braces."""
     return text.replace("{", "{{").replace("}", "}}")
@@ -172,6 +176,7 @@ class _Writer:
 
     def operations(self, rows: Ints) -> list[Document]:
         entries, spans, routes, number = [], self._spans, self._routes, self._scale.number
+        courses = self._document["courses"]
         for job, index, machine, start, length, lead, its_set, marks, done, pace, *counts in self._rows(rows, *SHOWN):
             (name, stage, factory, needs), route = self._machines[machine], routes[job]
             entry = {"job": job, "stage": stage, "step": route["steps"][index], "factory": factory, "machine": name}
@@ -181,6 +186,11 @@ class _Writer:
             entry["set"] = SETS[its_set]
             if needs := list(dict.fromkeys([*route["needs"][index], *needs]) if "needs" in route else needs):
                 entry["needs"] = needs
+            if batch := counts.pop(0):
+                entry["batch"] = batch
+            if courses and (course := courses.get(row_name(job, entry["step"]))):
+                chosen = [each["resource"] for each in course.get("stints", ()) if each["end"] > entry["start"]]
+                entry |= ({"needs": list(dict.fromkeys([*needs, *chosen]))} if chosen else {}) | course
             if marks or done or pace:
                 *told, overdue = (marks >> bit & 1 for bit in range(len(MARKS)))
                 notes = {

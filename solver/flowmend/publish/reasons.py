@@ -11,7 +11,7 @@ import numpy as np
 
 from flowmend.model.arrays import NONE, Ints, grouped, marked
 from flowmend.model.place import arrival, earliest
-from flowmend.model.runs import Run
+from flowmend.model.runs import NO_COURSE, Run
 from flowmend.model.schedule import Cause
 from flowmend.model.state import State
 from flowmend.partition.layout import Timed
@@ -36,11 +36,12 @@ class _Wait(NamedTuple):
     """Whether its cause lasts beyond its former start."""
     is_linked_to_its_job: int = False
     has_run_ahead: int = False
-    """Whether the machine has work before it that ends at the clock or later."""
+    """Whether the machine has work before it that ends at the clock or later; or, of a unit, whether one run has it."""
     has_changeover: int = False
     is_closed: int = False
     """Whether its start is put off further by downtime."""
     can_pause: int = True
+    overlaps: int = False
 
     def wording(self, resource: str = "", closed: str = "{machine}") -> str:
         fault = "is down or off shift" if self.can_pause else "has no stretch long enough"
@@ -60,10 +61,14 @@ class _Wait(NamedTuple):
                 )
             case Cause.MACHINE:
                 return "waits for the changeover on {machine}"
+            case Cause.LINK if self.is_linked_to_its_job and self.overlaps:
+                return "waits for enough pieces from {there} to run through"
             case Cause.LINK if self.is_linked_to_its_job:
                 return "waits for the job to come from {there} at {then}"
             case Cause.LINK:
                 return "waits for job {other} to end at {then}"
+            case Cause.UNIT if not self.has_run_ahead:
+                return f"waits for {resource} until {{then}}"
             case Cause.UNIT:
                 return f"waits for job {{other}} to free {resource} at {{then}}"
             case Cause.RELEASE:
@@ -74,6 +79,14 @@ class _Wait(NamedTuple):
                 return "waits for work before it that is under way until {then}"
             case Cause.EXPECTED:
                 return "the floor expects it to start at {then}"
+            case Cause.MATERIAL:
+                return f"waits for {resource} until {{then}}"
+            case Cause.TRANSFER:
+                return "its material arrives from another factory at {then}"
+            case Cause.BATCH:
+                return "goes in one batch with job {other}"
+            case Cause.SETTER:
+                return f"waits for {resource} to set up {{machine}}"
         return "had not begun by {then}"
 
 
@@ -107,7 +120,8 @@ class Reasons:
         is_odd = (self._state.has_begun | marked(network.size, named) | is_stopped)[ops]
         is_moved = now.machine[ops] != was.machine[ops]
         is_plain = ~is_odd & ~is_moved & (now.start[ops] != was.start[ops]) & (waits[0] != Cause.CHOICE)
-        is_plain &= ~(network.needs_any(ops, now.machine[ops]) & ((waits[0] == Cause.UNIT) | (waits[-2] > 0)))
+        is_plain &= waits[0] < Cause.MATERIAL
+        is_plain &= ~(network.needs_any(ops, now.machine[ops]) & ((waits[0] == Cause.UNIT) | (waits[-3] > 0)))
         wordings: dict[str, int] = {}
         reason, plain = np.zeros(len(ops), np.int64), np.flatnonzero(is_plain)
         for _, rows in grouped(
@@ -143,11 +157,13 @@ class Reasons:
             "cause": np.where(is_over, Cause.CLOCK.value, cause),
             "is_later": start > self._was.start[ops],
             "is_pushed": ready > self._was.start[ops],
-            "is_linked_to_its_job": rest.network.lag[ops] >= 0,
-            "has_run_ahead": has_run_ahead & ~is_over,
+            "is_linked_to_its_job": (rest.network.lag[ops] >= 0)
+            & ((other == NONE) | (rest.network.job[other] == rest.network.job[ops])),
+            "has_run_ahead": (has_run_ahead | ((cause == Cause.UNIT) & (other != NONE))) & ~is_over,
             "has_changeover": has_run_ahead & (ready > left),
             "is_closed": ready < start,
             "can_pause": rest.network.resumable[ops],
+            "overlaps": marked(rest.network.size, rest.network.overlapping)[ops],
         }
         return (
             np.array([wait[name] for name in _Wait._fields], np.int64),
@@ -171,10 +187,26 @@ class Reasons:
             return self._slipped(op, was, run)
         if wait.cause == Cause.CHOICE:
             return Why(literal(self._choice(op, was, run)))
-        needs = self._rest.needs(op, self._now.machine.item(op))
-        held = self._held_by(other) if wait.cause == Cause.UNIT else set()
-        resource = next((name for name in needs if name in held), "")
+        if wait.cause == Cause.MAX_WAIT:
+            return Why("starts at {start}, so as not to wait too long for its next step")
+        resource = self._lacking(op, run, wait.cause, other)
         return Why(wait.wording(literal(resource), literal(self._closed(run, run.start - 1, run.start))), other, then)
+
+    def _lacking(self, op: int, run: Run, cause: int, other: int) -> str:
+        """The resource or the material that it waits for."""
+        rest, plant = self._rest, self._state.plant
+        if cause == Cause.MATERIAL:
+            return max((each.time, each.material) for each in rest.lacks if each.op == op)[1]
+        if cause == Cause.UNIT and other != NONE:
+            return next(
+                (name for name in rest.needs(op, self._now.machine.item(op)) if name in self._held_by(other)), ""
+            )
+        kit = (
+            plant.setup_kit(run.machine)
+            if cause == Cause.SETTER
+            else plant.kit_on(run.machine, self._floor.step_of(run).data)
+        )
+        return " and ".join(" or ".join(need.resources) for need in kit)
 
     def _held_by(self, op: int) -> set[str]:
         """The resources that it holds, also on a second machine that it is booked on."""
@@ -304,7 +336,16 @@ class Reasons:
         return None
 
     def _other_end(self, was: Run, run: Run) -> str:
-        floor = self._floor
+        floor, (now, then) = (
+            self._floor,
+            (s.courses.get(run.key, NO_COURSE).pauses for s in (self._state, self._previous)),
+        )
+        if now != then and run.work == was.work and not self._stop(was):
+            is_fed = floor.network.op(run.key) in floor.network.overlapping
+            lacking = " or ".join(filter(None, ("pieces" * is_fed, self._lacking(0, run, Cause.UNIT, NONE))))
+            return f"pauses for {'longer' if run.end > was.end else 'less time'}, to wait for {lacking}"
+        if run.work != was.work and self._state.mates(run.key) + self._previous.mates(run.key):
+            return f"its batch takes {floor.scale.say_duration(run.work)}"
         if run.work != was.work:
             factor = floor.facts.factor(run.machine)
             if factor != self._previous.facts.factor(run.machine):

@@ -13,6 +13,7 @@ from flowmend.model.state import State
 from flowmend.partition.layout import Timed
 from flowmend.partition.remaining import Remaining
 from flowmend.publish import lists
+from flowmend.publish.courses import batch_numbers, course_entries
 from flowmend.publish.instructions import instructions
 from flowmend.publish.published import (
     COUNTS,
@@ -64,9 +65,11 @@ def publish(
         "routes": shared.get("routes") or {job.id: _route(job) for job in network.jobs},
         "retired": rest.floor.retired,
         "clock": state.clock,
-        **lists.short_lists(rest.floor, state, previous, old, spans),
+        "courses": course_entries(state, previous, old, spans),
+        **lists.short_lists(rest, state, previous, old, spans),
     }
     plan, compared = _plan(rest, state), previous and previous.before(state.facts)
+    plan["batch"], document["batches"] = batch_numbers(state, previous, old)
     moves, document["reasons"], document["sources"] = _moves(rest, timed, state, compared, outcome.events)
     broken = violations(state)
     document["plan"] = _with_changes(
@@ -121,7 +124,8 @@ def _plan(rest: Remaining, state: State) -> dict[str, Ints]:
         may_differ & schedule.is_placed & ~schedule.is_reported("start") & ~schedule.is_reported("end")
     )
     usual = network.usual_work(ops, schedule.machine[ops]) * (1 - np.maximum(done[ops] - 1, 0) / MILLION)
-    ratio = np.divide(schedule.work[ops], usual, out=np.ones(len(ops)), where=usual > 0)
+    is_alone = state.plant.columns.room[schedule.machine[ops]] == 0
+    ratio = np.divide(schedule.work[ops], usual, out=np.ones(len(ops)), where=(usual > 0) & is_alone)
     pace[ops] = (abs(ratio - 1) > 1e-5) * (np.rint(np.minimum(ratio * MILLION, FAR)) + 1)
     counts = np.zeros((len(COUNTS), network.size), np.int64)
     for key, pieces in state.pieces.items():
@@ -190,7 +194,8 @@ def _renamed(rest: Remaining, state: State, previous: State | None, old: Documen
     changed = (
         job for job in network.changed_jobs(previous.network) if old["routes"].get(job) != _route(state.jobs[job])
     )
-    return marked(len(network.jobs), network.numbers(changed))[network.job]
+    courses = (network.op(key) for key, _ in state.courses.items() ^ previous.courses.items() if rest.floor.has(key))
+    return marked(len(network.jobs), network.numbers(changed))[network.job] | marked(network.size, courses)
 
 
 def _with_changes(

@@ -69,7 +69,7 @@ class Instance(Struct, constant=True):
     hold: Ints
     """FREE, URGENT, or for a leading or frozen operation its place among those of its machine."""
     irregular: Ints
-    """1 if its machine's hours alone do not time it: it is pinned, or needs a resource that has downtime."""
+    """1 if its machine's hours alone do not time it: it is pinned, may be transferred, or needs what has downtime."""
     resumable: Ints
     planned_machine: Ints
     """In the revision before, or NONE."""
@@ -78,6 +78,9 @@ class Instance(Struct, constant=True):
     first_after: Ints
     after: Ints
     """The operations of other jobs that must end before it starts."""
+    has_inner_links: bool
+    home: Ints
+    """For the first operation of a job that has not begun: the factory to which its material was sent. Else NONE."""
 
     # Where an operation can run
     first_option: Ints
@@ -173,6 +176,8 @@ class Instance(Struct, constant=True):
     change_cost: float
     order_change_cost: float
     next_change_cost: float
+    transfer_cost: float
+    transfer_time: int
     constant: float
     """The part of the objective that no choice changes."""
     frontier: Frontier = Frontier.zeroed({"family floor rate corner corner_rate": 0})
@@ -209,6 +214,6 @@ def is_repair(instance: Instance) -> bool:
 
 def counts_only_makespan(instance: Instance) -> bool:
     by_job = instance.flow_rate + steepening(instance)
-    by_change = instance.change_cost + instance.order_change_cost + instance.next_change_cost
+    by_change = instance.change_cost + instance.order_change_cost + instance.next_change_cost + instance.transfer_cost
     changes_count = by_change and (instance.planned_machine != NONE).any()
     return not (by_job.any() or instance.work_rate.any() or instance.idle_rate.any() or changes_count)

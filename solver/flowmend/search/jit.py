@@ -31,7 +31,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _HERE = Path(__file__).parent
-_SHARED = _HERE.parent / "model" / "place.py"
+_SHARED = [_HERE.parent / "model" / name for name in ("place.py", "staffing.py")]
 _IMPORT = re.compile(r"^from flowmend\.search([\w.]*) import ([\w, ]*)", re.MULTILINE)
 
 
@@ -55,7 +55,7 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         sources = b"".join(
-            path.read_bytes() for path in sorted({_SHARED, *_sources(Path(function.__code__.co_filename))})
+            path.read_bytes() for path in sorted({*_SHARED, *_sources(Path(function.__code__.co_filename))})
         )
         stamp = hashlib.sha256(sources + bytes([bool(numba.config.BOUNDSCHECK)])).hexdigest()
         name = self._impl.filename_base + "-checked" * bool(numba.config.BOUNDSCHECK)
@@ -98,9 +98,9 @@ def subroutine(function: Function) -> Function:
     return _helper(function, forceinline=False)
 
 
-def shared(function: Callable[..., Any], **twins: Any) -> Callable[..., Any]:
-    """As `inline`, for a function of `flowmend.model.place`. `twins` take the place of the functions that it calls."""
-    return inline(FunctionType(function.__code__, function.__globals__ | twins))
+def shared(function: Callable[..., Any], compiled: Any = inline, **twins: Any) -> Any:
+    """For a function of `model/place.py` or `staffing.py`. `twins` take the place of the functions that it calls."""
+    return compiled(FunctionType(function.__code__, function.__globals__ | twins))
 
 
 class _Unassembled(codegen.JITCodeLibrary):  # type: ignore[misc]

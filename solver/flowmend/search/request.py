@@ -21,6 +21,8 @@ class Request:
     previous: State | None
     start_value: float
     """The objective value of `start`, the answer in hand."""
+    wait_rate: float
+    """The price of a tick by which a longest wait is broken."""
     options: Options
     control: Control
     began: float

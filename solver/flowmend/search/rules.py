@@ -132,6 +132,17 @@ _earliest = shared(place.earliest, occupy=occupy)
 
 
 @inline
+def is_abroad(instance: Instance, op: int, machine: int) -> bool:
+    return bool(instance.home[op] != NONE and instance.home[op] != instance.factory[machine])
+
+
+@inline
+def transferred(instance: Instance, op: int, machine: int, ready: int) -> int:
+    """`ready`, or later if the job's material must first come from another factory."""
+    return max(ready, instance.transfer_time) if instance.transfer_time and is_abroad(instance, op, machine) else ready
+
+
+@inline
 def times_after(instance: Instance, machine: int, before: int, free: int, op: int, ready: int) -> tuple[int, int, int]:
     """`place.earliest` for `op` after `before`, which ends at `free`."""
     own, is_prepared = instance.timeline[machine], before == NONE and op == instance.prepared[machine]
@@ -139,6 +150,7 @@ def times_after(instance: Instance, machine: int, before: int, free: int, op: in
     setup = 0 if is_prepared else setup_time(instance, machine, before, op)
     line = instance.kit_timeline[kit_of(instance, op, machine)] if instance.kit_size else own
     work, resumable = work_on(instance, op, machine), instance.resumable[op] != 0
+    ready = transferred(instance, op, machine, ready)
     set_up, start, end = _earliest((instance.hours, own), (instance.hours, line), free, setup, ready, work, resumable)
     return set_up, start, end
 
@@ -175,7 +187,8 @@ def is_changed(instance: Instance, op: int, machine: int) -> bool:
 @inline
 def machine_cost(instance: Instance, op: int, machine: int, work: int) -> float:
     """What this choice of machine costs in energy and changes."""
-    return float(instance.work_rate[machine] * work + instance.change_cost * is_changed(instance, op, machine))
+    cost = instance.work_rate[machine] * work + instance.change_cost * is_changed(instance, op, machine)
+    return float(cost + instance.transfer_cost * is_abroad(instance, op, machine) if instance.transfer_cost else cost)
 
 
 @inline

@@ -8,18 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from flowmend.model.objective import overdue
 from flowmend.search import paper
 from flowmend.search.algorithm import SearchInput, SearchResult
 from flowmend.search.bound import BOUND_STEPS, lower_bound, relaxation
 from flowmend.search.encoding import Encoding
 from flowmend.search.encoding.timing import place_all
-from flowmend.search.igwo import pack
+from flowmend.search.igwo import agenda, pack
 from flowmend.search.request import Found, Request
 from flowmend.search.rules import schedule_value
 from flowmend.wire.options import Algorithm
 
 ALGORITHMS: dict[str, Callable[[SearchInput], SearchResult]] = {"igwo": pack.search, "igwo-paper": paper.search}
-_KERNELS: dict[str, tuple[Any, ...]] = {"igwo": pack.KERNELS, "igwo-paper": paper.KERNELS}
+_KERNELS: dict[str, tuple[Any, ...]] = {"igwo": (*pack.KERNELS, *agenda.KERNELS), "igwo-paper": paper.KERNELS}
 _BOUND_SHARE = 0.03
 _LEAST_SECONDS = 0.035
 """The first milliseconds bring most of the gain, so the search gets them even if that makes the reply late."""
@@ -38,10 +39,13 @@ def run(request: Request) -> Found:
     instance, began = encoding.instance, time.monotonic()
     least = min(_LEAST_SECONDS, max(options.budget / 3, min(options.budget, _PREPARING_SECONDS)))
     deadline = math.inf if by_count else max(request.deadline, began + least)
-    bound = lower_bound(instance, relaxation(instance), BOUND_STEPS, _BOUND_SHARE * (deadline - began))
+    bound = lower_bound(instance, relaxed := relaxation(instance), BOUND_STEPS, _BOUND_SHARE * (deadline - began))
+    if encoding.rules:
+        rules = encoding.rules[0]
+        bound = 0.0 if rules.overlaps.any() else bound + float(rules.late_cost @ (relaxed.least_end > instance.due))
     bound = max(0.0, bound) if math.isfinite(bound) else 0.0
     proven = bound if encoding.has_all_options else 0
-    if request.start_value <= bound * (1 + 1e-9):
+    if request.start_value <= bound * (1 + 1e-9) and not overdue(request.start.schedule).any():
         return Found("bound", lower_bound=proven)
 
     def report(value: float) -> None:
@@ -61,6 +65,9 @@ def run(request: Request) -> Found:
         halt,
         report,
     )
+    if encoding.rules:
+        best, evaluations, why = agenda.search(given, *encoding.rules)
+        return Found(why, encoding.solution(best), proven, time.monotonic() - began, evaluations, threads)
     result = ALGORITHMS[options.algorithm](given)
     seconds = time.monotonic() - began
     solution, timed = (

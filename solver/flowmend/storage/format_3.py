@@ -17,7 +17,7 @@ from flowmend.model import facts, orders, plant
 from flowmend.model.facts import Facts
 from flowmend.model.job import Job, JobData, Key
 from flowmend.model.network import Network
-from flowmend.model.runs import EarlierRun, Pieces
+from flowmend.model.runs import Course, EarlierRun, Pieces, Stint
 from flowmend.model.scale import Scale
 from flowmend.model.schedule import Schedule
 from flowmend.model.state import Drifted, Pin, SetUp, State, Unplanned
@@ -25,17 +25,23 @@ from flowmend.wire.shop import Term
 
 RECORDS: dict[type, str] = {
     plant.Plant: "scale stages machines calendars transport_power keep_finished default_repair resources products "
-    "tracking live switch_off_after improve",
+    "tracking live switch_off_after improve materials transfer_time",
     Scale: "unit origin timezone",
     plant.Stage: "id transport resumable setup",
-    plant.Machine: "id factory stage power idle_power calendar active needs family setup switch_off_after",
-    plant.Setup: "same change matrix",
+    plant.Machine: "id factory stage power idle_power calendar active needs family setup switch_off_after shares "
+    "capacity efficiency",
+    plant.Setup: "same change matrix costs needs shares",
+    plant.Need: "resources parts",
+    plant.Team: "calendar size",
+    plant.Material: "id stock receipts",
+    plant.Receipt: "id time quantity",
     plant.Calendar: "shifts holidays",
     plant.Shift: "weekday start end",
-    plant.Resource: "id count factory calendar",
+    plant.Resource: "id count factory calendar is_person staffing",
     plant.Product: "steps family",
-    plant.StepData: "id times stage time per_piece needs",
-    JobData: "id times steps product quantity after release due weight family route passed confirmed item",
+    plant.StepData: "id times stage time per_piece needs shares transfer_quantity wait max_wait until family size "
+    "max_time uses",
+    JobData: "id times steps product quantity after release due weight family route passed confirmed item makes",
     facts.JobFacts: "dates cancelled holds reworks former_times added listing waited_for former_stretches former_ends",
     facts.Closed: "order data known retired",
     orders.Listing: "status values done closed is_finished ended made",
@@ -49,11 +55,15 @@ RECORDS: dict[type, str] = {
     facts.FormerTimes: "at step times reports",
     facts.Report: "at machine start end remaining expected_end not_before planned_time assumed_end "
     "is_before_rework factor likely_machine likely_start is_booking good scrap is_setup final was_next is_assumed "
-    "is_after_stop",
+    "is_after_stop is_shared",
     facts.Asset: "kind id",
     facts.Stop: "asset start end kind told confirmed",
     facts.Notice: "at kind asset start end",
     facts.Speed: "at factor",
+    facts.Absence: "at resource start end parts",
+    facts.Used: "counted amount",
+    Course: "pauses stints",
+    Stint: "resource start end parts",
     facts.Overtime: "machine calendar start end",
     facts.FormerCalendar: "at asset calendar name",
     facts.RetiredRun: "machine start end taken seen",
@@ -93,6 +103,8 @@ _OF_FACTS = {
     "closed": _Part(facts.Closed, str),
     "closed_stops": _Part(facts.Stop, str),
     "is_archived": _Part(bool),
+    "absences": _Part(tuple[facts.Absence, ...]),
+    "used": _Part(facts.Used, str),
 }
 _OF_STATE = {
     "clock": _Part(int),
@@ -107,6 +119,8 @@ _OF_STATE = {
     "heard": _Part(int),
     "drift": _Part(Drifted),
     "pieces": _Part(Pieces, tuple),
+    "courses": _Part(Course, tuple),
+    "arrivals": _Part(int, str),
 }
 _PARTS = _OF_FACTS | _OF_STATE
 if _PARTS.keys() != {each.name for each in (*fields(Facts), *fields(State))} - {"facts", "schedule"}:
@@ -161,7 +175,8 @@ def read_state(document: Document, like: Stored | None = None) -> State:
 
 def state_of(document: Document, runs: Any) -> State:
     """From the parts of a document, with its schedule given run by run."""
-    parts = read_parts({"listed": {}, "closed": {}, "closed_stops": {}, "is_archived": False} | document, None)
+    empty: Document = {name: {} for name in ("listed", "closed", "closed_stops", "used", "courses", "arrivals")}
+    parts = read_parts(empty | {"is_archived": False, "absences": []} | document, None)
     known = Facts(**{name: parts[name] for name in _OF_FACTS})
     return State.of(known, runs=runs, **{name: parts[name] for name in _OF_STATE})
 

@@ -12,6 +12,7 @@ from flowmend.model.scale import EXACT, HORIZON
 from flowmend.model.schedule import COLUMNS
 from flowmend.model.state import SetUp, State
 from flowmend.validation.measures import broken, downtime, lack_of_units
+from flowmend.validation.rules import check_batches, check_materials, check_overlaps, check_stints, line_of
 
 _ROUNDING = 2
 
@@ -26,8 +27,13 @@ def check_state(state: State, valid: State | None = None, *, may_lack: bool = Fa
     if len(ops := _in_doubt(state, valid)):
         _Jobs(state, ops).check(may_be_old=valid is None and not is_new)
         _Machines(state, ops).check()
+        if state.network.has_rules:
+            check_batches(state)
+            check_overlaps(state)
         if state.plant.resources:
-            _check_resources(state)
+            check_stints(state) if state.counts_parts else _check_resources(state)
+    if state.plant.materials:
+        check_materials(state)
     for pin in state.pins:
         if pin.job in state.held and pin[:2] not in state.by_key:
             continue
@@ -42,7 +48,7 @@ def check_state(state: State, valid: State | None = None, *, may_lack: bool = Fa
 def _in_doubt(state: State, valid: State | None) -> Ints:
     """What to check, in order of time: all on the machines where a run has changed, or one that it waits for."""
     now, network = state.schedule, state.network
-    if valid is None or valid.clock > state.clock or _surroundings(valid) != _surroundings(state):
+    if valid is None or valid.clock > state.clock or state.counts_parts or _surroundings(valid) != _surroundings(state):
         return now.order
     was, changed = valid.schedule, np.zeros(network.size, bool)
     for name in COLUMNS[: COLUMNS.index("turn") + 1]:
@@ -61,7 +67,16 @@ def _surroundings(state: State) -> tuple[object, ...]:
     """All that the rules depend on, but for the runs. What is unchanged is the same object, so comparing is quick."""
     facts = state.facts
     hours = state.stops, facts.overtime, facts.former_calendars, facts.speeds
-    return state.network, facts.about_jobs, state.earlier_runs, state.pieces, state.held, state.unplanned, hours
+    return (
+        state.network,
+        facts.about_jobs,
+        state.earlier_runs,
+        state.pieces,
+        state.held,
+        state.unplanned,
+        state.arrivals,
+        hours,
+    )
 
 
 def _check_whole(state: State, may_lack: bool) -> None:
@@ -81,7 +96,11 @@ def _check_whole(state: State, may_lack: bool) -> None:
         if why and why.cause in ("machine", "hours", "slot"):
             home = why.about if why.cause == "machine" else state.plant.factory_of[why.about]
             for name in step.able:
-                if state.plant.factory_of[name] == home and not state.hours.line(name, step.needs).rotas:
+                if (
+                    state.plant.factory_of[name] == home
+                    and step.data.max_time is None
+                    and not state.hours.line(name, step.needs).rotas
+                ):
                     message = "is not planned, although this machine could run it"
                     raise InvalidSchedule(Problem("", message, **job.about(step.id), machine=name))
 
@@ -127,7 +146,8 @@ class _Jobs(_Check):
                 f"is in another factory than the job's operation on {columns.names[schedule.machine[ops[n] - 1]]}"
             ),
         )
-        left = follows * schedule.end[ops - 1]
+        overlaps = marked(network.size, network.overlapping)[ops]
+        left = follows * np.where(overlaps, schedule.start[ops - 1], schedule.end[ops - 1])
         self.refuse(
             ~is_open & (start < left) & (schedule.evidence[ops] == 0),
             lambda n: f"starts at {say(start.item(n))}, before the job's step before is over",
@@ -162,6 +182,10 @@ class _Jobs(_Check):
             left[row] = state.left.time_on(network.steps[ops[row]])[columns.names[self.machine[row]]]
         factor = floats(map(state.facts.factor, columns.names))[self.machine] if state.facts.speeds else 1
         due = np.rint(is_open * left * factor).astype(np.int64)
+        if columns.room.any():  # a batch takes as long as its longest member
+            longest = np.zeros(network.size, np.int64)
+            np.maximum.at(longest, schedule.leader[ops], due)
+            due = longest[schedule.leader[ops]]
         self.refuse(is_open & (abs(self.work - due) > _ROUNDING), self.wrong_length(self.work, due))
 
     def _stands_until(self) -> Ints:
@@ -180,20 +204,26 @@ class _Jobs(_Check):
         times, awaited = network.release.copy(), network.job[network.after]
         counts = ~marked(len(network.jobs), network.numbers(state.facts.cancelled))[awaited]
         np.maximum.at(times, network.waiter[counts], state.job_ends[awaited[counts]])
+        for job, time in state.arrivals.items():
+            times[network.ops_of(job)[0]] = max(time, times[network.ops_of(job)[0]])
         return times
 
 
 class _Machines(_Check):
     def __init__(self, state: State, ops: Ints) -> None:
-        super().__init__(state, sorted_by(state.schedule.machine, ops))
+        super().__init__(state, sorted_by(state.schedule.machine, ops[state.schedule.leader[ops] == ops]))
         numbers, is_used = state.plant.columns.numbers, marked(len(state.plant.machines), np.unique(self.machine))
         self._earlier = [run for run in state.earlier_runs if run.is_real and is_used[numbers[run.machine]]]
 
     def check(self) -> None:
+        state = self.state
         self._check_one_at_a_time()
         counts = (self.end >= self.state.clock) & (self.state.schedule.evidence[self.ops] == 0)
         paused, closed = np.zeros((2, len(self.ops)), np.int64)
         paused[counts], closed[counts] = downtime(self.state, self.ops[counts], self.start[counts], self.end[counts])
+        for row in where(counts & marked(state.network.size, map(state.network.op, state.courses))[self.ops]):
+            run = state.schedule.run(self.ops.item(row))
+            paused[row] = run.end - run.start - line_of(state, run).working(run.start, run.end)
         self.refuse(closed > 0, lambda n: f"starts at {self.say(self.start.item(n))}, while the machine is down")
         length = self.end - self.start - paused
         self.refuse(counts & (length != self.work), self.wrong_length(length, self.work))
@@ -207,7 +237,9 @@ class _Machines(_Check):
         earlier = [(numbers[run.machine], run.start, run.end, run.is_reported) for run in self._earlier]
         runs = np.array([self.machine, self.start, self.end, state.schedule.is_reported("direct")[self.ops]])
         runs = np.hstack([runs, np.array(earlier, np.int64).reshape(-1, 4).T])
-        rows = np.flatnonzero((runs[1] < runs[2]) | np.append(self.is_open, [False] * len(earlier)).astype(bool))
+        is_open, columns = np.append(self.is_open, [False] * len(earlier)).astype(bool), state.plant.columns
+        runs[3] |= ~is_open & (columns.room[runs[0]] > 0)  # the members of a batch may have begun and ended apart
+        rows = np.flatnonzero(((runs[1] < runs[2]) | is_open) & ~columns.is_outside[runs[0]])
         rows = rows[np.lexsort(runs[2::-1, rows])] if earlier else rows
         machine, start, end, is_reported = runs[:, rows]
         start, end = start + (machine << 53), end + (machine << 53)  # so that each machine has a time of its own
@@ -258,7 +290,7 @@ class _Machines(_Check):
         runs = [self._run(row) for row in rows[np.diff(self.machine[rows], append=NONE) != 0].tolist()]
         left = {numbers[m.id]: SetUp(0, 0, m.family) for m in state.plant.machines.values() if m.family is not None}
         for run in sorted([*self._earlier, *runs], key=lambda run: (run.end, run.start)):
-            family = run.family if isinstance(run, EarlierRun) else state.jobs[run.job].family
+            family = run.family if isinstance(run, EarlierRun) else state.jobs[run.job].family_at(run.step)
             left[numbers[run.machine]] = SetUp(run.end, run.end, family)
         for name, known in state.set_up.items():
             if numbers[name] not in left or left[numbers[name]].end <= known.start:

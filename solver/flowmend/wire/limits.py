@@ -14,6 +14,15 @@ UNITS = 1_000
 """Of one resource."""
 NEEDS = 8
 """Of one step or machine."""
+CANDIDATES = 100
+"""Of one `any`."""
+TEAMS = 20
+"""Of one resource's `staffing`."""
+MATERIALS = 5_000
+RECEIPTS = 5_000
+"""Of one material."""
+USES = 200
+"""Of one step."""
 STOPS = 50_000
 CALENDARS = 100
 SHIFTS = 50

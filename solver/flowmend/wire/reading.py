@@ -15,7 +15,7 @@ from flowmend.errors import InputError, Problem, refuse
 from flowmend.wire import limits
 from flowmend.wire.bulk import check_bulk, with_items_checked
 from flowmend.wire.labels import with_clear_labels
-from flowmend.wire.shop import Shop
+from flowmend.wire.shop import OBJECT, PLAIN, Shop
 from flowmend.wire.values import Document, shown
 
 _STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
@@ -61,7 +61,10 @@ def load_shop(source: object) -> Shop:
 
 def problems_of(error: ValidationError, data: object, prefix: str = "", skip: int = 0) -> list[Problem]:
     """`data` is what was being validated. `skip` leaves out the first parts of each location."""
-    return [_problem(detail, detail["loc"][skip:], data, prefix) for detail in _details(error)]
+    return [
+        _problem(detail, tuple(part for part in detail["loc"][skip:] if part not in (PLAIN, OBJECT)), data, prefix)
+        for detail in _details(error)
+    ]
 
 
 def parsed(source: object, wrapper: str) -> object:

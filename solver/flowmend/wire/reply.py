@@ -10,11 +10,11 @@ from flowmend.wire.shop import Reported, Term, TimeUnit, Tracking
 Set = Literal["completed", "running", "right_shift", "parallel", "full"]
 Stopped = Literal["budget", "iterations", "bound", "exhausted", "interrupted", "not_needed", "no_time", "failed"]
 OrderChange = Literal["added", "changed", "closed", "reopened"]
-Rule = Literal["release", "after", "transport", "hours", "resource"]
+Rule = Literal["release", "after", "transport", "hours", "resource", "wait", "max_wait", "max_time", "material"]
 
 
 class Objective(TypedDict):
-    """The weighted sum, and every term. Revisions stored in format 1 lack the last three."""
+    """The weighted sum, and every term. Revisions of earlier releases lack the last ones."""
 
     value: float
     makespan: float
@@ -26,6 +26,9 @@ class Objective(TypedDict):
     flow_time: NotRequired[float]
     order_changes: NotRequired[int]
     next_changes: NotRequired[int]
+    late_jobs: NotRequired[float]
+    setup_cost: NotRequired[float]
+    transfers: NotRequired[int]
 
 
 class Partition(TypedDict):
@@ -89,13 +92,21 @@ class Scrapped(Placed):
     cause: NotRequired[Literal["stop", "rework"]]
 
 
+class Stint(Span):
+    """A stretch in which an operation, or its setup, holds so many units of a resource."""
+
+    resource: str
+    units: float
+
+
 class Operation(Slot):
     """One step of one job.
 
     Where they apply: `setup_start`; the resources that it `needs`; what the floor has `reported` of it; the share that
     partial runs have `done`; its `pace`, if it takes that many times its usual time; and `overdue`, if it should have
     been reported as ended by now. `good` and `scrap` count the pieces of all its bookings, `missing` those that
-    earlier steps have scrapped, and `short` those without which the step before was finished.
+    earlier steps have scrapped, and `short` those without which the step before was finished. The members of a
+    `batch` share its number. `stints` say who works on it when, and `pauses` when it waits for people or pieces.
     """
 
     job: str
@@ -113,6 +124,9 @@ class Operation(Slot):
     scrap: NotRequired[float]
     missing: NotRequired[float]
     short: NotRequired[float]
+    batch: NotRequired[int]
+    stints: NotRequired[list[Stint]]
+    pauses: NotRequired[list[Span]]
 
 
 Move = TypedDict("Move", {"job": str, "stage": str, "step": NotRequired[str], "from": Slot, "to": Slot, "reason": str})
@@ -180,7 +194,7 @@ class UnplannedWork(TypedDict):
 
 
 class Violation(TypedDict):
-    """A rule that reported work has broken: it started too soon for it, `by` this much time."""
+    """A rule that the facts have broken, `by` this much time."""
 
     job: str
     step: str
@@ -205,13 +219,43 @@ class Slowed(TypedDict):
     factor: float
 
 
+class TeamInUse(TypedDict):
+    """An entry of a resource's `staffing`."""
+
+    calendar: str
+    count: int
+
+
 class ResourceInUse(TypedDict):
-    """One of the shop's resources."""
+    """One of the shop's resources. With `staffing`, `count` is that of its largest team."""
 
     id: str
     count: int
     factory: NotRequired[str]
     calendar: NotRequired[str]
+    kind: NotRequired[Literal["person"]]
+    staffing: NotRequired[list[TeamInUse]]
+
+
+class Absent(Span):
+    """So many units of a resource are away."""
+
+    resource: str
+    units: float
+
+
+class Shortage(TypedDict):
+    """An operation for which there is too little of a material at the clock. `until` is null if there never is enough.
+
+    `made_by` names the job that is to make the last of it.
+    """
+
+    job: str
+    step: str
+    material: str
+    missing: float
+    until: float | None
+    made_by: NotRequired[str]
 
 
 class Search(TypedDict):
@@ -272,6 +316,8 @@ class Revision(TypedDict):
     unplanned: NotRequired[list[UnplannedWork]]
     violations: NotRequired[list[Violation]]
     orders: NotRequired[OrderChanges]
+    absences: NotRequired[list[Absent]]
+    shortages: NotRequired[list[Shortage]]
 
 
 class Gone(TypedDict):
@@ -336,3 +382,5 @@ class Change(TypedDict):
     resource_downtime: NotRequired[list[ResourceDown]]
     unplanned: NotRequired[list[UnplannedWork]]
     violations: NotRequired[list[Violation]]
+    absences: NotRequired[list[Absent]]
+    shortages: NotRequired[list[Shortage]]

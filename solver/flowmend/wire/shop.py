@@ -4,7 +4,7 @@ import re
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from flowmend.wire import limits
 from flowmend.wire.values import Amount, Document, Duration, DurationOrTable, Id, Instant, Timestamp, shown
@@ -21,6 +21,9 @@ Term = Literal[
     "flow_time",
     "order_changes",
     "next_changes",
+    "late_jobs",
+    "setup_cost",
+    "transfers",
 ]
 Reported = Literal["machine", "start", "end"]
 Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
@@ -40,6 +43,18 @@ def _date(value: object) -> date:
         raise ValueError(f"must be a date such as 2027-01-01, not {shown(value)}") from None
 
 
+def _moderate(value: float) -> float:
+    if not 0.001 <= value <= 1e9:
+        raise ValueError(f"must be between 0.001 and 1e9, not {shown(value)}")
+    return value
+
+
+def one_of(document: Document, first: str, second: str) -> None:
+    if (getattr(document, first) is None) == (getattr(document, second) is None):
+        raise ValueError(f"give either `{first}` or `{second}`")
+
+
+Positive = Annotated[Amount, AfterValidator(_moderate)]
 TimeOfDay = Annotated[str, Field(pattern=r"^\d\d:\d\d$"), BeforeValidator(_time_of_day)]
 
 
@@ -58,6 +73,27 @@ class Calendar(Document):
     holidays: list[Annotated[date, BeforeValidator(_date)]] = Field(default=[], max_length=limits.HOLIDAYS)
 
 
+class Need(Document):
+    """Several units of a resource or a share of one, or those of `any` one of several resources."""
+
+    resource: Id | None = None
+    any: list[Id] | None = Field(default=None, min_length=1, max_length=limits.CANDIDATES)
+    units: Positive = 1
+
+    @model_validator(mode="after")
+    def _of_one_kind(self) -> Self:
+        one_of(self, "resource", "any")
+        return self
+
+
+PLAIN, OBJECT = "\x1fplain", "\x1fobject"
+"""The two forms of a value that may be either. They stand in an error's location, but are no fields."""
+_BY_FORM = Discriminator(lambda value: OBJECT if isinstance(value, dict | Document) else PLAIN)
+Needs = Annotated[
+    list[Annotated[Annotated[Id, Tag(PLAIN)] | Annotated[Need, Tag(OBJECT)], _BY_FORM]], Field(max_length=limits.NEEDS)
+]
+
+
 class Setup(Document):
     """Working time on a machine between two jobs, by their families. `matrix[from][to]` wins over the other two."""
 
@@ -66,6 +102,10 @@ class Setup(Document):
     matrix: dict[Id, Annotated[dict[Id, Duration], Field(max_length=limits.FAMILIES)]] = Field(
         default={}, max_length=limits.FAMILIES
     )
+    costs: dict[Id, Annotated[dict[Id, Amount], Field(max_length=limits.FAMILIES)]] = Field(
+        default={}, max_length=limits.FAMILIES, description="`costs[from][to]` counts towards the term `setup_cost`."
+    )
+    needs: Needs = Field(default=[], description="Resources that a setup holds.")
 
 
 class Stage(Document):
@@ -87,19 +127,61 @@ class Machine(Document):
     idle_power: Amount = 0
     calendar: Id | None = None
     active: bool = Field(default=True, description="False: it finishes its operation and takes no more.")
-    needs: list[Id] = Field(default=[], max_length=limits.NEEDS, description="Resources that all its work needs.")
+    needs: Needs = Field(default=[], description="Resources that all its work needs.")
     family: Id | None = Field(default=None, description="What it is set up for at the start.")
     setup: Setup | None = Field(default=None, description="Setups of its own, in place of its stage's.")
     switch_off_after: Duration | None = Field(default=None, description="In place of the shop's.")
+    capacity: Positive | None = Field(default=None, description="It runs batches of one family whose sizes fit.")
+    efficiency: Positive = Field(default=1, description="Its operations' times are divided by this.")
+
+
+class Team(Document):
+    """So many units of a resource work these hours."""
+
+    calendar: Id
+    count: int = Field(ge=0, le=limits.UNITS)
 
 
 class Resource(Document):
-    """A tool, a mould or a crew. An operation holds one of its `count` units from start to end."""
+    """A tool, which stays with its operation through a pause, or a person, who is free meanwhile."""
 
     id: Id
+    kind: Literal["tool", "person"] = "tool"
     count: int = Field(default=1, ge=1, le=limits.UNITS)
     factory: Id | None = Field(default=None, description="The one factory that has it. Without, all share it.")
     calendar: Id | None = None
+    staffing: list[Team] | None = Field(
+        default=None, min_length=1, max_length=limits.TEAMS, description="In place of `count` and `calendar`."
+    )
+
+    @model_validator(mode="after")
+    def _one_way_to_count(self) -> Self:
+        if self.staffing and (self.count != 1 or self.calendar is not None):
+            raise ValueError("give `staffing`, or `count` and `calendar`, not both")
+        return self
+
+
+class Receipt(Document):
+    """A delivery of a material."""
+
+    id: Id
+    time: Instant
+    quantity: Amount
+
+
+class Material(Document):
+    """What steps use up. A `stock` is a count: it includes what has come and gone before it was given."""
+
+    id: Id
+    stock: Amount = 0
+    receipts: list[Receipt] = Field(default=[], max_length=limits.RECEIPTS)
+
+
+class LongestWait(Document):
+    """The longest time from a step's end to the start of a later one."""
+
+    time: Duration
+    until: Id
 
 
 class Step(Document):
@@ -112,10 +194,28 @@ class Step(Document):
     stage: Id | None = None
     time: Duration | None = Field(default=None, description="For all machines of `stage`.")
     per_piece: DurationOrTable | None = None
-    needs: list[Id] = Field(default=[], max_length=limits.NEEDS, description="Resources, one unit of each.")
+    needs: Needs = Field(default=[], description="Resources. A plain id is one unit.")
+    transfer_quantity: Positive | None = Field(
+        default=None, description="The next step may start once this many pieces are done."
+    )
+    wait: Duration | None = Field(default=None, description="The least time from its end to the next step's start.")
+    max_wait: Annotated[Annotated[Duration, Tag(PLAIN)] | Annotated[LongestWait, Tag(OBJECT)], _BY_FORM] | None = Field(
+        default=None, description="The longest such time."
+    )
+    outside: bool | None = Field(default=None, description="It needs no machine, as at a subcontractor.")
+    family: Id | None = Field(default=None, description="In place of the job's, for setups and batches.")
+    size: Amount | None = Field(default=None, description="The room that it takes in a batch. 1 by default.")
+    max_time: Duration | None = Field(default=None, description="The longest that it may stay in a batch.")
+    uses: dict[Id, Amount] | None = Field(
+        default=None, max_length=limits.USES, description="Materials, with the amount for each piece."
+    )
 
     @model_validator(mode="after")
     def _has_a_time(self) -> Self:
+        if self.outside:
+            if self.time is None or self.stage is not None or self.times or isinstance(self.per_piece, dict):
+                raise ValueError("a step that is `outside` has a `time`, and no `stage` or machines")
+            return self
         if self.times is not None and self.time is not None:
             raise ValueError("give `times`, or `stage` and `time`, not both")
         if self.times is None and self.stage is None and not isinstance(self.per_piece, dict):
@@ -151,6 +251,7 @@ class Job(Document):
     weight: Amount = 1
     family: Id | None = None
     item: Id | None = Field(default=None, description="What a job with a route of its own makes, for the report.")
+    makes: Id | None = Field(default=None, description="A material to which its good pieces are added at its end.")
 
     @model_validator(mode="before")
     @classmethod
@@ -165,11 +266,6 @@ class Job(Document):
         if (self.times is not None) + (self.steps is not None) + (self.product is not None) > 1:
             raise ValueError("give only one of `times`, `steps` and `product`")
         return self
-
-
-def one_of(document: Document, first: str, second: str) -> None:
-    if (getattr(document, first) is None) == (getattr(document, second) is None):
-        raise ValueError(f"give either `{first}` or `{second}`")
 
 
 class Downtime(Document):
@@ -203,6 +299,15 @@ class ExtraHours(Document):
         return self
 
 
+class Pause(Document):
+    """A stretch in which an operation does not work, although it is not down."""
+
+    start: Instant
+    end: Instant
+    start_time: str | None = Field(default=None, exclude=True, description="Ignored.")
+    end_time: str | None = Field(default=None, exclude=True, description="Ignored.")
+
+
 class Assignment(Document):
     """One operation of a running plan. The operations of a reply can be sent as they are."""
 
@@ -224,6 +329,11 @@ class Assignment(Document):
     end_time: str | None = Field(default=None, exclude=True, description="Ignored.")
     needs: list[Id] | None = Field(default=None, exclude=True, description="Ignored.")
     overdue: bool | None = Field(default=None, exclude=True, description="Ignored.")
+    batch: int | None = Field(default=None, exclude=True, description="Ignored: a batch is what runs together.")
+    pauses: list[Pause] | None = Field(
+        default=None, max_length=limits.STOPS, description="It waits for people or pieces."
+    )
+    stints: list[dict[str, Any]] | None = Field(default=None, exclude=True, description="Ignored.")
 
 
 class Shop(Document):
@@ -243,7 +353,11 @@ class Shop(Document):
     machines: list[Machine] = Field(min_length=1, max_length=limits.MACHINES)
     resources: list[Resource] = Field(default=[], max_length=limits.RESOURCES)
     products: dict[Id, Product] = Field(default={}, max_length=limits.PRODUCTS)
+    materials: list[Material] = Field(default=[], max_length=limits.MATERIALS)
     jobs: list[Job] = Field(max_length=limits.JOBS)
+    transfer_time: Duration = Field(
+        default=0, description="How long a job's material takes to reach another factory than it was planned in."
+    )
     transport_power: Amount = 0
     switch_off_after: Duration | None = Field(
         default=None, description="How long a machine idles before it is switched off. An hour under derived weights."

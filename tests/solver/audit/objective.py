@@ -11,12 +11,13 @@ def objective(facts, weights, ops, earlier_runs=(), before=None, broken=()):
     books, ends = facts.books, job_ends(facts, ops)
     was, ended = (before.ops, before.ends) if before else ({}, {})
     makespan = max((op.end for op in ops.values()), default=0)
-    tardiness = flow_time = 0
+    tardiness = flow_time = late_jobs = 0
     for job, end in ends.items():
         data, first = books.jobs[job], ops[job, next(iter(books.route(job)))]
         flow_time += data.get("weight", 1) * (end - min(books.release(job), first.start))
         if data.get("due") is not None:
             tardiness += data.get("weight", 1) * max(0, end - books.ticks(data["due"]))
+            late_jobs += data.get("weight", 1) * (end > books.ticks(data["due"]))
     times = {
         "makespan": makespan,
         "energy": _energy(facts, ops, earlier_runs),
@@ -26,6 +27,12 @@ def objective(facts, weights, ops, earlier_runs=(), before=None, broken=()):
         "flow_time": flow_time,
     }
     terms = {name: ticks / books.unit for name, ticks in times.items()} | _changes(books, ops, was, broken)
+    firsts = [key for job in books.jobs if (key := (job, next(iter(books.route(job))))) in ops and key in was]
+    transfers = sum(
+        ops[key].is_open and books.machines[ops[key].machine]["factory"] != before.factories[was[key].machine]
+        for key in firsts
+    )
+    terms |= {"late_jobs": late_jobs, "setup_cost": 0, "transfers": transfers}
     return {"value": sum(weight * terms[name] for name, weight in weights.items()), **terms}
 
 

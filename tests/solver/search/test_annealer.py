@@ -7,7 +7,7 @@ import pytest
 
 import flowmend
 from flowmend.model.schedule import COLUMNS
-from flowmend.partition.layout import lay_out
+from flowmend.partition.ruled import lay_out
 from flowmend.search.igwo.moves import MOVES
 from flowmend.search.instance import Wolf
 from flowmend.validation import check_frozen, check_state

@@ -6,7 +6,8 @@ import numpy as np
 
 import flowmend
 from flowmend.model.objective import evaluate
-from flowmend.partition.layout import lay_out, nowhere
+from flowmend.partition.layout import nowhere
+from flowmend.partition.ruled import lay_out
 from flowmend.search import Found
 from flowmend.search.algorithm import SearchInput
 from flowmend.search.encoding import Encoding

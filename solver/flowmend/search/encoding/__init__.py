@@ -14,16 +14,19 @@ from flowmend.partition.layout import Solution, Timed, Units
 from flowmend.search.encoding.hours import Timelines
 from flowmend.search.encoding.options import Options
 from flowmend.search.encoding.resources import resource_fields
+from flowmend.search.encoding.ruled import Ruled, has_rules
 from flowmend.search.encoding.setups import setup_fields
 from flowmend.search.encoding.timing import FIELDS, place_all
+from flowmend.search.igwo.agenda import value_as_timed
 from flowmend.search.instance import FREE, URGENT, Instance, Wolf
 from flowmend.search.request import Request
+from flowmend.search.ruled import Agenda, Rules
 from flowmend.search.rules import schedule_value
 from flowmend.wire.shop import Term
 
 
 class Encoding:
-    """`instance` and `start` are the result."""
+    """`instance` and `start` are the result. If there are `rules`, with their own start, those are a relaxation."""
 
     def __init__(self, request: Request) -> None:
         self._request, self._rest, rest, schedule = request, request.rest, request.rest, request.start.schedule
@@ -36,30 +39,42 @@ class Encoding:
         job = owners(first_op)
         self._options = options = Options(rest, schedule.machine[tasks], first_op[job + 1] - 1 - np.arange(len(job)))
         self.has_all_options = options.are_all
-        order, machine = self._op[request.start.solution(rest).order], options.number[schedule.machine[tasks]]
+        order, machine = self._op[request.start.solution(rest).order], options.numbers(schedule.machine[tasks])
         self.start = Wolf(order=order, machine=machine, start=schedule.start[tasks] - clock)
         timelines = Timelines(clock, int(schedule.end[tasks].max()))
         fields = options.fields() | self._by_operation(first_op) | self._by_job() | self._by_machine(timelines)
-        fields |= resource_fields(rest, Units(rest, schedule), options, timelines, fields["timeline"], fields["free"])
+        units = None if rest.floor.is_ruled else Units(rest, schedule)
+        fields |= resource_fields(rest, units, options, timelines, fields["timeline"], fields["free"])
         fields |= setup_fields(rest, options.machines) | self._objective()
         fields["irregular"] = fields["irregular"] | (fields["pinned_start"] < FAR)
+        fields["irregular"] |= (fields["home"] != NONE) & bool(fields["transfer_time"])
         fields["flow"] &= not fields["kit_size"] and not len(fields["after"])
         orders_count = (fields["order_change_cost"] or fields["next_change_cost"]) and request.previous
         fields["plain"] = not (fields["has_setups"].any() or fields["timeline"].any() or orders_count)
         fields["separable"] &= not len(fields["after"])
+        self._ruled = Ruled(request, options, timelines, fields) if has_rules(request) else None
+        del fields["named"]
         self.instance = Instance(ops=len(job), job=job, first_op=first_op, hours=timelines.hours(), **fields)
         # What no choice changes is what the kernels' terms leave of the first solution's exact value.
         ends, scratch = schedule.end[tasks] - clock, np.empty(len(options.machines), np.int64)
-        self.instance.constant = request.start_value - schedule_value(self.instance, self.start, ends, scratch)
+        self.rules: tuple[Rules, Agenda] | None = None
+        if self._ruled is None:
+            self.instance.constant = request.start_value - schedule_value(self.instance, self.start, ends, scratch)
+            return
+        true = self.instance.replace(irregular=np.ones(len(job), np.int64))
+        self.rules = Rules(instance=true, **self._ruled.fields), self._ruled.start(order, machine, self.start.start)
+        true.constant = request.start_value - value_as_timed(*self.rules, ends)
+        self.instance = self.instance.replace(work=self._ruled.relaxed, constant=true.constant)
 
-    def solution(self, wolf: Wolf) -> Solution:
+    def solution(self, wolf: Wolf | Agenda) -> Solution:
         machine = self._request.start.schedule.machine.copy()
         machine[self._rest.tasks] = np.array(self._options.machines)[wolf.machine]
-        return Solution(self._rest.tasks[wolf.order], machine)
+        solution = Solution(self._rest.tasks[wolf.order], machine)
+        return self._ruled.solution(wolf, solution) if self._ruled and isinstance(wolf, Agenda) else solution
 
     def timed(self, wolf: Wolf) -> Timed:
         """A timing of the wolf for `lay_out` to begin from. It places again what has lost its `cause` here."""
-        rest, tasks, instance, (order, machine) = self._rest, self._rest.tasks, self.instance, self.solution(wolf)
+        rest, tasks, instance, (order, machine, *_) = self._rest, self._rest.tasks, self.instance, self.solution(wolf)
         found, scratch = (
             np.zeros((len(FIELDS), len(tasks)), np.int64),
             np.zeros(len(tasks) + instance.machines, np.int64),
@@ -75,10 +90,11 @@ class Encoding:
         is_set_up_early = (rest.planned.start == columns["start"]) & (rest.planned.setup_lead > columns["setup_lead"])
         is_special = is_set_up_early | rest.network.needs_any(np.arange(len(machine)), machine)
         is_special[rest.waiter] |= bool(rest.out_of_order)
-        is_special[[*self._linked, *rest.pinned, *rest.paused]] = True
+        is_special[[*self._linked, *rest.pinned, *rest.paused, *rest.homes]] = True
+        is_special |= rest.machines.is_outside[machine]
         columns["cause"][is_special & rest.is_task] = Cause.UNKNOWN
         awaited = columns.pop("awaited")
-        return Timed(Schedule(rest.network, **columns), neighbours(order, machine)[0], awaited, FAR)
+        return Timed(Schedule(rest.network, **columns), neighbours(rest.network, order, machine)[0], awaited, FAR)
 
     def _weight(self, term: Term) -> float:
         return float(weights_of(self._request.state).get(term, 0))
@@ -105,13 +121,16 @@ class Encoding:
         for machine in decided.leading.keys() | decided.frozen.keys():
             held = [*decided.leading.get(machine, ()), *decided.frozen.get(machine, ())]
             hold[op[held]] = np.arange(len(held))
+        is_new = (rest.network.lag[tasks] < 0) & planned.is_placed[tasks]
         return {
+            "home": np.where(is_new, rest.machines.factory[planned.machine[tasks]], NONE),
+            "has_inner_links": rest.has_inner_links,
             "release": np.maximum(release - clock, np.where(pinned < FAR, pinned, 0)),
             "lag": lag,
             "pinned_start": pinned,
             "hold": hold,
             "resumable": rest.network.resumable[tasks],
-            "planned_machine": self._options.number[planned.machine[tasks]],
+            "planned_machine": self._options.numbers(planned.machine[tasks]),
             "planned_rank": planned.start[tasks],
             "first_after": offsets(np.bincount(op[rest.waiter[is_open]], minlength=len(tasks))),
             "after": op[rest.after[is_open]],
@@ -124,7 +143,11 @@ class Encoding:
         def after_the_clock(times: Ints) -> Ints:
             return np.where(times < FAR, times - state.clock, FAR)
 
-        bent = [(h.corner[jobs], h.factor[jobs] * (h.corner[jobs] < FAR)) for h in hinges.values() if not h.is_straight]
+        bent = [
+            (h.corner[jobs], h.factor[jobs] * (h.corner[jobs] < FAR))
+            for h in hinges.values()
+            if not (h.is_straight or h.is_step)
+        ]
         bent = [(np.where(rate > 0, after_the_clock(corner), FAR), rate) for corner, rate in bent if rate.any()]
         return {
             "jobs": len(jobs),
@@ -183,5 +206,7 @@ class Encoding:
             "change_cost": self._weight("changes"),
             "order_change_cost": self._weight("order_changes"),
             "next_change_cost": self._weight("next_changes"),
+            "transfer_cost": self._weight("transfers") * bool(previous),
+            "transfer_time": rest.plant.transfer_time,
             "constant": 0.0,
         }

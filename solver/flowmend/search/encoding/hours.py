@@ -15,7 +15,7 @@ class Timelines:
 
     def __init__(self, clock: int, latest: int) -> None:
         self._clock, self._span = clock, max(latest - clock, 1)
-        self._unrolled = min(latest + 3 * self._span + _MARGIN, HORIZON)
+        self.unrolled = min(latest + 3 * self._span + _MARGIN, HORIZON)
         self._numbers: dict[int, int] = {}
         self._stops = [[(HORIZON - clock, FAR)]]
 
@@ -24,7 +24,7 @@ class Timelines:
         if line.clear_from <= since:
             return 0
         if id(line) not in self._numbers:
-            clock, horizon = self._clock, self._unrolled if line.clear_from > HORIZON else HORIZON
+            clock, horizon = self._clock, self.unrolled if line.clear_from > HORIZON else HORIZON
             windows = line.windows(clock, horizon)
             last = windows.pop()[0] if windows and windows[-1][1] >= horizon else horizon
             self._numbers[id(line)] = len(self._stops)

@@ -17,7 +17,8 @@ class Options:
     """Machines are numbered by stage and, within one, by how early in their routes the jobs use them.
 
     If any numbering lets all jobs go from lower machines to higher ones, this one nearly always does. In a very large
-    shop a task's options are only the machines that are listed next to the one that it has.
+    shop a task's options are only the machines that are listed next to the one that it has. A task that is
+    outside has a machine of its own in each factory.
     """
 
     def __init__(self, rest: Remaining, present: Ints, steps_left: Ints) -> None:
@@ -39,15 +40,25 @@ class Options:
         listed = by_group[ranges(first + np.clip(centre - kept // 2, 0, count - kept), kept)]
         self.op, machine, self.work = np.repeat(op, kept), modes.machine[listed], modes.work[listed]
 
-        earliness = np.zeros(len(columns.names), np.int64)
+        self._outside = np.flatnonzero(columns.is_outside[machine])
+        known = np.append(np.arange(len(columns.names)), machine[self._outside])
+        machine[self._outside] = np.arange(len(columns.names), len(known))
+        earliness = np.zeros(len(known), np.int64)
         np.maximum.at(earliness, machine, steps_left[self.op])
-        order = np.lexsort((columns.factory, -earliness, columns.stage))
-        self.machines: list[int] = order.tolist()
+        order = np.lexsort((columns.factory[known], -earliness, columns.stage[known]))
+        self.machines: list[int] = known[order].tolist()
         """The plant's number for each of the search's."""
-        self.number = np.append(np.argsort(order), NONE)
-        """The reverse, in which NONE stays NONE."""
-        self.machine, self.factory, self._stage = self.number[machine], columns.factory[order], columns.stage[order]
+        self._number = np.append(np.argsort(order), NONE)
+        self.machine = self._number[machine]
+        self.factory, self._stage = columns.factory[self.machines], columns.stage[self.machines]
         self._factories, self._steps_left = factories, steps_left
+
+    def numbers(self, machine: Ints) -> Ints:
+        """The reverse, given a machine for each task. NONE stays NONE."""
+        numbers, op, own = self._number[machine], self.op[self._outside], self.machine[self._outside]
+        is_meant = np.array(self.machines, np.int64)[own] == machine[op]
+        numbers[op[is_meant]] = own[is_meant]
+        return numbers
 
     def fields(self) -> dict[str, Any]:
         ops, group = len(self._steps_left), self.op * self._factories + self.factory[self.machine]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from flowmend.model.arrays import ints, offsets
+from flowmend.model.plant import WHOLE
 from flowmend.partition.layout import Units
 from flowmend.partition.remaining import Remaining
 from flowmend.search.encoding.hours import Timelines
@@ -15,9 +16,12 @@ from flowmend.search.jit import Ints
 
 
 def resource_fields(
-    rest: Remaining, units: Units, options: Options, timelines: Timelines, own_timeline: Ints, free: Ints
+    rest: Remaining, units: Units | None, options: Options, timelines: Timelines, own_timeline: Ints, free: Ints
 ) -> dict[str, Any]:
-    """`own_timeline` and `free` are by machine. `irregular` and `separable` here regard only resources."""
+    """`own_timeline` and `free` are by machine. `irregular` and `separable` here regard only resources.
+
+    Without `units`, the resources are a relaxation of those that are counted in parts.
+    """
     plant, machines, ops = rest.plant, len(options.machines), len(rest.tasks)
     if not plant.resources:
         empty = dict.fromkeys(("kit_row", "kit", "kit_timeline", "kit_resource", "first_unit", "unit_free"), ints(()))
@@ -38,7 +42,7 @@ def resource_fields(
     differs = timeline != own_timeline[used % machines]
     homes = {(name, plant.machines[pair[0]].factory) for pair, each in zip(pairs, kits, strict=True) for name in each}
     # More units than there are operations make no difference.
-    frees = [units.free[slice(*units.span[name])][:ops] for name in number]
+    frees = [(units.free[slice(*units.span[name])] if units else [0] * _relaxed(rest, name))[:ops] for name in number]
     return {
         "kit_size": size,
         "kit_row": kit_row,
@@ -52,3 +56,10 @@ def resource_fields(
         "irregular": np.bincount(options.op, differs[kit_of_option], ops) > 0,
         "separable": len(homes) == len(number),
     }
+
+
+def _relaxed(rest: Remaining, name: str) -> int:
+    """The most operations that could ever hold the resource at once."""
+    resource, needs = rest.plant.resources[name], (need for each in rest.network.users for need in each.shares)
+    least = min([WHOLE, *(need.parts for need in needs if need.resources == (name,))])
+    return max(1, min(len(rest.tasks), (sum(size for _, size in resource.staffing) or resource.count) * WHOLE // least))

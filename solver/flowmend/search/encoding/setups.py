@@ -13,14 +13,14 @@ from flowmend.search.jit import Ints
 
 
 def setup_fields(rest: Remaining, machines: list[int]) -> dict[str, Any]:
-    """The families that a matrix names come first, which keeps the tables small."""
+    """The families that a matrix names come first, which keeps the tables small. They are `named`."""
     setups, openings = [rest.machines.setups[each] for each in machines], [rest.openings[each] for each in machines]
     of_jobs, family = rest.network.families
     present = dict.fromkeys([*of_jobs, *(opening.family for opening in openings)])
-    tabled = {id(setup): setup for setup in setups if setup and setup.matrix}
+    tabled = {id(setup): setup for setup in setups if setup and (setup.matrix or setup.costs)}
     named: set[str] = set()
     for setup in tabled.values():
-        named.update(setup.matrix, *setup.matrix.values())
+        named.update(setup.matrix, *setup.matrix.values(), setup.costs, *setup.costs.values())
     listed = [family for family in present if family in named]
     number = {family: index for index, family in enumerate(dict.fromkeys([*listed, *present]))}
     offset = {key: index * len(listed) ** 2 for index, key in enumerate(tabled)}
@@ -33,6 +33,7 @@ def setup_fields(rest: Remaining, machines: list[int]) -> dict[str, Any]:
         "setup_table": ints(offset.get(id(setup), NONE) for setup in setups),
         "setups": np.array([_table(setup, listed) for setup in tabled.values()], np.int64).ravel(),
         "listed": len(listed),
+        "named": listed,
     }
 
 

@@ -246,3 +246,12 @@ class Parameters(Struct, constant=True):
     calm_order: float = 0.5
     calm_next: float = 5.0
     """What a change of order and of a machine's next operation count for, in changes of machine."""
+
+    # Agendas
+    agenda_hot: float = 0.2
+    agenda_cold: float = 0.05
+    """Of the median cost of an uphill move, and of the lowest decile."""
+    agenda_effort: float = 3_000.0
+    agenda_haste: float = 0.3
+    """A thorough anneal's effort, for the square of the operations. A shorter one stays cooler by this power."""
+    agenda_rounds: int = 8

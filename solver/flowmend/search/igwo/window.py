@@ -17,7 +17,7 @@ from flowmend.search.instance import FAR, NONE, Frontier, Wolf
 from flowmend.search.jit import Floats, Ints
 
 _BY_OP = ["stage", "family", "pinned_start", "hold", "irregular", "resumable", "planned_machine", "planned_rank"]
-_BY_OP += ["lowest_machine", "highest_machine", "work_row"]
+_BY_OP += ["lowest_machine", "highest_machine", "work_row", "home"]
 
 
 class _Prices(NamedTuple):

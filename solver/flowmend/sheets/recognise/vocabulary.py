@@ -72,7 +72,7 @@ TABLE_KINDS = {
 EVENT_NAMES = ("id", "machine", "resource", "calendar", "job", "stage", "step", "event")
 EVENT_INSTANTS = ("at", "until", "start", "end", "due", "release")
 EVENT_DURATIONS = ("duration", "remaining")
-EVENT_AMOUNTS = ("factor", "weight", "good", "scrap")
+EVENT_AMOUNTS = ("factor", "units", "weight", "good", "scrap")
 EVENT_FLAGS = ("started", "setup", "final", "reopen")
 EVENTS = TableKind("events", ("type",), (*EVENT_NAMES, *EVENT_INSTANTS, *EVENT_DURATIONS, *EVENT_AMOUNTS, *EVENT_FLAGS))
 

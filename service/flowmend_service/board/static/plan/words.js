@@ -16,6 +16,9 @@ export const TERMS = {
   changes: ["Moved to another machine", "number"],
   order_changes: ["Changes of sequence", "number"],
   next_changes: ["Changes of next work", "number"],
+  late_jobs: ["Late orders", "number"],
+  setup_cost: ["Cost of changeovers", "number"],
+  transfers: ["Moved to another factory", "number"],
   value: ["Total cost", "number"],
 };
 
@@ -92,6 +95,7 @@ const EVENTS = {
   breakdown: (event) => `${asset(event)} broke down`,
   repaired: (event) => `${asset(event)} repaired`,
   maintenance: (event) => `Maintenance on ${asset(event)}`,
+  absence: ({ resource, units }) => (units === 1 ? `${resource} absent` : `${resource} short of ${number(units)}`),
   slowdown: ({ machine, factor }) =>
     factor === 1 ? `${machine} at normal speed` : `${machine} takes ${number(factor)}× as long`,
   overtime: ({ machine, calendar }) => (machine ? `Overtime on ${machine}` : `Overtime for ${calendar}`),

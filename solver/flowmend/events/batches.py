@@ -1,0 +1,46 @@
+"""The members of a batch start and end together, so a report on one speaks for those that have none of their own."""
+
+from flowmend.events.ledger import Ledger
+from flowmend.model.facts import Report
+from flowmend.model.job import Job, Key, Step
+from flowmend.model.runs import Run
+
+
+def without_shared(known: tuple[Report, ...], own: Report) -> tuple[Report, ...]:
+    """An operation's reports, without what those on its batch have said of the times that its own now tells."""
+    tells_all = own.start is not None or own.not_before is not None
+    return tuple(each for each in known if not (each.is_shared and (tells_all or (each.start is None and own.end))))
+
+
+def shared(ledger: Ledger, job: Job, step: Step, report: Report) -> list[tuple[Step, Report]]:
+    """What follows from a report for the others that are planned with it, and can be there."""
+    run, mates = ledger.previous.by_key.get(step.key), ledger.previous.mates(step.key)
+    if not mates or run is None or report.machine not in (None, run.machine) or report.is_setup:
+        return []
+    is_counted = (report.good or 0) + (report.scrap or 0) >= job.data.pieces_at(step.id)
+    end = report.end if not report.is_booking or report.final or (is_counted and report.final is None) else None
+    found = []
+    for mate in mates:
+        known = ledger.facts.reports.get(mate.key, ())
+        start = report.start if all(each.is_shared for each in known) else None
+        if any(each.is_booking or (each.not_before, each.end) != (None, None) for each in known if not each.is_shared):
+            continue
+        if (start, end) != (None, None) and _can_be_there(ledger, mate, report.moment):
+            word = Report(report.at, run.machine, start, end, is_assumed=True, is_shared=True)
+            found.append((ledger.facts.jobs[mate.job].step[mate.step], word))
+    return found
+
+
+def _can_be_there(ledger: Ledger, run: Run, time: int) -> bool:
+    job, known, network = ledger.facts.jobs.get(run.job), ledger.facts.about(run.job), ledger.previous.network
+    if job is None or run.step not in job.step or known.cancelled is not None:
+        return False
+    awaited = (network.steps[op].key for op in network.linked(network.op(run.key)))
+    is_held = any(hold.at <= time < hold.until for hold in known.held())
+    return not is_held and all(_is_over(ledger, key, time) for key in awaited)
+
+
+def _is_over(ledger: Ledger, key: Key, time: int) -> bool:
+    run = ledger.previous.by_key.get(key)
+    is_told = any(each.end is not None for each in ledger.facts.reports.get(key, ()))
+    return is_told or run is None or ledger.previous.is_over(run, time)

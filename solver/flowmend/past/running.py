@@ -1,0 +1,91 @@
+"""How the work that is under way goes on, where it may have to wait for people or for pieces."""
+
+from flowmend.model.arrays import FAR, NONE
+from flowmend.model.pool import absent
+from flowmend.model.runs import NO_COURSE, Course, Run
+from flowmend.model.scale import HORIZON
+from flowmend.model.staffing import UNDER_WAY, UNSTOPPABLE, attend
+from flowmend.past.floor import Floor
+
+
+def follow_running_work(floor: Floor) -> None:
+    """Gives the runs their courses. Those keep what lies before the clock, or before an absence that is told late."""
+    if not floor.is_ruled and not floor.previous.courses:
+        return
+    news = set(absent(floor.facts.absences)).symmetric_difference(absent(floor.previous.facts.absences))
+    since, running = min([floor.clock, *(each.start for each in news)]), []
+    for key, run in floor.begun.items():
+        was, begins = floor.course_of(key, run.machine), run.start if run.setup_start is None else run.setup_start
+        if run.end > floor.clock:
+            running.append(run)
+        elif was != NO_COURSE:
+            floor.courses[key] = was.within(begins, run.end)
+    pool, loads = floor.pool(since), _loads(floor, running)
+    for run in running:
+        begins = run.start if run.setup_start is None else run.setup_start
+        floor.courses[run.key] = floor.course_of(run.key, run.machine).within(begins, max(since, run.start))
+    for load in sorted(loads, key=lambda load: _turn(floor, load[0], since)) if floor.is_ruled else ():
+        run, step = load[0], floor.step_of(load[0])
+        line, start = floor.hours.line(run.machine, step.needs), max(since, run.start)
+        left = floor.line(step, run.machine).working(start, run.end)
+        end, course = run.end, floor.courses[run.key]
+        if left and (kit := floor.plant.kit_on(run.machine, step.data)):
+            number = pool.kit(kit, floor.previous.courses.get(run.key, NO_COURSE).within(start, FAR))
+            if not step.resumable or attend(pool, line, number, start, left, UNDER_WAY)[0] == NONE:
+                attend(pool, line, number, start, left, UNSTOPPABLE)
+            if (drafted := pool.drafted()).pauses or since < floor.clock:
+                end = max(floor.clock + 1, line.with_pauses(drafted.pauses).advance(start, left))
+            course = course.then(drafted)
+        run, course = starved(floor, run._replace(end=end), course, start)
+        if run.end > end and kit:  # its people are free while it waits
+            attend(pool, line.with_pauses(course.pauses), number, start, left, UNSTOPPABLE)
+            course = Course(course.pauses, floor.courses[run.key].stints).then(pool.drafted())
+        pool.take(course.within(start, FAR).stints, run.start)
+        for each in load:
+            work = line.with_pauses(course.pauses).working(each.start, run.end)
+            floor.begun[each.key] = each if each[4:6] == (run.end, work) else each._replace(end=run.end, work=work)
+            floor.courses[each.key] = course if each is load[0] else Course(course.pauses)
+    known = floor.previous.courses
+    floor.courses = {
+        key: known[key] if known.get(key) == each else each for key, each in floor.courses.items() if each != NO_COURSE
+    }
+
+
+def _loads(floor: Floor, running: list[Run]) -> list[list[Run]]:
+    """What runs together, and so ends together. The first of each has that end."""
+    loads: dict[object, list[Run]] = {}
+    for run in sorted(running, key=lambda run: (-run.end, floor.network.op(run.key))):
+        loads.setdefault(run.machine if floor.plant.machines[run.machine].capacity else run.key, []).append(run)
+    return list(loads.values())
+
+
+def _turn(floor: Floor, run: Run, since: int) -> tuple[bool, int, bool, int, int]:
+    """Work that cannot pause is served first. The rest is served as was planned, or else by its start; but where the
+    floor has started work out of turn, the people have gone there."""
+    pauses = floor.previous.courses.get(run.key, NO_COURSE).within(since, FAR).pauses
+    is_new = run.key in floor.ledger.reported and run.key not in floor.previous.begun
+    has_come = is_new and run.start != getattr(floor.planned.get(run.key), "start", None)
+    place = run.start, floor.network.op(run.key)
+    return floor.step_of(run).resumable, -(pauses[0][0] if pauses else FAR), not has_come, *place
+
+
+def starved(floor: Floor, run: Run, course: Course, since: int) -> tuple[Run, Course]:
+    """A run that has begun on the first box waits for the last, with a pause from `since` on.
+
+    That pause begins when it has used up what the step before had made by its own next standstill.
+    """
+    job, step = floor.jobs[run.job], floor.step_of(run)
+    if floor.network.op(run.key) not in floor.network.overlapping or job.id in floor.facts.cancelled:
+        return run, course
+    before, line = job.steps[step.index - 1], floor.hours.line(run.machine, step.needs).with_pauses(course.pauses)
+    if (feeder := floor.begun.get(before.key)) is None or max(run.end, feeder.end) > HORIZON:
+        return run, course
+    tail = min(floor.facts.last_box(job, step, run.machine), line.working(since, run.end))
+    latest = line.retreat(run.end, tail)
+    if (lost := line.working(latest, max(latest, feeder.end + before.lag))) == 0:
+        return run, course
+    feeding = floor.hours.line(feeder.machine, before.needs).with_pauses(floor.courses.get(before.key, course).pauses)
+    standstills = (max(start, since) for start, _ in feeding.windows(since, feeder.end))
+    begins = min(latest, line.advance(next(standstills, latest) + before.lag, tail))
+    pause, end = (begins, line.advance(begins, lost)), line.advance(run.end, lost)
+    return (run, course) if end > HORIZON else (run._replace(end=end), course.then(Course((pause,))))
