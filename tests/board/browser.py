@@ -30,7 +30,10 @@ LAYOUT_FAULTS = """(width) => {
         ...seen(".time").filter((each) => isBroken(each)).map((each) => `broken: ${each.textContent}`),
     ];
 }"""
-JARGON = re.compile(r"`|\d\.\d{3}|[a-z]_[a-z]|undefined|null|NaN|Infinity|\[object|right shift|makespan|tardiness")
+JARGON = re.compile(
+    r"`|\d\.\d{3}|[a-z]_[a-z]|undefined|null|None|NaN|Infinity|\[object|right shift|makespan|tardiness"
+    r"|ETag|If-\w*Match|Bearer|Idempotency|[A-Z]_[A-Z]|\bboard-\w{12}"
+)
 
 
 def find_chromium():
@@ -56,8 +59,9 @@ def chromium():
 class Board:
     """A page, and what a person can do with the parts of it that are drawn rather than written."""
 
-    def __init__(self, page, touch=False):
-        self.page, self.touch, self.dry_runs = page, touch, []
+    def __init__(self, page, touch=False, meanwhile=lambda: None):
+        """`meanwhile` is called before each thing that the person does."""
+        self.page, self.touch, self.meanwhile, self.dry_runs = page, touch, meanwhile, []
 
     def last_preview(self):
         return self.dry_runs[-1].response().json()
@@ -72,10 +76,12 @@ class Board:
 
     def press(self, machine, time=None):
         """Clicks or taps a place on the chart."""
+        self.meanwhile()
         (self.page.touchscreen.tap if self.touch else self.page.mouse.click)(*self.spot(machine, time))
 
     def choose(self, name):
         """Presses a button of the open dialog."""
+        self.meanwhile()
         button = self.page.locator("dialog[open]").get_by_role("button", name=name, exact=True)
         (button.tap if self.touch else button.click)()
 
@@ -102,6 +108,7 @@ class Board:
         self._touches.send("Input.dispatchTouchEvent", {"type": phase, "touchPoints": fingers})
 
     def button(self, name):
+        self.meanwhile()
         return self.page.get_by_role("button", name=name, exact=True)
 
     def field(self, label):

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.board.browser import DEVICES, Board, chromium, find_chromium
-from tests.board.floor import Floor
+from tests.board.floor import Floor, Mes
 from tests.service.calls import connect
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -28,7 +28,7 @@ def browser():
 
 
 @pytest.fixture
-def visit(browser):
+def visit(browser, meanwhile):
     """Opens the board. A script error, a breach of the content policy or a request to another host fails the test."""
     contexts, faults = [], []
 
@@ -37,7 +37,7 @@ def visit(browser):
         page = contexts[-1].new_page()
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
-        board = Board(page, touch=bool(device and device.get("has_touch")))
+        board = Board(page, touch=bool(device and device.get("has_touch")), meanwhile=meanwhile)
 
         def dry_run(route):
             board.dry_runs.append(route.request)
@@ -65,8 +65,31 @@ def device(request):
 
 
 @pytest.fixture
-def floor(api):
-    return Floor(api)
+def floor(api, meanwhile):
+    return Floor(api, meanwhile)
+
+
+@pytest.fixture
+def mes(api):
+    """A test that asks for this runs on a floor that keeps reporting."""
+    return Mes(api)
+
+
+@pytest.fixture
+def meanwhile(request):
+    return request.getfixturevalue("mes").report if "mes" in request.fixturenames else lambda: None
+
+
+@pytest.fixture
+def put(request, api, meanwhile):
+    def put(shop, *events):
+        shop = request.getfixturevalue("mes").joining(shop) if "mes" in request.fixturenames else shop
+        api.put(api.path, json=shop).raise_for_status()
+        for event in events:
+            api.post(f"{api.path}/events", json=event).raise_for_status()
+        meanwhile()
+
+    return put
 
 
 @pytest.fixture
@@ -85,13 +108,11 @@ def api(service_url):
 
 
 @pytest.fixture
-def board_of(visit, api, service_url):
+def board_of(visit, api, put, service_url):
     """Puts a shop, posts events to it, and opens its board."""
 
     def board_of(shop, *events, **options):
-        api.put(api.path, json=shop).raise_for_status()
-        for event in events:
-            api.post(f"{api.path}/events", json=event).raise_for_status()
+        put(shop, *events)
         board = visit(service_url, shop=api.shop, **options)
         expect(board.page.locator("#connection")).to_have_text("Live")
         return board

@@ -24,8 +24,8 @@ class Floor:
     The trimmer's shift ends at minute 180, just as C, which is due at 200, is done.
     """
 
-    def __init__(self, api):
-        self.api = api
+    def __init__(self, api, meanwhile=lambda: None):
+        self.api, self.meanwhile = api, meanwhile
         now = datetime.now(UTC).replace(second=0, microsecond=0)
         self.zone = f"Etc/GMT{(now.hour - 9 + 12) % 24 - 12:+}"  # where it is between nine and ten
         self.origin = (now - timedelta(minutes=30)).astimezone(ZoneInfo(self.zone))
@@ -70,7 +70,9 @@ class Floor:
         }
 
     def post(self, event):
-        return self.api.post(f"{self.api.path}/events", json=event).raise_for_status().json()
+        revision = self.api.post(f"{self.api.path}/events", json=event).raise_for_status().json()
+        self.meanwhile()
+        return revision
 
     def current(self):
         return self.api.get(f"{self.api.path}/schedule").json()
@@ -91,6 +93,29 @@ class Floor:
         revision = self.current()
         assert places(revision) == places(board.last_preview())
         return revision
+
+
+class Mes:
+    """Reports on an order of its own, M, before each thing that a person does, and after each event from elsewhere."""
+
+    def __init__(self, api):
+        self.api, self.reports = api, 0
+
+    def joining(self, shop):
+        machine = {"id": "wrap-1", "factory": shop["machines"][0]["factory"], "stage": "wrap"}
+        more = {"stages": {"id": "wrap"}, "machines": machine, "jobs": {"id": "M", "times": {"wrap-1": 100}}}
+        more["schedule"] = {"job": "M", "stage": "wrap", "machine": "wrap-1", "start": 0, "end": 100}
+        return shop | {name: [*shop[name], entry] for name, entry in more.items() if name in shop}
+
+    def report(self):
+        self.reports += 1
+        current = self.api.get(f"{self.api.path}/schedule").json()
+        report = {"type": "progress", "job": "M", "stage": "wrap", "start": 0, "end": 100 + self.reports % 2}
+        report |= {} if current.get("origin") else {"at": current["at"]}
+        self.api.post(f"{self.api.path}/events", json=report).raise_for_status()
+
+    def other_posts(self):
+        return self.api.get(f"{self.api.path}/schedule").json()["revision"] - 1 - self.reports
 
 
 def lot_shop(floor):

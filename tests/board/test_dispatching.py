@@ -125,7 +125,7 @@ def test_waiting_is_compared_with_another_repair_time_and_lateness_says_that_it_
     expect(board.page.locator("#options")).to_contain_text("Lateness × priority")  # noqa: RUF001
 
 
-def test_overtime_beside_just_waiting_moves_no_work_either(board_of, floor):
+def test_overtime_beside_just_waiting_moves_no_work_either(board_of, floor, mes):
     board = board_of(floor.shop())
     board.press("press-1")
     for choice in ("Broke down", "4 h", "Preview"):
@@ -137,7 +137,53 @@ def test_overtime_beside_just_waiting_moves_no_work_either(board_of, floor):
     for choice in ("Overtime", "Compare"):
         board.choose(choice)
     expect(board.page.locator("#options thead div").last).to_contain_text("Overtime for day, just waiting")
-    assert board.last_preview()["search"]["algorithm"] == "right-shift"
+    (offered,) = (each for run in board.dry_runs if (each := run.response().json()).get("overtime"))
+    assert offered["search"]["algorithm"] == "right-shift"
+    board.look("waiting-overtime")
+
+
+def test_take_it_off_stands_when_the_next_order_is_held_too(board_of, floor, mes):
+    board = board_of(floor.shop())
+    for job in "AB":
+        board.press(*floor.place(job, "10"))
+        for choice in ("Put on hold", "Preview"):
+            board.choose(choice)
+        floor.applied(board, f"Order {job} put on hold")
+        expect(board.page.locator("#tell li", has_text="press-1 take A")).to_have_count(1)
+    board.look("held-twice")
+
+
+def test_a_breakdown_that_is_undone_at_once_leaves_nothing_to_tell(board_of, floor, mes):
+    board = board_of(floor.shop())
+    board.press("press-1")
+    for choice in ("Broke down", "4 h", "Preview"):
+        board.choose(choice)
+    floor.applied(board, "press-1 broke down")
+    expect(board.page.locator("#tell li").first).to_be_visible()
+    board.button("Undo").click()
+    expect(board.page.locator("#toast")).to_have_text("Undone.")
+    expect(board.page.locator("#tell")).to_contain_text("Nothing now")
+    board.look("undone")
+
+
+def test_overtime_is_an_instruction_and_gets_a_warning_in_open_hours(board_of, floor, mes):
+    def preview(start):
+        board.press("trim-1")
+        board.choose("Overtime")
+        board.field("From").fill(floor.local(start))
+        board.choose("Preview")
+
+    board = board_of(floor.shop())
+    preview(40)
+    expect(board.page.locator("#changes .warning")).to_contain_text("lies in open hours")
+    board.look("overtime-in-open-hours")
+    board.button("Discard").click()
+    preview(180)
+    floor.applied(board, "Overtime on trim-1")
+    mes.report()
+    expect(board.page.locator("#tell")).to_contain_text(f"work overtime from {floor.hour(180)} to {floor.hour(300)}")
+    expect(board.page.locator("#changes h2")).to_contain_text("M runs until")
+    board.look("overtime-told")
 
 
 def test_lateness_agrees_with_the_times_beside_it_and_a_shift_of_seconds_is_no_move(board_of, floor):
@@ -245,7 +291,7 @@ def test_a_bar_dropped_where_it_cannot_run_changes_nothing_and_a_quick_swipe_onl
     assert sent == []
 
 
-def test_a_pin_that_cannot_be_kept_is_refused_in_plain_words(board_of, floor):
+def test_a_pin_that_cannot_be_kept_is_refused_in_plain_words(board_of, floor, mes):
     board = board_of(floor.shop())
     board.press(*floor.place("B", "20"))
     board.choose("Move or pin")
@@ -253,6 +299,15 @@ def test_a_pin_that_cannot_be_kept_is_refused_in_plain_words(board_of, floor):
     board.choose("Preview")
     expect(board.page.get_by_role("dialog").get_by_role("alert")).to_contain_text("B on trim-1: ")
     board.look("refused")
+    claim = re.search(r"before .*?(\d\d:\d\d)", board.page.get_by_role("dialog").get_by_role("alert").inner_text())[1]
+    first = next(minute for minute in range(45, 180) if floor.hour(minute) == claim)
+    board.field("Start").fill(floor.local(first - 1))
+    expect(board.page.get_by_role("dialog").get_by_role("alert")).to_have_count(0)
+    board.choose("Preview")
+    expect(board.page.get_by_role("dialog").get_by_role("alert")).to_contain_text(claim)
+    board.field("Start").fill(floor.local(first + 1))  # The clock has run on, by less than a minute.
+    board.choose("Preview")
+    expect(board.page.locator(".banner.preview")).to_be_visible()
 
 
 def test_the_chart_shows_load_slowdowns_overtime_pins_and_overdue_reports(board_of, floor):

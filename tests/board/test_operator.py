@@ -13,11 +13,9 @@ from tests.service.plants import SHIFT
 
 
 @pytest.fixture
-def page_of(visit, api, floor, service_url):
+def page_of(visit, api, put, service_url):
     def page_of(shop, machine, device=DEVICES["phone"], after=()):
-        api.put(api.path, json=shop).raise_for_status()
-        if after:
-            floor.post(after)
+        put(shop, *filter(None, [after]))
         board = visit(service_url, device, "machine", shop=api.shop, machine=machine)
         # Without a search, paused work stays on its machine.
         board.page.route("**/events", lambda route: route.continue_(url=f"{route.request.url}?{urlencode(SHIFT)}"))
@@ -42,6 +40,7 @@ def poll(board):
 def press(board, *names):
     """Presses buttons in turn, each in the open dialog if there is one. By a key, which is never half a double tap."""
     for name in names:
+        board.meanwhile()
         button = board.page.locator("dialog[open], body:not(:has(dialog[open]))").last.get_by_role(
             "button", name=name, exact=True
         )
@@ -127,7 +126,7 @@ def test_a_lot_on_two_machines_is_counted_apart_on_each(page_of, floor):
     assert (rest["machine"], rest["set"], rest["good"]) == ("press-2", "running", 36)
 
 
-def test_each_press_can_be_undone_also_after_a_reload(page_of, floor):
+def test_each_press_can_be_undone_also_after_a_reload(page_of, floor, mes):
     board = page_of(lot_shop(floor), "press-1", after=[PRESSING])
     press(board, "Count", "Good +10", "Count", "Pause A", "Good +1", "Pause", "Stopped", "15 min")
     expect(board.button("Running again")).to_be_enabled()
@@ -140,7 +139,7 @@ def test_each_press_can_be_undone_also_after_a_reload(page_of, floor):
     assert floor.current()["downtime"] == []
 
 
-def test_the_page_finds_out_whether_a_press_without_a_reply_has_counted(page_of, floor):
+def test_the_page_finds_out_whether_a_press_without_a_reply_has_counted(page_of, floor, mes):
     def lose_reply(route):
         route.fetch()
         route.abort()
@@ -160,13 +159,13 @@ def test_the_page_finds_out_whether_a_press_without_a_reply_has_counted(page_of,
     board.page.unroute("**/events/*")
     board.page.reload()
     expect(receipt(board)).to_contain_text("A is done.")
-    assert floor.current()["revision"] == 2
+    assert mes.other_posts() == 1
     press(board, "Undo")
     expect(region(board, "Now").locator("strong")).to_have_text("A")
     assert floor.operation("A", "10")["reported"] == ["machine", "start"]
 
 
-def test_a_start_out_of_turn_or_before_the_material_asks_first_and_shows_the_warnings(page_of, floor):
+def test_a_start_out_of_turn_or_before_the_material_asks_first_and_shows_the_warnings(page_of, floor, mes):
     board = page_of(floor.shop(), "trim-1")
     region(board, "Later").get_by_role("button", name=re.compile(r"\bC\b")).click()
     press(board, "Start this one")
@@ -176,7 +175,7 @@ def test_a_start_out_of_turn_or_before_the_material_asks_first_and_shows_the_war
     board.look("operator-asking")
     press(board, "No", "Start A")
     expect(board.page.get_by_role("dialog")).to_contain_text("Its material is not reported as ready")
-    assert floor.current()["revision"] == 1
+    assert mes.other_posts() == 0
     press(board, "Start anyway")
     expect(receipt(board).locator(".warning")).to_contain_text("Order A")
     board.look("operator-warned")
@@ -185,19 +184,19 @@ def test_a_start_out_of_turn_or_before_the_material_asks_first_and_shows_the_war
     expect(receipt(board).locator(".warning")).to_have_count(0)
 
 
-def test_a_double_tap_on_stopped_only_asks(page_of, floor):
+def test_a_double_tap_on_stopped_only_asks(page_of, floor, mes):
     board = page_of(floor.shop(), "press-1")
     box = board.button("Stopped").bounding_box()
     board.page.mouse.dblclick(box["x"] + 60, box["y"] + 20, delay=40)
     expect(board.page.get_by_role("dialog")).to_contain_text("For how long")
     press(board, "15 min")
     expect(board.button("Running again")).to_be_enabled()
-    assert [event["duration"] for event in floor.current()["events"]] == [15]
-    assert floor.current()["revision"] == 2
+    assert [stop["end"] - stop["start"] for stop in floor.current()["downtime"]] == [pytest.approx(15)]
+    assert mes.other_posts() == 1
 
 
 @pytest.mark.parametrize("told", ["booking", "progress"])
-def test_a_started_order_waits_for_done_however_long_it_takes(page_of, floor, told):
+def test_a_started_order_waits_for_done_however_long_it_takes(page_of, floor, told, mes):
     shop = floor.shop("plan")
     shop["jobs"][0]["steps"][0] = {"id": "10", "stage": "press", "time": 5}
     shop["schedule"][0]["end"] = 5
@@ -219,6 +218,7 @@ def test_a_mistyped_write_key_leaves_the_read_key_in_place(visit, servers, floor
         for name in ("north", "south"):
             mes.put(f"/v1/shops/{name}", json=floor.shop()).raise_for_status()
         board = visit(url, DEVICES["phone"], "machine")
+        board.meanwhile = lambda: mes.post("/v1/shops/south/events", json=PRESSING, params=SHIFT).raise_for_status()
         press(board, "Cancel", "Enter key")
         enter(read)
         expect(board.page.get_by_role("heading", level=1)).to_have_text("Which shop?")
@@ -242,7 +242,7 @@ def test_a_mistyped_write_key_leaves_the_read_key_in_place(visit, servers, floor
         expect(receipt(board)).to_contain_text("A is done.")
 
 
-def test_long_order_numbers_are_there_in_full(page_of, floor):
+def test_long_order_numbers_are_there_in_full(page_of, floor, mes):
     names = {job: f"<b>WO-2027-PLANT-NORTH-HALL-00004711-000{job}" for job in "ABC"}
     shop = floor.shop()
     for job in shop["jobs"]:
@@ -266,10 +266,10 @@ def test_a_change_from_elsewhere_arrives_and_is_pointed_out(page_of, floor):
     board.look("operator-changed")
 
 
-def test_take_it_off_stands_on_a_phone_that_missed_its_revision(page_of, floor):
+def test_take_it_off_stands_on_a_phone_that_missed_its_revision(page_of, floor, mes):
     board = page_of(floor.shop(), "press-1")
     floor.post({"type": "job_held", "job": "A"})
-    floor.post({"type": "job_updated", "job": "C", "due": 900})
+    floor.post({"type": "job_held", "job": "B"})
     poll(board)
     expect(board.page.locator(".change.stop")).to_contain_text("take A")
     board.look("operator-stop")
@@ -294,7 +294,7 @@ def test_a_machine_that_does_not_exist_leads_to_the_choice_of_machines(page_of, 
     expect(board.page.get_by_role("heading", level=1)).to_have_text("weld-1")
 
 
-def test_a_cancelled_running_order_and_a_stop_that_is_near_are_shown(page_of, floor):
+def test_a_cancelled_running_order_and_a_stop_that_is_near_are_shown(page_of, floor, mes):
     stop = {"type": "maintenance", "machine": "press-1", "start": 40, "end": 50}
     board = page_of(floor.shop(), "press-1", after=[{"type": "job_cancelled", "job": "A"}, stop])
     near = f"to stop from {floor.hour(40)} to {floor.hour(50)}"

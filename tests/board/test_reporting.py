@@ -1,9 +1,11 @@
 import csv
 import io
+import json
 import re
 from datetime import UTC, datetime
 
 import openpyxl
+import pytest
 from playwright.sync_api import expect
 
 from flowmend_service.demo import demo_shop
@@ -70,7 +72,30 @@ def test_a_preview_that_another_event_overtook_is_made_again_and_not_applied(boa
     expect(board.page.locator("#announcer")).to_have_text("Revision 3: cut-1 broke down.")
 
 
-def test_a_preview_whose_dates_a_report_has_moved_is_shown_again_first(board_of, api):
+@pytest.mark.parametrize("what", ["rush order", "overtime"])
+def test_a_preview_whose_dates_a_report_has_moved_is_shown_again_first(board_of, floor, mes, what):
+    board = board_of(floor.shop())
+    if what == "overtime":
+        board.press("trim-1")
+        board.choose("Overtime")
+    else:
+        board.button("Rush order").click()
+        board.field("Made like").select_option(label="lid")
+        board.field("Order").fill("RUSH")
+    board.choose("Preview")
+    expect(board.page.locator(".verdict")).to_be_visible()
+    floor.post({"type": "progress", "job": "A", "step": "10", "remaining": 270})
+    board.button("Apply").click()
+    expect(board.page.locator("#banners")).to_contain_text("The plan changed meanwhile")
+    assert mes.other_posts() == 1
+    board.look(f"shown-again-{what[:4]}")
+    promised = {job["id"]: job["end"] for job in board.last_preview()["jobs"]}
+    assert "preview=" not in board.dry_runs[-1].url, "the old sequences are no longer a good plan"
+    applied = floor.applied(board, "Overtime on trim-1" if what == "overtime" else "Order RUSH added")
+    assert {job["id"]: job["end"] for job in applied["jobs"]} == pytest.approx(promised, abs=5)
+
+
+def test_a_routine_report_that_moves_an_end_is_enough_to_ask_again(board_of, api):
     machines = [{"id": name, "factory": "F", "stage": "cut"} for name in ("cut-1", "cut-2")]
     jobs = [{"id": "A", "times": {"cut-1": 60}}, {"id": "B", "times": {"cut-2": 60}}]
     board = board_of({"stages": [{"id": "cut"}], "machines": machines, "jobs": jobs})
@@ -86,37 +111,48 @@ def test_a_preview_whose_dates_a_report_has_moved_is_shown_again_first(board_of,
     assert current(api)["revision"] == 2
 
 
-def test_down_for_longer_adds_to_the_stop(board_of, api, two_jobs):
+def test_down_for_longer_adds_to_the_stop(board_of, api, two_jobs, mes):
     board = board_of(two_jobs, BREAKDOWN | {"duration": 240})
     board.press("cut-1")
     for choice in ("Down for longer", "1 h", "Preview"):
         board.choose(choice)
     board.button("Apply").click()
-    expect(board.page.locator("#announcer")).to_contain_text("Revision 3")
+    expect(board.page.locator("#toast")).to_contain_text("Applied")
     assert current(api)["downtime"] == [{"machine": "cut-1", "start": 4, "end": 304}]
 
 
-def test_a_printed_list_has_products_quantities_and_its_filter(board_of, floor):
-    board = board_of(floor.shop())
+def test_a_printed_list_has_products_quantities_and_its_filter(board_of, floor, mes):
+    name = "WO-2027-PLANT-NORTH-HALL-00004711-000B"
+    board = board_of(json.loads(json.dumps(floor.shop()).replace('"B"', f'"{name}"')))
     board.page.get_by_label("Stage").select_option("press")
+    mes.report()
+    board.look("long-names")
+    board.page.emulate_media(media="print")
     board.page.evaluate("dispatchEvent(new Event('beforeprint'))")
-    expect(board.page.locator("#lists tr", has_text="lid, 100 pieces")).to_have_count(1)
+    expect(board.page.locator("#lists tr", has_text="lid, 100 pieces")).to_contain_text(name)
     expect(board.page.locator("#lists .stamp").first).to_contain_text("only press")
+    board.look("printed")
 
 
-def test_applying_again_after_a_lost_reply_counts_once(board_of, api, two_jobs):
+@pytest.mark.parametrize("losses", [1, 2])
+def test_the_board_finds_out_that_an_apply_without_a_reply_has_counted(board_of, floor, mes, losses):
     def lose_reply(route):
-        route.fetch()
-        route.abort()
+        if (reply := route.fetch()).status == 200 and len(lost) < losses:
+            lost.append(reply)
+            return route.abort()
+        return route.fulfill(response=reply)
 
-    board = board_of(two_jobs)
-    preview_breakdown(board)
-    board.page.route(re.compile("/events"), lose_reply, times=1)
-    board.button("Apply").click()
-    expect(board.page.get_by_role("alert")).to_contain_text("did not answer")
-    board.button("Apply").click()
+    board, lost = board_of(floor.shop()), []
+    board.press("press-1")
+    for choice in ("Broke down", "4 h", "Preview"):
+        board.choose(choice)
+    board.page.route(re.compile(r"/events\?preview"), lose_reply)
+    floor.applied(board, "press-1 broke down")
     expect(board.page.locator("#banners")).to_be_empty()
-    assert current(api)["revision"] == 2
+    assert (mes.other_posts(), len(lost)) == (1, losses)
+    board.button("Undo").click()
+    expect(board.page.locator("#toast")).to_have_text("Undone.")
+    assert floor.current()["downtime"] == []
 
 
 def test_a_repair_is_offered_for_the_machine_that_is_down(board_of, api, two_jobs):

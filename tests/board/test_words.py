@@ -37,6 +37,11 @@ def test_warnings_and_reasons_are_rounded_and_name_no_field(page):
         "the shop's weights give `tardiness` none": "the shop's weights give lateness none",
         "event board-128d7ll14jw64 was taken back": "follows from the undo",
         "do not run J4, which is held": "do not run J4, which is on hold",
+        "Post `rework` to make it again. If it has not, report `started: false`.": (
+            "Send it to rework to make it again. If it has not, report it as starting late."
+        ),
+        "To make one again, post `job_added`.": "To make one again, add it as a rush order.",
+        "event 'board-1x' is further back than a retract reaches": "that event is further back than an undo reaches",
         "waits for job 2026.0415 and job night job": "waits for order 2026.0415 and order night job",
     }
     assert page.evaluate(PLAIN, [list(said), ["2026.0415", "night job"]]) == list(said.values())

@@ -65,13 +65,32 @@ export function update(changes) {
   }
 }
 
+const PROBLEM_MS = 60_000;
+
+/** The browser's own errors are not for users. */
+export function messageOf(error) {
+  if (error.name === "Error") return error.message;
+  console.error(error);
+  return "That did not work. Reload the page, and try again.";
+}
+
+// A failure stands while the service is away, and else until it has been read. One for lack of an answer goes when that is back.
+let isOutage = false;
+let expiry = null;
+watch("problem connection", () => {
+  clearTimeout(expiry);
+  if (state.problem && state.connection === "live") expiry = setTimeout(() => update({ problem: null }), PROBLEM_MS);
+});
+watch("connection", () => isOutage && state.connection === "live" && update({ problem: null }));
+
 /** Runs something the user asked for, and shows a failure in a banner. */
 export async function attempt(busy, action) {
   update({ busy, problem: null });
   try {
     await action();
   } catch (error) {
-    update({ problem: error.message });
+    isOutage = error.status === 0 || error.status > 500;
+    update({ problem: messageOf(error) });
   } finally {
     update({ busy: null });
   }

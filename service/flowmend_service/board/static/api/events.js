@@ -15,9 +15,14 @@ export async function postEvents(shopId, schedule, events, { id, query = {}, min
   try {
     return await withKey(() => requestJson(shopPath(shopId, `/events${search && `?${search}`}`), options));
   } catch (error) {
-    throw Object.assign(error, { message: plainError(error, schedule) });
+    if (error.status === 410) error.message += " Before you enter it again, look whether it has counted.";
+    throw error.status === 422 ? Object.assign(error, { message: plainError(error, schedule) }) : error;
   }
 }
+
+/** Sending it again finds out whether a post without a reply has counted. */
+export const postSurely = (...post) =>
+  postEvents(...post).catch((error) => (error.status === 0 ? postEvents(...post) : Promise.reject(error)));
 
 /** Whether the post may count although it failed, so that only the same post under the same id is safe to send. */
 export const mayHaveCounted = ({ status = 0 }) => [0, 202, 410].includes(status) || status > 500;
@@ -34,7 +39,7 @@ export async function postOnce(shopId, schedule, events) {
   const post = isRetry ? unanswered : { meaning, events, id: newId(), sentAt: Date.now() };
   unanswered = null;
   try {
-    return { revision: await postEvents(shopId, schedule, post.events, post), id: post.id };
+    return { revision: await postSurely(shopId, schedule, post.events, post), id: post.id };
   } catch (error) {
     if (mayHaveCounted(error)) unanswered = post;
     throw error;

@@ -3,7 +3,7 @@
 import { UNKNOWN_KEY } from "../forms/key.js";
 import { Schedule } from "../plan/schedule.js";
 import { state, update } from "../state.js";
-import { ApiError, requestJson, serviceTime, shopPath, storedKey } from "./http.js";
+import { ApiError, parse, requestJson, serviceTime, shopPath, storedKey } from "./http.js";
 import { readStream } from "./stream.js";
 
 const LONGEST_PAUSE_MS = 8000;
@@ -33,6 +33,7 @@ export const isLeaving = () => isSwitching;
 export async function follow(shopId = wanted) {
   wanted = shopId;
   isSwitching = shopId !== state.shopId;
+  if (isSwitching && state.live) update({ problem: null, notice: null });
   following.abort();
   const { signal } = (following = new AbortController());
   let failures = 0;
@@ -85,7 +86,7 @@ async function connect(signal, onSign) {
     lastId: live.number,
     signal,
     onSign,
-    onMessage: ({ name, data, reset }) => !name && (reset ? startOver : receive)(shopId, JSON.parse(data)), // "deleted" just ends the stream
+    onMessage: ({ name, data, reset }) => !name && (reset ? startOver : receive)(shopId, parse(data)), // "deleted" just ends the stream
   });
 }
 

@@ -3,6 +3,21 @@
 const KEY = "flowmend.key";
 const PATIENCE_MS = 45_000;
 
+const NO_ANSWER = "The service did not answer.";
+const CHANGED = "The shop changed meanwhile. Look at it, and try again.";
+const UNABLE = "The service cannot do that just now. Try again shortly, and if it lasts, tell whoever runs Flowmend.";
+
+/** The service explains these to programmers, with its headers and settings. Only a 422 is about what was entered. */
+const REFUSALS = {
+  401: "This needs a key. Ask whoever runs Flowmend for one.",
+  403: "That is not allowed with this key, or from this address. Ask whoever runs Flowmend.",
+  404: "That is no longer there.",
+  409: CHANGED,
+  410: "That is no longer on record.",
+  412: CHANGED,
+  413: "That is too large for the service.",
+};
+
 export class ApiError extends Error {
   /** `status` is 0 where the service did not answer. */
   constructor(status, message, errors = []) {
@@ -40,26 +55,35 @@ export async function request(path, given = {}) {
     options.body = JSON.stringify(json);
   }
   const response = await fetch(path, { ...options, headers, signal, cache: "no-store" }).catch(() => {
-    throw new ApiError(0, "The service did not answer.");
+    throw new ApiError(0, NO_ANSWER);
   });
   noteTime(response);
   if (!response.ok && response.status !== 304) throw await failure(response);
   return response;
 }
 
+/** An event without a date of its own gets that of its revision, which tells an estimate from a fact. */
+export function parse(text) {
+  const reply = JSON.parse(text);
+  for (const { events, at } of [reply, ...(reply.revisions ?? reply.slips ?? [])])
+    for (const event of events ?? []) event.at ??= at;
+  return reply;
+}
+
 export async function requestJson(path, options) {
   const response = await request(path, options);
   if (response.status === 202) throw new ApiError(202, "The event is recorded, and counts as soon as a worker is free.");
-  return response.json();
+  return response.text().then(parse).catch(() => {
+    throw new ApiError(0, NO_ANSWER); // it was cut off, or is a proxy's own page
+  });
 }
 
 async function failure(response) {
-  const problem = await response.json().catch(() => ({}));
-  return new ApiError(
-    response.status,
-    problem.detail ?? problem.title ?? `The service answered ${response.status}.`,
-    problem.errors,
-  );
+  const { status } = response;
+  const { detail, errors } = await response.json().catch(() => ({}));
+  if (status === 422 && detail) return new ApiError(status, detail, errors);
+  console.info(status, detail);
+  return new ApiError(status, REFUSALS[status] ?? UNABLE);
 }
 
 /** A plain link could not send the key. */

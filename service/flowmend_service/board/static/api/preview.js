@@ -3,8 +3,8 @@
 import { samePlan } from "../plan/outcome.js";
 import { Schedule } from "../plan/schedule.js";
 import { headline, isRoutine } from "../plan/words.js";
-import { attempt, state, update } from "../state.js";
-import { newId, postEvents, postOnce } from "./events.js";
+import { attempt, state, update, watch } from "../state.js";
+import { mayHaveCounted, newId, postEvents, postOnce, postSurely } from "./events.js";
 import { fetchRevision, receive } from "./follow.js";
 import { loadHistory } from "./history.js";
 
@@ -27,7 +27,7 @@ async function dryRun({ events, waiting = false }, { note = null, like } = {}) {
 
 const isOvertaken = ({ status }) => status === 409;
 
-/** The option on the present plan. After routine reports it stays as it was, as far as it can; after other news it is made anew. */
+/** The option on the present plan. After routine reports it stays as it was, if its dates do; otherwise it is made anew. */
 async function renew(option) {
   const kept = await dryRun(option, { note: REMADE, like: option.token }).catch((error) => {
     if (!isOvertaken(error)) throw error;
@@ -35,7 +35,8 @@ async function renew(option) {
   const [from, to] = [option.base.number, kept?.base.number];
   if (to > state.history[0].revision) await loadHistory();
   const reports = state.history.filter(({ revision, events }) => revision > from && revision <= to && isRoutine(events));
-  return reports.length === to - from ? { ...kept, isKept: true } : dryRun(option, { note: REMADE });
+  // Sequences that no longer give the dates shown may be a poor plan now.
+  return reports.length === to - from && !kept.hasShifted ? { ...kept, isKept: true } : dryRun(option, { note: REMADE });
 }
 
 /** Shows what the events would do. A preview that is on screen stays, as the other option. */
@@ -51,11 +52,22 @@ export const describeOption = ({ events, waiting }) => headline(events) + (waiti
 
 export const discard = () => update({ options: [], preview: null, problem: null });
 
+const applied = (option) =>
+  update({ options: [], preview: null, problem: null, done: { text: `Applied. ${describeOption(option)}.`, id: option.id } });
+
+// An Apply that got no reply may turn up in the history.
+let unanswered = null;
+watch("history busy", () => {
+  const isOpen = !state.busy && state.options.includes(unanswered);
+  if (isOpen && state.history.some(({ event_id }) => event_id === unanswered.id)) applied(unanswered);
+});
+watch("live connection problem", () => state.options.includes(unanswered) && loadHistory().catch(() => {}));
+
 async function commit(option) {
   const { shopId } = state;
   const { events, id, token, base } = option;
-  await receive(shopId, await postEvents(shopId, base, events, { id, query: { preview: token } }));
-  update({ options: [], preview: null, done: { text: `Applied. ${describeOption(option)}.`, id } });
+  await receive(shopId, await postSurely(shopId, base, events, { id, query: { preview: token } }));
+  applied(option);
 }
 
 /** On a floor that reports all the time, a preview is soon overtaken by news that changes nothing in it. */
@@ -66,11 +78,12 @@ export function apply(chosen) {
       try {
         return await commit(option);
       } catch (error) {
+        if (mayHaveCounted(error)) unanswered = option;
         if (!isOvertaken(error)) throw error;
       }
       const [old, again] = [option, await renew(option)];
       update({ options: state.options.map((each) => (each === old ? again : each)), preview: (option = again) });
-      if (!again.isKept || again.hasShifted || !samePlan(chosen.schedule, again.schedule)) break;
+      if (!again.isKept || !samePlan(chosen.schedule, again.schedule)) break;
     }
     const options = await Promise.all(state.options.map((each) => (each === option ? each : renew(each))));
     update({ options });

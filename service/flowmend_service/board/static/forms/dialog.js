@@ -1,6 +1,7 @@
 // Modal dialogs: a form that keeps what was typed until it succeeds, and a sheet of things to choose from.
 
 import { fill, h } from "../dom.js";
+import { messageOf } from "../state.js";
 
 const GAP = 12;
 const ECHO_MS = 500;
@@ -43,7 +44,7 @@ export async function openDialog({ title, body, action, working = action, submit
       await submit?.();
       dialog.close("submitted");
     } catch (error) {
-      Object.assign(problem, { hidden: false, textContent: error.message });
+      Object.assign(problem, { hidden: false, textContent: messageOf(error) });
       Object.assign(confirm, { disabled: false, textContent: action });
       leave.disabled = false;
       confirm.focus();
@@ -51,7 +52,10 @@ export async function openDialog({ title, body, action, working = action, submit
     }
   }
 
-  form.oninput = () => (question.hidden = true);
+  form.oninput = ({ target }) => {
+    question.hidden = true;
+    if (!target.closest("details")) problem.hidden = true; // What is folded away is filled in from the message.
+  };
   form.onsubmit = (event) => {
     event.preventDefault();
     const asked = doubt?.();

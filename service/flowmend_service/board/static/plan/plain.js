@@ -15,14 +15,26 @@ const FIELDS = {
   weight: "priority",
   factor: "slowdown",
   remaining: "left",
+  from: "the start",
+  to: "end",
+  timezone: "time zone",
+  downtime: "the list of stops",
 };
 
 const PHRASES = [
   [/ \(`\w+`\)/g, ""],
   [/( (?:s|min|h)(?: of work)?) (are|were) /g, (_, length, verb) => `${length} ${verb === "are" ? "is" : "was"} `],
   [/([Pp])ost `repaired`/g, (_, p) => `${p === "P" ? "R" : "r"}eport it repaired`],
-  [/post `job_resumed`/g, "resume it"],
-  [/post `rework`/g, "send it to rework"],
+  [/post `job_resumed`( with `reopen`)?/g, "resume it"],
+  [/post `job_added`|`job_added`/g, (words) => (words[0] === "p" ? "add it as a rush order" : "a rush order")],
+  [/([Pp])ost `rework`/g, (_, p) => `${p === "P" ? "S" : "s"}end it to rework`],
+  [/report `started: false`/g, "report it as starting late"],
+  [/send its last booking again with `final`/g, "report it as finished"],
+  [/; for an estimate, post `progress`| Give it a larger `budget`\./g, ""],
+  [/: set it `active: false`/g, ": take it out of use"],
+  [/a retract reaches/g, "an undo reaches"],
+  [/; post what is true/g, "; report what is true"],
+  [/\bevent '[^']*'/g, "that event"], // An event's id tells a person nothing.
   [/post a `pin`/g, "pin it"],
   [/`?retract`? it/g, "undo it"],
   [/ To try an event, give it a later `at`\./g, ""],
@@ -74,7 +86,7 @@ export function plainError({ message, errors = [] }, schedule) {
     const name = field.split(".").at(-1);
     const subject = /^(lies|is|must|has) /.test(fault) && /^\w+$/.test(name) ? `the \`${name}\` ` : "";
     const [about, text] = [[job, machine].filter(Boolean).join(" on "), plain(subject + fault, schedule)];
-    return `${about ? `${about}: ` : ""}${text.replace(/^(the|this|an?|give) /, (word) => (about ? word : word[0].toUpperCase() + word.slice(1)))}.`;
+    return `${about ? `${about}: ` : ""}${text.replace(/^(the|this|that|an?|give) /, (word) => (about ? word : word[0].toUpperCase() + word.slice(1)))}.`;
   };
   return errors.length ? errors.map(sentence).join("\n") : plain(message, schedule);
 }

@@ -60,7 +60,10 @@ function line(who, instructions, told, content) {
   const ids = instructions.map(({ id }) => id);
   const checked = ids.every((id) => told?.has(id));
   const box = { type: "checkbox", checked, disabled: checked, "aria-label": `Told: ${who}`, "data-key": `told ${who}` };
-  const onchange = () => tick(instructions.filter(({ id }) => !told.has(id)));
+  const onchange = async ({ target }) => {
+    await tick(instructions.filter(({ id }) => !told.has(id)));
+    if (state.problem) target.checked = false;
+  };
   return h(checked ? "li.told" : "li", content, told && h("label", { title: "Told" }, h("input", { ...box, onchange })));
 }
 

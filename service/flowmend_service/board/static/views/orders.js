@@ -4,7 +4,7 @@ import { requestJson, shopPath } from "../api/http.js";
 import { $, fill, h, option, refill, table } from "../dom.js";
 import { openDialog } from "../forms/dialog.js";
 import { describeCounts, describeStep, pieceCount } from "../plan/words.js";
-import { attempt, state, update, watch } from "../state.js";
+import { attempt, messageOf, state, update, watch } from "../state.js";
 
 const PAGE = 100;
 const MOST = 1000;
@@ -91,7 +91,7 @@ async function load() {
     const page = await asked;
     if (asked === latest && state.live) render(page);
   } catch (error) {
-    if (asked === latest) refill($("orders"), h("p.problem", error.message));
+    if (asked === latest) refill($("orders"), h("p.problem", messageOf(error)));
   }
 }
 
@@ -108,5 +108,5 @@ export function startOrders() {
     limit = PAGE;
   });
   let waiting = null;
-  watch("view live search status", () => (waiting ??= setTimeout(() => ((waiting = null), load()), TYPING_MS)));
+  watch("view live search status connection", () => (waiting ??= setTimeout(() => ((waiting = null), load()), TYPING_MS)));
 }

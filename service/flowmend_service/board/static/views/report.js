@@ -2,6 +2,7 @@
 
 import { download, requestJson, shopPath } from "../api/http.js";
 import { $, h, refill, table } from "../dom.js";
+import { plainError } from "../plan/plain.js";
 import { count, describeStep, pieceCount } from "../plan/words.js";
 import { attempt, state, update, watch } from "../state.js";
 
@@ -129,7 +130,7 @@ async function load() {
     const report = await asked;
     if (asked === latest && state.live) render(report);
   } catch (error) {
-    if (asked === latest) refill($("report"), h("p.problem", error.message.replaceAll("`", "")));
+    if (asked === latest) refill($("report"), h("p.problem", state.live && plainError(error, state.live)));
   }
 }
 
@@ -137,7 +138,7 @@ export function startReport() {
   for (const name of ["from", "to"]) $(name).onchange = () => update({ [name]: $(name).value });
   $("export-report").onclick = () => attempt(null, () => download(pathOf({ format: "xlsx" }), `${state.shopId}-report.xlsx`));
   watch("shopId", () => refill($("report")));
-  watch("view shopId from to", load);
+  watch("view shopId from to connection", load);
   let waiting = null;
   watch("live", () => (waiting ??= setTimeout(() => ((waiting = null), load()), LIVELY_MS)));
 }
