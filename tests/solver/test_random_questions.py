@@ -56,6 +56,8 @@ def test_the_answers_hold_whatever_the_day_brings(seed):
         assert open_instructions(with_marks(notes["told"], marks), state, state.clock) == []
         marks = [each for each in marks if rng.random() < 0.5]
         ends = {name: first_ends.get(name, before._state.end_of(name)) for name in state.jobs}
+        for name in state.jobs.keys() - before._state.jobs.keys():
+            ends[name] = next((each.end for each in state.facts.about(name).former_ends[-1:]), None)
         first_ends = {name: end for name, end in ends.items() if end is not None}
         for name in state.jobs:
             order = Present(plan, trial.now).order(name)

@@ -1,8 +1,10 @@
 """Which revisions have moved each job's end. This is a stored format: a table with a row for each job.
 
 It has the last `end` that the job had, the `KEPT` largest moves as `revision<n>` and `by<n>`, and the sum of the
-`others`. So it does not grow with a shop's age.
+`others`. So it does not grow with a shop's age. While a job has no end, `lost` is the revision that took it.
 """
+
+from itertools import count
 
 import numpy as np
 
@@ -22,25 +24,45 @@ def _ends(state: State) -> Ints:
 
 def _first(state: State) -> Table:
     nothing = np.zeros(len(state.jobs), np.int64)
-    return Table(dict.fromkeys(state.jobs, 1), {"end": _ends(state)} | dict.fromkeys((*_MOVES, "others"), nothing))
+    return Table(
+        dict.fromkeys(state.jobs, 1), {"end": _ends(state)} | dict.fromkeys((*_MOVES, "others", "lost"), nothing)
+    )
+
+
+def _for_new_jobs(slips: Table, previous: State, state: State) -> Table:
+    """One that takes a finished job's id starts afresh. One that is back for rework starts from its former end."""
+    now, then = state.facts.about, previous.facts.about
+    new = [name for name in state.jobs if name not in slips.groups or now(name).added != then(name).added]
+    if not new and list(state.jobs) == list(slips.groups):
+        return slips
+    groups = dict.fromkeys(state.jobs, 1)
+    rows, places = matching_rows(slips.groups, groups), dict(zip(groups, count()))
+    columns = {name: np.append(column, 0)[rows] for name, column in slips.columns.items()}
+    for name, column in columns.items():
+        column[[places[each] for each in new]] = FAR * (name == "end")
+    for name in new:
+        if (former := now(name).former_ends) and former[-1].until >= previous.clock and former[-1].end is not None:
+            columns["end"][places[name]] = former[-1].end
+    return Table(groups, columns)
 
 
 def following(slips: Table | None, previous: State, state: State, revision: int) -> Table:
-    """A job without an end keeps its last one, so what brings it back is charged with the whole move."""
+    """A job without an end keeps its last one. If it comes back later, what took its end is charged, such as a hold."""
     slips = slips or _first(previous)
+    slips = slips if state.jobs is previous.jobs else _for_new_jobs(slips, previous, state)
     groups, columns = slips.groups, dict(slips.columns)
-    if state.jobs is not previous.jobs and list(state.jobs) != list(groups):
-        rows = matching_rows(groups, groups := dict.fromkeys(state.jobs, 1))
-        columns = {name: np.append(column, FAR * (name == "end"))[rows] for name, column in columns.items()}
     was, ends = columns["end"], _ends(state)
-    if not len(changed := np.flatnonzero((ends != was) & (ends != FAR))):
-        return slips if groups is slips.groups else Table(groups, columns)
+    lost = columns.get("lost", np.zeros_like(was))
+    changed = np.flatnonzero((ends != was) & (ends != FAR))
+    if not len(changed) and np.array_equal(lost > 0, ends == FAR):
+        return slips
     columns["end"] = np.where(ends == FAR, was, ends)
+    columns["lost"] = np.where(ends == FAR, np.where(lost, lost, revision), 0)
     rows = changed[was[changed] != FAR]
     by, kept = ends[rows] - was[rows], np.stack([columns[f"by{slot}"][rows] for slot in range(KEPT)])
     slots = abs(kept).argmin(axis=0)
     least = kept[slots, np.arange(len(rows))]
-    is_kept = abs(by) > abs(least)
+    is_kept, causes = abs(by) > abs(least), np.where((lost[rows] > 0) & (by > 0), lost[rows], revision)
 
     def put(name: str, places: Ints, values: Ints | int) -> None:
         columns[name] = columns[name].copy()
@@ -50,7 +72,7 @@ def following(slips: Table | None, previous: State, state: State, revision: int)
     for slot in np.unique(slots[is_kept]).tolist():
         own = is_kept & (slots == slot)
         put(f"by{slot}", rows[own], by[own])
-        put(f"revision{slot}", rows[own], revision)
+        put(f"revision{slot}", rows[own], causes[own])
     return Table(groups, columns)
 
 

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise
 from operator import attrgetter
 
-from flowmend.model.facts import Asset
+from flowmend.model.facts import Asset, RetiredRun
 from flowmend.model.orders import Order, Stretch
+from flowmend.model.runs import EarlierRun, all_of
 from flowmend.model.shifts import Window, merged
 from flowmend.model.state import State
 from flowmend.wire.questions import WaitKind
@@ -103,7 +105,9 @@ def _before(stretch: Stretch, last: Stretch | None, since: int, order: Order, st
         for cause, windows in downtime:  # Work that cannot pause also waits where it would not fit before them.
             yield cause, [(start - (stretch.end - stretch.start), start) for start, _ in windows]
     if needs := [asset.id for asset in assets[1:]]:
-        yield ("resource", f"waits for {' and '.join(needs)}"), whole
+        known = max(since, state.clock - state.plant.keep_finished), min(stretch.start, state.clock)
+        in_use = (window for name in needs for window in _in_use(name, *known, state))
+        yield ("resource", f"waits for {' and '.join(needs)}"), chain(_without(whole, [known])[0], in_use)
     yield ("idle", f"{machine} is free, but has not begun it"), [(since, state.clock)]
     yield ("idle", f"is planned later than {machine} could run it"), whole
 
@@ -120,10 +124,28 @@ def _downtime(asset: Asset, since: int, until: int, state: State) -> Iterator[tu
     yield ("maintenance", f"{asset.id} has a planned stop"), planned
 
 
+def _in_use(resource: str, since: int, until: int, state: State) -> Iterator[Window]:
+    """When all its units were."""
+    if since >= until:
+        return
+    edges = list[tuple[int, int]]()
+    rows = state.by_key.among((state.schedule.start < until) & (state.schedule.end > since))
+    for run in all_of(rows, state.earlier_runs):
+        step = state.jobs[run.job].step.get(run.step) if run.job in state.jobs else None
+        if step and resource in state.plant.needs_on(run.machine, step.needs):
+            edges += (run.start, 1), (run.end, -1)
+    free = state.plant.resources[resource].count
+    for (start, taken), (end, _) in pairwise(sorted(edges)):
+        if (free := free - taken) <= 0:
+            yield start, end
+
+
 def _free_from(stretch: Stretch, state: State) -> int:
-    """When the work ahead of it on its machine ends. What has left the working plan is taken to have been there."""
+    """When the work ahead of it on its machine ends. What has retired unreported is taken to have been there."""
     schedule, number = state.schedule, state.plant.columns.numbers.get(stretch.machine)
     is_ahead = (schedule.machine == number) & (schedule.start < stretch.start)
-    aside = (run.end for run in state.earlier_runs if run.machine == stretch.machine and run.start < stretch.start)
-    forgotten = state.clock - state.plant.keep_finished
+    others: list[EarlierRun | RetiredRun] = [*state.earlier_runs, *state.facts.retired_runs]
+    aside = (run.end for run in others if run.machine == stretch.machine and run.start < stretch.start)
+    is_known = stretch.is_reported and state.plant.tracking == "reports"
+    forgotten = 0 if is_known else state.clock - state.plant.keep_finished
     return min(stretch.start, max(int(schedule.end.max(initial=forgotten, where=is_ahead)), max(aside, default=0)))
