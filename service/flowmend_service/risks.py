@@ -29,6 +29,7 @@ class Plays:
         self._known = WeakKeyDictionary[Body, asyncio.Task[Risks]]()
         self._turn = asyncio.Lock()
         self._process: subprocess.Popen[bytes] | None = None
+        self._sent: Document = {}
 
     async def of(self, snapshot: Snapshot) -> Risks:
         task = self._known.get(snapshot.body)
@@ -52,8 +53,10 @@ class Plays:
                 os.setpriority(os.PRIO_PROCESS, self._process.pid, 19)
         questions, answers = self._process.stdin, self._process.stdout
         assert questions and answers
-        try:
-            pickle.dump(notes or state_document(plan), questions)
+        was, self._sent = self._sent, notes or state_document(plan)
+        try:  # Pickling holds the interpreter's lock, which a repair may want, so only what has changed is sent.
+            changed = {name: part for name, part in self._sent.items() if name not in was or was[name] is not part}
+            pickle.dump((list(self._sent), changed), questions)
             questions.flush()
             risks: Risks = pickle.load(answers)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
@@ -62,7 +65,7 @@ class Plays:
         return risks
 
     def close(self) -> None:
-        process, self._process = self._process, None
+        process, self._process, self._sent = self._process, None, {}
         if process:
             with suppress(OSError), process:
                 process.kill()
@@ -78,9 +81,14 @@ def promises(plan: flowmend.Plan, notes: Document, events: Sequence[Json]) -> di
 def _serve() -> None:
     """Answers each stored state, with its notes, until the service closes the pipe or dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    last: format_3.Stored | None = None
     with suppress(EOFError, BrokenPipeError):
-        while document := pickle.load(sys.stdin.buffer):
-            pickle.dump(play(game_of(format_3.read_state(document), document)), sys.stdout.buffer)
+        while True:
+            names, changed = pickle.load(sys.stdin.buffer)
+            known = (last.document if last else {}) | changed
+            document = {name: known[name] for name in names}
+            last = format_3.Stored(state=format_3.read_state(document, last), document=document)
+            pickle.dump(play(game_of(last.state, document)), sys.stdout.buffer)
             sys.stdout.buffer.flush()
 
 

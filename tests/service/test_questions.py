@@ -191,6 +191,47 @@ def test_slips_add_up_however_many_there_are_and_lack_what_was_undone(api):
     assert order["slips"][-1]["revision"] is None
 
 
+def slipped(api, shop, name):
+    return [(each["events"][0]["type"], each["by"]) for each in job(api, shop, name)["slips"]]
+
+
+def test_the_time_on_hold_is_charged_to_the_hold_and_not_to_its_end(api):
+    shop = make(api, saws("A"))
+    for event in (hold("A", 10), {"type": "tick", "at": 50}, {"type": "job_resumed", "job": "A", "at": 110}):
+        post(api, shop, event)
+    assert slipped(api, shop, "A") == [("job_held", 100)]
+
+
+def test_a_rework_is_a_slip_of_a_retired_order_too_and_a_new_order_with_its_id_has_none(api):
+    shop = make(api, saws("A"))
+    post(api, shop, {"type": "tick", "at": 3000})
+    post(api, shop, {"type": "rework", "job": "A", "stage": "cut", "at": 3000})
+    assert slipped(api, shop, "A") == [("rework", 3000)]
+    post(api, shop, {"type": "tick", "at": 3100})
+    post(api, shop, {"type": "job_added", "job": {"id": "A", "times": {"m1": 5}}, "at": 3100})
+    assert slipped(api, shop, "A") == []
+
+
+def test_a_late_start_is_not_blamed_on_a_tool_that_was_free(api):
+    definition = saws(tracking="reports", resources=[{"id": "jig"}])
+    del definition["schedule"]
+    step = {"id": "10", "stage": "cut", "time": 60, "needs": ["jig"]}
+    definition["jobs"] = [{"id": n, "steps": [step]} for n in "AB"]
+    shop = make(api, definition)
+    post(api, shop, report("A", 60, machine="m1", start=0, end=60))
+    post(api, shop, report("B", 85, machine="m2", start=85))
+    assert waits(api, shop, "B") == [("resource", 60), ("idle", 25)]
+
+
+def test_a_reported_wait_keeps_its_cause_when_the_orders_have_retired(api):
+    shop = make(api, saws("A", "B", tracking="reports"))
+    post(api, shop, report("A", 60, start=0, end=60))
+    post(api, shop, report("B", 145, start=85, end=145))
+    for at in (150, 1520, 1530, 3000):
+        post(api, shop, {"type": "tick", "at": at})
+        assert waits(api, shop, "B") == [("queue", 60), ("idle", 25)]
+
+
 def test_a_shop_that_always_takes_longer_learns_so(api):
     names = [f"J{n}" for n in range(150)]  # so many are played in a process of their own
     shop = make(api, saws(*names))
@@ -203,6 +244,33 @@ def test_a_shop_that_always_takes_longer_learns_so(api):
     later = job(api, shop, "J23")
     assert later["end"] == 14 * 90 + 600
     assert 800 < later["end_p90"] - 14 * 90 < 920
+    assert job(api, make(api, saws(*names)), "J0") == first, "the process keeps nothing of another plan"
+
+
+def test_an_order_is_surer_if_a_repair_could_take_it_out_of_its_queue(api):
+    def chance(*events, **more):
+        definition = saws("A", "B", "C", **more)
+        for each, due in zip(definition["jobs"], (900, 900, 195), strict=True):
+            each["due"] = due
+        shop = make(api, definition)
+        for event in events:
+            post(api, shop, event)
+        return job(api, shop, "C")["on_time"]
+
+    stuck = chance(factories="FG")
+    assert 0.65 < stuck < 0.78 and chance() > stuck + 0.08
+    assert chance(weights={"makespan": 1}) == stuck
+    assert chance(pin("C", "m1", None, at=0)) == pytest.approx(stuck, abs=0.04)
+
+
+def test_work_that_began_after_hours_is_not_promised_for_the_next_day(api):
+    shift = {"days": ["mon", "tue"], "start": "00:00", "end": "02:00"}
+    definition = saws("A", tracking="reports", origin="2027-03-01T00:00", calendars={"day": {"shifts": [shift]}})
+    definition["machines"] = [each | {"calendar": "day"} for each in definition["machines"]]
+    shop = make(api, definition)
+    post(api, shop, report("A", 200, machine="m1", start=200))
+    found = job(api, shop, "A")
+    assert found["end"] == 260 and 274 <= found["end_p90"] <= 282
 
 
 def test_a_rush_orders_preview_says_how_sure_its_date_is(api):

@@ -16,7 +16,7 @@ from flowmend.model.scale import DAY, HORIZON, Scale
 from flowmend.orders import archive, view
 from flowmend.orders.report import report
 from flowmend.questions.notes import answers
-from flowmend.questions.risk import Risks
+from flowmend.questions.risk import Risks, at_risk
 from flowmend.sheets.write.report import report_csv, report_xlsx
 from flowmend.wire.orders import OrderDetail, OrderEntry, Report, Status
 from flowmend.wire.values import Instant
@@ -103,6 +103,7 @@ async def list_jobs(
         search.casefold(),
         order == "desc",
     )
+    wanted = [each for each in wanted if risk != "only" or each not in _CLOSED]
     since, until = max(0, given[0] or 0), HORIZON if given[1] is None else given[1]
     last = (int(after.partition(":")[0]), after.partition(":")[2]) if after else None
     if last:
@@ -114,19 +115,12 @@ async def list_jobs(
     state = snapshot.plan._state
     risks: Risks = await service_of(request).plays.of(snapshot) if risk else {}
 
-    def is_at_risk(name: str, status: Status, date: int) -> bool:
-        due, safe = state.jobs[name].due, risks.get(state.network.number[name], (0, 0))[1]
-        return status not in _CLOSED and due is not None and date <= due < state.clock + safe
-
     def is_listed(name: str, status: Status, date: int) -> bool:
         is_beyond = last is None or ((date, name) < last if backwards else (date, name) > last)
         return status in wanted and since <= date <= until and is_beyond and is_named(name)
 
     retired: dict[str, Order] = {}
-    kinds, days = (
-        [kind for kind in _CLOSED if kind in wanted and risk != "only"],
-        archive.days(max(0, since - 1), until),
-    )
+    kinds, days = [kind for kind in _CLOSED if kind in wanted], archive.days(max(0, since - 1), until)
     async for day, names in service_of(request).store.orders.shelved(head, kinds, days, backwards=backwards):
         found = await _read(request, head, [n for n in names if is_named(n) and n not in present], archive.read_order)
         retired |= {
@@ -137,8 +131,8 @@ async def list_jobs(
 
     def page() -> OrderPage:
         places = [(each.date, name) for name, each in retired.items()]
-        listed = (each for each in present.standings() if is_listed(*each) and (risk != "only" or is_at_risk(*each)))
-        places += [(date, name) for name, _, date in listed]
+        standings = present.standings(at_risk(state, risks) if risk == "only" else None)
+        places += [(date, name) for name, status, date in standings if is_listed(name, status, date)]
         shown = sorted(places, reverse=backwards)[:limit]
         orders = (retired.get(name) or present.order(name) for _, name in shown)
         entries = (

@@ -1,6 +1,6 @@
 """The orders of a working plan at one moment, and any order as users read it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import Any, cast
 
@@ -32,9 +32,10 @@ class Present:
         order = self._books.order(self._state.jobs[name])
         return order._replace(former_ends=self._state.facts.about(name).former_ends)
 
-    def standings(self) -> Iterator[tuple[str, Status, int]]:
+    def standings(self, names: Iterable[str] | None = None) -> Iterator[tuple[str, Status, int]]:
         """Each order's id, status and date, at a small part of the cost of `order`."""
-        return ((name, *self._books.standing(job)[:2]) for name, job in self._state.jobs.items())
+        jobs = self._state.jobs
+        return ((name, *self._books.standing(jobs[name])[:2]) for name in (jobs if names is None else names))
 
     def open_jobs(self) -> set[str]:
         return {name for name, status, _ in self.standings() if status not in ("finished", "cancelled")}

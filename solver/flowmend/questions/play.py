@@ -59,6 +59,8 @@ class Task(NamedTuple):
     done: int
     usual: int
     """If it is running and the floor has not said how far it is: its work so far, and its usual time. Else 0."""
+    may_move: bool = False
+    """Whether a repair would give it another machine to keep its job in time."""
 
 
 class Game(NamedTuple):
@@ -75,16 +77,31 @@ class Game(NamedTuple):
 def play(game: Game) -> dict[int, tuple[float, float]]:
     """For each job in `due`: the share of plays in which it ends by then, and the time by which 9 in 10 do.
 
-    Play 0 is the plan itself. Where that waits for nothing that is known here, the wait is meant, and all keep it.
+    Repairs save many a job that its queue would make late, but only while other jobs have time to spare. So a first
+    round, with no repairs, finds the share of jobs in time. Its square, as the chance of a rescue, came true best.
     """
+    found = _round(game, 0)
+    if found and any(task.may_move for task in game.tasks):
+        return _round(game, float(np.mean([on_time for on_time, _ in found.values()])) ** 2)
+    return found
+
+
+def _round(game: Game, rescue: float) -> dict[int, tuple[float, float]]:
+    """Play 0 is the plan itself. Where that waits for nothing known here, the wait is meant, and all keep it."""
     random, ratios, lines = np.random.default_rng(0), np.sort(game.ratios), [Line(each) for each in game.windows]
-    tasks = game.tasks
+    tasks, latest = game.tasks, dict(game.due)
+    for task in tasks:
+        latest[task.job] = latest.get(task.job, np.inf) - task.work
     last_use = {other: n for n, task in enumerate(tasks) for other in (task.ahead, *dict(task.awaited))}
     last_of_job = {task.job: n for n, task in enumerate(tasks)}
     ends: dict[int, Floats] = {-1: np.zeros(PLAYS + 1)}
     found = {}
     for number, task in enumerate(tasks):
         start = lines[task.own].advance(ends[task.ahead], task.setup) if task.setup else ends[task.ahead]
+        if rescue and task.may_move:
+            in_time = np.minimum(start, max(task.start, latest[task.job]))
+            start = np.where(random.random(PLAYS + 1) < rescue, in_time, start)
+        latest[task.job] += task.work
         start = np.maximum(start, task.earliest)
         for other, lag in task.awaited:
             start = np.maximum(start, ends[other] + lag)

@@ -19,12 +19,12 @@ Risks = Mapping[int, tuple[float, float]]
 
 
 def game_of(state: State, notes: Document, jobs: Collection[str] | None = None) -> Game:
-    """For these jobs, or for all that have an end."""
+    """For all jobs that have an end, or for those that end no later than the last of `jobs`."""
     schedule, network, clock = state.schedule, state.network, state.clock
     numbers = range(len(network.jobs)) if jobs is None else network.numbers(jobs)
     ends, due = state.job_ends.tolist(), network.due.tolist()
-    wanted = {job: float(due[job] - clock) for job in numbers if ends[job] != FAR}
-    until = max((ends[job] for job in wanted), default=clock)
+    until = max((ends[job] for job in numbers if ends[job] != FAR), default=clock)
+    wanted = {job: float(due[job] - clock) for job, end in enumerate(ends) if end <= until}
     order = schedule.order[((schedule.end > clock) | ~state.has_begun)[schedule.order]]
     lines: dict[Timeline, int] = {}
     tasks = list(_tasks(state, order[schedule.start[order] <= until].tolist(), lines))
@@ -37,10 +37,13 @@ def _tasks(state: State, ops: list[int], lines: dict[Timeline, int]) -> Iterator
     schedule, network, clock, hours = state.schedule, state.network, state.clock, state.hours
     places, last, not_before = dict[int, int](), dict[str, int](), _not_before(state)
     units = {name: ([0] * each.count, [NONE] * each.count) for name, each in state.plant.resources.items()}
+    pinned, factory_of = {(pin.job, pin.step) for pin in state.pins}, state.plant.factory_of
     past = np.where(schedule.end <= clock, schedule.end, -FAR)
     for op in ops:
         run, step, has_begun = schedule.run(op), network.steps[op], state.has_begun[op]
         line, own = hours.line(run.machine, step.needs), hours.lines[run.machine]
+        for since, until in line.windows(run.end - 1, run.end) if has_begun and run.end > clock else ():
+            line = line.with_overtime((max(since, run.start), min(until, HORIZON)))  # It goes on in closed hours.
         needs = (units[name] for name in state.plant.needs_on(run.machine, step.needs) if units[name][0])
         holders = [take_unit(free, holder, 0, len(free), op, run.start, run.end) for free, holder in needs]
         about = int(network.job[op]), lines.setdefault(line, len(lines)), lines.setdefault(own, len(lines))
@@ -58,7 +61,10 @@ def _tasks(state: State, ops: list[int], lines: dict[Timeline, int]) -> Iterator
             earliest = max(arrival(network, past, op)[0], not_before.get(op, 0), clock)
             times = int(min(earliest, run.start)) - clock, run.start - clock, run.work
             needed = min(run.work, 1) if step.resumable else run.work
-            yield Task(*about, last.get(run.machine, NONE), setup, awaited, *times, needed, 0, 0)
+            job, others = state.jobs[run.job], (each for each in step.able if each != run.machine)
+            may_move = bool(job.due is not None and job.weight and (state.facts.weights or {}).get("tardiness"))
+            may_move &= run.key not in pinned and any(factory_of[each] == factory_of[run.machine] for each in others)
+            yield Task(*about, last.get(run.machine, NONE), setup, awaited, *times, needed, 0, 0, may_move)
         last[run.machine] = places[op] = len(places)
 
 
@@ -83,6 +89,12 @@ def _usual_time(state: State, op: int) -> int:
     if not (run.evidence and run.evidence.start) or any(told) or run.key in state.left.keys:
         return 0
     return round(step.times.get(run.machine, 0) * state.facts.factor(run.machine))
+
+
+def at_risk(state: State, risks: Risks) -> list[str]:
+    """The jobs that are planned in time, but not 9 times in 10."""
+    ends, due, jobs = state.job_ends.tolist(), state.network.due.tolist(), state.network.jobs
+    return [jobs[job].id for job, (_, safe) in risks.items() if ends[job] <= due[job] < state.clock + safe]
 
 
 def risk_of(job: str, state: State, risks: Risks) -> dict[str, Any]:
