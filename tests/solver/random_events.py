@@ -290,9 +290,9 @@ class Day:
             before = reply.ops[step.key]
             if before not in begun:
                 ready = max(ready, facts.not_before(step.key))
-                before = before._replace(
-                    end=min(self._place(before, m, ready, begun)[1] for m in books.able(step.key, factory))
-                )
+                end, where = min((self._place(before, m, ready, begun)[1], m) for m in books.able(step.key, factory))
+                before = before._replace(machine=where, end=end)
+                begun = [*begun, before]  # a second visit needs a setup after the first
             ready = max(ready, before.end + step.transport)
         start = self._place(op, machine, max(ready, facts.not_before(op.key)) + self._steps(0, 3), begun)[0]
         return None if start == inf else start
