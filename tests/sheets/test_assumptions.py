@@ -88,11 +88,6 @@ def test_needs_are_split_as_people_mean_them(heading, cell, listed, needs):
     assert jobs_of(files)["A"]["steps"][0].get("needs", []) == needs
 
 
-def test_a_resource_listed_for_each_shift_is_told_what_to_do():
-    files = csv_files(x=ONE, resources="resource,count,calendar\nsetter,2,early\nsetter,1,late")
-    assert "a calendar with all its shifts and the smallest count" in refusal(files)
-
-
 @pytest.mark.parametrize(
     ("heading", "cell", "meant"),
     [

@@ -73,7 +73,7 @@ def test_business_centrals_orders_take_their_routing():
     shop = read(workbook(**BUSINESS_CENTRAL), **DATED).shop
     assert lengths(shop) == {"101004": "100 222, 400 42"}
     assert [(machine.id, machine.stage) for machine in shop.machines] == [("100-1", "100"), ("420", "400")]
-    assert [stage.transport for stage in shop.stages] == [15, 0]
+    assert [step.wait for step in shop.products["R-10"].steps] == [15, None]
 
 
 @pytest.mark.parametrize(

@@ -96,7 +96,7 @@ def test_a_unit_finds_its_time(table, options, minutes):
 
 @pytest.mark.parametrize(
     ("heading", "cell"),
-    [("Transfer batch", 5), ("% complete", 50), ("Kerroin", 2), ("Skipped", "yes"), ("UoM", "shifts")],
+    [("Overlap %", 5), ("% complete", 50), ("Kerroin", 2), ("Skipped", "yes"), ("UoM", "shifts")],
 )
 def test_what_is_not_understood_and_may_matter_is_a_question(heading, cell):
     assert f"column E: {heading!r}" in refusal(csv_files(x=f"Order,Op,WC,Time,{heading}\nA,10,S,5,{cell}"))

@@ -23,7 +23,7 @@ _NEVER_PLACES = ("job", "time", "release", "due", "weight", "family", "factory")
 #: Under these headings words are a remark, as in `Transport: by rail`.
 _EVERYDAY = ("run", "rate", "standard", "setup", "wait", "transport")
 _BEFORE_ID = {"jobs": "order id", "machines": "machine name", "stages": "stage name"}
-SETUP_WORDS = re.compile(r"\b(?:set ?ups?|changeovers?|rüst(?:zeiten|matrix))(?: times?| matrix| grid)?\b")
+SETUP_WORDS = re.compile(r"\b(?:set ?ups?|changeovers?|rüst(?:zeiten|matrix))(?: times?| costs?| matrix| grid)?\b")
 MATRIX = replace(TABLE_KINDS["setups"], required=(), optional=(), choices=(("from", "to"),))
 """Its one known column is the first, and says which way the rows are."""
 
@@ -94,7 +94,11 @@ class HeaderFinder:
         rows = [row for row in self._rows if _is_familiar(row, keys)] or self._rows[:3]
         headers = [self._match(row, kind, keys) for row in rows for kind in kinds]
         with_job = {header.row for header in headers if "job" in header.known}
-        headers = [header for header in headers if "job" in header.kind.columns or header.row not in with_job]
+        headers = [
+            header
+            for header in headers
+            if "job" in header.kind.columns or len(kinds) == 1 or header.row not in with_job
+        ]
         best = max(headers, key=lambda h: (self.is_complete(h, named=bool(keys)), len(h.known), len(h.others)))
         if best.kind.name != "jobs":
             return best

@@ -23,6 +23,8 @@ _DASHES = ("-", "\u2013", "\u2014")
 _NOTHING = {"", *_DASHES}
 _PIECES = re.compile(rf"(?<=\d)\s*{durations.PIECE}\.?$", re.IGNORECASE)
 _SEPARATORS = re.compile(r"\s*[;+|\n]\s*")
+#: Not that of `0,5 x setter`.
+_COMMA = re.compile(r"\s*(?:(?<!\d),|,(?!\d+ ?x ))\s*")
 _NONE = re.compile(r"none|no|n/?a|n a|nil|null|nothing|not (?:needed|required|applicable)|no tools?|keine?s?|ohne|无|")
 
 
@@ -41,6 +43,15 @@ class Row:
     def clears(self, name: str) -> bool:
         """In a patch, an empty cell says nothing and a dash takes the value away."""
         return self.context.is_patch and self.cell(name) in _DASHES
+
+    def says(self, name: str) -> bool:
+        return name in self.columns and (self.has(name) or self.clears(name))
+
+    @property
+    def is_outside(self) -> bool:
+        if "outside" in self.columns:
+            return self.has("outside") and self.flag("outside")
+        return self.has("outside_time") and bool(self.length_for_lot("outside_time"))
 
     def cell(self, name: str) -> Cell:
         column = self.columns.get(name)
@@ -108,7 +119,7 @@ class Row:
         text = self.text(name) if self.has(name) else ""
         names: list[str] = []
         for part in [text] if text in known else _SEPARATORS.split(text):
-            items = re.split(r"\s*,\s*", part)
+            items = _COMMA.split(part)
             if part in known or (whole and whole.fullmatch(part) and not all(item in known for item in items)):
                 items = [part]
             while items:
@@ -123,11 +134,11 @@ class Row:
         return numbers.FLAGS[word]
 
     def amount(self, name: str) -> int | float:
-        return self.read(name, lambda cell: wire_number(self._number(cell)))
+        return self.read(name, lambda cell: wire_number(self.number(cell)))
 
     def pieces(self, name: str) -> Fraction:
         def parse(cell: Cell) -> Fraction:
-            count = self._number(_PIECES.sub("", cell) if isinstance(cell, str) else cell)
+            count = self.number(_PIECES.sub("", cell) if isinstance(cell, str) else cell)
             wire_number(count := count * numbers.multiple(self.columns[name].heading) * pack)
             return count
 
@@ -147,7 +158,7 @@ class Row:
             if headed.seconds and of_row.seconds not in (None, headed.seconds):
                 raise ValueError(f"its heading gives the unit {column.unit!r}, and its row {quoted(own)}")
             unit = of_row.over(headed).over(known_unit(column.unit_above))
-            length, unit = durations.length(cell, unit, self._number, self.context.unit_seconds)
+            length, unit = durations.length(cell, unit, self.number, self.context.unit_seconds)
             if length and column.unit_index is not None and not (unit.seconds or self.context.has_unit):
                 raise ValueError("has no unit, unlike other rows; fill it in, or give the setting time_unit")
             wire_number(length)
@@ -195,7 +206,7 @@ class Row:
         except OverflowError:
             raise self.error(name, f"{value[:10]} is too far off") from None
 
-    def _number(self, cell: Cell) -> Fraction:
+    def number(self, cell: Cell) -> Fraction:
         return numbers.number(cell, self.table.decimal, decimal_point=self.table.grid.decimal_point)
 
     def _instant(self, cell: Cell, name: str) -> Value:
@@ -204,7 +215,7 @@ class Row:
         amount, unit = durations.split_unit(cell)
         if not numbers.is_number(amount):
             return dates.any_moment(cell, self.table.date_order).isoformat()
-        value, unit = self._number(amount), unit or known_unit(self.columns[name].unit)
+        value, unit = self.number(amount), unit or known_unit(self.columns[name].unit)
         if unit.seconds:
             return wire_number(value * unit.seconds / self.context.unit_seconds)
         told = self.context.options.dates

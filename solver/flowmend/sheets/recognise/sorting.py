@@ -18,10 +18,10 @@ from flowmend.sheets.recognise.vocabulary import RUN_COLUMNS, TABLE_KINDS, WORK,
 Tables = Mapping[str, list[Table]]
 
 # The template's first sheet, events, and what an export holds besides its schedule.
-_NOT_OF_THE_SHOP = ("read me", "events", "moves", "job ends", "not in this plan", "summary")
-_BY_COLUMNS = [kind for kind in TABLE_KINDS.values() if kind.name != "overtime"]
-_ALSO = {"times": ("times", "jobs", "products"), "jobs": ("times", "jobs")}
-"""Jobs and times may be long or wide under either name."""
+_NOT_OF_THE_SHOP = ("read me", "events", "moves", "job ends", "not in this plan", "shortages", "summary")
+_BY_COLUMNS = [kind for kind in TABLE_KINDS.values() if kind.name not in ("overtime", "receipts", "components")]
+_ALSO = {"times": ("times", "jobs", "products"), "jobs": ("times", "jobs"), "products": ("products", "stock")}
+"""Jobs and times may be long or wide under either name, and `Materials` may be made or used."""
 
 
 class _Found(NamedTuple):
@@ -137,6 +137,8 @@ def _settled(sheet: _Found, found: list[_Found], context: Context) -> _Found:
     elif header.grid.in_workbook and by in ("columns", "likely"):
         is_needed = context.is_patch or any("needs" in other.known for other in others)
         is_idle = name == "resources" and not is_needed and loose(header.known["resource"].name) != "resource"
+        is_used = any(other.known.keys() & {"component", "makes"} for other in others) or context.existing("materials")
+        is_idle |= name in ("stock", "receipts") and not is_used
         is_spare = any(each.by == "name" and each.header.kind.name == name for each in found)
         is_spare &= (name, by) != ("products", "likely") and not is_of_links(header.known)
         if is_spare or is_idle or _is_glossary(header, others):

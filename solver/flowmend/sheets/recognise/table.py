@@ -54,6 +54,8 @@ class Table:
             take_units(self, LENGTHS)
             self._repeat_keys()
             self._drop_sequence_of_jobs()
+        elif self.kind.name == "components":
+            self._repeat_keys()
 
     @cached_property
     def decimal(self) -> str | None:
@@ -111,9 +113,13 @@ class Table:
         self._forget(column)
         self.ignored.append(column)
 
+    def disown(self, *names: str) -> None:
+        """Treats these columns as unknown ones."""
+        self.others += [self.columns.pop(name) for name in names if name in self.columns]
+
     def ignore_others(self) -> None:
         """Passes over unknown columns with a warning, unless the plan may be wrong without one."""
-        derived = ("factory", "needs") if self.kind.name == "schedule" else ()
+        derived = ("factory", "needs", "batch", "stints") if self.kind.name == "schedule" else ()
         others = [c for c in self.others if c.name not in derived and next(self.cells(c), None) is not None]
         if problems := [Problem(self.place(c), asked) for c in others if (asked := question(self, c))]:
             raise InputError(problems[: limits.PROBLEMS])
@@ -219,7 +225,7 @@ class Table:
         step = self.columns.get("step")
         repeats = len(set(self.cells(self.columns[self.key]))) < len(self.rows)
         if step and squeezed(step.name) in ("seq", "sequence") and repeats and self.follows(step, self.key):
-            self.others.append(self.columns.pop("step"))
+            self.disown("step")
             self.columns |= {"step": self.columns.pop("step_name")} if "step_name" in self.columns else {}
 
 

@@ -24,18 +24,29 @@ class TableKind:
 
 
 WORK = ("jobs", "times", "products")
-JOB_FIELDS = ("release", "due", "weight", "family", "quantity", "after")
+JOB_FIELDS = ("release", "due", "weight", "family", "quantity", "after", "makes")
 #: The columns that can hold an operation's running time, and all that hold a length of its time.
 RUN_COLUMNS = ("time", "run", "per_piece", "rate", "standard", "lot_time", "total_time")
-LENGTHS = (*RUN_COLUMNS, "setup", "teardown", "wait", "transport")
+LENGTHS = (*RUN_COLUMNS, "setup", "teardown", "wait", "transport", "max_wait", "max_time", "outside_time")
 UNITS = ("time_unit", "setup_unit", "run_unit", "standard_unit", "transport_unit", "wait_unit")
 STATUS_COLUMNS = ("status", "order_status", "step_status", "complete", "order_complete", "on_hold", "cancelled")
 #: A table may have several of each of these.
 REPEATABLE = ("needs", "step_order", "complete", "order_complete")
 _OF_STEP = ("step", "step_name", "step_order", "next_step", "previous_step", "machine", "stage", "factory", "needs")
-_STEP = (*_OF_STEP, "setup", "teardown", "wait", "transport", "base_quantity", "is_fixed", *UNITS)
+RULES = (
+    "transfer_quantity",
+    "wait",
+    "transport",
+    "max_wait",
+    "max_wait_until",
+    "max_time",
+    "step_family",
+    "size",
+    "crew_size",
+)
+_STEP = (*_OF_STEP, "setup", "teardown", "base_quantity", "is_fixed", "outside", "outside_time", *RULES, *UNITS)
 _ORDER = (*JOB_FIELDS, "product", "routing", "parent", "done_quantity", "lot_size", "pack_size", *STATUS_COLUMNS)
-_SETUP = ("setup_same", "setup_change")
+_OF_MACHINES = ("calendar", "batch_capacity", "efficiency", "setup_same", "setup_change", "setup_needs")
 #: What an export adds to a schedule, so that it can be edited and loaded again.
 CARRIED = ("machine_stops", "resource_stops", "machine_overtime", "calendar_overtime")
 EXPORTED = (*CARRIED, "exported_machine", "exported_start", "exported_end")
@@ -45,26 +56,32 @@ TABLE_KINDS = {
     table_kind.name: table_kind
     for table_kind in (
         TableKind("schedule", ("job", "machine"),
-               ("stage", "step", "setup_start", "set", "reported", "done", "pace", "in_words", *EXPORTED),
+               ("stage", "step", "setup_start", "set", "reported", "done", "pace", "pauses", "in_words", *EXPORTED),
                (("start", "start_time"), ("end", "end_time"))),
         TableKind("times", ("job",), (*_STEP, *_ORDER, "step_quantity", "suborder", "parent_suborder"), (RUN_COLUMNS,),
                other_names=("processing times", "operations", "routing"),
                likely_names=("steps", "routes", "routing lines", "order operations")),
         TableKind("downtime", ("start", "end"), (), (("machine", "resource"),), other_names=("maintenance",)),
-        TableKind("setups", ("from", "to", "time"), ("stage", "machine"), other_names=("changeovers",)),
+        TableKind("setups", ("from", "to"), ("stage", "machine"), (("time", "cost"),), other_names=("changeovers",)),
         TableKind("shifts", ("calendar", "days", "start", "end"), ("active",), other_names=("calendars",)),
         TableKind("holidays", ("date",), ("calendar", "end")),
-        TableKind("machines", ("machine", "stage"), ("factory", "power", "idle_power", "calendar", "active", "needs",
-               "family", *_SETUP, "switch_off_after")),
-        TableKind("jobs", ("job",), (*_ORDER, "factory", "needs"), other_names=("orders",),
+        TableKind("machines", ("machine", "stage"), ("factory", "power", "idle_power", "active", "needs",
+               "family", *_OF_MACHINES, "switch_off_after")),
+        TableKind("jobs", ("job",), (*_ORDER, "factory", "needs", "size"), other_names=("orders",),
                likely_names=("production orders", "manufacturing orders", "work orders", "order headers")),
         TableKind("products", (), (*_STEP, *RUN_COLUMNS), (("product", "routing", "family"),),
                likely_names=("products", "items", "parts", "materials")),
-        TableKind("stages", ("stage",), ("machines", "transport", "resumable", *_SETUP, "calendar"),
+        TableKind("stages", ("stage",), ("machines", "transport", "resumable", *_OF_MACHINES),
                likely_names=("work centres", "work centers", "resource groups")),
-        TableKind("resources", ("resource",), ("count", "factory", "calendar"),
+        TableKind("resources", ("resource",), ("count", "factory", "calendar", "kind"),
                likely_names=("resources", "tools", "moulds", "molds", "operators", "crews")),
         TableKind("overtime", ("start", "end"), (), (("machine", "calendar"),), likely_names=("overtime",)),
+        TableKind("stock", ("material", "stock"), likely_names=("stock", "inventory")),
+        TableKind("receipts", ("material", "receipt"), (), (("arrival", "quantity"),),
+               likely_names=("receipts", "deliveries", "purchase orders", "purchase lines")),
+        TableKind("components", (), ("step", "suborder"),
+               (("job", "product", "routing"), ("component",), ("quantity_per", "component_quantity")),
+               likely_names=("components", "bom", "bill of materials", "ingredients", "required items", "jobmtl")),
         TableKind("shop", ("setting", "value"), other_names=("settings",)),
     )
 }  # fmt: skip
@@ -79,6 +96,7 @@ EVENTS = TableKind("events", ("type",), (*EVENT_NAMES, *EVENT_INSTANTS, *EVENT_D
 COLUMNS = list(dict.fromkeys(name for table_kind in (*TABLE_KINDS.values(), EVENTS) for name in table_kind.columns))
 #: Columns that hold names, whose cells say nothing about how the table writes numbers and dates.
 NAME_COLUMNS = {*EVENT_NAMES, *_OF_STEP, "family", "from", "to", "product", "routing", "after", "parent", "suborder"}
+NAME_COLUMNS |= {"material", "receipt", "component", "makes", "step_family", "max_wait_until", "setup_needs"}
 
 
 def is_of_links(columns: Collection[str]) -> bool:

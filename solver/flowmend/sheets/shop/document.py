@@ -9,6 +9,7 @@ from flowmend.sheets.files.grid import loose, some
 from flowmend.sheets.recognise import Tables
 from flowmend.sheets.shop.hours import read_calendars, read_spans
 from flowmend.sheets.shop.jobs import read_jobs
+from flowmend.sheets.shop.materials import read_materials
 from flowmend.sheets.shop.merging import route_changes
 from flowmend.sheets.shop.plant import Plant, read_plant
 from flowmend.sheets.shop.products import Products
@@ -55,14 +56,17 @@ def patch_in(tables: Tables, context: Context) -> Json:
 def _document(tables: Tables, context: Context) -> tuple[Json, Plant]:
     document = read_settings(tables["shop"], context)
     plant = read_plant(tables, context)
+    read_materials(tables, plant)
     lists_all_stages = plant.stages.keys() == plant.said["stages"].keys()
     products = Products(tables, plant)
     jobs = read_jobs(tables, products)
     families = [each["family"] for each in (*jobs.values(), *plant.machines.values()) if each.get("family")]
     _warn_of_lookalikes("jobs", jobs, context)
     _warn_of_lookalikes("families", families, context)
-    current = (*context.existing("jobs").values(), *products.existing.values())
-    families += [*products.families.values(), *(each.get("family") for each in current)]
+    made = _products(products)
+    owners = (*context.existing("jobs").values(), *products.existing.values(), *jobs.values(), *made.values())
+    families += [part.get("family") for each in owners for part in (each, *(each.get("steps") or ()))]
+    families += products.families.values()
     add_setups(tables["setups"], plant, set(families))
     if plant.assumed_resources:
         context.warn(f"there is no table of resources, so there is one of each: {some(plant.assumed_resources)}")
@@ -71,7 +75,8 @@ def _document(tables: Tables, context: Context) -> tuple[Json, Plant]:
         "stages": plant.listed("stages", reorders=lists_all_stages),
         "machines": plant.listed("machines"),
         "resources": plant.listed("resources"),
-        "products": _products(products),
+        "materials": plant.listed("materials"),
+        "products": made,
         "jobs": list(jobs.values()),
         "calendars": calendars,
         "downtime": read_spans(tables, "downtime", machine=plant.machines, resource=plant.resources),

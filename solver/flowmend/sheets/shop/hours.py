@@ -53,7 +53,8 @@ def read_calendars(tables: Tables, plant: Plant) -> dict[str, dict[str, list[Any
             advice = "Remove the row, or write a whole day as 00:00 to 24:00, or as two shifts"
             raise row.error("end", f"is the same as the start, which may mean closed or 24 hours. {advice}")
     each_row(tables["holidays"], add_holiday)
-    used = {each.get("calendar") for each in (*plant.machines.values(), *plant.resources.values())}
+    teams = (team for each in plant.resources.values() for team in each.get("staffing") or [each])
+    used = {each.get("calendar") for each in (*plant.machines.values(), *teams)}
     context.warnings += [f"no machine has the calendar {name!r}" for name in calendars if name not in used]
     return calendars
 

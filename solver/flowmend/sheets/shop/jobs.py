@@ -1,7 +1,6 @@
 """Collects the rows of jobs and times into orders."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from fractions import Fraction
 from functools import partial
 
@@ -11,12 +10,12 @@ from flowmend.sheets.context import Context, Json
 from flowmend.sheets.files.grid import quoted, shown, some
 from flowmend.sheets.recognise import Row, Tables, each_row, strongest
 from flowmend.sheets.recognise.vocabulary import JOB_FIELDS, is_of_links
+from flowmend.sheets.shop.materials import components
 from flowmend.sheets.shop.merging import merge
 from flowmend.sheets.shop.operations import LongTable, WideTable
 from flowmend.sheets.shop.order import Links, Order, is_part, job_name
-from flowmend.sheets.shop.plant import Plant
 from flowmend.sheets.shop.products import Products
-from flowmend.sheets.shop.routes import Route, Step, in_order
+from flowmend.sheets.shop.routes import Route, in_order
 from flowmend.sheets.shop.statuses import OVER, Statuses
 from flowmend.sheets.shop.timing import ONE, ZERO, Lot
 from flowmend.wire import limits
@@ -45,7 +44,8 @@ def read_jobs(tables: Tables, products: Products) -> dict[str, Json]:
     book.merge_with_products()
     if context.is_sync and not (products.names and context.choices["order_rows"] == "merge"):
         book.follow_missing_steps()
-    add_transport([*products.routes.values(), *filter(None, (order.route for order in book.orders.values()))], plant)
+    for name, rows in components(tables, plant, book.name_of_listed, of_jobs=True).items():
+        book.orders[name].components = rows
     return book.documents()
 
 
@@ -69,7 +69,7 @@ class _OrderBook:
             order.quantity = order.quantity or row.pieces("lot_size") or None
         order.done = self._done(order, row)
         order.status = self.statuses.settle(order.name, row, order.done, order.pieces)
-        order.later |= {column: row for column in ("factory", "needs") if row.has(column)}
+        order.later |= {column: row for column in ("factory", "needs", "size") if row.has(column)}
         if order.status not in OVER and any(row.cell(column) != "" for column in wide.targets):
             wide.add(order.own_route(row), row, Lot(order.pieces, ZERO if self.context.is_sync else order.done))
 
@@ -115,6 +115,12 @@ class _OrderBook:
             order.take_fields(row)
             self.links.add(order.name, row)
         return order
+
+    def name_of_listed(self, row: Row) -> str | None:
+        """Of a component's order. Its row adds no job, and keeps none open in a sync."""
+        if (name := job_name(row)) in self.existing and not self.context.is_sync:
+            self._named(name, row)
+        return name if name in self.orders else None
 
     def _named(self, name: str, row: Row) -> Order:
         if name not in self.orders:
@@ -213,40 +219,14 @@ class _OrderBook:
         return jobs
 
 
-def add_transport(routes: Iterable[Route], plant: Plant) -> None:
-    """Wait and move times become the `transport` of a stage, which is the same for all that leave it."""
-    first: dict[str, dict[Fraction, Row]] = defaultdict(dict)
-    for step in (step for route in routes for step in _steps(route)[:-1]):
-        if step.row and (waits := _waits(step.row)):
-            first[step.stage].setdefault(sum(waits.values(), ZERO), step.row)
-    for stage, found in first.items():
-        if longest := max(found):
-            time, row = plant.context.wire_duration(longest), found[longest]
-            if len(found) > 1 or plant.said["stages"].get(stage, {}).get("transport", time) != time:
-                name = max(waits := _waits(row), key=waits.__getitem__)
-                advice = f"Give it as `transport` in a table of stages, and then use {row.columns[name].to()}"
-                raise row.error(name, f"must be the same for all operations that leave {stage!r}. {advice}")
-            plant.say("stages", stage, transport=time)
-
-
 def warn_of_last_waits(routes: Mapping[str, Route], jobs: Mapping[str, Json], context: Context) -> None:
     """A job ends with its last operation, and `after` has no lag."""
     awaited = {name for job in jobs.values() for name in job.get("after", ())}
-    lasts = {name: step.row for name, route in routes.items() for step in _steps(route)[-1:] if step.row}
-    names = [name for name, row in lasts.items() if any(_waits(row).values())]
+    waiting = (name for name, route in routes.items() if any(step.told.get("wait") for step in route.steps.values()))
+    names = [name for name in waiting if in_order(routes[name])[-1].told.get("wait")]
     lost = "the wait or move time after the last operation of {} does not count"
     if parts := [name for name in names if name in awaited]:
-        advice = "To make it count, add it as a last operation, at a work centre with enough machines"
+        advice = "To make it count, add it as a last operation that is `outside`"
         context.warn(f"{lost.format(some(parts))}, so the jobs that come after may start too early. {advice}")
     if others := [name for name in names if name not in awaited]:
         context.warn(f"{lost.format(some(others))}: a job ends with that operation")
-
-
-def _steps(route: Route) -> list[Step]:
-    """In order, but only if their table has such times."""
-    return in_order(route) if any(step.row and _waits(step.row) for step in route.steps.values()) else []
-
-
-def _waits(row: Row) -> dict[str, Fraction]:
-    names = (name for name in ("wait", "transport") if name in row.columns)
-    return {name: row.length(name)[0] if row.has(name) else ZERO for name in names}

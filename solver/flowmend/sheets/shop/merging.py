@@ -31,11 +31,10 @@ def merge(route: Route, product: Route) -> bool:
 
 
 def _fill(step: Step, theirs: Step) -> None:
-    """The tools and the setup time that the order's row leaves empty."""
+    """The rules and the setup time that the order's row leaves empty. Its tools stay at the product's work centre."""
+    step.rules = theirs.rules | ({"needs": None} if step.stage != theirs.stage else {}) | step.rules
     if step.stage != theirs.stage:
         return
-    if step.needs is None:
-        step.needs = theirs.needs
     for target, timing in step.timings.items():
         usual = theirs.timings.get(target) or theirs.timings.get(("stage", step.stage))
         if usual and usual.piece and timing.piece and timing.fixed is None:
@@ -73,7 +72,9 @@ def route_changes(current: Mapping[str, Any], route: Json) -> Json:
 def _step_changes(before: Json, after: Json) -> Json:
     if "times" in after and after["times"].keys() == (before.get("times") or {}).keys() and "stage" in before:
         after = after | {"stage": before["stage"]}
-    return _changes({name: value for name, value in before.items() if value != 0 or name in after}, after)
+    return _changes(
+        {name: value for name, value in before.items() if value != 0 or name in (*after, "max_wait")}, after
+    )
 
 
 def _changes(before: Mapping[str, Any], after: Mapping[str, Any]) -> Json:

@@ -4,12 +4,14 @@ from difflib import get_close_matches
 from functools import cached_property
 
 from flowmend.errors import refuse
+from flowmend.model.plant import OUTSIDE
 from flowmend.sheets.files.grid import cell_at, loose, quoted, suggestion
 from flowmend.sheets.recognise import Column, Row, Status, Table, strongest, words
 from flowmend.sheets.recognise.unknown import holds_times, rule_for, take_units
-from flowmend.sheets.recognise.vocabulary import JOB_FIELDS, STATUS_COLUMNS
+from flowmend.sheets.recognise.vocabulary import JOB_FIELDS, RULES, STATUS_COLUMNS
 from flowmend.sheets.shop.plant import FACTORY, Plant
 from flowmend.sheets.shop.routes import Route, Step, Target
+from flowmend.sheets.shop.rules import read_rules
 from flowmend.sheets.shop.statuses import OVER
 from flowmend.sheets.shop.timing import Lot, Timer, Timing, has_own_order
 
@@ -20,7 +22,8 @@ _OF_OPERATION = ("step_name", "step_order", "product", "routing", "quantity", "s
 class LongTable:
     def __init__(self, table: Table, plant: Plant) -> None:
         self.table, self.plant, self.timer, self.own_order = table, plant, Timer(table), has_own_order(table)
-        self.has_needs = bool(table.named("needs"))
+        plant.disown_idle(table)
+        self.has_rules = bool(table.named("needs", *RULES))
         self.last: Route | None = None
         if not table.columns.keys() & {"machine", "stage"} and len(plant.stages) > 1 and not plant.context.is_patch:
             message = "has no column 'machine' or 'stage'. Add one, or use the option map: 'their heading=machine'"
@@ -52,8 +55,8 @@ class LongTable:
                 route.set_time(step, target, timing, row, column)
         if step.row and step.row is not row and step.row.table is self.table:
             self._check_alternative(route, step.row, row, is_return=is_return)
-        if self.has_needs:
-            self._add_needs(route, step, row)
+        if self.has_rules:
+            self._add_rules(route, step, row)
         return step
 
     @cached_property
@@ -79,15 +82,20 @@ class LongTable:
             same = f"seems to be the same operation of {route.owner} as row {first.index + 1}, but {why}"
             raise row.error("step", f"{same}. If both are to be done, {advice}")
 
-    def _add_needs(self, route: Route, step: Step, row: Row) -> None:
-        if (needs := self.plant.needs(row)) is None:
-            return
-        if step.row is not row and step.needs is not None and set(needs) != set(step.needs):
-            message = f"operation {step.id!r} of {route.owner} already needs {', '.join(step.needs)}, on any machine"
-            raise row.error("needs", message)
-        step.needs = needs
+    def _add_rules(self, route: Route, step: Step, row: Row) -> None:
+        for name, value in read_rules(row, self.plant).items():
+            first = step.told.setdefault(name, value)
+            if first != value and not (
+                first and value and name == "needs" and {*map(str, first)} == {*map(str, value)}
+            ):
+                raise row.error(
+                    name, f"differs from another row of {route.owner}, operation {step.id!r}; it holds on any machine"
+                )
+        step.rules = step.rules | step.told
 
     def _targets(self, row: Row) -> list[Target]:
+        if row.is_outside:
+            return [("stage", OUTSIDE)]
         plant = self.plant
         column = "machine" if row.has("machine") else "stage"
         if not row.has(column):
@@ -124,6 +132,8 @@ class WideTable:
     def __init__(self, table: Table, plant: Plant) -> None:
         """Finds the columns that are named after a machine or stage."""
         self.table, self.plant = table, plant
+        plant.disown_idle(table)
+        table.disown(*(RULES if table.kind.name == "products" else ()))
         exact: dict[str, Target] = {name: ("stage", name) for name in plant.stages}
         exact |= {name: ("machine", name) for name in plant.machines}
         alike = {loose(name): target for name, target in exact.items()}
@@ -153,7 +163,7 @@ class WideTable:
 
     def add(self, route: Route, row: Row, lot: Lot) -> None:
         for name, target in self.targets.items():
-            if not (row.has(name) or row.clears(name)):
+            if not row.says(name):
                 continue
             if target[0] == "stage" and not self.plant.machines_of(target[1]):
                 raise row.error(name, f"stage {target[1]!r} has no machine")

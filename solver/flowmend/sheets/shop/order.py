@@ -10,6 +10,7 @@ from flowmend.errors import refuse
 from flowmend.sheets.context import Json, wire_number
 from flowmend.sheets.files.grid import quoted
 from flowmend.sheets.recognise import STATUSES, Row, Status
+from flowmend.sheets.shop.materials import add_uses
 from flowmend.sheets.shop.merging import route_changes
 from flowmend.sheets.shop.products import Products
 from flowmend.sheets.shop.routes import Route
@@ -34,6 +35,7 @@ class Order:
     route: Route | None = None
     #: Cells that were read before the other jobs and the route were known.
     later: dict[str, Row] = field(default_factory=dict)
+    components: list[Row] = field(default_factory=list)
 
     @property
     def pieces(self) -> Fraction:
@@ -51,11 +53,12 @@ class Order:
         return min(steps, key=STATUSES.index) if steps and all(each in OVER for each in steps) else self.status
 
     def take_fields(self, row: Row) -> None:
-        for column, value in row.given(release=row.instant, due=row.due, weight=row.amount, family=row.text).items():
+        fields = row.given(release=row.instant, due=row.due, weight=row.amount, family=row.text, makes=row.text)
+        for column, value in fields.items():
             if self.fields.setdefault(column, value) != value:
                 raise row.error(column, f"job {self.name!r} already has the {column} {self.fields[column]}")
         for column in ("product", "routing"):
-            if row.has(column) or row.clears(column):
+            if row.says(column):
                 self.later.setdefault(column, row)
         if row.has("routing") and (first := self.later["routing"].cell("routing")) != row.cell("routing"):
             advice = f"to plan each as a job of its own, use the option map: {row.columns['routing'].to('suborder')}"
@@ -96,7 +99,8 @@ class Order:
         made = row.text("product") if row.has("product") else ""
         if (family := products.families.get(made)) and (self.route or made not in products):
             job.setdefault("family", family)
-        is_special = "needs" in self.later or ("factory" in self.later and len(products.plant.factories) > 1)
+        is_special = self.components or "needs" in self.later or "size" in self.later
+        is_special = is_special or ("factory" in self.later and len(products.plant.factories) > 1)
         if product := self._product(row):
             self._check_quantity(document := products.document(product))
             if not is_special:
@@ -142,7 +146,11 @@ class Order:
                 message = f"job {self.name!r} has several operations; say in their rows which of them needs this"
                 raise row.error("needs", f"{message}, or ignore the column: {row.columns['needs'].to()}")
             for step in route.steps.values():
-                step.needs = list(dict.fromkeys([*(step.needs or ()), *(plant.needs(row) or ())]))
+                needs = {str(need): need for need in (*(step.rules.get("needs") or ()), *(plant.needs(row) or ()))}
+                step.rules = step.rules | {"needs": list(needs.values()) or None}
+        for step in route.steps.values() if "size" in self.later else ():
+            step.rules = step.rules | {"size": self.later["size"].amount("size")} | step.told
+        add_uses(route, self.components, self.pieces)
         return route
 
     def _check_quantity(self, route: Json) -> None:
@@ -162,7 +170,7 @@ class Links:
 
     def add(self, name: str, row: Row) -> None:
         for column, rows in self._rows.items():
-            if row.has(column) or row.clears(column):
+            if row.says(column):
                 rows.append((name, row))
 
     def after(

@@ -9,21 +9,20 @@ from graphlib import CycleError, TopologicalSorter
 
 from flowmend.errors import InputError, refuse
 from flowmend.sheets.cells.numbers import is_number
-from flowmend.sheets.context import Context, Json
-from flowmend.sheets.files.grid import loose, quoted, shown, some, squeezed
+from flowmend.sheets.context import Context, Json, wire_number
+from flowmend.sheets.files.grid import Cell, loose, quoted, shown, some, squeezed
 from flowmend.sheets.recognise import Row, Table, Tables, each_row, words
 from flowmend.sheets.recognise.totals import shape
 from flowmend.sheets.shop.timing import has_own_order, is_long
 from flowmend.wire import limits
 
 FACTORY = "main"
+#: The resource whose units a column `crew_size` counts.
+CREW = "crew"
 _CREWS = {"operator", "operators", "crew", "resources"}
 _SURNAME_FIRST = re.compile(r"[^\d,]+, ?[^\d,]+")
 _LIST = re.compile(r"\s*([,;|/+&]| or )\s*")
-_ONE_ROW_EACH = (
-    ". A resource has one count and one calendar. Give it a calendar with all its shifts and the smallest count; any "
-    "more can be a resource of their own, such as 'early setter', for the operations that name it"
-)
+_UNITS = re.compile(r"(?:([\d.,]+) ?x )?(.+)", re.DOTALL)
 
 
 class Plant:
@@ -32,10 +31,11 @@ class Plant:
     def __init__(self, context: Context) -> None:
         self.context = context
         self.stages, self.machines, self.resources = map(context.existing, ("stages", "machines", "resources"))
-        self.said: dict[str, dict[str, Json]] = {"stages": {}, "machines": {}, "resources": {}}
-        #: For stages whose machines are not listed: how many there are, and their calendar.
+        self.materials = context.existing("materials")
+        self.said: dict[str, dict[str, Json]] = {"stages": {}, "machines": {}, "resources": {}, "materials": {}}
+        #: What stages say of their machines: how many there are, and the fields that these share.
         self.counts: dict[str, int] = {}
-        self.calendars: dict[str, str] = {}
+        self.shared: dict[str, Json] = {}
         #: Whether the order of the stages is the order of a flow, and not just the one in which they were met.
         self.is_ordered = True
         self.lists_resources = context.is_patch
@@ -53,8 +53,8 @@ class Plant:
     def factories(self) -> list[str]:
         return list(dict.fromkeys(machine["factory"] for machine in self.machines.values()))
 
-    def say(self, kind: str, name: str, row: Row | None = None, **fields: object) -> Json:
-        """Adds to what the document holds about a stage, machine or resource, and returns that."""
+    def say(self, kind: str, name: str, row: Row | None = None, /, **fields: object) -> Json:
+        """Adds to what the document holds about a stage, machine, resource or material, and returns that."""
         known: dict[str, Json] = getattr(self, kind)
         if kind == "machines" and name not in known and len(known) >= limits.MACHINES:
             where = row.place("machine") if row else "machines"
@@ -68,15 +68,14 @@ class Plant:
         return entry
 
     def add_stage(self, row: Row) -> None:
-        name = self._once("stages", row, "stage")
-        self.say("stages", name, row, **row.given(transport=row.duration, resumable=row.flag), **_setup(row))
+        name = self.once("stages", row, "stage")
+        self.say("stages", name, row, **row.given(transport=row.duration, resumable=row.flag), **self._setup(row))
         if row.has("machines"):
             self.counts[name] = count_of_machines(row.amount("machines"), row.place("machines"))
-        if row.has("calendar"):
-            self.calendars[name] = row.text("calendar")
+        self.shared[name] = _of_machines(row)
 
     def add_machine(self, row: Row) -> None:
-        name = self._once("machines", row, "machine", "; names must differ across factories too")
+        name = self.once("machines", row, "machine", "; names must differ across factories too")
         fields: Json = {}
         if row.has("stage") or name not in self.machines:
             if "stage" not in row.columns:
@@ -84,15 +83,38 @@ class Plant:
             fields["stage"] = row.one_of("stage", self.stages, "stages") if self.stages else row.text("stage")
         if row.has("factory") or name not in self.machines:
             fields["factory"] = self.factory_of(row)
-        fields |= row.given(power=row.amount, idle_power=row.amount, calendar=row.text, active=row.flag)
-        fields |= row.given(family=row.text, switch_off_after=row.duration) | _setup(row)
+        fields |= row.given(power=row.amount, idle_power=row.amount, active=row.flag) | _of_machines(row)
+        fields |= row.given(family=row.text, switch_off_after=row.duration) | self._setup(row)
         if (needs := self.needs(row)) is not None:
             fields["needs"] = needs
         self.say("machines", name, row, **fields)
 
     def add_resource(self, row: Row) -> None:
-        name = self._once("resources", row, "resource", _ONE_ROW_EACH)
-        self.say("resources", name, row, **row.given(count=row.amount, factory=row.text, calendar=row.text))
+        """Rows with different calendars are its teams, as is a row about a resource that has some."""
+        name, fields = row.text("resource"), row.given(count=row.amount, factory=row.text, calendar=row.text)
+        fields |= row.given(kind=lambda column: row.text(column).lower())
+        known = self.resources.get(name, {})
+        if row.table.once((name, row.cell("calendar")), lambda: row) is not row:
+            raise row.error("resource", f"{quoted(name)} is listed twice; give each of its teams its own calendar")
+        if name in self.said["resources"] or (known.get("staffing") and fields.keys() & {"count", "calendar"}):
+            teams = {team.get("calendar"): team.get("count", 1) for team in known.get("staffing") or [known]}
+            calendar = fields.pop("calendar", None)
+            teams[calendar] = fields.pop("count", teams.get(calendar, 1))
+            if None in teams:
+                raise row.error("resource", f"{quoted(name)} has several teams; give the calendar in each row")
+            fields["staffing"] = [{"calendar": each, "count": n} for each, n in teams.items() if n is not None]
+            for field in ("count", "calendar"):
+                self.say("resources", name, row).pop(field, None)
+        self.say("resources", name, row, **fields)
+
+    def _setup(self, row: Row) -> Json:
+        setup = row.given(setup_same=row.duration, setup_change=row.duration, setup_needs=partial(self.needs, row))
+        return {"setup": {column.removeprefix("setup_"): value for column, value in setup.items()}} if setup else {}
+
+    def disown_idle(self, table: Table) -> None:
+        """`Size` may be anything in a shop that runs no batches, and a crew is only a cost where nobody counts it."""
+        has_batches = any(machine.get("capacity") for machine in self.machines.values())
+        table.disown(*["size"] * (not has_batches), *["crew_size"] * (CREW not in self.resources))
 
     def factory_of(self, row: Row) -> str:
         """Of a new machine. It goes without saying if the shop and the files know no more than one."""
@@ -106,6 +128,8 @@ class Plant:
 
     def places(self, row: Row, column: str) -> list[str]:
         """The machine or stage that a cell names, or those among which it gives a choice, as in `L1, L2`."""
+        if row.is_outside:
+            return []
         text = row.text(column)
         if text in self.machines or text in self.stages or row.table.profile.has("no alternatives"):
             return [text]
@@ -123,18 +147,26 @@ class Plant:
             raise row.error(column, f"{quoted(text)} may be one name, a choice, or several at once. {advice}")
         return [text]
 
-    def needs(self, row: Row) -> list[str] | None:
-        """The resources that a row names in any of its columns for them. None if it says nothing."""
-        columns = row.table.named("needs")
-        names: list[str] = []
+    def needs(self, row: Row, heading: str = "needs") -> list[str | Json] | None:
+        """What a row names in any of its columns for resources. None if it says nothing."""
+        columns = row.table.once(heading, lambda: row.table.named(heading))
+        needs: dict[str, str | Json] = {}
         for column in filter(row.has, columns):
             is_person = "operator" in words(row.columns[column].heading) and not self.lists_resources
             found = row.names(column, self.resources, _SURNAME_FIRST if is_person else None)
             if is_person and any("," in name for name in found):
                 heading = quoted(row.columns[column].heading)
                 row.table.warn(f"a name with a comma in {heading} is one person; join two with +")
-            names += [self._resource(row, column, name) for name in found]
-        return list(dict.fromkeys(names)) if any(row.has(c) or row.clears(c) for c in columns) else None
+            needs |= {text: self._need(row, column, text) for text in found}
+        return list(needs.values()) if any(map(row.says, columns)) else None
+
+    def _need(self, row: Row, column: str, text: str) -> str | Json:
+        """From `jig`, `2 x hand` or `Ann or Bob`."""
+        if text in self.resources or not (match := _UNITS.fullmatch(text)):
+            return text
+        units = row.read(column, lambda _: wire_number(row.number(match[1] or "1")))
+        names = [match[2]] if match[2] in self.resources else match[2].split(" or ")
+        return need_of([self._resource(row, column, name) for name in names], units)
 
     def _resource(self, row: Row, column: str, name: str) -> str:
         if name not in self.resources:
@@ -148,7 +180,7 @@ class Plant:
             self.assumed_resources.append(name)
         return name
 
-    def _once(self, kind: str, row: Row, column: str, more: str = "") -> str:
+    def once(self, kind: str, row: Row, column: str, more: str = "") -> str:
         name = row.text(column)
         if name in self.said[kind]:
             raise row.error(column, f"{quoted(name)} is listed twice{more}")
@@ -177,9 +209,28 @@ def count_of_machines(count: float, where: str) -> int:
     return int(count)
 
 
-def _setup(row: Row) -> Json:
-    setup = row.given(setup_same=row.duration, setup_change=row.duration)
-    return {"setup": {column.removeprefix("setup_"): time for column, time in setup.items()}} if setup else {}
+def need_of(names: list[str], units: float) -> str | Json:
+    if len(names) > 1:
+        return {"any": names, "units": units}
+    return names[0] if units == 1 else {"resource": names[0], "units": units}
+
+
+def _of_machines(row: Row) -> Json:
+    """What a stage's row may also say, for all its machines."""
+    fields = row.given(
+        calendar=row.text, batch_capacity=row.amount, efficiency=lambda name: row.read(name, partial(_efficiency, row))
+    )
+    return {column.removeprefix("batch_"): value for column, value in fields.items()}
+
+
+def _efficiency(row: Row, cell: Cell) -> float:
+    """No machine is ten times as fast as its standard, or works at 3% of it."""
+    value = row.number(cell.removesuffix("%").strip() if isinstance(cell, str) else cell)
+    if value >= 10 or "%" in shown(cell):
+        return wire_number(value / 100)
+    if value > 3:
+        raise ValueError(f"{quoted(cell)} may be a factor or a percentage; write it with %, as in 85%")
+    return wire_number(value)
 
 
 def read_plant(tables: Tables, context: Context) -> Plant:
@@ -281,10 +332,9 @@ def _apply_stages_to_machines(plant: Plant) -> None:
     for stage, count in plant.counts.items():
         if (found := len(plant.machines_of(stage))) != count:
             raise refuse("stages", f"should have {count} machines, but the tables name {found}", stage=stage)
-    for stage, calendar in plant.calendars.items():
-        for name in plant.machines_of(stage):
-            if "calendar" not in plant.said["machines"].get(name, {}):
-                plant.say("machines", name, calendar=calendar)
+    for stage, shared in plant.shared.items():
+        for name in plant.machines_of(stage) if shared else ():
+            plant.say("machines", name, **shared | plant.said["machines"].get(name, {}))
 
 
 def _stage_in_name(plant: Plant, machine: str) -> str | None:

@@ -6,6 +6,7 @@ from functools import cache, partial
 from flowmend.sheets.context import Json
 from flowmend.sheets.files.grid import loose
 from flowmend.sheets.recognise import Row, Table, Tables, each_row
+from flowmend.sheets.shop.materials import add_uses, components
 from flowmend.sheets.shop.operations import LongTable, WideTable
 from flowmend.sheets.shop.plant import Plant
 from flowmend.sheets.shop.routes import Route
@@ -29,6 +30,8 @@ class Products:
             self._read(table, "routing" if "routing" in of_orders and "routing" in table.columns else table.key)
         self.keys = list(dict.fromkeys([*self.keys, "product", "routing"]))
         self.names = [*self.existing, *self.routes]
+        for name, rows in components(tables, plant, self._name_of_route, of_jobs=False).items():
+            add_uses(self.routes.setdefault(name, self.route(name)), rows, None)
 
     def __contains__(self, name: str) -> bool:
         return name in self.routes or name in self.existing
@@ -38,6 +41,10 @@ class Products:
         given = ((key, row.text(key)) for key in self.keys if row.has(key))
         named = [(key, name if name in self else self.routings.get(name, name)) for key, name in given]
         return next((pair for pair in named if pair[1] in self), next(iter(named), None))
+
+    def _name_of_route(self, row: Row) -> str:
+        column, name = self.route_named(row) or (row.table.key, None)
+        return row.one_of(column, self.names, "products that have a route", name)
 
     def _new_route(self, name: str) -> Route:
         return replace(Route.of(self.plant, f"product {name!r}", self.existing.get(name, {})), is_product=True)

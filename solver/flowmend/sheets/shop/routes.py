@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any, Self
 
 from flowmend.errors import refuse
+from flowmend.model.plant import OUTSIDE
 from flowmend.sheets.cells.dates import is_date
 from flowmend.sheets.cells.durations import on_wire
 from flowmend.sheets.cells.numbers import step_key, step_number, step_numbers
@@ -13,6 +14,7 @@ from flowmend.sheets.context import Json, Value
 from flowmend.sheets.files.grid import quoted, shown
 from flowmend.sheets.recognise import Row, Status
 from flowmend.sheets.shop.plant import Plant
+from flowmend.sheets.shop.rules import as_fields, rules_of
 from flowmend.sheets.shop.statuses import OVER
 from flowmend.sheets.shop.timing import ZERO, Timing
 
@@ -27,7 +29,9 @@ class Step:
     id: str
     stage: str
     timings: dict[Target, Timing] = field(default_factory=dict)
-    needs: list[str] | None = None
+    #: By column: all of them, and those that its own rows have given.
+    rules: Json = field(default_factory=dict)
+    told: Json = field(default_factory=dict)
     #: The first row that speaks of it, and where these rows gave times. A patch finds steps that have neither.
     row: Row | None = None
     given: set[Target] = field(default_factory=set)
@@ -63,10 +67,10 @@ class Route:
         for step in document.get("steps", ()):
             fixed, piece = step.get("times") or step.get("time"), step.get("per_piece")
             named = next((table for table in (fixed, piece) if isinstance(table, dict)), {})
-            targets = [("machine", name) for name in named] or [("stage", step["stage"])]
+            targets = [("machine", name) for name in named] or [("stage", step.get("stage", OUTSIDE))]
             timings = {at: Timing(on_wire(fixed, at[1], unit), on_wire(piece, at[1], unit)) for at in targets}
-            stage = step.get("stage") or plant.machines[targets[0][1]]["stage"]
-            route.steps[step["id"]] = Step(step["id"], stage, timings, step.get("needs"))
+            stage = step.get("stage") or route.stage_of(targets[0])
+            route.steps[step["id"]] = Step(step["id"], stage, timings, rules_of(step))
         return route
 
     def step_for(self, row: Row, stage: str | None, *, own_order: bool) -> Step:
@@ -139,7 +143,7 @@ class Route:
         steps = [step for step in in_order(self) if step.timings and step.status not in OVER]
         for step in (step for step in steps if step.is_moved):
             step.timings = {target: timing for target, timing in step.timings.items() if target in step.given}
-        has_more = any(step.needs or any(each.piece for each in step.timings.values()) for step in steps)
+        has_more = any(as_fields(step.rules) or any(each.piece for each in step.timings.values()) for step in steps)
         if self.is_own or self.is_product or has_more:
             return {"steps": list(map(self._step, steps))}
         times = {name: self._fixed(step, timing) for step in steps for name, timing in self._by_machine(step).items()}
@@ -172,8 +176,8 @@ class Route:
         document: Json = {"id": step.id}
         if list(step.timings) == [("stage", step.stage)]:
             timings = {step.stage: (timing := step.timings["stage", step.stage])}
-            document["stage"] = step.stage
-            if timing.fixed or not timing.piece:
+            document |= {"outside": True} if step.stage == OUTSIDE else {"stage": step.stage}
+            if timing.fixed or not timing.piece or step.stage == OUTSIDE:
                 document["time"] = self._fixed(step, timing)
         else:
             timings = self._by_machine(step)
@@ -181,7 +185,7 @@ class Route:
         if any(timing.piece for timing in timings.values()):
             rates = {name: self._fixed(step, Timing(t.piece)) for name, t in timings.items()}
             document["per_piece"] = rates if len(set(rates.values())) > 1 else next(iter(rates.values()))
-        return document | ({"needs": step.needs} if step.needs else {})
+        return document | as_fields(step.rules)
 
     def _fixed(self, step: Step, timing: Timing) -> Value:
         try:
@@ -195,7 +199,7 @@ def in_order(route: Route) -> list[Step]:
     are waiting, and last the order of their rows."""
     listed, plant = list(route.steps.values()), route.plant
     rank = {stage: index for index, stage in enumerate(plant.stages)}
-    as_flow = sorted(listed, key=lambda step: rank[step.stage])
+    as_flow = sorted(listed, key=lambda step: rank.get(step.stage, len(rank)))
     rows = {step.id: step.row for step in listed if step.row and not step.is_inherited}
     has_rows = len(rows) == len(listed)
     keys = _sort_keys(rows) if has_rows else {}

@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 
 from flowmend.master.schedule import read_running_shop
 from flowmend.model.hours import Hours
+from flowmend.model.plant import OUTSIDE
 from flowmend.model.stops import StopLog
 from flowmend.sheets.context import Context, Json, Value
 from flowmend.sheets.files.grid import quoted, shown
@@ -21,7 +22,7 @@ from flowmend.sheets.recognise.vocabulary import CARRIED
 from flowmend.sheets.shop.plant import Plant
 from flowmend.wire.reading import load_shop
 
-_SPAN = re.compile(r"(.+?): (-?[\d.e+-]+) to ([\d.e+-]+)(?: \| |$)")
+_SPAN = re.compile(r"(?:(.+?): )?(-?[\d.e+-]+) to ([\d.e+-]+)(?: \| |$)")
 _SETS = ("completed", "running", "right_shift", "parallel", "full")
 _REPORTS = ("machine", "start", "end")
 _EXPORTED_TIMES = ("exported_start", "exported_end")
@@ -77,9 +78,10 @@ def _move_ends(shifted: list[tuple[Json, Row]], document: Json) -> None:
 
 
 def _operation(row: Row, plant: Plant, job: str) -> Json:
-    machine = row.one_of("machine", plant.machines, "machines")
+    places = row.table.once("places", lambda: _stages_of_places(plant))
+    machine = row.one_of("machine", places, "machines")
     is_moved = row.has("exported_machine") and row.text("exported_machine") != machine
-    stage = row.text("stage") if row.has("stage") and not is_moved else plant.machines[machine]["stage"]
+    stage = row.text("stage") if row.has("stage") and not is_moved else places[machine]
     operation: Json = {"job": job, "stage": stage, "machine": machine}
     if row.has("step") and (row.text("step") != stage or "exported_start" in row.columns):
         operation["step"] = row.text("step")
@@ -93,9 +95,16 @@ def _operation(row: Row, plant: Plant, job: str) -> Json:
     if not (is_moved or start_shift):
         operation |= row.given(setup_start=row.amount if "exported_start" in row.columns else row.instant)
         operation |= {"set": row.cell("set")} if row.cell("set") in _SETS else {}
+        if row.has("pauses") and not end_shift:
+            operation["pauses"] = [{"start": each["start"], "end": each["end"]} for each in _spans(row, "pauses", "")]
     if row.has("reported"):
         operation["reported"] = [row.one_of("reported", _REPORTS, "reports", n) for n in row.names("reported")]
     return operation
+
+
+def _stages_of_places(plant: Plant) -> dict[str, str]:
+    outside = {f"{OUTSIDE} {factory}": OUTSIDE for factory in plant.factories}
+    return {name: machine["stage"] for name, machine in plant.machines.items()} | outside
 
 
 def _side(row: Row, name: str) -> tuple[Value, float]:

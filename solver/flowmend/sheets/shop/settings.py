@@ -22,7 +22,7 @@ _READERS: dict[str, Callable[[Row, str], object]] = {
     "tracking": lambda row, name: row.text(name).lower(),
     "transport_power": Row.amount,
     **dict.fromkeys(("live", "improve", "plan_missing"), Row.flag),
-    **dict.fromkeys(("switch_off_after", "keep_finished", "default_repair"), Row.duration),
+    **dict.fromkeys(("switch_off_after", "keep_finished", "default_repair", "transfer_time"), Row.duration),
 }
 SETTINGS = ("time_unit", "origin", *CHOICES, "due_time", *_READERS, *_WEIGHTS)
 

@@ -13,7 +13,7 @@ ZERO, ONE = Fraction(0), Fraction(1)
 """`ONE` itself, and no equal number, stands for the pieces of a job without a quantity."""
 
 _OF_PIECES = ("per_piece", "rate", "standard")
-_OF_ROUTES = {"step", "setup", "run", *_OF_PIECES}
+_OF_ROUTES = {"step", "setup", "run", "outside", "outside_time", *_OF_PIECES}
 
 
 class Lot(NamedTuple):
@@ -88,6 +88,8 @@ class Timer:
     def timing(self, row: Row, lot: Lot) -> Timing | None:
         """None if the row has no time at all."""
         pieces, share = lot.pieces, lot.share
+        if row.has("outside_time") and row.is_outside:
+            return Timing(row.length_for_lot("outside_time"), ZERO)
         if self.is_plain:
             return self.one_cell(row, "time", pieces).rest(share) if row.has("time") else None
         setups = [row.length_for_lot(name) for name in self.setups if row.has(name)]

@@ -2,8 +2,10 @@
 
 import csv
 import io
+import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
+from importlib.resources import files
 from typing import Any
 
 import xlsxwriter
@@ -14,6 +16,11 @@ Field = str | float | date | None
 Rows = Sequence[Sequence[Field]]
 
 _TEXT_COLUMNS = {*NAME_COLUMNS, "needs", "exported_machine"}
+_HEADINGS = tomllib.loads(files("flowmend.sheets.write").joinpath("headings.toml").read_text("utf-8"))
+
+
+def headings_of(name: str, time_unit: str) -> dict[str, str]:
+    return {field: words.format(unit=f"{time_unit}s") for field, words in _HEADINGS[name].items()}
 
 
 def table(headings: Mapping[str, str], items: Iterable[Mapping[str, Any]]) -> Rows:

@@ -8,21 +8,16 @@ from zoneinfo import ZoneInfo
 
 from flowmend.sheets.context import Json
 from flowmend.sheets.recognise.vocabulary import EXPORTED
-from flowmend.sheets.write.encoding import Field, Rows, csv_bytes, table, xlsx_bytes
+from flowmend.sheets.write.encoding import Field, Rows, csv_bytes, headings_of, table, xlsx_bytes
 
 _Revision = Mapping[str, Any]
 
 _SCHEDULE = "job stage factory machine setup_start start end set start_time end_time step needs reported done pace"
-_SCHEDULE += f" in_words {' '.join(EXPORTED)}"
+_SCHEDULE += f" in_words batch stints pauses {' '.join(EXPORTED)}"
 _MOVES = "job stage from_machine from_start from_end to_machine to_start to_end reason step"
 _MOVES += " from_start_time from_end_time to_start_time to_end_time"
 _JOBS = "job end due tardiness delay end_time due_time status"
-_PLAIN = {"job": "Order", "step": "Step", "in_words": "Status", "stage": "Work centre", "machine": "Machine"}
-_PLAIN |= {"factory": "Factory", "setup_start_time": "Setup starts", "start_time": "Start", "end_time": "End"}
-_PLAIN |= {"needs": "Tools and people", "good": "Good pieces", "scrap": "Scrap"}
-_ORDERS = {"job": "Order", "in_words": "Status", "due_time": "Due", "end_time": "End"}
-_CHANGES = {"job": "Order", "step": "Step", "from_machine": "Machine before", "from_start_time": "Start before"}
-_CHANGES |= {"to_machine": "Machine now", "to_start_time": "Start now", "reason": "Why"}
+_SHORTAGES = "job step material missing until until_time made_by"
 _STATES = {"completed": "done", "running": "under way", "right_shift": "paused", "parallel": "starts over"}
 _MARKS = {"unplanned": "not planned", "held": "on hold", "cancelled": "cancelled"}
 _SPANS_IN_A_CELL = 150
@@ -39,12 +34,13 @@ def export_xlsx(revision: _Revision) -> bytes:
     terms = ([term, value, revision["baseline"][term]] for term, value in revision["objective"].items())
     facts = ([name, revision[name], None] for name in ("revision", "at", "time_unit", "origin", "timezone"))
     warnings = (["warning", warning, None] for warning in revision["warnings"])
-    missing = _left_out(revision)
+    missing, short = _left_out(revision), list(_on_clock(revision.get("shortages", ()), revision))
     sheets = {
         "schedule": _exact(_SCHEDULE, _on_clock(_operations(revision), revision), revision),
         "moves": _exact(_MOVES, _on_clock(_moves(revision), revision), revision),
         "job ends": _exact(_JOBS, _on_clock(_jobs(revision), revision), revision),
         **({"not in this plan": _exact("job step reason", missing, revision)} if missing else {}),
+        **({"shortages": _exact(_SHORTAGES, short, revision)} if short else {}),
         "summary": [["", "this schedule", "plain right shift"], *terms, *facts, *warnings],
     }
     return xlsx_bytes(sheets)
@@ -64,27 +60,40 @@ def plain_xlsx(revision: _Revision) -> bytes:
         ["Time zone", revision["timezone"]] if revision["origin"] else ["Times are in", unit],
         *(["Warning", warning] for warning in revision["warnings"]),
     ]
-    orders = table(_ORDERS | {"tardiness": f"Late by ({unit})"}, _on_clock(_jobs(revision), revision))
-    changes = table(_CHANGES, ({"step": each["stage"]} | each for each in _on_clock(_moves(revision), revision)))
-    return xlsx_bytes({"Schedule": _plain_schedule(revision), "Orders": orders, "Changes": changes, "Notes": notes})
+    parts = {"Orders": _jobs(revision), "Changes": _moves(revision)}
+    parts |= {"Shortages": iter(revision["shortages"])} if revision.get("shortages") else {}
+    sheets = {name: _plain(name.lower(), _on_clock(items, revision), revision) for name, items in parts.items()}
+    return xlsx_bytes({"Schedule": _plain_schedule(revision), **sheets, "Notes": notes})
 
 
 def _plain_schedule(revision: _Revision) -> Rows:
     """Work that has no place follows the rest."""
-    planned = ({"step": each["stage"]} | each for each in _on_clock(_operations(revision), revision))
     missing = (each | {"in_words": f"not planned: {each['reason']}"} for each in _left_out(revision))
-    return table(_PLAIN, (*planned, *missing))
+    return _plain("schedule", (*_on_clock(_operations(revision), revision), *missing), revision)
+
+
+def _plain(name: str, items: Iterable[Json], revision: _Revision) -> Rows:
+    headings = headings_of(name, revision["time_unit"]).items()
+    shown = {field: words for field, words in headings if _is_used(field, revision)}
+    return table(shown, ({"step": each.get("stage")} | each for each in items))
 
 
 def _exact(fields: str, items: Iterable[Json], revision: _Revision) -> Rows:
     """Under the API's own names. A shop without an origin has no clock."""
-    return table({name: name for name in fields.split() if revision["origin"] or not name.endswith("_time")}, items)
+    names = (name for name in fields.split() if revision["origin"] or not name.endswith("_time"))
+    return table({name: name for name in names if _is_used(name, revision)}, items)
+
+
+def _is_used(field: str, revision: _Revision) -> bool:
+    return field not in ("batch", "stints", "pauses") or any(field in each for each in revision["operations"])
 
 
 def _on_clock(items: Iterable[Json], revision: _Revision) -> Iterator[Json]:
     """With `start_time` beside `start`, and so on."""
     for item in items:
-        times = (name for name in item if name.endswith(("start", "end", "due")) and not name.startswith("exported"))
+        times = (
+            name for name in item if name.endswith(("start", "end", "due", "until")) and not name.startswith("exported")
+        )
         yield item | {f"{name}_time": _time_cell(item[name], revision) for name in times}
 
 
@@ -102,12 +111,23 @@ def _operations(revision: _Revision) -> Iterator[Json]:
     spans |= {"machine_overtime": overtime, "calendar_overtime": overtime}
     carried = {name: _beside(operations, each, name.partition("_")[0]) for name, each in spans.items()}
     held = {each["job"] for each in revision.get("held", ())}
+    lacking: dict[tuple[str, str], str] = defaultdict(str)
+    for each in revision.get("shortages", ()):
+        lacking[each["job"], each["step"]] += f"; short of {each['material']}"
     for index, operation in enumerate(operations):
         fields = {**operation, **{f"exported_{name}": operation[name] for name in ("machine", "start", "end")}}
         fields |= {name: ", ".join(operation[name]) for name in ("needs", "reported") if name in operation}
         fields |= {name: " | ".join(spans[index]) for name, spans in carried.items() if spans.get(index)}
-        state = _STATES.get(operation["set"], "to do")
+        fields["pauses"] = " | ".join(f"{each['start']} to {each['end']}" for each in operation.get("pauses", ()))
+        fields["stints"] = " | ".join(_stint(each, revision) for each in operation.get("stints", ())[:_SPANS_IN_A_CELL])
+        state = _STATES.get(operation["set"], "to do") + lacking[operation["job"], operation.get("step", "")]
         yield fields | {"in_words": state + "; the order is on hold" * (operation["job"] in held)}
+
+
+def _stint(stint: Json, revision: _Revision) -> str:
+    times = (_time_cell(stint[side], revision) for side in ("start", "end"))
+    span = " to ".join(f"{time:%d %b %H:%M}" if isinstance(time, datetime) else str(time) for time in times)
+    return ("" if stint["units"] == 1 else f"{stint['units']:g} x ") + f"{stint['resource']}: {span}"
 
 
 def _beside(operations: Sequence[Json], spans: Iterable[Json], kind: str) -> dict[int, list[str]]:

@@ -6,27 +6,7 @@ from functools import reduce
 from operator import getitem
 from typing import Any
 
-from flowmend.sheets.write.encoding import Rows, csv_bytes, table, xlsx_bytes
-
-_FIGURES = {
-    "finished": "Orders finished",
-    "on_time": "Orders on time",
-    "cancelled": "Orders cancelled",
-    "lateness.mean": "Mean lateness ({unit})",
-    "lateness.max": "Greatest lateness ({unit})",
-    "lead_time.mean": "Mean lead time ({unit})",
-    "lead_time.max": "Longest lead time ({unit})",
-    "good": "Good pieces",
-    "scrap": "Scrap",
-    "plan_kept.started": "Operations started",
-    "plan_kept.as_planned": "Operations started as planned",
-    "plan_kept.share": "Share started as planned",
-}
-_MACHINES = {"id": "Machine", "working": "Working ({unit})", "setup": "Setup ({unit})", "down": "Down ({unit})"}
-_MACHINES |= {"breakdowns": "Breakdowns", "breakdown_time": "Broken down ({unit})"}
-_MACHINES |= {"good": "Good pieces", "scrap": "Scrap"}
-_STEPS = {"product": "Product", "step": "Step", "stage": "Work centre", "operations": "Operations"}
-_STEPS |= {"planned": "Planned ({unit})", "real": "Real ({unit})"}
+from flowmend.sheets.write.encoding import Rows, csv_bytes, headings_of, table, xlsx_bytes
 
 
 def report_xlsx(report: Mapping[str, Any]) -> bytes:
@@ -39,17 +19,16 @@ def report_csv(report: Mapping[str, Any]) -> bytes:
 
 
 def _sheets(report: Mapping[str, Any]) -> dict[str, Rows]:
-    def worded(headings: dict[str, str]) -> dict[str, str]:
-        return {field: words.format(unit=f"{report['time_unit']}s") for field, words in headings.items()}
-
+    unit = report["time_unit"]
     summary: list[list[Any]] = [["Figure", "Value"]]
     for name, stamp in ((name, report.get(f"{name}_time")) for name in ("from", "to")):
         summary.append([name.title(), datetime.fromisoformat(stamp).replace(tzinfo=None) if stamp else report[name]])
-    summary += [[words, reduce(getitem, path.split("."), report)] for path, words in worded(_FIGURES).items()]
+    figures = headings_of("figures", unit).items()
+    summary += [[words, reduce(getitem, path.split("."), report)] for path, words in figures]
     days = (day | ({"start": date.fromisoformat(day["date"])} if "date" in day else {}) for day in report["days"])
     return {
         "Summary": [*summary, *(["Warning", warning] for warning in report.get("warnings", ()))],
-        "Machines": table(worded(_MACHINES), report["machines"]),
-        "Steps": table(worded(_STEPS), report["steps"]),
-        "Days": table({"start": "Day", "finished": _FIGURES["finished"], "on_time": _FIGURES["on_time"]}, days),
+        "Machines": table(headings_of("machines", unit), report["machines"]),
+        "Steps": table(headings_of("steps", unit), report["steps"]),
+        "Days": table(headings_of("days", unit), days),
     }
