@@ -6,9 +6,12 @@ from typing import Any
 
 import flowmend
 from benchmarks.kinds import Task, broken, setup_matrix
+from benchmarks.mixed_rules import RULES, choose_rules
 
 Document = dict[str, Any]
 SIZES = (40, 40, 80, 80, 150, 150, 300, 600, 1_500)
+WITH_RULES = 1_000
+"""The shops from this number on also have some of a real plant's rules."""
 _CHANCES = {
     "parallel": 0.7,
     "factories": 0.25,
@@ -30,7 +33,11 @@ _OPEN = {None: 1.0, "two": 0.5, "three": 0.75}
 
 def describe(number: int) -> str:
     jobs, routes, objective, features = _outline(random.Random(f"mix {number}"))
-    return f"{jobs} jobs, {routes}, {objective}: {' '.join(features)}"
+    return f"{jobs} jobs, {routes}, {objective}: {' '.join([*features, *_rules(number)])}"
+
+
+def _rules(number: int) -> list[str]:
+    return choose_rules(random.Random(f"rules {number}")) if number >= WITH_RULES else []
 
 
 def mix(number: int) -> Task:
@@ -51,6 +58,8 @@ def mix(number: int) -> Task:
     if objective in own:
         calm = {"delay": 1 / count, "changes": 0.5} if "repair" in features else {}
         shop["weights"] = own[objective] | calm | ({"energy": 0.005} if "energy" in features else {})
+    for name in _rules(number):
+        RULES[name](rng, shop)
     if "repair" not in features:
         return Task(shop)
     return broken(shop, rng, rng.randint(1, 2), 120, 600) if rng.random() < 0.8 else _rushed(shop, rng)

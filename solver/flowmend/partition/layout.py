@@ -30,6 +30,8 @@ class Solution(NamedTuple):
     """Tasks with the same number here are to run together. By default, as was planned."""
     wishes: Mapping[Key, Course] | None = None
     """Where there is a choice of resources, those of these courses are tried first. By default, as was planned."""
+    pulled: Ints | None = None
+    """The starts to which longest waits pull, as far as they are known already."""
 
 
 class Timed(NamedTuple):

@@ -8,6 +8,8 @@ time, and all from there on is placed again. Every task is placed, not only thos
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
+
 from flowmend.model.arrays import FAR, NONE, Ints, ints
 from flowmend.model.job import Key
 from flowmend.model.place import overlapping, pulled
@@ -114,6 +116,7 @@ class RuledLayout(Layout):
         rest, machine = self._rest, solution.machine.tolist()
         self._wishes = rest.floor.previous.courses if solution.wishes is None else solution.wishes
         self._not_before, order = not_before.tolist(), resumed_first(rest, solution).tolist()
+        self._pulled = self._not_before if solution.pulled is None else np.maximum(not_before, solution.pulled).tolist()
         label = (rest.planned.leader if solution.batch is None else solution.batch).tolist()
         best = loads = list(self._loads(order, machine, label))
         fewest = broken = self._time(loads, machine)
@@ -197,7 +200,7 @@ class RuledLayout(Layout):
     def _time(self, loads: list[list[int]], machine: list[int]) -> set[Wait]:
         """Returns the longest waits that it has given up."""
         rest, place = self._rest, {op: number for number, load in enumerate(loads) for op in load}
-        self._wanted, self._trail = list(self._not_before), list[tuple[int, list[tuple[int, int]]]]()
+        self._wanted, self._trail = list(self._pulled), list[tuple[int, list[tuple[int, int]]]]()
         stays = {
             place[op] for op in (*rest.pinned, *rest.paused) if op in rest.pinned or rest.stays_paused(op, machine[op])
         }
@@ -226,7 +229,10 @@ class RuledLayout(Layout):
                 continue
             count, mark = tries[wait] = tries.get(wait, (0, len(pulls)))
             if count < PULLS and not is_stuck:
-                tries[wait], here = (count + 1, mark), pull(wait, self.start[load[0]])
+                tries[wait], here = (
+                    (count + 1, mark),
+                    pull(wait, max(self.start[load[0]], self._least_start(load[0], machine))),
+                )
             else:
                 given_up.add(wait)
                 tries = {each: tried for each, tried in tries.items() if tried[1] < mark}
@@ -235,6 +241,26 @@ class RuledLayout(Layout):
                     here = min(here, place[op])
             self._take_back(loads, here)
         return given_up
+
+    def _least_start(self, op: int, machine: list[int]) -> int:
+        """As far as the machines of the steps that must follow in time are taken. To know that saves many pulls."""
+        rest, last, start = self._rest, op, 0
+        while (
+            last not in rest.pinned
+            and (waits := self._waits.get(last + 1))
+            and waits[-1][1] == last
+            and rest.is_task[last + 1]
+        ):
+            last += 1
+        for later in range(last, op, -1):
+            before, own = self.last[machine[later]], machine[later - 1]
+            end = max(start, 0 if before == NONE else self.end[before]) - self._waits[later][-1][2]
+            start = (
+                0
+                if self._room[own] or end <= 0
+                else pulled(rest.choices.line(later - 1, own), end, rest.choices.of(later - 1)[own])
+            )
+        return start
 
     def _put(self, load: list[int], machine: int) -> None:
         pool, before = self._pool, self.last[machine]

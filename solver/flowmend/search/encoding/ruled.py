@@ -66,7 +66,9 @@ class Ruled:
         batch[plain.order] = np.cumsum(1 - agenda.joins[agenda.order])
         for op in np.flatnonzero(agenda.wish != NONE).tolist():
             wishes[self._steps[op].key] = Course((), (Stint(self._pool.names[agenda.wish[op]], 0, 0, 0),))
-        return plain._replace(batch=batch, wishes=wishes)
+        pulled, earlier = np.zeros_like(batch), self.fields["wait_from"][self.fields["wait_from"] != NONE]
+        pulled[rest.tasks[earlier]] = agenda.start[earlier] + rest.clock
+        return plain._replace(batch=batch, wishes=wishes, pulled=pulled)
 
     def _batches(self) -> dict[str, Any]:
         rest, kinds = self._rest, self._rest.network.kinds

@@ -255,3 +255,12 @@ class Parameters(Struct, constant=True):
     agenda_haste: float = 0.3
     """A thorough anneal's effort, for the square of the operations. A shorter one stays cooler by this power."""
     agenda_rounds: int = 8
+    relaxed_ops: int = 100
+    relaxed_share: float = 0.6
+    """From so many operations on, a part of the budget goes to the relaxation, and in a very large shop this much."""
+    tour_share: float = 0.5
+    tour_effort: float = 300.0
+    """At most, of the budget and for the cube of the jobs."""
+    tour_hot: float = 0.1
+    tour_cold: float = 0.005
+    """Of the spread of the distances."""

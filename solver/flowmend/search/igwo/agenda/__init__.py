@@ -13,6 +13,7 @@ from flowmend.search.igwo.agenda.anneal import anneal_agenda
 from flowmend.search.igwo.agenda.moves import MOVES
 from flowmend.search.igwo.agenda.starts import fresh_agendas
 from flowmend.search.igwo.agenda.timing import Walker, new_walker
+from flowmend.search.igwo.agenda.tour import anneal_tour
 from flowmend.search.igwo.cooling import Cooling
 from flowmend.search.igwo.parameters import Parameters
 from flowmend.search.igwo.threads import Threads
@@ -20,7 +21,7 @@ from flowmend.search.jit import Floats, Ints
 from flowmend.search.ruled import Agenda, Rules
 from flowmend.wire.reply import Stopped
 
-KERNELS = (anneal_agenda,)
+KERNELS = (anneal_agenda, anneal_tour)
 _SAMPLE = 200
 _NO_SAMPLE = np.zeros(0)
 

@@ -470,6 +470,7 @@ def _keep_waits(walker: Walker, at: int, beyond: int, is_placed: bool, limit: fl
             back = min(back, load_start(walker, walker.rank[op]))
         walker.tries[wait], walker.was_given_up[wait] = NONE, 1
         return back
+    start = max(start, _least_start(walker, walker.order[at]))
     while wait != NONE:
         op = rules.wait_from[wait]
         if walker.pull_count >= 200 * rules.waits:
@@ -484,6 +485,31 @@ def _keep_waits(walker: Walker, at: int, beyond: int, is_placed: bool, limit: fl
         back = load_start(walker, walker.rank[op])
         wait = _too_long(walker, back, load_end(walker, back), start)
     return back
+
+
+@inline
+def _least_start(walker: Walker, op: int) -> int:
+    """As far as the machines of the steps that must follow in time are taken already. To know that saves many pulls."""
+    rules, last, start = walker.rules, op, 0
+    while rules.instance.pinned_start[last] == FAR and _waits_for_the_step_before(walker, last + 1):
+        last += 1
+    for later in range(last, op, -1):
+        before = walker.last[walker.machine[later]]
+        start = max(start, 0 if before == NONE else walker.end[before])
+        limit, work = (
+            rules.wait_limit[rules.first_wait[later + 1] - 1],
+            work_on(rules.instance, later - 1, walker.machine[later - 1]),
+        )
+        start = 0 if rules.room[walker.machine[later - 1]] else _pulled(_line(walker, later - 1), start - limit, work)
+    return start
+
+
+@inline
+def _waits_for_the_step_before(walker: Walker, op: int) -> bool:
+    rules = walker.rules
+    if not rules.is_tied[op] or rules.first_wait[op] == rules.first_wait[op + 1]:
+        return False
+    return bool(rules.wait_from[rules.first_wait[op + 1] - 1] == op - 1)
 
 
 @inline
