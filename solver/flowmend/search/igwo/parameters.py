@@ -255,6 +255,11 @@ class Parameters(Struct, constant=True):
     agenda_haste: float = 0.3
     """A thorough anneal's effort, for the square of the operations. A shorter one stays cooler by this power."""
     agenda_rounds: int = 8
+    agenda_dispatch: float = 0.5
+    agenda_dispatch_effort: float = 300.0
+    agenda_spread: float = 1.0
+    agenda_redispatch: float = 0.1
+    agenda_nudge: float = 0.5
     relaxed_ops: int = 100
     relaxed_share: float = 0.6
     """From so many operations on, a part of the budget goes to the relaxation, and in a very large shop this much."""

@@ -10,10 +10,11 @@ import numpy as np
 from flowmend.search.algorithm import SearchInput
 from flowmend.search.chance import new_random
 from flowmend.search.igwo.agenda.anneal import anneal_agenda
+from flowmend.search.igwo.agenda.dispatch import Dispatcher, new_dispatcher
 from flowmend.search.igwo.agenda.moves import MOVES
 from flowmend.search.igwo.agenda.starts import fresh_agendas
-from flowmend.search.igwo.agenda.timing import Walker, new_walker
 from flowmend.search.igwo.agenda.tour import anneal_tour
+from flowmend.search.igwo.agenda.walker import new_walker
 from flowmend.search.igwo.cooling import Cooling
 from flowmend.search.igwo.parameters import Parameters
 from flowmend.search.igwo.threads import Threads
@@ -35,7 +36,7 @@ def value_as_timed(rules: Rules, agenda: Agenda, ends: Ints) -> float:
     """With its own starts and these ends, and without fines."""
     walker = new_walker(rules.replace(waits=0), new_random(0))
     walker.has_times, walker.end[:-1] = True, ends
-    return _rate(walker, agenda).value
+    return _rate(new_dispatcher(walker), agenda).value
 
 
 def search(
@@ -53,9 +54,9 @@ def _empty(like: Agenda) -> Agenda:
     return Agenda(order=order, machine=machine, start=start, joins=joins, wish=wish)
 
 
-def _rate(walker: Walker, agenda: Agenda) -> Rated:
+def _rate(dispatcher: Dispatcher, agenda: Agenda) -> Rated:
     timed, idle = _empty(agenda), Cooling(effort=0, seconds=1, halt=np.zeros(1, np.int64))
-    return Rated(anneal_agenda(walker, idle, idle.halt, agenda, timed, timed, _NO_SAMPLE)[1], timed)
+    return Rated(anneal_agenda(dispatcher, idle, idle.halt, agenda, timed, timed, _NO_SAMPLE)[1], timed)
 
 
 class _Pack:
@@ -66,17 +67,20 @@ class _Pack:
         self._random = np.random.default_rng(given.seed)
         seeds = self._random.integers(2**62, size=given.threads).tolist()
         self._walkers, self._wheel = [new_walker(rules, new_random(seed)) for seed in seeds], _wheel(rules, parameters)
+        self._dispatchers = list(map(new_dispatcher, self._walkers))
         self._threads = Threads(given, pool)
-        self.best, self.evaluations, self._effort, self._gained_at = _rate(self._walkers[0], start), 0, 0, 0
+        self.best, self.evaluations, self._effort, self._gained_at = _rate(self._dispatchers[0], start), 0, 0, 0
         self._pool, self._start = pool, start
 
     def run(self) -> Stopped:
         given, parameters, ops = self._given, self._parameters, self._rules.instance.ops
         for agenda in fresh_agendas(given, self._rules, self._start, parameters, self._threads):
-            self._note(_rate(self._walkers[0], agenda))
+            self._note(_rate(self._dispatchers[0], agenda))
         if self.best.value == math.inf:
             return "exhausted"
+        self._dispatch()
         hot, cold = self._temperatures()
+        self._set_dispatchers(parameters.agenda_redispatch, 0, parameters.agenda_nudge)
         while True:
             left = 1 - self._threads.spent
             share = left / max(1, int(left * self._threads.effort / (parameters.agenda_effort * ops**2 + 1e5)))
@@ -97,6 +101,26 @@ class _Pack:
             self.best, self._gained_at = rated, self._effort
             if rated.value < self._given.start_value:
                 self._given.report(rated.value)
+
+    def _set_dispatchers(self, share: float, from_start: float, spread: float) -> None:
+        for dispatcher in self._dispatchers:
+            dispatcher.share, dispatcher.from_start, dispatcher.spread = share, from_start, spread
+
+    def _dispatch(self) -> None:
+        """Looks for the rule that suits the shop: first for whole plans, and then also for their ends."""
+        threads, parameters, ops = self._threads, self._parameters, self._rules.instance.ops
+        share = (1 - threads.spent) * min(
+            parameters.agenda_dispatch, parameters.agenda_dispatch_effort * ops**2 / threads.effort
+        )
+        for from_start, spread in ((1, 2), (0.7, 1.5), (0.3, 1), (0.1, 1)):
+            self._set_dispatchers(2, from_start, spread * parameters.agenda_spread)
+            ended = self._anneal(
+                [self.best.agenda] * threads.size, threads.cooling(share / 4), np.zeros((threads.size, 0))
+            )
+            rule = self._dispatchers[int(np.argmin([each.value for each in ended]))].rule.copy()
+            for dispatcher in self._dispatchers:
+                dispatcher.rule[:] = rule
+        self._set_dispatchers(0, 0, 0)
 
     def _temperatures(self) -> tuple[float, float]:
         """From what random moves would cost."""
@@ -125,7 +149,7 @@ class _Pack:
 
         def task(number: int) -> tuple[float, float, int]:
             return anneal_agenda(
-                self._walkers[number], cooling, self._wheel, agendas[number], *outputs[number], samples[number]
+                self._dispatchers[number], cooling, self._wheel, agendas[number], *outputs[number], samples[number]
             )
 
         results = self._threads.each(task)

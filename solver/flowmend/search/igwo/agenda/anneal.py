@@ -2,9 +2,11 @@
 
 import math
 
-from flowmend.search.chance import below, exponential
+from flowmend.search.chance import below, exponential, uniform
+from flowmend.search.igwo.agenda.dispatch import RULE, Dispatcher, redispatch
 from flowmend.search.igwo.agenda.moves import propose
-from flowmend.search.igwo.agenda.timing import Walker, keep, load, retime, store, undo
+from flowmend.search.igwo.agenda.timing import load, retime
+from flowmend.search.igwo.agenda.walker import Walker, keep, store, undo
 from flowmend.search.igwo.cooling import Cooling, between, progress_of
 from flowmend.search.instance import NONE
 from flowmend.search.jit import Floats, Ints, inline, kernel, seconds
@@ -16,12 +18,13 @@ _LOOK_EVERY = 4_000
 
 @kernel
 def anneal_agenda(
-    walker: Walker, cooling: Cooling, wheel: Ints, given: Agenda, last: Agenda, best: Agenda, uphill: Floats
+    dispatcher: Dispatcher, cooling: Cooling, wheel: Ints, given: Agenda, last: Agenda, best: Agenda, uphill: Floats
 ) -> tuple[float, float, int]:
     """Writes where it ends to `last`, the best that it met to `best`, and what its first moves would cost to `uphill`.
 
     `wheel` has the moves to draw from. Returns the soft value of `last`, the true one of `best`, and the moves tried.
     """
+    walker, dispatching = dispatcher.walker, 0
     ops, began, tried, next_sort = walker.rules.instance.ops, seconds(), 0, 0
     walker.effort, walker.softness = 0, cooling.soft
     record = load(walker, given)
@@ -36,7 +39,14 @@ def anneal_agenda(
         temperature, next_look = between(cooling.hot, cooling.cold, progress), walker.effort + _LOOK_EVERY
         while walker.effort < next_look:
             limit, change = temperature * exponential(walker.random), math.inf
-            if propose(wheel[below(walker.random, len(wheel))], (walker, below(walker.random, ops))):
+            spent, is_dispatch = walker.effort, dispatching < dispatcher.share * walker.effort
+            if is_dispatch:
+                first = below(walker.random, ops) * (below(walker.random, 100) >= 100 * dispatcher.from_start)
+                change = redispatch(dispatcher, first, dispatcher.spread * uniform(walker.random), limit)
+                dispatching += walker.effort - spent + 4
+                for constant in range(len(RULE) * (change < 0 and first < ops // 2)):
+                    dispatcher.rule[constant] = dispatcher.tried[constant]
+            elif propose(wheel[below(walker.random, len(wheel))], (walker, below(walker.random, ops))):
                 change = retime(walker, walker.rules.fine / 2 if tried < len(uphill) else limit)
             if tried < len(uphill):
                 uphill[tried] = change

@@ -1,10 +1,11 @@
-"""Moves on an agenda. Each takes along what must stay before or behind, so only timing can refuse one."""
+"""Moves on an agenda. Each is given an operation, and returns whether it applies. Timing may still refuse it."""
 
 from flowmend.search.chance import below, bits
-from flowmend.search.igwo.agenda.timing import Walker, load_end, load_start
+from flowmend.search.igwo.agenda.edits import assign, beside, edit, gather, join, leave_batch, send, trade
+from flowmend.search.igwo.agenda.walker import Walker, load_start
 from flowmend.search.instance import NONE
 from flowmend.search.jit import inline, subroutine, switch
-from flowmend.search.rules import may_enter, may_use, options
+from flowmend.search.rules import may_enter, options
 
 
 @subroutine
@@ -12,13 +13,13 @@ def insertion(walker: Walker, op: int) -> bool:
     """The load, or one member, goes some places on or back on its machine, or to a parallel one."""
     machine, own = _any_machine(walker, op), walker.machine[op]
     if below(walker.random, 2):
-        _leave_batch(walker, op)
+        leave_batch(walker, op)
     other = _load_near(walker, op, machine, False)
-    if not _assign(walker, op, machine):
+    if not assign(walker, op, machine):
         return False
     if other != NONE:
         is_later = walker.rank[other] > walker.rank[op]
-        _send(walker, op, _beside(walker, other, is_later != (machine != own and below(walker.random, 2) == 0)))
+        send(walker, op, beside(walker, other, is_later != (machine != own and below(walker.random, 2) == 0)))
     return True
 
 
@@ -27,12 +28,12 @@ def interchange(walker: Walker, op: int) -> bool:
     """Two loads trade places and machines."""
     own = walker.machine[op]
     other = _load_near(walker, op, _any_machine(walker, op), False)
-    if other == NONE or not _assign(walker, op, walker.machine[other]) or not _assign(walker, other, own):
+    if other == NONE or not assign(walker, op, walker.machine[other]) or not assign(walker, other, own):
         return False
     early, late = (op, other) if walker.rank[op] < walker.rank[other] else (other, op)
-    beyond = _beside(walker, late, True)
-    _send(walker, late, _beside(walker, early, False))
-    _send(walker, early, beyond)
+    beyond = beside(walker, late, True)
+    send(walker, late, beside(walker, early, False))
+    send(walker, early, beyond)
     return True
 
 
@@ -41,7 +42,7 @@ def overtaking(walker: Walker, op: int) -> bool:
     """The load goes some places on or back in the order, and so gets another turn at its resources."""
     step = _distance(walker) * (1 + below(walker.random, 4))
     rank = min(walker.rules.instance.ops - 1, max(0, walker.rank[op] + (step if below(walker.random, 2) else -step)))
-    _send(walker, op, _beside(walker, walker.order[rank], rank > walker.rank[op]))
+    send(walker, op, beside(walker, walker.order[rank], rank > walker.rank[op]))
     return True
 
 
@@ -53,17 +54,17 @@ def job_insertion(walker: Walker, op: int) -> bool:
     step = _distance(walker) * (1 + below(walker.random, 2 * (beyond - first) + instance.machines // 2))
     step = step if below(walker.random, 2) else -step
     for each in range(first, beyond if below(walker.random, 2) else first):
-        _leave_batch(walker, each)
+        leave_batch(walker, each)
     if below(walker.random, 4 if rules.waits else 2) != 0:
         other = walker.order[min(instance.ops - 1, max(0, walker.rank[op] + step))]
         while rules.is_tied[other]:
             other -= 1
-        _gather(walker, first, beyond, _beside(walker, other, walker.rank[op] + step >= instance.ops))
+        gather(walker, first, beyond, beside(walker, other, walker.rank[op] + step >= instance.ops))
         return True
     for index in range(beyond - first):
         each = first + index if step < 0 else beyond - 1 - index
         other = walker.order[min(instance.ops - 1, max(0, walker.rank[each] + step))]
-        _send(walker, each, _beside(walker, other, step > 0))
+        send(walker, each, beside(walker, other, step > 0))
     return True
 
 
@@ -77,11 +78,11 @@ def job_interchange(walker: Walker, op: int) -> bool:
     behind, ahead = min(op - first, other - other_first), min(beyond - op, other_beyond - other)
     if behind != op - first or behind != other - other_first or beyond - op != other_beyond - other:
         rank = walker.rank[other_first]
-        _gather(walker, other_first, other_beyond, _beside(walker, first, False))
-        _gather(walker, first, beyond, load_start(walker, rank))
+        gather(walker, other_first, other_beyond, beside(walker, first, False))
+        gather(walker, first, beyond, load_start(walker, rank))
         return True
     for step in range(-behind, ahead):
-        _trade(walker, op + step, other + step)
+        trade(walker, op + step, other + step)
     return True
 
 
@@ -93,8 +94,8 @@ def migration(walker: Walker, op: int) -> bool:
     if factory == instance.factory[walker.machine[op]] or not may_enter(instance, job, factory):
         return False
     for each in range(instance.first_op[job], instance.first_op[job + 1]):
-        _leave_batch(walker, each)
-        _assign(walker, each, _machine_in(walker, each, factory))
+        leave_batch(walker, each)
+        assign(walker, each, _machine_in(walker, each, factory))
     return True
 
 
@@ -105,7 +106,7 @@ def joining(walker: Walker, op: int) -> bool:
     other = _load_near(walker, op, _any_machine(walker, op), True)
     if other == NONE:
         return False
-    first, beyond = _beside(walker, other, False), _beside(walker, other, True)
+    first, beyond = beside(walker, other, False), beside(walker, other, True)
     size, rival = rules.size[op], walker.order[first + below(walker.random, beyond - first)]
     for rank in range(first, beyond):
         size += rules.size[walker.order[rank]]
@@ -113,14 +114,14 @@ def joining(walker: Walker, op: int) -> bool:
         if size - rules.size[rival] > rules.room[walker.machine[other]]:
             return False
         if below(walker.random, 2) or beyond - first == 1:
-            return _trade(walker, op, rival)
+            return trade(walker, op, rival)
         other = walker.order[first + (rival == walker.order[first])]
-        _leave_batch(walker, rival)
+        leave_batch(walker, rival)
         if not _rehouse(walker, rival):
             return False
     if not is_whole:
-        _leave_batch(walker, op)
-    return _join(walker, op, other)
+        leave_batch(walker, op)
+    return join(walker, op, other)
 
 
 @subroutine
@@ -130,7 +131,7 @@ def choice(walker: Walker, op: int) -> bool:
     if not rules.has_choice[op] or kit == NONE:
         return False
     first, beyond = rules.first_candidate[rules.first_need[kit]], rules.first_candidate[rules.first_need[kit + 1]]
-    _edit(walker, op, walker.machine[op], walker.joins[op])
+    edit(walker, op, walker.machine[op], walker.joins[op])
     walker.wish[op] = rules.candidate[first + below(walker.random, beyond - first)]
     return True
 
@@ -196,9 +197,9 @@ def _rehouse(walker: Walker, op: int) -> bool:
     machine = _any_machine(walker, op)
     other = _load_near(walker, op, machine, below(walker.random, 4) != 0)
     if other != NONE and walker.rules.kind[other] == walker.rules.kind[op]:
-        return _join(walker, op, other)
-    _send(walker, op, walker.rules.instance.ops if other == NONE else _beside(walker, other, True))
-    return _assign(walker, op, machine)
+        return join(walker, op, other)
+    send(walker, op, walker.rules.instance.ops if other == NONE else beside(walker, other, True))
+    return assign(walker, op, machine)
 
 
 @inline
@@ -211,120 +212,3 @@ def _job_or_chain(walker: Walker, op: int) -> tuple[int, int]:
     if beyond - first > 1:
         return first, beyond
     return instance.first_op[instance.job[op]], instance.first_op[instance.job[op] + 1]
-
-
-@subroutine
-def _beside(walker: Walker, op: int, is_behind: bool) -> int:
-    """The place in the order before the operation's load, or behind it."""
-    return load_end(walker, walker.rank[op]) if is_behind else load_start(walker, walker.rank[op])
-
-
-@subroutine
-def _edit(walker: Walker, op: int, machine: int, joins: int) -> None:
-    edits, at = walker.edits, walker.edit_count
-    edits[at], edits[at + 1], edits[at + 2], edits[at + 3] = op, walker.machine[op], walker.joins[op], walker.wish[op]
-    walker.machine[op], walker.joins[op], walker.changed[op], walker.edit_count = machine, joins, walker.serial, at + 4
-    _widen(walker, walker.rank[op], walker.rank[op] + 1)
-
-
-@subroutine
-def _widen(walker: Walker, low: int, high: int) -> None:
-    """Takes these places into the stretch of the order that the move may change."""
-    if walker.low == walker.high:
-        walker.low = walker.high = low
-    for rank in range(low, walker.low):
-        walker.old_order[rank] = walker.order[rank]
-    for rank in range(walker.high, high):
-        walker.old_order[rank] = walker.order[rank]
-    walker.low, walker.high = min(low, walker.low), max(high, walker.high)
-
-
-@subroutine
-def _assign(walker: Walker, op: int, machine: int) -> bool:
-    """Its whole load."""
-    for rank in range(_beside(walker, op, False), _beside(walker, op, True)):
-        member = walker.order[rank]
-        if not may_use(walker.rules.instance, member, machine):
-            return False
-        _edit(walker, member, machine, walker.joins[member])
-    return True
-
-
-@subroutine
-def _trade(walker: Walker, op: int, other: int) -> bool:
-    """Two operations trade their places in the order and in their batches, and their machines if they can."""
-    instance, here, there, joins = walker.rules.instance, walker.machine[op], walker.machine[other], walker.joins[op]
-    can_move = may_use(instance, op, there) and may_use(instance, other, here)
-    can_move &= instance.factory[here] == instance.factory[there]
-    _edit(walker, op, there if can_move else here, walker.joins[other])
-    _edit(walker, other, here if can_move else there, joins)
-    walker.rank[op], walker.rank[other] = walker.rank[other], walker.rank[op]
-    walker.order[walker.rank[op]], walker.order[walker.rank[other]] = op, other
-    return bool(can_move)
-
-
-@subroutine
-def _leave_batch(walker: Walker, op: int) -> None:
-    """It then follows that batch."""
-    last = walker.order[_beside(walker, op, True) - 1]
-    if last != op:
-        _trade(walker, op, last)
-    _edit(walker, op, walker.machine[op], 0)
-
-
-@subroutine
-def _join(walker: Walker, op: int, other: int) -> bool:
-    """Two loads become one, where the second is."""
-    leader, is_early = walker.order[_beside(walker, op, False)], walker.rank[op] < walker.rank[other]
-    second = leader if is_early else walker.order[_beside(walker, other, False)]
-    if not _assign(walker, op, walker.machine[other]):
-        return False
-    _send(walker, op, _beside(walker, other, is_early))
-    _edit(walker, second, walker.machine[second], walker.rank[second] > 0)
-    return True
-
-
-@subroutine
-def _gather(walker: Walker, first: int, beyond: int, place: int) -> None:
-    """These operations of a job go to this place in the order, together."""
-    anchor = first if place > walker.rank[first] else beyond - 1
-    _send(walker, anchor, place)
-    for op in range(anchor - 1, first - 1, -1):
-        _send(walker, op, _beside(walker, op + 1, False))
-    for op in range(anchor + 1, beyond):
-        _send(walker, op, _beside(walker, op - 1, True))
-
-
-@subroutine
-def _send(walker: Walker, op: int, place: int) -> None:
-    """Its load goes to a place between two others. What it waits for goes ahead with it, and what waits for it back."""
-    order, stamp, spare, instance = walker.order, walker.stamp, walker.spare, walker.rules.instance
-    low, high = min(place, _beside(walker, op, False)), max(place, _beside(walker, op, True))
-    is_back, walker.stamps = place > low, walker.stamps + 1
-    stamp[op] = mark = walker.stamps
-    _widen(walker, low, high)
-    at, count = low if is_back else high, 0
-    while low <= at - (not is_back) < high:
-        first, beyond = (at, min(high, load_end(walker, at))) if is_back else (max(low, load_start(walker, at - 1)), at)
-        goes, at = False, beyond if is_back else first
-        for rank in range(first, beyond):
-            member = order[rank]
-            goes |= stamp[member] == mark or (is_back and instance.lag[member] >= 0 and stamp[member - 1] == mark)
-            for link in range(instance.first_after[member], instance.first_after[member + 1] if is_back else 0):
-                goes |= stamp[instance.after[link]] == mark
-        for rank in range(first, beyond if goes else first):
-            member = order[rank]
-            stamp[member], count = mark, count + 1
-            if not is_back and instance.lag[member] >= 0:
-                stamp[member - 1] = mark
-            for link in range(instance.first_after[member], 0 if is_back else instance.first_after[member + 1]):
-                stamp[instance.after[link]] = mark
-    going, staying = (high - count, low) if is_back else (low, low + count)
-    for rank in range(low, high):
-        goes = stamp[order[rank]] == mark
-        spare[going if goes else staying] = order[rank]
-        going, staying = going + goes, staying + (not goes)
-    for rank in range(low, high):
-        order[rank] = spare[rank]
-        walker.rank[order[rank]] = rank
-    walker.effort += (high - low) >> 2
