@@ -42,7 +42,7 @@ def anneal_agenda(
             spent, is_dispatch = walker.effort, dispatching < dispatcher.share * walker.effort
             if is_dispatch:
                 first = below(walker.random, ops) * (below(walker.random, 100) >= 100 * dispatcher.from_start)
-                change = redispatch(dispatcher, first, dispatcher.spread * uniform(walker.random), limit)
+                change = redispatch(dispatcher, first, dispatcher.spread * uniform(walker.random))
                 dispatching += walker.effort - spent + 4
                 for constant in range(len(RULE) * (change < 0 and first < ops // 2)):
                     dispatcher.rule[constant] = dispatcher.tried[constant]

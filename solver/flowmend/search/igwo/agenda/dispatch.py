@@ -74,7 +74,7 @@ def new_dispatcher(walker: Walker) -> Dispatcher:
 
 
 @subroutine
-def redispatch(dispatcher: Dispatcher, first: int, spread: float, limit: float) -> float:
+def redispatch(dispatcher: Dispatcher, first: int, spread: float) -> float:
     """A move, timed: from this place in the order on, under the rule varied by so much. Returns what `retime` would."""
     walker, instance = dispatcher.walker, dispatcher.walker.rules.instance
     for constant in range(len(RULE)):
@@ -93,7 +93,7 @@ def redispatch(dispatcher: Dispatcher, first: int, spread: float, limit: float) 
         if at == dispatcher.listed:
             _list_next(dispatcher)
         walker.order[dispatcher.listed] = instance.ops  # which joins no batch
-        at = advance(walker, at, dispatcher.listed, limit)
+        at = advance(walker, at, dispatcher.listed, math.inf)
     return math.inf if at == NONE else sum_up(walker)
 
 
