@@ -9,6 +9,7 @@ from benchmarks.harness import searched
 from benchmarks.yardstick.judge import Answer, Call, judge, request_of
 from benchmarks.yardstick.rules import RULES, dispatch
 from flowmend.search import Request
+from flowmend.search.encoding.ruled import has_rules
 
 FINDINGS = ("rule wins", "CP-SAT wins", "long run wins", "stops early", "seeds differ")
 _CLEARLY, _AT_ALL = 1.05, 1 + 1e-9
@@ -73,6 +74,9 @@ def measure(call: Call, budget: float, long: float, seeds: int, threads: int, ri
         return result
     if (request := request_of(call)) is None:
         result.note = "no rivals, as nothing is searched"
+        return result
+    if has_rules(request):
+        result.note = "no rivals, which know only the plain rules"
         return result
     answers = {name: judge(request, dispatch(request.rest, rule)) for name, rule in RULES.items() if "rules" in rivals}
     result.rules = {name: answer.value for name, answer in answers.items()}

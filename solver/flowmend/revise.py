@@ -282,5 +282,5 @@ class Reviser:
 def _wrap_up(rest: Remaining) -> float:
     """Seconds to keep back for timing, validating and publishing the answer."""
     users = rest.network.needs_any(rest.tasks, rest.planned.machine[rest.tasks]).sum()
-    users = 3 * users + 2 * len(rest.tasks) if rest.floor.is_ruled else users
+    users = 4 * users + 2 * len(rest.tasks) if rest.floor.is_ruled else users
     return float(3e-3 + 1e-5 * min(len(rest.tasks), 5_000) + 4e-6 * rest.network.size + 2e-5 * users)

@@ -28,7 +28,7 @@ class Hours:
             self._overtime.setdefault((each.machine, each.calendar), []).append((each.start, each.end))
         self._shared: dict[_Key, Timeline] = {}
         self._earlier = earlier or {}
-        self._with_needs: dict[tuple[str, tuple[str, ...]], Timeline] = {}
+        self._with_needs: dict[tuple[str, tuple[str, ...] | None], Timeline] = {}
         self.lines = {name: self.of([Asset("machine", name)]) for name in self._plant.machines}
         """By machine, resources aside."""
         self.of_resources = {name: self.of([Asset("resource", name)]) for name in self._plant.resources}
@@ -88,7 +88,10 @@ class Hours:
         setup = self._plant.setup_of(machine)
         if setup is None or not setup.needs:
             return self.lines[machine]
-        return self.of([Asset("machine", machine), *(Asset("resource", name) for name in setup.needs)])
+        if (machine, None) not in self._with_needs:
+            assets = Asset("machine", machine), *(Asset("resource", name) for name in setup.needs)
+            self._with_needs[machine, None] = self.of(assets)
+        return self._with_needs[machine, None]
 
     def broken(self, clock: int) -> set[Asset]:
         return {stop.asset for stop in self.breakdowns if stop.start <= clock < stop.end}

@@ -250,6 +250,8 @@ class Plant:
 
     def kit_on(self, machine: str, step: StepData) -> Kit:
         """All that the step holds on this machine. Of a need that both have, the larger counts."""
+        if (known := self.known_steps.get(asked := (machine, step.needs, step.shares))) is not None:
+            return known
         own = self.machines[machine]
         kit = list(kit_of(step.needs, step.shares))
         places = {need.resources: place for place, need in enumerate(kit)}
@@ -258,7 +260,7 @@ class Plant:
                 kit.append(need)
             else:
                 kit[place] = max(kit[place], need)
-        return self.at_hand(tuple(kit), own.factory)
+        return self.known_steps.setdefault(asked, self.at_hand(tuple(kit), own.factory))
 
     def setup_kit(self, machine: str) -> Kit:
         setup = self.setup_of(machine)

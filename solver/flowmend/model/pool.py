@@ -3,12 +3,14 @@
 from bisect import bisect_right
 from collections.abc import Iterable
 from itertools import pairwise
+from operator import itemgetter
 
 from flowmend.model.arrays import FAR, NONE
 from flowmend.model.facts import Absence
 from flowmend.model.hours import Hours
 from flowmend.model.plant import WHOLE, Kit, Plant
 from flowmend.model.runs import NO_COURSE, Course, Stint
+from flowmend.wire import limits
 
 
 def absent(absences: Iterable[Absence]) -> list[Absence]:
@@ -81,8 +83,12 @@ class Pool:
             self.first_need.append(len(self.parts))
         number, had = self._kits[kit], [stint.resource for stint in former.stints]
         for place, need in enumerate(kit, self.first_need[number]):
-            name = next((name for name in had if name in need.resources), None)
-            self.wish[place], had = self.numbers.get(name or "", NONE), [other for other in had if other != name]
+            if len(need.resources) > 1:
+                name = next((name for name in had if name in need.resources), None)
+                self.wish[place] = self.numbers.get(name or "", NONE)
+            else:
+                name = need.resources[0]
+            had = [other for other in had if other != name] if place + 1 < self.first_need[number + 1] else had
         return number
 
     def at(self, resource: int, time: int) -> tuple[int, int, int]:
@@ -101,12 +107,16 @@ class Pool:
 
     def note(self, resource: int, start: int, end: int, parts: int) -> None:
         """Adds a stint to the draft or, for the resource NONE, a pause."""
+        for entry in self._draft[-2 * limits.NEEDS :]:
+            if entry[2] == start and entry[0] == resource and entry[3] == parts:
+                entry[2] = end
+                return
         self._draft.append([resource, start, end, parts])
 
     def drafted(self) -> Course:
         pauses = tuple((start, end) for resource, start, end, _ in self._draft if resource == NONE)
-        stints = tuple(Stint(self.names[resource], *rest) for resource, *rest in self._draft if resource != NONE)
-        return Course(pauses, stints) if len(self._draft) < 2 else Course(pauses).then(Course((), stints))
+        stints = (Stint(self.names[resource], *rest) for resource, *rest in self._draft if resource != NONE)
+        return Course(pauses, tuple(sorted(stints, key=itemgetter(1, 0))))
 
     def take(self, stints: Iterable[Stint], start: int, sign: int = 1) -> None:
         """For a run that starts at this time. With a `sign` of -1 the parts are given back."""

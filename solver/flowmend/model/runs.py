@@ -107,6 +107,8 @@ class Course(NamedTuple):
     stints: tuple[Stint, ...] = ()
 
     def within(self, start: int, end: int) -> "Course":
+        if not self.pauses and all(start <= each.start and each.end <= end for each in self.stints):
+            return self
         pauses = ((max(start, since), min(end, until)) for since, until in self.pauses)
         stints = (each._replace(start=max(start, each.start), end=min(end, each.end)) for each in self.stints)
         return Course(tuple(p for p in pauses if p[0] < p[1]), tuple(s for s in stints if s.start < s.end))

@@ -25,6 +25,8 @@ from flowmend.wire import limits
 
 _TRIES = 8
 """How many machines of a wide stage are timed exactly for a new task."""
+_MANY = 1_500
+"""With more tasks than this, only one is where timing is slow."""
 _IN_PROCESS = 3
 """For each machine: how many new jobs are under way at a time, where routes cross."""
 
@@ -254,9 +256,12 @@ def _soonest(rest: Remaining, layout: Layout, op: int, factory: int) -> Place:
         (max(ready, openings[machine].free if last[machine] == NONE else ends[last[machine]]) + work, machine)
         for machine, work in rest.options(op, factory).items()
     )
-    best = None
+    best, may_be_sooner = None, rest.floor.is_ruled and (op in rest.network.overlapping or rest.machines.room.any())
+    is_hurried = (
+        rest.floor.is_ruled and len(rest.tasks) > _MANY and not rest.machines.room[list(rest.choices.of(op))].any()
+    )
     for tries, (hope, machine) in enumerate(sorted(hopes)):
-        if best and best.end <= HORIZON and ((hope >= best.end and not rest.floor.is_ruled) or tries >= _TRIES):
+        if best and best.end <= HORIZON and ((hope >= best.end and not may_be_sooner) or tries >= _TRIES or is_hurried):
             break
         place = layout.next_place(op, machine, wanted)
         best = place if best is None or place.end < best.end else best

@@ -51,6 +51,7 @@ class Ruled:
         leader, rank = timed.schedule.leader[tasks], np.argsort(order)
         firsts = np.full(self._rest.network.size, FAR)
         np.minimum.at(firsts, leader, rank)
+        firsts[[op for op in self._rest.paused if self._rest.stays_paused(op, timed.schedule.machine[op])]] = NONE
         order = order[np.argsort(firsts[leader][order], kind="stable")]
         joins, wish = np.zeros(len(order), np.int64), np.full(len(order), NONE)
         joins[order[1:]] = leader[order[1:]] == leader[order[:-1]]

@@ -248,8 +248,8 @@ class Parameters(Struct, constant=True):
     """What a change of order and of a machine's next operation count for, in changes of machine."""
 
     # Agendas
-    agenda_hot: float = 0.2
-    agenda_cold: float = 0.05
+    agenda_hot: float = 0.06
+    agenda_cold: float = 0.03
     """Of the median cost of an uphill move, and of the lowest decile."""
     agenda_effort: float = 3_000.0
     agenda_haste: float = 0.3
@@ -257,11 +257,12 @@ class Parameters(Struct, constant=True):
     agenda_rounds: int = 8
     agenda_dispatch: float = 0.5
     agenda_dispatch_effort: float = 300.0
+    """The search for a dispatching rule takes at most this share, and this effort for the square of the operations."""
     agenda_spread: float = 1.0
     agenda_redispatch: float = 0.1
-    agenda_nudge: float = 0.5
+    """By how much a rule's logarithms are varied, and what share of an anneal goes into dispatching."""
     relaxed_ops: int = 100
-    relaxed_share: float = 0.6
+    relaxed_share: float = 0.45
     """From so many operations on, a part of the budget goes to the relaxation, and in a very large shop this much."""
     tour_share: float = 0.5
     tour_effort: float = 300.0

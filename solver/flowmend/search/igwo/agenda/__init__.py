@@ -80,7 +80,7 @@ class _Pack:
             return "exhausted"
         self._dispatch()
         hot, cold = self._temperatures()
-        self._set_dispatchers(parameters.agenda_redispatch, 0, parameters.agenda_nudge)
+        self._set_dispatchers(parameters.agenda_redispatch, 0, parameters.agenda_spread / 2)
         while True:
             left = 1 - self._threads.spent
             share = left / max(1, int(left * self._threads.effort / (parameters.agenda_effort * ops**2 + 1e5)))

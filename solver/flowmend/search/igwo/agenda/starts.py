@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from flowmend.model.arrays import ranges
+from flowmend.model.arrays import Bools, ranges
 from flowmend.search.algorithm import SearchInput
 from flowmend.search.chance import new_random
 from flowmend.search.igwo import pack
 from flowmend.search.igwo.agenda.tour import anneal_tour, distances
 from flowmend.search.igwo.parameters import Parameters
 from flowmend.search.igwo.threads import Threads
-from flowmend.search.instance import NONE, Instance, is_repair
+from flowmend.search.instance import NONE, Instance, Wolf, is_repair
 from flowmend.search.jit import Ints, Rows
 from flowmend.search.ruled import Agenda, Rules
 
@@ -40,8 +40,12 @@ def _chains_together(rules: Rules, agenda: Agenda) -> Agenda:
     chain = np.cumsum(1 - rules.is_tied[:-1]) - 1
     rank = np.zeros(len(chain), np.int64)
     np.maximum.at(rank, chain, np.argsort(agenda.order))
-    order = np.argsort(rank[chain], kind="stable")
+    order = np.argsort(np.where(_resumes(rules, agenda), NONE, rank[chain]), kind="stable")
     return agenda.replace(order=order, joins=agenda.joins * ~np.isin(chain, chain[rules.is_tied[:-1] > 0]))
+
+
+def _resumes(rules: Rules, solution: Agenda | Wolf) -> Bools:
+    return np.asarray(rules.instance.resumes[solution.machine] == np.arange(rules.instance.ops))
 
 
 def _by_tours(instance: Instance, start: Agenda, parameters: Parameters, threads: Threads, seed: int) -> Agenda:
@@ -78,7 +82,7 @@ def _from_relaxation(
         given, lower_bound=0, report=lambda _: None, iterations=iterations, deadline=time.monotonic() + seconds
     )
     if (wolf := pack.search(plain, parameters).wolf) is not None:
-        order = wolf.order[np.argsort(wolf.start[wolf.order], kind="stable")]
+        order = wolf.order[np.argsort(np.where(_resumes(rules, wolf), NONE, wolf.start)[wolf.order], kind="stable")]
         agenda = Agenda(order=order, machine=wolf.machine, start=wolf.start, joins=0 * order, wish=0 * order + NONE)
         yield agenda
         yield from [_chains_together(rules, agenda)] * bool(rules.waits)

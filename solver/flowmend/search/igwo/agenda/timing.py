@@ -222,8 +222,9 @@ def _is_fed_by(walker: Walker, op: int, rank: int) -> bool:
 def _is_in_turn(walker: Walker, op: int, before: int, held: int, members: int) -> bool:
     """Whether what resumes is first, and the leading and frozen operations follow with only urgent ones between."""
     instance, machine, hold = walker.rules.instance, walker.machine[op], walker.rules.instance.hold[op]
-    if op == instance.resumes[machine]:
-        return before == NONE
+    if op == instance.resumes[machine]:  # it has had its resources all along
+        ahead = walker.order[max(0, walker.rank[op] - 1)]
+        return before == NONE and (walker.is_plain or ahead == instance.resumes[walker.machine[ahead]])
     if instance.last_held[machine] == NONE:
         return True
     if hold == FREE:
@@ -242,7 +243,7 @@ def _run(
         if kit != NONE:
             attend(pool, line, wishing(walker, kit, op), 0, work, UNDER_WAY)
             take_draft(pool, NONE)
-        return free, rules.resumed_end[machine]
+        return 0, rules.resumed_end[machine]
     setup = 0 if is_prepared else setup_time(instance, machine, before, op)
     if is_prepared:
         free = instance.prepared_by[machine]
