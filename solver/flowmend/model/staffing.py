@@ -20,27 +20,27 @@ _PATIENCE = 60 * DAY
 
 
 def choose(pool: Pool, first: int, need: int, time: int) -> tuple[int, int, int]:
-    """A resource for a need at a time, or NONE; until when that holds; and, if it is other work that has the parts,
-    when the last of that starts. The kit's needs from `first` on have had their pick."""
-    found, found_until, until, rivals = NONE, 0, FAR, NONE
+    """A resource for a need at a time, or NONE; until when that holds; and, if other work has the parts that it had or
+    lacks, when the last of that starts. The kit's needs from `first` on have had their pick."""
+    found, until, rivals, ousted = NONE, FAR, NONE, NONE
     for index in range(pool.first_candidate[need], pool.first_candidate[need + 1]):
         resource = pool.candidate[index]
         there, taken, changes = at(pool, resource, time)
         for other in range(first, need):
             there -= pool.parts[other] if pool.pick[other] == resource else 0
         if there - taken >= pool.parts[need]:
-            if found == NONE or resource == pool.pick[need]:
-                found, found_until = resource, changes
+            found = resource if found == NONE or resource == pool.pick[need] else found
         elif there >= pool.parts[need]:
             rivals = max(rivals, pool.last_start[resource], 0)
+            ousted = pool.last_start[resource] if resource == pool.pick[need] else ousted
         until = min(until, changes)
-    return (NONE, until, rivals) if found == NONE else (found, found_until, NONE)
+    return found, until, rivals if found == NONE else ousted
 
 
 def attend(pool: Pool, line: Timeline, kit: int, start: int, work: int, kind: int) -> tuple[int, int]:
     """Drafts the course of work from `start` on. Returns its end, or else NONE and the next start that may do."""
     first, beyond, time = pool.first_need[kit], pool.first_need[kit + 1], start
-    give_up = max(start, pool.irregular_until) + _PATIENCE
+    give_up, first_change = max(start, pool.irregular_until) + _PATIENCE, FAR
     forget(pool)
     for need in range(first, beyond):
         pool.pick[need] = pool.wish[need]
@@ -59,6 +59,8 @@ def attend(pool: Pool, line: Timeline, kit: int, start: int, work: int, kind: in
                         return NONE, changes
                     if rivals > start:
                         return NONE, min(changes, rivals)
+                elif kind < UNDER_WAY and time > start and rivals > start:
+                    return NONE, min(first_change, rivals)
         if is_up and (kind == UNSTOPPABLE or not lacks):
             until = min(until, time + work)
             work, give_up, lacks = work - (until - time), max(give_up, until + _PATIENCE), False
@@ -67,7 +69,7 @@ def attend(pool: Pool, line: Timeline, kit: int, start: int, work: int, kind: in
         for need in range(first, beyond):
             if pool.pick[need] != NONE and (pool.stays[pool.pick[need]] or (is_up and not lacks)):
                 note(pool, pool.pick[need], time, until, pool.parts[need])
-        time = until
+        time, first_change = until, min(first_change, until)
     return time, NONE
 
 

@@ -64,13 +64,12 @@ class _Pack:
         self, given: SearchInput, rules: Rules, parameters: Parameters, pool: ThreadPoolExecutor, start: Agenda
     ) -> None:
         self._given, self._rules, self._parameters = given, rules, parameters
-        self._random = np.random.default_rng(given.seed)
-        seeds = self._random.integers(2**62, size=given.threads).tolist()
+        seeds = np.random.default_rng(given.seed).integers(2**62, size=given.threads).tolist()
         self._walkers, self._wheel = [new_walker(rules, new_random(seed)) for seed in seeds], _wheel(rules, parameters)
         self._dispatchers = list(map(new_dispatcher, self._walkers))
         self._threads = Threads(given, pool)
         self.best, self.evaluations, self._effort, self._gained_at = _rate(self._dispatchers[0], start), 0, 0, 0
-        self._pool, self._start = pool, start
+        self._start = start
 
     def run(self) -> Stopped:
         given, parameters, ops = self._given, self._parameters, self._rules.instance.ops
@@ -79,7 +78,7 @@ class _Pack:
         if self.best.value == math.inf:
             return "exhausted"
         self._dispatch()
-        hot, cold = self._temperatures()
+        (hot, cold), heat = self._temperatures(), 1.0
         self._set_dispatchers(parameters.agenda_redispatch, 0, parameters.agenda_spread / 2)
         while True:
             left = 1 - self._threads.spent
@@ -87,14 +86,15 @@ class _Pack:
             depth = (
                 min(1, share * self._threads.effort / (parameters.agenda_effort * ops**2)) ** parameters.agenda_haste
             )
-            for _ in self._restart(share, max(hot * depth, cold), cold):
+            before = self.best
+            for _ in self._restart(share, max(hot * depth * heat, cold), cold):
                 if self.best.value <= given.lower_bound * (1 + 1e-9):
                     return "bound"
             if self._threads.spent >= 1 - 1e-9:
                 return "budget" if given.iterations is None else "iterations"
             if self._effort - self._gained_at > max(parameters.patience * ops**2, 4 * parameters.round_effort):
                 return "exhausted"
-            hot *= math.exp(parameters.spread * self._random.normal())
+            heat = heat * parameters.warming if self.best is before and heat * parameters.agenda_hot < 2 else 1
 
     def _note(self, rated: Rated) -> None:
         if rated.value < self.best.value - 1e-9 * abs(rated.value):
@@ -132,7 +132,7 @@ class _Pack:
         return high * self._parameters.agenda_hot, low * self._parameters.agenda_cold
 
     def _restart(self, share: float, hot: float, cold: float) -> Iterator[None]:
-        """Each thread anneals the best agenda. After each round but the first few, all go on from the better result."""
+        """Each thread anneals the best agenda. After each round all go on from the better result."""
         threads, rounds, work = self._threads, self._parameters.agenda_rounds, self._walkers[0].work[:-1].mean()
         agendas, since = [self.best.agenda] * threads.size, threads.spent
         heat = np.geomspace(hot, cold, rounds + 1)

@@ -48,13 +48,17 @@ def overtaking(walker: Walker, op: int) -> bool:
 
 @subroutine
 def job_insertion(walker: Walker, op: int) -> bool:
-    """The job's operations, or those that longest waits tie together, go on or back: in step, or to one place."""
+    """The job's operations, or those that longest waits tie together, go on or back: in step, or to one place.
+
+    Some may leave their batches and machines.
+    """
     rules, instance = walker.rules, walker.rules.instance
     first, beyond = _job_or_chain(walker, op)
     step = _distance(walker) * (1 + below(walker.random, 2 * (beyond - first) + instance.machines // 2))
     step = step if below(walker.random, 2) else -step
     for each in range(first, beyond if below(walker.random, 2) else first):
         leave_batch(walker, each)
+        assign(walker, each, _any_machine(walker, each) if below(walker.random, 2) else walker.machine[each])
     if below(walker.random, 4 if rules.waits else 2) != 0:
         other = walker.order[min(instance.ops - 1, max(0, walker.rank[op] + step))]
         while rules.is_tied[other]:
