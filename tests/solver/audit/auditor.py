@@ -192,7 +192,8 @@ class Auditor:
             for at in (*worked[asset], *doubts[asset]):
                 self._sealed.setdefault((asset, at), (sealed, old))
             readings = (
-                self._stops(asset, told, seen, clock)
+                self._stops(asset, told, seen, clock, is_final)
+                for is_final in (True, False)  # no reply says whether the shop has closed its books on old work
                 for seen in _readings(worked[asset], doubts[asset])
                 for told in notices
             )
@@ -222,8 +223,8 @@ class Auditor:
             )
         return reply
 
-    def _stops(self, asset, notices, worked, clock):
-        seen = [(at, "worked", at, at) for at in worked if self._came_in_time(asset, at, worked)]
+    def _stops(self, asset, notices, worked, clock, is_final):
+        seen = [(at, "worked", at, at) for at in worked if self._came_in_time(asset, at, worked * is_final)]
         stops = stops_from([*notices, *seen], self.books.waits_for_reports)
         for stop in stops:
             if stop.is_open and stop.end <= clock:
