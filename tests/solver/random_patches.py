@@ -89,8 +89,16 @@ class Patches:
         return {"downtime": [self._day.planned_stop() for _ in range(self._rng.randint(1, 3))]}
 
     def _units(self):
-        names = list(self._books.resources)
-        return names and {"resources": [{"id": self._rng.choice(names), "count": self._rng.randint(1, 3)}]}
+        """Never so few that running work must pause: `tests/solver/rules` has the days in which it does."""
+        if not (names := list(self._books.resources)):
+            return None
+        name, count, reply = self._rng.choice(names), self._rng.randint(1, 3), self._day.auditor.reply
+        users = sum(
+            name in op.needs and op.start <= self._day.clock and op.end > reply.clock for op in reply.ops.values()
+        )
+        return {
+            "resources": [{"id": name, "count": max(count, min(users, self._books.resources[name].get("count", 1)))}]
+        }
 
     def _calendar(self):
         kind, name = self._rng.choice(self._books.assets)

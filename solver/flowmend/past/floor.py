@@ -5,6 +5,8 @@ from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
 
+import numpy as np
+
 from flowmend.events.ledger import Ledger
 from flowmend.model.arrays import Bools, ints, marked
 from flowmend.model.facts import ALWAYS, FOREVER, Facts, FormerTimes, Hold, Stop
@@ -117,13 +119,22 @@ class Floor:
     @cached_property
     def is_ruled(self) -> bool:
         """Whether `flowmend.partition.ruled` must time its work. That is also so for as long as units are short."""
-        then, before = self.previous.plant.resources, self.previous.clock
+        resources, then, before = self.plant.resources.items(), self.previous.plant.resources, self.previous.clock
         return (
             self.network.has_rules
             or bool(self.plant.resources and has_jumps(self.facts.weights or {}))
             or any(each.end > min(before, self.ledger.revised_from) for each in self.facts.absences)
-            or any(each.count < then.get(name, each).count for name, each in self.plant.resources.items())
+            or any(each.count < then.get(name, each).count and self._is_short(name) for name, each in resources)
             or any(course.pauses and course.pauses[-1][1] > before for course in self.previous.courses.values())
+        )
+
+    def _is_short(self, resource: str) -> bool:
+        """Whether more runs may be under way with it than it has units."""
+        planned, is_assumed = self.schedule, self.plant.tracking == "plan"
+        has_begun = planned.has_begun(self.clock if is_assumed else self.previous.clock)
+        ops = np.flatnonzero(has_begun & (planned.end > (self.clock if is_assumed else self.previous.clock)))
+        return bool(
+            self.network.holds(resource, ops, planned.machine[ops]).sum() > self.plant.resources[resource].count
         )
 
     def course_of(self, key: Key, machine: str) -> Course:
