@@ -183,9 +183,20 @@ def test_a_whole_orders_quantity_is_enough_although_it_does_not_divide():
     assert not flowmend.plan(read(files).shop, GREEDY).revision.get("unplanned")
 
 
-def test_a_sheet_of_stock_that_nothing_uses_is_passed_over():
-    imported = read(workbook(export=f"{ROUTE}\nA,10,cut,1,1,5", Stock="Item,On hand\nbar,-3\nbar,4"))
-    assert "sheet 'Stock' was ignored" in imported.warnings
+@pytest.mark.parametrize(
+    ("name", "table"), [("Stock", "Item,On hand\nbar,-3\nbar,4"), ("BOM", "Item,Component,Qty\nP,bar,2")]
+)
+def test_stock_without_components_is_passed_over_and_so_is_the_reverse(name, table):
+    assert f"sheet {name!r} was ignored" in read(workbook(export=f"{ROUTE}\nA,10,cut,1,1,5", **{name: table})).warnings
+
+
+def test_a_customers_purchase_orders_and_products_in_stock_are_no_materials():
+    tables = {"stages": "stage\ncut", "Products": "Item,Stock,cut\npin,40,2"}
+    tables["Purchase orders"] = "PO,Item,Due,Quantity\nA,pin,90,5"
+    assert jobs_of(workbook(**tables), columns={"PO": "job", "Stock": ""}) == {
+        "A": {"product": "pin", "quantity": 5, "due": 90}
+    }
+    assert list(jobs_of(workbook(**tables | {"Products": "Item,Stock,cut\npin,yes,2"}), columns={"PO": "job"})) == ["A"]
 
 
 @pytest.mark.parametrize(
@@ -204,12 +215,16 @@ def test_a_sheet_of_stock_that_nothing_uses_is_passed_over():
         ({"receipts": "material,receipt,arrival,quantity\nbox,PO-7,,5"}, "(arrival): is empty"),
         ({"components": "product,step,component,quantity_per\npin,15,bar,1"}, "'15' is not among the steps"),
         ({"components": "product,component,quantity_per\npen,bar,1"}, "'pen' is not among the products"),
+        ({"components": "product,component,quantity_per\npin,Bar,1"}, "'Bar' looks like 'bar'"),
+        ({"components": "product,component,qty\npin,bar,1"}, "has no column 'quantity_per'"),
+        ({"receipts": "material,arrival,quantity\nbox,60,5"}, "has no column 'receipt'"),
         ({"components": "product,component,required qty\npin,bar,1"}, "is for a whole order"),
         ({"orders": TABLES["orders"].replace(",bar", ",bra")}, "(makes) (job 'R'): the shop has no material 'bra'"),
     ],
 )
 def test_a_slip_is_refused_at_its_cell(tables, message):
     assert message in refusal(csv_files(**TABLES | tables))
+    assert message in refusal(workbook(**TABLES | tables))
 
 
 def pin(step, **fields):

@@ -94,11 +94,7 @@ class HeaderFinder:
         rows = [row for row in self._rows if _is_familiar(row, keys)] or self._rows[:3]
         headers = [self._match(row, kind, keys) for row in rows for kind in kinds]
         with_job = {header.row for header in headers if "job" in header.known}
-        headers = [
-            header
-            for header in headers
-            if "job" in header.kind.columns or len(kinds) == 1 or header.row not in with_job
-        ]
+        headers = [header for header in headers if "job" in header.kind.columns or header.row not in with_job]
         best = max(headers, key=lambda h: (self.is_complete(h, named=bool(keys)), len(h.known), len(h.others)))
         if best.kind.name != "jobs":
             return best
@@ -116,6 +112,8 @@ class HeaderFinder:
             gives_times = not known.isdisjoint(RUN_COLUMNS) or any(map(self._is_place, header.others))
             gives_more = {"product", "family"} <= known or (self.context.is_patch and "step" in known)
             return not header.missing and (gives_times or gives_more)
+        if header.kind.name == "stock" and any(map(self._is_place, header.others)):
+            return False  # products, with their times
         return not header.missing and (named or len(known) > 1 or ("job" in known and bool(header.others)))
 
     def _is_place(self, column: Column) -> bool:

@@ -22,6 +22,8 @@ _NOT_OF_THE_SHOP = ("read me", "events", "moves", "job ends", "not in this plan"
 _BY_COLUMNS = [kind for kind in TABLE_KINDS.values() if kind.name not in ("overtime", "receipts", "components")]
 _ALSO = {"times": ("times", "jobs", "products"), "jobs": ("times", "jobs"), "products": ("products", "stock")}
 """Jobs and times may be long or wide under either name, and `Materials` may be made or used."""
+#: A sheet about materials is of use only beside one with such a column.
+_PARTNERS = {"components": {"material"}, "stock": {"component", "makes"}, "receipts": {"component"}}
 
 
 class _Found(NamedTuple):
@@ -44,6 +46,8 @@ def sort_tables(grids: Sequence[Grid], context: Context) -> Tables:
     tables: dict[str, list[Table]] = defaultdict(list)
     for header, by in sorted(found, key=lambda each: each.by != "name"):
         grid, name = header.grid, header.kind.name
+        if by and header.missing and name in ("receipts", "components"):
+            raise lacks_columns(header, context, named=True)
         if by:
             tables[name].append(Table(header, context))
             if by == "columns" and grid.in_workbook and len(found) > 1 and not header.profile.name:
@@ -87,8 +91,13 @@ def _recognise(finder: HeaderFinder, places: set[str], *, strict: bool) -> _Foun
             return _Found(named, "name")
     by_columns = replace(finder.find(_BY_COLUMNS), grid=grid)
     is_table = finder.is_complete(by_columns, named=False)
+    if named and named.kind.name in ("stock", "receipts") and is_table and "job" in by_columns.known:
+        named = None  # the customers' purchase orders
     if named and finder.is_complete(named, named=True) and not (is_table and len(by_columns.known) > len(named.known)):
         return _Found(named, "likely")
+    is_route = is_table and by_columns.kind.name in ("times", "products")
+    if named and not is_route and named.kind.name != "stock" and {"material", "component"} & named.known.keys():
+        return _Found(named, "likely")  # It lacks a column, which is asked for if the table is of any use.
     # A lone file may well be called shop.csv whatever it holds.
     if named and strict and is_sure and not (named.kind.name == "shop" and is_table):
         raise lacks_columns(named, finder.context, named=True)
@@ -137,8 +146,8 @@ def _settled(sheet: _Found, found: list[_Found], context: Context) -> _Found:
     elif header.grid.in_workbook and by in ("columns", "likely"):
         is_needed = context.is_patch or any("needs" in other.known for other in others)
         is_idle = name == "resources" and not is_needed and loose(header.known["resource"].name) != "resource"
-        is_used = any(other.known.keys() & {"component", "makes"} for other in others) or context.existing("materials")
-        is_idle |= name in ("stock", "receipts") and not is_used
+        if name in _PARTNERS and not context.existing("materials"):
+            is_idle = not any(other.known.keys() & _PARTNERS[name] for other in others)
         is_spare = any(each.by == "name" and each.header.kind.name == name for each in found)
         is_spare &= (name, by) != ("products", "likely") and not is_of_links(header.known)
         if is_spare or is_idle or _is_glossary(header, others):

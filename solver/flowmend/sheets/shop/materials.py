@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from fractions import Fraction
 
 from flowmend.sheets.cells.numbers import step_key, step_numbers
-from flowmend.sheets.files.grid import some
+from flowmend.sheets.files.grid import loose, some
 from flowmend.sheets.recognise import Row, Tables, each_row
 from flowmend.sheets.shop.plant import Plant
 from flowmend.sheets.shop.routes import Route, Step, in_order
@@ -19,7 +19,7 @@ def read_materials(tables: Tables, plant: Plant) -> None:
         plant.say("materials", plant.once("materials", row, "material"), row, **row.given(stock=row.amount))
 
     def add_receipt(row: Row) -> None:
-        material, name = row.text("material"), row.text("receipt")
+        material, name = _name(row, "material", plant), row.text("receipt")
         receipts = plant.say("materials", material, row).setdefault("receipts", [])
         if any(each["id"] == name for each in receipts):
             raise row.error("receipt", f"is listed twice for {material!r}; give each delivery its own name")
@@ -32,6 +32,12 @@ def read_materials(tables: Tables, plant: Plant) -> None:
     each_row(tables["receipts"], add_receipt)
 
 
+def _name(row: Row, column: str, plant: Plant) -> str:
+    """`Bar` beside `bar` is a slip, which would leave an order without its material or its delivery."""
+    known = row.table.once("materials", lambda: {loose(name): name for name in plant.materials})
+    return row.text(column) if row.text(column) in plant.materials else row.new_name(column, row.text(column), known)
+
+
 def components(
     tables: Tables, plant: Plant, owner: Callable[[Row], str | None], *, of_jobs: bool
 ) -> dict[str, list[Row]]:
@@ -42,7 +48,7 @@ def components(
     def add(row: Row) -> None:
         if (name := owner(row)) is None:
             row.fate = "passed over for want of its order"
-        elif row.text("component") in plant.materials:
+        elif _name(row, "component", plant) in plant.materials:
             rows[name].append(row)
         else:
             row.fate = "passed over as at hand"
