@@ -86,7 +86,7 @@ def optimum(shop):
             _batch(model, machine, there)
         else:
             cost += weights["setup_cost"] * _sequence(model, shop, machine, there, held)
-    for op, need in ((op, need) for op in ops for need in op.step.get("needs", ())):
+    for op, need in ((each, need) for each in ops for need in each.step.get("needs", ())):
         need = {"resource": need} if isinstance(need, str) else need
         chosen = {name: model.new_bool_var("") for name in need.get("any") or [need["resource"]]}
         model.add_exactly_one(chosen.values())
