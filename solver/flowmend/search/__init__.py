@@ -20,10 +20,16 @@ def search(request: Request) -> Found:
 @cache
 def load_kernels(algorithm: Algorithm) -> None:
     """Compiles what the algorithm needs, or loads it from the cache on disk. Only the first call takes any time."""
-    from flowmend.search.jit import load
-    from flowmend.search.run import kernels_of
+    from flowmend.search.jit import is_cached, load
+    from flowmend.search.run import SET_APART, cores, kernels_of
+    from flowmend.search.second_process import compiling
 
-    for kernel in kernels_of(algorithm):
+    apart = [kernel for kernel in kernels_of(algorithm) if kernel in SET_APART and cores() > 1]
+    with compiling([kernel for kernel in apart if not is_cached(kernel)]):
+        for kernel in kernels_of(algorithm):
+            if kernel not in apart:
+                load(kernel)
+    for kernel in apart:
         load(kernel)
 
 

@@ -15,12 +15,16 @@ from flowmend.search.bound import BOUND_STEPS, lower_bound, relaxation
 from flowmend.search.encoding import Encoding
 from flowmend.search.encoding.timing import place_all
 from flowmend.search.igwo import agenda, pack
+from flowmend.search.igwo.tabu import tabu_search
+from flowmend.search.igwo.textbook.lineup import anneal_lineup
 from flowmend.search.request import Found, Request
 from flowmend.search.rules import schedule_value
 from flowmend.wire.options import Algorithm
 
 ALGORITHMS: dict[str, Callable[[SearchInput], SearchResult]] = {"igwo": pack.search, "igwo-paper": paper.search}
 _KERNELS: dict[str, tuple[Any, ...]] = {"igwo": (*pack.KERNELS, *agenda.KERNELS), "igwo-paper": paper.KERNELS}
+SET_APART = (*agenda.KERNELS, tabu_search, anneal_lineup)
+"""About half of what there is to compile."""
 _BOUND_SHARE = 0.03
 _LEAST_SECONDS = 0.035
 """The first milliseconds bring most of the gain, so the search gets them even if that makes the reply late."""
@@ -52,7 +56,7 @@ def run(request: Request) -> Found:
         if control.on_progress:
             control.on_progress(time.monotonic() - request.began, value)
 
-    halt, threads = np.frombuffer(memoryview(control._flag), np.int64), options.threads or _cores()
+    halt, threads = np.frombuffer(memoryview(control._flag), np.int64), options.threads or cores()
     given = SearchInput(
         instance,
         encoding.start,
@@ -81,5 +85,5 @@ def kernels_of(algorithm: Algorithm) -> tuple[Any, ...]:
     return (schedule_value, place_all, lower_bound, *_KERNELS[algorithm]) if algorithm in _KERNELS else ()
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
