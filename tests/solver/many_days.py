@@ -40,7 +40,7 @@ def played(seed):
     return day, failure(lambda: random_plant(seed, day=day)[0].go_through_a_day())
 
 
-def shrunk(day):
+def shrunk(day, play_again=play_again):
     kind, _ = failure(lambda: play_again(day))
 
     def fails(smaller):
@@ -58,7 +58,7 @@ def shrunk(day):
             if isinstance(part[name], list | dict) and name not in ("days", "setup", "weights") and depth:
                 shrink(part[name], depth - 1)
 
-    quick = [{"events": post["events"], "now": post["now"]} for post in day["posts"]]
+    quick = [{name: part for name, part in post.items() if name != "asked"} for post in day["posts"]]
     if fails(day | {"algorithm": "right-shift", "posts": quick}):
         day |= {"algorithm": "right-shift", "posts": quick}
     for size in (16, 8, 4, 2):

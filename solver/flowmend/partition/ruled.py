@@ -290,9 +290,8 @@ class RuledLayout(Layout):
 
     def _new_stints(self, op: int) -> Sequence[Stint]:
         """Without those of a setup that has begun, which the pool has from the outset."""
-        stints, opening = self._courses[op].within(self._rest.clock, FAR).stints, self._rest.openings[self.machine[op]]
-        has_begun = self.start[op] - self._views[4][op] + 1 == opening.prepared_since and opening.prepared != NONE
-        return [each for each in stints if each.start >= self.start[op]] if has_begun and self._views[4][op] else stints
+        clock, start, lead = self._rest.clock, self.start[op], self._views[4][op]
+        return self._courses[op].within(max(clock, start) if start - lead + 1 < clock else clock, FAR).stints
 
     def _places(self, load: list[int], machine: int, before: int, work: int, wanted: int) -> list[Place]:
         """Of tasks that run together. Their courses become drafts."""

@@ -76,7 +76,7 @@ class _Allotment:
                 continue
             amounts = uses(network.job_of(op), network.steps[op], self._floor.pieces)
             shares = {name: self._share(op, name, amount) for name, amount in amounts}
-            gaps = [(name, amount - sum(shares[name].values())) for name, amount in amounts]
+            gaps = [(name, min(amount, amount - sum(shares[name].values()))) for name, amount in amounts]
             if short := [Lack(op, name, missing, FAR, []) for name, missing in gaps if missing > CRUMB]:
                 lacks, cut[network.job.item(op)] = lacks + short, op
                 continue
@@ -88,7 +88,7 @@ class _Allotment:
                 later = {each: amount for each, amount in share.items() if each.time > clock or each.maker != NONE}
                 time = max((each.time for each in later if each.maker == NONE), default=clock)
                 makers = [each.maker for each in later if each.maker != NONE]
-                lacks += [Lack(op, name, sum(later.values()), time, makers)] * bool(later)
+                lacks += [Lack(op, name, min(dict(amounts)[name], sum(later.values())), time, makers)] * bool(later)
         return lacks
 
     def _share(self, op: int, material: str, amount: float) -> dict[_Source, float]:

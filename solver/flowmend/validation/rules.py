@@ -7,7 +7,7 @@ from flowmend.model.arrays import FAR, grouped, where
 from flowmend.model.materials import Stock
 from flowmend.model.plant import WHOLE, Kit
 from flowmend.model.pool import Supply, absent
-from flowmend.model.runs import NO_COURSE, Run, Stint
+from flowmend.model.runs import NO_COURSE, Course, Run
 from flowmend.model.state import State
 from flowmend.model.timeline import Timeline
 from flowmend.validation.measures import broken
@@ -73,20 +73,20 @@ def check_stints(state: State) -> None:
     for op in where(schedule.is_placed & ~state.has_begun) if plant.resources else ():
         if schedule.leader[op] == op:
             run = schedule.run(op)
-            stints = state.courses.get(run.key, NO_COURSE).stints
+            course = state.courses.get(run.key, NO_COURSE)
             if kit := plant.kit_on(run.machine, state.network.steps[op].data):
-                _check_held(state, run, kit, [s for s in stints if s.end > run.start], line_of(state, run), run.work)
+                _check_held(state, run, kit, course.within(run.start, FAR), line_of(state, run), run.work)
             if run.setup_start is not None and run.setup_start >= clock and (kit := plant.setup_kit(run.machine)):
                 _check_held(
-                    state, run, kit, [s for s in stints if s.end <= run.start], state.hours.setup_line(run.machine), 1
+                    state, run, kit, course.within(0, run.start), state.hours.setup_line(run.machine), 1
                 )
 
 
-def _check_held(state: State, run: Run, kit: Kit, stints: list[Stint], line: Timeline, work: int) -> None:
+def _check_held(state: State, run: Run, kit: Kit, course: Course, line: Timeline, work: int) -> None:
     for need in kit:
         rivals = [other for other in kit if set(other.resources) <= set(need.resources)]
         held = sum(
-            line.working(each.start, each.end) * each.parts for each in stints if each.resource in need.resources
+            line.working(each.start, each.end) * each.parts for each in course.stints if each.resource in need.resources
         )
         if held < work * sum(other.parts for other in rivals):
             raise broken(

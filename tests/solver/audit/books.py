@@ -15,6 +15,7 @@ HORIZON = 36_500 * DAY
 UNITS = {"second": SECOND, "minute": MINUTE, "hour": 3_600 * SECOND}
 UNKNOWN = object()
 """In place of a family: a machine of which nothing is known needs no setup."""
+_ALTERNATIVES = ("times", "steps", "product"), ("times", "time"), ("staffing", "count"), ("staffing", "calendar")
 
 
 class Step(NamedTuple):
@@ -35,7 +36,7 @@ class Step(NamedTuple):
 
 def patched(old, patch):
     new = dict(old)
-    for group in (("times", "steps", "product"), ("times", "time")) if "id" in old else ():
+    for group in _ALTERNATIVES if "id" in old else ():
         if any(patch.get(name) is not None for name in group):
             new = {name: value for name, value in new.items() if name not in group or name in patch}
     for name, value in patch.items():
@@ -43,7 +44,7 @@ def patched(old, patch):
             new.pop(name, None)
         elif isinstance(value, dict):
             new[name] = patched(new[name] if isinstance(new.get(name), dict) else {}, value)
-        elif name in ("stages", "machines", "resources", "steps"):
+        elif name in ("stages", "machines", "resources", "steps", "materials", "receipts"):
             items = {item["id"]: item for item in new.get(name, [])}
             items |= {item["id"]: patched(items.get(item["id"], {}), item) for item in value}
             new[name] = [item for item in items.values() if not item.get("remove")]

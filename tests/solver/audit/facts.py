@@ -65,9 +65,9 @@ def _insert(facts, fact):
 
 
 class Facts:
-    def __init__(self, shop):
-        self.books = books = Books(shop)
-        self.hours = Hours(books)
+    def __init__(self, shop, books_of=Books, hours_of=Hours):
+        self.books = books = books_of(shop)
+        self.hours = hours_of(books)
         self.notices, self.reports = defaultdict(list), defaultdict(list)
         self.reworks, self._holds = defaultdict(list), defaultdict(list)
         self.cancelled, self.pins, self._pin_dates = {}, {}, {}
@@ -283,7 +283,7 @@ class Facts:
         for job, (steps, given) in old.items():
             if self._given(job) != given:
                 self._keep_begun(job, steps, at, is_own=any(each["id"] == job for each in patch.get("jobs", [])))
-            moved = any(needs[m] != books.machines[m].get("needs") for step in steps for m in step.times)
+            moved = any(needs.get(m) != books.machines[m].get("needs") for step in steps for m in step.times)
             if moved or list(books.route(job).values()) != steps:
                 self.retimed.add(job)
         for record in (self.reports, self.pins):

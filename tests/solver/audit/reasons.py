@@ -11,10 +11,10 @@ _WORDS = {"N": r"([^\s,;]+)", "T": r"((?:[A-Z]\w\w )?(?:\d\d \w{3} )?\d[\d.:]*\d
 _CLAIMS = []
 
 
-def claim(pattern):
+def claim(pattern, claims=_CLAIMS):
     """In a pattern, N stands for a name, T for a time and D for a duration."""
     pattern = re.sub(r"\b[NTD]\b", lambda word: _WORDS[word[0]], pattern)
-    return lambda check: _CLAIMS.append((re.compile(pattern), check)) or check
+    return lambda check: claims.append((re.compile(pattern), check)) or check
 
 
 class Move:

@@ -1,0 +1,41 @@
+"""What should change nothing, in any revision."""
+
+import flowmend
+from tests.solver.test_no_trace import assert_same
+
+SHIFT = flowmend.Options(algorithm="right-shift")
+
+
+def places(revision):
+    return {(op["job"], op["step"]): (op["machine"], op["start"], op["end"]) for op in revision["operations"]}
+
+
+def check_a_tick(live):
+    plan = flowmend.Plan.from_bytes(live.plan.to_bytes())
+    assert_same(live.plan, flowmend.repair(plan, [{"type": "tick", "at": live.revision["at"]}], live.options))
+
+
+def check_the_shop_as_a_patch(live):
+    patch = {"type": "shop_updated", "at": live.revision["at"], "shop": live.plan.shop}
+    assert places(flowmend.repair(live.plan, [patch], SHIFT).revision).items() <= places(live.revision).items()
+
+
+def check_a_report_that_agrees(live):
+    """On the next start or end. The rest is then as after a tick of that time."""
+    revision, facts = live.revision, live.auditor.facts
+    rows = [op for op in revision["operations"] if op["job"] not in facts.cancelled and op["start"] < op["end"]]
+    edges = [(op[edge], edge, n) for n, op in enumerate(rows) for edge in ("start", "end") if op[edge] > revision["at"]]
+    if edges and revision["tracking"] == "plan" and not any(facts.reports.values()):
+        at, edge, number = min(edges)
+        report = {"type": "progress", "at": at, edge: at} | {name: rows[number][name] for name in ("job", "step")}
+        assert not flowmend.repair(live.plan, [report], live.options).revision["moves"], report
+
+
+def check_adopting(live):
+    revision = live.revision
+    if revision["operations"] and len(live.plans) == 1:
+        shop = live.plan.shop | {"schedule": revision["operations"], "plan_missing": True}
+        assert places(flowmend.plan(flowmend.load_shop(shop), SHIFT).revision).items() >= places(revision).items()
+
+
+CHECKS = check_a_tick, check_the_shop_as_a_patch, check_a_report_that_agrees, check_adopting
