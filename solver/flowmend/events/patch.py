@@ -15,7 +15,7 @@ from flowmend.events.machines import add_overtime
 from flowmend.events.recall import with_waits
 from flowmend.master.advice import advice
 from flowmend.master.decisions import kept, noted
-from flowmend.master.describe import as_it_stands, describe_job, describe_plant
+from flowmend.master.describe import as_it_stands, describe_job, describe_materials, describe_plant
 from flowmend.master.jobs import goes_outside, read_job_data
 from flowmend.master.merge import Json, Merge, by_id, changed_name, path_name
 from flowmend.master.routes import check_no_circle, given_steps
@@ -64,9 +64,11 @@ def apply_patch(
 
 
 def _patch_plant(ledger: Ledger, patch: Json, at: int, is_sync: bool) -> None:
-    old, merge = ledger.plant, Merge(ledger.facts.dates, at)
+    old, merge, previous = ledger.plant, Merge(ledger.facts.dates, at), ledger.previous
     for name in patch.keys() - wire.Shop.model_fields.keys():
         patch[name] = patch[name] or False  # also a null must be refused as an unknown field
+    if patch.get("materials") and (at, patch["materials"]) == (previous.clock, describe_materials(previous)):
+        del patch["materials"]  # the shop as it was read back is no new count
     document = describe_plant(old, ledger.facts.weights)
     merged = merge.into(document, patch, "shop")
     if merge.dates != ledger.facts.dates:

@@ -33,8 +33,13 @@ def describe(state: State) -> Json:
         ],
         downtime=[_stop(stop, scale) for stop in state.current_stops],
         overtime=overtime or None,
-        materials=[_material(each, scale) for each in Stock.of(state).counted_at(state.clock)] or None,
+        materials=describe_materials(state) or None,
     )
+
+
+def describe_materials(state: State) -> list[Json]:
+    """With their stock at the clock."""
+    return [_material(each, state.plant.scale) for each in Stock.of(state).counted_at(state.clock)]
 
 
 def describe_plant(plant: Plant, weights: Mapping[Term, float] | None) -> Json:

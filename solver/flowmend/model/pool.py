@@ -1,7 +1,7 @@
 """How many parts of each resource are there over time, and how many of them are taken."""
 
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from operator import itemgetter
 
@@ -71,7 +71,10 @@ class Pool:
         self._draft: list[list[int]] = []
 
     def kit(self, kit: Kit, former: Course = NO_COURSE) -> int:
-        """Its number. Each need is to try first the resource that it had first in the `former` course."""
+        """Its number. Each need is to try first the resource that it had first in the `former` course.
+
+        Work that the floor has begun in a factory without one of its resources goes on without."""
+        kit = tuple(need for need in kit if need.resources)
         if kit not in self._kits:
             self._kits[kit] = len(self._kits)
             for need in kit:
@@ -83,12 +86,10 @@ class Pool:
             self.first_need.append(len(self.parts))
         number, had = self._kits[kit], [stint.resource for stint in former.stints]
         for place, need in enumerate(kit, self.first_need[number]):
-            if len(need.resources) > 1:
-                name = next((name for name in had if name in need.resources), None)
-                self.wish[place] = self.numbers.get(name or "", NONE)
-            else:
-                name = need.resources[0]
-            had = [other for other in had if other != name] if place + 1 < self.first_need[number + 1] else had
+            name = need.resources[0] if len(need.resources) == 1 else next((n for n in had if n in need.resources), "")
+            self.wish[place] = self.numbers.get(name, NONE)
+            if name in had:
+                had.remove(name)
         return number
 
     def at(self, resource: int, time: int) -> tuple[int, int, int]:
@@ -101,6 +102,16 @@ class Pool:
         """Each stretch in which parts are taken, with their number."""
         steps = zip(pairwise(self._times[resource]), self._taken[resource], strict=False)
         return [(start, end, parts) for (start, end), parts in steps if parts]
+
+    def has_room(self, stints: Sequence[Stint]) -> bool:
+        self.take(stints, NONE)
+        is_free = True
+        for name, time, end, _ in stints:
+            while is_free and time < end:
+                there, taken, time = self.at(self.numbers[name], time)
+                is_free = taken <= there
+        self.take(stints, NONE, -1)
+        return is_free
 
     def forget(self) -> None:
         self._draft = []

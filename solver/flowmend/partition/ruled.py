@@ -321,10 +321,7 @@ class RuledLayout(Layout):
         start, end = line.occupy(max(ready, wanted), work, can_pause)
         cause = Cause.CHOICE if wanted > ready and start > line.occupy(ready, work, can_pause)[0] else cause
         if (needs := rest.plant.kit_on(name, step.data)) and end <= HORIZON:
-            kit, unhindered = (
-                pool.kit(needs, wish._replace(stints=wish.stints[len(course.stints) :] + wish.stints)),
-                start,
-            )
+            kit, unhindered = pool.kit(needs, then if (then := wish.within(start, FAR)).stints else wish), start
             start, end = staffed(pool, line, kit, start, work, PAUSING if can_pause else UNBROKEN)
             course = course.then(pool.drafted()) if course.stints else pool.drafted()
             if unhindered < start <= HORIZON:

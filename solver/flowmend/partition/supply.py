@@ -34,12 +34,14 @@ def allot(floor: Floor, is_task: Bools, has_taken: set[int]) -> list[Lack]:
     def urgency(op: int) -> tuple[bool, int, float, int]:
         job = network.job[op]
         is_pinned = any(step.key in floor.ledger.pins for step in network.jobs[job].steps[network.steps[op].index :])
-        return not is_pinned, network.due[job], -network.weight[job], op
+        return not is_pinned, network.due[job], -network.weight[job], turn(op)
+
+    def turn(op: int) -> int:
+        return planned.start.item(op) if planned.is_placed[op] else FAR
 
     users.sort(key=urgency)
     if users and not floor.ledger.opportunity and planned.is_placed[users].any():
-        in_turn = sorted(users, key=lambda op: planned.start[op] if planned.is_placed[op] else FAR)
-        lacks = _Allotment(floor, is_task, as_planned=True).serve(in_turn)
+        lacks = _Allotment(floor, is_task, as_planned=True).serve(sorted(users, key=turn))
         if not any(each.time > planned.start[each.op] for each in lacks if planned.is_placed[each.op]):
             return lacks
     return _Allotment(floor, is_task, as_planned=False).serve(users) if users else []

@@ -32,10 +32,12 @@ def batch_numbers(state: State, previous: State | None, old: Document) -> tuple[
 
 def course_entries(state: State, previous: State | None, old: Document, spans: Spans) -> dict[str, Document]:
     """The fields that they add to the rows, by `row_name`."""
-    known = previous.courses if previous and previous.plant.scale == state.plant.scale and "courses" in old else {}
+    known = previous.courses if previous and previous.plant.scale == state.plant.scale else {}
+    shown, is_plain = old.get("courses", {}), not state.network.has_rules
     return {
-        row_name(*key): old["courses"][row_name(*key)] if known.get(key) is course else _entry(course, spans)
+        row_name(*key): (known.get(key) is course and shown.get(row_name(*key))) or _entry(course, spans)
         for key, course in state.courses.items()
+        if course.pauses or not is_plain  # or else `needs` says it all
     }
 
 

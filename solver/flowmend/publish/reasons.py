@@ -120,8 +120,8 @@ class Reasons:
         is_odd = (self._state.has_begun | marked(network.size, named) | is_stopped)[ops]
         is_moved = now.machine[ops] != was.machine[ops]
         is_plain = ~is_odd & ~is_moved & (now.start[ops] != was.start[ops]) & (waits[0] != Cause.CHOICE)
-        is_plain &= waits[0] < Cause.MATERIAL
-        is_plain &= ~(network.needs_any(ops, now.machine[ops]) & ((waits[0] == Cause.UNIT) | (waits[-3] > 0)))
+        is_plain &= (waits[0] < Cause.MATERIAL) & (waits[0] != Cause.UNIT)
+        is_plain &= ~(network.needs_any(ops, now.machine[ops]) & (waits[-3] > 0))
         wordings: dict[str, int] = {}
         reason, plain = np.zeros(len(ops), np.int64), np.flatnonzero(is_plain)
         for _, rows in grouped(
@@ -306,6 +306,8 @@ class Reasons:
             is_running = run.end > floor.clock and run.onset == was.onset
             return None if is_running or (run.onset == was.onset and run.work == was.work) else self._inferred(run)
         where, told = f" on {run.machine}" * evidence.machine, floor.facts.reports[run.key][-1]
+        if told.is_shared:
+            return "follows from a report on other work"
         if evidence.end:
             return f"as reported, it ran{where}{f' from {say(run.start)}' * evidence.start} until {say(run.end)}"
         if told.is_booking and (pieces := floor.pieces.get(run.key)) and pieces.good + pieces.scrap:

@@ -221,6 +221,10 @@ class RuleDay(Day):
     def _can_be_made(self, job):
         return not (self.books.resources or "calendars" in self.books.shop or "batches" in self.maker.rules) and super()._can_be_made(job)
 
+    def _machines_for(self, op):
+        """The floor may also report one that a plan could not use."""
+        return list(self.books.step(op.key).times) if self.rng.random() < 0.1 else super()._machines_for(op)
+
     def _possible_start(self, op, machine):
         return None
 

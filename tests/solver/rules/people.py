@@ -27,8 +27,8 @@ def check_people(facts, reply):
 
 
 def stints_of(reply, op):
-    """In a shop that does not count parts, a run has one unit of each resource throughout."""
-    if any(s.end > reply.clock for own in reply.stints.values() for s in own):
+    """A run that shows none has one unit of each resource throughout."""
+    if any(reply.stints[each.key] for each in reply.load(op)):
         return reply.stints[op.key]
     return [Stint(name, op.start, op.end, 1) for name in op.needs if op == reply.load(op)[0]]
 
