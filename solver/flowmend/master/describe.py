@@ -33,13 +33,14 @@ def describe(state: State) -> Json:
         ],
         downtime=[_stop(stop, scale) for stop in state.current_stops],
         overtime=overtime or None,
-        materials=describe_materials(state) or None,
+        materials=describe_materials(state) if facts.plant.materials else None,
     )
 
 
 def describe_materials(state: State) -> list[Json]:
     """With their stock at the clock."""
-    return [_material(each, state.plant.scale) for each in Stock.of(state).counted_at(state.clock)]
+    begun = {*state.begun, *(run.key for run in state.earlier_runs if run.fate != "rework")}
+    return [_material(each, state.plant.scale) for each in Stock.of(state).counted_at(state.clock, begun)]
 
 
 def describe_plant(plant: Plant, weights: Mapping[Term, float] | None) -> Json:

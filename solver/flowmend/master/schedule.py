@@ -13,14 +13,14 @@ from flowmend.model.facts import Facts, Report
 from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.materials import with_use
-from flowmend.model.plant import OUTSIDE
+from flowmend.model.plant import OUTSIDE, WHOLE
 from flowmend.model.pool import Pool
-from flowmend.model.runs import Course, EarlierRun, Evidence, Run
-from flowmend.model.shifts import Window
+from flowmend.model.runs import Course, EarlierRun, Evidence, Run, Stint
+from flowmend.model.shifts import Window, merged
 from flowmend.model.staffing import UNSTOPPABLE, attend
 from flowmend.model.state import SetUp, State
 from flowmend.model.stops import StopLog
-from flowmend.wire.shop import Assignment, Shop
+from flowmend.wire.shop import Assignment, Pause, Shop
 
 ROUNDING = 2
 """Ticks by which times such as 1/3 can disagree once each is rounded to a tick."""
@@ -49,7 +49,7 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool
         (_run(facts, each, f"schedule[{index}]"), 1 - (1 - each.done) * each.pace)
         for index, each in enumerate(schedule)
     ]
-    pauses = {run.key: _pauses(facts, schedule[n], f"schedule[{n}]") for n, (run, _) in enumerate(given)}
+    courses = {run.key: _course(facts, run, schedule[n], f"schedule[{n}]") for n, (run, _) in enumerate(given)}
     listed = Counter(run.key for run, _ in given)
     for run in [run for run, _ in given if listed[run.key] > 1][-1:]:
         raise refuse("schedule", "is listed twice", **jobs[run.job].about(run.step), machine=run.machine)
@@ -60,10 +60,7 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool
     for run, done in sorted(given, key=lambda each: (*each[0][3:5], jobs[each[0].job].step[each[0].step].index)):
         job, before, own = jobs[run.job], last_on.get(run.machine), hours.lines[run.machine]
         step, rules, machine = job.step[run.step], plant.setup_of(run.machine), plant.machines[run.machine]
-        if machine.capacity and before and before[3:5] == run[3:5]:
-            runs.append(run._replace(work=before.work, setup_start=before.setup_start))
-            arrival[job.id] = run.end + step.lag
-            continue
+        mate = before if machine.capacity and before and before[3:5] == run[3:5] else None
         before, new = None if machine.is_outside else before, job.family_at(step.id)
         family = jobs[before.job].family_at(before.step) if before else machine.family
         setup = rules.between(family, new) if rules and (before or family is not None) else 0
@@ -74,8 +71,8 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool
             if is_stopped and own.working(until, run.start) == rules.between(new, new) < setup:
                 set_up[run.machine], setup = SetUp(until, until, new), own.working(until, run.start)
         earliest = max(arrival.get(job.id, 0), own.advance(since, setup))
-        start = earliest if 0 < earliest - run.start <= ROUNDING else run.start
-        line = hours.line(run.machine, step.needs).with_pauses(pauses.get(run.key, ()))
+        start = earliest if 0 < earliest - run.start <= ROUNDING and not mate else run.start
+        line = hours.line(run.machine, step.needs).with_pauses(courses[run.key].pauses)
         work, time = line.working(start, run.end), step.times.get(run.machine, 0)
         if done and not run.evidence:
             share = (
@@ -85,7 +82,8 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool
         elif 0 < abs(work - time) <= ROUNDING and job.data.times is not None and machine.id not in plant.peculiar:
             jobs[job.id] = build_job(job.data._replace(times={**job.data.times, run.machine: work}), plant)
         setup_start = own.retreat(start, setup) if run.setup_start is None else run.setup_start
-        last_on[run.machine] = run._replace(start=start, work=work, setup_start=setup_start if setup else None)
+        setup_start = mate.setup_start if mate else setup_start if setup else None
+        last_on[run.machine] = run._replace(start=start, work=work, setup_start=setup_start)
         arrival[job.id] = run.end + step.lag
         runs.append(last_on[run.machine])
     _free_what_has_begun(jobs, runs, {each.job for each in schedule if each.set in _BEGUN})
@@ -97,33 +95,42 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool
     facts = replace(facts, jobs=jobs, reports=reports, reports_since=since)
     facts = _before_their_use(facts, [run for run in runs if sets[run.key] in _BEGUN], sets)
     state = State.of(facts, clock, runs, earlier_runs=earlier_runs, stops=stops, set_up=set_up)
-    return replace(state, courses=_courses(state, pauses)) if state.network.has_rules else state
+    has_courses = state.network.has_rules or any(each.pauses for each in courses.values())
+    return replace(state, courses=_courses(state, courses)) if has_courses else state
 
 
-def _pauses(facts: Facts, assignment: Assignment, field: str) -> tuple[Window, ...]:
-    instant = partial(facts.plant.scale.instant, field=f"{field}.pauses", job=assignment.job)
-    return tuple((instant(each.start), instant(each.end)) for each in assignment.pauses or ())
+def _course(facts: Facts, run: Run, assignment: Assignment, field: str) -> Course:
+    """Stints that were made for other times or resources do not count."""
+
+    def span(each: Pause, name: str) -> Window:
+        instant = partial(facts.plant.scale.instant, field=f"{field}.{name}", job=run.job)
+        return instant(each.start), instant(each.end)
+
+    pauses = tuple(merged(span(each, "pauses") for each in assignment.pauses or ()))
+    stints = [Stint(e.resource, *span(e, "stints"), round(e.units * WHOLE)) for e in assignment.stints or ()]
+    is_known = all(each.resource in facts.plant.resources and each.start < each.end for each in stints)
+    return Course(pauses, tuple(stints) if is_known and max([NONE, *(e.end for e in stints)]) == run.end else ())
 
 
-def _courses(state: State, pauses: dict[Key, tuple[Window, ...]]) -> dict[Key, Course]:
-    """Each run gets what it needs as far as that is free. The validator finds out if that is too little."""
-    plant, schedule, courses = state.plant, state.schedule, dict[Key, Course]()
-    pool = Pool(plant, state.hours, ())
-    for op in schedule.order.tolist():
-        run, step, course = schedule.run(op), state.network.steps[op], Course(pauses[state.network.steps[op].key])
+def _courses(state: State, given: dict[Key, Course]) -> dict[Key, Course]:
+    """A run without stints gets what it needs as far as that is free. The validator finds out if that is too little."""
+    plant, schedule, (names, family) = state.plant, state.schedule, state.network.families
+    pool, courses = Pool(plant, state.hours, ()), dict(given)
+    for course in given.values():
+        pool.take(course.stints, NONE)
+    attended = {schedule.leader.item(state.network.op(key)) for key, course in given.items() if course.stints}
+    for op in (op for op in schedule.order.tolist() if schedule.leader[op] == op and op not in attended):
+        run, step = schedule.run(op), state.network.steps[op]
         parts = [(plant.kit_on(run.machine, step.data), state.hours.line(run.machine, step.needs), run.start, run.work)]
-        if run.setup_start is not None:
-            line, opening = state.hours.setup_line(run.machine), state.schedule.ahead.item(op)
-            names, family = state.network.families
-            before = plant.machines[run.machine].family if opening == NONE else names[family[opening]]
-            setup = rules.between(before, names[family[op]]) if (rules := plant.setup_of(run.machine)) else 0
-            parts.append((plant.setup_kit(run.machine), line, run.setup_start, setup))
-        for kit, line, start, work in parts if schedule.leader[op] == op else ():
-            attend(pool, line.with_pauses(course.pauses), pool.kit(kit), start, work, UNSTOPPABLE)
+        if run.setup_start is not None and (rules := plant.setup_of(run.machine)):
+            before = plant.machines[run.machine].family if (ahead := schedule.ahead[op]) == NONE else names[family[ahead]]
+            setup = rules.between(before, names[family[op]])
+            parts.append((plant.setup_kit(run.machine), state.hours.setup_line(run.machine), run.setup_start, setup))
+        for kit, line, start, work in parts:
+            attend(pool, line.with_pauses(given[run.key].pauses), pool.kit(kit), start, work, UNSTOPPABLE)
             pool.take(pool.drafted().stints, start)
-            course = course.then(pool.drafted())
-        courses |= {run.key: course} if any(course) else {}
-    return courses
+            courses[run.key] = courses[run.key].then(pool.drafted())
+    return {key: course for key, course in courses.items() if any(course)}
 
 
 def _before_their_use(facts: Facts, begun: list[Run], sets: dict[Key, str | None]) -> Facts:

@@ -1,7 +1,7 @@
 """What there is of each material over time. A step takes what it uses at its start, and a job adds at its end."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import accumulate, chain
 from typing import NamedTuple
@@ -65,10 +65,10 @@ class Stock:
         ops = [op for op in state.network.with_material if is_placed[op]]
         return Stock(state.facts, map(state.schedule.run, ops), state.earlier_runs, state.pieces)
 
-    def counted_at(self, time: int) -> Iterator[Material]:
-        """Each as it would be given then."""
+    def counted_at(self, time: int, begun: Container[Key]) -> Iterator[Material]:
+        """Each as it would be given at the clock, by which these operations have begun."""
         for name, material in self._facts.plant.materials.items():
-            stock = sum(amount for at, amount, _ in self.movements[name] if at < time + (amount > 0))
+            stock = sum(amount for at, amount, key in self.movements[name] if at < time + (not key or key in begun))
             coming = tuple(each for each in material.receipts if each.time > time)
             yield replace(material, stock=max(0, round(stock, 6)), receipts=coming)
 

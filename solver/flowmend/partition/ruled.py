@@ -201,9 +201,7 @@ class RuledLayout(Layout):
         """Returns the longest waits that it has given up."""
         rest, place = self._rest, {op: number for number, load in enumerate(loads) for op in load}
         self._wanted, self._trail = list(self._pulled), list[tuple[int, list[tuple[int, int]]]]()
-        stays = {
-            place[op] for op in (*rest.pinned, *rest.paused) if op in rest.pinned or rest.stays_paused(op, machine[op])
-        }
+        stays = {number for op, number in place.items() if op in rest.pinned or rest.stays_paused(op, machine[op])}
         pulls, tries, given_up = list[tuple[int, int]](), dict[Wait, tuple[int, int]](), set[Wait]()
 
         def too_long(ops: list[int], start: int) -> Iterator[Wait]:
@@ -307,7 +305,7 @@ class RuledLayout(Layout):
         course, since, wish = NO_COURSE, NONE, self._wishes.get(step.key, NO_COURSE)
         if before == NONE and opening.prepared in load:
             free, setup, since = max(free, opening.prepared_by), 0, opening.prepared_since
-            course = rest.floor.begun_setup(self._steps[opening.prepared].key)
+            course = rest.floor.setups[self._steps[opening.prepared].key]
         set_up, by_machine = self._lines[machine].advance(free, setup), Cause.MACHINE
         if setup and self._setup_kits[machine]:
             is_as_planned = (machine, self._not_before[op]) == (rest.planned.machine[op], rest.planned.start[op])

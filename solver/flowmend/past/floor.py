@@ -91,6 +91,8 @@ class Floor:
         """By machine: the operation whose setup has begun, with that setup's start and end."""
         self.courses: dict[Key, Course] = {}
         """Of the runs that have begun."""
+        self.setups: dict[Key, Course] = {}
+        """Of the setups that have."""
         self.retired: list[str] = []
         self.is_calm = not ledger.reported and ledger.revised_from >= self.previous.clock
         """Whether the events say nothing of the time before the last revision. Then no guess about it changes."""
@@ -158,12 +160,8 @@ class Floor:
             if (run := self.begun.get(key)) and run.end > since:
                 pool.take(course.within(since, FOREVER).stints, run.start)
         for key, start, _ in self.prepared.values():
-            pool.take(self.begun_setup(key).within(since, FOREVER).stints, start)
+            pool.take(self.setups[key].within(since, FOREVER).stints, start)
         return pool
-
-    def begun_setup(self, key: Key) -> Course:
-        was = self.previous.by_key.get(key)
-        return self.previous.courses.get(key, NO_COURSE).within(ALWAYS, was.start if was else ALWAYS)
 
     def stops_on(self, machine: str, step: Step) -> list[Stop]:
         """Those of the machine and of the resources that the step needs there."""

@@ -1,10 +1,12 @@
 """How the work that is under way goes on, where it may have to wait for people or for pieces."""
 
-from flowmend.model.arrays import FAR, NONE
-from flowmend.model.pool import absent
+from flowmend.model.arrays import FAR, NONE, marked
+from flowmend.model.plant import Kit
+from flowmend.model.pool import Pool, absent
 from flowmend.model.runs import NO_COURSE, Course, Run
 from flowmend.model.scale import HORIZON
 from flowmend.model.staffing import UNDER_WAY, UNSTOPPABLE, attend
+from flowmend.model.timeline import Timeline
 from flowmend.past.floor import Floor
 
 
@@ -20,7 +22,7 @@ def follow_running_work(floor: Floor) -> None:
             running.append(run)
         elif was != NO_COURSE:
             floor.courses[key] = was.within(begins, run.end)
-    pool, loads = floor.pool(since), _loads(floor, running)
+    pool, loads, is_as_planned = floor.pool(since), _loads(floor, running), not news and _is_as_planned(floor, running)
     for run in running:
         begins = run.start if run.setup_start is None else run.setup_start
         floor.courses[run.key] = floor.course_of(run.key, run.machine).within(begins, max(since, run.start))
@@ -29,17 +31,18 @@ def follow_running_work(floor: Floor) -> None:
         line, start = floor.hours.line(run.machine, step.needs), max(since, run.start)
         left = floor.line(step, run.machine).working(start, run.end)
         end, course = run.end, floor.courses[run.key]
-        if left and (kit := floor.plant.kit_on(run.machine, step.data)):
-            number = pool.kit(kit, floor.previous.courses.get(run.key, NO_COURSE).within(start, FAR))
-            if not step.resumable or attend(pool, line, number, start, left, UNDER_WAY)[0] == NONE:
-                attend(pool, line, number, start, left, UNSTOPPABLE)
-            if (drafted := pool.drafted()).pauses or since < floor.clock:
+        kit, former = floor.plant.kit_on(run.machine, step.data), floor.previous.courses.get(run.key, NO_COURSE)
+        if is_as_planned:
+            end, course = floor.planned[run.key].end, former
+        elif left and kit:
+            drafted = going_on(pool, line, kit, former, start, left, step.resumable)
+            if drafted.pauses or since < floor.clock:
                 end = max(floor.clock + 1, line.with_pauses(drafted.pauses).advance(start, left))
             course = course.then(drafted)
         run, course = starved(floor, run._replace(end=end), course, start)
         if run.end > end and kit:  # its people are free while it waits
-            attend(pool, line.with_pauses(course.pauses), number, start, left, UNSTOPPABLE)
-            course = Course(course.pauses, floor.courses[run.key].stints).then(pool.drafted())
+            drafted = going_on(pool, line.with_pauses(course.pauses), kit, former, start, left, False)
+            course = Course(course.pauses, floor.courses[run.key].stints).then(drafted)
         pool.take(course.within(start, FAR).stints, run.start)
         for each in load:
             work = line.with_pauses(course.pauses).working(each.start, run.end)
@@ -48,6 +51,31 @@ def follow_running_work(floor: Floor) -> None:
     known = floor.previous.courses
     floor.courses = {
         key: known[key] if known.get(key) == each else each for key, each in floor.courses.items() if each != NO_COURSE
+    }
+
+
+def going_on(pool: Pool, line: Timeline, kit: Kit, former: Course, start: int, left: int, can_pause: bool) -> Course:
+    """The rest of work that has begun. What would never have its people again goes on without."""
+    number = pool.kit(kit, former.within(start, FAR))
+    if not can_pause or attend(pool, line, number, start, left, UNDER_WAY)[0] == NONE:
+        attend(pool, line, number, start, left, UNSTOPPABLE)
+    return pool.drafted()
+
+
+def _is_as_planned(floor: Floor, running: list[Run]) -> bool:
+    """Whether just that is under way which was planned to be, with as much left to do and the same people for it."""
+    previous, planned, clock = floor.previous, floor.schedule, floor.clock
+    if floor.network is not previous.network or floor.hours.lines is not previous.hours.lines:
+        return False
+
+    def outlook(run: Run, course: Course) -> tuple[object, ...]:
+        line = floor.hours.line(run.machine, floor.step_of(run).needs).with_pauses(course.pauses)
+        return run.onset, line.working(clock, run.end)
+
+    is_due = planned.has_begun(clock) | marked(floor.network.size, (floor.network.op(run.key) for run in running))
+    due = floor.planned.among(is_due & (planned.end > clock))
+    return previous.counts_parts and {outlook(run, floor.courses.get(run.key, NO_COURSE)) for run in running} == {
+        outlook(run, previous.courses.get(run.key, NO_COURSE)) for run in due
     }
 
 

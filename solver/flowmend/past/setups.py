@@ -3,9 +3,10 @@
 from collections.abc import Collection
 
 from flowmend.model.arrays import NONE
-from flowmend.model.runs import EarlierRun, Run, all_of
+from flowmend.model.runs import NO_COURSE, Course, EarlierRun, Run, all_of
 from flowmend.model.state import SetUp
 from flowmend.past.floor import Floor
+from flowmend.past.running import going_on
 
 
 def last_runs(floor: Floor, cut: Collection[EarlierRun] = ()) -> dict[str, Run | EarlierRun]:
@@ -55,18 +56,29 @@ def follow_setups(floor: Floor) -> None:
         if not is_next or state is None or rules is None or state.start > since:
             continue
         own, former = floor.lines[machine], floor.previous.hours.lines[machine]
+        course = previous.courses.get(run.key, NO_COURSE).within(since, min(clock, run.start))
         if state.start == since and own.working(since, state.end) < former.working(since, state.end):
             # A stop that is reported late has held it up.
             before_it = floor.family_of(last[machine]) if machine in last else state.former
             state = floor.ledger.set_up[machine] = SetUp(since, since, before_it)
         if state.start < since or state.start == state.end:
-            end = floor.hours.setup_line(machine).advance(since, time := rules.between(state.family, family))
-            stints = floor.begun_setup(run.key).stints if time else ()
-            state = SetUp(since, max([end, *(each.end for each in stints)]), family, state.family)
+            end, course = _set_up_by(floor, run, course, rules.between(state.family, family))
+            state = SetUp(since, end, family, state.family)
         if state.start == state.end:  # the times have changed, and it needs none
             continue
         cancelled = floor.facts.about(run.job).cancelled
         if state.end <= min(clock, clock if cancelled is None else cancelled):
             floor.ledger.set_up[machine] = state
         if run.key in floor.planned and floor.jobs[run.job].family_at(run.step) == state.family:
-            floor.prepared[machine] = run.key, since, state.end
+            floor.prepared[machine], floor.setups[run.key] = (run.key, since, state.end), course
+
+
+def _set_up_by(floor: Floor, run: Run, so_far: Course, time: int) -> tuple[int, Course]:
+    """The end and the course of a setup that has begun. It gets the people whom the running work leaves it."""
+    since, clock, kit = run.setup_start or 0, floor.clock, floor.plant.setup_kit(run.machine)
+    line = floor.hours.setup_line(run.machine).with_pauses(so_far.pauses)
+    if kit and (left := time - line.working(since, clock)) > 0:
+        former = floor.previous.courses.get(run.key, NO_COURSE)
+        so_far = so_far.then(going_on(floor.pool(clock), line, kit, former, clock, left, True))
+    end = line.with_pauses(so_far.pauses).advance(since, time)
+    return end, so_far.within(since, end)

@@ -185,6 +185,9 @@ class Reasons:
             return Why(literal(text))
         if self._state.has_begun[op]:
             return self._slipped(op, was, run)
+        if wait.cause == Cause.CHOICE and op not in self._rest.pinned and run.start > was.start:
+            for mate in self._state.mates(run.key):
+                return Why(_Wait(Cause.BATCH).wording(), self._state.network.op(mate.key))
         if wait.cause == Cause.CHOICE:
             return Why(literal(self._choice(op, was, run)))
         if wait.cause == Cause.MAX_WAIT:
@@ -267,8 +270,8 @@ class Reasons:
             choice = "keeps the overtime that is reserved for it"
         elif is_first and rest.machines.idle_power[machine] and (self._floor.facts.weights or {}).get("energy"):
             choice = f"starts later than it could, so that {run.machine} stands idle for less time"
-        elif run.start > was.start and (needs := rest.needs(op, machine)):
-            choice = f"waits its turn for {needs[0]}"
+        elif run.start > was.start and (kit := rest.plant.kit_on(run.machine, step.data)):
+            choice = f"waits its turn for {' or '.join(kit[0].resources)}"
         else:
             choice = "keeps close to the start that was planned for it"
         return choice if run.start > was.start else f"moves up, but {choice}"

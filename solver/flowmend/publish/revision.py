@@ -26,6 +26,7 @@ from flowmend.publish.published import (
     Published,
     Spans,
     literal,
+    row_name,
 )
 from flowmend.publish.reasons import Reasons
 from flowmend.validation import violations
@@ -75,7 +76,7 @@ def publish(
     document["plan"] = _with_changes(
         Table(shared["plan"].groups if shared else network.sizes, {**plan, **broken, **moves}),
         old.get("plan"),
-        _renamed(rest, state, previous, old),
+        _renamed(state, previous, old, document["courses"]),
     )
     document["outcomes"] = _outcomes(rest, state, compared, old, shared)
     document["gone"] = lists.gone(state, previous)
@@ -123,9 +124,12 @@ def _plan(rest: Remaining, state: State) -> dict[str, Ints]:
     ops = np.flatnonzero(
         may_differ & schedule.is_placed & ~schedule.is_reported("start") & ~schedule.is_reported("end")
     )
-    usual = network.usual_work(ops, schedule.machine[ops]) * (1 - np.maximum(done[ops] - 1, 0) / MILLION)
-    is_alone = state.plant.columns.room[schedule.machine[ops]] == 0
-    ratio = np.divide(schedule.work[ops], usual, out=np.ones(len(ops)), where=(usual > 0) & is_alone)
+    rows = np.flatnonzero(schedule.is_placed & marked(network.size, schedule.leader[ops])[schedule.leader])
+    usual = np.zeros(network.size)  # that of a batch is its longest member's
+    left = network.usual_work(rows, schedule.machine[rows]) * (1 - np.maximum(done[rows] - 1, 0) / MILLION)
+    np.maximum.at(usual, schedule.leader[rows], left)
+    usual = usual[schedule.leader[ops]]
+    ratio = np.divide(schedule.work[ops], usual, out=np.ones(len(ops)), where=usual > 0)
     pace[ops] = (abs(ratio - 1) > 1e-5) * (np.rint(np.minimum(ratio * MILLION, FAR)) + 1)
     counts = np.zeros((len(COUNTS), network.size), np.int64)
     for key, pieces in state.pieces.items():
@@ -180,7 +184,7 @@ def _moves(
     return columns, templates, [previous.plant.columns.names[each] for each in sources.tolist()]
 
 
-def _renamed(rest: Remaining, state: State, previous: State | None, old: Document) -> Bools:
+def _renamed(state: State, previous: State | None, old: Document, courses: Document) -> Bools:
     """The operations that may read differently although their rows are the same."""
     network = state.network
     if (
@@ -194,8 +198,9 @@ def _renamed(rest: Remaining, state: State, previous: State | None, old: Documen
     changed = (
         job for job in network.changed_jobs(previous.network) if old["routes"].get(job) != _route(state.jobs[job])
     )
-    courses = (network.op(key) for key, _ in state.courses.items() ^ previous.courses.items() if rest.floor.has(key))
-    return marked(len(network.jobs), network.numbers(changed))[network.job] | marked(network.size, courses)
+    keys, shown = (key for key in {*state.courses, *previous.courses} if key in state.by_key), old.get("courses", {})
+    others = (network.op(key) for key in keys if courses.get(row_name(*key)) != shown.get(row_name(*key)))
+    return marked(len(network.jobs), network.numbers(changed))[network.job] | marked(network.size, others)
 
 
 def _with_changes(
@@ -239,7 +244,7 @@ def _outcomes(rest: Remaining, state: State, previous: State | None, old: Docume
         "standing": np.asarray(sum(each.astype(np.int64) << bit for bit, each in enumerate(standings))),
         "~delay": beyond(state, ends_before(state, previous)),
     }
-    also = _renamed(rest, state, previous, old)[network.first_op[:-1]] | (
+    also = _renamed(state, previous, old, old.get("courses", {}))[network.first_op[:-1]] | (
         (end == NONE) & ~is_unlisted & (previous is None or previous.clock != state.clock)
     )
     groups, order = shared["outcomes"].groups if shared else dict.fromkeys(state.jobs, 1), network.as_given

@@ -77,9 +77,8 @@ def check_stints(state: State) -> None:
             if kit := plant.kit_on(run.machine, state.network.steps[op].data):
                 _check_held(state, run, kit, course.within(run.start, FAR), line_of(state, run), run.work)
             if run.setup_start is not None and run.setup_start >= clock and (kit := plant.setup_kit(run.machine)):
-                _check_held(
-                    state, run, kit, course.within(0, run.start), state.hours.setup_line(run.machine), 1
-                )
+                first = course.within(run.setup_start, run.setup_start + 1)
+                _check_held(state, run, kit, first, state.hours.setup_line(run.machine), 1)
 
 
 def _check_held(state: State, run: Run, kit: Kit, course: Course, line: Timeline, work: int) -> None:

@@ -308,6 +308,13 @@ class Pause(Document):
     end_time: str | None = Field(default=None, exclude=True, description="Ignored.")
 
 
+class Attendance(Pause):
+    """A stretch in which an operation, or its setup, holds so many units of a resource."""
+
+    resource: Id
+    units: Positive = 1
+
+
 class Assignment(Document):
     """One operation of a running plan. The operations of a reply can be sent as they are."""
 
@@ -333,7 +340,9 @@ class Assignment(Document):
     pauses: list[Pause] | None = Field(
         default=None, max_length=limits.STOPS, description="It waits for people or pieces."
     )
-    stints: list[dict[str, Any]] | None = Field(default=None, exclude=True, description="Ignored.")
+    stints: list[Attendance] | None = Field(
+        default=None, max_length=limits.STOPS, description="Who works on it when. Ignored unless they end when it does."
+    )
 
 
 class Shop(Document):

@@ -16,7 +16,7 @@ def check_people(facts, reply):
     ), "the absences"
     for op in reply.ops.values():
         begins = op.start if op.setup_start is None else op.setup_start
-        assert all(op.start <= a < b <= op.end for a, b in reply.pauses[op.key]), f"{op} pauses outside its run"
+        assert all(begins <= a < b <= op.end for a, b in reply.pauses[op.key]), f"{op} pauses outside its run"
         assert all(begins <= s.start < s.end <= op.end for s in reply.stints[op.key]), f"the stints of {op}"
         if op.is_open and op == reply.load(op)[0]:
             _check_held(facts, reply, op)
@@ -91,8 +91,9 @@ def lacks(facts, reply, op, kit, time):
 
 
 def _check_pauses(facts, reply, op):
-    for start, _ in reply.pauses[op.key]:
-        assert lacks(facts, reply, op, facts.books.kit(op.key, op.machine), start), f"{op} pauses for nothing"
+    for start, _ in (pause for pause in reply.pauses[op.key] if pause[0] >= reply.clock):
+        kit = facts.books.setup_kit(op.machine) if start < op.start else facts.books.kit(op.key, op.machine)
+        assert lacks(facts, reply, op, kit, start), f"{op} pauses for nothing"
 
 
 def _check_supply(facts, reply, name):
@@ -105,13 +106,16 @@ def _check_supply(facts, reply, name):
     for op, own in users.items():
         is_counted = bool(reply.stints[op.key])
         if op.is_open:
-            begins = op.start if op.setup_start is None or op.setup_start < reply.clock else op.setup_start
+            begins = max(reply.clock, op.start if op.setup_start is None else op.setup_start)
+            if begins == reply.clock and not is_always_enough(books, books.setup_kit(op.machine)):
+                begins = op.start
         elif is_counted and books.step(op.key).resumable and is_always_enough(books, books.kit(op.key, op.machine)):
             begins = reply.clock
         else:
             continue
         stretches = [(max(begins, s.start), s.end) for s in own if s.end > begins]
         stretches = without(stretches, without([(op.start, op.end)], reply.at_work_in(op)))
+        stretches = without(stretches, reply.pauses[op.key])
         stretches = without(stretches, without([(begins, op.start)], facts.hours.up_times(assets(op.machine), begins, op.start)))
         for time in _moments(stretches, edges):
             taken = _held(stints, time)[name]

@@ -19,15 +19,14 @@ def check_stock(facts, reply, stocks):
     for name, material in books.materials.items():
         receipts = [(books.ticks(each["time"]), each["quantity"]) for each in material.get("receipts", ())]
         coming = [(time, amount) for time, amount in receipts if time > reply.clock]
-        coming += [(time, amount) for _, time, amount in _made(facts, reply, name) if time > reply.clock]
+        coming += [(time, amount) for op, time, amount in _made(facts, reply, name) if op.is_open or time > reply.clock]
         users = [op for op in reply.ops.values() if name in used_by(facts, op.key) and _is_to_take(facts, reply, op)]
         for op in users:
             there = stocks[name] + sum(amount for time, amount in coming if time <= op.start)
             taken = sum(used_by(facts, each.key)[name] for each in users if each.start <= op.start)
             assert taken <= there + CRUMB, f"{op} starts when there is not enough {name}"
         in_stock = sum(used_by(facts, op.key)[name] for op in users if (*op.key, name) not in lacking)
-        made_now = sum(amount for op, time, amount in _made(facts, reply, name) if time == reply.clock and op.is_open)
-        assert in_stock <= stocks[name] + made_now + CRUMB, f"a shortage of {name} is not listed"
+        assert in_stock <= stocks[name] + CRUMB, f"a shortage of {name} is not listed"
     for (*key, name), entry in lacking.items():
         op = reply.ops.get(key := tuple(key))
         assert 0 < entry["missing"] <= used_by(facts, key)[name] + CRUMB, entry
@@ -58,8 +57,9 @@ def check_stock_follows(facts, before, clock, earlier_stocks, stocks):
     books = facts.books
     for name in (name for name in books.materials if earlier_stocks[name] > 0):
         receipts = [(books.ticks(each["time"]), each["quantity"]) for each in books.materials[name].get("receipts", ())]
-        come = [*receipts, *((time, amount) for _, time, amount in _made(facts, before, name))]
-        level = earlier_stocks[name] + sum(amount for time, amount in come if before.clock < time <= clock)
+        level = earlier_stocks[name] + sum(amount for time, amount in receipts if before.clock < time <= clock)
+        for op, time, amount in _made(facts, before, name):
+            level += amount * (op.set != "completed" and op.start < clock and time <= clock)
         for op in before.ops.values():
             if op.start < clock and _is_to_take(facts, before, op):
                 level -= used_by(facts, op.key).get(name, 0)

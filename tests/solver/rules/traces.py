@@ -33,7 +33,7 @@ def check_a_report_that_agrees(live):
 
 def check_adopting(live):
     revision = live.revision
-    is_plain = not (revision["partial"] or revision["scrapped"] or any(live.auditor.facts.reports.values()))
+    is_plain = not (revision["partial"] or revision["scrapped"] or revision["absences"] or any(live.auditor.facts.reports.values()))
     if revision["operations"] and is_plain:
         shop = live.plan.shop | {"schedule": revision["operations"], "plan_missing": True}
         assert places(flowmend.plan(flowmend.load_shop(shop), SHIFT).revision).items() >= places(revision).items()

@@ -79,6 +79,11 @@ def _setter(m, names, machine):
     return machine == m.op.machine and m.op.setup_start is not None and m.kit_is(names, m.books.setup_kit(machine))
 
 
+@rule_claim("waits its turn for (.+)")
+def _turn(m, names):
+    return any(" or ".join(need.resources) == names for need in m.books.kit(m.op.key, m.op.machine))
+
+
 @rule_claim("its material arrives from another factory at T")
 def _on_its_way(m, time):
     return not m.books.earlier(m.op.key) and len(set(m.reply.factories.values())) > 1

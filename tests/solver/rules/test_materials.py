@@ -1,0 +1,100 @@
+"""Stock, deliveries, and orders that make what others use."""
+
+from tests.solver.plants import event, progress
+from tests.solver.rules import traces
+from tests.solver.rules.plants import RuleLive, job, shop_with, step
+
+
+def order(name, machine="saw-1", **fields):
+    """It takes 10 of oak, and 20 minutes."""
+    return job(name, step(machine, 20, uses={"oak": 2}), quantity=5, **fields)
+
+
+def sawmill(*jobs, stock=10, comes=(), **fields):
+    receipts = [{"id": f"po-{n}", "time": time, "quantity": amount} for n, (time, amount) in enumerate(comes, 1)]
+    return RuleLive(shop_with(*jobs, materials=[{"id": "oak", "stock": stock, "receipts": receipts}], **fields))
+
+
+def shortages(live):
+    return [(each["job"], each["missing"], each["until"]) for each in live.revision["shortages"]]
+
+
+def delivery(live, at, **receipt):
+    return live.patch(at, materials=[{"id": "oak", "receipts": [{"id": "po-1"} | receipt]}])
+
+
+def test_the_stock_goes_to_the_order_that_is_due_first():
+    live = sawmill(order("A", due=400), order("B", due=30), stock=14, comes=[(200, 50)])
+    assert (live.span("B"), live.span("A"), shortages(live)) == ((0, 20), (200, 220), [("A", 6, 200)])
+
+
+def test_an_order_that_is_released_later_leaves_the_stock_to_others():
+    live = sawmill(order("A", due=100, release=80), order("B", due=400), comes=[(60, 10)])
+    assert (live.span("B"), live.span("A")) == ((0, 20), (80, 100))
+
+
+def test_a_late_delivery_delays_its_order_and_no_other():
+    live = sawmill(order("A"), job("B", step("saw-1", 10), release=70), stock=0, comes=[(50, 10)])
+    delivery(live, 10, time=300)
+    assert (live.span("A"), live.span("B"), live.reason("A")) == ((300, 320), (70, 80), "waits for oak until 300")
+
+
+def test_an_order_is_unplanned_while_its_delivery_is_called_off():
+    live = sawmill(order("A"), stock=3, comes=[(50, 10)])
+    (entry,) = delivery(live, 10, remove=True)["unplanned"]
+    assert entry["reason"] == "there is not enough oak for it, and no more is to come"
+    assert shortages(live) == [("A", 7, None)]
+    assert not delivery(live, 20, time=90, quantity=7)["unplanned"]
+
+
+def test_work_that_was_assumed_to_begin_with_a_delivery_has_not_if_that_is_late():
+    live = sawmill(order("A"), stock=0, comes=[(50, 10)])
+    live.post(event("tick", 60))
+    delivery(live, 60, time=120)
+    assert live.span("A") == (120, 140)
+
+
+def test_a_count_includes_what_has_come_and_gone():
+    live = sawmill(order("A"), order("B", release=100), stock=10, comes=[(30, 10)])
+    live.patch(40, materials=[{"id": "oak", "stock": 4}])
+    assert (live.stock("oak"), shortages(live)) == (4, [("B", 6, None)])
+
+
+def test_the_stock_is_read_back_without_what_has_just_been_taken():
+    live = sawmill(order("A"), stock=25, tracking="reports")
+    live.post(progress("A", "saw", 5, start=5))
+    assert live.stock("oak") == 15
+    traces.check_the_shop_as_a_patch(live)
+
+
+def test_what_a_retired_job_has_used_stays_used():
+    live = sawmill(order("A"), stock=25, keep_finished=10)
+    assert live.post(event("tick", 100))["retired"] == ["A"]
+    assert live.stock("oak") == 15
+
+
+def test_a_hold_takes_no_more_but_a_rework_does():
+    live = sawmill(order("A"), stock=25)
+    live.post(event("job_held", 5, job="A", until=10))
+    live.post(event("tick", 30))
+    assert live.stock("oak") == 15
+    live.post(event("rework", 30, job="A", step="10"))
+    live.post(event("tick", 31))
+    assert live.stock("oak") == 5
+
+
+def test_an_order_waits_for_the_one_that_makes_its_material():
+    live = sawmill(order("A"), job("B", step("kiln-1", 45), quantity=10, makes="oak"), stock=0)
+    assert (live.span("A"), live.revision["shortages"][0]["made_by"]) == ((45, 65), "B")
+
+
+def test_scrap_at_the_maker_leaves_too_little():
+    live = sawmill(order("A"), job("B", step("kiln-1", 45), quantity=10, makes="oak"), stock=0)
+    live.post(event("booking", 20, job="B", step="10", machine="kiln-1", start=0, good=2, scrap=3))
+    assert shortages(live) == [("A", 3, None)]
+
+
+def test_a_reported_start_without_material_is_listed_and_made_good_first():
+    live = sawmill(order("A"), order("B", "saw-2"), stock=0, comes=[(15, 10), (70, 10)], tracking="reports")
+    live.post(progress("B", "saw", 5, start=5))
+    assert (live.violations, live.span("A"), shortages(live)) == ([("B", "material", 10)], (70, 90), [("A", 10, 70)])

@@ -1,0 +1,135 @@
+"""People, shares of them, skills, shifts, absences and setters."""
+
+import pytest
+
+from tests.solver.plants import breakdown, daily, event, progress
+from tests.solver.rules import traces
+from tests.solver.rules.plants import RuleLive, job, person, shop_with, step
+
+
+def lathes(*needs, resources, time=60, **fields):
+    """The jobs are A, B and so on, each on a lathe of its own."""
+    jobs = (job("ABC"[n], step(f"lathe-{n + 1}", time, needs=[need])) for n, need in enumerate(needs))
+    return RuleLive(shop_with(*jobs, resources=resources, **fields))
+
+
+def absence(resource, at, until, **fields):
+    return event("absence", at, resource=resource, until=until, **fields)
+
+
+def setters(*jobs, **fields):
+    machines = {f"press-{number}": {"family": "cup"} for number in (1, 2)}
+    stages = {"press": {"setup": {"change": 20, "needs": ["sam"]}}}
+    return RuleLive(shop_with(*jobs, machines=machines, stages=stages, resources=[person("sam")], **fields))
+
+
+def test_a_person_is_free_while_the_machine_is_down_but_a_tool_stays():
+    for kind, stints in (("person", [("it", 0, 10), ("it", 40, 90)]), ("tool", [("it", 0, 90)])):
+        live = lathes({"resource": "it", "units": 0.5}, resources=[{"id": "it", "kind": kind}])
+        live.post(breakdown("lathe-1", 10, 30))
+        assert live.stints("A") == stints
+
+
+def test_one_person_tends_two_machines_but_not_three():
+    live = lathes(*[{"resource": "ann", "units": 0.5}] * 3, resources=[person("ann")])
+    assert [live.span(name) for name in "ABC"] == [(0, 60), (0, 60), (60, 120)]
+
+
+def test_work_waits_until_its_whole_crew_is_free():
+    live = lathes("crew", {"resource": "crew", "units": 2}, resources=[person("crew", count=2)])
+    assert live.span("B") == (60, 120)
+
+
+def test_whoever_has_the_skill_takes_over():
+    live = lathes({"any": ["ann", "bob"]}, resources=[person("ann"), person("bob")])
+    live.post(absence("ann", 25, 200))
+    assert live.stints("A") == [("ann", 0, 25), ("bob", 25, 60)]
+
+
+def test_a_reason_names_all_who_have_the_skill():
+    live = lathes({"any": ["ann", "bob"]}, resources=[person("ann"), person("bob")])
+    live.post(absence("ann", 0, 30), absence("bob", 0, 20))
+    assert live.reason("A") == "waits for ann or bob until 20"
+
+
+@pytest.mark.parametrize(
+    "news", [absence("crew", 20, 500), event("shop_updated", 20, shop={"resources": [{"id": "crew", "count": 1}]})]
+)
+def test_with_too_few_people_the_work_that_started_last_pauses(news):
+    jobs = job("A", step("lathe-1", 60, needs=["crew"]), release=5), job("B", step("lathe-2", 60, needs=["crew"]))
+    live = RuleLive(shop_with(*jobs, resources=[person("crew", count=2)]))
+    live.post(news)
+    assert (live.span("B"), live.span("A"), live.pauses("A")) == ((0, 60), (5, 105), [(20, 60)])
+    assert not live.post(event("tick", 70))["moves"]
+
+
+def test_somebody_who_is_back_sooner_goes_on():
+    live = lathes("ann", resources=[person("ann")])
+    live.post(absence("ann", 20, 500))
+    live.post(event("repaired", 50, resource="ann"))
+    assert (live.span("A"), live.pauses("A"), live.spans("absences")) == ((0, 90), [(20, 50)], [(20, 50)])
+
+
+def test_an_absence_that_is_told_late_pauses_what_is_still_running():
+    live = lathes("ann", resources=[person("ann")])
+    live.post(event("tick", 40))
+    live.post(absence("ann", 10, 25))
+    assert (live.span("A"), live.pauses("A")) == ((0, 75), [(10, 25)])
+
+
+def test_work_that_cannot_pause_goes_on_without_its_person_but_is_not_planned_so():
+    unbroken = {"stages": {"lathe": {"resumable": False}}, "resources": [person("ann")]}
+    running, planned = lathes("ann", **unbroken), lathes("ann", **unbroken)
+    running.post(absence("ann", 20, 30))
+    planned.post(absence("ann", 0, 30, start=20))
+    assert (running.span("A"), planned.span("A")) == ((0, 60), (30, 90))
+
+
+def test_work_goes_on_across_a_change_of_shift_as_far_as_there_are_people():
+    calendars = {"early": daily(("06:00", "07:00")), "late": daily(("07:00", "12:00"))}
+    crew = person("crew", staffing=[{"calendar": "early", "count": 2}, {"calendar": "late", "count": 1}])
+    live = lathes("crew", "crew", resources=[crew], time=90, calendars=calendars, origin="2027-02-01T06:00")
+    assert (live.span("A"), live.span("B"), live.pauses("B")) == ((0, 90), (0, 120), [(60, 90)])
+    traces.check_adopting(live)
+
+
+def test_work_that_could_never_have_its_crew_is_unplanned_until_it_can():
+    jobs = [job("A", step("lathe-1", 60, needs=[{"resource": "crew", "units": 2}]), release=10)]
+    live = RuleLive(shop_with(*jobs, resources=[person("crew", count=2)]))
+    (entry,) = live.patch(1, resources=[{"id": "crew", "count": 1}])["unplanned"]
+    assert entry["reason"] == "never has 2 of crew for long enough while lathe-1 works"
+    assert not live.patch(2, resources=[{"id": "crew", "count": 3}])["unplanned"]
+
+
+def test_a_person_who_starts_other_work_has_gone_there_and_stays():
+    live = lathes("ann", "ann", resources=[person("ann")], tracking="reports")
+    live.post(progress("A", "lathe", 0, start=0))
+    live.post(progress("B", "lathe", 20, start=20))
+    assert (live.span("B"), live.span("A"), live.pauses("A")) == ((20, 80), (0, 120), [(20, 80)])
+    assert not live.post(event("tick", 30))["moves"]
+
+
+def test_work_that_is_reported_in_a_factory_without_its_person_goes_on():
+    machines = {"lathe-1": {}, "lathe-2@south": {}}
+    shop = shop_with(job("A", step("lathe", 60, needs=["ann"])), machines=machines)
+    live = RuleLive(shop | {"resources": [person("ann", factory="north")]})
+    live.post(progress("A", "lathe", 5, start=5, machine="lathe-2@south"))
+    assert live.place("A") == ("lathe-2@south", 5, 65)
+
+
+def test_one_setter_changes_two_machines_in_turn():
+    live = setters(job("A", step("press-1", 30)), job("B", step("press-2", 30)))
+    assert (live.stints("A"), live.stints("B"), live.span("B")) == ([("sam", 0, 20)], [("sam", 20, 40)], (40, 70))
+
+
+def test_a_setter_may_stay_on_to_run_the_machine():
+    live = setters(job("A", step("press-1", 30, needs=["sam"])), job("B", step("press-2", 30)))
+    live.post(event("tick", 10))
+    assert (live.stints("A"), live.stints("B")) == ([("sam", 0, 50)], [("sam", 50, 70)])
+
+
+def test_a_setup_that_is_under_way_pauses_while_its_setter_is_away():
+    live = setters(job("A", step("press-1", 30)))
+    live.post(absence("sam", 5, 45))
+    assert (live.stints("A"), live.span("A")) == ([("sam", 0, 5), ("sam", 45, 60)], (60, 90))
+    assert not live.post(event("tick", 50))["moves"]
