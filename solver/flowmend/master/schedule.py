@@ -82,8 +82,8 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool
         elif 0 < abs(work - time) <= ROUNDING and job.data.times is not None and machine.id not in plant.peculiar:
             jobs[job.id] = build_job(job.data._replace(times={**job.data.times, run.machine: work}), plant)
         setup_start = own.retreat(start, setup) if run.setup_start is None else run.setup_start
-        setup_start = mate.setup_start if mate else setup_start if setup else None
-        last_on[run.machine] = run._replace(start=start, work=work, setup_start=setup_start)
+        begins = mate.setup_start if mate else setup_start if setup else None
+        last_on[run.machine] = run._replace(start=start, work=work, setup_start=begins)
         arrival[job.id] = run.end + step.lag
         runs.append(last_on[run.machine])
     _free_what_has_begun(jobs, runs, {each.job for each in schedule if each.set in _BEGUN})
@@ -123,7 +123,9 @@ def _courses(state: State, given: dict[Key, Course]) -> dict[Key, Course]:
         run, step = schedule.run(op), state.network.steps[op]
         parts = [(plant.kit_on(run.machine, step.data), state.hours.line(run.machine, step.needs), run.start, run.work)]
         if run.setup_start is not None and (rules := plant.setup_of(run.machine)):
-            before = plant.machines[run.machine].family if (ahead := schedule.ahead[op]) == NONE else names[family[ahead]]
+            before = (
+                plant.machines[run.machine].family if (ahead := schedule.ahead[op]) == NONE else names[family[ahead]]
+            )
             setup = rules.between(before, names[family[op]])
             parts.append((plant.setup_kit(run.machine), state.hours.setup_line(run.machine), run.setup_start, setup))
         for kit, line, start, work in parts:

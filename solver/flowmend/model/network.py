@@ -230,6 +230,11 @@ class Network:
         return sorted(found)
 
     @cached_property
+    def max_time(self) -> Ints:
+        """The longest that each operation may stay in a batch, or FAR."""
+        return ints(FAR if (time := step.data.max_time) is None else time for step in self.kinds)[self.table]
+
+    @cached_property
     def overlapping(self) -> set[int]:
         """The operations that may begin on the first box of the step before."""
         later = (op + 1 for op in self._where(lambda step: step.transfer_quantity) if op + 1 < self.size)

@@ -1,7 +1,7 @@
 """How many parts of each resource are there over time, and how many of them are taken."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import pairwise
 from operator import itemgetter
 
@@ -102,16 +102,6 @@ class Pool:
         """Each stretch in which parts are taken, with their number."""
         steps = zip(pairwise(self._times[resource]), self._taken[resource], strict=False)
         return [(start, end, parts) for (start, end), parts in steps if parts]
-
-    def has_room(self, stints: Sequence[Stint]) -> bool:
-        self.take(stints, NONE)
-        is_free = True
-        for name, time, end, _ in stints:
-            while is_free and time < end:
-                there, taken, time = self.at(self.numbers[name], time)
-                is_free = taken <= there
-        self.take(stints, NONE, -1)
-        return is_free
 
     def forget(self) -> None:
         self._draft = []

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from flowmend.model.arrays import NONE, Bools, Ints, ints, sorted_by, view
+from flowmend.model.arrays import FAR, NONE, Bools, Ints, ints, marked, sorted_by, view
 from flowmend.model.job import Key
 from flowmend.model.network import Network
 from flowmend.model.runs import Evidence, Run
@@ -199,6 +199,13 @@ class Schedule:
             is_first |= self.start[ops] == self.end[ops]
             leader[ops] = ops[is_first][np.cumsum(is_first) - 1]
         return leader
+
+    @cached_property
+    def can_pause(self) -> Bools:
+        """Whether each operation may be planned across downtime."""
+        network = self.network
+        is_timed = self.is_placed & (network.plant.columns.room[self.machine] > 0) & (network.max_time < FAR)
+        return np.asarray(network.resumable & ~marked(network.size, self.leader[is_timed])[self.leader])
 
 
 COLUMNS = [field.name for field in fields(Schedule)][1:]

@@ -310,7 +310,10 @@ class Remaining:
         """Work for which there will never be enough is left out, with all that waits for it."""
         network, lacks = self.network, allot(self.floor, self.is_task, set(self._started))
         while never := [each for each in lacks if each.time == FAR]:
-            for lack in sorted(never, reverse=True):
+            # What waits for these takes nothing either, which may leave enough for the others.
+            awaited = set(network.job[self.after].tolist())
+            firsts = [each for each in never if network.job[each.op] in awaited or network.job_of(each.op).data.makes]
+            for lack in sorted(never := firsts or never, reverse=True):
                 job, step = network.steps[lack.op].key
                 self.unplanned[job] = Unplanned(step, "material", lack.material)
                 self.is_task[lack.op : network.ops_of(job).stop] = False

@@ -43,6 +43,7 @@ class RuledLayout(Layout):
         super().__init__(rest, base)
         self.units.span, self._network, self._names = {}, rest.network, rest.machines.names
         self._pool, self._room = rest.pool(), rest.machines.room.tolist()
+        self._max_time: list[int] = rest.network.max_time.tolist()
         self._setup_kits = list(map(rest.plant.setup_kit, self._names))
         self._wishes: Mapping[Key, Course] = rest.floor.previous.courses
         self._drafts: dict[tuple[int, int, int], Course] = {}
@@ -141,12 +142,13 @@ class RuledLayout(Layout):
         self._batch = {machine[load[0]]: load for load in best}
 
     def timed(self) -> Timed:
-        known, courses = self._rest.floor.previous.courses, {}
+        timed, known, courses = super().timed(), self._rest.floor.previous.courses, dict[Key, Course]()
         for op in self.solution.order.tolist():
-            key, course = self._steps[op].key, self._courses[op]
-            if course != NO_COURSE:
-                courses[key] = known[key] if known.get(key) == course else course
-        return super().timed()._replace(courses=courses)
+            if (course := self._courses[op]) != NO_COURSE:  # the first member of a batch has its stints
+                courses.setdefault(self._steps[op].key, Course(course.pauses))
+                courses |= {self._steps[timed.schedule.leader[op]].key: course} if course.stints else {}
+        courses = {key: known[key] if known.get(key) == each else each for key, each in courses.items() if any(each)}
+        return timed._replace(courses=courses)
 
     def _loads(self, order: list[int], machine: list[int], label: list[int]) -> Iterator[list[int]]:
         """The tasks in their order, with the members of a batch together as far as they fit and nothing needs them."""
@@ -180,7 +182,7 @@ class RuledLayout(Layout):
         )
 
     def _longest(self, ops: Sequence[int]) -> int:
-        return min(FAR if (limit := self._steps[op].data.max_time) is None else limit for op in ops)
+        return min(map(self._max_time.__getitem__, ops))
 
     def _chain(self, op: int) -> list[int]:
         """The tasks that longest waits tie to this one, and those between them."""
@@ -321,7 +323,7 @@ class RuledLayout(Layout):
         if (needs := rest.plant.kit_on(name, step.data)) and end <= HORIZON:
             kit, unhindered = pool.kit(needs, then if (then := wish.within(start, FAR)).stints else wish), start
             start, end = staffed(pool, line, kit, start, work, PAUSING if can_pause else UNBROKEN)
-            course = course.then(pool.drafted()) if course.stints else pool.drafted()
+            course = course.then(pool.drafted()) if any(course) else pool.drafted()
             if unhindered < start <= HORIZON:
                 ready, cause, awaited = start, Cause.UNIT, NONE
         if end > HORIZON:

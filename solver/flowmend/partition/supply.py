@@ -30,16 +30,21 @@ def allot(floor: Floor, is_task: Bools, has_taken: set[int]) -> list[Lack]:
     """The most urgent order first. But unless the events ask for a new plan, what still has enough as planned stays."""
     network, planned = floor.network, floor.schedule
     users = [op for op in network.with_material if is_task[op] and op not in has_taken and network.steps[op].data.uses]
+    inherited: dict[int, tuple[bool, int, float]] = {}
 
-    def urgency(op: int) -> tuple[bool, int, float, int]:
-        job = network.job[op]
+    def urgency(op: int) -> tuple[bool, int, float]:
+        job = network.job.item(op)
         is_pinned = any(step.key in floor.ledger.pins for step in network.jobs[job].steps[network.steps[op].index :])
-        return not is_pinned, network.due[job], -network.weight[job], turn(op)
+        own = not is_pinned, network.due.item(job), -network.weight.item(job)
+        return min(own, inherited.get(job, own))
 
     def turn(op: int) -> int:
         return planned.start.item(op) if planned.is_placed[op] else FAR
 
-    users.sort(key=urgency)
+    for waiter, job in zip(network.waiter[::-1].tolist(), network.job[network.after[::-1]].tolist(), strict=True):
+        if is_task[waiter]:  # it is of no use to take what the job that it comes after needs
+            inherited[job] = min(urgency(waiter), inherited.get(job, (True, FAR, 0)))
+    users.sort(key=lambda op: (urgency(op), turn(op)))
     if users and not floor.ledger.opportunity and planned.is_placed[users].any():
         lacks = _Allotment(floor, is_task, as_planned=True).serve(sorted(users, key=turn))
         if not any(each.time > planned.start[each.op] for each in lacks if planned.is_placed[each.op]):

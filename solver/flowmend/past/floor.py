@@ -198,8 +198,24 @@ class Floor:
         time = max(0, (step.shortest if found is None else found) - round(spared))
         if not self.plant.machines[machine].capacity:
             return time
-        mates = (run for run in self.previous.mates(step.key) if run.machine == machine and self.has(run.key))
-        return max([time, *(self.facts.time_at(self.step_of(run), machine, at) or 0 for run in mates)])
+        mates = (self.jobs[job].step[name] for job, name in self._loaded_with(step, machine))
+        return max([time, *(self.facts.time_at(mate, machine, at) or 0 for mate in mates)])
+
+    def _loaded_with(self, step: Step, machine: str) -> list[Key]:
+        """Its batch: what is reported to have started about when it did, or else what the plan has with it."""
+        starts, half = self._reported_starts, step.times.get(machine, 0) // 2
+        if (own := starts.get(step.key)) is None:
+            mates = (run.key for run in self.previous.mates(step.key) if run.machine == machine and self.has(run.key))
+            return [key for key in mates if key not in starts and key not in self.not_before]
+        return [
+            key for key, (on, at) in starts.items() if on == machine and abs(at - own[1]) <= half and key != step.key
+        ]
+
+    @cached_property
+    def _reported_starts(self) -> dict[Key, tuple[str | None, int]]:
+        """The last of each operation, with its machine."""
+        told = ((key, own) for key, own in self.facts.reports.items() if self.has(key) and key not in self.not_before)
+        return {key: (each.likely_machine, each.start) for key, own in told for each in own if each.start is not None}
 
     def pieces_due(self, step: Step) -> float:
         return self.jobs[step.key[0]].data.pieces_at(step.id) - self.pieces.get(step.key, Pieces()).missing

@@ -1,5 +1,7 @@
 """How the work that is under way goes on, where it may have to wait for people or for pieces."""
 
+from operator import attrgetter
+
 from flowmend.model.arrays import FAR, NONE, marked
 from flowmend.model.plant import Kit
 from flowmend.model.pool import Pool, absent
@@ -23,15 +25,18 @@ def follow_running_work(floor: Floor) -> None:
         elif was != NO_COURSE:
             floor.courses[key] = was.within(begins, run.end)
     pool, loads, is_as_planned = floor.pool(since), _loads(floor, running), not news and _is_as_planned(floor, running)
+    rests = {}
     for run in running:
+        step = floor.step_of(run)
+        start = max(run.start, since if floor.plant.kit_on(run.machine, step.data) else floor.clock)
+        rests[run.key] = start, floor.line(step, run.machine).working(start, run.end)
         begins = run.start if run.setup_start is None else run.setup_start
-        floor.courses[run.key] = floor.course_of(run.key, run.machine).within(begins, max(since, run.start))
+        floor.courses[run.key] = floor.course_of(run.key, run.machine).within(begins, start)
     for load in sorted(loads, key=lambda load: _turn(floor, load[0], since)) if floor.is_ruled else ():
         run, step = load[0], floor.step_of(load[0])
-        line, start = floor.hours.line(run.machine, step.needs), max(since, run.start)
-        left = floor.line(step, run.machine).working(start, run.end)
-        end, course = run.end, floor.courses[run.key]
-        kit, former = floor.plant.kit_on(run.machine, step.data), floor.previous.courses.get(run.key, NO_COURSE)
+        line, kit = floor.hours.line(run.machine, step.needs), floor.plant.kit_on(run.machine, step.data)
+        (start, left), end, course = rests[run.key], run.end, floor.courses[run.key]
+        former = max((floor.previous.courses.get(each.key, NO_COURSE) for each in load), key=attrgetter("stints"))
         if is_as_planned:
             end, course = floor.planned[run.key].end, former
         elif left and kit:

@@ -162,7 +162,7 @@ class Reasons:
             "has_run_ahead": (has_run_ahead | ((cause == Cause.UNIT) & (other != NONE))) & ~is_over,
             "has_changeover": has_run_ahead & (ready > left),
             "is_closed": ready < start,
-            "can_pause": rest.network.resumable[ops],
+            "can_pause": now.can_pause[ops],
             "overlaps": marked(rest.network.size, rest.network.overlapping)[ops],
         }
         return (
@@ -257,14 +257,15 @@ class Reasons:
     def _choice(self, op: int, was: Run, run: Run) -> str:
         """Of an operation that could start earlier than it does."""
         rest, machine, step = self._rest, self._now.machine.item(op), self._floor.step_of(run)
+        can_pause = self._now.can_pause.item(op)
         is_first = self._now.ahead[op] == NONE and rest.openings[machine].last is None
         if op in rest.pinned:
             choice = f"is pinned at {self._say(run.start)}"
         elif (
             run.start > was.start
-            and rest.choices.line(op, machine).occupy(was.start, run.work, step.resumable)[0] == run.start
+            and rest.choices.line(op, machine).occupy(was.start, run.work, can_pause)[0] == run.start
         ):
-            fault = "is down or off shift" if step.resumable else "has no stretch long enough"
+            fault = "is down or off shift" if can_pause else "has no stretch long enough"
             return f"{self._closed(run, run.start - 1, run.start)} {fault} until {self._say(run.start)}"
         elif not rest.choices.is_regular(op, machine, run.work):
             choice = "keeps the overtime that is reserved for it"

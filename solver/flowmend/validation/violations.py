@@ -23,10 +23,10 @@ def _too_long(state: State) -> dict[str, Ints]:
     network, schedule = state.network, state.schedule
     if not network.has_rules or not network.size:
         return {}
-    max_wait, limits = np.zeros(network.size, np.int64), ints(s.data.max_time or FAR for s in network.kinds)
+    max_wait = np.zeros(network.size, np.int64)
     np.maximum.at(max_wait, ints(later for later, _, _ in network.longest_waits), overdue(schedule))
     is_batch = schedule.is_placed & (state.plant.columns.room[schedule.machine] > 0)
-    return {"max_wait": max_wait, "max_time": (schedule.end - schedule.start - limits[network.table]) * is_batch}
+    return {"max_wait": max_wait, "max_time": (schedule.end - schedule.start - network.max_time) * is_batch}
 
 
 def _too_soon(state: State) -> dict[str, Ints]:

@@ -73,7 +73,9 @@ class RuleAuditor:
         facts.pins = {key: pin for key, pin in facts.pins.items() if key in reply.pins}
         for key, (machine, start) in facts.pins.items():
             op = reply.ops.get(key)
-            assert op is None or (op.machine == machine and start in (None, op.start)), f"{op} is not where it is pinned"
+            assert op is None or (op.machine == machine and start in (None, op.start)), (
+                f"{op} is not where it is pinned"
+            )
         words.check_unplanned(facts, reply, self._stocks)
         if before and not is_rewound:
             words.check_reasons(facts, reply, before)

@@ -16,7 +16,7 @@ from tests.solver.many_days import failure, shrunk
 from tests.solver.random_days import MODES
 from tests.solver.random_events import Day
 from tests.solver.random_patches import Patches
-from tests.solver.random_shops import FAMILIES, SHORT, PlantMaker
+from tests.solver.random_shops import FAMILIES, PlantMaker
 from tests.solver.rules import traces
 from tests.solver.rules.plants import RuleLive
 from tests.solver.rules.reading import is_outside
@@ -35,7 +35,10 @@ class RuleMaker(PlantMaker):
         shop, self.has_routes, self._has_plant = self.shop, True, True
         shop.pop("live", None)
         if self.rules & {"people", "setters"}:
-            shop["resources"] = [*shop.get("resources", ()), *({"id": name} | self.resource() for name in ("ann", "bob"))]
+            shop["resources"] = [
+                *shop.get("resources", ()),
+                *({"id": name} | self.resource() for name in ("ann", "bob")),
+            ]
         if "materials" in self.rules:
             shop["materials"] = [{"id": name, "stock": rng.choice([0, 5, 20])} for name in ("bar", "part")]
             for material in shop["materials"]:
@@ -68,7 +71,9 @@ class RuleMaker(PlantMaker):
     def needs(self):
         rng, name = self.rng, self.rng.choice(["ann", "bob"])
         share, either = {"resource": name, "units": rng.choice([0.5, 0.5, 0.3, 2])}, {"any": ["ann", "bob"]}
-        return rng.choice([[name], [name], [share], [either], [either | {"units": 0.5}], [name, either], ["ann", "bob"]])
+        return rng.choice(
+            [[name], [name], [share], [either], [either | {"units": 0.5}], [name, either], ["ann", "bob"]]
+        )
 
     def receipt(self, name, now=0):
         return {"id": name, "time": round(now + self.length(0, 60), 6), "quantity": self.rng.choice([1, 5, 20])}
@@ -161,7 +166,11 @@ class RulePatches(Patches):
 
     def _resource(self):
         name = self._rng.choice(["ann", "bob"])
-        return name in self._books.resources and not self._day.is_late and {"resources": [{"id": name} | self._maker.resource()]}
+        return (
+            name in self._books.resources
+            and not self._day.is_late
+            and {"resources": [{"id": name} | self._maker.resource()]}
+        )
 
     def _transfer_time(self):
         return self._maker.has("transfers", 1) and {"transfer_time": self._maker.length(0, 20)}
@@ -219,7 +228,9 @@ class RuleDay(Day):
         return {"shop": RulePatches(self).any()}
 
     def _can_be_made(self, job):
-        return not (self.books.resources or "calendars" in self.books.shop or "batches" in self.maker.rules) and super()._can_be_made(job)
+        return not (
+            self.books.resources or "calendars" in self.books.shop or "batches" in self.maker.rules
+        ) and super()._can_be_made(job)
 
     def _machines_for(self, op):
         """The floor may also report one that a plan could not use."""

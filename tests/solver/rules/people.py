@@ -28,7 +28,7 @@ def check_people(facts, reply):
 
 def stints_of(reply, op):
     """A run that shows none has one unit of each resource throughout."""
-    if any(reply.stints[each.key] for each in reply.load(op)):
+    if any(reply.stints[each.key] for each in reply.load(op)) or (not op.is_open and "batch" in reply.rows[op.key]):
         return reply.stints[op.key]
     return [Stint(name, op.start, op.end, 1) for name in op.needs if op == reply.load(op)[0]]
 
@@ -97,7 +97,7 @@ def _check_pauses(facts, reply, op):
 
 
 def _check_supply(facts, reply, name):
-    """From the clock on. Work that has begun and cannot pause goes on without its people, and a tool stays where it is."""
+    """From the clock on. What has begun and cannot pause goes on without people, and a tool stays where it is."""
     books = facts.books
     users = {op: own for op in reply.ops.values() if (own := [s for s in stints_of(reply, op) if s.resource == name])}
     stints = [stint for own in users.values() for stint in own]
@@ -116,7 +116,9 @@ def _check_supply(facts, reply, name):
         stretches = [(max(begins, s.start), s.end) for s in own if s.end > begins]
         stretches = without(stretches, without([(op.start, op.end)], reply.at_work_in(op)))
         stretches = without(stretches, reply.pauses[op.key])
-        stretches = without(stretches, without([(begins, op.start)], facts.hours.up_times(assets(op.machine), begins, op.start)))
+        stretches = without(
+            stretches, without([(begins, op.start)], facts.hours.up_times(assets(op.machine), begins, op.start))
+        )
         for time in _moments(stretches, edges):
             taken = _held(stints, time)[name]
             assert taken <= _there(shifts, time) + CRUMB, f"{op} finds no unit of {name} free at {time}"
@@ -124,5 +126,10 @@ def _check_supply(facts, reply, name):
 
 def is_always_enough(books, kit):
     """If nobody is absent and no other work is in the way."""
-    counts = {n: 0 if "staffing" in each or "calendar" in each else each.get("count", 1) for n, each in books.resources.items()}
-    return all(need.resources for need in kit) and all(all(units <= counts[n] for n, units in way.items()) for way in _ways(kit))
+    counts = {
+        n: 0 if "staffing" in each or "calendar" in each else each.get("count", 1)
+        for n, each in books.resources.items()
+    }
+    return all(need.resources for need in kit) and all(
+        all(units <= counts[n] for n, units in way.items()) for way in _ways(kit)
+    )

@@ -65,7 +65,9 @@ def shop_with(*jobs, machines=None, stages=None, **fields):
     named = (name for each in jobs for step in each["steps"] for name in step.get("times", ()))
     machines = {name: {} for name in named} | (machines or {})
     return {
-        "stages": [{"id": s} | (stages or {}).get(s, {}) for s in dict.fromkeys(name.split("-")[0] for name in machines)],
+        "stages": [
+            {"id": s} | (stages or {}).get(s, {}) for s in dict.fromkeys(name.split("-")[0] for name in machines)
+        ],
         "machines": [
             {"id": name, "stage": name.split("-")[0], "factory": name.partition("@")[2] or "north"} | own
             for name, own in machines.items()

@@ -41,7 +41,10 @@ class RuleBooks(Books):
         self.stages, self.machines = _WithOutside(self.stages), _WithOutside(self.machines)
         self.materials = {each["id"]: each for each in self.shop.get("materials", ())}
         self.counted = {
-            each["id"]: since for since, change in self._changes for each in change.get("materials", ()) if "stock" in each
+            each["id"]: since
+            for since, change in self._changes
+            for each in change.get("materials", ())
+            if "stock" in each
         }
 
     def _step(self, job, given):
@@ -91,7 +94,9 @@ class RuleBooks(Books):
 
     def time_for(self, pieces, key, machine):
         step = self.step(key)
-        return pieces * (step.rates[machine] if self.given(key).get("per_piece") else step.times[machine] / self.quantity(key[0]))
+        return pieces * (
+            step.rates[machine] if self.given(key).get("per_piece") else step.times[machine] / self.quantity(key[0])
+        )
 
     def is_person(self, name):
         return self.resources[name].get("kind") == "person"
@@ -112,7 +117,10 @@ class RuleBooks(Books):
 
     def _at_hand(self, kit, machine):
         homes = None, self.factory(machine)
-        return [Need(tuple(n for n in need.resources if self.resources[n].get("factory") in homes), need.units) for need in kit]
+        return [
+            Need(tuple(n for n in need.resources if self.resources[n].get("factory") in homes), need.units)
+            for need in kit
+        ]
 
     def needs(self, key, machine):
         """The resources without which it cannot work, so that their hours are its own."""
@@ -148,6 +156,9 @@ class RuleFacts(Facts):
     def _absence(self, event, at):
         start, end = self.books.ticks(event["start"]) if "start" in event else at, self.books.ticks(event["until"])
         self._told_absences.append((at, event["resource"], max(0, start), end, event.get("units", 1)))
+
+    def _booking(self, event, at):
+        super()._booking({"machine": next(iter(self.books.step(self.books.named(event)).times))} | event, at)
 
     def _repaired(self, event, at):
         self._told_absences.append((at, event.get("resource"), None, None, None))

@@ -17,7 +17,9 @@ def check_objective(facts, reply, before):
     terms = {name: terms[name] for name in terms.keys() - {"value", "energy", "setup_cost", "next_changes"}}
     if before:
         pairs = (pair for name, ops in reply.queues.items() if not books.takes_several(name) for pair in pairwise(ops))
-        stayed = {key: was for key, was in before.ops.items() if key in reply.ops and was.machine == reply.ops[key].machine}
+        stayed = {
+            key: was for key, was in before.ops.items() if key in reply.ops and was.machine == reply.ops[key].machine
+        }
         terms["order_changes"] = sum(
             stayed[b.key].start < stayed[a.key].start for a, b in pairs if {a.key, b.key} <= stayed.keys()
         )

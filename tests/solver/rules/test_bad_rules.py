@@ -1,4 +1,4 @@
-"""A rule that cannot be meant is refused, with its field and its job or machine; and no broken one passes the validator."""
+"""Bad input is refused with its field and its job or machine, and no broken rule passes the validator."""
 
 import pytest
 
@@ -41,7 +41,10 @@ BAD_SHOPS = [
     ("resources[0]", {"resources": [person("ann", count=2, staffing=[{"calendar": "day", "count": 1}])]}),
     ("materials[1].id", {"materials": [{"id": "oak"}] * 2}),
     ("materials[0].stock", {"materials": [{"id": "oak", "stock": -1}]}),
-    ("materials[0].receipts[1].id", {"materials": [{"id": "oak", "receipts": [{"id": "a", "time": 1, "quantity": 1}] * 2}]}),
+    (
+        "materials[0].receipts[1].id",
+        {"materials": [{"id": "oak", "receipts": [{"id": "a", "time": 1, "quantity": 1}] * 2}]},
+    ),
     ("transfer_time", {"transfer_time": -1}),
 ]
 
@@ -76,7 +79,10 @@ def test_a_bad_resource_or_material_is_refused(field, fields):
 
 @pytest.mark.parametrize(
     ("words", "first", "saw"),
-    [("too small", {"size": 3}, {"capacity": 2}), ("never has enough", {"needs": [{"resource": "ann", "units": 2}]}, {})],
+    [
+        ("too small", {"size": 3}, {"capacity": 2}),
+        ("never has enough", {"needs": [{"resource": "ann", "units": 2}]}, {}),
+    ],
 )
 def test_a_job_that_could_never_be_made_is_refused(words, first, saw):
     problem = refusal(RuleLive, sawmill(first, saw))
@@ -120,7 +126,9 @@ def with_stints(*stints, setup=0):
     jobs = (job(name, step(f"saw-{name}", 10, needs=["crew"] * (not setup))) for name in "AB")
     machines = {f"saw-{name}": {"family": "ash", "setup": {"change": setup, "needs": ["crew"]}} for name in "AB"}
     plan = plan_of(*jobs, machines=machines, resources=[person("crew", count=2)])
-    courses = (Course((), (Stint("crew", start * MINUTE, end * MINUTE, units * 10**6),)) for start, end, units in stints)
+    courses = (
+        Course((), (Stint("crew", start * MINUTE, end * MINUTE, units * 10**6),)) for start, end, units in stints
+    )
     return with_state(plan, courses=dict(zip([("A", "10"), ("B", "10")], courses, strict=True)))
 
 

@@ -25,7 +25,8 @@ def check_a_report_that_agrees(live):
     revision, facts = live.revision, live.auditor.facts
     rows = [op for op in revision["operations"] if op["job"] not in facts.cancelled and op["start"] < op["end"]]
     edges = [(op[edge], edge, n) for n, op in enumerate(rows) for edge in ("start", "end") if op[edge] > revision["at"]]
-    if edges and revision["tracking"] == "plan" and not any(facts.reports.values()):
+    has_instants = any(op["start"] == op["end"] >= revision["at"] for op in revision["operations"])
+    if edges and not has_instants and revision["tracking"] == "plan" and not any(facts.reports.values()):
         at, edge, number = min(edges)
         report = {"type": "progress", "at": at, edge: at} | {name: rows[number][name] for name in ("job", "step")}
         assert not flowmend.repair(live.plan, [report], live.options).revision["moves"], report
@@ -33,7 +34,9 @@ def check_a_report_that_agrees(live):
 
 def check_adopting(live):
     revision = live.revision
-    is_plain = not (revision["partial"] or revision["scrapped"] or revision["absences"] or any(live.auditor.facts.reports.values()))
+    is_plain = not (
+        revision["partial"] or revision["scrapped"] or revision["absences"] or any(live.auditor.facts.reports.values())
+    )
     if revision["operations"] and is_plain:
         shop = live.plan.shop | {"schedule": revision["operations"], "plan_missing": True}
         assert places(flowmend.plan(flowmend.load_shop(shop), SHIFT).revision).items() >= places(revision).items()

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 
 from tests.solver.audit.reasons import Move, claim
-from tests.solver.audit.rules import has_started_once, held_for_good, work_of
+from tests.solver.audit.rules import has_started_once, held_for_good
 from tests.solver.rules import people, stock
 from tests.solver.rules.reading import is_outside
 
@@ -21,6 +21,10 @@ class RuleMove(Move):
     def __init__(self, facts, reply, before, key):
         super().__init__(facts, reply, before, key, defaultdict(set))
         self.others = [run for run in self.others if run not in reply.load(self.op)]
+        if self.books.capacity(self.op.machine):  # a report on one member of a batch counts for the others
+            there = (op for op in (*reply.runs, *before.runs) if op.machine == self.op.machine)
+            self.reports = [each for op in there for each in facts.reports.get(op.key, ())]
+            self.reports += [each._replace(machine=self.op.machine) for each in self.reports]
 
     def is_true(self, text):
         found = [(check, named) for pattern, check in _CLAIMS if (named := pattern.fullmatch(text))]
@@ -151,15 +155,21 @@ def check_instructions(facts, reply, before):
     for machine, each in told.items():
         firsts = [op.key for load in reply.loads(machine)[:1] for op in load]
         assert each["kind"] == "stop" or not is_outside(machine), each
-        assert is_outside(machine) or ((each["next"]["job"], each["next"]["step"]) in firsts if firsts else not each["next"]), each
+        assert is_outside(machine) or (
+            (each["next"]["job"], each["next"]["step"]) in firsts if firsts else not each["next"]
+        ), each
     for machine in facts.books.machines:
         now, was = (_first_load(source, machine, reply) for source in (reply, before))
         is_plain = not (reply.earlier_runs or any(facts.reports.values()) or before.ops.keys() - reply.ops.keys())
         is_plain &= all(op.start < op.end for source in (reply, before) for op in source.queues[machine])
-        is_plain &= all(was.is_open or not reply.ops[key].is_open for key, was in before.ops.items() if key in reply.ops)
+        is_plain &= all(
+            was.is_open or not reply.ops[key].is_open for key, was in before.ops.items() if key in reply.ops
+        )
         assert not is_plain or (machine in told) == (now != was), f"{machine} had {was} next, and now has {now}"
 
 
 def _first_load(source, machine, reply):
-    loads = ({op.key for op in load if op.key in reply.ops and reply.ops[op.key].is_open} for load in source.loads(machine))
+    loads = (
+        {op.key for op in load if op.key in reply.ops and reply.ops[op.key].is_open} for load in source.loads(machine)
+    )
     return next(filter(None, loads), set())

@@ -138,7 +138,10 @@ def check_first_waits(facts, reply):
     if "calendars" in books.shop or books.shop.get("downtime") or books.materials:
         return
     for job in {job for job, _, rule in too_long(facts, reply) if rule == "max_wait"}:
-        steps, home = list(books.route(job).values()), books.factory(next(o for o in reply.ops.values() if o.job == job).machine)
+        steps, home = (
+            list(books.route(job).values()),
+            books.factory(next(o for o in reply.ops.values() if o.job == job).machine),
+        )
         for earlier, later, limit in books.longest_waits(job):
             first, last = (steps.index(books.step(key)) for key in (earlier, later))
             slowest = (max(step.times[m] for m in books.able(step.key, home)) for step in steps[first + 1 : last])
