@@ -108,3 +108,20 @@ def test_a_search_by_count_repeats_exactly(number):
     first, second = (planned(mix(number).shop, 5, seed=3) for _ in range(2))
     assert first["operations"] == second["operations"]
     assert first["objective"]["value"] < 0.8 * first["baseline"]["value"]
+
+
+def test_a_repair_makes_no_change_that_gains_nothing():
+    machines = [{"id": name, "factory": "F", "stage": "cut", "needs": ["hands"]} for name in ("m1", "m2", "m3")]
+    short = [{"id": f"J{number}", "times": {"m1": 10, "m2": 10}} for number in range(12)]
+    shop = {
+        "stages": [{"id": "cut"}],
+        "machines": machines,
+        "resources": [{"id": "hands", "kind": "person", "count": 3}],
+        "jobs": [*short, {"id": "long", "times": {"m3": 100}, "release": 1}],
+        "weights": {"makespan": 1},
+    }
+    first = flowmend.plan(shop, flowmend.Options(algorithm="right-shift"))
+    rush = {"type": "job_added", "at": 0, "job": {"id": "rush", "times": {"m1": 200, "m3": 5}, "release": 0}}
+    repaired = flowmend.repair(first, rush, flowmend.Options(iterations=10, threads=2)).revision
+    assert [repaired["objective"][term] for term in ("makespan", "changes", "order_changes")] == [105, 0, 0]
+    assert repaired["baseline"]["makespan"] > 105

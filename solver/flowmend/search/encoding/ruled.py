@@ -10,15 +10,15 @@ from flowmend.model.job import Key
 from flowmend.model.objective import Curve, has_jumps, weights_of
 from flowmend.model.place import first_box
 from flowmend.model.plant import WHOLE
-from flowmend.model.pool import Pool
 from flowmend.model.runs import Course, Stint
-from flowmend.model.scale import DAY, HORIZON
+from flowmend.model.scale import HORIZON, TICKS
 from flowmend.partition.layout import Solution
 from flowmend.search.encoding.hours import Timelines
 from flowmend.search.encoding.options import Options
 from flowmend.search.request import Request
 from flowmend.search.ruled import Agenda
 
+_OF_POOL = ("first_need", "first_candidate", "candidate", "parts", "stays")
 _FINE = 100
 """To break a longest wait costs so many times the value of the first solution."""
 
@@ -130,49 +130,50 @@ class Ruled:
         paused = {run.machine: run.end - rest.clock for run in rest.paused.values()}
         widest = np.zeros(len(pool.first_need), np.int64)
         np.maximum.at(widest, owners(ints(pool.first_need)), np.diff(pool.first_candidate))
-        fields = {
-            name: ints(getattr(pool, name)) for name in ("first_need", "first_candidate", "candidate", "parts", "stays")
+        kits, hours = kit[kit_row[options.op] + options.machine], rest.floor.hours
+        fields = {name: ints(getattr(pool, name)) for name in _OF_POOL} | self._supplies(timelines.unrolled)
+        return fields | {
+            "kit_row": kit_row,
+            "kit": kit,
+            "line": line,
+            "setup_kit": setup_kit,
+            "setup_line": ints(timelines.number(hours.setup_line(name), rest.clock) for name in self._names),
+            "resumed_end": ints(paused.get(name, 0) for name in self._names),
+            "has_choice": np.bincount(options.op, widest[kits] > 1) > 0,
+            "first_step": offsets(
+                self._stints(kits) + self._stints(setup_kit[options.machine]) + len(fields["held"]) + 8
+            ),
         }
-        return (
-            fields
-            | self._supplies(pool, timelines.unrolled)
-            | {
-                "kit_row": kit_row,
-                "kit": kit,
-                "line": line,
-                "setup_kit": setup_kit,
-                "setup_line": ints(
-                    timelines.number(rest.floor.hours.setup_line(name), rest.clock) for name in self._names
-                ),
-                "resumed_end": ints(paused.get(name, 0) for name in self._names),
-                "has_choice": np.bincount(options.op, widest[kit[kit_row[options.op] + options.machine]] > 1) > 0,
-            }
-        )
 
-    def _supplies(self, pool: Pool, until: int) -> dict[str, Any]:
+    def _stints(self, kits: Ints) -> Ints:
+        """By resource: ample room for the edges of its stints, given a kit or NONE for each option."""
+        pool, options = self._pool, self._options
+        _, rows = np.unique(options.op * len(pool.first_need) + kits + 1, return_index=True)
+        by_kit = np.bincount(
+            kits[rows] + 1, 8 + np.minimum(options.work[rows] // TICKS["hour"], 2_000), len(pool.first_need)
+        )[1:]
+        by_candidate = by_kit[owners(ints(pool.first_need))][owners(ints(pool.first_candidate))]
+        return np.bincount(ints(pool.candidate), by_candidate, len(pool.names)).astype(np.int64)
+
+    def _supplies(self, until: int) -> dict[str, Any]:
         """A supply that still changes when the hours are no longer unrolled ends there."""
-        clock, changes, held, needed = self._rest.clock, list[list[tuple[int, int]]](), list[int](), set(pool.candidate)
+        pool, clock, changes, held = self._pool, self._rest.clock, list[list[tuple[int, int]]](), list[int]()
+        needed = set(pool.candidate)
         for resource, supply in enumerate(pool.supplies):
             own, time = list[tuple[int, int]](), clock if resource in needed else FAR
             while time < until:
                 parts, following = supply.at(time)
-                own, time = own + [(time - clock, parts)] * (not own or own[-1][1] != parts), following
+                own += [(time - clock, parts)] * (not own or own[-1][1] != parts)
+                time = following
             changes.append([*own, (min(time, HORIZON) - clock, 0), (FAR, 0)])
-            held += [
-                part
-                for start, end, parts in pool.taken(resource)
-                for part in (resource, start - clock, end - clock, parts)
-            ]
-        days = max(map(len, changes), default=0) + int((until - clock) // (DAY // 4))
+            for start, end, parts in pool.taken(resource):
+                held += resource, start - clock, end - clock, parts
         return {
             "first_change": offsets(ints(map(len, changes))),
             "change_time": ints(time for own in changes for time, _ in own),
             "change_parts": ints(parts for own in changes for _, parts in own),
             "held": ints(held),
             "held_count": len(held),
-            "first_step": offsets(
-                ints(2 + len(held) + (n in needed) * (6 * len(self._steps) + days) for n in range(len(changes)))
-            ),
         }
 
     def _terms(self) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from flowmend.search.igwo.agenda.moves import MOVES
 from flowmend.search.igwo.agenda.starts import fresh_agendas
 from flowmend.search.igwo.agenda.tour import anneal_tour
 from flowmend.search.igwo.agenda.walker import new_walker
+from flowmend.search.igwo.calm import has_plan
 from flowmend.search.igwo.cooling import Cooling
 from flowmend.search.igwo.parameters import Parameters
 from flowmend.search.igwo.threads import Threads
@@ -23,6 +24,8 @@ from flowmend.search.ruled import Agenda, Rules
 from flowmend.wire.reply import Stopped
 
 KERNELS = (anneal_agenda, anneal_tour)
+_TIE = 1e-8
+"""A change of machine or order costs at least this share of the value, so that the calmer of two equals wins."""
 _SAMPLE = 200
 _NO_SAMPLE = np.zeros(0)
 
@@ -44,8 +47,13 @@ def search(
 ) -> tuple[Agenda, int, Stopped]:
     """`given` has the relaxation. Returns the best agenda, the number of evaluations, and why it stopped."""
     with ThreadPoolExecutor(given.threads, thread_name_prefix="flowmend-search") as pool:
-        pack = _Pack(given, rules, parameters or Parameters(), pool, start)
+        least = _TIE * given.start_value * has_plan(rules.instance)
+        prices = {name: max(getattr(rules.instance, name), least) for name in ("change_cost", "order_change_cost")}
+        pack = _Pack(
+            given, rules.replace(instance=rules.instance.replace(**prices)), parameters or Parameters(), pool, start
+        )
         stopped = pack.run()
+        pack.calm()
         return pack.best.agenda, pack.evaluations, "interrupted" if given.halt[0] else stopped
 
 
@@ -65,11 +73,11 @@ class _Pack:
     ) -> None:
         self._given, self._rules, self._parameters = given, rules, parameters
         seeds = np.random.default_rng(given.seed).integers(2**62, size=given.threads).tolist()
-        self._walkers, self._wheel = [new_walker(rules, new_random(seed)) for seed in seeds], _wheel(rules, parameters)
+        self._walkers, self._wheel = [new_walker(rules, new_random(seed)) for seed in seeds], _wheel(rules)
         self._dispatchers = list(map(new_dispatcher, self._walkers))
         self._threads = Threads(given, pool)
         self.best, self.evaluations, self._effort, self._gained_at = _rate(self._dispatchers[0], start), 0, 0, 0
-        self._start = start
+        self._start, self._until = start, 1 - parameters.calm_share * has_plan(rules.instance)
 
     def run(self) -> Stopped:
         given, parameters, ops = self._given, self._parameters, self._rules.instance.ops
@@ -81,7 +89,7 @@ class _Pack:
         (hot, cold), heat = self._temperatures(), 1.0
         self._set_dispatchers(parameters.agenda_redispatch, 0, parameters.agenda_spread / 2)
         while True:
-            left = 1 - self._threads.spent
+            left = max(self._until - self._threads.spent, 1e-9)
             share = left / max(1, int(left * self._threads.effort / (parameters.agenda_effort * ops**2 + 1e5)))
             depth = (
                 min(1, share * self._threads.effort / (parameters.agenda_effort * ops**2)) ** parameters.agenda_haste
@@ -90,14 +98,22 @@ class _Pack:
             for _ in self._restart(share, max(hot * depth * heat, cold), cold):
                 if self.best.value <= given.lower_bound * (1 + 1e-9):
                     return "bound"
-            if self._threads.spent >= 1 - 1e-9:
+            if self._threads.spent >= self._until - 1e-9:
                 return "budget" if given.iterations is None else "iterations"
             if self._effort - self._gained_at > max(parameters.patience * ops**2, 4 * parameters.round_effort):
                 return "exhausted"
             heat = heat * parameters.warming if self.best is before and heat * parameters.agenda_hot < 2 else 1
 
+    def calm(self) -> None:
+        """Takes back the changes that gain nothing."""
+        if self._until < 1 and self._threads.spent < 1:
+            self._set_dispatchers(0, 0, 0)
+            self._wheel, threads = _wheel(self._rules, is_calming=True), self._threads
+            share = min(1 - self._until, 1 - threads.spent, 100 * self._rules.instance.ops**2 / threads.effort)
+            self._anneal([self.best.agenda] * threads.size, threads.cooling(share), np.zeros((threads.size, 0)))
+
     def _note(self, rated: Rated) -> None:
-        if rated.value < self.best.value - 1e-9 * abs(rated.value):
+        if rated.value < self.best.value - 1e-11 * abs(rated.value):
             self.best, self._gained_at = rated, self._effort
             if rated.value < self._given.start_value:
                 self._given.report(rated.value)
@@ -127,7 +143,7 @@ class _Pack:
         samples = np.zeros((self._threads.size, _SAMPLE))
         effort = min(_SAMPLE * (self._rules.instance.ops + 20), int(self._threads.effort / 30))
         self._anneal([self.best.agenda] * len(samples), self._threads.aside(effort), samples)
-        uphill = samples[(samples > 1e-9 * abs(self.best.value)) & (samples < self._rules.fine / 2)]
+        uphill = samples[(samples > 30 * _TIE * self._given.start_value) & (samples < self._rules.fine / 2)]
         low, high = np.quantile(uphill, (0.1, 0.5)) if len(uphill) else (1e-9, 1e-9)
         return high * self._parameters.agenda_hot, low * self._parameters.agenda_cold
 
@@ -160,7 +176,7 @@ class _Pack:
         return [Rated(soft, last) for (soft, _, _), (last, _) in zip(results, outputs, strict=True)]
 
 
-def _wheel(rules: Rules, parameters: Parameters) -> Ints:
+def _wheel(rules: Rules, is_calming: bool = False) -> Ints:
     """The moves that suit the shop, each as often as it is to be drawn."""
     instance, has_routes = rules.instance, rules.instance.ops > rules.instance.jobs
     tied = rules.is_tied.mean()
@@ -173,5 +189,6 @@ def _wheel(rules: Rules, parameters: Parameters) -> Ints:
         "migration": np.count_nonzero(np.diff(instance.first_option)) > instance.ops,
         "joining": 12 * (rules.room[instance.option] > 0).mean() + 2 * rules.room.any(),
         "choice": rules.has_choice.any(),
+        "reversion": has_plan(instance) * (2 + 30 * is_calming),
     }
     return np.repeat(np.arange(len(MOVES)), [round(float(weights[move.__name__])) for move in MOVES])

@@ -55,7 +55,7 @@ def anneal_agenda(
                 undo(walker)
                 continue
             keep(walker)
-            if walker.value < record - 1e-9 * abs(record):
+            if walker.value < record - 1e-11 * abs(record):
                 record = walker.value
                 store(walker, best)
     store(walker, last)

@@ -140,7 +140,28 @@ def choice(walker: Walker, op: int) -> bool:
     return True
 
 
-MOVES = (insertion, interchange, overtaking, job_insertion, job_interchange, migration, joining, choice)
+@subroutine
+def reversion(walker: Walker, op: int) -> bool:
+    """The load goes back to its planned machine, behind the last there that was planned before it."""
+    instance, planned = walker.rules.instance, walker.rules.instance.planned_machine[op]
+    if planned == NONE or instance.factory[planned] != instance.factory[walker.machine[op]]:
+        return False
+    ahead = behind = NONE
+    for rank in range(instance.ops):
+        other = walker.order[rank]
+        if other != op and walker.machine[other] == planned == instance.planned_machine[other]:
+            is_earlier = instance.planned_rank[other] < instance.planned_rank[op]
+            ahead, behind = (other, NONE) if is_earlier else (ahead, other if behind == NONE else behind)
+    walker.effort += instance.ops >> 3
+    low = 0 if ahead == NONE else beside(walker, ahead, True)
+    high = instance.ops if behind == NONE else beside(walker, behind, False)
+    if low <= walker.rank[op] < high:
+        return planned != walker.machine[op] and assign(walker, op, planned)
+    send(walker, op, low if walker.rank[op] < low else high)
+    return assign(walker, op, planned)
+
+
+MOVES = (insertion, interchange, overtaking, job_insertion, job_interchange, migration, joining, choice, reversion)
 propose = switch(MOVES)
 
 

@@ -14,7 +14,7 @@ from flowmend.search.igwo import pack
 from flowmend.search.igwo.agenda.tour import anneal_tour, distances
 from flowmend.search.igwo.parameters import Parameters
 from flowmend.search.igwo.threads import Threads
-from flowmend.search.instance import NONE, Instance, Wolf, is_repair
+from flowmend.search.instance import FAR, NONE, Instance, Wolf, is_repair
 from flowmend.search.jit import Ints, Rows
 from flowmend.search.ruled import Agenda, Rules
 
@@ -71,10 +71,13 @@ def _shortest(table: Rows, parameters: Parameters, threads: Threads, share: floa
 def _from_relaxation(
     given: SearchInput, rules: Rules, start: Agenda, parameters: Parameters, threads: Threads
 ) -> Iterator[Agenda]:
-    """The pack's search is far quicker than that of agendas, so in a large shop it finds the broad lines."""
+    """The pack's search is far quicker than that of agendas, so in a large shop it finds the broad lines.
+
+    Without overlap and with other people, it may find no way to keep a pin.
+    """
     share = parameters.relaxed_share * (1 - parameters.relaxed_ops / rules.instance.ops)
     share *= 0.5 if is_repair(rules.instance) else 1
-    if share <= 0 or rules.room[start.machine].all():
+    if share <= 0 or rules.room[start.machine].all() or (rules.instance.pinned_start < FAR).any():
         return
     seconds = threads.cooling(share).seconds
     iterations = None if given.iterations is None else math.ceil(share * given.iterations)
