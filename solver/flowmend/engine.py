@@ -13,6 +13,7 @@ from flowmend.master.advice import advice, on_timezone
 from flowmend.master.schedule import adopt_schedule, read_running_shop
 from flowmend.master.shop import read_shop
 from flowmend.model.facts import Facts
+from flowmend.model.objective import overdue
 from flowmend.model.state import State
 from flowmend.model.stops import StopLog
 from flowmend.partition.baseline import baseline
@@ -94,7 +95,10 @@ def _first_ledger(shop: Shop, now: datetime | None) -> Ledger:
 def _adopted(facts: Facts, schedule: Sequence[Assignment], clock: int, may_lack: bool) -> Ledger:
     try:
         check_state(state := adopt_schedule(facts, schedule, with_past=False), may_lack=may_lack, is_new=True)
-    except InvalidSchedule:  # What has begun may have run under other master data than today's.
+        is_sound = not overdue(state.schedule).any()
+    except InvalidSchedule:
+        is_sound = False
+    if not is_sound:  # What has begun may have run under other master data than today's, or have waited too long.
         try:
             check_state(state := adopt_schedule(facts, schedule, with_past=True), may_lack=may_lack, is_new=True)
         except InvalidSchedule as error:

@@ -73,8 +73,10 @@ class Repaired(AssetEvent):
     def record(self, ledger: Ledger, at: int) -> None:
         asset, away = read_asset(ledger.plant, self.machine, self.resource), absent(ledger.facts.absences)
         is_away = any(each.resource == self.resource and each.start <= at < each.end for each in away)
+        if self.resource is not None:  # also for an absence of which word is still to come
+            ledger.update(absences=with_fact(ledger.facts.absences, facts.Absence(at, asset.id, at, at, NONE)))
         if is_away:
-            _note_absence(ledger, facts.Absence(at, asset.id, at, at, NONE))
+            ledger.revise(at)
             ledger.open_up()
         if not is_away or any(stop.asset == asset and stop.start <= at < stop.end for stop in ledger.previous.stops):
             ledger.notice(Notice(at, "repaired", asset))
@@ -105,13 +107,10 @@ class Absence(BaseEvent):
             raise refuse("until", f"lies before the absence of {name!r} begins, at {scale.say(start)}")
         if len(ledger.facts.absences) >= limits.STOPS:
             raise refuse("resource", f"a shop may have at most {limits.STOPS} absences")
-        _note_absence(ledger, facts.Absence(at, name, max(0, start), end, round(self.units * WHOLE)))
+        absence = facts.Absence(at, name, max(0, start), end, round(self.units * WHOLE))
+        ledger.update(absences=with_fact(ledger.facts.absences, absence))
+        ledger.revise(absence.start)
         ledger.new_pins.clear()
-
-
-def _note_absence(ledger: Ledger, absence: facts.Absence) -> None:
-    ledger.update(absences=with_fact(ledger.facts.absences, absence))
-    ledger.revise(absence.start)
 
 
 class Maintenance(AssetEvent):

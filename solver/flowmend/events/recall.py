@@ -1,13 +1,13 @@
 """Orders that are closed: waiting for one, bringing one back to the working plan, and opening one again."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from flowmend.events.ledger import Ledger
 from flowmend.master.merge import changed_name, path_name
 from flowmend.master.routes import build_job, given_steps
 from flowmend.model.facts import Asset, Closed, Hold, JobFacts, Notice, Report, with_fact
-from flowmend.model.job import Job, JobData, Step
+from flowmend.model.job import Job, JobData, Key, Step
 from flowmend.model.materials import with_use
 from flowmend.model.orders import RECALL, FormerEnd, Visit
 from flowmend.model.plant import Plant, StepData
@@ -72,9 +72,7 @@ def bring_back(ledger: Ledger, name: str) -> None:
     ledger.put("about_jobs", name, known._replace(former_stretches=closed.order.stretches))
     for step, report in _as_reports(closed):
         ledger.put("reports", (name, step), with_fact(ledger.facts.reports.get((name, step), ()), report))
-    ran = [each for each in closed.order.stretches if each.step in job.step and each.kind == "work"]
-    spans = ([each for each in ran if each.step == step.id] for step in job.steps)
-    _count_use(ledger, [Run(name, *own[0][:3], own[-1].end, 0) for own in spans if own], -1)
+    _uncount_use(ledger, job, closed)
     ledger.sent_anew.add(name)
     ledger.over |= {(name, visit.step) for visit in closed.order.visits if visit.end is not None}
     for other in _no_longer_noted(ledger, name):
@@ -82,9 +80,15 @@ def bring_back(ledger: Ledger, name: str) -> None:
             _set_after(ledger, other, (*other.data.after, name))
 
 
-def _count_use(ledger: Ledger, runs: Sequence[Run | EarlierRun], sign: int) -> None:
-    if ledger.plant.materials:
-        ledger.update(used=with_use(ledger.facts, runs, ledger.previous.pieces, sign))
+def _uncount_use(ledger: Ledger, job: Job, closed: Closed) -> None:
+    """Its runs will count again for what they have used and made."""
+    runs, pieces, missing = [], dict[Key, Pieces](), 0.0
+    for step in job.steps if ledger.plant.materials else ():
+        if own := [each for each in closed.order.stretches if each.step == step.id and each.kind == "work"]:
+            runs.append(Run(job.id, *own[0][:3], own[-1].end, 0))
+        pieces[step.key] = Pieces(sum(each.good for each in own), scrap := sum(each.scrap for each in own), missing)
+        missing = min(job.data.quantity, missing + scrap)
+    ledger.update(used=with_use(ledger.facts, runs, pieces, -1))
 
 
 def give_id_away(ledger: Ledger, name: str) -> None:
@@ -98,7 +102,7 @@ def retire_early(ledger: Ledger, job: Job) -> None:
     previous = ledger.previous
     runs: list[Run | EarlierRun] = [run for run in previous.earlier_runs if run.job == job.id and run.is_real]
     runs += [previous.by_key[step.key] for step in job.steps if step.key in previous.by_key]
-    _count_use(ledger, runs, 1)
+    ledger.update(used=with_use(ledger.facts, runs, previous.pieces))
     for run in runs:
         if (known := ledger.set_up.get(run.machine)) is None or known.start < run.end:
             ledger.set_up[run.machine] = SetUp(run.end, run.end, job.family_at(run.step))

@@ -51,7 +51,8 @@ def attend(pool: Pool, line: Timeline, kit: int, start: int, work: int, kind: in
         if time > give_up or opens >= NEVER:
             return NONE, NEVER
         for need in range(first, beyond):
-            if is_up or pool.stays[pool.candidate[pool.first_candidate[need]]]:
+            had = pool.pick[need] if pool.pick[need] != NONE else pool.candidate[pool.first_candidate[need]]
+            if is_up or pool.stays[had]:
                 pool.pick[need], changes, rivals = choose(pool, first, need, time)
                 until, lacks = min(until, changes), lacks or pool.pick[need] == NONE
                 if pool.pick[need] == NONE and kind < UNDER_WAY:

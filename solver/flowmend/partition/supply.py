@@ -46,14 +46,18 @@ def allot(floor: Floor, is_task: Bools, has_taken: set[int]) -> list[Lack]:
             inherited[job] = min(urgency(waiter), inherited.get(job, (True, FAR, 0)))
     users.sort(key=lambda op: (urgency(op), turn(op)))
     if users and not floor.ledger.opportunity and planned.is_placed[users].any():
-        lacks = _Allotment(floor, is_task, as_planned=True).serve(sorted(users, key=turn))
+        lacks = _Allotment(floor, is_task).serve(sorted(users, key=turn))
         if not any(each.time > planned.start[each.op] for each in lacks if planned.is_placed[each.op]):
             return lacks
-    return _Allotment(floor, is_task, as_planned=False).serve(users) if users else []
+    lacks = _Allotment(floor, is_task).serve(users) if users else []
+    makers = {network.job[maker] for each in lacks for maker in each.makers}
+    if starved := makers.intersection(network.job[each.op] for each in lacks if each.time == FAR):  # by their customers
+        return _Allotment(floor, is_task).serve(sorted(users, key=lambda op: network.job[op] not in starved))
+    return lacks
 
 
 class _Allotment:
-    def __init__(self, floor: Floor, is_task: Bools, as_planned: bool) -> None:
+    def __init__(self, floor: Floor, is_task: Bools) -> None:
         self._floor, network, clock = floor, floor.network, floor.clock
         stock = Stock(floor.facts, floor.begun.values(), floor.earlier_runs, floor.pieces)
         self._left: dict[str, dict[_Source, float]] = {}
@@ -69,8 +73,7 @@ class _Allotment:
             job = network.job_of(op)
             if job.data.makes and is_task[op] and network.steps[op] is job.steps[-1]:
                 work = sum(step.shortest for step in job.steps if step.key not in floor.begun)
-                is_known = as_planned and floor.schedule.is_placed[op]
-                time = floor.schedule.end.item(op) if is_known else max(clock, job.release) + work
+                time = floor.schedule.end.item(op) if floor.schedule.is_placed[op] else max(clock, job.release) + work
                 self._left[job.data.makes][_Source(time, op, 0)] = output(job, floor.pieces)
         for name, left in self._left.items():
             self._left[name] = dict(sorted(left.items()))

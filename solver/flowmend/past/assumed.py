@@ -17,7 +17,7 @@ from flowmend.model.scale import HORIZON
 from flowmend.model.timeline import Timeline
 from flowmend.past.estimates import finish
 from flowmend.past.floor import Floor, Taken
-from flowmend.past.running import starved
+from flowmend.past.running import starved, without_people
 
 
 def assume_the_plan(floor: Floor) -> None:
@@ -173,7 +173,8 @@ class _Slip:
         if job.id == run.job:
             is_there = floor.is_calm or run.key in floor.facts.reports
             is_there |= before is not None and factory_of[before.machine] == factory_of[run.machine]
-            if before and is_there and op + 1 in floor.network.overlapping:
+            takes_boxes = op + 1 in floor.network.overlapping and not floor.plant.machines[run.machine].takes_several
+            if before and is_there and takes_boxes:
                 behind, line = floor.facts.behind_first_box(job, step, before.machine), floor.line(step, before.machine)
                 is_known = self._is_as_assumed(run) and behind
                 return before.start if is_known else place.first_box(line, before.start, before.end, behind)
@@ -198,10 +199,11 @@ class _Slip:
         cancelled, holds = floor.facts.about(job.id).cancelled, floor.holds.get(job.id, ())
         until = min(floor.ledger.assumed_until, self._barred_since(step, run.machine))
         until = until if cancelled is None else min(until, cancelled)
+        earliest = without_people(floor, run, earliest)
         line, is_first_try = floor.line(step, run.machine), run.evidence is None
         is_first_try &= run.key not in floor.shown or floor.done(run.key) == floor.previous.left.done.get(run.key, 0)
         while earliest < until:
-            stays = is_first_try and earliest == run.start and self._can_stay(run, line, booked)
+            stays = is_first_try and earliest == run.start and self._can_stay(run, step, booked)
             placed = self._retimed(step, run, line) if stays else self._slipped(job, step, run, line, booked, earliest)
             if placed.start >= until:
                 break
@@ -254,14 +256,14 @@ class _Slip:
     def _news_since(self, run: Run) -> int:
         return max(run.start, min(self._floor.ledger.revised_from, self._floor.previous.clock))
 
-    def _can_stay(self, run: Run, line: Timeline, booked: Taken) -> bool:
+    def _can_stay(self, run: Run, step: Step, booked: Taken) -> bool:
         """Whether the machine was up at the start, and had room and time for the setup."""
         if run.setup_start is not None:
             own, former = self._floor.lines[run.machine], self._floor.previous.hours.lines[run.machine]
             lost_time = own.working(run.setup_start, run.start) < former.working(run.setup_start, run.start)
             if lost_time or booked.first_within(run.setup_start, run.start):
                 return False
-        return line.up(run.start) == run.start
+        return self._floor.hours.line(run.machine, step.needs).up(run.start) == run.start
 
     def _retimed(self, step: Step, run: Run, line: Timeline) -> Run:
         """The same work from the same start, under the hours, speeds and times that are known now."""

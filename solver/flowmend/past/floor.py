@@ -9,10 +9,11 @@ import numpy as np
 
 from flowmend.events.ledger import Ledger
 from flowmend.model.arrays import Bools, ints, marked
-from flowmend.model.facts import ALWAYS, FOREVER, Facts, FormerTimes, Hold, Stop
+from flowmend.model.facts import ALWAYS, FOREVER, Absence, Facts, FormerTimes, Hold, Stop
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.objective import has_jumps
-from flowmend.model.pool import Pool
+from flowmend.model.plant import Kit
+from flowmend.model.pool import Pool, absent
 from flowmend.model.runs import NO_COURSE, Course, EarlierRun, Pieces, Run, all_of, was_reported
 from flowmend.model.scale import HORIZON
 from flowmend.model.schedule import Runs, Schedule
@@ -125,7 +126,7 @@ class Floor:
         return (
             self.network.has_rules
             or bool(self.plant.resources and has_jumps(self.facts.weights or {}))
-            or any(each.end > min(before, self.ledger.revised_from) for each in self.facts.absences)
+            or any(each.end > min(before, self.ledger.revised_from) for each in self.facts.absences if each.parts > 0)
             or any(each.count < then.get(name, each).count and self._is_short(name) for name, each in resources)
             or any(course.pauses and course.pauses[-1][1] > before for course in self.previous.courses.values())
         )
@@ -138,6 +139,16 @@ class Floor:
         return bool(
             self.network.holds(resource, ops, planned.machine[ops]).sum() > self.plant.resources[resource].count
         )
+
+    @cached_property
+    def absence_news(self) -> set[Absence]:
+        """Those that the events have told, ended or taken back."""
+        return set(absent(self.facts.absences)).symmetric_difference(absent(self.previous.facts.absences))
+
+    def restaffed_from(self, kit: Kit) -> int:
+        """From when the events say something new of who is there for it. At the latest, the clock."""
+        names = {name for need in kit for name in need.resources}
+        return min([self.clock, *(each.start for each in self.absence_news if each.resource in names)])
 
     def course_of(self, key: Key, machine: str) -> Course:
         """Up to the clock, as far as the operation is taken to have run there as planned."""

@@ -48,10 +48,14 @@ def _imply(
         return
     following, last = min(since, key=lambda run: run.start), max(since, key=lambda run: (isinstance(run, Run), run.end))
     last = next((run for each in job.steps if (run := floor.begun.get(each.key)) and was_reported(run)), last)
-    before = [run.end for each in job.steps[: step.index] if (run := floor.begun.get(each.key))]
+    was, overlapping, op = floor.planned.get(step.key), floor.network.overlapping, floor.network.op(step.key)
+    is_ahead = was and was.evidence is None and was.start < min(following.start + 1, floor.ledger.assumed_until)
+    if was and is_ahead and op + 1 in overlapping and following.end >= min(was.end, floor.clock + 1):
+        return  # it has only handed over its first pieces, and goes on as is assumed
+    ahead = (run for each in job.steps[: step.index] if (run := floor.begun.get(each.key)))
+    before = [run.start if op in overlapping else run.end for run in ahead]
     low = min(following.start, max([0, redone, *before, *(run.end for run in set_aside)]))
     high, factory = max(low, following.start - step.lag), factory_of[last.machine]
-    was = floor.planned.get(step.key)
     choices = [was.machine, *fastest_first(step)] if was else fastest_first(step)
     machine = next((name for name in choices if factory_of[name] == factory), fastest_first(step)[0])
     was_over = was is not None and was.has_begun(floor.ledger.assumed_until) and was.end <= floor.clock

@@ -3,8 +3,9 @@
 from operator import attrgetter
 
 from flowmend.model.arrays import FAR, NONE, marked
+from flowmend.model.facts import ALWAYS
 from flowmend.model.plant import Kit
-from flowmend.model.pool import Pool, absent
+from flowmend.model.pool import Pool
 from flowmend.model.runs import NO_COURSE, Course, Run
 from flowmend.model.scale import HORIZON
 from flowmend.model.staffing import UNDER_WAY, UNSTOPPABLE, attend
@@ -16,7 +17,7 @@ def follow_running_work(floor: Floor) -> None:
     """Gives the runs their courses. Those keep what lies before the clock, or before an absence that is told late."""
     if not floor.is_ruled and not floor.previous.courses:
         return
-    news = set(absent(floor.facts.absences)).symmetric_difference(absent(floor.previous.facts.absences))
+    news, floor.courses = floor.absence_news, {key: each for key, each in floor.courses.items() if key in floor.begun}
     since, running = min([floor.clock, *(each.start for each in news)]), []
     for key, run in floor.begun.items():
         was, begins = floor.course_of(key, run.machine), run.start if run.setup_start is None else run.setup_start
@@ -27,8 +28,7 @@ def follow_running_work(floor: Floor) -> None:
     pool, loads, is_as_planned = floor.pool(since), _loads(floor, running), not news and _is_as_planned(floor, running)
     rests = {}
     for run in running:
-        step = floor.step_of(run)
-        start = max(run.start, since if floor.plant.kit_on(run.machine, step.data) else floor.clock)
+        step, start = floor.step_of(run), _in_doubt_from(floor, run)
         rests[run.key] = start, floor.line(step, run.machine).working(start, run.end)
         begins = run.start if run.setup_start is None else run.setup_start
         floor.courses[run.key] = floor.course_of(run.key, run.machine).within(begins, start)
@@ -41,7 +41,7 @@ def follow_running_work(floor: Floor) -> None:
             end, course = floor.planned[run.key].end, former
         elif left and kit:
             drafted = going_on(pool, line, kit, former, start, left, step.resumable)
-            if drafted.pauses or since < floor.clock:
+            if drafted.pauses or start < floor.clock:
                 end = max(floor.clock + 1, line.with_pauses(drafted.pauses).advance(start, left))
             course = course.then(drafted)
         run, course = starved(floor, run._replace(end=end), course, start)
@@ -57,6 +57,30 @@ def follow_running_work(floor: Floor) -> None:
     floor.courses = {
         key: known[key] if known.get(key) == each else each for key, each in floor.courses.items() if each != NO_COURSE
     }
+
+
+def _in_doubt_from(floor: Floor, run: Run) -> int:
+    """What a report has said of the work that is left holds, whoever was absent before it."""
+    reports = floor.facts.reports.get(run.key, ())
+    told = [each.at for each in reports if each.remaining or each.expected_end or each.good or each.scrap]
+    told += [floor.clock] * bool(run.evidence and run.evidence.overdue)
+    return max(run.start, floor.restaffed_from(floor.plant.kit_on(run.machine, floor.step_of(run).data)), *told)
+
+
+def without_people(floor: Floor, run: Run, earliest: int) -> int:
+    """Assumed work pauses where an absence that is told late leaves it nobody. Returns the first start that it has."""
+    if not floor.absence_news:
+        return earliest
+    step = floor.step_of(run)
+    line, kit = floor.hours.line(run.machine, step.needs), floor.plant.kit_on(run.machine, step.data)
+    if (since := floor.restaffed_from(kit)) == floor.clock:
+        return earliest
+    pool = Pool(floor.plant, floor.hours, floor.facts.absences)
+    alone = going_on(pool, line, kit, NO_COURSE, since, line.working(since, floor.clock), True)
+    pauses, course = alone.within(since, floor.clock).pauses, floor.course_of(run.key, run.machine)
+    if step.resumable and pauses:
+        floor.courses[run.key] = Course(course.pauses + pauses).then(course.within(ALWAYS, pauses[0][0]))
+    return next((end for start, end in pauses if start <= earliest < end), earliest)
 
 
 def going_on(pool: Pool, line: Timeline, kit: Kit, former: Course, start: int, left: int, can_pause: bool) -> Course:

@@ -55,7 +55,9 @@ def _is_explained(previous: State, state: State, was: Run) -> bool:
     is_late = state.revised_from < previous.clock or any(
         stop not in previous.stops and stop.start < state.clock for stop in state.stops
     )
-    is_same = (now.speeds, now.about_jobs, now.overtime) == (then.speeds, then.about_jobs, then.overtime)
+    is_same = all(
+        getattr(now, name) == getattr(then, name) for name in ("speeds", "about_jobs", "overtime", "absences")
+    )
     return was.end >= state.revised_from and (is_late or not is_same or now.plant is not then.plant)
 
 

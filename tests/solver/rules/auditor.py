@@ -11,9 +11,9 @@ from tests.solver.rules.reading import RuleFacts, RuleReply
 class RuleAuditor:
     def __init__(self, shop, first, read_back):
         self._shop, self._events, self.facts, self.reply, self.stops = shop, [], RuleFacts(shop), None, {}
+        self._arrivals = {}
         self._check(first, read_back)
-        if "schedule" not in shop:
-            work.check_first_waits(self.facts, self.reply)
+        work.check_waits_are_kept(self.facts, self.reply)
 
     @property
     def books(self):
@@ -48,7 +48,7 @@ class RuleAuditor:
 
     def _rewind(self, ids, raw):
         self._events = [each for each in self._events if each[0].get("id") not in ids]
-        self.facts = RuleFacts(self._shop)
+        self.facts, self._arrivals = RuleFacts(self._shop), {}
         for each in self._events:
             self.facts.record(*each)
         for job in self.books.jobs.keys() - self.facts.cancelled.keys() - {job["id"] for job in raw["jobs"]}:
@@ -78,6 +78,9 @@ class RuleAuditor:
             )
         words.check_unplanned(facts, reply, self._stocks)
         if before and not is_rewound:
+            work.check_transfers(facts, reply, before, self._arrivals)
+            if all(each["rule"] != "max_wait" for each in before.raw["violations"]):
+                work.check_waits_are_kept(facts, reply)
             words.check_reasons(facts, reply, before)
             words.check_instructions(facts, reply, before)
         self.reply = reply

@@ -232,9 +232,13 @@ class RuleDay(Day):
             self.books.resources or "calendars" in self.books.shop or "batches" in self.maker.rules
         ) and super()._can_be_made(job)
 
-    def _machines_for(self, op):
-        """The floor may also report one that a plan could not use."""
-        return list(self.books.step(op.key).times) if self.rng.random() < 0.1 else super()._machines_for(op)
+    def _progress(self):
+        """The floor may also report a machine that a plan could not use."""
+        event = super()._progress()
+        machines = list(self.books.step(self.books.named(event)).times)
+        return event | (
+            {"machine": self.rng.choice(machines)} if "machine" in event and self.rng.random() < 0.2 else {}
+        )
 
     def _possible_start(self, op, machine):
         return None

@@ -1,5 +1,6 @@
 """Stock, deliveries, and orders that make what others use."""
 
+import flowmend
 from tests.solver.plants import event, progress
 from tests.solver.rules import traces
 from tests.solver.rules.plants import RuleLive, job, shop_with, step
@@ -98,3 +99,24 @@ def test_a_reported_start_without_material_is_listed_and_made_good_first():
     live = sawmill(order("A"), order("B", "saw-2"), stock=0, comes=[(15, 10), (70, 10)], tracking="reports")
     live.post(progress("B", "saw", 5, start=5))
     assert (live.violations, live.span("A"), shortages(live)) == ([("B", "material", 10)], (70, 90), [("A", 10, 70)])
+
+
+def test_an_urgent_order_leaves_the_stock_to_one_that_it_comes_after():
+    live = sawmill(order("A"), order("B", due=5, after=["A"]))
+    assert (live.span("A"), shortages(live)) == ((0, 20), [("B", 10, None)])
+
+
+def test_an_urgent_order_does_not_starve_the_one_that_makes_its_parts():
+    materials = [{"id": "oak", "stock": 10}, {"id": "leg"}]
+    table = job("B", step("bench-1", 5, uses={"oak": 1, "leg": 4}), due=5)
+    live = RuleLive(shop_with(order("A", makes="leg"), table, materials=materials))
+    assert (live.span("A"), shortages(live)) == ((0, 20), [("B", 1, None)])
+
+
+def test_a_late_report_on_a_retired_job_leaves_the_stock_as_it_is():
+    route = step("saw-1", 10), step("bench-1", 10, uses={"oak": 2})
+    live = sawmill(job("A", *route, quantity=5), stock=25, keep_finished=10)
+    live.post(event("booking", 10, job="A", step="10", machine="saw-1", start=0, end=10, good=3, scrap=2))
+    assert (live.post(event("tick", 100))["retired"], live.stock("oak")) == (["A"], 19)
+    late = flowmend.repair(live.plan, [progress("A", "bench", 100, end=22)], live.options)
+    assert late.shop["materials"][0]["stock"] == 19

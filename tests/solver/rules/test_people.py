@@ -133,3 +133,18 @@ def test_a_setup_that_is_under_way_pauses_while_its_setter_is_away():
     live.post(absence("sam", 5, 45))
     assert (live.stints("A"), live.span("A")) == ([("sam", 0, 5), ("sam", 45, 60)], (60, 90))
     assert not live.post(event("tick", 50))["moves"]
+
+
+def test_work_that_was_assumed_gives_way_to_an_absence_that_is_told_late():
+    jobs = (job(name, step("lathe-1", 20, needs=["ann"])) for name in "ABC")
+    live = RuleLive(shop_with(*jobs, resources=[person("ann")]))
+    live.post(event("tick", 50))
+    live.post(absence("ann", 50, 200, start=20))
+    assert [live.span(name) for name in "ABC"] == [(0, 20), (200, 220), (220, 240)]
+
+
+def test_word_of_a_return_may_come_before_that_of_the_absence():
+    live = lathes("ann", resources=[person("ann")])
+    live.post(event("repaired", 30, resource="ann"))
+    live.post(absence("ann", 10, 500))
+    assert (live.span("A"), live.pauses("A")) == ((0, 80), [(10, 30)])

@@ -121,3 +121,9 @@ def test_each_changeover_costs_once_by_the_families_of_the_steps():
 def test_late_jobs_count_by_their_weight():
     jobs = job("A", step("saw-1", 10), due=10), job("B", step("saw-2", 10), due=9, weight=2.5)
     assert RuleLive(shop_with(*jobs)).revision["objective"]["late_jobs"] == 2.5
+
+
+def test_a_report_on_the_overlapping_step_does_not_end_the_one_that_feeds_it():
+    live = RuleLive(shop_with(lot(2)))
+    assert not live.post(progress("A", "drill", 10, start=10))["moves"]
+    assert not live.post(progress("A", "drill", 50, end=50))["moves"]

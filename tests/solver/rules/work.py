@@ -132,21 +132,34 @@ def check_violations(facts, reply):
                 assert not is_first or {(*op.key, "wait"), (*op.key, "transport")} & listed.keys(), f"{op} was early"
 
 
-def check_first_waits(facts, reply):
-    """Where all work round the clock and alike, a first plan keeps each job's longest waits if the job alone can."""
+def check_waits_are_kept(facts, reply):
+    """Where all work round the clock, a job that has not begun keeps its longest waits if it could alone."""
     books = facts.books
-    if "calendars" in books.shop or books.shop.get("downtime") or books.materials:
+    if "calendars" in books.shop or reply.pins or any("makes" in job for job in books.jobs.values()):
         return
     for job in {job for job, _, rule in too_long(facts, reply) if rule == "max_wait"}:
-        steps, home = (
-            list(books.route(job).values()),
-            books.factory(next(o for o in reply.ops.values() if o.job == job).machine),
-        )
-        for earlier, later, limit in books.longest_waits(job):
-            first, last = (steps.index(books.step(key)) for key in (earlier, later))
-            slowest = (max(step.times[m] for m in books.able(step.key, home)) for step in steps[first + 1 : last])
-            setups = (max(map(books.longest_setup, step.times)) for step in steps[first + 1 : last + 1])
-            if sum(slowest) + sum(setups) + sum(step.transport for step in steps[first:last]) > limit:
-                break
-        else:
-            raise AssertionError(f"{job} waits too long")
+        runs = [run for run in reply.runs if run.job == job]
+        is_free = all(run.is_open for run in runs) and not any(facts.reports.get(run.key) for run in runs)
+        least = ((_least_wait(facts, reply, *wait), limit) for *wait, limit in books.longest_waits(job))
+        assert not is_free or any(time > limit for time, limit in least), f"{job} waits too long"
+
+
+def _least_wait(facts, reply, earlier, later):
+    """On the machines that the job has, and with their longest setups."""
+    books = facts.books
+    steps = [step for step in (*books.earlier(later), books.step(later)) if step not in books.earlier(earlier)]
+    if any(step.key not in reply.ops for step in steps):
+        return 0
+    work = sum(work_of(facts, reply.ops[step.key]) for step in steps[1:-1])
+    setups = sum(books.longest_setup(reply.ops[step.key].machine) for step in steps[1:])
+    return work + setups + sum(step.transport for step in steps[:-1])
+
+
+def check_transfers(facts, reply, before, arrivals):
+    """`arrivals` has the time at which each job's material reaches its factory, and is brought up to date."""
+    books = facts.books
+    for key, op in reply.ops.items():
+        if op.is_open and not books.earlier(key) and not has_started_once(facts, reply, key) and key in before.ops:
+            if before.factories[before.ops[key].machine] != books.factory(op.machine):
+                arrivals[key] = reply.clock + books.ticks(books.shop.get("transfer_time", 0))
+            assert op.start >= arrivals.get(key, 0), f"{op} starts before its material has come"
