@@ -619,3 +619,12 @@ def test_a_rework_of_an_open_order_leaves_an_earlier_period_its_timed_steps():
     log.post(event("rework", 200, job="A", step="10"))
     assert [(step["planned"], step["real"]) for step in figures(log, 0, 150)["steps"]] == [(100, 110)]
     assert figures(log, 0, 200)["finished"] == 0
+
+
+def test_a_step_that_the_list_counts_in_full_stays_finished_when_its_order_is_open_again():
+    log = lot()
+    log.post(booking(50, "10", 0, good=50), booking(50, "20", 40))
+    log.post(sync(60, force=True))
+    assert changes(log.post(confirmed(60, s10=100))) == {"reopened": ["A"]}
+    assert log.place("A", "10") == ("cut-1", 0, 60)
+    assert not changes(log.post(confirmed(60, s10=100)))

@@ -140,7 +140,10 @@ def _reopens(ledger: Ledger, name: str, entry: _Entry, at: int) -> bool:
     if closed and closed.order.status == "finished" and is_beyond_recall(ledger, name):
         return False
     bring_back(ledger, name)
-    reopen(ledger, name, at, [step for step in listing.ended if entry.status(step) not in _CLOSED])
+    job, given = ledger.facts.jobs[name], entry.patch.get("quantity")
+    more = given - job.data.quantity if isinstance(given, int | float) else 0
+    short = (step for step in listing.ended if entry.done(step) < _due(ledger, job, step) + more)
+    reopen(ledger, name, at, [step for step in short if entry.status(step) not in _CLOSED])
     return True
 
 

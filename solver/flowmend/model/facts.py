@@ -151,6 +151,8 @@ class RetiredRun(NamedTuple):
     """When a `progress` showed it coming onto its machine. ALWAYS if at its start, FOREVER if only its end was told."""
     seen: int = ALWAYS
     """When a `progress` first showed it there without telling a start."""
+    over: int | None = None
+    """About when its reports had it leave the machine. By default, at its end."""
 
 
 class Hold(NamedTuple):

@@ -54,10 +54,9 @@ class Neighbours:
         since, found = self._rivals_from(booking), []
         for other in self.on_its_machine(booking):
             if other.takes_over and other.first >= since:
-                own = [each for each in self.of(other.job, other.step) if each.round == other.round]
-                found.append((other.first, self._over_by(other, own[own.index(other) :], at)))
-        gone = ((run.start if run.taken == ALWAYS else run.taken, run.end) for run in self._retired(booking))
-        return found + [(taken, end) for taken, end in gone if since <= taken <= end]
+                found.append((other.first, self.over_by(other, at)))
+        gone = ((run.start if run.taken == ALWAYS else run.taken, run) for run in self._retired(booking))
+        return found + [(taken, run.over or run.end) for taken, run in gone if since <= taken <= run.end]
 
     def moved_on(self, booking: Booking, since: int, until: int) -> int:
         """When, in this time, other work is first reported on its machine without word of when that began."""
@@ -71,8 +70,10 @@ class Neighbours:
     def _retired(self, booking: Booking) -> list[RetiredRun]:
         return [run for run in self._floor.facts.retired_runs if run.machine == booking.machine]
 
-    def _over_by(self, booking: Booking, rest: list[Booking], at: int) -> int:
+    def over_by(self, booking: Booking, at: int) -> int:
         floor, step = self._floor, booking.step
+        own = [each for each in self.of(booking.job, step) if each.round == booking.round]
+        rest = own[own.index(booking) :]
         left = booking.estimate.remaining if booking.estimate else None
         time = floor.time_at(step, booking.machine, booking.first) if left is None else left
         usual = floor.hours.finish(floor.line(step, booking.machine), booking.machine, booking.first, time)

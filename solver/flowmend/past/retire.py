@@ -15,9 +15,9 @@ from flowmend.model.runs import EarlierRun, Run, all_of, was_reported
 from flowmend.model.scale import DAY
 from flowmend.model.shifts import Window
 from flowmend.model.stops import StopLog
-from flowmend.past.bookings import read_bookings
 from flowmend.past.downtime import sightings
 from flowmend.past.floor import Floor
+from flowmend.past.joining import Neighbours
 from flowmend.past.setups import last_family, last_runs
 
 
@@ -90,7 +90,8 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
     own: dict[Key, list[Run | EarlierRun]] = {}
     for run in filter(was_reported, runs):
         own.setdefault(run.key, []).append(run)
-    gone = (each for key, its_runs in own.items() for each in _as_retired(floor, key, its_runs))
+    neighbours = Neighbours(floor, set())
+    gone = (each for key, its_runs in own.items() for each in _as_retired(floor, neighbours, key, its_runs))
     ledger.update(
         retired_runs=_still_needed(floor, [*facts.retired_runs, *gone]),
         jobs={name: _without_waits(job, names) for name, job in facts.jobs.items() if name not in names},
@@ -99,17 +100,18 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
     )
 
 
-def _as_retired(floor: Floor, key: Key, runs: list[Run | EarlierRun]) -> Iterator[RetiredRun]:
+def _as_retired(floor: Floor, neighbours: Neighbours, key: Key, runs: list[Run | EarlierRun]) -> Iterator[RetiredRun]:
     """An operation's runs, with what its reports have meant for the others on each machine that they name."""
     job, since = floor.jobs[key[0]], ALWAYS
-    parts = [each for each in read_bookings(floor, job, job.step[key[1]]) if not each.is_told]
+    parts = [each for each in neighbours.of(job, job.step[key[1]]) if not each.is_told]
     for run in sorted(runs, key=attrgetter("end", "start")):
         within = [each for each in parts if min(since + 1, run.start) <= each.first <= run.end]
         for machine in sorted({run.machine, *(each.machine for each in within)}):
             own = [each for each in within if each.machine == machine]
             taken = min((each.first for each in own if each.takes_over), default=FOREVER)
             seen = min((each.last for each in own if each.start is None), default=ALWAYS)
-            yield RetiredRun(machine, run.start, run.end, taken, seen)
+            over = max((neighbours.over_by(each, FOREVER) for each in own if each.takes_over), default=None)
+            yield RetiredRun(machine, run.start, run.end, taken, seen, over)
         since = run.end
 
 

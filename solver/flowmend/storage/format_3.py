@@ -66,7 +66,7 @@ RECORDS: dict[type, str] = {
     Stint: "resource start end parts",
     facts.Overtime: "machine calendar start end",
     facts.FormerCalendar: "at asset calendar name",
-    facts.RetiredRun: "machine start end taken seen",
+    facts.RetiredRun: "machine start end taken seen over",
     Pieces: "good scrap missing short",
     EarlierRun: "job step machine start end work family fate share decided is_reported good scrap is_booked "
     "setup_start",

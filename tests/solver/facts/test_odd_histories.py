@@ -330,3 +330,13 @@ def test_a_post_may_send_a_job_back_to_a_step_and_remove_that_step():
         shop, [rework("A", 30, "weld"), patch(30, jobs=[{"id": "A", "steps": [{"id": "20", "remove": True}]}])]
     )
     assert log.place("A") == ("cut-1", 0, 60)
+
+
+def test_a_stretch_that_only_its_time_left_told_of_stays_when_the_job_that_came_between_has_retired():
+    log = played(queue("AB", keep_finished=30), start("A", 0), start("B", 10), report("A", 100, remaining=20))
+    log.post(report("B", 110, remaining=100))
+    log.post(rework("A", 205), event("job_held", 205, job="A"))
+    log.post(event("tick", 900))
+    assert "B" not in log.plan._state.jobs
+    log.post(rework("A", 901))
+    assert log.spans("scrapped") == [(0, 10), (100, 120)]
