@@ -1,9 +1,12 @@
 """What people ask, on random plants through random days."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from pydantic_core import from_json, to_json
 
+import flowmend
 from flowmend.orders.view import Present
 from flowmend.questions import slips
 from flowmend.questions.instructions import open_instructions
@@ -13,6 +16,8 @@ from flowmend.questions.risk import game_of
 from flowmend.questions.told import with_marks
 from tests.solver.random_days import random_plant
 from tests.solver.random_shops import seeds
+from tests.solver.rules import days
+from tests.solver.stories import NOW, Log
 
 
 def check_waits(order, causes):
@@ -67,3 +72,20 @@ def test_the_answers_hold_whatever_the_day_brings(seed):
         check_play(state)
         if trial.has_dropped_a_post:
             break
+
+
+@pytest.mark.parametrize("seed", seeds(8))
+def test_the_answers_hold_under_a_real_plants_rules(seed):
+    day = {}
+    with suppress(AssertionError):  # Its own test judges the plans.
+        days.play(seed, record=day)
+    log, notes = Log(day["shop"], flowmend.Options(algorithm="right-shift")), {}
+    for post in day["posts"]:
+        log.options = flowmend.Options(algorithm="right-shift", **post["asked"])
+        log.post(*post["events"])
+        notes, state = notes_after(notes, [], log.plans[-2], log.plan, log.plan.number), log.plan._state
+        marks = [each.mark for each in open_instructions(notes["told"], state, state.clock)]
+        assert open_instructions(with_marks(notes["told"], marks), state, state.clock) == []
+        for order in map(Present(log.plan, NOW).order, state.jobs):
+            check_waits(order, answers(notes, order, state)["why"])
+        check_play(state)

@@ -29,6 +29,11 @@ class Stretch(NamedTuple):
     def sets_up(self) -> bool:
         return self.was_setup or self.kind in ("setup", "changeover")
 
+    @property
+    def worked(self) -> list[tuple[int, int]]:
+        edges = [self.start, *(time for pause in self.pauses for time in pause), self.end]
+        return [(start, end) for start, end in zip(edges[::2], edges[1::2], strict=True) if start < end]
+
     def within(self, since: int, until: int) -> int:
         """Its working time between two times."""
         since, until = max(since, self.start), min(until, self.end)

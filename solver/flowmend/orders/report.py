@@ -1,13 +1,14 @@
 """How a period went. An order or an operation counts where it ends, and time counts as far as it lies in the period."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, cast
 
 from flowmend.model.facts import Stop, stop_name
 from flowmend.model.orders import Order
+from flowmend.model.plant import Machine
 from flowmend.model.scale import DAY, Scale, since_epoch
-from flowmend.model.shifts import merged
+from flowmend.model.shifts import Window, merged
 from flowmend.orders.view import Present, as_count, pieces
 from flowmend.wire.orders import Figure, Report
 
@@ -24,6 +25,7 @@ def report(present: Present, retired: Iterable[Order], stops: Iterable[Stop], si
     for order in (*retired, *present.so_far()):
         tally.add_times(order)
         tally.add(_as_it_stood(order, until))
+    tally.add_loads()
     tally.add_stops({stop_name(stop): stop for stop in (*stops, *present.stops)}.values())
     finished, started = tally.finished, len(tally.kept)
     found: dict[str, Any] = {"from": scale.number(since), "to": scale.number(until)}
@@ -53,19 +55,22 @@ def report(present: Present, retired: Iterable[Order], stops: Iterable[Stop], si
             {"id": machine}
             | {n: scale.number(int(sums[n])) if n in _TIMES else as_count(sums[n]) for n in _OF_MACHINES}
             for machine, sums in tally.machines.items()
+            if not present.machines[machine].is_outside
         ],
     }
     return cast(Report, found)
 
 
 class _Tally:
-    def __init__(self, machines: Iterable[str], since: int, until: int) -> None:
+    def __init__(self, machines: Mapping[str, Machine], since: int, until: int) -> None:
         self._since, self._until = since, until
         self.finished: list[Order] = []
         self.cancelled = 0
         self.kept: list[bool] = []
         self.steps = defaultdict[tuple[str, str, str], Counter[str]](Counter)
         self.machines: dict[str, dict[str, float]] = {name: dict.fromkeys(_OF_MACHINES, 0) for name in machines}
+        self._batching = {name for name, machine in machines.items() if machine.capacity}
+        self._loads = defaultdict[tuple[str, str], list[Window]](list)
 
     def _ends_within(self, time: int) -> bool:
         return self._since < time <= self._until or time == self._since == 0
@@ -73,10 +78,21 @@ class _Tally:
     def add_times(self, order: Order) -> None:
         for each in order.stretches:
             sums, kind = self.machines[each.machine], "setup" if each.sets_up else "working"
-            sums[kind] += each.within(self._since, self._until)
+            if each.machine in self._batching:
+                self._loads[each.machine, kind] += each.worked
+            else:
+                sums[kind] += each.within(self._since, self._until)
             if self._ends_within(each.end):
                 sums["good"] += each.good
                 sums["scrap"] += each.scrap
+
+    def add_loads(self) -> None:
+        """The members of a batch take their machine's time once."""
+        for (machine, kind), windows in self._loads.items():
+            self.machines[machine][kind] = self._length(merged(windows))
+
+    def _length(self, windows: Iterable[Window]) -> int:
+        return sum(max(0, min(end, self._until) - max(start, self._since)) for start, end in windows)
 
     def add(self, order: Order) -> None:
         if self._ends_within(order.date):
@@ -104,8 +120,7 @@ class _Tally:
         for machine, own in by_machine.items():
             down, sums = merged(stop[1:3] for stop in own), self.machines[machine]
             broken = merged(stop[1:3] for stop in own if stop.kind == "breakdown")
-            for name, windows in (("down", down), ("breakdown_time", broken)):
-                sums[name] = sum(max(0, min(end, self._until) - max(start, self._since)) for start, end in windows)
+            sums["down"], sums["breakdown_time"] = self._length(down), self._length(broken)
             sums["breakdowns"] = sum(self._since <= start < self._until for start, _ in broken)
 
 

@@ -17,7 +17,7 @@ from flowmend.wire.orders import OrderDetail, OrderEntry, OrderRun, Status
 class Present:
     def __init__(self, plan: Plan, now: datetime) -> None:
         self._state = state = plan._state
-        self.scale, self.machines = state.plant.scale, list(state.plant.machines)
+        self.scale, self.machines = state.plant.scale, state.plant.machines
         self.clock = max(state.clock, wall_clock(self.scale, now)) if state.plant.live else state.clock
         self._books = Books.of(state, self.clock)
 

@@ -10,8 +10,8 @@ from flowmend.model.facts import FOREVER, Closed, Facts, stop_name
 from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.orders import RECALL, Order, Stretch, Visit
-from flowmend.model.runs import EarlierRun, Pieces, Run, was_reported
-from flowmend.model.shifts import Window
+from flowmend.model.runs import NO_COURSE, Course, EarlierRun, Pieces, Run, was_reported
+from flowmend.model.shifts import Window, merged
 from flowmend.model.state import State
 from flowmend.model.timeline import Timeline
 from flowmend.past.floor import Floor
@@ -20,7 +20,7 @@ from flowmend.wire.orders import Status
 
 
 def retire_and_remember(floor: Floor) -> None:
-    before = Books(floor.facts, floor.hours, floor.begun, floor.earlier_runs, floor.pieces, floor.clock)
+    before = Books(floor.facts, floor.hours, floor.begun, floor.earlier_runs, floor.pieces, floor.courses, floor.clock)
     stops, ledger = floor.stops, floor.ledger
     for name, at in ledger.succeeded.items():
         was, known = floor.previous.jobs[name], floor.previous.facts.about(name)
@@ -55,6 +55,7 @@ class Books:
     runs: Mapping[Key, Run]
     earlier_runs: list[EarlierRun]
     pieces: Mapping[Key, Pieces]
+    courses: Mapping[Key, Course]
     clock: int
     state: State | None = None
     """Without it, only jobs that are over can be read."""
@@ -62,7 +63,9 @@ class Books:
     @classmethod
     def of(cls, state: State, clock: int) -> "Books":
         """`clock` may be later than the state's."""
-        return cls(state.facts, state.hours, state.by_key, state.earlier_runs, state.pieces, clock, state)
+        return cls(
+            state.facts, state.hours, state.by_key, state.earlier_runs, state.pieces, state.courses, clock, state
+        )
 
     @cached_property
     def _aside(self) -> dict[Key, list[EarlierRun]]:
@@ -125,6 +128,8 @@ class Books:
         for run in runs:
             is_seen = was_reported(run)
             pauses = _pauses(self.hours.line(run.machine, step.needs), run.start, run.end, is_seen, run.end in ends)
+            if own := self.courses.get(step.key, NO_COURSE).within(run.start, run.end).pauses:
+                pauses = tuple(merged((*pauses, *own)))
             stretch = Stretch(step.id, run.machine, run.start, run.end, "work", is_seen, pauses=pauses)
             stretch = stretch._replace(kind="setup") if setups.get((run.machine, run.start)) else stretch
             if run.setup_start is not None and run.setup_start < run.start:

@@ -1,6 +1,6 @@
 """What to tell whom: for each machine whose next work has changed, what it should run now."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from operator import itemgetter
 
 import numpy as np
@@ -38,10 +38,10 @@ def instructions(floor: Floor, state: State, previous: State, spans: Spans) -> l
     for name, op, old, is_other in zip(
         state.plant.machines, firsts.tolist(), was.tolist(), differs.tolist(), strict=True
     ):
+        if state.plant.machines[name].is_outside:
+            continue
         if name in stopped:
             found.append(stop(state, stopped[name], None if op == NONE else now.run(op), shown))
-        elif state.plant.machines[name].is_outside:
-            continue
         elif is_other or (op != NONE and _load(state, now.run(op)) != _load(previous, before.run(old), state)):
             runs = None if op == NONE else now.run(op), None if old == NONE else before.run(old)
             found.append(run_next(state, name, *runs, shown))
@@ -89,8 +89,10 @@ def _still_to_begin(floor: Floor, state: State, previous: State) -> Bools:
 
 
 def stop(state: State, run: Run, following: Run | None, shown: Callable[[Run], Json]) -> tuple[int, Json]:
-    now, label = state.by_key.get(run.key), _label(state, run)
-    is_next, anew = following is not None and following.key == run.key, None
+    now, off = state.by_key.get(run.key), [each for each in state.earlier_runs if each[2:4] == run[2:4]]
+    label = _together(state, [run, *(e for e in off if e.key != run.key and state.plant.machines[e.machine].capacity)])
+    load = [following, *state.mates(following.key)] if following else []
+    is_next, anew = any(each.key == run.key for each in load), None
     if any(other.fate == "rework" and other.onset == run.onset for other in state.earlier_runs):
         why = "it goes to rework"
         if now and is_next and _is_ready(state, now):
@@ -105,7 +107,7 @@ def stop(state: State, run: Run, following: Run | None, shown: Callable[[Run], J
     if following is None:
         then = "nothing else is planned here"
     else:
-        then = "nothing else runs here before it is back" if is_next else f"run {_label(state, following)} next"
+        then = "nothing else runs here before it is back" if is_next else f"run {_together(state, load)} next"
     text = f"start {label} over, as {anew}" if anew else f"take {label} off, as {why}; {then}"
     entry = {"machine": run.machine, "kind": "stop", "next": following and shown(following), "replaces": shown(run)}
     return state.clock, {**entry, "text": f"{run.machine}: {text}"}
@@ -117,7 +119,12 @@ def _is_ready(state: State, run: Run) -> bool:
     return not any(other and state.clock < other.end <= run.start for other in others)
 
 
-def _label(state: State, run: Run) -> str:
+def _together(state: State, load: Sequence[Run | EarlierRun]) -> str:
+    first, *others = (_label(state, each) for each in load)
+    return first + f" with {some(others)}" * bool(others)
+
+
+def _label(state: State, run: Run | EarlierRun) -> str:
     """The job, with the step where the job alone would not say which."""
     job = state.jobs.get(run.job)
     visits = sum(run.machine in step.times for step in job.steps) if job else 1
@@ -139,8 +146,7 @@ def run_next(
         moved = next((run for run in state.earlier_runs if run.key == now.key and run.decided == state.clock), None)
         source = f" (take it off {moved.machine})" if moved and moved.machine != machine else ""
         load = [now, *state.mates(now.key)]
-        others = f" with {some(_label(state, each) for each in load[1:])}" * (len(load) > 1)
-        text = f"run {_label(state, now)}{others} next{source}"
+        text = f"run {_together(state, load)} next{source}"
         text += f", not {_label(state, was)}" if was and all(each.key != was.key for each in load) else ""
     entry = {"machine": machine, "kind": "next", "next": now and shown(now), "replaces": was and shown(was)}
     return by, {**entry, "text": f"{machine}: {text}"}

@@ -36,15 +36,17 @@ def open_instructions(told: Document, state: State, clock: int) -> list[Open]:
         else:
             own = reader.for_overtime(subjects.overtime_of(subject), stored)
         for by, entry, value in own:
-            entry = {"id": _name(subject, entry), **entry, "by": state.plant.scale.number(by)}
+            entry = {"id": _name(subject, entry, state), **entry, "by": state.plant.scale.number(by)}
             mark = subject, to_jsonable_python(value)
             found.append(((subject[0] != MATERIAL, by, subject), Open(cast(OpenInstruction, entry), mark)))
     return [each for _, each in sorted(found, key=itemgetter(0))]
 
 
-def _name(subject: str, entry: Document) -> str:
+def _name(subject: str, entry: Document, state: State) -> str:
     """The same for as long as it says the same, however its times move."""
     runs = [run and (run["job"], run["step"], run["machine"]) for run in (entry["next"], entry["replaces"])]
+    if entry["kind"] == "next" and entry["next"]:
+        runs += sorted(each.key for each in state.mates(runs[0][:2]))
     return sha256(to_json([subject, entry["kind"], entry.get("withdrawn"), runs])).hexdigest()[:16]
 
 
@@ -64,7 +66,7 @@ class _Reader:
 
     def for_machine(self, machine: str, knows: Knows) -> _Found:
         state, queues = self._state, self._queues
-        if machine not in state.plant.machines:
+        if machine not in state.plant.machines or state.plant.machines[machine].is_outside:
             return
         knows, planned = queues.left_of(machine, knows), queues.as_planned(machine)
         if knows.running:

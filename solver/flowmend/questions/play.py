@@ -1,5 +1,6 @@
 """Plays a plan many times at once, with its machines and sequences and with times that are drawn by chance."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,23 +45,30 @@ class Task(NamedTuple):
     line: int
     own: int
     """The places among the lines of its hours, and of those of its machine alone."""
-    ahead: int
+    ahead: int = -1
     """The task before it on its machine, or -1."""
-    setup: int
-    awaited: list[tuple[int, int]]
+    setup: int = 0
+    awaited: Sequence[tuple[int, int]] = ()
     """Other tasks, each with the time that must pass after its end."""
-    earliest: int
-    start: int
+    earliest: int = 0
+    start: int = 0
     """As planned."""
-    work: int
+    work: int = 0
     """What the plan has left of it."""
-    needed: int
+    needed: int = 0
     """How much of that must fit before the next stop."""
-    done: int
-    usual: int
+    done: int = 0
+    usual: int = 0
     """If it is running and the floor has not said how far it is: its work so far, and its usual time. Else 0."""
     may_move: bool = False
     """Whether a repair would give it another machine to keep its job in time."""
+    fed_by: tuple[int, int, int] | None = None
+    """A task that it overlaps or shares a batch with, the time that must pass after its end, and the work left."""
+    may_break: bool = True
+
+    @property
+    def others(self) -> set[int]:
+        return {self.ahead, *dict(self.awaited), *(self.fed_by or ())[:1]} - {-1}
 
 
 class Game(NamedTuple):
@@ -92,7 +100,7 @@ def _round(game: Game, rescue: float) -> dict[int, tuple[float, float]]:
     tasks, latest = game.tasks, dict(game.due)
     for task in tasks:
         latest[task.job] = latest.get(task.job, np.inf) - task.work
-    last_use = {other: n for n, task in enumerate(tasks) for other in (task.ahead, *dict(task.awaited))}
+    last_use = {other: n for n, task in enumerate(tasks) for other in task.others}
     last_of_job = {task.job: n for n, task in enumerate(tasks)}
     ends: dict[int, Floats] = {-1: np.zeros(PLAYS + 1)}
     found = {}
@@ -109,7 +117,10 @@ def _round(game: Game, rescue: float) -> dict[int, tuple[float, float]]:
         if start[0] < task.start:
             start = np.maximum(start, task.start)
         end = lines[task.line].advance(start, _times(task, ratios, game, random))
-        for other in {task.ahead, *dict(task.awaited)} - {-1}:
+        if task.fed_by:
+            other, lag, work = task.fed_by
+            end = np.maximum(end, lines[task.line].advance(ends[other] + lag, work))
+        for other in task.others:
             if last_use[other] == number:
                 del ends[other]
         if number in last_use:
@@ -125,7 +136,7 @@ def _times(task: Task, ratios: Floats, game: Game, random: np.random.Generator) 
         times = ratios[random.integers(first, len(ratios), PLAYS + 1)] * task.usual - task.done
     else:
         times = ratios[random.integers(0, len(ratios), PLAYS + 1)] * task.work
-    if count := random.poisson(min(game.rate * task.work * ratios[len(ratios) // 2], 100) * PLAYS):
+    if task.may_break and (count := random.poisson(min(game.rate * task.work * ratios[len(ratios) // 2], 100) * PLAYS)):
         np.add.at(times, random.integers(1, PLAYS + 1, count), random.choice(game.repairs, count))
     times[0] = task.work
     return times

@@ -1,6 +1,7 @@
 """What a machine has been told to run, and how that differs from a plan. `Knows` is a stored format."""
 
 from functools import cached_property
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -97,7 +98,23 @@ class Queues:
 
     def agrees(self, machine: str, knows: Knows) -> bool:
         keys = self.keys(machine)[: len(knows.queue) if knows.is_cut else None]
-        return not (knows.running or knows.taken_off) and keys == [slot.key for slot in knows.queue]
+        if knows.running or knows.taken_off or keys != [slot.key for slot in knows.queue]:
+            return False
+        return list(map(len, self._planned_loads(machine, keys))) == list(map(len, self._told_loads(machine, knows)))
+
+    def _batches(self, machine: str) -> bool:
+        return machine in self.state.plant.machines and bool(self.state.plant.machines[machine].capacity)
+
+    def _planned_loads(self, machine: str, keys: list[Key]) -> list[list[Key]]:
+        """What runs together: a batch, or else one operation."""
+        if not self._batches(machine):
+            return [[key] for key in keys]
+        return [list(load) for _, load in groupby(keys, lambda key: self.state.by_key[key][3:5])]
+
+    def _told_loads(self, machine: str, knows: Knows) -> list[list[Slot]]:
+        if not self._batches(machine):
+            return [[slot] for slot in knows.queue]
+        return [list(load) for _, load in groupby(knows.queue, lambda slot: slot[2:])]
 
     def is_on(self, machine: str, slot: Slot) -> bool:
         """Whether the plan has that very run."""
@@ -135,11 +152,16 @@ class Queues:
 
     def first_difference(self, machine: str, knows: Knows) -> tuple[Run | None, Run | None] | None:
         """What it should run next and what it means to, if those differ."""
-        planned, told = self.keys(machine), list(knows.queue)
-        while planned and told and planned[0] == told[0].key:
-            if self.state.by_key[planned[0]].start >= self.clock:
+        planned, told = self._planned_loads(machine, self.keys(machine)), self._told_loads(machine, knows)
+        while planned and told:
+            keys, is_cut = {slot.key for slot in told[0]}, knows.is_cut and len(told) == 1
+            if keys != set(planned[0][: len(keys) if is_cut else None]):
+                break
+            if self.state.by_key[planned[0][0]].start >= self.clock:
                 return None
             del planned[0], told[0]
         if not told and (knows.is_cut or not planned):
             return None
-        return self.state.by_key[planned[0]] if planned else None, told[0].on(machine) if told else None
+        load = planned[0] if planned else []
+        was = min(told[0], key=lambda slot: slot.key in load).on(machine) if told else None
+        return self.state.by_key[load[0]] if load else None, was

@@ -65,9 +65,10 @@ def following(notes: Document, previous: State, state: State, reported: list[Key
 
 
 def _work_between(previous: State, state: State) -> int:
-    """As the earlier revision had planned it."""
+    """Of the plant's machines, as the earlier revision had planned it."""
     schedule = previous.schedule
     ops = np.flatnonzero((schedule.start < state.clock) & (schedule.end > previous.clock))
+    ops = ops[(schedule.leader[ops] == ops) & ~previous.plant.columns.is_outside[schedule.machine[ops]]]
     start, end = schedule.start[ops], schedule.end[ops]
     inside = np.minimum(end, state.clock) - np.maximum(start, previous.clock)
     return int((np.maximum(inside, 0) / np.maximum(end - start, 1) * schedule.work[ops]).sum())
@@ -83,7 +84,8 @@ def _ratios(state: State, keys: list[Key]) -> Document:
             visit = next(each for each in order.visits if each.step == key[1])
             own = (each for each in order.stretches if each.step == key[1] and each.kind in ("work", "setup"))
             if visit.is_timed and visit.planned:
-                usual = visit.planned * state.hours.factor_at(run.machine, run.start)
+                mates = (state.jobs[each.job].step[each.step].times.get(run.machine, 0) for each in state.mates(key))
+                usual = max([visit.planned, *mates]) * state.hours.factor_at(run.machine, run.start)
                 ratio = round(sum(each.within(each.start, each.end) for each in own) / usual, 3)
         if job or key[0] not in state.facts.closed:
             found[stored_key(key)] = ratio

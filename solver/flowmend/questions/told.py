@@ -77,9 +77,10 @@ def following(told: Document, previous: State, state: State, stops: list[Key], r
         news.setdefault(run.machine, []).append(run)
     taken_off = {run.machine: run for run in map(previous.by_key.__getitem__, stops)}
     elsewhere = (name[1:] for name in told if name[0] == MACHINE and reported and _is_stopping(told[name], reported))
-    for machine in sorted({*_touched(before, now), *news, *taken_off, *elsewhere}):
+    batching = (state.plant.columns.names[each] for each in where(state.plant.columns.room > 0))
+    for machine in sorted({*_touched(before, now), *batching, *news, *taken_off, *elsewhere}):
         stored = new.pop(MACHINE + machine, None)
-        if machine in state.plant.machines:
+        if machine in state.plant.machines and not state.plant.machines[machine].is_outside:
             knows = before.left_of(machine, knows_of(stored)) if stored else before.as_planned(machine)
             knows = _after_reports(machine, knows, before, now, news.get(machine, []), reported)
             knows = now.left_of(machine, _after_stop(machine, knows, before, now, taken_off.get(machine)))

@@ -20,6 +20,8 @@ WaitKind = Literal[
     "rework",
     "idle",
     "unplanned",
+    "batch",
+    "wait",
 ]
 
 
