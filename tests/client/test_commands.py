@@ -13,6 +13,7 @@ from flowmend_service.cli import app
 from flowmend_service.loadtest.figures import figures
 from flowmend_service.loadtest.shop import random_shop
 from tests.processes import FLOWMEND, clean_env, free_port
+from tests.service.test_rules import works
 
 QUICK = ("--iterations", 5)
 
@@ -230,3 +231,9 @@ def test_a_list_is_synced_with_yesterdays_options_and_its_orders_and_report_are_
     assert ["0", "100", "2", "1", "0", "2", "0"] in rows(run("report", shop, "--from", 0, "--to", 100))
     assert run("report", shop, "-o", "week.xlsx").exit_code == 0
     assert dict(openpyxl.load_workbook("week.xlsx")["Summary"].values)["Orders finished"] == 2
+
+
+def test_a_plan_names_the_material_that_is_missing(tmp_path):
+    plant = works() | {"origin": "2027-03-01T06:00", "timezone": "Europe/Berlin"}
+    (tmp_path / "works.json").write_text(json.dumps(plant))
+    assert ["D", "1", "bar", "1", "01", "Mar", "06:50"] in rows(run("solve", "works.json", *QUICK))

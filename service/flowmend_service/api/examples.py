@@ -14,6 +14,7 @@ SHOP: dict[str, Any] = {
         {"id": "cut-2", "factory": "north", "stage": "cut", "power": 8, "idle_power": 1},
         {"id": "weld-1", "factory": "north", "stage": "weld", "power": 5, "idle_power": 2},
     ],
+    "resources": [{"id": "welder", "kind": "person"}],
     "jobs": [
         {"id": "A", "times": {"cut-1": 10, "cut-2": 12, "weld-1": 8}},
         {"id": "B", "times": {"cut-1": 9, "cut-2": 6, "weld-1": 5}},
@@ -36,6 +37,7 @@ _EVENTS = {
     "two at once": [_BREAKDOWN, {"type": "slowdown", "machine": "weld-1", "at": 4, "factor": 1.5}],
     "repaired": {"type": "repaired", "machine": "cut-1", "at": 9},
     "maintenance": {"type": "maintenance", "machine": "weld-1", "at": 4, "start": 13, "end": 18},
+    "absence": {"type": "absence", "resource": "welder", "at": 4, "until": 20},
     "progress": {"type": "progress", "job": "A", "stage": "cut", "at": 4, "remaining": 9},
     "booking": {"type": "booking", "job": "A", "stage": "cut", "machine": "cut-1", "at": 4, "start": 0, "end": 4},
     "rush order": {"type": "job_added", "at": 4, "job": {"id": "C", "times": {"cut-2": 5, "weld-1": 4}, "due": 20}},

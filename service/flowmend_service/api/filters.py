@@ -77,8 +77,11 @@ class _Narrowing:
         told_of = {each["replaces"]["job"] for each in instructions if each["replaces"]}
         machines = [machine for name, machine in self._machines.items() if here({"machine": name})]
         calendars = {machine.get("calendar") for machine in machines}
-        needed = {name for each in lists["operations"] + machines for name in each.get("needs", ())}
+        needed = {name for each in lists["operations"] + machines for name in _resources(each)}
         steps_here = {_key(run) for run in lists["operations"] + lists["partial"]}
+        for name in ("violations", "shortages"):
+            own = (each for each in revision.get(name, ()) if each["job"] in jobs)
+            lists[name] = [each for each in own if self._is_everywhere or _key(each) in steps_here]
         lists |= {
             "moves": [move for move in moves if self._wanted(move["job"])],
             "instructions": instructions,
@@ -89,11 +92,7 @@ class _Narrowing:
                 if held["job"] in jobs or (held["job"] in told_of and self._wanted(held["job"]))
             ],
             "unplanned": [each for each in revision.get("unplanned", ()) if each["job"] in jobs],
-            "violations": [
-                each
-                for each in revision.get("violations", ())
-                if each["job"] in jobs and (self._is_everywhere or _key(each) in steps_here)
-            ],
+            "absences": [each for each in revision.get("absences", ()) if each["resource"] in needed],
             "downtime": list(filter(here, revision["downtime"])),
             "slowdowns": list(filter(here, revision.get("slowdowns", ()))),
             "overtime": [
@@ -105,6 +104,12 @@ class _Narrowing:
             "resource_downtime": [each for each in revision.get("resource_downtime", ()) if each["resource"] in needed],
         }
         return revision | {name: kept for name, kept in lists.items() if name in revision}
+
+
+def _resources(user: Json) -> Iterator[str]:
+    """Those that an operation or a machine holds, or may."""
+    for need in (*user.get("needs", ()), *user.get("stints", ())):
+        yield from [need] if isinstance(need, str) else need.get("any") or [need["resource"]]
 
 
 def changes(revision: Json, earlier: Json | None) -> Json:

@@ -166,7 +166,10 @@ class Listed(Operation):
 
 
 class MachineList(TypedDict):
-    """A machine's state and its unfinished operations, in order. `current` is the one of them that has begun."""
+    """A machine's state and its unfinished operations, in order. `current` is the one of them that has begun.
+
+    Those that share a `batch` number run together, and `current` is then the first of them.
+    """
 
     machine: str
     factory: str

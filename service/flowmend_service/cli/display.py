@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any, cast
+from zoneinfo import ZoneInfo
 
 import typer
 from rich import box
@@ -70,7 +71,7 @@ def show_operations(console: Console, revision: Revision) -> None:
     elsewhere = ({**run, "set": "running", "factory": factories.get(run["machine"], "")} for run in running)
     rows_of: list[Any] = [*revision["operations"], *elsewhere]
     operations = sorted(rows_of, key=lambda op: (op["factory"], op["machine"], op["start"]))
-    counts = [name for name in ("good", "scrap") if any(op.get(name) for op in operations)]
+    counts = [name for name in ("batch", "good", "scrap") if any(op.get(name) for op in operations)]
     rows = (
         [op["factory"], op["machine"], op["job"], _step(op), *_span(op), op["set"], *(op.get(n, "") for n in counts)]
         for op in operations
@@ -112,14 +113,27 @@ def _headline(revision: Revision) -> str:
 
 
 def _show_unplanned(console: Console, revision: Revision) -> None:
-    """The work that has no place, and the rules that the facts have broken."""
+    """The work that has no place or lacks material, and the rules that the facts have broken."""
     if unplanned := _listed(revision, "unplanned"):
         rows = ([each["job"], each["step"], each["reason"]] for each in unplanned[:JOBS_SHOWN])
         console.print(table(_count("Not planned", len(unplanned), JOBS_SHOWN), ["job", "step", "why"], rows))
+    if short := _listed(revision, "shortages"):
+        names = ["job", "step", "material", "missing", "until"]
+        rows = ([*map(each.get, names[:-1]), _moment(each["until"], revision)] for each in short[:JOBS_SHOWN])
+        console.print(table(_count("Material missing", len(short), JOBS_SHOWN), names, rows))
     if broken := _listed(revision, "violations"):
         rows = ([each["job"], each["step"], each["rule"], each["by"]] for each in broken[:JOBS_SHOWN])
         headings = ["job", "step", "rule", f"by {revision['time_unit']}s"]
         console.print(table(_count("Rules broken", len(broken), JOBS_SHOWN), headings, rows))
+
+
+def _moment(time: float | None, revision: Revision) -> str:
+    if time is None or revision["origin"] is None:
+        return "no end in sight" if time is None else number(time)
+    moment = datetime.fromisoformat(revision["origin"]).astimezone(UTC) + timedelta(
+        **{f"{revision['time_unit']}s": time}
+    )
+    return clock(moment.astimezone(ZoneInfo(revision["timezone"])).isoformat())
 
 
 def _show_instructions(console: Console, revision: Revision) -> None:
