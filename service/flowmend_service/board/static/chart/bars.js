@@ -1,6 +1,6 @@
 // Operations and their setups.
 
-import { pieceCount } from "../plan/words.js";
+import { nameLoad, pieceCount } from "../plan/words.js";
 import { INK, SETS } from "./palette.js";
 import { measurer } from "./text.js";
 
@@ -8,6 +8,7 @@ const GAUGE = { left: "#ffffff", scrap: "#d1350b" };
 const FAINT = 0.16;
 const PAST = 0.6;
 const SLIVER = 6; // pixels
+export const LINE = 0.72; // rem that a label needs in height
 const ROUNDING = 0.22; // rem
 const MOST_ROUNDED = 400; // bars in view; round corners take several times as long to paint
 
@@ -19,9 +20,12 @@ export function place(view, start, end) {
 
 export const inView = (view, spans) => spans.filter((span) => span.end > view.start && span.from < view.end);
 
-export function barBand(view, lane) {
-  const margin = Math.round(lane.height * 0.14);
-  return [view.y(lane) + margin + 1, lane.height - 2 * margin - 1];
+/** Top and height. A span with a `tier` shares them with others. */
+export function barBand(view, lane, { tier: [place, of] = [0, 1] } = {}) {
+  const margin = Math.round(lane.usual * 0.14);
+  const [y, height] = [view.y(lane) + margin + 1, lane.height - 2 * margin - 1];
+  const [top, bottom] = [place, place + 1].map((n) => Math.round((height * n) / of));
+  return [y + top, Math.max(1, bottom - top - (place + 1 < of && bottom - top > 3))];
 }
 
 /** Changing the canvas's colour or opacity costs more than filling a bar, so bars that share both are drawn together. */
@@ -31,8 +35,9 @@ export function drawOperations(scene) {
   const layers = new Map([FAINT, PAST, 1].map((opacity) => [opacity, new Map()]));
   let count = 0;
   for (const lane of lanes.filter(({ row }) => row)) {
-    const [y, height] = barBand(view, lane);
+    const band = barBand(view, lane);
     for (const operation of inView(view, lane.row.operations)) {
+      const [y, height] = operation.tier ? barBand(view, lane, operation) : band;
       const { job, start, end } = operation;
       const status = schedule.status(operation, asOf);
       const layer = layers.get(!stands(job) ? FAINT : byJob && status === "completed" && job !== followed ? PAST : 1);
@@ -47,12 +52,33 @@ export function drawOperations(scene) {
     context.globalAlpha = opacity;
     for (const [fill, bars] of layer) {
       context.fillStyle = fill;
-      for (const bar of bars) drawBody(scene, bar, count <= MOST_ROUNDED);
+      for (const bar of bars) drawBody(scene, bar, count <= MOST_ROUNDED && !bar.operation.members);
     }
     // A sliver has no room for detail, and there may be thousands of them.
     const wide = [...layer.values()].flatMap((bars) => bars.filter((bar) => bar.width >= SLIVER));
     for (const detail of [drawSetups, drawReported, drawGauges, drawOutlines, drawLateCorners, drawLabels])
       detail(scene, wide);
+  }
+}
+
+/** One frame around the members of a batch. Where they have no room for their names, the load has one label. */
+export function drawBatches({ context, view, theme, lanes }) {
+  Object.assign(context, { strokeStyle: theme.text, font: theme.font(0.8, 600), textAlign: "center" });
+  const measure = measurer(context);
+  for (const lane of lanes.filter(({ row }) => row?.capacity)) {
+    const [y, height] = barBand(view, lane);
+    for (const first of inView(view, lane.row.operations).filter((each) => each.members?.[0] === each)) {
+      const [x, width] = place(view, first.start, first.end);
+      if (width >= SLIVER) context.strokeRect(x - 0.5, y - 0.5, width, height + 1);
+      if (barBand(view, lane, first)[1] >= LINE * theme.rem) continue;
+      const { length } = first.members;
+      const label = [nameLoad(first), `${length} orders`, `${length}`].find((text) => measure(text) + 12 < width);
+      if (!label) continue;
+      context.fillStyle = theme.card;
+      context.fillRect(x + (width - measure(label)) / 2 - 4, y + height / 2 - 0.5 * theme.rem, measure(label) + 8, theme.rem);
+      context.fillStyle = theme.text;
+      context.fillText(label, x + width / 2, y + height / 2 + 1);
+    }
   }
 }
 
@@ -98,8 +124,8 @@ function drawReported({ context, view, theme }, bars) {
   context.fillStyle = INK;
   const thickness = Math.max(2, Math.round(0.18 * theme.rem));
   for (const bar of bars.filter((each) => each.operation.reported.length && !isCounted(each))) {
-    for (const [x, width] of boxes(view, bar))
-      context.fillRect(x + 2, bar.y + bar.height - thickness - 2, width - 5, thickness);
+    const foot = bar.height < theme.rem ? [bar.y + bar.height - 2, 2] : [bar.y + bar.height - thickness - 2, thickness];
+    for (const [x, width] of boxes(view, bar)) context.fillRect(x + 2, foot[0], width - 5, foot[1]);
   }
 }
 
@@ -141,9 +167,9 @@ function drawOutlines({ context, view, theme, hover, marksMoves }, bars) {
 
 function drawLateCorners({ context, theme }, bars) {
   Object.assign(context, { fillStyle: theme.bad, strokeStyle: theme.card });
-  for (const { operation, x, y, width } of bars) {
+  for (const { operation, x, y, width, height } of bars) {
     if (!operation.job.late) continue;
-    const [right, size] = [x + width - 1, Math.min(0.7 * theme.rem, width - 1)];
+    const [right, size] = [x + width - 1, Math.min(0.7 * theme.rem, width - 1, height)];
     context.beginPath();
     context.moveTo(right - size, y);
     context.lineTo(right, y + size);
@@ -157,7 +183,7 @@ function drawLateCorners({ context, theme }, bars) {
 function drawLabels({ context, view, theme }, bars) {
   Object.assign(context, { fillStyle: INK, font: theme.font(0.8, 600), textAlign: "left" });
   const measure = measurer(context);
-  for (const bar of bars.filter(({ width }) => width > theme.rem)) {
+  for (const bar of bars.filter(({ width, height }) => width > theme.rem && height >= LINE * theme.rem)) {
     const [from, to] = widestPart(view, bar);
     const { job, good, lot } = bar.operation;
     const counted = isCounted(bar) && `${job.id} · ${pieceCount(good)}/${pieceCount(lot)}`;

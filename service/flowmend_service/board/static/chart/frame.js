@@ -38,15 +38,15 @@ export function drawNames({ context, view, theme, lanes, asOf, hover, lit }) {
       write(lane.group, 0.75 * rem, view.width * 0.8, theme.text, theme.font(0.95, 700));
       continue;
     }
-    if (row.stage && view.stageWidth > rem && (lane.opensStage || lane === lanes[0])) {
+    if (row.stage && !row.isOutside && view.stageWidth > rem && (lane.opensStage || lane === lanes[0])) {
       write(row.stage, 0.75 * rem, view.stageWidth - rem, theme.muted, theme.font(0.85));
     }
     const down = row.downAt(asOf);
-    const sign = down ? "✕" : !row.active ? "off" : row.slowdown ? `×${number(row.slowdown)}` : "";
+    const sign = down ? "✕" : row.absentAt(asOf).length ? "away" : !row.active ? "off" : row.slowdown ? `×${number(row.slowdown)}` : "";
     context.font = theme.font(0.8, 700);
     const [left, signWidth] = [row.stage ? view.stageWidth : 0.75 * rem, measurer(context)(sign) + 0.4 * rem];
     const colour = down ? theme.bad : row.active ? theme.text : theme.muted;
-    write(row.id, left, view.left - left - signWidth - 0.1 * rem, colour, theme.font(0.92, down ? 700 : 500));
+    write(row.name, left, view.left - left - signWidth - 0.1 * rem, colour, theme.font(0.92, down ? 700 : 500));
     if (sign)
       write(sign, view.left - signWidth, signWidth, row.slowdown && !down ? theme.warn : colour, theme.font(0.8, 700));
   }

@@ -8,7 +8,7 @@ import { canMove } from "../plan/routes.js";
 import { sceneOf } from "../plan/scene.js";
 import { isRoutine } from "../plan/words.js";
 import { nowIn, shown, state, update, watch, watchShown } from "../state.js";
-import { drawOperations, place } from "./bars.js";
+import { drawBatches, drawOperations, place } from "./bars.js";
 import { drawAxis, drawGrid, drawNames, drawScrollbar } from "./frame.js";
 import { listen } from "./gestures.js";
 import { listenToKeys } from "./keys.js";
@@ -22,8 +22,8 @@ import { Viewport } from "./viewport.js";
 const NARROWEST_HANDLE = 10; // pixels; among thinner bars a drag pans
 const EDGE = 24; // pixels within which a carried bar pushes the view along
 const LAYERS = [
-  ...[drawGrid, drawHours, drawEarlierRuns, drawOperations, drawCaptions, drawTrail, drawRing, drawBadges],
-  ...[drawLift, drawNames, drawAxis, drawScrollbar],
+  ...[drawGrid, drawHours, drawEarlierRuns, drawOperations, drawBatches, drawCaptions, drawTrail, drawRing],
+  ...[drawBadges, drawLift, drawNames, drawAxis, drawScrollbar],
 ];
 
 const canvas = $("chart").querySelector("canvas");
@@ -144,11 +144,11 @@ function open(operation, at = { x: view.x(operation.end), y: view.y(view.laneOf(
 }
 
 function tap(at) {
-  const { row, name, operation, earlier, stop } = view.hit(at) ?? {};
+  const { row, name, operation, earlier, stop, stint } = view.hit(at) ?? {};
   cursor = null;
   if (operation) return open(operation, at);
-  const isAboutRow = name || (stop && stop.kind !== "closed" && !earlier);
-  update({ job: (isAboutRow ? row.job : earlier?.job)?.id ?? null });
+  const isAboutRow = name ? !row.isOutside : stop && stop.kind !== "closed" && !earlier;
+  update({ job: (isAboutRow ? row.job : (earlier ?? stint?.operation)?.job)?.id ?? null });
   point(isAboutRow && canAct() ? null : at);
   if (isAboutRow && canAct()) (row.job ? openOrder : openMachine)(row.job ?? row, onPage(at));
 }

@@ -1,7 +1,7 @@
 // The keyboard on the chart. The arrows pan; after Enter they go from bar to bar; after Space they carry one.
 
 import { $ } from "../dom.js";
-import { describeStep } from "../plan/words.js";
+import { describeStep, onMachine } from "../plan/words.js";
 
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 const COMMANDS = { "+": "in", "=": "in", "-": "out", Home: "now", End: "fit" };
@@ -31,7 +31,7 @@ export function listenToKeys(canvas, chart) {
     chart.select(operation);
     if (!operation) return say(null);
     const { job, machine, start, end } = operation;
-    const what = `${job.id}, ${describeStep(operation)}, on ${machine}, ${chart.schedule.clock.span(start, end)}.`;
+    const what = `${job.id}, ${describeStep(operation)}, ${onMachine(machine)}, ${chart.schedule.clock.span(start, end)}.`;
     say(`${what} Enter: report on it. Space: move it. Arrows: another. Escape: leave.`);
   }
 

@@ -1,8 +1,8 @@
 // What is in force besides the work: stops, overtime, slowdowns, holds, the load of resources, and badges on bars.
 
 import { number } from "../plan/clock.js";
-import { pieceCount } from "../plan/words.js";
-import { barBand, inView, outline, place } from "./bars.js";
+import { describeAway, nameLoad, pieceCount } from "../plan/words.js";
+import { LINE, barBand, inView, outline, place } from "./bars.js";
 import { INK } from "./palette.js";
 import { measurer } from "./text.js";
 
@@ -11,8 +11,10 @@ export const BADGES = {
   pin: { outline: "M5.5 3h5v1.2l-.9.5v2.6l1.9 1.5V10H8.6v2.6L8 14l-.6-1.4V10H4.5V8.8l1.9-1.5V4.7l-.9-.5z", colour: "text" },
   held: { outline: "M5 4.2h2.2v7.6H5zM8.8 4.2H11v7.6H8.8z", colour: "hold" },
   overdue: { outline: "M6.8 3h2.4l-.4 6.4H7.2zM6.9 10.7h2.2V13H6.9z", colour: "bad" },
+  broken: { outline: "M4.9 3.6 8 6.7l3.1-3.1 1.3 1.3L9.3 8l3.1 3.1-1.3 1.3L8 9.3l-3.1 3.1-1.3-1.3L6.7 8 3.6 4.9z", colour: "bad" },
+  short: { outline: "M4.5 3.5h7v1.3L9 8l2.5 3.2v1.3h-7v-1.3L7 8 4.5 4.8z", colour: "warn" },
 };
-const STOP_COLOURS = { down: "bad", planned: "warn", held: "hold" };
+const STOP_COLOURS = { down: "bad", planned: "warn", held: "hold", absent: "hold" };
 const paths = Object.fromEntries(Object.entries(BADGES).map(([name, badge]) => [name, new Path2D(badge.outline)]));
 
 /** Writes the first of the texts that fits into the part of a span that is in view. */
@@ -30,11 +32,21 @@ function caption({ context, view, theme }, lane, span, colour, texts) {
   context.fillText(text, from + 0.6 * theme.rem, middle + 1);
 }
 
-function stopCaption({ kind, end, open }, clock) {
+function stopCaption({ kind, end, open, units }, row, clock) {
+  if (kind === "absent") {
+    const away = describeAway(row, units).replace(/^./, (letter) => letter.toUpperCase());
+    return [`${away} until ${clock.time(end)}`, away];
+  }
   if (kind === "held")
     return [end === Infinity ? "On hold until it is resumed" : `On hold until ${clock.time(end)}`, "On hold"];
   if (open) return [`Down, expected back at ${clock.time(end)}`, `Back at ${clock.time(end)}?`, "Down"];
   return kind === "down" ? [`Down until ${clock.time(end)}`, "Down"] : ["Planned stop"];
+}
+
+/** An absence leaves room for those who are there: beside their stints, or above their load. */
+function partOf(lane, { units, tier }) {
+  const [place, of] = tier ?? [0, units ? Math.min(2.5, Math.max(1, lane.row.count / units)) : 1];
+  return { ...lane, top: lane.top + Math.round((lane.height * place) / of), height: Math.round(lane.height / of) };
 }
 
 function drawStop({ context, view, theme }, lane, stop) {
@@ -60,7 +72,8 @@ function drawStop({ context, view, theme }, lane, stop) {
 export function drawCaptions(scene) {
   for (const lane of scene.lanes) {
     for (const stop of inView(scene.view, lane.row?.stops ?? []).filter(({ kind }) => kind !== "closed")) {
-      caption(scene, lane, stop, scene.theme[STOP_COLOURS[stop.kind]], stopCaption(stop, scene.schedule.clock));
+      const texts = stopCaption(stop, lane.row, scene.schedule.clock);
+      caption(scene, partOf(lane, stop), stop, scene.theme[STOP_COLOURS[stop.kind]], texts);
     }
   }
 }
@@ -77,34 +90,52 @@ export function drawHours(scene) {
     };
     if (lane.row.slowdown && schedule.at < view.end) band(schedule.at, view.end, theme.warnWash, theme.warn);
     for (const { start, end } of inView(view, lane.row.overtime)) band(start, end, theme.goodWash, theme.good);
-    if (lane.row.kind === "resource") drawLoad(scene, lane);
-    for (const stop of inView(view, lane.row.stops)) drawStop(scene, lane, stop);
+    if (lane.row.kind === "resource") (lane.row.namesUsers ? drawStints : drawLoad)(scene, lane);
+    for (const stop of inView(view, lane.row.stops)) drawStop(scene, partOf(lane, stop), stop);
   }
+}
+
+/** Who is where. A person's stints have their order's colour, and name the machine first. */
+function drawStints({ context, view, theme, stands }, lane) {
+  const { stints, isPerson } = lane.row;
+  Object.assign(context, { font: theme.font(0.75, 600), textAlign: "center" });
+  const measure = measurer(context);
+  for (const stint of inView(view, stints)) {
+    const { operation, start, end } = stint;
+    const [[x, width], [y, height]] = [place(view, start, end), barBand(view, lane, stint)];
+    context.globalAlpha = stands(operation.job) || !isPerson ? 1 : 0.16;
+    context.fillStyle = isPerson && !operation.members ? operation.job.colour : theme.load;
+    context.fillRect(x, y, Math.max(1, width - 1), height);
+    if (width <= theme.rem || height < LINE * theme.rem) continue;
+    const what = end <= operation.start ? "setup" : nameLoad(operation, 2);
+    const labels = isPerson ? [`${operation.machine} · ${what}`, operation.machine] : [what];
+    context.fillStyle = isPerson && !operation.members ? INK : theme.text;
+    context.fillText(labels.find((text) => measure(text) <= width - 4) ?? "", x + width / 2, y + height / 2 + 1);
+  }
+  context.globalAlpha = 1;
 }
 
 /** As high as the share of its units that are in use. */
 function drawLoad({ context, view, theme }, lane) {
-  const { count, load, users } = lane.row;
+  const { count, load } = lane.row;
   const [y, height] = barBand(view, lane);
   Object.assign(context, { font: theme.font(0.75, 600), textAlign: "center" });
   const measure = measurer(context);
-  // A single tool is simply with one order or another.
-  for (const { start, end, job, used = 1 } of inView(view, count === 1 ? users : load)) {
+  for (const { start, end, used } of inView(view, load)) {
     const [[x, width], level] = [place(view, start, end), Math.max(2, Math.round(height * Math.min(1, used / count)))];
-    const isFull = count > 1 && used >= count;
-    context.fillStyle = isFull ? theme.full : theme.load;
-    context.fillRect(x, y + height - level, job ? Math.max(1, width - 1) : width, level);
-    const label = width > theme.rem && (job?.id ?? `${number(used)}/${number(count)}`);
+    context.fillStyle = used >= count ? theme.full : theme.load;
+    context.fillRect(x, y + height - level, width, level);
+    const label = width > theme.rem && `${pieceCount(used)}/${number(count)}`;
     if (!label || measure(label) > width - 4) continue;
-    context.fillStyle = isFull ? INK : theme.text;
-    context.fillText(label, x + width / 2, y + (job ? height / 2 + 1 : height - Math.min(height / 2 - 1, 0.6 * theme.rem)));
+    context.fillStyle = used >= count ? INK : theme.text;
+    context.fillText(label, x + width / 2, y + height - Math.min(height / 2 - 1, 0.6 * theme.rem));
   }
 }
 
 export function drawEarlierRuns({ context, view, theme, lanes, stands }) {
   for (const lane of lanes) {
     for (const run of inView(view, lane.row?.earlier ?? [])) {
-      const [[x, width], [y, height]] = [place(view, run.start, run.end), barBand(view, lane)];
+      const [[x, width], [y, height]] = [place(view, run.start, run.end), barBand(view, lane, run)];
       context.globalAlpha = stands(run.job) ? 0.6 : 0.16;
       context.fillStyle = run.job.colour;
       if (run.kept) context.fillRect(x, y, width - 1, height);
@@ -113,7 +144,7 @@ export function drawEarlierRuns({ context, view, theme, lanes, stands }) {
       Object.assign(context, { fillStyle: run.kept ? INK : theme.bad, font: theme.font(0.8, 600), textAlign: "center" });
       const labels = [run.good && `${run.job.id} · ${pieceCount(run.good)}`, run.job.id];
       const label = labels.find((text) => text && measurer(context)(text) < width - 6);
-      if (label) context.fillText(label, x + width / 2, y + (height >> 1) + 1);
+      if (label && height >= LINE * theme.rem) context.fillText(label, x + width / 2, y + (height >> 1) + 1);
     }
   }
   context.globalAlpha = 1;
@@ -124,10 +155,11 @@ export function drawBadges({ context, view, theme, lanes, stands, schedule }) {
   const size = Math.round(1.05 * theme.rem);
   for (const lane of lanes) {
     for (const operation of lane.row?.operations ?? []) {
-      const { job, pin, overdue, start, end } = operation;
-      const name = overdue ? "overdue" : pin ? "pin" : job.hold && end > schedule.at ? "held" : null;
+      const { job, pin, overdue, broken, lacks, start, end } = operation;
+      const isHeld = job.hold && end > schedule.at;
+      const name = overdue ? "overdue" : broken.length ? "broken" : pin ? "pin" : isHeld ? "held" : lacks.length && "short";
       if (!name || end < view.start || start > view.end || !stands(job)) continue;
-      const [[x, width], [y, height]] = [place(view, start, end), barBand(view, lane)];
+      const [[x, width], [y, height]] = [place(view, start, end), barBand(view, lane, operation)];
       if (overdue) {
         Object.assign(context, { strokeStyle: theme.bad, lineWidth: 2.5 });
         context.strokeRect(x + 1, y, width - 2, height);
@@ -152,7 +184,7 @@ export function drawBadges({ context, view, theme, lanes, stands, schedule }) {
 export function drawRing({ context, view, theme, ringed }) {
   const lane = ringed && view.laneOf({ machine: ringed.machine });
   if (!lane) return;
-  const [[x, width], [y, height]] = [place(view, ringed.start, ringed.end), barBand(view, lane)];
+  const [[x, width], [y, height]] = [place(view, ringed.start, ringed.end), barBand(view, lane, ringed)];
   Object.assign(context, { strokeStyle: theme.accent, lineWidth: 3 });
   context.beginPath();
   context.roundRect(x - 2, y - 2, width + 3, height + 4, 0.3 * theme.rem);

@@ -38,6 +38,7 @@ export function readTheme(context) {
     closed: hatch(context, colour("closed"), colour("hatch"), 1),
     down: hatch(context, colour("bad-wash"), colour("bad"), 1),
     held: hatch(context, colour("hold-wash"), colour("hold"), -1),
+    absent: hatch(context, colour("hold-wash"), colour("hold"), 1),
     planned: hatch(context, colour("warn-wash"), colour("warn"), -1),
   };
 }

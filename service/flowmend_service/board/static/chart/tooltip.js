@@ -1,7 +1,7 @@
 // Details of whatever is under the pointer.
 
 import { $, fill, h, swatch } from "../dom.js";
-import { STOPS, describeCondition, describeCounts, describeHold, describeStep, some } from "../plan/words.js";
+import { STOPS, describeCondition, describeCounts, describeHold, describeStep, nameLoad, pieceCount, some } from "../plan/words.js";
 import { nowIn } from "../state.js";
 import { facts, operationFacts } from "../views/facts.js";
 
@@ -10,6 +10,7 @@ const GAP = 14;
 function describe(schedule, { row, t, name, operation, earlier, stop, overtime, load }) {
   const { clock } = schedule;
   if (row.kind === "hold") return (name || stop) && [h("b", row.id), h("p.muted", describeHold(row.job.hold, clock))];
+  if (name && row.isOutside) return [h("b", row.name), h("p.muted", `Steps of ${row.factory} that need none of its machines.`)];
   if (name) {
     const about = [
       row.stage && `${row.stage} in ${row.factory}`,
@@ -25,23 +26,25 @@ function describe(schedule, { row, t, name, operation, earlier, stop, overtime, 
     ];
   const span = earlier ?? stop ?? load ?? overtime;
   if (!span) return null;
-  const users = span === load && row.users.filter(({ start, end }) => start <= t && t < end);
+  const users = span === load && row.stints.filter(({ start, end }) => start <= t && t < end);
+  const use = ({ operation, end }) => `${end <= operation.start ? "setup of " : ""}${nameLoad(operation)} on ${operation.machine}`;
   const run = earlier && (earlier.kept ? "Part of" : earlier.cause === "rework" ? "Reworked run of" : "Lost run of");
   const title = earlier
     ? `${run} ${earlier.job.id}`
     : stop
       ? STOPS[stop.kind]
       : load
-        ? `${load.used} of ${row.count} in use`
+        ? `${pieceCount(load.used)} of ${row.count} ${row.isPerson ? "at work" : "in use"}`
         : "Overtime";
   return [
     h("b", title),
     facts({
-      On: row.id,
+      On: row.name,
+      Away: span.units && `${pieceCount(span.units)} of ${row.count}`,
       Time: `${clock.span(span.start, span.end)} (${clock.duration(span.end - span.start)})`,
       Pieces: earlier && describeCounts(earlier),
       End: span.open && "an estimate; it is down until reported repaired",
-      For: users && some(users.map(({ job, machine }) => `${job.id} on ${machine}`)),
+      For: users && some(users.map(use)),
     }),
   ];
 }

@@ -11,11 +11,16 @@ export function drawTrail({ context, view, theme, followed, marksMoves }) {
     if (lane) outline(context, place(view, move.from.start, move.from.end), barBand(view, lane), theme.text);
   }
   const steps = followed.operations.filter((operation) => laneOf(operation.machine));
-  const middle = ({ machine }) => view.y(laneOf(machine)) + laneOf(machine).height / 2;
+  const middle = (operation) => {
+    const [y, height] = barBand(view, laneOf(operation.machine), operation);
+    return y + height / 2;
+  };
   Object.assign(context, { strokeStyle: theme.text, lineWidth: 1.5 });
   context.beginPath();
   steps.slice(1).forEach((next, index) => {
-    const [x1, y1, x2, y2] = [view.x(steps[index].end), middle(steps[index]), view.x(next.start), middle(next)];
+    // A step that overlaps the one before gets its first pieces from the middle of that.
+    const left = Math.max(steps[index].start, Math.min(steps[index].end, next.start));
+    const [x1, y1, x2, y2] = [view.x(left), middle(steps[index]), view.x(next.start), middle(next)];
     context.moveTo(x1, y1);
     context.bezierCurveTo(x1 + theme.rem, y1, x2 - theme.rem, y2, x2, y2);
   });

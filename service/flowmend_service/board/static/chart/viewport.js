@@ -1,8 +1,18 @@
 // Which part of the schedule is in view, and where on the canvas it lies.
 
+import { barBand } from "./bars.js";
+
 const COARSE = matchMedia("(pointer: coarse)"); // a finger needs taller rows
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+
+const MOST_TIERS = 4; // that a row grows for
+
+/** How many bars a row has above each other. */
+function tiersOf(row) {
+  const spans = row.namesUsers ? row.stints : row.capacity || row.isOutside ? row.operations : [];
+  return Math.min(MOST_TIERS, spans.reduce((most, { tier }) => Math.max(most, tier?.[1] ?? 1), 1));
+}
 
 export class Viewport {
   start = 0;
@@ -18,7 +28,7 @@ export class Viewport {
     // A phone has no room for the stages' names.
     this.stageWidth = Math.round((width < 36 * rem ? 0.75 : clamp(1.7 + longestStage * 0.55, 3, 7)) * rem);
     const signs = rows.some((row) => row.slowdown || !row.active) ? 2.9 : 2;
-    const needs = (row) => (row.stage ? this.stageWidth : 0.75 * rem) + clamp(signs + row.id.length * 0.55, 5, 12) * rem;
+    const needs = (row) => (row.stage ? this.stageWidth : 0.75 * rem) + clamp(signs + row.name.length * 0.55, 5, 12) * rem;
     this.left = Math.round(
       Math.min(
         rows.reduce((most, row) => Math.max(most, needs(row)), 7 * rem),
@@ -27,7 +37,8 @@ export class Viewport {
     );
     const heading = Math.round(1.6 * rem);
     const room = height - this.top - heading * new Set(rows.map((row) => row.group)).size;
-    const rowHeight = Math.floor(clamp(room / rows.length, (COARSE.matches ? 2.1 : 1.4) * rem, 4.5 * rem));
+    const units = rows.reduce((sum, row) => sum + 1 + (tiersOf(row) - 1) / 2, 0);
+    const usual = Math.floor(clamp(room / units, (COARSE.matches ? 2.1 : 1.4) * rem, 4.5 * rem));
     this.lanes = [];
     this.contentHeight = 0;
     const add = (lane) => {
@@ -37,7 +48,8 @@ export class Viewport {
     rows.forEach((row, index) => {
       const opensGroup = row.group !== rows[index - 1]?.group;
       if (opensGroup) add({ group: row.group, height: heading });
-      add({ row, height: rowHeight, opensStage: opensGroup || row.stage !== rows[index - 1].stage });
+      const height = Math.max(usual, Math.ceil(tiersOf(row) * 0.9 * rem + 0.28 * usual));
+      add({ row, usual, height, opensStage: opensGroup || row.stage !== rows[index - 1].stage });
     });
     this.scrollBy(0);
   }
@@ -77,17 +89,23 @@ export class Viewport {
 
   /** What lies at a point: a row's name, or the spans of that row at that time. */
   hit({ x, y }) {
-    const row = this.laneAt(y)?.row;
+    const lane = this.laneAt(y);
+    const row = lane?.row;
     if (!row) return null;
     if (x < this.left) return { row, name: true };
     const [t, slack] = [this.timeAt(x), (COARSE.matches ? 6 : 2) / this.scale];
-    const under = (spans, by = 0) => spans.findLast((span) => span.from - by <= t && t <= span.end + by);
+    const under = (spans, by = 0) => {
+      const there = spans.filter((span) => span.from - by <= t && t <= span.end + by);
+      if (!there.length || there.some(({ tier }) => !tier)) return there.at(-1);
+      there.sort((a, b) => a.tier[0] - b.tier[0]);
+      return there.findLast((span) => barBand(this, lane, span)[0] <= y) ?? there[0];
+    };
     const [earlier, stop, overtime, load] = [row.earlier, row.stops, row.overtime, row.load].map((spans) => under(spans));
     const operation = under(row.operations) ?? under(row.operations, slack);
     // A breakdown is more to the point than the operation that pauses for it.
     const isPaused =
       stop && stop.kind !== "closed" && !operation?.pieces.some(({ start, end }) => start - slack <= t && t <= end + slack);
-    return { row, t, earlier, stop, overtime, load, operation: isPaused ? undefined : operation };
+    return { row, t, earlier, stop, overtime, load, stint: under(row.stints), operation: isPaused ? undefined : operation };
   }
 
   showLane(lane) {

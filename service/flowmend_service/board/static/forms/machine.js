@@ -7,7 +7,9 @@ import { chips, field, numberInput, openSheet } from "./dialog.js";
 import { decide, eventForm, rowSelect } from "./event.js";
 import { inUnits, lengthField, spanFields } from "./time.js";
 
-const everything = ({ rows, resources }) => [...rows, ...resources];
+const everything = ({ rows, resources }) => [...rows.filter((row) => !row.isOutside), ...resources];
+
+const hasStopped = (row, now) => row.stops.some(({ kind, start }) => ["down", "planned"].includes(kind) && start <= now);
 
 export const operatorPage = (machine) => `machine#${new URLSearchParams({ shop: state.shopId, machine })}`;
 
@@ -40,7 +42,7 @@ export function reportRepair(row) {
   const [rows, now] = [everything(state.live), state.live.clock.now()];
   const down = rows.filter((each) => each.downAt(now));
   const broken = rows.filter(
-    (each) => each.id === row?.id || each.stops.some((stop) => stop.kind !== "closed" && stop.start <= now),
+    (each) => each.id === row?.id || hasStopped(each, now),
   );
   const machine = rowSelect(broken.length ? broken : rows, row ?? (down.length === 1 ? down[0] : null));
   return eventForm({
@@ -49,6 +51,32 @@ export function reportRepair(row) {
     fact: true,
     build: () => ({ type: "repaired", ...machine.read().subject }),
   });
+}
+
+export function reportAbsence(chosen) {
+  const { clock } = state.live;
+  const { resources } = shown();
+  const who = h(
+    "select",
+    resources.map(({ id }) => option(id)),
+  );
+  who.value = (chosen ?? resources.find(({ isPerson }) => isPerson) ?? resources[0]).id;
+  const units = numberInput({ required: true, min: 0.01, value: 1 });
+  const span = spanFields(clock, clock.now(), inUnits(480, clock));
+  const offered = span.read().start;
+  return eventForm({
+    title: "Report an absence",
+    body: [h("div.fields.wide", field("Who", who), field("How many", units)), span.element],
+    build() {
+      const { start, end: until } = span.read();
+      return { type: "absence", resource: who.value, units: units.valueAsNumber, until, ...(start !== offered && { start }) };
+    },
+  });
+}
+
+function reportReturn(row) {
+  const body = row.count > 1 && h("p.muted", "This ends all its absences that have begun.");
+  return eventForm({ title: `${row.id} is back`, body, fact: true, build: () => ({ type: "repaired", ...row.subject }) });
 }
 
 function planMaintenance(row) {
@@ -123,8 +151,9 @@ export function openMachine(row, near) {
   const { clock } = shown();
   const [now, isMachine] = [clock.now(), row.kind === "machine"];
   const [down, condition] = [row.downAt(now), describeCondition(row, clock, now)];
-  const wasDown = row.stops.some((stop) => stop.kind !== "closed" && stop.start <= now);
-  const what = isMachine ? `${row.stage} in ${row.factory}` : count(row.count, "unit");
+  const [wasDown, isAway] = [hasStopped(row, now), row.absentAt(now).length > 0];
+  const size = row.isPerson ? `${row.count} ${row.count === 1 ? "person" : "people"}` : count(row.count, "unit");
+  const what = isMachine ? `${row.stage} in ${row.factory}` : size;
   const use = (label, active) => [
     label,
     () => decide(label, { type: "shop_updated", shop: { machines: [{ id: row.id, active }] } }),
@@ -136,7 +165,9 @@ export function openMachine(row, near) {
     groups: {
       Report: [
         down && ["Repaired", () => reportRepair(row), "primary"],
-        down ? ["Down for longer", () => prolong(row)] : ["Broke down", () => reportBreakdown(row), "primary"],
+        isAway && ["Back", () => reportReturn(row), "primary"],
+        !isMachine && ["Absent", () => reportAbsence(row), row.isPerson && !isAway ? "primary" : ""],
+        down ? ["Down for longer", () => prolong(row)] : !row.isPerson && ["Broke down", () => reportBreakdown(row), "primary"],
         !down && wasDown && ["Repaired", () => reportRepair(row)],
         isMachine && ["Runs slower", () => reportSlowdown(row)],
         row.slowdown && [
@@ -145,7 +176,7 @@ export function openMachine(row, near) {
         ],
       ],
       Plan: [
-        ["Maintenance", () => planMaintenance(row)],
+        !row.isPerson && ["Maintenance", () => planMaintenance(row)],
         row.calendar && ["Overtime", () => planOvertime(row)],
         isMachine && (row.active ? use("Take out of use", false) : use("Put back in use", true)),
       ],

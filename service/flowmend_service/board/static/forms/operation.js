@@ -2,11 +2,12 @@
 
 import { h, option, swatch } from "../dom.js";
 import { ableMachines, canMove } from "../plan/routes.js";
-import { describeDue, describeStep } from "../plan/words.js";
+import { describeDue, describeStep, isBatch, nameLoad, onMachine } from "../plan/words.js";
 import { shown, state } from "../state.js";
 import { operationFacts } from "../views/facts.js";
 import { field, numberInput, openSheet } from "./dialog.js";
 import { decide, eventForm, rowSelect } from "./event.js";
+import { openMaterial } from "./material.js";
 import { lengthField, timeField } from "./time.js";
 
 export const named = ({ job, step }) => ({ job: job.id, step });
@@ -19,7 +20,10 @@ function reportRun(operation, mark) {
   const machine = rowSelect(rows, schedule.machine(operation.machine));
   return eventForm({
     title: `${operation.job.id} ${mark === "start" ? "started" : "finished"} ${describeStep(operation)}`,
-    body: field("Machine", machine.select),
+    body: [
+      !schedule.machine(operation.machine).isOutside && field("Machine", machine.select),
+      isBatch(operation) && h("p.muted", `It counts for the whole load: ${nameLoad(operation)}.`),
+    ],
     fact: true,
     routine: true,
     build: (at) => ({ type: "progress", ...named(operation), machine: machine.read().id, [mark]: at }),
@@ -30,7 +34,7 @@ function reportLonger(operation) {
   const left = lengthField(state.live.clock, "Work still left", { required: true, min: 0.001 });
   return eventForm({
     title: `${operation.job.id} is running late`,
-    body: [h("p.muted", `It was to end on ${operation.machine} at ${state.live.clock.time(operation.end)}.`), left.element],
+    body: [h("p.muted", `It was to end ${onMachine(operation.machine)} at ${state.live.clock.time(operation.end)}.`), left.element],
     fact: true,
     build: () => ({ type: "progress", ...named(operation), machine: operation.machine, remaining: left.read() }),
   });
@@ -44,7 +48,7 @@ function reportLateStart(operation) {
   });
   return eventForm({
     title: `${operation.job.id} starts late`,
-    body: [h("p.muted", `It was to start on ${operation.machine} at ${clock.time(operation.start)}.`), start.element],
+    body: [h("p.muted", `It was to start ${onMachine(operation.machine)} at ${clock.time(operation.start)}.`), start.element],
     fact: true,
     build: () => ({
       type: "progress",
@@ -152,6 +156,7 @@ export function openOperation(operation, near) {
       ],
       Plan: [
         movable && ["Move or pin", () => pinOperation(operation)],
+        ...operation.lacks.map(({ material }) => [`Material ${material}`, () => openMaterial(material)]),
         operation.pin && ["Unpin", () => decide(`Unpin ${job.id}`, { type: "unpin", ...named(operation) })],
       ],
       [`Order ${job.id}`]: orderChoices(job),

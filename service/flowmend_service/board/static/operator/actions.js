@@ -3,7 +3,7 @@
 import { h } from "../dom.js";
 import { openDialog, openSheet } from "../forms/dialog.js";
 import { USUAL_MINUTES, inUnits, whenField } from "../forms/time.js";
-import { describeCounts, describeStep, isLot } from "../plan/words.js";
+import { describeCounts, describeStep, isBatch, isLot, nameLoad, some } from "../plan/words.js";
 import { attempt, state } from "../state.js";
 import { refresh } from "./follow.js";
 import { pieceFields } from "./pieces.js";
@@ -17,7 +17,8 @@ function report(text, build, { pieces, action = "Report", title = text, stretch 
   const submit = () => {
     const [at, counts] = [when.read(), pieces?.read()];
     const told = [text, counts && describeCounts(counts)].filter(Boolean).join(": ");
-    return send([{ at, ...build(at), ...counts }], { text: told, stretch: stretch?.(at) }, refresh);
+    const events = [build(at)].flat().map((event) => ({ at, ...event, ...counts }));
+    return send(events, { text: told, stretch: stretch?.(at) }, refresh);
   };
   if (!pieces && !asksWhen) return attempt("Sending…", submit);
   const doubt = () => when.doubt() || pieces?.doubt();
@@ -42,13 +43,16 @@ function queue() {
 /** Why the operator may not have meant to report on an operation that waits. */
 function doubtsAbout(operation) {
   const { running, waiting } = queue();
-  const { job, arrived } = operation;
+  const { job, arrived, members } = operation;
+  const absent = members?.filter((each) => each.arrived === 0).map((each) => each.job.id) ?? [];
+  const isPartly = absent.length > 0 && absent.length < members.length;
   const [first] = [...running.filter((each) => !isReported(each)), ...waiting];
   return [
-    ...running.filter(isReported).map((other) => `${other.job.id} is still running here.`),
+    ...running.filter(isReported).map((other) => `${nameLoad(other)} is still running here.`),
     !state.live.find(operation) && "It is no longer planned here.",
-    first && first.key !== operation.key && `${first.job.id} is planned before it.`,
-    arrived === 0 && "Its material is not reported as ready. Earlier steps may then count as done.",
+    first && first.key !== operation.key && `${nameLoad(first)} is planned before it.`,
+    isPartly && `Not reported as ready, and so left out: ${some(absent)}.`,
+    !isPartly && arrived === 0 && "Its material is not reported as ready. Earlier steps may then count as done.",
     job.hold && "It is on hold.",
   ].filter(Boolean);
 }
@@ -60,7 +64,7 @@ async function askFirst(chosen, verb, action) {
   const doubts = isReported(operation) ? ["It has been started already."] : doubtsAbout(operation);
   if (!doubts.length) return action(operation);
   return openSheet({
-    title: `${verb} ${operation.job.id}?`,
+    title: `${verb} ${nameLoad(operation)}?`,
     body: doubts.map((doubt) => h("p.warning", doubt)),
     groups: {
       "": [
@@ -71,17 +75,34 @@ async function askFirst(chosen, verb, action) {
   });
 }
 
+/** One press for a whole batch. `mark` is start or end. */
+function reportLoad(operation, mark) {
+  const open = operation.members.filter(({ reported }) => !reported.includes("end"));
+  const ready = open.filter(({ arrived }) => mark === "end" || arrived !== 0);
+  const members = ready.length ? ready : open;
+  const text = `${nameLoad({ members })} ${mark === "start" ? "started" : "done"}`;
+  const build = (at) => members.map((each) => ({ type: "progress", ...named(each), [mark]: at }));
+  return report(text, build, { stretch: () => `batch ${operation.batch}` });
+}
+
+const leaveOut = (member) =>
+  report(`${member.job.id} is not in the load`, () => ({ type: "progress", job: member.job.id, step: member.step, started: false }));
+
 export const start = (chosen) =>
   askFirst(chosen, "Start", (operation) =>
-    report(`${operation.job.id} started`, (at) => ({ type: "booking", ...named(operation), start: at }), {
-      stretch: (at) => stretchOf(operation, state.live.clock.read(at)),
-    }),
+    isBatch(operation)
+      ? reportLoad(operation, "start")
+      : report(`${operation.job.id} started`, (at) => ({ type: "booking", ...named(operation), start: at }), {
+          stretch: (at) => stretchOf(operation, state.live.clock.read(at)),
+        }),
   );
 
 /** Of work whose start nobody has told, the service finds the likely one. */
 const finishUnstarted = (chosen) =>
   askFirst(chosen, "Finish", (operation) =>
-    report(`${operation.job.id} is done`, (at) => ({ type: "progress", ...named(operation), end: at })),
+    isBatch(operation)
+      ? reportLoad(operation, "end")
+      : report(`${operation.job.id} is done`, (at) => ({ type: "progress", ...named(operation), end: at })),
   );
 
 /** Tells more of the stretch under way. Only Done finishes the operation, whatever the count. */
@@ -100,7 +121,8 @@ export const count = (operation) => book(operation, "Count", `${operation.job.id
 
 export const pause = (operation) => book(operation, "Pause", `${operation.job.id} paused`, true);
 
-export const finish = (operation) => book(operation, "Done", `${operation.job.id} is done`, true);
+export const finish = (operation) =>
+  isBatch(operation) ? reportLoad(operation, "end") : book(operation, "Done", `${operation.job.id} is done`, true);
 
 export const resume = () => report(`${state.machine} runs again`, () => ({ type: "repaired", machine: state.machine }));
 
@@ -131,11 +153,15 @@ export function stop() {
 
 /** For an operation that the large buttons are not about. */
 export function offer(operation) {
-  const ofRunning = { Count: isLot(operation) && count, Pause: pause, Done: finish };
+  const ofRunning = { ...(!isBatch(operation) && { Count: isLot(operation) && count, Pause: pause }), Done: finish };
+  const members = isBatch(operation) && isReported(operation) ? operation.members : [];
   const choices = isReported(operation) ? ofRunning : { "Start this one": start, "It is done": finishUnstarted };
   return openSheet({
-    title: `${operation.job.id} · ${describeStep(operation)}`,
+    title: `${nameLoad(operation)} · ${describeStep(operation)}`,
     body: h("p.muted", `It is planned for ${state.live.clock.span(operation.start, operation.end)}.`),
-    groups: { "": Object.entries(choices).map(([label, action]) => action && [label, () => action(operation)]) },
+    groups: {
+      "": Object.entries(choices).map(([label, action]) => action && [label, () => action(operation)]),
+      "Not in the load": members.map((each) => [each.job.id, () => leaveOut(each)]),
+    },
   });
 }

@@ -3,7 +3,17 @@
 import { markTold } from "../api/questions.js";
 import { $, h, refill, swatch } from "../dom.js";
 import { plain } from "../plan/plain.js";
-import { describeCondition, describeStep, isLot, orderIn, pieceCount } from "../plan/words.js";
+import {
+  describeCondition,
+  describeNeeds,
+  describeShortage,
+  describeStep,
+  isBatch,
+  isLot,
+  nameLoad,
+  orderIn,
+  pieceCount,
+} from "../plan/words.js";
 import { attempt, state, update } from "../state.js";
 import { count, finish, offer, pause, resume, start, stop } from "./actions.js";
 import { enterKey } from "./follow.js";
@@ -34,35 +44,58 @@ function tally({ lot, good, scrap, arrived }) {
   ];
 }
 
-/** `hasButtons`: the large ones are about it. */
-function card(title, operation, schedule, now, hasButtons) {
-  const { clock } = schedule;
-  const { job, from, needs, done, overdue, arrived } = operation;
-  const notes = [
-    title === "Now" && !operation.reported.length && h("span.tag", "Start not reported"),
-    (overdue || (title === "Now" && operation.end < now)) && h("span.tag.bad", "Past its planned end"),
+function orderNotes(operation, title, clock) {
+  const { job, done, arrived, lacks } = operation;
+  const isCounted = isLot(operation) && !isBatch(operation);
+  return [
     job.late && h("span.tag.bad", "Late order"),
     job.cancelled && h("span.tag.bad", "Order cancelled"),
     job.hold && h("span.tag.bad", "On hold"),
+    lacks.map((each) => h("span.tag.bad", describeShortage(each, clock))),
+    title === "Next" && arrived === 0 && !isCounted && h("span.tag", "Material not ready"),
+    done > 0 && !isCounted && h("span.tag", `${Math.round(done * 100)}% done before`),
+    job.due !== null && h("span.tag", `Due ${clock.time(job.due)}`),
+  ];
+}
+
+/** `hasButtons`: the large ones are about it. */
+function card(title, operation, schedule, now, hasButtons) {
+  const { clock } = schedule;
+  const { job, from, overdue, members, pauses } = operation;
+  const pause = pauses.find(({ end }) => end > now);
+  const notes = [
+    title === "Now" && !operation.reported.length && h("span.tag", "Start not reported"),
+    (overdue || (title === "Now" && operation.end < now)) && h("span.tag.bad", "Past its planned end"),
     title === "Next" &&
       from < operation.start &&
       h("span.tag", from > now ? `Set up from ${clock.time(from)}` : "Set up first"),
-    needs.map((id) => h("span.tag", `Needs ${id}`)),
-    title === "Next" && arrived === 0 && !isLot(operation) && h("span.tag", "Material not ready"),
-    done > 0 && !isLot(operation) && h("span.tag", `${Math.round(done * 100)}% done before`),
-    job.due !== null && h("span.tag", `Due ${clock.time(job.due)}`),
+    describeNeeds(operation).map((id) => h("span.tag", `Needs ${id}`)),
+    pause && h("span.tag", `Lacks people or pieces ${clock.span(pause.start, pause.end)}`),
+    !isBatch(operation) && orderNotes(operation, title, clock),
   ];
+  const member = (each) =>
+    h(
+      "li",
+      h("b", swatch(each.job.colour), each.job.id),
+      h("span.muted", describeOrder(each, schedule)),
+      orderNotes(each, title, clock),
+    );
   return h(
     `section.card.${title.toLowerCase()}`,
     { "aria-label": title },
     h("header", h("h2", title), h("span.time", clock.span(operation.start, operation.end))),
-    h(job.id.length > LONG_NAME ? "strong.long" : "strong", swatch(job.colour), job.id),
-    h("p.muted", describeOrder(operation, schedule) || describeStep(operation)),
-    isLot(operation) && tally(operation),
+    isBatch(operation)
+      ? [h("strong.long", `One load of ${members.length}`), h("ul.members", members.map(member))]
+      : [
+          h(job.id.length > LONG_NAME ? "strong.long" : "strong", swatch(job.colour), job.id),
+          h("p.muted", describeOrder(operation, schedule) || describeStep(operation)),
+          isLot(operation) && tally(operation),
+        ],
     h(
       "p.chips",
       notes,
-      !hasButtons && h("button.link", { onclick: on(operation, offer), disabled: mustWait() }, "Other report"),
+      (!hasButtons || isBatch(operation)) &&
+        h("button.link", { onclick: on(operation, offer), disabled: mustWait() }, "Other report"),
     ),
   );
 }
@@ -74,11 +107,11 @@ const on = (operation, action) => () => action(state.live.find(operation));
 
 function later(operations, schedule) {
   const line = (operation) => {
-    const { job, key, start: at } = operation;
+    const { key, start: at } = operation;
     const content = [
       h("span.time", schedule.clock.time(at)),
-      h("b", job.id),
-      h("span.muted", describeOrder(operation, schedule)),
+      h("b", nameLoad(operation, 2)),
+      h("span.muted", isBatch(operation) ? "one load" : describeOrder(operation, schedule)),
     ];
     return h("li", h("button", { onclick: on(operation, offer), "data-key": key, disabled: mustWait() }, content));
   };
@@ -95,15 +128,16 @@ function later(operations, schedule) {
 function buttons(row, current, next, now) {
   const big = (kind, label, onclick, detail, disabled = !onclick || mustWait()) =>
     h(`button.${kind}`, { onclick, disabled, "data-key": kind }, h("b", label), " ", detail && h("small", detail));
-  const about = (kind, label, action, operation) => big(kind, label, operation && on(operation, action), operation?.job.id);
+  const about = (kind, label, action, operation) =>
+    big(kind, label, operation && action && on(operation, action), operation && (isBatch(operation) ? "the load" : operation.job.id));
   const [kind, label, onclick] = row.downAt(now) ? ["again", "Running again", resume] : ["stop", "Stopped", stop];
   return [
     // Where the plan only assumes that the current one has begun, its real start can still be told.
     current && isReported(current)
-      ? about("pause", "Pause", pause, current)
+      ? about("pause", "Pause", !isBatch(current) && pause, current)
       : about("start", "Start", start, current ?? next),
     about("done", "Done", finish, current),
-    current && isLot(current) && big("count", "Count", on(current, count)),
+    current && isLot(current) && !isBatch(current) && big("count", "Count", on(current, count)),
     big(kind, label, onclick, null, Boolean(state.busy)),
   ];
 }

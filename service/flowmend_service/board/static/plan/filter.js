@@ -15,7 +15,7 @@ export function filtered(schedule) {
 
   const ids = new Set(rows.map((row) => row.id));
   const serves = (resource) =>
-    rows.length === schedule.rows.length || resource.users.some(({ machine }) => ids.has(machine));
+    rows.length === schedule.rows.length || resource.stints.some(({ operation }) => ids.has(operation.machine));
   return {
     rows,
     extra: [...schedule.resources.filter(serves), ...schedule.holds.filter(({ job }) => matches(job))],

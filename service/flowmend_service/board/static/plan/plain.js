@@ -45,6 +45,7 @@ const PHRASES = [
   [/\b(retracted|taken back)\b/g, "undone"],
   [/\b(is|was|not) held\b/g, "$1 on hold"],
   [/`([^`]+)`/g, (_, name) => (Object.hasOwn(FIELDS, name) ? FIELDS[name] : name.replaceAll("_", " "))],
+  [/\b(?:on|to) \(outside\) [^\s,;:]+/g, "outside"],
   [/\bchangeover\b/g, "setup"],
   [/(?<![\w-])([Aa]) job\b/g, "$1n order"],
   [/(?<![\w-])([Jj])ob(s?)(?![\w-])/g, (_, j, s) => `${j === "J" ? "O" : "o"}rder${s}`],

@@ -29,4 +29,5 @@ export function earliestStart(schedule, operation, now) {
 
 /** Waiting work can be pinned, and so can work that stands on a broken machine. */
 export const canMove = (schedule, operation, now) =>
-  schedule.waits(operation, now) || schedule.status(operation, now) === "right_shift";
+  !schedule.machine(operation.machine).isOutside &&
+  (schedule.waits(operation, now) || schedule.status(operation, now) === "right_shift");

@@ -2,14 +2,15 @@
 
 import { jobColour } from "../chart/palette.js";
 import { clockOf } from "./clock.js";
-import { Row, byStart, without } from "./rows.js";
+import { OUTSIDE, Row, byStart, stack, without } from "./rows.js";
 
 const collator = new Intl.Collator("en", { numeric: true });
 const NONE = Object.freeze([]);
 // Revisions that earlier releases stored lack these.
-const LATER_FIELDS = "held partial instructions slowdowns overtime resources resource_downtime unplanned violations".split(
-  " ",
-);
+const LATER_FIELDS = [
+  ..."held partial instructions slowdowns overtime resources resource_downtime".split(" "),
+  ..."unplanned violations absences shortages".split(" "),
+];
 
 /** Names an operation, or a move, pin or run of it. In format 1 a step is known by its stage. */
 export const keyOf = ({ job, step, stage }) => `${job.id ?? job}\n${step ?? stage}`;
@@ -32,12 +33,19 @@ export class Schedule {
     this.holds = given.held.filter(({ job }) => this.jobs.has(job)).map((hold) => this.#readHold(hold));
     const withJob = (each) => ({ ...each, job: this.jobs.get(each.job) ?? readJob({ id: each.job }) });
     this.violations = given.violations.map(withJob);
+    this.shortages = given.shortages.map(withJob);
+    for (const each of this.violations) this.#byKey.get(keyOf(each))?.broken.push(each);
+    for (const each of this.shortages) this.#byKey.get(keyOf(each))?.lacks.push(each);
     const unplanned = given.unplanned.map(withJob);
     for (const each of unplanned) each.job.unplaced.push(each);
     this.unplanned = [...new Set(unplanned.map(({ job }) => job))];
 
     this.rows = inFlowOrder([...this.#machines.values()], shop.stages);
     this.resources = [...this.#resources.values()];
+    for (const row of this.rows.filter((each) => each.isOutside || each.capacity)) {
+      for (const spans of row.isOutside ? [[...row.operations, ...row.earlier]] : [row.operations, row.earlier]) stack(spans);
+    }
+    for (const row of this.resources.filter(({ namesUsers }) => namesUsers)) stack([...row.stints, ...row.stops.filter(({ units }) => units)]);
     this.late = [...this.jobs.values()].filter((job) => job.late).sort((a, b) => b.tardiness - a.tardiness);
     this.overdue = this.operations.filter((operation) => operation.overdue);
     this.start = [...revision.scrapped, ...given.partial].reduce(
@@ -63,12 +71,17 @@ export class Schedule {
 
     const offShift = new Map(Object.entries(revision.off_shift));
     for (const row of [...machines.values(), ...this.#resources.values()]) {
-      const isOwn = (extra) => (extra.calendar ? extra.calendar === row.calendar : machines.get(extra.machine) === row);
-      row.setHours(offShift.get(row.calendar) ?? NONE, revision.overtime.filter(isOwn));
+      const isOwn = (extra) =>
+        extra.calendar ? (row.staffing ?? [row]).some(({ calendar }) => calendar === extra.calendar) : machines.get(extra.machine) === row;
+      // With several teams, it is off shift when all of them are.
+      const closed = (row.staffing ?? [row]).map(({ calendar }) => offShift.get(calendar) ?? NONE);
+      const both = (spans, others) => spans.flatMap((span) => without(span, without(span, others)));
+      row.setHours(closed.reduce(both), revision.overtime.filter(isOwn));
     }
     for (const stop of [...revision.downtime, ...revision.resource_downtime]) {
       this.rowOf(stop)?.addStop(stop, stop.start > this.at ? "planned" : "down");
     }
+    for (const away of revision.absences) this.rowOf(away)?.addStop(away, "absent");
     for (const { machine, factor } of revision.slowdowns) {
       if (machines.has(machine)) machines.get(machine).slowdown = factor;
     }
@@ -83,14 +96,18 @@ export class Schedule {
   #readOperations(revision) {
     const moves = new Map(revision.moves.map((move) => [keyOf(move), move]));
     const pins = new Map(revision.pins.map((pin) => [keyOf(pin), pin]));
+    const batches = new Map();
     this.operations = revision.operations.toSorted(byStart).map((given) => {
       const { machine, stage, factory, set, start, end, step = stage, needs = NONE, reported = NONE } = given;
       const [key, row, job] = [keyOf(given), this.#machines.get(machine), this.jobs.get(given.job)];
+      const { batch, pauses = NONE, stints } = given;
       const tools = needs.map((id) => this.#resources.get(id)).filter(Boolean);
-      let stops = tools.length ? [row, ...tools].flatMap((each) => each.stops) : row.stops;
+      let stops = tools.length ? [row, ...tools].flatMap((each) => each.stops).filter(({ units }) => !units) : row.stops;
       // The floor is right: what it began or ended outside the shifts ran there.
       if (reported.length) stops = stops.filter((stop) => stop.kind !== "closed" || (stop.start > start && stop.end < end));
-      const [from, move, pieces] = [given.setup_start ?? start, moves.get(key), without(given, stops)];
+      const [from, move] = [given.setup_start ?? start, moves.get(key)];
+      const pieces = without(given, pauses.length ? [...stops, ...pauses] : stops);
+      if (batch && !batches.has(batch)) batches.set(batch, []);
       const operation = {
         key,
         job,
@@ -104,6 +121,12 @@ export class Schedule {
         end,
         move,
         needs,
+        batch,
+        members: batches.get(batch) ?? null, // of its batch, itself among them
+        pauses,
+        stints: stints ?? NONE,
+        broken: [],
+        lacks: [],
         reported,
         done: given.done ?? 0,
         stretches: this.#stretches.get(key) ?? NONE, // its other runs whose work is kept
@@ -118,10 +141,17 @@ export class Schedule {
         pieces: pieces.length ? pieces : [{ start, end }],
         setup: from < start ? without({ start: from, end: start }, row.stops) : NONE,
       };
-      for (const list of [row.operations, job.operations, ...tools.map((tool) => tool.users)]) list.push(operation);
+      for (const list of [row.operations, job.operations, operation.members]) list?.push(operation);
       this.#byKey.set(key, operation);
       return operation;
     });
+    for (const operation of this.operations) {
+      const { members, needs, start, end, stints } = operation;
+      // Without stints, a run has one unit of each throughout. A batch has them once.
+      const isPlain = !stints.length && (!members || (members[0] === operation && members.every((each) => !each.stints.length)));
+      for (const stint of isPlain ? needs.map((resource) => ({ resource, units: 1, start, end })) : stints)
+        this.rowOf(stint)?.stints.push({ ...stint, from: stint.start, operation });
+    }
   }
 
   #readHold(hold) {
@@ -177,7 +207,7 @@ const readJob = (job) => ({
 
 function inFlowOrder(rows, stages) {
   const factories = [...new Set(rows.map((row) => row.factory))];
-  const order = stages.map((stage) => stage.id);
+  const order = [...stages.map((stage) => stage.id), OUTSIDE];
   return rows.sort(
     (a, b) =>
       factories.indexOf(a.factory) - factories.indexOf(b.factory) ||

@@ -2,8 +2,9 @@
 
 import { state } from "../state.js";
 import { number } from "./clock.js";
+import { OUTSIDE } from "./rows.js";
 
-export const STOPS = { down: "Down", planned: "Planned stop", closed: "Off shift", held: "On hold" };
+export const STOPS = { down: "Down", planned: "Planned stop", closed: "Off shift", held: "On hold", absent: "Absent" };
 
 /** The one name of each term of the objective, and what kind of figure it is. */
 export const TERMS = {
@@ -30,6 +31,37 @@ export function nameTerm(term, shop) {
   return TERMS[term][0] + (isWeighted ? " × priority" : "");
 }
 
+const RULES = {
+  release: "started before its release",
+  after: "started before the order that it comes after had ended",
+  transport: "started before its transport could have ended",
+  hours: "started while its machine should stand still",
+  resource: "started without a free tool or operator",
+  wait: "started before it had rested long enough",
+  max_wait: "waits longer than it may before this step",
+  max_time: "stays in its batch longer than it may",
+  material: "started without enough material",
+};
+
+export const describeRule = (rule) => RULES[rule] ?? rule.replaceAll("_", " ");
+
+export function describeShortage({ material, missing, until, made_by }, clock) {
+  const end = until === null ? ", and no more is expected" : ` until ${clock.time(until)}`;
+  return `${material}: ${pieceCount(missing)} missing${end}${made_by ? `, when ${made_by} has made it` : ""}`;
+}
+
+/** Where work is, after its name. */
+export const onMachine = (machine) => (machine.startsWith(OUTSIDE) ? "outside" : `on ${machine}`);
+
+/** The orders that run together with an operation, or its own alone. */
+export const nameLoad = ({ job, members }, most) => (members ? some(members.map((each) => each.job.id), most) : job.id);
+
+/** Who works on an operation or its batch, and else what it needs. */
+export function describeNeeds(operation) {
+  const names = (operation.members ?? [operation]).flatMap(({ stints }) => stints.map(({ resource }) => resource));
+  return [...new Set([...operation.needs, ...names])];
+}
+
 export const sayTerm = (term, value, clock) => (TERMS[term][1] === "number" ? number(value) : clock[TERMS[term][1]](value));
 
 const asset = ({ machine, resource }) => machine ?? resource;
@@ -39,7 +71,7 @@ const timeOf = (value, clock = state.live?.clock) => clock?.time(clock.read(valu
 const lengthOf = (value) => (typeof value === "number" ? state.live?.clock.duration(value) : undefined);
 
 function progress(event, clock) {
-  const where = event.machine ? `on ${event.machine}` : `at ${stepOf(event)}`;
+  const where = event.machine ? onMachine(event.machine) : `at ${stepOf(event)}`;
   if (event.started === false) return `${event.job} has not started ${where}`;
   // A start or an end that lies ahead is an estimate.
   const isAhead = (time) => (clock?.read(time) - clock?.read(event.at)) * clock?.unitMs > 60_000;
@@ -57,6 +89,8 @@ export const pieceCount = (n) => pieceDigits.format(n);
 
 export const isLot = ({ job }) => job.quantity > 1;
 
+export const isBatch = ({ members }) => members?.length > 1;
+
 export const describeCounts = ({ good, scrap }) =>
   [good && `${pieceCount(good)} good`, scrap && `${pieceCount(scrap)} scrap`].filter(Boolean).join(", ");
 
@@ -69,7 +103,7 @@ function booking(event) {
   const counts = describeCounts(event);
   const [underWay, over] = setup ? ["is being set up", "was set up"] : [counts ? "is running" : "started", "ran"];
   const did = final ? "finished" : end === null ? underWay : final === false && !setup ? "paused" : over;
-  return `${job} ${did} on ${machine}${counts && `: ${counts}`}`;
+  return `${job} ${did} ${onMachine(machine ?? OUTSIDE)}${counts && `: ${counts}`}`;
 }
 
 /** The ids by which the events of a revision in the history can be taken back. */
@@ -87,15 +121,21 @@ function retraction({ event: id }) {
 function patch({ shop, sync }) {
   if (sync) return "List of orders taken over";
   if (shop.timezone) return `Time zone ${shop.timezone.replaceAll("_", " ")}`;
-  const [machine] = shop.machines ?? [];
+  const [[machine], [material]] = [shop.machines ?? [], shop.materials ?? []];
+  if (shop.length === 1 && shop[0] === "materials") return "Stock or deliveries changed";
+  if (material) return material.stock === undefined ? `Delivery of ${material.id} changed` : `Stock of ${material.id} counted`;
   return machine?.active === undefined ? "Shop data changed" : `${machine.id} ${machine.active ? "back in" : "out of"} use`;
 }
 
+/** One of a kind is simply absent. */
+export const describeAway = (row, units, name = "") =>
+  name + (units === 1 && (row?.count ?? 1) === 1 ? "absent" : `short of ${pieceCount(units)}`);
+
 const EVENTS = {
   breakdown: (event) => `${asset(event)} broke down`,
-  repaired: (event) => `${asset(event)} repaired`,
+  repaired: (event) => `${asset(event)} ${state.live?.rowOf(event)?.isPerson ? "is back" : "repaired"}`,
   maintenance: (event) => `Maintenance on ${asset(event)}`,
-  absence: ({ resource, units }) => (units === 1 ? `${resource} absent` : `${resource} short of ${number(units)}`),
+  absence: ({ resource, units = 1 }) => describeAway(state.live?.rowOf({ resource }), units, `${resource} `),
   slowdown: ({ machine, factor }) =>
     factor === 1 ? `${machine} at normal speed` : `${machine} takes ${number(factor)}× as long`,
   overtime: ({ machine, calendar }) => (machine ? `Overtime on ${machine}` : `Overtime for ${calendar}`),
@@ -131,7 +171,7 @@ export function headline(events, clock = state.live?.clock) {
 export function particulars({ type, duration, start, end, until, job }) {
   if (type === "breakdown" && lengthOf(duration)) return `repair takes ${lengthOf(duration)}`;
   if (type === "overtime" || type === "maintenance") return `${timeOf(start)}–${timeOf(end)}`;
-  if (type === "job_held" && until) return `until ${timeOf(until)}`;
+  if ((type === "job_held" || type === "absence") && until) return `until ${timeOf(until)}`;
   return type === "job_added" && job.due ? `wanted by ${timeOf(job.due)}` : null;
 }
 
@@ -146,7 +186,8 @@ export const some = (names, most = 5) =>
   names.length > most + 1 ? `${names.slice(0, most).join(", ")} and ${names.length - most} more` : names.join(", ");
 
 /** An operation within its order: the stage, and the step where that has a name of its own. */
-export const describeStep = ({ stage, step }) => (step === stage ? stage : `${stage}, step ${step}`);
+export const describeStep = ({ stage, step }) =>
+  step === stage ? stage : `${stage === OUTSIDE ? "outside" : stage}, step ${step}`;
 
 export function describeShift({ from, to }, clock) {
   const [edge, verb] = to.start === from.start ? ["end", "ends "] : ["start", ""];
@@ -178,6 +219,9 @@ export function describeCondition(row, clock, now) {
   const [down, closed] = [row.downAt(now), row.closedAt(now)];
   if (down) return describeDown(down, clock);
   if (!row.active) return "out of use";
+  const away = row.absentAt(now);
+  const units = away.reduce((sum, each) => sum + each.units, 0);
+  if (units) return `${describeAway(row, units)} until ${clock.time(Math.min(...away.map(({ end }) => end)))}`;
   if (closed) return `off shift until ${clock.time(closed.end)}`;
   const next = row.stops.find(({ kind, start }) => kind === "planned" && start > now);
   const isSoon = next && (next.start - now) * clock.unitMs <= SOON_MS;

@@ -2,6 +2,7 @@
 
 import { undoneRevisions } from "../api/history.js";
 import { $, fill, h, swatch, table } from "../dom.js";
+import { openMaterial } from "../forms/material.js";
 import { openOperation, openOrder } from "../forms/operation.js";
 import { canUndo, undo } from "../forms/undo.js";
 import { number } from "../plan/clock.js";
@@ -13,17 +14,20 @@ import {
   describeDue,
   describeEvent,
   describeHold,
+  describeRule,
   describeShift,
+  describeShortage,
   describeStep,
   headline,
   nameTerm,
+  onMachine,
   sayTerm,
 } from "../plan/words.js";
 import { nowIn, shown, state, update, watch, watchShown } from "../state.js";
 import { explain } from "./why.js";
 
 // The entries of each list before "Show more".
-const FIRST = { unplanned: 5, broken: 5, overdue: 5, cancelled: 5, held: 5, late: 5, risk: 5, machine: 12, time: 6 };
+const FIRST = { unplanned: 5, broken: 5, short: 5, overdue: 5, cancelled: 5, held: 5, late: 5, risk: 5, machine: 12, time: 6 };
 const CARRIED_OVER = ["makespan", "energy", "tardiness", "flow_time"]; // the other terms measure one revision's change
 let limits = { ...FIRST };
 const opened = new Set();
@@ -126,7 +130,7 @@ function attention(schedule) {
     return entry(
       job,
       key,
-      ` on ${machine}`,
+      ` ${onMachine(machine)}`,
       null,
       `started ${clock.time(start)}; its end is not reported`,
       acting(openOperation, operation),
@@ -156,7 +160,7 @@ function attention(schedule) {
   const isLeftOn = (operation) => operation.job.cancelled && schedule.status(operation, nowIn(schedule)) !== "completed";
   const leftOn = (operation) => {
     const { job, key, machine, end } = operation;
-    return entry(job, `cancelled ${key}`, ` on ${machine}`, null, `until ${clock.time(end)}`, acting(openOperation, operation));
+    return entry(job, `cancelled ${key}`, ` ${onMachine(machine)}`, null, `until ${clock.time(end)}`, acting(openOperation, operation));
   };
   const risky = ({ id, on_time, end_p90 }) => {
     const job = schedule.jobs.get(id);
@@ -170,11 +174,17 @@ function attention(schedule) {
   };
   const broken = ({ job, step, rule, by }) => {
     const amount = h("span.bad", `by ${clock.duration(by)}`);
-    return entry(job, `broken ${job.id} ${step} ${rule}`, ` at ${step}`, amount, rule.replaceAll("_", " "));
+    return entry(job, `broken ${job.id} ${step} ${rule}`, ` at ${step}`, amount, describeRule(rule));
+  };
+  const short = (shortage) => {
+    const { job, step, material } = shortage;
+    const [key, text] = [`short ${job.id} ${step} ${material}`, describeShortage(shortage, clock)];
+    return entry(job, key, ` at ${step}`, null, text, acting(openMaterial, material));
   };
   return [
     list("unplanned", "Not planned", schedule.unplanned, unplanned),
     list("broken", "Rules broken", schedule.violations, broken),
+    list("short", "Material missing", schedule.shortages, short),
     list("overdue", "Reports overdue", schedule.overdue, overdue),
     list("cancelled", "Cancelled, still on a machine", schedule.operations.filter(isLeftOn), leftOn),
     list("held", "On hold", schedule.holds, held),
@@ -195,7 +205,7 @@ function moves(schedule) {
     dated && unit !== "second" && ["start", "end"].every((edge) => Math.abs(to[edge] - from[edge]) * unitMs < 59_999);
   const moved = schedule.operations.filter(({ move, changedMachine }) => move && (changedMachine || !isSlight(move)));
   const describe = ({ job, key, move, changedMachine }) => {
-    const where = changedMachine ? `${move.from.machine} → ${move.to.machine}` : `on ${move.to.machine}`;
+    const where = changedMachine ? `${move.from.machine} → ${move.to.machine}` : onMachine(move.to.machine);
     return entry(job, key, ` ${where}`, h("span.muted", describeShift(move, schedule.clock)), plain(move.reason, schedule));
   };
   const folded = (name, title, items) =>
@@ -231,7 +241,7 @@ function renderJob(schedule) {
       : describeStep(operation);
     const why = move && `Was ${move.from.machine} at ${clock.time(move.from.start)} · ${plain(move.reason, schedule)}`;
     return [
-      h("tr", h("td", step), h("td", machine), h("td.time", clock.span(start, end))),
+      h("tr", h("td", step), h("td", (state.before ?? schedule).machine(machine).name), h("td.time", clock.span(start, end))),
       why && h("tr.why", h("td", { colSpan: 3 }, why)),
     ];
   });

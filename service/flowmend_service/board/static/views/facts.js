@@ -3,7 +3,18 @@
 import { SETS } from "../chart/palette.js";
 import { h } from "../dom.js";
 import { plain } from "../plan/plain.js";
-import { describeCounts, describeDue, describeHold, describeMade } from "../plan/words.js";
+import {
+  describeCounts,
+  describeDue,
+  describeHold,
+  describeMade,
+  describeNeeds,
+  describeRule,
+  describeShortage,
+  isBatch,
+  nameLoad,
+  some,
+} from "../plan/words.js";
 import { nowIn } from "../state.js";
 
 const total = (pieces) => pieces.reduce((sum, { start, end }) => sum + end - start, 0);
@@ -30,27 +41,30 @@ function describeStretch(run, operation, clock) {
   return [clock.span(run.start, run.end) + where, describeCounts(run)].filter(Boolean).join(": ");
 }
 
+const lines = (texts, kind = "") => texts.length > 0 && h(`ul.stretches.${kind}`, texts.map((text) => h("li", text)));
+
 export function operationFacts(schedule, operation) {
   const { clock } = schedule;
-  const { job, move, pieces, setup, pin, done, stretches } = operation;
+  const { job, move, pieces, setup, pin, done, stretches, pauses, broken, lacks } = operation;
+  const overlapped = job.operations.filter((each) => each !== operation && each.start < operation.end && operation.start < each.end);
   const isPlanned = !job.cancelled && job.hold?.until !== null;
   return facts({
     Status: describeStatus(schedule, operation),
-    Machine: operation.machine + (pin ? `, pinned${pin.start === null ? "" : ` at ${clock.time(pin.start)}`}` : ""),
+    Machine: schedule.machine(operation.machine).name + (pin ? `, pinned${pin.start === null ? "" : ` at ${clock.time(pin.start)}`}` : ""),
     Time: clock.span(operation.start, operation.end),
+    Batch: isBatch(operation) && `one load of ${nameLoad(operation, 12)}`,
+    Overlaps: some(overlapped.map(({ machine }) => schedule.machine(machine).name)),
+    Pauses: pauses.length > 0 && `for people or pieces, ${some(pauses.map(({ start, end }) => clock.span(start, end)), 3)}`,
+    Material: lines(lacks.map((each) => describeShortage(each, clock))),
+    "Rule broken": lines(broken.map(({ rule, by }) => `${describeRule(rule)}, by ${clock.duration(by)}`), "bad"),
     Work:
       clock.duration(total(pieces)) +
       (pieces.length > 1 ? ", with a pause" : "") +
       (done && !describeMade(operation) ? `; ${Math.round(done * 100)}% was done before` : ""),
     Pieces: describeMade(operation),
-    "Other runs":
-      stretches.length > 0 &&
-      h(
-        "ul.stretches",
-        stretches.map((run) => h("li", describeStretch(run, operation, clock))),
-      ),
+    "Other runs": lines(stretches.map((run) => describeStretch(run, operation, clock))),
     Setup: setup.length > 0 && `${clock.duration(total(setup))} from ${clock.time(operation.from)}`,
-    Needs: operation.needs.join(", "),
+    Needs: describeNeeds(operation).join(", "),
     Family: job.family,
     Order: h(
       job.late ? "span.bad" : "span",

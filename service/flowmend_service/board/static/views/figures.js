@@ -27,7 +27,7 @@ function render(schedule) {
     return card(TERMS[name][0], sayTerm(name, objective[name], clock), h("p.muted", note));
   };
   const now = nowIn(schedule);
-  const rows = schedule.rows.filter((row) => row.active);
+  const rows = schedule.rows.filter((row) => row.active && !row.isOutside);
   const down = [...rows, ...schedule.resources].filter((row) => row.downAt(now));
   const stopped =
     down.length === 1

@@ -5,7 +5,8 @@ import { download, serviceTime, shopPath } from "../api/http.js";
 import { $, fill, h, option } from "../dom.js";
 import { decide } from "../forms/event.js";
 import { askKey, withKey } from "../forms/key.js";
-import { reportBreakdown, reportRepair } from "../forms/machine.js";
+import { reportAbsence, reportBreakdown, reportRepair } from "../forms/machine.js";
+import { chooseMaterial } from "../forms/material.js";
 import { addOrder } from "../forms/order.js";
 import { changeZone, ownZone, removeShop } from "../forms/shop.js";
 import { startDemo, uploadShop } from "../forms/upload.js";
@@ -72,6 +73,12 @@ export function startHeader() {
   $("report-breakdown").onclick = () => reportBreakdown(state.live.machine(state.machine));
   $("report-repair").onclick = () => reportRepair();
   $("add-order").onclick = () => addOrder();
+  $("absence").onclick = () => reportAbsence();
+  $("material").onclick = chooseMaterial;
+  watch("live", () => {
+    $("absence").hidden = !state.live?.resources.length;
+    $("material").hidden = !state.live?.shop.materials?.length;
+  });
   $("replan").onclick = () => decide("Plan again", { type: "replan" });
   $("export-xlsx").onclick = () => exportAs("xlsx");
   $("export-csv").onclick = () => exportAs("csv");

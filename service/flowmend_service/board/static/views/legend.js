@@ -14,6 +14,10 @@ function render({ rows: machines, resources, holds, operations, late }) {
     ["down", STOPS.down, hasStop("down")],
     ["planned", STOPS.planned, hasStop("planned")],
     ["closed", STOPS.closed, hasStop("closed")],
+    ["absent", STOPS.absent, hasStop("absent")],
+    ["batch", "One batch", operations.some(({ members }) => members)],
+    ["short", "Material missing", operations.some(({ lacks }) => lacks.length)],
+    ["broken", "Rule broken", operations.some(({ broken }) => broken.length)],
     ["overtime", "Overtime", rows.some((row) => row.overtime.length)],
     ["slow", "Changed speed", rows.some((row) => row.slowdown)],
     ["setup", "Setup", operations.some(({ setup }) => setup.length)],
@@ -27,7 +31,7 @@ function render({ rows: machines, resources, holds, operations, late }) {
     ["held", STOPS.held, holds.length],
     ["overdue", "Report overdue", operations.some(({ overdue }) => overdue)],
     ["load", "In use", resources.length],
-    ["full", "All in use", resources.some(({ count }) => count > 1)],
+    ["full", "All in use", resources.some(({ namesUsers }) => !namesUsers)],
   ];
   const sign = (mark) => (BADGES[mark] ? h(`span.badge.${mark}`, icon(BADGES[mark].outline)) : h(`span.swatch.${mark}`));
   refill(

@@ -4,7 +4,7 @@ import { $, h, refill, swatch } from "../dom.js";
 import { openMachine, operatorPage } from "../forms/machine.js";
 import { openOperation } from "../forms/operation.js";
 import { filtered } from "../plan/filter.js";
-import { STOPS, describeCondition, describeMade, pieceCount } from "../plan/words.js";
+import { STOPS, describeCondition, describeMade, describeNeeds, describeRule, describeShortage, isBatch, onMachine, pieceCount } from "../plan/words.js";
 import { nowIn, shown, state, update, watchShown } from "../state.js";
 
 const GLANCE = 5; // operations listed for each machine when several are on screen
@@ -22,9 +22,11 @@ function productsOf(shop) {
   return PRODUCTS.get(shop);
 }
 
-function operationRow(operation, schedule, now, isFirst) {
+/** The members of a batch stand under one time. `load` has those that are listed. */
+function operationRow(operation, schedule, now, isFirst, load) {
   const { clock } = schedule;
-  const { job, key, step, stage, move, start, end, from, needs } = operation;
+  const { job, key, step, stage, move, start, end, from } = operation;
+  const needs = operation === load[0] ? describeNeeds(operation) : [];
   const isNow = !schedule.waits(operation, now) || (isFirst && start <= now && !schedule.byReports);
   const made = describeMade(operation);
   const notes = [
@@ -33,7 +35,10 @@ function operationRow(operation, schedule, now, isFirst) {
     job.cancelled && h("span.tag.bad", "Cancelled"),
     job.late && h("span.tag.bad", "Late"),
     [
-      from < start && start > now && `Set up from ${clock.time(from)}.`,
+      operation === load[0] && isBatch(operation) && `One load of ${operation.members.length}.`,
+      ...operation.lacks.map((each) => `${describeShortage(each, clock)}.`),
+      ...operation.broken.map(({ rule }) => `It ${describeRule(rule)}.`),
+      operation === load[0] && from < start && start > now && `Set up from ${clock.time(from)}.`,
       needs.length > 0 && `Needs ${needs.join(", ")}.`,
       made ? `${made}.` : operation.done > 0 && `${Math.round(operation.done * 100)}% is done.`,
       operation.changedMachine && `Moved from ${move.from.machine}.`,
@@ -48,7 +53,7 @@ function operationRow(operation, schedule, now, isFirst) {
   const name = opener(job.id, key, openOperation, (current) => current.find(operation));
   return h(
     isNow ? "tr.current" : "tr",
-    h("td.time", clock.span(start, end)),
+    operation === load[0] ? h("td.time", clock.span(start, end)) : h("td.time.muted", "same load"),
     h("th", { scope: "row" }, swatch(job.colour), name, detail && h("small", ` ${detail}`)),
     h("td.time", job.due === null ? "–" : clock.time(job.due)),
     h("td.notes", notes),
@@ -65,11 +70,14 @@ function queue(row, schedule, { now, matches, limit, stamp }) {
   const coming = row.operations.filter(
     (operation) => schedule.status(operation, now) !== "completed" && matches(operation.job),
   );
-  const listed = coming.slice(0, limit);
+  const isListed = (operation, n) => n < limit || (operation.batch && operation.batch === coming[limit - 1].batch);
+  const listed = coming.filter(isListed);
+  const loadOf = (item) => item.members?.filter((each) => listed.includes(each)) ?? [item];
+  const rowsOf = (item) => loadOf(item).map((each, _, load) => operationRow(each, schedule, now, item === listed[0], load));
   const stops = row.stops.filter((stop) => stop.end > now && stop.start < (listed.at(-1)?.end ?? now));
-  const lines = [...listed, ...stops]
+  const lines = [...listed.filter((item) => loadOf(item)[0] === item), ...stops]
     .sort((a, b) => a.start - b.start)
-    .map((item) => (item.job ? operationRow(item, schedule, now, item === listed[0]) : stopRow(item, clock)));
+    .map((item) => (item.job ? rowsOf(item) : stopRow(item, clock)));
   // In the table's head, so that every sheet of a long list, and every list that is cut out, has it.
   const stamped = stamp && h("tr.stamp", h("td", { colSpan: 4 }, `${row.id} · ${stamp}`));
   const head = h(
@@ -85,13 +93,13 @@ function queue(row, schedule, { now, matches, limit, stamp }) {
     $("lists").focus();
   };
   const condition = describeCondition(row, clock, now);
-  const name = opener(row.id, `machine ${row.id}`, openMachine, (current) => current.machine(row.id));
+  const name = row.isOutside ? row.name : opener(row.id, `machine ${row.id}`, openMachine, (current) => current.machine(row.id));
   return h(
     "section.card.queue",
     h(
       "h3",
       name,
-      h("small", ` ${row.stage} · ${row.factory} `),
+      h("small", row.isOutside ? ` ${row.factory} ` : ` ${row.stage} · ${row.factory} `),
       condition && h(row.downAt(now) ? "span.tag.bad" : "span.tag", condition),
     ),
     (lines.length > 0 || stamp) && h("table", { "aria-label": `Next on ${row.id}` }, head, h("tbody", lines)),
@@ -99,8 +107,8 @@ function queue(row, schedule, { now, matches, limit, stamp }) {
       h("p.muted", state.late || state.search ? "Nothing here matches the filters." : "Nothing more is planned."),
     h(
       "footer",
-      coming.length > limit && h("button.link", { onclick, "data-key": row.id }, `All ${coming.length} on ${row.id}`),
-      h("a", { href: operatorPage(row.id), "aria-label": `Operator's page of ${row.id}` }, "Operator's page"),
+      coming.length > listed.length && h("button.link", { onclick, "data-key": row.id }, `All ${coming.length} ${onMachine(row.id)}`),
+      !row.isOutside && h("a", { href: operatorPage(row.id), "aria-label": `Operator's page of ${row.id}` }, "Operator's page"),
     ),
   );
 }

@@ -3,7 +3,7 @@
 import { h } from "../dom.js";
 import { describeChance, headline } from "../plan/words.js";
 
-const sentence = (text) => text.replace(/^(it|is|has|waits|work|step|on) /, (word) => word[0].toUpperCase() + word.slice(1));
+const sentence = (text) => text.replace(/^(it|is|has|waits|starts|there|work|step|on) /, (word) => word[0].toUpperCase() + word.slice(1));
 
 export function explain({ status, due, end, end_p90, on_time, why, slips }, clock) {
   const isOpen = end !== null && status !== "finished";
