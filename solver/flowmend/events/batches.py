@@ -4,6 +4,7 @@ from flowmend.events.ledger import Ledger
 from flowmend.model.facts import Report
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.runs import Run
+from flowmend.model.schedule import Cause
 
 
 def without_shared(known: tuple[Report, ...], own: Report) -> tuple[Report, ...]:
@@ -37,6 +38,9 @@ def _can_be_there(ledger: Ledger, run: Run, time: int) -> bool:
         return False
     awaited = (network.steps[op].key for op in network.linked(network.op(run.key)))
     is_held = any(hold.at <= time < hold.until for hold in known.held())
+    op, planned = network.op(run.key), ledger.previous.schedule
+    is_awaiting = planned.cause[op] in (Cause.MATERIAL, Cause.TRANSFER) and planned.start[op] - planned.wait[op] > time
+    is_held |= bool(is_awaiting or network.release[op] > time)
     return not is_held and all(_is_over(ledger, key, time) for key in awaited)
 
 

@@ -39,8 +39,8 @@ def describe(state: State) -> Json:
 
 def describe_materials(state: State) -> list[Json]:
     """With their stock at the clock."""
-    begun = {*state.begun, *(run.key for run in state.earlier_runs if run.fate != "rework")}
-    return [_material(each, state.plant.scale) for each in Stock.of(state).counted_at(state.clock, begun)]
+    stock = Stock(state.facts, state.begun.values(), state.earlier_runs, state.pieces)
+    return [_material(each, state.plant.scale) for each in stock.counted_at(state.clock)]
 
 
 def describe_plant(plant: Plant, weights: Mapping[Term, float] | None) -> Json:

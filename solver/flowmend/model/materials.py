@@ -1,7 +1,7 @@
 """What there is of each material over time. A step takes what it uses at its start, and a job adds at its end."""
 
 from bisect import bisect_right
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import accumulate, chain
 from typing import NamedTuple
@@ -65,10 +65,10 @@ class Stock:
         ops = [op for op in state.network.with_material if is_placed[op]]
         return Stock(state.facts, map(state.schedule.run, ops), state.earlier_runs, state.pieces)
 
-    def counted_at(self, time: int, begun: Container[Key]) -> Iterator[Material]:
-        """Each as it would be given at the clock, by which these operations have begun."""
+    def counted_at(self, time: int) -> Iterator[Material]:
+        """Each as it would be given then."""
         for name, material in self._facts.plant.materials.items():
-            stock = sum(amount for at, amount, key in self.movements[name] if at < time + (not key or key in begun))
+            stock = sum(amount for at, amount, _ in self.movements[name] if at <= time)
             coming = tuple(each for each in material.receipts if each.time > time)
             yield replace(material, stock=max(0, round(stock, 6)), receipts=coming)
 
@@ -117,7 +117,8 @@ def _by_runs(
         job = facts.jobs[run.job]
         step, known = job.step[run.step], facts.about(job.id)
         if step.data.uses:
-            reworks = (each for each in known.reworks if each.step in job.step and each.at <= run.start)
+            is_undone = isinstance(run, EarlierRun) and run.fate == "rework" and run.start == run.end
+            reworks = (each for each in known.reworks if each.step in job.step and each.at <= run.start - is_undone)
             turn = run.key, sum(job.step[each.step].index <= step.index for each in reworks)
             starts[turn] = min(run.start, starts.get(turn, FOREVER))
         is_whole = known.cancelled is None or known.listing.is_finished

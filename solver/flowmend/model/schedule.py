@@ -203,7 +203,8 @@ class Schedule:
     @cached_property
     def can_pause(self) -> Bools:
         """Whether each operation may be planned across downtime."""
-        network = self.network
+        if not (network := self.network).plant.columns.room.any():
+            return network.resumable
         is_timed = self.is_placed & (network.plant.columns.room[self.machine] > 0) & (network.max_time < FAR)
         return np.asarray(network.resumable & ~marked(network.size, self.leader[is_timed])[self.leader])
 

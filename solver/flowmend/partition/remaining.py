@@ -129,6 +129,9 @@ class Remaining:
         pool, floor = self.floor.pool(self.clock), self.floor
         for run in self.paused.values():
             pool.take(floor.courses.get(run.key, Course()).within(self.clock, FAR).stints, NONE, -1)
+        for name, (key, _, _) in floor.prepared.items():
+            if self.openings[self.machines.numbers[name]].prepared == NONE:
+                pool.take(floor.setups[key].within(self.clock, FAR).stints, NONE, -1)
         return pool
 
     @cached_property
@@ -312,14 +315,16 @@ class Remaining:
         while never := [each for each in lacks if each.time == FAR]:
             # What waits for these takes nothing either, which may leave enough for the others.
             awaited = set(network.job[self.after].tolist())
-            firsts = [each for each in never if network.job[each.op] in awaited or network.job_of(each.op).data.makes]
-            for lack in sorted(never := firsts or never, reverse=True):
+            makers = [each for each in never if network.job_of(each.op).data.makes]
+            never = [each for each in never if network.job[each.op] in awaited] or makers or never
+            for lack in sorted(never, reverse=True):
                 job, step = network.steps[lack.op].key
                 self.unplanned[job] = Unplanned(step, "material", lack.material)
                 self.is_task[lack.op : network.ops_of(job).stop] = False
             self._leave_out_what_has_no_place()
             self.lacks, lacks = self.lacks + never, allot(self.floor, self.is_task, set(self._started))
         self.lacks += lacks
+        self.unplanned = dict(sorted(self.unplanned.items(), key=lambda item: network.number[item[0]]))
         for lack in lacks:
             if lack.time > self.release[lack.op]:
                 self.release[lack.op], self.release_cause[lack.op] = lack.time, Cause.MATERIAL

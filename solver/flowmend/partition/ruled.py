@@ -49,6 +49,7 @@ class RuledLayout(Layout):
         self._drafts: dict[tuple[int, int, int], Course] = {}
         self._not_before = [NONE] * rest.network.size
         self._courses: dict[int, Course] = {}
+        self._given_up: set[int] = set()
         self._batch: dict[int, list[int]] = {}
         """By machine: the tasks that it has taken last, together."""
         self._waits: dict[int, list[Wait]] = defaultdict(list)
@@ -202,6 +203,7 @@ class RuledLayout(Layout):
     def _time(self, loads: list[list[int]], machine: list[int]) -> set[Wait]:
         """Returns the longest waits that it has given up."""
         rest, place = self._rest, {op: number for number, load in enumerate(loads) for op in load}
+        self._give_up_setups(loads, machine)
         self._wanted, self._trail = list(self._pulled), list[tuple[int, list[tuple[int, int]]]]()
         stays = {number for op, number in place.items() if op in rest.pinned or rest.stays_paused(op, machine[op])}
         pulls, tries, given_up = list[tuple[int, int]](), dict[Wait, tuple[int, int]](), set[Wait]()
@@ -241,6 +243,19 @@ class RuledLayout(Layout):
                     here = min(here, place[op])
             self._take_back(loads, here)
         return given_up
+
+    def _give_up_setups(self, loads: list[list[int]], machine: list[int]) -> None:
+        """A setup that has begun frees its people if its task no longer comes first on that machine."""
+        rest, firsts = (
+            self._rest,
+            {op for load in {machine[each[0]]: each for each in loads[::-1]}.values() for op in load},
+        )
+        begun = {each.prepared: number for number, each in enumerate(rest.openings) if each.prepared != NONE}
+        lost = {op for load in loads for op in load if op in begun and not (op in firsts and machine[op] == begun[op])}
+        for op in lost ^ self._given_up:
+            stints = rest.floor.setups[self._steps[op].key].within(rest.clock, FAR).stints
+            self._pool.take(stints, NONE, -1 if op in lost else 1)
+        self._given_up = lost
 
     def _least_start(self, op: int, machine: list[int]) -> int:
         """As far as the machines of the steps that must follow in time are taken. To know that saves many pulls."""

@@ -27,7 +27,8 @@ class _Source(NamedTuple):
 
 
 def allot(floor: Floor, is_task: Bools, has_taken: set[int]) -> list[Lack]:
-    """The most urgent order first. But unless the events ask for a new plan, what still has enough as planned stays."""
+    """The most urgent order first. But what still has enough as planned stays, unless the events ask for a new plan,
+    and the most urgent first leaves no more work out."""
     network, planned = floor.network, floor.schedule
     users = [op for op in network.with_material if is_task[op] and op not in has_taken and network.steps[op].data.uses]
     inherited: dict[int, tuple[bool, int, float]] = {}
@@ -45,14 +46,24 @@ def allot(floor: Floor, is_task: Bools, has_taken: set[int]) -> list[Lack]:
         if is_task[waiter]:  # it is of no use to take what the job that it comes after needs
             inherited[job] = min(urgency(waiter), inherited.get(job, (True, FAR, 0)))
     users.sort(key=lambda op: (urgency(op), turn(op)))
-    if users and not floor.ledger.opportunity and planned.is_placed[users].any():
-        lacks = _Allotment(floor, is_task).serve(sorted(users, key=turn))
-        if not any(each.time > planned.start[each.op] for each in lacks if planned.is_placed[each.op]):
-            return lacks
-    lacks = _Allotment(floor, is_task).serve(users) if users else []
-    makers = {network.job[maker] for each in lacks for maker in each.makers}
-    if starved := makers.intersection(network.job[each.op] for each in lacks if each.time == FAR):  # by their customers
-        return _Allotment(floor, is_task).serve(sorted(users, key=lambda op: network.job[op] not in starved))
+    if not users:
+        return []
+    lacks = _by_urgency(floor, is_task, users)
+    left_out = {each.op for each in lacks if each.time == FAR}
+    if planned.is_placed[users].any() and (left_out or not floor.ledger.opportunity):
+        kept = _Allotment(floor, is_task).serve(sorted(users, key=turn))
+        is_in_time = not any(each.time > planned.start[each.op] for each in kept if planned.is_placed[each.op])
+        if is_in_time and (not floor.ledger.opportunity or {e.op for e in kept if e.time == FAR} < left_out):
+            return kept
+    return lacks
+
+
+def _by_urgency(floor: Floor, is_task: Bools, users: list[int]) -> list[Lack]:
+    """But a job goes first if more urgent ones would wait for what it makes, and leave it too little to do so."""
+    job, lacks = floor.network.job, _Allotment(floor, is_task).serve(users)
+    makers = {job[maker] for each in lacks for maker in each.makers}
+    if starved := makers.intersection(job[each.op] for each in lacks if each.time == FAR):
+        return _Allotment(floor, is_task).serve(sorted(users, key=lambda op: job[op] not in starved))
     return lacks
 
 

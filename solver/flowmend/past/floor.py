@@ -1,6 +1,6 @@
 """The shop floor at the clock: a draft of the next state."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
@@ -218,15 +218,19 @@ class Floor:
         if (own := starts.get(step.key)) is None:
             mates = (run.key for run in self.previous.mates(step.key) if run.machine == machine and self.has(run.key))
             return [key for key in mates if key not in starts and key not in self.not_before]
-        return [
-            key for key, (on, at) in starts.items() if on == machine and abs(at - own[1]) <= half and key != step.key
-        ]
+        loaded = self._loaded
+        first, beyond = (bisect_left(loaded, (machine, time)) for time in (own[1] - half, own[1] + half + 1))
+        return [key for _, _, key in loaded[first:beyond] if key != step.key]
 
     @cached_property
-    def _reported_starts(self) -> dict[Key, tuple[str | None, int]]:
+    def _reported_starts(self) -> dict[Key, tuple[str, int]]:
         """The last of each operation, with its machine."""
         told = ((key, own) for key, own in self.facts.reports.items() if self.has(key) and key not in self.not_before)
-        return {key: (each.likely_machine, each.start) for key, own in told for each in own if each.start is not None}
+        return {key: (e.likely_machine or "", e.start) for key, own in told for e in own if e.start is not None}
+
+    @cached_property
+    def _loaded(self) -> list[tuple[str, int, Key]]:
+        return sorted((*start, key) for key, start in self._reported_starts.items())
 
     def pieces_due(self, step: Step) -> float:
         return self.jobs[step.key[0]].data.pieces_at(step.id) - self.pieces.get(step.key, Pieces()).missing

@@ -6,7 +6,7 @@ from flowmend.model.arrays import FAR, NONE, marked
 from flowmend.model.facts import ALWAYS
 from flowmend.model.plant import Kit
 from flowmend.model.pool import Pool
-from flowmend.model.runs import NO_COURSE, Course, Run
+from flowmend.model.runs import NO_COURSE, Course, Run, Stint
 from flowmend.model.scale import HORIZON
 from flowmend.model.staffing import UNDER_WAY, UNSTOPPABLE, attend
 from flowmend.model.timeline import Timeline
@@ -48,6 +48,8 @@ def follow_running_work(floor: Floor) -> None:
         if run.end > end and kit:  # its people are free while it waits
             drafted = going_on(pool, line.with_pauses(course.pauses), kit, former, start, left, False)
             course = Course(course.pauses, floor.courses[run.key].stints).then(drafted)
+        if run.evidence and not is_as_planned:
+            course = course.then(_in_overtime(floor, run, line, kit).within(start, run.end))
         pool.take(course.within(start, FAR).stints, run.start)
         for each in load:
             work = line.with_pauses(course.pauses).working(each.start, run.end)
@@ -57,6 +59,19 @@ def follow_running_work(floor: Floor) -> None:
     floor.courses = {
         key: known[key] if known.get(key) == each else each for key, each in floor.courses.items() if each != NO_COURSE
     }
+
+
+def _in_overtime(floor: Floor, run: Run, line: Timeline, kit: Kit) -> Course:
+    """What a run holds where the floor has begun it or will end it outside the shifts. A tool stays with it anyway."""
+    closed, resources = line.shifts_only().windows(run.start, run.end), floor.plant.resources
+    stints = (
+        Stint(name, start, end, need.parts)
+        for need in kit
+        for name in need.resources[:1]
+        for start, end in closed
+        if end >= run.end or (start <= run.start and resources[name].is_person)
+    )
+    return Course((), tuple(stints))
 
 
 def _in_doubt_from(floor: Floor, run: Run) -> int:
@@ -99,7 +114,7 @@ def _is_as_planned(floor: Floor, running: list[Run]) -> bool:
 
     def outlook(run: Run, course: Course) -> tuple[object, ...]:
         line = floor.hours.line(run.machine, floor.step_of(run).needs).with_pauses(course.pauses)
-        return run.onset, line.working(clock, run.end)
+        return run.onset, (left := line.working(clock, run.end)), run.end - line.advance(clock, left)
 
     is_due = planned.has_begun(clock) | marked(floor.network.size, (floor.network.op(run.key) for run in running))
     due = floor.planned.among(is_due & (planned.end > clock))
@@ -112,7 +127,8 @@ def _loads(floor: Floor, running: list[Run]) -> list[list[Run]]:
     """What runs together, and so ends together. The first of each has that end."""
     loads: dict[object, list[Run]] = {}
     for run in sorted(running, key=lambda run: (-run.end, floor.network.op(run.key))):
-        loads.setdefault(run.machine if floor.plant.machines[run.machine].capacity else run.key, []).append(run)
+        alike = run.machine, floor.plant.kit_on(run.machine, floor.step_of(run).data)
+        loads.setdefault(alike if floor.plant.machines[run.machine].capacity else run.key, []).append(run)
     return list(loads.values())
 
 

@@ -163,7 +163,8 @@ class Reasons:
             "has_changeover": has_run_ahead & (ready > left),
             "is_closed": ready < start,
             "can_pause": now.can_pause[ops],
-            "overlaps": marked(rest.network.size, rest.network.overlapping)[ops],
+            "overlaps": marked(rest.network.size, rest.network.overlapping)[ops]
+            & ((other == NONE) | (other == ops - 1)),
         }
         return (
             np.array([wait[name] for name in _Wait._fields], np.int64),
@@ -290,7 +291,8 @@ class Reasons:
         if pin and pin not in self._previous.pins and (pin.start is not None or run.machine != was.machine):
             return f"pinned to {run.machine}" + ("" if pin.start is None else f" at {self._say(run.start)}")
         aside = self._set_aside.get(key)
-        if key in floor.restarted and not (aside and aside.fate == "partial"):
+        fates = (each.fate for each in ([aside] if aside else self._state.earlier_runs) if each.key == key)
+        if key in floor.restarted and set(fates) != {"partial"}:
             return f"cannot pause, so it starts over: {self._stop(was) or 'its run was interrupted'}"
         if aside and aside.fate == "rework":
             return "is done again, as the job was sent back"

@@ -88,3 +88,11 @@ def test_a_slowed_batch_can_be_sent_as_a_schedule():
     live.post(event("slowdown", 0, machine="kiln-1", factor=1.5))
     assert [live.operation(name)["pace"] for name in "AB"] == [1.5, 1.5]
     traces.check_adopting(live)
+
+
+def test_a_member_that_is_not_released_yet_is_not_taken_to_have_started_with_the_others():
+    jobs = job("A", firing()), job("B", firing(), release=30)
+    rows = [{"job": name, "step": "10", "machine": "kiln-1", "start": 30, "end": 80} for name in "AB"]
+    live = RuleLive(shop_with(*jobs, machines={"kiln-1": {"capacity": 2}}, schedule=rows))
+    live.post(progress("A", "kiln", 5, start=5))
+    assert (live.span("A"), live.span("B")) == ((5, 55), (55, 105))

@@ -148,3 +148,11 @@ def test_word_of_a_return_may_come_before_that_of_the_absence():
     live.post(event("repaired", 30, resource="ann"))
     live.post(absence("ann", 10, 500))
     assert (live.span("A"), live.pauses("A")) == ((0, 80), [(10, 30)])
+
+
+def test_work_that_is_reported_outside_the_shifts_has_its_person():
+    jobs = job("A", step("lathe-1", 60, needs=["ann"])), job("B", step("lathe-2", 60, needs=["ann"]), release=30)
+    hours = {"calendars": {"late": daily(("14:00", "22:00"))}, "origin": "2027-02-01T06:00"}
+    live = RuleLive(shop_with(*jobs, machines={"lathe-1": {"calendar": "late"}}, resources=[person("ann")], **hours))
+    live.post(progress("A", "lathe", 10, start=10))
+    assert (live.stints("A"), live.span("B")[0] >= 70) == ([("ann", 10, 70)], True)

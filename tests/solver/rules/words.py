@@ -21,6 +21,7 @@ class RuleMove(Move):
     def __init__(self, facts, reply, before, key):
         super().__init__(facts, reply, before, key, defaultdict(set))
         self.others = [run for run in self.others if run not in reply.load(self.op)]
+        self.was = self.was._replace(needs=(*self.was.needs, *self.books.needs(key, self.was.machine)))
         if self.books.capacity(self.op.machine):  # a report on one member of a batch counts for the others
             there = (op for op in (*reply.runs, *before.runs) if op.machine == self.op.machine)
             self.reports = [each for op in there for each in facts.reports.get(op.key, ())]
