@@ -56,6 +56,12 @@ def played(plant, *events):
 ABSENCE = event("absence", 10, resource="hand", until=40)
 CASES = {
     "a batch": (ovens(), [], "A", [("batch", "waits for the rest of its batch on oven", 20)]),
+    "a batch that is reported": (
+        ovens(),
+        [event("progress", 25, job="A", step="1", start=25)],
+        "A",
+        [("batch", "waits for the rest of its batch on oven", 20), ("idle", "oven is free, but has not begun it", 5)],
+    ),
     "a delivery": (shop(BAR, A=[on("cut", 10, uses={"bar": 1})]), [], "A", [("material", "waits for bar", 50)]),
     "a delivery that has come": (
         shop(BAR, A=[on("cut", 10, uses={"bar": 1})]),

@@ -136,7 +136,7 @@ def _by_rules(step: Step, stretch: Stretch, since: int, state: State) -> Iterato
     op, run = network.op(step.key), state.by_key.get(step.key)
     if run and (run.machine, run.start) == (machine, stretch.start):
         cause = schedule.cause[op]
-        ready = [arrival(network, schedule.end, network.op(each.key))[0] for each in state.mates(step.key)]
+        ready = [int(arrival(network, schedule.end, network.op(each.key))[0]) for each in state.mates(step.key)]
         full = run.start if cause == Awaited.BATCH else min(run.start, max(ready, default=0))
         yield ("batch", f"waits for the rest of its batch on {machine}"), [(since, full)]
         if cause == Awaited.MAX_WAIT:
