@@ -103,7 +103,7 @@ def _round(game: Game, rescue: float) -> dict[int, tuple[float, float]]:
     last_use = {other: n for n, task in enumerate(tasks) for other in task.others}
     last_of_job = {task.job: n for n, task in enumerate(tasks)}
     ends: dict[int, Floats] = {-1: np.zeros(PLAYS + 1)}
-    found = {}
+    found, under_way = {}, dict[int, Floats]()
     for number, task in enumerate(tasks):
         start = lines[task.own].advance(ends[task.ahead], task.setup) if task.setup else ends[task.ahead]
         if rescue and task.may_move:
@@ -125,6 +125,10 @@ def _round(game: Game, rescue: float) -> dict[int, tuple[float, float]]:
                 del ends[other]
         if number in last_use:
             ends[number] = end
+        if task.job in under_way:  # The floor may have begun a later step first.
+            end = np.maximum(end, under_way[task.job])
+        if not task.start:
+            under_way[task.job] = end
         if last_of_job[task.job] == number and task.job in game.due:
             found[task.job] = float(np.mean(end[1:] <= game.due[task.job])), float(np.sort(end[1:])[PLAYS * 9 // 10])
     return found
