@@ -315,7 +315,8 @@ class Remaining:
         while never := [each for each in lacks if each.time == FAR]:
             # What waits for these takes nothing either, which may leave enough for the others.
             awaited = set(network.job[self.after].tolist())
-            makers = [each for each in never if network.job_of(each.op).data.makes]
+            suppliers = {network.job[op] for each in lacks for op in each.makers}
+            makers = [each for each in never if network.job[each.op] in suppliers]
             never = [each for each in never if network.job[each.op] in awaited] or makers or never
             for lack in sorted(never, reverse=True):
                 job, step = network.steps[lack.op].key

@@ -61,8 +61,11 @@ def allot(floor: Floor, is_task: Bools, has_taken: set[int]) -> list[Lack]:
 def _by_urgency(floor: Floor, is_task: Bools, users: list[int]) -> list[Lack]:
     """But a job goes first if more urgent ones would wait for what it makes, and leave it too little to do so."""
     job, lacks = floor.network.job, _Allotment(floor, is_task).serve(users)
-    makers = {job[maker] for each in lacks for maker in each.makers}
-    if starved := makers.intersection(job[each.op] for each in lacks if each.time == FAR):
+    awaited, starved = set[int](), set[int]()
+    for each in lacks:  # in order of urgency
+        awaited.update(job[each.makers].tolist())
+        starved |= awaited & {job.item(each.op)} if each.time == FAR else set()
+    if starved:
         return _Allotment(floor, is_task).serve(sorted(users, key=lambda op: job[op] not in starved))
     return lacks
 
@@ -107,6 +110,7 @@ class _Allotment:
                     if abs(self._left[name][source]) <= CRUMB:
                         del self._left[name][source]
                 later = {each: amount for each, amount in share.items() if each.time > clock or each.maker != NONE}
+                later = {each: amount for each, amount in later.items() if amount > CRUMB}
                 time = max((each.time for each in later if each.maker == NONE), default=clock)
                 makers = [each.maker for each in later if each.maker != NONE]
                 lacks += [Lack(op, name, min(dict(amounts)[name], sum(later.values())), time, makers)] * bool(later)

@@ -130,12 +130,12 @@ class _Slip:
 
     def _start_of_batch(self, load: list[Run], times: list[int]) -> int:
         """It waits for its members, unless they are held or cancelled, and for the batches that are reported there."""
-        floor, length = self._floor, load[0].end - load[0].start
+        floor, line = self._floor, self._floor.line(self._floor.step_of(load[0]), load[0].machine)
         comes = (floor.facts.about(run.job).cancelled is None and run.job not in floor.holds for run in load)
         start = max(compress(times, comes), default=load[0].start)
         there = (run for run in all_of(floor.begun.values(), floor.earlier_runs) if run.machine == load[0].machine)
         for run in sorted(filter(was_reported, there), key=attrgetter("start")):
-            start = run.end if run.start < start + length and start < run.end else start
+            start = run.end if run.start < line.advance(start, load[0].work) and start < run.end else start
         return start
 
     def _earliest(self, job: Job, step: Step, run: Run) -> int:
