@@ -90,6 +90,8 @@ def _likeliest(floor: Floor, booking: Booking, runs: list[Run | EarlierRun], is_
         home = next((factory_of[run.machine] for run in own if floor.step_of(run).index < booking.step.index), None)
 
     def rivals(machine: str) -> list[Run | EarlierRun]:
+        if floor.plant.machines[machine].takes_several:
+            return []
         since, until = booking.first, max(booking.last, booking.first + 2 * SKEW)
         there = (run for run in runs if run.machine == machine and run.key != key)
         return [run for run in there if min(run.end, until) - max(run.start, since) > SKEW]

@@ -96,3 +96,10 @@ def test_a_member_that_is_not_released_yet_is_not_taken_to_have_started_with_the
     live = RuleLive(shop_with(*jobs, machines={"kiln-1": {"capacity": 2}}, schedule=rows))
     live.post(progress("A", "kiln", 5, start=5))
     assert (live.span("A"), live.span("B")) == ((5, 55), (55, 105))
+
+
+def test_a_report_that_names_no_machine_leaves_a_member_in_its_batch():
+    jobs = (job(name, step("kiln", 50)) for name in "AB")
+    rows = [{"job": name, "step": "10", "machine": "kiln-1", "start": 5, "end": 55} for name in "AB"]
+    live = RuleLive(shop_with(*jobs, machines={"kiln-1": {"capacity": 2}, "kiln-2": {"capacity": 2}}, schedule=rows))
+    assert not live.post(progress("A", "kiln", 5, start=5))["moves"]
