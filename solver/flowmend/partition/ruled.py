@@ -285,7 +285,7 @@ class RuledLayout(Layout):
             if is_pulled:
                 reason = Cause.MAX_WAIT if wanted == self._wanted[op] else Cause.BATCH
                 awaited = max(load, key=self._wanted.__getitem__)
-                place = place._replace(cause=reason, awaited=awaited)
+                place = place._replace(cause=reason, wait=0, awaited=awaited)
             self.write(op, place)
         stints = self._new_stints(min(load))
         self._trail.append(

@@ -212,7 +212,7 @@ class _Slip:
                 continue
             if stays and cancelled is not None and run.end > floor.previous.clock:
                 placed = self._in_full(step, placed, line)
-            if step.resumable and floor.network.overlapping:
+            if floor.network.overlapping:
                 placed, course = starved(floor, placed, floor.course_of(run.key, run.machine), self._news_since(placed))
                 floor.courses |= {run.key: course} if course.pauses else {}
                 line = floor.line(step, run.machine)
@@ -220,7 +220,7 @@ class _Slip:
             is_first_try = False
             hold = next((h for h in holds if h.at < max(placed.end, placed.start + 1) and placed.start < h.until), None)
             end = floor.clock if placed.end > HORIZON else placed.end  # what can never end is broken off
-            down = [] if step.resumable else line.windows(placed.start, end)
+            down = [] if step.resumable else floor.hours.line(run.machine, step.needs).windows(placed.start, end)
             off = floor.taken_off(step, run.machine, placed.start, placed.start, placed.end)
             end = min(end, hold.at if hold else FOREVER, down[0][0] if down else FOREVER, off)
             in_the_way = booked.first_within(placed.start if stays else earliest, end)

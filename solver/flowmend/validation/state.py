@@ -227,7 +227,10 @@ class _Machines(_Check):
         self.refuse(closed > 0, lambda n: f"starts at {self.say(self.start.item(n))}, while the machine is down")
         length = self.end - self.start - paused
         self.refuse(counts & (length != self.work), self.wrong_length(length, self.work))
-        can_pause = np.where(self.is_open, state.schedule.can_pause[self.ops], state.network.resumable[self.ops])
+        is_starved = marked(
+            state.network.size, (state.network.op(k) for k, each in state.courses.items() if each.pauses)
+        )
+        can_pause = np.where(state.has_begun, state.network.resumable | is_starved, state.schedule.can_pause)[self.ops]
         self.refuse((paused > 0) & ~can_pause, "pauses, which this stage cannot")
         if any(self.state.plant.columns.setups):
             self._check_setups()

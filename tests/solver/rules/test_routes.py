@@ -127,3 +127,10 @@ def test_a_report_on_the_overlapping_step_does_not_end_the_one_that_feeds_it():
     live = RuleLive(shop_with(lot(2)))
     assert not live.post(progress("A", "drill", 10, start=10))["moves"]
     assert not live.post(progress("A", "drill", 50, end=50))["moves"]
+
+
+def test_a_step_that_cannot_pause_waits_for_its_pieces_all_the_same():
+    live = RuleLive(shop_with(lot(2), stages={"drill": {"resumable": False}}))
+    live.post(breakdown("saw-1", 20, 30))
+    assert (live.span("A", "20"), live.pauses("A", "20")) == ((10, 80), [(30, 60)])
+    assert not live.post(event("tick", 45))["moves"] + live.post(event("tick", 70))["moves"]
