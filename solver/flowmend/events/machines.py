@@ -7,15 +7,14 @@ from pydantic import Field, model_validator
 from flowmend.errors import refuse
 from flowmend.events.base import AssetEvent, BaseEvent
 from flowmend.events.ledger import Ledger
-from flowmend.master.shop import in_order, read_asset, read_overtime, read_stop
+from flowmend.master.shop import in_order, read_absence, read_asset, read_overtime, read_stop
 from flowmend.model import facts
 from flowmend.model.arrays import NONE, where
 from flowmend.model.facts import Notice, Report, Speed, with_fact
-from flowmend.model.plant import WHOLE
 from flowmend.model.pool import absent
 from flowmend.model.scale import HORIZON
 from flowmend.wire import limits
-from flowmend.wire.shop import Downtime, ExtraHours, Positive, one_of
+from flowmend.wire.shop import Away, Downtime, ExtraHours, Positive, one_of
 from flowmend.wire.values import Amount, Duration, Id, Instant
 
 
@@ -98,19 +97,17 @@ class Absence(BaseEvent):
         return f"{self.resource} is short of {self.units:g}"
 
     def record(self, ledger: Ledger, at: int) -> None:
-        name, scale = read_asset(ledger.plant, None, self.resource).id, ledger.scale
-        start, end = (
-            at if self.start is None else scale.instant(self.start, "start"),
-            scale.instant(self.until, "until"),
-        )
-        if end < start:
-            raise refuse("until", f"lies before the absence of {name!r} begins, at {scale.say(start)}")
-        if len(ledger.facts.absences) >= limits.STOPS:
-            raise refuse("resource", f"a shop may have at most {limits.STOPS} absences")
-        absence = facts.Absence(at, name, max(0, start), end, round(self.units * WHOLE))
-        ledger.update(absences=with_fact(ledger.facts.absences, absence))
-        ledger.revise(absence.start)
+        start = ledger.scale.number(max(0, at)) if self.start is None else self.start
+        away = Away(resource=self.resource, units=self.units, start=start, end=self.until)
+        note_absence(ledger, read_absence(ledger.plant, away, at, end_field="until"))
         ledger.new_pins.clear()
+
+
+def note_absence(ledger: Ledger, absence: facts.Absence) -> None:
+    if len(ledger.facts.absences) >= limits.STOPS:
+        raise refuse("resource", f"a shop may have at most {limits.STOPS} absences")
+    ledger.update(absences=with_fact(ledger.facts.absences, absence))
+    ledger.revise(absence.start)
 
 
 class Maintenance(AssetEvent):

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from flowmend.errors import InputError, refuse, some
 from flowmend.events.jobs import note_decision, put_job
 from flowmend.events.ledger import Ledger
-from flowmend.events.machines import add_overtime
+from flowmend.events.machines import add_overtime, note_absence
 from flowmend.events.recall import with_waits
 from flowmend.master.advice import advice
 from flowmend.master.decisions import kept, noted
@@ -19,18 +19,19 @@ from flowmend.master.describe import as_it_stands, describe_job, describe_materi
 from flowmend.master.jobs import goes_outside, read_job_data
 from flowmend.master.merge import Json, Merge, by_id, changed_name, path_name
 from flowmend.master.routes import check_no_circle, given_steps
-from flowmend.master.shop import read_overtime, read_plant, read_stop
+from flowmend.master.shop import read_absence, read_overtime, read_plant, read_stop
 from flowmend.master.size import check_jobs
 from flowmend.model.facts import ALWAYS, Asset, FormerCalendar, Notice, Stop, with_fact
 from flowmend.model.job import Job, JobData
 from flowmend.model.plant import OUTSIDE, Calendar, Plant, StepData
+from flowmend.model.pool import absent
 from flowmend.model.state import SetUp
 from flowmend.wire import limits
 from flowmend.wire import shop as wire
 from flowmend.wire.reading import load_shop, problems_of
 from flowmend.wire.values import Document, shown
 
-_APART = ("id", "revision", "jobs", "downtime", "overtime", "schedule")
+_APART = ("id", "revision", "jobs", "downtime", "overtime", "absences", "schedule")
 _TO_MAKE_AGAIN = {
     "finished": "To make one again, post `job_added`.",
     "cancelled": "To go on with one, post `job_resumed` with `reopen`.",
@@ -55,6 +56,11 @@ def apply_patch(
         _replace_downtime(ledger, _items(wire.Downtime, patch["downtime"], "shop.downtime"), at, is_sync)
     hours = enumerate(_items(wire.ExtraHours, patch.get("overtime"), "shop.overtime"))
     add_overtime(ledger, [read_overtime(ledger.plant, each, f"shop.overtime[{index}].") for index, each in hours])
+    known = {each[1:] for each in (*before.absences, *absent(before.absences))}
+    for index, away in enumerate(_items(wire.Away, patch.get("absences"), "shop.absences")):
+        if (absence := read_absence(ledger.plant, away, at, f"shop.absences[{index}]."))[1:] not in known:
+            note_absence(ledger, absence)
+            ledger.routine = False
     if ledger.plant is not before.plant or ledger.facts.weights != before.weights:
         changed = list(ledger.facts.jobs.values())
         ledger.open_up()

@@ -8,6 +8,7 @@ from flowmend.model.facts import Stop
 from flowmend.model.job import Job, JobData
 from flowmend.model.materials import Stock
 from flowmend.model.plant import OUTSIDE, WHOLE, Kit, Machine, Material, Plant, Resource, Setup, StepData, kit_of
+from flowmend.model.pool import absent
 from flowmend.model.scale import Scale
 from flowmend.model.state import State
 from flowmend.wire.shop import Term
@@ -33,6 +34,11 @@ def describe(state: State) -> Json:
         ],
         downtime=[_stop(stop, scale) for stop in state.current_stops],
         overtime=overtime or None,
+        absences=[
+            {"resource": name, "units": parts / WHOLE, "start": scale.number(start), "end": scale.number(end)}
+            for _, name, start, end, parts in absent(facts.absences)
+        ]
+        or None,
         materials=describe_materials(state) if facts.plant.materials else None,
     )
 

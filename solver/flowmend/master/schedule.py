@@ -115,7 +115,7 @@ def _course(facts: Facts, run: Run, assignment: Assignment, field: str) -> Cours
 def _courses(state: State, given: dict[Key, Course]) -> dict[Key, Course]:
     """A run without stints gets what it needs as far as that is free. The validator finds out if that is too little."""
     plant, schedule, (names, family) = state.plant, state.schedule, state.network.families
-    pool, courses = Pool(plant, state.hours, ()), dict(given)
+    pool, courses = Pool(plant, state.hours, state.facts.absences), dict(given)
     for course in given.values():
         pool.take(course.stints, NONE)
     attended = {schedule.leader.item(state.network.op(key)) for key, course in given.items() if course.stints}

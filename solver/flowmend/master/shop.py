@@ -10,10 +10,11 @@ from flowmend.master.calendars import read_calendar
 from flowmend.master.jobs import goes_outside, new_job, read_job_data, read_needs, read_steps
 from flowmend.master.routes import check_no_circle
 from flowmend.master.size import Size
-from flowmend.model.facts import ALWAYS, Asset, Facts, Overtime, Stop
+from flowmend.model.facts import ALWAYS, Absence, Asset, Facts, Overtime, Stop
 from flowmend.model.job import Job, JobData
 from flowmend.model.plant import (
     OUTSIDE,
+    WHOLE,
     Machine,
     Material,
     Plant,
@@ -63,6 +64,7 @@ def read_shop(shop: wire.Shop) -> Facts:
         None if shop.weights is None else dict(shop.weights),
         known_stops=tuple(stops),
         overtime=in_order(extra),
+        absences=tuple(read_absence(plant, each, ALWAYS, f"absences[{n}].") for n, each in enumerate(shop.absences)),
     )
 
 
@@ -89,6 +91,14 @@ def read_overtime(plant: Plant, hours: wire.ExtraHours, prefix: str = "") -> Ove
     elif hours.calendar not in plant.calendars:
         raise refuse(f"{prefix}calendar", f"the shop has no calendar {hours.calendar!r}")
     return Overtime(hours.machine, hours.calendar, *_span(plant.scale, hours, prefix))
+
+
+def read_absence(plant: Plant, away: wire.Away, at: int, prefix: str = "", end_field: str = "end") -> Absence:
+    name, scale = read_asset(plant, None, away.resource, prefix).id, plant.scale
+    start, end = scale.instant(away.start, f"{prefix}start"), scale.instant(away.end, prefix + end_field)
+    if end < start:
+        raise refuse(prefix + end_field, f"lies before the absence of {name!r} begins, at {scale.say(start)}")
+    return Absence(at, name, max(0, start), end, round(away.units * WHOLE))
 
 
 def in_order(overtime: Iterable[Overtime]) -> tuple[Overtime, ...]:

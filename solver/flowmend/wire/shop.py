@@ -299,6 +299,15 @@ class ExtraHours(Document):
         return self
 
 
+class Away(Document):
+    """A known absence of so many units of a resource."""
+
+    resource: Id
+    units: Positive = 1
+    start: Instant
+    end: Instant
+
+
 class Pause(Document):
     """A stretch in which an operation does not work, although it is not down."""
 
@@ -374,6 +383,7 @@ class Shop(Document):
     weights: dict[Term, Amount] | None = Field(default=None, description="Derived from the shop if left out.")
     downtime: list[Downtime] = Field(default=[], max_length=limits.STOPS)
     overtime: list[ExtraHours] = Field(default=[], max_length=limits.STOPS)
+    absences: list[Away] = Field(default=[], max_length=limits.STOPS)
     calendars: dict[Id, Calendar] = Field(default={}, max_length=limits.CALENDARS)
     keep_finished: Duration = "PT24H"
     default_repair: Duration = "PT60M"
