@@ -139,8 +139,7 @@ class Work:
 
     def _known_hours(self, booking: Booking, at: int) -> Timeline:
         """Whoever names an end knows the stops and shifts, so only later news changes it."""
-        stops, rotas = self._floor.stops_on(booking.machine, self._step), booking.hours.rotas
-        return Timeline([stop[1:3] for stop in stops if stop.told <= at], rotas, self._floor.scale)
+        return self._floor.known_hours(self._step, booking.machine, booking.hours, at)
 
 
 def _share(work: float, time: int) -> float:

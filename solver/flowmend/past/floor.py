@@ -178,6 +178,10 @@ class Floor:
         """Those of the machine and of the resources that the step needs there."""
         return [stop for asset in self.hours.assets(machine, step.needs) for stop in self.hours.stops_of.get(asset, ())]
 
+    def known_hours(self, step: Step, machine: str, line: Timeline, at: int) -> Timeline:
+        """The shifts of this line, with the stops that had been told by a time."""
+        return Timeline([stop[1:3] for stop in self.stops_on(machine, step) if stop.told <= at], line.rotas, self.scale)
+
     def taken(self) -> dict[str, Taken]:
         """Of what has been placed so far."""
         booked = {name: Taken(machine.takes_several) for name, machine in self.plant.machines.items()}

@@ -76,7 +76,8 @@ class Neighbours:
         rest = own[own.index(booking) :]
         left = booking.estimate.remaining if booking.estimate else None
         time = floor.time_at(step, booking.machine, booking.first) if left is None else left
-        usual = floor.hours.finish(floor.line(step, booking.machine), booking.machine, booking.first, time)
+        line = floor.known_hours(step, booking.machine, floor.line(step, booking.machine), at)
+        usual = floor.hours.finish(line, booking.machine, booking.first, time)
         holds = [hold.at for hold in floor.holds.get(booking.job.id, ()) if hold.at >= booking.first]
         cuts = (cut for cut in (*holds, booking.redone) if cut <= at)
         return min([next((each.end for each in rest if each.end is not None), usual), *cuts])

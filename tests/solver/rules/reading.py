@@ -151,7 +151,8 @@ class RuleHours(Hours):
 class RuleFacts(Facts):
     def __init__(self, shop):
         super().__init__(shop, RuleBooks, RuleHours)
-        self._told_absences = []
+        spans = ((each, map(self.books.ticks, (each["start"], each["end"]))) for each in shop.get("absences", ()))
+        self._told_absences = [(-1, each["resource"], *span, each.get("units", 1)) for each, span in spans]
 
     def _absence(self, event, at):
         start, end = self.books.ticks(event["start"]) if "start" in event else at, self.books.ticks(event["until"])
