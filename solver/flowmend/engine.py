@@ -95,7 +95,7 @@ def _first_ledger(shop: Shop, now: datetime | None) -> Ledger:
 def _adopted(facts: Facts, schedule: Sequence[Assignment], clock: int, may_lack: bool) -> Ledger:
     try:
         check_state(state := adopt_schedule(facts, schedule, with_past=False), may_lack=may_lack, is_new=True)
-        is_sound = not overdue(state.schedule).any()
+        is_sound = not overdue(state.schedule, ()).any()
     except InvalidSchedule:
         is_sound = False
     if not is_sound:  # What has begun may have run under other master data than today's, or have waited too long.

@@ -38,7 +38,8 @@ def unconfirm(ledger: Ledger, job: Job, stage: str | None, step: str | None, at:
     done = {each.id for each in whole.steps[: ledger.step(whole, stage, step).index]}
     confirmed = {name: count for name, count in data.confirmed.items() if name in done}
     data = data._replace(passed=tuple(name for name in data.passed if name in done), confirmed=confirmed)
-    changed = put_job(ledger, data, at)
+    used, changed = ledger.facts.used, put_job(ledger, data, at)
+    ledger.update(used=used)  # what it had taken does not come back
     if is_finished:
         reopen(ledger, job.id, at)
         job = ledger.job(job.id)

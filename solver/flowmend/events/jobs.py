@@ -26,6 +26,7 @@ from flowmend.master.merge import Merge, changed_name, path_name
 from flowmend.master.routes import build_job, check_no_circle
 from flowmend.model.facts import ALWAYS, FOREVER, FormerTimes, Hold, JobFacts, with_fact
 from flowmend.model.job import Job, JobData
+from flowmend.model.materials import with_confirmed
 from flowmend.wire import shop as wire
 from flowmend.wire.values import Amount, Id, Instant
 
@@ -164,9 +165,17 @@ def put_job(ledger: Ledger, data: JobData, at: int, field: str = "job") -> Job |
     if old:
         ledger.note(job.id, former_times=_former_times(ledger, old, job, at))
         note_change(ledger, old, job, at)
+        if ledger.plant.materials and (old.data.passed, old.data.confirmed) != (data.passed, data.confirmed):
+            whole = build_job(data._replace(passed=()), ledger.plant)
+            more = {step.id: _confirmed(data, step.id) - _confirmed(old.data, step.id) for step in whole.steps}
+            ledger.update(used=with_confirmed(ledger.facts, whole, more, at))
         if gone := {step.key for step in old.steps if step.id not in job.step} & ledger.facts.reports.keys():
             ledger.update(reports={key: each for key, each in ledger.facts.reports.items() if key not in gone})
     return job
+
+
+def _confirmed(job: JobData, step: str) -> float:
+    return job.quantity if step in job.passed else job.quantity - job.pieces_at(step)
 
 
 def _former_times(ledger: Ledger, old: Job, new: Job, at: int) -> tuple[FormerTimes, ...]:

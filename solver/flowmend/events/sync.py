@@ -24,6 +24,7 @@ from flowmend.master.merge import Json, by_id, path_name
 from flowmend.master.routes import given_steps
 from flowmend.model.facts import FOREVER, Hold
 from flowmend.model.job import Job
+from flowmend.model.materials import with_confirmed
 from flowmend.model.runs import Pieces
 from flowmend.model.scale import DAY
 from flowmend.wire.values import Amount, Document
@@ -270,6 +271,10 @@ def _close(
     made = entry.done(last) if entry and entry.counts(last) and not _is_redone(ledger, job, last) else None
     listing = listing._replace(closed=at, ended=tuple(step.id for step, _ in running), made=made)
     ledger.note(job.id, listing=listing)
+    if is_finished and ledger.plant.materials:
+        unseen = {step.id: job.data.pieces_at(step.id) for step in job.steps if ledger.began(step.key) is None}
+        unseen |= {last: made - job.data.confirmed.get(last, 0)} if made is not None and last in unseen else {}
+        ledger.update(used=with_confirmed(ledger.facts, job, unseen, at))
     cancel(ledger, job, at)
     ledger.orders[job.id] = "closed"
     ledger.open_up()

@@ -96,6 +96,9 @@ class Job:
         box = self.steps[step.index - 1].data.transfer_quantity if step.index else None
         return box if box and box < self.data.pieces_at(self.steps[step.index - 1].id) else 0
 
+    def boxes_behind_first(self, step: Step) -> float:
+        return self.data.pieces_at(step.id) / (step.data.transfer_quantity or 1) - 1
+
     def time_for(self, pieces: float, step: Step, machine: str) -> float:
         """Without a time for each piece, the step's whole time is spread over them."""
         if step.per_piece:

@@ -34,10 +34,12 @@ def uses(job: Job, step: Step, pieces: Mapping[Key, Pieces]) -> list[tuple[str, 
     return [(name, amount * count) for name, amount in step.data.uses if count > 0]
 
 
-def output(job: Job, pieces: Mapping[Key, Pieces]) -> float:
+def output(job: Job, pieces: Mapping[Key, Pieces], is_over: bool = False) -> float:
     """The good pieces that it will have in the end, as far as is known. Those that the ERP confirms are in stock."""
     last = job.steps[-1]
     known = pieces.get(last.key, Pieces())
+    if is_over and known.good:
+        return known.good
     return max(known.good, job.data.pieces_at(last.id) - known.missing - known.short - known.scrap)
 
 
@@ -99,12 +101,21 @@ def with_use(
     facts: Facts, runs: Iterable[Run | EarlierRun], pieces: Mapping[Key, Pieces], sign: int = 1
 ) -> dict[str, Used]:
     """`facts.used`, for when the jobs of these runs have retired or, with a `sign` of -1, have come back."""
+    return _with_amounts(facts, ((name, sign * each.amount) for name, each in _by_runs(facts, runs, pieces)))
+
+
+def with_confirmed(facts: Facts, job: Job, pieces: Mapping[str, float], at: int) -> dict[str, Used]:
+    """`facts.used`, for when the ERP tells of so many more pieces at a job's steps, which no run accounts for."""
+    amounts = [(name, -each * pieces.get(step.id, 0)) for step in job.steps for name, each in step.data.uses]
+    amounts += [(job.data.makes, pieces.get(job.steps[-1].id, 0))] if job.data.makes else []
+    return _with_amounts(facts, ((name, amount) for name, amount in amounts if amount and counted(facts, name) < at))
+
+
+def _with_amounts(facts: Facts, amounts: Iterable[tuple[str, float]]) -> dict[str, Used]:
     used = facts.used
-    for name, movement in _by_runs(facts, runs, pieces):
+    for name, amount in amounts:
         since, known = counted(facts, name), used.get(name)
-        used = used | {
-            name: Used(since, (known.amount if known and known.counted == since else 0) - sign * movement.amount)
-        }
+        used = used | {name: Used(since, (known.amount if known and known.counted == since else 0) - amount)}
     return used
 
 
@@ -122,9 +133,9 @@ def _by_runs(
             turn = run.key, sum(job.step[each.step].index <= step.index for each in reworks)
             starts[turn] = min(run.start, starts.get(turn, FOREVER))
         is_whole = known.cancelled is None or known.listing.is_finished
-        made = job.data.makes if isinstance(run, Run) and step is job.steps[-1] and is_whole else None
-        if made and run.end > counted(facts, made):
-            yield made, Movement(run.end, output(job, pieces), run.key)
+        made = job.data.makes if step is job.steps[-1] and is_whole else None
+        if made and isinstance(run, Run) and run.end > counted(facts, made):
+            yield made, Movement(run.end, output(job, pieces, bool(run.evidence and run.evidence.end)), run.key)
     for (key, _), start in starts.items():
         for name, amount in uses(job := facts.jobs[key[0]], job.step[key[1]], pieces):
             if start >= counted(facts, name):

@@ -12,6 +12,10 @@ from flowmend.model.timeline import Timeline
 occupy, retreat = Timeline.occupy, Timeline.retreat
 """The search puts its own in place of these, for downtime that it has unrolled into arrays."""
 
+Feeder = tuple[Timeline, int, int, int, float]
+"""A run that hands over boxes: its hours, start and end, and the work and the boxes that are behind its first."""
+_BOXES = 50
+
 
 class Links(Protocol):
     """By operation. `lag` and `after` are as in `Network`; `first_after` says which entries of `after` are whose."""
@@ -41,12 +45,25 @@ def first_box(line: Timeline, start: int, end: int, behind: int) -> int:
     return max(start, retreat(line, end, behind + 1) + 1)
 
 
-def overlapping(feeding: Timeline, start: int, end: int, behind: int, lag: int, line: Timeline, ahead: int) -> int:
-    """What stands for the end of a run in the link to a step that begins on its first box and then runs through.
+def boxes_between(boxes: float) -> range:
+    """Those between the first and the last, counted from the last, if so many follow the first. Of very many, some."""
+    return range(1, int(boxes + 0.999), 1 + int(boxes / _BOXES))
 
-    That step has so much work `ahead` of its last box.
+
+def overlapping(feeder: Feeder, lag: int, line: Timeline, work: int, last_box: int) -> int:
+    """What stands for the feeder's end in the link to work that begins on its first box and then runs through.
+
+    That has `last_box` left for the last. The boxes between matter only if the feeder pauses among them.
     """
-    return max(first_box(feeding, start, end, behind), retreat(line, end + lag, ahead) - lag)
+    feeding, start, end, behind, boxes = feeder
+    first = first_box(feeding, start, end, behind)
+    time = max(first, retreat(line, end + lag, max(0, work - last_box)) - lag)
+    if first < end - behind:
+        for box in boxes_between(boxes):
+            if (box + 1) * last_box < work:
+                comes = first_box(feeding, start, end, int(behind * box / boxes))
+                time = max(time, retreat(line, comes + lag, work - (box + 1) * last_box) - lag)
+    return time
 
 
 def pulled(line: Timeline, end: int, work: int) -> int:

@@ -134,6 +134,11 @@ class Remaining:
                 pool.take(floor.setups[key].within(self.clock, FAR).stints, NONE, -1)
         return pool
 
+    @property
+    def longest_waits(self) -> list[tuple[int, int, int]]:
+        """Those of the network's that are not over."""
+        return [wait for wait in self.network.longest_waits if wait[0] not in self._started]
+
     @cached_property
     def homes(self) -> dict[int, int]:
         """The first tasks of the jobs that have not begun, each with the factory to which its material was sent."""

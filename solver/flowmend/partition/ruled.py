@@ -53,7 +53,7 @@ class RuledLayout(Layout):
         self._batch: dict[int, list[int]] = {}
         """By machine: the tasks that it has taken last, together."""
         self._waits: dict[int, list[Wait]] = defaultdict(list)
-        for wait in rest.network.longest_waits:
+        for wait in rest.longest_waits:
             self._waits[wait[0]].append(wait)
 
     def ready(self, op: int, machine: int, work: int = 0) -> tuple[int, int, int]:
@@ -61,14 +61,14 @@ class RuledLayout(Layout):
             return super().ready(op, machine)
         rest, job, end = self._rest, self._network.job_of(op), self.end[op - 1]
         behind = rest.floor.facts.behind_first_box(job, self._steps[op - 1], self._names[self.machine[op - 1]])
-        ahead = (work or rest.choices.of(op)[machine]) - rest.floor.facts.last_box(
-            job, self._steps[op], self._names[machine]
+        work, last = (
+            work or rest.choices.of(op)[machine],
+            rest.floor.facts.last_box(job, self._steps[op], self._names[machine]),
         )
         feeding, line = rest.choices.line(op - 1, self.machine[op - 1]), rest.choices.line(op, machine)
         if end <= HORIZON:
-            self.end[op - 1] = overlapping(
-                feeding, self.start[op - 1], end, behind, self.links.lag[op], line, max(0, ahead)
-            )
+            feeder = feeding, self.start[op - 1], end, behind, job.boxes_behind_first(self._steps[op - 1])
+            self.end[op - 1] = overlapping(feeder, self.links.lag[op], line, work, last)
         found, self.end[op - 1] = super().ready(op, machine), end
         return found
 

@@ -166,6 +166,9 @@ class _Slip:
         """Whether it had begun, and the events say nothing of the time before that."""
         return run.key in self._floor.previous.begun and run.start < self._floor.ledger.revised_from
 
+    def _was_taken_off(self, run: Run) -> bool:
+        return any(each.onset == run.onset and each.fate == "partial" for each in self._floor.earlier_runs)
+
     def _end_of(self, op: int, run: Run) -> int:
         """When an operation that a run is linked to let it start."""
         floor, job, step = self._floor, self._floor.network.job_of(op), self._floor.network.steps[op]
@@ -174,6 +177,8 @@ class _Slip:
             is_there = floor.is_calm or run.key in floor.facts.reports
             is_there |= before is not None and factory_of[before.machine] == factory_of[run.machine]
             takes_boxes = op + 1 in floor.network.overlapping and not floor.plant.machines[run.machine].takes_several
+            if takes_boxes and not before and (was := floor.planned.get(step.key)) and self._was_taken_off(was):
+                before, is_there = was, True
             if before and is_there and takes_boxes:
                 behind, line = floor.facts.behind_first_box(job, step, before.machine), floor.line(step, before.machine)
                 is_known = self._is_as_assumed(run) and behind

@@ -4,6 +4,7 @@ from operator import attrgetter
 
 from flowmend.model.arrays import FAR, NONE, marked
 from flowmend.model.facts import ALWAYS
+from flowmend.model.place import boxes_between, first_box
 from flowmend.model.plant import Kit
 from flowmend.model.pool import Pool
 from flowmend.model.runs import NO_COURSE, Course, Run, Stint
@@ -40,10 +41,16 @@ def follow_running_work(floor: Floor) -> None:
         if is_as_planned:
             end, course = floor.planned[run.key].end, former
         elif left and kit:
-            drafted = going_on(pool, line, kit, former, start, left, step.resumable)
+            drafted = going_on(
+                pool, line, kit, former, start, left, step.resumable and not _defies(floor, pool, run, kit)
+            )
             if drafted.pauses or start < floor.clock:
                 end = max(floor.clock + 1, line.with_pauses(drafted.pauses).advance(start, left))
             course = course.then(drafted)
+            if run.start < start and not any(course.within(run.start, start)):  # it is reported only now
+                course = course.then(
+                    going_on(pool, line, kit, course, run.start, line.working(run.start, start), False)
+                )
         run, course = starved(floor, run._replace(end=end), course, start)
         if run.end > end and kit:  # its people are free while it waits
             drafted = going_on(pool, line.with_pauses(course.pauses), kit, former, start, left, False)
@@ -59,6 +66,14 @@ def follow_running_work(floor: Floor) -> None:
     floor.courses = {
         key: known[key] if known.get(key) == each else each for key, each in floor.courses.items() if each != NO_COURSE
     }
+
+
+def _defies(floor: Floor, pool: Pool, run: Run, kit: Kit) -> bool:
+    """Whether the floor has started it when nobody was to be there for it. Then somebody is."""
+    there = (max((pool.supplies[pool.numbers[n]].at(run.start)[0] for n in need.resources), default=0) for need in kit)
+    is_in_hours = floor.hours.line(run.machine, floor.step_of(run).needs).up(run.start) == run.start
+    is_seen = run.evidence is not None and run.evidence.start and is_in_hours
+    return is_seen and any(parts < need.parts for parts, need in zip(there, kit, strict=True))
 
 
 def _in_overtime(floor: Floor, run: Run, line: Timeline, kit: Kit) -> Course:
@@ -143,22 +158,22 @@ def _turn(floor: Floor, run: Run, since: int) -> tuple[bool, int, bool, int, int
 
 
 def starved(floor: Floor, run: Run, course: Course, since: int) -> tuple[Run, Course]:
-    """A run that has begun on the first box waits for the last, with a pause from `since` on.
-
-    That pause begins when it has used up what the step before had made by its own next standstill.
-    """
+    """A run that has begun on the first box pauses, from `since` on, for each later one that is not there in time."""
     job, step = floor.jobs[run.job], floor.step_of(run)
     if floor.network.op(run.key) not in floor.network.overlapping or job.id in floor.facts.cancelled:
         return run, course
     before, line = job.steps[step.index - 1], floor.hours.line(run.machine, step.needs).with_pauses(course.pauses)
     if (feeder := floor.begun.get(before.key)) is None or max(run.end, feeder.end) > HORIZON:
         return run, course
-    tail = min(floor.facts.last_box(job, step, run.machine), line.working(since, run.end))
-    latest = line.retreat(run.end, tail)
-    if (lost := line.working(latest, max(latest, feeder.end + before.lag))) == 0:
-        return run, course
     feeding = floor.hours.line(feeder.machine, before.needs).with_pauses(floor.courses.get(before.key, course).pauses)
-    standstills = (max(start, since) for start, _ in feeding.windows(since, feeder.end))
-    begins = min(latest, line.advance(next(standstills, latest) + before.lag, tail))
-    pause, end = (begins, line.advance(begins, lost)), line.advance(run.end, lost)
-    return (run, course) if end > HORIZON else (run._replace(end=end), course.then(Course((pause,))))
+    behind, boxes = floor.facts.behind_first_box(job, before, feeder.machine), job.boxes_behind_first(before)
+    last, end, pauses = floor.facts.last_box(job, step, run.machine), run.end, list[tuple[int, int]]()
+    stands = first_box(feeding, feeder.start, feeder.end, behind) < feeder.end - behind
+    for box in (*reversed(boxes_between(boxes) if stands else ()), 0):
+        if (left := (box + 1) * last) <= (ahead := line.working(since, end)) or not box:
+            needed = line.retreat(end, min(left, ahead))
+            comes = first_box(feeding, feeder.start, feeder.end, int(behind * box / boxes)) + before.lag
+            if lost := line.working(needed, max(needed, comes)):
+                pauses.append((needed, line.advance(needed, lost)))
+                end, line = line.advance(end, lost), line.with_pauses(pauses[-1:])
+    return (run, course) if end > HORIZON or not pauses else (run._replace(end=end), course.then(Course(tuple(pauses))))

@@ -105,7 +105,12 @@ def stop(state: State, run: Run, following: Run | None, shown: Callable[[Run], J
         why = f"it starts over on {now.machine}" if now.machine != run.machine else "it starts over"
         anew = "the work so far is lost" if is_next else None
     if following is None:
-        then = "nothing else is planned here"
+        goes_on = any(each.machine == run.machine and each.end > state.clock for each in state.begun.values())
+        then = (
+            "the rest of its batch goes on"
+            if goes_on and state.plant.machines[run.machine].capacity
+            else "nothing else is planned here"
+        )
     else:
         then = "nothing else runs here before it is back" if is_next else f"run {_together(state, load)} next"
     text = f"start {label} over, as {anew}" if anew else f"take {label} off, as {why}; {then}"

@@ -21,6 +21,8 @@ class Rules(Struct, constant=True):
     overlaps: Ints
     fed_at: Ints
     """By operation: 1 if it may begin on the first box; and when the last one comes from a fixed run, or else NONE."""
+    boxes: Floats
+    """By operation: how many it hands over after the first."""
     behind_first_box: Ints
     last_box: Ints
     """Like `Instance.work`."""

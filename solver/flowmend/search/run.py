@@ -49,7 +49,10 @@ def run(request: Request) -> Found:
         bound = 0.0 if rules.overlaps.any() else bound + float(rules.late_cost @ (relaxed.least_end > instance.due))
     bound = max(0.0, bound) if math.isfinite(bound) else 0.0
     proven = bound if encoding.has_all_options else 0
-    if request.start_value <= bound * (1 + 1e-9) and not overdue(request.start.schedule).any():
+    if (
+        request.start_value <= bound * (1 + 1e-9)
+        and not overdue(request.state.schedule, request.state.earlier_runs).any()
+    ):
         return Found("bound", lower_bound=proven)
 
     def report(value: float) -> None:

@@ -97,11 +97,12 @@ class Ruled:
             step, name = self._steps[options.op[option]], self._names[options.machine[option]]
             behind[self._place[option]] = facts.behind_first_box(job := network.given[step.key[0]], step, name)
             last[self._place[option]] = facts.last_box(job, step, name)
-        return {"overlaps": is_fed, "fed_at": fed_at, "behind_first_box": behind, "last_box": last}
+        boxes = floats(network.given[step.key[0]].boxes_behind_first(step) for step in self._steps)
+        return {"boxes": boxes, "overlaps": is_fed, "fed_at": fed_at, "behind_first_box": behind, "last_box": last}
 
     def _waits(self) -> dict[str, Any]:
         rest, request = self._rest, self._request
-        waits = np.array(rest.network.longest_waits, np.int64).reshape(-1, 3)
+        waits = np.array(rest.longest_waits, np.int64).reshape(-1, 3)
         later, earlier, limit = waits[rest.is_task[waits[:, 0]]].T
         spans = np.zeros(len(rest.tasks) + 1, np.int64)
         np.add.at(spans, self._op[earlier[rest.is_task[earlier]]] + 1, 1)

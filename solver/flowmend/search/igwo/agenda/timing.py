@@ -35,7 +35,8 @@ from flowmend.search.rules import (
     work_on,
 )
 
-_overlapping = shared(place.overlapping, first_box=shared(place.first_box, retreat=retreat_on), retreat=retreat_on)
+_first_box, _boxes_between = shared(place.first_box, retreat=retreat_on), shared(place.boxes_between)
+_overlapping = shared(place.overlapping, first_box=_first_box, boxes_between=_boxes_between, retreat=retreat_on)
 
 
 @subroutine
@@ -147,12 +148,15 @@ def ready_time(walker: Walker, op: int, work: int) -> int:
     rules, instance, machine = walker.rules, walker.rules.instance, walker.machine[op]
     if not rules.overlaps[op]:
         return transferred(instance, op, machine, linked(instance, walker.end, op)[0])
-    ahead = max(0, work - rules.last_box[instance.work_row[op] + machine])
+    last_box = rules.last_box[instance.work_row[op] + machine]
     if rules.fed_at[op] != NONE:
-        return max(linked(instance, walker.end, op)[0], retreat_on(line_of(walker, op), rules.fed_at[op], ahead))
+        return max(
+            linked(instance, walker.end, op)[0],
+            retreat_on(line_of(walker, op), rules.fed_at[op], max(0, work - last_box)),
+        )
     end, behind = walker.end[op - 1], rules.behind_first_box[instance.work_row[op - 1] + walker.machine[op - 1]]
-    feeding, start = line_of(walker, op - 1), walker.start[op - 1]
-    walker.end[op - 1] = _overlapping(feeding, start, end, behind, instance.lag[op], line_of(walker, op), ahead)
+    feeder = line_of(walker, op - 1), walker.start[op - 1], end, behind, rules.boxes[op - 1]
+    walker.end[op - 1] = _overlapping(feeder, instance.lag[op], line_of(walker, op), work, last_box)
     ready, walker.end[op - 1] = linked(instance, walker.end, op)[0], end
     return int(ready)
 
