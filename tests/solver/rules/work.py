@@ -105,7 +105,8 @@ def too_long(facts, reply):
     books, found = facts.books, {}
     for earlier, later, limit in (wait for job in books.jobs for wait in books.longest_waits(job)):
         if earlier in reply.ops and later in reply.ops:
-            by = reply.ops[later].start - reply.ops[earlier].end - limit
+            first_start = min(run.start for run in reply.runs_of(later) if run.set != "rework")
+            by = first_start - reply.ops[earlier].end - limit
             found[*later, "max_wait"] = max(by, found.get((*later, "max_wait"), 0))
     for op in reply.ops.values():
         if books.capacity(op.machine):
