@@ -73,7 +73,7 @@ def _has_gone_on(run: EarlierRun, state: State) -> bool:
     now = state.begun.get(run.key)
     if now is None or now.machine != run.machine or now.end < run.end:
         return False
-    return now.start == run.start or (now.evidence is not None and now.end >= state.clock)
+    return now.start <= run.start or (now.evidence is not None and now.end >= state.clock)
 
 
 def _still_to_begin(floor: Floor, state: State, previous: State) -> Bools:
