@@ -195,7 +195,11 @@ def _still_open(ledger: Ledger, patches: Mapping[str, Json], at: int) -> dict[st
 
 
 def _asks_for_more(ledger: Ledger, job: Job, patch: Json) -> bool:
-    """Then it goes on, with the pieces that are missing."""
+    """Then it goes on, with the steps or the pieces that are missing."""
+    known, given = {*job.step, *job.data.passed}, steps if isinstance(steps := patch.get("steps"), list) else []
+    kept = (each for each in given if isinstance(each, dict) and not each.get("remove"))
+    if any(isinstance(name := each.get("id"), str) and name not in known for each in kept):
+        return True
     is_raised = isinstance(quantity := patch.get("quantity"), int | float) and quantity > job.data.quantity
     return is_raised and ledger.is_ended_by_count(job.steps[-1].key)
 

@@ -160,8 +160,8 @@ def run_next(
 def _whither(state: State, was: Run) -> str:
     if now := state.by_key.get(was.key):
         return f", which goes to {now.machine}"
-    is_open = was.job in state.held or was.job in state.unplanned
-    return f", which is {_standing(state, was.job) if is_open else 'dropped'}"
+    is_known = was.job in state.held or was.job in state.unplanned or state.facts.about(was.job).listing.is_finished
+    return f", which is {_standing(state, was.job) if is_known else 'dropped'}"
 
 
 def _standing(state: State, job: str) -> str:
