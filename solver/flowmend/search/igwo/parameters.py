@@ -151,7 +151,7 @@ class Parameters(Struct, constant=True):
     """A factor for a flow shop, in which a move disturbs less."""
     window_growth: float = 2.2
     """From one sweep to the next."""
-    window_effort: float = 20_000.0
+    window_effort: float = 8_000.0
     """For each operation, in a sweep."""
     window_overhead: float = 100.0
     """For each operation of the whole shop: a round of a sweep is longer than `round_effort` by this."""
@@ -197,25 +197,30 @@ class Parameters(Struct, constant=True):
     """In `Scales.worth`, and how far a key usually moves."""
 
     # Where the search for the rule's constants begins. See `dispatch/rule.py`
-    rule_priority: float = 0.016
+    rule_priority: float = 0.025
     """The idle time that it is worth to put first an operation that is due a tick sooner."""
-    rule_lead: float = 0.8
-    rule_shortness: float = 0.8
+    rule_lead: float = 0.6
+    rule_shortness: float = 0.7
     """What the work behind an operation in its job, and its own, count for in when it is due."""
-    rule_weight: float = 2.3
+    rule_weight: float = 1.4
     rule_nearness: float = 0.6
     """What the logarithms of its job's rate and of its work left count for."""
     rule_sacrifice: float = 0.12
     """In spans of the plan: how much later a job is due at least, for the logarithm of its load over its rate."""
+    rule_caution: float = 0.15
+    """How much sooner it is due for each tick of the closure that it would have to wait through."""
     rule_patience: float = 0.8
-    rule_setups: float = 24.0
-    rule_work: float = 10.0
+    rule_setups: float = 12.0
+    rule_work: float = 6.0
     rule_pauses: float = 3.0
-    rule_bottlenecks: float = 0.25
+    rule_bottlenecks: float = 0.45
     rule_haste: float = 4.0
-    rule_in_process: float = 6.0
-    rule_pressure: float = 1.5
-    rule_kinship: float = 1.2
+    rule_in_process: float = 4.0
+    rule_pressure: float = 0.6
+    rule_kinship: float = 0.6
+    rule_focus: float = 30.0
+    rule_leisure: float = 2.0
+    rule_notice: float = 10.0
     """These set the fields of the `Dispatcher`."""
 
     # Textbook shops

@@ -16,3 +16,11 @@ class Clock:
     def worked(self, times: Ints) -> Ints:
         stop = np.searchsorted(self._ends, times, "right")
         return np.asarray(np.minimum(times, self._starts[stop]) - self._down[stop])
+
+    def next_closure(self, times: Ints, shortest: float) -> tuple[Ints, Ints]:
+        """Of the first long stop that ends after each time: its start in working time, and how much of it is left."""
+        ends = np.append(self._ends, FAR)
+        is_long = ends - self._starts >= shortest
+        starts, ends, down = self._starts[is_long], ends[is_long], self._down[is_long]
+        stop = np.searchsorted(ends[:-1], times, "right")
+        return starts[stop] - down[stop], np.where(ends[stop] < FAR, ends[stop] - np.maximum(starts[stop], times), 0)

@@ -6,6 +6,9 @@ from flowmend.search.instance import FAR, NONE, Instance, Wolf, new_wolf
 from flowmend.search.jit import Floats, Ints
 from flowmend.search.structs import Struct
 
+FAMILIES = 64
+"""So many are told apart when a factory is chosen. Any more share their counts with those."""
+
 
 class Dispatcher(Struct):
     instance: Instance
@@ -16,6 +19,10 @@ class Dispatcher(Struct):
     """By operation; the second in working time."""
     patience: float
     """What each tick that an operation is past its `due` adds to its key, so that the overdue go by their worth."""
+    leisure: float
+    notice: float
+    """What each tick by which its `due` is further off than `notice` takes from its key: such work can wait for its
+    family's turn, whichever of it is due first."""
     setup_aversion: float
     work_aversion: float
     pause_aversion: float
@@ -26,6 +33,8 @@ class Dispatcher(Struct):
     """By machine: a factor for its setups and work, which is higher at a bottleneck."""
     kinship: float
     """What a setup from the last job that a machine was promised counts for when a factory is chosen."""
+    focus: float
+    """What a machine with setups is taken to save if its factory has had all of a job's family so far."""
     in_process: int
     """The most jobs that have a factory and have not ended."""
     pressure: float
@@ -81,9 +90,12 @@ class Dispatcher(Struct):
     """How far along `arrivals` and `ranked` the jobs have been let in."""
     backlog: Floats
     """By machine and then by resource: the time that the jobs in process will still need there."""
-
     last_promised: Ints
     """By machine."""
+    relatives: Ints
+    """[family * factories + factory]: how many jobs have gone there."""
+    homeless: int
+    """How many jobs have yet to be given a factory."""
 
     # Each machine's queue is a set of bits, with an entry for every operation that it could run, in order of their keys
     first_word: Ints
@@ -120,6 +132,7 @@ def new_dispatcher(instance: Instance, start: Wolf, work: float, clock: int, str
         "due key end ranked missing ready promised": ops,
         "tally": 2 * ops + 2,
         "home": instance.jobs,
+        "relatives": FAMILIES * instance.factories,
         "backlog": machines + instance.resources,
         "queue": first_word[-1],
         "entry": len(instance.option),

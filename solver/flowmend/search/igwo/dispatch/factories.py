@@ -2,11 +2,14 @@
 
 Work costs in proportion to the backlog that it joins. That rule, MaxWeight, makes the most of all machines together,
 and corrects itself, since a backlog shrinks only as fast as the work is really booked.
+
+Against it stands a pull to where the job's family has gone so far. Each factory so comes to make a few families, and
+seldom changes over. The pull fades over the last jobs, which must let the factories end together.
 """
 
 import math
 
-from flowmend.search.igwo.dispatch.dispatcher import Dispatcher
+from flowmend.search.igwo.dispatch.dispatcher import FAMILIES, Dispatcher
 from flowmend.search.instance import NONE
 from flowmend.search.jit import inline, subroutine
 from flowmend.search.rules import machine_cost, may_enter, need_of, options, setup_time, work_on
@@ -18,16 +21,23 @@ def enter(dispatcher: Dispatcher, first: int) -> int:
     instance, job, lowest, best = dispatcher.instance, dispatcher.instance.job[first], math.inf, 0
     if instance.factories == 1:
         return 0
+    row, family_size = instance.family[first] % FAMILIES * instance.factories, 0
+    for factory in range(instance.factories):
+        family_size += dispatcher.relatives[row + factory]
+    pull = dispatcher.focus * min(1.0, dispatcher.homeless / dispatcher.in_process) / max(family_size, 1)
     for factory in range(instance.factories):
         if may_enter(instance, job, factory):
-            total = 0.0
+            total, saving = 0.0, dispatcher.work_aversion * pull * dispatcher.relatives[row + factory]
             for op in range(first, instance.first_op[job + 1]):
-                total += _least_pressed(dispatcher, op, factory)[0]
+                cost, machine = _least_pressed(dispatcher, op, factory)
+                total += cost - saving * instance.has_setups[machine] * dispatcher.weight[machine]
             lowest, best = min(lowest, total), factory if total < lowest else best
     for op in range(first, instance.first_op[job + 1]):
         dispatcher.promised[op] = _least_pressed(dispatcher, op, best)[1]
         dispatcher.last_promised[dispatcher.promised[op]] = op
         promise(dispatcher, op, 1)
+    dispatcher.relatives[row + best] += 1
+    dispatcher.homeless -= 1
     return best
 
 

@@ -72,7 +72,9 @@ def enqueue(dispatcher: Dispatcher, op: int, factory: int) -> None:
         dispatcher.queue[entry >> 6] |= 1 << (entry & 63)
         dispatcher.waiting[machine] += 1
         dispatcher.low_word[machine] = min(dispatcher.low_word[machine], entry >> 6)
-        turn = max(dispatcher.ready[op], dispatcher.up[machine]) + dispatcher.entry_bias[entry]
+        turn = (
+            max(dispatcher.ready[op], dispatcher.up[machine]) + dispatcher.entry_bias[entry] - _relief(dispatcher, op)
+        )
         if turn < dispatcher.turn[machine]:
             _set_turn(dispatcher, machine, NONE, turn)
     dispatcher.effort += 3 * (beyond - first)
@@ -125,7 +127,8 @@ def _choose(dispatcher: Dispatcher, machine: int) -> None:
         while bits and left > 0:
             entry = 64 * word + lowest_bit(bits)
             op, bits, left, seen = dispatcher.entry_op[entry], bits & (bits - 1), left - 1, seen + 1
-            if soonest + dispatcher.key[op] >= lowest or (scored >= _MOST_SCORED and best != NONE):
+            least = soonest + dispatcher.key[op] - _relief(dispatcher, op)
+            if least >= lowest or (scored >= _MOST_SCORED and best != NONE):
                 left = 0
             elif max(soonest, dispatcher.ready[op]) + _bias(dispatcher, entry, op) < lowest:
                 score, scored = _score(dispatcher, entry, machine), scored + 1
@@ -152,7 +155,13 @@ def _score(dispatcher: Dispatcher, entry: int, machine: int) -> float:
 
 @inline
 def _bias(dispatcher: Dispatcher, entry: int, op: int) -> float:
-    return float(dispatcher.entry_bias[entry] + dispatcher.patience * max(0.0, dispatcher.worked - dispatcher.due[op]))
+    overdue = max(0.0, dispatcher.worked - dispatcher.due[op])
+    return float(dispatcher.entry_bias[entry] + dispatcher.patience * overdue - _relief(dispatcher, op))
+
+
+@inline
+def _relief(dispatcher: Dispatcher, op: int) -> float:
+    return float(dispatcher.leisure * max(0.0, dispatcher.due[op] - dispatcher.worked - dispatcher.notice))
 
 
 @inline

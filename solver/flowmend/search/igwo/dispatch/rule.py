@@ -3,7 +3,8 @@
 An operation is *due* when its job is, less the work that follows it, in working time. Its key is that time, and is
 earlier the more its job's end costs for the work that is left. Among overdue operations only that worth counts, as in
 the apparent tardiness cost of Vepsalainen and Morton. A job that is worth little for its load is given up from the
-start: it counts as due much later.
+start: it counts as due much later. One that is due just before a weekend, or early in it, has much to lose by a small
+delay, and counts as due sooner.
 """
 
 import math
@@ -22,10 +23,10 @@ from flowmend.search.jit import Floats, Ints, inline, kernel, seconds, subroutin
 from flowmend.search.structs import Struct
 
 CONSTANTS = ["priority", "lead", "shortness", "nearness", "weight", "patience", "sacrifice", "setups", "work", "pauses"]
-CONSTANTS += ["bottlenecks", "haste", "in_process", "pressure", "kinship"]
+CONSTANTS += ["bottlenecks", "haste", "in_process", "pressure", "kinship", "focus", "leisure", "notice", "caution"]
 """Each begins at the parameter of its name, with `rule_` before it."""
 _PRIORITY, _LEAD, _SHORTNESS, _NEARNESS, _WEIGHT, _PATIENCE, _SACRIFICE, _SETUPS, _WORK, _PAUSES = range(10)
-_BOTTLENECKS, _HASTE, _IN_PROCESS, _PRESSURE, _KINSHIP, _SIZE = range(10, 16)
+_BOTTLENECKS, _HASTE, _IN_PROCESS, _PRESSURE, _KINSHIP, _FOCUS, _LEISURE, _NOTICE, _CAUTION, _SIZE = range(10, 20)
 _WIDEST = 9.0
 """The logarithm of a constant stays within this distance of 0."""
 _ELITE = 6
@@ -50,6 +51,9 @@ class Rule(Struct):
     scarcity: Floats
     # By job
     due: Floats
+    closing: Floats
+    closure: Floats
+    """When the shop next closes for long after that, and how late the job is at least if it misses this."""
     least_end: Floats
     log_rate: Floats
     log_flow_rate: Floats
@@ -73,6 +77,7 @@ def new_rule(instance: Instance, parameters: Parameters, scales: Scales, clock: 
     rate, is_dated = instance.flow_rate + steepening(instance), (instance.due_rate > 0) & (instance.due < FAR)
     usual, worked = np.median(rate[rate > 0]) if rate.any() else 1.0, float(clock.worked(np.array(span)))
     log_rate, log_flow_rate = (np.log(each / usual + _NEGLIGIBLE) for each in (rate, instance.flow_rate))
+    closing, closure = clock.next_closure(np.where(is_dated, instance.due, FAR).clip(0), 2 * scales.work)
     constants = [getattr(parameters, f"rule_{name}") for name in CONSTANTS]
     return Rule.zeroed(
         {"trial": _SIZE},
@@ -86,6 +91,8 @@ def new_rule(instance: Instance, parameters: Parameters, scales: Scales, clock: 
         time_rate=scales.worth / scales.work,
         scarcity=scales.scarcity,
         due=np.minimum(clock.worked(np.where(is_dated, instance.due, instance.planned_end).clip(0)), 2 * worked),
+        closing=closing,
+        closure=closure,
         least_end=np.where(release > 0, clock.worked(release) + load, -FAR),
         log_rate=log_rate,
         log_flow_rate=log_flow_rate,
@@ -156,7 +163,8 @@ def _follow(dispatcher: Dispatcher, rule: Rule) -> None:
     sacrifice = rule.span * min(constants[_SACRIFICE], 2.0)
     for job in range(instance.jobs):
         log_load = math.log((1 - scarce) * rule.load[job] + scarce * rule.scarce_load[job])
-        due = max(rule.due[job], sacrifice * (log_load - rule.log_rate[job]))
+        due = min(rule.due[job], rule.closing[job] - min(constants[_CAUTION], 1.0) * rule.closure[job])
+        due = max(due, sacrifice * (log_load - rule.log_rate[job]))
         due = max(min(due, sacrifice * (log_load - rule.log_flow_rate[job])), rule.least_end[job])
         for op in range(instance.first_op[job], instance.first_op[job + 1]):
             dispatcher.due[op] = due - lead * rule.tail[op]
@@ -178,7 +186,9 @@ def _follow(dispatcher: Dispatcher, rule: Rule) -> None:
     dispatcher.work_aversion = priority * constants[_WORK]
     dispatcher.time_rate = rule.time_rate * constants[_HASTE] / dispatcher.work_aversion
     dispatcher.in_process = 1 + int(constants[_IN_PROCESS] * instance.machines) if instance.factories > 1 else FAR
-    dispatcher.kinship = constants[_KINSHIP]
+    dispatcher.kinship, dispatcher.focus = constants[_KINSHIP], constants[_FOCUS] * dispatcher.work
+    dispatcher.leisure = priority * constants[_LEISURE] / (1 + constants[_LEISURE])
+    dispatcher.notice = constants[_NOTICE] * dispatcher.work
     dispatcher.pressure = constants[_PRESSURE] / dispatcher.work
     dispatcher.effort += instance.ops
 

@@ -5,7 +5,7 @@ One change of a key lets every other operation adapt, which edits of machine seq
 
 import math
 
-from flowmend.search.igwo.dispatch.dispatcher import Dispatcher
+from flowmend.search.igwo.dispatch.dispatcher import FAMILIES, Dispatcher
 from flowmend.search.igwo.dispatch.factories import enter, promise
 from flowmend.search.igwo.dispatch.queues import dequeue, empty_queues, enqueue, next_machine, set_free, times_on
 from flowmend.search.instance import FAR, NONE
@@ -62,13 +62,15 @@ def _empty(dispatcher: Dispatcher) -> None:
         dispatcher.promised[op] = dispatcher.home[instance.job[op]] = NONE
     for each in range(instance.machines + instance.resources):
         dispatcher.backlog[each] = 0.0
+    for each in range(FAMILIES * instance.factories):
+        dispatcher.relatives[each] = 0
     for unit in range(instance.units):
         dispatcher.unit_free[unit] = instance.unit_free[unit]
     for machine in range(instance.machines):
         dispatcher.next_pin[machine], dispatcher.last_promised[machine] = dispatcher.first_pin[machine], NONE
     dispatcher.placed = dispatcher.arrived = dispatcher.admitted = dispatcher.now = dispatcher.worked = 0
     dispatcher.room, dispatcher.value = dispatcher.in_process, instance.constant
-    dispatcher.makespan = instance.fixed_makespan
+    dispatcher.makespan, dispatcher.homeless = instance.fixed_makespan, instance.jobs
     dispatcher.effort += 8 * instance.ops
 
 
