@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from flowmend.errors import refuse
-from flowmend.model.arrays import FAR, NONE, Bools, where
+from flowmend.model.arrays import FAR, NONE, Bools, offsets, where
 from flowmend.model.job import Key
 from flowmend.model.pool import Pool
 from flowmend.model.runs import Course
-from flowmend.model.schedule import Schedule
+from flowmend.model.schedule import Cause, Schedule
 from flowmend.model.state import Pin, State
 from flowmend.partition.choices import Barred
 from flowmend.partition.openings import openings_for
@@ -30,7 +30,7 @@ class Remaining(Tasks):
         self.held, self.unplanned, self.lacks = left_out.held, left_out.unplanned, left_out.lacks
         self.factories = left_out.factories
         """By job and factory: whether it may be made there."""
-        self.wait_for([lack for lack in self.lacks if lack.time < FAR])
+        self._wait_for_materials()
         self.tasks = np.flatnonzero(self.is_task)
         self.interrupted = {op: run for op, run in self.interrupted.items() if self.is_task[op]}
         self.openings = openings_for(self)
@@ -147,6 +147,17 @@ class Remaining(Tasks):
             about = self.floor.jobs[pin.job].about(pin.step)
             raise refuse(prefix + field, f"cannot be pinned: {because}", **about, machine=pin.machine)
         self.ledger.give_way(pin, because)
+
+    def _wait_for_materials(self) -> None:
+        """Each task waits for the receipts and the makers that it was allotted."""
+        lacks = [lack for lack in self.lacks if lack.time < FAR]
+        for lack in lacks:
+            if lack.time > self.release[lack.op]:
+                self.release[lack.op], self.release_cause[lack.op] = lack.time, Cause.MATERIAL
+        if links := {(lack.op, maker) for lack in lacks for maker in lack.makers}:
+            links.update(zip(self.waiter.tolist(), self.after.tolist(), strict=True))
+            (self.waiter, self.after), self.has_inner_links = np.array(sorted(links)).T.copy(), True
+            self.first_after = offsets(np.bincount(self.waiter, minlength=self.network.size))
 
     def _place_pins(self) -> None:
         floor, ledger, say = self.floor, self.ledger, self.plant.scale.say

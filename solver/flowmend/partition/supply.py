@@ -1,10 +1,12 @@
 """Allots the materials to the open work, before any plan is made. An operation then waits for what it was given."""
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
-from flowmend.model.arrays import FAR, NONE, Bools
+from flowmend.model.arrays import FAR, NONE
 from flowmend.model.materials import CRUMB, Stock, output, uses
-from flowmend.past import Floor
+from flowmend.partition.tasks import Tasks
 
 
 class Lack(NamedTuple):
@@ -26,103 +28,168 @@ class _Source(NamedTuple):
     number: int
 
 
-def allot(floor: Floor, is_task: Bools, has_taken: set[int]) -> list[Lack]:
+_Shares = dict[str, dict[_Source, float]]
+"""Amounts, by material and by where they come from."""
+
+
+def allot(tasks: Tasks) -> list[Lack]:
     """The most urgent order first. But what still has enough as planned stays, unless the events ask for a new plan,
     and the most urgent first leaves no more work out."""
-    network, planned = floor.network, floor.schedule
-    users = [op for op in network.with_material if is_task[op] and op not in has_taken and network.steps[op].data.uses]
-    inherited: dict[int, tuple[bool, int, float]] = {}
+    floor, network, planned = tasks.floor, tasks.network, tasks.planned
+    takers = (op for op in network.with_material if tasks.is_task[op] and op not in tasks.started)
+    amounts = {op: own for op in takers if (own := dict(uses(network.job_of(op), network.steps[op], floor.pieces)))}
+    if not amounts:
+        return []
 
     def urgency(op: int) -> tuple[bool, int, float]:
         job = network.job.item(op)
         is_pinned = any(step.key in floor.ledger.pins for step in network.jobs[job].steps[network.steps[op].index :])
-        own = not is_pinned, network.due.item(job), -network.weight.item(job)
-        return min(own, inherited.get(job, own))
+        return not is_pinned, network.due.item(job), -network.weight.item(job)
 
     def turn(op: int) -> int:
         return planned.start.item(op) if planned.is_placed[op] else FAR
 
-    for waiter, job in zip(network.waiter[::-1].tolist(), network.job[network.after[::-1]].tolist(), strict=True):
-        if is_task[waiter]:  # it is of no use to take what the job that it comes after needs
-            inherited[job] = min(urgency(waiter), inherited.get(job, (True, FAR, 0)))
-    users.sort(key=lambda op: (urgency(op), turn(op)))
-    if not users:
-        return []
-    lacks = _by_urgency(floor, is_task, users)
-    left_out = {each.op for each in lacks if each.time == FAR}
-    if planned.is_placed[users].any() and (left_out or not floor.ledger.opportunity):
-        kept = _Allotment(floor, is_task).serve(sorted(users, key=turn))
-        is_in_time = not any(each.time > planned.start[each.op] for each in kept if planned.is_placed[each.op])
-        if is_in_time and (not floor.ledger.opportunity or {e.op for e in kept if e.time == FAR} < left_out):
-            return kept
-    return lacks
+    supply, awaited = _supply(tasks), _awaited(tasks)
+    order = sorted(awaited, key=lambda op: (urgency(op), turn(op)))
+    urgent = _Allotment(tasks, supply, amounts, awaited, order)
+    if planned.is_placed[list(amounts)].any() and (urgent.left_out or not floor.ledger.opportunity):
+        kept = _Allotment(tasks, supply, amounts, awaited, sorted(order, key=turn))
+        is_in_time = not any(each.time > planned.start[each.op] for each in kept.lacks if planned.is_placed[each.op])
+        if is_in_time and (not floor.ledger.opportunity or kept.left_out < urgent.left_out):
+            return kept.lacks
+    return urgent.lacks
 
 
-def _by_urgency(floor: Floor, is_task: Bools, users: list[int]) -> list[Lack]:
-    """But a job goes first if more urgent ones would wait for what it makes, and leave it too little to do so."""
-    job, lacks = floor.network.job, _Allotment(floor, is_task).serve(users)
-    awaited, starved = set[int](), set[int]()
-    for each in lacks:  # in order of urgency
-        awaited.update(job[each.makers].tolist())
-        starved |= awaited & {job.item(each.op)} if each.time == FAR else set()
-    if starved:
-        return _Allotment(floor, is_task).serve(sorted(users, key=lambda op: job[op] not in starved))
-    return lacks
+def _supply(tasks: Tasks) -> _Shares:
+    """All that is there or may come, in order of time."""
+    floor, network, clock, supply = tasks.floor, tasks.network, tasks.clock, _Shares()
+    for name, moves in Stock(floor.facts, floor.begun.values(), floor.earlier_runs, floor.pieces).movements.items():
+        coming = (e for e in moves if e.time > clock and not (e.key and tasks.is_task[network.op(e.key)]))
+        supply[name] = {_Source(clock, NONE, NONE): sum(each.amount for each in moves if each.time <= clock)}
+        supply[name] |= {_Source(each.time, NONE, n): each.amount for n, each in enumerate(coming)}
+    for op in network.with_material:
+        job = network.job_of(op)
+        if job.data.makes and tasks.is_task[op] and network.steps[op] is job.steps[-1]:
+            work = sum(step.shortest for step in job.steps if step.key not in floor.begun)
+            time = floor.schedule.end.item(op) if floor.schedule.is_placed[op] else max(clock, job.release) + work
+            supply[job.data.makes][_Source(time, op, 0)] = output(job, floor.pieces)
+    return {name: dict(sorted(sources.items())) for name, sources in supply.items()}
+
+
+def _awaited(tasks: Tasks) -> dict[int, list[int]]:
+    """The tasks that use or make a material or link two jobs, each with those of them that must come before it."""
+    ops = sorted({*tasks.network.with_material, *tasks.waiter.tolist(), *tasks.after.tolist()})
+    awaited = {op: list[int]() for op in ops if tasks.is_task[op]}
+    in_route = ((op, before) for before, op in pairwise(awaited) if tasks.network.job[before] == tasks.network.job[op])
+    for op, before in (*in_route, *zip(tasks.waiter.tolist(), tasks.after.tolist(), strict=True)):
+        if op in awaited and before in awaited:
+            awaited[op].append(before)
+    return awaited
 
 
 class _Allotment:
-    def __init__(self, floor: Floor, is_task: Bools) -> None:
-        self._floor, network, clock = floor, floor.network, floor.clock
-        stock = Stock(floor.facts, floor.begun.values(), floor.earlier_runs, floor.pieces)
-        self._left: dict[str, dict[_Source, float]] = {}
-        for name, movements in stock.movements.items():
-            coming = (
-                each for each in movements if each.time > clock and not (each.key and is_task[network.op(each.key)])
-            )
-            self._left[name] = {
-                _Source(clock, NONE, NONE): sum(each.amount for each in movements if each.time <= clock)
-            }
-            self._left[name] |= {_Source(each.time, NONE, n): each.amount for n, each in enumerate(coming)}
-        for op in network.with_material:
-            job = network.job_of(op)
-            if job.data.makes and is_task[op] and network.steps[op] is job.steps[-1]:
-                work = sum(step.shortest for step in job.steps if step.key not in floor.begun)
-                time = floor.schedule.end.item(op) if floor.schedule.is_placed[op] else max(clock, job.release) + work
-                self._left[job.data.makes][_Source(time, op, 0)] = output(job, floor.pieces)
-        for name, left in self._left.items():
-            self._left[name] = dict(sorted(left.items()))
+    """Serves the tasks in an order, each with all that it waits for: earlier steps, jobs that it comes after, and the
+    makers of its materials. A task for which there is not enough takes nothing, and lets nothing go first for it."""
 
-    def serve(self, users: list[int]) -> list[Lack]:
-        """A task for which there will never be enough takes nothing, and nor do the later steps of its job."""
-        network, clock, lacks, cut = self._floor.network, self._floor.clock, list[Lack](), dict[int, int]()
-        for op in users:
-            if cut.get(network.job.item(op), op) < op:
-                continue
-            amounts = uses(network.job_of(op), network.steps[op], self._floor.pieces)
-            shares = {name: self._share(op, name, amount) for name, amount in amounts}
-            gaps = [(name, min(amount, amount - sum(shares[name].values()))) for name, amount in amounts]
-            if short := [Lack(op, name, missing, FAR, []) for name, missing in gaps if missing > CRUMB]:
-                lacks, cut[network.job.item(op)] = lacks + short, op
-                continue
-            for name, share in shares.items():
-                for source, amount in share.items():
-                    self._left[name][source] -= amount
-                    if abs(self._left[name][source]) <= CRUMB:
-                        del self._left[name][source]
-                later = {each: amount for each, amount in share.items() if each.time > clock or each.maker != NONE}
-                later = {each: amount for each, amount in later.items() if amount > CRUMB}
-                time = max((each.time for each in later if each.maker == NONE), default=clock)
-                makers = [each.maker for each in later if each.maker != NONE]
-                lacks += [Lack(op, name, min(dict(amounts)[name], sum(later.values())), time, makers)] * bool(later)
-        return lacks
+    def __init__(
+        self,
+        tasks: Tasks,
+        supply: _Shares,
+        amounts: dict[int, dict[str, float]],
+        awaited: dict[int, list[int]],
+        order: list[int],
+    ) -> None:
+        self._network, self._clock, self._amounts, self._awaited = tasks.network, tasks.clock, amounts, awaited
+        self._left = {name: dict(sources) for name, sources in supply.items()}
+        self._served: dict[int, _Shares] = {NONE: {}}
+        """In the order in which they were served. What has no maker needs none."""
+        self._failed: dict[int, int] = {}
+        """The tasks that had too little, each with how many were served at the time."""
+        count = 0
+        while count < (count := len(self._served)):  # a maker that has had its own turn since may make enough
+            self._failed.clear()
+            for op in order:
+                if op not in self._served and not self._serve(op, with_makers=True):
+                    self._serve(op, with_makers=False)  # they may have taken what it needs itself
+        self.left_out = awaited.keys() - self._served.keys()
+        firsts = (op for op in order if op in self.left_out and self.left_out.isdisjoint(awaited[op]))
+        self.lacks = [Lack(op, *gap, FAR, []) for op in firsts for gap in self._gaps(op, self._shares(op))]
+        self.lacks += (lack for op in self._served for lack in self._waits(op))
 
-    def _share(self, op: int, material: str, amount: float) -> dict[_Source, float]:
+    def _serve(self, op: int, with_makers: bool) -> bool:
+        """It keeps a stack of its own, since a chain of jobs may be longer than Python's."""
+        stack = [(op, len(self._served), self._first(op, with_makers))]
+        while stack:
+            top, count, first = stack[-1]
+            if (other := next(first, None)) is None:
+                self._settle(top, count)
+                stack.pop()
+            elif other not in self._served and other not in self._failed:
+                stack.append((other, len(self._served), self._first(other, with_makers=True)))
+        return op in self._served
+
+    def _first(self, op: int, with_makers: bool) -> Iterator[int]:
+        """The tasks to try before this one. Which comes next depends on whether the last could be served."""
+        for other in self._awaited[op]:
+            yield other
+            if other not in self._served:
+                return
+        count = 0
+        while with_makers and count < (count := len(self._served)):  # makers may use up what has been counted on
+            for name, amount in self._amounts.get(op, {}).items():
+                for source in self._sources(op, name):
+                    if amount <= CRUMB:
+                        break
+                    yield source.maker
+                    amount -= self._left[name][source] * (source.maker in self._served)
+
+    def _settle(self, op: int, count: int) -> None:
+        """Serves it, or else takes back all but the first `count` that were served."""
+        if all(other in self._served for other in self._awaited[op]) and not self._gaps(op, shares := self._shares(op)):
+            self._served[op] = shares
+            self._take(shares, 1)
+            return
+        if len(self._served) > count:
+            self._failed = {other: then for other, then in self._failed.items() if then <= count}
+        while len(self._served) > count:
+            self._take(self._served.popitem()[1], -1)
+        self._failed[op] = count
+
+    def _take(self, shares: _Shares, sign: int) -> None:
+        for name, share in shares.items():
+            for source, amount in share.items():
+                self._left[name][source] -= sign * amount
+
+    def _sources(self, op: int, material: str) -> list[_Source]:
         """The last receipts before its job's release, then the first of all else. An overdraft is made good first."""
-        network, left, share = self._floor.network, self._left[material], {}
-        release, first = network.job_release[network.job[op]], network.first_op[network.job[op]]
-        in_time = [each for each in left if each.time <= release and each.maker == NONE and left[each] > 0][::-1]
-        for source in dict.fromkeys([*(each for each in left if left[each] < 0), *in_time, *left]):
-            if source.maker < first and amount > CRUMB:  # a link leads from a lower number to a higher one
-                share[source] = min(amount, left[source])
-                amount -= share[source]
-        return share
+        job, left = self._network.job[op], self._left[material]
+        release, first = self._network.job_release.item(job), self._network.first_op.item(job)
+        # A link leads from a lower number to a higher one.
+        there = [each for each, amount in left.items() if abs(amount) > CRUMB and each.maker < first]
+        in_time = [each for each in there if each.time <= release and each.maker == NONE][::-1]
+        return list(dict.fromkeys([*(each for each in there if left[each] < 0), *in_time, *there]))
+
+    def _shares(self, op: int) -> _Shares:
+        shares = _Shares()
+        for name, amount in self._amounts.get(op, {}).items():
+            share = shares[name] = {}
+            for source in self._sources(op, name):
+                if amount <= CRUMB:
+                    break
+                if source.maker in self._served:
+                    share[source] = min(amount, self._left[name][source])
+                    amount -= share[source]
+        return shares
+
+    def _gaps(self, op: int, shares: _Shares) -> list[tuple[str, float]]:
+        gaps = ((name, self._amounts[op][name], sum(share.values())) for name, share in shares.items())
+        return [(name, min(amount, amount - got)) for name, amount, got in gaps if amount - got > CRUMB]
+
+    def _waits(self, op: int) -> Iterator[Lack]:
+        for name, share in self._served[op].items():
+            later = {
+                e: amount for e, amount in share.items() if amount > 0 and (e.time > self._clock or e.maker != NONE)
+            }
+            time = max((each.time for each in later if each.maker == NONE), default=self._clock)
+            makers = [each.maker for each in later if each.maker != NONE]
+            yield from [Lack(op, name, min(self._amounts[op][name], sum(later.values())), time, makers)] * bool(later)

@@ -1,6 +1,5 @@
 """Which operations are still open at the clock, and what each of them waits for."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from operator import attrgetter
 
@@ -11,7 +10,6 @@ from flowmend.model.job import Key
 from flowmend.model.runs import EarlierRun, Run
 from flowmend.model.schedule import Cause
 from flowmend.partition.choices import Barred, Choices
-from flowmend.partition.supply import Lack
 from flowmend.past import Floor
 from flowmend.past.setups import last_runs
 
@@ -165,13 +163,3 @@ class Tasks:
         waiter, after = np.hstack([[self.waiter, self.after], np.array(links, np.int64).reshape(-1, 2).T])
         order = np.argsort(waiter, kind="stable")
         self.waiter, self.after = waiter[order], after[order]
-
-    def wait_for(self, lacks: Sequence[Lack]) -> None:
-        """Each task waits for the receipts and the makers that it was allotted."""
-        for lack in lacks:
-            if lack.time > self.release[lack.op]:
-                self.release[lack.op], self.release_cause[lack.op] = lack.time, Cause.MATERIAL
-        if links := {(lack.op, maker) for lack in lacks for maker in lack.makers}:
-            links.update(zip(self.waiter.tolist(), self.after.tolist(), strict=True))
-            (self.waiter, self.after), self.has_inner_links = np.array(sorted(links)).T.copy(), True
-            self.first_after = offsets(np.bincount(self.waiter, minlength=self.network.size))

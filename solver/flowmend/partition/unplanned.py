@@ -26,20 +26,13 @@ class LeftOut:
 
     def _allot_materials(self) -> None:
         """Work for which there will never be enough is left out, with all that waits for it."""
-        network, lacks = self._network, allot(self._floor, self._is_task, set(self._open.started))
-        while never := [each for each in lacks if each.time == FAR]:
-            # What waits for these takes nothing either, which may leave enough for the others.
-            awaited = set(network.job[self._open.after].tolist())
-            suppliers = {network.job[op] for each in lacks for op in each.makers}
-            makers = [each for each in never if network.job[each.op] in suppliers]
-            never = [each for each in never if network.job[each.op] in awaited] or makers or never
+        network, self.lacks = self._network, allot(self._open)
+        if never := [each for each in self.lacks if each.time == FAR]:
             for lack in sorted(never, reverse=True):
                 job, step = network.steps[lack.op].key
                 self.unplanned[job] = Unplanned(step, "material", lack.material)
                 self._is_task[lack.op : network.ops_of(job).stop] = False
             self._leave_out_what_has_no_place()
-            self.lacks, lacks = self.lacks + never, allot(self._floor, self._is_task, set(self._open.started))
-        self.lacks += lacks
         self.unplanned = dict(sorted(self.unplanned.items(), key=lambda item: network.number[item[0]]))
 
     def _leave_out_what_has_no_place(self) -> Bools:

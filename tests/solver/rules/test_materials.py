@@ -120,3 +120,47 @@ def test_a_late_report_on_a_retired_job_leaves_the_stock_as_it_is():
     assert (live.post(event("tick", 100))["retired"], live.stock("oak")) == (["A"], 19)
     late = flowmend.repair(live.plan, [progress("A", "bench", 100, end=22)], live.options)
     assert late.shop["materials"][0]["stock"] == 19
+
+
+def bakery(*jobs, **flour):
+    """The white loaves are due last, and the starter and the sponge have no due date."""
+    white = job("white", step("saw-1", 20, uses={"flour": 20}), due=5000)
+    materials = [{"id": "flour"} | flour, {"id": "sponge"}, {"id": "starter"}]
+    return RuleLive(shop_with(white, *jobs, materials=materials))
+
+
+def dough(name, uses, **fields):
+    return job(name, step("kiln-1", 30, uses=uses), **fields)
+
+
+SOUR = dough("sour", {"flour": 10, "sponge": 1}, due=100)
+
+
+def test_a_maker_is_as_urgent_as_the_order_that_needs_what_it_makes():
+    comes = [{"id": "po", "time": 2000, "quantity": 100}]
+    live = bakery(dough("sponge", {"flour": 10}, makes="sponge"), SOUR, stock=30, receipts=comes)
+    assert (live.span("sour"), live.span("white")) == ((30, 60), (2000, 2020))
+
+
+def test_urgency_passes_down_a_chain_of_makers():
+    chain = dough("starter", {"flour": 5}, makes="starter"), dough("sponge", {"flour": 5, "starter": 1}, makes="sponge")
+    live = bakery(*chain, SOUR, stock=30)
+    assert (live.span("sour"), shortages(live)[0]) == ((60, 90), ("white", 10, None))
+
+
+def test_a_maker_does_not_go_first_for_an_order_that_cannot_be_made():
+    live = bakery(dough("sponge", {"flour": 15}, makes="sponge"), SOUR, stock=20)
+    assert (live.span("white"), [each["job"] for each in live.revision["unplanned"]]) == ((0, 20), ["sponge", "sour"])
+
+
+def test_an_order_takes_from_the_maker_that_has_its_own_material():
+    makers = dough("big", {"flour": 99}, makes="sponge"), dough("small", {"flour": 1}, makes="sponge", release=10)
+    live = bakery(*makers, SOUR, stock=31)
+    assert (live.span("sour"), [each["job"] for each in live.revision["unplanned"]]) == ((40, 70), ["big"])
+
+
+def test_material_is_allotted_along_a_very_long_chain_of_jobs():
+    jobs = [job(f"J{n}", step("saw-1", 1, uses={"oak": 1}), after=[f"J{n - 1}"] * (n > 0)) for n in range(1200)]
+    jobs[-1]["due"] = 5
+    shop = flowmend.load_shop(shop_with(order("A", due=9), *jobs, materials=[{"id": "oak", "stock": 1200}]))
+    assert [each["job"] for each in flowmend.plan(shop, traces.SHIFT).revision["unplanned"]] == ["A"]
