@@ -18,6 +18,8 @@ from benchmarks.harness import progress, read_table, searched, show, warm_up
 from benchmarks.suites.formats import READERS, Document, read_instance
 
 _SUMMED = ("tardiness", "changeovers", "due_dates")
+_UNRIVALLED = ("ovens",)
+"""PyJobShop has no batches."""
 
 
 def gap(suite: str, values: Sequence[float], bests: Sequence[float]) -> float:
@@ -41,7 +43,7 @@ def _ours(shop: Document, budget: float, seeds: int, threads: int) -> float:
 def _cell(suite: str, values: Sequence[float], bests: Sequence[float]) -> str:
     unsolved = values.count(math.inf)
     if unsolved == len(values):
-        return "no plan"
+        return "no plan" if values else ""
     return f"{gap(suite, values, bests):+.2%}" + (f", no plan for {unsolved}" if unsolved else "")
 
 
@@ -69,7 +71,7 @@ def main(arguments: Sequence[str] | None = None) -> dict[tuple[str, str], float]
         shop = read_instance(args.folder, row)
         for budget in args.budgets:
             values[f"Flowmend, {budget:g} s"][row["suite"]].append(_ours(shop, budget, args.seeds, args.threads))
-            if args.race:
+            if args.race and row["suite"] not in _UNRIVALLED:
                 from benchmarks.suites.rival import solve
 
                 values[f"PyJobShop, {budget:g} s"][row["suite"]].append(solve(shop, budget, args.threads))
@@ -81,7 +83,12 @@ def main(arguments: Sequence[str] | None = None) -> dict[tuple[str, str], float]
             for suite, best in bests.items()
         ),
     )
-    return {(suite, column): gap(suite, own[suite], bests[suite]) for column, own in values.items() for suite in rows}
+    return {
+        (suite, column): gap(suite, own[suite], bests[suite])
+        for column, own in values.items()
+        for suite in rows
+        if own[suite]
+    }
 
 
 if __name__ == "__main__":

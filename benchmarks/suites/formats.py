@@ -10,6 +10,8 @@ from typing import Any
 Document = dict[str, Any]
 _MAKESPAN, _TARDINESS = {"makespan": 1}, {"tardiness": 1}
 _TARDINESS_JOBS = 100
+_HORIZONS = 100
+"""An oven opens again so many of its instance's horizons later, which no good plan waits for."""
 
 
 def _shop(machines: dict[str, Document], routes: list[list[Document]], weights: Document, **by_job: Any) -> Document:
@@ -126,6 +128,57 @@ def operators(text: str, instance: str) -> Document:
     return shop | {"resources": [{"id": "crew", "count": int(instance.rpartition("_")[2])}]}
 
 
+def no_wait(text: str, instance: str) -> Document:
+    """A flow shop in the same format, in which each step must begin as the one before ends."""
+    shop = large_job_shop(text, instance)
+    for step in (step for job in shop["jobs"] for step in job["steps"][:-1]):
+        step["max_wait"] = 0
+    stages = [{"id": machine["id"]} for machine in shop["machines"]]
+    return shop | {"stages": stages, "machines": [machine | {"stage": machine["id"]} for machine in shop["machines"]]}
+
+
+def _minizinc(text: str) -> dict[str, list[list[int]]]:
+    """Each `name = value;` as rows of numbers. A matrix has its rows between bars, and a list of sets in braces."""
+    statements = (statement.partition("=") for statement in text.split(";"))
+    rows = {name.strip(): re.split(r"[|}]", value) for name, _, value in statements}
+    return {
+        name: [numbers for row in own if (numbers := list(map(int, re.findall(r"-?\d+", row))))]
+        for name, own in rows.items()
+    }
+
+
+def ovens(text: str, _: str) -> Document:
+    """Lackner and others' MiniZinc data. Running time counts as energy, and an oven is down between its windows."""
+    data = _minizinc(text)
+    first = {name: rows[0] for name, rows in data.items() if rows}
+    families, machines, downtime = [str(number + 1) for number in range(first["a"][0])], {}, []
+    setup = {
+        field: {old: dict(zip(families, row, strict=True)) for old, row in zip(families, data[name], strict=False)}
+        for field, name in (("matrix", "setup_times"), ("costs", "setup_costs"))
+    }
+    for number, (starts, ends) in enumerate(zip(data["m_a_s"], data["m_a_e"], strict=True)):
+        name, closed_since = f"M{number + 1}", 0
+        machines[name] = {"capacity": first["max_cap"][number], "family": str(first["initState"][number]), "power": 1}
+        windows = sorted(window for window in zip(starts, ends, strict=True) if window[0] < window[1])
+        for start, end in [*windows, (_HORIZONS * first["l"][0], 0)]:
+            downtime += [{"machine": name, "start": closed_since, "end": start}] * (closed_since < start)
+            closed_since = end
+    columns = zip(data["eligible_machine"], first["min_time"], first["max_time"], first["size"], strict=True)
+    routes = [
+        [{"times": {f"M{m}": time for m in able if first["max_cap"][m - 1] >= size}, "max_time": longest, "size": size}]
+        for able, time, longest, size in columns
+    ]
+    factors = {"energy": "total_runtime", "late_jobs": "finished_toolate", "setup_cost": "total_setupcosts"}
+    weights = {term: first[f"mult_factor_{name}"][0] for term, name in factors.items()}
+    by_job = {
+        "family": list(map(str, first["attribute"])),
+        "release": first["earliest_start"],
+        "due": first["latest_end"],
+    }
+    stages = [{"id": "S", "resumable": False, "setup": setup}]
+    return _shop(machines, routes, weights, **by_job) | {"stages": stages, "downtime": downtime}
+
+
 READERS: dict[str, Callable[[str, str], Document]] = {
     "distributed": distributed,
     "distributed_large": distributed,
@@ -138,6 +191,8 @@ READERS: dict[str, Callable[[str, str], Document]] = {
     "large_job_shop": large_job_shop,
     "due_dates": due_dates,
     "operators": operators,
+    "no_wait": no_wait,
+    "ovens": ovens,
 }
 
 

@@ -29,8 +29,8 @@ def _model(shop: Document) -> Model:
             demands = [0, *(int(counts[name] > 1) for name in step.get("needs", ()))]  # a machine takes no demand
             times = step["times"].items()
             modes.append({name: model.add_mode(task, [assets[name], *needs], time, demands) for name, time in times})
-        for first, second in pairwise(tasks):
-            model.add_end_before_start(first, second)
+        for step, pair in zip(job["steps"], pairwise(tasks), strict=False):
+            (model.add_end_at_start if step.get("max_wait") == 0 else model.add_end_before_start)(*pair)
         for these, following in pairwise(modes) if len(set(factory.values())) > 1 else ():
             for name, mode in these.items():
                 model.add_mode_dependency(

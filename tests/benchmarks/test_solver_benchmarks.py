@@ -95,6 +95,16 @@ SUITES = {
     "due_dates": ("5 1\n0 10\n0 2\n0 2\n0 2\n0 1", 34),
     # Two people share 3, 3, 2, 2 and 2 evenly. One would need 12, and three 5.
     "operators": ("5 5\n0 3\n1 3\n2 2\n3 2\n4 2", 6),
+    # In this order the jobs begin at 0, 5 and 6. If they could wait, they would end at 13.
+    "no_wait": ("3 3\n0 1 1 1 2 5\n0 1 1 1 2 5\n0 5 1 5 2 1", 17),
+    # The oven opens at 2 and needs a tick for the changeover. Jobs 1 and 2 share 3 to 8, and job 3 is late at 10.
+    "ovens": (
+        "l=50; a=2; setup_costs=[|0,7,|3,0,|0,0|]; setup_times=[|0,1,|1,0,|0,0|]; m=1; max_cap=[4]; initState=[2];"
+        "m_a_s=[|2|]; m_a_e=[|50|]; eligible_machine=[{1},{1},{1}]; earliest_start=[0,0,0]; latest_end=[8,8,8];"
+        "min_time=[5,4,2]; max_time=[9,9,3]; size=[2,2,1]; attribute=[1,1,1]; mult_factor_total_runtime=10;"
+        "mult_factor_finished_toolate=1000; mult_factor_total_setupcosts=1;",
+        1073,
+    ),
 }
 INSTANCES = {"due_dates": "tiny_f13", "operators": "tiny_2"}
 
@@ -110,7 +120,8 @@ def test_both_solvers_find_the_optimum_of_a_tiny_instance_in_each_format(extras,
     rows += ["large_job_shop,2,6,large.zip\n", "without_a_reader,1,1,missing\n"]
     (tmp_path / "best_known.csv").write_text("suite,instance,best_known,file\n" + "".join(rows))
     gaps = main([str(tmp_path), "--budgets", "2", "--seeds", "1", "--race"])
-    assert gaps == {(suite, f"{solver}, 2 s"): 0 for suite in SUITES for solver in ("Flowmend", "PyJobShop")}
+    raced = {(suite, "PyJobShop, 2 s"): 0 for suite in SUITES if suite != "ovens"}
+    assert gaps == {(suite, "Flowmend, 2 s"): 0 for suite in SUITES} | raced
 
 
 def test_the_gap_of_due_dates_is_that_of_the_sum():
