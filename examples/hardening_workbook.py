@@ -1,11 +1,9 @@
 """Writes hardening.xlsx: an invented heat-treatment shop, as its planner would type it. See docs/hardening.md."""
 
-from datetime import datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 
-import xlsxwriter
-
-MONDAY = datetime(2027, 3, 1, 6)
+from examples.workbooks import MONDAY, write
 
 #: Item, pieces, their weight in kg, and in how many hours the order is due.
 ORDERS = [
@@ -110,16 +108,5 @@ def sheets() -> dict[str, list[list[object]]]:
     }
 
 
-def write(path: Path) -> None:
-    with xlsxwriter.Workbook(path, {"default_date_format": "dd.mm.yyyy hh:mm"}) as book:
-        book.set_properties({"created": MONDAY})
-        bold = book.add_format({"bold": True})
-        for name, rows in sheets().items():
-            sheet = book.add_worksheet(name)
-            sheet.set_column(0, len(rows[0]) - 1, 18)
-            for index, row in enumerate(rows):
-                sheet.write_row(index, 0, row, None if index else bold)
-
-
 if __name__ == "__main__":
-    write(Path(__file__).with_name("hardening.xlsx"))
+    write(sheets(), Path(__file__).with_name("hardening.xlsx"))

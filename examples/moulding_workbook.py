@@ -1,12 +1,10 @@
 """Writes moulding.xlsx: an invented plastics works, laid out as an ERP would export it. See docs/moulding.md."""
 
 import random
-from datetime import datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 
-import xlsxwriter
-
-MONDAY = datetime(2027, 3, 1, 6)
+from examples.workbooks import MONDAY, write
 
 #: For each item: its name, its resin, and its operations as (work centre, setup in minutes, seconds a piece, tool).
 ITEMS = {
@@ -97,16 +95,5 @@ def sheets() -> dict[str, list[list[object]]]:
     }
 
 
-def write(path: Path) -> None:
-    with xlsxwriter.Workbook(path, {"default_date_format": "dd.mm.yyyy hh:mm"}) as book:
-        book.set_properties({"created": MONDAY})
-        bold = book.add_format({"bold": True})
-        for name, rows in sheets().items():
-            sheet = book.add_worksheet(name)
-            sheet.set_column(0, len(rows[0]) - 1, 18)
-            for index, row in enumerate(rows):
-                sheet.write_row(index, 0, row, None if index else bold)
-
-
 if __name__ == "__main__":
-    write(Path(__file__).with_name("moulding.xlsx"))
+    write(sheets(), Path(__file__).with_name("moulding.xlsx"))

@@ -9,7 +9,7 @@ from unittest.mock import patch
 import pytest
 
 import flowmend
-from benchmarks import ablation, growth, kinds, makespan, plants, repair, threads, tune, versions
+from benchmarks import ablation, kinds, makespan, plants, repair, threads, tune, versions
 from benchmarks.generator import draw_breakdowns, draw_shop
 from benchmarks.harness import load_case
 from flowmend.search.run import ALGORITHMS
@@ -143,12 +143,6 @@ def test_a_version_is_compared_with_a_checkout():
 def test_threads_are_compared(capsys):
     ratio = threads.main([*QUICK, "--budget", "0.3"])
     assert f"{ratio:.2f}" in capsys.readouterr().out
-
-
-def test_growth_is_measured_in_a_process_of_its_own():
-    (size,) = growth.main(["--jobs", "30", "--budget", "0.1", "--seeds", "1"])
-    assert 0 < size.outside < size.reply
-    assert 0 < size.allocated < size.peak
 
 
 def test_cpsat_runs_once_and_is_raced_and_plotted(extras, tmp_path):

@@ -1,3 +1,10 @@
+"""Drives headless Chromium against a real service, and does each action at 1920, 820 and 390 pixels.
+
+The tests are skipped, with a message, where no `chromium-headless-shell` or the slower `chromium` is on the path, and
+none is named in FLOWMEND_CHROMIUM. With FLOWMEND_REQUIRE_BROWSER=1 they fail instead. With the fixture `mes`, a report
+comes before each action. FLOWMEND_SCREENSHOTS=folder keeps a picture of each screen that is checked.
+"""
+
 import json
 import os
 import re

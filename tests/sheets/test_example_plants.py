@@ -18,7 +18,7 @@ QUICK = flowmend.Options(iterations=2, threads=1)
 
 @pytest.mark.parametrize(("script", "name"), [(moulding_workbook, "moulding"), (hardening_workbook, "hardening")])
 def test_the_workbook_is_the_one_that_its_script_writes(tmp_path, script, name):
-    script.write(tmp_path / "new.xlsx")
+    script.write(script.sheets(), tmp_path / "new.xlsx")
     assert sheets.read_shop([tmp_path / "new.xlsx"]) == sheets.read_shop([EXAMPLES / f"{name}.xlsx"])
 
 

@@ -9,6 +9,7 @@ import flowmend
 from flowmend.search.igwo.dispatch import Dispatchers
 from flowmend.search.igwo.dispatch.clock import Clock
 from flowmend.search.igwo.dispatch.rule import ANNEAL, FIT, search_keys, share_elite
+from flowmend.search.igwo.parameters import Parameters
 from flowmend.search.instance import FAR, in_order_of
 from flowmend.validation import check_state
 from tests.solver.plants import daily, shop_of
@@ -128,6 +129,37 @@ def test_working_time_stands_still_outside_the_shifts():
         Bench(first_request(shop | {"jobs": [*shop["jobs"], shop["jobs"][0] | {"id": "k"}]})).instance, np.ones(1)
     )
     assert (clock.worked(np.array([3, 8, 20, 24, 25]) * HOUR) / HOUR).tolist() == [3, 8, 8, 8, 9]
+    closing, left = clock.next_closure(np.array([3, 8, 20, 24]) * HOUR, HOUR)
+    assert (closing / HOUR).tolist() == [8, 8, 8, 16] and (left / HOUR).tolist() == [16, 16, 4, 16]
+
+
+def test_each_factory_comes_to_make_a_few_families():
+    rng, machines = random.Random(0), [f"{stage}-1@{factory}" for stage in ("cut", "weld") for factory in "ns"]
+    jobs = {
+        f"j{n}": dict.fromkeys(machines, rng.randint(20, 40)) | {"family": "abcd"[n % 4], "due": 20 * n + 200}
+        for n in range(200)
+    }
+    bench = Bench(first_request(shop_of(jobs, stages={"weld": {"setup": {"change": 15}}})))
+
+    def share_at_home(focus):
+        wolf = dispatched(Bench(bench.request, rule_focus=focus)).wolf
+        south = bench.instance.factory[wolf.machine[::2]].reshape(-1, 4).mean(axis=0)
+        return np.maximum(south, 1 - south).mean()
+
+    assert share_at_home(0) < 0.8 and share_at_home(bench.parameters.rule_focus) > 0.9
+
+
+def test_work_with_time_to_spare_waits_for_its_familys_turn():
+    """By their due dates, which are days off and far apart, the two families would take turns."""
+    jobs = {f"j{n}": {"cut-1": 30, "family": "ab"[n % 2], "due": 5_000 + 200 * n} for n in range(12)}
+    shop = shop_of(jobs, stages={"cut": {"setup": {"change": 10}}})
+    shop["jobs"].append({"id": "long", "release": 9_000, "times": {"cut-1": 30}})
+
+    def changeovers(leisure):
+        bench = Bench(first_request(shop), rule_leisure=leisure)
+        return np.count_nonzero(np.diff(bench.instance.family[dispatched(bench).wolf.order[:12]]))
+
+    assert changeovers(Parameters().rule_leisure) < changeovers(0)
 
 
 def test_a_machine_is_kept_free_for_a_pinned_start():
