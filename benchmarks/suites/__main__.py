@@ -1,7 +1,7 @@
 """First plans for public instances, against the best published values and, with --race, against PyJobShop.
 
-The folder needs `best_known.csv`, with the columns `suite`, `instance`, `best_known` and `file`. docs/benchmarks.md
-names the suites and where their files come from. A suite's gap is the mean of its instances' gaps. For tardiness, where
+The folder needs `best_known.csv`, with the columns `suite`, `instance`, `best_known` and `file`. formats.py names
+the suites and where their files come from. A suite's gap is the mean of its instances' gaps. For tardiness, where
 an optimum can be near 0, it is the gap of their sum. Rows of suites that have no reader are passed over.
 """
 

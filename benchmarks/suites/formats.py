@@ -1,4 +1,22 @@
-"""Reads the suites' own file formats into shops. Every job gets `steps`, which is what both solvers are given."""
+"""Reads the suites' own file formats into shops. Every job gets `steps`, which is what both solvers are given.
+
+Who made the instances, and the GitHub repository that has their files:
+
+distributed        Naderi and Ruiz (2010), on Taillard (1993); optima by Gogos (2023). ScheduleOpt/optalcp-benchmarks
+distributed_large  Naderi and Ruiz (2010). PyJobShop/Experiments
+tardiness          Crauwels, Potts and Van Wassenhove (1998). cicirello/scheduling-benchmarks
+changeovers        Cicirello (2003); optima by Tanaka and Araki (2013). The same
+parallel           Vallada and Ruiz (2011). Baumgratz/math-heuristic_to_upmsp
+job_shop           Brandimarte (1993); Dauzère-Pérès and Paulli (1994); Chambers and Barnes (1996); Hurink, Jurisch and
+                   Thole (1994). ScheduleOpt/benchmarks
+work_centres       Behnke and Geiger (2012). The same
+tools              Lawrence (1984). The same
+large_job_shop     Taillard (1993); Boveroux, Ernst and Louveaux (2025); Da Col and Teppan (2022). The same
+due_dates          Singer and Pinedo's (1998) rule on standard instances. The same
+operators          Standard instances; optima from ScheduleOpt/optalcp-benchmarks. The same
+no_wait            Taillard (1993); best values from PyJobShop/Experiments. The same
+ovens              Lackner and others. iolab-uniud/osp-ls
+"""
 
 import gzip
 import re
