@@ -199,3 +199,12 @@ def test_the_report_counts_a_batch_once_and_neither_pauses_nor_work_outside(at):
     assert times(played(ovens(), *later)) == {"cut": 20, "weld": 0, "oven": 120}
     plant = shop(HAND, A=[on("cut", 60, needs=["hand"]), OUT])
     assert times(played(plant, ABSENCE, *later)) == {"cut": 60, "weld": 0, "oven": 0}
+
+
+def test_work_that_is_said_to_end_during_a_stop_ends_there_in_a_play_too():
+    plant = shop(
+        {"resources": [{"id": "jig"}], "tracking": "reports"}, A=[on("cut", 0, needs=["jig"])], B=[on("cut", 0)]
+    )
+    booked = event("booking", 5, job="A", step="1", machine="cut", start=5, end=5)
+    log = played(plant, booked, event("breakdown", 8, resource="jig"), event("progress", 10, job="A", step="1", end=11))
+    assert ends(log, 1) == {"A": 11, "B": 11}

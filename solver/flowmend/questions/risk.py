@@ -82,7 +82,7 @@ class _Tasks:
         plant, clock, step, has_begun = state.plant, state.clock, state.network.steps[op], state.has_begun[op]
         line, own = state.hours.line(run.machine, step.needs), state.hours.lines[run.machine]
         for since, until in line.windows(run.end - 1, run.end) if has_begun and run.end > clock else ():
-            line = line.with_overtime((max(since, run.start), min(until, HORIZON)))  # It goes on in closed hours.
+            line = _opened(line, (max(since, run.start), min(until, HORIZON)), plant.scale)
         course, machine = state.courses.get(run.key, NO_COURSE), plant.machines[run.machine]
         kit = plant.kit_on(run.machine, step.data) if state.counts_parts and run.work and not has_begun else ()
         hours = _Hours(line, kit, course.within(clock, FAR).pauses), _Hours(own)
@@ -156,6 +156,12 @@ class _Tasks:
             if stint.end == run.end:
                 holders[load[0]] = stint.parts
         return found
+
+
+def _opened(line: Timeline, window: Window, scale: Scale) -> Timeline:
+    """For work that is said to end in closed hours or in a stop, and so goes on there."""
+    stops = [stop for stop in line.stops if stop[1] <= window[0] or stop[0] >= window[1]]
+    return Timeline(stops, line.rotas, scale).with_overtime(window)
 
 
 def _not_before(state: State) -> dict[int, int]:
