@@ -20,8 +20,10 @@ from tests.solver.random_days import play_again, random_plant
 
 def failure(play):
     """The kind of error and where it was raised, and its message. None if all goes well."""
-    signal.signal(signal.SIGALRM, lambda *_: pytest.fail("no answer in a minute"))
-    signal.alarm(60)
+    signal.signal(signal.SIGPROF, lambda *_: pytest.fail("no answer in a minute of processor time"))
+    signal.signal(signal.SIGALRM, lambda *_: pytest.fail("no answer in ten minutes"))
+    signal.setitimer(signal.ITIMER_PROF, 60)
+    signal.alarm(600)
     try:
         with redirect_stdout(io.StringIO()):
             play()
@@ -30,6 +32,7 @@ def failure(play):
         cause = str(error).rpartition(": ")[2][:12] if isinstance(error, flowmend.InputError) else ""
         return f"{type(error).__name__} in {frames[-1].name}:{frames[-1].lineno} {cause}", str(error)[:400]
     finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
         signal.alarm(0)
     return None
 
