@@ -99,6 +99,7 @@ class Tasks:
             and self.held_until(job.id) <= self.clock
             and self.plant.factory_of[run.machine] in step.factories
             and run.key not in self.floor.bound
+            and self.floor.line(step, run.machine).up(run.end - 1) < run.end  # a task has no overtime of its own
             and len({self.plant.factory_of[name] for name in machines}) == 1
             and all(each and each.key not in stopped and each.end <= run.end for each in self._ahead_of(run))
         )

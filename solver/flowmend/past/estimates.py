@@ -147,10 +147,16 @@ def _share(work: float, time: int) -> float:
     return work / time if time else min(1, work)
 
 
-def over_at(bookings: list[Booking], pieces: float) -> int | None:
+def over_at(floor: Floor, bookings: list[Booking], pieces: float) -> int | None:
     """When the floor's word or count finished an operation, unless it has said since that it is not finished."""
+
+    def turn(each: Booking) -> tuple[int, int, int]:
+        """What is said at one instant of whether it is over counts last, and in the order of arrival."""
+        word, is_verdict = each.reports[-1], each.final or each.estimate
+        return each.last, word.at, floor.facts.reports[each.step.key].index(word) if is_verdict else -1
+
     over, made = None, 0.0
-    for each in sorted(bookings, key=lambda each: (each.last, each.reports[-1].at, bool(each.final))):
+    for each in sorted(bookings, key=turn):
         made += each.pieces
         if each.final is False:
             over = None if each.end is not None else over

@@ -32,6 +32,9 @@ def imply_earlier_steps(floor: Floor) -> None:
                 _imply(floor, job, step, later, so_far, booked)
             later += [run for run in set_aside.get(step.key, ()) if run.is_reported]
             later += [begun[step.key]] if step.key in begun else []
+    for key, was in floor.previous.begun.items():
+        if was.evidence == IMPLIED and key not in begun:
+            floor.ledger.revise(was.start)  # what was assumed to follow it may not have
 
 
 def _imply(
@@ -44,11 +47,12 @@ def _imply(
 ) -> None:
     redone, factory_of = floor.redone_at(job, step), floor.plant.factory_of
     since = [run for run in later if _is_after(floor, run, redone)]
-    if not since or _is_told_open(floor, job, step, since, redone):
+    was, overlapping, op = floor.planned.get(step.key), floor.network.overlapping, floor.network.op(step.key)
+    stands = was and was.evidence == IMPLIED and not any(each.key in floor.ledger.reported for each in job.steps)
+    if not since or (not stands and _is_told_open(floor, job, step, since, redone)):
         return
     following, last = min(since, key=lambda run: run.start), max(since, key=lambda run: (isinstance(run, Run), run.end))
     last = next((run for each in job.steps if (run := floor.begun.get(each.key)) and was_reported(run)), last)
-    was, overlapping, op = floor.planned.get(step.key), floor.network.overlapping, floor.network.op(step.key)
     is_ahead = was and was.evidence is None and was.start < min(following.start + 1, floor.ledger.assumed_until)
     if was and is_ahead and op + 1 in overlapping and following.end >= min(was.end, floor.clock + 1):
         return  # it has only handed over its first pieces, and goes on as is assumed

@@ -7,6 +7,7 @@ from flowmend.model.facts import ALWAYS, FOREVER, SKEW, RetiredRun
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.runs import EarlierRun, Run, was_reported
 from flowmend.past.bookings import Booking, read_bookings
+from flowmend.past.estimates import over_at
 from flowmend.past.floor import Floor
 
 
@@ -194,8 +195,8 @@ def _take_over_assumptions(floor: Floor, neighbours: Neighbours, step: Step, boo
     """A run that a revision gave up stays so unless the floor says that it went on. Bookings take its place."""
     given_up = (run for run in floor.shown.get(step.key, ()) if run.decided is not None)
     for run in sorted(given_up, key=attrgetter("start", "end")):
-        own = [each for each in bookings if _had_begun(each, run)]
-        own = [each for each in own if run.start < _claimed_until(neighbours, each, run)]
+        begun = [each for each in bookings if _had_begun(each, run)]
+        own = [each for each in begun if run.start < _claimed_until(floor, neighbours, each, begun, run)]
         if not own or not (run.is_real or run.is_reported):
             floor.earlier_runs.append(run._replace(is_reported=False))
             continue
@@ -218,8 +219,12 @@ def _had_begun(booking: Booking, run: EarlierRun) -> bool:
     return booking.head < until
 
 
-def _claimed_until(neighbours: Neighbours, booking: Booking, run: EarlierRun) -> int:
-    """What was assumed after a gap is the rest of the operation, and a run of its own."""
+def _claimed_until(
+    floor: Floor, neighbours: Neighbours, booking: Booking, begun: list[Booking], run: EarlierRun
+) -> int:
+    """What was assumed after a gap, or after an end that others have taken back, is the rest and a run of its own."""
+    alike = [each for each in begun if each.round == booking.round]
+    is_over = booking.final and over_at(floor, alike, floor.pieces_coming(booking.step)) is not None
     gaps = () if run.is_reported or not booking.is_open else neighbours.gaps(booking)
-    own = FOREVER if booking.final else booking.until + 1 if booking.end is None else booking.end
+    own = FOREVER if is_over else booking.until + 1 if booking.end is None else booking.end
     return min([booking.redone + (run.end <= booking.redone), own, *(since + 1 for since, _ in gaps)])

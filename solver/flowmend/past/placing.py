@@ -109,7 +109,7 @@ class Placing:
             return max(begins, min(booking.until, booking.redone, clock))
         own = [each for each in self._by_key[booking.step.key] if each.round == booking.round]
         lacking = sum(each.scrap for each in own if each.redone < FOREVER)  # only the next round lacks these
-        over = over_at(own, min(floor.pieces_due(booking.step), floor.pieces_coming(booking.step) + lacking))
+        over = over_at(floor, own, min(floor.pieces_due(booking.step), floor.pieces_coming(booking.step) + lacking))
         is_within = over is not None and booking.last <= over <= booking.redone
         if over is not None and is_within and (over > booking.first or booking.pieces or booking.final):
             return over
@@ -187,8 +187,9 @@ class Placing:
         if step.resumable:
             return False
         end = min(cut, max(expected, floor.clock + 1))
-        stops = floor.stops_on(machine, step)
-        if hits := [stop.start for stop in stops if stop.told >= last and last < stop.end and stop.start < end]:
+        stops = (stop for stop in floor.stops_on(machine, step) if stop.told >= last and last < stop.end)
+        # One that it was reported to work through hits it only when it is told again.
+        if hits := [stop.start for stop in stops if (stop.told if stop.start < last else stop.start) < end]:
             line, begins = booking.hours, booking.begins
             worked = line.working(begins, max(begins, min(floor.clock, *hits)))
             booking.break_off(max(line.advance(begins, worked), min(last, *hits)))
@@ -216,7 +217,7 @@ class Placing:
                 each.final = each.ends <= floor.clock or None
         running = [each for each in present if each.end is None and each.ends > floor.clock]
         kept = [each for each in present if each.fate != "stop"]
-        over = over_at(present, floor.pieces_coming(step))
+        over = over_at(floor, present, floor.pieces_coming(step))
         if running:
             row = running[-1]
             end = max(row.ends, self._fed_until(row))

@@ -84,6 +84,6 @@ def _count_pieces(floor: Floor, neighbours: Neighbours, job: Job) -> None:
             floor.pieces = {key: each for key, each in {**floor.pieces, step.key: pieces}.items() if any(each)}
         coming, missing = job.data.quantity - missing - short, min(job.data.quantity, missing + pieces.scrap)
         is_counted = pieces.good and all(report.is_booking for each in own for report in each.reports)
-        if is_counted and over_at(own, coming) is not None:
+        if is_counted and over_at(floor, own, coming) is not None:
             short = job.data.quantity - missing - pieces.good
         short = max(0, min(short, job.data.quantity - missing))

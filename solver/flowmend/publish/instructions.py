@@ -69,11 +69,9 @@ def _taken_off(floor: Floor, state: State, previous: State) -> list[Run]:
 
 
 def _has_gone_on(run: EarlierRun, state: State) -> bool:
-    """Whether the floor has reported the operation on that machine since."""
+    """Whether the operation is reported or assumed to have been taken up again on that machine."""
     now = state.begun.get(run.key)
-    if now is None or now.machine != run.machine or now.end < run.end:
-        return False
-    return now.start <= run.start or (now.evidence is not None and now.end >= state.clock)
+    return now is not None and now.machine == run.machine and now.end >= run.end
 
 
 def _still_to_begin(floor: Floor, state: State, previous: State) -> Bools:
