@@ -1,16 +1,17 @@
 """The library's calls. `flowmend.revise` makes each revision."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 
 from flowmend.control import Control
-from flowmend.errors import InputError, InvalidSchedule
+from flowmend.errors import InputError, InvalidSchedule, some
 from flowmend.events import Event, load_events
 from flowmend.events.ledger import Ledger
 from flowmend.events.posting import record_events, wall_clock
 from flowmend.master.advice import advice, on_timezone
-from flowmend.master.schedule import adopt_schedule, read_running_shop
+from flowmend.master.schedule import adopt_schedule, read_running_shop, with_routes_as_begun
 from flowmend.master.shop import read_shop
 from flowmend.model.facts import Facts
 from flowmend.model.objective import overdue
@@ -92,19 +93,34 @@ def _first_ledger(shop: Shop, now: datetime | None) -> Ledger:
     return ledger
 
 
-def _adopted(facts: Facts, schedule: Sequence[Assignment], clock: int, may_lack: bool) -> Ledger:
+def _adopted_state(facts: Facts, schedule: Sequence[Assignment], may_lack: bool) -> State:
+    """What has begun may have run under other master data than today's, on another route, or have waited too long."""
+
+    def checked(facts: Facts, with_past: bool) -> State:
+        check_state(state := adopt_schedule(facts, schedule, with_past), may_lack=may_lack, is_new=True)
+        return state
+
+    with suppress(InvalidSchedule, InputError):
+        if not overdue((state := checked(facts, with_past=False)).schedule, ()).any():
+            return state
     try:
-        check_state(state := adopt_schedule(facts, schedule, with_past=False), may_lack=may_lack, is_new=True)
-        is_sound = not overdue(state.schedule, ()).any()
-    except InvalidSchedule:
-        is_sound = False
-    if not is_sound:  # What has begun may have run under other master data than today's, or have waited too long.
-        try:
-            check_state(state := adopt_schedule(facts, schedule, with_past=True), may_lack=may_lack, is_new=True)
-        except InvalidSchedule as error:
-            raise InputError(replace(error.problem, field="schedule")) from None
+        return checked(facts, with_past=True)
+    except (InvalidSchedule, InputError) as error:
+        with suppress(InvalidSchedule, InputError):
+            return checked(with_routes_as_begun(facts, schedule), with_past=True)
+        if isinstance(error, InputError):
+            raise
+        raise InputError(replace(error.problem, field="schedule")) from None
+
+
+def _adopted(facts: Facts, schedule: Sequence[Assignment], clock: int, may_lack: bool) -> Ledger:
+    state = _adopted_state(facts, schedule, may_lack)
     # Under `reports` the clock would move the work that is overdue, and the schedule is to be stored as it is.
     ledger = Ledger(state, max(state.clock, clock) if state.plant.tracking == "plan" else state.clock)
+    if rerouted := [job.id for job in state.jobs.values() if job.data.route is not None]:
+        ledger.warnings.append(
+            f"Job {some(rerouted)} has begun on another route, and keeps the steps that it has begun."
+        )
     if missing := [job for job in state.jobs if state.end_of(job) is None]:
         more = f" and {len(missing) - 1} more" if len(missing) > 1 else ""
         ledger.warnings.append(

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 
 from flowmend.errors import refuse
 from flowmend.master.routes import build_job
@@ -13,7 +14,7 @@ from flowmend.model.facts import Facts, Report
 from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.materials import with_use
-from flowmend.model.plant import OUTSIDE, WHOLE
+from flowmend.model.plant import OUTSIDE, WHOLE, StepData
 from flowmend.model.pool import Pool
 from flowmend.model.runs import Course, EarlierRun, Evidence, Run, Stint
 from flowmend.model.shifts import Window, merged
@@ -36,6 +37,24 @@ def read_running_shop(shop: Shop) -> Facts:
     facts, plant = read_shop(shop.model_copy(update={"machines": machines})), read_plant(shop)
     plant = plant.with_outside() if OUTSIDE in facts.plant.stages else plant
     return replace(facts, plant=plant, jobs={name: build_job(job.data, plant) for name, job in facts.jobs.items()})
+
+
+def with_routes_as_begun(facts: Facts, schedule: Sequence[Assignment]) -> Facts:
+    """As after a patch, a job keeps the steps that it has begun, and goes on with its route's later ones."""
+    plant, jobs, begun = facts.plant, dict(facts.jobs), dict[str, list[tuple[int, int, StepData]]]()
+    for number, row in enumerate(schedule):
+        if row.step and row.set in _BEGUN and row.job in jobs and row.machine in plant.machines:
+            start, end = (plant.scale.instant(getattr(row, n), f"schedule[{number}].{n}") for n in ("start", "end"))
+            step, ran = jobs[row.job].step.get(row.step), StepData(row.step, {row.machine: max(0, end - start)})
+            begun.setdefault(row.job, []).append((start, step.index if step else NONE, ran))
+    waiting = {(row.job, row.step) for row in schedule if row.set not in _BEGUN}
+    for name, own in begun.items():
+        job, beyond = jobs[name], max(index for _, index, _ in own) + 1
+        kept = {ran.id: ran if index == NONE else ran.id for _, index, ran in sorted(own, key=itemgetter(0, 1))}
+        route = (*kept.values(), *(step.id for step in job.steps[beyond:]))
+        if route != tuple(job.step) and waiting.isdisjoint(step.key for step in job.steps[:beyond]):
+            jobs[name] = build_job(job.data._replace(route=route), plant)
+    return replace(facts, jobs=jobs)
 
 
 def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool) -> State:

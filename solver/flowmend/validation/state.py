@@ -87,7 +87,8 @@ def _check_whole(state: State, may_lack: bool) -> None:
         placed = is_placed[network.ops_of(job.id)].tolist()
         step, why = job.steps[placed.index(False)], state.unplanned.get(job.id)
         may_stop = may_lack or job.id in facts.cancelled or job.id in state.held or (why and why.step == step.id)
-        if not may_stop or (is_placed & ~state.has_begun)[network.ops_of(job.id)][step.index :].any():
+        has_left = state.schedule.evidence > 0 if may_lack else state.has_begun
+        if not may_stop or (is_placed & ~has_left)[network.ops_of(job.id)][step.index :].any():
             raise InvalidSchedule(Problem("", "the operation is missing", **job.about(step.id)))
         if job.id in state.held and all(hold.until != FOREVER for hold in facts.about(state.held[job.id]).held()):
             raise InvalidSchedule(Problem("", "is not planned, although nothing is held", job.id))

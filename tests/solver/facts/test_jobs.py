@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.solver.facts.shops import TRACKINGS, end, in_every_order, line, played, queue, report, start
+import flowmend
+from tests.solver.facts.shops import TRACKINGS, end, in_every_order, line, patch, played, queue, report, start
 from tests.solver.plants import event, shop_of
 from tests.solver.stories import places
 
@@ -135,3 +136,23 @@ def test_a_second_run_without_rework_is_kept_beside_the_first():
 def test_operations_of_unusual_length_load_again_as_they_are(news):
     log = played(line(), news)
     assert places(played(log.plan.shop | {"schedule": log.revision["operations"]}).revision) == places(log.revision)
+
+
+@pytest.mark.parametrize("at", [30, 90, 200])
+@pytest.mark.parametrize("route", ["abcd", "bacd", "cd", "bd", "cbd", "dcb", "ad", "bca"])
+@pytest.mark.parametrize("is_reported", [False, True])
+def test_a_job_whose_route_has_changed_since_it_began_loads_again_as_it_is(route, at, is_reported):
+    def product(names):
+        return {"steps": [{"id": name, "stage": "cut", "time": 60} for name in names]}
+
+    shop = queue("A") | {"products": {"p": product("bcd")}, "jobs": [{"id": "A", "product": "p"}], "schedule": None}
+    news = [event("progress", 10, job="A", step="b", start=0)] * is_reported
+    log = played(shop, *news, patch(at, products={"q": product(route)}, jobs=[{"id": "A", "product": "q"}]))
+    again = played(log.plan.shop | {"schedule": log.revision["operations"]})
+    assert places(again.revision) == places(log.revision)
+
+
+def test_a_schedule_that_names_only_stages_cannot_lack_a_step_before_one_that_has_begun():
+    row = {"job": "A", "stage": "weld", "machine": "weld-1", "start": 60, "end": 120, "set": "completed"}
+    with pytest.raises(flowmend.InputError, match="missing"):
+        played(line(plan_missing=True) | {"schedule": [row]})
