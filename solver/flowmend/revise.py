@@ -17,7 +17,7 @@ from flowmend.model.objective import evaluate, overdue
 from flowmend.model.schedule import Cause
 from flowmend.model.state import State
 from flowmend.model.weights import SWITCH_OFF_AFTER, derive_weights
-from flowmend.partition.baseline import as_in, baseline
+from flowmend.partition.baseline import as_adopted, as_in, baseline
 from flowmend.partition.bound import quick_bound
 from flowmend.partition.constraints import Constraints, decide_interrupted, freeze, is_decided
 from flowmend.partition.layout import Solution, Timed, nowhere
@@ -97,7 +97,7 @@ class Reviser:
             floor.ledger.update(plant=replace(floor.plant, switch_off_after=SWITCH_OFF_AFTER))
             floor.follow_master_data()
         self._warn_of_idle_overtime()
-        rest, shifted = baseline(floor, must_resume)
+        rest, shifted = as_adopted(floor) if self.adopted else baseline(floor, must_resume)
         if floor.facts.weights is None and shifted.schedule.is_placed.any():
             self._derive_weights(rest.state(shifted.schedule, shifted.courses))
         self._rest = rest

@@ -76,7 +76,7 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool
     arrival: dict[str, int] = {}
     last_on: dict[str, Run] = {}
     sets, set_up = {run.key: each.set for (run, _), each in zip(given, schedule, strict=True)}, dict[str, SetUp]()
-    for run, done in sorted(given, key=lambda each: (*each[0][3:5], jobs[each[0].job].step[each[0].step].index)):
+    for run, done in _in_order(given, jobs, is_reply=all(sets.values())):
         job, before, own = jobs[run.job], last_on.get(run.machine), hours.lines[run.machine]
         step, rules, machine = job.step[run.step], plant.setup_of(run.machine), plant.machines[run.machine]
         mate = before if machine.capacity and before and before[3:5] == run[3:5] else None
@@ -84,7 +84,11 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool
         family = jobs[before.job].family_at(before.step) if before else machine.family
         setup = rules.between(family, new) if rules and (before or family is not None) else 0
         since, until = before.end if before else 0, run.start if run.setup_start is None else run.setup_start
-        if rules and sets[run.key] and (not before or sets[before.key] == "completed") and not step.resumable:
+        is_next = sets[run.key] == "full" and (not before or sets[before.key] == "completed")
+        if is_next and run.setup_start is None and 0 < setup <= own.working(since, run.start):
+            # It was set up for a job of this family that has gone elsewhere since.
+            set_up[run.machine], setup = SetUp(since, since, new), rules.between(new, new) if rules else 0
+        elif rules and sets[run.key] and (not before or sets[before.key] == "completed") and not step.resumable:
             # A reply has no row for a run that a stop has scrapped, which left the machine set up.
             is_stopped = any(stop.asset == ("machine", run.machine) and since < stop.start < until for stop in stops)
             if is_stopped and own.working(until, run.start) == rules.between(new, new) < setup:
@@ -118,6 +122,11 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool
     return replace(state, courses=_courses(state, courses)) if has_courses else state
 
 
+def _in_order(given: list[tuple[Run, float]], jobs: dict[str, Job], is_reply: bool) -> list[tuple[Run, float]]:
+    """Of time. Runs of no length at one instant go by their steps; but a reply lists them in their true order."""
+    return sorted(given, key=lambda each: (*each[0][3:5], is_reply or jobs[each[0].job].step[each[0].step].index))
+
+
 def _course(facts: Facts, run: Run, assignment: Assignment, field: str) -> Course:
     """Stints that were made for other times or resources do not count."""
 
@@ -125,10 +134,13 @@ def _course(facts: Facts, run: Run, assignment: Assignment, field: str) -> Cours
         instant = partial(facts.plant.scale.instant, field=f"{field}.{name}", job=run.job)
         return instant(each.start), instant(each.end)
 
+    step = facts.jobs[run.job].step[run.step]
     pauses = tuple(merged(span(each, "pauses") for each in assignment.pauses or ()))
     stints = [Stint(e.resource, *span(e, "stints"), round(e.units * WHOLE)) for e in assignment.stints or ()]
     is_known = all(each.resource in facts.plant.resources and each.start < each.end for each in stints)
-    return Course(pauses, tuple(stints) if is_known and max([NONE, *(e.end for e in stints)]) == run.end else ())
+    last, kit = max([NONE, *(e.end for e in stints)]), facts.plant.kit_on(run.machine, step.data)
+    is_of_setup = not kit and last <= run.start and any(each.start == run.setup_start for each in stints)
+    return Course(pauses, tuple(stints) if is_known and (last == run.end or is_of_setup) else ())
 
 
 def _courses(state: State, given: dict[Key, Course]) -> dict[Key, Course]:

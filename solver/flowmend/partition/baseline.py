@@ -16,10 +16,11 @@ from flowmend.model.runs import Course
 from flowmend.model.scale import HORIZON
 from flowmend.model.schedule import Cause, Schedule
 from flowmend.model.state import Unplanned
+from flowmend.partition.choices import Barred
 from flowmend.partition.layout import Layout, Place, Solution, Timed, as_planned, as_served, with_starts
 from flowmend.partition.remaining import Remaining
 from flowmend.partition.reservations import NoPlace, Slots, around_reservations
-from flowmend.partition.ruled import new_layout
+from flowmend.partition.ruled import new_layout, regrouped
 from flowmend.past import Floor
 from flowmend.wire import limits
 
@@ -46,6 +47,17 @@ def baseline(floor: Floor, must_resume: bool = False) -> tuple[Remaining, Timed]
     return best
 
 
+def as_adopted(floor: Floor) -> tuple[Remaining, Timed]:
+    """For a schedule that a shop brings. The work that it lacks gets no overtime for which it would have to change."""
+    rest, shifted = baseline(floor)
+    if (shifted.schedule.differs(rest.planned) & rest.planned.is_placed & rest.is_task).any():
+        missing = rest.choices.irregular(rest.tasks[~rest.planned.is_placed[rest.tasks]])
+        modes = ((op, *mode) for op in missing for mode in rest.choices.of(op).items())
+        if scarce := {(op, machine) for op, machine, work in modes if not rest.choices.is_regular(op, machine, work)}:
+            return _without_what_has_no_place(floor, False, {}, scarce)
+    return rest, shifted
+
+
 def _ways_to_move(rest: Remaining) -> list[dict[int, int]]:
     """Each paused task alone, and then all of them, to the parallel machine on which it could end first."""
     moved: dict[int, int] = {}
@@ -56,10 +68,12 @@ def _ways_to_move(rest: Remaining) -> list[dict[int, int]]:
     return [{op: machine} for op, machine in moved.items()] + [moved] * (len(moved) > 1)
 
 
-def _without_what_has_no_place(floor: Floor, must_resume: bool, first: Mapping[int, int]) -> tuple[Remaining, Timed]:
+def _without_what_has_no_place(
+    floor: Floor, must_resume: bool, first: Mapping[int, int], never: Barred = ()
+) -> tuple[Remaining, Timed]:
     barred, pins = set[tuple[int, int]](), 0
     while True:
-        rest = Remaining(floor, must_resume, barred)
+        rest = Remaining(floor, must_resume, barred.union(never))
         for job, why in rest.unplanned.items():
             if (
                 job in floor.ledger.requested
@@ -73,9 +87,9 @@ def _without_what_has_no_place(floor: Floor, must_resume: bool, first: Mapping[i
         except NoPlace as found:  # each time, one more mode or pin is out
             barred = barred | found.modes
             continue
-        if not barred or len(floor.ledger.pins) == pins:
+        if len(floor.ledger.pins) == pins or not (barred or rest.network.longest_waits):
             return rest, shifted
-        barred = set()  # a pin that has given way may have been in their way
+        barred = set()  # a pin that has given way may have been in their way, or have broken a wait
 
 
 def right_shift(rest: Remaining, first: Mapping[int, int] | None = None) -> Timed:
@@ -101,7 +115,7 @@ def _shifted(
     rest: Remaining, places: Schedule, courses: Mapping[Key, Course], has_place: Bools, first: Mapping[int, int]
 ) -> Timed:
     solution, new = _in_their_order(rest, places, as_served(places, courses), has_place & rest.is_task, first)
-    solution = solution._replace(batch=places.leader, wishes=courses) if rest.floor.is_ruled else solution
+    solution = solution._replace(batch=regrouped(rest, places), wishes=courses) if rest.floor.is_ruled else solution
     not_before = np.zeros(rest.network.size, np.int64)
     not_before[solution.order] = places.start[solution.order]
     not_before[[op for op, run in rest.interrupted.items() if places.run_or_none(op) == run]] = 0
@@ -169,6 +183,8 @@ def _give_turns(rest: Remaining, tasks: list[int], turns: Ints, machine: Ints, f
         rest.machines.factory,
     )
     home = factory if (factory := factory_of.item(machine[head])) in allowed else allowed[0]
+    if home != factory and not rest.planned.is_placed[tasks].all():
+        turns[0, head] = FAR  # it tries another factory for what it lacks, and must not take the place of other work
     # A job that waits for a hold to end must not keep others waiting behind it.
     is_held = rest.release_cause[head] == Cause.HOLD and head not in rest.paused
     delay = max(0, rest.release.item(head) - turns.item(0, head)) if is_held else 0

@@ -10,13 +10,13 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from flowmend.model.arrays import FAR, NONE, Ints, ints
+from flowmend.model.arrays import FAR, NONE, Ints, ints, marked
 from flowmend.model.job import Key
 from flowmend.model.place import overlapping, pulled
 from flowmend.model.plant import WHOLE
 from flowmend.model.runs import NO_COURSE, Course, Stint
 from flowmend.model.scale import HORIZON
-from flowmend.model.schedule import Cause
+from flowmend.model.schedule import Cause, Schedule
 from flowmend.model.staffing import PAUSING, SETUP, UNBROKEN, staffed
 from flowmend.partition.layout import Layout, Place, Solution, Timed, resumed_first, with_starts
 from flowmend.partition.remaining import Remaining
@@ -36,6 +36,21 @@ def lay_out(rest: Remaining, base: Timed, solution: Solution, not_before: Ints |
     layout = new_layout(rest, base)
     layout.propagate(solution, with_starts(not_before, rest.pinned, rest.network.size))
     return layout.timed()
+
+
+def regrouped(rest: Remaining, places: Schedule) -> Ints:
+    """Each task's batch as in `places`. But where a machine has begun parts of several, the rests that would now
+    follow one another without a break go together."""
+    batch, is_batched = places.leader.copy(), places.is_placed & (rest.machines.room[places.machine] > 0)
+    is_cut = marked(len(batch), batch[is_batched & rest.is_fixed & (rest.so_far.machine == places.machine)])[batch]
+    last: dict[int, tuple[int, int]] = {}
+    """By machine: the batch of those rests, and when they would end if they ran one by one."""
+    for leader in dict.fromkeys(batch[places.order[(is_cut & rest.is_task)[places.order]]].tolist()):
+        machine, start, work = places.machine.item(leader), places.start.item(leader), places.work.item(leader)
+        label, end = last.get(machine, (leader, NONE))
+        label, start = label if start <= end else leader, max(start, end, rest.openings[machine].free)
+        batch[places.leader == leader], last[machine] = label, (label, start + work)
+    return batch
 
 
 class RuledLayout(Layout):
@@ -224,7 +239,8 @@ class RuledLayout(Layout):
         while (here := len(self._trail)) < len(loads):
             load = loads[here]
             self._put(load, machine[load[0]])
-            is_stuck = self.stuck[-1:] == load[-1:]
+            is_late = bool(tries) and any(self.start[op] > rest.pinned.get(op, FAR) for op in load)
+            is_stuck = is_late or self.stuck[-1:] == load[-1:]  # no pull may cost a task its pin or its place
             wait = next(reversed(tries), None) if is_stuck else next(too_long(load, self.start[load[0]]), None)
             if wait is None:
                 tries = {each: tried for each, tried in tries.items() if place[each[0]] > here}

@@ -220,7 +220,8 @@ class Floor:
         """Its batch: what is reported to have started about when it did, or else what the plan has with it."""
         starts, half = self._reported_starts, step.times.get(machine, 0) // 2
         if (own := starts.get(step.key)) is None:
-            mates = (run.key for run in self.previous.mates(step.key) if run.machine == machine and self.has(run.key))
+            place = machine, getattr(self.previous.by_key.get(step.key), "start", None)
+            mates = (run.key for run in self.previous.mates(step.key) if run[2:4] == place and self.has(run.key))
             return [key for key in mates if key not in starts and key not in self.not_before]
         loaded = self._loaded
         first, beyond = (bisect_left(loaded, (machine, time)) for time in (own[1] - half, own[1] + half + 1))

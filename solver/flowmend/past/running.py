@@ -36,14 +36,18 @@ def follow_running_work(floor: Floor) -> None:
     for load in sorted(loads, key=lambda load: _turn(floor, load[0], since)) if floor.is_ruled else ():
         run, step = load[0], floor.step_of(load[0])
         line, kit = floor.hours.line(run.machine, step.needs), floor.plant.kit_on(run.machine, step.data)
-        (start, left), end, course = rests[run.key], run.end, floor.courses[run.key]
+        holder = min(load, key=lambda each: (each.start, floor.network.op(each.key)))
+        so_far = max((floor.courses[each.key] for each in load), key=attrgetter("stints"))
+        (start, left), end = rests[run.key], run.end
+        course = so_far = Course(floor.courses[run.key].pauses, so_far.within(ALWAYS, start).stints)
         former = max((floor.previous.courses.get(each.key, NO_COURSE) for each in load), key=attrgetter("stints"))
         if is_as_planned:
             end, course = floor.planned[run.key].end, former
         elif left and kit:
-            drafted = going_on(
-                pool, line, kit, former, start, left, step.resumable and not _defies(floor, pool, run, kit)
-            )
+            can_pause = step.resumable and not _defies(floor, pool, run, kit)
+            drafted = going_on(pool, line, kit, former, start, left, can_pause)
+            if (paced := _at_its_pace(floor, run, start, line.with_pauses(drafted.pauses), left)) != left:
+                drafted = going_on(pool, line, kit, former, start, left := paced, can_pause)
             if drafted.pauses or start < floor.clock:
                 end = max(floor.clock + 1, line.with_pauses(drafted.pauses).advance(start, left))
             course = course.then(drafted)
@@ -54,18 +58,26 @@ def follow_running_work(floor: Floor) -> None:
         run, course = starved(floor, run._replace(end=end), course, start)
         if run.end > end and kit:  # its people are free while it waits
             drafted = going_on(pool, line.with_pauses(course.pauses), kit, former, start, left, False)
-            course = Course(course.pauses, floor.courses[run.key].stints).then(drafted)
+            course = Course(course.pauses, so_far.stints).then(drafted)
         if run.evidence and not is_as_planned:
             course = course.then(_in_overtime(floor, run, line, kit).within(start, run.end))
         pool.take(course.within(start, FAR).stints, run.start)
         for each in load:
             work = line.with_pauses(course.pauses).working(each.start, run.end)
             floor.begun[each.key] = each if each[4:6] == (run.end, work) else each._replace(end=run.end, work=work)
-            floor.courses[each.key] = course if each is load[0] else Course(course.pauses)
+            floor.courses[each.key] = course if each is holder else Course(course.pauses)
     known = floor.previous.courses
     floor.courses = {
         key: known[key] if known.get(key) == each else each for key, each in floor.courses.items() if each != NO_COURSE
     }
+
+
+def _at_its_pace(floor: Floor, run: Run, start: int, line: Timeline, left: int) -> int:
+    """The working time from `start` on, in new hours. A pause in the past puts work off into times of another speed."""
+    if not any(start < each.at <= floor.clock for each in floor.facts.speeds.get(run.machine, ())):
+        return left
+    work = floor.hours.usual_time(floor.line(floor.step_of(run), run.machine), run.machine, start, run.end)
+    return line.working(start, min(HORIZON, floor.hours.finish(line, run.machine, start, work)))
 
 
 def _defies(floor: Floor, pool: Pool, run: Run, kit: Kit) -> bool:

@@ -42,7 +42,7 @@ def instructions(floor: Floor, state: State, previous: State, spans: Spans) -> l
             continue
         if name in stopped:
             found.append(stop(state, stopped[name], None if op == NONE else now.run(op), shown))
-        elif is_other or (op != NONE and _load(state, now.run(op)) != _load(previous, before.run(old), state)):
+        elif is_other if NONE in (op, old) else _load(state, now.run(op)) != _load(previous, before.run(old), state):
             runs = None if op == NONE else now.run(op), None if old == NONE else before.run(old)
             found.append(run_next(state, name, *runs, shown))
     ordered = (*sorted(_transfers(state, previous, shown), key=itemgetter(0)), *sorted(found, key=itemgetter(0)))
@@ -50,8 +50,8 @@ def instructions(floor: Floor, state: State, previous: State, spans: Spans) -> l
 
 
 def _load(state: State, run: Run, later: State | None = None) -> set[Key]:
-    """The others in its batch, but for those that have begun in a `later` state."""
-    return {each.key for each in state.mates(run.key) if later is None or each.key not in later.begun}
+    """It and the others in its batch, but for those that have begun in a `later` state."""
+    return {run.key, *(each.key for each in state.mates(run.key) if later is None or each.key not in later.begun)}
 
 
 def _taken_off(floor: Floor, state: State, previous: State) -> list[Run]:

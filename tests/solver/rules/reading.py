@@ -162,6 +162,7 @@ class RuleFacts(Facts):
         super()._booking({"machine": next(iter(self.books.step(self.books.named(event)).times))} | event, at)
 
     def _repaired(self, event, at):
+        super()._repaired(event, at)
         self._told_absences.append((at, event.get("resource"), None, None, None))
 
     def absences(self):

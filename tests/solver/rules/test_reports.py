@@ -50,6 +50,18 @@ def test_a_batch_with_other_members_leaves_out_those_that_were_planned():
     assert [name for name in "ABCD" if live.span(name)[0] < 30] == ["A", "C"]
 
 
+def test_those_that_the_floor_has_left_out_of_two_batches_make_one():
+    live = kiln(*(job(name, step("kiln-1", 30), due=30 if name in "AB" else 500) for name in "ABCD"))
+    live.post(*(booking(name, "kiln-1", 0, start=0) for name in "AC"))
+    assert [live.span(name) for name in "BD"] == [(30, 60)] * 2
+
+
+def test_a_member_that_was_left_out_does_not_wait_for_a_much_later_one():
+    live = kiln(*(job(name, step("kiln-1", 30), release=0 if name in "AB" else 500) for name in "ABCD"))
+    live.post(*(booking(name, "kiln-1", 0, start=0) for name in "AC"))
+    assert [live.span(name) for name in "BD"] == [(30, 60), (500, 530)]
+
+
 def test_a_member_that_is_still_waiting_is_not_taken_along():
     live = kiln(*(job(name, step("mixer-1", 10, wait=30), step("kiln-1", 30)) for name in "AB"))
     live.post(booking("A", "mixer-1", 10, start=0, end=10, final=True))

@@ -37,6 +37,8 @@ def check_adopting(live):
     is_plain = not (
         revision["partial"] or revision["scrapped"] or revision["absences"] or any(live.auditor.facts.reports.values())
     )
+    # A shop has no pins, and without them a running plan is put off to keep its longest waits.
+    is_plain &= not (revision["pins"] and any(each["rule"] == "max_wait" for each in revision["violations"]))
     if revision["operations"] and is_plain:
         shop = live.plan.shop | {"schedule": revision["operations"], "plan_missing": True}
         assert places(flowmend.plan(flowmend.load_shop(shop), SHIFT).revision).items() >= places(revision).items()

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 
+from tests.solver.audit.hours import joined
 from tests.solver.audit.reasons import Move, claim
 from tests.solver.audit.rules import has_started_once, held_for_good
 from tests.solver.rules import people, stock
@@ -126,6 +127,19 @@ def _closed(m, name, fault, until):
     opens = m.hours.is_up([m.asset(name)], m.op.start) and not m.hours.is_up([m.asset(name)], m.op.start - 1)
     can_pause = m.step.resumable and not (is_unbroken and m.books.capacity(m.op.machine))
     return m.asset(name) in m.op.uses and opens and m.is_said(until, m.op.start) and can_pause == fault.startswith("is")
+
+
+@rule_claim("N was down until T")
+def _was_down(m, name, until):
+    """A reply does not list the stops before its oldest run, so only the events tell of those."""
+    asset, oldest = m.asset(name), min(run.start for run in m.reply.runs)
+    ends = [
+        end
+        for start, end in joined(m.hours.stops[asset])
+        if start <= m.reply.clock and start < max(m.was.end, m.was.start + 1)
+    ]
+    ends += [end for *_, end in m.facts.notices[asset] if end is not None and end <= oldest]
+    return asset in m.was.uses and any(m.is_said(until, end) and m.was.start < end <= m.reply.clock for end in ends)
 
 
 def check_unplanned(facts, reply, stocks):
