@@ -212,9 +212,9 @@ def _take_over_assumptions(floor: Floor, neighbours: Neighbours, step: Step, boo
 
 
 def _had_begun(booking: Booking, run: EarlierRun) -> bool:
-    """By the end of a run that was given up. A start that was only guessed may lie long before the first report."""
+    """By the end of a run that was given up. A guessed start may lie long before the first report, but in its round."""
     until = max(run.end, run.start + 1)
-    if booking.start is None and run.is_reported:
+    if booking.start is None and run.is_reported and booking.round < until:
         return booking.head <= until or (booking.machine == run.machine and booking.first <= (run.decided or 0))
     return booking.head < until
 
