@@ -77,6 +77,8 @@ class Books:
         self.jobs, self._job_changes, self._changes, self._routes = {}, {}, [], {}
         self.added, self.kept = {}, {}
         """By job: when it came, and the steps that it had begun when its route was changed."""
+        self._last_given = {}
+        """By operation. A step that a job has kept still follows the plant's machines and the job's quantity."""
         self.changed = {}
         """By job or resource, and field: when a rule that work can break last became another."""
         self.change_plant(-inf, shop)
@@ -152,10 +154,11 @@ class Books:
     def route(self, job):
         """The job's steps by id, in their order."""
         if job not in self._routes:
-            given = {step["id"]: self._step(job, step) for step in self.given_steps(job)}
+            given = {step["id"]: step for step in self.given_steps(job)}
+            self._last_given |= {(job, name): step for name, step in given.items()}
             begun, ahead = self.kept.get(job, ([], list(given)))
-            steps = [*(given.get(step.id, step) for step in begun), *map(given.get, ahead)]
-            self._routes[job] = {step.id: step for step in steps}
+            names = [*(step.id for step in begun), *ahead]
+            self._routes[job] = {name: self._step(job, self._last_given[job, name]) for name in names}
         return self._routes[job]
 
     def given_steps(self, job):
