@@ -26,7 +26,8 @@ def check_instructions(facts, reply, before):
             is_undone = facts.held_until(was.job) > reply.clock or bool(facts.reports.get(was.key))
             is_undone &= bool(not was.is_open or facts.standing(was.key)) and reply.clock < was.end
             row = reply.ops.get(was.key)
-            is_undone &= row is None or row.is_open or (row.machine != machine and was.start == reply.clock)
+            is_another = row and (row.machine != machine or row.end < was.start)  # of its stretches
+            is_undone &= row is None or row.is_open or (is_another and was.start == reply.clock)
             assert _key(entry["next"]) == now and (is_undone or _is_taken_off(reply, was)), entry
             continue
         for was in before.ops.values():

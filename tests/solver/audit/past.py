@@ -141,6 +141,9 @@ def check_undisturbed(facts, reply, before, ends, hit):
             _check_set_aside(facts, was, new[key], op, clock, hit)
         elif key in again:
             assert not books.step(key).resumable and not facts.hours.is_up(was.uses, clock), f"{was} is lost"
+        elif op and was.start == clock and op[:5] in {old[:5] for old in before.earlier_runs} and op[:4] != was[:4]:
+            # Work after its end was held as it began, so it is not listed, and the last stretch is its row again.
+            assert op.set == "completed" and any(since == clock for since, _ in facts.holds(was.job)), (was, op)
         elif op and key in ends and not (was.start == clock and op.is_open) and clock not in facts.redone(key):
             assert (op.machine, op.start) == (was.machine, was.start), f"{was} had begun, and became {op}"
             assert ends[key] is None or abs(op.end - ends[key]) <= 4 * SLACK, f"{op} should end at {ends[key]}"
