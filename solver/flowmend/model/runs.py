@@ -74,6 +74,8 @@ class EarlierRun(NamedTuple):
     scrap: float = 0
     is_booked: bool = False
     setup_start: int | None = None
+    pauses: tuple[tuple[int, int], ...] = ()
+    """As in its `Course`."""
 
     @property
     def key(self) -> Key:

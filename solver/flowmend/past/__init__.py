@@ -1,6 +1,8 @@
 """Works out what has happened by the clock: first what the facts say, then what is assumed where they are silent."""
 
 from flowmend.events.ledger import Ledger
+from flowmend.model.job import Key
+from flowmend.model.runs import Course
 from flowmend.past.assumed import assume_the_plan, revise_earlier_runs, undo_reworked
 from flowmend.past.conflicts import warn_of_conflicts
 from flowmend.past.floor import Floor
@@ -15,26 +17,34 @@ _READINGS = 4
 
 
 def settle(ledger: Ledger) -> Floor:
-    floor = _as_reported(ledger)
+    told, floor = len(ledger.warnings), _with_runs(ledger, {})
+    if ahead := follow_running_work(floor):  # their people were back sooner than was known, so they may be over
+        del ledger.warnings[told:]
+        follow_running_work(floor := _with_runs(ledger, ahead))
+    follow_setups(floor)
+    retire_and_remember(floor)
+    return floor
+
+
+def _with_runs(ledger: Ledger, courses: dict[Key, Course]) -> Floor:
+    floor = _as_reported(ledger, courses)
     undo_reworked(floor)
     revise_earlier_runs(floor)
     imply_earlier_steps(floor)
     _order_instants(floor)
     assume_the_plan(floor)
     floor.displaced = {key for key in floor.displaced if key not in floor.begun}
-    follow_running_work(floor)
-    follow_setups(floor)
-    retire_and_remember(floor)
     return floor
 
 
-def _as_reported(ledger: Ledger) -> Floor:
+def _as_reported(ledger: Ledger, courses: dict[Key, Course]) -> Floor:
     """Reports and stops are read again if work turns out to have been on another machine than was guessed."""
     guess_from_the_plan(ledger)
     told, notes = len(ledger.warnings), list[str]()
     for readings_left in reversed(range(_READINGS)):
         ledger.warnings[told:] = notes
         floor = Floor(ledger)
+        floor.courses |= courses
         bookings = place_reported_runs(floor)
         if not (readings_left and guess_again(floor, bookings, notes)):
             break

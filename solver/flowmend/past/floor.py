@@ -17,6 +17,7 @@ from flowmend.model.pool import Pool, absent
 from flowmend.model.runs import NO_COURSE, Course, EarlierRun, Pieces, Run, all_of, was_reported
 from flowmend.model.scale import HORIZON
 from flowmend.model.schedule import Runs, Schedule
+from flowmend.model.shifts import Window, merged
 from flowmend.model.stops import StopRules
 from flowmend.model.timeline import Timeline
 from flowmend.past.downtime import follow_stops
@@ -162,7 +163,13 @@ class Floor:
 
     def line(self, step: Step, machine: str) -> Timeline:
         """The hours of an operation's work on a machine, without the pauses that it has made by the clock."""
-        return self.hours.line(machine, step.needs).with_pauses(self.course_of(step.key, machine).pauses)
+        return self.hours.line(machine, step.needs).with_pauses(self.pauses(step.key, machine))
+
+    def pauses(self, key: Key, machine: str, start: int = ALWAYS, end: int = FOREVER) -> tuple[Window, ...]:
+        """Those that it has made there, also in its earlier runs."""
+        pauses = self.course_of(key, machine).pauses
+        pauses += tuple(each for run in self.shown.get(key, ()) if run.machine == machine for each in run.pauses)
+        return pauses and Course(tuple(merged(pauses))).within(start, end).pauses
 
     def pool(self, since: int) -> Pool:
         """With what the setups that have begun, and the runs that have their course, hold from a time on."""
@@ -263,7 +270,7 @@ class Floor:
         work = line.working(run.start, end)
         end = line.advance(run.start, work)
         lost = EarlierRun(*run[:4], end, work, self.family_of(run), "stop", 0, self.clock, was_reported(run))
-        return lost._replace(setup_start=run.setup_start)
+        return lost._replace(setup_start=run.setup_start, pauses=self.pauses(run.key, run.machine, run.start, end))
 
     def restart(self, run: Run, keeps_pieces: bool = False) -> None:
         """For a run that is stopped and cannot pause."""

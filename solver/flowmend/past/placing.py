@@ -285,7 +285,7 @@ class Placing:
         work = floor.line(booking.step, booking.machine).working(start, end)
         family = known.family if known else booking.job.family_at(booking.step.id)
         run = EarlierRun(*place, work, family, fate, share, booking.decided, is_reported=True)
-        run = run._replace(setup_start=self._setup_start(booking))
+        run = run._replace(setup_start=self._setup_start(booking), pauses=floor.pauses(run.key, *place[2:]))
         floor.earlier_runs.append(run._replace(good=booking.good, scrap=booking.scrap, is_booked=is_booked))
         if known is None or known.end != end:
             floor.ledger.revise(start if known is None else min(known.end, end))

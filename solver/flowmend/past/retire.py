@@ -50,6 +50,9 @@ def _is_long_over(floor: Floor, job: Job, cutoff: int) -> bool:
         return False
     if any(run.end >= cutoff for run in all_of(runs, (run for run in floor.earlier_runs if run.job == job.id))):
         return False
+    mates = (floor.begun.get(each.key) for run in runs for each in floor.previous.mates(run.key))
+    if any(each and each.end > floor.clock for each in mates):
+        return False  # the time of their batch depends on it
     # A job that the events have changed stays for one revision, so that the history has it as it really ran.
     if cancelled is not None and job.id not in floor.previous.facts.cancelled:
         return False

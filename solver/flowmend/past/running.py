@@ -4,6 +4,7 @@ from operator import attrgetter
 
 from flowmend.model.arrays import FAR, NONE, marked
 from flowmend.model.facts import ALWAYS
+from flowmend.model.job import Key
 from flowmend.model.place import boxes_between, first_box
 from flowmend.model.plant import Kit
 from flowmend.model.pool import Pool
@@ -14,10 +15,14 @@ from flowmend.model.timeline import Timeline
 from flowmend.past.floor import Floor
 
 
-def follow_running_work(floor: Floor) -> None:
-    """Gives the runs their courses. Those keep what lies before the clock, or before an absence that is told late."""
+def follow_running_work(floor: Floor) -> dict[Key, Course]:
+    """Gives the runs their courses. Those keep what lies before the clock, or before an absence that is told late.
+
+    Returns those by which a run should have ended before the clock.
+    """
+    ahead: dict[Key, Course] = {}
     if not floor.is_ruled and not floor.previous.courses:
-        return
+        return ahead
     news, floor.courses = floor.absence_news, {key: each for key, each in floor.courses.items() if key in floor.begun}
     since, running = min([floor.clock, *(each.start for each in news)]), []
     for key, run in floor.begun.items():
@@ -49,8 +54,11 @@ def follow_running_work(floor: Floor) -> None:
             if (paced := _at_its_pace(floor, run, start, line.with_pauses(drafted.pauses), left)) != left:
                 drafted = going_on(pool, line, kit, former, start, left := paced, can_pause)
             if drafted.pauses or start < floor.clock:
-                end = max(floor.clock + 1, line.with_pauses(drafted.pauses).advance(start, left))
+                end = line.with_pauses(drafted.pauses).advance(start, left)
             course = course.then(drafted)
+            if end <= floor.clock:
+                ahead |= {each.key: course if each is holder else Course(course.pauses) for each in load}
+                end = floor.clock + 1
             if run.start < start and not any(course.within(run.start, start)):  # it is reported only now
                 course = course.then(
                     going_on(pool, line, kit, course, run.start, line.working(run.start, start), False)
@@ -70,6 +78,7 @@ def follow_running_work(floor: Floor) -> None:
     floor.courses = {
         key: known[key] if known.get(key) == each else each for key, each in floor.courses.items() if each != NO_COURSE
     }
+    return ahead
 
 
 def _at_its_pace(floor: Floor, run: Run, start: int, line: Timeline, left: int) -> int:

@@ -69,7 +69,7 @@ RECORDS: dict[type, str] = {
     facts.RetiredRun: "machine start end taken seen over",
     Pieces: "good scrap missing short",
     EarlierRun: "job step machine start end work family fate share decided is_reported good scrap is_booked "
-    "setup_start",
+    "setup_start pauses",
     Pin: "job step machine start",
     SetUp: "start end family former",
     Unplanned: "step cause about",

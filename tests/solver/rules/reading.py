@@ -165,6 +165,11 @@ class RuleFacts(Facts):
         super()._repaired(event, at)
         self._told_absences.append((at, event.get("resource"), None, None, None))
 
+    def seen_at_work(self, key):
+        """The moments that are reported of it since its last rework."""
+        redone = max(self.redone(key), default=0)
+        return [time for each in self.standing(key) for time in each.moments if time - each.is_before_rework >= redone]
+
     def absences(self):
         """Each as `(resource, start, end, units)`."""
         found = []

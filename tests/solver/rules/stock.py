@@ -40,7 +40,14 @@ def check_stock(facts, reply, stocks):
 
 
 def _is_to_take(facts, reply, op):
-    return op.is_open and not has_started_once(facts, reply, op.key)
+    return op.is_open and not has_taken(facts, reply, op.key)
+
+
+def has_taken(facts, reply, key):
+    """What a run took before a rework is used up."""
+    redone = max(facts.redone(key), default=0)
+    since = any(run.start >= redone for run in reply.runs_of(key) if run.set in ("partial", "stop"))
+    return has_started_once(facts, reply, key) and bool(not redone or since or facts.seen_at_work(key))
 
 
 def _made(facts, reply, name):

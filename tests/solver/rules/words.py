@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from tests.solver.audit.hours import joined
 from tests.solver.audit.reasons import Move, claim
-from tests.solver.audit.rules import has_started_once, held_for_good
+from tests.solver.audit.rules import held_for_good
 from tests.solver.rules import people, stock
 from tests.solver.rules.reading import is_outside
 
@@ -157,7 +157,7 @@ def _has_no_place(facts, reply, key, reason, stocks):
     if said := re.fullmatch(r"factory (\S+) has no active machine that can run it", reason):
         return not books.able(key, said[1])
     if said := re.fullmatch(r"there is not enough (\S+) for it, and no more is to come", reason):
-        return not has_started_once(facts, reply, key) and stock.can_never_have(facts, reply, key, said[1], stocks)
+        return not stock.has_taken(facts, reply, key) and stock.can_never_have(facts, reply, key, said[1], stocks)
     if said := re.fullmatch(r"never has .* for long enough while (.+) works", reason):
         kits = books.kit(key, said[1]), books.setup_kit(said[1])
         return "calendars" in books.shop or not all(people.is_always_enough(books, kit) for kit in kits)

@@ -106,6 +106,7 @@ def too_long(facts, reply):
     for earlier, later, limit in (wait for job in books.jobs for wait in books.longest_waits(job)):
         if earlier in reply.ops and later in reply.ops:
             first_start = min(run.start for run in reply.runs_of(later) if run.set != "rework")
+            first_start = min([first_start, *facts.seen_at_work(later)])  # a run of no length is not listed
             by = first_start - reply.ops[earlier].end - limit
             found[*later, "max_wait"] = max(by, found.get((*later, "max_wait"), 0))
     for op in reply.ops.values():
