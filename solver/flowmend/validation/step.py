@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from itertools import pairwise
 
 from flowmend.errors import InvalidSchedule, Problem
-from flowmend.model.arrays import where
+from flowmend.model.arrays import marked, where
 from flowmend.model.runs import Run
 from flowmend.model.state import State
 from flowmend.validation.measures import broken
@@ -24,6 +24,7 @@ def check_step(previous: State, state: State) -> None:
     for op in where(is_planned & (now.start < clock))[:1]:
         raise broken(state, now.run(op), "starts before the event")
     was_set_up = (planned.machine == now.machine) & (planned.setup_start == now.setup_start) & (planned.setup_lead > 0)
+    was_set_up = marked(len(was_set_up), now.leader[was_set_up])[now.leader]  # others may join its batch
     for op in where(is_planned & (now.setup_start < clock) & ~was_set_up)[:1]:
         raise broken(state, now.run(op), "is set up before the event")
     differs = now.differs(planned) | (now.work != planned.work) | (now.evidence != planned.evidence)
