@@ -9,6 +9,7 @@ from flowmend.questions.instructions import open_instructions
 from flowmend.questions.notes import answers, notes_after
 from flowmend.questions.play import play
 from flowmend.questions.risk import game_of
+from flowmend.questions.told import with_marks
 from tests.solver.plants import breakdown, daily, event
 from tests.solver.stories import NOW, Log
 from tests.solver.test_random_questions import check_play, check_waits
@@ -180,6 +181,57 @@ def test_a_spoilt_batch_is_started_over_as_one_load():
     stages = [{"id": "cut"}, {"id": "weld"}, {"id": "oven", "resumable": False}]
     (text,) = to_tell(played(ovens(stages=stages), breakdown("oven", 30, 10)))
     assert text in (f"oven: start {load} over, as the work so far is lost" for load in ("A with B", "B with A"))
+
+
+def both_tell(log):
+    assert to_tell(log) == [each["text"] for each in log.revision["instructions"]]
+    return to_tell(log)
+
+
+def away(name, at, until, **more):
+    return event("absence", at, resource=name, until=until, **more)
+
+
+def by_hand():
+    return shop(HAND, A=[on("cut", 60, needs=["hand"])])
+
+
+def test_work_that_must_pause_for_an_absence_is_told():
+    assert both_tell(played(by_hand(), away("hand", 20, 300))) == ["cut: pause A until 300, to wait for hand"]
+    later = played(by_hand(), away("hand", 20, 300, start=45))
+    assert both_tell(later) == ["cut: pause A at 45 until 300, to wait for hand"]
+    assert [(each["by"], each["pauses"], each["people"]) for each in later.revision["instructions"]] == [(45, True, [])]
+
+
+def test_a_pause_stays_open_until_it_is_over_and_needs_no_telling_if_it_is_called_off():
+    absence, back = away("hand", 20, 300), event("repaired", 25, resource="hand")
+    assert to_tell(played(by_hand(), absence, event("tick", 200))) == ["cut: pause A until 300, to wait for hand"]
+    assert to_tell(played(by_hand(), absence, event("tick", 310))) == []
+    assert to_tell(log := played(by_hand(), absence, back)) == []
+    assert [each["text"] for each in log.revision["instructions"]] == ["cut: carry on with A, with hand"]
+
+
+def test_who_has_been_told_to_pause_is_told_to_go_on():
+    log = played(by_hand(), away("hand", 20, 300))
+    before, state = log.plan, log.plan._state
+    marks = [each.mark for each in open_instructions(log.notes["told"], state, state.clock)]
+    assert not open_instructions(with_marks(log.notes["told"], marks), state, state.clock)
+    notes = log.notes
+    log.post(event("repaired", 25, resource="hand"))
+    log.notes = notes_after(notes, marks, before, log.plan, 3)
+    assert to_tell(log) == ["cut: carry on with A, with hand"]
+
+
+def test_a_handover_is_told_although_no_time_changes():
+    crew = {"resources": [{"id": name, "kind": "person"} for name in ("ann", "bob")]}
+    log = played(shop(crew, A=[on("cut", 60, needs=[{"any": ["ann", "bob"]}])]), away("ann", 20, 300))
+    assert (log.revision["moves"], both_tell(log)) == ([], ["cut: hand A over from ann to bob"])
+
+
+def test_a_batch_is_told_to_pause_once_and_a_breakdown_is_no_pause():
+    plant = shop(HAND, **{name: [on("oven", 60, needs=["hand"])] for name in "AB"})
+    assert both_tell(played(plant, away("hand", 20, 300))) == ["oven: pause A with B until 300, to wait for hand"]
+    assert both_tell(played(plant, breakdown("oven", 20, 10))) == []
 
 
 def test_nobody_is_told_what_to_run_outside():

@@ -1,4 +1,4 @@
-"""What to tell whom: for each machine whose next work has changed, what it should run now."""
+"""What to tell whom: for each machine whose next work has changed, what it should run now; and who is on its work."""
 
 from collections.abc import Callable, Sequence
 from operator import itemgetter
@@ -13,6 +13,7 @@ from flowmend.model.objective import transferred
 from flowmend.model.runs import EarlierRun, Run
 from flowmend.model.state import State
 from flowmend.past import Floor
+from flowmend.publish.crews import Change, first_change, restaffed
 from flowmend.publish.lists import named
 from flowmend.publish.published import Spans
 
@@ -20,13 +21,22 @@ from flowmend.publish.published import Spans
 def instructions(floor: Floor, state: State, previous: State, spans: Spans) -> list[Json]:
     """Material that must change factory comes first, then the most urgent."""
     now, before = state.schedule, previous.schedule
-    if state.network is previous.network and not (now.differs(before) | (now.turn != before.turn)).any():
-        return []
 
     def shown(run: Run) -> Json:
         """A retraction may have taken away the machine of a run from the revision before."""
         return spans(named(state if run.machine in state.plant.machines else previous, run), run.start, run.end)
 
+    crews = restaffed(previous, state).items()
+    changes = ((key, first_change(crew, state, key, state.clock)) for key, crew in crews)
+    found, sent = [people(state, state.by_key[key], change, shown) for key, change in changes if change], []
+    if state.network is not previous.network or (now.differs(before) | (now.turn != before.turn)).any():
+        found, sent = found + _for_machines(floor, state, previous, shown), _transfers(state, previous, shown)
+    ordered = (*sorted(sent, key=itemgetter(0)), *sorted(found, key=itemgetter(0)))
+    return [{**instruction, "by": floor.scale.number(by)} for by, instruction in ordered]
+
+
+def _for_machines(floor: Floor, state: State, previous: State, shown: Callable[[Run], Json]) -> list[tuple[int, Json]]:
+    now, before = state.schedule, previous.schedule
     rows, numbers = np.append(state.network.rows_in(previous.network), NONE), previous.plant.columns.numbers
     firsts = now.firsts(~state.has_begun)
     was = np.append(before.firsts(_still_to_begin(floor, state, previous)), NONE)[
@@ -45,8 +55,7 @@ def instructions(floor: Floor, state: State, previous: State, spans: Spans) -> l
         elif is_other if NONE in (op, old) else _load(state, now.run(op)) != _load(previous, before.run(old), state):
             runs = None if op == NONE else now.run(op), None if old == NONE else before.run(old)
             found.append(run_next(state, name, *runs, shown))
-    ordered = (*sorted(_transfers(state, previous, shown), key=itemgetter(0)), *sorted(found, key=itemgetter(0)))
-    return [{**instruction, "by": floor.scale.number(by)} for by, instruction in ordered]
+    return found
 
 
 def _load(state: State, run: Run, later: State | None = None) -> set[Key]:
@@ -153,6 +162,23 @@ def run_next(
         text += f", not {_label(state, was)}" if was and all(each.key != was.key for each in load) else ""
     entry = {"machine": machine, "kind": "next", "next": now and shown(now), "replaces": was and shown(was)}
     return by, {**entry, "text": f"{machine}: {text}"}
+
+
+def people(state: State, run: Run, change: Change, shown: Callable[[Run], Json]) -> tuple[int, Json]:
+    (time, was, now), label = change, _together(state, [run, *state.mates(run.key)])
+    when = f" at {state.plant.scale.say_briefly(time, state.clock)}" * (time > state.clock)
+    if now.is_pause:
+        pauses = state.courses[run.key].pauses
+        until = state.plant.scale.say_briefly(next(end for _, end in pauses if end > now.start), state.clock)
+        text = f"pause {label}{when} until {until}, to wait for {' and '.join(now.names)}"
+    elif was.is_pause:
+        text = f"carry on with {label}{when}" + f", with {' and '.join(now.names)}" * bool(now.names)
+    else:
+        old, new = ([name for name in a.names if name not in b.names] for a, b in ((was, now), (now, was)))
+        text = f"hand {label} over from {' and '.join(old)} to {' and '.join(new)}{when}"
+    entry: Json = {"machine": run.machine, "kind": "people", "next": shown(run), "replaces": None}
+    entry |= {"pauses": now.is_pause, "people": [] if now.is_pause else list(now.names)}
+    return max(time, state.clock), {**entry, "text": f"{run.machine}: {text}"}
 
 
 def _whither(state: State, was: Run) -> str:

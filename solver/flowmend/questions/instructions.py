@@ -9,13 +9,15 @@ from pydantic_core import to_json, to_jsonable_python
 
 from flowmend.documents import Document
 from flowmend.model.facts import Overtime
+from flowmend.model.job import Key
 from flowmend.model.runs import Run
 from flowmend.model.state import State
 from flowmend.publish import instructions as words
+from flowmend.publish.crews import Crew, crew_of, first_change
 from flowmend.publish.published import Spans
 from flowmend.questions import told as subjects
 from flowmend.questions.queues import Knows, Queues
-from flowmend.questions.told import MACHINE, MATERIAL, Mark, Material
+from flowmend.questions.told import CREW, MACHINE, MATERIAL, Mark, Material
 from flowmend.wire.questions import OpenInstruction
 
 
@@ -33,6 +35,8 @@ def open_instructions(told: Document, state: State, clock: int) -> list[Open]:
             own = reader.for_machine(subject[1:], subjects.knows_of(stored))
         elif subject[0] == MATERIAL:
             own = reader.for_material(subject[1:], subjects.material_of(stored))
+        elif subject[0] == CREW:
+            own = reader.for_crew(*subjects.crew_of(subject, stored))
         else:
             own = reader.for_overtime(subjects.overtime_of(subject), stored)
         for by, entry, value in own:
@@ -47,6 +51,7 @@ def _name(subject: str, entry: Document, state: State) -> str:
     runs = [run and (run["job"], run["step"], run["machine"]) for run in (entry["next"], entry["replaces"])]
     if entry["kind"] == "next" and entry["next"]:
         runs += sorted(each.key for each in state.mates(runs[0][:2]))
+    runs += [entry["pauses"], entry["people"]] if entry["kind"] == "people" else []
     return sha256(to_json([subject, entry["kind"], entry.get("withdrawn"), runs])).hexdigest()[:16]
 
 
@@ -87,6 +92,11 @@ class _Reader:
         if run and state.plant.factory_of[run.machine] != known.factory:
             by, entry = words.transfer(state, run, known.slot.on(known.machine), known.factory, self._shown)
             yield by, entry, subjects.material_at(state, run)
+
+    def for_crew(self, key: Key, known: Crew) -> _Found:
+        state = self._state
+        if change := first_change(known, state, key, self._queues.clock):
+            yield *words.people(state, state.by_key[key], change, self._shown), crew_of(state, key)
 
     def for_overtime(self, extra: Overtime, was_on: bool) -> _Found:
         state, is_on = self._state, extra in self._state.facts.overtime

@@ -1,7 +1,7 @@
 """What the floor has been told, wherever that is not what the plan says. This is a stored format.
 
-It is a table by *subject*: a machine's list, a job's material, or a stretch of overtime. A subject that is not in it is
-known as the plan has it. So a first plan counts as told, and a revision costs only as much as it changes.
+It is a table by *subject*: a machine's list, a job's material, a stretch of overtime, or a run's crew. A subject that
+is not in it is known as the plan has it. So a first plan counts as told, and a revision costs only what it changes.
 """
 
 from collections.abc import Iterable, Iterator
@@ -16,11 +16,12 @@ from flowmend.model.facts import SKEW, Overtime
 from flowmend.model.job import Key
 from flowmend.model.runs import EarlierRun, Run, was_reported
 from flowmend.model.state import State
+from flowmend.publish.crews import Crew, first_change, restaffed
 from flowmend.questions.queues import Knows, Queues, Slot
 from flowmend.storage.format_3 import adapter
 
-MACHINE, MATERIAL, OVERTIME = "m", "j", "o"
-"""The first letter of a subject. Their values are `Knows`, `Material`, and whether the overtime is to be worked."""
+MACHINE, MATERIAL, OVERTIME, CREW = "m", "j", "o", "c"
+"""The first letter of a subject. Their values are `Knows`, `Material`, whether the overtime is worked, and `Crew`."""
 
 Mark = tuple[str, Any]
 """A subject, and what has just been told of it."""
@@ -46,6 +47,11 @@ def material_of(stored: Any) -> Material:
 
 def overtime_of(subject: str) -> Overtime:
     return Overtime(*from_json(subject[1:]))
+
+
+def crew_of(subject: str, stored: Any) -> tuple[Key, Crew]:
+    job, step = from_json(subject[1:])
+    return (job, step), adapter(Crew).validate_python(stored)
 
 
 def material_at(state: State, run: Run) -> Any:
@@ -88,6 +94,7 @@ def following(told: Document, previous: State, state: State, stops: list[Key], r
                 new[MACHINE + machine] = to_jsonable_python(knows)
     _note_material(new, before, now)
     _note_overtime(new, previous, state, news)
+    _note_crews(new, previous, state)
     return told if new == told else {name: new[name] for name in told if name in new} | new
 
 
@@ -194,6 +201,15 @@ def _note_material(told: Document, before: Queues, now: Queues) -> None:
             told.pop(MATERIAL + job, None)
     if state.jobs is not previous.jobs:
         for subject in [name for name in told if name[0] == MATERIAL and name[1:] not in state.jobs]:
+            del told[subject]
+
+
+def _note_crews(told: Document, previous: State, state: State) -> None:
+    for key, crew in restaffed(previous, state).items():
+        told.setdefault(CREW + to_json(key).decode(), to_jsonable_python(crew))
+    for subject in [name for name in told if name[0] == CREW]:
+        key, crew = crew_of(subject, told[subject])
+        if not first_change(crew, state, key, state.clock):
             del told[subject]
 
 

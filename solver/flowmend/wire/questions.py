@@ -33,10 +33,12 @@ class OpenInstruction(TypedDict):
 
     id: str
     machine: str | None
-    kind: Literal["next", "stop", "transfer", "overtime"]
+    kind: Literal["next", "stop", "transfer", "overtime", "people"]
     next: Placed | None
     replaces: Placed | None
     from_factory: NotRequired[str]
+    pauses: NotRequired[bool]
+    people: NotRequired[list[str]]
     calendar: NotRequired[str]
     hours: NotRequired[Span]
     withdrawn: NotRequired[bool]

@@ -138,13 +138,16 @@ class Instruction(TypedDict):
 
     `next`: the machine is to run `next` instead of `replaces`. `stop`: likewise, where `replaces` is under way and must
     be taken off. `transfer`: the job's material must go to the machine's factory, from `from_factory`.
+    `people`: `next` is under way, and from `by` on it `pauses`, or else goes on with these `people`.
     """
 
     machine: str
-    kind: Literal["next", "stop", "transfer"]
+    kind: Literal["next", "stop", "transfer", "people"]
     next: Placed | None
     replaces: Placed | None
     from_factory: NotRequired[str]
+    pauses: NotRequired[bool]
+    people: NotRequired[list[str]]
     by: float
     text: str
 

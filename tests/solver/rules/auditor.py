@@ -83,6 +83,7 @@ class RuleAuditor:
                 work.check_waits_are_kept(facts, reply)
             words.check_reasons(facts, reply, before)
             words.check_instructions(facts, reply, before)
+            words.check_people_are_told(facts, reply, before)
         self.reply = reply
 
 

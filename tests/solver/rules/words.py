@@ -166,7 +166,7 @@ def _has_no_place(facts, reply, key, reason, stocks):
 
 def check_instructions(facts, reply, before):
     """A machine is told if the work that waits first for it is not what it was, and otherwise not."""
-    told = {each["machine"]: each for each in reply.raw["instructions"] if each["kind"] != "transfer"}
+    told = {each["machine"]: each for each in reply.raw["instructions"] if each["kind"] in ("next", "stop")}
     for machine, each in told.items():
         firsts = [op.key for load in reply.loads(machine)[:1] for op in load]
         assert each["kind"] == "stop" or not is_outside(machine), each
@@ -181,6 +181,32 @@ def check_instructions(facts, reply, before):
             was.is_open or not reply.ops[key].is_open for key, was in before.ops.items() if key in reply.ops
         )
         assert not is_plain or (machine in told) == (now != was), f"{machine} had {was} next, and now has {now}"
+
+
+def check_people_are_told(facts, reply, before):
+    """What is said of work under way is so, and was not before. Work that must pause now for an absence is told."""
+    told = [each for each in reply.raw["instructions"] if each["kind"] == "people"]
+
+    def state(source, key, time):
+        names = {
+            s.resource for s in source.stints[key] if s.start <= time < s.end and facts.books.is_person(s.resource)
+        }
+        return "pauses" if any(a <= time < b for a, b in source.pauses[key]) else sorted(names)
+
+    for each in told:
+        op, by = reply.ops[each["next"]["job"], each["next"]["step"]], facts.books.ticks(each["by"])
+        assert not op.is_open and op.machine == each["machine"] and reply.clock <= by < op.end, each
+        assert state(reply, op.key, by) == ("pauses" if each["pauses"] else each["people"]), each
+        assert by >= before.ops[op.key].end or state(before, op.key, by) != state(reply, op.key, by), each
+    machines, now = {each["machine"] for each in told}, reply.clock
+    gone = {name for name, start, end, _ in facts.absences() if start <= now < end}
+    for key, op in reply.ops.items():
+        was = before.ops.get(key)
+        if was and was.machine == op.machine and was.start < now < min(was.end, op.end) and not op.is_open:
+            had, free = state(before, key, now), people.free_units(facts, reply, now, reply.load(op))
+            is_left = had != "pauses" and any(name in gone and free[name] <= 0 for name in had)
+            is_paused = state(reply, key, now) == "pauses" and facts.hours.is_up(op.uses, now)
+            assert op.machine in machines or not (is_left and is_paused), f"nobody is told to pause {op}"
 
 
 def _first_load(source, machine, reply):

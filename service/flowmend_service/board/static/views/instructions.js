@@ -40,7 +40,7 @@ function whatToRun(instruction, schedule) {
   const { kind, next, replaces } = instruction;
   const words = plain(orderIn(instruction), schedule);
   const job = (kind === "stop" ? replaces : next)?.job;
-  const verb = ["run ", "take ", "start ", "carry on with "].find((each) => words.startsWith(each + job));
+  const verb = ["run ", "take ", "start ", "carry on with ", "pause ", "hand "].find((each) => words.startsWith(each + job));
   if (!verb) return words;
   return [verb, h(kind === "stop" ? "b.bad" : "b", job), words.slice((verb + job).length)];
 }
@@ -75,7 +75,8 @@ function machineLine(instruction, schedule, told) {
     " ",
     deadline(instruction, schedule),
   ];
-  const who = addressee(instruction) + (instruction.hours ? `, overtime from ${schedule.clock.time(instruction.hours.start)}` : "");
+  const about = instruction.hours ? `, overtime from ${schedule.clock.time(instruction.hours.start)}` : "";
+  const who = addressee(instruction) + (instruction.kind === "people" ? `, people for ${instruction.next.job}` : about);
   return line(who, [instruction], told, pointer(instruction, ...parts));
 }
 

@@ -53,7 +53,8 @@ function measures({ clock, shop }, base) {
   const tell = ({ instructions }) => {
     const transfers = instructions.filter(({ kind }) => kind === "transfer").length;
     const material = transfers ? `, ${count(transfers, "order")} to another factory` : "";
-    return [instructions.length, count(instructions.length - transfers, "machine") + material];
+    const machines = new Set(instructions.filter(({ kind }) => kind !== "transfer").map(({ machine }) => machine));
+    return [instructions.length, count(machines.size, "machine") + material];
   };
   const added = state.options.flatMap(({ events }) =>
     events.filter(({ type }) => type === "job_added").map(({ job }) => job.id),
