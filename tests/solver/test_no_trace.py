@@ -38,11 +38,11 @@ def without_retired(parts, jobs):
     return {key: op for key, op in parts["operations"].items() if key[0] not in jobs}
 
 
-def assert_same(plan, other):
+def assert_same(plan, other, but=()):
     ours, theirs, retired = plan_of(plan), plan_of(other), other.revision["retired"]
     assert without_retired(ours, retired).keys() == theirs["operations"].keys()
     for key, op in theirs["operations"].items():
-        assert op == ours["operations"][key], (op, ours["operations"][key])
+        assert op | dict.fromkeys(but) == ours["operations"][key] | dict.fromkeys(but), (op, ours["operations"][key])
     for name in () if retired else ours:
         assert ours[name] == theirs[name], name
 

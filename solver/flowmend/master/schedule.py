@@ -10,7 +10,7 @@ from flowmend.errors import refuse
 from flowmend.master.routes import build_job
 from flowmend.master.shop import read_plant, read_shop
 from flowmend.model.arrays import NONE
-from flowmend.model.facts import Facts, Report
+from flowmend.model.facts import NO_FACTS, Facts, Report
 from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.materials import with_use
@@ -115,6 +115,7 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool
         clock = max(clock, _past_until([(run, sets[run.key]) for run, _ in given]))
     reports: dict[Key, tuple[Report, ...]] = {run.key: (_report(run, clock),) for run in runs if run.evidence}
     since = clock if plant.tracking == "reports" else 0
+    facts = _with_paces(facts, [(run, each.pace) for (run, _), each in zip(given, schedule, strict=True)])
     facts = replace(facts, jobs=jobs, reports=reports, reports_since=since)
     facts = _before_their_use(facts, [run for run in runs if sets[run.key] in _BEGUN], sets)
     state = State.of(facts, clock, runs, earlier_runs=earlier_runs, stops=stops, set_up=set_up)
@@ -164,6 +165,16 @@ def _courses(state: State, given: dict[Key, Course]) -> dict[Key, Course]:
             pool.take(pool.drafted().stints, start)
             courses[run.key] = courses[run.key].then(pool.drafted())
     return {key: course for key, course in courses.items() if any(course)}
+
+
+def _with_paces(facts: Facts, rows: list[tuple[Run, float]]) -> Facts:
+    """The boxes of an overlap come at the pace of their run."""
+    about = dict(facts.about_jobs)
+    for run, pace in rows:
+        if pace != 1 and any(step.data.transfer_quantity for step in facts.jobs[run.job].steps):
+            known = about.get(run.job, NO_FACTS)
+            about[run.job] = known._replace(paces=(*known.paces, (run.step, pace)))
+    return replace(facts, about_jobs=about)
 
 
 def _before_their_use(facts: Facts, begun: list[Run], sets: dict[Key, str | None]) -> Facts:

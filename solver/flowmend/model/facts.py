@@ -192,6 +192,8 @@ class JobFacts(NamedTuple):
     former_stretches: tuple[Stretch, ...] = ()
     """If it has come back after it had retired, all that it had run."""
     former_ends: tuple[FormerEnd, ...] = ()
+    paces: tuple[tuple[str, float], ...] = ()
+    """By step: how many times as long a running plan had it take, where that bears on an overlap."""
 
     def held(self) -> list[Hold]:
         """The stretches in which the job stands still. Each hold or resumption replaces the end of the one before."""
@@ -268,12 +270,18 @@ class Facts:
         """The work that a step has left when it hands over its first pieces. A batch hands over all at once."""
         pieces = job.data.pieces_at(step.id) - (step.data.transfer_quantity or 0)
         is_whole = self.plant.machines[machine].takes_several
-        return 0 if is_whole else round(job.time_for(pieces, step, machine) * self.factor(machine))
+        return 0 if is_whole else round(job.time_for(pieces, step, machine) * self._pace(step, machine))
 
     def last_box(self, job: Job, step: Step, machine: str) -> int:
         """The work of an overlapping step that waits for the end of the one before. For a batch, any."""
         is_whole = self.plant.machines[machine].takes_several
-        return FOREVER if is_whole else round(job.time_for(job.box_into(step), step, machine) * self.factor(machine))
+        return (
+            FOREVER if is_whole else round(job.time_for(job.box_into(step), step, machine) * self._pace(step, machine))
+        )
+
+    def _pace(self, step: Step, machine: str) -> float:
+        known = self.about(step.key[0])
+        return self.factor(machine) * (dict(known.paces).get(step.id, 1) if known.paces and not known.reworks else 1)
 
     def factor(self, machine: str) -> float:
         """The slowdown in force."""

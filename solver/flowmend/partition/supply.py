@@ -49,12 +49,19 @@ def allot(tasks: Tasks) -> list[Lack]:
     def turn(op: int) -> int:
         return planned.start.item(op) if planned.is_placed[op] else FAR
 
+    def is_new(maker: int) -> bool:
+        return maker != NONE and not planned.is_placed[maker]
+
     supply, awaited = _supply(tasks), _awaited(tasks)
     order = sorted(awaited, key=lambda op: (urgency(op), turn(op)))
     urgent = _Allotment(tasks, supply, amounts, awaited, order)
     if planned.is_placed[list(amounts)].any() and (urgent.left_out or not floor.ledger.opportunity):
+        supply = {
+            name: dict(sorted(own.items(), key=lambda item: is_new(item[0].maker))) for name, own in supply.items()
+        }
         kept = _Allotment(tasks, supply, amounts, awaited, sorted(order, key=turn))
-        is_in_time = not any(each.time > planned.start[each.op] for each in kept.lacks if planned.is_placed[each.op])
+        waits = (each for each in kept.lacks if planned.is_placed[each.op])
+        is_in_time = not any(each.time > planned.start[each.op] or any(map(is_new, each.makers)) for each in waits)
         if is_in_time and (not floor.ledger.opportunity or kept.left_out < urgent.left_out):
             return kept.lacks
     return urgent.lacks

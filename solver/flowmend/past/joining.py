@@ -150,7 +150,8 @@ def _goes_on(floor: Floor, neighbours: Neighbours, before: Booking, part: Bookin
     gaps = [gap for gap in gaps if gap[0] < time] or gaps
     line = floor.line(step, before.machine)
     down = [max(start, before.last) for start, _ in line.windows(before.last, until) if start >= before.first]
-    stops = [(start, end) for start, end in line.stops if before.last < end and before.first <= start < until]
+    stops = floor.hours.line(before.machine, step.needs).stops  # to wait for people or pieces spoils nothing
+    stops = [(start, end) for start, end in stops if before.last < end and before.first <= start < until]
     is_elsewhere = part.machine != before.machine and (part.is_named or bool(stops))
     if gaps and part.start is None and not is_elsewhere and max(end for _, end in gaps) > time + SKEW:
         return _add(floor, before, part, is_waiting=part.end is None)

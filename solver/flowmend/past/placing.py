@@ -168,7 +168,8 @@ class Placing:
         """Then unfinished work that cannot pause is lost, although its booking was closed."""
         if booking.step.resumable or booking.final or booking.pieces or booking.is_setup:
             return False
-        is_stopped = any(booking.begins < start <= booking.ends <= end for start, end in booking.hours.stops)
+        stops = self._floor.hours.line(booking.machine, booking.step.needs).stops
+        is_stopped = any(booking.begins < start <= booking.ends <= end for start, end in stops)
         return is_stopped and work.left(booking.ends) > 0
 
     def _is_mostly_done(self, booking: Booking, cut: int, expected: int) -> bool:

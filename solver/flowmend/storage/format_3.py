@@ -42,7 +42,8 @@ RECORDS: dict[type, str] = {
     plant.StepData: "id times stage time per_piece needs shares transfer_quantity wait max_wait until family size "
     "max_time uses",
     JobData: "id times steps product quantity after release due weight family route passed confirmed item makes",
-    facts.JobFacts: "dates cancelled holds reworks former_times added listing waited_for former_stretches former_ends",
+    facts.JobFacts: "dates cancelled holds reworks former_times added listing waited_for former_stretches former_ends "
+    "paces",
     facts.Closed: "order data known retired",
     orders.Listing: "status values done closed is_finished ended made",
     orders.Order: "id status date has_end since due quantity product family visits stretches confirmed made "

@@ -4,6 +4,7 @@ import pytest
 
 import flowmend
 from tests.solver.plants import breakdown
+from tests.solver.rules import traces
 from tests.solver.rules.plants import RuleLive, job, person, shop_with, step
 
 
@@ -28,6 +29,15 @@ def test_a_slow_step_pauses_when_the_boxes_between_do_not_come():
     live = lot(4)
     live.post(breakdown("saw-1", 20, 300))
     assert (live.span("A", "20"), live.pauses("A", "20")) == ((10, 650), [(90, 330)])
+
+
+@pytest.mark.parametrize("second", [4, 0.5])
+@pytest.mark.parametrize("machine", ["saw-1", "drill-1"])
+@pytest.mark.parametrize("factor", [0.5, 1.3, 2])
+def test_an_overlap_at_another_speed_can_be_sent_as_a_schedule(second, machine, factor):
+    live = lot(second)
+    live.post({"type": "slowdown", "at": 0, "machine": machine, "factor": factor}, algorithm="igwo")
+    traces.check_adopting(live)
 
 
 def test_a_hold_keeps_what_both_overlapping_steps_have_made():

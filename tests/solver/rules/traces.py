@@ -12,7 +12,10 @@ def places(revision):
 
 def check_a_tick(live):
     plan = flowmend.Plan.from_bytes(live.plan.to_bytes())
-    assert_same(live.plan, flowmend.repair(plan, [{"type": "tick", "at": live.revision["at"]}], live.options))
+    ticked = flowmend.repair(plan, [{"type": "tick", "at": live.revision["at"]}], live.options)
+    # Rows lose their stints when the last job that has a rule retires.
+    is_plain_now = plan._state.network.has_rules and not ticked._state.network.has_rules
+    assert_same(live.plan, ticked, but=["stints"] * is_plain_now)
 
 
 def check_the_shop_as_a_patch(live):

@@ -106,7 +106,11 @@ def too_long(facts, reply):
     for earlier, later, limit in (wait for job in books.jobs for wait in books.longest_waits(job)):
         if earlier in reply.ops and later in reply.ops:
             first_start = min(run.start for run in reply.runs_of(later) if run.set != "rework")
-            first_start = min([first_start, *facts.seen_at_work(later)])  # a run of no length is not listed
+            # A run that a hold took off at the moment of its report has no length, and is not listed.
+            holds = facts.holds(later[0])
+            first_start = min(
+                [first_start, *(t for t in facts.seen_at_work(later) if any(a <= t < b for a, b in holds))]
+            )
             by = first_start - reply.ops[earlier].end - limit
             found[*later, "max_wait"] = max(by, found.get((*later, "max_wait"), 0))
     for op in reply.ops.values():
