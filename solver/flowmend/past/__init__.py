@@ -18,15 +18,15 @@ _READINGS = 4
 
 def settle(ledger: Ledger) -> Floor:
     told, floor = len(ledger.warnings), _with_runs(ledger, {})
-    if ahead := follow_running_work(floor):  # their people were back sooner than was known, so they may be over
+    if revised := follow_running_work(floor):  # late word of people has changed how much these have done
         del ledger.warnings[told:]
-        follow_running_work(floor := _with_runs(ledger, ahead))
+        follow_running_work(floor := _with_runs(ledger, revised))
     follow_setups(floor)
     retire_and_remember(floor)
     return floor
 
 
-def _with_runs(ledger: Ledger, courses: dict[Key, Course]) -> Floor:
+def _with_runs(ledger: Ledger, courses: dict[tuple[Key, str], Course]) -> Floor:
     floor = _as_reported(ledger, courses)
     undo_reworked(floor)
     revise_earlier_runs(floor)
@@ -37,14 +37,14 @@ def _with_runs(ledger: Ledger, courses: dict[Key, Course]) -> Floor:
     return floor
 
 
-def _as_reported(ledger: Ledger, courses: dict[Key, Course]) -> Floor:
+def _as_reported(ledger: Ledger, courses: dict[tuple[Key, str], Course]) -> Floor:
     """Reports and stops are read again if work turns out to have been on another machine than was guessed."""
     guess_from_the_plan(ledger)
     told, notes = len(ledger.warnings), list[str]()
     for readings_left in reversed(range(_READINGS)):
         ledger.warnings[told:] = notes
         floor = Floor(ledger)
-        floor.courses |= courses
+        floor.revised_courses = courses
         bookings = place_reported_runs(floor)
         if not (readings_left and guess_again(floor, bookings, notes)):
             break

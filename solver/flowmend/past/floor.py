@@ -93,8 +93,10 @@ class Floor:
         """By machine: the operation whose setup has begun, with that setup's start and end."""
         self.courses: dict[Key, Course] = {}
         """Of the runs that have begun."""
+        self.revised_courses: dict[tuple[Key, str], Course] = {}
+        """By operation and machine: those whose past has turned out to differ from that of the revision before."""
         self.setups: dict[Key, Course] = {}
-        """Of the setups that have."""
+        """Of the setups that have begun."""
         self.retired: list[str] = []
         self.is_calm = not ledger.reported and ledger.revised_from >= self.previous.clock
         """Whether the events say nothing of the time before the last revision. Then no guess about it changes."""
@@ -153,6 +155,8 @@ class Floor:
 
     def course_of(self, key: Key, machine: str) -> Course:
         """Up to the clock, as far as the operation is taken to have run there as planned."""
+        if self.revised_courses and (key, machine) in self.revised_courses:
+            return self.revised_courses[key, machine].within(ALWAYS, self.clock)
         if (course := self.courses.get(key) or self.previous.courses.get(key)) is None:
             return NO_COURSE
         was = self.planned.get(key)

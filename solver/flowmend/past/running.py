@@ -15,14 +15,14 @@ from flowmend.model.timeline import Timeline
 from flowmend.past.floor import Floor
 
 
-def follow_running_work(floor: Floor) -> dict[Key, Course]:
+def follow_running_work(floor: Floor) -> dict[tuple[Key, str], Course]:
     """Gives the runs their courses. Those keep what lies before the clock, or before an absence that is told late.
 
-    Returns those by which a run should have ended before the clock.
+    Returns those that have changed before the clock, by operation and machine. Their runs must be placed again.
     """
-    ahead: dict[Key, Course] = {}
+    revised: dict[tuple[Key, str], Course] = {}
     if not floor.is_ruled and not floor.previous.courses:
-        return ahead
+        return revised
     news, floor.courses = floor.absence_news, {key: each for key, each in floor.courses.items() if key in floor.begun}
     since, running = min([floor.clock, *(each.start for each in news)]), []
     for key, run in floor.begun.items():
@@ -32,7 +32,7 @@ def follow_running_work(floor: Floor) -> dict[Key, Course]:
         elif was != NO_COURSE:
             floor.courses[key] = was.within(begins, run.end)
     pool, loads, is_as_planned = floor.pool(since), _loads(floor, running), not news and _is_as_planned(floor, running)
-    rests = {}
+    rests, paused = {}, {run.key: floor.course_of(run.key, run.machine).pauses for run in running}
     for run in running:
         step, start = floor.step_of(run), _in_doubt_from(floor, run)
         rests[run.key] = start, floor.line(step, run.machine).working(start, run.end)
@@ -51,14 +51,12 @@ def follow_running_work(floor: Floor) -> dict[Key, Course]:
         elif left and kit:
             can_pause = step.resumable and not _defies(floor, pool, run, kit)
             drafted = going_on(pool, line, kit, former, start, left, can_pause)
-            if (paced := _at_its_pace(floor, run, start, line.with_pauses(drafted.pauses), left)) != left:
-                drafted = going_on(pool, line, kit, former, start, left := paced, can_pause)
             if drafted.pauses or start < floor.clock:
                 end = line.with_pauses(drafted.pauses).advance(start, left)
             course = course.then(drafted)
-            if end <= floor.clock:
-                ahead |= {each.key: course if each is holder else Course(course.pauses) for each in load}
-                end = floor.clock + 1
+            if end <= floor.clock or course.within(ALWAYS, floor.clock).pauses != paused[run.key]:
+                revised |= {(e.key, e.machine): course if e is holder else Course(course.pauses) for e in load}
+            end = max(end, floor.clock + 1)
             if run.start < start and not any(course.within(run.start, start)):  # it is reported only now
                 course = course.then(
                     going_on(pool, line, kit, course, run.start, line.working(run.start, start), False)
@@ -78,15 +76,7 @@ def follow_running_work(floor: Floor) -> dict[Key, Course]:
     floor.courses = {
         key: known[key] if known.get(key) == each else each for key, each in floor.courses.items() if each != NO_COURSE
     }
-    return ahead
-
-
-def _at_its_pace(floor: Floor, run: Run, start: int, line: Timeline, left: int) -> int:
-    """The working time from `start` on, in new hours. A pause in the past puts work off into times of another speed."""
-    if not any(start < each.at <= floor.clock for each in floor.facts.speeds.get(run.machine, ())):
-        return left
-    work = floor.hours.usual_time(floor.line(floor.step_of(run), run.machine), run.machine, start, run.end)
-    return line.working(start, min(HORIZON, floor.hours.finish(line, run.machine, start, work)))
+    return revised
 
 
 def _defies(floor: Floor, pool: Pool, run: Run, kit: Kit) -> bool:
