@@ -114,6 +114,8 @@ class _Allotment:
     ) -> None:
         self._network, self._clock, self._amounts, self._awaited = tasks.network, tasks.clock, amounts, awaited
         self._left = {name: dict(sources) for name, sources in supply.items()}
+        self._plain = {name: [each for each in sources if each.maker == NONE] for name, sources in supply.items()}
+        """The stock and the receipts."""
         self._served: dict[int, _Shares] = {NONE: {}}
         """In the order in which they were served. What has no maker needs none."""
         self._failed: dict[int, int] = {}
@@ -173,14 +175,17 @@ class _Allotment:
             for source, amount in share.items():
                 self._left[name][source] -= sign * amount
 
-    def _sources(self, op: int, material: str) -> list[_Source]:
+    def _sources(self, op: int, material: str) -> Iterator[_Source]:
         """The last receipts before its job's release, then the first of all else. An overdraft is made good first."""
         job, left = self._network.job[op], self._left[material]
         release, first = self._network.job_release.item(job), self._network.first_op.item(job)
+        plain = self._plain[material]
+        early = dict.fromkeys([*(e for e in plain if left[e] < 0), *(e for e in plain[::-1] if e.time <= release)])
+        yield from (each for each in early if abs(left[each]) > CRUMB)
         # A link leads from a lower number to a higher one.
-        there = [each for each, amount in left.items() if abs(amount) > CRUMB and each.maker < first]
-        in_time = [each for each in there if each.time <= release and each.maker == NONE][::-1]
-        return list(dict.fromkeys([*(each for each in there if left[each] < 0), *in_time, *there]))
+        yield from (
+            each for each, amount in left.items() if amount > CRUMB and each.maker < first and each not in early
+        )
 
     def _shares(self, op: int) -> _Shares:
         shares = _Shares()
