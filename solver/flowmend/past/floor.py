@@ -224,7 +224,7 @@ class Floor:
         time = max(0, (step.shortest if found is None else found) - round(spared))
         if not self.plant.machines[machine].capacity:
             return time
-        mates = (self.jobs[job].step[name] for job, name in self._loaded_with(step, machine))
+        mates = (self.jobs[job].step[name] for job, name in filter(self.has, self._loaded_with(step, machine)))
         return max([time, *(self.facts.time_at(mate, machine, at) or 0 for mate in mates)])
 
     def _loaded_with(self, step: Step, machine: str) -> list[Key]:
@@ -232,7 +232,7 @@ class Floor:
         starts, half = self._reported_starts, step.times.get(machine, 0) // 2
         if (own := starts.get(step.key)) is None:
             place = machine, getattr(self.previous.by_key.get(step.key), "start", None)
-            mates = (run.key for run in self.previous.mates(step.key) if run[2:4] == place and self.has(run.key))
+            mates = (run.key for run in self.previous.mates(step.key) if run[2:4] == place)
             return [key for key in mates if key not in starts and key not in self.not_before]
         loaded = self._loaded
         first, beyond = (bisect_left(loaded, (machine, time)) for time in (own[1] - half, own[1] + half + 1))
