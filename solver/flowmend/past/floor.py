@@ -131,7 +131,7 @@ class Floor:
             or bool(self.plant.resources and has_jumps(self.facts.weights or {}))
             or any(each.end > min(before, self.ledger.revised_from) for each in self.facts.absences if each.parts > 0)
             or any(each.count < then.get(name, each).count and self._is_short(name) for name, each in resources)
-            or any(course.pauses and course.pauses[-1][1] > before for course in self.previous.courses.values())
+            or any(each.pauses and any(each.within(before, FOREVER)) for each in self.previous.courses.values())
         )
 
     def _is_short(self, resource: str) -> bool:

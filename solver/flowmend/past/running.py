@@ -24,13 +24,14 @@ def follow_running_work(floor: Floor) -> dict[tuple[Key, str], Course]:
     if not floor.is_ruled and not floor.previous.courses:
         return revised
     news, floor.courses = floor.absence_news, {key: each for key, each in floor.courses.items() if key in floor.begun}
-    since, running = min([floor.clock, *(each.start for each in news)]), []
+    since, running, overran = min([floor.clock, *(each.start for each in news)]), [], list[Run]()
     for key, run in floor.begun.items():
         was, begins = floor.course_of(key, run.machine), run.start if run.setup_start is None else run.setup_start
         if run.end > floor.clock:
             running.append(run)
         elif was != NO_COURSE:
             floor.courses[key] = was.within(begins, run.end)
+            overran += [run] * bool(was.stints and key in floor.planned and run.end > floor.planned[key].end)
     pool, loads, is_as_planned = floor.pool(since), _loads(floor, running), not news and _is_as_planned(floor, running)
     rests, paused = {}, {run.key: floor.course_of(run.key, run.machine).pauses for run in running}
     for run in running:
@@ -38,6 +39,8 @@ def follow_running_work(floor: Floor) -> dict[tuple[Key, str], Course]:
         rests[run.key] = start, floor.line(step, run.machine).working(start, run.end)
         begins = run.start if run.setup_start is None else run.setup_start
         floor.courses[run.key] = floor.course_of(run.key, run.machine).within(begins, start)
+    for run in overran:
+        floor.courses[run.key] = _attended(floor, pool, run, floor.courses[run.key], run.end, NO_COURSE)
     for load in sorted(loads, key=lambda load: _turn(floor, load[0], since)) if floor.is_ruled else ():
         run, step = load[0], floor.step_of(load[0])
         line, kit = floor.hours.line(run.machine, step.needs), floor.plant.kit_on(run.machine, step.data)
@@ -53,14 +56,11 @@ def follow_running_work(floor: Floor) -> dict[tuple[Key, str], Course]:
             drafted = going_on(pool, line, kit, former, start, left, can_pause)
             if drafted.pauses or start < floor.clock:
                 end = line.with_pauses(drafted.pauses).advance(start, left)
-            course = course.then(drafted)
+            so_far = _attended(floor, pool, run, so_far, start, drafted)
+            course = so_far.then(drafted)
             if end <= floor.clock or course.within(ALWAYS, floor.clock).pauses != paused[run.key]:
                 revised |= {(e.key, e.machine): course if e is holder else Course(course.pauses) for e in load}
             end = max(end, floor.clock + 1)
-            if run.start < start and not any(course.within(run.start, start)):  # it is reported only now
-                course = course.then(
-                    going_on(pool, line, kit, course, run.start, line.working(run.start, start), False)
-                )
         run, course = starved(floor, run._replace(end=end), course, start)
         if run.end > end and kit:  # its people are free while it waits
             drafted = going_on(pool, line.with_pauses(course.pauses), kit, former, start, left, False)
@@ -77,6 +77,18 @@ def follow_running_work(floor: Floor) -> dict[tuple[Key, str], Course]:
         key: known[key] if known.get(key) == each else each for key, each in floor.courses.items() if each != NO_COURSE
     }
     return revised
+
+
+def _attended(floor: Floor, pool: Pool, run: Run, course: Course, until: int, wish: Course) -> Course:
+    """The course up to a time. Work that is reported only now, or has taken longer, has had its people meanwhile."""
+    step = floor.step_of(run)
+    line, kit = floor.hours.line(run.machine, step.needs), floor.plant.kit_on(run.machine, step.data)
+    since = max([run.start, *(each.end for each in course.stints), *(end for _, end in course.pauses)])
+    if since >= until or not (work := line.working(since, until)):
+        return course
+    last = Course((), tuple(each for each in course.stints if each.end == since) or wish.stints)
+    attend(pool, line, pool.kit(kit, last), since, work, UNSTOPPABLE)
+    return course.then(pool.drafted())
 
 
 def _defies(floor: Floor, pool: Pool, run: Run, kit: Kit) -> bool:

@@ -166,9 +166,10 @@ class RuleFacts(Facts):
         self._told_absences.append((at, event.get("resource"), None, None, None))
 
     def seen_at_work(self, key):
-        """The moments that are reported of it since its last rework."""
+        """The moments that are reported of it since its last rework. An end at that instant is of the run before."""
         redone = max(self.redone(key), default=0)
-        return [time for each in self.standing(key) for time in each.moments if time - each.is_before_rework >= redone]
+        moments = ((time, each) for each in self.standing(key) for time in each.moments)
+        return [time for time, each in moments if time - (each.is_before_rework or time == each.end) >= redone]
 
     def absences(self):
         """Each as `(resource, start, end, units)`."""

@@ -95,6 +95,15 @@ def test_work_that_is_booked_in_an_absence_goes_on():
     assert live.span("A") == (100, 160)
 
 
+def test_work_that_takes_longer_keeps_its_people_meanwhile():
+    live = reporting(job("A", step("bench-1", 60, needs=["ann"])), resources=[person("ann")])
+    live.post(booking("A", "bench-1", 0, start=0))
+    live.post({"type": "tick", "at": 100})
+    assert live.stints("A") == [("ann", *live.span("A"))]
+    live.post(booking("A", "bench-1", 200, start=0, end=200, final=True))
+    assert live.stints("A") == [("ann", 0, 200)]
+
+
 def test_a_maker_that_ends_short_adds_only_what_it_made():
     users = (job(name, step("bench-1", 20, uses={"oak": 10}), due=due) for name, due in (("A", 100), ("B", 200)))
     maker = job("M", step("saw-1", 0, per_piece=1), makes="oak", quantity=20)
