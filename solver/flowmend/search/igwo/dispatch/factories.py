@@ -10,18 +10,18 @@ seldom changes over. The pull fades over the last jobs, which must let the facto
 import math
 
 from flowmend.search.igwo.dispatch.dispatcher import FAMILIES, Dispatcher
-from flowmend.search.instance import NONE
+from flowmend.search.instance import NONE, Instance
 from flowmend.search.jit import inline, subroutine
 from flowmend.search.rules import machine_cost, may_enter, need_of, options, setup_time, work_on
 
 
 @inline
-def enter(dispatcher: Dispatcher, first: int) -> int:
-    """Chooses the factory of this operation's job, and adds its work to the backlogs there."""
+def best_factory(dispatcher: Dispatcher, first: int) -> int:
+    """For this operation's job."""
     instance, job, lowest, best = dispatcher.instance, dispatcher.instance.job[first], math.inf, 0
     if instance.factories == 1:
         return 0
-    row, family_size = instance.family[first] % FAMILIES * instance.factories, 0
+    row, family_size = _family_row(instance, first), 0
     for factory in range(instance.factories):
         family_size += dispatcher.relatives[row + factory]
     pull = dispatcher.focus * min(1.0, dispatcher.homeless / dispatcher.in_process) / max(family_size, 1)
@@ -32,13 +32,24 @@ def enter(dispatcher: Dispatcher, first: int) -> int:
                 cost, machine = _least_pressed(dispatcher, op, factory)
                 total += cost - saving * instance.has_setups[machine] * dispatcher.weight[machine]
             lowest, best = min(lowest, total), factory if total < lowest else best
-    for op in range(first, instance.first_op[job + 1]):
-        dispatcher.promised[op] = _least_pressed(dispatcher, op, best)[1]
+    return best
+
+
+@subroutine
+def enter(dispatcher: Dispatcher, first: int, factory: int) -> None:
+    """Puts this operation's job in process in the factory, and adds its work to the backlogs there."""
+    instance, job = dispatcher.instance, dispatcher.instance.job[first]
+    dispatcher.home[job], dispatcher.room, dispatcher.homeless = factory, dispatcher.room - 1, dispatcher.homeless - 1
+    dispatcher.relatives[_family_row(instance, first) + factory] += 1
+    for op in range(first, instance.first_op[job + 1] if instance.factories > 1 else 0):
+        dispatcher.promised[op] = _least_pressed(dispatcher, op, factory)[1]
         dispatcher.last_promised[dispatcher.promised[op]] = op
         promise(dispatcher, op, 1)
-    dispatcher.relatives[row + best] += 1
-    dispatcher.homeless -= 1
-    return best
+
+
+@inline
+def _family_row(instance: Instance, op: int) -> int:
+    return int(instance.family[op] % FAMILIES * instance.factories)
 
 
 @subroutine

@@ -6,7 +6,7 @@ One change of a key lets every other operation adapt, which edits of machine seq
 import math
 
 from flowmend.search.igwo.dispatch.dispatcher import FAMILIES, Dispatcher
-from flowmend.search.igwo.dispatch.factories import enter, promise
+from flowmend.search.igwo.dispatch.factories import best_factory, enter, promise
 from flowmend.search.igwo.dispatch.queues import dequeue, empty_queues, enqueue, next_machine, set_free, times_on
 from flowmend.search.instance import FAR, NONE
 from flowmend.search.jit import inline, subroutine
@@ -34,6 +34,8 @@ def dispatch(dispatcher: Dispatcher) -> float:
         if dispatcher.placed < dispatcher.kept_count:
             op = dispatcher.kept[dispatcher.placed]
             machine, dispatcher.ready[op] = dispatcher.wolf.machine[op], linked(instance, dispatcher.end, op)[0]
+            if dispatcher.home[instance.job[op]] == NONE:
+                enter(dispatcher, op, instance.factory[machine])
         elif _lets_one_in(dispatcher):
             continue
         else:
@@ -112,7 +114,6 @@ def _book(dispatcher: Dispatcher, op: int, machine: int, start: int, end: int) -
     dequeue(dispatcher, op, factory)
     if dispatcher.promised[op] != NONE:
         promise(dispatcher, op, -1)
-    dispatcher.room, dispatcher.home[job] = dispatcher.room - (dispatcher.home[job] == NONE), factory
     if is_last(instance, op):
         dispatcher.value += job_cost(instance, job, end)
         dispatcher.room, dispatcher.makespan = dispatcher.room + 1, max(dispatcher.makespan, end)
@@ -130,5 +131,5 @@ def _release(dispatcher: Dispatcher, op: int) -> None:
     if dispatcher.missing[op] == 0:
         dispatcher.ready[op] = linked(dispatcher.instance, dispatcher.end, op)[0]
         if dispatcher.home[job] == NONE:
-            dispatcher.home[job], dispatcher.room = enter(dispatcher, op), dispatcher.room - 1
+            enter(dispatcher, op, best_factory(dispatcher, op))
         enqueue(dispatcher, op, dispatcher.home[job])
