@@ -148,6 +148,13 @@ def test_each_factory_comes_to_make_a_few_families():
 
     assert share_at_home(0) < 0.8 and share_at_home(bench.parameters.rule_focus) > 0.9
 
+    # A new ending leaves each family where the beginning has it, which is here the other way round.
+    wolf = dispatched(bench).wolf
+    assert bench.instance.factory.tolist() == [0, 1, 0, 1]
+    mirrored = bench.leaders.rate(wolf.replace(machine=wolf.machine ^ 1)).wolf
+    ending = Dispatchers(bench.wolves).finish(0, mirrored, mirrored.order[:200], 1)
+    assert (bench.instance.factory[ending.machine] == bench.instance.factory[mirrored.machine]).mean() > 0.9
+
 
 def test_work_with_time_to_spare_waits_for_its_familys_turn():
     """By their due dates, which are days off and far apart, the two families would take turns."""

@@ -188,9 +188,9 @@ class Parameters(Struct, constant=True):
     rule_share: float = 0.25
     rule_tries: float = 6.0
     """The most of the budget for fitting the rule, and the most tries for each job and thread. If those take far less,
-    the keys are annealed too."""
+    the keys are annealed too. New endings get the same share of each round of a sweep."""
     rule_wide: float = 1.0
-    rule_narrow: float = 0.2
+    rule_narrow: float = 0.3
     """How far the logarithms of a trial lie from the elite's mean, at first and at last."""
     key_heat: float = 0.3
     key_reach: float = 8.0
@@ -207,7 +207,7 @@ class Parameters(Struct, constant=True):
     """What the logarithms of its job's rate and of its work left count for."""
     rule_sacrifice: float = 0.12
     """In spans of the plan: how much later a job is due at least, for the logarithm of its load over its rate."""
-    rule_caution: float = 0.15
+    rule_caution: float = 0.1
     """How much sooner it is due for each tick of the closure that it would have to wait through."""
     rule_patience: float = 0.8
     rule_setups: float = 12.0
