@@ -83,12 +83,28 @@ def test_an_improvement_that_is_taken_back_stays_away(quick):
     assert quick.takers(shop) is None
 
 
+@pytest.mark.parametrize("decision", ["freeze", "wait", "undo", "taken back"])
+def test_taking_a_report_back_overrules_no_decision_that_still_counts(quick, decision):
+    shop = make(quick.api, POOR | {"improve": False})
+    options = {"wait": {"algorithm": "right-shift"}, "undo": {"iterations": 0}}.get(decision)
+    quick.api.patch(shop, json={"improve": True}, params={"iterations": 0, "freeze": 10**5})
+    post(quick.api, shop, {"type": "replan", "at": 0, "id": "plan"}, **options or {"iterations": 0, "freeze": 10**5})
+    quick.at_rest(shop)
+    if decision == "undo":
+        post(quick.api, shop, retract(quick.improvements(shop)[0]["id"]))
+    if decision == "taken back":  # The first replan's freeze holds again.
+        post(quick.api, shop, {"type": "replan", "at": 0, "id": "free"}, iterations=0)
+        post(quick.api, shop, retract("free"))
+    before, count = quick.at_rest(shop), len(quick.improvements(shop))
+    post(quick.api, shop, {"type": "tick", "at": 0, "id": "tick"})
+    post(quick.api, shop, retract("tick"))
+    assert places(quick.at_rest(shop)) == places(before) and len(quick.improvements(shop)) == count
+
+
 def test_taking_an_event_back_takes_back_its_improvements_and_its_clock(quick):
     shop = make(quick.api, POOR | {"improve": False})
     events = [breakdown(5, id="oops"), {"type": "shop_updated", "shop": {"improve": True}}]
-    post(quick.api, shop, events, {"Idempotency-Key": "both"}, algorithm="right-shift")
-    post(quick.api, shop, {"type": "tick", "at": 5, "id": "tick"})
-    post(quick.api, shop, retract("tick"), budget=0.2)  # It begins the improving, and is not searched itself.
+    post(quick.api, shop, events, {"Idempotency-Key": "both"}, iterations=0)
     quick.at_rest(shop)
     assert quick.improvements(shop)
     revision = post(quick.api, shop, retract("both"), budget=0.2)

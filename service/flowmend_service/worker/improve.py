@@ -19,7 +19,9 @@ from flowmend import improve
 from flowmend_service.errors import NoSuchShop, Stale
 from flowmend_service.store import Store
 from flowmend_service.store.changes import WAITING
-from flowmend_service.store.records import IMPROVED, Entry, Head, fingerprint
+from flowmend_service.store.events import Logged
+from flowmend_service.store.records import IMPROVED, Entry, Head, Json, fingerprint
+from flowmend_service.store.retracts import has_retract
 from flowmend_service.store.revisions import Draft, Snapshot
 from flowmend_service.worker.searches import Searches
 from flowmend_service.worker.settling import settlement, tell
@@ -33,12 +35,42 @@ TAKERS = 2
 DECIDING_SECONDS = 60
 """For so long after a dry run no improvement is adopted, since it would void the preview."""
 CARRIED_OVER = ("interrupted", "freeze")
+_LOOK_BACK = 200
+"""Entries, for the search whose rules still hold after a retract."""
 
 
 def budget_of(operations: int, tries: int) -> float:
     """Seconds for the try after so many. In a large shop short ones gain little, and would end it for that."""
     first = min(max(operations / 75, 2), 25)
     return min(first * 3.0 ** min(tries, 4), 75)
+
+
+def _rules_in_force(posts: Sequence[Logged]) -> Json | None:
+    """The options of the latest searched post that still counts, given the latest first.
+
+    None if somebody has since taken an improvement back, or chosen to wait: a retract does not overrule that.
+    """
+    rules: Json = {}
+    gone, has_searched = set[str](), False
+    for post in posts:
+        entry, is_searched = post.entry, bool(post.outcome and post.outcome.searched)
+        events = [event for event in entry.events if event.get("id") not in gone and entry.id not in gone]
+        named = [event["event"] for event in events if event["type"] == "retract"]
+        if not events or entry.is_improvement or (entry.is_report and not is_searched) or _has_failed(post):
+            continue
+        is_undo = any(name.startswith(IMPROVED) for name in named)
+        if not has_searched and (is_undo or entry.options.get("algorithm", "igwo") != "igwo"):
+            return None
+        gone, has_searched = gone | set(named), has_searched or is_searched
+        if is_searched or named:
+            rules = {name: value for name, value in entry.options.items() if name in CARRIED_OVER} | rules
+        if is_searched and len(named) < len(events):
+            break
+    return rules
+
+
+def _has_failed(post: Logged) -> bool:
+    return bool(post.outcome and post.outcome.fault)
 
 
 @dataclass
@@ -120,14 +152,15 @@ class Improver:
         sequence, *takers = head.improving.split()
         if takers and takers[-1] != self._worker and await self._store.connection.is_working(takers[-1]):
             return None
-        if len(takers) >= TAKERS:
+        posts = await self._store.events.read(head, [int(sequence)])
+        if any(has_retract(post.entry.events) for post in posts):
+            posts += await self._store.events.read(head, range(1, int(sequence))[-_LOOK_BACK:][::-1])
+        if len(takers) >= TAKERS or (rules := _rules_in_force(posts)) is None:
             await self._end(head)
             return None
-        posts = await self._store.events.read(head, [int(sequence)])
-        rules = {name: value for post in posts for name, value in post.entry.options.items() if name in CARRIED_OVER}
         claim = f"{head.improving} {self._worker}"
         effort = _Effort(claim, flowmend.Options(**rules, seed=head.revision << 16), known.best if known else None)
-        if known and any(post.entry.is_report for post in posts):  # Or a busy floor would never see a try's end.
+        if known and any(post.entry.is_report for post in posts[:1]):  # Or a busy floor would never see a try's end.
             effort.spent = known.spent
         if not await self._store.shops.set_improving(head, claim):
             return None
