@@ -109,3 +109,24 @@ def test_a_job_shop_has_many_jobs_at_work_in_its_first_baseline():
     routes = ([{"id": name, "times": {name: 10}} for name in rng.sample(machines, 30)] for _ in range(60))
     shop["jobs"] = [{"id": str(number), "steps": steps} for number, steps in enumerate(routes)]
     assert flowmend.plan(shop, flowmend.Options(algorithm="right-shift")).revision["objective"]["makespan"] < 2 * 600
+
+
+@pytest.mark.parametrize("kind", ["tool", "person"])
+@pytest.mark.parametrize("iterations", [1, 40])
+def test_a_rush_order_is_fitted_into_the_running_plan_and_turns_no_other_out_of_its_factory(kind, iterations):
+    rng, stages = random.Random(0), ("cut", "weld", "paint")
+
+    def job(due, weight=1):
+        times = {stage: rng.randint(20, 60) for stage in stages}
+        return {f"{stage}-1@{home}": times[stage] for stage in stages for home in "ns"} | {"due": due, "weight": weight}
+
+    shop = shop_of({f"j{n}": job(22 * n + 400) for n in range(160)}, weights=None)
+    shop["resources"] = [{"id": home, "count": 3, "kind": kind} for home in "ns"]
+    for machine in shop["machines"]:
+        machine["needs"] = [machine["factory"]]
+    plan = flowmend.plan(shop, flowmend.Options(iterations=60, threads=2))
+    rush = {"id": "rush", "times": shop["jobs"][0]["times"], "due": 700, "weight": 10}
+    event, options = {"type": "job_added", "at": 100, "job": rush}, flowmend.Options(iterations=iterations, threads=2)
+    revision = flowmend.repair(plan, [event], options).revision
+    assert next(each["tardiness"] for each in revision["jobs"] if each["id"] == "rush") == 0
+    assert revision["objective"]["transfers"] <= 2

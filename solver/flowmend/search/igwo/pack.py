@@ -11,12 +11,14 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+from flowmend.model.arrays import Bools
 from flowmend.search.algorithm import SearchInput, SearchResult
 from flowmend.search.igwo.anneal import anneal
 from flowmend.search.igwo.calm import calm, has_plan
 from flowmend.search.igwo.dispatch import Dispatchers
 from flowmend.search.igwo.dispatch.rule import search_keys
 from flowmend.search.igwo.leaders import Rated
+from flowmend.search.igwo.overtake import overtake
 from flowmend.search.igwo.parameters import Parameters
 from flowmend.search.igwo.race import Race
 from flowmend.search.igwo.reassign import parents_of, rebalanced
@@ -29,6 +31,7 @@ from flowmend.search.igwo.threads import Threads
 from flowmend.search.igwo.tracking import take_differences
 from flowmend.search.igwo.wolves import Wolves
 from flowmend.search.instance import Wolf, counts_only_makespan, in_order_of, is_repair
+from flowmend.search.jit import Ints
 from flowmend.wire.reply import Stopped
 
 KERNELS = (anneal, tabu_search, take_differences, search_keys, anneal_lineup)
@@ -64,6 +67,9 @@ class Pack:
         """The share of the budget that is for the search proper."""
 
     def run(self) -> SearchResult:
+        overtake(
+            self._instance, self._running.wolf, self._running.soft, self._judge_order, self._parameters, self._threads
+        )
         self._take(self._fresh_plans())
         # With only the makespan at stake, a window would have nothing of its own to gain.
         is_long = self._instance.ops >= 2 * window_size(self.wolves) and not counts_only_makespan(self._instance)
@@ -88,6 +94,14 @@ class Pack:
             self._leaders.admit(wolf)
             if self._reason_to_stop():
                 return
+
+    def _judge_order(self, order: Ints, _: Bools) -> tuple[float, Ints]:
+        """The running plan in another order, which takes its place if that is better."""
+        rated = self._leaders.rate(self._running.wolf.replace(order=order))
+        if rated.soft < self._running.soft:
+            self._running, self._leaders.ranked = rated, [rated]
+            self.wolves.weigh(rated)
+        return rated.soft, rated.wolf.start
 
     def _fresh_plans(self) -> Iterator[Rated]:
         best = self._running

@@ -182,6 +182,11 @@ class Parameters(Struct, constant=True):
     largest_difference: int = 150
     """In operations. A larger one is slow to try, and seldom fits the rest of the plan."""
 
+    # Overtaking
+    overtake_share: float = 0.05
+    overtake_tries: int = 48
+    """A job that is not new overtakes if it could save this share of the value. So many places are tried in all."""
+
     # Fresh plans
     rule_gap: float = 0.2
     """A repair whose right shift is within this share of the bound makes none."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flowmend.model.arrays import Bools
 from flowmend.search.algorithm import SearchInput
 from flowmend.search.chance import new_random
 from flowmend.search.igwo.agenda.anneal import anneal_agenda
@@ -17,8 +18,10 @@ from flowmend.search.igwo.agenda.tour import anneal_tour
 from flowmend.search.igwo.agenda.walker import new_walker
 from flowmend.search.igwo.calm import has_plan
 from flowmend.search.igwo.cooling import Cooling
+from flowmend.search.igwo.overtake import overtake
 from flowmend.search.igwo.parameters import Parameters
 from flowmend.search.igwo.threads import Threads
+from flowmend.search.instance import Wolf
 from flowmend.search.jit import Floats, Ints
 from flowmend.search.ruled import Agenda, Rules
 from flowmend.wire.reply import Stopped
@@ -81,6 +84,8 @@ class _Pack:
 
     def run(self) -> Stopped:
         given, parameters, ops = self._given, self._parameters, self._rules.instance.ops
+        wolf = Wolf(order=self._start.order, machine=self._start.machine, start=self.best.agenda.start)
+        overtake(self._rules.instance, wolf, self.best.value, self._judge_order, parameters, self._threads)
         for agenda in fresh_agendas(given, self._rules, self._start, parameters, self._threads):
             self._note(_rate(self._dispatchers[0], agenda))
         if self.best.value == math.inf:
@@ -111,6 +116,12 @@ class _Pack:
             self._wheel, threads = _wheel(self._rules, is_calming=True), self._threads
             share = min(1 - self._until, 1 - threads.spent, 100 * self._rules.instance.ops**2 / threads.effort)
             self._anneal([self.best.agenda] * threads.size, threads.cooling(share), np.zeros((threads.size, 0)))
+
+    def _judge_order(self, order: Ints, moved: Bools) -> tuple[float, Ints]:
+        """Of the running plan in another order, in which what has moved runs alone."""
+        rated = _rate(self._dispatchers[0], self._start.replace(order=order, joins=self._start.joins * ~moved))
+        self._note(rated)
+        return rated.value, rated.agenda.start
 
     def _note(self, rated: Rated) -> None:
         if rated.value < self.best.value - 1e-11 * abs(rated.value):
