@@ -166,8 +166,14 @@ class _Slip:
         """Whether it had begun, and the events say nothing of the time before that."""
         return run.key in self._floor.previous.begun and run.start < self._floor.ledger.revised_from
 
-    def _was_taken_off(self, run: Run) -> bool:
-        return any(each.onset == run.onset and each.fate == "partial" for each in self._floor.earlier_runs)
+    def _unfed_from(self, run: Run) -> int:
+        """When the step whose boxes it takes left its machine unfinished, or FOREVER."""
+        floor, op = self._floor, self._floor.network.op(run.key)
+        if op not in floor.network.overlapping or (feeder := floor.network.steps[op - 1].key) in floor.begun:
+            return FOREVER
+        was = floor.planned.get(feeder)
+        runs = (each for each in floor.earlier_runs if was and each.onset == was.onset and each.fate == "partial")
+        return next((each.end for each in runs if not floor.plant.machines[each.machine].takes_several), FOREVER)
 
     def _end_of(self, op: int, run: Run) -> int:
         """When an operation that a run is linked to let it start."""
@@ -177,8 +183,8 @@ class _Slip:
             is_there = floor.is_calm or run.key in floor.facts.reports
             is_there |= before is not None and factory_of[before.machine] == factory_of[run.machine]
             takes_boxes = op + 1 in floor.network.overlapping and not floor.plant.machines[run.machine].takes_several
-            if takes_boxes and not before and (was := floor.planned.get(step.key)) and self._was_taken_off(was):
-                before, is_there = was, True
+            if takes_boxes and self._unfed_from(run) < FOREVER:
+                before, is_there = floor.planned[step.key], True
             if before and is_there and takes_boxes:
                 behind, line = floor.facts.behind_first_box(job, step, before.machine), floor.line(step, before.machine)
                 is_known = self._is_as_assumed(run) and behind
@@ -207,6 +213,7 @@ class _Slip:
         earliest = without_people(floor, run, earliest)
         line, is_first_try = floor.line(step, run.machine), run.evidence is None
         is_first_try &= run.key not in floor.shown or floor.done(run.key) == floor.previous.left.done.get(run.key, 0)
+        unfed = self._unfed_from(run)
         while earliest < until:
             stays = is_first_try and earliest == run.start and self._can_stay(run, step, booked)
             placed = self._retimed(step, run, line) if stays else self._slipped(job, step, run, line, booked, earliest)
@@ -227,7 +234,9 @@ class _Slip:
             end = floor.clock if placed.end > HORIZON else placed.end  # what can never end is broken off
             down = [] if step.resumable else floor.hours.line(run.machine, step.needs).windows(placed.start, end)
             off = floor.taken_off(step, run.machine, placed.start, placed.start, placed.end)
-            end = min(end, hold.at if hold else FOREVER, down[0][0] if down else FOREVER, off)
+            end = min(end, hold.at if hold else unfed, down[0][0] if down else FOREVER, off)
+            if unfed < FOREVER and not hold and not placed.start < unfed < placed.end:
+                break  # it can neither begin nor end without pieces
             in_the_way = booked.first_within(placed.start if stays else earliest, end)
             if hold and hold.at <= placed.start:
                 earliest = hold.until

@@ -102,12 +102,13 @@ def _defies(floor: Floor, pool: Pool, run: Run, kit: Kit) -> bool:
 def _in_overtime(floor: Floor, run: Run, line: Timeline, kit: Kit) -> Course:
     """What a run holds where the floor has begun it or will end it outside the shifts. A tool stays with it anyway."""
     closed, resources = line.shifts_only().windows(run.start, run.end), floor.plant.resources
+    is_begun_there = run.evidence is not None and run.evidence.start
     stints = (
         Stint(name, start, end, need.parts)
         for need in kit
         for name in need.resources[:1]
         for start, end in closed
-        if end >= run.end or (start <= run.start and resources[name].is_person)
+        if end >= run.end or (start <= run.start and is_begun_there and resources[name].is_person)
     )
     return Course((), tuple(stints))
 

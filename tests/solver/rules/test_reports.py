@@ -46,6 +46,16 @@ def test_a_hold_keeps_what_both_overlapping_steps_have_made():
     assert (live.span("A", "10"), live.span("A", "20")) == ((200, 210), (200, 320))
 
 
+def test_a_step_keeps_its_work_when_the_one_that_feeds_it_is_broken_off():
+    live = lot(2)
+    live.post(booking("A", "saw-1", 50, start=0, end=50, good=50))
+    assert (live.span("A", "10"), live.span("A", "20"), live.operation("A", "20")["done"]) == (
+        (50, 100),
+        (50, 210),
+        0.2,
+    )
+
+
 def test_a_wait_is_over_with_the_first_start():
     live = reporting(job("A", step("mixer-1", 20, max_wait=45), step("bench-1", 0, per_piece=1), quantity=40))
     live.post(booking("A", "mixer-1", 20, start=0, end=20, good=40))
