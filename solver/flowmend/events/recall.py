@@ -37,19 +37,21 @@ def with_waits(ledger: Ledger, data: JobData, old: Job | None) -> JobData:
 
 
 def pass_on_waits(ledger: Ledger, cancelled: str, at: int) -> None:
+    """That changes the rule of the jobs that wait, whether or not what they now wait for has retired."""
     for job in waiting_for(ledger, cancelled):
-        _set_after(ledger, job, with_waits(ledger, job.data, job).after, at)
+        known = ledger.facts.about(job.id)
+        _set_after(ledger, job, after := with_waits(ledger, job.data, job).after)
+        if (after, ledger.facts.about(job.id).waited_for) != (job.data.after, known.waited_for):
+            ledger.note(job.id, dates={**known.dates, changed_name("after"): at})
 
 
 def waiting_for(ledger: Ledger, name: str) -> list[Job]:
     return [job for job in ledger.facts.jobs.values() if name in job.data.after]
 
 
-def _set_after(ledger: Ledger, job: Job, after: Iterable[str], at: int | None = None) -> None:
+def _set_after(ledger: Ledger, job: Job, after: Iterable[str]) -> None:
     if (after := tuple(after)) != job.data.after:
         ledger.put("jobs", job.id, replace(job, data=job.data._replace(after=after)))
-        if at is not None:
-            ledger.note(job.id, dates={**ledger.facts.about(job.id).dates, changed_name("after"): at})
 
 
 def is_beyond_recall(ledger: Ledger, name: str) -> bool:
