@@ -79,7 +79,7 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool
     for run, done in _in_order(given, jobs, is_reply=all(sets.values())):
         job, before, own = jobs[run.job], last_on.get(run.machine), hours.lines[run.machine]
         step, rules, machine = job.step[run.step], plant.setup_of(run.machine), plant.machines[run.machine]
-        mate = before if machine.capacity and before and before[3:5] == run[3:5] else None
+        mate = before if machine.capacity and before and before[3:5] == run[3:5] and run.start < run.end else None
         before, new = None if machine.is_outside else before, job.family_at(step.id)
         family = jobs[before.job].family_at(before.step) if before else machine.family
         setup = rules.between(family, new) if rules and (before or family is not None) else 0

@@ -124,7 +124,9 @@ def _shifted(
     layout.propagate(solution, with_starts(not_before, rest.pinned, len(not_before)))
     _append(rest, layout, new)
     timed = layout.timed()
-    if new and rest.network.longest_waits and not layout.stuck:  # what was appended has pulled nothing
+    # What was appended has pulled nothing, and may have the length of a batch that it was in.
+    was_batched = rest.machines.room.any() and any(rest.planned.is_placed[tasks].any() for tasks in new)
+    if new and (rest.network.longest_waits or was_batched) and not layout.stuck:
         solution = timed.solution(rest) if rest.machines.room.any() else layout.solution
         (layout := new_layout(rest, base)).propagate(solution, with_starts(not_before, rest.pinned, len(not_before)))
         timed = layout.timed()

@@ -78,6 +78,8 @@ def _set_up_by(floor: Floor, run: Run, so_far: Course, time: int) -> tuple[int, 
     """The end and the course of a setup that has begun. It gets the people whom the running work leaves it."""
     since, clock, kit = run.setup_start or 0, floor.clock, floor.plant.setup_kit(run.machine)
     line = floor.hours.setup_line(run.machine).with_pauses(so_far.pauses)
+    # A stop that has lasted longer than was expected has kept its people away.
+    so_far = Course(so_far.pauses, tuple(each for each in so_far.stints if line.working(each.start, each.end)))
     if kit and (left := time - line.working(since, clock)) > 0:
         former = floor.previous.courses.get(run.key, NO_COURSE)
         so_far = so_far.then(going_on(floor.pool(clock), line, kit, former, clock, left, True))

@@ -106,11 +106,7 @@ def too_long(facts, reply):
     for earlier, later, limit in (wait for job in books.jobs for wait in books.longest_waits(job)):
         if earlier in reply.ops and later in reply.ops:
             first_start = min(run.start for run in reply.runs_of(later) if run.set != "rework")
-            # A run that a hold took off at the moment of its report has no length, and is not listed.
-            holds = facts.holds(later[0])
-            first_start = min(
-                [first_start, *(t for t in facts.seen_at_work(later) if any(a <= t < b for a, b in holds))]
-            )
+            first_start = min([first_start, *_seen_while_held(facts, later)])
             by = first_start - reply.ops[earlier].end - limit
             found[*later, "max_wait"] = max(by, found.get((*later, "max_wait"), 0))
     for op in reply.ops.values():
@@ -119,10 +115,19 @@ def too_long(facts, reply):
     return {name: by for name, by in found.items() if by > 0}
 
 
+def _seen_while_held(facts, key):
+    """Such a run has no length and is not listed, so a reply shows only that it had started by then."""
+    return [time for time in facts.seen_at_work(key) if any(a <= time < b for a, b in facts.holds(key[0]))]
+
+
 def check_violations(facts, reply):
     books = facts.books
     listed = {(each["job"], each["step"], each["rule"]): books.ticks(each["by"]) for each in reply.raw["violations"]}
-    assert {name: by for name, by in listed.items() if name[2] in ("max_wait", "max_time")} == too_long(facts, reply)
+    found = too_long(facts, reply)
+    for name in [name for name in found if name[2] == "max_wait" and _seen_while_held(facts, name[:2])]:
+        found[name] = min(found[name], listed.get(name, 0))
+    too = {name: by for name, by in listed.items() if name[2] in ("max_wait", "max_time")}
+    assert too == {name: by for name, by in found.items() if by}
     for (*key, rule), by in listed.items():
         runs = reply.runs_of(key := tuple(key))
         assert rule in ("max_wait", "max_time") or not all(run.is_open for run in runs), f"{key} is planned to break"
