@@ -33,7 +33,7 @@ def _with_runs(ledger: Ledger, courses: dict[tuple[Key, str], Course]) -> Floor:
     imply_earlier_steps(floor)
     _order_instants(floor)
     assume_the_plan(floor)
-    floor.displaced = {key for key in floor.displaced if key not in floor.begun}
+    floor.displaced = {key for key in floor.displaced if key not in floor.begun and key not in floor.restarted}
     return floor
 
 
