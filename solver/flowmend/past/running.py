@@ -101,15 +101,16 @@ def _defies(floor: Floor, pool: Pool, run: Run, kit: Kit) -> bool:
 
 
 def _in_overtime(floor: Floor, run: Run, line: Timeline, kit: Kit) -> Course:
-    """What a run holds where the floor has begun it or will end it outside the shifts. A tool stays with it anyway."""
-    closed, resources = line.shifts_only().windows(run.start, run.end), floor.plant.resources
-    is_begun_there = run.evidence is not None and run.evidence.start
+    """What a run holds where the floor has begun it outside the shifts, or will end it in downtime. A tool stays with
+    it from its start anyway."""
+    last, resources = line.windows(run.end - 1, run.end), floor.plant.resources
+    closed = line.shifts_only().windows(run.start, run.start + 1) if run.evidence and run.evidence.start else []
+    first = [window for window in closed if not last or window[1] <= last[0][0]]
     stints = (
         Stint(name, start, end, need.parts)
         for need in kit
         for name in need.resources[:1]
-        for start, end in closed
-        if end >= run.end or (start <= run.start and is_begun_there and resources[name].is_person)
+        for start, end in (*first * resources[name].is_person, *last)
     )
     return Course((), tuple(stints))
 

@@ -1,6 +1,7 @@
 """The auditor's record of a shop that has a real plant's rules, and its reading of a reply. Times are microseconds."""
 
 from collections import defaultdict
+from itertools import groupby
 from math import inf
 from operator import itemgetter
 from typing import NamedTuple
@@ -174,7 +175,8 @@ class RuleFacts(Facts):
     def absences(self):
         """Each as `(resource, start, end, units)`."""
         found = []
-        for at, name, start, end, units in sorted(self._told_absences, key=itemgetter(0)):
+        told = sorted(self._told_absences, key=itemgetter(0))
+        for (at, name, start, end, units), _ in groupby(told):  # said twice, it counts once
             if units is None:
                 found = [(n, a, at if n == name and a <= at < b else b, count) for n, a, b, count in found]
             else:
