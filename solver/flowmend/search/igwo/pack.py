@@ -148,7 +148,7 @@ class Pack:
         if turns := min(parameters.rounds // 3, int(math.sqrt(max(0, effort / least)))):
             if not self._keeps_plan:  # the best fresh plan may yet lose to another, or to the running plan
                 parents += [each for each in self._leaders.ranked[1:] if each is not self._running]
-                parents += [self._running] * (has_plan(self._instance) and self._running.soft < 2 * parents[0].soft)
+                parents += [self._running] * has_plan(self._instance)
             race = Race(parents + (rebalanced(wolves, parents[0]) if whole_share else []))
             restart = Restart(min(effort / turns, usual) / threads.effort, whole_share, change_price=price)
             for _ in range(turns):
