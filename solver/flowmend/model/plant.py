@@ -260,18 +260,18 @@ class Plant:
                 kit.append(need)
             else:
                 kit[place] = max(kit[place], need)
-        return self.known_steps.setdefault(asked, self.at_hand(tuple(kit), own.factory))
+        return self.known_steps.setdefault(asked, self.at_hand(tuple(kit), own.factory, may_borrow=True))
 
     def setup_kit(self, machine: str) -> Kit:
         setup = self.setup_of(machine)
         return self.at_hand(kit_of(setup.needs, setup.shares), self.factory_of[machine]) if setup else ()
 
-    def at_hand(self, kit: Kit, factory: str) -> Kit:
-        """Without the resources of other factories, and with the needs that leave least choice first."""
-        there = (
-            Need(tuple(name for name in need.resources if self.resources[name].factory in (None, factory)), need.parts)
-            for need in kit
-        )
+    def at_hand(self, kit: Kit, factory: str, may_borrow: bool = False) -> Kit:
+        """Without the resources of other factories, and with the needs that leave least choice first.
+
+        No plan borrows one, but work that the floor has begun in a factory that lacks it has done so."""
+        near = ([n for n in need.resources if self.resources[n].factory in (None, factory)] for need in kit)
+        there = (Need(tuple(own) or e.resources * may_borrow, e.parts) for own, e in zip(near, kit, strict=True))
         return tuple(sorted(there, key=lambda need: len(need.resources)))
 
 

@@ -73,7 +73,7 @@ class Pool:
     def kit(self, kit: Kit, former: Course = NO_COURSE) -> int:
         """Its number. Each need is to try first the resource that it had first in the `former` course.
 
-        Work that the floor has begun in a factory without one of its resources goes on without."""
+        A setup in a factory without one of its resources goes on without."""
         kit = tuple(need for need in kit if need.resources)
         if kit not in self._kits:
             self._kits[kit] = len(self._kits)

@@ -1,8 +1,10 @@
 """Works out what has happened by the clock: first what the facts say, then what is assumed where they are silent."""
 
+from math import isclose
+
 from flowmend.events.ledger import Ledger
 from flowmend.model.job import Key
-from flowmend.model.runs import Course
+from flowmend.model.runs import Course, shares_done
 from flowmend.past.assumed import assume_the_plan, revise_earlier_runs, undo_reworked
 from flowmend.past.conflicts import warn_of_conflicts
 from flowmend.past.floor import Floor
@@ -28,8 +30,6 @@ def settle(ledger: Ledger) -> Floor:
 
 def _with_runs(ledger: Ledger, courses: dict[tuple[Key, str], Course]) -> Floor:
     floor = _as_reported(ledger, courses)
-    undo_reworked(floor)
-    revise_earlier_runs(floor)
     imply_earlier_steps(floor)
     _order_instants(floor)
     assume_the_plan(floor)
@@ -38,17 +38,24 @@ def _with_runs(ledger: Ledger, courses: dict[tuple[Key, str], Course]) -> Floor:
 
 
 def _as_reported(ledger: Ledger, courses: dict[tuple[Key, str], Course]) -> Floor:
-    """Reports and stops are read again if work turns out to have been on another machine than was guessed."""
+    """Reports and stops are read again if work turns out to have been on another machine than was guessed, or an
+    assumed run to have left it another share."""
     guess_from_the_plan(ledger)
-    told, notes = len(ledger.warnings), list[str]()
+    told, notes, shares = len(ledger.warnings), list[str](), dict[Key, float]()
     for readings_left in reversed(range(_READINGS)):
         ledger.warnings[told:] = notes
         floor = Floor(ledger)
         floor.revised_courses = courses
-        bookings = place_reported_runs(floor)
-        if not (readings_left and guess_again(floor, bookings, notes)):
+        bookings, assumed = place_reported_runs(floor, shares)
+        if readings_left and guess_again(floor, bookings, notes):
+            continue
+        warn_of_conflicts(floor, bookings)
+        undo_reworked(floor)
+        revise_earlier_runs(floor)
+        left = shares_done([run for run in floor.earlier_runs if not run.is_reported])
+        shares = {key: left.get(key, 0) for key in assumed}
+        if all(isclose(shares[key], assumed[key]) for key in assumed):
             break
-    warn_of_conflicts(floor, bookings)
     return floor
 
 

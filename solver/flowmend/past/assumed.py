@@ -91,7 +91,8 @@ def undo_reworked(floor: Floor) -> None:
 
 def _record_as_reworked(floor: Floor, run: Run, at: int) -> None:
     is_assumed = run.has_begun(floor.ledger.assumed_until) and not was_reported(run)
-    is_on_record = any(other.key == run.key and other.end > run.start for other in floor.earlier_runs)
+    earlier = (other for other in floor.earlier_runs if other.start < at)
+    is_on_record = any(other.key == run.key and other.end > run.start for other in earlier)
     if is_assumed and run.start < at and not is_on_record:
         floor.earlier_runs.append(floor.as_lost(run, min(run.end, at))._replace(fate="rework"))
 

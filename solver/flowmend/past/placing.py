@@ -5,7 +5,7 @@ from operator import attrgetter
 
 from flowmend.model.facts import FOREVER, SKEW
 from flowmend.model.job import Key
-from flowmend.model.runs import EarlierRun, Evidence, Run, all_of, shares_done, was_reported
+from flowmend.model.runs import EarlierRun, Evidence, Run, all_of, was_reported
 from flowmend.model.scale import DAY, HORIZON
 from flowmend.past.bookings import Booking
 from flowmend.past.estimates import Work, over_at, overdue_end, working_hours
@@ -16,9 +16,10 @@ _WEEK = 7 * DAY
 
 
 class Placing:
-    def __init__(self, floor: Floor, neighbours: Neighbours, by_key: dict[Key, list[Booking]]) -> None:
-        self._floor, self._neighbours, self._by_key = floor, neighbours, by_key
-        self._assumed = shares_done(floor.earlier_runs)
+    def __init__(
+        self, floor: Floor, neighbours: Neighbours, by_key: dict[Key, list[Booking]], assumed: dict[Key, float]
+    ) -> None:
+        self._floor, self._neighbours, self._by_key, self._assumed = floor, neighbours, by_key, assumed
         self._work: dict[tuple[Key, int], Work] = {}
         self._placed: list[Booking] = []
 

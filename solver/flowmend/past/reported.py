@@ -4,7 +4,7 @@ from operator import attrgetter
 
 from flowmend.model.facts import FOREVER, SKEW
 from flowmend.model.job import Job, Key
-from flowmend.model.runs import Pieces, all_of, was_reported
+from flowmend.model.runs import Pieces, all_of, shares_done, was_reported
 from flowmend.past.bookings import Booking
 from flowmend.past.estimates import over_at
 from flowmend.past.floor import Floor
@@ -14,8 +14,11 @@ from flowmend.past.placing import Placing
 _of_its_work = attrgetter("reworks", "former_times")
 
 
-def place_reported_runs(floor: Floor) -> dict[Key, list[Booking]]:
-    """Reads the operations on which the events may bear, and returns their bookings. All others stay as they were."""
+def place_reported_runs(floor: Floor, shares: dict[Key, float]) -> tuple[dict[Key, list[Booking]], dict[Key, float]]:
+    """Reads the operations on which the events may bear. All others stay as they were.
+
+    Returns their bookings, and the shares that their assumed runs are taken to have done. `shares` corrects those.
+    """
     reports, jobs, changed = floor.facts.reports, floor.jobs, _changed_jobs(floor)
     keys = _unsettled(floor, changed)
     floor.earlier_runs = [
@@ -29,8 +32,9 @@ def place_reported_runs(floor: Floor) -> dict[Key, list[Booking]]:
     for name in changed:
         _count_pieces(floor, neighbours, jobs[name])
     by_key = {key: joined(floor, neighbours, jobs[key[0]], jobs[key[0]].step[key[1]]) for key in sorted(keys)}
-    Placing(floor, neighbours, by_key).run()
-    return by_key
+    assumed = {key: share for key, share in shares_done(floor.earlier_runs).items() if by_key.get(key)} | shares
+    Placing(floor, neighbours, by_key, assumed).run()
+    return by_key, assumed
 
 
 def _changed_jobs(floor: Floor) -> set[str]:

@@ -41,9 +41,9 @@ def follow_running_work(floor: Floor) -> dict[tuple[Key, str], Course]:
         floor.courses[run.key] = floor.course_of(run.key, run.machine).within(begins, start)
     for run in overran:
         floor.courses[run.key] = _attended(floor, pool, run, floor.courses[run.key], run.end, NO_COURSE)
-    for load in sorted(loads, key=lambda load: _turn(floor, load[0], since)) if floor.is_ruled else ():
+    for load in _in_turn(floor, loads, since) if floor.is_ruled else ():
         run, step = load[0], floor.step_of(load[0])
-        line, kit = floor.hours.line(run.machine, step.needs), floor.plant.kit_on(run.machine, step.data)
+        line, kit = floor.hours.line(run.machine, step.needs), _kit(floor, run)
         holder = min(load, key=lambda each: (each.start, floor.network.op(each.key)))
         so_far = max((floor.courses[each.key] for each in load), key=attrgetter("stints"))
         (start, left), end = rests[run.key], run.end
@@ -82,8 +82,7 @@ def follow_running_work(floor: Floor) -> dict[tuple[Key, str], Course]:
 
 def _attended(floor: Floor, pool: Pool, run: Run, course: Course, until: int, wish: Course) -> Course:
     """The course up to a time. Work that is reported only now, or has taken longer, has had its people meanwhile."""
-    step = floor.step_of(run)
-    line, kit = floor.hours.line(run.machine, step.needs), floor.plant.kit_on(run.machine, step.data)
+    line, kit = floor.hours.line(run.machine, floor.step_of(run).needs), _kit(floor, run)
     since = max([run.start, *(each.end for each in course.stints), *(end for _, end in course.pauses)])
     if since >= until or not (work := line.working(since, until)):
         return course
@@ -120,7 +119,7 @@ def _in_doubt_from(floor: Floor, run: Run) -> int:
     reports = floor.facts.reports.get(run.key, ())
     told = [each.at for each in reports if each.remaining or each.expected_end or each.good or each.scrap]
     told += [floor.clock] * bool(run.evidence and run.evidence.overdue)
-    return max(run.start, floor.restaffed_from(floor.plant.kit_on(run.machine, floor.step_of(run).data)), *told)
+    return max(run.start, floor.restaffed_from(_kit(floor, run)), *told)
 
 
 def without_people(floor: Floor, run: Run, earliest: int) -> int:
@@ -128,7 +127,7 @@ def without_people(floor: Floor, run: Run, earliest: int) -> int:
     if not floor.absence_news:
         return earliest
     step = floor.step_of(run)
-    line, kit = floor.hours.line(run.machine, step.needs), floor.plant.kit_on(run.machine, step.data)
+    line, kit = floor.hours.line(run.machine, step.needs), _kit(floor, run)
     if (since := floor.restaffed_from(kit)) == floor.clock:
         return earliest
     pool = Pool(floor.plant, floor.hours, floor.facts.absences)
@@ -168,19 +167,36 @@ def _loads(floor: Floor, running: list[Run]) -> list[list[Run]]:
     """What runs together, and so ends together. The first of each has that end."""
     loads: dict[object, list[Run]] = {}
     for run in sorted(running, key=lambda run: (-run.end, floor.network.op(run.key))):
-        alike = run.machine, floor.plant.kit_on(run.machine, floor.step_of(run).data)
+        alike = run.machine, _kit(floor, run)
         loads.setdefault(alike if floor.plant.machines[run.machine].capacity else run.key, []).append(run)
     return list(loads.values())
 
 
-def _turn(floor: Floor, run: Run, since: int) -> tuple[bool, int, bool, int, int]:
-    """Work that cannot pause is served first. The rest is served as was planned, or else by its start; but where the
-    floor has started work out of turn, the people have gone there."""
+def _in_turn(floor: Floor, loads: list[list[Run]], since: int) -> list[list[Run]]:
+    """A run waits for the one that feeds it, whose end it must know, unless it would then work without its people."""
+    turns = {run.key: (*_turn(floor, load[0], since), 0) for load in loads for run in load}
+    for op in sorted(floor.network.overlapping.intersection(map(floor.network.op, turns))):
+        feeder, key = floor.network.steps[op - 1].key, floor.network.steps[op].key
+        if feeder in turns and (turns[key][0] or not _kit(floor, floor.begun[key])):
+            turns[key] = max(turns[key], (*turns[feeder][:-1], op))
+    return sorted(loads, key=lambda load: max(turns[run.key] for run in load))
+
+
+def _kit(floor: Floor, run: Run) -> Kit:
+    return floor.plant.kit_on(run.machine, floor.step_of(run).data)
+
+
+def _turn(floor: Floor, run: Run, since: int) -> tuple[int, ...]:
+    """Work that cannot pause, or is in overtime of its own, is served first. The rest is served as was planned, or
+    else by its start; but where the floor has started work out of turn, the people have gone there."""
+    step = floor.step_of(run)
+    extra = run.evidence and _in_overtime(floor, run, floor.hours.line(run.machine, step.needs), _kit(floor, run))
+    can_wait = step.resumable and not (extra and extra.within(floor.clock, FAR).stints)
     pauses = floor.previous.courses.get(run.key, NO_COURSE).within(since, FAR).pauses
     is_new = run.key in floor.ledger.reported and run.key not in floor.previous.begun
     has_come = is_new and run.start != getattr(floor.planned.get(run.key), "start", None)
     place = run.start, floor.network.op(run.key)
-    return floor.step_of(run).resumable, -(pauses[0][0] if pauses else FAR), not has_come, *place
+    return can_wait, -(pauses[0][0] if pauses else FAR), not has_come, *place
 
 
 def starved(floor: Floor, run: Run, course: Course, since: int) -> tuple[Run, Course]:

@@ -366,7 +366,7 @@ class Auditor:
         check_bookings(facts, reply)
         past.check_assumed_work(facts, reply, None if is_rewound else before)
         if self.books.waits_for_reports:
-            past.check_nothing_is_assumed(facts, reply, None if is_rewound else before)
+            past.check_nothing_is_assumed(facts, reply, None if is_rewound else before, self._memory.retired_runs)
         terms = objective(facts, raw["weights"], reply.ops, reply.earlier_runs, before, self._broken(reply.clock))
         assert raw["objective"] == pytest.approx(terms, rel=1e-9, abs=1e-6)
         if before:

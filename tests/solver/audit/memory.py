@@ -60,6 +60,10 @@ class Memory:
         self._left[job] = runs
         facts.forget(job)
 
+    @property
+    def retired_runs(self):
+        return [run for runs in self._left.values() for run in runs]
+
     def work_of(self, jobs):
         return [sighting for job in jobs for sighting in self._worked[job]]
 

@@ -66,8 +66,8 @@ def _never_works(facts, key, machine):
     return not facts.hours.longest_shift(assets(machine, facts.books.needs(key, machine)))
 
 
-def check_nothing_is_assumed(facts, reply, before):
-    """Under `tracking: reports`."""
+def check_nothing_is_assumed(facts, reply, before, retired):
+    """Under `tracking: reports`. `retired` are the runs of the jobs that have left."""
     for op in reply.ops.values():
         if op.is_open:
             continue
@@ -75,7 +75,7 @@ def check_nothing_is_assumed(facts, reply, before):
         assert is_passed or any(each.not_before is None for each in reports), f"{op} has begun without a report"
         is_news = before is not None and op != before.ops.get(op.key)
         if is_news and op.set == "completed" and op.start < op.end and not is_passed and "end" not in op.reported:
-            following = (run for run in reply.runs if run.machine == op.machine and run.key != op.key)
+            following = (run for run in (*reply.runs, *retired) if run.machine == op.machine and run.key != op.key)
             is_told = any(each.machine and each.at >= op.end for each in reports) or bool(facts.bookings(op.key))
             is_told |= any(each.end is not None for each in reports)  # this is work after its end
             is_told |= any(

@@ -103,12 +103,17 @@ class RuleBooks(Books):
         return self.resources[name].get("kind") == "person"
 
     def kit(self, key, machine):
+        """What its factory lacks, the floor has borrowed."""
+        whole = self._whole_kit(key, machine)
+        return [own if own.resources else need for own, need in zip(self._at_hand(whole, machine), whole, strict=True)]
+
+    def _whole_kit(self, key, machine):
         """Of a need that both the step and the machine have, the larger counts."""
         kit = needs_of(self.given(key))
         for need in needs_of(self.machines[machine]):
             same = [each for each in kit if each.resources == need.resources][:1]
             kit = [*(each for each in kit if not same or each is not same[0]), max([need, *same])]
-        return self._at_hand(kit, machine)
+        return kit
 
     def setup_kit(self, machine):
         return self._at_hand(needs_of(self._setups(machine)), machine)
@@ -134,7 +139,7 @@ class RuleBooks(Books):
             for name in self.step(key).times
             if self.machines[name].get("active", True) and factory in (None, self.factory(name))
             if self.given(key).get("size", 1) <= (self.capacity(name) or inf)
-            if all(need.resources for need in self.kit(key, name))
+            if all(need.resources for need in self._at_hand(self._whole_kit(key, name), name))
         ]
 
 
