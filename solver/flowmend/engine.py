@@ -101,7 +101,7 @@ def _adopted_state(facts: Facts, schedule: Sequence[Assignment], may_lack: bool)
         return state
 
     with suppress(InvalidSchedule, InputError):
-        if not overdue((state := checked(facts, with_past=False)).schedule, ()).any():
+        if not overdue((state := checked(facts, with_past=False)).schedule, facts, ()).any():
             return state
     try:
         return checked(facts, with_past=True)

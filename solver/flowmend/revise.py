@@ -184,7 +184,8 @@ class Reviser:
             return not self.adopted
         if self.floor.ledger.opportunity or self._is_owed:
             return True
-        now, before = (overdue(each, self.floor.earlier_runs) for each in (shifted.schedule, self._rest.planned))
+        past = self.floor.facts, self.floor.earlier_runs
+        now, before = (overdue(each, *past) for each in (shifted.schedule, self._rest.planned))
         if np.count_nonzero(now) > np.count_nonzero(before):
             return True
         if drift:
@@ -244,7 +245,7 @@ class Reviser:
 
     def _answer(self, timed: Timed) -> _Answer:
         state = self._rest.state(timed.schedule, timed.courses)
-        objective, by = evaluate(state, self._previous), overdue(timed.schedule, state.earlier_runs)
+        objective, by = evaluate(state, self._previous), overdue(timed.schedule, state.facts, state.earlier_runs)
         self._wait_rate = self._wait_rate or (objective["value"] + 1) / max(1, state.makespan - state.clock)
         rank = int(np.count_nonzero(by)), objective["value"] + self._wait_rate * float(by.sum(dtype=float))
         return _Answer(timed, state, objective, rank)

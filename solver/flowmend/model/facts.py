@@ -5,6 +5,7 @@ date. Times are ticks.
 """
 
 from bisect import bisect_right
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import attrgetter
@@ -13,6 +14,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 from flowmend.model.job import Job, JobData, Key, Step
 from flowmend.model.orders import FormerEnd, Listing, Order, Stretch
 from flowmend.model.plant import Calendar, Plant
+from flowmend.model.runs import EarlierRun
 from flowmend.model.scale import HORIZON, SECOND
 from flowmend.wire.shop import Term
 
@@ -260,6 +262,18 @@ class Facts:
     def about(self, job: str) -> JobFacts:
         return self.about_jobs.get(job, NO_FACTS)
 
+    def rounds(self, job: Job, step: Step) -> list[int]:
+        """When each round of the step began: the first ALWAYS, the others with a rework of it or of an earlier step."""
+        reworks = (each for each in self.about(job.id).reworks if each.step in job.step)
+        return [ALWAYS, *(each.at for each in reworks if job.step[each.step].index <= step.index)]
+
+    def since_rework(self, runs: Iterable[EarlierRun]) -> Iterator[EarlierRun]:
+        """Those of their operations' present rounds. After such a run the job is there, and has had its material."""
+        for run in runs:
+            job = self.jobs.get(run.job)
+            if job and run.fate != "rework" and run.start >= self.rounds(job, job.step[run.step])[-1]:
+                yield run
+
     def time_at(self, step: Step, machine: str, at: int) -> int | None:
         """What the step took on the machine, by the master data in force at a time or else by the nearest."""
         former = [each for each in self.about(step.key[0]).former_times if each.step == step.id]
@@ -267,7 +281,7 @@ class Facts:
         return next((times[machine] for times in tables if machine in times), None)
 
     def behind_first_box(self, job: Job, step: Step, machine: str) -> int:
-        """The work that a step has left when it hands over its first pieces. A batch hands over all at once."""
+        """The work behind a step's first pieces, at the present speed. A batch hands over all at once."""
         pieces = job.data.pieces_at(step.id) - (step.data.transfer_quantity or 0)
         is_whole = self.plant.machines[machine].takes_several
         return 0 if is_whole else round(job.time_for(pieces, step, machine) * self._pace(step, machine))

@@ -6,7 +6,8 @@ from copy import copy
 
 from flowmend.model.arrays import Ints, grouped, ints
 from flowmend.model.facts import ALWAYS, FOREVER, Asset, Facts, Stop
-from flowmend.model.scale import Scale
+from flowmend.model.job import Job, Step
+from flowmend.model.scale import HORIZON, Scale
 from flowmend.model.shifts import Rota, Window
 from flowmend.model.timeline import Timeline
 
@@ -141,6 +142,17 @@ class Hours:
                 time, start = time + line.working(start, min(at, end)) / factor, min(at, end)
             factor = following
         return time
+
+    def behind_first_box(self, job: Job, step: Step, machine: str, end: int) -> int:
+        """As in `Facts`, for a run with this end that may have made its first pieces at another speed."""
+        work, speeds = self._facts.behind_first_box(job, step, machine), self._facts.speeds.get(machine, ())
+        if not speeds or end > HORIZON:
+            return work
+        time, done, line = work / speeds[-1].factor, 0.0, self.line(machine, step.needs)
+        for at, factor in reversed(speeds):
+            part = min(time * factor, line.working(min(at, end), end))
+            done, time, end = done + part, time - part / factor, min(at, end)
+        return round(done + time)
 
     def factor_at(self, machine: str, time: int) -> float:
         return next((factor for at, factor in reversed(self._facts.speeds.get(machine, ())) if at <= time), 1)

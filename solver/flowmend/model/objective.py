@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from flowmend.model.arrays import FAR, NONE, Bools, Floats, Ints, ints, marked, sorted_by, sums
-from flowmend.model.facts import Asset
+from flowmend.model.facts import Asset, Facts
 from flowmend.model.runs import EarlierRun
 from flowmend.model.scale import TICKS
 from flowmend.model.schedule import Schedule
@@ -118,13 +118,12 @@ def beyond(state: State, corner: Ints) -> Ints:
     return np.where(state.job_ends < FAR, np.maximum(0, state.job_ends - corner), 0)
 
 
-def overdue(schedule: Schedule, earlier_runs: Iterable[EarlierRun]) -> Ints:
+def overdue(schedule: Schedule, facts: Facts, earlier_runs: Iterable[EarlierRun]) -> Ints:
     """For each of the longest waits: by how much it is exceeded. It is no term, as it is not for sale."""
     later, earlier, limit = np.array(schedule.network.longest_waits, np.int64).reshape(-1, 3).T
     start, network = schedule.start.copy() if len(later) else schedule.start, schedule.network
-    for run in earlier_runs if len(later) else ():  # a wait is over with the first start
-        if run.fate != "rework" and run.job in network.number:
-            start[network.op(run.key)] = min(start[network.op(run.key)], run.start)
+    for run in facts.since_rework(earlier_runs) if len(later) else ():  # a wait is over with the first start
+        start[network.op(run.key)] = min(start[network.op(run.key)], run.start)
     by = start[later] - schedule.end[earlier] - limit
     return np.where(schedule.is_placed[later] & schedule.is_placed[earlier], np.maximum(by, 0), 0)
 

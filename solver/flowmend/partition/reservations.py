@@ -148,15 +148,18 @@ class _Planner:
             if not (late := around.lay_out(order[:size].tolist(), machine, waits)):
                 # Once more in order of time, in which each setup follows the right job and tasks of no length sort.
                 head = (timed := around.layout.timed()).solution(rest)
-                final, wanted = new_layout(rest, self._base), waits.copy()
+                wanted = waits.copy()
                 wanted[head.order] = np.asarray(around.layout.start)[head.order]
                 batch = rest.planned.leader + len(machine)
                 batch[head.order] = timed.schedule.leader[head.order]
                 machines = np.where(head.machine < 0, machine, head.machine)
-                final.propagate(Solution(np.append(head.order, order[size:]), machines, batch), wanted)
-                late = {op: final.start[op] for op in around.reserved if final.start[op] != starts[op]}
-                if not late:
-                    return _Attempt(final.timed(), missed, hurried, around.layout.stuck + final.stuck)
+                closer = with_starts(waits, {op: starts[op] for op in around.reserved}, len(machine))
+                for times in (closer, wanted) if rest.machines.room.any() else (wanted,):  # a batch may now be shorter
+                    final = new_layout(rest, self._base)
+                    final.propagate(Solution(np.append(head.order, order[size:]), machines, batch), times)
+                    late = {op: final.start[op] for op in around.reserved if final.start[op] != starts[op]}
+                    if not late and (times is wanted or not final.stuck):
+                        return _Attempt(final.timed(), missed, hurried, around.layout.stuck + final.stuck)
             missed.update([next(iter(late.items()))])
 
 

@@ -75,7 +75,7 @@ class RuledLayout(Layout):
         if op not in self._network.overlapping or self.links.lag[op] < 0 or self.machine[op - 1] == NONE:
             return super().ready(op, machine)
         rest, job, end = self._rest, self._network.job_of(op), self.end[op - 1]
-        behind = rest.floor.facts.behind_first_box(job, self._steps[op - 1], self._names[self.machine[op - 1]])
+        behind = rest.floor.hours.behind_first_box(job, self._steps[op - 1], self._names[self.machine[op - 1]], end)
         work, last = (
             work or rest.choices.of(op)[machine],
             rest.floor.facts.last_box(job, self._steps[op], self._names[machine]),
@@ -133,6 +133,7 @@ class RuledLayout(Layout):
         rest, machine = self._rest, solution.machine.tolist()
         self._wishes = rest.floor.previous.courses if solution.wishes is None else solution.wishes
         self._not_before, order = not_before.tolist(), resumed_first(rest, solution).tolist()
+        self._can_move = set(order).difference(rest.paused)
         self._pulled = self._not_before if solution.pulled is None else np.maximum(not_before, solution.pulled).tolist()
         label = (rest.planned.leader if solution.batch is None else solution.batch).tolist()
         best = loads = list(self._loads(order, machine, label))
@@ -207,7 +208,7 @@ class RuledLayout(Layout):
         for later, earlier, _ in (*reversed(waits), *waits):
             if earlier <= high and later >= low and self._rest.is_task[earlier] and self._rest.is_task[later]:
                 low, high = min(low, earlier), max(high, later)
-        return [each for each in range(low, high + 1) if self._rest.is_task[each] and each not in self._rest.paused]
+        return [each for each in range(low, high + 1) if each in self._can_move]
 
     def _gathered(self, order: list[int], ops: set[int]) -> list[int]:
         place = {op: (number, 0) for number, op in enumerate(order)}

@@ -36,7 +36,7 @@ def allot(tasks: Tasks) -> list[Lack]:
     """The most urgent order first. But what still has enough as planned stays, unless the events ask for a new plan,
     and the most urgent first leaves no more work out."""
     floor, network, planned = tasks.floor, tasks.network, tasks.planned
-    takers = (op for op in network.with_material if tasks.is_task[op] and not _has_taken(tasks, op))
+    takers = (op for op in network.with_material if tasks.is_task[op] and op not in tasks.started)
     amounts = {op: own for op in takers if (own := dict(uses(network.job_of(op), network.steps[op], floor.pieces)))}
     if not amounts:
         return []
@@ -65,12 +65,6 @@ def allot(tasks: Tasks) -> list[Lack]:
         if is_in_time and (not floor.ledger.opportunity or kept.left_out < urgent.left_out):
             return kept.lacks
     return urgent.lacks
-
-
-def _has_taken(tasks: Tasks, op: int) -> bool:
-    """A run from before a rework has taken nothing for this round."""
-    run, network = tasks.started.get(op), tasks.network
-    return run is not None and run.start >= tasks.floor.redone_at(network.job_of(op), network.steps[op])
 
 
 def _supply(tasks: Tasks) -> _Shares:

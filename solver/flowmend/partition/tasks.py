@@ -45,8 +45,8 @@ class Tasks:
         )
         self.out_of_order = set(network.job[is_ahead].tolist())
         """The jobs that have a fixed run at a step although one before it is still open, or ends later."""
-        in_order = sorted(floor.earlier_runs, key=attrgetter("start"))
-        started = {network.op(run.key): run for run in in_order if run.fate != "rework"} | self.paused
+        in_order = sorted(floor.facts.since_rework(floor.earlier_runs), key=attrgetter("start"))
+        started = {network.op(run.key): run for run in in_order} | self.paused
         self.started = {op: run for op, run in started.items() if not self.is_fixed[op]}
         """The tasks that have started once. They need no release and no transport: the job is there."""
         self.has_inner_links = False
@@ -89,7 +89,7 @@ class Tasks:
         job, step, begun = self.floor.jobs[run.job], self.floor.step_of(run), self.floor.begun
         earlier = (each for each in self.floor.earlier_runs if each.job == job.id and each.step != run.step)
         machines = [own.machine for each in job.steps if (own := begun.get(each.key))]
-        machines += [each.machine for each in earlier if each.fate != "rework"]
+        machines += [each.machine for each in self.floor.facts.since_rework(earlier)]
         return (
             step.resumable
             and not self.plant.machines[run.machine].takes_several

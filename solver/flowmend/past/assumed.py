@@ -187,7 +187,8 @@ class _Slip:
             if takes_boxes and self._unfed_from(run) < FOREVER:
                 before, is_there = floor.planned[step.key], True
             if before and is_there and takes_boxes:
-                behind, line = floor.facts.behind_first_box(job, step, before.machine), floor.line(step, before.machine)
+                behind = floor.hours.behind_first_box(job, step, before.machine, before.end)
+                line = floor.line(step, before.machine)
                 is_known = self._is_as_assumed(run) and behind
                 return before.start if is_known else place.first_box(line, before.start, before.end, behind)
             return before.end if before and is_there else FOREVER

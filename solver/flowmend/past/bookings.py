@@ -121,7 +121,7 @@ class Booking:
 def read_bookings(floor: Floor, job: Job, step: Step) -> list[Booking]:
     """In order of time, with corrections applied. Each `progress` is still a booking of its own: see `joining`."""
     reports, found = floor.facts.reports.get(step.key, ()), []
-    for since, until in pairwise([*floor.rounds(job, step), FOREVER]):
+    for since, until in pairwise([*floor.facts.rounds(job, step), FOREVER]):
         reader = _Reader(floor, job, step, since, until)
         for report in reports:
             if since <= report.moment < until:

@@ -206,13 +206,8 @@ class Floor:
     def family_of(self, run: Run | EarlierRun) -> str | None:
         return run.family if isinstance(run, EarlierRun) else self.jobs[run.job].family_at(run.step)
 
-    def rounds(self, job: Job, step: Step) -> list[int]:
-        """When each round of the step began: the first ALWAYS, the others with a rework of it or of an earlier step."""
-        reworks = (each for each in self.facts.about(job.id).reworks if each.step in job.step)
-        return [ALWAYS, *(each.at for each in reworks if job.step[each.step].index <= step.index)]
-
     def redone_at(self, job: Job, step: Step) -> int:
-        return self.rounds(job, step)[-1]
+        return self.facts.rounds(job, step)[-1]
 
     def former_times(self, step: Step) -> list[FormerTimes]:
         return [each for each in self.facts.about(step.key[0]).former_times if each.step == step.id]

@@ -41,7 +41,7 @@ def follow_running_work(floor: Floor) -> dict[tuple[Key, str], Course]:
         floor.courses[run.key] = floor.course_of(run.key, run.machine).within(begins, start)
     for run in overran:
         floor.courses[run.key] = _attended(floor, pool, run, floor.courses[run.key], run.end, NO_COURSE)
-    for load in _in_turn(floor, loads, since) if floor.is_ruled else ():
+    for load in _in_turn(floor, pool, loads, since) if floor.is_ruled else ():
         run, step = load[0], floor.step_of(load[0])
         line, kit = floor.hours.line(run.machine, step.needs), _kit(floor, run)
         holder = min(load, key=lambda each: (each.start, floor.network.op(each.key)))
@@ -52,8 +52,7 @@ def follow_running_work(floor: Floor) -> dict[tuple[Key, str], Course]:
         if is_as_planned:
             end, course = floor.planned[run.key].end, former
         elif left and kit:
-            can_pause = step.resumable and not _defies(floor, pool, run, kit)
-            drafted = going_on(pool, line, kit, former, start, left, can_pause)
+            drafted = going_on(pool, line, kit, former, start, left, _can_pause(floor, pool, run))
             if drafted.pauses or start < floor.clock:
                 end = line.with_pauses(drafted.pauses).advance(start, left)
             so_far = _attended(floor, pool, run, so_far, start, drafted)
@@ -91,12 +90,13 @@ def _attended(floor: Floor, pool: Pool, run: Run, course: Course, until: int, wi
     return course.then(pool.drafted())
 
 
-def _defies(floor: Floor, pool: Pool, run: Run, kit: Kit) -> bool:
-    """Whether the floor has started it when nobody was to be there for it. Then somebody is."""
+def _can_pause(floor: Floor, pool: Pool, run: Run) -> bool:
+    """Not if the floor has started it when nobody was to be there for it. Then somebody is."""
+    step, kit = floor.step_of(run), _kit(floor, run)
     there = (max((pool.supplies[pool.numbers[n]].at(run.start)[0] for n in need.resources), default=0) for need in kit)
-    is_in_hours = floor.hours.line(run.machine, floor.step_of(run).needs).up(run.start) == run.start
+    is_in_hours = floor.hours.line(run.machine, step.needs).up(run.start) == run.start
     is_seen = run.evidence is not None and run.evidence.start and is_in_hours
-    return is_seen and any(parts < need.parts for parts, need in zip(there, kit, strict=True))
+    return step.resumable and not (is_seen and any(parts < need.parts for parts, need in zip(there, kit, strict=True)))
 
 
 def _in_overtime(floor: Floor, run: Run, line: Timeline, kit: Kit) -> Course:
@@ -172,9 +172,9 @@ def _loads(floor: Floor, running: list[Run]) -> list[list[Run]]:
     return list(loads.values())
 
 
-def _in_turn(floor: Floor, loads: list[list[Run]], since: int) -> list[list[Run]]:
+def _in_turn(floor: Floor, pool: Pool, loads: list[list[Run]], since: int) -> list[list[Run]]:
     """A run waits for the one that feeds it, whose end it must know, unless it would then work without its people."""
-    turns = {run.key: (*_turn(floor, load[0], since), 0) for load in loads for run in load}
+    turns = {run.key: (*_turn(floor, pool, load[0], since), 0) for load in loads for run in load}
     for op in sorted(floor.network.overlapping.intersection(map(floor.network.op, turns))):
         feeder, key = floor.network.steps[op - 1].key, floor.network.steps[op].key
         if feeder in turns and (turns[key][0] or not _kit(floor, floor.begun[key])):
@@ -186,12 +186,12 @@ def _kit(floor: Floor, run: Run) -> Kit:
     return floor.plant.kit_on(run.machine, floor.step_of(run).data)
 
 
-def _turn(floor: Floor, run: Run, since: int) -> tuple[int, ...]:
+def _turn(floor: Floor, pool: Pool, run: Run, since: int) -> tuple[int, ...]:
     """Work that cannot pause, or is in overtime of its own, is served first. The rest is served as was planned, or
     else by its start; but where the floor has started work out of turn, the people have gone there."""
     step = floor.step_of(run)
     extra = run.evidence and _in_overtime(floor, run, floor.hours.line(run.machine, step.needs), _kit(floor, run))
-    can_wait = step.resumable and not (extra and extra.within(floor.clock, FAR).stints)
+    can_wait = _can_pause(floor, pool, run) and not (extra and extra.within(floor.clock, FAR).stints)
     pauses = floor.previous.courses.get(run.key, NO_COURSE).within(since, FAR).pauses
     is_new = run.key in floor.ledger.reported and run.key not in floor.previous.begun
     has_come = is_new and run.start != getattr(floor.planned.get(run.key), "start", None)
@@ -208,7 +208,8 @@ def starved(floor: Floor, run: Run, course: Course, since: int) -> tuple[Run, Co
     if (feeder := floor.begun.get(before.key)) is None or max(run.end, feeder.end) > HORIZON:
         return run, course
     feeding = floor.hours.line(feeder.machine, before.needs).with_pauses(floor.courses.get(before.key, course).pauses)
-    behind, boxes = floor.facts.behind_first_box(job, before, feeder.machine), job.boxes_behind_first(before)
+    behind = floor.hours.behind_first_box(job, before, feeder.machine, feeder.end)
+    boxes = job.boxes_behind_first(before)
     last, end, pauses = floor.facts.last_box(job, step, run.machine), run.end, list[tuple[int, int]]()
     stands = first_box(feeding, feeder.start, feeder.end, behind) < feeder.end - behind
     for box in (*reversed(boxes_between(boxes) if stands else ()), 0):

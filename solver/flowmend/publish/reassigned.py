@@ -28,7 +28,7 @@ def why_elsewhere(rest: Remaining, state: State, previous: State, ops: Ints) -> 
     gain, sooner = np.where(ended < FAR, ended - ends, 0), was.end[ops] - now.end[ops]
     rival = _next_there(state, old, np.maximum(was.start[ops], now.end[ops - 1] * (network.lag[ops] >= 0)))
     has_begun = np.logical_or.reduceat(state.has_begun, network.first_op[:-1])
-    has_begun[network.numbers(run.job for run in state.earlier_runs if run.is_reported and run.fate != "rework")] = True
+    has_begun[network.numbers(e.job for e in state.facts.since_rework(state.earlier_runs) if e.is_reported)] = True
     transfer = "the whole job moves from <old> to <new>, which %s; send its material there"
     cases = [
         (is_barred & is_inactive, "{old} is no longer active", 0),

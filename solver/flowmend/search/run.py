@@ -51,7 +51,7 @@ def run(request: Request) -> Found:
     proven = bound if encoding.has_all_options else 0
     if (
         request.start_value <= bound * (1 + 1e-9)
-        and not overdue(request.state.schedule, request.state.earlier_runs).any()
+        and not overdue(request.state.schedule, request.state.facts, request.state.earlier_runs).any()
     ):
         return Found("bound", lower_bound=proven)
 

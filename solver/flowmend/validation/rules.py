@@ -39,10 +39,10 @@ def check_overlaps(state: State) -> None:
     schedule, network, facts = state.schedule, state.network, state.facts
     for op in (op for op in network.overlapping if schedule.is_placed[op] and not state.has_begun[op]):
         run, feeder, job, step = schedule.run(op), schedule.run(op - 1), network.job_of(op), network.steps[op]
-        is_there = any(each.key == run.key and each.fate != "rework" for each in state.earlier_runs)
+        is_there = any(each.key == run.key for each in facts.since_rework(state.earlier_runs))
         lag, behind = (
             network.lag.item(op) * (not is_there),
-            facts.behind_first_box(job, job.steps[step.index - 1], feeder.machine),
+            state.hours.behind_first_box(job, job.steps[step.index - 1], feeder.machine, feeder.end),
         )
         left = line_of(state, feeder).working(min(max(0, run.start - lag), feeder.end), feeder.end)
         if run.start - lag < feeder.start or left > behind + _ROUNDING:

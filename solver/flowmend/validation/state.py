@@ -158,9 +158,8 @@ class _Jobs(_Check):
             "is planned although its job is held or cancelled",
         )
         began_in = np.full(network.size, NONE)
-        for run in state.earlier_runs:
-            if run.fate != "rework" and run.job in state.jobs:
-                began_in[network.op(run.key)] = columns.factory[columns.numbers[run.machine]]
+        for run in state.facts.since_rework(state.earlier_runs):
+            began_in[network.op(run.key)] = columns.factory[columns.numbers[run.machine]]
         is_there = began_in[ops] != NONE
         self.refuse(
             is_open & is_there & ~follows & ~is_told & (began_in[ops] != factory), "changes factory after it began"

@@ -24,7 +24,8 @@ def _too_long(state: State) -> dict[str, Ints]:
     if not network.has_rules or not network.size:
         return {}
     max_wait = np.zeros(network.size, np.int64)
-    np.maximum.at(max_wait, ints(later for later, _, _ in network.longest_waits), overdue(schedule, state.earlier_runs))
+    by = overdue(schedule, state.facts, state.earlier_runs)
+    np.maximum.at(max_wait, ints(later for later, _, _ in network.longest_waits), by)
     is_batch = schedule.is_placed & (state.plant.columns.room[schedule.machine] > 0)
     return {"max_wait": max_wait, "max_time": (schedule.end - schedule.start - network.max_time) * is_batch}
 

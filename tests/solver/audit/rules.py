@@ -30,7 +30,7 @@ def has_started_once(facts, reply, key):
     return (
         is_reported
         or bool((op and op.done) or facts.bookings(key))
-        or any(run.set in ("partial", "stop") for run in reply.runs_of(key))
+        or any(run.set in ("partial", "stop") and run.start >= redone for run in reply.runs_of(key))
     )
 
 

@@ -172,9 +172,11 @@ class RuleFacts(Facts):
         self._told_absences.append((at, event.get("resource"), None, None, None))
 
     def seen_at_work(self, key):
-        """The moments that are reported of it since its last rework. An end at that instant is of the run before."""
+        """The moments that are reported of it since its last rework. An end at that instant is of the run before,
+        and so is a status that names its start."""
         redone = max(self.redone(key), default=0)
-        moments = ((time, each) for each in self.standing(key) for time in each.moments)
+        own = (each for each in self.standing(key) if each.start is None or each.start >= redone or each.end)
+        moments = ((time, each) for each in own for time in each.moments)
         return [time for time, each in moments if time - (each.is_before_rework or time == each.end) >= redone]
 
     def absences(self):

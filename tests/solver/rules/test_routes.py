@@ -134,3 +134,21 @@ def test_a_step_that_cannot_pause_waits_for_its_pieces_all_the_same():
     live.post(breakdown("saw-1", 20, 30))
     assert (live.span("A", "20"), live.pauses("A", "20")) == ((10, 80), [(30, 60)])
     assert not live.post(event("tick", 45))["moves"] + live.post(event("tick", 70))["moves"]
+
+
+def test_a_first_box_that_was_made_before_a_slowdown_is_still_on_its_way():
+    live = RuleLive(shop_with(lot(9), stages={"saw": {"transport": 30}}))
+    live.post(event("slowdown", 12, machine="saw-1", factor=2))
+    assert live.span("A", "20")[0] == 40
+    live.post(event("replan", 13))
+    assert live.span("A", "20")[0] == 40
+
+
+def test_a_run_that_was_lost_before_a_rework_does_not_spare_the_transport():
+    stages = {"mixer": {"transport": 5}, "oven": {"resumable": False}}
+    live = RuleLive(shop_with(dough("A"), stages=stages))
+    live.post(breakdown("oven-1", 20, 1))
+    live.post(event("rework", 30, job="A", step="10"))
+    assert (live.span("A", "10"), live.span("A", "20")) == ((30, 38), (43, 83))
+    live.post(breakdown("oven-1", 39, 21))
+    assert live.violations == [("A", "max_wait", 10)]

@@ -36,9 +36,10 @@ def _check_arrival(facts, reply, op):
     if books.takes_several(feeder.machine) or books.takes_several(op.machine):
         assert op.start >= feeder.end + lag, f"{op} starts before the whole lot is there"
     elif feeder.machine in step.times:
-        behind = _time_for(facts, books.quantity(op.job) - box, feeder)
+        behind = books.time_for(books.quantity(op.job) - box, feeder.key, feeder.machine)
+        left = sum(facts.hours.usual_time(feeder.uses, *each) for each in reply.at_work_in(feeder, op.start - lag))
         assert op.start >= feeder.start + lag, f"{op} starts before the step before"
-        assert reply.work(feeder, op.start - lag) <= behind + SLACK * 9, f"{op} starts before its first box is there"
+        assert left <= behind + SLACK * 9, f"{op} starts before its first box is there"
     tail = min(reply.work(op), _time_for(facts, box, op))
     assert op.end >= feeder.end + lag and reply.work(op, feeder.end + lag) >= tail - SLACK * 9, f"{op} ends too soon"
 
@@ -105,7 +106,7 @@ def too_long(facts, reply):
     books, found = facts.books, {}
     for earlier, later, limit in (wait for job in books.jobs for wait in books.longest_waits(job)):
         if earlier in reply.ops and later in reply.ops:
-            first_start = min(run.start for run in reply.runs_of(later) if run.set != "rework")
+            first_start = min(run.start for run in _since_rework(facts, reply, later))
             first_start = min([first_start, *_seen_while_held(facts, later)])
             by = first_start - reply.ops[earlier].end - limit
             found[*later, "max_wait"] = max(by, found.get((*later, "max_wait"), 0))
@@ -113,6 +114,11 @@ def too_long(facts, reply):
         if books.capacity(op.machine):
             found[*op.key, "max_time"] = op.end - op.start - books.longest_stay(op.key)
     return {name: by for name, by in found.items() if by > 0}
+
+
+def _since_rework(facts, reply, key):
+    redone = max(facts.redone(key), default=0)
+    return [run for run in reply.runs_of(key) if run.set != "rework" and (run.set != "stop" or run.start >= redone)]
 
 
 def _seen_while_held(facts, key):

@@ -88,7 +88,7 @@ class Ruled:
         fed_at, (behind, last) = np.full(len(rest.tasks), NONE), np.zeros((2, len(self._given["work"])), np.int64)
         for op in np.flatnonzero(overlaps & np.roll(rest.is_fixed, 1)).tolist():
             run, lag = rest.so_far.run(op - 1), rest.lag.item(op)
-            left = facts.behind_first_box(network.job_of(op), network.steps[op - 1], run.machine)
+            left = rest.floor.hours.behind_first_box(network.job_of(op), network.steps[op - 1], run.machine, run.end)
             box = first_box(rest.choices.line(op - 1, rest.so_far.machine.item(op - 1)), run.start, run.end, left)
             self._given["release"][self._op[op]] = max(box + lag, rest.release[op], rest.pinned.get(op, 0)) - rest.clock
             fed_at[self._op[op]] = max(0, run.end + lag - rest.clock)
