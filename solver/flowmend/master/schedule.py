@@ -115,7 +115,7 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool
         clock = max(clock, _past_until([(run, sets[run.key]) for run, _ in given]))
     reports: dict[Key, tuple[Report, ...]] = {run.key: (_report(run, clock),) for run in runs if run.evidence}
     since = clock if plant.tracking == "reports" else 0
-    facts = _with_paces(facts, [(run, each.pace) for (run, _), each in zip(given, schedule, strict=True)])
+    facts = _with_paces(facts, hours, {run.key: (run, row) for (run, _), row in zip(given, schedule, strict=True)})
     facts = replace(facts, jobs=jobs, reports=reports, reports_since=since)
     facts = _before_their_use(facts, [run for run in runs if sets[run.key] in _BEGUN], sets)
     state = State.of(facts, clock, runs, earlier_runs=earlier_runs, stops=stops, set_up=set_up)
@@ -167,13 +167,19 @@ def _courses(state: State, given: dict[Key, Course]) -> dict[Key, Course]:
     return {key: course for key, course in courses.items() if any(course)}
 
 
-def _with_paces(facts: Facts, rows: list[tuple[Run, float]]) -> Facts:
-    """The boxes of an overlap come at the pace of their run."""
+def _with_paces(facts: Facts, hours: Hours, rows: dict[Key, tuple[Run, Assignment]]) -> Facts:
+    """The boxes of an overlap come at the pace of their run. If that has begun, it may have slowed down on the way."""
     about = dict(facts.about_jobs)
-    for run, pace in rows:
-        if pace != 1 and any(step.data.transfer_quantity for step in facts.jobs[run.job].steps):
-            known = about.get(run.job, NO_FACTS)
-            about[run.job] = known._replace(paces=(*known.paces, (run.step, pace)))
+    for run, row in rows.values():
+        job, pace = facts.jobs[run.job], row.pace
+        if pace == 1 or not any(step.data.transfer_quantity for step in job.steps):
+            continue
+        step, known = job.step[run.step], about.get(run.job, NO_FACTS)
+        for later in job.steps[step.index + 1 :][:1] if row.set in _BEGUN and step.data.transfer_quantity else ():
+            if later.key in rows and (behind := facts.behind_first_box(job, step, run.machine)) > 0:
+                box = min(max(run.start, rows[later.key][0].start - step.lag), run.end)
+                pace = max(pace, hours.line(run.machine, step.needs).working(box, run.end) / behind)
+        about[run.job] = known._replace(paces=(*known.paces, (run.step, pace)))
     return replace(facts, about_jobs=about)
 
 

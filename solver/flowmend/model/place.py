@@ -67,8 +67,16 @@ def overlapping(feeder: Feeder, lag: int, line: Timeline, work: int, last_box: i
 
 
 def pulled(line: Timeline, end: int, work: int) -> int:
-    """The first start from which work is not over before `end`."""
-    return retreat(line, end - 1, work - 1) if work > 0 else end
+    """The first start from which work is not over before `end`.
+
+    To stop halfway and finish after the night keeps no wait, so it begins after that downtime if it then runs through.
+    """
+    if work <= 0:
+        return end
+    start = retreat(line, end - 1, work - 1)
+    first, over = occupy(line, start, work, True)
+    whole = occupy(line, start, work, False)[0] if over - first > work else over
+    return whole if whole < over else start
 
 
 def earliest(

@@ -71,7 +71,7 @@ def _ways_to_move(rest: Remaining) -> list[dict[int, int]]:
 def _without_what_has_no_place(
     floor: Floor, must_resume: bool, first: Mapping[int, int], never: Barred = ()
 ) -> tuple[Remaining, Timed]:
-    barred, pins, may_return = set[tuple[int, int]](), 0, True
+    barred, earlier, pins, may_return = set[tuple[int, int]](), set[tuple[int, int]](), 0, True
     while True:
         rest = Remaining(floor, must_resume, barred.union(never))
         for job, why in rest.unplanned.items():
@@ -85,12 +85,12 @@ def _without_what_has_no_place(
         try:
             shifted = right_shift(rest, {op: machine for op, machine in first.items() if rest.is_task[op]})
         except NoPlace as found:  # each time, one more mode or pin is out
-            barred = barred | found.modes
+            earlier, barred = barred, barred | found.modes
             continue
-        lost = {(op, machine) for op, machine in barred if rest.planned.machine[op] == machine}
+        lost = {(op, machine) for op, machine in earlier & barred if rest.planned.machine[op] == machine}
         if len(floor.ledger.pins) != pins and (barred or rest.network.longest_waits):
             barred = set()  # a pin that has given way may have been in their way, or have broken a wait
-        elif may_return and set() < lost < barred:  # it may have given way to work that is now left out as well
+        elif may_return and lost:  # it may have given way to work that has been left out since
             barred, may_return = barred - lost, False
         else:
             return rest, shifted

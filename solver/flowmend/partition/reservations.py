@@ -228,10 +228,13 @@ class Slots:
         self.places = {op: self.taken[op] for op in scarce}
 
     def _deal_again(self, scarce: list[int], left: dict[int, int]) -> None:
-        """Moves the others up; lets the longest choose first; lets the weightiest. Keeps what leaves out least."""
-        weight = self._rest.network.weight[self._rest.network.job]
+        """Moves the others up; lets the longest choose first; lets the weightiest. Keeps what leaves out least.
+
+        A job that can go to another factory is not lost, and weighs next to nothing."""
+        rest = self._rest
+        weight = (rest.network.weight * np.where(rest.factories.sum(axis=1) > 1, 1e-9, 1))[rest.network.job]
         longest = sorted(scarce, key=lambda op: -min(self._options(op).values()))
-        starts = self._rest.planned.start
+        starts = rest.planned.start
         if not self._take_all(scarce, np.zeros_like(starts)):  # on their own machines
             return
         for order in dict.fromkeys(map(tuple, (scarce, longest, sorted(longest, key=lambda op: -weight[op])))):
@@ -240,7 +243,7 @@ class Slots:
             left = min(left, others, key=lambda ops: (math.fsum(weight[list(ops)]), len(ops)))
         if others := self._take_all(sorted(scarce, key=left.__contains__), starts):  # the rest as without them
             left = others if others.keys() < left.keys() else left
-            raise NoPlace(self._rest, self._first_to_go(set(left.values()), scarce), self._machine)
+            raise NoPlace(rest, self._first_to_go(set(left.values()), scarce), self._machine)
 
     def _first_to_go(self, hopeless: set[int], scarce: list[int]) -> set[int]:
         """A job that cannot go on may leave for another factory, and then frees the slots of its earlier steps."""

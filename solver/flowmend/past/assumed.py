@@ -130,10 +130,12 @@ class _Slip:
             floor.warnings.append(f"Work that cannot have begun as planned is planned anew: job {named}{more}.")
 
     def _start_of_batch(self, load: list[Run], times: list[int]) -> int:
-        """It waits for its members, unless they are held or cancelled, and for the batches that are reported there."""
-        floor, line = self._floor, self._floor.line(self._floor.step_of(load[0]), load[0].machine)
-        comes = (floor.facts.about(run.job).cancelled is None and run.job not in floor.holds for run in load)
-        start = max(compress(times, comes), default=load[0].start)
+        """It waits for its members, unless they are held, cancelled or left out, and for reported batches there."""
+        floor = self._floor
+        is_off = (run.job in floor.facts.cancelled or run.job in floor.holds for run in load)
+        comes = (not off and run.key not in floor.not_before for off, run in zip(is_off, load, strict=True))
+        start = without_people(floor, load[0], max(compress(times, comes), default=load[0].start))
+        line = floor.line(floor.step_of(load[0]), load[0].machine)
         there = (run for run in all_of(floor.begun.values(), floor.earlier_runs) if run.machine == load[0].machine)
         for run in sorted(filter(was_reported, there), key=attrgetter("start")):
             start = run.end if run.start < line.advance(start, load[0].work) and start < run.end else start

@@ -32,7 +32,8 @@ def follow_running_work(floor: Floor) -> dict[tuple[Key, str], Course]:
         elif was != NO_COURSE:
             floor.courses[key] = was.within(begins, run.end)
             overran += [run] * bool(was.stints and key in floor.planned and run.end > floor.planned[key].end)
-    pool, loads, is_as_planned = floor.pool(since), _loads(floor, running), not news and _is_as_planned(floor, running)
+    pool, loads = floor.pool(since), _loads(floor, running)
+    is_as_planned = not news and _is_as_planned(floor, [e._replace(end=load[0].end) for load in loads for e in load])
     rests, paused = {}, {run.key: floor.course_of(run.key, run.machine).pauses for run in running}
     for run in running:
         step, start = floor.step_of(run), _in_doubt_from(floor, run)

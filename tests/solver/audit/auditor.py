@@ -283,6 +283,8 @@ class Auditor:
                 or op.overdue
             ):
                 ends[key] = None
+            elif is_reported and op.set != "completed" and not facts.hours.is_up(op.uses, op.end - 1):
+                ends[key] = None  # it was to go on beyond its hours for want of others, and new overtime may offer some
             elif key in left:
                 work = round(left[key] * facts.hours.factor(op.machine))
                 ends[key] = facts.hours.finish(op.uses, clock, work)

@@ -340,3 +340,9 @@ def test_a_stretch_that_only_its_time_left_told_of_stays_when_the_job_that_came_
     assert "B" not in log.plan._state.jobs
     log.post(rework("A", 901))
     assert log.spans("scrapped") == [(0, 10), (100, 120)]
+
+
+def test_an_assumed_run_stays_on_record_if_its_rework_is_lost_as_it_begins():
+    log = played(queue("A", stages={"cut": {"resumable": False}}))
+    log.post(down(100, duration=30), rework("A", 100), report("A", 100, machine="cut-1"))
+    assert log.spans("scrapped") == [(0, 60), (100, 100)]
