@@ -45,7 +45,7 @@ class Drift:
         certain += _time_gained(rest) / typical
         if not len(tasks):
             self.total = Drifted()
-        elif _may_lack_reports(rest, absorbed, is_catching_up=bool(doubtful and rest.ledger.reported)):
+        elif _may_lack_reports(rest, absorbed, has_lacked=bool(doubtful)):
             self.total = Drifted(certain, max(0, doubtful + net))
         else:
             lost = max(lost, doubtful + net)
@@ -71,14 +71,17 @@ def _time_gained(rest: Remaining) -> float:
     return gained / len(rest.plant.machines)
 
 
-def _may_lack_reports(rest: Remaining, absorbed: State, is_catching_up: bool) -> bool:
+def _may_lack_reports(rest: Remaining, absorbed: State, has_lacked: bool) -> bool:
     """Whether it may be the reports that are late, and not the work.
 
-    That begins when most machines that have work are overdue with a report, and ends with one that comes on time.
+    That begins when most machines that have work are overdue with a report, and ends with a post that is on time. A
+    terminal's buffer is not, although it moves the clock: the others' buffers are still to come.
     """
     schedule, size, floor = absorbed.schedule, len(rest.plant.machines), rest.floor
-    dates = (report.at for key in rest.ledger.reported for report in floor.facts.reports.get(key, ()))
-    is_on_time = max(dates, default=-1) > max(floor.previous.clock, rest.clock - SKEW)
+    known = {key: {each[:5] for each in floor.previous.facts.reports.get(key, ())} for key in rest.ledger.reported}
+    dates = [each.at for key, own in known.items() for each in floor.facts.reports.get(key, ()) if each[:5] not in own]
+    first = min(dates, default=floor.previous.clock)
+    is_on_time = first > max(floor.previous.clock, rest.clock - SKEW)
     if rest.plant.tracking != "reports" or floor.new_downtime or is_on_time:
         return False
     is_running = absorbed.has_begun & (schedule.end > rest.clock)
@@ -86,7 +89,8 @@ def _may_lack_reports(rest: Remaining, absorbed: State, is_catching_up: bool) ->
         rest.is_task & rest.planned.is_placed & (rest.planned.start < rest.clock) & (schedule.cause != Cause.LINK)
     )
     is_silent = (is_running & schedule.is_reported("overdue")) | is_unstarted
-    if is_catching_up:
+    if has_lacked and known and first <= floor.previous.clock:
         return bool((is_silent | (rest.is_task & (schedule.start == rest.clock))).any())
     silent, running = (np.bincount(schedule.machine[each], minlength=size) > 0 for each in (is_silent, is_running))
-    return bool(silent.sum() >= _SILENT_MACHINES and silent.sum() > (running & ~silent).sum())
+    least = 1 if first < rest.clock - SKEW and dates else max(_SILENT_MACHINES, (running & ~silent).sum() + 1)
+    return bool(silent.sum() >= max(least, (running & ~silent).sum()))

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from typing import NamedTuple
@@ -34,6 +35,9 @@ class Post(NamedTuple):
     now: datetime | None
     options: Options
     searched: bool
+
+
+_Dropped = list[tuple[Post, InputError]]
 
 
 def repair_posts(
@@ -69,7 +73,7 @@ def retract(
 
     `events` is the post that holds the retraction. Any other events in it are applied afterwards.
     """
-    call, warnings = Call.begin(options, control), list[str]()
+    call, dropped = Call.begin(options, control), _Dropped()
     posts = [post._replace(events=kept) for post in posts if (kept := [e for e in post.events if e.type != "retract"])]
     date = _date(plan._state, events, now)
     withheld = Withheld(plan._state, base._state, (event for post in posts for event in post.events), date)
@@ -78,20 +82,32 @@ def retract(
         posts.append(Post(tick, now, call.options, searched=False))
     is_short = len(posts) <= _FEW_POSTS and sum(post.searched for post in posts) <= _FEW_SEARCHES
     if is_short:
-        state = _with_searches(base, posts, call, warnings, withheld)._state
+        state = _with_searches(base, posts, call, dropped, withheld)._state
     else:
-        state = _without_searches(base._state, posts, warnings, withheld)
-    ledger = Ledger(state if is_short else _as_the_floor_went(state, plan._state), state.clock)
-    ledger.facts, ledger.has_events = state.facts, True
-    ledger.warnings += warnings
-    withheld.lift(ledger)
-    if not is_short:
-        ledger.revise(0)
-        ledger.open_up()
-    if others := [(index, event) for index, event in enumerate(events) if event.type != "retract"]:
-        record_post(ledger, others, len(events), now)
-    else:
-        ledger.routine = False  # the drift that the plan had then is no reason for a search now
+        state = _without_searches(base._state, posts, dropped, withheld)
+    start = state if is_short else _as_the_floor_went(state, plan._state)
+    others = [(index, event) for index, event in enumerate(events) if event.type != "retract"]
+
+    def recorded(reports: list[Post]) -> Ledger:
+        ledger = Ledger(start, state.clock)
+        ledger.facts, ledger.has_events = state.facts, True
+        withheld.lift(ledger)
+        if not is_short:
+            ledger.revise(0)
+            ledger.open_up()
+        if others:
+            record_post(ledger, others, len(events), now)
+        else:
+            ledger.routine = False  # the drift that the plan had then is no reason for a search now
+        for post in reports:
+            record_post(ledger, list(enumerate(post.events)), len(post.events), post.now)
+        return ledger
+
+    ledger, saved = recorded([]), list[Post]()
+    for post in (post for post, _ in dropped if _is_report(post)):  # a correction may have brought their job back
+        with suppress(InputError):
+            ledger, saved = recorded([*saved, post]), [*saved, post]
+    ledger.warnings[:0] = [_warning(post, error) for post, error in dropped if post not in saved]
     before = replace(plan, _unfinished=base._unfinished and not posts)
     floor = settle(ledger)
     _warn_of_assumed_work(floor, plan._state)
@@ -127,7 +143,7 @@ def _warn_of_assumed_work(floor: Floor, present: State) -> None:
         )
 
 
-def _with_searches(plan: Plan, posts: Sequence[Post], call: Call, warnings: list[str], withheld: Withheld) -> Plan:
+def _with_searches(plan: Plan, posts: Sequence[Post], call: Call, dropped: _Dropped, withheld: Withheld) -> Plan:
     searches = sum(post.searched for post in posts)
     for post in posts:
         left = max(0, call.deadline - time.monotonic()) * 0.8
@@ -139,11 +155,11 @@ def _with_searches(plan: Plan, posts: Sequence[Post], call: Call, warnings: list
             again, summaries = Call.begin(options, control), [event.summary() for event in post.events]
             plan = Reviser(again, settle(_recorded(plan._state, [post], withheld)), plan, summaries).run()
         except InputError as error:
-            warnings.append(_dropped(post, error))
+            dropped.append((post, error))
     return plan
 
 
-def _without_searches(state: State, posts: Sequence[Post], warnings: list[str], withheld: Withheld) -> State:
+def _without_searches(state: State, posts: Sequence[Post], dropped: _Dropped, withheld: Withheld) -> State:
     """Reports are taken in many at a time, as their order of arrival does not matter."""
     batches: list[list[Post]] = []
     for post in posts:
@@ -160,7 +176,7 @@ def _without_searches(state: State, posts: Sequence[Post], warnings: list[str], 
                 try:
                     state = _shifted(state, [post], withheld)
                 except InputError as error:
-                    warnings.append(_dropped(post, error))
+                    dropped.append((post, error))
     return state
 
 
@@ -203,6 +219,6 @@ def _as_the_floor_went(replayed: State, present: State) -> State:
     return replace(replayed, schedule=Schedule.of(replayed.network, runs), earlier_runs=aside)
 
 
-def _dropped(post: Post, error: InputError) -> str:
+def _warning(post: Post, error: InputError) -> str:
     told = "; ".join(event.sentence() for event in post.events[:3])
     return f"Without the retracted event, a later post ({told}) is not possible, and no longer counts: {error}"

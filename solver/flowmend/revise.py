@@ -10,10 +10,10 @@ import numpy as np
 
 from flowmend.control import Control
 from flowmend.drift import LEAST_GAIN, SEARCH_AT, Drift
-from flowmend.errors import InputError, InvalidSchedule
+from flowmend.errors import InputError, InvalidSchedule, some
 from flowmend.master.advice import on_overtime
 from flowmend.model.arrays import Bools, marked
-from flowmend.model.objective import evaluate, overdue
+from flowmend.model.objective import evaluate, overdue, transferred
 from flowmend.model.schedule import Cause
 from flowmend.model.state import State
 from flowmend.model.weights import SWITCH_OFF_AFTER, derive_weights
@@ -271,6 +271,11 @@ class Reviser:
             if before is None or job not in before._state.unplanned:
                 step = best.state.jobs[job].name_of(why.step)
                 self.floor.warnings.append(f"Job {job} is unplanned from {step} on: {why_unplanned(best.state, job)}.")
+        if self.rewinds and before and rest.plant.transfer_time and (back := transferred(best.state, before._state)):
+            self.floor.warnings.append(
+                f"The plan has job {some([rest.network.job_of(op).id for op in back])} back in its former factory at "
+                f"once. If its material has already left, report when it can `start`."
+            )
         bound = found.lower_bound or (quick_bound(rest, best.state, self._previous) if len(rest.tasks) else best.value)
         outcome = Outcome(
             before.number + 1 if before else 1, self.events, best.objective, unchanged, min(bound, best.value), report

@@ -273,6 +273,15 @@ def test_the_same_tables_again_change_nothing(plan, sync):
     assert patched(plan, patch, **{"sync": True} if sync else {}).shop == plan.shop
 
 
+def test_a_delivery_that_is_overdue_can_be_put_off_but_a_new_one_needs_its_quantity(plan):
+    later = flowmend.repair(plan, [{"type": "tick", "at": "2027-01-04T12:30"}], GREEDY)
+    table = "material,receipt,arrival\nbox,%s,2027-01-05 12:00"
+    patches = [sheets.read_patch(csv_files(receipts=table % name), later.shop).shop for name in ("PO-7", "PO-8")]
+    assert [each["quantity"] for each in patched(later, patches[0]).shop["materials"][1]["receipts"]] == [5]
+    with pytest.raises(flowmend.InputError, match=r"quantity.*required"):
+        patched(later, patches[1])
+
+
 def test_an_orders_components_give_it_its_own_route_but_keep_no_order_open(plan):
     parts = "order,step,component,required qty\nB,40,box,2"
     after = patched(plan, sheets.read_patch(csv_files(components=parts), plan.shop).shop)

@@ -66,7 +66,8 @@ class Live(Log):
         if reply["unplanned"] and self.options.algorithm != "right-shift" and events[0]["type"] != "retract":
             options = flowmend.Options(algorithm="right-shift", interrupted=self.options.interrupted)
             shifted = flowmend.repair(self.plans[-2], events, options, now=self.now)
-            assert shifted.revision["unplanned"] == reply["unplanned"], "the search leaves out other work"
+            ours, theirs = ([(e["job"], e["step"]) for e in each["unplanned"]] for each in (reply, shifted.revision))
+            assert ours == theirs, "the search leaves out other work"
         return reply
 
     @property

@@ -201,3 +201,19 @@ def test_a_paused_run_that_leads_to_a_slot_may_leave_its_machine_to_another():
     live.post(overtime(200, 380))
     live.post(breakdown("mix-1", 10, 30), interrupted="rule")
     assert (live.place("A", "mix")[0], live.place("A", "oven")) == ("mix-2", ("oven-1", 290, 380))
+
+
+def test_the_reason_says_by_how_much_the_overtime_is_too_short():
+    live = bakery({"A": {"oven-1": 90}})
+    live.post(overtime(60, 90), event("job_updated", 0, job="A", release=0))
+    live.post(progress("A", "oven", 1, started=False))
+    lack = ", as the hours until Mon 04 Jan 07:30 are too short by 1 minute"
+    assert unplanned(live) == {("A", "oven"): NO_OVERTIME + lack}
+
+
+def test_the_reason_names_the_oven_of_the_factory_in_which_the_job_begins():
+    times = {"mill-1": 50, "oven-1": 90, "mill-2@south": 5, "oven-2@south": 90}
+    live = bakery({"A": times})
+    live.post(event("shop_updated", 0, shop={"machines": [{"id": "oven-2@south", "calendar": "short"}]}))
+    assert live.place("A", "mill")[0] == "mill-2@south"
+    assert unplanned(live) == {("A", "oven"): NO_OVERTIME.replace("oven-1", "oven-2@south")}

@@ -27,7 +27,8 @@ def shared(ledger: Ledger, job: Job, step: Step, report: Report) -> list[tuple[S
         lost = [each.end for each in ledger.previous.earlier_runs if each.key == mate.key and each.fate != "partial"]
         known = [each for each in ledger.facts.reports.get(mate.key, ()) if each.moment >= max(lost, default=0)]
         start = report.start if all(each.is_shared for each in known) else None
-        if any(each.is_booking or (each.not_before, each.end) != (None, None) for each in known if not each.is_shared):
+        own = ((each.not_before, each.end, each.final, each.is_setup or None) for each in known if not each.is_shared)
+        if any(word is not None for words in own for word in words):
             continue
         if (start, end) != (None, None) and _can_be_there(ledger, mate, report.moment):
             word = Report(report.at, run.machine, start, end, is_assumed=True, is_shared=True)

@@ -25,7 +25,8 @@ from flowmend.wire.values import Amount, Duration, Id, Instant
 
 _ESTIMATES_KEPT = 8
 """Of one operation. A terminal that sends the time left or a count every few seconds must not make the plan grow."""
-_NOT_TOLD: dict[str, Any] = dict.fromkeys(("likely_machine", "likely_start", "was_next")) | {"is_after_stop": False}
+_GUESSED = ("likely_machine", "likely_start", "was_next", "is_after_stop", "changeover")
+_NOT_TOLD: dict[str, Any] = {name: Report._field_defaults[name] for name in _GUESSED}
 
 
 class Progress(OperationEvent):

@@ -134,6 +134,8 @@ class Report(NamedTuple):
     """Whether a stop or a hold of the same date came before it."""
     is_shared: bool = False
     """Whether it only follows from a report on another member of its batch."""
+    changeover: int = 0
+    """Of a booked setup: what its machine was then to take, by the families, to be set up for it."""
 
     @property
     def moment(self) -> int:

@@ -61,6 +61,9 @@ class Timeline:
     def shifts_only(self) -> "Timeline":
         return Timeline((), self.rotas, self._scale)
 
+    def stops_only(self) -> "Timeline":
+        return Timeline(self.stops, (), self._scale)
+
     def windows(self, start: int, end: int) -> list[Window]:
         """The downtime that reaches into the given stretch."""
         known = self._cover(start, end)
@@ -153,6 +156,13 @@ class Timeline:
     def longest(self) -> int:
         """The longest stretch of work in an ordinary week. Longer work that cannot pause needs overtime."""
         return longest_stretch(tuple(rota.calendar for rota in self.rotas if rota.calendar))
+
+    def longest_with_overtime(self, time: int) -> tuple[int, int]:
+        """The length and the end of the longest stretch from a time on, as far as there is overtime."""
+        until = max((end for rota in self.rotas for _, end in rota.overtime), default=0)
+        closed = self.windows(time, min(until + 7 * DAY, HORIZON)) if until > time else []
+        opens = [time, *(end for _, end in closed)]
+        return max(((end - start, end) for start, (end, _) in zip(opens, closed, strict=False)), default=(0, 0))
 
     @cached_property
     def _irregular_until(self) -> int:

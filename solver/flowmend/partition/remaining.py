@@ -26,7 +26,7 @@ class Remaining(Tasks):
         super().__init__(floor, barred)
         self.must_resume = must_resume
         """Whether interrupted operations stay on their machines, even where moving one would save a pin."""
-        left_out = LeftOut(self)
+        self._left_out = left_out = LeftOut(self)
         self.held, self.unplanned, self.lacks = left_out.held, left_out.unplanned, left_out.lacks
         self.factories = left_out.factories
         """By job and factory: whether it may be made there."""
@@ -131,7 +131,7 @@ class Remaining(Tasks):
             not_before,
             ledger.set_up,
             self.held,
-            self.unplanned,
+            self._left_out.in_their_factories(schedule),
             ledger.revised_from,
             ledger.heard,
             pieces=floor.pieces,

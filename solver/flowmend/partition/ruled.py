@@ -93,11 +93,11 @@ class RuledLayout(Layout):
             batch = self._batch[machine] if before in self._batch.get(machine, ()) else [before]
             if before != NONE and max(wanted, self.ready(op, machine)[0]) <= self.start[before]:
                 joined = Place(*(column[before] for column in self._views))
-                if work <= joined.work <= self._longest([op]) and self._fit([*batch, op], machine):
+                if work <= joined.work <= self._longest([op], machine) and self._fit([*batch, op], machine):
                     self._drafts[op, machine, joined.start] = Course(self._courses.get(before, NO_COURSE).pauses)
                     return joined._replace(cause=Cause.BATCH, wait=0, awaited=before)
             planned = self._rest.planned
-            if planned.machine[op] == machine and planned.work[op] <= self._longest([op]):
+            if planned.machine[op] == machine and planned.work[op] <= self._longest([op], machine):
                 is_shared = (planned.leader == planned.leader[op]).sum() > 1
                 work = max(work, planned.work.item(op) if is_shared else 0)
         return self._places([op], machine, before, work, wanted)[0]
@@ -194,12 +194,13 @@ class RuledLayout(Layout):
         return (
             len(kinds) == 1
             and sum(int(step.data.size * WHOLE + 1e-3) for step in steps) <= self._room[machine]
-            and 0 < max(self._rest.choices.of(op)[machine] for op in ops) <= self._longest(ops)
+            and 0 < max(self._rest.choices.of(op)[machine] for op in ops) <= self._longest(ops, machine)
             and all(other not in ops for other in self._rest.predecessors(ops[-1]))
         )
 
-    def _longest(self, ops: Sequence[int]) -> int:
-        return min(map(self._max_time.__getitem__, ops))
+    def _longest(self, ops: Sequence[int], machine: int) -> int:
+        """Of their batch. One that would be overdone even alone may stay as long as it then would."""
+        return min(max(self._max_time[op], self._rest.choices.of(op)[machine]) for op in ops)
 
     def _chain(self, op: int) -> list[int]:
         """The tasks that longest waits tie to this one, and those between them."""
@@ -349,7 +350,7 @@ class RuledLayout(Layout):
             course, by_machine = pool.drafted(), Cause.SETTER if set_up > unhindered else Cause.MACHINE
         if set_up >= ready and (set_up > rest.clock or before != NONE or (opening.last and opening.last.end == set_up)):
             ready, cause, awaited = set_up, by_machine, before
-        can_pause = step.resumable and not (self._room[machine] and self._longest(load) < FAR)
+        can_pause = step.resumable and not (self._room[machine] and self._longest(load, machine) < FAR)
         start, end = line.occupy(max(ready, wanted), work, can_pause)
         cause = Cause.CHOICE if wanted > ready and start > line.occupy(ready, work, can_pause)[0] else cause
         if (needs := rest.plant.kit_on(name, step.data)) and end <= HORIZON:

@@ -6,6 +6,7 @@ from flowmend.model.arrays import FAR, NONE, Bools, marked, where
 from flowmend.model.facts import FOREVER
 from flowmend.model.job import Job
 from flowmend.model.runs import Left
+from flowmend.model.schedule import Schedule
 from flowmend.model.state import Unplanned
 from flowmend.partition.supply import Lack, allot
 from flowmend.partition.tasks import Tasks
@@ -68,6 +69,15 @@ class LeftOut:
             factories[number] = next(each for each in (homes & pinned, homes & denied, homes) if each.any())
             self._is_task[tasks[self._count_planned(network.jobs[number], tasks, count, factories[number]) :]] = False
         return factories
+
+    def in_their_factories(self, schedule: Schedule) -> dict[str, Unplanned]:
+        """`unplanned`, with the cause that holds where the earlier steps are planned."""
+        found = dict(self.unplanned)
+        for job, why in self.unplanned.items():
+            op = self._network.op((job, why.step))
+            if why.cause not in ("after", "material") and self._network.steps[op].index and self._is_task[op - 1]:
+                found[job] = self._why_not(op, [self._factory_of[schedule.machine[op - 1]]])
+        return found
 
     def _count_planned(self, job: Job, tasks: list[int], count: int, factories: Bools) -> int:
         """Notes why, if that is not all. `count` of the job's tasks have a machine in these factories."""

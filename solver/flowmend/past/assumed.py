@@ -14,6 +14,7 @@ from flowmend.model.job import Job, Step
 from flowmend.model.materials import Stock, counted, uses
 from flowmend.model.runs import NO_COURSE, EarlierRun, Pieces, Run, all_of, was_reported
 from flowmend.model.scale import HORIZON
+from flowmend.model.shifts import Window
 from flowmend.model.timeline import Timeline
 from flowmend.past.estimates import finish
 from flowmend.past.floor import Floor, Taken
@@ -236,7 +237,7 @@ class _Slip:
             is_first_try = False
             hold = next((h for h in holds if h.at < max(placed.end, placed.start + 1) and placed.start < h.until), None)
             end = floor.clock if placed.end > HORIZON else placed.end  # what can never end is broken off
-            down = [] if step.resumable else floor.hours.line(run.machine, step.needs).windows(placed.start, end)
+            down = [] if step.resumable else self._spoiling(step, run, placed, end, stays)
             off = floor.taken_off(step, run.machine, placed.start, placed.start, placed.end)
             end = min(end, hold.at if hold else unfed, down[0][0] if down else FOREVER, off)
             if unfed < FOREVER and not hold and not placed.start < unfed < placed.end:
@@ -270,6 +271,16 @@ class _Slip:
         if cancelled is None and not holds and run.key not in floor.restarted and run.key not in floor.not_before:
             self._undone.append(f"{job.id} at {job.name_of(step.id)}")
         return None
+
+    def _spoiling(self, step: Step, run: Run, placed: Run, end: int, stays: bool) -> list[Window]:
+        """The downtime that ends a run which cannot pause. One that began as planned outlasts its shift."""
+        floor, line = self._floor, self._floor.hours.line(run.machine, step.needs)
+        down = line.windows(placed.start, end)
+        if not (stays and down and placed.end <= HORIZON) or line.stops_only().windows(*placed[3:5]):
+            return down
+        if run.end <= down[0][0] and placed.end > floor.clock:
+            floor.warn_of_overrun(step, run.machine, down[0][0])
+        return []
 
     def _news_since(self, run: Run) -> int:
         return max(run.start, min(self._floor.ledger.revised_from, self._floor.previous.clock))

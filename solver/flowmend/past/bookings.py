@@ -52,7 +52,8 @@ class Booking:
     begins: int = 0
     ends: int = FOREVER
     hours: Timeline = field(init=False)
-    """These three are set as it is placed."""
+    changed_over: int = 0
+    """Until when it is only the machine's changeover, and no work of the step's. These four are set as it is placed."""
     is_overdue: bool = False
     ends_by: int | None = None
     """If it is finished only as its time is up: the latest end that the reports allow."""

@@ -54,6 +54,10 @@ def _span(floor: Floor, run: Run | EarlierRun) -> str:
 
 def _of_its_machine(floor: Floor, booking: Booking, runs: list[Run | EarlierRun]) -> list[str]:
     machine, family = floor.plant.machines[booking.machine], booking.job.family_at(booking.step.id)
+    if machine.capacity:
+        middle = (booking.begins + booking.ends) // 2
+        if sum(floor.step_of(run).data.size for run in runs if run.start <= middle < run.end) > machine.capacity + 1e-6:
+            return [f"in a batch that is larger than its capacity of {machine.capacity:g}"]
     return [
         f"while job {run.job} is reported there {_span(floor, run)}"
         for run in runs

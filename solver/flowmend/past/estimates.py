@@ -1,6 +1,8 @@
 """How much of an operation is left, and when work that is under way should end."""
 
 from bisect import bisect_left
+from itertools import takewhile
+from operator import attrgetter
 
 from flowmend.model.facts import ALWAYS, FOREVER, Report
 from flowmend.model.job import Step
@@ -58,6 +60,17 @@ class Work:
         left = self.left(at, FOREVER)
         return left if left > 1e-9 else _LEAST_LEFT * min(1, 1 - self._counted_share())
 
+    def changed_over(self, booking: Booking) -> int:
+        """Time that is booked as setting up goes to the changeover first. 0 if it has none."""
+        if not booking.is_setup:
+            return 0
+        line = self._floor.lines[booking.machine]
+        own = [each for each in self.bookings if each.machine == booking.machine]
+        own = list(takewhile(attrgetter("is_setup"), reversed(own)))
+        time = max(report.changeover for each in own for report in each.reports)
+        time -= sum(line.working(each.begins, min(each.ends, booking.begins)) for each in own[1:])
+        return min(booking.hours.advance(booking.begins, time), HORIZON) if time > 0 else 0
+
     def under_way(self) -> list[Booking]:
         return [each for each in self.bookings if each.end is None and each.ends > self._floor.clock]
 
@@ -74,7 +87,7 @@ class Work:
     def _expected_end(self, running: list[Booking]) -> int:
         floor, step, booking = self._floor, self._step, running[-1]
         words = [each.estimate.at for each in self.bookings if each.estimate]
-        words += [each.counted for each in self.bookings if each.counted is not None]
+        words += [each.counted for each in self.bookings if each.counted is not None] + [booking.changed_over]
         since = max(
             [*words, *(each.begins for each in running), *(each.ends for each in self.bookings if each not in running)]
         )
@@ -116,7 +129,7 @@ class Work:
         return max(0, 1 - rate * self._floor.pieces_due(self._step) / time) if rate and time else 0
 
     def _worked(self, booking: Booking, since: int, until: int, as_of: int) -> float:
-        since, until = max(since, booking.begins), min(until, booking.ends)
+        since, until = max(since, booking.begins, booking.changed_over), min(until, booking.ends)
         if since >= until:
             return 0
         worked = self._floor.hours.usual_time(booking.hours, booking.machine, since, until)
@@ -198,7 +211,7 @@ def overdue_end(floor: Floor, booking: Booking, expected: int) -> int:
     """A new estimate after the clock. It moves in steps, so that the plan stays as it is between two of them."""
     line = floor.line(booking.step, booking.machine)
     if not booking.step.resumable:  # it does not stop for the end of a shift
-        line = Timeline(line.stops, (), floor.scale)
+        line = line.stops_only()
     time = floor.time_at(booking.step, booking.machine, FOREVER, booking.reports[-1].planned_time)
     step = max(time // _OVERRUN_STEPS, SECOND)
     return line.advance(expected, (line.working(expected, floor.clock) // step + 2) * step)

@@ -89,6 +89,8 @@ class Floor:
         self.booked: dict[Key, Booked] = {}
         self.bound: set[Key] = set()
         """The operations whose work cannot move: it is under way on several machines, or after their end."""
+        self.changeovers: dict[Key, int] = {}
+        """The runs that are booked as setting up, and when their machine is changed over to their family."""
         self.prepared: dict[str, tuple[Key, int, int]] = {}
         """By machine: the operation whose setup has begun, with that setup's start and end."""
         self.courses: dict[Key, Course] = {}
@@ -276,6 +278,13 @@ class Floor:
         self.restarted[run.key] = run
         step, fate = self.jobs[run.job].name_of(run.step), "ends with the pieces made" if keeps_pieces else "is lost"
         self.warnings.append(f"Job {run.job} cannot pause at {step}, so its run on {run.machine} {fate}.")
+
+    def warn_of_overrun(self, step: Step, machine: str, closes: int) -> None:
+        job = self.jobs[step.key[0]]
+        self.warnings.append(
+            f"Job {job.id} cannot pause at {job.name_of(step.id)}, but will not be done when {machine} stops at "
+            f"{self.say(max(self.clock, closes))}. The plan has it go on afterwards; report if it does not."
+        )
 
     def follow_master_data(self) -> None:
         """Forgets the jobs and steps that are gone, and the old self of a job that was sent anew."""

@@ -1,6 +1,9 @@
 """What `progress` leaves open is guessed once, and kept with the report. So reading it again gives the same past."""
 
+from operator import itemgetter
+
 from flowmend.events.ledger import Ledger
+from flowmend.model.arrays import marked
 from flowmend.model.facts import SKEW, Report
 from flowmend.model.job import Job, Key, Step
 from flowmend.model.runs import EarlierRun, Run, all_of, was_reported
@@ -22,7 +25,7 @@ def guess_from_the_plan(ledger: Ledger) -> None:
 def _guessed(ledger: Ledger, job: Job, step: Step, report: Report) -> Report:
     previous, moment = ledger.previous, report.moment - (report.start is None)
     if report.is_booking:
-        return report._replace(likely_machine=report.machine)
+        return report._replace(likely_machine=report.machine, changeover=_changeover(ledger, job, step, report))
     shown = None if job.id in ledger.sent_anew else previous.history.at(step.key, moment)
     if report.machine and step.resumable and isinstance(shown, Run) and shown.machine != report.machine:
         lost = (run for run in previous.earlier_runs if run[:3] == (*step.key, report.machine) and run.fate == "stop")
@@ -39,6 +42,23 @@ def _guessed(ledger: Ledger, job: Job, step: Step, report: Report) -> Report:
         is_assumed = ahead.evidence is None and ahead.start < ledger.assumed_until
         start = ahead.end if is_assumed and 0 <= moment - ahead.end < step.shortest - (report.remaining or 0) else None
     return report._replace(likely_machine=machine, likely_start=start)
+
+
+def _changeover(ledger: Ledger, job: Job, step: Step, report: Report) -> int:
+    previous, machine, start = ledger.previous, report.machine or "", report.start or 0
+    if not report.is_setup or machine not in previous.plant.machines or not (rules := ledger.plant.setup_of(machine)):
+        return 0
+    schedule, known = previous.schedule, ledger.set_up.get(machine)
+    has_begun = schedule.has_begun(ledger.assumed_until) | marked(
+        schedule.network.size, (schedule.network.op(key) for key in ledger.reported if key in previous.by_key)
+    )
+    is_there = has_begun & (schedule.machine == previous.plant.columns.numbers[machine]) & (schedule.start < start)
+    runs = (run for run in previous.by_key.among(is_there) if run.key != step.key)
+    marks = [(run.start, previous.jobs[run.job].family_at(run.step)) for run in runs]
+    marks += [(run.start, run.family) for run in previous.earlier_runs if run.machine == machine and run.start < start]
+    marks += [(known.start, known.family)] if known and known.end <= start else []
+    marks += [] if (family := ledger.plant.machines[machine].family) is None else [(-1, family)]
+    return rules.between(max(marks, key=itemgetter(0))[1], job.family_at(step.id)) if marks else 0
 
 
 def fastest_first(step: Step) -> list[str]:

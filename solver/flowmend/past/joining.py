@@ -85,9 +85,11 @@ class Neighbours:
 
     def gaps(self, booking: Booking, at: int = FOREVER) -> list[tuple[int, int]]:
         """The holds and takeovers since its last word."""
+        return self.holds(booking) + self.takeovers(booking, at)
+
+    def holds(self, booking: Booking) -> list[tuple[int, int]]:
         holds = self._floor.holds.get(booking.job.id, ())
-        held = [(since, until) for since, until in holds if since >= booking.first and until > booking.last]
-        return held + self.takeovers(booking, at)
+        return [(since, until) for since, until in holds if since >= booking.first and until > booking.last]
 
     def further_on(self, booking: Booking) -> list[Booking]:
         """What `progress` has told of the job's later steps that shows this one to be over.
@@ -157,7 +159,8 @@ def _goes_on(floor: Floor, neighbours: Neighbours, before: Booking, part: Bookin
         return _add(floor, before, part, is_waiting=part.end is None)
     if gaps:
         before.break_off(max(min(gaps)[0], before.first))
-        part.earliest = max(part.earliest, min(time, max(end for _, end in gaps)) * (part.start is None))
+        waits = [end for since, end in gaps if not is_elsewhere or (since, end) in neighbours.holds(before)]
+        part.earliest = max(part.earliest, min(time, max(waits, default=0)) * (part.start is None))
     elif stops and (is_elsewhere or not (step.resumable or (part.start is None and stops[0][1] >= time))):
         before.break_off(max(stops[0][0], before.last), keeps_work=before.is_told)
     elif part.is_told or (before.is_told and is_elsewhere):

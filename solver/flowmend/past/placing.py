@@ -35,6 +35,7 @@ class Placing:
                 self._keep(booking, shown[booking])
             elif booking.start is None:
                 self._guess_start(booking, work)
+            booking.changed_over = work.changed_over(booking)
             booking.ends = self._guess_end(booking, work) if booking.end is None else booking.end
             if booking.end is not None and self._ends_in_a_stop(booking, work):
                 booking.break_off(booking.end)
@@ -119,7 +120,10 @@ class Placing:
         if not booking.is_told:
             is_assumed = floor.plant.tracking == "plan" or begins < floor.ledger.assumed_until
             is_assumed |= booking.reports[0].assumed_end is not None
+            resumed = [until for _, until in self._neighbours.holds(booking)][:1]
             for other in self._neighbours.further_on(booking):
+                if resumed and taken_off < expected and resumed[0] < other.first:
+                    continue  # the rest had time after the hold
                 has_start = other.start is not None and not booking.job.is_lot
                 passed = min(passed, other.first - booking.step.lag if has_start else min(expected, other.last))
         taken = min((since for since, _ in self._neighbours.takeovers(booking)), default=FOREVER)
@@ -145,7 +149,7 @@ class Placing:
             cut, booking.decided, booking.is_overdue = clock, clock, False
             floor.warnings.append(f"Job {booking.job.id} is taken off {booking.machine}, where it could never end.")
         elif passed < FOREVER or (cut < taken_off and taken <= cut and self._is_mostly_done(booking, cut, expected)):
-            self._warn_of_an_early_end(booking, cut, expected, passed <= cut)
+            self._warn_of_an_early_end(booking, cut, expected, passed <= cut or taken > cut)
             booking.final = True
             return cut
         booking.break_off(cut)
@@ -202,11 +206,7 @@ class Placing:
             was = floor.planned.get(step.key)
             for start, _ in booking.hours.windows(floor.clock, expected)[:1]:
                 if step.key in floor.ledger.reported or (was and was.end <= start):
-                    floor.warnings.append(
-                        f"Job {booking.job.id} cannot pause at {booking.job.name_of(step.id)}, but will not be done "
-                        f"when {machine} stops at {floor.say(max(floor.clock, start))}. The plan has it go on "
-                        f"afterwards; report if it does not."
-                    )
+                    floor.warn_of_overrun(step, machine, start)
         return bool(hits)
 
     def _record(self, bookings: list[Booking]) -> None:
@@ -248,6 +248,8 @@ class Placing:
         floor, job, step, machine = self._floor, booking.job, booking.step, booking.machine
         if not job.is_lot or booking.estimate or job.id in floor.facts.cancelled:
             return 0
+        if booking.ends_by is None and floor.network.op(step.key) in floor.network.overlapping:
+            return 0  # it pauses for its boxes instead
         ahead = filter(None, (floor.begun.get(each.key) for each in job.steps[: step.index]))
         overlapped = (run for run in ahead if run.start < booking.ends and run.end > booking.last)
         arrivals = (run.end + floor.step_of(run).lag for run in overlapped)
@@ -270,6 +272,7 @@ class Placing:
         evidence = Evidence() if is_assumed else Evidence(*known, overdue=booking.is_overdue)
         run = Run(*key, machine, start, booking.ends, line.working(start, booking.ends), setup_start, evidence)
         floor.begun[key] = was if was and was == run else run
+        floor.changeovers |= {key: min(booking.changed_over, run.end)} if booking.changed_over else {}
         if was != run:
             is_going_on = was and was.evidence and was.onset == run.onset
             floor.ledger.revise(min(was.end, run.end) if was and is_going_on else min(start, (was or run).start))

@@ -50,6 +50,10 @@ def follow_running_work(floor: Floor) -> dict[tuple[Key, str], Course]:
         (start, left), end = rests[run.key], run.end
         course = so_far = Course(floor.courses[run.key].pauses, so_far.within(ALWAYS, start).stints)
         former = max((floor.previous.courses.get(each.key, NO_COURSE) for each in load), key=attrgetter("stints"))
+        new_from = start
+        if not is_as_planned and (changed_over := floor.changeovers.get(run.key, 0)):
+            course = so_far = _with_setters(floor, pool, run, so_far, former)
+            start, left = max(start, changed_over), left - line.working(start, max(start, changed_over))
         if is_as_planned:
             end, course = floor.planned[run.key].end, former
         elif left and kit:
@@ -63,11 +67,13 @@ def follow_running_work(floor: Floor) -> dict[tuple[Key, str], Course]:
             end = max(end, floor.clock + 1)
         run, course = starved(floor, run._replace(end=end), course, start)
         if run.end > end and kit:  # its people are free while it waits
-            drafted = going_on(pool, line.with_pauses(course.pauses), kit, former, start, left, False)
+            fed = line.with_pauses(course.pauses)
+            drafted = going_on(pool, fed, kit, former, start, left, _can_pause(floor, pool, run))
             course = Course(course.pauses, so_far.stints).then(drafted)
+            run = run._replace(end=max(run.end, fed.with_pauses(drafted.pauses).advance(start, left)))
         if run.evidence and not is_as_planned:
             course = course.then(_in_overtime(floor, run, line, kit).within(start, run.end))
-        pool.take(course.within(start, FAR).stints, run.start)
+        pool.take(course.within(new_from, FAR).stints, run.start)
         for each in load:
             work = line.with_pauses(course.pauses).working(each.start, run.end)
             floor.begun[each.key] = each if each[4:6] == (run.end, work) else each._replace(end=run.end, work=work)
@@ -83,11 +89,20 @@ def follow_running_work(floor: Floor) -> dict[tuple[Key, str], Course]:
 def _attended(floor: Floor, pool: Pool, run: Run, course: Course, until: int, wish: Course) -> Course:
     """The course up to a time. Work that is reported only now, or has taken longer, has had its people meanwhile."""
     line, kit = floor.hours.line(run.machine, floor.step_of(run).needs), _kit(floor, run)
-    since = max([run.start, *(each.end for each in course.stints), *(end for _, end in course.pauses)])
+    since = max(run.start, floor.changeovers.get(run.key, 0))
+    since = max([since, *(each.end for each in course.stints), *(end for _, end in course.pauses)])
     if since >= until or not (work := line.working(since, until)):
         return course
     last = Course((), tuple(each for each in course.stints if each.end == since) or wish.stints)
     attend(pool, line, pool.kit(kit, last), since, work, UNSTOPPABLE)
+    return course.then(pool.drafted())
+
+
+def _with_setters(floor: Floor, pool: Pool, run: Run, course: Course, former: Course) -> Course:
+    """A changeover that is booked goes on, with its people as far as they are free."""
+    line, since = floor.lines[run.machine], max([run.start, *(each.end for each in course.stints)])
+    work = line.working(since, max(since, floor.changeovers[run.key]))
+    attend(pool, line, pool.kit(floor.plant.setup_kit(run.machine), former), since, work, UNSTOPPABLE)
     return course.then(pool.drafted())
 
 
@@ -152,6 +167,10 @@ def _is_as_planned(floor: Floor, running: list[Run]) -> bool:
     previous, planned, clock = floor.previous, floor.schedule, floor.clock
     if floor.network is not previous.network or floor.hours.lines is not previous.hours.lines:
         return False
+    fed = floor.network.overlapping.intersection(floor.network.op(run.key) for run in running)
+    for feeder in filter(None, (floor.begun.get(floor.network.steps[op - 1].key) for op in fed)):
+        if clock >= feeder.end != getattr(floor.planned.get(feeder.key), "end", None):
+            return False  # the last box comes at another time
 
     def outlook(run: Run, course: Course) -> tuple[object, ...]:
         line = floor.hours.line(run.machine, floor.step_of(run).needs).with_pauses(course.pauses)

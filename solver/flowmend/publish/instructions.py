@@ -111,13 +111,11 @@ def stop(state: State, run: Run, following: Run | None, shown: Callable[[Run], J
     else:
         why = f"it starts over on {now.machine}" if now.machine != run.machine else "it starts over"
         anew = "the work so far is lost" if is_next else None
-    if following is None:
-        goes_on = any(each.machine == run.machine and each.end > state.clock for each in state.begun.values())
-        then = (
-            "the rest of its batch goes on"
-            if goes_on and state.plant.machines[run.machine].capacity
-            else "nothing else is planned here"
-        )
+    others = state.begun.values() if state.plant.machines[run.machine].capacity else ()
+    if any(each.machine == run.machine and each.end > state.clock for each in others):
+        then = "the rest of its batch goes on"
+    elif following is None:
+        then = "nothing else is planned here"
     else:
         then = "nothing else runs here before it is back" if is_next else f"run {_together(state, load)} next"
     text = f"start {label} over, as {anew}" if anew else f"take {label} off, as {why}; {then}"

@@ -129,11 +129,18 @@ def why_unplanned(state: State, job: str) -> str:
         return f"never has {needs} for long enough while {about} works"
     work = round(state.left.time_on(step)[about] * state.facts.factor(about))
     team = " and ".join([about, *state.plant.needs_on(about, step.needs)])
-    if longest := state.hours.line(about, step.needs).longest:
+    line = state.hours.line(about, step.needs)
+    if longest := line.longest:
         fault = f"takes {say(work)} and cannot pause, but the longest shift of {team} has {say(longest)}"
     else:
         fault = f"the shifts of {team} never meet"
-    return fault + ("; it cannot get the overtime that would do" if cause == "slot" else "; it needs overtime")
+    if cause == "slot":
+        return f"{fault}; it cannot get the overtime that would do"
+    length, end = line.longest_with_overtime(state.clock)
+    if longest and longest < length < work:
+        until = state.plant.scale.say(end)
+        return f"{fault}; it needs overtime, as the hours until {until} are too short by {say(work - length)}"
+    return f"{fault}; it needs overtime"
 
 
 def _downtime(floor: Floor, state: State, spans: Spans) -> tuple[list[Document], ...]:

@@ -351,7 +351,8 @@ class Reasons:
         if now != then and run.work == was.work and not self._stop(was):
             is_fed = floor.network.op(run.key) in floor.network.overlapping
             lacking = " or ".join(filter(None, ("pieces" * is_fed, self._lacking(0, run, Cause.UNIT, NONE))))
-            return f"pauses for {'longer' if run.end > was.end else 'less time'}, to wait for {lacking}"
+            how = f" for {'longer' if run.end > was.end else 'less time'}," if then else ""
+            return f"pauses{how} to wait for {lacking}"
         if run.work != was.work and self._state.mates(run.key) + self._previous.mates(run.key):
             return f"its batch takes {floor.scale.say_duration(run.work)}"
         if run.work != was.work:

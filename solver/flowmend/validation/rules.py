@@ -30,8 +30,11 @@ def check_batches(state: State) -> None:
             raise broken(state, run, "shares a batch with another family, or with work that has other needs")
         if sum(step.data.size for step in steps) > (state.plant.machines[run.machine].capacity or 0) + 1e-3:
             raise broken(state, run, "is in a batch that is too large for the machine")
-        limits = (step.data.max_time for step in steps if step.data.max_time is not None)
-        if run.end - run.start > min(limits, default=FAR) and (len(steps) > 1 or run.end - run.start > run.work):
+        alone = (state.left.time_on(step)[run.machine] * state.facts.factor(run.machine) + _ROUNDING for step in steps)
+        limits = (
+            max(s.data.max_time, time) for s, time in zip(steps, alone, strict=True) if s.data.max_time is not None
+        )
+        if run.end - run.start > min(limits, default=FAR):
             raise broken(state, run, "is in a batch that lasts longer than the `max_time` of a member")
 
 

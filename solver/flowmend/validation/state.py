@@ -231,6 +231,10 @@ class _Machines(_Check):
             state.network.size, (state.network.op(k) for k, each in state.courses.items() if each.pauses)
         )
         can_pause = np.where(state.has_begun, state.network.resumable | is_starved, state.schedule.can_pause)[self.ops]
+        for row in where((paused > 0) & ~can_pause & state.has_begun[self.ops]):  # it may outlast its shift
+            run = state.schedule.run(self.ops.item(row))
+            line = state.hours.line(run.machine, state.network.steps[self.ops[row]].needs)
+            can_pause[row] = not line.stops_only().windows(run.start, run.end)
         self.refuse((paused > 0) & ~can_pause, "pauses, which this stage cannot")
         if any(self.state.plant.columns.setups):
             self._check_setups()

@@ -110,7 +110,9 @@ def check_assumed_work(facts, reply, before):
             continue
         assert hours.is_up(op.uses, op.start), f"{op} began while its machine or a resource was down"
         step, done = books.step(op.key), hours.usual_time(op.uses, op.start, op.end)
-        assert step.resumable or hours.working(op.uses, op.start, op.end) == op.end - op.start, f"{op} paused"
+        is_stopped = any(a < op.end and op.start < b for asset in op.uses for a, b in hours.stops[asset])
+        has_paused = hours.working(op.uses, op.start, op.end) < op.end - op.start
+        assert step.resumable or not has_paused or (op.start == was.start and not is_stopped), f"{op} paused"
         if op.machine in step.times and not facts.reports.get(op.key):
             whole, slack = facts.time(op.key, op.machine) * (1 - op.done), 10 * SLACK + slack_of(facts, op)
             spared = step.times[op.machine] - facts.time(op.key, op.machine)  # news of scrap may have come since

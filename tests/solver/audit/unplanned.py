@@ -77,6 +77,7 @@ def _is_true(facts, reply, step, reason):
         free = max([arrival(facts, reply, step.key), *(run.end for run in reply.runs if {*run.uses} & {*op.uses})])
         return hours.finish(op.uses, free, work_of(facts, op)) > HORIZON
     fault, remedy = reason.split("; ")
+    remedy, _, lack = remedy.partition(", as the hours until ")
     said = re.fullmatch(r"the shifts of (?P<team>.+) never meet", fault) or re.fullmatch(
         r"takes (?P<work>\S+) \w+ and cannot pause, but the longest shift of (?P<team>.+) has (?P<shift>\S+) \w+", fault
     )
@@ -89,6 +90,12 @@ def _is_true(facts, reply, step, reason):
         slack = books.unit / 200 + slack_of(facts, op)
         is_right = all(abs(float(said[n]) * books.unit - t) <= slack for n, t in (("work", work), ("shift", shift)))
         is_right &= not step.resumable and work > shift
+        if lack:
+            longest = work - round(float(lack.split()[-2]) * books.unit)
+            fits = [
+                hours.place(op.uses, reply.clock, longest + 2 * n * int(slack), False)[1] <= HORIZON for n in (-1, 1)
+            ]
+            is_right &= fits == [True, False]
     else:
         is_right = shift == 0
     if facts.reports.get(step.key) and (

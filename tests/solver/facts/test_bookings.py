@@ -327,3 +327,17 @@ def test_a_finished_operation_keeps_its_end_when_work_after_that_is_lost():
     shop = lot(stages={"cut": {"resumable": False}})
     log = played(shop, book(7, 2, 7, "cut-2"), book(1, 0, 1, final=True), down(7, "cut-2"))
     assert log.place("A", "cut") == ("cut-1", 0, 1) and log.spans("scrapped") == [(2, 7)]
+
+
+@both
+def test_time_that_is_booked_as_setup_goes_to_the_changeover_first(tracking):
+    jobs = {"A": {"cut-1": 10, "family": "a"}, "B": {"cut-1": 100, "family": "b"}}
+    rows = [("A", "cut-1", 0, 10), ("B", "cut-1", 50, 150)]
+    log = played(shop_of(jobs, rows, {"cut": {"setup": {"change": 40}}}, tracking=tracking), end("A", 10))
+    setup = {"job": "B", "stage": "cut", "machine": "cut-1", "setup": True}
+    log.post(event("booking", 10, start=10, **setup))
+    assert log.place("B") == ("cut-1", 10, 150)
+    log.post(event("booking", 30, start=10, end=30, **setup), event("booking", 30, start=30, **setup))
+    assert log.place("B") == ("cut-1", 30, 150)
+    log.post(event("booking", 50, start=30, end=50, **setup))
+    assert log.place("B") == ("cut-1", 50, 150)

@@ -143,3 +143,15 @@ def test_a_delay_that_was_held_back_counts_with_the_first_report_that_is_on_time
     log, stirred = after_an_outage([])
     log.post(end("J0", 101))
     assert not stirred and searched(log)
+
+
+def test_terminals_that_send_their_own_buffers_after_an_outage_cause_no_search_and_no_instruction():
+    machines = [f"cut-{n}" for n in range(3)]
+    jobs = {f"J{n}": dict.fromkeys(machines, 60) for n in range(12)}
+    schedule = [(f"J{n}", machines[n % 3], n // 3 * 60, n // 3 * 60 + 60) for n in range(12)]
+    log = played(shop_of(jobs, schedule, tracking="reports"), *(report(f"J{n}", 0, start=0) for n in range(3)))
+    for first in range(3):
+        changes = [(n, n // 3 * 60 + 60) for n in (first, first + 3)]
+        log.post(*(each for n, at in changes for each in (end(f"J{n}", at), report(f"J{n + 3}", at, start=at))))
+        assert not searched(log) and not log.revision["instructions"]
+    assert log.revision["objective"]["makespan"] == 240

@@ -109,3 +109,9 @@ def test_the_library_says_how_to_take_an_event_back_without_the_service():
 def test_work_that_only_a_retraction_has_begun_gets_a_warning():
     log = played(queue("ABCD"), down(10, duration=300) | {"id": "oops"}, event("tick", 150), retract("oops"))
     assert "job B at cut, C at cut would have begun by now" in log.warnings
+
+
+def test_a_report_on_an_order_outlives_its_correction():
+    wrong, right = (event("job_added", 11, job={"id": "N", "times": {"cut-1": time}}) for time in (60, 90))
+    log = played(queue("A", tracking="reports"), wrong | {"id": "slip"}, start("N", 12), [retract("slip"), right])
+    assert log.place("N") == ("cut-1", 12, 102) and "no longer counts" not in log.warnings

@@ -186,3 +186,26 @@ def test_a_long_job_that_is_begun_after_the_shift_is_not_taken_to_run_all_night(
 def test_an_overdue_operation_that_cannot_pause_goes_on_past_the_end_of_the_shift():
     shop = shop_of({"A": {"cut-1": 470}}, stages={"cut": {"resumable": False}}, tracking="reports", **DAY_SHIFT)
     assert played(shop, start("A", 0), event("tick", 471)).place("A")[2] == 517
+
+
+@pytest.mark.parametrize("tracking", TRACKINGS)
+def test_a_report_on_the_next_step_keeps_the_rest_that_followed_a_hold(tracking):
+    shop = shop_of({"A": {"cut-1": 200, "weld-1": 60}}, tracking=tracking)
+    log = played(shop, start("A", 0), event("job_held", 100, job="A", until=200), event("tick", 200))
+    log.post(end("A", 360, "weld"))
+    assert (log.spans("partial"), log.place("A", "cut")) == ([(0, 100)], ("cut-1", 200, 300))
+
+
+def test_a_rest_on_another_machine_does_not_wait_for_the_job_that_took_the_first():
+    shop = shop_of({"A": {"cut-1": 200, "cut-2": 200}, "B": {"cut-1": 300}}, tracking="reports")
+    log = played(shop, start("A", 0, machine="cut-1"), event("job_held", 100, job="A", until=200), start("B", 101))
+    log.post(end("A", 305, machine="cut-2"))
+    assert log.place("A") == ("cut-2", 205, 305)
+
+
+def test_a_slowdown_does_not_scrap_a_run_that_will_outlast_its_shift():
+    log = played(shop_of({"A": {"cut-1": 470}}, stages={"cut": {"resumable": False}}, **DAY_SHIFT))
+    log.post(event("slowdown", 270, machine="cut-1", factor=1.1))
+    assert "cannot pause at cut, but will not be done when cut-1 stops at 14:00" in log.warnings
+    log.post(event("tick", 600))
+    assert log.place("A") == ("cut-1", 0, 1450) and not log.revision["scrapped"]

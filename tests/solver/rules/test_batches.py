@@ -103,3 +103,37 @@ def test_a_report_that_names_no_machine_leaves_a_member_in_its_batch():
     rows = [{"job": name, "step": "10", "machine": "kiln-1", "start": 5, "end": 55} for name in "AB"]
     live = RuleLive(shop_with(*jobs, machines={"kiln-1": {"capacity": 2}, "kiln-2": {"capacity": 2}}, schedule=rows))
     assert not live.post(progress("A", "kiln", 5, start=5))["moves"]
+
+
+def test_a_load_goes_on_without_a_member_that_was_left_out():
+    live = kiln(firing(), firing(), firing())
+    live.post(progress("C", "kiln", 40, started=False))
+    assert [live.span(name) for name in "ABC"] == [(0, 50), (0, 50), (50, 100)]
+
+
+def test_a_booked_end_counts_for_the_members_that_are_booked_as_under_way():
+    live = kiln(firing(), firing(), tracking="reports")
+    booking = {"stage": "kiln", "machine": "kiln-1", "start": 0}
+    live.post(*(event("booking", 0, job=name, **booking) for name in "AB"))
+    live.post(event("booking", 51, job="A", end=51, final=True, **booking))
+    assert (live.span("B"), live.operation("B")["set"]) == ((0, 51), "completed")
+
+
+def test_a_slow_kiln_keeps_together_what_would_be_overdone_anyway():
+    live = kiln(*[firing(max_time=55)] * 3, release=10)
+    live.post(event("slowdown", 0, machine="kiln-1", factor=1.2), algorithm="igwo")
+    assert [live.span(name) for name in "ABC"] == [(10, 70)] * 3 and len(live.violations) == 3
+
+
+def test_a_load_that_is_too_large_gets_a_warning():
+    live = kiln(firing(size=4), firing(size=4), tracking="reports")
+    live.post(*(progress(name, "kiln", 1, start=1) for name in "AB"))
+    assert "in a batch that is larger than its capacity of 6" in live.warnings
+
+
+def test_a_member_that_is_held_for_a_moment_leaves_the_others_in():
+    live = kiln(firing(), firing())
+    live.post(event("job_held", 40, job="B", until=45))
+    assert (
+        live.revision["instructions"][0]["text"] == "kiln-1: take B off, as it is held; the rest of its batch goes on"
+    )

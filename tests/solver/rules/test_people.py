@@ -156,3 +156,36 @@ def test_work_that_is_reported_outside_the_shifts_has_its_person():
     live = RuleLive(shop_with(*jobs, machines={"lathe-1": {"calendar": "late"}}, resources=[person("ann")], **hours))
     live.post(progress("A", "lathe", 10, start=10))
     assert (live.stints("A"), live.span("B")[0] >= 70) == ([("ann", 10, 70)], True)
+
+
+def test_a_changeover_that_is_booked_keeps_its_setter():
+    jobs = (job(name, step(f"press-{n}", 100), family="lid") for n, name in enumerate("AB", 1))
+    live = setters(*jobs, tracking="reports")
+    live.post(event("booking", 0, job="A", step="10", machine="press-1", start=0, setup=True))
+    live.post(event("tick", 5))
+    assert (live.span("A"), live.stints("A")) == ((0, 120), [("sam", 0, 20)])
+    assert (live.span("B"), live.stints("B")) == ((40, 140), [("sam", 20, 40)])
+
+
+@pytest.mark.parametrize("kind", ["progress", "booking"])
+def test_a_reported_step_that_runs_out_of_pieces_frees_its_person(kind):
+    cutting, sewing = step("cut-1", 0, per_piece=1, transfer_quantity=10), step("sew-1", 0, per_piece=1, needs=["ann"])
+    jobs = job("A", cutting, sewing, quantity=100), job("B", step("iron-1", 60, needs=["ann"]), release=30)
+    live = RuleLive(shop_with(*jobs, resources=[person("ann")], tracking="reports"), "igwo")
+    for at, name, machine in ((0, "10", "cut-1"), (10, "20", "sew-1")):
+        live.post(event(kind, at, job="A", step=name, machine=machine, start=at))
+    live.post(breakdown("cut-1", 35, 120))
+    assert (live.span("A", "20"), live.pauses("A", "20"), live.span("B")) == ((10, 230), [(40, 160)], (40, 100))
+
+
+def test_a_step_that_waits_for_its_last_box_then_waits_for_its_people_too():
+    half = [{"resource": "hand", "units": 0.5}]
+    cast = step("cast-1", 0, per_piece=1, transfer_quantity=25, needs=half)
+    lot = job("A", cast, step("trim-1", 0, per_piece=0.6, needs=["hand"]), quantity=200)
+    others = job("B", step("saw-1", 90, needs=["hand"])), job("C", step("drill-1", 200, needs=half))
+    people = {"resources": [person("hand", count=3)], "absences": [{"resource": "hand", "start": 179, "end": 999}]}
+    live = RuleLive(shop_with(lot, *others, stages={"cast": {"transport": 5}}, tracking="reports", **people))
+    for name, stage, at in (("A", "cast", 0), ("A", "trim", 101), ("B", "saw", 118), ("C", "drill", 193)):
+        live.post(progress(name, stage, at, start=at))
+    stints = [each for op in live.post(progress("A", "cast", 206, end=206))["operations"] for each in op["stints"]]
+    assert max(sum(e["units"] for e in stints if e["start"] <= at < e["end"]) for at in range(206, 400)) == 2

@@ -1,6 +1,8 @@
 """Overlap, waits, work outside, other factories, efficiency and costs."""
 
-from tests.solver.plants import breakdown, event, progress
+import pytest
+
+from tests.solver.plants import breakdown, daily, event, progress
 from tests.solver.rules.plants import RuleLive, job, shop_with, step
 
 
@@ -30,7 +32,7 @@ def test_a_step_that_runs_out_of_pieces_pauses():
     live = RuleLive(shop_with(lot(2)))
     live.post(breakdown("saw-1", 20, 30))
     assert (live.span("A", "20"), live.pauses("A", "20")) == ((10, 80), [(30, 60)])
-    assert live.reason("A", "20") == "pauses for longer, to wait for pieces"
+    assert live.reason("A", "20") == "pauses to wait for pieces"
 
 
 def test_it_goes_on_sooner_when_the_machine_before_it_is_repaired():
@@ -152,3 +154,22 @@ def test_a_run_that_was_lost_before_a_rework_does_not_spare_the_transport():
     assert (live.span("A", "10"), live.span("A", "20")) == ((30, 38), (43, 83))
     live.post(breakdown("oven-1", 39, 21))
     assert live.violations == [("A", "max_wait", 10)]
+
+
+@pytest.mark.parametrize("algorithm", ["right-shift", "igwo"])
+def test_dough_is_not_left_half_shaped_overnight_to_keep_its_wait(algorithm):
+    steps = step("mixer-1", 20, max_wait=20), step("bench-1", 30, max_wait=45), step("oven-1", 40)
+    hours = {"origin": "2027-01-04T06:00:00Z", "calendars": {"day": daily(("06:00", "14:00"))}}
+    machines = {name: {"calendar": "day"} for name in ("mixer-1", "bench-1", "oven-1")}
+    stages = {"oven": {"resumable": False}}
+    live = RuleLive(shop_with(job("A", *steps, release=410), machines=machines, stages=stages, **hours), algorithm)
+    assert [live.span("A", name) for name in ("10", "20", "30")] == [(1440, 1460), (1460, 1490), (1490, 1530)]
+
+
+def test_a_retraction_warns_that_material_may_have_left():
+    machines = {"saw-1": {}, "saw-2@south": {}}
+    jobs = (job(name, step("saw", 100)) for name in "AB")
+    live = RuleLive(shop_with(*jobs, machines=machines, transfer_time=20, tracking="reports"), "igwo")
+    live.post(breakdown("saw-1", 0, 900) | {"id": "slip"})
+    live.post({"type": "retract", "at": 0, "event": "slip"})
+    assert "back in its former factory at once. If its material has already left" in live.warnings

@@ -105,10 +105,11 @@ def _pulled(m, time):
     return m.is_said(time, m.op.start) and any(key == m.op.key for key, *_ in m.books.longest_waits(m.op.job))
 
 
-@rule_claim("pauses for (longer|less time), to wait for (.+)")
+@rule_claim("pauses(?: for (longer|less time),)? to wait for (.+)")
 def _pauses(m, how, what):
     is_other = m.reply.pauses[m.op.key] != m.before.pauses[m.op.key]
-    return is_other and (how == "longer") == (m.op.end > m.was.end)
+    is_first = not m.before.pauses[m.op.key]
+    return is_other and is_first == (how is None) and (is_first or (how == "longer") == (m.op.end > m.was.end))
 
 
 @rule_claim("its batch takes D")

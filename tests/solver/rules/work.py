@@ -75,7 +75,8 @@ def check_batches(facts, reply):
             kinds = {(op.place, books.family_at(op.key), frozenset(needs_of(books.given(op.key)))) for op in load}
             assert len(kinds) == 1, f"{load} cannot be one batch"
             assert sum(books.given(op.key).get("size", 1) for op in load) <= books.capacity(load[0].machine) + 1e-9
-            assert all(op.end - op.start <= books.longest_stay(op.key) for op in load), f"one of {load} is overdone"
+            stays = (max(books.longest_stay(op.key), work_of(facts, op) + slack_of(facts, op)) for op in load)
+            assert load[0].end - load[0].start <= min(stays), f"one of {load} is overdone for the sake of another"
 
 
 def check_machines(facts, reply):

@@ -12,7 +12,7 @@ from flowmend.sheets.shop.routes import Route, Step, in_order
 
 
 def read_materials(tables: Tables, plant: Plant) -> None:
-    had = {(name, each["id"]) for name, material in plant.materials.items() for each in material.get("receipts", ())}
+    had = set(plant.materials)
 
     def add_stock(row: Row) -> None:
         """In a patch a stock is a new count, so none is sent that the row does not give."""
@@ -23,7 +23,8 @@ def read_materials(tables: Tables, plant: Plant) -> None:
         receipts = plant.say("materials", material, row).setdefault("receipts", [])
         if any(each["id"] == name for each in receipts):
             raise row.error("receipt", f"is listed twice for {material!r}; give each delivery its own name")
-        is_new = (material, name) not in had
+        # A shop is read back without the receipts that are due by now, and only it can tell whether it had this one.
+        is_new = material not in had
         receipt = {"time": row.instant("arrival")} if row.has("arrival") or is_new else {}
         receipt |= {"quantity": row.amount("quantity")} if row.has("quantity") or is_new else {}
         receipts.append({"id": name} | ({"remove": True} if row.clears("quantity") else receipt))

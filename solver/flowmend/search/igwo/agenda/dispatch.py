@@ -14,6 +14,7 @@ from flowmend.search.igwo.agenda.pool import staffed
 from flowmend.search.igwo.agenda.timing import (
     advance,
     changeover_cost,
+    longest_stay,
     ready_time,
     set_out,
     sum_up,
@@ -268,7 +269,7 @@ def _fill_batch(dispatcher: Dispatcher, start: int) -> int:
     room, work, max_time = (
         rules.room[machine] - rules.size[leader],
         work_on(instance, leader, machine),
-        rules.max_time[leader],
+        longest_stay(rules, leader, machine),
     )
     latest, slack = start + dispatcher.tried[PATIENCE] * work, min(_slack(walker, leader), _slack(walker, leader + 1))
     while work > 0:
@@ -278,7 +279,7 @@ def _fill_batch(dispatcher: Dispatcher, start: int) -> int:
             op = _batch_step(walker, dispatcher.next[job])
             if rules.kind[op] != rules.kind[leader] or rules.size[op] > room or not may_use(instance, op, machine):
                 continue
-            if max(work, work_on(instance, op, machine)) > min(max_time, rules.max_time[op]):
+            if max(work, work_on(instance, op, machine)) > min(max_time, longest_stay(rules, op, machine)):
                 continue
             is_free = instance.factory[walker.machine[op]] == instance.factory[machine] and _burden(walker, op) <= slack
             for member in range(count):
@@ -295,7 +296,10 @@ def _fill_batch(dispatcher: Dispatcher, start: int) -> int:
             _admit(dispatcher, chosen)
         members[count], walker.machine[its_step], count = its_step, machine, count + 1
         room, slack = room - rules.size[its_step], slack - _burden(walker, its_step)
-        work, max_time = max(work, work_on(instance, its_step, machine)), min(max_time, rules.max_time[its_step])
+        work, max_time = (
+            max(work, work_on(instance, its_step, machine)),
+            min(max_time, longest_stay(rules, its_step, machine)),
+        )
     return count
 
 

@@ -162,6 +162,11 @@ def ready_time(walker: Walker, op: int, work: int) -> int:
 
 
 @inline
+def longest_stay(rules: Rules, op: int, machine: int) -> int:
+    return max(int(rules.max_time[op]), work_on(rules.instance, op, machine))
+
+
+@inline
 def _place(walker: Walker, at: int, beyond: int) -> bool:
     """Times and prices the load in these places. False if it cannot be there."""
     rules, instance, order = walker.rules, walker.rules.instance, walker.order
@@ -176,7 +181,7 @@ def _place(walker: Walker, at: int, beyond: int) -> bool:
         longest, work = (
             (op, work_on(instance, op, machine)) if work_on(instance, op, machine) > work else (longest, work)
         )
-        size, max_time, lowest = size + rules.size[op], min(max_time, rules.max_time[op]), min(lowest, op)
+        size, max_time, lowest = size + rules.size[op], min(max_time, longest_stay(rules, op, machine)), min(lowest, op)
         is_next |= op == instance.next_up[machine]
         held += instance.hold[op] >= 0
     if beyond - at > 1 and (size > rules.room[machine] or work > max_time or work == 0):

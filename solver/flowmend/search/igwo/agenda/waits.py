@@ -7,9 +7,9 @@ from flowmend.partition.ruled import PULLS
 from flowmend.search.igwo.agenda.walker import Walker, line_of, load_end, load_start, retreat_on
 from flowmend.search.instance import FAR, NONE
 from flowmend.search.jit import inline, shared, subroutine
-from flowmend.search.rules import work_on
+from flowmend.search.rules import occupy, work_on
 
-_pulled = shared(place.pulled, retreat=retreat_on)
+_pulled = shared(place.pulled, occupy=occupy, retreat=retreat_on)
 
 
 @subroutine
