@@ -32,7 +32,7 @@ def assume_the_plan(floor: Floor) -> None:
         if key in last_aside and (run.start < last_aside[key] or was_reported(run)):
             continue  # this is the run that the reports show to have been interrupted
         is_cancelled = run.job in floor.facts.cancelled and run.end > floor.previous.clock
-        if run.end < since and run.evidence is None and not is_cancelled:
+        if run.end < since + (not ledger.has_events) and run.evidence is None and not is_cancelled:
             begun[key] = run
         else:
             doubtful.append(run)

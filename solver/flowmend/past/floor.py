@@ -230,7 +230,8 @@ class Floor:
         if (own := starts.get(step.key)) is None:
             place = machine, getattr(self.previous.by_key.get(step.key), "start", None)
             mates = (run.key for run in self.previous.mates(step.key) if run[2:4] == place)
-            return [key for key in mates if key not in starts and key not in self.not_before]
+            alike = (key for key in filter(self.has, mates) if self.jobs[key[0]].step[key[1]].needs == step.needs)
+            return [key for key in alike if key not in starts and key not in self.not_before]
         loaded = self._loaded
         first, beyond = (bisect_left(loaded, (machine, time)) for time in (own[1] - half, own[1] + half + 1))
         return [key for _, _, key in loaded[first:beyond] if key != step.key]

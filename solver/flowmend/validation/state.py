@@ -218,7 +218,7 @@ class _Machines(_Check):
     def check(self) -> None:
         state = self.state
         self._check_one_at_a_time()
-        counts = (self.end >= self.state.clock) & (self.state.schedule.evidence[self.ops] == 0)
+        counts = ((self.end > state.clock) | self.is_open) & (state.schedule.evidence[self.ops] == 0)
         paused, closed = np.zeros((2, len(self.ops)), np.int64)
         paused[counts], closed[counts] = downtime(self.state, self.ops[counts], self.start[counts], self.end[counts])
         for row in where(counts & marked(state.network.size, map(state.network.op, state.courses))[self.ops]):

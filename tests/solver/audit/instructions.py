@@ -35,6 +35,8 @@ def check_instructions(facts, reply, before):
             told = (each.end for each in facts.reports.get(was.key, ()) if each.is_booking and each.end is not None)
             is_held &= not any(was.start <= end <= reply.clock for end in told)
             is_held &= was.key not in reply.ops or reply.ops[was.key].set != "completed"
+            left = [run.end for run in reply.earlier_runs if run[:4] == was[:4] and run.end < reply.clock]
+            is_held &= not any(run.machine == machine and run.start in left for run in reply.runs)  # it was pushed off
             assert not (is_held and not was.is_open and was.start < reply.clock and _is_taken_off(reply, was)), (
                 f"nobody is told to take {was} off"
             )

@@ -220,6 +220,8 @@ class RuleReply(Reply):
             for key, row in self.rows.items()
         }
         self.factories |= {op.machine: facts.books.factory(op.machine) for op in self.ops.values()}
+        self.worked = {}
+        """By operation, once its energy is checked. What is over keeps these stretches if its machine gets `needs`."""
         self.batches = defaultdict(list)
         for key, row in self.rows.items():
             if "batch" in row:

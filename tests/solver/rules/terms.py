@@ -24,6 +24,8 @@ def check_objective(facts, reply, before):
             stayed[b.key].start < stayed[a.key].start for a, b in pairs if {a.key, b.key} <= stayed.keys()
         )
     if not (reply.earlier_runs or any(facts.reports.values())):
+        over = {op[:5]: own for op, own in (before.worked.items() if before else ()) if op.set == "completed"}
+        reply.worked = {op: over.get(op[:5]) or reply.at_work_in(op) for op in reply.ops.values()}
         terms["energy"] = _energy(facts, reply) / books.unit
     if reply.clock == 0 and all(op.is_open and not is_in_doubt(reply, op) for op in reply.runs) and not before:
         terms["setup_cost"] = _setup_cost(books, reply)
@@ -36,7 +38,7 @@ def _energy(facts, reply):
     books, hours, energy = facts.books, facts.hours, 0
     for name, ops in by_machine(op for op in reply.ops.values() if not is_outside(op.machine)).items():
         machine, own, free = books.machines[name], assets(name), ops[0].start
-        work = sum(b - a for a, b in joined(stretch for op in ops for stretch in reply.at_work_in(op)))
+        work = sum(b - a for a, b in joined(stretch for op in ops for stretch in reply.worked[op]))
         idle = sum(hours.working(own, *span) for span in joined((op.start, op.end) for op in ops)) - work
         for op in ops:
             idle, free = idle + min(hours.working(own, free, op.start), books.switch_off(name)), max(free, op.end)

@@ -188,4 +188,4 @@ def test_a_step_that_waits_for_its_last_box_then_waits_for_its_people_too():
     for name, stage, at in (("A", "cast", 0), ("A", "trim", 101), ("B", "saw", 118), ("C", "drill", 193)):
         live.post(progress(name, stage, at, start=at))
     stints = [each for op in live.post(progress("A", "cast", 206, end=206))["operations"] for each in op["stints"]]
-    assert max(sum(e["units"] for e in stints if e["start"] <= at < e["end"]) for at in range(206, 400)) == 2
+    assert max(sum(e["units"] for e in stints if e["start"] <= at < e["end"]) for at in range(206, 400)) == 1.5
