@@ -1,7 +1,7 @@
 """Allots the materials to the open work, before any plan is made. An operation then waits for what it was given."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import filterfalse, pairwise
 from typing import NamedTuple
 
 from flowmend.model.arrays import FAR, NONE
@@ -114,16 +114,30 @@ class _Allotment:
         """In the order in which they were served. What has no maker needs none."""
         self._failed: dict[int, int] = {}
         """The tasks that had too little, each with how many were served at the time."""
+        self._hopeful: dict[str, list[_Source]] = {}
+        """By material: its sources, without some that are used up or whose maker has failed."""
+        self._asked: set[str] = set()
         count = 0
         while count < (count := len(self._served)):  # a maker that has had its own turn since may make enough
             self._failed.clear()
-            for op in order:
-                if op not in self._served and not self._serve(op, with_makers=True):
-                    self._serve(op, with_makers=False)  # they may have taken what it needs itself
+            self._hopeful.clear()
+            for op in filterfalse(self._served.__contains__, order):
+                self._take_turn(op)
         self.left_out = awaited.keys() - self._served.keys()
         firsts = (op for op in order if op in self.left_out and self.left_out.isdisjoint(awaited[op]))
         self.lacks = [Lack(op, *gap, FAR, []) for op in firsts for gap in self._gaps(op, self._shares(op))]
         self.lacks += (lack for op in self._served for lack in self._waits(op))
+
+    def _take_turn(self, op: int) -> None:
+        self._asked.clear()
+        # Its makers may have taken what it needs itself.
+        if self._serve(op, with_makers=True) or self._serve(op, with_makers=False):
+            if op in self._failed:
+                self._hopeful.pop(self._network.job_of(op).data.makes or "", None)
+            return
+        for name in self._asked:
+            left, own = self._left[name], self._hopeful[name]
+            own[:] = [e for e in own if left[e] > CRUMB and (e.maker in self._served or e.maker not in self._failed)]
 
     def _serve(self, op: int, with_makers: bool) -> bool:
         """It keeps a stack of its own, since a chain of jobs may be longer than Python's."""
@@ -177,9 +191,9 @@ class _Allotment:
         early = dict.fromkeys([*(e for e in plain if left[e] < 0), *(e for e in plain[::-1] if e.time <= release)])
         yield from (each for each in early if abs(left[each]) > CRUMB)
         # A link leads from a lower number to a higher one.
-        yield from (
-            each for each, amount in left.items() if amount > CRUMB and each.maker < first and each not in early
-        )
+        self._asked.add(material)
+        hopeful = self._hopeful[material] if material in self._hopeful else self._hopeful.setdefault(material, [*left])
+        yield from (each for each in hopeful if each.maker < first and left[each] > CRUMB and each not in early)
 
     def _shares(self, op: int) -> _Shares:
         shares = _Shares()
