@@ -98,8 +98,10 @@ class RuledLayout(Layout):
                     return joined._replace(cause=Cause.BATCH, wait=0, awaited=before)
             planned = self._rest.planned
             if planned.machine[op] == machine and planned.work[op] <= self._longest([op], machine):
-                is_shared = (planned.leader == planned.leader[op]).sum() > 1
-                work = max(work, planned.work.item(op) if is_shared else 0)
+                is_longer = planned.work[op] > work and (planned.leader == planned.leader[op]).sum() > 1
+                for place in self._places([op], machine, before, planned.work.item(op), wanted) if is_longer else ():
+                    if place.end <= HORIZON:
+                        return place
         return self._places([op], machine, before, work, wanted)[0]
 
     def write(self, op: int, place: Place) -> None:
@@ -137,7 +139,8 @@ class RuledLayout(Layout):
         self._pulled = self._not_before if solution.pulled is None else np.maximum(not_before, solution.pulled).tolist()
         label = (rest.planned.leader if solution.batch is None else solution.batch).tolist()
         best = loads = list(self._loads(order, machine, label))
-        fewest = broken = self._time(loads, machine)
+        broken = self._time(loads, machine)
+        least = len(self.stuck), len(broken)
         alone, planned = set[int](), rest.planned
         while new := [
             op
@@ -150,8 +153,9 @@ class RuledLayout(Layout):
             alone.update(new)
             label = [NONE - op if op in alone else each for op, each in enumerate(label)]
             loads = list(self._loads(self._gathered(order, alone), machine, label))
-            if len(broken := self._time(loads, machine)) < len(fewest):
-                best, fewest = loads, broken
+            broken = self._time(loads, machine)
+            if (len(self.stuck), len(broken)) < least:
+                best, least = loads, (len(self.stuck), len(broken))
         if loads is not best:
             self._take_back(loads, 0)
             self._time(best, machine)

@@ -37,7 +37,7 @@ def assume_the_plan(floor: Floor) -> None:
         else:
             doubtful.append(run)
     if doubtful:
-        _Slip(floor).follow(sorted(doubtful, key=lambda run: (run.start, run.end, floor.network.op(run.key))))
+        _Slip(floor).follow(sorted(doubtful, key=lambda run: floor.network.op(run.key)))
 
 
 def revise_earlier_runs(floor: Floor) -> None:
@@ -114,9 +114,12 @@ class _Slip:
         """Without what did not hold for the runs at their time."""
 
     def follow(self, runs: list[Run]) -> None:
-        floor, loads = self._floor, dict[int, list[Run]]()
-        for run in runs:
-            loads.setdefault(floor.schedule.leader.item(floor.network.op(run.key)), []).append(run)
+        """A member that the floor has left out of its batch follows the others."""
+        floor, loads = self._floor, dict[tuple[int, bool], list[Run]]()
+        leaders = {run.key: floor.schedule.leader.item(floor.network.op(run.key)) for run in runs}
+        left_out = {run.key for run in runs if floor.not_before.get(run.key, 0) > run.start}
+        for run in sorted(runs, key=lambda run: (run.start, run.end, leaders[run.key], run.key in left_out)):
+            loads.setdefault((leaders[run.key], run.key in left_out), []).append(run)
         for load in loads.values():
             times = [self._earliest(floor.jobs[run.job], floor.step_of(run), run) for run in load]
             together = self._start_of_batch(load, times) if floor.plant.machines[load[0].machine].capacity else 0
@@ -131,11 +134,10 @@ class _Slip:
             floor.warnings.append(f"Work that cannot have begun as planned is planned anew: job {named}{more}.")
 
     def _start_of_batch(self, load: list[Run], times: list[int]) -> int:
-        """It waits for its members, unless they are held, cancelled or left out, and for reported batches there."""
+        """It waits for its members, unless they are held or cancelled, and for the batches that are reported there."""
         floor = self._floor
-        is_off = (run.job in floor.facts.cancelled or run.job in floor.holds for run in load)
-        comes = (not off and run.key not in floor.not_before for off, run in zip(is_off, load, strict=True))
-        start = without_people(floor, load[0], max(compress(times, comes), default=load[0].start))
+        comes = (run.job not in floor.facts.cancelled and run.job not in floor.holds for run in load)
+        start = without_people(floor, load[0], max(compress(times, comes), default=min(times)))
         line = floor.line(floor.step_of(load[0]), load[0].machine)
         there = (run for run in all_of(floor.begun.values(), floor.earlier_runs) if run.machine == load[0].machine)
         for run in sorted(filter(was_reported, there), key=attrgetter("start")):

@@ -229,7 +229,8 @@ class Floor:
         starts, half = self._reported_starts, step.times.get(machine, 0) // 2
         if (own := starts.get(step.key)) is None:
             place = machine, getattr(self.previous.by_key.get(step.key), "start", None)
-            mates = (run.key for run in self.previous.mates(step.key) if run[2:4] == place)
+            planned, until = (e for e in self.previous.mates(step.key) if e[2:4] == place), self.ledger.assumed_until
+            mates = (run.key for run in planned if run.has_begun(until) or run.key in self.facts.reports)
             alike = (key for key in filter(self.has, mates) if self.jobs[key[0]].step[key[1]].needs == step.needs)
             return [key for key in alike if key not in starts and key not in self.not_before]
         loaded = self._loaded

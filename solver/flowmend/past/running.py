@@ -227,6 +227,8 @@ def starved(floor: Floor, run: Run, course: Course, since: int) -> tuple[Run, Co
     before, line = job.steps[step.index - 1], floor.hours.line(run.machine, step.needs).with_pauses(course.pauses)
     if (feeder := floor.begun.get(before.key)) is None or max(run.end, feeder.end) > HORIZON:
         return run, course
+    if feeder.machine == run.machine and floor.plant.machines[run.machine].capacity:
+        return run, course  # they are reported in one batch
     feeding = floor.hours.line(feeder.machine, before.needs).with_pauses(floor.courses.get(before.key, course).pauses)
     behind = floor.hours.behind_first_box(job, before, feeder.machine, feeder.end)
     boxes = job.boxes_behind_first(before)

@@ -115,13 +115,16 @@ class Auditor:
         booked = []
         for at, event in dated:
             started = {run.key: inf for run in self.reply.earlier_runs if run.set == "partial"}
-            started |= {key: inf for key in self.facts.reports if self.facts.standing(key)}
             until = clock if at == dated[-1][0] else max(at, self.reply.clock)
             started |= {key: op.end for key, op in begun.items() if not op.is_open or op.start < until}
             self._events.append((event, at, started))
-            self.facts.record(event, at, started)
+            self._take(event, at, started)
             booked += [self.books.named(event)] if event["type"] == "booking" else []
         return booked
+
+    def _take(self, event, at, shown):
+        """`shown` is what a reply had as started. What only reports say of that ends with their retraction."""
+        self.facts.record(event, at, {key: inf for key in self.facts.reports if self.facts.standing(key)} | shown)
 
     def _follow_retraction(self, ids, raw):
         """The facts are made anew from the other events. The plan need not follow from the one before."""
@@ -133,8 +136,8 @@ class Auditor:
         self._events = [each for each in self._events if each[0].get("id") not in ids]
         self.facts, self._final = Facts(self._shop), {}
         self.facts.stood_still = [] if self.books.waits_for_reports else stood_still
-        for event, at, started in self._events:
-            self.facts.record(event, at, started)
+        for each in self._events:
+            self._take(*each)
         if not self._is_live:
             assert self.books.ticks(raw["at"]) == max([0, *(at for _, at, _ in self._events)])
         self._forgotten = min(self._forgotten, self.books.ticks(raw["at"]) - self.books.keep_finished)

@@ -27,7 +27,9 @@ def check_people(facts, reply):
 
 
 def stints_of(reply, op):
-    """A run that shows none has one unit of each resource throughout."""
+    """A run that shows none has one unit of each resource throughout, unless the shop shows them for all runs."""
+    if not op.is_open and any(own and not reply.pauses[key] for key, own in reply.stints.items()):
+        return reply.stints[op.key]
     if any(reply.stints[each.key] for each in reply.load(op)) or (not op.is_open and "batch" in reply.rows[op.key]):
         return reply.stints[op.key]
     return [Stint(name, op.start, op.end, 1) for name in op.needs if op == reply.load(op)[0]]

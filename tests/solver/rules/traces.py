@@ -15,7 +15,11 @@ def check_a_tick(live):
     ticked = flowmend.repair(plan, [{"type": "tick", "at": live.revision["at"]}], live.options)
     # Rows lose their stints when the last job that has a rule retires.
     is_plain_now = plan._state.network.has_rules and not ticked._state.network.has_rules
-    assert_same(live.plan, ticked, but=["stints"] * is_plain_now)
+    # A batch's usual time is that of the members that are still in the plan.
+    has_lost_a_mate = any(
+        "batch" in op and op["job"] in ticked.revision["retired"] for op in live.revision["operations"]
+    )
+    assert_same(live.plan, ticked, but=["stints"] * is_plain_now + ["pace"] * has_lost_a_mate)
 
 
 def check_the_shop_as_a_patch(live):
