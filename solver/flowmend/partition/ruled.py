@@ -93,7 +93,12 @@ class RuledLayout(Layout):
             batch = self._batch[machine] if before in self._batch.get(machine, ()) else [before]
             if before != NONE and max(wanted, self.ready(op, machine)[0]) <= self.start[before]:
                 joined = Place(*(column[before] for column in self._views))
-                if work <= joined.work <= self._longest([op], machine) and self._fit([*batch, op], machine):
+                longest, pauses = self._longest([op], machine), joined.end - joined.start > joined.work
+                if (
+                    work <= joined.work <= longest
+                    and not (pauses and longest < FAR)
+                    and self._fit([*batch, op], machine)
+                ):
                     self._drafts[op, machine, joined.start] = Course(self._courses.get(before, NO_COURSE).pauses)
                     return joined._replace(cause=Cause.BATCH, wait=0, awaited=before)
             planned = self._rest.planned

@@ -92,7 +92,7 @@ def undo_reworked(floor: Floor) -> None:
 
 def _record_as_reworked(floor: Floor, run: Run, at: int) -> None:
     is_assumed = run.has_begun(floor.ledger.assumed_until) and not was_reported(run)
-    earlier = (other for other in floor.earlier_runs if other.start < at)
+    earlier = (other for other in floor.earlier_runs if other.start < at or other.fate == "rework")
     is_on_record = any(other.key == run.key and other.end > run.start for other in earlier)
     if is_assumed and run.start < at and not is_on_record:
         floor.earlier_runs.append(floor.as_lost(run, min(run.end, at))._replace(fate="rework"))
@@ -138,10 +138,12 @@ class _Slip:
         floor = self._floor
         comes = (run.job not in floor.facts.cancelled and run.job not in floor.holds for run in load)
         start = without_people(floor, load[0], max(compress(times, comes), default=min(times)))
-        line = floor.line(floor.step_of(load[0]), load[0].machine)
-        there = (run for run in all_of(floor.begun.values(), floor.earlier_runs) if run.machine == load[0].machine)
+        step, machine = floor.step_of(load[0]), load[0].machine
+        line, time = floor.line(step, machine), floor.time_at(step, machine, start) * (1 - floor.done(step.key))
+        there = (run for run in all_of(floor.begun.values(), floor.earlier_runs) if run.machine == machine)
         for run in sorted(filter(was_reported, there), key=attrgetter("start")):
-            start = run.end if run.start < line.advance(start, load[0].work) and start < run.end else start
+            end = max(line.advance(start, load[0].work), floor.hours.finish(line, machine, start, time))
+            start = run.end if run.start < end and start < run.end else start
         return start
 
     def _earliest(self, job: Job, step: Step, run: Run) -> int:

@@ -78,7 +78,7 @@ def follow_running_work(floor: Floor) -> dict[tuple[Key, str], Course]:
             work = line.with_pauses(course.pauses).working(each.start, run.end)
             floor.begun[each.key] = each if each[4:6] == (run.end, work) else each._replace(end=run.end, work=work)
             begins = each.start if each.setup_start is None else each.setup_start
-            floor.courses[each.key] = course if each is holder else Course(course.pauses).within(begins, FAR)
+            floor.courses[each.key] = (course if each is holder else Course(course.pauses)).within(begins, FAR)
     known = floor.previous.courses
     floor.courses = {
         key: known[key] if known.get(key) == each else each for key, each in floor.courses.items() if each != NO_COURSE

@@ -353,7 +353,8 @@ class Reasons:
             lacking = " or ".join(filter(None, ("pieces" * is_fed, self._lacking(0, run, Cause.UNIT, NONE))))
             how = f" for {'longer' if run.end > was.end else 'less time'}," if then else ""
             return f"pauses{how} to wait for {lacking}"
-        if run.work != was.work and self._state.mates(run.key) + self._previous.mates(run.key):
+        mates = self._state.mates(run.key) + self._previous.mates(run.key)
+        if run.work != was.work and mates and floor.plant.machines[run.machine].capacity:
             return f"its batch takes {floor.scale.say_duration(run.work)}"
         if run.work != was.work:
             factor = floor.facts.factor(run.machine)

@@ -138,9 +138,9 @@ def check_undisturbed(facts, reply, before, ends, hit):
     for key, was in before.ops.items():
         op = reply.ops.get(key)
         if key in new and op and op[:4] in {old[:4] for old in before.earlier_runs}:
-            _check_set_aside(facts, was, new[key], None, clock, hit)  # another of its stretches is now its row
+            _check_set_aside(facts, reply, was, new[key], None, hit)  # another of its stretches is now its row
         elif key in new:
-            _check_set_aside(facts, was, new[key], op, clock, hit)
+            _check_set_aside(facts, reply, was, new[key], op, hit)
         elif key in again:
             assert not books.step(key).resumable and not facts.hours.is_up(was.uses, clock), f"{was} is lost"
         elif op and was.start == clock and op[:5] in {old[:5] for old in before.earlier_runs} and op[:4] != was[:4]:
@@ -158,8 +158,9 @@ def check_undisturbed(facts, reply, before, ends, hit):
     assert all(op.is_open for key, op in reply.ops.items() if key not in before.ops), "new work has begun"
 
 
-def _check_set_aside(facts, was, run, op, clock, hit):
-    books, step = facts.books, facts.books.step(was.key)
+def _check_set_aside(facts, reply, was, run, op, hit):
+    books, step, clock = facts.books, facts.books.step(was.key), reply.clock
+    been = {books.factory(each.machine) for each in reply.earlier_runs if each.job == was.job and each.set != "rework"}
     assert run.place[:2] == was.place[:2] and (op is None or op.is_open), f"{was} became {run} and {op}"
     if run.set == "rework":
         assert clock in facts.redone(was.key), f"{run} was not sent back"
@@ -173,7 +174,7 @@ def _check_set_aside(facts, was, run, op, clock, hit):
         assert not facts.hours.is_up(run.uses, clock), f"{run} has not gone on elsewhere for a stop"
     elif op:
         assert (run.set == "stop" or facts.bookings(was.key)) and op.set in ("parallel", "right_shift"), (run, op)
-        assert books.factory(op.machine) == books.factory(run.machine) or facts.is_split(op.job), (run, op)
+        assert books.factory(op.machine) in been or facts.is_split(op.job), (run, op)
         if step.resumable:
             assert op.machine != run.machine and run.machine in hit.broken, f"{run} is lost for no reason"
         else:
