@@ -251,7 +251,9 @@ class Network:
 
 
 def _makers_first(jobs: Collection[Job]) -> Collection[Job]:
-    """By the depth of what they make in the bill of materials, as far as that has no circle."""
+    """By the depth of what they make in the bill of materials, as far as that has no circle.
+
+    One that uses its own material follows the others that make it."""
     depths = dict.fromkeys(filter(None, (job.data.makes for job in jobs)), 1)
     if not depths:
         return jobs
@@ -259,7 +261,8 @@ def _makers_first(jobs: Collection[Job]) -> Collection[Job]:
     for _ in range(min(len(depths), limits.NESTING)):
         found = sorted((depths[whole] + 1, part) for whole, part in pairs if whole and whole != part in depths)
         depths |= {part: depth for depth, part in found}
-    return sorted(jobs, key=lambda job: -depths.get(job.data.makes or "", 0))
+    own = {job.id for job in jobs for step in job.steps for name, _ in step.data.uses if name == job.data.makes}
+    return sorted(jobs, key=lambda job: (-depths.get(job.data.makes or "", 0), job.id in own))
 
 
 def _in_order_of_waiting(jobs: Mapping[str, Job]) -> list[Job]:

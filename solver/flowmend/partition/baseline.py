@@ -24,6 +24,9 @@ from flowmend.partition.ruled import new_layout, regrouped
 from flowmend.past import Floor
 from flowmend.wire import limits
 
+Modes = set[tuple[int, int]]
+"""Operations, each with a machine."""
+
 _TRIES = 8
 """How many machines of a wide stage are timed exactly for a new task."""
 _MANY = 1_500
@@ -71,7 +74,8 @@ def _ways_to_move(rest: Remaining) -> list[dict[int, int]]:
 def _without_what_has_no_place(
     floor: Floor, must_resume: bool, first: Mapping[int, int], never: Barred = ()
 ) -> tuple[Remaining, Timed]:
-    barred, earlier, pins, may_return = set[tuple[int, int]](), set[tuple[int, int]](), 0, True
+    barred, earlier, pins, first_pins = Modes(), Modes(), 0, 0
+    first_way: tuple[Remaining, Timed] | None = None
     while True:
         rest = Remaining(floor, must_resume, barred.union(never))
         for job, why in rest.unplanned.items():
@@ -87,13 +91,25 @@ def _without_what_has_no_place(
         except NoPlace as found:  # each time, one more mode or pin is out
             earlier, barred = barred, barred | found.modes
             continue
-        lost = {(op, machine) for op, machine in earlier & barred if rest.planned.machine[op] == machine}
         if len(floor.ledger.pins) != pins and (barred or rest.network.longest_waits):
             barred = set()  # a pin that has given way may have been in their way, or have broken a wait
-        elif may_return and lost:  # it may have given way to work that has been left out since
-            barred, may_return = barred - lost, False
+        elif first_way is None and (again := _second_chance(rest, barred, earlier)) is not None:
+            barred, first_way, first_pins = again, (rest, shifted), pins
+        elif first_way and first_pins == len(floor.ledger.pins) and len(first_way[0].tasks) >= len(rest.tasks):
+            return first_way
         else:
             return rest, shifted
+
+
+def _second_chance(rest: Remaining, barred: Modes, earlier: Modes) -> Modes | None:
+    """The bars to start again from, if work that is newly left out may have given way too soon: to work that has been
+    left out since, or for a factory in which it had no place either."""
+    known = rest.floor.previous.unplanned
+    lost = {(op, machine) for op, machine in earlier & barred if rest.planned.machine[op] == machine}
+    stops = {rest.network.op((job, why.step)) for job, why in rest.unplanned.items()}
+    again = {mode for mode in barred - lost if mode[0] in stops}
+    is_news = any(job not in known or known[job].step != why.step for job, why in rest.unplanned.items())
+    return again if is_news and again != barred else None
 
 
 def right_shift(rest: Remaining, first: Mapping[int, int] | None = None) -> Timed:

@@ -44,8 +44,8 @@ class Neighbours:
 
     def _rivals_from(self, booking: Booking) -> int:
         """Other work on its machine before this time says nothing of it. That may be in the same batch."""
-        floor, machine = self._floor, self._floor.plant.machines[booking.machine]
-        alone = floor.time_at(booking.step, machine.id, booking.first) // 2 if machine.capacity else 0
+        machine, step = self._floor.plant.machines[booking.machine], booking.step
+        alone = step.times.get(machine.id, step.shortest) // 2 if machine.capacity else 0
         return FOREVER if machine.is_outside else max(booking.last - SKEW, booking.first + 1 + alone)
 
     def takeovers(self, booking: Booking, at: int = FOREVER) -> list[tuple[int, int]]:

@@ -15,6 +15,11 @@ from flowmend.past.joining import Neighbours
 _WEEK = 7 * DAY
 
 
+def _tie(run: EarlierRun) -> tuple[int, int, Key]:
+    """Of two for the same time the later in the list decides the next setup, whichever of them was read again."""
+    return run.end, run.start, run.key
+
+
 class Placing:
     def __init__(
         self, floor: Floor, neighbours: Neighbours, by_key: dict[Key, list[Booking]], assumed: dict[Key, float]
@@ -44,6 +49,7 @@ class Placing:
                 other.ends = self._guess_end(other, work)  # the work on another machine has left less for it
         for own in sorted(filter(None, self._by_key.values()), key=lambda own: own[0].step.index):
             self._record(own)
+        self._floor.earlier_runs.sort(key=_tie)
 
     def _work_of(self, booking: Booking) -> Work:
         key = booking.step.key

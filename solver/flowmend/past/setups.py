@@ -22,7 +22,7 @@ def last_runs(floor: Floor, cut: Collection[EarlierRun] = ()) -> dict[str, Run |
 
 def _follows(floor: Floor, run: Run | EarlierRun, other: Run | EarlierRun) -> bool:
     """Of two that are reported for the very same time, the one that the schedule lists second."""
-    if type(other) is type(run) and other.start == run.start < run.end == other.end:
+    if isinstance(other, Run) and other.start == run.start < run.end == other.end:
         is_batch = floor.plant.machines[run.machine].capacity is not None  # its first member stands for it
         return (floor.network.op(run.key) > floor.network.op(other.key)) != is_batch
     return (run.end, run.start) >= (other.end, other.start)

@@ -54,6 +54,15 @@ def _can_take_it(m, machine, time, job):
     return machine == m.op.machine and m.op.start < m.was.start and m.is_said(time, m.op.start) and is_behind
 
 
+@rule_claim("must have been over by T, as the job was reported at a later step")
+def _implied(m, time):
+    """A report on another member of that step's batch counts for it."""
+    later = [m.reply.ops[step.key] for step in m.books.later(m.op.key) if step.key in m.reply.ops]
+    machines = {op.machine for op in later if m.books.capacity(op.machine) and not op.is_open}
+    is_shared = any(m.facts.reports.get(run.key) for run in (*m.reply.runs, *m.before.runs) if run.machine in machines)
+    return m.is_said(time, m.op.end) and (is_shared or m.facts.is_passed(m.op.key))
+
+
 @rule_claim("keeps close to the start that was planned for it")
 def _keeps_close(m):
     return m.op.is_open and m.op.start <= m.was.start
