@@ -64,6 +64,11 @@ def allot(tasks: Tasks) -> list[Lack]:
         is_in_time = not any(each.time > planned.start[each.op] or any(map(is_new, each.makers)) for each in waits)
         if is_in_time and (not floor.ledger.opportunity or kept.left_out < urgent.left_out):
             return kept.lacks
+    if planned.is_placed[list(urgent.left_out)].any():  # it may lack what another could have had from a maker
+        short = {each.material for each in urgent.lacks if each.time == FAR}
+        supply = supply | {name: dict(sorted(supply[name].items(), key=lambda e: e[0].maker == NONE)) for name in short}
+        if (other := _Allotment(tasks, supply, amounts, awaited, order)).left_out < urgent.left_out:
+            return other.lacks
     return urgent.lacks
 
 

@@ -252,7 +252,9 @@ class _Machines(_Check):
         machine, start, end, is_reported = runs[:, rows]
         start, end = start + (machine << 53), end + (machine << 53)  # so that each machine has a time of its own
         ahead = np.maximum.accumulate(np.arange(len(rows)) * (end == np.maximum.accumulate(end)))[:-1]
-        for row in where((start[1:] < end[ahead]) & (is_reported[1:] & is_reported[ahead] == 0))[:1]:
+        is_over = runs[2, rows] <= state.clock
+        was_batch = (start[1:] == start[ahead]) & is_over[1:] & is_over[ahead]  # its machine has lost its `capacity`
+        for row in where((start[1:] < end[ahead]) & (is_reported[1:] & is_reported[ahead] == 0) & ~was_batch)[:1]:
             run, other = self._run(rows[row + 1]), self._run(rows[ahead[row]])
             raise broken(state, run, f"starts at {self.say(run.start)}, while job {other.job} runs there")
 
