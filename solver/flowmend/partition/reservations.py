@@ -19,6 +19,8 @@ from flowmend.partition.remaining import Remaining
 from flowmend.partition.ruled import new_layout
 
 Starts = dict[int, int]
+_SHIFTS = 6
+"""How often slots that were missed are put off."""
 
 
 class NoPlace(Exception):
@@ -50,7 +52,7 @@ def around_reservations(rest: Remaining, base: Timed, solution: Solution, not_be
         machine = solution.machine.copy()
         machine[list(places)] = [place.machine for place in places.values()]
         planner = _Planner(rest, base, solution._replace(machine=machine), not_before, is_stuck)
-        best = planner.best({op: place.start for op, place in places.items()} | rest.pinned)
+        best = planner.best_or_later({op: place.start for op, place in places.items()} | rest.pinned)
         if not best.missed or not slots.places:
             break
         ledger.hit |= {steps[op].key for op in slots.taken}
@@ -108,6 +110,15 @@ class _Planner:
             hurried = best.hurried.union(op for op in ops if not rest.stays_paused(op, machine[op]))
             best = min(best, self._attempt(Solution(in_front(order, ops), machine), starts, hurried), key=self._harm)
         return best
+
+    def best_or_later(self, starts: Starts) -> _Attempt:
+        """A slot is found without regard to setters, so it may have to be taken later. No other may be lost for that."""
+        first = later = self.best(starts)
+        for _ in range(_SHIFTS):
+            if not later.missed or any(op in self._rest.pinned or t > HORIZON for op, t in later.missed.items()):
+                break
+            later = self.best(starts := starts | later.missed)
+        return first if later.missed or later.stuck else later
 
     def without_older_pins(self, best: _Attempt) -> _Attempt:
         """A new pin wins: the older ones that stand in its way give way, and no others."""

@@ -5,7 +5,7 @@ import numpy as np
 from flowmend.model.arrays import FAR, NONE, Bools, marked, where
 from flowmend.model.facts import FOREVER
 from flowmend.model.job import Job
-from flowmend.model.runs import Left
+from flowmend.model.runs import Left, was_reported
 from flowmend.model.schedule import Schedule
 from flowmend.model.state import Unplanned
 from flowmend.partition.supply import Lack, allot
@@ -44,7 +44,8 @@ class LeftOut:
         last = np.maximum.reduceat(np.where(self._open.is_fixed, np.arange(network.size), NONE), first_op)
         homes = np.where(last == NONE, NONE, self._machines.factory[self._open.so_far.machine[last]])
         for op, run in sorted(self._open.started.items()):
-            if op > last[network.job[op]]:
+            is_sure = was_reported(run) or op in self._open.paused  # what was assumed may lie in another factory now
+            if op > last[network.job[op]] and (is_sure or homes[network.job[op]] == NONE):
                 homes[network.job[op]] = self._machines.factory[self._machines.numbers[run.machine]]
         open_to: Bools = (homes[:, None] == NONE) | (homes[:, None] == np.arange(len(floor.plant.factories)))
         can_run = self._open.choices.factories[self._open.choices.table] | ~self._is_task[:, None]

@@ -71,12 +71,12 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
     keys = [step.key for job in jobs for step in job.steps]
     runs: list[Run | EarlierRun] = [run for run in floor.earlier_runs if run.job in names and run.is_real]
     runs += [floor.begun[key] for key in keys if key in floor.begun]
-    last = last_runs(floor)
+    last, have_run = last_runs(floor), {run.job for run in runs}
     for machine, run in {run.machine: run for run in sorted(runs, key=attrgetter("end", "start"))}.items():
         run = last[machine] if last[machine].end == run.end else run
         if run.job in names and (state := last_family(floor, machine, run)):
             ledger.set_up[machine] = state
-    floor.retired = [job.id for job in jobs if any(step.key in floor.begun for step in job.steps)]
+    floor.retired = [job.id for job in jobs if job.id in have_run]
 
     # That a machine has worked decides when its stops ended, so it must outlive the job that showed it.
     worked = set(sightings(facts, keys))

@@ -55,14 +55,14 @@ def _may_be_cut_off(facts, reply, key, time):
     """A run that was interrupted as it began is not listed."""
     return (
         time < reply.clock - facts.books.keep_finished  # by a job that has left
-        or any(each.machine and _never_works(facts, key, each.machine) for each in facts.reports[key])
+        or any(each.machine and never_works(facts, key, each.machine) for each in facts.reports[key])
         or any(since <= time <= until for since, until in facts.holds(key[0]))
         or any(run.key != key and run.start <= time <= run.end for run in reply.runs)
         or any(start <= time <= end for stops in facts.hours.stops.values() for start, end in stops)
     )
 
 
-def _never_works(facts, key, machine):
+def never_works(facts, key, machine):
     return not facts.hours.longest_shift(assets(machine, facts.books.needs(key, machine)))
 
 
@@ -168,7 +168,7 @@ def _check_set_aside(facts, reply, was, run, op, hit):
         assert run.set == ("partial" if step.resumable else "stop") or any(facts.pieces(was.key)), run
     elif was.job in facts.cancelled and step.resumable:
         assert run.set == "partial" and op is None, f"{run} is cancelled, and is not taken up again"
-    elif _never_works(facts, was.key, run.machine) and run.end == clock:
+    elif never_works(facts, was.key, run.machine) and run.end == clock:
         assert not facts.hours.is_up(run.uses, clock), f"{run} is broken off while it has hours"
     elif any(each.start == clock and each.machine != run.machine for each in facts.bookings(was.key)):
         assert not facts.hours.is_up(run.uses, clock), f"{run} has not gone on elsewhere for a stop"

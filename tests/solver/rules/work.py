@@ -4,6 +4,7 @@ from itertools import combinations, pairwise
 from math import inf
 
 from tests.solver.audit.hours import assets
+from tests.solver.audit.past import never_works
 from tests.solver.audit.rules import SLACK, arrival, has_started_once, held_for_good, slack_of, work_of
 from tests.solver.rules.reading import is_outside, needs_of
 
@@ -123,8 +124,10 @@ def _since_rework(facts, reply, key):
 
 
 def _seen_while_held(facts, key):
-    """Such a run has no length and is not listed, so a reply shows only that it had started by then."""
-    return [time for time in facts.seen_at_work(key) if any(a <= time < b for a, b in facts.holds(key[0]))]
+    """Or where it could never end. Such a run has no length and is not listed, so a reply shows only that it had
+    started by then."""
+    never = any(each.machine and never_works(facts, key, each.machine) for each in facts.reports.get(key, ()))
+    return [time for time in facts.seen_at_work(key) if never or any(a <= time < b for a, b in facts.holds(key[0]))]
 
 
 def check_violations(facts, reply):
