@@ -112,7 +112,7 @@ class _Planner:
         return best
 
     def best_or_later(self, starts: Starts) -> _Attempt:
-        """A slot is found without regard to setters, so it may have to be taken later. No other may be lost for that."""
+        """Slots are found without regard to setters, so some may have to be taken later, if none is lost for that."""
         first = later = self.best(starts)
         for _ in range(_SHIFTS):
             if not later.missed or any(op in self._rest.pinned or t > HORIZON for op, t in later.missed.items()):

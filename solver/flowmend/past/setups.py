@@ -1,4 +1,4 @@
-"""Setups are never reported, so they are taken to go as planned once their machine is free."""
+"""Setups that nobody books are taken to go as planned once their machine is free."""
 
 from collections.abc import Collection
 
