@@ -88,11 +88,12 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool
         if is_next and run.setup_start is None and 0 < setup <= own.working(since, run.start):
             # It was set up for a job of this family that has gone elsewhere since.
             set_up[run.machine], setup = SetUp(since, since, new), rules.between(new, new) if rules else 0
-        elif rules and sets[run.key] and (not before or sets[before.key] == "completed") and not step.resumable:
-            # A reply has no row for a run that a stop has scrapped, which left the machine set up.
+        elif rules and sets[run.key] and (not before or sets[before.key] == "completed"):
+            # A reply has no row for a run that a stop has scrapped, nor for a patch of the machine's `family`.
             is_stopped = any(stop.asset == ("machine", run.machine) and since < stop.start < until for stop in stops)
-            if is_stopped and own.working(until, run.start) == rules.between(new, new) < setup:
-                set_up[run.machine], setup = SetUp(until, until, new), own.working(until, run.start)
+            left = [new] * (is_stopped and not step.resumable) + [machine.family] * (machine.family is not None)
+            for each in (each for each in left if own.working(until, run.start) == rules.between(each, new) < setup):
+                set_up[run.machine], setup = SetUp(until, until, each), own.working(until, run.start)
         earliest = max(arrival.get(job.id, 0), own.advance(since, setup))
         start = earliest if 0 < earliest - run.start <= ROUNDING and not mate else run.start
         line = hours.line(run.machine, step.needs).with_pauses(courses[run.key].pauses)
