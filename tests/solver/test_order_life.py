@@ -412,6 +412,7 @@ def test_job_added_makes_a_finished_order_again_before_it_has_retired(tracking):
         log.post(event("job_added", 66, job=again))
     log.post(progress("A", "weld", 70, start=65, end=70))
     revision = log.post(event("job_added", 100, job=again, id="again"))
+    assert [each["next"]["job"] for each in revision["instructions"]] == [again["id"]]
     assert (log.place("A"), log.place("Z")[1], log.spans("downtime")) == (("cut-1", 110, 140), 120, [(0, 5)])
     assert (revision["moves"], revision["objective"]["delay"], order(log, "A")["status"]) == ([], 0, "planned")
     assert (figures(log, 0, 100)["finished"], figures(log, 0, 100)["machines"][0]["working"]) == (1, 60)

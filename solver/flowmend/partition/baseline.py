@@ -21,6 +21,7 @@ from flowmend.partition.layout import Layout, Place, Solution, Timed, as_planned
 from flowmend.partition.remaining import Remaining
 from flowmend.partition.reservations import NoPlace, Slots, around_reservations
 from flowmend.partition.ruled import new_layout, regrouped
+from flowmend.partition.tasks import Tasks
 from flowmend.past import Floor
 from flowmend.wire import limits
 
@@ -54,9 +55,10 @@ def as_adopted(floor: Floor) -> tuple[Remaining, Timed]:
     """For a schedule that a shop brings. The work that it lacks gets no overtime for which it would have to change."""
     rest, shifted = baseline(floor)
     if (shifted.schedule.differs(rest.planned) & rest.planned.is_placed & rest.is_task).any():
-        missing = rest.choices.irregular(rest.tasks[~rest.planned.is_placed[rest.tasks]])
-        modes = ((op, *mode) for op in missing for mode in rest.choices.of(op).items())
-        if scarce := {(op, machine) for op, machine, work in modes if not rest.choices.is_regular(op, machine, work)}:
+        choices = Tasks(floor, ()).choices
+        missing = choices.irregular(np.flatnonzero(~rest.planned.is_placed))
+        modes = ((op, *mode) for op in missing for mode in choices.of(op).items())
+        if scarce := {(op, machine) for op, machine, work in modes if not choices.is_regular(op, machine, work)}:
             return _without_what_has_no_place(floor, False, {}, scarce)
     return rest, shifted
 

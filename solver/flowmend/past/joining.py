@@ -121,6 +121,9 @@ def joined(floor: Floor, neighbours: Neighbours, job: Job, step: Step) -> list[B
             part.earliest = max([part.earliest, *over])
             found.append(part)
     _take_over_assumptions(floor, neighbours, step, found)
+    if (word := floor.facts.reports[step.key][-1]).not_before is not None and word.likely_start is not None:
+        for each in (each for each in found if each.is_open and each.redone == FOREVER and not neighbours.holds(each)):
+            each.break_off(max(each.last, word.likely_start), keeps_work=False)  # it was given up before that word
     return found
 
 

@@ -232,7 +232,8 @@ def starved(floor: Floor, run: Run, course: Course, since: int) -> tuple[Run, Co
     feeding = floor.hours.line(feeder.machine, before.needs).with_pauses(floor.courses.get(before.key, course).pauses)
     behind = floor.hours.behind_first_box(job, before, feeder.machine, feeder.end)
     boxes = job.boxes_behind_first(before)
-    last, end, pauses = floor.facts.last_box(job, step, run.machine), run.end, list[tuple[int, int]]()
+    speed = floor.hours.factor_at(run.machine, run.end - 1) / floor.facts.factor(run.machine)
+    last, end, pauses = round(floor.facts.last_box(job, step, run.machine) * speed), run.end, list[tuple[int, int]]()
     stands = first_box(feeding, feeder.start, feeder.end, behind) < feeder.end - behind
     for box in (*reversed(boxes_between(boxes) if stands else ()), 0):
         if (left := (box + 1) * last) <= (ahead := line.working(since, end)) or not box:

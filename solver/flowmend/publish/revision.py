@@ -81,7 +81,7 @@ def publish(
     document["outcomes"] = _outcomes(rest, state, compared, old, shared)
     document["gone"] = lists.gone(state, previous)
     document["gone_jobs"] = _gone_jobs(state, previous) if previous else []
-    document["instructions"] = instructions(rest.floor, state, previous, spans) if previous else []
+    document["instructions"] = instructions(rest.floor, state, compared, spans) if compared else []
     document["changed"] = [name for name in (*SETTINGS, *SHORT_LISTS) if old.get(name) != document[name]]
     document["partial_change"] = lists.partial_change(document["partial"], old.get("partial", []))
     document["changed"] += ["violations"] * _have_changed(broken, state, previous, old)

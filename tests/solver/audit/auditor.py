@@ -134,10 +134,13 @@ class Auditor:
             if event.get("id") in ids and event["type"] in ("job_held", "job_cancelled")
         ]
         self._events = [each for each in self._events if each[0].get("id") not in ids]
-        self.facts, self._final = Facts(self._shop), {}
+        added, self.facts, self._final = self.books.added, Facts(self._shop), {}
         self.facts.stood_still = [] if self.books.waits_for_reports else stood_still
         for each in self._events:
             self._take(*each)
+        for job, at in self.books.added.items():
+            if added.get(job, inf) < at >= self.reply.ends.get(job, inf):  # a later patch has made it a new order
+                self.reply.forget(job)
         if not self._is_live:
             assert self.books.ticks(raw["at"]) == max([0, *(at for _, at, _ in self._events)])
         self._forgotten = min(self._forgotten, self.books.ticks(raw["at"]) - self.books.keep_finished)
@@ -261,6 +264,12 @@ class Auditor:
                 own = (each for key, told in self.facts.reports.items() if key[0] == event["job"] for each in told)
                 if any(self.facts.reports.get(run.key) for run in cut) or any(clock in each.moments for each in own):
                     return False  # a hold that ends at its own instant has not interrupted the reported run
+            if event["type"] == "job_held":
+                own = (
+                    [e for e in told if e.at == clock] for k, told in self.facts.reports.items() if k[0] == event["job"]
+                )
+                if any(len({each.machine for each in told}) > 1 for told in own):
+                    return False  # it may have come between two reports of its instant that contradict each other
             if event["type"] == "overtime" and self.books.ticks(event["start"]) < clock:
                 return False
         if any(event["type"] in ("breakdown", "maintenance", "repaired") for event in events) and any(

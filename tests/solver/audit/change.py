@@ -25,7 +25,8 @@ def check_change(before, change, revision):
     named = {*(job for job, _ in operations), *(entry["job"] for entry in (*kept["held"], *kept["unplanned"]))}
     assert {name: jobs[name] for name in named} == {job["id"]: job for job in revision["jobs"]}, "the jobs"
     for name in (kept.keys() | revision.keys()) - {"operations", "jobs", "partial"}:
-        assert kept[name] == revision[name], name
+        is_reordered = name == "violations" and sorted(kept[name], key=str) == sorted(revision[name], key=str)
+        assert kept[name] == revision[name] or is_reordered, name
 
 
 def _by_key(entries):

@@ -61,7 +61,10 @@ class Hours:
     def shifts(self, asset, start, end):
         """The asset's working hours, stops aside."""
         kind, stretches = f"{asset[0]}s", []
-        eras = [era for era in self._books.eras if any(each["id"] == asset[1] for each in era[1].get(kind, ()))]
+        whole = "stage" if kind == "machines" else "id"  # a late patch may name a machine before the one that adds it
+        eras = [
+            era for era in self._books.eras if any(e["id"] == asset[1] and whole in e for e in era[1].get(kind, ()))
+        ]
         eras = eras[max(0, sum(since < self.known_since for since, _ in eras) - 1) :]
         eras[0] = -inf, eras[0][1]  # before it was in the shop, it had the hours with which it came
         for (since, shop), (until, _) in zip(eras, [*eras[1:], (inf, None)], strict=True):

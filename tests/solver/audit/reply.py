@@ -66,6 +66,11 @@ class Reply:
             assert ticks(entry[f"{edge}_time"]) == ticks(entry[edge])
         return ticks(entry["start"]), ticks(entry["end"])
 
+    def forget(self, job):
+        self.ops = {key: op for key, op in self.ops.items() if op.job != job}
+        self.runs = [run for run in self.runs if run.job != job]
+        del self.ends[job]
+
     def runs_of(self, key):
         return [run for run in self.runs if run.key == key]
 
