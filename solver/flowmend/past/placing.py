@@ -278,7 +278,8 @@ class Placing:
         evidence = Evidence() if is_assumed else Evidence(*known, overdue=booking.is_overdue)
         run = Run(*key, machine, start, booking.ends, line.working(start, booking.ends), setup_start, evidence)
         floor.begun[key] = was if was and was == run else run
-        floor.changeovers |= {key: min(booking.changed_over, run.end)} if booking.changed_over else {}
+        if booking.changed_over and floor.network.has_rules:  # in a plain shop a run has its tools throughout
+            floor.changeovers[key] = min(booking.changed_over, run.end)
         if was != run:
             is_going_on = was and was.evidence and was.onset == run.onset
             floor.ledger.revise(min(was.end, run.end) if was and is_going_on else min(start, (was or run).start))
