@@ -62,7 +62,7 @@ def _read(snapshot: Snapshot) -> Directory:
     elsewhere = [  # an operation that is under way on two machines has its row on only one
         with_booking(rows[key] | {name: run[name] for name in _PLACE if name in run} | {"set": "running"})
         for run in revision.get("partial", ())
-        if run["end"] > revision["at"] and (key := (run["job"], step_of(run))) in rows
+        if run["end"] > revision["at"] and "setup" not in run and (key := (run["job"], step_of(run))) in rows
     ]
     rows = {key: with_booking(run) for key, run in rows.items()}
     operations, routes = defaultdict(list), defaultdict(list)

@@ -67,7 +67,7 @@ def show_outcome(console: Console, revision: Revision, before: Revision | None =
 
 def show_operations(console: Console, revision: Revision) -> None:
     factories = {op["machine"]: op["factory"] for op in revision["operations"]}
-    running = (run for run in revision.get("partial", ()) if run["end"] > revision["at"])  # on a second machine
+    running = (run for run in revision.get("partial", ()) if run["end"] > revision["at"] and "setup" not in run)
     elsewhere = ({**run, "set": "running", "factory": factories.get(run["machine"], "")} for run in running)
     rows_of: list[Any] = [*revision["operations"], *elsewhere]
     operations = sorted(rows_of, key=lambda op: (op["factory"], op["machine"], op["start"]))

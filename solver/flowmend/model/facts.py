@@ -136,6 +136,8 @@ class Report(NamedTuple):
     """Whether it only follows from a report on another member of its batch."""
     changeover: int = 0
     """Of a booked setup: what its machine was then to take, by the families, to be set up for it."""
+    is_ahead: bool = False
+    """Whether it is a setup for which the job need not be there: a changeover, or one before the step ahead began."""
 
     @property
     def moment(self) -> int:
@@ -270,10 +272,11 @@ class Facts:
         return [ALWAYS, *(each.at for each in reworks if job.step[each.step].index <= step.index)]
 
     def since_rework(self, runs: Iterable[EarlierRun]) -> Iterator[EarlierRun]:
-        """Those of their operations' present rounds. After such a run the job is there, and has had its material."""
+        """The work of their operations' present rounds. After such a run the job is there, and has had its material."""
         for run in runs:
             job = self.jobs.get(run.job)
-            if job and run.fate != "rework" and run.start >= self.rounds(job, job.step[run.step])[-1]:
+            is_work = run.fate != "rework" and not run.is_ahead
+            if job and is_work and run.start >= self.rounds(job, job.step[run.step])[-1]:
                 yield run
 
     def time_at(self, step: Step, machine: str, at: int) -> int | None:

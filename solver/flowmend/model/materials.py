@@ -127,7 +127,7 @@ def _by_runs(
     for run in runs if facts.plant.materials else ():
         job = facts.jobs[run.job]
         step, known = job.step[run.step], facts.about(job.id)
-        if step.data.uses:
+        if step.data.uses and not (isinstance(run, EarlierRun) and run.is_ahead):
             is_undone = isinstance(run, EarlierRun) and run.fate == "rework" and run.start == run.end
             reworks = (each for each in known.reworks if each.step in job.step and each.at <= run.start - is_undone)
             turn = run.key, sum(job.step[each.step].index <= step.index for each in reworks)

@@ -52,8 +52,17 @@ class Run(NamedTuple):
         return self.start < clock or self.evidence is not None
 
 
+class Stint(NamedTuple):
+    """A stretch in which an operation, or its setup, holds so many parts of a resource."""
+
+    resource: str
+    start: int
+    end: int
+    parts: int
+
+
 class EarlierRun(NamedTuple):
-    """A run of an operation other than its last. It ends after the clock only if that is on two machines at once."""
+    """A run of an operation other than its last. It ends after the clock only on a second machine, or as a setup."""
 
     job: str
     step: str
@@ -76,6 +85,10 @@ class EarlierRun(NamedTuple):
     setup_start: int | None = None
     pauses: tuple[tuple[int, int], ...] = ()
     """As in its `Course`."""
+    is_ahead: bool = False
+    """Whether it is a booked setup that says nothing of where the job is."""
+    stints: tuple[Stint, ...] = ()
+    """Of its setters."""
 
     @property
     def key(self) -> Key:
@@ -90,15 +103,6 @@ class EarlierRun(NamedTuple):
     def is_real(self) -> bool:
         """Unless it is booked, a partial run of no length only says that the job has been there, and its share."""
         return self.start < self.end or self.fate != "partial" or self.is_booked
-
-
-class Stint(NamedTuple):
-    """A stretch in which an operation, or its setup, holds so many parts of a resource."""
-
-    resource: str
-    start: int
-    end: int
-    parts: int
 
 
 class Course(NamedTuple):

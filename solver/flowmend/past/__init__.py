@@ -12,17 +12,18 @@ from flowmend.past.guesses import guess_again, guess_from_the_plan
 from flowmend.past.implied import imply_earlier_steps
 from flowmend.past.orders import retire_and_remember
 from flowmend.past.reported import place_reported_runs
-from flowmend.past.running import follow_running_work
+from flowmend.past.running import follow_running_work, seen_at_work
 from flowmend.past.setups import follow_setups
 
 _READINGS = 4
 
 
 def settle(ledger: Ledger) -> Floor:
-    told, floor = len(ledger.warnings), _with_runs(ledger, {})
+    told, seen = len(ledger.warnings), seen_at_work(ledger)
+    floor = _with_runs(ledger, seen)
     if revised := follow_running_work(floor):  # late word of people has changed how much these have done
         del ledger.warnings[told:]
-        follow_running_work(floor := _with_runs(ledger, revised))
+        follow_running_work(floor := _with_runs(ledger, seen | revised))
     follow_setups(floor)
     retire_and_remember(floor)
     return floor

@@ -152,7 +152,7 @@ class _Slip:
         time = max(
             run.start, self._free.get(run.machine, 0), floor.not_before.get(step.key, 0), floor.redone_at(job, step)
         )
-        was_there = any(other.key == step.key for other in floor.earlier_runs)
+        was_there = any(other.key == step.key and not other.is_ahead for other in floor.earlier_runs)
         if was_there:
             self._links.lag[op] = min(0, self._links.lag[op])
         is_released = was_there or time < known.dates.get("release", ALWAYS)

@@ -76,6 +76,10 @@ class Booking:
         return self.good + self.scrap
 
     @property
+    def is_ahead(self) -> bool:
+        return self.is_setup and not (self.pieces or self.final) and any(each.is_ahead for each in self.reports)
+
+    @property
     def is_open(self) -> bool:
         return self.end is None and self.until == FOREVER
 

@@ -72,19 +72,23 @@ def _of_its_job(floor: Floor, booking: Booking, runs: list[Run | EarlierRun], ow
     for other in own:
         if other.round == booking.round and other.final and other.end is not None and other is not booking:
             faults += [f"after its end at {floor.say(other.end)}"] * (other.end <= booking.first < booking.ends)
-    runs = [run for run in runs if isinstance(run, Run) or run.fate == "partial"]
+    runs = [run for run in runs if isinstance(run, Run) or (run.fate == "partial" and not run.is_ahead)]
     firsts = {run.step: run.start for run in sorted(runs, key=attrgetter("start"), reverse=True)}
-    for run in runs if booking.redone == FOREVER else ():
+    for run in runs if booking.redone == FOREVER and not booking.is_ahead else ():
         index, where = floor.step_of(run).index, f"{job.name_of(run.step)} on {run.machine} {_span(floor, run)}"
         mine = booking.begins, booking.ends, step.key in floor.begun
         theirs = run.start, run.end, isinstance(run, Run)
         (began, ended, _), (begins, ends, is_row) = (mine, theirs) if step.index < index else (theirs, mine)
-        if job.is_lot:  # any stretch of a later step may come before any of an earlier one, except its first
+        overlaps = (
+            job.is_lot
+            and not floor.plant.machines[run.machine if index < step.index else booking.machine].takes_several
+        )
+        if overlaps:  # any stretch of a later step may come before any of an earlier one, except its first
             began = firsts.get(step.id if step.index < index else run.step, began)
         if factory_of[run.machine] != factory_of[booking.machine]:
             faults.append(f"while it is also in another factory, at {where}")
         elif index != step.index and (
-            begins < (began if job.is_lot else ended) - SKEW or (is_row and ends <= floor.clock and ends < ended - SKEW)
+            begins < (began if overlaps else ended) - SKEW or (is_row and ends <= floor.clock and ends < ended - SKEW)
         ):
             faults.append(f"out of its route's order with {where}")
     return faults

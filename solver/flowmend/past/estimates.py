@@ -72,7 +72,16 @@ class Work:
         return min(booking.hours.advance(booking.begins, time), HORIZON) if time > 0 else 0
 
     def under_way(self) -> list[Booking]:
-        return [each for each in self.bookings if each.end is None and each.ends > self._floor.clock]
+        clock = self._floor.clock
+        return [each for each in self.bookings if each.end is None and each.ends > clock and not each.is_ahead]
+
+    def set_up_by(self, booking: Booking) -> int:
+        """After its changeover, and what is left of the step's fixed time."""
+        start = max(booking.begins, booking.changed_over)
+        fixed = 0 if booking.changed_over else self._fixed(booking, start) - (1 - self.left(start))
+        return finish(
+            self._floor, self._step, booking.machine, booking.hours, start, fixed * self._time(booking, start)
+        )
 
     def expected_end(self, booking: Booking) -> int:
         """With the others that are under way, and through the stops, slowdowns and new times since."""
@@ -88,9 +97,10 @@ class Work:
         floor, step, booking = self._floor, self._step, running[-1]
         words = [each.estimate.at for each in self.bookings if each.estimate]
         words += [each.counted for each in self.bookings if each.counted is not None] + [booking.changed_over]
-        since = max(
-            [*words, *(each.begins for each in running), *(each.ends for each in self.bookings if each not in running)]
-        )
+        words += [
+            min(each.ends, floor.clock) if each.is_ahead else each.ends for each in self.bookings if each not in running
+        ]
+        since = max([*words, *(each.begins for each in running)])
         told, line = booking.estimate, booking.hours
         if booking.is_setup and step.per_piece and len(running) == 1:  # however long that takes, the pieces remain
             since = max(since, min(floor.clock, booking.until)) if not told or told.at < since else since
@@ -130,7 +140,7 @@ class Work:
 
     def _worked(self, booking: Booking, since: int, until: int, as_of: int) -> float:
         since, until = max(since, booking.begins, booking.changed_over), min(until, booking.ends)
-        if since >= until:
+        if since >= until or (booking.changed_over and not self._step.per_piece):  # a slow changeover makes nothing
             return 0
         worked = self._floor.hours.usual_time(booking.hours, booking.machine, since, until)
         return _share(worked, self._time(booking, as_of))

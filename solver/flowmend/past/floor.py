@@ -89,8 +89,6 @@ class Floor:
         self.booked: dict[Key, Booked] = {}
         self.bound: set[Key] = set()
         """The operations whose work cannot move: it is under way on several machines, or after their end."""
-        self.changeovers: dict[Key, int] = {}
-        """The runs that are booked as setting up, and when their machine is changed over to their family."""
         self.prepared: dict[str, tuple[Key, int, int]] = {}
         """By machine: the operation whose setup has begun, with that setup's start and end."""
         self.courses: dict[Key, Course] = {}
@@ -177,9 +175,16 @@ class Floor:
         pauses += tuple(each for run in self.shown.get(key, ()) if run.machine == machine for each in run.pauses)
         return pauses and Course(tuple(merged(pauses))).within(start, end).pauses
 
+    def booked_setters(self, since: int) -> Pool:
+        """A pool with only what the booked setups hold from a time on."""
+        pool = Pool(self.plant, self.hours, self.facts.absences)
+        for run in (run for run in self.earlier_runs if run.stints and run.end > since):
+            pool.take(Course((), run.stints).within(since, FOREVER).stints, run.start)
+        return pool
+
     def pool(self, since: int) -> Pool:
         """With what the setups that have begun, and the runs that have their course, hold from a time on."""
-        pool = Pool(self.plant, self.hours, self.facts.absences)
+        pool = self.booked_setters(since)
         for key, course in self.courses.items():
             if (run := self.begun.get(key)) and run.end > since:
                 pool.take(course.within(since, FOREVER).stints, run.start)

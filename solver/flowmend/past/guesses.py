@@ -25,7 +25,9 @@ def guess_from_the_plan(ledger: Ledger) -> None:
 def _guessed(ledger: Ledger, job: Job, step: Step, report: Report) -> Report:
     previous, moment = ledger.previous, report.moment - (report.start is None)
     if report.is_booking:
-        return report._replace(likely_machine=report.machine, changeover=_changeover(ledger, job, step, report))
+        time = _changeover(ledger, job, step, report)
+        is_ahead = bool(report.is_setup) and (time > 0 or _may_be_absent(ledger, job, step))
+        return report._replace(likely_machine=report.machine, changeover=time, is_ahead=is_ahead)
     shown = None if job.id in ledger.sent_anew else previous.history.at(step.key, moment)
     if report.machine and step.resumable and isinstance(shown, Run) and shown.machine != report.machine:
         lost = (run for run in previous.earlier_runs if run[:3] == (*step.key, report.machine) and run.fate == "stop")
@@ -42,6 +44,13 @@ def _guessed(ledger: Ledger, job: Job, step: Step, report: Report) -> Report:
         is_assumed = ahead.evidence is None and ahead.start < ledger.assumed_until
         start = ahead.end if is_assumed and 0 <= moment - ahead.end < step.shortest - (report.remaining or 0) else None
     return report._replace(likely_machine=machine, likely_start=start)
+
+
+def _may_be_absent(ledger: Ledger, job: Job, step: Step) -> bool:
+    """Whether the step ahead has not begun, or the job has so far only been set up for."""
+    so_far = {run.is_ahead for run in ledger.previous.earlier_runs if run.key == step.key}
+    is_early = step.index > 0 and ledger.began(job.steps[step.index - 1].key) is None
+    return is_early or (so_far == {True} and step.key not in ledger.previous.begun)
 
 
 def _changeover(ledger: Ledger, job: Job, step: Step, report: Report) -> int:

@@ -16,10 +16,11 @@ def imply_earlier_steps(floor: Floor) -> None:
         begun |= {run.key: run for run in shown if run and run.key not in floor.displaced and run.key not in begun}
         return
     set_aside: dict[Key, list[EarlierRun]] = defaultdict(list)
-    for run in floor.earlier_runs:
+    worked = [run for run in floor.earlier_runs if not run.is_ahead]
+    for run in worked:
         set_aside[run.key].append(run)
     reached: dict[str, int] = {}
-    for name, step_id in (*begun, *(run.key for run in floor.earlier_runs if run.is_reported)):
+    for name, step_id in (*begun, *(run.key for run in worked if run.is_reported)):
         reached[name] = max(reached.get(name, 0), floor.jobs[name].step[step_id].index)
     jobs = [floor.jobs[name] for name in sorted(reached)]
     jobs = [job for job in jobs if any(step.key not in begun for step in job.steps[: reached[job.id]])]
@@ -83,6 +84,7 @@ def _is_told_open(floor: Floor, job: Job, step: Step, later: list[Run | EarlierR
     """Whether the step's own reports say that it is not over, although the job has been at a later one."""
     reports = [each for each in floor.facts.reports.get(step.key, ()) if each.moment >= redone]
     aside = [run for run in floor.earlier_runs if run.key == step.key and run.is_reported and run.fate != "rework"]
+    aside = [run for run in aside if not run.is_ahead]
     if aside and any(each.is_booking for each in reports):
         return True
     ends = [run.end for run in later if isinstance(run, Run) and run.evidence and run.evidence.end]

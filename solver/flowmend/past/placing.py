@@ -5,8 +5,9 @@ from operator import attrgetter
 
 from flowmend.model.facts import FOREVER, SKEW
 from flowmend.model.job import Key
-from flowmend.model.runs import EarlierRun, Evidence, Run, all_of, was_reported
+from flowmend.model.runs import Course, EarlierRun, Evidence, Run, Stint, all_of, was_reported
 from flowmend.model.scale import DAY, HORIZON
+from flowmend.model.staffing import UNSTOPPABLE, attend
 from flowmend.past.bookings import Booking
 from flowmend.past.estimates import Work, over_at, overdue_end, working_hours
 from flowmend.past.floor import Booked, Floor
@@ -112,9 +113,12 @@ class Placing:
     def _guess_end(self, booking: Booking, work: Work) -> int:
         """Also says, by its `final` and its `fate`, what became of a booking whose end nobody has reported."""
         floor, clock, begins = self._floor, self._floor.clock, booking.begins
-        expected, booking.is_overdue = work.expected_end(booking), False
+        booking.is_overdue = False
         if booking.fate:
             return max(begins, min(booking.until, booking.redone, clock))
+        if booking.is_ahead:
+            return self._end_of_setup(booking, work.set_up_by(booking))
+        expected = work.expected_end(booking)
         own = [each for each in self._by_key[booking.step.key] if each.round == booking.round]
         lacking = sum(each.scrap for each in own if each.redone < FOREVER)  # only the next round lacks these
         over = over_at(floor, own, min(floor.pieces_due(booking.step), floor.pieces_coming(booking.step) + lacking))
@@ -160,6 +164,15 @@ class Placing:
             return cut
         booking.break_off(cut)
         return cut
+
+    def _end_of_setup(self, booking: Booking, expected: int) -> int:
+        floor, begins = self._floor, booking.begins
+        end = overdue_end(floor, booking, expected) if expected <= floor.clock else expected
+        cut = min(floor.taken_off(booking.step, booking.machine, begins, booking.last, expected), booking.redone)
+        if cut > floor.clock and end <= HORIZON:
+            return min(cut, end)
+        booking.break_off(max(begins, min(cut, floor.clock)))
+        return booking.until
 
     def _works_on(self, booking: Booking) -> bool:
         """Work for which the hours are too few is taken to go on beyond them, for as long as they last."""
@@ -223,7 +236,7 @@ class Placing:
             if each.ends_by is not None:
                 each.ends = min(each.ends_by, max(each.ends, self._fed_until(each)))
                 each.final = each.ends <= floor.clock or None
-        running = [each for each in present if each.end is None and each.ends > floor.clock]
+        running = [each for each in present if each.end is None and each.ends > floor.clock and not each.is_ahead]
         kept = [each for each in present if each.fate != "stop"]
         over = over_at(floor, present, floor.pieces_coming(step))
         if running:
@@ -232,12 +245,13 @@ class Placing:
             for each in running:  # they end together
                 each.ends, each.is_overdue = end, row.is_overdue and end == row.ends
         elif over is not None:  # work after the end that was broken off is not its last stretch
-            row = max(reversed(kept), key=lambda each: (not each.fate or each.first < over, each.ends))
+            row = max(reversed(kept), key=lambda e: (not e.is_ahead, not e.fate or e.first < over, e.ends))
         else:
             row = None
         aside = [each for each in kept if each is not row]
         work = self._work_of(kept[0]) if kept else None
-        done = 1 - work.rest(row.begins if row else floor.clock) - self._assumed.get(step.key, 0) if work else 0
+        until = row.begins if row else max([floor.clock, *(each.ends for each in kept)])
+        done = 1 - work.rest(until) - self._assumed.get(step.key, 0) if work else 0
         for booking in bookings:
             if booking is not row:
                 self._set_aside(booking, done if aside and booking is aside[-1] else 0, bool(running) or not row)
@@ -257,6 +271,7 @@ class Placing:
         if booking.ends_by is None and floor.network.op(step.key) in floor.network.overlapping:
             return 0  # it pauses for its boxes instead
         ahead = filter(None, (floor.begun.get(each.key) for each in job.steps[: step.index]))
+        ahead = filter(lambda run: not floor.plant.machines[run.machine].takes_several, ahead)  # it gives the lot whole
         overlapped = (run for run in ahead if run.start < booking.ends and run.end > booking.last)
         arrivals = (run.end + floor.step_of(run).lag for run in overlapped)
         piece = step.per_piece.get(machine) or floor.time_at(step, machine, FOREVER) / job.data.quantity
@@ -278,8 +293,6 @@ class Placing:
         evidence = Evidence() if is_assumed else Evidence(*known, overdue=booking.is_overdue)
         run = Run(*key, machine, start, booking.ends, line.working(start, booking.ends), setup_start, evidence)
         floor.begun[key] = was if was and was == run else run
-        if booking.changed_over and floor.network.has_rules:  # in a plain shop a run has its tools throughout
-            floor.changeovers[key] = min(booking.changed_over, run.end)
         if was != run:
             is_going_on = was and was.evidence and was.onset == run.onset
             floor.ledger.revise(min(was.end, run.end) if was and is_going_on else min(start, (was or run).start))
@@ -298,15 +311,28 @@ class Placing:
         family = known.family if known else booking.job.family_at(booking.step.id)
         run = EarlierRun(*place, work, family, fate, share, booking.decided, is_reported=True)
         run = run._replace(setup_start=self._setup_start(booking), pauses=floor.pauses(run.key, *place[2:]))
+        if booking.is_ahead:
+            run = run._replace(is_ahead=True, stints=self._setters(booking, known))
+            floor.ledger.good_news |= known is None
         floor.earlier_runs.append(run._replace(good=booking.good, scrap=booking.scrap, is_booked=is_booked))
         if known is None or known.end != end:
             floor.ledger.revise(start if known is None else min(known.end, end))
             is_left = is_open and booking.end is None and fate != "rework" and booking.decided is None
-            if is_left and start < end <= floor.clock:
+            if is_left and not booking.is_ahead and start < end <= floor.clock:
                 outcome = "keeps the work done" if fate == "partial" else "must start over"
                 floor.warnings.append(
                     f"Job {booking.job.id} left {booking.machine} unfinished at {floor.say(end)}, and {outcome}."
                 )
+
+    def _setters(self, booking: Booking, known: EarlierRun | None) -> tuple[Stint, ...]:
+        """As far as no other booked setup has them."""
+        floor, start = self._floor, booking.begins
+        if not booking.changed_over or not (kit := floor.plant.setup_kit(booking.machine)):
+            return ()
+        pool, line = floor.booked_setters(start), floor.lines[booking.machine]
+        wish = Course((), known.stints if known else ())
+        attend(pool, line, pool.kit(kit, wish), start, line.working(start, booking.ends), UNSTOPPABLE)
+        return pool.drafted().stints
 
     def _warn_of_an_early_end(self, booking: Booking, end: int, expected: int, is_passed: bool) -> None:
         floor, was = self._floor, self._floor.planned.get(booking.step.key)

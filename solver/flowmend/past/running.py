@@ -2,6 +2,7 @@
 
 from operator import attrgetter
 
+from flowmend.events.ledger import Ledger
 from flowmend.model.arrays import FAR, NONE, marked
 from flowmend.model.facts import ALWAYS
 from flowmend.model.job import Key
@@ -13,6 +14,9 @@ from flowmend.model.scale import HORIZON
 from flowmend.model.staffing import UNDER_WAY, UNSTOPPABLE, attend
 from flowmend.model.timeline import Timeline
 from flowmend.past.floor import Floor
+
+_HASTE = 1.5
+"""Nobody works so many times as fast as planned."""
 
 
 def follow_running_work(floor: Floor) -> dict[tuple[Key, str], Course]:
@@ -50,10 +54,6 @@ def follow_running_work(floor: Floor) -> dict[tuple[Key, str], Course]:
         (start, left), end = rests[run.key], run.end
         course = so_far = Course(floor.courses[run.key].pauses, so_far.within(ALWAYS, start).stints)
         former = max((floor.previous.courses.get(each.key, NO_COURSE) for each in load), key=attrgetter("stints"))
-        new_from = start
-        if not is_as_planned and (changed_over := floor.changeovers.get(run.key, 0)):
-            course = so_far = _with_setters(floor, pool, run, so_far, former)
-            start, left = max(start, changed_over), left - line.working(start, max(start, changed_over))
         if is_as_planned:
             end, course = floor.planned[run.key].end, former
         elif left and kit:
@@ -73,7 +73,7 @@ def follow_running_work(floor: Floor) -> dict[tuple[Key, str], Course]:
             run = run._replace(end=max(run.end, fed.with_pauses(drafted.pauses).advance(start, left)))
         if run.evidence and not is_as_planned:
             course = course.then(_in_overtime(floor, run, line, kit).within(start, run.end))
-        pool.take(course.within(new_from, FAR).stints, run.start)
+        pool.take(course.within(start, FAR).stints, run.start)
         for each in load:
             work = line.with_pauses(course.pauses).working(each.start, run.end)
             floor.begun[each.key] = each if each[4:6] == (run.end, work) else each._replace(end=run.end, work=work)
@@ -86,23 +86,32 @@ def follow_running_work(floor: Floor) -> dict[tuple[Key, str], Course]:
     return revised
 
 
+def seen_at_work(ledger: Ledger) -> dict[tuple[Key, str], Course]:
+    """The courses without the pauses in which a new count shows that the work has gone on."""
+    previous, found = ledger.previous, {}
+    for key in ledger.reported.keys() & previous.courses.keys():
+        run, course, reports = previous.begun.get(key), previous.courses[key], ledger.facts.reports.get(key, ())
+        counts = [each for each in reports if run and each[1:3] == run[2:4] and (each.good or each.scrap)]
+        if run is None or not counts or not course.pauses:
+            continue
+        marks = [(run.start, 0.0), *((e.end or e.at, (e.good or 0) + (e.scrap or 0)) for e in counts)]
+        (since, before), (until, made) = marks[-2:]
+        step = (job := previous.jobs[run.job]).step[run.step]
+        line = previous.hours.line(run.machine, step.needs).with_pauses(course.pauses)
+        if since < until and job.time_for(made - before - 1, step, run.machine) > _HASTE * line.working(since, until):
+            pauses = (*course.within(ALWAYS, since).pauses, *course.within(until, FAR).pauses)
+            found[key, run.machine] = course._replace(pauses=pauses)
+    return found
+
+
 def _attended(floor: Floor, pool: Pool, run: Run, course: Course, until: int, wish: Course) -> Course:
     """The course up to a time. Work that is reported only now, or has taken longer, has had its people meanwhile."""
     line, kit = floor.hours.line(run.machine, floor.step_of(run).needs), _kit(floor, run)
-    since = max(run.start, floor.changeovers.get(run.key, 0))
-    since = max([since, *(each.end for each in course.stints), *(end for _, end in course.pauses)])
+    since = max([run.start, *(each.end for each in course.stints), *(end for _, end in course.pauses)])
     if since >= until or not (work := line.working(since, until)):
         return course
     last = Course((), tuple(each for each in course.stints if each.end == since) or wish.stints)
     attend(pool, line, pool.kit(kit, last), since, work, UNSTOPPABLE)
-    return course.then(pool.drafted())
-
-
-def _with_setters(floor: Floor, pool: Pool, run: Run, course: Course, former: Course) -> Course:
-    """A changeover that is booked goes on, with its people as far as they are free."""
-    line, since = floor.lines[run.machine], max([run.start, *(each.end for each in course.stints)])
-    work = line.working(since, max(since, floor.changeovers[run.key]))
-    attend(pool, line, pool.kit(floor.plant.setup_kit(run.machine), former), since, work, UNSTOPPABLE)
     return course.then(pool.drafted())
 
 
@@ -167,6 +176,11 @@ def _is_as_planned(floor: Floor, running: list[Run]) -> bool:
     previous, planned, clock = floor.previous, floor.schedule, floor.clock
     if floor.network is not previous.network or floor.hours.lines is not previous.hours.lines:
         return False
+    now, then = (
+        {e.stints for e in runs if e.end > clock} - {()} for runs in (floor.earlier_runs, previous.earlier_runs)
+    )
+    if now != then:
+        return False  # a booked setup has taken or freed people
     fed = floor.network.overlapping.intersection(floor.network.op(run.key) for run in running)
     for feeder in filter(None, (floor.begun.get(floor.network.steps[op - 1].key) for op in fed)):
         if clock >= feeder.end != getattr(floor.planned.get(feeder.key), "end", None):

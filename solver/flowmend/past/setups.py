@@ -58,12 +58,14 @@ def follow_setups(floor: Floor) -> None:
             continue
         own, former = floor.lines[machine], floor.previous.hours.lines[machine]
         course = previous.courses.get(run.key, NO_COURSE).within(since, min(clock, run.start))
-        if state.start == since and own.working(since, state.end) < former.working(since, state.end):
-            # A stop that is reported late has held it up.
+        taken = _without_setters(floor, run, course)
+        is_stopped = own.working(since, state.end) < former.working(since, state.end)
+        if state.start == since and (is_stopped or taken.within(since, state.end) != course.within(since, state.end)):
+            # A stop that is reported late has held it up, or its setter was booked elsewhere.
             before_it = floor.family_of(last[machine]) if machine in last else state.former
             state = floor.ledger.set_up[machine] = SetUp(since, since, before_it)
         if state.start < since or state.start == state.end:
-            end, course = _set_up_by(floor, run, course, rules.between(state.family, family))
+            end, course = _set_up_by(floor, run, taken, rules.between(state.family, family))
             state = SetUp(since, end, family, state.family)
         if state.start == state.end:  # the times have changed, and it needs none
             continue
@@ -72,6 +74,16 @@ def follow_setups(floor: Floor) -> None:
             floor.ledger.set_up[machine] = state
         if run.key in floor.planned and floor.jobs[run.job].family_at(run.step) == state.family:
             floor.prepared[machine], floor.setups[run.key] = (run.key, since, state.end), course
+
+
+def _without_setters(floor: Floor, run: Run, course: Course) -> Course:
+    """Its course so far, or another if booked setups had the people whom that one has."""
+    since, kit, line = run.setup_start or 0, floor.plant.setup_kit(run.machine), floor.hours.setup_line(run.machine)
+    booked = [each for other in floor.earlier_runs for each in other.stints if each.end > since]
+    if not any(a.resource == b.resource and a.start < b.end and b.start < a.end for a in course.stints for b in booked):
+        return course
+    work = line.with_pauses(course.pauses).working(since, max(each.end for each in course.stints))
+    return going_on(floor.booked_setters(since), line, kit, course, since, work, True).within(since, floor.clock)
 
 
 def _set_up_by(floor: Floor, run: Run, so_far: Course, time: int) -> tuple[int, Course]:

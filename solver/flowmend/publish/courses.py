@@ -35,13 +35,13 @@ def course_entries(state: State, previous: State | None, old: Document, spans: S
     known = previous.courses if previous and previous.plant.scale == state.plant.scale else {}
     shown, is_plain = old.get("courses", {}), not state.network.has_rules
     return {
-        row_name(*key): (known.get(key) is course and shown.get(row_name(*key))) or _entry(course, spans)
+        row_name(*key): (known.get(key) is course and shown.get(row_name(*key))) or course_entry(course, spans)
         for key, course in state.courses.items()
         if course.pauses or not is_plain  # or else `needs` says it all
     }
 
 
-def _entry(course: Course, spans: Spans) -> Document:
+def course_entry(course: Course, spans: Spans) -> Document:
     stints = [
         spans({"resource": name, "units": parts / WHOLE if parts % WHOLE else parts // WHOLE}, start, end)
         for name, start, end, parts in course.stints

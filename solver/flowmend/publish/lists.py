@@ -4,19 +4,22 @@ from collections import Counter
 from collections.abc import Callable
 from operator import attrgetter
 
+from pydantic_core import from_json, to_json
+
 from flowmend.documents import Document
 from flowmend.master.describe import describe_resource
 from flowmend.model.arrays import FAR, NONE, marked, where
 from flowmend.model.facts import FOREVER, Asset
 from flowmend.model.plant import WHOLE
 from flowmend.model.pool import absent
-from flowmend.model.runs import EarlierRun, Run
+from flowmend.model.runs import Course, EarlierRun, Run
 from flowmend.model.scale import DAY
 from flowmend.model.shifts import Rota
 from flowmend.model.state import Pin, State
 from flowmend.partition.remaining import Remaining
 from flowmend.partition.supply import Lack
 from flowmend.past import Floor
+from flowmend.publish.courses import course_entry
 from flowmend.publish.published import Spans
 from flowmend.wire import limits
 
@@ -68,8 +71,8 @@ def partial_change(new: list[Document], old: list[Document]) -> Document:
     """The entries that have come and gone. On a floor that books its work, the whole list is long."""
     if new is old:
         return {}
-    now, was = (Counter(tuple(run.items()) for run in runs) for runs in (new, old))
-    come, left = ([dict(items) for items in more.elements()] for more in (now - was, was - now))
+    now, was = (Counter(map(to_json, runs)) for runs in (new, old))
+    come, left = (list(map(from_json, more.elements())) for more in (now - was, was - now))
     return {"partial": come, "gone_partial": left} if come or left else {}
 
 
@@ -207,8 +210,9 @@ def _set_aside(_: Floor, state: State, spans: Spans) -> tuple[list[Document], ..
 
 
 def _stretch(state: State, run: EarlierRun, spans: Spans) -> Document:
+    setup = {"setup": True} | course_entry(Course((), run.stints), spans) if run.is_ahead else {}
     counts = {"good": run.good, "scrap": run.scrap} if run.good or run.scrap else {}
-    return spans(named(state, run), run.start, run.end) | counts
+    return spans(named(state, run), run.start, run.end) | counts | setup
 
 
 _KEPT: list[tuple[tuple[str, ...], Callable[[State], object], Callable[[Floor, State, Spans], tuple[object, ...]]]] = [

@@ -104,7 +104,9 @@ class Reasons:
         self._now, self._was, self._awaited = state.schedule, previous.schedule.on(state.network), timed.awaited
         known = {(run.onset, run.fate) for run in previous.earlier_runs}
         self._set_aside = {
-            run.key: run for run in state.earlier_runs if (run.onset, run.fate) not in known and run.is_real
+            run.key: run
+            for run in state.earlier_runs
+            if (run.onset, run.fate) not in known and run.is_real and not run.is_ahead
         }
 
     def of(self, ops: Ints) -> tuple[list[str], Ints, Ints, Ints]:

@@ -56,7 +56,7 @@ RECORDS: dict[type, str] = {
     facts.FormerTimes: "at step times reports",
     facts.Report: "at machine start end remaining expected_end not_before planned_time assumed_end "
     "is_before_rework factor likely_machine likely_start is_booking good scrap is_setup final was_next is_assumed "
-    "is_after_stop is_shared changeover",
+    "is_after_stop is_shared changeover is_ahead",
     facts.Asset: "kind id",
     facts.Stop: "asset start end kind told confirmed",
     facts.Notice: "at kind asset start end",
@@ -70,7 +70,7 @@ RECORDS: dict[type, str] = {
     facts.RetiredRun: "machine start end taken seen over",
     Pieces: "good scrap missing short",
     EarlierRun: "job step machine start end work family fate share decided is_reported good scrap is_booked "
-    "setup_start pauses",
+    "setup_start pauses is_ahead stints",
     Pin: "job step machine start",
     SetUp: "start end family former",
     Unplanned: "step cause about",

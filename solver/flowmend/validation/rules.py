@@ -57,7 +57,11 @@ def check_overlaps(state: State) -> None:
 
 def check_materials(state: State) -> None:
     for material, key, _ in Stock.of(state).overdrafts():
-        if key in state.by_key and key not in state.begun and all(run.key != key for run in state.earlier_runs):
+        if (
+            key in state.by_key
+            and key not in state.begun
+            and all(run.key != key or run.is_ahead for run in state.earlier_runs)
+        ):
             raise broken(state, state.by_key[key], f"starts when there is not enough {material!r}")
 
 
@@ -71,6 +75,9 @@ def check_stints(state: State) -> None:
         for name, start, end, parts in course.within(clock, FAR).stints:
             is_open = key not in state.begun and not (is_set_up and start < run.start)
             changes[name] += [(start, parts, run if is_open else None), (end, -parts, run if is_open else None)]
+    for other in (each for each in state.earlier_runs if each.stints):
+        for name, start, end, parts in Course((), other.stints).within(clock, FAR).stints:
+            changes[name] += [(start, parts, None), (end, -parts, None)]
     for name, own in changes.items():
         _check_supply(state, name, sorted(own, key=lambda each: each[:2]))
     for op in where(schedule.is_placed & ~state.has_begun) if plant.resources else ():

@@ -81,5 +81,5 @@ def _is_whole(state: State, name: str) -> bool:
 
 def _started_stretches(state: State) -> list[EarlierRun]:
     """The partial runs whose start was reported."""
-    runs = (run for run in state.earlier_runs if run.fate == "partial" and run.is_real)
+    runs = (run for run in state.earlier_runs if run.fate == "partial" and run.is_real and not run.is_ahead)
     return [run for run in runs if any(each.start == run.start for each in state.facts.reports.get(run.key, ()))]

@@ -76,27 +76,32 @@ class ExtraHoursInForce(Span):
     calendar: NotRequired[str]
 
 
+class Stint(Span):
+    """A stretch in which an operation, or its setup, holds so many units of a resource."""
+
+    resource: str
+    units: float
+
+
 class Placed(Slot):
-    """A run of an operation, with the pieces that are booked for it."""
+    """A run of an operation, with the pieces that are booked for it.
+
+    `setup` marks a booked setup for which the job need not be there, and `stints` say who does it.
+    """
 
     job: str
     stage: str
     step: NotRequired[str]
     good: NotRequired[float]
     scrap: NotRequired[float]
+    setup: NotRequired[bool]
+    stints: NotRequired[list[Stint]]
 
 
 class Scrapped(Placed):
     """A run that was lost."""
 
     cause: NotRequired[Literal["stop", "rework"]]
-
-
-class Stint(Span):
-    """A stretch in which an operation, or its setup, holds so many units of a resource."""
-
-    resource: str
-    units: float
 
 
 class Operation(Slot):

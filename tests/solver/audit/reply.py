@@ -44,7 +44,13 @@ class Reply:
         self.ops = {(entry["job"], entry["step"]): self._operation(facts, entry) for entry in raw["operations"]}
         assert len(self.ops) == len(raw["operations"]), "an operation is listed twice"
         self.runs = [*self.earlier_runs, *self.ops.values()]
-        self.at_work = [*self.ops.values(), *(run for run in self.earlier_runs if run.end > self.clock)]
+        self.setups = [self._run(entry) for entry in (*raw["scrapped"], *raw["partial"]) if entry.get("setup")]
+        """The booked ones for which the job need not be there."""
+        self.worked_on = [run for run in self.runs if run not in self.setups]
+        self.at_work = [
+            *self.ops.values(),
+            *(r for r in self.earlier_runs if r.end > self.clock and r in self.worked_on),
+        ]
         """The operations, and the second machine of each that is under way on two."""
         self.pins = {(pin["job"], pin["step"]): pin for pin in raw["pins"]}
         self.unplanned = {}

@@ -26,11 +26,13 @@ def slack_of(facts, op):
 def has_started_once(facts, reply, key):
     """Then the job is there, and waits for no release, transport or other job."""
     op, redone = reply.ops.get(key), max(facts.redone(key), default=0)
-    is_reported = any(time - each.is_before_rework >= redone for each in facts.standing(key) for time in each.moments)
+    setups = {run[2:4] for run in reply.setups if run.key == key}
+    told = (each for each in facts.standing(key) if each[1:3] not in setups)
     return (
-        is_reported
-        or bool((op and op.done) or facts.bookings(key))
-        or any(run.set in ("partial", "stop") and run.start >= redone for run in reply.runs_of(key))
+        any(time - each.is_before_rework >= redone for each in told for time in each.moments)
+        or bool(op and op.done and not setups)
+        or any(each[1:3] not in setups for each in facts.bookings(key))
+        or any(run.set in ("partial", "stop") and run.start >= redone and run.key == key for run in reply.worked_on)
     )
 
 

@@ -336,8 +336,8 @@ def test_time_that_is_booked_as_setup_goes_to_the_changeover_first(tracking):
     log = played(shop_of(jobs, rows, {"cut": {"setup": {"change": 40}}}, tracking=tracking), end("A", 10))
     setup = {"job": "B", "stage": "cut", "machine": "cut-1", "setup": True}
     log.post(event("booking", 10, start=10, **setup))
-    assert log.place("B") == ("cut-1", 10, 150)
+    assert (log.spans("partial"), log.place("B")) == ([(10, 50)], ("cut-1", 50, 150)) and not log.revision["moves"]
     log.post(event("booking", 30, start=10, end=30, **setup), event("booking", 30, start=30, **setup))
-    assert log.place("B") == ("cut-1", 30, 150)
+    assert (log.spans("partial"), log.place("B")) == ([(10, 30), (30, 50)], ("cut-1", 50, 150))
     log.post(event("booking", 50, start=30, end=50, **setup))
     assert log.place("B") == ("cut-1", 50, 150)

@@ -82,7 +82,9 @@ def _there(shifts, time):
 
 
 def free_units(facts, reply, time, but=()):
-    taken = _held([s for op in reply.ops.values() if op not in but for s in stints_of(reply, op)], time)
+    taken = _held(
+        [*reply.setters, *(s for op in reply.ops.values() if op not in but for s in stints_of(reply, op))], time
+    )
     return {n: _there(facts.at_work(n, time, time + 1), time) - taken.get(n, 0) for n in facts.books.resources}
 
 
@@ -102,7 +104,7 @@ def _check_supply(facts, reply, name):
     """From the clock on. What has begun and cannot pause goes on without people, and a tool stays where it is."""
     books = facts.books
     users = {op: own for op in reply.ops.values() if (own := [s for s in stints_of(reply, op) if s.resource == name])}
-    stints = [stint for own in users.values() for stint in own]
+    stints = [stint for own in (*users.values(), reply.setters) for stint in own if stint.resource == name]
     shifts = facts.at_work(name, reply.clock, max((stint.end for stint in stints), default=0))
     edges = [*stints, *(Stint(name, *shift) for shift in shifts)]
     for op, own in users.items():

@@ -219,6 +219,8 @@ class RuleReply(Reply):
             key: [Stint(each["resource"], *self.span(each), each["units"]) for each in row.get("stints", ())]
             for key, row in self.rows.items()
         }
+        booked = (each for row in raw["partial"] for each in row.get("stints", ()))
+        self.setters = [Stint(each["resource"], *self.span(each), each["units"]) for each in booked]
         self.factories |= {op.machine: facts.books.factory(op.machine) for op in self.ops.values()}
         self.worked = {}
         """By operation, once its energy is checked. What is over keeps these stretches if its machine gets `needs`."""

@@ -163,7 +163,10 @@ def test_a_changeover_that_is_booked_keeps_its_setter():
     live = setters(*jobs, tracking="reports")
     live.post(event("booking", 0, job="A", step="10", machine="press-1", start=0, setup=True))
     live.post(event("tick", 5))
-    assert (live.span("A"), live.stints("A")) == ((0, 120), [("sam", 0, 20)])
+    assert (live.span("A"), [each["resource"] for each in live.revision["partial"][0]["stints"]]) == (
+        (20, 120),
+        ["sam"],
+    )
     assert (live.span("B"), live.stints("B")) == ((40, 140), [("sam", 20, 40)])
 
 
@@ -189,3 +192,41 @@ def test_a_step_that_waits_for_its_last_box_then_waits_for_its_people_too():
         live.post(progress(name, stage, at, start=at))
     stints = [each for op in live.post(progress("A", "cast", 206, end=206))["operations"] for each in op["stints"]]
     assert max(sum(e["units"] for e in stints if e["start"] <= at < e["end"]) for at in range(206, 400)) == 1.5
+
+
+def setting_up(name, machine, at, start, step="10", **told):
+    return event("booking", at, job=name, step=step, machine=machine, start=start, setup=True, **told)
+
+
+@pytest.mark.parametrize("tracking", ["plan", "reports"])
+def test_a_setup_that_is_booked_ahead_says_nothing_of_where_the_job_is(tracking):
+    steps = step("saw-1", 60, uses={"bar": 1}, wait=30, max_wait=40), step("press-1", 100)
+    materials = [{"id": "bar", "receipts": [{"id": "po", "time": 500, "quantity": 1}]}]
+    live = setters(job("A", *steps, family="lid"), materials=materials, tracking=tracking)
+    for told in ({"at": 0}, {"at": 20, "end": 20}):
+        live.post(setting_up("A", "press-1", start=0, step="20", **told))
+        assert (live.span("A", "10"), live.span("A", "20")) == ((500, 560), (590, 690))
+        assert not (live.violations or live.warnings)
+    live.post(progress("A", "saw", 560, start=500, end=560), progress("A", "press", 700, start=700))
+    assert live.violations == [("A", "max_wait", 100)]
+
+
+def test_a_setter_who_is_booked_at_one_machine_does_not_set_up_another_meanwhile():
+    jobs = [job(name, step(f"press-{n}", 100), family="lid") for n, name in enumerate("AB", 1)]
+    live = setters(*jobs, tracking="reports")
+    live.post(setting_up("B", "press-2", 20, 0, end=20), algorithm="igwo")
+    assert (live.span("A"), live.span("B")) == ((40, 140), (20, 120))
+    live = setters(*jobs, tracking="reports")
+    live.post(event("tick", 45))
+    live.post(setting_up("A", "press-1", 60, 0, end=60))
+    assert (live.span("A"), live.span("B")) == ((60, 160), (80, 180))
+
+
+def test_a_count_that_has_risen_shows_that_the_work_has_not_paused():
+    jobs = (job(name, step(f"lathe-{name}", 0, per_piece=1, needs=["hand"]), quantity=100) for name in "AB")
+    live = RuleLive(shop_with(*jobs, resources=[person("hand", count=2)], tracking="reports"))
+    booking = {"step": "10", "start": 0}
+    live.post(*(event("booking", 0, job=name, machine=f"lathe-{name}", **booking) for name in "AB"))
+    live.post(absence("hand", 20, 500))
+    live.post(event("booking", 60, job="B", machine="lathe-B", good=60, **booking))
+    assert (live.pauses("B"), live.span("B")) == ([(60, 100)], (0, 140))

@@ -173,3 +173,10 @@ def test_a_retraction_warns_that_material_may_have_left():
     live.post(breakdown("saw-1", 0, 900) | {"id": "slip"})
     live.post({"type": "retract", "at": 0, "event": "slip"})
     assert "back in its former factory at once. If its material has already left" in live.warnings
+
+
+def test_a_step_after_one_outside_does_not_wait_for_its_pieces_once_it_is_booked():
+    live = RuleLive(shop_with(job("A", step("outside", 2000), step("bench-1", 20), quantity=9), tracking="reports"))
+    live.post(event("booking", 0, job="A", step="10", start=0))
+    live.post(event("booking", 500, job="A", step="20", machine="bench-1", start=500))
+    assert live.span("A", "20") == (500, 520) and "out of its route's order" in live.warnings

@@ -120,7 +120,8 @@ def too_long(facts, reply):
 
 def _since_rework(facts, reply, key):
     redone = max(facts.redone(key), default=0)
-    return [run for run in reply.runs_of(key) if run.set != "rework" and (run.set != "stop" or run.start >= redone)]
+    own = (run for run in reply.worked_on if run.key == key)
+    return [run for run in own if run.set != "rework" and (run.set != "stop" or run.start >= redone)]
 
 
 def _seen_while_held(facts, key):
