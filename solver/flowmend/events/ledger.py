@@ -182,8 +182,10 @@ class Ledger:
         """When an operation first began, as far as was known or assumed before these events were worked out."""
         run = None if key[0] in self.sent_anew else self.previous.by_key.get(key)
         starts = [run.start] if run and run.has_begun(self.assumed_until) else []
-        starts += [each.start for each in self.previous.earlier_runs if each.key == key and each.fate == "partial"]
-        reports = self.facts.reports.get(key, ())
+        own = [each for each in self.previous.earlier_runs if each.key == key]
+        starts += [each.start for each in own if each.fate == "partial" and not each.is_ahead]
+        setups = {each[2:4] for each in own if each.is_ahead}
+        reports = [each for each in self.facts.reports.get(key, ()) if each[1:3] not in setups]
         if reports and reports[-1].not_before is None:
             starts.append(reports[-1].at)
         return min(starts, default=None)

@@ -89,9 +89,10 @@ def adopt_schedule(facts: Facts, schedule: Sequence[Assignment], with_past: bool
             # It was set up for a job of this family that has gone elsewhere since.
             set_up[run.machine], setup = SetUp(since, since, new), rules.between(new, new) if rules else 0
         elif rules and sets[run.key] and (not before or sets[before.key] == "completed"):
-            # A reply has no row for a run that a stop has scrapped, nor for a patch of the machine's `family`.
+            # A reply has no row for a run that a stop has scrapped, a job that has retired, or a patched `family`.
             is_stopped = any(stop.asset == ("machine", run.machine) and since < stop.start < until for stop in stops)
             left = [new] * (is_stopped and not step.resumable) + [machine.family] * (machine.family is not None)
+            left += [] if before else [new, *(job.family for job in jobs.values()), *rules.matrix]
             for each in (each for each in left if own.working(until, run.start) == rules.between(each, new) < setup):
                 set_up[run.machine], setup = SetUp(until, until, each), own.working(until, run.start)
         earliest = max(arrival.get(job.id, 0), own.advance(since, setup))

@@ -57,7 +57,8 @@ def overlapping(feeder: Feeder, lag: int, line: Timeline, work: int, last_box: i
     """
     feeding, start, end, behind, boxes = feeder
     first = first_box(feeding, start, end, behind)
-    time = max(first, retreat(line, end + lag, max(0, work - last_box)) - lag)
+    short = int(last_box == 0 < work)  # even then it is not over before the feeder
+    time = max(first, retreat(line, end + lag - short, max(0, work - last_box - short)) - lag)
     if first < end - behind:
         for box in boxes_between(boxes):
             if (box + 1) * last_box < work:

@@ -48,6 +48,9 @@ def baseline(floor: Floor, must_resume: bool = False) -> tuple[Remaining, Timed]
             with suppress(InputError):
                 best = max(best, _without_what_has_no_place(floor, False, moved), key=lambda way: len(way[0].tasks))
         ledger.new_pins = new_pins
+    if best[0].barred and best[0].machines.room.any() and not ledger.pins:  # it may join a batch that has a slot
+        with suppress(NoPlace):
+            return (whole := Remaining(floor, must_resume)), as_in(whole, best[1].schedule, best[1].courses)
     return best
 
 

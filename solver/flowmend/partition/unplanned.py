@@ -67,7 +67,9 @@ class LeftOut:
             pinned = marked(len(counts), [self._factory_of[self._machines.numbers[pin.machine]] for pin in pins if pin])
             homes = open_to[number] & (pinned & denied if (pinned & denied).any() else True)
             homes &= counts == (count := counts[homes].max())
-            factories[number] = next(each for each in (homes & pinned, homes & denied, homes) if each.any())
+            able = network.steps[tasks[count]].factories if count < len(tasks) else ()  # overtime would do there
+            hopeful = np.array([name in able for name in floor.plant.factories])
+            factories[number] = next(homes & each for each in (pinned, denied, hopeful, True) if (homes & each).any())
             self._is_task[tasks[self._count_planned(network.jobs[number], tasks, count, factories[number]) :]] = False
         return factories
 

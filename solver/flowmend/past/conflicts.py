@@ -100,6 +100,11 @@ def _warn_of_pieces(floor: Floor, booking: Booking) -> None:
     made, run = pieces.good + pieces.scrap, floor.begun.get(step.key)
     if made > due * _SURPLUS:
         warnings.append(f"Job {job.id} has {made:g} pieces booked at {name}, where {due:g} were due.")
+    if run is None and not (step.resumable or made or booking.is_setup or booking.fate or booking.end is None):
+        warnings.append(
+            f"Job {job.id} cannot pause at {name}, but its booking has ended unfinished, and only the rest is planned. "
+            f"If it is finished, send the booking again with `final`; if it must start over, post `rework`."
+        )
     if run is None or run.end > floor.clock:
         return
     if pieces.scrap and not pieces.good and made >= due:

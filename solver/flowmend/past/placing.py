@@ -281,6 +281,8 @@ class Placing:
     def _setup_start(self, booking: Booking) -> int | None:
         """As the revision before had it for that very run."""
         key = booking.step.key
+        if any(each.is_ahead and each.machine == booking.machine for each in self._by_key[key]):
+            return None  # its setup is a stretch of its own
         shown = filter(None, (self._floor.planned.get(key), *self._floor.shown.get(key, ())))
         return next((run.setup_start for run in shown if run[2:4] == (booking.machine, booking.begins)), None)
 
@@ -318,7 +320,7 @@ class Placing:
         if known is None or known.end != end:
             floor.ledger.revise(start if known is None else min(known.end, end))
             is_left = is_open and booking.end is None and fate != "rework" and booking.decided is None
-            if is_left and not booking.is_ahead and start < end <= floor.clock:
+            if is_left and not booking.is_setup and start < end <= floor.clock:
                 outcome = "keeps the work done" if fate == "partial" else "must start over"
                 floor.warnings.append(
                     f"Job {booking.job.id} left {booking.machine} unfinished at {floor.say(end)}, and {outcome}."

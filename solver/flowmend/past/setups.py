@@ -64,6 +64,8 @@ def follow_setups(floor: Floor) -> None:
             # A stop that is reported late has held it up, or its setter was booked elsewhere.
             before_it = floor.family_of(last[machine]) if machine in last else state.former
             state = floor.ledger.set_up[machine] = SetUp(since, since, before_it)
+        if not floor.hours.setup_line(machine).working(since, clock) and state.end <= since:
+            continue  # a stop has lasted longer, and it has not begun
         if state.start < since or state.start == state.end:
             end, course = _set_up_by(floor, run, taken, rules.between(state.family, family))
             state = SetUp(since, end, family, state.family)

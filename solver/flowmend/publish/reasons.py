@@ -11,7 +11,7 @@ import numpy as np
 
 from flowmend.model.arrays import NONE, Ints, grouped, marked
 from flowmend.model.place import arrival, earliest
-from flowmend.model.runs import NO_COURSE, Run
+from flowmend.model.runs import NO_COURSE, EarlierRun, Run
 from flowmend.model.schedule import Cause
 from flowmend.model.state import State
 from flowmend.partition.layout import Timed
@@ -149,6 +149,8 @@ class Reasons:
         ready, left = start - now.wait[ops], now.end[other]
         for row in np.flatnonzero((other == NONE) & np.isin(cause, (Cause.MACHINE, Cause.CLOCK))).tolist():
             last = rest.openings[now.machine[ops[row]]].last
+            if isinstance(last, EarlierRun) and last.is_ahead and last.key == rest.network.steps[ops[row]].key:
+                continue  # that is its own changeover
             if last and last.end >= clock + (start[row] < self._was.start[ops[row]]) and cause[row] == Cause.MACHINE:
                 other[row], left[row] = rest.network.op(last.key), last.end
         has_run_ahead = (cause == Cause.MACHINE) & (other != NONE)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from flowmend.errors import InvalidSchedule, Problem
+from flowmend.master.merge import path_name
 from flowmend.model.arrays import FAR, NONE, Bools, Ints, floats, ints, marked, sorted_by, where
 from flowmend.model.facts import FOREVER
 from flowmend.model.runs import EarlierRun, Run
@@ -149,10 +150,11 @@ class _Jobs(_Check):
         )
         overlaps = marked(network.size, network.overlapping)[ops]
         left = follows * np.where(overlaps, schedule.start[ops - 1], schedule.end[ops - 1])
-        self.refuse(
-            ~is_open & (start < left) & (schedule.evidence[ops] == 0),
-            lambda n: f"starts at {say(start.item(n))}, before the job's step before is over",
-        )
+        is_early = ~is_open & (start < left) & (schedule.evidence[ops] == 0)
+        for row in where(is_early & (start >= schedule.start[ops - 1])):  # the steps may have overlapped until a patch
+            job = network.job_of(ops.item(row))
+            is_early[row] = not job.is_lot and path_name("quantity") not in state.facts.about(job.id).dates
+        self.refuse(is_early, lambda n: f"starts at {say(start.item(n))}, before the job's step before is over")
         self.refuse(
             is_open & (start < self._stands_until()[network.job[ops]]),
             "is planned although its job is held or cancelled",

@@ -39,7 +39,7 @@ def _check_assumed(previous: State, state: State, run: Run, was: Run) -> None:
     """Of an operation that had begun, and is not as it was."""
     clock, has_reports = state.clock, bool(state.facts.reports or previous.facts.reports)
     if any(each.key == run.key for each in (*state.earlier_runs, *previous.earlier_runs)):
-        if any(run.start < each.end for each in state.earlier_runs if each.key == run.key):
+        if any(run.start < each.end for each in state.earlier_runs if each.key == run.key and not each.is_ahead):
             raise broken(state, run, "starts over before the event")
     elif run.start < clock and (run.machine != was.machine or run.start < was.start):
         raise broken(state, run, "had begun and was changed")

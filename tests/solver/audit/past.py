@@ -173,8 +173,10 @@ def _check_set_aside(facts, reply, was, run, op, hit):
     elif any(each.start == clock and each.machine != run.machine for each in facts.bookings(was.key)):
         assert not facts.hours.is_up(run.uses, clock), f"{run} has not gone on elsewhere for a stop"
     elif op:
-        assert (run.set == "stop" or facts.bookings(was.key)) and op.set in ("parallel", "right_shift"), (run, op)
-        assert books.factory(op.machine) in been or facts.is_split(op.job), (run, op)
+        is_redone = clock in facts.redone(was.key)
+        assert run.set == "stop" or facts.bookings(was.key), run
+        assert op.set in ("parallel", "right_shift") or is_redone, (run, op)
+        assert books.factory(op.machine) in been or is_redone or facts.is_split(op.job), (run, op)
         if step.resumable:
             assert op.machine != run.machine and run.machine in hit.broken, f"{run} is lost for no reason"
         else:

@@ -180,7 +180,7 @@ def check_lists(facts, reply, before):
     for op in reply.ops.values():
         if not op.is_open:
             assert op.set == "completed" if op.end <= reply.clock else op.set in ("running", "right_shift"), op
-    for run in (run for run in reply.earlier_runs if run.end > reply.clock):
+    for run in (run for run in reply.earlier_runs if run.end > reply.clock and run not in reply.setups):
         op = reply.ops[run.key]
         assert run.set == "partial" and run.machine != op.machine and op.reported, f"{run} ends after the clock"
     slowed = {name: facts.hours.factor(name) for name in books.machines if facts.hours.factor(name) != 1}

@@ -50,7 +50,8 @@ def _factories(facts, reply, job):
     """Those that are open to the job. One that has begun, or is pinned, stays where it is."""
     books = facts.books
     own = [op for op in reply.ops.values() if op.job == job and (not op.is_open or op.key in reply.pins)]
-    own += [run for run in reply.earlier_runs if run.job == job and run.set != "rework"]
+    earlier = (run for run in reply.earlier_runs if run.job == job and run.set != "rework" and run not in reply.setups)
+    own += [run for run in earlier if run.start >= max(facts.redone(run.key), default=0)]
     if any(not run.is_open for run in own):  # a run that was cut off as it began is not listed
         reports = (each for step in books.route(job).values() for each in facts.standing(step.key))
         own += [each for each in reports if each.machine]

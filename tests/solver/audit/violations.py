@@ -10,7 +10,7 @@ from tests.solver.audit.books import DAY
 def check_violations(facts, reply):
     books, shown = facts.books, reply.raw["violations"]
     started = [op for op in reply.ops.values() if "start" in op.reported]
-    stretches = [run for run in reply.earlier_runs if run.set == "partial"]
+    stretches = [run for run in reply.earlier_runs if run.set == "partial" and run not in reply.setups]
     stretches = [run for run in stretches if run.start in [each.start for each in facts.reports.get(run.key, ())]]
     expected = {}
     for op in (*started, *stretches):

@@ -341,3 +341,16 @@ def test_time_that_is_booked_as_setup_goes_to_the_changeover_first(tracking):
     assert (log.spans("partial"), log.place("B")) == ([(10, 30), (30, 50)], ("cut-1", 50, 150))
     log.post(event("booking", 50, start=30, end=50, **setup))
     assert log.place("B") == ("cut-1", 50, 150)
+
+
+def test_a_release_still_moves_a_job_that_has_only_been_set_up_for():
+    shop = shop_of({"A": {"cut-1": 60, "family": "b"}}, stages={"cut": {"setup": {"change": 30}}}, tracking="reports")
+    shop["machines"][0]["family"] = "a"
+    setup = event("booking", 30, job="A", stage="cut", machine="cut-1", start=0, end=30, setup=True)
+    assert played(shop, setup, event("job_updated", 31, job="A", release=500)).place("A") == ("cut-1", 500, 560)
+
+
+def test_a_booking_that_ends_unfinished_where_work_cannot_pause_gets_a_warning():
+    booking = event("booking", 20, job="A", stage="cut", machine="cut-1", start=0, end=20)
+    log = played(queue("A", stages={"cut": {"resumable": False}}, tracking="reports"), booking)
+    assert log.place("A") == ("cut-1", 20, 60) and "only the rest is planned" in log.warnings

@@ -1,5 +1,7 @@
 """What should change nothing, in any revision."""
 
+from itertools import pairwise
+
 import flowmend
 from tests.solver.test_no_trace import assert_same
 
@@ -39,6 +41,10 @@ def check_a_report_that_agrees(live):
         assert not flowmend.repair(live.plan, [report], live.options).revision["moves"], report
 
 
+def _hours(shop):
+    return shop.get("calendars"), [each.get("calendar") for each in shop["machines"]]
+
+
 def check_adopting(live):
     revision = live.revision
     is_plain = not (
@@ -46,6 +52,12 @@ def check_adopting(live):
     )
     # A shop has no pins, and without them a running plan is put off to keep its longest waits.
     is_plain &= not (revision["pins"] and any(each["rule"] == "max_wait" for each in revision["violations"]))
+    books = live.auditor.books  # nor slowdowns, without which the missing end of a longest wait may pull its start
+    is_plain &= not (revision["slowdowns"] and any(any(books.longest_waits(e["job"])) for e in revision["unplanned"]))
+    # A shop is read back without its former hours, in which a setup that is under way may have begun.
+    begun = [op.setup_start for op in live.auditor.reply.ops.values() if op.is_open and op.setup_start is not None]
+    changes = (since for (_, old), (since, new) in pairwise(books.eras) if _hours(old) != _hours(new))
+    is_plain &= not any(start < since for since in changes for start in begun)
     if revision["operations"] and is_plain:
         shop = live.plan.shop | {"schedule": revision["operations"], "plan_missing": True}
         assert places(flowmend.plan(flowmend.load_shop(shop), SHIFT).revision).items() >= places(revision).items()

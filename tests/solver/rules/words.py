@@ -149,6 +149,7 @@ def _was_down(m, name, until):
         if start <= m.reply.clock and start < max(m.was.end, m.was.start + 1)
     ]
     ends += [end for *_, end in m.facts.notices[asset] if end is not None and end <= oldest]
+    ends += [run.start for run in m.before.runs if asset in run.uses and run.reported and run.start <= oldest]
     return asset in m.was.uses and any(m.is_said(until, end) and m.was.start < end <= m.reply.clock for end in ends)
 
 
