@@ -14,7 +14,6 @@ from flowmend.master.advice import advice, on_timezone
 from flowmend.master.schedule import adopt_schedule, read_running_shop, with_routes_as_begun
 from flowmend.master.shop import read_shop
 from flowmend.model.facts import Facts
-from flowmend.model.objective import overdue
 from flowmend.model.state import State
 from flowmend.model.stops import StopLog
 from flowmend.partition.baseline import baseline
@@ -94,14 +93,16 @@ def _first_ledger(shop: Shop, now: datetime | None) -> Ledger:
 
 
 def _adopted_state(facts: Facts, schedule: Sequence[Assignment], may_lack: bool) -> State:
-    """What has begun may have run under other master data than today's, on another route, or have waited too long."""
+    """What has begun may have run under other master data than today's, or on another route.
+
+    A plain shop's clock stays at its last report if the schedule is valid so."""
 
     def checked(facts: Facts, with_past: bool) -> State:
         check_state(state := adopt_schedule(facts, schedule, with_past), may_lack=may_lack, is_new=True)
         return state
 
     with suppress(InvalidSchedule, InputError):
-        if not overdue((state := checked(facts, with_past=False)).schedule, facts, ()).any():
+        if not (state := checked(facts, with_past=False)).network.has_rules:
             return state
     try:
         return checked(facts, with_past=True)

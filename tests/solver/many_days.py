@@ -54,7 +54,7 @@ def shrunk(day, play_again=play_again):
         for name in list(part)[::-1] if isinstance(part, dict) else reversed(range(len(part))):
             whole = copy.copy(part)
             del part[name]
-            if fails(day):
+            if name != "at" and fails(day):
                 continue
             part.clear()
             part.update(whole) if isinstance(part, dict) else part.extend(whole)

@@ -167,7 +167,7 @@ class Layout:
             ready, cause, awaited = on_hand, _UNIT, holder
         if start < wanted:
             cause, (_, start, end) = _CHOICE, earliest(own, line, set_up, 0, wanted, work, step.resumable)
-        if is_prepared:
+        if is_prepared and opening.prepared_since != NONE:
             lead = start - opening.prepared_since + 1
         else:
             lead = self._setup_lead(op, machine, free, start, setup) if setup and end <= HORIZON else 0

@@ -19,7 +19,8 @@ class Opening(NamedTuple):
     family: str | None
     prepared: int = NONE
     """The task whose setup began at `prepared_since`, before the clock, and ends at `prepared_by`."""
-    prepared_since: int = 0
+    prepared_since: int = NONE
+    """NONE for one that is booked, which is a run of its own."""
     prepared_by: int = 0
 
 
@@ -29,6 +30,10 @@ def openings_for(tasks: Tasks) -> list[Opening]:
         run = None if tasks.plant.machines[name].is_outside else tasks.last_runs.get(name)
         state, free = last_family(floor, name, run), max(tasks.clock, run.end) if run else tasks.clock
         openings.append(Opening(free, run, state is not None, state.family if state else None))
+        if isinstance(run, EarlierRun) and run.is_ahead and state and state.start == run.end:
+            op = tasks.network.op(run.key)
+            if tasks.is_task[op] and op not in tasks.paused and floor.jobs[run.job].family_at(run.step) == run.family:
+                openings[-1] = openings[-1]._replace(prepared=op)
     for name, (key, since, until) in floor.prepared.items():
         if key[0] in floor.jobs and tasks.is_task[op := tasks.network.op(key)] and op not in tasks.interrupted:
             number = tasks.machines.numbers[name]

@@ -66,7 +66,7 @@ class Remaining(Tasks):
         for run in self.paused.values():
             pool.take(floor.courses.get(run.key, Course()).within(self.clock, FAR).stints, NONE, -1)
         for name, (key, _, _) in floor.prepared.items():
-            if self.openings[self.machines.numbers[name]].prepared == NONE:
+            if self.openings[self.machines.numbers[name]].prepared_since == NONE:
                 pool.take(floor.setups[key].within(self.clock, FAR).stints, NONE, -1)
         return pool
 

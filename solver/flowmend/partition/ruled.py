@@ -277,7 +277,7 @@ class RuledLayout(Layout):
             self._rest,
             {op for load in {machine[each[0]]: each for each in loads[::-1]}.values() for op in load},
         )
-        begun = {each.prepared: number for number, each in enumerate(rest.openings) if each.prepared != NONE}
+        begun = {each.prepared: number for number, each in enumerate(rest.openings) if each.prepared_since != NONE}
         lost = {op for load in loads for op in load if op in begun and not (op in firsts and machine[op] == begun[op])}
         for op in lost ^ self._given_up:
             stints = rest.floor.setups[self._steps[op].key].within(rest.clock, FAR).stints
@@ -349,7 +349,7 @@ class RuledLayout(Layout):
         course, since, wish = NO_COURSE, NONE, self._wishes.get(step.key, NO_COURSE)
         if before == NONE and opening.prepared in load:
             free, setup, since = max(free, opening.prepared_by), 0, opening.prepared_since
-            course = rest.floor.setups[self._steps[opening.prepared].key]
+            course = course if since == NONE else rest.floor.setups[self._steps[opening.prepared].key]
         set_up, by_machine = self._lines[machine].advance(free, setup), Cause.MACHINE
         if setup and self._setup_kits[machine]:
             is_as_planned = (machine, self._not_before[op]) == (rest.planned.machine[op], rest.planned.start[op])

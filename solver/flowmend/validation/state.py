@@ -280,10 +280,13 @@ class _Machines(_Check):
         cases, after = np.divmod(cases, len(families))
         triples = zip(*(each.tolist() for each in (*np.divmod(cases, len(families)), after)), strict=True)
         needed = ints(own.between(families[a], families[b]) if (own := setups[n]) else 0 for n, a, b in triples)[case]
-        left = self._left_set_up()
+        left, numbers = self._left_set_up(), state.plant.columns.numbers
+        booked = {(numbers[run.machine], run.end): state.network.op(run.key) for run in self._earlier if run.is_ahead}
         for row in where(is_first):
             own, last, new = setups[machine[row]], left.get(machine.item(row)), families[family[ops[row]]]
             is_done = last and last.start == begins[row] < last.end <= self.start[rows[row]] and last.family == new
+            if last and last.family == new and (op := booked.get((machine.item(row), last.end))) is not None:
+                is_done = is_done or state.schedule.leader[op] == ops[row]
             free[row], needed[row] = (
                 (last.end, own.between(last.family, new)) if own and last and not is_done else (0, 0)
             )

@@ -278,7 +278,8 @@ class Auditor:
         ):
             return False  # whether a closed booking is lost depends on the stops of its last instant
         booked = (op for key, op in self.reply.ops.items() if op.set != "completed" and self.facts.is_booked(key))
-        if any(not op.is_open and op.end <= clock for op in booked):
+        booked = (*(op for op in booked if not op.is_open), *(r for r in self.reply.setups if r.end > self.reply.clock))
+        if any(run.end <= clock for run in booked):
             return False  # it stays on its machine until the floor says otherwise
         stops = self.facts.hours.stops
         return all(_until(clock, old_stops.get(asset, ())) == _until(clock, stops[asset]) for asset in stops)

@@ -133,7 +133,8 @@ def _counted(m, made, due):
 
 @claim("waits for the changeover on N")
 def _changeover(m, machine):
-    return machine == m.op.machine and m.op.setup_start is not None
+    is_booked = any(run[:3] == m.op[:3] and run.end <= m.op.start for run in m.reply.setups)
+    return machine == m.op.machine and (m.op.setup_start is not None or is_booked)
 
 
 @claim("waits for job N to end at T")

@@ -107,8 +107,9 @@ def check_machines(facts, reply, set_up):
         for op in reply.queues[machine]:
             family = books.family(op.job)
             needs = [(free, books.setup(machine, last, family)) for free, last in states] or [(0, 0)]
+            is_booked = any(run[:3] == op[:3] and (run.end, family) in states for run in reply.setups)
             if op.setup_start is None:
-                assert any(time == 0 for _, time in needs), f"{op} shows no setup"
+                assert is_booked or any(time == 0 for _, time in needs), f"{op} shows no setup"
             elif op.setup_start >= reply.clock:  # one that has begun is checked with the past
                 room = facts.hours.working(assets(machine), op.setup_start, op.start)
                 assert any(time for _, time in needs), f"{op} shows a setup that it does not need"

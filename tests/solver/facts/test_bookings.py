@@ -333,7 +333,7 @@ def test_a_finished_operation_keeps_its_end_when_work_after_that_is_lost():
 def test_time_that_is_booked_as_setup_goes_to_the_changeover_first(tracking):
     jobs = {"A": {"cut-1": 10, "family": "a"}, "B": {"cut-1": 100, "family": "b"}}
     rows = [("A", "cut-1", 0, 10), ("B", "cut-1", 50, 150)]
-    log = played(shop_of(jobs, rows, {"cut": {"setup": {"change": 40}}}, tracking=tracking), end("A", 10))
+    log = played(shop_of(jobs, rows, {"cut": {"setup": {"change": 40, "same": 5}}}, tracking=tracking), end("A", 10))
     setup = {"job": "B", "stage": "cut", "machine": "cut-1", "setup": True}
     log.post(event("booking", 10, start=10, **setup))
     assert (log.spans("partial"), log.place("B")) == ([(10, 50)], ("cut-1", 50, 150)) and not log.revision["moves"]
