@@ -55,14 +55,17 @@ def as_served(schedule: Schedule, courses: Mapping[Key, Course]) -> Ints:
     """Its order of time. Of runs that start together, the one that first pauses or changes hands was served last."""
     order, network = schedule.order, schedule.network
     pausing = {key: each.pauses[0][0] for key, each in courses.items() if each.pauses}
-    for key, course in ((key, each) for key, each in courses.items() if len(each.stints) > 1 and key not in pausing):
-        start, had = schedule.start.item(network.op(key)), {(each.resource, each.end) for each in course.stints}
-        ends = {end for _, end in had if end > start}
-        turns = [each.start for each in course.stints if each.start in ends and (each.resource, each.start) not in had]
-        pausing |= {key: min(turns)} if turns else {}
-    if not pausing:
+    shared = {key: each.stints for key, each in courses.items() if len(each.stints) > 1}
+    if not pausing and not shared:
         return order
-    pause = ints(pausing.get(step.key, FAR) for step in network.steps)
+
+    def first_change(key: Key, start: int) -> int:
+        had = {(each.resource, each.end) for each in shared[key]}
+        ends = {end for _, end in had if end > start}
+        return min((e.start for e in shared[key] if e.start in ends and (e.resource, e.start) not in had), default=FAR)
+
+    starts = zip((step.key for step in network.steps), schedule.start.tolist(), strict=True)
+    pause = ints(pausing.get(key) or (first_change(key, start) if key in shared else FAR) for key, start in starts)
     return order[np.lexsort((-pause[order], schedule.start[order]))]
 
 
