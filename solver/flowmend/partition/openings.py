@@ -30,7 +30,7 @@ def openings_for(tasks: Tasks) -> list[Opening]:
         run = None if tasks.plant.machines[name].is_outside else tasks.last_runs.get(name)
         state, free = last_family(floor, name, run), max(tasks.clock, run.end) if run else tasks.clock
         openings.append(Opening(free, run, state is not None, state.family if state else None))
-        if isinstance(run, EarlierRun) and run.is_ahead and state and state.start == run.end:
+        if isinstance(run, EarlierRun) and run.is_ahead and state and state[:3] == (run.end, run.end, run.family):
             op = tasks.network.op(run.key)
             if tasks.is_task[op] and op not in tasks.paused and floor.jobs[run.job].family_at(run.step) == run.family:
                 openings[-1] = openings[-1]._replace(prepared=op)
