@@ -80,8 +80,8 @@ def need_of(instance: Instance, op: int, machine: int, need: int) -> tuple[int, 
 
 @inline
 def next_stop(hours: Hours, timeline: int, time: int) -> int:
-    """The timeline's first stop that ends after `time`."""
-    stop = hours.bucket_stop[timeline * BUCKETS + min(time >> hours.bucket_bits, BUCKETS - 1)]
+    """The timeline's first stop that ends after `time`, which may lie before the clock."""
+    stop = hours.bucket_stop[timeline * BUCKETS + min(max(time, 0) >> hours.bucket_bits, BUCKETS - 1)]
     while hours.stop_end[stop] <= time:
         stop += 1
     return int(stop)
@@ -119,7 +119,7 @@ def occupy(line: tuple[Hours, int], earliest: int, work: int, resumable: bool) -
 @inline
 def retreat(hours: Hours, timeline: int, end: int, work: int) -> int:
     """As `Timeline.retreat`."""
-    stop = next_stop(hours, timeline, max(end, 0))
+    stop = next_stop(hours, timeline, end)
     start = min(end, hours.stop_start[stop]) - work
     while stop and start < hours.stop_end[stop - 1] < FAR:  # FAR ends the timeline before
         stop -= 1

@@ -8,13 +8,14 @@ under NUMBA_BOUNDSCHECK=1 they get real arrays, so that a wrong index raises.
 
 from ctypes import addressof, c_char
 from functools import partial
+from operator import getitem, setitem
 from typing import Any, ClassVar, Self, dataclass_transform
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
+from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, models, register_model, unbox
 
@@ -25,6 +26,13 @@ _ARRAYS: dict[Any, Any] = {Ints: types.int64, Floats: types.float64, Narrow: typ
 _PADDING = 8
 """Words around whatever a thread writes, so that no two threads share a cache line."""
 _WORD = ir.IntType(64)
+
+
+class _Checked(types.Array):  # type: ignore[misc]
+    """An array in which a negative index is wrong too, as it is behind a pointer. Numba would count it from the end."""
+
+    def __init__(self, item: Any) -> None:
+        super().__init__(item, 1, "C", name=f"checked({item})")
 
 
 class _StructType(types.Type):  # type: ignore[misc]
@@ -50,7 +58,7 @@ class Struct:
                 setattr(cls, name, _number(offset, kind))
             elif kind in _ARRAYS:
                 item = _ARRAYS[kind]
-                fields[name] = offset, item[::1] if numba.config.BOUNDSCHECK else types.CPointer(item)
+                fields[name] = offset, _Checked(item) if numba.config.BOUNDSCHECK else types.CPointer(item)
                 setattr(cls, name, _array(name, offset, np.dtype(item.name)))
                 offset += 1  # its length follows its address
             else:
@@ -170,6 +178,16 @@ def _write(context: Any, builder: Any, signature: Any, values: Any, name: str) -
     builder.store(value, _place(builder, values[0], offset, value.type))
 
 
+def _unsigned(access: Any, context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array, index, *item = signature.args
+    unsigned = signature.replace(args=(array.dtype[::1], types.uintp, *item))
+    place = context.cast(builder, values[1], index, types.intp)
+    return context.get_function(access, unsigned)(builder, (values[0], place, *values[2:]))
+
+
+register_model(_Checked)(models.ArrayModel)
+lower_builtin(getitem, _Checked, types.Integer)(partial(_unsigned, getitem))
+lower_builtin(setitem, _Checked, types.Integer, types.Any)(partial(_unsigned, setitem))
 unbox(_StructType)(_unbox)
 infer_getattr(_Fields)
 lower_getattr_generic(_StructType)(_read)

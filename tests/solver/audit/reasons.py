@@ -57,6 +57,10 @@ class Move:
         frees = [hours.finish(assets(op.machine), max(since, free), time) for free, time in setups] or [0]
         if op.setup_start is not None and op.setup_start == self.was.setup_start and op.setup_start < self.reply.clock:
             frees.append(self.reply.clock)  # its setup may be over
+        booked = [
+            run for run in self.reply.setups if run[:3] == op[:3] and (run.end, self.books.family(op.job)) in states
+        ]
+        frees += [max(run.end, self.reply.clock) for run in booked]
         over = (run.end for run in self.others if run.end <= op.start and not run.is_open)
         ready = max(arrival(self.facts, self.reply, op.key), *over, 0)
         work = hours.working(op.uses, op.start, op.end)

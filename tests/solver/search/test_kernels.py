@@ -7,15 +7,19 @@ import sys
 import threading
 import time
 
+import numba
 import numpy as np
 import pytest
 
 import flowmend
 from benchmarks.kinds import draw
+from flowmend.model.timeline import Timeline
 from flowmend.search import jit
+from flowmend.search.encoding.hours import Timelines
 from flowmend.search.igwo.anneal import anneal
 from flowmend.search.igwo.cooling import Cooling
 from flowmend.search.paper import KERNELS
+from flowmend.search.rules import occupy
 from tests.solver.search.tools import cooling
 
 
@@ -51,6 +55,20 @@ def test_a_struct_is_copied_and_pickled_by_value():
     copy, unpickled = first.replace(effort=6), pickle.loads(pickle.dumps(first))
     assert [(each.effort, each.hot) for each in (first, copy, unpickled)] == [(5, 2.5), (6, 2.5), (5, 2.5)]
     assert copy.halt is first.halt and not np.shares_memory(unpickled.halt, first.halt)
+
+
+@pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="needs NUMBA_BOUNDSCHECK=1")
+@pytest.mark.parametrize("index", [-1, 1])
+def test_an_index_beyond_either_end_is_found_out(index):
+    with pytest.raises(IndexError):
+        numba.njit(lambda struct, index: struct.halt[index])(cooling(1), index)
+
+
+def test_work_that_is_pulled_to_before_the_clock_meets_the_first_stop():
+    timelines = Timelines(clock=1000, latest=1100)
+    line = timelines.number(Timeline([(1010, 1020)], (), None), 1000)
+    run = numba.njit(lambda hours, start: occupy((hours, line), start, 600, True))
+    assert run(timelines.hours(), -500) == (-500, 110)
 
 
 def test_a_kernel_is_compiled_again_when_a_file_that_it_imports_changes():
