@@ -30,6 +30,9 @@ def shared(ledger: Ledger, job: Job, step: Step, report: Report) -> list[tuple[S
         own = ((each.not_before, each.end, each.final, each.is_setup or None) for each in known if not each.is_shared)
         if any(word is not None for words in own for word in words):
             continue
+        starts = (each.start for each in known if each.start is not None and not each.is_shared)
+        if (own_start := max(starts, default=None)) is not None and abs(own_start - run.start) >= run.work / 2:
+            continue  # it is in the next load, which was reported before this one's end
         if (start, end) != (None, None) and _can_be_there(ledger, mate, report.moment):
             word = Report(report.at, run.machine, start, end, is_assumed=True, is_shared=True)
             found.append((ledger.facts.jobs[mate.job].step[mate.step], word))

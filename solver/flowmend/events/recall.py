@@ -8,7 +8,7 @@ from flowmend.master.merge import changed_name, path_name
 from flowmend.master.routes import build_job, given_steps
 from flowmend.model.facts import Asset, Closed, Hold, JobFacts, Notice, Report, with_fact
 from flowmend.model.job import Job, JobData, Key, Step
-from flowmend.model.materials import with_use
+from flowmend.model.materials import with_use, without_use
 from flowmend.model.orders import RECALL, FormerEnd, Visit
 from flowmend.model.plant import Plant, StepData
 from flowmend.model.runs import EarlierRun, Pieces, Run, was_reported
@@ -90,7 +90,7 @@ def _uncount_use(ledger: Ledger, job: Job, closed: Closed) -> None:
             runs.append(Run(job.id, *own[0][:3], own[-1].end, 0))
         pieces[step.key] = Pieces(sum(each.good for each in own), scrap := sum(each.scrap for each in own), missing)
         missing = min(job.data.quantity, missing + scrap)
-    ledger.update(used=with_use(ledger.facts, runs, pieces, -1))
+    ledger.update(used=without_use(ledger.facts, runs, pieces))
 
 
 def give_id_away(ledger: Ledger, name: str) -> None:

@@ -25,7 +25,7 @@ from flowmend.wire.values import Amount, Duration, Id, Instant
 
 _ESTIMATES_KEPT = 8
 """Of one operation. A terminal that sends the time left or a count every few seconds must not make the plan grow."""
-_GUESSED = ("likely_machine", "likely_start", "was_next", "is_after_stop", "changeover", "is_ahead")
+_GUESSED = ("likely_machine", "likely_start", "was_next", "is_after_stop", "changeover", "former_family", "is_ahead")
 _NOT_TOLD: dict[str, Any] = {name: Report._field_defaults[name] for name in _GUESSED}
 
 

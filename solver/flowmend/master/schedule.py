@@ -13,7 +13,7 @@ from flowmend.model.arrays import NONE
 from flowmend.model.facts import NO_FACTS, Facts, Report
 from flowmend.model.hours import Hours
 from flowmend.model.job import Job, Key, Step
-from flowmend.model.materials import with_use
+from flowmend.model.materials import without_use
 from flowmend.model.plant import OUTSIDE, WHOLE, StepData
 from flowmend.model.pool import Pool
 from flowmend.model.runs import Course, EarlierRun, Evidence, Run, Stint
@@ -189,7 +189,7 @@ def _before_their_use(facts: Facts, begun: list[Run], sets: dict[Key, str | None
     """The stock is as of now, but the plan begins before the runs that have taken from it and added to it."""
     past: list[Run | EarlierRun] = [run for run in begun if sets[run.key] == "completed"]
     past += [EarlierRun(*run[:6], None, "partial") for run in begun if sets[run.key] != "completed"]
-    return replace(facts, used=with_use(facts, past, {}, -1))
+    return replace(facts, used=without_use(facts, past, {}))
 
 
 def _past_until(rows: list[tuple[Run, str | None]]) -> int:

@@ -73,6 +73,8 @@ class Used(NamedTuple):
 
     counted: int
     amount: float
+    moves: tuple[tuple[int, float], ...] = ()
+    """When how much of that came or went, as far as it did after work that is still in the plan took its own."""
 
 
 class Speed(NamedTuple):
@@ -135,7 +137,8 @@ class Report(NamedTuple):
     is_shared: bool = False
     """Whether it only follows from a report on another member of its batch."""
     changeover: int = 0
-    """Of a booked setup: what its machine was then to take, by the families, to be set up for it."""
+    former_family: str | None = None
+    """Of a booked setup: what its machine was then to take, coming from that family, to be set up for it."""
     is_ahead: bool = False
     """Whether it is a setup for which the job need not be there: a changeover, or one before the step ahead began."""
 

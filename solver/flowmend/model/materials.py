@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import accumulate, chain
+from itertools import accumulate, chain, starmap
 from typing import NamedTuple
 
 from flowmend.model.facts import ALWAYS, FOREVER, Facts, Used
@@ -52,9 +52,10 @@ class Stock:
         self._facts, self.movements = facts, dict[str, list[Movement]]()
         for name, material in facts.plant.materials.items():
             since, used = counted(facts, name), facts.used.get(name)
-            opening = material.stock - (used.amount if used and used.counted == since else 0)
+            _, amount, moves = used if used and used.counted == since else Used(since, 0)
+            opening = material.stock - amount - sum(each for _, each in moves)
             receipts = (Movement(each.time, each.quantity) for each in material.receipts if each.time > since)
-            self.movements[name] = [Movement(ALWAYS, opening), *receipts]
+            self.movements[name] = [Movement(ALWAYS, opening), *starmap(Movement, moves), *receipts]
         for name, movement in _by_runs(facts, chain(runs, earlier_runs), pieces):
             self.movements[name].append(movement)
         for movements in self.movements.values():
@@ -98,24 +99,35 @@ class Stock:
 
 
 def with_use(
-    facts: Facts, runs: Iterable[Run | EarlierRun], pieces: Mapping[Key, Pieces], sign: int = 1
+    facts: Facts, runs: Iterable[Run | EarlierRun], pieces: Mapping[Key, Pieces], oldest: int = ALWAYS
 ) -> dict[str, Used]:
-    """`facts.used`, for when the jobs of these runs have retired or, with a `sign` of -1, have come back."""
-    return _with_amounts(facts, ((name, sign * each.amount) for name, each in _by_runs(facts, runs, pieces)))
+    """`facts.used`, for when the jobs of these runs have retired. Other work has taken material from `oldest` on."""
+    used = _with_moves(facts, _by_runs(facts, runs, pieces))
+    return {name: own._replace(moves=tuple(e for e in own.moves if e[0] > oldest)) for name, own in used.items()}
+
+
+def without_use(facts: Facts, runs: Iterable[Run | EarlierRun], pieces: Mapping[Key, Pieces]) -> dict[str, Used]:
+    """`facts.used`, for when the jobs of these runs have come back."""
+    return _with_moves(facts, ((name, e._replace(amount=-e.amount)) for name, e in _by_runs(facts, runs, pieces)), True)
 
 
 def with_confirmed(facts: Facts, job: Job, pieces: Mapping[str, float], at: int) -> dict[str, Used]:
     """`facts.used`, for when the ERP tells of so many more pieces at a job's steps, which no run accounts for."""
     amounts = [(name, -each * pieces.get(step.id, 0)) for step in job.steps for name, each in step.data.uses]
     amounts += [(job.data.makes, pieces.get(job.steps[-1].id, 0))] if job.data.makes else []
-    return _with_amounts(facts, ((name, amount) for name, amount in amounts if amount and counted(facts, name) < at))
+    moves = ((name, Movement(at if amount < 0 else ALWAYS, amount)) for name, amount in amounts if amount)
+    return _with_moves(facts, (each for each in moves if counted(facts, each[0]) < at))
 
 
-def _with_amounts(facts: Facts, amounts: Iterable[tuple[str, float]]) -> dict[str, Used]:
+def _with_moves(facts: Facts, moves: Iterable[tuple[str, Movement]], takes_back: bool = False) -> dict[str, Used]:
     used = facts.used
-    for name, amount in amounts:
+    for name, (time, amount, _) in moves:
         since, known = counted(facts, name), used.get(name)
-        used = used | {name: Used(since, (known.amount if known and known.counted == since else 0) - amount)}
+        known = known if known and known.counted == since else Used(since, 0)
+        dated = dict(known.moves)
+        if time in dated or (time > ALWAYS and not takes_back):
+            dated[time] = dated.get(time, 0) + amount
+        used = used | {name: Used(since, known.amount - amount, tuple(sorted(e for e in dated.items() if e[1])))}
     return used
 
 

@@ -215,7 +215,8 @@ def _machine_times(state: State, chosen: Bools) -> Ints:
     schedule, machines = state.schedule, state.plant.columns
     ops = sorted_by(schedule.machine, schedule.order[chosen[schedule.machine[schedule.order]]])
     runs = np.array([column[ops] for column in (schedule.machine, schedule.start, schedule.end, schedule.work)])
-    if earlier := [(machines.numbers[r.machine], r.start, r.end, r.work) for r in state.earlier_runs if r.is_real]:
+    real = (run for run in state.earlier_runs if run.is_real)
+    if earlier := [(machines.numbers[r.machine], r.start, r.end, 0 if r.is_ahead else r.work) for r in real]:
         runs = np.hstack([np.array(earlier).T, runs])
         runs = runs[:, np.lexsort(runs[2::-1])]
     if (is_batch := machines.room[runs[0]] > 0).any():  # of runs that overlap there, only the first draws power
@@ -236,13 +237,13 @@ def transport_time(state: State) -> int:
 
 def _idle_time(state: State, machine: Ints, start: Ints, end: Ints, work: Ints) -> Ints:
     """For runs in order of machine and time: the gap before each, until the machine is switched off, and the time in
-    which it pauses for a resource or for pieces."""
+    which it pauses for a resource or for pieces, or is a booked setup."""
     apart = machine << 53  # so that a running maximum starts anew on each machine
     free = np.append(0, np.maximum.accumulate(end + apart)[:-1]) - apart
     gaps, idle = np.flatnonzero((free < start) & (np.diff(machine, prepend=NONE) == 0)), np.zeros_like(start)
     idle[gaps] = state.hours.working_each(machine[gaps], free[gaps], start[gaps])
     idle = np.minimum(idle, state.plant.columns.switch_off[machine])
-    if state.plant.resources or state.courses:
+    if state.plant.resources or state.courses or state.earlier_runs:
         paused = np.flatnonzero(end - start > work)
         idle[paused] += np.maximum(
             0, state.hours.working_each(machine[paused], start[paused], end[paused]) - work[paused]

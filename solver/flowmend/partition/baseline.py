@@ -92,7 +92,9 @@ def _without_what_has_no_place(
                 raise _impossible(rest, job, why)
         pins = pins if barred else len(floor.ledger.pins)
         try:
-            shifted = right_shift(rest, {op: machine for op, machine in first.items() if rest.is_task[op]})
+            shifted = right_shift(
+                rest, _set_up_elsewhere(rest) | {op: m for op, m in first.items() if rest.is_task[op]}
+            )
         except NoPlace as found:  # each time, one more mode or pin is out
             earlier, barred = barred, barred | found.modes
             continue
@@ -104,6 +106,19 @@ def _without_what_has_no_place(
             return first_way
         else:
             return rest, shifted
+
+
+def _set_up_elsewhere(rest: Remaining) -> dict[int, int]:
+    """The tasks for which the floor has just begun to set up a parallel machine, each with that machine."""
+    found, planned = dict[int, int](), rest.planned
+    for machine, opening in enumerate(rest.openings):
+        if (op := opening.prepared) != NONE and opening.prepared_since == NONE and (setup := opening.last):
+            is_news = all(run.onset != setup.onset for run in rest.floor.shown.get(setup.key, ()))
+            if is_news and planned.is_placed[op] and planned.machine[op] != machine:
+                found |= (
+                    {op: machine} if machine in rest.options(op, rest.machines.factory[planned.machine[op]]) else {}
+                )
+    return found
 
 
 def _second_chance(rest: Remaining, barred: Modes, earlier: Modes) -> Modes | None:

@@ -122,17 +122,18 @@ class RuledLayout(Layout):
         pool, plant, steps = self._pool, self._rest.plant, self._steps
         for need in plant.kit_on(self._names[place.machine], steps[op].data):
             rivals = [
-                (there.end, other_need.parts)
+                (there.end, there.start, other_need)
                 for other, there in reserved.items()
                 if there.start < place.end and place.start < there.end and there[:2] != place[:2]
                 for other_need in plant.kit_on(self._names[there.machine], steps[other].data)
                 if not set(need.resources).isdisjoint(other_need.resources)
             ]
-            free = sum(
-                there - taken for there, taken, _ in (pool.at(pool.numbers[n], place.start) for n in need.resources)
-            )
-            if rivals and sum(parts for _, parts in rivals) + need.parts > free:
-                return min(rivals)[0]
+            # Who starts first has the first pick, and may take the one person who would do for a reservation.
+            later = {name for _, start, other in rivals if start > place.start for name in other.resources}
+            names = later.intersection(need.resources) or need.resources
+            free = sum(there - taken for there, taken, _ in (pool.at(pool.numbers[n], place.start) for n in names))
+            if rivals and sum(other.parts for _, _, other in rivals) + need.parts > free:
+                return min(end for end, _, _ in rivals)
         return place.start
 
     def propagate(self, solution: Solution, not_before: Ints) -> None:

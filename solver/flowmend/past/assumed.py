@@ -24,7 +24,8 @@ from flowmend.past.running import starved, without_people
 def assume_the_plan(floor: Floor) -> None:
     ledger, begun = floor.ledger, floor.begun
     until, since = ledger.assumed_until, ledger.revised_from
-    last_aside = {run.key: run.end for run in sorted(floor.earlier_runs, key=attrgetter("end"))}
+    aside = (run for run in floor.earlier_runs if not (run.is_ahead and _is_planned_elsewhere(floor, run)))
+    last_aside = {run.key: run.end for run in sorted(aside, key=attrgetter("end"))}
     doubtful = []
     for run in floor.planned.among(floor.schedule.start < until):
         if (key := run.key) in begun or key in floor.displaced or key in floor.restarted:
@@ -38,6 +39,10 @@ def assume_the_plan(floor: Floor) -> None:
             doubtful.append(run)
     if doubtful:
         _Slip(floor).follow(sorted(doubtful, key=lambda run: floor.network.op(run.key)))
+
+
+def _is_planned_elsewhere(floor: Floor, run: EarlierRun) -> bool:
+    return (planned := floor.planned.get(run.key)) is not None and planned.machine != run.machine
 
 
 def revise_earlier_runs(floor: Floor) -> None:
@@ -94,6 +99,9 @@ def _record_as_reworked(floor: Floor, run: Run, at: int) -> None:
     is_assumed = run.has_begun(floor.ledger.assumed_until) and not was_reported(run)
     earlier = (other for other in floor.earlier_runs if other.start < at or other.fate == "rework")
     is_on_record = any(other.key == run.key and other.end > run.start for other in earlier)
+    if run.key in floor.ledger.reported:  # the same post may have told when it really ran
+        told = (each for each in floor.earlier_runs if each.key == run.key and each.is_booked and not each.is_ahead)
+        is_on_record |= any(each.fate == "rework" and each not in floor.shown.get(run.key, ()) for each in told)
     if is_assumed and run.start < at and not is_on_record:
         floor.earlier_runs.append(floor.as_lost(run, min(run.end, at))._replace(fate="rework"))
 

@@ -25,9 +25,9 @@ def guess_from_the_plan(ledger: Ledger) -> None:
 def _guessed(ledger: Ledger, job: Job, step: Step, report: Report) -> Report:
     previous, moment = ledger.previous, report.moment - (report.start is None)
     if report.is_booking:
-        time = _changeover(ledger, job, step, report)
+        time, former = _changeover(ledger, job, step, report)
         is_ahead = bool(report.is_setup) and (time > 0 or _may_be_absent(ledger, job, step))
-        return report._replace(likely_machine=report.machine, changeover=time, is_ahead=is_ahead)
+        return report._replace(likely_machine=report.machine, changeover=time, former_family=former, is_ahead=is_ahead)
     shown = None if job.id in ledger.sent_anew else previous.history.at(step.key, moment)
     if report.machine and step.resumable and isinstance(shown, Run) and shown.machine != report.machine:
         lost = (run for run in previous.earlier_runs if run[:3] == (*step.key, report.machine) and run.fate == "stop")
@@ -53,10 +53,10 @@ def _may_be_absent(ledger: Ledger, job: Job, step: Step) -> bool:
     return is_early or (so_far == {True} and step.key not in ledger.previous.begun)
 
 
-def _changeover(ledger: Ledger, job: Job, step: Step, report: Report) -> int:
+def _changeover(ledger: Ledger, job: Job, step: Step, report: Report) -> tuple[int, str | None]:
     previous, machine, start = ledger.previous, report.machine or "", report.start or 0
     if not report.is_setup or machine not in previous.plant.machines or not (rules := ledger.plant.setup_of(machine)):
-        return 0
+        return 0, None
     schedule, known = previous.schedule, ledger.set_up.get(machine)
     has_begun = schedule.has_begun(ledger.assumed_until) | marked(
         schedule.network.size, (schedule.network.op(key) for key in ledger.reported if key in previous.by_key)
@@ -67,7 +67,8 @@ def _changeover(ledger: Ledger, job: Job, step: Step, report: Report) -> int:
     marks += [(run.start, run.family) for run in previous.earlier_runs if run.machine == machine and run.start < start]
     marks += [(known.start, known.family)] if known and known.end <= start else []
     marks += [] if (family := ledger.plant.machines[machine].family) is None else [(-1, family)]
-    return rules.between(max(marks, key=itemgetter(0))[1], job.family_at(step.id)) if marks else 0
+    former = max(marks, key=itemgetter(0))[1] if marks else None
+    return rules.between(former, job.family_at(step.id)) if marks else 0, former
 
 
 def fastest_first(step: Step) -> list[str]:

@@ -105,8 +105,18 @@ class Neighbours:
 
 def joined(floor: Floor, neighbours: Neighbours, job: Job, step: Step) -> list[Booking]:
     """An operation's bookings, in order of time."""
-    found: list[Booking] = []
+    found, reports = list[Booking](), floor.facts.reports[step.key]
+    denials = [(n, e.likely_start) for n, e in enumerate(reports) if None not in (e.not_before, e.likely_start)]
+
+    def give_up(until: int) -> None:
+        """What a revision had given up before word that the operation has not begun stays so."""
+        while denials and denials[0][0] < until:
+            end = denials.pop(0)[1] or 0
+            for each in (e for e in found if e.is_open and e.redone == FOREVER and not neighbours.holds(e)):
+                each.break_off(max(each.last, end), keeps_work=False)
+
     for part in neighbours.of(job, step):
+        give_up(reports.index(part.reports[0]) if denials else 0)
         part, own = replace(part), [each for each in found if each.round == part.round]
         if told := next((each for each in own if _lies_within(floor, part, each)), None):
             told.reports, told.estimate = [*part.reports, *told.reports], part.estimate or told.estimate
@@ -121,9 +131,7 @@ def joined(floor: Floor, neighbours: Neighbours, job: Job, step: Step) -> list[B
             part.earliest = max([part.earliest, *over])
             found.append(part)
     _take_over_assumptions(floor, neighbours, step, found)
-    if (word := floor.facts.reports[step.key][-1]).not_before is not None and word.likely_start is not None:
-        for each in (each for each in found if each.is_open and each.redone == FOREVER and not neighbours.holds(each)):
-            each.break_off(max(each.last, word.likely_start), keeps_work=False)  # it was given up before that word
+    give_up(len(reports))
     return found
 
 

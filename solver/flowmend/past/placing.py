@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from operator import attrgetter
 
+from flowmend.model.arrays import NONE
 from flowmend.model.facts import FOREVER, SKEW
 from flowmend.model.job import Key
+from flowmend.model.pool import Pool
 from flowmend.model.runs import Course, EarlierRun, Evidence, Run, Stint, all_of, was_reported
 from flowmend.model.scale import DAY, HORIZON
-from flowmend.model.staffing import UNSTOPPABLE, attend
+from flowmend.model.shifts import Window
+from flowmend.model.staffing import UNDER_WAY, UNSTOPPABLE, attend
 from flowmend.past.bookings import Booking
 from flowmend.past.estimates import Work, over_at, overdue_end, working_hours
 from flowmend.past.floor import Booked, Floor
@@ -42,6 +45,9 @@ class Placing:
             elif booking.start is None:
                 self._guess_start(booking, work)
             booking.changed_over = work.changed_over(booking)
+            if booking.changed_over and booking.is_open and (pauses := self._without_setters(booking)):
+                booking.hours = booking.hours.with_pauses(pauses)
+                booking.changed_over = work.changed_over(booking)
             booking.ends = self._guess_end(booking, work) if booking.end is None else booking.end
             if booking.end is not None and self._ends_in_a_stop(booking, work):
                 booking.break_off(booking.end)
@@ -165,10 +171,23 @@ class Placing:
         booking.break_off(cut)
         return cut
 
+    def _without_setters(self, booking: Booking) -> tuple[Window, ...]:
+        """Its changeover's pauses. None if the floor has begun it when nobody was to be there: then somebody is."""
+        floor, start, line = self._floor, booking.begins, booking.hours
+        pool, kit = Pool(floor.plant, floor.hours, floor.facts.absences), floor.plant.setup_kit(booking.machine)
+        work = line.working(start, booking.changed_over)
+        if not kit or attend(pool, line, pool.kit(kit), start, work, UNDER_WAY)[0] == NONE:
+            return ()
+        pauses = pool.drafted().pauses
+        return () if pauses and pauses[0][0] == start else pauses
+
     def _end_of_setup(self, booking: Booking, expected: int) -> int:
+        """A stop breaks it off, as its job may then be better off elsewhere."""
         floor, begins = self._floor, booking.begins
         end = overdue_end(floor, booking, expected) if expected <= floor.clock else expected
         cut = min(floor.taken_off(booking.step, booking.machine, begins, booking.last, expected), booking.redone)
+        news = (stop.start for stop in floor.stops_on(booking.machine, booking.step) if stop.told >= booking.last)
+        cut = min([cut, *(start for start in news if booking.last <= start < min(end, floor.clock + 1))])
         if cut > floor.clock and end <= HORIZON:
             return min(cut, end)
         booking.break_off(max(begins, min(cut, floor.clock)))
@@ -272,7 +291,8 @@ class Placing:
             return 0  # it pauses for its boxes instead
         ahead = filter(None, (floor.begun.get(each.key) for each in job.steps[: step.index]))
         ahead = filter(lambda run: not floor.plant.machines[run.machine].takes_several, ahead)  # it gives the lot whole
-        overlapped = (run for run in ahead if run.start < booking.ends and run.end > booking.last)
+        begun = {run.key for run in floor.earlier_runs if run.job == job.id and run.start < booking.ends and run.share}
+        overlapped = (run for run in ahead if (run.start < booking.ends or run.key in begun) and run.end > booking.last)
         arrivals = (run.end + floor.step_of(run).lag for run in overlapped)
         piece = step.per_piece.get(machine) or floor.time_at(step, machine, FOREVER) / job.data.quantity
         ends = (floor.hours.finish(floor.line(step, machine), machine, at, piece) for at in arrivals)
@@ -306,7 +326,8 @@ class Placing:
         known = next((run for run in floor.shown.get(booking.step.key, ()) if run[:4] == place[:4]), None)
         is_lost = end < booking.redone or booking.decided is not None or (known and known.fate == "stop")
         if booking.redone < FOREVER and not (fate == "stop" and is_lost):
-            if start == end < booking.redone and not is_booked:
+            has_others = any(e is not booking and e.round == booking.round for e in self._by_key[booking.step.key])
+            if start == end and not is_booked and (end < booking.redone or (has_others and booking.start is None)):
                 return
             fate = "rework"
         work = floor.line(booking.step, booking.machine).working(start, end)
@@ -314,7 +335,9 @@ class Placing:
         run = EarlierRun(*place, work, family, fate, share, booking.decided, is_reported=True)
         run = run._replace(setup_start=self._setup_start(booking), pauses=floor.pauses(run.key, *place[2:]))
         if booking.is_ahead:
-            run = run._replace(is_ahead=True, stints=self._setters(booking, known))
+            former, is_unfinished = booking.reports[0].former_family, booking.end is None and end < booking.changed_over
+            family = former if is_unfinished else booking.job.family_at(booking.step.id) if family == former else family
+            run = run._replace(family=family, is_ahead=True, stints=self._setters(booking, known))
             floor.ledger.good_news |= known is None
         floor.earlier_runs.append(run._replace(good=booking.good, scrap=booking.scrap, is_booked=is_booked))
         if known is None or known.end != end:

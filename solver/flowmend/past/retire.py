@@ -86,7 +86,10 @@ def _retire(floor: Floor, jobs: list[Job]) -> None:
     if seen := [Notice(at, "worked", asset) for asset, at in sorted(worked) if asset in stopped]:
         ledger.update(notices=tuple(sorted([*facts.notices, *seen], key=attrgetter("at"))))
 
-    ledger.update(used=with_use(facts, runs, floor.pieces))
+    if facts.plant.materials:
+        others = (run for run in all_of(floor.begun.values(), floor.earlier_runs) if run.job not in names)
+        oldest = min((run.start for run in others if floor.step_of(run).data.uses), default=FOREVER)
+        ledger.update(used=with_use(facts, runs, floor.pieces, oldest))
     floor.courses = {key: course for key, course in floor.courses.items() if key[0] not in names}
     floor.begun = {key: run for key, run in floor.begun.items() if run.job not in names}
     floor.earlier_runs = [run for run in floor.earlier_runs if run.job not in names]

@@ -56,13 +56,13 @@ RECORDS: dict[type, str] = {
     facts.FormerTimes: "at step times reports",
     facts.Report: "at machine start end remaining expected_end not_before planned_time assumed_end "
     "is_before_rework factor likely_machine likely_start is_booking good scrap is_setup final was_next is_assumed "
-    "is_after_stop is_shared changeover is_ahead",
+    "is_after_stop is_shared changeover former_family is_ahead",
     facts.Asset: "kind id",
     facts.Stop: "asset start end kind told confirmed",
     facts.Notice: "at kind asset start end",
     facts.Speed: "at factor",
     facts.Absence: "at resource start end parts",
-    facts.Used: "counted amount",
+    facts.Used: "counted amount moves",
     Course: "pauses stints",
     Stint: "resource start end parts",
     facts.Overtime: "machine calendar start end",

@@ -27,7 +27,8 @@ def check_instructions(facts, reply, before):
             is_undone &= bool(not was.is_open or facts.standing(was.key)) and reply.clock < was.end
             row = reply.ops.get(was.key)
             is_another = row and (row.machine != machine or row.end < was.start)  # of its stretches
-            is_undone &= row is None or row.is_open or (is_another and was.start == reply.clock)
+            has_left = any(run.machine == machine and run.end == reply.clock for run in reply.runs_of(was.key))
+            is_undone &= row is None or row.is_open or (is_another and (was.start == reply.clock or has_left))
             assert _key(entry["next"]) == now and (is_undone or _is_taken_off(reply, was)), entry
             continue
         for was in before.ops.values():

@@ -167,6 +167,11 @@ class Memory:
                 if run.machine == name and not run.is_open:
                     marks.append((run.end, books.family(run.job), True))
                     marks.append((run.end, self._families.get(run[:4], marks[-1][1]), True))
+            for run in sorted((run for run in reply.setups if run.machine == name), key=lambda run: run.end):
+                is_closed = any(each[1:3] == run[2:4] and each.end is not None for each in facts.reports[run.key])
+                if run.end <= reply.clock and not is_closed:  # it was broken off, perhaps before it was done
+                    since = max((time for time, _, is_sure in marks if is_sure and time <= run.start), default=0)
+                    marks += [(run.end, family, True) for time, family, _ in marks if since <= time <= run.start]
             last = max((time for time, _, is_sure in marks if is_sure), default=None)
             states[name] = {(last or 0, family) for time, family, _ in marks if last is None or time >= last}
             if last is None and states[name]:

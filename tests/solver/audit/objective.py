@@ -41,7 +41,7 @@ def _energy(facts, ops, earlier_runs):
     for name, runs in by_machine([*ops.values(), *earlier_runs]).items():
         machine, own, free = books.machines[name], assets(name), runs[0].start
         for run in runs:
-            work = hours.working(run.uses, run.start, run.end)
+            work = 0 if run.is_setup else hours.working(run.uses, run.start, run.end)
             energy += work * machine.get("power", 0)
             if machine.get("idle_power"):
                 idle = min(hours.working(own, free, run.start), books.switch_off(name))

@@ -138,9 +138,11 @@ def check_undisturbed(facts, reply, before, ends, hit):
     for key, was in before.ops.items():
         op = reply.ops.get(key)
         if key in new and op and op[:4] in {old[:4] for old in before.earlier_runs}:
-            _check_set_aside(facts, reply, was, new[key], None, hit)  # another of its stretches is now its row
+            _check_set_aside(
+                facts, reply, was, new[key], None, hit, ends.get(key)
+            )  # another of its stretches is now its row
         elif key in new:
-            _check_set_aside(facts, reply, was, new[key], op, hit)
+            _check_set_aside(facts, reply, was, new[key], op, hit, ends.get(key))
         elif key in again:
             assert not books.step(key).resumable and not facts.hours.is_up(was.uses, clock), f"{was} is lost"
         elif op and was.start == clock and op[:5] in {old[:5] for old in before.earlier_runs} and op[:4] != was[:4]:
@@ -158,7 +160,7 @@ def check_undisturbed(facts, reply, before, ends, hit):
     assert all(op.is_open for key, op in reply.ops.items() if key not in before.ops), "new work has begun"
 
 
-def _check_set_aside(facts, reply, was, run, op, hit):
+def _check_set_aside(facts, reply, was, run, op, hit, end):
     books, step, clock = facts.books, facts.books.step(was.key), reply.clock
     been = {books.factory(each.machine) for each in reply.earlier_runs if each.job == was.job and each.set != "rework"}
     assert run.place[:2] == was.place[:2] and (op is None or op.is_open), f"{was} became {run} and {op}"
@@ -169,7 +171,8 @@ def _check_set_aside(facts, reply, was, run, op, hit):
     elif was.job in facts.cancelled and step.resumable:
         assert run.set == "partial" and op is None, f"{run} is cancelled, and is not taken up again"
     elif never_works(facts, was.key, run.machine) and run.end == clock:
-        assert not facts.hours.is_up(run.uses, clock), f"{run} is broken off while it has hours"
+        is_endless = not facts.reports.get(was.key) and end == inf
+        assert is_endless or not facts.hours.is_up(run.uses, clock), f"{run} is broken off while it has hours"
     elif any(each.start == clock and each.machine != run.machine for each in facts.bookings(was.key)):
         assert not facts.hours.is_up(run.uses, clock), f"{run} has not gone on elsewhere for a stop"
     elif op:

@@ -22,6 +22,7 @@ class Op(NamedTuple):
     reported: tuple = ()
     overdue: bool = False
     done: float = 0
+    is_setup: bool = False
 
     @property
     def key(self):
@@ -44,7 +45,7 @@ class Reply:
         self.ops = {(entry["job"], entry["step"]): self._operation(facts, entry) for entry in raw["operations"]}
         assert len(self.ops) == len(raw["operations"]), "an operation is listed twice"
         self.runs = [*self.earlier_runs, *self.ops.values()]
-        self.setups = [self._run(entry) for entry in (*raw["scrapped"], *raw["partial"]) if entry.get("setup")]
+        self.setups = [run for run in self.earlier_runs if run.is_setup]
         """The booked ones for which the job need not be there."""
         self.worked_on = [run for run in self.runs if run not in self.setups]
         self.at_work = [
@@ -83,7 +84,8 @@ class Reply:
     def _run(self, entry):
         books, key, machine = self._books, (entry["job"], entry["step"]), entry["machine"]
         assert entry["stage"] == books.stage(machine) and key[1] in books.route(key[0]), entry
-        return Op(*key, machine, *self.span(entry), entry.get("cause", "partial"), None, books.needs(key, machine))
+        run = Op(*key, machine, *self.span(entry), entry.get("cause", "partial"), None, books.needs(key, machine))
+        return run._replace(is_setup=entry.get("setup", False))
 
     def _operation(self, facts, entry):
         run, books = self._run(entry), self._books

@@ -137,3 +137,11 @@ def test_a_member_that_is_held_for_a_moment_leaves_the_others_in():
     assert (
         live.revision["instructions"][0]["text"] == "kiln-1: take B off, as it is held; the rest of its batch goes on"
     )
+
+
+def test_the_end_of_a_load_does_not_end_the_next_that_was_booked_first():
+    live, booking = kiln(firing(), firing(), tracking="reports"), {"step": "10", "machine": "kiln-1"}
+    live.post(event("booking", 0, job="A", start=0, **booking))
+    live.post(event("booking", 50, job="B", start=50, **booking))
+    live.post(event("booking", 50, job="A", start=0, end=50, final=True, **booking))
+    assert (live.span("A"), live.span("B")) == ((0, 50), (50, 100))

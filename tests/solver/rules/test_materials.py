@@ -164,3 +164,14 @@ def test_material_is_allotted_along_a_very_long_chain_of_jobs():
     jobs[-1]["due"] = 5
     shop = flowmend.load_shop(shop_with(order("A", due=9), *jobs, materials=[{"id": "oak", "stock": 1200}]))
     assert [each["job"] for each in flowmend.plan(shop, traces.SHIFT).revision["unplanned"]] == ["A"]
+
+
+def test_what_a_retired_order_took_later_was_not_missing_before():
+    first = job("A", step("saw-1", 10, uses={"oak": 10}), step("mill-1", 3000))
+    live = sawmill(first, order("B"), comes=[(100, 10)], tracking="reports")
+    live.post(progress("A", "saw", 10, start=0, end=10), progress("A", "mill", 10, start=10))
+    live.post(progress("B", "saw", 120, start=100, end=120))
+    assert live.post(event("tick", 1700))["retired"] == ["B"]
+    assert not live.violations
+    assert live.plan.shop["materials"][0].get("stock", 0) == 0
+    traces.check_a_tick(live)

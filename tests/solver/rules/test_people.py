@@ -230,3 +230,35 @@ def test_a_count_that_has_risen_shows_that_the_work_has_not_paused():
     live.post(absence("hand", 20, 500))
     live.post(event("booking", 60, job="B", machine="lathe-B", good=60, **booking))
     assert (live.pauses("B"), live.span("B")) == ([(60, 100)], (0, 140))
+
+
+def set_up_ahead(**fields):
+    """The changeover takes 20, and is booked from 5 on."""
+    live = setters(job("A", step("saw-1", 1), step("press-1", 100), family="lid"), tracking="reports", **fields)
+    live.post(setting_up("A", "press-1", 5, 5, step="20"))
+    return live
+
+
+def test_a_booked_setup_waits_for_its_setter():
+    live = set_up_ahead()
+    for news in (absence("sam", 15, 300), event("tick", 90)):
+        [setup] = live.post(news)["partial"]
+        assert [(each["start"], each["end"]) for each in setup["stints"]] == [(5, 15), (300, 310)]
+        assert live.span("A", "20") == (310, 410)
+
+
+@pytest.mark.parametrize(
+    "news", [[event("job_held", 7, job="A"), event("job_resumed", 30, job="A")], [breakdown("press-1", 7, 23)]]
+)
+def test_a_booked_changeover_that_is_broken_off_is_planned_again(news):
+    live = set_up_ahead()
+    for each in news:
+        [setup] = live.post(each)["partial"]
+    assert (setup["end"], live.span("A", "20")) == (7, (50, 150))
+
+
+def test_work_follows_its_booked_setup_to_a_parallel_machine_without_a_search():
+    either = {"id": "10", "times": {"press-1": 100, "press-2": 110}}
+    live = setters(job("A", either, family="lid"), tracking="reports")
+    live.post(setting_up("A", "press-2", 0, 0), algorithm="right-shift")
+    assert (live.operation("A")["machine"], live.span("A")) == ("press-2", (20, 130))
