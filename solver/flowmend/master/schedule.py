@@ -143,6 +143,13 @@ def _course(facts: Facts, run: Run, assignment: Assignment, field: str) -> Cours
     is_known = all(each.resource in facts.plant.resources and each.start < each.end for each in stints)
     last, kit = max([NONE, *(e.end for e in stints)]), facts.plant.kit_on(run.machine, step.data)
     is_of_setup = not kit and last <= run.start and any(each.start == run.setup_start for each in stints)
+    if run.setup_start is not None and run.setup_start < run.start and assignment.set not in _BEGUN:
+        setters = [each for each in stints if each.start < run.start]
+        is_known &= all(
+            any(each.resource in need.resources and each.parts >= need.parts for each in setters)
+            for need in facts.plant.setup_kit(run.machine)
+            if need.resources
+        )
     return Course(pauses, tuple(stints) if is_known and (last == run.end or is_of_setup) else ())
 
 

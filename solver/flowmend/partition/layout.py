@@ -96,8 +96,9 @@ class Units:
         for op in where(rest.is_fixed & (fixed.end > rest.clock)) if units else ():
             for name in rest.needs(op, fixed.machine[op]):
                 units[name].append((fixed.end.item(op), op))
-        for run in rest.floor.earlier_runs if rest.floor.bound and units else ():
-            for name in rest.plant.needs_on(run.machine, rest.floor.step_of(run).needs) if run.end > rest.clock else ():
+        earlier = rest.floor.earlier_runs if rest.floor.bound and units else ()
+        for run in (run for run in earlier if run.end > rest.clock and not run.is_ahead):
+            for name in rest.plant.needs_on(run.machine, rest.floor.step_of(run).needs):
                 units[name].append((run.end, rest.network.op(run.key)))
         # The floor may have reported more work at once than there are units.
         kept = [unit for name, count in counts.items() for unit in sorted(units[name])[-count:]]

@@ -60,6 +60,8 @@ def _is_long_over(floor: Floor, job: Job, cutoff: int) -> bool:
         return False
     if cancelled is None and any(r.start >= floor.ledger.assumed_until and r.end > floor.previous.clock for r in runs):
         return False  # only these events show that it has ended
+    if any(run.end >= cutoff for step in job.steps for run in floor.shown.get(step.key, ())):
+        return False
     was = floor.previous.jobs.get(job.id)
     if was is None or was.step.keys() != job.step.keys():
         return False

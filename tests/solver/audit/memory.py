@@ -170,8 +170,10 @@ class Memory:
             for run in sorted((run for run in reply.setups if run.machine == name), key=lambda run: run.end):
                 is_closed = any(each[1:3] == run[2:4] and each.end is not None for each in facts.reports[run.key])
                 if run.end <= reply.clock and not is_closed:  # it was broken off, perhaps before it was done
-                    since = max((time for time, _, is_sure in marks if is_sure and time <= run.start), default=0)
-                    marks += [(run.end, family, True) for time, family, _ in marks if since <= time <= run.start]
+                    earlier = [mark for mark in marks if mark[0] <= run.start and mark[0] < run.end]
+                    since = max((time for time, _, is_sure in earlier if is_sure), default=0)
+                    marks += [(run.end, family, True) for time, family, _ in earlier if since <= time]
+                    marks += [(run.end, machine["family"], True)] if "family" in machine and not since else []
             last = max((time for time, _, is_sure in marks if is_sure), default=None)
             states[name] = {(last or 0, family) for time, family, _ in marks if last is None or time >= last}
             if last is None and states[name]:
