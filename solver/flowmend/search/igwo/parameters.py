@@ -194,37 +194,38 @@ class Parameters(Struct, constant=True):
     rule_tries: float = 6.0
     """The most of the budget for fitting the rule, and the most tries for each job and thread. If those take far less,
     the keys are annealed too. New endings get the same share of each round of a sweep."""
-    rule_wide: float = 1.0
-    rule_narrow: float = 0.3
-    """How far the logarithms of a trial lie from the elite's mean, at first and at last."""
+    rule_wide: float = 1.4
+    rule_narrow: float = 0.5
+    rule_varied: float = 0.35
+    """How far the logarithms of a trial lie from the elite's mean, at first and at last, and what share of them."""
     key_heat: float = 0.3
     key_reach: float = 8.0
     """In `Scales.worth`, and how far a key usually moves."""
 
     # Where the search for the rule's constants begins. See `dispatch/rule.py`
-    rule_priority: float = 0.025
+    rule_priority: float = 0.02
     """The idle time that it is worth to put first an operation that is due a tick sooner."""
-    rule_lead: float = 0.6
-    rule_shortness: float = 0.7
+    rule_lead: float = 1.1
+    rule_shortness: float = 1.0
     """What the work behind an operation in its job, and its own, count for in when it is due."""
-    rule_weight: float = 1.4
-    rule_nearness: float = 0.6
+    rule_weight: float = 2.0
+    rule_nearness: float = 0.3
     """What the logarithms of its job's rate and of its work left count for."""
     rule_sacrifice: float = 0.12
     """In spans of the plan: how much later a job is due at least, for the logarithm of its load over its rate."""
-    rule_caution: float = 0.1
+    rule_caution: float = 0.08
     """How much sooner it is due for each tick of the closure that it would have to wait through."""
-    rule_patience: float = 0.8
-    rule_setups: float = 12.0
-    rule_work: float = 6.0
-    rule_pauses: float = 3.0
-    rule_bottlenecks: float = 0.45
-    rule_haste: float = 4.0
-    rule_in_process: float = 4.0
-    rule_pressure: float = 0.6
-    rule_kinship: float = 0.6
-    rule_focus: float = 30.0
-    rule_leisure: float = 2.0
+    rule_patience: float = 1.5
+    rule_setups: float = 18.0
+    rule_work: float = 14.0
+    rule_pauses: float = 2.0
+    rule_bottlenecks: float = 0.15
+    rule_haste: float = 3.0
+    rule_in_process: float = 7.0
+    rule_pressure: float = 0.4
+    rule_kinship: float = 0.4
+    rule_focus: float = 25.0
+    rule_leisure: float = 1.5
     rule_notice: float = 10.0
     """These set the fields of the `Dispatcher`."""
 

@@ -3,14 +3,24 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
 from flowmend.search.igwo.cooling import Cooling
 from flowmend.search.igwo.dispatch.clock import Clock
 from flowmend.search.igwo.dispatch.dispatcher import new_dispatcher
-from flowmend.search.igwo.dispatch.rule import ANNEAL, FIT, FOLLOW, new_rule, search_keys, share_elite
+from flowmend.search.igwo.dispatch.rule import (
+    ANNEAL,
+    FIT,
+    FOLLOW,
+    STARTS,
+    TRY,
+    elite_at,
+    new_rule,
+    search_keys,
+    share_elite,
+)
 from flowmend.search.igwo.scarcity import stretch
 from flowmend.search.igwo.wolves import Wolves
 from flowmend.search.instance import Wolf, is_repair
@@ -42,19 +52,20 @@ class Dispatchers:
         """Yields each thread's best wolf after each round. A repair goes on only if they come near its own value."""
         wolves, parameters, threads = self._wolves, self._wolves.parameters, self._wolves.threads
         running = wolves.leaders.best.value
-        if first := self.fresh_plan():
-            yield first
+        if self._try(0, {}) < math.inf:
+            yield self._rules[0].best
         effort = max(self._dispatchers[0].effort, wolves.instance.ops)
         wolves.weigh(wolves.leaders.ranked[0])  # the first solution may have given a wrong idea of the shop
         wolves.find_bottlenecks()
         self._fit_to_shop()
         enough = parameters.rule_tries * effort * wolves.instance.jobs / threads.effort
         share = min(parameters.rule_share, enough) / _ROUNDS
+        if share * threads.effort < effort / 2:  # a dispatch cannot be cut short
+            return
+        yield from self._best_start()
         for number, (wide, narrow) in enumerate(
             pairwise(np.geomspace(parameters.rule_wide, parameters.rule_narrow, _ROUNDS + 1))
         ):
-            if share * threads.effort < effort / 2:  # a dispatch cannot be cut short
-                return
             yield from self._round(FIT, threads.cooling(share, hot=wide, cold=narrow))
             excess = min(rule.best_value for rule in self._rules) - lower_bound
             if is_repair(wolves.instance) and excess > (running - lower_bound) * (1 + 1 / (1 + number)):
@@ -77,6 +88,21 @@ class Dispatchers:
         dispatcher.wolf.machine[:], rule.best_value = wolf.machine, math.inf
         search_keys(dispatcher, rule, self._wolves.threads.aside(effort, hot=distance, cold=distance), FOLLOW)
         return rule.best if rule.best_value < math.inf else None
+
+    def _try(self, number: int, start: dict[str, int]) -> float:
+        rule = self._rules[number]
+        rule.elite[:] = elite_at(self._wolves.parameters, start)
+        search_keys(self._dispatchers[number], rule, self._wolves.threads.aside(1), TRY)
+        return rule.value
+
+    def _best_start(self) -> list[Wolf]:
+        threads = self._wolves.threads
+        turns = [range(number, len(STARTS), threads.size) for number in range(threads.size)]
+        tried = threads.each(lambda number: [(self._try(number, STARTS[each]), each) for each in turns[number]])
+        value, best = min(chain.from_iterable(tried))
+        for rule in self._rules:
+            rule.elite[:], rule.values[0] = elite_at(self._wolves.parameters, STARTS[best]), value
+        return [rule.best for rule in self._rules if rule.best_value < math.inf]
 
     def _round(self, step: int, cooling: Cooling) -> list[Wolf]:
         tries = self._wolves.threads.each(partial(self._search, step, cooling))

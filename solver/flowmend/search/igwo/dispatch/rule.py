@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from flowmend.search.chance import below, exponential, normal
+from flowmend.search.chance import below, exponential, normal, uniform
 from flowmend.search.igwo.cooling import Cooling, between, progress_of
 from flowmend.search.igwo.dispatch.clock import Clock
 from flowmend.search.igwo.dispatch.dispatcher import Dispatcher
@@ -27,9 +27,17 @@ CONSTANTS += ["bottlenecks", "haste", "in_process", "pressure", "kinship", "focu
 """Each begins at the parameter of its name, with `rule_` before it."""
 _PRIORITY, _LEAD, _SHORTNESS, _NEARNESS, _WEIGHT, _PATIENCE, _SACRIFICE, _SETUPS, _WORK, _PAUSES = range(10)
 _BOTTLENECKS, _HASTE, _IN_PROCESS, _PRESSURE, _KINSHIP, _FOCUS, _LEISURE, _NOTICE, _CAUTION, _SIZE = range(10, 20)
+STARTS: tuple[dict[str, int], ...] = (
+    {},
+    {"sacrifice": 3, "lead": 1, "shortness": -1, "priority": -1},  # too much work: the worthiest first
+    {"haste": -3, "priority": 1, "shortness": -1},  # a good running plan: its machines and its dates
+    {"lead": 1, "weight": -1, "setups": -1, "work": -1, "shortness": -1, "patience": -2},  # dates that can be met
+    {"focus": 1, "lead": -1, "work": -1, "weight": -1, "shortness": -1},  # setups decide: families together
+)
+"""Kinds of shop need rules that lie too far apart for a few dozen trials. These are added to the logarithms."""
 _WIDEST = 9.0
 """The logarithm of a constant stays within this distance of 0."""
-_ELITE = 6
+_ELITE = 3
 _NEGLIGIBLE = 1e-6
 
 
@@ -41,7 +49,8 @@ class Rule(Struct):
     values: Floats
     """Of the plans that they give."""
     trial: Floats
-    tries: int
+    value: float
+    """Of the last trial."""
     best: Wolf
     best_value: float
 
@@ -78,12 +87,11 @@ def new_rule(instance: Instance, parameters: Parameters, scales: Scales, clock: 
     usual, worked = np.median(rate[rate > 0]) if rate.any() else 1.0, float(clock.worked(np.array(span)))
     log_rate, log_flow_rate = (np.log(each / usual + _NEGLIGIBLE) for each in (rate, instance.flow_rate))
     closing, closure = clock.next_closure(np.where(is_dated, instance.due, FAR).clip(0), 2 * scales.work)
-    constants = [getattr(parameters, f"rule_{name}") for name in CONSTANTS]
     return Rule.zeroed(
         {"trial": _SIZE},
         parameters=parameters,
         random=random,
-        elite=np.tile(np.log(np.maximum(constants, _NEGLIGIBLE)), _ELITE),
+        elite=elite_at(parameters, {}),
         values=np.full(_ELITE, math.inf),
         best=Wolf.zeroed({"order machine start": instance.ops}),
         best_value=math.inf,
@@ -104,6 +112,11 @@ def new_rule(instance: Instance, parameters: Parameters, scales: Scales, clock: 
     )
 
 
+def elite_at(parameters: Parameters, start: dict[str, int]) -> Floats:
+    constants = np.maximum([getattr(parameters, f"rule_{name}") for name in CONSTANTS], _NEGLIGIBLE)
+    return np.tile(np.log(constants) + [start.get(name, 0) for name in CONSTANTS], _ELITE)
+
+
 def share_elite(rules: list[Rule]) -> None:
     """Gives each thread the best constants that any has found."""
     values, first = np.unique(np.concatenate([rule.values for rule in rules]), return_index=True)
@@ -114,7 +127,7 @@ def share_elite(rules: list[Rule]) -> None:
         rule.elite[: size * _SIZE] = rows[:size].ravel()
 
 
-FIT, FOLLOW, ANNEAL = range(3)
+FIT, FOLLOW, ANNEAL, TRY = range(4)
 
 
 @kernel
@@ -124,6 +137,7 @@ def search_keys(dispatcher: Dispatcher, rule: Rule, cooling: Cooling, step: int)
     To FIT, each trial's constants lie around the mean of the elite, as in the original grey wolf optimiser: one lucky
     set would mislead, as plans are erratic. FOLLOW tries around the best set, and learns nothing. For both, the
     cooling's temperature is the distance. ANNEAL moves single jobs and operations among the keys of the best set.
+    TRY takes that set as it is.
     """
     began, tries, value, progress, dispatcher.effort = seconds(), 0, math.inf, 0.0, 0
     while progress < 1:
@@ -131,10 +145,10 @@ def search_keys(dispatcher: Dispatcher, rule: Rule, cooling: Cooling, step: int)
         if step == ANNEAL and tries:
             first, beyond, shift = _draw_shift(dispatcher, rule)
         else:
-            _draw_constants(rule, _ELITE if step == FIT else 1, heat * (step != ANNEAL and rule.tries > 0))
+            _draw_constants(rule, _ELITE if step == FIT else 1, heat * (step in (FIT, FOLLOW)))
             _follow(dispatcher, rule)
         _shift(dispatcher, first, beyond, shift, rule.trial[_PRIORITY])
-        found, tries, rule.tries = dispatch(dispatcher), tries + 1, rule.tries + 1
+        found, tries = dispatch(dispatcher), tries + 1
         _note(dispatcher, rule, found)
         if step == FIT:
             _admit(rule, found)
@@ -149,11 +163,12 @@ def search_keys(dispatcher: Dispatcher, rule: Rule, cooling: Cooling, step: int)
 
 @inline
 def _draw_constants(rule: Rule, rows: int, distance: float) -> None:
+    """Only some differ: a step in all of them at once nearly always spoils one that matters."""
     for index in range(_SIZE):
-        total = 0.0
+        total, step = 0.0, distance * normal(rule.random) * (uniform(rule.random) < rule.parameters.rule_varied)
         for row in range(rows):
             total += rule.elite[row * _SIZE + index]
-        rule.trial[index] = math.exp(min(_WIDEST, max(-_WIDEST, total / rows + distance * normal(rule.random))))
+        rule.trial[index] = math.exp(min(_WIDEST, max(-_WIDEST, total / rows + step)))
 
 
 @inline
@@ -165,7 +180,7 @@ def _follow(dispatcher: Dispatcher, rule: Rule) -> None:
         log_load = math.log((1 - scarce) * rule.load[job] + scarce * rule.scarce_load[job])
         due = min(rule.due[job], rule.closing[job] - min(constants[_CAUTION], 1.0) * rule.closure[job])
         due = max(due, sacrifice * (log_load - rule.log_rate[job]))
-        due = max(min(due, sacrifice * (log_load - rule.log_flow_rate[job])), rule.least_end[job])
+        due = max(min(due, rule.span * (log_load - rule.log_flow_rate[job])), rule.least_end[job])
         for op in range(instance.first_op[job], instance.first_op[job + 1]):
             dispatcher.due[op] = due - lead * rule.tail[op]
     for job in range(instance.jobs - 1, -1, -1):  # a job is as urgent as any that comes after it
@@ -223,6 +238,7 @@ def _crowding(dispatcher: Dispatcher, softness: float) -> float:
 
 @inline
 def _note(dispatcher: Dispatcher, rule: Rule, value: float) -> None:
+    rule.value = value
     if value < rule.best_value:
         rule.best_value, wolf, best = value, dispatcher.wolf, rule.best
         for op in range(dispatcher.instance.ops):
