@@ -163,8 +163,9 @@ class Parameters(Struct, constant=True):
     """How much earlier it can become and still gain."""
     frontier_floor: float = 0.1
     """The machines and units share this part of that delay's cost, whether or not anything waits for them now."""
+    ending_share: float = 0.7
     rule_losses: int = 6
-    """What lies behind the windows is dispatched anew until that has lost so often in a row."""
+    """What lies behind a window is dispatched anew for this share of its effort, until that loses so often in a row."""
 
     # Tabu search
     tabu_effort: float = 60.0
@@ -193,9 +194,9 @@ class Parameters(Struct, constant=True):
     rule_share: float = 0.25
     rule_tries: float = 6.0
     """The most of the budget for fitting the rule, and the most tries for each job and thread. If those take far less,
-    the keys are annealed too. New endings get the same share of each round of a sweep."""
+    the keys are annealed too."""
     rule_wide: float = 1.4
-    rule_narrow: float = 0.5
+    rule_narrow: float = 0.35
     rule_varied: float = 0.35
     """How far the logarithms of a trial lie from the elite's mean, at first and at last, and what share of them."""
     key_heat: float = 0.3

@@ -104,6 +104,6 @@ class Sweep:
         kept = in_order_of(rated.wolf.start, rated.wolf.order, rated.wolf.machine).order[
             : max(0, high - self._size // 4)
         ]
-        effort = 1 + int(self._share * wolves.threads.effort * wolves.parameters.rule_share)
+        effort = 1 + int(self._share * wolves.threads.effort * wolves.parameters.ending_share)
         found = rule.finish(number, rated.wolf, kept, effort) if rated.soft < math.inf else None
         return wolves.rate(number, found) if found else rated

@@ -120,6 +120,7 @@ def next_machine(dispatcher: Dispatcher) -> int:
 def _choose(dispatcher: Dispatcher, machine: int) -> None:
     lowest, best, left, word = math.inf, NONE, dispatcher.waiting[machine], dispatcher.low_word[machine]
     soonest, seen, scored = dispatcher.up[machine], 0, 0
+    before, aversion = dispatcher.last[machine], dispatcher.setup_aversion * dispatcher.weight[machine]
     if dispatcher.crew[machine] != NONE:
         soonest = max(soonest, dispatcher.unit_free[dispatcher.crew[machine]])
     while left > 0:
@@ -128,11 +129,14 @@ def _choose(dispatcher: Dispatcher, machine: int) -> None:
             entry = 64 * word + lowest_bit(bits)
             op, bits, left, seen = dispatcher.entry_op[entry], bits & (bits - 1), left - 1, seen + 1
             least = soonest + dispatcher.key[op] - _relief(dispatcher, op)
+            bound = max(soonest, dispatcher.ready[op]) + _bias(dispatcher, entry, op)
             if least >= lowest or (scored >= _MOST_SCORED and best != NONE):
                 left = 0
-            elif max(soonest, dispatcher.ready[op]) + _bias(dispatcher, entry, op) < lowest:
-                score, scored = _score(dispatcher, entry, machine), scored + 1
-                lowest, best = min(lowest, score), entry if score < lowest else best
+            elif bound < lowest:
+                scored += 1
+                if bound + aversion * setup_time(dispatcher.instance, machine, before, op) < lowest:
+                    score = _score(dispatcher, entry, machine)
+                    lowest, best = min(lowest, score), entry if score < lowest else best
         word += 1
         dispatcher.low_word[machine] += seen == 0
     dispatcher.effort += 3 + scored + (seen >> 2)

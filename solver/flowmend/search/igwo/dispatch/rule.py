@@ -29,7 +29,7 @@ _PRIORITY, _LEAD, _SHORTNESS, _NEARNESS, _WEIGHT, _PATIENCE, _SACRIFICE, _SETUPS
 _BOTTLENECKS, _HASTE, _IN_PROCESS, _PRESSURE, _KINSHIP, _FOCUS, _LEISURE, _NOTICE, _CAUTION, _SIZE = range(10, 20)
 STARTS: tuple[dict[str, int], ...] = (
     {},
-    {"sacrifice": 3, "lead": 1, "shortness": -1, "priority": -1},  # too much work: the worthiest first
+    {"sacrifice": 3, "lead": 1, "shortness": -1, "priority": -1, "focus": -2},  # overloaded: the worthiest first
     {"haste": -3, "priority": 1, "shortness": -1},  # a good running plan: its machines and its dates
     {"lead": 1, "weight": -1, "setups": -1, "work": -1, "shortness": -1, "patience": -2},  # dates that can be met
     {"focus": 1, "lead": -1, "work": -1, "weight": -1, "shortness": -1},  # setups decide: families together
