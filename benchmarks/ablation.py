@@ -23,7 +23,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "no warming": {"warming": 1},
     "no subproblems": {"whole_share": 2, "loose_coupling": 0},
     "no tracking": {"largest_difference": 0},
-    "no reassignment": {"reassign_gain": math.inf, "rebalance_ratio": math.inf},
+    "no reassignment": {"reassign_gain": math.inf},
     "no change price": {"change_price": 0},
     "no load price": {"load_price": 0, "sole_load_price": 0},
     "no tabu search": {"tabu_effort": 0},

@@ -13,7 +13,7 @@ from flowmend.search.igwo import pack
 from flowmend.search.igwo.calm import count_changes
 from flowmend.search.igwo.leaders import Rated
 from flowmend.search.igwo.race import Race
-from flowmend.search.igwo.reassign import parents_of, reassigned, rebalanced
+from flowmend.search.igwo.reassign import parents_of, reassigned
 from flowmend.search.igwo.restart import Restart, anneal_solo
 from flowmend.validation import check_state
 from tests.solver.plants import shop_of
@@ -62,18 +62,6 @@ def test_a_reassigned_wolf_keeps_each_factorys_number_of_jobs_and_every_rule(kin
             assert bench.exact(wolf) == pytest.approx(value)
             sound += 1
     assert sound >= 3
-
-
-@pytest.mark.parametrize(("in_the_north", "afterwards"), [(8, [7, 3]), (2, [3, 7]), (5, None)])
-def test_rebalancing_takes_one_job_from_the_factory_that_finishes_last(in_the_north, afterwards):
-    jobs = {f"j{n}": {"cut-n@n": 5, "cut-s@s": 5} for n in range(10)}
-    places = [*(("cut-n@n", n) for n in range(in_the_north)), *(("cut-s@s", n) for n in range(10 - in_the_north))]
-    schedule = [(job, machine, 5 * n + 1, 5 * n + 6) for job, (machine, n) in zip(jobs, places, strict=True)]
-    plan = flowmend.plan(shop_of(jobs, schedule, weights={"makespan": 1}))
-    request = request_of(lambda: flowmend.repair(plan, {"type": "replan", "at": 0}, quick()))
-    bench = Bench(request, migration=0, migration_swap=0)
-    counts = [np.bincount(each.wolf.machine).tolist() for each in rebalanced(bench.wolves, bench.leaders.ranked[0])]
-    assert counts == ([afterwards] if afterwards else [])
 
 
 @pytest.mark.parametrize("whole_share", [0, 0.5, 1])

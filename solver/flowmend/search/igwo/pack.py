@@ -21,7 +21,7 @@ from flowmend.search.igwo.leaders import Rated
 from flowmend.search.igwo.overtake import overtake
 from flowmend.search.igwo.parameters import Parameters
 from flowmend.search.igwo.race import Race
-from flowmend.search.igwo.reassign import parents_of, rebalanced
+from flowmend.search.igwo.reassign import parents_of
 from flowmend.search.igwo.restart import Restart, anneal_jointly, anneal_solo, joint_effort
 from flowmend.search.igwo.sweep import Sweep, window_size
 from flowmend.search.igwo.tabu import suits_tabu_search, tabu_search
@@ -149,7 +149,7 @@ class Pack:
             if not self._keeps_plan:  # the best fresh plan may yet lose to another, or to the running plan
                 parents += [each for each in self._leaders.ranked[1:] if each is not self._running]
                 parents += [self._running] * has_plan(self._instance)
-            race = Race(parents + (rebalanced(wolves, parents[0]) if whole_share else []))
+            race = Race(parents)
             restart = Restart(min(effort / turns, usual) / threads.effort, whole_share, change_price=price)
             for _ in range(turns):
                 yield self._tracked(race.turn(threads.size, partial(anneal_solo, wolves, restart=restart)))

@@ -54,7 +54,7 @@ class Parameters(Struct, constant=True):
     affinity_softness: float = 0.17
     """How far a bottleneck's time, and machines besides the best, count in a job's affinity to a factory."""
     survey_share: float = 0.04
-    """The most of the budget for finding out which machines or factories hold the plan up."""
+    """The most of the budget for finding out which machines hold the plan up."""
 
     # Estimates
     leeway: float = 0.2
@@ -129,8 +129,6 @@ class Parameters(Struct, constant=True):
     reassign_gain: float = 0.013
     """With this gain the reassigned plan is the first parent, and with half of it one of the others. A smaller gain
     does not make up for the sequences that are spoilt."""
-    rebalance_ratio: float = 1.7
-    """A job is moved if the makespan leans this much more on each job of its factory than on those of another."""
 
     # Subproblems
     part_effort: float = 1_000.0

@@ -53,39 +53,6 @@ def reassigned(wolves: Wolves, wolf: Wolf) -> tuple[Wolf, float]:
     return _moved(wolves, wolf, ops, factory[instance.job[ops]], freed), float(gain)
 
 
-def rebalanced(wolves: Wolves, parent: Rated) -> list[Rated]:
-    """A copy with one job less in the factory that holds the makespan up most, if one clearly does."""
-    instance, home = wolves.instance, _homes(wolves.instance, parent.wolf)
-    affinity = _loyal_affinity(wolves, parent.wolf)
-    if np.isfinite(affinity).sum() == instance.jobs:
-        return []
-    burden = _makespan_shares(wolves, parent) / np.maximum(np.bincount(home, minlength=instance.factories), 1)
-    busy = burden.argmax()
-    idle = np.where(np.isfinite(affinity[home == busy]).any(axis=0), burden, math.inf).argmin()
-    gains = np.where(home == busy, affinity[:, idle] - affinity[np.arange(instance.jobs), home], -math.inf)
-    if burden[busy] < wolves.parameters.rebalance_ratio * burden[idle] or gains.max() == -math.inf:
-        return []
-    ops = np.flatnonzero(instance.job == gains.argmax())
-    rated = wolves.leaders.rate(_moved(wolves, parent.wolf, ops, np.full(len(ops), idle), parent.wolf.machine[ops]))
-    return [rated] * (rated.soft < math.inf)
-
-
-def _makespan_shares(wolves: Wolves, wolf: Rated) -> Floats:
-    """By factory: its part in the soft makespan, after a short anneal that does not force all to finish together."""
-    instance, parameters, scales = wolves.instance, wolves.parameters, wolves.scales
-    softness, shares = wolves.weighing.soft, np.zeros(instance.factories)
-    schedule = {"hot": scales.temperature, "cold": parameters.whole_cold * scales.temperature}
-    effort = min(parameters.part_effort * instance.ops, parameters.survey_share * wolves.threads.effort)
-    cooling = wolves.threads.aside(math.ceil(effort), soft=softness, hard=softness, **schedule)
-    wolves.anneal([wolf] * wolves.threads.size, cooling)
-    for annealer in wolves.annealers:
-        finish = np.zeros(instance.machines)
-        np.maximum.at(finish, annealer.solution.machine[: instance.ops], annealer.solution.end[: instance.ops])
-        closeness = np.exp((finish - finish.max()) / softness)
-        shares += np.bincount(instance.factory, closeness / closeness.sum(), instance.factories)
-    return shares
-
-
 def _homes(instance: Instance, wolf: Wolf) -> Ints:
     return instance.factory[wolf.machine[instance.first_op[:-1]]]
 
