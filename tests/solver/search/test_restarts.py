@@ -112,7 +112,7 @@ def test_no_job_changes_factory_if_a_plan_without_lateness_can_do_without(seed):
 def test_the_running_plan_is_annealed_even_if_a_fresh_plan_beats_the_right_shift():
     plan = three_like_factories({"tardiness": 1, "makespan": 1, "flow_time": 0.01})
     event = {"type": "breakdown", "machine": "cut-n1@n", "at": 1, "duration": 2000}
-    with patch.object(pack, "Race", wraps=Race) as race:
+    with patch.object(pack, "Race", wraps=Race) as race, patch.object(pack, "overtake"):
         revision = flowmend.repair(plan, event, quick(iterations=40)).revision
     values = [parent.value for parent in race.call_args.args[0]]
     assert values[0] < revision["baseline"]["value"] / 2 and pytest.approx(revision["baseline"]["value"]) in values
