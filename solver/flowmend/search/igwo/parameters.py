@@ -159,8 +159,8 @@ class Parameters(Struct, constant=True):
     costs this share of such a delay."""
     frontier_gain: float = 0.3
     """How much earlier it can become and still gain."""
-    frontier_floor: float = 0.1
-    """The machines and units share this part of that delay's cost, whether or not anything waits for them now."""
+    frontier_floor: float = 1.2
+    """The machines and units share this much of that delay's cost even if nothing waits for them: time is capacity."""
     ending_share: float = 0.7
     rule_losses: int = 6
     """What lies behind a window is dispatched anew for this share of its effort, until that loses so often in a row."""
