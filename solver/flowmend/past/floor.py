@@ -18,6 +18,7 @@ from flowmend.model.runs import NO_COURSE, Course, EarlierRun, Pieces, Run, all_
 from flowmend.model.scale import HORIZON
 from flowmend.model.schedule import Runs, Schedule
 from flowmend.model.shifts import Window, merged
+from flowmend.model.state import SetUp
 from flowmend.model.stops import StopRules
 from flowmend.model.timeline import Timeline
 from flowmend.past.downtime import follow_stops
@@ -307,6 +308,9 @@ class Floor:
         self.planned = Runs(self.schedule, begun)
         self.ledger.pins = {key: pin for key, pin in self.ledger.pins.items() if self.has(key)}
         self.ledger.new_pins = {key: prefix for key, prefix in self.ledger.new_pins.items() if self.has(key)}
+        for run in (run for run in self.earlier_runs if run.is_real and run.job in self.jobs and not self.has(run.key)):
+            if (known := self.ledger.set_up.get(run.machine)) is None or known.start < run.end:
+                self.ledger.set_up[run.machine] = SetUp(run.end, run.end, run.family)
         self.earlier_runs = [run for run in self.earlier_runs if self.has(run.key) and run.job not in anew]
         self.not_before = {key: time for key, time in self.not_before.items() if self.has(key)}
         if not all(map(self.has, self.pieces)):

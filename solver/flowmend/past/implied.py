@@ -11,7 +11,8 @@ from flowmend.past.guesses import fastest_first
 
 def imply_earlier_steps(floor: Floor) -> None:
     begun = floor.begun
-    if floor.is_calm:  # the same steps are implied as before, but for those that are done again
+    if floor.is_calm and floor.ledger.revised_from >= floor.previous.clock:  # new master data may reopen old work
+        # The same steps are implied as before, but for those that are done again.
         shown = (floor.planned.get(key) for key, run in floor.previous.begun.items() if run.evidence == IMPLIED)
         begun |= {run.key: run for run in shown if run and run.key not in floor.displaced and run.key not in begun}
         return

@@ -153,7 +153,8 @@ class Placing:
             if any(each.is_told and each.end is None and each.first <= expected for each in own) and expected > begins:
                 booking.until, booking.fate = expected, "partial"  # only the floor's word finishes the operation
             else:
-                booking.final, booking.ends_by = True, min(cut, moved_on) if is_assumed else begins
+                booking.final = True
+            booking.ends_by = min(cut, moved_on) if is_assumed else begins
             return expected
         if cut > clock:
             booking.is_overdue = expected <= clock
@@ -254,7 +255,10 @@ class Placing:
         for each in present:
             if each.ends_by is not None:
                 each.ends = min(each.ends_by, max(each.ends, self._fed_until(each)))
-                each.final = each.ends <= floor.clock or None
+                if not each.fate:
+                    each.final = each.ends <= floor.clock or None
+                elif each.ends > floor.clock:
+                    each.until, each.fate = FOREVER, None
         running = [each for each in present if each.end is None and each.ends > floor.clock and not each.is_ahead]
         kept = [each for each in present if each.fate != "stop"]
         over = over_at(floor, present, floor.pieces_coming(step))
@@ -289,8 +293,10 @@ class Placing:
             return 0
         if booking.ends_by is None and floor.network.op(step.key) in floor.network.overlapping:
             return 0  # it pauses for its boxes instead
-        ahead = filter(None, (floor.begun.get(each.key) for each in job.steps[: step.index]))
-        ahead = filter(lambda run: not floor.plant.machines[run.machine].takes_several, ahead)  # it gives the lot whole
+        keys, holds = {each.key for each in job.steps[: step.index]}, {hold.at for hold in floor.holds.get(job.id, ())}
+        held = (run for run in floor.earlier_runs if booking.fate and run.key in keys and run.end in holds)
+        runs = all_of(filter(None, map(floor.begun.get, keys)), held)
+        ahead = (run for run in runs if not floor.plant.machines[run.machine].takes_several)  # it gives the lot whole
         begun = {run.key for run in floor.earlier_runs if run.job == job.id and run.start < booking.ends and run.share}
         overlapped = (run for run in ahead if (run.start < booking.ends or run.key in begun) and run.end > booking.last)
         arrivals = (run.end + floor.step_of(run).lag for run in overlapped)
@@ -325,9 +331,12 @@ class Placing:
         place = *booking.step.key, booking.machine, start, end
         known = next((run for run in floor.shown.get(booking.step.key, ()) if run[:4] == place[:4]), None)
         is_lost = end < booking.redone or booking.decided is not None or (known and known.fate == "stop")
+        others = [e for e in self._by_key[booking.step.key] if e is not booking and e.round == booking.round]
+        is_nothing = start == end and not is_booked
+        if is_nothing and booking.decided is None and any((e.machine, e.begins) == place[2:4] for e in others):
+            return  # it is only a first word of that one
         if booking.redone < FOREVER and not (fate == "stop" and is_lost):
-            has_others = any(e is not booking and e.round == booking.round for e in self._by_key[booking.step.key])
-            if start == end and not is_booked and (end < booking.redone or (has_others and booking.start is None)):
+            if is_nothing and (end < booking.redone or (others and booking.start is None)):
                 return
             fate = "rework"
         work = floor.line(booking.step, booking.machine).working(start, end)

@@ -74,7 +74,8 @@ def run(request: Request) -> Found:
     )
     if encoding.rules:
         best, evaluations, why = agenda.search(given, *encoding.rules)
-        return Found(why, encoding.solution(best), proven, time.monotonic() - began, evaluations, threads)
+        solution = None if best is None else encoding.solution(best)
+        return Found(why, solution, proven, time.monotonic() - began, evaluations, threads)
     result = ALGORITHMS[options.algorithm](given)
     seconds = time.monotonic() - began
     solution, timed = (

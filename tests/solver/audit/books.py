@@ -144,7 +144,7 @@ class Books:
         if self.origin is None:
             return abs(float(text) * self.unit - time) <= self.unit / 200 + 1
         moment = (self.origin + timedelta(microseconds=time)).astimezone(self.zone)
-        forms = (day + hour for day in ("", "%a ", "%a %d %b ") for hour in ("%H:%M", "%H:%M:%S"))
+        forms = (day + hour for day in ("", "%a ", "%a %d %b ", "%a %d %b %Y ") for hour in ("%H:%M", "%H:%M:%S"))
         return any(text == moment.strftime(form) for form in forms)
 
     def _utc(self, text):

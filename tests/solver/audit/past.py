@@ -143,7 +143,7 @@ def check_undisturbed(facts, reply, before, ends, hit):
             )  # another of its stretches is now its row
         elif key in new:
             _check_set_aside(facts, reply, was, new[key], op, hit, ends.get(key))
-        elif key in again:
+        elif key in again and clock not in facts.redone(key):
             assert not books.step(key).resumable and not facts.hours.is_up(was.uses, clock), f"{was} is lost"
         elif op and was.start == clock and op[:5] in {old[:5] for old in before.earlier_runs} and op[:4] != was[:4]:
             # Work after its end was held as it began, so it is not listed, and the last stretch is its row again.

@@ -7,7 +7,8 @@ from tests.solver.audit.hours import assets, joined
 from tests.solver.audit.rules import SLACK, arrival, has_started_once, slack_of, users, work_of
 from tests.solver.audit.unplanned import needs_overtime
 
-_WORDS = {"N": r"([^\s,;]+)", "T": r"((?:[A-Z]\w\w )?(?:\d\d \w{3} )?\d[\d.:]*\d|\d)", "D": r"([\d.]+) [a-z]+"}
+_TIME = r"((?:[A-Z]\w\w )?(?:\d\d \w{3} (?:\d{4} )?)?\d[\d.:]*\d|\d)"
+_WORDS = {"N": r"([^\s,;]+)", "T": _TIME, "D": r"([\d.]+) [a-z]+"}
 _CLAIMS = []
 
 

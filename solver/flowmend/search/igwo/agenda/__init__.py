@@ -47,8 +47,8 @@ def value_as_timed(rules: Rules, agenda: Agenda, ends: Ints) -> float:
 
 def search(
     given: SearchInput, rules: Rules, start: Agenda, parameters: Parameters | None = None
-) -> tuple[Agenda, int, Stopped]:
-    """`given` has the relaxation. Returns the best agenda, the number of evaluations, and why it stopped."""
+) -> tuple[Agenda | None, int, Stopped]:
+    """`given` has the relaxation. Returns the best agenda if it has timed one, the evaluations, and why it stopped."""
     with ThreadPoolExecutor(given.threads, thread_name_prefix="flowmend-search") as pool:
         least = _TIE * given.start_value * has_plan(rules.instance)
         prices = {name: max(getattr(rules.instance, name), least) for name in ("change_cost", "order_change_cost")}
@@ -57,7 +57,8 @@ def search(
         )
         stopped = pack.run()
         pack.calm()
-        return pack.best.agenda, pack.evaluations, "interrupted" if given.halt[0] else stopped
+        best = pack.best.agenda if pack.best.value < math.inf else None
+        return best, pack.evaluations, "interrupted" if given.halt[0] else stopped
 
 
 def _empty(like: Agenda) -> Agenda:
