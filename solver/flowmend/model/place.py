@@ -42,7 +42,7 @@ def arrival(links: Links, end: Any, op: int) -> tuple[int, int]:
 
 def first_box(line: Timeline, start: int, end: int, behind: int) -> int:
     """When a run hands over its first pieces, if it then has so much work `behind` them."""
-    return max(start, retreat(line, end, behind + 1) + 1)
+    return max(start, retreat(line, end, behind + 1) + 1) if behind else end
 
 
 def boxes_between(boxes: float) -> range:

@@ -59,11 +59,13 @@ def allot(tasks: Tasks) -> list[Lack]:
         supply = {
             name: dict(sorted(own.items(), key=lambda item: is_new(item[0].maker))) for name, own in supply.items()
         }
-        kept = _Allotment(tasks, supply, amounts, awaited, sorted(order, key=turn))
-        waits = (each for each in kept.lacks if planned.is_placed[each.op])
-        is_in_time = not any(each.time > planned.start[each.op] or any(map(is_new, each.makers)) for each in waits)
-        if is_in_time and (not floor.ledger.opportunity or kept.left_out < urgent.left_out):
-            return kept.lacks
+        for spares_stock in (False, True):
+            kept = _Allotment(tasks, supply, amounts, awaited, sorted(order, key=turn), spares_stock)
+            waits = (each for each in kept.lacks if planned.is_placed[each.op])
+            if not any(each.time > planned.start[each.op] or any(map(is_new, each.makers)) for each in waits):
+                if not floor.ledger.opportunity or kept.left_out < urgent.left_out:
+                    return kept.lacks
+                break
     if planned.is_placed[list(urgent.left_out)].any():  # it may lack what another could have had from a maker
         short = {each.material for each in urgent.lacks if each.time == FAR}
         supply = supply | {name: dict(sorted(supply[name].items(), key=lambda e: e[0].maker == NONE)) for name in short}
@@ -110,7 +112,10 @@ class _Allotment:
         amounts: dict[int, dict[str, float]],
         awaited: dict[int, list[int]],
         order: list[int],
+        spares_stock: bool = False,
     ) -> None:
+        """If it `spares_stock`, a task first takes what is made in time for it, since not every task could."""
+        self._plan = tasks.planned if spares_stock else None
         self._network, self._clock, self._amounts, self._awaited = tasks.network, tasks.clock, amounts, awaited
         self._left = {name: dict(sources) for name, sources in supply.items()}
         self._plain = {name: [each for each in sources if each.maker == NONE] for name, sources in supply.items()}
@@ -193,7 +198,11 @@ class _Allotment:
         job, left = self._network.job[op], self._left[material]
         release, first = self._network.job_release.item(job), self._network.first_op.item(job)
         plain = self._plain[material]
-        early = dict.fromkeys([*(e for e in plain if left[e] < 0), *(e for e in plain[::-1] if e.time <= release)])
+        until = self._plan.start.item(op) if self._plan and self._plan.is_placed[op] else NONE
+        made = [each for each in left if NONE < each.maker < first and each.time <= until] if until > NONE else []
+        early = dict.fromkeys(
+            [*(e for e in plain if left[e] < 0), *made, *(e for e in plain[::-1] if e.time <= release)]
+        )
         yield from (each for each in early if abs(left[each]) > CRUMB)
         # A link leads from a lower number to a higher one.
         self._asked.add(material)

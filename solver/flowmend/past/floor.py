@@ -227,10 +227,10 @@ class Floor:
         time = max(0, (step.shortest if found is None else found) - round(spared))
         if not self.plant.machines[machine].capacity:
             return time
-        mates = (self.jobs[job].step[name] for job, name in filter(self.has, self._loaded_with(step, machine)))
+        mates = (self.jobs[job].step[name] for job, name in filter(self.has, self.loaded_with(step, machine)))
         return max([time, *(self.facts.time_at(mate, machine, at) or 0 for mate in mates)])
 
-    def _loaded_with(self, step: Step, machine: str) -> list[Key]:
+    def loaded_with(self, step: Step, machine: str) -> list[Key]:
         """Its batch: what is reported to have started about when it did, or else what the plan has with it."""
         starts, half = self._reported_starts, step.times.get(machine, 0) // 2
         if (own := starts.get(step.key)) is None:

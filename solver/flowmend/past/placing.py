@@ -302,6 +302,15 @@ class Placing:
         arrivals = (run.end + floor.step_of(run).lag for run in overlapped)
         piece = step.per_piece.get(machine) or floor.time_at(step, machine, FOREVER) / job.data.quantity
         ends = (floor.hours.finish(floor.line(step, machine), machine, at, piece) for at in arrivals)
+        moved = {
+            run.key for run in floor.earlier_runs if run.key in keys and run.decided is not None
+        } - floor.begun.keys()
+        was, before = floor.planned.get(step.key), floor.previous
+        is_as_before = (
+            floor.is_calm and floor.hours.lines is before.hours.lines and floor.facts.speeds is before.facts.speeds
+        )
+        if moved and was and is_as_before and was.start == booking.begins and was.end > floor.clock:
+            return was.end  # the rest of the step before has been moved, and is still to come
         return max((end for end in ends if end <= HORIZON), default=0)
 
     def _setup_start(self, booking: Booking) -> int | None:

@@ -50,8 +50,10 @@ def _is_long_over(floor: Floor, job: Job, cutoff: int) -> bool:
         return False
     if any(run.end >= cutoff for run in all_of(runs, (run for run in floor.earlier_runs if run.job == job.id))):
         return False
-    mates = (floor.begun.get(each.key) for run in runs for each in floor.previous.mates(run.key))
-    if any(each and each.end > floor.clock for each in mates):
+    mates = [each.key for run in runs for each in floor.previous.mates(run.key)]
+    for run in (run for run in floor.earlier_runs if run.job == job.id and floor.plant.machines[run.machine].capacity):
+        mates += floor.loaded_with(floor.step_of(run), run.machine)
+    if any(each and each.end > floor.clock for each in map(floor.begun.get, mates)):
         return False  # the time of their batch depends on it
     # A job that the events have changed stays for one revision, so that the history has it as it really ran.
     if cancelled is not None and job.id not in floor.previous.facts.cancelled:

@@ -43,7 +43,9 @@ def follow_running_work(floor: Floor) -> dict[tuple[Key, str], Course]:
         step, start = floor.step_of(run), _in_doubt_from(floor, run)
         rests[run.key] = start, floor.line(step, run.machine).working(start, run.end)
         begins = run.start if run.setup_start is None else run.setup_start
-        floor.courses[run.key] = floor.course_of(run.key, run.machine).within(begins, start)
+        so_far = floor.course_of(run.key, run.machine)  # a run that was set aside and goes on after all has none
+        so_far = so_far if any(so_far) else Course(floor.pauses(run.key, run.machine, run.start))
+        floor.courses[run.key] = so_far.within(begins, start)
     for run in overran:
         floor.courses[run.key] = _attended(floor, pool, run, floor.courses[run.key], run.end, NO_COURSE)
     for load in _in_turn(floor, pool, loads, since) if floor.is_ruled else ():

@@ -68,7 +68,7 @@ class Facts:
     def __init__(self, shop, books_of=Books, hours_of=Hours):
         self.books = books = books_of(shop)
         self.hours = hours_of(books)
-        self.notices, self.reports = defaultdict(list), defaultdict(list)
+        self.notices, self.reports, self._had_reports = defaultdict(list), defaultdict(list), False
         self.reworks, self._holds = defaultdict(list), defaultdict(list)
         self.cancelled, self.pins, self._pin_dates = {}, {}, {}
         self._passed_on = {}
@@ -98,6 +98,7 @@ class Facts:
         self.books.changed = {name: at for name, at in self.books.changed.items() if name[0] != job}
         for record in (self.cancelled, self.reworks, self._holds):
             record.pop(job, None)
+        self._had_reports = self.has_had_reports
         for record in (self.reports, self.pins, self._pin_dates):
             for key in [key for key in record if key[0] == job]:
                 del record[key]
@@ -130,6 +131,11 @@ class Facts:
         """The reports on an operation that no later word of its not having begun has undone."""
         reports = self.reports.get(key, [])
         return reports[max((n + 1 for n, each in enumerate(reports) if each.not_before is not None), default=0) :]
+
+    @property
+    def has_had_reports(self):
+        """Also on jobs that have retired."""
+        return self._had_reports or any(self.reports.values())
 
     def bookings(self, key):
         """Those since the last rework, each with the newest word on every field."""

@@ -80,5 +80,5 @@ def can_never_have(facts, reply, key, name, stocks):
     supply = stocks[name] + sum(each["quantity"] for each in receipts if books.ticks(each["time"]) > reply.clock)
     users = (op for op in reply.ops.values() if _is_to_take(facts, reply, op))
     left = supply - sum(used_by(facts, op.key).get(name, 0) for op in users)
-    is_overdrawn = not stocks[name] and any(facts.reports.values())
+    is_overdrawn = not stocks[name] and facts.has_had_reports
     return left < used_by(facts, key).get(name, -inf) or is_overdrawn
