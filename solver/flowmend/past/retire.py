@@ -51,8 +51,8 @@ def _is_long_over(floor: Floor, job: Job, cutoff: int) -> bool:
     if any(run.end >= cutoff for run in all_of(runs, (run for run in floor.earlier_runs if run.job == job.id))):
         return False
     mates = [each.key for run in runs for each in floor.previous.mates(run.key)]
-    for run in (run for run in floor.earlier_runs if run.job == job.id and floor.plant.machines[run.machine].capacity):
-        mates += floor.loaded_with(floor.step_of(run), run.machine)
+    for load in (e for e in floor.earlier_runs if e.job == job.id and floor.plant.machines[e.machine].capacity):
+        mates += floor.loaded_with(floor.step_of(load), load.machine)
     if any(each and each.end > floor.clock for each in map(floor.begun.get, mates)):
         return False  # the time of their batch depends on it
     # A job that the events have changed stays for one revision, so that the history has it as it really ran.
