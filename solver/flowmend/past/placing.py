@@ -302,16 +302,19 @@ class Placing:
         arrivals = (run.end + floor.step_of(run).lag for run in overlapped)
         piece = step.per_piece.get(machine) or floor.time_at(step, machine, FOREVER) / job.data.quantity
         ends = (floor.hours.finish(floor.line(step, machine), machine, at, piece) for at in arrivals)
-        moved = {
-            run.key for run in floor.earlier_runs if run.key in keys and run.decided is not None
-        } - floor.begun.keys()
-        was, before = floor.planned.get(step.key), floor.previous
-        is_as_before = (
+        return self._end_as_shown(booking, keys) or max((end for end in ends if end <= HORIZON), default=0)
+
+    def _end_as_shown(self, booking: Booking, ahead: set[Key]) -> int:
+        """That of a lot whose step before has been moved and is still to come, as long as there is no news. Or 0."""
+        floor, before, key = self._floor, self._floor.previous, booking.step.key
+        moved = {run.key for run in floor.earlier_runs if run.key in ahead and run.decided is not None}
+        is_calm = (
             floor.is_calm and floor.hours.lines is before.hours.lines and floor.facts.speeds is before.facts.speeds
         )
-        if moved and was and is_as_before and was.start == booking.begins and was.end > floor.clock:
-            return was.end  # the rest of the step before has been moved, and is still to come
-        return max((end for end in ends if end <= HORIZON), default=0)
+        if not is_calm or moved <= floor.begun.keys() or before.courses.get(key, Course()).pauses:
+            return 0
+        was = floor.planned.get(key)
+        return was.end if was and was.start == booking.begins and was.end > floor.clock else 0
 
     def _setup_start(self, booking: Booking) -> int | None:
         """As the revision before had it for that very run."""
