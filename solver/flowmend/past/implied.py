@@ -64,6 +64,7 @@ def _imply(
     high, factory = max(low, following.start - step.lag), factory_of[last.machine]
     choices = [was.machine, *fastest_first(step)] if was else fastest_first(step)
     machine = next((name for name in choices if factory_of[name] == factory), fastest_first(step)[0])
+    machine = was.machine if was and stands and not floor.ledger.guessed_again else machine
     was_over = was is not None and was.has_begun(floor.ledger.assumed_until) and was.end <= floor.clock
     is_in_time = was and was_over and was.machine == machine and low <= was.start and was.end <= following.start
     if was and is_in_time and (was.start == was.end or not booked[machine].first_within(was.start, was.end)):

@@ -146,9 +146,10 @@ class Placing:
         cut = max(begins, min(taken_off, max(min(taken, passed), booking.last), booking.redone))
         moved_on = FOREVER if booking.is_told else self._neighbours.moved_on(booking, expected, cut)
         is_assumed |= moved_on < FOREVER
-        if passed == FOREVER and self._is_lost(booking, min(cut, expected if is_assumed else FOREVER), expected):
-            return booking.until
         may_be_over = not booking.is_told and booking.final is not False
+        over_by = expected if is_assumed or (may_be_over and expected == begins) else FOREVER
+        if passed == FOREVER and self._is_lost(booking, min(cut, over_by), expected):
+            return booking.until
         if may_be_over and ((is_assumed and expected <= cut) or expected == begins) and expected <= clock:
             if any(each.is_told and each.end is None and each.first <= expected for each in own) and expected > begins:
                 booking.until, booking.fate = expected, "partial"  # only the floor's word finishes the operation

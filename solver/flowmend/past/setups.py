@@ -40,6 +40,7 @@ def last_family(floor: Floor, machine: str, last: Run | EarlierRun | None) -> Se
 def follow_setups(floor: Floor) -> None:
     """Notes the setups that have begun. One that is over leaves its machine set up, whatever becomes of its job."""
     clock, previous = floor.clock, floor.previous
+    _keep_setups_of_withdrawn_runs(floor)
     before, network, rows = previous.schedule, previous.network, floor.network.rows_in(previous.network)
     is_waiting = (before.setup_lead > 0) & (before.setup_start < clock) & (before.evidence == 0)
     waiting = [run for run in previous.by_key.among(is_waiting) if run.key not in floor.begun]
@@ -76,6 +77,16 @@ def follow_setups(floor: Floor) -> None:
             floor.ledger.set_up[machine] = state
         if run.key in floor.planned and floor.jobs[run.job].family_at(run.step) == state.family:
             floor.prepared[machine], floor.setups[run.key] = (run.key, since, state.end), course
+
+
+def _keep_setups_of_withdrawn_runs(floor: Floor) -> None:
+    """Those of the assumed runs that were set aside, and that reports have now shown not to have taken place."""
+    if floor.ledger.reported:
+        kept = {run.onset for run in floor.earlier_runs}
+        for run in (run for key in floor.ledger.reported for run in floor.shown.get(key, ()) if run.onset not in kept):
+            known = floor.ledger.set_up.get(run.machine)
+            if run.setup_start is not None and not run.is_reported and (known is None or known.start < run.setup_start):
+                floor.ledger.set_up[run.machine] = SetUp(run.setup_start, run.start, run.family)
 
 
 def _without_setters(floor: Floor, run: Run, course: Course) -> Course:
