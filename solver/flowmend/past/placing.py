@@ -346,8 +346,9 @@ class Placing:
         is_lost = end < booking.redone or booking.decided is not None or (known and known.fate == "stop")
         others = [e for e in self._by_key[booking.step.key] if e is not booking and e.round == booking.round]
         is_nothing = start == end and not is_booked
-        if is_nothing and booking.decided is None and any((e.machine, e.begins) == place[2:4] for e in others):
-            return  # it is only a first word of that one
+        is_first_word = is_nothing and any((e.machine, e.begins) == place[2:4] for e in others)
+        if is_first_word and fate == "stop" and booking.decided is None:
+            return  # nothing was lost
         if booking.redone < FOREVER and not (fate == "stop" and is_lost):
             if is_nothing and (end < booking.redone or (others and booking.start is None)):
                 return
