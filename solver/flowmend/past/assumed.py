@@ -48,7 +48,7 @@ def _is_planned_elsewhere(floor: Floor, run: EarlierRun) -> bool:
 def revise_earlier_runs(floor: Floor) -> None:
     """Those that were only assumed give way to reported runs, and to stops that were reported late."""
     is_as_before = floor.is_past_untouched and len(floor.earlier_runs) == len(floor.previous.earlier_runs)
-    if is_as_before or all(run.is_reported for run in floor.earlier_runs):
+    if (is_as_before and not floor.has_reopened()) or all(run.is_reported for run in floor.earlier_runs):
         return
     reported = all_of(floor.begun.values(), (run for run in floor.earlier_runs if run.is_reported))
     for index, run in enumerate(floor.earlier_runs):

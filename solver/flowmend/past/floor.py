@@ -208,6 +208,13 @@ class Floor:
             booked[run.machine].add(run)
         return booked
 
+    def has_reopened(self) -> bool:
+        """Whether reported work that was over goes on, as it does if its `quantity` is raised."""
+        before = self.previous
+        runs = all_of(self.begun.values(), self.earlier_runs) if self.ledger.revised_from < before.clock else ()
+        ends = ((was.end, run.end) for run in runs if (was := before.begun.get(run.key)) and was.onset == run.onset)
+        return any(old < min(new, before.clock) for old, new in ends)
+
     def step_of(self, run: Run | EarlierRun) -> Step:
         return self.jobs[run.job].step[run.step]
 

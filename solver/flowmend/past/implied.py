@@ -11,7 +11,7 @@ from flowmend.past.guesses import fastest_first
 
 def imply_earlier_steps(floor: Floor) -> None:
     begun = floor.begun
-    if floor.is_calm and not _has_reopened(floor):  # the same steps as before, but for those that are done again
+    if floor.is_calm and not floor.has_reopened():  # the same steps as before, but for those that are done again
         shown = (floor.planned.get(key) for key, run in floor.previous.begun.items() if run.evidence == IMPLIED)
         begun |= {run.key: run for run in shown if run and run.key not in floor.displaced and run.key not in begun}
         return
@@ -36,13 +36,6 @@ def imply_earlier_steps(floor: Floor) -> None:
     for key, was in floor.previous.begun.items():
         if was.evidence == IMPLIED and key not in begun:
             floor.ledger.revise(was.start)  # what was assumed to follow it may not have
-
-
-def _has_reopened(floor: Floor) -> bool:
-    """Whether reported work that was over goes on, as it does if its `quantity` is raised."""
-    previous = floor.previous
-    ends = ((was.end, run.end) for key, run in floor.begun.items() if (was := previous.begun.get(key)))
-    return floor.ledger.revised_from < previous.clock and any(old < min(new, previous.clock) for old, new in ends)
 
 
 def _imply(

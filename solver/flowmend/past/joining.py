@@ -161,7 +161,7 @@ def _goes_on(floor: Floor, neighbours: Neighbours, before: Booking, part: Bookin
     until = time + (time not in news or (was_known and part.machine != before.machine))
     gaps = [gap for gap in neighbours.gaps(before, time) if gap[0] < (until if part.end is None else time)]
     gaps = [gap for gap in gaps if gap[0] < time] or gaps
-    held = (hold for hold in floor.holds.get(before.job.id, ()) if before.head <= hold.at < before.first)
+    held = (hold for hold in floor.holds.get(before.job.id, ()) if before.start is None and hold.at < before.first)
     if part.start is not None and any(part.start < hold.until for hold in held):
         return False  # what was said of it in the hold is about the run that the hold has ended
     line = floor.line(step, before.machine)
