@@ -304,7 +304,8 @@ def test_a_pin_that_cannot_be_kept_is_refused_in_plain_words(board_of, floor, me
     board.field("Start").fill(floor.local(first - 1))
     expect(board.page.get_by_role("dialog").get_by_role("alert")).to_have_count(0)
     board.choose("Preview")
-    expect(board.page.get_by_role("dialog").get_by_role("alert")).to_contain_text(claim)
+    still_early = re.compile(f"{claim}|{floor.hour(first + 1)}")  # The clock may have passed a whole minute.
+    expect(board.page.get_by_role("dialog").get_by_role("alert")).to_contain_text(still_early)
     board.field("Start").fill(floor.local(first + 1))  # The clock has run on, by less than a minute.
     board.choose("Preview")
     expect(board.page.locator(".banner.preview")).to_be_visible()
