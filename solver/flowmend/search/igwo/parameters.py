@@ -1,4 +1,4 @@
-"""Every tuned number of `igwo`. `python -m benchmarks.tune` searches for better ones on generated shops.
+"""The tuned numbers of `igwo`. `python -m benchmarks.tune` searches for better ones on generated shops.
 
 Lengths of time are in typical operations, and temperatures in units of `Scales.temperature`, so neither the time unit
 nor the size of the weights matters. Effort is counted in units of about one operation's timing.
